@@ -1,0 +1,1 @@
+"""How much money does a bidding policy leave on the table?"""

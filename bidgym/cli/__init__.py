@@ -1,0 +1,15 @@
+"""The `bidgym` command. Commands import their work when run, so that `--help` answers at once."""
+
+import sys
+
+from bidgym.errors import BidgymError
+
+
+def main() -> None:
+    from bidgym.cli.app import app
+
+    try:
+        app(prog_name="bidgym")
+    except BidgymError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Tables, readers, bundled data, forecasts and scenarios."""

@@ -1,0 +1,49 @@
+"""Writing outputs so that an interruption or an error never leaves half a file."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bidgym.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def atomic_path(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffixes, which replaces `path` if the block succeeds."""
+    target = Path(path)
+    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        os.replace(scratch, target)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror or error}. Choose another path.") from error
+    finally:
+        if os.path.exists(scratch):
+            scratch.unlink()
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: str | Path, frame: "pd.DataFrame", *, index: bool = False) -> None:
+    """Write a table in which a spreadsheet reads no text as a formula."""
+    safe = (frame.reset_index() if index else frame).rename(columns=_as_text)
+    for column in safe.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
+        safe[column] = safe[column].map(_as_text)
+    with atomic_path(path) as scratch:
+        safe.to_csv(scratch, index=False, date_format="%Y-%m-%dT%H:%M:%S%z")
+
+
+def _as_text(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def external():
+    """The folder that holds `markets/` and `exports/`, which may not be redistributed."""
+    folder = os.environ.get("BIDGYM_EXTERNAL_DATA")
+    if not folder:
+        pytest.skip("BIDGYM_EXTERNAL_DATA is unset: it names the folder of real market files")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _private_cache(tmp_path_factory):
+    os.environ["BIDGYM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
