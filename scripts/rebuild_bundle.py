@@ -162,6 +162,17 @@ def open_wheel(folder: Path, source: dict[str, Any]) -> zipfile.ZipFile:
     return zipfile.ZipFile(io.BytesIO(content))
 
 
+def credits_text(description: dict[str, Any]) -> str:
+    paragraphs = [
+        "The data in this folder keeps its own licences. manifest.json lists every change made to it."
+    ]
+    for name, source in description["sources"].items():
+        files = [file for file in CONVERTERS if description["files"][file]["source"] == name]
+        terms = f"Licence: {source['licence']}. Notice: {source['notice']}."
+        paragraphs.append("\n".join([", ".join(files), source["credit"], terms]))
+    return "\n\n".join(paragraphs) + "\n"
+
+
 def build(folder: Path, description: dict[str, Any]) -> dict[str, bytes]:
     """Every generated file of the bundle, by its path within it."""
     wheels = {name: open_wheel(folder, source) for name, source in description["sources"].items()}
@@ -176,7 +187,10 @@ def build(folder: Path, description: dict[str, Any]) -> dict[str, bytes]:
             (outputs[name],) = members
         entries[name] = entry | {"sha256": hashlib.sha256(outputs[name]).hexdigest()}
     manifest = json.dumps(description | {"files": entries}, indent=2, ensure_ascii=False)
-    return outputs | {"manifest.json": f"{manifest}\n".encode()}
+    return outputs | {
+        "CREDITS.txt": credits_text(description).encode(),
+        "manifest.json": f"{manifest}\n".encode(),
+    }
 
 
 def download(folder: Path, description: dict[str, Any]) -> Path:

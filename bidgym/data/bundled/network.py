@@ -42,10 +42,11 @@ class Network:
 def load_ieee14() -> Network:
     """The 14 buses and 20 branches of PGLib-OPF's `case14_ieee`."""
     loads = read_stored("ieee14_buses.csv")["load_mw"]
+    lines = read_stored("ieee14_lines.csv").astype({"rating_mw": float})
     total = float(loads.sum())
     return Network(
         load_shares=tuple(load / total for load in loads),
-        lines=tuple(Line(*row) for row in read_stored("ieee14_lines.csv").itertuples(index=False)),
+        lines=tuple(Line(*row) for row in lines.itertuples(index=False)),
         total_load_mw=total,
         base_mva=load_manifest()["files"]["ieee14_lines.csv"]["base_mva"],
     )

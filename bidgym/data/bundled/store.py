@@ -26,8 +26,9 @@ def load_manifest() -> dict[str, Any]:
 
 
 def read_stored(name: str) -> pd.DataFrame:
+    checksum = load_manifest()["files"][name]["sha256"]
     content = _read(name)
-    if hashlib.sha256(content).hexdigest() != load_manifest()["files"][name]["sha256"]:
+    if hashlib.sha256(content).hexdigest() != checksum:
         raise _damaged(name, "does not match its checksum")
     return pd.read_csv(io.BytesIO(content))
 
