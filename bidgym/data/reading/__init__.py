@@ -1,6 +1,14 @@
-"""Users' files as canonical tables."""
+"""Users' files as canonical tables.
 
-from bidgym.data.reading.api import Source, read_table
+A file passes through `loading` (bytes to a `Sheet` of cells), `sources` (whose layout it is), `rows`,
+`columns`, `times` and `grid` (which rows and columns, and when), and `blocks` (resampling and joining).
+"""
+
+from bidgym.data.reading.api import read_table
+from bidgym.data.reading.conversion import convert_files
+from bidgym.data.reading.curves import read_curve
+from bidgym.data.reading.files import Source
+from bidgym.data.reading.inspection import Inspection, inspect_file
 from bidgym.data.reading.options import ReadOptions
 
-__all__ = ["ReadOptions", "Source", "read_table"]
+__all__ = ["Inspection", "ReadOptions", "Source", "convert_files", "inspect_file", "read_curve", "read_table"]

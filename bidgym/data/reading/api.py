@@ -1,38 +1,164 @@
 """Reading one or several sources into a table."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 
-import pandas as pd
+import numpy as np
 
-from bidgym.data.reading.options import ReadOptions
-from bidgym.data.table import OTHER_COLUMNS, POWER_COLUMNS, PRICE_COLUMNS, Table
+from bidgym.data.reading.blocks import Block, join, resample
+from bidgym.data.reading.files import File, Source, name_of, open_parts, read_file
+from bidgym.data.reading.grid import utc_text
+from bidgym.data.reading.names import base_of, listed
+from bidgym.data.reading.options import ReadOptions, pairs
+from bidgym.data.reading.parts import Part
+from bidgym.data.table import POWER_COLUMNS, STEPS_MINUTES, Table
+from bidgym.errors import InputError, unknown
 
-Source = str | Path | pd.DataFrame | Table
-_DEFAULTS = ReadOptions()
-
-
-def read_table(source: Source | Sequence[Source], options: ReadOptions = _DEFAULTS) -> Table:
-    """Read canonical tables, joined on UTC time."""
-    sources = [source] if isinstance(source, str | Path | pd.DataFrame | Table) else list(source)
-    if len(sources) == 1 and isinstance(sources[0], Table):
-        return sources[0]
-    frame = pd.concat([_frame(one) for one in sources], axis=1)
-    for name, header in (pair.split("=", 1) for pair in options.columns):
-        frame[name] = frame.pop(header)
-    kept = (*PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, "probability")
-    frame = frame.astype({name: float for name in frame if name.startswith(kept)})
-    frame = frame[[name for name in frame if name.startswith((*kept, "scenario"))]]
-    step = frame.index.unique().sort_values().diff().min()
-    if "scenario" not in frame:
-        frame = frame.reindex(pd.date_range(frame.index.min(), frame.index.max(), freq=step, name="time"))
-    name = ", ".join(str(one) if isinstance(one, str | Path) else "the table" for one in sources)
-    return Table(frame, int(step.total_seconds() // 60), name, timezone=options.timezone)
+DEFAULTS = ReadOptions()
+_SUSPECT_ZEROS = 3 * 3600
+"""Seconds of zero prices at a table's end that suggest they were not yet published."""
 
 
-def _frame(source: Source) -> pd.DataFrame:
-    if isinstance(source, Table):
-        return source.frame
-    frame = source.copy() if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    frame.index = pd.to_datetime(frame.pop("time") if "time" in frame else frame.index, utc=True)
-    return frame.rename_axis("time")
+def read_table(source: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> Table:
+    """Read files, DataFrames or tables into one canonical table, joined on UTC time.
+
+    Missing values and absent rows are NaN, and `Table.notes` counts them and says what was recognised.
+    What is wrong or ambiguous raises `InputError`.
+    """
+    only = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
+    if isinstance(only, Table) and not options.columns and options.step_minutes in (None, only.step_minutes):
+        return replace(only, timezone=options.timezone) if options.timezone else only
+    return assemble(read_files(source, options), options)
+
+
+def read_files(source: Source | Sequence[Source], options: ReadOptions) -> list[File]:
+    sources = (
+        list(source) if isinstance(source, Sequence) and not isinstance(source, str | bytes) else [source]
+    )
+    if not sources:
+        raise InputError("No data was given. Name at least one file.")
+    options = with_time_column(options)
+    parts = [open_parts(one, options, among_others=len(sources) > 1) for one in sources]
+    check_requests(_joint_name(list(map(name_of, sources))), [p for some in parts for p in some], options)
+    return [read_file(one, some) for one, some in zip(sources, parts, strict=True)]
+
+
+def with_time_column(options: ReadOptions) -> ReadOptions:
+    """`--map time=HEADER` is another way to say `--time-column`."""
+    return replace(options, time_column=dict(pairs(options.columns)).get("time", options.time_column))
+
+
+def check_requests(name: str, parts: list[Part], options: ReadOptions) -> None:
+    """Each `--where` and `--map` must apply to some file."""
+    headers = list(dict.fromkeys(header for part in parts for header in part.sheet.headers))
+    for header, _ in pairs(options.where):
+        if all(part.sheet.find(header) is None for part in parts):
+            raise unknown(f"--where column for {name}:", header, headers)
+    met = {column.request for part in parts for column in part.columns}
+    for request in pairs(options.columns):
+        key = request[0] in ("scenario", "probability") and request[0] in headers
+        if request not in met and request[0] != "time" and not key:
+            names = [column.name for part in parts for column in part.columns]
+            raise unknown(f"--map column for {name}:", request[1], dict.fromkeys([*headers, *names]))
+
+
+def assemble(files: list[File], options: ReadOptions) -> Table:
+    """Join files on the step asked for, or else the shortest that any has."""
+    name = _joint_name([file.block.name for file in files])
+    if options.step_minutes is None:
+        _refuse_long_steps(files)
+    step = 60 * (options.step_minutes or shortest_step(files))
+    notes = [note for file in files for note in file.notes]
+    for block in (file.block for file in files if file.block.step != step):
+        how = "averaged over" if block.step < step else "held over"
+        notes.append(f"{block.name}: steps of {block.step // 60} minutes are {how} steps of {step // 60}.")
+    block = join(name, [resample(file.block, step) for file in files])
+    if block.step != step:
+        notes.append(f"The files' intervals start at different minutes, so the step is {block.step // 60}.")
+    notes += [*_overlap_notes(files), *gap_notes(block), *zero_notes(block)]
+    # The prices' file speaks for the market.
+    zones = [file.timezone for file in sorted(files, key=lambda file: not _has(file, ("price",)))]
+    timezone = options.timezone or next(filter(None, zones), None)
+    about = (tuple(notes), timezone, _currency(name, files), _per_unit(name, files))
+    return Table(block.frame(), block.step // 60, name, *about)
+
+
+def _joint_name(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{names[0]} and {len(names) - 1} more files"
+
+
+def _has(file: File, prefixes: tuple[str, ...]) -> bool:
+    return any(name.startswith(prefixes) for name in file.block.series)
+
+
+def _refuse_long_steps(files: list[File]) -> None:
+    for file in files:
+        if file.block.step > 3600 and any(base_of(name) != "inflow" for name in file.block.series):
+            raise InputError(
+                f"{file.block.name} has a row every {file.block.step // 3600} hours, and a table needs steps "
+                "of 15, 30 or 60 minutes. Use finer data, or hold each value with --step 60."
+            )
+
+
+def shortest_step(files: list[File]) -> int:
+    """The shortest step of a table that some file fills with whole rows."""
+    fitting = ([m for m in STEPS_MINUTES if m * 60 % file.block.step == 0] for file in files)
+    return min(min(steps, default=60) for steps in fitting)
+
+
+def _currency(name: str, files: list[File]) -> str | None:
+    currencies = sorted({currency for file in files for currency in file.currencies})
+    if len(currencies) > 1:
+        raise InputError(
+            f"{name}: prices are in different currencies, {listed(currencies)}. Download them in one, or "
+            "choose columns of one currency with --map."
+        )
+    return currencies[0] if currencies else None
+
+
+def _per_unit(name: str, files: list[File]) -> bool:
+    scales = {file.per_unit for file in files if _has(file, (*POWER_COLUMNS, "inflow"))}
+    if len(scales) > 1:
+        raise InputError(f"{name}: some output is per unit of capacity and some in MW. Give it all in MW.")
+    return True in scales
+
+
+def _overlap_notes(files: list[File]) -> list[str]:
+    spans: dict[str, tuple[int, int]] = {}
+    for block in (file.block for file in files):
+        for name in block.series:
+            start, end = spans.get(name, (block.start, block.end))
+            spans[name] = (min(start, block.start), max(end, block.end))
+    if len(set(spans.values())) == 1:
+        return []
+    start, end = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())
+    if start >= end:
+        return ["Warning: there is no time at which the files give every series. Check their periods."]
+    return [f"The files cover different periods; all series run from {utc_text(start)} to {utc_text(end)}."]
+
+
+def gap_notes(block: Block) -> list[str]:
+    missing = {name: np.isnan(values) for name, values in block.series.items()}
+    counts = [
+        f"{name} {gaps.sum():,} (first at {utc_text(block.start + block.step * gaps.any(axis=0).argmax())})"
+        for name, gaps in missing.items()
+        if gaps.any()
+    ]
+    more = f" and {len(counts) - 8} more columns" if len(counts) > 8 else ""
+    total = next(iter(missing.values())).size
+    return [f"Missing values, of {total:,} a column: {', '.join(counts[:8])}{more}."] if counts else []
+
+
+def zero_notes(block: Block) -> list[str]:
+    notes = []
+    for name, values in block.series.items():
+        given = np.flatnonzero(~np.isnan(values).all(axis=0))
+        real = np.flatnonzero((np.abs(values) > 0).any(axis=0))
+        zeros = given[given > real[-1]] if len(real) else given
+        if name.startswith("price") and len(zeros) * block.step >= _SUSPECT_ZEROS:
+            since = utc_text(block.start + block.step * zeros[0])
+            notes.append(
+                f"Warning: {name} ends in {len(zeros):,} zeros, from {since}. "
+                "If those prices were not yet published, empty the cells or remove the rows."
+            )
+    return notes

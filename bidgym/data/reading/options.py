@@ -1,6 +1,12 @@
 """What a user can say about their files."""
 
+import codecs
 from dataclasses import dataclass
+
+from bidgym.data.reading.names import SERIES, canonical_name
+from bidgym.data.reading.zones import zone_name
+from bidgym.data.table import STEPS_MINUTES
+from bidgym.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -8,11 +14,11 @@ class ReadOptions:
     """Answers to what a file leaves open. Each field is also a command-line flag."""
 
     timezone: str | None = None
-    """`--timezone`: the IANA zone of times that state none, and the market's zone."""
+    """`--timezone`: the market's IANA zone, and that of times which state none."""
     where: tuple[str, ...] = ()
     """`--where COL=VALUE`: keep only these rows, in each file that has the column."""
     columns: tuple[str, ...] = ()
-    """`--map canonical=Source header`, with the unit after it if the header has none: `wind_actual=P [kW]`."""
+    """`--map NAME=HEADER`, which may go on with a unit and part of a file's name: `load=P [kW]@site`."""
     date_order: str | None = None
     """`--date-order`: `dmy` or `mdy`."""
     step_minutes: int | None = None
@@ -27,3 +33,38 @@ class ReadOptions:
     """`--time-column`: the header of the times."""
     stamps: str | None = None
     """`--stamps`: whether a time marks the `start`, `middle` or `end` of its interval."""
+    typical_year: int | None = None
+    """`--typical-year`: the calendar year on which to lay a typical meteorological year."""
+
+    def __post_init__(self) -> None:
+        for field, flag, form in (("where", "--where", "COL=VALUE"), ("columns", "--map", "NAME=HEADER")):
+            given = getattr(self, field) or ()
+            object.__setattr__(self, field, (given,) if isinstance(given, str) else tuple(given))
+            for pair in getattr(self, field):
+                if not pair.partition("=")[0].strip() or "=" not in pair:
+                    raise InputError(f"{flag} takes {form}, not {pair!r}.")
+        for name, _ in pairs(self.columns):
+            if not canonical_name(name) and name not in ("time", "scenario", "probability"):
+                raise unknown("canonical column in --map", name, SERIES)
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", zone_name(self.timezone))
+        _check_choice("--date-order", self.date_order, ("dmy", "mdy"))
+        _check_choice("--step", self.step_minutes, STEPS_MINUTES)
+        _check_choice("--decimal", self.decimal, (".", ","))
+        _check_choice("--stamps", self.stamps, ("start", "middle", "end"))
+        if self.typical_year is not None and not 1900 <= self.typical_year <= 2200:
+            raise InputError(f"--typical-year takes a year from 1900 to 2200, not {self.typical_year}.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, UnicodeError):
+            raise InputError(f"Unknown --encoding {self.encoding!r}. Try utf-8, cp1252 or cp1250.") from None
+
+
+def pairs(texts: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(left.strip(), right.strip()) for left, _, right in (text.partition("=") for text in texts)]
+
+
+def _check_choice(flag: str, value: object, choices: tuple[object, ...]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{flag} takes {' or '.join(map(repr, choices))}, not {value!r}.")

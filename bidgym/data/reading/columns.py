@@ -1,0 +1,157 @@
+"""Which columns become which canonical series, and in what unit they come."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidgym.data.reading.names import canonical_name, find_header, quoted, squash
+from bidgym.data.reading.options import pairs
+from bidgym.data.reading.recognition import holds_forecasts
+from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.sources import CANONICAL, Export, Rule
+from bidgym.data.reading.spellings import MISSING
+from bidgym.data.reading.units import CURRENCY, Unit, parse_unit, split_unit
+from bidgym.errors import InputError
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    """Canonical."""
+    position: int
+    unit: Unit | None
+    caveat: str | None = None
+    request: tuple[str, str] | None = None
+    """The `--map` that asked for it."""
+
+
+@dataclass(frozen=True)
+class Headings:
+    """A sheet's headers, with all that helps to understand them."""
+
+    sheet: Sheet
+    export: Export
+    kinds: tuple[str, ...]
+    time_columns: list[int]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """What a source's rules match: see `Rule`."""
+        kinds = [*map(squash, self.kinds), *(["forecast"] if holds_forecasts(self.sheet) else [])]
+        context = " ".join([*kinds, squash(self.sheet.title)])
+        return [f"{squash(header)} {context}" for header in self.sheet.headers]
+
+    def unit(self, position: int) -> Unit | None:
+        """From the header, else the source's rule, else a currency column or a title such as "in MWh"."""
+        header, label = self.sheet.headers[position], self.labels[position]
+        stated = split_unit(header)[1]
+        codes = self.sheet.find("Currency")
+        if stated and stated.quantity == "price" and not stated.currency and codes is not None:
+            return replace(stated, currency=max(self.sheet.labels(codes)[1], key=len) or None)
+        if stated:
+            return stated
+        if rule := next((r for r in self.export.rules if r.unit and re.match(r.pattern, label)), None):
+            return parse_unit(rule.unit or "")
+        if code := re.search(rf"price\w*({CURRENCY})$", squash(header)):
+            return parse_unit(code[1].upper())
+        titled = re.search(r" in (\S+?),?$", self.sheet.title, re.MULTILINE) if self.export.market else None
+        return parse_unit(titled[1]) if titled else None
+
+
+def choose_columns(headings: Headings, requests: tuple[str, ...]) -> list[Column]:
+    """The source's own columns, but for those that a `--map` takes or replaces."""
+    sheet = headings.sheet
+    own = _by_name(headings) if headings.export is CANONICAL else _by_rule(headings)
+    asked = [
+        replace(found, name=name, request=(given, text), caveat=None)
+        for given, text in pairs(requests)
+        if (name := canonical_name(given)) and (found := _requested(headings, own, text))
+    ]
+    names, positions = {c.name for c in asked}, {c.position for c in asked}
+    columns = [*asked, *(c for c in own if c.name not in names and c.position not in positions)]
+    seen: dict[str, int] = {}
+    for column in columns:
+        if seen.setdefault(column.name, column.position) != column.position:
+            both = " and ".join(quoted(sheet.headers[at]) for at in (seen[column.name], column.position))
+            raise InputError(
+                f"{sheet.name} has two columns for {column.name}: {both}. Remove one, or choose with "
+                f"--map {column.name}=HEADER."
+            )
+    return columns
+
+
+def _by_name(headings: Headings) -> list[Column]:
+    split = {at: split_unit(header) for at, header in enumerate(headings.sheet.headers)}
+    return [
+        Column(name, at, unit)
+        for at, (header, unit) in split.items()
+        if at not in headings.time_columns and (name := canonical_name(header))
+    ]
+
+
+def _by_rule(headings: Headings) -> list[Column]:
+    """Each column goes to the first rule that matches it, and each name to the first rule that fills it."""
+    sheet = headings.sheet
+    labels = {at: label for at, label in enumerate(headings.labels) if at not in headings.time_columns}
+    filled: list[Column] = []
+    empty: list[Column] = []
+    for rule in headings.export.rules:
+        found = {at: match for at, label in labels.items() if (match := re.match(rule.pattern, label))}
+        taken = {column.name for column in filled}
+        for at, match in found.items():
+            del labels[at]
+            names = _names(rule, match, alone=len(found) == 1 and not taken)
+            columns = [
+                Column(name, at, headings.unit(at), rule.caveat) for name in names if name not in taken
+            ]
+            (empty if is_empty(sheet, at) else filled).extend(columns)
+    return filled or list({column.name: column for column in reversed(empty)}.values())
+
+
+def _names(rule: Rule, match: re.Match[str], alone: bool) -> list[str]:
+    zone = match.groupdict().get("zone")
+    suffix = f"_{zone}" if zone and not alone else ""
+    return [name.format(**match.groupdict()) + suffix for name in rule.names.split()]
+
+
+def is_empty(sheet: Sheet, position: int) -> bool:
+    cells = sheet.columns[position]
+    if not pa.types.is_string(cells.type):
+        return cells.null_count == len(cells)
+    return all(cell.lower() in MISSING for cell in pc.unique(cells).slice(0, len(MISSING) * 4).to_pylist())
+
+
+def _requested(headings: Headings, own: list[Column], text: str) -> Column | None:
+    """The column that the right side of a `--map` names: `HEADER`, then perhaps `[unit]` and `@file`."""
+    header, at_sign, file = text.rpartition("@")
+    if at_sign and text not in headings.sheet.headers:
+        if file.casefold() not in headings.sheet.name.casefold():
+            return None
+        text = header.strip()
+    if found := find_column(headings, own, text):
+        return found
+    stated = re.fullmatch(r"(.*?) *\[([^\[\]]*)\]", text)
+    if not stated or not (found := find_column(headings, own, stated[1])):
+        return None
+    return replace(found, unit=parse_unit(stated[2]) or Unit(stated[2], "unknown"))
+
+
+def find_column(headings: Headings, own: list[Column], text: str) -> Column | None:
+    """A column by its header, its canonical name, its header without the unit, or its place (`field 6`)."""
+    headers = headings.sheet.headers
+    position = find_header(headers, text)
+    named = [column for column in own if text in (column.name, re.sub("_(on|off)shore$", "", column.name))]
+    if position is None and len(named) == 1:
+        return named[0]
+    bare = [at for at, header in enumerate(headers) if squash(re.split(r"[\[(]", header)[0]) == squash(text)]
+    if position is None and len(bare) == 1:
+        position = bare[0]
+    if position is None and (place := re.match(r"(?i)(?:field|column) (\d+)\b", text)):
+        position = int(place[1]) - 1 if 0 < int(place[1]) <= len(headers) else None
+    if position is None or position in headings.time_columns:
+        return None
+    name = next((column.name for column in own if column.position == position), "")
+    return Column(name, position, headings.unit(position))

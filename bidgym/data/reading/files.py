@@ -1,0 +1,145 @@
+"""One file or frame as a block of canonical series, with an account of how it was read."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.reading.blocks import Block, join
+from bidgym.data.reading.columns import is_empty
+from bidgym.data.reading.frames import frame_sheet
+from bidgym.data.reading.grid import utc_text
+from bidgym.data.reading.loading import load_sheets
+from bidgym.data.reading.names import base_of, listed
+from bidgym.data.reading.options import ReadOptions
+from bidgym.data.reading.parts import Part, find_parts
+from bidgym.data.reading.recognition import site_of
+from bidgym.data.reading.rows import columns_among
+from bidgym.data.reading.sources import CANONICAL
+from bidgym.data.table import Table
+from bidgym.errors import InputError
+
+Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Table
+
+
+@dataclass(frozen=True)
+class File:
+    block: Block
+    notes: list[str]
+    timezone: str | None
+    currencies: set[str]
+    per_unit: bool = False
+    site: dict[str, float] = field(default_factory=dict)
+
+
+def name_of(source: Source) -> str:
+    if isinstance(source, Table):
+        return source.name
+    if isinstance(source, str | Path):
+        return str(source)
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return "the DataFrame"
+    raise InputError(f"Data must be a path, a DataFrame or a Table, not {type(source).__name__}.")
+
+
+def open_parts(source: Source, options: ReadOptions, among_others: bool = False) -> list[Part]:
+    name = name_of(source)
+    if isinstance(source, str | Path):
+        sheets = list(load_sheets(source, options))
+    else:
+        sheets = [frame_sheet(name, source.frame if isinstance(source, Table) else source)]
+    return [part for sheet in sheets for part in find_parts(sheet, options, among_others)]
+
+
+def read_file(source: Source, parts: list[Part]) -> File:
+    name, used = name_of(source), [part for part in parts if part.columns]
+    if not used:
+        raise nothing_recognised(name, parts[0])
+    readings = [part.read() for part in used]
+    block = join(name, [reading.block for reading in readings])
+    notes = [describe(used[0], block)]
+    for part, reading in zip(used, readings, strict=True):
+        notes += [*part.sheet.notes, *part.axis.notes, *_brief(reading.notes)]
+    if used[0].export is not CANONICAL:
+        block = _with_total_wind(block, notes)
+    notes += _left_out(parts)
+    file = File(
+        block,
+        [f"{name}: {note}." for note in dict.fromkeys(notes)],
+        used[0].timezone,
+        {currency for reading in readings for currency in reading.currencies},
+        site=site_of(used[0].sheet),
+    )
+    if not isinstance(source, Table):
+        return file
+    currencies = {source.currency} if source.currency else set()
+    return File(block, list(source.notes), source.timezone, currencies, source.per_unit)
+
+
+def nothing_recognised(name: str, part: Part) -> InputError:
+    headers = [header for at, header in enumerate(part.sheet.headers) if at not in part.time_columns.used]
+    if not headers:
+        return InputError(f"{name} has times but no column of values. Add one, such as price_da.")
+    remedy = next(
+        (text for header, text in part.export.advice.items() if header in headers and "--map" in text),
+        "Name each one that you need, as in --map 'price_da=HEADER' or --map 'wind_actual=HEADER [kW]'.",
+    )
+    return InputError(
+        f"{name} has no column that says which series it is, among {listed(headers, 30)}. {remedy}"
+    )
+
+
+def describe(part: Part, block: Block) -> str:
+    """Source, place, span, step and clock in one line."""
+    place = f" for {part.place!r}" if part.place else ""
+    zone = part.axis.times.zone
+    clock = f", times in {zone}" if zone else ""
+    scenarios = f", {len(block.scenarios.labels):,} scenarios" if block.scenarios else ""
+    return (
+        f"{part.export.name}{place}, {block.length:,} steps of {block.step // 60} minutes from "
+        f"{utc_text(block.start)} to {utc_text(block.end)}{clock}{scenarios}"
+    )
+
+
+def _brief(origins: list[str]) -> list[str]:
+    """A table of twenty zones needs no twenty notes."""
+    if len(origins) <= 10:
+        return origins
+    return [*origins[:3], f"{len(origins) - 3} more columns were read; `bidgym data inspect` lists them"]
+
+
+def _with_total_wind(block: Block, notes: list[str]) -> Block:
+    """Exports list onshore and offshore wind apart, and a plant asks for wind."""
+    series = dict(block.series)
+    for total in ("wind_actual", "wind_forecast"):
+        shares = [name for name in (f"{total}_onshore", f"{total}_offshore") if name in series]
+        if total in series or not shares:
+            continue
+        present = [name for name in shares if not np.isnan(series[name]).all()] or shares[:1]
+        series[total] = np.sum([series[name] for name in present], axis=0)
+        notes.append(f"{total} is {' + '.join(present)}")
+        if len(shares) == 1:
+            del series[shares[0]]
+    return replace(block, series=series)
+
+
+def _left_out(parts: list[Part]) -> list[str]:
+    first = next(part for part in parts if part.columns)
+    read = {column.position for part in parts for column in part.columns} | set(first.time_columns.used)
+    read |= set(
+        columns_among(first.sheet, ("scenario", "probability", *first.export.places, *first.export.kinds))
+    )
+    headers = [
+        h for at, h in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)
+    ]
+    kinds = [" ".join(part.headings.kinds) for part in parts if not part.columns and part.headings.kinds]
+    notes = [f"columns left out (--map reads one): {listed(headers, 6)}"] if headers else []
+    notes += [f"rows left out: {listed(kinds, 6)}"] if kinds else []
+    names = [column.name for column in first.columns]
+    for base in dict.fromkeys(map(base_of, names)):
+        zones = [name for name in names if base_of(name) == base]
+        if base and base.startswith("price") and base not in names and len(zones) > 1:
+            notes.append(f"{base} comes for several zones; choose one, as in --map {base}={zones[0]}")
+    return notes

@@ -1,0 +1,154 @@
+"""Laying rows on a regular grid of intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.reading.limits import LIMITS
+from bidgym.data.reading.rows import duplicate_error
+from bidgym.data.reading.scenarios import Scenarios, check_same_times
+from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.stamps import DAY
+from bidgym.data.reading.times import Times
+from bidgym.errors import InputError
+
+_RUN_OF_A_STEP = 3
+"""Equal gaps in a row that show a step; a stray time makes at most two."""
+_RUN_OF_A_CHANGE = 8
+"""Equal longer gaps in a row that show a longer step, rather than missing rows."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    start: int
+    step: int
+    """Seconds, like `start` and `durations`."""
+    length: int
+    scenario_count: int
+    rows: np.ndarray
+    """The sheet's rows that hold an interval. The next three fields run along it."""
+    scenario: np.ndarray
+    slot: np.ndarray
+    durations: np.ndarray
+    notes: list[str]
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Values of `rows` as (scenario, slot), with a long row in every slot that it covers."""
+        out = np.full((self.scenario_count, self.length), np.nan)
+        out[self.scenario, self.slot] = values
+        for later in range(1, int(self.durations.max()) // self.step):
+            long = self.durations > later * self.step
+            out[self.scenario[long], self.slot[long] + later] = values[long]
+        return out
+
+
+def utc_text(seconds: int) -> str:
+    return f"{np.datetime64(int(seconds), 's').astype('datetime64[m]')}Z"
+
+
+def make_grid(
+    sheet: Sheet, column: int, times: Times, codes: np.ndarray, scenarios: Scenarios | None, in_order: bool
+) -> Grid:
+    """Check the times in `column`, find their step, and give each row its slot."""
+    rows = np.flatnonzero(~times.skipped)
+    if not len(rows):
+        raise sheet.fault(0, column, f"does not exist in {times.zone}. Check --timezone.")
+    instants, index = np.unique(times.utc[rows], return_inverse=True)
+    keys = codes[rows] * len(instants) + index
+    order = np.argsort(keys, kind="stable")
+    if (np.diff(keys[order]) == 0).any():
+        raise duplicate_error(sheet, column, keys[order], rows[order])
+    if in_order:
+        _check_order(sheet, column, times, codes, rows)
+    if scenarios:
+        check_same_times(sheet, column, scenarios, codes[rows], index, rows)
+    row_of = np.empty(len(instants), dtype=np.int64)
+    row_of[index] = rows
+    stated = None if times.durations is None else times.durations[row_of]
+    starts, durations, step, notes = _intervals(instants, stated, times.marks)
+    _check_grid(sheet, column, starts, step, row_of)
+    length = int(starts[-1] + durations[-1] - starts[0]) // step
+    count = len(scenarios.labels) if scenarios else 1
+    if length * count > LIMITS["rows"]:
+        raise InputError(
+            f"{sheet.name} runs from {utc_text(starts[0])} ({sheet.place(row_of[0])}) to "
+            f"{utc_text(starts[-1])} ({sheet.place(row_of[-1])}), which is over the limit of "
+            f"{LIMITS['rows']:,} rows. Correct a mistyped year, or keep a shorter period."
+        )
+    slots = (starts - starts[0]) // step
+    return Grid(int(starts[0]), step, length, count, rows, codes[rows], slots[index], durations[index], notes)
+
+
+def _check_order(sheet: Sheet, column: int, times: Times, codes: np.ndarray, rows: np.ndarray) -> None:
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    moves = np.diff(times.utc[rows]) * (-1 if times.newest_first else 1)
+    if (back := (moves < 0) & (np.diff(codes[rows]) == 0)).any():
+        at = int(back.argmax())
+        cause = (
+            f"is out of order after {sheet.place(rows[at])}. Check the unsorted times, then sort the rows."
+        )
+        raise sheet.fault(rows[at + 1], column, cause)
+
+
+def _check_grid(sheet: Sheet, column: int, starts: np.ndarray, step: int, row_of: np.ndarray) -> None:
+    if step < 60 or (3600 % step and (step % 3600 or DAY % step)):
+        cause = f"comes {step / 60:g} minutes after the time before. Give rows every 15, 30 or 60 minutes."
+        raise sheet.fault(row_of[int((np.diff(starts) == step).argmax()) + (len(starts) > 1)], column, cause)
+    phases, counts = np.unique(starts % step, return_counts=True)
+    phase = phases[counts.argmax()]
+    if (off := starts % step != phase).any():
+        cause = (
+            f"is off the grid of {step // 60}-minute steps that the other rows keep. Correct or remove it."
+        )
+        raise sheet.fault(row_of[off.argmax()], column, cause)
+    if phase % min(step, 900):
+        cause = "starts no quarter-hour. Correct the times, or say what they mark with --stamps."
+        raise sheet.fault(row_of[0], column, cause)
+
+
+def _intervals(
+    instants: np.ndarray, stated: np.ndarray | None, marks: str
+) -> tuple[np.ndarray, np.ndarray, int, list[str]]:
+    """Starts and durations for sorted, distinct times; the grid's step; and notes."""
+    if len(instants) == 1:
+        step = int(stated[0]) if stated is not None and stated[0] else 3600
+        durations = np.array([step])
+        notes = [] if stated is not None else ["a single row, taken to last an hour"]
+    else:
+        backwards = marks == "end"
+        durations, step = _durations(np.diff(instants)[:: -1 if backwards else 1], stated)
+        durations, notes = durations[:: -1 if backwards else 1], []
+    starts = instants - {"start": 0, "middle": durations // 2, "end": durations}[marks]
+    if len(changes := np.flatnonzero(np.diff(durations))) and durations.min() <= 3600:
+        before, after = durations[changes[0] : changes[0] + 2] // 60
+        notes.append(
+            f"the step changes from {before} to {after} minutes at {utc_text(starts[changes[0] + 1])}; "
+            f"longer rows are held over each {step // 60} minutes that they cover"
+        )
+    return starts, durations, step, notes
+
+
+def _durations(gaps: np.ndarray, stated: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """How long each row lasts, and the shortest step. Rows say so, or runs of equal gaps show it."""
+    room = np.append(gaps, np.iinfo(np.int64).max)
+    if stated is not None:
+        # Ends are often wrong at clock changes, so one counts only where the next row starts at it.
+        shown = np.where(stated == room, stated, np.nan)
+    if stated is None or np.isnan(shown).all():
+        shown = _shown_by_runs(gaps) if stated is None or not stated[0] else np.full(len(room), stated[0])
+    step = int(np.nanmin(shown))
+    if step == DAY and np.isin(gaps % DAY, (3600, DAY - 3600)).any():
+        return np.where(np.abs(room - DAY) <= 3600, room, DAY), 3600
+    durations = pd.Series(shown).ffill().bfill().to_numpy().astype(np.int64)
+    return np.where((durations <= room) & (durations % step == 0), durations, step), step
+
+
+def _shown_by_runs(gaps: np.ndarray) -> np.ndarray:
+    run = np.cumsum(np.append(0, np.diff(gaps) != 0))
+    run_length = np.bincount(run)[run]
+    steady = gaps[run_length >= _RUN_OF_A_STEP]
+    sizes, counts = np.unique(gaps, return_counts=True)
+    step = min(steady.min(initial=gaps.max()), sizes[counts.argmax()])
+    longer = (run_length >= _RUN_OF_A_CHANGE) & (gaps <= 3600)
+    return np.append(np.where((gaps == step) | longer, gaps, np.nan), np.nan)

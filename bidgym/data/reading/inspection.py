@@ -1,0 +1,125 @@
+"""How a file is read: what `bidgym data inspect` prints."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidgym.data.reading.api import DEFAULTS, check_requests, gap_notes, with_time_column, zero_notes
+from bidgym.data.reading.blocks import Block, join
+from bidgym.data.reading.columns import Column, find_column, is_empty
+from bidgym.data.reading.files import Source, describe, name_of, nothing_recognised, open_parts, read_file
+from bidgym.data.reading.options import ReadOptions
+from bidgym.data.reading.parts import Part
+from bidgym.data.reading.spellings import kind_of
+from bidgym.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """One column of a file, on the file's own step and in its own unit."""
+
+    file: str
+    source: str
+    place: str | None
+    """The zone or node, where the rows name it."""
+    timezone: str | None
+    column: str
+    unit: str | None
+    first_start_utc: datetime.datetime
+    last_start_utc: datetime.datetime
+    step_minutes: int
+    n_intervals: int
+    """Slots of the grid from the first start to the last."""
+    n_missing: int
+    """Blank values and absent rows."""
+    n_scenarios: int
+    mean: float
+    """Over the values present, like `minimum` and `maximum`; NaN if there are none."""
+    minimum: float
+    maximum: float
+    columns: dict[str, str]
+    """The header that each canonical column is read from."""
+    notes: tuple[str, ...]
+
+
+def inspect_file(source: Source, column: str | None = None, options: ReadOptions = DEFAULTS) -> Inspection:
+    """Describe `column`, which is a header or a canonical name; by default the file's main series."""
+    name, options = name_of(source), with_time_column(options)
+    parts = open_parts(source, options)
+    check_requests(name, parts, options)
+    chosen = _named(name, parts, column) if column is not None else _main(name, parts)
+    read = [part.values(found) for part, found in chosen]
+    part, found = chosen[0]
+    label = found.name or "the column"
+    block = join(
+        name, [_block(one, label, values) for (one, _), (values, _) in zip(chosen, read, strict=True)]
+    )
+    values = np.concatenate([values for values, _ in read])
+    present = values[~np.isnan(values)] if not np.isnan(values).all() else values
+    first, last = part.axis.times.as_written or (block.start, block.end - block.step)
+    return Inspection(
+        file=name,
+        source=part.export.name,
+        place=part.place,
+        timezone=options.timezone or part.timezone,
+        column=part.sheet.headers[found.position],
+        unit=unit.text if (unit := read[0][1]) else None,
+        first_start_utc=datetime.datetime.fromtimestamp(first, datetime.UTC),
+        last_start_utc=datetime.datetime.fromtimestamp(last, datetime.UTC),
+        step_minutes=block.step // 60,
+        n_intervals=block.length,
+        n_missing=int(np.isnan(block.series[label]).sum()),
+        n_scenarios=len(block.series[label]),
+        mean=float(present.mean()),
+        minimum=float(present.min()),
+        maximum=float(present.max()),
+        columns={c.name: one.sheet.headers[c.position] for one in parts for c in one.columns},
+        notes=tuple(_notes(source, parts, part, block, strict=column is None)),
+    )
+
+
+def _block(part: Part, label: str, values: np.ndarray) -> Block:
+    grid = part.axis.grid
+    return Block(part.sheet.name, grid.start, grid.step, {label: grid.spread(values)}, part.axis.scenarios)
+
+
+def _named(name: str, parts: list[Part], text: str) -> list[tuple[Part, Column]]:
+    chosen = [(part, found) for part in parts if (found := find_column(part.headings, part.columns, text))]
+    if not chosen:
+        raise unknown(f"--column for {name}:", text, parts[0].sheet.headers)
+    for part, _ in chosen:
+        if part.sheet.find(text) is not None:
+            part.check_one_kind()
+    return [(part, found) for part, found in chosen if found.name] or chosen
+
+
+def _main(name: str, parts: list[Part]) -> list[tuple[Part, Column]]:
+    """The day-ahead price, else the first canonical series, else the first column of numbers."""
+    names = [column.name for part in parts for column in part.columns]
+    if names:
+        main = "price_da" if "price_da" in names else names[0]
+        return [(part, column) for part in parts for column in part.columns if column.name == main]
+    sheet = parts[0].sheet
+    numeric = [
+        header
+        for at, header in enumerate(sheet.headers)
+        if at not in parts[0].time_columns.used
+        and kind_of(sheet.cell(0, at)) in ("number", "")
+        and not is_empty(sheet, at)
+    ]
+    if not numeric:
+        raise nothing_recognised(name, parts[0])
+    return _named(name, parts, next((h for h in numeric if h.lower() in ("value", "mw")), numeric[0]))
+
+
+def _notes(source: Source, parts: list[Part], part: Part, block: Block, strict: bool) -> list[str]:
+    """The notes of the whole file. A fault in another column is one of them, if a column was asked for."""
+    try:
+        file = read_file(source, parts)
+    except InputError as error:
+        if strict and any(one.columns for one in parts):
+            raise
+        own = [describe(part, block), *part.sheet.notes, *part.axis.notes]
+        return [*(f"{block.name}: {note}." for note in own), *gap_notes(block), str(error)]
+    return [*file.notes, *gap_notes(file.block), *zero_notes(file.block)]

@@ -1,0 +1,183 @@
+"""One series or set of series in a file: its rows, times and columns, ready to be read."""
+
+import zoneinfo
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bidgym.data.reading.blocks import Block
+from bidgym.data.reading.columns import Column, Headings, choose_columns
+from bidgym.data.reading.grid import Grid, make_grid
+from bidgym.data.reading.layout import no_data
+from bidgym.data.reading.limits import check_limit
+from bidgym.data.reading.names import quoted, slug
+from bidgym.data.reading.numbers import read_numbers
+from bidgym.data.reading.options import ReadOptions, pairs
+from bidgym.data.reading.recognition import recognise
+from bidgym.data.reading.rows import columns_among, must_choose, select_rows, split_kinds
+from bidgym.data.reading.scenarios import Scenarios, read_scenarios
+from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.sources import CANONICAL, PLAIN, Export
+from bidgym.data.reading.timecolumns import TimeColumns, find_time_columns
+from bidgym.data.reading.times import Times, read_times
+from bidgym.data.reading.units import CANONICAL_UNITS, Unit, quantity_of
+from bidgym.errors import InputError
+
+_PLACEHOLDERS = (-999.0, -9999.0, -99999.0)
+
+
+@dataclass(frozen=True)
+class Axis:
+    times: Times
+    grid: Grid
+    scenarios: Scenarios | None
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Reading:
+    block: Block
+    currencies: set[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Part:
+    sheet: Sheet
+    whole: Sheet
+    """The sheet before it was split by kind."""
+    export: Export
+    options: ReadOptions
+    time_columns: TimeColumns
+    headings: Headings
+    columns: list[Column]
+
+    @cached_property
+    def axis(self) -> Axis:
+        codes, scenarios, notes = read_scenarios(self.sheet, self.options.decimal)
+        times = read_times(self.sheet, self.time_columns, self.export, self.options, codes)
+        in_order = self.export in (CANONICAL, PLAIN)
+        grid = make_grid(self.sheet, self.time_columns.main, times, codes, scenarios, in_order)
+        return Axis(times, grid, scenarios, [*notes, *times.notes, *grid.notes])
+
+    @property
+    def timezone(self) -> str | None:
+        """The market's zone, as far as the file tells."""
+        zone = self.axis.times.zone
+        clock = zone.key if isinstance(zone, zoneinfo.ZoneInfo) and zone.key != "UTC" else None
+        return self.export.market or self.sheet.timezone or clock
+
+    @property
+    def place(self) -> str | None:
+        """The zone or node that the rows are of."""
+        columns = columns_among(self.sheet, self.export.places)
+        in_header = (
+            h[h.index("|") - 3 :] for h in self.whole.spare_headers + self.sheet.headers if "|" in h[3:]
+        )
+        return self.sheet.cell(0, columns[0]) if columns else next(in_header, None)
+
+    def check_one_kind(self) -> None:
+        """A header stands for one series only where the rows are of one kind."""
+        for column in reversed(columns_among(self.whole, self.export.kinds)):
+            if len(self.whole.labels(column)[1]) > 1:
+                raise must_choose(self.whole, column)
+
+    def values(self, column: Column) -> tuple[np.ndarray, Unit | None]:
+        """A column's numbers in the file's unit, along `Grid.rows`."""
+        times = self.axis.times
+        values, unit = read_numbers(self.sheet, column.position, self.options.decimal, self.export.decimal)
+        if (lost := times.skipped & ~np.isnan(values)).any():
+            cause = (
+                f"does not exist in {times.zone}, where clocks went forward, yet its row has a value. If "
+                "the file ignores summer time, give a fixed offset, such as --timezone UTC+1."
+            )
+            raise self.sheet.fault(int(lost.argmax()), self.time_columns.main, cause)
+        return values[self.axis.grid.rows], unit or column.unit
+
+    def read(self) -> Reading:
+        """The canonical series, in canonical units."""
+        grid = self.axis.grid
+        check_limit(self.sheet.name, "values", grid.length * grid.scenario_count * len(self.columns))
+        series, currencies, notes = {}, set(), []
+        for column in self.columns:
+            values, unit = self.values(column)
+            if quantity_of(column.name) != "price" and (blank := np.isin(values, _PLACEHOLDERS)).any():
+                notes.append(f"{column.name} has {values[blank][0]:g} {blank.sum():,} times, read as missing")
+                values[blank] = np.nan
+            if unit:
+                values = self._converted(column, values, unit)
+                currencies |= {unit.currency} if unit.currency else set()
+            series[column.name] = grid.spread(values)
+            notes += self._origin(column, unit)
+        block = Block(self.sheet.name, grid.start, grid.step, series, self.axis.scenarios)
+        return Reading(block, currencies, notes)
+
+    def _converted(self, column: Column, values: np.ndarray, unit: Unit) -> np.ndarray:
+        quantity, header = quantity_of(column.name), self.sheet.headers[column.position]
+        if unit.quantity != quantity:
+            raise InputError(
+                f"{self.sheet.name}: column {quoted(header)} is in {quoted(unit.text)}, but {column.name} "
+                f"needs a unit like {CANONICAL_UNITS[quantity]}. Convert the column, or state its true unit, "
+                f"as in --map '{column.name}=HEADER [{CANONICAL_UNITS[quantity]}]'."
+            )
+        hours = self.axis.grid.durations / 3600 if unit.per_interval else 1.0
+        if not unit.converts:
+            return values
+        # Rounding keeps 435409.712 kW from becoming 435.40971200000005 MW.
+        return np.round(values * unit.factor / hours + unit.offset, 10)
+
+    def _origin(self, column: Column, unit: Unit | None) -> list[str]:
+        """How a series came about, unless it stands in the file as it is."""
+        header = self.sheet.headers[column.position]
+        converted = unit is not None and unit.converts
+        if slug(header) == column.name and not converted:
+            return []
+        text = f"{column.name} is {quoted(header)}"
+        text += f" of {', '.join(map(quoted, self.headings.kinds))}" if self.headings.kinds else ""
+        if unit and converted:
+            per = " per interval" if unit.per_interval else ""
+            text += f", converted from {unit.text}{per} to {CANONICAL_UNITS[unit.quantity]}"
+        return [text + (f" ({column.caveat}; --map overrides)" if column.caveat else "")]
+
+
+def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -> list[Part]:
+    """Recognise a sheet, select its rows, and split a long table by the series it holds."""
+    if not len(sheet):
+        raise no_data(sheet.name)
+    sheet = _with_mapped_keys(sheet, options)
+    export = recognise(sheet)
+    if export.headers and sheet.headers[0] == "field 1":
+        sheet = replace(
+            sheet, headers=(*export.headers, *sheet.headers[len(export.headers) :])[: len(sheet.headers)]
+        )
+    if among_others:
+        options = _still_open(sheet, export, options)
+    whole = select_rows(sheet, export, options.where)
+    time_columns = find_time_columns(whole, options.time_column)
+    parts = []
+    for rows, kinds in split_kinds(whole, export):
+        headings = Headings(rows, export, kinds, time_columns.used)
+        columns = choose_columns(headings, options.columns)
+        part = Part(rows, whole, export, options, time_columns, headings, columns)
+        if any(column.request and whole.find(column.request[1]) is not None for column in columns):
+            part.check_one_kind()
+        parts.append(part)
+    return parts
+
+
+def _with_mapped_keys(sheet: Sheet, options: ReadOptions) -> Sheet:
+    headers = list(sheet.headers)
+    for name, header in pairs(options.columns):
+        if name in ("scenario", "probability") and (column := sheet.find(header)) is not None:
+            headers[column] = name
+    return replace(sheet, headers=tuple(headers))
+
+
+def _still_open(sheet: Sheet, export: Export, options: ReadOptions) -> ReadOptions:
+    """Among several files, options are meant for those that leave the question open."""
+    if options.time_column and sheet.find(options.time_column) is None:
+        options = replace(options, time_column=None)
+    if export not in (CANONICAL, PLAIN):
+        options = replace(options, stamps=None, decimal=None, date_order=None)
+    return options

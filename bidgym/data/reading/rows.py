@@ -1,0 +1,97 @@
+"""Choosing rows where a file holds several zones, nodes, auctions, versions or series."""
+
+import shlex
+
+import numpy as np
+
+from bidgym.data.reading.names import listed, quoted, slug
+from bidgym.data.reading.options import pairs
+from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.sources import Export
+from bidgym.errors import InputError
+
+
+def select_rows(sheet: Sheet, export: Export, where: tuple[str, ...]) -> Sheet:
+    """The rows that `--where` and the source's defaults keep, which must be of one place."""
+    wanted: dict[int, list[str]] = {}
+    for header, value in pairs(where):
+        if (column := sheet.find(header)) is not None:
+            wanted.setdefault(column, []).append(value)
+    for column, values in wanted.items():
+        if not (kept := _holding(sheet, column, values)).any():
+            raise InputError(
+                f"{sheet.name} has no row with {quoted(sheet.headers[column])} = {listed(values)}. "
+                f"Give --where one of: {listed(sheet.labels(column)[1], 30)}."
+            )
+        sheet = sheet.take(kept)
+    for header, value in export.keep.items():
+        if (column := sheet.find(header)) is not None and column not in wanted:
+            kept = _holding(sheet, column, [value])
+            if kept.any() and not kept.all():
+                note = f"kept the rows with {header} = {value}, and left out {(~kept).sum():,} others"
+                sheet = sheet.take(kept).noting(note)
+    for column in columns_among(sheet, export.places):
+        if len(sheet.labels(column)[1]) > 1:
+            raise must_choose(sheet, column, export.advice.get(sheet.headers[column], ""))
+    return sheet
+
+
+def columns_among(sheet: Sheet, headers: tuple[str, ...]) -> list[int]:
+    return [column for column in map(sheet.find, headers) if column is not None]
+
+
+def _holding(sheet: Sheet, column: int, values: list[str]) -> np.ndarray:
+    """Rows with one of the values: as written, or else loosely, or else as the last words (`DE-LU`)."""
+    codes, labels = sheet.labels(column)
+    keys, chosen = [slug(label) for label in labels], []
+    for value in values:
+        key = slug(value)
+        endings = [at for at, other in enumerate(keys) if other.endswith(f"_{key}")]
+        chosen += (
+            [at for at, label in enumerate(labels) if label == value]
+            or [at for at, other in enumerate(keys) if other == key]
+            or (endings if len(endings) == 1 else [])
+        )
+    return np.isin(codes, chosen)
+
+
+def must_choose(sheet: Sheet, column: int, advice: str = "") -> InputError:
+    labels, header = sorted(sheet.labels(column)[1]), sheet.headers[column]
+    example = shlex.quote(f"{header}={labels[0] or labels[-1]}") if labels[0].isprintable() else "COL=VALUE"
+    return InputError(
+        f"{sheet.name} holds several series: its column {quoted(header)} has {listed(labels, 30)}. "
+        f"Choose one, as in --where {example}. {advice}".strip()
+    )
+
+
+def split_kinds(sheet: Sheet, export: Export) -> list[tuple[Sheet, tuple[str, ...]]]:
+    """A long table's rows for each series that it holds, with the texts that tell which."""
+    parts: list[tuple[Sheet, tuple[str, ...]]] = [(sheet, ())]
+    for column in columns_among(sheet, export.kinds):
+        if len(sheet.labels(column)[1]) > 200:
+            raise must_choose(sheet, column)
+        parts = [
+            (part if len(labels) == 1 else part.take(codes == at), (*kinds, label))
+            for part, kinds in parts
+            for codes, labels in [part.labels(column)]
+            for at, label in enumerate(labels)
+        ]
+    return parts
+
+
+def duplicate_error(sheet: Sheet, time_column: int, keys: np.ndarray, rows: np.ndarray) -> InputError:
+    """The error for sorted `keys` that repeat: it names a column that tells the rows apart, if one does."""
+    repeats = np.flatnonzero(np.diff(keys) == 0)
+    if len(repeats) >= len(keys) / 3:
+        candidates = [(len(sheet.labels(column)[1]), column) for column in range(len(sheet.headers))]
+        for count, column in sorted(candidates, key=lambda pair: (pair[0], sheet.cell(0, pair[1]) < "A")):
+            codes = sheet.labels(column)[0][rows]
+            if 1 < count <= len(keys) / 2 and len(np.unique(keys * count + codes)) == len(keys):
+                return must_choose(sheet, column)
+    first, second = sorted(rows[repeats[0] : repeats[0] + 2])
+    return sheet.fault(
+        second,
+        time_column,
+        f"is a duplicate of the time on {sheet.place(first)} ({len(repeats):,} in all). Remove one row, "
+        "choose rows with --where, or, if clocks went back then, give the right --timezone.",
+    )

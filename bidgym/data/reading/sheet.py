@@ -1,0 +1,85 @@
+"""A file's table as it was written: headers and cells, before any is understood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidgym.data.reading.names import find_header, quoted
+from bidgym.errors import InputError
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    headers: tuple[str, ...]
+    columns: tuple[pa.Array, ...]
+    """Trimmed text with no nulls, or float64 where the format stores numbers."""
+    lines: np.ndarray
+    """Each row's number in the file."""
+    line_word: str = "line"
+    preamble: tuple[tuple[str, ...], ...] = ()
+    """The rows above the header."""
+    spare_headers: tuple[str, ...] = ()
+    """Headers with no field under them, where ENTSO-E names the zone."""
+    decimal: str | None = None
+    """The decimal mark that the format suggests, for numbers such as 1.234."""
+    timezone: str | None = None
+    """The zone of a DataFrame's times."""
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def title(self) -> str:
+        return "\n".join(", ".join(filter(None, row)) for row in self.preamble)
+
+    def find(self, header: str) -> int | None:
+        return find_header(self.headers, header)
+
+    def text(self, column: int) -> pa.Array:
+        return pc.fill_null(self.columns[column].cast(pa.string()), "")
+
+    def cell(self, row: int, column: int) -> str:
+        return self.columns[column].slice(row, 1).cast(pa.string())[0].as_py() or ""
+
+    def labels(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """Each row's index into the column's distinct texts, which come in order of appearance."""
+        return distinct(self.text(column))
+
+    def take(self, rows: np.ndarray) -> "Sheet":
+        """The rows that a mask or a list of positions selects."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        positions = pa.array(rows)
+        return replace(self, columns=tuple(c.take(positions) for c in self.columns), lines=self.lines[rows])
+
+    def noting(self, *notes: str) -> "Sheet":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def place(self, row: int) -> str:
+        return f"{self.line_word} {self.lines[row]}"
+
+    def fault(self, row: int, column: int, cause: str) -> InputError:
+        """The error for one cell. `cause` goes on from the cell's text, and ends with the remedy."""
+        cell, header = quoted(self.cell(row, column)), quoted(self.headers[column])
+        return InputError(f"{self.name}, {self.place(row)}, column {header}: {cell} {cause}")
+
+
+def distinct(texts: pa.Array) -> tuple[np.ndarray, list[str]]:
+    encoded = texts.dictionary_encode()
+    return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+
+def matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def tidy(texts: pa.Array | Sequence[str]) -> pa.Array:
+    """Cells without padding, and with plain spaces and digits for no-break and full-width ones."""
+    array = pc.fill_null(texts if isinstance(texts, pa.Array) else pa.array(texts, pa.string()), "")
+    if pc.all(pc.string_is_ascii(array)).as_py() is False:
+        array = pc.utf8_normalize(array, "NFKC")
+    return pc.utf8_trim_whitespace(array)

@@ -1,0 +1,151 @@
+"""Cells as clock times: text, serial numbers, or a date with a period of its day."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidgym.data.reading.numbers import read_numbers
+from bidgym.data.reading.sheet import Sheet, distinct, matches
+from bidgym.data.reading.spellings import STAMP, clock_seconds, day_number
+from bidgym.data.reading.zones import local_offsets, offset_seconds
+
+DAY = 86_400
+_COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :]?([0-2]\d)(?:([0-5]\d)(?:[0-5]\d)?)?(Z?))?$"
+_NOT_A_TIME = "is not a date and time. Write it like 2024-06-03T14:00:00Z, or give --time-column."
+_DAYS_FROM_1900_TO_1970 = 25_569
+
+
+@dataclass(frozen=True)
+class Stamps:
+    wall: np.ndarray
+    """Seconds since 1970 on the file's clock."""
+    offsets: np.ndarray
+    """Seconds ahead of UTC, NaN where a cell does not say."""
+    durations: np.ndarray | None = None
+    """Seconds, where rows say when they end."""
+    zone_text: str = ""
+    """A zone written after an interval, which speaks for the whole column."""
+    hour_ending: bool = False
+    """The day runs from 01:00 to 24:00."""
+
+
+def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, usual: str | None) -> Stamps:
+    """Times from `texts`, which are or begin with the column's cells."""
+    first = texts[0].as_py()
+    if re.match(_COMPACT, first):
+        texts = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4:\5\6")
+        texts = pc.replace_substring_regex(texts, r" :$|:(Z?)$", r"\1")
+    elif re.fullmatch(r"\d{5,}([.,]\d+)?([eE]\+?\d+)?", first):
+        return _from_numbers(sheet, column, texts)
+    elif first.endswith(("Z", "+00:00", "+0000")) and (quick := _from_iso(texts)):
+        return quick
+    fields = pc.extract_regex(texts, STAMP)
+    if fields.null_count:
+        raise sheet.fault(pc.index(fields.is_null(), True).as_py(), column, _NOT_A_TIME)
+    markers, ends = fields.field("marker"), fields.field("end")
+    if len(pc.unique(markers)) > 2 and matches(markers, r"^-\d").all():  # 00:00-01:00 is no offset
+        markers, ends = pa.repeat("", len(texts)), markers
+    clocks = _each(
+        sheet, column, fields.field("clock"), clock_seconds, "has no such time of day. Correct it."
+    )
+    offsets = _each(sheet, column, markers, _offset, "has an unknown time zone. Write an offset like +01:00.")
+    wall = _days(sheet, column, fields.field("date"), order, usual) * DAY + clocks
+    durations = None
+    if ends[0].as_py():
+        durations = (_each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks) % DAY
+    zone_text = fields.field("zone")[0].as_py() or fields.field("end_marker")[0].as_py()
+    hour_ending = bool((clocks == DAY).any() and not (clocks == 0).any())
+    return Stamps(wall.astype(np.int64), offsets, durations, zone_text, hour_ending)
+
+
+def _offset(marker: str) -> float | None:
+    return offset_seconds(marker) if marker else np.nan
+
+
+def _each(
+    sheet: Sheet, column: int, texts: pa.Array, parse: Callable[[str], float | None], cause: str
+) -> np.ndarray:
+    """Parse each distinct text once."""
+    codes, labels = distinct(texts)
+    values = list(map(parse, labels))
+    if None in values:
+        raise sheet.fault(int((codes == values.index(None)).argmax()), column, cause)
+    return np.array(values, dtype=float)[codes]
+
+
+def _from_iso(texts: pa.Array) -> Stamps | None:
+    try:
+        wall = texts.cast(pa.timestamp("s", "UTC")).cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return Stamps(wall, np.zeros(len(wall))) if np.abs(wall).max() < 5e9 else None
+
+
+def _from_numbers(sheet: Sheet, column: int, texts: pa.Array) -> Stamps:
+    """A spreadsheet's serial days, or Unix time in seconds down to nanoseconds."""
+    if not (valid := matches(texts, r"^\d+([.,]\d+)?([eE]\+?\d+)?$")).all():
+        raise sheet.fault(int(valid.argmin()), column, _NOT_A_TIME)
+    values = pc.replace_substring(texts, ",", ".").cast(pa.float64()).to_numpy()
+    if serial := values[0] < 1e5:
+        seconds = np.round((values - _DAYS_FROM_1900_TO_1970) * 1440) * 60
+    else:
+        seconds = np.round(values / next((s for s in (1, 1e3, 1e6) if values[0] / s < 5e9), 1e9))
+    if (wild := (seconds < 1e8) | (seconds > 5e9)).any():
+        raise sheet.fault(int(wild.argmax()), column, _NOT_A_TIME)
+    return Stamps(seconds.astype(np.int64), np.full(len(values), np.nan if serial else 0.0))
+
+
+def _days(sheet: Sheet, column: int, dates: pa.Array, order: str | None, usual: str | None) -> np.ndarray:
+    order = order or _date_order(sheet, column, dates, usual)
+    cause = "is not a date in the calendar. Correct it, or give --date-order dmy or mdy."
+    return _each(sheet, column, dates, lambda date: day_number(date, order), cause)
+
+
+def _date_order(sheet: Sheet, column: int, dates: pa.Array, usual: str | None) -> str:
+    """The order under which more dates exist; failing that, the source's, unless it scatters the days."""
+    codes, labels = distinct(dates)
+    open_ = [label for label in labels if re.match(r"\d{1,2}[-/.]\d", label)]
+    days = {order: [day_number(label, order) for label in open_] for order in ("dmy", "mdy")}
+    if days["dmy"] == days["mdy"]:
+        return "dmy"
+    if days["dmy"].count(None) != days["mdy"].count(None):
+        return min(days, key=lambda order: days[order].count(None))
+    spans = {order: np.ptp([day for day in found if day is not None]) for order, found in days.items()}
+    usual = "dmy" if "." in open_[0] else usual
+    if usual and spans[usual] <= min(spans.values()):
+        return usual
+    unclear = next(label for label, one, other in zip(open_, *days.values(), strict=True) if one != other)
+    cause = "may have its day or its month first. Say which with --date-order dmy or --date-order mdy."
+    raise sheet.fault(int((codes == labels.index(unclear)).argmax()), column, cause)
+
+
+def count_periods(sheet: Sheet, column: int, midnights: np.ndarray, zone: datetime.tzinfo) -> Stamps:
+    """Times of periods that count from 1 at local midnight. A day's last period tells their length.
+
+    A day of 23 or 25 hours that still ends at 24, 48 or 96 is numbered by the clock instead.
+    """
+    periods = read_numbers(sheet, column)[0]
+    if (odd := ~((periods >= 1) & (periods <= 300) & (periods % 1 == 0))).any():
+        raise sheet.fault(
+            int(odd.argmax()), column, "is not a period of the day, counted from 1. Correct it."
+        )
+    last = pd.Series(periods).groupby(midnights).transform("max")
+    lengths = {hours * 3600 // step: step for step in (3600, 1800, 900, 300) for hours in (23, 24, 25)}
+    whole_days = last.map(lengths).ffill().bfill()
+    hourly = bool(re.search(r"(?i)hour|hora|stunde|^he$", sheet.headers[column]))
+    if whole_days.isna().any() and not hourly:
+        cause = "ends no whole day, so the length of a period is unknown. Give at least one whole day."
+        raise sheet.fault(int(periods.argmax()), column, cause)
+    steps = whole_days.fillna(3600).to_numpy()
+    at_midnight, next_midnight = (local_offsets(midnights + shift, zone)[0] for shift in (0, DAY))
+    by_clock = last.to_numpy() * steps == DAY
+    if (beyond := ~by_clock & (periods * steps > DAY + at_midnight - next_midnight)).any():
+        raise sheet.fault(int(beyond.argmax()), column, f"is past the day's end in {zone}. Check --timezone.")
+    wall = midnights + ((periods - 1) * steps).astype(np.int64)
+    return Stamps(wall, np.where(by_clock, np.nan, at_midnight), steps)

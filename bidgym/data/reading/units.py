@@ -1,0 +1,97 @@
+"""Units in headers and cells, and the way from each to the canonical one."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from bidgym.data.reading.names import base_of
+
+CURRENCY = (
+    "eur|usd|gbp|dkk|nok|sek|chf|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|aud|nzd|cad|jpy|cny|inr|brl|mxn|zar"
+)
+_SYMBOLS = {"€": "eur", "euros": "eur", "euro": "eur", "£": "gbp", "us$": "usd", "$": "usd", "_per_": "/"}
+_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+_BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_LAST_WORDS = re.compile(
+    rf"(?i)[_ ](?:in[_ ])?((?:{CURRENCY}|ct|€|£|\$)(?:[_ /](?:per[_ ])?[km]wh)?"
+    r"|[kmg]w[ht]?|k?w[_/]?m2|m3[_/]?s)$"
+)
+
+
+@dataclass(frozen=True)
+class Unit:
+    text: str
+    quantity: str
+    factor: float = 1.0
+    offset: float = 0.0
+    per_interval: bool = False
+    """An amount in each interval (MWh), which becomes a rate (MW) through the interval's length."""
+    currency: str | None = None
+
+    @property
+    def converts(self) -> bool:
+        return self.factor != 1 or self.offset != 0 or self.per_interval
+
+
+_OTHERS = {
+    r"w/?m2": ("irradiance", 1.0, 0.0, False),
+    r"kw/?m2": ("irradiance", 1e3, 0.0, False),
+    r"wh/m2": ("irradiance", 1.0, 0.0, True),
+    r"kwh/m2": ("irradiance", 1e3, 0.0, True),
+    r"m3/?s|cms|cumecs?": ("flow", 1.0, 0.0, False),
+    r"cfs|ft3/s": ("flow", 0.3048**3, 0.0, False),
+    r"l/s": ("flow", 1e-3, 0.0, False),
+    r"m/s": ("speed", 1.0, 0.0, False),
+    r"km/h": ("speed", 1 / 3.6, 0.0, False),
+    r"mph": ("speed", 0.44704, 0.0, False),
+    r"kn|knots": ("speed", 1852 / 3600, 0.0, False),
+    r"°c|degc": ("temperature", 1.0, 0.0, False),
+    r"°f|degf": ("temperature", 5 / 9, -160 / 9, False),
+    r"k": ("temperature", 1.0, -273.15, False),
+    r"%|p\.?u\.?": ("share", 1.0, 0.0, False),
+}
+_QUANTITIES = {
+    "dni": "irradiance",
+    "ghi": "irradiance",
+    "dhi": "irradiance",
+    "inflow": "flow",
+    "wind_speed": "speed",
+    "temp_air": "temperature",
+}
+CANONICAL_UNITS = {
+    "price": "currency/MWh",
+    "power": "MW",
+    "irradiance": "W/m²",
+    "flow": "m³/s",
+    "speed": "m/s",
+    "temperature": "°C",
+}
+
+
+def quantity_of(name: str) -> str:
+    return "price" if name.startswith("price") else _QUANTITIES.get(base_of(name) or "", "power")
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that `text` spells, if it is one."""
+    key = unicodedata.normalize("NFKC", text).casefold().strip(" []()").replace(" per ", "/").replace("^", "")
+    for symbol, code in _SYMBOLS.items():
+        key = key.replace(symbol, code)
+    key = re.sub(r" ?[_/ ] ?", "/", key.removeprefix("average "))
+    if price := re.fullmatch(rf"(?:({CURRENCY})|(ct|cents?|p|ore|øre|öre)|currency)(?:/([km])wh)?", key):
+        factor = (0.01 if price[2] else 1.0) / _PREFIXES[price[3] or "m"]
+        return Unit(text, "price", factor, currency=price[1] and price[1].upper())
+    if power := re.fullmatch(r"([kmg]|(?=w))w(?:(h)|h/h|t|th|e|el)?", key):
+        return Unit(text, "power", _PREFIXES[power[1]], per_interval=bool(power[2]))
+    return next((Unit(text, *how) for pattern, how in _OTHERS.items() if re.fullmatch(pattern, key)), None)
+
+
+def split_unit(header: str) -> tuple[str, Unit | None]:
+    """A header without its unit, and the unit: `P [kW]`, `Price (EUR/MWh)` or `wind_actual_kw`."""
+    header = unicodedata.normalize("NFKC", header)
+    for match in (*_BRACKETED.finditer(header), *_LAST_WORDS.finditer(header)):
+        if unit := parse_unit(match[1]):
+            return (header[: match.start()] + header[match.end() :]).strip(), unit
+    if unknown := re.search(r"\[([^\]]*[^\]\s-][^\]]*)\]", header):
+        return header.replace(unknown[0], "").strip(), Unit(unknown[1], "unknown")
+    return header, None

@@ -1,0 +1,245 @@
+"""Weather to power. What comes out is modelled, and the defaults here are assumptions.
+
+Equation numbers are those of Sánchez de la Nieta et al., "Optimal Coordinated Wind-Photovoltaic Bidding in
+Electricity Markets". Missing weather gives missing power.
+"""
+
+import importlib
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bidgym.data.table import Table
+from bidgym.errors import InputError, unknown
+
+__all__ = [
+    "WeatherToPower",
+    "add_power",
+    "field_heat",
+    "pv_power",
+    "speed_at_hub",
+    "tilted_pv_power",
+    "turbine_curve",
+    "wind_power",
+    "wind_power_from_cp",
+]
+
+RATED_IRRADIANCE = 1000.0  # W/m²
+AIR_DENSITY = 1.225  # kg/m³
+BETZ_LIMIT = 16 / 27
+POWER_PER_KELVIN = -0.0037
+_RANGES = {
+    **dict.fromkeys(("pv_mw", "wind_mw"), (1e-6, 1e6)),
+    **dict.fromkeys(("hub_height", "measured_height", "rotor_diameter"), (1, 500)),
+    "tilt": (0, 90),
+    "azimuth": (0, 360),
+    "latitude": (-90, 90),
+    "longitude": (-180, 180),
+    "pv_losses": (0, 0.9),
+    "roughness": (1e-5, 0.9),
+    "field_m2": (1, 1e9),
+    "field_efficiency": (0.01, 1),
+}
+_NEEDS = {
+    "pv_mw": ("tilt",),
+    "tilt": ("azimuth",),
+    "wind_mw": ("power_curve", "cp_curve", "turbine", "hub_height"),
+    "cp_curve": ("rotor_diameter",),
+    "rotor_diameter": ("cp_curve",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherToPower:
+    """A plant to model from a table's weather. Each field is also a flag of `bidgym data convert`."""
+
+    pv_mw: float | None = None
+    """Output at 1000 W/m², and the most that the plant gives."""
+    tilt: float | None = None
+    """Degrees from horizontal. With it pvlib models the sun's angle, the cells' heat and losses."""
+    azimuth: float | None = None
+    """Degrees clockwise from north; by default the panels face the equator."""
+    latitude: float | None = None
+    longitude: float | None = None
+    pv_losses: float = 0.14
+    wind_mw: float | None = None
+    power_curve: pd.Series | None = None
+    """Power in any unit by wind speed in m/s; its peak is scaled to `wind_mw`."""
+    cp_curve: pd.Series | None = None
+    """The power coefficient by wind speed, for one turbine of `rotor_diameter` metres."""
+    rotor_diameter: float | None = None
+    turbine: str | None = None
+    """A type in windpowerlib's bundled library, such as `V90/2000`."""
+    hub_height: float | None = None
+    measured_height: float | None = None
+    """Metres above ground of `wind_speed`."""
+    roughness: float = 0.03
+    """The ground's roughness length in metres; the default is open farmland."""
+    field_m2: float | None = None
+    """A solar field's aperture."""
+    field_efficiency: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
+                raise InputError(f"{_flag(name)} must be from {low:g} to {high:g}, not {value:g}.")
+        for needed, users in _NEEDS.items():
+            for user in users:
+                if getattr(self, user) is not None and getattr(self, needed) is None:
+                    raise InputError(f"{_flag(user)} needs {_flag(needed)} as well.")
+        curves = sum(curve is not None for curve in (self.power_curve, self.cp_curve, self.turbine))
+        if self.wind_mw is not None and curves != 1:
+            raise InputError("--wind-mw needs exactly one of --power-curve, --cp-curve and --turbine.")
+        if (self.pv_mw, self.wind_mw, self.field_m2) == (None, None, None):
+            raise InputError("To turn weather into power, give --pv-mw, --wind-mw or --field-m2.")
+
+
+def pv_power(irradiance: ArrayLike, area_m2: float, efficiency: float) -> np.ndarray:
+    """MW from W/m² on the panels: efficiency · area · irradiance (32)."""
+    return np.maximum(np.asarray(irradiance, dtype=float), 0) * area_m2 * efficiency / 1e6
+
+
+def field_heat(dni: ArrayLike, aperture_m2: float, efficiency: float) -> np.ndarray:
+    """MWt from direct normal irradiance, at one efficiency whatever the sun's angle."""
+    return pv_power(dni, aperture_m2, efficiency)
+
+
+def wind_power(speed: ArrayLike, power_curve: pd.Series) -> np.ndarray:
+    """Power in the curve's unit: linear between its points, and zero beyond them (cut-in, cut-out)."""
+    speeds, values = power_curve.index.to_numpy(dtype=float), power_curve.to_numpy(dtype=float)
+    rising = len(speeds) > 1 and (np.diff(speeds) > 0).all() and speeds[0] >= 0 and speeds[-1] < 100
+    if not (rising and np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+        raise InputError(
+            f"{power_curve.name or 'The curve'} needs two or more rising wind speeds in m/s, with values "
+            "that are never negative and not all zero."
+        )
+    return np.interp(np.asarray(speed, dtype=float), speeds, values, left=0, right=0)
+
+
+def wind_power_from_cp(
+    speed: ArrayLike, cp_curve: pd.Series, rotor_diameter: float, air_density: float = AIR_DENSITY
+) -> np.ndarray:
+    """One turbine's MW: ½ · c_p(v) · ρ · A · v³ (31)."""
+    if cp_curve.max() > BETZ_LIMIT:
+        raise InputError(
+            f"{cp_curve.name or 'The curve'} has a power coefficient of {cp_curve.max():g}, above Betz's "
+            f"limit of {BETZ_LIMIT:.3f}. Give fractions, or pass a curve of power as --power-curve."
+        )
+    swept = math.pi * rotor_diameter**2 / 4
+    return 0.5 * wind_power(speed, cp_curve) * air_density * swept * np.asarray(speed, dtype=float) ** 3 / 1e6
+
+
+def speed_at_hub(speed: ArrayLike, measured_height: float, hub_height: float, roughness: float) -> np.ndarray:
+    """Wind speed at another height, by windpowerlib's logarithmic profile."""
+    profile = _optional("windpowerlib", "--hub-height").wind_speed.logarithmic_profile
+    return profile(np.asarray(speed, dtype=float), measured_height, hub_height, roughness)
+
+
+def turbine_curve(turbine: str) -> pd.Series:
+    """A turbine type's MW by wind speed, from the table that windpowerlib ships. Nothing is downloaded."""
+    folder = Path(_optional("windpowerlib", "--turbine").__file__).parent
+    curves = pd.read_csv(folder / "oedb" / "power_curves.csv", index_col=0)
+    if turbine not in curves.index:
+        raise unknown("--turbine", turbine, sorted(curves.index))
+    return curves.loc[turbine].dropna().rename(index=float) / 1e6
+
+
+def tilted_pv_power(weather: pd.DataFrame, step_minutes: int, plant: WeatherToPower) -> np.ndarray:
+    """MW of fixed panels by pvlib: Hay-Davies sky, Faiman cell temperature, PVWatts power, then losses.
+
+    `weather` has `ghi`, and may have `dni` and `dhi` (else by Erbs), `temp_air` and `wind_speed`.
+    """
+    if plant.latitude is None or plant.longitude is None or plant.pv_mw is None:
+        raise InputError("--tilt needs the site: give --latitude and --longitude.")
+    pvlib = _optional("pvlib", "--tilt")
+    middles = weather.index + pd.Timedelta(minutes=step_minutes / 2)
+    sun = pvlib.solarposition.get_solarposition(middles, plant.latitude, plant.longitude)
+    zenith, days = sun["apparent_zenith"].to_numpy(), middles.dayofyear.to_numpy()
+    light = {
+        name: weather[name].clip(lower=0).to_numpy() for name in ("ghi", "dni", "dhi") if name in weather
+    }
+    if len(light) < 3:
+        split = pvlib.irradiance.erbs(light["ghi"], zenith, days)
+        light |= {"dni": split["dni"], "dhi": split["dhi"]}
+    facing = plant.azimuth if plant.azimuth is not None else 180 if plant.latitude >= 0 else 0
+    above_air = pvlib.irradiance.get_extra_radiation(days)
+    on_panel = pvlib.irradiance.get_total_irradiance(
+        plant.tilt, facing, zenith, sun["azimuth"].to_numpy(), **light, dni_extra=above_air, model="haydavies"
+    )["poa_global"]
+    cell = 25.0
+    if "temp_air" in weather:
+        breeze = weather["wind_speed"].to_numpy() if "wind_speed" in weather else 1.0
+        cell = pvlib.temperature.faiman(on_panel, weather["temp_air"].to_numpy(), breeze)
+    power = pvlib.pvsystem.pvwatts_dc(on_panel, cell, plant.pv_mw, POWER_PER_KELVIN) * (1 - plant.pv_losses)
+    return np.clip(power, 0, plant.pv_mw)
+
+
+def add_power(table: Table, plant: WeatherToPower) -> Table:
+    """The table with `solar_actual`, `wind_actual` or `solar_heat` modelled, and a note on each."""
+    made = {}
+    if plant.pv_mw is not None:
+        made["solar_actual"] = _solar(table, plant, plant.pv_mw)
+    if plant.wind_mw is not None:
+        made["wind_actual"] = _wind(table, plant, plant.wind_mw)
+    if plant.field_m2 is not None:
+        heat = field_heat(_column(table, "dni", "--field-m2"), plant.field_m2, plant.field_efficiency)
+        made["solar_heat"] = heat, f"dni on {plant.field_m2:,.0f} m² at {plant.field_efficiency:.0%}"
+    notes = [
+        f"{name} is modelled{', in place of the one read' if name in table.frame else ''}: {how}."
+        for name, (_, how) in made.items()
+    ]
+    frame = table.frame.assign(**{name: np.round(values, 6) for name, (values, _) in made.items()})
+    return replace(table, frame=frame, notes=(*table.notes, *notes))
+
+
+def _solar(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.ndarray, str]:
+    ghi = _column(table, "ghi", "--pv-mw")
+    if plant.tilt is None:
+        power = pv_power(ghi, area_m2=capacity * 1e6 / RATED_IRRADIANCE, efficiency=1)
+        return np.minimum(power, capacity), f"{capacity:g} MW in proportion to ghi, flat and without losses"
+    power = tilted_pv_power(table.frame, table.step_minutes, plant)
+    how = f"{capacity:g} MW tilted {plant.tilt:g}° at {plant.latitude}, {plant.longitude}"
+    cells = "" if "temp_air" in table.frame else ", cells at 25 °C for want of temp_air"
+    return power, f"{how}, with {plant.pv_losses:.0%} losses{cells}"
+
+
+def _wind(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.ndarray, str]:
+    speed, how = _column(table, "wind_speed", "--wind-mw"), "wind_speed taken as at the hub"
+    if plant.hub_height is not None:
+        if plant.measured_height is None:
+            raise InputError("--hub-height needs --measured-height, the height of wind_speed in metres.")
+        speed = speed_at_hub(speed, plant.measured_height, plant.hub_height, plant.roughness)
+        how = f"wind_speed raised from {plant.measured_height:g} to {plant.hub_height:g} m"
+        how += f" over a roughness of {plant.roughness:g} m"
+    elif plant.measured_height is not None:
+        how += f", though it is from {plant.measured_height:g} m (give --hub-height)"
+    if plant.cp_curve is not None and plant.rotor_diameter is not None:
+        power = wind_power_from_cp(speed, plant.cp_curve, plant.rotor_diameter)
+        rated = wind_power_from_cp(plant.cp_curve.index, plant.cp_curve, plant.rotor_diameter).max()
+    else:
+        curve = turbine_curve(plant.turbine) if plant.turbine is not None else plant.power_curve
+        assert curve is not None
+        power, rated = wind_power(speed, curve), curve.max()
+    return np.minimum(power / rated, 1) * capacity, f"{capacity:g} MW without wake losses, {how}"
+
+
+def _column(table: Table, name: str, flag: str) -> np.ndarray:
+    if name not in table.frame:
+        raise InputError(f"{flag} needs a {name} column, and {table.name} has none. Use --map {name}=HEADER.")
+    return table.frame[name].to_numpy()
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _optional(package: str, flag: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise InputError(f"{flag} needs {package}. Install it with: pip install 'bidgym[weather]'") from None
