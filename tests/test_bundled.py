@@ -70,9 +70,7 @@ def test_notes_and_manifest_say_what_a_table_is(name):
     entry = manifest["tables"][name]
     assert 1 <= len(table.notes) <= 2 and "modelled generation" in table.notes[0]
     assert ("composite" in table.notes[0]) == entry["composite"] == (name != "dk1-2021")
-    series = {
-        key: value for file in entry["files"] for key, value in manifest["files"][file]["series"].items()
-    }
+    series = {key: value for file in entry["files"] for key, value in manifest["files"][file]["series"].items()}
     assert set(series) == set(table.frame)
     for column, origin in series.items():
         assert origin["kind"] == ("observed" if column in [*CLEARED, "inflow"] else "modelled")
@@ -155,10 +153,7 @@ def test_the_tables_agree_hour_by_hour(hour):
 
 @pytest.mark.parametrize(
     ("name", "day", "flow", "mean"),
-    [
-        ("dk1-2021-river", 0, 2170, 1780.578082),
-        ("grid-2020", 364, 2960, (366 * 1487.597268 - 2860) / 365),
-    ],
+    [("dk1-2021-river", 0, 2170, 1780.578082), ("grid-2020", 364, 2960, (366 * 1487.597268 - 2860) / 365)],
 )
 def test_inflow_is_a_multiple_of_its_mean_held_over_each_day(name, day, flow, mean):
     days = frame_of(name)["inflow"].to_numpy().reshape(365, -1)
@@ -218,9 +213,7 @@ assert count() == first > 0
 
 def test_the_manifest_covers_every_file_and_licence():
     manifest = load_manifest()
-    stored = {
-        path.relative_to(FOLDER).as_posix() for path in [*FOLDER.glob("*.csv"), *FOLDER.glob("licences/*")]
-    }
+    stored = {path.relative_to(FOLDER).as_posix() for path in [*FOLDER.glob("*.csv"), *FOLDER.glob("licences/*")]}
     assert stored == set(manifest["files"])
     for name, entry in manifest["files"].items():
         assert hashlib.sha256((FOLDER / name).read_bytes()).hexdigest() == entry.pop("sha256")

@@ -3,13 +3,15 @@
 import sys
 
 from bidgym.errors import BidgymError
+from bidgym.progress import show_progress
 
 
 def main() -> None:
     from bidgym.cli.app import app
 
     try:
-        app(prog_name="bidgym")
+        with show_progress():
+            app(prog_name="bidgym")
     except BidgymError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -36,3 +36,25 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     console = Console(width=None if sys.stdout.isatty() else 160)
     console.print(Text(title, style="bold"))
     console.print(table)
+
+
+def number(value: Any, decimals: int | None = None) -> str:
+    """A cell: thousands separated, about four significant digits by default, and a dash for NaN."""
+    if isinstance(value, str | bool):
+        return str(value)
+    if value is None or value != value:
+        return "-"
+    if decimals is None:
+        decimals = (
+            0 if abs(value) >= 1000 or value == int(value) else 1 if abs(value) >= 100 else 2 if abs(value) >= 1 else 3
+        )
+    return f"{value:z,.{decimals}f}"
+
+
+def print_frame(title: str, frame: Any) -> None:
+    """Print a DataFrame, with its index if that is named."""
+    flat = frame.reset_index() if any(frame.index.names) else frame
+    cells = flat.astype(object).to_numpy().tolist()
+    rows = ([number(cell) if isinstance(cell, int | float) else str(cell) for cell in row] for row in cells)
+    print_table(title, [str(name) for name in flat.columns], rows)
+    print()

@@ -1,0 +1,1 @@
+"""Exact optimisation: the MILP builder, constraint blocks, the oracle and stochastic programmes."""

@@ -1,0 +1,16 @@
+"""The constraints of each kind of asset.
+
+A module has `constrain(context, asset) -> AssetBlock`. It may have `shortcut(problem, effort)`, a faster
+way to the same `Optimum` that returns None where it does not apply.
+"""
+
+ASSET_CONSTRAINTS = {
+    "wind": "bidgym.baselines.assets.renewable",
+    "pv": "bidgym.baselines.assets.renewable",
+    "battery": "bidgym.baselines.assets.battery",
+    "csp": "bidgym.baselines.assets.csp",
+    "pumped": "bidgym.baselines.assets.pumped",
+    "hydro": "bidgym.baselines.assets.hydro",
+    "thermal": "bidgym.baselines.assets.thermal",
+    "smelter": "bidgym.baselines.assets.smelter",
+}

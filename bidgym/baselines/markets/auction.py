@@ -1,0 +1,68 @@
+"""Offers of quantities, and imbalance settlement."""
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
+from bidgym.baselines.linear import Linear
+from bidgym.baselines.solver import Solution
+from bidgym.baselines.sorted_offers import solve_by_sorting
+from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
+
+shortcut = solve_by_sorting
+
+
+def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlock:
+    if context.problem.position is not None:
+        position = Linear.of(context.problem.position).broadcast(context.shape)
+        return settle(context, market, position, delivered, lambda solution: [])
+    quantity, position = _offer(context, market)
+    steps = market.period_steps(context.hours)
+
+    def read_offers(solution: Solution) -> list[Curve]:
+        values = solution[quantity][0]
+        return [Curve(values[:, day.start // steps : day.stop // steps]) for day in context.horizon.days]
+
+    return settle(context, market, position, delivered, read_offers)
+
+
+def _offer(context: Context, market: Auction) -> tuple[Linear, Linear]:
+    """Quantities that rise with the price band, and the position that each scenario's price clears."""
+    limits, (scenarios, length) = context.problem.limits, context.shape
+    steps = market.period_steps(context.hours)
+    owners = 1 if context.problem.shared_offers else scenarios
+    quantity = context.model.variable((owners, market.bands, length // steps), limits.min_offer, limits.max_offer)
+    cleared_price = context.series.price.reshape(scenarios, -1, steps).mean(axis=2)
+    band = np.searchsorted(market.offer_prices, cleared_price, side="right")
+    if market.bands > 1:
+        # A band that no scenario reaches copies its nearest neighbour that one does.
+        upper = np.arange(1, market.bands)[:, None]
+        free = (upper > band.min(axis=0)) & (upper <= band.max(axis=0))
+        context.model.between(
+            "offers rise with price", quantity[:, 1:] - quantity[:, :-1], 0, np.where(free, np.inf, 0)
+        )
+    period = np.arange(length) // steps
+    return quantity, quantity[np.arange(scenarios)[:, None] % owners, band[:, period], period]
+
+
+def settle(
+    context: Context, market: Auction, position: Linear, delivered: Linear, read_offers: ReadOffers
+) -> MarketBlock:
+    """price · position + surplus price · surplus − shortfall price · shortfall, (21) and (25)-(30) of wind-pv.
+
+    A binary keeps surplus and shortfall apart only where a surplus earns more than a shortfall costs.
+    """
+    model, series, limits = context.model, context.series, context.problem.limits
+    surplus_price, shortfall_price = market.deviation_prices(
+        np, series.price, series.price_surplus, series.price_shortfall
+    )
+    least, most = (context.plant.grid.at_market(np, net) for net in (limits.lowest, limits.highest))
+    widest = max(most - limits.min_offer, limits.max_offer - least)
+    surplus, shortfall = context.variable(0.0, widest), context.variable(0.0, widest)
+    model.equal("the imbalance", surplus - shortfall, delivered - position)
+    inverted = surplus_price > shortfall_price
+    model.exclude("surplus or shortfall", surplus, shortfall, (widest, widest), where=inverted, now=inverted)
+    revenue = series.price * position + surplus_price * surplus - shortfall_price * shortfall
+    if isinstance(market, SinglePrice) and market.price_impact:
+        revenue = revenue - market.price_impact * model.square("the price impact", surplus - shortfall, -widest, widest)
+    details = {"position": position, "surplus": surplus, "shortfall": shortfall}
+    return MarketBlock(revenue * context.hours, read_offers, details)

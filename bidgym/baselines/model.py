@@ -1,0 +1,187 @@
+"""A small builder of sparse mixed-integer linear programmes, which are maximised."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bidgym.baselines.linear import Linear
+
+Shape = tuple[int, ...]
+_OVERLAP = 1e-7
+_FIRST_TANGENTS = 9
+
+
+class Rows(NamedTuple):
+    """A family of constraints, lower ≤ expression ≤ upper."""
+
+    name: str
+    remedy: str
+    """What a user can change if this family cannot hold; empty for laws such as a balance."""
+    expression: Linear
+    lower: np.ndarray
+    upper: np.ndarray
+    numbers: np.ndarray
+
+
+@dataclass
+class Arrays:
+    """Maximise gain · x + offset, with row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    gain: np.ndarray
+    offset: float
+    matrix: sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+
+    def with_fixed(self, columns: np.ndarray, values: np.ndarray) -> "Arrays":
+        lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
+        lower[columns], upper[columns], integer[columns] = values, values, False
+        return replace(self, lower=lower, upper=upper, integer=integer)
+
+
+@dataclass
+class Exclusion:
+    """Pairs of which at most one may be positive, and which of them have a binary so far."""
+
+    name: str
+    first: Linear
+    second: Linear
+    first_limit: np.ndarray
+    second_limit: np.ndarray
+    applies: np.ndarray
+    waiting: np.ndarray
+
+    def broken(self, solution: np.ndarray) -> np.ndarray:
+        overlap = np.minimum(self.first.value(solution), self.second.value(solution))
+        return self.waiting & (overlap > _OVERLAP * np.maximum(self.first_limit, 1.0))
+
+
+class Model:
+    def __init__(self) -> None:
+        self.objective = Linear.of(0.0)
+        self.rows: list[Rows] = []
+        self.exclusions: list[Exclusion] = []
+        self.refiners: list[Callable[[np.ndarray], bool]] = []
+        """Each sees a solution, and says whether it added rows that tighten a relaxation around it."""
+        self.columns = self.row_count = 0
+        self.blocks: list[np.ndarray] = []
+        """The column numbers of each array of variables."""
+        self._lower: list[np.ndarray] = []
+        self._upper: list[np.ndarray] = []
+        self._integer: list[np.ndarray] = []
+
+    def variable(self, shape: Shape, lower: Any = 0.0, upper: Any = np.inf, *, integer: bool = False) -> Linear:
+        """New variables. A bound may be numbers or an expression."""
+        index = np.arange(self.columns, self.columns + int(np.prod(shape))).reshape(shape)
+        self.columns += index.size
+        self.blocks.append(index)
+        self._integer.append(np.full(index.size, integer))
+        created = Linear(index[..., None], np.ones((*shape, 1)), np.zeros(shape))
+        for bound, bounds, sign in ((lower, self._lower, -1.0), (upper, self._upper, 1.0)):
+            if isinstance(bound, Linear) and bound.index.size:
+                self.at_most("a variable's bound", sign * created, sign * bound)
+                bound = sign * np.inf
+            bounds.append(np.full(shape, bound.constant if isinstance(bound, Linear) else bound, float).ravel())
+        return created
+
+    def binary(self, shape: Shape) -> Linear:
+        return self.variable(shape, 0.0, 1.0, integer=True)
+
+    def between(self, name: str, expression: Any, lower: Any, upper: Any, remedy: str = "") -> Rows:
+        expression = Linear.of(expression)
+        shape = expression.shape
+        numbers = np.arange(self.row_count, self.row_count + expression.constant.size).reshape(shape)
+        self.row_count += numbers.size
+        bounds = (np.full(shape, bound, float) - expression.constant for bound in (lower, upper))
+        self.rows.append(Rows(name, remedy, expression, next(bounds), next(bounds), numbers))
+        return self.rows[-1]
+
+    def at_most(self, name: str, smaller: Any, larger: Any, remedy: str = "") -> Rows:
+        return self.between(name, smaller - larger, -np.inf, 0.0, remedy)
+
+    def equal(self, name: str, left: Any, right: Any, remedy: str = "") -> Rows:
+        return self.between(name, left - right, 0.0, 0.0, remedy)
+
+    def positive_part(self, name: str, expression: Linear) -> Linear:
+        """max(expression, 0), for a term that the objective wants small."""
+        part = self.variable(expression.shape)
+        self.at_most(name, expression, part)
+        return part
+
+    def exclude(
+        self, name: str, first: Linear, second: Linear, limits: tuple[Any, Any], where: Any = True, now: Any = False
+    ) -> None:
+        """Two arrays of variables are never both positive in the entries `where`. `limits` are their bounds.
+
+        Binaries are added only once a solution needs them, except in the entries marked `now`.
+        """
+        first_limit, second_limit = (np.full(first.shape, limit, float) for limit in limits)
+        applies = np.full(first.shape, where)
+        self.exclusions.append(Exclusion(name, first, second, first_limit, second_limit, applies, applies))
+        self.enforce(self.exclusions[-1], now)
+
+    def enforce(self, exclusion: Exclusion, where: Any) -> None:
+        """Give the chosen entries of an exclusion their binaries."""
+        chosen = exclusion.waiting & where
+        if chosen.any():
+            first_is_on = self.binary((int(chosen.sum()),))
+            self.at_most(exclusion.name, exclusion.first[chosen], exclusion.first_limit[chosen] * first_is_on)
+            self.at_most(exclusion.name, exclusion.second[chosen], exclusion.second_limit[chosen] * (1 - first_is_on))
+            exclusion.waiting = exclusion.waiting & ~chosen
+
+    def square(self, name: str, expression: Linear, lower: Any, upper: Any, tolerance: float = 1e-9) -> Linear:
+        """expression², for a term that the objective wants small, on a range that `expression` stays in.
+
+        It is held up by tangents, so it never overstates. More are added until it is short by no more
+        than `tolerance` × the range squared.
+        """
+        square = self.variable(expression.shape)
+        allowed = tolerance * (np.asarray(upper) - lower) ** 2 + 1e-7
+
+        def add_tangents(point: np.ndarray, where: Any) -> None:
+            self.at_most(name, (2 * point * expression - point**2)[where], square[where])
+
+        def refine(solution: np.ndarray) -> bool:
+            point = expression.value(solution)
+            short = point**2 - square.value(solution) > allowed
+            if short.any():
+                add_tangents(point, short)
+            return bool(short.any())
+
+        for share in np.linspace(0, 1, _FIRST_TANGENTS):
+            add_tangents(np.full(expression.shape, lower + share * (np.asarray(upper) - lower)), ...)
+        self.refiners.append(refine)
+        return square
+
+    def maximise(self, gain: Any) -> None:
+        """Add every entry of `gain` to the objective."""
+        self.objective = self.objective + Linear.of(gain).sum()
+
+    def gain_vector(self, expression: Linear) -> np.ndarray:
+        return np.bincount(expression.index.ravel(), expression.weight.ravel(), self.columns).astype(float)
+
+    def arrays(self) -> Arrays:
+        def joined(parts: Any, kind: type = float) -> np.ndarray:
+            return np.concatenate([np.empty(0, kind), *(np.ravel(part) for part in parts)])
+
+        row_numbers = joined((np.repeat(rows.numbers, rows.expression.index.shape[-1]) for rows in self.rows), int)
+        columns = joined((rows.expression.index for rows in self.rows), int)
+        weights = joined(rows.expression.weight for rows in self.rows)
+        matrix = sparse.csr_array((weights, (row_numbers, columns)), shape=(self.row_count, self.columns))
+        matrix.eliminate_zeros()
+        return Arrays(
+            self.gain_vector(self.objective),
+            float(self.objective.constant),
+            matrix,
+            joined(rows.lower for rows in self.rows),
+            joined(rows.upper for rows in self.rows),
+            joined(self._lower),
+            joined(self._upper),
+            joined(self._integer, bool),
+        )

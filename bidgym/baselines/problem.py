@@ -1,0 +1,66 @@
+"""What is to be optimised, and what comes back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bidgym.baselines.solver import relative_gap, status_of
+from bidgym.data.horizon import Horizon
+from bidgym.envs.assets.base import State
+from bidgym.envs.grid import Limits
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.ops import SCALAR
+from bidgym.envs.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    plant: Plant
+    horizon: Horizon
+    ending: Literal["hard", "priced", "open"] = "hard"
+    """`hard`: the papers' form, with no violation allowed. `priced`: an episode as the environment scores it.
+    `open`: priced too, but the episode goes on, so stored energy has a value in place of the end rule."""
+    start: dict[str, State] | None = None
+    """By asset; the plant's initial state by default."""
+    shared_offers: bool = True
+    """One offer for all scenarios. Otherwise they are separate days, such as representative ones."""
+    position: np.ndarray | None = None
+    """MW already sold in each step, so that only dispatch is left to decide."""
+    like: Offer | None = None
+    """An offer whose discrete choices, such as firm periods, are kept."""
+    relaxed: bool = False
+    """On/off decisions of assets are continuous: for planning over scenarios, never for an oracle."""
+
+    @cached_property
+    def limits(self) -> Limits:
+        return self.plant.limits(SCALAR)
+
+    @cached_property
+    def initial(self) -> dict[str, State]:
+        return self.start or self.plant.initial_state(self.horizon.hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    objective: float
+    """Expected profit in the model."""
+    bound: float
+    """Proven: nothing earns more."""
+    offers: list[Offer]
+    """One for each day; without shared offers, those of the first scenario."""
+    setpoints: dict[str, tuple[np.ndarray, ...]]
+    """By asset, each of shape (scenarios, steps)."""
+    timed_out: bool = False
+    details: dict[str, np.ndarray] = field(default_factory=dict)
+    """The model's own quantities, such as `battery.charge`."""
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `within_gap` or `time_limit`."""
+        return status_of(self.objective, self.bound, self.timed_out)

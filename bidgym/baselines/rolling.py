@@ -1,0 +1,84 @@
+"""A day's dispatch model, built once and solved again at every step with new vectors."""
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.programme import build
+from bidgym.baselines.solver import Effort
+from bidgym.baselines.warm import WarmSolver
+from bidgym.envs.assets.base import Setpoints, State
+from bidgym.envs.assets.renewable import Renewable
+
+
+class RollingDispatch:
+    """Steps that have passed are pinned, and the observed state is cut in at the current one.
+
+    The model keeps only the binaries it starts with. A set point that the relaxation gets wrong is
+    projected by the plant, and the next solve starts from the true state.
+    """
+
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self.context = context = Context(problem, rolling=True)
+        self.programme = build(context)
+        self.solver = WarmSolver(context.model.arrays(), effort.seconds, effort.gap)
+        self.base_gain = self.solver.arrays.gain.copy()
+        self.by_step = np.vstack([block for block in context.model.blocks if block.shape == context.shape])
+        self.rows_by_step = np.vstack(
+            [rows.numbers for rows in context.model.rows if rows.numbers.shape == context.shape]
+        )
+        self.values: np.ndarray | None = None
+
+    def solve(
+        self,
+        step: int,
+        state: dict[str, State],
+        resources: dict[str, np.ndarray],
+        prices: tuple[np.ndarray, np.ndarray],
+    ) -> dict[str, Setpoints] | None:
+        """This step's set points, or None if the solver fails. Arrays run from this step to midnight.
+
+        Call it for step 0, then 1, and so on.
+        """
+        if self.values is not None:
+            self._pin_past(step, state)
+        self._set_resources(step, resources)
+        self._set_imbalance_prices(step, *prices)
+        self.values = values = self.solver.solve()
+        if values is None:
+            return None
+        blocks = self.context.blocks.items()
+        return {name: tuple(float(each[0, step].value(values)) for each in block.setpoints) for name, block in blocks}
+
+    def _pin_past(self, step: int, state: dict[str, State]) -> None:
+        assert self.values is not None
+        past = self.by_step[:, step - 1]
+        self.solver.set_bounds(past, self.values[past], self.values[past])
+        self.solver.set_row_bounds(self.rows_by_step[:, step - 1], -np.inf, np.inf)
+        for link in self.context.links:
+            observed = getattr(state[link.part], link.field)
+            self.solver.set_bounds(link.columns[step], observed, observed)
+            self.solver.set_row_bounds(link.rows[step], -np.inf, np.inf)
+
+    def _set_resources(self, step: int, resources: dict[str, np.ndarray]) -> None:
+        context, values = self.context, dict(resources)
+        for asset in context.plant.assets:
+            if isinstance(asset, Renewable):
+                forecast = context.forecast[asset.name][0, step:]
+                low, high = asset.output_range(np, resources[asset.name], forecast, context.plant.grid.curtailment)
+                values |= {f"{asset.name}.low": low, f"{asset.name}.high": high}
+        for key, expression in context.inputs.items():
+            self.solver.set_bounds(expression.index[0, step:, 0], values[key], values[key])
+
+    def _set_imbalance_prices(self, step: int, surplus: np.ndarray, shortfall: np.ndarray) -> None:
+        context, details = self.context, self.programme.market.details
+        if context.plant.needs.imbalance == "none":
+            return
+        gain = self.base_gain.copy()
+        gain[details["surplus"].index[0, step:, 0]] += (
+            surplus - context.series.price_surplus[0, step:]
+        ) * context.hours
+        gain[details["shortfall"].index[0, step:, 0]] -= (
+            shortfall - context.series.price_shortfall[0, step:]
+        ) * context.hours
+        self.solver.set_gain(gain)

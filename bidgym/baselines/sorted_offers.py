@@ -1,0 +1,113 @@
+"""The exact best offers of a plant without storage, by sorting and running sums.
+
+Hours are independent, and a scenario's profit, with the best curtailment, is piecewise linear in the
+offer. So an optimum lies at an end of the range or at a kink. The kinks are the outputs at which one
+more asset is used up, in merit order; or, where a surplus earns more than a shortfall costs, the one
+offer at which going long and going short earn the same.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.solver import Effort
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.auction import Auction, Curve
+
+
+class Supply(NamedTuple):
+    """Arrays with (steps, scenarios) last. Money is for an hour, and power is at the market."""
+
+    outputs: np.ndarray
+    """Total output with none, one, ... all of the assets uncurtailed."""
+    unit_costs: np.ndarray
+    """Between one of those outputs and the next."""
+
+    def economic(self, price: np.ndarray) -> np.ndarray:
+        """The output that pays best at this price."""
+        return self.outputs[0] + (np.diff(self.outputs, axis=0) * (self.unit_costs <= price)).sum(axis=0)
+
+    def extra(self, output: np.ndarray) -> np.ndarray:
+        """What each asset gives above its least."""
+        return np.clip(output, self.outputs[:-1], self.outputs[1:]) - self.outputs[:-1]
+
+    def cost(self, output: np.ndarray) -> np.ndarray:
+        return (self.unit_costs * self.extra(output)).sum(axis=0)
+
+
+def _applies(problem: Problem) -> bool:
+    market = problem.plant.market
+    return (
+        all(isinstance(asset, Renewable) and not asset.price_premium for asset in problem.plant.assets)
+        and isinstance(market, Auction)
+        and market.offer_size(1, problem.horizon.hours) == market.bands == 1
+        and not getattr(market, "price_impact", 0)
+        and problem.position is None
+        and problem.shared_offers
+    )
+
+
+def solve_by_sorting(problem: Problem, effort: Effort) -> Optimum | None:
+    if not _applies(problem):
+        return None
+    plant, horizon, limits = problem.plant, problem.horizon, problem.limits
+    series = horizon.series.map(lambda values: np.ascontiguousarray(values.T))
+    actual, forecast, kept = (plant.in_units(series.actual), plant.in_units(series.forecast), 1 - plant.grid.loss)
+    assets = [plant[plant.assets[number].name] for number in plant.order]
+    ranges = [
+        asset.output_range(np, actual[asset.name], forecast[asset.name], plant.grid.curtailment) for asset in assets
+    ]
+    least = sum((low for low, _ in ranges), np.zeros_like(series.price))
+    if least.max() > limits.highest:
+        return None
+    outputs = np.minimum(np.cumsum([least, *(high - low for low, high in ranges)], axis=0), limits.highest)
+    supply = Supply(outputs * kept, np.array([asset.unit_cost(0.0) / kept for asset in assets])[:, None, None])
+    prices = plant.market.deviation_prices(np, series.price, series.price_surplus, series.price_shortfall)
+
+    offer = _best_offers(supply, series.price, *prices, horizon.probability, limits.max_offer)
+    output, earned = _best_outputs(supply, offer[:, None], *prices)
+    profit = series.price * offer[:, None] + earned
+    setpoints: dict[str, tuple[np.ndarray, ...]] = {}
+    for asset, (low, high), extra in zip(assets, ranges, supply.extra(output), strict=True):
+        profit -= asset.unit_cost(0.0) * low + asset.curtailment_cost * high
+        setpoints[asset.name] = ((low + extra / kept).T,)
+    objective = float(profit.sum(axis=0) @ horizon.probability) * horizon.hours
+    return Optimum(objective, objective, [Curve(offer[None, day]) for day in horizon.days], setpoints)
+
+
+def _best_offers(
+    supply: Supply, price: np.ndarray, surplus: np.ndarray, shortfall: np.ndarray, probability: np.ndarray, most: float
+) -> np.ndarray:
+    # What a scenario gives up for one more MW offered: below all outputs, between each two, above all.
+    given_up = np.stack([surplus, *np.clip(supply.unit_costs, surplus, shortfall), shortfall])
+    kinks, bends = supply.outputs.copy(), -np.diff(given_up, axis=0)
+    if (inverted := surplus > shortfall).any():
+        long, short = (at * supply.economic(at) - supply.cost(supply.economic(at)) for at in (surplus, shortfall))
+        kinks[0][inverted] = (long - short)[inverted] / (surplus - shortfall)[inverted]
+    steps = len(price)
+    kinks = np.hstack([np.zeros((steps, 1)), *np.clip(kinks, 0, most), np.full((steps, 1), most)])
+    first_slope = (price - surplus) @ probability
+    bends = np.hstack([first_slope[:, None], *(bends * probability), np.zeros((steps, 1))])
+    order = np.argsort(kinks, axis=1)
+    kinks, slopes = (np.take_along_axis(kinks, order, 1), np.cumsum(np.take_along_axis(bends, order, 1), axis=1))
+    gain = np.pad(np.cumsum(slopes[:, :-1] * np.diff(kinks, axis=1), axis=1), ((0, 0), (1, 0)))
+    # Among equally good offers, take the one nearest the expected output.
+    ties = gain >= gain.max(axis=1, keepdims=True) - 1e-9
+    distance = np.abs(kinks - (supply.economic(price) @ probability)[:, None])
+    return kinks[np.arange(steps), np.where(ties, distance, np.inf).argmin(axis=1)]
+
+
+def _best_outputs(
+    supply: Supply, offer: np.ndarray, surplus: np.ndarray, shortfall: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each scenario's output, and its settlement less cost."""
+
+    def earned(output: np.ndarray) -> np.ndarray:
+        return (output - offer) * np.where(output > offer, surplus, shortfall) - supply.cost(output)
+
+    long, short = supply.economic(surplus), supply.economic(shortfall)
+    output = np.clip(offer, long, short)
+    if (inverted := surplus > shortfall).any():
+        output = np.where(inverted & (earned(long) > earned(short)), long, output)
+    return output, earned(output)

@@ -1,0 +1,68 @@
+"""A model that stays in HiGHS, so that a solve after a change of vectors starts from the last basis."""
+
+import highspy
+import numpy as np
+
+from bidgym.baselines.highs import is_feasible
+from bidgym.baselines.model import Arrays
+
+
+class WarmSolver:
+    """`arrays` is changed in place, and always describes what HiGHS holds."""
+
+    def __init__(self, arrays: Arrays, seconds: float = np.inf, gap: float = 1e-7) -> None:
+        self.arrays, self._seconds = arrays, seconds
+        self.highs = highs = highspy.Highs()
+        for option, value in {"output_flag": False, "mip_rel_gap": gap}.items():
+            highs.setOptionValue(option, value)
+        matrix = arrays.matrix
+        highs.addVars(len(arrays.lower), arrays.lower, arrays.upper)
+        highs.addRows(
+            matrix.shape[0],
+            arrays.row_lower,
+            arrays.row_upper,
+            matrix.nnz,
+            matrix.indptr[:-1],
+            matrix.indices,
+            matrix.data,
+        )
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self.set_gain(arrays.gain)
+        integer = np.flatnonzero(arrays.integer).astype(np.int32)
+        highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), np.uint8))
+
+    def set_gain(self, gain: np.ndarray) -> None:
+        self.arrays.gain = gain
+        self.highs.changeColsCost(len(gain), np.arange(len(gain), dtype=np.int32), gain)
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> None:
+        arrays = self.arrays
+        arrays.lower[columns], arrays.upper[columns] = lower, upper
+        columns = np.ravel(columns).astype(np.int32)
+        self.highs.changeColsBounds(len(columns), columns, arrays.lower[columns], arrays.upper[columns])
+
+    def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> None:
+        arrays = self.arrays
+        arrays.row_lower[rows], arrays.row_upper[rows] = lower, upper
+        for row in np.ravel(rows).tolist():
+            self.highs.changeRowBounds(row, arrays.row_lower[row], arrays.row_upper[row])
+
+    def run(self) -> bool:
+        """Solve, and say whether HiGHS calls it optimal. Nothing is verified: see `solve`."""
+        # HiGHS counts its time limit over the life of the object.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + self._seconds)
+        self.highs.run()
+        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    @property
+    def objective(self) -> float:
+        return float(self.highs.getObjectiveValue()) + self.arrays.offset
+
+    def solve(self) -> np.ndarray | None:
+        """A solution that was checked against the constraints, or None."""
+        optimal = self.run()
+        solution = self.highs.getSolution()
+        if not (optimal or self.arrays.integer.any()) or not solution.value_valid:
+            return None
+        values = np.array(solution.col_value)
+        return values if is_feasible(self.arrays, values) else None

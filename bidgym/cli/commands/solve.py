@@ -1,0 +1,73 @@
+"""`bidgym solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, with_options
+from bidgym.cli.output import Json, number, print_frame, print_json, print_notes, print_table
+from bidgym.errors import InputError
+
+_SHOWN_INTERVALS = 48
+
+
+def _risk(text: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel="With scenarios")
+
+
+@with_options(TABLE)
+def command(
+    system: System,
+    data: Data = None,
+    settings: Settings = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule as CSV.")] = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds, after which the best schedule so far is given.")] = 300,
+    gap: Annotated[float, typer.Option(help="The relative gap at which to stop.")] = 1e-7,
+    literal: Annotated[bool, typer.Option("--literal", help="Solve the whole MILP, with no shortcut.")] = False,
+    cvar_weight: Annotated[float, _risk("The weight on CVaR, from 0 to below 1.")] = 0.0,
+    cvar_tail: Annotated[float, _risk("The share of outcomes that CVaR averages.")] = 0.05,
+    frontier: Annotated[bool, _risk("Show expected profit against CVaR.", "--frontier")] = False,
+    information: Annotated[
+        bool, _risk("Value the stochastic solution and perfect information.", "--information")
+    ] = False,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Find the optimum over a file's whole horizon, and replay it."""
+    from bidgym.experiments.solving import solve
+    from bidgym.files import write_csv
+
+    if not data:
+        raise InputError("solve needs a table. Give it with --data FILE.")
+    options |= {"time_limit": time_limit, "gap": gap, "literal": literal, "cvar_weight": cvar_weight}
+    options |= {"cvar_tail": cvar_tail, "frontier": frontier, "information": information}
+    result = solve(system, data, settings=parse_settings(settings), **options)
+    print_notes(result.notes)
+    if result.status == "time_limit":
+        print_notes([f"The time limit ended the search: this schedule is within {result.gap:.3%} of the optimum."])
+    if out:
+        write_csv(out, result.schedule, index=True)
+    if as_json:
+        print_json(vars(result))
+        return
+    shown = [
+        name
+        for name in result.schedule
+        if name.endswith(".power") or name in ("price_da", "position", "delivered", "stored")
+    ]
+    schedule = result.schedule[shown].head(_SHOWN_INTERVALS)
+    title = f"The first {len(schedule)} of {len(result.schedule)} intervals (--out writes all of them)"
+    print_frame(title, schedule.set_axis(schedule.index.strftime("%Y-%m-%d %H:%M").rename("UTC")))
+    if result.frontier is not None:
+        print_frame("Profit against risk", result.frontier)
+    values = {
+        "objective": result.objective,
+        "bound": result.bound,
+        "replayed": result.replayed,
+        **(result.information or {}),
+    }
+    rows = ((name.replace("_", " "), number(value, 2)) for name, value in values.items())
+    print_table(
+        f"{system}: {result.status.replace('_', ' ')}, in {result.solve_seconds:.2f} s", ("Quantity", "Value"), rows
+    )

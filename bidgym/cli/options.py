@@ -1,0 +1,101 @@
+"""Arguments that several commands share."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import typer
+
+from bidgym.cli import data
+from bidgym.errors import InputError
+
+
+def _episodes(flag: str, text: str, **details: Any) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel="Using the data", show_default=False, **details)
+
+
+System = Annotated[str, typer.Argument(help="A preset's name, or a plant's TOML file.")]
+Data = Annotated[
+    list[str] | None,
+    typer.Option("--data", metavar="FILE", help="A table, an export or a bundled dataset. Several are joined."),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PART.FIELD=VALUE", help="Override a parameter. Repeatable.")
+]
+
+READING: dict[str, Any] = {
+    "timezone": data.Timezone,
+    "where": data.Where,
+    "columns": data.Columns,
+    "date_order": data.DateOrder,
+    "step_minutes": data.StepMinutes,
+    "decimal": data.Decimal,
+    "encoding": data.Encoding,
+    "sheet": data.Sheet,
+    "time_column": data.TimeColumn,
+    "stamps": data.Stamps,
+    "typical_year": data.TypicalYear,
+}
+TABLE = {
+    "rescale": Annotated[bool | None, _episodes("--rescale", "Scale power series to the plant's capacity.")],
+    "gaps": Annotated[
+        str | None,
+        _episodes("--gaps", "Refuse gaps (default), skip their days, or fill short ones.", metavar="error|skip|fill"),
+    ],
+    **READING,
+}
+EPISODES = {
+    "episode_days": Annotated[int | None, _episodes("--episode-days", "Days in an episode; 7 by default.")],
+    "split_by": Annotated[
+        str | None,
+        _episodes("--split-by", "Test every fourth week, or the last quarter.", metavar="weeks|chronological"),
+    ],
+    "test_from": Annotated[str | None, _episodes("--test-from", "The first test day.", metavar="YYYY-MM-DD")],
+    "forecast_error": Annotated[float | None, _episodes("--forecast-error", "Multiply every forecast's error.")],
+    **TABLE,
+}
+
+
+def with_options(flags: Mapping[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add a group of flags to a command, whose `**options` receives those that were given."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            command(**{name: value for name, value in arguments.items() if name not in flags or value is not None})
+
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in flags.items()
+        ]
+        run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+        return run
+
+    return decorate
+
+
+def parse_settings(texts: list[str] | None, flag: str = "--set") -> dict[str, Any]:
+    """`part.field=value` pairs. A value is read as in TOML, or else as text."""
+    settings = {}
+    for text in texts or ():
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes PART.FIELD=VALUE, such as battery.power=50, not {text!r}.")
+        settings[key.strip()] = parse_value(value.strip())
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    if text.lower() in ("true", "false", "none"):
+        return {"true": True, "false": False, "none": None}[text.lower()]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text

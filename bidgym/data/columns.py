@@ -1,0 +1,214 @@
+"""Finding the columns that a plant needs, and scaling them to it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.series import Needs, Resource
+from bidgym.data.table import Table
+from bidgym.errors import InputError
+
+_COLUMNS = {
+    "wind": ("wind_actual", "wind_forecast"),
+    "solar": ("solar_actual", "solar_forecast"),
+    "load": ("load", "load_forecast"),
+    "inflow": ("inflow", "inflow_forecast"),
+    "solar_heat": ("solar_heat", "solar_heat_forecast"),
+    "dni": ("dni", "dni_forecast"),
+}
+_DESIGN_DNI = 1000.0
+_FAR_ABOVE_CAPACITY = 1.2
+CAPPED_KINDS = ("wind", "solar")
+
+
+@dataclass
+class Selection:
+    """The needed columns under the keys `price`, `price_surplus`, `actual.NAME`, `forecast.NAME` and so on."""
+
+    table: Table
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    divisors: dict[str, float] = field(default_factory=dict)
+    """By asset: the column's value that stands for the resource's size."""
+    notes: list[str] = field(default_factory=list)
+
+    def has(self, column: str) -> bool:
+        return column in self.table.frame and bool(self.table.frame[column].notna().any())
+
+    def take(self, key: str, columns: list[str]) -> None:
+        self.values[key] = self.table.frame[columns].to_numpy(float).sum(axis=1)
+        self.sources[key] = " + ".join(columns)
+
+    def suffixed(self, base: str) -> list[str]:
+        found = [name for name in self.table.frame if name.startswith(f"{base}_") and self.has(name)]
+        return [name for name in found if not name.startswith(f"{base}_forecast")]
+
+    def missing(self, column: str, remedy: str) -> InputError:
+        present = ", ".join(name for name in self.table.frame if self.has(name)) or "none"
+        return InputError(f"{self.table.name}: there is no column {column!r} with values (it has: {present}). {remedy}")
+
+
+def select_columns(table: Table, needs: Needs, *, forecasts: bool = True) -> Selection:
+    selection = Selection(table)
+    if needs.flat_price is None:
+        _select_prices(selection, needs, forecasts)
+    else:
+        flat = np.full(len(table.frame), needs.flat_price)
+        selection.values |= {"price": flat, "price_forecast": flat}
+    used = [resource for resource in needs.resources if resource.size > 0]
+    for resource in used:
+        _select_resource(selection, resource, forecasts)
+    for resource in used:
+        selection.divisors[resource.name] = _divisor(selection, resource, used)
+    return selection
+
+
+def _select_prices(selection: Selection, needs: Needs, forecasts: bool) -> None:
+    suffix = f"_{needs.zone}" if needs.zone else ""
+    if not suffix and not selection.has("price_da") and len(zonal := selection.suffixed("price_da")) == 1:
+        suffix = zonal[0].removeprefix("price_da")
+        selection.notes.append(f"The day-ahead price is read from {zonal[0]}.")
+
+    def named(base: str) -> str | None:
+        return next((name for name in (base + suffix, base) if selection.has(name)), None)
+
+    if not (price := named("price_da")):
+        remedy = "Add it, name another with --map, or choose a zone's price with --set market.zone=ZONE."
+        raise selection.missing(f"price_da{suffix}", remedy)
+    selection.take("price", [price])
+    if forecasts and (forecast := named("price_da_forecast")):
+        selection.take("price_forecast", [forecast])
+    _select_imbalance(selection, needs, named("price_rt"), named("price_surplus"), named("price_shortfall"))
+
+
+def _select_imbalance(
+    selection: Selection, needs: Needs, real_time: str | None, surplus: str | None, shortfall: str | None
+) -> None:
+    if needs.imbalance == "none":
+        return
+    if needs.imbalance != "dual" and real_time:
+        surplus = shortfall = real_time
+    if not surplus and not shortfall:
+        return
+    if not surplus or not shortfall:
+        absent = "price_shortfall" if surplus else "price_surplus"
+        raise selection.missing(absent, "Give both imbalance prices, or neither.")
+    selection.take("price_surplus", [surplus])
+    selection.take("price_shortfall", [shortfall])
+    differ = np.abs(selection.values["price_surplus"] - selection.values["price_shortfall"]) > 1e-9
+    if needs.imbalance != "dual" and differ.any():
+        raise InputError(
+            f"{selection.table.name}: {surplus} and {shortfall} differ at "
+            f"{stamp(selection.table.frame.index[differ.argmax()])}, but this market has one imbalance "
+            "price. Give it as price_rt, or use --set market.kind=dual."
+        )
+
+
+def _select_resource(selection: Selection, resource: Resource, forecasts: bool) -> None:
+    for kind in (resource.kind, "dni") if resource.kind == "solar_heat" else (resource.kind,):
+        actual, forecast = _COLUMNS[kind]
+        if suffixes := _find_suffixes(selection, resource, actual):
+            selection.take(f"actual.{resource.name}", [actual + suffix for suffix in suffixes])
+            if forecasts and all(selection.has(forecast + suffix) for suffix in suffixes):
+                selection.take(f"forecast.{resource.name}", [forecast + suffix for suffix in suffixes])
+            return
+    wanted = _COLUMNS[resource.kind][0] + (f"_{resource.zone}" if resource.zone else "")
+    remedy = f"{resource.name!r} needs it: add it{' or dni' * (resource.kind == 'solar_heat')}"
+    if resource.kind in CAPPED_KINDS:
+        remedy += f", or leave that asset out with --set {resource.name}.capacity=0"
+    raise selection.missing(wanted, f"{remedy}.")
+
+
+def _find_suffixes(selection: Selection, resource: Resource, base: str) -> list[str]:
+    candidates = [f"_{resource.zone}"] if resource.zone else [f"_{resource.name}", ""]
+    for suffix in candidates:
+        if selection.has(base + suffix):
+            return [suffix]
+    if resource.zone:
+        return []
+    zonal = selection.suffixed(base)
+    if len(zonal) > 1 and resource.kind == "solar_heat":
+        raise selection.missing(base, f"Choose one with --set {resource.name}.zone=ZONE.")
+    if zonal:
+        selection.notes.append(f"{resource.name} reads {' + '.join(zonal)}.")
+    return [name.removeprefix(base) for name in zonal]
+
+
+def _divisor(selection: Selection, resource: Resource, resources: list[Resource]) -> float:
+    source = selection.sources[f"actual.{resource.name}"]
+    if resource.kind == "solar_heat":
+        return _DESIGN_DNI if source.startswith("dni") else resource.size
+    if selection.table.per_unit:
+        return 1.0
+    # Assets that read one column share it in proportion to their sizes.
+    return sum(other.size for other in resources if selection.sources[f"actual.{other.name}"] == source)
+
+
+def scale_resources(selection: Selection, needs: Needs, rescale_on: np.ndarray | None) -> None:
+    """Turn each resource into multiples of its size. `rescale_on` marks the rows that set a new scale."""
+    for resource in needs.resources:
+        actual, forecast = f"actual.{resource.name}", f"forecast.{resource.name}"
+        if actual not in selection.values:
+            selection.values[actual] = selection.values[forecast] = np.zeros(len(selection.table.frame))
+            continue
+        divisor = selection.divisors[resource.name]
+        if rescale_on is not None and resource.kind != "solar_heat":
+            divisor = _new_scale(selection, resource, selection.values[actual][rescale_on])
+        for key in {actual, forecast} & selection.values.keys():
+            if rescale_on is None and resource.kind != "solar_heat":
+                _refuse_oversize(selection, key, resource, divisor)
+            selection.values[key] = _within_range(selection, key, resource, selection.values[key] / divisor)
+
+
+def _new_scale(selection: Selection, resource: Resource, values: np.ndarray) -> float:
+    name, level = ("mean", np.nanmean(values)) if resource.kind == "inflow" else ("peak", np.nanmax(values))
+    source = selection.sources[f"actual.{resource.name}"]
+    if not level > 0:
+        raise InputError(f"{selection.table.name}: {source} is never above 0, so it cannot be rescaled.")
+    selection.notes.append(
+        f"{source} is rescaled: its {name} of {level:,.6g} becomes {resource.size:,.6g} for {resource.name}."
+    )
+    return float(level)
+
+
+def _refuse_oversize(selection: Selection, key: str, resource: Resource, divisor: float) -> None:
+    values = selection.values[key]
+    if resource.kind == "inflow" or not np.nanmax(values) > _FAR_ABOVE_CAPACITY * divisor:
+        return
+    raise InputError(
+        f"{selection.table.name}: {selection.sources[key]} reaches {np.nanmax(values):,.6g} MW at "
+        f"{stamp(selection.table.frame.index[np.nanargmax(values)])}, far above the plant's {divisor:,.6g} MW. "
+        f"Pass --rescale (rescale=True) to scale it to the plant, or raise the size of {resource.name!r}."
+    )
+
+
+def _within_range(selection: Selection, key: str, resource: Resource, values: np.ndarray) -> np.ndarray:
+    ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
+    source = selection.sources[key]
+    if below := int((values < 0).sum()):
+        selection.notes.append(f"{source}: {below} negative values count as 0.")
+    if above := int((values > ceiling + 1e-9).sum()):
+        selection.notes.append(f"{source}: {above} values above capacity count as the capacity.")
+    return np.clip(values, 0.0, ceiling)
+
+
+def add_imbalance_fallback(selection: Selection, needs: Needs) -> None:
+    """Stand in for missing imbalance prices. The spread is a penalty at negative prices too."""
+    if "price_surplus" in selection.values:
+        return
+    price = selection.values["price"]
+    spread = np.zeros_like(price)
+    if needs.imbalance in ("dual", "single"):
+        spread = needs.fallback_spread * np.maximum(np.abs(price), 1.0)
+        selection.notes.append(
+            f"No imbalance prices: a deviation loses {needs.fallback_spread:.0%} of the day-ahead price's "
+            "magnitude (market.fallback_spread)."
+        )
+    elif needs.imbalance == "real-time":
+        selection.notes.append("No price_rt: deviations settle at the day-ahead price, plus the penalty.")
+    selection.values |= {"price_surplus": price - spread, "price_shortfall": price + spread}
+
+
+def stamp(time: pd.Timestamp) -> str:
+    return time.strftime("%Y-%m-%d %H:%M UTC")

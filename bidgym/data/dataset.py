@@ -1,0 +1,174 @@
+"""From a table to a plant's training and test episodes."""
+
+import math
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data import forecasts
+from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback, scale_resources, select_columns
+from bidgym.data.episodes import Dataset, Episodes
+from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
+from bidgym.data.series import Needs, Series
+from bidgym.data.table import Table
+from bidgym.errors import InputError, unknown
+
+SPLIT_RULES = ("weeks", "chronological")
+_TEST_EVERY = 4
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """How a table becomes episodes."""
+
+    rescale: bool = False
+    """Scale power so that its peak on the training days is the plant's capacity (inflow: its mean)."""
+    gaps: str = "error"
+    """`error`; `skip` incomplete days; or `fill` short gaps and skip the rest."""
+    episode_days: int = 7
+    split_by: str | None = None
+    """`weeks` (every fourth is for testing; the default for bundled data) or `chronological`."""
+    test_from: str | None = None
+    """The first test day of a chronological split; by default the last quarter is for testing."""
+    forecast_error: float = 1.0
+    """Multiplies every forecast's error: 2 is a stress test, 0 is perfect foresight."""
+
+    def __post_init__(self) -> None:
+        if self.gaps not in GAP_RULES:
+            raise unknown("rule for gaps", self.gaps, GAP_RULES)
+        if self.split_by not in (None, *SPLIT_RULES):
+            raise unknown("split", str(self.split_by), SPLIT_RULES)
+        if self.test_from and self.split_by == "weeks":
+            raise InputError("--test-from sets a chronological split, so leave out --split-by weeks.")
+        if not isinstance(self.episode_days, int) or self.episode_days < 1:
+            raise InputError(f"episode_days must be a whole number from 1, not {self.episode_days!r}.")
+        if not 0 <= self.forecast_error < math.inf:
+            raise InputError(f"forecast_error must be 0 or more, not {self.forecast_error!r}.")
+
+
+def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
+    if "scenario" in table.frame:
+        raise InputError(f"{table.name} holds scenarios, which only `solve` reads. Give one history instead.")
+    selection = select_columns(table, needs)
+    steps = 24 * 60 // table.step_minutes
+    rows = whole_days(selection)
+    midnights = pd.DatetimeIndex(table.frame.index[rows][::steps])
+    usable = _usable_days(selection, needs, options, rows, steps)
+    starts, tested = _split(selection, options, usable, midnights)
+
+    training_rows = np.zeros(len(table.frame), bool)
+    training_rows[rows].reshape(-1, steps)[starts[~tested][:, None] + np.arange(options.episode_days)] = True
+    scale_resources(selection, needs, training_rows if options.rescale else None)
+    add_imbalance_fallback(selection, needs)
+    by_day = {key: values[rows].reshape(-1, steps) for key, values in selection.values.items()}
+    series = derive_series(by_day, needs, options.forecast_error, selection.notes)
+
+    episodes = Episodes(series, midnights, starts, options.episode_days).select(slice(None))
+    notes = tuple(dict.fromkeys((*table.notes, *selection.notes)))
+    return Dataset(table.name, episodes.select(~tested), episodes.select(tested), episodes, table.currency, notes)
+
+
+def whole_days(selection: Selection) -> slice:
+    """The rows from the first midnight of the market's standard time to the last."""
+    table, first = selection.table, 0
+    start, steps = table.frame.index[0], 24 * 60 // table.step_minutes
+    if table.timezone:
+        local = start.to_pydatetime().astimezone(ZoneInfo(table.timezone))
+        standard = start + local.utcoffset() - local.dst()
+        first = math.ceil((standard.ceil("D") - standard) / pd.Timedelta(minutes=table.step_minutes))
+    elif start != start.normalize():
+        selection.notes.append(
+            f"Days start at {start:%H:%M} UTC, as the table does; --timezone sets the market's own midnight."
+        )
+    count = max(len(table.frame) - first, 0) // steps * steps
+    if outside := len(table.frame) - count:
+        selection.notes.append(f"{outside} intervals before the first whole day or after the last are not used.")
+    return slice(first, first + count)
+
+
+def _usable_days(selection: Selection, needs: Needs, options: DataOptions, rows: slice, steps: int) -> np.ndarray:
+    if options.gaps == "error":
+        refuse_gaps(selection, rows, "Use --gaps skip to leave those days out, or --gaps fill for short gaps.")
+    if options.gaps == "fill":
+        fill_short_gaps(selection)
+    usable = missing_rows(selection)[rows].reshape(-1, steps).sum(axis=1) == 0
+    if not usable.all():
+        selection.notes.append(f"{(~usable).sum()} of {len(usable)} days are incomplete and skipped.")
+    wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
+    if usable.any() and any(key not in selection.values for key in wanted):
+        first = usable.argmax()
+        usable[first : first + forecasts.WARM_UP_DAYS] = False
+        selection.notes.append(f"The first {forecasts.WARM_UP_DAYS} days serve only as history for persistence.")
+    return usable
+
+
+def _split(
+    selection: Selection, options: DataOptions, usable: np.ndarray, midnights: pd.DatetimeIndex
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first day of each episode, and whether the episode is for testing."""
+    days, table = options.episode_days, selection.table
+    first_test_day = _first_test_day(options.test_from, midnights) if options.test_from else None
+    starts = _episode_starts(usable, days, first_test_day)
+    number = np.arange(len(starts))
+    if first_test_day is not None:
+        tested = starts >= first_test_day
+    elif (options.split_by or ("weeks" if table.per_unit else "chronological")) == "weeks":
+        tested = number // math.ceil(7 / days) % _TEST_EVERY == _TEST_EVERY - 1
+    else:
+        tested = number >= len(starts) - max(1, len(starts) // _TEST_EVERY)
+    if tested.all() or not tested.any():
+        raise InputError(
+            f"{table.name}: too few days. Its {usable.sum()} usable days give {(~tested).sum()} training and "
+            f"{tested.sum()} test episodes of {days} consecutive days, and each needs one at least. "
+            "Give more days, lower --episode-days, or change the split."
+        )
+    if left_over := int(usable.sum()) - len(starts) * days:
+        selection.notes.append(f"Days not used, since they do not fill an episode of {days}: {left_over}.")
+    return starts, tested
+
+
+def _first_test_day(date: str, midnights: pd.DatetimeIndex) -> int:
+    try:
+        day = pd.Timestamp(pd.to_datetime(date, format="%Y-%m-%d"), tz="UTC")
+    except ValueError:
+        raise InputError(f"--test-from {date!r} is not a date. Write it as 2017-01-31.") from None
+    return int(midnights.searchsorted(day - pd.Timedelta(hours=12)))
+
+
+def _episode_starts(usable: np.ndarray, days: int, boundary: int | None) -> np.ndarray:
+    starts, run = [], 0
+    for day, complete in enumerate(usable):
+        run = (1 if day == boundary else run + 1) if complete else 0
+        if run == days:
+            starts.append(day - days + 1)
+            run = 0
+    return np.array(starts, int)
+
+
+def derive_series(by_day: dict[str, np.ndarray], needs: Needs, forecast_error: float, notes: list[str]) -> Series:
+    """Complete (days, steps) columns with fallback forecasts, the price level, history and outlook."""
+    price = by_day["price"]
+    if (price_forecast := by_day.get("price_forecast")) is None:
+        price_forecast = forecasts.price_persistence(price)
+        notes.append("No price forecast: the prices of the day before stand in (persistence).")
+    actual = {resource.name: by_day[f"actual.{resource.name}"] for resource in needs.resources}
+    forecast = {}
+    for resource in needs.resources:
+        if (values := by_day.get(f"forecast.{resource.name}")) is None:
+            values = forecasts.resource_persistence(actual[resource.name], resource.kind)
+            notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
+        ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
+        forecast[resource.name] = np.clip(_with_error(values, actual[resource.name], forecast_error), 0, ceiling)
+    if forecast_error != 1:
+        notes.append(f"Every forecast error is multiplied by {forecast_error:g}.")
+    price_forecast = _with_error(price_forecast, price, forecast_error)
+    scale = forecasts.price_scale(price, price_forecast)
+    imbalance = by_day["price_surplus"], by_day["price_shortfall"]
+    series = Series(price, price_forecast, *imbalance, scale, actual, forecast)
+    return series._replace(history=forecasts.history(series), outlook=forecasts.outlook(series))
+
+
+def _with_error(forecast: np.ndarray, actual: np.ndarray, factor: float) -> np.ndarray:
+    return forecast if factor == 1 else actual + factor * (forecast - actual)

@@ -1,0 +1,45 @@
+"""What happens to missing values in the columns that a plant needs."""
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.columns import Selection, stamp
+from bidgym.errors import InputError
+
+GAP_RULES = ("error", "skip", "fill")
+LONGEST_FILL_HOURS = 3
+
+
+def missing_rows(selection: Selection) -> np.ndarray:
+    return np.any([np.isnan(values) for values in selection.values.values()], axis=0)
+
+
+def refuse_gaps(selection: Selection, rows: slice, remedy: str) -> None:
+    missing = missing_rows(selection)[rows]
+    if not missing.any():
+        return
+    row = int(missing.argmax()) + (rows.start or 0)
+    columns = sorted({name for key, name in selection.sources.items() if np.isnan(selection.values[key][row])})
+    raise InputError(
+        f"{selection.table.name}: {', '.join(columns)} has no value at {stamp(selection.table.frame.index[row])} "
+        f"(an empty cell, a NaN or a gap in time; {missing.sum()} intervals are incomplete). {remedy}"
+    )
+
+
+def fill_short_gaps(selection: Selection, scenarios: int = 1) -> None:
+    """Repeat the last value over short gaps. Interpolating would leak the future."""
+    longest = LONGEST_FILL_HOURS * 60 // selection.table.step_minutes
+    before = missing_rows(selection).sum()
+    for key, values in selection.values.items():
+        selection.values[key] = np.concatenate([_fill(part, longest) for part in np.split(values, scenarios)])
+    if filled := int(before - missing_rows(selection).sum()):
+        selection.notes.append(
+            f"{filled} intervals in gaps of up to {LONGEST_FILL_HOURS} hours repeat the value before the gap."
+        )
+
+
+def _fill(values: np.ndarray, longest: int) -> np.ndarray:
+    missing = np.isnan(values)
+    run = np.cumsum(~missing)
+    short = np.bincount(run, weights=missing)[run] <= longest
+    return np.where(short, pd.Series(values).ffill().to_numpy(), values)

@@ -1,0 +1,86 @@
+"""The inputs of one optimisation: a stretch of time, in one or more scenarios."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.columns import add_imbalance_fallback, scale_resources, select_columns
+from bidgym.data.episodes import Episodes
+from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
+from bidgym.data.series import Needs, Series
+from bidgym.data.table import Table
+from bidgym.errors import unknown
+
+_LONGEST_DAY_HOURS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    series: Series
+    """Arrays of shape (scenarios, steps), without history or outlook."""
+    hours: float
+    """The length of a step."""
+    probability: np.ndarray
+    day_starts: tuple[int, ...] = (0,)
+    times: pd.DatetimeIndex | None = None
+    day_ahead_only: bool = False
+    """The table has no imbalance prices, so only the day-ahead stage is asked for."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.series.price.shape
+
+    @property
+    def days(self) -> list[slice]:
+        return [slice(*ends) for ends in zip(self.day_starts, (*self.day_starts[1:], self.shape[1]), strict=True)]
+
+    def part(self, steps: slice) -> "Horizon":
+        """The given steps, as a horizon of their own."""
+        first, last, _ = steps.indices(self.shape[1])
+        return replace(
+            self,
+            series=self.series.map(lambda values: values[:, steps]),
+            day_starts=(0, *(start - first for start in self.day_starts if first < start < last)),
+            times=None if self.times is None else self.times[steps],
+        )
+
+
+def episode_horizon(episodes: Episodes, episode: int) -> Horizon:
+    """One episode with everything known."""
+    days = episodes.day_numbers[episode]
+    series = episodes.series._replace(history=None, outlook=None).map(lambda values: values[days].reshape(1, -1))
+    day_starts = tuple(range(0, episodes.days * episodes.steps, episodes.steps))
+    return Horizon(series, episodes.hours, np.ones(1), day_starts, episodes.times(episode))
+
+
+def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: str = "error") -> Horizon:
+    """A whole table with its values taken as known, in days of 24 hours from its first row."""
+    if gaps not in GAP_RULES:
+        raise unknown("rule for gaps", gaps, GAP_RULES)
+    frame = table.frame
+    scenarios = frame["scenario"].nunique() if "scenario" in frame else 1
+    selection = select_columns(table, needs, forecasts=False)
+    if gaps == "fill":
+        fill_short_gaps(selection, scenarios)
+    refuse_gaps(selection, slice(None), "One horizon cannot skip days: mend the table, or try --gaps fill.")
+    day_ahead_only = "price_surplus" not in selection.values
+    scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
+    add_imbalance_fallback(selection, needs)
+
+    values = {key: column.reshape(scenarios, -1) for key, column in selection.values.items()}
+    price, steps = values["price"], len(frame) // scenarios
+    actual = {resource.name: values[f"actual.{resource.name}"] for resource in needs.resources}
+    scale = np.full(price.shape, max(np.abs(price).mean(), 1.0))
+    weights = frame["probability"].to_numpy(float)[::steps] if "probability" in frame else np.ones(scenarios)
+    hours = table.step_minutes / 60
+    return Horizon(
+        Series(price, price, values["price_surplus"], values["price_shortfall"], scale, actual, actual),
+        hours,
+        weights / weights.sum(),
+        (0,) if steps * hours <= _LONGEST_DAY_HOURS else tuple(range(0, steps, round(24 / hours))),
+        pd.DatetimeIndex(frame.index[:steps]),
+        day_ahead_only,
+        tuple(dict.fromkeys((*table.notes, *selection.notes))),
+    )

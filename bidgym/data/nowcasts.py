@@ -1,0 +1,56 @@
+"""Updating the rest of a day from what has just been seen, by regressions fitted on training days."""
+
+import numpy as np
+
+from bidgym.data.scenarios import (
+    imbalance_prices,
+    least_squares,
+    output_error,
+    regressors,
+    scaled_spreads,
+    within_range,
+)
+from bidgym.data.series import Resource, Series
+
+
+class Nowcaster:
+    """One linear model for each lead time, of forecast errors and of imbalance spreads."""
+
+    def __init__(self, training: Series, resources: tuple[Resource, ...]) -> None:
+        self.resources, steps = resources, training.price.shape[1]
+        errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
+        self.persistence = {
+            name: np.array([_slope(error, lead) for lead in range(steps)]) for name, error in errors.items()
+        }
+        spreads, price = scaled_spreads(training), np.abs(training.price) / training.price_scale
+        missed = np.broadcast_to(output_error(errors, resources), price.shape)
+        weights = []
+        for lead in range(steps - 1):
+            last, now, then = slice(0, steps - lead - 1), slice(1, steps - lead), slice(lead + 1, steps)
+            inputs = regressors(price[:, then], missed[:, now], spreads[:, last, 0], spreads[:, last, 1])
+            weights.append(least_squares(inputs, spreads[:, then]))
+        self.spread_weights = np.array([*weights, weights[-1]])
+
+    def resources_ahead(self, forecast: dict[str, np.ndarray], error: dict[str, float]) -> dict[str, np.ndarray]:
+        """From the forecasts for this step and the later ones, and this step's errors."""
+        ahead = {}
+        for resource in self.resources:
+            values = forecast[resource.name]
+            expected = values + error[resource.name] * self.persistence[resource.name][: len(values)]
+            if resource.kind in ("solar", "solar_heat"):
+                expected[1:] *= values[1:] > 0
+            ahead[resource.name] = within_range(expected, resource)
+        return ahead
+
+    def imbalance_ahead(
+        self, price: np.ndarray, scale: float, error: dict[str, float], last_spreads: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Expected surplus and shortfall prices for this step and the later ones."""
+        inputs = regressors(np.abs(price) / scale, output_error(error, self.resources), *last_spreads)  # type: ignore[arg-type]
+        spreads = np.einsum("sf,sfk->sk", inputs, self.spread_weights[: len(price)])
+        return imbalance_prices(price, np.asarray(scale), spreads)
+
+
+def _slope(error: np.ndarray, lead: int) -> float:
+    now, then = error[:, : error.shape[1] - lead], error[:, lead:]
+    return float((now * then).sum() / ((now**2).sum() or 1.0)) if lead else 1.0

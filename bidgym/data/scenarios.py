@@ -1,0 +1,109 @@
+"""Scenarios made from past forecast errors, and their reduction."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from bidgym.data.columns import CAPPED_KINDS
+from bidgym.data.series import Resource, Series
+
+_SPIKE = 3.0
+"""Errors and spreads count up to this many price levels, so that one spike does not set a fit."""
+
+
+def reduce_scenarios(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fast forward selection among equally likely rows: the numbers of those kept, and their probabilities.
+
+    Each step keeps the row that most lowers the mean distance to the nearest kept one; each row then
+    gives its probability to that one.
+    """
+    distance = cdist(points, points)
+    nearest = np.full(len(points), np.inf)
+    kept: list[int] = []
+    while len(kept) < count and nearest.max() > 0:
+        kept.append(int(np.minimum(distance, nearest).sum(axis=1).argmin()))
+        nearest = np.minimum(nearest, distance[kept[-1]])
+    return np.array(kept), np.bincount(distance[kept].argmin(axis=0), minlength=len(kept)) / len(points)
+
+
+def scaled_spreads(series: Series) -> np.ndarray:
+    """What a surplus and a shortfall lose against the day-ahead price, in price levels, on a last axis."""
+    spreads = np.stack([series.price - series.price_surplus, series.price_shortfall - series.price], axis=-1)
+    return np.clip(spreads / series.price_scale[..., None], -_SPIKE, _SPIKE)
+
+
+def imbalance_prices(price: np.ndarray, scale: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Expected spreads as prices. A surplus never earns more than a shortfall costs, which spares binaries."""
+    shortfall = price + scale * spreads[..., 1]
+    return np.minimum(price - scale * spreads[..., 0], shortfall), shortfall
+
+
+def output_error(errors: dict[str, np.ndarray], resources: tuple[Resource, ...]) -> np.ndarray | float:
+    """The forecast error of wind and sun together, as a share of their capacity."""
+    weather = [resource for resource in resources if resource.kind in CAPPED_KINDS]
+    total = sum(resource.size for resource in weather)
+    return sum(errors[resource.name] * resource.size for resource in weather) / total if total else 0.0
+
+
+def regressors(*features: np.ndarray | float) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(1.0, *features), axis=-1)
+
+
+def least_squares(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return np.linalg.lstsq(inputs.reshape(-1, inputs.shape[-1]), targets.reshape(-1, targets.shape[-1]))[0]
+
+
+def within_range(values: np.ndarray, resource: Resource) -> np.ndarray:
+    return np.clip(values, 0.0, 1.0 if resource.kind in CAPPED_KINDS else np.inf)
+
+
+class ScenarioModel:
+    """Tomorrow's forecasts plus the whole-day errors of training days whose forecasts looked alike.
+
+    A day's price, wind and sun errors stay together, which keeps their correlation over time and with each
+    other. Imbalance prices are expected ones, given the price and the output error: a scenario that showed
+    the realised ones would let the second stage trade on them.
+    """
+
+    def __init__(self, training: Series, resources: tuple[Resource, ...], analogues: int = 100) -> None:
+        self.resources, self.analogues, self.forecast = resources, analogues, training.forecast
+        self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
+        self.price_error = np.clip((training.price - training.price_forecast) / training.price_scale, -_SPIKE, _SPIKE)
+        inputs = regressors(np.abs(training.price) / training.price_scale, output_error(self.errors, resources))
+        self.spread_weights = least_squares(inputs, scaled_spreads(training))
+
+    def draw(self, day: Series, count: int, clock: np.ndarray) -> tuple[Series, np.ndarray]:
+        """At most `count` scenarios around a day's forecasts, and their probabilities.
+
+        `clock` gives each of the day's steps its place in a standard day, for days of 23 or 25 hours.
+        """
+        alike = self._alike(day, clock)
+        errors = {name: values[alike][:, clock] for name, values in self.errors.items()}
+        price_error = self.price_error[alike][:, clock]
+        kept, probability = reduce_scenarios(
+            np.hstack([_spread_out(each) for each in (price_error, *errors.values())]), count
+        )
+
+        def recentred(values: np.ndarray, mean: np.ndarray) -> np.ndarray:
+            return values[kept] - probability @ values[kept] + mean
+
+        price = day.price_forecast + day.price_scale * recentred(price_error, self.price_error.mean(axis=0)[clock])
+        actual = {}
+        for resource in self.resources:
+            forecast, error = day.forecast[resource.name], errors[resource.name]
+            dark = (forecast == 0) & (resource.kind in ("solar", "solar_heat"))
+            actual[resource.name] = within_range(forecast + recentred(error, error.mean(axis=0)) * ~dark, resource)
+        missed = output_error({name: actual[name] - day.forecast[name] for name in actual}, self.resources)
+        spreads = regressors(np.abs(price) / day.price_scale, missed) @ self.spread_weights
+        known = day.map(lambda values: np.broadcast_to(values, price.shape))
+        surplus, shortfall = imbalance_prices(price, day.price_scale, spreads)
+        return known._replace(price=price, price_surplus=surplus, price_shortfall=shortfall, actual=actual), probability
+
+    def _alike(self, day: Series, clock: np.ndarray) -> np.ndarray:
+        distance = np.zeros(len(self.price_error))
+        for name, forecast in self.forecast.items():
+            distance += ((forecast[:, clock] - day.forecast[name]) ** 2).sum(axis=1)
+        return np.argsort(distance, kind="stable")[: self.analogues if self.forecast else None]
+
+
+def _spread_out(values: np.ndarray) -> np.ndarray:
+    return values / (values.std() or 1.0)

@@ -1,0 +1,74 @@
+"""What a plant needs from a table, and the arrays it gets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+Array = Any
+"""A NumPy or JAX array, or a list on the single-environment path."""
+
+
+@dataclass(frozen=True)
+class Resource:
+    """One uncertain input of a plant. Its series are kept as multiples of `size`."""
+
+    name: str
+    """The asset that reads it."""
+    kind: Literal["wind", "solar", "load", "inflow", "solar_heat"]
+    size: Any
+    """Capacity or peak in MW, mean inflow in m³/s, or a field's heat at 1000 W/m² in MWt."""
+    zone: str = ""
+    """The suffix of its columns; by default the asset's name if the table has it, else none."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    resources: tuple[Resource, ...]
+    imbalance: Literal["dual", "single", "real-time", "none"]
+    zone: str = ""
+    fallback_spread: float = 0.15
+    flat_price: float | None = None
+    """Stands in for the day-ahead price in a system that has no market."""
+
+
+class History(NamedTuple):
+    """What is known of the past when offers for a day close, at noon the day before. Zero where unknown."""
+
+    price: Array
+    """The cleared prices of the day before."""
+    forecast: dict[str, Array]
+    """The forecasts for the day before."""
+    error: dict[str, Array]
+    """Actual minus forecast over the 24 hours up to gate closure."""
+    surplus_spread: Array
+    """Day-ahead minus surplus price over those 24 hours."""
+    shortfall_spread: Array
+    """Shortfall minus day-ahead price over those 24 hours."""
+
+
+class Series(NamedTuple):
+    """Arrays of shape (days, steps), (scenarios, steps) or, for one day, (steps,) or (steps, batch)."""
+
+    price: Array
+    price_forecast: Array
+    price_surplus: Array
+    price_shortfall: Array
+    price_scale: Array
+    """The level of prices as known at gate closure; constant within a day."""
+    actual: dict[str, Array]
+    forecast: dict[str, Array]
+    history: History | None = None
+    outlook: Array = None
+    """Scale-free features known at each step, on one more axis after the steps: see `OUTLOOK`."""
+
+    def map(self, function: Callable[[Array], Array]) -> "Series":
+        return map_arrays(function, self)
+
+
+def map_arrays(function: Callable[[Array], Array], tree: Any) -> Any:
+    """Apply `function` to every array in nested named tuples and dictionaries."""
+    if isinstance(tree, dict):
+        return {name: map_arrays(function, item) for name, item in tree.items()}
+    if hasattr(tree, "_fields"):
+        return type(tree)(*(map_arrays(function, item) for item in tree))
+    return None if tree is None else function(tree)

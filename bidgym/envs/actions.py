@@ -1,0 +1,110 @@
+"""Between actions in [-1, 1], policies' decisions, and the offers and set points that physics takes."""
+
+from bidgym.data.series import Array
+from bidgym.envs.assets.base import Setpoints
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.ops import Value, stretch, unstretch
+from bidgym.envs.views import BidView, Decision, DispatchView
+from bidgym.errors import InputError, unknown
+
+
+def default_offer(view: BidView) -> Offer:
+    """The zero action: offer the forecast."""
+    return view.plant.market.quote(view.xp, view.limits, view.output_forecast, view.hours)
+
+
+def decode_offer(view: BidView, action: Array) -> Offer:
+    return view.plant.market.decode(view.xp, view.limits, view.xp.clip(action, -1.0, 1.0), default_offer(view))
+
+
+def encode_offer(view: BidView, offer: Offer) -> Array:
+    return view.plant.market.encode(view.xp, view.limits, offer, default_offer(view))
+
+
+def as_offer(view: BidView, bid: Offer | Array) -> Offer:
+    """A policy's bid as the market's own kind of offer."""
+    if hasattr(bid, "_fields"):
+        return bid
+    quantity = view.xp.asarray(bid)
+    if quantity.shape != view.output_forecast.shape:
+        raise InputError(
+            f"The policy's bid has shape {quantity.shape}, but the day needs {view.output_forecast.shape}: "
+            "return MW for each step, like view.output_forecast."
+        )
+    return view.plant.market.quote(view.xp, view.limits, quantity, view.hours)
+
+
+def default_setpoints(view: DispatchView) -> list[Setpoints]:
+    """The zero action: flexible assets, in turn, close the gap to the position; nothing is curtailed."""
+    xp, now, gap = view.xp, view.now, view.gap
+    setpoints = []
+    for asset, (low, power, high) in zip(view.plant.assets, view.reach, strict=True):
+        if asset.flexible:
+            wanted = power + gap
+            power = xp.clip(wanted, low, high)
+            gap = wanted - power
+        setpoints.append(asset.aim(xp, now, power))
+    return setpoints
+
+
+def decode_setpoints(view: DispatchView, action: Array) -> list[Setpoints]:
+    xp, entries = view.xp, iter(action)
+    return [
+        tuple(
+            [
+                stretch(xp, xp.clip(next(entries), -1.0, 1.0), low, default, high)
+                for default, (low, high) in zip(defaults, asset.control_ranges(xp, view.now), strict=True)
+            ]
+        )
+        for asset, defaults in zip(view.plant.assets, default_setpoints(view), strict=True)
+    ]
+
+
+def encode_setpoints(view: DispatchView, setpoints: list[Setpoints]) -> list[Value]:
+    xp = view.xp
+    return [
+        unstretch(xp, value, low, default, high)
+        for asset, values, defaults in zip(view.plant.assets, setpoints, default_setpoints(view), strict=True)
+        for value, default, (low, high) in zip(values, defaults, asset.control_ranges(xp, view.now), strict=True)
+    ]
+
+
+def as_setpoints(view: DispatchView, decision: Decision) -> list[Setpoints]:
+    """A policy's decision as set points for every asset."""
+    assets = view.plant.assets
+    if not hasattr(decision, "keys"):
+        raise InputError(f"A policy's dispatch returns {{asset name: MW}}, not a {type(decision).__name__}.")
+    for name in decision.keys() - {asset.name for asset in assets}:
+        raise unknown("asset in the policy's dispatch", name, (asset.name for asset in assets))
+    setpoints = default_setpoints(view)
+    for number, asset in enumerate(assets):
+        wanted = decision.get(asset.name, setpoints[number])
+        if not isinstance(wanted, tuple):
+            wanted = asset.aim(view.xp, view.now, wanted)
+        if len(wanted) != len(asset.controls):
+            raise InputError(f"The policy gave {len(wanted)} set points, but {asset.name} has {asset.controls}.")
+        setpoints[number] = wanted
+    return setpoints
+
+
+def as_decision(view: DispatchView, setpoints: list[Setpoints]) -> Decision:
+    return {asset.name: values for asset, values in zip(view.plant.assets, setpoints, strict=True)}
+
+
+class ZeroAction:
+    """Offers the forecast and follows the position: the default for an environment's other half."""
+
+    jax = batched = True
+
+    def bid(self, view: BidView) -> Offer:
+        return default_offer(view)
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        return {}
+
+
+class LeftAlone(ZeroAction):
+    """Offers the forecast and leaves storage idle: the policy that rewards and scores are measured from."""
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        return {asset.name: reach.idle for asset, reach in zip(view.plant.assets, view.reach, strict=True)}

@@ -1,0 +1,12 @@
+"""The physics of each kind of asset. Its constraints are in `bidgym.baselines.assets`."""
+
+ASSET_KINDS = {
+    "wind": "bidgym.envs.assets.renewable:Wind",
+    "pv": "bidgym.envs.assets.renewable:Pv",
+    "battery": "bidgym.envs.assets.battery:Battery",
+    "csp": "bidgym.envs.assets.csp:Csp",
+    "pumped": "bidgym.envs.assets.pumped:PumpedStorage",
+    "hydro": "bidgym.envs.assets.hydro:Hydro",
+    "thermal": "bidgym.envs.assets.thermal:Thermal",
+    "smelter": "bidgym.envs.assets.smelter:Smelter",
+}

@@ -1,0 +1,170 @@
+"""What the plant asks of an asset. Power is in MW, positive towards the grid."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from bidgym.data.series import Array, Resource
+from bidgym.envs.ops import Ops, Value
+from bidgym.envs.parameters import Parameters, parameter
+
+State = Any
+"""An asset's own named tuple of floats (or of tuples of floats); `()` if it has no memory."""
+Setpoints = tuple[Value, ...]
+"""One value for each of an asset's `controls`."""
+
+
+class Now(NamedTuple):
+    """What is known at the start of an interval. Dictionaries are by asset name."""
+
+    hours: float
+    """The interval's length."""
+    step: Value
+    """Its number in the day, from 0."""
+    steps: int
+    """The number of intervals in the day."""
+    price: Value
+    price_scale: Value
+    position: Value
+    """MW sold for this interval."""
+    available: dict[str, Value]
+    """Each resource now: MW, MWt or m³/s."""
+    forecast: dict[str, Value]
+    """Its day-ahead forecast."""
+    state: dict[str, State]
+    curtailment: bool
+
+
+class Reach(NamedTuple):
+    """The power that an asset can give in this interval, and what it gives if left alone."""
+
+    low: Value
+    idle: Value
+    high: Value
+
+
+class Flow(NamedTuple):
+    """What an asset did in an interval."""
+
+    state: State
+    power: Value
+    projected: Value
+    """MW between the set points and what was feasible."""
+    cost: Value = 0.0
+    """Money for the interval, net of incentives."""
+    penalty: Value = 0.0
+    """Money for priced violations."""
+    curtailed: Value = 0.0
+    details: dict[str, Value] | None = None
+    """Further quantities, for market rules and schedules."""
+
+
+class Flexibility(NamedTuple):
+    """An asset seen as a plain store over tomorrow, for heuristics."""
+
+    up: Array
+    """MW above idle, by step or constant."""
+    down: Array
+    energy: Value
+    """MWh that can be shifted in a day."""
+    round_trip: Value
+    cost: Value
+    """Money for each MWh given back."""
+    excess: Value
+    """MWh that can be sold beyond what is put in, or (negative) that should be made up."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asset(Parameters):
+    """Methods that take `xp` are pure and follow the rules in `bidgym.envs.ops`."""
+
+    controls: ClassVar[tuple[str, ...]] = ("power",)
+    """The names of the set points; each is one entry of the Dispatch action."""
+    flexible: ClassVar[bool] = True
+    """Whether the zero action moves this asset to follow the position."""
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The parameters that results show: its size, and every efficiency."""
+
+    name: str = parameter("", "", "what settings, column suffixes and results call it; its kind by default")
+    bus: int | None = parameter(None, "", "its bus, where the plant has a network", 1)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name or self.kind)
+        super().__post_init__()
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    def describe(self) -> str:
+        """One line with the parameters in `headline`, so that no efficiency goes unseen."""
+        fields = self.__dataclass_fields__
+        parts = (f"{name} {getattr(self, name):g} {fields[name].metadata['unit']}" for name in self.headline)
+        return f"{self.name}: {', '.join(part.removesuffix(' share').strip() for part in parts)}"
+
+    @property
+    def resource(self) -> Resource | None:
+        return None
+
+    @property
+    def standing_load(self) -> Value:
+        """MW drawn whatever the set points, which the grid may always supply."""
+        return 0.0
+
+    @property
+    def charges_from_grid(self) -> bool | None:
+        """None for an asset that stores no electricity."""
+        return None
+
+    def check_plant(self, assets: tuple["Asset", ...]) -> None:
+        """Raise `InputError` if it cannot stand beside these assets."""
+
+    def offer_range(self, xp: Ops) -> tuple[Value, Value]:
+        """The least and the most that it adds to an offer."""
+        raise NotImplementedError
+
+    def initial_state(self, hours: float) -> State:
+        return ()
+
+    def check_state(self, state: State) -> None:
+        """Raise `InputError` for a state, given by a user, that the asset cannot be in."""
+
+    def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
+        """Its power by step if forecasts come true and it is left alone."""
+        return 0.0
+
+    def flexibility(self, xp: Ops, state: State, forecast: dict[str, Array], hours: float) -> Flexibility | None:
+        return None
+
+    def reach(self, xp: Ops, now: Now) -> Reach:
+        raise NotImplementedError
+
+    def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
+        """The set points that the actions -1 and 1 stand for. They span every feasible schedule."""
+        raise NotImplementedError
+
+    def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
+        """Sensible set points, within `control_ranges`, for a power within `reach`."""
+        return (power,)
+
+    def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
+        """The power that the set points give; exact if they are feasible."""
+        return setpoints[0]
+
+    def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
+        """Run one interval at the nearest feasible set points, with power in [low, high] if it can."""
+        raise NotImplementedError
+
+    def day_end_penalty(self, xp: Ops, state: State, price_scale: Value) -> Value:
+        return 0.0
+
+    def episode_end_penalty(self, xp: Ops, state: State, price_scale: Value) -> Value:
+        """Money charged for the final state; negative where what is left has a value."""
+        return 0.0
+
+    def stored(self, xp: Ops, state: State) -> Value:
+        """MWh of electricity that its store could give."""
+        return 0.0
+
+    def features(self, xp: Ops, state: State) -> tuple[Value, ...]:
+        """The state as scale-free observations."""
+        return ()

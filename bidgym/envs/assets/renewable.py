@@ -1,0 +1,73 @@
+"""Wind farms and PV parks: output follows the weather, less any curtailment."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from bidgym.data.series import Array, Resource
+from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
+from bidgym.envs.ops import Ops, Value
+from bidgym.envs.parameters import parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Renewable(Asset):
+    flexible: ClassVar[bool] = False
+    headline = ("capacity", "marginal_cost")
+    weather: ClassVar[Literal["wind", "solar"]]
+
+    capacity: float = parameter(50.0, "MW", "rated power", 0)
+    marginal_cost: float = parameter(0.0, "currency/MWh", "cost of output", 0)
+    incentive: float = parameter(0.0, "currency/MWh", "paid on output, on top of the market", 0)
+    price_premium: float = parameter(0.0, "share", "of the day-ahead price, paid on output on top of it", 0)
+    curtailment_cost: float = parameter(0.0, "currency/MWh", "charged on output that is curtailed", 0)
+    output_limit: float = parameter(1.0, "share", "of capacity that output never passes", 0, 1)
+    keeps_forecast: bool = parameter(False, "", "curtail only what is above the day-ahead forecast")
+    zone: str = parameter("", "", "the suffix of its columns in the table")
+
+    @property
+    def resource(self) -> Resource:
+        return Resource(self.name, self.weather, self.capacity, self.zone)
+
+    def unit_cost(self, price: Value) -> Value:
+        """What one more MWh costs, net of incentives and of the curtailment it avoids."""
+        return self.marginal_cost - self.incentive - self.price_premium * price - self.curtailment_cost
+
+    def output_range(self, xp: Ops, available: Value, forecast: Value, curtailment: bool) -> tuple[Value, Value]:
+        most = xp.minimum(available, self.output_limit * self.capacity)
+        if not curtailment:
+            return most, most
+        return (xp.minimum(most, forecast) if self.keeps_forecast else 0.0), most
+
+    def offer_range(self, xp: Ops) -> tuple[Value, Value]:
+        return 0.0, self.capacity
+
+    def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
+        return xp.minimum(forecast[self.name], self.output_limit * self.capacity)
+
+    def reach(self, xp: Ops, now: Now) -> Reach:
+        least, most = self.output_range(xp, now.available[self.name], now.forecast[self.name], now.curtailment)
+        return Reach(least, most, most)
+
+    def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
+        return ((0.0, now.available[self.name]),)
+
+    def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
+        power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)
+        cost = (self.unit_cost(now.price) * power + self.curtailment_cost * reach.high) * now.hours
+        return Flow((), power, abs(power - setpoints[0]), cost, 0.0, reach.high - power)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wind(Renewable):
+    """A wind farm, which reads `wind_actual` and `wind_forecast`."""
+
+    kind = "wind"
+    weather = "wind"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pv(Renewable):
+    """A PV park, which reads `solar_actual` and `solar_forecast`."""
+
+    kind = "pv"
+    weather = "solar"

@@ -1,0 +1,75 @@
+"""From what users pass (a name or file, settings, data) to a plant and its episodes."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bidgym.data.bundled import BUNDLED, load_bundled
+from bidgym.data.dataset import DataOptions, build_dataset
+from bidgym.data.episodes import Dataset
+from bidgym.data.horizon import Horizon, table_horizon
+from bidgym.data.reading import ReadOptions, read_table
+from bidgym.data.table import Table
+from bidgym.envs.plant import Plant
+from bidgym.envs.plant_file import read_plant
+from bidgym.envs.systems import SYSTEMS
+from bidgym.errors import unknown
+from bidgym.lazy import load
+
+SystemLike = str | Path | Plant
+DataLike = Any
+"""A file, a DataFrame, a `Table`, a list of those, a bundled dataset's name, or None for the plant's own."""
+
+
+def load_plant(system: SystemLike, settings: Mapping[str, Any] | None = None) -> Plant:
+    """A preset by name or a plant's TOML file, with `{"part.field": value}` applied."""
+    if isinstance(system, Plant):
+        plant = system
+    elif system in SYSTEMS:
+        plant = load(SYSTEMS[str(system)].preset)()
+    elif Path(system).suffix == ".toml" or Path(system).is_file():
+        plant = read_plant(system)
+    else:
+        raise unknown("system", str(system), (*SYSTEMS, "a plant's .toml file"))
+    return plant.with_settings(settings) if settings else plant
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[ReadOptions, DataOptions]:
+    """Sort keyword arguments into those for reading files and those for cutting episodes."""
+    reading, cutting = ([field.name for field in dataclasses.fields(kind)] for kind in (ReadOptions, DataOptions))
+    for name in options.keys() - {*reading, *cutting}:
+        raise unknown("option", name, (*cutting, *reading))
+    return (
+        ReadOptions(**{name: options[name] for name in options if name in reading}),
+        DataOptions(**{name: options[name] for name in options if name in cutting}),
+    )
+
+
+def load_table(plant: Plant, data: DataLike = None, reading: ReadOptions | None = None) -> Table:
+    if isinstance(data, list | tuple) and len(data) <= 1:
+        data = data[0] if data else None
+    if data is None or (isinstance(data, str) and data in BUNDLED):
+        return load_bundled(data or plant.bundled)
+    if isinstance(data, Table) and reading in (None, ReadOptions()):
+        return data
+    return read_table(data, reading or ReadOptions())
+
+
+def load_horizon(plant: Plant, data: DataLike, **options: Any) -> Horizon:
+    """A whole table as one horizon. `options` are `rescale`, `gaps` and the fields of `ReadOptions`."""
+    reading, cutting = split_options(options)
+    horizon = table_horizon(load_table(plant, data, reading), plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
+    for day in horizon.days:
+        plant.market.check_day(day.stop - day.start, horizon.hours)
+    return horizon
+
+
+def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
+    """The plant's training and test episodes. `options` are the fields of `DataOptions` and `ReadOptions`."""
+    if isinstance(data, Dataset):
+        return data
+    reading, cutting = split_options(options)
+    dataset = build_dataset(load_table(plant, data, reading), plant.needs, cutting)
+    plant.market.check_day(dataset.all.steps, dataset.all.hours)
+    return dataset

@@ -1,0 +1,9 @@
+"""How offers clear and deliveries settle. The constraints are in `bidgym.baselines.markets`."""
+
+MARKET_KINDS = {
+    "dual": "bidgym.envs.markets.auction:DualPrice",
+    "single": "bidgym.envs.markets.auction:SinglePrice",
+    "real-time": "bidgym.envs.markets.auction:RealTimePrice",
+    "firm": "bidgym.envs.markets.firm:FirmPower",
+    "operator": "bidgym.envs.markets.operator:SystemOperator",
+}

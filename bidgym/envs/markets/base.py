@@ -1,0 +1,111 @@
+"""What the plant asks of a market rule."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from bidgym.data.series import Array, Needs, Resource
+from bidgym.envs.assets.base import Flow, Now
+from bidgym.envs.grid import Limits
+from bidgym.envs.ops import Ops, Value
+from bidgym.envs.parameters import Parameters, parameter
+
+if TYPE_CHECKING:
+    from bidgym.envs.plant import Plant
+
+Offer = Any
+"""A rule's own named tuple of arrays, for one day."""
+
+
+class Settlement(NamedTuple):
+    """An interval's money."""
+
+    day_ahead: Value
+    imbalance: Value
+    cost: Value = 0.0
+    penalty: Value = 0.0
+    details: dict[str, Value] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market(Parameters):
+    """Methods on a whole day take arrays with time first and any batch last."""
+
+    has_offers: ClassVar[bool] = True
+    discrete_offers: ClassVar[bool] = False
+    """Whether an offer holds discrete choices, which a stochastic programme takes from `Problem.like`."""
+
+    zone: str = parameter("", "", "the suffix of the price columns in the table")
+
+    @property
+    def label(self) -> str:
+        return "market"
+
+    @property
+    def resource(self) -> Resource | None:
+        """A series of the rule's own, such as the load to serve."""
+        return None
+
+    def needs(self, resources: tuple[Resource, ...]) -> Needs:
+        return Needs(resources, "none", self.zone)
+
+    def check_plant(self, plant: "Plant") -> None:
+        """Raise `InputError` if the rule cannot settle this plant."""
+
+    def check_day(self, steps: int, hours: float) -> None:
+        """Raise `InputError` if the rule cannot work on such a day."""
+
+    def offer_size(self, steps: int, hours: float) -> int:
+        """The length of the Bid action."""
+        raise NotImplementedError
+
+    def quote(self, xp: Ops, limits: Limits, quantity: Array, hours: float) -> Offer:
+        """The plain offer for a plant that expects to deliver `quantity` MW in each step."""
+        raise NotImplementedError
+
+    def decode(self, xp: Ops, limits: Limits, action: Array, default: Offer) -> Offer:
+        """The offer for an action in [-1, 1]; zero gives `default`."""
+        raise NotImplementedError
+
+    def encode(self, xp: Ops, limits: Limits, offer: Offer, default: Offer) -> Array:
+        """The action that `decode` turns into `offer`."""
+        raise NotImplementedError
+
+    def clear(self, xp: Ops, limits: Limits, offer: Offer, price: Array, hours: float) -> Array:
+        """MW sold in each step. Any offer is first projected to an allowed one."""
+        raise NotImplementedError
+
+    def offer_columns(self, limits: Limits, offer: Offer, steps: int, hours: float) -> dict[str, Array]:
+        """The offer as table columns, by step."""
+        raise NotImplementedError
+
+    def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
+        """The net output that the zero action aims at, if the assets left alone give `idle`."""
+        return plant.grid.at_plant(xp, now.position)
+
+    def window(self, xp: Ops, limits: Limits, now: Now) -> tuple[Value, Value]:
+        """The range that net output is projected into."""
+        return limits.lowest, limits.highest
+
+    def initial_state(self) -> Any:
+        """The rule's own memory, kept beside the assets' under the name `market`."""
+        return ()
+
+    def next_state(self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow]) -> Any:
+        return ()
+
+    def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
+        """Further scale-free Dispatch observations."""
+        return ()
+
+    def deviation_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
+        """What a MWh above the position earns and one below it costs, given the table's prices."""
+        return surplus, shortfall
+
+    def settle(
+        self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
+    ) -> Settlement:
+        """price · position + surplus price · surplus − shortfall price · shortfall."""
+        surplus_price, shortfall_price = self.deviation_prices(xp, now.price, *prices)
+        deviation = (delivered - now.position) * now.hours
+        imbalance = deviation * xp.where(deviation > 0, surplus_price, shortfall_price)
+        return Settlement(now.price * now.position * now.hours, imbalance)

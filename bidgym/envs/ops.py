@@ -1,0 +1,57 @@
+"""The array namespace `xp` that physics is written against.
+
+Physics never branches on data or on a float parameter, so one function runs on Python floats (`SCALAR`,
+several times faster than NumPy scalars), on NumPy arrays with the batch on the last axis, and on JAX
+tracers. A step may use only the functions of `SCALAR`, arithmetic, `abs`, comparisons, `&` and `|`.
+"""
+
+import math
+from typing import Any
+
+Ops = Any
+"""`SCALAR`, `numpy` or `jax.numpy`."""
+Value = Any
+"""A float, a NumPy array over a batch, or a JAX tracer."""
+
+TINY = 1e-9
+"""Keeps a divisor away from zero."""
+
+
+class SCALAR:
+    sqrt = math.sqrt
+    floor = math.floor
+
+    @staticmethod
+    def minimum(first: float, second: float) -> float:
+        return first if first < second else second
+
+    @staticmethod
+    def maximum(first: float, second: float) -> float:
+        return first if first > second else second
+
+    @staticmethod
+    def clip(value: float, low: float, high: float) -> float:
+        # As in NumPy, `high` wins where the two cross.
+        if value < low:
+            value = low
+        return high if value > high else value
+
+    @staticmethod
+    def where(condition: bool, if_true: float, if_false: float) -> float:
+        return if_true if condition else if_false
+
+
+def stretch(xp: Ops, action: Value, low: Value, default: Value, high: Value) -> Value:
+    """Map -1, 0 and 1 to `low`, `default` and `high`, linearly between."""
+    return default + action * xp.where(action > 0, high - default, default - low)
+
+
+def unstretch(xp: Ops, value: Value, low: Value, default: Value, high: Value) -> Value:
+    """The action in [-1, 1] that `stretch` maps to `value`."""
+    room = xp.where(value > default, high - default, default - low)
+    return xp.clip((value - default) / xp.maximum(room, TINY), -1.0, 1.0)
+
+
+def coarsen(values: Value, factor: int) -> Value:
+    """The mean of every `factor` steps along the first axis."""
+    return values if factor == 1 else values.reshape(-1, factor, *values.shape[1:]).mean(axis=1)

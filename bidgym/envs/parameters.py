@@ -1,0 +1,116 @@
+"""Frozen, validated parameter objects with units. Their floats are JAX leaves, so they can be batched."""
+
+import dataclasses
+import math
+import numbers
+import types
+import typing
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import jax
+
+from bidgym.errors import InputError, unknown
+
+
+def parameter(default: Any, unit: str, about: str, low: float | None = None, high: float | None = None) -> Any:
+    """A field with its unit, a line about it and its closed range."""
+    return dataclasses.field(default=default, metadata={"unit": unit, "about": about, "low": low, "high": high})
+
+
+class Parameters:
+    """The base of assets, the grid and market rules. Subclasses are frozen dataclasses."""
+
+    kind: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(cls, _flatten, lambda static, leaves: _rebuild(cls, static, leaves))
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, self._checked(field))
+        self.check()
+
+    @property
+    def label(self) -> str:
+        """What `--set` calls this part."""
+        return self.kind
+
+    def check(self) -> None:
+        """Raise `InputError` where fields contradict each other."""
+
+    def values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        return self.from_values({**self.values(), **values}, self.label)
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any], label: str) -> Self:
+        for name in values.keys() - cls.__dataclass_fields__.keys() | values.keys() & {"kind"}:
+            raise unknown(f"{label} parameter", name, (field.name for field in dataclasses.fields(cls)))
+        return cls(**values)
+
+    def _checked(self, field: dataclasses.Field[Any]) -> Any:
+        given = getattr(self, field.name)
+        try:
+            return _convert(given, field.type, field.metadata.get("low"), field.metadata.get("high"))
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{self.label}.{field.name} is {given!r}, but must be {allowed(field)}.") from None
+
+
+def allowed(field: dataclasses.Field[Any]) -> str:
+    """The type, range and unit of a field, in words."""
+    kind = _without_none(field.type)
+    words = {bool: "true or false", str: "text", int: "a whole number", float: "a number"}
+    text = words.get(kind) or ("a list of numbers" if typing.get_args(kind)[0] in words else "a list of pairs")
+    low, high, unit = (field.metadata.get(key) for key in ("low", "high", "unit"))
+    if low is not None:
+        text += f" of at least {low:g}" if high is None else f" from {low:g} to {high:g}"
+    return f"{text} ({unit})" if unit else text
+
+
+def _without_none(kind: Any) -> Any:
+    return typing.get_args(kind)[0] if isinstance(kind, types.UnionType) else kind
+
+
+def _convert(value: Any, kind: Any, low: float | None, high: float | None) -> Any:
+    if value is None and isinstance(kind, types.UnionType):
+        return None
+    kind = _without_none(kind)
+    if typing.get_origin(kind) is tuple:
+        if isinstance(value, str | Mapping):
+            raise TypeError
+        items, members = list(value), typing.get_args(kind)
+        members = members[:1] * len(items) if members[-1] is ... else members
+        return tuple(_convert(item, member, low, high) for item, member in zip(items, members, strict=True))
+    if kind in (bool, str):
+        if not isinstance(value, kind):
+            raise TypeError
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise TypeError
+    if kind(value) != value or (low is not None and value < low) or (high is not None and float(value) > high):
+        raise ValueError
+    return kind(value)
+
+
+@cache
+def _float_fields(cls: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(cls) if _without_none(field.type) is float)
+
+
+def _flatten(part: Any) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:
+    floats = _float_fields(type(part))  # type: ignore[arg-type]
+    static = tuple(item for item in part.values().items() if item[0] not in floats)
+    return [getattr(part, name) for name in floats], static
+
+
+def _rebuild(cls: Any, static: tuple[tuple[str, Any], ...], leaves: Any) -> Any:
+    # JAX passes tracers and placeholders here, so validation is skipped.
+    part = object.__new__(cls)
+    for name, value in (*static, *zip(_float_fields(cls), leaves, strict=True)):
+        object.__setattr__(part, name, value)
+    return part

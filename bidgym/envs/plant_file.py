@@ -1,0 +1,132 @@
+"""A plant as a versioned TOML file."""
+
+import dataclasses
+import inspect
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bidgym.data.bundled import BUNDLED
+from bidgym.envs.assets import ASSET_KINDS
+from bidgym.envs.grid import Grid
+from bidgym.envs.markets import MARKET_KINDS
+from bidgym.envs.parameters import Parameters, allowed
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError, unknown
+from bidgym.lazy import load
+
+PLANT_FILE_VERSION = 1
+_KEYS = ("version", "name", "bundled", "grid", "market", "asset")
+_MAX_BYTES = 1_000_000
+
+
+def read_plant(path: str | Path) -> Plant:
+    try:
+        return plant_from_document(tomllib.loads(_read_text(Path(path))), Path(path).stem)
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Put text in quotes, and write numbers with a decimal point and no unit."
+        raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"A plant file has at most {_MAX_BYTES:,} bytes. Pass tables with --data.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{error.strerror}. `bidgym init` writes a plant file to start from.") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} is not UTF-8, as TOML must be. Save the file as UTF-8.") from None
+    return "\n".join(text.splitlines())
+
+
+def plant_from_document(document: Mapping[str, Any], default_name: str = "plant") -> Plant:
+    for key in document.keys() - set(_KEYS):
+        raise unknown("key", key, _KEYS)
+    if (version := document.get("version")) != PLANT_FILE_VERSION:
+        found = "There is no version" if version is None else f"The version is {version!r}"
+        raise InputError(f"{found}; this release reads plant files that start with `version = 1`.")
+    assets = document.get("asset", [])
+    if not isinstance(assets, list):
+        raise InputError("Start each asset with [[asset]], in double brackets.")
+    bundled = str(document.get("bundled", Plant.bundled))
+    if bundled not in BUNDLED:
+        raise unknown("bundled dataset", bundled, BUNDLED)
+    return Plant(
+        str(document.get("name", default_name)),
+        tuple(_part(values, ASSET_KINDS, f"asset {number}") for number, values in enumerate(assets, 1)),
+        _grid(_section(document.get("grid", {}), "grid")),
+        _part({"kind": "dual"} | _section(document.get("market", {}), "market"), MARKET_KINDS, "market"),
+        bundled,
+    )
+
+
+def _section(values: Any, place: str) -> dict[str, Any]:
+    if not isinstance(values, dict):
+        raise InputError(f"{place} must be a section of keys and values, not {values!r}.")
+    return dict(values)
+
+
+def _grid(values: dict[str, Any]) -> Grid:
+    grid = Grid.from_values(values, "grid")
+    if "capacity" not in values:
+        raise InputError("grid.capacity is missing. Add a [grid] section with the connection's capacity (MW).")
+    return grid
+
+
+def _part(section: Any, kinds: Mapping[str, str], place: str) -> Any:
+    values = _section(section, place)
+    kind = str(values.pop("kind", ""))
+    if kind not in kinds:
+        raise unknown(f"kind of {place}:", kind, kinds)
+    return load(kinds[kind]).from_values(values, str(values.get("name", place if place == "market" else kind)))
+
+
+def plant_document(plant: Plant) -> dict[str, Any]:
+    """The plant as plain values, which `plant_from_document` reads back."""
+    return {
+        "version": PLANT_FILE_VERSION,
+        "name": plant.name,
+        "bundled": plant.bundled,
+        "grid": plant.grid.values(),
+        "market": {"kind": plant.market.kind, **plant.market.values()},
+        "asset": [{"kind": asset.kind, **asset.values()} for asset in plant.assets],
+    }
+
+
+def plant_toml(plant: Plant) -> str:
+    """The plant as a commented file that shows every parameter."""
+    lines = [
+        "# A bidgym plant. Use this file's path wherever a preset's name would go.",
+        f"version = {PLANT_FILE_VERSION}",
+        f"name = {_toml(plant.name)}",
+        f"bundled = {_toml(plant.bundled)}  # used without --data: {', '.join(BUNDLED)}",
+        *_section_lines("[grid]", plant.grid, {}),
+        *_section_lines("[market]", plant.market, MARKET_KINDS),
+    ]
+    for asset in plant.assets:
+        lines += _section_lines("[[asset]]", asset, ASSET_KINDS)
+    return "\n".join(lines) + "\n"
+
+
+def _section_lines(header: str, part: Parameters, kinds: Mapping[str, str]) -> list[str]:
+    lines = ["", f"# {(inspect.getdoc(part) or '').splitlines()[0]}", header]
+    if kinds:
+        lines.append(f'kind = "{part.kind}"  # one of: {", ".join(kinds)}')
+    for field in dataclasses.fields(part):
+        value = getattr(part, field.name)
+        setting = f"# {field.name} =" if value is None else f"{field.name} = {_toml(value)}"
+        lines.append(f"{setting}  # {field.metadata['about']}; {allowed(field)}")
+    return lines
+
+
+def _toml(value: Any) -> str:
+    # These JSON values are TOML too.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

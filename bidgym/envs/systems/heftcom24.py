@@ -1,0 +1,15 @@
+"""The trading track of the Hybrid Energy Forecasting and Trading Competition 2024."""
+
+from bidgym.envs.assets.renewable import Pv, Wind
+from bidgym.envs.grid import Grid
+from bidgym.envs.markets.auction import SinglePrice
+from bidgym.envs.plant import Plant
+
+
+def heftcom24() -> Plant:
+    """Offers of up to 1,800 MWh a half hour, and an impact of 0.07 a MWh of a half hour's deviation.
+
+    In MW those are 3,600 and 0.035. The two capacities are assumed: they only have to hold the data.
+    """
+    assets = Wind(capacity=1250), Pv(capacity=2750)
+    return Plant("heftcom24", assets, Grid(capacity=3600, curtailment=False), SinglePrice(price_impact=0.035))

@@ -1,0 +1,1 @@
+"""Benchmarks, statistics, reports, training runs and the papers' case studies."""

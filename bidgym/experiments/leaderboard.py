@@ -1,0 +1,131 @@
+"""The result of a benchmark: every policy's score against the oracle, and comparisons between any two."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bidgym.baselines.oracle import Oracle
+from bidgym.data.episodes import Episodes
+from bidgym.envs.plant import Plant
+from bidgym.envs.trace import Trace
+from bidgym.errors import unknown
+from bidgym.experiments.evaluation import Run, daily, measures
+from bidgym.experiments.statistics import blocks, difference_interval, interquartile_weights, ratio_interval
+
+_NO_ROOM = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """score = (policy − naive) / (oracle's proven bound − naive), on totals.
+
+    A policy with several runs, one a training seed, is given by their interquartile mean.
+    """
+
+    plant: Plant
+    data: str
+    currency: str | None
+    episodes: Episodes
+    runs: dict[str, list[Run]]
+    """By policy; always `naive` and `oracle`."""
+    oracle: Oracle
+    notes: tuple[str, ...] = ()
+    seed: int = 0
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def daily_profit(self, name: str) -> np.ndarray:
+        """Shape (seeds, episodes, days)."""
+        if name not in self.runs:
+            raise unknown("policy in this benchmark", name, self.runs)
+        return np.array([daily(run.trace.profit, self.episodes) for run in self.runs[name]])
+
+    def trace(self, name: str) -> Trace:
+        """Every step; for several seeds, weighted as in the interquartile mean."""
+        weights = self._weights(name)
+        traces = (run.trace for run in self.runs[name])
+        return jax.tree.map(lambda *values: np.tensordot(weights, values, 1), *traces)
+
+    def _weights(self, name: str) -> np.ndarray:
+        return interquartile_weights(self.daily_profit(name).sum(axis=(1, 2)))
+
+    @cached_property
+    def _room(self) -> np.ndarray:
+        """The bound less naive, by block. What an episode's bound has over its schedule is spread evenly."""
+        achieved = self.daily_profit("oracle")
+        unproven = (self.oracle.bounds[:, None] - achieved.sum(axis=2, keepdims=True)) / self.episodes.days
+        room = blocks(achieved + unproven - self.daily_profit("naive"))
+        return room if room.sum() > _NO_ROOM * np.abs(achieved).sum() else 0 * room
+
+    def compare(self, first: str, second: str) -> dict[str, Any]:
+        """How much more `first` earns than `second`, in money and in score, with paired 95% intervals."""
+        one, other = (blocks(self.daily_profit(name)) for name in (first, second))
+        difference = float(self._weights(first) @ one.sum(axis=1) - self._weights(second) @ other.sum(axis=1))
+        return {
+            "first": first,
+            "second": second,
+            "profit": difference,
+            "profit_interval": difference_interval(one, other, self.seed),
+            "score": difference / float(self._room.sum()) if self._room.any() else math.nan,
+            "interval": ratio_interval(one, other, self._room, self.seed),
+        }
+
+    @cached_property
+    def policies(self) -> dict[str, dict[str, Any]]:
+        """Each policy's figures, best first. Those per MWh are over the energy that the oracle delivers."""
+        energy = float(np.maximum(self.oracle.trace.delivered, 0).sum()) * self.episodes.hours or math.nan
+        rows = {}
+        for name, runs in self.runs.items():
+            each = pd.DataFrame([measures(self.plant, self.episodes, run) for run in runs])
+            row = dict(zip(each, (self._weights(name) @ each.to_numpy()).tolist(), strict=True))
+            against_naive = self.compare(name, "naive")
+            rows[name] = {
+                "profit": row["profit"],
+                "score": against_naive["score"],
+                "interval": against_naive["interval"],
+                "profit_per_mwh": row["profit"] / energy,
+                "regret_per_mwh": (float(self.oracle.bounds.sum()) - row["profit"]) / energy,
+                **row,
+                "fallbacks": int(each["fallbacks"].sum()),
+                "seeds": len(runs),
+            }
+        return dict(sorted(rows.items(), key=lambda item: (-item[1]["profit"], item[0] != "oracle")))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """`policies` as a table, with the interval in `score_low` and `score_high`."""
+        table = pd.DataFrame.from_dict(self.policies, orient="index").rename_axis("policy")
+        low, high = zip(*table.pop("interval"), strict=True)
+        table.insert(2, "score_low", low)
+        table.insert(3, "score_high", high)
+        return table
+
+    @property
+    def information(self) -> dict[str, dict[str, Any]]:
+        """The values of the stochastic solution and of perfect information, on these days."""
+        values = {}
+        for stochastic, on_the_mean in (("stochastic", "forecast-milp"), ("stochastic+mpc", "mpc")):
+            if {stochastic, on_the_mean} <= self.runs.keys():
+                values["value_of_stochastic_solution"] = self.compare(stochastic, on_the_mean)
+                values["value_of_perfect_information"] = self.compare("oracle", stochastic)
+        return values
+
+    def summary(self) -> dict[str, Any]:
+        """What `bidgym bench --json` prints."""
+        oracle = self.oracle
+        return {
+            "system": self.plant.name,
+            "data": self.data,
+            "currency": self.currency,
+            "episodes": len(self.episodes),
+            "days": len(self.episodes) * self.episodes.days,
+            "policies": self.policies,
+            "oracle": {"bound": oracle.bounds.sum(), "gap": oracle.gap, "timed_out": int(oracle.timed_out.sum())},
+            **self.information,
+            "plant": self.plant.parameters(),
+            "notes": self.notes,
+        }

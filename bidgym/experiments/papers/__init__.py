@@ -1,0 +1,32 @@
+"""Each paper's case study on today's data, beside its printed figures."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from bidgym.envs.loading import DataLike
+from bidgym.errors import InputError, unknown
+from bidgym.experiments.papers.result import Reproduction
+from bidgym.lazy import load
+
+__all__ = ["PAPERS", "Reproduction", "reproduce"]
+
+PAPERS = {
+    "wind-pv": "bidgym.experiments.papers.wind_pv:reproduce",
+    "wind-csp": "bidgym.experiments.papers.wind_csp:reproduce",
+    "wind-solar-pumped": "bidgym.experiments.papers.wind_solar_pumped:reproduce",
+    "wind-hydro": "bidgym.experiments.papers.wind_hydro:reproduce",
+    "hydro-smelter": "bidgym.experiments.papers.hydro_smelter:reproduce",
+}
+
+
+def reproduce(
+    system: str, data: DataLike = None, *, settings: Mapping[str, Any] | None = None, **options: Any
+) -> Reproduction:
+    """Run a paper's case study. `options` are the study's own, and the fields of `DataOptions` and `ReadOptions`."""
+    if system not in PAPERS:
+        raise unknown("paper", system, PAPERS)
+    study = load(PAPERS[system])
+    for name in options.keys() & {"transmission_cost", "replace_spikes"} - inspect.signature(study).parameters.keys():
+        raise InputError(f"--{name.replace('_', '-')} applies only to wind-solar-pumped, not to {system}.")
+    return study(data, settings or {}, **options)

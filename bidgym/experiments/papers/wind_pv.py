@@ -1,0 +1,186 @@
+"""Separate against coordinated offers of wind and PV, over a tree of weekly scenarios."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.programme import optimise, solve_milp
+from bidgym.baselines.replay import replay
+from bidgym.data.episodes import Episodes
+from bidgym.data.horizon import Horizon
+from bidgym.envs.loading import DataLike, load_dataset, load_plant
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+from bidgym.experiments.papers.result import Claim, Reproduction, new_figure
+
+PAPER = (
+    "Sánchez de la Nieta, Martins, Catalão, Contreras: "
+    "Optimal Coordinated Wind-Photovoltaic Bidding in Electricity Markets"
+)
+WEEKS = 12
+_QUANTITIES = ("Profit", "Standard deviation", "Offer, MWh", "Surplus, MWh", "Shortfall, MWh")
+_PRINTED = {
+    "Wind": (143_064.7, 43_808.6, 3_832.8, 2_437.3, 1_761.4),
+    "PV": (113_994.8, 7_555.1, 3_200.0, 1_493.7, 465.6),
+    "Sum": (257_059.5, 51_363.7, 7_032.8, 3_931.0, 2_227.0),
+    "Coordinated": (257_207.5, 44_313.5, 7_758.1, 2_903.5, 1_924.8),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    quantities: np.ndarray
+    """In the order of Table I."""
+    profit: np.ndarray
+    """With an axis for the price week and one for each asset's week."""
+    offer: np.ndarray
+    seconds: float
+
+
+def scenario_tree(plant: Plant, weeks: Episodes) -> Horizon:
+    """Every combination of a week of prices with a week of each asset's output."""
+    series = weeks.series._replace(history=None, outlook=None).map(
+        lambda x: x[weeks.day_numbers].reshape(len(weeks), -1)
+    )
+    price_week, *output_weeks = np.indices((len(weeks),) * (1 + len(plant.assets))).reshape(1 + len(plant.assets), -1)
+    actual = {
+        asset.name: series.actual[asset.name][week] for asset, week in zip(plant.assets, output_weeks, strict=True)
+    }
+    tree = series._replace(actual={}, forecast={}).map(lambda values: values[price_week])
+    day_starts = tuple(range(0, weeks.days * weeks.steps, weeks.steps))
+    probability = np.full(len(price_week), 1 / len(price_week))
+    return Horizon(tree._replace(actual=actual, forecast=actual), weeks.hours, probability, day_starts)
+
+
+def _strategy(plant: Plant, weeks: Episodes) -> Strategy:
+    problem, start = Problem(plant, scenario_tree(plant, weeks)), time.perf_counter()
+    optimum = optimise(problem)
+    seconds = time.perf_counter() - start
+    trace = replay(problem, optimum)
+    profit, deviation = trace.profit.sum(axis=1), trace.delivered - trace.position
+    energies = (x.sum(axis=1).mean() * weeks.hours for x in (trace.position, deviation.clip(0), (-deviation).clip(0)))
+    by_week = profit.reshape((len(weeks),) * (1 + len(plant.assets)))
+    return Strategy(np.array([profit.mean(), profit.std(), *energies]), by_week, trace.position[0], seconds)
+
+
+def summer_weeks(episodes: Episodes) -> Episodes:
+    """Twelve weeks from the first July, as in the paper, or the table's first twelve."""
+    if len(episodes) < WEEKS:
+        raise InputError(f"The case study needs {WEEKS} whole weeks, and the data has {len(episodes)}. Give more days.")
+    first = int((episodes.midnights[episodes.starts[: len(episodes) - WEEKS + 1]].month == 7).argmax())
+    return episodes.select(slice(first, first + WEEKS))
+
+
+def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Reproduction:
+    plant = load_plant("wind-pv", {"grid.curtailment": False, **settings})
+    dataset = load_dataset(plant, data, **options)
+    weeks = summer_weeks(dataset.all)
+    alone = [replace(plant, assets=(asset,)) for asset in plant.assets]
+    wind, pv, together = (_strategy(each, weeks) for each in (*alone, plant))
+    ours = {
+        "Wind": wind.quantities,
+        "PV": pv.quantities,
+        "Sum": wind.quantities + pv.quantities,
+        "Coordinated": together.quantities,
+    }
+    table = pd.DataFrame(index=pd.Index(_QUANTITIES, name="Quantity"))
+    for name, values in ours.items():
+        table[name], table[f"{name}, paper"] = values, _PRINTED[name]
+    risk = _risk_table(wind, pv, together)
+    first, last = weeks.times(0)[0], weeks.times(WEEKS - 1)[-1]
+    differences = (
+        f"Prices and output are {WEEKS} weeks of {dataset.name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}. The paper used "
+        "Spanish prices and Navarre's weather of July to September 2014, which survive only as lost figures.",
+        f"As in the paper there are {together.profit.size:,} scenarios of {weeks.days * 24} hours. "
+        f"Sorting solved them in {together.seconds:.2f} s, where the paper's MILP took 12 minutes.",
+    )
+    return Reproduction(
+        "wind-pv",
+        PAPER,
+        dataset.name,
+        weeks.fingerprint(),
+        differences,
+        {
+            "Table I": table,
+            "Cut in the standard deviation": risk,
+            "Check of the method": _method_table(plant, alone, weeks),
+        },
+        _claims(ours["Sum"], together.quantities, risk),
+        {"Offers": _offer_figure(wind, pv, together, weeks.hours)},
+        {
+            "Offers": pd.DataFrame({"wind": wind.offer, "pv": pv.offer, "coordinated": together.offer}).rename_axis(
+                "step"
+            )
+        },
+        dataset.notes,
+        plant.parameters(),
+    )
+
+
+def _risk_table(wind: Strategy, pv: Strategy, together: Strategy) -> pd.DataFrame:
+    def cuts(of_wind: float, of_pv: float, coordinated: float, of_sum: float) -> list[float]:
+        return [100 * (1 - coordinated / against) for against in (of_wind + of_pv, np.hypot(of_wind, of_pv), of_sum)]
+
+    of_sum = (wind.profit[:, :, None] + pv.profit[:, None, :]).std()
+    against = ("the sum of the two deviations", "the sum's deviation, if independent", "the sum's actual deviation")
+    return pd.DataFrame(
+        {
+            "Ours, %": cuts(*(each.quantities[1] for each in (wind, pv, together)), of_sum),  # type: ignore[call-arg]
+            "Paper, %": cuts(_PRINTED["Wind"][1], _PRINTED["PV"][1], _PRINTED["Coordinated"][1], np.nan),
+        },
+        index=pd.Index(against, name="Against"),
+    )
+
+
+def _method_table(plant: Plant, alone: list[Plant], weeks: Episodes) -> pd.DataFrame:
+    """The literal MILP beside sorting, at a size that it can solve: one day of three weeks."""
+    rows = {}
+    for name, each in zip(("Wind", "PV", "Coordinated"), (*alone, plant), strict=True):
+        problem = Problem(each, scenario_tree(each, weeks.select(slice(3))).part(slice(weeks.steps)))
+        rows[name] = {"Literal MILP": solve_milp(problem).objective, "Sorting": optimise(problem).objective}
+    return pd.DataFrame(rows).T.rename_axis("One day of three weeks")
+
+
+def _claims(separate: np.ndarray, together: np.ndarray, risk: pd.DataFrame) -> tuple[Claim, ...]:
+    gain, (summed, _, actual) = together[0] - separate[0], risk["Ours, %"]
+    imbalance = together[3:].sum(), separate[3:].sum()
+    return (
+        Claim("One offer earns more than two.", gain > 0, f"{gain:+,.1f} a week"),
+        Claim(
+            "One offer leaves less imbalance.",
+            imbalance[0] < imbalance[1],
+            "{:,.0f} against {:,.0f} MWh".format(*imbalance),
+        ),
+        Claim(
+            "One offer sells more a day ahead.",
+            together[2] > separate[2],
+            f"{together[2]:,.0f} against {separate[2]:,.0f} MWh",
+        ),
+        Claim(
+            "Profit varies less than the two standard deviations added.",
+            summed > 0,
+            f"a cut of {summed:.1f}% (paper: 13.7%)",
+        ),
+        Claim(
+            "Coordination itself cuts risk by over a tenth.",
+            actual > 10,
+            f"{actual:.2f}% against the sum's actual deviation",
+        ),
+    )
+
+
+def _offer_figure(wind: Strategy, pv: Strategy, together: Strategy, hours: float) -> Figure:
+    figure, axes = new_figure()
+    edges = np.arange(len(wind.offer) + 1) * hours
+    axes.stairs(wind.offer, edges, fill=True, alpha=0.6, label="wind alone")
+    axes.stairs(wind.offer + pv.offer, edges, baseline=wind.offer, fill=True, alpha=0.6, label="PV alone")
+    axes.stairs(together.offer, edges, baseline=None, color="black", label="coordinated")
+    axes.set(xlabel="Hour of the week", ylabel="Offer, MW", xlim=(0, edges[-1]))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure

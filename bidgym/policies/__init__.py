@@ -1,0 +1,1 @@
+"""Policies: how a plant bids and is dispatched."""

@@ -1,0 +1,130 @@
+"""The base class of policies, and pairs of them."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from bidgym.data.episodes import Episodes
+from bidgym.data.series import Array
+from bidgym.envs.actions import LeftAlone, default_offer
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.plant import Plant
+from bidgym.envs.views import BidView, Decision, DispatchView
+
+
+class Policy:
+    """Override `bid`, `dispatch` or both. The half that is left offers the forecast, or follows the position.
+
+    A policy is a JAX pytree: attributes that are arrays, or containers of arrays, are its leaves, so
+    changing them compiles nothing anew. Other attributes are compile-time constants.
+    """
+
+    jax: bool = False
+    """Whether both halves can be traced: written with `jax.numpy` or `view.xp`, with no memory or branch on data."""
+    batched: bool = False
+    """Whether both halves also take NumPy views with a batch on the last axis, as the vector environment needs."""
+    fallbacks: int = 0
+    """Decisions on which a solver failed and `rule` stood in."""
+
+    def __init_subclass__(cls) -> None:
+        _register(cls)
+
+    def unfit_for(self, plant: Plant) -> str | None:
+        """Why it does not apply to this plant, if it does not."""
+        return None
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        """Learn from the training days, before any decision."""
+
+    def reset(self) -> None:
+        """Forget the last episode."""
+
+    def bid(self, view: BidView) -> Offer | Array:
+        """MW to sell in each step of tomorrow, or the market's own kind of offer."""
+        return default_offer(view)
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        """`{asset name: MW}` for this interval. Assets that are left out follow the position."""
+        return {}
+
+
+class _Identity:
+    """Stands for an attribute that cannot be hashed."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.value is self.value
+
+
+def _holds_arrays(value: Any) -> bool:
+    leaves = jax.tree.leaves(value, is_leaf=lambda node: isinstance(node, Policy))
+    return bool(leaves) and all(isinstance(x, np.ndarray | jax.Array | Policy) for x in leaves)
+
+
+def _constant(value: Any) -> Any:
+    try:
+        hash(value)
+    except TypeError:
+        return _Identity(value)
+    return value
+
+
+def _register(cls: type) -> None:
+    def flatten(policy: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        attributes = dict(sorted(vars(policy).items()))
+        # A rebuilt policy keeps its layout, whatever JAX has put in place of its leaves.
+        traced = attributes.pop("_traced", None) or tuple(
+            name for name in attributes if _holds_arrays(attributes[name])
+        )
+        constants = tuple((name, _constant(value)) for name, value in attributes.items() if name not in traced)
+        return [attributes[name] for name in traced], (traced, constants)
+
+    def rebuild(layout: tuple[Any, ...], leaves: Any) -> Any:
+        policy: Any = object.__new__(cls)
+        vars(policy).update(zip(layout[0], leaves, strict=True), _traced=layout[0])
+        vars(policy).update((name, value.value if isinstance(value, _Identity) else value) for name, value in layout[1])
+        return policy
+
+    jax.tree_util.register_pytree_node(cls, flatten, rebuild)
+
+
+_register(Policy)
+
+
+class Naive(LeftAlone, Policy):
+    """Offer the forecast, leave storage idle and curtail nothing. Its score is 0."""
+
+
+class Pair(Policy):
+    """One policy's offers with another's dispatch."""
+
+    def __init__(self, bidder: Policy, dispatcher: Policy) -> None:
+        self.bidder, self.dispatcher = bidder, dispatcher
+        self.jax, self.batched = bidder.jax and dispatcher.jax, bidder.batched and dispatcher.batched
+
+    @property
+    def fallbacks(self) -> int:  # type: ignore[override]
+        return self.bidder.fallbacks + self.dispatcher.fallbacks
+
+    def unfit_for(self, plant: Plant) -> str | None:
+        return self.bidder.unfit_for(plant) or self.dispatcher.unfit_for(plant)
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        self.bidder.fit(plant, training)
+        self.dispatcher.fit(plant, training)
+
+    def reset(self) -> None:
+        self.bidder.reset()
+        self.dispatcher.reset()
+
+    def bid(self, view: BidView) -> Offer | Array:
+        return self.bidder.bid(view)
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        return self.dispatcher.dispatch(view)

@@ -1,0 +1,121 @@
+"""Bidders that optimise: on the forecast alone, or over scenarios."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.programme import optimise
+from bidgym.baselines.solver import Effort
+from bidgym.baselines.stochastic import Risk, solve_stochastic
+from bidgym.data.episodes import Episodes
+from bidgym.data.horizon import Horizon
+from bidgym.data.scenarios import ScenarioModel
+from bidgym.data.series import Array, Series
+from bidgym.envs import dynamics
+from bidgym.envs.actions import as_setpoints
+from bidgym.envs.assets.base import State
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.ops import SCALAR
+from bidgym.envs.plant import Plant
+from bidgym.envs.views import BidView, Decision, DispatchView, Today
+from bidgym.errors import InputError, SolverError
+from bidgym.policies.base import Policy
+from bidgym.policies.registry import make_policy
+
+PLANNING_EFFORT = Effort(seconds=5.0, gap=1e-3)
+_DETERRENT = 1.0
+"""A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""
+
+
+class Optimising(Policy):
+    """What solver-backed policies share: `rule` stands in when the solver fails, and for a half they lack."""
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        self.rule = make_policy("rule", plant)
+        self.rule.fit(plant, training)
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        return self.rule.dispatch(view)
+
+
+class ForecastMilp(Optimising):
+    """Offer the optimum for the forecasts, from the state expected at midnight. Dispatch is `rule`'s."""
+
+    def bid(self, view: BidView) -> Offer | Array:
+        if not view.plant.market.has_offers:
+            return super().bid(view)
+        try:
+            return self.plan(view, forecast_problem(view, self.rule))
+        except SolverError:
+            self.fallbacks += 1
+            return self.rule.bid(view)
+
+    def plan(self, view: BidView, problem: Problem) -> Offer:
+        return optimise(problem, PLANNING_EFFORT).offers[0]
+
+
+class Stochastic(ForecastMilp):
+    """Offer the optimum of a two-stage programme over scenarios of past forecast errors.
+
+    On/off decisions in the second stage are relaxed. `cvar_weight` trades expected profit for that of
+    the worst `cvar_tail` of scenarios. A plant without storage is solved over every similar day.
+    """
+
+    def __init__(self, scenarios: int = 12, cvar_weight: float = 0.0, cvar_tail: float = 0.2) -> None:
+        if type(scenarios) is not int or scenarios < 1:
+            raise InputError(f"scenarios must be a whole number from 1, not {scenarios!r}.")
+        self.scenarios, self.risk = scenarios, Risk(cvar_weight, cvar_tail)
+
+    def unfit_for(self, plant: Plant) -> str | None:
+        return None if plant.market.has_offers else "the system makes no offers"
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        super().fit(plant, training)
+        self.model = ScenarioModel(training.series, plant.resources)
+
+    def plan(self, view: BidView, problem: Problem) -> Offer:
+        plant, day = view.plant, problem.horizon.series.map(lambda values: values[0])
+        count = self.scenarios if any(asset.flexible for asset in plant.assets) else self.model.analogues
+        series, probability = self.model.draw(day, count, standard_clock(len(day.price), view.hours))
+        like = super().plan(view, problem) if plant.market.discrete_offers else None
+        problem = replace(problem, horizon=Horizon(series, view.hours, probability), like=like, relaxed=True)
+        return solve_stochastic(problem, self.risk, PLANNING_EFFORT).offers[0]
+
+
+def standard_clock(steps: int, hours: float) -> np.ndarray:
+    """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
+    step, usual = np.arange(steps), round(24 / hours)
+    extra = steps - usual
+    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
+
+
+def per_unit(plant: Plant, values: dict[str, Array]) -> dict[str, Array]:
+    return {resource.name: values[resource.name] / (resource.size or 1.0) for resource in plant.resources}
+
+
+def known_day(plant: Plant, price: np.ndarray, scale: float, forecast: dict[str, Array], hours: float) -> Horizon:
+    """A day on which the forecasts come true."""
+    resources, level = per_unit(plant, forecast), np.full_like(price, scale)
+    series = Series(price, price, price - _DETERRENT * level, price + _DETERRENT * level, level, resources, resources)
+    return Horizon(series.map(lambda values: values[None]), hours, np.ones(1))
+
+
+def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
+    horizon = known_day(view.plant, view.price_forecast, view.price_scale, view.forecast, view.hours)
+    return Problem(view.plant, horizon, "open" if view.days_left else "priced", state_at_midnight(view, dispatcher))
+
+
+def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
+    """Where the afternoon's position takes the plant, if today's forecasts come true."""
+    if view.first_day or view.history is None:
+        return view.state
+    plant, price, forecast, state = view.plant, view.history.price, view.history.forecast, view.state
+    output = plant.output_forecast(np, view.limits, forecast, price)
+    owed = dynamics.owed_to_midnight(np, view.position, output, view.hours)
+    today = Today(price, view.position, forecast, output, owed, view.price_scale, view.days_left + 1)
+    day = dynamics.Day(today, forecast, price, price, None)
+    for step in range(len(price) // 2, len(price)):
+        now = dynamics.dispatch_view(SCALAR, plant, view.limits, view.hours, day, step, state)
+        state = dynamics.advance(now, day, as_setpoints(now, dispatcher.dispatch(now))).state
+    return state

@@ -1,0 +1,93 @@
+"""Policies by name: built in, a user's `module:name`, a saved file, or `bidder+dispatcher`."""
+
+import ast
+import copy
+import importlib
+import inspect
+import os
+import re
+import runpy
+import sys
+from pathlib import Path
+from typing import Any
+
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError, unknown
+from bidgym.lazy import load
+from bidgym.policies.base import Pair, Policy
+
+POLICIES = {
+    "naive": "bidgym.policies.base:Naive",
+    "rule": "bidgym.policies.rule:Rule",
+    "newsvendor": "bidgym.policies.newsvendor:Newsvendor",
+    "forecast-milp": "bidgym.policies.planning:ForecastMilp",
+    "stochastic": "bidgym.policies.planning:Stochastic",
+    "mpc": "bidgym.policies.mpc:Mpc",
+}
+_BY_MARKET = {
+    ("rule", "firm"): "bidgym.policies.firm_rule:FirmRule",
+    ("rule", "operator"): "bidgym.policies.operator:OperatorRule",
+    ("forecast-milp", "operator"): "bidgym.policies.operator:OperatorPlan",
+}
+_LOAD_SAVED = "bidgym.policies.saved:load_policy"
+_WITH_ARGUMENTS = re.compile(r"([^()]+)(\(.*\))")
+_PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^(]*\))")
+
+
+def make_policy(name: str, plant: Plant) -> Policy:
+    """A new, unfitted policy. A name may carry arguments, as in `stochastic(cvar_weight=0.5)`."""
+    if name not in POLICIES and os.path.isfile(name):
+        return load(_LOAD_SAVED)(name, plant)
+    if len(halves := _PLUS_OUTSIDE_BRACKETS.split(name)) == 2:
+        return Pair(make_policy(halves[0], plant), make_policy(halves[1], plant))
+    arguments: dict[str, Any] = {}
+    if match := _WITH_ARGUMENTS.fullmatch(name):
+        name, arguments = match[1], _arguments(name, match[2])
+    if name in POLICIES:
+        found = load(_BY_MARKET.get((name, plant.market.kind), POLICIES[name]))
+    elif ":" in name:
+        found = _import(name)
+    elif Path(name).suffix:
+        raise InputError(f"There is no policy file {name}. `bidgym train` writes one.")
+    else:
+        raise unknown("policy", name, (*POLICIES, "bidder+dispatcher", "module:name", "a saved file"))
+    return _created(name, found, arguments)
+
+
+def _arguments(name: str, brackets: str) -> dict[str, Any]:
+    try:
+        call = ast.parse(f"policy{brackets}", mode="eval").body
+        if isinstance(call, ast.Call) and not call.args:
+            return {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError):
+        pass
+    raise InputError(f"Cannot read the arguments of {name!r}. Write them as name(key=value, ...).")
+
+
+def _import(reference: str) -> Any:
+    module, _, name = reference.rpartition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        names = runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
+    except (ImportError, OSError, SyntaxError, ValueError) as error:
+        raise InputError(
+            f"Cannot import the policy {reference!r}: {error}. Run from its folder, or give FILE.py:name."
+        ) from None
+    if name not in names:
+        raise unknown(f"name in {module}:", name, (each for each in names if not each.startswith("_")))
+    return names[name]
+
+
+def _created(name: str, found: Any, arguments: dict[str, Any]) -> Policy:
+    if callable(found) and not isinstance(found, Policy):
+        try:
+            inspect.signature(found).bind(**arguments)
+        except TypeError as error:
+            raise InputError(
+                f"Cannot make the policy {name!r}: {error}. It takes {inspect.signature(found)}."
+            ) from None
+        found = found(**arguments)
+    if not isinstance(found, Policy):
+        raise InputError(f"{name!r} is not a policy. Subclass bidgym.Policy and override bid or dispatch.")
+    return copy.copy(found)
