@@ -11,29 +11,83 @@ from bidgym.errors import BidgymError, InfeasibleError, InputError, SolverError
 from bidgym.lazy import load
 
 if TYPE_CHECKING:
+    from bidgym.data.reading import convert_files, inspect_file, read_table
     from bidgym.envs.jax_env import make_jax
+    from bidgym.envs.loading import load_dataset, load_plant
+    from bidgym.envs.plant import Plant
+    from bidgym.envs.plant_file import write_plant
+    from bidgym.envs.rollout import rollout
+    from bidgym.experiments.benchmark import bench
+    from bidgym.experiments.offering import bid
+    from bidgym.experiments.papers import reproduce
+    from bidgym.experiments.report import report, save
+    from bidgym.experiments.sharing import share
+    from bidgym.experiments.sizing import size
+    from bidgym.experiments.solving import solve
+    from bidgym.experiments.sweep import sweep
+    from bidgym.experiments.training import train
+    from bidgym.policies.base import Policy
+    from bidgym.policies.registry import make_policy
 
-_HOMES = {
-    "Policy": "policies.base",
-    "Plant": "envs.plant",
-    "bench": "experiments.benchmark",
-    "solve": "experiments.solving",
-    "reproduce": "experiments.papers",
-    "load_dataset": "envs.loading",
-    "load_plant": "envs.loading",
-    "make_jax": "envs.jax_env",
-    "make_policy": "policies.registry",
-    "rollout": "envs.rollout",
-    "save": "experiments.report",
+__all__ = [
+    "BidgymError",
+    "InfeasibleError",
+    "InputError",
+    "Plant",
+    "Policy",
+    "SolverError",
+    "__version__",
+    "bench",
+    "bid",
+    "convert_files",
+    "inspect_file",
+    "load_dataset",
+    "load_plant",
+    "make_jax",
+    "make_policy",
+    "read_table",
+    "report",
+    "reproduce",
+    "rollout",
+    "save",
+    "share",
+    "size",
+    "solve",
+    "sweep",
+    "train",
+    "write_plant",
+]
+
+_MODULES = {
+    "data.reading": ("convert_files", "inspect_file", "read_table"),
+    "envs.jax_env": ("make_jax",),
+    "envs.loading": ("load_dataset", "load_plant"),
+    "envs.plant": ("Plant",),
+    "envs.plant_file": ("write_plant",),
+    "envs.rollout": ("rollout",),
+    "experiments.benchmark": ("bench",),
+    "experiments.offering": ("bid",),
+    "experiments.papers": ("reproduce",),
+    "experiments.report": ("report", "save"),
+    "experiments.sharing": ("share",),
+    "experiments.sizing": ("size",),
+    "experiments.solving": ("solve",),
+    "experiments.sweep": ("sweep",),
+    "experiments.training": ("train",),
+    "policies.base": ("Policy",),
+    "policies.registry": ("make_policy",),
 }
-
-__all__ = ["BidgymError", "InfeasibleError", "InputError", "SolverError", "__version__", "make_jax"]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bidgym' has no attribute {name!r}")
-    return load(f"bidgym.{_HOMES[name]}:{name}")
+    for module, names in _MODULES.items():
+        if name in names:
+            return load(f"bidgym.{module}:{name}")
+    raise AttributeError(f"module 'bidgym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 register_environments()

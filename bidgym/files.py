@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,11 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     finally:
         if os.path.exists(scratch):
             scratch.unlink()
+
+
+def refuse_overwriting(output: str | Path, inputs: Iterable[str | Path]) -> None:
+    if any(Path(output).resolve() == Path(each).resolve() for each in inputs):
+        raise InputError(f"{output} is one of the inputs, and would be lost. Choose another path with --out.")
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -1,5 +1,7 @@
 """Stepping an optimiser's schedule through the environment's physics, by way of actions."""
 
+from operator import itemgetter
+
 import numpy as np
 
 from bidgym.baselines.problem import Optimum, Problem
@@ -48,7 +50,7 @@ def horizon_days(problem: Problem) -> list[Series]:
     """The horizon as a simulation takes it: by day, with any scenarios on the last axis."""
     horizon = problem.horizon
     series = horizon.series.map(lambda values: values[0] if len(values) == 1 else np.ascontiguousarray(values.T))
-    return [series.map(lambda values, day=day: values[day]) for day in horizon.days]  # type: ignore[misc]
+    return [series.map(itemgetter(day)) for day in horizon.days]
 
 
 def replay(problem: Problem, optimum: Optimum) -> Trace:

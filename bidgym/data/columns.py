@@ -145,18 +145,25 @@ def _divisor(selection: Selection, resource: Resource, resources: list[Resource]
     return sum(other.size for other in resources if selection.sources[f"actual.{other.name}"] == source)
 
 
-def scale_resources(selection: Selection, needs: Needs, rescale_on: np.ndarray | None) -> None:
-    """Turn each resource into multiples of its size. `rescale_on` marks the rows that set a new scale."""
+def scale_resources(
+    selection: Selection, needs: Needs, rescale_on: np.ndarray | None = None, scales: dict[str, float] | None = None
+) -> None:
+    """Turn each resource into multiples of its size.
+
+    `rescale_on` marks the rows that set a new scale; `scales` holds the ones that another table has set.
+    """
     for resource in needs.resources:
         actual, forecast = f"actual.{resource.name}", f"forecast.{resource.name}"
         if actual not in selection.values:
             selection.values[actual] = selection.values[forecast] = np.zeros(len(selection.table.frame))
             continue
-        divisor = selection.divisors[resource.name]
+        divisor = (scales or selection.divisors)[resource.name]
         if rescale_on is not None and resource.kind != "solar_heat":
-            divisor = _new_scale(selection, resource, selection.values[actual][rescale_on])
+            divisor = selection.divisors[resource.name] = _new_scale(
+                selection, resource, selection.values[actual][rescale_on]
+            )
         for key in {actual, forecast} & selection.values.keys():
-            if rescale_on is None and resource.kind != "solar_heat":
+            if rescale_on is None and not scales and resource.kind != "solar_heat":
                 _refuse_oversize(selection, key, resource, divisor)
             selection.values[key] = _within_range(selection, key, resource, selection.values[key] / divisor)
 
@@ -187,9 +194,9 @@ def _within_range(selection: Selection, key: str, resource: Resource, values: np
     ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
     source = selection.sources[key]
     if below := int((values < 0).sum()):
-        selection.notes.append(f"{source}: {below} negative values count as 0.")
+        selection.notes.append(f"Negative values of {source}, taken as 0: {below}.")
     if above := int((values > ceiling + 1e-9).sum()):
-        selection.notes.append(f"{source}: {above} values above capacity count as the capacity.")
+        selection.notes.append(f"Values of {source} above capacity, taken as the capacity: {above}.")
     return np.clip(values, 0.0, ceiling)
 
 

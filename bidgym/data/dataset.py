@@ -67,7 +67,8 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
 
     episodes = Episodes(series, midnights, starts, options.episode_days).select(slice(None))
     notes = tuple(dict.fromkeys((*table.notes, *selection.notes)))
-    return Dataset(table.name, episodes.select(~tested), episodes.select(tested), episodes, table.currency, notes)
+    train, test = episodes.select(~tested), episodes.select(tested)
+    return Dataset(table.name, train, test, episodes, table.currency, notes, selection.divisors)
 
 
 def whole_days(selection: Selection) -> slice:
@@ -84,7 +85,7 @@ def whole_days(selection: Selection) -> slice:
         )
     count = max(len(table.frame) - first, 0) // steps * steps
     if outside := len(table.frame) - count:
-        selection.notes.append(f"{outside} intervals before the first whole day or after the last are not used.")
+        selection.notes.append(f"Intervals not used, since they lie outside whole days: {outside}.")
     return slice(first, first + count)
 
 
@@ -95,7 +96,7 @@ def _usable_days(selection: Selection, needs: Needs, options: DataOptions, rows:
         fill_short_gaps(selection)
     usable = missing_rows(selection)[rows].reshape(-1, steps).sum(axis=1) == 0
     if not usable.all():
-        selection.notes.append(f"{(~usable).sum()} of {len(usable)} days are incomplete and skipped.")
+        selection.notes.append(f"Incomplete days skipped: {(~usable).sum()} of {len(usable)}.")
     wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
     if usable.any() and any(key not in selection.values for key in wanted):
         first = usable.argmax()

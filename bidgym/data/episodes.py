@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,11 @@ class Episodes:
         """Rows of `series`, with shape (episodes, days)."""
         return self.starts[:, None] + np.arange(self.days)
 
+    @cached_property
+    def days_last(self) -> Series:
+        """`series` with the days on the last axis, from which a batch is gathered quickly."""
+        return self.series.map(lambda values: np.ascontiguousarray(np.moveaxis(values, 0, -1)))
+
     def times(self, episode: int) -> pd.DatetimeIndex:
         first = self.midnights[self.starts[episode]]
         return pd.date_range(first, periods=self.days * self.steps, freq=pd.Timedelta(hours=self.hours))
@@ -78,3 +84,5 @@ class Dataset:
     currency: str | None
     notes: tuple[str, ...]
     """Every fallback, and every day or value that was left out or changed."""
+    scales: dict[str, float]
+    """By asset: the value in its column that stands for its size."""

@@ -22,7 +22,7 @@ def refuse_gaps(selection: Selection, rows: slice, remedy: str) -> None:
     columns = sorted({name for key, name in selection.sources.items() if np.isnan(selection.values[key][row])})
     raise InputError(
         f"{selection.table.name}: {', '.join(columns)} has no value at {stamp(selection.table.frame.index[row])} "
-        f"(an empty cell, a NaN or a gap in time; {missing.sum()} intervals are incomplete). {remedy}"
+        f"(an empty cell, a NaN or a gap in time; incomplete intervals: {missing.sum()}). {remedy}"
     )
 
 
@@ -34,7 +34,7 @@ def fill_short_gaps(selection: Selection, scenarios: int = 1) -> None:
         selection.values[key] = np.concatenate([_fill(part, longest) for part in np.split(values, scenarios)])
     if filled := int(before - missing_rows(selection).sum()):
         selection.notes.append(
-            f"{filled} intervals in gaps of up to {LONGEST_FILL_HOURS} hours repeat the value before the gap."
+            f"Intervals that repeat the value before a gap of up to {LONGEST_FILL_HOURS} hours: {filled}."
         )
 
 

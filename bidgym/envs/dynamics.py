@@ -115,7 +115,7 @@ def advance(view: DispatchView, day: Day, setpoints: list[Setpoints]) -> Outcome
     cost = cost + money.cost
     penalty = penalty + money.penalty + overload * (plant.grid.overload_price * now.hours)
     profit = money.day_ahead + money.imbalance - cost - penalty
-    powers = now.position, delivered, curtailed, projected
+    powers = now.position if money.position is None else money.position, delivered, curtailed, projected
     return Outcome(profit, money.day_ahead, money.imbalance, cost, penalty, *powers, flows, state, money.details)
 
 

@@ -61,7 +61,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if self._stepper is None or self._stepper.simulation.done:
             raise ResetNeeded("The episode has ended or not begun: call reset() first.")
         simulation = self._stepper.simulation
-        return simulation.bid_view() if self.half == "Bid" else simulation.dispatch_view()
+        return simulation.bid_view() if self.half == "Bid" else simulation.view
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -17,6 +17,8 @@ from bidgym.envs.systems import SYSTEMS
 from bidgym.errors import unknown
 from bidgym.lazy import load
 
+_BUNDLED_WITH = {"load": "grid-2020", "solar_heat": "spain-2023", "inflow": "dk1-2021-river"}
+
 SystemLike = str | Path | Plant
 DataLike = Any
 """A file, a DataFrame, a `Table`, a list of those, a bundled dataset's name, or None for the plant's own."""
@@ -50,10 +52,20 @@ def load_table(plant: Plant, data: DataLike = None, reading: ReadOptions | None 
     if isinstance(data, list | tuple) and len(data) <= 1:
         data = data[0] if data else None
     if data is None or (isinstance(data, str) and data in BUNDLED):
-        return load_bundled(data or plant.bundled)
+        kinds = {resource.kind for resource in plant.resources}
+        fitting = next((name for kind, name in _BUNDLED_WITH.items() if kind in kinds), "dk1-2021")
+        table = load_bundled(data or plant.bundled or fitting)
+        return at_step(table, reading.step_minutes) if reading and reading.step_minutes else table
     if isinstance(data, Table) and reading in (None, ReadOptions()):
         return data
     return read_table(data, reading or ReadOptions())
+
+
+def at_step(table: Table, minutes: int) -> Table:
+    if table.step_minutes == minutes:
+        return table
+    resampled = read_table(table, ReadOptions(step_minutes=minutes))
+    return dataclasses.replace(table, frame=resampled.frame, step_minutes=minutes, notes=resampled.notes)
 
 
 def load_horizon(plant: Plant, data: DataLike, **options: Any) -> Horizon:

@@ -31,8 +31,8 @@ class Plant:
     assets: tuple[Asset, ...]
     grid: Grid
     market: Market
-    bundled: str = "dk1-2021"
-    """The bundled dataset that it runs on when given no data."""
+    bundled: str = ""
+    """The bundled dataset that it runs on when given no data; by default the one that has its resources."""
     order: tuple[int, ...] = dataclasses.field(init=False, repr=False)
     """The order of projection: flexible assets, then renewables, so that the dearest is curtailed first."""
 

@@ -15,6 +15,7 @@ from bidgym.envs.markets import MARKET_KINDS
 from bidgym.envs.parameters import Parameters, allowed
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
+from bidgym.files import write_text
 from bidgym.lazy import load
 
 PLANT_FILE_VERSION = 1
@@ -57,7 +58,7 @@ def plant_from_document(document: Mapping[str, Any], default_name: str = "plant"
     if not isinstance(assets, list):
         raise InputError("Start each asset with [[asset]], in double brackets.")
     bundled = str(document.get("bundled", Plant.bundled))
-    if bundled not in BUNDLED:
+    if bundled and bundled not in BUNDLED:
         raise unknown("bundled dataset", bundled, BUNDLED)
     return Plant(
         str(document.get("name", default_name)),
@@ -101,19 +102,19 @@ def plant_document(plant: Plant) -> dict[str, Any]:
     }
 
 
-def plant_toml(plant: Plant) -> str:
-    """The plant as a commented file that shows every parameter."""
+def write_plant(plant: Plant, path: str | Path) -> None:
+    """Write the plant as a commented TOML file that shows every parameter."""
     lines = [
         "# A bidgym plant. Use this file's path wherever a preset's name would go.",
         f"version = {PLANT_FILE_VERSION}",
         f"name = {_toml(plant.name)}",
-        f"bundled = {_toml(plant.bundled)}  # used without --data: {', '.join(BUNDLED)}",
+        f"bundled = {_toml(plant.bundled)}  # used without --data: {', '.join(BUNDLED)}, or empty to choose",
         *_section_lines("[grid]", plant.grid, {}),
         *_section_lines("[market]", plant.market, MARKET_KINDS),
     ]
     for asset in plant.assets:
         lines += _section_lines("[[asset]]", asset, ASSET_KINDS)
-    return "\n".join(lines) + "\n"
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def _section_lines(header: str, part: Parameters, kinds: Mapping[str, str]) -> list[str]:

@@ -1,6 +1,8 @@
 """An episode stepped from Python: one copy on floats, or a batch in lockstep on NumPy arrays."""
 
+import math
 from collections.abc import Sequence
+from operator import itemgetter, methodcaller
 
 import jax
 import numpy as np
@@ -12,7 +14,7 @@ from bidgym.envs.actions import as_offer, as_setpoints
 from bidgym.envs.assets.base import Setpoints, State
 from bidgym.envs.dynamics import Day, Gate, Outcome
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.ops import SCALAR, Ops, Value
 from bidgym.envs.plant import Plant
 from bidgym.envs.trace import Trace, record, stack_steps
 from bidgym.envs.views import Bidder, BidView, Dispatcher, DispatchView
@@ -23,79 +25,72 @@ def episode_days(episodes: Episodes, chosen: int | np.ndarray) -> list[Series]:
     """The days of one episode, or of several with the batch on the last axis."""
     numbers = episodes.day_numbers[chosen].T
     if np.ndim(chosen) == 0:
-        return [episodes.series.map(lambda values, day=day: values[day]) for day in numbers]  # type: ignore[misc]
-    batch = episodes.series.map(lambda values: np.ascontiguousarray(np.moveaxis(values[numbers], 1, -1)))
-    return [batch.map(lambda values, day=day: values[day]) for day in range(episodes.days)]  # type: ignore[misc]
+        return [episodes.series.map(itemgetter(day)) for day in numbers.tolist()]
+    return [episodes.days_last.map(methodcaller("take", days, axis=-1)) for days in numbers]
 
 
 class Simulation:
     """Call `open` with each day's offer, then `step` until that day ends. Days may differ in length."""
 
     day: Day
-    view: DispatchView
-    """What the dispatcher sees now, while a day is open."""
 
     def __init__(
         self, plant: Plant, days: Sequence[Series], hours: float, start: dict[str, State] | None = None
     ) -> None:
         self.plant, self.days, self.hours = plant, days, hours
         self.batched = days[0].price.ndim > 1
-        self.xp = np if self.batched else SCALAR
         self.limits = plant.limits(SCALAR)
         self.state = start or plant.initial_state(hours)
         self.gate = Gate(self.state, np.zeros_like(days[0].price), 0.0)
         self.day_number = self.step_number = 0
-        self.day_is_open = False
+        self.day_is_open = self.done = False
+        self._view: DispatchView | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        # Modules do not pickle, and the view holds one.
-        return {name: value for name, value in vars(self).items() if name not in ("xp", "view")}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self.xp = np if self.batched else SCALAR
-        if self.day_is_open:
-            self._look()
+        # The view holds a module, which does not pickle.
+        return vars(self) | {"_view": None}
 
     @property
-    def done(self) -> bool:
-        return self.day_number == len(self.days)
+    def xp(self) -> Ops:
+        return np if self.batched else SCALAR
+
+    @property
+    def view(self) -> DispatchView:
+        """What the dispatcher sees now, while a day is open."""
+        if self._view is None:
+            step, state = self.step_number, self.state
+            view = dynamics.dispatch_view(self.xp, self.plant, self.limits, self.hours, self.day, step, state)
+            # Policies get the day as arrays; physics keeps the faster lists.
+            self._view = view._replace(today=self._today)
+        return self._view
 
     def bid_view(self) -> BidView:
-        series = self.days[self.day_number]
-        return dynamics.bid_view(
-            np, self.plant, self.limits, self.hours, series, self.gate, self.day_number, len(self.days)
-        )
-
-    def dispatch_view(self) -> DispatchView:
-        # Policies get the day as arrays; physics keeps the faster lists.
-        return self.view._replace(today=self._today)
+        series, number = self.days[self.day_number], self.day_number
+        return dynamics.bid_view(np, self.plant, self.limits, self.hours, series, self.gate, number, len(self.days))
 
     def open(self, view: BidView, offer: Offer) -> None:
         self.day = dynamics.open_day(view, self.days[self.day_number], offer)
-        self._today = self.day.today
+        self._today, self._steps = self.day.today, len(view.price_forecast)
         if not self.batched:
             self.day = map_arrays(lambda values: np.asarray(values).tolist(), self.day)
-        self.step_number, self.day_is_open = 0, True
-        self._look()
+        self.step_number, self.day_is_open, self._view = 0, True, None
 
     def step(self, setpoints: list[Setpoints]) -> Outcome:
         outcome = dynamics.advance(self.view, self.day, setpoints)
-        self.state = outcome.state
-        self.step_number += 1
-        steps = self.view.now.steps
-        if self.step_number == steps // 2:
-            self.gate = Gate(self.state, self._today.position, self._today.owed[self.step_number])
-        if self.step_number < steps:
-            self._look()
-            return outcome
-        self.day_number, self.day_is_open = self.day_number + 1, False
-        return dynamics.charged(outcome, dynamics.midnight_penalty(self.xp, self.plant, self.day.today, self.state))
+        penalty = self.move(outcome.state)
+        return outcome if penalty is None else dynamics.charged(outcome, penalty)
 
-    def _look(self) -> None:
-        self.view = dynamics.dispatch_view(
-            self.xp, self.plant, self.limits, self.hours, self.day, self.step_number, self.state
-        )
+    def move(self, state: dict[str, State]) -> Value | None:
+        """Go on to the next interval in this state. At midnight, return what the state is charged."""
+        self.state, self._view = state, None
+        self.step_number += 1
+        if self.step_number == self._steps // 2:
+            self.gate = Gate(state, self._today.position, self._today.owed[self.step_number])
+        if self.step_number < self._steps:
+            return None
+        self.day_number += 1
+        self.day_is_open, self.done = False, self.day_number == len(self.days)
+        return dynamics.midnight_penalty(self.xp, self.plant, self.day.today, state)
 
     def open_with(self, bidder: Bidder) -> None:
         view = self.bid_view()
@@ -104,7 +99,7 @@ class Simulation:
         self.open(view, offer)
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:
-        view = self.dispatch_view()
+        view = self.view
         setpoints = as_setpoints(view, dispatcher.dispatch(view))
         if not self.batched:
             setpoints = [tuple(map(_as_number, values)) for values in setpoints]
@@ -112,7 +107,7 @@ class Simulation:
         return self.step(setpoints)
 
     def _refuse_nan(self, decision: object, half: str) -> None:
-        if not all(np.isfinite(values).all() for values in jax.tree.leaves(decision)):
+        if not all(math.isfinite(x if type(x) is float else np.sum(x)) for x in jax.tree.leaves(decision)):
             place = f"day {self.day_number + 1}" + (f", step {self.step_number + 1}" if self.day_is_open else "")
             raise InputError(f"The policy's {half} holds NaN or infinity on {place} of an episode.")
 
@@ -127,6 +122,6 @@ class Simulation:
 
 
 def _as_number(value: object) -> float:
-    if np.ndim(value):  # type: ignore[arg-type]
+    if not isinstance(value, float) and np.ndim(value):  # type: ignore[arg-type]
         raise InputError("A policy's dispatch gives one number for each set point, not an array.")
     return float(value)  # type: ignore[arg-type]

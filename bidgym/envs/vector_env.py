@@ -48,7 +48,7 @@ class PlantVectorEnv(VectorEnv):
         if self._stepper.simulation.done:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._flags(False), self._flags(False), info
-        rewards, values = self._stepper.step(checked_action(actions, self.action_space.shape or ()).T)
+        rewards, values = self._stepper.step(checked_action(actions, self.action_space.shape or ()).T.copy())
         table, present = np.empty((len(INFO), self.num_envs)), np.ones((len(INFO), self.num_envs), bool)
         info = {}
         for row, name in enumerate(INFO):

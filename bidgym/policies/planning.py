@@ -8,6 +8,7 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.solver import Effort
 from bidgym.baselines.stochastic import Risk, solve_stochastic
+from bidgym.data.delivery import standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
 from bidgym.data.scenarios import ScenarioModel
@@ -21,6 +22,7 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.views import BidView, Decision, DispatchView, Today
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy
+from bidgym.policies.curves import declining_losses
 from bidgym.policies.registry import make_policy
 
 PLANNING_EFFORT = Effort(seconds=5.0, gap=1e-3)
@@ -46,7 +48,7 @@ class ForecastMilp(Optimising):
         if not view.plant.market.has_offers:
             return super().bid(view)
         try:
-            return self.plan(view, forecast_problem(view, self.rule))
+            return declining_losses(view, self.plan(view, forecast_problem(view, self.rule)))
         except SolverError:
             self.fallbacks += 1
             return self.rule.bid(view)
@@ -81,13 +83,6 @@ class Stochastic(ForecastMilp):
         like = super().plan(view, problem) if plant.market.discrete_offers else None
         problem = replace(problem, horizon=Horizon(series, view.hours, probability), like=like, relaxed=True)
         return solve_stochastic(problem, self.risk, PLANNING_EFFORT).offers[0]
-
-
-def standard_clock(steps: int, hours: float) -> np.ndarray:
-    """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
-    step, usual = np.arange(steps), round(24 / hours)
-    extra = steps - usual
-    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
 
 
 def per_unit(plant: Plant, values: dict[str, Array]) -> dict[str, Array]:

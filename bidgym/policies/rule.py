@@ -3,11 +3,14 @@
 from functools import reduce
 
 from bidgym.data.series import Array
+from bidgym.envs.actions import as_offer
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.base import Offer
 from bidgym.envs.ops import TINY, Value
 from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.policies.base import Policy
+from bidgym.policies.curves import declining_losses
 
 
 class Rule(Policy):
@@ -20,8 +23,8 @@ class Rule(Policy):
     def __init__(self, band: Value = 0.5) -> None:
         self.band = band
 
-    def bid(self, view: BidView) -> Array:
-        return view.plant.grid.at_market(view.xp, self.planned_output(view))
+    def bid(self, view: BidView) -> Offer:
+        return declining_losses(view, as_offer(view, view.plant.grid.at_market(view.xp, self.planned_output(view))))
 
     def planned_output(self, view: BidView) -> Array:
         """Net MW at the plant in each step."""

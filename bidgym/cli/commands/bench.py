@@ -58,10 +58,8 @@ def command(
         _print_details(result)
     titled = {name.replace("_", " ").capitalize() + ": ": each for name, each in result.information.items()}
     for title, each in (*titled.items(), *(("", each) for each in comparisons)):
-        low, high = (number(end, 0) for end in each["profit_interval"])
-        print(
-            f"{title}{each['first']} earns {number(each['profit'], 0)} more than {each['second']} (95%: {low} to {high})."
-        )
+        gain, low, high = (number(value, 0) for value in (each["profit"], *each["profit_interval"]))
+        print(f"{title}{each['first']} earns {gain} more than {each['second']} (95%: {low} to {high}).")
 
 
 def _pair(text: str) -> list[str]:
@@ -74,9 +72,10 @@ def _print_leaderboard(result: "Benchmark") -> None:
     for asset in result.plant.assets:
         print(asset.describe())
     print()
-    episodes, money = result.episodes, f" {result.currency}" if result.currency else ""
+    money = f" {result.currency}" if result.currency else ""
+    episodes = f"{len(result.episodes)} {result.options['split']} episodes of {result.episodes.days} days"
     print_table(
-        f"{result.plant.name} on {result.data}: {len(episodes)} {result.options['split']} episodes of {episodes.days} days",
+        f"{result.plant.name} on {result.data}: {episodes}",
         ("Policy", f"Profit{money}", "Profit/MWh", "Regret/MWh", "Score", "95% interval"),
         (
             (

@@ -9,7 +9,6 @@ from bidgym.cli.options import Settings, System, parse_settings
 from bidgym.cli.output import Json, print_json
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
-from bidgym.files import write_text
 
 
 def command(
@@ -21,12 +20,12 @@ def command(
 ) -> None:
     """Write a commented plant file, starting from a preset."""
     from bidgym.envs.loading import load_plant
-    from bidgym.envs.plant_file import plant_toml
+    from bidgym.envs.plant_file import write_plant
 
     plant = load_plant(system, parse_settings(settings))
     if out.exists() and not force:
         raise InputError(f"{out} exists. Choose another path with --out, or replace it with --force.")
-    write_text(out, plant_toml(plant))
+    write_plant(plant, out)
     if as_json:
         print_json({"file": out, "plant": plant.parameters()})
     else:

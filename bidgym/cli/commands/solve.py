@@ -36,10 +36,12 @@ def command(
 ) -> None:
     """Find the optimum over a file's whole horizon, and replay it."""
     from bidgym.experiments.solving import solve
-    from bidgym.files import write_csv
+    from bidgym.files import refuse_overwriting, write_csv
 
     if not data:
         raise InputError("solve needs a table. Give it with --data FILE.")
+    if out:
+        refuse_overwriting(out, data)
     options |= {"time_limit": time_limit, "gap": gap, "literal": literal, "cvar_weight": cvar_weight}
     options |= {"cvar_tail": cvar_tail, "frontier": frontier, "information": information}
     result = solve(system, data, settings=parse_settings(settings), **options)

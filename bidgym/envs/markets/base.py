@@ -24,6 +24,8 @@ class Settlement(NamedTuple):
     cost: Value = 0.0
     penalty: Value = 0.0
     details: dict[str, Value] | None = None
+    position: Value = None
+    """MW that was due, where that is not the cleared position."""
 
 
 @dataclass(frozen=True, kw_only=True)

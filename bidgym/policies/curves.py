@@ -1,0 +1,30 @@
+"""Price-quantity steps that decline prices at which output would lose money."""
+
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.auction import Auction, Curve
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.ops import coarsen
+from bidgym.envs.views import BidView
+
+
+def declining_losses(view: BidView, offer: Offer) -> Offer:
+    """Cap each price band at what is worth delivering at the band's highest price.
+
+    A plan says nothing about prices that it did not expect, and would sell the same at any of them.
+    """
+    xp, plant, market = view.xp, view.plant, view.plant.market
+    if not isinstance(market, Auction) or not market.offer_prices:
+        return offer
+    bands = []
+    for quantity, price in zip(offer.quantity, market.offer_prices, strict=False):
+        worthwhile = xp.zeros_like(view.output_forecast)
+        for asset in plant.assets:
+            most = asset.offer_range(xp)[1]
+            if not isinstance(asset, Renewable):
+                worthwhile = worthwhile + most * (price > 0)
+            else:
+                worthwhile = worthwhile + xp.where(
+                    (asset.unit_cost(price) < price) | (not plant.grid.curtailment), most, 0.0
+                )
+        bands.append(xp.minimum(quantity, coarsen(worthwhile, market.period_steps(view.hours))))
+    return Curve(xp.stack([*bands, offer.quantity[-1]]))
