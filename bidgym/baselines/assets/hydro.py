@@ -1,0 +1,67 @@
+"""A hydro station: which model of its head applies, and the value of its water at the end."""
+
+import numpy as np
+
+from bidgym.baselines.assets.hydro_energy import EnergyModel
+from bidgym.baselines.assets.hydro_water import Station, water_model
+from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.linear import Linear
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.hydro_curves import bends, slopes
+from bidgym.envs.ops import SCALAR
+from bidgym.errors import InputError
+
+
+def constrain(context: Context, hydro: Hydro) -> AssetBlock:
+    problem = context.problem
+    planning = context.rolling or problem.relaxed or problem.ending == "open"
+    if not planning:
+        _refuse_convex_level(hydro)
+    capacity = hydro.capacity * (hydro.offer_share if context.horizon.day_ahead_only else 1.0)
+    allowed = 0.0 if context.hard and context.horizon.day_ahead_only else (1 - hydro.end_share) * hydro.initial_volume
+    if not planning and head_varies(hydro) and not (hydro.upstream or hydro.travel_minutes):
+        station = EnergyModel(context, hydro, capacity, allowed).station
+    else:
+        station = water_model(context, hydro, capacity, planning=planning)
+    block = AssetBlock(station.power, (station.power, station.spill_above), details=station.details)
+    _value_the_end(context, hydro, station, allowed, block)
+    return block
+
+
+def head_varies(hydro: Hydro) -> bool:
+    """Whether the power from a given flow depends on the volume."""
+    return hydro.design_head is None and any(slopes(hydro.level_curve)) and hydro.max_volume > hydro.min_volume
+
+
+def _refuse_convex_level(hydro: Hydro) -> None:
+    for volume, change in bends(hydro.level_curve):
+        if change > 0 and hydro.min_volume < volume < hydro.max_volume:
+            raise InputError(
+                f"{hydro.name}.level_curve steepens at {volume:g} hm³, as if the reservoir narrowed upwards, and "
+                "the optimiser has no valid bound for that. Smooth the curve so that its slope never rises."
+            )
+
+
+def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: float, block: AssetBlock) -> None:
+    """(16), and the mirror of `Hydro.episode_end_penalty`. The hard form pays for the water that ρ allows."""
+    model, name, scale = context.model, hydro.name, context.series.price_scale[:, -1]
+    in_reservoir, in_transit = hydro.energy_per_volume(SCALAR)
+    gained, travelling = station.end_volume - hydro.initial_volume, station.end_transit - hydro.initial_transit
+    block.stored_change = gained * in_reservoir + travelling * in_transit
+    penalty = -hydro.water_value * scale * block.stored_change
+    if context.hard:
+        remedy = f"Too little water flows in: lower {name}.end_share or {name}.initial_release."
+        model.between(f"{name}'s final volume", gained, -allowed, allowed, remedy)
+        if hydro.travel_minutes and in_transit * hydro.water_value:
+            model.equal(f"{name}'s final water in transit", travelling, 0.0, remedy)
+        block.cost = _in_last_step(context, penalty)
+        return
+    below = model.positive_part(f"{name}'s missing water", -gained - allowed)
+    above = model.positive_part(f"{name}'s spare water", gained - allowed)
+    margin = hydro.end_margin * below + min(hydro.end_margin, hydro.water_value) * above
+    block.end_penalty = penalty + margin * in_reservoir * scale
+
+
+def _in_last_step(context: Context, money: Linear) -> Linear:
+    steps = context.shape[1]
+    return money[:, None] * (np.arange(steps) == steps - 1)

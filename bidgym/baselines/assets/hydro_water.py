@@ -1,0 +1,145 @@
+"""A station as a balance of water: for cascades, for a level that does not matter, and for plans."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.linear import Linear
+from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro, arrival_shares
+from bidgym.envs.assets.hydro_curves import height, knots, slope, slopes
+from bidgym.envs.ops import SCALAR
+
+_PLANNING_SEGMENTS = 2
+_PLANNING_SLACK = 0.1
+"""A plan spills only where it means to by more than this share of its flow, which covers its error in head."""
+_FIRST_TANGENTS = 9
+_FLOW_GRID = 257
+_TOLERANCE = 1e-7
+
+
+class Station(NamedTuple):
+    power: Linear
+    spill_above: Linear
+    end_volume: Linear
+    """By scenario, as is the next."""
+    end_transit: Linear
+    details: dict[str, Linear]
+
+
+def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bool) -> Station:
+    """volume = volume before + (inflow + arrivals − flow − spill) · 0.0036 · hours, (6)."""
+    model, name, per_flow = context.model, hydro.name, HM3_PER_FLOW_HOUR * context.hours
+    volume, spill = context.variable(hydro.min_volume, hydro.max_volume), context.variable()
+    before = context.before(name, "volume", volume)
+    most = _most_power(context, hydro, volume if hydro.design_head is None else before)
+    spill_above = volume
+    if hydro.design_head is not None or not any(slopes(hydro.level_curve) + slopes(hydro.tailwater_curve)):
+        power = context.variable(0.0, min(capacity, hydro.most_power(SCALAR, hydro.max_volume)))
+        flow = power / hydro.power_of(SCALAR, hydro.initial_volume, 1.0)
+        if most.index.size:
+            model.at_most(f"{name}'s regulating range", power, most)
+    elif planning:
+        power, flow = _at_starting_head(context, hydro, capacity)
+        spill_above = volume + _PLANNING_SLACK * per_flow * flow
+    else:
+        power, flow = context.variable(0.0, capacity), context.variable(0.0, hydro.max_flow)
+        lifted = _flow_by_level(context, hydro, flow, volume) - _tailwater_loss(context, hydro, flow)
+        model.at_most(f"{name}'s power law", power, hydro.output_factor * lifted)
+
+    inflow = context.available(name)
+    if hydro.upstream:
+        inflow = inflow + context.blocks[hydro.upstream].details["passed_on"]
+    model.equal(f"{name}'s water balance", (volume - before) / per_flow, inflow - flow - spill)
+    details = {"volume": volume, "flow": flow, "spill": spill, "most_power": most}
+    end_transit = Linear.of(np.zeros(context.shape[0]))
+    if hydro.travel_minutes:
+        details["passed_on"], end_transit = _travel(context, hydro, flow + spill)
+    return Station(power, spill_above, volume[:, -1], end_transit, details)
+
+
+def _travel(context: Context, hydro: Hydro, release: Linear) -> tuple[Linear, Linear]:
+    """The m³/s that reach the next reservoir in each step, and the hm³ still on the way at the end."""
+    steps, per_flow = context.shape[1], HM3_PER_FLOW_HOUR * context.hours
+    on_the_way = np.array(context.problem.initial[hydro.name].transit)
+    arriving = Linear.of(np.pad(on_the_way, (0, steps))[:steps] / per_flow).broadcast(context.shape)
+    left = Linear.of(np.full(context.shape[0], on_the_way[steps:].sum()))
+    for later, share in enumerate(arrival_shares(hydro.travel_minutes, context.hours), 1):
+        if share:
+            arriving = arriving + share * release.shifted(0.0, later)
+            left = left + share * per_flow * release[:, -later:].sum(axis=1)
+    return arriving, left
+
+
+def _level_lines(hydro: Hydro, volume: Linear) -> list[Linear]:
+    """The level is the least of these, where its curve never steepens."""
+    curve, ends = hydro.level_curve, knots(hydro.level_curve, hydro.min_volume, hydro.max_volume)[1:]
+    return [height(SCALAR, curve, end) + slope(SCALAR, curve, end) * (volume - end) for end in ends]
+
+
+def _most_power(context: Context, hydro: Hydro, volume: Linear) -> Linear:
+    """The top of the regulating range, for a term that wants it high."""
+    lowest, highest = (hydro.most_power(SCALAR, each) for each in (hydro.min_volume, hydro.max_volume))
+    if lowest == highest:
+        return Linear.of(np.full(context.shape, highest))
+    most, tailwater = context.variable(0.0, highest), height(SCALAR, hydro.tailwater_curve, hydro.max_flow)
+    for level in _level_lines(hydro, volume):
+        at_full_flow = hydro.output_factor * hydro.max_flow * (level - tailwater)
+        context.model.at_most(f"{hydro.name}'s regulating range", most, at_full_flow)
+    return most
+
+
+def _at_starting_head(context: Context, hydro: Hydro, capacity: float) -> tuple[Linear, Linear]:
+    """Power and flow in a few segments of falling yield, with the level held where it starts."""
+    volume = context.problem.initial[hydro.name].volume
+    powers = np.linspace(0.0, min(capacity, hydro.most_power(SCALAR, volume)), _PLANNING_SEGMENTS + 1)
+    power = flow = Linear.of(0.0)
+    for low, high in pairwise(powers):
+        filled = context.variable(0.0, 1.0)
+        power = power + (high - low) * filled
+        flow = flow + (hydro.flow_for(SCALAR, high, volume) - hydro.flow_for(SCALAR, low, volume)) * filled
+    return power, flow
+
+
+def _flow_by_level(context: Context, hydro: Hydro, flow: Linear, volume: Linear) -> Linear:
+    """flow · level from above, by McCormick's envelope: exact at no flow, at full flow and for a flat curve."""
+    lowest, highest = (height(SCALAR, hydro.level_curve, each) for each in (hydro.min_volume, hydro.max_volume))
+    if lowest == highest:
+        return flow * highest
+    product, name = context.variable(-np.inf), f"{hydro.name}'s head"
+    context.model.at_most(name, product, flow * highest)
+    for level in _level_lines(hydro, volume):
+        context.model.at_most(name, product, flow * lowest + hydro.max_flow * (level - lowest))
+    return product
+
+
+def flow_grid(hydro: Hydro) -> tuple[np.ndarray, float]:
+    """Flows at which to find the least of flow · tailwater plus a concave term, and how far below it may lie."""
+    flows = np.union1d(np.linspace(0, hydro.max_flow, _FLOW_GRID), knots(hydro.tailwater_curve, 0, hydro.max_flow))
+    return flows, max(slopes(hydro.tailwater_curve)) * (hydro.max_flow / (_FLOW_GRID - 1)) ** 2 / 4
+
+
+def _tailwater_loss(context: Context, hydro: Hydro, flow: Linear) -> Linear:
+    """flow · tailwater(flow) from below, by lines that touch its convex hull, added as they are needed."""
+    curve = hydro.tailwater_curve
+    if not any(slopes(curve)):
+        return flow * curve[0][1]
+    loss, (flows, margin) = context.variable(-np.inf), flow_grid(hydro)
+    allowed = _TOLERANCE * hydro.max_flow * hydro.head(SCALAR, hydro.max_volume, 0.0)
+
+    def line(at: np.ndarray) -> Linear:
+        rise = height(np, curve, at) + at * slope(np, curve, at)
+        return rise * flow + (flows * (height(np, curve, flows) - rise[..., None])).min(axis=-1) - margin
+
+    def refine(solution: np.ndarray) -> bool:
+        cut = line(flow.value(solution))
+        short = (cut - loss).value(solution) > allowed
+        if short.any():
+            context.model.at_most(f"{hydro.name}'s tailwater", cut[short], loss[short])
+        return bool(short.any())
+
+    for at in np.linspace(0, hydro.max_flow, _FIRST_TANGENTS):
+        context.model.at_most(f"{hydro.name}'s tailwater", line(np.array(at)), loss)
+    context.model.refiners.append(refine)
+    return loss

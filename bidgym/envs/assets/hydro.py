@@ -1,0 +1,237 @@
+"""A hydro station with its reservoir. Stations form a cascade through `upstream`."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from bidgym.data.series import Array, Resource
+from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.hydro_curves import Pair, bends, height, knots, never_falls, slope, slopes
+from bidgym.envs.ops import SCALAR, TINY, Ops, Value
+from bidgym.envs.parameters import parameter
+from bidgym.errors import InputError
+
+HM3_PER_FLOW_HOUR = 0.0036
+"""The hm³ that 1 m³/s carries in an hour."""
+_LOSSLESS = 0.00981
+_SEGMENT_SEARCHES = 4
+_LONGEST_TRAVEL_MINUTES = 2880
+
+
+class HydroState(NamedTuple):
+    volume: Value
+    """hm³ in the reservoir."""
+    transit: tuple[Value, ...] = ()
+    """hm³ on the way to the next reservoir, by the step in which they arrive."""
+
+
+@cache
+def arrival_shares(travel_minutes: int, hours: float) -> tuple[float, ...]:
+    """The shares of a step's release that arrive 1, 2, ... steps later. Travel takes a step at least."""
+    if not travel_minutes:
+        return ()
+    steps = max(travel_minutes / (60 * hours), 1.0)
+    return tuple(max(1 - abs(later - steps), 0.0) for later in range(1, math.ceil(steps) + 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hydro(Asset):
+    """A reservoir and its turbines, (6)-(12), (15) and (16) of wind-hydro. It reads `inflow`.
+
+        volume' = volume + (inflow + arrivals − flow − spill) · 0.0036 · hours
+        power = output_factor · flow · (level(volume') − tailwater(flow))
+
+    The set points are the power and `spill_above`, the volume above which water is spilled. Left alone,
+    it turbines what flows in and spills only when full.
+    """
+
+    kind = "hydro"
+    controls = ("power", "spill_above")
+    headline = ("capacity", "output_factor", "mean_inflow", "water_value")
+
+    capacity: float = parameter(180.0, "MW", "rated power", 0)
+    output_factor: float = parameter(0.0085, "MW per m³/s and m", "ηK; 0.00981 has no losses", 1e-4, _LOSSLESS)
+    max_flow: float = parameter(220.0, "m³/s", "most flow through the turbines", 0)
+    mean_inflow: float = parameter(94.0, "m³/s", "its own catchment's, which scales bundled or rescaled data", 0)
+    min_volume: float = parameter(150.0, "hm³", "below which no water can be drawn", 0)
+    max_volume: float = parameter(260.0, "hm³", "above which water spills", 0)
+    initial_volume: float = parameter(210.0, "hm³", "held at the start, and owed at the end", 0)
+    level_curve: tuple[Pair, ...] = parameter(((150.0, 94.0), (260.0, 105.0)), "hm³, m", "its level by volume")
+    tailwater_curve: tuple[Pair, ...] = parameter(((0.0, 0.0), (220.0, 2.2)), "m³/s, m", "tailwater by turbine flow")
+    design_head: float | None = parameter(None, "m", "if set, the head in the power law; curves then cap power", 0.1)
+    offer_share: float = parameter(1.0, "share", "σ: of capacity that may be offered a day ahead", 0, 1)
+    end_share: float = parameter(1.0, "share", "ρ: the end volume is from ρ to 2 − ρ times the initial one", 0, 1)
+    water_value: float = parameter(1.0, "× price level", "of each MWh of water left over or borrowed at the end", 0)
+    end_margin: float = parameter(0.25, "× price level", "outside ρ's range: added if borrowed, taken off if left", 0)
+    upstream: str = parameter("", "", "the station whose turbine flow and spill arrive here")
+    travel_minutes: int = parameter(0, "minutes", "that its release takes downstream", 0, _LONGEST_TRAVEL_MINUTES)
+    initial_release: float = parameter(0.0, "m³/s", "before the start, and so in transit then", 0)
+    downstream_head: float = parameter(0.0, "m", "of the stations below it, which counts in its water's value", 0)
+    zone: str = parameter("", "", "the suffix of its columns in the table")
+
+    def check(self) -> None:
+        name = self.name
+        if not self.min_volume <= self.initial_volume <= self.max_volume:
+            raise InputError(
+                f"{name}.initial_volume is {self.initial_volume:g}, but must be from min_volume to max_volume "
+                f"({self.min_volume:g} to {self.max_volume:g} hm³)."
+            )
+        for field in ("level_curve", "tailwater_curve"):
+            if not never_falls(getattr(self, field)):
+                raise InputError(
+                    f"{name}.{field} needs one pair or more, with rising first values and levels that never fall."
+                )
+        drawdown = max(slopes(self.level_curve)) * HM3_PER_FLOW_HOUR
+        for flow in knots(self.tailwater_curve, 0.0, self.max_flow):
+            if self.head(SCALAR, self.min_volume, flow) <= flow * (
+                slope(SCALAR, self.tailwater_curve, flow) + drawdown
+            ):
+                raise InputError(
+                    f"{name} has too little head at min_volume: more flow gives no more power at {flow:g} m³/s. "
+                    "Give level_curve and tailwater_curve above one datum, raise min_volume or lower max_flow."
+                )
+
+    def check_plant(self, assets: tuple[Asset, ...]) -> None:
+        if not self.upstream:
+            return
+        earlier = {asset.name: asset for asset in assets[: assets.index(self)] if isinstance(asset, Hydro)}
+        if self.upstream not in earlier:
+            raise InputError(f"{self.name}.upstream is {self.upstream!r}, but must be a hydro asset listed before it.")
+        if not earlier[self.upstream].travel_minutes:
+            raise InputError(f"{self.upstream} feeds {self.name}, so set {self.upstream}.travel_minutes above 0.")
+        if any(other.upstream == self.upstream for other in earlier.values()):
+            raise InputError(f"{self.upstream} can feed only one station. Change {self.name}.upstream.")
+
+    def check_state(self, state: HydroState) -> None:
+        if not self.min_volume <= state.volume <= self.max_volume:
+            raise InputError(
+                f"{self.name}.volume is {state.volume:g}, but must be from {self.min_volume:g} "
+                f"to {self.max_volume:g} (hm³)."
+            )
+
+    @property
+    def resource(self) -> Resource:
+        return Resource(self.name, "inflow", self.mean_inflow, self.zone)
+
+    @property
+    def initial_transit(self) -> Value:
+        """hm³ on the way at the start, if travel takes a step or more."""
+        return self.initial_release * self.travel_minutes * (HM3_PER_FLOW_HOUR / 60)
+
+    def head(self, xp: Ops, volume: Value, flow: Value) -> Value:
+        return height(xp, self.level_curve, volume) - height(xp, self.tailwater_curve, flow)
+
+    def power_of(self, xp: Ops, volume: Value, flow: Value) -> Value:
+        """MW from a turbine flow, before any cap."""
+        head = self.head(xp, volume, flow) if self.design_head is None else self.design_head
+        return self.output_factor * flow * head
+
+    def most_power(self, xp: Ops, volume: Value) -> Value:
+        """The top of the regulating range at a volume's head, whatever water is left."""
+        head = self.head(xp, volume, self.max_flow)
+        head = head if self.design_head is None else xp.minimum(head, self.design_head)
+        return xp.minimum(self.capacity, self.output_factor * self.max_flow * head)
+
+    def energy_per_volume(self, xp: Ops) -> tuple[Value, Value]:
+        """The MWh that a hm³ stands for: in the reservoir (at its initial level and half flow), and in transit."""
+        own = self.head(xp, self.initial_volume, self.max_flow / 2) if self.design_head is None else self.design_head
+        factor = self.output_factor / HM3_PER_FLOW_HOUR
+        return factor * (own + self.downstream_head), factor * self.downstream_head
+
+    def offer_range(self, xp: Ops) -> tuple[Value, Value]:
+        return 0.0, self.offer_share * self.capacity
+
+    def initial_state(self, hours: float) -> HydroState:
+        shares = arrival_shares(self.travel_minutes, hours)
+        due = [sum(shares[step:]) for step in range(len(shares))]
+        return HydroState(self.initial_volume, tuple(self.initial_transit * part / sum(due) for part in due))
+
+    def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
+        inflow = forecast[self.name] + forecast[self.upstream] if self.upstream else forecast[self.name]
+        return xp.minimum(self.power_of(xp, self.initial_volume, inflow), self.most_power(xp, self.initial_volume))
+
+    def flexibility(self, xp: Ops, state: HydroState, forecast: dict[str, Array], hours: float) -> Flexibility:
+        idle, energy = self.idle_forecast(xp, forecast), self.energy_per_volume(xp)[0]
+        room = xp.maximum(self.max_volume - self.initial_volume, self.initial_volume - self.min_volume)
+        up = xp.maximum(xp.minimum(self.offer_share * self.capacity, self.most_power(xp, state.volume)) - idle, 0.0)
+        return Flexibility(up, idle, room * energy, 1.0, 0.0, (state.volume - self.initial_volume) * energy)
+
+    def _filled(self, now: Now) -> Value:
+        """The volume at the end of the step if nothing were released."""
+        volume = now.state[self.name].volume + now.available[self.name] * (HM3_PER_FLOW_HOUR * now.hours)
+        return volume + now.state[self.upstream].transit[0] if self.upstream else volume
+
+    def _highest(self, xp: Ops, now: Now, spill_above: Value) -> Value:
+        filled, per_flow = self._filled(now), HM3_PER_FLOW_HOUR * now.hours
+        flow = xp.minimum((filled - self.min_volume) / per_flow, self.max_flow)
+        cap = self.capacity if self.design_head is None else self.most_power(xp, now.state[self.name].volume)
+        return xp.minimum(self.power_of(xp, xp.minimum(filled - flow * per_flow, spill_above), flow), cap)
+
+    def reach(self, xp: Ops, now: Now) -> Reach:
+        volume, most = now.state[self.name].volume, self._highest(xp, now, self.max_volume)
+        inflow = now.available[self.name]
+        if self.upstream:
+            inflow = inflow + now.state[self.upstream].transit[0] / (HM3_PER_FLOW_HOUR * now.hours)
+        return Reach(0.0, xp.minimum(self.power_of(xp, volume, xp.minimum(inflow, self.max_flow)), most), most)
+
+    def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
+        return (0.0, self.capacity), (self.min_volume, self.max_volume)
+
+    def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
+        return power, self.max_volume
+
+    def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
+        return xp.minimum(setpoints[0], self._highest(xp, now, xp.clip(setpoints[1], self.min_volume, self.max_volume)))
+
+    def flow_for(self, xp: Ops, power: Value, volume: Value, drawdown: float = 0.0) -> Value:
+        """The turbine flow that gives `power`, where each m³/s takes `drawdown` hm³ from `volume`.
+
+        The head is linear in the flow between bends, so each round solves a quadratic on the segments
+        that the last one ended in.
+        """
+        flow_by_head = power / self.output_factor
+        if self.design_head is not None:
+            return flow_by_head / self.design_head
+        flow: Value = 0.0
+        for _ in range(_SEGMENT_SEARCHES if bends(self.level_curve) or bends(self.tailwater_curve) else 1):
+            left = volume - flow * drawdown
+            fall = slope(xp, self.level_curve, left) * drawdown + slope(xp, self.tailwater_curve, flow)
+            head = self.head(xp, left, flow) + fall * flow
+            flow = 2 * flow_by_head / (head + xp.sqrt(xp.maximum(head * head - 4 * fall * flow_by_head, TINY)))
+        return flow
+
+    def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
+        state, filled, per_flow = now.state[self.name], self._filled(now), HM3_PER_FLOW_HOUR * now.hours
+        spill_above = xp.clip(setpoints[1], self.min_volume, self.max_volume)
+        power = xp.clip(xp.clip(setpoints[0], low, high), 0.0, self._highest(xp, now, spill_above))
+        # The lower of the two end levels decides, and it needs the larger flow.
+        flow = xp.maximum(self.flow_for(xp, power, filled, per_flow), self.flow_for(xp, power, spill_above))
+        unspilled = filled - flow * per_flow
+        volume = xp.clip(unspilled, self.min_volume, spill_above)
+        shares, waiting = arrival_shares(self.travel_minutes, now.hours), (*state.transit[1:], 0.0)
+        transit = tuple([earlier + share * (filled - volume) for earlier, share in zip(waiting, shares, strict=False)])
+        details = {
+            "flow": flow,
+            "spill": xp.maximum(unspilled - volume, 0.0) / per_flow,
+            "most_power": self.most_power(xp, volume if self.design_head is None else state.volume),
+        }
+        return Flow(HydroState(volume, transit), power, abs(power - setpoints[0]), details=details)
+
+    def episode_end_penalty(self, xp: Ops, state: HydroState, price_scale: Value) -> Value:
+        in_reservoir, in_transit = self.energy_per_volume(xp)
+        gained, allowed = state.volume - self.initial_volume, (1 - self.end_share) * self.initial_volume
+        below, above = xp.maximum(-gained - allowed, 0.0), xp.maximum(gained - allowed, 0.0)
+        margin = self.end_margin * below + xp.minimum(self.end_margin, self.water_value) * above
+        energy = gained * in_reservoir + (sum(state.transit) - self.initial_transit) * in_transit
+        return (margin * in_reservoir - self.water_value * energy) * price_scale
+
+    def stored(self, xp: Ops, state: HydroState) -> Value:
+        in_reservoir, in_transit = self.energy_per_volume(xp)
+        return (state.volume - self.min_volume) * in_reservoir + sum(state.transit) * in_transit
+
+    def features(self, xp: Ops, state: HydroState) -> tuple[Value, ...]:
+        full_day = self.max_flow * (24 * HM3_PER_FLOW_HOUR) + TINY
+        fill = 2 * (state.volume - self.min_volume) / (self.max_volume - self.min_volume + TINY) - 1
+        own = fill, (state.volume - self.initial_volume) / full_day
+        return (*own, sum(state.transit) * (1440 / self.travel_minutes) / full_day) if self.travel_minutes else own
