@@ -22,22 +22,16 @@ def _reading(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False)
 
 
-Timezone = Annotated[
-    str | None, _reading("--timezone", "TZ", "The market's zone, and that of times which state none.")
-]
+Timezone = Annotated[str | None, _reading("--timezone", "TZ", "The market's zone, and that of times which state none.")]
 Where = Annotated[list[str] | None, _reading("--where", "COL=VALUE", "Keep only these rows. Repeatable.")]
-Columns = Annotated[
-    list[str] | None, _reading("--map", "NAME=HEADER", "Read a column as a canonical one. Repeatable.")
-]
+Columns = Annotated[list[str] | None, _reading("--map", "NAME=HEADER", "Read a column as a canonical one. Repeatable.")]
 DateOrder = Annotated[str | None, _reading("--date-order", "dmy|mdy", "How to read 01/02/2024.")]
 StepMinutes = Annotated[int | None, _reading("--step", "15|30|60", "Resample to this many minutes.")]
 Decimal = Annotated[str | None, _reading("--decimal", ".|,", "The decimal mark.")]
 Encoding = Annotated[str | None, _reading("--encoding", "NAME", "A text file's code page, such as cp1250.")]
 Sheet = Annotated[str | None, _reading("--sheet", "NAME", "The sheet of a workbook.")]
 TimeColumn = Annotated[str | None, _reading("--time-column", "HEADER", "The column that holds the times.")]
-Stamps = Annotated[
-    str | None, _reading("--stamps", "start|middle|end", "The point of its interval that a time marks.")
-]
+Stamps = Annotated[str | None, _reading("--stamps", "start|middle|end", "The point of its interval that a time marks.")]
 
 
 TypicalYear = Annotated[
@@ -45,9 +39,7 @@ TypicalYear = Annotated[
 ]
 
 
-def read_options(
-    *, where: list[str] | None = None, columns: list[str] | None = None, **others: Any
-) -> "ReadOptions":
+def read_options(*, where: list[str] | None = None, columns: list[str] | None = None, **others: Any) -> "ReadOptions":
     """The `ReadOptions` of the flags above, each passed under its field's name."""
     from bidgym.data.reading import ReadOptions
 
@@ -57,9 +49,7 @@ def read_options(
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(help="A table or market export.", readable=False)],
-    column: Annotated[
-        str | None, typer.Option(help="A header or canonical name; by default the main series.")
-    ] = None,
+    column: Annotated[str | None, typer.Option(help="A header or canonical name; by default the main series.")] = None,
     timezone: Timezone = None,
     where: Where = None,
     columns: Columns = None,
@@ -95,9 +85,7 @@ def inspect(
         "Mean": present and f"{found.mean:,.2f}",
         "Range": present and f"{found.minimum:,.2f} to {found.maximum:,.2f}",
     }
-    print_table(
-        found.file, ("Source", found.source), [(name, str(text)) for name, text in rows.items() if text]
-    )
+    print_table(found.file, ("Source", found.source), [(name, str(text)) for name, text in rows.items() if text])
     if found.columns:
         print()
         print_table("Canonical columns", ("Name", "Header"), list(found.columns.items()))

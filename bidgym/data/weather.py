@@ -159,10 +159,8 @@ def tilted_pv_power(weather: pd.DataFrame, step_minutes: int, plant: WeatherToPo
     pvlib = _optional("pvlib", "--tilt")
     middles = weather.index + pd.Timedelta(minutes=step_minutes / 2)
     sun = pvlib.solarposition.get_solarposition(middles, plant.latitude, plant.longitude)
-    zenith, days = sun["apparent_zenith"].to_numpy(), middles.dayofyear.to_numpy()
-    light = {
-        name: weather[name].clip(lower=0).to_numpy() for name in ("ghi", "dni", "dhi") if name in weather
-    }
+    zenith, days = sun["apparent_zenith"].to_numpy(), middles.day_of_year.to_numpy()
+    light = {name: weather[name].clip(lower=0).to_numpy() for name in ("ghi", "dni", "dhi") if name in weather}
     if len(light) < 3:
         split = pvlib.irradiance.erbs(light["ghi"], zenith, days)
         light |= {"dni": split["dni"], "dhi": split["dhi"]}

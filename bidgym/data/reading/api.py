@@ -32,9 +32,7 @@ def read_table(source: Source | Sequence[Source], options: ReadOptions = DEFAULT
 
 
 def read_files(source: Source | Sequence[Source], options: ReadOptions) -> list[File]:
-    sources = (
-        list(source) if isinstance(source, Sequence) and not isinstance(source, str | bytes) else [source]
-    )
+    sources = list(source) if isinstance(source, Sequence) and not isinstance(source, str | bytes) else [source]
     if not sources:
         raise InputError("No data was given. Name at least one file.")
     options = with_time_column(options)
@@ -93,9 +91,9 @@ def _has(file: File, prefixes: tuple[str, ...]) -> bool:
 
 def _refuse_long_steps(files: list[File]) -> None:
     for file in files:
-        if file.block.step > 3600 and any(base_of(name) != "inflow" for name in file.block.series):
+        if file.shortest_row > 3600 and any(base_of(name) != "inflow" for name in file.block.series):
             raise InputError(
-                f"{file.block.name} has a row every {file.block.step // 3600} hours, and a table needs steps "
+                f"{file.block.name} has rows more than an hour apart, and a table needs steps "
                 "of 15, 30 or 60 minutes. Use finer data, or hold each value with --step 60."
             )
 

@@ -116,7 +116,5 @@ def _shared_scenarios(blocks: Sequence[Block]) -> Scenarios | None:
     for name, scenarios in having:
         own = zip(scenarios.labels, scenarios.probabilities or (), strict=False)
         if set(scenarios.labels) != set(shared.labels) or any(abs(weights[s] - p) > 1e-9 for s, p in own):
-            raise InputError(
-                f"{first} and {name} differ in their scenarios or probabilities. Make them agree."
-            )
+            raise InputError(f"{first} and {name} differ in their scenarios or probabilities. Make them agree.")
     return shared

@@ -12,7 +12,7 @@ from bidgym.data.reading.options import pairs
 from bidgym.data.reading.recognition import holds_forecasts
 from bidgym.data.reading.sheet import Sheet
 from bidgym.data.reading.sources import CANONICAL, Export, Rule
-from bidgym.data.reading.spellings import MISSING
+from bidgym.data.reading.spellings import MISSING, kind_of
 from bidgym.data.reading.units import CURRENCY, Unit, parse_unit, split_unit
 from bidgym.errors import InputError
 
@@ -100,13 +100,12 @@ def _by_rule(headings: Headings) -> list[Column]:
     empty: list[Column] = []
     for rule in headings.export.rules:
         found = {at: match for at, label in labels.items() if (match := re.match(rule.pattern, label))}
+        found = {at: match for at, match in found.items() if not ("zone" in match.groupdict() and _is_text(sheet, at))}
         taken = {column.name for column in filled}
         for at, match in found.items():
             del labels[at]
             names = _names(rule, match, alone=len(found) == 1 and not taken)
-            columns = [
-                Column(name, at, headings.unit(at), rule.caveat) for name in names if name not in taken
-            ]
+            columns = [Column(name, at, headings.unit(at), rule.caveat) for name in names if name not in taken]
             (empty if is_empty(sheet, at) else filled).extend(columns)
     return filled or list({column.name: column for column in reversed(empty)}.values())
 
@@ -115,6 +114,12 @@ def _names(rule: Rule, match: re.Match[str], alone: bool) -> list[str]:
     zone = match.groupdict().get("zone")
     suffix = f"_{zone}" if zone and not alone else ""
     return [name.format(**match.groupdict()) + suffix for name in rule.names.split()]
+
+
+def _is_text(sheet: Sheet, position: int) -> bool:
+    """Remarks that someone added beside a table of zones."""
+    kinds = {kind_of(cell) for cell in sheet.text(position).slice(0, 200).unique().to_pylist()}
+    return "text" in kinds and "number" not in kinds
 
 
 def is_empty(sheet: Sheet, position: int) -> bool:

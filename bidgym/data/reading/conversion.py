@@ -45,9 +45,7 @@ def _with_power(files: list[File], options: ReadOptions, weather: WeatherToPower
     table = assemble(files, replace(options, step_minutes=fine))
     site: dict[str, Any] = {key: value for file in reversed(files) for key, value in file.site.items()}
     known = ("latitude", "longitude", "measured_height")
-    weather = replace(
-        weather, **{key: site[key] for key in known if key in site and getattr(weather, key) is None}
-    )
+    weather = replace(weather, **{key: site[key] for key in known if key in site and getattr(weather, key) is None})
     return read_table(add_power(table, weather), ReadOptions(step_minutes=options.step_minutes))
 
 

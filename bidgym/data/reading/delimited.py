@@ -22,10 +22,12 @@ _BATCH_ROWS = 20_000
 
 def delimited_sheet(name: str, content: bytes) -> Sheet:
     """The table in UTF-8 text whose lines end in a line feed."""
-    check_limit(name, "rows", content.count(b"\n") - HEAD_ROWS)
+    line_count = content.count(b"\n")
+    check_limit(name, "rows", line_count - HEAD_ROWS)
     try:
         separator, layout, skipped, width = _study_head(name, content)
         body = content.split(b"\n", skipped)[-1].rstrip(b"\n") + b"\n"
+        check_limit(name, "values", line_count * width)
         regular = _regular_columns(body, separator, width)
         if regular is None:
             columns, lines, notes = _ragged_columns(name, body, separator, width, skipped)
@@ -34,7 +36,8 @@ def delimited_sheet(name: str, content: bytes) -> Sheet:
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table ({error}). Look for an unclosed quote.") from None
     sheet = make_sheet(name, layout, columns, lines, "line").noting(*notes)
-    return replace(sheet, decimal="." if separator == "," else None)
+    quoted_commas = re.search(rb'"-?[\d.]+,\d+"', body[:20_000])
+    return replace(sheet, decimal="." if separator == "," and not quoted_commas else None)
 
 
 def _study_head(name: str, content: bytes) -> tuple[str, Layout, int, int]:
@@ -63,7 +66,7 @@ def _study_head(name: str, content: bytes) -> tuple[str, Layout, int, int]:
 
 def _regular_columns(body: bytes, separator: str, width: int) -> list[pa.Array] | None:
     """The fast way, for when each line is one row of the same width."""
-    if f'{separator} "'.encode() in body:
+    if b'"' in body and f'{separator} "'.encode() in body:
         return None
     names = list(map(str, range(width)))
     try:

@@ -30,6 +30,8 @@ class File:
     notes: list[str]
     timezone: str | None
     currencies: set[str]
+    shortest_row: int
+    """Seconds. Daily rows in local time lie on an hourly grid, so the block's step does not tell."""
     per_unit: bool = False
     site: dict[str, float] = field(default_factory=dict)
 
@@ -70,12 +72,13 @@ def read_file(source: Source, parts: list[Part]) -> File:
         [f"{name}: {note}." for note in dict.fromkeys(notes)],
         used[0].timezone,
         {currency for reading in readings for currency in reading.currencies},
+        min(int(part.axis.grid.durations.min()) for part in used),
         site=site_of(used[0].sheet),
     )
     if not isinstance(source, Table):
         return file
     currencies = {source.currency} if source.currency else set()
-    return File(block, list(source.notes), source.timezone, currencies, source.per_unit)
+    return File(block, list(source.notes), source.timezone, currencies, block.step, source.per_unit)
 
 
 def nothing_recognised(name: str, part: Part) -> InputError:
@@ -86,9 +89,7 @@ def nothing_recognised(name: str, part: Part) -> InputError:
         (text for header, text in part.export.advice.items() if header in headers and "--map" in text),
         "Name each one that you need, as in --map 'price_da=HEADER' or --map 'wind_actual=HEADER [kW]'.",
     )
-    return InputError(
-        f"{name} has no column that says which series it is, among {listed(headers, 30)}. {remedy}"
-    )
+    return InputError(f"{name} has no column that says which series it is, among {listed(headers, 30)}. {remedy}")
 
 
 def describe(part: Part, block: Block) -> str:
@@ -128,12 +129,8 @@ def _with_total_wind(block: Block, notes: list[str]) -> Block:
 def _left_out(parts: list[Part]) -> list[str]:
     first = next(part for part in parts if part.columns)
     read = {column.position for part in parts for column in part.columns} | set(first.time_columns.used)
-    read |= set(
-        columns_among(first.sheet, ("scenario", "probability", *first.export.places, *first.export.kinds))
-    )
-    headers = [
-        h for at, h in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)
-    ]
+    read |= set(columns_among(first.sheet, ("scenario", "probability", *first.export.places, *first.export.kinds)))
+    headers = [h for at, h in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)]
     kinds = [" ".join(part.headings.kinds) for part in parts if not part.columns and part.headings.kinds]
     notes = [f"columns left out (--map reads one): {listed(headers, 6)}"] if headers else []
     notes += [f"rows left out: {listed(kinds, 6)}"] if kinds else []

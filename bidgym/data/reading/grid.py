@@ -82,12 +82,11 @@ def make_grid(
 
 def _check_order(sheet: Sheet, column: int, times: Times, codes: np.ndarray, rows: np.ndarray) -> None:
     rows = rows[np.argsort(codes[rows], kind="stable")]
-    moves = np.diff(times.utc[rows]) * (-1 if times.newest_first else 1)
-    if (back := (moves < 0) & (np.diff(codes[rows]) == 0)).any():
+    # Rows sorted by their clock's label interleave autumn's repeated hour, and are in order too.
+    moves = np.diff([times.utc[rows], times.wall[rows]]) * (-1 if times.newest_first else 1)
+    if (back := (moves < 0).all(axis=0) & (np.diff(codes[rows]) == 0)).any():
         at = int(back.argmax())
-        cause = (
-            f"is out of order after {sheet.place(rows[at])}. Check the unsorted times, then sort the rows."
-        )
+        cause = f"is out of order after {sheet.place(rows[at])}. Check the unsorted times, then sort the rows."
         raise sheet.fault(rows[at + 1], column, cause)
 
 
@@ -98,9 +97,7 @@ def _check_grid(sheet: Sheet, column: int, starts: np.ndarray, step: int, row_of
     phases, counts = np.unique(starts % step, return_counts=True)
     phase = phases[counts.argmax()]
     if (off := starts % step != phase).any():
-        cause = (
-            f"is off the grid of {step // 60}-minute steps that the other rows keep. Correct or remove it."
-        )
+        cause = f"is off the grid of {step // 60}-minute steps that the other rows keep. Correct or remove it."
         raise sheet.fault(row_of[off.argmax()], column, cause)
     if phase % min(step, 900):
         cause = "starts no quarter-hour. Correct the times, or say what they mark with --stamps."
@@ -126,6 +123,8 @@ def _intervals(
             f"the step changes from {before} to {after} minutes at {utc_text(starts[changes[0] + 1])}; "
             f"longer rows are held over each {step // 60} minutes that they cover"
         )
+    elif len(changes):
+        notes.append("each day's value is held over its 23, 24 or 25 hours")
     return starts, durations, step, notes
 
 
@@ -136,7 +135,8 @@ def _durations(gaps: np.ndarray, stated: np.ndarray | None) -> tuple[np.ndarray,
         # Ends are often wrong at clock changes, so one counts only where the next row starts at it.
         shown = np.where(stated == room, stated, np.nan)
     if stated is None or np.isnan(shown).all():
-        shown = _shown_by_runs(gaps) if stated is None or not stated[0] else np.full(len(room), stated[0])
+        shortest = 0 if stated is None else min(stated.min(), gaps.min())
+        shown = np.full(len(room), shortest) if shortest else _shown_by_runs(gaps)
     step = int(np.nanmin(shown))
     if step == DAY and np.isin(gaps % DAY, (3600, DAY - 3600)).any():
         return np.where(np.abs(room - DAY) <= 3600, room, DAY), 3600

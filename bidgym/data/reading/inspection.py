@@ -52,9 +52,7 @@ def inspect_file(source: Source, column: str | None = None, options: ReadOptions
     read = [part.values(found) for part, found in chosen]
     part, found = chosen[0]
     label = found.name or "the column"
-    block = join(
-        name, [_block(one, label, values) for (one, _), (values, _) in zip(chosen, read, strict=True)]
-    )
+    block = join(name, [_block(one, label, values) for (one, _), (values, _) in zip(chosen, read, strict=True)])
     values = np.concatenate([values for values, _ in read])
     present = values[~np.isnan(values)] if not np.isnan(values).all() else values
     first, last = part.axis.times.as_written or (block.start, block.end - block.step)

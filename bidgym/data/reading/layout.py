@@ -18,6 +18,7 @@ from bidgym.data.reading.units import parse_unit
 from bidgym.errors import InputError
 
 HEAD_ROWS = 120
+_LONGEST_HEADER = 300
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|average|mean|min(imum)?|max(imum)?)\b.*")
 Row = tuple[str, ...]
 
@@ -35,7 +36,7 @@ class Layout:
 def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     """Where the data starts in a file's first rows: at the first row shaped like most of them."""
     rows = {
-        at: tuple(" ".join(unicodedata.normalize("NFKC", cell).split()) for cell in row)
+        at: tuple(" ".join(unicodedata.normalize("NFKC", cell[:_LONGEST_HEADER]).split()) for cell in row)
         for at, row in enumerate(head)
         if any(cell.strip() for cell in row)
     }
@@ -44,10 +45,13 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
         return None
     usual = Counter(reversed(shapes.values())).most_common(1)[0][0]
     first = next((at for at, shape in shapes.items() if _alike(shape, usual)), min(shapes))
+    key = usual.index("date" if "date" in usual else "number")
     above = [at for at in rows if at < first]
     while above and above[-1] in shapes and len(rows[above[-1]]) >= len(usual):
+        # With nothing above that could be the header, `time,2023,2024` is it.
+        if shapes[above[-1]][key] == "text" and not (len(above) > 1 and _could_head(rows[above[-2]])):
+            break
         first = above.pop()
-    key = usual.index("date" if "date" in usual else "number")
     preamble = [rows[at] for at in above]
     headers = _pop_headers(preamble, key)
     return Layout(tuple(preamble), headers, first, key)
@@ -104,7 +108,7 @@ def make_sheet(name: str, layout: Layout, columns: list[pa.Array], lines: np.nda
     named = [*layout.headers, *[""] * len(columns)][: len(columns)]
     headers = tuple(header or f"field {at + 1}" for at, header in enumerate(named))
     sheet = Sheet(name, headers, tuple(columns), lines, word, layout.preamble, layout.headers[len(columns) :])
-    sheet = _without_furniture(sheet, layout.key)
+    sheet = _without_furniture(sheet, layout)
     for at in range(len(layout.headers) or len(columns), len(columns)):
         if (filled := _filled(sheet.columns[at])).any():
             raise InputError(
@@ -112,17 +116,16 @@ def make_sheet(name: str, layout: Layout, columns: list[pa.Array], lines: np.nda
                 f"{len(layout.headers)}. Put quotes around values that hold the separator, such as 1,5."
             )
     kept = [at for at, header in enumerate(named) if header or _filled(sheet.columns[at]).any()]
-    return replace(
-        sheet, headers=tuple(headers[at] for at in kept), columns=tuple(sheet.columns[at] for at in kept)
-    )
+    return replace(sheet, headers=tuple(headers[at] for at in kept), columns=tuple(sheet.columns[at] for at in kept))
 
 
 def _filled(column: pa.Array) -> np.ndarray:
     return pc.not_equal(column, "").to_numpy(zero_copy_only=False)
 
 
-def _without_furniture(sheet: Sheet, key: int) -> Sheet:
+def _without_furniture(sheet: Sheet, layout: Layout) -> Sheet:
     """Drop empty rows, and with a note totals, comments, footers and repeated headers."""
+    key = layout.key
     filled = sum(_filled(column).astype(np.int16) for column in sheet.columns)
     keep = np.asarray(filled) > 0
     comment = pc.starts_with(sheet.columns[0], "# ").to_numpy(zero_copy_only=False)
@@ -131,13 +134,8 @@ def _without_furniture(sheet: Sheet, key: int) -> Sheet:
     for row in map(int, np.flatnonzero(odd)[:10_000]):
         cells = [cell for at in range(len(sheet.columns)) if (cell := sheet.cell(row, at))]
         lone_text = len(cells) == 1 and kind_of(cells[0]) == "text"
-        repeated = sheet.cell(row, key) == sheet.headers[key]
-        if (
-            comment[row]
-            or lone_text
-            or repeated
-            or any(map(_SUMMARY.fullmatch, (cells[0], sheet.cell(row, key))))
-        ):
+        repeated = cells == [header for header in layout.headers if header]
+        if comment[row] or lone_text or repeated or any(map(_SUMMARY.fullmatch, (cells[0], sheet.cell(row, key)))):
             keep[row] = False
             dropped += [] if cells == ["*"] else [f"{sheet.place(row)} ({quoted(cells[0])})"]
     if dropped:

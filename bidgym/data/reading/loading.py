@@ -19,11 +19,7 @@ from bidgym.data.reading.sheet import Sheet
 from bidgym.data.reading.workbooks import html_sheet, workbook_sheet
 from bidgym.errors import InputError
 
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -96,6 +92,8 @@ def _members(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
     if "[Content_Types].xml" in archive.namelist():
         yield name, content
         return
+    if "mimetype" in archive.namelist():
+        raise InputError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
     files = [
         member
         for member in sorted(archive.namelist())
@@ -145,7 +143,9 @@ def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, lis
     if text[:2000].count("\0") > 3:
         raise InputError(f"{name} is not text, xlsx, Parquet or an archive of them. Save it as CSV.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    return text.encode(errors="replace").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notes
+    if codec != "utf-8" or len(text) != len(content) or notes:
+        content = text.encode(errors="replace")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content, notes
 
 
 def _unmarked(content: bytes) -> str:

@@ -18,7 +18,7 @@ from bidgym.data.reading.recognition import recognise
 from bidgym.data.reading.rows import columns_among, must_choose, select_rows, split_kinds
 from bidgym.data.reading.scenarios import Scenarios, read_scenarios
 from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import CANONICAL, PLAIN, Export
+from bidgym.data.reading.sources import Export
 from bidgym.data.reading.timecolumns import TimeColumns, find_time_columns
 from bidgym.data.reading.times import Times, read_times
 from bidgym.data.reading.units import CANONICAL_UNITS, Unit, quantity_of
@@ -57,8 +57,7 @@ class Part:
     def axis(self) -> Axis:
         codes, scenarios, notes = read_scenarios(self.sheet, self.options.decimal)
         times = read_times(self.sheet, self.time_columns, self.export, self.options, codes)
-        in_order = self.export in (CANONICAL, PLAIN)
-        grid = make_grid(self.sheet, self.time_columns.main, times, codes, scenarios, in_order)
+        grid = make_grid(self.sheet, self.time_columns.main, times, codes, scenarios, self.export.is_own)
         return Axis(times, grid, scenarios, [*notes, *times.notes, *grid.notes])
 
     @property
@@ -72,9 +71,7 @@ class Part:
     def place(self) -> str | None:
         """The zone or node that the rows are of."""
         columns = columns_among(self.sheet, self.export.places)
-        in_header = (
-            h[h.index("|") - 3 :] for h in self.whole.spare_headers + self.sheet.headers if "|" in h[3:]
-        )
+        in_header = (h[h.index("|") - 3 :] for h in self.whole.spare_headers + self.sheet.headers if "|" in h[3:])
         return self.sheet.cell(0, columns[0]) if columns else next(in_header, None)
 
     def check_one_kind(self) -> None:
@@ -148,9 +145,7 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
     sheet = _with_mapped_keys(sheet, options)
     export = recognise(sheet)
     if export.headers and sheet.headers[0] == "field 1":
-        sheet = replace(
-            sheet, headers=(*export.headers, *sheet.headers[len(export.headers) :])[: len(sheet.headers)]
-        )
+        sheet = replace(sheet, headers=(*export.headers, *sheet.headers[len(export.headers) :])[: len(sheet.headers)])
     if among_others:
         options = _still_open(sheet, export, options)
     whole = select_rows(sheet, export, options.where)
@@ -178,6 +173,6 @@ def _still_open(sheet: Sheet, export: Export, options: ReadOptions) -> ReadOptio
     """Among several files, options are meant for those that leave the question open."""
     if options.time_column and sheet.find(options.time_column) is None:
         options = replace(options, time_column=None)
-    if export not in (CANONICAL, PLAIN):
+    if not export.is_own:
         options = replace(options, stamps=None, decimal=None, date_order=None)
     return options

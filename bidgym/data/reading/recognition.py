@@ -21,9 +21,7 @@ def recognise(sheet: Sheet) -> Export:
 def holds_forecasts(sheet: Sheet) -> bool:
     """SMARD and entsoe-py head forecasts like measurements. Only the other columns tell them apart."""
     keys = [squash(header) for header in sheet.headers]
-    if any(
-        re.match("photovoltaikundwind|photovoltaicsandwind|prognos|forecast(ed)?(gen|cons)", k) for k in keys
-    ):
+    if any(re.match("photovoltaikundwind|photovoltaicsandwind|prognos|forecast(ed)?(gen|cons)", k) for k in keys):
         return True
     if any(re.match("residual(last|load)", key) for key in keys):
         return not any(re.search("pumpspeicher|pumpedstorage", key) for key in keys)

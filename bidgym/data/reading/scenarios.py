@@ -58,9 +58,7 @@ def _probabilities(sheet: Sheet, column: int, codes: np.ndarray, decimal: str | 
     firsts = np.unique(codes, return_index=True)[1]
     if (varying := np.abs(values - values[firsts][codes]) > 1e-12).any():
         row = int(varying.argmax())
-        cause = (
-            f"differs from its scenario's probability on {sheet.place(firsts[codes[row]])}. Make them equal."
-        )
+        cause = f"differs from its scenario's probability on {sheet.place(firsts[codes[row]])}. Make them equal."
         raise sheet.fault(row, column, cause)
     return values[firsts]
 

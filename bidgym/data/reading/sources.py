@@ -48,6 +48,11 @@ class Export:
     advice: dict[str, str] = field(default_factory=dict)
     """What an error adds when it asks the user about this header."""
 
+    @property
+    def is_own(self) -> bool:
+        """A user's own table rather than a publisher's."""
+        return not self.rules
+
 
 _BOTH = "price_surplus price_shortfall"
 _ASSUMED = "the file does not say which market this is"
@@ -60,9 +65,7 @@ _TECHNOLOGIES = {
 
 def _generation(pattern: str, when: str, unit: str | None = "MW", caveat: str | None = None) -> list[Rule]:
     """One rule for each technology, which takes the place of `{}` in the pattern."""
-    return [
-        Rule(pattern.format(word), name.format(when), unit, caveat) for word, name in _TECHNOLOGIES.items()
-    ]
+    return [Rule(pattern.format(word), name.format(when), unit, caveat) for word, name in _TECHNOLOGIES.items()]
 
 
 ENTSOE = Export(
@@ -105,9 +108,9 @@ OMIE = Export(
 )
 ESIOS = Export(
     "e-sios",
-    r"(?=.*\|geoid\|)(?=.*\|value\|).*\|datetime",
+    r"^(?=.*\|geoid\|)(?=.*\|value\|).*\|datetime",
     (
-        Rule("value preciomercadospotdiario|value (dayahead|daily)spotmarketprice", "price_da", "EUR/MWh"),
+        Rule(r"value (preciomercadospotdiario|(\w* )?600 )", "price_da", "EUR/MWh"),
         Rule(r"value precio\w*desvios\w*subir", "price_surplus", "EUR/MWh"),
         Rule(r"value precio\w*desvios\w*bajar", "price_shortfall", "EUR/MWh"),
         Rule(r"value prevision\w*eolica", "wind_forecast", "MW"),
@@ -123,7 +126,7 @@ ESIOS = Export(
     market="Europe/Madrid",
     decimal=".",
     places=("geoname",),
-    kinds=("name",),
+    kinds=("name", "id"),
 )
 CAISO = Export(
     "CAISO OASIS",
@@ -186,7 +189,7 @@ SMARD_ENGLISH = Export(
 )
 ENERGINET = Export(
     "Energinet",
-    r"\|(hour|time|minutes\d+)dk\||(?=.*\|(hour|time)utc\|).*\|pricearea\|",
+    r"\|(hour|time|minutes\d+)dk\||^(?=.*\|(hour|time)utc\|).*\|pricearea\|",
     (
         *(
             Rule(pattern + code.lower(), names, f"{code}/MWh")
@@ -227,7 +230,7 @@ NORD_POOL = Export(
 )
 NSRDB = Export(
     "NSRDB",
-    r"(?=\w*latitude)\w*timezone\w* .*\|year\|",
+    r"^(?=\w*latitude)\w*timezone\w* .*\|year\|",
     (
         Rule("(?P<kind>ghi|dni|dhi) ", "{kind}", "W/m2"),
         Rule("(windspeed|wspd) ", "wind_speed", "m/s"),

@@ -4,27 +4,9 @@ import datetime
 import re
 
 from bidgym.data.reading.names import squash
+from bidgym.data.reading.units import parse_unit
 
-MISSING = (
-    *(
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "n/a",
-        "n/e",
-        "na",
-        "n.a.",
-        "#n/a",
-        "#nv",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-    ),
-)
+MISSING = (*("", "-", "--", "---", "–", "—", "n/a", "n/e", "na", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none"),)
 _MONTH = r"[a-zäéû]{3,10}\.?"
 _DATE = (
     r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d{2})"
@@ -40,7 +22,7 @@ STAMP = (
 )
 """A date, then perhaps a clock time, its zone, and the interval's end. For both `re` and Arrow."""
 CLOCK_OR_RANGE = rf"(?i)^(?:{_CLOCK}) ?(?:{_ZONE})?(?: ?[-–] ?(?:{_CLOCK}))?$"
-_NUMBER = re.compile(r"[-+−(€$£ ]*[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?[-)]?(?: ?(?:[€$£%]|[A-Za-z/]{2,7}))?")
+_NUMBER = re.compile(r"[-+−(€$£ ]*[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?[-)]?(?P<unit>[^\d]*)")
 _MONTHS = (
     *("jan|ene", "feb|fev", "mar|mrz|mrt", "apr|abr|avr", "may|mai|mei|maj", "jun|juin", "jul|juil"),
     *("aug|ago|aou", "sep", "oct|okt", "nov", "dec|dez|dic"),
@@ -53,7 +35,8 @@ def kind_of(cell: str) -> str:
         return ""
     if re.match(STAMP, cell):
         return "date"
-    return "number" if _NUMBER.fullmatch(cell) else "text"
+    number = _NUMBER.fullmatch(cell)
+    return "number" if number and (not number["unit"] or parse_unit(number["unit"])) else "text"
 
 
 def day_number(text: str, order: str) -> int | None:

@@ -33,6 +33,7 @@ class Stamps:
     """A zone written after an interval, which speaks for the whole column."""
     hour_ending: bool = False
     """The day runs from 01:00 to 24:00."""
+    note: str = ""
 
 
 def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, usual: str | None) -> Stamps:
@@ -41,7 +42,7 @@ def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, u
     if re.match(_COMPACT, first):
         texts = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4:\5\6")
         texts = pc.replace_substring_regex(texts, r" :$|:(Z?)$", r"\1")
-    elif re.fullmatch(r"\d{5,}([.,]\d+)?([eE]\+?\d+)?", first):
+    elif re.fullmatch(r"\d{5,}([.,]\d+)?|\d([.,]\d+)?[eE]\+?\d+", first):
         return _from_numbers(sheet, column, texts)
     elif first.endswith(("Z", "+00:00", "+0000")) and (quick := _from_iso(texts)):
         return quick
@@ -51,9 +52,7 @@ def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, u
     markers, ends = fields.field("marker"), fields.field("end")
     if len(pc.unique(markers)) > 2 and matches(markers, r"^-\d").all():  # 00:00-01:00 is no offset
         markers, ends = pa.repeat("", len(texts)), markers
-    clocks = _each(
-        sheet, column, fields.field("clock"), clock_seconds, "has no such time of day. Correct it."
-    )
+    clocks = _each(sheet, column, fields.field("clock"), clock_seconds, "has no such time of day. Correct it.")
     offsets = _each(sheet, column, markers, _offset, "has an unknown time zone. Write an offset like +01:00.")
     wall = _days(sheet, column, fields.field("date"), order, usual) * DAY + clocks
     durations = None
@@ -68,9 +67,7 @@ def _offset(marker: str) -> float | None:
     return offset_seconds(marker) if marker else np.nan
 
 
-def _each(
-    sheet: Sheet, column: int, texts: pa.Array, parse: Callable[[str], float | None], cause: str
-) -> np.ndarray:
+def _each(sheet: Sheet, column: int, texts: pa.Array, parse: Callable[[str], float | None], cause: str) -> np.ndarray:
     """Parse each distinct text once."""
     codes, labels = distinct(texts)
     values = list(map(parse, labels))
@@ -132,9 +129,7 @@ def count_periods(sheet: Sheet, column: int, midnights: np.ndarray, zone: dateti
     """
     periods = read_numbers(sheet, column)[0]
     if (odd := ~((periods >= 1) & (periods <= 300) & (periods % 1 == 0))).any():
-        raise sheet.fault(
-            int(odd.argmax()), column, "is not a period of the day, counted from 1. Correct it."
-        )
+        raise sheet.fault(int(odd.argmax()), column, "is not a period of the day, counted from 1. Correct it.")
     last = pd.Series(periods).groupby(midnights).transform("max")
     lengths = {hours * 3600 // step: step for step in (3600, 1800, 900, 300) for hours in (23, 24, 25)}
     whole_days = last.map(lengths).ffill().bfill()
@@ -148,4 +143,5 @@ def count_periods(sheet: Sheet, column: int, midnights: np.ndarray, zone: dateti
     if (beyond := ~by_clock & (periods * steps > DAY + at_midnight - next_midnight)).any():
         raise sheet.fault(int(beyond.argmax()), column, f"is past the day's end in {zone}. Check --timezone.")
     wall = midnights + ((periods - 1) * steps).astype(np.int64)
-    return Stamps(wall, np.where(by_clock, np.nan, at_midnight), steps)
+    note = f"{sheet.headers[column]!r} counts from 1, which starts at midnight"
+    return Stamps(wall, np.where(by_clock, np.nan, at_midnight), steps, note=note)

@@ -72,7 +72,7 @@ def _dates_only(sheet: Sheet, column: int) -> bool:
 
 def _within_day(sheet: Sheet, keys: list[str], dated: set[int]) -> int | None:
     named = [at for at, key in enumerate(keys) if at not in dated and re.fullmatch(_WITHIN_DAY, key)]
-    return next((at for at in named if _sample(sheet, at, rf"{CLOCK_OR_RANGE}|\d{{3}}$")), None)
+    return next((at for at in named if _sample(sheet, at, rf"{CLOCK_OR_RANGE}|\d{{1,3}}([.,]0)?$")), None)
 
 
 def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:

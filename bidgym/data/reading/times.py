@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidgym.data.reading.options import ReadOptions
@@ -23,6 +24,8 @@ from bidgym.data.reading.zones import local_offsets, second_passing, stated_zone
 class Times:
     utc: np.ndarray
     """Seconds since 1970 for each row."""
+    wall: np.ndarray
+    """The same on the file's clock."""
     skipped: np.ndarray
     """Rows whose clock time the change to summer time left out."""
     durations: np.ndarray | None
@@ -36,14 +39,13 @@ class Times:
     """The first and last row's start before a typical year was laid on one calendar year."""
 
 
-def read_times(
-    sheet: Sheet, columns: TimeColumns, export: Export, options: ReadOptions, groups: np.ndarray
-) -> Times:
+def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: ReadOptions, groups: np.ndarray) -> Times:
     """`groups` numbers each row's scenario."""
     stamps, zone = _stamps_and_zone(sheet, columns, export, options)
     marks, notes, as_written = options.stamps or ("end" if columns.ends else "start"), [], None
     if stamps.durations is not None:
         marks = "start"
+        notes += [stamps.note] if stamps.note else []
     elif stamps.hour_ending and options.stamps in (None, "end"):
         step = np.diff(np.unique(stamps.wall)).min(initial=DAY)
         stamps, marks = replace(stamps, wall=stamps.wall - step), "start"
@@ -62,22 +64,20 @@ def read_times(
     newest_first = bool((moves < 0).sum() > (moves > 0).sum())
     offsets = _offsets(stamps, zone, groups, newest_first, notes)
     utc = stamps.wall - np.nan_to_num(offsets).astype(np.int64)
-    return Times(utc, np.isnan(offsets), stamps.durations, marks, newest_first, zone, notes, as_written)
+    return Times(utc, stamps.wall, np.isnan(offsets), stamps.durations, marks, newest_first, zone, notes, as_written)
 
 
 def _stamps_and_zone(
     sheet: Sheet, columns: TimeColumns, export: Export, options: ReadOptions
 ) -> tuple[Stamps, datetime.tzinfo | None]:
-    texts, counted = sheet.text(columns.main), False
+    texts, counted = _whole(sheet, columns.main) if columns.month_and_day else sheet.text(columns.main), False
     if columns.month_and_day:
-        texts = pc.binary_join_element_wise(texts, *map(sheet.text, columns.month_and_day), "-")
+        texts = pc.binary_join_element_wise(texts, *(_whole(sheet, at) for at in columns.month_and_day), "-")
     if columns.within_day is not None:
         texts = pc.replace_substring_regex(texts, "[ T]00:00(:00)?$", "")
-        clocks = sheet.text(columns.within_day)
+        clocks = _whole(sheet, columns.within_day)
         if columns.minute is not None:
-            clocks = pc.binary_join_element_wise(
-                clocks, pc.utf8_lpad(sheet.text(columns.minute), 2, "0"), ":"
-            )
+            clocks = pc.binary_join_element_wise(clocks, pc.utf8_lpad(_whole(sheet, columns.minute), 2, "0"), ":")
         counted = matches(clocks, r"^\d+$").mean() > 0.5 and not matches(clocks, "^0+$").any()
         if not counted and re.fullmatch(r"\d{5}", texts[0].as_py()):
             days = read_stamps(sheet, columns.main, texts, None, None).wall.astype("datetime64[s]")
@@ -92,13 +92,17 @@ def _stamps_and_zone(
     return stamps, zone
 
 
-def _zone(
-    sheet: Sheet, columns: TimeColumns, stamps: Stamps, export: Export, options: ReadOptions
-) -> datetime.tzinfo:
+def _whole(sheet: Sheet, column: int) -> pa.Array:
+    return pc.replace_substring_regex(sheet.text(column), r"^(\d+)[.,]0$", r"\1")
+
+
+def _zone(sheet: Sheet, columns: TimeColumns, stamps: Stamps, export: Export, options: ReadOptions) -> datetime.tzinfo:
     """What the file says outranks what its source always does, and both outrank `--timezone`."""
     for text in (*(sheet.headers[column] for column in columns.used), stamps.zone_text):
         if zone := stated_zone(text):
-            return zone
+            # A user's own "CET" may mean standard time all year, which only they can say.
+            fixed = export.is_own and (options.timezone or "").startswith("Etc/GMT") and "/" in str(zone)
+            return zoneinfo.ZoneInfo(str(options.timezone)) if fixed else zone
     if (hours := site_of(sheet).get("utc_offset")) is not None and export.centred:
         return datetime.timezone(datetime.timedelta(hours=hours))
     local = "local" in sheet.headers[columns.main].lower() and export.clock == "UTC"

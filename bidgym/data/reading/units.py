@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 from bidgym.data.reading.names import base_of
 
-CURRENCY = (
-    "eur|usd|gbp|dkk|nok|sek|chf|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|aud|nzd|cad|jpy|cny|inr|brl|mxn|zar"
-)
+CURRENCY = "eur|usd|gbp|dkk|nok|sek|chf|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|aud|nzd|cad|jpy|cny|inr|brl|mxn|zar"
 _SYMBOLS = {"€": "eur", "euros": "eur", "euro": "eur", "£": "gbp", "us$": "usd", "$": "usd", "_per_": "/"}
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]")
@@ -77,8 +75,9 @@ def parse_unit(text: str) -> Unit | None:
     key = unicodedata.normalize("NFKC", text).casefold().strip(" []()").replace(" per ", "/").replace("^", "")
     for symbol, code in _SYMBOLS.items():
         key = key.replace(symbol, code)
-    key = re.sub(r" ?[_/ ] ?", "/", key.removeprefix("average "))
-    if price := re.fullmatch(rf"(?:({CURRENCY})|(ct|cents?|p|ore|øre|öre)|currency)(?:/([km])wh)?", key):
+    key = re.sub(r"\b([kmg]) w", r"\1w", key.removeprefix("average ")).replace("w h", "wh")
+    key = re.sub(r" ?[_/ ] ?", "/", key)
+    if price := re.fullmatch(rf"(?:({CURRENCY})|(ct|cents?|p|ore|øre|öre)(?=/)|currency)(?:/([km])wh)?", key):
         factor = (0.01 if price[2] else 1.0) / _PREFIXES[price[3] or "m"]
         return Unit(text, "price", factor, currency=price[1] and price[1].upper())
     if power := re.fullmatch(r"([kmg]|(?=w))w(?:(h)|h/h|t|th|e|el)?", key):
@@ -91,7 +90,8 @@ def split_unit(header: str) -> tuple[str, Unit | None]:
     header = unicodedata.normalize("NFKC", header)
     for match in (*_BRACKETED.finditer(header), *_LAST_WORDS.finditer(header)):
         if unit := parse_unit(match[1]):
-            return (header[: match.start()] + header[match.end() :]).strip(), unit
+            rest = (header[: match.start()] + header[match.end() :]).strip()
+            return split_unit(rest)[0], unit
     if unknown := re.search(r"\[([^\]]*[^\]\s-][^\]]*)\]", header):
         return header.replace(unknown[0], "").strip(), Unit(unknown[1], "unknown")
     return header, None

@@ -81,9 +81,7 @@ def stated_zone(text: str) -> datetime.tzinfo | None:
     for pattern, clock in _CLOCKS.items():
         if re.search(rf"(?<![A-Z])(?:{pattern})(?![A-Z])", words):
             return zoneinfo.ZoneInfo(clock)
-    fixed = re.search(
-        r"(?:UTC|GMT)(?: ?[+-]\d{1,2}(?::?\d{2})?)?|(?<![A-Z])(?:[ECMP]|AE|J)ST(?![A-Z])", words
-    )
+    fixed = re.search(r"(?:UTC|GMT)(?: ?[+-]\d{1,2}(?::?\d{2})?)?|(?<![A-Z])(?:[ECMP]|AE|J)ST(?![A-Z])", words)
     seconds = offset_seconds(fixed[0]) if fixed else None
     return None if seconds is None else datetime.timezone(datetime.timedelta(seconds=seconds))
 
