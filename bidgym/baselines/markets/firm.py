@@ -1,0 +1,80 @@
+"""Firm and variable power, and the reserve that the stations hold."""
+
+from typing import Any
+
+import numpy as np
+
+from bidgym.baselines.assets.pumped import hold_reserve
+from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
+from bidgym.baselines.linear import Linear
+from bidgym.baselines.markets.firm_periods import SearchContext, firm_power
+from bidgym.envs.markets.firm import DIRECTIONS, FirmPower, renewables_of, stations_of
+
+_RESERVE_REMEDY = "Give the stations more flow or volume, or lower market.wind_uncertainty or market.solar_uncertainty."
+
+
+def constrain(context: Context, market: FirmPower, delivered: Linear) -> MarketBlock:
+    """firm + variable − undelivered = delivered, where the hard form delivers all: (1) and (2)."""
+    model, limits, grid, price = context.model, context.problem.limits, context.plant.grid, context.series.price
+    firm, read_offers = _position(context, market)
+    # Output never passes what may be offered, but sizing may raise it.
+    variable = context.variable(0.0, np.inf if context.sizes else max(limits.max_offer, 0.0))
+    standing = -grid.at_market(np, -sum(asset.standing_load for asset in context.plant.assets))
+    undelivered = context.variable(0.0, standing if context.hard else np.inf)
+    remedy = "The plant must supply its own pumping and its firm power."
+    balances = model.equal("the delivery of firm power", delivered + undelivered - variable, firm, remedy)
+    if isinstance(context, SearchContext):
+        context.balances = balances.numbers
+
+    variable_price, undelivered_price = market.deviation_prices(np, price, price, price)
+    rent, missing = _reserve(context, market)
+    revenue = price * firm + variable_price * variable - undelivered_price * undelivered
+    revenue = revenue - rent - missing * (market.reserve_penalty * context.series.price_scale)
+    details = {"position": firm, "surplus": variable, "shortfall": undelivered}
+    details |= {"reserve_cost": rent * context.hours, "reserve_missing": missing}
+    return MarketBlock(revenue * context.hours, read_offers, details)
+
+
+def _position(context: Context, market: FirmPower) -> tuple[Linear, ReadOffers]:
+    if context.problem.position is None:
+        return firm_power(context, market)
+    return Linear.of(context.problem.position).broadcast(context.shape), lambda solution: []
+
+
+def _reserve(context: Context, market: FirmPower) -> tuple[Linear, Linear]:
+    """The rent an hour and the MW missing, where Σ held + missing ≥ what is to be held: (14), (15) and (19).
+
+    Reserve that is in use or missing pays the dearest station's rate.
+    """
+    reserve, to_hold = _requirement(context, market)
+    rent = missing = Linear.of(np.zeros(context.shape))
+    if not (stations := stations_of(context.plant)):
+        return rent + market.bought_reserve_price * reserve, missing
+    held_by_direction = zip(*[hold_reserve(context, station) for station in stations], strict=True)
+    rates_by_direction = zip(*[station.reserve_rates for station in stations], strict=True)
+    for direction, needed, held, rates in zip(DIRECTIONS, to_hold, held_by_direction, rates_by_direction, strict=True):
+        short = context.variable(0.0, 0.0 if context.hard else np.inf)
+        context.model.at_most(f"the {direction}ward reserve", needed, sum(held, short), _RESERVE_REMEDY)
+        rent = rent + max(rates) * (reserve - needed + short)
+        rent = sum((rate * each for rate, each in zip(rates, held, strict=True)), rent)
+        missing = missing + short
+    return rent, missing
+
+
+def _requirement(context: Context, market: FirmPower) -> tuple[Any, tuple[Any, ...]]:
+    """The MW paid for, and those to be held in each direction."""
+    plant, forecast = context.plant, context.forecast
+    reserve = market.reserve(np, plant, forecast) + np.zeros(context.shape)
+    to_hold = market.reserve_to_hold(np, plant, reserve, context.actual, forecast)
+    if not any(asset.name in context.sizes for asset in renewables_of(plant)):
+        return reserve, to_hold
+    # Linear in the sizes, on the piece of each maximum that holds at the plant's own sizes.
+    deviation = error = Linear.of(np.zeros(context.shape))
+    for asset in renewables_of(plant):
+        size = context.sizes.get(asset.name, 1.0)
+        deviation = deviation + market.uncertainty(asset) * forecast[asset.name] * size
+        error = error + (context.actual[asset.name] - forecast[asset.name]) * size
+    at_floor = reserve <= market.least_reserve
+    sized = deviation * ((1 - market.smoothing) * ~at_floor) + market.least_reserve * at_floor
+    pieces = zip((error, -error), to_hold, strict=True)
+    return sized, tuple((sized + used * (needed < reserve)) * (needed > 0) for used, needed in pieces)
