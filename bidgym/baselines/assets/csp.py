@@ -1,0 +1,126 @@
+"""A concentrating solar plant: (9)-(24) of Pousinho et al., written so that the relaxation is tight."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.linear import Linear
+from bidgym.envs.assets.csp import NOISE, Csp
+from bidgym.envs.ops import SCALAR
+
+
+class Heat(NamedTuple):
+    """MWt by step, and the share of the step in which the store may discharge: 0 or 1 in a schedule."""
+
+    direct: Linear
+    charge: Linear
+    discharge: Linear
+    drawing: Linear
+
+
+def constrain(context: Context, csp: Csp) -> AssetBlock:
+    """power = η₁ · direct + η₃ · discharge − parasitic load, (9)-(11)."""
+    on = context.switch()
+    was_on = context.before(csp.name, "on", on)
+    stop, trip_cost = _commitment(context, csp, on, was_on)
+    heat = _heat_flows(context, csp, on)
+    level = _store(context, csp, heat)
+    ramp_cost = _discharge_ramp(context, csp, heat, was_on, stop)
+    power = csp.gross(heat.direct, heat.discharge) - csp.parasitic_load
+    return AssetBlock(
+        power,
+        (heat.direct + heat.discharge, heat.discharge - heat.charge),
+        csp.marginal_cost * context.hours * power + trip_cost + ramp_cost,
+        stored_change=(level[:, -1] - csp.initial_level) * csp.discharge_efficiency,
+        details={"on": on, "direct": heat.direct, "charge": heat.charge, "discharge": heat.discharge, "level": level},
+    )
+
+
+def _steps(context: Context, time: float) -> int:
+    return max(math.ceil((time - NOISE) / context.hours), 0)
+
+
+def _recent(context: Context, events: Linear, time: float, time_left: float) -> Linear:
+    """The events whose hold of `time` hours reaches each step, with one from before that has `time_left`."""
+    length = context.shape[1]
+    earlier = (np.arange(length) < _steps(context, time_left)).astype(float)
+    return sum((events.shifted(steps=lag) for lag in range(1, min(_steps(context, time), length))), events + earlier)
+
+
+def _commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple[Linear, Linear | float]:
+    """Σ recent starts ≤ on + tripped and Σ recent stops ≤ 1 − on, (23) and (24). Gives stops and trips' cost."""
+    model, name, state = context.model, csp.name, context.problem.initial[csp.name]
+    start, stop = context.variable(0.0, 1.0), context.variable(0.0, 1.0)
+    model.equal(f"{name}'s starts and stops", start - stop, on - was_on)
+    wait = 0.0 if state.on else max(state.down_left, state.up_left)
+    model.at_most(f"{name}'s minimum down time", _recent(context, stop, csp.min_down_time, 0.0), 1 - on)
+    waiting = np.arange(context.shape[1]) < _steps(context, wait)
+    if waiting.any() or csp.min_heat <= NOISE:
+        # A block without a least load has no reason to stop, and no set point stops it.
+        model.between(f"{name}'s rest", on, ~waiting * (csp.min_heat <= NOISE), ~waiting)
+    owed = _recent(context, start, csp.min_up_time, state.up_left)
+    if context.hard:
+        remedy = f"Give {name} more heat in store or less up_left at the start."
+        model.at_most(f"{name}'s minimum up time", owed, on, remedy)
+        return stop, 0.0
+    model.at_most(f"{name} does not restart during a trip", owed, 1.0)
+    return stop, csp.trip_price * context.hours * model.positive_part(f"{name}'s minimum up time", owed - on)
+
+
+def _heat_flows(context: Context, csp: Csp, on: Linear) -> Heat:
+    """(12), (13), (16), (17), (20) and (21), as the convex hull of a step's three modes.
+
+    The block is off, runs on the field alone, or draws on the store; the first two may charge. Each
+    mode has its own copy of the limits, scaled by its share, in place of the paper's large constant.
+    """
+    model, name = context.model, csp.name
+    sun = _most_heat(context, csp)
+    field = csp.direct_limit(np, sun)
+    drawing, alone = context.switch(), context.variable(0.0, 1.0)
+    model.equal(f"{name}'s modes", alone + drawing, on)
+    unaided, aided, charge, discharge = (context.variable() for _ in range(4))
+    model.at_most(f"{name}'s least heat", csp.min_heat * alone, unaided)
+    model.at_most(f"{name}'s most heat", unaided, np.minimum(field, csp.gross_limit / csp.field_efficiency) * alone)
+    model.at_most(f"{name}'s least heat", csp.min_heat * drawing, aided + discharge)
+    model.at_most(f"{name}'s most heat", aided + discharge, csp.max_heat * drawing)
+    model.at_most(f"{name}'s heat from the field", aided, field * drawing)
+    model.at_most(f"{name}'s most power", csp.gross(aided, discharge), csp.gross_limit * drawing)
+    model.at_most(f"{name} charges or discharges", unaided + charge, sun * (1 - drawing))
+    if context.rolling:
+        model.at_most(f"{name}'s field", unaided + aided + charge, context.available(name))
+    return Heat(unaided + aided, charge, discharge, drawing)
+
+
+def _most_heat(context: Context, csp: Csp) -> np.ndarray:
+    if not context.rolling:
+        return context.actual[csp.name]
+    return np.full(context.shape, max(1.5 * csp.field_size, context.actual[csp.name].max()))
+
+
+def _store(context: Context, csp: Csp, heat: Heat) -> Linear:
+    """level = level before + (η₂ · charge − discharge) · hours, within the charge ramp: (14), (15), (19)."""
+    model, name = context.model, csp.name
+    level = context.variable(csp.min_level, csp.capacity)
+    gained = (csp.charge_efficiency * heat.charge - heat.discharge) * context.hours
+    model.equal(f"{name}'s heat balance", level, context.before(name, "level", level) + gained)
+    rise = csp.charge_efficiency * (heat.charge - context.before(name, "charge", heat.charge))
+    model.at_most(f"{name}'s charge ramp", rise, csp.charge_ramp * context.hours * (1 - heat.drawing))
+    return level
+
+
+def _discharge_ramp(context: Context, csp: Csp, heat: Heat, was_on: Linear, stop: Linear) -> Linear | float:
+    """η₃ · discharge falls by at most its ramp, (18). Gives the cost of falling faster."""
+    model, name = context.model, csp.name
+    running, stopping = csp.allowed_falls(SCALAR, context.hours)
+    most = max(csp.gross_limit, csp.discharge_efficiency * context.problem.initial[name].discharge)
+    if running >= most:
+        return 0.0
+    fall = csp.discharge_efficiency * (context.before(name, "discharge", heat.discharge) - heat.discharge)
+    excess = fall - running * was_on - (stopping - running) * stop
+    if context.hard:
+        remedy = f"Give {name} more heat in store at the start, or raise {name}.discharge_ramp."
+        model.at_most(f"{name}'s discharge ramp", excess, 0.0, remedy)
+        return 0.0
+    return csp.ramp_price * model.positive_part(f"{name}'s discharge ramp", excess)
