@@ -60,6 +60,7 @@ class Hydro(Asset):
     level_curve: tuple[Pair, ...] = parameter(((150.0, 94.0), (260.0, 105.0)), "hm³, m", "its level by volume")
     tailwater_curve: tuple[Pair, ...] = parameter(((0.0, 0.0), (220.0, 2.2)), "m³/s, m", "tailwater by turbine flow")
     design_head: float | None = parameter(None, "m", "if set, the head in the power law; curves then cap power", 0.1)
+    regulating_share: float = parameter(1.0, "share", "of the most power at its head that it can move in a step", 0, 1)
     offer_share: float = parameter(1.0, "share", "σ: of capacity that may be offered a day ahead", 0, 1)
     end_share: float = parameter(1.0, "share", "ρ: the end volume is from ρ to 2 − ρ times the initial one", 0, 1)
     water_value: float = parameter(1.0, "× price level", "of each MWh of water left over or borrowed at the end", 0)
@@ -211,10 +212,13 @@ class Hydro(Asset):
         volume = xp.clip(unspilled, self.min_volume, spill_above)
         shares, waiting = arrival_shares(self.travel_minutes, now.hours), (*state.transit[1:], 0.0)
         transit = tuple([earlier + share * (filled - volume) for earlier, share in zip(waiting, shares, strict=False)])
+        most = self.most_power(xp, volume if self.design_head is None else state.volume)
         details = {
             "flow": flow,
             "spill": xp.maximum(unspilled - volume, 0.0) / per_flow,
-            "most_power": self.most_power(xp, volume if self.design_head is None else state.volume),
+            "most_power": most,
+            "up": xp.minimum(most - power, self.regulating_share * most),
+            "down": xp.minimum(power, self.regulating_share * most),
         }
         return Flow(HydroState(volume, transit), power, abs(power - setpoints[0]), details=details)
 
