@@ -1,0 +1,73 @@
+"""`bidgym sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bidgym.cli.options import EPISODES, Data, Settings, parse_settings, parse_value, with_options
+from bidgym.cli.output import Json, number, print_json, print_notes, print_table
+from bidgym.envs.systems import DEFAULT_SYSTEM
+from bidgym.errors import InputError
+
+_POLICY_HELP = "What bench takes, or a learner to train: gradient, ppo or sac, as in 'ppo(steps=20000)'. Repeatable."
+_VARY_HELP = "Values of a parameter or data option, as in battery.power=10,25 or forecast_error=1,2. Repeatable."
+
+
+@with_options(EPISODES)
+def command(
+    systems: Annotated[list[str] | None, typer.Argument(help="Presets' names, or plants' TOML files.")] = None,
+    policy: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_POLICY_HELP)] = None,
+    seeds: Annotated[str, typer.Option(metavar="N|A,B,...", help="How many seeds of each learner, or which.")] = "1",
+    vary: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B,...", help=_VARY_HELP)] = None,
+    data: Data = None,
+    settings: Settings = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, and a report for each cell.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Pieces at a time; one a core by default.")] = None,
+    ray: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
+    split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
+    time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode.")] = 8.0,
+    cache: Annotated[bool, typer.Option(help="Reuse the pieces that earlier sweeps finished.")] = True,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Benchmark systems × policies × seeds × parameter values, on all cores or on Ray."""
+    from bidgym.experiments.sweep import run_sweep
+
+    options |= {"seeds": _values(seeds) if "," in seeds else parse_value(seeds), "vary": _grid(vary or [])}
+    options |= {"data": data, "settings": parse_settings(settings), "split": split, "time_limit": time_limit}
+    result = run_sweep(
+        systems or DEFAULT_SYSTEM, policy or ["quick"], workers=workers, ray=ray, cache=cache, out=out, **options
+    )
+    print_notes([*result.notes, f"Pieces run: {result.computed}. Reused from earlier sweeps: {result.reused}."])
+    if out:
+        print_notes([f"Tables and reports are in {out}."])
+    if as_json:
+        print_json(result.summary())
+        return
+    for cell in result.cells:
+        header = ("Policy", "Seeds", f"Profit {cell.benchmark.currency or ''}".strip(), "Score", "95% interval")
+        print_table(cell.label, header, (_cells(*item) for item in cell.benchmark.policies.items()))
+        print()
+
+
+def _cells(name: str, row: dict[str, Any]) -> tuple[str, ...]:
+    interval = " to ".join(number(end, 3) for end in row["interval"])
+    return name, str(row["seeds"]), number(row["profit"], 0), number(row["score"], 3), interval
+
+
+def _values(text: str) -> list[Any]:
+    """Read as one TOML array if that works, so that a value may itself be a list or hold a comma."""
+    listed = parse_value(f"[{text}]")
+    return listed if isinstance(listed, list) else [parse_value(each.strip()) for each in text.split(",")]
+
+
+def _grid(texts: list[str]) -> dict[str, list[Any]]:
+    grid = {}
+    for text in texts:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        name = name if "." in name else name.replace("-", "_")
+        if not equals or name in grid:
+            raise InputError(f"--vary takes each name once, with its values, as in battery.power=10,25, not {text!r}.")
+        grid[name] = _values(values)
+    return grid

@@ -1,0 +1,108 @@
+"""Comparing saved runs: paired where they share days and prices, and only side by side where they do not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidgym.experiments.report.saved import SavedRun
+from bidgym.experiments.statistics import FEWEST_EPISODE_BLOCKS, blocks, difference_interval
+
+REFERENCES = ("oracle", "perfect-forecast")
+"""Rows of a leaderboard that no real bidder could follow."""
+_COLUMNS = ("run", "policy", "against_run", "against_policy", "difference", "low", "high")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    runs: dict[str, SavedRun]
+    """By folder."""
+    differences: pd.DataFrame
+    """In profit, with paired 95% intervals: each run against the first one with the same days and prices."""
+    changes: pd.DataFrame
+    """The parameters, settings and versions that are not the same in all runs, with a column for each run."""
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Every leaderboard, with a row for each run and policy."""
+        return pd.DataFrame(
+            {"run": label, "system": run.record["system"], "policy": name, "profit": row["profit"]}
+            | dict(zip(("score", "score_low", "score_high"), (row["score"], *row["interval"]), strict=True))
+            | {"regret_per_mwh": row["regret_per_mwh"], "currency": run.record["currency"]}
+            for label, run in self.runs.items()
+            if run.is_benchmark
+            for name, row in run.record["policies"].items()
+        )
+
+
+def best_policy(run: SavedRun) -> str:
+    return next(name for name in run.record["policies"] if name not in REFERENCES)
+
+
+def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
+    labelled = {str(run.folder): run for run in runs}
+    bases: dict[str, SavedRun] = {}
+    rows, notes = [], []
+    for label, run in labelled.items():
+        if not run.is_benchmark:
+            if len(runs) > 1:
+                notes.append(f"{label} is a reproduction, which has no policies: its claims are shown, and not paired.")
+        elif base := next((name for name, other in bases.items() if not _obstacle(run, other)), None):
+            rows += [(label, ours, base, theirs, *figures) for ours, theirs, *figures in _paired(run, bases[base])]
+            notes += _pairing_notes(label, run, base, bases[base])
+        else:
+            notes += [
+                f"{label} and {name} {_obstacle(run, other)}, so they are not paired: "
+                "their profits cannot be compared, and their scores only loosely."
+                for name, other in bases.items()
+            ]
+            bases[label] = run
+    return Comparison(labelled, pd.DataFrame(rows, columns=_COLUMNS), _changes(labelled), tuple(notes))
+
+
+def _obstacle(one: SavedRun, other: SavedRun) -> str | None:
+    if one.record["dates"] != other.record["dates"]:
+        return "cover different days"
+    if one.record["episodes"] != other.record["episodes"]:
+        return "have episodes of different lengths"
+    if not np.array_equal(one.arrays["prices"][0], other.arrays["prices"][0]):
+        return "have different prices"
+    currencies = {one.record["currency"], other.record["currency"]} - {None}
+    return "are in different currencies" if len(currencies) > 1 else None
+
+
+def _pairing_notes(label: str, run: SavedRun, base_label: str, base: SavedRun) -> list[str]:
+    notes = []
+    if run.record["fingerprint"] != base.record["fingerprint"]:
+        notes.append(f"{label} and {base_label} share days and day-ahead prices, but other series differ.")
+    if run.record["episodes"] < FEWEST_EPISODE_BLOCKS:
+        notes.append(f"{label} has so few episodes that its intervals resample single days and are too narrow.")
+    return notes
+
+
+def _paired(run: SavedRun, base: SavedRun) -> list[tuple[str, str, float, float, float]]:
+    """Each policy that both have, and the best of one against the best of the other."""
+    shared = [(name, name) for name in run.record["policies"] if name in base.record["policies"]]
+    rows = []
+    for ours, theirs in dict.fromkeys([*shared, (best_policy(run), best_policy(base))]):
+        first, second = blocks(run.daily_profit(ours)), blocks(base.daily_profit(theirs))
+        difference = run.record["policies"][ours]["profit"] - base.record["policies"][theirs]["profit"]
+        rows.append((ours, theirs, difference, *difference_interval(first, second, base.record["seeds"]["bootstrap"])))
+    return rows
+
+
+def inputs_of(run: SavedRun) -> dict[str, Any]:
+    """What decided a run, flat."""
+    record = run.record
+    named = {key: record[key] for key in ("system", "data", "fingerprint")}
+    return named | record.get("settings", {}) | record["plant"] | record["libraries"]
+
+
+def _changes(runs: dict[str, SavedRun]) -> pd.DataFrame:
+    inputs = [inputs_of(run) for run in runs.values()]
+    rows = {key: [each.get(key) for each in inputs] for one in inputs for key in one}
+    changed = {key: values for key, values in rows.items() if any(value != values[0] for value in values)}
+    return pd.DataFrame(list(changed.values()), pd.Index(list(changed), name="input"), list(runs), dtype=object)

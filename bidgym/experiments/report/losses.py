@@ -1,0 +1,54 @@
+"""Where a policy loses to the oracle."""
+
+import numpy as np
+import pandas as pd
+
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.trace import Trace
+from bidgym.experiments.leaderboard import Benchmark
+
+PARTS = {
+    "timing": "Energy delivered in cheaper hours, or lost in storage, at the day-ahead price.",
+    "imbalance": "What deviating from the offer cost, against having sold the delivered energy a day ahead.",
+    "curtailment": "Margin forgone by curtailing, or lost by running below cost.",
+    "costs": "Fuel, wear, starts and other running costs.",
+    "penalties": "Priced violations, and what is charged or credited for the stores at an episode's end.",
+    "unproven": "Between the oracle's schedule and its proven bound; the same for every policy.",
+}
+
+
+def by_step(result: Benchmark, values: np.ndarray) -> np.ndarray:
+    """One of the episodes' series, in the shape of a trace."""
+    return values[result.episodes.day_numbers].reshape(len(result.episodes), -1)
+
+
+def loss_table(result: Benchmark) -> pd.DataFrame:
+    """Money lost to the oracle's bound, by policy and cause. A row adds up to the bound less the policy's profit.
+
+    A part is negative where the policy does better than the oracle on that count, and pays for it on another.
+    """
+    best = _earnings(result, result.oracle.trace)
+    unproven = float(result.oracle.bounds.sum() - result.oracle.trace.profit.sum())
+    rows = {name: [*(best - _earnings(result, result.trace(name))), unproven] for name in result.policies}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=list(PARTS)).rename_axis("policy")
+
+
+def _earnings(result: Benchmark, trace: Trace) -> np.ndarray:
+    """Profit in the first five parts. Only their differences between policies have a meaning."""
+    plant, hours = result.plant, result.episodes.hours
+    price = by_step(result, result.episodes.series.price)
+    # Without a market nothing is sold, and the table's price only sets a scale.
+    worth = price * hours * plant.market.has_offers
+    delivered = worth * trace.delivered
+    # What is available is the same for every policy, so a renewable's output differs only by curtailment.
+    renewables = [(each, trace.parts[f"{each.name}.power"]) for each in plant.assets if isinstance(each, Renewable)]
+    generated = sum(worth * (1 - plant.grid.loss) * power for _, power in renewables)
+    running_cost = sum(each.unit_cost(price) * hours * power for each, power in renewables)
+    parts = (
+        delivered - generated,
+        trace.day_ahead + trace.imbalance - delivered,
+        generated - running_cost,
+        running_cost - trace.cost,
+        -trace.penalty,
+    )
+    return np.array([np.sum(part) for part in parts])

@@ -1,0 +1,41 @@
+"""The HTML pages. Each holds its own styles, script and pictures, and its policy forbids any request."""
+
+import base64
+from functools import cache
+
+import jinja2
+
+from bidgym.experiments.report.comparison import REFERENCES, Comparison, best_policy, inputs_of
+from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, score_axis
+from bidgym.experiments.report.saved import SavedRun
+
+MARK = '<meta name="generator" content="bidgym">'
+"""Near the start of every page."""
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters |= {"figure": figure_text, "base64": lambda content: base64.b64encode(content).decode()}
+    templates.globals |= {"mark": MARK, "references": REFERENCES, "score_axis": score_axis, "axis_over": axis_over}
+    return templates
+
+
+def run_page(run: SavedRun) -> str:
+    shared = {"record": run.record, "inputs": inputs_of(run)}
+    if not run.is_benchmark:
+        return _templates().get_template("reproduction.html").render(shared, files=run.files)
+    drawn = {"best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}
+    return _templates().get_template("benchmark.html").render(shared | drawn)
+
+
+def comparison_page(comparison: Comparison) -> str:
+    rows = [row for run in comparison.runs.values() for row in run.record.get("policies", {}).values()]
+    return _templates().get_template("comparison.html").render(comparison=comparison, axis=score_axis(rows))

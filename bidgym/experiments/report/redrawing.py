@@ -1,0 +1,63 @@
+"""Drawing saved runs again, and comparing them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bidgym.errors import InputError
+from bidgym.experiments.report.comparison import Comparison, compare_runs
+from bidgym.experiments.report.pages import MARK, comparison_page, run_page
+from bidgym.experiments.report.saved import PAGE_FILE, load_run
+from bidgym.files import atomic_path
+
+_COMPARISON_FILE = "comparison.html"
+_HEAD_BYTES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Report(Comparison):
+    pages: tuple[Path, ...]
+    """Those that were written; a comparison comes last."""
+
+    def summary(self) -> dict[str, Any]:
+        """What `bidgym report --json` prints."""
+        tables = {"results": self.table, "differences": self.differences, "changes": self.changes.to_dict("index")}
+        return {"runs": list(self.runs), "pages": self.pages, **tables, "notes": self.notes}
+
+
+def report(*folders: str | Path, out: str | Path | None = None) -> Report:
+    """Redraw each saved run's page in its folder, and compare several in `comparison.html`.
+
+    With `out`, an `.html` file or a folder, only one page is written: the comparison, or the one run's.
+    """
+    if not folders:
+        raise InputError("Give one saved run or more: folders that `bidgym bench --out` or `bidgym reproduce` wrote.")
+    runs = list({run.folder.resolve(): run for run in map(load_run, folders)}.values())
+    comparison = compare_runs(runs)
+    pages = {} if out else {run.folder / PAGE_FILE: run_page(run) for run in runs}
+    if len(runs) > 1:
+        pages[_target(out or ".", _COMPARISON_FILE)] = comparison_page(comparison)
+    elif out:
+        pages[_target(out, PAGE_FILE)] = run_page(runs[0])
+    for path in pages:
+        _check_replaceable(path)
+    for path, page in pages.items():
+        with atomic_path(path) as scratch:
+            scratch.write_bytes(page.encode(errors="replace"))
+    return Report(**vars(comparison), pages=tuple(pages))
+
+
+def _target(out: str | Path, name: str) -> Path:
+    return Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out) / name
+
+
+def _check_replaceable(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        own = not head or MARK.encode() in head
+    except OSError:
+        own = not os.path.lexists(path)
+    if not own:
+        raise InputError(f"{path} is in the way, and is no page of bidgym's. Move it, or choose another with --out.")

@@ -1,0 +1,95 @@
+"""A saved run, and reading one back."""
+
+import io
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidgym.errors import InputError
+from bidgym.experiments.report.folder import checksum, digest
+from bidgym.experiments.statistics import interquartile_weights
+
+FORMAT, VERSION = "bidgym-run", 1
+RECORD_FILE, ARRAYS_FILE, PAGE_FILE = "results.json", "arrays.npz", "report.html"
+STEP_SERIES = ("position", "delivered", "stored", "profit")
+_REMEDY = "Restore it from a copy, or run the benchmark again."
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    """All that a page is drawn from."""
+
+    folder: Path
+    record: dict[str, Any]
+    """The content of `results.json`."""
+    files: dict[str, bytes]
+    """A benchmark's arrays, or a reproduction's figures."""
+
+    @property
+    def is_benchmark(self) -> bool:
+        return self.record["kind"] == "benchmark"
+
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """`prices` is (3, days, steps), and `steps` is (policies, `STEP_SERIES`, days, steps)."""
+        with np.load(io.BytesIO(self.files[ARRAYS_FILE])) as saved:
+            return dict(saved)
+
+    def daily_profit(self, policy: str) -> np.ndarray:
+        """Shape (seeds, episodes, days)."""
+        return self.arrays[f"daily_{list(self.record['policies']).index(policy)}"]
+
+    def mean_daily_profit(self, policy: str) -> np.ndarray:
+        """By day, with seeds weighted as in the interquartile mean."""
+        by_seed = self.daily_profit(policy).reshape(-1, self.record["days"])
+        return interquartile_weights(by_seed.sum(axis=1)) @ by_seed
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """A benchmark's `leaderboard` and `losses`, or a reproduction's tables by title."""
+        if not self.is_benchmark:
+            return {title: pd.DataFrame(rows) for title, rows in self.record["tables"].items()}
+        by_policy = {"leaderboard": self.record["policies"], "losses": self.record["losses"]}
+        return {title: pd.DataFrame.from_dict(rows, "index").rename_axis("policy") for title, rows in by_policy.items()}
+
+
+def load_run(folder: str | Path) -> SavedRun:
+    """Read what `save` wrote, from its folder or its `results.json`. Damage and newer versions are refused."""
+    folder = Path(folder).parent if Path(folder).name == RECORD_FILE else Path(folder)
+    record = _read_record(folder / RECORD_FILE)
+    files = {}
+    for name in [ARRAYS_FILE] if record["kind"] == "benchmark" else record["figures"].values():
+        files[name] = _read(folder / Path(name).name, _REMEDY)
+        if digest(files[name]) != record["files"][name]:
+            raise InputError(f"{folder / name} is damaged, or belongs to another run. {_REMEDY}")
+    return SavedRun(folder, record, files)
+
+
+def _read(path: Path, remedy: str) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    remedy = "Give a folder that `bidgym bench --out` or `bidgym reproduce` wrote."
+    if not path.exists() and (path.parent / "sweep.json").exists():
+        remedy = f"This is a sweep, which has a folder for each cell: give those, as {path.parent / '*'}/."
+    content = _read(path, remedy)
+    try:
+        record = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, since it is not valid JSON: {error}. {_REMEDY}") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path} is not a run that bidgym saved. {remedy}")
+    if isinstance(version := record.get("version"), int) and version > VERSION:
+        raise InputError(f"{path} has version {version}, and this release reads up to {VERSION}. Upgrade bidgym.")
+    if record.get("checksum") != checksum(record):
+        raise InputError(f"{path} is damaged or was edited, since its checksum does not match. {_REMEDY}")
+    return record

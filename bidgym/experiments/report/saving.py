@@ -1,0 +1,122 @@
+"""Writing a benchmark or a reproduction as JSON, CSV and a page."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.episodes import Episodes
+from bidgym.envs.plant_file import plant_document
+from bidgym.envs.trace import Trace
+from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.papers import Reproduction
+from bidgym.experiments.report.folder import Content, check_free, csv_file, plain_values, slugs, write_folder
+from bidgym.experiments.report.losses import by_step, loss_table
+from bidgym.experiments.report.pages import run_page
+from bidgym.experiments.report.saved import ARRAYS_FILE, FORMAT, PAGE_FILE, RECORD_FILE, STEP_SERIES, VERSION, SavedRun
+from bidgym.experiments.versions import library_versions
+
+_BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv")
+_STEP_UNITS = dict.fromkeys(("position", "delivered", "curtailed", "projected"), "_mw") | {"stored": "_mwh"}
+_Contents = tuple[dict[str, Any], dict[str, bytes], dict[str, pd.DataFrame]]
+"""The record, the files that the page needs, and the tables."""
+
+
+def check_folder(folder: str | Path) -> None:
+    """Raise, before any work, the error that `save` would raise for a benchmark."""
+    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *_BENCHMARK_TABLES))
+
+
+def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapping[str, bytes] | None = None) -> Path:
+    """Write `results.json`, tidy CSV and `report.html`, with any further files. Return the page's path.
+
+    An earlier result in the folder is replaced. Other files are left alone, and one that is in the way is an error.
+    """
+    folder = Path(folder)
+    record, files, tables = _benchmark(result) if isinstance(result, Benchmark) else _reproduction(result)
+    record = plain_values({"format": FORMAT, "version": VERSION, **record, "libraries": library_versions()})
+    page = run_page(SavedRun(folder, record, files)).encode(errors="replace")
+    contents: dict[str, Content] = {name: csv_file(table) for name, table in tables.items()}
+    write_folder(folder, RECORD_FILE, record, {**contents, **files, **(attachments or {}), PAGE_FILE: page})
+    return folder / PAGE_FILE
+
+
+def _benchmark(result: Benchmark) -> _Contents:
+    episodes, plant, lost = result.episodes, result.plant, loss_table(result)
+    traces = {name: result.trace(name) for name in result.policies}
+    settings = dict(result.options)
+    record = {
+        "kind": "benchmark",
+        **result.summary(),
+        "losses": lost.to_dict("index"),
+        "settings": settings,
+        "seeds": {"bootstrap": result.seed, "training": settings.pop("training_seeds", {})},
+        "fingerprint": episodes.fingerprint(),
+        "step_minutes": round(60 * episodes.hours),
+        "dates": _dates(episodes),
+        "has_market": plant.market.has_offers,
+        "assets": [asset.describe() for asset in plant.assets],
+        "plant_document": plant_document(plant),
+    }
+    tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
+    tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces)
+    return record, {ARRAYS_FILE: _arrays(result, traces)}, dict(zip(_BENCHMARK_TABLES, tables, strict=True))
+
+
+def _dates(episodes: Episodes) -> list[str]:
+    """A market's day is named by its noon, since its midnight may fall on the day before in UTC."""
+    noons = episodes.midnights[episodes.day_numbers.ravel()] + pd.Timedelta(hours=12)
+    return list(noons.strftime("%Y-%m-%d"))
+
+
+def _prices(result: Benchmark) -> np.ndarray:
+    """A day ahead, and what the rule pays for a surplus and charges for a shortfall."""
+    series = result.episodes.series
+    deviation = result.plant.market.deviation_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    return np.array([by_step(result, values) for values in (series.price, *deviation)])
+
+
+def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
+    steps = result.episodes.steps
+    series = np.array([[getattr(trace, name) for name in STEP_SERIES] for trace in traces.values()], np.float32)
+    arrays: dict[str, Any] = {f"daily_{number}": result.daily_profit(name) for number, name in enumerate(traces)}
+    arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)
+    arrays["prices"] = _prices(result).reshape(3, -1, steps)
+    np.savez_compressed(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
+def _day_table(result: Benchmark) -> pd.DataFrame:
+    episodes = result.episodes
+    days = {"episode": np.repeat(np.arange(len(episodes)), episodes.days), "date": _dates(episodes)}
+    return pd.concat(
+        pd.DataFrame({"policy": name, "run": run, **days, "profit": profit.ravel()})
+        for name in result.policies
+        for run, profit in enumerate(result.daily_profit(name))
+    )
+
+
+def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
+    first, *others = (result.episodes.times(number) for number in range(len(result.episodes)))
+    shared = {"time": first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")}
+    if result.plant.market.has_offers:
+        shared |= zip(("price_da", "price_surplus", "price_shortfall"), _prices(result).reshape(3, -1), strict=True)
+    tables = []
+    for name, trace in traces.items():
+        own = {key + _STEP_UNITS.get(key, ""): getattr(trace, key).ravel() for key in Trace._fields if key != "parts"}
+        tables.append(pd.DataFrame({"policy": name, **shared, **own}).round(6))
+    return pd.concat(tables)
+
+
+def _reproduction(result: Reproduction) -> _Contents:
+    frames = [*result.tables.items(), *result.series.items()]
+    tables = {f"{slug}.csv": table for slug, (_, table) in zip(slugs(t for t, _ in frames), frames, strict=True)}
+    names = {title: f"{slug}.png" for title, slug in zip(result.figures, slugs(result.figures), strict=True)}
+    pictures = {}
+    for title, figure in result.figures.items():
+        figure.savefig(file := io.BytesIO(), format="png", metadata={"Software": None})
+        pictures[names[title]] = file.getvalue()
+    return {"kind": "reproduction", **result.summary(), "figures": names}, pictures, tables

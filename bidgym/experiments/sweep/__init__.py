@@ -1,0 +1,6 @@
+"""Benchmarks over systems × policies × seeds × parameter values, on local cores or on Ray."""
+
+from bidgym.experiments.sweep.result import Cell, Sweep
+from bidgym.experiments.sweep.running import run_sweep, sweep
+
+__all__ = ["Cell", "Sweep", "run_sweep", "sweep"]

@@ -1,0 +1,103 @@
+"""Running pieces on a Ray cluster that is already up."""
+
+import itertools
+import socket
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import urlsplit
+
+from bidgym.errors import InputError
+from bidgym.experiments.sweep.identity import portable
+from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, lost, run_pickled
+from bidgym.experiments.versions import library_versions
+
+_CONNECT_SECONDS = 10
+_IN_FLIGHT_PER_CPU = 2
+_START = "Start one with `ray start --head`, or leave out --ray to use this machine's cores."
+
+
+def _import_ray() -> Any:
+    try:
+        import ray
+    except ImportError:
+        raise InputError(
+            '--ray needs Ray, which is an extra. Run `pip install ".[ray]"` in a clone of bidgym, '
+            "or leave out --ray to use this machine's cores."
+        ) from None
+    return ray
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself retries a wrong address for minutes."""
+    try:
+        parts = urlsplit(address if "://" in address else f"ray://{address}")
+        place = (parts.hostname, parts.port) if parts.scheme == "ray" else (None, None)
+    except ValueError:
+        place = (None, None)
+    if not place[0] or not place[1]:
+        raise InputError(f"--ray takes HOST:PORT, ray://HOST:PORT or auto, not {address!r}.")
+    try:
+        socket.create_connection((place[0], place[1]), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise InputError(f"No Ray cluster answers at {address}: {error.strerror or error}. {_START}") from None
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    """A connection that the caller made is used, and left open."""
+    ray = _import_ray()
+    if ray.is_initialized():
+        yield ray
+        return
+    if address != "auto":
+        _check_reachable(address)
+    try:
+        ray.init(address=address, logging_level="error", log_to_driver=False)
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"Cannot join the Ray cluster at {address}: {error} {_START}") from None
+    try:
+        yield ray
+    finally:
+        ray.shutdown()
+
+
+def _run_if_alike(piece: bytes, expected: dict[str, str]) -> Finished | Failed:
+    """A result is kept under the caller's versions, so no others may compute it."""
+    for name, version in library_versions().items():
+        if name != "python" and version != expected.get(name):
+            return Failed(f"A Ray node has {name} {version}, and this machine {expected.get(name)}. Install the same.")
+    return run_pickled(piece)
+
+
+def run_on_ray(
+    pieces: Sequence[Piece], address: str, count: int | None
+) -> Generator[tuple[Piece, Finished | Failed], None, None]:
+    """Yield each piece with its result as it ends. `count` limits those under way."""
+    with _connected(address) as ray:
+        options = {"num_cpus": 1, "max_retries": ATTEMPTS - 1, "runtime_env": {"env_vars": ONE_THREAD}}
+        task, versions = ray.remote(**options)(_run_if_alike), library_versions()
+        waiting, running = iter(pieces), dict[Any, Piece]()
+        try:
+            while True:
+                # More than the cluster can take at once, so that an autoscaler sees demand.
+                most = count or _IN_FLIGHT_PER_CPU * int(ray.cluster_resources().get("CPU", 0) + 1)
+                for piece in itertools.islice(waiting, max(most - len(running), 0)):
+                    running[task.remote(portable(piece), versions)] = piece
+                if not running:
+                    return
+                for ended in ray.wait(list(running), timeout=10)[0]:
+                    yield running.pop(ended), _result(ray, ended)
+        finally:
+            for unfinished in running:
+                ray.cancel(unfinished, force=True)
+
+
+def _result(ray: Any, ended: Any) -> Finished | Failed:
+    try:
+        return ray.get(ended)
+    except ray.exceptions.WorkerCrashedError:
+        return lost()
+    except ray.exceptions.RayError as error:
+        cause = str(error).strip().splitlines()[-1]
+        return Failed(f"Ray could not run it: {cause} (Every node needs bidgym installed, and memory for its workers.)")

@@ -1,0 +1,96 @@
+"""Running pieces on this machine's cores.
+
+In the standard process pool, one killed worker fails every piece under way. Here it costs only its own.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+
+from bidgym.experiments.sweep.identity import portable
+from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, lost
+
+_PICKLING = threading.Lock()  # `portable` changes a setting of the whole process while it runs.
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Worker:
+    """A process that is started when it is needed, and again if it dies."""
+
+    def __init__(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self.dismissed, self.lock = False, threading.Lock()
+
+    def run(self, piece: bytes) -> Finished | Failed:
+        for _ in range(ATTEMPTS):
+            with self.lock:
+                if self.dismissed:
+                    break
+                process = self.process = self.process or _start()
+            assert process.stdin and process.stdout
+            try:
+                pickle.dump(piece, process.stdin)
+                process.stdin.flush()
+                return pickle.load(process.stdout)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                self.close()
+        return lost()
+
+    def dismiss(self) -> None:
+        with self.lock:
+            self.dismissed = True
+            if self.process:
+                self.process.kill()
+
+    def close(self) -> None:
+        with self.lock:
+            process, self.process = self.process, None
+        if process:
+            with contextlib.suppress(OSError), process:
+                process.kill()
+            process.wait()
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+
+
+def run_locally(pieces: Sequence[Piece], count: int) -> Generator[tuple[Piece, Finished | Failed], None, None]:
+    """Yield each piece with its result as it ends. No worker outlives the generator."""
+    workers = [_Worker() for _ in range(count)]
+    idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def run(piece: Piece) -> tuple[Piece, Finished | Failed]:
+        with _PICKLING:
+            pickled = portable(piece)
+        worker = idle.get()
+        try:
+            return piece, worker.run(pickled)
+        finally:
+            idle.put(worker)
+
+    threads = ThreadPoolExecutor(count)
+    try:
+        for future in as_completed([threads.submit(run, piece) for piece in pieces]):
+            yield future.result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.dismiss()
+        threads.shutdown()
+        for worker in workers:
+            worker.close()

@@ -1,0 +1,154 @@
+"""The pieces of a sweep. Each carries all that it needs, so a worker shares no disk with its caller."""
+
+import hashlib
+import json
+import pickle
+import tempfile
+import traceback
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from bidgym.baselines.oracle import solve_oracle
+from bidgym.baselines.solver import Effort
+from bidgym.data.episodes import Dataset, Episodes
+from bidgym.envs.plant import Plant
+from bidgym.envs.plant_file import plant_document
+from bidgym.errors import BidgymError
+from bidgym.experiments.evaluation import Run, evaluate
+from bidgym.experiments.sweep.identity import object_digest, source_digest
+from bidgym.experiments.versions import library_versions
+from bidgym.lazy import load
+from bidgym.policies.base import Policy
+from bidgym.policies.registry import make_policy
+
+ATTEMPTS = 3
+"""How often a piece is started, if its workers keep dying."""
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1") | {
+    "JAX_PLATFORMS": "cpu"
+}
+"""Every worker's environment: the same everywhere, so that sums run in the same order."""
+TRAIN = "bidgym.experiments.training:train"
+_MODELS = ("envs/**/*.py", "baselines/**/*.py", "data/*.py", "experiments/sweep/pieces.py")
+_POLICIES = (*_MODELS, "policies/**/*.py", "experiments/evaluation.py")
+
+
+class Finished(NamedTuple):
+    run: Run
+    bound: float = 0.0
+    """Of an oracle's piece, as is `timed_out`."""
+    timed_out: bool = False
+    policy_file: bytes = b""
+    """Of a learner's piece."""
+
+
+class Failed(NamedTuple):
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    sources: ClassVar[tuple[str, ...]] = _MODELS
+
+    label: str
+    """For messages."""
+    plant: Plant
+    episodes: Episodes
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of everything that decides the result."""
+        plant = self.plant
+        kinds = object_digest([type(part) for part in (*plant.assets, plant.market)])
+        code = source_digest(*self.sources), library_versions("torch", "stable-baselines3")
+        text = json.dumps([code, plant_document(plant), kinds, _described(self.episodes), self.own_inputs()])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def own_inputs(self) -> Any:
+        raise NotImplementedError
+
+    def run(self) -> Finished:
+        raise NotImplementedError
+
+
+def _described(episodes: Episodes) -> list[Any]:
+    return [episodes.fingerprint(), list(episodes.series.actual), episodes.midnights.as_unit("s").asi8.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class OraclePiece(Piece):
+    """One episode's optimum."""
+
+    effort: Effort
+    cached: bool
+
+    def own_inputs(self) -> Any:
+        return ["oracle", self.effort.seconds, self.effort.gap]
+
+    def run(self) -> Finished:
+        oracle = solve_oracle(self.plant, self.episodes, self.effort, cached=self.cached)
+        return Finished(Run(oracle.trace), float(oracle.bounds[0]), bool(oracle.timed_out[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyPiece(Piece):
+    """A policy, fitted and played."""
+
+    sources = _POLICIES
+
+    name: str
+    policy: Policy
+    digest: str
+    training: Episodes
+
+    def own_inputs(self) -> Any:
+        return ["policy", self.digest, _described(self.training)]
+
+    def run(self) -> Finished:
+        self.policy.fit(self.plant, self.training)
+        return Finished(evaluate(self.plant, self.episodes, self.policy, self.name))
+
+
+@dataclass(frozen=True, eq=False)
+class LearnerPiece(Piece):
+    """One seed of a learner, trained and played."""
+
+    sources = (*_POLICIES, "experiments/training.py", "experiments/training/**/*.py")
+
+    algorithm: str
+    arguments: dict[str, Any]
+    seed: int
+    dataset: Dataset
+
+    @property
+    def suffix(self) -> str:
+        """Of the policy's file."""
+        return ".npz" if self.algorithm == "gradient" else ".zip"
+
+    def own_inputs(self) -> Any:
+        arguments = repr(sorted(self.arguments.items()))
+        return ["learner", self.algorithm, arguments, self.seed, _described(self.dataset.train)]
+
+    def run(self) -> Finished:
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / f"policy{self.suffix}"
+            load(TRAIN)(self.plant, self.algorithm, file, self.dataset, seed=self.seed, **self.arguments)
+            policy, saved = make_policy(str(file), self.plant), file.read_bytes()
+            policy.fit(self.plant, self.dataset.train)
+            return Finished(evaluate(self.plant, self.episodes, policy, self.algorithm), policy_file=saved)
+
+
+def run_pickled(piece: bytes) -> Finished | Failed:
+    """What a worker does. An error is a result, since trying again would only repeat it."""
+    try:
+        return pickle.loads(piece).run()
+    except BidgymError as error:
+        return Failed(str(error))
+    except (Exception, SystemExit) as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return Failed(f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno}).")
+
+
+def lost() -> Failed:
+    return Failed(f"Its worker died {ATTEMPTS} times. If memory ran out, use fewer workers.")

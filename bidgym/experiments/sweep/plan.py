@@ -1,0 +1,181 @@
+"""From a sweep's arguments to its pieces. All that can be checked before any work is checked here."""
+
+import hashlib
+import inspect
+import itertools
+import os
+import pickle
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from bidgym.baselines.solver import Effort
+from bidgym.data.episodes import Dataset, Episodes
+from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError, unknown
+from bidgym.experiments.benchmark import _GROUPS, Policies, _entrants, _episodes, _name_of, _with_perfect_forecast
+from bidgym.experiments.sweep.identity import object_digest
+from bidgym.experiments.sweep.pieces import TRAIN, LearnerPiece, OraclePiece, Piece, PolicyPiece
+from bidgym.lazy import load
+from bidgym.policies.base import Naive, Policy
+from bidgym.policies.registry import _arguments, make_policy
+
+_LEARNER = re.compile(r"(gradient|ppo|sac)(\(.*\))?")
+_SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What all cells share."""
+
+    policies: Policies
+    seeds: Sequence[int]
+    data: DataLike
+    settings: Mapping[str, Any]
+    options: Mapping[str, Any]
+    split: str
+    effort: Effort
+    cache: bool
+
+
+@dataclass(eq=False)
+class CellPlan:
+    """One system at one set of parameter values."""
+
+    system: str
+    values: dict[str, Any]
+    plant: Plant
+    dataset: Dataset
+    episodes: Episodes
+    options: dict[str, Any]
+    policies: dict[str, list[Piece]] = field(default_factory=dict)
+    oracle: list[Piece] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Why, by the name of each policy that does not apply here."""
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [*itertools.chain(*self.policies.values()), *self.oracle]
+
+
+def cell_label(system: str, values: Mapping[str, Any]) -> str:
+    return ", ".join([system, *(f"{name}={value}" for name, value in values.items())])
+
+
+def plan_cells(systems: Sequence[SystemLike], grid: Mapping[str, Iterable[Any]], request: Request) -> list[CellPlan]:
+    plants = [load_plant(system) for system in systems]
+    if not plants or len({plant.name for plant in plants}) < len(plants):
+        names = ", ".join(plant.name for plant in plants) or "none"
+        raise InputError(f"A sweep needs one system or more, each with a name of its own, but has: {names}.")
+    for name in grid.keys() & {*request.settings, *request.options}:
+        raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
+    cells, tables, combinations = [], dict[str, Any](), list(_combinations(grid))
+    for plant, values in itertools.product(plants, combinations):
+        try:
+            cells.append(_plan_cell(plant, values, request, tables))
+        except InputError as error:
+            raise InputError(f"{cell_label(plant.name, values)}: {error}") from None
+    for name, reason in cells[0].left_out.items():
+        if all(name in cell.left_out for cell in cells):
+            raise InputError(f"The policy {name!r} applies to none of the systems: {reason}.")
+    return cells
+
+
+def _combinations(grid: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
+    lists = []
+    for name, given in grid.items():
+        values = [] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+        values = [value.tolist() if hasattr(value, "tolist") else value for value in values]
+        if not values or any(values.count(value) > 1 for value in values):
+            raise InputError(f"To vary {name}, give a list of different values, not {given!r}.")
+        lists.append(values)
+    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*lists))
+
+
+def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: dict[str, Any]) -> CellPlan:
+    plant = base.with_settings({**request.settings, **{name: each for name, each in values.items() if "." in name}})
+    options = {**request.options, **{name: each for name, each in values.items() if "." not in name}}
+    dataset = _dataset(plant, request.data, options, tables)
+    training, episodes = _episodes(dataset, request.split)
+    cell, label = CellPlan(base.name, values, plant, dataset, episodes, options), cell_label(base.name, values)
+
+    def played(name: str, policy: Policy, on: Episodes = episodes, file: Any = None) -> Piece:
+        return PolicyPiece(f"{name} on {label}", plant, on, name, policy, _digest(name, policy, file), training)
+
+    learners, others = _sort_policies(cell, request.policies)
+    for name, (algorithm, arguments) in learners.items():
+        own = replace(dataset, train=training)
+        cell.policies[name] = [
+            LearnerPiece(f"{name}, seed {seed}, on {label}", plant, episodes, algorithm, arguments, seed, own)
+            for seed in request.seeds
+        ]
+    for name, seeds in ({"naive": [Naive()]} | _entrants(plant, others)).items():
+        file = others.get(name) if isinstance(others, Mapping) else name
+        cell.policies[name] = [played(name, policy, file=file) for policy in seeds]
+    if plant.needs.imbalance == "single":
+        cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), _with_perfect_forecast(episodes))]
+    for number in range(len(episodes)):
+        name = f"The oracle on {label}, episode {number + 1}"
+        cell.oracle.append(OraclePiece(name, plant, episodes.select([number]), request.effort, request.cache))
+    return cell
+
+
+def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[str, Any]) -> Dataset:
+    """Files are read once for each way of reading them."""
+    reading, cutting = split_options(options)
+    if isinstance(data, Dataset):
+        if options:
+            raise InputError(f"A Dataset is already cut, so {', '.join(options)} cannot apply. Pass its table instead.")
+        return data
+    if (key := repr((plant.bundled, reading))) not in tables:
+        tables[key] = load_table(plant, data, reading)
+    return load_dataset(plant, tables[key], **vars(cutting))
+
+
+def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, tuple[str, dict[str, Any]]], Policies]:
+    """The learners, and the rest in the form that `bench` takes. Those that do not apply go into `left_out`."""
+    named = policies.items() if isinstance(policies, Mapping) else [(_name_of(each), each) for each in policies]
+    learners, others = {}, []
+    for name, given in named:
+        learner = _learner(given)
+        if reason := _unfit(cell.plant, given, learner):
+            cell.left_out[name] = reason
+        elif learner and name not in ("naive", "oracle", "perfect-forecast"):
+            learners[name] = learner
+        else:
+            others.append((name, given))
+    return learners, dict(others) if isinstance(policies, Mapping) else [given for _, given in others]
+
+
+def _learner(given: Any) -> tuple[str, dict[str, Any]] | None:
+    if not isinstance(given, str) or not (match := _LEARNER.fullmatch(given)):
+        return None
+    arguments = _arguments(given, match[2]) if match[2] else {}
+    parameters = inspect.signature(load(TRAIN)).parameters.values()
+    allowed = [each.name for each in parameters if each.kind != each.VAR_KEYWORD and each.name not in _SET_BY_THE_SWEEP]
+    for name in arguments.keys() - set(allowed):
+        raise unknown(f"argument of {match[1]}:", name, allowed)
+    return match[1], arguments
+
+
+def _unfit(plant: Plant, given: Any, learner: tuple[str, dict[str, Any]] | None) -> str | None:
+    if learner:
+        bids = str(learner[1].get("task")).lower() == "bid"
+        return "there are no offers to learn" if bids and not plant.market.has_offers else None
+    if isinstance(given, str) and given not in (*_GROUPS, "oracle", "perfect-forecast") and "*" not in given:
+        given = make_policy(given, plant)
+    return given.unfit_for(plant) if isinstance(given, Policy) else None
+
+
+def _digest(name: str, policy: Policy, file: Any) -> str:
+    if isinstance(file, str) and os.path.isfile(file):
+        with open(file, "rb") as saved:
+            return hashlib.file_digest(saved, "sha256").hexdigest()
+    try:
+        return object_digest(policy)
+    except (TypeError, ValueError, pickle.PicklingError) as error:
+        raise InputError(
+            f"The policy {name!r} cannot be sent to a worker: {error}. Open files and connections in its `fit`."
+        ) from None

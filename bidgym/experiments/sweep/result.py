@@ -1,0 +1,103 @@
+"""What a sweep gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bidgym.errors import InputError
+from bidgym.experiments.evaluation import measures
+from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.report import save
+from bidgym.experiments.report.folder import csv_file, slugs, write_folder
+from bidgym.experiments.sweep.plan import cell_label
+from bidgym.experiments.versions import library_versions
+
+SWEEP_FILE = "sweep.json"
+_FORMAT, _VERSION = "bidgym-sweep", 1
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One system at one set of parameter values."""
+
+    system: str
+    values: dict[str, Any]
+    benchmark: Benchmark
+    """Every policy on the same days, as `bench` gives it."""
+    policy_files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    """The trained policies, by file name."""
+
+    @property
+    def label(self) -> str:
+        return cell_label(self.system, self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    cells: list[Cell]
+    computed: int
+    """The number of pieces that this call ran."""
+    reused: int
+    """The number that an earlier call had finished."""
+
+    def benchmark(self, system: str, values: dict[str, Any] | None = None) -> Benchmark:
+        """That of the one cell with this system and these values."""
+        wanted = values or {}
+        found = [cell for cell in self.cells if cell.system == system and cell.values | wanted == cell.values]
+        if len(found) != 1:
+            cells = "; ".join(cell.label for cell in self.cells)
+            raise InputError(f"{cell_label(system, wanted)} matches {len(found)} cells. Choose one of: {cells}.")
+        return found[0].benchmark
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each system, set of values and policy. A learner's is its interquartile mean over seeds."""
+        return pd.DataFrame(
+            {"system": cell.system, **cell.values, **row, "currency": cell.benchmark.currency}
+            for cell in self.cells
+            for row in cell.benchmark.table.reset_index().to_dict("records")
+        )
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run: as `table`, but with every seed on its own. Only learners have a `seed`."""
+        rows = []
+        for cell in self.cells:
+            result = cell.benchmark
+            for name, runs in result.runs.items():
+                seeds = result.options["training_seeds"].get(name, [None] * len(runs))
+                rows += [
+                    {"system": cell.system, **cell.values, "policy": name, "seed": seed}
+                    | measures(result.plant, result.episodes, run)
+                    for seed, run in zip(seeds, runs, strict=True)
+                ]
+        return pd.DataFrame(rows).astype({"seed": "Int64"})
+
+    @property
+    def notes(self) -> list[str]:
+        """Every cell's notes, once each; those that not all cells share say where they apply."""
+        places: dict[str, list[Cell]] = {}
+        for cell in self.cells:
+            for note in cell.benchmark.notes:
+                places.setdefault(note, []).append(cell)
+        return [note if len(at) == len(self.cells) else f"{self._named(at)}: {note}" for note, at in places.items()]
+
+    def _named(self, cells: list[Cell]) -> str:
+        partly = {cell.system for cell in self.cells if cell not in cells}
+        return "; ".join(dict.fromkeys(cell.label if cell.system in partly else cell.system for cell in cells))
+
+    def summary(self) -> dict[str, Any]:
+        """What `bidgym sweep --json` prints."""
+        return {"results": self.table, "computed": self.computed, "reused": self.reused, "notes": self.notes}
+
+    def save(self, folder: str | Path) -> None:
+        """Write the two tables, and a saved run with its trained policies for each cell."""
+        names = slugs(cell.label for cell in self.cells)
+        for cell, name in zip(self.cells, names, strict=True):
+            save(cell.benchmark, Path(folder) / name, attachments=cell.policy_files)
+        files = {"sweep.csv": csv_file(self.table), "runs.csv": csv_file(self.runs)}
+        cells = [{"system": c.system, "values": c.values, "folder": n} for c, n in zip(self.cells, names, strict=True)]
+        record = {"format": _FORMAT, "version": _VERSION, "cells": cells, **self.summary()}
+        write_folder(Path(folder), SWEEP_FILE, record | {"libraries": library_versions()}, files)
