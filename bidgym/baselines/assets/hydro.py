@@ -24,19 +24,8 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
     else:
         station = water_model(context, hydro, capacity, planning=planning)
     block = AssetBlock(station.power, (station.power, station.spill_above), details=station.details)
-    if getattr(context.plant.market, "regulation", False):
-        block.details |= _regulating_range(context, hydro, station)
     _value_the_end(context, hydro, station, allowed, block)
     return block
-
-
-def _regulating_range(context: Context, hydro: Hydro, station: Station) -> dict[str, Linear]:
-    """The MW by which output could rise and fall, (19) of hydro-smelter, for a rule that wants them large."""
-    most = station.details["most_power"]
-    up, down = (context.variable(0.0, hydro.regulating_share * most) for _ in range(2))
-    context.model.at_most(f"{hydro.name}'s room to rise", up + station.power, most)
-    context.model.at_most(f"{hydro.name}'s room to fall", down, station.power)
-    return {"up": up, "down": down}
 
 
 def head_varies(hydro: Hydro) -> bool:

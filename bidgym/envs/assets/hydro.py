@@ -60,7 +60,6 @@ class Hydro(Asset):
     level_curve: tuple[Pair, ...] = parameter(((150.0, 94.0), (260.0, 105.0)), "hm³, m", "its level by volume")
     tailwater_curve: tuple[Pair, ...] = parameter(((0.0, 0.0), (220.0, 2.2)), "m³/s, m", "tailwater by turbine flow")
     design_head: float | None = parameter(None, "m", "if set, the head in the power law; curves then cap power", 0.1)
-    regulating_share: float = parameter(1.0, "share", "of the most power at its head that it can move in a step", 0, 1)
     offer_share: float = parameter(1.0, "share", "σ: of capacity that may be offered a day ahead", 0, 1)
     end_share: float = parameter(1.0, "share", "ρ: the end volume is from ρ to 2 − ρ times the initial one", 0, 1)
     water_value: float = parameter(1.0, "× price level", "of each MWh of water left over or borrowed at the end", 0)
@@ -134,11 +133,14 @@ class Hydro(Asset):
         head = head if self.design_head is None else xp.minimum(head, self.design_head)
         return xp.minimum(self.capacity, self.output_factor * self.max_flow * head)
 
+    def usual_head(self, xp: Ops) -> Value:
+        """At the initial level and half of the most flow."""
+        return self.head(xp, self.initial_volume, self.max_flow / 2) if self.design_head is None else self.design_head
+
     def energy_per_volume(self, xp: Ops) -> tuple[Value, Value]:
-        """The MWh that a hm³ stands for: in the reservoir (at its initial level and half flow), and in transit."""
-        own = self.head(xp, self.initial_volume, self.max_flow / 2) if self.design_head is None else self.design_head
+        """The MWh that a hm³ stands for, in the reservoir and in transit."""
         factor = self.output_factor / HM3_PER_FLOW_HOUR
-        return factor * (own + self.downstream_head), factor * self.downstream_head
+        return factor * (self.usual_head(xp) + self.downstream_head), factor * self.downstream_head
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
         return 0.0, self.offer_share * self.capacity
@@ -212,13 +214,10 @@ class Hydro(Asset):
         volume = xp.clip(unspilled, self.min_volume, spill_above)
         shares, waiting = arrival_shares(self.travel_minutes, now.hours), (*state.transit[1:], 0.0)
         transit = tuple([earlier + share * (filled - volume) for earlier, share in zip(waiting, shares, strict=False)])
-        most = self.most_power(xp, volume if self.design_head is None else state.volume)
         details = {
             "flow": flow,
             "spill": xp.maximum(unspilled - volume, 0.0) / per_flow,
-            "most_power": most,
-            "up": xp.minimum(most - power, self.regulating_share * most),
-            "down": xp.minimum(power, self.regulating_share * most),
+            "most_power": self.most_power(xp, volume if self.design_head is None else state.volume),
         }
         return Flow(HydroState(volume, transit), power, abs(power - setpoints[0]), details=details)
 

@@ -1,0 +1,81 @@
+"""Splitting a coalition's value: Shapley values, the proportional rule, and the core.
+
+A coalition is a bit mask over the members. A value is a number, or an array by period.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from bidgym.baselines.model import Model
+from bidgym.baselines.solver import solve_model
+
+
+def membership(coalitions: Sequence[int], members: int) -> np.ndarray:
+    """Shape (coalitions, members): who is in each."""
+    return np.array([[coalition >> member & 1 for member in range(members)] for coalition in coalitions], bool)
+
+
+def shapley(values: np.ndarray) -> np.ndarray:
+    """(19) of wind-hydro: each member's mean marginal contribution. Row c of `values` is coalition c's."""
+    members = len(values).bit_length() - 1
+    inside = membership(range(len(values)), members)
+    by_others = np.array([1 / (members * math.comb(members - 1, others)) for others in range(members)] + [0.0])
+    size = inside.sum(axis=1, keepdims=True)
+    return np.where(inside, by_others[size - 1], -by_others[size]).T @ values
+
+
+def random_orders(members: int, pairs: int, seed: int) -> np.ndarray:
+    """Orders of joining with shape (pairs, 2, members). Each comes with its reverse, which cuts the error."""
+    orders = np.random.default_rng(seed).permuted(np.tile(np.arange(members), (pairs, 1)), axis=1)
+    return np.stack([orders, orders[:, ::-1]], axis=1)
+
+
+def formed(order: np.ndarray) -> list[int]:
+    """The coalitions that form as members join in this order, from the empty one."""
+    coalitions = [0]
+    for member in order.tolist():
+        coalitions.append(coalitions[-1] | 1 << member)
+    return coalitions
+
+
+def sampled_shapley(value: Callable[[int], np.ndarray], orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The estimate by member and period, which adds up exactly, and the standard error of each member's total."""
+    estimate, totals = np.zeros((orders.shape[-1], len(value(0)))), []
+    for pair in orders:
+        marginal = sum(np.diff([value(each) for each in formed(order)], axis=0)[np.argsort(order)] for order in pair)
+        estimate += marginal / (2 * len(orders))
+        totals.append(np.sum(marginal, axis=1) / 2)
+    return estimate, np.std(totals, axis=0, ddof=1) / math.sqrt(len(orders))
+
+
+def proportional(earnings: np.ndarray, worth: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """(23), (24) of wind-solar-pumped: each day's earnings go by price-weighted output. Shape (members, days).
+
+    A negative weight counts as 0. A day with no positive weight goes by energy, and one without that equally.
+    """
+    weights = np.ones_like(worth)
+    for better in (np.maximum(energy, 0.0), np.maximum(worth, 0.0)):
+        weights = np.where(better.sum(axis=0) > 1e-9, better, weights)
+    return earnings * weights / weights.sum(axis=0)
+
+
+def excesses(values: Mapping[int, float], split: np.ndarray) -> np.ndarray:
+    """What each coalition would gain by leaving. The split is in the core if none is positive."""
+    return np.array(list(values.values())) - membership(list(values), len(split)) @ split
+
+
+def least_excess(values: Mapping[int, float], members: int) -> float:
+    """The least that any split leaves its most tempted coalition to gain. Above 0, the core is empty."""
+    everyone = (1 << members) - 1
+    others = [coalition for coalition in values if 0 < coalition < everyone]
+    if not others:
+        return 0.0
+    model, scale = Model(), max(map(abs, values.values())) or 1.0
+    split, excess = model.variable((members,), -np.inf), model.variable((1,), -np.inf)
+    paid = (split * membership(others, members)).sum(axis=1)
+    model.at_most("a coalition's excess", np.array([values[each] for each in others]) / scale, paid + excess)
+    model.equal("all is shared", split.sum()[None], values[everyone] / scale)
+    model.maximise(-excess)
+    return -solve_model(model).objective * scale

@@ -1,0 +1,103 @@
+"""What some of a plant's assets earn without the others."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.programme import optimise
+from bidgym.baselines.replay import replay
+from bidgym.baselines.solver import Effort
+from bidgym.data.horizon import Horizon
+from bidgym.envs.assets.base import Asset
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.renewable import Wind
+from bidgym.envs.grid import Grid
+from bidgym.envs.ops import SCALAR
+from bidgym.envs.plant import Plant
+
+CONNECTIONS = ("whole", "split")
+
+
+class Earnings(NamedTuple):
+    """Expected values of the best schedules as replayed, by step of all horizons in turn."""
+
+    profit: np.ndarray
+    worth: dict[str, np.ndarray]
+    """By asset: its output at the day-ahead price."""
+    energy: dict[str, np.ndarray]
+    doubt: float
+    """How much more the optimum may be."""
+    timed_out: bool
+
+
+def coalition_plant(plant: Plant, names: Collection[str], connection: str = "whole") -> Plant:
+    """The named assets under the same market rule, behind the whole connection or their part of it."""
+    assets = [_in_coalition(plant, asset, names) for asset in plant.assets]
+    kept = tuple(asset for asset in assets if asset is not None) or (Wind(name=plant.assets[0].name, capacity=0),)
+    grid = plant.grid if connection == "whole" else _part_of_connection(plant, names)
+    return replace(plant, assets=kept, grid=grid)
+
+
+def _in_coalition(plant: Plant, asset: Asset, names: Collection[str]) -> Asset | None:
+    """A station outside the coalition lets the river pass, so those below it still get its water."""
+    if not isinstance(asset, Hydro):
+        return asset if asset.name in names else None
+    below = _stations_below(plant, asset)
+    feeds_a_member = any(station.name in names for station in below)
+    if asset.name not in names:
+        held = dict.fromkeys(("min_volume", "max_volume"), asset.initial_volume)
+        idle = {"capacity": 0, "design_head": 1, "water_value": 0, "end_margin": 0}
+        return asset.with_values(held | idle) if feeds_a_member else None
+    if not below:
+        return asset
+    if not feeds_a_member:
+        return asset.with_values({"travel_minutes": 0, "downstream_head": 0})
+    lost = sum(station.usual_head(SCALAR) for station in below if station.name not in names)
+    return asset.with_values({"downstream_head": max(asset.downstream_head - lost, 0.0)})
+
+
+def _stations_below(plant: Plant, station: Hydro) -> list[Hydro]:
+    chain = [station]
+    for asset in plant.assets:
+        if isinstance(asset, Hydro) and asset.upstream == chain[-1].name:
+            chain.append(asset)
+    return chain[1:]
+
+
+def _part_of_connection(plant: Plant, names: Collection[str]) -> Grid:
+    """Each direction goes by the most that the assets can sell or draw."""
+    grid, inside = plant.grid, np.array([asset.name in names for asset in plant.assets])
+    least, most = np.array([asset.offer_range(SCALAR) for asset in plant.assets]).T
+    drawn = np.maximum(-least, [asset.standing_load for asset in plant.assets])
+    selling, buying = (float(size @ inside / size.sum()) if size.any() else 1.0 for size in (most.clip(0), drawn))
+    imports = grid.capacity if grid.import_capacity is None else grid.import_capacity
+    return grid.with_values({"capacity": grid.capacity * selling, "import_capacity": imports * buying})
+
+
+def horizon_for(plant: Plant, horizon: Horizon) -> Horizon:
+    """A horizon that was built for more assets, with only this plant's series."""
+    series, nothing = horizon.series, np.zeros(horizon.shape)
+    actual, forecast = (
+        {resource.name: values.get(resource.name, nothing) for resource in plant.resources}
+        for values in (series.actual, series.forecast)
+    )
+    return replace(horizon, series=series._replace(actual=actual, forecast=forecast))
+
+
+def earnings(plant: Plant, horizons: Sequence[Horizon], effort: Effort, *, priced: bool) -> Earnings:
+    parts, doubt, timed_out = [], 0.0, False
+    for horizon in horizons:
+        problem = Problem(plant, horizon_for(plant, horizon), "priced" if priced else "hard")
+        optimum = optimise(problem, effort)
+        trace = replay(problem, optimum)
+        energy = np.array([trace.parts[f"{asset.name}.power"] for asset in plant.assets]) * horizon.hours
+        parts.append([horizon.probability @ each for each in (trace.profit, energy * horizon.series.price, energy)])
+        doubt += max(optimum.bound - parts[-1][0].sum(), 0.0)
+        timed_out |= optimum.timed_out
+    profit, *by_asset = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    names = [asset.name for asset in plant.assets]
+    worth, output = (dict(zip(names, values, strict=True)) for values in by_asset)
+    return Earnings(profit, worth, output, doubt, timed_out)

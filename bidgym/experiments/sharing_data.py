@@ -1,0 +1,76 @@
+"""The stretches of time on which a plant's coalitions are valued."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidgym.data.bundled import BUNDLED
+from bidgym.data.episodes import Dataset, Episodes
+from bidgym.data.horizon import Horizon, episode_horizon
+from bidgym.data.scenarios import ScenarioModel
+from bidgym.envs.loading import DataLike, load_dataset, load_horizon
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+
+BUNDLED_DAYS = 8
+BUNDLED_SCENARIOS = 8
+_WEEK = 7
+_HINDSIGHT = (
+    "Values are in hindsight, so nothing is out of balance and pooling forecast errors earns nothing. "
+    "--scenarios N, or a table with a scenario column, shows that gain."
+)
+
+
+class Stretches(NamedTuple):
+    horizons: list[Horizon]
+    notes: list[str]
+
+
+def stretches(plant: Plant, data: DataLike, scenarios: int | None, days: int | None, **options: Any) -> Stretches:
+    """A user's table as `solve` reads it, by the week; or single test days, known or as drawn scenarios."""
+    given = list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
+    bundled = not given or (isinstance(given[0], str) and given[0] in BUNDLED)
+    if scenarios is None:
+        scenarios = BUNDLED_SCENARIOS if bundled and plant.needs.imbalance != "none" else 0
+    if scenarios and not plant.market.has_offers:
+        raise InputError(f"{plant.name} makes no offers, so it has no two-stage value. Leave out --scenarios.")
+    if bundled or scenarios or isinstance(data, Dataset):
+        horizons, notes = _test_days(plant, data, scenarios, days or (BUNDLED_DAYS if bundled else None), options)
+    else:
+        horizons, notes = _whole_table(plant, data, days, options)
+    if horizons[0].shape[0] == 1 and not scenarios and plant.market.has_offers:
+        notes.append(_HINDSIGHT)
+    return Stretches(horizons, notes)
+
+
+def _whole_table(plant: Plant, data: DataLike, days: int | None, options: dict[str, Any]) -> Stretches:
+    length = options.pop("episode_days", _WEEK)
+    horizon = load_horizon(plant, data, episode_days=length, **options)
+    used, notes = horizon.days[:days], list(horizon.notes)
+    parts = [used[first : first + length] for first in range(0, len(used), length)]
+    if len(used) < len(horizon.days):
+        notes.append(f"Only the first {len(used)} of the table's {len(horizon.days)} days are valued.")
+    if len(parts) > 1:
+        notes.append(f"Each stretch of {length} days is optimised by itself (--episode-days).")
+    return Stretches([horizon.part(slice(part[0].start, part[-1].stop)) for part in parts], notes)
+
+
+def _test_days(plant: Plant, data: DataLike, scenarios: int, days: int | None, options: dict[str, Any]) -> Stretches:
+    dataset = load_dataset(plant, data, **options)
+    count = len(dataset.test.midnights)
+    used = min(days or count, count)
+    chosen = replace(dataset.test, starts=((np.arange(used) + 0.5) * count / used).astype(int), days=1)
+    horizons = [episode_horizon(chosen, day) for day in range(used)]
+    note = f"{used} of the {count} test days of {dataset.name}, evenly spread (--days), are each optimised alone"
+    if scenarios:
+        horizons = _drawn(plant, dataset.train, horizons, scenarios)
+        note += f", with one offer for {scenarios} scenarios of past forecast errors (--scenarios; 0 is hindsight)"
+    return Stretches(horizons, [*dataset.notes, f"{note}."])
+
+
+def _drawn(plant: Plant, training: Episodes, days: list[Horizon], count: int) -> list[Horizon]:
+    """Drawn once for the whole plant, so that every coalition meets the same weather and prices."""
+    model, clock = ScenarioModel(training.series, plant.resources), np.arange(training.steps)
+    draws = (model.draw(day.series.map(lambda values: values[0]), count, clock) for day in days)
+    return [replace(day, series=series, probability=odds) for day, (series, odds) in zip(days, draws, strict=True)]

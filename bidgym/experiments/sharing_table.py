@@ -1,0 +1,160 @@
+"""A user's table of coalition values."""
+
+import itertools
+import json
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.reading import ReadOptions
+from bidgym.data.reading.frames import frame_sheet
+from bidgym.data.reading.loading import load_sheets
+from bidgym.data.reading.names import listed, squash
+from bidgym.data.reading.numbers import read_numbers
+from bidgym.data.reading.sheet import Sheet
+from bidgym.errors import InputError
+from bidgym.experiments.sharing_result import Game, coalition_name
+
+Values = str | Path | pd.DataFrame | pd.Series | Mapping[Any, float]
+
+_HEADERS = {
+    "coalition": "coalition|member|player|alliance|subset|asset|name|s$",
+    "value": "value|profit|revenue|worth|earning|payoff|v$|vs$",
+    "period": "period|time|step|interval|hour|day|date",
+}
+_BETWEEN = re.compile(r"[+,;&|∪]|\s(?:and|/)\s")
+_NOBODY = ("", "none", "empty", "∅", "-")
+_EVERYBODY = ("all", "both", "grand", "grand coalition", "alliance", "together")
+_FLAGS = {"1": True, "true": True, "yes": True, "x": True, "0": False, "false": False, "no": False, "": False}
+_FORM = "Give the columns coalition and value, with rows such as wind,120 and wind+hydro,250."
+_SHOWN_MISSING = 5
+
+
+class Row(NamedTuple):
+    place: str
+    members: list[str]
+    value: float
+    period: str = "all"
+
+
+def read_game(values: Values, options: ReadOptions) -> tuple[Game, list[str]]:
+    """The game in a file, a table or `{coalition: value}`, and notes on how it was read."""
+    name = str(values) if isinstance(values, str | Path) else "the values"
+    if isinstance(values, str | Path) and (pairs := _json_object(Path(values))) is not None:
+        values = pairs
+    if isinstance(values, Mapping | pd.Series):
+        return _game(name, [_entry(name, key, value) for key, value in values.items()]), []
+    if isinstance(values, pd.DataFrame):
+        sheet = frame_sheet(name, values.reset_index(drop=not any(values.index.names)))
+    else:
+        sheet = next(load_sheets(values, options))
+    return _game(name, _rows(sheet, options.decimal)), [f"{name}: {note}." for note in sheet.notes]
+
+
+def _json_object(path: Path) -> pd.Series | None:
+    """`{"wind": 120, ...}` with any repeated keys. Other files, and their faults, are the table reader's."""
+    try:
+        pairs = json.loads(path.read_bytes(), object_pairs_hook=tuple) if path.suffix.lower() == ".json" else None
+    except (OSError, ValueError, RecursionError):
+        return None
+    if not isinstance(pairs, tuple) or not pairs or any(isinstance(value, list | tuple) for _, value in pairs):
+        return None
+    return pd.Series([value for _, value in pairs], [key for key, _ in pairs], object)
+
+
+def _entry(name: str, key: Any, value: Any) -> Row:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name}: the value of {key!r} is {value!r}, but must be a finite number.")
+    members = [str(each) for each in key] if isinstance(key, tuple | frozenset) else _members(str(key))
+    return Row(repr(key), members, float(value))
+
+
+def _members(text: str) -> list[str]:
+    text = re.sub(r"^v?\s*[({\[]+(.*?)[)}\]]+$", r"\1", text.strip())
+    names = (" ".join(part.split()).strip("'\" ") for part in _BETWEEN.split(text))
+    return [name for name in names if name.casefold() not in _NOBODY]
+
+
+def _rows(sheet: Sheet, decimal: str | None) -> list[Row]:
+    columns = range(len(sheet.headers))
+    found = {
+        role: next((at for at in columns if re.match(pattern, squash(sheet.headers[at]))), None)
+        for role, pattern in _HEADERS.items()
+    }
+    if found["value"] is None and len(columns) != 2:
+        raise InputError(f"{sheet.name} has no column of values among {listed(sheet.headers)}. {_FORM}")
+    value, period = 1 if found["value"] is None else found["value"], found["period"] if len(columns) > 2 else None
+    amounts = read_numbers(sheet, value, decimal)[0]
+    if (absent := np.isnan(amounts)).any():
+        raise sheet.fault(int(absent.argmax()), value, "is missing. Give every coalition a value.")
+    others = [at for at in columns if at not in (value, period)]
+    periods = ["all"] * len(sheet) if period is None else sheet.text(period).to_pylist()
+    cells = zip(_coalitions(sheet, others, found["coalition"]), amounts.tolist(), periods, strict=True)
+    return [Row(sheet.place(row), *each) for row, each in enumerate(cells)]
+
+
+def _coalitions(sheet: Sheet, columns: list[int], headed: int | None) -> list[list[str]]:
+    """From one column of names, or from a column of flags for each member."""
+    texts = {at: sheet.text(at).to_pylist() for at in columns}
+    filled = [at for at in columns if any(texts[at])]
+    flags = [at for at in filled if all(text.casefold() in _FLAGS for text in texts[at])]
+    if len(flags) > 1 and flags == filled:
+        return [[sheet.headers[at] for at in flags if _FLAGS[texts[at][row].casefold()]] for row in range(len(sheet))]
+    if headed not in filled and len(filled) != 1:
+        raise InputError(f"{sheet.name} has no column of coalitions among {listed(sheet.headers)}. {_FORM}")
+    return [_members(text) for text in texts[headed if headed is not None and headed in filled else filled[0]]]
+
+
+def _spelled_out(rows: list[Row]) -> list[Row]:
+    """Where no row joins names by a sign, `wind hydro` and `AB` are coalitions if their parts have rows too."""
+    if any(len(row.members) > 1 for row in rows):
+        return rows
+    labels = {row.members[0].casefold() for row in rows if row.members}
+
+    def parts(label: str) -> list[str]:
+        ways = (label.split(), label.split("-"), label.split("_"), label.split("/"), list(label))
+        return next((way for way in ways if len(way) > 1 and {part.casefold() for part in way} <= labels), [label])
+
+    return [row._replace(members=parts(row.members[0])) if row.members else row for row in rows]
+
+
+def _game(name: str, rows: list[Row]) -> Game:
+    rows = _spelled_out(rows)
+    spelling: dict[str, str] = {}
+    for row in sorted(rows, key=lambda row: len(row.members)):
+        if len(row.members) > 1 or "".join(row.members).casefold() not in _EVERYBODY:
+            spelling |= {each.casefold(): each for each in row.members if each.casefold() not in spelling}
+    if not spelling:
+        raise InputError(f"{name} names no member. {_FORM}")
+    names, bits = list(spelling.values()), {key: 1 << member for member, key in enumerate(spelling)}
+    everyone, given = 2 ** len(names) - 1, dict[tuple[int, str], Row]()
+    for row in rows:
+        coalition = sum({bits.get(member.casefold(), everyone) for member in row.members})
+        if not coalition and row.value:
+            raise InputError(f"{name}, {row.place}: a value of {row.value:g} has no members. Name them, or remove it.")
+        if (earlier := given.setdefault((coalition, row.period), row)).value != row.value:
+            raise InputError(
+                f"{name}, {row.place}: {coalition_name(names, coalition)} is worth {row.value:,.10g}, but "
+                f"{earlier.value:,.10g} at {earlier.place}. Keep one, or tell them apart in a column headed period."
+            )
+    periods = list(dict.fromkeys(row.period for row in rows))
+    _refuse_missing(name, names, periods, given)
+    values = {each: np.array([given[each, period].value for period in periods]) for each in range(1, everyone + 1)}
+    return Game(names, {0: np.zeros(len(periods)), **values}, pd.Index(periods, name="period"))
+
+
+def _refuse_missing(name: str, names: list[str], periods: list[str], given: Mapping[tuple[int, str], Row]) -> None:
+    for period in periods:
+        absent = (each for each in range(1, 2 ** len(names)) if (each, period) not in given)
+        if missing := [coalition_name(names, each) for each in itertools.islice(absent, _SHOWN_MISSING + 1)]:
+            shown = ", ".join(missing[:_SHOWN_MISSING]) + " and more" * (len(missing) > _SHOWN_MISSING)
+            raise InputError(
+                f"{name} has no value for {shown}{f' in period {period}' * (len(periods) > 1)}. Shapley values of "
+                f"{listed(names)} need all {2 ** len(names) - 1:,} coalitions: add the rest, or mend a misspelt name."
+            )
