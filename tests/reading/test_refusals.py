@@ -61,6 +61,7 @@ FAULTS = {
     r"is in '%', but wind_actual needs a unit like MW": changed(1, "time,wind_actual (%)"),
     r"every 15, 30 or 60": ["time,load", "2024-01-01T00:00Z,1", "2024-01-01T00:07Z,1", "2024-01-01T00:14Z,1"],
     r"line 3.*in scenario 'b'": scenarios("0:00Z,a,0.5", "1:00Z,a,0.5", "0:00Z,b,0.5"),
+    r"line 2.*step of 58 minutes": ["time (UTC),load", "2024-01-01 02:02 - 03:00,1"],
     "sums to 0.9, not 1": scenarios("0:00Z,a,0.5", "0:00Z,b,0.4"),
     r"line 3.*differs from its scenario's probability on line 2": scenarios("0:00Z,a,1", "1:00Z,a,0.5"),
     r"line 2.*not a probability": scenarios("0:00Z,a,-1", "0:00Z,b,2"),

@@ -178,10 +178,21 @@ LAYOUTS = {
         ["HourDK;PriceArea;ImbalancePriceDKK", "2022-01-01 01:00;DK1;7,5"],
         *((), "2022-01-01 00:00", 60, {"price_surplus": [7.5], "price_shortfall": [7.5]}, "DKK"),
     ),
+    "Energinet: with a column that the user added": (
+        ["HourUTC;PriceArea;SpotPriceEUR;wind_actual [kW];load_area", "2022-01-01 00:00;DK1;7,5;500;west"],
+        *((), "2022-01-01 00:00", 60, {"price_da": [7.5], "wind_actual": [0.5]}, "EUR"),
+    ),
     "Nord Pool: yearly table": ("\n".join(map(";".join, NORD_POOL)).encode("cp1252"), (), *NORD_POOL_READ),
     "Nord Pool: the same as HTML": (
         "<html><table>" + "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in NORD_POOL),
         *((), *NORD_POOL_READ),
+    ),
+    "Nord Pool: regulating prices": (
+        [
+            *("Regulating prices in DKK/MWh,,,", "Data was last updated 01-01-2019,,,", ",,DK1,", ",Hours,Up,Down"),
+            "02-01-2018,00 - 01,9,4",
+        ],
+        *((), "2018-01-01 23:00", 60, {"price_surplus": [4], "price_shortfall": [9]}, "DKK"),
     ),
     "Nord Pool: data portal": (
         [
@@ -272,6 +283,11 @@ def test_options_meant_for_ones_own_file_leave_an_export_alone(write):
     table = read_table([own, export], ReadOptions(timezone="America/New_York", date_order="mdy", stamps="end"))
     assert table.frame.loc["2022-01-02 05:00Z"].to_dict() == {"load": 1, "price_da": 5}
     assert table.timezone == "America/New_York"
+
+
+def test_a_german_table_of_ones_own_is_not_taken_for_smard(write):
+    with pytest.raises(InputError, match="no column that says which series"):
+        read_table(write(["Datum;Uhrzeit;Preis [€/MWh]", "13.01.2024;00:00;1,5"]))
 
 
 def test_a_map_chooses_a_zone_and_the_source_gives_the_market(write):

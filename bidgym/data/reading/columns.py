@@ -11,7 +11,7 @@ from bidgym.data.reading.names import canonical_name, find_header, quoted, squas
 from bidgym.data.reading.options import pairs
 from bidgym.data.reading.recognition import holds_forecasts
 from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import CANONICAL, Export, Rule
+from bidgym.data.reading.sources import Export, Rule
 from bidgym.data.reading.spellings import MISSING, kind_of
 from bidgym.data.reading.units import CURRENCY, Unit, parse_unit, split_unit
 from bidgym.errors import InputError
@@ -64,7 +64,7 @@ class Headings:
 def choose_columns(headings: Headings, requests: tuple[str, ...]) -> list[Column]:
     """The source's own columns, but for those that a `--map` takes or replaces."""
     sheet = headings.sheet
-    own = _by_name(headings) if headings.export is CANONICAL else _by_rule(headings)
+    own = _by_name(headings) if headings.export.is_own else _with_added(headings, _by_rule(headings))
     asked = [
         replace(found, name=name, request=(given, text), caveat=None)
         for given, text in pairs(requests)
@@ -92,6 +92,13 @@ def _by_name(headings: Headings) -> list[Column]:
     ]
 
 
+def _with_added(headings: Headings, ruled: list[Column]) -> list[Column]:
+    """An export's columns, and canonical ones that the user added to it, which outrank them."""
+    positions = {column.position for column in ruled}
+    added = [c for c in _by_name(headings) if c.position not in positions and not _is_text(headings.sheet, c.position)]
+    return [*(column for column in ruled if column.name not in {c.name for c in added}), *added]
+
+
 def _by_rule(headings: Headings) -> list[Column]:
     """Each column goes to the first rule that matches it, and each name to the first rule that fills it."""
     sheet = headings.sheet
@@ -104,7 +111,7 @@ def _by_rule(headings: Headings) -> list[Column]:
         taken = {column.name for column in filled}
         for at, match in found.items():
             del labels[at]
-            names = _names(rule, match, alone=len(found) == 1 and not taken)
+            names = _names(rule, match, alone=len(found) == 1 and rule.names not in taken)
             columns = [Column(name, at, headings.unit(at), rule.caveat) for name in names if name not in taken]
             (empty if is_empty(sheet, at) else filled).extend(columns)
     return filled or list({column.name: column for column in reversed(empty)}.values())
@@ -117,7 +124,7 @@ def _names(rule: Rule, match: re.Match[str], alone: bool) -> list[str]:
 
 
 def _is_text(sheet: Sheet, position: int) -> bool:
-    """Remarks that someone added beside a table of zones."""
+    """Labels or remarks, whatever their header suggests."""
     kinds = {kind_of(cell) for cell in sheet.text(position).slice(0, 200).unique().to_pylist()}
     return "text" in kinds and "number" not in kinds
 
@@ -154,7 +161,7 @@ def find_column(headings: Headings, own: list[Column], text: str) -> Column | No
     bare = [at for at, header in enumerate(headers) if squash(re.split(r"[\[(]", header)[0]) == squash(text)]
     if position is None and len(bare) == 1:
         position = bare[0]
-    if position is None and (place := re.match(r"(?i)(?:field|column) (\d+)\b", text)):
+    if position is None and (place := re.match(r"(?i)(?:field |column |(?=\d+$))(\d+)\b", text)):
         position = int(place[1]) - 1 if 0 < int(place[1]) <= len(headers) else None
     if position is None or position in headings.time_columns:
         return None

@@ -92,8 +92,8 @@ def _check_order(sheet: Sheet, column: int, times: Times, codes: np.ndarray, row
 
 def _check_grid(sheet: Sheet, column: int, starts: np.ndarray, step: int, row_of: np.ndarray) -> None:
     if step < 60 or (3600 % step and (step % 3600 or DAY % step)):
-        cause = f"comes {step / 60:g} minutes after the time before. Give rows every 15, 30 or 60 minutes."
-        raise sheet.fault(row_of[int((np.diff(starts) == step).argmax()) + (len(starts) > 1)], column, cause)
+        cause = f"starts a step of {step / 60:g} minutes. Give rows every 15, 30 or 60 minutes."
+        raise sheet.fault(row_of[np.append(np.diff(starts) == step, True).argmax()], column, cause)
     phases, counts = np.unique(starts % step, return_counts=True)
     phase = phases[counts.argmax()]
     if (off := starts % step != phase).any():

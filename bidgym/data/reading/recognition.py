@@ -4,17 +4,19 @@ import re
 
 from bidgym.data.reading.names import canonical_name, squash
 from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import CANONICAL, EXPORTS, PLAIN, Export
+from bidgym.data.reading.sources import CANONICAL, ENTSOE_PY, EXPORTS, GRIDSTATUS, PLAIN, Export
 from bidgym.data.reading.units import split_unit
 
 
 def recognise(sheet: Sheet) -> Export:
     """The source whose layout a sheet has."""
     names = {canonical_name(split_unit(header)[0]) or "" for header in sheet.headers}
-    if any(name.startswith(("price_", "wind_actual", "solar_actual")) for name in names):
-        return CANONICAL
     text = f"{squash(sheet.title)} |{'|'.join(map(squash, sheet.headers))}|"
     found = next((export for export in EXPORTS if re.search(export.signature, text)), None)
+    # A user's own table may share a header or two with a saved frame.
+    own = any(name.startswith(("price_", "wind_actual", "solar_actual")) for name in names)
+    if own and found in (ENTSOE_PY, GRIDSTATUS):
+        return CANONICAL
     return found or (CANONICAL if any(names) else PLAIN)
 
 

@@ -164,7 +164,7 @@ PJM = Export(
 _SMARD_RULES = (
     Rule("(deutschlandluxemburg|germanyluxembourg)eurmwh", "price_da"),
     Rule(r"(?!\w*(anrainer|neighbours|preis|price))(?P<zone>\w+?)eurmwh", "price_da"),
-    Rule("(ausgleichsenergie)?preiseurmwh|priceeurmwh", _BOTH),
+    Rule("(ausgleichsenergiepreis|preis|price)eurmwh(original|berechnet|calculated)", _BOTH),
     *_generation("{}mwh?.* forecast ", "forecast", None),
     *_generation("{}mwh?", "actual", None),
     Rule(r"(gesamt|total)?(netzlast|gridload)mwh?.* forecast ", "load_forecast"),
@@ -172,7 +172,8 @@ _SMARD_RULES = (
 )
 SMARD_GERMAN = Export(
     "SMARD",
-    r"\|datum(von\|.*datumbis|\|(anfang|uhrzeit))\|.*mwh|(original|berechnete)auflosung",
+    r"(original|berechnete)auflosung"
+    r"|\|datum(von)?\|.*\|(deutschlandluxemburgeur|wind(on|off)shore|(gesamt)?netzlast)mwh",
     _SMARD_RULES,
     clock="Europe/Berlin",
     market="Europe/Berlin",
@@ -216,6 +217,8 @@ NORD_POOL = Export(
     r"(elspot|datawaslastupdated)\w* .*\|hours\||\|hours\|(.*\|)?sys\||\|deliverystart[ce]et\|",
     (
         Rule(r"(?P<zone>\w+) .*elspotprices", "price_da"),
+        Rule(r"(?P<zone>\w+)down .*regulatingprices", "price_surplus"),
+        Rule(r"(?P<zone>\w+)up .*regulatingprices", "price_shortfall"),
         Rule(r"(?P<zone>\w+) .*windpowerprognosis", "wind_forecast"),
         Rule(r"(?P<zone>\w+) .*windpower", "wind_actual"),
         Rule(r"(?P<zone>\w+) .*consumptionprognosis", "load_forecast"),
