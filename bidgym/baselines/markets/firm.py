@@ -1,5 +1,6 @@
 """Firm and variable power, and the reserve that the stations hold."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,18 @@ from bidgym.baselines.assets.pumped import hold_reserve
 from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
 from bidgym.baselines.linear import Linear
 from bidgym.baselines.markets.firm_periods import SearchContext, firm_power
+from bidgym.baselines.markets.firm_search import search_periods
 from bidgym.envs.markets.firm import DIRECTIONS, FirmPower, renewables_of, stations_of
 
+shortcut = search_periods
 _RESERVE_REMEDY = "Give the stations more flow or volume, or lower market.wind_uncertainty or market.solar_uncertainty."
 
 
 def constrain(context: Context, market: FirmPower, delivered: Linear) -> MarketBlock:
     """firm + variable − undelivered = delivered, where the hard form delivers all: (1) and (2)."""
-    model, limits, grid, price = context.model, context.problem.limits, context.plant.grid, context.series.price
+    model, grid, price = context.model, context.plant.grid, context.series.price
     firm, read_offers = _position(context, market)
-    # Output never passes what may be offered, but sizing may raise it.
-    variable = context.variable(0.0, np.inf if context.sizes else max(limits.max_offer, 0.0))
+    variable = context.variable()
     standing = -grid.at_market(np, -sum(asset.standing_load for asset in context.plant.assets))
     undelivered = context.variable(0.0, standing if context.hard else np.inf)
     remedy = "The plant must supply its own pumping and its firm power."
@@ -66,11 +68,25 @@ def _requirement(context: Context, market: FirmPower) -> tuple[Any, tuple[Any, .
     plant, forecast = context.plant, context.forecast
     reserve = market.reserve(np, plant, forecast) + np.zeros(context.shape)
     to_hold = market.reserve_to_hold(np, plant, reserve, context.actual, forecast)
-    if not any(asset.name in context.sizes for asset in renewables_of(plant)):
-        return reserve, to_hold
-    # Linear in the sizes, on the piece of each maximum that holds at the plant's own sizes.
+    if any(asset.name in context.sizes for asset in renewables_of(plant)):
+        return _sized_requirement(context, market, reserve, to_hold)
+
+    def from_step(direction: int, step: int, resources: dict[str, np.ndarray]) -> np.ndarray:
+        rest = {name: values[0, step:] for name, values in forecast.items()}
+        return market.reserve_to_hold(np, plant, reserve[0, step:], resources, rest)[direction]
+
+    keys = [f"market.reserve_{direction}" for direction in DIRECTIONS]
+    context.derived |= {key: partial(from_step, direction) for direction, key in enumerate(keys)}
+    return reserve, tuple(map(context.input, keys, to_hold))
+
+
+def _sized_requirement(
+    context: Context, market: FirmPower, reserve: np.ndarray, to_hold: tuple[np.ndarray, np.ndarray]
+) -> tuple[Linear, tuple[Linear, ...]]:
+    """The same, linear in the sizes: each step keeps the case that applies at the plant's own sizes."""
+    forecast = context.forecast
     deviation = error = Linear.of(np.zeros(context.shape))
-    for asset in renewables_of(plant):
+    for asset in renewables_of(context.plant):
         size = context.sizes.get(asset.name, 1.0)
         deviation = deviation + market.uncertainty(asset) * forecast[asset.name] * size
         error = error + (context.actual[asset.name] - forecast[asset.name]) * size

@@ -1,7 +1,5 @@
 """Firm power that changes only where a period ends: (3) of wind-solar-pumped."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bidgym.baselines.blocks import Context, ReadOffers
@@ -10,39 +8,31 @@ from bidgym.baselines.solver import Solution
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, day_hours
 
 
-class Periods(NamedTuple):
-    """Column and row numbers, by step."""
-
-    firm: np.ndarray
-    change: np.ndarray
-    """The firm level's change from the step before."""
-    links: np.ndarray
-    """The rows that define those changes."""
-
-
 class SearchContext(Context):
-    """A model without binaries for the periods: a search opens the changes that each split allows."""
+    """A model in which firm power may change at every hour: a search closes what each split forbids."""
 
-    periods: Periods
+    firm: Linear
+    change: Linear
+    changes: np.ndarray
+    """The rows that define `change`."""
     balances: np.ndarray
-    """The rows firm + variable − undelivered = delivered, by scenario and step."""
+    """The rows delivered + undelivered − variable = firm."""
 
 
 def firm_power(context: Context, market: FirmPower) -> tuple[Linear, ReadOffers]:
     """|firm − firm before| ≤ most · ends, where a day has fewer ends than periods."""
     model, problem, (scenarios, steps) = context.model, context.problem, context.shape
     shape, most = (1 if problem.shared_offers else scenarios, steps), max(problem.limits.max_offer, 0.0)
-    searched = isinstance(context, SearchContext)
-    chosen = market.free_ends > 0 and problem.like is None and not searched
+    chosen = market.free_ends > 0 and problem.like is None and not isinstance(context, SearchContext)
     may_change, later = np.zeros(steps, bool), np.ones(steps, bool)
     for day in context.horizon.days:
-        may_change[day.start + np.rint(_possible_ends(context, market, day) / context.hours).astype(int)] = not searched
+        may_change[day.start + np.rint(_possible_ends(context, market, day) / context.hours).astype(int)] = True
         may_change[day.start], later[day.start] = True, False
     firm = model.variable(shape, 0.0, most)
     change = model.variable(shape, -most * may_change, most * may_change)
     links = model.equal("the change of firm power", change, firm - firm.shifted() * later)
     if isinstance(context, SearchContext):
-        context.periods = Periods(firm.index[0, :, 0], change.index[0, :, 0], links.numbers[0])
+        context.firm, context.change, context.changes = firm, change, links.numbers
     for day in context.horizon.days if chosen else ():
         possible = change[:, day][:, (may_change & later)[day]]
         ends = model.binary(possible.shape)

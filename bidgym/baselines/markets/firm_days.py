@@ -1,0 +1,143 @@
+"""The best splits of days that storage links, with a proven bound.
+
+With its splits fixed, the whole horizon is an LP, whose value is attained. Its duals price the variables that
+two days share, such as the level at midnight. Each day is then searched on its own copy of them, and the sum
+bounds the horizon. The combinations of splits that this bound leaves open are solved last, best first.
+"""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.markets.firm_splits import Places, SplitSearch, verified
+from bidgym.baselines.model import Arrays
+from bidgym.baselines.solver import Effort, Solution
+from bidgym.baselines.warm import WarmSolver
+
+_ROUNDS = 10
+_UNDAMPED_ROUNDS = 2
+_COMBINATIONS = 200
+
+
+class _Day(NamedTuple):
+    search: SplitSearch
+    rows: np.ndarray
+    columns: np.ndarray
+    """Of the whole horizon."""
+
+
+class _Pricing(NamedTuple):
+    """What one set of duals proves: no splits earn more than `constant` plus each day's entry in `bounds`."""
+
+    duals: np.ndarray
+    constant: float
+    bounds: list[np.ndarray]
+
+    @property
+    def bound(self) -> float:
+        return self.constant + sum(bounds.max() for bounds in self.bounds)
+
+    def of(self, combinations: np.ndarray) -> np.ndarray:
+        return self.constant + sum(bounds[splits] for bounds, splits in zip(self.bounds, combinations.T, strict=True))
+
+
+class LinkedDays:
+    def __init__(self, context: Context, places: Places, periods: int, effort: Effort) -> None:
+        self.solver, self.places, self.effort = WarmSolver(context.model.arrays()), places, effort
+        self.deadline = time.monotonic() + effort.seconds
+        self.days = _take_apart(context, self.solver.arrays, places, periods)
+        self.copies = np.bincount(np.concatenate([day.columns for day in self.days]), minlength=context.model.columns)
+        self.value = -np.inf
+        self.tried: set[tuple[int, ...]] = set()
+
+    @property
+    def late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def settles(self, bound: float) -> bool:
+        return bound <= self.value + self.effort.gap * max(abs(self.value), 1.0)
+
+    def run(self) -> Solution:
+        pricings: list[_Pricing] = []
+        for _ in range(_ROUNDS):
+            self._solve(tuple(day.search.best for day in self.days))
+            duals = np.array(self.solver.highs.getSolution().row_dual)
+            if len(pricings) >= _UNDAMPED_ROUNDS:
+                # Splits that answer each other's duals can alternate for ever; the best duals lie between.
+                duals = (1 - (weight := 1 / len(pricings))) * pricings[-1].duals + weight * duals
+            pricings.append(self._price(duals))
+            tightest = min(pricings, key=lambda pricing: pricing.bound)
+            if self.late or self.settles(tightest.bound):
+                break
+        bound = tightest.bound
+        if not self.settles(bound) and not self.late:
+            bound = self._close_gap([self._price(tightest.duals, bound - self.value), *pricings])
+        return Solution(self.values, self.value, max(bound, self.value), self.late and not self.settles(bound))
+
+    def _solve(self, splits: tuple[int, ...]) -> float:
+        allowed = np.concatenate([day.search.allowed_change(n) for day, n in zip(self.days, splits, strict=True)])
+        self.solver.set_bounds(self.places.change, -allowed, allowed)
+        self.latest, objective = verified(self.solver), self.solver.objective
+        self.tried.add(splits)
+        if objective > self.value:
+            self.value, self.values, self.allowed_change = objective, self.latest, allowed
+        return objective
+
+    def _price(self, duals: np.ndarray, margin: float = 0.0) -> _Pricing:
+        """A shared variable's gain is divided so that its copies have equal reduced gains, which holds them alike."""
+        arrays = self.solver.arrays
+        reduced = (arrays.gain - duals @ arrays.matrix) / np.maximum(self.copies, 1)
+        for search, rows, columns in self.days:
+            search.set_gain(duals[rows] @ search.solver.arrays.matrix + reduced[columns])
+            search.run(self.effort.gap / 10, margin)
+        constant = arrays.offset + (arrays.gain * self.latest)[self.copies == 0].sum()
+        return _Pricing(duals, constant, [day.search.bounds.copy() for day in self.days])
+
+    def _close_gap(self, pricings: list[_Pricing]) -> float:
+        """Solve the combinations that might still win, and return the highest bound that is left."""
+        combinations, left_out = _most_promising(pricings[0], self.value)
+        bounds = np.min([pricing.of(combinations) for pricing in pricings], axis=0)
+        for number in np.argsort(-bounds):
+            if self.late or self.settles(bounds[number]):
+                return max(float(bounds[number]), left_out)
+            if (splits := tuple(combinations[number].tolist())) not in self.tried:
+                self._solve(splits)
+        return left_out
+
+
+def _most_promising(pricing: _Pricing, value: float) -> tuple[np.ndarray, float]:
+    """The combinations of splits with the highest bounds above `value`, and a bound on all the others."""
+    combinations, bounds, left_out = np.zeros((1, 0), int), np.array([pricing.bound]), value
+    for by_split in pricing.bounds:
+        extended = (bounds[:, None] + (by_split - by_split.max())).ravel()
+        order = np.flatnonzero(extended >= min(value, extended.max()))
+        order = order[np.argsort(-extended[order], kind="stable")]
+        kept, dropped = order[:_COMBINATIONS], order[_COMBINATIONS:]
+        left_out = float(extended[dropped].max(initial=left_out))
+        earlier, split = np.divmod(kept, len(by_split))
+        combinations, bounds = np.column_stack([combinations[earlier], split]), extended[kept]
+    return combinations, left_out
+
+
+def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) -> list[_Day]:
+    """A row belongs to the last day whose steps it touches, and a day has every column that its rows touch."""
+    spans, matrix = context.horizon.days, arrays.matrix
+    day_of_step = np.repeat(np.arange(len(spans)), [span.stop - span.start for span in spans])
+    column_day, row_day = np.full(matrix.shape[1], -1), np.full(matrix.shape[0], -1)
+    for block in context.model.blocks:
+        if block.shape[1:] == day_of_step.shape:
+            column_day[block] = day_of_step
+    np.maximum.at(row_day, matrix.tocoo().row, column_day[matrix.indices])
+    days = []
+    for number, span in enumerate(spans):
+        rows = np.flatnonzero(row_day % len(spans) == number)
+        part = matrix[rows]
+        columns = np.unique(part.indices)
+        limits = arrays.row_lower[rows], arrays.row_upper[rows], arrays.lower[columns], arrays.upper[columns]
+        own = Arrays(arrays.gain[columns], 0.0, part[:, columns], *limits, arrays.integer[columns])
+        numbers = zip((columns, columns, rows, rows), places, strict=True)
+        local = Places(*(np.searchsorted(among, place[..., span]) for among, place in numbers))
+        days.append(_Day(SplitSearch(own, local, periods, context.hours), rows, columns))
+    return days

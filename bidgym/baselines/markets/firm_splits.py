@@ -1,0 +1,147 @@
+"""The best split of one day into periods, from a handful of linear programmes.
+
+With the split fixed, a day is an LP. Its duals price every constraint but the delivery of firm power, which
+leaves a merit order in each step: what a MW more or less of firm power costs at least. Summing those over
+every possible period bounds every split at once. The split with the highest bound is solved next, from the
+last basis, until no bound is above the best value.
+"""
+
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.model import Arrays
+from bidgym.baselines.warm import WarmSolver
+from bidgym.envs.markets.firm import day_hours
+from bidgym.errors import SolverError
+
+_BEYOND_REACH = 1e5
+"""A cost for each MW that cannot be delivered at all. Any finite one leaves the bounds valid."""
+
+
+class Places(NamedTuple):
+    """Column and row numbers, with the step on the last axis."""
+
+    firm: np.ndarray
+    change: np.ndarray
+    """The firm level's change from the step before."""
+    links: np.ndarray
+    """The rows that define those changes."""
+    balances: np.ndarray
+    """The rows delivered + undelivered − variable − firm = 0, by scenario."""
+
+
+@cache
+def splits_of(length: int, periods: int) -> np.ndarray:
+    """Every way to cut `length` hours into periods: a row of edges, from 0 to `length`, for each."""
+    inner = combinations(range(1, length), min(periods, length) - 1)
+    return np.array([(0, *edges, length) for edges in inner])
+
+
+def verified(solver: WarmSolver) -> np.ndarray:
+    if (values := solver.solve()) is None:
+        raise SolverError("A linear programme of the search over firm periods has no verified solution.")
+    return values
+
+
+class SplitSearch:
+    """`bounds` holds what each split earns at most, and exactly where it is `solved`."""
+
+    def __init__(self, arrays: Arrays, places: Places, periods: int, hours: float) -> None:
+        self.solver, self.places, self.per_hour = WarmSolver(arrays), places, round(1 / hours)
+        self.splits = splits_of(day_hours(len(places.firm), hours), periods)
+        self.most = float(arrays.upper[places.firm[0]])
+        self._link_weights = arrays.matrix[places.links][:, places.firm].toarray()
+        self._columns, self._weights = _suppliers(arrays, places)
+        equal = np.linspace(0, self.splits[0, -1], self.splits.shape[1])
+        self.best = int(np.abs(self.splits - equal).sum(axis=1).argmin())
+        self.solves = 0
+        self._forget()
+
+    def _forget(self) -> None:
+        self.bounds, self.solved = np.full(len(self.splits), np.inf), np.zeros(len(self.splits), bool)
+        self.value = -np.inf
+
+    def set_gain(self, gain: np.ndarray) -> None:
+        self.solver.set_gain(gain)
+        self._forget()
+
+    def run(self, tolerance: float = 0.0, margin: float = 0.0) -> None:
+        """Solve until no other split can beat the best by a relative `tolerance`, or come within `margin` of it."""
+        if not self.solved.any():
+            self._solve(self.best)
+        while True:
+            waiting = np.where(self.solved, -np.inf, self.bounds)
+            if waiting.max() <= self.value + tolerance * max(abs(self.value), 1.0) - margin:
+                return
+            self._solve(int(waiting.argmax()))
+
+    def allowed_change(self, split: int) -> np.ndarray:
+        """By step, the most that the firm level may move."""
+        allowed = np.zeros(len(self.places.firm))
+        allowed[self.splits[split, :-1] * self.per_hour] = self.most
+        return allowed
+
+    def _solve(self, split: int) -> None:
+        allowed = self.allowed_change(split)
+        self.solver.set_bounds(self.places.change, -allowed, allowed)
+        values, objective = verified(self.solver), self.solver.objective
+        self.bounds = np.where(self.solved, self.bounds, np.minimum(self.bounds, objective + self._gains(values)))
+        self.bounds[split], self.solved[split] = objective, True
+        self.solves += 1
+        if objective > self.value:
+            self.best, self.value, self.values = split, objective, values
+
+    def _gains(self, values: np.ndarray) -> np.ndarray:
+        """The most that each split can earn beyond the solution just found."""
+        solution, places = self.solver.highs.getSolution(), self.places
+        reduced, duals = np.array(solution.col_dual), np.array(solution.row_dual)
+        firm = values[places.firm]
+        worth = reduced[places.firm] + duals[places.links] @ self._link_weights
+        moves, costs = self._merit_order(values, reduced)
+        # A period's gain is concave and piecewise linear in its level, so it peaks at one of these kinks.
+        kinks = moves + firm[:, None]
+        levels = np.unique(np.clip(kinks, 0.0, self.most))
+        gain = worth[:, None] * (levels - firm[:, None])
+        for scenario, step in np.ndindex(*places.balances.shape):
+            gain[step] -= np.interp(levels, kinks[scenario, step], costs[scenario, step])
+        hourly = np.add.reduceat(gain, np.arange(0, len(gain), self.per_hour))
+        running = np.concatenate([np.zeros((1, len(levels))), hourly.cumsum(axis=0)])
+        by_period = np.zeros((len(running), len(running)))
+        for start in range(len(hourly)):
+            by_period[start, start + 1 :] = (running[start + 1 :] - running[start]).max(axis=1)
+        return by_period[self.splits[:, :-1], self.splits[:, 1:]].sum(axis=1)
+
+    def _merit_order(self, values: np.ndarray, reduced: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By scenario and step: rising changes of the firm level, and the least that each costs."""
+        arrays, columns, weights = self.solver.arrays, self._columns, self._weights
+        to_lower, to_upper = ((bound - values)[columns] * weights for bound in (arrays.lower, arrays.upper))
+        price = -reduced[columns] / weights
+        sides = []
+        for sign in (-1.0, 1.0):
+            room = np.clip(np.maximum(sign * to_lower, sign * to_upper), 0.0, self.most)
+            room[..., -1] = self.most
+            unit_cost = np.clip(sign * price, 0.0, _BEYOND_REACH)
+            unit_cost[..., -1] = _BEYOND_REACH
+            order = unit_cost.argsort(axis=-1)
+            room, unit_cost = np.take_along_axis(room, order, -1), np.take_along_axis(unit_cost, order, -1)
+            sides.append((sign * room.cumsum(axis=-1), (room * unit_cost).cumsum(axis=-1)))
+        (fall, fall_cost), (rise, rise_cost) = sides
+        stay = np.zeros((*fall.shape[:-1], 1))
+        return np.dstack([fall[..., ::-1], stay, rise]), np.dstack([fall_cost[..., ::-1], stay, rise_cost])
+
+
+def _suppliers(arrays: Arrays, places: Places) -> tuple[np.ndarray, np.ndarray]:
+    """Each balance's columns and their weights. The firm level comes last, and stands for what is beyond reach."""
+    rows = arrays.matrix[places.balances.ravel()]
+    counts = np.diff(rows.indptr)
+    is_firm = np.isin(rows.indices, places.firm)
+    if counts.min() < counts.max() or np.bincount(rows.indices[~is_firm]).max() > 1:
+        raise SolverError("The steps' balances are not alike and apart, which the search over firm periods needs.")
+    shape = (*places.balances.shape, -1)
+    order = is_firm.reshape(shape).argsort(axis=-1, kind="stable")
+    return np.take_along_axis(rows.indices.reshape(shape), order, -1), np.take_along_axis(
+        rows.data.reshape(shape), order, -1
+    )
