@@ -1,0 +1,64 @@
+"""A smelter."""
+
+import numpy as np
+
+from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.linear import Linear
+from bidgym.envs.assets.smelter import Smelter
+
+
+def constrain(context: Context, smelter: Smelter) -> AssetBlock:
+    """load = interrupted + (min − interrupted) · on + above, with above ≤ (max − min) · on: (20)-(24)."""
+    model, name, ramp = context.model, smelter.name, smelter.ramp * context.hours
+    # A controller that solves at every step cannot afford binaries: the plant rounds its set point instead.
+    on = context.variable(0.0, 1.0) if context.rolling else context.switch()
+    usual = smelter.usual_power - smelter.min_power
+    # Load above the minimum comes in two parts, up to the usual load and beyond it, which prices (29) tightly.
+    up_to_usual, beyond = context.variable(0.0, usual * on), context.variable(0.0, (smelter.band - usual) * on)
+    above = up_to_usual + beyond
+    model.between(f"{name}'s ramp", above - context.before(name, "above_minimum", above), -ramp, ramp)
+    load = smelter.interrupted_power + smelter.drop * on + above
+    _limit_interruptions(context, smelter, on)
+
+    regulated = smelter.usual_power - load + 2 * beyond
+    details = {"on": on, "regulated": regulated}
+    if getattr(context.plant.market, "regulation", False):
+        details |= _regulating_range(context, smelter, on, above)
+    cost = smelter.regulation_cost * context.hours * regulated + _quota_penalty(context, smelter, load)
+    return AssetBlock(-load, (-load,), cost, details=details)
+
+
+def _limit_interruptions(context: Context, smelter: Smelter, on: Linear) -> None:
+    """It manufactures at least once in any run of steps that is longer than the longest interruption."""
+    model, name, hours, longest = context.model, smelter.name, context.hours, smelter.steps_off(context.hours)
+    title = f"{name}'s longest interruption"
+    if context.rolling:
+        # A clock is looser than the sums below, but an observed state can be cut into it.
+        clock = context.variable(0.0, longest * hours)
+        model.at_most(title, context.before(name, "interrupted", clock) + hours - (longest + 1) * hours * on, clock)
+        return
+    left = smelter.steps_off(hours, context.problem.initial[name].interrupted)
+    if left < on.shape[1]:
+        window = sum((on.shifted(0.0, lag) for lag in range(1, min(longest + 1, on.shape[1]))), on)
+        model.at_most(title, 1.0, window[:, left:])
+
+
+def _regulating_range(context: Context, smelter: Smelter, on: Linear, above: Linear) -> dict[str, Linear]:
+    """(25): the MW that it could shed (`up`) or add (`down`) in the next step."""
+    ramp = smelter.ramp * context.hours
+    shed, added = context.variable(0.0, ramp * on), context.variable(0.0, ramp * on)
+    context.model.at_most(f"{smelter.name}'s range", shed, above)
+    context.model.at_most(f"{smelter.name}'s range", added, smelter.band * on - above)
+    return {"up": shed, "down": added + (smelter.drop + min(ramp, smelter.band)) * (1 - on)}
+
+
+def _quota_penalty(context: Context, smelter: Smelter, load: Linear) -> Linear:
+    """(38): each day's energy reaches its share of the usual, or what is missing is charged at midnight."""
+    name, midnight = smelter.name, np.zeros(context.shape[1], bool)
+    midnight[[day.stop - 1 for day in context.horizon.days]] = True
+    lag = (smelter.quota_share * smelter.usual_power - load) * context.hours
+    behind = context.variable(np.where(midnight, 0.0, -np.inf), np.where(midnight, 0.0, np.inf))
+    missing = context.variable(0.0, np.where(midnight & (not context.hard), np.inf, 0.0))
+    remedy = f"Lower {name}.quota_share, or give the plant more power."
+    context.model.at_most(f"{name}'s quota", context.before(name, "behind", behind) + lag, behind + missing, remedy)
+    return smelter.quota_price * context.series.price_scale * missing

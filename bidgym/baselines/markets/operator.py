@@ -1,0 +1,60 @@
+"""A system operator's balance, line limits and regulation constraint."""
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context, MarketBlock
+from bidgym.baselines.linear import Linear
+from bidgym.envs.markets.operator import NoOffer, SystemOperator
+
+
+def constrain(context: Context, market: SystemOperator, delivered: Linear) -> MarketBlock:
+    """output = load − unserved + dumped (33). Each violation has the environment's price, or none is allowed."""
+    load, power = context.available("load"), {name: block.power for name, block in context.blocks.items()}
+    unserved, dumped = _violation(context), _violation(context)
+    remedy = "Change market.peak_load or the units' sizes; `bench` and `size` put a price on it instead."
+    context.model.equal("the balance of load and output", delivered + unserved - dumped, load, remedy)
+    details = {
+        "unserved": unserved,
+        "dumped": dumped,
+        "overload": _line_limits(context, market, power),
+        "shortage": _regulation(context, market, market.net_load(context.plant, load, power)),
+    }
+    offers = [NoOffer(np.zeros(day.stop - day.start)) for day in context.horizon.days]
+    return MarketBlock(-market.penalty(**details) * context.hours, lambda solution: offers, details)
+
+
+def _nothing(context: Context) -> Linear:
+    return Linear.of(np.zeros(context.shape))
+
+
+def _violation(context: Context) -> Linear:
+    return _nothing(context) if context.hard else context.variable()
+
+
+def _line_limits(context: Context, market: SystemOperator, power: dict[str, Linear]) -> Linear:
+    """|Σ factor · injection| ≤ rating (34), on every line that the assets' ranges could overload."""
+    overload, plant = _nothing(context), context.plant
+    # Each asset at one end of its range, with the others at 0: a line's extremes are sums of these.
+    ranges, alone = np.array([asset.offer_range(np) for asset in plant.assets]).T, np.eye(len(plant.assets))
+    ends = {asset.name: ranges * alone[place] for place, asset in enumerate(plant.assets)}
+    for line, flow, parts in zip(market.lines, *(market.line_flows(plant, x) for x in (power, ends)), strict=True):
+        rating, parts = line[3] * market.rating_share, np.broadcast_to(parts, ranges.shape)
+        if max(parts.max(axis=0).sum(), -parts.min(axis=0).sum()) > rating:
+            forwards, backwards = _violation(context), _violation(context)
+            name = f"the limit of {rating:g} MW on the line from bus {line[0]} to bus {line[1]}"
+            context.model.between(name, flow - forwards + backwards, -rating, rating, "Raise market.rating_share.")
+            overload = overload + forwards + backwards
+    return overload
+
+
+def _regulation(context: Context, market: SystemOperator, net_load: Linear) -> Linear:
+    """(26): net load stays within the last step's net load − Σ down and + Σ up."""
+    if not market.regulation:
+        return _nothing(context)
+    ranges = [block.details for block in context.blocks.values() if "up" in block.details]
+    lowest = context.before("market", "lowest", net_load - sum(each["down"] for each in ranges))
+    highest = context.before("market", "highest", net_load + sum(each["up"] for each in ranges))
+    shortage, remedy = _violation(context), "Add hydro or smelters, or use --set market.regulation=false."
+    context.model.at_most("the regulating range for a fall in net load", lowest - net_load, shortage, remedy)
+    context.model.at_most("the regulating range for a rise in net load", net_load - highest, shortage, remedy)
+    return shortage

@@ -1,0 +1,140 @@
+"""A system operator who serves a load over a network, with no market: (1)-(3), (26), (33) and (34) of Yang et al."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bidgym.data.series import Array, Needs, Resource
+from bidgym.envs.assets.base import Flow, Now
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.grid import Limits
+from bidgym.envs.markets.base import Market, Settlement
+from bidgym.envs.markets.network import Line, check_network, flow_terms
+from bidgym.envs.ops import TINY, Ops, Value
+from bidgym.envs.parameters import parameter
+from bidgym.errors import InputError
+
+if TYPE_CHECKING:
+    from bidgym.envs.plant import Plant
+
+_UNBOUNDED = 1e6
+"""MW: any net load can be followed in a first step, which has no step before it."""
+_MARGIN_GAIN = 4.0
+
+
+class OperatorState(NamedTuple):
+    """The net loads, in MW, that the regulating range of the last step can follow."""
+
+    lowest: Value
+    highest: Value
+
+
+class NoOffer(NamedTuple):
+    quantity: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemOperator(Market):
+    """An operator who serves the table's `load`. Nothing is sold, so the profit is minus the cost.
+
+    Set points are projected to balance the load. What no projection can keep is priced: load that is
+    not served, power that is dumped, flow above a line's rating, and a change in net load (load less
+    wind and PV output) beyond what hydro and smelters could follow from the step before. An asset
+    reports that range as `up` and `down` in its details.
+    """
+
+    kind = "operator"
+    has_offers = False
+
+    peak_load: float = parameter(200.0, "MW", "the peak of the load, without smelters", 0)
+    cost_level: float = parameter(350.0, "currency/MWh", "the price level, which scales rewards and penalties", 1)
+    unserved_price: float = parameter(15.0, "× price level", "charged on load that is not served", 0)
+    dumping_price: float = parameter(15.0, "× price level", "charged on output above the load", 0)
+    overload_price: float = parameter(2.0, "× price level", "charged on flow above a line's rating", 0)
+    shortage_price: float = parameter(1.0, "× price level", "charged on change beyond the regulating range", 0)
+    regulation: bool = parameter(True, "", "whether hydro and smelters must cover each change in net load")
+    load_shares: tuple[float, ...] = parameter((1.0,), "", "each bus's part of the load, bus 1 first", 0)
+    lines: tuple[Line, ...] = parameter((), "from bus, to bus, reactance, MW", "none: no limit on flow", 0)
+    rating_share: float = parameter(1.0, "share", "of each line's rating that may be used", 0)
+
+    def check(self) -> None:
+        check_network(self.lines, self.load_shares)
+
+    def check_plant(self, plant: "Plant") -> None:
+        if plant.grid.loss:
+            raise InputError(f"grid.loss is {plant.grid.loss:g}, but an operator's DC flow has no loss. Set it to 0.")
+        for asset in plant.assets:
+            if self.lines and (asset.bus or 0) > len(self.load_shares):
+                raise InputError(f"{asset.name}.bus is {asset.bus}, but the network has {len(self.load_shares)} buses.")
+
+    @property
+    def resource(self) -> Resource:
+        return Resource("load", "load", self.peak_load, self.zone)
+
+    def needs(self, resources: tuple[Resource, ...]) -> Needs:
+        return Needs(resources, "none", flat_price=self.cost_level)
+
+    def quote(self, xp: Ops, limits: Limits, quantity: Array, hours: float) -> NoOffer:
+        return NoOffer(quantity)
+
+    def clear(self, xp: Ops, limits: Limits, offer: NoOffer, price: Array, hours: float) -> Array:
+        return xp.zeros_like(price)
+
+    def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
+        return now.available["load"]
+
+    def window(self, xp: Ops, limits: Limits, now: Now) -> tuple[Value, Value]:
+        load = xp.minimum(now.available["load"], limits.highest)
+        return load, load
+
+    def initial_state(self) -> OperatorState:
+        return OperatorState(-_UNBOUNDED, _UNBOUNDED)
+
+    def net_load(self, plant: "Plant", load: Any, power: Mapping[str, Any]) -> Any:
+        """(1), of numbers or of a model's expressions."""
+        return load - sum(power[asset.name] for asset in plant.assets if isinstance(asset, Renewable))
+
+    def line_flows(self, plant: "Plant", power: Mapping[str, Any]) -> list[Any]:
+        """MW on each line, from its first bus to its second, of numbers or of a model's expressions."""
+        injected = [power[asset.name] for asset in plant.assets]
+        terms = flow_terms(self.lines, self.load_shares, tuple([asset.bus for asset in plant.assets]))
+        return [sum([injected[place] * factor for place, factor in line]) for line in terms]
+
+    def next_state(self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow]) -> OperatorState:
+        if not self.regulation:
+            return now.state["market"]
+        lowest = highest = self.net_load(plant, now.available["load"], _powers(flows))
+        for flow in flows.values():
+            if flow.details and "up" in flow.details:
+                lowest, highest = lowest - flow.details["down"], highest + flow.details["up"]
+        return OperatorState(lowest, highest)
+
+    def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
+        """How far the net load, with nothing curtailed, is inside each end of what can be followed."""
+        weather = {a.name: a.reach(xp, now).high for a in plant.assets if isinstance(a, Renewable)}
+        net, (lowest, highest) = self.net_load(plant, now.available["load"], weather), now.state["market"]
+        gain = _MARGIN_GAIN / (self.peak_load + TINY)
+        return xp.clip((net - lowest) * gain, -1.0, 1.0), xp.clip((highest - net) * gain, -1.0, 1.0)
+
+    def settle(
+        self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
+    ) -> Settlement:
+        load, power = now.available["load"], _powers(flows)
+        unserved, dumped = xp.maximum(load - delivered, 0.0), xp.maximum(delivered - load, 0.0)
+        overload = shortage = 0.0
+        for flow, line in zip(self.line_flows(plant, power), self.lines, strict=True):
+            overload = overload + xp.maximum(abs(flow) - line[3] * self.rating_share, 0.0)
+        if self.regulation:
+            net = self.net_load(plant, load, power)
+            shortage = abs(net - xp.clip(net, *now.state["market"]))
+        details = {"unserved": unserved, "dumped": dumped, "overload": overload, "shortage": shortage}
+        return Settlement(0.0, 0.0, 0.0, self.penalty(**details) * now.hours, details, load)
+
+    def penalty(self, unserved: Any, dumped: Any, overload: Any, shortage: Any) -> Any:
+        """Money for an hour of these violations, in MW: numbers or a model's expressions."""
+        balance = unserved * self.unserved_price + dumped * self.dumping_price
+        return (balance + overload * self.overload_price + shortage * self.shortage_price) * self.cost_level
+
+
+def _powers(flows: dict[str, Flow]) -> dict[str, Value]:
+    return {name: flow.power for name, flow in flows.items()}

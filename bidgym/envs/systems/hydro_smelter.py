@@ -1,0 +1,92 @@
+"""Yang, Yu, Liu, Jia, Yang, Ackom, Dong: Optimal Wind-Solar Capacity Allocation With Coordination of Dynamic
+Regulation of Hydropower and Energy Intensive Controllable Load.
+
+The paper prints the buses and ratings of the thermal units and hydro stations, the smelters' loads, interruptions
+and regulation cost, the output limit of 0.9, and the wind and PV that its case 4 builds. All else is assumed.
+"""
+
+from bidgym.data.bundled import load_ieee14
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.renewable import Pv, Wind
+from bidgym.envs.assets.smelter import Smelter
+from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.grid import Grid
+from bidgym.envs.markets.operator import SystemOperator
+from bidgym.envs.plant import Plant
+
+# From the top: bus, MW, design head in m, own mean inflow in m³/s, live storage in hm³, minutes to the next.
+_STATIONS = ((2, 200, 100, 45, 40, 120), (3, 200, 85, 10, 30, 60), (8, 150, 55, 10, 20, 60), (9, 100, 35, 5, 10, 0))
+_LEVEL_SWING = 0.05
+"""The share of the design head by which an empty reservoir is below a half-full one, and a full one above."""
+_TAILWATER_RISE = 1.0
+"""Metres, at full flow."""
+
+# Name, bus, usual, most, least and interrupted MW, longest interruption in hours.
+_SMELTERS = (
+    ("smelter_a", 4, 45, 60, 30, 8, 2.0),
+    ("smelter_b", 5, 15, 25, 10, 5, 2.5),
+    ("smelter_c", 10, 10, 15, 7, 2, 3.0),
+)
+
+
+def hydro_smelter() -> Plant:
+    """Money is in yuan. Left alone, the assets balance the load in the order in which they are listed."""
+    thermal = (
+        Thermal(name="thermal_large", bus=6, capacity=150, marginal_cost=300, quadratic_cost=0.4, fixed_cost=1500),
+        Thermal(name="thermal_small", bus=1, capacity=50, marginal_cost=330, quadratic_cost=1.0, fixed_cost=500),
+    )
+    weather = (
+        Wind(bus=14, capacity=123.5, output_limit=0.9, curtailment_cost=200),
+        Pv(bus=12, capacity=154.8, output_limit=0.9, curtailment_cost=200),
+    )
+    network = load_ieee14()
+    lines = tuple((line.from_bus, line.to_bus, 1 / line.susceptance, line.rating_mw) for line in network.lines)
+    operator = SystemOperator(peak_load=200, load_shares=network.load_shares, lines=lines)
+    # There is no connection to limit output: this one only has to be out of the way.
+    grid = Grid(capacity=10_000)
+    return Plant("hydro-smelter", (*thermal, *_cascade(), *_smelters(), *weather), grid, operator, "grid-2020")
+
+
+def _cascade() -> list[Hydro]:
+    """Each reservoir starts half full, where it just gives its rating. Water left over at the end earns nothing."""
+    stations = []
+    for number, (bus, capacity, head, inflow, storage, minutes) in enumerate(_STATIONS, 1):
+        max_flow, level = capacity / (Hydro.output_factor * head), head + _TAILWATER_RISE
+        station = Hydro(
+            name=f"hydro{number}",
+            bus=bus,
+            capacity=capacity,
+            design_head=head,
+            max_flow=max_flow,
+            mean_inflow=inflow,
+            min_volume=0,
+            max_volume=storage,
+            initial_volume=storage / 2,
+            level_curve=((0, level - _LEVEL_SWING * head), (storage, level + _LEVEL_SWING * head)),
+            tailwater_curve=((0, 0), (max_flow, _TAILWATER_RISE)),
+            upstream=f"hydro{number - 1}" if number > 1 else "",
+            travel_minutes=minutes,
+            downstream_head=sum(below[2] for below in _STATIONS[number:]),
+            regulating_share=0.1,
+            water_value=0,
+            end_margin=1.5,
+        )
+        stations.append(station)
+    return stations
+
+
+def _smelters() -> list[Smelter]:
+    """Each can cross its manufacturing range in two hours."""
+    return [
+        Smelter(
+            name=name,
+            bus=bus,
+            usual_power=usual,
+            max_power=most,
+            min_power=least,
+            interrupted_power=interrupted,
+            longest_interruption=hours,
+            ramp=(most - least) / 2,
+        )
+        for name, bus, usual, most, least, interrupted, hours in _SMELTERS
+    ]

@@ -1,0 +1,149 @@
+"""A system operator's dispatch: by a rule, or by one plan a day."""
+
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import optimise
+from bidgym.data.episodes import Episodes
+from bidgym.data.forecasts import OUTLOOK
+from bidgym.envs.assets.base import Reach
+from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
+from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.ops import TINY, Ops, Value
+from bidgym.envs.plant import Plant
+from bidgym.envs.views import Decision, DispatchView
+from bidgym.errors import SolverError
+from bidgym.policies.base import Policy
+from bidgym.policies.planning import PLANNING_EFFORT, Optimising, known_day
+
+_LEAST_CURVATURE = 1e-3
+"""Lets a unit with a linear cost take part in an equal-cost split."""
+
+
+class OperatorRule(Policy):
+    """Hold the thermal units level, at equal marginal cost, and let hydro follow the net load.
+
+    Hydro aims at the steady release that refills each reservoir by the episode's end, or within
+    `refill_hours`. The thermal level is what that leaves of the mean net load expected until midnight.
+    Smelters keep their usual load, except to take power that would be curtailed or give what is missing.
+    """
+
+    jax = batched = True
+
+    def __init__(self, refill_hours: Value = 48.0) -> None:
+        self.refill_hours = refill_hours
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        xp, now, reach = view.xp, view.now, _reach_by_name(view)
+        units = [asset for asset in view.plant.assets if isinstance(asset, Thermal)]
+        steps_left = now.steps - now.step
+        hours = xp.minimum(steps_left * now.hours + 24 * view.today.days_left, self.refill_hours)
+        steady = _steady_hydro(view, reach, hours)
+        due = view.gap + sum(reach[name].idle for name in (*steady, *(unit.name for unit in units)))
+        river, least, most = sum(steady.values()), sum(u.minimum for u in units), sum(u.capacity for u in units)
+
+        level = xp.clip(due + _net_load_drift(view) * (1 - 1 / steps_left) - river, least, most)
+        decision = _shared_by_hydro(xp, reach, steady, xp.maximum(due - level, 0.0))
+        due = due - sum(decision.values())
+        thermal = xp.clip(due, least, most)
+        decision |= _at_equal_marginal_cost(xp, units, thermal)
+        others = {a.name: reach[a.name].idle for a in view.plant.assets if a.flexible and a.name not in decision}
+        return decision | _closed_in_turn(xp, reach, others, due - thermal)
+
+
+def _reach_by_name(view: DispatchView) -> dict[str, Reach]:
+    return {asset.name: reach for asset, reach in zip(view.plant.assets, view.reach, strict=True)}
+
+
+def _steady_hydro(view: DispatchView, reach: dict[str, Reach], hours: Value) -> dict[str, Value]:
+    """MW from passing on the river, and within `hours` all that this reservoir and those above have gained."""
+    flows: dict[str, Value] = {}
+    power, per_volume = {}, 1 / (hours * HM3_PER_FLOW_HOUR)
+    for station in view.plant.assets:
+        if isinstance(station, Hydro):
+            name = station.name
+            gained = view.now.state[name].volume - station.initial_volume
+            flows[name] = view.now.available[name] + gained * per_volume + flows.get(station.upstream, 0.0)
+            per_flow = station.power_of(view.xp, station.initial_volume, 1.0)
+            power[name] = view.xp.clip(flows[name] * per_flow, 0.0, reach[name].high)
+    return power
+
+
+def _net_load_drift(view: DispatchView) -> Value:
+    """MW by which the forecast net load of the rest of the day lies above the present one."""
+    drift, signs = 0.0, {"load": 1.0, "wind": -1.0, "solar": -1.0}
+    for place, resource in enumerate(view.plant.resources, len(OUTLOOK)):
+        if resource.kind in signs:
+            ahead = view.outlook[place] * resource.size
+            drift = drift + signs[resource.kind] * (ahead - view.now.available[resource.name])
+    return drift
+
+
+def _shared_by_hydro(xp: Ops, reach: dict[str, Reach], steady: dict[str, Value], total: Value) -> dict[str, Value]:
+    """Below the steady output all stations give way in proportion; above it, in proportion to their room."""
+    river, most = sum(steady.values()), sum(reach[name].high for name in steady)
+    kept = xp.minimum(total / xp.maximum(river, 1e-3), 1.0)
+    used = xp.clip((total - river) / xp.maximum(most - river, 1e-3), 0.0, 1.0)
+    return {name: power * kept + (reach[name].high - power) * used for name, power in steady.items()}
+
+
+def _at_equal_marginal_cost(xp: Ops, units: list[Thermal], total: Value) -> dict[str, Value]:
+    """Each unit in turn, against the rest pooled: exact for two units."""
+    power = {}
+    for number, unit in enumerate(units[:-1]):
+        rest = units[number + 1 :]
+        slopes = [0.5 / xp.maximum(each.quadratic_cost, _LEAST_CURVATURE) for each in (unit, *rest)]
+        lead = sum(slope * (u.marginal_cost - unit.marginal_cost) for slope, u in zip(slopes[1:], rest, strict=True))
+        wanted = (total + lead) * (slopes[0] / sum(slopes))
+        wanted = xp.clip(wanted, total - sum(u.capacity for u in rest), total - sum(u.minimum for u in rest))
+        power[unit.name] = xp.clip(wanted, unit.minimum, unit.capacity)
+        total = total - power[unit.name]
+    return power | {unit.name: total for unit in units[-1:]}
+
+
+def _closed_in_turn(xp: Ops, reach: dict[str, Reach], power: dict[str, Value], gap: Value) -> dict[str, Value]:
+    moved = {}
+    for name, start in power.items():
+        moved[name] = xp.clip(start + gap, reach[name].low, reach[name].high)
+        gap = gap - (moved[name] - start)
+    return moved
+
+
+class OperatorPlan(Optimising):
+    """Plan each day once, at midnight, on the forecasts and as if the episode ended with it.
+
+    Smelters and stores keep to the plan. Hydro takes the forecast errors, and thermal units what it cannot.
+    """
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        super().fit(plant, training)
+        self.reset()
+
+    def reset(self) -> None:
+        self.plan: Optimum | None = None
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        now, today = view.now, view.today
+        if now.step == 0:
+            horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
+            try:
+                self.plan = optimise(Problem(view.plant, horizon, "priced", now.state), PLANNING_EFFORT)
+            except SolverError:
+                self.plan, self.fallbacks = None, self.fallbacks + 1
+        return self.rule.dispatch(view) if self.plan is None else _balanced(view, self.plan)
+
+
+def _balanced(view: DispatchView, plan: Optimum) -> Decision:
+    xp, now, assets, reach = view.xp, view.now, view.plant.assets, _reach_by_name(view)
+    setpoints = {name: tuple(float(each[0, now.step]) for each in values) for name, values in plan.setpoints.items()}
+    power = {}
+    for asset in assets:
+        low, _, high = reach[asset.name]
+        wanted = asset.power_at(xp, now, setpoints[asset.name]) if asset.flexible else high
+        power[asset.name] = xp.clip(wanted, low, high)
+    decision: dict[str, Value] = {asset.name: setpoints[asset.name] for asset in assets if asset.flexible}
+    for kind in (Hydro, Thermal):
+        gap = now.available["load"] - sum(power.values())
+        room = {a.name: reach[a.name][2 if gap > 0 else 0] - power[a.name] for a in assets if isinstance(a, kind)}
+        used = min(abs(gap) / max(abs(sum(room.values())), TINY), 1.0)
+        for name, each in room.items():
+            decision[name] = power[name] = power[name] + used * each
+    return decision
