@@ -1,14 +1,23 @@
 """A concentrating solar plant: (9)-(24) of Pousinho et al., written so that the relaxation is tight."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from bidgym.baselines.assets.csp_search import Search, choices_of, rolling_solver, without_idle_rows
 from bidgym.baselines.blocks import AssetBlock, Context
 from bidgym.baselines.linear import Linear
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import build
+from bidgym.baselines.solver import Effort
 from bidgym.envs.assets.csp import NOISE, Csp
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.ops import SCALAR, TINY
+
+_SEARCH_STEPS = 50
+_SEARCH_NODES = 300
+_SEARCH_SECONDS = 1.0
 
 
 class Heat(NamedTuple):
@@ -22,6 +31,7 @@ class Heat(NamedTuple):
 
 def constrain(context: Context, csp: Csp) -> AssetBlock:
     """power = η₁ · direct + η₃ · discharge − parasitic load, (9)-(11)."""
+    context.warm_solver = partial(rolling_solver, context)
     on = context.switch()
     was_on = context.before(csp.name, "on", on)
     stop, trip_cost = _commitment(context, csp, on, was_on)
@@ -34,8 +44,27 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
         (heat.direct + heat.discharge, heat.discharge - heat.charge),
         csp.marginal_cost * context.hours * power + trip_cost + ramp_cost,
         stored_change=(level[:, -1] - csp.initial_level) * csp.discharge_efficiency,
-        details={"on": on, "direct": heat.direct, "charge": heat.charge, "discharge": heat.discharge, "level": level},
+        details={
+            "on": on,
+            "drawing": heat.drawing,
+            "direct": heat.direct,
+            "charge": heat.charge,
+            "discharge": heat.discharge,
+            "level": level,
+        },
     )
+
+
+def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
+    """A short horizon by a search of our own. The few that it leaves unfinished go to the general solver."""
+    if problem.relaxed or math.prod(problem.horizon.shape) > _SEARCH_STEPS or effort.seconds < _SEARCH_SECONDS:
+        return None
+    programme = build(context := Context(problem))
+    arrays = context.model.arrays()
+    if context.model.refiners or not (choices := choices_of(context, arrays)):
+        return None
+    solution = Search(without_idle_rows(arrays), effort.seconds, effort.gap).best(choices, _SEARCH_NODES)
+    return programme.optimum(solution) if solution and not solution.timed_out else None
 
 
 def _steps(context: Context, time: float) -> int:
@@ -78,9 +107,11 @@ def _heat_flows(context: Context, csp: Csp, on: Linear) -> Heat:
     model, name = context.model, csp.name
     sun = _most_heat(context, csp)
     field = csp.direct_limit(np, sun)
-    drawing, alone = context.switch(), context.variable(0.0, 1.0)
+    enough = field >= csp.min_heat - TINY
+    drawing, alone = context.switch(), context.variable(0.0, enough)
     model.equal(f"{name}'s modes", alone + drawing, on)
-    unaided, aided, charge, discharge = (context.variable() for _ in range(4))
+    unaided, aided = context.variable(0.0, field * enough), context.variable(0.0, field)
+    charge, discharge = context.variable(0.0, sun), context.variable(0.0, csp.max_heat)
     model.at_most(f"{name}'s least heat", csp.min_heat * alone, unaided)
     model.at_most(f"{name}'s most heat", unaided, np.minimum(field, csp.gross_limit / csp.field_efficiency) * alone)
     model.at_most(f"{name}'s least heat", csp.min_heat * drawing, aided + discharge)
@@ -104,7 +135,11 @@ def _store(context: Context, csp: Csp, heat: Heat) -> Linear:
     model, name = context.model, csp.name
     level = context.variable(csp.min_level, csp.capacity)
     gained = (csp.charge_efficiency * heat.charge - heat.discharge) * context.hours
-    model.equal(f"{name}'s heat balance", level, context.before(name, "level", level) + gained)
+    before = context.before(name, "level", level)
+    model.equal(f"{name}'s heat balance", level, before + gained)
+    # Implied for whole modes, these stop a mix of modes from passing heat through a full or an empty store.
+    model.at_most(f"{name}'s heat in store", csp.min_level, before - heat.discharge * context.hours)
+    model.at_most(f"{name}'s room in store", level + heat.discharge * context.hours, csp.capacity)
     rise = csp.charge_efficiency * (heat.charge - context.before(name, "charge", heat.charge))
     model.at_most(f"{name}'s charge ramp", rise, csp.charge_ramp * context.hours * (1 - heat.drawing))
     return level
