@@ -21,10 +21,10 @@ def constrain(context: Context, smelter: Smelter) -> AssetBlock:
     _limit_interruptions(context, smelter, on)
 
     regulated = smelter.usual_power - load + 2 * beyond
-    details = {"on": on, "regulated": regulated}
+    details = {"on": on, "penalty": _quota_penalty(context, smelter, load)}
     if getattr(context.plant.market, "regulation", False):
         details |= _regulating_range(context, smelter, on, above)
-    cost = smelter.regulation_cost * context.hours * regulated + _quota_penalty(context, smelter, load)
+    cost = smelter.regulation_cost * context.hours * regulated + details["penalty"]
     return AssetBlock(-load, (-load,), cost, details=details)
 
 

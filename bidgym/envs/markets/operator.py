@@ -17,6 +17,7 @@ from bidgym.errors import InputError
 if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
 
+REGULATING_KINDS = ("hydro", "smelter")
 _UNBOUNDED = 1e6
 """MW: any net load can be followed in a first step, which has no step before it."""
 _MARGIN_GAIN = 4.0
@@ -39,8 +40,7 @@ class SystemOperator(Market):
 
     Set points are projected to balance the load. What no projection can keep is priced: load that is
     not served, power that is dumped, flow above a line's rating, and a change in net load (load less
-    wind and PV output) beyond what hydro and smelters could follow from the step before. An asset
-    reports that range as `up` and `down` in its details.
+    wind and PV output) beyond what hydro and smelters could follow from the step before.
     """
 
     kind = "operator"
@@ -53,6 +53,7 @@ class SystemOperator(Market):
     overload_price: float = parameter(2.0, "× price level", "charged on flow above a line's rating", 0)
     shortage_price: float = parameter(1.0, "× price level", "charged on change beyond the regulating range", 0)
     regulation: bool = parameter(True, "", "whether hydro and smelters must cover each change in net load")
+    hydro_ramp: float = parameter(0.1, "share/h", "of the most that its head allows, by which hydro can regulate", 0)
     load_shares: tuple[float, ...] = parameter((1.0,), "", "each bus's part of the load, bus 1 first", 0)
     lines: tuple[Line, ...] = parameter((), "from bus, to bus, reactance, MW", "none: no limit on flow", 0)
     rating_share: float = parameter(1.0, "share", "of each line's rating that may be used", 0)
@@ -104,10 +105,20 @@ class SystemOperator(Market):
         if not self.regulation:
             return now.state["market"]
         lowest = highest = self.net_load(plant, now.available["load"], _powers(flows))
-        for flow in flows.values():
-            if flow.details and "up" in flow.details:
-                lowest, highest = lowest - flow.details["down"], highest + flow.details["up"]
+        for asset in plant.assets:
+            if asset.kind in REGULATING_KINDS:
+                up, down = self._regulating_range(xp, asset.kind, flows[asset.name], now.hours)
+                lowest, highest = lowest - down, highest + up
         return OperatorState(lowest, highest)
+
+    def _regulating_range(self, xp: Ops, kind: str, flow: Flow, hours: float) -> tuple[Value, Value]:
+        """(19) and (25): the MW by which an asset's power could rise and fall in the next step."""
+        assert flow.details is not None
+        if kind == "smelter":
+            return flow.details["up"], flow.details["down"]
+        most = flow.details["most_power"]
+        ramp = most * (self.hydro_ramp * hours)
+        return xp.minimum(most - flow.power, ramp), xp.minimum(flow.power, ramp)
 
     def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
         """How far the net load, with nothing curtailed, is inside each end of what can be followed."""

@@ -67,7 +67,6 @@ def _cascade() -> list[Hydro]:
             upstream=f"hydro{number - 1}" if number > 1 else "",
             travel_minutes=minutes,
             downstream_head=sum(below[2] for below in _STATIONS[number:]),
-            regulating_share=0.1,
             water_value=0,
             end_margin=1.5,
         )
