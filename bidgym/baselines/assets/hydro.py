@@ -2,35 +2,32 @@
 
 import numpy as np
 
+from bidgym.baselines.assets.hydro_cascade import solve_cascade
 from bidgym.baselines.assets.hydro_energy import EnergyModel
-from bidgym.baselines.assets.hydro_water import Station, water_model
+from bidgym.baselines.assets.hydro_water import Station, head_varies, is_plan, stands_alone, water_model
 from bidgym.baselines.blocks import AssetBlock, Context
 from bidgym.baselines.linear import Linear
 from bidgym.envs.assets.hydro import Hydro
-from bidgym.envs.assets.hydro_curves import bends, slopes
+from bidgym.envs.assets.hydro_curves import bends
 from bidgym.envs.ops import SCALAR
 from bidgym.errors import InputError
 
+shortcut = solve_cascade
+
 
 def constrain(context: Context, hydro: Hydro) -> AssetBlock:
-    problem = context.problem
-    planning = context.rolling or problem.relaxed or problem.ending == "open"
+    planning = context.rolling or is_plan(context.problem)
     if not planning:
         _refuse_convex_level(hydro)
     capacity = hydro.capacity * (hydro.offer_share if context.horizon.day_ahead_only else 1.0)
     allowed = 0.0 if context.hard and context.horizon.day_ahead_only else (1 - hydro.end_share) * hydro.initial_volume
-    if not planning and head_varies(hydro) and not (hydro.upstream or hydro.travel_minutes):
+    if not planning and head_varies(hydro) and stands_alone(hydro):
         station = EnergyModel(context, hydro, capacity, allowed).station
     else:
         station = water_model(context, hydro, capacity, planning=planning)
     block = AssetBlock(station.power, (station.power, station.spill_above), details=station.details)
     _value_the_end(context, hydro, station, allowed, block)
     return block
-
-
-def head_varies(hydro: Hydro) -> bool:
-    """Whether the power from a given flow depends on the volume."""
-    return hydro.design_head is None and any(slopes(hydro.level_curve)) and hydro.max_volume > hydro.min_volume
 
 
 def _refuse_convex_level(hydro: Hydro) -> None:
@@ -60,6 +57,9 @@ def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: fl
     above = model.positive_part(f"{name}'s spare water", gained - allowed)
     margin = hydro.end_margin * below + min(hydro.end_margin, hydro.water_value) * above
     block.end_penalty = penalty + margin * in_reservoir * scale
+    if context.problem.ending == "open" and hydro.water_value:
+        # A reservoir holds weeks of water, so the end rule prices it better than one day's mean price does.
+        block.cost, block.stored_change = _in_last_step(context, block.end_penalty), None
 
 
 def _in_last_step(context: Context, money: Linear) -> Linear:

@@ -18,13 +18,12 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.assets.hydro_water import Station, flow_grid
+from bidgym.baselines.assets.hydro_water import Station, first_tangents, flow_grid
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.linear import Linear
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 from bidgym.envs.assets.hydro_curves import bends, height, knots, slope
 
-_FIRST_PLANES = 5
 _HARD_TOLERANCE, _PRICED_TOLERANCE = 2e-6, 2e-5
 """The share of all output that the planes may overstate. The hard form must also return its water."""
 _NOISE = 1e-6
@@ -125,7 +124,7 @@ class EnergyModel:
         hydro, model, name = self.hydro, self.context.model, f"{self.hydro.name}'s power law"
         volume = np.clip(self.start, self.lowest, self.highest)
         full_flow = hydro.flow_for(np, np.minimum(capacity, hydro.most_power(np, volume)), volume)
-        for share in np.linspace(0, 1, _FIRST_PLANES):
+        for share in first_tangents(hydro):
             model.at_most(name, self.power, self._power_plane(share * full_flow, volume))
         model.at_most(name, self.most, self._range_plane(volume))
         for end in (self.lowest[:, -1], self.highest[:, -1], *(hydro.initial_volume + allowed * np.arange(-1, 2))):

@@ -7,16 +7,18 @@ import numpy as np
 
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.linear import Linear
+from bidgym.baselines.problem import Problem
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro, arrival_shares
-from bidgym.envs.assets.hydro_curves import height, knots, slope, slopes
+from bidgym.envs.assets.hydro_curves import bends, height, knots, slope, slopes
 from bidgym.envs.ops import SCALAR
 
 _PLANNING_SEGMENTS = 2
 _PLANNING_SLACK = 0.1
 """A plan spills only where it means to by more than this share of its flow, which covers its error in head."""
-_FIRST_TANGENTS = 9
 _FLOW_GRID = 257
 _TOLERANCE = 1e-7
+
+Range = tuple[np.ndarray, np.ndarray]
 
 
 class Station(NamedTuple):
@@ -28,10 +30,40 @@ class Station(NamedTuple):
     details: dict[str, Linear]
 
 
+class Guided(Context):
+    """A model in which some stations' volumes have narrower ranges, by scenario and step.
+
+    With a flow and a volume `around` which to make its head linear, a station's model is no longer a relaxation.
+    """
+
+    def __init__(self, problem: Problem, ranges: dict[str, Range], around: dict[str, Range] | None = None) -> None:
+        super().__init__(problem)
+        self.ranges, self.around = ranges, around or {}
+
+
+def is_plan(problem: Problem) -> bool:
+    """Whether no bound is asked for, so that the head may be approximate."""
+    return problem.relaxed or problem.ending == "open"
+
+
+def head_varies(hydro: Hydro) -> bool:
+    """Whether the power from a given flow depends on the volume."""
+    return hydro.design_head is None and any(slopes(hydro.level_curve)) and hydro.max_volume > hydro.min_volume
+
+
+def stands_alone(hydro: Hydro) -> bool:
+    return not (hydro.upstream or hydro.travel_minutes)
+
+
+def first_tangents(hydro: Hydro) -> np.ndarray:
+    """Shares of the most flow. A bend hides the best tangent from refinement, so it needs more from the start."""
+    return np.linspace(0, 1, 25 if bends(hydro.tailwater_curve) else 5)
+
+
 def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bool) -> Station:
     """volume = volume before + (inflow + arrivals − flow − spill) · 0.0036 · hours, (6)."""
     model, name, per_flow = context.model, hydro.name, HM3_PER_FLOW_HOUR * context.hours
-    volume, spill = context.variable(hydro.min_volume, hydro.max_volume), context.variable()
+    volume, spill = context.variable(*_volume_range(context, hydro)), context.variable()
     before = context.before(name, "volume", volume)
     most = _most_power(context, hydro, volume if hydro.design_head is None else before)
     spill_above = volume
@@ -44,8 +76,13 @@ def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bo
         power, flow = _at_starting_head(context, hydro, capacity)
         spill_above = volume + _PLANNING_SLACK * per_flow * flow
     else:
-        power, flow = context.variable(0.0, capacity), context.variable(0.0, hydro.max_flow)
-        lifted = _flow_by_level(context, hydro, flow, volume) - _tailwater_loss(context, hydro, flow)
+        lowest = _volume_range(context, hydro)[0]
+        # Flow beyond what gives the capacity at the lowest head might as well be spill.
+        most_flow = np.where(
+            hydro.power_of(np, lowest, hydro.max_flow) > capacity, hydro.flow_for(np, capacity, lowest), hydro.max_flow
+        )
+        power, flow = context.variable(0.0, capacity), context.variable(0.0, most_flow)
+        lifted = _flow_by_level(context, hydro, flow, most_flow, volume) - _tailwater_loss(context, hydro, flow)
         model.at_most(f"{name}'s power law", power, hydro.output_factor * lifted)
 
     inflow = context.available(name)
@@ -102,15 +139,25 @@ def _at_starting_head(context: Context, hydro: Hydro, capacity: float) -> tuple[
     return power, flow
 
 
-def _flow_by_level(context: Context, hydro: Hydro, flow: Linear, volume: Linear) -> Linear:
-    """flow · level from above, by McCormick's envelope: exact at no flow, at full flow and for a flat curve."""
-    lowest, highest = (height(SCALAR, hydro.level_curve, each) for each in (hydro.min_volume, hydro.max_volume))
-    if lowest == highest:
+def _volume_range(context: Context, hydro: Hydro) -> Range:
+    ranges = context.ranges if isinstance(context, Guided) else {}
+    return ranges.get(hydro.name, (np.array(hydro.min_volume), np.array(hydro.max_volume)))
+
+
+def _flow_by_level(context: Context, hydro: Hydro, flow: Linear, most_flow: np.ndarray, volume: Linear) -> Linear:
+    """flow · level from above, by McCormick's envelope: exact at no flow, at the most and for a flat curve."""
+    lowest, highest = (height(np, hydro.level_curve, each) for each in _volume_range(context, hydro))
+    if not head_varies(hydro):
         return flow * highest
     product, name = context.variable(-np.inf), f"{hydro.name}'s head"
-    context.model.at_most(name, product, flow * highest)
+    if isinstance(context, Guided) and hydro.name in context.around:
+        at_flow, at_volume = context.around[hydro.name]
+        at_level = height(np, hydro.level_curve, at_volume)
+    else:
+        at_flow, at_level = most_flow, lowest
+        context.model.at_most(name, product, flow * highest)
     for level in _level_lines(hydro, volume):
-        context.model.at_most(name, product, flow * lowest + hydro.max_flow * (level - lowest))
+        context.model.at_most(name, product, flow * at_level + at_flow * (level - at_level))
     return product
 
 
@@ -139,7 +186,7 @@ def _tailwater_loss(context: Context, hydro: Hydro, flow: Linear) -> Linear:
             context.model.at_most(f"{hydro.name}'s tailwater", cut[short], loss[short])
         return bool(short.any())
 
-    for at in np.linspace(0, hydro.max_flow, _FIRST_TANGENTS):
+    for at in first_tangents(hydro) * hydro.max_flow:
         context.model.at_most(f"{hydro.name}'s tailwater", line(np.array(at)), loss)
     context.model.refiners.append(refine)
     return loss
