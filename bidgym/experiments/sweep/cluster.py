@@ -2,8 +2,9 @@
 
 import itertools
 import socket
+import sys
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -54,7 +55,7 @@ def _connected(address: str) -> Iterator[Any]:
         _check_reachable(address)
     try:
         ray.init(address=address, logging_level="error", log_to_driver=False)
-    except (OSError, RuntimeError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(f"Cannot join the Ray cluster at {address}: {error} {_START}") from None
     try:
         yield ray
@@ -74,7 +75,8 @@ def run_on_ray(
     pieces: Sequence[Piece], address: str, count: int | None
 ) -> Generator[tuple[Piece, Finished | Failed], None, None]:
     """Yield each piece with its result as it ends. `count` limits those under way."""
-    with _connected(address) as ray:
+    # Ray announces a dead worker on standard output, which is for results.
+    with redirect_stdout(sys.stderr), _connected(address) as ray:
         options = {"num_cpus": 1, "max_retries": ATTEMPTS - 1, "runtime_env": {"env_vars": ONE_THREAD}}
         task, versions = ray.remote(**options)(_run_if_alike), library_versions()
         waiting, running = iter(pieces), dict[Any, Piece]()
