@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bidgym.experiments.benchmark import bench
     from bidgym.experiments.offering import bid
     from bidgym.experiments.papers import reproduce
-    from bidgym.experiments.report import report, save
+    from bidgym.experiments.report import load_run, report, save
     from bidgym.experiments.sharing import share
     from bidgym.experiments.sizing import size
     from bidgym.experiments.solving import solve
@@ -43,6 +43,7 @@ __all__ = [
     "inspect_file",
     "load_dataset",
     "load_plant",
+    "load_run",
     "make_jax",
     "make_policy",
     "read_table",
@@ -68,7 +69,7 @@ _MODULES = {
     "experiments.benchmark": ("bench",),
     "experiments.offering": ("bid",),
     "experiments.papers": ("reproduce",),
-    "experiments.report": ("report", "save"),
+    "experiments.report": ("load_run", "report", "save"),
     "experiments.sharing": ("share",),
     "experiments.sizing": ("size",),
     "experiments.solving": ("solve",),

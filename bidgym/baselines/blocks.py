@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidgym.baselines.linear import Linear
-from bidgym.baselines.model import Model
+from bidgym.baselines.model import Arrays, Model
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.solver import Solution
+from bidgym.baselines.warm import WarmSolver
 from bidgym.envs.markets.base import Offer
 
 ReadOffers = Callable[[Solution], list[Offer]]
@@ -69,6 +70,10 @@ class Context:
         self.sizes: dict[str, Linear] = {}
         """By asset, for sizing: a variable that multiplies its capacity."""
         self.inputs: dict[str, Linear] = {}
+        self.derived: dict[str, Callable[[int, dict[str, np.ndarray]], np.ndarray]] = {}
+        """By input that is not a resource: its values from a step on, given the resources from that step on."""
+        self.warm_solver: Callable[[Arrays, float, float], WarmSolver] = WarmSolver
+        """What a rolling controller solves with, given seconds and a gap. A block may put in a faster one."""
         self.links: list[Link] = []
 
     def variable(self, lower: Any = 0.0, upper: Any = np.inf) -> Linear:

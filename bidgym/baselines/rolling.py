@@ -6,9 +6,7 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import build
 from bidgym.baselines.solver import Effort
-from bidgym.baselines.warm import WarmSolver
 from bidgym.envs.assets.base import Setpoints, State
-from bidgym.envs.assets.renewable import Renewable
 
 
 class RollingDispatch:
@@ -21,7 +19,7 @@ class RollingDispatch:
     def __init__(self, problem: Problem, effort: Effort) -> None:
         self.context = context = Context(problem, rolling=True)
         self.programme = build(context)
-        self.solver = WarmSolver(context.model.arrays(), effort.seconds, effort.gap)
+        self.solver = context.warm_solver(context.model.arrays(), effort.seconds, effort.gap)
         self.base_gain = self.solver.arrays.gain.copy()
         self.by_step = np.vstack([block for block in context.model.blocks if block.shape == context.shape])
         self.rows_by_step = np.vstack(
@@ -61,12 +59,8 @@ class RollingDispatch:
             self.solver.set_row_bounds(link.rows[step], -np.inf, np.inf)
 
     def _set_resources(self, step: int, resources: dict[str, np.ndarray]) -> None:
-        context, values = self.context, dict(resources)
-        for asset in context.plant.assets:
-            if isinstance(asset, Renewable):
-                forecast = context.forecast[asset.name][0, step:]
-                low, high = asset.output_range(np, resources[asset.name], forecast, context.plant.grid.curtailment)
-                values |= {f"{asset.name}.low": low, f"{asset.name}.high": high}
+        context = self.context
+        values = resources | {key: derive(step, resources) for key, derive in context.derived.items()}
         for key, expression in context.inputs.items():
             self.solver.set_bounds(expression.index[0, step:, 0], values[key], values[key])
 

@@ -1,5 +1,6 @@
 """The `bidgym` command. Commands import their work when run, so that `--help` answers at once."""
 
+import os
 import sys
 
 from bidgym.errors import BidgymError
@@ -9,9 +10,17 @@ from bidgym.progress import show_progress
 def main() -> None:
     from bidgym.cli.app import app
 
+    _keep_standard_output_clean()
     try:
         with show_progress():
             app(prog_name="bidgym")
     except BidgymError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _keep_standard_output_clean() -> None:
+    """Send what native code prints, as HiGHS does now and then, to standard error."""
+    if sys.stdout is sys.__stdout__:
+        sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors="replace")
+        os.dup2(2, 1)

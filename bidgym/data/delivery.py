@@ -51,7 +51,7 @@ def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
     if not times.isin(index).all():
         raise InputError(
             f"{table.name} runs from {stamp(index[0])} to {stamp(index[-1] + step)}, but {day:%Y-%m-%d} in "
-            f"{table.timezone} needs {stamp(first)} to {stamp(last)}. Give the whole day, or check --date and --timezone."
+            f"{table.timezone} needs {stamp(first)} to {stamp(last)}. Give the whole day, or check --date."
         )
     return times
 

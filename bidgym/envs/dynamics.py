@@ -22,6 +22,18 @@ class Gate(NamedTuple):
     owed: Value
 
 
+class Inputs(NamedTuple):
+    """One interval of a `Day`."""
+
+    step: Value
+    price: Value
+    position: Value
+    available: dict[str, Value]
+    forecast: dict[str, Value]
+    outlook: Array
+    imbalance_prices: tuple[Value, Value]
+
+
 class Day(NamedTuple):
     """A cleared day: what the dispatcher knows, and what it has yet to learn."""
 
@@ -30,6 +42,18 @@ class Day(NamedTuple):
     price_surplus: Array
     price_shortfall: Array
     outlook: Array
+
+    def at(self, step: Value) -> Inputs:
+        today = self.today
+        return Inputs(
+            step,
+            today.price[step],
+            today.position[step],
+            {name: values[step] for name, values in self.actual.items()},
+            {name: values[step] for name, values in today.forecast.items()},
+            None if self.outlook is None else self.outlook[step],
+            (self.price_surplus[step], self.price_shortfall[step]),
+        )
 
 
 class Outcome(NamedTuple):
@@ -75,28 +99,28 @@ def open_day(view: BidView, series: Series, offer: Offer) -> Day:
 def dispatch_view(
     xp: Ops, plant: Plant, limits: Limits, hours: float, day: Day, step: Value, state: dict[str, State]
 ) -> DispatchView:
-    today = day.today
-    now = Now(
-        hours,
-        step,
-        len(today.price),
-        today.price[step],
-        today.price_scale,
-        today.position[step],
-        {name: values[step] for name, values in day.actual.items()},
-        {name: values[step] for name, values in today.forecast.items()},
-        state,
-        plant.grid.curtailment,
-    )
+    return view_of(xp, plant, limits, hours, day.today, day.at(step), state)
+
+
+def view_of(
+    xp: Ops, plant: Plant, limits: Limits, hours: float, today: Today, inputs: Inputs, state: dict[str, State]
+) -> DispatchView:
+    step, price, position, available, forecast, outlook, _ = inputs
+    steps, curtailment = len(today.price), plant.grid.curtailment
+    now = Now(hours, step, steps, price, today.price_scale, position, available, forecast, state, curtailment)
     reach = [asset.reach(xp, now) for asset in plant.assets]
     idle = sum([each.idle for each in reach])
     gap = plant.market.target(xp, plant, now, idle) - idle
-    outlook = None if day.outlook is None else day.outlook[step]
     return DispatchView(xp, plant, limits, now, today, reach, gap, outlook)
 
 
 def advance(view: DispatchView, day: Day, setpoints: list[Setpoints]) -> Outcome:
-    """Run and settle one interval."""
+    step = view.now.step
+    return settle_interval(view, setpoints, (day.price_surplus[step], day.price_shortfall[step]))
+
+
+def settle_interval(view: DispatchView, setpoints: list[Setpoints], prices: tuple[Value, Value]) -> Outcome:
+    """Run one interval, and settle it at its surplus and shortfall price."""
     xp, plant, limits, now = view[:4]
     flows = _run_assets(view, setpoints)
     net = cost = penalty = curtailed = projected = 0.0
@@ -110,7 +134,6 @@ def advance(view: DispatchView, day: Day, setpoints: list[Setpoints]) -> Outcome
     overload = abs(net - carried)
     overload = xp.where(overload > _ROUNDING * limits.rating, overload, 0.0)
     delivered = plant.grid.at_market(xp, carried)
-    prices = day.price_surplus[now.step], day.price_shortfall[now.step]
     money = plant.market.settle(xp, plant, now, flows, delivered, prices)
     cost = cost + money.cost
     penalty = penalty + money.penalty + overload * (plant.grid.overload_price * now.hours)

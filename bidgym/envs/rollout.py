@@ -1,21 +1,25 @@
 """Whole policies over batches of episodes: jit, vmap and scan, in chunks of bounded memory."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
+from bidgym.envs.fusion import CPU_OPTIONS
 from bidgym.envs.plant import Plant
 from bidgym.envs.scan import as_floats, daily_profit, episode_trace
 from bidgym.envs.trace import Trace, join_traces
 from bidgym.errors import InputError
 
-CHUNK = 4096
+_CPU_CHUNK = 512
+"""Episodes at a time: few enough to stay in a core's cache, while other chunks keep the other cores busy."""
+_ACCELERATOR_CHUNK = 16_384
 
 
 def rollout(
@@ -32,7 +36,7 @@ def rollout(
     float parameters run as one batch and add a first axis. `float64=False` computes in float32.
     """
     plants = [plant] if isinstance(plant, Plant) else list(plant)
-    profit = np.concatenate(list(_chunks(daily_profit, plants, episodes, policy, chosen, float64)), dtype=float)
+    profit = np.concatenate(_chunks(False, plants, episodes, policy, chosen, float64), dtype=float)
     return profit if isinstance(plant, Plant) else profit.reshape(len(plants), -1, episodes.days)
 
 
@@ -40,13 +44,20 @@ def rollout_trace(
     plant: Plant, episodes: Episodes, policy: Any, chosen: Sequence[int] | np.ndarray | None = None
 ) -> Trace:
     """Every step of the chosen episodes under a JAX policy, in float64."""
-    return join_traces(list(_chunks(episode_trace, [plant], episodes, policy, chosen, True)))
+    return join_traces(_chunks(True, [plant], episodes, policy, chosen, True))
 
 
-@partial(jax.jit, static_argnames=("play", "days"))
+@cache
+def _compiled(traced: bool) -> Callable[..., Any]:
+    fused = not traced and jax.default_backend() == "cpu"
+    play = episode_trace if traced else partial(daily_profit, fused=fused)
+    return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=CPU_OPTIONS if fused else None)
+
+
 def _batch(
     play: Callable[..., Any], days: int, plants: Plant, which: Array, policy: Any, series: Series, firsts: Array
 ) -> Any:
+    plants = as_floats(plants)
     if which is None:
         return jax.vmap(lambda first: play(plants, policy, series, first, days))(firsts)
     own = jax.tree.map(lambda values: values[which], plants)
@@ -54,22 +65,22 @@ def _batch(
 
 
 def _chunks(
-    play: Callable[..., Any], plants: list[Plant], episodes: Episodes, policy: Any, chosen: Any, float64: bool
-) -> Iterator[Any]:
+    traced: bool, plants: list[Plant], episodes: Episodes, policy: Any, chosen: Any, float64: bool
+) -> list[Any]:
     firsts = episodes.starts if chosen is None else episodes.starts[_checked(chosen, len(episodes))]
-    total = len(plants) * len(firsts)
-    size = min(total, CHUNK)
-    with jax.enable_x64(float64):
-        stacked = as_floats(plants[0] if len(plants) == 1 else stack_plants(plants))
-        series = episodes.series.map(jnp.asarray)
-    for start in range(0, total, size):
+    stacked, total = plants[0] if len(plants) == 1 else stack_plants(plants), len(plants) * len(firsts)
+    size = min(total, _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK)
+
+    def run(start: int) -> Any:
         # The last chunk is padded to the same size, so that it does not compile again.
         which, episode = np.divmod(np.minimum(np.arange(start, start + size), total - 1), len(firsts))
         with jax.enable_x64(float64):
-            result = _batch(
-                play, episodes.days, stacked, which if len(plants) > 1 else None, policy, series, firsts[episode]
-            )
-        yield jax.tree.map(lambda values, count=total - start: np.asarray(values)[:count], result)
+            own = which if len(plants) > 1 else None
+            result = _compiled(traced)(episodes.days, stacked, own, policy, episodes.series, firsts[episode])
+        return jax.tree.map(lambda values: np.asarray(values)[: total - start], result)
+
+    with ThreadPoolExecutor(os.cpu_count()) as cores:
+        return [run(0), *cores.map(run, range(size, total, size))]
 
 
 def _checked(chosen: Any, count: int) -> np.ndarray:

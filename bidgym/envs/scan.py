@@ -1,6 +1,8 @@
 """Days and episodes as `lax.scan` loops. Pure, so `jit`, `vmap` and `grad` apply."""
 
 from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -10,7 +12,8 @@ from bidgym.data.series import Array, Series
 from bidgym.envs import dynamics
 from bidgym.envs.actions import as_offer, as_setpoints
 from bidgym.envs.assets.base import State
-from bidgym.envs.dynamics import Day, Gate, Outcome
+from bidgym.envs.dynamics import Day, Gate, Inputs, Outcome
+from bidgym.envs.fusion import in_one_kernel, nan_of
 from bidgym.envs.ops import Value
 from bidgym.envs.plant import Plant
 from bidgym.envs.trace import Trace, record
@@ -44,22 +47,33 @@ def run_day(
     state: dict[str, State],
     dispatcher: Dispatcher,
     keep: Callable[[Outcome], Any] = lambda outcome: None,
+    fused: bool = False,
 ) -> tuple[dict[str, State], Gate, Value, Any]:
     """The state at midnight, the plant at noon, the day's profit, and `keep` of each outcome, stacked.
 
-    The profit includes the midnight penalty; what is kept does not.
+    The profit includes the midnight penalty; what is kept does not. `fused` is for `fusion.CPU_OPTIONS`.
     """
     steps, limits = len(day.today.price), plant.limits(jnp)
 
-    def interval(carry: tuple[Any, Any, Value], step: Value) -> tuple[tuple[Any, Any, Value], Any]:
-        state, noon, profit = carry
-        view = dynamics.dispatch_view(jnp, plant, limits, 24 / steps, day, step, state)
-        outcome = dynamics.advance(view, day, as_setpoints(view, dispatcher.dispatch(view)))
-        noon = choose(step == steps // 2, state, noon)
-        return as_floats((outcome.state, noon, profit + outcome.profit)), as_floats(keep(outcome))
+    def interval(carry: tuple[Any, Value], inputs: Inputs) -> tuple[tuple[Any, Value], Any]:
+        state, profit = carry
+        view = dynamics.view_of(jnp, plant, limits, 24 / steps, day.today, inputs, state)
+        setpoints = as_setpoints(view, dispatcher.dispatch(view))
+        outcome = dynamics.settle_interval(view, setpoints, inputs.imbalance_prices)
+        carry = as_floats((outcome.state, profit + outcome.profit + (nan_of(setpoints) if fused else 0.0)))
+        return in_one_kernel(carry) if fused else carry, as_floats(keep(outcome))
 
-    (state, noon, profit), kept = jax.lax.scan(interval, as_floats((state, state, 0.0)), jnp.arange(steps))
-    gate = Gate(noon, day.today.position, day.today.owed[steps // 2])
+    def half_day(carry: tuple[Any, Value], half: Inputs) -> tuple[tuple[Any, Value], Any]:
+        carry, kept = jax.lax.scan(interval, carry, half)
+        return carry, (carry[0], kept)
+
+    inputs = day.at(slice(None))._replace(step=jnp.arange(steps))
+    halves = jax.tree.map(lambda values: values.reshape(2, -1, *values.shape[1:]), inputs)
+    (state, profit), (states, kept) = jax.lax.scan(half_day, as_floats((state, 0.0)), halves)
+    noon, kept = jax.tree.map(itemgetter(0), states), jax.tree.map(lambda x: x.reshape(steps, *x.shape[2:]), kept)
+    # A plain sum lets the compiler drop the running one in `today.owed`, which is slow, if no policy reads it.
+    owed = (day.today.position - day.today.output_forecast)[steps // 2 :].sum() * (24 / steps)
+    gate = Gate(noon, day.today.position, owed)
     return state, gate, profit - dynamics.midnight_penalty(jnp, plant, day.today, state), kept
 
 
@@ -76,18 +90,17 @@ def _run_episode(plant: Plant, policy: Any, series: Series, first: Value, days: 
     def one_day(carry: tuple[Any, Gate], number: Value) -> tuple[tuple[Any, Gate], Any]:
         state, gate = carry
         view, data = look_at_day(plant, series, gate, first, number, days)
-        state, gate, *results = run(
-            plant, dynamics.open_day(view, data, as_offer(view, policy.bid(view))), state, policy
-        )
-        return as_floats((state, gate)), results
+        offer = as_offer(view, policy.bid(view))
+        state, gate, profit, kept = run(plant, dynamics.open_day(view, data, offer), state, policy)
+        return as_floats((state, gate)), (profit + nan_of(offer), kept)
 
     gate = first_gate(plant, series.price.shape[1])
     return jax.lax.scan(one_day, (gate.state, gate), jnp.arange(days))[1]
 
 
-def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: int) -> Array:
+def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Array:
     """Each day's profit in the episode that starts at row `first` of `series` (JAX arrays)."""
-    return _run_episode(plant, policy, series, first, days, run_day)[0]
+    return _run_episode(plant, policy, series, first, days, partial(run_day, fused=fused))[0]
 
 
 def episode_trace(plant: Plant, policy: Any, series: Series, first: Value, days: int) -> Trace:

@@ -73,6 +73,7 @@ class Offers:
         prices.set(
             ylabel="Price forecast", xlabel=f"Local time, {local.iloc[len(local) // 2][:10]}", xlim=(0, len(table))
         )
+        powers.use_sticky_edges = False
         powers.set_ylabel("MW")
         figure.legend(loc="outside upper center", ncols=3, frameon=False)
         return figure

@@ -1,5 +1,7 @@
 """Wind and PV."""
 
+from typing import Any
+
 import numpy as np
 
 from bidgym.baselines.blocks import AssetBlock, Context
@@ -8,10 +10,18 @@ from bidgym.envs.assets.renewable import Renewable
 
 def constrain(context: Context, asset: Renewable) -> AssetBlock:
     """least ≤ output ≤ available, where the least is 0 with curtailment and all of it without."""
-    name, size = asset.name, context.sizes.get(asset.name, 1.0)
-    least, most = asset.output_range(np, context.actual[name], context.forecast[name], context.plant.grid.curtailment)
-    ceiling = context.input(f"{name}.high", most) * size if context.rolling else most * size
-    floor = context.input(f"{name}.low", least + 0 * most) * size if context.rolling else least * size
+    floor, ceiling = (_bound(context, asset, end) * context.sizes.get(asset.name, 1.0) for end in (0, 1))
     output = context.variable(floor, ceiling)
     cost = (asset.unit_cost(context.series.price) * output + asset.curtailment_cost * ceiling) * context.hours
     return AssetBlock(output, (output,), cost, details={"curtailed": ceiling - output})
+
+
+def _bound(context: Context, asset: Renewable, end: int) -> Any:
+    def from_step(step: int, available: dict[str, np.ndarray]) -> np.ndarray:
+        forecast = context.forecast[asset.name][:, step:]
+        return asset.output_range(np, available[asset.name], forecast, context.plant.grid.curtailment)[end]
+
+    if not context.rolling:
+        return from_step(0, context.actual)
+    context.derived[key := f"{asset.name}.{('least', 'most')[end]}"] = from_step
+    return context.input(key, from_step(0, context.actual))

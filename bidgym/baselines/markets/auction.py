@@ -7,6 +7,7 @@ from bidgym.baselines.linear import Linear
 from bidgym.baselines.solver import Solution
 from bidgym.baselines.sorted_offers import solve_by_sorting
 from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
+from bidgym.envs.ops import coarsen
 
 shortcut = solve_by_sorting
 
@@ -20,6 +21,8 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
 
     def read_offers(solution: Solution) -> list[Curve]:
         values = solution[quantity][0]
+        if context.shape[0] == 1 and not getattr(market, "price_impact", 0):
+            values = _without_idle_imbalance(context, market, values, solution[position][0], solution[delivered][0])
         return [Curve(values[:, day.start // steps : day.stop // steps]) for day in context.horizon.days]
 
     return settle(context, market, position, delivered, read_offers)
@@ -42,6 +45,23 @@ def _offer(context: Context, market: Auction) -> tuple[Linear, Linear]:
         )
     period = np.arange(length) // steps
     return quantity, quantity[np.arange(scenarios)[:, None] % owners, band[:, period], period]
+
+
+def _without_idle_imbalance(
+    context: Context, market: Auction, quantity: np.ndarray, position: np.ndarray, delivered: np.ndarray
+) -> np.ndarray:
+    """Offer what is delivered wherever that earns no less: an imbalance price often equals the day-ahead one."""
+    series, limits, steps = context.series, context.problem.limits, market.period_steps(context.hours)
+    surplus, shortfall = market.deviation_prices(
+        np, series.price[0], series.price_surplus[0], series.price_shortfall[0]
+    )
+
+    def earned(sold: np.ndarray) -> np.ndarray:
+        deviation = delivered - sold
+        return coarsen(series.price[0] * sold + deviation * np.where(deviation > 0, surplus, shortfall), steps)
+
+    plain = np.clip(coarsen(delivered, steps), limits.min_offer, limits.max_offer)
+    return np.where(earned(np.repeat(plain, steps)) >= earned(position) - 1e-9, plain, quantity)
 
 
 def settle(

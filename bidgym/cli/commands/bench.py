@@ -1,5 +1,7 @@
 """`bidgym bench`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,14 +41,16 @@ def command(
 ) -> None:
     """Score policies against the exact optimum on the test days."""
     from bidgym.experiments.benchmark import bench
+    from bidgym.experiments.report import check_folder, save
 
+    if out:
+        check_folder(out)
     pairs = [_pair(text) for text in compare or ()]
     options |= {"split": split, "seed": seed, "time_limit": time_limit, "cache": cache}
-    result = bench(system, data, policy or ["quick"], settings=parse_settings(settings), **options)
+    with redirect_stdout(sys.stderr):  # a user's policy may print
+        result = bench(system, data, policy or ["quick"], settings=parse_settings(settings), **options)
     print_notes(result.notes)
     if out:
-        from bidgym.experiments.report import save
-
         save(result, out)
         print_notes([f"The report is in {out}."])
     comparisons = [result.compare(*pair) for pair in pairs]

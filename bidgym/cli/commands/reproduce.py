@@ -37,14 +37,15 @@ def command(
 ) -> None:
     """Run a paper's case study beside its printed figures."""
     from bidgym.experiments.papers import PAPERS, reproduce
-    from bidgym.experiments.report import save
+    from bidgym.experiments.report import check_folder, save
 
     if not system and (data or settings or options):
         raise InputError(f"Data and settings belong to one paper. Name it: {', '.join(PAPERS)}.")
     summaries = {}
     for name in [system] if system else PAPERS:
-        result = reproduce(name, data, settings=parse_settings(settings), **options)
         folder = out if out and system else (out or Path("results")) / name
+        check_folder(folder)
+        result = reproduce(name, data, settings=parse_settings(settings), **options)
         save(result, folder)
         print_notes([*result.notes, f"Tables, plots and the report are in {folder}."])
         summaries[name] = result.summary()

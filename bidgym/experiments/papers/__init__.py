@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from bidgym.envs.loading import DataLike
@@ -29,4 +30,4 @@ def reproduce(
     study = load(PAPERS[system])
     for name in options.keys() & {"transmission_cost", "replace_spikes"} - inspect.signature(study).parameters.keys():
         raise InputError(f"--{name.replace('_', '-')} applies only to wind-solar-pumped, not to {system}.")
-    return study(data, settings or {}, **options)
+    return replace(study(data, settings or {}, **options), settings={**(settings or {}), **options})

@@ -35,6 +35,8 @@ class Reproduction:
     """By title: long tables, such as schedules, which are saved but not printed."""
     notes: tuple[str, ...] = ()
     plant: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    """The overrides and options that it was run with."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym reproduce --json` prints."""
