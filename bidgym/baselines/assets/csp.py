@@ -34,10 +34,12 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
     context.warm_solver = partial(rolling_solver, context)
     on = context.switch()
     was_on = context.before(csp.name, "on", on)
-    stop, trip_cost = _commitment(context, csp, on, was_on)
+    start, stop, trip_cost = _commitment(context, csp, on, was_on)
     heat = _heat_flows(context, csp, on)
     level = _store(context, csp, heat)
     ramp_cost = _discharge_ramp(context, csp, heat, was_on, stop)
+    if context.problem.ending == "open":
+        trip_cost = trip_cost + _trip_after_the_end(context, csp, start, level)
     power = csp.gross(heat.direct, heat.discharge) - csp.parasitic_load
     return AssetBlock(
         power,
@@ -78,8 +80,11 @@ def _recent(context: Context, events: Linear, time: float, time_left: float) -> 
     return sum((events.shifted(steps=lag) for lag in range(1, min(_steps(context, time), length))), events + earlier)
 
 
-def _commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple[Linear, Linear | float]:
-    """Σ recent starts ≤ on + tripped and Σ recent stops ≤ 1 − on, (23) and (24). Gives stops and trips' cost."""
+def _commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple[Linear, Linear, Linear | float]:
+    """Σ recent starts ≤ on + tripped and Σ recent stops ≤ 1 − on, (23) and (24).
+
+    Gives the starts, the stops and the cost of trips.
+    """
     model, name, state = context.model, csp.name, context.problem.initial[csp.name]
     start, stop = context.variable(0.0, 1.0), context.variable(0.0, 1.0)
     model.equal(f"{name}'s starts and stops", start - stop, on - was_on)
@@ -93,9 +98,20 @@ def _commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple
     if context.hard:
         remedy = f"Give {name} more heat in store or less up_left at the start."
         model.at_most(f"{name}'s minimum up time", owed, on, remedy)
-        return stop, 0.0
+        return start, stop, 0.0
     model.at_most(f"{name} does not restart during a trip", owed, 1.0)
-    return stop, csp.trip_price * context.hours * model.positive_part(f"{name}'s minimum up time", owed - on)
+    return start, stop, csp.trip_price * context.hours * model.positive_part(f"{name}'s minimum up time", owed - on)
+
+
+def _trip_after_the_end(context: Context, csp: Csp, start: Linear, level: Linear) -> Linear | float:
+    """The episode goes on, so up time still owed at the end is charged unless the store can serve it."""
+    length = context.shape[1]
+    if csp.min_heat <= NOISE:
+        return 0.0
+    left = np.maximum(_steps(context, csp.min_up_time) - np.arange(length, 0, -1), 0)
+    unserved = (start * left).sum(axis=1) * context.hours - (level[:, -1] - csp.min_level) / csp.min_heat
+    hours = context.model.positive_part(f"{csp.name}'s up time after the end", unserved)
+    return csp.trip_price * hours[:, None] * (np.arange(length) == length - 1)
 
 
 def _heat_flows(context: Context, csp: Csp, on: Linear) -> Heat:

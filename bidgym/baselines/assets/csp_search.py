@@ -20,7 +20,7 @@ from bidgym.envs.assets.csp import Csp
 
 _WHOLE = 1e-8
 _DANTZIG_PRICING = 0
-_WHOLE_HOURS = 3.0
+_WHOLE_HOURS = 2.0
 """How far ahead a rolling solve keeps decisions whole, if no minimum time is longer."""
 _ROLLING_NODES = 60
 Fixed = dict[int, float]
@@ -63,7 +63,7 @@ def _solar_plants(context: Context) -> list[Csp]:
 
 
 def choices_of(context: Context, arrays: Arrays) -> Choices | None:
-    """None if the model has other whole numbers, or none."""
+    """None if the model has whole numbers besides these, or is relaxed."""
     blocks, steps = [context.blocks[csp.name] for csp in _solar_plants(context)], np.indices(context.shape)[1].ravel()
 
     def columns(*keys: str) -> np.ndarray:

@@ -17,7 +17,7 @@ def schedule_figure(schedules: dict[int, pd.DataFrame], hours: float) -> Figure:
         for column, label in _SOURCES.items():
             axes.stairs(below + schedule[column], edges, baseline=below, fill=True, alpha=0.7, label=label)
             below = below + schedule[column].to_numpy()
-        axes.stairs(schedule.delivered, edges, baseline=None, color="black", label="delivered, after losses")
+        axes.stairs(schedule.delivered, edges, baseline=None, color="black", label="net, at the market")
         axes.axhline(line, color="grey", linestyle="--", label="the line")
         axes.set(
             title=f"A line of {line} MW", ylabel="MW", ylim=(min(schedule.delivered.min(), 0), 1.12 * max(schedules))
