@@ -1,9 +1,11 @@
 """The rule for firm power: cautious levels over the best periods, and stations that follow price thresholds."""
 
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
 from bidgym.envs.assets.pumped import PumpedStorage
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, day_hours, stations_of
@@ -11,6 +13,11 @@ from bidgym.envs.ops import SCALAR, TINY, Ops, Value
 from bidgym.envs.plant import Plant
 from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.policies.rule import Rule
+
+_GRID_HOURS = 4
+"""Free periods end on multiples of this, which costs little and keeps rollouts quick."""
+_PAPERS_ERROR = 0.21
+"""The relative forecast error until the rule is fitted: the paper's, for wind."""
 
 
 class _Ahead(NamedTuple):
@@ -26,23 +33,33 @@ class _Ahead(NamedTuple):
 
 
 class FirmRule(Rule):
-    """Offer the forecast less `margin` times its uncertainty, over the periods in which that is worth most.
+    """Offer the forecast less `margin` standard deviations of its error, over the periods in which that is worth most.
 
     The stations pump when the price is low enough, against the day's mean, to pay for losses and rent,
     and release when it is as high, as far as later hours can undo it. They keep the reserve, and count on
     only `trust` of the output that is forecast for pumping. Output is curtailed at a price below its cost.
     """
 
-    def __init__(self, margin: Value = 1.0, trust: Value = 0.5) -> None:
+    def __init__(self, margin: Value = 1.0, trust: Value = 0.25) -> None:
         self.margin, self.trust = margin, trust
+        self.relative_error = _PAPERS_ERROR
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        """The error's standard deviation, as a share of the mean forecast."""
+        series, limits = training.series, plant.limits(SCALAR)
+        forecast, actual = (
+            plant.output_forecast(np, limits, plant.in_units(values), series.price)
+            for values in (series.forecast, series.actual)
+        )
+        self.relative_error = float((actual - forecast).std() / max(forecast.mean(), TINY))
 
     def unfit_for(self, plant: Plant) -> str | None:
         return None if isinstance(plant.market, FirmPower) else "the market buys no firm power"
 
     def bid(self, view: BidView) -> FirmOffer:
-        xp, plant, market = view.xp, view.plant, view.plant.market
+        xp, market = view.xp, view.plant.market
         assert isinstance(market, FirmPower)
-        safe = xp.maximum(view.output_forecast - self.margin * market.reserve(xp, plant, view.forecast), 0.0)
+        safe = xp.maximum(view.output_forecast, 0.0) * xp.maximum(1 - self.margin * self.relative_error, 0.0)
         return best_offer(xp, market, safe, view.price_forecast, view.hours)
 
     def dispatch(self, view: DispatchView) -> Decision:
@@ -53,24 +70,23 @@ class FirmRule(Rule):
         if stations := stations_of(plant):
             reserve = market.reserve(xp, plant, now.forecast)
             to_hold = market.reserve_to_hold(xp, plant, reserve, now.available, now.forecast)
-            ahead, total = self._ahead(view, market, stations), sum([each.release_power for each in stations]) + TINY
+            ahead = self._ahead(view, market, stations, reserve)
+            total = sum([each.release_power for each in stations]) + TINY
             for station in stations:
                 share = station.release_power / total
                 decision[station.name] = _station_power(view, station, ahead, share, spare, to_hold)
         return _curtailed_to_firm(view, decision, spare)
 
-    def _ahead(self, view: DispatchView, market: FirmPower, stations: list[PumpedStorage]) -> _Ahead:
-        plant, now, today = view.plant, view.now, view.today
+    def _ahead(self, view: DispatchView, market: FirmPower, stations: list[PumpedStorage], reserve: Value) -> _Ahead:
+        now, today = view.now, view.today
         xp = np if view.xp is SCALAR else view.xp
         price, first = xp.asarray(today.price), stations[0]
         # Thresholds about the mean, such that the dear one pays for the cheap one, the losses and the rent.
         mean, trip = price.mean(axis=0), first.pumping_efficiency * first.release_efficiency
         rent = first.release_cost / (market.variable_share + TINY)
-        dear_from = (2 * mean + trip * rent) / (1 + trip)
-        dear_from = xp.maximum(dear_from, rent)
+        dear_from = xp.maximum((2 * mean + trip * rent) / (1 + trip), rent)
         cheap_to = trip * (dear_from - rent)
         later = np.arange(now.steps).reshape(-1, *[1] * (price.ndim - 1)) > now.step
-        reserve = market.reserve(xp, plant, {name: xp.asarray(values) for name, values in today.forecast.items()})
         up = xp.maximum(sum([station.release_power for station in stations]) - reserve, 0.0)
         down = xp.maximum(sum([station.pumping_power for station in stations]) - reserve, 0.0)
         spare = xp.clip(self.trust * (xp.asarray(today.output_forecast) - xp.asarray(today.position)), 0.0, down)
@@ -107,29 +123,32 @@ def _curtailed_to_firm(view: DispatchView, decision: dict[str, Value], spare: Va
 
 
 def best_offer(xp: Ops, market: FirmPower, output: Array, price: Array, hours: float) -> FirmOffer:
-    """The periods in which the lowest `output` is worth most, by dynamic programming over their ends."""
-    length, batch = day_hours(len(price), hours), price.shape[1:]
-    lowest = output.reshape(length, -1, *batch).min(axis=1)
-    worth = xp.cumsum(price.reshape(length, -1, *batch).sum(axis=1), axis=0)
-    worth = xp.concatenate([xp.zeros_like(worth[:1]), worth])
-    hour = np.arange(length + 1).reshape(-1, *[1] * len(batch))
-    # By start and end: the period's lowest output, or 0 if its prices add up to a loss.
-    rows = [xp.full((length + 1, *batch), xp.inf)]
-    for last in range(length):
-        rows.append(xp.where(hour <= last, xp.minimum(rows[-1], lowest[last]), xp.inf))
-    period_worth = worth[None] - worth[:, None]
-    level = xp.where((hour[:, None] < hour[None]) & (period_worth > 0), xp.stack(rows, axis=1), 0.0)
-    value = xp.where(hour[:, None] <= hour[None], level * period_worth, -xp.inf)
+    """The periods in which the lowest `output` is worth most. One whose prices add up to a loss offers nothing."""
+    length, per_hour, batch = day_hours(len(price), hours), round(1 / hours), price.shape[1:]
+    splits = _candidate_splits(market, length)
+    edges = np.unique(splits)
+    blocks = [slice(start * per_hour, end * per_hour) for start, end in pairwise(edges)]
+    lowest = xp.stack([output[block].min(axis=0) for block in blocks])
+    worth = xp.stack([price[block].sum(axis=0) for block in blocks])
 
-    best, starts = value[0], []
-    for _ in range(market.free_ends):
-        candidates = best[:, None] + value
-        starts.append(candidates.argmax(axis=0))
-        best = candidates.max(axis=0)
-    zero = xp.zeros((1, *batch), int)
-    ends = [zero + end for end in market.equal_ends(length)]
-    for period in reversed(range(market.free_ends)):
-        ends[period] = xp.take_along_axis(starts[period], ends[period + 1], axis=0)
-    place = xp.concatenate([zero, *ends[:-1]]) * (length + 1) + xp.concatenate(ends)
-    levels = xp.take_along_axis(level.reshape(-1, *batch), place, axis=0)
-    return FirmOffer(xp.concatenate(ends) + xp.zeros_like(levels), levels)
+    periods, period_of = np.unique(
+        np.dstack([splits[:, :-1], splits[:, 1:]]).reshape(-1, 2), axis=0, return_inverse=True
+    )
+    inside = (periods[:, :1] <= edges[:-1]) & (edges[1:] <= periods[:, 1:])
+    inside = inside.reshape(*inside.shape, *[1] * len(batch))
+    period_worth = xp.where(inside, worth, 0.0).sum(axis=1)
+    level = xp.where(period_worth > 0, xp.where(inside, lowest, xp.inf).min(axis=1), 0.0)
+
+    period_of = period_of.reshape(len(splits), -1).T
+    best = (level * period_worth)[period_of].sum(axis=0).argmax(axis=0)
+    levels = xp.take_along_axis(level, xp.asarray(period_of)[:, best], axis=0)
+    return FirmOffer(xp.asarray(splits.T[1:])[:, best] + xp.zeros_like(levels), levels)
+
+
+def _candidate_splits(market: FirmPower, length: int) -> np.ndarray:
+    """A row of edges, in hours, for each split that the rule considers."""
+    splits = [market.equal_ends(length)]
+    if market.free_ends:
+        grid = range(_GRID_HOURS, length, _GRID_HOURS)
+        splits += [[*ends, length] for ends in combinations(grid, market.free_ends)]
+    return np.pad(splits, ((0, 0), (1, 0)))

@@ -17,8 +17,6 @@ from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.markets.firm import FirmPower
 from bidgym.errors import InfeasibleError, SolverError
 
-_MOST_SCENARIO_HOURS = 50
-"""Scenarios × steps an hour. A bound's work grows with the square of that."""
 _LEAST_SECONDS = 1.0
 
 
@@ -34,8 +32,6 @@ def search_periods(problem: Problem, effort: Effort) -> Optimum | None:
         return _by_day(problem, effort)
     one_offer = problem.shared_offers or horizon.shape[0] == 1
     if not market.free_ends or problem.like is not None or not one_offer:
-        return None
-    if horizon.shape[0] / horizon.hours > _MOST_SCENARIO_HOURS:
         return None
     try:
         return _search(problem, market, effort)

@@ -100,13 +100,13 @@ class SplitSearch:
         reduced, duals = np.array(solution.col_dual), np.array(solution.row_dual)
         firm = values[places.firm]
         worth = reduced[places.firm] + duals[places.links] @ self._link_weights
-        moves, costs = self._merit_order(values, reduced)
-        # A period's gain is concave and piecewise linear in its level, so it peaks at one of these kinks.
-        kinks = moves + firm[:, None]
-        levels = np.unique(np.clip(kinks, 0.0, self.most))
-        gain = worth[:, None] * (levels - firm[:, None])
-        for scenario, step in np.ndindex(*places.balances.shape):
-            gain[step] -= np.interp(levels, kinks[scenario, step], costs[scenario, step])
+        (fall, fall_slopes), (rise, rise_slopes) = (self._merit_order(values, reduced, sign) for sign in (-1.0, 1.0))
+        # A period's gain is concave and piecewise linear in its level, so it peaks at one of the kinks.
+        kinks = np.clip(firm[:, None] + np.hstack([-fall, rise]), 0.0, self.most)
+        levels = np.unique(np.append(kinks, (0.0, self.most)))
+        gain = worth[:, None] * (levels - firm[:, None]) - _hinges(levels, kinks, np.hstack([fall_slopes, rise_slopes]))
+        # A fall costs slope · (kink − level)⁺, which is the hinge above less this straight line.
+        gain += fall_slopes.sum(axis=1)[:, None] * levels - (fall_slopes * kinks[:, : fall.shape[1]]).sum(1)[:, None]
         hourly = np.add.reduceat(gain, np.arange(0, len(gain), self.per_hour))
         running = np.concatenate([np.zeros((1, len(levels))), hourly.cumsum(axis=0)])
         by_period = np.zeros((len(running), len(running)))
@@ -114,23 +114,27 @@ class SplitSearch:
             by_period[start, start + 1 :] = (running[start + 1 :] - running[start]).max(axis=1)
         return by_period[self.splits[:, :-1], self.splits[:, 1:]].sum(axis=1)
 
-    def _merit_order(self, values: np.ndarray, reduced: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By scenario and step: rising changes of the firm level, and the least that each costs."""
-        arrays, columns, weights = self.solver.arrays, self._columns, self._weights
-        to_lower, to_upper = ((bound - values)[columns] * weights for bound in (arrays.lower, arrays.upper))
-        price = -reduced[columns] / weights
-        sides = []
-        for sign in (-1.0, 1.0):
-            room = np.clip(np.maximum(sign * to_lower, sign * to_upper), 0.0, self.most)
-            room[..., -1] = self.most
-            unit_cost = np.clip(sign * price, 0.0, _BEYOND_REACH)
-            unit_cost[..., -1] = _BEYOND_REACH
-            order = unit_cost.argsort(axis=-1)
-            room, unit_cost = np.take_along_axis(room, order, -1), np.take_along_axis(unit_cost, order, -1)
-            sides.append((sign * room.cumsum(axis=-1), (room * unit_cost).cumsum(axis=-1)))
-        (fall, fall_cost), (rise, rise_cost) = sides
-        stay = np.zeros((*fall.shape[:-1], 1))
-        return np.dstack([fall[..., ::-1], stay, rise]), np.dstack([fall_cost[..., ::-1], stay, rise_cost])
+    def _merit_order(self, values: np.ndarray, reduced: np.ndarray, sign: float) -> tuple[np.ndarray, np.ndarray]:
+        """By step: the MW of a rise (+1) or fall (−1) of firm power at which its cost steepens, and by how much."""
+        arrays, columns, weights = self.solver.arrays, self._columns, sign * self._weights
+        room = np.maximum((arrays.lower - values)[columns] * weights, (arrays.upper - values)[columns] * weights)
+        unit_cost = np.clip(-reduced[columns] / weights, 0.0, _BEYOND_REACH)
+        room[..., -1], unit_cost[..., -1] = self.most, _BEYOND_REACH
+        order = unit_cost.argsort(axis=-1)
+        room = np.take_along_axis(room.clip(0.0, self.most), order, -1)
+        slopes = np.diff(np.take_along_axis(unit_cost, order, -1), prepend=0.0)
+        return np.hstack(room.cumsum(axis=-1) - room), np.hstack(slopes)
+
+
+def _hinges(levels: np.ndarray, kinks: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Σ slope · (level − kink)⁺ for each row and level. Every kink is one of the levels."""
+    shape = len(kinks), len(levels)
+    cells = (np.searchsorted(levels, kinks) + np.arange(shape[0])[:, None] * shape[1]).ravel()
+    slope, offset = (
+        np.bincount(cells, terms.ravel(), shape[0] * shape[1]).reshape(shape).cumsum(axis=1)
+        for terms in (slopes, slopes * kinks)
+    )
+    return slope * levels - offset
 
 
 def _suppliers(arrays: Arrays, places: Places) -> tuple[np.ndarray, np.ndarray]:
@@ -142,6 +146,5 @@ def _suppliers(arrays: Arrays, places: Places) -> tuple[np.ndarray, np.ndarray]:
         raise SolverError("The steps' balances are not alike and apart, which the search over firm periods needs.")
     shape = (*places.balances.shape, -1)
     order = is_firm.reshape(shape).argsort(axis=-1, kind="stable")
-    return np.take_along_axis(rows.indices.reshape(shape), order, -1), np.take_along_axis(
-        rows.data.reshape(shape), order, -1
-    )
+    columns, weights = (np.take_along_axis(part.reshape(shape), order, -1) for part in (rows.indices, rows.data))
+    return columns, weights

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 DIRECTIONS = ("up", "down")
 """Of reserve: more release, and more pumping."""
+_HEADROOM = tuple(f"headroom_{direction}" for direction in DIRECTIONS)
+_LENT = 0.125
 
 
 class FirmOffer(NamedTuple):
@@ -144,11 +146,18 @@ class FirmPower(Market):
         return xp.clip(reserve + error, 0.0, reserve), xp.clip(reserve - error, 0.0, reserve)
 
     def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
-        """Deliver the firm power, and bring the stations back to their levels evenly by midnight."""
-        hours_left = (now.steps - now.step) * now.hours
-        for station in stations_of(plant):
-            idle = idle + station.power_for(xp, (now.state[station.name].level - station.initial_level) / hours_left)
-        return xp.maximum(idle, plant.grid.at_plant(xp, now.position))
+        """Bring the stations back to their levels, and cover a lack of firm power with what they can lend.
+
+        They lend a share of the reserve for each hour that is left to pump it back in, so nothing at midnight.
+        """
+        if not (stations := stations_of(plant)):
+            return xp.maximum(idle, plant.grid.at_plant(xp, now.position))
+        reserve, first = self.reserve(xp, plant, now.forecast), stations[0]
+        away = sum([now.state[station.name].level - station.initial_level for station in stations])
+        back = xp.maximum(first.power_for(xp, away / now.hours), xp.minimum(reserve - first.pumping_power, 0.0))
+        lent = xp.maximum(away / now.hours + _LENT * reserve * (now.steps - 1 - now.step), 0.0)
+        covered = xp.minimum(plant.grid.at_plant(xp, now.position), idle + lent * first.release_efficiency)
+        return xp.maximum(idle + back, covered)
 
     def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
         """The reserve, as a share of the stations' release power."""
@@ -183,9 +192,6 @@ class FirmPower(Market):
             missing = missing + xp.maximum(needed - sum(headroom), 0.0)
             rent = rent + reduce(xp.maximum, rates) * (reserve - needed) + _least_rent(xp, needed, rates, headroom)
         return rent, missing
-
-
-_HEADROOM = tuple(f"headroom_{direction}" for direction in DIRECTIONS)
 
 
 def _least_rent(xp: Ops, needed: Value, rates: tuple[Value, ...], headroom: list[Value]) -> Value:
