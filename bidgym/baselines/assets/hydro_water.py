@@ -84,6 +84,9 @@ def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bo
         power, flow = context.variable(0.0, capacity), context.variable(0.0, most_flow)
         lifted = _flow_by_level(context, hydro, flow, most_flow, volume) - _tailwater_loss(context, hydro, flow)
         model.at_most(f"{name}'s power law", power, hydro.output_factor * lifted)
+    if planning and not context.hard and not hydro.travel_minutes:
+        # A plan cannot tell spilling early from spilling late, and with no station below, late is never worse.
+        spill_above = Linear.of(np.full(context.shape, hydro.max_volume))
 
     inflow = context.available(name)
     if hydro.upstream:
@@ -100,13 +103,13 @@ def _travel(context: Context, hydro: Hydro, release: Linear) -> tuple[Linear, Li
     """The m³/s that reach the next reservoir in each step, and the hm³ still on the way at the end."""
     steps, per_flow = context.shape[1], HM3_PER_FLOW_HOUR * context.hours
     on_the_way = np.array(context.problem.initial[hydro.name].transit)
-    arriving = Linear.of(np.pad(on_the_way, (0, steps))[:steps] / per_flow).broadcast(context.shape)
+    due_next = Linear.of(np.pad(on_the_way[1:], (0, steps))[:steps]).broadcast(context.shape)
     left = Linear.of(np.full(context.shape[0], on_the_way[steps:].sum()))
     for later, share in enumerate(arrival_shares(hydro.travel_minutes, context.hours), 1):
         if share:
-            arriving = arriving + share * release.shifted(0.0, later)
+            due_next = due_next + share * per_flow * release.shifted(0.0, later - 1)
             left = left + share * per_flow * release[:, -later:].sum(axis=1)
-    return arriving, left
+    return context.before(hydro.name, "arriving", due_next) / per_flow, left
 
 
 def _level_lines(hydro: Hydro, volume: Linear) -> list[Linear]:

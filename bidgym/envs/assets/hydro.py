@@ -25,6 +25,10 @@ class HydroState(NamedTuple):
     transit: tuple[Value, ...] = ()
     """hm³ on the way to the next reservoir, by the step in which they arrive."""
 
+    @property
+    def arriving(self) -> Value:
+        return self.transit[0]
+
 
 @cache
 def arrival_shares(travel_minutes: int, hours: float) -> tuple[float, ...]:
@@ -163,7 +167,7 @@ class Hydro(Asset):
     def _filled(self, now: Now) -> Value:
         """The volume at the end of the step if nothing were released."""
         volume = now.state[self.name].volume + now.available[self.name] * (HM3_PER_FLOW_HOUR * now.hours)
-        return volume + now.state[self.upstream].transit[0] if self.upstream else volume
+        return volume + now.state[self.upstream].arriving if self.upstream else volume
 
     def _highest(self, xp: Ops, now: Now, spill_above: Value) -> Value:
         filled, per_flow = self._filled(now), HM3_PER_FLOW_HOUR * now.hours
@@ -175,7 +179,7 @@ class Hydro(Asset):
         volume, most = now.state[self.name].volume, self._highest(xp, now, self.max_volume)
         inflow = now.available[self.name]
         if self.upstream:
-            inflow = inflow + now.state[self.upstream].transit[0] / (HM3_PER_FLOW_HOUR * now.hours)
+            inflow = inflow + now.state[self.upstream].arriving / (HM3_PER_FLOW_HOUR * now.hours)
         return Reach(0.0, xp.minimum(self.power_of(xp, volume, xp.minimum(inflow, self.max_flow)), most), most)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:

@@ -93,7 +93,7 @@ def reproduce(
     if len(plant.assets) > 2 or plant.market.kind != "real-time" or (hydro.offer_share, hydro.end_share) != (1, 1):
         raise InputError("The cases set the farms, the market rule, σ and ρ themselves. Leave those settings out.")
     table = load_table(plant, data, split_options(options)[0])
-    cutting = vars(split_options({**options, "episode_days": 1})[1])
+    cutting = vars(split_options({**options, "episode_days": 1, "split_by": "chronological"})[1])
     dataset = load_dataset(plant, table, **cutting)
     row = study_day(plant, dataset.all, day)
     inputs, errors = fit_day(plant, dataset.all, row, to_mean=table.per_unit)
