@@ -74,6 +74,11 @@ def test_the_line_cuts_the_block_back_or_stops_it_and_the_heat_is_stored():
     assert step((0, 0), 150, RUNNING, low=26.5).power == pytest.approx(26.5)
 
 
+def test_a_block_without_a_least_load_does_not_trip_on_a_line_that_others_overload():
+    flow = step((0, 0), 100, RUNNING._replace(up_left=1), Csp(min_heat=0), high=-20)
+    assert (flow.power, flow.state.on, flow.penalty) == (-3.5, 1, 0)
+
+
 def test_left_alone_it_runs_from_the_field_and_draws_only_to_serve_its_up_time():
     def reach(sun, state):
         return Csp().reach(SCALAR, moment(sun, state))

@@ -245,7 +245,7 @@ class Csp(Asset):
     def _run_block(self, xp: Ops, now: Now, setpoints: Setpoints, low: Value, high: Value) -> tuple[Value, ...]:
         """On (1 or 0), and the MWt from the field and from the store, as near the set points as can be."""
         field, store, ready = self._supply(xp, now)
-        floor, ceiling = low + self.parasitic_load, xp.minimum(high, self.power) + self.parasitic_load
+        floor, ceiling = low + self.parasitic_load, xp.clip(high + self.parasitic_load, 0.0, self.gross_limit)
         heat = xp.clip(setpoints[0], self.min_heat, self.max_heat)
         discharge = xp.clip(setpoints[1], xp.maximum(heat - field, 0.0), xp.minimum(store, heat))
         for_the_line = xp.minimum(
