@@ -8,6 +8,7 @@ from bidgym.envs.plant import Plant
 
 ZONE_CAPACITIES = {"wind": {"np15": 1508.0, "sp15": 4818.0}, "solar": {"np15": 1609.0, "zp26": 1563.0, "sp15": 9626.0}}
 """Table I, in MW."""
+SELLING_ZONE = "np15"
 _NO_LIMIT = 1e5
 """MW. The paper takes the network to be feasible."""
 
