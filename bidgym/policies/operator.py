@@ -14,6 +14,7 @@ from bidgym.errors import SolverError
 from bidgym.policies.base import Policy
 from bidgym.policies.planning import PLANNING_EFFORT, Optimising, known_day
 
+_NOISE = 1e-6
 _LEAST_CURVATURE = 1e-3
 """Lets a unit with a linear cost take part in an equal-cost split."""
 
@@ -28,7 +29,7 @@ class OperatorRule(Policy):
 
     jax = batched = True
 
-    def __init__(self, refill_hours: Value = 48.0) -> None:
+    def __init__(self, refill_hours: Value = 12.0) -> None:
         self.refill_hours = refill_hours
 
     def dispatch(self, view: DispatchView) -> Decision:
@@ -146,4 +147,8 @@ def _balanced(view: DispatchView, plan: Optimum) -> Decision:
         used = min(abs(gap) / max(abs(sum(room.values())), TINY), 1.0)
         for name, each in room.items():
             decision[name] = power[name] = power[name] + used * each
+    for station in (asset for asset in assets if isinstance(asset, Hydro)):
+        # A planned spill may feed the stations below. Without one, water above the plan is kept.
+        if f"{station.name}.spill" in plan.details and plan.details[f"{station.name}.spill"][0, now.step] > _NOISE:
+            decision[station.name] = power[station.name], setpoints[station.name][1]
     return decision

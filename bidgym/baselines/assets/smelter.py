@@ -10,9 +10,7 @@ from bidgym.envs.assets.smelter import Smelter
 def constrain(context: Context, smelter: Smelter) -> AssetBlock:
     """load = interrupted + (min − interrupted) · on + above, with above ≤ (max − min) · on: (20)-(24)."""
     model, name, ramp = context.model, smelter.name, smelter.ramp * context.hours
-    # A controller that solves at every step cannot afford binaries: the plant rounds its set point instead.
-    on = context.variable(0.0, 1.0) if context.rolling else context.switch()
-    usual = smelter.usual_power - smelter.min_power
+    on, usual = _manufacturing(context, smelter), smelter.usual_power - smelter.min_power
     # Load above the minimum comes in two parts, up to the usual load and beyond it, which prices (29) tightly.
     up_to_usual, beyond = context.variable(0.0, usual * on), context.variable(0.0, (smelter.band - usual) * on)
     above = up_to_usual + beyond
@@ -26,6 +24,13 @@ def constrain(context: Context, smelter: Smelter) -> AssetBlock:
         details |= _regulating_range(context, smelter, on, above)
     cost = smelter.regulation_cost * context.hours * regulated + details["penalty"]
     return AssetBlock(-load, (-load,), cost, details=details)
+
+
+def _manufacturing(context: Context, smelter: Smelter) -> Linear:
+    if not (smelter.drop and smelter.steps_off(context.hours)):
+        return Linear.of(np.ones(context.shape))
+    # A controller that solves at every step cannot afford binaries: the plant rounds its set point instead.
+    return context.variable(0.0, 1.0) if context.rolling else context.switch()
 
 
 def _limit_interruptions(context: Context, smelter: Smelter, on: Linear) -> None:

@@ -28,7 +28,7 @@ def check_network(lines: tuple[Line, ...], load_shares: tuple[float, ...]) -> No
         joined[start - 1, end - 1] = 1
     island = connected_components(joined, directed=False)[1]
     if lines and island.any():
-        raise InputError(f"No line of market.lines leads from bus 1 to bus {island.argmax() + 1}. Add one.")
+        raise InputError(f"No line of market.lines leads from bus 1 to bus {(island > 0).argmax() + 1}. Add one.")
 
 
 def flow_factors(lines: tuple[Line, ...], load_shares: tuple[float, ...]) -> np.ndarray:

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bidgym.data.series import Array, Needs, Resource
-from bidgym.envs.assets.base import Flow, Now
+from bidgym.envs.assets.base import Flow, Now, Setpoints
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
-from bidgym.envs.markets.network import Line, check_network, flow_terms
+from bidgym.envs.markets.network import Line, check_network, flow_factors, flow_terms
 from bidgym.envs.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
 
 if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
+    from bidgym.envs.views import DispatchView
 
 REGULATING_KINDS = ("hydro", "smelter")
 _UNBOUNDED = 1e6
 """MW: any net load can be followed in a first step, which has no step before it."""
 _MARGIN_GAIN = 4.0
+_NOISE = 1e-4
+"""MW by which a set point may miss a limit and still count as being at it."""
 
 
 class OperatorState(NamedTuple):
@@ -52,6 +56,7 @@ class SystemOperator(Market):
     dumping_price: float = parameter(15.0, "× price level", "charged on output above the load", 0)
     overload_price: float = parameter(2.0, "× price level", "charged on flow above a line's rating", 0)
     shortage_price: float = parameter(1.0, "× price level", "charged on change beyond the regulating range", 0)
+    balancing: bool = parameter(True, "", "whether set points are projected to balance the load")
     regulation: bool = parameter(True, "", "whether hydro and smelters must cover each change in net load")
     hydro_ramp: float = parameter(0.1, "share/h", "of the most that its head allows, by which hydro can regulate", 0)
     load_shares: tuple[float, ...] = parameter((1.0,), "", "each bus's part of the load, bus 1 first", 0)
@@ -67,6 +72,21 @@ class SystemOperator(Market):
         for asset in plant.assets:
             if self.lines and (asset.bus or 0) > len(self.load_shares):
                 raise InputError(f"{asset.name}.bus is {asset.bus}, but the network has {len(self.load_shares)} buses.")
+        least = self._dearest_balance(plant)
+        for name in ("unserved_price", "dumping_price"):
+            if self.balancing and getattr(self, name) <= least:
+                raise InputError(
+                    f"market.{name} is {getattr(self, name):g}, but balancing a MWh can cost {least:.3g} price levels "
+                    "in fuel, curtailment, overloads and regulation. Raise it, or set market.balancing=false."
+                )
+
+    def _dearest_balance(self, plant: "Plant") -> float:
+        """In price levels. Below this an imbalance could pay, and the projection would forbid the optimum."""
+        costs = [a.marginal_cost + 2 * a.quadratic_cost * a.capacity for a in plant.assets if isinstance(a, Thermal)]
+        costs += [abs(a.unit_cost(self.cost_level)) for a in plant.assets if isinstance(a, Renewable)]
+        moved = abs(flow_factors(self.lines, self.load_shares)).sum(axis=0).max() if self.lines else 0.0
+        unfollowed = 2 * self.shortage_price * self.regulation
+        return max(costs, default=0.0) / self.cost_level + self.overload_price * moved + unfollowed
 
     @property
     def resource(self) -> Resource:
@@ -86,7 +106,23 @@ class SystemOperator(Market):
 
     def window(self, xp: Ops, limits: Limits, now: Now) -> tuple[Value, Value]:
         load = xp.minimum(now.available["load"], limits.highest)
-        return load, load
+        return (load, load) if self.balancing else (limits.lowest, limits.highest)
+
+    def window_for(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
+        """Once all else is spent, it may pay to keep a store or a ramp for a worse hour, so the set points stand.
+
+        Nothing is raised if every thermal unit is set to its capacity, and nothing is lowered if every unit,
+        station, wind farm and PV park is set to its least.
+        """
+        xp, limits = view.xp, view.limits
+        to_raise = to_lower = 0.0
+        for asset, reach, request in zip(view.plant.assets, view.reach, setpoints, strict=True):
+            if isinstance(asset, Thermal):
+                to_raise = xp.maximum(to_raise, reach.high - request[0])
+            if asset.kind in ("thermal", "hydro") or isinstance(asset, Renewable):
+                to_lower = xp.maximum(to_lower, request[0] - reach.low)
+        low, high = self.window(xp, limits, view.now)
+        return xp.where(to_raise > _NOISE, low, limits.lowest), xp.where(to_lower > _NOISE, high, limits.highest)
 
     def initial_state(self) -> OperatorState:
         return OperatorState(-_UNBOUNDED, _UNBOUNDED)
@@ -107,18 +143,18 @@ class SystemOperator(Market):
         lowest = highest = self.net_load(plant, now.available["load"], _powers(flows))
         for asset in plant.assets:
             if asset.kind in REGULATING_KINDS:
-                up, down = self._regulating_range(xp, asset.kind, flows[asset.name], now.hours)
+                flow = flows[asset.name]
+                up, down = self.regulating_range(xp, asset.kind, flow.power, flow.details, now.hours)
                 lowest, highest = lowest - down, highest + up
         return OperatorState(lowest, highest)
 
-    def _regulating_range(self, xp: Ops, kind: str, flow: Flow, hours: float) -> tuple[Value, Value]:
+    def regulating_range(self, xp: Ops, kind: str, power: Value, details: Any, hours: float) -> tuple[Value, Value]:
         """(19) and (25): the MW by which an asset's power could rise and fall in the next step."""
-        assert flow.details is not None
         if kind == "smelter":
-            return flow.details["up"], flow.details["down"]
-        most = flow.details["most_power"]
+            return details["up"], details["down"]
+        most = details["most_power"]
         ramp = most * (self.hydro_ramp * hours)
-        return xp.minimum(most - flow.power, ramp), xp.minimum(flow.power, ramp)
+        return xp.minimum(most - power, ramp), xp.minimum(power, ramp)
 
     def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
         """How far the net load, with nothing curtailed, is inside each end of what can be followed."""

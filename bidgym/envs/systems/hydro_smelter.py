@@ -41,7 +41,8 @@ def hydro_smelter() -> Plant:
     )
     network = load_ieee14()
     lines = tuple((line.from_bus, line.to_bus, 1 / line.susceptance, line.rating_mw) for line in network.lines)
-    operator = SystemOperator(peak_load=200, load_shares=network.load_shares, lines=lines)
+    # The peak is what the thermal units can serve alone, and lines keep 30% in hand against an outage.
+    operator = SystemOperator(peak_load=200, load_shares=network.load_shares, lines=lines, rating_share=0.7)
     # There is no connection to limit output: this one only has to be out of the way.
     grid = Grid(capacity=10_000)
     return Plant("hydro-smelter", (*thermal, *_cascade(), *_smelters(), *weather), grid, operator, "grid-2020")

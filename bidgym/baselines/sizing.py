@@ -1,0 +1,130 @@
+"""Choosing capacities on weighted days: the planning layer, (27) of Yang et al.
+
+The plant is built at its ceilings, and a variable from 0 to 1 scales each candidate down. On/off decisions of
+assets are relaxed, so a plan is to be checked by running it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.linear import Linear
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import build
+from bidgym.baselines.solver import Effort, solve_model
+from bidgym.data.horizon import Horizon
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.operator import SystemOperator
+from bidgym.envs.plant import Plant
+
+DAYS_A_YEAR = 365
+SIZING_EFFORT = Effort(seconds=60.0, gap=1e-3)
+_SLACK = 1e-6
+"""How far a second aim may move the first from its optimum, relative to it."""
+
+
+def annuity(rate: float, years: float) -> float:
+    """The share of an investment that is due each year, (28)."""
+    return rate / -np.expm1(-years * np.log1p(rate)) if rate else 1 / years
+
+
+def operation(plant: Plant, horizon: Horizon, *, relaxed: bool = False) -> Problem:
+    """Each row of the horizon as a stretch of its own.
+
+    An operator's violations are priced. A market plant must end as it began, or it would sell its stores.
+    """
+    ending: Any = "hard" if plant.market.has_offers else "priced"
+    return Problem(plant, horizon, ending, shared_offers=False, relaxed=relaxed)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    plant: Plant
+    """With every candidate at its ceiling."""
+    days: Horizon
+    """One day in each row, with its weight as the probability."""
+    investment: dict[str, float]
+    """By candidate: money a year for the whole of its ceiling."""
+    curtailment_limit: float | None = None
+    """If set, the aim is the most wind and PV of whose energy no more than this share is curtailed."""
+    effort: Effort = field(default=SIZING_EFFORT)
+
+
+class Plan(NamedTuple):
+    shares: dict[str, float]
+    """By candidate: the share of its ceiling that is built."""
+    optimum: Optimum
+    cost: float
+    """F₁: a year's investment less its operating profit."""
+    violations: float
+    """The money of a mean day's priced violations."""
+
+
+class SizingModel:
+    """The days' operation, with free shares or given ones. `cost` is that of a mean day."""
+
+    def __init__(self, study: Study, shares: Mapping[str, float] | None = None) -> None:
+        self.study, self.context = study, Context(operation(study.plant, study.days, relaxed=True))
+        self.model, self.sizes = self.context.model, self.context.sizes
+        for name in study.investment:
+            self.sizes[name] = self.model.variable((), *((0.0, 1.0) if shares is None else (shares[name],) * 2))
+        self.programme = build(self.context)
+        if not self.context.hard:
+            # An aim other than cost would make free use of the connection's priced overload.
+            output = sum(block.power for block in self.context.blocks.values())
+            self.model.equal("the connection's limit", self.programme.delivered, output, "Raise grid.capacity.")
+        invested = sum(price / DAYS_A_YEAR * self.sizes[name] for name, price in study.investment.items())
+        self.cost = invested - self.model.objective
+
+    def daily(self, by_step: Any) -> Linear:
+        """The sum over a mean day."""
+        return (Linear.of(by_step).broadcast(self.context.shape) * self.study.days.probability[:, None]).sum()
+
+    def violations(self) -> Linear:
+        """An operator's priced violations, missed quotas, and stores that end too low."""
+        blocks = self.context.blocks.values()
+        if self.context.hard:
+            return Linear.of(0.0)
+        by_step = sum(block.details.get("penalty", 0.0) for block in blocks) - self.programme.market.revenue
+        at_end = Linear.of(sum(block.end_penalty for block in blocks)) * self.study.days.probability
+        return self.daily(by_step) + at_end.sum()
+
+    def limit_curtailment(self) -> None:
+        """Dumping, overloads and missing regulation could hide curtailment, so they count, at their prices."""
+        plant, limit = self.study.plant, self.study.curtailment_limit
+        if limit is None:
+            return
+        blocks = [self.context.blocks[asset.name] for asset in plant.assets if isinstance(asset, Renewable)]
+        curtailed = sum(block.details["curtailed"] for block in blocks)
+        available = curtailed + sum(block.power for block in blocks)
+        if isinstance(market := plant.market, SystemOperator):
+            hidden = self.programme.market.details | {"unserved": 0.0}
+            curtailed = curtailed + market.penalty(**hidden) / market.cost_level
+        name, remedy = f"the curtailment limit of {limit:.1%}", "Raise --max-curtailment."
+        self.model.at_most(name, self.daily(curtailed), limit * self.daily(available), remedy)
+
+    def solve(self, first: Linear | None = None) -> Plan:
+        """The least cost; if `first` is given, among the plans that make that least."""
+        if first is not None:
+            self.model.objective = -first
+            least = -solve_model(self.model, self.study.effort).objective
+            self.model.at_most("the first aim", first, least + _SLACK * max(abs(least), 1.0))
+        self.model.objective = -self.cost
+        solution = solve_model(self.model, self.study.effort)
+        shares = {name: float(np.clip(solution[size], 0.0, 1.0)) for name, size in self.sizes.items()}
+        cost = -solution.objective * DAYS_A_YEAR
+        return Plan(shares, self.programme.optimum(solution), cost, float(solution[self.violations()]))
+
+
+def plan_capacity(study: Study, held: Mapping[str, np.ndarray] | None = None) -> Plan:
+    """The best capacities, with the power of the assets in `held` kept as given."""
+    sizing = SizingModel(study)
+    for name, power in (held or {}).items():
+        sizing.model.equal(f"{name}'s schedule", sizing.context.blocks[name].power, power)
+    if study.curtailment_limit is None:
+        return sizing.solve()
+    sizing.limit_curtailment()
+    return sizing.solve(-Linear.of(sum(study.plant[name].capacity * size for name, size in sizing.sizes.items())))

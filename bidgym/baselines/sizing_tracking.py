@@ -1,0 +1,93 @@
+"""An operator's bi-level planning: capacities by cost or size, then hydro and smelters by (31) of Yang et al."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.linear import Linear
+from bidgym.baselines.sizing import Plan, SizingModel, Study, plan_capacity
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.markets.operator import SystemOperator
+from bidgym.envs.ops import TINY
+
+TOLERANCE = 1e-3
+_SLACK = 1e-3
+"""Money a day by which the lower layer may add to the violations: room for the solver's rounding."""
+
+
+class Round(NamedTuple):
+    plan: Plan
+    tracking: float
+    """F₂ of the plan's schedule."""
+
+
+class Tracking:
+    """F₂ = mean |change in what is left to thermal units| / the largest change in net load
+    + mean (net load − its least) / its range.
+
+    The extremes are those of the first plan's net load with nothing curtailed, and stay fixed.
+    """
+
+    def __init__(self, study: Study, first: Plan) -> None:
+        plant, details = study.plant, first.optimum.details
+        assert isinstance(plant.market, SystemOperator)
+        self.study, self.market = study, plant.market
+        self.load = plant.in_units(study.days.series.actual)["load"]
+        self.followers = [asset.name for asset in plant.assets if asset.flexible and not isinstance(asset, Thermal)]
+        weather = [asset.name for asset in plant.assets if isinstance(asset, Renewable)]
+        available = {name: details[f"{name}.power"] + details[f"{name}.curtailed"] for name in weather}
+        net = self.market.net_load(plant, self.load, available)
+        self.least, self.range, self.step = net.min(), np.ptp(net) + TINY, np.abs(np.diff(net)).max() + TINY
+
+    def coefficient(self, power: Mapping[str, Any], magnitude: Callable[[Any], Any] = np.abs) -> Any:
+        """Of numbers, or of a model's expressions."""
+        net = self.market.net_load(self.study.plant, self.load, power)
+        left = net - sum(power[name] for name in self.followers)
+        terms = magnitude(left[:, 1:] - left[:, :-1]) / self.step, (net - self.least) / self.range
+        return sum((term * self.study.days.probability[:, None]).sum() / term.shape[1] for term in terms)
+
+    def powers(self, plan: Plan) -> dict[str, np.ndarray]:
+        return {asset.name: plan.optimum.details[f"{asset.name}.power"] for asset in self.study.plant.assets}
+
+    def scored(self, plan: Plan) -> Round:
+        return Round(plan, float(self.coefficient(self.powers(plan))))
+
+    def operate(self, plan: Plan) -> dict[str, np.ndarray]:
+        """The lower layer: the followers' power that tracks best at the plan's capacities, violating no more."""
+        sizing = SizingModel(self.study, plan.shares)
+        sizing.model.at_most("the plan's violations", sizing.violations(), plan.violations + _SLACK)
+        sizing.limit_curtailment()
+
+        def magnitude(change: Linear) -> Linear:
+            return 2 * sizing.model.positive_part("the change left to thermal units", change) - change
+
+        power = {name: block.power for name, block in sizing.context.blocks.items()}
+        # In MW, where the solver's tolerances are small beside it.
+        tracked = self.powers(sizing.solve(self.coefficient(power, magnitude) * self.range))
+        return {name: tracked[name] for name in self.followers}
+
+
+def capacity_by_kind(study: Study, plan: Plan) -> dict[str, float]:
+    """MW."""
+    totals: dict[str, float] = {}
+    for name, share in plan.shares.items():
+        asset = study.plant[name]
+        totals[asset.kind] = totals.get(asset.kind, 0.0) + share * asset.offer_range(np)[1]
+    return totals
+
+
+def alternate(
+    study: Study, first: Plan, most_rounds: int, advance: Callable[[], None] = lambda: None
+) -> tuple[list[Round], bool]:
+    """Each round's plan, and whether the last moved F₁, F₂ and every kind's capacity by less than `TOLERANCE`."""
+    tracking = Tracking(study, first)
+    rounds = [tracking.scored(first)]
+    while len(rounds) < most_rounds:
+        rounds.append(tracking.scored(plan_capacity(study, tracking.operate(rounds[-1].plan))))
+        advance()
+        before, after = ([r.plan.cost, r.tracking, *capacity_by_kind(study, r.plan).values()] for r in rounds[-2:])
+        if np.allclose(after, before, rtol=TOLERANCE, atol=TOLERANCE):
+            return rounds, True
+    return rounds, False

@@ -1,0 +1,96 @@
+"""`bidgym size`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, parse_value, with_options
+from bidgym.cli.output import Json, number, print_frame, print_json, print_notes, print_table
+from bidgym.errors import InputError
+
+if TYPE_CHECKING:
+    from bidgym.experiments.sizing import Sized
+
+
+def _build(text: str, *flags: str, **details: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel="What may be built", **details)
+
+
+def _method(text: str, *flags: str, **details: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel="Method", **details)
+
+
+@with_options(TABLE)
+def command(
+    system: System,
+    data: Data = None,
+    settings: Settings = None,
+    assets: Annotated[list[str] | None, _build("A name, or wind, pv or battery. Repeatable.", "--asset")] = None,
+    buses: Annotated[list[int] | None, _build("A bus that may get each of them. Repeatable.", "--bus")] = None,
+    prices: Annotated[
+        list[str] | None, _build("Money for a MW: a year, or once with --rate.", "--price", metavar="ASSET=PRICE")
+    ] = None,
+    rate: Annotated[float | None, _build("The discount rate that spreads your prices over --lifetime.")] = None,
+    lifetime: Annotated[float, _build("Years.")] = 15,
+    ceilings: Annotated[list[str] | None, _build("The most at one site.", "--ceiling", metavar="ASSET=MW")] = None,
+    objective: Annotated[
+        str, _method("Least cost, or most wind and PV within --max-curtailment.", metavar="cost|capacity")
+    ] = "cost",
+    max_curtailment: Annotated[float, _method("The share of wind and PV energy that may be curtailed.")] = 0.05,
+    days: Annotated[int, _method("Representative days.")] = 24,
+    tracking: Annotated[bool, _method("For an operator: alternate with the load-tracking layer.")] = True,
+    rounds: Annotated[int, _method("The most rounds of that.")] = 12,
+    check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
+    time_limit: Annotated[float, _method("Seconds for each solve of the representative days.")] = 60,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sized plant as TOML.")] = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Choose how much wind, PV or battery to build."""
+    from bidgym.envs.plant_file import write_plant
+    from bidgym.experiments.sizing import size
+
+    if out and (out.suffix != ".toml" or out.resolve() == Path(system).resolve()):
+        raise InputError(f"--out is {out}, but must be a .toml file other than the plant's own.")
+    options |= {"assets": assets or (), "buses": buses or (), "rate": rate, "lifetime": lifetime}
+    options |= {"prices": _amounts("--price", prices), "ceilings": _amounts("--ceiling", ceilings)}
+    options |= {"objective": objective, "max_curtailment": max_curtailment, "days": days, "tracking": tracking}
+    options |= {"rounds": rounds, "check": check, "time_limit": time_limit}
+    result = size(system, data, settings=parse_settings(settings), **options)
+    print_notes(result.notes)
+    if as_json:
+        print_json(result.summary())
+    else:
+        _print(result)
+    if out:
+        write_plant(result.plant, out)
+
+
+def _amounts(flag: str, texts: list[str] | None) -> dict[str, Any]:
+    amounts = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes ASSET=NUMBER, such as pv=300, not {text!r}.")
+        amounts[name.strip()] = parse_value(value.strip())
+    return amounts
+
+
+def _in_words(name: str) -> str:
+    return name.replace("_mwh", ", MWh").replace("_mw", ", MW").replace("_percent", ", %").replace("_", " ")
+
+
+def _print(result: "Sized") -> None:
+    money = f", in {result.currency}" if result.currency else ""
+    capacities = result.capacities.dropna(axis="columns", how="all").rename(columns={"mw": "MW"})
+    print_frame(f"Capacities by {result.objective}{money}", capacities.rename(columns=_in_words))
+    if result.rounds is not None:
+        ending = "converged" if result.converged else "did NOT converge"
+        print_frame(f"The two layers {ending} in {len(result.rounds)} rounds", result.rounds.rename(columns=_in_words))
+    rows = ((_in_words(name), number(value, 0)) for name, value in result.annual.items())
+    print_table(f"A year of the plan, from {len(result.days)} representative days", ("quantity", "value"), rows)
+    if result.check is not None:
+        print()
+        check = result.check.round(1).rename(index=_in_words, columns=_in_words)
+        print_frame(f"The best operation of these capacities: the days are off by {result.error:+.1%}", check)

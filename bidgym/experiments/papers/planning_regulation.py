@@ -1,0 +1,89 @@
+"""Table 4 of Yang et al.: one day operated without and with the regulation constraint."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bidgym.baselines.programme import optimise
+from bidgym.baselines.replay import replay
+from bidgym.baselines.sizing import operation
+from bidgym.data.horizon import Horizon
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.operator import REGULATING_KINDS, SystemOperator
+from bidgym.envs.plant import Plant
+from bidgym.envs.trace import Trace
+from bidgym.experiments.papers.result import new_figure
+from bidgym.experiments.sizing_days import WEEK_EFFORT
+
+WAYS = ("without (26)", "with (26)")
+_SHOWN_STEPS = 8
+# Summed over the eight hours that Table 4 lists.
+_PRINTED = {"Change not followed, MWh": (13.0, 1.2), "Curtailed, MWh": (45.8, 3.3)}
+
+
+def _operated(plant: Plant, days: Horizon, *, regulation: bool) -> Trace:
+    """Planned with or without (26), and run with it, which measures what is not followed."""
+    planned, measured = (operation(plant.with_settings({"market.regulation": on}), days) for on in (regulation, True))
+    return replay(measured, optimise(planned, WEEK_EFFORT))
+
+
+def hardest_day(plant: Plant, days: Horizon) -> tuple[int, dict[str, pd.DataFrame]]:
+    """The day on which most change goes unfollowed without (26), and its steps in each of `WAYS`."""
+    free = _operated(plant, days, regulation=False)
+    day = int(free.parts["market.shortage"].sum(axis=1).argmax())
+    alone = replace(days, series=days.series.map(lambda values: values[[day]]), probability=np.ones(1))
+    bound = _operated(plant, alone, regulation=True)
+    return day, dict(
+        zip(WAYS, (_steps(plant, free, day, days.hours), _steps(plant, bound, 0, days.hours)), strict=True)
+    )
+
+
+def _steps(plant: Plant, trace: Trace, day: int, hours: float) -> pd.DataFrame:
+    market, parts = plant.market, {key: values[day] for key, values in trace.parts.items()}
+    assert isinstance(market, SystemOperator)
+    power = {asset.name: parts[f"{asset.name}.power"] for asset in plant.assets}
+    net, ranges = market.net_load(plant, trace.position[day], power), np.zeros((2, trace.position.shape[1]))
+    for asset in plant.assets:
+        if asset.kind in REGULATING_KINDS:
+            details = {key.partition(".")[2]: x for key, x in parts.items() if key.startswith(f"{asset.name}.")}
+            ranges += market.regulating_range(np, asset.kind, power[asset.name], details, hours)
+    change = np.diff(net, prepend=np.nan)
+    reach = np.concatenate([[np.nan], np.where(change[1:] >= 0, *ranges[:, :-1])])
+    groups = {"thermal": 0.0, "hydro": 0.0, "wind and PV": 0.0, "smelter": 0.0}
+    for asset in plant.assets:
+        group = "wind and PV" if isinstance(asset, Renewable) else asset.kind
+        groups[group] = groups.get(group, 0.0) + power[asset.name]
+    columns = {"change": change, "range": reach, "margin": reach - np.abs(change), "curtailed": trace.curtailed[day]}
+    columns |= {"not followed": parts["market.shortage"], "load": trace.position[day], **groups}
+    return pd.DataFrame(columns, pd.Index(np.arange(len(net)) * hours, name="Hour"))
+
+
+def tightest_steps(steps: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    shown = steps[WAYS[0]]["margin"].nsmallest(_SHOWN_STEPS).index.sort_values()
+    columns = ("change", "range", "margin", "curtailed")
+    return pd.DataFrame({f"{way}: {name}": steps[way].loc[shown, name] for way in WAYS for name in columns}).round(1)
+
+
+def day_totals(steps: dict[str, pd.DataFrame], hours: float) -> pd.DataFrame:
+    table = pd.DataFrame(index=pd.Index(_PRINTED, name="Quantity"))
+    for number, way in enumerate(WAYS):
+        table[way] = (steps[way][["not followed", "curtailed"]].sum().to_numpy() * hours).round(1)
+        table[f"{way}, paper"] = [printed[number] for printed in _PRINTED.values()]
+    return table
+
+
+def day_figure(steps: dict[str, pd.DataFrame], hours: float) -> Figure:
+    figure, axes = new_figure(2, sharex=True, sharey=True)
+    for axis, (way, day) in zip(axes, steps.items(), strict=True):
+        edges, below = np.arange(len(day) + 1) * hours, np.zeros(len(day))
+        for name in ("thermal", "hydro", "wind and PV", "curtailed"):
+            axis.stairs(below + day[name], edges, baseline=below, fill=True, alpha=0.6, label=name)
+            below = below + day[name].to_numpy()
+        axis.stairs(day["load"] - day["smelter"], edges, baseline=None, color="black", label="load and smelters")
+        axis.stairs(day["load"], edges, baseline=None, color="black", linestyle=":", label="load")
+        axis.set(title=way.capitalize(), ylabel="MW", xlim=(0, edges[-1]))
+    axes[-1].set_xlabel("Hour of the day")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    return figure
