@@ -97,6 +97,8 @@ def test_the_core_of_known_games():
         'members,value\n{},0\n{wind},1000.5\n{hydro},-200\n"{wind, hydro}",1800.5\n',
         "wind,1000.5\nhydro,-200\nboth,1800.5\n",
         "My alliance\n\nvalue\tcoalition\n1000.5\twind\n-200\thydro\n1800.5\twind hydro\n",
+        "member,revenue\nwind,1000.5\nhydro,-200\nTotal,1800.5\n",
+        "member,revenue\nwind,1000.5\nhydro,-200\nwind+hydro,1800.5\nTotal,2601\n",
         "wind,hydro,value\n1,0,1000.5\n0,1,-200\n1,1,1800.5\n",
         "period,coalition,value\n1,wind,1000\n1,hydro,0\n1,wind+hydro,1000\n2,wind,0.5\n2,hydro,-200\n2,all,800.5\n",
         json.dumps({"wind": 1000.5, "hydro": -200, "wind+hydro": 1800.5}),

@@ -68,9 +68,17 @@ def share(
     owned, orders = _owners(plant, members or {}), None
     if samples or len(owned) > MOST_EXACT_MEMBERS:
         orders = sharing.random_orders(len(owned), ((samples or _SAMPLES) + 1) // 2, seed)
-    horizons, notes = stretches(plant, data, scenarios, days, **options)
+    horizons, notes = stretches(plant, data, scenarios, days, len(_needed(len(owned), orders)), **options)
     game, found = _Valuation(plant, owned, horizons, connection, effort).game(orders)
     return split(game, [*notes, *found], plant.parameters())
+
+
+def _needed(members: int, orders: np.ndarray | None) -> list[int]:
+    """The coalitions to value, from the whole plant down to none."""
+    if orders is None:
+        return list(reversed(range(2**members)))
+    met = {each for order in orders.reshape(-1, members) for each in sharing.formed(order)}
+    return sorted(met | {1 << member for member in range(members)}, reverse=True)
 
 
 def _owners(plant: Plant, members: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
@@ -99,13 +107,8 @@ class _Valuation:
     effort: Effort
 
     def game(self, orders: np.ndarray | None) -> tuple[Game, list[str]]:
-        count, notes = len(self.owned), []
-        everyone = 2**count - 1
-        if orders is None:
-            needed = list(range(everyone, -1, -1))
-        else:
-            met = {each for order in orders.reshape(-1, count) for each in sharing.formed(order)}
-            needed = sorted(met | {1 << member for member in range(count)}, reverse=True)
+        needed, notes = _needed(len(self.owned), orders), []
+        everyone = needed[0]
         try:
             found = self._value(needed, priced=not self.plant.market.has_offers)
         except InfeasibleError as error:

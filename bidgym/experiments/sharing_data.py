@@ -13,8 +13,10 @@ from bidgym.envs.loading import DataLike, load_dataset, load_horizon
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 
-BUNDLED_DAYS = 8
-BUNDLED_SCENARIOS = 8
+_BUNDLED_DAYS = _BUNDLED_SCENARIOS = 8
+_ON_OFF_KINDS = ("csp", "smelter")
+"""These make a day much slower to optimise, so bundled data gives them half the days and scenarios."""
+_MOST_COALITION_DAYS = 256
 _WEEK = 7
 _HINDSIGHT = (
     "Values are in hindsight, so nothing is out of balance and pooling forecast errors earns nothing. "
@@ -27,16 +29,21 @@ class Stretches(NamedTuple):
     notes: list[str]
 
 
-def stretches(plant: Plant, data: DataLike, scenarios: int | None, days: int | None, **options: Any) -> Stretches:
+def stretches(
+    plant: Plant, data: DataLike, scenarios: int | None, days: int | None, coalitions: int, **options: Any
+) -> Stretches:
     """A user's table as `solve` reads it, by the week; or single test days, known or as drawn scenarios."""
     given = list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
     bundled = not given or (isinstance(given[0], str) and given[0] in BUNDLED)
+    effort = 2 if any(asset.kind in _ON_OFF_KINDS for asset in plant.assets) else 1
     if scenarios is None:
-        scenarios = BUNDLED_SCENARIOS if bundled and plant.needs.imbalance != "none" else 0
+        scenarios = _BUNDLED_SCENARIOS // effort if bundled and plant.needs.imbalance != "none" else 0
+    if days is None and bundled:
+        days = max(min(_BUNDLED_DAYS // effort, _MOST_COALITION_DAYS // coalitions), 1)
     if scenarios and not plant.market.has_offers:
         raise InputError(f"{plant.name} makes no offers, so it has no two-stage value. Leave out --scenarios.")
     if bundled or scenarios or isinstance(data, Dataset):
-        horizons, notes = _test_days(plant, data, scenarios, days or (BUNDLED_DAYS if bundled else None), options)
+        horizons, notes = _test_days(plant, data, scenarios, days, options)
     else:
         horizons, notes = _whole_table(plant, data, days, options)
     if horizons[0].shape[0] == 1 and not scenarios and plant.market.has_offers:
@@ -62,7 +69,7 @@ def _test_days(plant: Plant, data: DataLike, scenarios: int, days: int | None, o
     used = min(days or count, count)
     chosen = replace(dataset.test, starts=((np.arange(used) + 0.5) * count / used).astype(int), days=1)
     horizons = [episode_horizon(chosen, day) for day in range(used)]
-    note = f"{used} of the {count} test days of {dataset.name}, evenly spread (--days), are each optimised alone"
+    note = f"Test days of {dataset.name}: {used} of {count}, evenly spread (--days). Each is optimised by itself"
     if scenarios:
         horizons = _drawn(plant, dataset.train, horizons, scenarios)
         note += f", with one offer for {scenarios} scenarios of past forecast errors (--scenarios; 0 is hindsight)"

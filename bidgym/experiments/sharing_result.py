@@ -115,7 +115,7 @@ def _shapley(game: Game) -> tuple[np.ndarray, np.ndarray]:
 def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, empty: bool) -> tuple[str, ...]:
     warnings, value, excess = [], coalitions["value"], coalitions["excess"]
     if leaves[:count].any():
-        who = "Each member does" if leaves[:count].all() else "Not all gain. These do"
+        who = "Each member does" if leaves[:count].all() else "Some member does"
         losses = ", ".join(f"{name} by {loss:,.2f}" for name, loss in excess[:count][leaves[:count]].items())
         warnings.append(f"{who} better alone than with its Shapley value: {losses}.")
     if leaves[count:].any():

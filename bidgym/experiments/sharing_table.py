@@ -30,7 +30,7 @@ _HEADERS = {
 }
 _BETWEEN = re.compile(r"[+,;&|∪]|\s(?:and|/)\s")
 _NOBODY = ("", "none", "empty", "∅", "-")
-_EVERYBODY = ("all", "both", "grand", "grand coalition", "alliance", "together")
+_EVERYBODY = ("all", "both", "grand", "grand coalition", "alliance", "together", "total")
 _FLAGS = {"1": True, "true": True, "yes": True, "x": True, "0": False, "false": False, "no": False, "": False}
 _FORM = "Give the columns coalition and value, with rows such as wind,120 and wind+hydro,250."
 _SHOWN_MISSING = 5
@@ -54,7 +54,17 @@ def read_game(values: Values, options: ReadOptions) -> tuple[Game, list[str]]:
         sheet = frame_sheet(name, values.reset_index(drop=not any(values.index.names)))
     else:
         sheet = next(load_sheets(values, options))
-    return _game(name, _rows(sheet, options.decimal)), [f"{name}: {note}." for note in sheet.notes]
+    rows, notes = _rows(sheet, options.decimal), list(sheet.notes)
+    if _ends_in_a_sum(rows):
+        notes.append(f"left out as a sum of the rows: {rows.pop().place}")
+    return _game(name, rows), [f"{name}: {note}." for note in notes]
+
+
+def _ends_in_a_sum(rows: list[Row]) -> bool:
+    """A last row called total is the whole alliance, unless that has a row of its own."""
+    *others, last = [{member.casefold() for member in row.members} for row in rows]
+    everyone = set().union(*others)
+    return last in ({"total"}, {"sum"}) and not last & everyone and everyone in others
 
 
 def _json_object(path: Path) -> pd.Series | None:
@@ -76,6 +86,7 @@ def _entry(name: str, key: Any, value: Any) -> Row:
 
 
 def _members(text: str) -> list[str]:
+    text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", text)
     text = re.sub(r"^v?\s*[({\[]+(.*?)[)}\]]+$", r"\1", text.strip())
     names = (" ".join(part.split()).strip("'\" ") for part in _BETWEEN.split(text))
     return [name for name in names if name.casefold() not in _NOBODY]
@@ -156,5 +167,6 @@ def _refuse_missing(name: str, names: list[str], periods: list[str], given: Mapp
             shown = ", ".join(missing[:_SHOWN_MISSING]) + " and more" * (len(missing) > _SHOWN_MISSING)
             raise InputError(
                 f"{name} has no value for {shown}{f' in period {period}' * (len(periods) > 1)}. Shapley values of "
-                f"{listed(names)} need all {2 ** len(names) - 1:,} coalitions: add the rest, or mend a misspelt name."
+                f"{listed(names)} need all {2 ** len(names) - 1:,} coalitions: add the rest, "
+                "or mend a misspelt name or a value that is not a number."
             )
