@@ -102,7 +102,7 @@ def _settle(model: Model, arrays: Arrays, values: np.ndarray) -> Attempt:
         leans_first = exclusion.first.value(values) >= exclusion.second.value(values)
         for side, off in ((exclusion.first, ~leans_first), (exclusion.second, leans_first)):
             arrays = arrays.with_fixed(side[off & exclusion.applies].index.ravel(), np.zeros(1))
-    return solve_arrays(arrays)
+    return solve_arrays(replace(arrays, integer=np.zeros_like(arrays.integer)))
 
 
 def _raise_failure(model: Model, attempt: Attempt) -> None:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.solver import Effort
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.markets.auction import Auction, Curve
 
@@ -48,7 +47,7 @@ def _applies(problem: Problem) -> bool:
     )
 
 
-def solve_by_sorting(problem: Problem, effort: Effort) -> Optimum | None:
+def solve_by_sorting(problem: Problem) -> Optimum | None:
     if not _applies(problem):
         return None
     plant, horizon, limits = problem.plant, problem.horizon, problem.limits

@@ -66,9 +66,11 @@ def select_columns(table: Table, needs: Needs, *, forecasts: bool = True) -> Sel
 
 def _select_prices(selection: Selection, needs: Needs, forecasts: bool) -> None:
     suffix = f"_{needs.zone}" if needs.zone else ""
-    if not suffix and not selection.has("price_da") and len(zonal := selection.suffixed("price_da")) == 1:
-        suffix = zonal[0].removeprefix("price_da")
-        selection.notes.append(f"The day-ahead price is read from {zonal[0]}.")
+    if not suffix and not selection.has("price_da"):
+        zonal = selection.suffixed("price_da")
+        if len(zonal := [name for name in zonal if name == f"price_da_{needs.usual_zone}"] or zonal) == 1:
+            suffix = zonal[0].removeprefix("price_da")
+            selection.notes.append(f"The day-ahead price is read from {zonal[0]}.")
 
     def named(base: str) -> str | None:
         return next((name for name in (base + suffix, base) if selection.has(name)), None)

@@ -1,16 +1,17 @@
 """The inputs of one optimisation: a stretch of time, in one or more scenarios."""
 
+import operator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bidgym.data.columns import add_imbalance_fallback, scale_resources, select_columns
+from bidgym.data.columns import add_imbalance_fallback, scale_resources, select_columns, stamp
 from bidgym.data.episodes import Episodes
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
 from bidgym.data.series import Needs, Series
 from bidgym.data.table import Table
-from bidgym.errors import unknown
+from bidgym.errors import InputError, unknown
 
 _LONGEST_DAY_HOURS = 25
 
@@ -53,6 +54,22 @@ def episode_horizon(episodes: Episodes, episode: int) -> Horizon:
     series = episodes.series._replace(history=None, outlook=None).map(lambda values: values[days].reshape(1, -1))
     day_starts = tuple(range(0, episodes.days * episodes.steps, episodes.steps))
     return Horizon(series, episodes.hours, np.ones(1), day_starts, episodes.times(episode))
+
+
+def between(table: Table, start: str | None, end: str | None) -> Table:
+    """The rows from `start` up to `end`. A time without an offset is in the table's zone, or else UTC."""
+    frame = table.frame
+    for flag, text, keeps in (("--start", start, operator.ge), ("--end", end, operator.lt)):
+        if text is not None:
+            try:
+                time = pd.to_datetime(text, format="ISO8601")
+                frame = frame[keeps(frame.index, time if time.tzinfo else time.tz_localize(table.timezone or "UTC"))]
+            except ValueError:
+                raise InputError(f"{flag} {text!r} is not a time. Write it as 2024-02-19T23:00Z.") from None
+    if frame.empty:
+        span = " to ".join(stamp(table.frame.index[at]) for at in (0, -1))
+        raise InputError(f"{table.name} runs from {span}, and has nothing between --start and --end.")
+    return replace(table, frame=frame)
 
 
 def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: str = "error") -> Horizon:

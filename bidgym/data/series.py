@@ -29,6 +29,8 @@ class Needs:
     fallback_spread: float = 0.15
     flat_price: float | None = None
     """Stands in for the day-ahead price in a system that has no market."""
+    usual_zone: str = ""
+    """Whose price to take if no zone is named and the table has several."""
 
 
 class History(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 from bidgym.data.bundled import BUNDLED, load_bundled
 from bidgym.data.dataset import DataOptions, build_dataset
 from bidgym.data.episodes import Dataset
-from bidgym.data.horizon import Horizon, table_horizon
+from bidgym.data.horizon import Horizon, between, table_horizon
 from bidgym.data.reading import ReadOptions, read_table
 from bidgym.data.table import Table
 from bidgym.envs.plant import Plant
@@ -68,10 +68,13 @@ def at_step(table: Table, minutes: int) -> Table:
     return dataclasses.replace(table, frame=resampled.frame, step_minutes=minutes, notes=resampled.notes)
 
 
-def load_horizon(plant: Plant, data: DataLike, **options: Any) -> Horizon:
-    """A whole table as one horizon. `options` are `rescale`, `gaps` and the fields of `ReadOptions`."""
+def load_horizon(
+    plant: Plant, data: DataLike, start: str | None = None, end: str | None = None, **options: Any
+) -> Horizon:
+    """A table from `start` up to `end` as one horizon. `options` are `rescale`, `gaps` and the fields of `ReadOptions`."""
     reading, cutting = split_options(options)
-    horizon = table_horizon(load_table(plant, data, reading), plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
+    table = between(load_table(plant, data, reading), start, end)
+    horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
     for day in horizon.days:
         plant.market.check_day(day.stop - day.start, horizon.hours)
     return horizon

@@ -64,7 +64,8 @@ def run_day(
         return in_one_kernel(carry) if fused else carry, as_floats(keep(outcome))
 
     def half_day(carry: tuple[Any, Value], half: Inputs) -> tuple[tuple[Any, Value], Any]:
-        carry, kept = jax.lax.scan(interval, carry, half)
+        # Under `grad`, working a step out again compiles far faster than storing its every value.
+        carry, kept = jax.lax.scan(interval if fused else jax.checkpoint(interval, prevent_cse=False), carry, half)
         return carry, (carry[0], kept)
 
     inputs = day.at(slice(None))._replace(step=jnp.arange(steps))

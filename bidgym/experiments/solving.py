@@ -10,10 +10,12 @@ import pandas as pd
 from bidgym.baselines import stochastic
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import solve_milp
-from bidgym.baselines.replay import replay
+from bidgym.baselines.replay import horizon_days, replay
 from bidgym.baselines.solver import Effort
 from bidgym.baselines.stochastic import Risk, cvar, solve_stochastic
+from bidgym.envs.actions import LeftAlone
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant
+from bidgym.envs.simulation import Simulation
 from bidgym.envs.trace import Trace
 from bidgym.errors import InputError
 
@@ -35,6 +37,8 @@ class Solved:
     """By interval; with scenarios, the offers and the expectation of all else."""
     notes: tuple[str, ...]
     plant: dict[str, Any]
+    perfect_forecast: float | None = None
+    """Under a single price, where the optimum speculates: the profit from offering exactly the output."""
     frontier: pd.DataFrame | None = None
     information: dict[str, float] | None = None
 
@@ -57,7 +61,8 @@ def solve(
 
     No limit may be broken, as in the papers. `literal` solves the whole MILP even where an exact
     shortcut applies. With scenarios, `frontier` adds expected profit against CVaR, and `information`
-    the values of the stochastic solution and of perfect information.
+    the values of the stochastic solution and of perfect information. `options` are `start` and `end`
+    (times that cut the table), `rescale`, `gaps` and the fields of `ReadOptions`.
     """
     plant, effort, risk = load_plant(system, settings), Effort(time_limit, gap), Risk(cvar_weight, cvar_tail)
     horizon = load_horizon(plant, data, **options)
@@ -79,9 +84,15 @@ def solve(
         schedule_table(problem, optimum, trace),
         horizon.notes,
         plant.parameters(),
+        _perfect_forecast(problem) if plant.needs.imbalance == "single" else None,
         stochastic.frontier(problem, FRONTIER_WEIGHTS, cvar_tail, effort) if frontier else None,
         stochastic.value_of_information(problem, effort) if information else None,
     )
+
+
+def _perfect_forecast(problem: Problem) -> float:
+    trace = Simulation(problem.plant, horizon_days(problem), problem.horizon.hours).run(LeftAlone(), LeftAlone())
+    return float(problem.horizon.probability @ trace.profit.sum(axis=1))
 
 
 def schedule_table(problem: Problem, optimum: Optimum, trace: Trace) -> pd.DataFrame:

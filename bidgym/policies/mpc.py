@@ -59,6 +59,6 @@ def _rest_of_day(view: DispatchView) -> Problem:
     # The value of stored energy comes from the whole day's mean price, however little of the day is left.
     mean_price = np.full_like(horizon.series.price, today.price.mean())
     horizon = replace(horizon, series=horizon.series._replace(price_forecast=mean_price)).part(rest)
-    return Problem(
-        view.plant, horizon, "open" if today.days_left else "priced", now.state, position=today.position[rest]
-    )
+    # Without a market there is no price to value it at, so the episode's own end rule stands in.
+    goes_on = today.days_left and view.plant.market.has_offers
+    return Problem(view.plant, horizon, "open" if goes_on else "priced", now.state, position=today.position[rest])

@@ -26,6 +26,7 @@ POLICIES = {
 }
 _BY_MARKET = {
     ("rule", "firm"): "bidgym.policies.firm_rule:FirmRule",
+    ("stochastic", "firm"): "bidgym.policies.firm_stochastic:FirmStochastic",
     ("rule", "operator"): "bidgym.policies.operator:OperatorRule",
     ("forecast-milp", "operator"): "bidgym.policies.operator:OperatorPlan",
 }

@@ -3,13 +3,17 @@
 import numpy as np
 
 from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
+from bidgym.baselines.impact_offers import solve_in_closed_form
 from bidgym.baselines.linear import Linear
-from bidgym.baselines.solver import Solution
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.solver import Effort, Solution
 from bidgym.baselines.sorted_offers import solve_by_sorting
 from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
 from bidgym.envs.ops import coarsen
 
-shortcut = solve_by_sorting
+
+def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
+    return solve_by_sorting(problem) or solve_in_closed_form(problem)
 
 
 def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlock:

@@ -22,6 +22,8 @@ def command(
     data: Data = None,
     settings: Settings = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule as CSV.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Use the table from this time on.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Use the table up to this time.")] = None,
     time_limit: Annotated[float, typer.Option(help="Seconds, after which the best schedule so far is given.")] = 300,
     gap: Annotated[float, typer.Option(help="The relative gap at which to stop.")] = 1e-7,
     literal: Annotated[bool, typer.Option("--literal", help="Solve the whole MILP, with no shortcut.")] = False,
@@ -43,7 +45,7 @@ def command(
     if out:
         refuse_overwriting(out, data)
     options |= {"time_limit": time_limit, "gap": gap, "literal": literal, "cvar_weight": cvar_weight}
-    options |= {"cvar_tail": cvar_tail, "frontier": frontier, "information": information}
+    options |= {"cvar_tail": cvar_tail, "frontier": frontier, "information": information, "start": start, "end": end}
     result = solve(system, data, settings=parse_settings(settings), **options)
     print_notes(result.notes)
     if result.status == "time_limit":
@@ -67,9 +69,10 @@ def command(
         "objective": result.objective,
         "bound": result.bound,
         "replayed": result.replayed,
+        "perfect_forecast": result.perfect_forecast,
         **(result.information or {}),
     }
-    rows = ((name.replace("_", " "), number(value, 2)) for name, value in values.items())
+    rows = ((name.replace("_", " "), number(value, 2)) for name, value in values.items() if value is not None)
     print_table(
         f"{system}: {result.status.replace('_', ' ')}, in {result.solve_seconds:.2f} s", ("Quantity", "Value"), rows
     )

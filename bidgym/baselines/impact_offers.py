@@ -1,0 +1,32 @@
+"""The best offers in closed form, for a plant that cannot change its output and moves a single price."""
+
+import numpy as np
+
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.auction import Curve, SinglePrice
+
+
+def solve_in_closed_form(problem: Problem) -> Optimum | None:
+    """Profit is a parabola in the offer, with its top at output − (imbalance price − price) / (2 · impact)."""
+    plant, horizon, series, market = problem.plant, problem.horizon, problem.horizon.series, problem.plant.market
+    assets = [asset for asset in plant.assets if isinstance(asset, Renewable)]
+    fixed_output = len(assets) == len(plant.assets) and not plant.grid.curtailment
+    plain_offers = problem.position is None and problem.shared_offers
+    if not (fixed_output and plain_offers and isinstance(market, SinglePrice) and market.price_impact):
+        return None
+    actual = plant.in_units(series.actual)
+    outputs = {asset.name: asset.idle_forecast(np, actual) for asset in assets}
+    net, one_price = sum(outputs.values()), np.array_equal(series.price_surplus, series.price_shortfall)
+    if not (
+        one_price and market.offer_size(1, horizon.hours) == market.bands == 1 and net.max() <= plant.grid.capacity
+    ):
+        return None
+    delivered, spread = plant.grid.at_market(np, net), series.price_surplus - series.price
+    offer = np.clip(horizon.probability @ (delivered - spread / (2 * market.price_impact)), 0, problem.limits.max_offer)
+    deviation = delivered - offer
+    profit = series.price * delivered + deviation * (spread - market.price_impact * deviation)
+    profit -= sum((asset.unit_cost(series.price) + asset.curtailment_cost) * outputs[asset.name] for asset in assets)
+    objective = float(horizon.probability @ profit.sum(axis=1)) * horizon.hours
+    setpoints: dict[str, tuple[np.ndarray, ...]] = {name: (output,) for name, output in outputs.items()}
+    return Optimum(objective, objective, [Curve(offer[None, day]) for day in horizon.days], setpoints)

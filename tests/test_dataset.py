@@ -1,0 +1,119 @@
+"""From a table to episodes: columns, gaps, scaling, splits and fallbacks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import frame
+
+import bidgym
+from bidgym import InputError
+
+WIND = bidgym.load_plant("wind-pv", {"pv.capacity": 0})
+
+
+def days(count, **columns):
+    hours = np.arange(24 * count)
+    usual = {"price_da": 40 + hours, "price_da_forecast": 40, "wind_actual": 10 + hours % 7, "wind_forecast": 12}
+    return frame(**{name: values for name, values in (usual | columns).items() if values is not None})
+
+
+def load(table, plant=WIND, **options):
+    return bidgym.load_dataset(plant, table, **options)
+
+
+def test_bundled_data_tests_every_fourth_week_and_a_users_data_its_last_quarter():
+    bundled = load(None)
+    assert (len(bundled.train), len(bundled.test)) == (39, 13)
+    assert set(np.diff(bundled.test.midnights[bundled.test.starts])) == {pd.Timedelta(days=28)}
+    assert bundled.train.midnights.intersection(bundled.test.midnights).empty
+    own = load(days(56))
+    assert len(own.test) == 2 and own.train.midnights.max() < own.test.midnights.min()
+    assert load(days(56), test_from="2024-06-13").test.midnights[0] == pd.Timestamp("2024-06-13", tz="UTC")
+
+
+def test_validation_and_overlapping_episodes_stay_within_the_training_days():
+    train = load(None).train
+    fit, validation = train.hold_out()
+    assert fit.midnights.union(validation.midnights).equals(train.midnights) and len(fit) + len(validation) == 39
+    overlapping = train.overlapping()
+    assert len(overlapping) == 13 * 15
+    assert all(overlapping.times(number)[::24].isin(train.midnights).all() for number in range(len(overlapping)))
+
+
+def test_days_are_cut_at_standard_midnight_in_summer_too():
+    dataset = load(days(15), timezone="Europe/Berlin")
+    assert set(dataset.all.midnights.hour) == {23}
+    assert "outside whole days: 24" in " ".join(dataset.notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (days(14, wind_actual=None), r"no column 'wind_actual'.*wind\.capacity=0"),
+        (days(14, price_da=None), "no column 'price_da'"),
+        (days(14, price_surplus=3), "no column 'price_shortfall'.*both"),
+        (
+            days(14, wind_actual=np.where(np.arange(336) == 30, np.nan, 1)),
+            "wind_actual has no value at 2024-06-04 06:00.*--gaps",
+        ),
+        (days(14).drop(days(14).index[50:53]), "no value at 2024-06-05 02:00.*intervals: 3"),
+        (days(10), "too few days.*--episode-days"),
+        (days(14, wind_actual=2000), "2,000 MW.*far above.*--rescale"),
+        (days(14).iloc[[0, 0, *range(1, 336)]], "(?i)twice|duplicate|repeat"),
+        (days(14).iloc[[1, 0, *range(2, 336)]], "(?i)order|sort"),
+    ],
+)
+def test_bad_tables_name_the_cause(table, message):
+    with pytest.raises(InputError, match=message):
+        load(table)
+
+
+def test_gaps_are_skipped_or_filled_from_the_past_and_counted():
+    table = days(8)
+    table.iloc[[30, 31, *range(100, 104)], 2] = np.nan
+    skipped, filled = (load(table, gaps=rule, episode_days=1) for rule in ("skip", "fill"))
+    assert (len(skipped.all), len(filled.all)) == (6, 7)
+    assert "Incomplete days skipped: 2 of 8." in skipped.notes
+    assert any("before a gap of up to 3 hours: 2" in note for note in filled.notes)
+    assert filled.all.series.actual["wind"][1, 5:9] * 50 == pytest.approx([11, 11, 11, 14])
+
+
+def test_the_scale_comes_from_the_training_days_alone():
+    dataset = load(days(14, wind_actual=np.repeat([2000, 3000], 168), wind_forecast=1000), rescale=True)
+    assert dataset.train.series.forecast["wind"] == pytest.approx(0.5)
+    assert any("above capacity, taken as the capacity: 168" in note for note in dataset.notes)
+
+
+def test_persistence_uses_what_was_known_at_noon_and_is_named():
+    plant, hours = bidgym.load_plant("wind-pv"), np.arange(24 * 9)
+    table = days(9, price_da_forecast=None, wind_forecast=None, wind_actual=hours / 10, solar_actual=hours / 10)
+    dataset = load(table, plant, episode_days=1)
+    first = dataset.all.series.map(lambda values: values[0])
+    assert first.price_forecast.tolist() == (40 + hours[24:48]).tolist()
+    assert first.forecast["wind"] * 500 == pytest.approx(hours[12:36].mean())
+    assert first.forecast["pv"] * 500 == pytest.approx([*range(24, 36), *range(12, 24)])
+    assert sum("persistence" in note for note in dataset.notes) == 4
+    assert any("No imbalance prices" in note for note in dataset.notes)
+
+
+def test_forecasts_can_be_degraded():
+    series = load(days(14, wind_actual=20, price_da=np.full(336, 50)), forecast_error=2).all.series
+    assert series.forecast["wind"] * 50 == pytest.approx(4) and series.price_forecast == pytest.approx(30)
+
+
+def test_assets_read_their_own_column_share_one_or_add_zones():
+    farms = WIND.with_settings({"wind.count": 2, "wind2.capacity": 150})
+
+    def megawatts(plant, **columns):
+        actual = plant.in_units(load(days(14, wind_forecast=None, **columns), plant, episode_days=1).all.series.actual)
+        return [actual[asset.name].mean() for asset in plant.assets if asset.capacity]
+
+    assert megawatts(farms, wind_actual=40) == pytest.approx([10, 30])
+    assert megawatts(farms, wind_actual=40, wind_actual_wind1=5) == pytest.approx([5, 40])
+    assert megawatts(WIND, wind_actual=None, wind_actual_north=5, wind_actual_south=7) == pytest.approx([12])
+
+
+def test_denmark_runs_as_a_wind_only_plant(external):
+    file = external / "markets/denmark_dk1_2013_2017.csv.gz"
+    result = bidgym.bench(WIND, file, ["newsvendor"], rescale=True, gaps="skip", test_from="2017-01-01").table
+    assert 0.9 < result.profit["naive"] / result.profit["oracle"] < 1
