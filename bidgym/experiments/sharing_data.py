@@ -19,7 +19,7 @@ _ON_OFF_KINDS = ("csp", "smelter")
 _MOST_COALITION_DAYS = 256
 _WEEK = 7
 _HINDSIGHT = (
-    "Values are in hindsight, so nothing is out of balance and pooling forecast errors earns nothing. "
+    "Values are in hindsight, so they hold no gain from pooling forecast errors. "
     "--scenarios N, or a table with a scenario column, shows that gain."
 )
 

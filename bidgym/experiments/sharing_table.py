@@ -7,7 +7,7 @@ import numbers
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from bidgym.data.reading.sheet import Sheet
 from bidgym.errors import InputError
 from bidgym.experiments.sharing_result import Game, coalition_name
 
-Values = str | Path | pd.DataFrame | pd.Series | Mapping[Any, float]
+Values: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping[Any, float]
 
 _HEADERS = {
     "coalition": "coalition|member|player|alliance|subset|asset|name|s$",

@@ -83,7 +83,7 @@ def loss_table(alone: Case, allied: Case) -> pd.DataFrame:
 
 def share_table(shares: Shares, **printed: object) -> pd.DataFrame:
     table = shares.members.rename(columns=str.capitalize).rename_axis("Member")
-    return table.assign(**{f"{name.capitalize()}, paper": values for name, values in printed.items()})  # type: ignore[arg-type]
+    return table.assign(**{f"{name.capitalize()}, paper": values for name, values in printed.items()})
 
 
 def score_table(profits: Mapping[str, np.ndarray]) -> pd.DataFrame:
