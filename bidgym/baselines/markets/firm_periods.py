@@ -4,6 +4,7 @@ import numpy as np
 
 from bidgym.baselines.blocks import Context, ReadOffers
 from bidgym.baselines.linear import Linear
+from bidgym.baselines.markets.firm_splits import Places
 from bidgym.baselines.solver import Solution
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, day_hours
 
@@ -17,6 +18,10 @@ class SearchContext(Context):
     """The rows that define `change`."""
     balances: np.ndarray
     """The rows delivered + undelivered − variable = firm."""
+
+    @property
+    def places(self) -> Places:
+        return Places(self.firm.index[0, :, 0], self.change.index[0, :, 0], self.changes[0], self.balances)
 
 
 def firm_power(context: Context, market: FirmPower) -> tuple[Linear, ReadOffers]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bidgym.baselines.markets.firm_days import LinkedDays
 from bidgym.baselines.markets.firm_periods import SearchContext
-from bidgym.baselines.markets.firm_splits import Places, SplitSearch
+from bidgym.baselines.markets.firm_splits import SplitSearch
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.solver import Effort, Solution, solve_model
@@ -44,13 +44,12 @@ def _search(problem: Problem, market: FirmPower, effort: Effort) -> Optimum | No
     programme, model = build(context), context.model
     if model.refiners or (arrays := model.arrays()).integer.any():
         return None
-    places = Places(context.firm.index[0, :, 0], context.change.index[0, :, 0], context.changes[0], context.balances)
     if len(problem.horizon.days) == 1:
-        search = SplitSearch(arrays, places, market.firm_periods, context.hours)
+        search = SplitSearch(arrays, context.places, market.firm_periods, context.hours)
         search.run(min(effort.gap, 1e-9))
         solution = Solution(search.values, search.value, float(search.bounds.max()))
         return None if _needs_binaries(context, solution) else programme.optimum(solution)
-    linked = LinkedDays(context, places, market.firm_periods, effort)
+    linked = LinkedDays(context, context.places, market.firm_periods, effort)
     solution = linked.run()
     if _needs_binaries(context, solution):
         # The MILP of many days' periods is beyond reach, so the splits stay, and so does the relaxation's bound.

@@ -57,7 +57,6 @@ class SplitSearch:
         self._columns, self._weights = _suppliers(arrays, places)
         equal = np.linspace(0, self.splits[0, -1], self.splits.shape[1])
         self.best = int(np.abs(self.splits - equal).sum(axis=1).argmin())
-        self.solves = 0
         self._forget()
 
     def _forget(self) -> None:
@@ -90,7 +89,6 @@ class SplitSearch:
         values, objective = verified(self.solver), self.solver.objective
         self.bounds = np.where(self.solved, self.bounds, np.minimum(self.bounds, objective + self._gains(values)))
         self.bounds[split], self.solved[split] = objective, True
-        self.solves += 1
         if objective > self.value:
             self.best, self.value, self.values = split, objective, values
 

@@ -29,7 +29,7 @@ def periods_figure(table: pd.DataFrame) -> Figure:
     figure, axes = new_figure()
     for name, colour in (("Fixed", "C1"), ("Free", "C0")):
         axes.plot(table[f"{name}: gain, %"], "o-", color=colour, label=f"{name.lower()} periods")
-        axes.plot(table[f"{name}: paper, %"], "x:", color=colour, label=f"{name.lower()}, the paper's data")
+        axes.plot(table[f"{name}: paper, %"], "x:", color=colour, label=f"{name.lower()}, as printed")
     axes.set(xlabel="Firm periods a day", ylabel="Gain over independent\noperation, %", xticks=table.index)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

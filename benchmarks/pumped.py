@@ -1,0 +1,66 @@
+"""A pumped-storage day against its 253 splits solved from cold, a year of such days, and `bench`. CPU time."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import bidgym
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.programme import optimise
+from bidgym.experiments.papers.pumped_data import Cooperative, load_cooperative
+from tests.pumped_literal import LiteralDay, every_split
+
+EVERY = 30
+"""Days between those that are timed."""
+SPEED_UP = 20
+YEAR_SECONDS = 60
+BENCH_SECONDS = 180
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def _from_cold(cooperative: Cooperative, day: int) -> float:
+    output = cooperative.plant.in_units(cooperative.days.series.actual)
+    literal = LiteralDay(cooperative.plant, cooperative.price[day], output["wind"][day], output["pv"][day])
+    return max(literal.optimum(edges) for edges in every_split(24, 3))
+
+
+def _speed_ups(cooperative: Cooperative) -> list[float]:
+    """By day, with building included on both sides, at the same optimum."""
+    ratios = []
+    for day in range(0, len(cooperative.days), EVERY):
+        expected, theirs = _timed(partial(_from_cold, cooperative, day))
+        optimum, ours = _timed(partial(optimise, Problem(cooperative.plant, cooperative.horizon(np.array([day])))))
+        if abs(optimum.objective - expected) > 1e-7 * abs(expected):
+            raise RuntimeError(f"Day {day}: {optimum.objective} against {expected} from the 253 splits.")
+        ratios.append(theirs / ours)
+    return ratios
+
+
+def _seconds_row(name: str, seconds: float, most: float) -> dict:
+    return {"name": name, "value": seconds, "unit": "s", "target": f"≤ {most:g}", "met": seconds <= most}
+
+
+def measure() -> list[dict]:
+    cooperative = load_cooperative()
+    year = Problem(cooperative.plant, cooperative.horizon(np.arange(len(cooperative.days))))
+    _, year_seconds = _timed(partial(optimise, year))
+    speed_up = float(np.median(_speed_ups(cooperative)))
+    _, bench_seconds = _timed(partial(bidgym.bench, "wind-solar-pumped", cache=False))
+    return [
+        {
+            "name": "wind-solar-pumped: the median day with three free periods",
+            "value": speed_up,
+            "unit": "× faster than 253 cold LPs",
+            "target": f"≥ {SPEED_UP}",
+            "met": speed_up >= SPEED_UP,
+        },
+        _seconds_row("wind-solar-pumped: a year of such days", year_seconds, YEAR_SECONDS),
+        _seconds_row("wind-solar-pumped: bench without a cache", bench_seconds, BENCH_SECONDS),
+    ]

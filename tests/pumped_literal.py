@@ -1,0 +1,62 @@
+"""Equations (1)-(19) of Yang et al. for one split of one hourly day, sharing no code with the library's model.
+
+Water is in thousands of m³, so a conversion in kWh/m³ gives MWh. A station may pump and release at once here,
+which pays only far below zero prices.
+"""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+
+def every_split(hours, periods):
+    return [(0, *ends, hours) for ends in combinations(range(1, hours), periods - 1)]
+
+
+class LiteralDay:
+    """Columns by hour: variable power; then each station's release, pumping, and two reserves. Firm levels are last."""
+
+    def __init__(self, plant, price, wind, solar):
+        market, stations = plant.market, [asset for asset in plant.assets if asset.kind == "pumped"]
+        hours, width = len(price), 1 + 4 * len(stations)
+        self.price = price
+        variable, *others = (np.eye(hours, hours * width, block * hours) for block in range(width))
+        gain, rows, upper = market.variable_share * price @ variable, [], [np.inf]
+        power, up, down = 0, 0, 0
+        for number, station in enumerate(stations):
+            release, pumping, reserve_up, reserve_down = others[4 * number : 4 * number + 4]
+            gives = station.conversion * station.release_efficiency
+            draws = station.conversion / station.pumping_efficiency
+            most_out, most_in = 3.6 * station.release_flow, 3.6 * station.pumping_flow
+            full, start = station.volume / 1000, station.initial_share * station.volume / 1000
+            flow = release - pumping
+            gone = flow.cumsum(axis=0)
+            rows += [(gone + reserve_up, -np.inf, start), (reserve_down - gone, -np.inf, full - start)]  # (9), (10)
+            rows += [(flow + reserve_up, -np.inf, most_out), (flow - reserve_down, -most_in, np.inf)]  # (11), (12)
+            rows += [(gone[-1:], 0, 0)]  # (13)
+            power, up, down = (
+                power + gives * release - draws * pumping,
+                up + gives * reserve_up,
+                down + draws * reserve_down,
+            )
+            gain -= 1000 * (station.release_rent * release + station.reserve_rent * (reserve_up + reserve_down)).sum(0)
+            upper += [most_out, most_in, np.inf, np.inf]
+        sigma = (1 - market.smoothing) * (market.wind_uncertainty * wind + market.solar_uncertainty * solar)
+        rows = [(variable - power, wind + solar, wind + solar), (up, sigma, np.inf), (down, sigma, np.inf), *rows]
+        self.gain, self.upper = gain, np.repeat(upper, hours)
+        self.matrix = sparse.csc_array(np.vstack([row[0] for row in rows]))
+        self.limits = [np.concatenate([np.full(len(row[0]), row[side]) for row in rows]) for side in (1, 2)]
+
+    def optimum(self, edges):
+        """Objective (1), solved from cold, or None if it is infeasible."""
+        firm = np.zeros((self.matrix.shape[0], len(edges) - 1))
+        for period, (start, end) in enumerate(pairwise(edges)):
+            firm[start:end, period] = 1
+        result = milp(
+            -np.append(self.gain, self.price @ firm[: len(self.price)]),
+            constraints=LinearConstraint(sparse.hstack([self.matrix, firm]), *self.limits),
+            bounds=Bounds(0, np.append(self.upper, np.full(firm.shape[1], np.inf))),
+        )
+        return -result.fun if result.status == 0 else None
