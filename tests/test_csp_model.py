@@ -1,6 +1,7 @@
 """The solar plant's MILP: against the literal model, against the physics, and in rolling solves."""
 
 from dataclasses import replace
+from unittest import mock
 
 import guarantees
 import numpy as np
@@ -29,7 +30,8 @@ ONE_PLANT = {"csp.count": 1, "grid.loss": 0.0, "csp.parasitic_load": 0.0}
 variants = st.fixed_dictionaries(
     {},
     optional={
-        "grid.capacity": st.sampled_from([15, 60]),
+        "grid.capacity": st.sampled_from([15, 45, 60, 90]),
+        "csp.initial_level": st.sampled_from([45, 150]),
         "csp.count": st.sampled_from([1, 3]),
         "csp.power": st.sampled_from([0, 30]),
         "csp.min_heat": st.sampled_from([0, 80]),
@@ -88,7 +90,7 @@ def test_from_any_state_the_priced_optimum_replays_and_no_actions_beat_it(change
         return simulation.run(policy, policy), simulation.state
 
     days, shape = horizon_days(Problem(plant, horizon)), (8, len(plant.controls))
-    reached = play(random.uniform(-1, 1, (*shape, 1)), None)[1]
+    reached = play(random.uniform(-1, 1, (*shape, 1)), None)[1] if seed % 3 else plant.initial_state(horizon.hours)
     start = {name: state and type(state)(*(float(np.ravel(x)[0]) for x in state)) for name, state in reached.items()}
     problem = Problem(plant, horizon, "priced", start)
     optimum = optimise(problem)
@@ -100,6 +102,16 @@ def test_from_any_state_the_priced_optimum_replays_and_no_actions_beat_it(change
         axis=1
     )
     assert without_imbalance.max() <= optimum.bound + 1e-2
+
+
+@given(variants, st.integers(0, 999), st.sampled_from([15, 60]))
+def test_the_cuts_leave_the_priced_optimum_as_it_is(changes, seed, step_minutes):
+    plant = load_plant("wind-csp", {"grid.capacity": 60, "csp.trip_price": 500} | changes)
+    problem = Problem(plant, random_hours(plant, seed, 6, step_minutes), "priced")
+    uncut = {"tighten_line": lambda context: None, "_doomed_starts": lambda context, _: np.zeros(context.shape, bool)}
+    with mock.patch.multiple("bidgym.baselines.assets.csp", **uncut):
+        expected = solve_milp(problem).objective
+    assert optimise(problem).objective == pytest.approx(expected, rel=1e-6, abs=1e-3)
 
 
 def test_a_trip_is_chosen_where_it_pays_and_forbidden_in_the_hard_form():

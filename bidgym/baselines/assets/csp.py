@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidgym.baselines.assets.csp_line import tighten_line
 from bidgym.baselines.assets.csp_search import Search, choices_of, rolling_solver, without_idle_rows
 from bidgym.baselines.blocks import AssetBlock, Context
 from bidgym.baselines.linear import Linear
@@ -41,7 +42,7 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
     if context.problem.ending == "open":
         trip_cost = trip_cost + _trip_after_the_end(context, csp, start, level)
     power = csp.gross(heat.direct, heat.discharge) - csp.parasitic_load
-    return AssetBlock(
+    context.blocks[csp.name] = AssetBlock(
         power,
         (heat.direct + heat.discharge, heat.discharge - heat.charge),
         csp.marginal_cost * context.hours * power + trip_cost + ramp_cost,
@@ -55,6 +56,9 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
             "level": level,
         },
     )
+    if all(asset.name in context.blocks for asset in context.plant.assets if isinstance(asset, Csp)):
+        tighten_line(context)
+    return context.blocks[csp.name]
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
@@ -86,7 +90,8 @@ def _commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple
     Gives the starts, the stops and the cost of trips.
     """
     model, name, state = context.model, csp.name, context.problem.initial[csp.name]
-    start, stop = context.variable(0.0, 1.0), context.variable(0.0, 1.0)
+    doomed = _doomed_starts(context, csp)
+    start, stop = context.variable(0.0, ~(doomed & context.hard)), context.variable(0.0, 1.0)
     model.equal(f"{name}'s starts and stops", start - stop, on - was_on)
     wait = 0.0 if state.on else max(state.down_left, state.up_left)
     model.at_most(f"{name}'s minimum down time", _recent(context, stop, csp.min_down_time, 0.0), 1 - on)
@@ -100,7 +105,29 @@ def _commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple
         model.at_most(f"{name}'s minimum up time", owed, on, remedy)
         return start, stop, 0.0
     model.at_most(f"{name} does not restart during a trip", owed, 1.0)
-    return start, stop, csp.trip_price * context.hours * model.positive_part(f"{name}'s minimum up time", owed - on)
+    tripped = model.positive_part(f"{name}'s minimum up time", owed - on)
+    if doomed.any():
+        window = (tripped[:, later] for later in _up_window(context, csp))
+        model.at_most(f"{name}'s starts without heat", start[doomed], sum(window, Linear.of(0.0))[doomed])
+    return start, stop, csp.trip_price * context.hours * tripped
+
+
+def _up_window(context: Context, csp: Csp) -> np.ndarray:
+    """Shape (lags, steps): the steps that a start commits the block to, with the horizon's last one repeated."""
+    length = context.shape[1]
+    return np.minimum(np.arange(min(_steps(context, csp.min_up_time), length))[:, None] + np.arange(length), length - 1)
+
+
+def _doomed_starts(context: Context, csp: Csp) -> np.ndarray:
+    """The steps in which a start must trip, even if all the sun so far had gone to the store."""
+    if context.rolling:
+        return np.zeros(context.shape, bool)
+    sun, window = context.actual[csp.name], _up_window(context, csp)
+    stored = csp.charge_efficiency * context.hours * sun
+    level = np.minimum(context.problem.initial[csp.name].level + stored.cumsum(axis=1) - stored, csp.capacity)
+    lacking = np.maximum(csp.min_heat - csp.direct_limit(np, sun), 0.0) * context.hours
+    drain = np.where(lacking > NOISE, lacking, -stored)[:, window] * (np.diff(window, axis=0, prepend=-1) > 0)
+    return drain.cumsum(axis=1).max(axis=1, initial=0.0) > level - csp.min_level + NOISE * len(window)
 
 
 def _trip_after_the_end(context: Context, csp: Csp, start: Linear, level: Linear) -> Linear | float:

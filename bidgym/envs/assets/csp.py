@@ -11,7 +11,7 @@ from bidgym.errors import InputError
 
 NOISE = 1e-5
 """MW or hours that a solver's or a float's rounding may account for."""
-_LINE_MARGIN = 0.1
+LINE_MARGIN = 0.1
 """MW by which a block held at its least load may overload the line, at the grid's price, before it is stopped."""
 
 
@@ -265,7 +265,7 @@ class Csp(Asset):
         direct, discharge = direct + cut * (least_direct - direct), discharge + cut * (least_discharge - discharge)
 
         held = (abs(setpoints[0] - self.min_heat) <= NOISE) & (least <= self.gross_limit)
-        fits = least <= ceiling + xp.where(held, _LINE_MARGIN, NOISE)
+        fits = least <= ceiling + xp.where(held, LINE_MARGIN, NOISE)
         runs = ready & fits & ((2 * setpoints[0] >= self.min_heat - NOISE) | (floor > NOISE))
         return (
             xp.where(runs, 1.0, 0.0),
