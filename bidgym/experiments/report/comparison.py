@@ -60,7 +60,8 @@ def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
                 for name, other in bases.items()
             ]
             bases[label] = run
-    return Comparison(labelled, pd.DataFrame(rows, columns=_COLUMNS), _changes(labelled), tuple(notes))
+    differences = pd.DataFrame(rows, columns=_COLUMNS).round(6)  # Equal runs differ by the order of their sums.
+    return Comparison(labelled, differences, _changes(labelled), tuple(notes))
 
 
 def _obstacle(one: SavedRun, other: SavedRun) -> str | None:

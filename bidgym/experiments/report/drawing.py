@@ -77,13 +77,14 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
     """What `charts.js` draws."""
     record, steps, prices = run.record, run.arrays["steps"], run.arrays["prices"]
     by_name = dict(zip(STEP_SERIES, steps.swapaxes(0, 1), strict=True))
-    wanted = ["position", "delivered"] if record["has_market"] else ["profit", "delivered"]
+    wanted = ["position", "delivered"] if record["has_market"] else ["profit", "delivered", "curtailed"]
     wanted += ["stored"] if by_name["stored"].any() else []
     return {
         "currency": record["currency"] or "",
         "dates": record["dates"],
         "episodeDays": record["days"] // record["episodes"],
         "steps": steps.shape[-1],
+        "storedAtStart": record["stored_at_start"],
         "best": best_policy(run),
         "prices": [packed(each, 2) for each in prices] if record["has_market"] else None,
         "policies": [

@@ -16,7 +16,7 @@ from bidgym.experiments.statistics import interquartile_weights
 
 FORMAT, VERSION = "bidgym-run", 1
 RECORD_FILE, ARRAYS_FILE, PAGE_FILE = "results.json", "arrays.npz", "report.html"
-STEP_SERIES = ("position", "delivered", "stored", "profit")
+STEP_SERIES = ("position", "delivered", "curtailed", "stored", "profit")
 _REMEDY = "Restore it from a copy, or run the benchmark again."
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.episodes import Episodes
+from bidgym.envs.ops import SCALAR
 from bidgym.envs.plant_file import plant_document
 from bidgym.envs.trace import Trace
 from bidgym.experiments.leaderboard import Benchmark
@@ -58,6 +59,7 @@ def _benchmark(result: Benchmark) -> _Contents:
         "step_minutes": round(60 * episodes.hours),
         "dates": _dates(episodes),
         "has_market": plant.market.has_offers,
+        "stored_at_start": plant.stored(SCALAR, plant.initial_state(episodes.hours)),
         "assets": [asset.describe() for asset in plant.assets],
         "plant_document": plant_document(plant),
     }

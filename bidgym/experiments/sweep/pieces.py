@@ -18,8 +18,8 @@ from bidgym.envs.plant_file import plant_document
 from bidgym.errors import BidgymError
 from bidgym.experiments.evaluation import Run, evaluate
 from bidgym.experiments.sweep.identity import object_digest, source_digest
+from bidgym.experiments.training import train
 from bidgym.experiments.versions import library_versions
-from bidgym.lazy import load
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 
@@ -29,7 +29,6 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
     "JAX_PLATFORMS": "cpu"
 }
 """Every worker's environment: the same everywhere, so that sums run in the same order."""
-TRAIN = "bidgym.experiments.training:train"
 _MODELS = ("envs/**/*.py", "baselines/**/*.py", "data/*.py", "experiments/sweep/pieces.py")
 _POLICIES = (*_MODELS, "policies/**/*.py", "experiments/evaluation.py")
 
@@ -40,7 +39,8 @@ class Finished(NamedTuple):
     """Of an oracle's piece, as is `timed_out`."""
     timed_out: bool = False
     policy_file: bytes = b""
-    """Of a learner's piece."""
+    """Of a learner's piece, as are `notes`."""
+    notes: tuple[str, ...] = ()
 
 
 class Failed(NamedTuple):
@@ -114,17 +114,12 @@ class PolicyPiece(Piece):
 class LearnerPiece(Piece):
     """One seed of a learner, trained and played."""
 
-    sources = (*_POLICIES, "experiments/training.py", "experiments/training/**/*.py")
+    sources = (*_POLICIES, "experiments/training/**/*.py")
 
     algorithm: str
     arguments: dict[str, Any]
     seed: int
     dataset: Dataset
-
-    @property
-    def suffix(self) -> str:
-        """Of the policy's file."""
-        return ".npz" if self.algorithm == "gradient" else ".zip"
 
     def own_inputs(self) -> Any:
         arguments = repr(sorted(self.arguments.items()))
@@ -132,11 +127,12 @@ class LearnerPiece(Piece):
 
     def run(self) -> Finished:
         with tempfile.TemporaryDirectory() as folder:
-            file = Path(folder) / f"policy{self.suffix}"
-            load(TRAIN)(self.plant, self.algorithm, file, self.dataset, seed=self.seed, **self.arguments)
+            file = Path(folder) / "policy.zip"
+            trained = train(self.plant, self.algorithm, file, self.dataset, seed=self.seed, **self.arguments)
             policy, saved = make_policy(str(file), self.plant), file.read_bytes()
-            policy.fit(self.plant, self.dataset.train)
-            return Finished(evaluate(self.plant, self.episodes, policy, self.algorithm), policy_file=saved)
+        policy.fit(self.plant, self.dataset.train)
+        notes = tuple(note for note in trained.notes if note not in self.dataset.notes)
+        return Finished(evaluate(self.plant, self.episodes, policy, self.algorithm), policy_file=saved, notes=notes)
 
 
 def run_pickled(piece: bytes) -> Finished | Failed:
@@ -146,8 +142,9 @@ def run_pickled(piece: bytes) -> Finished | Failed:
     except BidgymError as error:
         return Failed(str(error))
     except (Exception, SystemExit) as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        return Failed(f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno}).")
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        place = f"in {frame.f_code.co_qualname}, line {line}"
+        return Failed(f"{type(error).__name__}: {error} ({place}; `bench` shows the whole traceback).")
 
 
 def lost() -> Failed:

@@ -17,13 +17,13 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.benchmark import _GROUPS, Policies, _entrants, _episodes, _name_of, _with_perfect_forecast
 from bidgym.experiments.sweep.identity import object_digest
-from bidgym.experiments.sweep.pieces import TRAIN, LearnerPiece, OraclePiece, Piece, PolicyPiece
-from bidgym.lazy import load
+from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
+from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import _arguments, make_policy
 
-_LEARNER = re.compile(r"(gradient|ppo|sac)(\(.*\))?")
-_SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings")
+_LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
+_SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume")
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ def _learner(given: Any) -> tuple[str, dict[str, Any]] | None:
     if not isinstance(given, str) or not (match := _LEARNER.fullmatch(given)):
         return None
     arguments = _arguments(given, match[2]) if match[2] else {}
-    parameters = inspect.signature(load(TRAIN)).parameters.values()
+    parameters = inspect.signature(train).parameters.values()
     allowed = [each.name for each in parameters if each.kind != each.VAR_KEYWORD and each.name not in _SET_BY_THE_SWEEP]
     for name in arguments.keys() - set(allowed):
         raise unknown(f"argument of {match[1]}:", name, allowed)

@@ -117,15 +117,15 @@ def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> 
     runs["oracle"] = [Run(oracle.trace)]
 
     dataset, learners = plan.dataset, [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
-    files = {
-        f"{stem}-seed-{piece.seed}{piece.suffix}": finished[piece.key].policy_file
-        for name, stem in zip(learners, slugs(learners), strict=True)
-        for piece in plan.policies[name]
-        if isinstance(piece, LearnerPiece)
-    }
-    left_out = [f"{name} is left out: {reason}." for name, reason in plan.left_out.items()]
-    notes = (*dataset.notes, *_notes(plan.episodes, runs, oracle), *left_out)
+    files, notes = {}, [*dataset.notes, *_notes(plan.episodes, runs, oracle)]
+    for name, stem in zip(learners, slugs(learners), strict=True):
+        for seed, piece in zip(request.seeds, plan.policies[name], strict=True):
+            files[f"{stem}-seed-{seed}.zip"] = finished[piece.key].policy_file
+            notes += [f"{name}, seed {seed}: {note}" for note in finished[piece.key].notes]
+    notes += [f"{name} is left out: {reason}." for name, reason in plan.left_out.items()]
     used = {"split": request.split, "time_limit": request.effort.seconds, **plan.options}
     used["training_seeds"] = dict.fromkeys(learners, request.seeds)
-    benchmark = Benchmark(plan.plant, dataset.name, dataset.currency, plan.episodes, runs, oracle, notes, options=used)
+    benchmark = Benchmark(
+        plan.plant, dataset.name, dataset.currency, plan.episodes, runs, oracle, tuple(notes), options=used
+    )
     return Cell(plan.system, plan.values, benchmark, files)

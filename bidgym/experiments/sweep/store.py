@@ -26,6 +26,7 @@ def keep(key: str, finished: Finished) -> None:
         "names": list(trace.parts),
         "parts": np.array(list(trace.parts.values())),
         "figures": [run.decision_seconds, run.fallbacks, finished.bound, finished.timed_out],
+        "notes": np.array(finished.notes, str),
         "policy_file": np.frombuffer(finished.policy_file, np.uint8),
     }
     with atomic_path(_path(key)) as scratch:
@@ -40,6 +41,7 @@ def recall(key: str) -> Finished | None:
                 return None
             trace = Trace._make((*saved["totals"], dict(zip(saved["names"].tolist(), saved["parts"], strict=True))))
             seconds, fallbacks, bound, timed_out = saved["figures"].tolist()
-            return Finished(Run(trace, seconds, int(fallbacks)), bound, bool(timed_out), saved["policy_file"].tobytes())
+            of_learner = saved["policy_file"].tobytes(), tuple(saved["notes"].tolist())
+            return Finished(Run(trace, seconds, int(fallbacks)), bound, bool(timed_out), *of_learner)
     except Exception:  # Damage surfaces as any of a dozen errors of zipfile, zlib and NumPy.
         return None

@@ -19,7 +19,8 @@ function dayOf(series, day) {
   series.values ??= runningTotal(series.changes).map((whole) => whole / 10 ** series.decimals);
   const first = day * data.steps, continues = day % data.episodeDays > 0;
   const values = series.values.slice(first, first + data.steps);
-  return { values, decimals: series.decimals, start: continues ? series.values[first - 1] : undefined };
+  // Only storage, which is a level, is drawn from its `start`.
+  return { values, decimals: series.decimals, start: continues ? series.values[first - 1] : data.storedAtStart };
 }
 
 const byDate = {
@@ -45,7 +46,7 @@ function drawCumulative() {
   const choice = byId("baseline"), base = policies.get(choice.value);
   let number = -1;
   const nextStyle = () => ({ colour: COLOURS[++number % COLOURS.length], dash: number < COLOURS.length ? "none" : "2 3" });
-  const lines = data.policies.map((policy) => ({
+  const lines = [oracle, ...data.policies.filter((policy) => policy !== oracle)].map((policy) => ({
     name: policy.name, start: 0, ...(FIXED_STYLES.get(policy.name) ?? nextStyle()),
     values: runningTotal(policy.daily.map((profit, day) => profit - (base?.daily[day] ?? 0))),
   }));
@@ -77,10 +78,10 @@ function priceLines(day) {
 function dayPanels(policy, day) {
   const titles = {
     profit: `Profit in each step${inMoney}`, position: "Offer, as cleared, MW", delivered: "Delivery, MW",
-    stored: "Storage, MWh",
+    curtailed: "Curtailment, MW", stored: "Storage, MWh",
   };
   const panels = Object.keys(policy.series).map((key) => ({
-    title: titles[key], shape: key === "stored" ? "levels" : "steps",
+    title: titles[key], shape: key === "stored" ? "levels" : "steps", floating: key === "stored",
     lines: [{ name: "oracle", ...FIXED_STYLES.get("oracle"), ...dayOf(oracle.series[key], day) },
             { name: policy.name, colour: "blue", ...dayOf(policy.series[key], day) }],
   }));
@@ -106,7 +107,7 @@ function drawDay() {
   byId("later").disabled = day === data.dates.length - 1;
   byId("day-summary").replaceChildren(
     `On ${data.dates[day]}, `, html("b", {}, policy.name), " earned ", html("b", {}, money(policy.daily[day])),
-    " and the oracle ", html("b", {}, money(oracle.daily[day])), ". Hours are the market's standard time.",
+    " and the oracle ", html("b", {}, money(oracle.daily[day])), ". Hours are in standard time.",
     regrets()[day] < 0 ? " A policy can lead for a day, since the oracle plans whole episodes." : "");
   byId("regret-chart").replaceChildren();
   byId("day-charts").replaceChildren();

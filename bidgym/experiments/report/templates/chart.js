@@ -1,7 +1,7 @@
 // A small SVG chart, drawn at the width that it is shown at, so that its text stays legible on a phone.
 "use strict";
 
-const MARGIN = { top: 8, right: 6, bottom: 24, left: 50 };
+const MARGIN = { top: 8, right: 6, bottom: 24, left: 54 };
 
 // Children that are strings become text nodes, so no name is ever read as markup.
 function fill(node, attributes, children) {
@@ -20,10 +20,10 @@ function format(value, options) {
 const fixed = (value, decimals = 0) =>
   format(value, { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 
-// Round values that cover zero and all the data.
+// Round values that cover all the data.
 function ticksOver(values, count) {
-  const low = values.reduce((a, b) => Math.min(a, b), 0);
-  const high = values.reduce((a, b) => Math.max(a, b), 0) || (low ? 0 : 1);
+  const low = values.reduce((a, b) => Math.min(a, b));
+  const most = values.reduce((a, b) => Math.max(a, b)), high = most - low > 1e-3 ? most : low + 1;
   const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 2.5, 5, 10].find((each) => each * power >= rough);
   const first = Math.floor(low / step + 1e-9), last = Math.ceil(high / step - 1e-9);
@@ -39,7 +39,7 @@ const stroke = (line) => ({
 const SHAPES = {
   steps: (values, x, y) => `M${x(0)},${y(values[0])}` + values.map((v, i) => `V${y(v)}H${x(i + 1)}`).join(""),
   levels: (values, x, y, start) =>
-    "M" + [start, ...values].flatMap((v, i) => (v === undefined ? [] : `${x(i)},${y(v)}`)).join("L"),
+    "M" + [start, ...values].map((v, i) => `${x(i)},${y(v)}`).join("L"),
   bars: (values, x, y) =>
     values.map((v, i) => `M${x(i + 0.1)},${y(0)}V${y(v)}H${x(i + 0.9)}V${y(0)}Z`).join(""),
 };
@@ -48,7 +48,7 @@ function axes({ xTicks }, ticks, x, y, width, height) {
   const rows = ticks.flatMap((tick) => [
     svg("path", { d: `M${x(0)},${y(tick)}H${width - MARGIN.right}`, stroke: `var(--${tick ? "rule" : "grey"})` }),
     svg("text", { x: x(0) - 6, y: y(tick) + 4, "text-anchor": "end" },
-      format(tick, { notation: "compact", maximumSignificantDigits: 3 })),
+      format(tick, { notation: "compact", maximumSignificantDigits: 5 })),
   ]);
   const columns = xTicks(width).flatMap(([slot, text]) => [
     svg("path", { d: `M${x(slot)},${height - MARGIN.bottom}v4`, stroke: "var(--grey)" }),
@@ -57,7 +57,8 @@ function axes({ xTicks }, ticks, x, y, width, height) {
   return [...rows, ...columns];
 }
 
-// `chart` has title, lines, shape, height, xTicks(width) and slotName(slot); optionally resting, chosen and pick(slot).
+// `chart` has title, lines, shape, height, xTicks(width) and slotName(slot). Optional are floating (the axis need
+// not hold zero), resting (the slot that is read out by default), chosen (a marked slot) and pick(slot).
 function drawChart(parent, chart) {
   const { lines, height } = chart, count = lines[0].values.length;
   const place = html("span"), readings = lines.map(() => html("b"));
@@ -69,7 +70,8 @@ function drawChart(parent, chart) {
   parent.append(html("figure", {}, html("figcaption", {}, chart.title, " ", place), picture, legend));
 
   const width = picture.getBoundingClientRect().width, inner = width - MARGIN.left - MARGIN.right;
-  const ticks = ticksOver(lines.flatMap((line) => line.values), height / 45), range = ticks.at(-1) - ticks[0];
+  const covered = lines.flatMap((line) => [chart.floating ? line.start : 0, ...line.values]);
+  const ticks = ticksOver(covered, height / 45), range = ticks.at(-1) - ticks[0];
   const x = (slot) => +(MARGIN.left + (inner * slot) / count).toFixed(1);
   const y = (value) =>
     +(MARGIN.top + ((height - MARGIN.top - MARGIN.bottom) * (ticks.at(-1) - value)) / range).toFixed(1);
