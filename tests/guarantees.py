@@ -125,7 +125,11 @@ def check_dominance_under_gradient_ascent(problem, optimum, episodes, episode=0)
             change, memory = optimiser.update(slope, memory)
             return (jax.tree.map(lambda x, dx: jnp.clip(x + dx, -1, 1), actions, change), memory), -value
 
-        climb = jax.jit(lambda start: jax.lax.scan(ascend, (start, optimiser.init(start)), length=120)[1])
+        # Fusing the reverse pass of a large plant takes minutes.
+        climb = jax.jit(
+            lambda start: jax.lax.scan(ascend, (start, optimiser.init(start)), length=120)[1],
+            compiler_options={"xla_disable_hlo_passes": "fusion"},
+        )
         from_best, from_zero = (np.asarray(climb(tuple(share * part for part in best))) for share in (1.0, 0.0))
     assert from_zero.max() > from_zero[0]
     assert np.concatenate([from_best, from_zero]).max() <= optimum.bound + 1e-7 * abs(optimum.bound)

@@ -70,6 +70,8 @@ def _connection(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
     if not grid.loss:
         return net, penalty
     kept = 1 - grid.loss
+    if limits.lowest >= 0:
+        return net * kept, penalty
     exported, imported = context.variable(), context.variable()
     model.equal("the line's balance", exported - imported, net)
     # Wasting energy on the line pays only where delivering costs money.

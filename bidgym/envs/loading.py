@@ -71,7 +71,9 @@ def at_step(table: Table, minutes: int) -> Table:
 def load_horizon(
     plant: Plant, data: DataLike, start: str | None = None, end: str | None = None, **options: Any
 ) -> Horizon:
-    """A table from `start` up to `end` as one horizon. `options` are `rescale`, `gaps` and the fields of `ReadOptions`."""
+    """A table from `start` up to `end` as one horizon.
+
+    `options` are `rescale`, `gaps` and the fields of `ReadOptions`."""
     reading, cutting = split_options(options)
     table = between(load_table(plant, data, reading), start, end)
     horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)

@@ -49,9 +49,11 @@ def rollout_trace(
 
 @cache
 def _compiled(traced: bool) -> Callable[..., Any]:
-    fused = not traced and jax.default_backend() == "cpu"
-    play = episode_trace if traced else partial(daily_profit, fused=fused)
-    return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=CPU_OPTIONS if fused else None)
+    fused = jax.default_backend() == "cpu"
+    play = partial(episode_trace if traced else daily_profit, fused=fused)
+    # A trace keeps every NaN where it arose, to name the place.
+    options = CPU_OPTIONS | {"xla_cpu_enable_fast_min_max": not traced}
+    return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=options if fused else None)
 
 
 def _batch(

@@ -61,7 +61,8 @@ def run_day(
         setpoints = as_setpoints(view, dispatcher.dispatch(view))
         outcome = dynamics.settle_interval(view, setpoints, inputs.imbalance_prices)
         carry = as_floats((outcome.state, profit + outcome.profit + (nan_of(setpoints) if fused else 0.0)))
-        return in_one_kernel(carry) if fused else carry, as_floats(keep(outcome))
+        result = carry, as_floats(keep(outcome))
+        return in_one_kernel(result) if fused else result
 
     def half_day(carry: tuple[Any, Value], half: Inputs) -> tuple[tuple[Any, Value], Any]:
         # Under `grad`, working a step out again compiles far faster than storing its every value.
@@ -79,9 +80,9 @@ def run_day(
 
 
 def run_day_traced(
-    plant: Plant, day: Day, state: dict[str, State], dispatcher: Dispatcher
+    plant: Plant, day: Day, state: dict[str, State], dispatcher: Dispatcher, fused: bool = False
 ) -> tuple[dict[str, State], Gate, Value, Trace]:
-    state, gate, profit, trace = run_day(plant, day, state, dispatcher, lambda outcome: record(jnp, plant, outcome))
+    state, gate, profit, trace = run_day(plant, day, state, dispatcher, partial(record, jnp, plant), fused)
     penalty = dynamics.midnight_penalty(jnp, plant, day.today, state)
     trace = trace._replace(profit=trace.profit.at[-1].add(-penalty), penalty=trace.penalty.at[-1].add(penalty))
     return state, gate, profit, trace
@@ -104,5 +105,7 @@ def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: 
     return _run_episode(plant, policy, series, first, days, partial(run_day, fused=fused))[0]
 
 
-def episode_trace(plant: Plant, policy: Any, series: Series, first: Value, days: int) -> Trace:
-    return jax.tree.map(jnp.ravel, _run_episode(plant, policy, series, first, days, run_day_traced)[1])
+def episode_trace(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Trace:
+    return jax.tree.map(
+        jnp.ravel, _run_episode(plant, policy, series, first, days, partial(run_day_traced, fused=fused))[1]
+    )
