@@ -67,12 +67,22 @@ def test_a_battery_keeps_its_hours_and_is_built_up_to_the_connection():
 
 
 def test_days_are_weighted_and_the_check_reports_what_they_miss():
-    price = np.repeat([50, 50, 50, 50, 10, 10, 52], 24)
-    table = frame(price_da=price, solar_actual=10 * np.tile(SUN, 7))
-    result = size(PARK, table, assets=["pv"], prices={"pv": 60_000}, days=2)
+    price, sun = np.repeat([50, 50, 50, 50, 10, 10, 57], 24), np.tile(SUN, 7)
+    result = size(PARK, frame(price_da=price, solar_actual=10 * sun), assets=["pv"], prices={"pv": 60_000}, days=2)
     np.testing.assert_allclose(result.days["weight"], [5 / 7, 2 / 7])
-    assert result.check.loc["operating_profit", "every_hour"] == pytest.approx(600 * 365 * 272 / 7)
-    assert result.error == pytest.approx(270 / 272 - 1)
+    assert result.check.loc["operating_profit", "every_hour"] == pytest.approx(600 * 365 * 277 / 7)
+    assert result.error == pytest.approx(0, abs=1e-9)  # The days keep the mean price.
+
+    sun = sun * np.repeat([1, 1, 1, 1, 0, 0, 1], 24)
+    result = size(PARK, frame(price_da=price, solar_actual=10 * sun), assets=["pv"], prices={"pv": 60_000}, days=2)
+    # Five sunny days at 50 × 277 / 270 stand for four at 50 and one at 57.
+    assert result.error == pytest.approx(250 * 277 / 270 / 257 - 1)
+
+
+def test_without_curtailment_the_rare_peak_sets_the_size():
+    table = frame(price_da=50, solar_actual=np.concatenate([5 * SUN] * 5 + [10 * SUN]))
+    result = size(PARK, table, settings={"grid.curtailment": False}, assets=["pv"], prices={"pv": 1000}, days=1)
+    assert result.plant["pv"].capacity == pytest.approx(100)
 
 
 def test_line_limits_decide_the_buses():

@@ -5,7 +5,7 @@ assets are relaxed, so a plan is to be checked by running it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from bidgym.baselines.programme import build
 from bidgym.baselines.solver import Effort, solve_model
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.markets.base import Offer
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 
@@ -50,7 +51,9 @@ class Study:
     """By candidate: money a year for the whole of its ceiling."""
     curtailment_limit: float | None = None
     """If set, the aim is the most wind and PV of whose energy no more than this share is curtailed."""
-    effort: Effort = field(default=SIZING_EFFORT)
+    effort: Effort = SIZING_EFFORT
+    like: Offer | None = None
+    """An offer whose discrete choices every day keeps."""
 
 
 class Plan(NamedTuple):
@@ -67,7 +70,8 @@ class SizingModel:
     """The days' operation, with free shares or given ones. `cost` is that of a mean day."""
 
     def __init__(self, study: Study, shares: Mapping[str, float] | None = None) -> None:
-        self.study, self.context = study, Context(operation(study.plant, study.days, relaxed=True))
+        problem = replace(operation(study.plant, study.days, relaxed=True), like=study.like)
+        self.study, self.context = study, Context(problem)
         self.model, self.sizes = self.context.model, self.context.sizes
         for name in study.investment:
             self.sizes[name] = self.model.variable((), *((0.0, 1.0) if shares is None else (shares[name],) * 2))

@@ -17,7 +17,14 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments import sizing_candidates as sites
 from bidgym.experiments.sizing_candidates import Candidate
-from bidgym.experiments.sizing_days import annual_on_days, reading_as, representative_days, run_year, whole_days
+from bidgym.experiments.sizing_days import (
+    annual_on_days,
+    reading_as,
+    representative_days,
+    run_year,
+    usual_offer,
+    whole_days,
+)
 from bidgym.progress import track
 
 __all__ = ["OBJECTIVES", "Sized", "size"]
@@ -102,6 +109,7 @@ def size(
         {each.asset.name: each.price * sites.rating(each.asset) for each in candidates},
         max_curtailment if objective == "capacity" else None,
         replace(SIZING_EFFORT, seconds=time_limit),
+        usual_offer(plant, kept),
     )
     plan, history, converged = _plan(study, rounds if tracking and not plant.market.has_offers else 0)
     plan = plan._replace(shares={name: share * (share > _NOTHING) for name, share in plan.shares.items()})
@@ -189,11 +197,10 @@ def _rounds_table(study: Study, history: list[Round]) -> pd.DataFrame:
 def _checked(study: Study, plan: Plan, built: Plant, year: Horizon) -> tuple[pd.DataFrame, float, list[str]]:
     """Both sides are operated for cost alone, so that the error is that of the days and not of the aim."""
     on_days = annual_on_days(study.plant, study.days, SizingModel(study, plan.shares).solve().optimum)
-    every_hour, late = run_year(built, year)
+    every_hour, notes = run_year(built, year)
     table = pd.DataFrame({"representative_days": on_days, "every_hour": every_hour}).rename_axis("quantity")
     scale = table["every_hour"].abs()
     table["error_percent"] = 100 * (table["representative_days"] - table["every_hour"]) / scale.where(scale > 1e-3)
-    notes = [f"In {late} weeks of the check the solver reached its time limit."] if late else []
     return table, float(table["error_percent"].iloc[0]) / 100, notes
 
 

@@ -3,22 +3,30 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import jax
 import numpy as np
 
-from bidgym.baselines.problem import Optimum
+from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
 from bidgym.baselines.sizing import DAYS_A_YEAR, operation
 from bidgym.baselines.solver import Effort
+from bidgym.data.columns import CAPPED_KINDS
 from bidgym.data.horizon import Horizon
 from bidgym.data.scenarios import reduce_scenarios, within_range
+from bidgym.data.series import Series
 from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.progress import track
 
 WEEK_EFFORT = Effort(seconds=10.0, gap=2e-3)
+_PEAK_MIXES = (-1.0, -0.5, 0.0, 1.0, 3.0, 100.0)
+"""Multiples of one asset's output that are added to the plant's, to find the peaks of other mixes."""
+_LEAST_SPREAD = 1e-3
+"""Money lost on each MWh of deviation, so that none is made where it would merely tie."""
 _VIOLATIONS = {"unserved": "unserved_mwh", "dumped": "dumped_mwh", "overload": "overload_mwh"}
 _VIOLATIONS |= {"shortage": "regulation_shortage_mwh"}
 
@@ -37,8 +45,8 @@ def whole_days(horizon: Horizon) -> Horizon:
         notes += (f"The table has {count // steps} days, which are taken to stand for a whole year.",)
     # With foresight, an offer could otherwise speculate on imbalance prices up to the ceilings.
     series = series._replace(
-        price_surplus=np.minimum(series.price_surplus, series.price),
-        price_shortfall=np.maximum(series.price_shortfall, series.price),
+        price_surplus=np.minimum(series.price_surplus, series.price - _LEAST_SPREAD),
+        price_shortfall=np.maximum(series.price_shortfall, series.price + _LEAST_SPREAD),
     )
     return replace(horizon, series=series, day_starts=tuple(range(0, count, steps)), notes=notes).part(slice(count))
 
@@ -51,25 +59,50 @@ def reading_as(horizon: Horizon, sources: Mapping[str, str]) -> Horizon:
 
 
 def representative_days(plant: Plant, year: Horizon, count: int) -> tuple[Horizon, np.ndarray]:
-    """Days that stand for the others, one a row with its weight, and their numbers in the year.
-
-    Each resource is scaled to keep its mean.
-    """
+    """Days that stand for the others, one a row with its weight, and their numbers in the year."""
     daily = year.series.map(lambda values: values.reshape(len(year.days), -1))
     # A flood is no more use than a high river, so inflow counts by its root.
     features = [np.sqrt(daily.actual[r.name]) if r.kind == "inflow" else daily.actual[r.name] for r in plant.resources]
     distinct = np.unique([daily.price, *features], axis=0)
     kept, weights = reduce_scenarios(np.hstack([values / (values.std() or 1.0) for values in distinct]), count)
-    order = np.argsort(kept)
-    kept, weights = kept[order], weights[order]
-    series, actual = daily.map(lambda values: values[kept]), {}
-    for resource in plant.resources:
-        # Typical days lack the extremes, so they fall short of a skewed series' mean, such as the wind's.
-        values, mean = series.actual[resource.name], daily.actual[resource.name].mean()
-        on_days = (weights @ values).mean()
-        actual[resource.name] = within_range(values * mean / on_days, resource) if on_days else values
-    series = series._replace(actual=actual, forecast=actual)
-    return Horizon(series, year.hours, weights, day_ahead_only=year.day_ahead_only), kept
+    peaks = _peak_days(plant, daily)
+    series = jax.tree.map(
+        lambda days, year: np.vstack([days, year[peaks]]), _scaled(plant, daily, kept, weights), daily
+    )
+    kept, weights = np.concatenate([kept, peaks]), np.pad(weights, (0, len(peaks)))
+    order = np.argsort(kept, kind="stable")
+    days = Horizon(series.map(lambda x: x[order]), year.hours, weights[order], day_ahead_only=year.day_ahead_only)
+    return days, kept[order]
+
+
+def _scaled(plant: Plant, daily: Series, kept: np.ndarray, weights: np.ndarray) -> Series:
+    """Typical days lack the extremes, so they fall short of a skewed series' mean. Each is scaled to keep it."""
+
+    def factor(values: np.ndarray) -> float:
+        on_days = (weights @ np.abs(values[kept])).mean()
+        return np.abs(values).mean() / on_days if on_days else 1.0
+
+    days = daily.map(lambda values: values[kept])
+    actual = {r.name: within_range(days.actual[r.name] * factor(daily.actual[r.name]), r) for r in plant.resources}
+    prices = days.map(lambda values: values * factor(daily.price))
+    return prices._replace(price_scale=days.price_scale, actual=actual, forecast=actual)
+
+
+def _peak_days(plant: Plant, daily: Series) -> np.ndarray:
+    """Without curtailment the connection must carry every peak, so their days join with no weight."""
+    if plant.grid.curtailment or not plant.market.has_offers:
+        return np.zeros(0, int)
+    outputs = [daily.actual[r.name] * r.size for r in plant.resources if r.kind in CAPPED_KINDS]
+    mixes = [sum(outputs) + extra * each for each in outputs for extra in _PEAK_MIXES]
+    return np.unique([mix.max(axis=1).argmax() for mix in mixes]).astype(int)
+
+
+def usual_offer(plant: Plant, days: Horizon) -> Offer | None:
+    """Where offers hold discrete choices, such as firm periods: the best for the mean day, which every day keeps."""
+    if not plant.market.discrete_offers:
+        return None
+    mean = replace(days, series=days.series.map(lambda x: (days.probability @ x)[None]), probability=np.ones(1))
+    return optimise(Problem(plant, mean, "priced"), WEEK_EFFORT).offers[0]
 
 
 def _totals(plant: Plant, hours: float, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -96,10 +129,10 @@ def annual_on_days(plant: Plant, days: Horizon, optimum: Optimum) -> dict[str, f
     return {name: DAYS_A_YEAR * float(days.probability @ values) for name, values in totals.items()}
 
 
-def run_year(plant: Plant, year: Horizon) -> tuple[dict[str, float], int]:
-    """A year, from every week's optimum stepped through the environment, and how many weeks ran out of time."""
+def run_year(plant: Plant, year: Horizon) -> tuple[dict[str, float], list[str]]:
+    """A year, from every week's optimum stepped through the environment, and notes on what went wrong."""
     totals: dict[str, float] = {}
-    starts, late = year.day_starts[::7], 0
+    starts, late, failures = year.day_starts[::7], 0, []
     with track("Running every hour", len(starts)) as advance:
         for number, ends in enumerate(zip(starts, (*starts[1:], None), strict=True), 1):
             # An operator's plan loses next to nothing when the plant rounds its interruptions, and solves far faster.
@@ -107,10 +140,14 @@ def run_year(plant: Plant, year: Horizon) -> tuple[dict[str, float], int]:
             try:
                 optimum = optimise(problem, WEEK_EFFORT)
             except InfeasibleError as error:
-                raise InfeasibleError(f"The chosen capacities fail in week {number} of the table. {error}") from None
+                failures.append(f"The first is week {number}. {error}")
+                optimum = optimise(replace(problem, ending="priced"), WEEK_EFFORT)
             trace, late = replay(problem, optimum), late + optimum.timed_out
             values = trace.parts | {"profit": trace.profit.sum(axis=1), "curtailed": trace.curtailed}
             for name, total in _totals(plant, year.hours, values).items():
                 totals[name] = totals.get(name, 0.0) + float(total[0]) * DAYS_A_YEAR / len(year.days)
             advance()
-    return totals, late
+    notes = [f"In {late} weeks of the check the solver reached its time limit."] if late else []
+    if failures:
+        notes.append(f"These capacities break a limit in {len(failures)} weeks, and pay for it. {failures[0]}")
+    return totals, notes
