@@ -197,6 +197,11 @@ def test_reproduce_on_a_single_day_gives_the_reference_optima():
     assert [claim.holds for claim in result.claims[:2]] == [True, True]
     assert (np.diff(result.tables["Sweep of the line"]["Profit"]) > -0.1).all()
     assert result.tables["Sweep of the line, swapped"].loc[130, "Profit"] < profit["130 MW"]
+    stored, ends = (
+        result.tables["Table 3"].iloc[2],
+        result.tables["Energy stored by equally profitable schedules, MWht"],
+    )
+    assert ends.Least[60] - 1 <= stored["60 MW"] <= ends.Most[60] + 1
     assert len(result.figures) == 3
     with pytest.raises(InputError, match=r"varies grid\.capacity"):
         reproduce("wind-csp", settings={"grid.capacity": 90})

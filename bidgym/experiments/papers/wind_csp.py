@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bidgym.baselines.blocks import Context
 from bidgym.baselines.problem import Problem
-from bidgym.baselines.programme import optimise
+from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort
+from bidgym.baselines.solver import Effort, solve_model
 from bidgym.data.horizon import Horizon, episode_horizon
 from bidgym.envs.assets.csp import Csp
 from bidgym.envs.loading import DataLike, load_dataset, load_horizon, load_plant, load_table, split_options
@@ -30,6 +31,7 @@ SWEEP = tuple(range(SMALL, LARGE + 1, 10))
 SAMPLED_DAYS = 12
 _EFFORT = Effort(seconds=20.0, gap=1e-6)
 _FEWEST_DAYS_TO_CUT = 14
+_SAME_PROFIT = 0.01
 _PROFIT, _SOLD, _LEVELS = "Profit", "Energy sold, MWh", "Energy stored (sum of hourly levels), MWht"
 _CHARGED, _LOST = "Energy charged, MWht", "Wind and sun left unused, MWh"
 _PRINTED = {
@@ -93,6 +95,20 @@ def run_day(plant: Plant, day: Horizon, line: float) -> Run:
     return Run(pd.Series(totals), schedule, optimum.gap)
 
 
+def stored_range(plant: Plant, day: Horizon, line: float, profit: float) -> dict[str, float]:
+    """The least and the most energy stored among the schedules that earn this profit."""
+    ends = {}
+    for end, sign in (("Least", -1.0), ("Most", 1.0)):
+        context = Context(Problem(plant.with_settings({"grid.capacity": line}), day))
+        earned = build(context, weight=0.0).profit
+        context.model.at_most("the best profit", profit - _SAME_PROFIT, earned)
+        context.model.maximise(
+            sign * day.hours * sum(context.blocks[csp.name].details["level"] for csp in solar_plants(plant))
+        )
+        ends[end] = sign * solve_model(context.model, replace(_EFFORT, gap=1e-4)).objective
+    return ends
+
+
 def load_days(plant: Plant, data: DataLike, options: Mapping[str, Any]) -> tuple[str, list[Horizon], tuple[str, ...]]:
     """The table's name, its whole days and the notes on reading it. One day is enough."""
     reading, cutting = split_options(options)
@@ -142,11 +158,13 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Re
         for reading in readings
     }
     sampled = {line: pd.DataFrame([runs["As printed", each, line].totals for each in sample]) for line in LINES}
+    stored = {line: stored_range(plant, day, line, run.totals[_PROFIT]) for line, run in ours.items()}
     mean_title = f"Table 3 as the mean of {len(sample)} days"
     tables = {
         "Table 3": _beside_the_paper({line: run.totals for line, run in ours.items()}),
         "Table 3 with the two efficiencies swapped": _beside_the_paper(dict(sweeps["Swapped"].T)),
         mean_title: _beside_the_paper({line: sampled[line].mean() for line in LINES}),
+        "Energy stored by equally profitable schedules, MWht": pd.DataFrame(stored).T.rename_axis("Line, MW"),
         "Sweep of the line": sweeps["As printed"],
         "Sweep of the line, swapped": sweeps["Swapped"],
     }
@@ -162,7 +180,10 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Re
         _fingerprint([day, *sample]),
         _differences(plant, name, day, len(days)),
         tables,
-        (*_line_claims(ours, sampled), *_schedule_claims(ours[SMALL].schedule, ours[LARGE].schedule, day.hours)),
+        (
+            *_line_claims(ours, sampled, stored),
+            *_schedule_claims(ours[SMALL].schedule, ours[LARGE].schedule, day.hours),
+        ),
         {
             "Schedules": schedule_figure(schedules, day.hours),
             "Heat in store": storage_figure(
@@ -206,10 +227,12 @@ def _differences(plant: Plant, name: str, day: Horizon, days: int) -> tuple[str,
     )
 
 
-def _line_claims(ours: dict[int, Run], sampled: dict[int, pd.DataFrame]) -> list[Claim]:
+def _line_claims(
+    ours: dict[int, Run], sampled: dict[int, pd.DataFrame], stored: dict[int, dict[str, float]]
+) -> list[Claim]:
     """Judged on the typical day, with a count over the sampled days."""
 
-    def claim(text: str, quantity: str, sign: int) -> Claim:
+    def claim(text: str, quantity: str, sign: int = 1) -> Claim:
         small, large = (ours[line].totals[quantity] for line in LINES)
         agree = sign * (sampled[LARGE][quantity] - sampled[SMALL][quantity]) > 0.5
         others = f"; true on {agree.sum()} of {len(agree)} sampled days" * (len(agree) > 1)
@@ -220,10 +243,14 @@ def _line_claims(ours: dict[int, Run], sampled: dict[int, pd.DataFrame]) -> list
     small, large = (ours[line].totals[_PROFIT] for line in LINES)
     rise = 100 * (large - small) / max(abs(small), 1.0)
     return [
-        claim("The larger line earns more.", _PROFIT, 1),
+        claim("The larger line earns more.", _PROFIT),
         Claim("It earns about 15% more, taken as 10% to 20%.", bool(10 <= rise <= 20), f"{rise:.1f}% (paper: 14.5%)"),
-        claim("The larger line sells more energy.", _SOLD, 1),
-        claim("The smaller line keeps more heat in store.", _LEVELS, -1),
+        claim("The larger line sells more energy.", _SOLD),
+        Claim(
+            "The smaller line keeps more heat in store, whichever optimal schedule is taken.",
+            stored[SMALL]["Least"] > stored[LARGE]["Most"] + 0.5,
+            ", ".join(f"{ends['Least']:,.0f} to {ends['Most']:,.0f} at {line} MW" for line, ends in stored.items()),
+        ),
         claim("The smaller line leaves more wind and sun unused.", _LOST, -1),
     ]
 
