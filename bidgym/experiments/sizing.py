@@ -56,7 +56,7 @@ class Sized:
     plant: Plant
     """With the chosen capacities."""
     horizon: Horizon
-    """The representative days' series, one day a row."""
+    """The whole table, with a series for every candidate."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym size --json` prints."""
@@ -128,7 +128,7 @@ def size(
         currency,
         (*year.notes, *_notes(plant, candidates, plan, converged), *warnings),
         built,
-        kept,
+        year,
     )
 
 

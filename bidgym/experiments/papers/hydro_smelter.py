@@ -53,47 +53,54 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, 
     table = load_table(plant, data, reading)
     shared: dict[str, Any] = {"days": days, "rescale": cutting.rescale, "gaps": cutting.gaps}
     plans: dict[str, list[Sized]] = {aim: [] for aim in _AIMS.values()}
-    with track("Planning four cases under two objectives, and running two years", 2 * len(CASES)) as advance:
+    with track("Planning four cases under two objectives, and checking case 4", 2 * len(CASES)) as advance:
         for objective, aim in _AIMS.items():
             for case, each in zip(CASES, case_plants(plant), strict=True):
                 last = case == CASES[-1]
                 plans[aim].append(size(each, table, objective=objective, tracking=last, check=last, **shared))
                 advance()
-    third = plans[_AIMS["cost"]][2]
-    day, steps = hardest_day(third.plant, third.horizon)
+    largest = plans[_AIMS["capacity"]][1]
+    day, steps = hardest_day(largest.plant, largest.horizon)
     ours = {aim: _table_three(cases) for aim, cases in plans.items()}
-    totals = day_totals(steps, third.horizon.hours)
+    totals = day_totals(steps, largest.horizon.hours)
     tables = {"Table 3 as printed (million yuan a year)": _PRINTED}
     tables |= {f"Table 3, ours for {aim}": each for aim, each in ours.items()}
-    tables |= {"Table 4: the tightest hours of a day (MW)": tightest_steps(steps), "Table 4: the whole day": totals}
+    tables |= {
+        "Table 4: a day's tightest hours, with (26) off and on (MW)": tightest_steps(steps),
+        "Table 4: the whole day": totals,
+    }
     tables["Case 4: convergence, and the check over every hour"] = _method_table(plans)
+    notes = [note for cases in plans.values() for each in cases for note in each.notes]
     return Reproduction(
         "hydro-smelter",
         PAPER,
         table.name,
         hashlib.sha256(table.frame.to_numpy(float).tobytes()).hexdigest()[:16],
-        _differences(table.name, third, day),
+        _differences(table.name, largest, day),
         tables,
         (*(claim for aim in ours for claim in _claims(aim, ours[aim], plans[aim][-1])), *_day_claims(totals)),
-        {"Capacity by case": _capacity_figure(ours), "One day": day_figure(steps, third.horizon.hours)},
+        {"Capacity by case": _capacity_figure(ours), "One day": day_figure(steps, largest.horizon.hours)},
         _series(plans) | {f"One day {way}": each for way, each in steps.items()},
-        tuple(dict.fromkeys(note for cases in plans.values() for each in cases for note in each.notes)),
+        tuple(dict.fromkeys(note for note in notes if "--price" not in note)),
         plant.parameters(),
     )
 
 
-def _differences(name: str, third: Sized, day: int) -> tuple[str, ...]:
-    buses = ", ".join(str(bus) for bus in third.capacities["bus"].dropna().unique())
+def _differences(name: str, largest: Sized, day: int) -> tuple[str, ...]:
+    assert largest.horizon.times is not None
+    start = largest.horizon.times[largest.horizon.day_starts[day]]
+    buses = ", ".join(str(bus) for bus in largest.capacities["bus"].dropna().unique())
     return (
         f"The series are those of {name}. The paper's, from Hunan, are not given; nor are its load, thermal costs, "
         "reservoirs, heads, delays, ramps, quota or line limits, which are assumed here and not tuned to its results.",
-        f"Wind and PV may go to the buses {buses}. Plans use {len(third.days)} weighted days with interruptions "
+        f"Wind and PV may go to the buses {buses}. Plans use {len(largest.days)} weighted days with interruptions "
         "relaxed; case 4's capacities are then run through every hour.",
         "The printed cases cannot all be minima of (27), since case 3 has more constraints than case 2 and costs "
         "less. So each is planned twice: for least cost, and for most capacity with at most 5% curtailed.",
-        "Other costs are curtailment, priced violations and borrowed water, which (27) leaves out.",
-        f"Table 4 runs case 3's least-cost capacities on the day from {third.days.index[day]:%Y-%m-%d %H:%M} UTC, "
-        "the representative day that needs (26) most. Net load is taken after curtailment.",
+        "Other costs are curtailment, priced violations and borrowed water, which (27) leaves out, less the "
+        "0.02% at most by which tangents understate the thermal cost.",
+        f"Table 4 runs case 2's most capacity on the day from {start:%Y-%m-%d %H:%M} UTC, which needs (26) most among "
+        "the days of steepest change. Net load is taken after curtailment, so curtailing early can keep (26).",
     )
 
 

@@ -1,7 +1,5 @@
 """Table 4 of Yang et al.: one day operated without and with the regulation constraint."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -18,6 +16,7 @@ from bidgym.experiments.papers.result import new_figure
 from bidgym.experiments.sizing_days import WEEK_EFFORT
 
 WAYS = ("without (26)", "with (26)")
+_STEEPEST_DAYS = 12
 _SHOWN_STEPS = 8
 # Summed over the eight hours that Table 4 lists.
 _PRINTED = {"Change not followed, MWh": (13.0, 1.2), "Curtailed, MWh": (45.8, 3.3)}
@@ -29,15 +28,28 @@ def _operated(plant: Plant, days: Horizon, *, regulation: bool) -> Trace:
     return replay(measured, optimise(planned, WEEK_EFFORT))
 
 
-def hardest_day(plant: Plant, days: Horizon) -> tuple[int, dict[str, pd.DataFrame]]:
-    """The day on which most change goes unfollowed without (26), and its steps in each of `WAYS`."""
-    free = _operated(plant, days, regulation=False)
-    day = int(free.parts["market.shortage"].sum(axis=1).argmax())
-    alone = replace(days, series=days.series.map(lambda values: values[[day]]), probability=np.ones(1))
-    bound = _operated(plant, alone, regulation=True)
-    return day, dict(
-        zip(WAYS, (_steps(plant, free, day, days.hours), _steps(plant, bound, 0, days.hours)), strict=True)
+def hardest_day(plant: Plant, year: Horizon) -> tuple[int, dict[str, pd.DataFrame]]:
+    """Of the days with the steepest change in net load, the one on which most goes unfollowed without (26).
+
+    It gives that day's number, and its steps in each of `WAYS`.
+    """
+    assert isinstance(plant.market, SystemOperator)
+    daily = year.series.map(lambda values: values.reshape(len(year.days), -1))
+    available = plant.in_units(daily.actual)
+    steepness = np.abs(np.diff(plant.market.net_load(plant, available["load"], available))).max(axis=1)
+
+    def operated(days: np.ndarray, *, regulation: bool) -> Trace:
+        chosen = Horizon(daily.map(lambda values: values[days]), year.hours, np.full(len(days), 1 / len(days)))
+        return _operated(plant, chosen, regulation=regulation)
+
+    steepest = np.argsort(-steepness, kind="stable")[:_STEEPEST_DAYS]
+    free = operated(steepest, regulation=False)
+    row = int(free.parts["market.shortage"].sum(axis=1).argmax())
+    steps = (
+        _steps(plant, free, row, year.hours),
+        _steps(plant, operated(steepest[[row]], regulation=True), 0, year.hours),
     )
+    return int(steepest[row]), dict(zip(WAYS, steps, strict=True))
 
 
 def _steps(plant: Plant, trace: Trace, day: int, hours: float) -> pd.DataFrame:
@@ -61,9 +73,14 @@ def _steps(plant: Plant, trace: Trace, day: int, hours: float) -> pd.DataFrame:
 
 
 def tightest_steps(steps: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    shown = steps[WAYS[0]]["margin"].nsmallest(_SHOWN_STEPS).index.sort_values()
+    """Those with change that is not followed, then those with the most change."""
+    free = steps[WAYS[0]].round(1)
+    shown = free.assign(size=free["change"].abs()).dropna().nlargest(_SHOWN_STEPS, ["not followed", "size"]).index
+    shown = shown.sort_values()
     columns = ("change", "range", "margin", "curtailed")
-    return pd.DataFrame({f"{way}: {name}": steps[way].loc[shown, name] for way in WAYS for name in columns}).round(1)
+    labelled = zip(("off", "on"), WAYS, strict=True)
+    table = {f"{label}: {name}": steps[way].loc[shown, name] for label, way in labelled for name in columns}
+    return pd.DataFrame(table).round(1)
 
 
 def day_totals(steps: dict[str, pd.DataFrame], hours: float) -> pd.DataFrame:
