@@ -55,7 +55,7 @@ class FirmRule(Rule):
     def dispatch(self, view: DispatchView) -> Decision:
         xp, plant, now, market = view.xp, view.plant, view.now, view.plant.market
         assert isinstance(market, FirmPower)
-        decision = dict(super().dispatch(view))
+        decision: dict[str, Value] = dict(super().dispatch(view))
         spare = sum([reach.idle for reach in view.reach]) - plant.grid.at_plant(xp, now.position)
         if stations := stations_of(plant):
             reserve, prices = market.reserve(xp, plant, now.forecast), _prices(view, market, stations[0])

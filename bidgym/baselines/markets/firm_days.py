@@ -40,7 +40,8 @@ class _Pricing(NamedTuple):
         return self.constant + sum(bounds.max() for bounds in self.bounds)
 
     def of(self, combinations: np.ndarray) -> np.ndarray:
-        return self.constant + sum(bounds[splits] for bounds, splits in zip(self.bounds, combinations.T, strict=True))
+        by_day = [bounds[splits] for bounds, splits in zip(self.bounds, combinations.T, strict=True)]
+        return self.constant + np.sum(by_day, axis=0)
 
 
 class LinkedDays:

@@ -121,7 +121,7 @@ class SplitSearch:
         order = unit_cost.argsort(axis=-1)
         room = np.take_along_axis(room.clip(0.0, self.most), order, -1)
         slopes = np.diff(np.take_along_axis(unit_cost, order, -1), prepend=0.0)
-        return np.hstack(room.cumsum(axis=-1) - room), np.hstack(slopes)
+        return np.hstack([*(room.cumsum(axis=-1) - room)]), np.hstack([*slopes])
 
 
 def _hinges(levels: np.ndarray, kinks: np.ndarray, slopes: np.ndarray) -> np.ndarray:

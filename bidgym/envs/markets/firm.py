@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bidgym.data.series import Array
+from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now
 from bidgym.envs.assets.pumped import PumpedStorage
 from bidgym.envs.assets.renewable import Renewable
@@ -60,6 +60,7 @@ class FirmPower(Market):
     kind = "firm"
     discrete_offers = True
 
+    usual_zone: str = parameter("", "", "the zone it sells in, if `zone` is empty and the table has only zonal prices")
     firm_periods: int = parameter(3, "", "periods a day, each with one level of firm power", 1, 4)
     free_periods: bool = parameter(True, "", "whether the offer chooses their lengths; otherwise they are equal")
     variable_share: float = parameter(0.9, "share", "of the price that power above the firm level earns", 0, 1)
@@ -79,6 +80,9 @@ class FirmPower(Market):
                 f"market.shortfall_penalty is {self.shortfall_penalty:g}, but must be at least the discount on "
                 f"variable power, {1 - self.variable_share:g}: below it, not delivering would pay at negative prices."
             )
+
+    def needs(self, resources: tuple[Resource, ...]) -> Needs:
+        return Needs(resources, "none", self.zone, usual_zone=self.usual_zone)
 
     @property
     def free_ends(self) -> int:

@@ -8,7 +8,6 @@ from bidgym.envs.plant import Plant
 
 ZONE_CAPACITIES = {"wind": {"np15": 1508.0, "sp15": 4818.0}, "solar": {"np15": 1609.0, "zp26": 1563.0, "sp15": 9626.0}}
 """Table I, in MW."""
-SELLING_ZONE = "np15"
 _NO_LIMIT = 1e5
 """MW. The paper takes the network to be feasible."""
 
@@ -23,4 +22,4 @@ def wind_solar_pumped() -> Plant:
             name="station2", volume=5e8, initial_share=0.3, release_flow=694, pumping_flow=694, grid_charging=False
         ),
     )
-    return Plant("wind-solar-pumped", assets, Grid(capacity=_NO_LIMIT), FirmPower(), "dk1-2021")
+    return Plant("wind-solar-pumped", assets, Grid(capacity=_NO_LIMIT), FirmPower(usual_zone="np15"), "dk1-2021")

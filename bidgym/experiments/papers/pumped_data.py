@@ -17,7 +17,7 @@ from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
 from bidgym.envs.markets.firm import FirmPower, renewables_of
 from bidgym.envs.plant import Plant
-from bidgym.envs.systems.wind_solar_pumped import SELLING_ZONE, ZONE_CAPACITIES
+from bidgym.envs.systems.wind_solar_pumped import ZONE_CAPACITIES
 from bidgym.errors import InputError
 
 SEASONS = ("Winter", "Spring", "Summer", "Autumn")
@@ -97,8 +97,6 @@ def load_cooperative(
     table = load_table(plant, data, reading)
     if "scenario" in table.frame:
         raise InputError(f"{table.name} holds scenarios, which only `solve` reads. Give one history instead.")
-    if not plant.market.zone and Selection(table).has(f"price_da_{SELLING_ZONE}"):
-        plant = plant.with_settings({"market.zone": SELLING_ZONE})
 
     selection = select_columns(table, plant.needs, forecasts=False)
     zones = {asset.name: _take_zones(selection, asset) for asset in assets}
@@ -146,7 +144,7 @@ def _complete_days(selection: Selection, gaps: str) -> tuple[np.ndarray, pd.Date
     if not complete.any():
         raise InputError(f"{table.name} has no complete day from midnight to midnight. Give one at least.")
     if not complete.all():
-        selection.notes.append(f"Incomplete days skipped: {(~complete).sum()} of {len(complete)}.")
+        selection.notes.append(f"Incomplete days skipped: {(~complete).sum()} of {len(rows)}.")
     return rows[complete], pd.DatetimeIndex(table.frame.index[rows[complete, 0]])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidgym.data.bundled import BUNDLED
 from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.firm import stations_of
 from bidgym.errors import InputError
@@ -29,6 +30,7 @@ PAPER = (
     "Yang, Qin, Zeng, Wang: "
     "Optimal Coordinated Bidding Strategy of Wind and Solar System with Energy Storage in Day-ahead Market"
 )
+_COMPOSITE = "It is a composite: European prices and modelled Danish output, at the paper's Californian capacities."
 
 
 def reproduce(
@@ -114,9 +116,11 @@ def _differences(cooperative: Cooperative, transmission_cost: float | None, repl
         transmission = "Transmission comes from the table's zonal prices."
     else:
         transmission = "There are no zonal prices, so transmission is free; --transmission-cost charges a sum for it."
+    composite = [_COMPOSITE] if cooperative.name in BUNDLED else []
     return (
         f"Prices and output are {len(dates)} days of {cooperative.name}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, "
         "taken as known and scaled to a year. The paper used CAISO's zonal series of 2018, which are lost.",
+        *composite,
         "Members' output comes from the table's zones."
         if cooperative.zonal_output
         else "The table has no zones, so wind and solar are each divided among the paper's zones by capacity.",
