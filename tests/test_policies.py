@@ -147,7 +147,7 @@ def test_a_policys_bad_decision_is_named(half, result, message, traced):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("rool", "Did you mean 'rule'"),
+        ("rul", "Did you mean 'rule'"),
         ("nowhere:Policy", "Cannot import"),
         ("math:pi", "not a policy"),
         ("absent.npz", "no policy file"),
@@ -201,3 +201,17 @@ def test_a_bad_action_is_named(action, message):
     env.reset(seed=0)
     with pytest.raises(InputError, match=message):
         env.step(action)
+
+
+def test_a_setting_changed_in_place_is_not_served_from_compiled_code():
+    class Tunable(Policy):
+        jax = True
+
+        def bid(self, view):
+            return self.settings["share"] * view.output_forecast
+
+    policy, episodes = Tunable(), short().test
+    policy.settings = {"share": 1.0}
+    whole = bidgym.rollout(BATTERY, episodes, policy)
+    policy.settings["share"] = 0.0
+    assert not np.allclose(bidgym.rollout(BATTERY, episodes, policy), whole)

@@ -58,9 +58,9 @@ def run_day(
     def interval(carry: tuple[Any, Value], inputs: Inputs) -> tuple[tuple[Any, Value], Any]:
         state, profit = carry
         view = dynamics.view_of(jnp, plant, limits, 24 / steps, day.today, inputs, state)
-        setpoints = as_setpoints(view, dispatcher.dispatch(view))
+        setpoints = as_setpoints(view, decision := dispatcher.dispatch(view))
         outcome = dynamics.settle_interval(view, setpoints, inputs.imbalance_prices)
-        carry = as_floats((outcome.state, profit + outcome.profit + (nan_of(setpoints) if fused else 0.0)))
+        carry = as_floats((outcome.state, profit + outcome.profit + (nan_of(dict(decision)) if fused else 0.0)))
         result = carry, as_floats(keep(outcome))
         return in_one_kernel(result) if fused else result
 
@@ -92,9 +92,9 @@ def _run_episode(plant: Plant, policy: Any, series: Series, first: Value, days: 
     def one_day(carry: tuple[Any, Gate], number: Value) -> tuple[tuple[Any, Gate], Any]:
         state, gate = carry
         view, data = look_at_day(plant, series, gate, first, number, days)
-        offer = as_offer(view, policy.bid(view))
+        offer = as_offer(view, bid := policy.bid(view))
         state, gate, profit, kept = run(plant, dynamics.open_day(view, data, offer), state, policy)
-        return as_floats((state, gate)), (profit + nan_of(offer), kept)
+        return as_floats((state, gate)), (profit + nan_of(bid), kept)
 
     gate = first_gate(plant, series.price.shape[1])
     return jax.lax.scan(one_day, (gate.state, gate), jnp.arange(days))[1]

@@ -94,16 +94,16 @@ class Simulation:
 
     def open_with(self, bidder: Bidder) -> None:
         view = self.bid_view()
-        offer = as_offer(view, bidder.bid(view))
-        self._refuse_nan(offer, "bid")
+        offer = as_offer(view, bid := bidder.bid(view))
+        self._refuse_nan(bid, "bid")
         self.open(view, offer)
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:
         view = self.view
-        setpoints = as_setpoints(view, dispatcher.dispatch(view))
+        setpoints = as_setpoints(view, decision := dispatcher.dispatch(view))
         if not self.batched:
             setpoints = [tuple(map(_as_number, values)) for values in setpoints]
-        self._refuse_nan(setpoints, "dispatch")
+        self._refuse_nan(dict(decision), "dispatch")
         return self.step(setpoints)
 
     def _refuse_nan(self, decision: object, half: str) -> None:

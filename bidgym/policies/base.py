@@ -1,5 +1,6 @@
 """The base class of policies, and pairs of them."""
 
+import pickle
 from typing import Any
 
 import jax
@@ -49,30 +50,26 @@ class Policy:
         return {}
 
 
-class _Identity:
-    """Stands for an attribute that cannot be hashed."""
+class _Constant:
+    """An attribute as a key of compiled code. It compares by content, so a change in place is noticed."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
+        try:
+            self.key: bytes | int = pickle.dumps(value)
+        except (pickle.PicklingError, TypeError, AttributeError):
+            self.key = id(value)
 
     def __hash__(self) -> int:
-        return id(self.value)
+        return hash(self.key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and other.value is self.value
+        return isinstance(other, _Constant) and other.key == self.key
 
 
 def _holds_arrays(value: Any) -> bool:
     leaves = jax.tree.leaves(value, is_leaf=lambda node: isinstance(node, Policy))
     return bool(leaves) and all(isinstance(x, np.ndarray | jax.Array | Policy) for x in leaves)
-
-
-def _constant(value: Any) -> Any:
-    try:
-        hash(value)
-    except TypeError:
-        return _Identity(value)
-    return value
 
 
 def _register(cls: type) -> None:
@@ -82,13 +79,13 @@ def _register(cls: type) -> None:
         traced = attributes.pop("_traced", None) or tuple(
             name for name in attributes if _holds_arrays(attributes[name])
         )
-        constants = tuple((name, _constant(value)) for name, value in attributes.items() if name not in traced)
+        constants = tuple((name, _Constant(value)) for name, value in attributes.items() if name not in traced)
         return [attributes[name] for name in traced], (traced, constants)
 
     def rebuild(layout: tuple[Any, ...], leaves: Any) -> Any:
         policy: Any = object.__new__(cls)
         vars(policy).update(zip(layout[0], leaves, strict=True), _traced=layout[0])
-        vars(policy).update((name, value.value if isinstance(value, _Identity) else value) for name, value in layout[1])
+        vars(policy).update((name, constant.value) for name, constant in layout[1])
         return policy
 
     jax.tree_util.register_pytree_node(cls, flatten, rebuild)

@@ -1,0 +1,23 @@
+"""Write a folder of downloads for docs/walkthrough.md: bundled Danish data, dressed as an analyst would get it."""
+
+import pandas as pd
+
+from bidgym.data.bundled import load_bundled
+
+year = load_bundled("dk1-2021").frame.tz_convert("Europe/Copenhagen")
+past, tomorrow = year.loc["2021-08-02":"2021-10-30"], year.loc["2021-10-31"]
+
+# Day-ahead prices in the layout of the ENTSO-E transparency platform.
+clock, hour = past.index.tz_localize(None), pd.Timedelta(hours=1)
+spans = clock.strftime("%d.%m.%Y %H:%M - ") + (clock + hour).strftime("%d.%m.%Y %H:%M")
+columns = {"MTU (CET/CEST)": spans, "Day-ahead Price [EUR/MWh]": past.price_da, "Currency": "EUR", "BZN|DK1": ""}
+pd.DataFrame(columns).to_csv("prices.csv", index=False)
+
+# The log of a 30 MW farm, from a Danish spreadsheet: kW, local time, semicolons and decimal commas.
+log = {"Start": clock.strftime("%d.%m.%Y %H:%M"), "Output [kW]": 30_000 * past.wind_actual}
+log["Forecast [kW]"] = 30_000 * past.wind_forecast
+pd.DataFrame(log).to_csv("farm.csv", index=False, sep=";", decimal=",", float_format="%.1f")
+
+# A forecaster's file for the day on which the clocks go back.
+forecast = {"wind_forecast": 30 * tomorrow.wind_forecast, "price_da_forecast": tomorrow.price_da_forecast}
+pd.DataFrame(forecast).round(2).to_csv("tomorrow.csv")
