@@ -31,11 +31,13 @@ def solve_cascade(problem: Problem, effort: Effort) -> Optimum | None:
     stations = [each for each in assets if isinstance(each, Hydro) and head_varies(each) and not stands_alone(each)]
     if not stations or is_plan(problem):
         return None
-    deadline, ones = time.monotonic() + min(effort.seconds, _LONGEST_SEARCH), np.ones(problem.horizon.shape)
+    last, ones = time.monotonic() + effort.seconds, np.ones(problem.horizon.shape)
     ranges = {each.name: (each.min_volume * ones, each.max_volume * ones) for each in stations}
     programme = build(Guided(problem, ranges))
-    relaxed = programme.optimum(solve_model(programme.context.model, effort))
-    best, bound, gap = _schedule(problem, relaxed, ranges, effort, deadline), relaxed.bound, np.inf
+    # Half of the time is kept for the schedule, since the envelope's own replays poorly.
+    relaxed = programme.optimum(solve_model(programme.context.model, replace(effort, seconds=effort.seconds / 2)))
+    best, bound, gap = _schedule(problem, relaxed, ranges, effort, last), relaxed.bound, np.inf
+    deadline = min(last, time.monotonic() + _LONGEST_SEARCH)
     while _GOOD_GAP < relative_gap(best.objective, bound) < _LEAST_PROGRESS * gap and time.monotonic() < deadline:
         gap, ranges = relative_gap(best.objective, bound), _narrowed(programme, ranges, best.objective, deadline)
         programme = build(Guided(problem, ranges))

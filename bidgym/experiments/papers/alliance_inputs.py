@@ -27,6 +27,7 @@ from bidgym.errors import InputError
 
 DRAWS, KEPT = 10_000, 10
 INFLOW_DAYS = 20
+FITTED_VALUES = 96
 
 
 class Scenarios(NamedTuple):
@@ -103,9 +104,9 @@ def study_day(plant: Plant, days: Episodes, day: str | None = None) -> int:
 
 def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> tuple[AllianceDay, pd.DataFrame]:
     """The day's inputs, and the errors of its forecasts. `to_mean` scales the inflow to the station's mean."""
-    series, hydro = days.series, station_of(plant)
-    speeds = FARM_60.speed(series.actual[farm_of(plant).name][row - 1 : row + 1] * FARM_60.capacity)
-    prices = series.price_surplus[row - 1 : row + 1]
+    series, hydro, recent = days.series, station_of(plant), slice(max(row - FITTED_VALUES // 24, 0), row + 1)
+    speeds = FARM_60.speed(series.actual[farm_of(plant).name][recent] * FARM_60.capacity)
+    prices = series.price_surplus[recent]
     (speed, speed_errors), (price_rt, price_errors) = _forecast(speeds, SPEED_ORDER), _forecast(prices, PRICE_ORDER)
     errors = pd.DataFrame([speed_errors, price_errors], pd.Index(["Wind speed, m/s", "Real-time price"], name="Series"))
     history = series.actual[hydro.name][max(row - INFLOW_DAYS, 0) : row]
@@ -113,16 +114,19 @@ def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> tuple[A
     return AllianceDay(series.price[row], price_rt, speed, inflow), errors
 
 
-def _forecast(two_days: np.ndarray, order: tuple[int, int, int]) -> tuple[np.ndarray, dict[str, float]]:
-    """The second day, a step ahead, and the errors of that and other ways. Hourly values are fitted as hourly."""
-    by_hour = two_days.reshape(2, 24, -1)
+def _forecast(days: np.ndarray, order: tuple[int, int, int]) -> tuple[np.ndarray, dict[str, float]]:
+    """The last day, a step ahead, and the errors of that and other ways.
+
+    Hourly values are fitted as hourly. The fit has as many values as the paper's day, since 24 are too few.
+    """
+    by_hour = days.reshape(len(days), 24, -1)
     held = 1 if np.ptp(by_hour, axis=2).any() else by_hour.shape[2]
-    before, then = two_days[:, ::held]
+    before, then = days[:-1, ::held].ravel()[-FITTED_VALUES:], days[-1, ::held]
     forecast = arima_forecast(before, order, then)
     ways = {
         "ARIMA, a step ahead": forecast,
         "The step before": np.append(before[-1], then[:-1]),
         "ARIMA, a day at once": arima_forecast(before, order, len(then)),
-        "The day before": before,
+        "The day before": before[-len(then) :],
     }
     return np.repeat(forecast, held), {way: np.sqrt(np.mean((values - then) ** 2)) for way, values in ways.items()}

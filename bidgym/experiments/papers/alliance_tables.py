@@ -23,6 +23,13 @@ TABLE_6 = {"4.1 alone": (20_036.20, 43_206.20), "4.2 allied": (16.68, 2_112.21)}
 TABLE_7_VALUES = {"wind": 121_722.40, "hydro": 111_552.90, "wind+hydro": 231_869.38}
 TABLE_7 = (121_019.43, 110_849.95)
 TABLE_8 = {"alone": (27_374.19, 20_592.37, 111_552.89), "shapley": (28_612.68, 20_796.69, 111_197.55)}
+_LINES = (
+    ("1", "1: alone", 4.5),
+    ("2.1", "2.1: allied", 3.0),
+    ("2.2", "2.2: ρ = 0.95", 1.8),
+    ("3.2", "3.2: σ = 0.85", 0.9),
+)
+"""Widths fall, so that cases which coincide can all be seen."""
 
 
 def revenue(case: Case) -> float:
@@ -120,10 +127,11 @@ def operation_figure(cases: Mapping[str, Case]) -> Figure:
     prices.stairs(first["price_rt"], edges, baseline=None, color="grey", linestyle=":", label="real time")
     for axes, name in ((wind, farm), (power, hydro)):
         axes.stairs(first[f"{name}.sold"], edges, fill=True, color="lightgrey", label="sold at σ = 1")
-    for name, label in (("1", "1: alone"), ("2.1", "2.1: allied"), ("2.2", "2.2: ρ = 0.95"), ("3.2", "3.2: σ = 0.85")):
+    for name, label, width in _LINES:
         for axes, column in ((wind, f"{farm}.power"), (power, f"{hydro}.power")):
-            axes.plot(edges, np.append(schedules.loc[name][column], np.nan), drawstyle="steps-post", label=label)
-        volume.plot(edges[1:], schedules.loc[name][f"{hydro}.volume"])
+            values = np.append(schedules.loc[name][column], np.nan)
+            axes.plot(edges, values, drawstyle="steps-post", linewidth=width, label=label)
+        volume.plot(edges[1:], schedules.loc[name][f"{hydro}.volume"], linewidth=width)
     for axes, label in zip(figure.axes, ("Price", "Wind, MW", "Hydro, MW", "Reservoir, hm³"), strict=True):
         axes.set(ylabel=label, xlim=(0, 24))
     volume.set(xlabel="Hour (means over the scenarios)")

@@ -14,6 +14,7 @@ from bidgym.errors import InputError
 from bidgym.experiments.papers import alliance_tables as tables
 from bidgym.experiments.papers.alliance_inputs import (
     DRAWS,
+    FITTED_VALUES,
     INFLOW_DAYS,
     KEPT,
     AllianceDay,
@@ -158,7 +159,7 @@ def _differences(plant: Plant, day: str, scaled: bool) -> tuple[str, ...]:
     return (
         f"The day is {day}. The paper used prices of 1 July 2017 and a river whose series survive only as figures.",
         "Day-ahead prices are the cleared ones. Wind speed is inferred from output through (23); it and the real-time "
-        "price are forecast a step ahead by the paper's ARIMA models, fitted on the day before.",
+        f"price are forecast a step ahead by the paper's ARIMA models, fitted on the {FITTED_VALUES} values before.",
         f"Each step's gamma inflow is fitted on up to {INFLOW_DAYS} days before, not 20 years"
         f"{f', and scaled to a mean of {hydro.mean_inflow:g} m³/s' * scaled}. {DRAWS:,} draws are reduced to {KEPT}, "
         "each with its own wind error.",
