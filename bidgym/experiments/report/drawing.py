@@ -11,7 +11,7 @@ from bidgym.experiments.report.losses import PARTS
 from bidgym.experiments.report.saved import STEP_SERIES, SavedRun
 
 _LOWEST_SHOWN_SCORE = -1.0
-_CHART_DIGITS = 4
+_CHART_DIGITS, _MOST_DECIMALS = 4, 6
 _SHOWN_LOSS = 0.5
 """A part that rounds to zero for every policy gets no column."""
 
@@ -25,7 +25,8 @@ def figure_text(value: Any, decimals: int | None = None) -> str:
     if not isinstance(value, int | float):
         return str(value)
     if decimals is None:
-        decimals = 0 if value == int(value) else min(max(3 - math.floor(math.log10(abs(value))), 0), 6)
+        value = round(value, _MOST_DECIMALS)  # What is smaller is a solver's noise.
+        decimals = 0 if value == int(value) else min(max(3 - math.floor(math.log10(abs(value))), 0), _MOST_DECIMALS)
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 

@@ -20,10 +20,12 @@ from bidgym.experiments.sweep.identity import object_digest
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.policies.base import Naive, Policy
-from bidgym.policies.registry import _arguments, make_policy
+from bidgym.policies.registry import POLICIES, _arguments, make_policy
 
 _LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
 _SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume")
+_Learner = tuple[str, dict[str, Any]]
+"""An algorithm and its arguments."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     training, episodes = _episodes(dataset, request.split)
     cell, label = CellPlan(base.name, values, plant, dataset, episodes, options), cell_label(base.name, values)
 
-    def played(name: str, policy: Policy, on: Episodes = episodes, file: Any = None) -> Piece:
+    def played(name: str, policy: Policy, on: Episodes = episodes, file: str | None = None) -> Piece:
         return PolicyPiece(f"{name} on {label}", plant, on, name, policy, _digest(name, policy, file), training)
 
     learners, others = _sort_policies(cell, request.policies)
@@ -111,9 +113,10 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
             LearnerPiece(f"{name}, seed {seed}, on {label}", plant, episodes, algorithm, arguments, seed, own)
             for seed in request.seeds
         ]
-    for name, seeds in ({"naive": [Naive()]} | _entrants(plant, others)).items():
-        file = others.get(name) if isinstance(others, Mapping) else name
-        cell.policies[name] = [played(name, policy, file=file) for policy in seeds]
+    files = {name: given for name, given in others if isinstance(given, str) and given not in POLICIES}
+    as_given = dict(others) if isinstance(request.policies, Mapping) else [given for _, given in others]
+    for name, seeds in ({"naive": [Naive()]} | _entrants(plant, as_given)).items():
+        cell.policies[name] = [played(name, policy, file=files.get(name)) for policy in seeds]
     if plant.needs.imbalance == "single":
         cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), _with_perfect_forecast(episodes))]
     for number in range(len(episodes)):
@@ -134,8 +137,8 @@ def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict
     return load_dataset(plant, tables[key], **vars(cutting))
 
 
-def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, tuple[str, dict[str, Any]]], Policies]:
-    """The learners, and the rest in the form that `bench` takes. Those that do not apply go into `left_out`."""
+def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:
+    """The learners, and the rest, by name. Those that do not apply go into `left_out`."""
     named = policies.items() if isinstance(policies, Mapping) else [(_name_of(each), each) for each in policies]
     learners, others = {}, []
     for name, given in named:
@@ -146,10 +149,10 @@ def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, tuple[
             learners[name] = learner
         else:
             others.append((name, given))
-    return learners, dict(others) if isinstance(policies, Mapping) else [given for _, given in others]
+    return learners, others
 
 
-def _learner(given: Any) -> tuple[str, dict[str, Any]] | None:
+def _learner(given: Any) -> _Learner | None:
     if not isinstance(given, str) or not (match := _LEARNER.fullmatch(given)):
         return None
     arguments = _arguments(given, match[2]) if match[2] else {}
@@ -160,7 +163,7 @@ def _learner(given: Any) -> tuple[str, dict[str, Any]] | None:
     return match[1], arguments
 
 
-def _unfit(plant: Plant, given: Any, learner: tuple[str, dict[str, Any]] | None) -> str | None:
+def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     if learner:
         bids = str(learner[1].get("task")).lower() == "bid"
         return "there are no offers to learn" if bids and not plant.market.has_offers else None
@@ -169,8 +172,9 @@ def _unfit(plant: Plant, given: Any, learner: tuple[str, dict[str, Any]] | None)
     return given.unfit_for(plant) if isinstance(given, Policy) else None
 
 
-def _digest(name: str, policy: Policy, file: Any) -> str:
-    if isinstance(file, str) and os.path.isfile(file):
+def _digest(name: str, policy: Policy, file: str | None) -> str:
+    # A saved file stands for its policy, since a torch model pickles differently each time.
+    if file and os.path.isfile(file):
         with open(file, "rb") as saved:
             return hashlib.file_digest(saved, "sha256").hexdigest()
     try:
