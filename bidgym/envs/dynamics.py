@@ -148,8 +148,8 @@ def _run_assets(view: DispatchView, setpoints: list[Setpoints]) -> dict[str, Flo
     An asset may count on those after it: on a renewable's whole range, but on a flexible asset only
     between idle and its own request, so that one store is never drained to fill another.
     """
-    xp, plant, limits, now = view[:4]
-    low, high = plant.market.window(xp, limits, now)
+    xp, plant, now = view.xp, view.plant, view.now
+    low, high = plant.market.window_for(view, setpoints)
     spans = []
     for asset, reach, request in zip(plant.assets, view.reach, setpoints, strict=True):
         least, idle, most = reach

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from bidgym.data.series import Array, Needs, Resource
-from bidgym.envs.assets.base import Flow, Now
+from bidgym.envs.assets.base import Flow, Now, Setpoints
 from bidgym.envs.grid import Limits
 from bidgym.envs.ops import Ops, Value
 from bidgym.envs.parameters import Parameters, parameter
 
 if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
+    from bidgym.envs.views import DispatchView
 
 Offer = Any
 """A rule's own named tuple of arrays, for one day."""
@@ -87,6 +88,10 @@ class Market(Parameters):
     def window(self, xp: Ops, limits: Limits, now: Now) -> tuple[Value, Value]:
         """The range that net output is projected into."""
         return limits.lowest, limits.highest
+
+    def window_for(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
+        """`window`, for a rule whose range depends on what is asked."""
+        return self.window(view.xp, view.limits, view.now)
 
     def initial_state(self) -> Any:
         """The rule's own memory, kept beside the assets' under the name `market`."""
