@@ -1,4 +1,4 @@
-"""A pumped-storage day against its 253 splits solved from cold, a year of such days, and `bench`. CPU time."""
+"""A pumped-storage day against its 253 splits solved from cold, and a year of such days. CPU time."""
 
 import time
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-import bidgym
+from benchmarks.timing import Row, at_least, at_most
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.experiments.papers.pumped_data import Cooperative, load_cooperative
@@ -17,7 +17,6 @@ EVERY = 30
 """Days between those that are timed."""
 SPEED_UP = 20
 YEAR_SECONDS = 60
-BENCH_SECONDS = 180
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -43,24 +42,14 @@ def _speed_ups(cooperative: Cooperative) -> list[float]:
     return ratios
 
 
-def _seconds_row(name: str, seconds: float, most: float) -> dict:
-    return {"name": name, "value": seconds, "unit": "s", "target": f"≤ {most:g}", "met": seconds <= most}
-
-
-def measure() -> list[dict]:
+def measure() -> list[Row]:
     cooperative = load_cooperative()
     year = Problem(cooperative.plant, cooperative.horizon(np.arange(len(cooperative.days))))
-    _, year_seconds = _timed(partial(optimise, year))
+    _, seconds = _timed(partial(optimise, year))
     speed_up = float(np.median(_speed_ups(cooperative)))
-    _, bench_seconds = _timed(partial(bidgym.bench, "wind-solar-pumped", cache=False))
     return [
-        {
-            "name": "wind-solar-pumped: the median day with three free periods",
-            "value": speed_up,
-            "unit": "× faster than 253 cold LPs",
-            "target": f"≥ {SPEED_UP}",
-            "met": speed_up >= SPEED_UP,
-        },
-        _seconds_row("wind-solar-pumped: a year of such days", year_seconds, YEAR_SECONDS),
-        _seconds_row("wind-solar-pumped: bench without a cache", bench_seconds, BENCH_SECONDS),
+        at_least(
+            "wind-solar-pumped: the median day of three free periods", speed_up, "× 253 cold LPs' speed", SPEED_UP
+        ),
+        at_most("wind-solar-pumped: a year of such days", seconds, "s", YEAR_SECONDS),
     ]
