@@ -1,13 +1,10 @@
-"""A wind-csp day against the paper's literal formulation in the same solver, and the whole `bench`. CPU time."""
+"""A wind-csp day against the paper's literal formulation in the same solver. CPU time."""
 
-import time
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-import bidgym
+from benchmarks.timing import Row, at_most, cpu_timed
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.data.horizon import episode_horizon
@@ -17,12 +14,6 @@ from tests.csp_literal import literal_optimum
 EVERY = 9
 """Days between those that are timed."""
 SHARE_OF_LITERAL = 0.5
-BENCH_SECONDS = 180
-
-
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def _share_of_literal(line: float) -> float:
@@ -33,22 +24,14 @@ def _share_of_literal(line: float) -> float:
         horizon = episode_horizon(days, day)
         inputs = plant.in_units(horizon.series.actual)
         series = horizon.series.price[0], inputs["wind"][0], inputs["csp1"][0]
-        expected, theirs = _timed(partial(literal_optimum, plant, *series))
-        optimum, ours = _timed(partial(optimise, Problem(plant, horizon)))
+        expected, theirs = cpu_timed(partial(literal_optimum, plant, *series))
+        optimum, ours = cpu_timed(partial(optimise, Problem(plant, horizon)))
         if abs(optimum.objective - expected) > 1e-6 * abs(expected):
             raise RuntimeError(f"Day {day} at {line} MW: {optimum.objective} against the literal {expected}.")
         seconds.append((ours, theirs))
     return float(np.divide(*np.median(seconds, axis=0)))
 
 
-def _row(name: str, value: float, unit: str, most: float) -> dict:
-    return {"name": name, "value": value, "unit": unit, "target": f"≤ {most:g}", "met": value <= most}
-
-
-def measure() -> list[dict]:
-    rows = [
-        _row(f"wind-csp: the median day at {line} MW", _share_of_literal(line), "× literal MILP", SHARE_OF_LITERAL)
-        for line in (130, 60)
-    ]
-    _, seconds = _timed(partial(bidgym.bench, "wind-csp", cache=False))
-    return [*rows, _row("wind-csp: bench without a cache", seconds, "s", BENCH_SECONDS)]
+def measure() -> list[Row]:
+    name, unit = "wind-csp: the median day at {} MW", "× the literal MILP's time"
+    return [at_most(name.format(line), _share_of_literal(line), unit, SHARE_OF_LITERAL) for line in (130, 60)]

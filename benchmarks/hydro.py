@@ -1,11 +1,8 @@
-"""wind-hydro: the time of a day, of `bench` and of `reproduce`, and how near the replay is to the bound. CPU time."""
+"""wind-hydro: the time of a day, and how near the replay is to the bound. CPU time."""
 
-import resource
-import subprocess
-import sys
-import tempfile
 import time
 
+from benchmarks.timing import Row, at_most
 from bidgym.baselines.oracle import solve_oracle
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
@@ -14,17 +11,6 @@ from bidgym.envs.loading import load_dataset, load_plant
 
 EVERY = 9
 """Days between those that are timed."""
-_PEAK = """
-import re, resource, sys
-from pathlib import Path
-from bidgym.cli import main
-try:
-    main()
-finally:
-    status = Path("/proc/self/status")  # On Linux, getrusage would report the parent's peak.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1] if status.exists() else peak)
-"""
 
 
 def _slowest_day() -> float:
@@ -43,25 +29,8 @@ def _widest_gap() -> float:
     return float(100 * (1 - oracle.trace.profit.sum(axis=1) / oracle.bounds).max())
 
 
-def _command(*arguments: str) -> tuple[float, float]:
-    """Seconds and GB, in a process of its own."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _PEAK, *arguments, "--out", folder]
-        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, float(output.split()[-1]) / 1e6
-
-
-def measure() -> list[dict]:
-    rows = [
-        ("the slowest day's solve", _slowest_day(), "s", 2),
-        ("the oracle's replay below its bound, in the worst test week", _widest_gap(), "%", 0.05),
-    ]
-    for arguments in (("bench", "wind-hydro", "--no-cache"), ("reproduce", "wind-hydro")):
-        seconds, memory = _command(*arguments)
-        rows += [(arguments[0], seconds, "s", 300), (f"{arguments[0]}, peak memory", memory, "GB", 2)]
+def measure() -> list[Row]:
     return [
-        {"name": f"wind-hydro: {name}", "value": value, "unit": unit, "target": f"≤ {most:g}", "met": value <= most}
-        for name, value, unit, most in rows
+        at_most("wind-hydro: the slowest day", _slowest_day(), "s", 2),
+        at_most("wind-hydro: replay below the bound, in the worst test week", _widest_gap(), "%", 0.05),
     ]

@@ -1,13 +1,10 @@
 """A pumped-storage day against its 253 splits solved from cold, and a year of such days. CPU time."""
 
-import time
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from benchmarks.timing import Row, at_least, at_most
+from benchmarks.timing import Row, at_least, at_most, cpu_timed
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.experiments.papers.pumped_data import Cooperative, load_cooperative
@@ -17,11 +14,6 @@ EVERY = 30
 """Days between those that are timed."""
 SPEED_UP = 20
 YEAR_SECONDS = 60
-
-
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
 
 
 def _from_cold(cooperative: Cooperative, day: int) -> float:
@@ -34,8 +26,8 @@ def _speed_ups(cooperative: Cooperative) -> list[float]:
     """By day, with building included on both sides, at the same optimum."""
     ratios = []
     for day in range(0, len(cooperative.days), EVERY):
-        expected, theirs = _timed(partial(_from_cold, cooperative, day))
-        optimum, ours = _timed(partial(optimise, Problem(cooperative.plant, cooperative.horizon(np.array([day])))))
+        expected, theirs = cpu_timed(partial(_from_cold, cooperative, day))
+        optimum, ours = cpu_timed(partial(optimise, Problem(cooperative.plant, cooperative.horizon(np.array([day])))))
         if abs(optimum.objective - expected) > 1e-7 * abs(expected):
             raise RuntimeError(f"Day {day}: {optimum.objective} against {expected} from the 253 splits.")
         ratios.append(theirs / ours)
@@ -45,7 +37,7 @@ def _speed_ups(cooperative: Cooperative) -> list[float]:
 def measure() -> list[Row]:
     cooperative = load_cooperative()
     year = Problem(cooperative.plant, cooperative.horizon(np.arange(len(cooperative.days))))
-    _, seconds = _timed(partial(optimise, year))
+    _, seconds = cpu_timed(partial(optimise, year))
     speed_up = float(np.median(_speed_ups(cooperative)))
     return [
         at_least(

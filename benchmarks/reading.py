@@ -14,22 +14,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.timing import Row, at_most, figure
+
 ROWS = 105_192  # Three years of quarter-hours; ten times that is thirty.
 TARGET = 12
 _READ = """
-import json, re, resource, sys, time
-from pathlib import Path
+import json, sys, time
+from benchmarks.timing import peak_gigabytes
 from bidgym.data.reading import read_table
 
-def peak_mb():
-    # On Linux, getrusage would report the parent's peak.
-    if (status := Path("/proc/self/status")).exists():
-        return int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]) / 1e3
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-before, start = peak_mb(), time.process_time()
+before, start = peak_gigabytes(), time.process_time()
 rows = len(read_table(sys.argv[1]).frame)
-print(json.dumps({"rows": rows, "time": time.process_time() - start, "memory": peak_mb() - before}))
+print(json.dumps({"rows": rows, "time": time.process_time() - start, "memory": 1000 * (peak_gigabytes() - before)}))
 """
 
 
@@ -63,25 +59,11 @@ def _cost(write: Callable[[Path, int], None], rows: int) -> dict[str, float]:
     return {key: min(run[key] for run in runs) for key in ("time", "memory")}
 
 
-def measure() -> list[dict]:
-    results = []
+def measure() -> list[Row]:
+    rows = []
     for name, write in (("canonical CSV", _canonical), ("SMARD export", _smard)):
         small, large = _cost(write, ROWS), _cost(write, 10 * ROWS)
         for key, unit in (("time", "s"), ("memory", "MB")):
-            ratio = large[key] / small[key]
-            results.append(
-                {
-                    "name": f"Reading a {name}: {key} for 30 years ({large[key]:.3g} {unit}) over 3 years",
-                    "value": ratio,
-                    "unit": "×",
-                    "target": f"≤ {TARGET}",
-                    "met": ratio <= TARGET,
-                }
-            )
-    return results
-
-
-if __name__ == "__main__":
-    for row in measure():
-        verdict = "met" if row["met"] else "MISSED"
-        print(f"{row['name']}: {row['value']:.1f}{row['unit']} (target {row['target']}, {verdict})")
+            rows.append(figure(f"A {name} of 30 years: {key}", large[key], unit))
+            rows.append(at_most("Against 3 years", large[key] / small[key], f"× the {key}", TARGET))
+    return rows

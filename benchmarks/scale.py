@@ -14,7 +14,7 @@ def seconds(count: int, days: int = 7, repeats: int = 3) -> float:
 
 
 def measure() -> list[Row]:
-    _, gigabytes = run_python("-c", "from benchmarks.scale import seconds; seconds(1_000_000, repeats=1)")
+    _, gigabytes = run_python("from benchmarks.scale import seconds; seconds(1_000_000, repeats=1)")
     base, million = seconds(100_000), seconds(1_000_000)
     return [
         figure("A million episodes", million, "s"),

@@ -6,7 +6,7 @@ import guarantees
 import gymnasium
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from support import harsh_episodes, harsh_table
 
@@ -137,7 +137,7 @@ MARKETS = st.one_of(
 )
 
 
-@settings(max_examples=30)
+@settings(max_examples=30, phases=[Phase.generate])
 @given(
     st.lists(ASSETS, min_size=1, max_size=3),
     GRIDS,
@@ -151,7 +151,7 @@ def test_the_guarantees_hold_on_any_plant(assets, grid, market, grid_charging, m
     plant = plant_of(
         [asset | stores if asset["kind"] in ("battery", "pumped") else asset for asset in assets], grid, market
     )
-    episodes = harsh_episodes(plant, minutes, seed, episode_days=1, days=2)
+    episodes = harsh_episodes(plant, minutes, seed, episode_days=1, days=4)
     problem, optimum = guarantees.oracle(plant, episodes)
     guarantees.check_replay(problem, optimum, episodes)
     guarantees.check_dominance(problem, optimum, episodes, seed=seed)

@@ -25,7 +25,7 @@ from bidgym.envs.trace import Trace, join_traces
 from bidgym.errors import InputError
 from bidgym.files import atomic_path
 
-ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-5)
+ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -240,4 +240,4 @@ def _optional(package: str, flag: str) -> Any:
     try:
         return importlib.import_module(package)
     except ImportError:
-        raise InputError(f"{flag} needs {package}. Install it with: pip install 'bidgym[weather]'") from None
+        raise InputError(f"{flag} needs {package}. In a clone of bidgym, run: pip install '.[weather]'") from None

@@ -76,7 +76,10 @@ def daily(values: np.ndarray, episodes: Episodes) -> np.ndarray:
 def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
     """Totals over all episodes; `cvar` is the mean of the worst 5% of days."""
     trace, hours = run.trace, episodes.hours
-    by_day = daily(trace.profit, episodes).ravel()
+    # What the final state is charged, or credited, was run up over all the episode's days.
+    closing = np.zeros_like(trace.profit)
+    closing[:, -1] = trace.penalty[:, -1]
+    by_day = (daily(trace.profit + closing, episodes) - closing[:, -1:] / episodes.days).ravel()
     drawn = -np.diff(trace.stored, axis=1, prepend=plant.stored(SCALAR, plant.initial_state(hours)))
     return {
         "profit": float(by_day.sum()),

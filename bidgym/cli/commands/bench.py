@@ -63,7 +63,7 @@ def command(
     titled = {name.replace("_", " ").capitalize() + ": ": each for name, each in result.information.items()}
     for title, each in (*titled.items(), *(("", each) for each in comparisons)):
         gain, low, high = (number(value, 0) for value in (each["profit"], *each["profit_interval"]))
-        print(f"{title}{each['first']} earns {gain} more than {each['second']} (95%: {low} to {high}).")
+        print(f"{title}{each['first']} minus {each['second']} is {gain} (95%: {low} to {high}).")
 
 
 def _pair(text: str) -> list[str]:
