@@ -115,7 +115,6 @@ VARIANTS = {
     "drought": (DROUGHT, 60, "unserved"),
     "low load": ({"market.peak_load": 10, "thermal.minimum_share": 0.65}, 60, "dumped"),
     "cheap shedding": (DROUGHT | {"market.balancing": False, "market.unserved_price": 0.9}, 60, "unserved"),
-    "true head": ({"hydro.design_head": None, "hydro.mean_inflow": 10}, 60, None),
 }
 
 
@@ -125,8 +124,17 @@ def test_the_guarantees_hold_where_limits_are_broken(variant):
     plant = PRESET.with_settings(changes)
     episodes = harsh_episodes(plant, minutes, episode_days=1)
     problem, optimum = guarantees.oracle(plant, episodes)
-    assert not broken or replay(problem, optimum).parts[f"market.{broken}"].sum() > 1
+    assert replay(problem, optimum).parts[f"market.{broken}"].sum() > 1
     guarantees.check_replay(problem, optimum, episodes)
+    guarantees.check_dominance(problem, optimum, episodes)
+
+
+def test_the_guarantees_hold_for_small_ponds_with_the_true_head():
+    ponds = {"hydro.max_volume": 0.3, "hydro.initial_volume": 0.15, "hydro.mean_inflow": 4}
+    plant = PRESET.with_settings(ponds | {"hydro.design_head": None, "smelter.count": 1})
+    episodes = harsh_episodes(plant, episode_days=1)
+    problem, optimum = guarantees.oracle(plant, episodes)
+    assert replay(problem, optimum).profit.sum() == pytest.approx(optimum.bound, rel=5e-4)
     guarantees.check_dominance(problem, optimum, episodes)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -107,7 +108,7 @@ def usual_offer(plant: Plant, days: Horizon) -> Offer | None:
 
 def _totals(plant: Plant, hours: float, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """By row of a horizon. `values` has `profit` by row, and `curtailed` and the parts by step."""
-    totals = {"curtailed_mwh": values["curtailed"]}
+    totals: dict[str, Any] = {"curtailed_mwh": values["curtailed"]}
     power = {asset.name: values[f"{asset.name}.power"] for asset in plant.assets}
     if units := [asset for asset in plant.assets if isinstance(asset, Thermal)]:
         totals["thermal_cost"] = sum(unit.hourly_cost(power[unit.name]) for unit in units)

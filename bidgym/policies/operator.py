@@ -1,7 +1,9 @@
 """A system operator's dispatch: by a rule, or by one plan a day."""
 
+from bidgym.baselines.blocks import Context
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.programme import optimise
+from bidgym.baselines.programme import build
+from bidgym.baselines.solver import solve_model
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.envs.assets.base import Reach
@@ -15,6 +17,8 @@ from bidgym.policies.base import Policy
 from bidgym.policies.planning import PLANNING_EFFORT, Optimising, known_day
 
 _NOISE = 1e-6
+_KEEP_WATER = 1e-3
+"""Price levels for each hm³ that a plan keeps for an hour: just enough to break ties."""
 _LEAST_CURVATURE = 1e-3
 """Lets a unit with a linear cost take part in an equal-cost split."""
 
@@ -111,7 +115,8 @@ def _closed_in_turn(xp: Ops, reach: dict[str, Reach], power: dict[str, Value], g
 class OperatorPlan(Optimising):
     """Plan each day once, at midnight, on the forecasts and as if the episode ended with it.
 
-    Smelters and stores keep to the plan. Hydro takes the forecast errors, and thermal units what it cannot.
+    Smelters and stores keep to the plan, whose on/off decisions are relaxed and then rounded.
+    Hydro takes the forecast errors, and thermal units what it cannot.
     """
 
     def fit(self, plant: Plant, training: Episodes) -> None:
@@ -122,14 +127,24 @@ class OperatorPlan(Optimising):
         self.plan: Optimum | None = None
 
     def dispatch(self, view: DispatchView) -> Decision:
-        now, today = view.now, view.today
-        if now.step == 0:
-            horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
+        if view.now.step == 0:
             try:
-                self.plan = optimise(Problem(view.plant, horizon, "priced", now.state), PLANNING_EFFORT)
+                self.plan = _day_plan(view)
             except SolverError:
                 self.plan, self.fallbacks = None, self.fallbacks + 1
         return self.rule.dispatch(view) if self.plan is None else _balanced(view, self.plan)
+
+
+def _day_plan(view: DispatchView) -> Optimum:
+    now, today = view.now, view.today
+    horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
+    context = Context(Problem(view.plant, horizon, "priced", now.state, relaxed=True))
+    programme = build(context)
+    # Without a preference, a plan may spill early and count on forecast inflow to refill the reservoir.
+    for station in (asset for asset in view.plant.assets if isinstance(asset, Hydro)):
+        volume = context.blocks[station.name].details["volume"]
+        context.model.maximise(_KEEP_WATER * now.price_scale * now.hours * volume)
+    return programme.optimum(solve_model(context.model, PLANNING_EFFORT))
 
 
 def _balanced(view: DispatchView, plan: Optimum) -> Decision:
@@ -149,6 +164,6 @@ def _balanced(view: DispatchView, plan: Optimum) -> Decision:
             decision[name] = power[name] = power[name] + used * each
     for station in (asset for asset in assets if isinstance(asset, Hydro)):
         # A planned spill may feed the stations below. Without one, water above the plan is kept.
-        if f"{station.name}.spill" in plan.details and plan.details[f"{station.name}.spill"][0, now.step] > _NOISE:
+        if plan.details[f"{station.name}.spill"][0, now.step] > _NOISE:
             decision[station.name] = power[station.name], setpoints[station.name][1]
     return decision
