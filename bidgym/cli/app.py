@@ -1,17 +1,16 @@
 """The list of commands."""
 
-import pkgutil
 from typing import Annotated
 
 import typer
 
 from bidgym._version import __version__
-from bidgym.cli import commands, data
-from bidgym.lazy import load
+from bidgym.cli import data
+from bidgym.cli.commands import bench, bid, init, report, reproduce, share, size, solve, sweep, train
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(load(f"{commands.__name__}.{_module.name}:command"))
+for _module in (bench, solve, reproduce, train, bid, init, share, size, sweep, report):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 app.add_typer(data.app, name="data")
 
 

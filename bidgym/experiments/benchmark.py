@@ -21,7 +21,7 @@ from bidgym.progress import track
 
 QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
 SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc")
-_GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
+GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 _SPLITS = ("test", "validation", "train", "all")
 _SHOWN_GAP = 5e-5
 
@@ -49,39 +49,39 @@ def bench(
     are the fields of `DataOptions` and `ReadOptions`.
     """
     plant = load_plant(system, settings)
-    entrants = {"naive": [Naive()]} | _entrants(plant, policies)
+    entrants = {"naive": [Naive()]} | make_entrants(plant, policies)
     dataset = load_dataset(plant, data, **options)
-    training, episodes = _episodes(dataset, split)
+    training, episodes = split_episodes(dataset, split)
     runs: dict[str, list[Run]] = {}
     for name, seeds in entrants.items():
         for policy in seeds:
             policy.fit(plant, training)
             runs.setdefault(name, []).append(evaluate(plant, episodes, policy, name))
     if plant.needs.imbalance == "single":
-        runs["perfect-forecast"] = [evaluate(plant, _with_perfect_forecast(episodes), Naive(), "perfect-forecast")]
+        runs["perfect-forecast"] = [evaluate(plant, with_perfect_forecast(episodes), Naive(), "perfect-forecast")]
     with track("Solving the oracle", len(episodes)) as advance:
         oracle = solve_oracle(plant, episodes, Effort(time_limit, ORACLE_EFFORT.gap), cached=cache, advance=advance)
     runs["oracle"] = [Run(oracle.trace)]
-    notes = (*dataset.notes, *_notes(episodes, runs, oracle))
+    notes = (*dataset.notes, *result_notes(episodes, runs, oracle))
     used = {"split": split, "time_limit": time_limit, **options}
     return Benchmark(plant, dataset.name, dataset.currency, episodes, runs, oracle, notes, seed, used)
 
 
-def _episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
+def split_episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
     """Those to fit on, and those to score."""
     if split not in _SPLITS:
         raise unknown("split", split, _SPLITS)
     return dataset.train.hold_out() if split == "validation" else (dataset.train, getattr(dataset, split))
 
 
-def _entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
+def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
     if isinstance(policies, str | Policy):
         policies = [policies]
-    named = policies.items() if isinstance(policies, Mapping) else [(_name_of(each), each) for each in policies]
+    named = policies.items() if isinstance(policies, Mapping) else [(name_of(each), each) for each in policies]
     entrants: dict[str, list[Any]] = {}
     for name, given in named:
-        if isinstance(given, str) and given in _GROUPS:
-            group = {each: make_policy(each, plant) for each in _GROUPS[given]}
+        if isinstance(given, str) and given in GROUPS:
+            group = {each: make_policy(each, plant) for each in GROUPS[given]}
             entrants |= {each: [policy] for each, policy in group.items() if not policy.unfit_for(plant)}
         elif name in ("naive", "oracle", "perfect-forecast") or (name in entrants and not isinstance(given, str)):
             if given != name and not isinstance(given, Naive):
@@ -91,7 +91,7 @@ def _entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
     return entrants
 
 
-def _name_of(policy: PolicyLike) -> str:
+def name_of(policy: PolicyLike) -> str:
     return type(policy).__name__ if isinstance(policy, Policy) else str(policy)
 
 
@@ -106,11 +106,11 @@ def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
     return seeds
 
 
-def _with_perfect_forecast(episodes: Episodes) -> Episodes:
+def with_perfect_forecast(episodes: Episodes) -> Episodes:
     return replace(episodes, series=episodes.series._replace(forecast=episodes.series.actual))
 
 
-def _notes(episodes: Episodes, runs: dict[str, list[Run]], oracle: Oracle) -> list[str]:
+def result_notes(episodes: Episodes, runs: dict[str, list[Run]], oracle: Oracle) -> list[str]:
     notes = []
     if "perfect-forecast" in runs:
         notes.append(

@@ -43,7 +43,7 @@ def make_policy(name: str, plant: Plant) -> Policy:
         return Pair(make_policy(halves[0], plant), make_policy(halves[1], plant))
     arguments: dict[str, Any] = {}
     if match := _WITH_ARGUMENTS.fullmatch(name):
-        name, arguments = match[1], _arguments(name, match[2])
+        name, arguments = match[1], parse_arguments(name, match[2])
     if name in POLICIES:
         found = load(_BY_MARKET.get((name, plant.market.kind), POLICIES[name]))
     elif ":" in name:
@@ -55,7 +55,7 @@ def make_policy(name: str, plant: Plant) -> Policy:
     return _created(name, found, arguments)
 
 
-def _arguments(name: str, brackets: str) -> dict[str, Any]:
+def parse_arguments(name: str, brackets: str) -> dict[str, Any]:
     try:
         call = ast.parse(f"policy{brackets}", mode="eval").body
         if isinstance(call, ast.Call) and not call.args:

@@ -15,12 +15,12 @@ from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.benchmark import _GROUPS, Policies, _entrants, _episodes, _name_of, _with_perfect_forecast
+from bidgym.experiments.benchmark import GROUPS, Policies, make_entrants, name_of, split_episodes, with_perfect_forecast
 from bidgym.experiments.sweep.identity import object_digest
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.policies.base import Naive, Policy
-from bidgym.policies.registry import POLICIES, _arguments, make_policy
+from bidgym.policies.registry import POLICIES, make_policy, parse_arguments
 
 _LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
 _SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume")
@@ -100,7 +100,7 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     plant = base.with_settings({**request.settings, **{name: each for name, each in values.items() if "." in name}})
     options = {**request.options, **{name: each for name, each in values.items() if "." not in name}}
     dataset = _dataset(plant, request.data, options, tables)
-    training, episodes = _episodes(dataset, request.split)
+    training, episodes = split_episodes(dataset, request.split)
     cell, label = CellPlan(base.name, values, plant, dataset, episodes, options), cell_label(base.name, values)
 
     def played(name: str, policy: Policy, on: Episodes = episodes, file: str | None = None) -> Piece:
@@ -115,10 +115,10 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
         ]
     files = {name: given for name, given in others if isinstance(given, str) and given not in POLICIES}
     as_given = dict(others) if isinstance(request.policies, Mapping) else [given for _, given in others]
-    for name, seeds in ({"naive": [Naive()]} | _entrants(plant, as_given)).items():
+    for name, seeds in ({"naive": [Naive()]} | make_entrants(plant, as_given)).items():
         cell.policies[name] = [played(name, policy, file=files.get(name)) for policy in seeds]
     if plant.needs.imbalance == "single":
-        cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), _with_perfect_forecast(episodes))]
+        cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), with_perfect_forecast(episodes))]
     for number in range(len(episodes)):
         name = f"The oracle on {label}, episode {number + 1}"
         cell.oracle.append(OraclePiece(name, plant, episodes.select([number]), request.effort, request.cache))
@@ -139,7 +139,7 @@ def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict
 
 def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:
     """The learners, and the rest, by name. Those that do not apply go into `left_out`."""
-    named = policies.items() if isinstance(policies, Mapping) else [(_name_of(each), each) for each in policies]
+    named = policies.items() if isinstance(policies, Mapping) else [(name_of(each), each) for each in policies]
     learners, others = {}, []
     for name, given in named:
         learner = _learner(given)
@@ -155,7 +155,7 @@ def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learn
 def _learner(given: Any) -> _Learner | None:
     if not isinstance(given, str) or not (match := _LEARNER.fullmatch(given)):
         return None
-    arguments = _arguments(given, match[2]) if match[2] else {}
+    arguments = parse_arguments(given, match[2]) if match[2] else {}
     parameters = inspect.signature(train).parameters.values()
     allowed = [each.name for each in parameters if each.kind != each.VAR_KEYWORD and each.name not in _SET_BY_THE_SWEEP]
     for name in arguments.keys() - set(allowed):
@@ -167,7 +167,7 @@ def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     if learner:
         bids = str(learner[1].get("task")).lower() == "bid"
         return "there are no offers to learn" if bids and not plant.market.has_offers else None
-    if isinstance(given, str) and given not in (*_GROUPS, "oracle", "perfect-forecast") and "*" not in given:
+    if isinstance(given, str) and given not in (*GROUPS, "oracle", "perfect-forecast") and "*" not in given:
         given = make_policy(given, plant)
     return given.unfit_for(plant) if isinstance(given, Policy) else None
 

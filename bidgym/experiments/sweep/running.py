@@ -16,7 +16,7 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.envs.trace import join_traces
 from bidgym.errors import InputError
-from bidgym.experiments.benchmark import Policies, _notes
+from bidgym.experiments.benchmark import Policies, result_notes
 from bidgym.experiments.evaluation import Run
 from bidgym.experiments.leaderboard import Benchmark
 from bidgym.experiments.report.folder import check_free, slugs
@@ -117,7 +117,7 @@ def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> 
     runs["oracle"] = [Run(oracle.trace)]
 
     dataset, learners = plan.dataset, [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
-    files, notes = {}, [*dataset.notes, *_notes(plan.episodes, runs, oracle)]
+    files, notes = {}, [*dataset.notes, *result_notes(plan.episodes, runs, oracle)]
     for name, stem in zip(learners, slugs(learners), strict=True):
         for seed, piece in zip(request.seeds, plan.policies[name], strict=True):
             files[f"{stem}-seed-{seed}.zip"] = finished[piece.key].policy_file
