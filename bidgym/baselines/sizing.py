@@ -22,7 +22,7 @@ from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 
 DAYS_A_YEAR = 365
-SIZING_EFFORT = Effort(seconds=60.0, gap=1e-3)
+SIZING_EFFORT = Effort(seconds=300.0, gap=1e-3)
 _SLACK = 1e-6
 """How far a second aim may move the first from its optimum, relative to it."""
 

@@ -30,6 +30,7 @@ from bidgym.progress import track
 __all__ = ["OBJECTIVES", "Sized", "size"]
 
 OBJECTIVES = ("cost", "capacity")
+_MARKET_DAYS, _OPERATOR_DAYS = 24, 12
 _NOTHING = 1e-6
 """A share of a ceiling below which nothing is built."""
 
@@ -78,7 +79,7 @@ def size(
     ceilings: Mapping[str, float] | None = None,
     objective: str = "cost",
     max_curtailment: float = 0.05,
-    days: int = 24,
+    days: int | None = None,
     tracking: bool = True,
     rounds: int = 12,
     check: bool = True,
@@ -93,8 +94,10 @@ def size(
     `max_curtailment`. With `tracking`, an operator's plan alternates with the load-tracking layer for at most
     `rounds`. `options` are `rescale`, `gaps` and the fields of `ReadOptions`.
     """
-    _check_options(objective, max_curtailment, days, rounds)
     owned = load_plant(system, settings)
+    if days is None:
+        days = _MARKET_DAYS if owned.market.has_offers else _OPERATOR_DAYS
+    _check_options(objective, max_curtailment, days, rounds)
     plant, chosen = sites.choose_assets(
         owned, [assets] if isinstance(assets, str) else assets, storage=objective == "cost"
     )

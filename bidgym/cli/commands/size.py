@@ -38,11 +38,11 @@ def command(
         str, _method("Least cost, or most wind and PV within --max-curtailment.", metavar="cost|capacity")
     ] = "cost",
     max_curtailment: Annotated[float, _method("The share of wind and PV energy that may be curtailed.")] = 0.05,
-    days: Annotated[int, _method("Representative days.")] = 24,
+    days: Annotated[int | None, _method("Representative days: 24, or 12 for an operator.")] = None,
     tracking: Annotated[bool, _method("For an operator: alternate with the load-tracking layer.")] = True,
     rounds: Annotated[int, _method("The most rounds of that.")] = 12,
     check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
-    time_limit: Annotated[float, _method("Seconds for each solve of the representative days.")] = 60,
+    time_limit: Annotated[float, _method("Seconds for each solve of the representative days.")] = 300,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sized plant as TOML.")] = None,
     as_json: Json = False,
     **options: Any,
