@@ -21,6 +21,7 @@ _BATCH, _REPEATS = 4096, 20
 def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
     plant = bidgym.load_plant(system)
     episodes, rule = bidgym.load_dataset(plant).train, bidgym.make_policy("rule", plant)
+    rule.fit(plant, episodes)
     chosen, results = np.random.default_rng(0).integers(len(episodes), size=_BATCH), []
 
     def work(plant: bidgym.Plant = plant, episodes: object = episodes) -> None:

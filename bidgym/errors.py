@@ -20,6 +20,10 @@ class InfeasibleError(SolverError):
     """A model whose constraints cannot all hold."""
 
 
+class OutOfTimeError(SolverError):
+    """A time limit that came before any schedule."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one if there is one."""
     choices = list(known)

@@ -6,6 +6,7 @@ from support import frame, harsh_table
 
 import bidgym
 from bidgym.baselines import oracle
+from bidgym.errors import OutOfTimeError
 from bidgym.experiments.statistics import difference_interval, interquartile_weights, ratio_interval
 
 WIND = {"pv.capacity": 0, "wind.marginal_cost": 0}
@@ -94,3 +95,17 @@ def test_the_oracle_is_cached_by_plant_and_data_and_damage_is_mended(tmp_path, m
         assert bound() == first
     assert len(solves) == 4
     assert bound(seed=1) != first != bound(**{"battery.power": 5})
+
+
+def test_an_episode_without_a_schedule_in_time_gets_a_second_try(monkeypatch):
+    limits, optimise = [], oracle.optimise
+
+    def slow(problem, effort):
+        limits.append(effort.seconds)
+        if effort.seconds < 10:
+            raise OutOfTimeError
+        return optimise(problem, effort)
+
+    monkeypatch.setattr(oracle, "optimise", slow)
+    bidgym.bench(data=harsh_table(4), policies=[], episode_days=1, split_by="chronological", cache=False, time_limit=2)
+    assert limits == [2, 20]

@@ -22,10 +22,11 @@ from bidgym.data.horizon import episode_horizon
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.envs.trace import Trace, join_traces
-from bidgym.errors import InputError
+from bidgym.errors import InputError, OutOfTimeError
 from bidgym.files import atomic_path
 
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
+_SECOND_TRY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,11 @@ def solve_oracle(
         path = _cache_path(plant, episodes.select([episode]), effort)
         if not cached or (part := _read(path)) is None:
             problem = Problem(plant, episode_horizon(episodes, episode), "priced")
-            optimum = optimise(problem, effort)
+            try:
+                optimum = optimise(problem, effort)
+            except OutOfTimeError:
+                # One hard episode, or a busy machine, should not cost the whole benchmark.
+                optimum = optimise(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
             part = Oracle(replay(problem, optimum), np.array([optimum.bound]), np.array([optimum.timed_out]))
             if cached:
                 _write(path, part)

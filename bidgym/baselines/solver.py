@@ -11,7 +11,7 @@ from scipy import sparse
 from bidgym.baselines.highs import Attempt, solve_arrays
 from bidgym.baselines.linear import Linear
 from bidgym.baselines.model import Arrays, Model
-from bidgym.errors import InfeasibleError, InputError, SolverError
+from bidgym.errors import InfeasibleError, InputError, OutOfTimeError, SolverError
 
 _OPTIMAL_GAP = 1e-6
 _LAZY_ROUNDS = 3
@@ -66,7 +66,7 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
         bound = min(bound, attempt.bound)
         values = values if attempt.values is None else attempt.values
         if values is None:
-            raise SolverError(
+            raise OutOfTimeError(
                 f"The solver reached its time limit of {effort.seconds:g} s before it had any schedule. "
                 "Raise --time-limit, or shorten the horizon."
             )
@@ -76,7 +76,7 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
     final = attempt if attempt.outcome == "solved" and not arrays.integer.any() else _settle(model, arrays, values)
     if final.values is None:
         if attempt.outcome != "solved":
-            raise SolverError("The solver reached its time limit without a valid schedule. Raise --time-limit.")
+            raise OutOfTimeError("The solver reached its time limit without a valid schedule. Raise --time-limit.")
         final = attempt
     assert final.values is not None
     return Solution(final.values, final.objective, max(bound, final.objective), attempt.outcome == "time_limit")
