@@ -72,6 +72,8 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
             )
         if attempt.outcome == "time_limit" or not _tighten(model, values, everywhere=number >= _LAZY_ROUNDS):
             break
+        if model.refiners and arrays.integer.any():
+            _refine_with_choices_fixed(model, np.flatnonzero(arrays.integer), values, deadline)
     assert values is not None
     final = attempt if attempt.outcome == "solved" and not arrays.integer.any() else _settle(model, arrays, values)
     if final.values is None:
@@ -83,12 +85,26 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
 
 
 def _tighten(model: Model, values: np.ndarray, *, everywhere: bool) -> bool:
-    changed = any([refine(values) for refine in model.refiners])  # noqa: C419 (every refiner must run)
+    changed = _refine(model, values)
     for exclusion in model.exclusions:
         if (broken := exclusion.broken(values)).any():
             model.enforce(exclusion, broken | everywhere)
             changed = True
     return changed
+
+
+def _refine_with_choices_fixed(model: Model, choices: np.ndarray, values: np.ndarray, deadline: float) -> None:
+    """Tangents take many rounds, and these are linear programmes, far cheaper than the MILP."""
+    for _ in range(_MAX_ROUNDS):
+        if time.monotonic() > deadline or len(values) < model.columns:
+            return
+        found = solve_arrays(model.arrays().with_fixed(choices, np.round(values[choices]))).values
+        if found is None or not _refine(model, found):
+            return
+
+
+def _refine(model: Model, values: np.ndarray) -> bool:
+    return any([refine(values) for refine in model.refiners])  # noqa: C419 (every refiner must run)
 
 
 def _settle(model: Model, arrays: Arrays, values: np.ndarray) -> Attempt:

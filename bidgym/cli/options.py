@@ -78,13 +78,15 @@ def with_options(flags: Mapping[str, Any]) -> Callable[[Callable[..., None]], Ca
     return decorate
 
 
-def parse_settings(texts: list[str] | None, flag: str = "--set") -> dict[str, Any]:
+def parse_settings(
+    texts: list[str] | None, flag: str = "--set", form: str = "PART.FIELD=VALUE, such as battery.power=50"
+) -> dict[str, Any]:
     """`part.field=value` pairs. A value is read as in TOML, or else as text."""
     settings = {}
     for text in texts or ():
         key, equals, value = text.partition("=")
         if not equals:
-            raise InputError(f"{flag} takes PART.FIELD=VALUE, such as battery.power=50, not {text!r}.")
+            raise InputError(f"{flag} takes {form}, not {text!r}.")
         settings[key.strip()] = parse_value(value.strip())
     return settings
 

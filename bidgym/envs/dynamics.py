@@ -149,7 +149,7 @@ def _run_assets(view: DispatchView, setpoints: list[Setpoints]) -> dict[str, Flo
     between idle and its own request, so that one store is never drained to fill another.
     """
     xp, plant, now = view.xp, view.plant, view.now
-    low, high = plant.market.window_for(view, setpoints)
+    low, high = plant.market.window(view, setpoints)
     spans = []
     for asset, reach, request in zip(plant.assets, view.reach, setpoints, strict=True):
         least, idle, most = reach

@@ -35,7 +35,8 @@ def command(
     from bidgym.files import refuse_overwriting
 
     refuse_overwriting(out, [*forecast, *(history or ())])
-    options |= {"policy": policy, "state": parse_settings(state, "--state"), "date": date}
+    start = parse_settings(state, "--state", "ASSET.FIELD=VALUE, such as battery.level=40")
+    options |= {"policy": policy, "state": start, "date": date}
     offers = bid(system, forecast, history or None, settings=parse_settings(settings), **options)
     picture = offers.save(out)
     print_notes([*offers.notes, f"Wrote {out} and {picture}."])

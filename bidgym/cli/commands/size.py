@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, parse_value, with_options
+from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, with_options
 from bidgym.cli.output import Json, number, print_frame, print_json, print_notes, print_table
 from bidgym.errors import InputError
 
@@ -54,7 +54,10 @@ def command(
     if out and (out.suffix != ".toml" or out.resolve() == Path(system).resolve()):
         raise InputError(f"--out is {out}, but must be a .toml file other than the plant's own.")
     options |= {"assets": assets or (), "buses": buses or (), "rate": rate, "lifetime": lifetime}
-    options |= {"prices": _amounts("--price", prices), "ceilings": _amounts("--ceiling", ceilings)}
+    options |= {
+        "prices": parse_settings(prices, "--price", "ASSET=NUMBER, such as pv=300"),
+        "ceilings": parse_settings(ceilings, "--ceiling", "ASSET=NUMBER, such as pv=300"),
+    }
     options |= {"objective": objective, "max_curtailment": max_curtailment, "days": days, "tracking": tracking}
     options |= {"rounds": rounds, "check": check, "time_limit": time_limit}
     result = size(system, data, settings=parse_settings(settings), **options)
@@ -65,16 +68,6 @@ def command(
         _print(result)
     if out:
         write_plant(result.plant, out)
-
-
-def _amounts(flag: str, texts: list[str] | None) -> dict[str, Any]:
-    amounts = {}
-    for text in texts or ():
-        name, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"{flag} takes ASSET=NUMBER, such as pv=300, not {text!r}.")
-        amounts[name.strip()] = parse_value(value.strip())
-    return amounts
 
 
 def _in_words(name: str) -> str:

@@ -85,13 +85,9 @@ class Market(Parameters):
         """The net output that the zero action aims at, if the assets left alone give `idle`."""
         return plant.grid.at_plant(xp, now.position)
 
-    def window(self, xp: Ops, limits: Limits, now: Now) -> tuple[Value, Value]:
+    def window(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
         """The range that net output is projected into."""
-        return limits.lowest, limits.highest
-
-    def window_for(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
-        """`window`, for a rule whose range depends on what is asked."""
-        return self.window(view.xp, view.limits, view.now)
+        return view.limits.lowest, view.limits.highest
 
     def initial_state(self) -> Any:
         """The rule's own memory, kept beside the assets' under the name `market`."""

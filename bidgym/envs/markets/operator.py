@@ -104,25 +104,23 @@ class SystemOperator(Market):
     def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
         return now.available["load"]
 
-    def window(self, xp: Ops, limits: Limits, now: Now) -> tuple[Value, Value]:
-        load = xp.minimum(now.available["load"], limits.highest)
-        return (load, load) if self.balancing else (limits.lowest, limits.highest)
-
-    def window_for(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
-        """Once all else is spent, it may pay to keep a store or a ramp for a worse hour, so the set points stand.
+    def window(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
+        """The load itself, until all else is spent: then it may pay to keep a store or a ramp for a worse hour.
 
         Nothing is raised if every thermal unit is set to its capacity, and nothing is lowered if every unit,
         station, wind farm and PV park is set to its least.
         """
         xp, limits = view.xp, view.limits
+        if not self.balancing:
+            return super().window(view, setpoints)
         to_raise = to_lower = 0.0
         for asset, reach, request in zip(view.plant.assets, view.reach, setpoints, strict=True):
             if isinstance(asset, Thermal):
                 to_raise = xp.maximum(to_raise, reach.high - request[0])
             if asset.kind in ("thermal", "hydro") or isinstance(asset, Renewable):
                 to_lower = xp.maximum(to_lower, request[0] - reach.low)
-        low, high = self.window(xp, limits, view.now)
-        return xp.where(to_raise > _NOISE, low, limits.lowest), xp.where(to_lower > _NOISE, high, limits.highest)
+        load = xp.minimum(view.now.available["load"], limits.highest)
+        return xp.where(to_raise > _NOISE, load, limits.lowest), xp.where(to_lower > _NOISE, load, limits.highest)
 
     def initial_state(self) -> OperatorState:
         return OperatorState(-_UNBOUNDED, _UNBOUNDED)
