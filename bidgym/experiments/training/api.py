@@ -1,0 +1,149 @@
+"""One training run: rounds, validation, checkpoints and the saved policy."""
+
+import hashlib
+import math
+import numbers
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidgym._version import __version__
+from bidgym.data.episodes import Episodes
+from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
+from bidgym.envs.plant import Plant
+from bidgym.errors import BidgymError, InputError, unknown
+from bidgym.experiments.training.checkpoint import Progress
+from bidgym.experiments.training.learner import Learner, batched_profit
+from bidgym.experiments.training.result import Training, beside, write_curve
+from bidgym.lazy import load
+from bidgym.policies.base import Naive
+from bidgym.policies.saved import policy_members, write_archive
+from bidgym.policies.sb3 import require_sb3
+from bidgym.progress import track
+
+ALGORITHMS = {
+    "gradient": "bidgym.experiments.training.gradient:GradientLearner",
+    "ppo": "bidgym.experiments.training.sb3:PpoLearner",
+    "sac": "bidgym.experiments.training.sb3:SacLearner",
+}
+_HALF_TASKS = ("bid", "dispatch")
+_LARGEST_SEED = 2**32 - 1
+
+
+def train(
+    system: SystemLike,
+    algo: str,
+    out: str | Path,
+    data: DataLike = None,
+    *,
+    task: str | None = None,
+    partner: str | None = None,
+    seed: int = 0,
+    steps: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    resume: bool = True,
+    **options: Any,
+) -> Training:
+    """Train a policy, and save to `out` the one that did best on the validation days. Test days are not read.
+
+    `gradient` learns both halves, in `steps` updates. `ppo` and `sac` learn one `task` (`dispatch` by
+    default, or `bid`) in `steps` environment steps, while `partner` (`zero`, `naive` or `rule`) plays the
+    other. An interrupted run leaves `OUT.checkpoint`, from which the same call goes on if `resume` is
+    set. `options` are the fields of `DataOptions` and `ReadOptions`.
+    """
+    started, out = time.perf_counter(), _checked_path(out)
+    seed, steps = _whole("seed", seed, 0, _LARGEST_SEED), None if steps is None else _whole("steps", steps, 1, 10**12)
+    arguments = _arguments(algo, task, partner)
+    plant = load_plant(system, settings)
+    dataset = load_dataset(plant, data, **options)
+    fitting, validation = dataset.train.hold_out()
+    learner: Learner = load(ALGORITHMS[algo])(plant, fitting, seed, steps, **arguments)
+
+    total = learner.rounds * learner.round_steps
+    run = {"algo": algo, **arguments, "seed": seed, "steps": total, "bidgym": __version__}
+    run |= {"plant": _fingerprint(plant), "data": dataset.train.fingerprint()}
+    progress, checkpoint = Progress(run), beside(out, "checkpoint")
+    if resume and checkpoint.exists():
+        learner.restore(progress.restore(checkpoint))
+    resumed_from = max(progress.rounds, 0) * learner.round_steps
+    _run_rounds(learner, plant, validation, progress, checkpoint)
+    write_archive(out, progress.best)
+
+    naive, best = batched_profit(plant, validation, Naive()), int(np.argmax(progress.profits))
+    curve = pd.DataFrame({"step": range(0, total + 1, learner.round_steps), "validation_profit": progress.profits})
+    notes = dataset.notes if best else (*dataset.notes, "No round beat the untrained policy, so that one is saved.")
+    result = Training(
+        system=plant.name,
+        data=dataset.name,
+        algo=algo,
+        task=arguments.get("task", "both"),
+        seed=seed,
+        steps=total,
+        best_step=best * learner.round_steps,
+        validation_days=len(validation) * validation.days,
+        validation_profit=progress.profits[best],
+        naive_profit=naive,
+        currency=dataset.currency,
+        resumed_from=resumed_from,
+        seconds=time.perf_counter() - started,
+        out=out,
+        curve=curve.assign(gain_over_naive=curve["validation_profit"] - naive),
+        notes=notes,
+    )
+    write_curve(result)
+    checkpoint.unlink(missing_ok=True)
+    return result
+
+
+def _run_rounds(learner: Learner, plant: Plant, validation: Episodes, progress: Progress, checkpoint: Path) -> None:
+    def record() -> None:
+        profit = learner.profit(validation)
+        if not math.isfinite(profit):
+            raise BidgymError(f"Training diverged in round {len(progress.profits)}. Try another seed, and --no-resume.")
+        if profit > max(progress.profits, default=-math.inf):
+            made = progress.run | {"best_step": len(progress.profits) * learner.round_steps}
+            progress.best = learner.attachments() | policy_members(learner.policy(), plant, made)
+        progress.profits.append(profit)
+        progress.save(checkpoint, learner.state())
+
+    with track(f"Training {progress.run['algo']}", learner.rounds - max(progress.rounds, 0)) as advance:
+        if not progress.profits:
+            record()
+        for number in range(progress.rounds, learner.rounds):
+            learner.train_round(number, np.random.default_rng([progress.run["seed"], number]))
+            record()
+            advance()
+
+
+def _arguments(algo: str, task: str | None, partner: str | None) -> dict[str, str]:
+    if algo not in ALGORITHMS:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    if algo == "gradient":
+        if task not in (None, "both") or partner is not None:
+            raise InputError("gradient learns both halves together, so leave out --task and --partner.")
+        return {}
+    require_sb3(f"Training {algo}")
+    task = str(task or "dispatch").lower()
+    if task not in _HALF_TASKS:
+        raise unknown("task", task, _HALF_TASKS)
+    return {"task": task, "partner": partner or "zero"}
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+def _checked_path(out: str | Path) -> Path:
+    if Path(out).is_dir():
+        raise InputError(f"{out} is a folder. Give --out a file's name, such as {Path(out) / 'policy.zip'}.")
+    return Path(out)
+
+
+def _fingerprint(plant: Plant) -> str:
+    return hashlib.sha256(repr(plant.parameters()).encode()).hexdigest()[:16]

@@ -1,0 +1,48 @@
+"""A run's progress, and the checkpoint file that holds it."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bidgym.errors import InputError
+from bidgym.policies.saved import Members, header_member, read_archive, read_header, write_archive
+
+_REMEDY = "Pass --no-resume to start again, or choose another --out."
+
+
+@dataclass
+class Progress:
+    run: dict[str, Any]
+    """Everything that decides the outcome. Only the same run may go on from a checkpoint."""
+    profits: list[float] = field(default_factory=list)
+    """On the validation days: before training, and after each round."""
+    best: Members = field(default_factory=dict)
+    """The policy file of the highest of them."""
+
+    @property
+    def rounds(self) -> int:
+        return len(self.profits) - 1
+
+    def save(self, path: Path, state: Members) -> None:
+        members = header_member({"kind": "checkpoint", "run": self.run, "profits": self.profits})
+        for folder, files in {"best": self.best, "state": state}.items():
+            members |= {f"{folder}/{name}": content for name, content in files.items()}
+        write_archive(path, members)
+
+    def restore(self, path: Path) -> Members:
+        """Take up a checkpoint's progress, and return the learner's state."""
+        members = read_archive(path, _REMEDY)
+        try:
+            header = read_header(path, members)
+            before, self.profits = dict(header["run"]), list(header["profits"])
+        except (KeyError, TypeError, json.JSONDecodeError):
+            raise InputError(f"{path} is not a checkpoint of `bidgym train`. {_REMEDY}") from None
+        if changed := [name for name, value in self.run.items() if before.get(name) != value]:
+            raise InputError(f"{path} is from an unfinished run that differs in {', '.join(changed)}. {_REMEDY}")
+        self.best = _folder(members, "best/")
+        return _folder(members, "state/")
+
+
+def _folder(members: Members, prefix: str) -> Members:
+    return {name.removeprefix(prefix): content for name, content in members.items() if name.startswith(prefix)}

@@ -1,0 +1,90 @@
+"""New days made of parts of the training days, so that a learner cannot recognise a day and recall its future."""
+
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data import forecasts
+from bidgym.data.episodes import Episodes
+from bidgym.data.series import Series
+from bidgym.envs.ops import coarsen
+from bidgym.envs.plant import Plant
+
+_CANDIDATES = 12
+"""A part comes from the most alike of this many random days, which keeps much of its link to the other parts."""
+_PROFILE_POINTS = 8
+_LEVEL_SPREAD = 0.25
+_SPREAD_FLOOR = 0.3
+"""In price levels: imbalance spreads grow with the price's magnitude plus this."""
+
+
+class Recombiner:
+    """Draws runs of days. The price forecasts come from one run and the weather from another; each day's
+    price error and imbalance spreads come from days like it; and all prices are scaled by one random factor.
+    """
+
+    def __init__(self, episodes: Episodes, days: int, plant: Plant) -> None:
+        self.series, self.days, self.scale_prices = episodes.series, days, plant.needs.flat_price is None
+        self.starts = replace(episodes, days=days).overlapping().starts
+
+    def draw(self, random: np.random.Generator, runs: int) -> Series:
+        """Arrays of shape (runs · days, steps), without history."""
+        real = self.series._replace(history=None, outlook=None)
+        market, weather = (real.map(itemgetter(self._runs(random, runs))) for _ in range(2))
+        drawn = market._replace(actual=weather.actual, forecast=weather.forecast)
+
+        like = real.map(itemgetter(_alike(random, _before_clearing(drawn), _before_clearing(real))))
+        error = (like.price - like.price_forecast) / like.price_scale
+        drawn = drawn._replace(price=drawn.price_forecast + error * drawn.price_scale)
+
+        like = real.map(itemgetter(_alike(random, _after_clearing(drawn), _after_clearing(real))))
+        ratio = _spread_scale(drawn) / _spread_scale(like)
+        drawn = drawn._replace(
+            price_surplus=drawn.price + (like.price_surplus - like.price) * ratio,
+            price_shortfall=drawn.price + (like.price_shortfall - like.price) * ratio,
+        )
+        if self.scale_prices:
+            factor = np.repeat(random.lognormal(0, _LEVEL_SPREAD, runs), self.days)[:, None]
+            money = (name for name in Series._fields if name.startswith("price"))
+            drawn = drawn._replace(**{name: getattr(drawn, name) * factor for name in money})
+        return drawn._replace(outlook=forecasts.outlook(drawn))
+
+    def _runs(self, random: np.random.Generator, runs: int) -> np.ndarray:
+        return (random.choice(self.starts, runs)[:, None] + np.arange(self.days)).ravel()
+
+
+def recombined(episodes: Episodes, count: int, random: np.random.Generator, plant: Plant) -> Episodes:
+    """`count` new episodes, with history. Their dates mean nothing."""
+    drawn = Recombiner(episodes, episodes.days, plant).draw(random, count)
+    starts = np.arange(count) * episodes.days
+    midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
+    return Episodes(drawn._replace(history=forecasts.history(drawn)), midnights, starts, episodes.days)
+
+
+def _spread_scale(series: Series) -> np.ndarray:
+    return np.abs(series.price) + _SPREAD_FLOOR * series.price_scale
+
+
+def _profile(values: np.ndarray) -> np.ndarray:
+    return coarsen(values.T, values.shape[1] // _PROFILE_POINTS).T
+
+
+def _before_clearing(series: Series) -> np.ndarray:
+    """What a day's price error may depend on."""
+    weather = [values.mean(axis=1).clip(max=1) for values in series.forecast.values()]
+    return np.column_stack([_profile(series.price_forecast / series.price_scale), *weather])
+
+
+def _after_clearing(series: Series) -> np.ndarray:
+    """What its imbalance spreads may depend on."""
+    errors = [_profile(series.actual[name] - values).clip(-1, 1) for name, values in series.forecast.items()]
+    return np.column_stack([_profile(series.price / series.price_scale), *errors])
+
+
+def _alike(random: np.random.Generator, wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """For each row of `wanted`, the number of a row of `known` that is near it."""
+    candidates = random.integers(len(known), size=(_CANDIDATES, len(wanted)))
+    distance = np.square(known[candidates] - wanted).sum(axis=2)
+    return np.take_along_axis(candidates, distance.argmin(axis=0)[None], axis=0)[0]

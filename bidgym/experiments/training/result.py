@@ -1,0 +1,67 @@
+"""What a training run returns, and its learning curve."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from bidgym.files import atomic_path, write_csv
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Profits are totals over the validation days, on the exact dynamics."""
+
+    system: str
+    data: str
+    algo: str
+    task: str
+    """`bid`, `dispatch` or `both`."""
+    seed: int
+    steps: int
+    """Environment steps, or updates for `gradient`: the budget, rounded up to whole rounds."""
+    best_step: int
+    """Where the saved policy was taken."""
+    validation_days: int
+    validation_profit: float
+    naive_profit: float
+    currency: str | None
+    resumed_from: int
+    """The step of the checkpoint that this run went on from, or 0."""
+    seconds: float
+    out: Path
+    curve: pd.DataFrame
+    """`step`, `validation_profit` and `gain_over_naive`, before training and after each round."""
+    notes: tuple[str, ...]
+
+    @property
+    def curve_files(self) -> tuple[Path, Path]:
+        return beside(self.out, "curve.csv"), beside(self.out, "curve.png")
+
+
+def beside(out: Path, ending: str) -> Path:
+    return out.with_name(f"{out.name}.{ending}")
+
+
+def write_curve(result: Training) -> None:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
+    table, picture = result.curve_files
+    write_csv(table, result.curve)
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.axhline(0, color="0.5", linewidth=1, label="naive")
+    axes.plot(result.curve["step"], result.curve["gain_over_naive"], marker=".", label=result.algo)
+    gain = result.validation_profit - result.naive_profit
+    axes.plot(result.best_step, gain, "o", markersize=10, markerfacecolor="none", color="black", label="saved")
+    axes.set_title(f"{result.system}: {result.validation_days} validation days, seed {result.seed}", parse_math=False)
+    axes.set_xlabel("Updates" if result.algo == "gradient" else "Environment steps")
+    axes.set_ylabel("Profit above naive" + (f" ({result.currency})" if result.currency else ""), parse_math=False)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.legend(frameon=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    with atomic_path(picture) as scratch:
+        figure.savefig(scratch, dpi=120)

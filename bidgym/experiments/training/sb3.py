@@ -1,0 +1,161 @@
+"""PPO and SAC from Stable-Baselines3, on one task."""
+
+import io
+import math
+import pickle
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.vec_env import VecNormalize
+
+from bidgym.data.episodes import Episodes
+from bidgym.envs.plant import Plant
+from bidgym.experiments.training.learner import batched_profit
+from bidgym.experiments.training.recombination import recombined
+from bidgym.experiments.training.vec_env import BatchedVecEnv
+from bidgym.policies.saved import Members
+from bidgym.policies.sb3 import as_policy
+from bidgym.policies.sb3_actor import Actor, make_partner
+
+_MOST_ROUNDS = 20
+_FEWEST_ROUNDS = 4
+"""A small budget runs on fewer copies, so that it still has these."""
+_TRAINING_EPISODES = 512
+_HORIZON_HOURS = 24.0
+"""Rewards are discounted by 1/e over this time in the Dispatch task."""
+_BID_DISCOUNT = 0.7
+_HIDDEN = [64, 64]
+_LAST_RATE_SHARE = 0.1
+_NORMALISER = "vecnormalize.pkl"
+
+
+class Sb3Learner:
+    """A round is a whole number of episodes on every copy."""
+
+    default_steps: ClassVar[dict[str, int]]
+    most_copies: ClassVar[int]
+    learning_rate: ClassVar[float]
+
+    def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None, task: str, partner: str) -> None:
+        self.plant, self.episodes, self.task, self.partner = plant, episodes, task, partner
+        self.day_steps = 1 if task == "bid" else episodes.steps
+        steps, length = steps or self.default_steps[task], self.day_steps * episodes.days
+        # Finer steps run on fewer copies, so that a round is no longer.
+        most_copies = self.most_copies * 24 // max(self.day_steps, 24)
+        self.copies = max(2, min(steps // (length * _FEWEST_ROUNDS), most_copies))
+        batches = math.ceil(steps / (length * self.copies))
+        per_round = math.ceil(batches / _MOST_ROUNDS)
+        self.rounds, self.round_steps = math.ceil(batches / per_round), per_round * length * self.copies
+
+        other = make_partner(partner, plant)
+        other.fit(plant, episodes)
+        days = recombined(episodes, _TRAINING_EPISODES, np.random.default_rng(seed), plant)
+        arguments: Any = {"dispatcher" if task == "bid" else "bidder": None if partner == "zero" else other}
+        batch = BatchedVecEnv(f"bidgym/Plant-{task.title()}-v0", self.copies, system=plant, data=days, **arguments)
+        discount = _BID_DISCOUNT if task == "bid" else math.exp(-episodes.hours / _HORIZON_HOURS)
+        self.env = VecNormalize(batch, gamma=discount)
+        with _one_thread():
+            self.model = self._make_model(gamma=discount, seed=seed, device="cpu", learning_rate=self.learning_rate)
+        self.model.set_logger(Logger(None, []))
+
+    def _make_model(self, **shared: Any) -> Any:
+        raise NotImplementedError
+
+    def train_round(self, number: int, random: np.random.Generator) -> None:
+        rate = self.learning_rate * (1 - (1 - _LAST_RATE_SHARE) * number / self.rounds)
+        self.model.lr_schedule = ConstantSchedule(rate)
+        self.model.set_random_seed(int(random.integers(2**31)))
+        self.model.set_env(self.env)  # Makes `learn` reset it, with that seed.
+        with _one_thread():
+            self.model.learn(self.round_steps, reset_num_timesteps=False, log_interval=None)
+
+    def policy(self) -> Actor:
+        minutes = round(60 * self.episodes.hours)
+        policy = as_policy(self.model, self.plant, self.env, step_minutes=minutes, partner=self.partner)
+        policy.partner.fit(self.plant, self.episodes)
+        return policy
+
+    def profit(self, episodes: Episodes) -> float:
+        return batched_profit(self.plant, episodes, self.policy())
+
+    def attachments(self) -> Members:
+        """The model as SB3 saves it, so that `PPO.load` reads the policy file too."""
+        self.model.save(buffer := io.BytesIO())
+        with zipfile.ZipFile(buffer) as archive:
+            members = {name: archive.read(name) for name in archive.namelist() if name != "system_info.txt"}
+        return members | {_NORMALISER: pickle.dumps(self.env)}
+
+    def state(self) -> Members:
+        model = self.model
+        state = {
+            "parameters": model.get_parameters(),
+            "steps": model.num_timesteps,
+            "statistics": (self.env.obs_rms, self.env.ret_rms),
+            "entropy": getattr(model, "log_ent_coef", None),
+            "replay": getattr(model, "replay_buffer", None),
+        }
+        return {"learner.pkl": pickle.dumps(state)}
+
+    def restore(self, state: Members) -> None:
+        saved, model = pickle.loads(state["learner.pkl"]), self.model
+        model.set_parameters(saved["parameters"])
+        model.num_timesteps, (self.env.obs_rms, self.env.ret_rms) = saved["steps"], saved["statistics"]
+        if saved["replay"] is not None:
+            model.replay_buffer, model.log_ent_coef.data = saved["replay"], saved["entropy"].data
+
+
+class PpoLearner(Sb3Learner):
+    default_steps: ClassVar[dict[str, int]] = {"dispatch": 1_290_000, "bid": 250_000}
+    most_copies = 128
+    learning_rate = 2e-3
+
+    def _make_model(self, **shared: Any) -> Any:
+        rollout = self.episodes.days if self.task == "bid" else self.day_steps
+        samples = rollout * self.copies
+        return PPO(
+            "MlpPolicy",
+            self.env,
+            n_steps=rollout,
+            batch_size=samples // 4 if samples % 4 == 0 and samples >= 8 else samples,
+            n_epochs=4,
+            gae_lambda=0.85,
+            policy_kwargs={"net_arch": _HIDDEN, "log_std_init": -2.0 if self.task == "bid" else -1.0},
+            **shared,
+        )
+
+
+class SacLearner(Sb3Learner):
+    default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000}
+    most_copies = 32
+    learning_rate = 2e-3
+
+    def _make_model(self, **shared: Any) -> Any:
+        total = self.rounds * self.round_steps
+        return SAC(
+            "MlpPolicy",
+            self.env,
+            buffer_size=min(total, 100_000),
+            learning_starts=min(total // 10, 2_000),
+            tau=0.02,
+            ent_coef="auto_0.02",
+            policy_kwargs={"net_arch": _HIDDEN},
+            **shared,
+        )
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Networks this small run fastest on one thread, and then add up their sums in one order."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,80 @@
+"""The environments as a Stable-Baselines3 `VecEnv` that steps all copies in one call. Needs the `sb3` extra."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from bidgym.envs.registration import ENVIRONMENTS
+from bidgym.envs.stepping import INFO
+from bidgym.errors import InputError, unknown
+
+__all__ = ["BatchedVecEnv"]
+
+
+class BatchedVecEnv(VecEnv):
+    """`copies` of an environment, which takes the same `arguments` as in `gymnasium.make`.
+
+    All copies end their episodes together, and start new ones in the same step, as SB3 expects. The last
+    `info` of an episode has `terminal_observation`, and `episode` with its reward and length. With
+    `full_info`, every `info` also has the environment's money and power, at some cost in speed.
+    """
+
+    def __init__(self, env_id: str, copies: int = 64, *, full_info: bool = False, **arguments: Any) -> None:
+        if env_id not in ENVIRONMENTS:
+            raise unknown("environment", env_id, ENVIRONMENTS)
+        if type(copies) is not int or copies < 1:
+            raise InputError(f"copies must be a whole number from 1, not {copies!r}.")
+        self.batch = gymnasium.make_vec(env_id, copies, vectorization_mode="vector_entry_point", **arguments)
+        self.full_info, self._actions = full_info, np.zeros(0)
+        self._returns, self._length = np.zeros(copies), 0
+        super().__init__(copies, self.batch.single_observation_space, self.batch.single_action_space)
+
+    def reset(self) -> np.ndarray:
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("All copies are reset in one call, so give set_options one dictionary.")
+        observations, _ = self.batch.reset(seed=self._seeds[0], options=self._options[0] or None)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns, self._length = np.zeros(self.num_envs), 0
+        return np.ascontiguousarray(observations)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        observations, rewards, ended, _, values = self.batch.step(self._actions)
+        self._returns, self._length = self._returns + rewards, self._length + 1
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if self.full_info:
+            infos = [dict(zip(INFO, row, strict=True)) for row in np.array([values[name] for name in INFO]).T.tolist()]
+        if ended[0]:
+            for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                info |= {"terminal_observation": last, "episode": {"r": total, "l": self._length}}
+            observations = self.reset()
+        return np.ascontiguousarray(observations), rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.batch.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self.batch.render() or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.batch, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        self._require_all(indices)
+        setattr(self.batch, attr_name, value)
+
+    def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
+        self._require_all(indices)
+        return [getattr(self.batch, method_name)(*arguments, **keywords)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: Any) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("The copies share one environment, so leave out indices.")

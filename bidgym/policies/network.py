@@ -1,0 +1,140 @@
+"""The policy that `gradient` trains: two small networks that correct `rule`."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from bidgym.data.episodes import Episodes
+from bidgym.data.series import Array
+from bidgym.envs.actions import ZeroAction, as_offer, as_setpoints, default_offer, default_setpoints
+from bidgym.envs.markets.auction import Auction, Curve
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.markets.firm import FirmOffer, FirmPower
+from bidgym.envs.ops import Ops, coarsen
+from bidgym.envs.plant import Plant
+from bidgym.envs.simulation import Simulation, episode_days
+from bidgym.envs.views import BidView, Decision, DispatchView
+from bidgym.policies.network_features import day_inputs, period_inputs, step_inputs
+from bidgym.policies.network_periods import best_periods
+from bidgym.policies.registry import make_policy
+from bidgym.policies.saved_base import Learned, Weights, arrays_of
+
+_WIDTH = 24
+_CONTEXT = 8
+"""Hidden units that each period shares with the rest of its day."""
+_CONTEXT_HOURS = 6.0
+_OFFER_STEP = 0.2
+"""The share of the plant's rating by which an output of 1 moves an offer."""
+_RULE_STEP = 3.0
+_NEGLIGIBLE = 1e-6
+_SLOPE_AT_ZERO = 0.1
+"""Following the position exactly is often best, so dispatch leaves it slowly at first."""
+
+
+class Network(Learned):
+    """With output layers of zero it is `rule`, but for choosing the ends of firm-power periods. Every step
+    of a day uses the same weights, so days of any length work.
+    """
+
+    def __init__(self, plant: Plant, weights: Weights, step_minutes: int | None = None) -> None:
+        self.weights, self.step_minutes, self.rule = weights, step_minutes, make_policy("rule", plant)
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        self.check_step(training.hours)
+        if {name: values.shape for name, values in self.weights.items()} != weight_shapes(plant, training):
+            raise self.misfit()
+        self.rule.fit(plant, training)
+
+    def bid(self, view: BidView) -> Offer:
+        self.check_step(view.hours)
+        xp, market, limits = arrays_of(view), view.plant.market, view.limits
+        if not isinstance(market, Auction | FirmPower):
+            return self.rule.bid(view)
+        outputs, kept = self._offer_outputs(xp, view) * _OFFER_STEP, 1 + _RULE_STEP * self.weights["bid.rule"]
+        plain, ruled = default_offer(view), as_offer(view, self.rule.bid(view))
+        if isinstance(market, FirmPower):
+            caution = 1 - ruled.levels.sum() / (plain.levels.sum() + _NEGLIGIBLE * limits.rating)
+            return _firm_offer(xp, view, market, outputs, 1 - kept * caution)
+        quantity = plain.quantity + kept * (ruled.quantity - plain.quantity)
+        quantity = quantity + coarsen(outputs, market.period_steps(view.hours)).T * limits.rating
+        return Curve(xp.clip(quantity, limits.min_offer, limits.max_offer))
+
+    def _offer_outputs(self, xp: Ops, view: BidView) -> Array:
+        """Shape (steps, price bands), or (steps, 2) for firm power."""
+        weights = self.weights
+        of_day = day_inputs(xp, view) @ weights["bid.day"] + weights["bid.input_bias"]
+        hidden = _rectified(xp, period_inputs(xp, view).T @ weights["bid.input"] + of_day)
+        shared = hidden[:, :_CONTEXT] * (view.hours / _CONTEXT_HOURS)
+        context = np.tri(len(hidden), k=-1) @ shared @ weights["bid.before"] + shared.sum(axis=0) @ weights["bid.whole"]
+        return self._layer("bid.output", _rectified(xp, self._layer("bid.hidden", hidden) + context))
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        xp, assets = arrays_of(view), view.plant.assets
+        hidden = _rectified(xp, self._layer("dispatch.input", step_inputs(xp, view)))
+        hidden = _rectified(xp, self._layer("dispatch.hidden", hidden))
+        moves, blends = self._layer("dispatch.output", hidden).reshape(2, -1)
+        moves = self.explore(view, moves)
+        moves, decision = moves * (_SLOPE_AT_ZERO + abs(moves)), {}
+        choices = zip(as_setpoints(view, self.rule.dispatch(view)), default_setpoints(view), strict=True)
+        for number, setpoints in enumerate(choices):
+            asset, reach = assets[number], view.reach[number]
+            ruled, plain = (asset.power_at(view.xp, view.now, each) for each in setpoints)
+            least, most = asset.offer_range(view.xp)
+            # Blending towards the zero action spares the network from undoing the rule's feedback.
+            wanted = ruled + blends[number] * (plain - ruled) + moves[number] * (most - least)
+            decision[asset.name] = view.xp.clip(wanted, reach.low, reach.high)
+        return decision
+
+    def with_weights(self, weights: Weights) -> Self:
+        changed = copy.copy(self)
+        changed.weights = weights
+        return changed
+
+    def _layer(self, name: str, inputs: Array) -> Array:
+        return inputs @ self.weights[name] + self.weights[f"{name}_bias"]
+
+    def explore(self, view: DispatchView, output: Array) -> Array:
+        """Training adds noise here."""
+        return output
+
+
+def _firm_offer(xp: Ops, view: BidView, market: FirmPower, outputs: Array, share: Array) -> FirmOffer:
+    """The best periods for the forecast, each at a corrected share of its lowest forecast plus one of its mean."""
+    forecast, hour = xp.maximum(view.output_forecast, 0.0), np.arange(len(outputs)) * view.hours
+    ends, lowest = best_periods(xp, market, forecast, view.price_forecast, view.hours)
+    inside = (hour >= xp.concatenate([np.zeros(1), ends[:-1]])[:, None]) & (hour < ends[:, None])
+    means = inside / xp.maximum(inside.sum(axis=1, keepdims=True), 1)
+    return FirmOffer(ends, lowest * (share + means @ outputs[:, 0]) + means @ (outputs[:, 1] * forecast))
+
+
+def _rectified(xp: Ops, values: Array) -> Array:
+    return xp.where(values > 0, values, 0.0)
+
+
+def weight_shapes(plant: Plant, episodes: Episodes) -> dict[str, tuple[int, ...]]:
+    simulation = Simulation(plant, episode_days(episodes, 0), episodes.hours)
+    view = simulation.bid_view()
+    simulation.open_with(ZeroAction())
+    sizes = {"dispatch": (len(step_inputs(np, simulation.view)), 2 * len(plant.assets))}
+    shapes: dict[str, tuple[int, ...]] = {}
+    if isinstance(plant.market, Auction | FirmPower):
+        sizes["bid"] = len(period_inputs(np, view)), plant.market.bands if isinstance(plant.market, Auction) else 2
+        shapes = {"bid.day": (len(day_inputs(np, view)), _WIDTH), "bid.rule": (1,)}
+        shapes |= dict.fromkeys(("bid.before", "bid.whole"), (_CONTEXT, _WIDTH))
+    for half, (inputs, outputs) in sizes.items():
+        for layer, shape in {
+            "input": (inputs, _WIDTH),
+            "hidden": (_WIDTH, _WIDTH),
+            "output": (_WIDTH, outputs),
+        }.items():
+            shapes |= {f"{half}.{layer}": shape, f"{half}.{layer}_bias": shape[1:]}
+    return shapes
+
+
+def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:
+    random, weights = np.random.default_rng(seed), {}
+    for name, shape in weight_shapes(plant, episodes).items():
+        hidden = len(shape) == 2 and not name.endswith("output")
+        weights[name] = random.normal(0, max(shape[0], _WIDTH) ** -0.5 if hidden else 0, shape).astype(np.float32)
+    return weights

@@ -1,0 +1,96 @@
+"""The network's inputs: scale-free, and with one meaning on days of any length."""
+
+from functools import cache
+
+import numpy as np
+
+from bidgym.data.series import Array
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.observations import dispatch_features
+from bidgym.envs.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.views import BidView, DispatchView
+
+_LIMIT = 4.0
+_GAIN = 4.0
+"""Price differences and forecast errors are small shares of their scales; this brings them near 1."""
+_LEAST_SPREAD = 0.02
+_MARGIN_WIDTH = 0.2
+_STORE_HOURS = 4.0
+
+
+def softsign(value: Value) -> Value:
+    return value / (1 + abs(value))
+
+
+@cache
+def _windows(steps: int, hours: float) -> np.ndarray:
+    """Matrices that give how far each step is above the mean of the hours before it, and of those after."""
+    lead = (np.arange(steps) - np.arange(steps)[:, None]) * hours
+    inside = np.array([(side * lead > 0) & (side * lead <= span) for span in (1, 3, 8) for side in (-1, 1)])
+    weights = inside / np.maximum(inside.sum(axis=2, keepdims=True), 1)
+    return np.eye(steps) * inside.any(axis=2, keepdims=True) - weights
+
+
+def _margins(view: BidView | DispatchView, price: Array, scale: Value) -> list[Array]:
+    """How far the price is above each renewable's cost, with most of the range spent near zero."""
+    renewables = (asset for asset in view.plant.assets if isinstance(asset, Renewable))
+    return [softsign((price - asset.unit_cost(price)) / (_MARGIN_WIDTH * scale)) for asset in renewables]
+
+
+def period_inputs(xp: Ops, view: BidView) -> Array:
+    """Shape (entries, steps of the day)."""
+    price, steps = view.price_forecast / view.price_scale, len(view.price_forecast)
+    spread, clock = price.std() + _LEAST_SPREAD, (np.arange(steps) + 0.5) / steps
+    above = price - price.mean()
+    dearer = softsign((price[:, None] - coarsen(price, round(1 / view.hours))) * (_GAIN / spread))
+    rows = [
+        price - 1,
+        above * _GAIN,
+        above / spread,
+        2 * dearer.mean(axis=1),
+        2 * view.output_forecast / view.limits.rating,
+        *_margins(view, view.price_forecast, view.price_scale),
+        *(2 * view.forecast[each.name] / (each.size + TINY) for each in view.plant.resources),
+    ]
+    times = [2 * clock - 1, *(wave(turns * 2 * np.pi * clock) for turns in (1, 2) for wave in (np.sin, np.cos))]
+    local = _windows(steps, view.hours) @ price / spread
+    return xp.clip(xp.concatenate([xp.stack(rows), local, np.stack(times)]), -_LIMIT, _LIMIT)
+
+
+def day_inputs(xp: Ops, view: BidView) -> Array:
+    """Shape (entries,)."""
+    plant, price = view.plant, view.price_forecast / view.price_scale
+    entries = [
+        1.0 * (view.days_left == 0),
+        1.0 * view.first_day,
+        price.std() * _GAIN,
+        price.mean() - 1,
+        view.owed / view.limits.rating,
+    ]
+    for asset in plant.assets:
+        entries += asset.features(xp, view.state[asset.name])
+    return xp.clip(xp.stack(entries), -_LIMIT, _LIMIT)
+
+
+def step_inputs(xp: Ops, view: DispatchView) -> Array:
+    """The Dispatch observation, and where this interval stands in the rest of the day."""
+    now, today, rating = view.now, view.today, view.limits.rating
+    later = np.arange(now.steps) > now.step
+    spread = today.price.std() + _LEAST_SPREAD * now.price_scale
+    dearer = softsign((now.price - today.price) * (_GAIN / spread))
+    soon = later & (np.arange(now.steps) <= now.step + round(_STORE_HOURS / now.hours))
+    drawn = xp.where(later, today.owed[now.step] - today.owed, 0.0) / rating
+    observed = dispatch_features(view)
+    observed[len(view.outlook)] = 1.0 * (today.days_left == 0)
+    entries = [
+        *observed,
+        *(softsign(_GAIN * _GAIN * view.outlook[entry]) for entry in (4, 6, 7, 10, 11)),
+        (dearer * later).sum() * (2 / now.steps),
+        (dearer * soon).sum() * (now.hours / _STORE_HOURS),
+        (now.price - today.price.mean()) / spread,
+        2 / (1 + (now.steps - 1 - now.step) * now.hours),
+        drawn.max(),
+        drawn.min(),
+        *_margins(view, now.price, now.price_scale),
+    ]
+    return xp.clip(xp.stack(entries), -_LIMIT, _LIMIT)

@@ -1,0 +1,52 @@
+"""What learned policies share: weights, and the step that they were trained at."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from bidgym.data.series import Array
+from bidgym.envs.ops import Ops
+from bidgym.envs.plant import Plant
+from bidgym.envs.views import BidView, DispatchView
+from bidgym.errors import InputError
+from bidgym.policies.base import Policy
+
+Weights = dict[str, Array]
+
+
+class Learned(Policy):
+    jax = True
+    weights: Weights
+    step_minutes: int | None
+    """None where a file does not say."""
+    source = "The policy"
+    """What errors call it."""
+
+    @classmethod
+    def from_saved(cls, plant: Plant, weights: Weights, options: Mapping[str, Any], source: str) -> Self:
+        policy = cls(plant, weights, **options)  # type: ignore[call-arg]
+        policy.source = source
+        return policy
+
+    def saved_options(self) -> dict[str, Any]:
+        """The constructor's arguments after the plant and the weights, as JSON values."""
+        return {"step_minutes": self.step_minutes}
+
+    def check_step(self, hours: float) -> None:
+        if self.step_minutes not in (None, round(60 * hours)):
+            raise InputError(
+                f"{self.source} was trained on steps of {self.step_minutes} minutes, and this data has steps of "
+                f"{60 * hours:g}. Give --step-minutes {self.step_minutes}, or train a policy on this data."
+            )
+
+    def misfit(self) -> InputError:
+        return InputError(
+            f"{self.source} has weights of other shapes than this plant and data need. Train a policy on them."
+        )
+
+
+def arrays_of(view: BidView | DispatchView) -> Ops:
+    """The view's namespace, or NumPy where that is for plain floats."""
+    return jnp if view.xp is jnp else np

@@ -1,0 +1,110 @@
+"""A Stable-Baselines3 actor as plain arrays, which runs without torch, on batches and under JAX."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bidgym.data.episodes import Episodes
+from bidgym.data.series import Array
+from bidgym.envs.actions import as_decision, decode_offer, decode_setpoints
+from bidgym.envs.markets.base import Offer
+from bidgym.envs.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
+from bidgym.envs.ops import Ops
+from bidgym.envs.plant import Plant
+from bidgym.envs.task import make_task
+from bidgym.envs.views import BidView, Decision, DispatchView
+from bidgym.errors import InputError, unknown
+from bidgym.policies.base import Policy
+from bidgym.policies.registry import make_policy
+from bidgym.policies.saved_base import Learned, Weights, arrays_of
+
+HALVES = ("Bid", "Dispatch")
+PARTNERS = ("zero", "naive", "rule")
+"""What may play the other half. `zero` offers the forecast, or follows the position."""
+ACTIVATIONS: dict[str, Callable[[Ops, Array], Array]] = {
+    "Tanh": lambda xp, values: xp.tanh(values),
+    "ReLU": lambda xp, values: xp.maximum(values, 0.0),
+}
+
+
+class Actor(Learned):
+    """Plays one half, through the environment's own observation and action, and leaves the other to a partner.
+
+    `layers` names each layer in turn: `Linear` or one of `ACTIVATIONS`. The weights `mean`, `deviation`
+    and `limit` normalise the observation.
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        plant: Plant,
+        weights: Weights,
+        half: str,
+        layers: Sequence[str],
+        step_minutes: int | None = None,
+        partner: str = "zero",
+    ) -> None:
+        if half not in HALVES or not set(layers) <= {"Linear", *ACTIVATIONS}:
+            raise ValueError(f"unknown task or layer in {half!r}, {layers}")
+        if missing := {"mean", "deviation", "limit", *_linear_names(layers)} - weights.keys():
+            raise ValueError(f"no weights for {sorted(missing)}")
+        self.weights, self.half, self.layers, self.step_minutes = weights, half, tuple(layers), step_minutes
+        self.partner_name, self.partner = partner, make_partner(partner, plant)
+        self.needs_standard_day = half == "Bid"
+
+    def saved_options(self) -> dict[str, Any]:
+        return super().saved_options() | {"half": self.half, "layers": self.layers, "partner": self.partner_name}
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        self.check_step(training.hours)
+        self.partner.fit(plant, training)
+        observed, acted = task_shapes(plant, training, self.half)
+        if self.weights["mean"].shape != observed or self.act(np, np.zeros(observed)).shape != acted:
+            raise self.misfit()
+
+    def act(self, xp: Ops, observation: Array) -> Array:
+        """The deterministic action for an observation, with any batch last."""
+        weights = self.weights
+        values = xp.clip((observation.T - weights["mean"]) / weights["deviation"], -weights["limit"], weights["limit"])
+        return xp.clip(self._forward(xp, values), -1.0, 1.0).T
+
+    def _forward(self, xp: Ops, values: Array) -> Array:
+        for number, layer in enumerate(self.layers):
+            if layer == "Linear":
+                values = values @ self.weights[f"weight{number}"] + self.weights[f"bias{number}"]
+            else:
+                values = ACTIVATIONS[layer](xp, values)
+        return values
+
+    def bid(self, view: BidView) -> Offer | Array:
+        self.check_step(view.hours)
+        if self.half != "Bid":
+            return self.partner.bid(view)
+        if len(view.price_forecast) * view.hours != 24:
+            raise InputError(f"{self.source} bids only on days of 24 hours. Use another policy for this day.")
+        return decode_offer(view, self.act(arrays_of(view), bid_observation(view)))
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        if self.half != "Dispatch":
+            return self.partner.dispatch(view)
+        xp = arrays_of(view)
+        observation = xp.stack(xp.broadcast_arrays(*dispatch_features(view)))
+        action = self.act(xp, xp.clip(observation, -OBSERVATION_LIMIT, OBSERVATION_LIMIT))
+        return as_decision(view, decode_setpoints(view, action))
+
+
+def _linear_names(layers: Sequence[str]) -> list[str]:
+    return [f"{kind}{place}" for place, layer in enumerate(layers) if layer == "Linear" for kind in ("weight", "bias")]
+
+
+def make_partner(name: str, plant: Plant) -> Policy:
+    if name not in PARTNERS:
+        raise unknown("partner", name, PARTNERS)
+    return Policy() if name == "zero" else make_policy(name, plant)
+
+
+def task_shapes(plant: Plant, episodes: Episodes, half: str) -> tuple[Any, ...]:
+    """The shapes of an observation and of an action."""
+    return tuple(space.shape for space in make_task(half, system=plant, data=episodes, reward="money").spaces())
