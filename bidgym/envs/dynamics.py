@@ -73,6 +73,10 @@ class Outcome(NamedTuple):
     details: dict[str, Value] | None
 
 
+INFO = Outcome._fields[:9]
+"""What an environment's `info` holds."""
+
+
 def bid_view(
     xp: Ops, plant: Plant, limits: Limits, hours: float, series: Series, gate: Gate, day: Value, days: int
 ) -> BidView:

@@ -2,7 +2,7 @@
 
 A step is a few hundred additions spread over dozens of calls and named tuples, and the calls cost
 several times more than the arithmetic. Running it once on symbols records only the arithmetic, with the
-plant's parameters folded in, repeats shared and unused results dropped. The Gymnasium faces run that.
+plant's parameters folded in, repeats shared and unused results dropped. The Gymnasium face runs that.
 """
 
 import math
@@ -14,10 +14,12 @@ import numpy as np
 
 from bidgym.envs.ops import SCALAR
 
-_ON_FLOATS = {
+_FUNCTIONS = {
     "minimum": "{0} if {0} < {1} else {1}",
     "maximum": "{0} if {0} > {1} else {1}",
     "where": "{1} if {0} else {2}",
+    "sqrt": "sqrt({0})",
+    "floor": "floor({0})",
 }
 _NEUTRAL = {"{0} + {1}": 0, "{0} - {1}": 0, "{0} * {1}": 1, "{0} / {1}": 1}
 _COMMUTES = ("{0} + {1}", "{0} * {1}")
@@ -59,17 +61,9 @@ for _name, _template in {"neg": "-{0}", "abs": "abs({0})"}.items():
 class Tape:
     """The `xp` of a recording, and the lines recorded so far."""
 
-    def __init__(self, batched: bool) -> None:
-        self.batched = batched
+    def __init__(self) -> None:
         self.lines: dict[str, Symbol] = {}
-        library = np if batched else math
-        self.names: dict[str, Any] = {
-            "new": tuple.__new__,
-            "inf": math.inf,
-            "sqrt": library.sqrt,
-            "floor": library.floor,
-        }
-        self.names |= {name: getattr(np, name) for name in _ON_FLOATS}
+        self.names: dict[str, Any] = {"new": tuple.__new__, "inf": math.inf, "sqrt": math.sqrt, "floor": math.floor}
 
     def define(self, expression: str, shape: tuple[int, ...] = ()) -> Symbol:
         return self.lines.setdefault(expression, Symbol(self, f"v{len(self.lines)}", shape))
@@ -87,9 +81,7 @@ class Tape:
     def _operand(self, value: Any) -> str:
         if isinstance(value, Symbol):
             return value.name
-        number = bool(value) if isinstance(value, bool | np.bool_) else float(value)
-        # NumPy takes an array quicker than a Python number.
-        return self.constant(np.array(number), repr(number)) if self.batched else f"({number!r})"
+        return f"({bool(value) if isinstance(value, bool | np.bool_) else float(value)!r})"
 
     def constant(self, value: Any, key: str) -> str:
         name = "c" + key.encode().hex()
@@ -99,8 +91,7 @@ class Tape:
     def _call(self, name: str, *values: Any) -> Any:
         if not any(isinstance(value, Symbol) for value in values):
             return getattr(SCALAR, name)(*values)
-        call = f"{name}({', '.join(f'{{{place}}}' for place in range(len(values)))})"
-        return self.apply(call if self.batched else _ON_FLOATS.get(name, call), *values)
+        return self.apply(_FUNCTIONS[name], *values)
 
     def minimum(self, first: Any, second: Any) -> Any:
         return first if first is second else self._call("minimum", first, second)
@@ -143,9 +134,9 @@ class Tape:
         return result.name if isinstance(result, Symbol) else repr(float(result))
 
 
-def straighten(function: Callable[..., Any], examples: tuple[Any, ...], *, batched: bool) -> Callable[..., Any]:
-    """`function(xp, *arguments)` as a flat function of the arguments, on floats or on NumPy batches."""
-    tape, arguments = Tape(batched), [f"argument{number}" for number in range(len(examples))]
+def straighten(function: Callable[..., Any], examples: tuple[Any, ...]) -> Callable[..., Any]:
+    """`function(xp, *arguments)` as a flat function of the arguments, on floats."""
+    tape, arguments = Tape(), [f"argument{number}" for number in range(len(examples))]
     result = function(
         tape, *(tape.take_apart(name, example) for name, example in zip(arguments, examples, strict=True))
     )

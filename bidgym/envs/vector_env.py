@@ -1,4 +1,4 @@
-"""The native vector environment: all copies step in one call on NumPy arrays."""
+"""The native vector environment: all copies step in one compiled call."""
 
 from typing import Any, ClassVar
 
@@ -7,11 +7,14 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from bidgym.envs.dynamics import INFO
 from bidgym.envs.gymnasium_env import PlantEnv, checked_render_mode
-from bidgym.envs.stepping import INFO, Stepper
+from bidgym.envs.stepping import Stepper
 from bidgym.envs.task import checked_action, make_task
 from bidgym.envs.views import Bidder, Dispatcher
 from bidgym.errors import InputError
+
+_MASKS = [f"_{name}" for name in INFO]
 
 
 class PlantVectorEnv(VectorEnv):
@@ -48,12 +51,8 @@ class PlantVectorEnv(VectorEnv):
         if self._stepper.simulation.done:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._flags(False), self._flags(False), info
-        rewards, values = self._stepper.step(checked_action(actions, self.action_space.shape or ()).T.copy())
-        table, present = np.empty((len(INFO), self.num_envs)), np.ones((len(INFO), self.num_envs), bool)
-        info = {}
-        for row, name in enumerate(INFO):
-            table[row] = values[name]
-            info[name], info[f"_{name}"] = table[row], present[row]
+        rewards, values = self._stepper.step(checked_action(actions, self.action_space.shape or ()).T)
+        info = values | dict(zip(_MASKS, np.ones((len(INFO), self.num_envs), bool), strict=True))
         done = self._stepper.simulation.done
         observations = np.zeros(self.observation_space.shape or (), np.float32) if done else self._stepper.observe().T
         return observations, rewards, self._flags(done), self._flags(False), info
