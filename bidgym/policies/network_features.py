@@ -5,10 +5,12 @@ from functools import cache
 import numpy as np
 
 from bidgym.data.series import Array
+from bidgym.envs.assets.base import State
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.observations import dispatch_features
 from bidgym.envs.ops import TINY, Ops, Value, coarsen
-from bidgym.envs.views import BidView, DispatchView
+from bidgym.envs.plant import Plant
+from bidgym.envs.views import BidView, DispatchView, Today
 
 _LIMIT = 4.0
 _GAIN = 4.0
@@ -35,6 +37,12 @@ def _margins(view: BidView | DispatchView, price: Array, scale: Value) -> list[A
     """How far the price is above each renewable's cost, with most of the range spent near zero."""
     renewables = (asset for asset in view.plant.assets if isinstance(asset, Renewable))
     return [softsign((price - asset.unit_cost(price)) / (_MARGIN_WIDTH * scale)) for asset in renewables]
+
+
+def _store_costs(xp: Ops, plant: Plant, state: dict[str, State], day: BidView | Today, hours: float) -> list[Value]:
+    """What each store pays for a MWh given back, against the price level."""
+    stores = (asset.flexibility(xp, state[asset.name], day.forecast, hours) for asset in plant.assets)
+    return [_GAIN * store.cost / day.price_scale for store in stores if store]
 
 
 def period_inputs(xp: Ops, view: BidView) -> Array:
@@ -66,6 +74,7 @@ def day_inputs(xp: Ops, view: BidView) -> Array:
         price.std() * _GAIN,
         price.mean() - 1,
         view.owed / view.limits.rating,
+        *_store_costs(xp, plant, view.state, view, view.hours),
     ]
     for asset in plant.assets:
         entries += asset.features(xp, view.state[asset.name])
@@ -80,6 +89,7 @@ def step_inputs(xp: Ops, view: DispatchView) -> Array:
     dearer = softsign((now.price - today.price) * (_GAIN / spread))
     soon = later & (np.arange(now.steps) <= now.step + round(_STORE_HOURS / now.hours))
     drawn = xp.where(later, today.owed[now.step] - today.owed, 0.0) / rating
+    spare = xp.where(later, xp.clip((today.output_forecast - today.position) * (_GAIN / rating), 0.0, 1.0), 0.0)
     observed = dispatch_features(view)
     observed[len(view.outlook)] = 1.0 * (today.days_left == 0)
     entries = [
@@ -89,6 +99,10 @@ def step_inputs(xp: Ops, view: DispatchView) -> Array:
         (dearer * soon).sum() * (now.hours / _STORE_HOURS),
         (now.price - today.price.mean()) / spread,
         2 / (1 + (now.steps - 1 - now.step) * now.hours),
+        spare.sum() * (now.hours / _STORE_HOURS),
+        (spare * xp.maximum(dearer, 0.0)).sum() * (2 * now.hours / _STORE_HOURS),
+        spread * _GAIN / now.price_scale,
+        *_store_costs(xp, view.plant, now.state, today, now.hours),
         drawn.max(),
         drawn.min(),
         *_margins(view, now.price, now.price_scale),

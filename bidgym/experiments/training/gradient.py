@@ -33,7 +33,7 @@ _WARM_UP_UPDATES = 20
 _OPTIMISER = optax.chain(
     optax.zero_nans(), optax.clip_by_global_norm(1.0), optax.adamw(1.0, b2=0.99, weight_decay=0.05)
 )
-_NOISE = 0.1
+_NOISE = 0.25
 _AVERAGED_SHARE = 0.1
 """Weights are averaged over about this share of the updates so far."""
 _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
