@@ -20,7 +20,7 @@ from bidgym.policies.saved import Members, pack_arrays, unpack_arrays
 from bidgym.policies.saved_base import Weights
 
 _DEFAULT_UPDATES = 2400
-"""For up to three assets at hourly steps. More of either get fewer, in about the same time."""
+"""For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
 _FEWEST_DEFAULT_UPDATES = 200
 _MOST_ROUNDS = 20
 _BATCH = 64
@@ -63,7 +63,9 @@ class GradientLearner:
             self._state = jax.device_get(_State(weights, weights, _OPTIMISER.init(weights), starts))
 
     def train_round(self, number: int, random: np.random.Generator) -> None:
-        noise, done = _NOISE * (1 - number / self.rounds), number * self.round_steps
+        # The assets' noise adds up at the meter, so each of many gets less.
+        noise = min(_NOISE, 1 / len(self.plant.assets)) * (1 - number / self.rounds)
+        done = number * self.round_steps
         with jax.enable_x64(False):
             state = self._state
             for first in range(0, self.round_steps, _DRAWN_AT_ONCE):
@@ -100,7 +102,7 @@ class GradientLearner:
 
 
 def _default_updates(plant: Plant, hours: float) -> int:
-    return max(round(_DEFAULT_UPDATES * hours * min(1, 3 / len(plant.assets))), _FEWEST_DEFAULT_UPDATES)
+    return max(round(_DEFAULT_UPDATES * hours * min(1, 3 / len(plant.assets)) ** 1.5), _FEWEST_DEFAULT_UPDATES)
 
 
 def _update(plant: Plant, network: Network, state: _State, windows: Window, done: int, total: int) -> _State:
