@@ -179,4 +179,6 @@ def check_no_look_ahead(plant, table):
                 other = make(_scrambled(table, now + step, now, (tomorrow, tomorrow)))
             np.testing.assert_array_equal(_seen(other, number), _seen(env, number))
             if number == 0:
-                assert not np.array_equal(_seen(other, 1), _seen(env, 1))
+                # The change must show once it is known, or the check above could not fail.
+                later = 1 if half == "Bid" else steps
+                assert not np.array_equal(_seen(other, later), _seen(env, later))

@@ -147,6 +147,8 @@ MARKETS = st.one_of(
     st.integers(0, 99),
 )
 def test_the_guarantees_hold_on_any_plant(assets, grid, market, grid_charging, minutes, seed):
+    if any(asset["kind"] == "smelter" for asset in assets):
+        grid = grid | {"import_capacity": 200}  # a line that cannot feed them is refused
     stores = {"grid_charging": grid_charging}
     plant = plant_of(
         [asset | stores if asset["kind"] in ("battery", "pumped") else asset for asset in assets], grid, market

@@ -115,7 +115,7 @@ def test_an_nsrdb_download_becomes_power_without_code(tmp_path):
         ({"wind_mw": 1, "cp_curve": CP * 100, "rotor_diameter": 80}, "Betz"),
         ({"wind_mw": 1, "power_curve": CURVE[::-1]}, "rising wind speeds"),
         ({"wind_mw": 1, "power_curve": CURVE, "hub_height": 90}, "needs --measured-height"),
-        ({"wind_mw": 1, "turbine": "V90/2000"}, r"needs windpowerlib.*bidgym\[weather\]"),
+        ({"wind_mw": 1, "turbine": "V90/2000"}, r"needs windpowerlib.*\.\[weather\]"),
     ],
 )
 def test_bad_plants(monkeypatch, plant, message):
