@@ -14,9 +14,9 @@ from bidgym.progress import show_progress
 PAGE = Path(__file__).parents[1] / "docs" / "results.md"
 SYSTEMS = ("wind-pv", "wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro", "hydro-smelter")
 BASELINES = ("rule", "newsvendor", "forecast-milp", "stochastic", "mpc", "stochastic+mpc")
-LEARNERS = {"gradient": "gradient", "ppo": "ppo", "sac": "sac"}
+LEARNERS = {"gradient": "gradient", "ppo": "ppo", "sac": "sac(steps=64000)"}
 SEEDS = 3
-DENMARK = {"settings": {"pv.count": 0}, "rescale": True, "gaps": "fill", "test_from": "2017-01-01"}
+DENMARK = {"settings": {"pv.capacity": 0}, "rescale": True, "gaps": "fill", "test_from": "2017-01-01"}
 BEST = "stochastic+mpc"
 
 

@@ -16,7 +16,7 @@ from bidgym.experiments.training import train
 from bidgym.experiments.training.learner import batched_profit
 from bidgym.policies.saved import read_archive
 
-baselines = pytest.importorskip("stable_baselines3", reason="needs the sb3 extra: pip install 'bidgym[sb3]'")
+baselines = pytest.importorskip("stable_baselines3", reason="needs the sb3 extra: pip install '.[sb3]'")
 
 import torch  # noqa: E402
 from stable_baselines3.common.env_checker import check_env  # noqa: E402

@@ -1,6 +1,7 @@
 """Playing a policy through episodes, on the JAX path or step by step, and what is measured of it."""
 
 import time
+import timeit
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,9 +64,8 @@ def _evaluate_traced(plant: Plant, episodes: Episodes, policy: Policy, name: str
     if (broken := ~np.isfinite(trace.profit)).any():
         episode, step = np.argwhere(broken)[0]
         raise InputError(f"The decisions of {name!r} hold NaN or infinity at {episodes.times(episode)[step]}.")
-    start = time.perf_counter()
-    rollout_trace(plant, episodes, policy)
-    return Run(trace, (time.perf_counter() - start) / days)
+    # It takes milliseconds, so one interruption would swamp a single timing.
+    return Run(trace, min(timeit.repeat(lambda: rollout_trace(plant, episodes, policy), number=1, repeat=5)) / days)
 
 
 def daily(values: np.ndarray, episodes: Episodes) -> np.ndarray:

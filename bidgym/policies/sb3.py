@@ -27,7 +27,7 @@ _SAME_ACTION = 1e-4
 
 def require_sb3(purpose: str) -> None:
     if importlib.util.find_spec("stable_baselines3") is None:
-        raise InputError(f"{purpose} needs Stable-Baselines3. Install it with: pip install 'bidgym[sb3]'")
+        raise InputError(f"{purpose} needs Stable-Baselines3. In a clone of bidgym, run: pip install '.[sb3]'")
 
 
 class Predicting(Actor):

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
+from bidgym.envs.dynamics import INFO
 from bidgym.envs.registration import ENVIRONMENTS
-from bidgym.envs.stepping import INFO
 from bidgym.errors import InputError, unknown
 
 __all__ = ["BatchedVecEnv"]
