@@ -47,6 +47,7 @@ def test_solve_prints_the_contract_and_writes_the_schedule(tmp_path):
     ("arguments", "message"),
     [
         (["bench", "wind-pb"], "Did you mean 'wind-pv'"),
+        (["bench", "--compare", "rule vs mpc"], "--compare 'mpc'"),
         (["bench", "--set", "battery.power"], "PART.FIELD=VALUE"),
         (["solve", "wind-pv", "--data", "absent.csv"], "absent.csv"),
         (["solve", "wind-pv", "--data", "day.csv", "--out", "day.csv"], "would be lost"),

@@ -117,3 +117,11 @@ def test_denmark_runs_as_a_wind_only_plant(external):
     file = external / "markets/denmark_dk1_2013_2017.csv.gz"
     result = bidgym.bench(WIND, file, ["newsvendor"], rescale=True, gaps="skip", test_from="2017-01-01").table
     assert 0.9 < result.profit["naive"] / result.profit["oracle"] < 1
+
+
+def test_a_dataset_takes_no_options_and_no_other_plant():
+    dataset = load(days(14))
+    assert load(dataset) is dataset
+    for plant, options in ((WIND, {"episode_days": 2}), (WIND.with_settings({"wind.count": 2}), {})):
+        with pytest.raises(InputError, match="already cut"):
+            load(dataset, plant, **options)

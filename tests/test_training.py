@@ -105,9 +105,9 @@ def test_bad_arguments_are_refused_before_any_work(tmp_path, arguments, message)
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(sb3.importlib.util, "find_spec", lambda name: None)
     saved.write_archive(tmp_path / "model.zip", {"data": b"", "policy.pth": b""})
-    with pytest.raises(InputError, match=r"bidgym\[sb3\]"):
+    with pytest.raises(InputError, match=r"\.\[sb3\]"):
         train(SYSTEM, "ppo", tmp_path / "policy.zip")
-    with pytest.raises(InputError, match=r"bidgym\[sb3\]"):
+    with pytest.raises(InputError, match=r"\.\[sb3\]"):
         saved.load_policy(tmp_path / "model.zip", PLANT)
 
 

@@ -19,7 +19,7 @@ def solve_in_closed_form(problem: Problem) -> Optimum | None:
     outputs = {asset.name: asset.idle_forecast(np, actual) for asset in assets}
     net, one_price = sum(outputs.values()), np.array_equal(series.price_surplus, series.price_shortfall)
     if not (
-        one_price and market.offer_size(1, horizon.hours) == market.bands == 1 and net.max() <= plant.grid.capacity
+        one_price and market.offer_size(1, horizon.hours) == market.bands == 1 and np.max(net) <= plant.grid.capacity
     ):
         return None
     delivered, spread = plant.grid.at_market(np, net), series.price_surplus - series.price

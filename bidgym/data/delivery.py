@@ -125,7 +125,7 @@ def delivery_day(
     day = derive_series(by_day, needs, 1.0, notes)._replace(outlook=None).map(lambda values: values[-1, clock])
     price = tomorrow.values.get("price", day.price_forecast)
     resources = {name: tomorrow.values.get(f"actual.{name}", values) for name, values in day.forecast.items()}
-    if not np.isfinite([price, *resources.values()]).all():
+    if not np.isfinite(np.array([price, *resources.values()])).all():
         raise InputError(
             f"{forecast.name} lacks a forecast that the plant needs, and the history has no values from the "
             f"{_PAST_DAYS} days before {stamp(times[0])} to stand in. Add the forecast, or recent history."

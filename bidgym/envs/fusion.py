@@ -22,7 +22,9 @@ def in_one_kernel(tree: Any) -> Any:
     leaves, structure = jax.tree.flatten(tree)
     zeros = tuple(np.zeros((), leaf.dtype) for leaf in leaves)
     columns = tuple(leaf[None] for leaf in leaves)
-    return structure.unflatten(jax.lax.reduce(columns, zeros, lambda a, b: jax.tree.map(jax.lax.add, a, b), (0,)))
+    return jax.tree.unflatten(
+        structure, jax.lax.reduce(columns, zeros, lambda a, b: jax.tree.map(jax.lax.add, a, b), (0,))
+    )
 
 
 def nan_of(decision: Any) -> Any:

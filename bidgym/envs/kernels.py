@@ -101,7 +101,7 @@ def _compiled(plant: Plant, steps: int) -> Callable[[np.ndarray], Array]:
         return dynamics.view_of(jnp, plant, limits, hours, today, inputs, state)
 
     def step(*rows: Value) -> list[Value]:
-        now, then, state, action, moving = layout.unflatten(rows)
+        now, then, state, action, moving = jax.tree.unflatten(layout, rows)
         before = view(now, state)
         outcome = dynamics.settle_interval(before, decode_setpoints(before, action), now[0].imbalance_prices)
         state = choose(moving > 0, outcome.state, state)
@@ -117,8 +117,9 @@ class BatchKernel:
 
     def __init__(self, plant: Plant, steps: int) -> None:
         self._arguments, self._step = (plant, steps), _compiled(plant, steps)
-        self._states = jax.tree.structure(plant.initial_state(24 / steps))
+        self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
         self._controls, self._cpu = len(plant.controls), jax.devices("cpu")[0]
+        self._state_rows = self._features = self._table = np.empty(0)
         self._day: Day | None = None
         self._state: States | None = None
 

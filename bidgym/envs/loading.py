@@ -14,7 +14,7 @@ from bidgym.data.table import Table
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import read_plant
 from bidgym.envs.systems import SYSTEMS
-from bidgym.errors import unknown
+from bidgym.errors import InputError, unknown
 from bidgym.lazy import load
 
 _BUNDLED_WITH = {"load": "grid-2020", "solar_heat": "spain-2023", "inflow": "dk1-2021-river"}
@@ -85,6 +85,8 @@ def load_horizon(
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
     """The plant's training and test episodes. `options` are the fields of `DataOptions` and `ReadOptions`."""
     if isinstance(data, Dataset):
+        if options or data.all.series.actual.keys() != {resource.name for resource in plant.resources}:
+            raise InputError("A Dataset is already cut, for one set of assets. Pass its table with these options.")
         return data
     reading, cutting = split_options(options)
     dataset = build_dataset(load_table(plant, data, reading), plant.needs, cutting)

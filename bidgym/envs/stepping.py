@@ -85,5 +85,5 @@ class Stepper:
     def _kept(self, outcome: Outcome) -> dict[str, Any]:
         if self.recorded is not None:
             self.recorded.append(record(self.simulation.xp, self.simulation.plant, outcome))
-        values = outcome[: len(INFO)]
+        values: Any = outcome[: len(INFO)]
         return dict(zip(INFO, np.broadcast_arrays(*values) if self.simulation.batched else values, strict=True))

@@ -1,13 +1,11 @@
 """Tomorrow's offer for a real plant, with what it can be expected to earn."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bidgym.data.delivery import delivery_day, delivery_times, standard_clock
 from bidgym.data.episodes import Dataset
@@ -25,58 +23,12 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.simulation import Simulation
 from bidgym.envs.trace import Trace, record, stack_steps
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.papers.result import new_figure
-from bidgym.files import atomic_path, write_csv
+from bidgym.experiments.offers import Offers
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 
 _DAYS_AHEAD = 7
 """The offer is made as the first of a week, so that the plant is not run down as if nothing followed."""
-
-
-@dataclass(frozen=True, eq=False)
-class Offers:
-    table: pd.DataFrame
-    """By interval of the local day: the offer, the forecasts, and expected delivery."""
-    policy: str
-    expected_profit: float
-    """Over scenarios of past forecast errors, dispatched by `rule`. It leaves out the change in store."""
-    profit_std: float
-    profit_range: tuple[float, float]
-    """The 5th and 95th percentiles."""
-    stored_change_mwh: float
-    currency: str | None
-    notes: tuple[str, ...]
-
-    def save(self, path: str | Path) -> Path:
-        """Write the CSV, and the plot beside it, whose path is returned."""
-        picture = Path(path).with_suffix(".png")
-        if picture == Path(path):
-            raise InputError(f"The offers are a table, so {path} should end in .csv.")
-        write_csv(path, self.table, index=True)
-        with atomic_path(picture) as scratch:
-            self.figure().savefig(scratch)
-        return picture
-
-    def figure(self) -> Figure:
-        table = self.table
-        figure, (powers, prices) = new_figure(2, sharex=True, height_ratios=(2, 1))
-        edges = np.arange(len(table) + 1)
-        band = {"baseline": table["delivery_p05_mw"].to_numpy(), "fill": True, "alpha": 0.25}
-        powers.stairs(table["delivery_p95_mw"], edges, label="delivery, 5% to 95%", **band)
-        powers.stairs(table["output_forecast_mw"], edges, baseline=None, linestyle=":", label="forecast output")
-        powers.stairs(table["position_at_forecast_mw"], edges, baseline=None, color="black", linewidth=2, label="offer")
-        prices.stairs(table["price_forecast"], edges, baseline=None, color="tab:red")
-        local = table["local_time"]
-        ticks = [at for at, time in enumerate(local) if time[14:16] == "00" and int(time[11:13]) % 3 == 0]
-        prices.set_xticks(ticks, [local.iloc[at][11:16] for at in ticks])
-        prices.set(
-            ylabel="Price forecast", xlabel=f"Local time, {local.iloc[len(local) // 2][:10]}", xlim=(0, len(table))
-        )
-        powers.use_sticky_edges = False
-        powers.set_ylabel("MW")
-        figure.legend(loc="outside upper center", ncols=3, frameon=False)
-        return figure
 
 
 def bid(
@@ -153,7 +105,9 @@ def _training(plant: Plant, history: Table | None, times: pd.DatetimeIndex, minu
 
 def _start(plant: Plant, given: Mapping[str, float], hours: float) -> dict[str, State]:
     state = plant.initial_state(hours)
-    fields = {asset.name: getattr(state[asset.name], "_asdict", dict)() for asset in plant.assets}
+    fields: dict[str, dict[str, Any]] = {
+        asset.name: getattr(state[asset.name], "_asdict", dict)() for asset in plant.assets
+    }
     known = [f"{name}.{field}" for name in fields for field, value in fields[name].items() if np.ndim(value) == 0]
     for key, value in given.items():
         if key not in known:

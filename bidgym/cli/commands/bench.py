@@ -10,7 +10,7 @@ import typer
 from bidgym.cli.options import EPISODES, Data, Settings, System, parse_settings, with_options
 from bidgym.cli.output import Json, number, print_json, print_notes, print_table
 from bidgym.envs.systems import DEFAULT_SYSTEM
-from bidgym.errors import InputError
+from bidgym.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from bidgym.experiments.leaderboard import Benchmark
@@ -40,12 +40,13 @@ def command(
     **options: Any,
 ) -> None:
     """Score policies against the exact optimum on the test days."""
-    from bidgym.experiments.benchmark import bench
+    from bidgym.experiments.benchmark import GROUPS, bench
     from bidgym.experiments.report import check_folder, save
 
     if out:
         check_folder(out)
-    pairs = [_pair(text) for text in compare or ()]
+    entered = [name for each in policy or ["quick"] for name in GROUPS.get(each, [each])]
+    pairs = [_pair(text, [*entered, "naive", "oracle", "perfect-forecast"]) for text in compare or ()]
     options |= {"split": split, "seed": seed, "time_limit": time_limit, "cache": cache}
     with redirect_stdout(sys.stderr):  # a user's policy may print
         result = bench(system, data, policy or ["quick"], settings=parse_settings(settings), **options)
@@ -66,9 +67,11 @@ def command(
         print(f"{title}{each['first']} minus {each['second']} is {gain} (95%: {low} to {high}).")
 
 
-def _pair(text: str) -> list[str]:
+def _pair(text: str, entered: list[str]) -> list[str]:
     if len(names := [name.strip() for name in text.split(" vs ")]) != 2:
         raise InputError(f"--compare takes two policies, as 'rule vs naive', not {text!r}.")
+    for name in set(names) - set(entered):
+        raise unknown("policy in --compare", name, dict.fromkeys(entered))
     return names
 
 
