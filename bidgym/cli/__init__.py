@@ -21,6 +21,6 @@ def main() -> None:
 
 def _keep_standard_output_clean() -> None:
     """Send what native code prints, as HiGHS does now and then, to standard error."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
-        sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=sys.stdout.encoding, errors="replace")
+    if (original := sys.__stdout__) and sys.stdout is original:
+        sys.stdout = os.fdopen(os.dup(1), "w", buffering=1, encoding=original.encoding, errors="replace")
         os.dup2(2, 1)

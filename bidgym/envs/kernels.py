@@ -119,7 +119,9 @@ class BatchKernel:
         self._arguments, self._step = (plant, steps), _compiled(plant, steps)
         self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
         self._controls, self._cpu = len(plant.controls), jax.devices("cpu")[0]
-        self._state_rows = self._features = self._table = np.empty(0)
+        self._table: Array = None
+        self._state_rows: Array = None
+        self._features: Array = None
         self._day: Day | None = None
         self._state: States | None = None
 
