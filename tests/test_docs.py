@@ -76,3 +76,12 @@ def test_commands_that_are_only_shown_have_real_flags():
                 command = command.commands[next(words)]
             flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
             assert set(re.findall(r"--[a-z][a-z0-9-]*", line.partition(" #")[0])) <= flags, line
+
+
+def test_every_flag_that_a_message_names_exists():
+    commands, flags = [typer.main.get_command(app)], {"--help", "--head"}  # the second is Ray's
+    for command in commands:
+        commands += getattr(command, "commands", {}).values()
+        flags |= {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+    for path in ROOT.glob("bidgym/**/*.py"):
+        assert set(re.findall(r"(?<![\w(-])--[a-z][a-z0-9-]*", path.read_text(encoding="utf-8"))) <= flags, path

@@ -7,7 +7,7 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from support import harsh_episodes, harsh_table
+from support import frame, harsh_episodes, harsh_table
 
 import bidgym
 from bidgym import InputError
@@ -15,6 +15,7 @@ from bidgym.envs.registration import ENVIRONMENTS
 from bidgym.experiments.training import train
 from bidgym.experiments.training.learner import batched_profit
 from bidgym.policies.saved import read_archive
+from bidgym.policies.sb3 import as_policy
 
 baselines = pytest.importorskip("stable_baselines3", reason="needs the sb3 extra: pip install '.[sb3]'")
 
@@ -174,3 +175,17 @@ def test_a_model_of_another_plant_is_refused(tmp_path, half, message):
 def test_a_system_without_offers_has_no_bid_task(tmp_path):
     with pytest.raises(InputError, match="only the Dispatch task"):
         train("hydro-smelter", "ppo", tmp_path / "policy.zip", task="bid", **SHORT)
+
+
+@pytest.mark.parametrize(
+    ("date", "hours"), [("2025-03-30", [0, 1, *range(3, 24)]), ("2025-10-26", [0, 1, 2, *range(2, 24)])]
+)
+def test_a_bid_model_offers_by_the_clock_on_short_and_long_days(date, hours):
+    model = baselines.PPO("MlpPolicy", gymnasium.make("bidgym/WindPV-Bid-v0", **SHORT), seed=0)
+    with torch.no_grad():
+        model.policy.action_net.weight.zero_()
+        model.policy.action_net.bias.copy_(-torch.arange(24) / 40)
+    forecast = frame(start=f"{date[:8]}24", price_da_forecast=50, wind_forecast=np.full(24 * 8, 40), solar_forecast=0)
+    policy = as_policy(model, bidgym.load_plant("wind-pv"))
+    offers = bidgym.bid("wind-pv", forecast, policy=policy, date=date, timezone="Europe/Berlin")
+    assert offers.table["offer_mw"].tolist() == pytest.approx([40 - hour for hour in hours], abs=1e-3)

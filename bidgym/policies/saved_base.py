@@ -38,7 +38,7 @@ class Learned(Policy):
         if self.step_minutes not in (None, round(60 * hours)):
             raise InputError(
                 f"{self.source} was trained on steps of {self.step_minutes} minutes, and this data has steps of "
-                f"{60 * hours:g}. Give --step-minutes {self.step_minutes}, or train a policy on this data."
+                f"{60 * hours:g}. Give --step {self.step_minutes}, or train a policy on this data."
             )
 
     def misfit(self) -> InputError:

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from bidgym.data.delivery import on_standard_day, standard_clock
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Array
+from bidgym.data.series import Array, map_arrays
 from bidgym.envs.actions import as_decision, decode_offer, decode_setpoints
+from bidgym.envs.markets.auction import Auction
 from bidgym.envs.markets.base import Offer
 from bidgym.envs.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
 from bidgym.envs.ops import Ops
 from bidgym.envs.plant import Plant
 from bidgym.envs.task import make_task
 from bidgym.envs.views import BidView, Decision, DispatchView
-from bidgym.errors import InputError, unknown
+from bidgym.errors import unknown
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 from bidgym.policies.saved_base import Learned, Weights, arrays_of
@@ -52,7 +54,6 @@ class Actor(Learned):
             raise ValueError(f"no weights for {sorted(missing)}")
         self.weights, self.half, self.layers, self.step_minutes = weights, half, tuple(layers), step_minutes
         self.partner_name, self.partner = partner, make_partner(partner, plant)
-        self.needs_standard_day = half == "Bid"
 
     def saved_options(self) -> dict[str, Any]:
         return super().saved_options() | {"half": self.half, "layers": self.layers, "partner": self.partner_name}
@@ -82,9 +83,20 @@ class Actor(Learned):
         self.check_step(view.hours)
         if self.half != "Bid":
             return self.partner.bid(view)
-        if len(view.price_forecast) * view.hours != 24:
-            raise InputError(f"{self.source} bids only on days of 24 hours. Use another policy for this day.")
-        return decode_offer(view, self.act(arrays_of(view), bid_observation(view)))
+        if len(view.price_forecast) * view.hours == 24:
+            return decode_offer(view, self.act(arrays_of(view), bid_observation(view)))
+        return decode_offer(view, self._action_across_a_clock_change(view))
+
+    def _action_across_a_clock_change(self, view: BidView) -> Array:
+        """The model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""
+        by_step = {name: getattr(view, name) for name in ("price_forecast", "forecast", "output_forecast", "history")}
+        standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
+        action, market = self.act(np, bid_observation(standard)), view.plant.market
+        if not isinstance(market, Auction):
+            return action
+        steps = market.period_steps(view.hours)
+        clock = standard_clock(len(view.price_forecast) // steps, steps * view.hours)
+        return action.reshape(market.bands, -1)[:, clock].ravel()
 
     def dispatch(self, view: DispatchView) -> Decision:
         if self.half != "Dispatch":
