@@ -2,14 +2,25 @@
 
 import argparse
 import importlib
-import re
 import sys
 from pathlib import Path
 
 from benchmarks.timing import Row
 from bidgym.files import write_text
 
-NAMES = ("rollouts", "environments", "battery", "scale", "commands", "csp", "pumped", "hydro", "network", "reading")
+NAMES = (
+    "rollouts",
+    "environments",
+    "battery",
+    "scale",
+    "commands",
+    "training",
+    "csp",
+    "pumped",
+    "hydro",
+    "network",
+    "reading",
+)
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
 
@@ -34,8 +45,8 @@ def main() -> int:
         missed |= any(row["met"] is not None and not row["met"] for row in rows)
         print(f"\n## {name}\n\n{(table := as_markdown(rows))}", flush=True)
         if arguments.write:
-            before, _, after = re.split(f"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text("utf-8"))
-            write_text(PAGE, f"{before}{table}\n{after}")
+            before, rest = PAGE.read_text("utf-8").split(f"<!-- {name} -->")
+            write_text(PAGE, f"{before}<!-- {name} -->\n{table}\n{rest[rest.index('<!-- end -->') :]}")
     return int(missed)
 
 

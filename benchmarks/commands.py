@@ -10,13 +10,13 @@ from bidgym.baselines.programme import optimise
 from bidgym.experiments.papers import PAPERS
 from bidgym.experiments.papers.wind_pv import scenario_tree, summer_weeks
 
-_COMMAND = "from bidgym.cli import main; main()"
+COMMAND = "from bidgym.cli import main; main()"
 _BENCH_SECONDS = {"wind-pv": 60, "wind-pv-battery": 60, "wind-csp": 180, "wind-solar-pumped": 180}
 
 
 def _command(command: str, system: str, most_seconds: float, most_gigabytes: float) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        seconds, gigabytes = run_python(_COMMAND, command, system, "--out", f"{folder}/out", BIDGYM_CACHE=folder)
+        seconds, gigabytes = run_python(COMMAND, command, system, "--out", f"{folder}/out", BIDGYM_CACHE=folder)
     name = f"bidgym {command} {system}"
     return [at_most(name, seconds, "s", most_seconds), at_most(f"{name}: peak memory", gigabytes, "GB", most_gigabytes)]
 
@@ -25,7 +25,7 @@ def measure() -> list[Row]:
     plant = bidgym.load_plant("wind-pv", {"grid.curtailment": False})
     week = Problem(plant, scenario_tree(plant, summer_weeks(bidgym.load_dataset(plant).all)))
     rows = [
-        at_most("bidgym --help", min(run_python(_COMMAND, "--help")[0] for _ in range(5)), "s", 0.5),
+        at_most("bidgym --help", min(run_python(COMMAND, "--help")[0] for _ in range(5)), "s", 0.5),
         at_most("A week of 1,728 scenarios", best_seconds(lambda: optimise(week), 5), "s", 0.3),
     ]
     for system in BENCHED:

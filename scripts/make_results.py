@@ -20,11 +20,11 @@ DENMARK = {"settings": {"pv.capacity": 0}, "rescale": True, "gaps": "fill", "tes
 BEST = "stochastic+mpc"
 
 
-def difference(first: str, second: str, decimals: str = ".2f") -> Callable[[Benchmark], str]:
+def difference(first: str, second: str, sign: str = "") -> Callable[[Benchmark], str]:
     def cell(result: Benchmark) -> str:
         comparison = result.compare(first, second)
         low, high = comparison["interval"]
-        return f"{comparison['score']:z{decimals}} ({low:z.2f} to {high:z.2f})".replace("-", "−")
+        return f"{comparison['score']:{sign}z.2f} ({low:z.2f} to {high:z.2f})".replace("-", "−")
 
     return cell
 
@@ -42,7 +42,7 @@ def table(columns: dict[str, Benchmark]) -> str:
     pairs = [(BEST, "rule"), (BEST, "forecast-milp"), (BEST, "mpc"), ("gradient", "rule"), ("gradient", BEST)]
     rows = [
         *((f"`{name}`", [name], difference(name, "naive")) for name in (*BASELINES, *LEARNERS)),
-        *((f"`{first}` − `{second}`", [first, second], difference(first, second, "+.2f")) for first, second in pairs),
+        *((f"`{first}` − `{second}`", [first, second], difference(first, second, "+")) for first, second in pairs),
         *((f"`{name}`: ms a day", [name], milliseconds(name)) for name in (BEST, "gradient")),
         *((f"`{name}`: profit, millions", [name], millions(name)) for name in ("naive", "oracle")),
         ("The oracle's gap", [], lambda result: f"{result.oracle.gap:.3%}"),
