@@ -4,7 +4,7 @@ Both run `bidgym.envs.dynamics`, in float64.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import jax
@@ -112,13 +112,24 @@ def _compiled(plant: Plant, steps: int) -> Callable[[np.ndarray], Array]:
     return jax.jit(lambda rows: jnp.stack(jax.vmap(step)(*rows)), compiler_options=CPU_OPTIONS)
 
 
+@cache
+def _own_cpu() -> Any:
+    """A CPU device that computes on the calling thread. Waking JAX's own takes three times as long as a step."""
+    try:
+        from jaxlib.xla_client import make_cpu_client
+
+        return make_cpu_client(asynchronous=False).devices()[0]
+    except (ImportError, TypeError):
+        return jax.devices("cpu")[0]
+
+
 class BatchKernel:
     """For copies in lockstep. A step also works out the next observation, which `observe` then hands over."""
 
     def __init__(self, plant: Plant, steps: int) -> None:
         self._arguments, self._step = (plant, steps), _compiled(plant, steps)
         self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
-        self._controls, self._cpu = len(plant.controls), jax.devices("cpu")[0]
+        self._controls, self._cpu = len(plant.controls), _own_cpu()
         self._table: Array = None
         self._state_rows: Array = None
         self._features: Array = None
