@@ -118,7 +118,8 @@ def _own_cpu() -> Any:
     try:
         from jaxlib.xla_client import make_cpu_client
 
-        return make_cpu_client(asynchronous=False).devices()[0]
+        client: Any = make_cpu_client(asynchronous=False)
+        return client.devices()[0]
     except (ImportError, TypeError):
         return jax.devices("cpu")[0]
 
