@@ -164,7 +164,7 @@ def scale_resources(
             divisor = selection.divisors[resource.name] = _new_scale(
                 selection, resource, selection.values[actual][rescale_on]
             )
-        for key in {actual, forecast} & selection.values.keys():
+        for key in sorted({actual, forecast} & selection.values.keys()):
             if rescale_on is None and not scales and resource.kind != "solar_heat":
                 _refuse_oversize(selection, key, resource, divisor)
             selection.values[key] = _within_range(selection, key, resource, selection.values[key] / divisor)

@@ -81,7 +81,9 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     selection = select_columns(table, needs, forecasts=False)
     if gaps == "fill":
         fill_short_gaps(selection, scenarios)
-    refuse_gaps(selection, slice(None), "One horizon cannot skip days: mend the table, or try --gaps fill.")
+    refuse_gaps(
+        selection, slice(None), "One horizon cannot skip days: cut it with --start and --end, or try --gaps fill."
+    )
     day_ahead_only = "price_surplus" not in selection.values
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
     add_imbalance_fallback(selection, needs)
