@@ -1,7 +1,4 @@
-"""`bidgym data`: see how files are read, and join them.
-
-Other commands take the same reading flags through the aliases here, one for each field of `ReadOptions`.
-"""
+"""`bidgym data`: see how files are read, and join them."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -9,63 +6,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bidgym.cli.options import READING, with_options
 from bidgym.cli.output import Json, print_json, print_notes, print_table
 
 if TYPE_CHECKING:
-    from bidgym.data.reading import ReadOptions
     from bidgym.data.weather import WeatherToPower
 
 app = typer.Typer(help="Inspect market exports and join them into a canonical table.", no_args_is_help=True)
 
 
-def _reading(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False)
-
-
-Timezone = Annotated[str | None, _reading("--timezone", "TZ", "The market's zone, and that of times which state none.")]
-Where = Annotated[list[str] | None, _reading("--where", "COL=VALUE", "Keep only these rows. Repeatable.")]
-Columns = Annotated[list[str] | None, _reading("--map", "NAME=HEADER", "Read a column as a canonical one. Repeatable.")]
-DateOrder = Annotated[str | None, _reading("--date-order", "dmy|mdy", "How to read 01/02/2024.")]
-StepMinutes = Annotated[int | None, _reading("--step", "15|30|60", "Resample to this many minutes.")]
-Decimal = Annotated[str | None, _reading("--decimal", ".|,", "The decimal mark.")]
-Encoding = Annotated[str | None, _reading("--encoding", "NAME", "A text file's code page, such as cp1250.")]
-Sheet = Annotated[str | None, _reading("--sheet", "NAME", "The sheet of a workbook.")]
-TimeColumn = Annotated[str | None, _reading("--time-column", "HEADER", "The column that holds the times.")]
-Stamps = Annotated[str | None, _reading("--stamps", "start|middle|end", "The point of its interval that a time marks.")]
-
-
-TypicalYear = Annotated[
-    int | None, _reading("--typical-year", "YEAR", "Lay a typical meteorological year on this year.")
-]
-
-
-def read_options(*, where: list[str] | None = None, columns: list[str] | None = None, **others: Any) -> "ReadOptions":
-    """The `ReadOptions` of the flags above, each passed under its field's name."""
-    from bidgym.data.reading import ReadOptions
-
-    return ReadOptions(where=tuple(where or ()), columns=tuple(columns or ()), **others)
-
-
+# `inspect` shows a file on its own step and in its own year.
 @app.command()
+@with_options({name: flag for name, flag in READING.items() if name not in ("step_minutes", "typical_year")})
 def inspect(
     file: Annotated[Path, typer.Argument(help="A table or market export.", readable=False)],
     column: Annotated[str | None, typer.Option(help="A header or canonical name; by default the main series.")] = None,
-    timezone: Timezone = None,
-    where: Where = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    time_column: TimeColumn = None,
-    stamps: Stamps = None,
     as_json: Json = False,
+    **reading: Any,
 ) -> None:
     """Show how a file is read: its source, zone, unit, step, span and gaps."""
-    options = _options_among(locals())
-    from bidgym.data.reading import inspect_file
+    from bidgym.data.reading import ReadOptions, inspect_file
 
-    found = inspect_file(file, column, options)
+    found = inspect_file(file, column, ReadOptions(**reading))
     print_notes(found.notes)
     if as_json:
         print_json(vars(found))
@@ -96,20 +58,10 @@ def _weather(metavar: str, text: str) -> Any:
 
 
 @app.command()
+@with_options(READING)
 def convert(
     files: Annotated[list[Path], typer.Argument(help="Tables and market exports.", readable=False)],
     out: Annotated[Path, typer.Option(help="The table to write: .csv, .csv.gz or .parquet.")],
-    timezone: Timezone = None,
-    where: Where = None,
-    columns: Columns = None,
-    step_minutes: StepMinutes = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    time_column: TimeColumn = None,
-    stamps: Stamps = None,
-    typical_year: TypicalYear = None,
     pv_mw: Annotated[float | None, _weather("MW", "Model solar_actual from ghi, for this capacity.")] = None,
     tilt: Annotated[float | None, _weather("DEG", "The panels' tilt; models angle, heat and losses.")] = None,
     azimuth: Annotated[float | None, _weather("DEG", "From north; by default to the equator.")] = None,
@@ -127,12 +79,13 @@ def convert(
     field_m2: Annotated[float | None, _weather("M2", "Model solar_heat from dni, for this aperture.")] = None,
     field_efficiency: Annotated[float | None, _weather("SHARE", "From dni to heat; by default 0.5.")] = None,
     as_json: Json = False,
+    **reading: Any,
 ) -> None:
     """Join files on UTC time into one canonical table. Gaps stay empty, and are counted."""
     flags = dict(locals())
-    from bidgym.data.reading import convert_files
+    from bidgym.data.reading import ReadOptions, convert_files
 
-    table = convert_files(files, out, _options_among(flags), _weather_among(flags))
+    table = convert_files(files, out, ReadOptions(**reading), _weather_among(flags, reading.get("decimal")))
     print_notes(table.notes)
     series, times = table.frame.drop(columns=["scenario", "probability"], errors="ignore"), table.frame.index
     counts = {name: {"n_missing": v.isna().sum(), "mean": v.mean()} for name, v in series.items()}
@@ -146,22 +99,11 @@ def convert(
     print_table(f"{title} from {times[0]:%Y-%m-%d %H:%M} UTC", ("Column", "Missing", "Mean"), rows)
 
 
-def _given(flags: dict[str, Any], cls: Any) -> dict[str, Any]:
-    """The flags that were given and are named after a field of the dataclass."""
-    return {field.name: flags[field.name] for field in fields(cls) if flags.get(field.name) is not None}
-
-
-def _options_among(flags: dict[str, Any]) -> "ReadOptions":
-    from bidgym.data.reading import ReadOptions
-
-    return read_options(**_given(flags, ReadOptions))
-
-
-def _weather_among(flags: dict[str, Any]) -> "WeatherToPower | None":
+def _weather_among(flags: dict[str, Any], decimal: str | None) -> "WeatherToPower | None":
     from bidgym.data.reading import read_curve
     from bidgym.data.weather import WeatherToPower
 
-    given = _given(flags, WeatherToPower)
+    given = {field.name: flags[field.name] for field in fields(WeatherToPower) if flags.get(field.name) is not None}
     for name in {"power_curve", "cp_curve"} & set(given):
-        given[name] = read_curve(given[name], coefficients=name == "cp_curve", decimal=flags["decimal"])
+        given[name] = read_curve(given[name], coefficients=name == "cp_curve", decimal=decimal)
     return WeatherToPower(**given) if given else None

@@ -8,8 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from bidgym.cli import data
 from bidgym.errors import InputError
+
+
+def _reading(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False)
 
 
 def _episodes(flag: str, text: str, **details: Any) -> Any:
@@ -26,17 +29,25 @@ Settings = Annotated[
 ]
 
 READING: dict[str, Any] = {
-    "timezone": data.Timezone,
-    "where": data.Where,
-    "columns": data.Columns,
-    "date_order": data.DateOrder,
-    "step_minutes": data.StepMinutes,
-    "decimal": data.Decimal,
-    "encoding": data.Encoding,
-    "sheet": data.Sheet,
-    "time_column": data.TimeColumn,
-    "stamps": data.Stamps,
-    "typical_year": data.TypicalYear,
+    "timezone": Annotated[
+        str | None, _reading("--timezone", "TZ", "The market's zone, and that of times which state none.")
+    ],
+    "where": Annotated[list[str] | None, _reading("--where", "COL=VALUE", "Keep only these rows. Repeatable.")],
+    "columns": Annotated[
+        list[str] | None, _reading("--map", "NAME=HEADER", "Read a column as a canonical one. Repeatable.")
+    ],
+    "date_order": Annotated[str | None, _reading("--date-order", "dmy|mdy", "How to read 01/02/2024.")],
+    "step_minutes": Annotated[int | None, _reading("--step", "15|30|60", "Resample to this many minutes.")],
+    "decimal": Annotated[str | None, _reading("--decimal", ".|,", "The decimal mark.")],
+    "encoding": Annotated[str | None, _reading("--encoding", "NAME", "A text file's code page, such as cp1250.")],
+    "sheet": Annotated[str | None, _reading("--sheet", "NAME", "The sheet of a workbook.")],
+    "time_column": Annotated[str | None, _reading("--time-column", "HEADER", "The column that holds the times.")],
+    "stamps": Annotated[
+        str | None, _reading("--stamps", "start|middle|end", "The point of its interval that a time marks.")
+    ],
+    "typical_year": Annotated[
+        int | None, _reading("--typical-year", "YEAR", "Lay a typical meteorological year on this year.")
+    ],
 }
 TABLE = {
     "rescale": Annotated[bool | None, _episodes("--rescale", "Scale power series to the plant's capacity.")],

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from bidgym.data.series import Array, map_arrays
-from bidgym.envs.dynamics import Outcome
+from bidgym.envs.dynamics import INFO, Outcome
 from bidgym.envs.ops import Ops, Value
 from bidgym.envs.plant import Plant
 
@@ -38,7 +38,7 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
         state = flow.state._asdict() if flow.state else {}
         values = {"power": flow.power, **state, **(flow.details or {})}
         parts |= {f"{asset.name}.{key}": value for key, value in values.items() if not isinstance(value, tuple)}
-    return Trace._make((*outcome[:9], plant.stored(xp, outcome.state), parts))
+    return Trace._make((*outcome[: len(INFO)], plant.stored(xp, outcome.state), parts))
 
 
 def stack_steps(steps: list[Trace]) -> Trace:
