@@ -1,0 +1,114 @@
+"""Programs and files of the release 23eef0c keep working. `pins.py` made the expected values under that commit."""
+
+import dataclasses
+import json
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bidgym
+
+HERE = Path(__file__).parent
+RELEASE = HERE / "23eef0c"
+pins = type("pins", (), runpy.run_path(str(HERE / "pins.py")))
+
+
+def pinned(name):
+    return json.loads((RELEASE / f"{name}.json").read_text())
+
+
+def assert_takes_the_same_calls(released, current, place):
+    by_name = {each["name"]: each for each in current}
+    for position, argument in enumerate(released):
+        if argument["kind"].startswith("VAR_"):
+            assert argument["kind"] in [each["kind"] for each in current], place
+            continue
+        now = by_name[argument["name"]]
+        assert argument["default"] in (None, now["default"]), f"{place}: the default of {argument['name']}"
+        if argument["kind"] == "POSITIONAL_OR_KEYWORD":
+            assert current[position] == now and now["kind"] == argument["kind"], f"{place}: {argument['name']} moved"
+    for added in by_name.keys() - {each["name"] for each in released}:
+        assert by_name[added]["default"] or by_name[added]["kind"].startswith("VAR_"), f"{place} now needs {added}"
+
+
+def assert_keeps(released, current, place):
+    if "arguments" in released:
+        assert_takes_the_same_calls(released["arguments"], current["arguments"], place)
+    for name, member in released.get("members", {}).items():
+        assert name in current["members"], f"{place}.{name} has gone"
+        assert_keeps(member, current["members"][name], f"{place}.{name}")
+
+
+def test_every_public_name_takes_its_released_arguments():
+    current = pins.names()
+    for name, released in pinned("names").items():
+        assert name in current, f"{name} has gone"
+        assert_keeps(released, current[name], name)
+
+
+def test_the_check_of_arguments_can_fail():
+    released = pins.arguments_of(lambda system, data=None, *, seed=0: None)
+    assert_takes_the_same_calls(released, pins.arguments_of(lambda system, data=None, more=1, *, seed=0: None), "")
+    for broken in (
+        lambda system, more=1, data=None, *, seed=0: None,
+        lambda system, data=None, *, seed=1: None,
+        lambda system, data=None, *, seed=0, needed: None,
+        lambda system, data=None: None,
+    ):
+        with pytest.raises((AssertionError, KeyError)):
+            assert_takes_the_same_calls(released, pins.arguments_of(broken), "")
+
+
+def test_every_flag_keeps_its_default():
+    current = pins.flags()
+    for command, released in pinned("flags").items():
+        assert {flag: current[command].get(flag) for flag in released} == released, command
+
+
+@pytest.mark.parametrize("env_id", pinned("games"))
+def test_every_id_plays_the_same_game(env_id):
+    released, current = pinned("games")[env_id], pins.trajectory(env_id)
+    for key in current:
+        assert current[key] == pytest.approx(released[key], rel=1e-6, abs=1e-5), key
+    # The oracle stops within 0.01% of its bound.
+    assert pins.oracle_value(env_id) == pytest.approx(released["oracle"], rel=1e-4)
+
+
+def test_the_readmes_first_command_gives_the_same_profits():
+    assert bidgym.bench().table.profit.to_dict() == pytest.approx(pinned("readme"), abs=0.5)
+
+
+def test_a_released_plant_table_and_policies_earn_the_same():
+    files = [str(RELEASE / name) for name in pins.POLICY_FILES]
+    assert pins.profits(RELEASE, ["all", *files]) == pytest.approx(pinned("profits"), rel=1e-6)
+
+
+def test_a_released_plant_file_keeps_every_value():
+    plant, preset = bidgym.load_plant(RELEASE / "plant.toml"), bidgym.load_plant("wind-pv-battery")
+    assert plant["battery"] == dataclasses.replace(preset["battery"], power=10, capacity=20)
+    assert (plant.market, plant.grid) == (preset.market, dataclasses.replace(preset.grid, capacity=30))
+
+
+@pytest.mark.parametrize("folder", ["run", "sweep"])
+def test_a_released_run_opens_whole_and_is_drawn_again(folder, tmp_path):
+    (record,) = shutil.copytree(RELEASE / folder, tmp_path / folder).rglob("results.json")
+    run = bidgym.load_run(record.parent)
+    assert run.record == json.loads(record.read_text())
+    assert run.daily_profit("rule").sum() == pytest.approx(run.tables["leaderboard"].profit["rule"])
+    today = bidgym.bench(RELEASE / "plant.toml", RELEASE / "table.csv", ["rule"], **pins.SMALL)
+    bidgym.save(today, tmp_path / "today")
+    (record.parent / "report.html").unlink()
+    compared = bidgym.report(record.parent, tmp_path / "today", out=tmp_path / "both.html")
+    assert "rule" in compared.differences.policy.tolist()
+    bidgym.report(record.parent)
+    assert f"{run.record['policies']['rule']['profit']:,.0f}" in (record.parent / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("program", sorted(RELEASE.glob("programs/*.py")), ids=lambda path: path.stem)
+def test_a_program_from_the_released_docs_runs(program, tmp_path):
+    finished = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0, finished.stderr[-2000:]
