@@ -13,7 +13,7 @@ import bidgym
 from benchmarks.environments import BENCHED, pendulum_rate
 from benchmarks.peers import run_peer
 from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
-from bidgym.envs.simulation import Simulation, episode_days
+from bidgym.envs.engines.simulation import Simulation, episode_days
 
 _BATCH, _REPEATS = 4096, 20
 

@@ -12,11 +12,11 @@ from bidgym.lazy import load
 
 if TYPE_CHECKING:
     from bidgym.data.reading import convert_files, inspect_file, read_table
-    from bidgym.envs.jax_env import make_jax
+    from bidgym.envs.adapters.jax_env import make_jax
+    from bidgym.envs.engines.rollout import rollout
     from bidgym.envs.loading import load_dataset, load_plant
     from bidgym.envs.plant import Plant
     from bidgym.envs.plant_file import write_plant
-    from bidgym.envs.rollout import rollout
     from bidgym.experiments.benchmark import bench
     from bidgym.experiments.offering import bid
     from bidgym.experiments.papers import reproduce
@@ -61,11 +61,11 @@ __all__ = [
 
 _MODULES = {
     "data.reading": ("convert_files", "inspect_file", "read_table"),
-    "envs.jax_env": ("make_jax",),
+    "envs.adapters.jax_env": ("make_jax",),
     "envs.loading": ("load_dataset", "load_plant"),
     "envs.plant": ("Plant",),
     "envs.plant_file": ("write_plant",),
-    "envs.rollout": ("rollout",),
+    "envs.engines.rollout": ("rollout",),
     "experiments.benchmark": ("bench",),
     "experiments.offering": ("bid",),
     "experiments.papers": ("reproduce",),

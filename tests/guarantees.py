@@ -14,10 +14,10 @@ from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import Schedule, horizon_days
 from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import episode_horizon
-from bidgym.envs.actions import as_decision, decode_offer, decode_setpoints, default_offer
-from bidgym.envs.gymnasium_env import BidEnv, DispatchEnv
-from bidgym.envs.scan import daily_profit
-from bidgym.envs.simulation import Simulation, episode_days
+from bidgym.envs.adapters.gymnasium_env import BidEnv, DispatchEnv
+from bidgym.envs.core.actions import as_decision, decode_offer, decode_setpoints, default_offer
+from bidgym.envs.engines.jax_scan import daily_profit
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.policies.base import Policy
 
 ENVS = {"Bid": BidEnv, "Dispatch": DispatchEnv}

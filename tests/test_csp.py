@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bidgym.envs.assets.base import Now
 from bidgym.envs.assets.csp import Csp, CspState
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.core.ops import SCALAR
 from bidgym.errors import InputError
 
 RUNNING = CspState(300.0, on=1.0)

@@ -20,8 +20,8 @@ from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.csp import CspState
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import load_horizon, load_plant
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.experiments.papers import reproduce
 from bidgym.policies.registry import make_policy

@@ -66,7 +66,7 @@ def test_a_pickled_environment_goes_on_where_it_was(env_id):
 
 def test_the_vector_environment_matches_single_ones_and_restarts(env_id):
     single, vector = gymnasium.make(env_id, **SHORT), gymnasium.make_vec(env_id, 3, **SHORT)
-    assert type(vector).__module__ == "bidgym.envs.vector_env"
+    assert type(vector).__module__ == "bidgym.envs.adapters.vector_env"
     actions, episodes = random_actions(vector, length(single)), [2, 0, 1]
     together = play(vector, actions, options={"episode": episodes})
     for copy, episode in enumerate(episodes):

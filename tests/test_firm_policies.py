@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support import harsh_episodes
 
+from bidgym.envs.engines.rollout import rollout
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import load_dataset, load_plant
-from bidgym.envs.rollout import rollout
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.policies.firm_rule import FirmRule
 from bidgym.policies.firm_stochastic import FirmStochastic
 from bidgym.policies.registry import make_policy

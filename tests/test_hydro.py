@@ -17,9 +17,9 @@ from bidgym.baselines.replay import replay
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.base import Now
 from bidgym.envs.assets.hydro import Hydro, HydroState
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import load_plant
-from bidgym.envs.ops import SCALAR
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.experiments.evaluation import evaluate
 from bidgym.policies.registry import make_policy

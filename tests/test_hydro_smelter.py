@@ -18,12 +18,12 @@ from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Wind
 from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.grid import Grid
 from bidgym.envs.loading import load_dataset, load_horizon, load_plant
 from bidgym.envs.markets.network import flow_factors
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.policies.base import Naive
 from bidgym.policies.registry import make_policy

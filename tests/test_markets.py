@@ -7,8 +7,8 @@ import pytest
 from support import frame
 
 import bidgym
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.markets.auction import Curve, DualPrice
-from bidgym.envs.ops import SCALAR
 
 WIND = {"pv.capacity": 0, "wind.marginal_cost": 0}
 

@@ -13,7 +13,7 @@ from support import frame, harsh_table
 import bidgym
 from bidgym import InputError, Policy
 from bidgym.baselines.rolling import RollingDispatch
-from bidgym.envs import rollout as rollouts
+from bidgym.envs.engines import rollout as rollouts
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.evaluation import evaluate
 from bidgym.policies import planning

@@ -14,16 +14,16 @@ from bidgym.baselines.replay import horizon_days, replay
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import episode_horizon
-from bidgym.envs.actions import decode_offer, default_offer, encode_offer
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.pumped import PumpedState, PumpedStorage
 from bidgym.envs.assets.renewable import Pv, Wind
+from bidgym.envs.core.actions import decode_offer, default_offer, encode_offer
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.grid import Grid
 from bidgym.envs.loading import load_horizon, load_plant
 from bidgym.envs.markets.auction import DualPrice
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation
 from bidgym.policies.base import Policy
 
 # 3.6 kWh/m³ and 1000/360 m³/s make 36 MW of water: 18 MW out, 45 MW in, and a level of 360 of 720 MWh.

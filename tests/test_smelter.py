@@ -16,11 +16,11 @@ from bidgym.baselines.replay import horizon_days, replay
 from bidgym.envs.assets.renewable import Wind
 from bidgym.envs.assets.smelter import Smelter, SmelterState
 from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.grid import Grid
 from bidgym.envs.loading import load_horizon
 from bidgym.envs.markets.auction import DualPrice
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import harsh_episodes
 
 import bidgym
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.markets.firm import FirmPower
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.training.objective import Window, first_start, window_profit
 from bidgym.experiments.training.recombination import Recombiner, recombined

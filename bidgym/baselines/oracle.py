@@ -19,9 +19,9 @@ from bidgym.baselines.replay import replay
 from bidgym.baselines.solver import Effort, relative_gap
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import episode_horizon
+from bidgym.envs.core.trace import Trace, join_traces
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
-from bidgym.envs.trace import Trace, join_traces
 from bidgym.errors import InputError, OutOfTimeError
 from bidgym.files import atomic_path
 

@@ -9,9 +9,9 @@ import numpy as np
 from bidgym.baselines.solver import relative_gap, status_of
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import State
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import SCALAR
 from bidgym.envs.plant import Plant
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.data.series import Series, map_arrays
-from bidgym.envs.actions import (
+from bidgym.envs.core.actions import (
     as_decision,
     decode_offer,
     decode_setpoints,
@@ -14,10 +14,10 @@ from bidgym.envs.actions import (
     encode_offer,
     encode_setpoints,
 )
+from bidgym.envs.core.trace import Trace
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.simulation import Simulation
-from bidgym.envs.trace import Trace
-from bidgym.envs.views import BidView, Decision, DispatchView
 
 
 class Schedule:

@@ -14,8 +14,8 @@ from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Wind
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.grid import Grid
-from bidgym.envs.ops import SCALAR
 from bidgym.envs.plant import Plant
 
 CONNECTIONS = ("whole", "split")

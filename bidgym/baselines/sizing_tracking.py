@@ -9,8 +9,8 @@ from bidgym.baselines.linear import Linear
 from bidgym.baselines.sizing import Plan, SizingModel, Study, plan_capacity
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.core.ops import TINY
 from bidgym.envs.markets.operator import SystemOperator
-from bidgym.envs.ops import TINY
 
 TOLERANCE = 1e-3
 _SLACK = 1e-3

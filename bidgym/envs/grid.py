@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bidgym.envs.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.parameters import Parameters, parameter
 
 

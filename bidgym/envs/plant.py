@@ -12,10 +12,10 @@ import jax
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, State
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
 from bidgym.envs.grid import Grid, Limits
 from bidgym.envs.markets import MARKET_KINDS
 from bidgym.envs.markets.base import Market
-from bidgym.envs.ops import SCALAR, TINY, Ops, Value
 from bidgym.errors import InputError, unknown
 from bidgym.lazy import load
 

@@ -18,7 +18,7 @@ def register_environments() -> None:
         if name not in gymnasium.registry:
             gymnasium.register(
                 name,
-                entry_point=f"bidgym.envs.gymnasium_env:{half}Env",
-                vector_entry_point=f"bidgym.envs.vector_env:{half}VectorEnv",
+                entry_point=f"bidgym.envs.adapters.gymnasium_env:{half}Env",
+                vector_entry_point=f"bidgym.envs.adapters.vector_env:{half}VectorEnv",
                 kwargs={"system": system},
             )

@@ -9,12 +9,12 @@ import numpy as np
 
 from bidgym.baselines.stochastic import cvar
 from bidgym.data.episodes import Episodes
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trace import Trace, join_traces
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.engines.rollout import rollout_trace
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.plant import Plant
-from bidgym.envs.rollout import rollout_trace
-from bidgym.envs.simulation import Simulation, episode_days
-from bidgym.envs.trace import Trace, join_traces
-from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
 from bidgym.progress import track

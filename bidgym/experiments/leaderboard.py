@@ -11,8 +11,8 @@ import pandas as pd
 
 from bidgym.baselines.oracle import Oracle
 from bidgym.data.episodes import Episodes
+from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
-from bidgym.envs.trace import Trace
 from bidgym.errors import unknown
 from bidgym.experiments.evaluation import Run, daily, measures
 from bidgym.experiments.statistics import blocks, difference_interval, interquartile_weights, ratio_interval

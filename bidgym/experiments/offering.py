@@ -13,15 +13,15 @@ from bidgym.data.reading import ReadOptions, read_table
 from bidgym.data.scenarios import ScenarioModel
 from bidgym.data.series import Series, map_arrays
 from bidgym.data.table import Table
-from bidgym.envs import dynamics
-from bidgym.envs.actions import as_offer
 from bidgym.envs.assets.base import State
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_offer
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trace import Trace, record, stack_steps
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, at_step, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import SCALAR
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation
-from bidgym.envs.trace import Trace, record, stack_steps
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.offers import Offers
 from bidgym.policies.base import Policy

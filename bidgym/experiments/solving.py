@@ -13,10 +13,10 @@ from bidgym.baselines.programme import solve_milp
 from bidgym.baselines.replay import horizon_days, replay
 from bidgym.baselines.solver import Effort
 from bidgym.baselines.stochastic import Risk, cvar, solve_stochastic
-from bidgym.envs.actions import LeftAlone
+from bidgym.envs.core.actions import LeftAlone
+from bidgym.envs.core.trace import Trace
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant
-from bidgym.envs.simulation import Simulation
-from bidgym.envs.trace import Trace
 from bidgym.errors import InputError
 
 FRONTIER_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.99)

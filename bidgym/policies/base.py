@@ -8,10 +8,10 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
-from bidgym.envs.actions import LeftAlone, default_offer
+from bidgym.envs.core.actions import LeftAlone, default_offer
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView, Decision, DispatchView
 
 
 class Policy:

@@ -1,10 +1,10 @@
 """Price-quantity steps that decline prices at which output would lose money."""
 
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.ops import coarsen
+from bidgym.envs.core.views import BidView
 from bidgym.envs.markets.auction import Auction, Curve
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import coarsen
-from bidgym.envs.views import BidView
 
 
 def declining_losses(view: BidView, offer: Offer) -> Offer:

@@ -6,10 +6,10 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.envs.assets.pumped import PumpedStorage
+from bidgym.envs.core.ops import SCALAR, TINY, Value
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, stations_of
-from bidgym.envs.ops import SCALAR, TINY, Value
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.policies.rule import Rule
 
 _PAPERS_ERROR = 0.21

@@ -6,8 +6,8 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import solve_stochastic
 from bidgym.data.horizon import Horizon
+from bidgym.envs.core.views import BidView
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.views import BidView
 from bidgym.policies.planning import PLANNING_EFFORT, Stochastic, standard_clock
 
 

@@ -10,8 +10,8 @@ from bidgym.baselines.solver import Effort
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.data.nowcasts import Nowcaster
+from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import Decision, DispatchView
 from bidgym.policies.planning import ForecastMilp, known_day, per_unit
 
 STEP_EFFORT = Effort(seconds=1.0, gap=5e-3)

@@ -7,14 +7,14 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
-from bidgym.envs.actions import ZeroAction, as_offer, as_setpoints, default_offer, default_setpoints
+from bidgym.envs.core.actions import ZeroAction, as_offer, as_setpoints, default_offer, default_setpoints
+from bidgym.envs.core.ops import Ops, coarsen
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.markets.auction import Auction, Curve
 from bidgym.envs.markets.base import Offer
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
-from bidgym.envs.ops import Ops, coarsen
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation, episode_days
-from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.policies.network_features import day_inputs, period_inputs, step_inputs
 from bidgym.policies.network_periods import best_periods
 from bidgym.policies.registry import make_policy

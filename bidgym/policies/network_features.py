@@ -7,10 +7,10 @@ import numpy as np
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
 from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.observations import dispatch_features
-from bidgym.envs.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.core.observations import dispatch_features
+from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView, DispatchView, Today
 
 _LIMIT = 4.0
 _GAIN = 4.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bidgym.data.series import Array
+from bidgym.envs.core.ops import Ops
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, day_hours
-from bidgym.envs.ops import Ops
 
 
 def best_periods(xp: Ops, market: FirmPower, output: Array, price: Array, hours: float) -> FirmOffer:

@@ -4,10 +4,10 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
+from bidgym.envs.core.ops import SCALAR, TINY
+from bidgym.envs.core.views import BidView
 from bidgym.envs.markets.auction import Auction
-from bidgym.envs.ops import SCALAR, TINY
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView
 from bidgym.policies.base import Naive
 
 _LEVELS = 10

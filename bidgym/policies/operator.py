@@ -9,9 +9,9 @@ from bidgym.data.forecasts import OUTLOOK
 from bidgym.envs.assets.base import Reach
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 from bidgym.envs.assets.thermal import Thermal
-from bidgym.envs.ops import TINY, Ops, Value
+from bidgym.envs.core.ops import TINY, Ops, Value
+from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import Decision, DispatchView
 from bidgym.errors import SolverError
 from bidgym.policies.base import Policy
 from bidgym.policies.planning import PLANNING_EFFORT, Optimising, known_day

@@ -13,13 +13,13 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
 from bidgym.data.scenarios import ScenarioModel
 from bidgym.data.series import Array, Series
-from bidgym.envs import dynamics
-from bidgym.envs.actions import as_setpoints
 from bidgym.envs.assets.base import State
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_setpoints
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.views import BidView, Decision, DispatchView, Today
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import SCALAR
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView, Decision, DispatchView, Today
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy
 from bidgym.policies.curves import declining_losses

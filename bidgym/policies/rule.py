@@ -3,12 +3,12 @@
 from functools import reduce
 
 from bidgym.data.series import Array
-from bidgym.envs.actions import as_offer
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.actions import as_offer
+from bidgym.envs.core.ops import TINY, Value
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import TINY, Value
-from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.policies.base import Policy
 from bidgym.policies.curves import declining_losses
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.ops import Ops
+from bidgym.envs.core.ops import Ops
+from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView, DispatchView
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
 

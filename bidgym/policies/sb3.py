@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.ops import Ops
+from bidgym.envs.core.ops import Ops
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.policies.saved_base import Weights

@@ -8,14 +8,14 @@ import numpy as np
 from bidgym.data.delivery import on_standard_day, standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, map_arrays
-from bidgym.envs.actions import as_decision, decode_offer, decode_setpoints
+from bidgym.envs.adapters.task import make_task
+from bidgym.envs.core.actions import as_decision, decode_offer, decode_setpoints
+from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
+from bidgym.envs.core.ops import Ops
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.auction import Auction
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
-from bidgym.envs.ops import Ops
 from bidgym.envs.plant import Plant
-from bidgym.envs.task import make_task
-from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.errors import unknown
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy

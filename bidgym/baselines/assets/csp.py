@@ -14,7 +14,7 @@ from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
 from bidgym.baselines.solver import Effort
 from bidgym.envs.assets.csp import NOISE, Csp
-from bidgym.envs.ops import SCALAR, TINY
+from bidgym.envs.core.ops import SCALAR, TINY
 
 _SEARCH_STEPS = 50
 _SEARCH_NODES = 300

@@ -8,7 +8,7 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.linear import Linear
 from bidgym.envs.assets.csp import LINE_MARGIN, NOISE, Csp
 from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.ops import TINY
+from bidgym.envs.core.ops import TINY
 
 
 def tighten_line(context: Context) -> None:

@@ -7,9 +7,9 @@ from bidgym.baselines.assets.hydro_energy import EnergyModel
 from bidgym.baselines.assets.hydro_water import Station, head_varies, is_plan, stands_alone, water_model
 from bidgym.baselines.blocks import AssetBlock, Context
 from bidgym.baselines.linear import Linear
+from bidgym.envs.assets.curves import bends
 from bidgym.envs.assets.hydro import Hydro
-from bidgym.envs.assets.hydro_curves import bends
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.core.ops import SCALAR
 from bidgym.errors import InputError
 
 shortcut = solve_cascade

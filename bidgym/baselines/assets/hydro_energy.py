@@ -21,8 +21,8 @@ import numpy as np
 from bidgym.baselines.assets.hydro_water import Station, first_tangents, flow_grid
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.linear import Linear
+from bidgym.envs.assets.curves import bends, height, knots, slope
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
-from bidgym.envs.assets.hydro_curves import bends, height, knots, slope
 
 _HARD_TOLERANCE, _PRICED_TOLERANCE = 2e-6, 2e-5
 """The share of all output that the planes may overstate. The hard form must also return its water."""

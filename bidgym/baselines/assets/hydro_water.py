@@ -8,9 +8,9 @@ import numpy as np
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.linear import Linear
 from bidgym.baselines.problem import Problem
+from bidgym.envs.assets.curves import bends, height, knots, slope, slopes
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro, arrival_shares
-from bidgym.envs.assets.hydro_curves import bends, height, knots, slope, slopes
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.core.ops import SCALAR
 
 _PLANNING_SEGMENTS = 2
 _PLANNING_SLACK = 0.1

@@ -8,8 +8,8 @@ from bidgym.baselines.linear import Linear
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.solver import Effort, Solution
 from bidgym.baselines.sorted_offers import solve_by_sorting
+from bidgym.envs.core.ops import coarsen
 from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
-from bidgym.envs.ops import coarsen
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:

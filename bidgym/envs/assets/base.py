@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from bidgym.data.series import Array, Resource
-from bidgym.envs.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.parameters import Parameters, parameter
 
 State = Any
@@ -75,7 +75,7 @@ class Flexibility(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Asset(Parameters):
-    """Methods that take `xp` are pure and follow the rules in `bidgym.envs.ops`."""
+    """Methods that take `xp` are pure and follow the rules in `bidgym.envs.core.ops`."""
 
     controls: ClassVar[tuple[str, ...]] = ("power",)
     """The names of the set points; each is one entry of the Dispatch action."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
-from bidgym.envs.ops import TINY, Ops, Value
+from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from bidgym.data.series import Array, Resource
 from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
-from bidgym.envs.assets.hydro_curves import Pair, bends, height, knots, never_falls, slope, slopes
-from bidgym.envs.ops import SCALAR, TINY, Ops, Value
+from bidgym.envs.assets.curves import Pair, bends, height, knots, never_falls, slope, slopes
+from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
 

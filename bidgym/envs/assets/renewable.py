@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from bidgym.data.series import Array, Resource
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
-from bidgym.envs.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.parameters import parameter
 
 

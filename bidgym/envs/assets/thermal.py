@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
-from bidgym.envs.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.parameters import parameter
 
 

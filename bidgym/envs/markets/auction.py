@@ -8,9 +8,9 @@ import numpy as np
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.data.table import STEPS_MINUTES
 from bidgym.envs.assets.base import Flow, Now
+from bidgym.envs.core.ops import Ops, Value, coarsen, stretch, unstretch
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
-from bidgym.envs.ops import Ops, Value, coarsen, stretch, unstretch
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now, Setpoints
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.grid import Limits
-from bidgym.envs.ops import Ops, Value
 from bidgym.envs.parameters import Parameters, parameter
 
 if TYPE_CHECKING:
+    from bidgym.envs.core.views import DispatchView
     from bidgym.envs.plant import Plant
-    from bidgym.envs.views import DispatchView
 
 Offer = Any
 """A rule's own named tuple of arrays, for one day."""

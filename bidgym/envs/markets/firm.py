@@ -12,9 +12,9 @@ from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now
 from bidgym.envs.assets.pumped import PumpedStorage
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.ops import TINY, Ops, Value, stretch, unstretch
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
-from bidgym.envs.ops import TINY, Ops, Value, stretch, unstretch
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
 

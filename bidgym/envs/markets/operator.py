@@ -8,16 +8,16 @@ from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now, Setpoints
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
 from bidgym.envs.markets.network import Line, check_network, flow_factors, flow_terms
-from bidgym.envs.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
 
 if TYPE_CHECKING:
+    from bidgym.envs.core.views import DispatchView
     from bidgym.envs.plant import Plant
-    from bidgym.envs.views import DispatchView
 
 REGULATING_KINDS = ("hydro", "smelter")
 _UNBOUNDED = 1e6

@@ -17,11 +17,11 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trace import Trace
+from bidgym.envs.core.views import BidView
+from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
-from bidgym.envs.rollout import rollout
-from bidgym.envs.trace import Trace
-from bidgym.envs.views import BidView
 from bidgym.errors import InfeasibleError
 from bidgym.experiments.papers.alliance_inputs import Scenarios, station_of
 from bidgym.policies.base import Policy

@@ -9,9 +9,9 @@ from bidgym.baselines.replay import replay
 from bidgym.baselines.sizing import operation
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.trace import Trace
 from bidgym.envs.markets.operator import REGULATING_KINDS, SystemOperator
 from bidgym.envs.plant import Plant
-from bidgym.envs.trace import Trace
 from bidgym.experiments.papers.result import new_figure
 from bidgym.experiments.sizing_days import WEEK_EFFORT
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.trace import Trace
+from bidgym.envs.core.trace import Trace
 from bidgym.experiments.leaderboard import Benchmark
 
 PARTS = {

@@ -11,10 +11,10 @@ import pandas as pd
 
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle
 from bidgym.baselines.solver import Effort
+from bidgym.envs.core.trace import join_traces
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
-from bidgym.envs.trace import join_traces
 from bidgym.errors import InputError
 from bidgym.experiments.benchmark import Policies, result_notes
 from bidgym.experiments.evaluation import Run

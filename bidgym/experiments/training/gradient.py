@@ -11,8 +11,8 @@ import numpy as np
 import optax
 
 from bidgym.data.episodes import Episodes
+from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
-from bidgym.envs.rollout import rollout
 from bidgym.experiments.training.objective import Start, Window, first_start, window_profit
 from bidgym.experiments.training.recombination import Recombiner
 from bidgym.policies.network import Network, initial_weights

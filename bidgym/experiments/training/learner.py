@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from bidgym.data.episodes import Episodes
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.policies.base import Policy
 from bidgym.policies.network import Network
 from bidgym.policies.saved import Members

@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 
 from bidgym.data.series import Array, Series
-from bidgym.envs import dynamics, scan
-from bidgym.envs.actions import as_offer
 from bidgym.envs.assets.base import State
-from bidgym.envs.dynamics import Gate
-from bidgym.envs.ops import SCALAR, Value
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_offer
+from bidgym.envs.core.dynamics import Gate
+from bidgym.envs.core.ops import SCALAR, Value
+from bidgym.envs.core.views import DispatchView
+from bidgym.envs.engines import jax_scan as scan
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import DispatchView
 from bidgym.policies.network import Network
 
 Start = tuple[dict[str, State], Gate]

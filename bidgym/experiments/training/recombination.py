@@ -9,7 +9,7 @@ import pandas as pd
 from bidgym.data import forecasts
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Series
-from bidgym.envs.ops import coarsen
+from bidgym.envs.core.ops import coarsen
 from bidgym.envs.plant import Plant
 
 _CANDIDATES = 12

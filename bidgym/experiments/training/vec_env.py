@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from bidgym.envs.dynamics import INFO
+from bidgym.envs.core.dynamics import INFO
 from bidgym.envs.registration import ENVIRONMENTS
 from bidgym.errors import InputError, unknown
 

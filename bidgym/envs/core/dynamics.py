@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from bidgym.data.series import Array, Series
 from bidgym.envs.assets.base import Flow, Now, Setpoints, State
+from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import Ops, Value
 from bidgym.envs.plant import Plant
-from bidgym.envs.views import BidView, DispatchView, Today
 
 _ROUNDING = 2e-6
 """The share of the plant's rating below which an overload is float32 noise."""

@@ -7,11 +7,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from bidgym.envs.dynamics import INFO
-from bidgym.envs.gymnasium_env import PlantEnv, checked_render_mode
-from bidgym.envs.stepping import Stepper
-from bidgym.envs.task import checked_action, make_task
-from bidgym.envs.views import Bidder, Dispatcher
+from bidgym.envs.adapters.gymnasium_env import PlantEnv, checked_render_mode
+from bidgym.envs.adapters.stepping import Stepper
+from bidgym.envs.adapters.task import checked_action, make_task
+from bidgym.envs.core.dynamics import INFO
+from bidgym.envs.core.views import Bidder, Dispatcher
 from bidgym.errors import InputError
 
 _MASKS = [f"_{name}" for name in INFO]
@@ -58,7 +58,7 @@ class PlantVectorEnv(VectorEnv):
         return observations, rewards, self._flags(done), self._flags(False), info
 
     def render(self) -> Any:
-        from bidgym.envs.render import draw_episode
+        from bidgym.envs.adapters.rendering import draw_episode
 
         if self.render_mode is None:
             return None

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.envs.ops import SCALAR
+from bidgym.envs.core.ops import SCALAR
 
 _FUNCTIONS = {
     "minimum": "{0} if {0} < {1} else {1}",

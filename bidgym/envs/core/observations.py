@@ -1,8 +1,8 @@
 """Views as scale-free vectors, for learners. The environments' docstrings list the entries."""
 
 from bidgym.data.series import Array
-from bidgym.envs.ops import TINY, Ops, Value, coarsen
-from bidgym.envs.views import BidView, DispatchView
+from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.core.views import BidView, DispatchView
 
 OBSERVATION_LIMIT = 10.0
 _RECENT_HOURS = 3

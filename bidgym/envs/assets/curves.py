@@ -3,7 +3,7 @@
 from functools import cache
 from itertools import pairwise
 
-from bidgym.envs.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value
 
 Pair = tuple[float, float]
 Curve = tuple[Pair, ...]

@@ -2,9 +2,9 @@
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
+from bidgym.envs.core.ops import Value, stretch, unstretch
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import Value, stretch, unstretch
-from bidgym.envs.views import BidView, Decision, DispatchView
 from bidgym.errors import InputError, unknown
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
-from bidgym.envs.fusion import CPU_OPTIONS
+from bidgym.envs.core.trace import Trace, join_traces
+from bidgym.envs.engines.jax_scan import as_floats, daily_profit, episode_trace
+from bidgym.envs.engines.xla_fusion import CPU_OPTIONS
 from bidgym.envs.plant import Plant
-from bidgym.envs.scan import as_floats, daily_profit, episode_trace
-from bidgym.envs.trace import Trace, join_traces
 from bidgym.errors import InputError
 
 _CPU_CHUNK = 512

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from bidgym.data.series import Array, map_arrays
-from bidgym.envs.dynamics import INFO, Outcome
-from bidgym.envs.ops import Ops, Value
+from bidgym.envs.core.dynamics import INFO, Outcome
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.plant import Plant
 
 

@@ -1,6 +1,6 @@
 """The Dispatch step and observation, made fast: flat Python for one copy, one compiled call for a batch.
 
-Both run `bidgym.envs.dynamics`, in float64.
+Both run `bidgym.envs.core.dynamics`, in float64.
 """
 
 from collections.abc import Callable
@@ -13,17 +13,17 @@ import numpy as np
 
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.data.series import Array
-from bidgym.envs import dynamics
-from bidgym.envs.actions import decode_setpoints
 from bidgym.envs.assets.base import State
-from bidgym.envs.dynamics import INFO, Day, Inputs
-from bidgym.envs.fusion import CPU_OPTIONS, in_one_kernel
-from bidgym.envs.observations import OBSERVATION_LIMIT, dispatch_features
-from bidgym.envs.ops import SCALAR, Ops, Value
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import decode_setpoints
+from bidgym.envs.core.dynamics import INFO, Day, Inputs
+from bidgym.envs.core.observations import OBSERVATION_LIMIT, dispatch_features
+from bidgym.envs.core.ops import SCALAR, Ops, Value
+from bidgym.envs.core.views import DispatchView, Today
+from bidgym.envs.engines.code_generation import straighten
+from bidgym.envs.engines.jax_scan import as_floats, choose
+from bidgym.envs.engines.xla_fusion import CPU_OPTIONS, in_one_kernel
 from bidgym.envs.plant import Plant
-from bidgym.envs.scan import as_floats, choose
-from bidgym.envs.straight_line import straighten
-from bidgym.envs.views import DispatchView, Today
 
 States = dict[str, State]
 _HIGH, _LOW = np.array(OBSERVATION_LIMIT, np.float32), np.array(-OBSERVATION_LIMIT, np.float32)

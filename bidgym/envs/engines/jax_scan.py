@@ -9,15 +9,15 @@ import jax
 import jax.numpy as jnp
 
 from bidgym.data.series import Array, Series
-from bidgym.envs import dynamics
-from bidgym.envs.actions import as_offer, as_setpoints
 from bidgym.envs.assets.base import State
-from bidgym.envs.dynamics import Day, Gate, Inputs, Outcome
-from bidgym.envs.fusion import in_one_kernel, nan_of
-from bidgym.envs.ops import Value
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_offer, as_setpoints
+from bidgym.envs.core.dynamics import Day, Gate, Inputs, Outcome
+from bidgym.envs.core.ops import Value
+from bidgym.envs.core.trace import Trace, record
+from bidgym.envs.core.views import BidView, Dispatcher
+from bidgym.envs.engines.xla_fusion import in_one_kernel, nan_of
 from bidgym.envs.plant import Plant
-from bidgym.envs.trace import Trace, record
-from bidgym.envs.views import BidView, Dispatcher
 
 
 def as_floats(tree: Any) -> Any:

@@ -11,12 +11,12 @@ from gymnasium.spaces import Box
 from bidgym.data.dataset import DataOptions
 from bidgym.data.episodes import Episodes
 from bidgym.data.reading import ReadOptions
-from bidgym.envs.actions import LeftAlone, ZeroAction
+from bidgym.envs.core.actions import LeftAlone, ZeroAction
+from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
-from bidgym.envs.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
-from bidgym.envs.ops import SCALAR
 from bidgym.envs.plant import Plant
-from bidgym.envs.simulation import Simulation, episode_days
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
 
@@ -77,7 +77,7 @@ def make_task(
     settings: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Task:
-    """The arguments of every environment; `bidgym.envs.gymnasium_env.PlantEnv` describes them."""
+    """The arguments of every environment; `bidgym.envs.adapters.gymnasium_env.PlantEnv` describes them."""
     if split not in SPLITS:
         raise unknown("split", split, SPLITS)
     if reward not in REWARDS:

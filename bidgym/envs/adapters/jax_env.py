@@ -6,18 +6,18 @@ import jax
 import jax.numpy as jnp
 
 from bidgym.data.series import Array, Series
-from bidgym.envs import dynamics
-from bidgym.envs.actions import as_offer, decode_offer, decode_setpoints
+from bidgym.envs.adapters.stepping import day_info
+from bidgym.envs.adapters.task import Task, make_task
 from bidgym.envs.assets.base import State
-from bidgym.envs.dynamics import INFO, Day, Gate
-from bidgym.envs.observations import bid_observation, dispatch_observation
-from bidgym.envs.ops import Value
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_offer, decode_offer, decode_setpoints
+from bidgym.envs.core.dynamics import INFO, Day, Gate
+from bidgym.envs.core.observations import bid_observation, dispatch_observation
+from bidgym.envs.core.ops import Value
+from bidgym.envs.core.views import BidView, DispatchView
+from bidgym.envs.engines.jax_scan import as_floats, choose, first_gate, look_at_day, run_day_traced
 from bidgym.envs.plant import Plant
 from bidgym.envs.registration import ENVIRONMENTS
-from bidgym.envs.scan import as_floats, choose, first_gate, look_at_day, run_day_traced
-from bidgym.envs.stepping import day_info
-from bidgym.envs.task import Task, make_task
-from bidgym.envs.views import BidView, DispatchView
 from bidgym.errors import InputError, unknown
 
 

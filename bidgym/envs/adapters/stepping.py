@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.actions import ZeroAction, decode_offer, decode_setpoints
-from bidgym.envs.dynamics import INFO, Outcome
-from bidgym.envs.kernels import BatchKernel, Kernel
-from bidgym.envs.observations import bid_observation
-from bidgym.envs.task import Task
-from bidgym.envs.trace import Trace, record
+from bidgym.envs.adapters.task import Task
+from bidgym.envs.core.actions import ZeroAction, decode_offer, decode_setpoints
+from bidgym.envs.core.dynamics import INFO, Outcome
+from bidgym.envs.core.observations import bid_observation
+from bidgym.envs.core.trace import Trace, record
+from bidgym.envs.engines.generated_step import BatchKernel, Kernel
 
 _MONEY = INFO[:5]
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Series, map_arrays
-from bidgym.envs import dynamics
-from bidgym.envs.actions import as_offer, as_setpoints
 from bidgym.envs.assets.base import Setpoints, State
-from bidgym.envs.dynamics import Day, Gate, Outcome
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_offer, as_setpoints
+from bidgym.envs.core.dynamics import Day, Gate, Outcome
+from bidgym.envs.core.ops import SCALAR, Ops, Value
+from bidgym.envs.core.trace import Trace, record, stack_steps
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.envs.markets.base import Offer
-from bidgym.envs.ops import SCALAR, Ops, Value
 from bidgym.envs.plant import Plant
-from bidgym.envs.trace import Trace, record, stack_steps
-from bidgym.envs.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.errors import InputError
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from bidgym.envs.stepping import Stepper
-from bidgym.envs.trace import episode_of, stack_steps
+from bidgym.envs.adapters.stepping import Stepper
+from bidgym.envs.core.trace import episode_of, stack_steps
 
 
 def draw_episode(stepper: Stepper, copy: int) -> np.ndarray:

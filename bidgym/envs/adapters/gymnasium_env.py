@@ -1,0 +1,156 @@
+"""The Gymnasium face."""
+
+import math
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from bidgym.envs.adapters.stepping import Stepper
+from bidgym.envs.adapters.task import checked_action, make_task
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
+from bidgym.errors import unknown
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    if mode not in (None, "rgb_array"):
+        raise unknown("render_mode", str(mode), ["rgb_array"])
+    return mode
+
+
+class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+    """What the two tasks have in common.
+
+    ## Arguments
+    | Name | Meaning |
+    |---|---|
+    | `system` | a preset's name, a plant's TOML file or a `Plant`; the id sets it |
+    | `data` | files, DataFrames, a `Dataset` or `Episodes`; the plant's bundled data by default |
+    | `split` | `train` (the default), `test` or `all` |
+    | `reward` | `relative` (the default) or `money` |
+    | `settings` | `{"battery.power": 50}`; `battery={"power": 50}` does the same |
+    | `rescale`, `gaps`, `episode_days`, `timezone`, ... | the fields of `DataOptions` and `ReadOptions` |
+
+    ## Reward
+    `money` is the step's profit. `relative` is that less the naive policy's, over the plant's rating
+    times the episode's first price level. `info` always has `profit` = `day_ahead` + `imbalance` − `cost`
+    − `penalty`, and `position`, `delivered`, `curtailed` and `projected` (how far set points had to move
+    to be feasible): MW for an interval, MWh for a day.
+
+    ## Start and end
+    `reset` draws an episode, or takes `options={"episode": number}`, and puts the plant in its initial
+    state. After the last day the final state is priced and the episode is `terminated`, with an
+    observation of zeros. It is never `truncated`: the time left is observed, and nothing comes after.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+    half: ClassVar[str]
+
+    def __init__(self, other: Any, render_mode: str | None, **arguments: Any) -> None:
+        self.render_mode = checked_render_mode(render_mode)
+        self.task = make_task(self.half, other, **arguments)
+        self.plant, self.notes = self.task.plant, self.task.notes
+        self.observation_space, self.action_space = self.task.spaces()
+        self._action_shape: tuple[int, ...] = self.action_space.shape
+        self._stepper: Stepper | None = None
+
+    @property
+    def view(self) -> BidView | DispatchView:
+        """The current observation in physical units, as a `Policy` gets it."""
+        if self._stepper is None or self._stepper.simulation.done:
+            raise ResetNeeded("The episode has ended or not begun: call reset() first.")
+        simulation = self._stepper.simulation
+        return simulation.bid_view() if self.half == "Bid" else simulation.view
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        episode = int(self.task.choose(self.np_random, options, None))
+        self._stepper = Stepper(self.task, episode, recording=self.render_mode is not None)
+        return self._stepper.observe(), {"episode_number": episode}
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        stepper = self._stepper
+        if stepper is None or stepper.simulation.done:
+            raise ResetNeeded("The episode has ended or not begun: call reset() before step().")
+        plain = type(action) is np.ndarray and action.shape == self._action_shape and action.dtype.kind == "f"
+        if not plain or not math.isfinite(sum(values := action.tolist())):
+            values = checked_action(action, self._action_shape).tolist()
+        reward, info = stepper.step(values)
+        if stepper.simulation.done:
+            return np.zeros(self.observation_space.shape or (), np.float32), reward, True, False, info
+        return stepper.observe(), reward, False, False, info
+
+    def render(self) -> Any:
+        from bidgym.envs.adapters.rendering import draw_episode
+
+        if self.render_mode is None:
+            return None
+        if self._stepper is None:
+            raise ResetNeeded("Call reset() before render().")
+        return draw_episode(self._stepper, 0)
+
+
+class BidEnv(PlantEnv):
+    """One step is a day: make its offer at noon the day before. `dispatcher` runs the plant.
+
+    ## Action
+    One entry in [-1, 1] for each auction period (and price band): -1 is the least offer allowed, 0 the
+    forecast output, 1 the most. A firm-power market has its own layout.
+
+    ## Observation
+    | Entries | What | Over |
+    |---|---|---|
+    | 24 | tomorrow's price forecast | the price level |
+    | 24 | today's prices | the price level |
+    | 24 | tomorrow's output forecast | the rating |
+    | 24 a resource | its forecast | its size |
+    | 1 | 1 / (1 + days left after tomorrow) | |
+    | 1 | MWh sold for this afternoon beyond the forecast | the rating |
+    | 2 | mean surplus and shortfall spread of the last 24 hours | the price level |
+    | 2 a resource | mean forecast error of the last 24 and 3 hours | a quarter of its size |
+    | by asset | its state at noon | its range |
+
+    The reward is the delivery day's settlement. It is known only after the next gate closure, so it
+    must not be fed to a policy. `PlantEnv` has the arguments, the reward, the start and the end.
+    """
+
+    half = "Bid"
+
+    def __init__(self, dispatcher: Dispatcher | None = None, render_mode: str | None = None, **arguments: Any) -> None:
+        super().__init__(dispatcher, render_mode, **arguments)
+
+
+class DispatchEnv(PlantEnv):
+    """One step is an interval: run the plant, knowing its position. `bidder` makes the offers.
+
+    ## Action
+    One entry in [-1, 1] for each name in `plant.controls`: -1 and 1 are the ends of the set point's
+    range, and 0 follows the position (storage covers the gap, nothing is curtailed). Set points are
+    then projected to feasible ones.
+
+    ## Observation
+    | Entries | What | Over |
+    |---|---|---|
+    | 3 | sine and cosine of the time of day; the share of the day left | |
+    | 2 | the price; the price minus the day's mean | the price level |
+    | 5 | mean price of the next 1 and 4 hours; mean, highest and lowest to midnight; each minus the price | same |
+    | 2 | the previous interval's surplus and shortfall spread | the price level |
+    | 1 a resource | its mean forecast to midnight | its size |
+    | 1 | 1 / (1 + days left) | |
+    | 1 | the position | the rating |
+    | 1 | the gap between the position and what the assets give if left alone | a quarter of the rating |
+    | 1 | MWh sold to midnight beyond the forecast | the rating |
+    | 2 a resource | what is available; its forecast error | its size; a quarter of it |
+    | by asset | its state | its range |
+    | by market rule | its own entries, if any | |
+
+    `PlantEnv` has the arguments, the reward, the start and the end.
+    """
+
+    half = "Dispatch"
+
+    def __init__(self, bidder: Bidder | None = None, render_mode: str | None = None, **arguments: Any) -> None:
+        super().__init__(bidder, render_mode, **arguments)

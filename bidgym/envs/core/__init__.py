@@ -1,0 +1,1 @@
+"""The game, stated once as pure functions: who knows what and when, what a decision does, and what it earns."""

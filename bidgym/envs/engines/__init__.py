@@ -1,0 +1,1 @@
+"""Ways to run the game in `bidgym.envs.core`: from Python, as generated code, in batches and under JAX."""
