@@ -9,10 +9,10 @@ import numpy as np
 import optax
 import pandas as pd
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import Schedule, horizon_days
-from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.adapters.gymnasium_env import BidEnv, DispatchEnv
 from bidgym.envs.core.actions import as_decision, decode_offer, decode_setpoints, default_offer

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import CASES, frame, harsh_episodes
 
-from bidgym.baselines.assets.csp import shortcut
+from bidgym.baselines.assets.csp.block import shortcut
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise, solve_milp
 from bidgym.baselines.replay import horizon_days, replay
 from bidgym.baselines.rolling import RollingDispatch
-from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.csp import CspState
@@ -109,7 +109,7 @@ def test_the_cuts_leave_the_priced_optimum_as_it_is(changes, seed, step_minutes)
     plant = load_plant("wind-csp", {"grid.capacity": 60, "csp.trip_price": 500} | changes)
     problem = Problem(plant, random_hours(plant, seed, 6, step_minutes), "priced")
     uncut = {"tighten_line": lambda context: None, "_doomed_starts": lambda context, _: np.zeros(context.shape, bool)}
-    with mock.patch.multiple("bidgym.baselines.assets.csp", **uncut):
+    with mock.patch.multiple("bidgym.baselines.assets.csp.block", **uncut):
         expected = solve_milp(problem).objective
     assert optimise(problem).objective == pytest.approx(expected, rel=1e-6, abs=1e-3)
 

@@ -10,13 +10,13 @@ from pumped_literal import LiteralDay, every_split
 from support import frame, harsh_episodes
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.markets.firm_periods import SearchContext
-from bidgym.baselines.markets.firm_search import search_periods
-from bidgym.baselines.markets.firm_splits import SplitSearch
+from bidgym.baselines.markets.firm.periods import SearchContext
+from bidgym.baselines.markets.firm.search import search_periods
+from bidgym.baselines.markets.firm.splits import SplitSearch
+from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import build, optimise, solve_milp
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort, solve_model
 from bidgym.data.horizon import Horizon, episode_horizon
 from bidgym.envs.loading import load_horizon, load_plant
 from bidgym.envs.markets.firm import FirmOffer

@@ -8,11 +8,11 @@ import pytest
 from support import frame, harsh_episodes
 
 import bidgym
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import horizon_days, replay
 from bidgym.baselines.rolling import RollingDispatch
-from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.pumped import PumpedState, PumpedStorage

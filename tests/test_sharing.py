@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import CASES, cli_json, frame, harsh_table
 
 import bidgym
-from bidgym.baselines import sharing
+from bidgym.baselines.sharing import splits as sharing
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Wind
 from bidgym.envs.loading import load_plant

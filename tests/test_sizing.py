@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import frame, harsh_table, run_cli
 
 import bidgym
-from bidgym.baselines.sizing import annuity
+from bidgym.baselines.sizing.planning import annuity
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.renewable import Pv, Wind
 from bidgym.envs.assets.smelter import Smelter

@@ -10,11 +10,11 @@ from scipy.optimize import milp
 from support import frame
 
 import bidgym
-from bidgym.baselines import highs
-from bidgym.baselines.linear import Linear
-from bidgym.baselines.model import Model
-from bidgym.baselines.solver import solve_model
-from bidgym.baselines.warm import WarmSolver
+from bidgym.baselines.milp import highs
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.model import Model
+from bidgym.baselines.milp.solver import solve_model
+from bidgym.baselines.milp.warm import WarmSolver
 
 NEGATIVE_DAY = frame(price_da=[-30, -80, -20, 40, -60, 90], wind_actual=10, solar_actual=0)
 

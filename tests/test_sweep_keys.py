@@ -10,7 +10,7 @@ import pytest
 from support import harsh_table
 
 import bidgym
-from bidgym.baselines.solver import Effort
+from bidgym.baselines.milp.solver import Effort
 from bidgym.errors import InputError
 from bidgym.experiments.sweep.identity import object_digest, portable
 from bidgym.experiments.sweep.plan import Request, plan_cells

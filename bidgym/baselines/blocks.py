@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.linear import Linear
-from bidgym.baselines.model import Arrays, Model
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.model import Arrays, Model
+from bidgym.baselines.milp.solver import Solution
+from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.problem import Problem
-from bidgym.baselines.solver import Solution
-from bidgym.baselines.warm import WarmSolver
 from bidgym.envs.markets.base import Offer
 
 ReadOffers = Callable[[Solution], list[Offer]]

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from bidgym._version import __version__
+from bidgym.baselines.milp.solver import Effort, relative_gap
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort, relative_gap
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.core.trace import Trace, join_traces

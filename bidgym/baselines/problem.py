@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bidgym.baselines.solver import relative_gap, status_of
+from bidgym.baselines.milp.solver import relative_gap, status_of
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR

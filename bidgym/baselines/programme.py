@@ -6,10 +6,10 @@ import numpy as np
 
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.blocks import Context, MarketBlock
-from bidgym.baselines.linear import Linear
 from bidgym.baselines.markets import MARKET_CONSTRAINTS
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.solver import Effort, Solution, solve_model
 from bidgym.lazy import load
 
 CARRY_MARGIN = 0.1

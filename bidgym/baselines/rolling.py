@@ -3,9 +3,9 @@
 import numpy as np
 
 from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import build
-from bidgym.baselines.solver import Effort
 from bidgym.envs.assets.base import Setpoints, State
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
-from bidgym.baselines.solver import Effort, solve_model
 from bidgym.errors import InputError
 
 

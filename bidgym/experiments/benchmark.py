@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, solve_oracle
-from bidgym.baselines.solver import Effort
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines import sharing
-from bidgym.baselines.sharing_coalitions import CONNECTIONS, Earnings, coalition_plant, earnings
-from bidgym.baselines.solver import Effort
+from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.sharing import splits as sharing
+from bidgym.baselines.sharing.coalitions import CONNECTIONS, Earnings, coalition_plant, earnings
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, split_options
 from bidgym.envs.plant import Plant

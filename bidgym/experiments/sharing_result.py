@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bidgym.baselines import sharing
+from bidgym.baselines.sharing import splits as sharing
 
 _ROUNDING = 1e-9
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.sizing import SIZING_EFFORT, Plan, SizingModel, Study, plan_capacity
-from bidgym.baselines.sizing_tracking import Round, alternate, capacity_by_kind
+from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, Study, plan_capacity
+from bidgym.baselines.sizing.tracking import Round, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.assets.renewable import Renewable

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from bidgym.baselines.sizing import annuity
+from bidgym.baselines.sizing.planning import annuity
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.renewable import Pv, Wind

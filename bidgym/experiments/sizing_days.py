@@ -7,11 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.sizing import DAYS_A_YEAR, operation
-from bidgym.baselines.solver import Effort
+from bidgym.baselines.sizing.planning import DAYS_A_YEAR, operation
 from bidgym.data.columns import CAPPED_KINDS
 from bidgym.data.horizon import Horizon
 from bidgym.data.scenarios import reduce_scenarios, within_range

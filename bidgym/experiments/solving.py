@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bidgym.baselines import stochastic
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import solve_milp
 from bidgym.baselines.replay import horizon_days, replay
-from bidgym.baselines.solver import Effort
 from bidgym.baselines.stochastic import Risk, cvar, solve_stochastic
 from bidgym.envs.core.actions import LeftAlone
 from bidgym.envs.core.trace import Trace

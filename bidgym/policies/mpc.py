@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.rolling import RollingDispatch
-from bidgym.baselines.solver import Effort
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.data.nowcasts import Nowcaster

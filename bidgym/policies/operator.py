@@ -1,9 +1,9 @@
 """A system operator's dispatch: by a rule, or by one plan a day."""
 
 from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
-from bidgym.baselines.solver import solve_model
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.envs.assets.base import Reach

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
-from bidgym.baselines.solver import Effort
 from bidgym.baselines.stochastic import Risk, solve_stochastic
 from bidgym.data.delivery import standard_clock
 from bidgym.data.episodes import Episodes

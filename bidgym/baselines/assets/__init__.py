@@ -8,9 +8,9 @@ ASSET_CONSTRAINTS = {
     "wind": "bidgym.baselines.assets.renewable",
     "pv": "bidgym.baselines.assets.renewable",
     "battery": "bidgym.baselines.assets.battery",
-    "csp": "bidgym.baselines.assets.csp",
+    "csp": "bidgym.baselines.assets.csp.block",
     "pumped": "bidgym.baselines.assets.pumped",
-    "hydro": "bidgym.baselines.assets.hydro",
+    "hydro": "bidgym.baselines.assets.hydro.block",
     "thermal": "bidgym.baselines.assets.thermal",
     "smelter": "bidgym.baselines.assets.smelter",
 }

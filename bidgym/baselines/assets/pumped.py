@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bidgym.baselines.blocks import AssetBlock, Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.pumped import PumpedStorage
 
 

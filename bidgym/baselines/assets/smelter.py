@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidgym.baselines.blocks import AssetBlock, Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.smelter import Smelter
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bidgym.baselines.blocks import AssetBlock, Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.thermal import Thermal
 
 COST_TOLERANCE = 2e-4

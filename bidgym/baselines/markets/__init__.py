@@ -4,9 +4,9 @@ A module has `constrain(context, market, delivered) -> MarketBlock`, and may hav
 """
 
 MARKET_CONSTRAINTS = {
-    "dual": "bidgym.baselines.markets.auction",
-    "single": "bidgym.baselines.markets.auction",
-    "real-time": "bidgym.baselines.markets.auction",
-    "firm": "bidgym.baselines.markets.firm",
+    "dual": "bidgym.baselines.markets.auction.block",
+    "single": "bidgym.baselines.markets.auction.block",
+    "real-time": "bidgym.baselines.markets.auction.block",
+    "firm": "bidgym.baselines.markets.firm.block",
     "operator": "bidgym.baselines.markets.operator",
 }

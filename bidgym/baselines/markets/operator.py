@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidgym.baselines.blocks import Context, MarketBlock
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.markets.operator import REGULATING_KINDS, NoOffer, SystemOperator
 

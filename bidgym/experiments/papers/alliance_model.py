@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.highs import solve_arrays
+from bidgym.baselines.milp.highs import solve_arrays
+from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.sharing_coalitions import coalition_plant, horizon_for
-from bidgym.baselines.solver import solve_model
+from bidgym.baselines.sharing.coalitions import coalition_plant, horizon_for
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.hydro import Hydro

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.sizing import operation
+from bidgym.baselines.sizing.planning import operation
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.trace import Trace

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort, solve_model
 from bidgym.envs.markets.firm import renewables_of
 from bidgym.errors import InfeasibleError, SolverError
 from bidgym.experiments.papers.pumped_data import Cooperative

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort, solve_model
 from bidgym.data.horizon import Horizon, episode_horizon
 from bidgym.envs.assets.csp import Csp
 from bidgym.envs.loading import DataLike, load_dataset, load_horizon, load_plant, load_table, split_options

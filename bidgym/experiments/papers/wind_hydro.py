@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.sharing_coalitions import coalition_plant
+from bidgym.baselines.sharing.coalitions import coalition_plant
 from bidgym.data.hydro_scenarios import FARM_30, FARM_60
 from bidgym.envs.loading import DataLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant

@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import solve_oracle
-from bidgym.baselines.solver import Effort
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bidgym.baselines.solver import Effort
+from bidgym.baselines.milp.solver import Effort
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle
-from bidgym.baselines.solver import Effort
 from bidgym.envs.core.trace import join_traces
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant

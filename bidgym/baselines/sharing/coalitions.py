@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.assets.hydro import Hydro

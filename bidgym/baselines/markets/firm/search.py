@@ -6,12 +6,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from bidgym.baselines.markets.firm_days import LinkedDays
-from bidgym.baselines.markets.firm_periods import SearchContext
-from bidgym.baselines.markets.firm_splits import SplitSearch
+from bidgym.baselines.markets.firm.days import LinkedDays
+from bidgym.baselines.markets.firm.periods import SearchContext
+from bidgym.baselines.markets.firm.splits import SplitSearch
+from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
-from bidgym.baselines.solver import Effort, Solution, solve_model
 from bidgym.envs.assets.pumped import PumpedStorage
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.markets.firm import FirmPower

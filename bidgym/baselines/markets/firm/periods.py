@@ -3,9 +3,9 @@
 import numpy as np
 
 from bidgym.baselines.blocks import Context, ReadOffers
-from bidgym.baselines.linear import Linear
-from bidgym.baselines.markets.firm_splits import Places
-from bidgym.baselines.solver import Solution
+from bidgym.baselines.markets.firm.splits import Places
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Solution
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, day_hours
 
 

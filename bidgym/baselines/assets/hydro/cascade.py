@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidgym.baselines.assets.hydro_water import Guided, Range, head_varies, is_plan, stands_alone
+from bidgym.baselines.assets.hydro.water import Guided, Range, head_varies, is_plan, stands_alone
+from bidgym.baselines.milp.solver import Effort, relative_gap, solve_model
+from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import Programme, build
 from bidgym.baselines.replay import replay
-from bidgym.baselines.solver import Effort, relative_gap, solve_model
-from bidgym.baselines.warm import WarmSolver
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.errors import SolverError
 

@@ -3,8 +3,8 @@
 import highspy
 import numpy as np
 
-from bidgym.baselines.highs import is_feasible
-from bidgym.baselines.model import Arrays
+from bidgym.baselines.milp.highs import is_feasible
+from bidgym.baselines.milp.model import Arrays
 
 
 class WarmSolver:

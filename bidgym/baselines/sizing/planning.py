@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
-from bidgym.baselines.solver import Effort, solve_model
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.markets.base import Offer

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.markets.firm_splits import Places, SplitSearch, verified
-from bidgym.baselines.model import Arrays
-from bidgym.baselines.solver import Effort, Solution
-from bidgym.baselines.warm import WarmSolver
+from bidgym.baselines.markets.firm.splits import Places, SplitSearch, verified
+from bidgym.baselines.milp.model import Arrays
+from bidgym.baselines.milp.solver import Effort, Solution
+from bidgym.baselines.milp.warm import WarmSolver
 
 _ROUNDS = 10
 _UNDAMPED_ROUNDS = 2

@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from bidgym.baselines.model import Model
-from bidgym.baselines.solver import solve_model
+from bidgym.baselines.milp.model import Model
+from bidgym.baselines.milp.solver import solve_model
 
 
 def membership(coalitions: Sequence[int], members: int) -> np.ndarray:

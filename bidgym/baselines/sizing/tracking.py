@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.linear import Linear
-from bidgym.baselines.sizing import Plan, SizingModel, Study, plan_capacity
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.sizing.planning import Plan, SizingModel, Study, plan_capacity
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.core.ops import TINY

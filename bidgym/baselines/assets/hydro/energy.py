@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.assets.hydro_water import Station, first_tangents, flow_grid
+from bidgym.baselines.assets.hydro.water import Station, first_tangents, flow_grid
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.curves import bends, height, knots, slope
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bidgym.baselines.assets.hydro_cascade import solve_cascade
-from bidgym.baselines.assets.hydro_energy import EnergyModel
-from bidgym.baselines.assets.hydro_water import Station, head_varies, is_plan, stands_alone, water_model
+from bidgym.baselines.assets.hydro.cascade import solve_cascade
+from bidgym.baselines.assets.hydro.energy import EnergyModel
+from bidgym.baselines.assets.hydro.water import Station, head_varies, is_plan, stands_alone, water_model
 from bidgym.baselines.blocks import AssetBlock, Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.curves import bends
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.core.ops import SCALAR

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.problem import Problem
 from bidgym.envs.assets.curves import bends, height, knots, slope, slopes
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro, arrival_shares

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.model import Arrays
-from bidgym.baselines.warm import WarmSolver
+from bidgym.baselines.milp.model import Arrays
+from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.envs.markets.firm import day_hours
 from bidgym.errors import SolverError
 

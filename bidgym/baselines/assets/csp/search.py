@@ -12,10 +12,10 @@ import highspy
 import numpy as np
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.highs import is_feasible
-from bidgym.baselines.model import Arrays
-from bidgym.baselines.solver import Solution
-from bidgym.baselines.warm import WarmSolver
+from bidgym.baselines.milp.highs import is_feasible
+from bidgym.baselines.milp.model import Arrays
+from bidgym.baselines.milp.solver import Solution
+from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.envs.assets.csp import Csp
 
 _WHOLE = 1e-8

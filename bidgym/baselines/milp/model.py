@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 
 Shape = tuple[int, ...]
 _OVERLAP = 1e-7

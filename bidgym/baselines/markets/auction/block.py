@@ -3,11 +3,11 @@
 import numpy as np
 
 from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
-from bidgym.baselines.impact_offers import solve_in_closed_form
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.markets.auction.impact_offers import solve_in_closed_form
+from bidgym.baselines.markets.auction.sorted_offers import solve_by_sorting
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.solver import Effort, Solution
-from bidgym.baselines.sorted_offers import solve_by_sorting
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from bidgym.baselines.model import Arrays
+from bidgym.baselines.milp.model import Arrays
 
 _TOLERANCE = 1e-5
 _OPTIMAL, _LIMIT, _INFEASIBLE, _UNBOUNDED = 0, 1, 2, 3

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bidgym.baselines.blocks import Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.csp import LINE_MARGIN, NOISE, Csp
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.ops import TINY

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.assets.csp_line import tighten_line
-from bidgym.baselines.assets.csp_search import Search, choices_of, rolling_solver, without_idle_rows
+from bidgym.baselines.assets.csp.line import tighten_line
+from bidgym.baselines.assets.csp.search import Search, choices_of, rolling_solver, without_idle_rows
 from bidgym.baselines.blocks import AssetBlock, Context
-from bidgym.baselines.linear import Linear
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
-from bidgym.baselines.solver import Effort
 from bidgym.envs.assets.csp import NOISE, Csp
 from bidgym.envs.core.ops import SCALAR, TINY
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bidgym.baselines.assets.pumped import hold_reserve
 from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
-from bidgym.baselines.linear import Linear
-from bidgym.baselines.markets.firm_periods import SearchContext, firm_power
-from bidgym.baselines.markets.firm_search import search_periods
+from bidgym.baselines.markets.firm.periods import SearchContext, firm_power
+from bidgym.baselines.markets.firm.search import search_periods
+from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.markets.firm import DIRECTIONS, FirmPower, renewables_of, stations_of
 
 shortcut = search_periods

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bidgym.baselines.highs import Attempt, solve_arrays
-from bidgym.baselines.linear import Linear
-from bidgym.baselines.model import Arrays, Model
+from bidgym.baselines.milp.highs import Attempt, solve_arrays
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.errors import InfeasibleError, InputError, OutOfTimeError, SolverError
 
 _OPTIMAL_GAP = 1e-6

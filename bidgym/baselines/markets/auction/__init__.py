@@ -1,0 +1,1 @@
+"""An auction of quantities: its constraints, and two exact shortcuts for plants without storage."""

@@ -1,0 +1,1 @@
+"""Building and solving mixed-integer linear programmes. Nothing here knows about plants."""

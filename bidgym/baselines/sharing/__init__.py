@@ -1,0 +1,1 @@
+"""Valuing coalitions of assets, and splitting what they earn."""
