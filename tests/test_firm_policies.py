@@ -9,8 +9,8 @@ from support import harsh_episodes
 from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import load_dataset, load_plant
-from bidgym.policies.firm_rule import FirmRule
-from bidgym.policies.firm_stochastic import FirmStochastic
+from bidgym.policies.heuristic.firm_rule import FirmRule
+from bidgym.policies.optimising.firm_stochastic import FirmStochastic
 from bidgym.policies.registry import make_policy
 
 PLANT = load_plant("wind-solar-pumped")

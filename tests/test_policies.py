@@ -16,7 +16,7 @@ from bidgym.baselines.rolling import RollingDispatch
 from bidgym.envs.engines import rollout as rollouts
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.evaluation import evaluate
-from bidgym.policies import planning
+from bidgym.policies.optimising import planning
 
 BATTERY = bidgym.load_plant("wind-pv-battery")
 SHORT = {"episode_days": 2, "split_by": "chronological"}

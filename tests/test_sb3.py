@@ -14,8 +14,8 @@ from bidgym import InputError
 from bidgym.envs.registration import ENVIRONMENTS
 from bidgym.experiments.training import train
 from bidgym.experiments.training.learner import batched_profit
-from bidgym.policies.saved import read_archive
-from bidgym.policies.sb3 import as_policy
+from bidgym.policies.learned.archive import read_archive
+from bidgym.policies.learned.sb3.loading import as_policy
 
 baselines = pytest.importorskip("stable_baselines3", reason="needs the sb3 extra: pip install '.[sb3]'")
 

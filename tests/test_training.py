@@ -16,7 +16,8 @@ from bidgym import InputError
 from bidgym.cli.app import app
 from bidgym.experiments.training import train
 from bidgym.experiments.training.gradient import GradientLearner
-from bidgym.policies import saved, sb3
+from bidgym.policies.learned import archive as saved
+from bidgym.policies.learned.sb3 import loading as sb3
 
 SYSTEM = "wind-pv-battery"
 PLANT = bidgym.load_plant(SYSTEM)

@@ -15,8 +15,8 @@ from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.training.objective import Window, first_start, window_profit
 from bidgym.experiments.training.recombination import Recombiner, recombined
-from bidgym.policies.network import Network, initial_weights
-from bidgym.policies.network_periods import best_periods
+from bidgym.policies.learned.network.periods import best_periods
+from bidgym.policies.learned.network.policy import Network, initial_weights
 
 BATTERY = bidgym.load_plant("wind-pv-battery")
 

@@ -18,19 +18,19 @@ from bidgym.policies.base import Pair, Policy
 
 POLICIES = {
     "naive": "bidgym.policies.base:Naive",
-    "rule": "bidgym.policies.rule:Rule",
-    "newsvendor": "bidgym.policies.newsvendor:Newsvendor",
-    "forecast-milp": "bidgym.policies.planning:ForecastMilp",
-    "stochastic": "bidgym.policies.planning:Stochastic",
-    "mpc": "bidgym.policies.mpc:Mpc",
+    "rule": "bidgym.policies.heuristic.rule:Rule",
+    "newsvendor": "bidgym.policies.heuristic.newsvendor:Newsvendor",
+    "forecast-milp": "bidgym.policies.optimising.planning:ForecastMilp",
+    "stochastic": "bidgym.policies.optimising.planning:Stochastic",
+    "mpc": "bidgym.policies.optimising.mpc:Mpc",
 }
 _BY_MARKET = {
-    ("rule", "firm"): "bidgym.policies.firm_rule:FirmRule",
-    ("stochastic", "firm"): "bidgym.policies.firm_stochastic:FirmStochastic",
-    ("rule", "operator"): "bidgym.policies.operator:OperatorRule",
-    ("forecast-milp", "operator"): "bidgym.policies.operator:OperatorPlan",
+    ("rule", "firm"): "bidgym.policies.heuristic.firm_rule:FirmRule",
+    ("stochastic", "firm"): "bidgym.policies.optimising.firm_stochastic:FirmStochastic",
+    ("rule", "operator"): "bidgym.policies.heuristic.operator_rule:OperatorRule",
+    ("forecast-milp", "operator"): "bidgym.policies.heuristic.operator_rule:OperatorPlan",
 }
-_LOAD_SAVED = "bidgym.policies.saved:load_policy"
+_LOAD_SAVED = "bidgym.policies.learned.archive:load_policy"
 _WITH_ARGUMENTS = re.compile(r"([^()]+)(\(.*\))")
 _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^(]*\))")
 

@@ -21,8 +21,8 @@ from bidgym.experiments.training.learner import Learner, batched_profit
 from bidgym.experiments.training.result import Training, beside, write_curve
 from bidgym.lazy import load
 from bidgym.policies.base import Naive
-from bidgym.policies.saved import policy_members, write_archive
-from bidgym.policies.sb3 import require_sb3
+from bidgym.policies.learned.archive import policy_members, write_archive
+from bidgym.policies.learned.sb3.loading import require_sb3
 from bidgym.progress import track
 
 ALGORITHMS = {

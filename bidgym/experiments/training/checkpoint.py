@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bidgym.errors import InputError
-from bidgym.policies.saved import Members, header_member, read_archive, read_header, write_archive
+from bidgym.policies.learned.archive import Members, header_member, read_archive, read_header, write_archive
 
 _REMEDY = "Pass --no-resume to start again, or choose another --out."
 

@@ -15,9 +15,9 @@ from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
 from bidgym.experiments.training.objective import Start, Window, first_start, window_profit
 from bidgym.experiments.training.recombination import Recombiner
-from bidgym.policies.network import Network, initial_weights
-from bidgym.policies.saved import Members, pack_arrays, unpack_arrays
-from bidgym.policies.saved_base import Weights
+from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
+from bidgym.policies.learned.base import Weights
+from bidgym.policies.learned.network.policy import Network, initial_weights
 
 _DEFAULT_UPDATES = 2400
 """For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""

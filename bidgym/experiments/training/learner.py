@@ -8,9 +8,9 @@ from bidgym.data.episodes import Episodes
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Policy
-from bidgym.policies.network import Network
-from bidgym.policies.saved import Members
-from bidgym.policies.sb3_actor import Actor
+from bidgym.policies.learned.archive import Members
+from bidgym.policies.learned.network.policy import Network
+from bidgym.policies.learned.sb3.actor import Actor
 
 
 class Learner(Protocol):

@@ -15,7 +15,7 @@ from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines import jax_scan as scan
 from bidgym.envs.plant import Plant
-from bidgym.policies.network import Network
+from bidgym.policies.learned.network.policy import Network
 
 Start = tuple[dict[str, State], Gate]
 """The plant at midnight, and at the noon before."""

@@ -20,9 +20,9 @@ from bidgym.envs.plant import Plant
 from bidgym.experiments.training.learner import batched_profit
 from bidgym.experiments.training.recombination import recombined
 from bidgym.experiments.training.vec_env import BatchedVecEnv
-from bidgym.policies.saved import Members
-from bidgym.policies.sb3 import as_policy
-from bidgym.policies.sb3_actor import Actor, make_partner
+from bidgym.policies.learned.archive import Members
+from bidgym.policies.learned.sb3.actor import Actor, make_partner
+from bidgym.policies.learned.sb3.loading import as_policy
 
 _MOST_ROUNDS = 20
 _FEWEST_ROUNDS = 4

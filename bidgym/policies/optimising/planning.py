@@ -22,7 +22,7 @@ from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy
-from bidgym.policies.curves import declining_losses
+from bidgym.policies.heuristic.price_steps import declining_losses
 from bidgym.policies.registry import make_policy
 
 PLANNING_EFFORT = Effort(seconds=5.0, gap=1e-3)

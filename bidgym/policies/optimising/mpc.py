@@ -12,7 +12,7 @@ from bidgym.data.forecasts import OUTLOOK
 from bidgym.data.nowcasts import Nowcaster
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.policies.planning import ForecastMilp, known_day, per_unit
+from bidgym.policies.optimising.planning import ForecastMilp, known_day, per_unit
 
 STEP_EFFORT = Effort(seconds=1.0, gap=5e-3)
 _LAST_SPREADS = slice(OUTLOOK.index("surplus spread of the previous interval"), len(OUTLOOK))

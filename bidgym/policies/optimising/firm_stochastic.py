@@ -8,7 +8,7 @@ from bidgym.baselines.stochastic import solve_stochastic
 from bidgym.data.horizon import Horizon
 from bidgym.envs.core.views import BidView
 from bidgym.envs.markets.base import Offer
-from bidgym.policies.planning import PLANNING_EFFORT, Stochastic, standard_clock
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, Stochastic, standard_clock
 
 
 class FirmStochastic(Stochastic):

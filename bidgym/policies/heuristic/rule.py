@@ -10,7 +10,7 @@ from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.base import Offer
 from bidgym.policies.base import Policy
-from bidgym.policies.curves import declining_losses
+from bidgym.policies.heuristic.price_steps import declining_losses
 
 
 class Rule(Policy):

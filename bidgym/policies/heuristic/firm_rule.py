@@ -10,7 +10,7 @@ from bidgym.envs.core.ops import SCALAR, TINY, Value
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.markets.firm import FirmOffer, FirmPower, stations_of
 from bidgym.envs.plant import Plant
-from bidgym.policies.rule import Rule
+from bidgym.policies.heuristic.rule import Rule
 
 _PAPERS_ERROR = 0.21
 """The relative forecast error until the rule is fitted: the paper's, for wind."""

@@ -15,10 +15,10 @@ from bidgym.envs.markets.auction import Auction, Curve
 from bidgym.envs.markets.base import Offer
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.plant import Plant
-from bidgym.policies.network_features import day_inputs, period_inputs, step_inputs
-from bidgym.policies.network_periods import best_periods
+from bidgym.policies.learned.base import Learned, Weights, arrays_of
+from bidgym.policies.learned.network.features import day_inputs, period_inputs, step_inputs
+from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.registry import make_policy
-from bidgym.policies.saved_base import Learned, Weights, arrays_of
 
 _WIDTH = 24
 _CONTEXT = 8

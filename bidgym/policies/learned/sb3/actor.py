@@ -18,8 +18,8 @@ from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
 from bidgym.policies.base import Policy
+from bidgym.policies.learned.base import Learned, Weights, arrays_of
 from bidgym.policies.registry import make_policy
-from bidgym.policies.saved_base import Learned, Weights, arrays_of
 
 HALVES = ("Bid", "Dispatch")
 PARTNERS = ("zero", "naive", "rule")

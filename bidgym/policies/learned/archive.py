@@ -15,8 +15,8 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.files import atomic_path
 from bidgym.policies.base import Policy
-from bidgym.policies.network import Network
-from bidgym.policies.sb3_actor import Actor
+from bidgym.policies.learned.network.policy import Network
+from bidgym.policies.learned.sb3.actor import Actor
 
 __all__ = ["load_policy"]
 
@@ -40,7 +40,7 @@ def load_policy(path: str | Path, plant: Plant) -> Policy:
     if HEADER not in members:
         if not members.keys() >= _SB3_MEMBERS:
             raise InputError(f"{path} holds no policy. Give a file from `bidgym train`, or a Stable-Baselines3 model.")
-        from bidgym.policies.sb3 import load_model
+        from bidgym.policies.learned.sb3.loading import load_model
 
         return load_model(Path(path), plant)
     try:

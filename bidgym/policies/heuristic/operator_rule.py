@@ -14,7 +14,7 @@ from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.errors import SolverError
 from bidgym.policies.base import Policy
-from bidgym.policies.planning import PLANNING_EFFORT, Optimising, known_day
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising, known_day
 
 _NOISE = 1e-6
 _KEEP_WATER = 1e-3

@@ -1,0 +1,1 @@
+"""Policies that follow rules of thumb. They run under JAX."""

@@ -1,0 +1,1 @@
+"""Policies with trained weights, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""Policies that solve a programme on what is known at the time."""
