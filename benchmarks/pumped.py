@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.timing import Row, at_least, at_most, cpu_timed
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
-from bidgym.experiments.papers.pumped_data import Cooperative, load_cooperative
+from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
 from tests.pumped_literal import LiteralDay, every_split
 
 EVERY = 30

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from bidgym.envs.loading import load_dataset, load_plant
     from bidgym.envs.plant import Plant
     from bidgym.envs.plant_file import write_plant
-    from bidgym.experiments.benchmark import bench
-    from bidgym.experiments.offering import bid
+    from bidgym.experiments.bench.api import bench
+    from bidgym.experiments.bid.api import bid
     from bidgym.experiments.papers import reproduce
     from bidgym.experiments.report import load_run, report, save
-    from bidgym.experiments.sharing import share
-    from bidgym.experiments.sizing import size
+    from bidgym.experiments.sharing.api import share
+    from bidgym.experiments.sizing.api import size
     from bidgym.experiments.solving import solve
     from bidgym.experiments.sweep import sweep
     from bidgym.experiments.training import train
@@ -66,12 +66,12 @@ _MODULES = {
     "envs.plant": ("Plant",),
     "envs.plant_file": ("write_plant",),
     "envs.engines.rollout": ("rollout",),
-    "experiments.benchmark": ("bench",),
-    "experiments.offering": ("bid",),
+    "experiments.bench.api": ("bench",),
+    "experiments.bid.api": ("bid",),
     "experiments.papers": ("reproduce",),
     "experiments.report": ("load_run", "report", "save"),
-    "experiments.sharing": ("share",),
-    "experiments.sizing": ("size",),
+    "experiments.sharing.api": ("share",),
+    "experiments.sizing.api": ("size",),
     "experiments.solving": ("solve",),
     "experiments.sweep": ("sweep",),
     "experiments.training": ("train",),

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.sweep import run_sweep
 from bidgym.files import write_text
 from bidgym.progress import show_progress

@@ -21,7 +21,7 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InfeasibleError, InputError
-from bidgym.experiments.evaluation import evaluate
+from bidgym.experiments.bench.evaluation import evaluate
 from bidgym.policies.registry import make_policy
 
 LEVEL = ((150, 90), (180, 96), (208, 100), (215, 100.7), (260, 104))

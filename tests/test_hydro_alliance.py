@@ -9,9 +9,9 @@ import bidgym
 from bidgym.data.hydro_scenarios import FARM_30, FARM_60, GammaInflow, arima_forecast, normal_wind, reduce_inflow
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InfeasibleError, InputError
-from bidgym.experiments.papers.alliance_inputs import AllianceDay, with_farms
-from bidgym.experiments.papers.alliance_model import alone, operate, score, search, with_shares
-from bidgym.experiments.papers.wind_hydro import alliance
+from bidgym.experiments.papers.wind_hydro.inputs import AllianceDay, with_farms
+from bidgym.experiments.papers.wind_hydro.model import alone, operate, score, search, with_shares
+from bidgym.experiments.papers.wind_hydro.study import alliance
 
 FARMS = {"wind": FARM_60}
 PLANT = load_plant("wind-hydro")

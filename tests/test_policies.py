@@ -15,7 +15,7 @@ from bidgym import InputError, Policy
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.envs.engines import rollout as rollouts
 from bidgym.envs.systems import SYSTEMS
-from bidgym.experiments.evaluation import evaluate
+from bidgym.experiments.bench.evaluation import evaluate
 from bidgym.policies.optimising import planning
 
 BATTERY = bidgym.load_plant("wind-pv-battery")

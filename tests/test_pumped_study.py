@@ -9,14 +9,14 @@ from hypothesis.extra.numpy import arrays
 from support import frame
 
 import bidgym
-from bidgym.experiments.papers.pumped_data import load_cooperative, without_spikes
-from bidgym.experiments.papers.pumped_earnings import (
+from bidgym.experiments.papers.wind_solar_pumped.data import load_cooperative, without_spikes
+from bidgym.experiments.papers.wind_solar_pumped.earnings import (
     independent_earnings,
     member_earnings,
     seasonal_earnings,
     share_by_worth,
 )
-from bidgym.experiments.papers.pumped_operation import operate, operate_by_season
+from bidgym.experiments.papers.wind_solar_pumped.operation import operate, operate_by_season
 
 RATE = 0.016 / 0.64e-3 * (1 / 0.93 + 0.88)
 """A MW of reserve for an hour, both ways."""

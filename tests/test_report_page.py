@@ -8,7 +8,7 @@ import pytest
 from support import harsh_table
 
 import bidgym
-from bidgym.experiments.evaluation import Run
+from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.report import report, save
 
 ODD_NAME = '</script><img src=x onerror="document.title=1"> & {{ 7*7 }} <!--'

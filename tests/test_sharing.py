@@ -17,7 +17,7 @@ from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Wind
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InputError
-from bidgym.experiments.sharing import share
+from bidgym.experiments.sharing.api import share
 
 TABLE_7 = {"wind": 121_722.40, "hydro": 111_552.90, "wind+hydro": 231_869.38}
 

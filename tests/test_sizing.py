@@ -20,7 +20,7 @@ from bidgym.envs.markets.auction import DualPrice, SinglePrice
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.sizing import size
+from bidgym.experiments.sizing.api import size
 
 SUN = np.array([0] * 8 + [0.5] * 2 + [1] * 4 + [0.5] * 2 + [0] * 8)
 SUNNY = frame(price_da=50, solar_actual=10 * SUN)

@@ -13,7 +13,7 @@ from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from bidgym.experiments.leaderboard import Benchmark
+    from bidgym.experiments.bench.leaderboard import Benchmark
 
 _POLICY_HELP = (
     "naive, rule, newsvendor, forecast-milp, stochastic, mpc, BIDDER+DISPATCHER, MODULE:NAME, a saved file, "
@@ -40,7 +40,7 @@ def command(
     **options: Any,
 ) -> None:
     """Score policies against the exact optimum on the test days."""
-    from bidgym.experiments.benchmark import GROUPS, bench
+    from bidgym.experiments.bench.api import GROUPS, bench
     from bidgym.experiments.report import check_folder, save
 
     if out:

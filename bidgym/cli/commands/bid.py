@@ -31,7 +31,7 @@ def command(
     **options: Any,
 ) -> None:
     """Write tomorrow's offers as CSV, with expected profit and a plot."""
-    from bidgym.experiments.offering import bid
+    from bidgym.experiments.bid.api import bid
     from bidgym.files import refuse_overwriting
 
     refuse_overwriting(out, [*forecast, *(history or ())])

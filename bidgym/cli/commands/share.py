@@ -12,7 +12,7 @@ from bidgym.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bidgym.experiments.sharing import Shares
+    from bidgym.experiments.sharing.api import Shares
 
 _SHOWN_COALITIONS = 15
 _FILES = ("members", "coalitions", "by_period")
@@ -45,7 +45,7 @@ def command(
     **options: Any,
 ) -> None:
     """Split a coalition's profit by Shapley values, and say whether the split would hold."""
-    from bidgym.experiments.sharing import share
+    from bidgym.experiments.sharing.api import share
     from bidgym.files import refuse_overwriting, write_csv
 
     paths = {name: out / f"{name}.csv" for name in _FILES} if out else {}

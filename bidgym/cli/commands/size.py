@@ -10,7 +10,7 @@ from bidgym.cli.output import Json, number, print_frame, print_json, print_notes
 from bidgym.errors import InputError
 
 if TYPE_CHECKING:
-    from bidgym.experiments.sizing import Sized
+    from bidgym.experiments.sizing.api import Sized
 
 
 def _build(text: str, *flags: str, **details: Any) -> Any:
@@ -49,7 +49,7 @@ def command(
 ) -> None:
     """Choose how much wind, PV or battery to build."""
     from bidgym.envs.plant_file import write_plant
-    from bidgym.experiments.sizing import size
+    from bidgym.experiments.sizing.api import size
 
     if out and (out.suffix != ".toml" or out.resolve() == Path(system).resolve()):
         raise InputError(f"--out is {out}, but must be a .toml file other than the plant's own.")

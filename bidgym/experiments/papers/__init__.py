@@ -13,11 +13,11 @@ from bidgym.lazy import load
 __all__ = ["PAPERS", "Reproduction", "reproduce"]
 
 PAPERS = {
-    "wind-pv": "bidgym.experiments.papers.wind_pv:reproduce",
-    "wind-csp": "bidgym.experiments.papers.wind_csp:reproduce",
-    "wind-solar-pumped": "bidgym.experiments.papers.wind_solar_pumped:reproduce",
-    "wind-hydro": "bidgym.experiments.papers.wind_hydro:reproduce",
-    "hydro-smelter": "bidgym.experiments.papers.hydro_smelter:reproduce",
+    "wind-pv": "bidgym.experiments.papers.wind_pv.study:reproduce",
+    "wind-csp": "bidgym.experiments.papers.wind_csp.study:reproduce",
+    "wind-solar-pumped": "bidgym.experiments.papers.wind_solar_pumped.study:reproduce",
+    "wind-hydro": "bidgym.experiments.papers.wind_hydro.study:reproduce",
+    "hydro-smelter": "bidgym.experiments.papers.hydro_smelter.study:reproduce",
 }
 
 

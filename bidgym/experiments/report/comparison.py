@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidgym.experiments.bench.statistics import FEWEST_EPISODE_BLOCKS, blocks, difference_interval
 from bidgym.experiments.report.saved import SavedRun
-from bidgym.experiments.statistics import FEWEST_EPISODE_BLOCKS, blocks, difference_interval
 
 REFERENCES = ("oracle", "perfect-forecast")
 """Rows of a leaderboard that no real bidder could follow."""

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.trace import Trace
-from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.bench.leaderboard import Benchmark
 
 PARTS = {
     "timing": "Energy delivered in cheaper hours, or lost in storage, at the day-ahead price.",

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bidgym.errors import InputError
+from bidgym.experiments.bench.statistics import interquartile_weights
 from bidgym.experiments.report.folder import checksum, digest
-from bidgym.experiments.statistics import interquartile_weights
 
 FORMAT, VERSION = "bidgym-run", 1
 RECORD_FILE, ARRAYS_FILE, PAGE_FILE = "results.json", "arrays.npz", "report.html"

@@ -12,7 +12,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant_file import plant_document
-from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.papers import Reproduction
 from bidgym.experiments.report.folder import Content, check_free, csv_file, plain_values, slugs, write_folder
 from bidgym.experiments.report.losses import by_step, loss_table

@@ -16,7 +16,7 @@ from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.errors import BidgymError
-from bidgym.experiments.evaluation import Run, evaluate
+from bidgym.experiments.bench.evaluation import Run, evaluate
 from bidgym.experiments.sweep.identity import object_digest, source_digest
 from bidgym.experiments.training import train
 from bidgym.experiments.versions import library_versions

@@ -15,7 +15,7 @@ from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.benchmark import GROUPS, Policies, make_entrants, name_of, split_episodes, with_perfect_forecast
+from bidgym.experiments.bench.api import GROUPS, Policies, make_entrants, name_of, split_episodes, with_perfect_forecast
 from bidgym.experiments.sweep.identity import object_digest
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train

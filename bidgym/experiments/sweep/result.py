@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bidgym.errors import InputError
-from bidgym.experiments.evaluation import measures
-from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.bench.evaluation import measures
+from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.report import save
 from bidgym.experiments.report.folder import csv_file, slugs, write_folder
 from bidgym.experiments.sweep.plan import cell_label

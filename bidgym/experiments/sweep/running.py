@@ -16,9 +16,9 @@ from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
-from bidgym.experiments.benchmark import Policies, result_notes
-from bidgym.experiments.evaluation import Run
-from bidgym.experiments.leaderboard import Benchmark
+from bidgym.experiments.bench.api import Policies, result_notes
+from bidgym.experiments.bench.evaluation import Run
+from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.report.folder import check_free, slugs
 from bidgym.experiments.sweep import store
 from bidgym.experiments.sweep.cluster import run_on_ray

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidgym.baselines.oracle import cache_folder
 from bidgym.envs.core.trace import Trace
-from bidgym.experiments.evaluation import Run
+from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.sweep.pieces import Finished
 from bidgym.files import atomic_path
 

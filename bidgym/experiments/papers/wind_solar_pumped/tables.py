@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.experiments.papers.pumped_data import SEASONS, Cooperative
-from bidgym.experiments.papers.pumped_earnings import DAYS_A_YEAR
-from bidgym.experiments.papers.pumped_operation import Operation
+from bidgym.experiments.papers.wind_solar_pumped.data import SEASONS, Cooperative
+from bidgym.experiments.papers.wind_solar_pumped.earnings import DAYS_A_YEAR
+from bidgym.experiments.papers.wind_solar_pumped.operation import Operation
 
 PERIODS = (1, 2, 3, 4)
 _TOGETHER = (

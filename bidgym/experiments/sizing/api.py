@@ -15,9 +15,9 @@ from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments import sizing_candidates as sites
-from bidgym.experiments.sizing_candidates import Candidate
-from bidgym.experiments.sizing_days import (
+from bidgym.experiments.sizing import candidates as sites
+from bidgym.experiments.sizing.candidates import Candidate
+from bidgym.experiments.sizing.days import (
     annual_on_days,
     reading_as,
     representative_days,

@@ -10,18 +10,17 @@ from bidgym.data.bundled import BUNDLED
 from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.firm import stations_of
 from bidgym.errors import InputError
-from bidgym.experiments.papers import pumped_plots as plots
-from bidgym.experiments.papers import pumped_tables as tables
-from bidgym.experiments.papers.pumped_data import Cooperative, load_cooperative
-from bidgym.experiments.papers.pumped_earnings import (
+from bidgym.experiments.papers.result import Claim, Reproduction
+from bidgym.experiments.papers.wind_solar_pumped import plots, tables
+from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
+from bidgym.experiments.papers.wind_solar_pumped.earnings import (
     check_transmission_cost,
     independent_earnings,
     member_earnings,
     seasonal_earnings,
 )
-from bidgym.experiments.papers.pumped_operation import WEEK, operate, operate_by_season
-from bidgym.experiments.papers.pumped_tables import PERIODS, PRINTED, Case, Study, percent_above
-from bidgym.experiments.papers.result import Claim, Reproduction
+from bidgym.experiments.papers.wind_solar_pumped.operation import WEEK, operate, operate_by_season
+from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, PRINTED, Case, Study, percent_above
 from bidgym.progress import track
 
 __all__ = ["independent_earnings", "load_cooperative", "member_earnings", "operate", "reproduce"]

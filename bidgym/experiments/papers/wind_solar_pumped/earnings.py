@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bidgym.errors import InputError
-from bidgym.experiments.papers.pumped_data import Cooperative, proportions
-from bidgym.experiments.papers.pumped_operation import Operation, hourly_deviations, seasonal_deviations
+from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, proportions
+from bidgym.experiments.papers.wind_solar_pumped.operation import Operation, hourly_deviations, seasonal_deviations
 
 DAYS_A_YEAR = 365
 ADMINISTRATION = 2000.0

@@ -23,7 +23,7 @@ from bidgym.envs.loading import DataLike, SystemLike, at_step, load_dataset, loa
 from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.offers import Offers
+from bidgym.experiments.bid.offers import Offers
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 

@@ -12,9 +12,9 @@ from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.papers.planning_regulation import WAYS, day_figure, day_totals, hardest_day, tightest_steps
+from bidgym.experiments.papers.hydro_smelter.regulation import WAYS, day_figure, day_totals, hardest_day, tightest_steps
 from bidgym.experiments.papers.result import Claim, Reproduction, new_figure
-from bidgym.experiments.sizing import Sized, size
+from bidgym.experiments.sizing.api import Sized, size
 from bidgym.progress import track
 
 PAPER = (

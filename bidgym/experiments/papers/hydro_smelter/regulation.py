@@ -13,7 +13,7 @@ from bidgym.envs.core.trace import Trace
 from bidgym.envs.markets.operator import REGULATING_KINDS, SystemOperator
 from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.result import new_figure
-from bidgym.experiments.sizing_days import WEEK_EFFORT
+from bidgym.experiments.sizing.days import WEEK_EFFORT
 
 WAYS = ("without (26)", "with (26)")
 _STEEPEST_DAYS = 12

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from bidgym.baselines.stochastic import cvar
 from bidgym.envs.assets.renewable import Renewable
-from bidgym.experiments.papers.alliance_inputs import station_of
-from bidgym.experiments.papers.alliance_model import Operation
 from bidgym.experiments.papers.result import new_figure
-from bidgym.experiments.sharing_result import Shares
+from bidgym.experiments.papers.wind_hydro.inputs import station_of
+from bidgym.experiments.papers.wind_hydro.model import Operation
+from bidgym.experiments.sharing.result import Shares
 
 Case = tuple[Operation, ...]
 """The operations that make up a case: one for an alliance, or one for each member alone."""

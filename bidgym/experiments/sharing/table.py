@@ -19,7 +19,7 @@ from bidgym.data.reading.names import listed, squash
 from bidgym.data.reading.numbers import read_numbers
 from bidgym.data.reading.sheet import Sheet
 from bidgym.errors import InputError
-from bidgym.experiments.sharing_result import Game, coalition_name
+from bidgym.experiments.sharing.result import Game, coalition_name
 
 Values: TypeAlias = str | Path | pd.DataFrame | pd.Series | Mapping[Any, float]
 

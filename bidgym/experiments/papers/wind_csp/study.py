@@ -19,7 +19,7 @@ from bidgym.envs.loading import DataLike, load_dataset, load_horizon, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.experiments.papers.result import Claim, Reproduction
-from bidgym.experiments.papers.wind_csp_figures import schedule_figure, storage_figure, sweep_figure
+from bidgym.experiments.papers.wind_csp.figures import schedule_figure, storage_figure, sweep_figure
 from bidgym.progress import track
 
 PAPER = (

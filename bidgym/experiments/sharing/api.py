@@ -14,9 +14,9 @@ from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError, InputError, unknown
-from bidgym.experiments.sharing_data import stretches
-from bidgym.experiments.sharing_result import Game, Shares, coalition_name, split
-from bidgym.experiments.sharing_table import Values, read_game
+from bidgym.experiments.sharing.data import stretches
+from bidgym.experiments.sharing.result import Game, Shares, coalition_name, split
+from bidgym.experiments.sharing.table import Values, read_game
 from bidgym.progress import track
 
 __all__ = ["MOST_EXACT_MEMBERS", "Shares", "share"]

@@ -12,9 +12,9 @@ from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.evaluation import Run, evaluate
-from bidgym.experiments.leaderboard import Benchmark
-from bidgym.experiments.statistics import FEWEST_EPISODE_BLOCKS
+from bidgym.experiments.bench.evaluation import Run, evaluate
+from bidgym.experiments.bench.leaderboard import Benchmark
+from bidgym.experiments.bench.statistics import FEWEST_EPISODE_BLOCKS
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import make_policy
 from bidgym.progress import track

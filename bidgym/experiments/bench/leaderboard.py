@@ -14,8 +14,8 @@ from bidgym.data.episodes import Episodes
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
-from bidgym.experiments.evaluation import Run, daily, measures
-from bidgym.experiments.statistics import blocks, difference_interval, interquartile_weights, ratio_interval
+from bidgym.experiments.bench.evaluation import Run, daily, measures
+from bidgym.experiments.bench.statistics import blocks, difference_interval, interquartile_weights, ratio_interval
 
 _NO_ROOM = 1e-9
 

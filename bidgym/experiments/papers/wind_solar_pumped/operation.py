@@ -12,7 +12,7 @@ from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
 from bidgym.envs.markets.firm import renewables_of
 from bidgym.errors import InfeasibleError, SolverError
-from bidgym.experiments.papers.pumped_data import Cooperative
+from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative
 
 WEEK = 7
 _EFFORT = Effort(seconds=10.0, gap=1e-5)

@@ -11,8 +11,9 @@ from bidgym.data.hydro_scenarios import FARM_30, FARM_60
 from bidgym.envs.loading import DataLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.papers import alliance_tables as tables
-from bidgym.experiments.papers.alliance_inputs import (
+from bidgym.experiments.papers.result import Claim, Reproduction
+from bidgym.experiments.papers.wind_hydro import tables
+from bidgym.experiments.papers.wind_hydro.inputs import (
     DRAWS,
     FITTED_VALUES,
     INFLOW_DAYS,
@@ -25,11 +26,10 @@ from bidgym.experiments.papers.alliance_inputs import (
     study_day,
     with_farms,
 )
-from bidgym.experiments.papers.alliance_model import Operation, Search, alone, operate, score, search, with_shares
-from bidgym.experiments.papers.alliance_tables import ALLIED_CASES, Case
-from bidgym.experiments.papers.result import Claim, Reproduction
-from bidgym.experiments.sharing import share
-from bidgym.experiments.sharing_result import Game, Shares, split
+from bidgym.experiments.papers.wind_hydro.model import Operation, Search, alone, operate, score, search, with_shares
+from bidgym.experiments.papers.wind_hydro.tables import ALLIED_CASES, Case
+from bidgym.experiments.sharing.api import share
+from bidgym.experiments.sharing.result import Game, Shares, split
 from bidgym.progress import track
 
 PAPER = (

@@ -1,0 +1,1 @@
+"""Tomorrow's offer for a real plant."""

@@ -1,0 +1,1 @@
+"""The case study of Quan et al.: an alliance of wind and hydro."""

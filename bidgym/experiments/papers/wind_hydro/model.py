@@ -1,0 +1,184 @@
+"""The alliance's two stages: a schedule a day ahead under σ, then each scenario's dispatch under ρ."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.highs import solve_arrays
+from bidgym.baselines.milp.solver import solve_model
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import build, optimise
+from bidgym.baselines.replay import replay
+from bidgym.baselines.sharing.coalitions import coalition_plant, horizon_for
+from bidgym.data.episodes import Episodes
+from bidgym.data.horizon import Horizon
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trace import Trace
+from bidgym.envs.core.views import BidView
+from bidgym.envs.engines.rollout import rollout
+from bidgym.envs.plant import Plant
+from bidgym.errors import InfeasibleError
+from bidgym.experiments.papers.wind_hydro.inputs import Scenarios, station_of
+from bidgym.policies.base import Policy
+
+SEARCH_STEP, LOWEST_END_SHARE = 0.05, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """Both stages as replayed. Water is free in them, as in the paper."""
+
+    plant: Plant
+    horizon: Horizon
+    plan: Trace
+    """The day-ahead stage."""
+    trace: Trace
+    """Real time, with a row for each scenario."""
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return self.horizon.probability @ values
+
+    @property
+    def profit(self) -> np.ndarray:
+        """Expected, by step, without any charge for water."""
+        return self.mean(self.trace.day_ahead + self.trace.imbalance - self.trace.cost)
+
+    @property
+    def stored_change(self) -> np.ndarray:
+        """By scenario: MWh in the reservoir at the end beyond those at the start."""
+        return self.trace.stored[:, -1] - self.plant.stored(SCALAR, self.plant.initial_state(self.horizon.hours))
+
+    @property
+    def curtailed(self) -> dict[str, np.ndarray]:
+        """By farm: expected MW by step."""
+        available = self.plant.in_units(self.horizon.series.actual)
+        farms = [asset.name for asset in self.plant.assets if isinstance(asset, Renewable)]
+        return {name: self.mean(available[name] - self.trace.parts[f"{name}.power"]).clip(0) for name in farms}
+
+    @property
+    def spilled(self) -> np.ndarray:
+        """Expected MW, by step, that spilled water could have given."""
+        spilled = np.zeros(self.horizon.shape[1])
+        for asset in self.plant.assets:
+            if isinstance(asset, Hydro):
+                spill = self.mean(self.trace.parts[f"{asset.name}.spill"])
+                spilled += asset.output_factor * asset.usual_head(SCALAR) * spill
+        return spilled
+
+
+class Search(NamedTuple):
+    operation: Operation | None
+    """At the first σ and ρ that are feasible, if any are."""
+    tried: pd.DataFrame
+
+
+def with_shares(plant: Plant, offer_share: float, end_share: float) -> Plant:
+    """σ and ρ."""
+    name = station_of(plant).name
+    return plant.with_settings({f"{name}.offer_share": offer_share, f"{name}.end_share": end_share})
+
+
+def operate(
+    plant: Plant, scenarios: Scenarios, *, balanced: bool = False, least_stored: np.ndarray | None = None
+) -> Operation:
+    """Coordinated operation, in which the net deviation is settled.
+
+    `balanced` is the hard form of (13), which forbids any; it raises `InfeasibleError` where that cannot be.
+    `least_stored` limits the water used, as another operation's `stored_change` does.
+    """
+    free = {f"{asset.name}.water_value": 0 for asset in plant.assets if isinstance(asset, Hydro)}
+    plant = plant.with_settings(free)
+    day_ahead = Problem(plant, horizon_for(plant, scenarios.expected))
+    schedule = optimise(day_ahead)
+    plan = replay(day_ahead, schedule)
+    real_time = Problem(plant, horizon_for(plant, scenarios.reduced), position=plan.position[0])
+    dispatch = replace(_second_stage(real_time, balanced, least_stored), offers=schedule.offers)
+    return Operation(plant, real_time.horizon, plan, replay(real_time, dispatch))
+
+
+def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | None) -> Optimum:
+    context = Context(problem)
+    programme, model = build(context), context.model
+    if least_stored is not None:
+        model.at_most("the water used", least_stored, context.blocks[station_of(problem.plant).name].stored_change)
+    if balanced:
+        remedy = "Lower hydro.end_share or hydro.offer_share."
+        model.equal("delivery as sold, (13)", programme.delivered, problem.position, remedy)
+        # A search meets many infeasible models, and has no use for the slow diagnosis of each.
+        if solve_arrays(model.arrays()).outcome == "infeasible":
+            raise InfeasibleError(f"Hydro cannot cover the wind in every scenario. {remedy}")
+    return programme.optimum(solve_model(model))
+
+
+def _up_to_forecast(horizon: Horizon, name: str) -> Horizon:
+    series = horizon.series
+    actual = series.actual | {name: np.minimum(series.actual[name], series.forecast[name])}
+    return replace(horizon, series=series._replace(actual=actual))
+
+
+def alone(plant: Plant, name: str, scenarios: Scenarios, least_stored: np.ndarray | None = None) -> Operation:
+    """Uncoordinated operation. A farm delivers no more than it sold, (18), and hydro holds nothing back."""
+    own = coalition_plant(plant, [name])
+    if isinstance(own[name], Hydro):
+        return operate(with_shares(own, 1.0, own[name].end_share), scenarios, least_stored=least_stored)
+    operation = operate(own, scenarios._replace(reduced=_up_to_forecast(scenarios.reduced, name)))
+    return replace(operation, horizon=horizon_for(own, scenarios.reduced))
+
+
+def _steps_down(start: float, lowest: float) -> list[float]:
+    return [
+        round(start - step * SEARCH_STEP, 6) for step in range(max(int((start - lowest) / SEARCH_STEP + 1e-6), 0) + 1)
+    ]
+
+
+def search(plant: Plant, scenarios: Scenarios) -> Search:
+    """Figure 1: from the plant's σ and ρ, lower ρ by 0.05 down to 0.8, then σ, until (13) can hold.
+
+    Where the lowest ρ fails, so do all above it, and they are skipped.
+    """
+    hydro, tried = station_of(plant), []
+
+    def attempt(offer_share: float, end_share: float) -> Operation | None:
+        try:
+            operation = operate(with_shares(plant, offer_share, end_share), scenarios, balanced=True)
+        except InfeasibleError:
+            operation = None
+        tried.append((offer_share, end_share, operation is not None))
+        return operation
+
+    *higher, lowest = _steps_down(hydro.end_share, LOWEST_END_SHARE)
+    found = None
+    for offer_share in _steps_down(hydro.offer_share, SEARCH_STEP):
+        if found := attempt(offer_share, lowest):
+            found = next(filter(None, (attempt(offer_share, end_share) for end_share in higher)), found)
+            break
+    return Search(found, pd.DataFrame(tried, columns=["offer_share", "end_share", "feasible"]))
+
+
+class FollowPlan(Policy):
+    """Offers a fixed schedule, and covers each deviation as it comes."""
+
+    jax = True
+
+    def __init__(self, position: np.ndarray) -> None:
+        self.position = position
+
+    def bid(self, view: BidView) -> np.ndarray:
+        return self.position
+
+
+def score(plant: Plant, position: np.ndarray, horizon: Horizon) -> np.ndarray:
+    """A plan's profit in each scenario of a day, on the JAX path: with no foresight, and with water at its value.
+
+    A lone farm delivers no more than it sold, as in `alone`.
+    """
+    if len(plant.assets) == 1 and isinstance(plant.assets[0], Renewable):
+        horizon = _up_to_forecast(horizon, plant.assets[0].name)
+    count = horizon.shape[0]
+    days = Episodes(horizon_for(plant, horizon).series, pd.DatetimeIndex(np.zeros(count)), np.arange(count), 1)
+    return rollout(plant, days, FollowPlan(position))[:, 0]

@@ -1,0 +1,1 @@
+"""The case study of Sánchez de la Nieta et al.: coordinated offers of wind and PV."""

@@ -1,0 +1,5 @@
+"""Sharing what a plant's assets earn together."""
+
+from bidgym.experiments.sharing.api import MOST_EXACT_MEMBERS, Shares, share
+
+__all__ = ["MOST_EXACT_MEMBERS", "Shares", "share"]
