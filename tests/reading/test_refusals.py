@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bidgym.data.reading import ReadOptions, convert_files, inspect_file, read_table
-from bidgym.data.reading.limits import LIMITS
+from bidgym.data.reading.containers.limits import LIMITS
 from bidgym.errors import InputError
 
 GOOD = ["time,price_da", *(f"2024-01-01T0{hour}:00Z,{hour + 1}" for hour in range(8))]

@@ -7,10 +7,10 @@ import numpy as np
 
 from bidgym.data.reading.blocks import Block, join, resample
 from bidgym.data.reading.files import File, Source, name_of, open_parts, read_file
-from bidgym.data.reading.grid import utc_text
-from bidgym.data.reading.names import base_of, listed
+from bidgym.data.reading.layout.names import base_of, listed
+from bidgym.data.reading.layout.parts import Part
 from bidgym.data.reading.options import ReadOptions, pairs
-from bidgym.data.reading.parts import Part
+from bidgym.data.reading.time.grid import utc_text
 from bidgym.data.table import POWER_COLUMNS, STEPS_MINUTES, Table
 from bidgym.errors import InputError, unknown
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bidgym.data.reading.grid import utc_text
-from bidgym.data.reading.limits import check_limit
-from bidgym.data.reading.scenarios import Scenarios
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.layout.scenarios import Scenarios
+from bidgym.data.reading.time.grid import utc_text
 from bidgym.errors import InputError
 
 

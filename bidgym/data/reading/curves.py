@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bidgym.data.reading.loading import load_sheets
-from bidgym.data.reading.names import listed, squash
-from bidgym.data.reading.numbers import read_numbers
+from bidgym.data.reading.containers.loading import load_sheets
+from bidgym.data.reading.layout.names import listed, squash
+from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.data.reading.options import ReadOptions
 from bidgym.errors import InputError
 

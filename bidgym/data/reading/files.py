@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.reading.blocks import Block, join
-from bidgym.data.reading.columns import is_empty
-from bidgym.data.reading.frames import frame_sheet
-from bidgym.data.reading.grid import utc_text
-from bidgym.data.reading.loading import load_sheets
-from bidgym.data.reading.names import base_of, listed
+from bidgym.data.reading.containers.frames import frame_sheet
+from bidgym.data.reading.containers.loading import load_sheets
+from bidgym.data.reading.layout.columns import is_empty
+from bidgym.data.reading.layout.names import base_of, listed
+from bidgym.data.reading.layout.parts import Part, find_parts
+from bidgym.data.reading.layout.rows import columns_among
 from bidgym.data.reading.options import ReadOptions
-from bidgym.data.reading.parts import Part, find_parts
-from bidgym.data.reading.recognition import site_of
-from bidgym.data.reading.rows import columns_among
-from bidgym.data.reading.sources import CANONICAL
+from bidgym.data.reading.sources.catalogue import CANONICAL
+from bidgym.data.reading.sources.recognition import site_of
+from bidgym.data.reading.time.grid import utc_text
 from bidgym.data.table import Table
 from bidgym.errors import InputError
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from bidgym.data.reading.api import DEFAULTS, check_requests, gap_notes, with_time_column, zero_notes
 from bidgym.data.reading.blocks import Block, join
-from bidgym.data.reading.columns import Column, find_column, is_empty
 from bidgym.data.reading.files import Source, describe, name_of, nothing_recognised, open_parts, read_file
+from bidgym.data.reading.layout.columns import Column, find_column, is_empty
+from bidgym.data.reading.layout.parts import Part
+from bidgym.data.reading.layout.spellings import kind_of
 from bidgym.data.reading.options import ReadOptions
-from bidgym.data.reading.parts import Part
-from bidgym.data.reading.spellings import kind_of
 from bidgym.errors import InputError, unknown
 
 

@@ -3,8 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
-from bidgym.data.reading.names import SERIES, canonical_name
-from bidgym.data.reading.zones import zone_name
+from bidgym.data.reading.layout.names import SERIES, canonical_name
+from bidgym.data.reading.time.zones import zone_name
 from bidgym.data.table import STEPS_MINUTES
 from bidgym.errors import InputError, unknown
 

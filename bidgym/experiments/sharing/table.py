@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.reading import ReadOptions
-from bidgym.data.reading.frames import frame_sheet
-from bidgym.data.reading.loading import load_sheets
-from bidgym.data.reading.names import listed, squash
-from bidgym.data.reading.numbers import read_numbers
-from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.containers.frames import frame_sheet
+from bidgym.data.reading.containers.loading import load_sheets
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import listed, squash
+from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.errors import InputError
 from bidgym.experiments.sharing.result import Game, coalition_name
 

@@ -2,10 +2,10 @@
 
 import re
 
-from bidgym.data.reading.names import canonical_name, squash
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import CANONICAL, ENTSOE_PY, EXPORTS, GRIDSTATUS, PLAIN, Export
-from bidgym.data.reading.units import split_unit
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import canonical_name, squash
+from bidgym.data.reading.layout.units import split_unit
+from bidgym.data.reading.sources.catalogue import CANONICAL, ENTSOE_PY, EXPORTS, GRIDSTATUS, PLAIN, Export
 
 
 def recognise(sheet: Sheet) -> Export:

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from bidgym.data.reading.names import listed, quoted, slug, squash
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.spellings import CLOCK_OR_RANGE, STAMP
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import listed, quoted, slug, squash
+from bidgym.data.reading.layout.spellings import CLOCK_OR_RANGE, STAMP
 from bidgym.errors import InputError, unknown
 
 _NAMED = r"(time|times?tamp|datetime|date|datum|zeit|zeitstempel|fecha|epoch|unix)(utc|gmt|ms|s)?"

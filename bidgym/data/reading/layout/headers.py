@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidgym.data.reading.limits import check_limit
-from bidgym.data.reading.names import quoted
-from bidgym.data.reading.sheet import Sheet, matches
-from bidgym.data.reading.spellings import kind_of
-from bidgym.data.reading.units import parse_unit
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.containers.sheet import Sheet, matches
+from bidgym.data.reading.layout.names import quoted
+from bidgym.data.reading.layout.spellings import kind_of
+from bidgym.data.reading.layout.units import parse_unit
 from bidgym.errors import InputError
 
 HEAD_ROWS = 120

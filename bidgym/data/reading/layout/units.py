@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from bidgym.data.reading.names import base_of
+from bidgym.data.reading.layout.names import base_of
 
 CURRENCY = "eur|usd|gbp|dkk|nok|sek|chf|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|aud|nzd|cad|jpy|cny|inr|brl|mxn|zar"
 _SYMBOLS = {"€": "eur", "euros": "eur", "euro": "eur", "£": "gbp", "us$": "usd", "$": "usd", "_per_": "/"}

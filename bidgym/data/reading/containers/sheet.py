@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidgym.data.reading.names import find_header, quoted
+from bidgym.data.reading.layout.names import find_header, quoted
 from bidgym.errors import InputError
 
 

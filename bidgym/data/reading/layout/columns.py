@@ -7,13 +7,13 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidgym.data.reading.names import canonical_name, find_header, quoted, squash
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import canonical_name, find_header, quoted, squash
+from bidgym.data.reading.layout.spellings import MISSING, kind_of
+from bidgym.data.reading.layout.units import CURRENCY, Unit, parse_unit, split_unit
 from bidgym.data.reading.options import pairs
-from bidgym.data.reading.recognition import holds_forecasts
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import Export, Rule
-from bidgym.data.reading.spellings import MISSING, kind_of
-from bidgym.data.reading.units import CURRENCY, Unit, parse_unit, split_unit
+from bidgym.data.reading.sources.catalogue import Export, Rule
+from bidgym.data.reading.sources.recognition import holds_forecasts
 from bidgym.errors import InputError
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from bidgym.data.reading.limits import check_limit
-from bidgym.data.reading.sheet import Sheet, tidy
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.containers.sheet import Sheet, tidy
 from bidgym.errors import InputError
 
 

@@ -4,10 +4,10 @@ import shlex
 
 import numpy as np
 
-from bidgym.data.reading.names import listed, quoted, slug
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import listed, quoted, slug
 from bidgym.data.reading.options import pairs
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import Export
+from bidgym.data.reading.sources.catalogue import Export
 from bidgym.errors import InputError
 
 

@@ -7,21 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from bidgym.data.reading.blocks import Block
-from bidgym.data.reading.columns import Column, Headings, choose_columns
-from bidgym.data.reading.grid import Grid, make_grid
-from bidgym.data.reading.layout import no_data
-from bidgym.data.reading.limits import check_limit
-from bidgym.data.reading.names import quoted, slug
-from bidgym.data.reading.numbers import read_numbers
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.columns import Column, Headings, choose_columns
+from bidgym.data.reading.layout.headers import no_data
+from bidgym.data.reading.layout.names import quoted, slug
+from bidgym.data.reading.layout.numbers import read_numbers
+from bidgym.data.reading.layout.rows import columns_among, must_choose, select_rows, split_kinds
+from bidgym.data.reading.layout.scenarios import Scenarios, read_scenarios
+from bidgym.data.reading.layout.units import CANONICAL_UNITS, Unit, quantity_of
 from bidgym.data.reading.options import ReadOptions, pairs
-from bidgym.data.reading.recognition import recognise
-from bidgym.data.reading.rows import columns_among, must_choose, select_rows, split_kinds
-from bidgym.data.reading.scenarios import Scenarios, read_scenarios
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.sources import Export
-from bidgym.data.reading.timecolumns import TimeColumns, find_time_columns
-from bidgym.data.reading.times import Times, read_times
-from bidgym.data.reading.units import CANONICAL_UNITS, Unit, quantity_of
+from bidgym.data.reading.sources.catalogue import Export
+from bidgym.data.reading.sources.recognition import recognise
+from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
+from bidgym.data.reading.time.grid import Grid, make_grid
+from bidgym.data.reading.time.utc import Times, read_times
 from bidgym.errors import InputError
 
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0)

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidgym.data.reading.numbers import read_numbers
-from bidgym.data.reading.sheet import Sheet, distinct, matches
-from bidgym.data.reading.spellings import STAMP, clock_seconds, day_number
-from bidgym.data.reading.zones import local_offsets, offset_seconds
+from bidgym.data.reading.containers.sheet import Sheet, distinct, matches
+from bidgym.data.reading.layout.numbers import read_numbers
+from bidgym.data.reading.layout.spellings import STAMP, clock_seconds, day_number
+from bidgym.data.reading.time.zones import local_offsets, offset_seconds
 
 DAY = 86_400
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :]?([0-2]\d)(?:([0-5]\d)(?:[0-5]\d)?)?(Z?))?$"

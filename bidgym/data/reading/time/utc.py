@@ -11,13 +11,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.options import ReadOptions
-from bidgym.data.reading.recognition import site_of
-from bidgym.data.reading.sheet import Sheet, matches
-from bidgym.data.reading.sources import Export
-from bidgym.data.reading.stamps import DAY, Stamps, count_periods, read_stamps
-from bidgym.data.reading.timecolumns import TimeColumns
-from bidgym.data.reading.zones import local_offsets, second_passing, stated_zone
+from bidgym.data.reading.sources.catalogue import Export
+from bidgym.data.reading.sources.recognition import site_of
+from bidgym.data.reading.time.columns import TimeColumns
+from bidgym.data.reading.time.stamps import DAY, Stamps, count_periods, read_stamps
+from bidgym.data.reading.time.zones import local_offsets, second_passing, stated_zone
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from bidgym.data.reading.layout import HEAD_ROWS, Layout, find_layout, make_sheet, no_data
-from bidgym.data.reading.limits import check_limit
-from bidgym.data.reading.sheet import Sheet, tidy
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.containers.sheet import Sheet, tidy
+from bidgym.data.reading.layout.headers import HEAD_ROWS, Layout, find_layout, make_sheet, no_data
 from bidgym.errors import InputError
 
 _HEAD_BYTES = 2_000_000

@@ -5,7 +5,7 @@ Patterns see headers without case, spaces or punctuation (`names.squash`).
 
 from dataclasses import dataclass, field
 
-from bidgym.data.reading.units import CURRENCY
+from bidgym.data.reading.layout.units import CURRENCY
 
 
 @dataclass(frozen=True)

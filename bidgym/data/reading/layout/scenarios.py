@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidgym.data.reading.limits import check_limit
-from bidgym.data.reading.names import quoted
-from bidgym.data.reading.numbers import read_numbers
-from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import quoted
+from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.errors import InputError
 
 _ROUNDING = 2e-3

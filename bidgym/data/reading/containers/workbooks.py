@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.data.reading.delimited import text_columns
-from bidgym.data.reading.layout import HEAD_ROWS, Layout, find_layout, make_sheet, no_data
-from bidgym.data.reading.names import find_header, listed
-from bidgym.data.reading.sheet import Sheet
+from bidgym.data.reading.containers.delimited import text_columns
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.headers import HEAD_ROWS, Layout, find_layout, make_sheet, no_data
+from bidgym.data.reading.layout.names import find_header, listed
 from bidgym.errors import InputError, unknown
 
 

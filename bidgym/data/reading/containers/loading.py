@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from bidgym.data.reading.delimited import delimited_sheet
-from bidgym.data.reading.frames import json_sheet, parquet_sheet
-from bidgym.data.reading.limits import LIMITS, check_limit
+from bidgym.data.reading.containers.delimited import delimited_sheet
+from bidgym.data.reading.containers.frames import json_sheet, parquet_sheet
+from bidgym.data.reading.containers.limits import LIMITS, check_limit
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.containers.workbooks import html_sheet, workbook_sheet
 from bidgym.data.reading.options import ReadOptions
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.workbooks import html_sheet, workbook_sheet
 from bidgym.errors import InputError
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

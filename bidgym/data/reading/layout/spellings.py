@@ -3,8 +3,8 @@
 import datetime
 import re
 
-from bidgym.data.reading.names import squash
-from bidgym.data.reading.units import parse_unit
+from bidgym.data.reading.layout.names import squash
+from bidgym.data.reading.layout.units import parse_unit
 
 MISSING = (*("", "-", "--", "---", "–", "—", "n/a", "n/e", "na", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none"),)
 _MONTH = r"[a-zäéû]{3,10}\.?"

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bidgym.data.reading.limits import LIMITS
-from bidgym.data.reading.rows import duplicate_error
-from bidgym.data.reading.scenarios import Scenarios, check_same_times
-from bidgym.data.reading.sheet import Sheet
-from bidgym.data.reading.stamps import DAY
-from bidgym.data.reading.times import Times
+from bidgym.data.reading.containers.limits import LIMITS
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.rows import duplicate_error
+from bidgym.data.reading.layout.scenarios import Scenarios, check_same_times
+from bidgym.data.reading.time.stamps import DAY
+from bidgym.data.reading.time.utc import Times
 from bidgym.errors import InputError
 
 _RUN_OF_A_STEP = 3

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidgym.data.reading.sheet import Sheet, matches
-from bidgym.data.reading.spellings import MISSING
-from bidgym.data.reading.units import Unit, parse_unit
+from bidgym.data.reading.containers.sheet import Sheet, matches
+from bidgym.data.reading.layout.spellings import MISSING
+from bidgym.data.reading.layout.units import Unit, parse_unit
 
 _LARGEST = 1e12
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
