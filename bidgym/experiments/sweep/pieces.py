@@ -30,7 +30,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 }
 """Every worker's environment: the same everywhere, so that sums run in the same order."""
 _MODELS = ("envs/**/*.py", "baselines/**/*.py", "data/*.py", "experiments/sweep/pieces.py")
-_POLICIES = (*_MODELS, "policies/**/*.py", "experiments/evaluation.py")
+_POLICIES = (*_MODELS, "policies/**/*.py", "experiments/bench/evaluation.py")
 
 
 class Finished(NamedTuple):
