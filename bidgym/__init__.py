@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from bidgym._version import __version__
 from bidgym.envs.registration import register_environments
-from bidgym.errors import BidgymError, InfeasibleError, InputError, SolverError
+from bidgym.errors import BidgymError, GuaranteeError, InfeasibleError, InputError, SolverError
 from bidgym.lazy import load
 
 if TYPE_CHECKING:
+    from bidgym import testing
     from bidgym.data.reading import convert_files, inspect_file, read_table
     from bidgym.envs.adapters.jax_env import make_jax
     from bidgym.envs.engines.rollout import rollout
@@ -26,11 +27,13 @@ if TYPE_CHECKING:
     from bidgym.experiments.solving import solve
     from bidgym.experiments.sweep import sweep
     from bidgym.experiments.training import train
+    from bidgym.extensions import register
     from bidgym.policies.base import Policy
     from bidgym.policies.registry import make_policy
 
 __all__ = [
     "BidgymError",
+    "GuaranteeError",
     "InfeasibleError",
     "InputError",
     "Plant",
@@ -47,6 +50,7 @@ __all__ = [
     "make_jax",
     "make_policy",
     "read_table",
+    "register",
     "report",
     "reproduce",
     "rollout",
@@ -55,6 +59,7 @@ __all__ = [
     "size",
     "solve",
     "sweep",
+    "testing",
     "train",
     "write_plant",
 ]
@@ -75,6 +80,7 @@ _MODULES = {
     "experiments.solving": ("solve",),
     "experiments.sweep": ("sweep",),
     "experiments.training": ("train",),
+    "extensions": ("register",),
     "policies.base": ("Policy",),
     "policies.registry": ("make_policy",),
 }
@@ -84,6 +90,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
             return load(f"bidgym.{module}:{name}")
+    if name == "testing":
+        return load("bidgym.testing")
     raise AttributeError(f"module 'bidgym' has no attribute {name!r}")
 
 

@@ -12,6 +12,10 @@ class InputError(BidgymError, ValueError):
     """A file, parameter, option or action that cannot be used."""
 
 
+class GuaranteeError(BidgymError, AssertionError):
+    """A result that breaks replay, dominance, no look-ahead or isolation, and so cannot be trusted."""
+
+
 class SolverError(BidgymError, RuntimeError):
     """An optimisation that ended without a verified solution."""
 

@@ -14,9 +14,45 @@ from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.baselines.milp.solver import Solution
 from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.problem import Problem
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.products.base import Offer
 
 ReadOffers = Callable[[Solution], list[Offer]]
+
+
+@dataclass
+class Overload:
+    """MW beyond one of the line's limits."""
+
+    context: "Context"
+    amount: Linear
+    most: np.ndarray
+
+    def only_without(self, *slacks: tuple[Linear, Any]) -> None:
+        """Allow it only in steps where one of the slacks is used up. Each comes with the most that it can be."""
+        context, name, parts = self.context, "an overload that could be avoided", []
+        for slack, widest in slacks:
+            part, room = context.variable(0.0, self.most), context.variable(0.0, widest)
+            context.model.at_most(name, slack, room)
+            context.model.exclude(name, part, room, (self.most, widest), where=self.most > 0)
+            parts.append(part)
+        context.model.at_most(name, self.amount, sum(parts))
+
+
+class GivingWay(NamedTuple):
+    """How an asset with a state gives way to a line that is full, in one direction."""
+
+    at_worst: Any
+    """By step: the power that it can reach from any state."""
+    explain: Callable[[Overload], None] = lambda overload: None
+    """Allows an overload only where the asset can go no further."""
+    held: Any = 0.0
+    """By step: MW above `at_worst` at which it may stay, if that overloads the line by no more than `tolerated`."""
+    tolerated: float = 0.0
+
+
+def store_gives_way(flow: Linear, power: Any, room: Linear, capacity: Any, widest: Any) -> GivingWay:
+    """A store can always idle, and goes on until its net `flow` that way is at `power`, or it has no `room` left."""
+    return GivingWay(0.0, lambda overload: overload.only_without((power - flow, widest), (room, capacity)))
 
 
 @dataclass
@@ -32,13 +68,21 @@ class AssetBlock:
     """By scenario: MWh of electricity in store at the end beyond the asset's initial state. It gets a value
     if the ending is `open`."""
     details: dict[str, Linear] = field(default_factory=dict)
+    lowering: GivingWay | None = None
+    """For an asset with a state: how it gives way where the plant's output is too high for the line."""
+    raising: GivingWay | None = None
+    """The same, where the plant draws too much."""
+    regulating_range: Callable[[float], tuple[Linear, Linear]] | None = None
+    """The mirror of `Asset.regulating_range`, given the same share."""
+    hold_firm_reserve: Callable[[], tuple[Linear, Linear]] | None = None
+    """If the asset `backs_firm_power`: the MW of reserve that it holds upwards and downwards."""
 
 
 @dataclass
 class MarketBlock:
     revenue: Linear
     """Money by step, net of the rule's costs and priced violations."""
-    read_offers: ReadOffers
+    read_offers: ReadOffers = lambda solution: []
     details: dict[str, Linear] = field(default_factory=dict)
 
 

@@ -4,29 +4,34 @@ import hashlib
 import json
 import os
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from bidgym._version import __version__
+from bidgym.baselines.kinds import is_all_ours
 from bidgym.baselines.milp.solver import Effort, relative_gap
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import episode_horizon
-from bidgym.envs.core.trace import Trace, join_traces
+from bidgym.envs.core.trace import Trace, join_traces, trace_from_arrays, trace_to_arrays
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.errors import InputError, OutOfTimeError
 from bidgym.files import atomic_path
+from bidgym.identity import source_digest
 
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 _SECOND_TRY = 10
+_BY_EPISODE = ("bounds", "timed_out", "objectives")
+MODEL_SOURCES = ("envs/**/*.py", "baselines/**/*.py", "data/*.py")
+"""The files that decide an optimum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,22 @@ class Oracle:
     bounds: np.ndarray
     """By episode: what no policy can beat."""
     timed_out: np.ndarray
+    objectives: np.ndarray | None = None
+    """By episode: what its schedule earns in the model."""
+
+    @classmethod
+    def joined(cls, parts: list["Oracle"]) -> "Oracle":
+        """The episodes of several, in turn."""
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BY_EPISODE}
+        return cls(trace=join_traces([part.trace for part in parts]), **arrays)
+
+    def to_arrays(self) -> dict[str, Any]:
+        """For a NumPy archive, which `from_arrays` reads back."""
+        return trace_to_arrays(self.trace) | {name: getattr(self, name) for name in _BY_EPISODE}
+
+    @classmethod
+    def from_arrays(cls, archive: Mapping[str, np.ndarray]) -> "Oracle":
+        return cls(trace=trace_from_arrays(archive), **{name: archive[name] for name in _BY_EPISODE})
 
     @property
     def gap(self) -> float:
@@ -50,24 +71,31 @@ def solve_oracle(
     cached: bool = True,
     advance: Callable[[], None] = lambda: None,
 ) -> Oracle:
-    """`advance` is called after each episode."""
-    parts = []
+    """`advance` is called after each episode. A plant with outside code is never cached: what it reads is unknown."""
+    parts, cached = [], cached and is_all_ours(plant)
     for episode in range(len(episodes)):
-        path = _cache_path(plant, episodes.select([episode]), effort)
-        if not cached or (part := _read(path)) is None:
-            problem = Problem(plant, episode_horizon(episodes, episode), "priced")
-            try:
-                optimum = optimise(problem, effort)
-            except OutOfTimeError:
-                # One hard episode, or a busy machine, should not cost the whole benchmark.
-                optimum = optimise(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
-            part = Oracle(replay(problem, optimum), np.array([optimum.bound]), np.array([optimum.timed_out]))
-            if cached:
+        path = _cache_path(plant, episodes.select([episode]), effort) if cached else None
+        if path is None or (part := _read(path)) is None:
+            part = _solve(Problem(plant, episode_horizon(episodes, episode), "priced"), effort)
+            if path is not None:
                 _write(path, part)
         parts.append(part)
         advance()
-    bounds, timed_out = (np.concatenate([getattr(part, name) for part in parts]) for name in ("bounds", "timed_out"))
-    return Oracle(join_traces([part.trace for part in parts]), bounds, timed_out)
+    return Oracle.joined(parts)
+
+
+def _solve(problem: Problem, effort: Effort) -> Oracle:
+    try:
+        optimum = optimise(problem, effort)
+    except OutOfTimeError:
+        # One hard episode, or a busy machine, should not cost the whole benchmark.
+        optimum = optimise(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
+    return Oracle(
+        trace=replay(problem, optimum),
+        bounds=np.array([optimum.bound]),
+        timed_out=np.array([optimum.timed_out]),
+        objectives=np.array([optimum.objective]),
+    )
 
 
 def cache_folder() -> Path:
@@ -76,26 +104,16 @@ def cache_folder() -> Path:
     return Path(os.environ.get("BIDGYM_CACHE") or default)
 
 
-@cache
-def _code_version() -> str:
-    """The release and its models' source, so that an edited clone never reads stale optima."""
-    digest, package = hashlib.sha256(__version__.encode()), Path(__file__).parents[1]
-    for path in sorted([*package.glob("envs/**/*.py"), *package.glob("baselines/**/*.py")]):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
 def _cache_path(plant: Plant, episode: Episodes, effort: Effort) -> Path:
-    key = json.dumps([_code_version(), plant_document(plant), episode.fingerprint(), effort.seconds, effort.gap])
+    code = __version__, source_digest(*MODEL_SOURCES), scipy.__version__
+    key = json.dumps([code, plant_document(plant), episode.fingerprint(), effort.seconds, effort.gap])
     return cache_folder() / "oracle" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
 
 def _write(path: Path, part: Oracle) -> None:
-    trace = part.trace
     try:
         with atomic_path(path) as scratch:
-            arrays: dict[str, Any] = {"totals": np.array(trace[:-1]), "parts": np.array(list(trace.parts.values()))}
-            np.savez(scratch, names=list(trace.parts), bounds=part.bounds, timed_out=part.timed_out, **arrays)
+            np.savez(scratch, **part.to_arrays())
     except InputError:
         pass  # A cache that cannot be written only costs time.
 
@@ -104,7 +122,6 @@ def _read(path: Path) -> Oracle | None:
     """None if the entry is absent or damaged; the archive's checksums show damage."""
     try:
         with path.open("rb") as file, np.load(file) as saved:
-            trace = Trace._make((*saved["totals"], dict(zip(saved["names"].tolist(), saved["parts"], strict=True))))
-            return Oracle(trace, saved["bounds"], saved["timed_out"])
+            return Oracle.from_arrays(saved)
     except (OSError, ValueError, KeyError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return None

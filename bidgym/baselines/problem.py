@@ -11,8 +11,8 @@ from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.grid import Limits
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 
 
 @dataclass(frozen=True, eq=False)

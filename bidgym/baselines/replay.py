@@ -6,29 +6,26 @@ import numpy as np
 
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.data.series import Series, map_arrays
-from bidgym.envs.core.actions import (
-    as_decision,
-    decode_offer,
-    decode_setpoints,
-    default_offer,
-    encode_offer,
-    encode_setpoints,
-)
+from bidgym.envs.core.actions import as_decision, decode_setpoints, encode_setpoints
+from bidgym.envs.core.offers import decode_offer, encode_offer
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+
+_ROUNDING, _CURVATURE, _SOLVER_NOISE = 1e-6, 5e-4, 1e-6
 
 
 class Schedule:
     """Plays an optimum once, in all its scenarios together. It can do only what actions in [-1, 1] can."""
 
     def __init__(self, optimum: Optimum, scenarios: int = 1) -> None:
-        self.optimum, self.day, self.step = optimum, 0, 0
+        self.optimum, self.step = optimum, 0
         self.scenario = 0 if scenarios == 1 else slice(None)
 
     def bid_action(self, view: BidView) -> np.ndarray:
-        offer, self.day = self.optimum.offers[self.day], self.day + 1
+        offer = self.optimum.offers[-1 - view.days_left]
         if self.scenario != 0:
             offer = map_arrays(lambda values: np.asarray(values)[..., None], offer)
         return encode_offer(view, offer)
@@ -40,10 +37,21 @@ class Schedule:
         return encode_setpoints(view, setpoints)
 
     def bid(self, view: BidView) -> Offer:
-        return decode_offer(view, self.bid_action(view)) if view.plant.market.has_offers else default_offer(view)
+        return decode_offer(view, self.bid_action(view))
 
     def dispatch(self, view: DispatchView) -> Decision:
         return as_decision(view, decode_setpoints(view, self.dispatch_action(view)))
+
+
+def rounding_allowance(trace: Trace) -> np.ndarray:
+    """By row: a millionth of the money that changes hands, within which two totals are the same."""
+    return _ROUNDING * np.abs(list(trace.ledger.values())).sum(axis=(0, 2)) + _SOLVER_NOISE
+
+
+def replay_allowance(plant: Plant, trace: Trace, objective: np.ndarray | float) -> np.ndarray:
+    """By row: how far a replayed schedule may be from the optimiser's objective."""
+    curved = plant.market.impact or any(asset.curved for asset in plant.assets)
+    return rounding_allowance(trace) + _CURVATURE * bool(curved) * np.abs(objective)
 
 
 def horizon_days(problem: Problem) -> list[Series]:

@@ -13,7 +13,8 @@ def main() -> None:
     _keep_standard_output_clean()
     try:
         with show_progress():
-            app(prog_name="bidgym")
+            # A pattern such as 'ppo-*.zip' names one learner's seeds, so it must arrive whole on Windows too.
+            app(prog_name="bidgym", windows_expand_args=False)
     except BidgymError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,5 +1,7 @@
 """The list of commands."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
@@ -7,8 +9,15 @@ import typer
 from bidgym._version import __version__
 from bidgym.cli import data
 from bidgym.cli.commands import bench, bid, init, report, reproduce, share, size, solve, sweep, train
+from bidgym.cli.output import print_warnings
+from bidgym.plugins import names_in
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    result_callback=lambda *_, **__: print_warnings(),
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
 for _module in (bench, solve, reproduce, train, bid, init, share, size, sweep, report):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 app.add_typer(data.app, name="data")
@@ -23,5 +32,12 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _main(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    plugin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py|MODULE", help="Run code that registers assets, rules or policies. Repeatable."),
+    ] = None,
 ) -> None:
     """How much money does a bidding policy leave on the table?"""
+    for module in plugin or ():
+        with redirect_stdout(sys.stderr):
+            names_in(module, f"Cannot load the plugin {module!r}: {{error}}. Give a .py file, or a module's name.")

@@ -8,17 +8,32 @@ from typing import Annotated, Any
 import typer
 
 from bidgym.jsonable import jsonable
+from bidgym.notes import Caution, cautions
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+_WARNINGS: list[str] = []
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    print(json.dumps(jsonable(result), allow_nan=False))
+    """Print a result. Where it has `notes`, the warnings among them are listed on their own too."""
+    warnings = {"warnings": cautions(result["notes"])} if "notes" in result else {}
+    print(json.dumps(jsonable({**result, **warnings}), allow_nan=False))
 
 
 def print_notes(notes: Iterable[str]) -> None:
+    """Print routine notes now. Warnings are held for `print_warnings`."""
     for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+        if isinstance(note, Caution):
+            _WARNINGS.append(note)
+        else:
+            print(f"Note: {note}", file=sys.stderr)
+
+
+def print_warnings() -> None:
+    """Call this last, so that no table pushes a warning out of sight."""
+    sys.stdout.flush()
+    while _WARNINGS:
+        print(f"WARNING: {_WARNINGS.pop(0)}", file=sys.stderr)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -209,7 +209,7 @@ def add_imbalance_fallback(selection: Selection, needs: Needs) -> None:
     price = selection.values["price"]
     spread = np.zeros_like(price)
     if needs.imbalance in ("dual", "single"):
-        spread = needs.fallback_spread * np.maximum(np.abs(price), 1.0)
+        spread = needs.fallback_spread * np.maximum(np.abs(price), needs.least_price)
         selection.notes.append(
             f"No imbalance prices: a deviation loses {needs.fallback_spread:.0%} of the day-ahead price's "
             "magnitude (market.fallback_spread)."

@@ -9,11 +9,13 @@ import pandas as pd
 
 from bidgym.data import forecasts
 from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback, scale_resources, select_columns
-from bidgym.data.episodes import Dataset, Episodes
+from bidgym.data.episodes import Dataset, Episodes, offset_of_midnight
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
 from bidgym.data.series import Needs, Series
+from bidgym.data.stress import with_error
 from bidgym.data.table import Table
 from bidgym.errors import InputError, unknown
+from bidgym.notes import Caution
 
 SPLIT_RULES = ("weeks", "chronological")
 _TEST_EVERY = 4
@@ -33,7 +35,7 @@ class DataOptions:
     test_from: str | None = None
     """The first test day of a chronological split; by default the last quarter is for testing."""
     forecast_error: float = 1.0
-    """Multiplies every forecast's error: 2 is a stress test, 0 is perfect foresight."""
+    """How many times as large every forecast's error is made: 2 is a stress test, 0 is perfect foresight."""
 
     def __post_init__(self) -> None:
         if self.gaps not in GAP_RULES:
@@ -65,10 +67,19 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     by_day = {key: values[rows].reshape(-1, steps) for key, values in selection.values.items()}
     series = derive_series(by_day, needs, options.forecast_error, selection.notes)
 
-    episodes = Episodes(series, midnights, starts, options.episode_days).select(slice(None))
+    episodes = Episodes(series, midnights, starts, options.episode_days, needs.timeline).select(slice(None))
     notes = tuple(dict.fromkeys((*table.notes, *selection.notes)))
     train, test = episodes.select(~tested), episodes.select(tested)
     return Dataset(table.name, train, test, episodes, table.currency, notes, selection.divisors)
+
+
+def utc_offset(table: Table) -> float:
+    """The hours by which the market's standard time is ahead of UTC. Without a zone, days start as the table does."""
+    start = table.frame.index[0]
+    if not table.timezone:
+        return offset_of_midnight(start)
+    local = start.to_pydatetime().astimezone(ZoneInfo(table.timezone))
+    return (local.utcoffset() - local.dst()) / pd.Timedelta(hours=1)
 
 
 def whole_days(selection: Selection) -> slice:
@@ -76,8 +87,7 @@ def whole_days(selection: Selection) -> slice:
     table, first = selection.table, 0
     start, steps = table.frame.index[0], 24 * 60 // table.step_minutes
     if table.timezone:
-        local = start.to_pydatetime().astimezone(ZoneInfo(table.timezone))
-        standard = start + local.utcoffset() - local.dst()
+        standard = start + pd.Timedelta(hours=utc_offset(table))
         first = math.ceil((standard.ceil("D") - standard) / pd.Timedelta(minutes=table.step_minutes))
     elif start != start.normalize():
         selection.notes.append(
@@ -150,26 +160,36 @@ def _episode_starts(usable: np.ndarray, days: int, boundary: int | None) -> np.n
 
 def derive_series(by_day: dict[str, np.ndarray], needs: Needs, forecast_error: float, notes: list[str]) -> Series:
     """Complete (days, steps) columns with fallback forecasts, the price level, history and outlook."""
-    price = by_day["price"]
+    price, timeline = by_day["price"], needs.timeline
+    assert timeline is not None
+    cutoff = timeline.cutoff(timeline.forecasts, 24 / price.shape[1])
     if (price_forecast := by_day.get("price_forecast")) is None:
         price_forecast = forecasts.price_persistence(price)
         notes.append("No price forecast: the prices of the day before stand in (persistence).")
     actual = {resource.name: by_day[f"actual.{resource.name}"] for resource in needs.resources}
     forecast = {}
-    for resource in needs.resources:
+    for stream, resource in enumerate(needs.resources, 1):
         if (values := by_day.get(f"forecast.{resource.name}")) is None:
-            values = forecasts.resource_persistence(actual[resource.name], resource.kind)
+            values = forecasts.resource_persistence(actual[resource.name], resource.kind, cutoff)
             notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
         ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
-        forecast[resource.name] = np.clip(_with_error(values, actual[resource.name], forecast_error), 0, ceiling)
-    if forecast_error != 1:
-        notes.append(f"Every forecast error is multiplied by {forecast_error:g}.")
-    price_forecast = _with_error(price_forecast, price, forecast_error)
-    scale = forecasts.price_scale(price, price_forecast)
-    imbalance = by_day["price_surplus"], by_day["price_shortfall"]
-    series = Series(price, price_forecast, *imbalance, scale, actual, forecast)
-    return series._replace(history=forecasts.history(series), outlook=forecasts.outlook(series))
-
-
-def _with_error(forecast: np.ndarray, actual: np.ndarray, factor: float) -> np.ndarray:
-    return forecast if factor == 1 else actual + factor * (forecast - actual)
+        forecast[resource.name] = np.clip(with_error(values, actual[resource.name], forecast_error, stream), 0, ceiling)
+    if forecast_error > 1:
+        notes.append(
+            f"Noise like earlier days' errors makes every forecast error about {forecast_error:g} times as large."
+        )
+    elif forecast_error < 1:
+        notes.append(
+            Caution(f"The truth, which no bidder has, is mixed in to cut forecast errors to {forecast_error:g} times.")
+        )
+    price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
+    series = Series(
+        price=price,
+        price_forecast=price_forecast,
+        price_surplus=by_day["price_surplus"],
+        price_shortfall=by_day["price_shortfall"],
+        price_scale=forecasts.price_scale(price, price_forecast, needs.least_price),
+        actual=actual,
+        forecast=forecast,
+    )
+    return forecasts.with_history(series, timeline)._replace(outlook=forecasts.outlook(series, timeline))

@@ -7,10 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bidgym.data.series import Series
+from bidgym.data.series import Publication, Series
 from bidgym.errors import InputError
 
 _HELD_OUT_EVERY = 4
+
+
+def offset_of_midnight(midnight: pd.Timestamp) -> float:
+    """The hours by which a clock is ahead of UTC, if its day begins at this time."""
+    return (12 - midnight.hour - midnight.minute / 60) % 24 - 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,8 @@ class Episodes:
     starts: np.ndarray
     days: int
     """The length of an episode."""
+    timeline: Publication | None = None
+    """That of the plant for which the history and any fallback forecasts were made."""
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -38,6 +45,17 @@ class Episodes:
         return 24 / self.steps
 
     @property
+    def utc_offset(self) -> float:
+        """The hours by which the market's clock is ahead of UTC."""
+        return offset_of_midnight(self.midnights[0])
+
+    @property
+    def dates(self) -> list[str]:
+        """Of every episode's days in turn. A day is named by its noon, as it may begin on the day before in UTC."""
+        noons = self.midnights[self.day_numbers.ravel()] + pd.Timedelta(hours=12)
+        return list(noons.strftime("%Y-%m-%d"))
+
+    @property
     def day_numbers(self) -> np.ndarray:
         """Rows of `series`, with shape (episodes, days)."""
         return self.starts[:, None] + np.arange(self.days)
@@ -47,6 +65,11 @@ class Episodes:
         """`series` with the days on the last axis, from which a batch is gathered quickly."""
         return self.series.map(lambda values: np.ascontiguousarray(np.moveaxis(values, 0, -1)))
 
+    def is_followed(self, episode: int) -> bool:
+        """Whether the next episode begins as this one ends."""
+        firsts = self.midnights[self.starts[episode : episode + 2]]
+        return len(firsts) == 2 and firsts[1] - firsts[0] == pd.Timedelta(days=self.days)
+
     def times(self, episode: int) -> pd.DatetimeIndex:
         first = self.midnights[self.starts[episode]]
         return pd.date_range(first, periods=self.days * self.steps, freq=pd.Timedelta(hours=self.hours))
@@ -54,7 +77,13 @@ class Episodes:
     def select(self, episodes: np.ndarray | slice | list[int]) -> "Episodes":
         kept = np.unique(self.day_numbers[episodes])
         starts = np.searchsorted(kept, self.starts[episodes])
-        return Episodes(self.series.map(lambda values: values[kept]), self.midnights[kept], starts, self.days)
+        return replace(
+            self, series=self.series.map(lambda values: values[kept]), midnights=self.midnights[kept], starts=starts
+        )
+
+    def copy(self) -> "Episodes":
+        """The same days in arrays of their own, so that a change to one set cannot reach the other."""
+        return replace(self, series=self.series.map(np.array), starts=self.starts.copy())
 
     def hold_out(self) -> tuple["Episodes", "Episodes"]:
         """Split training episodes into those to fit on and, every fourth from the end, those to validate on."""

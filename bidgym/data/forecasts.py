@@ -1,13 +1,13 @@
 """Everything derived from the past: fallback forecasts, the price level, history and outlook features.
 
-All arrays are (days, steps), on consecutive days, with NaN where a value is missing. Offers for day d
-close at noon of day d - 1: by then the prices of day d - 1 are published, and output is known up to noon.
+All arrays are (days, steps), on consecutive days, with NaN where a value is missing. The plant's timeline says how
+far each series is published at a gate. The prices of the day before delivery are published by every gate.
 """
 
 import numpy as np
 import pandas as pd
 
-from bidgym.data.series import History, Series
+from bidgym.data.series import DAY_AHEAD, Cutoff, History, Publication, Series
 
 WARM_UP_DAYS = 2
 _SCALE_DAYS = 7
@@ -24,20 +24,25 @@ OUTLOOK = (
     "mean price of the rest of the day minus the price",
     "highest price of the rest of the day minus the price",
     "lowest price of the rest of the day minus the price",
-    "surplus spread of the previous interval",
-    "shortfall spread of the previous interval",
+    "latest published surplus spread",
+    "latest published shortfall spread",
 )
 """The features in `Series.outlook`, followed by each resource's mean forecast for the rest of the day."""
+LATEST_SPREADS = slice(OUTLOOK.index("latest published surplus spread"), len(OUTLOOK))
+
+
+def steps_before(values: np.ndarray, steps: int) -> np.ndarray:
+    """What the series was so many steps earlier."""
+    return np.concatenate([np.full(steps, np.nan), values.ravel()])[: values.size].reshape(values.shape)
 
 
 def days_before(values: np.ndarray, days: int = 1) -> np.ndarray:
-    return np.concatenate([np.full_like(values[:days], np.nan), values[:-days]])
+    return steps_before(values, days * values.shape[1])
 
 
-def up_to_gate_closure(values: np.ndarray) -> np.ndarray:
-    """The 24 hours that end at noon of the day before."""
-    noon = values.shape[1] // 2
-    return np.concatenate([days_before(values, 2)[:, noon:], days_before(values)[:, :noon]], axis=1)
+def day_up_to(values: np.ndarray, end: int) -> np.ndarray:
+    """For each day, the 24 hours that end at its step `end`, which is negative on the day before."""
+    return steps_before(values, values.shape[1] - end)
 
 
 def _latest_known(values: np.ndarray) -> np.ndarray:
@@ -48,39 +53,46 @@ def price_persistence(price: np.ndarray) -> np.ndarray:
     return _latest_known(days_before(price))
 
 
-def resource_persistence(actual: np.ndarray, kind: str) -> np.ndarray:
+def resource_persistence(actual: np.ndarray, kind: str, cutoff: Cutoff) -> np.ndarray:
     """The last known 24 hours: by time of day where the sun sets the shape, else their mean."""
-    known = _latest_known(up_to_gate_closure(actual))
+    known = _latest_known(day_up_to(actual, cutoff.output))
     if kind in _DIURNAL:
-        return np.roll(known, actual.shape[1] // 2, axis=1)
+        return np.roll(known, cutoff.output, axis=1)
     return np.broadcast_to(known.mean(axis=1, keepdims=True), actual.shape)
 
 
-def price_scale(price: np.ndarray, forecast: np.ndarray) -> np.ndarray:
-    """The mean magnitude of the day's forecast and of the past week's prices, and at least 1."""
+def price_scale(price: np.ndarray, forecast: np.ndarray, least: float) -> np.ndarray:
+    """The mean magnitude of the day's forecast and of the past week's prices, and at least `least`."""
     past = pd.Series(np.abs(days_before(price)).mean(axis=1)).rolling(_SCALE_DAYS, min_periods=0)
     total = past.sum().fillna(0).to_numpy() + np.abs(forecast).mean(axis=1)
-    level = np.fmax(total / (past.count().to_numpy() + 1), 1.0)
+    level = np.fmax(total / (past.count().to_numpy() + 1), least)
     return np.broadcast_to(level[:, None], price.shape)
 
 
-def history(series: Series) -> History:
+def with_history(series: Series, timeline: Publication) -> Series:
+    """The series with what is known of the past at each gate."""
+    times, hours = {DAY_AHEAD: timeline.forecasts} | timeline.closing_times, 24 / series.price.shape[1]
+    histories = {product: _history(series, timeline.cutoff(time, hours)) for product, time in times.items()}
+    return series._replace(history=histories.pop(DAY_AHEAD), histories=histories)
+
+
+def _history(series: Series, cutoff: Cutoff) -> History:
     last_price = days_before(series.price)
     return History(
         price=np.where(np.isnan(last_price), series.price_forecast, last_price),
         forecast={name: np.nan_to_num(days_before(values)) for name, values in series.forecast.items()},
         error={
-            name: np.nan_to_num(up_to_gate_closure(series.actual[name] - forecast))
+            name: np.nan_to_num(day_up_to(series.actual[name] - forecast, cutoff.output))
             for name, forecast in series.forecast.items()
         },
-        surplus_spread=np.nan_to_num(up_to_gate_closure(series.price - series.price_surplus)),
-        shortfall_spread=np.nan_to_num(up_to_gate_closure(series.price_shortfall - series.price)),
+        surplus_spread=np.nan_to_num(day_up_to(series.price - series.price_surplus, cutoff.imbalance)),
+        shortfall_spread=np.nan_to_num(day_up_to(series.price_shortfall - series.price, cutoff.imbalance)),
     )
 
 
-def outlook(series: Series) -> np.ndarray:
+def outlook(series: Series, timeline: Publication) -> np.ndarray:
     price, steps = series.price, series.price.shape[1]
-    clock = np.arange(steps) / steps
+    clock, lag = np.arange(steps) / steps, timeline.imbalance_lag(24 / steps)
     backwards = price[:, ::-1]
     money = [
         price,
@@ -88,8 +100,8 @@ def outlook(series: Series) -> np.ndarray:
         *(_mean_ahead(price, max(1, steps * hours // 24)) - price for hours in (1, 4, 24)),
         np.maximum.accumulate(backwards, axis=1)[:, ::-1] - price,
         np.minimum.accumulate(backwards, axis=1)[:, ::-1] - price,
-        _previous_interval(price - series.price_surplus),
-        _previous_interval(series.price_shortfall - price),
+        np.nan_to_num(steps_before(price - series.price_surplus, lag)),
+        np.nan_to_num(steps_before(series.price_shortfall - price, lag)),
     ]
     features = [
         np.sin(2 * np.pi * clock),
@@ -108,7 +120,3 @@ def _mean_ahead(values: np.ndarray, span: int) -> np.ndarray:
     last = np.minimum(first + span, steps)
     running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
     return (running[:, last] - running[:, first]) / (last - first)
-
-
-def _previous_interval(values: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(np.concatenate([[0.0], values.ravel()[:-1]]).reshape(values.shape))

@@ -51,7 +51,7 @@ class Horizon:
 def episode_horizon(episodes: Episodes, episode: int) -> Horizon:
     """One episode with everything known."""
     days = episodes.day_numbers[episode]
-    series = episodes.series._replace(history=None, outlook=None).map(lambda values: values[days].reshape(1, -1))
+    series = episodes.series.outcomes().map(lambda values: values[days].reshape(1, -1))
     day_starts = tuple(range(0, episodes.days * episodes.steps, episodes.steps))
     return Horizon(series, episodes.hours, np.ones(1), day_starts, episodes.times(episode))
 
@@ -91,7 +91,7 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     values = {key: column.reshape(scenarios, -1) for key, column in selection.values.items()}
     price, steps = values["price"], len(frame) // scenarios
     actual = {resource.name: values[f"actual.{resource.name}"] for resource in needs.resources}
-    scale = np.full(price.shape, max(np.abs(price).mean(), 1.0))
+    scale = np.full(price.shape, max(np.abs(price).mean(), needs.least_price))
     weights = frame["probability"].to_numpy(float)[::steps] if "probability" in frame else np.ones(scenarios)
     hours = table.step_minutes / 60
     return Horizon(

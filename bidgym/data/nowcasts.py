@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from bidgym.data.forecasts import LATEST_SPREADS
 from bidgym.data.scenarios import (
+    SPIKE,
     imbalance_prices,
     least_squares,
     output_error,
@@ -24,10 +26,11 @@ class Nowcaster:
         }
         spreads, price = scaled_spreads(training), np.abs(training.price) / training.price_scale
         missed = np.broadcast_to(output_error(errors, resources), price.shape)
+        published = np.clip(training.outlook[..., LATEST_SPREADS], -SPIKE, SPIKE)
         weights = []
         for lead in range(steps - 1):
-            last, now, then = slice(0, steps - lead - 1), slice(1, steps - lead), slice(lead + 1, steps)
-            inputs = regressors(price[:, then], missed[:, now], spreads[:, last, 0], spreads[:, last, 1])
+            now, then = slice(1, steps - lead), slice(lead + 1, steps)
+            inputs = regressors(price[:, then], missed[:, now], published[:, now, 0], published[:, now, 1])
             weights.append(least_squares(inputs, spreads[:, then]))
         self.spread_weights = np.array([*weights, weights[-1]])
 

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from bidgym.data.columns import CAPPED_KINDS
 from bidgym.data.series import Resource, Series
 
-_SPIKE = 3.0
+SPIKE = 3.0
 """Errors and spreads count up to this many price levels, so that one spike does not set a fit."""
 
 
@@ -28,7 +28,7 @@ def reduce_scenarios(points: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
 def scaled_spreads(series: Series) -> np.ndarray:
     """What a surplus and a shortfall lose against the day-ahead price, in price levels, on a last axis."""
     spreads = np.stack([series.price - series.price_surplus, series.price_shortfall - series.price], axis=-1)
-    return np.clip(spreads / series.price_scale[..., None], -_SPIKE, _SPIKE)
+    return np.clip(spreads / series.price_scale[..., None], -SPIKE, SPIKE)
 
 
 def imbalance_prices(price: np.ndarray, scale: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +67,7 @@ class ScenarioModel:
     def __init__(self, training: Series, resources: tuple[Resource, ...], analogues: int = 100) -> None:
         self.resources, self.analogues, self.forecast = resources, analogues, training.forecast
         self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
-        self.price_error = np.clip((training.price - training.price_forecast) / training.price_scale, -_SPIKE, _SPIKE)
+        self.price_error = np.clip((training.price - training.price_forecast) / training.price_scale, -SPIKE, SPIKE)
         inputs = regressors(np.abs(training.price) / training.price_scale, output_error(self.errors, resources))
         self.spread_weights = least_squares(inputs, scaled_spreads(training))
 

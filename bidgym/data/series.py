@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
+
+DAY_AHEAD = "day_ahead"
+"""The name of the product that every market rule trades."""
 
 Array = Any
 """A NumPy or JAX array, or a list on the single-environment path."""
@@ -21,6 +24,27 @@ class Resource:
     """The suffix of its columns; by default the asset's name if the table has it, else none."""
 
 
+class Cutoff(NamedTuple):
+    """The first step that is unpublished at some moment, counted from the start of the delivery day."""
+
+    output: int
+    imbalance: int
+
+
+class Publication(Protocol):
+    """What data is told of a plant's timeline. `bidgym.envs.core.timeline.Timeline` describes each member."""
+
+    @property
+    def forecasts(self) -> float: ...
+
+    @property
+    def closing_times(self) -> dict[str, float]: ...
+
+    def cutoff(self, time: float, hours: float) -> Cutoff: ...
+
+    def imbalance_lag(self, hours: float) -> int: ...
+
+
 @dataclass(frozen=True)
 class Needs:
     resources: tuple[Resource, ...]
@@ -31,10 +55,13 @@ class Needs:
     """Stands in for the day-ahead price in a system that has no market."""
     usual_zone: str = ""
     """Whose price to take if no zone is named and the table has several."""
+    least_price: float = 1.0
+    """The least magnitude of price that the price level and the fallback spread scale with."""
+    timeline: Publication | None = None
 
 
 class History(NamedTuple):
-    """What is known of the past when offers for a day close, at noon the day before. Zero where unknown."""
+    """What is known of the past as a gate closes. Zero where unknown."""
 
     price: Array
     """The cleared prices of the day before."""
@@ -43,7 +70,7 @@ class History(NamedTuple):
     error: dict[str, Array]
     """Actual minus forecast over the 24 hours up to gate closure."""
     surplus_spread: Array
-    """Day-ahead minus surplus price over those 24 hours."""
+    """Day-ahead minus surplus price over the latest 24 hours for which it is published."""
     shortfall_spread: Array
     """Shortfall minus day-ahead price over those 24 hours."""
 
@@ -60,8 +87,15 @@ class Series(NamedTuple):
     actual: dict[str, Array]
     forecast: dict[str, Array]
     history: History | None = None
+    """At the day-ahead gate."""
     outlook: Array = None
     """Scale-free features known at each step, on one more axis after the steps: see `OUTLOOK`."""
+    histories: dict[str, History] = {}  # noqa: RUF012
+    """At the gate of each other product."""
+
+    def outcomes(self) -> "Series":
+        """Without the history and the outlook, which only policies read."""
+        return self._replace(history=None, outlook=None, histories={})
 
     def map(self, function: Callable[[Array], Array]) -> "Series":
         return map_arrays(function, self)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bidgym.data.bundled import BUNDLED, load_bundled
-from bidgym.data.dataset import DataOptions, build_dataset
+from bidgym.data.dataset import DataOptions, build_dataset, utc_offset
 from bidgym.data.episodes import Dataset
 from bidgym.data.horizon import Horizon, between, table_horizon
 from bidgym.data.reading import ReadOptions, read_table
@@ -85,10 +85,12 @@ def load_horizon(
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
     """The plant's training and test episodes. `options` are the fields of `DataOptions` and `ReadOptions`."""
     if isinstance(data, Dataset):
+        plant.for_episodes(data.all)
         if options or data.train.series.actual.keys() != {resource.name for resource in plant.resources}:
             raise InputError("A Dataset is already cut, for one set of assets. Pass its table with these options.")
         return data
     reading, cutting = split_options(options)
-    dataset = build_dataset(load_table(plant, data, reading), plant.needs, cutting)
+    table = load_table(plant, data, reading)
+    dataset = build_dataset(table, plant.on_clock(utc_offset(table)).needs, cutting)
     plant.market.check_day(dataset.all.steps, dataset.all.hours)
     return dataset

@@ -29,7 +29,7 @@ class Parameters:
         jax.tree_util.register_pytree_node(cls, _flatten, lambda static, leaves: _rebuild(cls, static, leaves))
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
+        for field in _typed_fields(type(self)):  # type: ignore[arg-type]
             object.__setattr__(self, field.name, self._checked(field))
         self.check()
 
@@ -98,8 +98,18 @@ def _convert(value: Any, kind: Any, low: float | None, high: float | None) -> An
 
 
 @cache
+def _typed_fields(cls: type) -> tuple[dataclasses.Field[Any], ...]:
+    """Its fields, with real types where `from __future__ import annotations` left their names."""
+    fields = dataclasses.fields(cls)
+    for field in fields:
+        if isinstance(field.type, str):
+            field.type = typing.get_type_hints(cls)[field.name]
+    return fields
+
+
+@cache
 def _float_fields(cls: type) -> tuple[str, ...]:
-    return tuple(field.name for field in dataclasses.fields(cls) if _without_none(field.type) is float)
+    return tuple(field.name for field in _typed_fields(cls) if _without_none(field.type) is float)
 
 
 def _flatten(part: Any) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:

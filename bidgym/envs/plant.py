@@ -1,25 +1,29 @@
 """A plant: assets behind a grid connection, settled by a market rule."""
 
 import dataclasses
+import operator
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import jax
 
+from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, State
-from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
+from bidgym.envs.core.timeline import Timeline, day_ahead_gate
 from bidgym.envs.grid import Grid, Limits
-from bidgym.envs.markets import MARKET_KINDS
 from bidgym.envs.markets.base import Market
+from bidgym.envs.products.base import Product
+from bidgym.envs.products.day_ahead import DayAhead
+from bidgym.envs.settings import MAX_ASSETS, changed_parts
 from bidgym.errors import InputError, unknown
-from bidgym.lazy import load
+from bidgym.identity import is_built_in
 
-MAX_ASSETS = 64
 _RESERVED_NAMES = ("grid", "market", "load")
 
 
@@ -33,13 +37,18 @@ class Plant:
     market: Market
     bundled: str = ""
     """The bundled dataset that it runs on when given no data; by default the one that has its resources."""
+    products: tuple[Product, ...] = ()
+    """What it offers besides day-ahead energy."""
+    utc_offset: float = 0.0
+    """The hours by which its data's clock is ahead of UTC. It is set only where a gate is stated in UTC."""
     order: tuple[int, ...] = dataclasses.field(init=False, repr=False)
     """The order of projection: flexible assets, then renewables, so that the dearest is curtailed first."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "assets", tuple(self.assets))
+        object.__setattr__(self, "products", tuple(self.products))
         self._check()
-        ranks = [(1, a.unit_cost(0.0)) if isinstance(a, Renewable) else (0, 0.0) for a in self.assets]
+        ranks = [(1, a.unit_cost(0.0)) if a.weather else (0, 0.0) for a in self.assets]
         object.__setattr__(self, "order", tuple(sorted(range(len(ranks)), key=ranks.__getitem__)))
 
     def _check(self) -> None:
@@ -72,9 +81,62 @@ class Plant:
         parts: tuple[Asset | Market, ...] = (*self.assets, self.market)
         return tuple(part.resource for part in parts if part.resource is not None)
 
+    @cached_property
+    def renewables(self) -> tuple[Asset, ...]:
+        """The assets whose output follows the weather."""
+        return tuple(asset for asset in self.assets if asset.weather)
+
+    @cached_property
+    def traded(self) -> tuple[Product, ...]:
+        """Every product that it offers, day-ahead energy first. A system without a market has none."""
+        return (DayAhead(self.market), *self.products) if self.market.offer_form else ()
+
+    def product(self, name: str) -> Product:
+        """The traded product with this name."""
+        for product in self.traded:
+            if product.name == name:
+                return product
+        raise unknown("product", name, (product.name for product in self.traded))
+
+    def position(self, book: Book) -> Value:
+        """The MW of energy that a book commits it to deliver."""
+        return reduce(operator.add, [book[product.name] for product in self.traded if product.moves_position])
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Its gates, and when each series is published."""
+        gates = sorted((product.gate(self.utc_offset) for product in self.traded), key=lambda gate: gate.closes)
+        first = gates[0] if gates else day_ahead_gate(self.market.closes, self.utc_offset)
+        return Timeline(
+            gates=tuple(gates), forecasts=first.closes, imbalance_delay=self.market.imbalance_known_after / 60
+        )
+
+    def on_clock(self, utc_offset: float) -> "Plant":
+        """The plant for data whose days begin `utc_offset` hours before those of UTC."""
+        if all(product.gate(utc_offset) == product.gate(self.utc_offset) for product in self.traded):
+            return self
+        return dataclasses.replace(self, utc_offset=utc_offset)
+
+    def for_episodes(self, episodes: Episodes) -> "Plant":
+        """The plant on these episodes' clock. Their history and forecasts must have been made for its timeline."""
+        plant = self.on_clock(episodes.utc_offset)
+        if episodes.timeline not in (None, plant.timeline):
+            raise InputError(
+                f"These episodes were cut for a plant with other gates or publication times than {self.name}, so they "
+                "would show it too much or too little. Pass the table itself, or call load_dataset with this plant."
+            )
+        return plant
+
     @property
     def needs(self) -> Needs:
-        return self.market.needs(self.resources)
+        """What it reads from a table."""
+        needs = self.market.needs(self.resources)
+        return dataclasses.replace(needs, timeline=self.timeline, least_price=self.market.least_price)
+
+    @property
+    def built_in(self) -> bool:
+        """Whether every part is of a class that bidgym itself defines."""
+        return all(is_built_in(type(part)) for part in (*self.assets, self.grid, self.market, *self.products))
 
     @property
     def controls(self) -> tuple[str, ...]:
@@ -122,56 +184,21 @@ class Plant:
         A part is `grid`, `market`, an asset's name, or a kind for every asset of it. `market.kind`
         changes the rule, and `KIND.count` gives that many copies of the first such asset.
         """
-        changes: dict[str, dict[str, Any]] = {}
-        for key, value in settings.items():
-            part, dot, name = key.partition(".")
-            if not dot:
-                raise unknown("parameter", key, self.parameters())
-            changes.setdefault(part, {})[name] = value
-        grid = self.grid.with_values(changes.pop("grid", {}))
-        market = _changed_market(self.market, changes.pop("market", {}))
-        return dataclasses.replace(self, assets=_changed_assets(self.assets, changes), grid=grid, market=market)
+        return dataclasses.replace(self, **changed_parts(self, settings))
 
 
-def _changed_market(market: Market, values: dict[str, Any]) -> Market:
-    kind = values.pop("kind", market.kind)
-    if not isinstance(kind, str) or kind not in MARKET_KINDS:
-        raise unknown("market.kind", str(kind), MARKET_KINDS)
-    rule = type(market) if kind == market.kind else load(MARKET_KINDS[kind])
-    kept = {name: value for name, value in market.values().items() if name in rule.__dataclass_fields__}
-    return rule.from_values(kept | values, "market")
+_PARTS = ("assets", "grid", "market", "products")
+_CONSTANTS = ("name", "bundled", "utc_offset", "order")
 
 
-def _changed_assets(assets: tuple[Asset, ...], changes: dict[str, dict[str, Any]]) -> tuple[Asset, ...]:
-    for part, values in changes.items():
-        if "count" in values:
-            assets = _copies(assets, part, values.pop("count"))
-    names = [asset.name for asset in assets]
-    for part, values in changes.items():
-        if values and part not in names and all(part != asset.kind for asset in assets):
-            raise unknown("part", part, (*names, "grid", "market"))
-    by_kind = {kind: values for kind, values in changes.items() if kind not in names}
-    return tuple(asset.with_values(by_kind.get(asset.kind, {}) | changes.get(asset.name, {})) for asset in assets)
+def _flatten(plant: Plant) -> tuple[list[Any], tuple[Any, ...]]:
+    return [getattr(plant, name) for name in _PARTS], tuple(getattr(plant, name) for name in _CONSTANTS)
 
 
-def _copies(assets: tuple[Asset, ...], kind: str, count: Any) -> tuple[Asset, ...]:
-    kinds = [asset.kind for asset in assets]
-    if kind not in kinds:
-        raise unknown("kind of asset", kind, dict.fromkeys(kinds))
-    if type(count) is not int or not 0 <= count <= MAX_ASSETS:
-        raise InputError(f"{kind}.count is {count!r}, but must be a whole number from 0 to {MAX_ASSETS}.")
-    first = kinds.index(kind)
-    copies = [assets[first].with_values({"name": f"{kind}{number + 1}"}) for number in range(count)]
-    return (*assets[:first], *copies, *(asset for asset in assets[first:] if asset.kind != kind))
-
-
-def _rebuild(static: tuple[Any, ...], parts: Any) -> Plant:
+def _rebuild(constants: tuple[Any, ...], parts: Any) -> Plant:
     plant = object.__new__(Plant)
-    names = ("name", "bundled", "order", "assets", "grid", "market")
-    vars(plant).update(zip(names, (*static, *parts), strict=True))
+    vars(plant).update(zip((*_CONSTANTS, *_PARTS), (*constants, *parts), strict=True))
     return plant
 
 
-jax.tree_util.register_pytree_node(
-    Plant, lambda plant: ((plant.assets, plant.grid, plant.market), (plant.name, plant.bundled, plant.order)), _rebuild
-)
+jax.tree_util.register_pytree_node(Plant, _flatten, _rebuild)

@@ -17,6 +17,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.files import write_text
 from bidgym.lazy import load
+from bidgym.plugins import load_plugins
 
 PLANT_FILE_VERSION = 1
 _KEYS = ("version", "name", "bundled", "grid", "market", "asset")
@@ -49,6 +50,7 @@ def _read_text(path: Path) -> str:
 
 
 def plant_from_document(document: Mapping[str, Any], default_name: str = "plant") -> Plant:
+    load_plugins()
     for key in document.keys() - set(_KEYS):
         raise unknown("key", key, _KEYS)
     if (version := document.get("version")) != PLANT_FILE_VERSION:
@@ -61,11 +63,11 @@ def plant_from_document(document: Mapping[str, Any], default_name: str = "plant"
     if bundled and bundled not in BUNDLED:
         raise unknown("bundled dataset", bundled, BUNDLED)
     return Plant(
-        str(document.get("name", default_name)),
-        tuple(_part(values, ASSET_KINDS, f"asset {number}") for number, values in enumerate(assets, 1)),
-        _grid(_section(document.get("grid", {}), "grid")),
-        _part({"kind": "dual"} | _section(document.get("market", {}), "market"), MARKET_KINDS, "market"),
-        bundled,
+        name=str(document.get("name", default_name)),
+        assets=tuple(_part(values, ASSET_KINDS, f"asset {number}") for number, values in enumerate(assets, 1)),
+        grid=_grid(_section(document.get("grid", {}), "grid")),
+        market=_part({"kind": "dual"} | _section(document.get("market", {}), "market"), MARKET_KINDS, "market"),
+        bundled=bundled,
     )
 
 
@@ -82,11 +84,12 @@ def _grid(values: dict[str, Any]) -> Grid:
     return grid
 
 
-def _part(section: Any, kinds: Mapping[str, str], place: str) -> Any:
+def _part(section: Any, kinds: Mapping[str, Any], place: str) -> Any:
     values = _section(section, place)
     kind = str(values.pop("kind", ""))
     if kind not in kinds:
-        raise unknown(f"kind of {place}:", kind, kinds)
+        hint = "For a kind of your own, load its file first: bidgym --plugin FILE.py COMMAND."
+        raise InputError(f"{unknown(f'kind of {place}:', kind, kinds)} {hint}")
     return load(kinds[kind]).from_values(values, str(values.get("name", place if place == "market" else kind)))
 
 
@@ -117,14 +120,14 @@ def write_plant(plant: Plant, path: str | Path) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _section_lines(header: str, part: Parameters, kinds: Mapping[str, str]) -> list[str]:
-    lines = ["", f"# {(inspect.getdoc(part) or '').splitlines()[0]}", header]
+def _section_lines(header: str, part: Parameters, kinds: Mapping[str, Any]) -> list[str]:
+    lines = ["", f"# {(inspect.getdoc(part) or part.kind).splitlines()[0]}", header]
     if kinds:
         lines.append(f'kind = "{part.kind}"  # one of: {", ".join(kinds)}')
     for field in dataclasses.fields(part):
         value = getattr(part, field.name)
         setting = f"# {field.name} =" if value is None else f"{field.name} = {_toml(value)}"
-        lines.append(f"{setting}  # {field.metadata['about']}; {allowed(field)}")
+        lines.append(f"{setting}  # {field.metadata.get('about', field.name)}; {allowed(field)}")
     return lines
 
 

@@ -1,16 +1,17 @@
-"""The environment ids. An id's version rises whenever a score would change."""
+"""The environment ids: one for each task of each version of a preset."""
 
 import gymnasium
 
 from bidgym.envs.systems import DEFAULT_SYSTEM, SYSTEMS
 
-# `Plant` is the id for a user's own plant, given as `system=`.
-_NAMES = {system.id_name: name for name, system in SYSTEMS.items()} | {"Plant": DEFAULT_SYSTEM}
 ENVIRONMENTS = {
-    f"bidgym/{id_name}-{half}-v0": (system, half)
-    for id_name, system in _NAMES.items()
-    for half in SYSTEMS[system].tasks
+    f"bidgym/{system.id_name}-{half}-v{system.version}": (name, half)
+    for name, system in SYSTEMS.items()
+    for half in system.tasks
 }
+"""By id: the preset and the task."""
+# These are for a user's own plant, given as `system=`.
+ENVIRONMENTS |= {f"bidgym/Plant-{half}-v0": (DEFAULT_SYSTEM, half) for half in ("Bid", "Dispatch")}
 
 
 def register_environments() -> None:

@@ -66,7 +66,7 @@ def solve(
     """
     plant, effort, risk = load_plant(system, settings), Effort(time_limit, gap), Risk(cvar_weight, cvar_tail)
     horizon = load_horizon(plant, data, **options)
-    if (frontier or information) and (horizon.shape[0] == 1 or not plant.market.has_offers):
+    if (frontier or information) and (horizon.shape[0] == 1 or not plant.traded):
         raise InputError("--frontier and --information need a market and a table with a scenario column.")
     problem, start = Problem(plant, horizon), time.perf_counter()
     optimum = solve_milp(problem, effort) if literal and not risk.weight else solve_stochastic(problem, risk, effort)
@@ -98,15 +98,11 @@ def _perfect_forecast(problem: Problem) -> float:
 def schedule_table(problem: Problem, optimum: Optimum, trace: Trace) -> pd.DataFrame:
     """The offers and the replayed quantities, by interval."""
     horizon, market = problem.horizon, problem.plant.market
-    quantities = {"price_da": horizon.series.price, **trace._asdict(), **trace.parts}
+    quantities = {"price_da": horizon.series.price, **trace.totals(), **trace.parts}
     table = pd.DataFrame(
-        {
-            name: horizon.probability @ values
-            for name, values in quantities.items()
-            if name not in ("parts", "projected")
-        }
+        {name: horizon.probability @ values for name, values in quantities.items() if name != "projected"}
     )
-    if market.has_offers:
+    if problem.plant.traded:
         offers = [
             pd.DataFrame(market.offer_columns(problem.limits, offer, day.stop - day.start, horizon.hours))
             for offer, day in zip(optimum.offers, horizon.days, strict=True)

@@ -1,17 +1,29 @@
 """The base class of policies, and pairs of them."""
 
+import contextlib
+import copy
 import pickle
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Array
-from bidgym.envs.core.actions import LeftAlone, default_offer
+from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.envs.core.actions import LeftAlone
+from bidgym.envs.core.offers import ask, default_offer
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+
+
+class TrainingRecord(NamedTuple):
+    """What a policy learned from before it was saved. A field is empty where its file does not say."""
+
+    dates: tuple[str, ...] = ()
+    data: str = ""
+    fingerprint: str = ""
 
 
 class Policy:
@@ -38,16 +50,41 @@ class Policy:
     def fit(self, plant: Plant, training: Episodes) -> None:
         """Learn from the training days, before any decision."""
 
+    def training_records(self) -> list[TrainingRecord]:
+        """The days that it learned from apart from `fit`, so that `bench` can warn if it scores any of them."""
+        return []
+
     def reset(self) -> None:
         """Forget the last episode."""
 
+    def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
+        """The answer at any gate: by default `bid` at the day-ahead one, and None, for no trade, at any other.
+
+        Args:
+            gate: The gate that is closing. `gate.product` names what it trades.
+            view: What is known now.
+        """
+        return self.bid(view) if gate.product == DAY_AHEAD else None
+
     def bid(self, view: BidView) -> Offer | Array:
-        """MW to sell in each step of tomorrow, or the market's own kind of offer."""
+        """MW to sell in each step of tomorrow, or the market's own kind of offer.
+
+        It is called as the gate closes, so `dispatch` is called for the rest of today after it.
+        """
         return default_offer(view)
 
     def dispatch(self, view: DispatchView) -> Decision:
         """`{asset name: MW}` for this interval. Assets that are left out follow the position."""
         return {}
+
+
+def snapshot(policy: Any) -> Any:
+    """A copy with a memory of its own. What cannot be copied, such as an open file or a torch graph, is shared."""
+    copied = copy.copy(policy)
+    for name, value in vars(copied).items():
+        with contextlib.suppress(Exception):  # Copying another library's object can raise anything.
+            vars(copied)[name] = snapshot(value) if isinstance(value, Policy) else copy.deepcopy(value)
+    return copied
 
 
 class _Constant:
@@ -113,12 +150,18 @@ class Pair(Policy):
         return self.bidder.unfit_for(plant) or self.dispatcher.unfit_for(plant)
 
     def fit(self, plant: Plant, training: Episodes) -> None:
-        self.bidder.fit(plant, training)
+        self.bidder.fit(plant, training.copy())
         self.dispatcher.fit(plant, training)
+
+    def training_records(self) -> list[TrainingRecord]:
+        return self.bidder.training_records() + self.dispatcher.training_records()
 
     def reset(self) -> None:
         self.bidder.reset()
         self.dispatcher.reset()
+
+    def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
+        return ask(self.bidder, view)
 
     def bid(self, view: BidView) -> Offer | Array:
         return self.bidder.bid(view)

@@ -1,22 +1,19 @@
 """Policies by name: built in, a user's `module:name`, a saved file, or `bidder+dispatcher`."""
 
 import ast
-import copy
-import importlib
 import inspect
 import os
 import re
-import runpy
-import sys
 from pathlib import Path
 from typing import Any
 
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.lazy import load
-from bidgym.policies.base import Pair, Policy
+from bidgym.plugins import load_plugins, names_in
+from bidgym.policies.base import Pair, Policy, snapshot
 
-POLICIES = {
+POLICIES: dict[str, Any] = {
     "naive": "bidgym.policies.base:Naive",
     "rule": "bidgym.policies.heuristic.rule:Rule",
     "newsvendor": "bidgym.policies.heuristic.newsvendor:Newsvendor",
@@ -24,11 +21,14 @@ POLICIES = {
     "stochastic": "bidgym.policies.optimising.planning:Stochastic",
     "mpc": "bidgym.policies.optimising.mpc:Mpc",
 }
-_BY_MARKET = {
+REFERENCES = ("oracle", "perfect-forecast")
+"""Rows of a leaderboard that no real bidder could follow."""
+RESERVED_NAMES = (*REFERENCES, "quick", "all", "gradient", "ppo", "sac")
+_BY_OFFER_FORM = {
     ("rule", "firm"): "bidgym.policies.heuristic.firm_rule:FirmRule",
     ("stochastic", "firm"): "bidgym.policies.optimising.firm_stochastic:FirmStochastic",
-    ("rule", "operator"): "bidgym.policies.heuristic.operator_rule:OperatorRule",
-    ("forecast-milp", "operator"): "bidgym.policies.heuristic.operator_rule:OperatorPlan",
+    ("rule", None): "bidgym.policies.heuristic.operator_rule:OperatorRule",
+    ("forecast-milp", None): "bidgym.policies.optimising.operator_plan:OperatorPlan",
 }
 _LOAD_SAVED = "bidgym.policies.learned.archive:load_policy"
 _WITH_ARGUMENTS = re.compile(r"([^()]+)(\(.*\))")
@@ -36,7 +36,14 @@ _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^(]*\))")
 
 
 def make_policy(name: str, plant: Plant) -> Policy:
-    """A new, unfitted policy. A name may carry arguments, as in `stochastic(cvar_weight=0.5)`."""
+    """A new, unfitted policy.
+
+    Args:
+        name: A built-in or registered name, with any arguments, as in `stochastic(cvar_weight=0.5)`; or
+            `bidder+dispatcher`, `module:name`, `FILE.py:name`, or a saved policy's file.
+        plant: The plant that it is for, since some policies have a form for each kind of market.
+    """
+    load_plugins()
     if name not in POLICIES and os.path.isfile(name):
         return load(_LOAD_SAVED)(name, plant)
     if len(halves := _PLUS_OUTSIDE_BRACKETS.split(name)) == 2:
@@ -45,7 +52,7 @@ def make_policy(name: str, plant: Plant) -> Policy:
     if match := _WITH_ARGUMENTS.fullmatch(name):
         name, arguments = match[1], parse_arguments(name, match[2])
     if name in POLICIES:
-        found = load(_BY_MARKET.get((name, plant.market.kind), POLICIES[name]))
+        found = load(_BY_OFFER_FORM.get((name, plant.market.offer_form), POLICIES[name]))
     elif ":" in name:
         found = _import(name)
     elif Path(name).suffix:
@@ -67,14 +74,9 @@ def parse_arguments(name: str, brackets: str) -> dict[str, Any]:
 
 def _import(reference: str) -> Any:
     module, _, name = reference.rpartition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        names = runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
-    except (ImportError, OSError, SyntaxError, ValueError) as error:
-        raise InputError(
-            f"Cannot import the policy {reference!r}: {error}. Run from its folder, or give FILE.py:name."
-        ) from None
+    names = names_in(
+        module, f"Cannot import the policy {reference!r}: {{error}}. Run from its folder, or give FILE.py:name."
+    )
     if name not in names:
         raise unknown(f"name in {module}:", name, (each for each in names if not each.startswith("_")))
     return names[name]
@@ -89,6 +91,9 @@ def _created(name: str, found: Any, arguments: dict[str, Any]) -> Policy:
                 f"Cannot make the policy {name!r}: {error}. It takes {inspect.signature(found)}."
             ) from None
         found = found(**arguments)
+    elif isinstance(found, Policy):
+        # An object in a module outlives this run, and must not carry what it learns into the next.
+        found = snapshot(found)
     if not isinstance(found, Policy):
         raise InputError(f"{name!r} is not a policy. Subclass bidgym.Policy and override bid or dispatch.")
-    return copy.copy(found)
+    return found

@@ -1,8 +1,10 @@
 """The command as users run it, and the shape of the package."""
 
 import ast
+import os
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pandas as pd
@@ -98,3 +100,17 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_text_is_never_a_formula_in_a_csv(tmp_path):
     write_csv(tmp_path / "out.csv", pd.DataFrame({"=name": ["@SUM(A1)", "plain"], "value": [-1, 2]}))
     assert (tmp_path / "out.csv").read_text() == "'=name,value\n'@SUM(A1),-1\nplain,2\n"
+
+
+def test_a_pattern_reaches_the_command_whole_on_windows(monkeypatch, tmp_path, capsys):
+    from bidgym import cli
+
+    for seed in (0, 1):
+        (tmp_path / f"csp-{seed}.zip").touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "_keep_standard_output_clean", lambda: None)
+    monkeypatch.setattr(sys, "argv", ["bidgym", "init", "csp-*.zip"])
+    monkeypatch.setattr("typer.core.os", types.SimpleNamespace(**vars(os) | {"name": "nt"}))
+    with pytest.raises(SystemExit):
+        cli.main()
+    assert "Unknown system 'csp-*.zip'" in capsys.readouterr().err

@@ -22,7 +22,7 @@ from bidgym.data.bundled import BUNDLED, load_bundled, load_ieee14, load_manifes
 from bidgym.errors import BidgymError, InputError
 
 FOLDER = Path(store.__file__).parent
-SCRIPTS = Path(__file__).parents[1] / "scripts"
+SCRIPTS = Path(__file__).parents[2] / "scripts"
 GENERATION = ["wind_actual", "wind_forecast", "solar_actual", "solar_forecast"]
 CLEARED = ["price_da", "price_surplus", "price_shortfall", "price_rt"]
 DANISH = [*CLEARED, "price_da_forecast", *GENERATION]

@@ -1,19 +1,14 @@
-"""Parameters, settings and plant files, and the guarantees on plants composed at random."""
+"""Parameters, settings and plant files."""
 
 import re
 
-import guarantees
 import gymnasium
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
-from support import harsh_episodes, harsh_table
+from support import plant_of
 
 import bidgym
 from bidgym import InputError
-from bidgym.envs.assets import ASSET_KINDS
-from bidgym.envs.plant_file import plant_from_document
 from bidgym.envs.systems import SYSTEMS
 
 MINIMAL = 'version = 1\n[grid]\ncapacity = 30\n[[asset]]\nkind = "battery"\n'
@@ -86,13 +81,6 @@ def test_a_bad_plant_file_is_named_with_the_cause(tmp_path, text, message):
         bidgym.load_plant(file)
 
 
-def plant_of(assets, grid=None, market=None):
-    named = [{"name": f"{asset['kind']}{number}", **asset} for number, asset in enumerate(assets)]
-    return plant_from_document(
-        {"version": 1, "asset": named, "grid": {"capacity": 100, **(grid or {})}, "market": market or {}}
-    )
-
-
 @pytest.mark.parametrize("kinds", ["battery", "wind", "battery battery", "csp pv battery"])
 def test_the_usual_mixes_run_on_bundled_data(kinds):
     plant = plant_of([{"kind": kind} for kind in kinds.split()])
@@ -103,58 +91,3 @@ def test_the_usual_mixes_run_on_bundled_data(kinds):
         test_from="2021-12-27" if "csp" not in kinds else "2023-12-27",
     ).table
     assert table.index[0] == "oracle" and table.profit["oracle"] > table.profit["naive"]
-
-
-def choices(**options):
-    return st.fixed_dictionaries({name: st.sampled_from(values) for name, values in options.items()})
-
-
-ASSETS = st.one_of(
-    choices(
-        kind=["wind", "pv"],
-        capacity=[0, 30, 80],
-        marginal_cost=[0, 25],
-        incentive=[0, 35],
-        price_premium=[0, 0.65],
-        keeps_forecast=[False, True],
-    ),
-    choices(
-        kind=["battery"],
-        power=[0, 15, 60],
-        capacity=[10, 100],
-        initial_share=[0, 0.5, 1],
-        cycling_cost=[0, 8],
-        charge_efficiency=[0.7, 1],
-    ),
-    choices(kind=sorted(ASSET_KINDS.keys() - {"wind", "pv", "battery"})),
-)
-GRIDS = choices(capacity=[60, 400], loss=[0, 0.03], curtailment=[True, True, False], import_capacity=[None, 120])
-OFFERS = {"auction_minutes": [None, 60], "offer_prices": [(), (0,), (0, 40)]}
-MARKETS = st.one_of(
-    choices(kind=["dual", "real-time"], **OFFERS),
-    choices(kind=["single"], price_impact=[0, 0.2], **OFFERS),
-    choices(kind=["firm"], firm_periods=[1, 2]),
-)
-
-
-@settings(max_examples=30, phases=[Phase.generate])
-@given(
-    st.lists(ASSETS, min_size=1, max_size=3),
-    GRIDS,
-    MARKETS,
-    st.booleans(),
-    st.sampled_from([60, 60, 30, 15]),
-    st.integers(0, 99),
-)
-def test_the_guarantees_hold_on_any_plant(assets, grid, market, grid_charging, minutes, seed):
-    if any(asset["kind"] == "smelter" for asset in assets):
-        grid = grid | {"import_capacity": 200}  # a line that cannot feed them is refused
-    stores = {"grid_charging": grid_charging}
-    plant = plant_of(
-        [asset | stores if asset["kind"] in ("battery", "pumped") else asset for asset in assets], grid, market
-    )
-    episodes = harsh_episodes(plant, minutes, seed, episode_days=1, days=4)
-    problem, optimum = guarantees.oracle(plant, episodes)
-    guarantees.check_replay(problem, optimum, episodes)
-    guarantees.check_dominance(problem, optimum, episodes, seed=seed)
-    guarantees.check_no_look_ahead(plant, harsh_table(10, minutes, seed, forecasts=bool(seed % 2)))

@@ -7,7 +7,7 @@ import pytest
 from support import harsh_episodes
 
 from bidgym.envs.engines.rollout import rollout
-from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_dataset, load_plant
 from bidgym.policies.heuristic.firm_rule import FirmRule
 from bidgym.policies.optimising.firm_stochastic import FirmStochastic
@@ -22,7 +22,7 @@ def days():
 
 
 def played(policy, plant, episodes, chosen):
-    return Simulation(plant, episode_days(episodes, chosen), episodes.hours).run(policy, policy)
+    return Simulation.of(plant, episodes, chosen).run(policy, policy)
 
 
 def validated(policy, chosen=None):

@@ -4,7 +4,9 @@ A module has `constrain(context, asset) -> AssetBlock`. It may have `shortcut(pr
 way to the same `Optimum` that returns None where it does not apply.
 """
 
-ASSET_CONSTRAINTS = {
+from typing import Any
+
+ASSET_CONSTRAINTS: dict[str, Any] = {
     "wind": "bidgym.baselines.assets.renewable",
     "pv": "bidgym.baselines.assets.renewable",
     "battery": "bidgym.baselines.assets.battery",

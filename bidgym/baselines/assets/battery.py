@@ -1,6 +1,6 @@
 """A battery."""
 
-from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
 from bidgym.envs.assets.battery import Battery
 
 
@@ -19,11 +19,14 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
     if context.hard:
         model.equal(f"{name}'s final level", change, 0.0, f"Give {name} more time or power to return to its level.")
     missing = model.positive_part(f"{name}'s missing energy", -change)
+    power, widest = discharge - charge, 2 * battery.power
     return AssetBlock(
-        discharge - charge,
-        (discharge - charge,),
-        battery.cycling_cost * context.hours * discharge,
-        battery.refill_price * context.series.price_scale[:, -1] * missing,
-        change * battery.discharge_efficiency,
-        {"charge": charge, "discharge": discharge, "level": level},
+        power=power,
+        setpoints=(power,),
+        cost=battery.cycling_cost * context.hours * discharge,
+        end_penalty=battery.refill_price * context.series.price_scale[:, -1] * missing,
+        stored_change=change * battery.discharge_efficiency,
+        details={"charge": charge, "discharge": discharge, "level": level},
+        lowering=store_gives_way(-power, battery.power, battery.capacity - level, battery.capacity, widest),
+        raising=store_gives_way(power, battery.power, level, battery.capacity, widest),
     )

@@ -1,10 +1,11 @@
 """A pumped-storage station."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.pumped import PumpedStorage
 
@@ -33,13 +34,17 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
     model.equal(f"{name}'s water balance", level, before - outflow * context.hours)
 
     penalty = (above + below)[:, day] * (station.return_price * context.series.price_scale * is_last)
+    power, capacity = release - pumping, station.capacity
     return AssetBlock(
-        release - pumping,
-        (release - pumping,),
-        station.release_cost * context.hours * release + (penalty if station.daily_return else 0.0),
-        0.0 if station.daily_return else penalty[:, -1],
-        (above - below)[:, -1] * station.release_efficiency,
-        {"pumping": pumping, "release": release, "level": level, "outflow": outflow},
+        power=power,
+        setpoints=(power,),
+        cost=station.release_cost * context.hours * release + (penalty if station.daily_return else 0.0),
+        end_penalty=0.0 if station.daily_return else penalty[:, -1],
+        stored_change=(above - below)[:, -1] * station.release_efficiency,
+        details={"pumping": pumping, "release": release, "level": level, "outflow": outflow},
+        lowering=store_gives_way(-power, station.pumping_power, capacity - level, capacity, sum(limits)),
+        raising=store_gives_way(power, station.release_power, level, capacity, sum(limits)),
+        hold_firm_reserve=partial(_hold_reserve, context, station),
     )
 
 
@@ -58,7 +63,7 @@ def _away_at_midnight(context: Context, station: PumpedStorage, size: Any) -> tu
     return above, context.model.variable(may_stray.shape, 0.0, may_stray * station.initial_level * size)
 
 
-def hold_reserve(context: Context, station: PumpedStorage) -> tuple[Linear, Linear]:
+def _hold_reserve(context: Context, station: PumpedStorage) -> tuple[Linear, Linear]:
     """MW of release and of pumping reserve, which the flow and the level leave room for an hour of: (10)-(12)."""
     model, name, size = context.model, station.name, context.sizes.get(station.name, 1.0)
     details = context.blocks[name].details

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.blocks import AssetBlock, Context, GivingWay
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.smelter import Smelter
 
@@ -14,16 +14,26 @@ def constrain(context: Context, smelter: Smelter) -> AssetBlock:
     # Load above the minimum comes in two parts, up to the usual load and beyond it, which prices (29) tightly.
     up_to_usual, beyond = context.variable(0.0, usual * on), context.variable(0.0, (smelter.band - usual) * on)
     above = up_to_usual + beyond
-    model.between(f"{name}'s ramp", above - context.before(name, "above_minimum", above), -ramp, ramp)
+    rise = above - context.before(name, "above_minimum", above)
+    model.between(f"{name}'s ramp", rise, -ramp, ramp)
     load = smelter.interrupted_power + smelter.drop * on + above
     _limit_interruptions(context, smelter, on)
 
     regulated = smelter.usual_power - load + 2 * beyond
     details = {"on": on, "penalty": _quota_penalty(context, smelter, load)}
-    if getattr(context.plant.market, "regulation", False):
-        details |= _regulating_range(context, smelter, on, above)
     cost = smelter.regulation_cost * context.hours * regulated + details["penalty"]
-    return AssetBlock(-load, (-load,), cost, details=details)
+    # Only a set point starts or ends an interruption, so a full line moves only a smelter that is manufacturing.
+    can_draw_more = (on, 1.0), (smelter.band - above, smelter.band), (ramp - rise, 2 * ramp)
+    can_draw_less = (above, smelter.band), (ramp + rise, 2 * ramp)
+    return AssetBlock(
+        power=-load,
+        setpoints=(-load,),
+        cost=cost,
+        details=details,
+        lowering=GivingWay(-smelter.interrupted_power, lambda overload: overload.only_without(*can_draw_more)),
+        raising=GivingWay(-smelter.max_power, lambda overload: overload.only_without(*can_draw_less)),
+        regulating_range=lambda share: _regulating_range(context, smelter, on, above),
+    )
 
 
 def _manufacturing(context: Context, smelter: Smelter) -> Linear:
@@ -48,13 +58,13 @@ def _limit_interruptions(context: Context, smelter: Smelter, on: Linear) -> None
         model.at_most(title, 1.0, window[:, left:])
 
 
-def _regulating_range(context: Context, smelter: Smelter, on: Linear, above: Linear) -> dict[str, Linear]:
-    """(25): the MW that it could shed (`up`) or add (`down`) in the next step."""
+def _regulating_range(context: Context, smelter: Smelter, on: Linear, above: Linear) -> tuple[Linear, Linear]:
+    """(25): the MW that it could shed, and add, in the next step."""
     ramp = smelter.ramp * context.hours
     shed, added = context.variable(0.0, ramp * on), context.variable(0.0, ramp * on)
     context.model.at_most(f"{smelter.name}'s range", shed, above)
     context.model.at_most(f"{smelter.name}'s range", added, smelter.band * on - above)
-    return {"up": shed, "down": added + (smelter.drop + min(ramp, smelter.band)) * (1 - on)}
+    return shed, added + (smelter.drop + min(ramp, smelter.band)) * (1 - on)
 
 
 def _quota_penalty(context: Context, smelter: Smelter, load: Linear) -> Linear:

@@ -28,7 +28,7 @@ def _square(context: Context, unit: Thermal, power: Linear) -> Linear:
     """
     name, span = f"{unit.name}'s quadratic cost", unit.capacity - unit.minimum
     spacing = 2 * math.sqrt(COST_TOLERANCE * unit.hourly_cost(unit.minimum) / unit.quadratic_cost)
-    if context.hard or context.plant.market.has_offers or span >= _MOST_TANGENTS * spacing:
+    if context.hard or context.plant.traded or span >= _MOST_TANGENTS * spacing:
         return context.model.square(name, power, unit.minimum, unit.capacity)
     points = np.linspace(unit.minimum, unit.capacity, math.ceil(span / spacing) + 1)
     # Neighbouring tangents of a parabola cross halfway between their points.

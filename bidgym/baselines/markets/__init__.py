@@ -3,7 +3,9 @@
 A module has `constrain(context, market, delivered) -> MarketBlock`, and may have a `shortcut` as an asset's may.
 """
 
-MARKET_CONSTRAINTS = {
+from typing import Any
+
+MARKET_CONSTRAINTS: dict[str, Any] = {
     "dual": "bidgym.baselines.markets.auction.block",
     "single": "bidgym.baselines.markets.auction.block",
     "real-time": "bidgym.baselines.markets.auction.block",

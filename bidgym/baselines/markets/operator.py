@@ -4,8 +4,7 @@ import numpy as np
 
 from bidgym.baselines.blocks import Context, MarketBlock
 from bidgym.baselines.milp.linear import Linear
-from bidgym.envs.assets.base import Asset
-from bidgym.envs.markets.operator import REGULATING_KINDS, NoOffer, SystemOperator
+from bidgym.envs.markets.operator import SystemOperator
 
 
 def constrain(context: Context, market: SystemOperator, delivered: Linear) -> MarketBlock:
@@ -20,8 +19,7 @@ def constrain(context: Context, market: SystemOperator, delivered: Linear) -> Ma
         "overload": _line_limits(context, market, power),
         "shortage": _regulation(context, market, market.net_load(context.plant, load, power)),
     }
-    offers = [NoOffer(np.zeros(day.stop - day.start)) for day in context.horizon.days]
-    return MarketBlock(-market.penalty(**details) * context.hours, lambda solution: offers, details)
+    return MarketBlock(-market.penalty(**details) * context.hours, details=details)
 
 
 def _nothing(context: Context) -> Linear:
@@ -52,23 +50,11 @@ def _regulation(context: Context, market: SystemOperator, net_load: Linear) -> L
     """(26): net load stays within the last step's net load − Σ down and + Σ up."""
     if not market.regulation:
         return _nothing(context)
-    ranges = [_regulating_range(context, market, a) for a in context.plant.assets if a.kind in REGULATING_KINDS]
+    share = market.hydro_ramp * context.hours
+    ranges = [block.regulating_range(share) for block in context.blocks.values() if block.regulating_range]
     lowest = context.before("market", "lowest", net_load - sum(down for _, down in ranges))
     highest = context.before("market", "highest", net_load + sum(up for up, _ in ranges))
     shortage, remedy = _violation(context), "Add hydro or smelters, or use --set market.regulation=false."
     context.model.at_most("the regulating range for a fall in net load", lowest - net_load, shortage, remedy)
     context.model.at_most("the regulating range for a rise in net load", net_load - highest, shortage, remedy)
     return shortage
-
-
-def _regulating_range(context: Context, market: SystemOperator, asset: Asset) -> tuple[Linear, Linear]:
-    """(19) and (25), for a term that wants them large: the MW by which power could rise and fall in the next step."""
-    block, name = context.blocks[asset.name], f"{asset.name}'s regulating range"
-    if asset.kind == "smelter":
-        return block.details["up"], block.details["down"]
-    most = block.details["most_power"]
-    ramp = most * (market.hydro_ramp * context.hours)
-    up, down = context.variable(0.0, ramp), context.variable(0.0, ramp)
-    context.model.at_most(name, up, most - block.power)
-    context.model.at_most(name, down, block.power)
-    return up, down

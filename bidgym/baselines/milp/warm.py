@@ -49,8 +49,9 @@ class WarmSolver:
 
     def run(self) -> bool:
         """Solve, and say whether HiGHS calls it optimal. Nothing is verified: see `solve`."""
-        # HiGHS counts its time limit over the life of the object.
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + self._seconds)
+        # HiGHS counts an LP's time limit over the life of the object, but a MILP's from the start of each run.
+        spent = 0.0 if self.arrays.integer.any() else self.highs.getRunTime()
+        self.highs.setOptionValue("time_limit", spent + self._seconds)
         self.highs.run()
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 

@@ -16,10 +16,9 @@ from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
 from bidgym.data.horizon import Horizon
-from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 
 DAYS_A_YEAR = 365
 SIZING_EFFORT = Effort(seconds=300.0, gap=1e-3)
@@ -37,7 +36,7 @@ def operation(plant: Plant, horizon: Horizon, *, relaxed: bool = False) -> Probl
 
     An operator's violations are priced. A market plant must end as it began, or it would sell its stores.
     """
-    ending: Any = "hard" if plant.market.has_offers else "priced"
+    ending: Any = "hard" if plant.traded else "priced"
     return Problem(plant, horizon, ending, shared_offers=False, relaxed=relaxed)
 
 
@@ -76,10 +75,6 @@ class SizingModel:
         for name in study.investment:
             self.sizes[name] = self.model.variable((), *((0.0, 1.0) if shares is None else (shares[name],) * 2))
         self.programme = build(self.context)
-        if not self.context.hard:
-            # An aim other than cost would make free use of the connection's priced overload.
-            output = sum(block.power for block in self.context.blocks.values())
-            self.model.equal("the connection's limit", self.programme.delivered, output, "Raise grid.capacity.")
         invested = sum(price / DAYS_A_YEAR * self.sizes[name] for name, price in study.investment.items())
         self.cost = invested - self.model.objective
 
@@ -101,7 +96,7 @@ class SizingModel:
         plant, limit = self.study.plant, self.study.curtailment_limit
         if limit is None:
             return
-        blocks = [self.context.blocks[asset.name] for asset in plant.assets if isinstance(asset, Renewable)]
+        blocks = [self.context.blocks[asset.name] for asset in plant.renewables]
         curtailed = sum(block.details["curtailed"] for block in blocks)
         available = curtailed + sum(block.power for block in blocks)
         if isinstance(market := plant.market, SystemOperator):

@@ -7,8 +7,6 @@ import numpy as np
 
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.sizing.planning import Plan, SizingModel, Study, plan_capacity
-from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.core.ops import TINY
 from bidgym.envs.markets.operator import SystemOperator
 
@@ -35,8 +33,8 @@ class Tracking:
         assert isinstance(plant.market, SystemOperator)
         self.study, self.market = study, plant.market
         self.load = plant.in_units(study.days.series.actual)["load"]
-        self.followers = [asset.name for asset in plant.assets if asset.flexible and not isinstance(asset, Thermal)]
-        weather = [asset.name for asset in plant.assets if isinstance(asset, Renewable)]
+        self.followers = [asset.name for asset in plant.assets if asset.flexible and asset.balances != "both ways"]
+        weather = [asset.name for asset in plant.renewables]
         available = {name: details[f"{name}.power"] + details[f"{name}.curtailed"] for name in weather}
         net = self.market.net_load(plant, self.load, available)
         self.least, self.range, self.step = net.min(), np.ptp(net) + TINY, np.abs(np.diff(net)).max() + TINY

@@ -33,7 +33,7 @@ def command(
     ] = None,
     details: Annotated[bool, typer.Option("--details", help="Also show risk, energies and decision time.")] = False,
     split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
-    seed: Annotated[int, typer.Option(min=0, help="Of the bootstrap.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="For resampling a learner's seeds.")] = 0,
     time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode.")] = 8.0,
     cache: Annotated[bool, typer.Option(help="Keep the oracle's results on disk.")] = True,
     as_json: Json = False,

@@ -1,4 +1,4 @@
-"""The Gymnasium face."""
+"""The Gymnasium environments."""
 
 import math
 from typing import Any, ClassVar
@@ -9,7 +9,8 @@ from gymnasium.error import ResetNeeded
 
 from bidgym.envs.adapters.stepping import Stepper
 from bidgym.envs.adapters.task import checked_action, make_task
-from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView, detached
+from bidgym.envs.engines.single_step import SingleStep
 from bidgym.errors import unknown
 
 
@@ -36,7 +37,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     `money` is the step's profit. `relative` is that less the naive policy's, over the plant's rating
     times the episode's first price level. `info` always has `profit` = `day_ahead` + `imbalance` − `cost`
     − `penalty`, and `position`, `delivered`, `curtailed` and `projected` (how far set points had to move
-    to be feasible): MW for an interval, MWh for a day.
+    to be feasible): MW for an interval, MWh for a day. `info["ledger"]` splits the profit by account.
 
     ## Start and end
     `reset` draws an episode, or takes `options={"episode": number}`, and puts the plant in its initial
@@ -53,6 +54,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.plant, self.notes = self.task.plant, self.task.notes
         self.observation_space, self.action_space = self.task.spaces()
         self._action_shape: tuple[int, ...] = self.action_space.shape
+        self._kernel = SingleStep(self.plant, self.task.episodes.steps)
         self._stepper: Stepper | None = None
 
     @property
@@ -61,14 +63,14 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if self._stepper is None or self._stepper.simulation.done:
             raise ResetNeeded("The episode has ended or not begun: call reset() first.")
         simulation = self._stepper.simulation
-        return simulation.bid_view() if self.half == "Bid" else simulation.view
+        return detached(simulation.bid_view() if self.half == "Bid" else simulation.view)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         episode = int(self.task.choose(self.np_random, options, None))
-        self._stepper = Stepper(self.task, episode, recording=self.render_mode is not None)
+        self._stepper = Stepper(self.task, self._kernel, episode, recording=self.render_mode is not None)
         return self._stepper.observe(), {"episode_number": episode}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -94,7 +96,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 class BidEnv(PlantEnv):
-    """One step is a day: make its offer at noon the day before. `dispatcher` runs the plant.
+    """One step is a day: make its offer at the day-ahead gate. `dispatcher`, a policy or its name, runs the plant.
 
     ## Action
     One entry in [-1, 1] for each auction period (and price band): -1 is the least offer allowed, 0 the
@@ -108,10 +110,10 @@ class BidEnv(PlantEnv):
     | 24 | tomorrow's output forecast | the rating |
     | 24 a resource | its forecast | its size |
     | 1 | 1 / (1 + days left after tomorrow) | |
-    | 1 | MWh sold for this afternoon beyond the forecast | the rating |
-    | 2 | mean surplus and shortfall spread of the last 24 hours | the price level |
+    | 1 | MWh sold for the rest of today beyond the forecast | the rating |
+    | 2 | mean surplus and shortfall spread of the latest published 24 hours | the price level |
     | 2 a resource | mean forecast error of the last 24 and 3 hours | a quarter of its size |
-    | by asset | its state at noon | its range |
+    | by asset | its state at the gate | its range |
 
     The reward is the delivery day's settlement. It is known only after the next gate closure, so it
     must not be fed to a policy. `PlantEnv` has the arguments, the reward, the start and the end.
@@ -119,12 +121,14 @@ class BidEnv(PlantEnv):
 
     half = "Bid"
 
-    def __init__(self, dispatcher: Dispatcher | None = None, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(
+        self, dispatcher: Dispatcher | str | None = None, render_mode: str | None = None, **arguments: Any
+    ) -> None:
         super().__init__(dispatcher, render_mode, **arguments)
 
 
 class DispatchEnv(PlantEnv):
-    """One step is an interval: run the plant, knowing its position. `bidder` makes the offers.
+    """One step is an interval: run the plant, knowing its position. `bidder`, a policy or its name, makes the offers.
 
     ## Action
     One entry in [-1, 1] for each name in `plant.controls`: -1 and 1 are the ends of the set point's
@@ -137,7 +141,7 @@ class DispatchEnv(PlantEnv):
     | 3 | sine and cosine of the time of day; the share of the day left | |
     | 2 | the price; the price minus the day's mean | the price level |
     | 5 | mean price of the next 1 and 4 hours; mean, highest and lowest to midnight; each minus the price | same |
-    | 2 | the previous interval's surplus and shortfall spread | the price level |
+    | 2 | the latest published surplus and shortfall spread | the price level |
     | 1 a resource | its mean forecast to midnight | its size |
     | 1 | 1 / (1 + days left) | |
     | 1 | the position | the rating |
@@ -152,5 +156,5 @@ class DispatchEnv(PlantEnv):
 
     half = "Dispatch"
 
-    def __init__(self, bidder: Bidder | None = None, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(self, bidder: Bidder | str | None = None, render_mode: str | None = None, **arguments: Any) -> None:
         super().__init__(bidder, render_mode, **arguments)

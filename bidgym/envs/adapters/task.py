@@ -1,9 +1,10 @@
-"""What the Gymnasium, vector and JAX faces share: a plant, its episodes, spaces and rewards."""
+"""What the Gymnasium, vector and JAX environments share: a plant, its episodes, spaces and rewards."""
 
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -19,8 +20,10 @@ from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
+from bidgym.lazy import load
 
 SPLITS = ("train", "test", "all")
+_READY_PARTNER = "bidgym.policies.partners:ready_partner"
 REWARDS = ("relative", "money")
 _DATA_OPTIONS = [field.name for kind in (DataOptions, ReadOptions) for field in dataclasses.fields(kind)]
 
@@ -46,7 +49,7 @@ class Task:
             observed = len(bid_observation(simulation.bid_view()))
             actions = self.plant.market.offer_size(self.episodes.steps, self.episodes.hours)
         else:
-            simulation.open_with(ZeroAction())
+            simulation.trade(ZeroAction())
             observed, actions = len(dispatch_features(simulation.view)), len(self.plant.controls)
         return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (observed,)), Box(-1.0, 1.0, (actions,))
 
@@ -59,11 +62,19 @@ class Task:
             raise unknown("reset option", name, ["episode"])
         if not options:
             return random.integers(len(self.episodes), size=copies)
-        chosen = np.asarray(options["episode"])
+        return self.checked_episodes(options["episode"], copies)
+
+    def checked_episodes(self, given: Any, copies: int | None) -> Any:
+        """An episode's number, or one for each copy."""
+        chosen = np.asarray(given)
         fits = chosen.dtype.kind in "iu" and chosen.shape in ((), (copies,))
         if not fits or chosen.min() < 0 or chosen.max() >= len(self.episodes):
-            raise InputError(f"episode is {options['episode']!r}, but must be from 0 to {len(self.episodes) - 1}.")
+            raise InputError(f"episode is {given!r}, but must be from 0 to {len(self.episodes) - 1}.")
         return int(chosen) if copies is None else np.broadcast_to(chosen, copies)
+
+
+_PLAYING_WITH: "WeakValueDictionary[int, Task]" = WeakValueDictionary()
+"""By the id of a partner: the task that has that very object."""
 
 
 def make_task(
@@ -84,21 +95,33 @@ def make_task(
         raise unknown("reward", reward, REWARDS)
     data_options = {name: options.pop(name) for name in _DATA_OPTIONS if name in options}
     plant = load_plant(system, {**(settings or {}), **_as_settings(options)})
-    if half == "Bid" and not plant.market.has_offers:
+    if half == "Bid" and not plant.traded:
         raise InputError(f"{plant.name} makes no offers, so it has only the Dispatch task.")
-    if isinstance(data, Episodes):
-        episodes, notes = data, ()
-    else:
-        dataset = load_dataset(plant, data, **data_options)
-        episodes, notes = getattr(dataset, split), dataset.notes  # type: ignore[assignment]
+    dataset = None if isinstance(data, Episodes) else load_dataset(plant, data, **data_options)
+    episodes = (data if dataset is None else getattr(dataset, split)).copy()
+    plant = plant.for_episodes(episodes)
+    if other is not None:
+        other = load(_READY_PARTNER)(
+            other, plant, episodes, dataset and dataset.train, in_use=id(other) in _PLAYING_WITH
+        )
 
     steps = episodes.days * (1 if half == "Bid" else episodes.steps)
     baseline, scale = np.zeros((len(episodes), steps)), np.ones(len(episodes))
     if reward == "relative":
-        everything = Simulation(plant, episode_days(episodes, np.arange(len(episodes))), episodes.hours)
-        baseline = everything.run(LeftAlone(), LeftAlone()).profit.reshape(len(episodes), steps, -1).sum(axis=2)
+        naive = Simulation.of(plant, episodes, np.arange(len(episodes))).run(LeftAlone(), LeftAlone())
+        baseline = naive.profit.reshape(len(episodes), steps, -1).sum(axis=2)
         scale = episodes.series.price_scale[episodes.starts, 0] * plant.limits(SCALAR).rating
-    return Task(half, plant, episodes, other or ZeroAction(), baseline, scale, notes)
+    task = Task(
+        half=half,
+        plant=plant,
+        episodes=episodes,
+        other=ZeroAction() if other is None else other,
+        baseline=baseline,
+        reward_scale=scale,
+        notes=() if dataset is None else dataset.notes,
+    )
+    _PLAYING_WITH.setdefault(id(task.other), task)
+    return task
 
 
 def _as_settings(options: Mapping[str, Any]) -> dict[str, Any]:

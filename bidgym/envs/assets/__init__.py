@@ -1,6 +1,8 @@
 """The physics of each kind of asset. Its constraints are in `bidgym.baselines.assets`."""
 
-ASSET_KINDS = {
+from typing import Any
+
+ASSET_KINDS: dict[str, Any] = {
     "wind": "bidgym.envs.assets.renewable:Wind",
     "pv": "bidgym.envs.assets.renewable:Pv",
     "battery": "bidgym.envs.assets.battery:Battery",

@@ -1,7 +1,7 @@
 """What the plant asks of an asset. Power is in MW, positive towards the grid."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from bidgym.data.series import Array, Resource
 from bidgym.envs.core.ops import Ops, Value
@@ -32,6 +32,8 @@ class Now(NamedTuple):
     """Its day-ahead forecast."""
     state: dict[str, State]
     curtailment: bool
+    book: dict[str, Value] = {}  # noqa: RUF012
+    """By product: the MW committed for this interval."""
 
 
 class Reach(NamedTuple):
@@ -50,12 +52,14 @@ class Flow(NamedTuple):
     projected: Value
     """MW between the set points and what was feasible."""
     cost: Value = 0.0
-    """Money for the interval, net of incentives."""
+    """Running costs for the interval."""
     penalty: Value = 0.0
     """Money for priced violations."""
     curtailed: Value = 0.0
     details: dict[str, Value] | None = None
     """Further quantities, for market rules and schedules."""
+    support: Value = 0.0
+    """Money from incentives and support schemes."""
 
 
 class Flexibility(NamedTuple):
@@ -81,6 +85,18 @@ class Asset(Parameters):
     """The names of the set points; each is one entry of the Dispatch action."""
     flexible: ClassVar[bool] = True
     """Whether the zero action moves this asset to follow the position."""
+    weather: ClassVar[Literal["wind", "solar"] | None] = None
+    """What drives its output, if that can only be curtailed. Such an asset also has a `unit_cost`."""
+    balances: ClassVar[Literal["both ways", "downwards"] | None] = None
+    """How a system operator must have used it before any load is shed, or any power dumped."""
+    regulates: ClassVar[bool] = False
+    """Whether it follows changes in net load for a system operator, within its `regulating_range`."""
+    backs_firm_power: ClassVar[bool] = False
+    """Whether it holds the reserve of a firm-power market, as a `bidgym.envs.markets.firm.Station`."""
+    commits: ClassVar[bool] = False
+    """Whether it has on/off decisions, which make it slow to optimise."""
+    curved: ClassVar[bool] = False
+    """Whether its physics or cost is nonlinear, so that the optimiser matches it only to 0.05%."""
     headline: ClassVar[tuple[str, ...]] = ()
     """The parameters that results show: its size, and every efficiency."""
 
@@ -114,6 +130,18 @@ class Asset(Parameters):
     def charges_from_grid(self) -> bool | None:
         """None for an asset that stores no electricity."""
         return None
+
+    def unit_cost(self, price: Value) -> Value:
+        """The most that one more MWh costs it to make, net of support, when the day-ahead price is `price`."""
+        return 0.0
+
+    def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
+        """The MW by which its power could rise and fall in the next step, if it `regulates`.
+
+        `power` and `details` are those of its last `Flow`, and `share` is the part of its most power that the
+        operator lets a unit without a ramp of its own move in a step.
+        """
+        raise NotImplementedError
 
     def check_plant(self, assets: tuple["Asset", ...]) -> None:
         """Raise `InputError` if it cannot stand beside these assets."""

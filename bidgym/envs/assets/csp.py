@@ -49,6 +49,7 @@ class Csp(Asset):
     """
 
     kind = "csp"
+    commits = True
     controls = ("heat", "storage")
     headline = ("power", "capacity", "field_efficiency", "charge_efficiency", "discharge_efficiency")
 

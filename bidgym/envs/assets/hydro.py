@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bidgym.data.series import Array, Resource
 from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
@@ -51,6 +51,8 @@ class Hydro(Asset):
     """
 
     kind = "hydro"
+    balances = "downwards"
+    regulates = curved = True
     controls = ("power", "spill_above")
     headline = ("capacity", "output_factor", "mean_inflow", "water_value")
 
@@ -224,6 +226,11 @@ class Hydro(Asset):
             "most_power": self.most_power(xp, volume if self.design_head is None else state.volume),
         }
         return Flow(HydroState(volume, transit), power, abs(power - setpoints[0]), details=details)
+
+    def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
+        """(19) of hydro-smelter."""
+        most = details["most_power"]
+        return xp.minimum(most - power, most * share), xp.minimum(power, most * share)
 
     def episode_end_penalty(self, xp: Ops, state: HydroState, price_scale: Value) -> Value:
         in_reservoir, in_transit = self.energy_per_volume(xp)

@@ -27,6 +27,7 @@ class PumpedStorage(Asset):
     """
 
     kind = "pumped"
+    backs_firm_power = True
     headline = ("release_flow", "release_efficiency", "pumping_efficiency")
 
     volume: float = parameter(7.5e8, "m³", "most water in the upper reservoir", 0)

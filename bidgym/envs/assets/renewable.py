@@ -14,6 +14,7 @@ class Renewable(Asset):
     flexible: ClassVar[bool] = False
     headline = ("capacity", "marginal_cost")
     weather: ClassVar[Literal["wind", "solar"]]
+    balances = "downwards"
 
     capacity: float = parameter(50.0, "MW", "rated power", 0)
     marginal_cost: float = parameter(0.0, "currency/MWh", "cost of output", 0)
@@ -28,9 +29,13 @@ class Renewable(Asset):
     def resource(self) -> Resource:
         return Resource(self.name, self.weather, self.capacity, self.zone)
 
+    def support(self, price: Value) -> Value:
+        """What a MWh of output is paid on top of the market."""
+        return self.incentive + self.price_premium * price
+
     def unit_cost(self, price: Value) -> Value:
         """What one more MWh costs, net of incentives and of the curtailment it avoids."""
-        return self.marginal_cost - self.incentive - self.price_premium * price - self.curtailment_cost
+        return self.marginal_cost - self.support(price) - self.curtailment_cost
 
     def output_range(self, xp: Ops, available: Value, forecast: Value, curtailment: bool) -> tuple[Value, Value]:
         most = xp.minimum(available, self.output_limit * self.capacity)
@@ -53,8 +58,15 @@ class Renewable(Asset):
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
         power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)
-        cost = (self.unit_cost(now.price) * power + self.curtailment_cost * reach.high) * now.hours
-        return Flow((), power, abs(power - setpoints[0]), cost, 0.0, reach.high - power)
+        curtailed = reach.high - power
+        return Flow(
+            state=(),
+            power=power,
+            projected=abs(power - setpoints[0]),
+            cost=(self.marginal_cost * power + self.curtailment_cost * curtailed) * now.hours,
+            curtailed=curtailed,
+            support=self.support(now.price) * power * now.hours,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
@@ -33,6 +33,7 @@ class Smelter(Asset):
     """
 
     kind = "smelter"
+    regulates = commits = True
     headline = ("usual_power", "min_power", "max_power", "longest_interruption")
 
     usual_power: float = parameter(45.0, "MW", "its load if left alone", 0)
@@ -129,6 +130,10 @@ class Smelter(Asset):
                 "down": xp.minimum(self.band - above, ramp) + xp.where(stopped, self.drop, 0.0),
             },
         )
+
+    def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
+        """(25)."""
+        return details["up"], details["down"]
 
     def features(self, xp: Ops, state: SmelterState) -> tuple[Value, ...]:
         return (

@@ -13,6 +13,8 @@ class Thermal(Asset):
     """A thermal unit: an hour at P MW costs quadratic_cost · P² + marginal_cost · P + fixed_cost."""
 
     kind = "thermal"
+    curved = True
+    balances = "both ways"
     headline = ("capacity", "minimum_share", "marginal_cost", "quadratic_cost")
 
     capacity: float = parameter(50.0, "MW", "most output", 0)
@@ -27,6 +29,9 @@ class Thermal(Asset):
 
     def hourly_cost(self, power: Value) -> Value:
         return (self.quadratic_cost * power + self.marginal_cost) * power + self.fixed_cost
+
+    def unit_cost(self, price: Value) -> Value:
+        return self.marginal_cost + 2 * self.quadratic_cost * self.capacity
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
         return 0.0, self.capacity

@@ -1,37 +1,12 @@
-"""Between actions in [-1, 1], policies' decisions, and the offers and set points that physics takes."""
+"""Between actions in [-1, 1], a policy's dispatch, and the set points that physics takes."""
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
+from bidgym.envs.core.offers import default_offer
 from bidgym.envs.core.ops import Value, stretch, unstretch
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, unknown
-
-
-def default_offer(view: BidView) -> Offer:
-    """The zero action: offer the forecast."""
-    return view.plant.market.quote(view.xp, view.limits, view.output_forecast, view.hours)
-
-
-def decode_offer(view: BidView, action: Array) -> Offer:
-    return view.plant.market.decode(view.xp, view.limits, view.xp.clip(action, -1.0, 1.0), default_offer(view))
-
-
-def encode_offer(view: BidView, offer: Offer) -> Array:
-    return view.plant.market.encode(view.xp, view.limits, offer, default_offer(view))
-
-
-def as_offer(view: BidView, bid: Offer | Array) -> Offer:
-    """A policy's bid as the market's own kind of offer."""
-    if hasattr(bid, "_fields"):
-        return bid
-    quantity = view.xp.asarray(bid)
-    if quantity.shape != view.output_forecast.shape:
-        raise InputError(
-            f"The policy's bid has shape {quantity.shape}, but the day needs {view.output_forecast.shape}: "
-            "return MW for each step, like view.output_forecast."
-        )
-    return view.plant.market.quote(view.xp, view.limits, quantity, view.hours)
 
 
 def default_setpoints(view: DispatchView) -> list[Setpoints]:

@@ -1,25 +1,23 @@
-"""The plant's day as pure functions. Every face and every rollout calls these and nothing else."""
+"""One interval of delivery as pure functions. Every engine calls these, and nothing else moves the plant."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from bidgym.data.series import Array, Series
+from bidgym.data.series import Array
 from bidgym.envs.assets.base import Flow, Now, Setpoints, State
+from bidgym.envs.core.ledger import Ledger, in_four_terms, posted
 from bidgym.envs.core.ops import Ops, Value
-from bidgym.envs.core.views import BidView, DispatchView, Today
+from bidgym.envs.core.trading import DeliveryDay
+from bidgym.envs.core.views import DispatchView, Today
 from bidgym.envs.grid import Limits
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+
+MONEY = ("profit", "day_ahead", "imbalance", "cost", "penalty")
+POWERS = ("position", "delivered", "curtailed", "projected")
+INFO = (*MONEY, *POWERS)
+"""The numbers in an environment's `info`, which also holds the `ledger`."""
 
 _ROUNDING = 2e-6
 """The share of the plant's rating below which an overload is float32 noise."""
-
-
-class Gate(NamedTuple):
-    """The plant at gate closure."""
-
-    state: dict[str, State]
-    position: Array
-    owed: Value
 
 
 class Inputs(NamedTuple):
@@ -28,6 +26,7 @@ class Inputs(NamedTuple):
     step: Value
     price: Value
     position: Value
+    book: dict[str, Value]
     available: dict[str, Value]
     forecast: dict[str, Value]
     outlook: Array
@@ -43,107 +42,123 @@ class Day(NamedTuple):
     price_shortfall: Array
     outlook: Array
 
+    @classmethod
+    def of(cls, delivery: DeliveryDay, book: dict[str, Array]) -> "Day":
+        series = delivery.series
+        return cls(
+            today=delivery.today(book),
+            actual=delivery.plant.in_units(series.actual),
+            price_surplus=series.price_surplus,
+            price_shortfall=series.price_shortfall,
+            outlook=series.outlook,
+        )
+
     def at(self, step: Value) -> Inputs:
         today = self.today
         return Inputs(
-            step,
-            today.price[step],
-            today.position[step],
-            {name: values[step] for name, values in self.actual.items()},
-            {name: values[step] for name, values in today.forecast.items()},
-            None if self.outlook is None else self.outlook[step],
-            (self.price_surplus[step], self.price_shortfall[step]),
+            step=step,
+            price=today.price[step],
+            position=today.position[step],
+            book=_at(today.book, step),
+            available=_at(self.actual, step),
+            forecast=_at(today.forecast, step),
+            outlook=None if self.outlook is None else self.outlook[step],
+            imbalance_prices=(self.price_surplus[step], self.price_shortfall[step]),
         )
 
 
-class Outcome(NamedTuple):
-    """One interval: profit = day_ahead + imbalance − cost − penalty. Powers are in MW."""
+def _at(by_name: dict[str, Array], step: Value) -> dict[str, Value]:
+    return {name: values[step] for name, values in by_name.items()}
 
-    profit: Value
-    day_ahead: Value
-    imbalance: Value
-    cost: Value
-    penalty: Value
+
+class Outcome(NamedTuple):
+    """One interval. Powers are in MW."""
+
+    ledger: Ledger
     position: Value
     delivered: Value
     curtailed: Value
     projected: Value
+    book: dict[str, Value]
     flows: dict[str, Flow]
     state: dict[str, State]
     details: dict[str, Value] | None
 
+    @property
+    def profit(self) -> Value:
+        return in_four_terms(self.ledger)["profit"]
 
-INFO = Outcome._fields[:9]
-"""What an environment's `info` holds."""
+    def info(self) -> dict[str, Any]:
+        """The entries of `INFO`, and the ledger."""
+        return in_four_terms(self.ledger) | {name: getattr(self, name) for name in POWERS} | {"ledger": self.ledger}
 
-
-def bid_view(
-    xp: Ops, plant: Plant, limits: Limits, hours: float, series: Series, gate: Gate, day: Value, days: int
-) -> BidView:
-    forecast, history = plant.in_units(series.forecast), series.history
-    if history is not None:
-        history = history._replace(forecast=plant.in_units(history.forecast), error=plant.in_units(history.error))
-    output = plant.output_forecast(xp, limits, forecast, series.price_forecast)
-    known = series.price_forecast, series.price_scale[0], forecast, output
-    return BidView(xp, plant, limits, hours, *known, *gate, day == 0, days - 1 - day, history)
-
-
-def owed_to_midnight(xp: Ops, position: Array, output_forecast: Array, hours: float) -> Array:
-    return xp.cumsum((position - output_forecast)[::-1], axis=0)[::-1] * hours
-
-
-def open_day(view: BidView, series: Series, offer: Offer) -> Day:
-    xp, plant = view.xp, view.plant
-    position = plant.market.clear(xp, view.limits, offer, series.price, view.hours)
-    owed = owed_to_midnight(xp, position, view.output_forecast, view.hours)
-    today = Today(series.price, position, view.forecast, view.output_forecast, owed, view.price_scale, view.days_left)
-    return Day(today, plant.in_units(series.actual), series.price_surplus, series.price_shortfall, series.outlook)
+    def charged(self, penalty: Value) -> "Outcome":
+        return self._replace(ledger=posted(self.ledger, {"penalty": -penalty}))
 
 
 def dispatch_view(
-    xp: Ops, plant: Plant, limits: Limits, hours: float, day: Day, step: Value, state: dict[str, State]
-) -> DispatchView:
-    return view_of(xp, plant, limits, hours, day.today, day.at(step), state)
-
-
-def view_of(
     xp: Ops, plant: Plant, limits: Limits, hours: float, today: Today, inputs: Inputs, state: dict[str, State]
 ) -> DispatchView:
-    step, price, position, available, forecast, outlook, _ = inputs
-    steps, curtailment = len(today.price), plant.grid.curtailment
-    now = Now(hours, step, steps, price, today.price_scale, position, available, forecast, state, curtailment)
+    """What is known at the start of the interval of `inputs`."""
+    now = Now(
+        hours=hours,
+        step=inputs.step,
+        steps=len(today.price),
+        price=inputs.price,
+        price_scale=today.price_scale,
+        position=inputs.position,
+        available=inputs.available,
+        forecast=inputs.forecast,
+        state=state,
+        curtailment=plant.grid.curtailment,
+        book=inputs.book,
+    )
     reach = [asset.reach(xp, now) for asset in plant.assets]
     idle = sum([each.idle for each in reach])
     gap = plant.market.target(xp, plant, now, idle) - idle
-    return DispatchView(xp, plant, limits, now, today, reach, gap, outlook)
+    return DispatchView(
+        xp=xp, plant=plant, limits=limits, now=now, today=today, reach=reach, gap=gap, outlook=inputs.outlook
+    )
 
 
-def advance(view: DispatchView, day: Day, setpoints: list[Setpoints]) -> Outcome:
-    step = view.now.step
-    return settle_interval(view, setpoints, (day.price_surplus[step], day.price_shortfall[step]))
-
-
-def settle_interval(view: DispatchView, setpoints: list[Setpoints], prices: tuple[Value, Value]) -> Outcome:
-    """Run one interval, and settle it at its surplus and shortfall price."""
-    xp, plant, limits, now = view[:4]
+def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs) -> Outcome:
+    """Run the assets as near to their set points as can be, and settle what reaches the market."""
+    xp, plant, limits, now = view.xp, view.plant, view.limits, view.now
     flows = _run_assets(view, setpoints)
-    net = cost = penalty = curtailed = projected = 0.0
-    state = {"market": plant.market.next_state(xp, plant, now, flows)}
-    for name, flow in flows.items():
-        state[name] = flow.state
-        net, cost, penalty = net + flow.power, cost + flow.cost, penalty + flow.penalty
-        curtailed, projected = curtailed + flow.curtailed, projected + flow.projected
-
-    carried = xp.clip(net, limits.lowest, limits.highest)
-    overload = abs(net - carried)
+    total = _total(flows)
+    carried = xp.clip(total.power, limits.lowest, limits.highest)
+    overload = abs(total.power - carried)
     overload = xp.where(overload > _ROUNDING * limits.rating, overload, 0.0)
     delivered = plant.grid.at_market(xp, carried)
-    money = plant.market.settle(xp, plant, now, flows, delivered, prices)
-    cost = cost + money.cost
-    penalty = penalty + money.penalty + overload * (plant.grid.overload_price * now.hours)
-    profit = money.day_ahead + money.imbalance - cost - penalty
-    powers = now.position if money.position is None else money.position, delivered, curtailed, projected
-    return Outcome(profit, money.day_ahead, money.imbalance, cost, penalty, *powers, flows, state, money.details)
+
+    settled = plant.market.settle(xp, plant, now, flows, delivered, inputs.imbalance_prices)
+    running = {
+        "support": total.support,
+        "cost": -total.cost,
+        "penalty": -(total.penalty + overload * (plant.grid.overload_price * now.hours)),
+    }
+    state = {name: flow.state for name, flow in flows.items()}
+    return Outcome(
+        ledger=posted(running, settled.ledger, *[product.settle(xp, now) for product in plant.traded]),
+        position=now.position if settled.position is None else settled.position,
+        delivered=delivered,
+        curtailed=total.curtailed,
+        projected=total.projected,
+        book=now.book,
+        flows=flows,
+        state=state | {"market": plant.market.next_state(xp, plant, now, flows)},
+        details=settled.details,
+    )
+
+
+def _total(flows: dict[str, Flow]) -> Flow:
+    power = projected = cost = penalty = curtailed = support = 0.0
+    for flow in flows.values():
+        power, projected, curtailed = power + flow.power, projected + flow.projected, curtailed + flow.curtailed
+        cost, penalty, support = cost + flow.cost, penalty + flow.penalty, support + flow.support
+    return Flow(
+        state=(), power=power, projected=projected, cost=cost, penalty=penalty, curtailed=curtailed, support=support
+    )
 
 
 def _run_assets(view: DispatchView, setpoints: list[Setpoints]) -> dict[str, Flow]:
@@ -176,7 +191,3 @@ def midnight_penalty(xp: Ops, plant: Plant, today: Today, state: dict[str, State
     daily = sum(asset.day_end_penalty(xp, state[asset.name], today.price_scale) for asset in plant.assets)
     final = sum(asset.episode_end_penalty(xp, state[asset.name], today.price_scale) for asset in plant.assets)
     return daily + xp.where(today.days_left == 0, final, 0.0)
-
-
-def charged(outcome: Outcome, penalty: Value) -> Outcome:
-    return outcome._replace(profit=outcome.profit - penalty, penalty=outcome.penalty + penalty)

@@ -1,14 +1,17 @@
 """The record of episodes, step by step."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from bidgym.data.series import Array, map_arrays
-from bidgym.envs.core.dynamics import INFO, Outcome
+from bidgym.envs.core.dynamics import Outcome
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.plant import Plant
+
+_BY_NAME = ("parts", "ledger", "book")
 
 
 class Trace(NamedTuple):
@@ -28,6 +31,20 @@ class Trace(NamedTuple):
     """MWh of electricity in store at the end of the step."""
     parts: dict[str, Array]
     """Each asset's power, state and details, as `battery.power` and `battery.level`, and the market's."""
+    ledger: dict[str, Array]
+    """The profit by account."""
+    book: dict[str, Array]
+    """MW committed, by product."""
+
+    def totals(self) -> dict[str, Array]:
+        """The fields that are one array each."""
+        return {name: values for name, values in self._asdict().items() if name not in _BY_NAME}
+
+    def charged_at_the_end(self, xp: Ops, penalty: Value) -> "Trace":
+        """One day's steps, with the last one charged for the state at midnight."""
+        charge = xp.where(xp.arange(len(self.profit)) == len(self.profit) - 1, penalty, 0.0)
+        ledger = self.ledger | {"penalty": self.ledger["penalty"] - charge}
+        return self._replace(profit=self.profit - charge, penalty=self.penalty + charge, ledger=ledger)
 
 
 def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
@@ -38,14 +55,16 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
         state = flow.state._asdict() if flow.state else {}
         values = {"power": flow.power, **state, **(flow.details or {})}
         parts |= {f"{asset.name}.{key}": value for key, value in values.items() if not isinstance(value, tuple)}
-    return Trace._make((*outcome[: len(INFO)], plant.stored(xp, outcome.state), parts))
+    return Trace(**outcome.info(), stored=plant.stored(xp, outcome.state), parts=parts, book=outcome.book)
 
 
 def stack_steps(steps: list[Trace]) -> Trace:
     """Steps of one episode, or of a batch, as a trace."""
-    shape = np.shape(steps[-1].profit) or (1,)
+    shape = np.shape(steps[-1].profit)
 
     def stack(*values: Value) -> np.ndarray:
+        if not shape:
+            return np.array([values], float)
         stacked = np.empty((len(values), *shape))
         for step, value in enumerate(values):
             stacked[step] = value
@@ -60,3 +79,22 @@ def join_traces(traces: list[Trace]) -> Trace:
 
 def episode_of(trace: Trace, episode: int) -> Trace:
     return map_arrays(lambda values: values[episode], trace)
+
+
+def trace_to_arrays(trace: Trace) -> dict[str, Any]:
+    """Two arrays for a NumPy archive, which `trace_from_arrays` reads back."""
+    named = trace.totals()
+    for field in _BY_NAME:
+        named |= {f"{field}/{name}": values for name, values in getattr(trace, field).items()}
+    return {"trace_names": list(named), "trace_values": np.array(list(named.values()))}
+
+
+def trace_from_arrays(archive: Mapping[str, np.ndarray]) -> Trace:
+    fields: dict[str, Any] = {field: {} for field in _BY_NAME}
+    for key, values in zip(archive["trace_names"].tolist(), archive["trace_values"], strict=True):
+        field, _, name = key.partition("/")
+        if name:
+            fields[field][name] = values
+        else:
+            fields[field] = values
+    return Trace(**fields)

@@ -1,18 +1,24 @@
-"""What a policy sees, in physical units. Nothing in a view is unknown at the time of its decision."""
+"""What a policy sees, in physical units. Nothing in a view is unpublished at the time of its decision."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
 
 from bidgym.data.series import Array, History
 from bidgym.envs.assets.base import Now, Reach, Setpoints, State
+from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.timeline import Gate, day_ahead_gate
 from bidgym.envs.grid import Limits
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+
+Tree = TypeVar("Tree")
 
 
 class BidView(NamedTuple):
-    """At gate closure, noon of the day before delivery. Arrays are by step of the day."""
+    """As a gate closes. Arrays are by step of the delivery day, and "today" is the day on which the gate closes."""
 
     xp: Ops
     plant: Plant
@@ -26,15 +32,21 @@ class BidView(NamedTuple):
     output_forecast: Array
     """MW at the market if the forecasts come true and storage idles."""
     state: dict[str, State]
-    """By asset, now. An episode's first bid sees the starting state."""
+    """By asset, now. An episode's first offers see the starting state."""
     position: Array
-    """MW sold for today, whose afternoon is still to be delivered; zero at an episode's first bid."""
+    """MW sold for today, the rest of which is still to be delivered; zero before an episode's first day."""
     owed: Value
-    """MWh that this afternoon's position is above its forecast output, which storage is to supply."""
+    """MWh by which the rest of today's position is above its forecast output, which storage is to supply."""
     first_day: Value
     days_left: Value
     """Days of the episode after the delivery day."""
     history: History | None
+    gate: Gate = day_ahead_gate()
+    """The gate that is closing."""
+    book: Book = {}  # noqa: RUF012
+    """What earlier gates have committed for the delivery day."""
+    price: Array = None
+    """The delivery day's day-ahead prices, if they are published by now."""
 
 
 class Today(NamedTuple):
@@ -48,6 +60,8 @@ class Today(NamedTuple):
     """MWh that the position is above the forecast output, from each step to midnight."""
     price_scale: Value
     days_left: Value
+    book: Book = {}  # noqa: RUF012
+    """The commitments, by product. Those of energy add up to `position`."""
 
 
 class DispatchView(NamedTuple):
@@ -77,3 +91,16 @@ class Bidder(Protocol):
 
 class Dispatcher(Protocol):
     def dispatch(self, view: DispatchView) -> Decision: ...
+
+
+def detached(tree: Tree) -> Tree:
+    """A copy that shares nothing changeable, so that what a policy does to it cannot reach the score."""
+    item: Any = tree
+    if isinstance(item, np.ndarray):
+        item = item.copy()
+    elif isinstance(item, dict):
+        item = {name: detached(each) for name, each in item.items()}
+    elif isinstance(item, list | tuple):
+        parts = [each if type(each) is float else detached(each) for each in item]
+        item = parts if isinstance(item, list) else tuple.__new__(type(item), parts)
+    return item

@@ -1,9 +1,14 @@
-"""Days and episodes as `lax.scan` loops. Pure, so `jit`, `vmap` and `grad` apply."""
+"""Days and episodes as `lax.scan` loops. Pure, so `jit`, `vmap` and `grad` apply.
 
+A JAX policy has no memory, so it is asked for a day's offers as that day begins, on what was kept at each gate.
+"""
+
+import math
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +16,35 @@ import jax.numpy as jnp
 from bidgym.data.series import Array, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import as_offer, as_setpoints
-from bidgym.envs.core.dynamics import Day, Gate, Inputs, Outcome
+from bidgym.envs.core.actions import as_setpoints
+from bidgym.envs.core.dynamics import Day, Inputs, Outcome
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import Value
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record
-from bidgym.envs.core.views import BidView, Dispatcher
+from bidgym.envs.core.trading import AtGate, DeliveryDay, at_gate, before_the_start, empty_book
+from bidgym.envs.core.views import Bidder, Dispatcher, detached
 from bidgym.envs.engines.xla_fusion import in_one_kernel, nan_of
 from bidgym.envs.plant import Plant
+
+States = dict[str, State]
+
+
+class Midnight(NamedTuple):
+    """What one day hands to the next."""
+
+    state: States
+    at_gates: dict[str, AtGate]
+    """By product: the plant as that gate closed for the day that now begins."""
+
+
+class Played(NamedTuple):
+    """One day."""
+
+    after: Midnight
+    profit: Value
+    trace: Trace | None
 
 
 def as_floats(tree: Any) -> Any:
@@ -29,83 +56,126 @@ def choose(condition: Value, if_true: Any, if_false: Any) -> Any:
     return jax.tree.map(lambda first, second: jnp.where(condition, first, second), if_true, if_false)
 
 
-def first_gate(plant: Plant, steps: int) -> Gate:
-    return as_floats(Gate(plant.initial_state(24 / steps), jnp.zeros(steps), 0.0))
+def first_midnight(plant: Plant, steps: int) -> Midnight:
+    start = before_the_start(jnp, plant, plant.initial_state(24 / steps), jnp.zeros(steps))
+    return as_floats(Midnight(start.state, {gate.product: start for gate in plant.timeline.day_before}))
 
 
-def look_at_day(
-    plant: Plant, series: Series, gate: Gate, first: Value, day: Value, days: int
-) -> tuple[BidView, Series]:
-    """The bidder's view of an episode's day, and that day's data. `first` is the episode's row in `series`."""
-    data = series.map(lambda values: values.at[first + day].get(mode="clip"))
-    return dynamics.bid_view(jnp, plant, plant.limits(jnp), 24 / len(data.price), data, gate, day, days), data
+def delivery_day(plant: Plant, series: Series, first: Value, number: Value, days: int) -> DeliveryDay:
+    """Day `number` of the episode that starts at row `first` of `series`."""
+    data = series.map(lambda values: values.at[first + number].get(mode="clip"))
+    return DeliveryDay.of(jnp, plant, plant.limits(jnp), 24 / len(data.price), data, number, days)
 
 
-def run_day(
-    plant: Plant,
-    day: Day,
-    state: dict[str, State],
+def trade(delivery: DeliveryDay, gate: Gate, plant: AtGate, book: Book, bidder: Bidder) -> tuple[Book, Value]:
+    """The book after a gate, and NaN if the offer held one, else 0."""
+    view = delivery.view(gate, plant, book)
+    answer = ask(bidder, view)
+    return delivery.commit(view, as_offer(view, answer)), nan_of(answer)
+
+
+def trade_the_day_before(delivery: DeliveryDay, at_gates: dict[str, AtGate], bidder: Bidder) -> tuple[Book, Value]:
+    """The same, for all the gates that close before the day begins."""
+    book, spoilt = empty_book(jnp, delivery.plant, delivery.series.price), 0.0
+    for gate in delivery.plant.timeline.day_before:
+        book, nan = trade(delivery, gate, at_gates[gate.product], book, bidder)
+        spoilt = spoilt + nan
+    return book, spoilt
+
+
+def play_day(
+    delivery: DeliveryDay,
+    start: Midnight,
+    bidder: Bidder,
     dispatcher: Dispatcher,
-    keep: Callable[[Outcome], Any] = lambda outcome: None,
+    *,
+    traced: bool = False,
     fused: bool = False,
-) -> tuple[dict[str, State], Gate, Value, Any]:
-    """The state at midnight, the plant at noon, the day's profit, and `keep` of each outcome, stacked.
+) -> Played:
+    """Trade and deliver one day. `fused` is for code that is compiled with `xla_fusion.CPU_OPTIONS`."""
+    plant, hours, steps = delivery.plant, delivery.hours, len(delivery.series.price)
+    book, profit = trade_the_day_before(delivery, start.at_gates, bidder)
+    day, state, traces = Day.of(delivery, book), start.state, []
+    at_gates: dict[str, AtGate] = {}
+    same_day = [gate for gate in plant.timeline.gates if gate.same_day]
+    for first, end in pairwise(sorted({0, steps, *(gate.step(hours) for gate in same_day)})):
+        for gate in (gate for gate in same_day if gate.step(hours) == first):
+            book, nan = trade(delivery, gate, at_gate(state, day.today, first, hours), book, bidder)
+            day, profit = Day.of(delivery, book), profit + nan
+        closing = {gate: gate.step(hours) for gate in plant.timeline.day_before if first <= gate.step(hours) < end}
+        interval = partial(_interval, delivery, day, dispatcher, traced=traced, fused=fused)
+        stretch = _scan_steps(interval, day, range(first, end), as_floats((state, profit)), closing, fused=fused)
+        (state, profit), states, trace = stretch
+        at_gates |= {gate.product: at_gate(states[gate], day.today, step, hours) for gate, step in closing.items()}
+        traces.append(trace)
 
-    The profit includes the midnight penalty; what is kept does not. `fused` is for `fusion.CPU_OPTIONS`.
-    """
-    steps, limits = len(day.today.price), plant.limits(jnp)
-
-    def interval(carry: tuple[Any, Value], inputs: Inputs) -> tuple[tuple[Any, Value], Any]:
-        state, profit = carry
-        view = dynamics.view_of(jnp, plant, limits, 24 / steps, day.today, inputs, state)
-        setpoints = as_setpoints(view, decision := dispatcher.dispatch(view))
-        outcome = dynamics.settle_interval(view, setpoints, inputs.imbalance_prices)
-        carry = as_floats((outcome.state, profit + outcome.profit + (nan_of(dict(decision)) if fused else 0.0)))
-        result = carry, as_floats(keep(outcome))
-        return in_one_kernel(result) if fused else result
-
-    def half_day(carry: tuple[Any, Value], half: Inputs) -> tuple[tuple[Any, Value], Any]:
-        # Under `grad`, working a step out again compiles far faster than storing its every value.
-        carry, kept = jax.lax.scan(interval if fused else jax.checkpoint(interval, prevent_cse=False), carry, half)
-        return carry, (carry[0], kept)
-
-    inputs = day.at(slice(None))._replace(step=jnp.arange(steps))
-    halves = jax.tree.map(lambda values: values.reshape(2, -1, *values.shape[1:]), inputs)
-    (state, profit), (states, kept) = jax.lax.scan(half_day, as_floats((state, 0.0)), halves)
-    noon, kept = jax.tree.map(itemgetter(0), states), jax.tree.map(lambda x: x.reshape(steps, *x.shape[2:]), kept)
-    # A plain sum lets the compiler drop the running one in `today.owed`, which is slow, if no policy reads it.
-    owed = (day.today.position - day.today.output_forecast)[steps // 2 :].sum() * (24 / steps)
-    gate = Gate(noon, day.today.position, owed)
-    return state, gate, profit - dynamics.midnight_penalty(jnp, plant, day.today, state), kept
-
-
-def run_day_traced(
-    plant: Plant, day: Day, state: dict[str, State], dispatcher: Dispatcher, fused: bool = False
-) -> tuple[dict[str, State], Gate, Value, Trace]:
-    state, gate, profit, trace = run_day(plant, day, state, dispatcher, partial(record, jnp, plant), fused)
     penalty = dynamics.midnight_penalty(jnp, plant, day.today, state)
-    trace = trace._replace(profit=trace.profit.at[-1].add(-penalty), penalty=trace.penalty.at[-1].add(penalty))
-    return state, gate, profit, trace
+    trace = jax.tree.map(lambda *parts: jnp.concatenate(parts), *traces)
+    return Played(
+        after=as_floats(Midnight(state, at_gates)),
+        profit=profit - penalty,
+        trace=trace.charged_at_the_end(jnp, penalty) if traced else None,
+    )
 
 
-def _run_episode(plant: Plant, policy: Any, series: Series, first: Value, days: int, run: Callable[..., Any]) -> Any:
-    def one_day(carry: tuple[Any, Gate], number: Value) -> tuple[tuple[Any, Gate], Any]:
-        state, gate = carry
-        view, data = look_at_day(plant, series, gate, first, number, days)
-        offer = as_offer(view, bid := policy.bid(view))
-        state, gate, profit, kept = run(plant, dynamics.open_day(view, data, offer), state, policy)
-        return as_floats((state, gate)), (profit + nan_of(bid), kept)
+def _interval(
+    delivery: DeliveryDay,
+    day: Day,
+    dispatcher: Dispatcher,
+    carry: tuple[States, Value],
+    inputs: Inputs,
+    *,
+    traced: bool,
+    fused: bool,
+) -> tuple[tuple[States, Value], Trace | None]:
+    state, profit = carry
+    view = dynamics.dispatch_view(jnp, delivery.plant, delivery.limits, delivery.hours, day.today, inputs, state)
+    decision = dispatcher.dispatch(detached(view))
+    outcome: Outcome = dynamics.run_interval(view, as_setpoints(view, decision), inputs)
+    profit = profit + outcome.profit + (nan_of(dict(decision)) if fused else 0.0)
+    result = as_floats(((outcome.state, profit), record(jnp, delivery.plant, outcome) if traced else None))
+    return in_one_kernel(result) if fused else result
 
-    gate = first_gate(plant, series.price.shape[1])
-    return jax.lax.scan(one_day, (gate.state, gate), jnp.arange(days))[1]
+
+def _scan_steps(
+    interval: Callable[..., Any], day: Day, steps: range, carry: Any, closing: dict[Gate, int], *, fused: bool
+) -> tuple[Any, dict[Gate, States], Trace | None]:
+    """The carry after `steps`, the state as each gate closes among them, and their trace.
+
+    The steps run in equal parts with the gates between them, so that the interval is compiled once.
+    """
+    length = math.gcd(len(steps), *(step - steps.start for step in closing.values()))
+    # Under `grad`, working a step out again compiles far faster than storing its every value.
+    body = (
+        (lambda *both: interval(*both)) if fused else jax.checkpoint(lambda *both: interval(*both), prevent_cse=False)
+    )
+
+    def part(before: Any, inputs: Inputs) -> tuple[Any, Any]:
+        after, trace = jax.lax.scan(body, before, inputs)
+        return after, (before[0], trace)
+
+    inputs = day.at(slice(steps.start, steps.stop))._replace(step=jnp.arange(steps.start, steps.stop))
+    parts = jax.tree.map(lambda values: values.reshape(-1, length, *values.shape[1:]), inputs)
+    carry, (states, trace) = jax.lax.scan(part, carry, parts)
+    at_gates = {
+        gate: jax.tree.map(itemgetter((step - steps.start) // length), states) for gate, step in closing.items()
+    }
+    return carry, at_gates, jax.tree.map(jnp.ravel, trace)
+
+
+def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days: int, **how: bool) -> Any:
+    def one_day(start: Midnight, number: Value) -> tuple[Midnight, Any]:
+        played = play_day(delivery_day(plant, series, first, number, days), start, policy, policy, **how)
+        return played.after, (played.profit, played.trace)
+
+    return jax.lax.scan(one_day, first_midnight(plant, series.price.shape[1]), jnp.arange(days))[1]
 
 
 def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Array:
     """Each day's profit in the episode that starts at row `first` of `series` (JAX arrays)."""
-    return _run_episode(plant, policy, series, first, days, partial(run_day, fused=fused))[0]
+    return _play_episode(plant, policy, series, first, days, fused=fused)[0]
 
 
 def episode_trace(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Trace:
-    return jax.tree.map(
-        jnp.ravel, _run_episode(plant, policy, series, first, days, partial(run_day_traced, fused=fused))[1]
-    )
+    """Every step of that episode."""
+    return jax.tree.map(jnp.ravel, _play_episode(plant, policy, series, first, days, traced=True, fused=fused)[1])

@@ -1,5 +1,6 @@
 """Whole policies over batches of episodes: jit, vmap and scan, in chunks of bounded memory."""
 
+import hashlib
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -7,6 +8,7 @@ from functools import cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.episodes import Episodes
@@ -16,35 +18,93 @@ from bidgym.envs.engines.jax_scan import as_floats, daily_profit, episode_trace
 from bidgym.envs.engines.xla_fusion import CPU_OPTIONS
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
+from bidgym.identity import holds_only_built_in
 
 _CPU_CHUNK = 512
 """Episodes at a time: few enough to stay in a core's cache, while other chunks keep the other cores busy."""
 _ACCELERATOR_CHUNK = 16_384
 
+Chosen = Sequence[int] | np.ndarray | None
+
 
 def rollout(
-    plant: Plant | Sequence[Plant],
-    episodes: Episodes,
-    policy: Any,
-    chosen: Sequence[int] | np.ndarray | None = None,
-    *,
-    float64: bool = True,
+    plant: Plant | Sequence[Plant], episodes: Episodes, policy: Any, chosen: Chosen = None, *, float64: bool = True
 ) -> np.ndarray:
     """Each day's profit under a JAX policy, as float64 with shape (episodes, days).
 
-    `chosen` lists episode numbers, repeats allowed; all by default. Several plants that differ only in
-    float parameters run as one batch and add a first axis. `float64=False` computes in float32.
+    Args:
+        plant: A plant. Several that differ only in float parameters run as one batch, and add a first axis.
+        episodes: The days to play, such as `load_dataset(plant).test`.
+        policy: A fitted policy with `jax = True`.
+        chosen: Episode numbers, repeats allowed; all by default.
+        float64: If false, the work is done in float32.
     """
     plants = [plant] if isinstance(plant, Plant) else list(plant)
-    profit = np.concatenate(_chunks(False, plants, episodes, policy, chosen, float64), dtype=float)
+    profit = np.concatenate(Rollout(plants, episodes, policy, chosen, float64=float64).run(), dtype=float)
     return profit if isinstance(plant, Plant) else profit.reshape(len(plants), -1, episodes.days)
 
 
-def rollout_trace(
-    plant: Plant, episodes: Episodes, policy: Any, chosen: Sequence[int] | np.ndarray | None = None
-) -> Trace:
+def rollout_trace(plant: Plant, episodes: Episodes, policy: Any, chosen: Chosen = None) -> Trace:
     """Every step of the chosen episodes under a JAX policy, in float64."""
-    return join_traces(_chunks(True, [plant], episodes, policy, chosen, True))
+    return join_traces(Rollout([plant], episodes, policy, chosen, traced=True).run())
+
+
+class Rollout:
+    """Every chosen episode of every plant, ready to be played. The arguments are those of `rollout`."""
+
+    def __init__(
+        self,
+        plants: list[Plant],
+        episodes: Episodes,
+        policy: Any,
+        chosen: Chosen = None,
+        *,
+        traced: bool = False,
+        float64: bool = True,
+    ) -> None:
+        plants = [plant.for_episodes(episodes) for plant in plants]
+        self.firsts = episodes.starts if chosen is None else episodes.starts[_checked(chosen, len(episodes))]
+        self.plants, self.count = plants[0] if len(plants) == 1 else stack_plants(plants), len(plants)
+        self.episodes, self.policy, self.traced, self.float64 = episodes, policy, traced, float64
+        with jax.enable_x64(float64):
+            self.behaviour = _behaviour(plants[0], episodes, policy)
+
+    def run(self) -> list[Any]:
+        """The chunks in turn: traces, or daily profits."""
+        total = self.count * len(self.firsts)
+        size = min(total, _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK)
+        play = partial(_compiled(self.traced), self.behaviour, self.episodes.days, self.plants)
+
+        def chunk(start: int) -> Any:
+            # The last chunk is padded to the same size, so that it does not compile again.
+            which, episode = np.divmod(np.minimum(np.arange(start, start + size), total - 1), len(self.firsts))
+            with jax.enable_x64(self.float64):
+                result = play(
+                    which if self.count > 1 else None, self.policy, self.episodes.series, self.firsts[episode]
+                )
+            return jax.tree.map(lambda values: np.asarray(values)[: total - start], result)
+
+        with ThreadPoolExecutor(os.cpu_count()) as cores:
+            return [chunk(0), *cores.map(chunk, range(size, total, size))]
+
+
+def _behaviour(plant: Plant, episodes: Episodes, policy: Any) -> str:
+    """What outside code does today, as a key for compiled code.
+
+    It may read a global or a file, which JAX would take to be unchanged. So a day of it is traced anew.
+    """
+    if plant.built_in and holds_only_built_in(policy):
+        return ""
+    one_day = episodes.series.map(lambda values: values[:1])
+    program = jax.make_jaxpr(partial(daily_profit, first=0, days=1))(plant, policy, one_day)
+    digest = hashlib.sha256(str(program.jaxpr).encode())
+    for constant in program.consts:
+        digest.update(np.asarray(jax.random.key_data(constant) if _is_key(constant) else constant).tobytes())
+    return digest.hexdigest()
+
+
+def _is_key(constant: Array) -> bool:
+    return bool(jnp.issubdtype(constant.dtype, jax.dtypes.prng_key))
 
 
 @cache
@@ -53,36 +113,24 @@ def _compiled(traced: bool) -> Callable[..., Any]:
     play = partial(episode_trace if traced else daily_profit, fused=fused)
     # A trace keeps every NaN where it arose, to name the place.
     options = CPU_OPTIONS | {"xla_cpu_enable_fast_min_max": not traced}
-    return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=options if fused else None)
+    return jax.jit(partial(_batch, play), static_argnums=(0, 1), compiler_options=options if fused else None)
 
 
 def _batch(
-    play: Callable[..., Any], days: int, plants: Plant, which: Array, policy: Any, series: Series, firsts: Array
+    play: Callable[..., Any],
+    behaviour: str,
+    days: int,
+    plants: Plant,
+    which: Array,
+    policy: Any,
+    series: Series,
+    firsts: Array,
 ) -> Any:
     plants = as_floats(plants)
     if which is None:
         return jax.vmap(lambda first: play(plants, policy, series, first, days))(firsts)
     own = jax.tree.map(lambda values: values[which], plants)
     return jax.vmap(lambda plant, first: play(plant, policy, series, first, days))(own, firsts)
-
-
-def _chunks(
-    traced: bool, plants: list[Plant], episodes: Episodes, policy: Any, chosen: Any, float64: bool
-) -> list[Any]:
-    firsts = episodes.starts if chosen is None else episodes.starts[_checked(chosen, len(episodes))]
-    stacked, total = plants[0] if len(plants) == 1 else stack_plants(plants), len(plants) * len(firsts)
-    size = min(total, _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK)
-
-    def run(start: int) -> Any:
-        # The last chunk is padded to the same size, so that it does not compile again.
-        which, episode = np.divmod(np.minimum(np.arange(start, start + size), total - 1), len(firsts))
-        with jax.enable_x64(float64):
-            own = which if len(plants) > 1 else None
-            result = _compiled(traced)(episodes.days, stacked, own, policy, episodes.series, firsts[episode])
-        return jax.tree.map(lambda values: np.asarray(values)[: total - start], result)
-
-    with ThreadPoolExecutor(os.cpu_count()) as cores:
-        return [run(0), *cores.map(run, range(size, total, size))]
 
 
 def _checked(chosen: Any, count: int) -> np.ndarray:

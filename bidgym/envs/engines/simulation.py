@@ -3,21 +3,26 @@
 import math
 from collections.abc import Sequence
 from operator import itemgetter, methodcaller
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Series, map_arrays
+from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
 from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import as_offer, as_setpoints
-from bidgym.envs.core.dynamics import Day, Gate, Outcome
+from bidgym.envs.core.actions import as_setpoints
+from bidgym.envs.core.dynamics import Day, Inputs, Outcome
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import SCALAR, Ops, Value
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record, stack_steps
-from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.core.trading import AtGate, DeliveryDay, at_gate, before_the_start, empty_book
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView, detached
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
 
 
@@ -29,8 +34,21 @@ def episode_days(episodes: Episodes, chosen: int | np.ndarray) -> list[Series]:
     return [episodes.days_last.map(methodcaller("take", days, axis=-1)) for days in numbers]
 
 
+class Closed(NamedTuple):
+    """A gate that has closed, and waits for its offer."""
+
+    day_number: int
+    """Of the delivery day."""
+    gate: Gate
+    plant: AtGate
+
+
 class Simulation:
-    """Call `open` with each day's offer, then `step` until that day ends. Days may differ in length."""
+    """Gates close as time passes, and wait in `closed` for their offers. Days may differ in length.
+
+    Before each step, call `trade`, which asks a policy as each gate closes. An environment whose step is a
+    whole day calls `open` with the day-ahead offer instead, and then steps until that day ends.
+    """
 
     day: Day
 
@@ -41,84 +59,145 @@ class Simulation:
         self.batched = days[0].price.ndim > 1
         self.limits = plant.limits(SCALAR)
         self.state = start or plant.initial_state(hours)
-        self.gate = Gate(self.state, np.zeros_like(days[0].price), 0.0)
         self.day_number = self.step_number = 0
         self.day_is_open = self.done = False
-        self._view: DispatchView | None = None
+        first = before_the_start(np, plant, self.state, days[0].price)
+        self.closed = [Closed(0, gate, first) for gate in plant.timeline.day_before]
+        self._books: dict[int, Book] = {}
+        self._deliveries: dict[int, DeliveryDay] = {}
+        self._current: tuple[DispatchView, Inputs] | None = None
+
+    @classmethod
+    def of(cls, plant: Plant, episodes: Episodes, chosen: int | np.ndarray) -> "Simulation":
+        """One episode by its number, or a batch of them."""
+        return cls(plant.for_episodes(episodes), episode_days(episodes, chosen), episodes.hours)
 
     def __getstate__(self) -> dict[str, object]:
-        # The view holds a module, which does not pickle.
-        return vars(self) | {"_view": None}
+        # These hold a module, which does not pickle, and are made again when needed.
+        return vars(self) | {"_current": None, "_deliveries": {}}
 
     @property
     def xp(self) -> Ops:
         return np if self.batched else SCALAR
 
-    @property
-    def view(self) -> DispatchView:
-        """What the dispatcher sees now, while a day is open."""
-        if self._view is None:
-            step, state = self.step_number, self.state
-            view = dynamics.dispatch_view(self.xp, self.plant, self.limits, self.hours, self.day, step, state)
-            # Policies get the day as arrays; physics keeps the faster lists.
-            self._view = view._replace(today=self._today)
-        return self._view
+    def run(self, bidder: Bidder, dispatcher: Dispatcher) -> Trace:
+        """Play the rest of the episode."""
+        steps = []
+        while not self.done:
+            self.trade(bidder)
+            steps.append(record(self.xp, self.plant, self.step_with(dispatcher)))
+        return stack_steps(steps)
 
-    def bid_view(self) -> BidView:
-        series, number = self.days[self.day_number], self.day_number
-        return dynamics.bid_view(np, self.plant, self.limits, self.hours, series, self.gate, number, len(self.days))
+    def trade(self, bidder: Bidder) -> None:
+        """Ask for the offers that are due, and open the day if this is its first step."""
+        while self.closed or not self.day_is_open:
+            if not self.closed:
+                self.open_day()
+                continue
+            view = self.bid_view(self.closed[0].gate.product)
+            offer = as_offer(view, answer := ask(bidder, view))
+            self._refuse_nan(answer, "bid")
+            self.commit(view, offer)
+
+    def bid_view(self, product: str = DAY_AHEAD) -> BidView:
+        """What was known when this product's gate closed. It must be waiting for its offer."""
+        closed = self._waiting(product)
+        return self._delivery(closed.day_number).view(closed.gate, closed.plant, self._book(closed.day_number))
+
+    def commit(self, view: BidView, offer: Offer) -> None:
+        """Clear the offer for a view's gate, and hold the commitment until its day."""
+        closed = self._waiting(view.gate.product)
+        self.closed = [each for each in self.closed if each is not closed]
+        self._books[closed.day_number] = self._delivery(closed.day_number).commit(view, offer)
+        if closed.gate.same_day:
+            self._lay_out_day()
 
     def open(self, view: BidView, offer: Offer) -> None:
-        self.day = dynamics.open_day(view, self.days[self.day_number], offer)
-        self._today, self._steps = self.day.today, len(view.price_forecast)
+        """Open the next day with this day-ahead offer, and no trade at any other gate."""
+        self.commit(view, offer)
+        self.closed = []
+        self.open_day()
+
+    def open_day(self) -> None:
+        """Begin the next day with what is committed for it."""
+        self._lay_out_day()
+        self.step_number, self.day_is_open = 0, True
+        self._steps = len(self._today.price)
+        goes_on = self.day_number + 1 < len(self.days)
+        self._closing: dict[int, list[Gate]] = {}
+        for gate in self.plant.timeline.gates:
+            if gate.same_day or goes_on:
+                self._closing.setdefault(min(gate.step(self.hours), self._steps - 1), []).append(gate)
+        self._close_gates()
+
+    def _waiting(self, product: str) -> Closed:
+        return next(each for each in self.closed if each.gate.product == product)
+
+    def _book(self, number: int) -> Book:
+        return self._books.get(number) or empty_book(np, self.plant, self.days[number].price)
+
+    def _delivery(self, number: int) -> DeliveryDay:
+        if number not in self._deliveries:
+            series, days = self.days[number], len(self.days)
+            self._deliveries[number] = DeliveryDay.of(np, self.plant, self.limits, self.hours, series, number, days)
+        return self._deliveries[number]
+
+    def _lay_out_day(self) -> None:
+        self.day = Day.of(self._delivery(self.day_number), self._book(self.day_number))
+        self._today, self._current = self.day.today, None
         if not self.batched:
+            # Physics is faster on lists of floats. Policies get the day as arrays.
             self.day = map_arrays(lambda values: np.asarray(values).tolist(), self.day)
-        self.step_number, self.day_is_open, self._view = 0, True, None
+
+    def _close_gates(self) -> None:
+        if gates := self._closing.get(self.step_number):
+            plant = at_gate(self.state, self._today, self.step_number, self.hours)
+            self.closed += [Closed(self.day_number + (not gate.same_day), gate, plant) for gate in gates]
+
+    @property
+    def view(self) -> DispatchView:
+        """What the dispatcher sees now, while a day is open. Give a policy only a `detached` copy."""
+        return self._interval()[0]
+
+    def _interval(self) -> tuple[DispatchView, Inputs]:
+        if self._current is None:
+            inputs = self.day.at(self.step_number)
+            view = dynamics.dispatch_view(
+                self.xp, self.plant, self.limits, self.hours, self.day.today, inputs, self.state
+            )
+            self._current = view._replace(today=self._today), inputs
+        return self._current
+
+    def step_with(self, dispatcher: Dispatcher) -> Outcome:
+        view = self.view
+        setpoints = as_setpoints(view, decision := dispatcher.dispatch(detached(view)))
+        if not self.batched:
+            setpoints = [tuple(map(_as_number, values)) for values in setpoints]
+        self._refuse_nan(dict(decision), "dispatch")
+        return self.step(setpoints)
 
     def step(self, setpoints: list[Setpoints]) -> Outcome:
-        outcome = dynamics.advance(self.view, self.day, setpoints)
+        view, inputs = self._interval()
+        outcome = dynamics.run_interval(view, setpoints, inputs)
         penalty = self.move(outcome.state)
-        return outcome if penalty is None else dynamics.charged(outcome, penalty)
+        return outcome if penalty is None else outcome.charged(penalty)
 
     def move(self, state: dict[str, State]) -> Value | None:
         """Go on to the next interval in this state. At midnight, return what the state is charged."""
-        self.state, self._view = state, None
+        self.state, self._current = state, None
         self.step_number += 1
-        if self.step_number == self._steps // 2:
-            self.gate = Gate(state, self._today.position, self._today.owed[self.step_number])
+        if self.step_number in self._closing:
+            self._close_gates()
         if self.step_number < self._steps:
             return None
         self.day_number += 1
         self.day_is_open, self.done = False, self.day_number == len(self.days)
         return dynamics.midnight_penalty(self.xp, self.plant, self.day.today, state)
 
-    def open_with(self, bidder: Bidder) -> None:
-        view = self.bid_view()
-        offer = as_offer(view, bid := bidder.bid(view))
-        self._refuse_nan(bid, "bid")
-        self.open(view, offer)
-
-    def step_with(self, dispatcher: Dispatcher) -> Outcome:
-        view = self.view
-        setpoints = as_setpoints(view, decision := dispatcher.dispatch(view))
-        if not self.batched:
-            setpoints = [tuple(map(_as_number, values)) for values in setpoints]
-        self._refuse_nan(dict(decision), "dispatch")
-        return self.step(setpoints)
-
     def _refuse_nan(self, decision: object, half: str) -> None:
         if not all(math.isfinite(x if type(x) is float else np.sum(x)) for x in jax.tree.leaves(decision)):
             place = f"day {self.day_number + 1}" + (f", step {self.step_number + 1}" if self.day_is_open else "")
             raise InputError(f"The policy's {half} holds NaN or infinity on {place} of an episode.")
-
-    def run(self, bidder: Bidder, dispatcher: Dispatcher) -> Trace:
-        """Play the rest of the episode."""
-        steps = []
-        while not self.done:
-            if not self.day_is_open:
-                self.open_with(bidder)
-            steps.append(record(self.xp, self.plant, self.step_with(dispatcher)))
-        return stack_steps(steps)
 
 
 def _as_number(value: object) -> float:

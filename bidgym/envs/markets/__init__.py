@@ -1,6 +1,8 @@
 """How offers clear and deliveries settle. The constraints are in `bidgym.baselines.markets`."""
 
-MARKET_KINDS = {
+from typing import Any
+
+MARKET_KINDS: dict[str, Any] = {
     "dual": "bidgym.envs.markets.auction:DualPrice",
     "single": "bidgym.envs.markets.auction:SinglePrice",
     "real-time": "bidgym.envs.markets.auction:RealTimePrice",

@@ -1,21 +1,17 @@
 """A day-ahead auction of quantities, and three ways to settle what deviates from it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.data.table import STEPS_MINUTES
-from bidgym.envs.assets.base import Flow, Now
 from bidgym.envs.core.ops import Ops, Value, coarsen, stretch, unstretch
 from bidgym.envs.grid import Limits
-from bidgym.envs.markets.base import Market, Settlement
+from bidgym.envs.markets.base import Market
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
-
-if TYPE_CHECKING:
-    from bidgym.envs.plant import Plant
 
 
 class Curve(NamedTuple):
@@ -51,6 +47,10 @@ class Auction(Market):
 
     def needs(self, resources: tuple[Resource, ...]) -> Needs:
         return Needs(resources, self.imbalance, self.zone, self.fallback_spread)
+
+    @property
+    def price_steps(self) -> tuple[float, ...]:
+        return self.offer_prices
 
     @property
     def bands(self) -> int:
@@ -105,11 +105,9 @@ class SinglePrice(Auction):
 
     price_impact: float = parameter(0.0, "currency/MWh per MW", "how far a deviation moves the price against it", 0)
 
-    def settle(
-        self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
-    ) -> Settlement:
-        day_ahead, imbalance, *_ = super().settle(xp, plant, now, flows, delivered, prices)
-        return Settlement(day_ahead, imbalance - self.price_impact * (delivered - now.position) ** 2 * now.hours)
+    @property
+    def impact(self) -> Value:
+        return self.price_impact
 
 
 @dataclass(frozen=True, kw_only=True)

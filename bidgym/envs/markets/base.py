@@ -1,29 +1,28 @@
 """What the plant asks of a market rule."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now, Setpoints
+from bidgym.envs.core.ledger import Ledger
 from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.timeline import USUAL_CLOSE, day_ahead_gate
 from bidgym.envs.grid import Limits
 from bidgym.envs.parameters import Parameters, parameter
+from bidgym.envs.products.base import Offer
 
 if TYPE_CHECKING:
     from bidgym.envs.core.views import DispatchView
     from bidgym.envs.plant import Plant
 
-Offer = Any
-"""A rule's own named tuple of arrays, for one day."""
+_MINUTES_A_WEEK = 7 * 24 * 60
 
 
 class Settlement(NamedTuple):
-    """An interval's money."""
+    """What a rule pays and charges for an interval, besides the price of what was offered."""
 
-    day_ahead: Value
-    imbalance: Value
-    cost: Value = 0.0
-    penalty: Value = 0.0
+    ledger: Ledger
     details: dict[str, Value] | None = None
     position: Value = None
     """MW that was due, where that is not the cleared position."""
@@ -33,11 +32,35 @@ class Settlement(NamedTuple):
 class Market(Parameters):
     """Methods on a whole day take arrays with time first and any batch last."""
 
-    has_offers: ClassVar[bool] = True
+    offer_form: ClassVar[Literal["curve", "firm"] | None] = "curve"
+    """What its offers are, which tells policies how to make them: a `Curve`, a `FirmOffer`, or none at all."""
     discrete_offers: ClassVar[bool] = False
     """Whether an offer holds discrete choices, which a stochastic programme takes from `Problem.like`."""
 
     zone: str = parameter("", "", "the suffix of the price columns in the table")
+    closes: str = parameter(USUAL_CLOSE, "HH:MM", 'when offers close, on the day before; add " UTC" for that clock')
+    imbalance_known_after: int = parameter(
+        0, "minutes", "from the end of an interval until its imbalance price is published", 0, _MINUTES_A_WEEK
+    )
+    least_price: float = parameter(1.0, "currency/MWh", "the least magnitude of price that penalties scale with", 1e-9)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        day_ahead_gate(self.closes)
+
+    @property
+    def has_offers(self) -> bool:
+        return self.offer_form is not None
+
+    @property
+    def price_steps(self) -> tuple[float, ...]:
+        """The prices at which an offer may step up."""
+        return ()
+
+    @property
+    def impact(self) -> Value:
+        """How far each MW of deviation moves the imbalance price against the plant."""
+        return 0.0
 
     @property
     def label(self) -> str:
@@ -56,6 +79,10 @@ class Market(Parameters):
 
     def check_day(self, steps: int, hours: float) -> None:
         """Raise `InputError` if the rule cannot work on such a day."""
+
+    def period_steps(self, hours: float) -> int:
+        """The steps of `hours` each for which one quantity is offered."""
+        return 1
 
     def offer_size(self, steps: int, hours: float) -> int:
         """The length of the Bid action."""
@@ -107,8 +134,9 @@ class Market(Parameters):
     def settle(
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
     ) -> Settlement:
-        """price · position + surplus price · surplus − shortfall price · shortfall."""
+        """surplus price · surplus − shortfall price · shortfall − impact · deviation²."""
         surplus_price, shortfall_price = self.deviation_prices(xp, now.price, *prices)
         deviation = (delivered - now.position) * now.hours
         imbalance = deviation * xp.where(deviation > 0, surplus_price, shortfall_price)
-        return Settlement(now.price * now.position * now.hours, imbalance)
+        impact = self.impact * (delivered - now.position) * deviation
+        return Settlement({"imbalance": imbalance - impact})

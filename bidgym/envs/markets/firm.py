@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from bidgym.data.series import Array, Needs, Resource
-from bidgym.envs.assets.base import Flow, Now
-from bidgym.envs.assets.pumped import PumpedStorage
-from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.assets.base import Asset, Flow, Now
 from bidgym.envs.core.ops import TINY, Ops, Value, stretch, unstretch
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
@@ -36,12 +34,25 @@ class FirmOffer(NamedTuple):
     """MW of firm power."""
 
 
-def stations_of(plant: "Plant") -> list[PumpedStorage]:
-    return [asset for asset in plant.assets if isinstance(asset, PumpedStorage)]
+class Station(Protocol):
+    """What the rule asks of an asset that `backs_firm_power`. Its state has a `level`, and its flows have the
+    details `headroom_up` and `headroom_down`. `bidgym.envs.assets.pumped` describes each member.
+    """
+
+    name: str
+    release_efficiency: float
+    pumping_efficiency: float
+    initial_level: Value
+    release_power: Value
+    pumping_power: Value
+    release_cost: Value
+    reserve_rates: tuple[Value, Value]
+
+    def power_for(self, xp: Ops, outflow: Value) -> Value: ...
 
 
-def renewables_of(plant: "Plant") -> list[Renewable]:
-    return [asset for asset in plant.assets if isinstance(asset, Renewable)]
+def stations_of(plant: "Plant") -> list[Station]:
+    return [cast(Station, asset) for asset in plant.assets if asset.backs_firm_power]
 
 
 def day_hours(steps: int, hours: float) -> int:
@@ -58,6 +69,7 @@ class FirmPower(Market):
     """
 
     kind = "firm"
+    offer_form = "firm"
     discrete_offers = True
 
     usual_zone: str = parameter("", "", "the zone it sells in, if `zone` is empty and the table has only zonal prices")
@@ -133,20 +145,20 @@ class FirmPower(Market):
         period = self.clear(np, limits._replace(max_offer=np.inf), numbered, day, hours).astype(int)
         return {"offer_mw": self.clear(np, limits, offer, day, hours), "firm_period": period}
 
-    def uncertainty(self, asset: Renewable) -> Value:
+    def uncertainty(self, asset: Asset) -> Value:
         """The share of an asset's forecast that reserve covers, before smoothing."""
         return self.wind_uncertainty if asset.weather == "wind" else self.solar_uncertainty
 
     def reserve(self, xp: Ops, plant: "Plant", forecast: dict[str, Value]) -> Value:
         """σ of (16): the MW paid for in each direction."""
-        deviation = sum([self.uncertainty(asset) * forecast[asset.name] for asset in renewables_of(plant)])
+        deviation = sum([self.uncertainty(asset) * forecast[asset.name] for asset in plant.renewables])
         return xp.maximum((1 - self.smoothing) * deviation, self.least_reserve)
 
     def reserve_to_hold(
         self, xp: Ops, plant: "Plant", reserve: Value, available: dict[str, Value], forecast: dict[str, Value]
     ) -> tuple[Value, Value]:
         """MW of headroom, up and down: the reserve less the forecast error that it is there to cover."""
-        error = sum([available[asset.name] - forecast[asset.name] for asset in renewables_of(plant)])
+        error = sum([available[asset.name] - forecast[asset.name] for asset in plant.renewables])
         return xp.clip(reserve + error, 0.0, reserve), xp.clip(reserve - error, 0.0, reserve)
 
     def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
@@ -169,18 +181,18 @@ class FirmPower(Market):
         return (xp.minimum(self.reserve(xp, plant, now.forecast) / (power + TINY), 1.0),)
 
     def deviation_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
-        return self.variable_share * price, price + self.shortfall_penalty * xp.maximum(abs(price), 1.0)
+        return self.variable_share * price, price + self.shortfall_penalty * xp.maximum(abs(price), self.least_price)
 
     def settle(
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
     ) -> Settlement:
         """Firm power is `day_ahead`, and variable power less what is undelivered is `imbalance`."""
-        day_ahead, imbalance, *_ = super().settle(xp, plant, now, flows, delivered, prices)
+        ledger = super().settle(xp, plant, now, flows, delivered, prices).ledger
         reserve = self.reserve(xp, plant, now.forecast)
         rent, missing = self._hold_reserve(xp, plant, now, flows, reserve)
         penalty = missing * now.price_scale * (self.reserve_penalty * now.hours)
         details = {"reserve": reserve, "reserve_missing": missing, "reserve_cost": rent * now.hours}
-        return Settlement(day_ahead, imbalance, details["reserve_cost"], penalty, details)
+        return Settlement(ledger | {"cost": -details["reserve_cost"], "penalty": -penalty}, details)
 
     def _hold_reserve(
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], reserve: Value

@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bidgym.data.series import Array, Needs, Resource
+from bidgym.data.series import Needs, Resource
 from bidgym.envs.assets.base import Flow, Now, Setpoints
-from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.core.ops import TINY, Ops, Value
-from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
 from bidgym.envs.markets.network import Line, check_network, flow_factors, flow_terms
 from bidgym.envs.parameters import parameter
@@ -19,7 +16,6 @@ if TYPE_CHECKING:
     from bidgym.envs.core.views import DispatchView
     from bidgym.envs.plant import Plant
 
-REGULATING_KINDS = ("hydro", "smelter")
 _UNBOUNDED = 1e6
 """MW: any net load can be followed in a first step, which has no step before it."""
 _MARGIN_GAIN = 4.0
@@ -34,10 +30,6 @@ class OperatorState(NamedTuple):
     highest: Value
 
 
-class NoOffer(NamedTuple):
-    quantity: Array
-
-
 @dataclass(frozen=True, kw_only=True)
 class SystemOperator(Market):
     """An operator who serves the table's `load`. Nothing is sold, so the profit is minus the cost.
@@ -48,10 +40,10 @@ class SystemOperator(Market):
     """
 
     kind = "operator"
-    has_offers = False
+    offer_form = None
 
     peak_load: float = parameter(200.0, "MW", "the peak of the load, without smelters", 0)
-    cost_level: float = parameter(350.0, "currency/MWh", "the price level, which scales rewards and penalties", 1)
+    cost_level: float = parameter(350.0, "currency/MWh", "the price level, which scales rewards and penalties", 1e-6)
     unserved_price: float = parameter(15.0, "× price level", "charged on load that is not served", 0)
     dumping_price: float = parameter(15.0, "× price level", "charged on output above the load", 0)
     overload_price: float = parameter(2.0, "× price level", "charged on flow above a line's rating", 0)
@@ -82,8 +74,7 @@ class SystemOperator(Market):
 
     def _dearest_balance(self, plant: "Plant") -> float:
         """In price levels. Below this an imbalance could pay, and the projection would forbid the optimum."""
-        costs = [a.marginal_cost + 2 * a.quadratic_cost * a.capacity for a in plant.assets if isinstance(a, Thermal)]
-        costs += [abs(a.unit_cost(self.cost_level)) for a in plant.assets if isinstance(a, Renewable)]
+        costs = [abs(asset.unit_cost(self.cost_level)) for asset in plant.assets]
         moved = abs(flow_factors(self.lines, self.load_shares)).sum(axis=0).max() if self.lines else 0.0
         unfollowed = 2 * self.shortage_price * self.regulation
         return max(costs, default=0.0) / self.cost_level + self.overload_price * moved + unfollowed
@@ -94,12 +85,6 @@ class SystemOperator(Market):
 
     def needs(self, resources: tuple[Resource, ...]) -> Needs:
         return Needs(resources, "none", flat_price=self.cost_level)
-
-    def quote(self, xp: Ops, limits: Limits, quantity: Array, hours: float) -> NoOffer:
-        return NoOffer(quantity)
-
-    def clear(self, xp: Ops, limits: Limits, offer: NoOffer, price: Array, hours: float) -> Array:
-        return xp.zeros_like(price)
 
     def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
         return now.available["load"]
@@ -115,9 +100,9 @@ class SystemOperator(Market):
             return super().window(view, setpoints)
         to_raise = to_lower = 0.0
         for asset, reach, request in zip(view.plant.assets, view.reach, setpoints, strict=True):
-            if isinstance(asset, Thermal):
+            if asset.balances == "both ways":
                 to_raise = xp.maximum(to_raise, reach.high - request[0])
-            if asset.kind in ("thermal", "hydro") or isinstance(asset, Renewable):
+            if asset.balances:
                 to_lower = xp.maximum(to_lower, request[0] - reach.low)
         load = xp.minimum(view.now.available["load"], limits.highest)
         return xp.where(to_raise > _NOISE, load, limits.lowest), xp.where(to_lower > _NOISE, load, limits.highest)
@@ -127,7 +112,7 @@ class SystemOperator(Market):
 
     def net_load(self, plant: "Plant", load: Any, power: Mapping[str, Any]) -> Any:
         """(1), of numbers or of a model's expressions."""
-        return load - sum(power[asset.name] for asset in plant.assets if isinstance(asset, Renewable))
+        return load - sum(power[asset.name] for asset in plant.renewables)
 
     def line_flows(self, plant: "Plant", power: Mapping[str, Any]) -> list[Any]:
         """MW on each line, from its first bus to its second, of numbers or of a model's expressions."""
@@ -140,23 +125,15 @@ class SystemOperator(Market):
             return now.state["market"]
         lowest = highest = self.net_load(plant, now.available["load"], _powers(flows))
         for asset in plant.assets:
-            if asset.kind in REGULATING_KINDS:
+            if asset.regulates:
                 flow = flows[asset.name]
-                up, down = self.regulating_range(xp, asset.kind, flow.power, flow.details, now.hours)
+                up, down = asset.regulating_range(xp, flow.power, flow.details, self.hydro_ramp * now.hours)
                 lowest, highest = lowest - down, highest + up
         return OperatorState(lowest, highest)
 
-    def regulating_range(self, xp: Ops, kind: str, power: Value, details: Any, hours: float) -> tuple[Value, Value]:
-        """(19) and (25): the MW by which an asset's power could rise and fall in the next step."""
-        if kind == "smelter":
-            return details["up"], details["down"]
-        most = details["most_power"]
-        ramp = most * (self.hydro_ramp * hours)
-        return xp.minimum(most - power, ramp), xp.minimum(power, ramp)
-
     def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
         """How far the net load, with nothing curtailed, is inside each end of what can be followed."""
-        weather = {a.name: a.reach(xp, now).high for a in plant.assets if isinstance(a, Renewable)}
+        weather = {a.name: a.reach(xp, now).high for a in plant.renewables}
         net, (lowest, highest) = self.net_load(plant, now.available["load"], weather), now.state["market"]
         gain = _MARGIN_GAIN / (self.peak_load + TINY)
         return xp.clip((net - lowest) * gain, -1.0, 1.0), xp.clip((highest - net) * gain, -1.0, 1.0)
@@ -173,7 +150,7 @@ class SystemOperator(Market):
             net = self.net_load(plant, load, power)
             shortage = abs(net - xp.clip(net, *now.state["market"]))
         details = {"unserved": unserved, "dumped": dumped, "overload": overload, "shortage": shortage}
-        return Settlement(0.0, 0.0, 0.0, self.penalty(**details) * now.hours, details, load)
+        return Settlement({"penalty": -self.penalty(**details) * now.hours}, details=details, position=load)
 
     def penalty(self, unserved: Any, dumped: Any, overload: Any, shortage: Any) -> Any:
         """Money for an hour of these violations, in MW: numbers or a model's expressions."""

@@ -1,4 +1,7 @@
-"""The presets: each is a function that returns a `Plant`."""
+"""The presets: each is a function that returns a `Plant`.
+
+A name and its environment ids never change their game. A changed game is a further entry, with the next version.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +11,10 @@ class System(NamedTuple):
     """`<System>` in `bidgym/<System>-Dispatch-v0`."""
     preset: str
     tasks: tuple[str, ...] = ("Bid", "Dispatch")
+    version: int = 0
+    """Of its ids."""
+    change: str = ""
+    """How it differs from the version before."""
 
 
 SYSTEMS = {
@@ -18,5 +25,22 @@ SYSTEMS = {
     "wind-hydro": System("WindHydro", "bidgym.envs.systems.wind_hydro:wind_hydro"),
     "hydro-smelter": System("HydroSmelter", "bidgym.envs.systems.hydro_smelter:hydro_smelter", ("Dispatch",)),
     "heftcom24": System("HEFTCom24", "bidgym.envs.systems.heftcom24:heftcom24"),
+    "heftcom24-v1": System(
+        "HEFTCom24",
+        "bidgym.envs.systems.heftcom24:heftcom24_v1",
+        version=1,
+        change="its offers close at 09:20 UTC, as the competition's did",
+    ),
 }
 DEFAULT_SYSTEM = "wind-pv-battery"
+
+
+def newer_versions(name: object) -> list[str]:
+    """A note for each later version of the preset with this name."""
+    if not isinstance(name, str) or name not in SYSTEMS:
+        return []
+    return [
+        f"{other} is a newer version of {name}: {system.change}."
+        for other, system in SYSTEMS.items()
+        if system.id_name == SYSTEMS[name].id_name and system.version > SYSTEMS[name].version
+    ]

@@ -1,5 +1,7 @@
 """The trading track of the Hybrid Energy Forecasting and Trading Competition 2024."""
 
+from dataclasses import replace
+
 from bidgym.envs.assets.renewable import Pv, Wind
 from bidgym.envs.grid import Grid
 from bidgym.envs.markets.auction import SinglePrice
@@ -13,3 +15,8 @@ def heftcom24() -> Plant:
     """
     assets = Wind(capacity=1250), Pv(capacity=2750)
     return Plant("heftcom24", assets, Grid(capacity=3600, curtailment=False), SinglePrice(price_impact=0.035))
+
+
+def heftcom24_v1() -> Plant:
+    """The same, with the competition's gate. Offers are made at the last step that starts by then."""
+    return replace(heftcom24().with_settings({"market.closes": "09:20 UTC"}), name="heftcom24-v1")

@@ -10,20 +10,21 @@ from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, solve_oracle
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
-from bidgym.envs.systems import DEFAULT_SYSTEM
+from bidgym.envs.systems import DEFAULT_SYSTEM, newer_versions
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.bench.evaluation import Run, evaluate
+from bidgym.experiments.bench.checks import check_guarantees
+from bidgym.experiments.bench.evaluation import Run, evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
-from bidgym.experiments.bench.statistics import FEWEST_EPISODE_BLOCKS
+from bidgym.experiments.bench.notes import result_notes, seen_days_notes
+from bidgym.notes import in_order
 from bidgym.policies.base import Naive, Policy
-from bidgym.policies.registry import make_policy
+from bidgym.policies.registry import REFERENCES, make_policy
 from bidgym.progress import track
 
 QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
 SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 _SPLITS = ("test", "validation", "train", "all")
-_SHOWN_GAP = 5e-5
 
 PolicyLike = str | Policy
 Policies = Sequence[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
@@ -43,28 +44,67 @@ def bench(
 ) -> Benchmark:
     """Fit policies on the training days, play the test days, and score them against the oracle.
 
-    `policies` holds names as `--policy` takes them (`quick` and `all` are groups) and `Policy` objects,
-    or maps names to those. A list under one name, or a file pattern, is one learner's seeds.
-    `seed` is the bootstrap's, `time_limit` is the oracle's for each episode in seconds, and `options`
-    are the fields of `DataOptions` and `ReadOptions`.
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`.
+        data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
+        policies: Names as `--policy` takes them (`quick` and `all` are groups) and `Policy` objects, or a mapping
+            from names to those. A list under one name, or a file pattern, is one learner's seeds.
+        settings: `{"part.field": value}`, applied to the plant.
+        split: The days to score: `test`, `validation`, `train` or `all`.
+        seed: For resampling the seeds of a learner that has several.
+        time_limit: Seconds for the oracle on each episode.
+        cache: Whether the oracle's results are kept on disk and reused.
+        options: The fields of `DataOptions` and `ReadOptions`.
+
+    Raises:
+        InputError: A file, a parameter or a policy's decision cannot be used.
+        GuaranteeError: The oracle's schedule does not replay, or something beats its bound.
     """
     plant = load_plant(system, settings)
     entrants = {"naive": [Naive()]} | make_entrants(plant, policies)
     dataset = load_dataset(plant, data, **options)
+    plant = plant.for_episodes(dataset.all)
     training, episodes = split_episodes(dataset, split)
-    runs: dict[str, list[Run]] = {}
-    for name, seeds in entrants.items():
-        for policy in seeds:
-            policy.fit(plant, training)
-            runs.setdefault(name, []).append(evaluate(plant, episodes, policy, name))
+    # A policy may hold the dataset that it was given, so the scored days are copied first.
+    episodes = episodes.copy()
+    runs = {
+        name: [fit_and_evaluate(plant, training, episodes, policy, name) for policy in seeds]
+        for name, seeds in entrants.items()
+    }
     if plant.needs.imbalance == "single":
         runs["perfect-forecast"] = [evaluate(plant, with_perfect_forecast(episodes), Naive(), "perfect-forecast")]
     with track("Solving the oracle", len(episodes)) as advance:
         oracle = solve_oracle(plant, episodes, Effort(time_limit, ORACLE_EFFORT.gap), cached=cache, advance=advance)
-    runs["oracle"] = [Run(oracle.trace)]
-    notes = (*dataset.notes, *result_notes(episodes, runs, oracle))
+    notes = *newer_versions(system), *seen_days_notes(entrants, training, episodes, dataset.train)
     used = {"split": split, "time_limit": time_limit, **options}
-    return Benchmark(plant, dataset.name, dataset.currency, episodes, runs, oracle, notes, seed, used)
+    return checked_benchmark(plant, dataset, episodes, runs, oracle, notes=notes, seed=seed, options=used)
+
+
+def checked_benchmark(
+    plant: Plant,
+    dataset: Dataset,
+    episodes: Episodes,
+    runs: dict[str, list[Run]],
+    oracle: Oracle,
+    *,
+    notes: Sequence[str],
+    seed: int,
+    options: dict[str, Any],
+) -> Benchmark:
+    """The runs and the oracle as a result with all its notes, if replay and dominance hold."""
+    check_guarantees(plant, episodes, runs, oracle)
+    result = Benchmark(
+        plant=plant,
+        data=dataset.name,
+        currency=dataset.currency,
+        episodes=episodes,
+        runs=runs | {"oracle": [Run(oracle.trace)]},
+        oracle=oracle,
+        seed=seed,
+        options=options,
+    )
+    notes = *dataset.notes, *result_notes(plant, episodes, runs, oracle), *notes, *result.score_notes()
+    return replace(result, notes=in_order(*notes))
 
 
 def split_episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
@@ -83,7 +123,7 @@ def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
         if isinstance(given, str) and given in GROUPS:
             group = {each: make_policy(each, plant) for each in GROUPS[given]}
             entrants |= {each: [policy] for each, policy in group.items() if not policy.unfit_for(plant)}
-        elif name in ("naive", "oracle", "perfect-forecast") or (name in entrants and not isinstance(given, str)):
+        elif name in ("naive", *REFERENCES) or (name in entrants and not isinstance(given, str)):
             if given != name and not isinstance(given, Naive):
                 raise InputError(f"The name {name!r} is taken. Pass policies as a dictionary with names of their own.")
         else:
@@ -108,22 +148,3 @@ def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
 
 def with_perfect_forecast(episodes: Episodes) -> Episodes:
     return replace(episodes, series=episodes.series._replace(forecast=episodes.series.actual))
-
-
-def result_notes(episodes: Episodes, runs: dict[str, list[Run]], oracle: Oracle) -> list[str]:
-    notes = []
-    if "perfect-forecast" in runs:
-        notes.append(
-            "Under a single imbalance price the oracle also speculates; "
-            "perfect-forecast is naive with its output known in advance."
-        )
-    if oracle.timed_out.any():
-        notes.append(f"The oracle reached its time limit in {oracle.timed_out.sum()} of {len(episodes)} episodes.")
-    if oracle.gap > _SHOWN_GAP:
-        notes.append(f"The oracle's schedules are {oracle.gap:.3%} below its proven bound, which the scores use.")
-    if len(episodes) < FEWEST_EPISODE_BLOCKS:
-        notes.append(f"With only {len(episodes)} episodes, intervals resample single days and are too narrow.")
-    for name, seeds in runs.items():
-        if fallbacks := sum(run.fallbacks for run in seeds):
-            notes.append(f"{name}: the solver failed on {fallbacks} decisions, and rule stood in.")
-    return notes

@@ -1,9 +1,7 @@
 """Playing a policy through episodes, on the JAX path or step by step, and what is measured of it."""
 
-import time
 import timeit
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +9,11 @@ from bidgym.baselines.stochastic import cvar
 from bidgym.data.episodes import Episodes
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, join_traces
-from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.engines.rollout import rollout_trace
-from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.rollout import Rollout
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
+from bidgym.experiments.bench.referee import Referee
 from bidgym.policies.base import Policy
 from bidgym.progress import track
 
@@ -26,46 +24,42 @@ class Run:
     decision_seconds: float = 0.0
     """For a day's offer and all its dispatch. On the JAX path this includes the physics, and no compiling."""
     fallbacks: int = 0
+    notes: tuple[str, ...] = ()
 
 
-class _Timed:
-    def __init__(self, policy: Policy) -> None:
-        self.policy, self.seconds = policy, 0.0
-
-    def _call(self, half: Any, view: Any) -> Any:
-        start = time.perf_counter()
-        decision = half(view)
-        self.seconds += time.perf_counter() - start
-        return decision
-
-    def bid(self, view: BidView) -> Any:
-        return self._call(self.policy.bid, view)
-
-    def dispatch(self, view: DispatchView) -> Decision:
-        return self._call(self.policy.dispatch, view)
+def fit_and_evaluate(plant: Plant, training: Episodes, episodes: Episodes, policy: Policy, name: str) -> Run:
+    """The policy is fitted on arrays of its own, so that it cannot change what others learn from or are scored on."""
+    policy.fit(plant, training.copy())
+    return evaluate(plant, episodes, policy, name)
 
 
 def evaluate(plant: Plant, episodes: Episodes, policy: Policy, name: str = "policy") -> Run:
     """Play every episode with a fitted policy, in float64."""
-    days = len(episodes) * episodes.days
+    days, plant = len(episodes) * episodes.days, plant.for_episodes(episodes)
     with track(f"Running {name}", len(episodes)) as advance:
         if policy.jax:
             return _evaluate_traced(plant, episodes, policy, name, days)
-        timed, before, traces = _Timed(policy), policy.fallbacks, []
+        referee, before, traces = Referee(policy, name), policy.fallbacks, []
         for episode in range(len(episodes)):
-            policy.reset()
-            traces.append(Simulation(plant, episode_days(episodes, episode), episodes.hours).run(timed, timed))
+            referee.begin(next_follows=episodes.is_followed(episode))
+            traces.append(Simulation.of(plant, episodes, episode).run(referee, referee))
             advance()
-    return Run(join_traces(traces), timed.seconds / days, policy.fallbacks - before)
+    return Run(
+        trace=join_traces(traces),
+        decision_seconds=referee.seconds / days,
+        fallbacks=policy.fallbacks - before,
+        notes=tuple(referee.notes),
+    )
 
 
 def _evaluate_traced(plant: Plant, episodes: Episodes, policy: Policy, name: str, days: int) -> Run:
-    trace = rollout_trace(plant, episodes, policy)
+    rollout = Rollout([plant], episodes, policy, traced=True)
+    trace = join_traces(rollout.run())
     if (broken := ~np.isfinite(trace.profit)).any():
         episode, step = np.argwhere(broken)[0]
         raise InputError(f"The decisions of {name!r} hold NaN or infinity at {episodes.times(episode)[step]}.")
     # It takes milliseconds, so one interruption would swamp a single timing.
-    return Run(trace, min(timeit.repeat(lambda: rollout_trace(plant, episodes, policy), number=1, repeat=5)) / days)
+    return Run(trace, min(timeit.repeat(rollout.run, number=1, repeat=5)) / days)
 
 
 def daily(values: np.ndarray, episodes: Episodes) -> np.ndarray:

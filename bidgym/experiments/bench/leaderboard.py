@@ -15,9 +15,19 @@ from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
 from bidgym.experiments.bench.evaluation import Run, daily, measures
-from bidgym.experiments.bench.statistics import blocks, difference_interval, interquartile_weights, ratio_interval
+from bidgym.experiments.bench.statistics import (
+    block_kind,
+    blocks,
+    coverage,
+    difference_interval,
+    interquartile_weights,
+    ratio_interval,
+)
+from bidgym.notes import Caution, cautions
+from bidgym.policies.registry import REFERENCES
 
 _NO_ROOM = 1e-9
+_LOW_COVERAGE = 0.88
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +84,37 @@ class Benchmark:
             "interval": ratio_interval(one, other, self._room, self.seed),
         }
 
+    def score_notes(self) -> list[str]:
+        """Why scores are undefined, or their intervals too narrow, if they are."""
+        room, count = self._room[0], self._room.shape[1]
+        if not room.any():
+            return [
+                Caution(
+                    "No score is defined: naive already earns the oracle's bound on these days, so there is no gap "
+                    "to close. Compare the profits instead."
+                )
+            ]
+        if count < 2 or np.isnan(self.compare("oracle", "naive")["interval"]).any():
+            return [
+                Caution("No interval is defined, since all the gap to the bound is in one episode. Score more days.")
+            ]
+        kind = block_kind(len(self.episodes), self.episodes.days)
+        notes: list[str] = []
+        if kind == "days":
+            few = f"With only {len(self.episodes)} episodes, intervals take single days as independent"
+            notes.append(Caution(f"{few}, and are too narrow."))
+        naive, held = blocks(self.daily_profit("naive"))[0], {}
+        for name in (name for name in self.runs if name not in REFERENCES):
+            held[name] = coverage(self._weights(name) @ blocks(self.daily_profit(name)) - naive, room, count)
+        if low := [f"{name} {share:.0%}" for name, share in held.items() if share < _LOW_COVERAGE]:
+            notes.append(
+                Caution(
+                    f"A few {kind} decide some scores, so their 95% intervals are too narrow. In resamples of these "
+                    f"{count}, the interval holds the score less often: {', '.join(low)}. Score more days."
+                )
+            )
+        return notes
+
     @cached_property
     def policies(self) -> dict[str, dict[str, Any]]:
         """Each policy's figures, best first. Those per MWh are over the energy that the oracle delivers."""
@@ -128,4 +169,5 @@ class Benchmark:
             **self.information,
             "plant": self.plant.parameters(),
             "notes": self.notes,
+            "warnings": cautions(self.notes),
         }

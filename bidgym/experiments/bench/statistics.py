@@ -1,12 +1,16 @@
-"""Paired block-bootstrap intervals, over seeds too."""
+"""Paired 95% intervals: the jackknife over blocks of days with Student's t, widened by the spread of seeds."""
 
 import math
 
 import numpy as np
+from scipy.special import stdtrit
 
-_RESAMPLES = 4000
-FEWEST_EPISODE_BLOCKS = 4
 Interval = tuple[float, float]
+
+FEWEST_BLOCKS = 4
+_DAYS_A_WEEK = 7
+_RESAMPLES = 2000
+_UPPER_QUANTILE = 0.975
 
 
 def interquartile_weights(totals: np.ndarray) -> np.ndarray:
@@ -16,36 +20,68 @@ def interquartile_weights(totals: np.ndarray) -> np.ndarray:
     return by_rank[totals.argsort(axis=-1).argsort(axis=-1)]
 
 
+def block_kind(episodes: int, days: int) -> str:
+    """What counts as one observation: `episodes`; if they are too few, their `weeks`; if those are too, `days`."""
+    if episodes >= FEWEST_BLOCKS:
+        return "episodes"
+    return "weeks" if episodes * (days // _DAYS_A_WEEK) >= FEWEST_BLOCKS else "days"
+
+
 def blocks(by_day: np.ndarray) -> np.ndarray:
-    """(..., episodes, days) as blocks to resample: episodes, or days where there are too few of those."""
-    enough = by_day.shape[-2] >= FEWEST_EPISODE_BLOCKS
-    return by_day.sum(axis=-1) if enough else by_day.reshape(*by_day.shape[:-2], -1)
-
-
-def _resampled_totals(runs: list[np.ndarray], seed: int) -> list[np.ndarray]:
-    """Each of `runs` is (seeds, blocks). All draw the same blocks, and each its own seeds."""
-    random, count = np.random.default_rng(seed), runs[0].shape[1]
-    drawn = random.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    results = []
-    for run in runs:
-        totals = np.take_along_axis(drawn @ run.T, random.integers(len(run), size=(_RESAMPLES, len(run))), axis=1)
-        results.append((totals * interquartile_weights(totals)).sum(axis=1))
-    return results
-
-
-def _central(values: np.ndarray) -> Interval:
-    if not len(values):
-        return math.nan, math.nan
-    low, high = np.quantile(values, [0.025, 0.975])
-    return float(low), float(high)
+    """Totals of shape (..., episodes, days) as totals by block. An episode's last week takes any days left over."""
+    episodes, days = by_day.shape[-2:]
+    length = {"episodes": days, "weeks": _DAYS_A_WEEK, "days": 1}[block_kind(episodes, days)]
+    firsts = np.arange(days // length) * length
+    return np.add.reduceat(by_day, firsts, axis=-1).reshape(*by_day.shape[:-2], -1)
 
 
 def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) -> Interval:
-    """95% for the total of `first` minus that of `second`; each is (seeds, blocks)."""
-    return _central(np.subtract(*_resampled_totals([first, second], seed)))
+    """For the total of `first` minus that of `second`. Each is (seeds, blocks), and `seed` resamples their seeds."""
+    count = first.shape[1]
+    return ratio_interval(first, second, np.full((1, count), 1 / count), seed)
 
 
 def ratio_interval(first: np.ndarray, second: np.ndarray, room: np.ndarray, seed: int = 0) -> Interval:
-    """95% for that difference over the total of `room`, which is (1, blocks)."""
-    above, below, whole = _resampled_totals([first, second, room], seed)
-    return _central((above - below)[whole > 0] / whole[whole > 0])
+    """For that difference over the total of `room`, which is (1, blocks). NaN where there is none."""
+    gain, whole = _typical(first) - _typical(second), room.sum()
+    if len(gain) < 2 or not whole > 0:
+        return math.nan, math.nan
+    spreads = [(float(_jackknife_variance(gain, room[0])), len(gain) - 1)]
+    # A policy that is compared with itself differs by nothing, whichever seeds it had.
+    for run in () if np.array_equal(first, second) else (first, second):
+        if len(run) > 1:
+            spreads.append((_variance_over_seeds(run.sum(axis=1), seed) / whole**2, len(run) - 1))
+    variance = sum(part for part, _ in spreads)
+    if not math.isfinite(variance):
+        return math.nan, math.nan
+    # Welch and Satterthwaite's degrees of freedom for a sum of variances.
+    freedom = 1 / sum((part / variance) ** 2 / degrees for part, degrees in spreads) if variance else 1.0
+    estimate, half = gain.sum() / whole, stdtrit(freedom, _UPPER_QUANTILE) * math.sqrt(variance)
+    return float(estimate - half), float(estimate + half)
+
+
+def coverage(gain: np.ndarray, room: np.ndarray, count: int, seed: int = 0) -> float:
+    """How often the interval from `count` blocks, drawn from these, holds the ratio of their totals."""
+    drawn = np.random.default_rng(seed).integers(len(gain), size=(_RESAMPLES, count))
+    gains, rooms = gain[drawn], room[drawn]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        missed_by = np.abs(gains.sum(axis=1) / rooms.sum(axis=1) - gain.sum() / room.sum())
+    half = stdtrit(count - 1, _UPPER_QUANTILE) * np.sqrt(_jackknife_variance(gains, rooms))
+    return float(np.mean(missed_by <= half + 1e-12))
+
+
+def _typical(run: np.ndarray) -> np.ndarray:
+    return interquartile_weights(run.sum(axis=1)) @ run
+
+
+def _jackknife_variance(gain: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Of the ratio of their totals over the last axis. Not finite if one block has all the room."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        without_each = (gain.sum(axis=-1, keepdims=True) - gain) / (room.sum(axis=-1, keepdims=True) - room)
+        return (gain.shape[-1] - 1) * without_each.var(axis=-1)
+
+
+def _variance_over_seeds(totals: np.ndarray, seed: int) -> float:
+    """Of their interquartile mean, by the bootstrap: the jackknife fails for statistics of ranks."""
+    drawn = np.random.default_rng(seed).choice(totals, (_RESAMPLES, len(totals)))
+    return float((drawn * interquartile_weights(drawn)).sum(axis=1).var()) * len(totals) / (len(totals) - 1)

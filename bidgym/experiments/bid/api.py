@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.delivery import delivery_day, delivery_times, standard_clock
-from bidgym.data.episodes import Dataset
+from bidgym.data.episodes import Dataset, offset_of_midnight
 from bidgym.data.reading import ReadOptions, read_table
 from bidgym.data.scenarios import ScenarioModel
 from bidgym.data.series import Series, map_arrays
 from bidgym.data.table import Table
 from bidgym.envs.assets.base import State
-from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import as_offer
+from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, record, stack_steps
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, at_step, load_dataset, load_plant, load_table, split_options
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.bid.offers import Offers
 from bidgym.policies.base import Policy
@@ -48,7 +47,7 @@ def bid(
     with history and `forecast-milp` without. `options` are `rescale`, `gaps` and those of `ReadOptions`.
     """
     plant, (reading, cutting) = load_plant(system, settings), split_options(options)
-    if not plant.market.has_offers:
+    if not plant.traded:
         raise InputError(f"{plant.name} has no market, so there is nothing to offer.")
     if cutting.rescale and history is None:
         raise InputError("--rescale takes its scale from the history. Add --history, or give the plant's own MW.")
@@ -59,6 +58,7 @@ def bid(
     plant.market.check_day(len(times), hours)
     past = None if past is None else at_step(past, ahead.step_minutes)
     dataset = _training(plant, past, times, ahead.step_minutes, rescale=cutting.rescale, gaps=cutting.gaps)
+    plant = plant.on_clock(offset_of_midnight(times[0]))
     day, notes = delivery_day(ahead, past, plant.needs, times, dataset.scales if cutting.rescale else None)
 
     policy = policy or ("forecast-milp" if past is None else "stochastic")
@@ -66,7 +66,7 @@ def bid(
     name = policy if isinstance(policy, str) else type(policy).__name__
     if reason := bidder.unfit_for(plant):
         raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
-    bidder.fit(plant, dataset.all)
+    bidder.fit(plant, dataset.all.copy())
     start = _start(plant, state or {}, hours)
     offer = _offer(plant, bidder, day, start, hours)
     if bidder.fallbacks:
@@ -122,9 +122,8 @@ def _start(plant: Plant, given: Mapping[str, float], hours: float) -> dict[str, 
 
 
 def _offer(plant: Plant, policy: Policy, day: Series, start: dict[str, State], hours: float) -> Offer:
-    gate = dynamics.Gate(start, np.zeros_like(day.price), 0.0)
-    view = dynamics.bid_view(np, plant, plant.limits(SCALAR), hours, day, gate, 0, _DAYS_AHEAD)
-    offer = map_arrays(lambda values: np.asarray(values, float), as_offer(view, policy.bid(view)))
+    view = Simulation(plant, [day] * _DAYS_AHEAD, hours, start).bid_view()
+    offer = map_arrays(lambda values: np.asarray(values, float), as_offer(view, ask(policy, view)))
     if not all(np.isfinite(values).all() for values in offer):
         raise InputError("The policy's bid holds NaN or infinity.")
     return offer
@@ -134,9 +133,7 @@ def _outcomes(
     plant: Plant, dataset: Dataset, day: Series, offer: Offer, start: dict[str, State], hours: float
 ) -> tuple[Trace, np.ndarray]:
     model = ScenarioModel(dataset.all.series, plant.resources)
-    scenarios, probability = model.draw(
-        day._replace(history=None), model.analogues, standard_clock(len(day.price), hours)
-    )
+    scenarios, probability = model.draw(day.outcomes(), model.analogues, standard_clock(len(day.price), hours))
     simulation = Simulation(plant, [scenarios.map(np.transpose)] * _DAYS_AHEAD, hours, start)
     each = map_arrays(lambda values: np.repeat(values[..., None], len(probability), axis=-1), offer)
     simulation.open(simulation.bid_view(), each)

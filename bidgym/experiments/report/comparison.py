@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidgym.experiments.bench.statistics import FEWEST_EPISODE_BLOCKS, blocks, difference_interval
+from bidgym.experiments.bench.statistics import block_kind, blocks, difference_interval
 from bidgym.experiments.report.saved import SavedRun
+from bidgym.policies.registry import REFERENCES
 
-REFERENCES = ("oracle", "perfect-forecast")
-"""Rows of a leaderboard that no real bidder could follow."""
 _COLUMNS = ("run", "policy", "against_run", "against_policy", "difference", "low", "high")
 
 
@@ -79,8 +78,10 @@ def _pairing_notes(label: str, run: SavedRun, base_label: str, base: SavedRun) -
     notes = []
     if run.record["fingerprint"] != base.record["fingerprint"]:
         notes.append(f"{label} and {base_label} share days and day-ahead prices, but other series differ.")
-    if run.record["episodes"] < FEWEST_EPISODE_BLOCKS:
-        notes.append(f"{label} has so few episodes that its intervals resample single days and are too narrow.")
+    if block_kind(run.record["episodes"], run.record["days"] // run.record["episodes"]) == "days":
+        notes.append(
+            f"{label} has so few episodes that its intervals take single days as independent, and are too narrow."
+        )
     return notes
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.trace import Trace
 from bidgym.experiments.bench.leaderboard import Benchmark
 
@@ -38,10 +37,10 @@ def _earnings(result: Benchmark, trace: Trace) -> np.ndarray:
     plant, hours = result.plant, result.episodes.hours
     price = by_step(result, result.episodes.series.price)
     # Without a market nothing is sold, and the table's price only sets a scale.
-    worth = price * hours * plant.market.has_offers
+    worth = price * hours * bool(plant.traded)
     delivered = worth * trace.delivered
     # What is available is the same for every policy, so a renewable's output differs only by curtailment.
-    renewables = [(each, trace.parts[f"{each.name}.power"]) for each in plant.assets if isinstance(each, Renewable)]
+    renewables = [(each, trace.parts[f"{each.name}.power"]) for each in plant.renewables]
     generated = sum(worth * (1 - plant.grid.loss) * power for _, power in renewables)
     running_cost = sum(each.unit_cost(price) * hours * power for each, power in renewables)
     parts = (

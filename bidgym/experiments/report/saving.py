@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidgym.data.episodes import Episodes
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant_file import plant_document
@@ -57,8 +56,8 @@ def _benchmark(result: Benchmark) -> _Contents:
         "seeds": {"bootstrap": result.seed, "training": settings.pop("training_seeds", {})},
         "fingerprint": episodes.fingerprint(),
         "step_minutes": round(60 * episodes.hours),
-        "dates": _dates(episodes),
-        "has_market": plant.market.has_offers,
+        "dates": episodes.dates,
+        "has_market": bool(plant.traded),
         "stored_at_start": plant.stored(SCALAR, plant.initial_state(episodes.hours)),
         "assets": [asset.describe() for asset in plant.assets],
         "plant_document": plant_document(plant),
@@ -66,12 +65,6 @@ def _benchmark(result: Benchmark) -> _Contents:
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
     tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces)
     return record, {ARRAYS_FILE: _arrays(result, traces)}, dict(zip(_BENCHMARK_TABLES, tables, strict=True))
-
-
-def _dates(episodes: Episodes) -> list[str]:
-    """A market's day is named by its noon, since its midnight may fall on the day before in UTC."""
-    noons = episodes.midnights[episodes.day_numbers.ravel()] + pd.Timedelta(hours=12)
-    return list(noons.strftime("%Y-%m-%d"))
 
 
 def _prices(result: Benchmark) -> np.ndarray:
@@ -93,7 +86,7 @@ def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
 
 def _day_table(result: Benchmark) -> pd.DataFrame:
     episodes = result.episodes
-    days = {"episode": np.repeat(np.arange(len(episodes)), episodes.days), "date": _dates(episodes)}
+    days = {"episode": np.repeat(np.arange(len(episodes)), episodes.days), "date": episodes.dates}
     return pd.concat(
         pd.DataFrame({"policy": name, "run": run, **days, "profit": profit.ravel()})
         for name in result.policies
@@ -104,11 +97,11 @@ def _day_table(result: Benchmark) -> pd.DataFrame:
 def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
     first, *others = (result.episodes.times(number) for number in range(len(result.episodes)))
     shared = {"time": first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")}
-    if result.plant.market.has_offers:
+    if result.plant.traded:
         shared |= zip(("price_da", "price_surplus", "price_shortfall"), _prices(result).reshape(3, -1), strict=True)
     tables = []
     for name, trace in traces.items():
-        own = {key + _STEP_UNITS.get(key, ""): getattr(trace, key).ravel() for key in Trace._fields if key != "parts"}
+        own = {key + _STEP_UNITS.get(key, ""): values.ravel() for key, values in trace.totals().items()}
         tables.append(pd.DataFrame({"policy": name, **shared, **own}).round(6))
     return pd.concat(tables)
 

@@ -110,7 +110,7 @@ class _Valuation:
         needed, notes = _needed(len(self.owned), orders), []
         everyone = needed[0]
         try:
-            found = self._value(needed, priced=not self.plant.market.has_offers)
+            found = self._value(needed, priced=not self.plant.traded)
         except InfeasibleError as error:
             notes.append(f"{error} So every coalition is valued with violations priced, as in the environment.")
             found = self._value(needed, priced=True)

@@ -14,8 +14,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 
 _BUNDLED_DAYS = _BUNDLED_SCENARIOS = 8
-_ON_OFF_KINDS = ("csp", "smelter")
-"""These make a day much slower to optimise, so bundled data gives them half the days and scenarios."""
+"""Half as many for a plant with on/off decisions, which make a day much slower to optimise."""
 _MOST_COALITION_DAYS = 256
 _WEEK = 7
 _HINDSIGHT = (
@@ -35,18 +34,18 @@ def stretches(
     """A user's table as `solve` reads it, by the week; or single test days, known or as drawn scenarios."""
     given = list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
     bundled = not given or (isinstance(given[0], str) and given[0] in BUNDLED)
-    effort = 2 if any(asset.kind in _ON_OFF_KINDS for asset in plant.assets) else 1
+    effort = 2 if any(asset.commits for asset in plant.assets) else 1
     if scenarios is None:
         scenarios = _BUNDLED_SCENARIOS // effort if bundled and plant.needs.imbalance != "none" else 0
     if days is None and bundled:
         days = max(min(_BUNDLED_DAYS // effort, _MOST_COALITION_DAYS // coalitions), 1)
-    if scenarios and not plant.market.has_offers:
+    if scenarios and not plant.traded:
         raise InputError(f"{plant.name} makes no offers, so it has no two-stage value. Leave out --scenarios.")
     if bundled or scenarios or isinstance(data, Dataset):
         horizons, notes = _test_days(plant, data, scenarios, days, options)
     else:
         horizons, notes = _whole_table(plant, data, days, options)
-    if horizons[0].shape[0] == 1 and not scenarios and plant.market.has_offers:
+    if horizons[0].shape[0] == 1 and not scenarios and plant.traded:
         notes.append(_HINDSIGHT)
     return Stretches(horizons, notes)
 

@@ -11,7 +11,6 @@ from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, S
 from bidgym.baselines.sizing.tracking import Round, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import Asset
-from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
@@ -96,7 +95,7 @@ def size(
     """
     owned = load_plant(system, settings)
     if days is None:
-        days = _MARKET_DAYS if owned.market.has_offers else _OPERATOR_DAYS
+        days = _MARKET_DAYS if owned.traded else _OPERATOR_DAYS
     _check_options(objective, max_curtailment, days, rounds)
     plant, chosen = sites.choose_assets(
         owned, [assets] if isinstance(assets, str) else assets, storage=objective == "cost"
@@ -114,7 +113,7 @@ def size(
         replace(SIZING_EFFORT, seconds=time_limit),
         usual_offer(plant, kept),
     )
-    plan, history, converged = _plan(study, rounds if tracking and not plant.market.has_offers else 0)
+    plan, history, converged = _plan(study, rounds if tracking and not plant.traded else 0)
     plan = plan._replace(shares={name: share * (share > _NOTHING) for name, share in plan.shares.items()})
     built, capacities = sites.with_candidates(plant, candidates, plan.shares), _capacities(candidates, plan)
     table, error, warnings = _checked(study, plan, built, year) if check else (None, None, [])
@@ -152,7 +151,7 @@ def _load_year(
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)
     for asset in chosen:
-        if isinstance(asset, Renewable) and not (asset in owned.assets and asset.capacity):
+        if asset.weather and not (asset in owned.assets and sites.rating(asset)):
             if not (table.per_unit or cutting.rescale):
                 raise InputError(
                     f"{owned.name} has no {asset.name} capacity, so the MW in {table.name} belong to no known size. "
@@ -184,7 +183,7 @@ def _capacities(candidates: list[Candidate], plan: Plan) -> pd.DataFrame:
 
 
 def _annual(study: Study, plan: Plan, investment: float) -> dict[str, float]:
-    total = {"net_profit": -plan.cost} if study.plant.market.has_offers else {"total_cost": plan.cost}
+    total = {"net_profit": -plan.cost} if study.plant.traded else {"total_cost": plan.cost}
     return total | {"investment": investment} | annual_on_days(study.plant, study.days, plan.optimum)
 
 
@@ -213,7 +212,7 @@ def _notes(plant: Plant, candidates: list[Candidate], plan: Plan, converged: boo
     ]
     if assumed := {each.source: each.price for each in candidates if each.assumed}:
         listed = ", ".join(f"{name} {price:,.0f}" for name, price in assumed.items())
-        origin = "assumed, in euros" if plant.market.has_offers else "in yuan, the paper's for wind and PV"
+        origin = "assumed, in euros" if plant.traded else "in yuan, the paper's for wind and PV"
         notes.append(f"Default prices for a MW and a year ({origin}): {listed}. Give your own with --price.")
     if full := [name for name, share in plan.shares.items() if share > 1 - _NOTHING]:
         notes.append(f"At the ceiling, which --ceiling raises: {', '.join(full)}.")

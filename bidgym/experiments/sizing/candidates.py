@@ -49,9 +49,9 @@ def resized(asset: Asset, megawatts: float) -> Asset:
 def choose_assets(plant: Plant, wanted: Sequence[str], *, storage: bool) -> tuple[Plant, list[Asset]]:
     """The plant with any kind that it lacked, and the assets to size. `wanted` holds names and kinds."""
     if not wanted:
-        usual = ("pv",) if plant.market.has_offers and storage else ("wind", "pv")
+        usual = ("pv",) if plant.traded and storage else ("wind", "pv")
         wanted = [kind for kind in usual if any(asset.kind == kind and rating(asset) for asset in plant.assets)]
-        wanted += ["battery"] if plant.market.has_offers and storage else []
+        wanted += ["battery"] if plant.traded and storage else []
     chosen: dict[str, Asset] = {}
     for word in wanted:
         found = [a for a in plant.assets if a.name == word] or [a for a in plant.assets if a.kind == word]
@@ -116,7 +116,7 @@ def _default_ceiling(plant: Plant, asset: Asset) -> float:
 
 
 def _default_price(plant: Plant, asset: Asset) -> float:
-    price = (_MARKET_PRICES if plant.market.has_offers else _OPERATOR_PRICES)[asset.kind]
+    price = (_MARKET_PRICES if plant.traded else _OPERATOR_PRICES)[asset.kind]
     return price * _storage_hours(asset) if isinstance(asset, Battery) else price
 
 

@@ -18,8 +18,8 @@ from bidgym.data.scenarios import reduce_scenarios, within_range
 from bidgym.data.series import Series
 from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.assets.thermal import Thermal
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.progress import track
 
@@ -91,7 +91,7 @@ def _scaled(plant: Plant, daily: Series, kept: np.ndarray, weights: np.ndarray) 
 
 def _peak_days(plant: Plant, daily: Series) -> np.ndarray:
     """Without curtailment the connection must carry every peak, so their days join with no weight."""
-    if plant.grid.curtailment or not plant.market.has_offers:
+    if plant.grid.curtailment or not plant.traded:
         return np.zeros(0, int)
     outputs = [daily.actual[r.name] * r.size for r in plant.resources if r.kind in CAPPED_KINDS]
     mixes = [sum(outputs) + extra * each for each in outputs for extra in _PEAK_MIXES]
@@ -114,7 +114,7 @@ def _totals(plant: Plant, hours: float, values: Mapping[str, np.ndarray]) -> dic
         totals["thermal_cost"] = sum(unit.hourly_cost(power[unit.name]) for unit in units)
     if smelters := [asset for asset in plant.assets if isinstance(asset, Smelter)]:
         totals["regulation_cost"] = sum(s.regulation_cost * np.abs(power[s.name] + s.usual_power) for s in smelters)
-    if plant.market.has_offers:
+    if plant.traded:
         money = {"operating_profit": values["profit"]}
     else:
         money = {"operating_cost": -values["profit"]}
@@ -137,7 +137,7 @@ def run_year(plant: Plant, year: Horizon) -> tuple[dict[str, float], list[str]]:
     with track("Running every hour", len(starts)) as advance:
         for number, ends in enumerate(zip(starts, (*starts[1:], None), strict=True), 1):
             # An operator's plan loses next to nothing when the plant rounds its interruptions, and solves far faster.
-            problem = operation(plant, year.part(slice(*ends)), relaxed=not plant.market.has_offers)
+            problem = operation(plant, year.part(slice(*ends)), relaxed=not plant.traded)
             try:
                 optimum = optimise(problem, WEEK_EFFORT)
             except InfeasibleError as error:

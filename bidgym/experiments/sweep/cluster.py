@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from bidgym.errors import InputError
-from bidgym.experiments.sweep.identity import portable
 from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, lost, run_pickled
 from bidgym.experiments.versions import library_versions
+from bidgym.identity import portable, source_digest
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT_PER_CPU = 2
@@ -63,11 +63,19 @@ def _connected(address: str) -> Iterator[Any]:
         ray.shutdown()
 
 
+def _installation() -> dict[str, str]:
+    """What decides a result on a machine. Two clones may have one version number and different code."""
+    return library_versions() | {"bidgym's source": source_digest("**/*.py")[:12]}
+
+
 def _run_if_alike(piece: bytes, expected: dict[str, str]) -> Finished | Failed:
     """A result is kept under the caller's versions, so no others may compute it."""
-    for name, version in library_versions().items():
-        if name != "python" and version != expected.get(name):
-            return Failed(f"A Ray node has {name} {version}, and this machine {expected.get(name)}. Install the same.")
+    own = _installation()
+    for name in {**expected, **own}:
+        if name != "python" and own.get(name) != expected.get(name):
+            return Failed(
+                f"A Ray node has {name} {own.get(name)}, and this machine {expected.get(name)}. Install the same."
+            )
     return run_pickled(piece)
 
 
@@ -78,7 +86,7 @@ def run_on_ray(
     # Ray announces a dead worker on standard output, which is for results.
     with redirect_stdout(sys.stderr), _connected(address) as ray:
         options = {"num_cpus": 1, "max_retries": ATTEMPTS - 1, "runtime_env": {"env_vars": ONE_THREAD}}
-        task, versions = ray.remote(**options)(_run_if_alike), library_versions()
+        task, versions = ray.remote(**options)(_run_if_alike), _installation()
         waiting, running = iter(pieces), dict[Any, Piece]()
         try:
             while True:

@@ -14,8 +14,8 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from bidgym.experiments.sweep.identity import portable
 from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, lost
+from bidgym.identity import portable
 
 _PICKLING = threading.Lock()  # `portable` changes a setting of the whole process while it runs.
 

@@ -5,21 +5,22 @@ import json
 import pickle
 import tempfile
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from bidgym.baselines.milp.solver import Effort
-from bidgym.baselines.oracle import solve_oracle
+from bidgym.baselines.oracle import MODEL_SOURCES, Oracle, solve_oracle
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.errors import BidgymError
-from bidgym.experiments.bench.evaluation import Run, evaluate
-from bidgym.experiments.sweep.identity import object_digest, source_digest
+from bidgym.experiments.bench.evaluation import Run, fit_and_evaluate
 from bidgym.experiments.training import train
 from bidgym.experiments.versions import library_versions
+from bidgym.extensions import Registration, adopt, registrations
+from bidgym.identity import object_digest, source_digest
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 
@@ -29,15 +30,14 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
     "JAX_PLATFORMS": "cpu"
 }
 """Every worker's environment: the same everywhere, so that sums run in the same order."""
-_MODELS = ("envs/**/*.py", "baselines/**/*.py", "data/*.py", "experiments/sweep/pieces.py")
-_POLICIES = (*_MODELS, "policies/**/*.py", "experiments/bench/evaluation.py")
+_MODELS = (*MODEL_SOURCES, "experiments/sweep/pieces.py")
+_POLICIES = (*_MODELS, "policies/**/*.py", "experiments/bench/*.py")
 
 
 class Finished(NamedTuple):
     run: Run
-    bound: float = 0.0
-    """Of an oracle's piece, as is `timed_out`."""
-    timed_out: bool = False
+    oracle: Oracle | None = None
+    """Of an oracle's piece."""
     policy_file: bytes = b""
     """Of a learner's piece, as are `notes`."""
     notes: tuple[str, ...] = ()
@@ -55,12 +55,17 @@ class Piece:
     """For messages."""
     plant: Plant
     episodes: Episodes
+    outside_code: list[Registration] = field(init=False)
+    """What a worker has to register for this plant."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outside_code", registrations(self.plant))
 
     @cached_property
     def key(self) -> str:
         """A digest of everything that decides the result."""
         plant = self.plant
-        kinds = object_digest([type(part) for part in (*plant.assets, plant.market)])
+        kinds = object_digest(self.outside_code)
         code = source_digest(*self.sources), library_versions("torch", "stable-baselines3")
         text = json.dumps([code, plant_document(plant), kinds, _described(self.episodes), self.own_inputs()])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
@@ -88,7 +93,7 @@ class OraclePiece(Piece):
 
     def run(self) -> Finished:
         oracle = solve_oracle(self.plant, self.episodes, self.effort, cached=self.cached)
-        return Finished(Run(oracle.trace), float(oracle.bounds[0]), bool(oracle.timed_out[0]))
+        return Finished(Run(oracle.trace), oracle)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +111,7 @@ class PolicyPiece(Piece):
         return ["policy", self.digest, _described(self.training)]
 
     def run(self) -> Finished:
-        self.policy.fit(self.plant, self.training)
-        return Finished(evaluate(self.plant, self.episodes, self.policy, self.name))
+        return Finished(fit_and_evaluate(self.plant, self.training, self.episodes, self.policy, self.name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,15 +134,17 @@ class LearnerPiece(Piece):
             file = Path(folder) / "policy.zip"
             trained = train(self.plant, self.algorithm, file, self.dataset, seed=self.seed, **self.arguments)
             policy, saved = make_policy(str(file), self.plant), file.read_bytes()
-        policy.fit(self.plant, self.dataset.train)
+        run = fit_and_evaluate(self.plant, self.dataset.train, self.episodes, policy, self.algorithm)
         notes = tuple(note for note in trained.notes if note not in self.dataset.notes)
-        return Finished(evaluate(self.plant, self.episodes, policy, self.algorithm), policy_file=saved, notes=notes)
+        return Finished(run, policy_file=saved, notes=notes)
 
 
-def run_pickled(piece: bytes) -> Finished | Failed:
+def run_pickled(pickled: bytes) -> Finished | Failed:
     """What a worker does. An error is a result, since trying again would only repeat it."""
     try:
-        return pickle.loads(piece).run()
+        piece = pickle.loads(pickled)
+        adopt(piece.outside_code)
+        return piece.run()
     except BidgymError as error:
         return Failed(str(error))
     except (Exception, SystemExit) as error:

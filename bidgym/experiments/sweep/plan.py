@@ -16,11 +16,12 @@ from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, 
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.bench.api import GROUPS, Policies, make_entrants, name_of, split_episodes, with_perfect_forecast
-from bidgym.experiments.sweep.identity import object_digest
+from bidgym.experiments.bench.notes import seen_days_notes
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
+from bidgym.identity import object_digest
 from bidgym.policies.base import Naive, Policy
-from bidgym.policies.registry import POLICIES, make_policy, parse_arguments
+from bidgym.policies.registry import POLICIES, REFERENCES, make_policy, parse_arguments
 
 _LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
 _SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume")
@@ -56,6 +57,7 @@ class CellPlan:
     oracle: list[Piece] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
     """Why, by the name of each policy that does not apply here."""
+    notes: list[str] = field(default_factory=list)
 
     @property
     def pieces(self) -> list[Piece]:
@@ -100,6 +102,7 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     plant = base.with_settings({**request.settings, **{name: each for name, each in values.items() if "." in name}})
     options = {**request.options, **{name: each for name, each in values.items() if "." not in name}}
     dataset = _dataset(plant, request.data, options, tables)
+    plant = plant.for_episodes(dataset.all)
     training, episodes = split_episodes(dataset, request.split)
     cell, label = CellPlan(base.name, values, plant, dataset, episodes, options), cell_label(base.name, values)
 
@@ -115,7 +118,9 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
         ]
     files = {name: given for name, given in others if isinstance(given, str) and given not in POLICIES}
     as_given = dict(others) if isinstance(request.policies, Mapping) else [given for _, given in others]
-    for name, seeds in ({"naive": [Naive()]} | make_entrants(plant, as_given)).items():
+    entrants = {"naive": [Naive()]} | make_entrants(plant, as_given)
+    cell.notes += seen_days_notes(entrants, training, episodes, dataset.train)
+    for name, seeds in entrants.items():
         cell.policies[name] = [played(name, policy, file=files.get(name)) for policy in seeds]
     if plant.needs.imbalance == "single":
         cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), with_perfect_forecast(episodes))]
@@ -145,7 +150,7 @@ def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learn
         learner = _learner(given)
         if reason := _unfit(cell.plant, given, learner):
             cell.left_out[name] = reason
-        elif learner and name not in ("naive", "oracle", "perfect-forecast"):
+        elif learner and name not in ("naive", *REFERENCES):
             learners[name] = learner
         else:
             others.append((name, given))
@@ -166,8 +171,8 @@ def _learner(given: Any) -> _Learner | None:
 def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     if learner:
         bids = str(learner[1].get("task")).lower() == "bid"
-        return "there are no offers to learn" if bids and not plant.market.has_offers else None
-    if isinstance(given, str) and given not in (*GROUPS, "oracle", "perfect-forecast") and "*" not in given:
+        return "there are no offers to learn" if bids and not plant.traded else None
+    if isinstance(given, str) and given not in (*GROUPS, *REFERENCES) and "*" not in given:
         given = make_policy(given, plant)
     return given.unfit_for(plant) if isinstance(given, Policy) else None
 

@@ -13,6 +13,7 @@ from bidgym.experiments.report import save
 from bidgym.experiments.report.folder import csv_file, slugs, write_folder
 from bidgym.experiments.sweep.plan import cell_label
 from bidgym.experiments.versions import library_versions
+from bidgym.notes import in_order
 
 SWEEP_FILE = "sweep.json"
 _FORMAT, _VERSION = "bidgym-sweep", 1
@@ -82,7 +83,11 @@ class Sweep:
         for cell in self.cells:
             for note in cell.benchmark.notes:
                 places.setdefault(note, []).append(cell)
-        return [note if len(at) == len(self.cells) else f"{self._named(at)}: {note}" for note, at in places.items()]
+        everywhere = len(self.cells)
+        placed = (
+            note if len(at) == everywhere else type(note)(f"{self._named(at)}: {note}") for note, at in places.items()
+        )
+        return list(in_order(*placed))
 
     def _named(self, cells: list[Cell]) -> str:
         partly = {cell.system for cell in self.cells if cell not in cells}

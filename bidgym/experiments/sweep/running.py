@@ -6,19 +6,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle
-from bidgym.envs.core.trace import join_traces
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
-from bidgym.experiments.bench.api import Policies, result_notes
-from bidgym.experiments.bench.evaluation import Run
-from bidgym.experiments.bench.leaderboard import Benchmark
+from bidgym.experiments.bench.api import Policies, checked_benchmark
 from bidgym.experiments.report.folder import check_free, slugs
 from bidgym.experiments.sweep import store
 from bidgym.experiments.sweep.cluster import run_on_ray
@@ -110,14 +106,11 @@ def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None) 
 
 
 def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> Cell:
-    parts = [finished[piece.key] for piece in plan.oracle]
-    bounds, timed_out = np.array([part.bound for part in parts]), np.array([part.timed_out for part in parts])
-    oracle = Oracle(join_traces([part.run.trace for part in parts]), bounds, timed_out)
+    oracle = Oracle.joined([part for piece in plan.oracle if (part := finished[piece.key].oracle)])
     runs = {name: [finished[piece.key].run for piece in pieces] for name, pieces in plan.policies.items()}
-    runs["oracle"] = [Run(oracle.trace)]
 
-    dataset, learners = plan.dataset, [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
-    files, notes = {}, [*dataset.notes, *result_notes(plan.episodes, runs, oracle)]
+    learners = [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
+    files, notes = {}, list(plan.notes)
     for name, stem in zip(learners, slugs(learners), strict=True):
         for seed, piece in zip(request.seeds, plan.policies[name], strict=True):
             files[f"{stem}-seed-{seed}.zip"] = finished[piece.key].policy_file
@@ -125,7 +118,7 @@ def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> 
     notes += [f"{name} is left out: {reason}." for name, reason in plan.left_out.items()]
     used = {"split": request.split, "time_limit": request.effort.seconds, **plan.options}
     used["training_seeds"] = dict.fromkeys(learners, request.seeds)
-    benchmark = Benchmark(
-        plan.plant, dataset.name, dataset.currency, plan.episodes, runs, oracle, tuple(notes), options=used
+    benchmark = checked_benchmark(
+        plan.plant, plan.dataset, plan.episodes, runs, oracle, notes=notes, seed=0, options=used
     )
     return Cell(plan.system, plan.values, benchmark, files)

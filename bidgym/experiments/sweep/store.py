@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.oracle import cache_folder
-from bidgym.envs.core.trace import Trace
+from bidgym.baselines.oracle import Oracle, cache_folder
+from bidgym.envs.core.trace import trace_from_arrays, trace_to_arrays
 from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.sweep.pieces import Finished
 from bidgym.files import atomic_path
+from bidgym.notes import Caution
 
-_VERSION = 1
+_VERSION = 2
 
 
 def _path(key: str) -> Path:
@@ -19,13 +20,14 @@ def _path(key: str) -> Path:
 
 
 def keep(key: str, finished: Finished) -> None:
-    run, trace = finished.run, finished.run.trace
+    run = finished.run
     arrays: dict[str, Any] = {
         "version": _VERSION,
-        "totals": np.array(trace[:-1]),
-        "names": list(trace.parts),
-        "parts": np.array(list(trace.parts.values())),
-        "figures": [run.decision_seconds, run.fallbacks, finished.bound, finished.timed_out],
+        **(finished.oracle.to_arrays() if finished.oracle else trace_to_arrays(run.trace)),
+        "decision_seconds": run.decision_seconds,
+        "fallbacks": run.fallbacks,
+        "run_notes": np.array(run.notes, str),
+        "run_cautions": np.array([isinstance(note, Caution) for note in run.notes], bool),
         "notes": np.array(finished.notes, str),
         "policy_file": np.frombuffer(finished.policy_file, np.uint8),
     }
@@ -39,9 +41,18 @@ def recall(key: str) -> Finished | None:
         with _path(key).open("rb") as file, np.load(file) as saved:
             if saved["version"] != _VERSION:
                 return None
-            trace = Trace._make((*saved["totals"], dict(zip(saved["names"].tolist(), saved["parts"], strict=True))))
-            seconds, fallbacks, bound, timed_out = saved["figures"].tolist()
-            of_learner = saved["policy_file"].tobytes(), tuple(saved["notes"].tolist())
-            return Finished(Run(trace, seconds, int(fallbacks)), bound, bool(timed_out), *of_learner)
+            notes = zip(saved["run_notes"].tolist(), saved["run_cautions"], strict=True)
+            run = Run(
+                trace=trace_from_arrays(saved),
+                decision_seconds=float(saved["decision_seconds"]),
+                fallbacks=int(saved["fallbacks"]),
+                notes=tuple(Caution(note) if warns else note for note, warns in notes),
+            )
+            return Finished(
+                run=run,
+                oracle=Oracle.from_arrays(saved) if "bounds" in saved else None,
+                policy_file=saved["policy_file"].tobytes(),
+                notes=tuple(saved["notes"].tolist()),
+            )
     except Exception:  # Damage surfaces as any of a dozen errors of zipfile, zlib and NumPy.
         return None

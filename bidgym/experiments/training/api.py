@@ -60,6 +60,7 @@ def train(
     arguments = _arguments(algo, task, partner)
     plant = load_plant(system, settings)
     dataset = load_dataset(plant, data, **options)
+    plant = plant.for_episodes(dataset.train)
     fitting, validation = dataset.train.hold_out()
     learner: Learner = load(ALGORITHMS[algo])(plant, fitting, seed, steps, **arguments)
 
@@ -70,7 +71,9 @@ def train(
     if resume and checkpoint.exists():
         learner.restore(progress.restore(checkpoint))
     resumed_from = max(progress.rounds, 0) * learner.round_steps
-    _run_rounds(learner, plant, validation, progress, checkpoint)
+    _run_rounds(
+        learner, plant, validation, progress, checkpoint, {"data_name": dataset.name, "dates": dataset.train.dates}
+    )
     write_archive(out, progress.best)
 
     naive, best = batched_profit(plant, validation, Naive()), int(np.argmax(progress.profits))
@@ -99,13 +102,17 @@ def train(
     return result
 
 
-def _run_rounds(learner: Learner, plant: Plant, validation: Episodes, progress: Progress, checkpoint: Path) -> None:
+def _run_rounds(
+    learner: Learner, plant: Plant, validation: Episodes, progress: Progress, checkpoint: Path, days: dict[str, Any]
+) -> None:
+    """`days` goes into the policy's file, to say which days it has seen."""
+
     def record() -> None:
         profit = learner.profit(validation)
         if not math.isfinite(profit):
             raise BidgymError(f"Training diverged in round {len(progress.profits)}. Try another seed, and --no-resume.")
         if profit > max(progress.profits, default=-math.inf):
-            made = progress.run | {"best_step": len(progress.profits) * learner.round_steps}
+            made = progress.run | days | {"best_step": len(progress.profits) * learner.round_steps}
             progress.best = learner.attachments() | policy_members(learner.policy(), plant, made)
         progress.profits.append(profit)
         progress.save(checkpoint, learner.state())

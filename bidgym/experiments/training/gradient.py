@@ -11,9 +11,10 @@ import numpy as np
 import optax
 
 from bidgym.data.episodes import Episodes
+from bidgym.envs.engines.jax_scan import Midnight, first_midnight
 from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
-from bidgym.experiments.training.objective import Start, Window, first_start, window_profit
+from bidgym.experiments.training.objective import Window, window_profit
 from bidgym.experiments.training.recombination import Recombiner
 from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
 from bidgym.policies.learned.base import Weights
@@ -44,7 +45,7 @@ class _State(NamedTuple):
     average: Weights
     """Of the recent weights: steadier than the last, so it is what is validated and saved."""
     optimiser: Any
-    starts: Start
+    starts: Midnight
 
 
 class GradientLearner:
@@ -59,7 +60,7 @@ class GradientLearner:
         self.network = Network(plant, weights, minutes)
         self.network.fit(plant, episodes)
         with jax.enable_x64(False):
-            starts = jax.tree.map(lambda value: np.stack([value] * _BATCH), first_start(plant, episodes.steps))
+            starts = jax.tree.map(lambda value: np.stack([value] * _BATCH), first_midnight(plant, episodes.steps))
             self._state = jax.device_get(_State(weights, weights, _OPTIMISER.init(weights), starts))
 
     def train_round(self, number: int, random: np.random.Generator) -> None:
@@ -106,7 +107,7 @@ def _default_updates(plant: Plant, hours: float) -> int:
 
 
 def _update(plant: Plant, network: Network, state: _State, windows: Window, done: int, total: int) -> _State:
-    def loss(weights: Weights) -> tuple[Any, Start]:
+    def loss(weights: Weights) -> tuple[Any, Midnight]:
         profits, starts = jax.vmap(partial(window_profit, plant, network.with_weights(weights)))(windows, state.starts)
         # Between counting money, which is the aim, and counting every window alike, which is steadier.
         return -jnp.average(profits, weights=jnp.sqrt(windows.series.price_scale.mean(axis=(1, 2)))), starts

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.archive import Members
@@ -38,5 +38,4 @@ class Learner(Protocol):
 
 def batched_profit(plant: Plant, episodes: Episodes, policy: Policy) -> float:
     """The total of a policy that takes batches. It runs on NumPy, which has nothing to compile."""
-    days = episode_days(episodes, np.arange(len(episodes)))
-    return float(Simulation(plant, days, episodes.hours).run(policy, policy).profit.sum())
+    return float(Simulation.of(plant, episodes, np.arange(len(episodes))).run(policy, policy).profit.sum())

@@ -7,18 +7,12 @@ import jax
 import jax.numpy as jnp
 
 from bidgym.data.series import Array, Series
-from bidgym.envs.assets.base import State
-from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import as_offer
-from bidgym.envs.core.dynamics import Gate
 from bidgym.envs.core.ops import SCALAR, Value
+from bidgym.envs.core.trading import DeliveryDay
 from bidgym.envs.core.views import DispatchView
-from bidgym.envs.engines import jax_scan as scan
+from bidgym.envs.engines.jax_scan import Midnight, choose, first_midnight, play_day
 from bidgym.envs.plant import Plant
 from bidgym.policies.learned.network.policy import Network
-
-Start = tuple[dict[str, State], Gate]
-"""The plant at midnight, and at the noon before."""
 
 
 class Window(NamedTuple):
@@ -43,25 +37,18 @@ class _Exploring(Network):
         return output + self.noise[view.now.step]
 
 
-def first_start(plant: Plant, steps: int) -> Start:
-    gate = scan.first_gate(plant, steps)
-    return gate.state, gate
-
-
-def window_profit(plant: Plant, network: Network, window: Window, start: Start) -> tuple[Value, Start]:
+def window_profit(plant: Plant, network: Network, window: Window, start: Midnight) -> tuple[Value, Midnight]:
     """The mean daily profit, in hours of the rating at the price level; and the plant after the first day."""
     days, steps = window.series.price.shape
     limits, earlier = plant.limits(SCALAR), 1 - window.fresh
 
-    def one_day(start: Start, inputs: tuple[Any, ...]) -> tuple[Start, tuple[Value, Start]]:
-        (state, gate), (number, data, noise) = start, inputs
+    def one_day(start: Midnight, inputs: tuple[Any, ...]) -> tuple[Midnight, tuple[Value, Midnight]]:
+        number, data, noise = inputs
         policy = _Exploring(network, noise)
-        view = dynamics.bid_view(jnp, plant, limits, 24 / steps, data, gate, number + earlier, days + earlier)
-        day = dynamics.open_day(view, data, as_offer(view, policy.bid(view)))
-        state, gate, profit, _ = scan.run_day(plant, day, state, policy)
-        after = scan.as_floats((state, gate))
-        return after, (profit, after)
+        delivery = DeliveryDay.of(jnp, plant, limits, 24 / steps, data, number + earlier, days + earlier)
+        played = play_day(delivery, start, policy, policy)
+        return played.after, (played.profit, played.after)
 
-    start = scan.choose(window.fresh, first_start(plant, steps), start)
+    start = choose(window.fresh, first_midnight(plant, steps), start)
     profits, afters = jax.lax.scan(one_day, start, (jnp.arange(days), window.series, window.noise))[1]
     return profits.mean() / (window.series.price_scale.mean() * limits.rating), jax.tree.map(itemgetter(0), afters)

@@ -27,11 +27,12 @@ class Recombiner:
 
     def __init__(self, episodes: Episodes, days: int, plant: Plant) -> None:
         self.series, self.days, self.scale_prices = episodes.series, days, plant.needs.flat_price is None
+        self.timeline = plant.for_episodes(episodes).timeline
         self.starts = replace(episodes, days=days).overlapping().starts
 
     def draw(self, random: np.random.Generator, runs: int) -> Series:
         """Arrays of shape (runs · days, steps), without history."""
-        real = self.series._replace(history=None, outlook=None)
+        real = self.series.outcomes()
         market, weather = (real.map(itemgetter(self._runs(random, runs))) for _ in range(2))
         drawn = market._replace(actual=weather.actual, forecast=weather.forecast)
 
@@ -49,7 +50,7 @@ class Recombiner:
             factor = np.repeat(random.lognormal(0, _LEVEL_SPREAD, runs), self.days)[:, None]
             money = (name for name in Series._fields if name.startswith("price"))
             drawn = drawn._replace(**{name: getattr(drawn, name) * factor for name in money})
-        return drawn._replace(outlook=forecasts.outlook(drawn))
+        return drawn._replace(outlook=forecasts.outlook(drawn, self.timeline))
 
     def _runs(self, random: np.random.Generator, runs: int) -> np.ndarray:
         return (random.choice(self.starts, runs)[:, None] + np.arange(self.days)).ravel()
@@ -57,10 +58,11 @@ class Recombiner:
 
 def recombined(episodes: Episodes, count: int, random: np.random.Generator, plant: Plant) -> Episodes:
     """`count` new episodes, with history. Their dates mean nothing."""
-    drawn = Recombiner(episodes, episodes.days, plant).draw(random, count)
+    recombiner = Recombiner(episodes, episodes.days, plant)
+    drawn = forecasts.with_history(recombiner.draw(random, count), recombiner.timeline)
     starts = np.arange(count) * episodes.days
     midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
-    return Episodes(drawn._replace(history=forecasts.history(drawn)), midnights, starts, episodes.days)
+    return replace(episodes, series=drawn, midnights=midnights, starts=starts)
 
 
 def _spread_scale(series: Series) -> np.ndarray:

@@ -1,14 +1,13 @@
 """The rule for firm power: cautious levels over equal periods, and stations that follow price thresholds."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.envs.assets.pumped import PumpedStorage
 from bidgym.envs.core.ops import SCALAR, TINY, Value
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.markets.firm import FirmOffer, FirmPower, stations_of
+from bidgym.envs.markets.firm import FirmOffer, FirmPower, Station, stations_of
 from bidgym.envs.plant import Plant
 from bidgym.policies.heuristic.rule import Rule
 
@@ -36,7 +35,7 @@ class FirmRule(Rule):
         self.margin, self.relative_error = margin, _PAPERS_ERROR
 
     def unfit_for(self, plant: Plant) -> str | None:
-        return None if isinstance(plant.market, FirmPower) else "the market buys no firm power"
+        return None if plant.market.offer_form == "firm" else "the market buys no firm power"
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         """The error's standard deviation, as a share of the mean forecast."""
@@ -53,8 +52,7 @@ class FirmRule(Rule):
         return offer._replace(levels=offer.levels * xp.maximum(1 - self.margin * self.relative_error, 0.0))
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp, plant, now, market = view.xp, view.plant, view.now, view.plant.market
-        assert isinstance(market, FirmPower)
+        xp, plant, now, market = view.xp, view.plant, view.now, cast(FirmPower, view.plant.market)
         decision: dict[str, Value] = dict(super().dispatch(view))
         spare = sum([reach.idle for reach in view.reach]) - plant.grid.at_plant(xp, now.position)
         if stations := stations_of(plant):
@@ -73,7 +71,7 @@ class FirmRule(Rule):
         return decision
 
 
-def _prices(view: DispatchView, market: FirmPower, station: PumpedStorage) -> _Prices:
+def _prices(view: DispatchView, market: FirmPower, station: Station) -> _Prices:
     """Thresholds about the day's mean, such that the dear one pays for the cheap one, the losses and the rent."""
     xp, now = view.xp, view.now
     arrays = np if xp is SCALAR else xp
@@ -87,7 +85,7 @@ def _prices(view: DispatchView, market: FirmPower, station: PumpedStorage) -> _P
     return _Prices(now.price < trip * (dear_from - rent), now.price > dear_from, left)
 
 
-def _station_power(view: DispatchView, station: PumpedStorage, prices: _Prices, spare: Value, reserve: Value) -> Value:
+def _station_power(view: DispatchView, station: Station, prices: _Prices, spare: Value, reserve: Value) -> Value:
     """`spare` and `reserve` are this station's shares of the output above the firm level, and of the reserve."""
     xp, now, out = view.xp, view.now, station.release_efficiency
     extra = now.state[station.name].level - station.initial_level

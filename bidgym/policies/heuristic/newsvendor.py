@@ -6,7 +6,6 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
 from bidgym.envs.core.ops import SCALAR, TINY
 from bidgym.envs.core.views import BidView
-from bidgym.envs.markets.auction import Auction
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Naive
 
@@ -23,7 +22,7 @@ class Newsvendor(Naive):
     def unfit_for(self, plant: Plant) -> str | None:
         return (
             None
-            if isinstance(plant.market, Auction) and plant.resources
+            if plant.market.offer_form == "curve" and plant.resources
             else "it needs an auction and uncertain output"
         )
 

@@ -1,26 +1,15 @@
-"""A system operator's dispatch: by a rule, or by one plan a day."""
+"""A system operator's dispatch by a rule, for the thermal units and hydro stations that it knows."""
 
-from bidgym.baselines.blocks import Context
-from bidgym.baselines.milp.solver import solve_model
-from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.programme import build
-from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.envs.assets.base import Reach
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 from bidgym.envs.assets.thermal import Thermal
-from bidgym.envs.core.ops import TINY, Ops, Value
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.core.views import Decision, DispatchView
-from bidgym.envs.plant import Plant
-from bidgym.errors import SolverError
 from bidgym.policies.base import Policy
-from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising, known_day
 
-_NOISE = 1e-6
-_KEEP_WATER = 1e-3
-"""Price levels for each hm³ that a plan keeps for an hour: just enough to break ties."""
-_LEAST_CURVATURE = 1e-3
-"""Lets a unit with a linear cost take part in an equal-cost split."""
+_LEAST_CURVATURE = 3e-6
+"""In price levels. It lets a unit with a linear cost take part in an equal-cost split."""
 
 
 class OperatorRule(Policy):
@@ -37,7 +26,7 @@ class OperatorRule(Policy):
         self.refill_hours = refill_hours
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp, now, reach = view.xp, view.now, _reach_by_name(view)
+        xp, now, reach = view.xp, view.now, reach_by_name(view)
         units = [asset for asset in view.plant.assets if isinstance(asset, Thermal)]
         steps_left = now.steps - now.step
         hours = xp.minimum(steps_left * now.hours + 24 * view.today.days_left, self.refill_hours)
@@ -49,12 +38,12 @@ class OperatorRule(Policy):
         decision = _shared_by_hydro(xp, reach, steady, xp.maximum(due - level, 0.0))
         due = due - sum(decision.values())
         thermal = xp.clip(due, least, most)
-        decision |= _at_equal_marginal_cost(xp, units, thermal)
+        decision |= _at_equal_marginal_cost(xp, units, thermal, _LEAST_CURVATURE * now.price_scale)
         others = {a.name: reach[a.name].idle for a in view.plant.assets if a.flexible and a.name not in decision}
         return decision | _closed_in_turn(xp, reach, others, due - thermal)
 
 
-def _reach_by_name(view: DispatchView) -> dict[str, Reach]:
+def reach_by_name(view: DispatchView) -> dict[str, Reach]:
     return {asset.name: reach for asset, reach in zip(view.plant.assets, view.reach, strict=True)}
 
 
@@ -90,12 +79,12 @@ def _shared_by_hydro(xp: Ops, reach: dict[str, Reach], steady: dict[str, Value],
     return {name: power * kept + (reach[name].high - power) * used for name, power in steady.items()}
 
 
-def _at_equal_marginal_cost(xp: Ops, units: list[Thermal], total: Value) -> dict[str, Value]:
+def _at_equal_marginal_cost(xp: Ops, units: list[Thermal], total: Value, curvature: Value) -> dict[str, Value]:
     """Each unit in turn, against the rest pooled: exact for two units."""
     power = {}
     for number, unit in enumerate(units[:-1]):
         rest = units[number + 1 :]
-        slopes = [0.5 / xp.maximum(each.quadratic_cost, _LEAST_CURVATURE) for each in (unit, *rest)]
+        slopes = [0.5 / xp.maximum(each.quadratic_cost, curvature) for each in (unit, *rest)]
         lead = sum(slope * (u.marginal_cost - unit.marginal_cost) for slope, u in zip(slopes[1:], rest, strict=True))
         wanted = (total + lead) * (slopes[0] / sum(slopes))
         wanted = xp.clip(wanted, total - sum(u.capacity for u in rest), total - sum(u.minimum for u in rest))
@@ -110,60 +99,3 @@ def _closed_in_turn(xp: Ops, reach: dict[str, Reach], power: dict[str, Value], g
         moved[name] = xp.clip(start + gap, reach[name].low, reach[name].high)
         gap = gap - (moved[name] - start)
     return moved
-
-
-class OperatorPlan(Optimising):
-    """Plan each day once, at midnight, on the forecasts and as if the episode ended with it.
-
-    Smelters and stores keep to the plan, whose on/off decisions are relaxed and then rounded.
-    Hydro takes the forecast errors, and thermal units what it cannot.
-    """
-
-    def fit(self, plant: Plant, training: Episodes) -> None:
-        super().fit(plant, training)
-        self.reset()
-
-    def reset(self) -> None:
-        self.plan: Optimum | None = None
-
-    def dispatch(self, view: DispatchView) -> Decision:
-        if view.now.step == 0:
-            try:
-                self.plan = _day_plan(view)
-            except SolverError:
-                self.plan, self.fallbacks = None, self.fallbacks + 1
-        return self.rule.dispatch(view) if self.plan is None else _balanced(view, self.plan)
-
-
-def _day_plan(view: DispatchView) -> Optimum:
-    now, today = view.now, view.today
-    horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
-    context = Context(Problem(view.plant, horizon, "priced", now.state, relaxed=True))
-    programme = build(context)
-    # Without a preference, a plan may spill early and count on forecast inflow to refill the reservoir.
-    for station in (asset for asset in view.plant.assets if isinstance(asset, Hydro)):
-        volume = context.blocks[station.name].details["volume"]
-        context.model.maximise(_KEEP_WATER * now.price_scale * now.hours * volume)
-    return programme.optimum(solve_model(context.model, PLANNING_EFFORT))
-
-
-def _balanced(view: DispatchView, plan: Optimum) -> Decision:
-    xp, now, assets, reach = view.xp, view.now, view.plant.assets, _reach_by_name(view)
-    setpoints = {name: tuple(float(each[0, now.step]) for each in values) for name, values in plan.setpoints.items()}
-    power = {}
-    for asset in assets:
-        low, _, high = reach[asset.name]
-        wanted = asset.power_at(xp, now, setpoints[asset.name]) if asset.flexible else high
-        power[asset.name] = xp.clip(wanted, low, high)
-    decision: dict[str, Value] = {asset.name: setpoints[asset.name] for asset in assets if asset.flexible}
-    for kind in (Hydro, Thermal):
-        gap = now.available["load"] - sum(power.values())
-        room = {a.name: reach[a.name][2 if gap > 0 else 0] - power[a.name] for a in assets if isinstance(a, kind)}
-        used = min(abs(gap) / max(abs(sum(room.values())), TINY), 1.0)
-        for name, each in room.items():
-            decision[name] = power[name] = power[name] + used * each
-    for station in (asset for asset in assets if isinstance(asset, Hydro)):
-        # A planned spill may feed the stations below. Without one, water above the plan is kept.
-        if plan.details[f"{station.name}.spill"][0, now.step] > _NOISE:
-            decision[station.name] = power[station.name], setpoints[station.name][1]
-    return decision

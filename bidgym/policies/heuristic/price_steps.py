@@ -1,10 +1,9 @@
 """Price-quantity steps that decline prices at which output would lose money."""
 
-from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.core.views import BidView
-from bidgym.envs.markets.auction import Auction, Curve
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.markets.auction import Curve
+from bidgym.envs.products.base import Offer
 
 
 def declining_losses(view: BidView, offer: Offer) -> Offer:
@@ -13,14 +12,14 @@ def declining_losses(view: BidView, offer: Offer) -> Offer:
     A plan says nothing about prices that it did not expect, and would sell the same at any of them.
     """
     xp, plant, market = view.xp, view.plant, view.plant.market
-    if not isinstance(market, Auction) or not market.offer_prices:
+    if not market.price_steps:
         return offer
     bands = []
-    for quantity, price in zip(offer.quantity, market.offer_prices, strict=False):
+    for quantity, price in zip(offer.quantity, market.price_steps, strict=False):
         worthwhile = xp.zeros_like(view.output_forecast)
         for asset in plant.assets:
             most = asset.offer_range(xp)[1]
-            if not isinstance(asset, Renewable):
+            if not asset.weather:
                 worthwhile = worthwhile + most * (price > 0)
             else:
                 worthwhile = worthwhile + xp.where(

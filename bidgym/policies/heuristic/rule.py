@@ -4,11 +4,10 @@ from functools import reduce
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Flexibility
-from bidgym.envs.assets.renewable import Renewable
-from bidgym.envs.core.actions import as_offer
+from bidgym.envs.core.offers import as_offer
 from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.products.base import Offer
 from bidgym.policies.base import Policy
 from bidgym.policies.heuristic.price_steps import declining_losses
 
@@ -32,7 +31,7 @@ class Rule(Policy):
         output, stores = xp.zeros_like(price), []
         for asset in plant.assets:
             idle = asset.idle_forecast(xp, view.forecast)
-            if isinstance(asset, Renewable) and plant.grid.curtailment:
+            if asset.weather and plant.grid.curtailment:
                 idle = xp.where(price < asset.unit_cost(price), 0.0, idle)
             output = output + idle
             if store := asset.flexibility(xp, view.state[asset.name], view.forecast, view.hours):
@@ -61,7 +60,7 @@ class Rule(Policy):
         return {
             asset.name: xp.where(price < asset.unit_cost(price), reach.low, reach.high)
             for asset, reach in zip(view.plant.assets, view.reach, strict=True)
-            if isinstance(asset, Renewable)
+            if asset.weather
         }
 
 

@@ -14,7 +14,7 @@ from bidgym._version import __version__
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.files import atomic_path
-from bidgym.policies.base import Policy
+from bidgym.policies.base import Policy, TrainingRecord
 from bidgym.policies.learned.network.policy import Network
 from bidgym.policies.learned.sb3.actor import Actor
 
@@ -46,7 +46,12 @@ def load_policy(path: str | Path, plant: Plant) -> Policy:
     try:
         header = read_header(path, members)
         _check_plant(path, header, plant)
-        return _KINDS[header["kind"]].from_saved(plant, unpack_arrays(members), header["options"], str(path))
+        policy = _KINDS[header["kind"]].from_saved(plant, unpack_arrays(members), header["options"], str(path))
+        made = header["training"]
+        policy.trained = TrainingRecord(
+            dates=tuple(made.get("dates", ())), data=made.get("data_name", ""), fingerprint=made.get("data", "")
+        )
+        return policy
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, EOFError) as error:

@@ -11,7 +11,7 @@ from bidgym.envs.core.ops import Ops
 from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.policies.base import Policy
+from bidgym.policies.base import Policy, TrainingRecord
 
 Weights = dict[str, Array]
 
@@ -23,6 +23,10 @@ class Learned(Policy):
     """None where a file does not say."""
     source = "The policy"
     """What errors call it."""
+    trained = TrainingRecord()
+
+    def training_records(self) -> list[TrainingRecord]:
+        return [self.trained]
 
     @classmethod
     def from_saved(cls, plant: Plant, weights: Weights, options: Mapping[str, Any], source: str) -> Self:

@@ -7,7 +7,7 @@ from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import solve_stochastic
 from bidgym.data.horizon import Horizon
 from bidgym.envs.core.views import BidView
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.products.base import Offer
 from bidgym.policies.optimising.planning import PLANNING_EFFORT, Stochastic, standard_clock
 
 

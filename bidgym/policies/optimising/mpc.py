@@ -8,14 +8,13 @@ from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.data.episodes import Episodes
-from bidgym.data.forecasts import OUTLOOK
+from bidgym.data.forecasts import LATEST_SPREADS
 from bidgym.data.nowcasts import Nowcaster
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.policies.optimising.planning import ForecastMilp, known_day, per_unit
 
 STEP_EFFORT = Effort(seconds=1.0, gap=5e-3)
-_LAST_SPREADS = slice(OUTLOOK.index("surplus spread of the previous interval"), len(OUTLOOK))
 
 
 class Mpc(ForecastMilp):
@@ -44,7 +43,7 @@ class Mpc(ForecastMilp):
         forecast = {name: values[now.step :] for name, values in per_unit(plant, today.forecast).items()}
         error = {name: value - forecast[name][0] for name, value in per_unit(plant, now.available).items()}
         resources = plant.in_units(self.nowcaster.resources_ahead(forecast, error))
-        last_spreads = np.asarray(view.outlook[_LAST_SPREADS])
+        last_spreads = np.asarray(view.outlook[LATEST_SPREADS])
         prices = self.nowcaster.imbalance_ahead(today.price[now.step :], now.price_scale, error, last_spreads)
         if (decision := self.rolling.solve(now.step - self.first_step, now.state, resources, prices)) is not None:
             return decision
@@ -60,5 +59,5 @@ def _rest_of_day(view: DispatchView) -> Problem:
     mean_price = np.full_like(horizon.series.price, today.price.mean())
     horizon = replace(horizon, series=horizon.series._replace(price_forecast=mean_price)).part(rest)
     # Without a market there is no price to value it at, so the episode's own end rule stands in.
-    goes_on = today.days_left and view.plant.market.has_offers
+    goes_on = today.days_left and view.plant.traded
     return Problem(view.plant, horizon, "open" if goes_on else "priced", now.state, position=today.position[rest])

@@ -12,14 +12,15 @@ from bidgym.data.delivery import standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
 from bidgym.data.scenarios import ScenarioModel
-from bidgym.data.series import Array, Series
+from bidgym.data.series import DAY_AHEAD, Array, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core import dynamics
 from bidgym.envs.core.actions import as_setpoints
 from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trading import empty_book, owed_to_midnight
 from bidgym.envs.core.views import BidView, Decision, DispatchView, Today
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy
 from bidgym.policies.heuristic.price_steps import declining_losses
@@ -45,8 +46,6 @@ class ForecastMilp(Optimising):
     """Offer the optimum for the forecasts, from the state expected at midnight. Dispatch is `rule`'s."""
 
     def bid(self, view: BidView) -> Offer | Array:
-        if not view.plant.market.has_offers:
-            return super().bid(view)
         try:
             return declining_losses(view, self.plan(view, forecast_problem(view, self.rule)))
         except SolverError:
@@ -70,7 +69,7 @@ class Stochastic(ForecastMilp):
         self.scenarios, self.risk = scenarios, Risk(cvar_weight, cvar_tail)
 
     def unfit_for(self, plant: Plant) -> str | None:
-        return None if plant.market.has_offers else "the system makes no offers"
+        return None if plant.traded else "the system makes no offers"
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         super().fit(plant, training)
@@ -102,15 +101,24 @@ def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
 
 
 def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
-    """Where the afternoon's position takes the plant, if today's forecasts come true."""
+    """Where the rest of today's position takes the plant, if today's forecasts come true."""
     if view.first_day or view.history is None:
         return view.state
     plant, price, forecast, state = view.plant, view.history.price, view.history.forecast, view.state
     output = plant.output_forecast(np, view.limits, forecast, price)
-    owed = dynamics.owed_to_midnight(np, view.position, output, view.hours)
-    today = Today(price, view.position, forecast, output, owed, view.price_scale, view.days_left + 1)
-    day = dynamics.Day(today, forecast, price, price, None)
-    for step in range(len(price) // 2, len(price)):
-        now = dynamics.dispatch_view(SCALAR, plant, view.limits, view.hours, day, step, state)
-        state = dynamics.advance(now, day, as_setpoints(now, dispatcher.dispatch(now))).state
+    today = Today(
+        price=price,
+        position=view.position,
+        forecast=forecast,
+        output_forecast=output,
+        owed=owed_to_midnight(np, view.position, output, view.hours),
+        price_scale=view.price_scale,
+        days_left=view.days_left + 1,
+        book=empty_book(np, plant, price) | {DAY_AHEAD: view.position},
+    )
+    day = dynamics.Day(today=today, actual=forecast, price_surplus=price, price_shortfall=price, outlook=None)
+    for step in range(view.gate.step(view.hours), len(price)):
+        inputs = day.at(step)
+        now = dynamics.dispatch_view(SCALAR, plant, view.limits, view.hours, today, inputs, state)
+        state = dynamics.run_interval(now, as_setpoints(now, dispatcher.dispatch(now)), inputs).state
     return state

@@ -20,7 +20,7 @@ from bidgym.baselines.rolling import RollingDispatch
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.csp import CspState
-from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_horizon, load_plant
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.experiments.papers import reproduce
@@ -84,7 +84,7 @@ def test_from_any_state_the_priced_optimum_replays_and_no_actions_beat_it(change
     horizon = random_hours(plant, seed, 8, step_minutes)
 
     def play(actions, start):
-        policy = guarantees.OpenLoop(np.zeros((1, 8, *actions.shape[2:])), actions[None])
+        policy = guarantees.OpenLoop({"day_ahead": np.zeros((1, 8, *actions.shape[2:]))}, actions[None])
         batch = [day.map(lambda x: np.broadcast_to(x[:, None], (8, actions.shape[2]))) for day in days]
         simulation = Simulation(plant, batch, horizon.hours, start)
         return simulation.run(policy, policy), simulation.state
@@ -184,7 +184,7 @@ def test_mpc_with_perfect_forecasts_comes_near_the_oracle(step_minutes):
     )
     episodes, policy = replace(episodes, series=series), make_policy("mpc", plant)
     policy.fit(plant, episodes)
-    trace = Simulation(plant, episode_days(episodes, 0), episodes.hours).run(policy, policy)
+    trace = Simulation.of(plant, episodes, 0).run(policy, policy)
     bound = optimise(Problem(plant, episode_horizon(episodes, 0), "priced"), Effort(gap=1e-3)).bound
     assert (policy.fallbacks, trace.penalty.sum()) == pytest.approx((0, 0), abs=1e-3)
     assert 0.98 * bound <= trace.profit.sum() <= bound

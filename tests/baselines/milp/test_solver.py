@@ -124,3 +124,16 @@ def test_a_time_out_gives_a_valid_schedule_with_its_gap_and_is_not_optimal(monke
 def test_a_time_out_before_any_schedule_says_so():
     with pytest.raises(bidgym.SolverError, match=r"time limit.*--time-limit"):
         bidgym.solve("wind-pv-battery", "dk1-2021", time_limit=1e-6)
+
+
+@pytest.mark.parametrize(("integer", "limits"), [(True, [2, 2, 2]), (False, [2, 7, 12])])
+def test_each_warm_solve_gets_the_same_time(monkeypatch, integer, limits):
+    model, given = Model(), []
+    model.maximise(model.variable((3,), 0, 1, integer=integer))
+    solver = WarmSolver(model.arrays(), seconds=2)
+    monkeypatch.setattr(type(solver.highs), "getRunTime", lambda highs: 5.0 * len(given))
+    for _ in limits:
+        solver.run()
+        given.append(solver.highs.getOptionValue("time_limit")[1])
+    # HiGHS counts a MILP's limit from the start of the run, and an LP's from the making of the object.
+    assert given == limits

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import guarantees
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,11 +17,12 @@ from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.base import Now
 from bidgym.envs.assets.hydro import Hydro, HydroState
 from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.experiments.bench.evaluation import evaluate
 from bidgym.policies.registry import make_policy
+from bidgym.testing.optimum import SolvedEpisode, check_dominance, check_replay
 
 LEVEL = ((150, 90), (180, 96), (208, 100), (215, 100.7), (260, 104))
 TAILWATER = ((0, 0), (40, 1), (100, 1.9), (160, 2.5), (220, 2.9))
@@ -178,10 +178,10 @@ def test_replay_and_dominance_with_negative_prices_spill_and_limits(name):
     episodes = replace(episodes, series=episodes.series._replace(price_shortfall=episodes.series.price_surplus))
     assert (episodes.series.price_surplus[0] < -10).any()
     for ending in ("hard", "priced"):
-        problem, optimum = guarantees.oracle(PLANTS[name], episodes, ending=ending)
+        _, problem, optimum = solved = SolvedEpisode.of(PLANTS[name], episodes, ending)
         assert replay(problem, optimum).profit.sum() == pytest.approx(optimum.bound, rel=5e-4)
-    guarantees.check_replay(problem, optimum, episodes)
-    guarantees.check_dominance(problem, optimum, episodes)
+    check_replay(solved, under_jax=False)
+    check_dominance(solved)
 
 
 def test_a_cascade_gets_a_tighter_bound_than_its_envelope():
@@ -249,7 +249,7 @@ def test_mpc_never_falls_back_and_spills_only_what_it_must(name):
 def test_left_alone_it_runs_with_the_river():
     plant = cascade()
     episodes, naive = harsh_episodes(plant), make_policy("naive", plant)
-    trace = Simulation(plant, episode_days(episodes, 0), 1.0).run(naive, naive)
+    trace = Simulation.of(plant, episodes, 0).run(naive, naive)
     assert trace.parts["top.flow"].max() < 210
     np.testing.assert_allclose(trace.parts["top.volume"], 210)
 

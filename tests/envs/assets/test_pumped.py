@@ -197,9 +197,7 @@ COMPOSED = {
 def test_replay_and_dominance_hold_outside_the_preset(name):
     plant, step_minutes = COMPOSED[name]
     episodes = harsh_episodes(plant, step_minutes)
-    problem, optimum = guarantees.oracle(plant, episodes)
-    guarantees.check_replay(problem, optimum, episodes)
-    guarantees.check_dominance(problem, optimum, episodes)
+    guarantees.replay_and_dominance(plant, episodes)
 
 
 @pytest.mark.parametrize("level", [0.0, 330.0, 720.0])

@@ -105,9 +105,7 @@ def test_the_guarantees_hold_under_an_auction(minutes, changes):
     assets = Wind(capacity=150), Smelter(regulation_cost=5, quota_price=1, **changes), Thermal(marginal_cost=30)
     plant = Plant("works", assets, Grid(capacity=90, import_capacity=48), DualPrice())
     episodes = harsh_episodes(plant, minutes, episode_days=1)
-    problem, optimum = guarantees.oracle(plant, episodes)
-    guarantees.check_replay(problem, optimum, episodes)
-    guarantees.check_dominance(problem, optimum, episodes)
+    guarantees.replay_and_dominance(plant, episodes)
 
 
 def test_contradictory_loads_and_states_are_refused():

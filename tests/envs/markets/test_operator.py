@@ -27,6 +27,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.policies.base import Naive
 from bidgym.policies.registry import make_policy
+from bidgym.testing.optimum import SolvedEpisode, check_dominance
 
 PRESET = load_plant("hydro-smelter")
 TRIANGLE = {"lines": ((1, 2, 1, 500), (2, 3, 1, 500), (1, 3, 1, 50)), "load_shares": (0, 0, 1)}
@@ -98,8 +99,8 @@ def test_wind_is_curtailed_ahead_of_a_lull_if_nothing_could_follow_it():
 def test_water_is_conserved_along_the_cascade_and_arrives_after_its_delay(seed, minutes, true_head):
     plant = PRESET.with_settings({"hydro.design_head": None}) if true_head else PRESET
     episodes, random = harsh_episodes(plant, minutes, seed, episode_days=1), np.random.default_rng(seed)
-    policy = guarantees.OpenLoop(np.zeros((1, 0)), random.uniform(-1, 1, (1, episodes.steps, len(plant.controls))))
-    parts = Simulation(plant, episode_days(episodes, 0), episodes.hours).run(policy, policy).parts
+    policy = guarantees.OpenLoop({}, random.uniform(-1, 1, (1, episodes.steps, len(plant.controls))))
+    parts = Simulation.of(plant, episodes, 0).run(policy, policy).parts
     inflows, arriving = plant.in_units(episode_days(episodes, 0)[0].actual), 0.0
     for station in (asset for asset in plant.assets if asset.kind == "hydro"):
         release = parts[f"{station.name}.flow"][0] + parts[f"{station.name}.spill"][0]
@@ -123,19 +124,17 @@ def test_the_guarantees_hold_where_limits_are_broken(variant):
     changes, minutes, broken = VARIANTS[variant]
     plant = PRESET.with_settings(changes)
     episodes = harsh_episodes(plant, minutes, episode_days=1)
-    problem, optimum = guarantees.oracle(plant, episodes)
+    problem, optimum = guarantees.replay_and_dominance(plant, episodes)[1:]
     assert replay(problem, optimum).parts[f"market.{broken}"].sum() > 1
-    guarantees.check_replay(problem, optimum, episodes)
-    guarantees.check_dominance(problem, optimum, episodes)
 
 
 def test_the_guarantees_hold_for_small_ponds_with_the_true_head():
     ponds = {"hydro.max_volume": 0.3, "hydro.initial_volume": 0.15, "hydro.mean_inflow": 4}
     plant = PRESET.with_settings(ponds | {"hydro.design_head": None, "smelter.count": 1})
     episodes = harsh_episodes(plant, episode_days=1)
-    problem, optimum = guarantees.oracle(plant, episodes)
+    _, problem, optimum = solved = SolvedEpisode.of(plant, episodes)
     assert replay(problem, optimum).profit.sum() == pytest.approx(optimum.bound, rel=5e-4)
-    guarantees.check_dominance(problem, optimum, episodes)
+    check_dominance(solved)
 
 
 def test_the_optimum_replays_where_it_pays_to_drain_a_store_while_dumping():
@@ -150,9 +149,7 @@ def test_the_guarantees_hold_in_another_order_and_with_a_battery():
     assets = Battery(bus=7), *PRESET.assets[:5:-1], *PRESET.assets[2:6], *PRESET.assets[:2]
     plant = replace(PRESET, assets=assets).with_settings(DROUGHT)
     episodes = harsh_episodes(plant, episode_days=1)
-    problem, optimum = guarantees.oracle(plant, episodes)
-    guarantees.check_replay(problem, optimum, episodes)
-    guarantees.check_dominance(problem, optimum, episodes)
+    guarantees.replay_and_dominance(plant, episodes)
 
 
 def test_naive_serves_the_load_all_year_and_the_rule_costs_less():
@@ -168,7 +165,7 @@ def test_the_rule_loads_thermal_units_at_equal_marginal_cost():
     units = replace(unit("a", 10), quadratic_cost=0.5), replace(unit("b", 20), quadratic_cost=1.0)
     plant = system(*units, peak_load=190)
     episodes, rule = harsh_episodes(plant, episode_days=1), make_policy("rule", plant)
-    trace = Simulation(plant, episode_days(episodes, 0), 1.0).run(rule, rule)
+    trace = Simulation.of(plant, episodes, 0).run(rule, rule)
     # 10 + a = 20 + 2b, up to a's capacity.
     np.testing.assert_allclose(trace.parts["a.power"], np.minimum((2 * trace.position + 10) / 3, 100))
 
@@ -178,8 +175,8 @@ def test_with_exact_forecasts_planners_come_close_to_the_oracle(name):
     episodes = load_dataset(PRESET, episode_days=1, forecast_error=0).train
     policy, day = make_policy(name, PRESET), episodes.select([30])
     policy.fit(PRESET, episodes)
-    profit = Simulation(PRESET, episode_days(day, 0), 1.0).run(policy, policy).profit.sum()
-    assert profit == pytest.approx(guarantees.oracle(PRESET, day)[1].bound, rel=3e-3)
+    profit = Simulation.of(PRESET, day, 0).run(policy, policy).profit.sum()
+    assert profit == pytest.approx(SolvedEpisode.of(PRESET, day).optimum.bound, rel=3e-3)
     assert policy.fallbacks == 0
 
 

@@ -12,8 +12,9 @@ from support import harsh_table
 import bidgym
 from bidgym.baselines.milp.solver import Effort
 from bidgym.errors import InputError
-from bidgym.experiments.sweep.identity import object_digest, portable
+from bidgym.experiments.sweep import cluster
 from bidgym.experiments.sweep.plan import Request, plan_cells
+from bidgym.identity import object_digest, portable
 
 BASE = Request({"mine": "stochastic"}, [0], harsh_table(8), {}, {"episode_days": 1}, "test", Effort(8), True)
 SOURCE = """
@@ -97,3 +98,11 @@ def test_a_policy_that_cannot_travel_is_named():
     policy.lock = threading.Lock()
     with pytest.raises(InputError, match="'locked' cannot be sent to a worker"):
         keys(policies={"locked": policy}, options={"episode_days": 1, "split_by": "chronological"})
+
+
+def test_a_ray_node_with_other_source_is_refused(monkeypatch):
+    callers = cluster._installation()
+    monkeypatch.setattr(cluster, "run_pickled", lambda piece: "run")
+    assert cluster._run_if_alike(b"", callers) == "run"
+    monkeypatch.setattr(cluster, "source_digest", lambda pattern: "edited")
+    assert "A Ray node has bidgym's source edited" in cluster._run_if_alike(b"", callers).reason

@@ -122,7 +122,7 @@ def test_failed_pieces_give_one_error_and_only_what_is_missing_damaged_or_edited
 def test_a_killed_worker_and_then_a_killed_sweep_end_as_an_undisturbed_one(tmp_path):
     """The script has no main guard, and its policy is a class of its own."""
     Path("script.py").write_text(
-        f"{POLICY_FILE}\nimport sys\nsys.path.append({str(Path(__file__).parent)!r})\n"
+        f"{POLICY_FILE}\nimport sys\nsys.path.append({str(Path(__file__).parents[2])!r})\n"
         "from support import harsh_table\nfrom bidgym.experiments.sweep import run_sweep\n"
         "result = run_sweep('wind-pv-battery', {'first': Shade(0.9), 'waits': Waits('.')}, workers=1,\n"
         "    data=harsh_table(8), episode_days=1, split_by='chronological')\n"

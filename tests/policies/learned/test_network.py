@@ -29,7 +29,7 @@ def network(plant, episodes, disturbance=0.1):
 
 
 def played(plant, episodes, bidder, dispatcher):
-    return Simulation(plant, episode_days(episodes, 0), episodes.hours).run(bidder, dispatcher)
+    return Simulation.of(plant, episodes, 0).run(bidder, dispatcher)
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

@@ -189,3 +189,44 @@ def test_a_bid_model_offers_by_the_clock_on_short_and_long_days(date, hours):
     policy = as_policy(model, bidgym.load_plant("wind-pv"))
     offers = bidgym.bid("wind-pv", forecast, policy=policy, date=date, timezone="Europe/Berlin")
     assert offers.table["offer_mw"].tolist() == pytest.approx([40 - hour for hour in hours], abs=1e-3)
+
+
+@pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: gymnasium.wrappers.RescaleAction(env, np.float32(0), np.float32(1)),
+        lambda env: gymnasium.wrappers.RescaleObservation(env, np.float32(0), np.float32(1)),
+    ],
+    ids=["action", "observation"],
+)
+def test_a_model_behind_a_rescaling_wrapper_is_refused_and_the_advice_scores_it_right(tmp_path, algorithm, wrap):
+    env = wrap(gymnasium.make("bidgym/Plant-Dispatch-v0", system=PLANT, data=EPISODES, reward="money"))
+    model = getattr(baselines, algorithm)("MlpPolicy", env, seed=0)
+    model.save(path := tmp_path / "model.zip")
+    for load in (lambda: bidgym.make_policy(str(path), PLANT), lambda: as_policy(model, PLANT)):
+        with pytest.raises(InputError, match=r"behind a wrapper.*wrappers='rescale'"):
+            load()
+    expected = 0.0
+    for episode in range(len(EPISODES)):
+        observation, done = env.reset(options={"episode": episode})[0], False
+        while not done:
+            observation, reward, done, _, _ = env.step(model.predict(observation, deterministic=True)[0])
+            expected += reward
+    policy = as_policy(model, PLANT, wrappers="rescale")
+    assert policy.jax and batched_profit(PLANT, EPISODES, policy) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+def test_a_model_that_was_saved_again_keeps_its_normalisation_or_is_refused(tmp_path, algorithm):
+    model, normaliser = users_model(algorithm, "Dispatch", True)
+    model.save(tmp_path / "first.zip")
+    again = type(model).load(tmp_path / "first.zip", env=normaliser)
+    again.save(path := tmp_path / "again.zip")
+    with pytest.raises(InputError, match=r"saved again.*again_vecnormalize.pkl"):
+        bidgym.make_policy(str(path), PLANT)
+    with pytest.raises(InputError, match="normalised"):
+        as_policy(type(model).load(tmp_path / "first.zip"), PLANT)
+    normaliser.save(tmp_path / "again_vecnormalize.pkl")
+    for policy in (bidgym.make_policy(str(path), PLANT), as_policy(again, PLANT)):
+        np.testing.assert_array_equal(policy.weights["mean"], normaliser.obs_rms.mean)

@@ -8,12 +8,12 @@ import numpy as np
 
 from bidgym.baselines.assets.csp.line import tighten_line
 from bidgym.baselines.assets.csp.search import Search, choices_of, rolling_solver, without_idle_rows
-from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.blocks import AssetBlock, Context, GivingWay, Overload
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
-from bidgym.envs.assets.csp import NOISE, Csp
+from bidgym.envs.assets.csp import LINE_MARGIN, NOISE, Csp
 from bidgym.envs.core.ops import SCALAR, TINY
 
 _SEARCH_STEPS = 50
@@ -43,9 +43,9 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
         trip_cost = trip_cost + _trip_after_the_end(context, csp, start, level)
     power = csp.gross(heat.direct, heat.discharge) - csp.parasitic_load
     context.blocks[csp.name] = AssetBlock(
-        power,
-        (heat.direct + heat.discharge, heat.discharge - heat.charge),
-        csp.marginal_cost * context.hours * power + trip_cost + ramp_cost,
+        power=power,
+        setpoints=(heat.direct + heat.discharge, heat.discharge - heat.charge),
+        cost=csp.marginal_cost * context.hours * power + trip_cost + ramp_cost,
         stored_change=(level[:, -1] - csp.initial_level) * csp.discharge_efficiency,
         details={
             "on": on,
@@ -55,10 +55,26 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
             "discharge": heat.discharge,
             "level": level,
         },
+        lowering=GivingWay(
+            at_worst=-csp.parasitic_load,
+            explain=partial(_overload_at_least_load, context, csp, on, heat),
+            held=max(csp.gross(csp.min_heat, 0.0), csp.gross(0.0, csp.min_heat)),
+            tolerated=LINE_MARGIN,
+        ),
+        raising=GivingWay(at_worst=-csp.parasitic_load),
     )
     if all(asset.name in context.blocks for asset in context.plant.assets if isinstance(asset, Csp)):
         tighten_line(context)
     return context.blocks[csp.name]
+
+
+def _overload_at_least_load(context: Context, csp: Csp, on: Linear, heat: Heat, overload: Overload) -> None:
+    """An overload stops the block, unless it is within `LINE_MARGIN` with the block at its least load."""
+    name, field = f"{csp.name} stops for the line", csp.direct_limit(np, context.actual[csp.name])
+    context.model.at_most(name, overload.amount, LINE_MARGIN + overload.most * (1 - on))
+    overload.only_without((heat.direct + heat.discharge - csp.min_heat * on, csp.max_heat))
+    if csp.field_efficiency < csp.discharge_efficiency:
+        overload.only_without((heat.discharge, csp.max_heat), (field - heat.direct, csp.max_heat))
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:

@@ -7,7 +7,7 @@ import numpy as np
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.csp import LINE_MARGIN, NOISE, Csp
-from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.assets.renewable import Pv, Renewable, Wind
 from bidgym.envs.core.ops import TINY
 
 
@@ -19,7 +19,7 @@ def tighten_line(context: Context) -> None:
     renewables ≤ min(wind, room − n · least).
     """
     assets, blocks = context.plant.assets, context.blocks
-    if context.rolling or context.sizes or not all(isinstance(asset, Csp | Renewable) for asset in assets):
+    if context.rolling or context.sizes or not all(type(asset) in (Csp, Wind, Pv) for asset in assets):
         return
     plants = [asset for asset in assets if isinstance(asset, Csp)]
     parasitic = sum(csp.parasitic_load for csp in plants)

@@ -1,11 +1,13 @@
 """A hydro station: which model of its head applies, and the value of its water at the end."""
 
+from functools import partial
+
 import numpy as np
 
 from bidgym.baselines.assets.hydro.cascade import solve_cascade
 from bidgym.baselines.assets.hydro.energy import EnergyModel
 from bidgym.baselines.assets.hydro.water import Station, head_varies, is_plan, stands_alone, water_model
-from bidgym.baselines.blocks import AssetBlock, Context
+from bidgym.baselines.blocks import AssetBlock, Context, GivingWay
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.curves import bends
 from bidgym.envs.assets.hydro import Hydro
@@ -25,9 +27,25 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
         station = EnergyModel(context, hydro, capacity, allowed).station
     else:
         station = water_model(context, hydro, capacity, planning=planning)
-    block = AssetBlock(station.power, (station.power, station.spill_above), details=station.details)
+    block = AssetBlock(
+        power=station.power,
+        setpoints=(station.power, station.spill_above),
+        details=station.details,
+        lowering=GivingWay(0.0, lambda overload: overload.only_without((station.power, hydro.capacity))),
+        raising=GivingWay(0.0),
+        regulating_range=partial(_regulating_range, context, hydro, station),
+    )
     _value_the_end(context, hydro, station, allowed, block)
     return block
+
+
+def _regulating_range(context: Context, hydro: Hydro, station: Station, share: float) -> tuple[Linear, Linear]:
+    """(19) of hydro-smelter, for a term that wants both large."""
+    most, name = station.details["most_power"], f"{hydro.name}'s regulating range"
+    up, down = context.variable(0.0, most * share), context.variable(0.0, most * share)
+    context.model.at_most(name, up, most - station.power)
+    context.model.at_most(name, down, station.power)
+    return up, down
 
 
 def _refuse_convex_level(hydro: Hydro) -> None:

@@ -9,7 +9,7 @@ from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.envs.core.ops import coarsen
-from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
+from bidgym.envs.markets.auction import Auction, Curve
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
@@ -25,7 +25,7 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
 
     def read_offers(solution: Solution) -> list[Curve]:
         values = solution[quantity][0]
-        if context.shape[0] == 1 and not getattr(market, "price_impact", 0):
+        if context.shape[0] == 1 and not market.impact:
             values = _without_idle_imbalance(context, market, values, solution[position][0], solution[delivered][0])
         return [Curve(values[:, day.start // steps : day.stop // steps]) for day in context.horizon.days]
 
@@ -86,7 +86,7 @@ def settle(
     inverted = surplus_price > shortfall_price
     model.exclude("surplus or shortfall", surplus, shortfall, (widest, widest), where=inverted, now=inverted)
     revenue = series.price * position + surplus_price * surplus - shortfall_price * shortfall
-    if isinstance(market, SinglePrice) and market.price_impact:
-        revenue = revenue - market.price_impact * model.square("the price impact", surplus - shortfall, -widest, widest)
+    if market.impact:
+        revenue = revenue - market.impact * model.square("the price impact", surplus - shortfall, -widest, widest)
     details = {"position": position, "surplus": surplus, "shortfall": shortfall}
     return MarketBlock(revenue * context.hours, read_offers, details)

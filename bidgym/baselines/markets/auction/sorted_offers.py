@@ -41,7 +41,7 @@ def _applies(problem: Problem) -> bool:
         all(isinstance(asset, Renewable) and not asset.price_premium for asset in problem.plant.assets)
         and isinstance(market, Auction)
         and market.offer_size(1, problem.horizon.hours) == market.bands == 1
-        and not getattr(market, "price_impact", 0)
+        and not market.impact
         and problem.position is None
         and problem.shared_offers
     )

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.assets.pumped import hold_reserve
 from bidgym.baselines.blocks import Context, MarketBlock, ReadOffers
 from bidgym.baselines.markets.firm.periods import SearchContext, firm_power
 from bidgym.baselines.markets.firm.search import search_periods
 from bidgym.baselines.milp.linear import Linear
-from bidgym.envs.markets.firm import DIRECTIONS, FirmPower, renewables_of, stations_of
+from bidgym.envs.markets.firm import DIRECTIONS, FirmPower, stations_of
 
 shortcut = search_periods
 _RESERVE_REMEDY = "Give the stations more flow or volume, or lower market.wind_uncertainty or market.solar_uncertainty."
@@ -52,7 +51,8 @@ def _reserve(context: Context, market: FirmPower) -> tuple[Linear, Linear]:
     rent = missing = Linear.of(np.zeros(context.shape))
     if not (stations := stations_of(context.plant)):
         return rent + market.bought_reserve_price * reserve, missing
-    held_by_direction = zip(*[hold_reserve(context, station) for station in stations], strict=True)
+    holders = [block.hold_firm_reserve for block in context.blocks.values() if block.hold_firm_reserve]
+    held_by_direction = zip(*[hold() for hold in holders], strict=True)
     rates_by_direction = zip(*[station.reserve_rates for station in stations], strict=True)
     for direction, needed, held, rates in zip(DIRECTIONS, to_hold, held_by_direction, rates_by_direction, strict=True):
         short = context.variable(0.0, 0.0 if context.hard else np.inf)
@@ -68,7 +68,7 @@ def _requirement(context: Context, market: FirmPower) -> tuple[Any, tuple[Any, .
     plant, forecast = context.plant, context.forecast
     reserve = market.reserve(np, plant, forecast) + np.zeros(context.shape)
     to_hold = market.reserve_to_hold(np, plant, reserve, context.actual, forecast)
-    if any(asset.name in context.sizes for asset in renewables_of(plant)):
+    if any(asset.name in context.sizes for asset in plant.renewables):
         return _sized_requirement(context, market, reserve, to_hold)
 
     def from_step(direction: int, step: int, resources: dict[str, np.ndarray]) -> np.ndarray:
@@ -86,7 +86,7 @@ def _sized_requirement(
     """The same, linear in the sizes: each step keeps the case that applies at the plant's own sizes."""
     forecast = context.forecast
     deviation = error = Linear.of(np.zeros(context.shape))
-    for asset in renewables_of(context.plant):
+    for asset in context.plant.renewables:
         size = context.sizes.get(asset.name, 1.0)
         deviation = deviation + market.uncertainty(asset) * forecast[asset.name] * size
         error = error + (context.actual[asset.name] - forecast[asset.name]) * size

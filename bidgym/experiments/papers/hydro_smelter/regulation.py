@@ -8,9 +8,8 @@ from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
 from bidgym.baselines.sizing.planning import operation
 from bidgym.data.horizon import Horizon
-from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.trace import Trace
-from bidgym.envs.markets.operator import REGULATING_KINDS, SystemOperator
+from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.result import new_figure
 from bidgym.experiments.sizing.days import WEEK_EFFORT
@@ -58,14 +57,14 @@ def _steps(plant: Plant, trace: Trace, day: int, hours: float) -> pd.DataFrame:
     power = {asset.name: parts[f"{asset.name}.power"] for asset in plant.assets}
     net, ranges = market.net_load(plant, trace.position[day], power), np.zeros((2, trace.position.shape[1]))
     for asset in plant.assets:
-        if asset.kind in REGULATING_KINDS:
+        if asset.regulates:
             details = {key.partition(".")[2]: x for key, x in parts.items() if key.startswith(f"{asset.name}.")}
-            ranges += market.regulating_range(np, asset.kind, power[asset.name], details, hours)
+            ranges += asset.regulating_range(np, power[asset.name], details, market.hydro_ramp * hours)
     change = np.diff(net, prepend=np.nan)
     reach = np.concatenate([[np.nan], np.where(change[1:] >= 0, *ranges[:, :-1])])
     groups = {"thermal": 0.0, "hydro": 0.0, "wind and PV": 0.0, "smelter": 0.0}
     for asset in plant.assets:
-        group = "wind and PV" if isinstance(asset, Renewable) else asset.kind
+        group = "wind and PV" if asset.weather else asset.kind
         groups[group] = groups.get(group, 0.0) + power[asset.name]
     columns = {"change": change, "range": reach, "margin": reach - np.abs(change), "curtailed": trace.curtailed[day]}
     columns |= {"not followed": parts["market.shortage"], "load": trace.position[day], **groups}

@@ -47,7 +47,7 @@ def case_plants(plant: Plant) -> list[Plant]:
 
 def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, **options: Any) -> Reproduction:
     plant = load_plant("hydro-smelter", settings)
-    if plant.market.has_offers:
+    if plant.traded:
         raise InputError("The case study is an operator's. Leave market.kind as it is.")
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)

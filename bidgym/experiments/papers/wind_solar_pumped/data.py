@@ -15,7 +15,7 @@ from bidgym.data.horizon import Horizon
 from bidgym.data.series import Series
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
-from bidgym.envs.markets.firm import FirmPower, renewables_of
+from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems.wind_solar_pumped import ZONE_CAPACITIES
 from bidgym.errors import InputError
@@ -91,7 +91,7 @@ def load_cooperative(
         raise InputError(f"The case study takes every complete day as known, so {name} does not apply. Leave it out.")
     reading, cutting = split_options(options)
     plant = load_plant("wind-solar-pumped", {"grid.curtailment": False, **(settings or {})})
-    assets = [asset for asset in renewables_of(plant) if asset.capacity > 0]
+    assets = [asset for asset in plant.assets if isinstance(asset, Renewable) and asset.capacity > 0]
     if not isinstance(plant.market, FirmPower) or not assets:
         raise InputError("The case study needs market.kind=firm, and some wind or PV capacity. Change those settings.")
     table = load_table(plant, data, reading)

@@ -10,7 +10,6 @@ from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
-from bidgym.envs.markets.firm import renewables_of
 from bidgym.errors import InfeasibleError, SolverError
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative
 
@@ -86,7 +85,7 @@ def operate_by_season(cooperative: Cooperative) -> Operation:
 def _replayed(problem: Problem, optimum: Optimum) -> Operation:
     trace = replay(problem, optimum)
     reserve_cost = trace.parts["market.reserve_cost"]
-    produced = np.sum([trace.parts[f"{asset.name}.power"] for asset in renewables_of(problem.plant)], axis=0)
+    produced = np.sum([trace.parts[f"{asset.name}.power"] for asset in problem.plant.renewables], axis=0)
     unproven = np.full_like(produced, (optimum.bound - optimum.objective) / produced.size)
     money = trace.day_ahead, trace.imbalance, trace.cost - reserve_cost, reserve_cost
     operation = Operation(*money, trace.position, trace.delivered, produced, unproven)

@@ -6,7 +6,6 @@ import numpy as np
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
-from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.observations import dispatch_features
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.views import BidView, DispatchView, Today
@@ -35,7 +34,7 @@ def _windows(steps: int, hours: float) -> np.ndarray:
 
 def _margins(view: BidView | DispatchView, price: Array, scale: Value) -> list[Array]:
     """How far the price is above each renewable's cost, with most of the range spent near zero."""
-    renewables = (asset for asset in view.plant.assets if isinstance(asset, Renewable))
+    renewables = view.plant.renewables
     return [softsign((price - asset.unit_cost(price)) / (_MARGIN_WIDTH * scale)) for asset in renewables]
 
 

@@ -1,20 +1,21 @@
 """The policy that `gradient` trains: two small networks that correct `rule`."""
 
 import copy
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
-from bidgym.envs.core.actions import ZeroAction, as_offer, as_setpoints, default_offer, default_setpoints
+from bidgym.envs.core.actions import ZeroAction, as_setpoints, default_setpoints
+from bidgym.envs.core.offers import as_offer, default_offer
 from bidgym.envs.core.ops import Ops, coarsen
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.engines.simulation import Simulation, episode_days
-from bidgym.envs.markets.auction import Auction, Curve
-from bidgym.envs.markets.base import Offer
+from bidgym.envs.engines.simulation import Simulation
+from bidgym.envs.markets.auction import Curve
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 from bidgym.policies.learned.base import Learned, Weights, arrays_of
 from bidgym.policies.learned.network.features import day_inputs, period_inputs, step_inputs
 from bidgym.policies.learned.network.periods import best_periods
@@ -49,13 +50,11 @@ class Network(Learned):
     def bid(self, view: BidView) -> Offer:
         self.check_step(view.hours)
         xp, market, limits = arrays_of(view), view.plant.market, view.limits
-        if not isinstance(market, Auction | FirmPower):
-            return self.rule.bid(view)
         outputs, kept = self._offer_outputs(xp, view) * _OFFER_STEP, 1 + _RULE_STEP * self.weights["bid.rule"]
         plain, ruled = default_offer(view), as_offer(view, self.rule.bid(view))
-        if isinstance(market, FirmPower):
+        if market.offer_form == "firm":
             caution = 1 - ruled.levels.sum() / (plain.levels.sum() + _NEGLIGIBLE * limits.rating)
-            return _firm_offer(xp, view, market, outputs, 1 - kept * caution)
+            return _firm_offer(xp, view, cast(FirmPower, market), outputs, 1 - kept * caution)
         quantity = plain.quantity + kept * (ruled.quantity - plain.quantity)
         quantity = quantity + coarsen(outputs, market.period_steps(view.hours)).T * limits.rating
         return Curve(xp.clip(quantity, limits.min_offer, limits.max_offer))
@@ -113,13 +112,13 @@ def _rectified(xp: Ops, values: Array) -> Array:
 
 
 def weight_shapes(plant: Plant, episodes: Episodes) -> dict[str, tuple[int, ...]]:
-    simulation = Simulation(plant, episode_days(episodes, 0), episodes.hours)
-    view = simulation.bid_view()
-    simulation.open_with(ZeroAction())
+    simulation, form = Simulation.of(plant, episodes, 0), plant.market.offer_form
+    view = simulation.bid_view() if form else None
+    simulation.trade(ZeroAction())
     sizes = {"dispatch": (len(step_inputs(np, simulation.view)), 2 * len(plant.assets))}
     shapes: dict[str, tuple[int, ...]] = {}
-    if isinstance(plant.market, Auction | FirmPower):
-        sizes["bid"] = len(period_inputs(np, view)), plant.market.bands if isinstance(plant.market, Auction) else 2
+    if view is not None:
+        sizes["bid"] = len(period_inputs(np, view)), len(plant.market.price_steps) + 1 if form == "curve" else 2
         shapes = {"bid.day": (len(day_inputs(np, view)), _WIDTH), "bid.rule": (1,)}
         shapes |= dict.fromkeys(("bid.before", "bid.whole"), (_CONTEXT, _WIDTH))
     for half, (inputs, outputs) in sizes.items():

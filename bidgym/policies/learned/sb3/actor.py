@@ -9,13 +9,13 @@ from bidgym.data.delivery import on_standard_day, standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, map_arrays
 from bidgym.envs.adapters.task import make_task
-from bidgym.envs.core.actions import as_decision, decode_offer, decode_setpoints
+from bidgym.envs.core.actions import as_decision, decode_setpoints
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
+from bidgym.envs.core.offers import decode_offer
 from bidgym.envs.core.ops import Ops
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.markets.auction import Auction
-from bidgym.envs.markets.base import Offer
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
 from bidgym.errors import unknown
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.base import Learned, Weights, arrays_of
@@ -34,7 +34,7 @@ class Actor(Learned):
     """Plays one half, through the environment's own observation and action, and leaves the other to a partner.
 
     `layers` names each layer in turn: `Linear` or one of `ACTIVATIONS`. The weights `mean`, `deviation`
-    and `limit` normalise the observation.
+    and `limit` normalise the observation. `action_middle` and `action_half`, if given, are the range of its output.
     """
 
     batched = True
@@ -69,7 +69,10 @@ class Actor(Learned):
         """The deterministic action for an observation, with any batch last."""
         weights = self.weights
         values = xp.clip((observation.T - weights["mean"]) / weights["deviation"], -weights["limit"], weights["limit"])
-        return xp.clip(self._forward(xp, values), -1.0, 1.0).T
+        action = self._forward(xp, values)
+        if "action_half" in weights:
+            action = (action - weights["action_middle"]) / weights["action_half"]
+        return xp.clip(action, -1.0, 1.0).T
 
     def _forward(self, xp: Ops, values: Array) -> Array:
         for number, layer in enumerate(self.layers):
@@ -92,11 +95,11 @@ class Actor(Learned):
         by_step = {name: getattr(view, name) for name in ("price_forecast", "forecast", "output_forecast", "history")}
         standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
         action, market = self.act(np, bid_observation(standard)), view.plant.market
-        if not isinstance(market, Auction):
+        if market.offer_form != "curve":
             return action
         steps = market.period_steps(view.hours)
         clock = standard_clock(len(view.price_forecast) // steps, steps * view.hours)
-        return action.reshape(market.bands, -1)[:, clock].ravel()
+        return action.reshape(len(market.price_steps) + 1, -1)[:, clock].ravel()
 
     def dispatch(self, view: DispatchView) -> Decision:
         if self.half != "Dispatch":

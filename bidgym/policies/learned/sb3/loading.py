@@ -11,9 +11,10 @@ import numpy as np
 from bidgym.data.series import Array
 from bidgym.envs.core.ops import Ops
 from bidgym.envs.plant import Plant
-from bidgym.errors import InputError
+from bidgym.errors import InputError, unknown
 from bidgym.policies.learned.base import Weights
 from bidgym.policies.learned.sb3.actor import ACTIVATIONS, Actor
+from bidgym.policies.learned.sb3.wrappers import WRAPPERS, action_scaling, check_spaces, input_scaling, why_not_raw
 
 __all__ = ["as_policy"]
 
@@ -44,13 +45,28 @@ class Predicting(Actor):
 
 
 def as_policy(model: Any, plant: Plant, normaliser: Any = None, **options: Any) -> Actor:
-    """A model, or its `.policy`, as a policy for `bench`. `normaliser` is the `VecNormalize` it was trained in.
+    """A Stable-Baselines3 model as a policy for `bench`.
 
-    `options` are `partner` (`zero`, `naive` or `rule`) and `step_minutes`.
+    Args:
+        model: The model, or its `.policy`.
+        plant: The plant that it was trained on.
+        normaliser: The `VecNormalize` that it was trained in; by default the model's own, if it still has it.
+        options: `partner` (`zero`, `naive` or `rule`), which plays the other half; `step_minutes`; and
+            `wrappers`, what stood between the model and the environment: `"rescale"` for Gymnasium's
+            `RescaleAction` and `RescaleObservation`, or `"none"` to say that nothing did.
+
+    Raises:
+        InputError: The model seems to have had other observations or actions than it would get.
     """
-    network = getattr(model, "policy", model)
+    network, wrappers = getattr(model, "policy", model), options.pop("wrappers", None)
+    if wrappers not in (None, *WRAPPERS):
+        raise unknown("wrappers", str(wrappers), WRAPPERS)
+    if normaliser is None and hasattr(model, "get_vec_normalize_env"):
+        normaliser = model.get_vec_normalize_env()
+    if normaliser is None and wrappers is None and (reason := why_not_raw(vars(model), network)):
+        raise InputError(f"{reason} Pass the VecNormalize as `normaliser`, or wrappers='none' if there was none.")
     half, size = _half(network, plant), network.observation_space.shape[0]
-    scaling = _scaling(normaliser, size)
+    scaling = input_scaling(network, normaliser, wrappers) | action_scaling(network, wrappers)
     asking = Predicting(plant, scaling, half, network, **options)
     modules = _actor_modules(network)
     layers = [type(module).__name__ for module in modules]
@@ -66,7 +82,7 @@ def _half(network: Any, plant: Plant) -> str:
     observed, acted = network.observation_space.shape, network.action_space.shape
     if len(observed or ()) == len(acted or ()) == 1:
         hourly = _HOURLY_ROWS + 24 * len(plant.resources)
-        if plant.market.has_offers and observed[0] > hourly:
+        if plant.traded and observed[0] > hourly:
             return "Bid"
         if acted[0] == len(plant.controls):
             return "Dispatch"
@@ -74,16 +90,6 @@ def _half(network: Any, plant: Plant) -> str:
         f"The model observes shape {observed} and acts with shape {acted}, which is no task of {plant.name}. "
         "Use the system and settings that it was trained on."
     )
-
-
-def _scaling(normaliser: Any, size: int) -> Weights:
-    if normaliser is None or not normaliser.norm_obs:
-        return {"mean": np.zeros(size), "deviation": np.ones(size), "limit": np.array(np.finfo(np.float32).max, float)}
-    seen = normaliser.obs_rms
-    if seen.mean.shape != (size,):
-        raise InputError(f"The VecNormalize statistics have shape {seen.mean.shape}, but the model observes {size}.")
-    deviation = np.sqrt(seen.var + normaliser.epsilon)
-    return {"mean": seen.mean.copy(), "deviation": deviation, "limit": np.array(normaliser.clip_obs, float)}
 
 
 def _actor_modules(network: Any) -> list[Any]:
@@ -118,16 +124,17 @@ def _linear_weights(modules: list[Any]) -> Weights:
 def load_model(path: Path, plant: Plant) -> Actor:
     """A file from `model.save`, with the `VecNormalize` file beside it if it was trained in one."""
     require_sb3(f"Loading {path}")
-    network, last_observations = _load_network(path)
+    network, saved = _load_network(path)
     try:
-        policy = as_policy(network, plant, _load_normaliser(path, last_observations))
+        check_spaces(network)
+        policy = as_policy(network, plant, _load_normaliser(path, saved, network), wrappers="none")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     policy.source = str(path)
     return policy
 
 
-def _load_network(path: Path) -> tuple[Any, Array]:
+def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
     from stable_baselines3.common.policies import ActorCriticPolicy
     from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -146,14 +153,17 @@ def _load_network(path: Path) -> tuple[Any, Array]:
         ) from None
     if hasattr(network, "lstm_actor"):
         raise InputError(f"{path} is a recurrent model. Wrap it in a bidgym.Policy that keeps its state.")
-    return network, data.get("_last_obs")
+    return network, data
 
 
-def _load_normaliser(path: Path, last_observations: Array) -> Any:
-    if last_observations is not None and _look_raw(last_observations):
+def _load_normaliser(path: Path, saved: dict[str, Any], network: Any) -> Any:
+    if not (reason := why_not_raw(saved, network)) and saved.get("num_timesteps"):
         return None
     checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
     names = [f"{path.stem}_vecnormalize", checkpoint, f"{path.stem}/vecnormalize", "vecnormalize", "vec_normalize"]
+    if reason and saved.get("_last_obs") is None:
+        # It may have had none, so only a file that is named after it counts.
+        names = [name for name in names if name not in ("vecnormalize", "vec_normalize")]
     for file in filter(Path.is_file, (path.parent / f"{name}.pkl" for name in names)):
         try:
             normaliser = pickle.loads(file.read_bytes())
@@ -161,17 +171,9 @@ def _load_normaliser(path: Path, last_observations: Array) -> Any:
         except Exception:
             raise InputError(f"{file} is not a readable VecNormalize file. Save it again.") from None
         return normaliser
-    if last_observations is None:
+    if not reason:
         return None
     raise InputError(
-        "It was trained on observations that were normalised, or are not bidgym's. "
-        f"Save the VecNormalize beside it as {names[0]}.pkl."
+        f"{reason} Save the VecNormalize beside it as {names[0]}.pkl. If there was none, load the model and score "
+        "bidgym.policies.sb3.as_policy(model, plant, wrappers='none')."
     )
-
-
-def _look_raw(observations: Array) -> bool:
-    """Every observation holds 1 / (1 + days left), unless it was normalised."""
-    if not isinstance(observations, np.ndarray) or observations.ndim != 2:
-        return True
-    days = np.arange(1, 367, dtype=float)
-    return bool(np.isin(observations, (1 / days).astype(np.float32)).all(axis=0).any())

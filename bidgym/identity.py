@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import numbers
 import sys
 import sysconfig
 from functools import cache
@@ -11,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parent
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
 _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
 
@@ -19,8 +20,24 @@ _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "
 @cache
 def source_digest(*patterns: str) -> str:
     """Of the library's own files that match, so that an edited clone never reads stale results."""
-    paths = sorted(path for pattern in patterns for path in _PACKAGE.glob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    paths = sorted((path for pattern in patterns for path in _PACKAGE.glob(pattern)), key=Path.as_posix)
+    # A checkout on Windows may have other line ends.
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths).replace(b"\r\n", b"\n")).hexdigest()
+
+
+def is_built_in(item: Any) -> bool:
+    """Whether bidgym itself defines this class, function or module."""
+    module = item.__name__ if isinstance(item, ModuleType) else item.__module__
+    return str(module).partition(".")[0] == "bidgym"
+
+
+def holds_only_built_in(item: Any) -> bool:
+    """Whether an object is of bidgym's own classes, and so is all that it holds but for plain data."""
+    if isinstance(item, str | numbers.Number | None) or hasattr(item, "dtype"):
+        return True
+    if isinstance(item, dict | list | tuple):
+        return all(map(holds_only_built_in, item.values() if isinstance(item, dict) else item))
+    return is_built_in(type(item)) and holds_only_built_in(getattr(item, "__dict__", None))
 
 
 def _is_users(module: str | None) -> bool:
@@ -33,6 +50,15 @@ def _is_users(module: str | None) -> bool:
 
 def _is_installed(file: str) -> bool:
     return file.startswith(_INSTALLED) or bool({"site-packages", "dist-packages"} & set(Path(file).parts))
+
+
+def _plugin_source(item: Any) -> bytes:
+    """The file of an installed module that builds on bidgym, which an upgrade may change."""
+    module = sys.modules.get(item.__module__)
+    if module is None or is_built_in(item) or _is_users(item.__module__):
+        return b""
+    imported = (each for each in vars(module).values() if isinstance(each, type | FunctionType | ModuleType))
+    return Path(str(module.__file__)).read_bytes() if any(map(is_built_in, imported)) else b""
 
 
 def _names_in(code: CodeType) -> set[str]:
@@ -53,6 +79,8 @@ class _Describer(cloudpickle.Pickler):
         if isinstance(item, ModuleType) and _is_users(item.__name__):
             self.modules.add(item.__name__)
             return str, ("module",), {name: each for name, each in vars(item).items() if not name.startswith("__")}
+        if isinstance(item, type | FunctionType) and (plugin := _plugin_source(item)):
+            return str, (item.__qualname__,), plugin
         if not isinstance(item, type | FunctionType) or not _is_users(item.__module__):
             return super().reducer_override(item)
         self.modules.add(item.__module__)

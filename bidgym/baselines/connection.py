@@ -1,0 +1,101 @@
+"""The grid connection: its limits, its loss, and the overload that a plant cannot avoid.
+
+The environment overloads the line only once every asset has given way as far as it can. The same holds here, so
+that no price, however high, lets the optimiser buy or dump power through the line's penalty.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context, GivingWay, Overload
+from bidgym.baselines.milp.linear import Linear
+from bidgym.envs.assets.base import Asset, Now
+
+_NOISE = 1e-9
+_DETERRENT = 50.0
+"""A rolling plan takes an overload to cost at least this many times the day's highest price."""
+
+
+def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
+    """What reaches the market, and the money charged for overloads.
+
+    net = sold / (1 − loss) − (1 − loss) · bought, within the line's limits, never both: (2)-(6) of wind-csp.
+    """
+    model, grid, limits = context.model, context.plant.grid, context.problem.limits
+    net, penalty = _less_overload(context, net)
+    remedy = "Raise grid.capacity, or allow curtailment with --set grid.curtailment=true."
+    model.between(f"the connection's limit of {grid.capacity:g} MW", net, limits.lowest, limits.highest, remedy)
+    if not grid.loss:
+        return net, penalty
+    kept = 1 - grid.loss
+    if limits.lowest >= 0:
+        return net * kept, penalty
+    exported, imported = context.variable(), context.variable()
+    model.equal("the line's balance", exported - imported, net)
+    # Wasting energy on the line pays only where delivering costs money.
+    series = context.series
+    pays = np.minimum(series.price_surplus, series.price_shortfall) < 0
+    model.at_most("the line's flow", exported + imported, max(limits.highest, -limits.lowest))
+    if not context.problem.relaxed:
+        model.exclude("selling or buying", exported, imported, (limits.highest, -limits.lowest), now=pays)
+    return exported * kept - imported / kept, penalty
+
+
+def _less_overload(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
+    if context.hard or context.sizes:
+        return net, 0.0
+    price, limits = context.plant.grid.overload_price, context.problem.limits
+    if context.rolling:
+        # Its resources change after it is built, so it cannot tell where an overload is forced.
+        series = context.series
+        price = max(price, _DETERRENT * max(np.abs(series.price).max(), series.price_scale.max()))
+        above, below = context.variable(), context.variable()
+        return net - above + below, (above + below) * (price * context.hours)
+    above, below = _forced(context, 1.0, limits.highest), _forced(context, -1.0, limits.lowest)
+    return net - above + below, (above + below) * (price * context.hours)
+
+
+def _forced(context: Context, sign: float, limit: float) -> Any:
+    """The MW beyond one limit of the line: the upper one if `sign` is 1, and the lower one if it is −1."""
+    ways = [_giving_way(context, asset, sign) for asset in context.plant.assets]
+    excess = sign * (sum(way.at_worst for way in ways) - limit) + np.zeros(context.shape)
+    tolerated = max(way.tolerated for way in ways) * (excess + sum(way.held for way in ways) > _NOISE)
+    most = np.maximum(np.where(excess > _NOISE, excess, 0.0), tolerated)
+    if not most.any():
+        return 0.0
+    overload = Overload(context, amount=context.variable(0.0, most), most=most)
+    if not context.problem.relaxed:
+        for way in ways:
+            way.explain(overload)
+    return overload.amount
+
+
+def _giving_way(context: Context, asset: Asset, sign: float) -> GivingWay:
+    block, end = context.blocks[asset.name], "low" if sign > 0 else "high"
+    if declared := (block.lowering if sign > 0 else block.raising):
+        return declared
+    least, most = asset.offer_range(np)
+    if context.problem.initial[asset.name] != ():
+        # Nothing is known of its state, so the overload is merely kept within what is conceivable.
+        return GivingWay(at_worst=most if sign > 0 else least)
+    furthest = getattr(asset.reach(np, _every_interval(context)), end)
+    slack = sign * (block.power - furthest)
+    return GivingWay(at_worst=furthest, explain=lambda overload: overload.only_without((slack, most - least)))
+
+
+def _every_interval(context: Context) -> Now:
+    """All steps of all scenarios as one batch, for an asset that has no state."""
+    series, steps = context.series, context.shape[1]
+    return Now(
+        hours=context.hours,
+        step=np.concatenate([np.arange(day.stop - day.start) for day in context.horizon.days]),
+        steps=min(steps, round(24 / context.hours)),
+        price=series.price,
+        price_scale=series.price_scale,
+        position=np.zeros(context.shape),
+        available=context.actual,
+        forecast=context.forecast,
+        state=context.problem.initial,
+        curtailment=context.plant.grid.curtailment,
+    )

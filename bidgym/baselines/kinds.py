@@ -1,0 +1,47 @@
+"""Finding the constraints of a plant's parts."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from bidgym.baselines.assets import ASSET_CONSTRAINTS
+from bidgym.baselines.markets import MARKET_CONSTRAINTS
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+from bidgym.identity import is_built_in
+from bidgym.lazy import load
+
+
+class Constraints(NamedTuple):
+    """What the optimiser knows of one kind of part."""
+
+    constrain: Callable[..., Any]
+    """Adds a part's variables and rows to a `Context`, and returns its block."""
+    shortcut: Callable[..., Any] | None = None
+    """Given a `Problem` and an `Effort`: the same optimum found faster, or None where it does not apply."""
+
+
+def constraints_in(registry: dict[str, Any], kind: str) -> Constraints:
+    """An entry of a registry is a `Constraints`, or names a module with those two functions."""
+    if kind not in registry:
+        raise InputError(f"The optimiser has no constraints for {kind!r}. Call bidgym.register(its class, constrain).")
+    entry = load(registry[kind])
+    return Constraints(entry.constrain, getattr(entry, "shortcut", None))
+
+
+def constraints_of(plant: Plant) -> list[Constraints]:
+    """Those of the market rule and of each kind of asset, once each."""
+    found = [constraints_in(MARKET_CONSTRAINTS, plant.market.kind)]
+    found += [constraints_in(ASSET_CONSTRAINTS, asset.kind) for asset in plant.assets]
+    return list(dict.fromkeys(found))
+
+
+def is_all_ours(plant: Plant) -> bool:
+    """Whether bidgym's own source holds all of a plant's physics and constraints."""
+    return plant.built_in and all(is_built_in(each.constrain) for each in constraints_of(plant))
+
+
+def shortcuts_for(plant: Plant) -> list[Callable[..., Any]]:
+    """Ours rest on the physics of our own parts, so they decline a plant with any other."""
+    known = is_all_ours(plant) and not plant.products
+    offered = dict.fromkeys(each.shortcut for each in constraints_of(plant))
+    return [shortcut for shortcut in offered if shortcut and (known or not is_built_in(shortcut))]

@@ -1,0 +1,46 @@
+"""Commitments by product, and money by name."""
+
+from bidgym.data.series import Array
+from bidgym.envs.core.ops import Value
+
+Book = dict[str, Array]
+"""By product: the MW that the plant is committed to, in each step of a delivery day."""
+
+Ledger = dict[str, Value]
+"""Money by the names in `ACCOUNTS`. Income is positive and outlay negative, so the entries add up to the profit."""
+
+ACCOUNTS = {
+    "day_ahead": "Energy sold and bought a day ahead.",
+    "intraday": "Energy sold and bought in later auctions.",
+    "reserve": "Reserve held, and energy called from it.",
+    "support": "Incentives, premiums and contracts for difference.",
+    "fees": "Charged by the grid, the exchanges and the imbalance settlement.",
+    "imbalance": "Deviations from the position, at imbalance prices.",
+    "cost": "Fuel, wear and other running costs.",
+    "penalty": "Priced violations, and what is charged or credited for the final state.",
+}
+_NET_COST = ("cost", "fees", "support", "intraday", "reserve")
+
+
+def posted(*ledgers: Ledger) -> Ledger:
+    """The sum of some ledgers, with an entry for every account."""
+    total: Ledger = dict.fromkeys(ACCOUNTS, 0.0)
+    for ledger in ledgers:
+        for account, money in ledger.items():
+            total[account] = total[account] + money
+    return total
+
+
+def in_four_terms(ledger: Ledger) -> dict[str, Value]:
+    """The ledger as `info` gives it: profit = day_ahead + imbalance − cost − penalty.
+
+    So that these four add up, `cost` is net of every other account.
+    """
+    cost = 0.0 - sum([ledger[account] for account in _NET_COST])
+    return {
+        "profit": ledger["day_ahead"] + ledger["imbalance"] - cost + ledger["penalty"],
+        "day_ahead": ledger["day_ahead"],
+        "imbalance": ledger["imbalance"],
+        "cost": cost,
+        "penalty": 0.0 - ledger["penalty"],
+    }

@@ -1,0 +1,108 @@
+"""Who knows what, and when. Engines, views, history and the look-ahead check all read it here.
+
+Every time is in hours from the midnight that starts the delivery day, so noon of the day before is −12.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from bidgym.data.series import DAY_AHEAD, Cutoff
+from bidgym.errors import InputError
+
+USUAL_CLOSE = "12:00"
+"""When day-ahead offers close, on the day before, unless `market.closes` says otherwise."""
+
+_HOURS_TO_RESULTS = 1.0
+_CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)( UTC)?")
+_ROUNDING = 1e-9
+
+
+class Gate(NamedTuple):
+    """The moment at which offers for a product close."""
+
+    product: str
+    closes: float
+    covers: tuple[float, float]
+    """The part of the delivery day that it trades."""
+    results: float
+    """When its prices are published."""
+
+    @property
+    def same_day(self) -> bool:
+        """Whether it closes during the delivery day, and not on the day before."""
+        return self.closes >= 0
+
+    def step(self, hours: float) -> int:
+        """The step, of the day on which it closes, at whose start the offer is made: the last start in time."""
+        return _steps_until(self.closes % 24, hours)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A plant's gates, and when each series is published.
+
+    | Series | Published |
+    |---|---|
+    | A day's forecasts | at `forecasts` |
+    | A product's prices | at its gate's `results` |
+    | What an asset has available in an interval | as the interval starts, just after any gate at that time |
+    | An interval's imbalance prices | `imbalance_delay` hours after it ends |
+    """
+
+    gates: tuple[Gate, ...]
+    """In the order in which they close. A system without a market has none."""
+    forecasts: float
+    imbalance_delay: float
+
+    @cached_property
+    def day_before(self) -> tuple[Gate, ...]:
+        """The gates that close before the delivery day begins."""
+        return tuple(gate for gate in self.gates if not gate.same_day)
+
+    @property
+    def closing_times(self) -> dict[str, float]:
+        """By product."""
+        return {gate.product: gate.closes for gate in self.gates}
+
+    def gate(self, product: str = DAY_AHEAD) -> Gate:
+        return next(gate for gate in self.gates if gate.product == product)
+
+    def knows_price(self, gate: Gate, product: str = DAY_AHEAD) -> bool:
+        """Whether a product's prices for the delivery day are published by the time that `gate` closes."""
+        return gate.product != product and self.gate(product).results <= gate.closes
+
+    def imbalance_lag(self, hours: float) -> int:
+        """How many steps back the latest published imbalance prices are, at the start of a step."""
+        return 1 + math.ceil(self.imbalance_delay / hours - _ROUNDING)
+
+    def cutoff(self, time: float, hours: float) -> Cutoff:
+        """How far each series is published for a decision that is due at `time`."""
+        step = _steps_until(time, hours)
+        return Cutoff(output=step, imbalance=step + 1 - self.imbalance_lag(hours))
+
+
+def _steps_until(time: float, hours: float) -> int:
+    return math.floor(time / hours + _ROUNDING)
+
+
+def day_ahead_gate(closes: str = USUAL_CLOSE, utc_offset: float = 0.0) -> Gate:
+    """The gate of a day-ahead market. The arguments are those of `hour_of_day`."""
+    time = hour_of_day(closes, "market.closes", utc_offset) - 24
+    return Gate(product=DAY_AHEAD, closes=time, covers=(0.0, 24.0), results=min(time + _HOURS_TO_RESULTS, 0.0))
+
+
+def hour_of_day(text: str, place: str, utc_offset: float = 0.0) -> float:
+    """`HH:MM` on the market's clock, or `HH:MM UTC`, as hours from the market's midnight.
+
+    Args:
+        text: The time as a user wrote it.
+        place: The parameter that holds it, for the error.
+        utc_offset: The hours by which the market's clock is ahead of UTC.
+    """
+    if not (match := _CLOCK_TIME.fullmatch(text)):
+        raise InputError(f'{place} is {text!r}, but must be a time from "00:00" to "23:59", or one like "09:20 UTC".')
+    hour, minute, in_utc = match.groups()
+    return (int(hour) + int(minute) / 60 + (utc_offset if in_utc else 0.0)) % 24

@@ -1,0 +1,139 @@
+"""The Dispatch step and observation of copies in lockstep, as one compiled call in float64."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bidgym.data.series import Array
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import decode_setpoints
+from bidgym.envs.core.dynamics import INFO, Day, Inputs
+from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.envs.core.observations import dispatch_features
+from bidgym.envs.core.ops import SCALAR, Value
+from bidgym.envs.core.views import DispatchView
+from bidgym.envs.engines.jax_scan import as_floats, choose
+from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, States, blank_day, kept_if_built_in
+from bidgym.envs.engines.xla_fusion import CPU_OPTIONS, in_one_kernel
+from bidgym.envs.plant import Plant
+
+_INFO_ROWS = len(INFO) + len(ACCOUNTS)
+
+
+class _Every:
+    """Stands for an array by step, of which only the current step is read."""
+
+    def __init__(self, value: Value) -> None:
+        self.value = value
+
+    def __getitem__(self, step: Value) -> Value:
+        return self.value
+
+
+class _Read(NamedTuple):
+    """What a step reads of its day."""
+
+    inputs: Inputs
+    owed: Value
+    price_scale: Value
+    days_left: Value
+
+    @classmethod
+    def by_step(cls, day: Day) -> "_Read":
+        today = day.today
+        steps = np.arange(len(today.price)).reshape(-1, *[1] * (today.price.ndim - 1))
+        inputs = day.at(slice(None))._replace(step=steps, outlook=())
+        return cls(inputs=inputs, owed=today.owed, price_scale=today.price_scale, days_left=today.days_left)
+
+
+@kept_if_built_in
+def _compiled(plant: Plant, steps: int) -> Callable[[np.ndarray], Array]:
+    """Crossing into JAX costs by the array, so all goes in as one and comes out as one, with the batch last.
+
+    In: what this step and the next read, the state, the action, and whether to take the step.
+    Out: the info, its ledger, the state after it, and the next step's features.
+    """
+    limits, hours, blank = plant.limits(SCALAR), 24 / steps, blank_day(plant, steps)
+    read = _Read.by_step(blank)
+    layout = jax.tree.structure((read, read, plant.initial_state(hours), [0] * len(plant.controls), 0))
+
+    def view(read: _Read, state: States) -> DispatchView:
+        today = blank.today._replace(owed=_Every(read.owed), price_scale=read.price_scale, days_left=read.days_left)
+        return dynamics.dispatch_view(jnp, plant, limits, hours, today, read.inputs, state)
+
+    def step(*rows: Value) -> list[Value]:
+        now, then, state, action, moving = jax.tree.unflatten(layout, rows)
+        before = view(now, state)
+        outcome = dynamics.run_interval(before, decode_setpoints(before, action), now.inputs)
+        state, info = choose(moving > 0, outcome.state, state), outcome.info()
+        numbers = [*(info[name] for name in INFO), *(outcome.ledger[account] for account in ACCOUNTS)]
+        return in_one_kernel(jax.tree.leaves(as_floats((numbers, state, dispatch_features(view(then, state))))))
+
+    return jax.jit(lambda rows: jnp.stack(jax.vmap(step)(*rows)), compiler_options=CPU_OPTIONS)
+
+
+@cache
+def _own_cpu() -> Any:
+    """A CPU device that computes on the calling thread. Waking JAX's own takes three times as long as a step."""
+    try:
+        from jaxlib.xla_client import make_cpu_client
+
+        client: Any = make_cpu_client(asynchronous=False)
+        return client.devices()[0]
+    except (ImportError, TypeError):
+        return jax.devices("cpu")[0]
+
+
+class BatchStep:
+    """A step also works out the next observation, which `observe` then hands over."""
+
+    def __init__(self, plant: Plant, steps: int) -> None:
+        self._arguments, self._step = (plant, steps), _compiled(plant, steps)
+        self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
+        self._controls, self._cpu = len(plant.controls), _own_cpu()
+        self._table: Array = None
+        self._state_rows: Array = None
+        self._features: Array = None
+        self._day: Day | None = None
+        self._state: States | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BatchStep, self._arguments
+
+    def advance(self, day: Day, step: int, state: States, action: Array) -> tuple[dict[str, Any], States]:
+        """An interval's info, and the state after it."""
+        rows = iter(self._run(day, step, state, action, moving=True))
+        info: dict[str, Any] = dict(zip(INFO, rows, strict=False))
+        info["ledger"] = dict(zip(ACCOUNTS, rows, strict=True))
+        self._state = self._states.unflatten(self._state_rows)
+        assert self._state is not None
+        return info, self._state
+
+    def observe(self, day: Day, step: int, state: States) -> np.ndarray:
+        if day is not self._day or state is not self._state:
+            self._run(day, step, state, np.zeros((self._controls, 1)), moving=False)
+        observation = np.concatenate([day.outlook[step], self._features], dtype=np.float32)
+        return observation.clip(LOWEST_ENTRY, HIGHEST_ENTRY, out=observation)
+
+    def _run(self, day: Day, step: int, state: States, action: Array, *, moving: bool) -> np.ndarray:
+        if day is not self._day:
+            self._day, self._table = day, np.stack(np.broadcast_arrays(*jax.tree.leaves(_Read.by_step(day))), axis=1)
+        table, fields = self._table, self._states.num_leaves
+        known = table.shape[1]
+        rows = np.empty((2 * known + fields + self._controls + 1, table.shape[2]))
+        rows[:known], rows[known : 2 * known] = table[step], table[min(step + moving, len(table) - 1)]
+        if state is self._state:
+            rows[2 * known : 2 * known + fields] = self._state_rows
+        else:
+            for row, values in enumerate(jax.tree.leaves(state), 2 * known):
+                rows[row] = values
+        rows[-1 - self._controls : -1], rows[-1] = action, moving
+        with jax.enable_x64(), jax.default_device(self._cpu):
+            result = np.asarray(self._step(rows))
+        self._state, self._state_rows = state, result[_INFO_ROWS : _INFO_ROWS + fields]
+        self._features = result[_INFO_ROWS + fields :]
+        return result[:_INFO_ROWS].copy()

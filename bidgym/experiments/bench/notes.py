@@ -1,0 +1,80 @@
+"""What a reader of a leaderboard has to be told."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from bidgym.baselines.oracle import Oracle
+from bidgym.data.episodes import Episodes
+from bidgym.envs.plant import Plant
+from bidgym.experiments.bench.evaluation import Run
+from bidgym.notes import Caution
+from bidgym.policies.base import Policy
+
+_SHOWN_GAP = 5e-5
+_USUAL_PRICE_LEVELS = (5.0, 2000.0)
+"""Those for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
+
+
+def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], oracle: Oracle) -> Iterator[str]:
+    """On the oracle, on each policy's run, and on the plant's unit of money."""
+    if "perfect-forecast" in runs:
+        yield (
+            "Under a single imbalance price the oracle also speculates; "
+            "perfect-forecast is naive with its output known in advance."
+        )
+    if oracle.timed_out.any():
+        yield f"The oracle reached its time limit in {oracle.timed_out.sum()} of {len(episodes)} episodes."
+    if oracle.gap > _SHOWN_GAP:
+        yield f"The oracle's schedules are {oracle.gap:.3%} below its proven bound, which the scores use."
+    for name, seeds in runs.items():
+        if fallbacks := sum(run.fallbacks for run in seeds):
+            yield f"{name}: the solver failed on {fallbacks} decisions, and rule stood in."
+        yield from (note for run in seeds for note in run.notes)
+    yield from _money_defaults(plant, episodes)
+
+
+def _money_defaults(plant: Plant, episodes: Episodes) -> Iterator[str]:
+    level, (lowest, highest) = float(np.median(episodes.series.price_scale)), _USUAL_PRICE_LEVELS
+    untouched = [
+        f"{part.label}.{field.name}"
+        for part in (*plant.assets, plant.grid, plant.market)
+        for field in dataclasses.fields(part)
+        if "currency" in field.metadata.get("unit", "") and field.default and getattr(part, field.name) == field.default
+    ]
+    if untouched and not lowest <= level <= highest:
+        yield Caution(
+            f"Prices are about {level:,.4g} a MWh, but these amounts of money are at their defaults, which are meant "
+            f"for prices of about 50: {', '.join(untouched)}. Give them in the data's currency."
+        )
+
+
+def seen_days_notes(
+    entrants: Mapping[str, Sequence[Policy]], training: Episodes, episodes: Episodes, all_training: Episodes
+) -> Iterator[str]:
+    """On policies that are scored on days which they learned from.
+
+    `training` is what this benchmark fits on, and `all_training` the dataset's training days before any is held out.
+    """
+    scored = set(episodes.dates)
+    if shared := scored & set(training.dates):
+        yield Caution(
+            f"{len(shared)} of the {len(scored)} scored days are training days, which flatters every policy that is "
+            "fitted on them. Score with --split test."
+        )
+    for name, seeds in entrants.items():
+        for trained in (each for policy in seeds for each in policy.training_records()):
+            same_split = trained.fingerprint == all_training.fingerprint()
+            dates = trained.dates or (all_training.dates if same_split else None)
+            if dates is None:
+                yield Caution(
+                    f"{name} does not say which days it was trained on. If any of the scored days is among them, "
+                    "its score is too high."
+                )
+            elif shared := scored & set(dates):
+                yield Caution(
+                    f"{name} was trained or validated on {len(shared)} of the {len(scored)} scored days"
+                    f"{f' (in {trained.data})' if trained.data else ''}, so its score may be too high. "
+                    "Give train and bench the same split."
+                )

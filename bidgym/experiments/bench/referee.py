@@ -1,0 +1,82 @@
+"""Standing between a policy that may have a memory and the episodes that it plays in turn."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+
+from bidgym.envs.core.offers import ask
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.notes import Caution
+from bidgym.policies.base import Policy, snapshot
+
+
+class Referee(Policy):
+    """Times the policy's decisions, and keeps what it remembers of one episode out of the next one's first offers.
+
+    Where an episode begins as the last one ends, its first gates close before that one is over. A policy that
+    does not forget in `reset` would know what came after them, so a copy that was taken in time answers there.
+    """
+
+    def __init__(self, policy: Policy, name: str) -> None:
+        self.policy, self.name, self.seconds = policy, name, 0.0
+        self.notes: list[str] = []
+        self._next_follows = False
+        self._in_time: Policy | None = None
+
+    def begin(self, *, next_follows: bool) -> None:
+        """Start an episode. `next_follows` says whether the next one begins as this one ends."""
+        self._next_follows = next_follows
+        if self._in_time is not None and _same_memory(self._in_time, self.policy):
+            self._in_time = None
+        self.policy.reset()
+        if self._in_time is not None:
+            self._in_time.reset()
+
+    def offer(self, gate: Gate, view: BidView) -> Any:
+        before = dict(vars(self.policy))
+        answer = self._timed(ask, self.policy, view)
+        if not (view.first_day or gate.same_day or self.notes):
+            self._note_replaced_plans(before)
+        if view.first_day and not gate.same_day and self._in_time is not None:
+            return ask(self._in_time, view)
+        return answer
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        now, gates = view.now, view.plant.timeline.day_before
+        if now.step == 0:
+            self._in_time = None
+        if self._next_follows and gates and not view.today.days_left and now.step == gates[0].step(now.hours):
+            self._in_time = snapshot(self.policy)
+        return self._timed(self.policy.dispatch, view)
+
+    def _timed(self, decide: Callable[..., Any], *arguments: Any) -> Any:
+        start = time.perf_counter()
+        decision = decide(*arguments)
+        self.seconds += time.perf_counter() - start
+        return decision
+
+    def _note_replaced_plans(self, before: dict[str, Any]) -> None:
+        """A plan that `bid` stores for tomorrow replaces today's, which `dispatch` may still be following."""
+        read = getattr(getattr(self.policy.dispatch, "__code__", None), "co_names", ())
+        stored = vars(self.policy).items()
+        plans = [
+            name for name, value in stored if name in read and hasattr(value, "shape") and value is not before.get(name)
+        ]
+        if plans:
+            self.notes.append(
+                Caution(
+                    f"{self.name} replaces self.{plans[0]} as it offers, and reads it as it dispatches. Offers are "
+                    "made at the gate, with the rest of today still to be delivered: if it holds a day's plan, "
+                    "keep today's apart from tomorrow's, for instance by days_left."
+                )
+            )
+
+
+def _same_memory(earlier: Policy, later: Policy) -> bool:
+    try:
+        return bool(cloudpickle.dumps(earlier.__getstate__()) == cloudpickle.dumps(later.__getstate__()))
+    except Exception:  # Pickling another library's object can raise anything.
+        return False

@@ -1,0 +1,77 @@
+"""A system operator's dispatch by one plan a day."""
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import solve_model
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import build
+from bidgym.data.episodes import Episodes
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.core.ops import TINY, Value
+from bidgym.envs.core.views import Decision, DispatchView
+from bidgym.envs.plant import Plant
+from bidgym.errors import SolverError
+from bidgym.policies.heuristic.operator_rule import reach_by_name
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising, known_day
+
+_NOISE = 1e-6
+_KEEP_WATER = 1e-3
+"""Price levels for each hm³ that a plan keeps for an hour: just enough to break ties."""
+
+
+class OperatorPlan(Optimising):
+    """Plan each day once, at midnight, on the forecasts and as if the episode ended with it.
+
+    Smelters and stores keep to the plan, whose on/off decisions are relaxed and then rounded.
+    Hydro takes the forecast errors, and thermal units what it cannot.
+    """
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        super().fit(plant, training)
+        self.reset()
+
+    def reset(self) -> None:
+        self.plan: Optimum | None = None
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        if view.now.step == 0:
+            try:
+                self.plan = _day_plan(view)
+            except SolverError:
+                self.plan, self.fallbacks = None, self.fallbacks + 1
+        return self.rule.dispatch(view) if self.plan is None else _balanced(view, self.plan)
+
+
+def _day_plan(view: DispatchView) -> Optimum:
+    now, today = view.now, view.today
+    horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
+    context = Context(Problem(view.plant, horizon, "priced", now.state, relaxed=True))
+    programme = build(context)
+    # Without a preference, a plan may spill early and count on forecast inflow to refill the reservoir.
+    for station in (asset for asset in view.plant.assets if isinstance(asset, Hydro)):
+        volume = context.blocks[station.name].details["volume"]
+        context.model.maximise(_KEEP_WATER * now.price_scale * now.hours * volume)
+    return programme.optimum(solve_model(context.model, PLANNING_EFFORT))
+
+
+def _balanced(view: DispatchView, plan: Optimum) -> Decision:
+    xp, now, assets, reach = view.xp, view.now, view.plant.assets, reach_by_name(view)
+    setpoints = {name: tuple(float(each[0, now.step]) for each in values) for name, values in plan.setpoints.items()}
+    power = {}
+    for asset in assets:
+        low, high = reach[asset.name].low, reach[asset.name].high
+        wanted = asset.power_at(xp, now, setpoints[asset.name]) if asset.flexible else high
+        power[asset.name] = xp.clip(wanted, low, high)
+    decision: dict[str, Value] = {asset.name: setpoints[asset.name] for asset in assets if asset.flexible}
+    for kind in (Hydro, Thermal):
+        gap = now.available["load"] - sum(power.values())
+        end = "high" if gap > 0 else "low"
+        room = {a.name: getattr(reach[a.name], end) - power[a.name] for a in assets if isinstance(a, kind)}
+        used = min(abs(gap) / max(abs(sum(room.values())), TINY), 1.0)
+        for name, each in room.items():
+            decision[name] = power[name] = power[name] + used * each
+    for station in (asset for asset in assets if isinstance(asset, Hydro)):
+        # A planned spill may feed the stations below. Without one, water above the plan is kept.
+        if plan.details[f"{station.name}.spill"][0, now.step] > _NOISE:
+            decision[station.name] = power[station.name], setpoints[station.name][1]
+    return decision

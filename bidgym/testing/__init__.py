@@ -1,0 +1,6 @@
+"""The four guarantees as checks that take any plant, as Gymnasium's `check_env` takes any environment."""
+
+from bidgym.testing.api import GUARANTEES, check_plant
+from bidgym.testing.tables import harsh_table
+
+__all__ = ["GUARANTEES", "check_plant", "harsh_table"]

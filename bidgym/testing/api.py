@@ -1,0 +1,60 @@
+"""Running the guarantees on one plant."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table
+from bidgym.errors import unknown
+from bidgym.testing.isolation import check_isolation
+from bidgym.testing.look_ahead import check_no_look_ahead
+from bidgym.testing.optimum import SolvedEpisode, check_dominance, check_replay
+from bidgym.testing.tables import harsh_table
+
+GUARANTEES = ("replay", "dominance", "no-look-ahead", "isolation")
+_DAYS = 10
+
+
+def check_plant(
+    system: SystemLike,
+    data: DataLike = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    guarantees: Collection[str] = GUARANTEES,
+    episode_days: int = 2,
+    seed: int = 0,
+) -> None:
+    """Check that scores on this plant can be trusted.
+
+    | Guarantee | What is tried |
+    |---|---|
+    | `replay` | The optimiser's schedule, as actions, earns its objective in the Gymnasium environments and in JAX |
+    | `dominance` | No random, extreme or nearly optimal actions beat its bound |
+    | `no-look-ahead` | Changing what is unpublished changes nothing that a policy has been shown |
+    | `isolation` | A policy that spoils its views scores as one that does not, and so does any unit of money |
+
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`.
+        data: A table of ten days or more without gaps. By default a synthetic one that is hard on any plant.
+        settings: `{"part.field": value}`, applied to the plant.
+        guarantees: Those to check.
+        episode_days: The length of the episode that is optimised.
+        seed: Of the synthetic table and of the actions that are tried.
+
+    Raises:
+        GuaranteeError: One does not hold. The message says which, and by how much.
+    """
+    for name in set(guarantees) - set(GUARANTEES):
+        raise unknown("guarantee", name, GUARANTEES)
+    plant = load_plant(system, settings)
+    table = harsh_table(_DAYS, seed=seed) if data is None else load_table(plant, data)
+    if set(guarantees) - {"no-look-ahead"}:
+        episodes = load_dataset(plant, table, episode_days=episode_days, split_by="chronological").all.select([0])
+        solved = SolvedEpisode.of(plant, episodes)
+    if "replay" in guarantees:
+        check_replay(solved)
+    if "dominance" in guarantees:
+        check_dominance(solved, seed)
+    if "no-look-ahead" in guarantees:
+        check_no_look_ahead(plant, table)
+    if "isolation" in guarantees:
+        check_isolation(solved, table, seed)

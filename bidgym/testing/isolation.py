@@ -1,0 +1,99 @@
+"""Isolation: a score depends neither on what a policy does to its views, nor on the unit of money."""
+
+import dataclasses
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bidgym.baselines.replay import replay, replay_allowance, rounding_allowance
+from bidgym.data.table import Table
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.views import BidView, Decision, DispatchView, detached
+from bidgym.envs.engines.simulation import Simulation
+from bidgym.envs.loading import load_dataset
+from bidgym.envs.parameters import Parameters
+from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+from bidgym.errors import GuaranteeError
+from bidgym.testing.optimum import OpenLoop, SolvedEpisode, optimal_actions
+
+_OTHER_UNIT = 25_000.0
+"""About the dong in a euro."""
+
+
+class _Spoiler(OpenLoop):
+    """Decides as `OpenLoop` does, and then overwrites all that it was shown and all that it has offered."""
+
+    def __init__(self, offers: dict[str, np.ndarray], setpoints: np.ndarray) -> None:
+        super().__init__(offers, setpoints)
+        self.offered: list[Offer] = []
+
+    def offer(self, gate: Gate, view: BidView) -> Offer:
+        self.offered.append(detached(super().offer(gate, view)))
+        _spoil(view)
+        return self.offered[-1]
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        decision = super().dispatch(view)
+        _spoil((view, *self.offered))
+        return decision
+
+
+def _spoil(item: Any) -> None:
+    if isinstance(item, np.ndarray):
+        item[...] = -1e3
+    elif isinstance(item, dict | list | tuple):
+        for each in item.values() if isinstance(item, dict) else item:
+            _spoil(each)
+        if not isinstance(item, tuple):
+            item.clear()
+
+
+def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Table]:
+    """Both with every amount of money times `factor`: the price columns, and the parameters whose unit says so."""
+
+    def converted(part: Parameters) -> Any:
+        money = [field.name for field in dataclasses.fields(part) if "currency" in field.metadata.get("unit", "")]
+        values = {name: getattr(part, name) for name in money if getattr(part, name) is not None}
+        return part.with_values({name: (factor * np.asarray(value)).tolist() for name, value in values.items()})
+
+    frame = table.frame.copy()
+    frame[[column for column in frame if column.startswith("price_")]] *= factor
+    parts = {"assets": tuple(map(converted, plant.assets)), "grid": converted(plant.grid)}
+    return replace(plant, market=converted(plant.market), **parts), replace(table, frame=frame)
+
+
+def check_isolation(solved: SolvedEpisode, table: Table, seed: int = 0) -> None:
+    """`solved` is the first episode of `table`."""
+    plant, episodes, best = solved.problem.plant, solved.episodes, optimal_actions(solved)
+    random = np.random.default_rng(seed)
+    offers = {product: random.uniform(-1, 1, actions.shape) for product, actions in best.offers.items()}
+    setpoints = random.uniform(-1, 1, best.setpoints.shape)
+    tidy, spoiler, before = OpenLoop(offers, setpoints), _Spoiler(offers, setpoints), episodes.fingerprint()
+    expected = Simulation.of(plant, episodes, 0).run(tidy, tidy)
+    spoilt = Simulation.of(plant, episodes, 0).run(spoiler, spoiler)
+    if not np.array_equal(spoilt.profit, expected.profit) or episodes.fingerprint() != before:
+        raise GuaranteeError(f"Isolation fails on {plant.name}: a policy that changes its views changes the score.")
+
+    dear_plant, dear_table = in_other_money(plant, table, _OTHER_UNIT)
+    dear_days = load_dataset(dear_plant, dear_table, episode_days=episodes.days, split_by="chronological").all
+    dear = SolvedEpisode.of(dear_plant, dear_days.select([0]))
+    played = Simulation.of(dear_plant, dear.episodes, 0).run(tidy, tidy).profit.sum() / _OTHER_UNIT
+    _require_same(plant, "random actions earn", expected.profit.sum(), played, rounding_allowance(expected)[0])
+
+    trace, optimum = replay(solved.problem, solved.optimum), solved.optimum
+    unproven = optimum.bound - optimum.objective + (dear.optimum.bound - dear.optimum.objective) / _OTHER_UNIT
+    allowed = replay_allowance(plant, trace, optimum.objective)[0] + unproven
+    _require_same(plant, "the optimiser's bound is", optimum.bound, dear.optimum.bound / _OTHER_UNIT, allowed)
+    replayed = replay(dear.problem, dear.optimum).profit.sum() / _OTHER_UNIT
+    _require_same(plant, "its schedule earns", trace.profit.sum(), replayed, allowed)
+
+
+def _require_same(plant: Plant, what: str, expected: float, converted: float, allowed: float) -> None:
+    if not abs(converted - expected) <= allowed:
+        raise GuaranteeError(
+            f"Isolation fails on {plant.name}: {what} {expected:,.4f}, but {converted:,.4f} when all is worked out "
+            f"in money {_OTHER_UNIT:,.0f} times smaller. Make every amount of money a parameter with 'currency' "
+            "in its unit."
+        )

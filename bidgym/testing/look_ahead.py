@@ -1,0 +1,138 @@
+"""No look-ahead: nothing that a policy has been shown depends on a value that was unpublished at the time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bidgym.data.series import DAY_AHEAD
+from bidgym.data.table import Table
+from bidgym.envs.adapters.gymnasium_env import BidEnv
+from bidgym.envs.core.actions import as_decision, decode_setpoints
+from bidgym.envs.core.observations import bid_observation, dispatch_observation
+from bidgym.envs.core.offers import decode_offer
+from bidgym.envs.core.timeline import Gate, Timeline
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.engines.simulation import Simulation
+from bidgym.envs.loading import load_dataset
+from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+from bidgym.errors import GuaranteeError
+from bidgym.policies.base import Policy
+
+_DAYS = 3
+_DISPATCH = "the dispatch"
+_IMBALANCE_PRICES = ("price_rt", "price_surplus", "price_shortfall")
+_HOUR = pd.Timedelta(hours=1)
+_JUST_AFTER = 1e-6
+"""Hours by which an interval's start follows a gate at the same time."""
+
+
+class Shown(NamedTuple):
+    """One decision."""
+
+    what: str
+    time: float
+    """When it was due, in hours from the episode's start."""
+    numbers: np.ndarray
+    """All that was in its view, and in the observation that is made of it."""
+
+
+class Recorder(Policy):
+    """Takes fixed random actions, and keeps all that it is shown, in order."""
+
+    def __init__(self) -> None:
+        self.random = np.random.default_rng(0)
+        self.shown: list[Shown] = []
+
+    def offer(self, gate: Gate, view: BidView) -> Offer:
+        midnight = 24 * (_DAYS - 1 - view.days_left)
+        self._keep(f"the {gate.product} offer", midnight + gate.closes, view, bid_observation(view))
+        size = view.plant.product(gate.product).offer_size(len(view.price_forecast), view.hours)
+        return decode_offer(view, self.random.uniform(-1, 1, size))
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        time = 24 * (_DAYS - 1 - view.today.days_left) + view.now.step * view.now.hours + _JUST_AFTER
+        self._keep(_DISPATCH, time, view, dispatch_observation(view._replace(xp=np)))
+        return as_decision(view, decode_setpoints(view, self.random.uniform(-1, 1, len(view.plant.controls))))
+
+    def _keep(self, what: str, time: float, view: Any, observation: np.ndarray) -> None:
+        leaves = jax.tree.leaves(view._replace(xp=None, plant=None))
+        numbers = [np.ravel(leaf) for leaf in leaves if not isinstance(leaf, str)]
+        self.shown.append(Shown(what, time, np.concatenate([observation, *numbers])))
+
+
+def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
+    """At several decisions, change every unpublished value, and compare all that has been shown until then.
+
+    `options` are those of `load_dataset`.
+    """
+    options = {"episode_days": _DAYS, "split_by": "chronological", **options}
+    episodes = load_dataset(plant, table, **options).all
+    plant, start = plant.for_episodes(episodes), episodes.times(0)[0]
+
+    def played(data: Table) -> tuple[list[Shown], list[np.ndarray]]:
+        recorder, own = Recorder(), load_dataset(plant, data, **options).all
+        Simulation.of(plant, own, 0).run(recorder, recorder)
+        return recorder.shown, list(_bid_observations(plant, own)) if plant.traded else []
+
+    shown, observed = played(table)
+    for number in _decisions_to_try(shown, episodes.steps):
+        decision = shown[number]
+        # A gate within a step is asked as that step starts, so its dispatch comes after the gate.
+        time = max(decision.time, *(each.time for each in shown[:number] if each.what != _DISPATCH), -math.inf)
+        other, other_observed = played(_scrambled(table, plant.timeline, start, time))
+        same = [np.array_equal(ours.numbers, theirs.numbers) for ours, theirs in zip(shown, other, strict=True)]
+        if decision.what == f"the {DAY_AHEAD} offer":
+            day = int(decision.time // 24) + 1
+            same[number] &= np.array_equal(observed[day], other_observed[day])
+        if not all(same[: number + 1]):
+            raise GuaranteeError(
+                f"No look-ahead fails on {plant.name}: {decision.what}, {decision.time:.2f} hours into an episode, "
+                "follows a view that holds something unpublished at that time."
+            )
+        if number == 0 and all(same):
+            raise GuaranteeError(f"No look-ahead cannot be checked on {plant.name}: no view depends on {table.name}.")
+
+
+def _decisions_to_try(shown: list[Shown], steps: int) -> list[int]:
+    """Every gate of the first and the last day, and the steps around a midnight and in an afternoon."""
+    offers = [number for number, each in enumerate(shown) if each.what != _DISPATCH]
+    intervals = [number for number, each in enumerate(shown) if each.what == _DISPATCH]
+    gates = len(offers) // _DAYS
+    chosen = (intervals[step] for step in (0, steps - 1, steps, steps + 3 * steps // 4))
+    return sorted({*offers[:gates], *offers[len(offers) - gates :], *chosen})
+
+
+def _bid_observations(plant: Plant, episodes: Any) -> Iterator[np.ndarray]:
+    """The Bid environment steps whole days, so it keeps its view from the gate."""
+    env = BidEnv(system=plant, data=episodes, reward="money")
+    yield env.reset(options={"episode": 0})[0]
+    for _ in range(_DAYS - 1):
+        yield env.step(np.zeros(env.action_space.shape or ()))[0]
+
+
+def _scrambled(table: Table, timeline: Timeline, start: pd.Timestamp, time: float) -> Table:
+    """The table with other values for all that is published after `time`, in hours from `start`."""
+    changed, random = table.frame.copy(), np.random.default_rng(1)
+    starts = ((changed.index - start) / _HOUR).to_numpy()
+    for column in changed:
+        unknown = _published(column, timeline, starts, table.step_minutes / 60) > time
+        changed.loc[unknown, column] = random.permutation(changed[column].to_numpy())[unknown] * 0.9 + 0.05
+    return replace(table, frame=changed)
+
+
+def _published(column: str, timeline: Timeline, starts: np.ndarray, hours: float) -> np.ndarray:
+    """When each of a column's values is published, for intervals with these starts."""
+    midnights = starts // 24 * 24
+    if "_forecast" in column:
+        return midnights + timeline.forecasts
+    if column.startswith(_IMBALANCE_PRICES):
+        return starts + hours + timeline.imbalance_delay
+    if column.startswith("price_da") and timeline.gates:
+        return midnights + timeline.gate().results
+    return starts + _JUST_AFTER / 2

@@ -1,0 +1,134 @@
+"""Replay and dominance: the optimiser and the environment have one feasible set and one reward."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import optimise
+from bidgym.baselines.replay import Schedule, replay, replay_allowance, rounding_allowance
+from bidgym.data.episodes import Episodes
+from bidgym.data.horizon import episode_horizon
+from bidgym.data.series import Array
+from bidgym.envs.adapters.gymnasium_env import BidEnv, DispatchEnv, PlantEnv
+from bidgym.envs.core.actions import as_decision, decode_setpoints
+from bidgym.envs.core.offers import decode_offer
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.trace import Trace
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.engines.rollout import rollout
+from bidgym.envs.engines.simulation import Simulation
+from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+from bidgym.errors import GuaranteeError
+from bidgym.policies.base import Policy
+
+_EFFORT = Effort(seconds=60, gap=1e-5)
+_TRIES_OF_EACH_KIND = 64
+_TIGHTER = 0.1
+"""No schedule's noise is involved in dominance, so it is held to this share of the allowance for rounding."""
+_MIRROR = "An asset's or a rule's constraints must allow what its physics allows, and no more, at the same cost."
+
+
+class SolvedEpisode(NamedTuple):
+    """The first of some episodes, with its optimum."""
+
+    episodes: Episodes
+    problem: Problem
+    optimum: Optimum
+
+    @classmethod
+    def of(cls, plant: Plant, episodes: Episodes, ending: Literal["hard", "priced"] = "priced") -> "SolvedEpisode":
+        problem = Problem(plant.for_episodes(episodes), episode_horizon(episodes, 0), ending)
+        return cls(episodes=episodes, problem=problem, optimum=optimise(problem, _EFFORT))
+
+
+class OpenLoop(Policy):
+    """Fixed actions, with any batch last: by product (days, entries), and for dispatch (days, steps, entries)."""
+
+    jax = batched = True
+
+    def __init__(self, offers: dict[str, Array], setpoints: Array) -> None:
+        self.offers, self.setpoints = offers, setpoints
+
+    def offer(self, gate: Gate, view: BidView) -> Offer:
+        return decode_offer(view, self.offers[gate.product][len(self.setpoints) - 1 - view.days_left])
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        action = self.setpoints[len(self.setpoints) - 1 - view.today.days_left, view.now.step]
+        return as_decision(view, decode_setpoints(view, action))
+
+
+class _Noting(Schedule):
+    """Keeps the actions that play an optimum."""
+
+    def __init__(self, optimum: Optimum) -> None:
+        super().__init__(optimum)
+        self.offers: dict[str, list[Array]] = {}
+        self.setpoints: list[Array] = []
+
+    def bid_action(self, view: BidView) -> np.ndarray:
+        self.offers.setdefault(view.gate.product, []).append(action := super().bid_action(view))
+        return action
+
+    def dispatch_action(self, view: DispatchView) -> list[np.ndarray]:
+        self.setpoints.append(action := super().dispatch_action(view))
+        return action
+
+
+def optimal_actions(solved: SolvedEpisode) -> OpenLoop:
+    episodes, noting = solved.episodes, _Noting(solved.optimum)
+    Simulation.of(solved.problem.plant, episodes, 0).run(noting, noting)
+    offers = {product: np.array(actions) for product, actions in noting.offers.items()}
+    return OpenLoop(offers, np.reshape(noting.setpoints, (episodes.days, episodes.steps, -1)))
+
+
+def check_replay(solved: SolvedEpisode, *, under_jax: bool = True) -> None:
+    """By actions in their spaces, through every engine."""
+    plant, optimum, actions = solved.problem.plant, solved.optimum, optimal_actions(solved)
+    trace = replay(solved.problem, optimum)
+    arguments: dict[str, Any] = {"system": plant, "data": solved.episodes, "reward": "money"}
+    earned = {"the simulation": float(trace.profit.sum())}
+    earned["the Dispatch environment"] = _play(DispatchEnv(actions, **arguments), np.concatenate(actions.setpoints))
+    if len(actions.offers) == 1:
+        earned["the Bid environment"] = _play(BidEnv(actions, **arguments), *actions.offers.values())
+    if under_jax:
+        earned["a JAX rollout"] = float(rollout(plant, solved.episodes, actions, [0]).sum())
+    for engine, profit in earned.items():
+        near = abs(profit - optimum.objective) <= replay_allowance(plant, trace, optimum.objective)
+        if not (near and profit <= optimum.bound + rounding_allowance(trace)):
+            raise GuaranteeError(
+                f"Replay fails on {plant.name}: the optimiser's schedule is worth {optimum.objective:,.4f} in its "
+                f"model, and earns {profit:,.4f} in {engine}. {_MIRROR}"
+            )
+
+
+def _play(env: PlantEnv, actions: np.ndarray) -> float:
+    env.reset(options={"episode": 0})
+    if not all(env.action_space.contains(action.astype(np.float32)) for action in actions):
+        raise GuaranteeError(f"Replay fails on {env.plant.name}: its schedule needs an action outside the space.")
+    return sum(env.step(action)[1] for action in actions)
+
+
+def check_dominance(solved: SolvedEpisode, seed: int = 0) -> Trace:
+    """Random, extreme and constant actions, and the optimum's own with noise of many sizes. Gives their traces."""
+    plant, random, best = solved.problem.plant, np.random.default_rng(seed), optimal_actions(solved)
+
+    def attempts(actions: np.ndarray) -> np.ndarray:
+        shape = (*actions.shape, _TRIES_OF_EACH_KIND)
+        constant = np.broadcast_to(random.integers(-1, 2, shape[-2:]), shape)
+        noise = random.normal(size=shape) * np.geomspace(1e-5, 1, shape[-1]) * (random.random(shape) < 0.1)
+        kinds = random.uniform(-1, 1, shape), random.choice([-1, 1], shape), constant, actions[..., None] + noise
+        return np.concatenate(kinds, axis=-1)
+
+    policy = OpenLoop({product: attempts(each) for product, each in best.offers.items()}, attempts(best.setpoints))
+    copies = np.zeros(policy.setpoints.shape[-1], int)
+    trace = Simulation.of(plant, solved.episodes, copies).run(policy, policy)
+    most, bound = trace.profit.sum(axis=1).max(), solved.optimum.bound
+    if not most <= bound + _TIGHTER * rounding_allowance(replay(solved.problem, solved.optimum)):
+        raise GuaranteeError(
+            f"Dominance fails on {plant.name}: some actions earn {most:,.4f}, above the optimiser's bound of "
+            f"{bound:,.4f}. {_MIRROR}"
+        )
+    return trace

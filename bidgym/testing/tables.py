@@ -1,0 +1,47 @@
+"""Synthetic data that is hard on a plant."""
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.table import Table
+
+FORECASTS = ["price_da_forecast", "wind_forecast", "solar_forecast"]
+
+
+def harsh_table(days: int = 8, step_minutes: int = 60, seed: int = 0, forecasts: bool = True) -> Table:
+    """Series for any plant: negative prices, spikes, calm, cloud, flood and inverted imbalance prices.
+
+    Args:
+        days: Its length.
+        step_minutes: 15, 30 or 60.
+        seed: The same seed gives the same table.
+        forecasts: Whether it has any. Without them, persistence stands in.
+    """
+    random, steps = np.random.default_rng(seed), 24 * 60 // step_minutes
+    count = days * steps
+    clock = np.arange(count) % steps / steps
+
+    def drift(size: float) -> np.ndarray:
+        return size * np.interp(np.arange(count), np.linspace(0, count, 6 * days), random.normal(size=6 * days))
+
+    sun = np.maximum(np.sin(2 * np.pi * (clock - 0.25)), 0)
+    price = 45 + 25 * np.cos(4 * np.pi * (clock - 0.8)) + drift(30) + 200 * (random.random(count) < 0.01)
+    wind, clear = np.clip(0.4 + drift(0.35), 0, 1), np.clip(0.75 + drift(0.35), 0, 1)
+    inverted = np.where(random.random(count) < 0.04, -1, 1)
+    columns = {
+        "price_da": price,
+        "price_da_forecast": price + drift(10),
+        "price_rt": price + drift(12),
+        "price_surplus": price - inverted * random.exponential(8, count),
+        "price_shortfall": price + inverted * random.exponential(8, count),
+        "wind_actual": wind,
+        "wind_forecast": np.clip(wind + drift(0.12), 0, 1),
+        "solar_actual": sun * clear,
+        "solar_forecast": sun * np.clip(clear + drift(0.1), 0, 1),
+        "dni": 950 * np.sqrt(sun) * clear,
+        "inflow": np.exp(drift(0.6)),
+        "load": np.clip(0.7 + 0.15 * sun + drift(0.07), 0.2, 1),
+    }
+    times = pd.date_range("2024-06-03", periods=count, freq=f"{step_minutes}min", tz="UTC", name="time")
+    frame = pd.DataFrame(columns, times)
+    return Table(frame if forecasts else frame.drop(columns=FORECASTS), step_minutes, "harsh", per_unit=True)
