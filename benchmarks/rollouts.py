@@ -13,7 +13,7 @@ import bidgym
 from benchmarks.environments import BENCHED, pendulum_rate
 from benchmarks.peers import run_peer
 from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
-from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.simulation import Simulation
 
 _BATCH, _REPEATS = 4096, 20
 
@@ -28,7 +28,7 @@ def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
         results.append(bidgym.rollout(plant, episodes, rule, chosen, float64=False))
 
     first, seconds = best_seconds(work, 1), best_seconds(work, _REPEATS)
-    stepped = Simulation(plant, episode_days(episodes, np.arange(len(episodes))), episodes.hours).run(rule, rule)
+    stepped = Simulation.of(plant, episodes, np.arange(len(episodes))).run(rule, rule)
     np.testing.assert_allclose(results[-1].sum(), stepped.profit.sum(axis=1)[chosen].sum(), rtol=2e-3)
 
     changed = plant.with_settings({"grid.capacity": 0.9 * plant.grid.capacity})

@@ -1,17 +1,16 @@
 """Remake the table in docs/results.md. Needs the sb3 extra, and BIDGYM_EXTERNAL_DATA for the Danish column."""
 
 import os
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from pages import put_table
+
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.sweep import run_sweep
-from bidgym.files import write_text
 from bidgym.progress import show_progress
 
-PAGE = Path(__file__).parents[1] / "docs" / "results.md"
 SYSTEMS = ("wind-pv", "wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro", "hydro-smelter")
 BASELINES = ("rule", "newsvendor", "forecast-milp", "stochastic", "mpc", "stochastic+mpc")
 LEARNERS = {"gradient": "gradient", "ppo": "ppo", "sac": "sac(steps=64000)"}
@@ -37,7 +36,7 @@ def millions(name: str) -> Callable[[Benchmark], str]:
     return lambda result: f"{result.policies[name]['profit'] / 1e6:,.2f} {result.currency or 'DKK'}".replace("-", "−")
 
 
-def table(columns: dict[str, Benchmark]) -> str:
+def table(columns: dict[str, Benchmark]) -> list[list[str]]:
     """Each row is a title, the policies that it needs, and how to make a cell."""
     pairs = [(BEST, "rule"), (BEST, "forecast-milp"), (BEST, "mpc"), ("gradient", "rule"), ("gradient", BEST)]
     rows = [
@@ -48,10 +47,10 @@ def table(columns: dict[str, Benchmark]) -> str:
         ("The oracle's gap", [], lambda result: f"{result.oracle.gap:.3%}"),
         ("Solver fallbacks", [], lambda result: str(result.table["fallbacks"].sum())),
     ]
-    lines = [["", *columns], ["---"] * (1 + len(columns))]
-    for title, needed, cell in rows:
-        lines.append([title, *(cell(each) if set(needed) <= each.runs.keys() else "" for each in columns.values())])
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return [
+        [title, *(cell(each) if set(needed) <= each.runs.keys() else "" for each in columns.values())]
+        for title, needed, cell in rows
+    ]
 
 
 def main() -> None:
@@ -62,8 +61,8 @@ def main() -> None:
     with show_progress():
         columns = {cell.system: cell.benchmark for cell in run_sweep(SYSTEMS, policies, seeds=SEEDS).cells}
         (denmark,) = run_sweep("wind-pv-battery", policies, seeds=SEEDS, data=file, **DENMARK).cells
-    before, after = re.split(r"(?s)(?<=<!-- results -->\n).*?(?=<!-- end -->)", PAGE.read_text("utf-8"))
-    write_text(PAGE, before + table(columns | {"Denmark 2017": denmark.benchmark}) + after)
+    columns["Denmark 2017"] = denmark.benchmark
+    put_table("results", ["", *columns], table(columns))
 
 
 if __name__ == "__main__":

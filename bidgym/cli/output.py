@@ -16,7 +16,7 @@ _WARNINGS: list[str] = []
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Print a result. Where it has `notes`, the warnings among them are listed on their own too."""
-    warnings = {"warnings": cautions(result["notes"])} if "notes" in result else {}
+    warnings = {"warnings": cautions(result["notes"])} if "notes" in result and "warnings" not in result else {}
     print(json.dumps(jsonable({**result, **warnings}), allow_nan=False))
 
 

@@ -85,7 +85,7 @@ def load_horizon(
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
     """The plant's training and test episodes. `options` are the fields of `DataOptions` and `ReadOptions`."""
     if isinstance(data, Dataset):
-        plant.for_episodes(data.all)
+        plant.for_episodes(data.train)
         if options or data.train.series.actual.keys() != {resource.name for resource in plant.resources}:
             raise InputError("A Dataset is already cut, for one set of assets. Pass its table with these options.")
         return data

@@ -7,6 +7,7 @@ from support import frame
 
 import bidgym
 from bidgym import InputError
+from bidgym.notes import cautions
 
 WIND = bidgym.load_plant("wind-pv", {"pv.capacity": 0})
 
@@ -96,9 +97,11 @@ def test_persistence_uses_what_was_known_at_noon_and_is_named():
     assert any("No imbalance prices" in note for note in dataset.notes)
 
 
-def test_forecasts_can_be_degraded():
-    series = load(days(14, wind_actual=20, price_da=np.full(336, 50)), forecast_error=2).all.series
-    assert series.forecast["wind"] * 50 == pytest.approx(4) and series.price_forecast == pytest.approx(30)
+def test_forecasts_can_be_made_perfect_with_a_warning():
+    dataset = load(days(14, wind_actual=20, price_da=np.full(336, 50)), forecast_error=0)
+    series = dataset.all.series
+    assert series.forecast["wind"] * 50 == pytest.approx(20) and series.price_forecast == pytest.approx(50)
+    assert "which no bidder has" in cautions(dataset.notes)[0]
 
 
 def test_assets_read_their_own_column_share_one_or_add_zones():

@@ -162,19 +162,14 @@ def test_a_bad_policy_name_is_explained(name, message):
 
 def test_parameters_batch_in_chunks_and_nothing_compiles_twice(monkeypatch):
     monkeypatch.setattr(rollouts, "_CPU_CHUNK", 4)
-    traces, episodes = [], short().all
-
-    class Counted(InJax):
-        def bid(self, view):
-            traces.append(None)
-            return super().bid(view)
-
+    episodes, compiled = short().all, rollouts._compiled(False)
+    before = compiled._cache_size()
     plants = [BATTERY.with_settings({"battery.capacity": mwh, "wind.capacity": mwh / 2}) for mwh in (20, 60, 180)]
-    together = bidgym.rollout(plants, episodes, Counted(), [4, 0, 0])
-    alone = [bidgym.rollout(plant, episodes, Counted(), [4, 0, 0]) for plant in plants]
+    together = bidgym.rollout(plants, episodes, InJax(), [4, 0, 0])
+    alone = [bidgym.rollout(plant, episodes, InJax(), [4, 0, 0]) for plant in plants]
     assert together == pytest.approx(np.array(alone)) and len(np.unique(together[:, 0, 0])) == 3
-    other = bidgym.rollout(plants[0], short(table=harsh_table(10, seed=1)).all, Counted(0.5), [1, 2, 3])
-    assert len(traces) == 2 and not np.array_equal(other, alone[0])
+    other = bidgym.rollout(plants[0], short(table=harsh_table(10, seed=1)).all, InJax(0.5), [1, 2, 3])
+    assert compiled._cache_size() == before + 2 and not np.array_equal(other, alone[0])
 
 
 def test_the_jax_environment_takes_vmap_scan_and_grad():

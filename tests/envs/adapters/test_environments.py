@@ -32,9 +32,10 @@ def length(env):
 
 
 def test_check_env_passes_without_warnings(env_id):
+    env = gymnasium.make(env_id, **SHORT).unwrapped
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gymnasium.make(env_id, **SHORT).unwrapped)
+        check_env(env)
 
 
 def test_an_episode_terminates_once_and_refuses_a_further_step(env_id):

@@ -17,7 +17,7 @@ from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.assets.pumped import PumpedState, PumpedStorage
 from bidgym.envs.assets.renewable import Pv, Wind
-from bidgym.envs.core.actions import decode_offer, default_offer, encode_offer
+from bidgym.envs.core.offers import decode_offer, default_offer, encode_offer
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.grid import Grid
 from bidgym.envs.loading import load_horizon, load_plant

@@ -198,7 +198,8 @@ def test_runs_on_the_same_days_are_paired(result):
     by_day = 50 * harsh_table(6).frame["wind_actual"].to_numpy().reshape(6, 24).sum(axis=1)[2:]  # 1 more a MWh.
     naive = rows.loc["naive", "naive"]
     assert naive["difference"] == pytest.approx(by_day.sum())
-    assert 4 * by_day.min() - 1e-6 <= naive["low"] < naive["difference"] < naive["high"] <= 4 * by_day.max() + 1e-6
+    half = 3.182446 * 4 * by_day.std(ddof=1) / 2  # Student's t for a total of four days.
+    assert (naive["low"], naive["high"]) == pytest.approx((by_day.sum() - half, by_day.sum() + half))
     assert compared.changes.to_dict("index") == {"wind.marginal_cost": {"a": 17, "b": 16}}
     assert compared.notes == ()
     assert compared.pages == (Path("a/report.html"), Path("b/report.html"), Path("comparison.html"))

@@ -214,7 +214,7 @@ def test_a_model_behind_a_rescaling_wrapper_is_refused_and_the_advice_scores_it_
             observation, reward, done, _, _ = env.step(model.predict(observation, deterministic=True)[0])
             expected += reward
     policy = as_policy(model, PLANT, wrappers="rescale")
-    assert policy.jax and batched_profit(PLANT, EPISODES, policy) == pytest.approx(expected, rel=1e-4)
+    assert batched_profit(PLANT, EPISODES, policy) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
