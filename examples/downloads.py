@@ -14,10 +14,19 @@ columns = {"MTU (CET/CEST)": spans, "Day-ahead Price [EUR/MWh]": past.price_da, 
 pd.DataFrame(columns).to_csv("prices.csv", index=False)
 
 # The log of a 30 MW farm, from a Danish spreadsheet: kW, local time, semicolons and decimal commas.
-log = {"Start": clock.strftime("%d.%m.%Y %H:%M"), "Output [kW]": 30_000 * past.wind_actual}
+# It is noon on the last day, so the afternoon has a forecast and no output yet.
+log = {
+    "Start": clock.strftime("%d.%m.%Y %H:%M"),
+    "Output [kW]": 30_000 * past.wind_actual.mask(clock >= "2021-10-30 12:00"),
+}
 log["Forecast [kW]"] = 30_000 * past.wind_forecast
 pd.DataFrame(log).to_csv("farm.csv", index=False, sep=";", decimal=",", float_format="%.1f")
 
 # A forecaster's file for the day on which the clocks go back.
 forecast = {"wind_forecast": 30 * tomorrow.wind_forecast, "price_da_forecast": tomorrow.price_da_forecast}
 pd.DataFrame(forecast).round(2).to_csv("tomorrow.csv")
+
+# What was sold for today: the forecast, and 4 MW from the battery in two hours of the evening.
+today = past.loc["2021-10-30"]
+sold = (30 * today.wind_forecast + 4 * today.index.hour.isin([17, 18])).clip(upper=30)
+sold.round(1).rename("position_mw").to_csv("today.csv")

@@ -50,9 +50,9 @@ class GivingWay(NamedTuple):
     tolerated: float = 0.0
 
 
-def store_gives_way(flow: Linear, power: Any, room: Linear, capacity: Any, widest: Any) -> GivingWay:
-    """A store can always idle, and goes on until its net `flow` that way is at `power`, or it has no `room` left."""
-    return GivingWay(0.0, lambda overload: overload.only_without((power - flow, widest), (room, capacity)))
+def store_gives_way(*slacks: tuple[Linear, Any]) -> GivingWay:
+    """A store can always idle, and goes on until one of its slacks, as `Overload.only_without` takes them, is gone."""
+    return GivingWay(0.0, lambda overload: overload.only_without(*slacks))
 
 
 @dataclass
@@ -109,6 +109,11 @@ class Context:
         self.hard = problem.ending == "hard"
         self.actual = self.plant.in_units(self.series.actual)
         self.forecast = self.plant.in_units(self.series.forecast)
+        self.known = self._from_prices() | self.series.known
+        """What is known a day ahead, as in `Now.known`."""
+        self.limits = self.plant.limits_given(np, problem.limits, self.actual, self.known)
+        """The plant's, with the line's by step where they vary."""
+        self.ends_a_day = np.isin(np.arange(self.shape[1]), [day.stop - 1 for day in self.horizon.days])
         self.blocks: dict[str, AssetBlock] = {}
         """Those built so far, in the order of the plant's assets."""
         self.sizes: dict[str, Linear] = {}
@@ -119,6 +124,10 @@ class Context:
         self.warm_solver: Callable[[Arrays, float, float], WarmSolver] = WarmSolver
         """What a rolling controller solves with, given seconds and a gap. A block may put in a faster one."""
         self.links: list[Link] = []
+
+    def _from_prices(self) -> dict[str, np.ndarray]:
+        by_day = [self.plant.with_prices(np, {}, self.series.price[:, day].T, self.hours) for day in self.horizon.days]
+        return {name: np.concatenate([day[name] for day in by_day]).T for name in by_day[0]}
 
     def variable(self, lower: Any = 0.0, upper: Any = np.inf) -> Linear:
         return self.model.variable(self.shape, lower, upper)

@@ -10,7 +10,9 @@ import numpy as np
 
 from bidgym.baselines.blocks import Context, GivingWay, Overload
 from bidgym.baselines.milp.linear import Linear
+from bidgym.data.series import EXPORT_LIMIT
 from bidgym.envs.assets.base import Asset, Now
+from bidgym.envs.grid import Limits
 
 _NOISE = 1e-9
 _DETERRENT = 50.0
@@ -18,34 +20,52 @@ _DETERRENT = 50.0
 
 
 def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
-    """What reaches the market, and the money charged for overloads.
-
-    net = sold / (1 − loss) − (1 − loss) · bought, within the line's limits, never both: (2)-(6) of wind-csp.
-    """
-    model, grid, limits = context.model, context.plant.grid, context.problem.limits
+    """What reaches the market, and the money charged for fees and overloads."""
+    grid, limits = context.plant.grid, context.limits
     net, penalty = _less_overload(context, net)
-    remedy = "Raise grid.capacity, or allow curtailment with --set grid.curtailment=true."
-    model.between(f"the connection's limit of {grid.capacity:g} MW", net, limits.lowest, limits.highest, remedy)
-    if not grid.loss:
-        return net, penalty
-    kept = 1 - grid.loss
-    if limits.lowest >= 0:
-        return net * kept, penalty
+    remedy = "Raise grid.capacity or grid.import_capacity, or allow curtailment with --set grid.curtailment=true."
+    name = "the export limit" if EXPORT_LIMIT in context.known else f"the connection's limit of {grid.capacity:g} MW"
+    if context.rolling and not context.plant.charges_from_grid:
+        # A site's load is an input here, which changes from one solve to the next.
+        resources = {each.name: context.available(each.name) for each in context.plant.resources if each.kind == "load"}
+        context.model.at_most(name, -context.plant.standing_load(resources), net)
+        limits = limits._replace(lowest=grid.most_bought(np))
+    context.model.between(name, net, limits.lowest, limits.highest, remedy)
+    delivered = _less_loss(context, net, limits)
+    return delivered, penalty + _fees(context, delivered)
+
+
+def _less_loss(context: Context, net: Linear, limits: Limits) -> Linear:
+    """net = sold / (1 − loss) − (1 − loss) · bought, never both: (2)-(6) of wind-csp."""
+    model, kept = context.model, 1 - context.plant.grid.loss
+    if kept == 1:
+        return net
+    if np.min(limits.lowest) >= 0:
+        return net * kept
     exported, imported = context.variable(), context.variable()
     model.equal("the line's balance", exported - imported, net)
     # Wasting energy on the line pays only where delivering costs money.
     series = context.series
     pays = np.minimum(series.price_surplus, series.price_shortfall) < 0
-    model.at_most("the line's flow", exported + imported, max(limits.highest, -limits.lowest))
+    model.at_most("the line's flow", exported + imported, np.maximum(limits.highest, -limits.lowest))
     if not context.problem.relaxed:
         model.exclude("selling or buying", exported, imported, (limits.highest, -limits.lowest), now=pays)
-    return exported * kept - imported / kept, penalty
+    return exported * kept - imported / kept
+
+
+def _fees(context: Context, delivered: Linear) -> Linear | float:
+    """export_fee · exported + import_fee · imported."""
+    grid = context.plant.grid
+    if not (grid.import_fee or grid.export_fee):
+        return 0.0
+    imported = context.model.positive_part("the energy imported", -delivered)
+    return (grid.export_fee * delivered + (grid.export_fee + grid.import_fee) * imported) * context.hours
 
 
 def _less_overload(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
     if context.hard or context.sizes:
         return net, 0.0
-    price, limits = context.plant.grid.overload_price, context.problem.limits
+    price, limits = context.plant.grid.overload_price, context.limits
     if context.rolling:
         # Its resources change after it is built, so it cannot tell where an overload is forced.
         series = context.series
@@ -56,7 +76,7 @@ def _less_overload(context: Context, net: Linear) -> tuple[Linear, Linear | floa
     return net - above + below, (above + below) * (price * context.hours)
 
 
-def _forced(context: Context, sign: float, limit: float) -> Any:
+def _forced(context: Context, sign: float, limit: Any) -> Any:
     """The MW beyond one limit of the line: the upper one if `sign` is 1, and the lower one if it is −1."""
     ways = [_giving_way(context, asset, sign) for asset in context.plant.assets]
     excess = sign * (sum(way.at_worst for way in ways) - limit) + np.zeros(context.shape)
@@ -81,7 +101,10 @@ def _giving_way(context: Context, asset: Asset, sign: float) -> GivingWay:
         return GivingWay(at_worst=most if sign > 0 else least)
     furthest = getattr(asset.reach(np, _every_interval(context)), end)
     slack = sign * (block.power - furthest)
-    return GivingWay(at_worst=furthest, explain=lambda overload: overload.only_without((slack, most - least)))
+    return GivingWay(
+        at_worst=furthest,
+        explain=lambda overload: overload.only_without((slack, np.maximum(most - least, np.abs(furthest)))),
+    )
 
 
 def _every_interval(context: Context) -> Now:
@@ -98,4 +121,5 @@ def _every_interval(context: Context) -> Now:
         forecast=context.forecast,
         state=context.problem.initial,
         curtailment=context.plant.grid.curtailment,
+        known=context.known,
     )

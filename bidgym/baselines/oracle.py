@@ -71,7 +71,11 @@ def solve_oracle(
     cached: bool = True,
     advance: Callable[[], None] = lambda: None,
 ) -> Oracle:
-    """`advance` is called after each episode. A plant with outside code is never cached: what it reads is unknown."""
+    """`advance` is called after each episode. A plant with outside code is never cached: what it reads is unknown.
+
+    The time in `effort` is for each week of an episode, or for the whole of a shorter one.
+    """
+    effort = Effort(effort.seconds * max(episodes.days / 7, 1), effort.gap)
     parts, cached = [], cached and is_all_ours(plant)
     for episode in range(len(episodes)):
         path = _cache_path(plant, episodes.select([episode]), effort) if cached else None

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.blocks import Context, MarketBlock
 from bidgym.baselines.connection import connect
@@ -9,9 +11,11 @@ from bidgym.baselines.kinds import constraints_in, shortcuts_for
 from bidgym.baselines.markets import MARKET_CONSTRAINTS
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
+from bidgym.baselines.milp.windows import solve_in_windows
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.errors import InputError
 
+_MOST_DAYS_AT_ONCE = 31
 CARRY_MARGIN = 0.1
 """With an open ending, energy left in store is worth this share less than the mean price, and energy
 missing costs this share more."""
@@ -49,9 +53,9 @@ def build(context: Context, weight: float = 1.0) -> Programme:
     for asset in plant.assets:
         context.blocks[asset.name] = constraints_in(ASSET_CONSTRAINTS, asset.kind).constrain(context, asset)
     blocks = context.blocks.values()
-    delivered, overload_penalty = connect(context, sum((block.power for block in blocks), Linear.of(0.0)))
+    delivered, charges = connect(context, sum((block.power for block in blocks), Linear.of(0.0)))
     market = constraints_in(MARKET_CONSTRAINTS, plant.market.kind).constrain(context, plant.market, delivered)
-    profit = (market.revenue - overload_penalty - sum(block.cost for block in blocks)).sum(axis=1)
+    profit = (market.revenue - charges - sum(block.cost for block in blocks)).sum(axis=1)
     if context.problem.ending == "priced":
         profit = profit - sum(block.end_penalty for block in blocks)
     elif context.problem.ending == "open":
@@ -81,4 +85,17 @@ def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
     for shortcut in shortcuts_for(problem.plant):
         if optimum := shortcut(problem, effort or Effort()):
             return optimum
-    return solve_milp(problem, effort)
+    return _solve_by_day(problem, effort or Effort()) or solve_milp(problem, effort)
+
+
+def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:
+    """A long horizon. An oracle takes what is proven; the hard form goes on to the whole MILP for a smaller gap."""
+    days = problem.horizon.days
+    if len(days) <= _MOST_DAYS_AT_ONCE:
+        return None
+    programme = build(Context(problem))
+    day_of_step = np.repeat(np.arange(len(days)), [day.stop - day.start for day in days])
+    if (solution := solve_in_windows(programme.context.model, day_of_step, effort)) is None:
+        return None
+    optimum = programme.optimum(solution)
+    return optimum if problem.ending != "hard" or optimum.gap <= effort.gap else None

@@ -68,11 +68,10 @@ class RollingDispatch:
         context, details = self.context, self.programme.market.details
         if context.plant.needs.imbalance == "none":
             return
+        series, net_prices = context.series.map(lambda values: values[0, step:]), context.plant.market.net_prices
+        built = net_prices(np, series.price, series.price_surplus, series.price_shortfall)
+        surplus, shortfall = np.subtract(net_prices(np, series.price, surplus, shortfall), built) * context.hours
         gain = self.base_gain.copy()
-        gain[details["surplus"].index[0, step:, 0]] += (
-            surplus - context.series.price_surplus[0, step:]
-        ) * context.hours
-        gain[details["shortfall"].index[0, step:, 0]] -= (
-            shortfall - context.series.price_shortfall[0, step:]
-        ) * context.hours
+        gain[details["surplus"].index[0, step:, 0]] += surplus
+        gain[details["shortfall"].index[0, step:, 0]] -= shortfall
         self.solver.set_gain(gain)

@@ -45,6 +45,10 @@ READING: dict[str, Any] = {
     "stamps": Annotated[
         str | None, _reading("--stamps", "start|middle|end", "The point of its interval that a time marks.")
     ],
+    "currency": Annotated[str | None, _reading("--currency", "CODE", "What the prices are in, such as EUR.")],
+    "known": Annotated[
+        list[str] | None, _reading("--known", "COLUMN", "A further column that is known at the gate. Repeatable.")
+    ],
     "typical_year": Annotated[
         int | None, _reading("--typical-year", "YEAR", "Lay a typical meteorological year on this year.")
     ],
@@ -64,6 +68,8 @@ EPISODES = {
         _episodes("--split-by", "Test every fourth week, or the last quarter.", metavar="weeks|chronological"),
     ],
     "test_from": Annotated[str | None, _episodes("--test-from", "The first test day.", metavar="YYYY-MM-DD")],
+    "test_to": Annotated[str | None, _episodes("--test-to", "The last test day.", metavar="YYYY-MM-DD")],
+    "continuous": Annotated[bool | None, _episodes("--continuous", "Score one run, with the state carried through.")],
     "forecast_error": Annotated[float | None, _episodes("--forecast-error", "Multiply every forecast's error.")],
     **TABLE,
 }

@@ -66,6 +66,10 @@ def number(value: Any, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}"
 
 
+def per_cent(share: float) -> str:
+    return "-" if share != share else f"{share:z.1%}"
+
+
 def print_frame(title: str, frame: Any) -> None:
     """Print a DataFrame, with its index if that is named."""
     flat = frame.reset_index() if any(frame.index.names) else frame

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.series import Needs, Resource
-from bidgym.data.table import Table
+from bidgym.data.site_columns import misspelling, misspelt, select_known, warn_of_unused
+from bidgym.data.table import Origin, Table
 from bidgym.errors import InputError
+from bidgym.notes import Caution
 
 _COLUMNS = {
     "wind": ("wind_actual", "wind_forecast"),
@@ -19,6 +21,7 @@ _COLUMNS = {
 }
 _DESIGN_DNI = 1000.0
 _FAR_ABOVE_CAPACITY = 1.2
+_FAR_ABOVE_HISTORY = 2.0
 CAPPED_KINDS = ("wind", "solar")
 
 
@@ -40,12 +43,21 @@ class Selection:
         self.values[key] = self.table.frame[columns].to_numpy(float).sum(axis=1)
         self.sources[key] = " + ".join(columns)
 
+    def describe(self, key: str) -> str:
+        """The columns behind a key, as their user knows them."""
+        return " + ".join(map(self.table.describe, self.sources[key].split(" + ")))
+
+    def time_of(self, row: int) -> str:
+        return stamp(self.table.frame.index[row])
+
     def suffixed(self, base: str) -> list[str]:
         found = [name for name in self.table.frame if name.startswith(f"{base}_") and self.has(name)]
         return [name for name in found if not name.startswith(f"{base}_forecast")]
 
     def missing(self, column: str, remedy: str) -> InputError:
         present = ", ".join(name for name in self.table.frame if self.has(name)) or "none"
+        for origin, _ in misspelt(self.table, [column])[:1]:
+            return InputError(misspelling(origin, column))
         return InputError(f"{self.table.name}: there is no column {column!r} with values (it has: {present}). {remedy}")
 
 
@@ -61,6 +73,8 @@ def select_columns(table: Table, needs: Needs, *, forecasts: bool = True) -> Sel
         _select_resource(selection, resource, forecasts)
     for resource in used:
         selection.divisors[resource.name] = _divisor(selection, resource, used)
+    select_known(selection, needs)
+    warn_of_unused(selection, needs)
     return selection
 
 
@@ -148,11 +162,17 @@ def _divisor(selection: Selection, resource: Resource, resources: list[Resource]
 
 
 def scale_resources(
-    selection: Selection, needs: Needs, rescale_on: np.ndarray | None = None, scales: dict[str, float] | None = None
+    selection: Selection,
+    needs: Needs,
+    rescale_on: np.ndarray | None = None,
+    scales: dict[str, float] | None = None,
+    *,
+    is_forecast: bool = False,
 ) -> None:
     """Turn each resource into multiples of its size.
 
     `rescale_on` marks the rows that set a new scale; `scales` holds the ones that another table has set.
+    `is_forecast` marks tomorrow's table, which no option can bring to another scale than the history's.
     """
     for resource in needs.resources:
         actual, forecast = f"actual.{resource.name}", f"forecast.{resource.name}"
@@ -165,14 +185,16 @@ def scale_resources(
                 selection, resource, selection.values[actual][rescale_on]
             )
         for key in sorted({actual, forecast} & selection.values.keys()):
-            if rescale_on is None and not scales and resource.kind != "solar_heat":
-                _refuse_oversize(selection, key, resource, divisor)
+            if rescale_on is None and resource.kind != "solar_heat" and (is_forecast or not scales):
+                # A history sets its scale on its training days, and a later day may well be above that.
+                allowed = divisor * (_FAR_ABOVE_HISTORY if scales else 1.0)
+                _refuse_oversize(selection, key, resource, divisor, allowed, may_rescale=not is_forecast)
             selection.values[key] = _within_range(selection, key, resource, selection.values[key] / divisor)
 
 
 def _new_scale(selection: Selection, resource: Resource, values: np.ndarray) -> float:
     name, level = ("mean", np.nanmean(values)) if resource.kind == "inflow" else ("peak", np.nanmax(values))
-    source = selection.sources[f"actual.{resource.name}"]
+    source = selection.describe(f"actual.{resource.name}")
     if not level > 0:
         raise InputError(f"{selection.table.name}: {source} is never above 0, so it cannot be rescaled.")
     selection.notes.append(
@@ -181,24 +203,31 @@ def _new_scale(selection: Selection, resource: Resource, values: np.ndarray) -> 
     return float(level)
 
 
-def _refuse_oversize(selection: Selection, key: str, resource: Resource, divisor: float) -> None:
+def _refuse_oversize(
+    selection: Selection, key: str, resource: Resource, divisor: float, allowed: float, *, may_rescale: bool
+) -> None:
     values = selection.values[key]
-    if resource.kind == "inflow" or not np.nanmax(values) > _FAR_ABOVE_CAPACITY * divisor:
+    if resource.kind == "inflow" or not np.nanmax(values) > _FAR_ABOVE_CAPACITY * allowed:
         return
+    column = selection.sources[key].split(" + ")[0]
+    header = selection.table.origins.get(column, Origin("", column)).header
+    remedy = f"Otherwise raise the size of {resource.name!r}."
+    if may_rescale:
+        remedy = f"If it is a whole region's, pass --rescale (rescale=True) to scale it to the plant. {remedy}"
     raise InputError(
-        f"{selection.table.name}: {selection.sources[key]} reaches {np.nanmax(values):,.6g} MW at "
+        f"{selection.table.name}: {selection.describe(key)} reaches {np.nanmax(values):,.6g} MW at "
         f"{stamp(selection.table.frame.index[np.nanargmax(values)])}, far above the plant's {divisor:,.6g} MW. "
-        f"Pass --rescale (rescale=True) to scale it to the plant, or raise the size of {resource.name!r}."
+        f"If it is in kW, say so in its header, as in '{header} [kW]'. {remedy}"
     )
 
 
 def _within_range(selection: Selection, key: str, resource: Resource, values: np.ndarray) -> np.ndarray:
     ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
-    source = selection.sources[key]
+    source = selection.describe(key)
     if below := int((values < 0).sum()):
-        selection.notes.append(f"Negative values of {source}, taken as 0: {below}.")
+        selection.notes.append(Caution(f"Negative values of {source}, taken as 0: {below}."))
     if above := int((values > ceiling + 1e-9).sum()):
-        selection.notes.append(f"Values of {source} above capacity, taken as the capacity: {above}.")
+        selection.notes.append(Caution(f"Values of {source} above capacity, taken as the capacity: {above}."))
     return np.clip(values, 0.0, ceiling)
 
 

@@ -12,13 +12,14 @@ from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback,
 from bidgym.data.episodes import Dataset, Episodes, offset_of_midnight
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
 from bidgym.data.series import Needs, Series
+from bidgym.data.site_columns import in_service, known_in
+from bidgym.data.splits import day_number, split_days
 from bidgym.data.stress import with_error
 from bidgym.data.table import Table
 from bidgym.errors import InputError, unknown
-from bidgym.notes import Caution
+from bidgym.notes import Caution, in_order
 
 SPLIT_RULES = ("weeks", "chronological")
-_TEST_EVERY = 4
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,21 @@ class DataOptions:
     """The first test day of a chronological split; by default the last quarter is for testing."""
     forecast_error: float = 1.0
     """How many times as large every forecast's error is made: 2 is a stress test, 0 is perfect foresight."""
+    test_to: str | None = None
+    """The last test day of a chronological split. Later days are not used."""
+    continuous: bool = False
+    """The test days are one run, with the plant's state carried through it. Training days stay in episodes."""
 
     def __post_init__(self) -> None:
         if self.gaps not in GAP_RULES:
             raise unknown("rule for gaps", self.gaps, GAP_RULES)
         if self.split_by not in (None, *SPLIT_RULES):
             raise unknown("split", str(self.split_by), SPLIT_RULES)
-        if self.test_from and self.split_by == "weeks":
-            raise InputError("--test-from sets a chronological split, so leave out --split-by weeks.")
+        for name in ("test_from", "test_to", "continuous"):
+            if getattr(self, name) and self.split_by == "weeks":
+                raise InputError(
+                    f"--{name.replace('_', '-')} sets a chronological split, so leave out --split-by weeks."
+                )
         if not isinstance(self.episode_days, int) or self.episode_days < 1:
             raise InputError(f"episode_days must be a whole number from 1, not {self.episode_days!r}.")
         if not 0 <= self.forecast_error < math.inf:
@@ -57,20 +65,36 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     steps = 24 * 60 // table.step_minutes
     rows = whole_days(selection)
     midnights = pd.DatetimeIndex(table.frame.index[rows][::steps])
-    usable = _usable_days(selection, needs, options, rows, steps)
-    starts, tested = _split(selection, options, usable, midnights)
+    usable = _usable_days(selection, needs, options, rows, midnights)
+    split = split_days(table, options, usable, midnights, selection.notes)
 
-    training_rows = np.zeros(len(table.frame), bool)
-    training_rows[rows].reshape(-1, steps)[starts[~tested][:, None] + np.arange(options.episode_days)] = True
-    scale_resources(selection, needs, training_rows if options.rescale else None)
+    # A run without training days has only its own to take a scale from.
+    scaling_rows = np.zeros(len(table.frame), bool)
+    scaling_rows[rows].reshape(-1, steps)[split.train if split.train.size else split.test] = True
+    scale_resources(selection, needs, scaling_rows if options.rescale else None)
     add_imbalance_fallback(selection, needs)
     by_day = {key: values[rows].reshape(-1, steps) for key, values in selection.values.items()}
-    series = derive_series(by_day, needs, options.forecast_error, selection.notes)
+    series = derive_series(by_day, needs, options.forecast_error, selection.notes, unknown_as=0.0)
 
-    episodes = Episodes(series, midnights, starts, options.episode_days, needs.timeline).select(slice(None))
-    notes = tuple(dict.fromkeys((*table.notes, *selection.notes)))
-    train, test = episodes.select(~tested), episodes.select(tested)
-    return Dataset(table.name, train, test, episodes, table.currency, notes, selection.divisors)
+    def episodes(days: np.ndarray) -> Episodes:
+        count, length = days.shape
+        return Episodes(
+            series=series.map(lambda values: values[days.ravel()]),
+            midnights=midnights[days.ravel()],
+            starts=np.arange(count) * length,
+            days=length,
+            timeline=needs.timeline,
+        )
+
+    return Dataset(
+        name=table.name,
+        train=episodes(split.train),
+        test=episodes(split.test),
+        all=episodes(split.all),
+        currency=table.currency,
+        notes=in_order(*table.notes, *selection.notes),
+        scales=selection.divisors,
+    )
 
 
 def utc_offset(table: Table) -> float:
@@ -99,78 +123,56 @@ def whole_days(selection: Selection) -> slice:
     return slice(first, first + count)
 
 
-def _usable_days(selection: Selection, needs: Needs, options: DataOptions, rows: slice, steps: int) -> np.ndarray:
+def _usable_days(
+    selection: Selection, needs: Needs, options: DataOptions, rows: slice, midnights: pd.DatetimeIndex
+) -> np.ndarray:
     if options.gaps == "error":
         refuse_gaps(selection, rows, "Use --gaps skip to leave those days out, or --gaps fill for short gaps.")
     if options.gaps == "fill":
         fill_short_gaps(selection)
-    usable = missing_rows(selection)[rows].reshape(-1, steps).sum(axis=1) == 0
+    usable = (
+        missing_rows(selection)[rows].reshape(len(midnights), 24 * 60 // selection.table.step_minutes).sum(axis=1) == 0
+    )
     if not usable.all():
         selection.notes.append(f"Incomplete days skipped: {(~usable).sum()} of {len(usable)}.")
     wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
     if usable.any() and any(key not in selection.values for key in wanted):
-        first = usable.argmax()
-        usable[first : first + forecasts.WARM_UP_DAYS] = False
-        selection.notes.append(f"The first {forecasts.WARM_UP_DAYS} days serve only as history for persistence.")
+        warm_up = slice(usable.argmax(), usable.argmax() + forecasts.WARM_UP_DAYS)
+        if (
+            options.continuous
+            and options.test_from
+            and day_number("--test-from", options.test_from, midnights) < warm_up.stop
+        ):
+            lacking = "The run begins in the table's first two days, with no past to stand in for a forecast"
+            selection.notes.append(
+                Caution(f"{lacking}: it is taken as 0 there. Give earlier data, or a later --test-from.")
+            )
+        else:
+            usable[warm_up] = False
+            selection.notes.append(f"The first {forecasts.WARM_UP_DAYS} days serve only as history for persistence.")
     return usable
 
 
-def _split(
-    selection: Selection, options: DataOptions, usable: np.ndarray, midnights: pd.DatetimeIndex
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first day of each episode, and whether the episode is for testing."""
-    days, table = options.episode_days, selection.table
-    first_test_day = _first_test_day(options.test_from, midnights) if options.test_from else None
-    starts = _episode_starts(usable, days, first_test_day)
-    number = np.arange(len(starts))
-    if first_test_day is not None:
-        tested = starts >= first_test_day
-    elif (options.split_by or ("weeks" if table.per_unit else "chronological")) == "weeks":
-        tested = number // math.ceil(7 / days) % _TEST_EVERY == _TEST_EVERY - 1
-    else:
-        tested = number >= len(starts) - max(1, len(starts) // _TEST_EVERY)
-    if tested.all() or not tested.any():
-        raise InputError(
-            f"{table.name}: too few days. Its {usable.sum()} usable days give {(~tested).sum()} training and "
-            f"{tested.sum()} test episodes of {days} consecutive days, and each needs one at least. "
-            "Give more days, lower --episode-days, or change the split."
-        )
-    if left_over := int(usable.sum()) - len(starts) * days:
-        selection.notes.append(f"Days not used, since they do not fill an episode of {days}: {left_over}.")
-    return starts, tested
+def derive_series(
+    by_day: dict[str, np.ndarray], needs: Needs, forecast_error: float, notes: list[str], unknown_as: float = np.nan
+) -> Series:
+    """Complete (days, steps) columns with fallback forecasts, the price level, history and outlook.
 
-
-def _first_test_day(date: str, midnights: pd.DatetimeIndex) -> int:
-    try:
-        day = pd.Timestamp(pd.to_datetime(date, format="%Y-%m-%d"), tz="UTC")
-    except ValueError:
-        raise InputError(f"--test-from {date!r} is not a date. Write it as 2017-01-31.") from None
-    return int(midnights.searchsorted(day - pd.Timedelta(hours=12)))
-
-
-def _episode_starts(usable: np.ndarray, days: int, boundary: int | None) -> np.ndarray:
-    starts, run = [], 0
-    for day, complete in enumerate(usable):
-        run = (1 if day == boundary else run + 1) if complete else 0
-        if run == days:
-            starts.append(day - days + 1)
-            run = 0
-    return np.array(starts, int)
-
-
-def derive_series(by_day: dict[str, np.ndarray], needs: Needs, forecast_error: float, notes: list[str]) -> Series:
-    """Complete (days, steps) columns with fallback forecasts, the price level, history and outlook."""
+    `unknown_as` is the fallback forecast where there is no past to make it from.
+    """
     price, timeline = by_day["price"], needs.timeline
     assert timeline is not None
     cutoff = timeline.cutoff(timeline.forecasts, 24 / price.shape[1])
     if (price_forecast := by_day.get("price_forecast")) is None:
-        price_forecast = forecasts.price_persistence(price)
+        price_forecast = np.nan_to_num(forecasts.price_persistence(price), nan=unknown_as)
         notes.append("No price forecast: the prices of the day before stand in (persistence).")
     actual = {resource.name: by_day[f"actual.{resource.name}"] for resource in needs.resources}
     forecast = {}
     for stream, resource in enumerate(needs.resources, 1):
         if (values := by_day.get(f"forecast.{resource.name}")) is None:
-            values = forecasts.resource_persistence(actual[resource.name], resource.kind, cutoff)
+            values = np.nan_to_num(
+                forecasts.resource_persistence(actual[resource.name], resource.kind, cutoff), nan=unknown_as
+            )
             notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
         ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
         forecast[resource.name] = np.clip(with_error(values, actual[resource.name], forecast_error, stream), 0, ceiling)
@@ -183,13 +185,15 @@ def derive_series(by_day: dict[str, np.ndarray], needs: Needs, forecast_error: f
             Caution(f"The truth, which no bidder has, is mixed in to cut forecast errors to {forecast_error:g} times.")
         )
     price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
+    known = known_in(by_day)
     series = Series(
         price=price,
         price_forecast=price_forecast,
         price_surplus=by_day["price_surplus"],
         price_shortfall=by_day["price_shortfall"],
         price_scale=forecasts.price_scale(price, price_forecast, needs.least_price),
-        actual=actual,
-        forecast=forecast,
+        actual=in_service(actual, needs, known),
+        forecast=in_service(forecast, needs, known),
+        known=known,
     )
     return forecasts.with_history(series, timeline)._replace(outlook=forecasts.outlook(series, timeline))

@@ -1,4 +1,4 @@
-"""Tomorrow as the bidder sees it: a local delivery day of 23, 24 or 25 hours, and what came before."""
+"""Tomorrow as the bidder sees it: its forecasts, checked for slips that would give a wrong offer, and the past."""
 
 import re
 from dataclasses import replace
@@ -8,66 +8,47 @@ import pandas as pd
 
 from bidgym.data.columns import Selection, scale_resources, select_columns, stamp
 from bidgym.data.dataset import derive_series
+from bidgym.data.forecasts import resource_persistence
 from bidgym.data.gaps import refuse_gaps
-from bidgym.data.series import Needs, Series
-from bidgym.data.table import Table
+from bidgym.data.local_days import on_standard_day, standard_clock
+from bidgym.data.series import EXPORT_LIMIT, Needs, Series, availability_column, is_availability
+from bidgym.data.site_columns import KNOWN, in_service, known_in, misspelling, misspelt
+from bidgym.data.table import Origin, Table
 from bidgym.errors import InputError
+from bidgym.notes import Caution
 
 _PAST_DAYS = 8
+_ANOTHER_UNIT, _SUSPECT_RATIO = 40.0, 5.0
+"""Ratios between a price forecast and the history's level: from which it is refused, and from which it is doubted."""
+_LOWEST_USUAL_PRICE = 2.0
 
 
-def standard_clock(steps: int, hours: float) -> np.ndarray:
-    """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
-    step, usual = np.arange(steps), round(24 / hours)
-    extra = steps - usual
-    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
-
-
-def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
-    """The reverse: a real day's values at each step of a day of 24 hours."""
-    places = np.searchsorted(np.maximum.accumulate(standard_clock(len(values), hours)), np.arange(round(24 / hours)))
-    return values[np.minimum(places, len(values) - 1)]
-
-
-def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
-    """The intervals of the local day: the one named, or else the last whole one in the table."""
-    index, step = table.frame.index, pd.Timedelta(minutes=table.step_minutes)
-    if "scenario" in table.frame:
-        raise InputError(f"{table.name} holds scenarios. Give one forecast, or use `bidgym solve`.")
-    if not table.timezone:
-        if date is None and 23 <= len(index) * table.step_minutes / 60 <= 25:
-            return pd.DatetimeIndex(index)
-        raise InputError(f"{table.name} does not say where its days begin. Name the market's zone with --timezone.")
-    try:
-        last_midnight = (index[-1] + step).tz_convert(table.timezone).tz_localize(None).normalize()
-        day = pd.to_datetime(date, format="%Y-%m-%d") if date else last_midnight - pd.Timedelta(days=1)
-    except ValueError:
-        raise InputError(f"--date {date!r} is not a date. Write it as 2025-03-30.") from None
-    first, last = (
-        midnight.tz_localize(table.timezone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
-        for midnight in (day, day + pd.Timedelta(days=1))
-    )
-    times = pd.date_range(first, last, freq=step, inclusive="left", name="time")
-    if not times.isin(index).all():
-        raise InputError(
-            f"{table.name} runs from {stamp(index[0])} to {stamp(index[-1] + step)}, but {day:%Y-%m-%d} in "
-            f"{table.timezone} needs {stamp(first)} to {stamp(last)}. Give the whole day, or check --date."
-        )
-    return times
-
-
-def _as_outcomes(table: Table, times: pd.DatetimeIndex, notes: list[str]) -> Table:
+def _as_outcomes(table: Table, needs: Needs, times: pd.DatetimeIndex, notes: list[str]) -> Table:
     """The day's rows, with each forecast under the name of what it forecasts."""
-    frame = table.frame.loc[times].dropna(axis=1, how="all")
+    frame = table.frame.loc[times]
+    as_given = [name for name in frame if name in (*needs.known, EXPORT_LIMIT) or is_availability(name)]
+    for name in (name for name in frame if (name in as_given or "_forecast" in name) and frame[name].isna().all()):
+        notes.append(Caution(f"{table.name}: {table.describe(name)} is empty on the delivery day, and so is not used."))
+    frame = frame.dropna(axis=1, how="all")
     names = {
         column: re.sub(r"^(wind|solar)_forecast", r"\1_actual", column).replace("_forecast", "")
         for column in frame
-        if "_forecast" in column
+        if "_forecast" in column and column not in as_given
     }
     frame = frame.drop(columns=[name for name in frame if name in names.values()])
-    if others := [name for name in frame if name not in names]:
+    if others := [name for name in frame if name not in (*names, *as_given)]:
         notes.append(f"{table.name}: {', '.join(others)} is taken as a forecast.")
-    return replace(table, frame=frame.rename(columns=names))
+    origins = {names.get(column, column): table.origins.get(column, Origin(table.name, column)) for column in frame}
+    return replace(table, frame=frame.rename(columns=names), origins=origins)
+
+
+def _refuse_misspelt(table: Table, needs: Needs) -> None:
+    """Persistence would stand in for a forecast whose header has a slip, and a plant would ignore such an outage."""
+    kinds = {resource.kind for resource in needs.resources if resource.size}
+    wanted = ["price_da_forecast", *(f"{kind}_forecast" for kind in sorted(kinds)), EXPORT_LIMIT]
+    zonal = [column for column in table.frame if column.startswith(tuple(wanted))]
+    for origin, column in misspelt(table, [*wanted, *map(availability_column, needs.can_be_out)], used=zonal):
+        raise InputError(misspelling(origin, column))
 
 
 def _forecasts(table: Table, needs: Needs, scales: dict[str, float] | None, has_history: bool) -> Selection:
@@ -80,11 +61,37 @@ def _forecasts(table: Table, needs: Needs, scales: dict[str, float] | None, has_
     given = tuple(each for each in needs.resources if not each.size or offered(*prefixes.get(each.kind, (each.kind,))))
     wanted = replace(needs, resources=given, imbalance="none", flat_price=None if offered("price_da") else 0.0)
     selection = select_columns(table, wanted, forecasts=False)
-    refuse_gaps(selection, slice(None), "Complete the forecast.")
-    scale_resources(selection, wanted, scales=scales)
+    hours = len(table.frame) * table.step_minutes / 60
+    refuse_gaps(selection, slice(None), f"Complete the forecast: the delivery day has {hours:g} hours.")
+    scale_resources(selection, wanted, scales=scales, is_forecast=True)
     if wanted.flat_price is not None:
         del selection.values["price"]
     return selection
+
+
+def _check_price_unit(tomorrow: Selection, past: pd.DataFrame, history: Table | None) -> None:
+    """A price for each kWh is a thousandth of that for a MWh."""
+    if "price" not in tomorrow.values:
+        return
+    table, highest = tomorrow.table, float(np.abs(tomorrow.values["price"]).max())
+    origin, level = table.origins[tomorrow.sources["price"]], past["price"].abs().mean() if "price" in past else np.nan
+    if origin.unit and "wh" in origin.unit.lower() and not highest > _SUSPECT_RATIO * level:
+        return
+    unit = table.currency or (history.currency if history else None) or "EUR"
+    found = f"{table.name}: {tomorrow.describe('price')} is at most {highest:,.4g}"
+    remedy = f"State its unit in its header, as in '{origin.header} [{unit}/kWh]', or '[{unit}/MWh]' if it is right."
+    if history is None or not level > 0:
+        if highest < _LOWEST_USUAL_PRICE:
+            tomorrow.notes.append(Caution(f"{found}, and is read as the price of a MWh. {remedy}"))
+        return
+    found += f", where the last days of {history.name} average {level:,.4g} a MWh"
+    mean = float(np.abs(tomorrow.values["price"]).mean())
+    if highest * _ANOTHER_UNIT < level:
+        raise InputError(f"{found}. {remedy}")
+    if mean > _ANOTHER_UNIT * level and not origin.unit:
+        raise InputError(f"{found}. State the unit in the headers of both, as in 'price_da [{unit}/kWh]'.")
+    if not level / _SUSPECT_RATIO < mean < level * _SUSPECT_RATIO:
+        tomorrow.notes.append(Caution(f"{found}. Check that both are in one unit and currency."))
 
 
 def _past(
@@ -100,36 +107,81 @@ def _past(
     return pd.DataFrame(selection.values, history.frame.index).reindex(index)
 
 
+def _fill_today(by_day: dict[str, np.ndarray], needs: Needs, notes: list[str]) -> None:
+    """The plant is rolled forward on today's forecasts, so persistence stands in for those that the history lacks."""
+    assert needs.timeline is not None
+    cutoff = needs.timeline.cutoff(needs.timeline.forecasts, 24 / by_day["price"].shape[1])
+    for resource in (each for each in needs.resources if each.size):
+        guessed = resource_persistence(by_day[f"actual.{resource.name}"], resource.kind, cutoff)[-1]
+        forecast = by_day.get(f"forecast.{resource.name}")
+        if forecast is None or not (lacking := np.isnan(forecast[-2]))[cutoff.output :].any():
+            continue
+        if np.isnan(guessed).any():
+            raise InputError(
+                f"The history has neither today's {resource.kind} forecast nor recent output. Add one, or give --state."
+            )
+        forecast[-2, lacking] = guessed[lacking]
+        notes.append(
+            Caution(
+                f"The history has no {resource.kind} forecast for the rest of today, so the last 24 hours stand in."
+            )
+        )
+
+
 def delivery_day(
-    forecast: Table, history: Table | None, needs: Needs, times: pd.DatetimeIndex, scales: dict[str, float] | None
-) -> tuple[Series, list[str]]:
-    """One day's series, in which the forecasts stand for the outcomes too, and notes on fallbacks.
+    forecast: Table,
+    history: Table | None,
+    needs: Needs,
+    times: pd.DatetimeIndex,
+    scales: dict[str, float] | None,
+    notes: list[str],
+    *,
+    with_today: bool = False,
+) -> Series:
+    """One day's series, in which the forecasts stand for the outcomes too. Fallbacks are added to `notes`.
 
     `scales` holds each asset's column value that stands for its size, where the history was rescaled.
+    `with_today` says that the forecasts for the rest of today are needed as well.
     """
-    notes: list[str] = []
-    hours = forecast.step_minutes / 60
-    tomorrow = _forecasts(_as_outcomes(forecast, times, notes), needs, scales, history is not None)
-    past, usual = _past(history, needs, scales, times), round(24 / hours)
+    hours, usual = forecast.step_minutes / 60, 24 * 60 // forecast.step_minutes
+    _refuse_misspelt(forecast, needs)
+    tomorrow = _forecasts(_as_outcomes(forecast, needs, times, notes), needs, scales, history is not None)
+    past = _past(history, needs, scales, times)
+    _check_price_unit(tomorrow, past, history)
+    known = known_in(tomorrow.values)
+    for name in known_in(dict(past)).keys() - known.keys():
+        notes.append(
+            Caution(f"The history has {name} and {forecast.name} has not, so the day is taken to have no such limit.")
+        )
+        known[name] = np.full(len(times), 1.0 if is_availability(name) else np.inf)
 
     def days(key: str, last: np.ndarray | None = None) -> np.ndarray:
         before = past[key].to_numpy() if key in past else np.full(len(past), np.nan)
-        return np.append(before, np.full(usual, np.nan) if last is None else on_standard_day(last, hours)).reshape(
-            -1, usual
-        )
+        delivery = np.full(usual, np.nan) if last is None else on_standard_day(last, hours)
+        return np.append(before, delivery).reshape(-1, usual)
 
     pairs = {"price": "price_forecast"} | {f"actual.{r.name}": f"forecast.{r.name}" for r in needs.resources}
     by_day = {key: days(key) for key in (*pairs, "price_surplus", "price_shortfall")}
     by_day |= {pairs[key]: days(pairs[key], values) for key, values in tomorrow.values.items() if key in pairs}
+    for name, values in known.items():
+        # Where the history is silent, nothing was out.
+        by_day[KNOWN + name] = np.nan_to_num(
+            days(KNOWN + name, values), nan=1.0 if is_availability(name) else np.inf, posinf=np.inf
+        )
+    if with_today:
+        _fill_today(by_day, needs, notes)
+    fallbacks: list[str] = []
     clock = standard_clock(len(times), hours)
-    day = derive_series(by_day, needs, 1.0, notes)._replace(outlook=None).map(lambda values: values[-1, clock])
+    day = derive_series(by_day, needs, 1.0, fallbacks)._replace(outlook=None).map(lambda values: values[-1, clock])
+    notes += [*tomorrow.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
+
     price = tomorrow.values.get("price", day.price_forecast)
-    resources = {name: tomorrow.values.get(f"actual.{name}", values) for name, values in day.forecast.items()}
+    given = {name: tomorrow.values[key] for name in day.forecast if (key := f"actual.{name}") in tomorrow.values}
+    resources = day.forecast | in_service(given, needs, known)
     if not np.isfinite(np.array([price, *resources.values()])).all():
         raise InputError(
             f"{forecast.name} lacks a forecast that the plant needs, and the history has no values from the "
             f"{_PAST_DAYS} days before {stamp(times[0])} to stand in. Add the forecast, or recent history."
         )
-    return Series(
-        price, price, price, price, day.price_scale, resources, resources, day.history
-    ), notes + tomorrow.notes
+    prices = dict.fromkeys(("price", "price_forecast", "price_surplus", "price_shortfall"), price)
+    return day._replace(**prices, actual=resources, forecast=resources, known=known)

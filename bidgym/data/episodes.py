@@ -71,8 +71,9 @@ class Episodes:
         return len(firsts) == 2 and firsts[1] - firsts[0] == pd.Timedelta(days=self.days)
 
     def times(self, episode: int) -> pd.DatetimeIndex:
-        first = self.midnights[self.starts[episode]]
-        return pd.date_range(first, periods=self.days * self.steps, freq=pd.Timedelta(hours=self.hours))
+        """The start of each of its steps. A continuous run may pass over days that are incomplete."""
+        within_a_day = np.arange(self.steps) * np.timedelta64(round(60 * self.hours), "m")
+        return self.midnights[self.day_numbers[episode]].repeat(self.steps) + np.tile(within_a_day, self.days)
 
     def select(self, episodes: np.ndarray | slice | list[int]) -> "Episodes":
         kept = np.unique(self.day_numbers[episodes])

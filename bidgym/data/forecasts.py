@@ -76,11 +76,16 @@ def with_history(series: Series, timeline: Publication) -> Series:
     return series._replace(history=histories.pop(DAY_AHEAD), histories=histories)
 
 
+def _yesterday_or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    yesterday = days_before(values)
+    return np.where(np.isnan(yesterday), otherwise, yesterday)
+
+
 def _history(series: Series, cutoff: Cutoff) -> History:
-    last_price = days_before(series.price)
     return History(
-        price=np.where(np.isnan(last_price), series.price_forecast, last_price),
+        price=_yesterday_or(series.price, series.price_forecast),
         forecast={name: np.nan_to_num(days_before(values)) for name, values in series.forecast.items()},
+        known={name: _yesterday_or(values, values) for name, values in series.known.items()},
         error={
             name: np.nan_to_num(day_up_to(series.actual[name] - forecast, cutoff.output))
             for name, forecast in series.forecast.items()

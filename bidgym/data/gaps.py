@@ -19,7 +19,7 @@ def refuse_gaps(selection: Selection, rows: slice, remedy: str) -> None:
     if not missing.any():
         return
     row = int(missing.argmax()) + (rows.start or 0)
-    columns = sorted({name for key, name in selection.sources.items() if np.isnan(selection.values[key][row])})
+    columns = sorted({selection.describe(key) for key in selection.sources if np.isnan(selection.values[key][row])})
     raise InputError(
         f"{selection.table.name}: {', '.join(columns)} has no value at {stamp(selection.table.frame.index[row])} "
         f"(an empty cell, a NaN or a gap in time; incomplete intervals: {missing.sum()}). {remedy}"

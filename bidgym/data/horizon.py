@@ -10,6 +10,7 @@ from bidgym.data.columns import add_imbalance_fallback, scale_resources, select_
 from bidgym.data.episodes import Episodes
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
 from bidgym.data.series import Needs, Series
+from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.table import Table
 from bidgym.errors import InputError, unknown
 
@@ -90,12 +91,13 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
 
     values = {key: column.reshape(scenarios, -1) for key, column in selection.values.items()}
     price, steps = values["price"], len(frame) // scenarios
-    actual = {resource.name: values[f"actual.{resource.name}"] for resource in needs.resources}
+    known = known_in(values)
+    actual = in_service({each.name: values[f"actual.{each.name}"] for each in needs.resources}, needs, known)
     scale = np.full(price.shape, max(np.abs(price).mean(), needs.least_price))
     weights = frame["probability"].to_numpy(float)[::steps] if "probability" in frame else np.ones(scenarios)
     hours = table.step_minutes / 60
     return Horizon(
-        Series(price, price, values["price_surplus"], values["price_shortfall"], scale, actual, actual),
+        Series(price, price, values["price_surplus"], values["price_shortfall"], scale, actual, actual, known=known),
         hours,
         weights / weights.sum(),
         (0,) if steps * hours <= _LONGEST_DAY_HOURS else tuple(range(0, steps, round(24 / hours))),

@@ -18,13 +18,14 @@ from bidgym.data.series import Resource, Series
 class Nowcaster:
     """One linear model for each lead time, of forecast errors and of imbalance spreads."""
 
-    def __init__(self, training: Series, resources: tuple[Resource, ...]) -> None:
+    def __init__(self, training: Series, resources: tuple[Resource, ...], *, gains: bool = True) -> None:
+        self.gains = gains
         self.resources, steps = resources, training.price.shape[1]
         errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
         self.persistence = {
             name: np.array([_slope(error, lead) for lead in range(steps)]) for name, error in errors.items()
         }
-        spreads, price = scaled_spreads(training), np.abs(training.price) / training.price_scale
+        spreads, price = scaled_spreads(training, gains=gains), np.abs(training.price) / training.price_scale
         missed = np.broadcast_to(output_error(errors, resources), price.shape)
         published = np.clip(training.outlook[..., LATEST_SPREADS], -SPIKE, SPIKE)
         weights = []
@@ -34,15 +35,17 @@ class Nowcaster:
             weights.append(least_squares(inputs, spreads[:, then]))
         self.spread_weights = np.array([*weights, weights[-1]])
 
-    def resources_ahead(self, forecast: dict[str, np.ndarray], error: dict[str, float]) -> dict[str, np.ndarray]:
-        """From the forecasts for this step and the later ones, and this step's errors."""
+    def resources_ahead(
+        self, forecast: dict[str, np.ndarray], error: dict[str, float], known: dict[str, np.ndarray] | None = None
+    ) -> dict[str, np.ndarray]:
+        """From the forecasts and outages for this step and the later ones, and this step's errors."""
         ahead = {}
         for resource in self.resources:
             values = forecast[resource.name]
             expected = values + error[resource.name] * self.persistence[resource.name][: len(values)]
             if resource.kind in ("solar", "solar_heat"):
                 expected[1:] *= values[1:] > 0
-            ahead[resource.name] = within_range(expected, resource)
+            ahead[resource.name] = within_range(expected, resource, known)
         return ahead
 
     def imbalance_ahead(
@@ -51,7 +54,7 @@ class Nowcaster:
         """Expected surplus and shortfall prices for this step and the later ones."""
         inputs = regressors(np.abs(price) / scale, output_error(error, self.resources), *last_spreads)  # type: ignore[arg-type]
         spreads = np.einsum("sf,sfk->sk", inputs, self.spread_weights[: len(price)])
-        return imbalance_prices(price, np.asarray(scale), spreads)
+        return imbalance_prices(price, np.asarray(scale), spreads, gains=self.gains)
 
 
 def _slope(error: np.ndarray, lead: int) -> float:

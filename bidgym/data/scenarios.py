@@ -4,10 +4,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bidgym.data.columns import CAPPED_KINDS
-from bidgym.data.series import Resource, Series
+from bidgym.data.series import Resource, Series, availability_column
 
 SPIKE = 3.0
 """Errors and spreads count up to this many price levels, so that one spike does not set a fit."""
+_LEAST_LOSS = 1e-3
+"""In price levels: what a deviation is taken to lose at least, by a planner that is to make none on purpose."""
 
 
 def reduce_scenarios(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -25,14 +27,20 @@ def reduce_scenarios(points: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
     return np.array(kept), np.bincount(distance[kept].argmin(axis=0), minlength=len(kept)) / len(points)
 
 
-def scaled_spreads(series: Series) -> np.ndarray:
-    """What a surplus and a shortfall lose against the day-ahead price, in price levels, on a last axis."""
+def scaled_spreads(series: Series, *, gains: bool) -> np.ndarray:
+    """What a surplus and a shortfall lose against the day-ahead price, in price levels, on a last axis.
+
+    Without `gains`, a deviation that would have gained counts as losing nothing.
+    """
     spreads = np.stack([series.price - series.price_surplus, series.price_shortfall - series.price], axis=-1)
-    return np.clip(spreads / series.price_scale[..., None], -SPIKE, SPIKE)
+    return np.clip(spreads / series.price_scale[..., None], -SPIKE * gains, SPIKE)
 
 
-def imbalance_prices(price: np.ndarray, scale: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def imbalance_prices(
+    price: np.ndarray, scale: np.ndarray, spreads: np.ndarray, *, gains: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Expected spreads as prices. A surplus never earns more than a shortfall costs, which spares binaries."""
+    spreads = spreads if gains else np.maximum(spreads, _LEAST_LOSS)
     shortfall = price + scale * spreads[..., 1]
     return np.minimum(price - scale * spreads[..., 0], shortfall), shortfall
 
@@ -52,8 +60,10 @@ def least_squares(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(inputs.reshape(-1, inputs.shape[-1]), targets.reshape(-1, targets.shape[-1]))[0]
 
 
-def within_range(values: np.ndarray, resource: Resource) -> np.ndarray:
-    return np.clip(values, 0.0, 1.0 if resource.kind in CAPPED_KINDS else np.inf)
+def within_range(values: np.ndarray, resource: Resource, known: dict[str, np.ndarray] | None = None) -> np.ndarray:
+    """Wind and sun give no more than the share of their capacity that is `known` to be in service."""
+    in_service = (known or {}).get(availability_column(resource.name), 1.0)
+    return np.clip(values, 0.0, in_service if resource.kind in CAPPED_KINDS else np.inf)
 
 
 class ScenarioModel:
@@ -61,15 +71,18 @@ class ScenarioModel:
 
     A day's price, wind and sun errors stay together, which keeps their correlation over time and with each
     other. Imbalance prices are expected ones, given the price and the output error: a scenario that showed
-    the realised ones would let the second stage trade on them.
+    the realised ones would let the second stage trade on them. Without `gains`, no deviation is expected to gain.
     """
 
-    def __init__(self, training: Series, resources: tuple[Resource, ...], analogues: int = 100) -> None:
+    def __init__(
+        self, training: Series, resources: tuple[Resource, ...], analogues: int = 100, *, gains: bool = True
+    ) -> None:
+        self.gains = gains
         self.resources, self.analogues, self.forecast = resources, analogues, training.forecast
         self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
         self.price_error = np.clip((training.price - training.price_forecast) / training.price_scale, -SPIKE, SPIKE)
         inputs = regressors(np.abs(training.price) / training.price_scale, output_error(self.errors, resources))
-        self.spread_weights = least_squares(inputs, scaled_spreads(training))
+        self.spread_weights = least_squares(inputs, scaled_spreads(training, gains=gains))
 
     def draw(self, day: Series, count: int, clock: np.ndarray) -> tuple[Series, np.ndarray]:
         """At most `count` scenarios around a day's forecasts, and their probabilities.
@@ -91,11 +104,15 @@ class ScenarioModel:
         for resource in self.resources:
             forecast, error = day.forecast[resource.name], errors[resource.name]
             dark = (forecast == 0) & (resource.kind in ("solar", "solar_heat"))
-            actual[resource.name] = within_range(forecast + recentred(error, error.mean(axis=0)) * ~dark, resource)
+            actual[resource.name] = within_range(
+                forecast + recentred(error, error.mean(axis=0)) * ~dark, resource, day.known
+            )
         missed = output_error({name: actual[name] - day.forecast[name] for name in actual}, self.resources)
         spreads = regressors(np.abs(price) / day.price_scale, missed) @ self.spread_weights
-        known = day.map(lambda values: np.broadcast_to(values, price.shape))
-        surplus, shortfall = imbalance_prices(price, day.price_scale, spreads)
+        # What assets work out from the day's prices is left for each scenario's own.
+        given = {name: values for name, values in day.known.items() if "." not in name}
+        known = day._replace(known=given).map(lambda values: np.broadcast_to(values, price.shape))
+        surplus, shortfall = imbalance_prices(price, day.price_scale, spreads, gains=self.gains)
         return known._replace(price=price, price_surplus=surplus, price_shortfall=shortfall, actual=actual), probability
 
     def _alike(self, day: Series, clock: np.ndarray) -> np.ndarray:

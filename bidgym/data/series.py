@@ -4,11 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
+import numpy as np
+
 DAY_AHEAD = "day_ahead"
 """The name of the product that every market rule trades."""
+EXPORT_LIMIT = "export_limit"
+_AVAILABILITY = "availability_"
 
 Array = Any
 """A NumPy or JAX array, or a list on the single-environment path."""
+
+
+def availability_column(asset: str) -> str:
+    return _AVAILABILITY + asset
+
+
+def is_availability(column: str) -> bool:
+    return column.startswith(_AVAILABILITY)
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,10 @@ class Needs:
     least_price: float = 1.0
     """The least magnitude of price that the price level and the fallback spread scale with."""
     timeline: Publication | None = None
+    can_be_out: tuple[str, ...] = ()
+    """The assets that read a column of their availability, if there is one."""
+    known: tuple[str, ...] = ()
+    """Further columns that the user declares to be known at the gate."""
 
 
 class History(NamedTuple):
@@ -73,6 +89,8 @@ class History(NamedTuple):
     """Day-ahead minus surplus price over the latest 24 hours for which it is published."""
     shortfall_spread: Array
     """Shortfall minus day-ahead price over those 24 hours."""
+    known: dict[str, Array] = {}  # noqa: RUF012
+    """What was known a day ahead of the day before."""
 
 
 class Series(NamedTuple):
@@ -92,6 +110,8 @@ class Series(NamedTuple):
     """Scale-free features known at each step, on one more axis after the steps: see `OUTLOOK`."""
     histories: dict[str, History] = {}  # noqa: RUF012
     """At the gate of each other product."""
+    known: dict[str, Array] = {}  # noqa: RUF012
+    """By column: what is published with the forecasts, such as outages."""
 
     def outcomes(self) -> "Series":
         """Without the history and the outlook, which only policies read."""
@@ -104,7 +124,9 @@ class Series(NamedTuple):
 def map_arrays(function: Callable[[Array], Array], tree: Any) -> Any:
     """Apply `function` to every array in nested named tuples and dictionaries."""
     if isinstance(tree, dict):
-        return {name: map_arrays(function, item) for name, item in tree.items()}
-    if hasattr(tree, "_fields"):
-        return type(tree)(*(map_arrays(function, item) for item in tree))
+        return {name: map_arrays(function, item) for name, item in tree.items()} if tree else {}
+    if isinstance(tree, tuple) and hasattr(tree, "_fields"):
+        # Most fields are plain arrays, and a call saved on each is felt in an environment's speed.
+        items = [function(item) if type(item) is np.ndarray else map_arrays(function, item) for item in tree]
+        return tuple.__new__(type(tree), items)
     return None if tree is None else function(tree)

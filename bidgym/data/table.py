@@ -1,13 +1,25 @@
 """The canonical table: what every reader produces and everything else consumes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import pandas as pd
 
+from bidgym.errors import InputError
+
 STEPS_MINUTES = (15, 30, 60)
 PRICE_COLUMNS = ("price_da", "price_da_forecast", "price_rt", "price_surplus", "price_shortfall")
-POWER_COLUMNS = ("wind_actual", "wind_forecast", "solar_actual", "solar_forecast", "load")
+POWER_COLUMNS = ("wind_actual", "wind_forecast", "solar_actual", "solar_forecast", "load", "export_limit")
 OTHER_COLUMNS = ("dni", "solar_heat", "inflow")
+
+
+class Origin(NamedTuple):
+    """Where a column was read from."""
+
+    file: str
+    header: str
+    unit: str = ""
+    """As the file or `--map` stated it."""
 
 
 @dataclass(frozen=True)
@@ -31,3 +43,24 @@ class Table:
     currency: str | None = None
     per_unit: bool = False
     """Wind, solar and load are fractions of capacity or peak, and inflow of its mean, as in bundled data."""
+    origins: dict[str, Origin] = field(default_factory=dict)
+    """By column, where that is known."""
+    left_out: tuple[Origin, ...] = ()
+    """The files' columns that were not read."""
+    utc_offsets: tuple[float, float] | None = None
+    """In hours, of the first and the last row, where the times were on a clock other than UTC."""
+
+    def in_currency(self, currency: str | None) -> "Table":
+        """The table with its prices said to be in this currency, if one is given. Nothing is converted."""
+        if currency and self.currency not in (None, currency):
+            raise InputError(
+                f"{self.name} has prices in {self.currency}, and --currency {currency} names a currency but converts "
+                "none. Leave it out."
+            )
+        return replace(self, currency=currency) if currency else self
+
+    def describe(self, column: str) -> str:
+        """A column as its user knows it, for messages."""
+        origin = self.origins.get(column, Origin(self.name, column))
+        header = origin.header if origin.header.isidentifier() else repr(origin.header)
+        return header if origin.file == self.name else f"{header} in {origin.file}"

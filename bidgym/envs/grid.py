@@ -22,7 +22,10 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Grid(Parameters):
-    """The connection: net output = sold / (1 − loss) − (1 − loss) · bought."""
+    """The connection: net output = sold / (1 − loss) − (1 − loss) · bought.
+
+    The column `export_limit`, in MW, lowers the capacity in its interval. The meter is at the market's end.
+    """
 
     kind = "grid"
 
@@ -31,6 +34,20 @@ class Grid(Parameters):
     loss: float = parameter(0.0, "share", "lost on the line, each way", 0, 0.5)
     curtailment: bool = parameter(True, "", "whether wind and PV may be curtailed")
     overload_price: float = parameter(1e5, "currency/MWh", "charged on power that the line cannot carry", 0)
+    import_fee: float = parameter(0.0, "currency/MWh", "charged on energy that crosses the meter inwards", 0)
+    export_fee: float = parameter(0.0, "currency/MWh", "charged on energy that crosses the meter outwards", 0)
+
+    def fees(self, xp: Ops, delivered: Value) -> Value:
+        """Money for an hour of delivering these MW to the market."""
+        return delivered * xp.where(delivered > 0, self.export_fee, -self.import_fee)
+
+    def worth(self, xp: Ops, price: Value, delivered: Value) -> Value:
+        """What one more MWh is worth after the fees, to a plant that is delivering these MW."""
+        return price + xp.where(delivered < 0, self.import_fee, -self.export_fee)
+
+    def most_bought(self, xp: Ops) -> Value:
+        """As net output at the plant's end, so negative."""
+        return self.at_plant(xp, -(self.capacity if self.import_capacity is None else self.import_capacity))
 
     def at_market(self, xp: Ops, net: Value) -> Value:
         kept = 1 - self.loss

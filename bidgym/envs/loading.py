@@ -52,9 +52,10 @@ def load_table(plant: Plant, data: DataLike = None, reading: ReadOptions | None 
     if isinstance(data, list | tuple) and len(data) <= 1:
         data = data[0] if data else None
     if data is None or (isinstance(data, str) and data in BUNDLED):
-        kinds = {resource.kind for resource in plant.resources}
+        # The table with a load has no prices.
+        kinds = {resource.kind for resource in plant.resources} - ({"load"} if plant.traded else set())
         fitting = next((name for kind, name in _BUNDLED_WITH.items() if kind in kinds), "dk1-2021")
-        table = load_bundled(data or plant.bundled or fitting)
+        table = load_bundled(data or plant.bundled or fitting).in_currency(reading.currency if reading else None)
         return at_step(table, reading.step_minutes) if reading and reading.step_minutes else table
     if isinstance(data, Table) and reading in (None, ReadOptions()):
         return data
@@ -85,12 +86,13 @@ def load_horizon(
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
     """The plant's training and test episodes. `options` are the fields of `DataOptions` and `ReadOptions`."""
     if isinstance(data, Dataset):
-        plant.for_episodes(data.train)
+        plant.for_episodes(data.train or data.test)
         if options or data.train.series.actual.keys() != {resource.name for resource in plant.resources}:
             raise InputError("A Dataset is already cut, for one set of assets. Pass its table with these options.")
         return data
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)
-    dataset = build_dataset(table, plant.on_clock(utc_offset(table)).needs, cutting)
+    needs = dataclasses.replace(plant.on_clock(utc_offset(table)).needs, known=reading.known)
+    dataset = build_dataset(table, needs, cutting)
     plant.market.check_day(dataset.all.steps, dataset.all.hours)
     return dataset

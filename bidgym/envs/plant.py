@@ -11,7 +11,7 @@ from typing import Any
 import jax
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Array, Needs, Resource
+from bidgym.data.series import EXPORT_LIMIT, Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
@@ -64,7 +64,8 @@ class Plant:
             raise InputError(
                 "Stores behind one meter must agree on charging from the grid: give them all the same grid_charging."
             )
-        if sum(asset.standing_load for asset in self.assets) > TINY - self.limits(SCALAR).lowest:
+        nothing = dict.fromkeys((resource.name for resource in self.resources), 0.0)
+        if self.standing_load(nothing) > TINY - self.limits(SCALAR).lowest:
             raise InputError("The grid cannot supply the plant's standing load. Raise grid.import_capacity.")
         for asset in self.assets:
             asset.check_plant(self.assets)
@@ -131,7 +132,8 @@ class Plant:
     def needs(self) -> Needs:
         """What it reads from a table."""
         needs = self.market.needs(self.resources)
-        return dataclasses.replace(needs, timeline=self.timeline, least_price=self.market.least_price)
+        out = tuple(asset.name for asset in self.assets if asset.can_be_out)
+        return dataclasses.replace(needs, timeline=self.timeline, least_price=self.market.least_price, can_be_out=out)
 
     @property
     def built_in(self) -> bool:
@@ -143,10 +145,33 @@ class Plant:
         """What each entry of the Dispatch action sets."""
         return tuple(f"{asset.name}.{control}" for asset in self.assets for control in asset.controls)
 
+    @cached_property
+    def charges_from_grid(self) -> bool:
+        """If not, it buys nothing but its standing load."""
+        return all(asset.charges_from_grid is not False for asset in self.assets)
+
+    def standing_load(self, resources: dict[str, Array]) -> Value:
+        """MW that it draws whatever its set points, given the resources' values."""
+        return sum([asset.standing_load_given(resources) for asset in self.assets])
+
+    def limits_given(self, xp: Ops, limits: Limits, resources: dict[str, Array], known: dict[str, Array]) -> Limits:
+        """`limits` with the line's as they are in one interval, or in each step of a day."""
+        if EXPORT_LIMIT in known:
+            limits = limits._replace(highest=xp.minimum(limits.highest, known[EXPORT_LIMIT]))
+        if not self.charges_from_grid:
+            limits = limits._replace(lowest=xp.maximum(self.grid.most_bought(xp), -self.standing_load(resources)))
+        return limits
+
+    def with_prices(self, xp: Ops, known: dict[str, Array], price: Array, hours: float) -> dict[str, Array]:
+        """What is known a day ahead, and all that its assets work out from a day's prices."""
+        for asset in self.assets:
+            known = known | asset.known_from_prices(xp, price, hours)
+        return known
+
     def limits(self, xp: Ops) -> Limits:
         grid, ranges = self.grid, [asset.offer_range(xp) for asset in self.assets]
-        lowest = grid.at_plant(xp, -(grid.capacity if grid.import_capacity is None else grid.import_capacity))
-        if any(asset.charges_from_grid is False for asset in self.assets):
+        lowest = grid.most_bought(xp)
+        if not self.charges_from_grid:
             lowest = xp.maximum(lowest, -sum(asset.standing_load for asset in self.assets))
         min_offer = grid.at_market(xp, xp.maximum(lowest, sum(low for low, _ in ranges)))
         max_offer = grid.at_market(xp, xp.minimum(grid.capacity, sum(high for _, high in ranges)))
@@ -162,7 +187,11 @@ class Plant:
         return {resource.name: series[resource.name] * resource.size for resource in self.resources}
 
     def output_forecast(self, xp: Ops, limits: Limits, forecast: dict[str, Array], like: Array) -> Array:
-        """MW at the market by step, if forecasts come true and every asset is left alone."""
+        """MW at the market by step, if forecasts come true and every asset is left alone.
+
+        `forecast` has each resource's, and all that is known a day ahead.
+        """
+        limits = self.limits_given(xp, limits, forecast, forecast)
         net = sum((asset.idle_forecast(xp, forecast) for asset in self.assets), xp.zeros_like(like))
         return self.grid.at_market(xp, xp.clip(net, limits.lowest, limits.highest))
 

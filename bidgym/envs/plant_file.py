@@ -105,12 +105,18 @@ def plant_document(plant: Plant) -> dict[str, Any]:
     }
 
 
-def write_plant(plant: Plant, path: str | Path) -> None:
-    """Write the plant as a commented TOML file that shows every parameter."""
+def write_plant(plant: Plant, path: str | Path, *, named: bool = True) -> None:
+    """Write the plant as a commented TOML file that shows every parameter.
+
+    Args:
+        plant: The plant.
+        path: The file, which is replaced if it exists.
+        named: Whether the file holds the plant's name. A plant without one is named after its file.
+    """
     lines = [
         "# A bidgym plant. Use this file's path wherever a preset's name would go.",
         f"version = {PLANT_FILE_VERSION}",
-        f"name = {_toml(plant.name)}",
+        f"name = {_toml(plant.name)}" if named else "# name =  # what results call it; this file's name by default",
         f"bundled = {_toml(plant.bundled)}  # used without --data: {', '.join(BUNDLED)}, or empty to choose",
         *_section_lines("[grid]", plant.grid, {}),
         *_section_lines("[market]", plant.market, MARKET_KINDS),

@@ -16,6 +16,7 @@ from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+from bidgym.errors import InputError
 
 
 class TrainingRecord(NamedTuple):
@@ -50,6 +51,11 @@ class Policy:
     def fit(self, plant: Plant, training: Episodes) -> None:
         """Learn from the training days, before any decision."""
 
+    @property
+    def needs_training(self) -> bool:
+        """Whether `fit` needs any days. A continuous run over a whole table leaves none."""
+        return type(self).fit is not Policy.fit
+
     def training_records(self) -> list[TrainingRecord]:
         """The days that it learned from apart from `fit`, so that `bench` can warn if it scores any of them."""
         return []
@@ -76,6 +82,13 @@ class Policy:
     def dispatch(self, view: DispatchView) -> Decision:
         """`{asset name: MW}` for this interval. Assets that are left out follow the position."""
         return {}
+
+
+def checked_flag(name: str, value: Any) -> bool:
+    """A policy's argument that is true or false."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is {value!r}, but must be true or false.")
+    return value
 
 
 def snapshot(policy: Any) -> Any:
@@ -152,6 +165,10 @@ class Pair(Policy):
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.bidder.fit(plant, training.copy())
         self.dispatcher.fit(plant, training)
+
+    @property
+    def needs_training(self) -> bool:
+        return self.bidder.needs_training or self.dispatcher.needs_training
 
     def training_records(self) -> list[TrainingRecord]:
         return self.bidder.training_records() + self.dispatcher.training_records()

@@ -21,7 +21,7 @@ POLICIES: dict[str, Any] = {
     "stochastic": "bidgym.policies.optimising.planning:Stochastic",
     "mpc": "bidgym.policies.optimising.mpc:Mpc",
 }
-REFERENCES = ("oracle", "perfect-forecast")
+REFERENCES = ("oracle", "asset-backed", "perfect-forecast")
 """Rows of a leaderboard that no real bidder could follow."""
 RESERVED_NAMES = (*REFERENCES, "quick", "all", "gradient", "ppo", "sac")
 _BY_OFFER_FORM = {
@@ -66,10 +66,16 @@ def parse_arguments(name: str, brackets: str) -> dict[str, Any]:
     try:
         call = ast.parse(f"policy{brackets}", mode="eval").body
         if isinstance(call, ast.Call) and not call.args:
-            return {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords}
+            return {str(keyword.arg): _value(keyword.value) for keyword in call.keywords}
     except (SyntaxError, ValueError):
         pass
     raise InputError(f"Cannot read the arguments of {name!r}. Write them as name(key=value, ...).")
+
+
+def _value(node: ast.expr) -> Any:
+    """As in Python, or `true`, `false` and `none` as in plant files."""
+    words = {"true": True, "false": False, "none": None}
+    return words[node.id] if isinstance(node, ast.Name) and node.id in words else ast.literal_eval(node)
 
 
 def _import(reference: str) -> Any:

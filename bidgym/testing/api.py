@@ -46,7 +46,7 @@ def check_plant(
     for name in set(guarantees) - set(GUARANTEES):
         raise unknown("guarantee", name, GUARANTEES)
     plant = load_plant(system, settings)
-    table = harsh_table(_DAYS, seed=seed) if data is None else load_table(plant, data)
+    table = harsh_table(_DAYS, seed=seed, plant=plant) if data is None else load_table(plant, data)
     if set(guarantees) - {"no-look-ahead"}:
         episodes = load_dataset(plant, table, episode_days=episode_days, split_by="chronological").all.select([0])
         solved = SolvedEpisode.of(plant, episodes)

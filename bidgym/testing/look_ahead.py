@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bidgym.data.series import DAY_AHEAD
+from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, is_availability
 from bidgym.data.table import Table
 from bidgym.envs.adapters.gymnasium_env import BidEnv
 from bidgym.envs.core.actions import as_decision, decode_setpoints
@@ -129,7 +129,7 @@ def _scrambled(table: Table, timeline: Timeline, start: pd.Timestamp, time: floa
 def _published(column: str, timeline: Timeline, starts: np.ndarray, hours: float) -> np.ndarray:
     """When each of a column's values is published, for intervals with these starts."""
     midnights = starts // 24 * 24
-    if "_forecast" in column:
+    if "_forecast" in column or column == EXPORT_LIMIT or is_availability(column):
         return midnights + timeline.forecasts
     if column.startswith(_IMBALANCE_PRICES):
         return starts + hours + timeline.imbalance_delay

@@ -3,12 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from bidgym.data.series import EXPORT_LIMIT, availability_column
 from bidgym.data.table import Table
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.plant import Plant
 
 FORECASTS = ["price_da_forecast", "wind_forecast", "solar_forecast"]
 
 
-def harsh_table(days: int = 8, step_minutes: int = 60, seed: int = 0, forecasts: bool = True) -> Table:
+def harsh_table(
+    days: int = 8, step_minutes: int = 60, seed: int = 0, forecasts: bool = True, plant: Plant | None = None
+) -> Table:
     """Series for any plant: negative prices, spikes, calm, cloud, flood and inverted imbalance prices.
 
     Args:
@@ -16,6 +21,7 @@ def harsh_table(days: int = 8, step_minutes: int = 60, seed: int = 0, forecasts:
         step_minutes: 15, 30 or 60.
         seed: The same seed gives the same table.
         forecasts: Whether it has any. Without them, persistence stands in.
+        plant: If given, the table also has outages of its assets and limits on its export.
     """
     random, steps = np.random.default_rng(seed), 24 * 60 // step_minutes
     count = days * steps
@@ -42,6 +48,11 @@ def harsh_table(days: int = 8, step_minutes: int = 60, seed: int = 0, forecasts:
         "inflow": np.exp(drift(0.6)),
         "load": np.clip(0.7 + 0.15 * sun + drift(0.07), 0.2, 1),
     }
+    if plant is not None:
+        out = {availability_column(name): (0.0, 0.4, 1.0) for name in plant.needs.can_be_out}
+        levels = out | {EXPORT_LIMIT: plant.limits(SCALAR).rating * np.array([0.0, 0.5, 2.0])}
+        for name, values in levels.items():
+            columns[name] = random.choice(values, 8 * days, p=(0.1, 0.15, 0.75)).repeat(steps // 8)
     times = pd.date_range("2024-06-03", periods=count, freq=f"{step_minutes}min", tz="UTC", name="time")
     frame = pd.DataFrame(columns, times)
     return Table(frame if forecasts else frame.drop(columns=FORECASTS), step_minutes, "harsh", per_unit=True)

@@ -17,3 +17,13 @@ def test_the_optimum_and_its_replay_match(case, literal):
     expected = pytest.approx(case["objective"], rel=case["relative_tolerance"])
     assert (result.objective, result.replayed, result.status) == (expected, expected, "optimal")
     assert result.bound >= case["objective"] - 1e-3
+
+
+SITES = [case for case in json.loads((CASES / "site/expected.json").read_text()) if case["plant"].startswith("site")]
+
+
+@pytest.mark.parametrize("case", SITES, ids=lambda case: case["plant"][:-5])
+def test_a_sites_optimum_and_its_replay_match(case):
+    result = bidgym.solve(CASES / "site" / case["plant"], CASES / "site" / case["file"])
+    expected = pytest.approx(case["objective"], rel=case["relative_tolerance"])
+    assert (result.objective, result.replayed, result.status) == (expected, expected, "optimal")

@@ -79,12 +79,17 @@ def test_every_id_plays_the_same_game(env_id):
 
 
 def test_the_readmes_first_command_gives_the_same_profits():
-    assert bidgym.bench().table.profit.to_dict() == pytest.approx(pinned("readme"), abs=0.5)
+    assert bidgym.bench().table.profit[list(pinned("readme"))].to_dict() == pytest.approx(pinned("readme"), abs=0.5)
 
 
 def test_a_released_plant_table_and_policies_earn_the_same():
     files = [str(RELEASE / name) for name in pins.POLICY_FILES]
-    assert pins.profits(RELEASE, ["all", *files]) == pytest.approx(pinned("profits"), rel=1e-6)
+    # The release's `stochastic` speculated without being asked to.
+    named = {
+        name.replace("stochastic", "stochastic(speculate=true)"): value for name, value in pinned("profits").items()
+    }
+    earned = pins.profits(RELEASE, ["all", *(name for name in named if "speculate" in name), *files])
+    assert {name: earned[name] for name in named} == pytest.approx(named, rel=1e-6)
 
 
 def test_a_released_plant_file_keeps_every_value():

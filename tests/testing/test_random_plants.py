@@ -20,6 +20,8 @@ ASSETS = st.one_of(
         incentive=[0, 35],
         price_premium=[0, 0.65],
         keeps_forecast=[False, True],
+        strike_price=[None, 60],
+        support_lapses_after=[None, 0, 3],
     ),
     choices(
         kind=["battery"],
@@ -29,11 +31,33 @@ ASSETS = st.one_of(
         cycling_cost=[0, 8],
         charge_efficiency=[0.7, 1],
     ),
+    choices(
+        kind=["battery"],
+        charge_power=[None, 7],
+        min_share=[0, 0.2],
+        max_share=[0.8, 1],
+        final_share=[None, 0.3],
+        self_discharge=[None, 0.02],
+        cycles_per_day=[None, 0.3],
+    ),
     choices(kind=sorted(ASSET_KINDS.keys() - {"wind", "pv", "battery"})),
 )
-GRIDS = choices(capacity=[60, 400], loss=[0, 0.03], curtailment=[True, True, False], import_capacity=[None, 120])
+GRIDS = choices(
+    capacity=[60, 400],
+    loss=[0, 0.03],
+    curtailment=[True, True, False],
+    import_capacity=[None, 120],
+    import_fee=[0, 20],
+    export_fee=[0, 3],
+)
 GATES = {"closes": ["12:00", "00:00", "09:20", "23:59", "14:30 UTC"], "imbalance_known_after": [0, 20, 360]}
-OFFERS = {"auction_minutes": [None, 60], "offer_prices": [(), (0,), (0, 40)], **GATES}
+OFFERS = {
+    "imbalance_gains": [True, False],
+    "imbalance_fee": [0, 4],
+    "auction_minutes": [None, 60],
+    "offer_prices": [(), (0,), (0, 40)],
+    **GATES,
+}
 MARKETS = st.one_of(
     choices(kind=["dual", "real-time"], **OFFERS),
     choices(kind=["single"], price_impact=[0, 0.2], **OFFERS),
@@ -57,4 +81,9 @@ def test_the_guarantees_hold_on_any_plant(assets, grid, market, grid_charging, m
     plant = plant_of(
         [asset | stores if asset["kind"] in ("battery", "pumped") else asset for asset in assets], grid, market
     )
-    check_plant(plant, harsh_table(10, minutes, seed, forecasts=bool(seed % 2)), episode_days=1, seed=seed)
+    check_plant(
+        plant,
+        harsh_table(10, minutes, seed, forecasts=bool(seed % 2), plant=plant if seed % 3 else None),
+        episode_days=1,
+        seed=seed,
+    )

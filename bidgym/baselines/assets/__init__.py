@@ -10,6 +10,7 @@ ASSET_CONSTRAINTS: dict[str, Any] = {
     "wind": "bidgym.baselines.assets.renewable",
     "pv": "bidgym.baselines.assets.renewable",
     "battery": "bidgym.baselines.assets.battery",
+    "demand": "bidgym.baselines.assets.demand",
     "csp": "bidgym.baselines.assets.csp.block",
     "pumped": "bidgym.baselines.assets.pumped",
     "hydro": "bidgym.baselines.assets.hydro.block",

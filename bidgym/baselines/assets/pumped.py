@@ -13,7 +13,8 @@ from bidgym.envs.assets.pumped import PumpedStorage
 def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
     """level = level before + (η_pumping · pumping − release / η_release) · hours, never both: (7)-(9), (13), (18)."""
     model, name, size = context.model, station.name, context.sizes.get(station.name, 1.0)
-    limits = station.pumping_power, station.release_power
+    share = station.availability(context.known)
+    limits = most_pumping, most_release = station.pumping_power * share, station.release_power * share
     pumping, release = (context.variable(0.0, limit * size) for limit in limits)
     level = context.variable(0.0, station.capacity * size)
     outflow = release / station.release_efficiency - pumping * station.pumping_efficiency
@@ -27,8 +28,7 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
     model.equal(f"{name}'s return to its level", (level[:, last_steps] - at_midnight)[_all(above)], 0.0, remedy)
 
     # Days meet only in `above` and `below`, which lets a search take them apart.
-    steps = np.arange(context.shape[1])
-    day, is_last = np.searchsorted(last_steps, steps), np.isin(steps, last_steps)
+    day, is_last = np.searchsorted(last_steps, np.arange(context.shape[1])), context.ends_a_day
     after = level * ~is_last + at_midnight[:, day] * is_last
     before = context.before(name, "level", after, context.problem.initial[name].level * size)
     model.equal(f"{name}'s water balance", level, before - outflow * context.hours)
@@ -42,8 +42,8 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
         end_penalty=0.0 if station.daily_return else penalty[:, -1],
         stored_change=(above - below)[:, -1] * station.release_efficiency,
         details={"pumping": pumping, "release": release, "level": level, "outflow": outflow},
-        lowering=store_gives_way(-power, station.pumping_power, capacity - level, capacity, sum(limits)),
-        raising=store_gives_way(power, station.release_power, level, capacity, sum(limits)),
+        lowering=store_gives_way((most_pumping + power, sum(limits)), (capacity - level, capacity)),
+        raising=store_gives_way((most_release - power, sum(limits)), (level, capacity)),
         hold_firm_reserve=partial(_hold_reserve, context, station),
     )
 
@@ -68,10 +68,10 @@ def _hold_reserve(context: Context, station: PumpedStorage) -> tuple[Linear, Lin
     model, name, size = context.model, station.name, context.sizes.get(station.name, 1.0)
     details = context.blocks[name].details
     outflow, level = details["outflow"], details["level"]
-    up, down = context.variable(), context.variable()
+    up, down, share = context.variable(), context.variable(), station.availability(context.known)
     out, into = station.release_efficiency, station.pumping_efficiency
-    model.at_most(f"{name}'s release reserve", up + outflow * out, station.release_power * size)
-    model.at_most(f"{name}'s pumping reserve", down - outflow / into, station.pumping_power * size)
+    model.at_most(f"{name}'s release reserve", up + outflow * out, station.release_power * share * size)
+    model.at_most(f"{name}'s pumping reserve", down - outflow / into, station.pumping_power * share * size)
     if _nears_a_limit(context, station):
         model.at_most(f"{name}'s water for reserve", up, level * out)
         model.at_most(f"{name}'s room for reserve", level + down * into, station.capacity * size)

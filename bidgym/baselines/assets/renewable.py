@@ -12,7 +12,9 @@ def constrain(context: Context, asset: Renewable) -> AssetBlock:
     """least ≤ output ≤ available, where the least is 0 with curtailment and all of it without."""
     floor, ceiling = (_bound(context, asset, end) * context.sizes.get(asset.name, 1.0) for end in (0, 1))
     output = context.variable(floor, ceiling)
-    cost = (asset.unit_cost(context.series.price) * output + asset.curtailment_cost * ceiling) * context.hours
+    cost = (
+        asset.unit_cost(context.series.price, context.known) * output + asset.curtailment_cost * ceiling
+    ) * context.hours
     return AssetBlock(output, (output,), cost, details={"curtailed": ceiling - output})
 
 

@@ -19,20 +19,21 @@ def constrain(context: Context, smelter: Smelter) -> AssetBlock:
     load = smelter.interrupted_power + smelter.drop * on + above
     _limit_interruptions(context, smelter, on)
 
-    regulated = smelter.usual_power - load + 2 * beyond
+    share = smelter.availability(context.known)
+    regulated = (smelter.usual_power - load + 2 * beyond) * share
     details = {"on": on, "penalty": _quota_penalty(context, smelter, load)}
     cost = smelter.regulation_cost * context.hours * regulated + details["penalty"]
     # Only a set point starts or ends an interruption, so a full line moves only a smelter that is manufacturing.
-    can_draw_more = (on, 1.0), (smelter.band - above, smelter.band), (ramp - rise, 2 * ramp)
-    can_draw_less = (above, smelter.band), (ramp + rise, 2 * ramp)
+    can_draw_more = (on * share, 1.0), (smelter.band - above, smelter.band), (ramp - rise, 2 * ramp)
+    can_draw_less = (above * share, smelter.band), (ramp + rise, 2 * ramp)
     return AssetBlock(
-        power=-load,
+        power=-load * share,
         setpoints=(-load,),
         cost=cost,
         details=details,
-        lowering=GivingWay(-smelter.interrupted_power, lambda overload: overload.only_without(*can_draw_more)),
-        raising=GivingWay(-smelter.max_power, lambda overload: overload.only_without(*can_draw_less)),
-        regulating_range=lambda share: _regulating_range(context, smelter, on, above),
+        lowering=GivingWay(-smelter.interrupted_power * share, lambda overload: overload.only_without(*can_draw_more)),
+        raising=GivingWay(-smelter.max_power * share, lambda overload: overload.only_without(*can_draw_less)),
+        regulating_range=lambda _: _regulating_range(context, smelter, on, above),
     )
 
 
@@ -64,13 +65,13 @@ def _regulating_range(context: Context, smelter: Smelter, on: Linear, above: Lin
     shed, added = context.variable(0.0, ramp * on), context.variable(0.0, ramp * on)
     context.model.at_most(f"{smelter.name}'s range", shed, above)
     context.model.at_most(f"{smelter.name}'s range", added, smelter.band * on - above)
-    return shed, added + (smelter.drop + min(ramp, smelter.band)) * (1 - on)
+    share = smelter.availability(context.known)
+    return shed * share, (added + (smelter.drop + min(ramp, smelter.band)) * (1 - on)) * share
 
 
 def _quota_penalty(context: Context, smelter: Smelter, load: Linear) -> Linear:
     """(38): each day's energy reaches its share of the usual, or what is missing is charged at midnight."""
-    name, midnight = smelter.name, np.zeros(context.shape[1], bool)
-    midnight[[day.stop - 1 for day in context.horizon.days]] = True
+    name, midnight = smelter.name, context.ends_a_day
     lag = (smelter.quota_share * smelter.usual_power - load) * context.hours
     behind = context.variable(np.where(midnight, 0.0, -np.inf), np.where(midnight, 0.0, np.inf))
     missing = context.variable(0.0, np.where(midnight & (not context.hard), np.inf, 0.0))

@@ -15,7 +15,8 @@ _MOST_TANGENTS = 64
 
 def constrain(context: Context, unit: Thermal) -> AssetBlock:
     """minimum ≤ P ≤ capacity (39), at a cost of a · P² + b · P + c (30). Tangents hold P² up from below."""
-    power = context.variable(unit.minimum, unit.capacity)
+    share = unit.availability(context.known)
+    power = context.variable(unit.minimum * share, unit.capacity * share)
     cost = unit.marginal_cost * power + unit.fixed_cost
     if unit.quadratic_cost:
         cost = cost + unit.quadratic_cost * _square(context, unit, power)
@@ -28,8 +29,9 @@ def _square(context: Context, unit: Thermal, power: Linear) -> Linear:
     """
     name, span = f"{unit.name}'s quadratic cost", unit.capacity - unit.minimum
     spacing = 2 * math.sqrt(COST_TOLERANCE * unit.hourly_cost(unit.minimum) / unit.quadratic_cost)
-    if context.hard or context.plant.traded or span >= _MOST_TANGENTS * spacing:
-        return context.model.square(name, power, unit.minimum, unit.capacity)
+    least = unit.minimum * np.min(unit.availability(context.known))
+    if context.hard or context.plant.traded or span >= _MOST_TANGENTS * spacing or least < unit.minimum:
+        return context.model.square(name, power, least, unit.capacity)
     points = np.linspace(unit.minimum, unit.capacity, math.ceil(span / spacing) + 1)
     # Neighbouring tangents of a parabola cross halfway between their points.
     widths = np.diff([unit.minimum, *(points[:-1] + points[1:]) / 2, unit.capacity])

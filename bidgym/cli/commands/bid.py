@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bidgym.cli.options import TABLE, Settings, System, parse_settings, with_options
+from bidgym.cli.options import TABLE, Settings, System, parse_settings, parse_value, with_options
 from bidgym.cli.output import Json, number, print_frame, print_json, print_notes
 
 
@@ -20,7 +20,17 @@ def command(
         str | None, typer.Option(metavar="NAME", help="As in bench; stochastic with history, else forecast-milp.")
     ] = None,
     state: Annotated[
-        list[str] | None, typer.Option(metavar="ASSET.FIELD=VALUE", help="As the day begins, such as battery.level=40.")
+        list[str] | None,
+        typer.Option(metavar="ASSET.FIELD=VALUE", help="The plant at midnight, such as battery.level=40."),
+    ] = None,
+    state_now: Annotated[
+        list[str] | None, typer.Option(metavar="ASSET.FIELD=VALUE", help="The plant at the gate. Needs --position.")
+    ] = None,
+    position: Annotated[
+        str | None, typer.Option(metavar="FILE|MW", help="What is sold for today: yesterday's offers, or position_mw.")
+    ] = None,
+    tick: Annotated[
+        float | None, typer.Option(metavar="MW", help="Offers are multiples of it; 0.1 by default.")
     ] = None,
     date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="The delivery day; the forecast's last by default.")
@@ -34,16 +44,23 @@ def command(
     from bidgym.experiments.bid.api import bid
     from bidgym.files import refuse_overwriting
 
-    refuse_overwriting(out, [*forecast, *(history or ())])
-    start = parse_settings(state, "--state", "ASSET.FIELD=VALUE, such as battery.level=40")
-    options |= {"policy": policy, "state": start, "date": date}
+    form = "ASSET.FIELD=VALUE, such as battery.level=40"
+    sold = position if position is None or Path(position).exists() else parse_value(position)
+    refuse_overwriting(out, [*forecast, *(history or ()), *([sold] if isinstance(sold, str) else [])])
+    options |= {"policy": policy, "date": date, "tick": tick, "position": sold}
+    options |= {
+        "state": parse_settings(state, "--state", form),
+        "state_now": parse_settings(state_now, "--state-now", form) or None,
+    }
     offers = bid(system, forecast, history or None, settings=parse_settings(settings), **options)
     picture = offers.save(out)
     print_notes([*offers.notes, f"Wrote {out} and {picture}."])
     if as_json:
         print_json(vars(offers))
         return
-    print_frame(f"Offers by {offers.policy}", offers.table.set_index("local_time").iloc[:, :-4])
+    shown = offers.table.set_index("local_time").filter(regex="^(offer_|firm_|price_forecast|planned_)")
+    shown = shown.rename(columns=lambda name: name.removeprefix("planned_"))
+    print_frame(f"{offers.system}: offers for {offers.date} by {offers.policy}, and the plan that delivers them", shown)
     low, high = (number(end, 0) for end in offers.profit_range)
     print(
         f"Expected profit {number(offers.expected_profit, 0)}{f' {offers.currency}' if offers.currency else ''}, "

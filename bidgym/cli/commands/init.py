@@ -25,7 +25,7 @@ def command(
     plant = load_plant(system, parse_settings(settings))
     if out.exists() and not force:
         raise InputError(f"{out} exists. Choose another path with --out, or replace it with --force.")
-    write_plant(plant, out)
+    write_plant(plant, out, named=False)
     if as_json:
         print_json({"file": out, "plant": plant.parameters()})
     else:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bidgym.cli.options import EPISODES, Data, Settings, parse_settings, parse_value, with_options
-from bidgym.cli.output import Json, number, print_json, print_notes, print_table
+from bidgym.cli.output import Json, number, per_cent, print_json, print_notes, print_table
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
 
@@ -46,14 +46,28 @@ def command(
         print_json(result.summary())
         return
     for cell in result.cells:
-        header = ("Policy", "Seeds", f"Profit {cell.benchmark.currency or ''}".strip(), "Score", "95% interval")
+        header = (
+            "Policy",
+            "Seeds",
+            f"Profit {cell.benchmark.currency or ''}".strip(),
+            "Score",
+            "95% interval",
+            "Capture",
+        )
         print_table(cell.label, header, (_cells(*item) for item in cell.benchmark.policies.items()))
         print()
 
 
 def _cells(name: str, row: dict[str, Any]) -> tuple[str, ...]:
     interval = " to ".join(number(end, 3) for end in row["interval"])
-    return name, str(row["seeds"]), number(row["profit"], 0), number(row["score"], 3), interval
+    return (
+        name,
+        str(row["seeds"]),
+        number(row["profit"], 0),
+        number(row["score"], 3),
+        interval,
+        per_cent(row["capture"]),
+    )
 
 
 def _values(text: str) -> list[Any]:

@@ -13,6 +13,7 @@ from bidgym.data.reading.options import ReadOptions, pairs
 from bidgym.data.reading.time.grid import utc_text
 from bidgym.data.table import POWER_COLUMNS, STEPS_MINUTES, Table
 from bidgym.errors import InputError, unknown
+from bidgym.notes import Caution
 
 DEFAULTS = ReadOptions()
 _SUSPECT_ZEROS = 3 * 3600
@@ -27,7 +28,7 @@ def read_table(source: Source | Sequence[Source], options: ReadOptions = DEFAULT
     """
     only = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
     if isinstance(only, Table) and not options.columns and options.step_minutes in (None, only.step_minutes):
-        return replace(only, timezone=options.timezone) if options.timezone else only
+        return (replace(only, timezone=options.timezone) if options.timezone else only).in_currency(options.currency)
     return assemble(read_files(source, options), options)
 
 
@@ -77,8 +78,19 @@ def assemble(files: list[File], options: ReadOptions) -> Table:
     # The prices' file speaks for the market.
     zones = [file.timezone for file in sorted(files, key=lambda file: not _has(file, ("price",)))]
     timezone = options.timezone or next(filter(None, zones), None)
-    about = (tuple(notes), timezone, _currency(name, files), _per_unit(name, files))
-    return Table(block.frame(), block.step // 60, name, *about)
+    table = Table(
+        frame=block.frame(),
+        step_minutes=block.step // 60,
+        name=name,
+        notes=tuple(notes),
+        timezone=timezone,
+        currency=_currency(name, files),
+        per_unit=_per_unit(name, files),
+        origins={column: origin for file in reversed(files) for column, origin in file.origins.items()},
+        left_out=tuple(origin for file in files for origin in file.left_out),
+        utc_offsets=next((file.utc_offsets for file in files if file.utc_offsets), None),
+    )
+    return table.in_currency(options.currency)
 
 
 def _joint_name(names: list[str]) -> str:
@@ -131,7 +143,7 @@ def _overlap_notes(files: list[File]) -> list[str]:
         return []
     start, end = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())
     if start >= end:
-        return ["Warning: there is no time at which the files give every series. Check their periods."]
+        return [Caution("There is no time at which the files give every series. Check their periods.")]
     return [f"The files cover different periods; all series run from {utc_text(start)} to {utc_text(end)}."]
 
 
@@ -148,7 +160,7 @@ def gap_notes(block: Block) -> list[str]:
 
 
 def zero_notes(block: Block) -> list[str]:
-    notes = []
+    notes: list[str] = []
     for name, values in block.series.items():
         given = np.flatnonzero(~np.isnan(values).all(axis=0))
         real = np.flatnonzero((np.abs(values) > 0).any(axis=0))
@@ -156,7 +168,9 @@ def zero_notes(block: Block) -> list[str]:
         if name.startswith("price") and len(zeros) * block.step >= _SUSPECT_ZEROS:
             since = utc_text(block.start + block.step * zeros[0])
             notes.append(
-                f"Warning: {name} ends in {len(zeros):,} zeros, from {since}. "
-                "If those prices were not yet published, empty the cells or remove the rows."
+                Caution(
+                    f"{name} ends in {len(zeros):,} zeros, from {since}. "
+                    "If those prices were not yet published, empty the cells or remove the rows."
+                )
             )
     return notes

@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
 
 from bidgym.data.reading.api import DEFAULTS, assemble, read_files, read_table, shortest_step
+from bidgym.data.reading.containers.frames import CURRENCY_KEY
 from bidgym.data.reading.files import File, Source
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.table import Table
@@ -65,8 +68,11 @@ def _check_target(out: Path, source: Source | Sequence[Source]) -> None:
 def _write(out: Path, table: Table) -> None:
     if _is_parquet(out):
         with atomic_path(out) as scratch:
-            table.frame.tz_convert(table.timezone or "UTC").reset_index().to_parquet(scratch, index=False)
+            local = table.frame.tz_convert(table.timezone or "UTC").reset_index()
+            arrow = pa.Table.from_pandas(local, preserve_index=False)
+            currency = {CURRENCY_KEY: table.currency} if table.currency else {}
+            pyarrow.parquet.write_table(arrow.replace_schema_metadata(arrow.schema.metadata | currency), scratch)
         return
     frame = table.frame.reset_index()
     frame["time"] = np.datetime_as_string(table.frame.index.tz_convert(None).to_numpy(), "s", "UTC")
-    write_csv(out, frame)
+    write_csv(out, frame.assign(currency=table.currency) if table.currency else frame)

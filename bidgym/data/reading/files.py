@@ -18,7 +18,7 @@ from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.catalogue import CANONICAL
 from bidgym.data.reading.sources.recognition import site_of
 from bidgym.data.reading.time.grid import utc_text
-from bidgym.data.table import Table
+from bidgym.data.table import Origin, Table
 from bidgym.errors import InputError
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Table
@@ -34,6 +34,9 @@ class File:
     """Seconds. Daily rows in local time lie on an hourly grid, so the block's step does not tell."""
     per_unit: bool = False
     site: dict[str, float] = field(default_factory=dict)
+    origins: dict[str, Origin] = field(default_factory=dict)
+    left_out: tuple[Origin, ...] = ()
+    utc_offsets: tuple[float, float] | None = None
 
 
 def name_of(source: Source) -> str:
@@ -74,11 +77,26 @@ def read_file(source: Source, parts: list[Part]) -> File:
         {currency for reading in readings for currency in reading.currencies},
         min(int(part.axis.grid.durations.min()) for part in used),
         site=site_of(used[0].sheet),
+        origins={
+            column: origin._replace(file=name) for reading in readings for column, origin in reading.origins.items()
+        },
+        left_out=tuple(Origin(name, header) for header in _unread_headers(parts)),
+        utc_offsets=_utc_offsets(used[0]),
     )
     if not isinstance(source, Table):
         return file
     currencies = {source.currency} if source.currency else set()
-    return File(block, list(source.notes), source.timezone, currencies, block.step, source.per_unit)
+    return File(
+        block,
+        list(source.notes),
+        source.timezone,
+        currencies,
+        block.step,
+        source.per_unit,
+        origins=source.origins,
+        left_out=source.left_out,
+        utc_offsets=source.utc_offsets,
+    )
 
 
 def nothing_recognised(name: str, part: Part) -> InputError:
@@ -126,11 +144,22 @@ def _with_total_wind(block: Block, notes: list[str]) -> Block:
     return replace(block, series=series)
 
 
-def _left_out(parts: list[Part]) -> list[str]:
+def _utc_offsets(part: Part) -> tuple[float, float] | None:
+    times = part.axis.times
+    first, last = ((times.wall[row] - times.utc[row]) / 3600 for row in (times.utc.argmin(), times.utc.argmax()))
+    return (float(first), float(last)) if first or last else None
+
+
+def _unread_headers(parts: list[Part]) -> list[str]:
     first = next(part for part in parts if part.columns)
     read = {column.position for part in parts for column in part.columns} | set(first.time_columns.used)
-    read |= set(columns_among(first.sheet, ("scenario", "probability", *first.export.places, *first.export.kinds)))
-    headers = [h for at, h in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)]
+    labels = ("scenario", "probability", *["currency"] * first.export.is_own, *first.export.places, *first.export.kinds)
+    read |= set(columns_among(first.sheet, labels))
+    return [header for at, header in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)]
+
+
+def _left_out(parts: list[Part]) -> list[str]:
+    first, headers = next(part for part in parts if part.columns), _unread_headers(parts)
     kinds = [" ".join(part.headings.kinds) for part in parts if not part.columns and part.headings.kinds]
     notes = [f"columns left out (--map reads one): {listed(headers, 6)}"] if headers else []
     notes += [f"rows left out: {listed(kinds, 6)}"] if kinds else []

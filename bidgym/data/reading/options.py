@@ -1,6 +1,7 @@
 """What a user can say about their files."""
 
 import codecs
+import re
 from dataclasses import dataclass
 
 from bidgym.data.reading.layout.names import SERIES, canonical_name
@@ -35,6 +36,10 @@ class ReadOptions:
     """`--stamps`: whether a time marks the `start`, `middle` or `end` of its interval."""
     typical_year: int | None = None
     """`--typical-year`: the calendar year on which to lay a typical meteorological year."""
+    currency: str | None = None
+    """`--currency`: what the prices are in, where the files do not say."""
+    known: tuple[str, ...] = ()
+    """`--known`: further columns that are known at the gate, which policies read in `view.known`."""
 
     def __post_init__(self) -> None:
         for field, flag, form in (("where", "--where", "COL=VALUE"), ("columns", "--map", "NAME=HEADER")):
@@ -43,8 +48,19 @@ class ReadOptions:
             for pair in getattr(self, field):
                 if not pair.partition("=")[0].strip() or "=" not in pair:
                     raise InputError(f"{flag} takes {form}, not {pair!r}.")
+        object.__setattr__(self, "known", (self.known,) if isinstance(self.known, str) else tuple(self.known or ()))
+        for name in self.known:
+            if not re.fullmatch(r"[^\W\d]\w*", name):
+                raise InputError(
+                    f"--known takes a name of letters, digits and _, not {name!r}. For a header with other signs, "
+                    f"write: --known my_name --map 'my_name={name}'."
+                )
+        if self.currency is not None:
+            if not re.fullmatch("[A-Za-z]{3}", self.currency):
+                raise InputError(f"--currency takes a code of three letters, such as EUR, not {self.currency!r}.")
+            object.__setattr__(self, "currency", self.currency.upper())
         for name, _ in pairs(self.columns):
-            if not canonical_name(name) and name not in ("time", "scenario", "probability"):
+            if not canonical_name(name) and name not in (*self.known, "time", "scenario", "probability"):
                 raise unknown("canonical column in --map", name, SERIES)
         if self.timezone is not None:
             object.__setattr__(self, "timezone", zone_name(self.timezone))

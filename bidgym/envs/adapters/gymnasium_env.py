@@ -54,7 +54,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.plant, self.notes = self.task.plant, self.task.notes
         self.observation_space, self.action_space = self.task.spaces()
         self._action_shape: tuple[int, ...] = self.action_space.shape
-        self._kernel = SingleStep(self.plant, self.task.episodes.steps)
+        self._kernel = SingleStep(*self.task.shapes)
         self._stepper: Stepper | None = None
 
     @property
@@ -115,6 +115,8 @@ class BidEnv(PlantEnv):
     | 2 a resource | mean forecast error of the last 24 and 3 hours | a quarter of its size |
     | by asset | its state at the gate | its range |
 
+    A site's export limit, availabilities and lapses of support add 24 entries each, after the resources' forecasts.
+
     The reward is the delivery day's settlement. It is known only after the next gate closure, so it
     must not be fed to a policy. `PlantEnv` has the arguments, the reward, the start and the end.
     """
@@ -150,6 +152,7 @@ class DispatchEnv(PlantEnv):
     | 2 a resource | what is available; its forecast error | its size; a quarter of it |
     | by asset | its state | its range |
     | by market rule | its own entries, if any | |
+    | 1 each | the export limit, the availabilities and whether support is paid, where they apply | the rating; 1 |
 
     `PlantEnv` has the arguments, the reward, the start and the end.
     """

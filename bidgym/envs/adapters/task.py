@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 from bidgym.data.dataset import DataOptions
 from bidgym.data.episodes import Episodes
 from bidgym.data.reading import ReadOptions
+from bidgym.data.series import Series
 from bidgym.envs.core.actions import LeftAlone, ZeroAction
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
 from bidgym.envs.core.ops import SCALAR
@@ -41,6 +42,13 @@ class Task:
     reward_scale: np.ndarray
     """Divides what is left; (episodes,)."""
     notes: tuple[str, ...]
+    _days: dict[int, list[Series]] = dataclasses.field(default_factory=dict)
+    """Those of each episode that has been played alone."""
+
+    @property
+    def shapes(self) -> tuple[Plant, int, tuple[str, ...]]:
+        """What a step's code is made for: the plant, the steps of a day, and the columns known a day ahead."""
+        return self.plant, self.episodes.steps, tuple(self.episodes.series.known)
 
     def spaces(self) -> tuple[Box, Box]:
         """The observation space and the action space."""
@@ -54,7 +62,12 @@ class Task:
         return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (observed,)), Box(-1.0, 1.0, (actions,))
 
     def simulate(self, chosen: int | np.ndarray) -> Simulation:
-        return Simulation(self.plant, episode_days(self.episodes, chosen), self.episodes.hours)
+        """The start of one episode, or of a batch."""
+        if not isinstance(chosen, int):
+            return Simulation(self.plant, episode_days(self.episodes, chosen), self.episodes.hours)
+        if chosen not in self._days:
+            self._days[chosen] = episode_days(self.episodes, chosen)
+        return Simulation(self.plant, self._days[chosen], self.episodes.hours)
 
     def choose(self, random: np.random.Generator, options: Mapping[str, Any] | None, copies: int | None) -> Any:
         """The episode, or one for each copy: at random, or as `options["episode"]` says."""
@@ -99,10 +112,14 @@ def make_task(
         raise InputError(f"{plant.name} makes no offers, so it has only the Dispatch task.")
     dataset = None if isinstance(data, Episodes) else load_dataset(plant, data, **data_options)
     episodes = (data if dataset is None else getattr(dataset, split)).copy()
+    if not len(episodes):
+        raise InputError(
+            "No day before the continuous run is left to train on. Pass split='test', or a later test_from."
+        )
     plant = plant.for_episodes(episodes)
     if other is not None:
         other = load(_READY_PARTNER)(
-            other, plant, episodes, dataset and dataset.train, in_use=id(other) in _PLAYING_WITH
+            other, plant, episodes, (dataset and dataset.train) or None, in_use=id(other) in _PLAYING_WITH
         )
 
     steps = episodes.days * (1 if half == "Bid" else episodes.steps)

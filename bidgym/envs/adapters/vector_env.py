@@ -33,7 +33,7 @@ class PlantVectorEnv(VectorEnv):
                 f"{type(self.task.other).__name__} plays one copy at a time. "
                 "Pass vectorization_mode='sync' to make_vec."
             )
-        self._kernel = BatchStep(self.task.plant, self.task.episodes.steps)
+        self._kernel = BatchStep(*self.task.shapes)
         self.plant, self.notes = self.task.plant, self.task.notes
         self.single_observation_space, self.single_action_space = self.task.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)

@@ -6,6 +6,7 @@ ASSET_KINDS: dict[str, Any] = {
     "wind": "bidgym.envs.assets.renewable:Wind",
     "pv": "bidgym.envs.assets.renewable:Pv",
     "battery": "bidgym.envs.assets.battery:Battery",
+    "demand": "bidgym.envs.assets.demand:Demand",
     "csp": "bidgym.envs.assets.csp:Csp",
     "pumped": "bidgym.envs.assets.pumped:PumpedStorage",
     "hydro": "bidgym.envs.assets.hydro:Hydro",

@@ -1,9 +1,10 @@
 """What the plant asks of an asset. Power is in MW, positive towards the grid."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from bidgym.data.series import Array, Resource
+from bidgym.data.series import Array, Resource, availability_column
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.parameters import Parameters, parameter
 
@@ -34,6 +35,8 @@ class Now(NamedTuple):
     curtailment: bool
     book: dict[str, Value] = {}  # noqa: RUF012
     """By product: the MW committed for this interval."""
+    known: dict[str, Value] = {}  # noqa: RUF012
+    """By column: what was known a day ahead, such as `export_limit` and `availability_NAME`, where the table has it."""
 
 
 class Reach(NamedTuple):
@@ -75,6 +78,15 @@ class Flexibility(NamedTuple):
     """Money for each MWh given back."""
     excess: Value
     """MWh that can be sold beyond what is put in, or (negative) that should be made up."""
+    daily_limit: Value = None
+    """The most MWh that it may give in a day, if that is capped."""
+
+
+class Cycled(NamedTuple):
+    """How hard a store has worked, in MWh."""
+
+    drawn: float
+    capacity: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +109,8 @@ class Asset(Parameters):
     """Whether it has on/off decisions, which make it slow to optimise."""
     curved: ClassVar[bool] = False
     """Whether its physics or cost is nonlinear, so that the optimiser matches it only to 0.05%."""
+    can_be_out: ClassVar[bool] = False
+    """Whether it heeds the column `availability_NAME`. A resource in MW is multiplied by that as it is read."""
     headline: ClassVar[tuple[str, ...]] = ()
     """The parameters that results show: its size, and every efficiency."""
 
@@ -131,8 +145,20 @@ class Asset(Parameters):
         """None for an asset that stores no electricity."""
         return None
 
-    def unit_cost(self, price: Value) -> Value:
-        """The most that one more MWh costs it to make, net of support, when the day-ahead price is `price`."""
+    def standing_load_given(self, resources: dict[str, Array]) -> Value:
+        """Its `standing_load` when the resources have these values."""
+        return self.standing_load
+
+    def availability(self, known: Mapping[str, Value]) -> Value:
+        """The share of its power that is in service, from what is known a day ahead."""
+        return known.get(availability_column(self.name), 1.0)
+
+    def known_from_prices(self, xp: Ops, price: Array, hours: float) -> dict[str, Array]:
+        """Series that follow from a whole day's day-ahead prices, which join `Now.known`. Name them `NAME.what`."""
+        return {}
+
+    def unit_cost(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:
+        """The most that one more MWh costs it to make, net of support, at this day-ahead price and `Now.known`."""
         return 0.0
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
@@ -157,7 +183,7 @@ class Asset(Parameters):
         """Raise `InputError` for a state, given by a user, that the asset cannot be in."""
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        """Its power by step if forecasts come true and it is left alone."""
+        """Its power by step if it is left alone. `forecast` has each resource's, and all that is in `Now.known`."""
         return 0.0
 
     def flexibility(self, xp: Ops, state: State, forecast: dict[str, Array], hours: float) -> Flexibility | None:
@@ -190,8 +216,12 @@ class Asset(Parameters):
         return 0.0
 
     def stored(self, xp: Ops, state: State) -> Value:
-        """MWh of electricity that its store could give."""
+        """MWh in its store, before the losses of taking them out. Heat and water count as the power they make."""
         return 0.0
+
+    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled | None:
+        """For a store that is cycled: from its own `parts` of a trace, such as `power`, in steps of `hours`."""
+        return None
 
     def features(self, xp: Ops, state: State) -> tuple[Value, ...]:
         """The state as scale-free observations."""

@@ -1,10 +1,11 @@
 """A concentrating solar plant: a field of mirrors, a store of molten salt and a steam power block."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array, Resource
-from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -49,7 +50,7 @@ class Csp(Asset):
     """
 
     kind = "csp"
-    commits = True
+    commits = can_be_out = True
     controls = ("heat", "storage")
     headline = ("power", "capacity", "field_efficiency", "charge_efficiency", "discharge_efficiency")
 
@@ -114,6 +115,14 @@ class Csp(Asset):
         """The most MW that the block makes, before the parasitic load."""
         return self.power + self.parasitic_load
 
+    def gross_limit_given(self, known: Mapping[str, Value]) -> Value:
+        """The same, with the share of its net power that is in service."""
+        return self.power * self.availability(known) + self.parasitic_load
+
+    def can_run(self, xp: Ops, limit: Value) -> Value:
+        """Whether any least load is within this gross limit."""
+        return limit >= xp.minimum(self.field_efficiency, self.discharge_efficiency) * self.min_heat - NOISE
+
     def gross(self, direct: Value, discharge: Value) -> Value:
         """MW made from these MWt of the field and of the store."""
         return self.field_efficiency * direct + self.discharge_efficiency * discharge
@@ -138,10 +147,11 @@ class Csp(Asset):
         return CspState(self.initial_level)
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        return self._field_gross(xp, self.direct_limit(xp, forecast[self.name])) - self.parasitic_load
+        direct = self.direct_limit(xp, forecast[self.name])
+        return self._field_gross(xp, direct, self.gross_limit_given(forecast)) - self.parasitic_load
 
-    def _field_gross(self, xp: Ops, direct: Value) -> Value:
-        usable = xp.minimum(direct, self.gross_limit / self.field_efficiency)
+    def _field_gross(self, xp: Ops, direct: Value, limit: Value) -> Value:
+        usable = xp.minimum(direct, limit / self.field_efficiency)
         return xp.where(usable >= self.min_heat - NOISE, self.field_efficiency * usable, 0.0)
 
     def flexibility(self, xp: Ops, state: CspState, forecast: dict[str, Array], hours: float) -> Flexibility:
@@ -150,7 +160,9 @@ class Csp(Asset):
         usable = self.capacity - self.min_level
         held = xp.minimum(state.level - self.min_level + self.charge_efficiency * spare, usable)
         return Flexibility(
-            up=xp.maximum(xp.minimum(self.gross_limit, self.discharge_efficiency * self.max_heat) - gross, 0.0),
+            up=xp.maximum(
+                xp.minimum(self.gross_limit_given(forecast), self.discharge_efficiency * self.max_heat) - gross, 0.0
+            ),
             down=gross,
             energy=(usable - held) * self.discharge_efficiency,
             round_trip=self.charge_efficiency * self.discharge_efficiency / self.field_efficiency,
@@ -163,7 +175,8 @@ class Csp(Asset):
         field = self.direct_limit(xp, now.available[self.name])
         store = xp.minimum((state.level - self.min_level) / now.hours, self.max_heat)
         rested = (state.on > 0.5) | (xp.maximum(state.up_left, state.down_left) <= NOISE)
-        return _Supply(field, store, rested & (field + store >= self.min_heat - NOISE))
+        in_service = self.can_run(xp, self.gross_limit_given(now.known))
+        return _Supply(field, store, rested & in_service & (field + store >= self.min_heat - NOISE))
 
     def _duty(self, xp: Ops, now: Now) -> tuple[Value, Value]:
         """Whether the block must run to avoid a penalty, and the least discharge that the ramp then leaves."""
@@ -175,15 +188,16 @@ class Csp(Asset):
         """Left alone it runs from the field, and draws on the store only to avoid a penalty."""
         field, store, ready = self._supply(xp, now)
         must_run, least_discharge = self._duty(xp, now)
+        limit = self.gross_limit_given(now.known)
         owed = xp.minimum(xp.maximum(self.min_heat - field, least_discharge), store)
         idle = xp.where(
-            must_run, self.gross(xp.minimum(field, self.max_heat - owed), owed), self._field_gross(xp, field)
+            must_run, self.gross(xp.minimum(field, self.max_heat - owed), owed), self._field_gross(xp, field, limit)
         )
         most = xp.maximum(
             self.gross(field, xp.minimum(store, self.max_heat - field)),
             self.gross(xp.minimum(field, self.max_heat - store), store),
         )
-        most, off = xp.where(ready, xp.minimum(most, self.gross_limit), 0.0), -self.parasitic_load
+        most, off = xp.where(ready, xp.minimum(most, limit), 0.0), -self.parasitic_load
         return Reach(off, xp.minimum(idle, most) + off, most + off)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
@@ -246,7 +260,8 @@ class Csp(Asset):
     def _run_block(self, xp: Ops, now: Now, setpoints: Setpoints, low: Value, high: Value) -> tuple[Value, ...]:
         """On (1 or 0), and the MWt from the field and from the store, as near the set points as can be."""
         field, store, ready = self._supply(xp, now)
-        floor, ceiling = low + self.parasitic_load, xp.clip(high + self.parasitic_load, 0.0, self.gross_limit)
+        limit = self.gross_limit_given(now.known)
+        floor, ceiling = low + self.parasitic_load, xp.clip(high + self.parasitic_load, 0.0, limit)
         heat = xp.clip(setpoints[0], self.min_heat, self.max_heat)
         discharge = xp.clip(setpoints[1], xp.maximum(heat - field, 0.0), xp.minimum(store, heat))
         for_the_line = xp.minimum(
@@ -265,7 +280,7 @@ class Csp(Asset):
         )
         direct, discharge = direct + cut * (least_direct - direct), discharge + cut * (least_discharge - discharge)
 
-        held = (abs(setpoints[0] - self.min_heat) <= NOISE) & (least <= self.gross_limit)
+        held = (abs(setpoints[0] - self.min_heat) <= NOISE) & (least <= limit)
         fits = least <= ceiling + xp.where(held, LINE_MARGIN, NOISE)
         runs = ready & fits & ((2 * setpoints[0] >= self.min_heat - NOISE) | (floor > NOISE))
         return (
@@ -283,6 +298,10 @@ class Csp(Asset):
 
     def stored(self, xp: Ops, state: CspState) -> Value:
         return (state.level - self.min_level) * self.discharge_efficiency
+
+    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled:
+        drawn, usable = parts["discharge"].sum() * hours, self.capacity - self.min_level
+        return Cycled(drawn=drawn * self.discharge_efficiency, capacity=usable * self.discharge_efficiency)
 
     def features(self, xp: Ops, state: CspState) -> tuple[Value, ...]:
         return (

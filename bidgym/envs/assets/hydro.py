@@ -1,11 +1,12 @@
 """A hydro station with its reservoir. Stations form a cascade through `upstream`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-from bidgym.data.series import Array, Resource
+from bidgym.data.series import Array, Resource, availability_column
 from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
 from bidgym.envs.assets.curves import Pair, bends, height, knots, never_falls, slope, slopes
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
@@ -52,7 +53,7 @@ class Hydro(Asset):
 
     kind = "hydro"
     balances = "downwards"
-    regulates = curved = True
+    regulates = curved = can_be_out = True
     controls = ("power", "spill_above")
     headline = ("capacity", "output_factor", "mean_inflow", "water_value")
 
@@ -139,6 +140,11 @@ class Hydro(Asset):
         head = head if self.design_head is None else xp.minimum(head, self.design_head)
         return xp.minimum(self.capacity, self.output_factor * self.max_flow * head)
 
+    def _in_service(self, xp: Ops, power: Value, known: Mapping[str, Value]) -> Value:
+        """A limit on its power, lowered to that of the turbines which are available."""
+        share = known.get(availability_column(self.name))
+        return power if share is None else xp.minimum(power, self.capacity * share)
+
     def usual_head(self, xp: Ops) -> Value:
         """At the initial level and half of the most flow."""
         return self.head(xp, self.initial_volume, self.max_flow / 2) if self.design_head is None else self.design_head
@@ -158,12 +164,14 @@ class Hydro(Asset):
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
         inflow = forecast[self.name] + forecast[self.upstream] if self.upstream else forecast[self.name]
-        return xp.minimum(self.power_of(xp, self.initial_volume, inflow), self.most_power(xp, self.initial_volume))
+        most = self._in_service(xp, self.most_power(xp, self.initial_volume), forecast)
+        return xp.minimum(self.power_of(xp, self.initial_volume, inflow), most)
 
     def flexibility(self, xp: Ops, state: HydroState, forecast: dict[str, Array], hours: float) -> Flexibility:
         idle, energy = self.idle_forecast(xp, forecast), self.energy_per_volume(xp)[0]
         room = xp.maximum(self.max_volume - self.initial_volume, self.initial_volume - self.min_volume)
-        up = xp.maximum(xp.minimum(self.offer_share * self.capacity, self.most_power(xp, state.volume)) - idle, 0.0)
+        most = self._in_service(xp, self.most_power(xp, state.volume), forecast)
+        up = xp.maximum(xp.minimum(self.offer_share * self.capacity, most) - idle, 0.0)
         return Flexibility(up, idle, room * energy, 1.0, 0.0, (state.volume - self.initial_volume) * energy)
 
     def _filled(self, now: Now) -> Value:
@@ -175,7 +183,10 @@ class Hydro(Asset):
         filled, per_flow = self._filled(now), HM3_PER_FLOW_HOUR * now.hours
         flow = xp.minimum((filled - self.min_volume) / per_flow, self.max_flow)
         cap = self.capacity if self.design_head is None else self.most_power(xp, now.state[self.name].volume)
-        return xp.minimum(self.power_of(xp, xp.minimum(filled - flow * per_flow, spill_above), flow), cap)
+        return xp.minimum(
+            self.power_of(xp, xp.minimum(filled - flow * per_flow, spill_above), flow),
+            self._in_service(xp, cap, now.known),
+        )
 
     def reach(self, xp: Ops, now: Now) -> Reach:
         volume, most = now.state[self.name].volume, self._highest(xp, now, self.max_volume)
@@ -223,7 +234,9 @@ class Hydro(Asset):
         details = {
             "flow": flow,
             "spill": xp.maximum(unspilled - volume, 0.0) / per_flow,
-            "most_power": self.most_power(xp, volume if self.design_head is None else state.volume),
+            "most_power": self._in_service(
+                xp, self.most_power(xp, volume if self.design_head is None else state.volume), now.known
+            ),
         }
         return Flow(HydroState(volume, transit), power, abs(power - setpoints[0]), details=details)
 

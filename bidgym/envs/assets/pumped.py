@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -27,7 +27,7 @@ class PumpedStorage(Asset):
     """
 
     kind = "pumped"
-    backs_firm_power = True
+    backs_firm_power = can_be_out = True
     headline = ("release_flow", "release_efficiency", "pumping_efficiency")
 
     volume: float = parameter(7.5e8, "m³", "most water in the upper reservoir", 0)
@@ -96,8 +96,8 @@ class PumpedStorage(Asset):
 
     def flexibility(self, xp: Ops, state: PumpedState, forecast: dict[str, Array], hours: float) -> Flexibility:
         return Flexibility(
-            up=self.release_power,
-            down=self.pumping_power,
+            up=self.release_power * self.availability(forecast),
+            down=self.pumping_power * self.availability(forecast),
             energy=xp.maximum(self.initial_level, self.capacity - self.initial_level) * self.release_efficiency,
             round_trip=self.pumping_efficiency * self.release_efficiency,
             cost=self.release_cost,
@@ -109,9 +109,12 @@ class PumpedStorage(Asset):
         return xp.minimum(outflow * self.release_efficiency, outflow / self.pumping_efficiency)
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        level = now.state[self.name].level
-        pumping = xp.minimum(self.pumping_power, (self.capacity - level) / (self.pumping_efficiency * now.hours))
-        return Reach(-pumping, 0.0, xp.minimum(self.release_power, level * (self.release_efficiency / now.hours)))
+        level, share = now.state[self.name].level, self.availability(now.known)
+        pumping = xp.minimum(
+            self.pumping_power * share, (self.capacity - level) / (self.pumping_efficiency * now.hours)
+        )
+        release = xp.minimum(self.release_power * share, level * (self.release_efficiency / now.hours))
+        return Reach(low=-pumping, idle=0.0, high=release)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return ((-self.pumping_power, self.release_power),)
@@ -122,10 +125,11 @@ class PumpedStorage(Asset):
         out, into = self.release_efficiency, self.pumping_efficiency
         outflow = xp.maximum(power / out, power * into)
         level = xp.clip(now.state[self.name].level - outflow * now.hours, 0.0, self.capacity)
+        share = self.availability(now.known)
         details = {
             "volume": level / self.mwh_per_m3,
-            "headroom_up": xp.minimum(self.release_power - outflow * out, level * out),
-            "headroom_down": xp.minimum(self.pumping_power + outflow / into, (self.capacity - level) / into),
+            "headroom_up": xp.minimum(self.release_power * share - outflow * out, level * out),
+            "headroom_down": xp.minimum(self.pumping_power * share + outflow / into, (self.capacity - level) / into),
         }
         cost = xp.maximum(power, 0.0) * (self.release_cost * now.hours)
         return Flow(PumpedState(level), power, abs(power - setpoints[0]), cost, details=details)
@@ -140,7 +144,10 @@ class PumpedStorage(Asset):
         return 0.0 if self.daily_return else self._return_penalty(state, price_scale)
 
     def stored(self, xp: Ops, state: PumpedState) -> Value:
-        return state.level * self.release_efficiency
+        return state.level
+
+    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled:
+        return Cycled(drawn=parts["power"].clip(0).sum() * hours / self.release_efficiency, capacity=self.capacity)
 
     def features(self, xp: Ops, state: PumpedState) -> tuple[Value, ...]:
         away = (state.level - self.initial_level) / (_FEATURE_HOURS * self.release_power + TINY)

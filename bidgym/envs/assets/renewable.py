@@ -1,12 +1,22 @@
 """Wind farms and PV parks: output follows the weather, less any curtailment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from bidgym.data.series import Array, Resource
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
-from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
+
+
+def _negative_run(xp: Ops, price: Array) -> Array:
+    """For each step of a day with a negative price: the number of steps in its run of negative prices."""
+    steps = len(price)
+    step = xp.arange(steps).reshape(-1, *[1] * (price.ndim - 1))
+    before = xp.maximum.accumulate(xp.where(price < 0, -1, step), axis=0)
+    after = xp.minimum.accumulate(xp.where(price < 0, steps, step)[::-1], axis=0)[::-1]
+    return after - before - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +25,7 @@ class Renewable(Asset):
     headline = ("capacity", "marginal_cost")
     weather: ClassVar[Literal["wind", "solar"]]
     balances = "downwards"
+    can_be_out = True
 
     capacity: float = parameter(50.0, "MW", "rated power", 0)
     marginal_cost: float = parameter(0.0, "currency/MWh", "cost of output", 0)
@@ -23,19 +34,32 @@ class Renewable(Asset):
     curtailment_cost: float = parameter(0.0, "currency/MWh", "charged on output that is curtailed", 0)
     output_limit: float = parameter(1.0, "share", "of capacity that output never passes", 0, 1)
     keeps_forecast: bool = parameter(False, "", "curtail only what is above the day-ahead forecast")
+    strike_price: float | None = parameter(None, "currency/MWh", "of a contract for difference on its output")
+    support_lapses_after: float | None = parameter(
+        None, "h", "no support is paid in a run of negative prices of this length or more; 0 means any", 0, 25
+    )
     zone: str = parameter("", "", "the suffix of its columns in the table")
 
     @property
     def resource(self) -> Resource:
         return Resource(self.name, self.weather, self.capacity, self.zone)
 
-    def support(self, price: Value) -> Value:
-        """What a MWh of output is paid on top of the market."""
-        return self.incentive + self.price_premium * price
+    def known_from_prices(self, xp: Ops, price: Array, hours: float) -> dict[str, Array]:
+        if self.support_lapses_after is None:
+            return {}
+        lapsed = (price < 0) & (_negative_run(xp, price) * hours >= self.support_lapses_after - TINY)
+        return {f"{self.name}.supported": xp.where(lapsed, 0.0, 1.0)}
 
-    def unit_cost(self, price: Value) -> Value:
-        """What one more MWh costs, net of incentives and of the curtailment it avoids."""
-        return self.marginal_cost - self.support(price) - self.curtailment_cost
+    def support(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:
+        """What a MWh of output is paid on top of the market. The contract for difference may charge it instead."""
+        paid = self.incentive + self.price_premium * price
+        if self.strike_price is not None:
+            paid = paid + self.strike_price - price
+        return paid * (known or {}).get(f"{self.name}.supported", 1.0)
+
+    def unit_cost(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:
+        """What one more MWh costs, net of support and of the curtailment it avoids."""
+        return self.marginal_cost - self.support(price, known) - self.curtailment_cost
 
     def output_range(self, xp: Ops, available: Value, forecast: Value, curtailment: bool) -> tuple[Value, Value]:
         most = xp.minimum(available, self.output_limit * self.capacity)
@@ -65,7 +89,7 @@ class Renewable(Asset):
             projected=abs(power - setpoints[0]),
             cost=(self.marginal_cost * power + self.curtailment_cost * curtailed) * now.hours,
             curtailed=curtailed,
-            support=self.support(now.price) * power * now.hours,
+            support=self.support(now.price, now.known) * power * now.hours,
         )
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bidgym.data.series import Array
+from bidgym.data.series import Array, availability_column
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
@@ -30,10 +30,13 @@ class Smelter(Asset):
     Its power is negative. A set point nearer to `interrupted_power` than to `min_power` asks for an
     interruption, which only a set point can start. The ramp limits the load above `min_power`, so an
     interruption starts from, and ends at, no more than one step's ramp above it.
+
+    With `availability_NAME`, only that share of its pots is in service. Set points, the state and the quota stay
+    those of the whole smelter, and its power and regulation cost are that share of the whole one's.
     """
 
     kind = "smelter"
-    regulates = commits = True
+    regulates = commits = can_be_out = True
     headline = ("usual_power", "min_power", "max_power", "longest_interruption")
 
     usual_power: float = parameter(45.0, "MW", "its load if left alone", 0)
@@ -88,7 +91,7 @@ class Smelter(Asset):
         return SmelterState(self.usual_power - self.min_power, 0.0, 0.0)
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        return -self.usual_power
+        return -self.usual_power * self.availability(forecast)
 
     def _manufacturing(self, xp: Ops, now: Now) -> tuple[Value, Value, Value]:
         """The least and the most power (both negative) while manufacturing, and whether it may be interrupted."""
@@ -103,31 +106,43 @@ class Smelter(Asset):
 
     def reach(self, xp: Ops, now: Now) -> Reach:
         low, high, may_stop = self._manufacturing(xp, now)
-        return Reach(low, xp.clip(-self.usual_power, low, high), xp.where(may_stop, -self.interrupted_power, high))
+        idle, share = xp.clip(-self.usual_power, low, high), self.availability(now.known)
+        return Reach(low=low * share, idle=idle * share, high=xp.where(may_stop, -self.interrupted_power, high) * share)
+
+    def _of_the_whole(self, xp: Ops, now: Now, power: Value, if_all_out: Value) -> Value:
+        """The whole smelter's power at which the pots in service draw `power`."""
+        if (share := now.known.get(availability_column(self.name))) is None:
+            return power
+        return xp.where(share > 0, power / xp.maximum(share, TINY), if_all_out)
+
+    def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
+        return (self._of_the_whole(xp, now, power, -self.usual_power),)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return ((-self.max_power, -self.interrupted_power),)
 
     def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
-        return xp.where(self._stops(setpoints), -self.interrupted_power, xp.minimum(setpoints[0], -self.min_power))
+        whole = xp.where(self._stops(setpoints), -self.interrupted_power, xp.minimum(setpoints[0], -self.min_power))
+        return whole * self.availability(now.known)
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
         least, most, may_stop = self._manufacturing(xp, now)
         stopped, hours, before = may_stop & self._stops(setpoints), now.hours, now.state[self.name]
+        low, high = self._of_the_whole(xp, now, low, least), self._of_the_whole(xp, now, high, most)
         load = xp.where(stopped, self.interrupted_power, -xp.clip(xp.clip(setpoints[0], low, high), least, most))
         above = xp.maximum(load - self.min_power, 0.0)
         behind = before.behind + (self.quota_share * self.usual_power - load) * hours
         settled = xp.where(now.step == now.steps - 1, behind, 0.0)
-        ramp = self.ramp * hours
+        ramp, share = self.ramp * hours, self.availability(now.known)
         return Flow(
-            SmelterState(above, xp.where(stopped, before.interrupted + hours, 0.0), behind - settled),
-            -load,
-            abs(load + setpoints[0]),
-            abs(load - self.usual_power) * (self.regulation_cost * hours),
-            xp.maximum(settled, 0.0) * self.quota_price * now.price_scale,
+            state=SmelterState(above, xp.where(stopped, before.interrupted + hours, 0.0), behind - settled),
+            power=-load * share,
+            projected=abs(load + setpoints[0]) * share,
+            cost=abs(load - self.usual_power) * share * (self.regulation_cost * hours),
+            penalty=xp.maximum(settled, 0.0) * self.quota_price * now.price_scale,
             details={
-                "up": xp.minimum(above, ramp),
-                "down": xp.minimum(self.band - above, ramp) + xp.where(stopped, self.drop, 0.0),
+                "up": xp.minimum(above, ramp) * share,
+                "down": (xp.minimum(self.band - above, ramp) + xp.where(stopped, self.drop, 0.0)) * share,
             },
         )
 

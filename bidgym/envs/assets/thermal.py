@@ -1,5 +1,6 @@
 """A thermal unit that is always on: (30) and (39) of Yang et al."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bidgym.data.series import Array
@@ -13,7 +14,7 @@ class Thermal(Asset):
     """A thermal unit: an hour at P MW costs quadratic_cost · P² + marginal_cost · P + fixed_cost."""
 
     kind = "thermal"
-    curved = True
+    curved = can_be_out = True
     balances = "both ways"
     headline = ("capacity", "minimum_share", "marginal_cost", "quadratic_cost")
 
@@ -30,21 +31,22 @@ class Thermal(Asset):
     def hourly_cost(self, power: Value) -> Value:
         return (self.quadratic_cost * power + self.marginal_cost) * power + self.fixed_cost
 
-    def unit_cost(self, price: Value) -> Value:
+    def unit_cost(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:
         return self.marginal_cost + 2 * self.quadratic_cost * self.capacity
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
         return 0.0, self.capacity
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        return self.minimum
+        return self.minimum * self.availability(forecast)
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        minimum = self.minimum
-        return Reach(minimum, minimum, self.capacity)
+        share = self.availability(now.known)
+        minimum = self.minimum * share
+        return Reach(low=minimum, idle=minimum, high=self.capacity * share)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
-        return ((self.minimum, self.capacity),)
+        return ((self.minimum * self.availability(now.known), self.capacity),)
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
         power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)

@@ -27,6 +27,7 @@ class Inputs(NamedTuple):
     price: Value
     position: Value
     book: dict[str, Value]
+    known: dict[str, Value]
     available: dict[str, Value]
     forecast: dict[str, Value]
     outlook: Array
@@ -60,6 +61,7 @@ class Day(NamedTuple):
             price=today.price[step],
             position=today.position[step],
             book=_at(today.book, step),
+            known=_at(today.known, step),
             available=_at(self.actual, step),
             forecast=_at(today.forecast, step),
             outlook=None if self.outlook is None else self.outlook[step],
@@ -112,7 +114,9 @@ def dispatch_view(
         state=state,
         curtailment=plant.grid.curtailment,
         book=inputs.book,
+        known=inputs.known,
     )
+    limits = plant.limits_given(xp, limits, inputs.available, inputs.known)
     reach = [asset.reach(xp, now) for asset in plant.assets]
     idle = sum([each.idle for each in reach])
     gap = plant.market.target(xp, plant, now, idle) - idle
@@ -134,6 +138,7 @@ def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs)
     settled = plant.market.settle(xp, plant, now, flows, delivered, inputs.imbalance_prices)
     running = {
         "support": total.support,
+        "fees": -plant.grid.fees(xp, delivered) * now.hours,
         "cost": -total.cost,
         "penalty": -(total.penalty + overload * (plant.grid.overload_price * now.hours)),
     }

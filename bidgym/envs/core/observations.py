@@ -1,6 +1,6 @@
 """Views as scale-free vectors, for learners. The environments' docstrings list the entries."""
 
-from bidgym.data.series import Array
+from bidgym.data.series import EXPORT_LIMIT, Array, is_availability
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.views import BidView, DispatchView
 
@@ -25,7 +25,14 @@ def dispatch_features(view: DispatchView) -> list[Value]:
     for asset in plant.assets:
         features += asset.features(xp, now.state[asset.name])
     features += plant.market.features(xp, plant, now)
+    features += site_features(now.known, limits.rating)
     return features
+
+
+def site_features(known: dict[str, Array], rating: Value) -> list[Array]:
+    """The export limit, the availabilities and where support is paid. Users' own columns have no known scale."""
+    shares = [values for name, values in sorted(known.items()) if is_availability(name) or "." in name]
+    return [known[EXPORT_LIMIT] / rating, *shares] if EXPORT_LIMIT in known else shares
 
 
 def dispatch_observation(view: DispatchView) -> Array:
@@ -52,6 +59,7 @@ def bid_observation(view: BidView) -> Array:
         single += error.mean(axis=0), error[-_RECENT_HOURS * per_hour :].mean(axis=0)
     for asset in plant.assets:
         single += asset.features(xp, view.state[asset.name])
+    by_step += site_features(view.known, view.limits.rating)
     hourly = [coarsen(values, per_hour) for values in by_step]
     return _limited(xp, xp.concatenate([*hourly, xp.stack(xp.broadcast_arrays(*single))]))
 

@@ -49,7 +49,7 @@ class DeliveryDay(NamedTuple):
             hours=hours,
             series=series,
             forecast=forecast,
-            output_forecast=plant.output_forecast(xp, limits, forecast, series.price_forecast),
+            output_forecast=plant.output_forecast(xp, limits, forecast | series.known, series.price_forecast),
             first_day=number == 0,
             days_left=days - 1 - number,
         )
@@ -57,6 +57,8 @@ class DeliveryDay(NamedTuple):
     def view(self, gate: Gate, at_gate: AtGate, book: Book) -> BidView:
         """What is known of this day as `gate` closes, with `book` committed for it so far."""
         plant, series = self.plant, self.series
+        price = series.price if plant.timeline.knows_price(gate) else None
+        expected_price = series.price_forecast if price is None else price
         return BidView(
             xp=self.xp,
             plant=plant,
@@ -74,7 +76,8 @@ class DeliveryDay(NamedTuple):
             history=self._history(gate),
             gate=gate,
             book=book,
-            price=series.price if plant.timeline.knows_price(gate) else None,
+            price=price,
+            known=plant.with_prices(self.xp, series.known, expected_price, self.hours),
         )
 
     def _history(self, gate: Gate) -> History | None:
@@ -101,6 +104,7 @@ class DeliveryDay(NamedTuple):
             price_scale=self.series.price_scale[0],
             days_left=self.days_left,
             book=book,
+            known=self.plant.with_prices(self.xp, self.series.known, self.series.price, self.hours),
         )
 
 

@@ -47,6 +47,13 @@ class BidView(NamedTuple):
     """What earlier gates have committed for the delivery day."""
     price: Array = None
     """The delivery day's day-ahead prices, if they are published by now."""
+    known: dict[str, Array] = {}  # noqa: RUF012
+    """By column: what is known a day ahead, such as `export_limit`, `availability_NAME` and those of `--known`."""
+
+    @property
+    def expected(self) -> dict[str, Array]:
+        """`forecast` and `known` together, as an asset's `idle_forecast` and `flexibility` take them."""
+        return self.forecast | self.known
 
 
 class Today(NamedTuple):
@@ -62,6 +69,8 @@ class Today(NamedTuple):
     days_left: Value
     book: Book = {}  # noqa: RUF012
     """The commitments, by product. Those of energy add up to `position`."""
+    known: dict[str, Array] = {}  # noqa: RUF012
+    """As in `BidView`."""
 
 
 class DispatchView(NamedTuple):

@@ -51,13 +51,13 @@ class _Read(NamedTuple):
 
 
 @kept_if_built_in
-def _compiled(plant: Plant, steps: int) -> Callable[[np.ndarray], Array]:
+def _compiled(plant: Plant, steps: int, known: tuple[str, ...]) -> Callable[[np.ndarray], Array]:
     """Crossing into JAX costs by the array, so all goes in as one and comes out as one, with the batch last.
 
     In: what this step and the next read, the state, the action, and whether to take the step.
     Out: the info, its ledger, the state after it, and the next step's features.
     """
-    limits, hours, blank = plant.limits(SCALAR), 24 / steps, blank_day(plant, steps)
+    limits, hours, blank = plant.limits(SCALAR), 24 / steps, blank_day(plant, steps, known)
     read = _Read.by_step(blank)
     layout = jax.tree.structure((read, read, plant.initial_state(hours), [0] * len(plant.controls), 0))
 
@@ -91,8 +91,8 @@ def _own_cpu() -> Any:
 class BatchStep:
     """A step also works out the next observation, which `observe` then hands over."""
 
-    def __init__(self, plant: Plant, steps: int) -> None:
-        self._arguments, self._step = (plant, steps), _compiled(plant, steps)
+    def __init__(self, plant: Plant, steps: int, known: tuple[str, ...]) -> None:
+        self._arguments, self._step = (plant, steps, known), _compiled(plant, steps, known)
         self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
         self._controls, self._cpu = len(plant.controls), _own_cpu()
         self._table: Array = None

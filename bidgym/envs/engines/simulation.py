@@ -12,10 +12,10 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
 from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import as_setpoints
+from bidgym.envs.core.actions import ZeroAction, as_setpoints
 from bidgym.envs.core.dynamics import Day, Inputs, Outcome
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.offers import as_offer, ask
+from bidgym.envs.core.offers import as_offer, ask, default_offer
 from bidgym.envs.core.ops import SCALAR, Ops, Value
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record, stack_steps
@@ -95,9 +95,12 @@ class Simulation:
                 self.open_day()
                 continue
             view = self.bid_view(self.closed[0].gate.product)
-            offer = as_offer(view, answer := ask(bidder, view))
-            self._refuse_nan(answer, "bid")
-            self.commit(view, offer)
+            self.commit(view, default_offer(view) if type(bidder) is ZeroAction else self._asked(bidder, view))
+
+    def _asked(self, bidder: Bidder, view: BidView) -> Offer:
+        offer = as_offer(view, answer := ask(bidder, view))
+        self._refuse_nan(answer, "bid")
+        return offer
 
     def bid_view(self, product: str = DAY_AHEAD) -> BidView:
         """What was known when this product's gate closed. It must be waiting for its offer."""
@@ -147,7 +150,7 @@ class Simulation:
         self._today, self._current = self.day.today, None
         if not self.batched:
             # Physics is faster on lists of floats. Policies get the day as arrays.
-            self.day = map_arrays(lambda values: np.asarray(values).tolist(), self.day)
+            self.day = map_arrays(_as_list, self.day)
 
     def _close_gates(self) -> None:
         if gates := self._closing.get(self.step_number):
@@ -198,6 +201,10 @@ class Simulation:
         if not all(math.isfinite(x if type(x) is float else np.sum(x)) for x in jax.tree.leaves(decision)):
             place = f"day {self.day_number + 1}" + (f", step {self.step_number + 1}" if self.day_is_open else "")
             raise InputError(f"The policy's {half} holds NaN or infinity on {place} of an episode.")
+
+
+def _as_list(values: Value) -> Value:
+    return values.tolist() if isinstance(values, np.ndarray | np.generic) else values
 
 
 def _as_number(value: object) -> float:

@@ -23,8 +23,8 @@ States = dict[str, State]
 LOWEST_ENTRY, HIGHEST_ENTRY = np.array(-OBSERVATION_LIMIT, np.float32), np.array(OBSERVATION_LIMIT, np.float32)
 
 
-def blank_day(plant: Plant, steps: int) -> Day:
-    """A day of zeros, which gives the shapes."""
+def blank_day(plant: Plant, steps: int, known: tuple[str, ...]) -> Day:
+    """A day of zeros, which gives the shapes. `known` names the columns that are known a day ahead."""
     by_step = np.zeros(steps)
     resources = {resource.name: by_step for resource in plant.resources}
     today = Today(
@@ -36,19 +36,20 @@ def blank_day(plant: Plant, steps: int) -> Day:
         price_scale=0.0,
         days_left=0,
         book=empty_book(np, plant, by_step),
+        known=plant.with_prices(np, dict.fromkeys(known, by_step), by_step, 24 / steps),
     )
     outlook = np.zeros((steps, len(OUTLOOK) + len(resources)))
     return Day(today=today, actual=resources, price_surplus=by_step, price_shortfall=by_step, outlook=outlook)
 
 
-def kept_if_built_in(build: Callable[[Plant, int], Any]) -> Callable[[Plant, int], Any]:
+def kept_if_built_in(build: Callable[..., Any]) -> Callable[..., Any]:
     """Reuse what was built for an equal plant. An outside part may read a global, so its code is built anew."""
     kept = lru_cache(maxsize=32)(build)
-    return lambda plant, steps: (kept if plant.built_in else build)(plant, steps)
+    return lambda plant, *shapes: (kept if plant.built_in else build)(plant, *shapes)
 
 
 @kept_if_built_in
-def _flat_functions(plant: Plant, steps: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _flat_functions(plant: Plant, steps: int, known: tuple[str, ...]) -> tuple[Callable[..., Any], Callable[..., Any]]:
     limits, hours = plant.limits(SCALAR), 24 / steps
 
     def features(xp: Ops, day: Day, step: Value, state: States) -> list[Value]:
@@ -60,16 +61,16 @@ def _flat_functions(plant: Plant, steps: int) -> tuple[Callable[..., Any], Calla
         outcome = dynamics.run_interval(view, decode_setpoints(view, action), inputs)
         return outcome.info(), outcome.state
 
-    examples = blank_day(plant, steps), 0, plant.initial_state(hours)
+    examples = blank_day(plant, steps, known), 0, plant.initial_state(hours)
     return straighten(features, examples), straighten(advance, (*examples, np.zeros(len(plant.controls))))
 
 
 class SingleStep:
     """`advance(day, step, state, action)` gives an interval's info, and the state after it."""
 
-    def __init__(self, plant: Plant, steps: int) -> None:
-        self._arguments = plant, steps
-        self._features, self.advance = _flat_functions(plant, steps)
+    def __init__(self, plant: Plant, steps: int, known: tuple[str, ...]) -> None:
+        self._arguments = plant, steps, known
+        self._features, self.advance = _flat_functions(plant, steps, known)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SingleStep, self._arguments

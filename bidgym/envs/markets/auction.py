@@ -31,6 +31,8 @@ class Auction(Market):
     auction_minutes: int | None = parameter(None, "minutes", "an offer's length; the table's step by default")
     offer_prices: tuple[float, ...] = parameter((), "currency/MWh", "rising prices at which an offer may step up")
     fallback_spread: float = parameter(0.15, "share", "of |price| lost on deviations if the table has no prices", 0)
+    imbalance_gains: bool = parameter(True, "", "whether a deviation may earn more than the last auction's price")
+    imbalance_fee: float = parameter(0.0, "currency/MWh", "charged on a deviation in either direction", 0)
 
     def check(self) -> None:
         if self.auction_minutes not in (None, *STEPS_MINUTES):
@@ -47,6 +49,19 @@ class Auction(Market):
 
     def needs(self, resources: tuple[Resource, ...]) -> Needs:
         return Needs(resources, self.imbalance, self.zone, self.fallback_spread)
+
+    @property
+    def deviation_fee(self) -> Value:
+        return self.imbalance_fee
+
+    def settled_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
+        surplus, shortfall = self.deviation_prices(xp, price, surplus, shortfall)
+        return (
+            (surplus, shortfall) if self.imbalance_gains else (xp.minimum(surplus, price), xp.maximum(shortfall, price))
+        )
+
+    def without_gains(self) -> "Auction":
+        return self.with_values({"imbalance_gains": False})
 
     @property
     def price_steps(self) -> tuple[float, ...]:

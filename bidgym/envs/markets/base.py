@@ -58,6 +58,11 @@ class Market(Parameters):
         return ()
 
     @property
+    def deviation_fee(self) -> Value:
+        """Money for each MWh of deviation, either way."""
+        return 0.0
+
+    @property
     def impact(self) -> Value:
         """How far each MW of deviation moves the imbalance price against the plant."""
         return 0.0
@@ -131,12 +136,30 @@ class Market(Parameters):
         """What a MWh above the position earns and one below it costs, given the table's prices."""
         return surplus, shortfall
 
+    def settled_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
+        """`deviation_prices` as they are applied, before any fee. `price` is that of the last auction."""
+        return self.deviation_prices(xp, price, surplus, shortfall)
+
+    def net_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
+        """The same, after the fee on deviations."""
+        surplus, shortfall = self.settled_prices(xp, price, surplus, shortfall)
+        return surplus - self.deviation_fee, shortfall + self.deviation_fee
+
+    @property
+    def allows_gains(self) -> bool:
+        """Whether a deviation may earn more than the auction would have paid."""
+        return self.without_gains() != self
+
+    def without_gains(self) -> "Market":
+        """The same rule, under which no deviation earns more than the auction would have paid."""
+        return self
+
     def settle(
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
     ) -> Settlement:
         """surplus price · surplus − shortfall price · shortfall − impact · deviation²."""
-        surplus_price, shortfall_price = self.deviation_prices(xp, now.price, *prices)
+        surplus_price, shortfall_price = self.settled_prices(xp, now.price, *prices)
         deviation = (delivered - now.position) * now.hours
         imbalance = deviation * xp.where(deviation > 0, surplus_price, shortfall_price)
         impact = self.impact * (delivered - now.position) * deviation
-        return Settlement({"imbalance": imbalance - impact})
+        return Settlement({"imbalance": imbalance - impact, "fees": -self.deviation_fee * abs(deviation)})

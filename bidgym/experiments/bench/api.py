@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bidgym.baselines.asset_backed import without_speculation
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, solve_oracle
 from bidgym.data.episodes import Dataset, Episodes
@@ -52,7 +53,7 @@ def bench(
         settings: `{"part.field": value}`, applied to the plant.
         split: The days to score: `test`, `validation`, `train` or `all`.
         seed: For resampling the seeds of a learner that has several.
-        time_limit: Seconds for the oracle on each episode.
+        time_limit: Seconds for the oracle on each episode, or on each week of a longer one.
         cache: Whether the oracle's results are kept on disk and reused.
         options: The fields of `DataOptions` and `ReadOptions`.
 
@@ -61,23 +62,50 @@ def bench(
         GuaranteeError: The oracle's schedule does not replay, or something beats its bound.
     """
     plant = load_plant(system, settings)
-    entrants = {"naive": [Naive()]} | make_entrants(plant, policies)
+    entrants = make_entrants(plant, policies)
     dataset = load_dataset(plant, data, **options)
     plant = plant.for_episodes(dataset.all)
     training, episodes = split_episodes(dataset, split)
+    entrants, left_out = able_to_fit(entrants, training, named=policies)
     # A policy may hold the dataset that it was given, so the scored days are copied first.
     episodes = episodes.copy()
     runs = {
         name: [fit_and_evaluate(plant, training, episodes, policy, name) for policy in seeds]
         for name, seeds in entrants.items()
     }
-    if plant.needs.imbalance == "single":
+    if has_perfect_forecast_row(plant):
         runs["perfect-forecast"] = [evaluate(plant, with_perfect_forecast(episodes), Naive(), "perfect-forecast")]
-    with track("Solving the oracle", len(episodes)) as advance:
-        oracle = solve_oracle(plant, episodes, Effort(time_limit, ORACLE_EFFORT.gap), cached=cache, advance=advance)
-    notes = *newer_versions(system), *seen_days_notes(entrants, training, episodes, dataset.train)
+    effort = Effort(time_limit, ORACLE_EFFORT.gap)
+    oracles = {
+        name: _solved(name, each, episodes, effort, cache) for name, each in oracle_plants(plant, episodes).items()
+    }
+    notes = *newer_versions(system), *left_out, *seen_days_notes(entrants, training, episodes, dataset.train)
     used = {"split": split, "time_limit": time_limit, **options}
-    return checked_benchmark(plant, dataset, episodes, runs, oracle, notes=notes, seed=seed, options=used)
+    return checked_benchmark(plant, dataset, episodes, runs, oracles, notes=notes, seed=seed, options=used)
+
+
+def oracle_plants(plant: Plant, episodes: Episodes) -> dict[str, Plant]:
+    """By row of the leaderboard, the plants to optimise. The asset-backed optimum is the oracle's if it is absent."""
+    cautious = without_speculation(plant, episodes.series)
+    return {"oracle": plant} if cautious is plant else {"oracle": plant, "asset-backed": cautious}
+
+
+def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: bool) -> Oracle:
+    with track(f"Solving the {name}{' optimum' * (name != 'oracle')}", len(episodes)) as advance:
+        return solve_oracle(plant, episodes, effort, cached=cache, advance=advance)
+
+
+def able_to_fit(
+    entrants: dict[str, list[Policy]], training: Episodes, named: Policies
+) -> tuple[dict[str, list[Policy]], list[str]]:
+    """The entrants that the training days suffice for, and a note on any of a group that is left out."""
+    unable = [name for name, seeds in entrants.items() if not len(training) and seeds[0].needs_training]
+    asked_for = [name_of(each) for each in ([named] if isinstance(named, str | Policy) else named)]
+    cause = "no day before the run is left to fit on"
+    for name in (name for name in unable if name in asked_for):
+        raise InputError(f"The policy {name!r} learns from training days, but {cause}. Give a later --test-from.")
+    notes = [f"{', '.join(unable)} left out: {cause}."] if unable else []
+    return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
 
 
 def checked_benchmark(
@@ -85,13 +113,16 @@ def checked_benchmark(
     dataset: Dataset,
     episodes: Episodes,
     runs: dict[str, list[Run]],
-    oracle: Oracle,
+    oracles: dict[str, Oracle],
     *,
     notes: Sequence[str],
     seed: int,
     options: dict[str, Any],
 ) -> Benchmark:
-    """The runs and the oracle as a result with all its notes, if replay and dominance hold."""
+    """The runs and the optima of `oracle_plants` as a result with all its notes, if replay and dominance hold."""
+    oracle, backed = oracles["oracle"], oracles.get("asset-backed", oracles["oracle"])
+    check_guarantees(plant, episodes, {}, backed)
+    runs = runs | ({"asset-backed": [Run(backed.trace)]} if plant.traded else {})
     check_guarantees(plant, episodes, runs, oracle)
     result = Benchmark(
         plant=plant,
@@ -103,7 +134,13 @@ def checked_benchmark(
         seed=seed,
         options=options,
     )
-    notes = *dataset.notes, *result_notes(plant, episodes, runs, oracle), *notes, *result.score_notes()
+    notes = (
+        *dataset.notes,
+        *result_notes(plant, episodes, runs, oracle),
+        *notes,
+        *result.speculation_notes(),
+        *result.score_notes(),
+    )
     return replace(result, notes=in_order(*notes))
 
 
@@ -111,6 +148,8 @@ def split_episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
     """Those to fit on, and those to score."""
     if split not in _SPLITS:
         raise unknown("split", split, _SPLITS)
+    if split == "train" and not len(dataset.train):
+        raise InputError("No day before the continuous run is left for --split train. Give a later --test-from.")
     return dataset.train.hold_out() if split == "validation" else (dataset.train, getattr(dataset, split))
 
 
@@ -118,7 +157,7 @@ def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
     if isinstance(policies, str | Policy):
         policies = [policies]
     named = policies.items() if isinstance(policies, Mapping) else [(name_of(each), each) for each in policies]
-    entrants: dict[str, list[Any]] = {}
+    entrants: dict[str, list[Any]] = {"naive": [Naive()]}
     for name, given in named:
         if isinstance(given, str) and given in GROUPS:
             group = {each: make_policy(each, plant) for each in GROUPS[given]}
@@ -144,6 +183,11 @@ def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
         if reason := policy.unfit_for(plant):
             raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
     return seeds
+
+
+def has_perfect_forecast_row(plant: Plant) -> bool:
+    """Under a single price, unless there is neither output to forecast nor a gain from deviating."""
+    return plant.needs.imbalance == "single" and bool(plant.resources or plant.market.allows_gains)
 
 
 def with_perfect_forecast(episodes: Episodes) -> Episodes:

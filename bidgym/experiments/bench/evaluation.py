@@ -1,5 +1,6 @@
 """Playing a policy through episodes, on the JAX path or step by step, and what is measured of it."""
 
+import math
 import timeit
 from dataclasses import dataclass
 
@@ -67,6 +68,16 @@ def daily(values: np.ndarray, episodes: Episodes) -> np.ndarray:
     return values.reshape(len(episodes), episodes.days, -1).sum(axis=2)
 
 
+def _cycles(plant: Plant, trace: Trace, hours: float) -> float:
+    """The energy drawn from all stores, over their capacity; NaN without any."""
+    stores = []
+    for asset in plant.assets:
+        own = {key.partition(".")[2]: values for key, values in trace.parts.items() if key.startswith(f"{asset.name}.")}
+        if store := asset.cycled(own, hours):
+            stores.append(store)
+    return float(sum(store.drawn for store in stores) / (sum(store.capacity for store in stores) or math.nan))
+
+
 def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
     """Totals over all episodes; `cvar` is the mean of the worst 5% of days."""
     trace, hours = run.trace, episodes.hours
@@ -83,6 +94,7 @@ def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
         "imbalance_mwh": float(np.abs(trace.delivered - trace.position).sum() * hours),
         "curtailed_mwh": float(trace.curtailed.sum() * hours),
         "cycled_mwh": float(np.maximum(drawn, 0).sum()),
+        "cycles_per_day": _cycles(plant, trace, hours) / len(by_day),
         "decision_seconds": run.decision_seconds,
         "fallbacks": run.fallbacks,
     }

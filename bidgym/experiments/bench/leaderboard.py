@@ -11,11 +11,13 @@ import pandas as pd
 
 from bidgym.baselines.oracle import Oracle
 from bidgym.data.episodes import Episodes
+from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
 from bidgym.experiments.bench.evaluation import Run, daily, measures
 from bidgym.experiments.bench.statistics import (
+    Interval,
     block_kind,
     blocks,
     coverage,
@@ -33,6 +35,7 @@ _LOW_COVERAGE = 0.88
 @dataclass(frozen=True, eq=False)
 class Benchmark:
     """score = (policy − naive) / (oracle's proven bound − naive), on totals.
+    capture = policy / asset-backed optimum, where that is above zero.
 
     A policy with several runs, one a training seed, is given by their interquartile mean.
     """
@@ -42,7 +45,7 @@ class Benchmark:
     currency: str | None
     episodes: Episodes
     runs: dict[str, list[Run]]
-    """By policy; always `naive` and `oracle`."""
+    """By policy; always `naive` and `oracle`, and `asset-backed` where there is a market."""
     oracle: Oracle
     notes: tuple[str, ...] = ()
     seed: int = 0
@@ -84,6 +87,51 @@ class Benchmark:
             "interval": ratio_interval(one, other, self._room, self.seed),
         }
 
+    def capture(self, name: str) -> tuple[float, Interval]:
+        """A policy's profit over the asset-backed optimum's, with its 95% interval; NaN if that earns nothing."""
+        own = blocks(self.daily_profit(name))
+        perfect = blocks(self.daily_profit("asset-backed")) if "asset-backed" in self.runs else 0 * own[:1]
+        if not perfect.sum() > _NO_ROOM * np.abs(perfect).sum():
+            return math.nan, (math.nan, math.nan)
+        share = float(self._weights(name) @ own.sum(axis=1) / perfect.sum())
+        return share, ratio_interval(own, 0 * perfect, perfect, self.seed)
+
+    @cached_property
+    def speculation(self) -> float:
+        """The share of the oracle's lead over naive that no asset-backed schedule earns."""
+        if "asset-backed" not in self.runs or not self._room.any():
+            return 0.0
+        return max(self.compare("oracle", "asset-backed")["score"], 0.0)
+
+    @property
+    def leads_with(self) -> str:
+        """`capture` where the oracle's lead is mostly speculation, and otherwise `score`."""
+        return "capture" if self.speculation > 0.5 and not math.isnan(self.capture("oracle")[0]) else "score"
+
+    def speculation_notes(self) -> list[str]:
+        if self.speculation <= 0.5:
+            return []
+        return [
+            f"{self.speculation:.0%} of the oracle's lead over naive is speculation on prices that nobody could have "
+            "known, so scores understate every policy. Capture is against asset-backed, which has the same "
+            "foresight and trades only what the plant delivers."
+        ]
+
+    @property
+    def monthly(self) -> pd.DataFrame:
+        """Profit, with a row for each calendar month of the scored days and a column for each policy."""
+        months = pd.Index([date[:7] for date in self.episodes.dates], name="month")
+        by_day = {
+            name: self._weights(name) @ self.daily_profit(name).reshape(-1, len(months)) for name in self.policies
+        }
+        return pd.DataFrame({"days": 1, **by_day}, months).groupby("month").sum()
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """Profit, with a row for each policy and a column for each account. Outlays are negative."""
+        rows = {name: row["ledger"] for name, row in self.policies.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
     def score_notes(self) -> list[str]:
         """Why scores are undefined, or their intervals too narrow, if they are."""
         room, count = self._room[0], self._room.shape[1]
@@ -124,6 +172,8 @@ class Benchmark:
             each = pd.DataFrame([measures(self.plant, self.episodes, run) for run in runs])
             row = dict(zip(each, (self._weights(name) @ each.to_numpy()).tolist(), strict=True))
             against_naive = self.compare(name, "naive")
+            capture, capture_interval = self.capture(name)
+            totals = {account: [run.trace.ledger[account].sum() for run in runs] for account in ACCOUNTS}
             rows[name] = {
                 "profit": row["profit"],
                 "score": against_naive["score"],
@@ -133,17 +183,21 @@ class Benchmark:
                 **row,
                 "fallbacks": int(each["fallbacks"].sum()),
                 "seeds": len(runs),
+                "capture": capture,
+                "capture_interval": capture_interval,
+                "ledger": {account: float(self._weights(name) @ money) for account, money in totals.items()},
             }
-        return dict(sorted(rows.items(), key=lambda item: (-item[1]["profit"], item[0] != "oracle")))
+        return dict(sorted(rows.items(), key=lambda item: (-round(item[1]["profit"], 2), item[0] != "oracle")))
 
     @property
     def table(self) -> pd.DataFrame:
-        """`policies` as a table, with the interval in `score_low` and `score_high`."""
+        """`policies` as a table, with the intervals in `score_low`, `score_high`, `capture_low` and `capture_high`."""
         table = pd.DataFrame.from_dict(self.policies, orient="index").rename_axis("policy")
         low, high = zip(*table.pop("interval"), strict=True)
         table.insert(2, "score_low", low)
         table.insert(3, "score_high", high)
-        return table
+        table["capture_low"], table["capture_high"] = zip(*table.pop("capture_interval"), strict=True)
+        return table.drop(columns="ledger")
 
     @property
     def information(self) -> dict[str, dict[str, Any]]:
@@ -164,7 +218,12 @@ class Benchmark:
             "currency": self.currency,
             "episodes": len(self.episodes),
             "days": len(self.episodes) * self.episodes.days,
+            "first_day": self.episodes.dates[0],
+            "last_day": self.episodes.dates[-1],
+            "leads_with": self.leads_with,
+            "speculation": self.speculation,
             "policies": self.policies,
+            "months": self.monthly,
             "oracle": {"bound": oracle.bounds.sum(), "gap": oracle.gap, "timed_out": int(oracle.timed_out.sum())},
             **self.information,
             "plant": self.plant.parameters(),

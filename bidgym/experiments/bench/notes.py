@@ -20,10 +20,7 @@ _USUAL_PRICE_LEVELS = (5.0, 2000.0)
 def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], oracle: Oracle) -> Iterator[str]:
     """On the oracle, on each policy's run, and on the plant's unit of money."""
     if "perfect-forecast" in runs:
-        yield (
-            "Under a single imbalance price the oracle also speculates; "
-            "perfect-forecast is naive with its output known in advance."
-        )
+        yield "perfect-forecast is naive with its output known in advance."
     if oracle.timed_out.any():
         yield f"The oracle reached its time limit in {oracle.timed_out.sum()} of {len(episodes)} episodes."
     if oracle.gap > _SHOWN_GAP:
@@ -58,10 +55,11 @@ def seen_days_notes(
     `training` is what this benchmark fits on, and `all_training` the dataset's training days before any is held out.
     """
     scored = set(episodes.dates)
-    if shared := scored & set(training.dates):
+    fitted = [name for name, seeds in entrants.items() if seeds[0].needs_training]
+    if fitted and (shared := scored & set(training.dates)):
         yield Caution(
-            f"{len(shared)} of the {len(scored)} scored days are training days, which flatters every policy that is "
-            "fitted on them. Score with --split test."
+            f"{len(shared)} of the {len(scored)} scored days are training days, which flatters {', '.join(fitted)}. "
+            "Score with --split test."
         )
     for name, seeds in entrants.items():
         for trained in (each for policy in seeds for each in policy.training_records()):

@@ -1,21 +1,27 @@
 """A day's offers as a result: the table, its plot, and saving both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bidgym.errors import InputError
 from bidgym.experiments.papers.result import new_figure
 from bidgym.files import atomic_path, write_csv
+from bidgym.notes import cautions
+
+_STEP_COLUMN = "offer_mw_from_"
+_STEP_COLOURS = ("tab:orange", "tab:purple", "tab:cyan", "tab:olive")
 
 
 @dataclass(frozen=True, eq=False)
 class Offers:
     table: pd.DataFrame
-    """By interval of the local day: the offer, the forecasts, and expected delivery."""
+    """By interval of the local day: the offer, the forecasts, expected delivery, and each asset's plan."""
     policy: str
     expected_profit: float
     """Over scenarios of past forecast errors, dispatched by `rule`. It leaves out the change in store."""
@@ -25,6 +31,23 @@ class Offers:
     stored_change_mwh: float
     currency: str | None
     notes: tuple[str, ...]
+    """With the warnings last."""
+    system: str = ""
+    tick: float = 0.0
+    """The MW that the offers are multiples of."""
+    state: dict[str, float] = field(default_factory=dict)
+    """The plant as the day begins."""
+    stored_at_start_mwh: float = 0.0
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What must be read before the offer is sent."""
+        return cautions(self.notes)
+
+    @property
+    def date(self) -> str:
+        """The delivery day."""
+        return str(self.table["local_time"].iloc[len(self.table) // 2][:10])
 
     def save(self, path: str | Path) -> Path:
         """Write the CSV, and the plot beside it, whose path is returned."""
@@ -37,21 +60,51 @@ class Offers:
         return picture
 
     def figure(self) -> Figure:
+        """The offer with any price steps, the planned energy in store, and the price forecast."""
         table = self.table
-        figure, (powers, prices) = new_figure(2, sharex=True, height_ratios=(2, 1))
-        edges = np.arange(len(table) + 1)
-        band = {"baseline": table["delivery_p05_mw"].to_numpy(), "fill": True, "alpha": 0.25}
-        powers.stairs(table["delivery_p95_mw"], edges, label="delivery, 5% to 95%", **band)
-        powers.stairs(table["output_forecast_mw"], edges, baseline=None, linestyle=":", label="forecast output")
-        powers.stairs(table["position_at_forecast_mw"], edges, baseline=None, color="black", linewidth=2, label="offer")
-        prices.stairs(table["price_forecast"], edges, baseline=None, color="tab:red")
-        local = table["local_time"]
-        ticks = [at for at, time in enumerate(local) if time[14:16] == "00" and int(time[11:13]) % 3 == 0]
-        prices.set_xticks(ticks, [local.iloc[at][11:16] for at in ticks])
-        prices.set(
-            ylabel="Price forecast", xlabel=f"Local time, {local.iloc[len(local) // 2][:10]}", xlim=(0, len(table))
-        )
-        powers.use_sticky_edges = False
-        powers.set_ylabel("MW")
-        figure.legend(loc="outside upper center", ncols=3, frameon=False)
+        stores = bool(self.stored_at_start_mwh or table["planned_stored_mwh"].any())
+        figure, panels = new_figure(2 + stores, sharex=True, height_ratios=(2, *[1] * (1 + stores)))
+        figure.set_figheight(4.8 + 1.4 * stores)
+        self._draw_offer(panels[0])
+        if stores:
+            panels[1].plot([self.stored_at_start_mwh, *table["planned_stored_mwh"]], color="tab:green")
+            panels[1].set_ylabel("Planned in\nstore, MWh")
+        self._draw_prices(panels[-1])
+        problem = ": CANNOT BE DELIVERED" if table["undeliverable_mw"].any() else ""
+        figure.suptitle(f"{self.system}: offer for {self.date}, by {self.policy}{problem}", parse_math=False)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
         return figure
+
+    @property
+    def _price_steps(self) -> list[str]:
+        return [name.removeprefix(_STEP_COLUMN) for name in self.table if name.startswith(_STEP_COLUMN)]
+
+    def _draw_offer(self, axes: Axes) -> None:
+        table, steps = self.table, self._price_steps
+        band = {"baseline": table["delivery_p05_mw"].to_numpy(), "fill": True, "alpha": 0.25}
+        axes.stairs(table["delivery_p95_mw"], label="delivery, 5% to 95%", **band)
+        if table["output_forecast_mw"].any():
+            axes.stairs(table["output_forecast_mw"], baseline=None, linestyle=":", label="forecast output")
+        label = "offer at the forecast price" if steps else "offer"
+        axes.stairs(table["position_at_forecast_mw"], baseline=None, color="black", linewidth=2.5, label=label)
+        if steps:
+            axes.stairs(table["offer_mw"], baseline=None, linestyle="--", color="0.55", label=f"below {steps[0]}")
+        for price, colour in zip(steps, cycle(_STEP_COLOURS)):
+            axes.stairs(table[_STEP_COLUMN + price], baseline=None, linestyle="--", color=colour, label=f"from {price}")
+        for count, step in enumerate(np.flatnonzero(table["undeliverable_mw"]).tolist()):
+            axes.axvspan(
+                step, step + 1, color="tab:red", alpha=0.15, linewidth=0, label="" if count else "cannot be delivered"
+            )
+        axes.use_sticky_edges = False
+        axes.set_ylabel("MW sold")
+
+    def _draw_prices(self, axes: Axes) -> None:
+        local = self.table["local_time"]
+        axes.stairs(self.table["price_forecast"], baseline=None, color="tab:red")
+        for price, colour in zip(self._price_steps, cycle(_STEP_COLOURS)):
+            axes.axhline(float(price), linestyle="--", linewidth=1, color=colour)
+        ticks = [at for at, time in enumerate(local) if time[14:16] == "00" and int(time[11:13]) % 3 == 0]
+        axes.set_xticks(ticks, [local.iloc[at][11:16] for at in ticks])
+        axes.set(
+            ylabel=f"Price forecast,\n{self.currency or 'currency'}/MWh", xlabel="Local time", xlim=(0, len(local))
+        )

@@ -30,6 +30,10 @@ def figure_text(value: Any, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
+def per_cent_text(share: float | None) -> str:
+    return "–" if share is None else f"{figure_text(100 * share, 1)}%"
+
+
 class Axis(NamedTuple):
     low: float
     high: float
@@ -44,9 +48,9 @@ def axis_over(values: Iterable[float | None]) -> Axis:
     return Axis(min(known), max(known))
 
 
-def score_axis(rows: Iterable[Mapping[str, Any]]) -> Axis:
+def score_axis(rows: Iterable[Mapping[str, Any]], intervals: str = "interval") -> Axis:
     """One very bad policy does not squeeze the others into a point."""
-    low, high = axis_over([1.0, *(end for row in rows for end in row["interval"])])
+    low, high = axis_over([1.0, *(end for row in rows for end in row[intervals])])
     return Axis(max(low, _LOWEST_SHOWN_SCORE), high)
 
 
@@ -86,6 +90,7 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
         "episodeDays": record["days"] // record["episodes"],
         "steps": steps.shape[-1],
         "storedAtStart": record["stored_at_start"],
+        "storedMeasure": record.get("stored_measure", "MWh that storage could give"),
         "best": best_policy(run),
         "prices": [packed(each, 2) for each in prices] if record["has_market"] else None,
         "policies": [

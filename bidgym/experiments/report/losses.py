@@ -10,7 +10,7 @@ PARTS = {
     "timing": "Energy delivered in cheaper hours, or lost in storage, at the day-ahead price.",
     "imbalance": "What deviating from the offer cost, against having sold the delivered energy a day ahead.",
     "curtailment": "Margin forgone by curtailing, or lost by running below cost.",
-    "costs": "Fuel, wear, starts and other running costs.",
+    "costs": "Fuel, wear, starts, fees and other running costs.",
     "penalties": "Priced violations, and what is charged or credited for the stores at an episode's end.",
     "unproven": "Between the oracle's schedule and its proven bound; the same for every policy.",
 }
@@ -42,7 +42,9 @@ def _earnings(result: Benchmark, trace: Trace) -> np.ndarray:
     # What is available is the same for every policy, so a renewable's output differs only by curtailment.
     renewables = [(each, trace.parts[f"{each.name}.power"]) for each in plant.renewables]
     generated = sum(worth * (1 - plant.grid.loss) * power for _, power in renewables)
-    running_cost = sum(each.unit_cost(price) * hours * power for each, power in renewables)
+    known = plant.with_prices(np, {}, result.episodes.series.price.T, hours)
+    known = {name: by_step(result, values.T) for name, values in known.items()}
+    running_cost = sum(each.unit_cost(price, known) * hours * power for each, power in renewables)
     parts = (
         delivered - generated,
         trace.day_ahead + trace.imbalance - delivered,

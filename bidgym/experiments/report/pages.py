@@ -5,8 +5,9 @@ from functools import cache
 
 import jinja2
 
+from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.experiments.report.comparison import REFERENCES, Comparison, best_policy, inputs_of
-from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, score_axis
+from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, per_cent_text, score_axis
 from bidgym.experiments.report.saved import SavedRun
 
 MARK = '<meta name="generator" content="bidgym">'
@@ -23,7 +24,11 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters |= {"figure": figure_text, "base64": lambda content: base64.b64encode(content).decode()}
+    templates.filters |= {
+        "figure": figure_text,
+        "per_cent": per_cent_text,
+        "base64": lambda content: base64.b64encode(content).decode(),
+    }
     templates.globals |= {"mark": MARK, "references": REFERENCES, "score_axis": score_axis, "axis_over": axis_over}
     return templates
 
@@ -32,7 +37,7 @@ def run_page(run: SavedRun) -> str:
     shared = {"record": run.record, "inputs": inputs_of(run)}
     if not run.is_benchmark:
         return _templates().get_template("reproduction.html").render(shared, files=run.files)
-    drawn = {"best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}
+    drawn = {"accounts": ACCOUNTS, "best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}
     return _templates().get_template("benchmark.html").render(shared | drawn)
 
 

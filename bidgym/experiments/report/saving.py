@@ -19,7 +19,7 @@ from bidgym.experiments.report.pages import run_page
 from bidgym.experiments.report.saved import ARRAYS_FILE, FORMAT, PAGE_FILE, RECORD_FILE, STEP_SERIES, VERSION, SavedRun
 from bidgym.experiments.versions import library_versions
 
-_BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv")
+_BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
 _STEP_UNITS = dict.fromkeys(("position", "delivered", "curtailed", "projected"), "_mw") | {"stored": "_mwh"}
 _Contents = tuple[dict[str, Any], dict[str, bytes], dict[str, pd.DataFrame]]
 """The record, the files that the page needs, and the tables."""
@@ -59,18 +59,19 @@ def _benchmark(result: Benchmark) -> _Contents:
         "dates": episodes.dates,
         "has_market": bool(plant.traded),
         "stored_at_start": plant.stored(SCALAR, plant.initial_state(episodes.hours)),
+        "stored_measure": "In store, MWh (before discharge losses)",
         "assets": [asset.describe() for asset in plant.assets],
         "plant_document": plant_document(plant),
     }
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
-    tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces)
+    tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces), result.ledger, result.monthly
     return record, {ARRAYS_FILE: _arrays(result, traces)}, dict(zip(_BENCHMARK_TABLES, tables, strict=True))
 
 
 def _prices(result: Benchmark) -> np.ndarray:
     """A day ahead, and what the rule pays for a surplus and charges for a shortfall."""
     series = result.episodes.series
-    deviation = result.plant.market.deviation_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    deviation = result.plant.market.settled_prices(np, series.price, series.price_surplus, series.price_shortfall)
     return np.array([by_step(result, values) for values in (series.price, *deviation)])
 
 

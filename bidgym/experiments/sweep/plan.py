@@ -15,7 +15,17 @@ from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.bench.api import GROUPS, Policies, make_entrants, name_of, split_episodes, with_perfect_forecast
+from bidgym.experiments.bench.api import (
+    GROUPS,
+    Policies,
+    able_to_fit,
+    has_perfect_forecast_row,
+    make_entrants,
+    name_of,
+    oracle_plants,
+    split_episodes,
+    with_perfect_forecast,
+)
 from bidgym.experiments.bench.notes import seen_days_notes
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
@@ -54,14 +64,14 @@ class CellPlan:
     episodes: Episodes
     options: dict[str, Any]
     policies: dict[str, list[Piece]] = field(default_factory=dict)
-    oracle: list[Piece] = field(default_factory=list)
+    oracles: dict[str, list[Piece]] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     """Why, by the name of each policy that does not apply here."""
     notes: list[str] = field(default_factory=list)
 
     @property
     def pieces(self) -> list[Piece]:
-        return [*itertools.chain(*self.policies.values()), *self.oracle]
+        return list(itertools.chain(*self.policies.values(), *self.oracles.values()))
 
 
 def cell_label(system: str, values: Mapping[str, Any]) -> str:
@@ -118,15 +128,23 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
         ]
     files = {name: given for name, given in others if isinstance(given, str) and given not in POLICIES}
     as_given = dict(others) if isinstance(request.policies, Mapping) else [given for _, given in others]
-    entrants = {"naive": [Naive()]} | make_entrants(plant, as_given)
+    entrants, cell.notes = able_to_fit(make_entrants(plant, as_given), training, named=as_given)
     cell.notes += seen_days_notes(entrants, training, episodes, dataset.train)
     for name, seeds in entrants.items():
         cell.policies[name] = [played(name, policy, file=files.get(name)) for policy in seeds]
-    if plant.needs.imbalance == "single":
+    if has_perfect_forecast_row(plant):
         cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), with_perfect_forecast(episodes))]
-    for number in range(len(episodes)):
-        name = f"The oracle on {label}, episode {number + 1}"
-        cell.oracle.append(OraclePiece(name, plant, episodes.select([number]), request.effort, request.cache))
+    for row, optimised in oracle_plants(plant, episodes).items():
+        cell.oracles[row] = [
+            OraclePiece(
+                f"The {row} on {label}, episode {number + 1}",
+                optimised,
+                episodes.select([number]),
+                request.effort,
+                request.cache,
+            )
+            for number in range(len(episodes))
+        ]
     return cell
 
 
@@ -139,7 +157,7 @@ def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict
         return data
     if (key := repr((plant.bundled, reading))) not in tables:
         tables[key] = load_table(plant, data, reading)
-    return load_dataset(plant, tables[key], **vars(cutting))
+    return load_dataset(plant, tables[key], known=reading.known, **vars(cutting))
 
 
 def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:

@@ -106,7 +106,10 @@ def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None) 
 
 
 def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> Cell:
-    oracle = Oracle.joined([part for piece in plan.oracle if (part := finished[piece.key].oracle)])
+    oracles = {
+        row: Oracle.joined([part for piece in pieces if (part := finished[piece.key].oracle)])
+        for row, pieces in plan.oracles.items()
+    }
     runs = {name: [finished[piece.key].run for piece in pieces] for name, pieces in plan.policies.items()}
 
     learners = [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
@@ -119,6 +122,6 @@ def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> 
     used = {"split": request.split, "time_limit": request.effort.seconds, **plan.options}
     used["training_seeds"] = dict.fromkeys(learners, request.seeds)
     benchmark = checked_benchmark(
-        plan.plant, plan.dataset, plan.episodes, runs, oracle, notes=notes, seed=0, options=used
+        plan.plant, plan.dataset, plan.episodes, runs, oracles, notes=notes, seed=0, options=used
     )
     return Cell(plan.system, plan.values, benchmark, files)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidgym.data import forecasts
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Series
+from bidgym.data.series import Series, is_availability
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.plant import Plant
 
@@ -34,7 +34,9 @@ class Recombiner:
         """Arrays of shape (runs · days, steps), without history."""
         real = self.series.outcomes()
         market, weather = (real.map(itemgetter(self._runs(random, runs))) for _ in range(2))
-        drawn = market._replace(actual=weather.actual, forecast=weather.forecast)
+        # Outages are part of the weather's series. A user's own columns may speak of the prices.
+        outages = {name: values for name, values in weather.known.items() if is_availability(name)}
+        drawn = market._replace(actual=weather.actual, forecast=weather.forecast, known=market.known | outages)
 
         like = real.map(itemgetter(_alike(random, _before_clearing(drawn), _before_clearing(real))))
         error = (like.price - like.price_forecast) / like.price_scale

@@ -41,7 +41,7 @@ class FirmRule(Rule):
         """The error's standard deviation, as a share of the mean forecast."""
         series, limits = training.series, plant.limits(SCALAR)
         forecast, actual = (
-            plant.output_forecast(np, limits, plant.in_units(values), series.price)
+            plant.output_forecast(np, limits, plant.in_units(values) | series.known, series.price)
             for values in (series.forecast, series.actual)
         )
         self.relative_error = float((actual - forecast).std() / max(forecast.mean(), TINY))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from bidgym.data.columns import CAPPED_KINDS
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Array
+from bidgym.data.series import Array, availability_column
 from bidgym.envs.core.ops import SCALAR, TINY
 from bidgym.envs.core.views import BidView
 from bidgym.envs.plant import Plant
-from bidgym.policies.base import Naive
+from bidgym.policies.base import Naive, checked_flag
 
 _LEVELS = 10
 
@@ -17,7 +18,13 @@ class Newsvendor(Naive):
 
     That is a quantile of the training days' errors, weighted by their imbalance spreads, for each tenth
     of the range of forecasts. Dispatch is naive.
+
+    Args:
+        speculate: Whether deviations that gained count as gains. If so it may offer far from its forecast.
     """
+
+    def __init__(self, speculate: bool = False) -> None:
+        self.speculate = checked_flag("speculate", speculate)
 
     def unfit_for(self, plant: Plant) -> str | None:
         return (
@@ -29,20 +36,31 @@ class Newsvendor(Naive):
     def fit(self, plant: Plant, training: Episodes) -> None:
         series, limits = training.series.map(np.ravel), plant.limits(SCALAR)
         forecast, actual = (
-            plant.output_forecast(np, limits, plant.in_units(values), series.price) / limits.rating
+            plant.output_forecast(np, limits, plant.in_units(values) | series.known, series.price) / limits.rating
             for values in (series.forecast, series.actual)
         )
-        surplus, shortfall = plant.market.deviation_prices(
-            np, series.price, series.price_surplus, series.price_shortfall
-        )
+        market = plant.market if self.speculate else plant.market.without_gains()
+        surplus, shortfall = market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
         losses = np.stack([series.price - surplus, shortfall - series.price]) / series.price_scale
+        # Where no deviation loses anything, this leaves the median error, and not the largest.
+        losses = losses + TINY
         groups = np.array_split(np.argsort(forecast), _LEVELS)
         self.levels = np.array([forecast[group].mean() for group in groups]) + TINY * np.arange(_LEVELS)
         self.shifts = np.array([_best_shift((actual - forecast)[group], *losses[:, group]) for group in groups])
 
     def bid(self, view: BidView) -> Array:
         rating = view.limits.rating
-        return view.output_forecast + rating * view.xp.interp(view.output_forecast / rating, self.levels, self.shifts)
+        offer = view.output_forecast + rating * view.xp.interp(view.output_forecast / rating, self.levels, self.shifts)
+        if not view.known:
+            return offer
+        # Errors were seen with more of the plant in service, or with a wider line.
+        at_best = {
+            resource.name: resource.size * view.known.get(availability_column(resource.name), 1.0)
+            for resource in view.plant.resources
+            if resource.kind in CAPPED_KINDS
+        }
+        most = view.plant.output_forecast(view.xp, view.limits, view.expected | at_best, offer)
+        return view.xp.minimum(offer, most)
 
 
 def _best_shift(errors: np.ndarray, surplus_loss: np.ndarray, shortfall_loss: np.ndarray) -> float:

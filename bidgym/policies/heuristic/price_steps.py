@@ -16,14 +16,14 @@ def declining_losses(view: BidView, offer: Offer) -> Offer:
         return offer
     bands = []
     for quantity, price in zip(offer.quantity, market.price_steps, strict=False):
-        worthwhile = xp.zeros_like(view.output_forecast)
+        worthwhile, known = xp.zeros_like(view.output_forecast), view.known
         for asset in plant.assets:
             most = asset.offer_range(xp)[1]
             if not asset.weather:
                 worthwhile = worthwhile + most * (price > 0)
             else:
                 worthwhile = worthwhile + xp.where(
-                    (asset.unit_cost(price) < price) | (not plant.grid.curtailment), most, 0.0
+                    (asset.unit_cost(price, known) < price) | (not plant.grid.curtailment), most, 0.0
                 )
         bands.append(xp.minimum(quantity, coarsen(worthwhile, market.period_steps(view.hours))))
     return Curve(xp.stack([*bands, offer.quantity[-1]]))

@@ -7,6 +7,7 @@ from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.core.offers import as_offer
 from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.grid import Limits
 from bidgym.envs.products.base import Offer
 from bidgym.policies.base import Policy
 from bidgym.policies.heuristic.price_steps import declining_losses
@@ -14,7 +15,7 @@ from bidgym.policies.heuristic.price_steps import declining_losses
 
 class Rule(Policy):
     """Store when the forecast price is `band` standard deviations below the day's mean, and sell when it
-    is as far above, if the spread pays for the losses. Curtail where the price is below an asset's cost.
+    is as far above, if the spread pays for the losses and the fees. Curtail where the price is below an asset's cost.
     """
 
     jax = batched = True
@@ -27,44 +28,58 @@ class Rule(Policy):
 
     def planned_output(self, view: BidView) -> Array:
         """Net MW at the plant in each step."""
-        xp, plant, price = view.xp, view.plant, view.price_forecast
+        xp, plant, price, expected = view.xp, view.plant, view.price_forecast, view.expected
+        limits = plant.limits_given(xp, view.limits, view.forecast, view.known)
+        worth = plant.grid.worth(xp, price, view.output_forecast)
         output, stores = xp.zeros_like(price), []
         for asset in plant.assets:
-            idle = asset.idle_forecast(xp, view.forecast)
+            idle = asset.idle_forecast(xp, expected)
             if asset.weather and plant.grid.curtailment:
-                idle = xp.where(price < asset.unit_cost(price), 0.0, idle)
+                idle = xp.where(worth < asset.unit_cost(price, view.known), 0.0, idle)
             output = output + idle
-            if store := asset.flexibility(xp, view.state[asset.name], view.forecast, view.hours):
+            if store := asset.flexibility(xp, view.state[asset.name], expected, view.hours):
                 stores.append(store)
-        output = xp.clip(output, view.limits.lowest, view.limits.highest)
-        return output + self._shift(view, output, _pooled(view, stores)) if stores else output
+        output = xp.clip(output, limits.lowest, limits.highest)
+        return output + self._shift(view, limits, output, _pooled(view, stores)) if stores else output
 
-    def _shift(self, view: BidView, output: Array, store: Flexibility) -> Array:
+    def _shift(self, view: BidView, limits: Limits, output: Array, store: Flexibility) -> Array:
         """MW that storage adds in each step: what it takes in and has in excess, it gives back."""
-        xp, price, limits = view.xp, view.price_forecast, view.limits
+        xp, price, grid = view.xp, view.price_forecast, view.plant.grid
         above, margin = price - price.mean(axis=0), self.band * price.std(axis=0)
         up = xp.where(above > margin, xp.minimum(store.up, limits.highest - output), 0.0)
         down = xp.where(above < -margin, xp.minimum(store.down, output - limits.lowest), 0.0)
         can_sell, can_buy = (power.sum(axis=0) * view.hours + TINY for power in (up, down))
-        sale_price = (price * up).sum(axis=0) * view.hours / can_sell
-        purchase_price = (price * down).sum(axis=0) * view.hours / can_buy
+        earned = price * up - grid.fees(xp, output + up) + grid.fees(xp, output)
+        paid = price * down + grid.fees(xp, output - down) - grid.fees(xp, output)
+        sale_price = earned.sum(axis=0) * view.hours / can_sell
+        purchase_price = paid.sum(axis=0) * view.hours / can_buy
         pays = (sale_price - store.cost) * store.round_trip > purchase_price
         cycled = xp.where(pays, xp.minimum(xp.minimum(can_sell, can_buy * store.round_trip), store.energy), 0.0)
         excess = store.excess - view.owed
-        sold = xp.clip(cycled + excess, 0.0, can_sell)
+        most_sold = can_sell if store.daily_limit is None else xp.minimum(can_sell, store.daily_limit)
+        sold = xp.clip(cycled + excess, 0.0, most_sold)
         bought = xp.clip((sold - excess) / store.round_trip, 0.0, can_buy)
         return up * (sold / can_sell) - down * (bought / can_buy)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp, price = view.xp, view.now.price
+        xp, now = view.xp, view.now
+        worth = view.plant.grid.worth(xp, now.price, now.position)
         return {
-            asset.name: xp.where(price < asset.unit_cost(price), reach.low, reach.high)
+            asset.name: xp.where(worth < asset.unit_cost(now.price, now.known), reach.low, reach.high)
             for asset, reach in zip(view.plant.assets, view.reach, strict=True)
             if asset.weather
         }
 
 
 def _pooled(view: BidView, stores: list[Flexibility]) -> Flexibility:
-    up, down, energy, round_trip, cost, excess = zip(*stores, strict=True)
-    worst_trip, worst_cost = reduce(view.xp.minimum, round_trip), reduce(view.xp.maximum, cost)
-    return Flexibility(sum(up), sum(down), sum(energy), worst_trip, worst_cost, sum(excess))
+    capped = any(store.daily_limit is not None for store in stores)
+    limits = (store.energy if store.daily_limit is None else store.daily_limit for store in stores)
+    return Flexibility(
+        up=sum(store.up for store in stores),
+        down=sum(store.down for store in stores),
+        energy=sum(store.energy for store in stores),
+        round_trip=reduce(view.xp.minimum, (store.round_trip for store in stores)),
+        cost=reduce(view.xp.maximum, (store.cost for store in stores)),
+        excess=sum(store.excess for store in stores),
+        daily_limit=sum(limits) if capped else None,
+    )

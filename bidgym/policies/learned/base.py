@@ -25,6 +25,10 @@ class Learned(Policy):
     """What errors call it."""
     trained = TrainingRecord()
 
+    @property
+    def needs_training(self) -> bool:
+        return any(isinstance(part, Policy) and part.needs_training for part in vars(self).values())
+
     def training_records(self) -> list[TrainingRecord]:
         return [self.trained]
 

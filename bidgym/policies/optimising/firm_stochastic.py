@@ -20,9 +20,14 @@ class FirmStochastic(Stochastic):
     """
 
     def __init__(
-        self, scenarios: int | None = None, cvar_weight: float = 0.0, cvar_tail: float = 0.2, with_storage: bool = False
+        self,
+        scenarios: int | None = None,
+        cvar_weight: float = 0.0,
+        cvar_tail: float = 0.2,
+        with_storage: bool = False,
+        speculate: bool = False,
     ) -> None:
-        super().__init__(12 if scenarios is None else scenarios, cvar_weight, cvar_tail)
+        super().__init__(12 if scenarios is None else scenarios, cvar_weight, cvar_tail, speculate)
         self.with_storage, self.counted = with_storage, scenarios is not None
 
     def plan(self, view: BidView, problem: Problem) -> Offer:

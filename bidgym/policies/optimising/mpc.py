@@ -26,7 +26,7 @@ class Mpc(ForecastMilp):
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         super().fit(plant, training)
-        self.nowcaster = Nowcaster(training.series, plant.resources)
+        self.nowcaster = Nowcaster(training.series, plant.resources, gains=plant.market.allows_gains)
         self.reset()
 
     def reset(self) -> None:
@@ -42,7 +42,8 @@ class Mpc(ForecastMilp):
             self.rolling, self.first_step = RollingDispatch(_rest_of_day(view), STEP_EFFORT), now.step
         forecast = {name: values[now.step :] for name, values in per_unit(plant, today.forecast).items()}
         error = {name: value - forecast[name][0] for name, value in per_unit(plant, now.available).items()}
-        resources = plant.in_units(self.nowcaster.resources_ahead(forecast, error))
+        known = {name: values[now.step :] for name, values in today.known.items()}
+        resources = plant.in_units(self.nowcaster.resources_ahead(forecast, error, known))
         last_spreads = np.asarray(view.outlook[LATEST_SPREADS])
         prices = self.nowcaster.imbalance_ahead(today.price[now.step :], now.price_scale, error, last_spreads)
         if (decision := self.rolling.solve(now.step - self.first_step, now.state, resources, prices)) is not None:
@@ -54,7 +55,7 @@ class Mpc(ForecastMilp):
 
 def _rest_of_day(view: DispatchView) -> Problem:
     now, today, rest = view.now, view.today, slice(view.now.step, None)
-    horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
+    horizon = known_day(view.plant, today.price, now.price_scale, today, now.hours)
     # The value of stored energy comes from the whole day's mean price, however little of the day is left.
     mean_price = np.full_like(horizon.series.price, today.price.mean())
     horizon = replace(horizon, series=horizon.series._replace(price_forecast=mean_price)).part(rest)

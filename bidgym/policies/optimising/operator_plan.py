@@ -4,12 +4,10 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
-from bidgym.data.episodes import Episodes
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.views import Decision, DispatchView
-from bidgym.envs.plant import Plant
 from bidgym.errors import SolverError
 from bidgym.policies.heuristic.operator_rule import reach_by_name
 from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising, known_day
@@ -26,12 +24,10 @@ class OperatorPlan(Optimising):
     Hydro takes the forecast errors, and thermal units what it cannot.
     """
 
-    def fit(self, plant: Plant, training: Episodes) -> None:
-        super().fit(plant, training)
-        self.reset()
+    plan: Optimum | None = None
 
     def reset(self) -> None:
-        self.plan: Optimum | None = None
+        self.plan = None
 
     def dispatch(self, view: DispatchView) -> Decision:
         if view.now.step == 0:
@@ -44,7 +40,7 @@ class OperatorPlan(Optimising):
 
 def _day_plan(view: DispatchView) -> Optimum:
     now, today = view.now, view.today
-    horizon = known_day(view.plant, today.price, now.price_scale, today.forecast, now.hours)
+    horizon = known_day(view.plant, today.price, now.price_scale, today, now.hours)
     context = Context(Problem(view.plant, horizon, "priced", now.state, relaxed=True))
     programme = build(context)
     # Without a preference, a plan may spill early and count on forecast inflow to refill the reservoir.

@@ -8,9 +8,9 @@ from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import Risk, solve_stochastic
-from bidgym.data.delivery import standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
+from bidgym.data.local_days import standard_clock
 from bidgym.data.scenarios import ScenarioModel
 from bidgym.data.series import DAY_AHEAD, Array, Series
 from bidgym.envs.assets.base import State
@@ -22,7 +22,7 @@ from bidgym.envs.core.views import BidView, Decision, DispatchView, Today
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
-from bidgym.policies.base import Policy
+from bidgym.policies.base import Policy, checked_flag
 from bidgym.policies.heuristic.price_steps import declining_losses
 from bidgym.policies.registry import make_policy
 
@@ -36,7 +36,12 @@ class Optimising(Policy):
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.rule = make_policy("rule", plant)
-        self.rule.fit(plant, training)
+        if len(training):
+            self.rule.fit(plant, training)
+
+    @property
+    def needs_training(self) -> bool:
+        return type(self).fit is not Optimising.fit
 
     def dispatch(self, view: DispatchView) -> Decision:
         return self.rule.dispatch(view)
@@ -61,19 +66,23 @@ class Stochastic(ForecastMilp):
 
     On/off decisions in the second stage are relaxed. `cvar_weight` trades expected profit for that of
     the worst `cvar_tail` of scenarios. A plant without storage is solved over every similar day.
+    It expects no deviation to gain, unless `speculate` is set: it then goes long or short where that has paid.
     """
 
-    def __init__(self, scenarios: int = 12, cvar_weight: float = 0.0, cvar_tail: float = 0.2) -> None:
+    def __init__(
+        self, scenarios: int = 12, cvar_weight: float = 0.0, cvar_tail: float = 0.2, speculate: bool = False
+    ) -> None:
         if type(scenarios) is not int or scenarios < 1:
             raise InputError(f"scenarios must be a whole number from 1, not {scenarios!r}.")
         self.scenarios, self.risk = scenarios, Risk(cvar_weight, cvar_tail)
+        self.speculate = checked_flag("speculate", speculate)
 
     def unfit_for(self, plant: Plant) -> str | None:
         return None if plant.traded else "the system makes no offers"
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         super().fit(plant, training)
-        self.model = ScenarioModel(training.series, plant.resources)
+        self.model = ScenarioModel(training.series, plant.resources, gains=self.speculate and plant.market.allows_gains)
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
         plant, day = view.plant, problem.horizon.series.map(lambda values: values[0])
@@ -88,15 +97,24 @@ def per_unit(plant: Plant, values: dict[str, Array]) -> dict[str, Array]:
     return {resource.name: values[resource.name] / (resource.size or 1.0) for resource in plant.resources}
 
 
-def known_day(plant: Plant, price: np.ndarray, scale: float, forecast: dict[str, Array], hours: float) -> Horizon:
-    """A day on which the forecasts come true."""
-    resources, level = per_unit(plant, forecast), np.full_like(price, scale)
-    series = Series(price, price, price - _DETERRENT * level, price + _DETERRENT * level, level, resources, resources)
+def known_day(plant: Plant, price: np.ndarray, scale: float, day: BidView | Today, hours: float) -> Horizon:
+    """A day on which the forecasts of `day` come true."""
+    resources, level = per_unit(plant, day.forecast), np.full_like(price, scale)
+    series = Series(
+        price=price,
+        price_forecast=price,
+        price_surplus=price - _DETERRENT * level,
+        price_shortfall=price + _DETERRENT * level,
+        price_scale=level,
+        actual=resources,
+        forecast=resources,
+        known=day.known,
+    )
     return Horizon(series.map(lambda values: values[None]), hours, np.ones(1))
 
 
 def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
-    horizon = known_day(view.plant, view.price_forecast, view.price_scale, view.forecast, view.hours)
+    horizon = known_day(view.plant, view.price_forecast, view.price_scale, view, view.hours)
     return Problem(view.plant, horizon, "open" if view.days_left else "priced", state_at_midnight(view, dispatcher))
 
 
@@ -105,7 +123,8 @@ def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
     if view.first_day or view.history is None:
         return view.state
     plant, price, forecast, state = view.plant, view.history.price, view.history.forecast, view.state
-    output = plant.output_forecast(np, view.limits, forecast, price)
+    known = plant.with_prices(np, view.history.known, price, view.hours)
+    output = plant.output_forecast(np, view.limits, forecast | known, price)
     today = Today(
         price=price,
         position=view.position,
@@ -115,6 +134,7 @@ def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
         price_scale=view.price_scale,
         days_left=view.days_left + 1,
         book=empty_book(np, plant, price) | {DAY_AHEAD: view.position},
+        known=known,
     )
     day = dynamics.Day(today=today, actual=forecast, price_surplus=price, price_shortfall=price, outlook=None)
     for step in range(view.gate.step(view.hours), len(price)):

@@ -21,7 +21,7 @@ def forecast(start, hours=72, step=60, **columns):
 @pytest.mark.parametrize("step", [15, 60])
 def test_the_local_delivery_day_has_its_real_length(date, hours, step):
     table = forecast(pd.Timestamp(date) - pd.Timedelta(days=1), step=step)
-    offers = bidgym.bid("wind-pv", table, date=date, **BERLIN).table
+    offers = bidgym.bid("wind-pv", table, date=date, tick=0, **BERLIN).table
     assert len(offers) == hours * 60 // step and offers["local_time"].iloc[0].startswith(f"{date}T00:00")
     assert offers["offer_mw"].tolist() == pytest.approx(table["wind_forecast"][offers.index].tolist(), abs=1e-3)
 

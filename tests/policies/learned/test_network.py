@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from support import harsh_episodes
 
 import bidgym
+from bidgym.envs.engines.jax_scan import first_midnight
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.systems import SYSTEMS
-from bidgym.experiments.training.objective import Window, first_start, window_profit
+from bidgym.experiments.training.objective import Window, window_profit
 from bidgym.experiments.training.recombination import Recombiner, recombined
 from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.learned.network.policy import Network, initial_weights
@@ -52,7 +53,7 @@ def test_the_objective_is_the_exact_profit_and_its_gradient_matches_finite_diffe
     window = Window(days, True, np.zeros((2, 48, 3)))
 
     def objective(weights):
-        return window_profit(plant, policy.with_weights(weights), window, first_start(plant, 48))[0]
+        return window_profit(plant, policy.with_weights(weights), window, first_midnight(plant, 48))[0]
 
     def stepped(weights):
         changed = policy.with_weights(weights)

@@ -166,17 +166,17 @@ def _heat_flows(context: Context, csp: Csp, on: Linear) -> Heat:
     model, name = context.model, csp.name
     sun = _most_heat(context, csp)
     field = csp.direct_limit(np, sun)
-    enough = field >= csp.min_heat - TINY
+    enough, limit = field >= csp.min_heat - TINY, csp.gross_limit_given(context.known)
     drawing, alone = context.switch(), context.variable(0.0, enough)
     model.equal(f"{name}'s modes", alone + drawing, on)
     unaided, aided = context.variable(0.0, field * enough), context.variable(0.0, field)
     charge, discharge = context.variable(0.0, sun), context.variable(0.0, csp.max_heat)
     model.at_most(f"{name}'s least heat", csp.min_heat * alone, unaided)
-    model.at_most(f"{name}'s most heat", unaided, np.minimum(field, csp.gross_limit / csp.field_efficiency) * alone)
+    model.at_most(f"{name}'s most heat", unaided, np.minimum(field, limit / csp.field_efficiency) * alone)
     model.at_most(f"{name}'s least heat", csp.min_heat * drawing, aided + discharge)
     model.at_most(f"{name}'s most heat", aided + discharge, csp.max_heat * drawing)
     model.at_most(f"{name}'s heat from the field", aided, field * drawing)
-    model.at_most(f"{name}'s most power", csp.gross(aided, discharge), csp.gross_limit * drawing)
+    model.at_most(f"{name}'s most power", csp.gross(aided, discharge), limit * drawing)
     model.at_most(f"{name} charges or discharges", unaided + charge, sun * (1 - drawing))
     if context.rolling:
         model.at_most(f"{name}'s field", unaided + aided + charge, context.available(name))

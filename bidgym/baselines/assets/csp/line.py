@@ -23,7 +23,7 @@ def tighten_line(context: Context) -> None:
         return
     plants = [asset for asset in assets if isinstance(asset, Csp)]
     parasitic = sum(csp.parasitic_load for csp in plants)
-    room = context.problem.limits.highest + parasitic + (0.0 if context.hard else LINE_MARGIN)
+    room = context.limits.highest + parasitic + (0.0 if context.hard else LINE_MARGIN)
     running = sum((blocks[csp.name].details["on"] for csp in plants), Linear.of(0.0))
     solar = sum((blocks[csp.name].power for csp in plants), Linear.of(parasitic))
     least = np.min([_least_gross(csp, context.actual[csp.name]) for csp in plants], axis=0).clip(TINY)

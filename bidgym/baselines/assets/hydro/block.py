@@ -9,6 +9,7 @@ from bidgym.baselines.assets.hydro.energy import EnergyModel
 from bidgym.baselines.assets.hydro.water import Station, head_varies, is_plan, stands_alone, water_model
 from bidgym.baselines.blocks import AssetBlock, Context, GivingWay
 from bidgym.baselines.milp.linear import Linear
+from bidgym.data.series import availability_column
 from bidgym.envs.assets.curves import bends
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.core.ops import SCALAR
@@ -27,6 +28,11 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
         station = EnergyModel(context, hydro, capacity, allowed).station
     else:
         station = water_model(context, hydro, capacity, planning=planning)
+    if (share := context.known.get(availability_column(hydro.name))) is not None:
+        in_service = context.variable(0.0, hydro.capacity * share)
+        context.model.at_most(f"{hydro.name}'s availability", in_service, station.details["most_power"])
+        context.model.at_most(f"{hydro.name}'s availability", station.power, hydro.capacity * share)
+        station.details["most_power"] = in_service
     block = AssetBlock(
         power=station.power,
         setpoints=(station.power, station.spill_above),

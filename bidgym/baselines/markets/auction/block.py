@@ -8,11 +8,24 @@ from bidgym.baselines.markets.auction.sorted_offers import solve_by_sorting
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.problem import Optimum, Problem
+from bidgym.data.series import EXPORT_LIMIT
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.markets.auction import Auction, Curve
 
+_SUPPORT_RULES = ("strike_price", "support_lapses_after")
+
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
+    """Both take the line, the fees and each asset's cost to be the same in every step."""
+    plant = problem.plant
+    varying_support = any(getattr(asset, name, None) is not None for asset in plant.assets for name in _SUPPORT_RULES)
+    if (
+        varying_support
+        or plant.grid.import_fee
+        or plant.grid.export_fee
+        or EXPORT_LIMIT in problem.horizon.series.known
+    ):
+        return None
     return solve_by_sorting(problem) or solve_in_closed_form(problem)
 
 
@@ -56,9 +69,7 @@ def _without_idle_imbalance(
 ) -> np.ndarray:
     """Offer what is delivered wherever that earns no less: an imbalance price often equals the day-ahead one."""
     series, limits, steps = context.series, context.problem.limits, market.period_steps(context.hours)
-    surplus, shortfall = market.deviation_prices(
-        np, series.price[0], series.price_surplus[0], series.price_shortfall[0]
-    )
+    surplus, shortfall = market.net_prices(np, series.price[0], series.price_surplus[0], series.price_shortfall[0])
 
     def earned(sold: np.ndarray) -> np.ndarray:
         deviation = delivered - sold
@@ -76,10 +87,8 @@ def settle(
     A binary keeps surplus and shortfall apart only where a surplus earns more than a shortfall costs.
     """
     model, series, limits = context.model, context.series, context.problem.limits
-    surplus_price, shortfall_price = market.deviation_prices(
-        np, series.price, series.price_surplus, series.price_shortfall
-    )
-    least, most = (context.plant.grid.at_market(np, net) for net in (limits.lowest, limits.highest))
+    surplus_price, shortfall_price = market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    least, most = (context.plant.grid.at_market(np, net) for net in (np.min(context.limits.lowest), limits.highest))
     widest = max(most - limits.min_offer, limits.max_offer - least)
     surplus, shortfall = context.variable(0.0, widest), context.variable(0.0, widest)
     model.equal("the imbalance", surplus - shortfall, delivered - position)

@@ -17,12 +17,16 @@ def solve_in_closed_form(problem: Problem) -> Optimum | None:
         return None
     actual = plant.in_units(series.actual)
     outputs = {asset.name: asset.idle_forecast(np, actual) for asset in assets}
-    net, one_price = sum(outputs.values()), np.array_equal(series.price_surplus, series.price_shortfall)
+    surplus, shortfall = market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    # With two prices the profit is a parabola on each side of the output, which only one scenario can choose between.
+    one_parabola = np.array_equal(surplus, shortfall) or (horizon.shape[0] == 1 and (surplus <= shortfall).all())
+    net = sum(outputs.values())
     if not (
-        one_price and market.offer_size(1, horizon.hours) == market.bands == 1 and np.max(net) <= plant.grid.capacity
+        one_parabola and market.offer_size(1, horizon.hours) == market.bands == 1 and np.max(net) <= plant.grid.capacity
     ):
         return None
-    delivered, spread = plant.grid.at_market(np, net), series.price_surplus - series.price
+    delivered = plant.grid.at_market(np, net)
+    spread = np.maximum(surplus - series.price, 0.0) + np.minimum(shortfall - series.price, 0.0)
     offer = np.clip(horizon.probability @ (delivered - spread / (2 * market.price_impact)), 0, problem.limits.max_offer)
     deviation = delivered - offer
     profit = series.price * delivered + deviation * (spread - market.price_impact * deviation)

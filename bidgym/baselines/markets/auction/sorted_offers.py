@@ -62,7 +62,7 @@ def solve_by_sorting(problem: Problem) -> Optimum | None:
         return None
     outputs = np.minimum(np.cumsum([least, *(high - low for low, high in ranges)], axis=0), limits.highest)
     supply = Supply(outputs * kept, np.array([asset.unit_cost(0.0) / kept for asset in assets])[:, None, None])
-    prices = plant.market.deviation_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    prices = plant.market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
 
     offer = _best_offers(supply, series.price, *prices, horizon.probability, limits.max_offer)
     output, earned = _best_outputs(supply, offer[:, None], *prices)

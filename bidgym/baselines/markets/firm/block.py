@@ -20,7 +20,7 @@ def constrain(context: Context, market: FirmPower, delivered: Linear) -> MarketB
     model, grid, price = context.model, context.plant.grid, context.series.price
     firm, read_offers = _position(context, market)
     variable = context.variable()
-    standing = -grid.at_market(np, -sum(asset.standing_load for asset in context.plant.assets))
+    standing = -grid.at_market(np, -context.plant.standing_load(context.actual))
     undelivered = context.variable(0.0, standing if context.hard else np.inf)
     remedy = "The plant must supply its own pumping and its firm power."
     balances = model.equal("the delivery of firm power", delivered + undelivered - variable, firm, remedy)

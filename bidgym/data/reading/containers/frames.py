@@ -1,6 +1,7 @@
 """DataFrames, and the files that hold one: Parquet, and JSON records."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ import pyarrow.parquet
 from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet, tidy
 from bidgym.errors import InputError
+
+CURRENCY_KEY = b"bidgym.currency"
+"""In a Parquet file's metadata."""
 
 
 def frame_sheet(name: str, frame: pd.DataFrame | pd.Series) -> Sheet:
@@ -50,7 +54,8 @@ def parquet_sheet(name: str, content: bytes) -> Sheet:
         frame = file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is not a readable Parquet file ({error}). Write it again.") from None
-    return frame_sheet(name, frame)
+    currency = (about.metadata or {}).get(CURRENCY_KEY, b"").decode(errors="replace")
+    return replace(frame_sheet(name, frame), currency=currency or None)
 
 
 def json_sheet(name: str, content: bytes) -> Sheet:

@@ -28,6 +28,8 @@ class Sheet:
     """The decimal mark that the format suggests, for numbers such as 1.234."""
     timezone: str | None = None
     """The zone of a DataFrame's times."""
+    currency: str | None = None
+    """What a file's metadata says that its prices are in."""
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:

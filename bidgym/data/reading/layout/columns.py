@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.sheet import Sheet
-from bidgym.data.reading.layout.names import canonical_name, find_header, quoted, squash
+from bidgym.data.reading.layout.names import base_of, canonical_name, find_header, quoted, squash
 from bidgym.data.reading.layout.spellings import MISSING, kind_of
 from bidgym.data.reading.layout.units import CURRENCY, Unit, parse_unit, split_unit
 from bidgym.data.reading.options import pairs
@@ -61,17 +61,22 @@ class Headings:
         return parse_unit(titled[1]) if titled else None
 
 
-def choose_columns(headings: Headings, requests: tuple[str, ...]) -> list[Column]:
-    """The source's own columns, but for those that a `--map` takes or replaces."""
+def choose_columns(headings: Headings, requests: tuple[str, ...], known: tuple[str, ...] = ()) -> list[Column]:
+    """The source's own columns, but for those that a `--map` takes or replaces, and any that are `known`."""
     sheet = headings.sheet
     own = _by_name(headings) if headings.export.is_own else _with_added(headings, _by_rule(headings))
     asked = [
         replace(found, name=name, request=(given, text), caveat=None)
         for given, text in pairs(requests)
-        if (name := canonical_name(given)) and (found := _requested(headings, own, text))
+        if (name := given if given in known else canonical_name(given)) and (found := _requested(headings, own, text))
     ]
     names, positions = {c.name for c in asked}, {c.position for c in asked}
     columns = [*asked, *(c for c in own if c.name not in names and c.position not in positions)]
+    for name in (name for name in known if name not in {column.name for column in columns}):
+        if found := find_column(headings, own, name):
+            columns.append(replace(found, name=name))
+    # A column of the user's own meaning has no unit to convert to.
+    columns = [column if base_of(column.name) else replace(column, unit=None) for column in columns]
     seen: dict[str, int] = {}
     for column in columns:
         if seen.setdefault(column.name, column.position) != column.position:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from bidgym.data.table import OTHER_COLUMNS, POWER_COLUMNS, PRICE_COLUMNS
 
 WEATHER_COLUMNS = ("wind_speed", "ghi", "dhi", "temp_air")
-SERIES = (*PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, *WEATHER_COLUMNS)
-_LOOK_ALIKES = r"^load_factor|_actual_(aggregated|consumption)"
+SERIES = (*PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, *WEATHER_COLUMNS, "availability")
+_LOOK_ALIKES = r"^load_factor|^availability$|_actual_(aggregated|consumption)"
 _LETTERS = str.maketrans({"€": "eur", "£": "gbp", "$": "usd", "ø": "o", "æ": "ae"})
 
 

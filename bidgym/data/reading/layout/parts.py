@@ -11,7 +11,7 @@ from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.layout.columns import Column, Headings, choose_columns
 from bidgym.data.reading.layout.headers import no_data
-from bidgym.data.reading.layout.names import quoted, slug
+from bidgym.data.reading.layout.names import base_of, quoted, slug
 from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.data.reading.layout.rows import columns_among, must_choose, select_rows, split_kinds
 from bidgym.data.reading.layout.scenarios import Scenarios, read_scenarios
@@ -22,6 +22,7 @@ from bidgym.data.reading.sources.recognition import recognise
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
 from bidgym.data.reading.time.grid import Grid, make_grid
 from bidgym.data.reading.time.utc import Times, read_times
+from bidgym.data.table import Origin
 from bidgym.errors import InputError
 
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0)
@@ -40,6 +41,7 @@ class Reading:
     block: Block
     currencies: set[str]
     notes: list[str]
+    origins: dict[str, Origin]
 
 
 @dataclass(frozen=True)
@@ -96,19 +98,30 @@ class Part:
         """The canonical series, in canonical units."""
         grid = self.axis.grid
         check_limit(self.sheet.name, "values", grid.length * grid.scenario_count * len(self.columns))
-        series, currencies, notes = {}, set(), []
+        series, origins, currencies, notes = {}, {}, set(), []
         for column in self.columns:
             values, unit = self.values(column)
             if quantity_of(column.name) != "price" and (blank := np.isin(values, _PLACEHOLDERS)).any():
                 notes.append(f"{column.name} has {values[blank][0]:g} {blank.sum():,} times, read as missing")
                 values[blank] = np.nan
-            if unit:
+            if unit and base_of(column.name):
                 values = self._converted(column, values, unit)
                 currencies |= {unit.currency} if unit.currency else set()
             series[column.name] = grid.spread(values)
+            origins[column.name] = Origin(
+                self.sheet.name, self.sheet.headers[column.position], unit.text if unit else ""
+            )
             notes += self._origin(column, unit)
         block = Block(self.sheet.name, grid.start, grid.step, series, self.axis.scenarios)
-        return Reading(block, currencies, notes)
+        return Reading(block=block, currencies=currencies or self._currency_of_sheet(), notes=notes, origins=origins)
+
+    def _currency_of_sheet(self) -> set[str]:
+        """What `bidgym data convert` wrote: in a Parquet file's metadata, or in a column of one code."""
+        if not any(quantity_of(column.name) == "price" for column in self.columns):
+            return set()
+        column = self.sheet.find("currency") if self.export.is_own else None
+        stated = [self.sheet.currency] if column is None else self.sheet.labels(column)[1]
+        return {code.upper() for code in stated if code and len(code) == 3 and code.isalpha()}
 
     def _converted(self, column: Column, values: np.ndarray, unit: Unit) -> np.ndarray:
         quantity, header = quantity_of(column.name), self.sheet.headers[column.position]
@@ -153,7 +166,7 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
     parts = []
     for rows, kinds in split_kinds(whole, export):
         headings = Headings(rows, export, kinds, time_columns.used)
-        columns = choose_columns(headings, options.columns)
+        columns = choose_columns(headings, options.columns, options.known)
         part = Part(rows, whole, export, options, time_columns, headings, columns)
         if any(column.request and whole.find(column.request[1]) is not None for column in columns):
             part.check_one_kind()

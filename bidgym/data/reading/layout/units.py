@@ -46,19 +46,22 @@ _OTHERS = {
     r"°c|degc": ("temperature", 1.0, 0.0, False),
     r"°f|degf": ("temperature", 5 / 9, -160 / 9, False),
     r"k": ("temperature", 1.0, -273.15, False),
-    r"%|p\.?u\.?": ("share", 1.0, 0.0, False),
+    r"%": ("share", 0.01, 0.0, False),
+    r"p\.?u\.?": ("share", 1.0, 0.0, False),
 }
 _QUANTITIES = {
     "dni": "irradiance",
     "ghi": "irradiance",
     "dhi": "irradiance",
     "inflow": "flow",
+    "availability": "share",
     "wind_speed": "speed",
     "temp_air": "temperature",
 }
 CANONICAL_UNITS = {
     "price": "currency/MWh",
     "power": "MW",
+    "share": "p.u.",
     "irradiance": "W/m²",
     "flow": "m³/s",
     "speed": "m/s",

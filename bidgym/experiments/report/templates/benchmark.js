@@ -78,7 +78,7 @@ function priceLines(day) {
 function dayPanels(policy, day) {
   const titles = {
     profit: `Profit in each step${inMoney}`, position: "Offer, as cleared, MW", delivered: "Delivery, MW",
-    curtailed: "Curtailment, MW", stored: "Storage, MWh",
+    curtailed: "Curtailment, MW", stored: data.storedMeasure,
   };
   const panels = Object.keys(policy.series).map((key) => ({
     title: titles[key], shape: key === "stored" ? "levels" : "steps", floating: key === "stored",

@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from bidgym.data.forecasts import OUTLOOK
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
-from bidgym.envs.core.observations import dispatch_features
+from bidgym.envs.core.observations import dispatch_features, site_features
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.plant import Plant
@@ -17,6 +18,13 @@ _GAIN = 4.0
 _LEAST_SPREAD = 0.02
 _MARGIN_WIDTH = 0.2
 _STORE_HOURS = 4.0
+_SHARPENED = (
+    "price minus the day's mean",
+    "mean price of the next 4 hours minus the price",
+    "mean price of the rest of the day minus the price",
+    "latest published surplus spread",
+    "latest published shortfall spread",
+)
 
 
 def softsign(value: Value) -> Value:
@@ -32,10 +40,10 @@ def _windows(steps: int, hours: float) -> np.ndarray:
     return np.eye(steps) * inside.any(axis=2, keepdims=True) - weights
 
 
-def _margins(view: BidView | DispatchView, price: Array, scale: Value) -> list[Array]:
+def _margins(view: BidView | DispatchView, price: Array, scale: Value, known: dict[str, Array]) -> list[Array]:
     """How far the price is above each renewable's cost, with most of the range spent near zero."""
     renewables = view.plant.renewables
-    return [softsign((price - asset.unit_cost(price)) / (_MARGIN_WIDTH * scale)) for asset in renewables]
+    return [softsign((price - asset.unit_cost(price, known)) / (_MARGIN_WIDTH * scale)) for asset in renewables]
 
 
 def _store_costs(xp: Ops, plant: Plant, state: dict[str, State], day: BidView | Today, hours: float) -> list[Value]:
@@ -56,8 +64,9 @@ def period_inputs(xp: Ops, view: BidView) -> Array:
         above / spread,
         2 * dearer.mean(axis=1),
         2 * view.output_forecast / view.limits.rating,
-        *_margins(view, view.price_forecast, view.price_scale),
+        *_margins(view, view.price_forecast, view.price_scale, view.known),
         *(2 * view.forecast[each.name] / (each.size + TINY) for each in view.plant.resources),
+        *site_features(view.known, view.limits.rating),
     ]
     times = [2 * clock - 1, *(wave(turns * 2 * np.pi * clock) for turns in (1, 2) for wave in (np.sin, np.cos))]
     local = _windows(steps, view.hours) @ price / spread
@@ -93,7 +102,7 @@ def step_inputs(xp: Ops, view: DispatchView) -> Array:
     observed[len(view.outlook)] = 1.0 * (today.days_left == 0)
     entries = [
         *observed,
-        *(softsign(_GAIN * _GAIN * view.outlook[entry]) for entry in (4, 6, 7, 10, 11)),
+        *(softsign(_GAIN * _GAIN * view.outlook[OUTLOOK.index(entry)]) for entry in _SHARPENED),
         (dearer * later).sum() * (2 / now.steps),
         (dearer * soon).sum() * (now.hours / _STORE_HOURS),
         (now.price - today.price.mean()) / spread,
@@ -104,6 +113,6 @@ def step_inputs(xp: Ops, view: DispatchView) -> Array:
         *_store_costs(xp, view.plant, now.state, today, now.hours),
         drawn.max(),
         drawn.min(),
-        *_margins(view, now.price, now.price_scale),
+        *_margins(view, now.price, now.price_scale, now.known),
     ]
     return xp.clip(xp.stack(entries), -_LIMIT, _LIMIT)

@@ -43,7 +43,9 @@ class Network(Learned):
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
-        if {name: values.shape for name, values in self.weights.items()} != weight_shapes(plant, training):
+        if len(training) and {name: values.shape for name, values in self.weights.items()} != weight_shapes(
+            plant, training
+        ):
             raise self.misfit()
         self.rule.fit(plant, training)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.data.delivery import on_standard_day, standard_clock
 from bidgym.data.episodes import Episodes
+from bidgym.data.local_days import on_standard_day, standard_clock
 from bidgym.data.series import Array, map_arrays
 from bidgym.envs.adapters.task import make_task
 from bidgym.envs.core.actions import as_decision, decode_setpoints
@@ -61,6 +61,8 @@ class Actor(Learned):
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
         self.partner.fit(plant, training)
+        if not len(training):
+            return
         observed, acted = task_shapes(plant, training, self.half)
         if self.weights["mean"].shape != observed or self.act(np, np.zeros(observed)).shape != acted:
             raise self.misfit()
@@ -92,7 +94,9 @@ class Actor(Learned):
 
     def _action_across_a_clock_change(self, view: BidView) -> Array:
         """The model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""
-        by_step = {name: getattr(view, name) for name in ("price_forecast", "forecast", "output_forecast", "history")}
+        by_step = {
+            name: getattr(view, name) for name in ("price_forecast", "forecast", "output_forecast", "history", "known")
+        }
         standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
         action, market = self.act(np, bid_observation(standard)), view.plant.market
         if market.offer_form != "curve":

@@ -1,0 +1,70 @@
+"""Whether a plant can deliver a position on its forecast, and the nearest position that it can."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Effort, solve_model
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import Programme, build
+
+_EFFORT = Effort(seconds=5.0, gap=1e-6)
+_ROUNDING_EFFORT = Effort(seconds=5.0, gap=0.3)
+_DEVIATION_PRICE = 1e3
+"""In price levels: more than any profit that a deviation could bring."""
+_DEVIATION_WEIGHT = 1e5
+"""A MW that cannot be delivered counts as this many MW between two positions."""
+
+
+def plan_delivery(problem: Problem, position: np.ndarray) -> tuple[Optimum, np.ndarray]:
+    """The most profitable of the schedules that keep closest to a position, and the MW that it misses in each step."""
+    programme = build(Context(replace(problem, position=position)))
+    model, missed = programme.context.model, _missed(programme)
+    model.maximise(-_DEVIATION_PRICE * problem.horizon.series.price_scale.max() * missed)
+    solution = solve_model(model, _EFFORT)
+    return programme.optimum(solution), np.repeat(solution[missed], len(position) // missed.shape[0])
+
+
+def nearest_deliverable(
+    problem: Problem, wanted: np.ndarray, *, tick: float = 0.0, within: float = np.inf
+) -> np.ndarray:
+    """The position nearest to `wanted` among those that can best be delivered. Both are MW by step.
+
+    Args:
+        problem: One day of a plant in an auction, on which the forecasts come true.
+        wanted: The position to keep near.
+        tick: If above 0, the position is a multiple of it.
+        within: The most MW by which any step may move.
+    """
+    one_band = problem.plant.with_settings({"market.offer_prices": ()})
+    programme = build(Context(replace(problem, plant=one_band)))
+    model, position = programme.context.model, programme.market.details["position"][0]
+    steps = one_band.market.period_steps(problem.horizon.hours)
+    offered, target = position[::steps], wanted[::steps]
+    if tick:
+        # Whole ticks tempt the relaxation to burn energy in a store, and there is no time for a second round.
+        for exclusion in model.exclusions:
+            model.enforce(exclusion, True)
+        ticks = model.variable(
+            target.shape, np.ceil((target - within) / tick), np.floor((target + within) / tick), integer=True
+        )
+        model.equal("whole ticks", offered, tick * ticks)
+    moved = _magnitude(programme, offered - target)
+    model.objective = -(moved + _DEVIATION_WEIGHT * _missed(programme)).sum()
+    return solve_model(model, _ROUNDING_EFFORT if tick else _EFFORT)[position]
+
+
+def _missed(programme: Programme) -> Linear:
+    """By auction period: the mean MW between delivery and position. Above firm power, nothing is missed."""
+    context, details = programme.context, programme.market.details
+    if context.plant.market.offer_form == "firm":
+        return details["shortfall"][0]
+    periods = np.arange(context.shape[1]).reshape(-1, context.plant.market.period_steps(context.hours))
+    deviation = (details["surplus"] - details["shortfall"])[0][periods].sum(axis=1) / periods.shape[1]
+    return _magnitude(programme, deviation)
+
+
+def _magnitude(programme: Programme, expression: Linear) -> Linear:
+    return 2 * programme.context.model.positive_part("a distance", expression) - expression

@@ -1,0 +1,122 @@
+"""A long horizon, whose whole MILP is out of reach: one linear programme, and small MILPs where that is not enough.
+
+The linear relaxation is solved over all the horizon. In most windows of time its solution is already a schedule.
+Each other window is solved as a MILP twice. With the rows that tie it to its neighbours priced at their duals, it
+tightens the bound, which stays valid for the whole horizon (Lagrangian relaxation). With those rows kept, it mends
+the schedule.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from bidgym.baselines.milp.highs import Attempt, is_feasible, solve_arrays
+from bidgym.baselines.milp.model import Arrays, Model
+from bidgym.baselines.milp.solver import Effort, Solution
+from bidgym.baselines.milp.warm import WarmSolver
+
+_WHOLE = 1e-6
+_LEAST_SECONDS = 0.5
+_SOLVES_A_WINDOW = 2
+
+
+def solve_in_windows(model: Model, window_of_step: np.ndarray, effort: Effort) -> Solution | None:
+    """A schedule and a proven bound, or None if this method finds none. `window_of_step` numbers each step's window."""
+    deadline, arrays = time.monotonic() + effort.seconds, model.arrays()
+    relaxation = WarmSolver(replace(arrays, integer=np.zeros_like(arrays.integer)), effort.seconds)
+    if model.refiners or (values := relaxation.solve()) is None:
+        return None
+    bound, duals = relaxation.objective, np.array(relaxation.highs.getSolution().row_dual)
+    del relaxation
+
+    window = _windows_of_columns(model, arrays, window_of_step)
+    unsettled = _unsettled(model, arrays, values, window)
+    for exclusion in model.exclusions:
+        model.enforce(exclusion, np.isin(window[exclusion.first.index[..., 0]], unsettled))
+    parts = _Parts(model, window_of_step, duals)
+    relaxed = values = np.pad(values, (0, model.columns - len(values)))
+    timed_out = False
+    for left, number in zip(range(len(unsettled), 0, -1), unsettled, strict=True):
+        seconds = max((deadline - time.monotonic()) / left * _SOLVES_A_WINDOW, _LEAST_SECONDS)
+        columns = parts.columns(number)
+        priced = solve_arrays(parts.priced(number), seconds, effort.gap)
+        bound += min(priced.bound - parts.priced_gain[columns] @ relaxed[columns], 0.0)
+        mended = parts.mended(number, values, priced, unsettled[unsettled > number], Effort(seconds, effort.gap))
+        if mended.values is None:
+            return None
+        values = values.copy()
+        values[columns] = mended.values
+        timed_out |= "time_limit" in (priced.outcome, mended.outcome)
+    if not is_feasible(parts.arrays, values):
+        return None
+    objective = float(parts.arrays.gain @ values + parts.arrays.offset)
+    return Solution(values=values, objective=objective, bound=max(bound, objective), timed_out=timed_out)
+
+
+def _windows_of_columns(model: Model, arrays: Arrays, window_of_step: np.ndarray) -> np.ndarray:
+    """A variable by step is in that step's window. Any other joins the last one that it shares a row with."""
+    window = np.full(model.columns, -1)
+    for block in model.blocks:
+        if block.shape[1:] == window_of_step.shape:
+            window[block] = window_of_step
+    entries, of_row = arrays.matrix.tocoo(), np.zeros(model.row_count, int)
+    np.maximum.at(of_row, entries.row, window[entries.col])
+    others = window[entries.col] < 0
+    np.maximum.at(window, entries.col[others], of_row[entries.row[others]])
+    return np.maximum(window, 0)
+
+
+def _unsettled(model: Model, arrays: Arrays, values: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """The windows in which the relaxation's solution is not a schedule."""
+    columns = [np.flatnonzero(arrays.integer & (np.abs(values - np.round(values)) > _WHOLE))]
+    columns += [exclusion.first.index[exclusion.broken(values), 0] for exclusion in model.exclusions]
+    return np.unique(window[np.concatenate(columns)])
+
+
+class _Parts:
+    """A model, taken apart by window."""
+
+    def __init__(self, model: Model, window_of_step: np.ndarray, duals: np.ndarray) -> None:
+        self.arrays = arrays = model.arrays()
+        self.window = _windows_of_columns(model, arrays, window_of_step)
+        self.by_column, entries = arrays.matrix.tocsc(), arrays.matrix.tocoo()
+        self.first, self.last = np.full(model.row_count, self.window.max()), np.zeros(model.row_count, int)
+        np.minimum.at(self.first, entries.row, self.window[entries.col])
+        np.maximum.at(self.last, entries.row, self.window[entries.col])
+        linking_duals = np.pad(duals, (0, model.row_count - len(duals))) * (self.first < self.last)
+        self.priced_gain = arrays.gain - linking_duals @ arrays.matrix
+
+    def columns(self, number: int) -> np.ndarray:
+        return np.flatnonzero(self.window == number)
+
+    def priced(self, number: int) -> Arrays:
+        """A window with its own rows alone, which pays for its part in the others."""
+        own = np.flatnonzero((self.first == number) & (self.last == number))
+        return self._part(number, own, self.priced_gain, np.zeros(len(self.window)))
+
+    def mended(self, number: int, values: np.ndarray, priced: Attempt, later: np.ndarray, effort: Effort) -> Attempt:
+        """A window's best schedule between its neighbours' `values`. If there is none, `later` ones must adapt."""
+        rows = np.unique(self.by_column[:, self.columns(number)].indices)
+        between = self._part(number, rows, self.arrays.gain, values)
+        if priced.values is not None and is_feasible(between, priced.values):
+            return priced
+        if (attempt := solve_arrays(between, effort.seconds, effort.gap)).values is not None:
+            return attempt
+        settled = rows[~np.isin(self.last[rows], later)]
+        return solve_arrays(self._part(number, settled, self.priced_gain, values), effort.seconds, effort.gap)
+
+    def _part(self, number: int, rows: np.ndarray, gain: np.ndarray, values: np.ndarray) -> Arrays:
+        """These rows over a window's columns, with all other columns at `values`."""
+        arrays, columns, matrix = self.arrays, self.columns(number), self.arrays.matrix[rows]
+        outside = matrix @ np.where(self.window == number, 0.0, values)
+        return Arrays(
+            gain=gain[columns],
+            offset=0.0,
+            matrix=matrix[:, columns],
+            row_lower=arrays.row_lower[rows] - outside,
+            row_upper=arrays.row_upper[rows] - outside,
+            lower=arrays.lower[columns],
+            upper=arrays.upper[columns],
+            integer=arrays.integer[columns],
+        )

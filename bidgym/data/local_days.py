@@ -1,0 +1,78 @@
+"""A local delivery day of 23, 24 or 25 hours."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.columns import stamp
+from bidgym.data.table import Table
+from bidgym.errors import InputError
+
+_HOUR = pd.Timedelta(hours=1)
+
+
+def standard_clock(steps: int, hours: float) -> np.ndarray:
+    """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
+    step, usual = np.arange(steps), round(24 / hours)
+    extra = steps - usual
+    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
+
+
+def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
+    """The reverse: a real day's values at each step of a day of 24 hours."""
+    places = np.searchsorted(np.maximum.accumulate(standard_clock(len(values), hours)), np.arange(round(24 / hours)))
+    return values[np.minimum(places, len(values) - 1)]
+
+
+def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
+    """The intervals of the local day: the one named, or else the last whole one in the table."""
+    index, step = table.frame.index, pd.Timedelta(minutes=table.step_minutes)
+    if "scenario" in table.frame:
+        raise InputError(f"{table.name} holds scenarios. Give one forecast, or use `bidgym solve`.")
+    try:
+        day = pd.to_datetime(date, format="%Y-%m-%d") if date else None
+    except ValueError:
+        raise InputError(f"--date {date!r} is not a date. Write it as 2025-03-30, with the year first.") from None
+    if not table.timezone:
+        return _the_only_day(table, day)
+    if day is None:
+        clock = index.tz_convert(table.timezone).tz_localize(None)
+        last_whole = (clock[-1] + step).normalize() - pd.Timedelta(days=1)
+        day = last_whole if clock[0] <= last_whole else clock[len(clock) // 2].normalize()
+    first, last = (
+        midnight.tz_localize(table.timezone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
+        for midnight in (day, day + pd.Timedelta(days=1))
+    )
+    times = pd.date_range(first, last, freq=step, inclusive="left", name="time")
+    if not times.isin(index).all():
+        raise InputError(
+            f"{table.name} runs from {stamp(index[0])} to {stamp(index[-1] + step)}, but {day:%Y-%m-%d} in "
+            f"{table.timezone} has {len(times) * step / _HOUR:g} hours, {stamp(first)} to {stamp(last)}. "
+            "Give the whole day, or check --date."
+        )
+    return times
+
+
+def _the_only_day(table: Table, day: pd.Timestamp | None) -> pd.DatetimeIndex:
+    """A table without a zone must be one day, as far as the offsets of its times tell."""
+    index, step = pd.DatetimeIndex(table.frame.index), pd.Timedelta(minutes=table.step_minutes)
+    hours = len(index) * step / _HOUR
+    if not 23 <= hours <= 25 or (day is not None and not table.utc_offsets):
+        raise InputError(f"{table.name} does not say where its days begin. Name the market's zone with --timezone.")
+    if table.utc_offsets:
+        first, last = table.utc_offsets
+        start, end = (index[0] + first * _HOUR).tz_localize(None), (index[-1] + step + last * _HOUR).tz_localize(None)
+        if start != start.normalize() or end != start + 24 * _HOUR or day not in (None, start):
+            raise InputError(
+                f"{table.name} has {hours:g} hours, from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} on its own "
+                f"clock, but by its offsets {day or start + (end - start) / 2:%Y-%m-%d} has {24 + first - last:g} "
+                "hours. Give every interval of that day, from midnight to midnight."
+            )
+    return index
+
+
+def local_times(table: Table, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The same intervals on the market's clock, as far as the table tells it."""
+    first, last = table.utc_offsets or (0.0, 0.0)
+    return times.tz_convert(table.timezone or datetime.timezone(datetime.timedelta(hours=first * (first == last))))

@@ -1,0 +1,110 @@
+"""Columns that are known a day ahead, and warnings about those that a plant does not read."""
+
+import difflib
+import re
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bidgym.data.reading.layout.names import slug
+from bidgym.data.series import EXPORT_LIMIT, Array, Needs, availability_column, is_availability
+from bidgym.data.table import Origin, Table
+from bidgym.errors import InputError
+from bidgym.notes import Caution
+
+if TYPE_CHECKING:
+    from bidgym.data.columns import Selection
+
+KNOWN = "known."
+"""Starts the key of such a column in a `Selection`."""
+IN_MEGAWATTS = ("wind", "solar", "load")
+"""The kinds of resource that are an asset's power, and so are multiplied by its availability."""
+_OUTCOME = re.compile(r"(price_|wind_actual|solar_actual|load|inflow|solar_heat|dni|activation_)(?!.*forecast)")
+_ALIKE = 0.85
+
+
+def select_known(selection: "Selection", needs: Needs) -> None:
+    """Take the export limit and the availabilities where the table has them, and the columns that were declared."""
+    table = selection.table
+    for name in needs.known:
+        if _OUTCOME.match(name) and (name.startswith("price_") or name in " ".join(selection.sources.values()).split()):
+            raise InputError(f"{name} is an outcome, which is not known at the gate. Give --known a forecast of it.")
+        if not selection.has(name):
+            raise selection.missing(name, "Give --known a column's header as the file has it.")
+        selection.take(KNOWN + name, [name])
+    ranges = {EXPORT_LIMIT: (np.inf, "0 or more (MW)")}
+    ranges |= dict.fromkeys(
+        map(availability_column, needs.can_be_out), (1.0, "from 0 to 1. For per cent, add [%] to its header")
+    )
+    for name, (most, allowed) in ranges.items():
+        if column := next(filter(selection.has, (name, slug(name))), None):
+            selection.take(KNOWN + name, [column])
+            values = selection.values[KNOWN + name]
+            if (outside := (values < 0) | (values > most)).any():
+                raise InputError(
+                    f"{table.name}: {table.describe(column)} is {values[outside][0]:g} at "
+                    f"{selection.time_of(int(outside.argmax()))}, but must be {allowed}."
+                )
+
+
+def known_in(values: dict[str, Array]) -> dict[str, Array]:
+    """Those of a selection's values that are known a day ahead, by column."""
+    return {key.removeprefix(KNOWN): each for key, each in values.items() if key.startswith(KNOWN)}
+
+
+def in_service(by_resource: dict[str, Array], needs: Needs, known: dict[str, Array]) -> dict[str, Array]:
+    """Resources less what is lost to outages."""
+    shares = {
+        each.name: known.get(availability_column(each.name), 1.0)
+        for each in needs.resources
+        if each.kind in IN_MEGAWATTS
+    }
+    return {name: values * shares.get(name, 1.0) for name, values in by_resource.items()}
+
+
+def warn_of_unused(selection: "Selection", needs: Needs) -> None:
+    """A column that would change the result, if only the plant read it."""
+    table, used = selection.table, " ".join(selection.sources.values()).split()
+    for column in (each for each in table.frame if each not in used and selection.has(each) and not table.per_unit):
+        unused = f"{table.name}: {table.describe(column)} is not used"
+        if is_availability(column):
+            names = ", ".join(map(availability_column, needs.can_be_out)) or "none"
+            selection.notes.append(Caution(f"{unused}, so that outage is ignored. This plant reads: {names}."))
+        elif column.startswith(f"{EXPORT_LIMIT}_"):
+            selection.notes.append(Caution(f"{unused}. To apply it, add --map {EXPORT_LIMIT}={column}."))
+        elif column.startswith("load") and all(each.kind != "load" for each in needs.resources):
+            remedy = 'If it is the site\'s own consumption, add an [[asset]] of kind = "demand".'
+            selection.notes.append(Caution(f"{unused}, since the plant has no demand. {remedy}"))
+    wanted = [EXPORT_LIMIT, *map(availability_column, needs.can_be_out), *_forecasts_of(used)]
+    for origin, column in misspelt(table, wanted, used):
+        selection.notes.append(Caution(misspelling(origin, column)))
+
+
+def _forecasts_of(columns: list[str]) -> list[str]:
+    named = {"price_da": "price_da_forecast", "wind_actual": "wind_forecast", "solar_actual": "solar_forecast"}
+    return [named[column] for column in columns if column in named] + ["load_forecast"] * ("load" in columns)
+
+
+def misspelt(table: Table, wanted: list[str], used: Collection[str] = ()) -> list[tuple[Origin, str]]:
+    """Columns that are spelt nearly as one which the plant wants and the table lacks, each with that one."""
+    lacking = [column for column in wanted if column not in table.frame]
+    others = [
+        table.origins.get(column, Origin(table.name, column))
+        for column in table.frame
+        if column not in (*wanted, *used)
+    ]
+    found = []
+    for origin in (*table.left_out, *others):
+        header = slug(re.split(r"[\[(]", origin.header)[0])
+        found += [
+            (origin, column) for column in difflib.get_close_matches(header, lacking, 1, _ALIKE) if column != header
+        ]
+    return [(origin, column) for origin, column in found if not is_availability(slug(origin.header))]
+
+
+def misspelling(origin: Origin, column: str) -> str:
+    return (
+        f"{origin.file} has the column {origin.header!r}, which is not read, and no {column}. "
+        f"If that is what it holds, name it {column}."
+    )

@@ -1,0 +1,96 @@
+"""Which days are for training and which for testing, as episodes or as one continuous run."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.table import Table
+from bidgym.errors import InputError
+
+if TYPE_CHECKING:
+    from bidgym.data.dataset import DataOptions
+
+_TEST_EVERY = 4
+_WEEK = 7
+
+
+class Split(NamedTuple):
+    """Day numbers, each of shape (episodes, days)."""
+
+    train: np.ndarray
+    test: np.ndarray
+    all: np.ndarray
+
+
+def day_number(flag: str, date: str, midnights: pd.DatetimeIndex) -> int:
+    """The number of the first day that is not before `date`."""
+    try:
+        day = pd.Timestamp(pd.to_datetime(date, format="%Y-%m-%d"), tz="UTC")
+    except ValueError:
+        raise InputError(f"{flag} {date!r} is not a date. Write it as 2017-01-31.") from None
+    return int(midnights.searchsorted(day - pd.Timedelta(hours=12)))
+
+
+def split_days(
+    table: Table, options: "DataOptions", usable: np.ndarray, midnights: pd.DatetimeIndex, notes: list[str]
+) -> Split:
+    """`usable` marks the complete days. What is left out is counted in `notes`."""
+    days = options.episode_days
+    first = day_number("--test-from", options.test_from, midnights) if options.test_from else None
+    if options.test_to:
+        after = midnights - pd.Timedelta(days=1)
+        usable = usable & (np.arange(len(usable)) < day_number("--test-to", options.test_to, after))
+    episodes = _episodes(usable, days, first)
+    by_weeks = (options.split_by or ("weeks" if table.per_unit else "chronological")) == "weeks"
+    tested = _tested(episodes, first, by_weeks=by_weeks and not (options.continuous or options.test_to))
+    if options.continuous:
+        start = first if first is not None else episodes[tested].min(initial=len(usable) - 1) * bool(len(episodes))
+        return _continuous(table, usable, start, min(days, _WEEK), notes)
+    if tested.any() and not tested.all():
+        if left_over := int(usable.sum()) - episodes.size:
+            notes.append(f"Days not used, since they do not fill an episode of {days}: {left_over}.")
+        return Split(train=episodes[~tested], test=episodes[tested], all=episodes)
+    later = np.flatnonzero(usable)[np.flatnonzero(usable) >= (first or 0)]
+    if days > _WEEK and len(later) >= days:
+        run = later[:days] if first is not None else later[-days:]
+        notes.append(f"There is no second episode of {days} days to train on, so the test days are one continuous run.")
+        return _continuous(table, usable & (np.arange(len(usable)) <= run[-1]), run[0], _WEEK, notes)
+    raise InputError(
+        f"{table.name}: too few days. Its {usable.sum()} usable days give {(~tested).sum()} training and "
+        f"{tested.sum()} test episodes of {days} consecutive days, and each needs one at least. "
+        "Give more days, lower --episode-days, change the split, or score one run with --continuous."
+    )
+
+
+def _episodes(usable: np.ndarray, days: int, boundary: int | None = None) -> np.ndarray:
+    starts, run = [], 0
+    for day, complete in enumerate(usable):
+        run = (1 if day == boundary else run + 1) if complete else 0
+        if run == days:
+            starts.append(day - days + 1)
+            run = 0
+    return np.array(starts, int)[:, None] + np.arange(days)
+
+
+def _tested(episodes: np.ndarray, first: int | None, *, by_weeks: bool) -> np.ndarray:
+    (count, days), number = episodes.shape, np.arange(len(episodes))
+    if first is not None:
+        return episodes[:, 0] >= first
+    if by_weeks:
+        return number // math.ceil(_WEEK / days) % _TEST_EVERY == _TEST_EVERY - 1
+    return number >= count - max(1, count // _TEST_EVERY)
+
+
+def _continuous(table: Table, usable: np.ndarray, first: int, training_days: int, notes: list[str]) -> Split:
+    """One run of the usable days from `first` on. Those before it are for training."""
+    every = np.flatnonzero(usable)
+    if not len(run := every[every >= first]):
+        raise InputError(f"{table.name} has no complete day between --test-from and --test-to. Check those dates.")
+    if skipped := run[-1] - run[0] + 1 - len(run):
+        notes.append(f"Incomplete days within the run, over which the plant's state is carried unchanged: {skipped}.")
+    train = _episodes(usable[:first], training_days)
+    if left_over := len(every) - len(run) - train.size:
+        notes.append(f"Days not used, since they do not fill a training episode of {training_days}: {left_over}.")
+    return Split(train=train, test=run[None], all=every[None])

@@ -1,0 +1,103 @@
+"""The plant as the delivery day begins: as the user gives it, or rolled forward from the gate."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidgym.data.columns import stamp
+from bidgym.data.local_days import on_standard_day
+from bidgym.data.reading import ReadOptions, read_table
+from bidgym.data.series import map_arrays
+from bidgym.envs.assets.base import State
+from bidgym.envs.core.views import BidView
+from bidgym.envs.loading import DataLike
+from bidgym.envs.markets.auction import Curve
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError, unknown
+from bidgym.policies.optimising.planning import state_at_midnight
+from bidgym.policies.registry import make_policy
+
+_POSITION, _OFFER = "position_mw", "offer_mw"
+
+
+def state_from(plant: Plant, given: Mapping[str, float], hours: float) -> dict[str, State]:
+    """The plant's initial state with `{"asset.field": value}` applied."""
+    state, known = plant.initial_state(hours), state_values(plant.initial_state(hours))
+    for key, value in given.items():
+        if key not in known:
+            raise unknown("state", key, known or ["none: this plant stores nothing"])
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+            raise InputError(f"The state {key} is {value!r}, but must be a number.")
+        name, _, field = key.partition(".")
+        state[name] = state[name]._replace(**{field: float(value)})
+    for asset in plant.assets:
+        asset.check_state(state[asset.name])
+    return state
+
+
+def state_values(state: Mapping[str, State]) -> dict[str, float]:
+    """The reverse: the assets' single numbers, by `asset.field`."""
+    fields: dict[str, dict[str, Any]] = {
+        name: each._asdict() for name, each in state.items() if each and name != "market"
+    }
+    return {
+        f"{name}.{field}": float(value)
+        for name in fields
+        for field, value in fields[name].items()
+        if np.ndim(value) == 0
+    }
+
+
+def rolled_forward(view: BidView, position: DataLike, midnight: pd.Timestamp, reading: ReadOptions) -> dict[str, State]:
+    """Where delivering the rest of today's `position` takes the plant from the view's state, on today's forecasts."""
+    assert view.history is not None
+    history = map_arrays(lambda values: on_standard_day(values, view.hours), view.history)
+    sold = _todays_position(view, position, history.price, midnight, reading)
+    now = view._replace(first_day=False, position=sold, history=history)
+    return state_at_midnight(now, make_policy("rule", view.plant))
+
+
+def _todays_position(
+    view: BidView, given: DataLike, price: np.ndarray, midnight: pd.Timestamp, reading: ReadOptions
+) -> np.ndarray:
+    """MW by step of the 24 hours up to `midnight`. Only those from the gate on are read."""
+    if isinstance(given, numbers.Real):
+        return _within_limits(view, np.full(len(price), float(given)), "--position")
+    minutes, market, first = round(60 * view.hours), view.plant.market, view.gate.step(view.hours)
+    reading = replace(reading, known=(_POSITION, _OFFER), columns=(), where=(), step_minutes=minutes, currency=None)
+    table = read_table(given, reading)
+    names = [name for name in (_POSITION, _OFFER) if name in table.frame][:1]
+    if not names:
+        raise InputError(
+            f"{table.name} has no column {_POSITION}. Give --position the MW sold for each interval of today under "
+            "that header, yesterday's file of offers, or one number."
+        )
+    if names == [_OFFER] and market.price_steps:
+        bands = {f"band_{number}": f"{_OFFER}_from_{at:g}" for number, at in enumerate(market.price_steps, 1)}
+        names += bands
+        table = read_table(given, replace(reading, known=tuple(names), columns=tuple(map("=".join, bands.items()))))
+    times = pd.date_range(end=midnight, periods=len(price) + 1, freq=f"{minutes}min")[:-1]
+    quantities = table.frame[names].reindex(times)
+    if (lacking := quantities.iloc[first:].isna().any(axis=1)).any():
+        raise InputError(
+            f"{table.name} has no position at {stamp(lacking.idxmax())}. Give --position today's, from the gate at "
+            f"{stamp(times[first])} to {stamp(midnight)}."
+        )
+    by_band = _within_limits(view, np.nan_to_num(quantities.to_numpy().T), table.name)
+    if len(names) == 1:
+        return by_band[0]
+    return market.clear(np, view.limits, Curve(by_band[:, :: market.period_steps(view.hours)]), price, view.hours)
+
+
+def _within_limits(view: BidView, megawatts: np.ndarray, source: str) -> np.ndarray:
+    least, most = view.limits.min_offer, view.limits.max_offer
+    if (outside := ~(np.abs(megawatts - np.clip(megawatts, least, most)) <= 0.01 * view.limits.rating)).any():
+        raise InputError(
+            f"{source} has a position of {megawatts[outside][0]:g}, but this plant's offers are from {least:g} to "
+            f"{most:g} MW. Give it in MW, with purchases negative."
+        )
+    return megawatts
