@@ -12,6 +12,8 @@ NAMES = (
     "rollouts",
     "environments",
     "battery",
+    "long_run",
+    "stacking",
     "scale",
     "commands",
     "training",

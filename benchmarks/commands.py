@@ -14,7 +14,7 @@ COMMAND = "from bidgym.cli import main; main()"
 _BENCH_SECONDS = {"wind-pv": 60, "wind-pv-battery": 60, "wind-csp": 180, "wind-solar-pumped": 180}
 
 
-def _command(command: str, system: str, most_seconds: float, most_gigabytes: float) -> list[Row]:
+def whole_command(command: str, system: str, most_seconds: float, most_gigabytes: float) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         seconds, gigabytes = run_python(COMMAND, command, system, "--out", f"{folder}/out", BIDGYM_CACHE=folder)
     name = f"bidgym {command} {system}"
@@ -29,7 +29,7 @@ def measure() -> list[Row]:
         at_most("A week of 1,728 scenarios", best_seconds(lambda: optimise(week), 5), "s", 0.3),
     ]
     for system in BENCHED:
-        rows += _command("bench", system, _BENCH_SECONDS.get(system, 300), 1.5 if "wind-pv" in system else 2)
+        rows += whole_command("bench", system, _BENCH_SECONDS.get(system, 300), 1.5 if "wind-pv" in system else 2)
     for system in PAPERS:
-        rows += _command("reproduce", system, 300, 2)
+        rows += whole_command("reproduce", system, 300, 2)
     return rows

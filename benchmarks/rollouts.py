@@ -15,19 +15,19 @@ from benchmarks.peers import run_peer
 from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
 from bidgym.envs.engines.simulation import Simulation
 
-_BATCH, _REPEATS = 4096, 20
+BATCH, REPEATS = 4096, 20
 
 
 def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
     plant = bidgym.load_plant(system)
     episodes, rule = bidgym.load_dataset(plant).train, bidgym.make_policy("rule", plant)
     rule.fit(plant, episodes)
-    chosen, results = np.random.default_rng(0).integers(len(episodes), size=_BATCH), []
+    chosen, results = np.random.default_rng(0).integers(len(episodes), size=BATCH), []
 
     def work(plant: bidgym.Plant = plant, episodes: object = episodes) -> None:
         results.append(bidgym.rollout(plant, episodes, rule, chosen, float64=False))
 
-    first, seconds = best_seconds(work, 1), best_seconds(work, _REPEATS)
+    first, seconds = best_seconds(work, 1), best_seconds(work, REPEATS)
     stepped = Simulation.of(plant, episodes, np.arange(len(episodes))).run(rule, rule)
     np.testing.assert_allclose(results[-1].sum(), stepped.profit.sum(axis=1)[chosen].sum(), rtol=2e-3)
 
@@ -35,7 +35,7 @@ def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
     other, compiled = bidgym.load_dataset(plant, forecast_error=2).train, []
     jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: compiled.append("compile" in event))
     work(changed, other)
-    rate = _BATCH * episodes.days * episodes.steps / seconds
+    rate = BATCH * episodes.days * episodes.steps / seconds
     rows = [
         at_least(f"{system}: rollouts", rate / gymnax, "× gymnax", 1 if plant.market.has_offers else 0.2),
         at_most(f"{system}: compiling", first - seconds, "s", 5),
@@ -46,9 +46,13 @@ def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
     )
 
 
+def gymnax_rate() -> float:
+    inputs = {"batch": BATCH, "steps": 168, "repeats": REPEATS}
+    return run_peer("gymnax", Path(__file__).with_name("gymnax_pendulum.py"), inputs)
+
+
 def measure() -> list[Row]:
-    inputs = {"batch": _BATCH, "steps": 168, "repeats": _REPEATS}
-    gymnax, pendulum = run_peer("gymnax", Path(__file__).with_name("gymnax_pendulum.py"), inputs), pendulum_rate()
+    gymnax, pendulum = gymnax_rate(), pendulum_rate()
     return [
         figure("gymnax Pendulum", gymnax, "steps/s"),
         *(row for name in BENCHED for row in _system(name, gymnax, pendulum)),

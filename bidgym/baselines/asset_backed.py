@@ -1,22 +1,110 @@
 """The asset-backed optimum: perfect foresight, and no speculation.
 
-After every auction the position is a schedule that the plant could deliver, and the last one is delivered. That is the
-optimum of the same plant under a rule by which no deviation gains, since a deviation is then never worth making.
+After every auction the position is a schedule that the plant could deliver, and the last one is delivered.
 It is the "perfect" of the industry's percent of perfect: a reference, and no bound.
+
+With one auction, it is the optimum under a rule by which no deviation gains, since none is then worth making.
+With several, each earlier position must also be delivered by a copy of the plant that exists only in the model.
+A copy holds the same reserve, and is in the real plant's state at every midnight.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from bidgym.data.series import Series
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.solver import Effort, Solution, solve_model
+from bidgym.baselines.milp.windows import solve_in_windows
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.products import hold_reserve
+from bidgym.baselines.programme import Programme, build, build_plant
+from bidgym.data.series import DAY_AHEAD, Series
 from bidgym.envs.plant import Plant
+
+_DETERRENT = 100.0
+"""A MWh that is not delivered counts as this many times the highest price. It is not ruled out, as some sites can
+deliver nothing that they may offer."""
 
 
 def without_speculation(plant: Plant, series: Series) -> Plant:
-    """The plant whose oracle is this one's asset-backed optimum: itself, if these days leave nothing to gain."""
+    """The plant under a rule by which no deviation gains: itself, if these days leave nothing to gain."""
     market, cautious = plant.market, plant.market.without_gains()
-    prices = series.price, series.price_surplus, series.price_shortfall
+    prices = plant.last_price(np, series.price, series.products), series.price_surplus, series.price_shortfall
     if np.array_equal(market.settled_prices(np, *prices), cautious.settled_prices(np, *prices)):
         return plant
     return replace(plant, market=cautious)
+
+
+def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
+    """The best asset-backed schedule of a plant with intraday auctions. Its bound is over such schedules alone."""
+    if len(problem.horizon.days) > 1:
+        programme = _backed_programme(problem)
+        if solution := solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort):
+            return _without_deterrent(programme, solution)
+    programme = _backed_programme(problem)
+    return _without_deterrent(programme, solve_model(programme.context.model, effort))
+
+
+def _backed_programme(problem: Problem) -> Programme:
+    programme = build(Context(problem))
+    back_every_position(programme)
+    return programme
+
+
+def _without_deterrent(programme: Programme, solution: Solution) -> Optimum:
+    profit = float(programme.context.horizon.probability @ solution[programme.profit])
+    return replace(programme.optimum(solution), objective=profit, bound=profit + solution.bound - solution.objective)
+
+
+def back_every_position(programme: Programme, exactly: str | None = None) -> None:
+    """Deter any position that the plant could not deliver. One that was given with the problem is past changing.
+
+    In a relaxed problem, the position after the auction named `exactly` still keeps its on/off decisions.
+    """
+    context, details = programme.context, programme.market.details
+    clearings, call = context.series.products, details.get("call", 0.0)
+    auctions = [each.name for each in context.plant.auctions if each.name in clearings]
+    highest = max(
+        np.abs(prices).max() for prices in (context.series.price, *(clearings[name].price for name in auctions))
+    )
+    deterrent = _DETERRENT * max(highest, context.series.price_scale.max()) * context.hours
+
+    position, traded_by_step = Linear.of(0.0), np.zeros(context.shape, bool)
+    for product in (DAY_AHEAD, *auctions):
+        position = position + context.book[product]
+        if product != DAY_AHEAD:
+            traded_by_step = traded_by_step | (clearings[product].held > 0)
+        if product == (auctions or [DAY_AHEAD])[-1]:
+            missed = _missed(context, programme.delivered - position - call, traded_by_step)
+        elif product != DAY_AHEAD or context.problem.position is None:
+            delivered, shortage = _copy_of_the_plant(
+                context, call, relaxed=context.problem.relaxed and product != exactly
+            )
+            missed = _missed(context, delivered - position - call, traded_by_step) + Linear.of(shortage).sum()
+        else:
+            continue
+        context.model.maximise(-deterrent * missed)
+
+
+def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool) -> tuple[Linear, Linear | float]:
+    """What the copy delivers, and the reserve that it fails to hold. Its costs do not count."""
+    copy = Context(replace(context.problem, relaxed=relaxed), model=context.model)
+    delivered, _ = build_plant(copy)
+    for key, state in copy.states.items():
+        context.model.equal("the state at midnight", (state - context.states[key])[:, context.ends_a_day], 0.0)
+    for name, block in copy.blocks.items():
+        # A reservoir whose model has no such state is tied by its energy at the end.
+        if block.stored_change is not None and all(part != name for part, _ in copy.states):
+            context.model.equal("the energy at the end", block.stored_change, context.blocks[name].stored_change)
+    return delivered, hold_reserve(copy, context.book, call, delivered) if context.plant.reserves else 0.0
+
+
+def _missed(context: Context, deviation: Linear, traded_by_step: np.ndarray) -> Linear:
+    """Σ |deviation| in MW. Where only whole periods of the day-ahead auction are traded, their means count."""
+    steps = context.plant.market.period_steps(context.hours)
+    if steps == 1 or context.shape[1] % steps:
+        return context.model.magnitude("a deviation", deviation).sum()
+    periods = np.arange(context.shape[1]).reshape(-1, steps)
+    by_period = context.model.magnitude("a deviation", deviation[:, periods].sum(axis=2))
+    return by_period.sum() + context.model.magnitude("a deviation", deviation * traded_by_step).sum()

@@ -14,6 +14,7 @@ from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.baselines.milp.solver import Solution
 from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.problem import Problem
+from bidgym.envs.assets.base import Backing
 from bidgym.envs.products.base import Offer
 
 ReadOffers = Callable[[Solution], list[Offer]]
@@ -76,6 +77,8 @@ class AssetBlock:
     """The mirror of `Asset.regulating_range`, given the same share."""
     hold_firm_reserve: Callable[[], tuple[Linear, Linear]] | None = None
     """If the asset `backs_firm_power`: the MW of reserve that it holds upwards and downwards."""
+    backing: Callable[[], tuple[Backing, Backing]] | None = None
+    """If the asset `holds_reserve`: the mirror of `Asset.backing`, at the start and at the end of each step."""
 
 
 @dataclass
@@ -84,6 +87,18 @@ class MarketBlock:
     """Money by step, net of the rule's costs and priced violations."""
     read_offers: ReadOffers = lambda solution: []
     details: dict[str, Linear] = field(default_factory=dict)
+
+
+class Stack(NamedTuple):
+    """What the products beside day-ahead energy add."""
+
+    due: Linear
+    """MW: the position after the last auction, and any call."""
+    call: Linear | float
+    income: Linear | float
+    """Money by step, net of fees and of the penalty on reserve that is not held."""
+    shortage: Linear | float
+    """MW of that reserve."""
 
 
 class Link(NamedTuple):
@@ -102,8 +117,8 @@ class Context:
     that the controller pins to what it observes.
     """
 
-    def __init__(self, problem: Problem, *, rolling: bool = False) -> None:
-        self.model, self.problem, self.rolling = Model(), problem, rolling
+    def __init__(self, problem: Problem, *, rolling: bool = False, model: Model | None = None) -> None:
+        self.model, self.problem, self.rolling = model or Model(), problem, rolling
         self.plant, self.horizon = problem.plant, problem.horizon
         self.series, self.shape, self.hours = self.horizon.series, self.horizon.shape, self.horizon.hours
         self.hard = problem.ending == "hard"
@@ -124,6 +139,10 @@ class Context:
         self.warm_solver: Callable[[Arrays, float, float], WarmSolver] = WarmSolver
         """What a rolling controller solves with, given seconds and a gap. A block may put in a faster one."""
         self.links: list[Link] = []
+        self.states: dict[tuple[str, str], Linear] = {}
+        """By part and field: each state at the end of each step."""
+        self.book: dict[str, Linear] = {}
+        """By product, in the order in which they close: the MW committed."""
 
     def _from_prices(self) -> dict[str, np.ndarray]:
         by_day = [self.plant.with_prices(np, {}, self.series.price[:, day].T, self.hours) for day in self.horizon.days]
@@ -149,6 +168,7 @@ class Context:
     def before(self, part: str, field: str, after: Linear, initial: Any = None) -> Linear:
         """A field of a part's state at the start of each step, given its value at the end of each."""
         first = getattr(self.problem.initial[part], field) if initial is None else initial
+        self.states[part, field] = after
         if not self.rolling:
             return after.shifted(first)
         entering = self.variable(-np.inf)

@@ -18,42 +18,44 @@ _DEVIATION_WEIGHT = 1e5
 """A MW that cannot be delivered counts as this many MW between two positions."""
 
 
-def plan_delivery(problem: Problem, position: np.ndarray) -> tuple[Optimum, np.ndarray]:
-    """The most profitable of the schedules that keep closest to a position, and the MW that it misses in each step."""
+def plan_delivery(problem: Problem, position: np.ndarray | None) -> tuple[Optimum, np.ndarray]:
+    """The most profitable of the schedules that keep closest to a position, and the MW that it misses in each step.
+
+    Reserve that is not held counts as missed. Without a position, the day-ahead offer is still to be made.
+    """
     programme = build(Context(replace(problem, position=position)))
     model, missed = programme.context.model, _missed(programme)
     model.maximise(-_DEVIATION_PRICE * problem.horizon.series.price_scale.max() * missed)
     solution = solve_model(model, _EFFORT)
-    return programme.optimum(solution), np.repeat(solution[missed], len(position) // missed.shape[0])
+    return programme.optimum(solution), np.repeat(solution[missed], problem.horizon.shape[1] // missed.shape[0])
 
 
 def nearest_deliverable(
-    problem: Problem, wanted: np.ndarray, *, tick: float = 0.0, within: float = np.inf
+    problem: Problem, product: str, wanted: np.ndarray, *, tick: float = 0.0, within: float = np.inf
 ) -> np.ndarray:
-    """The position nearest to `wanted` among those that can best be delivered. Both are MW by step.
+    """The sale nearest to `wanted` among those that can best be delivered. Both are MW by step.
 
     Args:
-        problem: One day of a plant in an auction, on which the forecasts come true.
-        wanted: The position to keep near.
-        tick: If above 0, the position is a multiple of it.
+        problem: A day of a plant, on which the forecasts come true, with one auction left to trade in.
+        product: That auction.
+        wanted: The sale to keep near.
+        tick: If above 0, the sale is a multiple of it.
         within: The most MW by which any step may move.
     """
     one_band = problem.plant.with_settings({"market.offer_prices": ()})
     programme = build(Context(replace(problem, plant=one_band)))
-    model, position = programme.context.model, programme.market.details["position"][0]
+    model, sale = programme.context.model, programme.context.book[product][0]
     steps = one_band.market.period_steps(problem.horizon.hours)
-    offered, target = position[::steps], wanted[::steps]
+    offered, target = sale[::steps], wanted[::steps]
     if tick:
         # Whole ticks tempt the relaxation to burn energy in a store, and there is no time for a second round.
         for exclusion in model.exclusions:
             model.enforce(exclusion, True)
-        ticks = model.variable(
-            target.shape, np.ceil((target - within) / tick), np.floor((target + within) / tick), integer=True
-        )
-        model.equal("whole ticks", offered, tick * ticks)
-    moved = _magnitude(programme, offered - target)
+        least, most = np.ceil((target - within) / tick), np.floor((target + within) / tick)
+        model.equal("whole ticks", offered, tick * model.variable(target.shape, least, most, integer=True))
+    moved = model.magnitude("a distance", offered - target)
     model.objective = -(moved + _DEVIATION_WEIGHT * _missed(programme)).sum()
-    return solve_model(model, _ROUNDING_EFFORT if tick else _EFFORT)[position]
+    return solve_model(model, _ROUNDING_EFFORT if tick else _EFFORT)[sale]
 
 
 def _missed(programme: Programme) -> Linear:
@@ -62,9 +64,9 @@ def _missed(programme: Programme) -> Linear:
     if context.plant.market.offer_form == "firm":
         return details["shortfall"][0]
     periods = np.arange(context.shape[1]).reshape(-1, context.plant.market.period_steps(context.hours))
-    deviation = (details["surplus"] - details["shortfall"])[0][periods].sum(axis=1) / periods.shape[1]
-    return _magnitude(programme, deviation)
 
+    def by_period(values: Linear) -> Linear:
+        return values[0][periods].sum(axis=1) / periods.shape[1]
 
-def _magnitude(programme: Programme, expression: Linear) -> Linear:
-    return 2 * programme.context.model.positive_part("a distance", expression) - expression
+    missed = context.model.magnitude("a deviation", by_period(details["surplus"] - details["shortfall"]))
+    return missed + by_period(details["reserve_shortage"]) if context.plant.reserves else missed

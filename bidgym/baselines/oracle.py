@@ -13,9 +13,10 @@ import numpy as np
 import scipy
 
 from bidgym._version import __version__
+from bidgym.baselines.asset_backed import optimise_backed
 from bidgym.baselines.kinds import is_all_ours
 from bidgym.baselines.milp.solver import Effort, relative_gap
-from bidgym.baselines.problem import Problem
+from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
 from bidgym.data.episodes import Episodes
@@ -69,18 +70,21 @@ def solve_oracle(
     effort: Effort = ORACLE_EFFORT,
     *,
     cached: bool = True,
+    asset_backed: bool = False,
     advance: Callable[[], None] = lambda: None,
 ) -> Oracle:
     """`advance` is called after each episode. A plant with outside code is never cached: what it reads is unknown.
 
-    The time in `effort` is for each week of an episode, or for the whole of a shorter one.
+    The time in `effort` is for each week of an episode, or for the whole of a shorter one. With `asset_backed`,
+    it does not speculate between auctions.
     """
     effort = Effort(effort.seconds * max(episodes.days / 7, 1), effort.gap)
     parts, cached = [], cached and is_all_ours(plant)
+    optimiser = optimise_backed if asset_backed and plant.auctions else optimise
     for episode in range(len(episodes)):
-        path = _cache_path(plant, episodes.select([episode]), effort) if cached else None
+        path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached else None
         if path is None or (part := _read(path)) is None:
-            part = _solve(Problem(plant, episode_horizon(episodes, episode), "priced"), effort)
+            part = _solve(Problem(plant, episode_horizon(episodes, episode), "priced"), effort, optimiser)
             if path is not None:
                 _write(path, part)
         parts.append(part)
@@ -88,12 +92,12 @@ def solve_oracle(
     return Oracle.joined(parts)
 
 
-def _solve(problem: Problem, effort: Effort) -> Oracle:
+def _solve(problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum]) -> Oracle:
     try:
-        optimum = optimise(problem, effort)
+        optimum = optimiser(problem, effort)
     except OutOfTimeError:
         # One hard episode, or a busy machine, should not cost the whole benchmark.
-        optimum = optimise(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
+        optimum = optimiser(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
     return Oracle(
         trace=replay(problem, optimum),
         bounds=np.array([optimum.bound]),
@@ -108,9 +112,9 @@ def cache_folder() -> Path:
     return Path(os.environ.get("BIDGYM_CACHE") or default)
 
 
-def _cache_path(plant: Plant, episode: Episodes, effort: Effort) -> Path:
+def _cache_path(plant: Plant, episode: Episodes, effort: Effort, method: str) -> Path:
     code = __version__, source_digest(*MODEL_SOURCES), scipy.__version__
-    key = json.dumps([code, plant_document(plant), episode.fingerprint(), effort.seconds, effort.gap])
+    key = json.dumps([code, plant_document(plant), episode.fingerprint(), effort.seconds, effort.gap, method])
     return cache_folder() / "oracle" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
 

@@ -27,11 +27,16 @@ class Problem:
     shared_offers: bool = True
     """One offer for all scenarios. Otherwise they are separate days, such as representative ones."""
     position: np.ndarray | None = None
-    """MW already sold in each step, so that only dispatch is left to decide."""
+    """MW already sold in each step, so that the day-ahead offer is not left to decide."""
     like: Offer | None = None
     """An offer whose discrete choices, such as firm periods, are kept."""
     relaxed: bool = False
     """On/off decisions of assets are continuous: for planning over scenarios, never for an oracle."""
+    reserved: dict[str, np.ndarray] = field(default_factory=dict)
+    """By product: the MW of reserve already sold in each step. `position` holds what later auctions have traded, and
+    those are then left out of the horizon."""
+    at_midnight: tuple[float, float] = (0.0, 0.0)
+    """The MWh that the stores must end with ready, upwards and downwards, for reserve that is sold for the next day."""
 
     @cached_property
     def limits(self) -> Limits:
@@ -55,6 +60,8 @@ class Optimum:
     timed_out: bool = False
     details: dict[str, np.ndarray] = field(default_factory=dict)
     """The model's own quantities, such as `battery.charge`."""
+    commitments: dict[str, np.ndarray] = field(default_factory=dict)
+    """By product beside day-ahead energy: MW, of shape (scenarios, steps)."""
 
     @property
     def gap(self) -> float:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.blocks import Context, MarketBlock
 from bidgym.baselines.connection import connect
@@ -13,7 +11,7 @@ from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.errors import InputError
+from bidgym.data.series import DAY_AHEAD
 
 _MOST_DAYS_AT_ONCE = 31
 CARRY_MARGIN = 0.1
@@ -42,18 +40,22 @@ class Programme:
             setpoints={name: tuple(solution[values] for values in block.setpoints) for name, block in blocks.items()},
             timed_out=solution.timed_out,
             details={key: solution[value] for key, value in details.items()},
+            commitments={name: solution[sold] for name, sold in self.context.book.items() if name != DAY_AHEAD},
         )
+
+
+def build_plant(context: Context) -> tuple[Linear, Linear | float]:
+    """Add the assets and the connection. Gives what reaches the market, and the money for fees and overloads."""
+    for asset in context.plant.assets:
+        context.blocks[asset.name] = constraints_in(ASSET_CONSTRAINTS, asset.kind).constrain(context, asset)
+    return connect(context, sum((block.power for block in context.blocks.values()), Linear.of(0.0)))
 
 
 def build(context: Context, weight: float = 1.0) -> Programme:
     """Add every block to the context's model, and `weight` × the expected profit to its objective."""
     plant = context.plant
-    for product in plant.products:
-        raise InputError(f"The optimiser has no constraints for the product {product.name!r}.")
-    for asset in plant.assets:
-        context.blocks[asset.name] = constraints_in(ASSET_CONSTRAINTS, asset.kind).constrain(context, asset)
+    delivered, charges = build_plant(context)
     blocks = context.blocks.values()
-    delivered, charges = connect(context, sum((block.power for block in blocks), Linear.of(0.0)))
     market = constraints_in(MARKET_CONSTRAINTS, plant.market.kind).constrain(context, plant.market, delivered)
     profit = (market.revenue - charges - sum(block.cost for block in blocks)).sum(axis=1)
     if context.problem.ending == "priced":
@@ -90,12 +92,10 @@ def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
 
 def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:
     """A long horizon. An oracle takes what is proven; the hard form goes on to the whole MILP for a smaller gap."""
-    days = problem.horizon.days
-    if len(days) <= _MOST_DAYS_AT_ONCE:
+    if len(problem.horizon.days) <= _MOST_DAYS_AT_ONCE:
         return None
     programme = build(Context(problem))
-    day_of_step = np.repeat(np.arange(len(days)), [day.stop - day.start for day in days])
-    if (solution := solve_in_windows(programme.context.model, day_of_step, effort)) is None:
+    if (solution := solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort)) is None:
         return None
     optimum = programme.optimum(solution)
     return optimum if problem.ending != "hard" or optimum.gap <= effort.gap else None

@@ -5,14 +5,16 @@ from operator import itemgetter
 import numpy as np
 
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.data.series import Series, map_arrays
+from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.core.actions import as_decision, decode_setpoints, encode_setpoints
 from bidgym.envs.core.offers import decode_offer, encode_offer
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+from bidgym.envs.products.stacked import Quantities
 
 _ROUNDING, _CURVATURE, _SOLVER_NOISE = 1e-6, 5e-4, 1e-6
 
@@ -23,8 +25,13 @@ class Schedule:
     def __init__(self, optimum: Optimum, scenarios: int = 1) -> None:
         self.optimum, self.step = optimum, 0
         self.scenario = 0 if scenarios == 1 else slice(None)
+        self.offered_steps: dict[str, int] = {}
 
     def bid_action(self, view: BidView) -> np.ndarray:
+        if (product := view.gate.product) != DAY_AHEAD:
+            first = self.offered_steps.get(product, 0)
+            self.offered_steps[product] = end = first + len(view.price_forecast)
+            return encode_offer(view, Quantities(self.optimum.commitments[product][self.scenario, first:end].T))
         offer = self.optimum.offers[-1 - view.days_left]
         if self.scenario != 0:
             offer = map_arrays(lambda values: np.asarray(values)[..., None], offer)
@@ -38,6 +45,9 @@ class Schedule:
 
     def bid(self, view: BidView) -> Offer:
         return decode_offer(view, self.bid_action(view))
+
+    def offer(self, gate: Gate, view: BidView) -> Offer:
+        return self.bid(view)
 
     def dispatch(self, view: DispatchView) -> Decision:
         return as_decision(view, decode_setpoints(view, self.dispatch_action(view)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bidgym.data.product_columns import last_auction_price, select_products
 from bidgym.data.series import Needs, Resource
 from bidgym.data.site_columns import misspelling, misspelt, select_known, warn_of_unused
 from bidgym.data.table import Origin, Table
@@ -23,6 +24,8 @@ _DESIGN_DNI = 1000.0
 _FAR_ABOVE_CAPACITY = 1.2
 _FAR_ABOVE_HISTORY = 2.0
 CAPPED_KINDS = ("wind", "solar")
+LATER = "_intraday"
+"""Follows `_forecast` in the name of a later forecast."""
 
 
 @dataclass
@@ -70,9 +73,10 @@ def select_columns(table: Table, needs: Needs, *, forecasts: bool = True) -> Sel
         selection.values |= {"price": flat, "price_forecast": flat}
     used = [resource for resource in needs.resources if resource.size > 0]
     for resource in used:
-        _select_resource(selection, resource, forecasts)
+        _select_resource(selection, resource, forecasts, later=forecasts and wants_later_forecasts(needs))
     for resource in used:
         selection.divisors[resource.name] = _divisor(selection, resource, used)
+    select_products(selection, needs, forecasts=forecasts)
     select_known(selection, needs)
     warn_of_unused(selection, needs)
     return selection
@@ -121,19 +125,25 @@ def _select_imbalance(
         )
 
 
-def _select_resource(selection: Selection, resource: Resource, forecasts: bool) -> None:
+def wants_later_forecasts(needs: Needs) -> bool:
+    """Whether some gate closes after they are published."""
+    return needs.timeline is not None and needs.timeline.later_forecasts is not None
+
+
+def _select_resource(selection: Selection, resource: Resource, forecasts: bool, later: bool) -> None:
     for kind in (resource.kind, "dni") if resource.kind == "solar_heat" else (resource.kind,):
         actual, forecast = _COLUMNS[kind]
         if suffixes := _find_suffixes(selection, resource, actual):
             selection.take(f"actual.{resource.name}", [actual + suffix for suffix in suffixes])
-            if forecasts and all(selection.has(forecast + suffix) for suffix in suffixes):
-                selection.take(f"forecast.{resource.name}", [forecast + suffix for suffix in suffixes])
+            for wanted, key, base in ((forecasts, "forecast", forecast), (later, "later", forecast + LATER)):
+                if wanted and all(selection.has(base + suffix) for suffix in suffixes):
+                    selection.take(f"{key}.{resource.name}", [base + suffix for suffix in suffixes])
             return
-    wanted = _COLUMNS[resource.kind][0] + (f"_{resource.zone}" if resource.zone else "")
+    column = _COLUMNS[resource.kind][0] + (f"_{resource.zone}" if resource.zone else "")
     remedy = f"{resource.name!r} needs it: add it{' or dni' * (resource.kind == 'solar_heat')}"
     if resource.kind in CAPPED_KINDS:
         remedy += f", or leave that asset out with --set {resource.name}.capacity=0"
-    raise selection.missing(wanted, f"{remedy}.")
+    raise selection.missing(column, f"{remedy}.")
 
 
 def _find_suffixes(selection: Selection, resource: Resource, base: str) -> list[str]:
@@ -184,7 +194,7 @@ def scale_resources(
             divisor = selection.divisors[resource.name] = _new_scale(
                 selection, resource, selection.values[actual][rescale_on]
             )
-        for key in sorted({actual, forecast} & selection.values.keys()):
+        for key in sorted({actual, forecast, f"later.{resource.name}"} & selection.values.keys()):
             if rescale_on is None and resource.kind != "solar_heat" and (is_forecast or not scales):
                 # A history sets its scale on its training days, and a later day may well be above that.
                 allowed = divisor * (_FAR_ABOVE_HISTORY if scales else 1.0)
@@ -235,16 +245,16 @@ def add_imbalance_fallback(selection: Selection, needs: Needs) -> None:
     """Stand in for missing imbalance prices. The spread is a penalty at negative prices too."""
     if "price_surplus" in selection.values:
         return
-    price = selection.values["price"]
+    price, auction = last_auction_price(selection.values, needs), "last auction's" if needs.products else "day-ahead"
     spread = np.zeros_like(price)
     if needs.imbalance in ("dual", "single"):
         spread = needs.fallback_spread * np.maximum(np.abs(price), needs.least_price)
         selection.notes.append(
-            f"No imbalance prices: a deviation loses {needs.fallback_spread:.0%} of the day-ahead price's "
+            f"No imbalance prices: a deviation loses {needs.fallback_spread:.0%} of the {auction} price's "
             "magnitude (market.fallback_spread)."
         )
     elif needs.imbalance == "real-time":
-        selection.notes.append("No price_rt: deviations settle at the day-ahead price, plus the penalty.")
+        selection.notes.append(f"No price_rt: deviations settle at the {auction} price, plus the penalty.")
     selection.values |= {"price_surplus": price - spread, "price_shortfall": price + spread}
 
 

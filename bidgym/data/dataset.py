@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data import forecasts
+from bidgym.data.clock import time_in_words
 from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback, scale_resources, select_columns
 from bidgym.data.episodes import Dataset, Episodes, offset_of_midnight
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
+from bidgym.data.product_columns import clearings, close_outside_cover, own_forecasts, usual_clearings
 from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.splits import day_number, split_days
@@ -68,10 +70,16 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     usable = _usable_days(selection, needs, options, rows, midnights)
     split = split_days(table, options, usable, midnights, selection.notes)
 
+    def rows_of(days: np.ndarray) -> np.ndarray:
+        marked = np.zeros(len(table.frame), bool)
+        marked[rows].reshape(-1, steps)[days] = True
+        return marked
+
     # A run without training days has only its own to take a scale from.
-    scaling_rows = np.zeros(len(table.frame), bool)
-    scaling_rows[rows].reshape(-1, steps)[split.train if split.train.size else split.test] = True
+    scaling_rows = rows_of(split.train if split.train.size else split.test)
     scale_resources(selection, needs, scaling_rows if options.rescale else None)
+    hour_of_row = (np.arange(len(table.frame)) - rows.start) % steps * (24 / steps)
+    close_outside_cover(selection, needs, hour_of_row, used=rows_of(split.all))
     add_imbalance_fallback(selection, needs)
     by_day = {key: values[rows].reshape(-1, steps) for key, values in selection.values.items()}
     series = derive_series(by_day, needs, options.forecast_error, selection.notes, unknown_as=0.0)
@@ -136,6 +144,7 @@ def _usable_days(
     if not usable.all():
         selection.notes.append(f"Incomplete days skipped: {(~usable).sum()} of {len(usable)}.")
     wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
+    wanted += [f"forecast:{product.name}" for product in needs.products]
     if usable.any() and any(key not in selection.values for key in wanted):
         warm_up = slice(usable.argmax(), usable.argmax() + forecasts.WARM_UP_DAYS)
         if (
@@ -167,7 +176,7 @@ def derive_series(
         price_forecast = np.nan_to_num(forecasts.price_persistence(price), nan=unknown_as)
         notes.append("No price forecast: the prices of the day before stand in (persistence).")
     actual = {resource.name: by_day[f"actual.{resource.name}"] for resource in needs.resources}
-    forecast = {}
+    forecast, later = {}, {}
     for stream, resource in enumerate(needs.resources, 1):
         if (values := by_day.get(f"forecast.{resource.name}")) is None:
             values = np.nan_to_num(
@@ -176,6 +185,13 @@ def derive_series(
             notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
         ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
         forecast[resource.name] = np.clip(with_error(values, actual[resource.name], forecast_error, stream), 0, ceiling)
+        if (values := by_day.get(f"later.{resource.name}")) is not None:
+            own_stream = len(needs.resources) + stream
+            later[resource.name] = np.clip(
+                with_error(values, actual[resource.name], forecast_error, own_stream), 0, ceiling
+            )
+    if later and timeline.later_forecasts is not None:
+        notes.append(f"The later forecasts are taken to be published {time_in_words(timeline.later_forecasts)}.")
     if forecast_error > 1:
         notes.append(
             f"Noise like earlier days' errors makes every forecast error about {forecast_error:g} times as large."
@@ -185,15 +201,19 @@ def derive_series(
             Caution(f"The truth, which no bidder has, is mixed in to cut forecast errors to {forecast_error:g} times.")
         )
     price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
-    known = known_in(by_day)
+    known, scale = known_in(by_day), forecasts.price_scale(price, price_forecast, needs.least_price)
     series = Series(
         price=price,
         price_forecast=price_forecast,
         price_surplus=by_day["price_surplus"],
         price_shortfall=by_day["price_shortfall"],
-        price_scale=forecasts.price_scale(price, price_forecast, needs.least_price),
+        price_scale=scale,
         actual=in_service(actual, needs, known),
         forecast=in_service(forecast, needs, known),
         known=known,
+        products=clearings(by_day, needs),
+        usual=usual_clearings(by_day, needs, scale, notes),
+        product_forecast=own_forecasts(by_day, needs),
+        later_forecast=in_service(later, needs, known),
     )
     return forecasts.with_history(series, timeline)._replace(outlook=forecasts.outlook(series, timeline))

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bidgym.data.clock import on_standard_day, standard_clock
 from bidgym.data.columns import Selection, scale_resources, select_columns, stamp
 from bidgym.data.dataset import derive_series
 from bidgym.data.forecasts import resource_persistence
 from bidgym.data.gaps import refuse_gaps
-from bidgym.data.local_days import on_standard_day, standard_clock
 from bidgym.data.series import EXPORT_LIMIT, Needs, Series, availability_column, is_availability
 from bidgym.data.site_columns import KNOWN, in_service, known_in, misspelling, misspelt
 from bidgym.data.table import Origin, Table
@@ -94,12 +94,16 @@ def _check_price_unit(tomorrow: Selection, past: pd.DataFrame, history: Table | 
         tomorrow.notes.append(Caution(f"{found}. Check that both are in one unit and currency."))
 
 
-def _past(
-    history: Table | None, needs: Needs, scales: dict[str, float] | None, times: pd.DatetimeIndex
+def days_before_delivery(
+    history: Table | None,
+    needs: Needs,
+    scales: dict[str, float] | None,
+    times: pd.DatetimeIndex,
+    days: int = _PAST_DAYS,
 ) -> pd.DataFrame:
     """The days before delivery under the keys of a `Selection`, with NaN for what is not known."""
     step = times[1] - times[0]
-    index = pd.date_range(times[0] - pd.Timedelta(days=_PAST_DAYS), times[0], freq=step, inclusive="left")
+    index = pd.date_range(times[0] - pd.Timedelta(days=days), times[0], freq=step, inclusive="left")
     if history is None:
         return pd.DataFrame(index=index)
     selection = select_columns(history, needs)
@@ -138,15 +142,17 @@ def delivery_day(
     *,
     with_today: bool = False,
 ) -> Series:
-    """One day's series, in which the forecasts stand for the outcomes too. Fallbacks are added to `notes`.
+    """One day's series, in which the forecasts stand for the outcomes too, without further products.
 
+    Fallbacks are added to `notes`.
     `scales` holds each asset's column value that stands for its size, where the history was rescaled.
     `with_today` says that the forecasts for the rest of today are needed as well.
     """
+    needs = replace(needs, products=())
     hours, usual = forecast.step_minutes / 60, 24 * 60 // forecast.step_minutes
     _refuse_misspelt(forecast, needs)
     tomorrow = _forecasts(_as_outcomes(forecast, needs, times, notes), needs, scales, history is not None)
-    past = _past(history, needs, scales, times)
+    past = days_before_delivery(history, needs, scales, times)
     _check_price_unit(tomorrow, past, history)
     known = known_in(tomorrow.values)
     for name in known_in(dict(past)).keys() - known.keys():

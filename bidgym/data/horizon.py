@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bidgym.data.clock import clock_places
 from bidgym.data.columns import add_imbalance_fallback, scale_resources, select_columns, stamp
 from bidgym.data.episodes import Episodes
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
+from bidgym.data.product_columns import clearings, close_outside_cover
 from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.table import Table
@@ -37,6 +39,10 @@ class Horizon:
     @property
     def days(self) -> list[slice]:
         return [slice(*ends) for ends in zip(self.day_starts, (*self.day_starts[1:], self.shape[1]), strict=True)]
+
+    @property
+    def day_of_step(self) -> np.ndarray:
+        return np.searchsorted(self.day_starts, np.arange(self.shape[1]), side="right") - 1
 
     def part(self, steps: slice) -> "Horizon":
         """The given steps, as a horizon of their own."""
@@ -87,21 +93,34 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     )
     day_ahead_only = "price_surplus" not in selection.values
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
+    hours, steps = table.step_minutes / 60, len(frame) // scenarios
+    one_day = steps * hours <= _LONGEST_DAY_HOURS
+    hour_of_step = clock_places(steps, hours) * hours % 24
+    close_outside_cover(selection, needs, np.tile(hour_of_step, scenarios), used=np.full(len(frame), True))
     add_imbalance_fallback(selection, needs)
 
     values = {key: column.reshape(scenarios, -1) for key, column in selection.values.items()}
-    price, steps = values["price"], len(frame) // scenarios
-    known = known_in(values)
+    price, known = values["price"], known_in(values)
     actual = in_service({each.name: values[f"actual.{each.name}"] for each in needs.resources}, needs, known)
     scale = np.full(price.shape, max(np.abs(price).mean(), needs.least_price))
     weights = frame["probability"].to_numpy(float)[::steps] if "probability" in frame else np.ones(scenarios)
-    hours = table.step_minutes / 60
+    series = Series(
+        price=price,
+        price_forecast=price,
+        price_surplus=values["price_surplus"],
+        price_shortfall=values["price_shortfall"],
+        price_scale=scale,
+        actual=actual,
+        forecast=actual,
+        known=known,
+        products=clearings(values, needs),
+    )
     return Horizon(
-        Series(price, price, values["price_surplus"], values["price_shortfall"], scale, actual, actual, known=known),
-        hours,
-        weights / weights.sum(),
-        (0,) if steps * hours <= _LONGEST_DAY_HOURS else tuple(range(0, steps, round(24 / hours))),
-        pd.DatetimeIndex(frame.index[:steps]),
-        day_ahead_only,
-        tuple(dict.fromkeys((*table.notes, *selection.notes))),
+        series=series,
+        hours=hours,
+        probability=weights / weights.sum(),
+        day_starts=(0,) if one_day else tuple(range(0, steps, round(24 / hours))),
+        times=pd.DatetimeIndex(frame.index[:steps]),
+        day_ahead_only=day_ahead_only,
+        notes=tuple(dict.fromkeys((*table.notes, *selection.notes))),
     )

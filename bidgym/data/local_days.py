@@ -2,7 +2,6 @@
 
 import datetime
 
-import numpy as np
 import pandas as pd
 
 from bidgym.data.columns import stamp
@@ -10,19 +9,6 @@ from bidgym.data.table import Table
 from bidgym.errors import InputError
 
 _HOUR = pd.Timedelta(hours=1)
-
-
-def standard_clock(steps: int, hours: float) -> np.ndarray:
-    """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
-    step, usual = np.arange(steps), round(24 / hours)
-    extra = steps - usual
-    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
-
-
-def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
-    """The reverse: a real day's values at each step of a day of 24 hours."""
-    places = np.searchsorted(np.maximum.accumulate(standard_clock(len(values), hours)), np.arange(round(24 / hours)))
-    return values[np.minimum(places, len(values) - 1)]
 
 
 def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:

@@ -50,11 +50,46 @@ class Publication(Protocol):
     def forecasts(self) -> float: ...
 
     @property
+    def later_forecasts(self) -> float | None: ...
+
+    @property
     def closing_times(self) -> dict[str, float]: ...
 
     def cutoff(self, time: float, hours: float) -> Cutoff: ...
 
     def imbalance_lag(self, hours: float) -> int: ...
+
+
+class ProductNeeds(NamedTuple):
+    """What a product beside day-ahead energy reads: `price_NAME`, and what these fields say."""
+
+    name: str
+    is_energy: bool
+    """Its price is that of a MWh, and blank where there was no auction. Otherwise it is for a MW held an hour."""
+    delivers_from: float = 0.0
+    """The hour of the day before which it has no auction."""
+    can_be_called: bool = False
+    """It reads `activation_NAME` and `price_NAME_energy`, if the table has them."""
+
+    @property
+    def price(self) -> str:
+        return f"price_{self.name}"
+
+    @property
+    def forecast(self) -> str:
+        return f"price_{self.name}_forecast"
+
+    @property
+    def activation(self) -> str:
+        return f"activation_{self.name}"
+
+    @property
+    def energy_price(self) -> str:
+        return f"price_{self.name}_energy"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.price, self.forecast, self.activation, self.energy_price
 
 
 @dataclass(frozen=True)
@@ -74,6 +109,8 @@ class Needs:
     """The assets that read a column of their availability, if there is one."""
     known: tuple[str, ...] = ()
     """Further columns that the user declares to be known at the gate."""
+    products: tuple[ProductNeeds, ...] = ()
+    """In the order in which they close."""
 
 
 class History(NamedTuple):
@@ -91,6 +128,19 @@ class History(NamedTuple):
     """Shortfall minus day-ahead price over those 24 hours."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """What was known a day ahead of the day before."""
+
+
+class Clearing(NamedTuple):
+    """What a product beside day-ahead energy pays, by step: as it turned out, or as it is expected to."""
+
+    price: Array
+    """0 where there is no auction."""
+    held: Array
+    """1 where there is an auction, and otherwise 0."""
+    activation: Array
+    """The share of a reserve that is called."""
+    energy_price: Array
+    """Of called energy."""
 
 
 class Series(NamedTuple):
@@ -112,6 +162,14 @@ class Series(NamedTuple):
     """At the gate of each other product."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """By column: what is published with the forecasts, such as outages."""
+    products: dict[str, Clearing] = {}  # noqa: RUF012
+    """By product beside day-ahead energy."""
+    usual: dict[str, Clearing] = {}  # noqa: RUF012
+    """What each has lately paid, as known at the first gate. Prices of energy are given less the day-ahead price."""
+    product_forecast: dict[str, Array] = {}  # noqa: RUF012
+    """The table's own forecast of a product's price, if it has one. It is published as that product's gate closes."""
+    later_forecast: dict[str, Array] = {}  # noqa: RUF012
+    """For the resources that have one: the forecast that is published after the first."""
 
     def outcomes(self) -> "Series":
         """Without the history and the outlook, which only policies read."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidgym.data.reading.layout.names import slug
+from bidgym.data.reading.layout.names import USUAL_PRODUCTS, slug
 from bidgym.data.series import EXPORT_LIMIT, Array, Needs, availability_column, is_availability
 from bidgym.data.table import Origin, Table
 from bidgym.errors import InputError
@@ -21,6 +21,7 @@ KNOWN = "known."
 IN_MEGAWATTS = ("wind", "solar", "load")
 """The kinds of resource that are an asset's power, and so are multiplied by its availability."""
 _OUTCOME = re.compile(r"(price_|wind_actual|solar_actual|load|inflow|solar_heat|dni|activation_)(?!.*forecast)")
+_OF_ANOTHER_PART = re.compile(rf"availability_|activation_|{USUAL_PRODUCTS}|\w+_forecast_intraday")
 _ALIKE = 0.85
 
 
@@ -77,6 +78,7 @@ def warn_of_unused(selection: "Selection", needs: Needs) -> None:
             remedy = 'If it is the site\'s own consumption, add an [[asset]] of kind = "demand".'
             selection.notes.append(Caution(f"{unused}, since the plant has no demand. {remedy}"))
     wanted = [EXPORT_LIMIT, *map(availability_column, needs.can_be_out), *_forecasts_of(used)]
+    wanted += [product.activation for product in needs.products if product.can_be_called]
     for origin, column in misspelt(table, wanted, used):
         selection.notes.append(Caution(misspelling(origin, column)))
 
@@ -100,7 +102,8 @@ def misspelt(table: Table, wanted: list[str], used: Collection[str] = ()) -> lis
         found += [
             (origin, column) for column in difflib.get_close_matches(header, lacking, 1, _ALIKE) if column != header
         ]
-    return [(origin, column) for origin, column in found if not is_availability(slug(origin.header))]
+    # The columns of two assets, or of two products, are spelt alike without any slip.
+    return [(origin, column) for origin, column in found if not _OF_ANOTHER_PART.match(slug(origin.header))]
 
 
 def misspelling(origin: Origin, column: str) -> str:

@@ -39,11 +39,12 @@ class Grid(Parameters):
 
     def fees(self, xp: Ops, delivered: Value) -> Value:
         """Money for an hour of delivering these MW to the market."""
-        return delivered * xp.where(delivered > 0, self.export_fee, -self.import_fee)
+        return self.export_fee * xp.maximum(delivered, 0.0) - self.import_fee * xp.minimum(delivered, 0.0)
 
     def worth(self, xp: Ops, price: Value, delivered: Value) -> Value:
         """What one more MWh is worth after the fees, to a plant that is delivering these MW."""
-        return price + xp.where(delivered < 0, self.import_fee, -self.export_fee)
+        # A choice between two parameters would keep XLA from vectorising the whole step.
+        return price - self.export_fee + xp.where(delivered < 0, self.import_fee + self.export_fee, 0.0)
 
     def most_bought(self, xp: Ops) -> Value:
         """As net output at the plant's end, so negative."""

@@ -54,12 +54,19 @@ def load_table(plant: Plant, data: DataLike = None, reading: ReadOptions | None 
     if data is None or (isinstance(data, str) and data in BUNDLED):
         # The table with a load has no prices.
         kinds = {resource.kind for resource in plant.resources} - ({"load"} if plant.traded else set())
-        fitting = next((name for kind, name in _BUNDLED_WITH.items() if kind in kinds), "dk1-2021")
+        usual = "dk1-2021-modelled" if plant.products else "dk1-2021"
+        fitting = next((name for kind, name in _BUNDLED_WITH.items() if kind in kinds), usual)
         table = load_bundled(data or plant.bundled or fitting).in_currency(reading.currency if reading else None)
         return at_step(table, reading.step_minutes) if reading and reading.step_minutes else table
     if isinstance(data, Table) and reading in (None, ReadOptions()):
         return data
-    return read_table(data, reading or ReadOptions())
+    return read_table(data, with_product_columns(plant, reading or ReadOptions()))
+
+
+def with_product_columns(plant: Plant, reading: ReadOptions) -> ReadOptions:
+    """Options that also read the columns of a plant's products, whatever those are named."""
+    columns = [column for product in plant.products for column in product.needs.columns]
+    return dataclasses.replace(reading, known=(*reading.known, *columns))
 
 
 def at_step(table: Table, minutes: int) -> Table:
@@ -79,7 +86,7 @@ def load_horizon(
     table = between(load_table(plant, data, reading), start, end)
     horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
     for day in horizon.days:
-        plant.market.check_day(day.stop - day.start, horizon.hours)
+        plant.check_day(day.stop - day.start, horizon.hours)
     return horizon
 
 
@@ -94,5 +101,5 @@ def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset
     table = load_table(plant, data, reading)
     needs = dataclasses.replace(plant.on_clock(utc_offset(table)).needs, known=reading.known)
     dataset = build_dataset(table, needs, cutting)
-    plant.market.check_day(dataset.all.steps, dataset.all.hours)
+    plant.check_day(dataset.all.steps, dataset.all.hours)
     return dataset

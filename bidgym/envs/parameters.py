@@ -14,13 +14,16 @@ import jax
 from bidgym.errors import InputError, unknown
 
 
-def parameter(default: Any, unit: str, about: str, low: float | None = None, high: float | None = None) -> Any:
-    """A field with its unit, a line about it and its closed range."""
-    return dataclasses.field(default=default, metadata={"unit": unit, "about": about, "low": low, "high": high})
+def parameter(
+    default: Any, unit: str, about: str, low: float | None = None, high: float | None = None, *, static: bool = False
+) -> Any:
+    """A field with its unit, a line about it and its closed range. A `static` float sets shapes, and is no leaf."""
+    metadata = {"unit": unit, "about": about, "low": low, "high": high, "static": static}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 class Parameters:
-    """The base of assets, the grid and market rules. Subclasses are frozen dataclasses."""
+    """The base of assets, the grid, market rules and products. Subclasses are frozen dataclasses."""
 
     kind: ClassVar[str]
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -109,7 +112,8 @@ def _typed_fields(cls: type) -> tuple[dataclasses.Field[Any], ...]:
 
 @cache
 def _float_fields(cls: type) -> tuple[str, ...]:
-    return tuple(field.name for field in _typed_fields(cls) if _without_none(field.type) is float)
+    floats = (field for field in _typed_fields(cls) if _without_none(field.type) is float)
+    return tuple(field.name for field in floats if not field.metadata.get("static"))
 
 
 def _flatten(part: Any) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:

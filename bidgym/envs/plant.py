@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 
@@ -15,14 +15,20 @@ from bidgym.data.series import EXPORT_LIMIT, Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
-from bidgym.envs.core.timeline import Timeline, day_ahead_gate
+from bidgym.envs.core.timeline import Gate, Timeline, day_ahead_gate
 from bidgym.envs.grid import Grid, Limits
 from bidgym.envs.markets.base import Market
+from bidgym.envs.parameters import Parameters
 from bidgym.envs.products.base import Product
 from bidgym.envs.products.day_ahead import DayAhead
+from bidgym.envs.products.stacked import StackedProduct
 from bidgym.envs.settings import MAX_ASSETS, changed_parts
 from bidgym.errors import InputError, unknown
 from bidgym.identity import is_built_in
+
+if TYPE_CHECKING:
+    from bidgym.envs.products.intraday import Intraday
+    from bidgym.envs.products.reserve import Reserve
 
 _RESERVED_NAMES = ("grid", "market", "load")
 
@@ -37,7 +43,7 @@ class Plant:
     market: Market
     bundled: str = ""
     """The bundled dataset that it runs on when given no data; by default the one that has its resources."""
-    products: tuple[Product, ...] = ()
+    products: tuple[StackedProduct, ...] = ()
     """What it offers besides day-ahead energy."""
     utc_offset: float = 0.0
     """The hours by which its data's clock is ahead of UTC. It is set only where a gate is stated in UTC."""
@@ -70,6 +76,18 @@ class Plant:
         for asset in self.assets:
             asset.check_plant(self.assets)
         self.market.check_plant(self)
+        names = [part.label for part in self.parts]
+        for product in self.products:
+            if names.count(product.name) > 1:
+                raise InputError(f"Two parts are named {product.name!r}. Give each product a name of its own.")
+        for product in self.products:
+            product.check_plant(self)
+
+    def check_day(self, steps: int, hours: float) -> None:
+        """Raise `InputError` if its market rule or a product cannot work on such a day."""
+        self.market.check_day(steps, hours)
+        for product in self.products:
+            product.check_day(hours)
 
     def __getitem__(self, name: str) -> Any:
         for asset in self.assets:
@@ -92,6 +110,42 @@ class Plant:
         """Every product that it offers, day-ahead energy first. A system without a market has none."""
         return (DayAhead(self.market), *self.products) if self.market.offer_form else ()
 
+    @cached_property
+    def stacked(self) -> tuple[StackedProduct, ...]:
+        """`products`, in the order in which they close."""
+        return tuple(sorted(self.products, key=lambda product: product.gate(self.utc_offset).closes))
+
+    @cached_property
+    def auctions(self) -> tuple["Intraday", ...]:
+        """Its auctions of energy after the day-ahead one, in that order."""
+        return tuple(cast("Intraday", product) for product in self.stacked if product.moves_position)
+
+    @cached_property
+    def reserves(self) -> tuple["Reserve", ...]:
+        """The reserves that it may sell, in that order."""
+        return tuple(cast("Reserve", product) for product in self.stacked if not product.moves_position)
+
+    @cached_property
+    def holders(self) -> tuple[Asset, ...]:
+        """The assets that can hold reserve."""
+        return tuple(asset for asset in self.assets if asset.holds_reserve)
+
+    def reserve_power(self, xp: Ops) -> Value:
+        """The MW between the least and the most power of those, when all are in service."""
+        stores = [asset.backing(xp, asset.initial_state(1.0), {}) for asset in self.holders]
+        return sum([store.most - store.least for store in stores])
+
+    def moves_position(self, gate: Gate) -> bool:
+        """Whether a gate trades energy."""
+        return self.product(gate.product).moves_position
+
+    def last_price(self, xp: Ops, day_ahead: Value, clearings: Mapping[str, Any]) -> Value:
+        """The price of the last auction that was held. `clearings` has the `price` and `held` of any later ones."""
+        price = day_ahead
+        for auction in (clearings[each.name] for each in self.auctions if each.name in clearings):
+            price = xp.where(auction.held > 0, auction.price, price)
+        return price
+
     def product(self, name: str) -> Product:
         """The traded product with this name."""
         for product in self.traded:
@@ -108,13 +162,20 @@ class Plant:
         """Its gates, and when each series is published."""
         gates = sorted((product.gate(self.utc_offset) for product in self.traded), key=lambda gate: gate.closes)
         first = gates[0] if gates else day_ahead_gate(self.market.closes, self.utc_offset)
+        later = self.market.later_forecast_time(self.utc_offset)
         return Timeline(
-            gates=tuple(gates), forecasts=first.closes, imbalance_delay=self.market.imbalance_known_after / 60
+            gates=tuple(gates),
+            forecasts=first.closes,
+            imbalance_delay=self.market.imbalance_known_after / 60,
+            later_forecasts=later if self.auctions and later <= gates[-1].closes else None,
         )
 
     def on_clock(self, utc_offset: float) -> "Plant":
         """The plant for data whose days begin `utc_offset` hours before those of UTC."""
-        if all(product.gate(utc_offset) == product.gate(self.utc_offset) for product in self.traded):
+        same_gates = all(product.gate(utc_offset) == product.gate(self.utc_offset) for product in self.traded)
+        if same_gates and self.market.later_forecast_time(utc_offset) == self.market.later_forecast_time(
+            self.utc_offset
+        ):
             return self
         return dataclasses.replace(self, utc_offset=utc_offset)
 
@@ -133,12 +194,23 @@ class Plant:
         """What it reads from a table."""
         needs = self.market.needs(self.resources)
         out = tuple(asset.name for asset in self.assets if asset.can_be_out)
-        return dataclasses.replace(needs, timeline=self.timeline, least_price=self.market.least_price, can_be_out=out)
+        return dataclasses.replace(
+            needs,
+            timeline=self.timeline,
+            least_price=self.market.least_price,
+            can_be_out=out,
+            products=tuple(product.needs for product in self.stacked),
+        )
+
+    @property
+    def parts(self) -> tuple[Parameters, ...]:
+        """All that has parameters."""
+        return *self.assets, self.grid, self.market, *self.products
 
     @property
     def built_in(self) -> bool:
         """Whether every part is of a class that bidgym itself defines."""
-        return all(is_built_in(type(part)) for part in (*self.assets, self.grid, self.market, *self.products))
+        return all(is_built_in(type(part)) for part in self.parts)
 
     @property
     def controls(self) -> tuple[str, ...]:
@@ -202,7 +274,7 @@ class Plant:
         """Every parameter, defaults included, under the name that `with_settings` takes."""
         return {
             f"{part.label}.{name}": value
-            for part in (*self.assets, self.grid, self.market)
+            for part in self.parts
             for name, value in {"kind": part.kind, **part.values()}.items()
             if name != "name" and value != "grid"
         }
@@ -210,8 +282,9 @@ class Plant:
     def with_settings(self, settings: Mapping[str, Any]) -> "Plant":
         """A copy with `{"part.field": value}` applied.
 
-        A part is `grid`, `market`, an asset's name, or a kind for every asset of it. `market.kind`
-        changes the rule, and `KIND.count` gives that many copies of the first such asset.
+        A part is `grid`, `market`, an asset's or a product's name, or a kind for every one of it. `market.kind`
+        changes the rule, and `KIND.count` gives that many copies of the first such asset. A count of 0 takes out
+        a product, or all of a kind.
         """
         return dataclasses.replace(self, **changed_parts(self, settings))
 

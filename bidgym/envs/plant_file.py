@@ -14,13 +14,14 @@ from bidgym.envs.grid import Grid
 from bidgym.envs.markets import MARKET_KINDS
 from bidgym.envs.parameters import Parameters, allowed
 from bidgym.envs.plant import Plant
+from bidgym.envs.products import PRODUCT_KINDS
 from bidgym.errors import InputError, unknown
 from bidgym.files import write_text
 from bidgym.lazy import load
 from bidgym.plugins import load_plugins
 
 PLANT_FILE_VERSION = 1
-_KEYS = ("version", "name", "bundled", "grid", "market", "asset")
+_KEYS = ("version", "name", "bundled", "grid", "market", "asset", *PRODUCT_KINDS)
 _MAX_BYTES = 1_000_000
 
 
@@ -56,9 +57,7 @@ def plant_from_document(document: Mapping[str, Any], default_name: str = "plant"
     if (version := document.get("version")) != PLANT_FILE_VERSION:
         found = "There is no version" if version is None else f"The version is {version!r}"
         raise InputError(f"{found}; this release reads plant files that start with `version = 1`.")
-    assets = document.get("asset", [])
-    if not isinstance(assets, list):
-        raise InputError("Start each asset with [[asset]], in double brackets.")
+    assets = _sections(document, "asset")
     bundled = str(document.get("bundled", Plant.bundled))
     if bundled and bundled not in BUNDLED:
         raise unknown("bundled dataset", bundled, BUNDLED)
@@ -68,7 +67,19 @@ def plant_from_document(document: Mapping[str, Any], default_name: str = "plant"
         grid=_grid(_section(document.get("grid", {}), "grid")),
         market=_part({"kind": "dual"} | _section(document.get("market", {}), "market"), MARKET_KINDS, "market"),
         bundled=bundled,
+        products=tuple(_product(kind, values) for kind in PRODUCT_KINDS for values in _sections(document, kind)),
     )
+
+
+def _sections(document: Mapping[str, Any], key: str) -> list[Any]:
+    if not isinstance(sections := document.get(key, []), list):
+        raise InputError(f"Start each {key} with [[{key}]], in double brackets.")
+    return sections
+
+
+def _product(kind: str, section: Any) -> Any:
+    values = _section(section, f"[[{kind}]]")
+    return load(PRODUCT_KINDS[kind]).from_values(values, str(values.get("name", kind)))
 
 
 def _section(values: Any, place: str) -> dict[str, Any]:
@@ -95,6 +106,7 @@ def _part(section: Any, kinds: Mapping[str, Any], place: str) -> Any:
 
 def plant_document(plant: Plant) -> dict[str, Any]:
     """The plant as plain values, which `plant_from_document` reads back."""
+    products = {kind: [each.values() for each in plant.products if each.kind == kind] for kind in PRODUCT_KINDS}
     return {
         "version": PLANT_FILE_VERSION,
         "name": plant.name,
@@ -102,6 +114,7 @@ def plant_document(plant: Plant) -> dict[str, Any]:
         "grid": plant.grid.values(),
         "market": {"kind": plant.market.kind, **plant.market.values()},
         "asset": [{"kind": asset.kind, **asset.values()} for asset in plant.assets],
+        **{kind: sections for kind, sections in products.items() if sections},
     }
 
 
@@ -123,6 +136,8 @@ def write_plant(plant: Plant, path: str | Path, *, named: bool = True) -> None:
     ]
     for asset in plant.assets:
         lines += _section_lines("[[asset]]", asset, ASSET_KINDS)
+    for product in plant.products:
+        lines += _section_lines(f"[[{product.kind}]]", product, {})
     write_text(path, "\n".join(lines) + "\n")
 
 

@@ -11,7 +11,7 @@ ENVIRONMENTS = {
 }
 """By id: the preset and the task."""
 # These are for a user's own plant, given as `system=`.
-ENVIRONMENTS |= {f"bidgym/Plant-{half}-v0": (DEFAULT_SYSTEM, half) for half in ("Bid", "Dispatch")}
+ENVIRONMENTS |= {f"bidgym/Plant-{half}-v0": (DEFAULT_SYSTEM, half) for half in ("Gate", "Bid", "Dispatch")}
 
 
 def register_environments() -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.markets import MARKET_KINDS
 from bidgym.envs.markets.base import Market
+from bidgym.envs.products.stacked import StackedProduct
 from bidgym.errors import InputError, unknown
 from bidgym.lazy import load
 from bidgym.plugins import load_plugins
@@ -26,7 +27,23 @@ def changed_parts(plant: "Plant", settings: Mapping[str, Any]) -> dict[str, Any]
         changes.setdefault(part, {})[name] = value
     grid = plant.grid.with_values(changes.pop("grid", {}))
     market = _changed_market(plant.market, changes.pop("market", {}))
-    return {"assets": _changed_assets(plant.assets, changes), "grid": grid, "market": market}
+    products = _changed_products(plant.products, changes)
+    assets = _changed_assets(plant.assets, changes, others=[product.name for product in plant.products])
+    return {"assets": assets, "grid": grid, "market": market, "products": products}
+
+
+def _changed_products(
+    products: tuple[StackedProduct, ...], changes: dict[str, dict[str, Any]]
+) -> tuple[StackedProduct, ...]:
+    """What is applied is taken out of `changes`."""
+    labels = {label for product in products for label in (product.kind, product.name)}
+    own, kept = {label: changes.pop(label, {}) for label in labels}, []
+    for product in products:
+        values = own[product.kind] | own[product.name]
+        if (count := values.pop("count", 1)) not in (0, 1):
+            raise InputError(f"{product.name}.count is {count!r}, but must be 0, to take it out, or 1.")
+        kept += [product.with_values(values)] if count else []
+    return tuple(kept)
 
 
 def _changed_market(market: Market, values: dict[str, Any]) -> Market:
@@ -39,14 +56,16 @@ def _changed_market(market: Market, values: dict[str, Any]) -> Market:
     return rule.from_values(kept | values, "market")
 
 
-def _changed_assets(assets: tuple[Asset, ...], changes: dict[str, dict[str, Any]]) -> tuple[Asset, ...]:
+def _changed_assets(
+    assets: tuple[Asset, ...], changes: dict[str, dict[str, Any]], others: list[str]
+) -> tuple[Asset, ...]:
     for part, values in changes.items():
         if "count" in values:
             assets = _copies(assets, part, values.pop("count"))
     names = [asset.name for asset in assets]
     for part, values in changes.items():
         if values and part not in names and all(part != asset.kind for asset in assets):
-            raise unknown("part", part, (*names, "grid", "market"))
+            raise unknown("part", part, (*names, "grid", "market", *others))
     by_kind = {kind: values for kind, values in changes.items() if kind not in names}
     return tuple(asset.with_values(by_kind.get(asset.kind, {}) | changes.get(asset.name, {})) for asset in assets)
 

@@ -99,6 +99,7 @@ def schedule_table(problem: Problem, optimum: Optimum, trace: Trace) -> pd.DataF
     """The offers and the replayed quantities, by interval."""
     horizon, market = problem.horizon, problem.plant.market
     quantities = {"price_da": horizon.series.price, **trace.totals(), **trace.parts}
+    quantities |= {f"{name}_mw": sold for name, sold in trace.book.items() if problem.plant.products}
     table = pd.DataFrame(
         {name: horizon.probability @ values for name, values in quantities.items() if name != "projected"}
     )

@@ -24,7 +24,9 @@ POLICIES: dict[str, Any] = {
 REFERENCES = ("oracle", "asset-backed", "perfect-forecast")
 """Rows of a leaderboard that no real bidder could follow."""
 RESERVED_NAMES = (*REFERENCES, "quick", "all", "gradient", "ppo", "sac")
-_BY_OFFER_FORM = {
+_BY_MARKETS = {
+    ("rule", "intraday"): "bidgym.policies.heuristic.stacked_rule:IntradayRule",
+    ("rule", "reserves"): "bidgym.policies.heuristic.stacked_rule:ReserveRule",
     ("rule", "firm"): "bidgym.policies.heuristic.firm_rule:FirmRule",
     ("stochastic", "firm"): "bidgym.policies.optimising.firm_stochastic:FirmStochastic",
     ("rule", None): "bidgym.policies.heuristic.operator_rule:OperatorRule",
@@ -52,7 +54,7 @@ def make_policy(name: str, plant: Plant) -> Policy:
     if match := _WITH_ARGUMENTS.fullmatch(name):
         name, arguments = match[1], parse_arguments(name, match[2])
     if name in POLICIES:
-        found = load(_BY_OFFER_FORM.get((name, plant.market.offer_form), POLICIES[name]))
+        found = load(_BY_MARKETS.get((name, _markets(plant)), POLICIES[name]))
     elif ":" in name:
         found = _import(name)
     elif Path(name).suffix:
@@ -60,6 +62,13 @@ def make_policy(name: str, plant: Plant) -> Policy:
     else:
         raise unknown("policy", name, (*POLICIES, "bidder+dispatcher", "module:name", "a saved file"))
     return _created(name, found, arguments)
+
+
+def _markets(plant: Plant) -> str | None:
+    """What decides the form of a built-in policy: the plant's further products, or else the form of its offers."""
+    if plant.products:
+        return "reserves" if plant.reserves else "intraday"
+    return plant.market.offer_form
 
 
 def parse_arguments(name: str, brackets: str) -> dict[str, Any]:

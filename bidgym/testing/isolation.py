@@ -61,6 +61,7 @@ def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Ta
     frame = table.frame.copy()
     frame[[column for column in frame if column.startswith("price_")]] *= factor
     parts = {"assets": tuple(map(converted, plant.assets)), "grid": converted(plant.grid)}
+    parts["products"] = tuple(map(converted, plant.products))
     return replace(plant, market=converted(plant.market), **parts), replace(table, frame=frame)
 
 

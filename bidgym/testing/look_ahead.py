@@ -9,11 +9,12 @@ import jax
 import numpy as np
 import pandas as pd
 
+from bidgym.data.columns import LATER
 from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, is_availability
 from bidgym.data.table import Table
 from bidgym.envs.adapters.gymnasium_env import BidEnv
 from bidgym.envs.core.actions import as_decision, decode_setpoints
-from bidgym.envs.core.observations import bid_observation, dispatch_observation
+from bidgym.envs.core.observations import dispatch_observation, gate_observation
 from bidgym.envs.core.offers import decode_offer
 from bidgym.envs.core.timeline import Gate, Timeline
 from bidgym.envs.core.views import BidView, Decision, DispatchView
@@ -51,7 +52,7 @@ class Recorder(Policy):
 
     def offer(self, gate: Gate, view: BidView) -> Offer:
         midnight = 24 * (_DAYS - 1 - view.days_left)
-        self._keep(f"the {gate.product} offer", midnight + gate.closes, view, bid_observation(view))
+        self._keep(f"the {gate.product} offer", midnight + gate.closes, view, gate_observation(view))
         size = view.plant.product(gate.product).offer_size(len(view.price_forecast), view.hours)
         return decode_offer(view, self.random.uniform(-1, 1, size))
 
@@ -85,7 +86,7 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
         decision = shown[number]
         # A gate within a step is asked as that step starts, so its dispatch comes after the gate.
         time = max(decision.time, *(each.time for each in shown[:number] if each.what != _DISPATCH), -math.inf)
-        other, other_observed = played(_scrambled(table, plant.timeline, start, time))
+        other, other_observed = played(_scrambled(table, plant, start, time))
         same = [np.array_equal(ours.numbers, theirs.numbers) for ours, theirs in zip(shown, other, strict=True)]
         if decision.what == f"the {DAY_AHEAD} offer":
             day = int(decision.time // 24) + 1
@@ -116,19 +117,38 @@ def _bid_observations(plant: Plant, episodes: Any) -> Iterator[np.ndarray]:
         yield env.step(np.zeros(env.action_space.shape or ()))[0]
 
 
-def _scrambled(table: Table, timeline: Timeline, start: pd.Timestamp, time: float) -> Table:
+def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> Table:
     """The table with other values for all that is published after `time`, in hours from `start`."""
     changed, random = table.frame.copy(), np.random.default_rng(1)
     starts = ((changed.index - start) / _HOUR).to_numpy()
+    published = _products_published(plant, starts, hours := table.step_minutes / 60)
     for column in changed:
-        unknown = _published(column, timeline, starts, table.step_minutes / 60) > time
-        changed.loc[unknown, column] = random.permutation(changed[column].to_numpy())[unknown] * 0.9 + 0.05
+        values = changed[column].to_numpy()
+        other = np.nan_to_num(random.permutation(values)) * 0.9 + 0.05
+        unknown = published.get(column, _published(column, plant.timeline, starts, hours)) > time
+        changed[column] = np.where(unknown, other, values)
+    for auction in plant.auctions:
+        # That there is no auction is known as its gate closes, before the prices would be.
+        closed = starts // 24 * 24 + plant.timeline.gate(auction.name).closes < time
+        changed.loc[closed & table.frame[auction.needs.price].isna(), auction.needs.price] = np.nan
     return replace(table, frame=changed)
 
 
+def _products_published(plant: Plant, starts: np.ndarray, hours: float) -> dict[str, np.ndarray]:
+    """By column of a product: when each of its values is published, for intervals with these starts."""
+    midnights, times = starts // 24 * 24, {}
+    for product in plant.needs.products:
+        gate = plant.timeline.gate(product.name)
+        times[product.price], times[product.forecast] = midnights + gate.results, midnights + gate.closes
+        times[product.energy_price] = starts + hours + plant.timeline.imbalance_delay
+    return times
+
+
 def _published(column: str, timeline: Timeline, starts: np.ndarray, hours: float) -> np.ndarray:
-    """When each of a column's values is published, for intervals with these starts."""
+    """The same for any other column."""
     midnights = starts // 24 * 24
+    if f"_forecast{LATER}" in column:
+        return midnights + (math.inf if timeline.later_forecasts is None else timeline.later_forecasts)
     if "_forecast" in column or column == EXPORT_LIMIT or is_availability(column):
         return midnights + timeline.forecasts
     if column.startswith(_IMBALANCE_PRICES):

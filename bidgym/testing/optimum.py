@@ -11,7 +11,8 @@ from bidgym.baselines.replay import Schedule, replay, replay_allowance, rounding
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import episode_horizon
 from bidgym.data.series import Array
-from bidgym.envs.adapters.gymnasium_env import BidEnv, DispatchEnv, PlantEnv
+from bidgym.envs.adapters.gymnasium_env import BidEnv, DispatchEnv, GateEnv, PlantEnv
+from bidgym.envs.adapters.task import Task
 from bidgym.envs.core.actions import as_decision, decode_setpoints
 from bidgym.envs.core.offers import decode_offer
 from bidgym.envs.core.timeline import Gate
@@ -93,6 +94,9 @@ def check_replay(solved: SolvedEpisode, *, under_jax: bool = True) -> None:
     earned["the Dispatch environment"] = _play(DispatchEnv(actions, **arguments), np.concatenate(actions.setpoints))
     if len(actions.offers) == 1:
         earned["the Bid environment"] = _play(BidEnv(actions, **arguments), *actions.offers.values())
+    elif actions.offers:
+        env = GateEnv(actions, **arguments)
+        earned["the Gate environment"] = _play(env, gate_actions(env.task, actions))
     if under_jax:
         earned["a JAX rollout"] = float(rollout(plant, solved.episodes, actions, [0]).sum())
     for engine, profit in earned.items():
@@ -102,6 +106,13 @@ def check_replay(solved: SolvedEpisode, *, under_jax: bool = True) -> None:
                 f"Replay fails on {plant.name}: the optimiser's schedule is worth {optimum.objective:,.4f} in its "
                 f"model, and earns {profit:,.4f} in {engine}. {_MIRROR}"
             )
+
+
+def gate_actions(task: Task, actions: OpenLoop) -> np.ndarray:
+    """The same offers, as an action for each step of the Gate task."""
+    closings = task.plant.timeline.schedule(task.episodes.days, task.episodes.hours)
+    by_day = np.concatenate([actions.offers[product] for product in task.action_slices], axis=1)
+    return by_day[[closing.day for closing in closings]]
 
 
 def _play(env: PlantEnv, actions: np.ndarray) -> float:

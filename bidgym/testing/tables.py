@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bidgym.data.columns import LATER
 from bidgym.data.series import EXPORT_LIMIT, availability_column
 from bidgym.data.table import Table
 from bidgym.envs.core.ops import SCALAR
@@ -21,7 +22,8 @@ def harsh_table(
         step_minutes: 15, 30 or 60.
         seed: The same seed gives the same table.
         forecasts: Whether it has any. Without them, persistence stands in.
-        plant: If given, the table also has outages of its assets and limits on its export.
+        plant: If given, the table also has outages of its assets and limits on its export, and the columns of its
+            products, with auctions that are not held and calls of all that was sold.
     """
     random, steps = np.random.default_rng(seed), 24 * 60 // step_minutes
     count = days * steps
@@ -53,6 +55,29 @@ def harsh_table(
         levels = out | {EXPORT_LIMIT: plant.limits(SCALAR).rating * np.array([0.0, 0.5, 2.0])}
         for name, values in levels.items():
             columns[name] = random.choice(values, 8 * days, p=(0.1, 0.15, 0.75)).repeat(steps // 8)
+        columns |= _product_columns(plant, columns, random, forecasts)
     times = pd.date_range("2024-06-03", periods=count, freq=f"{step_minutes}min", tz="UTC", name="time")
     frame = pd.DataFrame(columns, times)
     return Table(frame if forecasts else frame.drop(columns=FORECASTS), step_minutes, "harsh", per_unit=True)
+
+
+def _product_columns(
+    plant: Plant, others: dict[str, np.ndarray], random: np.random.Generator, forecasts: bool
+) -> dict[str, np.ndarray]:
+    price, columns = others["price_da"], {}
+    count = len(price)
+    for product in plant.needs.products:
+        if product.is_energy:
+            expected = price + random.normal(0, 12, count)
+            columns[product.price] = np.where(random.random(count) < 0.9, expected + random.normal(0, 8, count), np.nan)
+        else:
+            expected = random.exponential(15, count)
+            columns[product.price] = expected * random.choice([0, 1, 8], count, p=(0.1, 0.85, 0.05))
+        if product.can_be_called:
+            calls = columns[product.activation] = np.clip(random.normal(0, 0.6, count), 0, 1)
+            columns[product.energy_price] = np.where(calls > 0, price + random.normal(0, 60, count), np.nan)
+        if forecasts:
+            columns[product.forecast] = expected
+    if forecasts and plant.auctions:
+        columns[f"wind_forecast{LATER}"] = (others["wind_actual"] + others["wind_forecast"]) / 2
+    return columns

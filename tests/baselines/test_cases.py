@@ -19,7 +19,7 @@ def test_the_optimum_and_its_replay_match(case, literal):
     assert result.bound >= case["objective"] - 1e-3
 
 
-SITES = [case for case in json.loads((CASES / "site/expected.json").read_text()) if case["plant"].startswith("site")]
+SITES = json.loads((CASES / "site/expected.json").read_text())
 
 
 @pytest.mark.parametrize("case", SITES, ids=lambda case: case["plant"][:-5])

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
 from bidgym.baselines.milp.linear import Linear
-from bidgym.envs.assets.battery import Battery
+from bidgym.envs.assets.base import Backing
+from bidgym.envs.assets.battery import Battery, BatteryState
 
 
 def constrain(context: Context, battery: Battery) -> AssetBlock:
@@ -38,7 +41,12 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
         details={"charge": charge, "discharge": discharge, "level": level},
         lowering=store_gives_way((most_charge + power, widest), (battery.ceiling - level, battery.capacity)),
         raising=store_gives_way((most_discharge - power, widest), *in_hand),
+        backing=lambda: (_backing(context, battery, before), _backing(context, battery, level)),
     )
+
+
+def _backing(context: Context, battery: Battery, level: Linear) -> Backing:
+    return battery.backing(np, BatteryState(level), context.known)
 
 
 def _power_limits(battery: Battery) -> tuple[float, float]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
 from bidgym.baselines.milp.linear import Linear
-from bidgym.envs.assets.pumped import PumpedStorage
+from bidgym.envs.assets.base import Backing
+from bidgym.envs.assets.pumped import PumpedState, PumpedStorage
 
 
 def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
@@ -45,7 +46,12 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
         lowering=store_gives_way((most_pumping + power, sum(limits)), (capacity - level, capacity)),
         raising=store_gives_way((most_release - power, sum(limits)), (level, capacity)),
         hold_firm_reserve=partial(_hold_reserve, context, station),
+        backing=lambda: (_backing(context, station, before), _backing(context, station, level)),
     )
+
+
+def _backing(context: Context, station: PumpedStorage, level: Linear) -> Backing:
+    return station.backing(np, PumpedState(level), context.known)
 
 
 def _all(expression: Linear) -> np.ndarray:

@@ -114,6 +114,10 @@ class Model:
         self.at_most(name, expression, part)
         return part
 
+    def magnitude(self, name: str, expression: Linear) -> Linear:
+        """|expression|, for a term that the objective wants small."""
+        return 2 * self.positive_part(name, expression) - expression
+
     def exclude(
         self, name: str, first: Linear, second: Linear, limits: tuple[Any, Any], where: Any = True, now: Any = False
     ) -> None:

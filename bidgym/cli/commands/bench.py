@@ -62,6 +62,8 @@ def command(
         return
     _print_leaderboard(result)
     _print_ledger(result)
+    if result.plant.products:
+        _print_income(result)
     if len(result.episodes) == 1 and len(result.monthly) > 1:
         print()
         print_frame("Profit by month", result.monthly.round())
@@ -131,6 +133,13 @@ def _print_ledger(result: "Benchmark") -> None:
         columns["Cycles a day"] = [number(each, 2) for each in cycles]
     print()
     print_table("Where the profit comes from", ("Policy", *columns), zip(ledger.index, *columns.values(), strict=True))
+
+
+def _print_income(result: "Benchmark") -> None:
+    income = result.income
+    rows = ((name, *(number(money, 0) for money in row)) for name, row in income.iterrows())
+    print()
+    print_table("Income by product, after its fees", ("Policy", *income), rows)
 
 
 def _print_details(result: "Benchmark") -> None:

@@ -29,6 +29,13 @@ def command(
     position: Annotated[
         str | None, typer.Option(metavar="FILE|MW", help="What is sold for today: yesterday's offers, or position_mw.")
     ] = None,
+    gate: Annotated[
+        str | None, typer.Option(metavar="PRODUCT", help="The product to offer, such as fcr; day_ahead by default.")
+    ] = None,
+    committed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE|PRODUCT=MW", help="What earlier gates sold for that day: the last gate's offers."),
+    ] = None,
     tick: Annotated[
         float | None, typer.Option(metavar="MW", help="Offers are multiples of it; 0.1 by default.")
     ] = None,
@@ -46,7 +53,10 @@ def command(
 
     form = "ASSET.FIELD=VALUE, such as battery.level=40"
     sold = position if position is None or Path(position).exists() else parse_value(position)
-    refuse_overwriting(out, [*forecast, *(history or ()), *([sold] if isinstance(sold, str) else [])])
+    files = [each for each in committed or () if "=" not in each or Path(each).exists()]
+    quantities = parse_settings([each for each in committed or () if each not in files], "--committed", "PRODUCT=MW")
+    options |= {"gate": gate, "committed": [*files, quantities]}
+    refuse_overwriting(out, [*forecast, *files, *(history or ()), *([sold] if isinstance(sold, str) else [])])
     options |= {"policy": policy, "date": date, "tick": tick, "position": sold}
     options |= {
         "state": parse_settings(state, "--state", form),
@@ -60,7 +70,9 @@ def command(
         return
     shown = offers.table.set_index("local_time").filter(regex="^(offer_|firm_|price_forecast|planned_)")
     shown = shown.rename(columns=lambda name: name.removeprefix("planned_"))
-    print_frame(f"{offers.system}: offers for {offers.date} by {offers.policy}, and the plan that delivers them", shown)
+    print_frame(
+        f"{offers.system}: {offers.title}s for {offers.date} by {offers.policy}, and the plan that delivers them", shown
+    )
     low, high = (number(end, 0) for end in offers.profit_range)
     print(
         f"Expected profit {number(offers.expected_profit, 0)}{f' {offers.currency}' if offers.currency else ''}, "

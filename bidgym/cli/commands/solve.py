@@ -58,7 +58,9 @@ def command(
     shown = [
         name
         for name in result.schedule
-        if name.endswith(".power") or name in ("price_da", "position", "delivered", "stored")
+        if name.endswith(".power")
+        or name in ("price_da", "position", "delivered", "stored")
+        or f"{name.removesuffix('_mw')}.income" in result.schedule
     ]
     schedule = result.schedule[shown].head(_SHOWN_INTERVALS)
     title = f"The first {len(schedule)} of {len(result.schedule)} intervals (--out writes all of them)"

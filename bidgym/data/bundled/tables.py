@@ -13,6 +13,7 @@ import pandas as pd
 from bidgym.data.bundled.store import read_stored
 from bidgym.data.table import Table
 from bidgym.errors import unknown
+from bidgym.notes import Caution
 
 _DAYS = 365
 _HOURS = 24 * _DAYS
@@ -34,6 +35,13 @@ def _daily_inflow(first_day: int) -> pd.DataFrame:
 
 def _dk1() -> list[pd.DataFrame]:
     return [read_stored("dk1_prices.csv"), _hourly_generation()]
+
+
+def _dk1_modelled() -> list[pd.DataFrame]:
+    # Imported here, since SciPy's filters are slow to load and no other table needs them.
+    from bidgym.data.bundled.modelled_markets import modelled_markets
+
+    return [*_dk1(), modelled_markets(pd.concat(_dk1(), axis="columns"))]
 
 
 def _dk1_river() -> list[pd.DataFrame]:
@@ -70,6 +78,21 @@ _RECIPES = {
         timezone="Europe/Copenhagen",
         currency="EUR",
         notes=("Historical prices (West Denmark, 2021), modelled generation and forecasts.", _FLATTERS),
+    ),
+    "dk1-2021-modelled": _Recipe(
+        "dk1-2021 with modelled intraday auctions, FCR, aFRR and later forecasts",
+        _dk1_modelled,
+        year=2021,
+        timezone="Europe/Copenhagen",
+        currency="EUR",
+        notes=(
+            "Historical day-ahead and imbalance prices (West Denmark, 2021), modelled generation and forecasts.",
+            _FLATTERS,
+            Caution(
+                "The intraday and reserve prices and the calls are modelled, not observed, so these results say "
+                "nothing of what those markets pay."
+            ),
+        ),
     ),
     "dk1-2021-river": _Recipe(
         "Composite, 15 minutes: dk1-2021 with the measured flow of a river in Maine (2019)",

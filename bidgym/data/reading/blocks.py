@@ -1,6 +1,7 @@
 """Series on one grid, and resampling and joining them."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -59,12 +60,18 @@ def resample(block: Block, step: int) -> Block:
         return refine(block, step)
     block = refine(block, math.gcd(block.step, step, block.start))
     before, after = block.start % step // block.step, -block.end % step // block.step
-    series = {
-        name: np.pad(values, ((0, 0), (before, after)), constant_values=np.nan)
-        .reshape(len(values), -1, step // block.step)
-        .mean(axis=2)
-        for name, values in block.series.items()
-    }
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        padded = np.pad(values, ((0, 0), (before, after)), constant_values=np.nan)
+        return padded.reshape(len(values), -1, step // block.step).mean(axis=2)
+
+    series = {name: mean(values) for name, values in block.series.items()}
+    for name, calls in block.series.items():
+        # Called energy is blank where there is none, and its mean price is weighted by the calls.
+        paid = re.sub("^activation_(.*)", r"price_\1_energy", name)
+        if paid != name and paid in series and step > block.step:
+            money = mean(np.where(calls > 0, calls * block.series[paid], 0.0))
+            series[paid] = money / np.where(series[name] > 0, series[name], np.nan)
     return replace(block, start=block.start - block.start % step, step=step, series=series)
 
 

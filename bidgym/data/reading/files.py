@@ -166,6 +166,6 @@ def _left_out(parts: list[Part]) -> list[str]:
     names = [column.name for column in first.columns]
     for base in dict.fromkeys(map(base_of, names)):
         zones = [name for name in names if base_of(name) == base]
-        if base and base.startswith("price") and base not in names and len(zones) > 1:
+        if base and base.startswith("price_") and base not in names and len(zones) > 1:
             notes.append(f"{base} comes for several zones; choose one, as in --map {base}={zones[0]}")
     return notes

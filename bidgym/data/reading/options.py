@@ -4,7 +4,7 @@ import codecs
 import re
 from dataclasses import dataclass
 
-from bidgym.data.reading.layout.names import SERIES, canonical_name
+from bidgym.data.reading.layout.names import SERIES, mapped_name
 from bidgym.data.reading.time.zones import zone_name
 from bidgym.data.table import STEPS_MINUTES
 from bidgym.errors import InputError, unknown
@@ -60,7 +60,7 @@ class ReadOptions:
                 raise InputError(f"--currency takes a code of three letters, such as EUR, not {self.currency!r}.")
             object.__setattr__(self, "currency", self.currency.upper())
         for name, _ in pairs(self.columns):
-            if not canonical_name(name) and name not in (*self.known, "time", "scenario", "probability"):
+            if not mapped_name(name) and name not in (*self.known, "time", "scenario", "probability"):
                 raise unknown("canonical column in --map", name, SERIES)
         if self.timezone is not None:
             object.__setattr__(self, "timezone", zone_name(self.timezone))

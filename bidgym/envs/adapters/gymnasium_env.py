@@ -21,7 +21,7 @@ def checked_render_mode(mode: str | None) -> str | None:
 
 
 class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
-    """What the two tasks have in common.
+    """What the tasks have in common.
 
     ## Arguments
     | Name | Meaning |
@@ -62,8 +62,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         """The current observation in physical units, as a `Policy` gets it."""
         if self._stepper is None or self._stepper.simulation.done:
             raise ResetNeeded("The episode has ended or not begun: call reset() first.")
-        simulation = self._stepper.simulation
-        return detached(simulation.bid_view() if self.half == "Bid" else simulation.view)
+        return detached(self._stepper.simulation.view if self.half == "Dispatch" else self._stepper.gate_view())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -100,7 +99,7 @@ class BidEnv(PlantEnv):
 
     ## Action
     One entry in [-1, 1] for each auction period (and price band): -1 is the least offer allowed, 0 the
-    forecast output, 1 the most. A firm-power market has its own layout.
+    forecast output, 1 the most. A firm-power market has its own layout. No other product is traded.
 
     ## Observation
     | Entries | What | Over |
@@ -129,13 +128,51 @@ class BidEnv(PlantEnv):
         super().__init__(dispatcher, render_mode, **arguments)
 
 
+class GateEnv(PlantEnv):
+    """One step is a gate: make its offer, and `dispatcher` runs the plant until the next gate closes.
+
+    ## Action
+    One Box serves every gate. It holds each product's entries, in the order in which they close, and a gate reads
+    only its own: `action_slices` says which. The zero action offers the forecast a day ahead, and nothing else.
+
+    | Product | Entries | -1 | 0 | 1 |
+    |---|---|---|---|---|
+    | day-ahead | as in `BidEnv` | the least offer | the forecast | the most |
+    | intraday | one for each step that it covers | buy all that is allowed | no trade | sell all that is allowed |
+    | reserve | one for each block | none | none | the most that the stores' power could hold |
+
+    ## Observation
+    | Entries | What | Over |
+    |---|---|---|
+    | as in `BidEnv` | for the delivery day, with the latest forecasts | |
+    | 24 | the day-ahead price, or its forecast | the price level |
+    | 24 | the day-ahead position | the rating |
+    | 24 a product | its commitment | the rating |
+    | and 24 | its price if published, else as expected; intraday, less the day-ahead price | a quarter of the level |
+    | and 24 | its usual activation, for an upward or a downward reserve | |
+    | 1 a gate | 1 for the gate that is closing | |
+    | 1 a reserve | what is sold of it for today's last block | the rating |
+
+    The reward is what is settled until the next gate, so an offer pays up to 40 hours later: discount little.
+    An episode's first gates close before it begins, and earn 0. `PlantEnv` has the arguments, the start and the end.
+    """
+
+    half = "Gate"
+
+    def __init__(
+        self, dispatcher: Dispatcher | str | None = None, render_mode: str | None = None, **arguments: Any
+    ) -> None:
+        super().__init__(dispatcher, render_mode, **arguments)
+        self.action_slices = self.task.action_slices
+
+
 class DispatchEnv(PlantEnv):
     """One step is an interval: run the plant, knowing its position. `bidder`, a policy or its name, makes the offers.
 
     ## Action
     One entry in [-1, 1] for each name in `plant.controls`: -1 and 1 are the ends of the set point's
-    range, and 0 follows the position (storage covers the gap, nothing is curtailed). Set points are
-    then projected to feasible ones.
+    range, and 0 follows the position (storage covers the gap, and nothing is curtailed, as far as any reserve
+    allows). Set points are then projected to feasible ones.
 
     ## Observation
     | Entries | What | Over |
@@ -153,6 +190,8 @@ class DispatchEnv(PlantEnv):
     | by asset | its state | its range |
     | by market rule | its own entries, if any | |
     | 1 each | the export limit, the availabilities and whether support is paid, where they apply | the rating; 1 |
+    | 1, with reserves | the call | a quarter of the rating |
+    | 4, with reserves | up and down: the power to keep ready; the MWh beyond what must be kept | the rating |
 
     `PlantEnv` has the arguments, the reward, the start and the end.
     """

@@ -13,7 +13,7 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core import dynamics
 from bidgym.envs.core.actions import ZeroAction, decode_setpoints
 from bidgym.envs.core.dynamics import INFO, Day, Inputs
-from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.envs.core.ledger import ACCOUNTS, Book
 from bidgym.envs.core.observations import bid_observation, dispatch_observation
 from bidgym.envs.core.offers import decode_offer
 from bidgym.envs.core.ops import Value
@@ -26,6 +26,13 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.envs.registration import ENVIRONMENTS
 from bidgym.errors import InputError, unknown
+from bidgym.lazy import load
+
+_BY_TASK = {
+    "Gate": "bidgym.envs.adapters.jax_gates:GateJaxEnv",
+    "Bid": f"{__name__}:BidJaxEnv",
+    "Dispatch": f"{__name__}:DispatchJaxEnv",
+}
 
 
 class EnvState(NamedTuple):
@@ -37,7 +44,9 @@ class EnvState(NamedTuple):
     at_gates: dict[str, AtGate]
     """By product: the plant as its gate last closed."""
     day: Day | None
-    """The open day, in the Dispatch task."""
+    """The open day, in the Dispatch and Gate tasks."""
+    book_tomorrow: Book | None = None
+    """In the Gate task: what is committed for the day that opens next."""
 
 
 class Step(NamedTuple):
@@ -176,11 +185,11 @@ class DispatchJaxEnv(JaxEnv):
 
     def _traded(self, state: EnvState) -> EnvState:
         """Deal with the gates that close as this step starts."""
-        hours = 24 / self._steps
+        assert state.day is not None
+        hours, today = 24 / self._steps, state.day.today
         for gate in state.plant.timeline.gates:
-            assert state.day is not None
             now = state.time % self._steps == gate.step(hours)
-            plant = as_floats(at_gate(state.assets, state.day.today, gate.step(hours), hours))
+            plant = as_floats(at_gate(state.assets, today, gate.step(hours), hours))
             if gate.same_day:
                 state = choose(now, self._after_trade(state, gate, plant), state)
             else:
@@ -189,8 +198,9 @@ class DispatchJaxEnv(JaxEnv):
         return state
 
     def _after_trade(self, state: EnvState, gate: Gate, plant: AtGate) -> EnvState:
+        assert state.day is not None
         delivery = self._delivery(state, state.time // self._steps)
-        book, _ = jax_scan.trade(delivery, gate, plant, plant.book, self.task.other)
+        book, _ = jax_scan.trade(delivery, gate, plant, state.day.today.book, self.task.other)
         return state._replace(day=as_floats(Day.of(delivery, book)))
 
     def _interval(self, state: EnvState) -> tuple[DispatchView, Inputs]:
@@ -223,8 +233,8 @@ def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
     if env_id not in ENVIRONMENTS:
         raise unknown("environment", env_id, ENVIRONMENTS)
     system, half = ENVIRONMENTS[env_id]
-    other = arguments.pop("dispatcher" if half == "Bid" else "bidder", None)
+    other = arguments.pop("bidder" if half == "Dispatch" else "dispatcher", None)
     task = make_task(half, other, system=arguments.pop("system", system), **arguments)
     if not getattr(task.other, "jax", False):
         raise InputError(f"{type(task.other).__name__} is not a JAX policy, so it needs the Gymnasium environment.")
-    return BidJaxEnv(task) if half == "Bid" else DispatchJaxEnv(task)
+    return load(_BY_TASK[half])(task)

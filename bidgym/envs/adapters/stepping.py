@@ -1,4 +1,4 @@
-"""One environment step of either task, for one copy or a batch."""
+"""One environment step of any task, for one copy or a batch."""
 
 from typing import Any
 
@@ -7,10 +7,12 @@ import numpy as np
 from bidgym.data.series import Array, map_arrays
 from bidgym.envs.adapters.task import Task
 from bidgym.envs.core.actions import ZeroAction, decode_setpoints
-from bidgym.envs.core.dynamics import MONEY, POWERS, Outcome
-from bidgym.envs.core.observations import bid_observation
-from bidgym.envs.core.offers import decode_offer
+from bidgym.envs.core.dynamics import INFO, MONEY, POWERS, Outcome
+from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.envs.core.observations import bid_observation, gate_observation
+from bidgym.envs.core.offers import decode_gate_action, decode_offer
 from bidgym.envs.core.trace import Trace, record
+from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.batch_step import BatchStep
 from bidgym.envs.engines.single_step import SingleStep
 
@@ -18,7 +20,7 @@ Info = dict[str, Any]
 
 
 def day_info(totals: Info, hours: float) -> Info:
-    """A day's info from the sums of its steps': money, and MWh in place of MW."""
+    """The info of a day, or of any stretch, from the sums of its steps': money, and MWh in place of MW."""
     money = {name: totals[name] for name in MONEY}
     return money | {name: totals[name] * hours for name in POWERS} | {"ledger": totals["ledger"]}
 
@@ -33,7 +35,7 @@ class Stepper:
 
     def __init__(self, task: Task, kernel: SingleStep | BatchStep, chosen: int | np.ndarray, recording: bool) -> None:
         self.simulation = simulation = task.simulate(chosen)
-        self.kernel, self.other, self.bidding = kernel, task.other, task.half == "Bid"
+        self.kernel, self.other, self.half = kernel, task.other, task.half
         baseline, scale = task.baseline[chosen].T, task.reward_scale[chosen]
         self.baseline = baseline if simulation.batched else baseline.tolist()
         self.scale: Any = scale if simulation.batched else float(scale)
@@ -41,24 +43,29 @@ class Stepper:
         self.recorded: list[Trace] | None = [] if recording else None
         if hasattr(self.other, "reset"):
             self.other.reset()
-        if not self.bidding:
+        if self.half == "Dispatch":
             simulation.trade(self.other)
 
     def observe(self) -> np.ndarray:
         simulation = self.simulation
-        if self.bidding:
-            return bid_observation(simulation.bid_view()).astype(np.float32)
-        return self.kernel.observe(simulation.day, simulation.step_number, simulation.state)
+        if self.half == "Dispatch":
+            return self.kernel.observe(simulation.day, simulation.step_number, simulation.state)
+        return (bid_observation if self.half == "Bid" else gate_observation)(self.gate_view()).astype(np.float32)
+
+    def gate_view(self) -> BidView:
+        """What the next action is an offer on, in the Bid and Gate tasks."""
+        return self.simulation.bid_view() if self.half == "Bid" else self.simulation.next_view()
 
     def step(self, action: Array) -> tuple[Any, Info]:
         """The reward and the info."""
         simulation = self.simulation
-        if self.bidding:
-            info = self._deliver_day(action)
-        else:
+        if self.half == "Dispatch":
             info = self._run_interval(action)
             if simulation.closed or not (simulation.day_is_open or simulation.done):
                 simulation.trade(self.other)
+        else:
+            infos = (self._deliver_day if self.half == "Bid" else self._reach_next_gate)(np.asarray(action))
+            info = day_info(_summed(infos) if infos else self._nothing(), simulation.hours)
         reward = (info["profit"] - self.baseline[self.time]) / self.scale
         self.time += 1
         return reward, info
@@ -73,18 +80,33 @@ class Stepper:
             info["ledger"]["penalty"] = -info["penalty"]
         return info
 
-    def _deliver_day(self, action: Array) -> Info:
-        simulation = self.simulation
-        view = simulation.bid_view()
-        simulation.open(view, decode_offer(view, np.asarray(action)))
-        zero = np.zeros((len(view.plant.controls), *view.output_forecast.shape[1:]))
-        zero, infos = zero if simulation.batched else zero.tolist(), []
+    def _deliver_day(self, action: Array) -> list[Info]:
+        simulation, view, infos = self.simulation, self.gate_view(), []
+        simulation.open(view, decode_offer(view, action))
         while simulation.day_is_open:
-            follows_the_position = type(self.other) is ZeroAction
-            infos.append(
-                self._run_interval(zero) if follows_the_position else self._kept(simulation.step_with(self.other))
-            )
-        return day_info(_summed(infos), simulation.hours)
+            infos.append(self._partners_interval())
+        return infos
+
+    def _reach_next_gate(self, action: Array) -> list[Info]:
+        simulation, view, infos = self.simulation, self.gate_view(), []
+        simulation.commit(view, decode_gate_action(view, action))
+        while not (simulation.closed or simulation.done):
+            if simulation.day_is_open:
+                infos.append(self._partners_interval())
+            else:
+                simulation.open_day()
+        return infos
+
+    def _partners_interval(self) -> Info:
+        simulation = self.simulation
+        if type(self.other) is not ZeroAction:
+            return self._kept(simulation.step_with(self.other))
+        controls = len(simulation.plant.controls)
+        return self._run_interval(np.zeros((controls, len(self.scale))) if simulation.batched else [0.0] * controls)
+
+    def _nothing(self) -> Info:
+        """The info of no time at all."""
+        return dict.fromkeys(INFO, 0.0 * self.scale) | {"ledger": dict.fromkeys(ACCOUNTS, 0.0 * self.scale)}
 
     def _kept(self, outcome: Outcome) -> Info:
         simulation = self.simulation

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -14,7 +15,8 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.reading import ReadOptions
 from bidgym.data.series import Series
 from bidgym.envs.core.actions import LeftAlone, ZeroAction
-from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features
+from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features, gate_observation
+from bidgym.envs.core.offers import action_slices
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
@@ -32,7 +34,7 @@ _DATA_OPTIONS = [field.name for kind in (DataOptions, ReadOptions) for field in 
 @dataclass(frozen=True, eq=False)
 class Task:
     half: str
-    """`Bid` or `Dispatch`."""
+    """`Gate`, `Bid` or `Dispatch`."""
     plant: Plant
     episodes: Episodes
     other: Any
@@ -50,10 +52,18 @@ class Task:
         """What a step's code is made for: the plant, the steps of a day, and the columns known a day ahead."""
         return self.plant, self.episodes.steps, tuple(self.episodes.series.known)
 
+    @property
+    def action_slices(self) -> dict[str, slice]:
+        """By product: its entries of the Gate action."""
+        return action_slices(self.plant, self.episodes.steps, self.episodes.hours)
+
     def spaces(self) -> tuple[Box, Box]:
         """The observation space and the action space."""
         simulation = self.simulate(0)
-        if self.half == "Bid":
+        if self.half == "Gate":
+            observed = len(gate_observation(simulation.next_view()))
+            actions = max(each.stop for each in self.action_slices.values())
+        elif self.half == "Bid":
             observed = len(bid_observation(simulation.bid_view()))
             actions = self.plant.market.offer_size(self.episodes.steps, self.episodes.hours)
         else:
@@ -108,7 +118,7 @@ def make_task(
         raise unknown("reward", reward, REWARDS)
     data_options = {name: options.pop(name) for name in _DATA_OPTIONS if name in options}
     plant = load_plant(system, {**(settings or {}), **_as_settings(options)})
-    if half == "Bid" and not plant.traded:
+    if half != "Dispatch" and not plant.traded:
         raise InputError(f"{plant.name} makes no offers, so it has only the Dispatch task.")
     dataset = None if isinstance(data, Episodes) else load_dataset(plant, data, **data_options)
     episodes = (data if dataset is None else getattr(dataset, split)).copy()
@@ -122,11 +132,11 @@ def make_task(
             other, plant, episodes, (dataset and dataset.train) or None, in_use=id(other) in _PLAYING_WITH
         )
 
-    steps = episodes.days * (1 if half == "Bid" else episodes.steps)
-    baseline, scale = np.zeros((len(episodes), steps)), np.ones(len(episodes))
+    edges = _first_intervals(half, plant, episodes)
+    baseline, scale = np.zeros((len(episodes), len(edges) - 1)), np.ones(len(episodes))
     if reward == "relative":
         naive = Simulation.of(plant, episodes, np.arange(len(episodes))).run(LeftAlone(), LeftAlone())
-        baseline = naive.profit.reshape(len(episodes), steps, -1).sum(axis=2)
+        baseline = np.column_stack([naive.profit[:, first:end].sum(axis=1) for first, end in pairwise(edges)])
         scale = episodes.series.price_scale[episodes.starts, 0] * plant.limits(SCALAR).rating
     task = Task(
         half=half,
@@ -139,6 +149,14 @@ def make_task(
     )
     _PLAYING_WITH.setdefault(id(task.other), task)
     return task
+
+
+def _first_intervals(half: str, plant: Plant, episodes: Episodes) -> list[int]:
+    """The interval at which each step of the environment begins, and then the episode's end."""
+    end = episodes.days * episodes.steps
+    if half == "Gate":
+        return [*(closing.interval for closing in plant.timeline.schedule(episodes.days, episodes.hours)), end]
+    return list(range(0, end + 1, episodes.steps if half == "Bid" else 1))
 
 
 def _as_settings(options: Mapping[str, Any]) -> dict[str, Any]:

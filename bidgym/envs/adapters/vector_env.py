@@ -83,6 +83,10 @@ class BidVectorEnv(PlantVectorEnv):
         super().__init__(num_envs, dispatcher, **arguments)
 
 
+class GateVectorEnv(BidVectorEnv):
+    half = "Gate"
+
+
 class DispatchVectorEnv(PlantVectorEnv):
     half = "Dispatch"
 

@@ -26,7 +26,7 @@ class Now(NamedTuple):
     price: Value
     price_scale: Value
     position: Value
-    """MW sold for this interval."""
+    """MW due in this interval: what is sold in all auctions, and any call."""
     available: dict[str, Value]
     """Each resource now: MW, MWt or m³/s."""
     forecast: dict[str, Value]
@@ -37,6 +37,10 @@ class Now(NamedTuple):
     """By product: the MW committed for this interval."""
     known: dict[str, Value] = {}  # noqa: RUF012
     """By column: what was known a day ahead, such as `export_limit` and `availability_NAME`, where the table has it."""
+    call: Value = 0.0
+    """MW of reserve that are called, upwards positive."""
+    last_price: Value = None
+    """That of the last auction for this interval, where the plant trades in any after the day-ahead one."""
 
 
 class Reach(NamedTuple):
@@ -82,6 +86,21 @@ class Flexibility(NamedTuple):
     """The most MWh that it may give in a day, if that is capped."""
 
 
+class Backing(NamedTuple):
+    """What a store can put behind reserve. Energy is at its terminals."""
+
+    least: Value
+    """Its power limits in MW: `least` is negative if it can charge."""
+    most: Value
+    energy_up: Value
+    """MWh that it could give."""
+    energy_down: Value
+    """MWh that it could take."""
+    round_trip: Value = 1.0
+    leak: Value = 0.0
+    """The most MW by which `energy_up` falls while it idles."""
+
+
 class Cycled(NamedTuple):
     """How hard a store has worked, in MWh."""
 
@@ -105,6 +124,8 @@ class Asset(Parameters):
     """Whether it follows changes in net load for a system operator, within its `regulating_range`."""
     backs_firm_power: ClassVar[bool] = False
     """Whether it holds the reserve of a firm-power market, as a `bidgym.envs.markets.firm.Station`."""
+    holds_reserve: ClassVar[bool] = False
+    """Whether the plant can sell reserve on it. It then has a `backing`, and so has its `AssetBlock`."""
     commits: ClassVar[bool] = False
     """Whether it has on/off decisions, which make it slow to optimise."""
     curved: ClassVar[bool] = False
@@ -167,6 +188,10 @@ class Asset(Parameters):
         `power` and `details` are those of its last `Flow`, and `share` is the part of its most power that the
         operator lets a unit without a ramp of its own move in a step.
         """
+        raise NotImplementedError
+
+    def backing(self, xp: Ops, state: State, known: Mapping[str, Value]) -> Backing:
+        """What it can put behind reserve in this state, if it `holds_reserve`. `known` is as in `Now`."""
         raise NotImplementedError
 
     def check_plant(self, assets: tuple["Asset", ...]) -> None:

@@ -1,10 +1,11 @@
 """A battery. One signed set point, so it never charges and discharges at once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -33,7 +34,7 @@ class Battery(Asset):
 
     kind = "battery"
     headline = ("power", "capacity", "charge_efficiency", "discharge_efficiency")
-    can_be_out = True
+    can_be_out = holds_reserve = True
 
     power: float = parameter(25.0, "MW", "most discharge, at the terminals", 0)
     capacity: float = parameter(100.0, "MWh", "energy in the cells when they are full", 0)
@@ -119,6 +120,17 @@ class Battery(Asset):
             cost=self.cycling_cost,
             excess=(state.level - self.final_level) * self.discharge_efficiency,
             daily_limit=None if allowance is None else allowance * self.discharge_efficiency,
+        )
+
+    def backing(self, xp: Ops, state: BatteryState, known: Mapping[str, Value]) -> Backing:
+        energy_up, lost = (state.level - self.floor) * self.discharge_efficiency, self.self_discharge
+        return Backing(
+            least=-self.most_charge * self.availability(known),
+            most=self.power * self.availability(known),
+            energy_up=energy_up,
+            energy_down=(self.ceiling - state.level) / self.charge_efficiency,
+            round_trip=self.charge_efficiency * self.discharge_efficiency,
+            leak=0.0 if lost is None else energy_up * (lost / (1 - lost)),
         )
 
     def reach(self, xp: Ops, now: Now) -> Reach:

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from bidgym.data.series import Array, Resource, availability_column
-from bidgym.envs.assets.base import Asset, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Backing, Flexibility, Flow, Now, Reach, Setpoints
 from bidgym.envs.assets.curves import Pair, bends, height, knots, never_falls, slope, slopes
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
 from bidgym.envs.parameters import parameter
@@ -53,7 +53,7 @@ class Hydro(Asset):
 
     kind = "hydro"
     balances = "downwards"
-    regulates = curved = can_be_out = True
+    regulates = curved = can_be_out = holds_reserve = True
     controls = ("power", "spill_above")
     headline = ("capacity", "output_factor", "mean_inflow", "water_value")
 
@@ -173,6 +173,13 @@ class Hydro(Asset):
         most = self._in_service(xp, self.most_power(xp, state.volume), forecast)
         up = xp.maximum(xp.minimum(self.offer_share * self.capacity, most) - idle, 0.0)
         return Flexibility(up, idle, room * energy, 1.0, 0.0, (state.volume - self.initial_volume) * energy)
+
+    def backing(self, xp: Ops, state: HydroState, known: Mapping[str, Value]) -> Backing:
+        """Its limit is that of a full reservoir. It can always turn down, since it can spill."""
+        most = self._in_service(xp, self.most_power(xp, self.max_volume), known)
+        per_volume = self.output_factor * self.usual_head(xp) / HM3_PER_FLOW_HOUR
+        energy_up = (state.volume - self.min_volume) * per_volume
+        return Backing(least=0.0, most=most, energy_up=energy_up, energy_down=24 * self.capacity)
 
     def _filled(self, now: Now) -> Value:
         """The volume at the end of the step if nothing were released."""

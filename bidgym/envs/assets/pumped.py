@@ -1,10 +1,11 @@
 """A pumped-storage station. One signed set point, so it never pumps and releases at once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -27,7 +28,7 @@ class PumpedStorage(Asset):
     """
 
     kind = "pumped"
-    backs_firm_power = can_be_out = True
+    backs_firm_power = holds_reserve = can_be_out = True
     headline = ("release_flow", "release_efficiency", "pumping_efficiency")
 
     volume: float = parameter(7.5e8, "m³", "most water in the upper reservoir", 0)
@@ -102,6 +103,15 @@ class PumpedStorage(Asset):
             round_trip=self.pumping_efficiency * self.release_efficiency,
             cost=self.release_cost,
             excess=(state.level - self.initial_level) * self.release_efficiency,
+        )
+
+    def backing(self, xp: Ops, state: PumpedState, known: Mapping[str, Value]) -> Backing:
+        return Backing(
+            least=-self.pumping_power * self.availability(known),
+            most=self.release_power * self.availability(known),
+            energy_up=state.level * self.release_efficiency,
+            energy_down=(self.capacity - state.level) / self.pumping_efficiency,
+            round_trip=self.pumping_efficiency * self.release_efficiency,
         )
 
     def power_for(self, xp: Ops, outflow: Value) -> Value:

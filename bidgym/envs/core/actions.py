@@ -2,6 +2,7 @@
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
+from bidgym.envs.core.keeping import keeping_reserve
 from bidgym.envs.core.offers import default_offer
 from bidgym.envs.core.ops import Value, stretch, unstretch
 from bidgym.envs.core.views import BidView, Decision, DispatchView
@@ -10,16 +11,23 @@ from bidgym.errors import InputError, unknown
 
 
 def default_setpoints(view: DispatchView) -> list[Setpoints]:
-    """The zero action: flexible assets, in turn, close the gap to the position; nothing is curtailed."""
-    xp, now, gap = view.xp, view.now, view.gap
-    setpoints = []
+    """The zero action: flexible assets, in turn, close the gap to the position, as far as any reserve allows."""
+    powers = following_powers(view)
+    if view.plant.reserves:
+        powers = keeping_reserve(view, powers)
+    return [asset.aim(view.xp, view.now, power) for asset, power in zip(view.plant.assets, powers, strict=True)]
+
+
+def following_powers(view: DispatchView) -> list[Value]:
+    """Each asset's power if the flexible ones close the gap and nothing is curtailed."""
+    gap, powers = view.gap, []
     for asset, (low, power, high) in zip(view.plant.assets, view.reach, strict=True):
         if asset.flexible:
             wanted = power + gap
-            power = xp.clip(wanted, low, high)
+            power = view.xp.clip(wanted, low, high)
             gap = wanted - power
-        setpoints.append(asset.aim(xp, now, power))
-    return setpoints
+        powers.append(power)
+    return powers
 
 
 def decode_setpoints(view: DispatchView, action: Array) -> list[Setpoints]:
@@ -60,6 +68,20 @@ def as_setpoints(view: DispatchView, decision: Decision) -> list[Setpoints]:
             raise InputError(f"The policy gave {len(wanted)} set points, but {asset.name} has {asset.controls}.")
         setpoints[number] = wanted
     return setpoints
+
+
+def with_reserve_kept(view: DispatchView, decision: Decision) -> Decision:
+    """A decision in which the stores, and then wind and PV, are moved as little as keeps the reserve ready."""
+    assets = view.plant.assets
+    if not view.plant.reserves:
+        return decision
+    powers = following_powers(view)
+    for number, (asset, reach) in enumerate(zip(assets, view.reach, strict=True)):
+        wanted = decision.get(asset.name, powers[number])
+        power = asset.power_at(view.xp, view.now, wanted) if isinstance(wanted, tuple) else wanted
+        powers[number] = view.xp.clip(power, reach.low, reach.high)
+    kept = zip(assets, keeping_reserve(view, powers), strict=True)
+    return {**decision, **{asset.name: power for asset, power in kept if asset.holds_reserve or asset.weather}}
 
 
 def as_decision(view: DispatchView, setpoints: list[Setpoints]) -> Decision:

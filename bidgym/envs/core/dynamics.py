@@ -1,15 +1,19 @@
 """One interval of delivery as pure functions. Every engine calls these, and nothing else moves the plant."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Flow, Now, Setpoints, State
+from bidgym.envs.core import reserves
+from bidgym.envs.core.keeping import energy_to_keep
 from bidgym.envs.core.ledger import Ledger, in_four_terms, posted
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.core.trading import DeliveryDay
 from bidgym.envs.core.views import DispatchView, Today
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Terms
 
 MONEY = ("profit", "day_ahead", "imbalance", "cost", "penalty")
 POWERS = ("position", "delivered", "curtailed", "projected")
@@ -32,6 +36,8 @@ class Inputs(NamedTuple):
     forecast: dict[str, Value]
     outlook: Array
     imbalance_prices: tuple[Value, Value]
+    terms: dict[str, Terms]
+    keep: dict[str, Value]
 
 
 class Day(NamedTuple):
@@ -42,16 +48,22 @@ class Day(NamedTuple):
     price_surplus: Array
     price_shortfall: Array
     outlook: Array
+    terms: dict[str, Terms]
+    """By product beside day-ahead energy."""
+    keep: dict[str, Array]
+    """As in `DispatchView`."""
 
     @classmethod
     def of(cls, delivery: DeliveryDay, book: dict[str, Array]) -> "Day":
-        series = delivery.series
+        xp, plant, series, today = delivery.xp, delivery.plant, delivery.series, delivery.today(book)
         return cls(
-            today=delivery.today(book),
+            today=today,
             actual=delivery.plant.in_units(series.actual),
             price_surplus=series.price_surplus,
             price_shortfall=series.price_shortfall,
             outlook=series.outlook,
+            terms={product.name: product.terms(xp, series, delivery.hours) for product in plant.products},
+            keep=energy_to_keep(xp, plant, delivery.hours, today) if plant.reserves else {},
         )
 
     def at(self, step: Value) -> Inputs:
@@ -66,6 +78,8 @@ class Day(NamedTuple):
             forecast=_at(today.forecast, step),
             outlook=None if self.outlook is None else self.outlook[step],
             imbalance_prices=(self.price_surplus[step], self.price_shortfall[step]),
+            terms={name: Terms._make([values[step] for values in terms]) for name, terms in self.terms.items()},
+            keep=_at(self.keep, step),
         )
 
 
@@ -85,6 +99,8 @@ class Outcome(NamedTuple):
     flows: dict[str, Flow]
     state: dict[str, State]
     details: dict[str, Value] | None
+    by_product: dict[str, Ledger]
+    """What each product's commitment earns."""
 
     @property
     def profit(self) -> Value:
@@ -102,26 +118,37 @@ def dispatch_view(
     xp: Ops, plant: Plant, limits: Limits, hours: float, today: Today, inputs: Inputs, state: dict[str, State]
 ) -> DispatchView:
     """What is known at the start of the interval of `inputs`."""
+    call = reserves.called(plant, inputs.book, inputs.terms) if plant.reserves else 0.0
     now = Now(
         hours=hours,
         step=inputs.step,
         steps=len(today.price),
         price=inputs.price,
         price_scale=today.price_scale,
-        position=inputs.position,
+        position=inputs.position + call if plant.reserves else inputs.position,
         available=inputs.available,
         forecast=inputs.forecast,
         state=state,
         curtailment=plant.grid.curtailment,
         book=inputs.book,
         known=inputs.known,
+        call=call,
+        last_price=plant.last_price(xp, inputs.price, inputs.terms) if plant.auctions else None,
     )
     limits = plant.limits_given(xp, limits, inputs.available, inputs.known)
     reach = [asset.reach(xp, now) for asset in plant.assets]
     idle = sum([each.idle for each in reach])
     gap = plant.market.target(xp, plant, now, idle) - idle
     return DispatchView(
-        xp=xp, plant=plant, limits=limits, now=now, today=today, reach=reach, gap=gap, outlook=inputs.outlook
+        xp=xp,
+        plant=plant,
+        limits=limits,
+        now=now,
+        today=today,
+        reach=reach,
+        gap=gap,
+        outlook=inputs.outlook,
+        keep=inputs.keep,
     )
 
 
@@ -143,8 +170,14 @@ def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs)
         "penalty": -(total.penalty + overload * (plant.grid.overload_price * now.hours)),
     }
     state = {name: flow.state for name, flow in flows.items()}
+    by_product, details = {each.name: each.settle(xp, now, inputs.terms) for each in plant.traded}, settled.details
+    if plant.reserves:
+        short = _reserve_shortage(view, flows, delivered)
+        dearest = reduce(xp.maximum, [inputs.terms[each.name].shortage_price for each in plant.reserves])
+        running["penalty"] = running["penalty"] - short * dearest
+        details = (details or {}) | {"call": now.call, "reserve_shortage": short}
     return Outcome(
-        ledger=posted(running, settled.ledger, *[product.settle(xp, now) for product in plant.traded]),
+        ledger=posted(running, settled.ledger, *by_product.values()),
         position=now.position if settled.position is None else settled.position,
         delivered=delivered,
         curtailed=total.curtailed,
@@ -152,8 +185,24 @@ def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs)
         book=now.book,
         flows=flows,
         state=state | {"market": plant.market.next_state(xp, plant, now, flows)},
-        details=settled.details,
+        details=details,
+        by_product=by_product,
     )
+
+
+def _reserve_shortage(view: DispatchView, flows: dict[str, Flow], delivered: Value) -> Value:
+    xp, plant, now = view.xp, view.plant, view.now
+    broken = reserves.excesses(
+        plant,
+        now.book,
+        store_power=sum([flows[asset.name].power for asset in plant.holders]),
+        delivered=delivered,
+        call=now.call,
+        line=reserves.line_range(xp, plant, view.limits),
+        before=reserves.backing(xp, plant, now.state, now.known),
+        after=reserves.backing(xp, plant, {name: flow.state for name, flow in flows.items()}, now.known),
+    )
+    return reserves.shortage(xp, plant, broken)
 
 
 def _total(flows: dict[str, Flow]) -> Flow:

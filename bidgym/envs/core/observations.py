@@ -1,16 +1,38 @@
 """Views as scale-free vectors, for learners. The environments' docstrings list the entries."""
 
-from bidgym.data.series import EXPORT_LIMIT, Array, is_availability
+from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, Array, is_availability
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.core.reserves import backing, duty
 from bidgym.envs.core.views import BidView, DispatchView
 
 OBSERVATION_LIMIT = 10.0
+RESERVE_ENTRIES = 5
+"""Those of `reserve_features`, which end the Dispatch observation."""
 _RECENT_HOURS = 3
 _GAP_GAIN = 4.0
 """Imbalances are a small share of the rating; this brings them near the size of the other entries."""
 
 
 def dispatch_features(view: DispatchView) -> list[Value]:
+    return plant_features(view) + reserve_features(view)
+
+
+def reserve_features(view: DispatchView) -> list[Value]:
+    """The call, and in each direction the power to keep ready and the energy to spare. None without reserves."""
+    plant, now, rating = view.plant, view.now, view.limits.rating
+    if not plant.reserves:
+        return []
+    stores = backing(view.xp, plant, now.state, now.known)
+    return [
+        now.call * _GAP_GAIN / rating,
+        duty(plant, now.book, "up").power / rating,
+        duty(plant, now.book, "down").power / rating,
+        (stores.energy_up - view.keep["up"]) / rating,
+        (stores.energy_down - view.keep["down"]) / rating,
+    ]
+
+
+def plant_features(view: DispatchView) -> list[Value]:
     xp, plant, limits, now, today = view[:5]
     features = [
         *view.outlook,
@@ -62,6 +84,28 @@ def bid_observation(view: BidView) -> Array:
     by_step += site_features(view.known, view.limits.rating)
     hourly = [coarsen(values, per_hour) for values in by_step]
     return _limited(xp, xp.concatenate([*hourly, xp.stack(xp.broadcast_arrays(*single))]))
+
+
+def gate_observation(view: BidView) -> Array:
+    """The Bid observation, and then the products. Shape (entries,), or (entries, batch)."""
+    xp, plant, zero = view.xp, view.plant, view.xp.zeros_like(view.price_scale)
+    by_step = [view.day_ahead_price / view.price_scale, *product_features(view)]
+    single = [zero + (gate == view.gate) for gate in plant.timeline.gates]
+    single += [view.book_today[reserve.name][-1] / view.limits.rating for reserve in plant.reserves]
+    hourly = [coarsen(values, round(1 / view.hours)) for values in by_step]
+    return _limited(xp, xp.concatenate([bid_observation(view), *hourly, xp.stack(single)]))
+
+
+def product_features(view: BidView) -> list[Array]:
+    """By step: the day-ahead position, each other product's commitment and expected price, and any expected call."""
+    rows = [view.book[DAY_AHEAD] / view.limits.rating]
+    for product in view.plant.stacked:
+        expected = view.products[product.name]
+        price = (expected.price - view.day_ahead_price) * expected.held if product.moves_position else expected.price
+        rows += view.book[product.name] / view.limits.rating, price * _GAP_GAIN / view.price_scale
+        if product.needs.can_be_called:
+            rows.append(expected.activation)
+    return rows
 
 
 def _limited(xp: Ops, features: Array) -> Array:

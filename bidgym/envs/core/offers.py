@@ -6,6 +6,7 @@ from typing import Any
 
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.views import Bidder, BidView, detached
+from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer, Product
 from bidgym.errors import InputError
 
@@ -25,6 +26,22 @@ def decode_offer(view: BidView, action: Array) -> Offer:
 
 def encode_offer(view: BidView, offer: Offer) -> Array:
     return _product(view).encode(view, offer)
+
+
+def action_slices(plant: Plant, steps: int, hours: float) -> dict[str, slice]:
+    """By product, in the order in which they close: its entries of the action that serves every gate."""
+    slices, first = {}, 0
+    for gate in plant.timeline.gates:
+        end = first + plant.product(gate.product).offer_size(steps, hours)
+        slices[gate.product], first = slice(first, end), end
+    return slices
+
+
+def decode_gate_action(view: BidView, action: Array) -> Offer:
+    """The offer that such an action makes at the view's gate."""
+    return decode_offer(
+        view, action[action_slices(view.plant, len(view.price_forecast), view.hours)[view.gate.product]]
+    )
 
 
 def as_offer(view: BidView, answer: Offer | Array) -> Offer:

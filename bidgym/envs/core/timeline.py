@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from bidgym.data.clock import clock_places
 from bidgym.data.series import DAY_AHEAD, Cutoff
 from bidgym.errors import InputError
 
@@ -35,9 +38,23 @@ class Gate(NamedTuple):
         """Whether it closes during the delivery day, and not on the day before."""
         return self.closes >= 0
 
+    def first_step(self, steps: int, hours: float) -> int:
+        """The first step that it trades, of a delivery day with so many."""
+        return int(np.count_nonzero(clock_places(steps, hours) * hours < self.covers[0]))
+
     def step(self, hours: float) -> int:
         """The step, of the day on which it closes, at whose start the offer is made: the last start in time."""
         return _steps_until(self.closes % 24, hours)
+
+
+class Closing(NamedTuple):
+    """One gate of an episode."""
+
+    interval: int
+    """The number of intervals that are over."""
+    day: int
+    """The delivery day, from 0."""
+    gate: Gate
 
 
 @dataclass(frozen=True)
@@ -47,20 +64,30 @@ class Timeline:
     | Series | Published |
     |---|---|
     | A day's forecasts | at `forecasts` |
+    | Its later forecasts | at `later_forecasts` |
+    | The table's forecast of another product's price | as that product's gate closes |
+    | Whether an auction is held | just after its gate |
     | A product's prices | at its gate's `results` |
-    | What an asset has available in an interval | as the interval starts, just after any gate at that time |
-    | An interval's imbalance prices | `imbalance_delay` hours after it ends |
+    | An interval's available output, and its call | as the interval starts, just after any gate at that time |
+    | An interval's imbalance prices, and the price of its calls | `imbalance_delay` hours after it ends |
     """
 
     gates: tuple[Gate, ...]
     """In the order in which they close. A system without a market has none."""
     forecasts: float
     imbalance_delay: float
+    later_forecasts: float | None = None
+    """None if no gate would see them."""
 
     @cached_property
     def day_before(self) -> tuple[Gate, ...]:
         """The gates that close before the delivery day begins."""
         return tuple(gate for gate in self.gates if not gate.same_day)
+
+    @cached_property
+    def by_time_of_day(self) -> tuple[Gate, ...]:
+        """The gates as they follow each other on any one day, whether they trade that day or the next."""
+        return tuple(sorted(self.gates, key=lambda gate: gate.closes % 24))
 
     @property
     def closing_times(self) -> dict[str, float]:
@@ -73,6 +100,19 @@ class Timeline:
     def knows_price(self, gate: Gate, product: str = DAY_AHEAD) -> bool:
         """Whether a product's prices for the delivery day are published by the time that `gate` closes."""
         return gate.product != product and self.gate(product).results <= gate.closes
+
+    def schedule(self, days: int, hours: float) -> list[Closing]:
+        """Every gate of an episode, in the order in which it is asked."""
+        steps = round(24 / hours)
+        closings = [Closing(interval=0, day=0, gate=gate) for gate in self.day_before]
+        for today in range(days):
+            for gate in self.by_time_of_day:
+                if (day := today + (not gate.same_day)) < days:
+                    closings.append(Closing(interval=today * steps + gate.step(hours), day=day, gate=gate))
+        return closings
+
+    def knows_later_forecasts(self, gate: Gate) -> bool:
+        return self.later_forecasts is not None and self.later_forecasts <= gate.closes
 
     def imbalance_lag(self, hours: float) -> int:
         """How many steps back the latest published imbalance prices are, at the start of a step."""

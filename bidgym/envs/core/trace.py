@@ -30,7 +30,8 @@ class Trace(NamedTuple):
     stored: Array
     """MWh of electricity in store at the end of the step."""
     parts: dict[str, Array]
-    """Each asset's power, state and details, as `battery.power` and `battery.level`, and the market's."""
+    """Each asset's power, state and details, as `battery.power` and `battery.level`, the market's, and, where
+    there are several products, each one's income after its fees, as `fcr.income`."""
     ledger: dict[str, Array]
     """The profit by account."""
     book: dict[str, Array]
@@ -55,6 +56,8 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
         state = flow.state._asdict() if flow.state else {}
         values = {"power": flow.power, **state, **(flow.details or {})}
         parts |= {f"{asset.name}.{key}": value for key, value in values.items() if not isinstance(value, tuple)}
+    if plant.products:
+        parts |= {f"{name}.income": sum(ledger.values()) for name, ledger in outcome.by_product.items()}
     return Trace(**outcome.info(), stored=plant.stored(xp, outcome.state), parts=parts, book=outcome.book)
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bidgym.data.series import DAY_AHEAD, Array, History, Series
+from bidgym.data.series import DAY_AHEAD, Array, Clearing, History, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value
@@ -59,6 +59,10 @@ class DeliveryDay(NamedTuple):
         plant, series = self.plant, self.series
         price = series.price if plant.timeline.knows_price(gate) else None
         expected_price = series.price_forecast if price is None else price
+        forecast, output_forecast = self.forecast, self.output_forecast
+        if series.later_forecast and plant.timeline.knows_later_forecasts(gate):
+            forecast = plant.in_units(series.forecast | series.later_forecast)
+            output_forecast = plant.output_forecast(self.xp, self.limits, forecast | series.known, expected_price)
         return BidView(
             xp=self.xp,
             plant=plant,
@@ -66,8 +70,8 @@ class DeliveryDay(NamedTuple):
             hours=self.hours,
             price_forecast=series.price_forecast,
             price_scale=series.price_scale[0],
-            forecast=self.forecast,
-            output_forecast=self.output_forecast,
+            forecast=forecast,
+            output_forecast=output_forecast,
             state=at_gate.state,
             position=plant.position(at_gate.book),
             owed=at_gate.owed,
@@ -78,7 +82,27 @@ class DeliveryDay(NamedTuple):
             book=book,
             price=price,
             known=plant.with_prices(self.xp, series.known, expected_price, self.hours),
+            products=self._expected_products(gate, expected_price),
+            book_today=at_gate.book,
+            first_forecast=self.forecast,
         )
+
+    def _expected_products(self, gate: Gate, energy_price: Array) -> dict[str, Clearing]:
+        """Each auction of energy is expected at the latest one's price, but for the usual premium of either."""
+        timeline, series, expected = self.plant.timeline, self.series, {}
+        for product in self.plant.stacked if series.usual else ():
+            outcome, usual = series.products[product.name], series.usual[product.name]
+            if timeline.knows_price(gate, product.name):
+                usual = usual._replace(held=outcome.held)
+                price = outcome.price
+                if product.moves_position:
+                    energy_price = self.xp.where(outcome.held > 0, price - usual.price, energy_price)
+            elif product.name in series.product_forecast and timeline.gate(product.name).closes <= gate.closes:
+                price = series.product_forecast[product.name]
+            else:
+                price = usual.price + energy_price if product.moves_position else usual.price
+            expected[product.name] = usual._replace(price=price, energy_price=energy_price + usual.energy_price)
+        return expected
 
     def _history(self, gate: Gate) -> History | None:
         history = self.series.history if gate.product == DAY_AHEAD else self.series.histories.get(gate.product)
@@ -95,6 +119,7 @@ class DeliveryDay(NamedTuple):
     def today(self, book: Book) -> Today:
         """The day as the dispatcher knows it."""
         position = self.plant.position(book) if book else self.xp.zeros_like(self.series.price)
+        usual = self.series.usual
         return Today(
             price=self.series.price,
             position=position,
@@ -105,6 +130,7 @@ class DeliveryDay(NamedTuple):
             days_left=self.days_left,
             book=book,
             known=self.plant.with_prices(self.xp, self.series.known, self.series.price, self.hours),
+            usual_calls={each.name: usual[each.name].activation for each in self.plant.reserves if usual},
         )
 
 

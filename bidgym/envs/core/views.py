@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from bidgym.data.series import Array, History
+from bidgym.data.series import Array, Clearing, History
 from bidgym.envs.assets.base import Now, Reach, Setpoints, State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value
@@ -28,7 +28,7 @@ class BidView(NamedTuple):
     price_scale: Value
     """The level of prices: the mean magnitude of the forecast and of the past week."""
     forecast: dict[str, Array]
-    """By asset: MW, MWt or m³/s."""
+    """By asset, the latest that is published: MW, MWt or m³/s."""
     output_forecast: Array
     """MW at the market if the forecasts come true and storage idles."""
     state: dict[str, State]
@@ -49,6 +49,19 @@ class BidView(NamedTuple):
     """The delivery day's day-ahead prices, if they are published by now."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """By column: what is known a day ahead, such as `export_limit`, `availability_NAME` and those of `--known`."""
+    products: dict[str, Clearing] = {}  # noqa: RUF012
+    """By product beside day-ahead energy: its prices if they are published, else a forecast, and the usual calls."""
+    book_today: Book = {}  # noqa: RUF012
+    """What is committed for today, by product."""
+    first_forecast: dict[str, Array] = {}  # noqa: RUF012
+    """`forecast` as the day's first gate saw it. They differ once a later one is published."""
+    reserve_tomorrow: Book = {}  # noqa: RUF012
+    """At a gate on the delivery day: as in `DispatchView`."""
+
+    @property
+    def day_ahead_price(self) -> Array:
+        """`price` if it is published, and otherwise its forecast."""
+        return self.price_forecast if self.price is None else self.price
 
     @property
     def expected(self) -> dict[str, Array]:
@@ -71,6 +84,8 @@ class Today(NamedTuple):
     """The commitments, by product. Those of energy add up to `position`."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """As in `BidView`."""
+    usual_calls: dict[str, Array] = {}  # noqa: RUF012
+    """By reserve: the share of it that has lately been called, on average."""
 
 
 class DispatchView(NamedTuple):
@@ -87,6 +102,10 @@ class DispatchView(NamedTuple):
     """MW that the assets, left alone, fall short of the position."""
     outlook: Array
     """The scale-free features named in `bidgym.data.forecasts.OUTLOOK`."""
+    keep: dict[str, Value] = {}  # noqa: RUF012
+    """Where reserve is sold, for `up` and `down`: the MWh that today's needs ready at the end of this interval."""
+    reserve_tomorrow: Book = {}  # noqa: RUF012
+    """The reserve sold for tomorrow so far. It is empty under JAX, which asks for a day's offers as that day begins."""
 
 
 Decision = Mapping[str, Value | Setpoints]

@@ -99,14 +99,17 @@ def play_day(
     at_gates: dict[str, AtGate] = {}
     same_day = [gate for gate in plant.timeline.gates if gate.same_day]
     for first, end in pairwise(sorted({0, steps, *(gate.step(hours) for gate in same_day)})):
+        # Gates that close in one step all see the plant as that step starts.
+        opening = at_gate(state, day.today, first, hours)
         for gate in (gate for gate in same_day if gate.step(hours) == first):
-            book, nan = trade(delivery, gate, at_gate(state, day.today, first, hours), book, bidder)
-            day, profit = Day.of(delivery, book), profit + nan
+            book, nan = trade(delivery, gate, opening, book, bidder)
+            day, profit = day._replace(today=delivery.today(book)), profit + nan
         closing = {gate: gate.step(hours) for gate in plant.timeline.day_before if first <= gate.step(hours) < end}
         interval = partial(_interval, delivery, day, dispatcher, traced=traced, fused=fused)
         stretch = _scan_steps(interval, day, range(first, end), as_floats((state, profit)), closing, fused=fused)
         (state, profit), states, trace = stretch
-        at_gates |= {gate.product: at_gate(states[gate], day.today, step, hours) for gate, step in closing.items()}
+        for gate, step in closing.items():
+            at_gates[gate.product] = opening if step == first else at_gate(states[gate], day.today, step, hours)
         traces.append(trace)
 
     penalty = dynamics.midnight_penalty(jnp, plant, day.today, state)

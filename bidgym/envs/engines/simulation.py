@@ -94,7 +94,7 @@ class Simulation:
             if not self.closed:
                 self.open_day()
                 continue
-            view = self.bid_view(self.closed[0].gate.product)
+            view = self.next_view()
             self.commit(view, default_offer(view) if type(bidder) is ZeroAction else self._asked(bidder, view))
 
     def _asked(self, bidder: Bidder, view: BidView) -> Offer:
@@ -105,13 +105,23 @@ class Simulation:
     def bid_view(self, product: str = DAY_AHEAD) -> BidView:
         """What was known when this product's gate closed. It must be waiting for its offer."""
         closed = self._waiting(product)
-        return self._delivery(closed.day_number).view(closed.gate, closed.plant, self._book(closed.day_number))
+        view = self._delivery(closed.day_number).view(closed.gate, closed.plant, self._book(closed.day_number))
+        return view._replace(reserve_tomorrow=self._reserve_tomorrow()) if closed.gate.same_day else view
+
+    def next_view(self) -> BidView:
+        """That of the first gate which is waiting."""
+        return self.bid_view(self.closed[0].gate.product)
+
+    def _reserve_tomorrow(self) -> Book:
+        book = self._books.get(self.day_number + 1)
+        return {reserve.name: book[reserve.name] for reserve in self.plant.reserves} if book else {}
 
     def commit(self, view: BidView, offer: Offer) -> None:
         """Clear the offer for a view's gate, and hold the commitment until its day."""
         closed = self._waiting(view.gate.product)
         self.closed = [each for each in self.closed if each is not closed]
         self._books[closed.day_number] = self._delivery(closed.day_number).commit(view, offer)
+        self._current = None
         if closed.gate.same_day:
             self._lay_out_day()
 
@@ -128,7 +138,7 @@ class Simulation:
         self._steps = len(self._today.price)
         goes_on = self.day_number + 1 < len(self.days)
         self._closing: dict[int, list[Gate]] = {}
-        for gate in self.plant.timeline.gates:
+        for gate in self.plant.timeline.by_time_of_day:
             if gate.same_day or goes_on:
                 self._closing.setdefault(min(gate.step(self.hours), self._steps - 1), []).append(gate)
         self._close_gates()
@@ -168,7 +178,7 @@ class Simulation:
             view = dynamics.dispatch_view(
                 self.xp, self.plant, self.limits, self.hours, self.day.today, inputs, self.state
             )
-            self._current = view._replace(today=self._today), inputs
+            self._current = view._replace(today=self._today, reserve_tomorrow=self._reserve_tomorrow()), inputs
         return self._current
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:

@@ -14,10 +14,12 @@ from bidgym.envs.core.actions import decode_setpoints
 from bidgym.envs.core.dynamics import Day
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, dispatch_features
 from bidgym.envs.core.ops import SCALAR, Ops, Value
+from bidgym.envs.core.reserves import DIRECTIONS
 from bidgym.envs.core.trading import empty_book
 from bidgym.envs.core.views import Today
 from bidgym.envs.engines.code_generation import straighten
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Terms
 
 States = dict[str, State]
 LOWEST_ENTRY, HIGHEST_ENTRY = np.array(-OBSERVATION_LIMIT, np.float32), np.array(OBSERVATION_LIMIT, np.float32)
@@ -37,9 +39,18 @@ def blank_day(plant: Plant, steps: int, known: tuple[str, ...]) -> Day:
         days_left=0,
         book=empty_book(np, plant, by_step),
         known=plant.with_prices(np, dict.fromkeys(known, by_step), by_step, 24 / steps),
+        usual_calls={reserve.name: by_step for reserve in plant.reserves},
     )
     outlook = np.zeros((steps, len(OUTLOOK) + len(resources)))
-    return Day(today=today, actual=resources, price_surplus=by_step, price_shortfall=by_step, outlook=outlook)
+    return Day(
+        today=today,
+        actual=resources,
+        price_surplus=by_step,
+        price_shortfall=by_step,
+        outlook=outlook,
+        terms={product.name: Terms._make(by_step for _ in Terms._fields) for product in plant.products},
+        keep=dict.fromkeys(DIRECTIONS if plant.reserves else (), by_step),
+    )
 
 
 def kept_if_built_in(build: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,7 +11,8 @@ import jax
 import numpy as np
 
 CPU_OPTIONS = {
-    "xla_disable_hlo_passes": "algsimp",  # the simplifier would remove the reduction
+    # The simplifier would remove the reduction, and sharing a kernel this small among threads takes longer than it.
+    "xla_disable_hlo_passes": "algsimp,cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_min_max": True,  # may drop a NaN, so decisions carry theirs by `nan_of`
 }

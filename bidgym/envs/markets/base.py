@@ -7,7 +7,7 @@ from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now, Setpoints
 from bidgym.envs.core.ledger import Ledger
 from bidgym.envs.core.ops import Ops, Value
-from bidgym.envs.core.timeline import USUAL_CLOSE, day_ahead_gate
+from bidgym.envs.core.timeline import USUAL_CLOSE, day_ahead_gate, hour_of_day
 from bidgym.envs.grid import Limits
 from bidgym.envs.parameters import Parameters, parameter
 from bidgym.envs.products.base import Offer
@@ -42,11 +42,19 @@ class Market(Parameters):
     imbalance_known_after: int = parameter(
         0, "minutes", "from the end of an interval until its imbalance price is published", 0, _MINUTES_A_WEEK
     )
+    later_forecast_at: str = parameter("08:00", "HH:MM", "when columns such as wind_forecast_intraday are published")
+    later_forecast_same_day: bool = parameter(True, "", "whether that is on the delivery day, or on the day before")
     least_price: float = parameter(1.0, "currency/MWh", "the least magnitude of price that penalties scale with", 1e-9)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         day_ahead_gate(self.closes)
+        self.later_forecast_time(utc_offset=0.0)
+
+    def later_forecast_time(self, utc_offset: float) -> float:
+        """In hours from the start of the delivery day, on a clock that is `utc_offset` hours ahead of UTC."""
+        hour = hour_of_day(self.later_forecast_at, "market.later_forecast_at", utc_offset)
+        return hour if self.later_forecast_same_day else hour - 24
 
     @property
     def has_offers(self) -> bool:
@@ -158,7 +166,9 @@ class Market(Parameters):
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
     ) -> Settlement:
         """surplus price · surplus − shortfall price · shortfall − impact · deviation²."""
-        surplus_price, shortfall_price = self.settled_prices(xp, now.price, *prices)
+        surplus_price, shortfall_price = self.settled_prices(
+            xp, now.price if now.last_price is None else now.last_price, *prices
+        )
         deviation = (delivered - now.position) * now.hours
         imbalance = deviation * xp.where(deviation > 0, surplus_price, shortfall_price)
         impact = self.impact * (delivered - now.position) * deviation

@@ -1,1 +1,9 @@
 """What a plant can offer: when each product closes, and how it clears and is paid."""
+
+from typing import Any
+
+PRODUCT_KINDS: dict[str, Any] = {
+    "intraday": "bidgym.envs.products.intraday:Intraday",
+    "reserve": "bidgym.envs.products.reserve:Reserve",
+}
+"""Those that a plant file can add, by the name of their section."""

@@ -1,11 +1,11 @@
 """What the engines ask of a product."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from bidgym.data.series import Array, Series
 from bidgym.envs.assets.base import Now
 from bidgym.envs.core.ledger import Ledger
-from bidgym.envs.core.ops import Ops
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.core.timeline import Gate
 
 if TYPE_CHECKING:
@@ -13,6 +13,17 @@ if TYPE_CHECKING:
 
 Offer = Any
 """A product's own named tuple of arrays, for one day."""
+
+
+class Terms(NamedTuple):
+    """What settles a product in each step of a day, or in one interval: its `Clearing`, and a penalty."""
+
+    price: Value
+    held: Value
+    activation: Value
+    energy_price: Value
+    shortage_price: Value
+    """Money for each MW of reserve that is not held in the interval."""
 
 
 class Product:
@@ -55,6 +66,6 @@ class Product:
         """The MW committed in each step, at the true prices in `day`. Any offer is first made an allowed one."""
         raise NotImplementedError
 
-    def settle(self, xp: Ops, now: Now) -> Ledger:
-        """What its commitment, `now.book[name]`, earns in an interval."""
+    def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
+        """What its commitment, `now.book[name]`, earns in an interval. `terms` are the interval's, by product."""
         raise NotImplementedError

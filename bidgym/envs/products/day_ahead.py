@@ -8,7 +8,7 @@ from bidgym.envs.core.ledger import Ledger
 from bidgym.envs.core.ops import Ops
 from bidgym.envs.core.timeline import Gate, day_ahead_gate
 from bidgym.envs.markets.base import Market
-from bidgym.envs.products.base import Offer, Product
+from bidgym.envs.products.base import Offer, Product, Terms
 
 if TYPE_CHECKING:
     from bidgym.envs.core.views import BidView
@@ -43,5 +43,5 @@ class DayAhead(Product):
     def clear(self, view: "BidView", offer: Offer, day: Series) -> Array:
         return self.market.clear(view.xp, view.limits, offer, day.price, view.hours)
 
-    def settle(self, xp: Ops, now: Now) -> Ledger:
+    def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
         return {"day_ahead": now.price * now.book[DAY_AHEAD] * now.hours}

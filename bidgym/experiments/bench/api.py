@@ -87,12 +87,14 @@ def bench(
 def oracle_plants(plant: Plant, episodes: Episodes) -> dict[str, Plant]:
     """By row of the leaderboard, the plants to optimise. The asset-backed optimum is the oracle's if it is absent."""
     cautious = without_speculation(plant, episodes.series)
-    return {"oracle": plant} if cautious is plant else {"oracle": plant, "asset-backed": cautious}
+    return (
+        {"oracle": plant} if cautious is plant and not plant.auctions else {"oracle": plant, "asset-backed": cautious}
+    )
 
 
 def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: bool) -> Oracle:
     with track(f"Solving the {name}{' optimum' * (name != 'oracle')}", len(episodes)) as advance:
-        return solve_oracle(plant, episodes, effort, cached=cache, advance=advance)
+        return solve_oracle(plant, episodes, effort, cached=cache, asset_backed=name != "oracle", advance=advance)
 
 
 def able_to_fit(
@@ -191,4 +193,4 @@ def has_perfect_forecast_row(plant: Plant) -> bool:
 
 
 def with_perfect_forecast(episodes: Episodes) -> Episodes:
-    return replace(episodes, series=episodes.series._replace(forecast=episodes.series.actual))
+    return replace(episodes, series=episodes.series._replace(forecast=episodes.series.actual, later_forecast={}))

@@ -132,6 +132,21 @@ class Benchmark:
         rows = {name: row["ledger"] for name, row in self.policies.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
+    @property
+    def income(self) -> pd.DataFrame:
+        """Each product's income after its fees, with a row for each policy. Imbalance and costs come on top of it."""
+        rows = {name: row["income"] for name, row in self.policies.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+    def _income(self, name: str) -> dict[str, float]:
+        def total(trace: Trace, product: str) -> float:
+            return float(np.sum(trace.parts[f"{product}.income"] if self.plant.products else trace.day_ahead))
+
+        return {
+            gate.product: float(self._weights(name) @ [total(run.trace, gate.product) for run in self.runs[name]])
+            for gate in self.plant.timeline.gates
+        }
+
     def score_notes(self) -> list[str]:
         """Why scores are undefined, or their intervals too narrow, if they are."""
         room, count = self._room[0], self._room.shape[1]
@@ -186,6 +201,7 @@ class Benchmark:
                 "capture": capture,
                 "capture_interval": capture_interval,
                 "ledger": {account: float(self._weights(name) @ money) for account, money in totals.items()},
+                "income": self._income(name),
             }
         return dict(sorted(rows.items(), key=lambda item: (-round(item[1]["profit"], 2), item[0] != "oracle")))
 
@@ -197,7 +213,7 @@ class Benchmark:
         table.insert(2, "score_low", low)
         table.insert(3, "score_high", high)
         table["capture_low"], table["capture_high"] = zip(*table.pop("capture_interval"), strict=True)
-        return table.drop(columns="ledger")
+        return table.drop(columns=["ledger", "income"])
 
     @property
     def information(self) -> dict[str, dict[str, Any]]:

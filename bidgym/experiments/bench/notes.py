@@ -13,6 +13,7 @@ from bidgym.notes import Caution
 from bidgym.policies.base import Policy
 
 _SHOWN_GAP = 5e-5
+_SHOWN_SHORTAGE = 1e-3
 _USUAL_PRICE_LEVELS = (5.0, 2000.0)
 """Those for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
 
@@ -28,7 +29,11 @@ def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], o
     for name, seeds in runs.items():
         if fallbacks := sum(run.fallbacks for run in seeds):
             yield f"{name}: the solver failed on {fallbacks} decisions, and rule stood in."
+        if plant.reserves and (short := (seeds[0].trace.parts["market.reserve_shortage"] > _SHOWN_SHORTAGE).sum()):
+            yield f"{name} did not hold all the reserve that it had sold in {short:,} intervals, and paid the penalty."
         yield from (note for run in seeds for note in run.notes)
+    if plant.reserves:
+        yield "Every reserve offer is taken as accepted at the table's price, so its income is an upper estimate."
     yield from _money_defaults(plant, episodes)
 
 
@@ -36,7 +41,7 @@ def _money_defaults(plant: Plant, episodes: Episodes) -> Iterator[str]:
     level, (lowest, highest) = float(np.median(episodes.series.price_scale)), _USUAL_PRICE_LEVELS
     untouched = [
         f"{part.label}.{field.name}"
-        for part in (*plant.assets, plant.grid, plant.market)
+        for part in plant.parts
         for field in dataclasses.fields(part)
         if "currency" in field.metadata.get("unit", "") and field.default and getattr(part, field.name) == field.default
     ]

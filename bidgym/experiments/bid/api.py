@@ -8,28 +8,39 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.delivery import delivery_day
+from bidgym.data.delivery_products import Published, for_the_gate, with_products
 from bidgym.data.episodes import Dataset, offset_of_midnight
-from bidgym.data.local_days import delivery_times, local_times, standard_clock
+from bidgym.data.local_days import delivery_times, local_times
 from bidgym.data.reading import ReadOptions, read_table
-from bidgym.data.scenarios import ScenarioModel
 from bidgym.data.series import Series, map_arrays
 from bidgym.data.table import Table
 from bidgym.envs.assets.base import State
+from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.core.trace import Trace, record, stack_steps
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.trading import DeliveryDay, before_the_start
 from bidgym.envs.core.views import BidView
-from bidgym.envs.engines.simulation import Simulation
-from bidgym.envs.loading import DataLike, SystemLike, at_step, load_dataset, load_plant, load_table, split_options
+from bidgym.envs.loading import (
+    DataLike,
+    SystemLike,
+    at_step,
+    load_dataset,
+    load_plant,
+    load_table,
+    split_options,
+    with_product_columns,
+)
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
-from bidgym.experiments.bid.finishing import Finished, finish, tick_for
+from bidgym.experiments.bid.commitments import book_so_far, chosen_gate, read_commitments, reserve_after
+from bidgym.experiments.bid.finishing import finish, tick_for
 from bidgym.experiments.bid.offers import Offers
+from bidgym.experiments.bid.outcomes import likely_outcomes, offer_table
 from bidgym.experiments.bid.start import rolled_forward, state_from, state_values
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Policy
-from bidgym.policies.optimising.planning import forecast_problem
 from bidgym.policies.registry import make_policy
 
 _DAYS_AHEAD = 7
@@ -48,6 +59,8 @@ def bid(
     state_now: Mapping[str, float] | None = None,
     position: DataLike = None,
     tick: float | None = None,
+    gate: str | None = None,
+    committed: Any = None,
     **options: Any,
 ) -> Offers:
     """Offers for a local delivery day, checked against what the plant can deliver on its forecast.
@@ -64,43 +77,63 @@ def bid(
         state_now: In place of `state`: the plant at the gate, which `position` takes on to midnight.
         position: The MW sold for today: a table with `position_mw`, yesterday's offers, or one number.
         tick: The MW that offers are multiples of: 0.1 by default for plants from 2 MW, and 0 for no rounding.
+        gate: The product to offer, on a plant with intraday auctions or reserves; `day_ahead` by default. There the
+            default policy is `forecast-milp`. A gate on the delivery day takes `state_now`, and no `position`.
+        committed: What earlier gates have sold for the delivery day: the last gate's offers, any table with columns
+            such as `fcr_mw`, `{product: MW}`, or a list of those.
         options: `rescale`, `gaps` and the fields of `ReadOptions`.
 
     Raises:
         InputError: An input is missing, or looks like a mistake that would give a wrong offer.
     """
     plant, (reading, cutting) = load_plant(system, settings), split_options(options)
-    _check_request(plant, history, state, state_now, position, rescale=cutting.rescale)
+    if not plant.traded:
+        raise InputError(f"{plant.name} has no market, so there is nothing to offer.")
+    same_day = chosen_gate(plant, gate).same_day
+    _check_request(plant, history, state, state_now, position, rescale=cutting.rescale, same_day=same_day)
     tick, notes = tick_for(plant.limits(SCALAR), tick)
     past, ahead = _tables(plant, history, forecast, reading)
     times, hours = delivery_times(ahead, date), ahead.step_minutes / 60
-    plant.market.check_day(len(times), hours)
+    plant.check_day(len(times), hours)
     dataset = _training(plant, past, times, rescale=cutting.rescale, gaps=cutting.gaps, known=reading.known)
 
-    plant = plant.on_clock(offset_of_midnight(times[0]))
+    plant, own_clock = plant.on_clock(offset_of_midnight(times[0])), replace(reading, timezone=ahead.timezone)
+    closing, rolls = chosen_gate(plant, gate), position is not None
     needs, scales = replace(plant.needs, known=reading.known), dataset.scales if cutting.rescale else None
-    day = delivery_day(ahead, past, needs, times, scales, notes, with_today=state_now is not None)
-    start = state_from(plant, state or state_now or {}, hours)
-    if state_now is not None:
-        start = rolled_forward(
-            _view(plant, day, start, hours), position, times[0], replace(reading, timezone=ahead.timezone)
-        )
-    notes += _start_notes(start, given=bool(state or state_now), rolled=state_now is not None)
+    published = _published(plant, closing)
+    day = delivery_day(for_the_gate(ahead, needs, published), past, needs, times, scales, notes, with_today=rolls)
+    if plant.products:
+        day = with_products(day, ahead, past, needs, times, published, notes)
+    sold = read_commitments(plant, committed, times, own_clock)
+    view = _view(
+        plant,
+        day,
+        closing,
+        state_from(plant, state or state_now or {}, hours),
+        book_so_far(plant, closing, sold, notes),
+        hours,
+    )
+    if same_day:
+        view = view._replace(reserve_tomorrow=reserve_after(plant, sold))
+    elif rolls:
+        view = view._replace(state=rolled_forward(view, position, times[0], own_clock))
+    notes += _start_notes(view.state, given=bool(state or state_now), rolled=rolls)
 
-    view = _view(plant, day, start, hours)
-    name, offer = _offer(view, policy or ("forecast-milp" if past is None else "stochastic"), dataset, notes)
-    finished = finish(forecast_problem(view, Policy()), offer, tick, make_deliverable=policy is None)
+    default = "forecast-milp" if past is None or plant.products else "stochastic"
+    name, offer = _offer(view, policy or default, dataset, notes, has_history=past is not None)
+    finished = finish(view, offer, tick, make_deliverable=policy is None)
     if past is None:
         notes.append(f"No history: the spread, and anything the policy learns, come from {dataset.name}'s errors.")
-    trace, probability = _outcomes(plant, dataset, day, finished.offer, start, hours)
+    outcomes, start = likely_outcomes(view, day, finished, dataset.all), finished.start
+    trace, probability = outcomes
     profit = trace.profit.sum(axis=1)
     mean = float(probability @ profit)
     return Offers(
-        table=_table(view, finished, trace, probability, local_times(ahead, times)),
+        table=offer_table(view, finished, outcomes, local_times(ahead, times)),
         policy=name,
         expected_profit=mean,
         profit_std=float(np.sqrt(probability @ (profit - mean) ** 2)),
-        profit_range=tuple(_percentiles(profit, probability).tolist()),
+        profit_range=tuple(outcomes.percentiles(profit).tolist()),
         stored_change_mwh=float(probability @ trace.stored[:, -1] - plant.stored(SCALAR, start)),
         currency=ahead.currency or (past.currency if past else None),
         notes=in_order(*ahead.notes, *notes, *finished.notes, *(dataset.notes if past else ())),
@@ -108,16 +141,23 @@ def bid(
         tick=tick,
         state=state_values(start),
         stored_at_start_mwh=float(plant.stored(SCALAR, start)),
+        gate=closing.product,
+        is_reserve=not plant.moves_position(closing),
     )
 
 
 def _check_request(
-    plant: Plant, history: DataLike, state: Any, state_now: Any, position: Any, *, rescale: bool
+    plant: Plant, history: DataLike, state: Any, state_now: Any, position: Any, *, rescale: bool, same_day: bool
 ) -> None:
-    if not plant.traded:
-        raise InputError(f"{plant.name} has no market, so there is nothing to offer.")
     if rescale and history is None:
         raise InputError("--rescale takes its scale from the history. Add --history, or give the plant's own MW.")
+    if same_day:
+        if state or position is not None or (state_now is None and state_values(plant.initial_state(1.0))):
+            raise InputError(
+                "This gate closes on the delivery day. Give the plant as it is now with --state-now, and today's "
+                "commitments with --committed. Leave out --state and --position."
+            )
+        return
     if state and (state_now is not None or position is not None):
         raise InputError("--state is the plant at midnight. For the plant now, give --state-now in its place.")
     if (state_now is None) != (position is None):
@@ -133,9 +173,10 @@ def _check_request(
 
 def _tables(plant: Plant, history: DataLike, forecast: DataLike, reading: ReadOptions) -> tuple[Table | None, Table]:
     """The history and the forecast, at the forecast's step and in one zone."""
-    if history is None:
+    past = None if history is None else load_table(plant, history, reading)
+    reading = with_product_columns(plant, reading)
+    if past is None:
         return None, read_table(forecast, reading)
-    past = load_table(plant, history, reading)
     # With two tables, `--map` and `--where` are about the history's files.
     ahead = read_table(forecast, reading if past.per_unit else replace(reading, columns=(), where=()))
     if len({past.currency, ahead.currency} - {None}) > 1:
@@ -149,17 +190,29 @@ def _training(plant: Plant, history: Table | None, times: pd.DatetimeIndex, **op
     """The days that are over by the gate, and whose imbalance prices are published by then."""
     if history is None:
         minutes = round((times[1] - times[0]) / pd.Timedelta(minutes=1))
-        return load_dataset(plant, at_step(load_table(plant), minutes), episode_days=1)
+        plain = replace(plant, products=())
+        return load_dataset(plain, at_step(load_table(plain), minutes), episode_days=1)
     timeline = plant.on_clock(offset_of_midnight(times[0])).timeline
-    known_until = min(timeline.gate().closes - timeline.imbalance_delay, -24)
+    known_until = min(timeline.forecasts - timeline.imbalance_delay, -24)
     over = history.frame[history.frame.index < times[0] + pd.Timedelta(hours=known_until)]
     if over.empty:
         raise InputError(f"{history.name} has no day that is over before these offers close. Give earlier history.")
     return load_dataset(plant, replace(history, frame=over), episode_days=1, split_by="chronological", **options)
 
 
-def _view(plant: Plant, day: Series, state: dict[str, State], hours: float) -> BidView:
-    return Simulation(plant, [day] * _DAYS_AHEAD, hours, state).bid_view()
+def _published(plant: Plant, gate: Gate) -> Published:
+    timeline = plant.timeline
+    return Published(
+        day_ahead=timeline.knows_price(gate),
+        products=frozenset(each.name for each in plant.products if timeline.knows_price(gate, each.name)),
+        later_forecasts=timeline.knows_later_forecasts(gate),
+    )
+
+
+def _view(plant: Plant, day: Series, gate: Gate, state: dict[str, State], book: Book, hours: float) -> BidView:
+    delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, day, 0, _DAYS_AHEAD)
+    now = before_the_start(np, plant, state, day.price)
+    return delivery.view(gate, now._replace(book=book) if gate.same_day else now, book)
 
 
 def _start_notes(start: dict[str, State], *, given: bool, rolled: bool) -> list[str]:
@@ -173,55 +226,21 @@ def _start_notes(start: dict[str, State], *, given: bool, rolled: bool) -> list[
     return []
 
 
-def _offer(view: BidView, policy: str | Policy, dataset: Dataset, notes: list[str]) -> tuple[str, Offer]:
+def _offer(
+    view: BidView, policy: str | Policy, dataset: Dataset, notes: list[str], *, has_history: bool
+) -> tuple[str, Offer]:
     """The policy's name, and its offer once it is fitted."""
     plant = view.plant
     bidder = policy if isinstance(policy, Policy) else make_policy(policy, plant)
     name = policy if isinstance(policy, str) else type(policy).__name__
     if reason := bidder.unfit_for(plant):
         raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
-    bidder.fit(plant, dataset.all.copy())
+    if plant.products and not has_history and bidder.needs_training:
+        raise InputError(f"The policy {name!r} learns from the prices of {plant.name}'s products. Give --history.")
+    bidder.fit(plant, dataset.all.select([]) if plant.products and not has_history else dataset.all.copy())
     offer = map_arrays(lambda values: np.asarray(values, float), as_offer(view, ask(bidder, view)))
     if not all(np.isfinite(values).all() for values in offer):
         raise InputError("The policy's bid holds NaN or infinity.")
     if bidder.fallbacks:
         notes.append(Caution("The solver failed, so this is rule's offer."))
     return name, offer
-
-
-def _outcomes(
-    plant: Plant, dataset: Dataset, day: Series, offer: Offer, start: dict[str, State], hours: float
-) -> tuple[Trace, np.ndarray]:
-    model = ScenarioModel(dataset.all.series, plant.resources, gains=plant.market.allows_gains)
-    scenarios, probability = model.draw(day.outcomes(), model.analogues, standard_clock(len(day.price), hours))
-    simulation = Simulation(plant, [scenarios.map(np.transpose)] * _DAYS_AHEAD, hours, start)
-    each = map_arrays(lambda values: np.repeat(values[..., None], len(probability), axis=-1), offer)
-    simulation.open(simulation.bid_view(), each)
-    rule = make_policy("rule", plant)
-    return stack_steps([record(np, plant, simulation.step_with(rule)) for _ in day.price]), probability
-
-
-def _percentiles(values: np.ndarray, probability: np.ndarray) -> np.ndarray:
-    return np.quantile(values, [0.05, 0.95], axis=0, weights=probability, method="inverted_cdf")
-
-
-def _table(
-    view: BidView, finished: Finished, trace: Trace, probability: np.ndarray, times: pd.DatetimeIndex
-) -> pd.DataFrame:
-    plant, plan = view.plant, finished.plan
-    low, high = _percentiles(trace.delivered, probability)
-    columns = {
-        "local_time": [time.isoformat(timespec="minutes") for time in times],
-        **plant.market.offer_columns(view.limits, finished.offer, len(times), view.hours),
-        "price_forecast": view.price_forecast,
-        "output_forecast_mw": view.output_forecast,
-        "position_at_forecast_mw": plan.position,
-        "delivery_mw": probability @ trace.delivered,
-        "delivery_p05_mw": low,
-        "delivery_p95_mw": high,
-        **{f"planned_{asset.name}_mw": plan.parts[f"{asset.name}.power"] for asset in plant.assets},
-        "planned_stored_mwh": plan.stored,
-        "undeliverable_mw": finished.missed,
-    }
-    table = pd.DataFrame(columns, times.tz_convert("UTC").rename("time")).round(3)
-    return table.replace(-0.0, 0.0)

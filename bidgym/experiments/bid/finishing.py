@@ -3,20 +3,36 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bidgym.baselines.deliverable import nearest_deliverable, plan_delivery
-from bidgym.baselines.problem import Problem
-from bidgym.baselines.replay import replay
-from bidgym.envs.core.ops import coarsen
-from bidgym.envs.core.trace import Trace, episode_of
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.replay import Schedule
+from bidgym.data.series import DAY_AHEAD
+from bidgym.envs.assets.base import State
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import SCALAR, coarsen
+from bidgym.envs.core.trace import Trace, episode_of, record, stack_steps
+from bidgym.envs.core.views import BidView
+from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.products.base import Offer
+from bidgym.envs.products.intraday import Intraday
+from bidgym.envs.products.stacked import Quantities
 from bidgym.errors import InputError
 from bidgym.notes import Caution
+from bidgym.policies.base import Policy
+from bidgym.policies.optimising.expected_day import (
+    expected_day,
+    first_open_step,
+    forecast_problem,
+    is_closed,
+    laid_out,
+    without_auctions,
+)
 
 USUAL_TICK = 0.1
 _FINEST_TICK = 0.001
@@ -28,10 +44,14 @@ _NOISE = 1e-5
 
 class Finished(NamedTuple):
     offer: Offer
+    book: Book
+    """Once it has cleared at the forecast price. Before the day-ahead gate, that position is as planned."""
+    start: dict[str, State]
+    """The plant at the first step that is planned."""
     plan: Trace
-    """What the assets do if the forecasts come true."""
+    """What the assets do from then on, if the forecasts come true."""
     missed: np.ndarray
-    """MW by step of the position that they then cannot keep."""
+    """MW by step, from then on, of the position and the reserve that they cannot keep."""
     notes: list[str]
 
 
@@ -48,39 +68,109 @@ def tick_for(limits: Limits, given: float | None) -> tuple[float, list[str]]:
     return _FINEST_TICK, [f"The plant is small, so offers are in kW. Exchanges take {USUAL_TICK} MW: see --tick."]
 
 
-def finish(problem: Problem, offer: Offer, tick: float, *, make_deliverable: bool) -> Finished:
-    """Round an offer, and plan its delivery on the forecast of `problem`.
+def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) -> Finished:
+    """Round an offer, and plan its delivery on the view's forecasts, with nothing sold at any later gate.
 
     With `make_deliverable`, an offer in an auction is first moved to the nearest that the plant can deliver.
     """
-    notes: list[str] = []
-    hours, tolerance = problem.horizon.hours, max(tick / 2, _FINEST_TICK) + _NOISE * problem.limits.rating
-    if problem.plant.market.offer_form == "firm":
-        offer = offer._replace(levels=_in_ticks(offer.levels, tick, problem.limits, np.trunc))
+    plant, product, first = view.plant, view.gate.product, first_open_step(view)
+    rounding = _Rounding(view, tick, make_deliverable)
+    if not plant.moves_position(view.gate):
+        sold = plant.product(product).clear(view, offer, expected_day(view))
+        offer = Quantities(np.floor(np.round(sold / tick, 5)) * tick if tick else sold)
+    elif product != DAY_AHEAD:
+        offer = rounding.trade(offer)
+    elif plant.market.offer_form == "firm":
+        offer = offer._replace(levels=_in_ticks(offer.levels, tick, view.limits, np.trunc))
     else:
-        asked = wanted = _position(problem, offer)
-        deliverable = plan_delivery(problem, asked)[1].max() <= tolerance
-        if make_deliverable and not deliverable:
-            wanted = nearest_deliverable(problem, asked)
-            moved = f"{np.abs(wanted - asked).sum() * hours:,.1f} MWh of the policy's offer are moved"
-            notes.append(f"{moved}, so that the plant can deliver all of it on the forecast.")
-        if tick and (deliverable or make_deliverable):
-            wanted = nearest_deliverable(problem, wanted, tick=tick, within=_TICKS_MOVED * tick)
-        offer = _curve_through(problem, offer, _in_ticks(wanted, tick, problem.limits, np.round), tick)
+        offer = rounding.curve(offer)
 
-    optimum, missed = plan_delivery(problem, position := _position(problem, offer))
-    plan = episode_of(replay(problem, replace(optimum, offers=[offer])), 0)
-    missed = np.where(missed > tolerance, missed, 0.0)
-    if missed.any():
-        sold, bought = (np.maximum(sign * position, 0).sum() * hours for sign in (1, -1))
-        notes.append(
+    book = _with_offer(view, offer)
+    optimum, missed = rounding.delivery(book)
+    if not (product == DAY_AHEAD or is_closed(view, DAY_AHEAD)):
+        book = book | {DAY_AHEAD: optimum.details["market.position"][0]}
+    day, start = laid_out(view, expected_day(view), book, view.days_left), rounding.problem.initial
+    outcomes = run_steps(
+        SCALAR, plant, view.hours, day, range(first, len(view.price_forecast)), start, Schedule(optimum)
+    )
+    plan = episode_of(stack_steps([record(SCALAR, plant, outcome) for outcome in outcomes]), 0)
+    notes = [*rounding.notes, *_warnings(view, book, missed)]
+    return Finished(offer=offer, book=book, start=start, plan=plan, missed=missed, notes=notes)
+
+
+def _with_offer(view: BidView, offer: Offer) -> Book:
+    product = view.gate.product
+    return view.book | {product: view.plant.product(product).clear(view, offer, expected_day(view))}
+
+
+def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:
+    if not missed.any():
+        return []
+    energy, cannot = missed.sum() * view.hours, "THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true."
+    if any(book[reserve.name].any() for reserve in view.plant.reserves):
+        return [
             Caution(
-                f"THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true. It sells {sold:,.1f} MWh and "
-                f"buys {bought:,.1f}, of which {missed.sum() * hours:,.1f} would be settled as imbalance: see "
-                "undeliverable_mw. Send it only if you mean to deviate, and your balancing code allows that."
+                f"{cannot} With what is committed, {energy:,.1f} MWh would be settled as imbalance, or be missing from "
+                "its reserve: see undeliverable_mw. Check the state, and offer less."
             )
+        ]
+    sold, bought = (np.maximum(sign * view.plant.position(book), 0).sum() * view.hours for sign in (1, -1))
+    return [
+        Caution(
+            f"{cannot} It sells {sold:,.1f} MWh and buys {bought:,.1f}, of which {energy:,.1f} would be settled as "
+            "imbalance: see undeliverable_mw. Send it only if you mean to deviate, and your balancing code allows that."
         )
-    return Finished(offer=offer, plan=plan, missed=missed, notes=notes)
+    ]
+
+
+class _Rounding:
+    """Moves an offer of energy to whole ticks, so that one which could be delivered still can."""
+
+    def __init__(self, view: BidView, tick: float, make_deliverable: bool) -> None:
+        self.view, self.tick, self.make_deliverable = view, tick, make_deliverable
+        self.rest, self.notes = slice(first_open_step(view), None), list[str]()
+        problem, plant = forecast_problem(view, Policy()), view.plant
+        if any(is_closed(view, each.name) or each.name == view.gate.product for each in plant.auctions):
+            plant = plant.with_settings({"market.auction_minutes": None})  # Later auctions trade single steps.
+        self.problem = replace(problem, plant=plant, reserved=self._reserved(view.book))
+
+    def _reserved(self, book: Book) -> Book:
+        return {reserve.name: book[reserve.name][self.rest] for reserve in self.view.plant.reserves}
+
+    def delivery(self, book: Book) -> tuple[Optimum, np.ndarray]:
+        """The schedule for a book, and the MW that it misses by more than rounding explains."""
+        view, problem = self.view, replace(without_auctions(self.problem), reserved=self._reserved(book))
+        has_position = view.gate.product == DAY_AHEAD or is_closed(view, DAY_AHEAD)
+        optimum, missed = plan_delivery(problem, view.plant.position(book)[self.rest] if has_position else None)
+        tolerance = max(self.tick / 2, _FINEST_TICK) + _NOISE * view.limits.rating
+        return optimum, np.where(missed > tolerance, missed, 0.0)
+
+    def curve(self, offer: Curve) -> Curve:
+        position = _in_ticks(self._nearest(offer), self.tick, self.view.limits, np.round)
+        return _curve_through(self.problem, offer, position, self.tick)
+
+    def trade(self, offer: Quantities) -> Quantities:
+        trade = np.pad(self._nearest(offer), (self.rest.start, 0))
+        if not self.tick:
+            return Quantities(trade)
+        least, most = cast(Intraday, self.view.plant.product(self.view.gate.product)).allowed(self.view)
+        ticks = np.clip(
+            np.round(trade / self.tick), np.ceil(least / self.tick - _NOISE), np.floor(most / self.tick + _NOISE)
+        )
+        return Quantities(ticks * self.tick)
+
+    def _nearest(self, offer: Offer) -> np.ndarray:
+        """The MW to sell at the forecast price, from the first step that is planned."""
+        product, book = self.view.gate.product, _with_offer(self.view, offer)
+        problem, deliverable = without_auctions(self.problem, but=product), not self.delivery(book)[1].any()
+        asked = wanted = book[product][self.rest]
+        if self.make_deliverable and not deliverable:
+            wanted = nearest_deliverable(problem, product, asked)
+            moved = f"{np.abs(wanted - asked).sum() * self.view.hours:,.1f} MWh of the policy's offer are moved"
+            self.notes.append(f"{moved}, so that the plant can deliver all of it on the forecast.")
+        if self.tick and (deliverable or self.make_deliverable):
+            wanted = nearest_deliverable(problem, product, wanted, tick=self.tick, within=_TICKS_MOVED * self.tick)
+        return wanted
 
 
 def _position(problem: Problem, offer: Offer) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bidgym.data.series import DAY_AHEAD
 from bidgym.errors import InputError
 from bidgym.experiments.papers.result import new_figure
 from bidgym.files import atomic_path, write_csv
@@ -36,8 +37,11 @@ class Offers:
     tick: float = 0.0
     """The MW that the offers are multiples of."""
     state: dict[str, float] = field(default_factory=dict)
-    """The plant as the day begins."""
+    """The plant as the day begins, or as the part does that a gate on the delivery day trades."""
     stored_at_start_mwh: float = 0.0
+    gate: str = DAY_AHEAD
+    """The product that is offered."""
+    is_reserve: bool = False
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -48,6 +52,10 @@ class Offers:
     def date(self) -> str:
         """The delivery day."""
         return str(self.table["local_time"].iloc[len(self.table) // 2][:10])
+
+    @property
+    def title(self) -> str:
+        return "offer" if self.gate == DAY_AHEAD else f"{self.gate} offer"
 
     def save(self, path: str | Path) -> Path:
         """Write the CSV, and the plot beside it, whose path is returned."""
@@ -67,11 +75,13 @@ class Offers:
         figure.set_figheight(4.8 + 1.4 * stores)
         self._draw_offer(panels[0])
         if stores:
-            panels[1].plot([self.stored_at_start_mwh, *table["planned_stored_mwh"]], color="tab:green")
+            planned = table["planned_stored_mwh"].dropna()
+            edges = range(len(table) - len(planned), len(table) + 1)
+            panels[1].plot(edges, [self.stored_at_start_mwh, *planned], color="tab:green")
             panels[1].set_ylabel("Planned in\nstore, MWh")
         self._draw_prices(panels[-1])
         problem = ": CANNOT BE DELIVERED" if table["undeliverable_mw"].any() else ""
-        figure.suptitle(f"{self.system}: offer for {self.date}, by {self.policy}{problem}", parse_math=False)
+        figure.suptitle(f"{self.system}: {self.title} for {self.date}, by {self.policy}{problem}", parse_math=False)
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
         return figure
 
@@ -85,8 +95,16 @@ class Offers:
         axes.stairs(table["delivery_p95_mw"], label="delivery, 5% to 95%", **band)
         if table["output_forecast_mw"].any():
             axes.stairs(table["output_forecast_mw"], baseline=None, linestyle=":", label="forecast output")
-        label = "offer at the forecast price" if steps else "offer"
-        axes.stairs(table["position_at_forecast_mw"], baseline=None, color="black", linewidth=2.5, label=label)
+        label, offered = "offer at the forecast price" if steps else "offer", table["position_at_forecast_mw"]
+        if self.gate != DAY_AHEAD:
+            axes.stairs(
+                offered,
+                baseline=None,
+                color="0.55",
+                label="planned position" if self.is_reserve else "position after it",
+            )
+            offered = table["offer_mw"]
+        axes.stairs(offered, baseline=None, color="black", linewidth=2.5, label=label)
         if steps:
             axes.stairs(table["offer_mw"], baseline=None, linestyle="--", color="0.55", label=f"below {steps[0]}")
         for price, colour in zip(steps, cycle(_STEP_COLOURS)):
@@ -99,12 +117,12 @@ class Offers:
         axes.set_ylabel("MW sold")
 
     def _draw_prices(self, axes: Axes) -> None:
-        local = self.table["local_time"]
+        local, unit = self.table["local_time"], "MW/h" if self.is_reserve else "MWh"
         axes.stairs(self.table["price_forecast"], baseline=None, color="tab:red")
         for price, colour in zip(self._price_steps, cycle(_STEP_COLOURS)):
             axes.axhline(float(price), linestyle="--", linewidth=1, color=colour)
         ticks = [at for at, time in enumerate(local) if time[14:16] == "00" and int(time[11:13]) % 3 == 0]
         axes.set_xticks(ticks, [local.iloc[at][11:16] for at in ticks])
         axes.set(
-            ylabel=f"Price forecast,\n{self.currency or 'currency'}/MWh", xlabel="Local time", xlim=(0, len(local))
+            ylabel=f"Price forecast,\n{self.currency or 'currency'}/{unit}", xlabel="Local time", xlim=(0, len(local))
         )

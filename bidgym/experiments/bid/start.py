@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidgym.data.clock import on_standard_day
 from bidgym.data.columns import stamp
-from bidgym.data.local_days import on_standard_day
 from bidgym.data.reading import ReadOptions, read_table
-from bidgym.data.series import map_arrays
+from bidgym.data.series import DAY_AHEAD, map_arrays
 from bidgym.envs.assets.base import State
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.trading import empty_book
 from bidgym.envs.core.views import BidView
 from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.policies.optimising.planning import state_at_midnight
+from bidgym.experiments.bid.commitments import check_book, read_commitments
+from bidgym.policies.optimising.expected_day import state_at_midnight
 from bidgym.policies.registry import make_policy
 
 _POSITION, _OFFER = "position_mw", "offer_mw"
@@ -57,7 +60,10 @@ def rolled_forward(view: BidView, position: DataLike, midnight: pd.Timestamp, re
     assert view.history is not None
     history = map_arrays(lambda values: on_standard_day(values, view.hours), view.history)
     sold = _todays_position(view, position, history.price, midnight, reading)
-    now = view._replace(first_day=False, position=sold, history=history)
+    book = empty_book(np, view.plant, sold) | {DAY_AHEAD: sold} | _todays_reserves(view, position, midnight, reading)
+    check_book(view.plant, book, "--position")
+    products = map_arrays(lambda values: on_standard_day(values, view.hours), view.products)
+    now = view._replace(first_day=False, position=sold, book_today=book, history=history, products=products)
     return state_at_midnight(now, make_policy("rule", view.plant))
 
 
@@ -66,12 +72,12 @@ def _todays_position(
 ) -> np.ndarray:
     """MW by step of the 24 hours up to `midnight`. Only those from the gate on are read."""
     if isinstance(given, numbers.Real):
-        return _within_limits(view, np.full(len(price), float(given)), "--position")
+        return np.full(len(price), float(given))
     minutes, market, first = round(60 * view.hours), view.plant.market, view.gate.step(view.hours)
     reading = replace(reading, known=(_POSITION, _OFFER), columns=(), where=(), step_minutes=minutes, currency=None)
     table = read_table(given, reading)
     names = [name for name in (_POSITION, _OFFER) if name in table.frame][:1]
-    if not names:
+    if not names or (names == [_OFFER] and view.plant.products):
         raise InputError(
             f"{table.name} has no column {_POSITION}. Give --position the MW sold for each interval of today under "
             "that header, yesterday's file of offers, or one number."
@@ -87,17 +93,18 @@ def _todays_position(
             f"{table.name} has no position at {stamp(lacking.idxmax())}. Give --position today's, from the gate at "
             f"{stamp(times[first])} to {stamp(midnight)}."
         )
-    by_band = _within_limits(view, np.nan_to_num(quantities.to_numpy().T), table.name)
+    by_band = np.nan_to_num(quantities.to_numpy().T)
+    for band in by_band:
+        check_book(view.plant, empty_book(np, view.plant, band) | {DAY_AHEAD: band}, table.name)
     if len(names) == 1:
         return by_band[0]
     return market.clear(np, view.limits, Curve(by_band[:, :: market.period_steps(view.hours)]), price, view.hours)
 
 
-def _within_limits(view: BidView, megawatts: np.ndarray, source: str) -> np.ndarray:
-    least, most = view.limits.min_offer, view.limits.max_offer
-    if (outside := ~(np.abs(megawatts - np.clip(megawatts, least, most)) <= 0.01 * view.limits.rating)).any():
-        raise InputError(
-            f"{source} has a position of {megawatts[outside][0]:g}, but this plant's offers are from {least:g} to "
-            f"{most:g} MW. Give it in MW, with purchases negative."
-        )
-    return megawatts
+def _todays_reserves(view: BidView, given: DataLike, midnight: pd.Timestamp, reading: ReadOptions) -> Book:
+    """Those that the table of today's position has."""
+    if isinstance(given, numbers.Real) or not view.plant.reserves:
+        return {}
+    times = pd.date_range(end=midnight, periods=round(24 / view.hours) + 1, freq=f"{round(60 * view.hours)}min")[:-1]
+    sold = read_commitments(view.plant, given, times, reading, also=_POSITION).iloc[:-1].fillna(0.0)
+    return {each.name: sold[each.name].to_numpy() for each in view.plant.reserves if each.name in sold}

@@ -57,7 +57,7 @@ def score_axis(rows: Iterable[Mapping[str, Any]], intervals: str = "interval") -
 def loss_chart(run: SavedRun) -> dict[str, Any]:
     """Each policy's parts as stacked bars: losses to the right of zero, and gains to its left."""
     lost = {name: parts for name, parts in run.record["losses"].items() if name != "oracle"}
-    shown = [part for part in PARTS if any(abs(row[part]) >= _SHOWN_LOSS for row in lost.values())]
+    shown = [part for part in PARTS if any(abs(row.get(part, 0.0)) >= _SHOWN_LOSS for row in lost.values())]
     bars: dict[str, list[tuple[str, float, float]]] = {}
     for name, row in lost.items():
         ends, bars[name] = {True: 0.0, False: 0.0}, []
@@ -84,6 +84,7 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
     by_name = dict(zip(STEP_SERIES, steps.swapaxes(0, 1), strict=True))
     wanted = ["position", "delivered"] if record["has_market"] else ["profit", "delivered", "curtailed"]
     wanted += ["stored"] if by_name["stored"].any() else []
+    products = record.get("products", [])
     return {
         "currency": record["currency"] or "",
         "dates": record["dates"],
@@ -91,11 +92,13 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
         "steps": steps.shape[-1],
         "storedAtStart": record["stored_at_start"],
         "storedMeasure": record.get("stored_measure", "MWh that storage could give"),
+        "products": products,
         "best": best_policy(run),
         "prices": [packed(each, 2) for each in prices] if record["has_market"] else None,
         "policies": [
             {"name": name, "daily": run.mean_daily_profit(name).round(2).tolist()}
             | {"series": {key: packed(by_name[key][number]) for key in wanted}}
+            | {"book": [packed(each) for each in run.arrays["book"][number]] if products else []}
             for number, name in enumerate(record["policies"])
         ],
     }

@@ -9,6 +9,8 @@ from bidgym.experiments.bench.leaderboard import Benchmark
 PARTS = {
     "timing": "Energy delivered in cheaper hours, or lost in storage, at the day-ahead price.",
     "imbalance": "What deviating from the offer cost, against having sold the delivered energy a day ahead.",
+    "intraday": "What trades in later auctions earned, against the day-ahead price.",
+    "reserve": "Pay for holding reserve, and what its calls earned against the day-ahead price.",
     "curtailment": "Margin forgone by curtailing, or lost by running below cost.",
     "costs": "Fuel, wear, starts, fees and other running costs.",
     "penalties": "Priced violations, and what is charged or credited for the stores at an episode's end.",
@@ -28,12 +30,12 @@ def loss_table(result: Benchmark) -> pd.DataFrame:
     """
     best = _earnings(result, result.oracle.trace)
     unproven = float(result.oracle.bounds.sum() - result.oracle.trace.profit.sum())
-    rows = {name: [*(best - _earnings(result, result.trace(name))), unproven] for name in result.policies}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=list(PARTS)).rename_axis("policy")
+    rows = {name: best - _earnings(result, result.trace(name)) for name in result.policies}
+    return pd.DataFrame.from_dict(rows, orient="index").assign(unproven=unproven).rename_axis("policy")
 
 
-def _earnings(result: Benchmark, trace: Trace) -> np.ndarray:
-    """Profit in the first five parts. Only their differences between policies have a meaning."""
+def _earnings(result: Benchmark, trace: Trace) -> pd.Series:
+    """Profit by part, of those that the plant has. Only their differences between policies have a meaning."""
     plant, hours = result.plant, result.episodes.hours
     price = by_step(result, result.episodes.series.price)
     # Without a market nothing is sold, and the table's price only sets a scale.
@@ -45,11 +47,16 @@ def _earnings(result: Benchmark, trace: Trace) -> np.ndarray:
     known = plant.with_prices(np, {}, result.episodes.series.price.T, hours)
     known = {name: by_step(result, values.T) for name, values in known.items()}
     running_cost = sum(each.unit_cost(price, known) * hours * power for each, power in renewables)
-    parts = (
-        delivered - generated,
-        trace.day_ahead + trace.imbalance - delivered,
-        generated - running_cost,
-        running_cost - trace.cost,
-        -trace.penalty,
-    )
-    return np.array([np.sum(part) for part in parts])
+    # What later auctions and calls add to the position, at the day-ahead price.
+    traded = sum(worth * trace.book[auction.name] for auction in plant.auctions)
+    called = worth * trace.parts.get("market.call", 0.0)
+    parts = {
+        "timing": delivered - generated,
+        "imbalance": trace.day_ahead + traded + called + trace.imbalance - delivered,
+        **({"intraday": trace.ledger["intraday"] - traded} if plant.auctions else {}),
+        **({"reserve": trace.ledger["reserve"] - called} if plant.reserves else {}),
+        "curtailment": generated - running_cost,
+        "costs": running_cost - trace.cost - trace.ledger["intraday"] - trace.ledger["reserve"],
+        "penalties": -trace.penalty,
+    }
+    return pd.Series({part: np.sum(money) for part, money in parts.items()})

@@ -36,7 +36,10 @@ class SavedRun:
 
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
-        """`prices` is (3, days, steps), and `steps` is (policies, `STEP_SERIES`, days, steps)."""
+        """`prices` is (3, days, steps), and `steps` is (policies, `STEP_SERIES`, days, steps).
+
+        With several products, `book` is (policies, products, days, steps).
+        """
         with np.load(io.BytesIO(self.files[ARRAYS_FILE])) as saved:
             return dict(saved)
 

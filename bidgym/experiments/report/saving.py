@@ -58,6 +58,7 @@ def _benchmark(result: Benchmark) -> _Contents:
         "step_minutes": round(60 * episodes.hours),
         "dates": episodes.dates,
         "has_market": bool(plant.traded),
+        "products": [{"name": name, "energy": plant.product(name).moves_position} for name in _stacked(result)],
         "stored_at_start": plant.stored(SCALAR, plant.initial_state(episodes.hours)),
         "stored_measure": "In store, MWh (before discharge losses)",
         "assets": [asset.describe() for asset in plant.assets],
@@ -66,6 +67,11 @@ def _benchmark(result: Benchmark) -> _Contents:
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
     tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces), result.ledger, result.monthly
     return record, {ARRAYS_FILE: _arrays(result, traces)}, dict(zip(_BENCHMARK_TABLES, tables, strict=True))
+
+
+def _stacked(result: Benchmark) -> list[str]:
+    """The products in the order in which they close, if there are several."""
+    return list(result.plant.timeline.closing_times) if result.plant.products else []
 
 
 def _prices(result: Benchmark) -> np.ndarray:
@@ -81,6 +87,9 @@ def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
     arrays: dict[str, Any] = {f"daily_{number}": result.daily_profit(name) for number, name in enumerate(traces)}
     arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)
     arrays["prices"] = _prices(result).reshape(3, -1, steps)
+    if products := _stacked(result):
+        book = np.array([[trace.book[name] for name in products] for trace in traces.values()], np.float32)
+        arrays["book"] = book.reshape(len(traces), len(products), -1, steps)
     np.savez_compressed(file := io.BytesIO(), **arrays)
     return file.getvalue()
 
@@ -103,6 +112,11 @@ def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
     tables = []
     for name, trace in traces.items():
         own = {key + _STEP_UNITS.get(key, ""): values.ravel() for key, values in trace.totals().items()}
+        for product in _stacked(result):
+            own[f"{product}_mw"], own[f"{product}_income"] = (
+                trace.book[product].ravel(),
+                trace.parts[f"{product}.income"].ravel(),
+            )
         tables.append(pd.DataFrame({"policy": name, **shared, **own}).round(6))
     return pd.concat(tables)
 

@@ -87,12 +87,15 @@ class OraclePiece(Piece):
 
     effort: Effort
     cached: bool
+    asset_backed: bool
 
     def own_inputs(self) -> Any:
-        return ["oracle", self.effort.seconds, self.effort.gap]
+        return ["oracle", self.effort.seconds, self.effort.gap, self.asset_backed and bool(self.plant.auctions)]
 
     def run(self) -> Finished:
-        oracle = solve_oracle(self.plant, self.episodes, self.effort, cached=self.cached)
+        oracle = solve_oracle(
+            self.plant, self.episodes, self.effort, cached=self.cached, asset_backed=self.asset_backed
+        )
         return Finished(Run(oracle.trace), oracle)
 
 

@@ -137,11 +137,12 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     for row, optimised in oracle_plants(plant, episodes).items():
         cell.oracles[row] = [
             OraclePiece(
-                f"The {row} on {label}, episode {number + 1}",
-                optimised,
-                episodes.select([number]),
-                request.effort,
-                request.cache,
+                label=f"The {row} on {label}, episode {number + 1}",
+                plant=optimised,
+                episodes=episodes.select([number]),
+                effort=request.effort,
+                cached=request.cache,
+                asset_backed=row != "oracle",
             )
             for number in range(len(episodes))
         ]

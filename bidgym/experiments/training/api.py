@@ -30,7 +30,7 @@ ALGORITHMS = {
     "ppo": "bidgym.experiments.training.sb3:PpoLearner",
     "sac": "bidgym.experiments.training.sb3:SacLearner",
 }
-_HALF_TASKS = ("bid", "dispatch")
+_HALF_TASKS = ("bid", "dispatch", "gate")
 _LARGEST_SEED = 2**32 - 1
 
 
@@ -51,7 +51,8 @@ def train(
     """Train a policy, and save to `out` the one that did best on the validation days. Test days are not read.
 
     `gradient` learns both halves, in `steps` updates. `ppo` and `sac` learn one `task` (`dispatch` by
-    default, or `bid`) in `steps` environment steps, while `partner` (`zero`, `naive` or `rule`) plays the
+    default, `bid`, or `gate` for the offers at every gate)
+    in `steps` environment steps, while `partner` (`zero`, `naive` or `rule`) plays the
     other. An interrupted run leaves `OUT.checkpoint`, from which the same call goes on if `resume` is
     set. `options` are the fields of `DataOptions` and `ReadOptions`.
     """

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidgym.data import forecasts
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Series, is_availability
+from bidgym.data.series import Clearing, Series, is_availability
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.plant import Plant
 
@@ -27,6 +27,7 @@ class Recombiner:
 
     def __init__(self, episodes: Episodes, days: int, plant: Plant) -> None:
         self.series, self.days, self.scale_prices = episodes.series, days, plant.needs.flat_price is None
+        self.auctions = [auction.name for auction in plant.auctions]
         self.timeline = plant.for_episodes(episodes).timeline
         self.starts = replace(episodes, days=days).overlapping().starts
 
@@ -36,7 +37,12 @@ class Recombiner:
         market, weather = (real.map(itemgetter(self._runs(random, runs))) for _ in range(2))
         # Outages are part of the weather's series. A user's own columns may speak of the prices.
         outages = {name: values for name, values in weather.known.items() if is_availability(name)}
-        drawn = market._replace(actual=weather.actual, forecast=weather.forecast, known=market.known | outages)
+        drawn = market._replace(
+            actual=weather.actual,
+            forecast=weather.forecast,
+            later_forecast=weather.later_forecast,
+            known=market.known | outages,
+        )
 
         like = real.map(itemgetter(_alike(random, _before_clearing(drawn), _before_clearing(real))))
         error = (like.price - like.price_forecast) / like.price_scale
@@ -48,11 +54,24 @@ class Recombiner:
             price_surplus=drawn.price + (like.price_surplus - like.price) * ratio,
             price_shortfall=drawn.price + (like.price_shortfall - like.price) * ratio,
         )
+        drawn = self._with_products_of(like, drawn, ratio)
         if self.scale_prices:
-            factor = np.repeat(random.lognormal(0, _LEVEL_SPREAD, runs), self.days)[:, None]
-            money = (name for name in Series._fields if name.startswith("price"))
-            drawn = drawn._replace(**{name: getattr(drawn, name) * factor for name in money})
+            drawn = _dearer(drawn, np.repeat(random.lognormal(0, _LEVEL_SPREAD, runs), self.days)[:, None])
         return drawn._replace(outlook=forecasts.outlook(drawn, self.timeline))
+
+    def _with_products_of(self, like: Series, drawn: Series, ratio: np.ndarray) -> Series:
+        """Products come with the imbalance spreads. Prices of energy keep their distance to the day-ahead price."""
+
+        def moved(price: np.ndarray) -> np.ndarray:
+            return drawn.price + (price - like.price) * ratio
+
+        products, own = dict(like.products), dict(like.product_forecast)
+        for name, clearing in like.products.items():
+            products[name] = clearing._replace(energy_price=moved(clearing.energy_price) * (clearing.activation > 0))
+        for name in self.auctions:
+            products[name] = products[name]._replace(price=moved(products[name].price) * products[name].held)
+            own |= {name: moved(own[name])} if name in own else {}
+        return drawn._replace(products=products, usual=like.usual, product_forecast=own)
 
     def _runs(self, random: np.random.Generator, runs: int) -> np.ndarray:
         return (random.choice(self.starts, runs)[:, None] + np.arange(self.days)).ravel()
@@ -65,6 +84,23 @@ def recombined(episodes: Episodes, count: int, random: np.random.Generator, plan
     starts = np.arange(count) * episodes.days
     midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
     return replace(episodes, series=drawn, midnights=midnights, starts=starts)
+
+
+def _dearer(series: Series, factor: np.ndarray) -> Series:
+    """Every price times `factor`."""
+
+    def scaled(clearings: dict[str, Clearing]) -> dict[str, Clearing]:
+        return {
+            name: each._replace(price=each.price * factor, energy_price=each.energy_price * factor)
+            for name, each in clearings.items()
+        }
+
+    return series._replace(
+        **{name: getattr(series, name) * factor for name in Series._fields if name.startswith("price")},
+        products=scaled(series.products),
+        usual=scaled(series.usual),
+        product_forecast={name: values * factor for name, values in series.product_forecast.items()},
+    )
 
 
 def _spread_scale(series: Series) -> np.ndarray:

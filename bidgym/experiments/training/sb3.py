@@ -30,7 +30,7 @@ _FEWEST_ROUNDS = 4
 _TRAINING_EPISODES = 512
 _HORIZON_HOURS = 24.0
 """Rewards are discounted by 1/e over this time in the Dispatch task."""
-_BID_DISCOUNT = 0.7
+_DAILY_DISCOUNT = 0.7
 _HIDDEN = [64, 64]
 _LAST_RATE_SHARE = 0.1
 _NORMALISER = "vecnormalize.pkl"
@@ -45,7 +45,7 @@ class Sb3Learner:
 
     def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None, task: str, partner: str) -> None:
         self.plant, self.episodes, self.task, self.partner = plant, episodes, task, partner
-        self.day_steps = 1 if task == "bid" else episodes.steps
+        self.day_steps = {"bid": 1, "gate": len(plant.timeline.gates), "dispatch": episodes.steps}[task]
         steps, length = steps or self.default_steps[task], self.day_steps * episodes.days
         # Finer steps run on fewer copies, so that a round is no longer.
         most_copies = self.most_copies * 24 // max(self.day_steps, 24)
@@ -54,12 +54,16 @@ class Sb3Learner:
         per_round = math.ceil(batches / _MOST_ROUNDS)
         self.rounds, self.round_steps = math.ceil(batches / per_round), per_round * length * self.copies
 
-        other = make_partner(partner, plant)
+        self.other = other = make_partner(partner, plant)
         other.fit(plant, episodes)
         days = recombined(episodes, _TRAINING_EPISODES, np.random.default_rng(seed), plant)
-        arguments: Any = {"dispatcher" if task == "bid" else "bidder": None if partner == "zero" else other}
+        arguments: Any = {"bidder" if task == "dispatch" else "dispatcher": None if partner == "zero" else other}
         batch = BatchedVecEnv(f"bidgym/Plant-{task.title()}-v0", self.copies, system=plant, data=days, **arguments)
-        discount = _BID_DISCOUNT if task == "bid" else math.exp(-episodes.hours / _HORIZON_HOURS)
+        discount = (
+            math.exp(-episodes.hours / _HORIZON_HOURS)
+            if task == "dispatch"
+            else _DAILY_DISCOUNT ** (1 / self.day_steps)
+        )
         self.env = VecNormalize(batch, gamma=discount)
         with _one_thread():
             self.model = self._make_model(gamma=discount, seed=seed, device="cpu", learning_rate=self.learning_rate)
@@ -78,8 +82,9 @@ class Sb3Learner:
 
     def policy(self) -> Actor:
         minutes = round(60 * self.episodes.hours)
-        policy = as_policy(self.model, self.plant, self.env, step_minutes=minutes, partner=self.partner)
-        policy.partner.fit(self.plant, self.episodes)
+        options = {"step_minutes": minutes, "partner": self.partner, "stacks": bool(self.plant.products)}
+        policy = as_policy(self.model, self.plant, self.env, **options)
+        policy.partner = self.other
         return policy
 
     def profit(self, episodes: Episodes) -> float:
@@ -112,12 +117,12 @@ class Sb3Learner:
 
 
 class PpoLearner(Sb3Learner):
-    default_steps: ClassVar[dict[str, int]] = {"dispatch": 1_290_000, "bid": 250_000}
+    default_steps: ClassVar[dict[str, int]] = {"dispatch": 1_290_000, "bid": 250_000, "gate": 600_000}
     most_copies = 128
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
-        rollout = self.episodes.days if self.task == "bid" else self.day_steps
+        rollout = self.day_steps * (1 if self.task == "dispatch" else self.episodes.days)
         samples = rollout * self.copies
         return PPO(
             "MlpPolicy",
@@ -125,14 +130,15 @@ class PpoLearner(Sb3Learner):
             n_steps=rollout,
             batch_size=samples // 4 if samples % 4 == 0 and samples >= 8 else samples,
             n_epochs=4,
-            gae_lambda=0.85,
-            policy_kwargs={"net_arch": _HIDDEN, "log_std_init": -2.0 if self.task == "bid" else -1.0},
+            # An offer is paid several gates later.
+            gae_lambda=0.95 if self.task == "gate" else 0.85,
+            policy_kwargs={"net_arch": _HIDDEN, "log_std_init": -1.0 if self.task == "dispatch" else -2.0},
             **shared,
         )
 
 
 class SacLearner(Sb3Learner):
-    default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000}
+    default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000, "gate": 150_000}
     most_copies = 32
     learning_rate = 2e-3
 

@@ -28,19 +28,19 @@ class Rule(Policy):
 
     def planned_output(self, view: BidView) -> Array:
         """Net MW at the plant in each step."""
-        xp, plant, price, expected = view.xp, view.plant, view.price_forecast, view.expected
-        limits = plant.limits_given(xp, view.limits, view.forecast, view.known)
-        worth = plant.grid.worth(xp, price, view.output_forecast)
-        output, stores = xp.zeros_like(price), []
-        for asset in plant.assets:
-            idle = asset.idle_forecast(xp, expected)
-            if asset.weather and plant.grid.curtailment:
-                idle = xp.where(worth < asset.unit_cost(price, view.known), 0.0, idle)
-            output = output + idle
-            if store := asset.flexibility(xp, view.state[asset.name], expected, view.hours):
-                stores.append(store)
-        output = xp.clip(output, limits.lowest, limits.highest)
-        return output + self._shift(view, limits, output, _pooled(view, stores)) if stores else output
+        limits = view.plant.limits_given(view.xp, view.limits, view.forecast, view.known)
+        every = (
+            asset.flexibility(view.xp, view.state[asset.name], view.expected, view.hours) for asset in view.plant.assets
+        )
+        if not (stores := [store for store in every if store]):
+            return worthwhile_output(view, view.forecast, limits)
+        limits, store = self.free_to_use(view, limits, _pooled(view, stores))
+        output = worthwhile_output(view, view.forecast, limits)
+        return output + self._shift(view, limits, output, store)
+
+    def free_to_use(self, view: BidView, limits: Limits, store: Flexibility) -> tuple[Limits, Flexibility]:
+        """What of the line and of the stores is left for the day-ahead auction."""
+        return limits, store
 
     def _shift(self, view: BidView, limits: Limits, output: Array, store: Flexibility) -> Array:
         """MW that storage adds in each step: what it takes in and has in excess, it gives back."""
@@ -69,6 +69,18 @@ class Rule(Policy):
             for asset, reach in zip(view.plant.assets, view.reach, strict=True)
             if asset.weather
         }
+
+
+def worthwhile_output(view: BidView, forecast: dict[str, Array], limits: Limits) -> Array:
+    """Net MW at the plant on a forecast, with storage idle and no output that costs more than the price."""
+    xp, plant, price = view.xp, view.plant, view.price_forecast
+    worth, output = plant.grid.worth(xp, price, view.output_forecast), xp.zeros_like(price)
+    for asset in plant.assets:
+        idle = asset.idle_forecast(xp, forecast | view.known)
+        if asset.weather and plant.grid.curtailment:
+            idle = xp.where(worth < asset.unit_cost(price, view.known), 0.0, idle)
+        output = output + idle
+    return xp.clip(output, limits.lowest, limits.highest)
 
 
 def _pooled(view: BidView, stores: list[Flexibility]) -> Flexibility:

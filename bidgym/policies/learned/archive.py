@@ -74,15 +74,23 @@ def _layout(plant: Plant) -> dict[str, str]:
     """What the inputs and outputs depend on. Sizes and prices may differ, since the inputs are scale-free."""
     market = plant.market.values()
     shape = [f"{name}={market[name]}" for name in ("offer_prices", "firm_periods", "free_periods") if market.get(name)]
-    return {"assets": ", ".join(asset.kind for asset in plant.assets), "market": " ".join([plant.market.kind, *shape])}
+    return {
+        "assets": ", ".join(asset.kind for asset in plant.assets),
+        "market": " ".join([plant.market.kind, *shape]),
+        "products": ", ".join(product.name for product in plant.stacked),
+    }
 
 
 def _check_plant(path: str | Path, header: Mapping[str, Any], plant: Plant) -> None:
     for part, here in _layout(plant).items():
+        # A policy that knows of no further products runs beside any, and trades none of them.
+        if part == "products" and not header["layout"].get(part):
+            continue
         if (trained := header["layout"][part]) != here:
             raise InputError(
                 f"{path} does not fit {plant.name}: it was trained on {header['plant']} with the {part} "
-                f"({trained}), not ({here}). Use the same system and settings, or train a policy for this plant."
+                f"({trained}), not ({here or 'none'}). Use the same system and settings, or train a policy for "
+                "this plant."
             )
 
 

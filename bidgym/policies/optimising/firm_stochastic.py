@@ -5,10 +5,11 @@ from dataclasses import replace
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import solve_stochastic
+from bidgym.data.clock import standard_clock
 from bidgym.data.horizon import Horizon
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
-from bidgym.policies.optimising.planning import PLANNING_EFFORT, Stochastic, standard_clock
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, Stochastic
 
 
 class FirmStochastic(Stochastic):

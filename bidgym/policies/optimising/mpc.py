@@ -1,7 +1,5 @@
 """Model-predictive dispatch."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bidgym.baselines.milp.solver import Effort
@@ -10,9 +8,14 @@ from bidgym.baselines.rolling import RollingDispatch
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import LATEST_SPREADS
 from bidgym.data.nowcasts import Nowcaster
+from bidgym.data.series import Clearing
+from bidgym.envs.core.actions import with_reserve_kept
+from bidgym.envs.core.keeping import energy_at_midnight
+from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.policies.optimising.planning import ForecastMilp, known_day, per_unit
+from bidgym.policies.optimising.expected_day import as_horizon, certain_day, per_unit
+from bidgym.policies.optimising.planning import ForecastMilp, ready_for_tomorrow
 
 STEP_EFFORT = Effort(seconds=1.0, gap=5e-3)
 
@@ -21,7 +24,8 @@ class Mpc(ForecastMilp):
     """At every step, optimise the rest of the day and apply the first set points. Offers are `forecast-milp`'s.
 
     It uses the cleared prices, the position, the state, and forecasts and imbalance prices that are
-    updated from the latest errors and spreads. The model is built once a day.
+    updated from the latest errors and spreads. Later calls are expected at their recent mean. The model
+    is built once a day, and again when a gate changes what is committed.
     """
 
     def fit(self, plant: Plant, training: Episodes) -> None:
@@ -32,33 +36,57 @@ class Mpc(ForecastMilp):
     def reset(self) -> None:
         self.rolling: RollingDispatch | None = None
         self.first_step = 0
+        self.committed: list[float] = []
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"rolling": None}
 
     def dispatch(self, view: DispatchView) -> Decision:
         plant, now, today = view.plant, view.now, view.today
-        if now.step == 0 or self.rolling is None:
-            self.rolling, self.first_step = RollingDispatch(_rest_of_day(view), STEP_EFFORT), now.step
+        committed = np.concatenate([today.position, *view.reserve_tomorrow.values()]).tolist()
+        if now.step == 0 or self.rolling is None or committed != self.committed:
+            self.rolling = RollingDispatch(_rest_of_day(view), STEP_EFFORT)
+            self.first_step, self.committed = now.step, committed
         forecast = {name: values[now.step :] for name, values in per_unit(plant, today.forecast).items()}
         error = {name: value - forecast[name][0] for name, value in per_unit(plant, now.available).items()}
         known = {name: values[now.step :] for name, values in today.known.items()}
         resources = plant.in_units(self.nowcaster.resources_ahead(forecast, error, known))
+        if plant.reserves:
+            resources["call"] = np.append(now.call, called(plant, today.book, _reserves(view))[now.step + 1 :])
         last_spreads = np.asarray(view.outlook[LATEST_SPREADS])
         prices = self.nowcaster.imbalance_ahead(today.price[now.step :], now.price_scale, error, last_spreads)
         if (decision := self.rolling.solve(now.step - self.first_step, now.state, resources, prices)) is not None:
-            return decision
+            return with_reserve_kept(ready_for_tomorrow(view), decision)
         self.rolling = None
         self.fallbacks += 1
-        return self.rule.dispatch(view)
+        return super().dispatch(view)
+
+
+def _reserves(view: DispatchView) -> dict[str, Clearing]:
+    """Reserve is paid for whatever is dispatched, so its price only sets that of a shortage."""
+    level = np.full_like(view.today.price, view.now.price_scale)
+    return {
+        name: Clearing(price=level, held=np.ones_like(level), activation=activation, energy_price=view.today.price)
+        for name, activation in view.today.usual_calls.items()
+    }
 
 
 def _rest_of_day(view: DispatchView) -> Problem:
-    now, today, rest = view.now, view.today, slice(view.now.step, None)
-    horizon = known_day(view.plant, today.price, now.price_scale, today, now.hours)
+    plant, now, today, rest = view.plant, view.now, view.today, slice(view.now.step, None)
+    reserves = _reserves(view)
+    day = certain_day(
+        plant, today.price, now.price_scale, forecast=today.forecast, known=today.known, products=reserves
+    )
     # The value of stored energy comes from the whole day's mean price, however little of the day is left.
-    mean_price = np.full_like(horizon.series.price, today.price.mean())
-    horizon = replace(horizon, series=horizon.series._replace(price_forecast=mean_price)).part(rest)
+    day = day._replace(price_forecast=np.full_like(today.price, today.price.mean()))
     # Without a market there is no price to value it at, so the episode's own end rule stands in.
-    goes_on = today.days_left and view.plant.traded
-    return Problem(view.plant, horizon, "open" if goes_on else "priced", now.state, position=today.position[rest])
+    goes_on = today.days_left and plant.traded
+    return Problem(
+        plant=plant,
+        horizon=as_horizon(day, now.hours).part(rest),
+        ending="open" if goes_on else "priced",
+        start=now.state,
+        position=today.position[rest],
+        reserved={name: today.book[name][rest] for name in reserves},
+        at_midnight=energy_at_midnight(plant, now.hours, today, view.reserve_tomorrow),
+    )

@@ -10,7 +10,8 @@ from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.errors import SolverError
 from bidgym.policies.heuristic.operator_rule import reach_by_name
-from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising, known_day
+from bidgym.policies.optimising.expected_day import as_horizon, certain_day
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising
 
 _NOISE = 1e-6
 _KEEP_WATER = 1e-3
@@ -40,8 +41,8 @@ class OperatorPlan(Optimising):
 
 def _day_plan(view: DispatchView) -> Optimum:
     now, today = view.now, view.today
-    horizon = known_day(view.plant, today.price, now.price_scale, today, now.hours)
-    context = Context(Problem(view.plant, horizon, "priced", now.state, relaxed=True))
+    day = certain_day(view.plant, today.price, now.price_scale, forecast=today.forecast, known=today.known, products={})
+    context = Context(Problem(view.plant, as_horizon(day, now.hours), "priced", now.state, relaxed=True))
     programme = build(context)
     # Without a preference, a plan may spill early and count on forecast inflow to refill the reservoir.
     for station in (asset for asset in view.plant.assets if isinstance(asset, Hydro)):

@@ -8,27 +8,24 @@ from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import Risk, solve_stochastic
+from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
-from bidgym.data.local_days import standard_clock
 from bidgym.data.scenarios import ScenarioModel
-from bidgym.data.series import DAY_AHEAD, Array, Series
-from bidgym.envs.assets.base import State
-from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import as_setpoints
-from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.core.trading import empty_book, owed_to_midnight
-from bidgym.envs.core.views import BidView, Decision, DispatchView, Today
+from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.envs.core.keeping import energy_to_keep
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy, checked_flag
 from bidgym.policies.heuristic.price_steps import declining_losses
+from bidgym.policies.optimising.expected_day import first_open_step, forecast_problem, without_auctions
+from bidgym.policies.optimising.stacking import plan_products
 from bidgym.policies.registry import make_policy
 
 PLANNING_EFFORT = Effort(seconds=5.0, gap=1e-3)
-_DETERRENT = 1.0
-"""A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""
 
 
 class Optimising(Policy):
@@ -36,7 +33,8 @@ class Optimising(Policy):
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.rule = make_policy("rule", plant)
-        if len(training):
+        # Unfitted, it sells no reserve, which is the safe thing for a stand-in.
+        if len(training) and not plant.products:
             self.rule.fit(plant, training)
 
     @property
@@ -44,11 +42,32 @@ class Optimising(Policy):
         return type(self).fit is not Optimising.fit
 
     def dispatch(self, view: DispatchView) -> Decision:
-        return self.rule.dispatch(view)
+        return self.rule.dispatch(ready_for_tomorrow(view))
+
+
+def ready_for_tomorrow(view: DispatchView) -> DispatchView:
+    """The view, with `keep` also counting the reserve that is sold for tomorrow."""
+    if not view.reserve_tomorrow:
+        return view
+    keep = energy_to_keep(np, view.plant, view.now.hours, view.today, view.reserve_tomorrow)
+    return view._replace(keep={direction: energy[view.now.step] for direction, energy in keep.items()})
 
 
 class ForecastMilp(Optimising):
-    """Offer the optimum for the forecasts, from the state expected at midnight. Dispatch is `rule`'s."""
+    """Offer the optimum for the forecasts, from the state expected at midnight. Dispatch is `rule`'s.
+
+    With further products, each gate plans all that are still open together, and offers its own part of that plan.
+    """
+
+    def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
+        if gate.product == DAY_AHEAD:
+            return self.bid(view)
+        try:
+            plan = plan_products(view, forecast_problem(view, self.rule), PLANNING_EFFORT)
+        except SolverError:
+            self.fallbacks += 1
+            return self.rule.offer(gate, view)
+        return np.pad(plan.commitments[gate.product][0], (first_open_step(view), 0))
 
     def bid(self, view: BidView) -> Offer | Array:
         try:
@@ -58,6 +77,8 @@ class ForecastMilp(Optimising):
             return self.rule.bid(view)
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
+        if view.plant.products:
+            return plan_products(view, problem, PLANNING_EFFORT).offers[0]
         return optimise(problem, PLANNING_EFFORT).offers[0]
 
 
@@ -67,6 +88,7 @@ class Stochastic(ForecastMilp):
     On/off decisions in the second stage are relaxed. `cvar_weight` trades expected profit for that of
     the worst `cvar_tail` of scenarios. A plant without storage is solved over every similar day.
     It expects no deviation to gain, unless `speculate` is set: it then goes long or short where that has paid.
+    At any gate but the day-ahead one it is `forecast-milp`.
     """
 
     def __init__(
@@ -85,60 +107,11 @@ class Stochastic(ForecastMilp):
         self.model = ScenarioModel(training.series, plant.resources, gains=self.speculate and plant.market.allows_gains)
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
-        plant, day = view.plant, problem.horizon.series.map(lambda values: values[0])
+        # A scenario has no prices of its own for later auctions, which would then look like sure gains.
+        plant, problem = view.plant, without_auctions(problem)
+        day = problem.horizon.series.map(lambda values: values[0])
         count = self.scenarios if any(asset.flexible for asset in plant.assets) else self.model.analogues
         series, probability = self.model.draw(day, count, standard_clock(len(day.price), view.hours))
         like = super().plan(view, problem) if plant.market.discrete_offers else None
         problem = replace(problem, horizon=Horizon(series, view.hours, probability), like=like, relaxed=True)
         return solve_stochastic(problem, self.risk, PLANNING_EFFORT).offers[0]
-
-
-def per_unit(plant: Plant, values: dict[str, Array]) -> dict[str, Array]:
-    return {resource.name: values[resource.name] / (resource.size or 1.0) for resource in plant.resources}
-
-
-def known_day(plant: Plant, price: np.ndarray, scale: float, day: BidView | Today, hours: float) -> Horizon:
-    """A day on which the forecasts of `day` come true."""
-    resources, level = per_unit(plant, day.forecast), np.full_like(price, scale)
-    series = Series(
-        price=price,
-        price_forecast=price,
-        price_surplus=price - _DETERRENT * level,
-        price_shortfall=price + _DETERRENT * level,
-        price_scale=level,
-        actual=resources,
-        forecast=resources,
-        known=day.known,
-    )
-    return Horizon(series.map(lambda values: values[None]), hours, np.ones(1))
-
-
-def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
-    horizon = known_day(view.plant, view.price_forecast, view.price_scale, view, view.hours)
-    return Problem(view.plant, horizon, "open" if view.days_left else "priced", state_at_midnight(view, dispatcher))
-
-
-def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
-    """Where the rest of today's position takes the plant, if today's forecasts come true."""
-    if view.first_day or view.history is None:
-        return view.state
-    plant, price, forecast, state = view.plant, view.history.price, view.history.forecast, view.state
-    known = plant.with_prices(np, view.history.known, price, view.hours)
-    output = plant.output_forecast(np, view.limits, forecast | known, price)
-    today = Today(
-        price=price,
-        position=view.position,
-        forecast=forecast,
-        output_forecast=output,
-        owed=owed_to_midnight(np, view.position, output, view.hours),
-        price_scale=view.price_scale,
-        days_left=view.days_left + 1,
-        book=empty_book(np, plant, price) | {DAY_AHEAD: view.position},
-        known=known,
-    )
-    day = dynamics.Day(today=today, actual=forecast, price_surplus=price, price_shortfall=price, outlook=None)
-    for step in range(view.gate.step(view.hours), len(price)):
-        inputs = day.at(step)
-        now = dynamics.dispatch_view(SCALAR, plant, view.limits, view.hours, today, inputs, state)
-        state = dynamics.run_interval(now, as_setpoints(now, dispatcher.dispatch(now)), inputs).state
-    return state

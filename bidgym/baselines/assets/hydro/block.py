@@ -10,8 +10,9 @@ from bidgym.baselines.assets.hydro.water import Station, head_varies, is_plan, s
 from bidgym.baselines.blocks import AssetBlock, Context, GivingWay
 from bidgym.baselines.milp.linear import Linear
 from bidgym.data.series import availability_column
+from bidgym.envs.assets.base import Backing
 from bidgym.envs.assets.curves import bends
-from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.hydro import Hydro, HydroState
 from bidgym.envs.core.ops import SCALAR
 from bidgym.errors import InputError
 
@@ -25,7 +26,10 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
     capacity = hydro.capacity * (hydro.offer_share if context.horizon.day_ahead_only else 1.0)
     allowed = 0.0 if context.hard and context.horizon.day_ahead_only else (1 - hydro.end_share) * hydro.initial_volume
     if not planning and head_varies(hydro) and stands_alone(hydro):
-        station = EnergyModel(context, hydro, capacity, allowed).station
+        energy_model = EnergyModel(context, hydro, capacity, allowed)
+        station = energy_model.station
+        if context.plant.reserves:
+            station.details["volume"] = energy_model.volume()
     else:
         station = water_model(context, hydro, capacity, planning=planning)
     if (share := context.known.get(availability_column(hydro.name))) is not None:
@@ -40,9 +44,16 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
         lowering=GivingWay(0.0, lambda overload: overload.only_without((station.power, hydro.capacity))),
         raising=GivingWay(0.0),
         regulating_range=partial(_regulating_range, context, hydro, station),
+        backing=partial(_backing, context, hydro, station),
     )
     _value_the_end(context, hydro, station, allowed, block)
     return block
+
+
+def _backing(context: Context, hydro: Hydro, station: Station) -> tuple[Backing, Backing]:
+    after = station.details["volume"]
+    before = after.shifted(context.problem.initial[hydro.name].volume)
+    return hydro.backing(np, HydroState(before), context.known), hydro.backing(np, HydroState(after), context.known)
 
 
 def _regulating_range(context: Context, hydro: Hydro, station: Station, share: float) -> tuple[Linear, Linear]:

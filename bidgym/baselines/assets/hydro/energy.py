@@ -27,6 +27,7 @@ from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 _HARD_TOLERANCE, _PRICED_TOLERANCE = 2e-6, 2e-5
 """The share of all output that the planes may overstate. The hard form must also return its water."""
 _NOISE = 1e-6
+_VOLUME_PLANES = 16
 
 
 class EnergyModel:
@@ -52,6 +53,15 @@ class EnergyModel:
         no_transit = Linear.of(np.zeros(context.shape[0]))
         details = {"most_power": self.most}
         self.station = Station(self.power, Linear.of(spill_above), self.end_volume, no_transit, details)
+
+    def volume(self) -> Linear:
+        """The volume at the end of each step, from above. It is closest near the bottom, where reserve runs out."""
+        hydro, volume = self.hydro, self.context.variable(self.hydro.min_volume, self.highest)
+        for share in np.geomspace(1e-4, 1, _VOLUME_PLANES):
+            touching = np.array(hydro.min_volume + share * (hydro.max_volume - hydro.min_volume))
+            plane = touching + (self.energy - self._energy_at(touching)) * (self.unit / self._head(touching))
+            self.context.model.at_most(f"{hydro.name}'s volume", volume, plane)
+        return volume
 
     def _head(self, volume: Any) -> Any:
         return self.hydro.head(np, volume, 0.0)

@@ -8,6 +8,7 @@ from bidgym.baselines.markets.auction.sorted_offers import solve_by_sorting
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.products import stack_products
 from bidgym.data.series import EXPORT_LIMIT
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.markets.auction import Auction, Curve
@@ -38,7 +39,7 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
 
     def read_offers(solution: Solution) -> list[Curve]:
         values = solution[quantity][0]
-        if context.shape[0] == 1 and not market.impact:
+        if context.shape[0] == 1 and not market.impact and not context.plant.products:
             values = _without_idle_imbalance(context, market, values, solution[position][0], solution[delivered][0])
         return [Curve(values[:, day.start // steps : day.stop // steps]) for day in context.horizon.days]
 
@@ -87,15 +88,25 @@ def settle(
     A binary keeps surplus and shortfall apart only where a surplus earns more than a shortfall costs.
     """
     model, series, limits = context.model, context.series, context.problem.limits
-    surplus_price, shortfall_price = market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    stack, last_price = (
+        stack_products(context, position, delivered),
+        context.plant.last_price(np, series.price, series.products),
+    )
+    surplus_price, shortfall_price = market.net_prices(np, last_price, series.price_surplus, series.price_shortfall)
     least, most = (context.plant.grid.at_market(np, net) for net in (np.min(context.limits.lowest), limits.highest))
     widest = max(most - limits.min_offer, limits.max_offer - least)
+    widest += sum(abs(reserve.call_sign) * reserve.most(np, context.plant) for reserve in context.plant.reserves)
     surplus, shortfall = context.variable(0.0, widest), context.variable(0.0, widest)
-    model.equal("the imbalance", surplus - shortfall, delivered - position)
+    model.equal("the imbalance", surplus - shortfall, delivered - stack.due)
     inverted = surplus_price > shortfall_price
     model.exclude("surplus or shortfall", surplus, shortfall, (widest, widest), where=inverted, now=inverted)
     revenue = series.price * position + surplus_price * surplus - shortfall_price * shortfall
     if market.impact:
         revenue = revenue - market.impact * model.square("the price impact", surplus - shortfall, -widest, widest)
     details = {"position": position, "surplus": surplus, "shortfall": shortfall}
-    return MarketBlock(revenue * context.hours, read_offers, details)
+    if context.plant.reserves:
+        details |= {
+            "call": Linear.of(stack.call),
+            "reserve_shortage": Linear.of(stack.shortage).broadcast(context.shape),
+        }
+    return MarketBlock(revenue * context.hours + stack.income, read_offers, details)

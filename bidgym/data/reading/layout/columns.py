@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.sheet import Sheet
-from bidgym.data.reading.layout.names import base_of, canonical_name, find_header, quoted, squash
+from bidgym.data.reading.layout.names import base_of, canonical_name, find_header, mapped_name, quoted, squash
 from bidgym.data.reading.layout.spellings import MISSING, kind_of
 from bidgym.data.reading.layout.units import CURRENCY, Unit, parse_unit, split_unit
 from bidgym.data.reading.options import pairs
@@ -68,7 +68,7 @@ def choose_columns(headings: Headings, requests: tuple[str, ...], known: tuple[s
     asked = [
         replace(found, name=name, request=(given, text), caveat=None)
         for given, text in pairs(requests)
-        if (name := given if given in known else canonical_name(given)) and (found := _requested(headings, own, text))
+        if (name := given if given in known else mapped_name(given)) and (found := _requested(headings, own, text))
     ]
     names, positions = {c.name for c in asked}, {c.position for c in asked}
     columns = [*asked, *(c for c in own if c.name not in names and c.position not in positions)]
@@ -94,6 +94,7 @@ def _by_name(headings: Headings) -> list[Column]:
         Column(name, at, unit)
         for at, (header, unit) in split.items()
         if at not in headings.time_columns and (name := canonical_name(header))
+        if not (base_of(name) in ("price", "activation") and _is_text(headings.sheet, at))
     ]
 
 

@@ -1,5 +1,6 @@
 """Headers as people write them, and the canonical names they stand for."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -7,8 +8,12 @@ from collections.abc import Sequence
 from bidgym.data.table import OTHER_COLUMNS, POWER_COLUMNS, PRICE_COLUMNS
 
 WEATHER_COLUMNS = ("wind_speed", "ghi", "dhi", "temp_air")
-SERIES = (*PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, *WEATHER_COLUMNS, "availability")
-_LOOK_ALIKES = r"^load_factor|^availability$|_actual_(aggregated|consumption)"
+SERIES = (*PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, *WEATHER_COLUMNS, "availability", "activation")
+USUAL_PRODUCTS = r"price_(ida\d?|intraday|fcr|[am]frr|reserve)(_|$)"
+"""The products whose prices are read without a plant or a `--map` that names them."""
+_ANY_PRICE = re.compile(r"price_[a-z]\w*")
+_LOOK_ALIKES = r"^load_factor|^availability$|^activation$|_actual_(aggregated|consumption)"
+_SLIP = 0.85
 _LETTERS = str.maketrans({"€": "eur", "£": "gbp", "$": "usd", "ø": "o", "æ": "ae"})
 
 
@@ -26,14 +31,22 @@ def squash(text: str) -> str:
 
 
 def base_of(name: str) -> str | None:
-    """The canonical column that `name` is, with or without a suffix."""
-    return next((base for base in SERIES if f"{name}_".startswith(f"{base}_")), None)
+    """The canonical column that `name` is, with or without a suffix. That of a product's price is `price`."""
+    other = "price" if _ANY_PRICE.fullmatch(name) else None
+    return next((base for base in SERIES if f"{name}_".startswith(f"{base}_")), other)
 
 
 def canonical_name(header: str) -> str | None:
     """`price_da` for "Price DA", `wind_actual_north` for "wind actual (North)"."""
     name = next((base for base in SERIES if squash(base) == squash(header)), slug(header))
-    return name if base_of(name) and not re.search(_LOOK_ALIKES, name) else None
+    is_usual = base_of(name) in SERIES or re.match(USUAL_PRODUCTS, name)
+    return name if is_usual and not re.search(_LOOK_ALIKES, name) else None
+
+
+def mapped_name(given: str) -> str | None:
+    """The column that the left side of a `--map` names: a canonical one, or the price of any product."""
+    is_slip = difflib.get_close_matches(given, SERIES, 1, _SLIP)
+    return canonical_name(given) or (given if _ANY_PRICE.fullmatch(given) and not is_slip else None)
 
 
 def find_header(headers: Sequence[str], wanted: str) -> int | None:

@@ -55,6 +55,7 @@ _QUANTITIES = {
     "dhi": "irradiance",
     "inflow": "flow",
     "availability": "share",
+    "activation": "share",
     "wind_speed": "speed",
     "temp_air": "temperature",
 }
@@ -80,6 +81,8 @@ def parse_unit(text: str) -> Unit | None:
         key = key.replace(symbol, code)
     key = re.sub(r"\b([kmg]) w", r"\1w", key.removeprefix("average ")).replace("w h", "wh")
     key = re.sub(r" ?[_/ ] ?", "/", key)
+    # Reserve is paid for each MW and hour, which converts as a price for each MWh does.
+    key = re.sub(r"(?<=/[km]w)[/·*]h(?:our)?$", "h", key)
     if price := re.fullmatch(rf"(?:({CURRENCY})|(ct|cents?|p|ore|øre|öre)(?=/)|currency)(?:/([km])wh)?", key):
         factor = (0.01 if price[2] else 1.0) / _PREFIXES[price[3] or "m"]
         return Unit(text, "price", factor, currency=price[1] and price[1].upper())

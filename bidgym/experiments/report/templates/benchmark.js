@@ -75,9 +75,19 @@ function priceLines(day) {
   return [{ name: "day-ahead", colour: "purple", ...ahead }, ...deviations];
 }
 
+// One panel of the policy's trades and one of its reserves, to be read against the level in store.
+function commitmentPanels(policy, day) {
+  const lines = data.products.map((product, number) => (
+    { ...product, colour: COLOURS[number % COLOURS.length], ...dayOf(policy.book[number], day) }));
+  return [["Energy sold in each auction", true], ["Reserve held", false]]
+    .map(([title, energy]) => (
+      { title: `${title} by ${policy.name}, MW`, shape: "steps", lines: lines.filter((line) => line.energy === energy) }))
+    .filter((panel) => panel.lines.length);
+}
+
 function dayPanels(policy, day) {
   const titles = {
-    profit: `Profit in each step${inMoney}`, position: "Offer, as cleared, MW", delivered: "Delivery, MW",
+    profit: `Profit in each step${inMoney}`, position: data.products.length ? "Last position, with calls, MW" : "Offer, as cleared, MW", delivered: "Delivery, MW",
     curtailed: "Curtailment, MW", stored: data.storedMeasure,
   };
   const panels = Object.keys(policy.series).map((key) => ({
@@ -87,7 +97,7 @@ function dayPanels(policy, day) {
   }));
   if (!data.prices) return panels;
   const title = data.currency ? `Prices, ${data.currency}/MWh` : "Prices per MWh";
-  return [{ title, shape: "steps", lines: priceLines(day) }, ...panels];
+  return [{ title, shape: "steps", lines: priceLines(day) }, ...panels, ...commitmentPanels(policy, day)];
 }
 
 function fillDayTable(panels) {

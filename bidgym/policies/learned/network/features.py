@@ -7,7 +7,7 @@ import numpy as np
 from bidgym.data.forecasts import OUTLOOK
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
-from bidgym.envs.core.observations import dispatch_features, site_features
+from bidgym.envs.core.observations import plant_features, product_features, reserve_features, site_features
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.plant import Plant
@@ -73,6 +73,20 @@ def period_inputs(xp: Ops, view: BidView) -> Array:
     return xp.clip(xp.concatenate([xp.stack(rows), local, np.stack(times)]), -_LIMIT, _LIMIT)
 
 
+def product_inputs(xp: Ops, view: BidView) -> Array:
+    """Shape (entries, steps of the day): the Gate observation's, and what a later forecast has changed."""
+    change = [
+        (view.forecast[each.name] - view.first_forecast[each.name]) * _GAIN / (each.size + TINY)
+        for each in view.plant.resources
+    ]
+    return xp.clip(xp.stack([*product_features(view), *change]), -_LIMIT, _LIMIT)
+
+
+def reserve_inputs(xp: Ops, view: DispatchView) -> Array:
+    """Shape (entries,)."""
+    return xp.clip(xp.stack(reserve_features(view)), -_LIMIT, _LIMIT)
+
+
 def day_inputs(xp: Ops, view: BidView) -> Array:
     """Shape (entries,)."""
     plant, price = view.plant, view.price_forecast / view.price_scale
@@ -98,7 +112,7 @@ def step_inputs(xp: Ops, view: DispatchView) -> Array:
     soon = later & (np.arange(now.steps) <= now.step + round(_STORE_HOURS / now.hours))
     drawn = xp.where(later, today.owed[now.step] - today.owed, 0.0) / rating
     spare = xp.where(later, xp.clip((today.output_forecast - today.position) * (_GAIN / rating), 0.0, 1.0), 0.0)
-    observed = dispatch_features(view)
+    observed = plant_features(view)
     observed[len(view.outlook)] = 1.0 * (today.days_left == 0)
     entries = [
         *observed,

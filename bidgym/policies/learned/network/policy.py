@@ -1,4 +1,4 @@
-"""The policy that `gradient` trains: two small networks that correct `rule`."""
+"""The policy that `gradient` trains: small networks, one for dispatch and one for each gate, that correct `rule`."""
 
 import copy
 from typing import Self, cast
@@ -6,18 +6,28 @@ from typing import Self, cast
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import Array
-from bidgym.envs.core.actions import ZeroAction, as_setpoints, default_setpoints
+from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.envs.core.actions import ZeroAction, as_setpoints, default_setpoints, with_reserve_kept
 from bidgym.envs.core.offers import as_offer, default_offer
 from bidgym.envs.core.ops import Ops, coarsen
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+from bidgym.envs.products.reserve import Reserve
+from bidgym.policies.heuristic.at_gates import room_for
+from bidgym.policies.heuristic.stacked_rule import ReserveRule
 from bidgym.policies.learned.base import Learned, Weights, arrays_of
-from bidgym.policies.learned.network.features import day_inputs, period_inputs, step_inputs
+from bidgym.policies.learned.network.features import (
+    day_inputs,
+    period_inputs,
+    product_inputs,
+    reserve_inputs,
+    step_inputs,
+)
 from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.registry import make_policy
 
@@ -41,18 +51,39 @@ class Network(Learned):
     def __init__(self, plant: Plant, weights: Weights, step_minutes: int | None = None) -> None:
         self.weights, self.step_minutes, self.rule = weights, step_minutes, make_policy("rule", plant)
 
+    @property
+    def stacks(self) -> bool:
+        """Whether it was trained with further products. If not, it trades none of them."""
+        return "bid.products" in self.weights
+
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
-        if len(training) and {name: values.shape for name, values in self.weights.items()} != weight_shapes(
-            plant, training
-        ):
+        shapes = {name: values.shape for name, values in self.weights.items()}
+        if len(training) and shapes != weight_shapes(plant, training, stacks=self.stacks):
             raise self.misfit()
-        self.rule.fit(plant, training)
+        # The shares of reserve that its weights correct are kept among them.
+        if not plant.products:
+            self.rule.fit(plant, training)
+
+    def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
+        if gate.product == DAY_AHEAD:
+            return self.bid(view)
+        if not self.stacks:
+            return None
+        xp, product = arrays_of(view), view.plant.product(gate.product)
+        rule = cast(ReserveRule, self.rule).with_shares(self.weights["shares"]) if view.plant.reserves else self.rule
+        move = self._offer_outputs(xp, view, f"gate.{gate.product}")[:, 0] * _OFFER_STEP
+        if product.moves_position:
+            return rule.offer(gate, view) + move * view.limits.rating
+        reserve = cast(Reserve, product)
+        blocks = reserve.blocks(len(move), view.hours)
+        move = move[blocks.steps].mean(axis=1)[blocks.of_step] * reserve.most(xp, view.plant)
+        return xp.clip(rule.offer(gate, view) + move, 0.0, room_for(view, reserve, view.book))
 
     def bid(self, view: BidView) -> Offer:
         self.check_step(view.hours)
         xp, market, limits = arrays_of(view), view.plant.market, view.limits
-        outputs, kept = self._offer_outputs(xp, view) * _OFFER_STEP, 1 + _RULE_STEP * self.weights["bid.rule"]
+        outputs, kept = self._offer_outputs(xp, view, "bid") * _OFFER_STEP, 1 + _RULE_STEP * self.weights["bid.rule"]
         plain, ruled = default_offer(view), as_offer(view, self.rule.bid(view))
         if market.offer_form == "firm":
             caution = 1 - ruled.levels.sum() / (plain.levels.sum() + _NEGLIGIBLE * limits.rating)
@@ -61,19 +92,25 @@ class Network(Learned):
         quantity = quantity + coarsen(outputs, market.period_steps(view.hours)).T * limits.rating
         return Curve(xp.clip(quantity, limits.min_offer, limits.max_offer))
 
-    def _offer_outputs(self, xp: Ops, view: BidView) -> Array:
-        """Shape (steps, price bands), or (steps, 2) for firm power."""
-        weights = self.weights
-        of_day = day_inputs(xp, view) @ weights["bid.day"] + weights["bid.input_bias"]
-        hidden = _rectified(xp, period_inputs(xp, view).T @ weights["bid.input"] + of_day)
+    def _offer_outputs(self, xp: Ops, view: BidView, head: str) -> Array:
+        """Of the network named `head`. Shape (steps, price bands), or (steps, 2) for firm power."""
+        weights, priced = self.weights, view._replace(price_forecast=view.day_ahead_price)
+        of_day = day_inputs(xp, priced) @ weights[f"{head}.day"] + weights[f"{head}.input_bias"]
+        of_step = period_inputs(xp, priced).T @ weights[f"{head}.input"]
+        if self.stacks:
+            of_step = of_step + product_inputs(xp, view).T @ weights[f"{head}.products"]
+        hidden = _rectified(xp, of_step + of_day)
         shared = hidden[:, :_CONTEXT] * (view.hours / _CONTEXT_HOURS)
-        context = np.tri(len(hidden), k=-1) @ shared @ weights["bid.before"] + shared.sum(axis=0) @ weights["bid.whole"]
-        return self._layer("bid.output", _rectified(xp, self._layer("bid.hidden", hidden) + context))
+        before = np.tri(len(hidden), k=-1) @ shared @ weights[f"{head}.before"]
+        context = before + shared.sum(axis=0) @ weights[f"{head}.whole"]
+        return self._layer(f"{head}.output", _rectified(xp, self._layer(f"{head}.hidden", hidden) + context))
 
     def dispatch(self, view: DispatchView) -> Decision:
         xp, assets = arrays_of(view), view.plant.assets
-        hidden = _rectified(xp, self._layer("dispatch.input", step_inputs(xp, view)))
-        hidden = _rectified(xp, self._layer("dispatch.hidden", hidden))
+        first = self._layer("dispatch.input", step_inputs(xp, view))
+        if "dispatch.reserves" in self.weights:
+            first = first + reserve_inputs(xp, view) @ self.weights["dispatch.reserves"]
+        hidden = _rectified(xp, self._layer("dispatch.hidden", _rectified(xp, first)))
         moves, blends = self._layer("dispatch.output", hidden).reshape(2, -1)
         moves = self.explore(view, moves)
         moves, decision = moves * (_SLOPE_AT_ZERO + abs(moves)), {}
@@ -85,7 +122,7 @@ class Network(Learned):
             # Blending towards the zero action spares the network from undoing the rule's feedback.
             wanted = ruled + blends[number] * (plain - ruled) + moves[number] * (most - least)
             decision[asset.name] = view.xp.clip(wanted, reach.low, reach.high)
-        return decision
+        return with_reserve_kept(view, decision)
 
     def with_weights(self, weights: Weights) -> Self:
         changed = copy.copy(self)
@@ -113,29 +150,42 @@ def _rectified(xp: Ops, values: Array) -> Array:
     return xp.where(values > 0, values, 0.0)
 
 
-def weight_shapes(plant: Plant, episodes: Episodes) -> dict[str, tuple[int, ...]]:
+def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str, tuple[int, ...]]:
+    """Those of a network for this plant, with or without its further products."""
     simulation, form = Simulation.of(plant, episodes, 0), plant.market.offer_form
     view = simulation.bid_view() if form else None
     simulation.trade(ZeroAction())
     sizes = {"dispatch": (len(step_inputs(np, simulation.view)), 2 * len(plant.assets))}
     shapes: dict[str, tuple[int, ...]] = {}
     if view is not None:
-        sizes["bid"] = len(period_inputs(np, view)), len(plant.market.price_steps) + 1 if form == "curve" else 2
-        shapes = {"bid.day": (len(day_inputs(np, view)), _WIDTH), "bid.rule": (1,)}
-        shapes |= dict.fromkeys(("bid.before", "bid.whole"), (_CONTEXT, _WIDTH))
-    for half, (inputs, outputs) in sizes.items():
-        for layer, shape in {
-            "input": (inputs, _WIDTH),
-            "hidden": (_WIDTH, _WIDTH),
-            "output": (_WIDTH, outputs),
-        }.items():
-            shapes |= {f"{half}.{layer}": shape, f"{half}.{layer}_bias": shape[1:]}
+        shapes["bid.rule"] = (1,)
+        heads = {"bid": len(plant.market.price_steps) + 1 if form == "curve" else 2}
+        heads |= {f"gate.{product.name}": 1 for product in plant.products if stacks}
+        for head, outputs in heads.items():
+            sizes[head] = len(period_inputs(np, view)), outputs
+            shapes[f"{head}.day"] = len(day_inputs(np, view)), _WIDTH
+            shapes |= dict.fromkeys((f"{head}.before", f"{head}.whole"), (_CONTEXT, _WIDTH))
+            if stacks:
+                shapes[f"{head}.products"] = len(product_inputs(np, view)), _WIDTH
+    if stacks and plant.reserves:
+        shapes |= {
+            "shares": (len(plant.reserves),),
+            "dispatch.reserves": (len(reserve_inputs(np, simulation.view)), _WIDTH),
+        }
+    for head, (inputs, outputs) in sizes.items():
+        layers = {"input": (inputs, _WIDTH), "hidden": (_WIDTH, _WIDTH), "output": (_WIDTH, outputs)}
+        for layer, shape in layers.items():
+            shapes |= {f"{head}.{layer}": shape, f"{head}.{layer}_bias": shape[1:]}
     return shapes
 
 
 def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:
+    """Weights with which the network is `rule`, as that is fitted on these episodes."""
     random, weights = np.random.default_rng(seed), {}
-    for name, shape in weight_shapes(plant, episodes).items():
+    for name, shape in weight_shapes(plant, episodes, stacks=bool(plant.products)).items():
         hidden = len(shape) == 2 and not name.endswith("output")
         weights[name] = random.normal(0, max(shape[0], _WIDTH) ** -0.5 if hidden else 0, shape).astype(np.float32)
+    if plant.reserves:
+        (rule := ReserveRule()).fit(plant, episodes)
+        weights["shares"] = rule.shares.astype(np.float32)
     return weights

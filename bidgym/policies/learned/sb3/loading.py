@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.core.ops import Ops
+from bidgym.envs.core.ops import SCALAR, Ops
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.policies.learned.base import Weights
@@ -22,6 +22,7 @@ _UNUSED = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_ran
 """Not unpickled: these are often functions, which do not load under another Python."""
 _HOURLY_ROWS = 3 * 24
 """A Bid observation has at least these entries, and 24 more for each resource."""
+_SINGLE_ENTRIES = 4
 _PROBES = 16
 _SAME_ACTION = 1e-4
 
@@ -83,13 +84,19 @@ def _half(network: Any, plant: Plant) -> str:
     if len(observed or ()) == len(acted or ()) == 1:
         hourly = _HOURLY_ROWS + 24 * len(plant.resources)
         if plant.traded and observed[0] > hourly:
-            return "Bid"
+            return "Gate" if plant.products and (observed[0] - _single_entries(plant)) % 24 else "Bid"
         if acted[0] == len(plant.controls):
             return "Dispatch"
     raise InputError(
         f"The model observes shape {observed} and acts with shape {acted}, which is no task of {plant.name}. "
         "Use the system and settings that it was trained on."
     )
+
+
+def _single_entries(plant: Plant) -> int:
+    """The entries of a Bid observation that are not hourly. A Gate observation has more."""
+    states = [asset.features(SCALAR, asset.initial_state(1.0)) for asset in plant.assets]
+    return _SINGLE_ENTRIES + 2 * len(plant.resources) + sum(map(len, states))
 
 
 def _actor_modules(network: Any) -> list[Any]:

@@ -1,0 +1,66 @@
+"""Intraday auctions and reserves: a battery's day against its literal MILP, `rule` against gymnax, and the command.
+
+The day has 96 steps, FCR, aFRR both ways and three intraday auctions. Its prices are those of 60 German days if
+`BIDGYM_EXTERNAL_DATA` is set, and otherwise the modelled ones. The literal MILP has a binary for every step.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+import bidgym
+from benchmarks.commands import whole_command
+from benchmarks.rollouts import BATCH, REPEATS, gymnax_rate
+from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import solve_model
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.programme import build, optimise
+from bidgym.data.horizon import episode_horizon
+from bidgym.envs.engines.simulation import Simulation
+
+_BATTERY = Path(__file__).parents[1] / "examples" / "stacked-battery.toml"
+_DAYS = 60
+
+
+def _literal(problem: Problem) -> float:
+    model = build(Context(problem)).context.model
+    for exclusion in model.exclusions:
+        model.enforce(exclusion, True)
+    return solve_model(model).objective
+
+
+def _battery_days() -> list[Row]:
+    plant, external = bidgym.load_plant(_BATTERY), os.environ.get("BIDGYM_EXTERNAL_DATA")
+    data = Path(external) / "markets/germany_15min_2023_2025.csv.gz" if external else None
+    days = bidgym.load_dataset(plant, data, gaps="skip", episode_days=1, step_minutes=15).all
+    seconds, differences = [], []
+    for day in range(len(days) - _DAYS, len(days)):
+        problem = Problem(plant, episode_horizon(days, day))
+        seconds.append([best_seconds(lambda solve=solve, day=problem: solve(day), 1) for solve in (optimise, _literal)])
+        differences.append(abs(optimise(problem).objective / _literal(problem) - 1))
+    ours, literal = np.median(seconds, axis=0)
+    return [
+        at_most("A stacked battery's day of 96 steps, at the median", ours, "s", 0.2),
+        figure("Against its literal MILP", ours / literal, "× the time"),
+        at_most("Its optimum against that", max(differences), "relative difference", 1e-6),
+    ]
+
+
+def _rollouts() -> Row:
+    plant = bidgym.load_plant("stacked")
+    episodes, rule = bidgym.load_dataset(plant).train, bidgym.make_policy("rule", plant)
+    rule.fit(plant, episodes)
+    chosen, results = np.random.default_rng(0).integers(len(episodes), size=BATCH), []
+    gymnax = gymnax_rate()
+    seconds = best_seconds(
+        lambda: results.append(bidgym.rollout(plant, episodes, rule, chosen, float64=False)), REPEATS
+    )
+    stepped = Simulation.of(plant, episodes, np.arange(len(episodes))).run(rule, rule)
+    np.testing.assert_allclose(results[-1].sum(), stepped.profit.sum(axis=1)[chosen].sum(), rtol=2e-3)
+    return at_least("stacked: rollouts", BATCH * episodes.days * episodes.steps / seconds / gymnax, "× gymnax", 1)
+
+
+def measure() -> list[Row]:
+    return [*_battery_days(), _rollouts(), *whole_command("bench", "stacked", 120, 2)]

@@ -1,0 +1,27 @@
+"""Times of day, on days of 23, 24 or 25 hours."""
+
+import numpy as np
+
+
+def time_in_words(time: float) -> str:
+    """A time in hours from the start of the delivery day, for a message."""
+    hour, minute = divmod(round(time % 24 * 60), 60)
+    return f"at {hour:02}:{minute:02} on {'the day before' if time < 0 else 'the delivery day'}"
+
+
+def clock_places(steps: int, hours: float) -> np.ndarray:
+    """Each step's number by the clock, which differs from its own only on a day of 23 or 25 hours."""
+    return standard_clock(steps, hours) if steps * hours in (23, 25) else np.arange(steps)
+
+
+def standard_clock(steps: int, hours: float) -> np.ndarray:
+    """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
+    step, usual = np.arange(steps), round(24 / hours)
+    extra = steps - usual
+    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
+
+
+def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
+    """The reverse: a real day's values at each step of a day of 24 hours."""
+    places = np.searchsorted(np.maximum.accumulate(standard_clock(len(values), hours)), np.arange(round(24 / hours)))
+    return values[np.minimum(places, len(values) - 1)]

@@ -1,0 +1,102 @@
+"""The Gate task as pure JAX functions."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bidgym.data.series import Array
+from bidgym.envs.adapters.jax_env import EnvState, JaxEnv
+from bidgym.envs.adapters.stepping import Info, day_info
+from bidgym.envs.adapters.task import Task
+from bidgym.envs.core import dynamics
+from bidgym.envs.core.actions import as_setpoints
+from bidgym.envs.core.dynamics import Day
+from bidgym.envs.core.observations import gate_observation
+from bidgym.envs.core.offers import decode_gate_action
+from bidgym.envs.core.ops import Value
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.trading import AtGate, DeliveryDay, empty_book
+from bidgym.envs.core.views import BidView, detached
+from bidgym.envs.engines.jax_scan import as_floats, choose
+
+
+class GateJaxEnv(JaxEnv):
+    """The episode's gates are known in advance, so each step looks up its own. Gates are unequally far apart,
+    so every step scans the longest stretch, and keeps only its own intervals.
+    """
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._gates = task.plant.timeline.gates
+        closings = task.plant.timeline.schedule(self._days, task.episodes.hours)
+        self._gate_numbers = [self._gates.index(closing.gate) for closing in closings]
+        self._delivery_days = [closing.day for closing in closings]
+        self._intervals = [*(closing.interval for closing in closings), self._days * self._steps]
+
+    def _opened(self, state: EnvState) -> EnvState:
+        return self._begun(state._replace(book_tomorrow=empty_book(jnp, state.plant, jnp.zeros(self._steps))), 0)
+
+    def _begun(self, state: EnvState, number: Value) -> EnvState:
+        assert state.book_tomorrow is not None
+        day = as_floats(Day.of(self._delivery(state, number), state.book_tomorrow))
+        return state._replace(day=day, book_tomorrow=empty_book(jnp, state.plant, day.today.price))
+
+    def _view(self, gate: Gate, state: EnvState) -> tuple[DeliveryDay, BidView]:
+        assert state.day is not None and state.book_tomorrow is not None
+        delivery = self._delivery(state, _entry(self._delivery_days, state.time))
+        plant = next(iter(state.at_gates.values()))
+        return delivery, delivery.view(gate, plant, state.day.today.book if gate.same_day else state.book_tomorrow)
+
+    def _observe(self, state: EnvState) -> Array:
+        def at(gate: Gate, state: EnvState) -> Array:
+            return gate_observation(self._view(gate, state)[1])
+
+        return jax.lax.switch(
+            _entry(self._gate_numbers, state.time), [partial(at, gate) for gate in self._gates], state
+        )
+
+    def _committed(self, gate: Gate, state: EnvState, action: Array) -> EnvState:
+        delivery, view = self._view(gate, state)
+        book = as_floats(delivery.commit(view, decode_gate_action(view, action)))
+        if gate.same_day:
+            return state._replace(day=as_floats(Day.of(delivery, book)))
+        return state._replace(book_tomorrow=book)
+
+    def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
+        commits = [partial(self._committed, gate) for gate in self._gates]
+        state = jax.lax.switch(_entry(self._gate_numbers, state.time), commits, state, action)
+        begins = state.time == len(state.plant.timeline.day_before) - 1
+        state = choose(begins, self._begun(state, 0), state)
+        first, end = _entry(self._intervals, state.time), _entry(self._intervals, state.time + 1)
+
+        def interval(state: EnvState, number: Value) -> tuple[EnvState, Info]:
+            after, info = self._interval(state, number)
+            return choose(number < end, after, state), jax.tree.map(lambda value: value * (number < end), info)
+
+        state, infos = jax.lax.scan(interval, state, first + jnp.arange(np.diff(self._intervals).max()))
+        assert state.day is not None
+        today = state.day.today
+        now = AtGate(state=state.assets, book=today.book, owed=today.owed[end % self._steps])
+        # Gates that close in one step all see the plant as that step starts.
+        at_gates = choose(begins | (end > first), dict.fromkeys(state.at_gates, now), state.at_gates)
+        info = day_info(jax.tree.map(jnp.sum, infos), 24 / self._steps)
+        return state._replace(time=state.time + 1, at_gates=at_gates), info
+
+    def _interval(self, state: EnvState, number: Value) -> tuple[EnvState, Info]:
+        assert state.day is not None
+        plant, today, inputs = state.plant, state.day.today, state.day.at(number % self._steps)
+        view = dynamics.dispatch_view(jnp, plant, plant.limits(jnp), 24 / self._steps, today, inputs, state.assets)
+        outcome = dynamics.run_interval(view, as_setpoints(view, self.task.other.dispatch(detached(view))), inputs)
+        midnight = inputs.step == self._steps - 1
+        penalty = jnp.where(midnight, dynamics.midnight_penalty(jnp, plant, today, outcome.state), 0.0)
+        state = state._replace(assets=as_floats(outcome.state))
+        state = jax.lax.cond(
+            midnight, lambda ended: self._begun(ended, number // self._steps + 1), lambda same: same, state
+        )
+        return state, as_floats(outcome.charged(penalty).info())
+
+
+def _entry(table: list[int], number: Value) -> Value:
+    return jnp.asarray(table).at[number].get(mode="clip")

@@ -1,0 +1,128 @@
+"""What selling reserve asks of a plant, and what it lacks.
+
+With r the MW sold of each product, c the call, p the stores' net discharge and n what reaches the market:
+
+     p − c + Σ_up   power_margin · r ≤ the stores' most power       n − c + Σ_up   r ≤ the most exported
+    −p + c + Σ_down power_margin · r ≤ the stores' most charge     −n + c + Σ_down r ≤ the most imported
+    Σ_up energy_hours · r ≤ what the stores could give, and Σ_down ≤ what they could take, at both ends of a step
+
+Sums and differences here work on a model's expressions too, so the optimiser has these very constraints.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bidgym.envs.assets.base import Backing, State
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.grid import Limits
+
+if TYPE_CHECKING:
+    from bidgym.envs.plant import Plant
+
+DIRECTIONS = ("up", "down")
+_LONGEST_ENERGY_HOURS = 24.0
+
+
+class Duty(NamedTuple):
+    """What must be kept ready in one direction."""
+
+    line: Value
+    """MW of room on the connection."""
+    power: Value
+    """MW of the stores' power."""
+    energy: Value
+    """MWh."""
+
+
+class Excess(NamedTuple):
+    """By how much each constraint of one direction is broken, where that is positive."""
+
+    power: Value
+    line: Value
+    energy_before: Value
+    energy_after: Value
+
+    def in_megawatts(self, energy_hours: Value) -> tuple[Value, ...]:
+        """As MW of a reserve that needs so many hours of energy."""
+        return self.power, self.line, self.energy_before / energy_hours, self.energy_after / energy_hours
+
+
+def duty(plant: "Plant", book: Book, direction: str) -> Duty:
+    sold = [(each, book[each.name]) for each in plant.reserves if each.serves(direction)]
+    return Duty(
+        line=sum([quantity for _, quantity in sold]),
+        power=sum([quantity * product.power_margin for product, quantity in sold]),
+        energy=sum([quantity * product.energy_hours for product, quantity in sold]),
+    )
+
+
+def called(plant: "Plant", book: Book, terms: Mapping[str, Any]) -> Value:
+    """c = Σ_up activation · r − Σ_down activation · r. `terms` has each product's `activation`."""
+    return sum([book[each.name] * (each.call_sign * terms[each.name].activation) for each in plant.reserves])
+
+
+def pooled(xp: Ops, stores: Iterable[Backing]) -> Backing:
+    """Several stores as one, with the worst round trip among them."""
+    stores = list(stores)
+    totals = Backing._make(sum(values) for values in zip(*stores, strict=True))
+    return totals._replace(round_trip=reduce(xp.minimum, [store.round_trip for store in stores]))
+
+
+def backing(xp: Ops, plant: "Plant", state: Mapping[str, State], known: Mapping[str, Value]) -> Backing:
+    """What all the plant's stores can put behind reserve."""
+    return pooled(xp, [asset.backing(xp, state[asset.name], known) for asset in plant.holders])
+
+
+def line_range(xp: Ops, plant: "Plant", limits: Limits) -> tuple[Value, Value]:
+    """The least and the most MW at the market's end."""
+    return plant.grid.at_market(xp, limits.lowest), plant.grid.at_market(xp, limits.highest)
+
+
+def excesses(
+    plant: "Plant",
+    book: Book,
+    *,
+    store_power: Value,
+    delivered: Value,
+    call: Value,
+    line: tuple[Value, Value],
+    before: Backing,
+    after: Backing,
+) -> dict[str, Excess]:
+    """By direction. `before` and `after` are the stores at the two ends of the step."""
+    up, down = duty(plant, book, "up"), duty(plant, book, "down")
+    uncalled_power, uncalled_delivery = store_power - call, delivered - call
+    return {
+        "up": Excess(
+            power=uncalled_power + up.power - before.most,
+            line=uncalled_delivery + up.line - line[1],
+            energy_before=up.energy - before.energy_up,
+            energy_after=up.energy - after.energy_up,
+        ),
+        "down": Excess(
+            power=down.power - uncalled_power + before.least,
+            line=down.line - uncalled_delivery + line[0],
+            energy_before=down.energy - before.energy_down,
+            energy_after=down.energy - after.energy_down,
+        ),
+    }
+
+
+def shortest_energy_hours(xp: Ops, plant: "Plant", direction: str) -> Value:
+    """Missing energy counts as MW of the product that needs the least of it, of which the most is then unbacked."""
+    hours = [each.energy_hours for each in plant.reserves if each.serves(direction)]
+    return reduce(
+        xp.minimum, [xp.where(each > 0, each, _LONGEST_ENERGY_HOURS) for each in hours], _LONGEST_ENERGY_HOURS
+    )
+
+
+def shortage(xp: Ops, plant: "Plant", broken: dict[str, Excess]) -> Value:
+    """MW of reserve that are not held: the worst excess in each direction, added up."""
+    return sum(
+        [
+            reduce(xp.maximum, excess.in_megawatts(shortest_energy_hours(xp, plant, direction)), 0.0)
+            for direction, excess in broken.items()
+        ]
+    )

@@ -1,0 +1,65 @@
+"""What the built-in policies work out at the gates of intraday auctions and reserves."""
+
+from functools import reduce
+
+import numpy as np
+
+from bidgym.data.series import Array
+from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import TINY, Value
+from bidgym.envs.core.reserves import backing, duty, line_range
+from bidgym.envs.core.views import BidView
+from bidgym.envs.products.reserve import Reserve
+
+_RECENT_HOURS = 2.0
+_ERROR_LASTS_HOURS = 6.0
+"""A wind forecast's error is taken to fall by 1/e in this time."""
+
+
+def latest_forecast(view: BidView) -> dict[str, Array]:
+    """The view's forecasts. On the delivery day, the wind's recent error is expected to fade away."""
+    xp, forecast, now = view.xp, dict(view.forecast), view.gate.step(view.hours)
+    recent = min(round(_RECENT_HOURS / view.hours), now)
+    if not (view.gate.same_day and recent) or view.history is None:
+        return forecast
+    fading = np.exp(-np.maximum(np.arange(len(view.price_forecast)) - now, 0) * view.hours / _ERROR_LASTS_HOURS)
+    for wind in (asset for asset in view.plant.renewables if asset.weather == "wind"):
+        # History has the error of the first forecast, and 0 where that is not known.
+        first_error = view.history.error[wind.name][-recent:]
+        since_then = (forecast[wind.name] - view.first_forecast[wind.name])[now - recent : now]
+        error = xp.where(first_error == 0, 0.0, first_error - since_then).mean(axis=0)
+        most = wind.offer_range(xp)[1] * wind.availability(view.known)
+        forecast[wind.name] = xp.clip(forecast[wind.name] + xp.tensordot(fading, error, 0), 0.0, most)
+    return forecast
+
+
+def usual_calls(view: BidView) -> dict[str, Array]:
+    return {reserve.name: view.products[reserve.name].activation for reserve in view.plant.reserves}
+
+
+def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
+    """The MW of a reserve that can be added to a book in each block, by stores that are left at their usual level."""
+    xp, plant, zero = view.xp, view.plant, view.xp.zeros_like(view.price_forecast)
+    stores = backing(xp, plant, plant.initial_state(view.hours), view.known)
+    idle = sum(asset.idle_forecast(xp, view.expected) for asset in plant.holders)
+    lowest, highest = line_range(xp, plant, plant.limits_given(xp, view.limits, view.forecast, view.known))
+
+    def taken(book: Book) -> list[Value]:
+        up, down = duty(plant, book, "up"), duty(plant, book, "down")
+        return [*power_claimed(plant, book, usual_calls(view)), up.line, down.line, up.energy, down.energy]
+
+    available = (
+        stores.most - idle,
+        idle - stores.least,
+        highest - idle,
+        idle - lowest,
+        stores.energy_up,
+        stores.energy_down,
+    )
+    one_megawatt = {each.name: 1.0 * (each is reserve) for each in plant.reserves}
+    rooms = [
+        xp.where(each > 0, (whole - used) / xp.maximum(each, TINY), reserve.most(xp, plant)) + zero
+        for whole, used, each in zip(available, taken(book), taken(one_megawatt), strict=True)
+    ]
+    return xp.clip(reserve.least_in_block(reduce(xp.minimum, rooms), view.hours), 0.0, reserve.most(xp, plant))

@@ -1,0 +1,131 @@
+"""The day as a planner expects it, and the state in which the plant will meet it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bidgym.baselines.problem import Problem
+from bidgym.data.horizon import Horizon
+from bidgym.data.series import DAY_AHEAD, Array, Clearing, Series
+from bidgym.envs.assets.base import State
+from bidgym.envs.core.dynamics import Day
+from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trading import DeliveryDay
+from bidgym.envs.core.views import BidView
+from bidgym.envs.engines.part_of_a_day import run_steps
+from bidgym.envs.plant import Plant
+from bidgym.policies.base import Policy
+from bidgym.policies.heuristic.at_gates import latest_forecast
+
+_DETERRENT = 1.0
+"""A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""
+
+
+def per_unit(plant: Plant, values: dict[str, Array]) -> dict[str, Array]:
+    return {resource.name: values[resource.name] / (resource.size or 1.0) for resource in plant.resources}
+
+
+def certain_day(
+    plant: Plant,
+    price: np.ndarray,
+    scale: float,
+    *,
+    forecast: dict[str, Array],
+    known: dict[str, Array],
+    products: dict[str, Clearing],
+) -> Series:
+    """A day on which these forecasts come true."""
+    resources, level = per_unit(plant, forecast), np.full_like(price, scale)
+    last_price = plant.last_price(np, price, products)
+    return Series(
+        price=price,
+        price_forecast=price,
+        price_surplus=last_price - _DETERRENT * level,
+        price_shortfall=last_price + _DETERRENT * level,
+        price_scale=level,
+        actual=resources,
+        forecast=resources,
+        known=known,
+        products=products,
+        usual=products,
+    )
+
+
+def as_horizon(day: Series, hours: float) -> Horizon:
+    return Horizon(day.map(lambda values: values[None]), hours, np.ones(1))
+
+
+def expected_day(view: BidView) -> Series:
+    """The delivery day, by all that a gate knows."""
+    forecast, price = latest_forecast(view), view.day_ahead_price
+    return certain_day(view.plant, price, view.price_scale, forecast=forecast, known=view.known, products=view.products)
+
+
+def laid_out(view: BidView, series: Series, book: Book, days_left: int, tomorrow: Book | None = None) -> Day:
+    """A day of the view's plant, ready to be run. It keeps energy for any reserve in `tomorrow` too."""
+    day = Day.of(DeliveryDay.of(np, view.plant, view.limits, view.hours, series, 0, days_left + 1), book)
+    if not (tomorrow and view.plant.reserves):
+        return day
+    return day._replace(keep=energy_to_keep(np, view.plant, view.hours, day.today, tomorrow))
+
+
+def first_open_step(view: BidView) -> int:
+    """The step from which a gate plans. On the delivery day, all before its part is past changing."""
+    return view.gate.first_step(len(view.price_forecast), view.hours) if view.gate.same_day else 0
+
+
+def is_closed(view: BidView, product: str) -> bool:
+    """Whether a product's gate came before the view's."""
+    gates = view.plant.timeline.gates
+    return gates.index(view.plant.timeline.gate(product)) < gates.index(view.gate)
+
+
+def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
+    """The rest of the delivery day on its forecasts, with what earlier gates have committed fixed."""
+    plant, day, rest = view.plant, expected_day(view), slice(first_open_step(view), None)
+    today = laid_out(view, day, view.book, view.days_left).today
+    over = [auction.name for auction in plant.auctions if is_closed(view, auction.name)]
+    # The value of stored energy comes from the whole day's mean price, however little of the day is left.
+    mean_price = np.full_like(day.price, day.price.mean()) if rest.start else day.price
+    still_open = {name: clearing for name, clearing in day.products.items() if name not in over}
+    return Problem(
+        plant=plant,
+        horizon=as_horizon(day._replace(products=still_open, price_forecast=mean_price), view.hours).part(rest),
+        ending="open" if view.days_left else "priced",
+        start=state_as_it_opens(view, dispatcher) if view.gate.same_day else state_at_midnight(view, dispatcher),
+        position=plant.position(view.book)[rest] if is_closed(view, DAY_AHEAD) else None,
+        reserved={each.name: view.book[each.name][rest] for each in plant.reserves if is_closed(view, each.name)},
+        at_midnight=energy_at_midnight(plant, view.hours, today, view.reserve_tomorrow),
+    )
+
+
+def without_auctions(problem: Problem, but: str = "") -> Problem:
+    """The problem with no intraday auction left to trade in, or only the one named."""
+    series, auctions = problem.horizon.series, {each.name for each in problem.plant.auctions} - {but}
+    kept = {name: clearing for name, clearing in series.products.items() if name not in auctions}
+    return replace(problem, horizon=replace(problem.horizon, series=series._replace(products=kept)))
+
+
+def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
+    """Where the rest of today's commitments take the plant, if today's forecasts come true."""
+    if view.first_day or (past := view.history) is None:
+        return view.state
+    today = certain_day(
+        view.plant, past.price, view.price_scale, forecast=past.forecast, known=past.known, products=view.products
+    )
+    day = laid_out(view, today, view.book_today, view.days_left + 1, tomorrow=view.book)
+    return _state_after(view, day, len(past.price), dispatcher)
+
+
+def state_as_it_opens(view: BidView, dispatcher: Policy) -> dict[str, State]:
+    """The same for a gate on the delivery day, up to the first step that it trades."""
+    day = laid_out(view, expected_day(view), view.book, view.days_left, tomorrow=view.reserve_tomorrow)
+    return _state_after(view, day, first_open_step(view), dispatcher)
+
+
+def _state_after(view: BidView, day: Day, end: int, dispatcher: Policy) -> dict[str, State]:
+    now = len(day.today.price) - round(24 / view.hours) + view.gate.step(view.hours)
+    outcomes = list(run_steps(SCALAR, view.plant, view.hours, day, range(max(now, 0), end), view.state, dispatcher))
+    return outcomes[-1].state if outcomes else view.state

@@ -1,0 +1,81 @@
+"""The four guarantees on plants with products that are composed at random."""
+
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from support import harsh_table
+
+import bidgym
+from bidgym import GuaranteeError
+from bidgym.envs.core.timeline import Timeline
+from bidgym.envs.plant_file import plant_from_document
+from bidgym.envs.products import PRODUCT_KINDS
+from bidgym.testing import check_plant
+
+
+def choices(**options):
+    return st.fixed_dictionaries({name: st.sampled_from(values) for name, values in options.items()})
+
+
+def some_of(*kinds):
+    return st.tuples(*(st.none() | kind for kind in kinds)).map(lambda drawn: [each for each in drawn if each])
+
+
+TRADING = {"fee": [0, 2], "max_trade": [None, 4]}
+AUCTIONS = some_of(
+    choices(name=["ida1"], closes=["15:00", "13:00"], delivers_from=["00:00", "06:00"], **TRADING),
+    choices(name=["ida2"], closes=["22:00", "23:59"], **TRADING),
+    choices(
+        name=["ida3"], closes=["10:00", "00:00", "08:20", "12:00"], same_day=[True], delivers_from=["12:00"], **TRADING
+    ),
+)
+HOLDING = {"closes": ["08:00", "08:40", "00:00", "18:00"], "block_hours": [4, 1, 5, 24], "max_offer": [None, 6]}
+RESERVES = some_of(
+    choices(name=["fcr"], energy_hours=[0.25, 0], power_margin=[1.25, 1], **HOLDING),
+    choices(name=["up"], direction=["up"], energy_hours=[1, 4], **HOLDING),
+    choices(name=["down"], direction=["down"], **HOLDING),
+)
+STORES = st.one_of(
+    choices(kind=["battery"], capacity=[10, 100], initial_share=[0, 0.5, 1], grid_charging=[True, False]),
+    choices(
+        kind=["battery"], charge_power=[7], min_share=[0.2], self_discharge=[None, 0.02], cycles_per_day=[None, 0.3]
+    ),
+    choices(kind=["pumped"], volume=[7.5e8, 2e6], release_flow=[30], pumping_flow=[20]),
+    choices(kind=["hydro"], design_head=[None, 95], initial_volume=[210, 151]),
+)
+OTHERS = st.lists(choices(kind=["wind", "pv", "demand", "thermal"]), max_size=2, unique_by=lambda each: each["kind"])
+GRIDS = choices(capacity=[30, 400], import_capacity=[120], loss=[0, 0.03], import_fee=[0, 5])
+MARKETS = choices(
+    kind=["dual", "single", "real-time"],
+    imbalance_gains=[True, False],
+    auction_minutes=[None, 60],
+    offer_prices=[(), (40,)],
+    imbalance_known_after=[0, 2000],
+    later_forecast_at=["08:00", "14:00"],
+    later_forecast_same_day=[True, False],
+)
+
+
+@settings(max_examples=14, phases=[Phase.generate])
+@given(STORES, OTHERS, GRIDS, MARKETS, AUCTIONS, RESERVES, st.sampled_from([60, 60, 30]), st.integers(0, 99))
+def test_the_guarantees_hold_with_any_products(store, others, grid, market, auctions, reserves, minutes, seed):
+    parts = {"asset": [*others, store], "grid": grid, "market": market, "intraday": auctions, "reserve": reserves}
+    plant = plant_from_document({"version": 1, **parts})
+    check_plant(
+        plant,
+        harsh_table(10, minutes, seed, forecasts=bool(seed % 2), plant=plant),
+        episode_days=1 + seed % 2,
+        seed=seed,
+    )
+
+
+def test_the_preset_has_every_kind_of_product_and_keeps_the_guarantees():
+    assert {product.kind for product in bidgym.load_plant("stacked").products} == PRODUCT_KINDS.keys()
+    check_plant("stacked")
+
+
+@pytest.mark.parametrize("question", ["knows_price", "knows_later_forecasts"])
+def test_a_gate_that_sees_too_much_is_caught(monkeypatch, question):
+    monkeypatch.setattr(Timeline, question, lambda *arguments: True)
+    with pytest.raises(GuaranteeError, match="No look-ahead fails"):
+        check_plant("stacked", guarantees=["no-look-ahead"])
