@@ -40,7 +40,7 @@ def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
     """The best asset-backed schedule of a plant with intraday auctions. Its bound is over such schedules alone."""
     if len(problem.horizon.days) > 1:
         programme = _backed_programme(problem)
-        if solution := solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort):
+        if solution := solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort, tighten=False):
             return _without_deterrent(programme, solution)
     programme = _backed_programme(problem)
     return _without_deterrent(programme, solve_model(programme.context.model, effort))

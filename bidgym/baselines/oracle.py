@@ -29,6 +29,8 @@ from bidgym.files import atomic_path
 from bidgym.identity import source_digest
 
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
+_BACKED_GAP = 1e-3
+"""With a copy of the plant for each auction, the last tenth of a per cent takes most of the time."""
 _SECOND_TRY = 10
 _BY_EPISODE = ("bounds", "timed_out", "objectives")
 MODEL_SOURCES = ("envs/**/*.py", "baselines/**/*.py", "data/*.py")
@@ -78,9 +80,11 @@ def solve_oracle(
     The time in `effort` is for each week of an episode, or for the whole of a shorter one. With `asset_backed`,
     it does not speculate between auctions.
     """
-    effort = Effort(effort.seconds * max(episodes.days / 7, 1), effort.gap)
+    optimiser, gap = optimise, effort.gap
+    if asset_backed and plant.auctions:
+        optimiser, gap = optimise_backed, max(gap, _BACKED_GAP)
+    effort = Effort(effort.seconds * max(episodes.days / 7, 1), gap)
     parts, cached = [], cached and is_all_ours(plant)
-    optimiser = optimise_backed if asset_backed and plant.auctions else optimise
     for episode in range(len(episodes)):
         path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached else None
         if path is None or (part := _read(path)) is None:

@@ -21,8 +21,13 @@ _LEAST_SECONDS = 0.5
 _SOLVES_A_WINDOW = 2
 
 
-def solve_in_windows(model: Model, window_of_step: np.ndarray, effort: Effort) -> Solution | None:
-    """A schedule and a proven bound, or None if this method finds none. `window_of_step` numbers each step's window."""
+def solve_in_windows(
+    model: Model, window_of_step: np.ndarray, effort: Effort, *, tighten: bool = True
+) -> Solution | None:
+    """A schedule and a proven bound, or None if this method finds none.
+
+    `window_of_step` numbers each step's window. Without `tighten` the bound is the relaxation's, in half the time.
+    """
     deadline, arrays = time.monotonic() + effort.seconds, model.arrays()
     relaxation = WarmSolver(replace(arrays, integer=np.zeros_like(arrays.integer)), effort.seconds)
     if model.refiners or (values := relaxation.solve()) is None:
@@ -40,7 +45,7 @@ def solve_in_windows(model: Model, window_of_step: np.ndarray, effort: Effort) -
     for left, number in zip(range(len(unsettled), 0, -1), unsettled, strict=True):
         seconds = max((deadline - time.monotonic()) / left * _SOLVES_A_WINDOW, _LEAST_SECONDS)
         columns = parts.columns(number)
-        priced = solve_arrays(parts.priced(number), seconds, effort.gap)
+        priced = solve_arrays(parts.priced(number), seconds, effort.gap) if tighten else Attempt("not tried")
         bound += min(priced.bound - parts.priced_gain[columns] @ relaxed[columns], 0.0)
         mended = parts.mended(number, values, priced, unsettled[unsettled > number], Effort(seconds, effort.gap))
         if mended.values is None:

@@ -16,7 +16,7 @@ from bidgym.errors import InputError, unknown
 from bidgym.experiments.bench.checks import check_guarantees
 from bidgym.experiments.bench.evaluation import Run, evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
-from bidgym.experiments.bench.notes import result_notes, seen_days_notes
+from bidgym.experiments.bench.notes import asset_backed_notes, result_notes, seen_days_notes
 from bidgym.notes import in_order
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import REFERENCES, make_policy
@@ -139,6 +139,7 @@ def checked_benchmark(
     notes = (
         *dataset.notes,
         *result_notes(plant, episodes, runs, oracle),
+        *asset_backed_notes(backed if backed is not oracle else None),
         *notes,
         *result.speculation_notes(),
         *result.score_notes(),

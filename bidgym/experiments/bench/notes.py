@@ -13,6 +13,7 @@ from bidgym.notes import Caution
 from bidgym.policies.base import Policy
 
 _SHOWN_GAP = 5e-5
+_SHOWN_BACKED_GAP = 2e-3
 _SHOWN_SHORTAGE = 1e-3
 _USUAL_PRICE_LEVELS = (5.0, 2000.0)
 """Those for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
@@ -35,6 +36,13 @@ def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], o
     if plant.reserves:
         yield "Every reserve offer is taken as accepted at the table's price, so its income is an upper estimate."
     yield from _money_defaults(plant, episodes)
+
+
+def asset_backed_notes(backed: Oracle | None) -> Iterator[str]:
+    """On the asset-backed optimum, if that is solved apart from the oracle."""
+    if backed is not None and backed.gap > _SHOWN_BACKED_GAP:
+        slow = " It reached its time limit: raise --time-limit." if backed.timed_out.any() else ""
+        yield f"Another asset-backed schedule may earn up to {backed.gap:.1%} more, which would lower captures.{slow}"
 
 
 def _money_defaults(plant: Plant, episodes: Episodes) -> Iterator[str]:

@@ -39,7 +39,7 @@ def usual_calls(view: BidView) -> dict[str, Array]:
 
 
 def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
-    """The MW of a reserve that can be added to a book in each block, by stores that are left at their usual level."""
+    """The MW of a reserve that can be added to a book in each step, by stores that are left at their usual level."""
     xp, plant, zero = view.xp, view.plant, view.xp.zeros_like(view.price_forecast)
     stores = backing(xp, plant, plant.initial_state(view.hours), view.known)
     idle = sum(asset.idle_forecast(xp, view.expected) for asset in plant.holders)
@@ -59,7 +59,7 @@ def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
     )
     one_megawatt = {each.name: 1.0 * (each is reserve) for each in plant.reserves}
     rooms = [
-        xp.where(each > 0, (whole - used) / xp.maximum(each, TINY), reserve.most(xp, plant)) + zero
+        xp.where(each > 0, (whole - used) / xp.maximum(each, TINY), reserve.most(xp, plant))
         for whole, used, each in zip(available, taken(book), taken(one_megawatt), strict=True)
     ]
-    return xp.clip(reserve.least_in_block(reduce(xp.minimum, rooms), view.hours), 0.0, reserve.most(xp, plant))
+    return xp.clip(reduce(xp.minimum, rooms), 0.0, reserve.most(xp, plant)) + zero
