@@ -14,7 +14,7 @@ def measure() -> list[Row]:
     data = ["--step", "15", "--test-from", "2021-01-03"]
     if external := os.environ.get("BIDGYM_EXTERNAL_DATA"):
         data = ["--data", f"{external}/markets/belgium_15min_2024_2025.csv.gz", "--gaps", "skip"]
-        data += ["--test-from", "FIRST", "--test-to", "LAST"]
+        data += ["--test-from", "2024-10-01", "--test-to", "2025-09-30"]
     with tempfile.TemporaryDirectory() as folder:
         seconds, gigabytes = run_python(COMMAND, "bench", "battery", "--continuous", *data, BIDGYM_CACHE=folder)
     name = "bidgym bench battery --continuous, for a year of quarter-hours"

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bidgym.data.bundled import BUNDLED, load_bundled
 from bidgym.data.dataset import DataOptions, build_dataset, utc_offset
 from bidgym.data.episodes import Dataset
@@ -16,8 +18,10 @@ from bidgym.envs.plant_file import read_plant
 from bidgym.envs.systems import SYSTEMS
 from bidgym.errors import InputError, unknown
 from bidgym.lazy import load
+from bidgym.notes import Caution, in_order
 
 _BUNDLED_WITH = {"load": "grid-2020", "solar_heat": "spain-2023", "inflow": "dk1-2021-river"}
+_MOSTLY_HOURLY = 0.25
 
 SystemLike = str | Path | Plant
 DataLike = Any
@@ -87,7 +91,23 @@ def load_horizon(
     horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
     for day in horizon.days:
         plant.check_day(day.stop - day.start, horizon.hours)
-    return horizon
+    return dataclasses.replace(horizon, notes=in_order(*horizon.notes, *_hourly_auction_notes(plant, table)))
+
+
+def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
+    """Quarter-hours that are sold at an hourly price and bought back at their own would gain without any risk."""
+    if not plant.auctions or plant.market.period_steps(table.step_minutes / 60) * table.step_minutes == 60:
+        return []
+    price = table.frame.filter(regex="^price_da(?!_forecast)").dropna()
+    is_flat = price.groupby(pd.DatetimeIndex(price.index).floor("h")).nunique().max(axis=1) == 1
+    if not is_flat.mean() > _MOSTLY_HOURLY:
+        return []
+    return [
+        Caution(
+            f"{table.name} has one day-ahead price for {is_flat.mean():.0%} of its hours, but offers may differ within "
+            "an hour, which overstates intraday gains. If that auction was hourly, set market.auction_minutes=60."
+        )
+    ]
 
 
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
@@ -102,4 +122,4 @@ def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset
     needs = dataclasses.replace(plant.on_clock(utc_offset(table)).needs, known=reading.known)
     dataset = build_dataset(table, needs, cutting)
     plant.check_day(dataset.all.steps, dataset.all.hours)
-    return dataset
+    return dataclasses.replace(dataset, notes=in_order(*dataset.notes, *_hourly_auction_notes(plant, table)))

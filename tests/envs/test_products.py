@@ -226,6 +226,14 @@ def test_blank_auctions_and_missing_forecasts_are_noted():
     assert "No price_fcr_forecast" in notes and "No price_ida3_forecast" in notes
 
 
+def test_quarter_hours_at_an_hourly_day_ahead_price_get_a_warning_whose_advice_ends_the_gain():
+    table = frame(step_minutes=15, price_da=[50] * 4, price_ida1=[40, 60, 40, 60], price_rt=[40, 60, 40, 60])
+    plant = site(LOSSLESS | {"capacity": 0}, intraday=[IDA1])
+    loose, hourly = (bidgym.solve(plant, table, settings=each) for each in ({}, {"market.auction_minutes": 60}))
+    assert "market.auction_minutes=60" in loose.notes[-1] and loose.objective == pytest.approx(100)
+    assert "auction_minutes" not in " ".join(hourly.notes) and hourly.objective == pytest.approx(0)
+
+
 @pytest.mark.parametrize(("length", "first_block"), [(23, 3), (24, 4), (25, 5)])
 def test_blocks_and_afternoons_follow_the_clock(length, first_block):
     plant = site(intraday=[IDA3], reserve=[FCR])
