@@ -41,6 +41,13 @@ def load_plant(system: SystemLike, settings: Mapping[str, Any] | None = None) ->
     return plant.with_settings(settings) if settings else plant
 
 
+def refuse_products(plant: Plant, command: str) -> None:
+    """For a command that knows only the day-ahead market."""
+    if plant.products:
+        kinds = " ".join(f"--set {kind}.count=0" for kind in dict.fromkeys(each.kind for each in plant.products))
+        raise InputError(f"{command} values day-ahead trading alone. Take out the products of {plant.name}: {kinds}.")
+
+
 def split_options(options: Mapping[str, Any]) -> tuple[ReadOptions, DataOptions]:
     """Sort keyword arguments into those for reading files and those for cutting episodes."""
     reading, cutting = ([field.name for field in dataclasses.fields(kind)] for kind in (ReadOptions, DataOptions))

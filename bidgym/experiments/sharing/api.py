@@ -11,7 +11,7 @@ from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.sharing import splits as sharing
 from bidgym.baselines.sharing.coalitions import CONNECTIONS, Earnings, coalition_plant, earnings
 from bidgym.data.horizon import Horizon
-from bidgym.envs.loading import DataLike, SystemLike, load_plant, split_options
+from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError, InputError, unknown
 from bidgym.experiments.sharing.data import stretches
@@ -65,6 +65,7 @@ def share(
         if count is not None and (type(count) is not int or count < least):
             raise InputError(f"--{name} must be a whole number from {least}, not {count!r}.")
     plant, effort = load_plant(system, settings), Effort(time_limit, _GAP)
+    refuse_products(plant, "share")
     owned, orders = _owners(plant, members or {}), None
     if samples or len(owned) > MOST_EXACT_MEMBERS:
         orders = sharing.random_orders(len(owned), ((samples or _SAMPLES) + 1) // 2, seed)

@@ -11,7 +11,15 @@ from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, S
 from bidgym.baselines.sizing.tracking import Round, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.base import Asset
-from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant, load_table, split_options
+from bidgym.envs.loading import (
+    DataLike,
+    SystemLike,
+    load_horizon,
+    load_plant,
+    load_table,
+    refuse_products,
+    split_options,
+)
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.sizing import candidates as sites
@@ -94,6 +102,7 @@ def size(
     `rounds`. `options` are `rescale`, `gaps` and the fields of `ReadOptions`.
     """
     owned = load_plant(system, settings)
+    refuse_products(owned, "size")
     if days is None:
         days = _MARKET_DAYS if owned.traded else _OPERATOR_DAYS
     _check_options(objective, max_curtailment, days, rounds)
