@@ -13,7 +13,17 @@ from bidgym.envs.plant_file import plant_from_document
 from bidgym.testing.tables import FORECASTS, harsh_table
 
 CASES = Path(__file__).parent / "cases"
-__all__ = ["CASES", "FORECASTS", "cli_json", "frame", "harsh_episodes", "harsh_table", "plant_of", "run_cli"]
+__all__ = [
+    "CASES",
+    "FORECASTS",
+    "cli_json",
+    "frame",
+    "harsh_episodes",
+    "harsh_table",
+    "plant_of",
+    "run_cli",
+    "table_for",
+]
 
 
 def frame(step_minutes=60, start="2024-06-03", **columns):
@@ -25,9 +35,14 @@ def frame(step_minutes=60, start="2024-06-03", **columns):
     )
 
 
+def table_for(plant, *arguments, **keywords):
+    """A harsh table with the columns of the plant's products, if it has any."""
+    return harsh_table(*arguments, **keywords, plant=plant if plant.products else None)
+
+
 def harsh_episodes(plant, step_minutes=60, seed=0, episode_days=2, days=6):
     return load_dataset(
-        plant, harsh_table(days, step_minutes, seed), episode_days=episode_days, split_by="chronological"
+        plant, table_for(plant, days, step_minutes, seed), episode_days=episode_days, split_by="chronological"
     ).all
 
 

@@ -31,7 +31,9 @@ def test_init_then_bench_with_a_users_policy_prints_one_json_object(tmp_path):
     assert "--force" in run_cli("init", cwd=tmp_path).stderr
     result = cli_json("bench", "plant.toml", "--policy", "mine:Chatty", "--test-from", "2021-12-01", cwd=tmp_path)
     policies = result["policies"]
-    assert set(policies) == {"naive", "oracle", "mine:Chatty"} and result["plant"]["battery.power"] == 10
+    assert (
+        set(policies) == {"naive", "oracle", "asset-backed", "mine:Chatty"} and result["plant"]["battery.power"] == 10
+    )
     assert (policies["naive"]["score"], policies["oracle"]["score"]) == pytest.approx((0, 1), abs=1e-4)
     low, high = policies["mine:Chatty"]["interval"]
     assert low < policies["mine:Chatty"]["score"] < high

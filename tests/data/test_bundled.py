@@ -50,7 +50,7 @@ def rebuild():
     return module
 
 
-@pytest.mark.parametrize("name", BUNDLED)
+@pytest.mark.parametrize("name", TABLES)
 def test_a_table_is_365_whole_days_with_nothing_missing(name):
     columns, step, start, timezone, currency = TABLES[name]
     table = load_bundled(name)
@@ -64,7 +64,20 @@ def test_a_table_is_365_whole_days_with_nothing_missing(name):
     assert frame[GENERATION].min(axis=None) == 0 and frame[GENERATION].max(axis=None) == 1
 
 
-@pytest.mark.parametrize("name", BUNDLED)
+def test_the_modelled_markets_leave_the_observed_table_as_it_is_and_say_what_they_are():
+    assert BUNDLED.keys() - TABLES.keys() == {"dk1-2021-modelled"}
+    table, observed = load_bundled("dk1-2021-modelled"), frame_of("dk1-2021")
+    frame, hour = table.frame, np.arange(len(observed)) % 24
+    assert frame[list(observed)].equals(observed) and "modelled, not observed" in table.notes[-1]
+    assert (frame["price_ida3"].notna() == (hour >= 12)).all() and frame["price_ida1"].corr(frame["price_da"]) > 0.98
+    assert (frame["price_fcr"].to_numpy().reshape(-1, 4).std(axis=1) < 1e-9).all() and frame["price_fcr"].min() >= 0
+    for way in ("up", "down"):
+        assert (frame[f"price_afrr_{way}_energy"].notna() == (frame[f"activation_afrr_{way}"] > 0)).all()
+    first, later = ((frame[name] - frame["wind_actual"]).std() for name in ("wind_forecast", "wind_forecast_intraday"))
+    assert later / first == pytest.approx(0.6, abs=0.06)
+
+
+@pytest.mark.parametrize("name", TABLES)
 def test_notes_and_manifest_say_what_a_table_is(name):
     table, manifest = load_bundled(name), load_manifest()
     entry = manifest["tables"][name]

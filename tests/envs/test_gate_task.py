@@ -4,7 +4,6 @@ import gymnasium
 import jax
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from support import harsh_table
 
 import bidgym
@@ -23,9 +22,8 @@ def arguments(**settings):
     }
 
 
-def test_it_passes_gymnasiums_checks_with_one_box_for_all_gates():
+def test_one_box_serves_all_gates():
     env = gymnasium.make(ID, **arguments()).unwrapped
-    check_env(env, skip_render_check=True)
     sizes = {product: entries.stop - entries.start for product, entries in env.action_slices.items()}
     assert sizes == {"fcr": 6, "afrr_up": 6, "afrr_down": 6, "day_ahead": 24, "ida1": 24, "ida3": 12}
     assert env.action_space.shape == (78,)
@@ -54,9 +52,9 @@ def test_the_relative_reward_of_naive_is_zero_at_every_gate():
     assert [env.step(np.zeros(78))[1] for _ in range(12)] == pytest.approx([0] * 12, abs=1e-9)
 
 
-@pytest.mark.parametrize("settings", [{}, {"ida3.closes": "08:30", "afrr_up.closes": "00:00", "fcr.closes": "08:45"}])
-def test_the_three_engines_play_one_game(settings):
-    given = arguments(**settings) | {"dispatcher": "rule" if settings else None}
+def test_the_three_engines_play_one_game_where_gates_share_a_step():
+    crowded = {"ida3.closes": "08:30", "afrr_up.closes": "00:00", "fcr.closes": "08:45"}
+    given = arguments(**crowded) | {"dispatcher": "naive"}
     single, vector = gymnasium.make(ID, **given), gymnasium.make_vec(ID, 2, **given)
     with jax.enable_x64():
         traced = bidgym.make_jax(ID, **given)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import frame, harsh_table
+from support import frame, harsh_table, table_for
 
 import bidgym
 from bidgym import InputError, Policy
@@ -23,14 +23,14 @@ SHORT = {"episode_days": 2, "split_by": "chronological"}
 
 
 def short(plant=BATTERY, table=None):
-    return bidgym.load_dataset(plant, table or harsh_table(10), **SHORT)
+    return bidgym.load_dataset(plant, table or table_for(plant, 10), **SHORT)
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_every_policy_runs_below_the_bound_without_a_solver_failure(system):
     result = bidgym.bench(
         system,
-        harsh_table(10),
+        table_for(bidgym.load_plant(system), 10),
         ["rule", "newsvendor", "stochastic+mpc"] if system == "wind-pv" else ["quick", "mpc"],
         **SHORT,
     )

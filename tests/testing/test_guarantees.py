@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import guarantees
 import numpy as np
 import pytest
-from support import harsh_episodes, harsh_table, plant_of
+from support import harsh_episodes, harsh_table, plant_of, table_for
 
 from bidgym import GuaranteeError
 from bidgym.baselines.replay import replay
@@ -55,7 +55,8 @@ def test_dominance_under_gradient_ascent(system):
 @every_system
 @pytest.mark.parametrize("forecast_error", [1, 2])
 def test_no_look_ahead_with_persistence_and_under_stress(system, forecast_error):
-    check_no_look_ahead(load_plant(system), harsh_table(12, forecasts=False), forecast_error=forecast_error)
+    plant = load_plant(system)
+    check_no_look_ahead(plant, table_for(plant, 12, forecasts=False), forecast_error=forecast_error)
 
 
 @pytest.mark.parametrize("closes", ["00:00", "05:10", "17:45", "23:59"])

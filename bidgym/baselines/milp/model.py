@@ -116,7 +116,10 @@ class Model:
 
     def magnitude(self, name: str, expression: Linear) -> Linear:
         """|expression|, for a term that the objective wants small."""
-        return 2 * self.positive_part(name, expression) - expression
+        # A variable of its own leaves no constant in the objective, which the solver's relative gap would not count.
+        magnitude = self.positive_part(name, expression)
+        self.at_most(name, -expression, magnitude)
+        return magnitude
 
     def exclude(
         self, name: str, first: Linear, second: Linear, limits: tuple[Any, Any], where: Any = True, now: Any = False

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from bidgym.data.reading import ReadOptions, convert_files, read_table
 from bidgym.errors import InputError
+from bidgym.notes import cautions
 
 BERLIN = ReadOptions(timezone="Europe/Berlin")
 
@@ -154,8 +155,8 @@ def test_a_suffix_is_no_unit():
 
 def test_zeros_at_the_end_get_a_warning():
     warned = read_table(series("price_da", [5, 0, 7, 0, 0, 0, 0]).assign(solar_actual=0))
-    assert [note[:53] for note in warned.notes if "Warning" in note] == ["price_da ends in 4 zeros, from 2024-01-01T03"]
-    assert not any("Warning" in note for note in read_table(series("price_da", [0, 0, 0, 0, 5])).notes)
+    assert [note[:44] for note in cautions(warned.notes)] == ["price_da ends in 4 zeros, from 2024-01-01T03"]
+    assert not cautions(read_table(series("price_da", [0, 0, 0, 0, 5])).notes)
 
 
 SCENARIOS = [

@@ -8,13 +8,17 @@ import jax
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import harsh_table
+from support import table_for
 
 import bidgym
 from bidgym.envs.registration import ENVIRONMENTS
 
 pytestmark = pytest.mark.parametrize("env_id", ENVIRONMENTS)
-SHORT = {"data": harsh_table(10), "episode_days": 2, "split_by": "chronological", "split": "all"}
+
+
+def short(env_id):
+    data = table_for(bidgym.load_plant(ENVIRONMENTS[env_id][0]), 10)
+    return {"data": data, "episode_days": 2, "split_by": "chronological", "split": "all"}
 
 
 def random_actions(env, count, seed=0):
@@ -32,7 +36,7 @@ def length(env):
 
 
 def test_check_env_passes_without_warnings(env_id):
-    env = gymnasium.make(env_id, **SHORT).unwrapped
+    env = gymnasium.make(env_id, **short(env_id)).unwrapped
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(env)
@@ -41,7 +45,7 @@ def test_check_env_passes_without_warnings(env_id):
 def test_an_episode_terminates_once_and_refuses_a_further_step(env_id):
     env = gymnasium.make(env_id)
     observations, _, terminated, truncated = play(env, random_actions(env, length(env)), seed=0)
-    assert length(env) in (7, 7 * 24, 7 * 96)
+    assert length(env) in (7, 7 * 6, 7 * 24, 7 * 96)
     assert terminated.tolist() == [False] * (length(env) - 1) + [True]
     assert not truncated.any()
     assert all(env.observation_space.contains(observation) for observation in observations)
@@ -50,7 +54,7 @@ def test_an_episode_terminates_once_and_refuses_a_further_step(env_id):
 
 
 def test_no_state_survives_reset_and_seeds_choose_episodes(env_id):
-    env = gymnasium.make(env_id, **SHORT)
+    env = gymnasium.make(env_id, **short(env_id))
     actions = random_actions(env, length(env))
     first = play(env, actions, seed=3)
     play(env, -actions[: len(actions) // 2], seed=4)
@@ -59,14 +63,14 @@ def test_no_state_survives_reset_and_seeds_choose_episodes(env_id):
 
 
 def test_a_pickled_environment_goes_on_where_it_was(env_id):
-    env = gymnasium.make(env_id, **SHORT)
+    env = gymnasium.make(env_id, **short(env_id))
     actions = random_actions(env, 2)
     play(env, actions[:1], seed=0)
     np.testing.assert_equal(pickle.loads(pickle.dumps(env)).step(actions[1]), env.step(actions[1]))
 
 
 def test_the_vector_environment_matches_single_ones_and_restarts(env_id):
-    single, vector = gymnasium.make(env_id, **SHORT), gymnasium.make_vec(env_id, 3, **SHORT)
+    single, vector = gymnasium.make(env_id, **short(env_id)), gymnasium.make_vec(env_id, 3, **short(env_id))
     assert type(vector).__module__ == "bidgym.envs.adapters.vector_env"
     actions, episodes = random_actions(vector, length(single)), [2, 0, 1]
     together = play(vector, actions, options={"episode": episodes})
@@ -79,7 +83,7 @@ def test_the_vector_environment_matches_single_ones_and_restarts(env_id):
 
 
 def test_the_jax_face_matches_gymnasium_and_traces_once(env_id):
-    env, pure, traces = gymnasium.make(env_id, **SHORT), bidgym.make_jax(env_id, **SHORT), []
+    env, pure, traces = gymnasium.make(env_id, **short(env_id)), bidgym.make_jax(env_id, **short(env_id)), []
     actions = random_actions(env, length(env))
     observations, rewards, terminated, _ = play(env, actions, options={"episode": 1})
 

@@ -234,4 +234,4 @@ def test_a_policy_that_is_scored_on_days_it_trained_on_gets_a_warning(tmp_path):
 
     assert not warnings(str(file), test_from="2024-06-15")
     assert "on 3 of the 7 scored days" in warnings(f"rule+{file}", test_from="2024-06-12")
-    assert "12 of the 16 scored days are training days" in warnings("rule", test_from="2024-06-15", split="all")
+    assert "12 of the 16 scored days are training days" in warnings("newsvendor", test_from="2024-06-15", split="all")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import frame, harsh_table
+from support import frame, harsh_table, table_for
 
 import bidgym
 from bidgym.envs.systems import SYSTEMS
@@ -107,7 +107,7 @@ def test_the_parts_add_up_to_the_bound_less_the_profit(seed, gap, values):
 
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_the_parts_add_up_on_every_system(system):
-    result = bidgym.bench(system, harsh_table(4), {"erratic": Erratic(0)}, **ONE_TEST_DAY)
+    result = bidgym.bench(system, table_for(bidgym.load_plant(system), 6), {"erratic": Erratic(0)}, **ONE_TEST_DAY)
     table = assert_parts_add_up(result)
     assert table.loc["erratic"].sum() > 1
     if not result.plant.market.has_offers:

@@ -116,7 +116,7 @@ def test_a_run_with_nothing_to_gain_has_no_scores_and_still_draws(visit, tmp_pat
 def test_ten_policies_on_91_days_of_quarter_hours_stay_small(tmp_path):
     result = bidgym.bench("wind-pv", harsh_table(98, 15), [], test_from="2024-06-10")
     random, trace = np.random.default_rng(0), result.trace("naive")
-    for name in "abcdefgh":
+    for name in "abcdefg":
         noise = {key: random.uniform(0, 99, trace.profit.shape) for key in ("position", "delivered", "stored")}
         result.runs[name] = [Run(trace._replace(**noise))]
     assert save(result, tmp_path).stat().st_size < 1_500_000

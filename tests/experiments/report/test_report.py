@@ -91,7 +91,7 @@ def test_the_tables_agree_with_each_other_and_with_the_data(result):
 def test_a_spreadsheet_reads_no_name_as_a_formula():
     save(bench({"=1+1": Shade(1)}), "run")
     for path in Path("run").glob("*.csv"):
-        assert set(pd.read_csv(path)["policy"]) == {"oracle", "naive", "'=1+1"}
+        assert set(pd.read_csv(path)["policy"]) == {"oracle", "asset-backed", "naive", "'=1+1"}
 
 
 def test_a_reproduction_keeps_every_table_and_figure(reproduction):

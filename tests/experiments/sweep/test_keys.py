@@ -37,7 +37,7 @@ class Mine(bidgym.Policy):
 
 def keys(**changes):
     (cell,) = plan_cells(["wind-pv-battery"], {}, replace(BASE, **changes))
-    return {name: pieces[0].key for name, pieces in cell.policies.items()} | {"oracle": cell.oracle[0].key}
+    return {name: pieces[0].key for name, pieces in cell.policies.items()} | {"oracle": cell.oracles["oracle"][0].key}
 
 
 def with_output_changed(row):

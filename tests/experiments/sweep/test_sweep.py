@@ -79,7 +79,7 @@ def test_every_cell_is_what_bench_gives_and_nothing_runs_twice():
     policies, vary = ["forecast-milp", "mine.py:Shade"], {"battery.power": np.array([5, 20]), "forecast_error": [1, 2]}
     result = run_sweep("wind-pv-battery", policies, seeds=3, vary=vary, workers=2, out="out", **DATA)
 
-    assert (result.computed, result.reused) == (4 * (3 + 2), 0)  # Three policies and two oracle episodes a cell.
+    assert (result.computed, result.reused) == (4 * (3 + 2 * 2), 0)  # Three policies, and two optima of two episodes.
     assert len(result.table) == 4 * 4
     for power, error in ((5, 2), (20, 1)):
         settings = {"battery.power": power}
@@ -96,7 +96,7 @@ def test_every_cell_is_what_bench_gives_and_nothing_runs_twice():
     assert pd.read_csv("out/sweep.csv")["profit"].tolist() == pytest.approx(result.table["profit"].tolist())
 
     again = run_sweep("wind-pv-battery", policies, vary=vary, **DATA)
-    assert (again.computed, again.reused) == (0, 20)
+    assert (again.computed, again.reused) == (0, 28)
     pd.testing.assert_frame_equal(again.table, result.table)
 
 
@@ -108,7 +108,7 @@ def test_failed_pieces_give_one_error_and_only_what_is_missing_damaged_or_edited
         sweep("wind-pv", ["mine.py:Broken", dies, "mine.py:Shade"], workers=2, **DATA)
     assert len(list(tmp_path.glob("died-*"))) == 3
     kept = run_sweep("wind-pv", ["mine.py:Shade"], **DATA)
-    assert (kept.computed, kept.reused) == (0, 4)
+    assert (kept.computed, kept.reused) == (0, 6)
 
     for file in Path("cache/sweep").iterdir():
         file.write_bytes(file.read_bytes()[:-40])
@@ -116,7 +116,12 @@ def test_failed_pieces_give_one_error_and_only_what_is_missing_damaged_or_edited
     edited = run_sweep("wind-pv", ["mine.py:Shade"], workers=1, **DATA)
     assert edited.computed == 4
     before, after = (each.table.set_index("policy")["profit"] for each in (kept, edited))
-    assert (before != after[before.index]).to_dict() == {"oracle": False, "naive": False, "mine.py:Shade": True}
+    assert (before != after[before.index]).to_dict() == {
+        "oracle": False,
+        "asset-backed": False,
+        "naive": False,
+        "mine.py:Shade": True,
+    }
 
 
 def test_a_killed_worker_and_then_a_killed_sweep_end_as_an_undisturbed_one(tmp_path):
