@@ -74,7 +74,7 @@ def test_the_modelled_markets_leave_the_observed_table_as_it_is_and_say_what_the
     for way in ("up", "down"):
         assert (frame[f"price_afrr_{way}_energy"].notna() == (frame[f"activation_afrr_{way}"] > 0)).all()
     first, later = ((frame[name] - frame["wind_actual"]).std() for name in ("wind_forecast", "wind_forecast_intraday"))
-    assert later / first == pytest.approx(0.6, abs=0.06)
+    assert 0.45 < later / first < 0.62  # 0.6, less what clipping to the capacity takes off
 
 
 @pytest.mark.parametrize("name", TABLES)

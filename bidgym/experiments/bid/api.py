@@ -124,6 +124,12 @@ def bid(
     finished = finish(view, offer, tick, make_deliverable=policy is None)
     if past is None:
         notes.append(f"No history: the spread, and anything the policy learns, come from {dataset.name}'s errors.")
+    if plant.products:
+        part = "for this gate's part of the day, " * same_day
+        notes.append(
+            f"Expected profit is {part}with all that is committed. Its spread leaves out the uncertainty of calls, "
+            "and of intraday and reserve prices."
+        )
     outcomes, start = likely_outcomes(view, day, finished, dataset.all), finished.start
     trace, probability = outcomes
     profit = trace.profit.sum(axis=1)

@@ -65,7 +65,8 @@ def _benchmark(result: Benchmark) -> _Contents:
         "plant_document": plant_document(plant),
     }
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
-    tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces), result.ledger, result.monthly
+    months = result.monthly.reset_index().melt(["month", "days"], var_name="policy", value_name="profit")
+    tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces), result.ledger, months
     return record, {ARRAYS_FILE: _arrays(result, traces)}, dict(zip(_BENCHMARK_TABLES, tables, strict=True))
 
 

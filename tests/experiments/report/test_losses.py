@@ -78,7 +78,7 @@ def assert_parts_add_up(result):
     table, gross = loss_table(result), np.abs(result.oracle.trace.profit).sum() + 1
     for name, row in result.policies.items():
         assert table.loc[name].sum() == pytest.approx(result.oracle.bounds.sum() - row["profit"], abs=1e-9 * gross)
-    assert table.loc["oracle"].drop("unproven").tolist() == pytest.approx([0] * 5, abs=1e-9 * gross)
+    assert table.loc["oracle"].drop("unproven").tolist() == pytest.approx([0] * (table.shape[1] - 1), abs=1e-9 * gross)
     return table
 
 

@@ -67,7 +67,13 @@ def test_names_stay_text_and_the_page_fits(result, visit, tmp_path, width, compa
     assert page.evaluate("document.documentElement.scrollWidth") == width
     if not compared:
         assert page.inner_text("h1") == f"{ODD_NAME} on {ODD_NAME}"
-        assert set(page.locator("#policy option").all_inner_texts()) == {ODD_NAME, LONG_NAME, "__proto__", "naive"}
+        assert set(page.locator("#policy option").all_inner_texts()) == {
+            ODD_NAME,
+            LONG_NAME,
+            "__proto__",
+            "naive",
+            "asset-backed",
+        }
 
 
 def number(text):

@@ -99,7 +99,7 @@ def test_ray_gives_the_local_results_although_a_worker_is_killed(cluster, tmp_pa
         finally:
             client.kill()
 
-    assert (printed["computed"], printed["reused"]) == (2 * (4 + 2), 0)
+    assert (printed["computed"], printed["reused"]) == (2 * (4 + 2 * 2), 0)
     assert not Path("client/oracle").exists()  # The cluster solved these, and has a cache of its own.
     assert len(list(Path("client/sweep").iterdir())) == 12
     remote, ignored = pd.DataFrame(printed["results"]), ["decision_seconds", "currency"]

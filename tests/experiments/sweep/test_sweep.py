@@ -80,7 +80,7 @@ def test_every_cell_is_what_bench_gives_and_nothing_runs_twice():
     result = run_sweep("wind-pv-battery", policies, seeds=3, vary=vary, workers=2, out="out", **DATA)
 
     assert (result.computed, result.reused) == (4 * (3 + 2 * 2), 0)  # Three policies, and two optima of two episodes.
-    assert len(result.table) == 4 * 4
+    assert len(result.table) == 4 * 5
     for power, error in ((5, 2), (20, 1)):
         settings = {"battery.power": power}
         direct = bidgym.bench(policies=policies, settings=settings, forecast_error=error, cache=False, **DATA)
@@ -114,7 +114,7 @@ def test_failed_pieces_give_one_error_and_only_what_is_missing_damaged_or_edited
         file.write_bytes(file.read_bytes()[:-40])
     Path("mine.py").write_text(POLICY_FILE.replace("self.share * view", "0 * view"))
     edited = run_sweep("wind-pv", ["mine.py:Shade"], workers=1, **DATA)
-    assert edited.computed == 4
+    assert edited.computed == 6
     before, after = (each.table.set_index("policy")["profit"] for each in (kept, edited))
     assert (before != after[before.index]).to_dict() == {
         "oracle": False,

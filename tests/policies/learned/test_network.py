@@ -38,7 +38,7 @@ def test_untrained_it_dispatches_as_rule_and_any_weights_play_every_system(syste
     plant = bidgym.load_plant(system)
     episodes = harsh_episodes(plant)
     untrained, disturbed = network(plant, episodes, 0.0), network(plant, episodes)
-    rule = untrained.rule
+    rule = untrained.rule.with_shares(untrained.weights["shares"]) if plant.reserves else untrained.rule
     bidder = rule if plant.market.discrete_offers else untrained
     expected = played(plant, episodes, rule, rule).profit.sum()
     assert played(plant, episodes, bidder, untrained).profit.sum() == pytest.approx(expected, rel=1e-6)
