@@ -80,7 +80,8 @@ def solve_oracle(
     The time in `effort` is for each week of an episode, or for the whole of a shorter one. With `asset_backed`,
     it does not speculate between auctions.
     """
-    optimiser, gap = optimise, effort.gap
+    optimiser: Callable[[Problem, Effort], Optimum] = optimise
+    gap = effort.gap
     if asset_backed and plant.auctions:
         optimiser, gap = optimise_backed, max(gap, _BACKED_GAP)
     effort = Effort(effort.seconds * max(episodes.days / 7, 1), gap)

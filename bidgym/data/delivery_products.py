@@ -1,5 +1,6 @@
 """The delivery day as one gate sees it, on a plant with intraday auctions or reserves."""
 
+import difflib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,12 +11,16 @@ from bidgym.data.clock import clock_places
 from bidgym.data.columns import LATER, stamp
 from bidgym.data.delivery import days_before_delivery
 from bidgym.data.product_columns import USUAL_DAYS, usual_clearings
+from bidgym.data.reading.layout.names import slug
+from bidgym.data.reading.layout.units import split_unit
 from bidgym.data.series import Clearing, Needs, ProductNeeds, Series
+from bidgym.data.site_columns import misspelling
 from bidgym.data.table import Table
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
 _MOST_DAYS_UNPUBLISHED = 9
+_ALIKE = 0.9
 
 
 class Published(NamedTuple):
@@ -56,15 +61,22 @@ def with_products(
                 f"{forecast.name} has no price_da for the delivery day, which is published before this gate. Add the "
                 "day-ahead auction's results to it."
             )
+        _refuse_blanks(forecast, "price_da", price, times)
         day = day._replace(price=price, price_surplus=price, price_shortfall=price)
-    usual, products = _usual(history, needs, times, day.price_scale[0]), {}
+    _refuse_misspelt(forecast, needs)
+    usual, products, forecasts = _usual(history, needs, times, day.price_scale[0]), {}, {}
     for product in needs.products:
         known = product.name in published.products
-        given = _column(forecast, product.price, times, may_be_blank=product.is_energy) if known else None
-        expected = _column(forecast, product.forecast, times)
+        given = _column(forecast, product.price, times) if known else None
         base = day.price if product.is_energy else 0.0
-        if expected is not None:
-            usual[product.name] = usual[product.name]._replace(price=expected - base)
+        if given is not None and not product.is_energy:
+            _refuse_blanks(forecast, product.price, given, times)
+        if (expected := _column(forecast, product.forecast, times)) is not None:
+            covered = usual[product.name].held > 0
+            _refuse_blanks(forecast, product.forecast, expected[covered], times[covered])
+            forecasts[product.name] = np.nan_to_num(expected)
+            # The user has it in hand, so the gates before this product's may plan with it too.
+            usual[product.name] = usual[product.name]._replace(price=np.nan_to_num(expected - base))
         elif given is None:
             notes += _stand_in_notes(product, usual[product.name], forecast, known=known)
         lately = usual[product.name]
@@ -76,7 +88,16 @@ def with_products(
             activation=lately.activation,
             energy_price=day.price + lately.energy_price,
         )
-    return day._replace(products=products, usual=usual)
+    return day._replace(products=products, usual=usual, product_forecast=forecasts)
+
+
+def _refuse_misspelt(table: Table, needs: Needs) -> None:
+    """The history would stand in for a product's forecast whose header has a slip."""
+    lacking = [product.forecast for product in needs.products if product.forecast not in table.frame]
+    for origin in (*table.left_out, *table.origins.values()):
+        header = slug(split_unit(origin.header)[0])
+        if "_forecast" not in header and (near := difflib.get_close_matches(header, lacking, 1, _ALIKE)):
+            raise InputError(misspelling(origin, near[0]))
 
 
 def _stand_in_notes(product: ProductNeeds, usual: Clearing, forecast: Table, *, known: bool) -> list[str]:
@@ -88,22 +109,21 @@ def _stand_in_notes(product: ProductNeeds, usual: Clearing, forecast: Table, *, 
     return [f"{lacking}: the history's latest prices stand in."]
 
 
-def _column(table: Table, name: str, times: pd.DatetimeIndex, *, may_be_blank: bool = False) -> np.ndarray | None:
-    if name not in table.frame or (blank := table.frame.loc[times, name].isna()).all():
-        return None
-    if blank.any() and not (may_be_blank or (name.endswith("_forecast") and not blank.iloc[blank.argmin() :].any())):
-        raise InputError(f"{table.name}: {table.describe(name)} has no value at {stamp(blank.idxmax())}. Complete it.")
-    values = table.frame.loc[times, name]
-    # The forecast for an auction of the afternoon may begin there.
-    return (values if may_be_blank else values.bfill()).to_numpy()
+def _column(table: Table, name: str, times: pd.DatetimeIndex) -> np.ndarray | None:
+    """Its values on the delivery day, if it has any."""
+    values = table.frame.reindex(times, columns=[name])[name]
+    return values.to_numpy(float) if values.notna().any() else None
+
+
+def _refuse_blanks(table: Table, name: str, values: np.ndarray, times: pd.DatetimeIndex) -> None:
+    for time in times[np.isnan(values)]:
+        raise InputError(f"{table.name}: {table.describe(name)} has no value at {stamp(time)}. Complete it.")
 
 
 def _usual(history: Table | None, needs: Needs, times: pd.DatetimeIndex, scale: float) -> dict[str, Clearing]:
     hours, days = (times[1] - times[0]) / pd.Timedelta(hours=1), USUAL_DAYS + _MOST_DAYS_UNPUBLISHED
-    past, steps = (
-        days_before_delivery(history, replace(needs, resources=(), known=()), None, times, days),
-        round(24 / hours),
-    )
+    past = days_before_delivery(history, replace(needs, resources=(), known=()), None, times, days)
+    steps = round(24 / hours)
     keys = ["price", *(f"{field}:{product.name}" for product in needs.products for field in Clearing._fields)]
     with_the_day = np.pad(past.reindex(columns=keys).to_numpy(float).T, ((0, 0), (0, steps)), constant_values=np.nan)
     by_day = dict(zip(keys, with_the_day.reshape(len(keys), -1, steps), strict=True))

@@ -88,7 +88,7 @@ def test_the_asset_backed_optimum_trades_only_schedules_while_the_oracle_specula
 def test_every_asset_backed_position_could_be_delivered_from_the_real_midnight(seed, with_reserve):
     plant, plain = battery(AUCTIONS, FCR * with_reserve), battery((), FCR * with_reserve)
     table = harsh_table(12, seed=seed, plant=plant)
-    table.frame.drop(columns=["export_limit", "availability_battery"], inplace=True)
+    del table.frame["export_limit"], table.frame["availability_battery"]
 
     def problem(of):
         days = bidgym.load_dataset(of, table, episode_days=2, test_from="2024-06-11").test

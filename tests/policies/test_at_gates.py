@@ -13,6 +13,7 @@ from bidgym.data.bundled import load_bundled
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant_file import plant_from_document
 from bidgym.experiments.bench.evaluation import evaluate
+from bidgym.experiments.sweep import run_sweep
 
 BATTERY = {"kind": "battery", "power": 10, "capacity": 20, "charge_efficiency": 1, "discharge_efficiency": 1}
 FCR = {"name": "fcr", "energy_hours": 0.25, "power_margin": 1.25}
@@ -74,7 +75,7 @@ def test_a_planner_weighs_reserve_against_energy_block_by_block(name):
 def test_no_call_leaves_a_built_in_policy_short(name, seed):
     plant = site(BATTERY | {"charge_efficiency": 0.9}, reserve=[FCR, UP, DOWN], intraday=[IDA3])
     table = harsh_table(20, seed=seed, plant=plant)
-    table.frame.drop(columns=["export_limit", "availability_battery"], inplace=True)
+    del table.frame["export_limit"], table.frame["availability_battery"]
     dataset = bidgym.load_dataset(plant, table, episode_days=2, split_by="chronological")
     (policy := bidgym.make_policy(name, plant)).fit(plant, dataset.train)
     trace = Simulation.of(plant, dataset.test, 0).run(policy, policy)
@@ -121,6 +122,22 @@ def test_stable_baselines_learns_all_the_offers_and_is_scored_as_it_acts(small, 
     )
     assert bidgym.train(plant, "ppo", tmp_path / "ppo.zip", dataset, task="gate", steps=200).task == "gate"
     assert bidgym.make_policy(str(tmp_path / "ppo.zip"), plant).half == "Gate"
+
+
+def test_a_sweep_varies_a_products_parameter_and_keeps_the_asset_backed_optimum_apart(small):
+    plant, options = small[0], {"episode_days": 1, "test_from": "2021-12-31"}
+    swept = run_sweep([plant], ["forecast-milp"], vary={"afrr_up.max_offer": [0, 10]}, workers=1, **options)
+    none, some = (cell.benchmark for cell in swept.cells)
+    direct = bidgym.bench(plant, None, ["forecast-milp"], settings={"afrr_up.max_offer": 10}, cache=False, **options)
+    assert none.ledger["reserve"]["oracle"] == 0 and some.table["profit"].to_dict() == pytest.approx(
+        direct.table["profit"].to_dict()
+    )
+
+
+@pytest.mark.parametrize("command", [bidgym.size, bidgym.share])
+def test_commands_that_know_no_further_product_say_how_to_take_them_out(command):
+    with pytest.raises(bidgym.InputError, match=r"--set intraday\.count=0 --set reserve\.count=0"):
+        command("stacked")
 
 
 def test_a_benchmark_gives_income_by_product_and_its_report_adds_up(small, tmp_path):

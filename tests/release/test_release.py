@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import bidgym
+from bidgym.envs.engines.simulation import Simulation
 
 HERE = Path(__file__).parent
 RELEASE = HERE / "23eef0c"
@@ -90,6 +91,23 @@ def test_a_released_plant_table_and_policies_earn_the_same():
     }
     earned = pins.profits(RELEASE, ["all", *(name for name in named if "speculate" in name), *files])
     assert {name: earned[name] for name in named} == pytest.approx(named, rel=1e-6)
+
+
+@pytest.mark.parametrize("file", pins.POLICY_FILES)
+def test_a_released_policy_runs_beside_further_products_and_trades_none(file):
+    plain = bidgym.load_plant(RELEASE / "plant.toml")
+    plant = dataclasses.replace(plain, products=bidgym.load_plant("stacked").products)
+    days, profits = {"episode_days": 2, "test_from": "2021-12-29"}, []
+    for each in (plain, plant):
+        dataset, policy = (
+            bidgym.load_dataset(each, "dk1-2021-modelled", **days),
+            bidgym.make_policy(str(RELEASE / file), each),
+        )
+        policy.fit(each, dataset.test)
+        trace = Simulation.of(each, dataset.test, 0).run(policy, policy)
+        profits.append(trace.profit.sum())
+    assert not any(trace.book[product.name].any() for product in plant.products)
+    assert profits[1] == pytest.approx(profits[0], rel=1e-6)
 
 
 def test_a_released_plant_file_keeps_every_value():

@@ -1,6 +1,6 @@
 """Tomorrow's offer for a real plant, with what it can be expected to earn."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -92,44 +92,34 @@ def bid(
     same_day = chosen_gate(plant, gate).same_day
     _check_request(plant, history, state, state_now, position, rescale=cutting.rescale, same_day=same_day)
     tick, notes = tick_for(plant.limits(SCALAR), tick)
+
     past, ahead = _tables(plant, history, forecast, reading)
     times, hours = delivery_times(ahead, date), ahead.step_minutes / 60
     plant.check_day(len(times), hours)
     dataset = _training(plant, past, times, rescale=cutting.rescale, gaps=cutting.gaps, known=reading.known)
+    plant = plant.on_clock(offset_of_midnight(times[0]))
+    closing = chosen_gate(plant, gate)
 
-    plant, own_clock = plant.on_clock(offset_of_midnight(times[0])), replace(reading, timezone=ahead.timezone)
-    closing, rolls = chosen_gate(plant, gate), position is not None
-    needs, scales = replace(plant.needs, known=reading.known), dataset.scales if cutting.rescale else None
-    published = _published(plant, closing)
+    needs, published = replace(plant.needs, known=reading.known), _published(plant, closing)
+    scales, rolls = dataset.scales if cutting.rescale else None, position is not None
     day = delivery_day(for_the_gate(ahead, needs, published), past, needs, times, scales, notes, with_today=rolls)
     if plant.products:
         day = with_products(day, ahead, past, needs, times, published, notes)
-    sold = read_commitments(plant, committed, times, own_clock)
-    view = _view(
-        plant,
-        day,
-        closing,
-        state_from(plant, state or state_now or {}, hours),
-        book_so_far(plant, closing, sold, notes),
-        hours,
-    )
+
+    on_its_clock = replace(reading, timezone=ahead.timezone)
+    sold = read_commitments(plant, committed, times, on_its_clock)
+    now = state_from(plant, state or state_now or {}, hours)
+    view = _view(plant, day, closing, now, book_so_far(plant, closing, sold, notes), hours)
     if same_day:
         view = view._replace(reserve_tomorrow=reserve_after(plant, sold))
     elif rolls:
-        view = view._replace(state=rolled_forward(view, position, times[0], own_clock))
+        view = view._replace(state=rolled_forward(view, position, times[0], on_its_clock))
     notes += _start_notes(view.state, given=bool(state or state_now), rolled=rolls)
 
     default = "forecast-milp" if past is None or plant.products else "stochastic"
     name, offer = _offer(view, policy or default, dataset, notes, has_history=past is not None)
     finished = finish(view, offer, tick, make_deliverable=policy is None)
-    if past is None:
-        notes.append(f"No history: the spread, and anything the policy learns, come from {dataset.name}'s errors.")
-    if plant.products:
-        part = "for this gate's part of the day, " * same_day
-        notes.append(
-            f"Expected profit is {part}with all that is committed. Its spread leaves out the uncertainty of calls, "
-            "and of intraday and reserve prices."
-        )
+    notes += _profit_notes(view, dataset, has_history=past is not None)
     outcomes, start = likely_outcomes(view, day, finished, dataset.all), finished.start
     trace, probability = outcomes
     profit = trace.profit.sum(axis=1)
@@ -230,6 +220,17 @@ def _start_notes(start: dict[str, State], *, given: bool, rolled: bool) -> list[
             Caution(f"No state is given, so the day is taken to begin with {values}. Give --state-now and --position.")
         ]
     return []
+
+
+def _profit_notes(view: BidView, dataset: Dataset, *, has_history: bool) -> Iterator[str]:
+    if not has_history:
+        yield f"No history: the spread, and anything the policy learns, come from {dataset.name}'s errors."
+    if view.plant.products:
+        part = "for this gate's part of the day, " if view.gate.same_day else ""
+        yield (
+            f"Expected profit is {part}with all that is committed. Its spread leaves out the uncertainty of calls, "
+            "and of intraday and reserve prices."
+        )
 
 
 def _offer(

@@ -1,7 +1,7 @@
 """What earlier gates have committed, as the user gives it."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.notes import Caution
 
+POSITION_COLUMN = "position_mw"
 _SLACK = 0.01
 """The share of the plant's rating by which a given commitment may pass a limit, for rounding."""
 
@@ -34,32 +35,26 @@ def chosen_gate(plant: Plant, name: str | None) -> Gate:
     return plant.timeline.gate(product)
 
 
-def read_commitments(
-    plant: Plant, given: Any, times: pd.DatetimeIndex, reading: ReadOptions, also: str = ""
-) -> pd.DataFrame:
+def read_commitments(plant: Plant, given: Any, times: pd.DatetimeIndex, reading: ReadOptions) -> pd.DataFrame:
     """MW at `times`, and in the step after them, with a column for each product that `given` names.
 
-    `given` is a table with columns such as `fcr_mw`, or `{product: MW}`, or a list of those. A table may have
-    none of those if it has the column `also`.
+    `given` is a table with columns such as `fcr_mw`, or `{product: MW}`, or a list of those.
     """
-    sources = (
-        list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given] * (given is not None)
-    )
     step, products = times[1] - times[0], list(plant.timeline.closing_times)
-    index, found = times.append(times[-1:] + step), dict[str, np.ndarray]()
-    for source in sources:
+    index = times.append(times[-1:] + step)
+    columns = POSITION_COLUMN, *map(book_column, products)
+    minutes = round(step / pd.Timedelta(minutes=1))
+    reading = replace(reading, known=columns, columns=(), where=(), step_minutes=minutes, currency=None)
+    found: dict[str, np.ndarray] = {}
+    for source in given if isinstance(given, list | tuple) else [given]:
         if isinstance(source, Mapping):
             found |= {name: _by_step(name, values, products, len(times)) for name, values in source.items()}
-            continue
-        columns = tuple(filter(None, (*map(book_column, products), also)))
-        minutes = round(step / pd.Timedelta(minutes=1))
-        table = read_table(
-            source, replace(reading, known=columns, columns=(), where=(), step_minutes=minutes, currency=None)
-        )
-        for product in (each for each in products if book_column(each) in table.frame):
-            # One file may hold the delivery day, and another the next.
-            values = table.frame[book_column(product)].reindex(index).to_numpy()
-            found[product] = np.where(np.isnan(values), found.get(product, np.nan), values)
+        elif source is not None:
+            frame = read_table(source, reading).frame.reindex(index)
+            for product in (each for each in products if book_column(each) in frame):
+                # One file may hold the delivery day, and another the next.
+                values = frame[book_column(product)].to_numpy()
+                found[product] = np.where(np.isnan(values), found.get(product, np.nan), values)
     return pd.DataFrame(found, index)
 
 

@@ -12,7 +12,7 @@ from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.core.trace import Trace, record, stack_steps
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
-from bidgym.experiments.bid.commitments import book_column
+from bidgym.experiments.bid.commitments import POSITION_COLUMN, book_column
 from bidgym.experiments.bid.finishing import Finished
 from bidgym.policies.optimising.expected_day import first_open_step, is_closed, laid_out
 from bidgym.policies.registry import make_policy
@@ -91,4 +91,4 @@ def _book_columns(view: BidView, finished: Finished) -> dict[str, np.ndarray]:
     sure = [name for name in plant.timeline.closing_times if is_closed(view, name)]
     sure += [] if own == DAY_AHEAD and plant.market.price_steps else [own]
     columns = {book_column(name): finished.book[name] for name in sure}
-    return columns | ({"position_mw": plant.position(finished.book)} if DAY_AHEAD in sure else {})
+    return columns | ({POSITION_COLUMN: plant.position(finished.book)} if DAY_AHEAD in sure else {})

@@ -20,11 +20,11 @@ from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.bid.commitments import check_book, read_commitments
+from bidgym.experiments.bid.commitments import POSITION_COLUMN, check_book, read_commitments
 from bidgym.policies.optimising.expected_day import state_at_midnight
 from bidgym.policies.registry import make_policy
 
-_POSITION, _OFFER = "position_mw", "offer_mw"
+_OFFER = "offer_mw"
 
 
 def state_from(plant: Plant, given: Mapping[str, float], hours: float) -> dict[str, State]:
@@ -74,12 +74,14 @@ def _todays_position(
     if isinstance(given, numbers.Real):
         return np.full(len(price), float(given))
     minutes, market, first = round(60 * view.hours), view.plant.market, view.gate.step(view.hours)
-    reading = replace(reading, known=(_POSITION, _OFFER), columns=(), where=(), step_minutes=minutes, currency=None)
+    reading = replace(
+        reading, known=(POSITION_COLUMN, _OFFER), columns=(), where=(), step_minutes=minutes, currency=None
+    )
     table = read_table(given, reading)
-    names = [name for name in (_POSITION, _OFFER) if name in table.frame][:1]
+    names = [name for name in (POSITION_COLUMN, _OFFER) if name in table.frame][:1]
     if not names or (names == [_OFFER] and view.plant.products):
         raise InputError(
-            f"{table.name} has no column {_POSITION}. Give --position the MW sold for each interval of today under "
+            f"{table.name} has no column {POSITION_COLUMN}. Give --position the MW sold for each interval of today under "
             "that header, yesterday's file of offers, or one number."
         )
     if names == [_OFFER] and market.price_steps:
@@ -106,5 +108,5 @@ def _todays_reserves(view: BidView, given: DataLike, midnight: pd.Timestamp, rea
     if isinstance(given, numbers.Real) or not view.plant.reserves:
         return {}
     times = pd.date_range(end=midnight, periods=round(24 / view.hours) + 1, freq=f"{round(60 * view.hours)}min")[:-1]
-    sold = read_commitments(view.plant, given, times, reading, also=_POSITION).iloc[:-1].fillna(0.0)
+    sold = read_commitments(view.plant, given, times, reading).iloc[:-1].fillna(0.0)
     return {each.name: sold[each.name].to_numpy() for each in view.plant.reserves if each.name in sold}

@@ -117,6 +117,16 @@ def test_a_wrong_request_is_refused(plant, arguments, cause):
         bidgym.bid(plant, tomorrow(), state=HALF_FULL, **arguments)
 
 
+def test_a_products_forecast_is_taken_as_given_and_refused_with_a_gap_or_a_slip(plant):
+    day = tomorrow(price_da=PRICE, price_ida1=PRICE + 30, price_ida3_forecast=[np.nan] * 12 + [77] * 12)
+    last = {"gate": "ida3", "state_now": HALF_FULL, "committed": {"fcr": 0, "day_ahead": 0, "ida1": 0}}
+    assert bidgym.bid(plant, day, **last).table["price_forecast"][12:].tolist() == [77] * 12
+    with pytest.raises(InputError, match=r"price_ida3_forecast has no value at .* 23:00"):
+        bidgym.bid(plant, day.assign(price_ida3_forecast=[77] * 23 + [np.nan]), **last)
+    with pytest.raises(InputError, match=r"'price_fcr_forcast'.*name it price_fcr_forecast"):
+        bidgym.bid(plant, tomorrow().rename(columns={"price_fcr_forecast": "price_fcr_forcast"}), gate="fcr")
+
+
 def test_an_intraday_offer_needs_the_day_ahead_position(plant):
     with pytest.raises(InputError, match="starts from the day-ahead position"):
         bidgym.bid(plant, tomorrow(price_da=PRICE), gate="ida1", state=HALF_FULL)
