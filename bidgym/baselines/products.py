@@ -67,9 +67,8 @@ def _sold(context: Context, reserve: Reserve) -> Linear:
         return Linear.of(given).broadcast(context.shape)
     of_step = np.empty(0, int)
     for day in context.horizon.days:
-        of_step = np.append(
-            of_step, reserve.blocks(day.stop - day.start, context.hours).of_step + of_step.max(initial=-1) + 1
-        )
+        first_block = of_step.max(initial=-1) + 1
+        of_step = np.append(of_step, first_block + reserve.blocks(day.stop - day.start, context.hours).of_step)
     owners = 1 if context.problem.shared_offers else context.shape[0]
     quantity = context.model.variable((owners, of_step[-1] + 1), 0.0, reserve.most(np, context.plant))
     return quantity[:, of_step].broadcast(context.shape)

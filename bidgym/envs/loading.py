@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bidgym.data.bundled import BUNDLED, load_bundled
+from bidgym.data.columns import stamp
 from bidgym.data.dataset import DataOptions, build_dataset, utc_offset
 from bidgym.data.episodes import Dataset
 from bidgym.data.horizon import Horizon, between, table_horizon
@@ -98,7 +99,20 @@ def load_horizon(
     horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
     for day in horizon.days:
         plant.check_day(day.stop - day.start, horizon.hours)
-    return dataclasses.replace(horizon, notes=in_order(*horizon.notes, *_hourly_auction_notes(plant, table)))
+    notes = *horizon.notes, *_hourly_auction_notes(plant, table), *_first_row_notes(plant, table)
+    return dataclasses.replace(horizon, notes=in_order(*notes))
+
+
+def _first_row_notes(plant: Plant, table: Table) -> list[str]:
+    """A horizon's days begin with its first row, and so do blocks of reserve and an auction's part of the day."""
+    if not plant.products:
+        return []
+    first = table.frame.index[0]
+    note = f"Blocks and delivers_from are counted from the first row, {stamp(first)}, as if that were midnight."
+    if not table.timezone:
+        return [note]
+    local = first.tz_convert(table.timezone)
+    return [] if local == local.normalize() else [Caution(f"{note} Give --start a midnight in {table.timezone}.")]
 
 
 def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:

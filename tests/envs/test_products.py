@@ -234,6 +234,12 @@ def test_quarter_hours_at_an_hourly_day_ahead_price_get_a_warning_whose_advice_e
     assert "auction_minutes" not in " ".join(hourly.notes) and hourly.objective == pytest.approx(0)
 
 
+def test_a_horizon_that_does_not_begin_at_the_markets_midnight_gets_a_warning():
+    plant, table = site(reserve=[FCR]), hours(48, price_fcr=5)
+    assert "Give --start a midnight" in bidgym.solve(plant, table, timezone="Europe/Berlin").notes[-1]
+    assert "midnight" not in " ".join(bidgym.solve(plant, table, timezone="Europe/Berlin", start="2024-06-04").notes)
+
+
 @pytest.mark.parametrize(("length", "first_block"), [(23, 3), (24, 4), (25, 5)])
 def test_blocks_and_afternoons_follow_the_clock(length, first_block):
     plant = site(intraday=[IDA3], reserve=[FCR])

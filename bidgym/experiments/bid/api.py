@@ -35,9 +35,10 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
 from bidgym.experiments.bid.commitments import book_so_far, chosen_gate, read_commitments, reserve_after
-from bidgym.experiments.bid.finishing import finish, tick_for
+from bidgym.experiments.bid.finishing import finish
 from bidgym.experiments.bid.offers import Offers
 from bidgym.experiments.bid.outcomes import likely_outcomes, offer_table
+from bidgym.experiments.bid.rounding import tick_for
 from bidgym.experiments.bid.start import rolled_forward, state_from, state_values
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Policy

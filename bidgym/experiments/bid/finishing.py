@@ -1,45 +1,21 @@
 """From a policy's offer to one that can be sent: in whole ticks, and checked against what the plant can deliver."""
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.deliverable import nearest_deliverable, plan_delivery
-from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.replay import Schedule
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import SCALAR, coarsen
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, episode_of, record, stack_steps
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
-from bidgym.envs.grid import Limits
-from bidgym.envs.markets.auction import Curve
 from bidgym.envs.products.base import Offer
-from bidgym.envs.products.intraday import Intraday
-from bidgym.envs.products.stacked import Quantities
-from bidgym.errors import InputError
+from bidgym.experiments.bid.rounding import Rounding, with_offer
 from bidgym.notes import Caution
-from bidgym.policies.base import Policy
-from bidgym.policies.optimising.expected_day import (
-    expected_day,
-    first_open_step,
-    forecast_problem,
-    is_closed,
-    laid_out,
-    without_auctions,
-)
-
-USUAL_TICK = 0.1
-_FINEST_TICK = 0.001
-_FEWEST_TICKS = 20
-"""A plant whose rating is fewer of the usual ticks would lose too much to rounding."""
-_TICKS_MOVED = 3
-_NOISE = 1e-5
+from bidgym.policies.optimising.expected_day import expected_day, first_open_step, is_closed, laid_out
 
 
 class Finished(NamedTuple):
@@ -55,52 +31,24 @@ class Finished(NamedTuple):
     notes: list[str]
 
 
-def tick_for(limits: Limits, given: float | None) -> tuple[float, list[str]]:
-    """The tick to round to, and a note if it is not the usual one."""
-    if given is not None:
-        if isinstance(given, bool | str) or not (given == 0 or _FINEST_TICK <= given <= limits.rating):
-            raise InputError(
-                f"--tick is {given!r}, but must be 0, or from {_FINEST_TICK} to the plant's {limits.rating:g} MW."
-            )
-        return given, []
-    if limits.rating >= _FEWEST_TICKS * USUAL_TICK:
-        return USUAL_TICK, []
-    return _FINEST_TICK, [f"The plant is small, so offers are in kW. Exchanges take {USUAL_TICK} MW: see --tick."]
-
-
 def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) -> Finished:
     """Round an offer, and plan its delivery on the view's forecasts, with nothing sold at any later gate.
 
     With `make_deliverable`, an offer in an auction is first moved to the nearest that the plant can deliver.
     """
-    plant, product, first = view.plant, view.gate.product, first_open_step(view)
-    rounding = _Rounding(view, tick, make_deliverable)
-    if not plant.moves_position(view.gate):
-        sold = plant.product(product).clear(view, offer, expected_day(view))
-        offer = Quantities(np.floor(np.round(sold / tick, 5)) * tick if tick else sold)
-    elif product != DAY_AHEAD:
-        offer = rounding.trade(offer)
-    elif plant.market.offer_form == "firm":
-        offer = offer._replace(levels=_in_ticks(offer.levels, tick, view.limits, np.trunc))
-    else:
-        offer = rounding.curve(offer)
-
-    book = _with_offer(view, offer)
+    plant, product = view.plant, view.gate.product
+    rounding = Rounding(view, tick, make_deliverable)
+    offer = rounding.rounded(offer)
+    book = with_offer(view, offer)
     optimum, missed = rounding.delivery(book)
     if not (product == DAY_AHEAD or is_closed(view, DAY_AHEAD)):
         book = book | {DAY_AHEAD: optimum.details["market.position"][0]}
     day, start = laid_out(view, expected_day(view), book, view.days_left), rounding.problem.initial
-    outcomes = run_steps(
-        SCALAR, plant, view.hours, day, range(first, len(view.price_forecast)), start, Schedule(optimum)
-    )
+    steps = range(first_open_step(view), len(view.price_forecast))
+    outcomes = run_steps(SCALAR, plant, view.hours, day, steps, start, Schedule(optimum))
     plan = episode_of(stack_steps([record(SCALAR, plant, outcome) for outcome in outcomes]), 0)
     notes = [*rounding.notes, *_warnings(view, book, missed)]
     return Finished(offer=offer, book=book, start=start, plan=plan, missed=missed, notes=notes)
-
-
-def _with_offer(view: BidView, offer: Offer) -> Book:
-    product = view.gate.product
-    return view.book | {product: view.plant.product(product).clear(view, offer, expected_day(view))}
 
 
 def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:
@@ -121,76 +69,3 @@ def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:
             "imbalance: see undeliverable_mw. Send it only if you mean to deviate, and your balancing code allows that."
         )
     ]
-
-
-class _Rounding:
-    """Moves an offer of energy to whole ticks, so that one which could be delivered still can."""
-
-    def __init__(self, view: BidView, tick: float, make_deliverable: bool) -> None:
-        self.view, self.tick, self.make_deliverable = view, tick, make_deliverable
-        self.rest, self.notes = slice(first_open_step(view), None), list[str]()
-        problem, plant = forecast_problem(view, Policy()), view.plant
-        if any(is_closed(view, each.name) or each.name == view.gate.product for each in plant.auctions):
-            plant = plant.with_settings({"market.auction_minutes": None})  # Later auctions trade single steps.
-        self.problem = replace(problem, plant=plant, reserved=self._reserved(view.book))
-
-    def _reserved(self, book: Book) -> Book:
-        return {reserve.name: book[reserve.name][self.rest] for reserve in self.view.plant.reserves}
-
-    def delivery(self, book: Book) -> tuple[Optimum, np.ndarray]:
-        """The schedule for a book, and the MW that it misses by more than rounding explains."""
-        view, problem = self.view, replace(without_auctions(self.problem), reserved=self._reserved(book))
-        has_position = view.gate.product == DAY_AHEAD or is_closed(view, DAY_AHEAD)
-        optimum, missed = plan_delivery(problem, view.plant.position(book)[self.rest] if has_position else None)
-        tolerance = max(self.tick / 2, _FINEST_TICK) + _NOISE * view.limits.rating
-        return optimum, np.where(missed > tolerance, missed, 0.0)
-
-    def curve(self, offer: Curve) -> Curve:
-        position = _in_ticks(self._nearest(offer), self.tick, self.view.limits, np.round)
-        return _curve_through(self.problem, offer, position, self.tick)
-
-    def trade(self, offer: Quantities) -> Quantities:
-        trade = np.pad(self._nearest(offer), (self.rest.start, 0))
-        if not self.tick:
-            return Quantities(trade)
-        least, most = cast(Intraday, self.view.plant.product(self.view.gate.product)).allowed(self.view)
-        ticks = np.clip(
-            np.round(trade / self.tick), np.ceil(least / self.tick - _NOISE), np.floor(most / self.tick + _NOISE)
-        )
-        return Quantities(ticks * self.tick)
-
-    def _nearest(self, offer: Offer) -> np.ndarray:
-        """The MW to sell at the forecast price, from the first step that is planned."""
-        product, book = self.view.gate.product, _with_offer(self.view, offer)
-        problem, deliverable = without_auctions(self.problem, but=product), not self.delivery(book)[1].any()
-        asked = wanted = book[product][self.rest]
-        if self.make_deliverable and not deliverable:
-            wanted = nearest_deliverable(problem, product, asked)
-            moved = f"{np.abs(wanted - asked).sum() * self.view.hours:,.1f} MWh of the policy's offer are moved"
-            self.notes.append(f"{moved}, so that the plant can deliver all of it on the forecast.")
-        if self.tick and (deliverable or self.make_deliverable):
-            wanted = nearest_deliverable(problem, product, wanted, tick=self.tick, within=_TICKS_MOVED * self.tick)
-        return wanted
-
-
-def _position(problem: Problem, offer: Offer) -> np.ndarray:
-    horizon = problem.horizon
-    return problem.plant.market.clear(np, problem.limits, offer, horizon.series.price[0], horizon.hours)
-
-
-def _in_ticks(megawatts: np.ndarray, tick: float, limits: Limits, rounding: Callable[..., np.ndarray]) -> np.ndarray:
-    if not tick:
-        return megawatts
-    least, most = math.ceil(limits.min_offer / tick - _NOISE), math.floor(limits.max_offer / tick + _NOISE)
-    return np.clip(rounding(np.round(megawatts / tick, 5)), least, most) * tick
-
-
-def _curve_through(problem: Problem, offer: Curve, position: np.ndarray, tick: float) -> Curve:
-    """The offer in whole ticks, which clears to `position` at the forecast price and still rises with the price."""
-    market, limits = problem.plant.market, problem.limits
-    steps = market.period_steps(problem.horizon.hours)
-    rising = np.clip(np.maximum.accumulate(offer.quantity), limits.min_offer, limits.max_offer)
-    cleared, before = position[::steps], coarsen(_position(problem, offer), steps)
-    rounded = _in_ticks(rising, tick, limits, np.trunc)
-    others = np.where(rising < before, np.minimum(rounded, cleared), np.maximum(rounded, cleared))
-    return Curve(np.where(np.abs(rising - before) <= _NOISE, cleared, others))

@@ -54,10 +54,8 @@ def offer_table(view: BidView, finished: Finished, outcomes: Outcomes, times: pd
     """A row for each of the day's local `times`. The plan is blank before a gate on the delivery day begins."""
     plant, plan, product = view.plant, finished.plan, view.gate.product
     if product == DAY_AHEAD:
-        offered, price = (
-            plant.market.offer_columns(view.limits, finished.offer, len(times), view.hours),
-            view.price_forecast,
-        )
+        offered = plant.market.offer_columns(view.limits, finished.offer, len(times), view.hours)
+        price = view.price_forecast
     else:
         offered, price = {"offer_mw": finished.book[product]}, view.products[product].price
     low, high = outcomes.percentiles(outcomes.trace.delivered)

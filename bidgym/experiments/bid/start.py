@@ -81,8 +81,8 @@ def _todays_position(
     names = [name for name in (POSITION_COLUMN, _OFFER) if name in table.frame][:1]
     if not names or (names == [_OFFER] and view.plant.products):
         raise InputError(
-            f"{table.name} has no column {POSITION_COLUMN}. Give --position the MW sold for each interval of today under "
-            "that header, yesterday's file of offers, or one number."
+            f"{table.name} has no column {POSITION_COLUMN}. Give --position the MW sold for each interval of today "
+            "under that header, yesterday's file of offers, or one number."
         )
     if names == [_OFFER] and market.price_steps:
         bands = {f"band_{number}": f"{_OFFER}_from_{at:g}" for number, at in enumerate(market.price_steps, 1)}

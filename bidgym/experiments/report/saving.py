@@ -114,10 +114,8 @@ def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
     for name, trace in traces.items():
         own = {key + _STEP_UNITS.get(key, ""): values.ravel() for key, values in trace.totals().items()}
         for product in _stacked(result):
-            own[f"{product}_mw"], own[f"{product}_income"] = (
-                trace.book[product].ravel(),
-                trace.parts[f"{product}.income"].ravel(),
-            )
+            own[f"{product}_mw"] = trace.book[product].ravel()
+            own[f"{product}_income"] = trace.parts[f"{product}.income"].ravel()
         tables.append(pd.DataFrame({"policy": name, **shared, **own}).round(6))
     return pd.concat(tables)
 

@@ -43,7 +43,8 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
 
 def _withstand_any_call(view: BidView, context: Context) -> None:
     """The margins of `bidgym.envs.core.keeping`, within which dispatch can always keep the reserve ready."""
-    plant, model, (before, _) = view.plant, context.model, pooled_stores(context)
+    plant, model = view.plant, context.model
+    before, _ = pooled_stores(context)
     stores = [asset.backing(np, context.problem.initial[asset.name], context.known) for asset in plant.holders]
     # What cannot charge holds downward reserve by running.
     ranges = before.most, sum(np.where(store.least < 0, -store.least, store.most) for store in stores)

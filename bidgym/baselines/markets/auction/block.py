@@ -88,10 +88,8 @@ def settle(
     A binary keeps surplus and shortfall apart only where a surplus earns more than a shortfall costs.
     """
     model, series, limits = context.model, context.series, context.problem.limits
-    stack, last_price = (
-        stack_products(context, position, delivered),
-        context.plant.last_price(np, series.price, series.products),
-    )
+    stack = stack_products(context, position, delivered)
+    last_price = context.plant.last_price(np, series.price, series.products)
     surplus_price, shortfall_price = market.net_prices(np, last_price, series.price_surplus, series.price_shortfall)
     least, most = (context.plant.grid.at_market(np, net) for net in (np.min(context.limits.lowest), limits.highest))
     widest = max(most - limits.min_offer, limits.max_offer - least)
