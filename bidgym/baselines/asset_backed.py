@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.diving import dive
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
@@ -22,6 +23,7 @@ from bidgym.baselines.programme import Programme, build, build_plant
 from bidgym.data.series import DAY_AHEAD, Series
 from bidgym.envs.plant import Plant
 
+_MOST_STEPS_SEARCHED = 48
 _DETERRENT = 100.0
 """A MWh that is not delivered counts as this many times the highest price. It is not ruled out, as some sites can
 deliver nothing that they may offer."""
@@ -36,11 +38,21 @@ def without_speculation(plant: Plant, series: Series) -> Plant:
     return replace(plant, market=cautious)
 
 
+def needs_backing(plant: Plant, hours: float) -> bool:
+    """Whether a rule against gains is not enough: with later auctions, or calls that an hourly offer cannot follow."""
+    return bool(plant.auctions or (plant.reserves and plant.market.period_steps(hours) > 1))
+
+
 def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
-    """The best asset-backed schedule of a plant with intraday auctions. Its bound is over such schedules alone."""
-    if len(problem.horizon.days) > 1:
+    """A good asset-backed schedule, and a bound on all such. It is searched for exactly only over a few steps.
+
+    Each copy of the plant multiplies the search, so over a week a dive finds more than a solver does in its time.
+    """
+    horizon = problem.horizon
+    if horizon.shape[1] > _MOST_STEPS_SEARCHED:
         programme = _backed_programme(problem)
-        if solution := solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort, tighten=False):
+        model = programme.context.model
+        if solution := dive(model) or solve_in_windows(model, horizon.day_of_step, effort, tighten=False):
             return _without_deterrent(programme, solution)
     programme = _backed_programme(problem)
     return _without_deterrent(programme, solve_model(programme.context.model, effort))

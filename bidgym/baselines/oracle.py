@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from bidgym._version import __version__
-from bidgym.baselines.asset_backed import optimise_backed
+from bidgym.baselines.asset_backed import needs_backing, optimise_backed
 from bidgym.baselines.kinds import is_all_ours
 from bidgym.baselines.milp.solver import Effort, relative_gap
 from bidgym.baselines.problem import Optimum, Problem
@@ -82,7 +82,7 @@ def solve_oracle(
     """
     optimiser: Callable[[Problem, Effort], Optimum] = optimise
     gap = effort.gap
-    if asset_backed and plant.auctions:
+    if asset_backed and needs_backing(plant, episodes.hours):
         optimiser, gap = optimise_backed, max(gap, _BACKED_GAP)
     effort = Effort(effort.seconds * max(episodes.days / 7, 1), gap)
     parts, cached = [], cached and is_all_ours(plant)

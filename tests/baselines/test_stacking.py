@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from support import frame, harsh_table
 
 import bidgym
-from bidgym.baselines.asset_backed import optimise_backed
-from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.asset_backed import back_every_position, optimise_backed
+from bidgym.baselines.blocks import Context
+from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Problem
-from bidgym.baselines.programme import optimise
+from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.loading import load_horizon
@@ -104,6 +105,22 @@ def test_every_asset_backed_position_could_be_delivered_from_the_real_midnight(s
         level = 10 - np.cumsum(np.where(position > 0, position / 0.95, position * 0.95))
         assert level.min() >= -1e-5 and level.max() <= 20 + 1e-5
         assert level[23::24] == pytest.approx(trace.stored[0, 23::24], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_dive_gives_a_schedule_that_replays_and_is_near_the_searched_optimum(seed):
+    plant = battery(AUCTIONS[:1], FCR)
+    days = bidgym.load_dataset(
+        plant, harsh_table(12, seed=seed, plant=plant), episode_days=3, test_from="2024-06-11"
+    ).test
+    problem = Problem(plant, episode_horizon(days, 0), "priced")
+    back_every_position(programme := build(Context(problem)))
+    dived, searched = optimise_backed(problem, Effort()), solve_model(programme.context.model, Effort(gap=1e-4))
+    assert replay(problem, dived).profit.sum() == pytest.approx(dived.objective)
+    assert (
+        0.99 * searched.objective < dived.objective <= searched.bound + 1e-6
+        and searched.objective <= dived.bound + 1e-6
+    )
 
 
 def test_scenarios_share_their_reserve_and_trade_intraday_each_on_its_own():

@@ -90,7 +90,7 @@ class OraclePiece(Piece):
     asset_backed: bool
 
     def own_inputs(self) -> Any:
-        return ["oracle", self.effort.seconds, self.effort.gap, self.asset_backed and bool(self.plant.auctions)]
+        return ["oracle", self.effort.seconds, self.effort.gap, self.asset_backed]
 
     def run(self) -> Finished:
         oracle = solve_oracle(
