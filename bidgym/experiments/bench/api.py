@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bidgym.baselines.asset_backed import without_speculation
+from bidgym.baselines.asset_backed import needs_backing, without_speculation
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, solve_oracle
 from bidgym.data.episodes import Dataset, Episodes
@@ -87,9 +87,9 @@ def bench(
 def oracle_plants(plant: Plant, episodes: Episodes) -> dict[str, Plant]:
     """By row of the leaderboard, the plants to optimise. The asset-backed optimum is the oracle's if it is absent."""
     cautious = without_speculation(plant, episodes.series)
-    return (
-        {"oracle": plant} if cautious is plant and not plant.auctions else {"oracle": plant, "asset-backed": cautious}
-    )
+    if cautious is plant and not needs_backing(plant, episodes.hours):
+        return {"oracle": plant}
+    return {"oracle": plant, "asset-backed": cautious}
 
 
 def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: bool) -> Oracle:
