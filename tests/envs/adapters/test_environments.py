@@ -13,7 +13,8 @@ from support import table_for
 import bidgym
 from bidgym.envs.registration import ENVIRONMENTS
 
-pytestmark = pytest.mark.parametrize("env_id", ENVIRONMENTS)
+# The ids for a plant of one's own play WindPVBattery by default, and have their own tests.
+pytestmark = pytest.mark.parametrize("env_id", [each for each in ENVIRONMENTS if "/Plant-" not in each])
 
 
 def short(env_id):
