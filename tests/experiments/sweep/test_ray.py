@@ -101,7 +101,7 @@ def test_ray_gives_the_local_results_although_a_worker_is_killed(cluster, tmp_pa
 
     assert (printed["computed"], printed["reused"]) == (2 * (4 + 2 * 2), 0)
     assert not Path("client/oracle").exists()  # The cluster solved these, and has a cache of its own.
-    assert len(list(Path("client/sweep").iterdir())) == 12
+    assert len(list(Path("client/sweep").iterdir())) == 16
     remote, ignored = pd.DataFrame(printed["results"]), ["decision_seconds", "currency"]
     pd.testing.assert_frame_equal(remote.drop(columns=ignored), local.drop(columns=ignored), check_exact=True)
 
