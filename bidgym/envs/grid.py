@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value, is_nothing
 from bidgym.envs.parameters import Parameters, parameter
 
 
@@ -37,12 +37,20 @@ class Grid(Parameters):
     import_fee: float = parameter(0.0, "currency/MWh", "charged on energy that crosses the meter inwards", 0)
     export_fee: float = parameter(0.0, "currency/MWh", "charged on energy that crosses the meter outwards", 0)
 
+    @property
+    def is_free(self) -> bool:
+        return is_nothing(self.import_fee) and is_nothing(self.export_fee)
+
     def fees(self, xp: Ops, delivered: Value) -> Value:
         """Money for an hour of delivering these MW to the market."""
+        if self.is_free:
+            return 0.0
         return self.export_fee * xp.maximum(delivered, 0.0) - self.import_fee * xp.minimum(delivered, 0.0)
 
     def worth(self, xp: Ops, price: Value, delivered: Value) -> Value:
         """What one more MWh is worth after the fees, to a plant that is delivering these MW."""
+        if self.is_free:
+            return price
         # A choice between two parameters would keep XLA from vectorising the whole step.
         return price - self.export_fee + xp.where(delivered < 0, self.import_fee + self.export_fee, 0.0)
 

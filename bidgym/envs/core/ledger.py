@@ -1,7 +1,7 @@
 """Commitments by product, and money by name."""
 
 from bidgym.data.series import Array
-from bidgym.envs.core.ops import Value
+from bidgym.envs.core.ops import Value, added
 
 Book = dict[str, Array]
 """By product: the MW that the plant is committed to, in each step of a delivery day."""
@@ -24,11 +24,8 @@ _NET_COST = ("cost", "fees", "support", "intraday", "reserve")
 
 def posted(*ledgers: Ledger) -> Ledger:
     """The sum of some ledgers, with an entry for every account."""
-    total: Ledger = dict.fromkeys(ACCOUNTS, 0.0)
-    for ledger in ledgers:
-        for account, money in ledger.items():
-            total[account] = total[account] + money
-    return total
+    entries = ([ledger[account] for ledger in ledgers if account in ledger] for account in ACCOUNTS)
+    return dict(zip(ACCOUNTS, map(added, entries), strict=True))
 
 
 def in_four_terms(ledger: Ledger) -> dict[str, Value]:
@@ -36,7 +33,7 @@ def in_four_terms(ledger: Ledger) -> dict[str, Value]:
 
     So that these four add up, `cost` is net of every other account.
     """
-    cost = 0.0 - sum([ledger[account] for account in _NET_COST])
+    cost = 0.0 - added([ledger[account] for account in _NET_COST])
     return {
         "profit": ledger["day_ahead"] + ledger["imbalance"] - cost + ledger["penalty"],
         "day_ahead": ledger["day_ahead"],

@@ -41,6 +41,17 @@ class SCALAR:
         return if_true if condition else if_false
 
 
+def is_nothing(value: Value) -> bool:
+    """Whether it is a plain 0, which is known before any tracing. XLA would work every term with one out in full."""
+    return type(value) is float and value == 0
+
+
+def added(values: list[Value]) -> Value:
+    """Their sum, without the terms that are nothing."""
+    terms = [value for value in values if not is_nothing(value)]
+    return sum(terms[1:], terms[0]) if terms else 0.0
+
+
 def stretch(xp: Ops, action: Value, low: Value, default: Value, high: Value) -> Value:
     """Map -1, 0 and 1 to `low`, `default` and `high`, linearly between."""
     return default + action * xp.where(action > 0, high - default, default - low)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
 from bidgym.envs.core.trace import Trace, join_traces
-from bidgym.envs.engines.jax_scan import as_floats, daily_profit, episode_trace
+from bidgym.envs.engines.jax_scan import daily_profit, episode_trace
 from bidgym.envs.engines.xla_fusion import CPU_OPTIONS
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
@@ -49,6 +49,16 @@ def rollout_trace(plant: Plant, episodes: Episodes, policy: Any, chosen: Chosen 
     return join_traces(Rollout([plant], episodes, policy, chosen, traced=True).run())
 
 
+class _Fixed(NamedTuple):
+    """What the code is compiled for."""
+
+    behaviour: str
+    days: int
+    layout: Any
+    """The plants' tree, without its float parameters."""
+    has_fees: bool
+
+
 class Rollout:
     """Every chosen episode of every plant, ready to be played. The arguments are those of `rollout`."""
 
@@ -65,6 +75,7 @@ class Rollout:
         plants = [plant.for_episodes(episodes) for plant in plants]
         self.firsts = episodes.starts if chosen is None else episodes.starts[_checked(chosen, len(episodes))]
         self.plants, self.count = plants[0] if len(plants) == 1 else stack_plants(plants), len(plants)
+        self.has_fees = not all(plant.grid.is_free for plant in plants)
         self.episodes, self.policy, self.traced, self.float64 = episodes, policy, traced, float64
         with jax.enable_x64(float64):
             self.behaviour = _behaviour(plants[0], episodes, policy)
@@ -73,7 +84,10 @@ class Rollout:
         """The chunks in turn: traces, or daily profits."""
         total = self.count * len(self.firsts)
         size = min(total, _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK)
-        play = partial(_compiled(self.traced), self.behaviour, self.episodes.days, self.plants)
+        # Each argument costs time in every call, so the plants' parameters cross as one array.
+        parameters, layout = jax.tree.flatten(self.plants)
+        fixed = _Fixed(behaviour=self.behaviour, days=self.episodes.days, layout=layout, has_fees=self.has_fees)
+        play = partial(_compiled(self.traced), fixed, np.array(parameters, float))
 
         def chunk(start: int) -> Any:
             # The last chunk is padded to the same size, so that it does not compile again.
@@ -113,24 +127,21 @@ def _compiled(traced: bool) -> Callable[..., Any]:
     play = partial(episode_trace if traced else daily_profit, fused=fused)
     # A trace keeps every NaN where it arose, to name the place.
     options = CPU_OPTIONS | {"xla_cpu_enable_fast_min_max": not traced}
-    return jax.jit(partial(_batch, play), static_argnums=(0, 1), compiler_options=options if fused else None)
+    return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=options if fused else None)
 
 
 def _batch(
-    play: Callable[..., Any],
-    behaviour: str,
-    days: int,
-    plants: Plant,
-    which: Array,
-    policy: Any,
-    series: Series,
-    firsts: Array,
+    play: Callable[..., Any], fixed: _Fixed, parameters: Array, which: Array, policy: Any, series: Series, firsts: Array
 ) -> Any:
-    plants = as_floats(plants)
+    def one_episode(own: Array, first: Array) -> Any:
+        plant = jax.tree.unflatten(fixed.layout, list(own))
+        if not fixed.has_fees:
+            vars(plant.grid).update(import_fee=0.0, export_fee=0.0)
+        return play(plant, policy, series, first, fixed.days)
+
     if which is None:
-        return jax.vmap(lambda first: play(plants, policy, series, first, days))(firsts)
-    own = jax.tree.map(lambda values: values[which], plants)
-    return jax.vmap(lambda plant, first: play(plant, policy, series, first, days))(own, firsts)
+        return jax.vmap(partial(one_episode, parameters))(firsts)
+    return jax.vmap(one_episode)(parameters.T[which], firsts)
 
 
 def _checked(chosen: Any, count: int) -> np.ndarray:

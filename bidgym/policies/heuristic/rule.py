@@ -5,7 +5,7 @@ from functools import reduce
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.core.offers import as_offer
-from bidgym.envs.core.ops import TINY, Value
+from bidgym.envs.core.ops import TINY, Value, added
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.grid import Limits
 from bidgym.envs.products.base import Offer
@@ -49,8 +49,8 @@ class Rule(Policy):
         up = xp.where(above > margin, xp.minimum(store.up, limits.highest - output), 0.0)
         down = xp.where(above < -margin, xp.minimum(store.down, output - limits.lowest), 0.0)
         can_sell, can_buy = (power.sum(axis=0) * view.hours + TINY for power in (up, down))
-        earned = price * up - grid.fees(xp, output + up) + grid.fees(xp, output)
-        paid = price * down + grid.fees(xp, output - down) - grid.fees(xp, output)
+        earned = added([price * up, grid.fees(xp, output) - grid.fees(xp, output + up)])
+        paid = added([price * down, grid.fees(xp, output - down) - grid.fees(xp, output)])
         sale_price = earned.sum(axis=0) * view.hours / can_sell
         purchase_price = paid.sum(axis=0) * view.hours / can_buy
         pays = (sale_price - store.cost) * store.round_trip > purchase_price
