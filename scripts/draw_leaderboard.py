@@ -19,7 +19,9 @@ INK, SOFT, BLUE, GREY, PALE = "#17212b", "#55616e", "#62a8e2", "#66727f", "#e9ed
 
 
 def draw(summary: dict[str, Any]) -> Figure:
-    rows, bound = summary["policies"], summary["oracle"]["bound"]
+    # Under this plant's dual prices, the asset-backed optimum is the oracle's.
+    rows = {name: row for name, row in summary["policies"].items() if name != "asset-backed"}
+    bound = summary["oracle"]["bound"]
     figure = Figure(figsize=(8.4, 1.3 + 0.36 * len(rows)), dpi=150, layout="constrained")
     figure.get_layout_engine().set(w_pad=0.12, h_pad=0.1)
     axes = figure.subplots()

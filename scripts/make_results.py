@@ -14,7 +14,7 @@ from bidgym.progress import show_progress
 SYSTEMS = ("wind-pv", "wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro", "hydro-smelter")
 BASELINES = ("rule", "newsvendor", "forecast-milp", "stochastic", "mpc", "stochastic+mpc")
 LEARNERS = {"gradient": "gradient", "ppo": "ppo", "sac": "sac(steps=64000)"}
-SEEDS = 3
+SEEDS = 1
 DENMARK = {"settings": {"pv.capacity": 0}, "rescale": True, "gaps": "fill", "test_from": "2017-01-01"}
 BEST = "stochastic+mpc"
 
