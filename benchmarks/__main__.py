@@ -10,6 +10,7 @@ from bidgym.files import write_text
 
 NAMES = (
     "rollouts",
+    "jax_steps",
     "environments",
     "battery",
     "long_run",

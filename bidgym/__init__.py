@@ -13,7 +13,7 @@ from bidgym.lazy import load
 if TYPE_CHECKING:
     from bidgym import testing
     from bidgym.data.reading import convert_files, inspect_file, read_table
-    from bidgym.envs.adapters.jax_env import make_jax
+    from bidgym.envs.adapters.jax_envs.api import make_gymnax, make_jax
     from bidgym.envs.engines.rollout import rollout
     from bidgym.envs.loading import load_dataset, load_plant
     from bidgym.envs.plant import Plant
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bidgym.experiments.bench.api import bench
     from bidgym.experiments.bid.api import bid
     from bidgym.experiments.papers import reproduce
+    from bidgym.experiments.recording.api import record
     from bidgym.experiments.report import load_run, report, save
     from bidgym.experiments.sharing.api import share
     from bidgym.experiments.sizing.api import size
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from bidgym.experiments.training import train
     from bidgym.extensions import register
     from bidgym.policies.base import Policy
+    from bidgym.policies.outside.agent import policy_from
     from bidgym.policies.registry import make_policy
 
 __all__ = [
@@ -47,9 +49,12 @@ __all__ = [
     "load_dataset",
     "load_plant",
     "load_run",
+    "make_gymnax",
     "make_jax",
     "make_policy",
+    "policy_from",
     "read_table",
+    "record",
     "register",
     "report",
     "reproduce",
@@ -66,7 +71,7 @@ __all__ = [
 
 _MODULES = {
     "data.reading": ("convert_files", "inspect_file", "read_table"),
-    "envs.adapters.jax_env": ("make_jax",),
+    "envs.adapters.jax_envs.api": ("make_gymnax", "make_jax"),
     "envs.loading": ("load_dataset", "load_plant"),
     "envs.plant": ("Plant",),
     "envs.plant_file": ("write_plant",),
@@ -74,6 +79,8 @@ _MODULES = {
     "experiments.bench.api": ("bench",),
     "experiments.bid.api": ("bid",),
     "experiments.papers": ("reproduce",),
+    "experiments.recording.api": ("record",),
+    "policies.outside.agent": ("policy_from",),
     "experiments.report": ("load_run", "report", "save"),
     "experiments.sharing.api": ("share",),
     "experiments.sizing.api": ("size",),

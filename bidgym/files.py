@@ -1,6 +1,7 @@
 """Writing outputs so that an interruption or an error never leaves half a file."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -27,7 +28,9 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror or error}. Choose another path.") from error
     finally:
-        if os.path.exists(scratch):
+        if os.path.isdir(scratch):
+            shutil.rmtree(scratch)
+        elif os.path.exists(scratch):
             scratch.unlink()
 
 

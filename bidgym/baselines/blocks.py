@@ -102,7 +102,7 @@ class Stack(NamedTuple):
 
 
 class Link(NamedTuple):
-    """Where a state enters each step of a rolling model."""
+    """Where a state enters each step of a rolling model. Arrays are by scenario and step."""
 
     part: str
     field: str
@@ -173,5 +173,5 @@ class Context:
             return after.shifted(first)
         entering = self.variable(-np.inf)
         rows = self.model.equal(f"{part}'s {field} carries over", entering, after.shifted(first))
-        self.links.append(Link(part, field, entering.index[0, :, 0], rows.numbers[0]))
+        self.links.append(Link(part=part, field=field, columns=entering.index[..., 0], rows=rows.numbers))
         return entering

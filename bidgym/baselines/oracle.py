@@ -97,12 +97,18 @@ def solve_oracle(
     return Oracle.joined(parts)
 
 
-def _solve(problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum]) -> Oracle:
+def with_second_try(
+    problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum] = optimise
+) -> Optimum:
+    """One hard episode, or a busy machine, should not cost the whole run."""
     try:
-        optimum = optimiser(problem, effort)
+        return optimiser(problem, effort)
     except OutOfTimeError:
-        # One hard episode, or a busy machine, should not cost the whole benchmark.
-        optimum = optimiser(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
+        return optimiser(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
+
+
+def _solve(problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum]) -> Oracle:
+    optimum = with_second_try(problem, effort, optimiser)
     return Oracle(
         trace=replay(problem, optimum),
         bounds=np.array([optimum.bound]),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+
+
+class StoreValue(NamedTuple):
+    """What a store's energy is worth to the days after a horizon: a concave curve through these points."""
+
+    energy: np.ndarray
+    """Rising MWh, counted as in `AssetBlock.stored_change`."""
+    money: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +43,10 @@ class Problem:
     reserved: dict[str, np.ndarray] = field(default_factory=dict)
     """By product: the MW of reserve already sold in each step. `position` holds what later auctions have traded, and
     those are then left out of the horizon."""
-    at_midnight: tuple[float, float] = (0.0, 0.0)
-    """The MWh that the stores must end with ready, upwards and downwards, for reserve that is sold for the next day."""
+    at_midnight: dict[str, float] = field(default_factory=dict)
+    """By direction: the MWh that the stores must end with ready, for reserve that is sold for the next day."""
+    store_values: dict[str, StoreValue] = field(default_factory=dict)
+    """By asset, for an `open` ending. A store without one is valued at about the horizon's mean price."""
 
     @cached_property
     def limits(self) -> Limits:

@@ -95,7 +95,7 @@ def hold_reserve(context: Context, book: Book, call: Linear | float, delivered: 
         for megawatts in excess.in_megawatts(hours):
             rows = Linear.of(megawatts).broadcast(context.shape)
             context.model.at_most(f"the {direction}ward reserve", rows, missing, _REMEDY)
-        if needed := context.problem.at_midnight[direction == "down"]:
+        if needed := context.problem.at_midnight.get(direction):
             ready = Linear.of(getattr(after, f"energy_{direction}")).broadcast(context.shape)
             lacking = (needed - ready) / hours - missing
             context.model.at_most(f"the next day's {direction}ward reserve", lacking[:, -1], 0.0, _REMEDY)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.blocks import Context, MarketBlock
 from bidgym.baselines.connection import connect
@@ -10,7 +12,7 @@ from bidgym.baselines.markets import MARKET_CONSTRAINTS
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
-from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.problem import Optimum, Problem, StoreValue
 from bidgym.data.series import DAY_AHEAD
 
 _MOST_DAYS_AT_ONCE = 31
@@ -67,13 +69,31 @@ def build(context: Context, weight: float = 1.0) -> Programme:
 
 
 def _carried_value(context: Context) -> Linear | float:
-    changes = [block.stored_change for block in context.blocks.values() if block.stored_change is not None]
-    worth = max(float(context.series.price_forecast.mean()), 0.0)
+    """What the stores' final levels are worth to the days after the horizon."""
     value: Linear | float = 0.0
-    for change in changes:
-        missing = context.model.positive_part("energy missing at the end", -change)
-        value = value + worth * ((1 - CARRY_MARGIN) * change - 2 * CARRY_MARGIN * missing)
+    for name, block in context.blocks.items():
+        if block.stored_change is None:
+            continue
+        if (curve := context.problem.store_values.get(name)) is not None:
+            value = value + _on_curve(context, block.stored_change, curve)
+        else:
+            value = value + _near_mean_price(context, block.stored_change)
     return value
+
+
+def _on_curve(context: Context, change: Linear, curve: StoreValue) -> Linear:
+    """A concave curve is the least of the lines through its segments."""
+    value = context.model.variable(change.shape, -np.inf)
+    slopes = np.diff(curve.money) / np.diff(curve.energy)
+    for energy, money, slope in zip(curve.energy, curve.money, slopes, strict=False):
+        context.model.at_most("the value of stored energy", value, money + slope * (change - energy))
+    return value
+
+
+def _near_mean_price(context: Context, change: Linear) -> Linear:
+    worth = max(float(context.series.price_forecast.mean()), 0.0)
+    missing = context.model.positive_part("energy missing at the end", -change)
+    return worth * ((1 - CARRY_MARGIN) * change - 2 * CARRY_MARGIN * missing)
 
 
 def solve_milp(problem: Problem, effort: Effort | None = None) -> Optimum:

@@ -12,13 +12,15 @@ from bidgym.envs.assets.base import Setpoints, State
 class RollingDispatch:
     """Steps that have passed are pinned, and the observed state is cut in at the current one.
 
-    The model keeps only the binaries it starts with. A set point that the relaxation gets wrong is
-    projected by the plant, and the next solve starts from the true state.
+    Scenarios share the current step's set points, and are free after it. The model keeps only the binaries it
+    starts with. A set point that the relaxation gets wrong is projected by the plant, and the next solve starts
+    from the true state.
     """
 
     def __init__(self, problem: Problem, effort: Effort) -> None:
         self.context = context = Context(problem, rolling=True)
         self.programme = build(context)
+        self.shared_rows = _rows_to_share_setpoints(context)
         self.solver = context.warm_solver(context.model.arrays(), effort.seconds, effort.gap)
         self.base_gain = self.solver.arrays.gain.copy()
         self.by_step = np.vstack([block for block in context.model.blocks if block.shape == context.shape])
@@ -34,12 +36,13 @@ class RollingDispatch:
         resources: dict[str, np.ndarray],
         prices: tuple[np.ndarray, np.ndarray],
     ) -> dict[str, Setpoints] | None:
-        """This step's set points, or None if the solver fails. Arrays run from this step to midnight.
+        """This step's set points, or None if the solver fails. Call it for step 0, then 1, and so on.
 
-        Call it for step 0, then 1, and so on.
+        Arrays run from this step to midnight on their last axis, and may have the scenarios on their first.
         """
         if self.values is not None:
             self._pin_past(step, state)
+        self.solver.set_row_bounds(self.shared_rows[:, step], 0.0, 0.0)
         self._set_resources(step, resources)
         self._set_imbalance_prices(step, *prices)
         self.values = values = self.solver.solve()
@@ -48,6 +51,16 @@ class RollingDispatch:
         blocks = self.context.blocks.items()
         return {name: tuple(float(each[0, step].value(values)) for each in block.setpoints) for name, block in blocks}
 
+    def final_levels(self) -> dict[str, float]:
+        """By asset with a `store`: its expected level at midnight, in the latest plan."""
+        assert self.values is not None
+        context, levels = self.context, {}
+        for asset in context.plant.assets:
+            if asset.store and (level := context.states.get((asset.name, asset.store.field))) is not None:
+                expected = context.horizon.probability @ level[:, -1].value(self.values)
+                levels[asset.name] = float(np.clip(expected, asset.store.least, asset.store.most))
+        return levels
+
     def _pin_past(self, step: int, state: dict[str, State]) -> None:
         assert self.values is not None
         past = self.by_step[:, step - 1]
@@ -55,23 +68,34 @@ class RollingDispatch:
         self.solver.set_row_bounds(self.rows_by_step[:, step - 1], -np.inf, np.inf)
         for link in self.context.links:
             observed = getattr(state[link.part], link.field)
-            self.solver.set_bounds(link.columns[step], observed, observed)
-            self.solver.set_row_bounds(link.rows[step], -np.inf, np.inf)
+            self.solver.set_bounds(link.columns[:, step], observed, observed)
+            self.solver.set_row_bounds(link.rows[:, step], -np.inf, np.inf)
 
     def _set_resources(self, step: int, resources: dict[str, np.ndarray]) -> None:
         context = self.context
         values = resources | {key: derive(step, resources) for key, derive in context.derived.items()}
         for key, expression in context.inputs.items():
-            self.solver.set_bounds(expression.index[0, step:, 0], values[key], values[key])
+            self.solver.set_bounds(expression.index[:, step:, 0], values[key], values[key])
 
     def _set_imbalance_prices(self, step: int, surplus: np.ndarray, shortfall: np.ndarray) -> None:
         context, details = self.context, self.programme.market.details
         if context.plant.needs.imbalance == "none":
             return
-        series, net_prices = context.series.map(lambda values: values[0, step:]), context.plant.market.net_prices
-        built = net_prices(np, series.price, series.price_surplus, series.price_shortfall)
-        surplus, shortfall = np.subtract(net_prices(np, series.price, surplus, shortfall), built) * context.hours
+        series, net_prices = context.series, context.plant.market.net_prices
+        price, weight = series.price[:, step:], context.horizon.probability[:, None] * context.hours
+        built = net_prices(np, price, series.price_surplus[:, step:], series.price_shortfall[:, step:])
+        surplus, shortfall = net_prices(np, price, surplus, shortfall)
         gain = self.base_gain.copy()
-        gain[details["surplus"].index[0, step:, 0]] += surplus
-        gain[details["shortfall"].index[0, step:, 0]] -= shortfall
+        gain[details["surplus"].index[:, step:, 0]] += (surplus - built[0]) * weight
+        gain[details["shortfall"].index[:, step:, 0]] -= (shortfall - built[1]) * weight
         self.solver.set_gain(gain)
+
+
+def _rows_to_share_setpoints(context: Context) -> np.ndarray:
+    """By step: rows with each set point's distance to the first scenario's. They bind once their bounds are 0."""
+    rows = [np.empty((0, context.shape[1]), int)]
+    if context.shape[0] > 1:
+        for setpoint in (each for block in context.blocks.values() for each in block.setpoints):
+            distance = setpoint - setpoint[:1]
+            rows.append(context.model.between("one decision for all scenarios", distance, -np.inf, np.inf).numbers)
+    return np.vstack(rows)

@@ -82,7 +82,7 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     close_outside_cover(selection, needs, hour_of_row, used=rows_of(split.all))
     add_imbalance_fallback(selection, needs)
     by_day = {key: values[rows].reshape(-1, steps) for key, values in selection.values.items()}
-    series = derive_series(by_day, needs, options.forecast_error, selection.notes, unknown_as=0.0)
+    series = derive_series(by_day, midnights, needs, options.forecast_error, selection.notes, unknown_as=0.0)
 
     def episodes(days: np.ndarray) -> Episodes:
         count, length = days.shape
@@ -163,7 +163,12 @@ def _usable_days(
 
 
 def derive_series(
-    by_day: dict[str, np.ndarray], needs: Needs, forecast_error: float, notes: list[str], unknown_as: float = np.nan
+    by_day: dict[str, np.ndarray],
+    midnights: pd.DatetimeIndex,
+    needs: Needs,
+    forecast_error: float,
+    notes: list[str],
+    unknown_as: float = np.nan,
 ) -> Series:
     """Complete (days, steps) columns with fallback forecasts, the price level, history and outlook.
 
@@ -216,4 +221,5 @@ def derive_series(
         product_forecast=own_forecasts(by_day, needs),
         later_forecast=in_service(later, needs, known),
     )
-    return forecasts.with_history(series, timeline)._replace(outlook=forecasts.outlook(series, timeline))
+    series = forecasts.with_history(series, timeline, forecasts.weekdays(midnights))
+    return series._replace(outlook=forecasts.outlook(series, timeline))

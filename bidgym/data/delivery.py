@@ -178,7 +178,9 @@ def delivery_day(
         _fill_today(by_day, needs, notes)
     fallbacks: list[str] = []
     clock = standard_clock(len(times), hours)
-    day = derive_series(by_day, needs, 1.0, fallbacks)._replace(outlook=None).map(lambda values: values[-1, clock])
+    midnights = pd.date_range(end=times[0], periods=len(by_day["price"]), freq="24h")
+    series = derive_series(by_day, midnights, needs, 1.0, fallbacks)
+    day = series._replace(outlook=None).map(lambda values: values[-1, clock])
     notes += [*tomorrow.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
 
     price = tomorrow.values.get("price", day.price_forecast)

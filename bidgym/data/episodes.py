@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bidgym.data.series import Publication, Series
+from bidgym.data.series import History, Publication, Series
 from bidgym.errors import InputError
 
 _HELD_OUT_EVERY = 4
@@ -101,8 +101,18 @@ class Episodes:
 
     def fingerprint(self) -> str:
         digest = hashlib.sha256(f"{self.days} {self.starts.tolist()}".encode())
-        self.series.map(lambda values: digest.update(np.ascontiguousarray(values).tobytes()))
+        _as_released(self.series).map(lambda values: digest.update(np.ascontiguousarray(values).tobytes()))
         return digest.hexdigest()[:16]
+
+
+def _as_released(series: Series) -> Series:
+    """Without the history that later releases derive, so that stored fingerprints still name the same days."""
+
+    def plain(history: History) -> History:
+        return history._replace(usual_price=None, weekday=None)
+
+    histories = {product: plain(history) for product, history in series.histories.items()}
+    return series._replace(history=series.history and plain(series.history), histories=histories)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,3 +126,13 @@ class Dataset:
     """Every fallback, and every day or value that was left out or changed."""
     scales: dict[str, float]
     """By asset: the value in its column that stands for its size."""
+
+    @property
+    def fit(self) -> Episodes:
+        """The training episodes without those of `validation`."""
+        return self.train.hold_out()[0]
+
+    @property
+    def validation(self) -> Episodes:
+        """Every fourth training episode, for choosing settings and checkpoints."""
+        return self.train.hold_out()[1]

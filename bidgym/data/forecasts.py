@@ -69,10 +69,15 @@ def price_scale(price: np.ndarray, forecast: np.ndarray, least: float) -> np.nda
     return np.broadcast_to(level[:, None], price.shape)
 
 
-def with_history(series: Series, timeline: Publication) -> Series:
-    """The series with what is known of the past at each gate."""
+def weekdays(midnights: pd.DatetimeIndex) -> np.ndarray:
+    """From 0 for Monday. A day is named by its noon, as it may begin on the day before in UTC."""
+    return (midnights + pd.Timedelta(hours=12)).day_of_week.to_numpy(float)
+
+
+def with_history(series: Series, timeline: Publication, weekday: np.ndarray) -> Series:
+    """The series with what is known of the past at each gate. `weekday` has one for each day."""
     times, hours = {DAY_AHEAD: timeline.forecasts} | timeline.closing_times, 24 / series.price.shape[1]
-    histories = {product: _history(series, timeline.cutoff(time, hours)) for product, time in times.items()}
+    histories = {product: _history(series, timeline.cutoff(time, hours), weekday) for product, time in times.items()}
     return series._replace(history=histories.pop(DAY_AHEAD), histories=histories)
 
 
@@ -81,9 +86,12 @@ def _yesterday_or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(yesterday), otherwise, yesterday)
 
 
-def _history(series: Series, cutoff: Cutoff) -> History:
+def _history(series: Series, cutoff: Cutoff, weekday: np.ndarray) -> History:
+    price = _yesterday_or(series.price, series.price_forecast)
     return History(
-        price=_yesterday_or(series.price, series.price_forecast),
+        price=price,
+        usual_price=pd.DataFrame(price).rolling(_SCALE_DAYS, min_periods=1).mean().to_numpy(),
+        weekday=np.broadcast_to(weekday[:, None], price.shape),
         forecast={name: np.nan_to_num(days_before(values)) for name, values in series.forecast.items()},
         known={name: _yesterday_or(values, values) for name, values in series.known.items()},
         error={

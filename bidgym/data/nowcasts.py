@@ -8,6 +8,7 @@ from bidgym.data.scenarios import (
     imbalance_prices,
     least_squares,
     output_error,
+    price_magnitude,
     regressors,
     scaled_spreads,
     within_range,
@@ -25,7 +26,7 @@ class Nowcaster:
         self.persistence = {
             name: np.array([_slope(error, lead) for lead in range(steps)]) for name, error in errors.items()
         }
-        spreads, price = scaled_spreads(training, gains=gains), np.abs(training.price) / training.price_scale
+        spreads, price = scaled_spreads(training, gains=gains), price_magnitude(training.price, training.price_scale)
         missed = np.broadcast_to(output_error(errors, resources), price.shape)
         published = np.clip(training.outlook[..., LATEST_SPREADS], -SPIKE, SPIKE)
         weights = []
@@ -52,7 +53,8 @@ class Nowcaster:
         self, price: np.ndarray, scale: float, error: dict[str, float], last_spreads: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Expected surplus and shortfall prices for this step and the later ones."""
-        inputs = regressors(np.abs(price) / scale, output_error(error, self.resources), *last_spreads)  # type: ignore[arg-type]
+        published = np.clip(last_spreads, -SPIKE, SPIKE)
+        inputs = regressors(price_magnitude(price, scale), output_error(error, self.resources), *published)  # type: ignore[arg-type]
         spreads = np.einsum("sf,sfk->sk", inputs, self.spread_weights[: len(price)])
         return imbalance_prices(price, np.asarray(scale), spreads, gains=self.gains)
 

@@ -36,6 +36,11 @@ def scaled_spreads(series: Series, *, gains: bool) -> np.ndarray:
     return np.clip(spreads / series.price_scale[..., None], -SPIKE * gains, SPIKE)
 
 
+def price_magnitude(price: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
+    """In price levels, as an input of a regression."""
+    return np.minimum(np.abs(price) / scale, SPIKE)
+
+
 def imbalance_prices(
     price: np.ndarray, scale: np.ndarray, spreads: np.ndarray, *, gains: bool
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +86,7 @@ class ScenarioModel:
         self.resources, self.analogues, self.forecast = resources, analogues, training.forecast
         self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
         self.price_error = np.clip((training.price - training.price_forecast) / training.price_scale, -SPIKE, SPIKE)
-        inputs = regressors(np.abs(training.price) / training.price_scale, output_error(self.errors, resources))
+        inputs = regressors(price_magnitude(training.price, training.price_scale), output_error(self.errors, resources))
         self.spread_weights = least_squares(inputs, scaled_spreads(training, gains=gains))
 
     def draw(self, day: Series, count: int, clock: np.ndarray) -> tuple[Series, np.ndarray]:
@@ -108,7 +113,7 @@ class ScenarioModel:
                 forecast + recentred(error, error.mean(axis=0)) * ~dark, resource, day.known
             )
         missed = output_error({name: actual[name] - day.forecast[name] for name in actual}, self.resources)
-        spreads = regressors(np.abs(price) / day.price_scale, missed) @ self.spread_weights
+        spreads = regressors(price_magnitude(price, day.price_scale), missed) @ self.spread_weights
         # What assets work out from the day's prices is left for each scenario's own.
         given = {name: values for name, values in day.known.items() if "." not in name}
         known = day._replace(known=given).map(lambda values: np.broadcast_to(values, price.shape))

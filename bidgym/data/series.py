@@ -128,6 +128,10 @@ class History(NamedTuple):
     """Shortfall minus day-ahead price over those 24 hours."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """What was known a day ahead of the day before."""
+    usual_price: Array = None
+    """The mean cleared price at each time of day, over the week up to the day before."""
+    weekday: Array = None
+    """Of the delivery day, from 0 for Monday, in every step."""
 
 
 class Clearing(NamedTuple):

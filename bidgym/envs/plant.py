@@ -258,6 +258,10 @@ class Plant:
         """Series kept as multiples of each resource's size, in MW, MWt or m³/s."""
         return {resource.name: series[resource.name] * resource.size for resource in self.resources}
 
+    def per_unit(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The reverse of `in_units`. A resource of no size stays 0."""
+        return {each.name: values[each.name] / (each.size + (each.size == 0)) for each in self.resources}
+
     def output_forecast(self, xp: Ops, limits: Limits, forecast: dict[str, Array], like: Array) -> Array:
         """MW at the market by step, if forecasts come true and every asset is left alone.
 

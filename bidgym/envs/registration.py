@@ -3,6 +3,7 @@
 import gymnasium
 
 from bidgym.envs.systems import DEFAULT_SYSTEM, SYSTEMS
+from bidgym.errors import unknown
 
 ENVIRONMENTS = {
     f"bidgym/{system.id_name}-{half}-v{system.version}": (name, half)
@@ -12,6 +13,13 @@ ENVIRONMENTS = {
 """By id: the preset and the task."""
 # These are for a user's own plant, given as `system=`.
 ENVIRONMENTS |= {f"bidgym/Plant-{half}-v0": (DEFAULT_SYSTEM, half) for half in ("Gate", "Bid", "Dispatch")}
+
+
+def system_and_task(env_id: str) -> tuple[str, str]:
+    """Of an id, which may begin with the `bidgym:` that makes Gymnasium import the package."""
+    if (name := env_id.removeprefix("bidgym:")) not in ENVIRONMENTS:
+        raise unknown("environment", env_id, ENVIRONMENTS)
+    return ENVIRONMENTS[name]
 
 
 def register_environments() -> None:

@@ -20,6 +20,7 @@ POLICIES: dict[str, Any] = {
     "forecast-milp": "bidgym.policies.optimising.planning:ForecastMilp",
     "stochastic": "bidgym.policies.optimising.planning:Stochastic",
     "mpc": "bidgym.policies.optimising.mpc:Mpc",
+    "lookahead": "bidgym.policies.optimising.lookahead:Lookahead",
 }
 REFERENCES = ("oracle", "asset-backed", "perfect-forecast")
 """Rows of a leaderboard that no real bidder could follow."""

@@ -22,7 +22,7 @@ def command(
     data: Data = None,
     settings: Settings = None,
     task: Annotated[
-        str | None, typer.Option(metavar="dispatch|bid|gate", help="What ppo or sac learns; dispatch by default.")
+        str | None, typer.Option(metavar="dispatch|bid|gate|both", help="What ppo or sac learns; dispatch by default.")
     ] = None,
     partner: Annotated[
         str | None, typer.Option(metavar="zero|naive|rule", help="What plays the other half; zero by default.")

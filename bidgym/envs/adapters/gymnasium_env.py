@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from bidgym.envs.adapters.stepping import Stepper
 from bidgym.envs.adapters.task import checked_action, make_task
-from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView, detached
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.envs.engines.single_step import SingleStep
 from bidgym.errors import unknown
 
@@ -28,7 +28,9 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     |---|---|
     | `system` | a preset's name, a plant's TOML file or a `Plant`; the id sets it |
     | `data` | files, DataFrames, a `Dataset` or `Episodes`; the plant's bundled data by default |
-    | `split` | `train` (the default), `test` or `all` |
+    | `split` | `train` (the default), its two parts `fit` and `validation`, `test` or `all` |
+    | `recombine`, `recombine_seed` | so many new episodes, made of parts of the `train` or `fit` days |
+    | `replaying` | the other half's actions in each episode, as `bidgym.record` stores them |
     | `reward` | `relative` (the default) or `money` |
     | `settings` | `{"battery.power": 50}`; `battery={"power": 50}` does the same |
     | `rescale`, `gaps`, `episode_days`, `timezone`, ... | the fields of `DataOptions` and `ReadOptions` |
@@ -62,7 +64,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         """The current observation in physical units, as a `Policy` gets it."""
         if self._stepper is None or self._stepper.simulation.done:
             raise ResetNeeded("The episode has ended or not begun: call reset() first.")
-        return detached(self._stepper.simulation.view if self.half == "Dispatch" else self._stepper.gate_view())
+        return self._stepper.view()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bidgym.data.series import Array, map_arrays
+from bidgym.envs.adapters.replayed import Replayed
 from bidgym.envs.adapters.task import Task
 from bidgym.envs.core.actions import ZeroAction, decode_setpoints
 from bidgym.envs.core.dynamics import INFO, MONEY, POWERS, Outcome
@@ -12,7 +13,7 @@ from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.observations import bid_observation, gate_observation
 from bidgym.envs.core.offers import decode_gate_action, decode_offer
 from bidgym.envs.core.trace import Trace, record
-from bidgym.envs.core.views import BidView
+from bidgym.envs.core.views import BidView, DispatchView, detached
 from bidgym.envs.engines.batch_step import BatchStep
 from bidgym.envs.engines.single_step import SingleStep
 
@@ -41,7 +42,9 @@ class Stepper:
         self.scale: Any = scale if simulation.batched else float(scale)
         self.time = 0
         self.recorded: list[Trace] | None = [] if recording else None
-        if hasattr(self.other, "reset"):
+        if isinstance(self.other, Replayed):
+            self.other.begin(int(chosen))
+        elif hasattr(self.other, "reset"):
             self.other.reset()
         if self.half == "Dispatch":
             simulation.trade(self.other)
@@ -51,6 +54,10 @@ class Stepper:
         if self.half == "Dispatch":
             return self.kernel.observe(simulation.day, simulation.step_number, simulation.state)
         return (bid_observation if self.half == "Bid" else gate_observation)(self.gate_view()).astype(np.float32)
+
+    def view(self) -> BidView | DispatchView:
+        """A copy of what the next action is chosen on."""
+        return detached(self.simulation.view if self.half == "Dispatch" else self.gate_view())
 
     def gate_view(self) -> BidView:
         """What the next action is an offer on, in the Bid and Gate tasks."""

@@ -1,7 +1,7 @@
 """What the Gymnasium, vector and JAX environments share: a plant, its episodes, spaces and rewards."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,9 +11,10 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from bidgym.data.dataset import DataOptions
-from bidgym.data.episodes import Episodes
+from bidgym.data.episodes import Dataset, Episodes
 from bidgym.data.reading import ReadOptions
 from bidgym.data.series import Series
+from bidgym.envs.adapters.replayed import Replayed
 from bidgym.envs.core.actions import LeftAlone, ZeroAction
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features, gate_observation
 from bidgym.envs.core.offers import action_slices
@@ -21,11 +22,14 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
+from bidgym.envs.recombination import recombined
+from bidgym.envs.registration import system_and_task
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
 from bidgym.lazy import load
 
-SPLITS = ("train", "test", "all")
+SPLITS = ("train", "fit", "validation", "test", "all")
+_PARTS_OF_TRAINING = ("fit", "validation")
 _READY_PARTNER = "bidgym.policies.partners:ready_partner"
 REWARDS = ("relative", "money")
 _DATA_OPTIONS = [field.name for kind in (DataOptions, ReadOptions) for field in dataclasses.fields(kind)]
@@ -109,6 +113,9 @@ def make_task(
     split: str = "train",
     reward: str = "relative",
     settings: Mapping[str, Any] | None = None,
+    recombine: int | None = None,
+    recombine_seed: int = 0,
+    replaying: Sequence[Any] | None = None,
     **options: Any,
 ) -> Task:
     """The arguments of every environment; `bidgym.envs.adapters.gymnasium_env.PlantEnv` describes them."""
@@ -121,16 +128,18 @@ def make_task(
     if half != "Dispatch" and not plant.traded:
         raise InputError(f"{plant.name} makes no offers, so it has only the Dispatch task.")
     dataset = None if isinstance(data, Episodes) else load_dataset(plant, data, **data_options)
-    episodes = (data if dataset is None else getattr(dataset, split)).copy()
-    if not len(episodes):
-        raise InputError(
-            "No day before the continuous run is left to train on. Pass split='test', or a later test_from."
-        )
+    episodes, training = _played_and_training(data if dataset is None else dataset, split)
     plant = plant.for_episodes(episodes)
-    if other is not None:
-        other = load(_READY_PARTNER)(
-            other, plant, episodes, (dataset and dataset.train) or None, in_use=id(other) in _PLAYING_WITH
-        )
+    if recombine is not None:
+        episodes = _recombined(plant, episodes, split, recombine, recombine_seed)
+    if replaying is not None:
+        if other is not None:
+            raise InputError(
+                "`replaying` plays the other half, so pass replaying=None to use a bidder or a dispatcher."
+            )
+        other = Replayed(replaying, episodes)
+    elif other is not None:
+        other = load(_READY_PARTNER)(other, plant, episodes, training, in_use=id(other) in _PLAYING_WITH)
 
     edges = _first_intervals(half, plant, episodes)
     baseline, scale = np.zeros((len(episodes), len(edges) - 1)), np.ones(len(episodes))
@@ -151,6 +160,38 @@ def make_task(
     return task
 
 
+def _played_and_training(data: Dataset | Episodes, split: str) -> tuple[Episodes, Episodes | None]:
+    """A copy of the split's episodes, and those that a partner may be fitted on. Episodes alone do not say."""
+    is_cut = isinstance(data, Dataset)
+    training = data.train if isinstance(data, Dataset) else data
+    if split in _PARTS_OF_TRAINING:
+        training, validation = training.hold_out()
+        played = training if split == "fit" else validation
+    else:
+        played = getattr(data, split) if is_cut else training
+    if not len(played):
+        raise InputError(
+            "No day before the continuous run is left to train on. Pass split='test', or a later test_from."
+        )
+    return played.copy(), training if is_cut and len(training) else None
+
+
+def _recombined(plant: Plant, episodes: Episodes, split: str, count: int, seed: int) -> Episodes:
+    if split not in ("train", "fit"):
+        raise InputError(f"recombine makes days to train on, so split must be 'fit' or 'train', not {split!r}.")
+    for name, value, least in (("recombine", count, 1), ("recombine_seed", seed, 0)):
+        if type(value) is not int or value < least:
+            raise InputError(f"{name} must be a whole number from {least}, not {value!r}.")
+    return recombined(episodes, count, np.random.default_rng(seed), plant)
+
+
+def task_of_id(env_id: str, **arguments: Any) -> Task:
+    """The task that `gymnasium.make` would play with this id and these arguments."""
+    system, half = system_and_task(env_id)
+    other = arguments.pop("bidder" if half == "Dispatch" else "dispatcher", None)
+    return make_task(half, other, **{"system": system} | arguments)
+
+
 def _first_intervals(half: str, plant: Plant, episodes: Episodes) -> list[int]:
     """The interval at which each step of the environment begins, and then the episode's end."""
     end = episodes.days * episodes.steps
@@ -168,7 +209,9 @@ def _as_settings(options: Mapping[str, Any]) -> dict[str, Any]:
         elif "." in name:
             settings[name] = value
         else:
-            raise unknown("argument", name, ("system", "data", "split", "reward", "settings", *_DATA_OPTIONS))
+            raise unknown(
+                "argument", name, ("system", "data", "split", "reward", "settings", "recombine", *_DATA_OPTIONS)
+            )
     return settings
 
 

@@ -1,5 +1,6 @@
 """The native vector environment: all copies step in one compiled call."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,56 +13,120 @@ from bidgym.envs.adapters.stepping import Stepper
 from bidgym.envs.adapters.task import checked_action, make_task
 from bidgym.envs.core.dynamics import INFO
 from bidgym.envs.core.ledger import ACCOUNTS
-from bidgym.envs.core.views import Bidder, Dispatcher
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.envs.engines.batch_step import BatchStep
-from bidgym.errors import InputError
+from bidgym.errors import InputError, unknown
 
 _MASKS, _LEDGER_MASKS = ([f"_{name}" for name in names] for names in ((*INFO, "ledger"), ACCOUNTS))
+_ONE_BY_ONE = "Pass vectorization_mode='sync' to make_vec."
+
+
+def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", str(mode), (each.value for each in AutoresetMode)) from None
 
 
 class PlantVectorEnv(VectorEnv):
-    """Copies of a `PlantEnv`. Episodes are equally long, so all end together and restart on the next step."""
+    """Copies of a `PlantEnv`. Episodes are equally long, so all copies end together, and are reset together.
+
+    It takes `PlantEnv`'s arguments, and `autoreset_mode`: any of Gymnasium's three, `NextStep` by default.
+    """
 
     metadata = PlantEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     half: ClassVar[str]
 
-    def __init__(self, num_envs: int, other: Any, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(
+        self,
+        num_envs: int,
+        other: Any,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **arguments: Any,
+    ) -> None:
+        self.autoreset_mode = _checked_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs, self.render_mode = num_envs, checked_render_mode(render_mode)
         self.task = make_task(self.half, other, **arguments)
         if not getattr(self.task.other, "batched", False):
-            raise InputError(
-                f"{type(self.task.other).__name__} plays one copy at a time. "
-                "Pass vectorization_mode='sync' to make_vec."
-            )
+            raise InputError(f"{type(self.task.other).__name__} plays one copy at a time. {_ONE_BY_ONE}")
         self._kernel = BatchStep(*self.task.shapes)
         self.plant, self.notes = self.task.plant, self.task.notes
         self.single_observation_space, self.single_action_space = self.task.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._stepper: Stepper | None = None
+        self._own_randoms: list[np.random.Generator] | None = None
+
+    @property
+    def view(self) -> BidView | DispatchView:
+        """The current observations in physical units, with the copies on the last axis."""
+        if self._stepper is None or self._stepper.simulation.done:
+            raise ResetNeeded("The episodes have ended or not begun: call reset() first.")
+        return self._stepper.view()
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        super().reset(seed=seed)
-        episodes = self.task.choose(self.np_random, options, self.num_envs)
+        """Start an episode in every copy.
+
+        Args:
+            seed: One for all, or a list with one for each copy, which then draws as a single environment would.
+            options: `episode`, a number or one for each copy; and `reset_mask`, which must be true for all.
+        """
+        options = dict(options or {})
+        self._check_mask(options.pop("reset_mask", None))
+        self._seed(seed)
+        if self._own_randoms is None or options:
+            episodes = self.task.choose(self.np_random, options, self.num_envs)
+        else:
+            episodes = np.array([self.task.choose(random, None, None) for random in self._own_randoms])
         self._stepper = Stepper(self.task, self._kernel, episodes, recording=self.render_mode is not None)
         info = {"episode_number": np.array(episodes), "_episode_number": self._flags(True)}
         return self._stepper.observe().T, info
+
+    def _check_mask(self, mask: Any) -> None:
+        if mask is not None and not np.array_equal(mask, self._flags(True)):
+            raise InputError(
+                f"The {self.num_envs} copies step together, so reset_mask must be true for each of them. "
+                f"{_ONE_BY_ONE} Its copies can be reset one by one."
+            )
+
+    def _seed(self, seed: Any) -> None:
+        if seed is None:
+            return
+        if np.ndim(seed) == 0:
+            super().reset(seed=seed)
+            self._own_randoms = None
+            return
+        if len(seed) != self.num_envs:
+            raise InputError(f"There are {len(seed)} seeds for {self.num_envs} copies. Give one, or one for each.")
+        self._own_randoms = [
+            self._own_randoms[copy] if each is None and self._own_randoms else np.random.default_rng(each)
+            for copy, each in enumerate(seed)
+        ]
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if self._stepper is None:
             raise ResetNeeded("Call reset() before step().")
         if self._stepper.simulation.done:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise ResetNeeded("The episodes have ended, and autoreset is disabled: call reset() before step().")
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._flags(False), self._flags(False), info
         rewards, info = self._stepper.step(checked_action(actions, self.action_space.shape or ()).T)
         masks = iter(np.ones((len(_MASKS) + len(_LEDGER_MASKS), self.num_envs), bool))
         info.update(zip(_MASKS, masks, strict=False))
         info["ledger"].update(zip(_LEDGER_MASKS, masks, strict=True))
-        done = self._stepper.simulation.done
-        observations = np.zeros(self.observation_space.shape or (), np.float32) if done else self._stepper.observe().T
-        return observations, rewards, self._flags(done), self._flags(False), info
+        if not self._stepper.simulation.done:
+            return self._stepper.observe().T, rewards, self._flags(False), self._flags(False), info
+        observations = np.zeros(self.observation_space.shape or (), np.float32)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = {"final_obs": np.fromiter(observations, object), "final_info": info}
+            observations, info = self.reset()
+            info |= final | {f"_{name}": self._flags(True) for name in final}
+        return observations, rewards, self._flags(True), self._flags(False), info
 
     def render(self) -> Any:
         from bidgym.envs.adapters.rendering import draw_episode

@@ -101,6 +101,18 @@ class Backing(NamedTuple):
     """The most MW by which `energy_up` falls while it idles."""
 
 
+class Store(NamedTuple):
+    """The field of an asset's state that carries energy past midnight. Levels are in that field's unit."""
+
+    field: str
+    least: Value
+    most: Value
+    reference: Value
+    """The level from which its block in the optimiser counts `stored_change`."""
+    mwh_per_unit: Value
+    """The electricity that one unit of it gives."""
+
+
 class Cycled(NamedTuple):
     """How hard a store has worked, in MWh."""
 
@@ -160,6 +172,11 @@ class Asset(Parameters):
     def standing_load(self) -> Value:
         """MW drawn whatever the set points, which the grid may always supply."""
         return 0.0
+
+    @property
+    def store(self) -> Store | None:
+        """What it carries from day to day, if anything, so that a planner can put a value on that."""
+        return None
 
     @property
     def charges_from_grid(self) -> bool | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -84,6 +84,16 @@ class Battery(Asset):
     @property
     def final_level(self) -> Value:
         return self.initial_level if self.final_share is None else self.final_share * self.capacity
+
+    @property
+    def store(self) -> Store:
+        return Store(
+            field="level",
+            least=self.floor,
+            most=self.ceiling,
+            reference=self.final_level,
+            mwh_per_unit=self.discharge_efficiency,
+        )
 
     @property
     def daily_allowance(self) -> Value | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array, Resource
-from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -109,6 +109,16 @@ class Csp(Asset):
     @property
     def standing_load(self) -> Value:
         return self.parasitic_load
+
+    @property
+    def store(self) -> Store:
+        return Store(
+            field="level",
+            least=self.min_level,
+            most=self.capacity,
+            reference=self.initial_level,
+            mwh_per_unit=self.discharge_efficiency,
+        )
 
     @property
     def gross_limit(self) -> Value:

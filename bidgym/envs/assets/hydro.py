@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from bidgym.data.series import Array, Resource, availability_column
-from bidgym.envs.assets.base import Asset, Backing, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Backing, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.assets.curves import Pair, bends, height, knots, never_falls, slope, slopes
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
 from bidgym.envs.parameters import parameter
@@ -120,6 +120,16 @@ class Hydro(Asset):
     @property
     def resource(self) -> Resource:
         return Resource(self.name, "inflow", self.mean_inflow, self.zone)
+
+    @property
+    def store(self) -> Store:
+        return Store(
+            field="volume",
+            least=self.min_volume,
+            most=self.max_volume,
+            reference=self.initial_volume,
+            mwh_per_unit=self.energy_per_volume(SCALAR)[0],
+        )
 
     @property
     def initial_transit(self) -> Value:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints
+from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 from bidgym.errors import InputError
@@ -60,6 +60,18 @@ class PumpedStorage(Asset):
     @property
     def initial_level(self) -> Value:
         return self.initial_share * self.capacity
+
+    @property
+    def store(self) -> Store | None:
+        if self.daily_return:
+            return None
+        return Store(
+            field="level",
+            least=0.0,
+            most=self.capacity,
+            reference=self.initial_level,
+            mwh_per_unit=self.release_efficiency,
+        )
 
     @property
     def release_power(self) -> Value:

@@ -8,6 +8,7 @@ reduction, so the state passes through a reduction that changes nothing. Results
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 CPU_OPTIONS = {
@@ -19,13 +20,27 @@ CPU_OPTIONS = {
 
 
 def in_one_kernel(tree: Any) -> Any:
-    """The same tree of scalars."""
-    leaves, structure = jax.tree.flatten(tree)
-    zeros = tuple(np.zeros((), leaf.dtype) for leaf in leaves)
-    columns = tuple(leaf[None] for leaf in leaves)
-    return jax.tree.unflatten(
-        structure, jax.lax.reduce(columns, zeros, lambda a, b: jax.tree.map(jax.lax.add, a, b), (0,))
-    )
+    """The same tree of scalars, in code that is compiled with `CPU_OPTIONS`."""
+    return _summed(jax.tree.map(lambda leaf: leaf[None], tree))
+
+
+@jax.custom_jvp
+def in_one_kernel_anywhere(tree: Any) -> Any:
+    """The same in code that a user compiles, where each value needs a zero beside it to survive the simplifier."""
+    return _summed(jax.tree.map(lambda leaf: jnp.where(np.array([True, False]), leaf, 0), tree))
+
+
+@in_one_kernel_anywhere.defjvp
+def _same_derivative(trees: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+    return in_one_kernel_anywhere(trees[0]), tangents[0]
+
+
+def _summed(tree: Any) -> Any:
+    """Every leaf's sum, in one reduction."""
+    columns, structure = jax.tree.flatten(tree)
+    zeros = tuple(np.zeros((), column.dtype) for column in columns)
+    sums = jax.lax.reduce(tuple(columns), zeros, lambda first, second: jax.tree.map(jax.lax.add, first, second), (0,))
+    return jax.tree.unflatten(structure, sums)
 
 
 def nan_of(decision: Any) -> Any:

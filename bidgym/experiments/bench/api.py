@@ -23,9 +23,9 @@ from bidgym.policies.registry import REFERENCES, make_policy
 from bidgym.progress import track
 
 QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
-SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc")
+SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
-_SPLITS = ("test", "validation", "train", "all")
+_SPLITS = ("test", "validation", "fit", "train", "all")
 
 PolicyLike = str | Policy
 Policies = Sequence[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
@@ -153,7 +153,7 @@ def split_episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
         raise unknown("split", split, _SPLITS)
     if split == "train" and not len(dataset.train):
         raise InputError("No day before the continuous run is left for --split train. Give a later --test-from.")
-    return dataset.train.hold_out() if split == "validation" else (dataset.train, getattr(dataset, split))
+    return dataset.fit if split in ("fit", "validation") else dataset.train, getattr(dataset, split)
 
 
 def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
@@ -163,7 +163,7 @@ def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
     entrants: dict[str, list[Any]] = {"naive": [Naive()]}
     for name, given in named:
         if isinstance(given, str) and given in GROUPS:
-            group = {each: make_policy(each, plant) for each in GROUPS[given]}
+            group = {each: make_policy(each, plant) for each in _members(given, plant)}
             entrants |= {each: [policy] for each, policy in group.items() if not policy.unfit_for(plant)}
         elif name in ("naive", *REFERENCES) or (name in entrants and not isinstance(given, str)):
             if given != name and not isinstance(given, Naive):
@@ -171,6 +171,12 @@ def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
         else:
             entrants[name] = _seeds(plant, name, given)
     return entrants
+
+
+def _members(group: str, plant: Plant) -> list[str]:
+    """Offering the whole forecast as firm power loses to naive, so that planner is no default there."""
+    left_out = "forecast-milp" if group == "quick" and plant.market.offer_form == "firm" else None
+    return [name for name in GROUPS[group] if name != left_out]
 
 
 def name_of(policy: PolicyLike) -> str:

@@ -30,7 +30,8 @@ ALGORITHMS = {
     "ppo": "bidgym.experiments.training.sb3:PpoLearner",
     "sac": "bidgym.experiments.training.sb3:SacLearner",
 }
-_HALF_TASKS = ("bid", "dispatch", "gate")
+_LEARNING_BOTH = "bidgym.experiments.training.sb3_both:learning_both"
+_TASKS = ("bid", "dispatch", "gate", "both")
 _LARGEST_SEED = 2**32 - 1
 
 
@@ -48,13 +49,27 @@ def train(
     resume: bool = True,
     **options: Any,
 ) -> Training:
-    """Train a policy, and save to `out` the one that did best on the validation days. Test days are not read.
+    """Train a policy, and save the one that did best on the validation days. Test days are not read.
 
-    `gradient` learns both halves, in `steps` updates. `ppo` and `sac` learn one `task` (`dispatch` by
-    default, `bid`, or `gate` for the offers at every gate)
-    in `steps` environment steps, while `partner` (`zero`, `naive` or `rule`) plays the
-    other. An interrupted run leaves `OUT.checkpoint`, from which the same call goes on if `resume` is
-    set. `options` are the fields of `DataOptions` and `ReadOptions`.
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`.
+        algo: `gradient`, which learns both halves, or Stable-Baselines3's `ppo` or `sac`.
+        out: The policy's file. The learning curve is written beside it.
+        data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
+        task: What `ppo` or `sac` learns: `dispatch` (the default), `bid`, `gate` for the offers at every gate, or
+            `both` for a correction of `rule` in each half.
+        partner: What plays the other half of one task: `zero` (the default), `naive` or `rule`.
+        seed: The same seed gives the same policy.
+        steps: Updates for `gradient`, and otherwise environment steps.
+        settings: `{"part.field": value}`, applied to the plant.
+        resume: Whether to go on from `OUT.checkpoint`, which an interrupted run leaves.
+        options: The fields of `DataOptions` and `ReadOptions`.
+
+    Returns:
+        The learning curve, and how the saved policy did on the validation days.
+
+    Raises:
+        InputError: An argument or a file cannot be used, or the checkpoint is from another run.
     """
     started, out = time.perf_counter(), _checked_path(out)
     seed, steps = _whole("seed", seed, 0, _LARGEST_SEED), None if steps is None else _whole("steps", steps, 1, 10**12)
@@ -63,7 +78,11 @@ def train(
     dataset = load_dataset(plant, data, **options)
     plant = plant.for_episodes(dataset.train)
     fitting, validation = dataset.train.hold_out()
-    learner: Learner = load(ALGORITHMS[algo])(plant, fitting, seed, steps, **arguments)
+    kind = load(ALGORITHMS[algo])
+    if arguments.get("task") == "both":
+        learner: Learner = load(_LEARNING_BOTH)(kind, plant, fitting, seed, steps)
+    else:
+        learner = kind(plant, fitting, seed, steps, **arguments)
 
     total = learner.rounds * learner.round_steps
     run = {"algo": algo, **arguments, "seed": seed, "steps": total, "bidgym": __version__}
@@ -136,8 +155,12 @@ def _arguments(algo: str, task: str | None, partner: str | None) -> dict[str, st
         return {}
     require_sb3(f"Training {algo}")
     task = str(task or "dispatch").lower()
-    if task not in _HALF_TASKS:
-        raise unknown("task", task, _HALF_TASKS)
+    if task not in _TASKS:
+        raise unknown("task", task, _TASKS)
+    if task == "both":
+        if partner is not None:
+            raise InputError("With --task both, each half is the other's partner, so leave out --partner.")
+        return {"task": task}
     return {"task": task, "partner": partner or "zero"}
 
 

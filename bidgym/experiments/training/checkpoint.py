@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from bidgym.errors import InputError
-from bidgym.policies.learned.archive import Members, header_member, read_archive, read_header, write_archive
+from bidgym.policies.learned.archive import (
+    Members,
+    header_member,
+    in_folder,
+    out_of_folder,
+    read_archive,
+    read_header,
+    write_archive,
+)
 
 _REMEDY = "Pass --no-resume to start again, or choose another --out."
 
@@ -26,9 +34,7 @@ class Progress:
 
     def save(self, path: Path, state: Members) -> None:
         members = header_member({"kind": "checkpoint", "run": self.run, "profits": self.profits})
-        for folder, files in {"best": self.best, "state": state}.items():
-            members |= {f"{folder}/{name}": content for name, content in files.items()}
-        write_archive(path, members)
+        write_archive(path, members | in_folder("best", self.best) | in_folder("state", state))
 
     def restore(self, path: Path) -> Members:
         """Take up a checkpoint's progress, and return the learner's state."""
@@ -40,9 +46,5 @@ class Progress:
             raise InputError(f"{path} is not a checkpoint of `bidgym train`. {_REMEDY}") from None
         if changed := [name for name, value in self.run.items() if before.get(name) != value]:
             raise InputError(f"{path} is from an unfinished run that differs in {', '.join(changed)}. {_REMEDY}")
-        self.best = _folder(members, "best/")
-        return _folder(members, "state/")
-
-
-def _folder(members: Members, prefix: str) -> Members:
-    return {name.removeprefix(prefix): content for name, content in members.items() if name.startswith(prefix)}
+        self.best = out_of_folder("best", members)
+        return out_of_folder("state", members)

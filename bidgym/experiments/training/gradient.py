@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,14 +12,15 @@ import numpy as np
 import optax
 
 from bidgym.data.episodes import Episodes
+from bidgym.data.predictors.day_ahead import Forecasts, corrected_price, fit_price
 from bidgym.envs.engines.jax_scan import Midnight, first_midnight
 from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
+from bidgym.envs.recombination import Recombiner
 from bidgym.experiments.training.objective import Window, window_profit
-from bidgym.experiments.training.recombination import Recombiner
 from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
 from bidgym.policies.learned.base import Weights
-from bidgym.policies.learned.network.policy import Network, initial_weights
+from bidgym.policies.learned.network.policy import PRICE_WEIGHTS, Network, initial_weights
 
 _DEFAULT_UPDATES = 2400
 """For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
@@ -55,7 +57,8 @@ class GradientLearner:
         self.round_steps = math.ceil(steps / _MOST_ROUNDS)
         self.rounds = math.ceil(steps / self.round_steps)
         self.updates = self.rounds * self.round_steps
-        self.days = Recombiner(episodes, min(_WINDOW_DAYS, episodes.days), plant)
+        self.correction, corrected = _price_correction(plant, episodes)
+        self.days = Recombiner(corrected, min(_WINDOW_DAYS, episodes.days), plant)
         weights = initial_weights(plant, episodes, seed)
         self.network = Network(plant, weights, minutes)
         self.network.fit(plant, episodes)
@@ -86,7 +89,7 @@ class GradientLearner:
         return [jax.tree.map(lambda values, batch=batch: values[batch], drawn) for batch in range(batches)]
 
     def policy(self) -> Network:
-        return self.network.with_weights(self._state.average)
+        return self.network.with_weights(self._state.average | self.correction)
 
     def profit(self, episodes: Episodes) -> float:
         return float(rollout(self.plant, episodes, self.policy()).sum())
@@ -100,6 +103,16 @@ class GradientLearner:
     def restore(self, state: Members) -> None:
         arrays = unpack_arrays(state)
         self._state = jax.tree.unflatten(jax.tree.structure(self._state), [arrays[str(n)] for n in range(len(arrays))])
+
+
+def _price_correction(plant: Plant, episodes: Episodes) -> tuple[Weights, Episodes]:
+    """Its weights, and the days with it applied. Recombined days no longer show what it is made from."""
+    if not plant.traded:
+        return {}, episodes
+    days = Forecasts.of_days(episodes.series)
+    weights = fit_price(days, episodes.series.price.T).astype(np.float32)
+    series = episodes.series._replace(price_forecast=corrected_price(np, days, weights).T)
+    return {PRICE_WEIGHTS: weights}, replace(episodes, series=series)
 
 
 def _default_updates(plant: Plant, hours: float) -> int:

@@ -9,8 +9,7 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.archive import Members
-from bidgym.policies.learned.network.policy import Network
-from bidgym.policies.learned.sb3.actor import Actor
+from bidgym.policies.learned.base import Learned
 
 
 class Learner(Protocol):
@@ -23,7 +22,7 @@ class Learner(Protocol):
 
     def train_round(self, number: int, random: np.random.Generator) -> None: ...
 
-    def policy(self) -> Network | Actor: ...
+    def policy(self) -> Learned: ...
 
     def profit(self, episodes: Episodes) -> float:
         """Of the policy, on the exact dynamics."""

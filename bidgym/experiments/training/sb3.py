@@ -6,6 +6,7 @@ import pickle
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,15 +14,15 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
 from bidgym.data.episodes import Episodes
 from bidgym.envs.plant import Plant
 from bidgym.experiments.training.learner import batched_profit
-from bidgym.experiments.training.recombination import recombined
 from bidgym.experiments.training.vec_env import BatchedVecEnv
+from bidgym.policies.base import Policy
 from bidgym.policies.learned.archive import Members
-from bidgym.policies.learned.sb3.actor import Actor, make_partner
+from bidgym.policies.learned.sb3.actor import Actor, action_of, make_partner
 from bidgym.policies.learned.sb3.loading import as_policy
 
 _MOST_ROUNDS = 20
@@ -33,38 +34,80 @@ _HORIZON_HOURS = 24.0
 _DAILY_DISCOUNT = 0.7
 _HIDDEN = [64, 64]
 _LAST_RATE_SHARE = 0.1
+OFF = 0.1
+SD = -1.5
+SB = -2.5
+LR = 1e-3
+EP = 4
 _NORMALISER = "vecnormalize.pkl"
 
 
+class _Correcting(VecEnvWrapper):
+    """Adds a policy's own action to the model's."""
+
+    def __init__(self, batch: BatchedVecEnv, policy: Policy) -> None:
+        super().__init__(batch)
+        self.copies, self.policy = batch.batch, policy
+
+    def reset(self) -> np.ndarray:
+        return self.venv.reset()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(actions + action_of(self.policy, self.copies.view, self.copies.half).T)
+
+    def step_wait(self) -> Any:
+        return self.venv.step_wait()
+
+
 class Sb3Learner:
-    """A round is a whole number of episodes on every copy."""
+    """A round is a whole number of episodes on every copy.
+
+    With `corrects`, the model's action is added to that policy's. `rounds` fixes their number.
+    """
 
     default_steps: ClassVar[dict[str, int]]
+    offers_per_step: ClassVar[float]
+    """When both halves are learned: the bidder's budget for each gate, as a share of the dispatcher's."""
     most_copies: ClassVar[int]
     learning_rate: ClassVar[float]
 
-    def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None, task: str, partner: str) -> None:
-        self.plant, self.episodes, self.task, self.partner = plant, episodes, task, partner
+    def __init__(
+        self,
+        plant: Plant,
+        episodes: Episodes,
+        seed: int,
+        steps: int | None,
+        task: str,
+        partner: str,
+        *,
+        corrects: str | None = None,
+        rounds: int | None = None,
+    ) -> None:
+        self.plant, self.episodes, self.task, self.partner, self.corrects = plant, episodes, task, partner, corrects
         self.day_steps = {"bid": 1, "gate": len(plant.timeline.gates), "dispatch": episodes.steps}[task]
         steps, length = steps or self.default_steps[task], self.day_steps * episodes.days
         # Finer steps run on fewer copies, so that a round is no longer.
         most_copies = self.most_copies * 24 // max(self.day_steps, 24)
-        self.copies = max(2, min(steps // (length * _FEWEST_ROUNDS), most_copies))
+        self.copies = max(2, min(steps // (length * (rounds or _FEWEST_ROUNDS)), most_copies))
         batches = math.ceil(steps / (length * self.copies))
-        per_round = math.ceil(batches / _MOST_ROUNDS)
-        self.rounds, self.round_steps = math.ceil(batches / per_round), per_round * length * self.copies
+        per_round = math.ceil(batches / (rounds or _MOST_ROUNDS))
+        self.rounds, self.round_steps = rounds or math.ceil(batches / per_round), per_round * length * self.copies
 
         self.other = other = make_partner(partner, plant)
         other.fit(plant, episodes)
-        days = recombined(episodes, _TRAINING_EPISODES, np.random.default_rng(seed), plant)
+        self.corrected = make_partner(corrects, plant) if corrects else None
+        if self.corrected:
+            self.corrected.fit(plant, episodes)
         arguments: Any = {"bidder" if task == "dispatch" else "dispatcher": None if partner == "zero" else other}
-        batch = BatchedVecEnv(f"bidgym/Plant-{task.title()}-v0", self.copies, system=plant, data=days, **arguments)
+        arguments |= {"system": plant, "data": episodes, "recombine": _TRAINING_EPISODES, "recombine_seed": seed}
+        self.batch = BatchedVecEnv(f"bidgym/Plant-{task.title()}-v0", self.copies, **arguments)
+        played = _Correcting(self.batch, self.corrected) if self.corrected else self.batch
         discount = (
             math.exp(-episodes.hours / _HORIZON_HOURS)
             if task == "dispatch"
             else _DAILY_DISCOUNT ** (1 / self.day_steps)
         )
-        self.env = VecNormalize(batch, gamma=discount)
+        self.env = VecNormalize(played, gamma=discount)
         with _one_thread():
             self.model = self._make_model(gamma=discount, seed=seed, device="cpu", learning_rate=self.learning_rate)
         self.model.set_logger(Logger(None, []))
@@ -72,8 +115,12 @@ class Sb3Learner:
     def _make_model(self, **shared: Any) -> Any:
         raise NotImplementedError
 
+    def play_with(self, partner: Policy) -> None:
+        """From the next round on, this policy plays the other half."""
+        self.batch.batch.task = replace(self.batch.batch.task, other=partner)
+
     def train_round(self, number: int, random: np.random.Generator) -> None:
-        rate = self.learning_rate * (1 - (1 - _LAST_RATE_SHARE) * number / self.rounds)
+        rate = (LR if self.corrects else self.learning_rate) * (1 - (1 - _LAST_RATE_SHARE) * number / self.rounds)
         self.model.lr_schedule = ConstantSchedule(rate)
         self.model.set_random_seed(int(random.integers(2**31)))
         self.model.set_env(self.env)  # Makes `learn` reset it, with that seed.
@@ -83,8 +130,8 @@ class Sb3Learner:
     def policy(self) -> Actor:
         minutes = round(60 * self.episodes.hours)
         options = {"step_minutes": minutes, "partner": self.partner, "stacks": bool(self.plant.products)}
-        policy = as_policy(self.model, self.plant, self.env, **options)
-        policy.partner = self.other
+        policy = as_policy(self.model, self.plant, self.env, corrects=self.corrects, **options)
+        policy.partner, policy.corrected = self.other, self.corrected
         return policy
 
     def profit(self, episodes: Episodes) -> float:
@@ -117,7 +164,13 @@ class Sb3Learner:
 
 
 class PpoLearner(Sb3Learner):
-    default_steps: ClassVar[dict[str, int]] = {"dispatch": 1_290_000, "bid": 250_000, "gate": 600_000}
+    default_steps: ClassVar[dict[str, int]] = {
+        "dispatch": 1_290_000,
+        "bid": 250_000,
+        "gate": 600_000,
+        "both": 1_290_000,
+    }
+    offers_per_step = OFF
     most_copies = 128
     learning_rate = 2e-3
 
@@ -129,16 +182,24 @@ class PpoLearner(Sb3Learner):
             self.env,
             n_steps=rollout,
             batch_size=samples // 4 if samples % 4 == 0 and samples >= 8 else samples,
-            n_epochs=4,
+            n_epochs=EP,
             # An offer is paid several gates later.
             gae_lambda=0.95 if self.task == "gate" else 0.85,
-            policy_kwargs={"net_arch": _HIDDEN, "log_std_init": -1.0 if self.task == "dispatch" else -2.0},
+            policy_kwargs={
+                "net_arch": _HIDDEN,
+                "log_std_init": (SD if self.task == "dispatch" else SB)
+                if self.corrects
+                else -1.0
+                if self.task == "dispatch"
+                else -2.0,
+            },
             **shared,
         )
 
 
 class SacLearner(Sb3Learner):
-    default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000, "gate": 150_000}
+    default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000, "gate": 150_000, "both": 128_000}
+    offers_per_step = 0.25
     most_copies = 32
     learning_rate = 2e-3
 

@@ -7,8 +7,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from bidgym.envs.core.dynamics import INFO
-from bidgym.envs.registration import ENVIRONMENTS
-from bidgym.errors import InputError, unknown
+from bidgym.envs.registration import system_and_task
+from bidgym.errors import InputError
 
 __all__ = ["BatchedVecEnv"]
 
@@ -22,8 +22,7 @@ class BatchedVecEnv(VecEnv):
     """
 
     def __init__(self, env_id: str, copies: int = 64, *, full_info: bool = False, **arguments: Any) -> None:
-        if env_id not in ENVIRONMENTS:
-            raise unknown("environment", env_id, ENVIRONMENTS)
+        system_and_task(env_id)  # Gymnasium's own error would not list the ids.
         if type(copies) is not int or copies < 1:
             raise InputError(f"copies must be a whole number from 1, not {copies!r}.")
         self.batch = gymnasium.make_vec(env_id, copies, vectorization_mode="vector_entry_point", **arguments)

@@ -15,8 +15,10 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.files import atomic_path
 from bidgym.policies.base import Policy, TrainingRecord
+from bidgym.policies.learned.base import Learned
 from bidgym.policies.learned.network.policy import Network
 from bidgym.policies.learned.sb3.actor import Actor
+from bidgym.policies.learned.sb3.both import BothActors
 
 __all__ = ["load_policy"]
 
@@ -25,7 +27,7 @@ HEADER = "bidgym.json"
 Members = dict[str, bytes]
 """The files of an archive, by name."""
 
-_KINDS: dict[str, Any] = {"network": Network, "actor": Actor}
+_KINDS: dict[str, Any] = {"network": Network, "actor": Actor, "actors": BothActors}
 _SB3_MEMBERS = {"data", "policy.pth"}
 _LARGEST_BYTES = 2**31
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
@@ -58,7 +60,7 @@ def load_policy(path: str | Path, plant: Plant) -> Policy:
         raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Train the policy again.") from None
 
 
-def policy_members(policy: Network | Actor, plant: Plant, training: Mapping[str, Any]) -> Members:
+def policy_members(policy: Learned, plant: Plant, training: Mapping[str, Any]) -> Members:
     """What `load_policy` reads. `training` records how the policy was made."""
     header = {
         "kind": next(name for name, kind in _KINDS.items() if isinstance(policy, kind)),
@@ -123,6 +125,15 @@ def unpack_arrays(members: Members) -> dict[str, np.ndarray]:
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity")
     return arrays
+
+
+def in_folder(folder: str, members: Members) -> Members:
+    return {f"{folder}/{name}": content for name, content in members.items()}
+
+
+def out_of_folder(folder: str, members: Members) -> Members:
+    prefix = f"{folder}/"
+    return {name.removeprefix(prefix): content for name, content in members.items() if name.startswith(prefix)}
 
 
 def write_archive(path: str | Path, members: Members) -> None:

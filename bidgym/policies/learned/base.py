@@ -16,18 +16,30 @@ from bidgym.policies.base import Policy, TrainingRecord
 Weights = dict[str, Array]
 
 
-class Learned(Policy):
-    jax = True
-    weights: Weights
+class Stepped(Policy):
+    """A policy that fits data of one step only."""
+
     step_minutes: int | None
     """None where a file does not say."""
     source = "The policy"
     """What errors call it."""
-    trained = TrainingRecord()
 
     @property
     def needs_training(self) -> bool:
         return any(isinstance(part, Policy) and part.needs_training for part in vars(self).values())
+
+    def check_step(self, hours: float) -> None:
+        if self.step_minutes not in (None, round(60 * hours)):
+            raise InputError(
+                f"{self.source} was trained on steps of {self.step_minutes} minutes, and this data has steps of "
+                f"{60 * hours:g}. Give --step {self.step_minutes}, or train a policy on this data."
+            )
+
+
+class Learned(Stepped):
+    jax = True
+    weights: Weights
+    trained = TrainingRecord()
 
     def training_records(self) -> list[TrainingRecord]:
         return [self.trained]
@@ -41,13 +53,6 @@ class Learned(Policy):
     def saved_options(self) -> dict[str, Any]:
         """The constructor's arguments after the plant and the weights, as JSON values."""
         return {"step_minutes": self.step_minutes}
-
-    def check_step(self, hours: float) -> None:
-        if self.step_minutes not in (None, round(60 * hours)):
-            raise InputError(
-                f"{self.source} was trained on steps of {self.step_minutes} minutes, and this data has steps of "
-                f"{60 * hours:g}. Give --step {self.step_minutes}, or train a policy on this data."
-            )
 
     def misfit(self) -> InputError:
         return InputError(

@@ -23,10 +23,6 @@ _DETERRENT = 1.0
 """A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""
 
 
-def per_unit(plant: Plant, values: dict[str, Array]) -> dict[str, Array]:
-    return {resource.name: values[resource.name] / (resource.size or 1.0) for resource in plant.resources}
-
-
 def certain_day(
     plant: Plant,
     price: np.ndarray,
@@ -37,7 +33,7 @@ def certain_day(
     products: dict[str, Clearing],
 ) -> Series:
     """A day on which these forecasts come true."""
-    resources, level = per_unit(plant, forecast), np.full_like(price, scale)
+    resources, level = plant.per_unit(forecast), np.full_like(price, scale)
     last_price = plant.last_price(np, price, products)
     return Series(
         price=price,
@@ -97,7 +93,7 @@ def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
         start=state_as_it_opens(view, dispatcher) if view.gate.same_day else state_at_midnight(view, dispatcher),
         position=plant.position(view.book)[rest] if is_closed(view, DAY_AHEAD) else None,
         reserved={each.name: view.book[each.name][rest] for each in plant.reserves if is_closed(view, each.name)},
-        at_midnight=energy_at_midnight(plant, view.hours, today, view.reserve_tomorrow),
+        at_midnight=energy_at_midnight(plant, view.hours, today, view.reserve_tomorrow)._asdict(),
     )
 
 

@@ -5,8 +5,6 @@ from dataclasses import replace
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import solve_stochastic
-from bidgym.data.clock import standard_clock
-from bidgym.data.horizon import Horizon
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
 from bidgym.policies.optimising.planning import PLANNING_EFFORT, Stochastic
@@ -32,14 +30,13 @@ class FirmStochastic(Stochastic):
         self.with_storage, self.counted = with_storage, scenarios is not None
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
-        plant, day = view.plant, problem.horizon.series.map(lambda values: values[0])
+        plant = view.plant
         generators = tuple(asset for asset in plant.assets if asset.charges_from_grid is None)
         if generators and not self.with_storage:
             plant = replace(plant, assets=generators)
         few = self.counted or any(asset.flexible for asset in plant.assets)
         count = self.scenarios if few else self.model.analogues
-        series, probability = self.model.draw(day, count, standard_clock(len(day.price), view.hours))
-        problem = replace(problem, plant=plant, horizon=Horizon(series, view.hours, probability), relaxed=True)
+        problem = replace(problem, plant=plant, horizon=self.scenarios_for(view, problem, count), relaxed=True)
         offer = optimise(problem, PLANNING_EFFORT).offers[0]
         if self.risk.weight:
             offer = solve_stochastic(replace(problem, like=offer), self.risk, PLANNING_EFFORT).offers[0]

@@ -8,13 +8,14 @@ from bidgym.baselines.rolling import RollingDispatch
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasts import LATEST_SPREADS
 from bidgym.data.nowcasts import Nowcaster
+from bidgym.data.predictors.within_day import Paths
 from bidgym.data.series import Clearing
 from bidgym.envs.core.actions import with_reserve_kept
 from bidgym.envs.core.keeping import energy_at_midnight
 from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.policies.optimising.expected_day import as_horizon, certain_day, per_unit
+from bidgym.policies.optimising.expected_day import as_horizon, certain_day
 from bidgym.policies.optimising.planning import ForecastMilp, ready_for_tomorrow
 
 STEP_EFFORT = Effort(seconds=1.0, gap=5e-3)
@@ -28,13 +29,15 @@ class Mpc(ForecastMilp):
     is built once a day, and again when a gate changes what is committed.
     """
 
+    rolling: RollingDispatch | None = None
+
     def fit(self, plant: Plant, training: Episodes) -> None:
         super().fit(plant, training)
         self.nowcaster = Nowcaster(training.series, plant.resources, gains=plant.market.allows_gains)
         self.reset()
 
     def reset(self) -> None:
-        self.rolling: RollingDispatch | None = None
+        self.rolling = None
         self.first_step = 0
         self.committed: list[float] = []
 
@@ -45,21 +48,35 @@ class Mpc(ForecastMilp):
         plant, now, today = view.plant, view.now, view.today
         committed = np.concatenate([today.position, *view.reserve_tomorrow.values()]).tolist()
         if now.step == 0 or self.rolling is None or committed != self.committed:
-            self.rolling = RollingDispatch(_rest_of_day(view), STEP_EFFORT)
+            self.rolling = RollingDispatch(self.rest_of_day(view), STEP_EFFORT)
             self.first_step, self.committed = now.step, committed
-        forecast = {name: values[now.step :] for name, values in per_unit(plant, today.forecast).items()}
-        error = {name: value - forecast[name][0] for name, value in per_unit(plant, now.available).items()}
-        known = {name: values[now.step :] for name, values in today.known.items()}
-        resources = plant.in_units(self.nowcaster.resources_ahead(forecast, error, known))
+        shares, prices = self.paths(view)
+        resources = plant.in_units(shares)
         if plant.reserves:
             resources["call"] = np.append(now.call, called(plant, today.book, _reserves(view))[now.step + 1 :])
-        last_spreads = np.asarray(view.outlook[LATEST_SPREADS])
-        prices = self.nowcaster.imbalance_ahead(today.price[now.step :], now.price_scale, error, last_spreads)
         if (decision := self.rolling.solve(now.step - self.first_step, now.state, resources, prices)) is not None:
             return with_reserve_kept(ready_for_tomorrow(view), decision)
         self.rolling = None
         self.fallbacks += 1
         return super().dispatch(view)
+
+    def rest_of_day(self, view: DispatchView) -> Problem:
+        """The model to build, from this step to midnight."""
+        return _rest_of_day(view)
+
+    def paths(self, view: DispatchView) -> Paths:
+        """What that model is to expect now."""
+        plant, now, today = view.plant, view.now, view.today
+        forecast = {name: values[now.step :] for name, values in plant.per_unit(today.forecast).items()}
+        error = {name: value - forecast[name][0] for name, value in plant.per_unit(now.available).items()}
+        known = {name: values[now.step :] for name, values in today.known.items()}
+        last_spreads = np.asarray(view.outlook[LATEST_SPREADS])
+        return Paths(
+            resources=self.nowcaster.resources_ahead(forecast, error, known),
+            imbalance_prices=self.nowcaster.imbalance_ahead(
+                today.price[now.step :], now.price_scale, error, last_spreads
+            ),
+        )
 
 
 def _reserves(view: DispatchView) -> dict[str, Clearing]:
@@ -88,5 +105,5 @@ def _rest_of_day(view: DispatchView) -> Problem:
         start=now.state,
         position=today.position[rest],
         reserved={name: today.book[name][rest] for name in reserves},
-        at_midnight=energy_at_midnight(plant, now.hours, today, view.reserve_tomorrow),
+        at_midnight=energy_at_midnight(plant, now.hours, today, view.reserve_tomorrow)._asdict(),
     )

@@ -63,7 +63,7 @@ class ForecastMilp(Optimising):
         if gate.product == DAY_AHEAD:
             return self.bid(view)
         try:
-            plan = plan_products(view, forecast_problem(view, self.rule), PLANNING_EFFORT)
+            plan = plan_products(view, self.problem(view), PLANNING_EFFORT)
         except SolverError:
             self.fallbacks += 1
             return self.rule.offer(gate, view)
@@ -71,12 +71,17 @@ class ForecastMilp(Optimising):
 
     def bid(self, view: BidView) -> Offer | Array:
         try:
-            return declining_losses(view, self.plan(view, forecast_problem(view, self.rule)))
+            return declining_losses(view, self.plan(view, self.problem(view)))
         except SolverError:
             self.fallbacks += 1
             return self.rule.bid(view)
 
+    def problem(self, view: BidView) -> Problem:
+        """What is to be optimised at a gate."""
+        return forecast_problem(view, self.rule)
+
     def plan(self, view: BidView, problem: Problem) -> Offer:
+        """The day-ahead offer for that problem."""
         if view.plant.products:
             return plan_products(view, problem, PLANNING_EFFORT).offers[0]
         return optimise(problem, PLANNING_EFFORT).offers[0]
@@ -109,9 +114,13 @@ class Stochastic(ForecastMilp):
     def plan(self, view: BidView, problem: Problem) -> Offer:
         # A scenario has no prices of its own for later auctions, which would then look like sure gains.
         plant, problem = view.plant, without_auctions(problem)
-        day = problem.horizon.series.map(lambda values: values[0])
         count = self.scenarios if any(asset.flexible for asset in plant.assets) else self.model.analogues
-        series, probability = self.model.draw(day, count, standard_clock(len(day.price), view.hours))
         like = super().plan(view, problem) if plant.market.discrete_offers else None
-        problem = replace(problem, horizon=Horizon(series, view.hours, probability), like=like, relaxed=True)
+        problem = replace(problem, horizon=self.scenarios_for(view, problem, count), like=like, relaxed=True)
         return solve_stochastic(problem, self.risk, PLANNING_EFFORT).offers[0]
+
+    def scenarios_for(self, view: BidView, problem: Problem, count: int) -> Horizon:
+        """At most `count` scenarios around the day of a problem on the forecasts."""
+        day = problem.horizon.series.map(lambda values: values[0])
+        series, probability = self.model.draw(day, count, standard_clock(len(day.price), view.hours))
+        return Horizon(series=series, hours=view.hours, probability=probability)

@@ -55,12 +55,12 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
     }
     gained = {"up": free["down"] * (context.hours * before.round_trip), "down": free["up"] * context.hours}
 
-    for direction, at_midnight in zip(DIRECTIONS, context.problem.at_midnight, strict=True):
+    for direction in DIRECTIONS:
         at_risk, to_keep, name = context.variable(), context.variable(), f"the {direction}ward margin"
         model.at_most(name, -free[direction], at_risk)
         # `to_keep` is for the start of each step: that step's own need, and what it cannot gain of the next one's.
         model.at_most(name, Linear.of(duty(plant, context.book, direction).energy).broadcast(context.shape), to_keep)
-        next_need = to_keep[:, ::-1].shifted(at_midnight)[:, ::-1]
+        next_need = to_keep[:, ::-1].shifted(context.problem.at_midnight.get(direction, 0.0))[:, ::-1]
         model.at_most(name, next_need - gained[direction], to_keep)
         model.at_most(name, to_keep - getattr(before, f"energy_{direction}"), at_risk)
         model.maximise(-_RISK_PRICE * view.price_scale * at_risk)

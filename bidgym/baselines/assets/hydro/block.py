@@ -92,7 +92,7 @@ def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: fl
     above = model.positive_part(f"{name}'s spare water", gained - allowed)
     margin = hydro.end_margin * below + min(hydro.end_margin, hydro.water_value) * above
     block.end_penalty = penalty + margin * in_reservoir * scale
-    if context.problem.ending == "open" and hydro.water_value:
+    if context.problem.ending == "open" and hydro.water_value and name not in context.problem.store_values:
         # A reservoir holds weeks of water, so the end rule prices it better than one day's mean price does.
         block.cost, block.stored_change = _in_last_step(context, block.end_penalty), None
 

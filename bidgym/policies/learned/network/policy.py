@@ -6,10 +6,11 @@ from typing import Self, cast
 import numpy as np
 
 from bidgym.data.episodes import Episodes
+from bidgym.data.predictors.day_ahead import corrected_price, price_inputs
 from bidgym.data.series import DAY_AHEAD, Array
-from bidgym.envs.core.actions import ZeroAction, as_setpoints, default_setpoints, with_reserve_kept
+from bidgym.envs.core.actions import ZeroAction, as_setpoints, default_setpoints, following_powers, with_reserve_kept
 from bidgym.envs.core.offers import as_offer, default_offer
-from bidgym.envs.core.ops import Ops, coarsen
+from bidgym.envs.core.ops import Ops, Value, coarsen
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
@@ -18,6 +19,7 @@ from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.reserve import Reserve
+from bidgym.policies.corrections import forecasts_at_gate, with_price_forecast
 from bidgym.policies.heuristic.at_gates import room_for
 from bidgym.policies.heuristic.stacked_rule import ReserveRule
 from bidgym.policies.learned.base import Learned, Weights, arrays_of
@@ -31,16 +33,22 @@ from bidgym.policies.learned.network.features import (
 from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.registry import make_policy
 
+TOW = 1.0
 _WIDTH = 24
 _CONTEXT = 8
 """Hidden units that each period shares with the rest of its day."""
 _CONTEXT_HOURS = 6.0
 _OFFER_STEP = 0.2
 """The share of the plant's rating by which an output of 1 moves an offer."""
+_WAYS = 4
 _RULE_STEP = 3.0
 _NEGLIGIBLE = 1e-6
 _SLOPE_AT_ZERO = 0.1
 """Following the position exactly is often best, so dispatch leaves it slowly at first."""
+PRICE_WEIGHTS = "price_correction"
+"""Those of a regression that corrects the price forecast. They are fitted first, and stay as they are."""
+_OPTIONAL = (PRICE_WEIGHTS, "dispatch.towards", "dispatch.towards_bias")
+"""Older files lack these."""
 
 
 class Network(Learned):
@@ -58,18 +66,29 @@ class Network(Learned):
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
-        shapes = {name: values.shape for name, values in self.weights.items()}
-        if len(training) and shapes != weight_shapes(plant, training, stacks=self.stacks):
+        if len(training) and not self._fits(weight_shapes(plant, training, stacks=self.stacks)):
             raise self.misfit()
         # The shares of reserve that its weights correct are kept among them.
         if not plant.products:
             self.rule.fit(plant, training)
+
+    def _fits(self, shapes: dict[str, tuple[int, ...]]) -> bool:
+        own = {name: values.shape for name, values in self.weights.items()}
+        return own == {name: shape for name, shape in shapes.items() if name in own or name not in _OPTIONAL}
+
+    def _with_corrected_price(self, view: BidView) -> BidView:
+        if PRICE_WEIGHTS not in self.weights:
+            return view
+        return with_price_forecast(
+            view, corrected_price(arrays_of(view), forecasts_at_gate(view), self.weights[PRICE_WEIGHTS])
+        )
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
         if gate.product == DAY_AHEAD:
             return self.bid(view)
         if not self.stacks:
             return None
+        view = self._with_corrected_price(view)
         xp, product = arrays_of(view), view.plant.product(gate.product)
         rule = cast(ReserveRule, self.rule).with_shares(self.weights["shares"]) if view.plant.reserves else self.rule
         move = self._offer_outputs(xp, view, f"gate.{gate.product}")[:, 0] * _OFFER_STEP
@@ -82,6 +101,7 @@ class Network(Learned):
 
     def bid(self, view: BidView) -> Offer:
         self.check_step(view.hours)
+        view = self._with_corrected_price(view)
         xp, market, limits = arrays_of(view), view.plant.market, view.limits
         outputs, kept = self._offer_outputs(xp, view, "bid") * _OFFER_STEP, 1 + _RULE_STEP * self.weights["bid.rule"]
         plain, ruled = default_offer(view), as_offer(view, self.rule.bid(view))
@@ -115,12 +135,18 @@ class Network(Learned):
         moves = self.explore(view, moves)
         moves, decision = moves * (_SLOPE_AT_ZERO + abs(moves)), {}
         choices = zip(as_setpoints(view, self.rule.dispatch(view)), default_setpoints(view), strict=True)
+        meeting = following_powers(view._replace(gap=_gap_to_position(view)))
         for number, setpoints in enumerate(choices):
             asset, reach = assets[number], view.reach[number]
             ruled, plain = (asset.power_at(view.xp, view.now, each) for each in setpoints)
             least, most = asset.offer_range(view.xp)
             # Blending towards the zero action spares the network from undoing the rule's feedback.
             wanted = ruled + blends[number] * (plain - ruled) + moves[number] * (most - least)
+            if "dispatch.towards" in self.weights:
+                shares = (
+                    hidden @ self.weights["dispatch.towards"][:, number] + self.weights["dispatch.towards_bias"][number]
+                )
+                wanted = wanted + TOW * shares @ _ways(xp, meeting[number] - ruled, reach.idle - ruled)
             decision[asset.name] = view.xp.clip(wanted, reach.low, reach.high)
         return with_reserve_kept(view, decision)
 
@@ -135,6 +161,16 @@ class Network(Learned):
     def explore(self, view: DispatchView, output: Array) -> Array:
         """Training adds noise here."""
         return output
+
+
+def _gap_to_position(view: DispatchView) -> Value:
+    """As `view.gap`, which in a firm-power market aims elsewhere."""
+    return view.plant.grid.at_plant(view.xp, view.now.position) - sum([reach.idle for reach in view.reach])
+
+
+def _ways(xp: Ops, *distances: Value) -> Array:
+    """Each distance as its part upwards and its part downwards, since a shortfall and a surplus differ in price."""
+    return xp.stack([part(distance, 0.0) for distance in distances for part in (xp.maximum, xp.minimum)])
 
 
 def _firm_offer(xp: Ops, view: BidView, market: FirmPower, outputs: Array, share: Array) -> FirmOffer:
@@ -158,7 +194,7 @@ def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str
     sizes = {"dispatch": (len(step_inputs(np, simulation.view)), 2 * len(plant.assets))}
     shapes: dict[str, tuple[int, ...]] = {}
     if view is not None:
-        shapes["bid.rule"] = (1,)
+        shapes |= {"bid.rule": (1,), PRICE_WEIGHTS: price_inputs(np, forecasts_at_gate(view)).shape[1:]}
         heads = {"bid": len(plant.market.price_steps) + 1 if form == "curve" else 2}
         heads |= {f"gate.{product.name}": 1 for product in plant.products if stacks}
         for head, outputs in heads.items():
@@ -172,6 +208,10 @@ def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str
             "shares": (len(plant.reserves),),
             "dispatch.reserves": (len(reserve_inputs(np, simulation.view)), _WIDTH),
         }
+    shapes |= {
+        "dispatch.towards": (_WIDTH, len(plant.assets), _WAYS),
+        "dispatch.towards_bias": (len(plant.assets), _WAYS),
+    }
     for head, (inputs, outputs) in sizes.items():
         layers = {"input": (inputs, _WIDTH), "hidden": (_WIDTH, _WIDTH), "output": (_WIDTH, outputs)}
         for layer, shape in layers.items():
@@ -183,8 +223,9 @@ def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:
     """Weights with which the network is `rule`, as that is fitted on these episodes."""
     random, weights = np.random.default_rng(seed), {}
     for name, shape in weight_shapes(plant, episodes, stacks=bool(plant.products)).items():
-        hidden = len(shape) == 2 and not name.endswith("output")
+        hidden = len(shape) == 2 and not name.endswith(("output", "bias"))
         weights[name] = random.normal(0, max(shape[0], _WIDTH) ** -0.5 if hidden else 0, shape).astype(np.float32)
+    weights.pop(PRICE_WEIGHTS, None)
     if plant.reserves:
         (rule := ReserveRule()).fit(plant, episodes)
         weights["shares"] = rule.shares.astype(np.float32)

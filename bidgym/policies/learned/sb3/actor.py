@@ -5,30 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.data.clock import on_standard_day, standard_clock
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import DAY_AHEAD, Array, map_arrays
+from bidgym.data.series import Array
 from bidgym.envs.adapters.task import make_task
-from bidgym.envs.core.actions import as_decision, decode_setpoints
-from bidgym.envs.core.observations import (
-    OBSERVATION_LIMIT,
-    RESERVE_ENTRIES,
-    bid_observation,
-    dispatch_features,
-    gate_observation,
-)
-from bidgym.envs.core.offers import ask, decode_gate_action, decode_offer
+from bidgym.envs.core.actions import as_setpoints, encode_setpoints
+from bidgym.envs.core.observations import RESERVE_ENTRIES
+from bidgym.envs.core.offers import action_slices, as_offer, ask, encode_offer
 from bidgym.envs.core.ops import Ops
-from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.envs.products.base import Offer
-from bidgym.errors import InputError, unknown
+from bidgym.errors import unknown
 from bidgym.policies.base import Policy
+from bidgym.policies.learned.acting import HALVES, Acting
 from bidgym.policies.learned.base import Learned, Weights, arrays_of
 from bidgym.policies.registry import make_policy
 
-HALVES = ("Gate", "Bid", "Dispatch")
 PARTNERS = ("zero", "naive", "rule")
 """What may play the other half. `zero` offers the forecast, or follows the position."""
 ACTIVATIONS: dict[str, Callable[[Ops, Array], Array]] = {
@@ -37,12 +28,13 @@ ACTIVATIONS: dict[str, Callable[[Ops, Array], Array]] = {
 }
 
 
-class Actor(Learned):
+class Actor(Acting, Learned):
     """Plays one half, through the environment's own observation and action, and leaves the other to a partner.
 
     `layers` names each layer in turn: `Linear` or one of `ACTIVATIONS`. The weights `mean`, `deviation`
     and `limit` normalise the observation. `action_middle` and `action_half`, if given, are the range of its output.
-    `stacks` says that it was trained on a plant with further products.
+    `stacks` says that it was trained on a plant with further products. Its output is added to the action of the
+    policy that it `corrects`, if any.
     """
 
     batched = True
@@ -56,6 +48,7 @@ class Actor(Learned):
         step_minutes: int | None = None,
         partner: str = "zero",
         stacks: bool = False,
+        corrects: str | None = None,
     ) -> None:
         if half not in HALVES or not set(layers) <= {"Linear", *ACTIVATIONS}:
             raise ValueError(f"unknown task or layer in {half!r}, {layers}")
@@ -63,15 +56,19 @@ class Actor(Learned):
             raise ValueError(f"no weights for {sorted(missing)}")
         self.weights, self.half, self.layers, self.step_minutes = weights, half, tuple(layers), step_minutes
         self.partner_name, self.partner = partner, make_partner(partner, plant)
-        self.stacks = stacks
+        self.stacks, self.corrects = stacks, corrects
+        self.corrected = make_partner(corrects, plant) if corrects else None
 
     def saved_options(self) -> dict[str, Any]:
         own = {"half": self.half, "layers": self.layers, "partner": self.partner_name}
-        return super().saved_options() | own | ({"stacks": True} if self.stacks else {})
+        later = {"stacks": self.stacks, "corrects": self.corrects}
+        return super().saved_options() | own | {name: value for name, value in later.items() if value}
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
         self.partner.fit(plant, training)
+        if self.corrected:
+            self.corrected.fit(plant, training)
         if not len(training):
             return
         (most,), acted = task_shapes(plant, training, self.half)
@@ -98,48 +95,22 @@ class Actor(Learned):
                 values = ACTIVATIONS[layer](xp, values)
         return values
 
-    def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
-        if self.half != "Gate":
-            return self.bid(view) if gate.product == DAY_AHEAD else self._partners_offer(view)
-        self.check_step(view.hours)
-        if (length := len(view.price_forecast) * view.hours) != 24:
-            raise InputError(f"{self.source} offers for days of 24 hours, and this has {length:g}. Use another policy.")
-        return decode_gate_action(view, self.act(arrays_of(view), gate_observation(view)))
+    def action(self, view: BidView | DispatchView, observation: Array) -> Array:
+        action = self.act(arrays_of(view), observation[: len(self.weights["mean"])])
+        return action + action_of(self.corrected, view, self.half) if self.corrected else action
 
-    def bid(self, view: BidView) -> Offer | Array:
-        self.check_step(view.hours)
-        if self.half == "Gate":
-            return self.offer(view.gate, view)
-        if self.half != "Bid":
-            return self.partner.bid(view)
-        if len(view.price_forecast) * view.hours == 24:
-            return decode_offer(view, self.act(arrays_of(view), bid_observation(view)))
-        return decode_offer(view, self._action_across_a_clock_change(view))
 
-    def _partners_offer(self, view: BidView) -> Offer | Array | None:
-        """In the Dispatch task its partner offered at every gate that the plant then had."""
-        return ask(self.partner, view) if self.half == "Dispatch" and self.stacks else None
-
-    def _action_across_a_clock_change(self, view: BidView) -> Array:
-        """The model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""
-        by_step = {
-            name: getattr(view, name) for name in ("price_forecast", "forecast", "output_forecast", "history", "known")
-        }
-        standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
-        action, market = self.act(np, bid_observation(standard)), view.plant.market
-        if market.offer_form != "curve":
-            return action
-        steps = market.period_steps(view.hours)
-        clock = standard_clock(len(view.price_forecast) // steps, steps * view.hours)
-        return action.reshape(len(market.price_steps) + 1, -1)[:, clock].ravel()
-
-    def dispatch(self, view: DispatchView) -> Decision:
-        if self.half != "Dispatch":
-            return self.partner.dispatch(view)
-        xp = arrays_of(view)
-        observation = xp.stack(xp.broadcast_arrays(*dispatch_features(view)[: len(self.weights["mean"])]))
-        action = self.act(xp, xp.clip(observation, -OBSERVATION_LIMIT, OBSERVATION_LIMIT))
-        return as_decision(view, decode_setpoints(view, action))
+def action_of(policy: Policy, view: Any, half: str) -> Array:
+    """The environment's action that does what a policy would do."""
+    xp = arrays_of(view)
+    if half == "Dispatch":
+        return xp.stack(xp.broadcast_arrays(*encode_setpoints(view, as_setpoints(view, policy.dispatch(view)))))
+    action = encode_offer(view, as_offer(view, ask(policy, view)))
+    if half == "Bid":
+        return action
+    slices = action_slices(view.plant, len(view.price_forecast), view.hours)
+    own, end = slices[view.gate.product], max(each.stop for each in slices.values())
+    return xp.pad(action, [(own.start, end - own.stop), *[(0, 0)] * (action.ndim - 1)])
 
 
 def _linear_names(layers: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidgym.data import forecasts
 from bidgym.data.episodes import Episodes
+from bidgym.data.scenarios import SPIKE
 from bidgym.data.series import Clearing, Series, is_availability
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.plant import Plant
@@ -23,6 +24,8 @@ _SPREAD_FLOOR = 0.3
 class Recombiner:
     """Draws runs of days. The price forecasts come from one run and the weather from another; each day's
     price error and imbalance spreads come from days like it; and all prices are scaled by one random factor.
+
+    Errors and spreads count up to `SPIKE` price levels, since one spike would outweigh a whole batch of days.
     """
 
     def __init__(self, episodes: Episodes, days: int, plant: Plant) -> None:
@@ -45,14 +48,15 @@ class Recombiner:
         )
 
         like = real.map(itemgetter(_alike(random, _before_clearing(drawn), _before_clearing(real))))
-        error = (like.price - like.price_forecast) / like.price_scale
+        error = np.clip((like.price - like.price_forecast) / like.price_scale, -SPIKE, SPIKE)
         drawn = drawn._replace(price=drawn.price_forecast + error * drawn.price_scale)
 
         like = real.map(itemgetter(_alike(random, _after_clearing(drawn), _after_clearing(real))))
         ratio = _spread_scale(drawn) / _spread_scale(like)
+        widest = SPIKE * drawn.price_scale
         drawn = drawn._replace(
-            price_surplus=drawn.price + (like.price_surplus - like.price) * ratio,
-            price_shortfall=drawn.price + (like.price_shortfall - like.price) * ratio,
+            price_surplus=drawn.price + np.clip((like.price_surplus - like.price) * ratio, -widest, widest),
+            price_shortfall=drawn.price + np.clip((like.price_shortfall - like.price) * ratio, -widest, widest),
         )
         drawn = self._with_products_of(like, drawn, ratio)
         if self.scale_prices:
@@ -80,9 +84,10 @@ class Recombiner:
 def recombined(episodes: Episodes, count: int, random: np.random.Generator, plant: Plant) -> Episodes:
     """`count` new episodes, with history. Their dates mean nothing."""
     recombiner = Recombiner(episodes, episodes.days, plant)
-    drawn = forecasts.with_history(recombiner.draw(random, count), recombiner.timeline)
+    drawn = recombiner.draw(random, count)
     starts = np.arange(count) * episodes.days
     midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
+    drawn = forecasts.with_history(drawn, recombiner.timeline, forecasts.weekdays(midnights))
     return replace(episodes, series=drawn, midnights=midnights, starts=starts)
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.adapters.jax_env import EnvState, JaxEnv
+from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
 from bidgym.envs.adapters.stepping import Info, day_info
 from bidgym.envs.adapters.task import Task
 from bidgym.envs.core import dynamics
@@ -49,11 +49,11 @@ class GateJaxEnv(JaxEnv):
         plant = next(iter(state.at_gates.values()))
         return delivery, delivery.view(gate, plant, state.day.today.book if gate.same_day else state.book_tomorrow)
 
-    def _observe(self, state: EnvState) -> Array:
+    def _observe(self, state: EnvState, factor: Value) -> Array:
         def at(gate: Gate, state: EnvState) -> Array:
             return gate_observation(self._view(gate, state)[1])
 
-        return jax.lax.switch(
+        return factor * jax.lax.switch(
             _entry(self._gate_numbers, state.time), [partial(at, gate) for gate in self._gates], state
         )
 
@@ -65,6 +65,10 @@ class GateJaxEnv(JaxEnv):
         return state._replace(book_tomorrow=book)
 
     def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
+        moved, info = self._to_next_gate(state, action)
+        return choose(self._running(state), moved, state), info
+
+    def _to_next_gate(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
         commits = [partial(self._committed, gate) for gate in self._gates]
         state = jax.lax.switch(_entry(self._gate_numbers, state.time), commits, state, action)
         begins = state.time == len(state.plant.timeline.day_before) - 1

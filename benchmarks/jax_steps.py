@@ -1,0 +1,73 @@
+"""`make_jax` as a training loop uses it, against gymnax's Pendulum: batch 4096, float32, no compiler options.
+
+Each action is a linear function of the whole observation, so all of that is worked out in every step.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import bidgym
+from benchmarks.environments import BENCHED
+from benchmarks.rollouts import BATCH, gymnax_rate
+from benchmarks.timing import Row, at_least, best_seconds, figure
+from bidgym.envs.systems import SYSTEMS
+
+_REPEATS = 10
+_TARGETS = {"wind-csp": 0.5, "hydro-smelter": 0.2}
+
+
+def _episode_returns(reset: Callable[..., Any], step: Callable[..., Any], act: Callable[..., Any], steps: int) -> Any:
+    def returns(keys: Any) -> Any:
+        def advance(carry: Any, _: None) -> Any:
+            state, observation, total = carry
+            state, result = step(state, act(observation))
+            return (state, result.observation, total + result.reward), None
+
+        state, first = reset(keys)
+        return jax.lax.scan(advance, (state, first.observation, first.reward), length=steps)[0][2]
+
+    return returns
+
+
+def _system(system: str, gymnax: float) -> list[Row]:
+    env_id = f"bidgym/{SYSTEMS[system].id_name}-Dispatch-v0"
+    env, (restarting, params) = bidgym.make_jax(env_id), bidgym.make_gymnax(env_id)
+    shape = *env.observation_space.shape, *env.action_space.shape
+    weights, steps = np.random.default_rng(0).normal(0, 0.1, shape).astype(np.float32), env.episode_steps
+    keys = jax.random.split(jax.random.key(0), BATCH)
+
+    def act(observation: Any) -> Any:
+        return jnp.clip(observation @ weights, -1, 1)
+
+    def with_restarts(keys: Any) -> Any:
+        def advance(carry: Any, _: None) -> Any:
+            observation, state, total = carry
+            observation, state, reward, *_ = jax.vmap(restarting.step, (0, 0, 0, None))(
+                keys, state, act(observation), params
+            )
+            return (observation, state, total + reward), None
+
+        return jax.lax.scan(advance, (*jax.vmap(restarting.reset)(keys), jnp.zeros(BATCH)), length=steps)[0][2]
+
+    loops = {
+        "`scan` inside `vmap`": jax.vmap(_episode_returns(env.reset, env.step, act, steps)),
+        "`vmap` inside `scan`": _episode_returns(jax.vmap(env.reset), jax.vmap(env.step), act, steps),
+        "`make_gymnax`": with_restarts,
+    }
+    rows, returns = [], []
+    for name, loop in loops.items():
+        run = jax.jit(loop)
+        returns.append(np.asarray(run(keys)).mean())
+        rate = BATCH * steps / best_seconds(lambda run=run: run(keys).block_until_ready(), _REPEATS)
+        rows.append(at_least(f"{system}: {name}", rate / gymnax, "× gymnax", _TARGETS.get(system, 1)))
+    np.testing.assert_allclose(returns, returns[0], rtol=1e-2)
+    return rows
+
+
+def measure() -> list[Row]:
+    gymnax = gymnax_rate()
+    return [figure("gymnax Pendulum", gymnax, "steps/s"), *(row for name in BENCHED for row in _system(name, gymnax))]

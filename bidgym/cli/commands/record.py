@@ -1,0 +1,41 @@
+"""`bidgym record`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bidgym.cli.options import EPISODES, Data, Settings, System, parse_settings, with_options
+from bidgym.cli.output import Json, number, print_json, print_notes
+from bidgym.envs.systems import DEFAULT_SYSTEM
+from bidgym.jsonable import jsonable
+
+
+@with_options(EPISODES)
+def command(
+    system: System = DEFAULT_SYSTEM,
+    policy: Annotated[str, typer.Option(metavar="NAME", help="oracle, or any policy that `bench` takes.")] = "rule",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="A new folder; by default one among Minari's datasets.")
+    ] = None,
+    data: Data = None,
+    settings: Settings = None,
+    task: Annotated[str, typer.Option(metavar="dispatch|bid|gate", help="Whose steps are written.")] = "dispatch",
+    split: Annotated[str, typer.Option(metavar="train|fit|validation|test|all", help="The days to play.")] = "train",
+    reward: Annotated[str, typer.Option(metavar="relative|money", help="As in the environments.")] = "relative",
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Write a policy's play, or the oracle's, as a Minari dataset. Needs the minari extra."""
+    from bidgym.experiments.recording.api import record
+
+    options |= {"task": task, "split": split, "reward": reward}
+    result = record(system, policy, out, data, settings=parse_settings(settings), **options)
+    print_notes(result.notes)
+    if as_json:
+        print_json(jsonable(result))
+        return
+    money = f"{number(result.profit, 0)} {result.currency or ''}".strip()
+    print(f"Recorded {result.steps:,} steps in {result.episodes} episodes, in which {policy} earns {money}.")
+    opening = f"MinariDataset({str(result.folder / 'data')!r})" if out else f"load_dataset({result.folder.name!r})"
+    print(f"Open them with: minari.{opening}")

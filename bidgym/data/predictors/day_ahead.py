@@ -1,0 +1,147 @@
+"""Better forecasts of the delivery day from all that a gate knows, and forecasts of the days after it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.data.predictors.ridge import as_inputs, fit_ridge, fit_robust_ridge, hour_of_step, hours_later, waves
+from bidgym.data.scenarios import SPIKE, within_range
+from bidgym.data.series import Array, History, Resource, Series
+
+_PRICE_PENALTY = 5.0
+_WEATHER_PENALTY = 1.0
+_FADING_HOURS = 4.0
+_MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
+_WEEK = 7
+
+
+class Forecasts(NamedTuple):
+    """One day's, with the past as its gate knew it. Arrays are by step, and resources are shares of their size."""
+
+    price: Array
+    price_scale: Array
+    resources: dict[str, Array]
+    history: History
+
+    @classmethod
+    def of_days(cls, series: Series) -> "Forecasts":
+        """Those of many days, which come on a second axis."""
+        days = series._replace(outlook=None).map(np.transpose)
+        assert days.history is not None
+        return cls(
+            price=days.price_forecast, price_scale=days.price_scale, resources=days.forecast, history=days.history
+        )
+
+    def by_persistence(self) -> "Forecasts":
+        """With the day before standing in for the forecasts."""
+        return self._replace(price=self.history.price, resources=self.history.forecast)
+
+    def passed(self) -> "Forecasts":
+        """The next day's by persistence, if these come true."""
+        history = self.history._replace(
+            price=self.price,
+            forecast=self.resources,
+            error={name: 0 * values for name, values in self.resources.items()},
+            usual_price=self.history.usual_price + (self.price - self.history.usual_price) / _WEEK,
+            weekday=(self.history.weekday + 1) % _WEEK,
+        )
+        scale = self.price_scale + (np.abs(self.price).mean() - self.price_scale) / (_WEEK + 1)
+        return self._replace(price_scale=scale, history=history)
+
+
+def price_inputs(xp: Array, day: Forecasts) -> Array:
+    """What a price forecast's error is regressed on, with the entries last."""
+    past, hour = day.history, hour_of_step(day.price)
+    forecast, today, usual = (
+        xp.clip(prices / day.price_scale, -SPIKE, SPIKE) for prices in (day.price, past.price, past.usual_price)
+    )
+    entries = [1.0, *waves(hour, 4)]
+    for prices in (forecast, today, usual):
+        entries += prices, prices.mean(axis=0), hours_later(prices, -1), hours_later(prices, 1)
+    # Prices rarely jump at midnight, so today's last one says much of tomorrow's first hours.
+    fading = np.exp(-hour / _FADING_HOURS)
+    entries += today[-1], (today[-1] - forecast[0]) * fading, (today[-1] - today[0]) * fading
+    for name in sorted(day.resources):
+        for values in (day.resources[name], past.forecast[name]):
+            values = xp.minimum(values, SPIKE)
+            entries += values, values.mean(axis=0)
+    working_hours, morning_peak = (hour >= 6) & (hour < 20), np.exp(-(((hour - 8) / 2.5) ** 2))
+    for weekday in (_MONDAY, _SATURDAY, _SUNDAY):
+        is_that_day = 1.0 * (past.weekday == weekday)
+        entries += is_that_day, is_that_day * working_hours, is_that_day * morning_peak
+    return as_inputs(xp, entries)
+
+
+def fit_price(days: Forecasts, price: np.ndarray) -> np.ndarray:
+    """The weights for `corrected_price`, from days whose cleared `price` is known."""
+    error = np.clip((price - days.price) / days.price_scale, -SPIKE, SPIKE)
+    return fit_robust_ridge(price_inputs(np, days), error, _PRICE_PENALTY)
+
+
+def corrected_price(xp: Array, day: Forecasts, weights: Array) -> Array:
+    return day.price + day.price_scale * (price_inputs(xp, day) @ weights)
+
+
+class Correction:
+    """Regressions of the errors of one kind of forecast: the table's own, or persistence."""
+
+    def __init__(self, days: Forecasts, outcomes: Series, resources: tuple[Resource, ...]) -> None:
+        self.resources = resources
+        self.price_weights = fit_price(days, outcomes.price.T)
+        self.usual = {name: values.mean(axis=0) for name, values in outcomes.actual.items()}
+        self.weather_weights = {
+            name: fit_ridge(self._weather_inputs(days, name), values.T - days.resources[name], _WEATHER_PENALTY)
+            for name, values in outcomes.actual.items()
+        }
+
+    def __call__(self, day: Forecasts, known: dict[str, np.ndarray] | None = None) -> Forecasts:
+        """The day with corrected forecasts, within any outages that are `known`."""
+        resources = {}
+        for resource in self.resources:
+            forecast = day.resources[resource.name]
+            error = self._weather_inputs(day, resource.name) @ self.weather_weights[resource.name]
+            if resource.kind in ("solar", "solar_heat"):
+                error = error * (forecast > 0)
+            resources[resource.name] = within_range(forecast + error, resource, known)
+        return day._replace(price=corrected_price(np, day, self.price_weights), resources=resources)
+
+    def _weather_inputs(self, day: Forecasts, name: str) -> np.ndarray:
+        forecast, error, hour = day.resources[name], day.history.error[name], hour_of_step(day.price)
+        usual = np.interp(hour, hour_of_step(self.usual[name]), self.usual[name])
+        last_of_today = day.history.forecast[name][-1]
+        entries = [
+            forecast,
+            np.minimum(forecast, SPIKE) ** 2,
+            forecast.mean(axis=0),
+            hours_later(forecast, -1) - forecast,
+            hours_later(forecast, 1) - forecast,
+            usual,
+            usual * forecast.mean(axis=0),
+            usual * error.mean(axis=0),
+            error[-1] * np.exp(-hour / 24),
+            (last_of_today - forecast) * np.exp(-hour / 24),
+        ]
+        return as_inputs(np, entries)
+
+
+class DayAheadModel:
+    """`corrected` improves a day's own forecasts, and `days_after` goes on from there."""
+
+    def __init__(self, training: Series, resources: tuple[Resource, ...]) -> None:
+        days = Forecasts.of_days(training)
+        self.corrected = Correction(days, training, resources)
+        self._from_day_before = Correction(days.by_persistence(), training, resources)
+
+    def days_after(self, day: Forecasts, count: int) -> list[Forecasts]:
+        """The days that follow one, each forecast from the one before it."""
+        days = [day]
+        for _ in range(count):
+            days.append(self._from_day_before(days[-1].passed()))
+        return days[1:]
+
+    def with_corrections(self, series: Series) -> Series:
+        """Days of data with corrected forecasts, so that models of what is still unknown can be fitted on them."""
+        known = {name: values.T for name, values in series.known.items()}
+        days = self.corrected(Forecasts.of_days(series), known)
+        forecast = {name: values.T for name, values in days.resources.items()}
+        return series._replace(price_forecast=days.price.T, forecast=forecast)

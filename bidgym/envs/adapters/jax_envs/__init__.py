@@ -1,0 +1,1 @@
+"""The environments as pure JAX functions, so that jit, vmap, scan and grad apply."""

@@ -1,0 +1,66 @@
+"""A JAX environment with gymnax's calls, for training loops that expect an episode to restart by itself."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from gymnasium import spaces
+
+from bidgym.data.series import Array
+from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
+from bidgym.envs.adapters.jax_envs.rarely import changed_if
+from bidgym.envs.core.ops import Value
+from bidgym.envs.plant import Plant
+
+
+class Params(NamedTuple):
+    max_steps_in_episode: int
+    """For loops that ask. Changing it has no effect: give `episode_days` to `make_gymnax`."""
+    plant: Plant | None = None
+    """Replaces the float parameters at each reset, as in `JaxEnv.reset`."""
+
+
+class Box(NamedTuple):
+    """A space that is sampled with a JAX key."""
+
+    low: float
+    high: float
+    shape: tuple[int, ...]
+    dtype: Any = jnp.float32
+
+    @classmethod
+    def like(cls, space: spaces.Box) -> "Box":
+        return cls(low=float(space.low.min()), high=float(space.high.max()), shape=space.shape)
+
+    def sample(self, key: Array) -> Array:
+        return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)
+
+    def contains(self, values: Array) -> Array:
+        return jnp.all((values >= self.low) & (values <= self.high))
+
+
+class AutoResetEnv:
+    """The step that ends an episode gives `done`, that step's reward and info, and the next episode's start."""
+
+    def __init__(self, env: JaxEnv, name: str) -> None:
+        self.env, self.task, self.name = env, env.task, name
+        self.default_params = Params(max_steps_in_episode=env.episode_steps)
+
+    def observation_space(self, params: Params | None = None) -> Box:
+        return Box.like(self.env.observation_space)
+
+    def action_space(self, params: Params | None = None) -> Box:
+        return Box.like(self.env.action_space)
+
+    def reset(self, key: Array, params: Params | None = None) -> tuple[Array, EnvState]:
+        """The first observation of an episode that `key` chooses, and its state."""
+        state, first = self.env.reset(key, None if params is None else params.plant)
+        return first.observation, state
+
+    def step(
+        self, key: Array, state: EnvState, action: Array, params: Params | None = None
+    ) -> tuple[Array, EnvState, Value, Value, dict[str, Any]]:
+        """The observation, the state, the reward, whether the episode ended, and the info. `key` chooses the next."""
+        state, step = self.env.step(state, action)
+        observation, state = changed_if(step.terminated, lambda _: self.reset(key, params), (step.observation, state))
+        return observation, state, step.reward, step.terminated, step.info | {"discount": 1.0 - step.terminated}

@@ -1,0 +1,1 @@
+"""A policy's play as a dataset for offline learning."""

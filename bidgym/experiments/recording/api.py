@@ -1,0 +1,157 @@
+"""Recording a policy's play, or the oracle's."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from bidgym._version import __version__
+from bidgym.baselines.replay import rounding_allowance
+from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
+from bidgym.envs.plant import Plant
+from bidgym.errors import GuaranteeError, InputError, unknown
+from bidgym.experiments.bench.api import able_to_fit, name_of, split_episodes
+from bidgym.experiments.bench.referee import Referee
+from bidgym.experiments.recording.minari_files import dataset_folder, write_dataset
+from bidgym.experiments.recording.play import Actions, Steps, oracle_actions, policy_actions, stepped
+from bidgym.notes import Caution, in_order
+from bidgym.policies.base import Policy
+from bidgym.policies.registry import make_policy
+from bidgym.progress import track
+
+_TASKS = ("dispatch", "bid", "gate")
+
+
+@dataclass(frozen=True)
+class Recording:
+    folder: Path
+    """`minari.MinariDataset(folder / "data")` opens it."""
+    episodes: int
+    steps: int
+    profit: float
+    currency: str | None
+    notes: tuple[str, ...]
+
+
+def record(
+    system: SystemLike,
+    policy: str | Policy,
+    out: str | Path | None = None,
+    data: DataLike = None,
+    *,
+    task: str = "dispatch",
+    split: str = "train",
+    reward: str = "relative",
+    settings: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Recording:
+    """Write a policy's play as a Minari dataset, whose own environment gives the same rewards for its actions.
+
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`.
+        policy: `oracle`, a name as `--policy` takes it, or a `Policy`. It is fitted on the training days.
+        out: A new folder; by default one among Minari's own datasets.
+        data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
+        task: Whose observations and actions are written: `dispatch`, `bid` or `gate`.
+        split: The days to play: `train`, `fit`, `validation`, `test` or `all`.
+        reward: `relative` or `money`, as in the environments.
+        settings: `{"part.field": value}`, applied to the plant.
+        options: The fields of `DataOptions` and `ReadOptions`.
+
+    Returns:
+        Where the dataset is, and its totals.
+
+    Raises:
+        InputError: The folder exists, Minari is missing, or an argument or a file cannot be used.
+        GuaranteeError: The recorded actions do not earn what the policy did.
+    """
+    plant, name = load_plant(system, settings), name_of(policy)
+    half = _checked_half(plant, task)
+    folder = dataset_folder(out, f"bidgym-{plant.name}-{Path(name).stem}-{half.lower()}")
+    dataset = load_dataset(plant, data, **options)
+    plant = plant.for_episodes(dataset.all)
+    training, episodes = split_episodes(dataset, split)
+    make = partial(gymnasium.make, f"bidgym/Plant-{half}-v0", system=plant, data=episodes, reward=reward)
+    make()  # Its arguments are checked before the long part.
+
+    notes = list(dataset.notes)
+    if name == "oracle":
+        play = partial(oracle_actions, plant, episodes)
+        notes.append(Caution("The oracle knows the future, so its actions and positions tell of what is unpublished."))
+    else:
+        player = _fitted(policy, name, plant, training)
+        play = partial(policy_actions, Referee(player, name), plant, episodes)
+    played: list[Actions] = []
+    with track(f"Recording {name}", len(episodes)) as advance:
+        for episode in range(len(episodes)):
+            played.append(play(episode))
+            advance()
+
+    replaying = [actions.of_other_half(half) for actions in played]
+    env = make(replaying=replaying)
+    steps = [_replayed(env, episode, actions, half) for episode, actions in enumerate(played)]
+    arguments = {"system": system, "data": data, "settings": settings, "split": split, "reward": reward, **options}
+    if (spec := _spec(half, arguments | {"replaying": replaying})) is None:
+        notes.append(
+            Caution("The plant or the data is not a name or a file, so Minari cannot recover the environment.")
+        )
+    description = f"{name} on {plant.name}, {dataset.name}, {split} days, by bidgym {__version__}"
+    write_dataset(folder, steps, env, spec, {"algorithm_name": name, "description": description})
+    return Recording(
+        folder=folder,
+        episodes=len(steps),
+        steps=sum(len(each.rewards) for each in steps),
+        profit=float(sum(each.profit.sum() for each in steps)),
+        currency=dataset.currency,
+        notes=in_order(*notes),
+    )
+
+
+def _checked_half(plant: Plant, task: str) -> str:
+    if (task := str(task).lower()) not in _TASKS:
+        raise unknown("task", task, _TASKS)
+    if task == "bid" and plant.products:
+        raise InputError(f"The bid task trades only a day ahead, and {plant.name} has more gates. Use --task gate.")
+    return task.title()
+
+
+def _fitted(policy: str | Policy, name: str, plant: Plant, training: Any) -> Policy:
+    player = policy if isinstance(policy, Policy) else make_policy(policy, plant)
+    if reason := player.unfit_for(plant):
+        raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
+    able_to_fit({name: [player]}, training, named=[name])
+    player.fit(plant, training.copy())
+    return player
+
+
+def _replayed(env: gymnasium.Env, episode: int, actions: Actions, half: str) -> Steps:
+    steps = stepped(env, episode, actions.of_task(half))
+    played, replayed = float(actions.trace.profit.sum()), float(steps.profit.sum())
+    if not np.abs(played - replayed) <= rounding_allowance(actions.trace):
+        raise GuaranteeError(
+            f"In episode {episode + 1} the policy earns {played:,.2f}, but its decisions as actions earn "
+            f"{replayed:,.2f}. Keep its set points within each asset's range."
+        )
+    return steps
+
+
+def _spec(half: str, arguments: dict[str, Any]) -> EnvSpec | None:
+    """The environment with these arguments, and files named in full; None if they cannot be written as JSON."""
+
+    def in_full(given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return [in_full(each) for each in given]
+        return os.path.abspath(given) if isinstance(given, str | Path) and os.path.exists(given) else given
+
+    try:
+        plain = json.loads(json.dumps(arguments | {name: in_full(arguments[name]) for name in ("system", "data")}))
+    except TypeError:
+        return None
+    return replace(gymnasium.spec(f"bidgym/Plant-{half}-v0"), kwargs=plain)

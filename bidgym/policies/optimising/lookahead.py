@@ -1,0 +1,147 @@
+"""The optimiser that uses all it may know."""
+
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import numpy as np
+
+from bidgym.baselines.problem import Problem, StoreValue
+from bidgym.baselines.store_values import value_stores
+from bidgym.data.episodes import Episodes
+from bidgym.data.forecasts import LATEST_SPREADS
+from bidgym.data.horizon import Horizon
+from bidgym.data.predictors.day_ahead import DayAheadModel, Forecasts
+from bidgym.data.predictors.within_day import Day, Paths, Seen, WithinDayModel
+from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.envs.assets.base import State
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.plant import Plant
+from bidgym.envs.products.base import Offer
+from bidgym.errors import InputError, SolverError
+from bidgym.policies.corrections import forecasts_at_gate, forecasts_of_today, with_forecasts
+from bidgym.policies.optimising import days_ahead
+from bidgym.policies.optimising.mpc import Mpc
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, ForecastMilp, Stochastic
+from bidgym.policies.registry import make_policy
+
+StoreValues = dict[str, StoreValue]
+_REMEMBERED_HOURS = 72
+
+
+@dataclass
+class _Memory:
+    """Of one episode. Days are told apart by `days_left`."""
+
+    forecasts: dict[int, Forecasts] = field(default_factory=dict)
+    """Corrected, as each day's gate saw them."""
+    store_values: dict[int, StoreValues] = field(default_factory=dict)
+    """At the end of each day."""
+    planned_levels: dict[int, dict[str, float]] = field(default_factory=dict)
+    """The stores' at the end of each day, as dispatch last expected them."""
+    seen: list[Seen] = field(default_factory=list)
+    """One for each step."""
+
+
+class Lookahead(Mpc):
+    """`stochastic+mpc` with better forecasts, a value for stored energy, and scenarios in dispatch.
+
+    Args:
+        scenarios: How many courses of the weather each dispatch is planned for.
+    """
+
+    def __init__(self, scenarios: int = 3) -> None:
+        if type(scenarios) is not int or scenarios < 1:
+            raise InputError(f"scenarios must be a whole number from 1, not {scenarios!r}.")
+        self.scenarios = scenarios
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        super().fit(plant, training)
+        self.day_ahead = DayAheadModel(training.series, plant.resources)
+        self.within_day = WithinDayModel(training.series, plant.resources, gains=plant.market.allows_gains)
+        over_scenarios = plant.traded and not plant.products
+        self.bidder = cast(ForecastMilp, make_policy("stochastic" if over_scenarios else "forecast-milp", plant))
+        self.bidder.fit(plant, replace(training, series=self.day_ahead.with_corrections(training.series)))
+
+    def reset(self) -> None:
+        super().reset()
+        self.memory = _Memory()
+
+    def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
+        return self.bid(view) if gate.product == DAY_AHEAD else super().offer(gate, self._corrected(view))
+
+    def bid(self, view: BidView) -> Offer | Array:
+        return super().bid(self._corrected(view))
+
+    def _corrected(self, view: BidView) -> BidView:
+        day = self.day_ahead.corrected(forecasts_at_gate(view), view.known)
+        if not view.gate.same_day:
+            self.memory.forecasts[view.days_left] = day._replace(price=day.price if view.price is None else view.price)
+        return with_forecasts(view, day)
+
+    def problem(self, view: BidView) -> Problem:
+        problem, plant, days_left = super().problem(view), view.plant, view.days_left
+        if view.gate.same_day:
+            return replace(problem, store_values=self.memory.store_values.get(days_left, {}))
+        start = days_ahead.with_levels(plant, problem.initial, self.memory.planned_levels.get(days_left + 1, {}))
+        values = self._values_after(plant, self.memory.forecasts[days_left], days_left, start, view.hours)
+        return replace(problem, start=start, store_values=values)
+
+    def plan(self, view: BidView, problem: Problem) -> Offer:
+        offer = self.bidder.plan(view, problem)
+        if isinstance(self.bidder, Stochastic) and not view.first_day and days_ahead.days_that_matter(view.plant):
+            # With tomorrow's position known, so is what tonight's energy will be needed for.
+            position = view.plant.market.clear(np, view.limits, offer, view.price_forecast, view.hours)
+            horizon = self.bidder.scenarios_for(view, problem, self.scenarios)
+            tomorrow = replace(problem, horizon=horizon, position=position)
+            self.memory.store_values[view.days_left + 1] = value_stores(tomorrow, -view.gate.closes, PLANNING_EFFORT)
+            self.rolling = None
+        return offer
+
+    def _values_after(
+        self, plant: Plant, day: Forecasts, days_left: int, state: dict[str, State], hours: float
+    ) -> StoreValues:
+        """What the stores are worth at the end of a day that begins in `state`."""
+        if not (count := min(days_left, days_ahead.days_that_matter(plant))):
+            return {}
+        days = self.day_ahead.days_after(day, count)
+        return value_stores(
+            days_ahead.later_problem(plant, days, state, hours, last=count == days_left), 24, PLANNING_EFFORT
+        )
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        decision, days_left = super().dispatch(view), view.today.days_left
+        self.memory.planned_levels = {days_left: self.rolling.final_levels()} if self.rolling else {}
+        return decision
+
+    def rest_of_day(self, view: DispatchView) -> Problem:
+        plant, now, days_left, memory = view.plant, view.now, view.today.days_left, self.memory
+        if now.step == 0:
+            today = forecasts_of_today(view, memory.forecasts.pop(days_left, None))
+            try:
+                memory.store_values = {days_left: self._values_after(plant, today, days_left, now.state, now.hours)}
+            except SolverError:
+                self.fallbacks += 1
+        problem, values = super().rest_of_day(view), memory.store_values.get(days_left, {})
+        count = self._scenario_count(plant)
+        series = problem.horizon.series.map(lambda values: np.repeat(values, count, axis=0))
+        horizon = Horizon(series=series, hours=now.hours, probability=np.full(count, 1 / count))
+        return replace(problem, horizon=horizon, store_values=values)
+
+    def _scenario_count(self, plant: Plant) -> int:
+        return self.scenarios if plant.resources and any(asset.flexible for asset in plant.assets) else 1
+
+    def paths(self, view: DispatchView) -> Paths:
+        plant, now, today, seen = view.plant, view.now, view.today, self.memory.seen
+        spreads = np.asarray(view.outlook[LATEST_SPREADS])
+        seen.append(Seen(actual=plant.per_unit(now.available), forecast=plant.per_unit(now.forecast), spreads=spreads))
+        del seen[: -round(_REMEMBERED_HOURS / now.hours)]
+        so_far = Seen(
+            actual={name: np.array([step.actual[name] for step in seen]) for name in now.available},
+            forecast={name: np.array([step.forecast[name] for step in seen]) for name in now.available},
+            spreads=np.array([step.spreads for step in seen]),
+        )
+        day = Day(
+            price=today.price, price_scale=now.price_scale, forecast=plant.per_unit(today.forecast), known=today.known
+        )
+        return self.within_day.paths(day, now.step, so_far, self._scenario_count(plant))

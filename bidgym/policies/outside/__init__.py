@@ -1,0 +1,1 @@
+"""Agents that were written against an environment, as policies."""

@@ -1,0 +1,136 @@
+"""Any function from observation to action as a policy."""
+
+import copy
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from bidgym.data.episodes import Episodes
+from bidgym.data.series import Array
+from bidgym.envs.adapters.task import Task, checked_action, make_task, task_of_id
+from bidgym.envs.core.actions import ZeroAction
+from bidgym.envs.core.views import BidView, DispatchView
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+from bidgym.policies.base import Policy, snapshot
+from bidgym.policies.learned.acting import Acting
+from bidgym.policies.outside.wrappers import Unseen, Wrappers, has_wrappers
+
+_NO_MEMORY: Any = type("NoMemory", (), {"__repr__": lambda self: "none"})()
+
+
+def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, jax: bool = False) -> Policy:
+    """An agent that was written against an environment, as a policy for `bench`, `bid` and `record`.
+
+    Args:
+        act: `act(observation)` gives the action, for one observation. A torch module is given a tensor. If `act`
+            has a `reset` method, that is called before each episode.
+        env: The environment that it plays, with all its wrappers; one from `make_jax` or `make_gymnax`; or an id.
+            Its `bidder` or `dispatcher` plays the other half. Wrappers keep their statistics as they are now,
+            and are shown rewards of 0.
+        memory: What a recurrent agent starts each episode with. It is then called as
+            `action, memory = act(observation, memory)`.
+        jax: Whether `act` can be traced, which makes it much faster to score. It can then have no memory or wrappers.
+
+    Returns:
+        A policy that decides as the agent does in `env`.
+
+    Raises:
+        InputError: `env` is not one of bidgym's, or `act` gives no action for it.
+    """
+    if not callable(act):
+        raise InputError(f"act is a {type(act).__name__}, but must be a function from an observation to an action.")
+    task, wrappers = _task_and_wrappers(env)
+    agent = Agent(act, task, wrappers, () if memory is _NO_MEMORY else (memory,))
+    if jax and (wrappers or agent.first_memory or not getattr(task.other, "jax", False)):
+        raise InputError("jax=True needs an agent without memory or wrappers, whose other half is a JAX policy.")
+    agent.jax = jax
+    return agent
+
+
+def _task_and_wrappers(env: Any) -> tuple[Task, Wrappers | None]:
+    if isinstance(env, str):
+        return task_of_id(env, reward="money"), None
+    inner = getattr(env, "unwrapped", env)
+    if not isinstance(task := getattr(inner, "task", None), Task):
+        raise InputError(
+            f"env is a {type(inner).__name__}, which is not one of bidgym's environments. If it holds several, "
+            "pass one of them, such as env.envs[0]. For a Stable-Baselines3 model, use bidgym.policies.sb3.as_policy."
+        )
+    return task, Wrappers(env) if inner is not env and has_wrappers(env) else None
+
+
+class Agent(Acting):
+    """What `policy_from` gives. `first_memory` is empty, or holds the one further argument of `act`."""
+
+    source = "The agent"
+
+    def __init__(
+        self, act: Callable[..., Any], task: Task, wrappers: Wrappers | None, first_memory: tuple[Any, ...]
+    ) -> None:
+        self.act, self.first_wrappers, self.first_memory = act, wrappers, first_memory
+        self.half, self.step_minutes = task.half, round(60 * task.episodes.hours)
+        self.partner = Policy() if type(task.other) is ZeroAction else snapshot(task.other)
+        if not isinstance(self.partner, Policy):
+            raise InputError(
+                "The environment's other half is not a bidgym.Policy. Make it with a policy, or with none."
+            )
+        self.shapes = tuple(space.shape for space in task.spaces())
+        self.reset()
+
+    def unfit_for(self, plant: Plant) -> str | None:
+        return None if self.half == "Dispatch" or plant.traded else "the system makes no offers"
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        self.check_step(training.hours)
+        if not len(training):
+            return
+        self.partner.fit(plant, training)
+        spaces = make_task(self.half, system=plant, data=training, reward="money").spaces()
+        if (shapes := tuple(space.shape for space in spaces)) != self.shapes:
+            raise InputError(
+                f"The agent's observations and actions have the shapes {self.shapes}, and those of {plant.name} on "
+                f"this data have {shapes}. Use the system and the settings of its environment."
+            )
+
+    def reset(self) -> None:
+        super().reset()
+        if callable(forget := getattr(self.act, "reset", None)):
+            forget()
+        self.memory, self.wrappers = copy.deepcopy((self.first_memory, self.first_wrappers))
+        self.chosen: Any = None
+        """The agent's latest action, which the wrappers are still carrying out."""
+        self.seen_since: list[np.ndarray] = []
+
+    def action(self, view: BidView | DispatchView, observation: Array) -> Array:
+        observation = observation.astype(np.float32)
+        action = self._through_wrappers(self.wrappers, observation) if self.wrappers else self._ask(observation)
+        return action if isinstance(action, jax.core.Tracer) else checked_action(action, self.shapes[1])
+
+    def _through_wrappers(self, wrappers: Wrappers, observation: np.ndarray) -> Array:
+        if self.chosen is None:
+            self.chosen = self._ask(wrappers.reset(observation))
+        else:
+            self.seen_since.append(observation)
+        while True:
+            try:
+                seen = wrappers.step(self.chosen, self.seen_since)
+            except Unseen as unseen:
+                return unseen.action
+            self.chosen, self.seen_since = self._ask(seen), []
+
+    def _ask(self, observation: Any) -> Any:
+        torch = sys.modules.get("torch")
+        if torch and isinstance(self.act, torch.nn.Module):
+            with torch.no_grad():
+                answer = self.act(torch.as_tensor(observation), *self.memory)
+        else:
+            answer = self.act(observation, *self.memory)
+        if self.memory:
+            if not isinstance(answer, tuple) or len(answer) != 2:
+                raise InputError("With `memory`, act(observation, memory) must return the action and the new memory.")
+            answer, self.memory = answer[0], answer[1:]
+        return answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer

@@ -1,0 +1,72 @@
+"""`bidgym record`: Minari loads what it writes, and the actions replay."""
+
+import numpy as np
+import pytest
+from support import cli_json, table_for
+
+import bidgym
+from bidgym import InputError
+from bidgym.files import write_csv
+
+minari = pytest.importorskip("minari")
+SHORT = {"episode_days": 2, "split_by": "chronological"}
+
+
+def table_file(system, folder):
+    write_csv(folder / "table.csv", table_for(bidgym.load_plant(system), 10).frame, index=True)
+    return folder / "table.csv"
+
+
+def assert_replays(dataset):
+    env = dataset.recover_environment()
+    for episode in dataset.iterate_episodes():
+        observations = [env.reset(options={"episode": episode.id})[0]]
+        steps = [env.step(action) for action in episode.actions]
+        np.testing.assert_array_equal([*observations, *(step[0] for step in steps)], episode.observations)
+        assert [step[1] for step in steps] == episode.rewards.tolist()
+        assert [step[2] for step in steps] == episode.terminations.tolist()
+
+
+@pytest.mark.parametrize(
+    ("system", "policy", "task"),
+    [
+        ("wind-pv-battery", "lookahead", "bid"),
+        ("wind-csp", "oracle", "dispatch"),
+        ("wind-solar-pumped", "rule", "dispatch"),
+        ("hydro-smelter", "rule", "dispatch"),
+        ("stacked", "oracle", "gate"),
+        ("stacked", "rule", "dispatch"),
+    ],
+)
+def test_the_dataset_earns_what_bench_scores_and_replays(tmp_path, system, policy, task):
+    data = table_file(system, tmp_path)
+    result = bidgym.record(system, policy, tmp_path / "play-v0", data, task=task, split="test", reward="money", **SHORT)
+    dataset = minari.MinariDataset(result.folder / "data")
+    scored = bidgym.bench(system, data, [policy], **SHORT).table.profit[policy]
+    assert sum(episode.rewards.sum() for episode in dataset) == pytest.approx(scored, rel=1e-4)
+    assert dataset.total_steps == result.steps
+    assert_replays(dataset)
+
+
+def test_by_default_it_joins_minaris_own_datasets_and_replaces_none(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    result = cli_json("record", "wind-pv-battery", "--split", "validation", "--set", "battery.power=10")
+    assert (result["episodes"], result["steps"]) == (10, 1680)
+    assert_replays(minari.load_dataset("bidgym-wind-pv-battery-rule-dispatch-v0"))
+    assert list(minari.list_local_datasets()) == ["bidgym-wind-pv-battery-rule-dispatch-v0"]
+    with pytest.raises(InputError, match="exists already"):
+        bidgym.record("wind-pv-battery", "rule")
+
+
+def test_data_in_memory_is_recorded_without_an_environment(tmp_path):
+    plant = bidgym.load_plant("wind-pv")
+    result = bidgym.record(plant, "naive", tmp_path / "play", table_for(plant, 10), **SHORT)
+    assert any("cannot recover" in note for note in result.notes)
+    # The relative reward is the profit less naive's.
+    assert all(np.allclose(episode.rewards, 0) for episode in minari.MinariDataset(result.folder / "data"))
+
+
+def test_the_bid_task_cannot_hold_further_products(tmp_path):
+    with pytest.raises(InputError, match="--task gate"):
+        bidgym.record("stacked", "rule", tmp_path / "play", task="bid")
+    assert not list(tmp_path.iterdir())
