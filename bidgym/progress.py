@@ -18,8 +18,8 @@ def show_progress(shown: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def track(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each of `total` pieces. Work inside shows no progress of its own."""
+def track(description: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each of `total` pieces, or None if unknown. Work inside shows no progress."""
     if not _SHOWN.get():
         yield lambda: None
     elif not sys.stderr.isatty():

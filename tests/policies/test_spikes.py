@@ -10,6 +10,7 @@ import bidgym
 from bidgym.data.bundled import load_bundled
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.recombination import recombined
+from bidgym.experiments.bench.evaluation import evaluate
 
 PLANT = bidgym.load_plant("wind-pv-battery")
 HOUR = 24 * 9 + 17  # of a training day
@@ -27,7 +28,7 @@ def dataset(column=None, price=0):
 def profit(name, data):
     policy = bidgym.make_policy(name, PLANT)
     policy.fit(PLANT, data.train)
-    return Simulation.of(PLANT, data.test, 0).run(policy, policy).profit.sum()
+    return evaluate(PLANT, data.test.select(slice(4)), policy).trace.profit.sum()
 
 
 @pytest.mark.parametrize("name", ["newsvendor(speculate=true)", "stochastic", "mpc", "lookahead"])

@@ -10,12 +10,14 @@ from scipy import sparse
 
 from bidgym.baselines.milp.highs import Attempt, solve_arrays
 from bidgym.baselines.milp.linear import Linear
-from bidgym.baselines.milp.model import Arrays, Model
+from bidgym.baselines.milp.model import Arrays, Model, Rows
 from bidgym.errors import InfeasibleError, InputError, OutOfTimeError, SolverError
 
 _OPTIMAL_GAP = 1e-6
 _LAZY_ROUNDS = 3
 _MAX_ROUNDS = 60
+_DIAGNOSIS_SECONDS = 10.0
+_MOST_CAUSES = 3
 
 
 @dataclass(frozen=True)
@@ -129,8 +131,25 @@ def _raise_failure(model: Model, attempt: Attempt) -> None:
 
 
 def _conflict(model: Model) -> str:
-    """Let every limit give way, as little as possible, and name the first that does."""
-    arrays, families = model.arrays(), [rows for rows in model.rows if rows.remedy]
+    """Name the limits that stand in the way: those whose remedy would do alone, or else those that give way least."""
+    families = [rows for rows in model.rows if rows.remedy]
+    by_remedy: dict[str, list[Rows]] = {}
+    for rows in families:
+        by_remedy.setdefault(rows.remedy, []).append(rows)
+    deadline, alone = time.monotonic() + _DIAGNOSIS_SECONDS, list[str]()
+    for sharing in by_remedy.values():
+        if time.monotonic() < deadline and len(alone) < _MOST_CAUSES:
+            alone += _giving_way(model, sharing)[:1]
+    if alone:
+        return " Or else, ".join(alone)
+    if together := _giving_way(model, families)[:_MOST_CAUSES]:
+        return " Besides, ".join(together)
+    return "the assets' own limits contradict each other. Check their parameters and initial states."
+
+
+def _giving_way(model: Model, families: list[Rows]) -> list[str]:
+    """Let these limits give way, as little as possible, and describe one that does for each remedy."""
+    arrays = model.arrays()
     numbers = np.concatenate([np.empty(0, int), *(rows.numbers.ravel() for rows in families)])
     count = len(numbers)
     give = sparse.csr_array((np.ones(count), (numbers, np.arange(count))), shape=(model.row_count, count))
@@ -142,12 +161,13 @@ def _conflict(model: Model) -> str:
         upper=np.pad(arrays.upper, (0, 2 * count), constant_values=np.inf),
         integer=np.pad(arrays.integer, (0, 2 * count)),
     )
-    values = solve_arrays(elastic, seconds=10.0, gap=0.1).values
+    values = solve_arrays(elastic, seconds=_DIAGNOSIS_SECONDS, gap=0.1).values
     excess = np.zeros(model.row_count)
     if values is not None:
         excess[numbers] = values[model.columns :].reshape(2, count).sum(axis=0)
+    causes: dict[str, str] = {}
     for rows in families:
         if (broken := excess[rows.numbers] > 1e-6).any():
             place = f", first in interval {np.argwhere(broken)[0, 1] + 1}" if broken.ndim == 2 else ""
-            return f"{rows.name} cannot hold{place}. {rows.remedy}"
-    return "the assets' own limits contradict each other. Check their parameters and initial states."
+            causes.setdefault(rows.remedy, f"{rows.name} cannot hold{place}. {rows.remedy}")
+    return list(causes.values())

@@ -4,8 +4,9 @@ The plant is built at its ceilings, and a variable from 0 to 1 scales each candi
 assets are relaxed, so a plan is to be checked by running it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,32 @@ class Study:
     effort: Effort = SIZING_EFFORT
     like: Offer | None = None
     """An offer whose discrete choices every day keeps."""
+    counts_spill: bool = True
+    """Whether hydro output that wind and PV displace counts as curtailed."""
+
+    def megawatts(self, kinds: Collection[str] | None = None) -> np.ndarray:
+        """The candidates' ceilings, in the order of `investment`; 0 for those of other `kinds`."""
+        assets = [self.plant[name] for name in self.investment]
+        return np.array([asset.offer_range(np)[1] * (kinds is None or asset.kind in kinds) for asset in assets], float)
+
+    @cached_property
+    def unavoidable_waste(self) -> float:
+        """Where spill counts: `SizingModel.waste` at its least with nothing built."""
+        if not self.stations:
+            return 0.0
+        sizing = SizingModel(self, dict.fromkeys(self.investment, 0.0))
+        sizing.model.objective = -sizing.waste()
+        return -solve_model(sizing.model, self.effort).objective
+
+    @property
+    def stations(self) -> list[str]:
+        """The assets whose spill counts."""
+        return stations_of(self.plant) if self.counts_spill else []
+
+
+def stations_of(plant: Plant) -> list[str]:
+    """The assets that run on a river."""
+    return [resource.name for resource in plant.resources if resource.kind == "inflow"]
 
 
 class Plan(NamedTuple):
@@ -76,7 +103,8 @@ class SizingModel:
             self.sizes[name] = self.model.variable((), *((0.0, 1.0) if shares is None else (shares[name],) * 2))
         self.programme = build(self.context)
         invested = sum(price / DAYS_A_YEAR * self.sizes[name] for name, price in study.investment.items())
-        self.cost = invested - self.model.objective
+        self.operating_cost = -self.model.objective
+        self.cost = invested + self.operating_cost
 
     def daily(self, by_step: Any) -> Linear:
         """The sum over a mean day."""
@@ -88,22 +116,36 @@ class SizingModel:
         if self.context.hard:
             return Linear.of(0.0)
         by_step = sum(block.details.get("penalty", 0.0) for block in blocks) - self.programme.market.revenue
-        at_end = Linear.of(sum(block.end_penalty for block in blocks)) * self.study.days.probability
-        return self.daily(by_step) + at_end.sum()
+        return self.daily(by_step) + self._end_penalties()
+
+    def _end_penalties(self) -> Linear:
+        penalties = sum(block.end_penalty for block in self.context.blocks.values())
+        return (Linear.of(penalties) * self.study.days.probability).sum()
+
+    def available(self) -> Linear:
+        """MWh of wind and PV on a mean day, before curtailment."""
+        blocks = [self.context.blocks[asset.name] for asset in self.study.plant.renewables]
+        return self.daily(sum(block.power + block.details["curtailed"] for block in blocks)) * self.context.hours
+
+    def waste(self) -> Linear:
+        """A mean day's MWh that are curtailed, less the output of the stations whose spill counts.
+
+        What it exceeds that of the plant with nothing built by is the energy that the new capacity loses. Dumping,
+        overloads, missing regulation and borrowed water could hide some, so they count, at their prices.
+        """
+        plant, blocks, hours = self.study.plant, self.context.blocks, self.context.hours
+        curtailed = sum(blocks[asset.name].details["curtailed"] for asset in plant.renewables)
+        waste = self.daily(curtailed - sum(blocks[name].power for name in self.study.stations)) * hours
+        if not isinstance(market := plant.market, SystemOperator):
+            return waste
+        hidden = market.penalty(**self.programme.market.details | {"unserved": 0.0}) * hours
+        hidden = hidden + sum(blocks[name].details.get("penalty", 0.0) for name in stations_of(plant))
+        return waste + (self.daily(hidden) + self._end_penalties()) / market.cost_level
 
     def limit_curtailment(self) -> None:
-        """Dumping, overloads and missing regulation could hide curtailment, so they count, at their prices."""
-        plant, limit = self.study.plant, self.study.curtailment_limit
-        if limit is None:
-            return
-        blocks = [self.context.blocks[asset.name] for asset in plant.renewables]
-        curtailed = sum(block.details["curtailed"] for block in blocks)
-        available = curtailed + sum(block.power for block in blocks)
-        if isinstance(market := plant.market, SystemOperator):
-            hidden = self.programme.market.details | {"unserved": 0.0}
-            curtailed = curtailed + market.penalty(**hidden) / market.cost_level
-        name, remedy = f"the curtailment limit of {limit:.1%}", "Raise --max-curtailment."
-        self.model.at_most(name, self.daily(curtailed), limit * self.daily(available), remedy)
+        if (limit := self.study.curtailment_limit) is not None:
+            name, lost = f"the curtailment limit of {limit:.1%}", self.waste() - self.study.unavoidable_waste
+            self.model.at_most(name, lost, limit * self.available() + _SLACK, "Raise --max-curtailment.")
 
     def solve(self, first: Linear | None = None) -> Plan:
         """The least cost; if `first` is given, among the plans that make that least."""
@@ -118,9 +160,11 @@ class SizingModel:
         return Plan(shares, self.programme.optimum(solution), cost, float(solution[self.violations()]))
 
 
-def plan_capacity(study: Study, held: Mapping[str, np.ndarray] | None = None) -> Plan:
-    """The best capacities, with the power of the assets in `held` kept as given."""
-    sizing = SizingModel(study)
+def plan_capacity(
+    study: Study, held: Mapping[str, np.ndarray] | None = None, shares: Mapping[str, float] | None = None
+) -> Plan:
+    """The best capacities, or the given `shares`, with the power of the assets in `held` kept as given."""
+    sizing = SizingModel(study, shares)
     for name, power in (held or {}).items():
         sizing.model.equal(f"{name}'s schedule", sizing.context.blocks[name].power, power)
     if study.curtailment_limit is None:

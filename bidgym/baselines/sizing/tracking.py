@@ -7,6 +7,7 @@ import numpy as np
 
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.sizing.planning import Plan, SizingModel, Study, plan_capacity
+from bidgym.data.horizon import Horizon
 from bidgym.envs.core.ops import TINY
 from bidgym.envs.markets.operator import SystemOperator
 
@@ -32,38 +33,45 @@ class Tracking:
         plant, details = study.plant, first.optimum.details
         assert isinstance(plant.market, SystemOperator)
         self.study, self.market = study, plant.market
-        self.load = plant.in_units(study.days.series.actual)["load"]
         self.followers = [asset.name for asset in plant.assets if asset.flexible and asset.balances != "both ways"]
         weather = [asset.name for asset in plant.renewables]
         available = {name: details[f"{name}.power"] + details[f"{name}.curtailed"] for name in weather}
-        net = self.market.net_load(plant, self.load, available)
+        net = self._net_load(study.days, available)
         self.least, self.range, self.step = net.min(), np.ptp(net) + TINY, np.abs(np.diff(net)).max() + TINY
 
-    def coefficient(self, power: Mapping[str, Any], magnitude: Callable[[Any], Any] = np.abs) -> Any:
+    def _net_load(self, days: Horizon, power: Mapping[str, Any]) -> Any:
+        plant = self.study.plant
+        return self.market.net_load(plant, plant.in_units(days.series.actual)["load"], power)
+
+    def coefficient(self, days: Horizon, power: Mapping[str, Any], magnitude: Callable[[Any], Any] = np.abs) -> Any:
         """Of numbers, or of a model's expressions."""
-        net = self.market.net_load(self.study.plant, self.load, power)
+        net = self._net_load(days, power)
         left = net - sum(power[name] for name in self.followers)
         terms = magnitude(left[:, 1:] - left[:, :-1]) / self.step, (net - self.least) / self.range
-        return sum((term * self.study.days.probability[:, None]).sum() / term.shape[1] for term in terms)
+        return sum((term * days.probability[:, None]).sum() / term.shape[1] for term in terms)
+
+    def in_model(self, sizing: SizingModel) -> Linear:
+        """F₂ of a model's own days, for an objective that wants it small."""
+
+        def magnitude(change: Linear) -> Linear:
+            return 2 * sizing.model.positive_part("the change left to thermal units", change) - change
+
+        power = {name: block.power for name, block in sizing.context.blocks.items()}
+        return self.coefficient(sizing.study.days, power, magnitude)
 
     def powers(self, plan: Plan) -> dict[str, np.ndarray]:
         return {asset.name: plan.optimum.details[f"{asset.name}.power"] for asset in self.study.plant.assets}
 
     def scored(self, plan: Plan) -> Round:
-        return Round(plan, float(self.coefficient(self.powers(plan))))
+        return Round(plan, float(self.coefficient(self.study.days, self.powers(plan))))
 
     def operate(self, plan: Plan) -> dict[str, np.ndarray]:
         """The lower layer: the followers' power that tracks best at the plan's capacities, violating no more."""
         sizing = SizingModel(self.study, plan.shares)
         sizing.model.at_most("the plan's violations", sizing.violations(), plan.violations + _SLACK)
         sizing.limit_curtailment()
-
-        def magnitude(change: Linear) -> Linear:
-            return 2 * sizing.model.positive_part("the change left to thermal units", change) - change
-
-        power = {name: block.power for name, block in sizing.context.blocks.items()}
         # In MW, where the solver's tolerances are small beside it.
-        tracked = self.powers(sizing.solve(self.coefficient(power, magnitude) * self.range))
+        tracked = self.powers(sizing.solve(self.in_model(sizing) * self.range))
         return {name: tracked[name] for name in self.followers}
 
 
@@ -77,13 +85,13 @@ def capacity_by_kind(study: Study, plan: Plan) -> dict[str, float]:
 
 
 def alternate(
-    study: Study, first: Plan, most_rounds: int, advance: Callable[[], None] = lambda: None
+    tracking: Tracking, first: Plan, most_rounds: int, advance: Callable[[], None], *, keeps_capacity: bool
 ) -> tuple[list[Round], bool]:
     """Each round's plan, and whether the last moved F₁, F₂ and every kind's capacity by less than `TOLERANCE`."""
-    tracking = Tracking(study, first)
+    study, shares = tracking.study, first.shares if keeps_capacity else None
     rounds = [tracking.scored(first)]
     while len(rounds) < most_rounds:
-        rounds.append(tracking.scored(plan_capacity(study, tracking.operate(rounds[-1].plan))))
+        rounds.append(tracking.scored(plan_capacity(study, tracking.operate(rounds[-1].plan), shares)))
         advance()
         before, after = ([r.plan.cost, r.tracking, *capacity_by_kind(study, r.plan).values()] for r in rounds[-2:])
         if np.allclose(after, before, rtol=TOLERANCE, atol=TOLERANCE):

@@ -62,5 +62,5 @@ def _print(result: "Reproduction") -> None:
         print_frame(title, table)
     print("The paper's claims, on this data:")
     for claim in result.claims:
-        print(f"- {'Holds' if claim.holds else 'Does not hold'}: {claim.text} ({claim.evidence})")
+        print(f"- {claim.verdict.capitalize()}: {claim.text} ({claim.evidence}) {claim.why}".rstrip())
     print()

@@ -38,7 +38,10 @@ def command(
         str, _method("Least cost, or most wind and PV within --max-curtailment.", metavar="cost|capacity")
     ] = "cost",
     max_curtailment: Annotated[float, _method("The share of wind and PV energy that may be curtailed.")] = 0.05,
-    days: Annotated[int | None, _method("Representative days: 24, or 12 for an operator.")] = None,
+    count_spill: Annotated[bool, _method("Count the hydro output that they displace as curtailed.")] = True,
+    days: Annotated[int | None, _method("Representative days to start from: 24, or 12 for an operator.")] = None,
+    refine: Annotated[bool, _method("Go on from those to the optimum over every day.")] = True,
+    tracking_weight: Annotated[float, _method("For an operator: money a year for a unit of tracking coefficient.")] = 0,
     tracking: Annotated[bool, _method("For an operator: alternate with the load-tracking layer.")] = True,
     rounds: Annotated[int, _method("The most rounds of that.")] = 12,
     check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
@@ -60,6 +63,7 @@ def command(
     }
     options |= {"objective": objective, "max_curtailment": max_curtailment, "days": days, "tracking": tracking}
     options |= {"rounds": rounds, "check": check, "time_limit": time_limit}
+    options |= {"refine": refine, "count_spill": count_spill, "tracking_weight": tracking_weight}
     result = size(system, data, settings=parse_settings(settings), **options)
     print_notes(result.notes)
     if as_json:
@@ -71,13 +75,24 @@ def command(
 
 
 def _in_words(name: str) -> str:
-    return name.replace("_mwh", ", MWh").replace("_mw", ", MW").replace("_percent", ", %").replace("_", " ")
+    return (
+        name.replace("_mwh", ", MWh")
+        .replace("_mw", ", MW")
+        .replace("_percent", ", %")
+        .replace("_pv", "_PV")
+        .replace("_", " ")
+    )
 
 
 def _print(result: "Sized") -> None:
+    if result.lost and result.lost["available"]:
+        verdict = "holds" if result.limit_holds else "does NOT hold"
+        print(f"The curtailment limit {verdict}: {result.lost['share']:.1%} of wind and PV is lost over every hour.\n")
     money = f", in {result.currency}" if result.currency else ""
     capacities = result.capacities.dropna(axis="columns", how="all").rename(columns={"mw": "MW"})
     print_frame(f"Capacities by {result.objective}{money}", capacities.rename(columns=_in_words))
+    if result.flat_range is not None:
+        print_frame("Capacities that cost within 1% of the best", result.flat_range.round(1).rename(columns=_in_words))
     if result.rounds is not None:
         ending = "converged" if result.converged else "did NOT converge"
         print_frame(f"The two layers {ending} in {len(result.rounds)} rounds", result.rounds.rename(columns=_in_words))
@@ -86,4 +101,6 @@ def _print(result: "Sized") -> None:
     if result.check is not None:
         print()
         check = result.check.round(1).rename(index=_in_words, columns=_in_words)
-        print_frame(f"The best operation of these capacities: the days are off by {result.error:+.1%}", check)
+        print_frame(
+            f"The best operation of these capacities: the days misjudge its money by {result.error:+.1%}", check
+        )

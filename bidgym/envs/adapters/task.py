@@ -189,7 +189,7 @@ def task_of_id(env_id: str, **arguments: Any) -> Task:
     """The task that `gymnasium.make` would play with this id and these arguments."""
     system, half = system_and_task(env_id)
     other = arguments.pop("bidder" if half == "Dispatch" else "dispatcher", None)
-    return make_task(half, other, **{"system": system} | arguments)
+    return make_task(half, other, system=arguments.pop("system", system), **arguments)
 
 
 def _first_intervals(half: str, plant: Plant, episodes: Episodes) -> list[int]:

@@ -174,6 +174,11 @@ class Asset(Parameters):
         return 0.0
 
     @property
+    def price_of_haste(self) -> Value:
+        """In price levels: what it is charged an hour for each MW by which its power changes too fast."""
+        return 0.0
+
+    @property
     def store(self) -> Store | None:
         """What it carries from day to day, if anything, so that a planner can put a value on that."""
         return None
@@ -210,6 +215,10 @@ class Asset(Parameters):
     def backing(self, xp: Ops, state: State, known: Mapping[str, Value]) -> Backing:
         """What it can put behind reserve in this state, if it `holds_reserve`. `known` is as in `Now`."""
         raise NotImplementedError
+
+    def smoothed(self) -> "Asset":
+        """The asset without its on/off jumps, which a gradient cannot see. Learners train on this."""
+        return self
 
     def check_plant(self, assets: tuple["Asset", ...]) -> None:
         """Raise `InputError` if it cannot stand beside these assets."""

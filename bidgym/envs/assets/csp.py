@@ -1,7 +1,7 @@
 """A concentrating solar plant: a field of mirrors, a store of molten salt and a steam power block."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bidgym.data.series import Array, Resource
@@ -14,6 +14,8 @@ NOISE = 1e-5
 """MW or hours that a solver's or a float's rounding may account for."""
 LINE_MARGIN = 0.1
 """MW by which a block held at its least load may overload the line, at the grid's price, before it is stopped."""
+_SMOOTHED_LOAD = 0.016
+"""The share of its most heat that a smoothed block needs. Without any, it could never be off."""
 
 
 class CspState(NamedTuple):
@@ -85,6 +87,11 @@ class Csp(Asset):
                 raise InputError(
                     f"{self.name}.{lesser} is {low:g}, above {self.name}.{greater} of {high:g}. Change one of them."
                 )
+
+    def smoothed(self) -> "Csp":
+        return replace(
+            self, min_heat=min(self.min_heat, _SMOOTHED_LOAD * self.max_heat), min_up_time=0.0, min_down_time=0.0
+        )
 
     def check_state(self, state: CspState) -> None:
         ranges = {

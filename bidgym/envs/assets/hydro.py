@@ -16,6 +16,7 @@ from bidgym.errors import InputError
 HM3_PER_FLOW_HOUR = 0.0036
 """The hm³ that 1 m³/s carries in an hour."""
 _LOSSLESS = 0.00981
+_NO_LIMIT = 1e6
 _SEGMENT_SEARCHES = 4
 _LONGEST_TRAVEL_MINUTES = 2880
 
@@ -25,6 +26,20 @@ class HydroState(NamedTuple):
     """hm³ in the reservoir."""
     transit: tuple[Value, ...] = ()
     """hm³ on the way to the next reservoir, by the step in which they arrive."""
+
+    @property
+    def arriving(self) -> Value:
+        return self.transit[0]
+
+
+class RampedState(NamedTuple):
+    """The state of a station with a `ramp` or a `head_step`."""
+
+    volume: Value
+    transit: tuple[Value, ...] = ()
+    lowest: Value = -_NO_LIMIT
+    """The MW that its ramp allows in the next step. An episode's first step is free."""
+    highest: Value = _NO_LIMIT
 
     @property
     def arriving(self) -> Value:
@@ -48,7 +63,7 @@ class Hydro(Asset):
         power = output_factor · flow · (level(volume') − tailwater(flow))
 
     The set points are the power and `spill_above`, the volume above which water is spilled. Left alone,
-    it turbines what flows in and spills only when full.
+    it turbines what flows in and spills only when full. With a `ramp`, a power that is asked of it stays within that.
     """
 
     kind = "hydro"
@@ -76,6 +91,9 @@ class Hydro(Asset):
     initial_release: float = parameter(0.0, "m³/s", "before the start, and so in transit then", 0)
     downstream_head: float = parameter(0.0, "m", "of the stations below it, which counts in its water's value", 0)
     zone: str = parameter("", "", "the suffix of its columns in the table")
+    ramp: float | None = parameter(None, "MW/h", "if set, the fastest change of its power", 0)
+    head_step: float | None = parameter(None, "m/h", "ΔH: if set, its ramp is what that change of head gives", 0)
+    ramp_price: float = parameter(2.0, "× price level", "charged an hour on each MW of change beyond the ramp", 0)
 
     def check(self) -> None:
         name = self.name
@@ -84,6 +102,8 @@ class Hydro(Asset):
                 f"{name}.initial_volume is {self.initial_volume:g}, but must be from min_volume to max_volume "
                 f"({self.min_volume:g} to {self.max_volume:g} hm³)."
             )
+        if self.head_step is not None and (self.design_head is None or self.ramp is not None):
+            raise InputError(f"{name}.head_step gives its ramp from {name}.design_head. Set that, and no {name}.ramp.")
         for field in ("level_curve", "tailwater_curve"):
             if not never_falls(getattr(self, field)):
                 raise InputError(
@@ -150,6 +170,32 @@ class Hydro(Asset):
         head = head if self.design_head is None else xp.minimum(head, self.design_head)
         return xp.minimum(self.capacity, self.output_factor * self.max_flow * head)
 
+    @property
+    def is_ramped(self) -> bool:
+        return self.ramp is not None or self.head_step is not None
+
+    @property
+    def price_of_haste(self) -> Value:
+        return self.ramp_price if self.is_ramped else 0.0
+
+    def ramp_at(self, xp: Ops, volume: Value) -> Value:
+        """MW/h, if it `is_ramped`. A volume may be a model's expression.
+
+        With power K · √head at a fixed gate, a change of head gives K · ΔH / (2 · √head): (11)-(18) of
+        hydro-smelter. That is taken as straight between an empty and a full reservoir.
+        """
+        if self.head_step is None or self.design_head is None:
+            return self.ramp
+        empty, full = (
+            self.capacity * self.head_step / (2 * xp.sqrt(self.design_head * self.head(xp, level, self.max_flow)))
+            for level in (self.min_volume, self.max_volume)
+        )
+        return empty + (volume - self.min_volume) * ((full - empty) / (self.max_volume - self.min_volume + TINY))
+
+    def _within_ramp(self, xp: Ops, now: Now, power: Value) -> Value:
+        state = now.state[self.name]
+        return xp.clip(power, state.lowest, state.highest) if self.is_ramped else power
+
     def _in_service(self, xp: Ops, power: Value, known: Mapping[str, Value]) -> Value:
         """A limit on its power, lowered to that of the turbines which are available."""
         share = known.get(availability_column(self.name))
@@ -167,10 +213,11 @@ class Hydro(Asset):
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
         return 0.0, self.offer_share * self.capacity
 
-    def initial_state(self, hours: float) -> HydroState:
+    def initial_state(self, hours: float) -> HydroState | RampedState:
         shares = arrival_shares(self.travel_minutes, hours)
         due = [sum(shares[step:]) for step in range(len(shares))]
-        return HydroState(self.initial_volume, tuple(self.initial_transit * part / sum(due) for part in due))
+        transit = tuple(self.initial_transit * part / sum(due) for part in due)
+        return (RampedState if self.is_ramped else HydroState)(volume=self.initial_volume, transit=transit)
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
         inflow = forecast[self.name] + forecast[self.upstream] if self.upstream else forecast[self.name]
@@ -210,13 +257,14 @@ class Hydro(Asset):
         inflow = now.available[self.name]
         if self.upstream:
             inflow = inflow + now.state[self.upstream].arriving / (HM3_PER_FLOW_HOUR * now.hours)
-        return Reach(0.0, xp.minimum(self.power_of(xp, volume, xp.minimum(inflow, self.max_flow)), most), most)
+        passed_on = self._within_ramp(xp, now, self.power_of(xp, volume, xp.minimum(inflow, self.max_flow)))
+        return Reach(low=0.0, idle=xp.minimum(passed_on, most), high=most)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return (0.0, self.capacity), (self.min_volume, self.max_volume)
 
     def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
-        return power, self.max_volume
+        return self._within_ramp(xp, now, power), self.max_volume
 
     def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
         return xp.minimum(setpoints[0], self._highest(xp, now, xp.clip(setpoints[1], self.min_volume, self.max_volume)))
@@ -255,12 +303,27 @@ class Hydro(Asset):
                 xp, self.most_power(xp, volume if self.design_head is None else state.volume), now.known
             ),
         }
-        return Flow(HydroState(volume, transit), power, abs(power - setpoints[0]), details=details)
+        flowed = Flow(
+            state=HydroState(volume, transit), power=power, projected=abs(power - setpoints[0]), details=details
+        )
+        return self._ramped(xp, now, flowed) if self.is_ramped else flowed
+
+    def _ramped(self, xp: Ops, now: Now, flow: Flow) -> Flow:
+        """Water can run out faster than the ramp lets power fall, so a faster change is priced, not forbidden."""
+        volume, transit = flow.state
+        reach = self.ramp_at(xp, volume) * now.hours
+        beyond = abs(flow.power - self._within_ramp(xp, now, flow.power))
+        return flow._replace(
+            state=RampedState(volume=volume, transit=transit, lowest=flow.power - reach, highest=flow.power + reach),
+            penalty=beyond * (self.ramp_price * now.hours) * now.price_scale,
+            details={**(flow.details or {}), "ramp": reach, "beyond_ramp": beyond},
+        )
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
         """(19) of hydro-smelter."""
         most = details["most_power"]
-        return xp.minimum(most - power, most * share), xp.minimum(power, most * share)
+        reach = details["ramp"] if self.is_ramped else most * share
+        return xp.minimum(most - power, reach), xp.minimum(power, reach)
 
     def episode_end_penalty(self, xp: Ops, state: HydroState, price_scale: Value) -> Value:
         in_reservoir, in_transit = self.energy_per_volume(xp)
@@ -274,8 +337,10 @@ class Hydro(Asset):
         in_reservoir, in_transit = self.energy_per_volume(xp)
         return (state.volume - self.min_volume) * in_reservoir + sum(state.transit) * in_transit
 
-    def features(self, xp: Ops, state: HydroState) -> tuple[Value, ...]:
+    def features(self, xp: Ops, state: HydroState | RampedState) -> tuple[Value, ...]:
         full_day = self.max_flow * (24 * HM3_PER_FLOW_HOUR) + TINY
         fill = 2 * (state.volume - self.min_volume) / (self.max_volume - self.min_volume + TINY) - 1
-        own = fill, (state.volume - self.initial_volume) / full_day
+        own: tuple[Value, ...] = fill, (state.volume - self.initial_volume) / full_day
+        if isinstance(state, RampedState):
+            own += (xp.clip((state.lowest + state.highest) / (self.capacity + TINY), 0.0, 2.0) - 1,)
         return (*own, sum(state.transit) * (1440 / self.travel_minutes) / full_day) if self.travel_minutes else own

@@ -69,7 +69,7 @@ class SystemOperator(Market):
             if self.balancing and getattr(self, name) <= least:
                 raise InputError(
                     f"market.{name} is {getattr(self, name):g}, but balancing a MWh can cost {least:.3g} price levels "
-                    "in fuel, curtailment, overloads and regulation. Raise it, or set market.balancing=false."
+                    "in fuel, curtailment, overloads, ramps and regulation. Raise it, or set market.balancing=false."
                 )
 
     def _dearest_balance(self, plant: "Plant") -> float:
@@ -77,7 +77,8 @@ class SystemOperator(Market):
         costs = [abs(asset.unit_cost(self.cost_level)) for asset in plant.assets]
         moved = abs(flow_factors(self.lines, self.load_shares)).sum(axis=0).max() if self.lines else 0.0
         unfollowed = 2 * self.shortage_price * self.regulation
-        return max(costs, default=0.0) / self.cost_level + self.overload_price * moved + unfollowed
+        ramped = 2 * max([asset.price_of_haste for asset in plant.assets])
+        return max(costs, default=0.0) / self.cost_level + self.overload_price * moved + unfollowed + ramped
 
     @property
     def resource(self) -> Resource:

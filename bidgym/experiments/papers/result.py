@@ -3,17 +3,70 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy import stats
+
+HOLDS, FAILS, BY_CONSTRUCTION, UNTESTABLE = VERDICTS = (
+    "holds",
+    "does not hold",
+    "true by construction",
+    "not testable on this data",
+)
 
 
 @dataclass(frozen=True)
 class Claim:
+    """One of a paper's claims, and what this data says of it."""
+
     text: str
-    """The paper's claim, in our words."""
+    """In our words."""
     holds: bool
+    """Whether the verdict is `holds` or `true by construction`."""
     evidence: str
     """The figures on this data that decide it."""
+    verdict: str = ""
+    """One of `VERDICTS`; by default what `holds` says."""
+    why: str = ""
+    """The reason for any verdict but `holds`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "verdict", self.verdict or (HOLDS if self.holds else FAILS))
+
+
+def tested(text: str, holds: Any, evidence: str, *, else_because: str, unless: str = "") -> Claim:
+    """A claim that could have gone either way.
+
+    Args:
+        text: The claim.
+        holds: The test's outcome.
+        evidence: The figures behind it.
+        else_because: Why it does not hold, if it does not.
+        unless: Why this data cannot test it, if it cannot.
+    """
+    if unless:
+        return Claim(text=text, holds=False, evidence=evidence, verdict=UNTESTABLE, why=unless)
+    return Claim(text=text, holds=bool(holds), evidence=evidence, why="" if holds else else_because)
+
+
+def by_construction(text: str, holds: Any, evidence: str, *, because: str) -> Claim:
+    """A claim that the model implies on any data. It is still checked, since a setting can undo the implication."""
+    if holds:
+        return Claim(text=text, holds=True, evidence=evidence, verdict=BY_CONSTRUCTION, why=because)
+    return Claim(
+        text=text,
+        holds=False,
+        evidence=evidence,
+        why=f"It would follow from the model, were it so here that {because[0].lower()}{because[1:]}",
+    )
+
+
+def with_interval(differences: np.ndarray) -> tuple[float, float]:
+    """The mean of paired differences, and half the width of its 95% interval; infinite for a single one."""
+    if (count := len(differences)) < 2:
+        return float(np.mean(differences)), np.inf
+    return float(np.mean(differences)), float(stats.t.ppf(0.975, count - 1) * np.std(differences, ddof=1) / count**0.5)
 
 
 @dataclass(frozen=True, eq=False)

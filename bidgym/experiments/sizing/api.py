@@ -2,44 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, Study, plan_capacity
-from bidgym.baselines.sizing.tracking import Round, alternate, capacity_by_kind
+from bidgym.baselines.sizing.refining import LeastCost, most_capacity
+from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
-from bidgym.envs.assets.base import Asset
-from bidgym.envs.loading import (
-    DataLike,
-    SystemLike,
-    load_horizon,
-    load_plant,
-    load_table,
-    refuse_products,
-    split_options,
-)
+from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.candidates import Candidate
-from bidgym.experiments.sizing.days import (
-    annual_on_days,
-    reading_as,
-    representative_days,
-    run_year,
-    usual_offer,
-    whole_days,
-)
+from bidgym.experiments.sizing.days import annual_on_days, run_year
+from bidgym.experiments.sizing.limit import Kept, Year, holds, keep_limit, limit_notes
+from bidgym.experiments.sizing.setting import Setting, load_year, without_traces
+from bidgym.notes import Caution, in_order
 from bidgym.progress import track
 
 __all__ = ["OBJECTIVES", "Sized", "size"]
 
 OBJECTIVES = ("cost", "capacity")
 _MARKET_DAYS, _OPERATOR_DAYS = 24, 12
-_NOTHING = 1e-6
-"""A share of a ceiling below which nothing is built."""
+_AT_THE_CEILING = 1 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +53,12 @@ class Sized:
     """With the chosen capacities."""
     horizon: Horizon
     """The whole table, with a series for every candidate."""
+    flat_range: pd.DataFrame | None = None
+    """By kind: the least, the best and the most MW that cost within 1% of the least over every day."""
+    lost: dict[str, float] | None = None
+    """Under a curtailment limit, over every hour: the MWh curtailed, spilled and available, and the `share` lost."""
+    limit_holds: bool | None = None
+    """None without a limit, or without the check."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym size --json` prints."""
@@ -91,56 +85,150 @@ def size(
     rounds: int = 12,
     check: bool = True,
     time_limit: float = SIZING_EFFORT.seconds,
+    refine: bool = True,
+    count_spill: bool = True,
+    tracking_weight: float = 0.0,
     **options: Any,
 ) -> Sized:
-    """Choose capacities on weighted representative days, with perfect foresight, and check them over every hour.
+    """Choose capacities with perfect foresight, over every day of a table, and check them over every hour.
 
-    `assets` are names or kinds: wind and PV for an operator, PV and a battery for a market plant. `prices`
-    (money for each MW: a year, or once if `rate` is given) and `ceilings` (MW) are by name or kind.
-    `objective` is `cost`, the least investment less operating profit, or `capacity`, the most wind and PV within
-    `max_curtailment`. With `tracking`, an operator's plan alternates with the load-tracking layer for at most
-    `rounds`. `options` are `rescale`, `gaps` and the fields of `ReadOptions`.
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`.
+        data: Files, DataFrames or a table; the plant's bundled data by default.
+        settings: `{"part.field": value}`, applied to the plant.
+        assets: Names or kinds to size; by default wind and PV for an operator, and PV and a battery for a market plant.
+        buses: Where an operator may build.
+        prices: By name or kind: money for each MW, a year, or once if `rate` is given.
+        rate: The discount rate that spreads `prices` over `lifetime`.
+        lifetime: In years.
+        ceilings: By name or kind: the most MW at one site.
+        objective: `cost`, the least investment less operating profit, or `capacity`, the most wind and PV.
+        max_curtailment: Under `capacity`, the share of wind and PV energy that may be lost.
+        days: How many representative days the first plan is made on.
+        tracking: Whether an operator's schedule alternates with the load-tracking layer.
+        rounds: The most rounds of that.
+        check: Whether to run the result through every hour. A curtailment limit is only made to hold with it.
+        time_limit: Seconds for each solve of the representative days.
+        refine: Whether to go on from the representative days to the optimum over every day.
+        count_spill: Whether the hydro output that wind and PV displace counts as curtailed.
+        tracking_weight: For an operator: money a year for each unit of the tracking coefficient, added to the cost.
+        options: `rescale`, `gaps` and the fields of `ReadOptions`.
+
+    Returns:
+        The capacities, the range of those that are about as good, and the check.
+
+    Raises:
+        InputError: An argument or a file cannot be used.
+        SolverError: The plant cannot be operated at any capacity.
     """
     owned = load_plant(system, settings)
     refuse_products(owned, "size")
     if days is None:
         days = _MARKET_DAYS if owned.traded else _OPERATOR_DAYS
     _check_options(objective, max_curtailment, days, rounds)
+    _check_weight(tracking_weight, possible=refine and objective == "cost" and not owned.traded)
     plant, chosen = sites.choose_assets(
         owned, [assets] if isinstance(assets, str) else assets, storage=objective == "cost"
     )
     limits, annual_prices = sites.amounts("ceiling", ceilings), sites.annual_prices(prices, rate, lifetime)
     candidates = sites.list_candidates(plant, chosen, buses, limits, annual_prices)
-    year, currency = _load_year(owned, plant, chosen, data, options)
-    kept, numbers = representative_days(plant, year, days)
-    year, kept = (reading_as(each, {site.asset.name: site.source for site in candidates}) for each in (year, kept))
-    study = Study(
-        sites.with_candidates(plant, candidates),
-        kept,
-        {each.asset.name: each.price * sites.rating(each.asset) for each in candidates},
-        max_curtailment if objective == "capacity" else None,
-        replace(SIZING_EFFORT, seconds=time_limit),
-        usual_offer(plant, kept),
+    year, currency = load_year(owned, plant, chosen, data, options)
+    limit, effort = max_curtailment if objective == "capacity" else None, replace(SIZING_EFFORT, seconds=time_limit)
+    setting = Setting.of(
+        plant, candidates, year, days, curtailment_limit=limit, effort=effort, counts_spill=count_spill
     )
-    plan, history, converged = _plan(study, rounds if tracking and not plant.traded else 0)
-    plan = plan._replace(shares={name: share * (share > _NOTHING) for name, share in plan.shares.items()})
-    built, capacities = sites.with_candidates(plant, candidates, plan.shares), _capacities(candidates, plan)
-    table, error, warnings = _checked(study, plan, built, year) if check else (None, None, [])
+
+    study, first = setting.study, plan_capacity(setting.study)
+    chosen_plan = _refined(setting, first, tracking_weight) if refine else _on_these_days(setting, first)
+    shares, kept = chosen_plan.shares, None
+    if check and limit is not None:
+        kept = keep_limit(partial(_run_part, setting, shares), limit, counts_spill=bool(study.stations))
+        shares = _part_of(shares, kept.part)
+    # The capacities are settled, and these few days need not keep a limit that the year does.
+    settled = replace(study, curtailment_limit=None)
+    for_cost = SizingModel(settled, without_traces(shares)).solve()
+    plan, history, converged = for_cost, list[Round](), None
+    if tracking and not plant.traded:
+        keeps_capacity = refine or kept is not None
+        history, converged = _alternated(
+            settled if keeps_capacity else study, for_cost if keeps_capacity else first, rounds, keeps_capacity
+        )
+        plan = history[-1].plan._replace(shares=without_traces(history[-1].plan.shares))
+
+    every_hour = kept.year if kept else _run_part(setting, plan.shares, 1.0) if check else None
+    table = (
+        _beside(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals) if every_hour else None
+    )
+    capacities = _capacities(candidates, plan)
+    notes = (
+        *_limit_notes(study, plan, kept),
+        *year.notes,
+        *_notes(plant, candidates, plan, converged),
+        *chosen_plan.notes,
+        *(every_hour.notes if every_hour else ()),
+    )
     assert year.times is not None
     return Sized(
-        objective,
-        capacities,
-        _annual(study, plan, float(capacities["investment"].sum())),
-        pd.DataFrame({"weight": kept.probability}, year.times[numbers * kept.shape[1]].rename("start")),
-        _rounds_table(study, history) if history else None,
-        converged,
-        table,
-        error,
-        currency,
-        (*year.notes, *_notes(plant, candidates, plan, converged), *warnings),
-        built,
-        year,
+        objective=objective,
+        capacities=capacities,
+        annual=_annual(study, plan, float(capacities["investment"].sum())),
+        days=pd.DataFrame(
+            {"weight": study.days.probability}, year.times[setting.day_numbers * study.days.shape[1]].rename("start")
+        ),
+        rounds=_rounds_table(study, history) if history else None,
+        converged=converged,
+        check=table,
+        error=None if table is None else float(table["error_percent"].iloc[0]) / 100,
+        currency=currency,
+        notes=in_order(*notes),
+        plant=setting.built(plan.shares),
+        horizon=setting.year,
+        flat_range=chosen_plan.flat_range,
+        lost=kept.lost._asdict() | {"share": kept.lost.share} if kept else None,
+        limit_holds=holds(kept.lost, max_curtailment) if kept else None,
     )
+
+
+class _Chosen(NamedTuple):
+    shares: dict[str, float]
+    flat_range: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+
+def _on_these_days(setting: Setting, first: Plan) -> _Chosen:
+    count = len(setting.day_numbers)
+    doubt = Caution(
+        f"These capacities are the best for {count} days, and may be far from the year's. Leave out --no-refine."
+    )
+    return _Chosen(first.shares, notes=(doubt,) if count < len(setting.year.days) else ())
+
+
+def _refined(setting: Setting, first: Plan, weight: float) -> _Chosen:
+    study = setting.on_every_day()
+    with track("Passes over every day", None) as advance:
+        if study.curtailment_limit is not None:
+            return _Chosen(most_capacity(study, first, advance))
+        least = LeastCost(study, first, Tracking(setting.study, first) if weight else None, weight, advance=advance)
+        kinds = dict.fromkeys(each.asset.kind for each in setting.candidates)
+        ranges = [least.flat_range([kind]) for kind in kinds]
+    table = pd.DataFrame(ranges, pd.Index(kinds, name="kind"), ["least_mw", "best_mw", "most_mw"])
+    doubt = Caution("The search over every day did not prove these capacities the best. Check --ceiling and --price.")
+    return _Chosen(least.shares, flat_range=table, notes=() if least.found.proven else (doubt,))
+
+
+def _part_of(shares: Mapping[str, float], part: float) -> dict[str, float]:
+    return {name: share * part for name, share in shares.items()}
+
+
+def _run_part(setting: Setting, shares: Mapping[str, float], part: float) -> Year:
+    return Year(*run_year(setting.built(_part_of(shares, part)), setting.year))
+
+
+def _check_weight(weight: float, *, possible: bool) -> None:
+    if not 0 <= weight < np.inf:
+        raise InputError(f"--tracking-weight is {weight}, but must be 0 or more.")
+    if weight and not possible:
+        raise InputError("--tracking-weight is for an operator's least cost over every day. Leave it out here.")
 
 
 def _check_options(objective: str, max_curtailment: float, days: int, rounds: int) -> None:
@@ -153,32 +241,9 @@ def _check_options(objective: str, max_curtailment: float, days: int, rounds: in
             raise InputError(f"{flag} is {value!r}, but must be a whole number from {least}.")
 
 
-def _load_year(
-    owned: Plant, plant: Plant, chosen: list[Asset], data: DataLike, options: Mapping[str, Any]
-) -> tuple[Horizon, str | None]:
-    """The table as multiples of the sizes that the plant has now, to which its MW belong."""
-    reading, cutting = split_options(options)
-    table = load_table(plant, data, reading)
-    for asset in chosen:
-        if asset.weather and not (asset in owned.assets and sites.rating(asset)):
-            if not (table.per_unit or cutting.rescale):
-                raise InputError(
-                    f"{owned.name} has no {asset.name} capacity, so the MW in {table.name} belong to no known size. "
-                    "Give the plant the capacity that was metered, or pass --rescale to take the peak as that."
-                )
-            stand_ins = (sites.resized(each, 1.0) if each is asset else each for each in plant.assets)
-            plant = replace(plant, assets=tuple(stand_ins))
-    return whole_days(load_horizon(plant, table, rescale=cutting.rescale, gaps=cutting.gaps)), table.currency
-
-
-def _plan(study: Study, rounds: int) -> tuple[Plan, list[Round], bool | None]:
-    with track("Planning on representative days", max(rounds, 1)) as advance:
-        first = plan_capacity(study)
-        advance()
-        if not rounds:
-            return first, [], None
-        history, converged = alternate(study, first, rounds, advance)
-    return history[-1].plan, history, converged
+def _alternated(study: Study, first: Plan, rounds: int, keeps_capacity: bool) -> tuple[list[Round], bool]:
+    with track("Tracking the load on representative days", rounds - 1) as advance:
+        return alternate(Tracking(study, first), first, rounds, advance, keeps_capacity=keeps_capacity)
 
 
 def _capacities(candidates: list[Candidate], plan: Plan) -> pd.DataFrame:
@@ -205,14 +270,29 @@ def _rounds_table(study: Study, history: list[Round]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="round"))
 
 
-def _checked(study: Study, plan: Plan, built: Plant, year: Horizon) -> tuple[pd.DataFrame, float, list[str]]:
+def _beside(on_days: dict[str, float], every_hour: dict[str, float]) -> pd.DataFrame:
     """Both sides are operated for cost alone, so that the error is that of the days and not of the aim."""
-    on_days = annual_on_days(study.plant, study.days, SizingModel(study, plan.shares).solve().optimum)
-    every_hour, notes = run_year(built, year)
     table = pd.DataFrame({"representative_days": on_days, "every_hour": every_hour}).rename_axis("quantity")
     scale = table["every_hour"].abs()
     table["error_percent"] = 100 * (table["representative_days"] - table["every_hour"]) / scale.where(scale > 1e-3)
-    return table, float(table["error_percent"].iloc[0]) / 100, notes
+    return table
+
+
+def _limit_notes(study: Study, plan: Plan, kept: Kept | None) -> list[str]:
+    if (limit := study.curtailment_limit) is None:
+        return []
+    if not any(plan.shares.values()):
+        spill = (
+            ", with the spill that it adds. Raise --max-curtailment, or pass --no-count-spill"
+            if study.stations
+            else ". Raise --max-curtailment"
+        )
+        return [Caution(f"Nothing is built, since even the first MW would lose over {limit:.1%} of its energy{spill}.")]
+    if kept is None:
+        return [
+            Caution(f"Run for cost, the plant may lose more than {limit:.1%}. Leave out --no-check to make that hold.")
+        ]
+    return limit_notes(kept, limit)
 
 
 def _notes(plant: Plant, candidates: list[Candidate], plan: Plan, converged: bool | None) -> list[str]:
@@ -223,7 +303,7 @@ def _notes(plant: Plant, candidates: list[Candidate], plan: Plan, converged: boo
         listed = ", ".join(f"{name} {price:,.0f}" for name, price in assumed.items())
         origin = "assumed, in euros" if plant.traded else "in yuan, the paper's for wind and PV"
         notes.append(f"Default prices for a MW and a year ({origin}): {listed}. Give your own with --price.")
-    if full := [name for name, share in plan.shares.items() if share > 1 - _NOTHING]:
+    if full := [name for name, share in plan.shares.items() if share > _AT_THE_CEILING]:
         notes.append(f"At the ceiling, which --ceiling raises: {', '.join(full)}.")
     if len({each.source for each in candidates}) < len(candidates):
         notes.append("Every bus has the same weather, so only line limits tell them apart: other sitings may tie.")

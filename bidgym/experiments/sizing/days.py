@@ -11,7 +11,7 @@ from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.sizing.planning import DAYS_A_YEAR, operation
+from bidgym.baselines.sizing.planning import DAYS_A_YEAR, operation, stations_of
 from bidgym.data.columns import CAPPED_KINDS
 from bidgym.data.horizon import Horizon
 from bidgym.data.scenarios import reduce_scenarios, within_range
@@ -59,9 +59,16 @@ def reading_as(horizon: Horizon, sources: Mapping[str, str]) -> Horizon:
     return replace(horizon, series=horizon.series._replace(actual=actual, forecast=actual))
 
 
+def every_day(year: Horizon, every: int = 1) -> Horizon:
+    """All the days, or one in `every`, one a row and with equal weights."""
+    daily = year.series.map(lambda values: values.reshape(len(year.days), -1)[every // 2 :: every])
+    count = len(daily.price)
+    return Horizon(daily, year.hours, np.full(count, 1 / count), day_ahead_only=year.day_ahead_only)
+
+
 def representative_days(plant: Plant, year: Horizon, count: int) -> tuple[Horizon, np.ndarray]:
     """Days that stand for the others, one a row with its weight, and their numbers in the year."""
-    daily = year.series.map(lambda values: values.reshape(len(year.days), -1))
+    daily = every_day(year).series
     # A flood is no more use than a high river, so inflow counts by its root.
     features = [np.sqrt(daily.actual[r.name]) if r.kind == "inflow" else daily.actual[r.name] for r in plant.resources]
     distinct = np.unique([daily.price, *features], axis=0)
@@ -110,6 +117,9 @@ def _totals(plant: Plant, hours: float, values: Mapping[str, np.ndarray]) -> dic
     """By row of a horizon. `values` has `profit` by row, and `curtailed` and the parts by step."""
     totals: dict[str, Any] = {"curtailed_mwh": values["curtailed"]}
     power = {asset.name: values[f"{asset.name}.power"] for asset in plant.assets}
+    totals["wind_and_pv_mwh"] = sum((power[asset.name] for asset in plant.renewables), 0 * values["curtailed"])
+    if stations := stations_of(plant):
+        totals["hydro_mwh"] = sum(power[name] for name in stations)
     if units := [asset for asset in plant.assets if isinstance(asset, Thermal)]:
         totals["thermal_cost"] = sum(unit.hourly_cost(power[unit.name]) for unit in units)
     if smelters := [asset for asset in plant.assets if isinstance(asset, Smelter)]:

@@ -22,7 +22,7 @@ from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
 from bidgym.policies.learned.base import Weights
 from bidgym.policies.learned.network.policy import PRICE_WEIGHTS, Network, initial_weights
 
-_DEFAULT_UPDATES = 2400
+_DEFAULT_UPDATES = 2000
 """For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
 _FEWEST_DEFAULT_UPDATES = 200
 _MOST_ROUNDS = 20
@@ -36,7 +36,7 @@ _WARM_UP_UPDATES = 20
 _OPTIMISER = optax.chain(
     optax.zero_nans(), optax.clip_by_global_norm(1.0), optax.adamw(1.0, b2=0.99, weight_decay=0.05)
 )
-_NOISE = 0.25
+_NOISE = 0.15
 _AVERAGED_SHARE = 0.1
 """Weights are averaged over about this share of the updates so far."""
 _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
@@ -53,6 +53,7 @@ class _State(NamedTuple):
 class GradientLearner:
     def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None) -> None:
         self.plant, self.episodes, minutes = plant, episodes, round(60 * episodes.hours)
+        self.smoothed = replace(plant, assets=tuple(asset.smoothed() for asset in plant.assets))
         steps = steps or _default_updates(plant, episodes.hours)
         self.round_steps = math.ceil(steps / _MOST_ROUNDS)
         self.rounds = math.ceil(steps / self.round_steps)
@@ -74,7 +75,7 @@ class GradientLearner:
             state = self._state
             for first in range(0, self.round_steps, _DRAWN_AT_ONCE):
                 for windows in self._draw(random, min(_DRAWN_AT_ONCE, self.round_steps - first), noise):
-                    state = _compiled_update()(self.plant, self.network, state, windows, done, self.updates)
+                    state = _compiled_update()(self.smoothed, self.network, state, windows, done, self.updates)
                     done += 1
         self._state = jax.device_get(state)
 

@@ -34,29 +34,33 @@ _HORIZON_HOURS = 24.0
 _DAILY_DISCOUNT = 0.7
 _HIDDEN = [64, 64]
 _LAST_RATE_SHARE = 0.1
-OFF = 0.1
-SD = -1.5
-SB = -2.5
-LR = 1e-3
-EP = 4
 _NORMALISER = "vecnormalize.pkl"
 
 
 class _Correcting(VecEnvWrapper):
-    """Adds a policy's own action to the model's."""
+    """Adds `reach` times the model's action to a policy's own."""
 
-    def __init__(self, batch: BatchedVecEnv, policy: Policy) -> None:
+    def __init__(self, batch: BatchedVecEnv, policy: Policy, reach: float) -> None:
         super().__init__(batch)
-        self.copies, self.policy = batch.batch, policy
+        self.copies, self.policy, self.reach = batch.batch, policy, reach
 
     def reset(self) -> np.ndarray:
         return self.venv.reset()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(actions + action_of(self.policy, self.copies.view, self.copies.half).T)
+        self.venv.step_async(self.reach * actions + action_of(self.policy, self.copies.view, self.copies.half).T)
 
     def step_wait(self) -> Any:
         return self.venv.step_wait()
+
+
+def _reach(plant: Plant, task: str) -> float:
+    """The largest correction, in actions. A good policy has much to lose from a model that explores widely."""
+    if task == "dispatch":
+        # The assets' noise adds up at the meter.
+        return 1.5 / max(len(plant.controls), 3)
+    # An action of 1 offers the plant's whole rating as firm power.
+    return 0.05 if plant.market.offer_form == "firm" else 0.25
 
 
 class Sb3Learner:
@@ -70,6 +74,9 @@ class Sb3Learner:
     """When both halves are learned: the bidder's budget for each gate, as a share of the dispatcher's."""
     most_copies: ClassVar[int]
     learning_rate: ClassVar[float]
+    correcting_rate: ClassVar[float]
+    boldness: ClassVar[float]
+    """Multiplies the largest correction. SAC explores all of its range, and PPO only a part."""
 
     def __init__(
         self,
@@ -84,6 +91,8 @@ class Sb3Learner:
         rounds: int | None = None,
     ) -> None:
         self.plant, self.episodes, self.task, self.partner, self.corrects = plant, episodes, task, partner, corrects
+        self.reach = self.boldness * _reach(plant, task)
+        self.rate = self.correcting_rate if corrects else self.learning_rate
         self.day_steps = {"bid": 1, "gate": len(plant.timeline.gates), "dispatch": episodes.steps}[task]
         steps, length = steps or self.default_steps[task], self.day_steps * episodes.days
         # Finer steps run on fewer copies, so that a round is no longer.
@@ -101,7 +110,7 @@ class Sb3Learner:
         arguments: Any = {"bidder" if task == "dispatch" else "dispatcher": None if partner == "zero" else other}
         arguments |= {"system": plant, "data": episodes, "recombine": _TRAINING_EPISODES, "recombine_seed": seed}
         self.batch = BatchedVecEnv(f"bidgym/Plant-{task.title()}-v0", self.copies, **arguments)
-        played = _Correcting(self.batch, self.corrected) if self.corrected else self.batch
+        played = _Correcting(self.batch, self.corrected, self.reach) if self.corrected else self.batch
         discount = (
             math.exp(-episodes.hours / _HORIZON_HOURS)
             if task == "dispatch"
@@ -109,10 +118,17 @@ class Sb3Learner:
         )
         self.env = VecNormalize(played, gamma=discount)
         with _one_thread():
-            self.model = self._make_model(gamma=discount, seed=seed, device="cpu", learning_rate=self.learning_rate)
+            self.model = self._make_model(gamma=discount, seed=seed, device="cpu", learning_rate=self.rate)
+        if corrects:
+            for values in self._output_layer().parameters():
+                torch.nn.init.zeros_(values)
         self.model.set_logger(Logger(None, []))
 
     def _make_model(self, **shared: Any) -> Any:
+        raise NotImplementedError
+
+    def _output_layer(self) -> Any:
+        """Of the actor. With weights of 0 it corrects nothing."""
         raise NotImplementedError
 
     def play_with(self, partner: Policy) -> None:
@@ -120,7 +136,7 @@ class Sb3Learner:
         self.batch.batch.task = replace(self.batch.batch.task, other=partner)
 
     def train_round(self, number: int, random: np.random.Generator) -> None:
-        rate = (LR if self.corrects else self.learning_rate) * (1 - (1 - _LAST_RATE_SHARE) * number / self.rounds)
+        rate = self.rate * (1 - (1 - _LAST_RATE_SHARE) * number / self.rounds)
         self.model.lr_schedule = ConstantSchedule(rate)
         self.model.set_random_seed(int(random.integers(2**31)))
         self.model.set_env(self.env)  # Makes `learn` reset it, with that seed.
@@ -130,7 +146,7 @@ class Sb3Learner:
     def policy(self) -> Actor:
         minutes = round(60 * self.episodes.hours)
         options = {"step_minutes": minutes, "partner": self.partner, "stacks": bool(self.plant.products)}
-        policy = as_policy(self.model, self.plant, self.env, corrects=self.corrects, **options)
+        policy = as_policy(self.model, self.plant, self.env, corrects=self.corrects, reach=self.reach, **options)
         policy.partner, policy.corrected = self.other, self.corrected
         return policy
 
@@ -170,8 +186,10 @@ class PpoLearner(Sb3Learner):
         "gate": 600_000,
         "both": 1_290_000,
     }
-    offers_per_step = OFF
+    offers_per_step = 0.1
     most_copies = 128
+    correcting_rate = 7e-4
+    boldness = 2.0
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
@@ -182,25 +200,26 @@ class PpoLearner(Sb3Learner):
             self.env,
             n_steps=rollout,
             batch_size=samples // 4 if samples % 4 == 0 and samples >= 8 else samples,
-            n_epochs=EP,
+            n_epochs=4,
             # An offer is paid several gates later.
             gae_lambda=0.95 if self.task == "gate" else 0.85,
-            policy_kwargs={
-                "net_arch": _HIDDEN,
-                "log_std_init": (SD if self.task == "dispatch" else SB)
-                if self.corrects
-                else -1.0
-                if self.task == "dispatch"
-                else -2.0,
-            },
+            policy_kwargs={"net_arch": _HIDDEN, "log_std_init": self._first_log_std()},
             **shared,
         )
+
+    def _first_log_std(self) -> float:
+        return -1.2 if self.corrects else -1.0 if self.task == "dispatch" else -2.0
+
+    def _output_layer(self) -> Any:
+        return self.model.policy.action_net
 
 
 class SacLearner(Sb3Learner):
     default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000, "gate": 150_000, "both": 128_000}
     offers_per_step = 0.25
     most_copies = 32
+    correcting_rate = 2e-3
+    boldness = 1.0
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
@@ -215,6 +234,9 @@ class SacLearner(Sb3Learner):
             policy_kwargs={"net_arch": _HIDDEN},
             **shared,
         )
+
+    def _output_layer(self) -> Any:
+        return self.model.actor.mu
 
 
 @contextmanager

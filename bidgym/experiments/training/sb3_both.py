@@ -29,15 +29,10 @@ class BothLearner:
         self.plant, offering = plant, "gate" if plant.products else "bid"
         offers = math.ceil(steps * kind.offers_per_step * len(plant.timeline.gates))
         self.dispatcher = kind(plant, episodes, seed, steps, "dispatch", _CORRECTED, corrects=_CORRECTED)
-        self.bidder = kind(plant, episodes, seed, offers, offering, _CORRECTED, corrects=_CORRECTED, rounds=self.rounds)
-
-    @property
-    def rounds(self) -> int:
-        return self.dispatcher.rounds
-
-    @property
-    def round_steps(self) -> int:
-        return self.dispatcher.round_steps
+        self.bidder = kind(
+            plant, episodes, seed, offers, offering, _CORRECTED, corrects=_CORRECTED, rounds=self.dispatcher.rounds
+        )
+        self.rounds, self.round_steps = self.dispatcher.rounds, self.dispatcher.round_steps
 
     def train_round(self, number: int, random: np.random.Generator) -> None:
         for learning, partner in ((self.dispatcher, self.bidder), (self.bidder, self.dispatcher)):

@@ -25,7 +25,7 @@ class BatchedVecEnv(VecEnv):
         system_and_task(env_id)  # Gymnasium's own error would not list the ids.
         if type(copies) is not int or copies < 1:
             raise InputError(f"copies must be a whole number from 1, not {copies!r}.")
-        self.batch = gymnasium.make_vec(env_id, copies, vectorization_mode="vector_entry_point", **arguments)
+        self.batch: Any = gymnasium.make_vec(env_id, copies, vectorization_mode="vector_entry_point", **arguments)
         self.full_info, self._actions = full_info, np.zeros(0)
         self._returns, self._length = np.zeros(copies), 0
         super().__init__(copies, self.batch.single_observation_space, self.batch.single_action_space)

@@ -4,7 +4,6 @@ import numpy as np
 
 from bidgym.data.columns import CAPPED_KINDS
 from bidgym.data.episodes import Episodes
-from bidgym.data.scenarios import SPIKE
 from bidgym.data.series import Array, availability_column
 from bidgym.envs.core.ops import SCALAR, TINY
 from bidgym.envs.core.views import BidView
@@ -12,6 +11,8 @@ from bidgym.envs.plant import Plant
 from bidgym.policies.base import Naive, checked_flag
 
 _LEVELS = 10
+_WIDEST_LOSS = 10.0
+"""In price levels: a spike counts as no more, so that one hour does not set a quantile."""
 
 
 class Newsvendor(Naive):
@@ -44,7 +45,7 @@ class Newsvendor(Naive):
         surplus, shortfall = market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
         losses = np.stack([series.price - surplus, shortfall - series.price]) / series.price_scale
         # Where no deviation loses anything, this leaves the median error, and not the largest.
-        losses = np.clip(losses, -SPIKE, SPIKE) + TINY
+        losses = np.clip(losses, -_WIDEST_LOSS, _WIDEST_LOSS) + TINY
         groups = np.array_split(np.argsort(forecast), _LEVELS)
         self.levels = np.array([forecast[group].mean() for group in groups]) + TINY * np.arange(_LEVELS)
         self.shifts = np.array([_best_shift((actual - forecast)[group], *losses[:, group]) for group in groups])

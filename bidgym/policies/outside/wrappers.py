@@ -49,11 +49,11 @@ class _StandIn:
         return observation, 0.0 * going_on, going_on, going_on, {}
 
 
-class _SingleStandIn(_StandIn, gymnasium.Env):  # type: ignore[misc]
+class _SingleStandIn(_StandIn, gymnasium.Env):
     pass
 
 
-class _VectorStandIn(_StandIn, VectorEnv):  # type: ignore[misc]
+class _VectorStandIn(_StandIn, VectorEnv):
     pass
 
 

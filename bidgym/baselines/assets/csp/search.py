@@ -115,7 +115,7 @@ class Search(WarmSolver):
                 finished &= self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
             elif not self._beats(bound := self.objective, objective):
                 pruned = max(pruned, bound)
-            elif sides := choices.split(point := np.array(self.highs.getSolution().col_value)):
+            elif sides := choices.split(point := self._point(fixed)):
                 node = fixed | sides[0]
                 heapq.heappush(waiting, (-bound, number, fixed | sides[1]))
             else:
@@ -127,6 +127,12 @@ class Search(WarmSolver):
             return None
         bound = max(objective, pruned, -waiting[0][0] if waiting else pruned) if finished else math.inf
         return Solution(values, objective, bound, not finished)
+
+    def _point(self, fixed: Fixed) -> np.ndarray:
+        """A held column can miss its value by the solver's tolerance, and would then be branched on for ever."""
+        point = np.array(self.highs.getSolution().col_value)
+        point[list(fixed)] = list(fixed.values())
+        return point
 
     def _beats(self, bound: float, objective: float) -> bool:
         return bound - self.gap * min(abs(bound), abs(objective)) > objective

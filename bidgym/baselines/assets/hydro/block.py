@@ -23,8 +23,8 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
     planning = context.rolling or is_plan(context.problem)
     if not planning:
         _refuse_convex_level(hydro)
-    capacity = hydro.capacity * (hydro.offer_share if context.horizon.day_ahead_only else 1.0)
-    allowed = 0.0 if context.hard and context.horizon.day_ahead_only else (1 - hydro.end_share) * hydro.initial_volume
+    capacity = hydro.capacity * (hydro.offer_share if _only_schedules(context) else 1.0)
+    allowed = 0.0 if context.hard and _only_schedules(context) else (1 - hydro.end_share) * hydro.initial_volume
     if not planning and head_varies(hydro) and stands_alone(hydro):
         energy_model = EnergyModel(context, hydro, capacity, allowed)
         station = energy_model.station
@@ -47,7 +47,30 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
         backing=partial(_backing, context, hydro, station),
     )
     _value_the_end(context, hydro, station, allowed, block)
+    if hydro.is_ramped:
+        block.details["penalty"] = _keep_ramp(context, hydro, station)
+        block.cost = block.cost + block.details["penalty"]
     return block
+
+
+def _only_schedules(context: Context) -> bool:
+    """Whether this is a market's day-ahead stage alone, in which σ caps the power and ρ lends no water."""
+    return context.horizon.day_ahead_only and bool(context.plant.traded)
+
+
+def _step_reach(context: Context, hydro: Hydro, station: Station) -> Linear | float:
+    """The MW by which its power may change from each step to the next."""
+    return hydro.ramp_at(SCALAR, station.details.get("volume")) * context.hours
+
+
+def _keep_ramp(context: Context, hydro: Hydro, station: Station) -> Linear:
+    """|power − power before| ≤ ramp · hours + beyond. Gives the price of `beyond`, which the hard form forbids."""
+    name, power, reach = hydro.name, station.power, _step_reach(context, hydro, station)
+    beyond, remedy = context.variable(0.0, 0.0 if context.hard else np.inf), f"Raise {name}.ramp or {name}.head_step."
+    context.model.at_most(f"{name}'s ramp", context.before(name, "lowest", power - reach) - power, beyond, remedy)
+    context.model.at_most(f"{name}'s ramp", power - context.before(name, "highest", power + reach), beyond, remedy)
+    station.details["beyond_ramp"] = beyond
+    return beyond * (hydro.ramp_price * context.hours * context.series.price_scale)
 
 
 def _backing(context: Context, hydro: Hydro, station: Station) -> tuple[Backing, Backing]:
@@ -59,7 +82,8 @@ def _backing(context: Context, hydro: Hydro, station: Station) -> tuple[Backing,
 def _regulating_range(context: Context, hydro: Hydro, station: Station, share: float) -> tuple[Linear, Linear]:
     """(19) of hydro-smelter, for a term that wants both large."""
     most, name = station.details["most_power"], f"{hydro.name}'s regulating range"
-    up, down = context.variable(0.0, most * share), context.variable(0.0, most * share)
+    reach = _step_reach(context, hydro, station) if hydro.is_ramped else most * share
+    up, down = context.variable(0.0, reach), context.variable(0.0, reach)
     context.model.at_most(name, up, most - station.power)
     context.model.at_most(name, down, station.power)
     return up, down
@@ -82,7 +106,7 @@ def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: fl
     block.stored_change = gained * in_reservoir + travelling * in_transit
     penalty = -hydro.water_value * scale * block.stored_change
     if context.hard:
-        remedy = f"Too little water flows in: lower {name}.end_share or {name}.initial_release."
+        remedy = _remedy_for_too_little_water(context, hydro)
         model.between(f"{name}'s final volume", gained, -allowed, allowed, remedy)
         if hydro.travel_minutes and in_transit * hydro.water_value:
             model.equal(f"{name}'s final water in transit", travelling, 0.0, remedy)
@@ -95,6 +119,14 @@ def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: fl
     if context.problem.ending == "open" and hydro.water_value and name not in context.problem.store_values:
         # A reservoir holds weeks of water, so the end rule prices it better than one day's mean price does.
         block.cost, block.stored_change = _in_last_step(context, block.end_penalty), None
+
+
+def _remedy_for_too_little_water(context: Context, hydro: Hydro) -> str:
+    """It names only the parameters that could still help."""
+    fields = ["end_share"] * (hydro.end_share > 0 and not _only_schedules(context))
+    fields += ["initial_release"] * (hydro.initial_release > 0)
+    lower = "".join(f", or lower {hydro.name}.{field}" for field in fields)
+    return f"Too little water flows in: give {hydro.name} more inflow{lower}."
 
 
 def _in_last_step(context: Context, money: Linear) -> Linear:

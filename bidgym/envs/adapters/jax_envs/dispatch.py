@@ -72,6 +72,8 @@ class _Row(NamedTuple):
 
 
 class DispatchJaxEnv(JaxEnv):
+    _row_layout: Any
+
     def _arrays(self) -> dict[str, Any]:
         columns, self._row_layout = jax.tree.flatten(_Row.of(self.task.episodes.series))
         return super()._arrays() | {"rows": np.stack(columns, axis=-1).reshape(-1, len(columns))}

@@ -33,7 +33,6 @@ from bidgym.policies.learned.network.features import (
 from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.registry import make_policy
 
-TOW = 1.0
 _WIDTH = 24
 _CONTEXT = 8
 """Hidden units that each period shares with the rest of its day."""
@@ -146,7 +145,7 @@ class Network(Learned):
                 shares = (
                     hidden @ self.weights["dispatch.towards"][:, number] + self.weights["dispatch.towards_bias"][number]
                 )
-                wanted = wanted + TOW * shares @ _ways(xp, meeting[number] - ruled, reach.idle - ruled)
+                wanted = wanted + shares @ _ways(xp, meeting[number] - ruled, reach.idle - ruled)
             decision[asset.name] = view.xp.clip(wanted, reach.low, reach.high)
         return with_reserve_kept(view, decision)
 

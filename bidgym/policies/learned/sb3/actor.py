@@ -33,8 +33,8 @@ class Actor(Acting, Learned):
 
     `layers` names each layer in turn: `Linear` or one of `ACTIVATIONS`. The weights `mean`, `deviation`
     and `limit` normalise the observation. `action_middle` and `action_half`, if given, are the range of its output.
-    `stacks` says that it was trained on a plant with further products. Its output is added to the action of the
-    policy that it `corrects`, if any.
+    `stacks` says that it was trained on a plant with further products. If it `corrects` a policy, `reach` times
+    its output is added to that one's action.
     """
 
     batched = True
@@ -49,6 +49,7 @@ class Actor(Acting, Learned):
         partner: str = "zero",
         stacks: bool = False,
         corrects: str | None = None,
+        reach: float = 1.0,
     ) -> None:
         if half not in HALVES or not set(layers) <= {"Linear", *ACTIVATIONS}:
             raise ValueError(f"unknown task or layer in {half!r}, {layers}")
@@ -56,13 +57,14 @@ class Actor(Acting, Learned):
             raise ValueError(f"no weights for {sorted(missing)}")
         self.weights, self.half, self.layers, self.step_minutes = weights, half, tuple(layers), step_minutes
         self.partner_name, self.partner = partner, make_partner(partner, plant)
-        self.stacks, self.corrects = stacks, corrects
+        self.stacks, self.corrects, self.reach = stacks, corrects, reach
         self.corrected = make_partner(corrects, plant) if corrects else None
 
     def saved_options(self) -> dict[str, Any]:
-        own = {"half": self.half, "layers": self.layers, "partner": self.partner_name}
-        later = {"stacks": self.stacks, "corrects": self.corrects}
-        return super().saved_options() | own | {name: value for name, value in later.items() if value}
+        own: dict[str, Any] = {"half": self.half, "layers": self.layers, "partner": self.partner_name}
+        own |= {"stacks": True} if self.stacks else {}
+        own |= {"corrects": self.corrects, "reach": self.reach} if self.corrects else {}
+        return super().saved_options() | own
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
@@ -97,7 +99,7 @@ class Actor(Acting, Learned):
 
     def action(self, view: BidView | DispatchView, observation: Array) -> Array:
         action = self.act(arrays_of(view), observation[: len(self.weights["mean"])])
-        return action + action_of(self.corrected, view, self.half) if self.corrected else action
+        return self.reach * action + action_of(self.corrected, view, self.half) if self.corrected else action
 
 
 def action_of(policy: Policy, view: Any, half: str) -> Array:

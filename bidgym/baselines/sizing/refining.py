@@ -1,0 +1,70 @@
+"""The two objectives over every day of a table, starting from a plan on a few."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.sizing.every_day import EveryDay, Measure
+from bidgym.baselines.sizing.planning import DAYS_A_YEAR, Plan, SizingModel, Study
+from bidgym.baselines.sizing.search import Search
+from bidgym.baselines.sizing.tracking import Tracking
+
+FLAT = 0.01
+"""Capacities whose cost is within this share of the least count as about as good."""
+Advance = Callable[[], None]
+
+
+class LeastCost:
+    """The capacities with the least F₁ + `weight` · F₂ over a study's days, and how far from them little is lost.
+
+    Args:
+        study: With every day of the table.
+        start: A plan on fewer days, from which the search begins.
+        tracking: Defines F₂, if it has a `weight`.
+        weight: Money a year for each unit of F₂.
+        measure: Further quantities to add up, which `found.best.totals` then holds.
+        advance: Called after each pass over the days.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        start: Plan,
+        tracking: Tracking | None = None,
+        weight: float = 0.0,
+        measure: Measure = lambda *_: {},
+        advance: Advance = lambda: None,
+    ) -> None:
+        def aim(sizing: SizingModel) -> Linear:
+            if tracking is None or not weight:
+                return sizing.operating_cost
+            return sizing.operating_cost + tracking.in_model(sizing) * (weight / DAYS_A_YEAR)
+
+        investment = np.array(list(study.investment.values()))
+        days = EveryDay(study, aim, max(abs(start.cost), investment.max(), 1.0) / DAYS_A_YEAR, measure)
+        self.study, self.search = study, Search(days, investment, advance=advance)
+        self.found = self.search.least(np.array(list(start.shares.values())))
+
+    @property
+    def shares(self) -> dict[str, float]:
+        return dict(zip(self.study.investment, self.found.best.shares.tolist(), strict=True))
+
+    def flat_range(self, kinds: Collection[str] | None = None) -> tuple[float, float, float]:
+        """The least, the best and the most MW of these kinds at a cost within `FLAT` of the best. The rest adapts."""
+        megawatts, best = self.study.megawatts(kinds), self.found.best
+        limit = self.found.value + FLAT * abs(self.found.value)
+        least, most = (megawatts @ self.search.furthest(sign * megawatts, limit, best) for sign in (-1, 1))
+        return float(least), float(megawatts @ best.shares), float(most)
+
+
+def most_capacity(study: Study, start: Plan, advance: Advance = lambda: None) -> dict[str, float]:
+    """The most wind and PV that could keep the curtailment limit, if the plant were run to waste the least."""
+    limit, megawatts = study.curtailment_limit or 0.0, study.megawatts()
+    days = EveryDay(study, lambda sizing: sizing.waste() - limit * sizing.available(), 24 * max(megawatts.max(), 1.0))
+    search, nothing = Search(days, 0 * megawatts, advance=advance), 0 * megawatts
+    if study.stations:
+        search.constant = -search.total(search.evaluate(nothing))
+    inside = search.within(megawatts, 0.0, np.array(list(start.shares.values())) / 2)
+    shares = nothing if inside is None else search.furthest(megawatts, 0.0, inside, closely=True)
+    return dict(zip(study.investment, shares.tolist(), strict=True))

@@ -1,0 +1,100 @@
+"""Making a curtailment limit hold over every hour, with the plant run for cost as its owner would run it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bidgym.notes import Caution
+
+_MOST_RUNS = 6
+_CLOSE_ENOUGH = 0.95
+"""Of the limit."""
+_SMALLEST_PART = 0.05
+_NOISE = 1e-6
+
+
+class Year(NamedTuple):
+    """What `run_year` gives."""
+
+    totals: dict[str, float]
+    notes: list[str]
+
+
+class Lost(NamedTuple):
+    """A year's wind and PV that went to waste, in MWh."""
+
+    curtailed: float
+    """Dumped power included."""
+    added_spill: float
+    """The fall in hydro output, against the plant with nothing built."""
+    available: float
+
+    @classmethod
+    def of(cls, year: Year, unbuilt: Year | None) -> "Lost":
+        totals = year.totals
+        return cls(
+            curtailed=totals["curtailed_mwh"] + totals.get("dumped_mwh", 0.0),
+            added_spill=max(unbuilt.totals["hydro_mwh"] - totals["hydro_mwh"], 0.0) if unbuilt else 0.0,
+            available=totals["curtailed_mwh"] + totals["wind_and_pv_mwh"],
+        )
+
+    @property
+    def share(self) -> float:
+        return (self.curtailed + self.added_spill) / self.available if self.available else 0.0
+
+
+class Kept(NamedTuple):
+    part: float
+    """Of the planned capacities."""
+    year: Year
+    lost: Lost
+
+
+def keep_limit(run: Callable[[float], Year], limit: float, *, counts_spill: bool) -> Kept:
+    """The largest part of a plan that is found to keep the limit, or the whole plan if no part does.
+
+    Args:
+        run: Plays every hour with that part of the planned capacities.
+        limit: The share of wind and PV energy that may be lost.
+        counts_spill: Whether the plant has hydro whose added spill counts.
+    """
+    unbuilt = run(0.0) if counts_spill else None
+
+    def tried(part: float) -> Kept:
+        year = run(part)
+        return Kept(part=part, year=year, lost=Lost.of(year, unbuilt))
+
+    whole = above = tried(1.0)
+    if holds(whole.lost, limit):
+        return whole
+    below: Kept | None = None
+    for _ in range(_MOST_RUNS):
+        low, low_share = (below.part, below.lost.share) if below else (0.0, 0.0)
+        aim = limit * (1 + _CLOSE_ENOUGH) / 2
+        part = low + (above.part - low) * max((aim - low_share) / (above.lost.share - low_share), 0.0)
+        if below is None and part < _SMALLEST_PART:
+            break
+        latest = tried(part)
+        below, above = (latest, above) if holds(latest.lost, limit) else (below, latest)
+        if below and below.lost.share >= _CLOSE_ENOUGH * limit:
+            break
+    return below or whole
+
+
+def holds(lost: Lost, limit: float) -> bool:
+    return lost.share <= limit + _NOISE
+
+
+def limit_notes(kept: Kept, limit: float) -> list[str]:
+    lost = kept.lost
+    found = f"{lost.share:.1%} of wind and PV energy is lost over every hour"
+    if lost.added_spill:
+        found += f" ({lost.curtailed:,.0f} MWh curtailed, and {lost.added_spill:,.0f} MWh more spilled)"
+    if not holds(lost, limit):
+        return [
+            Caution(
+                f"The limit of {limit:.1%} does NOT hold: run for cost, {found}. Building less did not mend that, "
+                "so some of it is lost because that pays. Raise --max-curtailment."
+            )
+        ]
+    cut = f", with {kept.part:.0%} of the capacity that could keep it if waste alone mattered" * (kept.part < 1)
+    return [f"The limit of {limit:.1%} holds: {found}{cut}."]
