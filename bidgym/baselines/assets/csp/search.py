@@ -40,14 +40,19 @@ class Choices(NamedTuple):
     def within(self, steps: range) -> "Choices":
         return Choices(*(each[:, (each[-1] >= steps.start) & (each[-1] < steps.stop)] for each in self))
 
-    def split(self, values: np.ndarray) -> tuple[Fixed, Fixed] | None:
-        """The two sides of the most undecided choice, the likelier first; None if the point is a schedule."""
-        on = values[self.switches[0]]
+    def split(self, values: np.ndarray, held: Fixed) -> tuple[Fixed, Fixed] | None:
+        """The two sides of the most undecided choice, the likelier first; None if the point is a schedule.
+
+        A choice that is `held` is settled, even where the solver's tolerance leaves a trace of its other side.
+        """
+        is_open = np.ones(len(values), bool)
+        is_open[list(held)] = False
+        on = values[self.switches[0]] * is_open[self.switches[0]]
         if (undecided := np.minimum(on, 1 - on)).max(initial=0.0) > _WHOLE:
             return _both_ways(self.switches[0, undecided.argmax()], values)
-        if (overlap := values[self.modes[:2]].min(axis=0)).max(initial=0.0) > _WHOLE:
+        if (overlap := values[self.modes[:2]].min(axis=0) * is_open[self.modes[2]]).max(initial=0.0) > _WHOLE:
             return _both_ways(self.modes[2, overlap.argmax()], values)
-        if (overlap := values[self.pairs[:2]].min(axis=0)).max(initial=0.0) > _WHOLE:
+        if (overlap := (values * is_open)[self.pairs[:2]].min(axis=0)).max(initial=0.0) > _WHOLE:
             smaller, larger = sorted(self.pairs[:2, overlap.argmax()].tolist(), key=values.__getitem__)
             return {smaller: 0.0}, {larger: 0.0}
         return None
@@ -115,7 +120,7 @@ class Search(WarmSolver):
                 finished &= self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
             elif not self._beats(bound := self.objective, objective):
                 pruned = max(pruned, bound)
-            elif sides := choices.split(point := self._point(fixed)):
+            elif sides := choices.split(point := np.array(self.highs.getSolution().col_value), fixed):
                 node = fixed | sides[0]
                 heapq.heappush(waiting, (-bound, number, fixed | sides[1]))
             else:
@@ -127,12 +132,6 @@ class Search(WarmSolver):
             return None
         bound = max(objective, pruned, -waiting[0][0] if waiting else pruned) if finished else math.inf
         return Solution(values, objective, bound, not finished)
-
-    def _point(self, fixed: Fixed) -> np.ndarray:
-        """A held column can miss its value by the solver's tolerance, and would then be branched on for ever."""
-        point = np.array(self.highs.getSolution().col_value)
-        point[list(fixed)] = list(fixed.values())
-        return point
 
     def _beats(self, bound: float, objective: float) -> bool:
         return bound - self.gap * min(abs(bound), abs(objective)) > objective
