@@ -44,6 +44,10 @@ class Horizon:
     def day_of_step(self) -> np.ndarray:
         return np.searchsorted(self.day_starts, np.arange(self.shape[1]), side="right") - 1
 
+    def row(self, number: int) -> "Horizon":
+        """One scenario, as a horizon of its own."""
+        return replace(self, series=self.series.map(lambda values: values[[number]]), probability=np.ones(1))
+
     def part(self, steps: slice) -> "Horizon":
         """The given steps, as a horizon of their own."""
         first, last, _ = steps.indices(self.shape[1])

@@ -113,3 +113,9 @@ def test_the_wind_pv_case_study_keeps_the_papers_identities():
     check = result.tables["Check of the method"]
     assert check["Sorting"].tolist() == pytest.approx(check["Literal MILP"].tolist())
     assert "1,728 scenarios of 168 hours" in result.differences[1]
+    hours, offers = (
+        result.tables["Hours in which one offer is above, below or equal to the two"],
+        result.series["Offers"],
+    )
+    assert hours.sum().tolist() == [168] * 3
+    assert hours["Exactly"]["Above"] == (offers.coordinated > offers.wind + offers.pv + 1e-6).sum()

@@ -40,6 +40,8 @@ ASSETS = st.one_of(
         self_discharge=[None, 0.02],
         cycles_per_day=[None, 0.3],
     ),
+    choices(kind=["pumped"], volume=[1e6, 7.5e8], release_flow=[20], pumping_flow=[15], inflow=[5, 30]),
+    choices(kind=["hydro"], ramp=[0, 25]),
     choices(kind=sorted(ASSET_KINDS.keys() - {"wind", "pv", "battery"})),
 )
 GRIDS = choices(

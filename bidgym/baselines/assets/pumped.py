@@ -12,7 +12,7 @@ from bidgym.envs.assets.pumped import PumpedState, PumpedStorage
 
 
 def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
-    """level = level before + (η_pumping · pumping − release / η_release) · hours, never both: (7)-(9), (13), (18)."""
+    """level = level before + (inflow + η_pumping · pumping − release / η_release) · hours: (7)-(9), (13), (18)."""
     model, name, size = context.model, station.name, context.sizes.get(station.name, 1.0)
     share = station.availability(context.known)
     limits = most_pumping, most_release = station.pumping_power * share, station.release_power * share
@@ -32,7 +32,11 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
     day, is_last = np.searchsorted(last_steps, np.arange(context.shape[1])), context.ends_a_day
     after = level * ~is_last + at_midnight[:, day] * is_last
     before = context.before(name, "level", after, context.problem.initial[name].level * size)
-    model.equal(f"{name}'s water balance", level, before - outflow * context.hours)
+    model.equal(
+        f"{name}'s water balance",
+        level,
+        before + _inflow_kept(context, station, level, pumping) - outflow * context.hours,
+    )
 
     penalty = (above + below)[:, day] * (station.return_price * context.series.price_scale * is_last)
     power, capacity = release - pumping, station.capacity
@@ -48,6 +52,19 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
         hold_firm_reserve=partial(_hold_reserve, context, station),
         backing=lambda: (_backing(context, station, before), _backing(context, station, level)),
     )
+
+
+def _inflow_kept(context: Context, station: PumpedStorage, level: Linear, pumping: Linear) -> Linear | float:
+    """MWh of a step's inflow that do not spill. Water spills only from a full reservoir that nothing is pumped into."""
+    if not (gained := station.gain * context.hours):
+        return 0.0
+    model, name = context.model, f"{station.name} spills only when it is full"
+    widest = station.capacity + station.pumping_power
+    spill, not_full = context.variable(0.0, gained), context.variable(0.0, widest)
+    model.at_most(name, station.capacity - level + pumping, not_full)
+    if not context.problem.relaxed:
+        model.exclude(name, spill, not_full, (gained, widest))
+    return gained - spill
 
 
 def _backing(context: Context, station: PumpedStorage, level: Linear) -> Backing:
@@ -86,7 +103,7 @@ def _hold_reserve(context: Context, station: PumpedStorage) -> tuple[Linear, Lin
 
 def _nears_a_limit(context: Context, station: PumpedStorage) -> bool:
     """Whether the level can come within an hour's reserve of empty or full."""
-    fastest = max(
+    fastest = station.gain + max(
         station.release_power / station.release_efficiency, station.pumping_power * station.pumping_efficiency
     )
     level = context.problem.initial[station.name].level

@@ -21,28 +21,29 @@ Value = Callable[[Linear], np.ndarray]
 Measure = Callable[[SizingModel, Value], dict[str, float]]
 """Further quantities of a mean day, by name, from a model and the value of any expression in its solution."""
 
-_STEPS_A_PIECE = 48
 _THREADS = 4
-"""Fixed, since which of several optima a piece finds depends on its neighbour."""
+"""Fixed, since which of several optima a day finds depends on its neighbour."""
+_DEVEX_PRICING = 1
+"""The default works out a weight for every row before its first step, which takes longer than the few steps."""
 _MOST_REFINEMENTS = 30
 _STEEPEST = 1e3
-"""How many times the aim's own size a piece pays to build a whole ceiling more or less than it is given."""
+"""How many times the aim's own size a day pays to build a whole ceiling more or less than it is given."""
 
 
 class Cuts(NamedTuple):
-    """One evaluation: a plane under each piece's share of the year."""
+    """One evaluation: a plane under each day's share of the year."""
 
     shares: np.ndarray
     values: np.ndarray
-    """By piece."""
+    """By day."""
     slopes: np.ndarray
-    """By piece and candidate."""
+    """By day and candidate."""
     totals: dict[str, float]
     """A year of the measured quantities."""
 
 
-class _Piece:
-    """A few days as one linear programme, which is kept with its last basis.
+class _Day:
+    """One day as a linear programme, which is kept with its last basis.
 
     It may depart from the given capacities at a steep price. That keeps it feasible, and tells the search which
     way a hard limit lies.
@@ -60,7 +61,7 @@ class _Piece:
         self.rows, self.arrays = np.array(rows), self.model.arrays()
         self.basis: Any = None
 
-    def solve(self, shares: np.ndarray, like: "_Piece") -> tuple[float, np.ndarray, dict[str, float]]:
+    def solve(self, shares: np.ndarray, like: "_Day") -> tuple[float, np.ndarray, dict[str, float]]:
         """Its part of the year's aim, the slope of that in each share, and its part of what is measured."""
         if self.basis is None and like.arrays.matrix.shape == self.arrays.matrix.shape:
             self.basis = like.basis
@@ -77,6 +78,7 @@ class _Piece:
         for basis in (self.basis, None):
             solver = WarmSolver(replace(self.arrays, integer=np.zeros_like(self.arrays.integer)))
             solver.set_row_bounds(self.rows, shares, shares)
+            solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX_PRICING)
             if basis is not None:
                 solver.highs.setBasis(basis)
             if (values := solver.solve()) is not None:
@@ -86,7 +88,9 @@ class _Piece:
 
 
 class EveryDay:
-    """A study's days in pieces. The aim's least value is convex in the capacities, so every plane stays under it.
+    """A study's days, each solved alone.
+
+    A day's least aim is convex in the capacities, so it stays above every plane that touches it.
 
     Args:
         study: Its `days` are all the table's, one a row.
@@ -96,22 +100,19 @@ class EveryDay:
     """
 
     def __init__(self, study: Study, aim: Aim, scale: float, measure: Measure = lambda *_: {}) -> None:
-        days, self.pieces = study.days, []
-        at_once = max(_STEPS_A_PIECE // days.shape[1], 1)
-        for first in range(0, days.shape[0], at_once):
-            weights = days.probability[first : first + at_once]
-            series = days.series.map(lambda values, first=first: values[first : first + at_once])  # type: ignore[misc]
-            own = replace(study, days=replace(days, series=series, probability=weights / weights.sum()))
-            self.pieces.append(_Piece(own, weights.sum(), aim, measure, scale))
+        self.days = [
+            _Day(replace(study, days=study.days.row(number)), weight, aim, measure, scale)
+            for number, weight in enumerate(study.days.probability)
+        ]
 
     def at(self, shares: np.ndarray) -> Cuts:
-        def in_turn(pieces: list[_Piece]) -> list[tuple[float, np.ndarray, dict[str, float]]]:
+        def in_turn(days: list[_Day]) -> list[tuple[float, np.ndarray, dict[str, float]]]:
             # A neighbour's basis is a far better start than none.
-            return [piece.solve(shares, like=before) for before, piece in pairwise([pieces[0], *pieces])]
+            return [day.solve(shares, like=before) for before, day in pairwise([days[0], *days])]
 
-        each = math.ceil(len(self.pieces) / _THREADS)
+        each = math.ceil(len(self.days) / _THREADS)
         with ThreadPoolExecutor(_THREADS) as cores:
-            runs = cores.map(in_turn, [self.pieces[first : first + each] for first in range(0, len(self.pieces), each)])
+            runs = cores.map(in_turn, [self.days[first : first + each] for first in range(0, len(self.days), each)])
         values, slopes, measured = zip(*chain.from_iterable(runs), strict=True)
         totals = {name: sum(each[name] for each in measured) for name in measured[0]}
         return Cuts(shares=shares, values=np.array(values), slopes=np.array(slopes), totals=totals)

@@ -14,9 +14,9 @@ from bidgym.baselines.milp.model import Model
 from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.sizing.every_day import Cuts, EveryDay
 
-_GAP = 1e-4
+_GAP = 2e-5
 _MOST_EVALUATIONS = 40
-_FIRST_RADIUS = 0.1
+_FIRST_RADIUS = 0.05
 """In shares of a ceiling: how far from the best capacities the next may be."""
 _RANGE_TOLERANCE = 0.03
 _MOST_RANGE_EVALUATIONS = 6
@@ -103,11 +103,11 @@ class Search:
         """A model with the shares, and the planes' total in units of the last number, which keeps it well scaled."""
         model, unit = Model(), max(np.abs(self.seen[0].values).mean(), 1.0)
         shares = model.variable(self.per_share.shape, np.maximum(lowest, 0.0), np.minimum(highest, 1.0))
-        pieces = model.variable(self.seen[0].values.shape, -np.inf)
+        days = model.variable(self.seen[0].values.shape, -np.inf)
         for cuts in self.seen:
             plane = cuts.values + (cuts.slopes * (shares - cuts.shares)).sum(axis=1)
-            model.at_most("a plane under a piece", plane / unit, pieces)
-        return model, shares, pieces.sum() + ((self.per_share * shares).sum() + self.constant) / unit, unit
+            model.at_most("a plane under a day", plane / unit, days)
+        return model, shares, days.sum() + ((self.per_share * shares).sum() + self.constant) / unit, unit
 
     def _lowest(self, lowest: np.ndarray | float, highest: np.ndarray | float) -> tuple[np.ndarray, float]:
         model, shares, total, unit = self._under_the_total(lowest, highest)

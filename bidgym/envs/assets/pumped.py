@@ -22,7 +22,7 @@ class PumpedState(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PumpedStorage(Asset):
-    """A station: level' = level + (pumping_efficiency · pumping − release / release_efficiency) · hours.
+    """A station: level' = level + (inflow + pumping_efficiency · pumping − release / release_efficiency) · hours.
 
     These are (7)-(9) and (18) of Yang, Qin, Zeng and Wang, and the defaults are their station 1.
     """
@@ -43,6 +43,9 @@ class PumpedStorage(Asset):
     grid_charging: bool = parameter(True, "", "whether it may pump from the grid")
     daily_return: bool = parameter(True, "", "return to the starting level every midnight, not just at the end")
     return_price: float = parameter(2.0, "× price level", "charged on each MWh of water off that level, either way", 0)
+    inflow: float | None = parameter(
+        None, "m³/s", "that reaches the upper reservoir by itself, and spills if it is full", 0
+    )
 
     @property
     def charges_from_grid(self) -> bool:
@@ -84,6 +87,15 @@ class PumpedStorage(Asset):
         return self.pumping_flow * _SECONDS_AN_HOUR * self.mwh_per_m3 / self.pumping_efficiency
 
     @property
+    def gain(self) -> Value:
+        """MWh an hour by which the inflow raises the level."""
+        return 0.0 if self.inflow is None else self.inflow * _SECONDS_AN_HOUR * self.mwh_per_m3
+
+    def filled(self, level: Value, hours: float) -> Value:
+        """A level with a step's inflow, before any spill."""
+        return level if self.inflow is None else level + self.gain * hours
+
+    @property
     def release_cost(self) -> Value:
         """Rent for each MWh given."""
         return self.release_rent / (self.mwh_per_m3 * self.release_efficiency)
@@ -107,10 +119,17 @@ class PumpedStorage(Asset):
     def initial_state(self, hours: float) -> PumpedState:
         return PumpedState(self.initial_level)
 
+    def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
+        """Left alone, it passes its inflow on."""
+        if self.inflow is None:
+            return 0.0
+        return xp.minimum(self.gain * self.release_efficiency, self.release_power * self.availability(forecast))
+
     def flexibility(self, xp: Ops, state: PumpedState, forecast: dict[str, Array], hours: float) -> Flexibility:
+        idle = self.idle_forecast(xp, forecast)
         return Flexibility(
-            up=self.release_power * self.availability(forecast),
-            down=self.pumping_power * self.availability(forecast),
+            up=self.release_power * self.availability(forecast) - idle,
+            down=self.pumping_power * self.availability(forecast) + idle,
             energy=xp.maximum(self.initial_level, self.capacity - self.initial_level) * self.release_efficiency,
             round_trip=self.pumping_efficiency * self.release_efficiency,
             cost=self.release_cost,
@@ -131,12 +150,11 @@ class PumpedStorage(Asset):
         return xp.minimum(outflow * self.release_efficiency, outflow / self.pumping_efficiency)
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        level, share = now.state[self.name].level, self.availability(now.known)
-        pumping = xp.minimum(
-            self.pumping_power * share, (self.capacity - level) / (self.pumping_efficiency * now.hours)
-        )
+        level, share = self.filled(now.state[self.name].level, now.hours), self.availability(now.known)
+        room = xp.maximum(self.capacity - level, 0.0)
+        pumping = xp.minimum(self.pumping_power * share, room / (self.pumping_efficiency * now.hours))
         release = xp.minimum(self.release_power * share, level * (self.release_efficiency / now.hours))
-        return Reach(low=-pumping, idle=0.0, high=release)
+        return Reach(low=-pumping, idle=self.idle_forecast(xp, now.known), high=release)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return ((-self.pumping_power, self.release_power),)
@@ -146,7 +164,7 @@ class PumpedStorage(Asset):
         power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)
         out, into = self.release_efficiency, self.pumping_efficiency
         outflow = xp.maximum(power / out, power * into)
-        level = xp.clip(now.state[self.name].level - outflow * now.hours, 0.0, self.capacity)
+        level = xp.clip(self.filled(now.state[self.name].level, now.hours) - outflow * now.hours, 0.0, self.capacity)
         share = self.availability(now.known)
         details = {
             "volume": level / self.mwh_per_m3,

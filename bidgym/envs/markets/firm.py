@@ -50,6 +50,8 @@ class Station(Protocol):
 
     def power_for(self, xp: Ops, outflow: Value) -> Value: ...
 
+    def filled(self, level: Value, hours: float) -> Value: ...
+
 
 def stations_of(plant: "Plant") -> list[Station]:
     return [cast(Station, asset) for asset in plant.assets if asset.backs_firm_power]

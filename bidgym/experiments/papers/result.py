@@ -1,5 +1,6 @@
 """What a case study gives back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,7 +36,9 @@ class Claim:
         object.__setattr__(self, "verdict", self.verdict or (HOLDS if self.holds else FAILS))
 
 
-def tested(text: str, holds: Any, evidence: str, *, else_because: str, unless: str = "") -> Claim:
+def tested(
+    text: str, holds: Any, evidence: str, *, else_because: str, unless: Mapping[str, Any] | None = None
+) -> Claim:
     """A claim that could have gone either way.
 
     Args:
@@ -43,10 +46,11 @@ def tested(text: str, holds: Any, evidence: str, *, else_because: str, unless: s
         holds: The test's outcome.
         evidence: The figures behind it.
         else_because: Why it does not hold, if it does not.
-        unless: Why this data cannot test it, if it cannot.
+        unless: Reasons why data might be unable to test it, each with whether it applies.
     """
-    if unless:
-        return Claim(text=text, holds=False, evidence=evidence, verdict=UNTESTABLE, why=unless)
+    for reason, applies in (unless or {}).items():
+        if applies:
+            return Claim(text=text, holds=False, evidence=evidence, verdict=UNTESTABLE, why=reason)
     return Claim(text=text, holds=bool(holds), evidence=evidence, why="" if holds else else_because)
 
 

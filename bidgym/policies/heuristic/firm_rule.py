@@ -54,7 +54,8 @@ class FirmRule(Rule):
     def dispatch(self, view: DispatchView) -> Decision:
         xp, plant, now, market = view.xp, view.plant, view.now, cast(FirmPower, view.plant.market)
         decision: dict[str, Value] = dict(super().dispatch(view))
-        spare = sum([reach.idle for reach in view.reach]) - plant.grid.at_plant(xp, now.position)
+        idle = (reach.idle for asset, reach in zip(plant.assets, view.reach, strict=True) if not asset.backs_firm_power)
+        spare = sum(idle) - plant.grid.at_plant(xp, now.position)
         if stations := stations_of(plant):
             reserve, prices = market.reserve(xp, plant, now.forecast), _prices(view, market, stations[0])
             total = sum([station.release_power for station in stations]) + TINY
@@ -88,7 +89,7 @@ def _prices(view: DispatchView, market: FirmPower, station: Station) -> _Prices:
 def _station_power(view: DispatchView, station: Station, prices: _Prices, spare: Value, reserve: Value) -> Value:
     """`spare` and `reserve` are this station's shares of the output above the firm level, and of the reserve."""
     xp, now, out = view.xp, view.now, station.release_efficiency
-    extra = now.state[station.name].level - station.initial_level
+    extra = station.filled(now.state[station.name].level, now.hours) - station.initial_level
     most = xp.maximum(station.release_power - reserve, 0.0)
     sellable = prices.dear_hours * most / out
     wanted = xp.where(prices.cheap, sellable, xp.where(prices.dear, 0.0, xp.clip(extra, 0.0, sellable)))

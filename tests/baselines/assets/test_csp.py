@@ -202,6 +202,7 @@ def test_reproduce_on_a_single_day_gives_the_reference_optima():
         result.tables["Energy stored by equally profitable schedules, MWht"],
     )
     assert ends.Least[60] - 1 <= stored["60 MW"] <= ends.Most[60] + 1
-    assert len(result.figures) == 3
+    assert len(result.figures) == 4
+    assert result.tables["Sweep of the assumed field"].loc[250, "Rise, %"] == pytest.approx(12.42185, rel=1e-4)
     with pytest.raises(InputError, match=r"varies grid\.capacity"):
         reproduce("wind-csp", settings={"grid.capacity": 90})

@@ -206,3 +206,32 @@ def test_any_start_replays(level):
     problem = Problem(TOY, episode_horizon(harsh_episodes(TOY), 0), "priced", start)
     optimum = optimise(problem)
     assert replay(problem, optimum).profit.sum() == pytest.approx(optimum.objective, rel=1e-7)
+
+
+# 500/360 m³/s of inflow raise the level by 18 MWh an hour, which give 9 MW.
+FED = replace(SMALL, inflow=500 / 360, release_rent=0, grid_charging=True)
+
+
+def test_inflow_is_sold_in_the_dearest_hours():
+    plant = Plant("fed", (FED,), Grid(capacity=200), DualPrice())
+    result = bidgym.solve(plant, frame(price_da=[90, 100, 90, 100]))
+    assert (result.objective, result.replayed) == pytest.approx((2 * 18 * 100,) * 2)
+
+
+def test_inflow_spills_only_from_a_full_reservoir():
+    # With 30 MWh of room, 24 of the 54 that flow in over three hours must spill, and none of them early.
+    station = replace(FED, initial_share=690 / 720, daily_return=False, pumping_flow=0, return_price=0.01)
+    plant = Plant("fed", (station,), Grid(capacity=200), DualPrice())
+    problem = Problem(plant, load_horizon(plant, frame(price_da=[-50] * 3)), "priced")
+    optimum = optimise(problem)
+    assert optimum.details["pumped.level"][0].tolist() == pytest.approx([708, 720, 720])
+    assert replay(problem, optimum).profit.sum() == pytest.approx(optimum.objective) == pytest.approx(-30 * 0.01 * 50)
+
+
+@pytest.mark.parametrize("market", [DualPrice(), FirmPower(wind_uncertainty=0.1)], ids=["auction", "firm"])
+def test_with_inflow_the_guarantees_hold_and_no_baseline_misses_its_level(market):
+    plant = Plant("fed", (Wind(capacity=100), replace(FED, inflow=0.3)), Grid(capacity=200), market)
+    episodes = harsh_episodes(plant)
+    guarantees.replay_and_dominance(plant, episodes)
+    naive = bidgym.make_policy("naive", plant)
+    assert Simulation.of(plant, episodes, 0).run(naive, naive).stored == pytest.approx(360)

@@ -194,3 +194,37 @@ def test_with_exact_forecasts_planners_come_close_to_the_oracle(name):
 def test_a_network_that_cannot_work_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         PRESET.with_settings(changes)
+
+
+def station(**values):
+    flat = {"design_head": 100, "level_curve": ((0, 100),), "tailwater_curve": ((0, 0),), "capacity": 100}
+    return Hydro(**flat | {"end_share": 0, "water_value": 0} | values)
+
+
+def test_a_station_keeps_its_ramp_and_the_thermal_unit_makes_up_the_rest():
+    plant = system(unit("gas", 50), station(ramp=10))
+    result = bidgym.solve(plant, frame(load=[20, 60, 60, 25], inflow=0))
+    assert result.schedule["hydro.power"].tolist() == pytest.approx([20, 30, 35, 25])
+    assert (result.objective, result.replayed) == pytest.approx((-50 * 55,) * 2)
+
+
+def test_the_ramp_that_a_step_of_head_gives_is_larger_at_a_low_head():
+    # 100 MW at 100 m is K = 10, and K · ΔH / (2 · √H) is 2.5 MW at 64 m and 1.67 MW at 144 m.
+    hydro = replace(station(head_step=4), level_curve=((150, 64), (260, 144)))
+    assert [hydro.ramp_at(np, volume) for volume in (150, 260)] == pytest.approx([2.5, 20 / 12])
+    with pytest.raises(InputError, match="design_head"):
+        Hydro(head_step=4)
+
+
+def test_change_beyond_a_ramp_has_one_price_in_the_oracle_and_the_environment():
+    limits = {"hydro.head_step": 1, "hydro.ramp_price": 0.2, "market.unserved_price": 30, "market.dumping_price": 30}
+    plant = PRESET.with_settings(limits)
+    solved = guarantees.replay_and_dominance(plant, harsh_episodes(plant, episode_days=1))
+    assert solved.optimum.details["hydro1.beyond_ramp"].any()
+
+
+def test_an_infeasible_day_names_the_line_and_no_parameter_that_cannot_help():
+    plant = system(unit("cheap", 10, 1), station(bus=2, end_share=0.5), **TRIANGLE, rating_share=0.2)
+    with pytest.raises(InfeasibleError, match=r"line from bus 1 to bus 3.*market\.rating_share") as raised:
+        bidgym.solve(plant, frame(load=[90, 90], inflow=0))
+    assert "end_share" not in str(raised.value) and "initial_release" not in str(raised.value)

@@ -7,6 +7,7 @@ from support import frame, harsh_table
 import bidgym
 from bidgym.baselines import oracle
 from bidgym.errors import OutOfTimeError
+from bidgym.experiments.bench.api import make_entrants
 from bidgym.experiments.bench.statistics import difference_interval, interquartile_weights, ratio_interval
 
 WIND = {"pv.capacity": 0, "wind.marginal_cost": 0}
@@ -109,3 +110,9 @@ def test_an_episode_without_a_schedule_in_time_gets_a_second_try(monkeypatch):
     monkeypatch.setattr(oracle, "optimise", slow)
     bidgym.bench(data=harsh_table(4), policies=[], episode_days=1, split_by="chronological", cache=False, time_limit=2)
     assert limits == [2, 20]
+
+
+def test_the_planner_that_loses_under_firm_power_is_no_default_there():
+    firm, auction = (bidgym.load_plant(name) for name in ("wind-solar-pumped", "wind-pv"))
+    assert "forecast-milp" not in make_entrants(firm, ["quick"])
+    assert "forecast-milp" in make_entrants(firm, ["all"]).keys() & make_entrants(auction, ["quick"]).keys()

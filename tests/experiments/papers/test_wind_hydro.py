@@ -1,5 +1,7 @@
 """The alliance's scenarios, its two stages and its case study."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -9,6 +11,7 @@ import bidgym
 from bidgym.data.hydro_scenarios import FARM_30, FARM_60, GammaInflow, arima_forecast, normal_wind, reduce_inflow
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InfeasibleError, InputError
+from bidgym.experiments.papers.wind_hydro.contracts import judge_days, papers_cases
 from bidgym.experiments.papers.wind_hydro.inputs import AllianceDay, with_farms
 from bidgym.experiments.papers.wind_hydro.model import alone, operate, score, search, with_shares
 from bidgym.experiments.papers.wind_hydro.study import alliance
@@ -96,6 +99,27 @@ def test_hydro_uses_the_same_water_alone_as_allied():
     assert allied.stored_change == pytest.approx(-4.2 * 0.0085 * 98.9 / 0.0036, rel=1e-4)
     assert hydro.stored_change == pytest.approx(allied.stored_change, rel=1e-4)
     assert shares.by_period.sum(axis=1).to_numpy() == pytest.approx(allied.profit)
+
+
+def test_with_contracts_kept_hydro_covers_the_wind_and_alone_it_keeps_its_schedule():
+    steady = replace(DAY, inflow=GammaInflow(np.full(24, 150.0), np.zeros(24)))
+    scenarios = steady.scenarios(PLANT, FARMS, draws=50, kept=1)
+    wind, hydro = papers_cases(PLANT, scenarios)["1"]
+    short = np.maximum(FARM_60.power(8.0) - 60 * scenarios.reduced.series.actual["wind"], 0)
+    assert (wind.deviation, hydro.deviation) == pytest.approx((short.sum(), 0), abs=0.1)
+    allied = operate(with_shares(PLANT, 0.8, 0.99), scenarios, keeps_contract=True)
+    moved = allied.trace.parts["hydro.power"] - allied.plan.parts["hydro.power"]
+    assert allied.deviation == pytest.approx(0, abs=0.1)
+    np.testing.assert_allclose(moved[short > 0], short[short > 0], atol=0.01)
+
+
+def test_without_foresight_a_lone_farm_earns_what_a_hand_calculation_gives():
+    days = bidgym.load_dataset(PLANT, harsh_table(5), episode_days=1, split_by="chronological").all.select([2])
+    judged, series = judge_days(PLANT, days, lambda: None).loc["without foresight"], days.series
+    surplus = 60 * np.maximum(series.actual["wind"] - series.forecast["wind"], 0)
+    sold = (surplus * (series.price_surplus - 10 + 0.65 * series.price)).sum()
+    assert judged["Curtailed, MWh"]["1"].item() == pytest.approx(surplus.sum(), abs=0.01)
+    assert (judged["Profit"]["1 without (18)"] - judged["Profit"]["1"]).item() == pytest.approx(sold)
 
 
 def test_the_case_study_runs_on_other_data():

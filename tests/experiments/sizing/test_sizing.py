@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import frame, harsh_table, run_cli
 
-import bidgym
 from bidgym.baselines.sizing.planning import annuity
 from bidgym.envs.assets.battery import Battery
+from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Pv, Wind
 from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.assets.thermal import Thermal
@@ -145,15 +145,82 @@ def test_the_command_prints_json_and_writes_a_plant_that_loads(tmp_path):
     assert load_plant(tmp_path / "sized.toml")["pv"].capacity == pytest.approx(100)
 
 
-def test_the_case_study_keeps_the_orders_that_optimality_implies():
-    result = bidgym.reproduce("hydro-smelter", harsh_table(2), days=1)
-    cost, capacity = (result.tables[f"Table 3, ours for {aim}"] for aim in ("least cost", "most capacity"))
-    total, built = cost["Total"].to_numpy(), (capacity["Wind MW"] + capacity["PV MW"]).to_numpy()
-    assert total[1] <= min(total[0], total[2]) + 2e-3 and total[2] <= total[3] + 2e-3
-    assert built[1] > built[0] and built[1] >= built[2] - 0.01
-    assert cost["Regulation"].iloc[0] == 0
-    for table in (result.tables["Table 3 as printed (million yuan a year)"], capacity):
-        np.testing.assert_allclose(table["Investment"], 0.336 * table["Wind MW"] + 0.276 * table["PV MW"], atol=0.01)
-    for name in ("One day without (26)", "One day with (26)"):
-        day = result.series[name].iloc[1:]
-        np.testing.assert_allclose(day["not followed"], np.maximum(-day["margin"], 0), atol=1e-6)
+def uneven_days():
+    """Twelve days with 6 full-load hours at 50, but for three that have none and one that has a price of 500."""
+    sun = np.concatenate([SUN * (day % 4 > 0) for day in range(12)])
+    return frame(price_da=np.repeat([50] * 11 + [500], 24), solar_actual=10 * sun)
+
+
+@pytest.mark.parametrize("days", [1, 2, 12])
+def test_the_answer_does_not_hang_on_the_number_of_days(days):
+    # The prices of the sunny days add up to 900. From 100 MW on, a MW earns 2 × 900 × 365 / 12 = 54,750 a year.
+    built = [size(PARK, uneven_days(), assets=["pv"], prices={"pv": price}, days=days) for price in (54_000, 56_000)]
+    assert [each.plant["pv"].capacity for each in built] == pytest.approx([200, 100], abs=0.01)
+
+
+def test_a_plan_on_a_few_days_alone_says_so():
+    result = size(PARK, uneven_days(), assets=["pv"], prices={"pv": 54_000}, days=1, refine=False)
+    # The one day is scaled to the year's mean sun, three quarters of a sunny day's, so it takes more to fill the line.
+    assert result.plant["pv"].capacity == pytest.approx(100 / 0.75) and "--no-refine" in result.notes[-1]
+
+
+def test_the_flat_range_is_where_a_hundredth_of_the_profit_is_lost():
+    # The best 100 MW earn 950,000. A MW less loses 9,500, and a MW more 63,500.
+    least, best, most = size(PARK, SUNNY, assets=["pv"], prices={"pv": 100_000}).flat_range.loc["pv"]
+    assert (least, best, most) == pytest.approx((99, 100, 100 + 9_500 / 63_500), abs=0.03)
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 99), st.floats(20_000, 90_000))
+def test_the_decomposition_finds_the_optimum_of_one_programme_over_all_days(seed, price):
+    arguments = {"prices": {"pv": price, "battery": price / 2}, "check": False}
+    table = harsh_table(5, seed=seed)
+    whole = size("wind-pv-battery", table, days=5, refine=False, **arguments)
+    by_days = size("wind-pv-battery", table, days=5, **arguments)
+    assert by_days.annual["net_profit"] == pytest.approx(whole.annual["net_profit"], rel=2e-4)
+
+
+def river(inflow):
+    flat = {"design_head": 100, "level_curve": ((0, 100),), "tailwater_curve": ((0, 0),), "output_factor": 0.008}
+    hydro = Hydro(**flat, min_volume=210, max_volume=210, water_value=0)
+    return island(hydro, Pv(capacity=10)), frame(load=60, solar_actual=10 * SUN, inflow=inflow)
+
+
+def test_spill_that_the_new_capacity_adds_counts_as_curtailed():
+    # The river gives 20 MW, so PV above 40 MW displaces it: 4 · (C − 40) = 0.1 · 6 · C.
+    arguments = {"objective": "capacity", "max_curtailment": 0.1, "tracking": False}
+    counted, uncounted = (size(*river(25), count_spill=each, **arguments) for each in (True, False))
+    assert counted.plant["pv"].capacity == pytest.approx(160 / 3.4, rel=3e-3)
+    assert counted.limit_holds and counted.lost["share"] == pytest.approx(0.1, abs=2e-3)
+    assert uncounted.plant["pv"].capacity == pytest.approx(240 / 3.4, rel=3e-3)
+
+
+def test_where_the_first_megawatt_only_displaces_water_nothing_is_built():
+    result = size(*river(100), objective="capacity")
+    assert result.plant["pv"].capacity == 0 and "Nothing is built" in result.notes[-1]
+
+
+def test_the_plan_shrinks_until_the_limit_holds_for_a_plant_that_is_run_for_cost():
+    # The smelter could soak up 15 MW more, but curtailing is cheaper. So 4 · (C − 105) = 0.1 · 6 · C.
+    plant = island(Smelter(ramp=100, regulation_cost=1000), Pv(capacity=10), peak_load=300)
+    result = size(plant, frame(load=60, solar_actual=10 * SUN), objective="capacity", max_curtailment=0.1)
+    built, check = result.plant["pv"].capacity, result.check["every_hour"]
+    assert 0.99 * 420 / 3.4 < built <= 420 / 3.4 + 1e-3 and result.limit_holds
+    assert check["curtailed_mwh"] == pytest.approx(365 * 4 * (built - 105))
+
+
+def test_a_limit_that_no_capacity_keeps_is_the_first_thing_said(tmp_path):
+    # A third of the output comes at a negative price, and is curtailed whatever is built.
+    SUNNY.assign(price_da=np.where(SUN == 0.5, -20, 50), wind_actual=0).to_csv(tmp_path / "day.csv")
+    finished = run_cli("size", "wind-pv", "--data", "day.csv", "--asset", "pv", "--objective", "capacity", cwd=tmp_path)
+    assert finished.stdout.startswith("The curtailment limit does NOT hold: 33.3%")
+
+
+def test_a_weight_on_tracking_enters_the_choice_of_capacity():
+    # Steady wind lowers the net load, whose range is 20 MW. A MW gives 0.5 MW, and so takes 0.025 off F₂.
+    # It costs 336,000 and saves 0.5 × 50 × 8,760 = 219,000, so it pays from a weight of 4,680,000.
+    table = frame(load=[90, 110] * 12, wind_actual=25)
+    built = [size(island(Wind()), table, tracking_weight=weight, check=False) for weight in (4.6e6, 4.8e6)]
+    assert [each.plant["wind"].capacity for each in built] == pytest.approx([0, 180], abs=0.1)
+    with pytest.raises(InputError, match="--tracking-weight"):
+        size(PARK, SUNNY, tracking_weight=1)

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import bidgym
 from bidgym import InputError
 from bidgym.cli.app import app
+from bidgym.data.predictors.day_ahead import Forecasts, corrected_price
 from bidgym.experiments.training import train
 from bidgym.experiments.training.gradient import GradientLearner
 from bidgym.policies.learned import archive as saved
@@ -41,7 +42,10 @@ def test_the_saved_policy_is_the_best_on_the_validation_days(trained):
     assert list(profits.index) == list(range(0, 101, 5))
     assert profits.idxmax() == trained.best_step
     assert bidgym.rollout(PLANT, validation, policy).sum() == pytest.approx(profits.max(), rel=1e-9)
-    assert bidgym.rollout(PLANT, validation, rule).sum() == pytest.approx(profits[0], rel=1e-9)
+    # Untrained, it is `rule` on the corrected price forecast.
+    price = corrected_price(np, Forecasts.of_days(validation.series), policy.weights["price_correction"]).T
+    corrected = replace(validation, series=validation.series._replace(price_forecast=price))
+    assert bidgym.rollout(PLANT, corrected, rule).sum() == pytest.approx(profits[0], rel=1e-9)
     assert trained.curve_files[1].read_bytes().startswith(b"\x89PNG")
     assert len(list(trained.out.parent.iterdir())) == 3
 

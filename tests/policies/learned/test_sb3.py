@@ -7,7 +7,7 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from support import frame, harsh_episodes, harsh_table
+from support import frame, harsh_episodes, harsh_table, table_for
 
 import bidgym
 from bidgym import InputError
@@ -230,3 +230,30 @@ def test_a_model_that_was_saved_again_keeps_its_normalisation_or_is_refused(tmp_
     normaliser.save(tmp_path / "again_vecnormalize.pkl")
     for policy in (bidgym.make_policy(str(path), PLANT), as_policy(again, PLANT)):
         np.testing.assert_array_equal(policy.weights["mean"], normaliser.obs_rms.mean)
+
+
+@pytest.mark.parametrize(("algo", "system"), [("ppo", SYSTEM), ("sac", "stacked"), ("ppo", "hydro-smelter")])
+def test_both_halves_start_as_rule_and_the_file_plays_as_they_were_validated(tmp_path, algo, system):
+    data = SHORT | {"data": table_for(bidgym.load_plant(system), 16)}
+    run = train(system, algo, tmp_path / "both.zip", task="both", steps=200, **data)
+    result = bidgym.bench(system, policies={"both": str(run.out), "rule": "rule"}, split="validation", **data)
+    profits = run.curve["validation_profit"]
+    assert profits[0] == pytest.approx(result.table.profit["rule"], rel=1e-6) and profits.nunique() > 1
+    assert result.table.profit["both"] == pytest.approx(profits.max(), rel=1e-6)
+
+
+def test_each_half_trains_with_the_others_latest_policy_and_a_run_resumes(tmp_path, monkeypatch):
+    partners, train_round = [], Sb3Learner.train_round
+    whole = train(SYSTEM, "ppo", tmp_path / "whole.zip", task="both", steps=400, **SHORT)
+
+    def interrupted(learner, number, random):
+        partners.append((learner.task, learner.batch.batch.task.other.half))
+        if number == 2:
+            raise KeyboardInterrupt
+        train_round(learner, number, random)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Sb3Learner, "train_round", interrupted)
+        train(SYSTEM, "ppo", tmp_path / "policy.zip", task="both", steps=400, **SHORT)
+    assert set(partners) == {("dispatch", "Bid"), ("bid", "Dispatch")}
+    assert train(SYSTEM, "ppo", tmp_path / "policy.zip", task="both", steps=400, **SHORT).curve.equals(whole.curve)

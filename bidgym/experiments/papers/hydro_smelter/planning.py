@@ -1,5 +1,6 @@
-"""The four cases, planned over every day; and the sweeps that show what their order hangs on."""
+"""The four cases, planned on days from the whole year; and the sweeps that show what their order hangs on."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -17,9 +18,8 @@ from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.setting import Setting
 
 CASES = ("1 hydro only", "2 with smelters", "3 with (26)", "4 with (31)")
-SAMPLE = 5
-"""Sweeps plan on one day in so many, which passes through all the days of the week."""
-_SHORT_TABLE = 60
+_MOST_DAYS, _SWEEP_DAYS = 125, 42
+"""Table 3 and the sweeps plan on evenly spaced days, about so many at most."""
 _MILLION = 1e6
 
 
@@ -43,7 +43,7 @@ class Planner:
 
     def __init__(self, plant: Plant, year: Horizon, days: int) -> None:
         self.year, self.days = year, days
-        self.sample = SAMPLE if len(year.days) > _SHORT_TABLE else 1
+        self.every, self.sample = (math.ceil(len(year.days) / most) for most in (_MOST_DAYS, _SWEEP_DAYS))
         bound = self.setting(case_plants(plant)[2])
         self.start = plan_capacity(bound.study)
         self.tracking = Tracking(bound.study, self.start)
@@ -54,7 +54,7 @@ class Planner:
 
     def least_cost(self, plant: Plant, *, weight: float = 0.0, sampled: bool = False) -> Planned:
         """It starts from the last plan, which is usually near."""
-        study = self.setting(plant).on_every_day(self.sample if sampled else 1)
+        study = self.setting(plant).on_every_day(self.sample if sampled else self.every)
         least = LeastCost(study, self.start, self.tracking, weight, self._measure)
         self.start, best = self.start._replace(shares=least.shares), least.found.best
         totals, investment = best.totals, float(least.search.per_share @ best.shares)

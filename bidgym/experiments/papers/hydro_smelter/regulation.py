@@ -1,4 +1,6 @@
-"""Table 4 of Yang et al.: one day operated without and with the regulation constraint."""
+"""Table 4 of Yang et al.: days operated without and with the regulation constraint."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +14,14 @@ from bidgym.envs.core.trace import Trace
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.result import new_figure
-from bidgym.experiments.sizing.days import WEEK_EFFORT
+from bidgym.experiments.sizing.days import WEEK_EFFORT, every_day
 
 WAYS = ("without (26)", "with (26)")
 _STEEPEST_DAYS = 12
 _SHOWN_STEPS = 8
+THERMAL_MOVES, LOST = "Change left to thermal units, MW", "Curtailed or not followed, MWh"
 # Summed over the eight hours that Table 4 lists.
-_PRINTED = {"Change not followed, MWh": (13.0, 1.2), "Curtailed, MWh": (45.8, 3.3)}
+_PRINTED = {"Change not followed, MWh": (13.0, 1.2), LOST: (45.8, 3.3)}
 
 
 def _operated(plant: Plant, days: Horizon, *, regulation: bool) -> Trace:
@@ -27,35 +30,43 @@ def _operated(plant: Plant, days: Horizon, *, regulation: bool) -> Trace:
     return replay(measured, optimise(planned, WEEK_EFFORT))
 
 
-def hardest_day(plant: Plant, year: Horizon) -> tuple[int, dict[str, pd.DataFrame]]:
-    """Of the days with the steepest change in net load, the one on which most goes unfollowed without (26).
+class Steepest(NamedTuple):
+    """The days with the steepest change in net load, operated in each of `WAYS`."""
 
-    It gives that day's number, and its steps in each of `WAYS`.
-    """
-    assert isinstance(plant.market, SystemOperator)
-    daily = year.series.map(lambda values: values.reshape(len(year.days), -1))
-    available = plant.in_units(daily.actual)
-    steepness = np.abs(np.diff(plant.market.net_load(plant, available["load"], available))).max(axis=1)
+    day_count: int
+    totals: pd.DataFrame
+    """Those of a mean day, beside the paper's for its one."""
+    hardest: int
+    """The number of the day on which most goes unfollowed without (26)."""
+    steps: dict[str, pd.DataFrame]
+    """Of that day."""
 
-    def operated(days: np.ndarray, *, regulation: bool) -> Trace:
-        chosen = Horizon(daily.map(lambda values: values[days]), year.hours, np.full(len(days), 1 / len(days)))
-        return _operated(plant, chosen, regulation=regulation)
+    @classmethod
+    def of(cls, plant: Plant, year: Horizon) -> "Steepest":
+        assert isinstance(plant.market, SystemOperator)
+        daily = every_day(year)
+        available = plant.in_units(daily.series.actual)
+        steepness = np.abs(np.diff(plant.market.net_load(plant, available["load"], available))).max(axis=1)
+        numbers = np.argsort(-steepness, kind="stable")[:_STEEPEST_DAYS].tolist()
+        days = [daily.row(number) for number in numbers]
+        by_way = {
+            way: [_steps(plant, _operated(plant, day, regulation=bound), year.hours) for day in days]
+            for way, bound in zip(WAYS, (False, True), strict=True)
+        }
+        hardest = int(np.argmax([steps["not followed"].sum() for steps in by_way[WAYS[0]]]))
+        return cls(
+            day_count=len(days),
+            totals=_totals(by_way, year.hours),
+            hardest=numbers[hardest],
+            steps={way: steps[hardest] for way, steps in by_way.items()},
+        )
 
-    steepest = np.argsort(-steepness, kind="stable")[:_STEEPEST_DAYS]
-    free = operated(steepest, regulation=False)
-    row = int(free.parts["market.shortage"].sum(axis=1).argmax())
-    steps = (
-        _steps(plant, free, row, year.hours),
-        _steps(plant, operated(steepest[[row]], regulation=True), 0, year.hours),
-    )
-    return int(steepest[row]), dict(zip(WAYS, steps, strict=True))
 
-
-def _steps(plant: Plant, trace: Trace, day: int, hours: float) -> pd.DataFrame:
-    market, parts = plant.market, {key: values[day] for key, values in trace.parts.items()}
+def _steps(plant: Plant, trace: Trace, hours: float) -> pd.DataFrame:
+    market, parts = plant.market, {key: values[0] for key, values in trace.parts.items()}
     assert isinstance(market, SystemOperator)
     power = {asset.name: parts[f"{asset.name}.power"] for asset in plant.assets}
-    net, ranges = market.net_load(plant, trace.position[day], power), np.zeros((2, trace.position.shape[1]))
+    net, ranges = market.net_load(plant, trace.position[0], power), np.zeros((2, trace.position.shape[1]))
     for asset in plant.assets:
         if asset.regulates:
             details = {key.partition(".")[2]: x for key, x in parts.items() if key.startswith(f"{asset.name}.")}
@@ -66,8 +77,8 @@ def _steps(plant: Plant, trace: Trace, day: int, hours: float) -> pd.DataFrame:
     for asset in plant.assets:
         group = "wind and PV" if asset.weather else asset.kind
         groups[group] = groups.get(group, 0.0) + power[asset.name]
-    columns = {"change": change, "range": reach, "margin": reach - np.abs(change), "curtailed": trace.curtailed[day]}
-    columns |= {"not followed": parts["market.shortage"], "load": trace.position[day], **groups}
+    columns = {"change": change, "range": reach, "margin": reach - np.abs(change), "curtailed": trace.curtailed[0]}
+    columns |= {"not followed": parts["market.shortage"], "load": trace.position[0], **groups}
     return pd.DataFrame(columns, pd.Index(np.arange(len(net)) * hours, name="Hour"))
 
 
@@ -82,12 +93,22 @@ def tightest_steps(steps: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(table).round(1)
 
 
-def day_totals(steps: dict[str, pd.DataFrame], hours: float) -> pd.DataFrame:
-    table = pd.DataFrame(index=pd.Index(_PRINTED, name="Quantity"))
-    for number, way in enumerate(WAYS):
-        table[way] = (steps[way][["not followed", "curtailed"]].sum().to_numpy() * hours).round(1)
-        table[f"{way}, paper"] = [printed[number] for printed in _PRINTED.values()]
-    return table
+def _totals(by_way: dict[str, list[pd.DataFrame]], hours: float) -> pd.DataFrame:
+    def of_day(steps: pd.DataFrame) -> dict[str, float]:
+        unfollowed, curtailed = steps["not followed"].sum() * hours, steps["curtailed"].sum() * hours
+        return {
+            "Change not followed, MWh": unfollowed,
+            "Curtailed, MWh": curtailed,
+            LOST: unfollowed + curtailed,
+            THERMAL_MOVES: steps["thermal"].diff().abs().sum(),
+            "Hydro's fastest change, MW": steps["hydro"].diff().abs().max(),
+        }
+
+    table = pd.DataFrame()
+    for number, (way, days) in enumerate(by_way.items()):
+        table[way] = pd.DataFrame(map(of_day, days)).mean().round(1)
+        table[f"{way}, paper"] = pd.Series({name: printed[number] for name, printed in _PRINTED.items()})
+    return table.rename_axis("A mean day")
 
 
 def day_figure(steps: dict[str, pd.DataFrame], hours: float) -> Figure:
@@ -98,8 +119,11 @@ def day_figure(steps: dict[str, pd.DataFrame], hours: float) -> Figure:
             axis.stairs(below + day[name], edges, baseline=below, fill=True, alpha=0.6, label=name)
             below = below + day[name].to_numpy()
         axis.stairs(day["load"] - day["smelter"], edges, baseline=None, color="black", label="load and smelters")
+        axis.stairs(
+            day["load"] - day["wind and PV"], edges, baseline=None, color="C3", linestyle="--", label="net load"
+        )
         axis.stairs(day["load"], edges, baseline=None, color="black", linestyle=":", label="load")
         axis.set(title=way.capitalize(), ylabel="MW", xlim=(0, edges[-1]))
     axes[-1].set_xlabel("Hour of the day")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False)
     return figure

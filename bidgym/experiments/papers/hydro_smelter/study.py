@@ -1,4 +1,4 @@
-"""Four ways to plan wind and PV beside a cascade and smelters, under each of two objectives."""
+"""Four ways to plan wind and PV beside a cascade and smelters, and what their order hangs on."""
 
 import hashlib
 from collections.abc import Mapping
@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from bidgym.envs.assets.smelter import Smelter
+from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.papers.hydro_smelter.regulation import WAYS, day_figure, day_totals, hardest_day, tightest_steps
-from bidgym.experiments.papers.result import Claim, Reproduction, new_figure
-from bidgym.experiments.sizing.api import Sized, size
+from bidgym.experiments.papers.hydro_smelter import figures
+from bidgym.experiments.papers.hydro_smelter.claims import Findings, claims
+from bidgym.experiments.papers.hydro_smelter.planning import CASES, Planner, case_plants, megawatts
+from bidgym.experiments.papers.hydro_smelter.regulation import Steepest, day_figure, tightest_steps
+from bidgym.experiments.papers.result import Reproduction
+from bidgym.experiments.sizing.setting import load_year
 from bidgym.progress import track
 
 PAPER = (
@@ -22,8 +24,18 @@ PAPER = (
     "Dynamic Regulation of Hydropower and Energy Intensive Controllable Load"
 )
 DAYS = 12
-CASES = ("1 hydro only", "2 with smelters", "3 with (26)", "4 with (31)")
-_AIMS = {"cost": "least cost", "capacity": "most capacity"}
+REAL_LIMITS = {
+    "hydro.head_step": 4.0,
+    "market.shortage_price": 3.0,
+    "market.unserved_price": 30.0,
+    "market.dumping_price": 30.0,
+}
+"""All assumed. Unfollowed change now costs more than curtailing it, and imbalance still costs most."""
+WEIGHTS = (0.0, 0.03, 0.1, 0.3, 1.0)
+"""Of F₂, in units of case 3's F₁."""
+CASE_4_WEIGHT = 0.1
+HEAD_STEP_FACTORS = (0.25, 1.0, 4.0)
+CURTAILMENT_LIMIT = 0.05
 _COLUMNS = ("Investment", "Regulation", "Thermal", "Wind MW", "PV MW", "F₂")
 _PRINTED = pd.DataFrame(
     [
@@ -37,152 +49,123 @@ _PRINTED = pd.DataFrame(
 )
 
 
-def case_plants(plant: Plant) -> list[Plant]:
-    """Table 2. In case 1 the smelters are there, but stay at their usual load."""
-    free, bound = (plant.with_settings({"market.regulation": on}) for on in (False, True))
-    fields = ("max_power", "min_power", "interrupted_power")
-    held = {f"{a.name}.{field}": a.usual_power for a in plant.assets if isinstance(a, Smelter) for field in fields}
-    return [free.with_settings(held), free, bound, bound]
-
-
 def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, **options: Any) -> Reproduction:
-    plant = load_plant("hydro-smelter", settings)
-    if plant.traded:
+    """`days` is the number of representative days from which the search starts."""
+    if load_plant("hydro-smelter", settings).traded:
         raise InputError("The case study is an operator's. Leave market.kind as it is.")
+    plant = load_plant("hydro-smelter", REAL_LIMITS | dict(settings))
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)
-    shared: dict[str, Any] = {"days": days, "rescale": cutting.rescale, "gaps": cutting.gaps}
-    plans: dict[str, list[Sized]] = {aim: [] for aim in _AIMS.values()}
-    with track("Planning four cases under two objectives, and checking case 4", 2 * len(CASES)) as advance:
-        for objective, aim in _AIMS.items():
-            for case, each in zip(CASES, case_plants(plant), strict=True):
-                last = case == CASES[-1]
-                plans[aim].append(size(each, table, objective=objective, tracking=last, check=last, **shared))
-                advance()
-    largest = plans[_AIMS["capacity"]][1]
-    day, steps = hardest_day(largest.plant, largest.horizon)
-    ours = {aim: _table_three(cases) for aim, cases in plans.items()}
-    totals = day_totals(steps, largest.horizon.hours)
-    tables = {"Table 3 as printed (million yuan a year)": _PRINTED}
-    tables |= {f"Table 3, ours for {aim}": each for aim, each in ours.items()}
-    tables |= {
-        "Table 4: a day's tightest hours, with (26) off and on (MW)": tightest_steps(steps),
-        "Table 4: the whole day": totals,
+    year, _ = load_year(plant, plant, list(plant.renewables), table, {"rescale": cutting.rescale, "gaps": cutting.gaps})
+    planner = Planner(plant, year, days)
+    found, sites = _findings(planner, plant)
+    steepest = found.steepest
+    tables = {
+        "Table 3 as printed (million yuan a year)": _PRINTED,
+        "Table 3, ours for least cost": found.least_cost,
+        "Case 3: wind and PV that cost within 1% of the least": found.flat_range,
+        "Case 4: the frontier of F₁ against F₂": found.frontier,
+        "Least cost by the stations' step of head (MW of wind and PV)": found.by_head_step,
+        f"Most capacity with {CURTAILMENT_LIMIT:.0%} lost (MW of wind and PV)": found.most_capacity,
+        "Table 4: a day's tightest hours, with (26) off and on (MW)": tightest_steps(steepest.steps),
+        "Table 4: the steepest days together": steepest.totals,
     }
-    tables["Case 4: convergence, and the check over every hour"] = _method_table(plans)
-    notes = [note for cases in plans.values() for each in cases for note in each.notes]
     return Reproduction(
-        "hydro-smelter",
-        PAPER,
-        table.name,
-        hashlib.sha256(table.frame.to_numpy(float).tobytes()).hexdigest()[:16],
-        _differences(table.name, largest, day),
-        tables,
-        (*(claim for aim in ours for claim in _claims(aim, ours[aim], plans[aim][-1])), *_day_claims(totals)),
-        {"Capacity by case": _capacity_figure(ours), "One day": day_figure(steps, largest.horizon.hours)},
-        _series(plans) | {f"One day {way}": each for way, each in steps.items()},
-        tuple(dict.fromkeys(note for note in notes if "--price" not in note)),
-        plant.parameters(),
+        system="hydro-smelter",
+        paper=PAPER,
+        data=table.name,
+        fingerprint=hashlib.sha256(table.frame.to_numpy(float).tobytes()).hexdigest()[:16],
+        differences=_differences(table.name, plant, planner, steepest),
+        tables={title: each for title, each in tables.items() if len(each)},
+        claims=claims(found),
+        figures={
+            "Figure 5: one day": day_figure(steepest.steps, year.hours),
+            "Figure 6: cost by case": figures.cost_figure(_PRINTED, found.least_cost),
+            "Figure 7: capacity by case": figures.capacity_figure(_PRINTED, found.least_cost),
+            "The frontier": figures.frontier_figure(found.frontier),
+        },
+        series={"Capacity by bus": sites} | {f"One day {way}": each for way, each in steepest.steps.items()},
+        notes=year.notes,
+        plant=plant.parameters(),
     )
 
 
-def _differences(name: str, largest: Sized, day: int) -> tuple[str, ...]:
-    assert largest.horizon.times is not None
-    start = largest.horizon.times[largest.horizon.day_starts[day]]
-    buses = ", ".join(str(bus) for bus in largest.capacities["bus"].dropna().unique())
+def _findings(planner: Planner, plant: Plant) -> tuple[Findings, pd.DataFrame]:
+    """All that the claims are judged on, and each case's MW by site."""
+    plants, head_step = case_plants(plant), _head_step(plant)
+    with track("Planning the cases, the frontier and the sweeps", 5) as advance:
+        rows: list[dict[str, float]] = []
+        sites = {}
+        for case, each in zip(CASES, (*plants, plants[2]), strict=True):
+            weight = CASE_4_WEIGHT * rows[2]["Total"] * 1e6 if case == CASES[3] else 0.0
+            planned = planner.least_cost(each, weight=weight)
+            rows.append(planned.row)
+            sites[case] = pd.Series(planned.shares) * planned.least.study.megawatts()
+            if case == CASES[2]:
+                flat_range = pd.DataFrame(
+                    [planned.least.flat_range()], pd.Index([case], name="Case"), ["Least MW", "Best MW", "Most MW"]
+                )
+        advance()
+        frontier = _frontier(planner, plants[2], rows[2]["Total"] * 1e6)
+        advance()
+        steps = [head_step * factor for factor in HEAD_STEP_FACTORS] if head_step else []
+        by_head_step = [_sampled_cases(planner, plant.with_settings({"hydro.head_step": step})) for step in steps]
+        advance()
+        most = {
+            label: [planner.most_megawatts(each, CURTAILMENT_LIMIT, counts_spill=counted) for each in plants]
+            for label, counted in (("Curtailment alone", False), ("With added spill", True))
+        }
+        advance()
+        steepest = Steepest.of(plant, planner.year)
+        advance()
+    found = Findings(
+        least_cost=pd.DataFrame(rows, _PRINTED.index).round(3),
+        flat_range=flat_range.round(1),
+        frontier=frontier,
+        by_head_step=pd.DataFrame(by_head_step, pd.Index(steps, name="Step of head, m/h"), list(CASES[:3])).round(1),
+        most_capacity=pd.DataFrame(most.values(), pd.Index(most, name="Counted as lost"), list(CASES[:3])).round(1),
+        steepest=steepest,
+    )
+    return found, pd.DataFrame(sites).rename_axis("site")
+
+
+def _head_step(plant: Plant) -> float | None:
+    return next((asset.head_step for asset in plant.assets if isinstance(asset, Hydro)), None)
+
+
+def _sampled_cases(planner: Planner, plant: Plant) -> list[float]:
+    return [megawatts(planner.least_cost(each, sampled=True).row) for each in case_plants(plant)]
+
+
+def _frontier(planner: Planner, plant: Plant, cost: float) -> pd.DataFrame:
+    rows = [planner.least_cost(plant, weight=weight * cost, sampled=True).row for weight in WEIGHTS]
+    table = pd.DataFrame(rows, pd.Index(np.round(np.array(WEIGHTS) * cost / 1e6, 1), name="Weight of F₂, million"))
+    return table.rename(columns={"Total": "F₁"})[["F₁", "F₂", "Wind MW", "PV MW"]].round(3)
+
+
+def _differences(name: str, plant: Plant, planner: Planner, steepest: Steepest) -> tuple[str, ...]:
+    year = planner.year
+    assert year.times is not None
+    ramps = sample = ""
+    if (head_step := _head_step(plant)) is not None:
+        ramps = (
+            f"Each station's power may change only by what a step of {head_step} m of head an hour gives, (11)-(18). "
+        )
+    if planner.sample > 1:
+        sample = f" The frontier, the sweep and the most capacity use one day in {planner.sample}."
     return (
         f"The series are those of {name}. The paper's, from Hunan, are not given; nor are its load, thermal costs, "
         "reservoirs, heads, delays, ramps, quota or line limits, which are assumed here and not tuned to its results.",
-        f"Wind and PV may go to the buses {buses}. Plans use {len(largest.days)} weighted days with interruptions "
-        "relaxed; case 4's capacities are then run through every hour.",
+        f"{ramps}Change that goes unfollowed is priced above curtailment, so (26) curtails it where there is output to "
+        "curtail.",
+        f"Table 3 is planned on {len(year.days[planner.every // 2 :: planner.every])} evenly spaced days of "
+        f"{len(year.days)}, each on its own and with interruptions relaxed.{sample} `bidgym size` uses every day.",
+        f"Case 4 makes F₁ + w · F₂ least, where w is assumed to be {CASE_4_WEIGHT:g} times case 3's F₁.",
         "The printed cases cannot all be minima of (27), since case 3 has more constraints than case 2 and costs "
-        "less. So each is planned twice: for least cost, and for most capacity with at most 5% curtailed.",
+        "less. So the most capacity within a limit on losses is planned too, with the plant run to waste the least.",
         "Other costs are curtailment, priced violations and borrowed water, which (27) leaves out, less the "
         "0.02% at most by which tangents understate the thermal cost.",
-        f"Table 4 runs case 2's most capacity on the day from {start:%Y-%m-%d %H:%M} UTC, which needs (26) most among "
-        "the days of steepest change. Net load is taken after curtailment, so curtailing early can keep (26).",
+        f"Table 4 runs the plant's own wind and PV on the {steepest.day_count} days of steepest change. Its hours are "
+        "of "
+        f"the one from {year.times[year.day_starts[steepest.hardest]]:%Y-%m-%d %H:%M} UTC, which needs (26) most.",
     )
-
-
-def _table_three(cases: list[Sized]) -> pd.DataFrame:
-    rows = []
-    for each in cases:
-        money = [each.annual.get(key, 0.0) / 1e6 for key in ("investment", "regulation_cost", "thermal_cost")]
-        built = each.capacities.groupby("kind")["mw"].sum().reindex(["wind", "pv"], fill_value=0.0)
-        tracking = np.nan if each.rounds is None else each.rounds["tracking"].iloc[-1]
-        total = each.annual["total_cost"] / 1e6
-        rows.append([*money, *built, tracking, total - sum(money), total, each.annual["curtailed_mwh"] / 1e3])
-    return pd.DataFrame(rows, _PRINTED.index, [*_COLUMNS, "Other costs", "Total", "Curtailed GWh"]).round(3)
-
-
-def _method_table(plans: dict[str, list[Sized]]) -> pd.DataFrame:
-    rows = {}
-    for aim, (*_, last) in plans.items():
-        assert last.rounds is not None and last.check is not None
-        cost = last.check.loc["operating_cost"]
-        rows[aim] = {
-            "Rounds": len(last.rounds),
-            "Converged": "yes" if last.converged else "no",
-            "Operating cost on the days, million": cost["representative_days"] / 1e6,
-            "Over every hour": cost["every_hour"] / 1e6,
-            "Error, %": cost["error_percent"],
-        }
-    return pd.DataFrame(rows.values(), pd.Index(rows, name="Objective"))
-
-
-def _series(plans: dict[str, list[Sized]]) -> dict[str, pd.DataFrame]:
-    sites = {(aim, case): each.capacities for aim in plans for case, each in zip(CASES, plans[aim], strict=True)}
-    return {
-        "Capacity by bus": pd.concat(sites, names=["objective", "case"]),
-        "Rounds": pd.concat({aim: cases[-1].rounds for aim, cases in plans.items()}, names=["objective"]),
-        "Check over every hour": pd.concat({aim: cases[-1].check for aim, cases in plans.items()}, names=["objective"]),
-    }
-
-
-def _claims(aim: str, table: pd.DataFrame, last: Sized) -> list[Claim]:
-    assert last.rounds is not None
-    built = dict(enumerate((table["Wind MW"] + table["PV MW"]).round(1), 1))
-    thermal, tracking = table["Thermal"].round(1).to_numpy(), last.rounds["tracking"].round(3).to_numpy()
-
-    def more(text: str, larger: int, smaller: int) -> Claim:
-        evidence = f"case {larger} has {built[larger]} MW, case {smaller} has {built[smaller]}"
-        return Claim(f"For {aim}: {text}.", built[larger] > built[smaller], evidence)
-
-    ordered = built[2] > built[4] > built[3] > built[1]
-    return [
-        more("regulating smelters let more be built", 2, 1),
-        more("the regulation constraint holds building back", 2, 3),
-        more("load tracking lets more be built", 4, 3),
-        Claim(f"For {aim}: capacity ranks 2 > 4 > 3 > 1.", ordered, f"cases 1 to 4 have {[*built.values()]} MW"),
-        Claim(
-            f"For {aim}: regulating smelters cut the thermal cost.",
-            bool(thermal[1] < thermal[0]),
-            f"{thermal[1]} against {thermal[0]} million",
-        ),
-        Claim(
-            f"For {aim}: the layers converge on a smaller tracking coefficient.",
-            bool(last.converged and tracking[-1] < tracking[0]),
-            f"F₂ goes from {tracking[0]} to {tracking[-1]} in {len(tracking)} rounds",
-        ),
-    ]
-
-
-def _day_claims(totals: pd.DataFrame) -> list[Claim]:
-    texts = "(26) makes hydro and smelters follow more of the net load.", "(26) cuts a day's curtailment."
-    pairs = totals[list(WAYS)].to_numpy().tolist()
-    return [
-        Claim(text, after < before, f"{quantity.lower().removesuffix(', mwh')}: from {before} to {after} MWh")
-        for text, quantity, (before, after) in zip(texts, totals.index, pairs, strict=True)
-    ]
-
-
-def _capacity_figure(ours: dict[str, pd.DataFrame]) -> Figure:
-    figure, axes = new_figure(1, 3, sharey=True)
-    for axis, (title, table) in zip(axes, {"as printed": _PRINTED, **ours}.items(), strict=True):
-        cases = [case[0] for case in CASES]
-        axis.bar(cases, table["Wind MW"], label="wind")
-        axis.bar(cases, table["PV MW"], bottom=table["Wind MW"], label="PV")
-        axis.set(title=title.capitalize(), xlabel="Case")
-    axes[0].set_ylabel("Capacity, MW")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
-    return figure

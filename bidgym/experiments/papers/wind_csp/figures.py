@@ -9,6 +9,19 @@ from bidgym.experiments.papers.result import new_figure
 _SOURCES = {"wind": "wind", "from_field": "solar, from the field", "from_store": "solar, from the store"}
 
 
+def input_figure(available: dict[str, np.ndarray], price: np.ndarray, hours: float) -> Figure:
+    """The paper's Figures 1 and 2. `available` has one row for each asset."""
+    figure, (power, prices) = new_figure(2, sharex=True)
+    edges = np.arange(len(price) + 1) * hours
+    for name, values in available.items():
+        power.stairs(values[0], edges, baseline=None, label=name)
+    prices.stairs(price, edges, baseline=None, color="black")
+    power.set_ylabel("Wind in MW; heat in MWt")
+    prices.set(xlabel="Hour of the day", ylabel="Price per MWh", xlim=(0, edges[-1]), xticks=range(0, 25, 3))
+    figure.legend(loc="outside upper center", ncols=len(available), frameon=False)
+    return figure
+
+
 def schedule_figure(schedules: dict[int, pd.DataFrame], hours: float) -> Figure:
     """The paper's Figure 3, above the prices."""
     figure, (*panels, prices) = new_figure(len(schedules) + 1, sharex=True, height_ratios=[2] * len(schedules) + [1])

@@ -27,6 +27,8 @@ from bidgym.experiments.papers.wind_hydro.inputs import Scenarios, station_of
 from bidgym.policies.base import Policy
 
 SEARCH_STEP, LOWEST_END_SHARE = 0.05, 0.8
+_BREACH_PRICE = 100.0
+"""In price levels: more than any deviation could earn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,11 @@ class Operation:
     def stored_change(self) -> np.ndarray:
         """By scenario: MWh in the reservoir at the end beyond those at the start."""
         return self.trace.stored[:, -1] - self.plant.stored(SCALAR, self.plant.initial_state(self.horizon.hours))
+
+    @property
+    def deviation(self) -> float:
+        """Expected MWh, either way."""
+        return float(self.mean(np.abs(self.trace.delivered - self.trace.position)).sum() * self.horizon.hours)
 
     @property
     def curtailed(self) -> dict[str, np.ndarray]:
@@ -84,12 +91,21 @@ def with_shares(plant: Plant, offer_share: float, end_share: float) -> Plant:
 
 
 def operate(
-    plant: Plant, scenarios: Scenarios, *, balanced: bool = False, least_stored: np.ndarray | None = None
+    plant: Plant,
+    scenarios: Scenarios,
+    *,
+    balanced: bool = False,
+    least_stored: np.ndarray | None = None,
+    keeps_contract: bool = False,
 ) -> Operation:
     """Coordinated operation, in which the net deviation is settled.
 
-    `balanced` is the hard form of (13), which forbids any; it raises `InfeasibleError` where that cannot be.
-    `least_stored` limits the water used, as another operation's `stored_change` does.
+    Args:
+        plant: The alliance, with its σ and ρ.
+        scenarios: The day.
+        balanced: The hard form of (13), which forbids any deviation. It raises `InfeasibleError` where that cannot be.
+        least_stored: Limits the water used, as another operation's `stored_change` does.
+        keeps_contract: (13) or (17) wherever it can hold: the least deviation comes first, and revenue second.
     """
     free = {f"{asset.name}.water_value": 0 for asset in plant.assets if isinstance(asset, Hydro)}
     plant = plant.with_settings(free)
@@ -97,15 +113,24 @@ def operate(
     schedule = optimise(day_ahead)
     plan = replay(day_ahead, schedule)
     real_time = Problem(plant, horizon_for(plant, scenarios.reduced), position=plan.position[0])
-    dispatch = replace(_second_stage(real_time, balanced, least_stored), offers=schedule.offers)
+    dispatch = replace(_second_stage(real_time, balanced, least_stored, keeps_contract), offers=schedule.offers)
     return Operation(plant, real_time.horizon, plan, replay(real_time, dispatch))
 
 
-def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | None) -> Optimum:
+def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | None, keeps_contract: bool) -> Optimum:
     context = Context(problem)
     programme, model = build(context), context.model
     if least_stored is not None:
         model.at_most("the water used", least_stored, context.blocks[station_of(problem.plant).name].stored_change)
+    if keeps_contract:
+        deviation = programme.market.details["surplus"] + programme.market.details["shortfall"]
+        model.maximise(
+            -_BREACH_PRICE
+            * context.series.price_scale
+            * context.horizon.probability[:, None]
+            * deviation
+            * context.hours
+        )
     if balanced:
         remedy = "Lower hydro.end_share or hydro.offer_share."
         model.equal("delivery as sold, (13)", programme.delivered, problem.position, remedy)
@@ -121,11 +146,26 @@ def _up_to_forecast(horizon: Horizon, name: str) -> Horizon:
     return replace(horizon, series=series._replace(actual=actual))
 
 
-def alone(plant: Plant, name: str, scenarios: Scenarios, least_stored: np.ndarray | None = None) -> Operation:
-    """Uncoordinated operation. A farm delivers no more than it sold, (18), and hydro holds nothing back."""
+def alone(
+    plant: Plant,
+    name: str,
+    scenarios: Scenarios,
+    least_stored: np.ndarray | None = None,
+    *,
+    keeps_contract: bool = False,
+) -> Operation:
+    """Uncoordinated operation. A farm delivers no more than it sold, (18), and hydro holds nothing back.
+
+    The arguments are those of `operate`, and the member's `name`.
+    """
     own = coalition_plant(plant, [name])
     if isinstance(own[name], Hydro):
-        return operate(with_shares(own, 1.0, own[name].end_share), scenarios, least_stored=least_stored)
+        return operate(
+            with_shares(own, 1.0, own[name].end_share),
+            scenarios,
+            least_stored=least_stored,
+            keeps_contract=keeps_contract,
+        )
     operation = operate(own, scenarios._replace(reduced=_up_to_forecast(scenarios.reduced, name)))
     return replace(operation, horizon=horizon_for(own, scenarios.reduced))
 

@@ -11,8 +11,17 @@ from bidgym.data.hydro_scenarios import FARM_30, FARM_60
 from bidgym.envs.loading import DataLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.papers.result import Claim, Reproduction
-from bidgym.experiments.papers.wind_hydro import tables
+from bidgym.experiments.papers.result import Reproduction
+from bidgym.experiments.papers.wind_hydro import figures, tables
+from bidgym.experiments.papers.wind_hydro.claims import day_claims, scale_claim, sharing_claims, water_claim
+from bidgym.experiments.papers.wind_hydro.contracts import (
+    FORESIGHT,
+    NO_FORESIGHT,
+    days_table,
+    judge_days,
+    judged_rows,
+    papers_cases,
+)
 from bidgym.experiments.papers.wind_hydro.inputs import (
     DRAWS,
     FITTED_VALUES,
@@ -100,7 +109,7 @@ def reproduce(
     inputs, errors = fit_day(plant, dataset.all, row, to_mean=table.per_unit)
     scenarios = inputs.scenarios(plant, {farm.name: FARM_60}, seed=seed)
 
-    with track("Solving the five cases", 3 + len(SCALES)) as advance:
+    with track("Solving the five cases", 4 + len(SCALES) + len(judged_rows(dataset.all))) as advance:
         pair = alliance(with_shares(plant, *ALLIED_CASES["3.2"]), scenarios)
         advance()
         allied = {name: (operate(with_shares(plant, *each), scenarios),) for name, each in ALLIED_CASES.items()}
@@ -109,27 +118,40 @@ def reproduce(
         advance()
         scores = tables.score_table(_scores(plant, cases, scenarios))
         advance()
+        kept = papers_cases(plant, scenarios)
+        advance()
+        judged = judge_days(plant, dataset.all, advance)
         triples = {}
         for scale in SCALES:
             triples[scale], searches[f"Two farms, δ = {scale:g}"] = _case_5(plant, inputs, scale, seed)
             advance()
 
     water_price = hydro.water_value * float(scenarios.expected.series.price_scale[0, 0])
-    revenue, lost = tables.revenue_table(cases, water_price), tables.loss_table(pair.apart, (pair.allied,))
+    revenue = tables.revenue_table(cases, water_price)
     printed = share(values=tables.TABLE_7_VALUES)
     games = {"Case 4": pair.shares, f"Case 5, δ = {SCALES[0]}": triples[SCALES[0]].shares}
-    free_wind = operate(coalition_plant(plant, [farm.name]), scenarios).profit.sum() - pair.apart[0].profit.sum()
+    small, large = (_needs_no_search(searches[f"Two farms, δ = {scale:g}"]) for scale in (SCALES[0], SCALES[-1]))
+    day_count, fourth = len(judged_rows(dataset.all)), {"4.1 alone": kept["1"], "4.2 allied": kept["3.2"]}
+    scaled = {f"δ = {scale:g}": (each.allied,) for scale, each in triples.items()}
     date = f"{dataset.all.midnights[row] + pd.Timedelta(hours=12):%Y-%m-%d}"
     return Reproduction(
-        "wind-hydro",
-        PAPER,
-        dataset.name,
-        dataset.all.select(slice(row + 1)).fingerprint(),
-        _differences(plant, f"{date} of {dataset.name}{'' if day else ', the day of median wind'}", table.per_unit),
-        {
+        system="wind-hydro",
+        paper=PAPER,
+        data=dataset.name,
+        fingerprint=dataset.all.fingerprint(),
+        differences=_differences(
+            plant, f"{date} of {dataset.name}{'' if day else ', the day of median wind'}", table.per_unit
+        ),
+        tables={
+            "Table 4 with contracts kept, by (13) and (17)": tables.revenue_table(kept, water_price),
+            "What hydro does for the wind in those cases": tables.cover_table(kept),
+            **{
+                f"Contracts kept on {day_count} real days, {knowing}": days_table(judged, knowing)
+                for knowing in (FORESIGHT, NO_FORESIGHT)
+            },
             "Table 4: revenue in cases 1 to 3": revenue,
             f"The same plans on {DRAWS:,} scenarios, with no foresight and water at its value": scores,
-            "Table 6: spillage and curtailment in case 4": lost,
+            "Table 6: spillage and curtailment in case 4": tables.loss_table(*fourth.values()),
             "Table 7: Shapley values in case 4": tables.share_table(pair.shares),
             "Table 7 from the paper's own three values": tables.share_table(printed, shapley=tables.TABLE_7),
             "Table 8: Shapley values in case 5, δ = 0.3": tables.share_table(
@@ -139,18 +161,34 @@ def reproduce(
             "The search for σ and ρ that allow no deviation": _search_table(searches),
             "Root mean square error of the forecasts": errors,
         },
-        _claims(revenue, lost, free_wind, games, printed, searches),
-        {"Operation": tables.operation_figure(cases), "Shapley values": tables.shapley_figure(games)},
-        {
+        claims=(
+            *day_claims(judged),
+            water_claim(revenue),
+            *sharing_claims({**games, "On the paper's own values": printed}),
+            scale_claim(small_is_covered=small, large_is_covered=large),
+        ),
+        figures={
+            "Figures 7 to 11: operation with contracts kept": figures.operation_figure(kept),
+            "Operation with deviations settled": figures.operation_figure(cases),
+            "Figures 5, 6, 10 and 12: revenue": figures.revenue_figure(kept),
+            "Figure 13: losses": figures.loss_figure(fourth),
+            "Figures 14, 17 and 18: Shapley values": figures.shapley_figure(games),
+            "Figures 15, 16 and 19: two farms": figures.scale_figure(
+                scaled | {f"alone, δ = {SCALES[0]:g}": triples[SCALES[0]].apart}
+            ),
+        },
+        series={
+            "Real days": judged,
+            "Schedules with contracts kept": tables.schedule_frame(kept),
             "Schedules": tables.schedule_frame(cases),
             "Search steps": pd.concat({name: each.tried for name, each in searches.items()}, names=["search", "try"]),
             **{f"{title}: Shapley values by step": shares.by_period for title, shares in games.items()},
         },
-        (
+        notes=(
             *(note for note in dataset.notes if "forecast" not in note),  # The study makes its own forecasts.
             *(f"{title}: {warning}" for title, shares in games.items() for warning in shares.warnings),
         ),
-        plant.parameters(),
+        plant=plant.parameters(),
     )
 
 
@@ -163,8 +201,12 @@ def _differences(plant: Plant, day: str, scaled: bool) -> tuple[str, ...]:
         f"Each step's gamma inflow is fitted on up to {INFLOW_DAYS} days before, not 20 years"
         f"{f', and scaled to a mean of {hydro.mean_inflow:g} m³/s' * scaled}. {DRAWS:,} draws are reduced to {KEPT}, "
         "each with its own wind error.",
-        "The level and tailwater curves, the limits and the penalty are assumed. σ caps the offer, and the "
-        "alliance's net deviation is settled, except in the search. In real time a scenario is known in full.",
+        "The level and tailwater curves, the limits and the penalty are assumed, and σ caps the offer. In real time a "
+        "scenario is known in full.",
+        "(13) cannot hold in every scenario at the paper's σ and ρ. With contracts kept, the deviation is made least "
+        "first, and revenue most second. "
+        "The plain Table 4, the scores and the Shapley values settle deviations instead, and seek revenue alone.",
+        "The real days are evenly spaced, and use the table's own forecasts and outcomes.",
     )
 
 
@@ -196,48 +238,3 @@ def _search_table(searches: Mapping[str, Search]) -> pd.DataFrame:
 def _needs_no_search(found: Search) -> bool:
     hydro = station_of(found.operation.plant) if found.operation else None
     return hydro is not None and (hydro.offer_share, hydro.end_share) == _CASE_5_SHARES
-
-
-def _claims(
-    revenue: pd.DataFrame,
-    lost: pd.DataFrame,
-    free_wind: float,
-    games: Mapping[str, Shares],
-    printed: Shares,
-    searches: Mapping[str, Search],
-) -> tuple[Claim, ...]:
-    total, (apart, allied) = revenue["Total"], (row for _, row in lost.iterrows())
-    gain, borrowed, reserved = total["2.1"] - total["1"], total["2.2"] - total["2.1"], total["3.2"] - total["1"]
-    kept = [_needs_no_search(searches[f"Two farms, δ = {scale:g}"]) for scale in (SCALES[0], SCALES[-1])]
-
-    def less(what: str, column: str) -> Claim:
-        evidence = f"{allied[column]:,.1f} against {apart[column]:,.1f} MWh"
-        return Claim(f"The alliance {what} less.", bool(allied[column] < apart[column]), evidence)
-
-    def gains(shares: Shares) -> str:
-        return ", ".join(f"{name} {value:+,.0f}" for name, value in shares.members["gain"].items())
-
-    return (
-        Claim(
-            "The alliance earns more than its members alone.",
-            bool(gain > 0),
-            f"{gain:+,.0f}; a lone farm that may sell its surplus, against (18), gains {free_wind:+,.0f} by itself",
-        ),
-        Claim(
-            "A lower ρ earns more.",
-            bool(borrowed > 0),
-            f"{borrowed:+,.0f}, with water worth {revenue['Water borrowed']['2.2']:,.0f} taken from tomorrow",
-        ),
-        Claim("With σ = 0.85 the alliance still earns more than its members.", bool(reserved > 0), f"{reserved:+,.0f}"),
-        less("curtails", "Curtailed, MWh"),
-        less("spills", "Spilled, MWh"),
-        *(
-            Claim(f"{title}: every member gains from its Shapley value.", shares.individually_rational, gains(shares))
-            for title, shares in {**games, "On the paper's own values": printed}.items()
-        ),
-        Claim(
-            "Hydro can cover two farms at δ = 0.3, but not at δ = 1.",
-            kept == [True, False],
-            "at σ = 0.85 and ρ = 0.95, {} and {}".format(*("feasible" if each else "infeasible" for each in kept)),
-        ),
-    )

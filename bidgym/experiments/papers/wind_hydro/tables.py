@@ -1,14 +1,12 @@
-"""The alliance's cases as tables and figures, beside the printed ones."""
+"""The alliance's cases as tables, beside the printed ones."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bidgym.baselines.stochastic import cvar
 from bidgym.envs.assets.renewable import Renewable
-from bidgym.experiments.papers.result import new_figure
 from bidgym.experiments.papers.wind_hydro.inputs import station_of
 from bidgym.experiments.papers.wind_hydro.model import Operation
 from bidgym.experiments.sharing.result import Shares
@@ -23,13 +21,6 @@ TABLE_6 = {"4.1 alone": (20_036.20, 43_206.20), "4.2 allied": (16.68, 2_112.21)}
 TABLE_7_VALUES = {"wind": 121_722.40, "hydro": 111_552.90, "wind+hydro": 231_869.38}
 TABLE_7 = (121_019.43, 110_849.95)
 TABLE_8 = {"alone": (27_374.19, 20_592.37, 111_552.89), "shapley": (28_612.68, 20_796.69, 111_197.55)}
-_LINES = (
-    ("1", "1: alone", 4.5),
-    ("2.1", "2.1: allied", 3.0),
-    ("2.2", "2.2: ρ = 0.95", 1.8),
-    ("3.2", "3.2: σ = 0.85", 0.9),
-)
-"""Widths fall, so that cases which coincide can all be seen."""
 
 
 def revenue(case: Case) -> float:
@@ -66,16 +57,28 @@ def revenue_table(cases: Mapping[str, Case], water_price: float) -> pd.DataFrame
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Case")
 
 
+def cover_table(cases: Mapping[str, Case]) -> pd.DataFrame:
+    """What hydro does for the wind: how far it leaves its own schedule, and what is left undelivered or unsold."""
+    rows = {}
+    for name, case in cases.items():
+        with_hydro = case[-1]
+        power = f"{station_of(with_hydro.plant).name}.power"
+        moved = with_hydro.mean(np.abs(with_hydro.trace.parts[power] - with_hydro.plan.parts[power])).sum()
+        lost = losses(case)
+        rows[name] = {"Hydro off its schedule, MWh": moved * with_hydro.horizon.hours}
+        rows[name] |= {key: lost[key] for key in ("Deviation, MWh", "Curtailed, MWh", "Spilled, MWh")}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Case").round(1)
+
+
 def losses(case: Case) -> dict[str, float]:
     """Expected energy that is let go, and its worth at the day-ahead price with any premium."""
     price, hours = case[0].horizon.series.price[0], case[0].horizon.hours
     spilled = sum(operation.spilled for operation in case) * hours
     curtailed = [(each.plant[name], power * hours) for each in case for name, power in each.curtailed.items()]
-    deviations = (each.mean(np.abs(each.trace.delivered - each.trace.position)).sum() for each in case)
     values = {
         "Spilled, MWh": np.sum(spilled),
         "Curtailed, MWh": sum(energy.sum() for _, energy in curtailed),
-        "Deviation, MWh": sum(deviations) * hours,
+        "Deviation, MWh": sum(each.deviation for each in case),
         "Spillage": price @ spilled,
         "Curtailment": sum((price - farm.unit_cost(price)) @ energy for farm, energy in curtailed),
     }
@@ -116,37 +119,3 @@ def schedule_frame(cases: Mapping[str, Case]) -> pd.DataFrame:
             columns |= {f"{farm}.curtailed": power for farm, power in operation.curtailed.items()}
         frames[name] = pd.DataFrame(columns)
     return pd.concat(frames, names=["case", "step"])
-
-
-def operation_figure(cases: Mapping[str, Case]) -> Figure:
-    figure, (prices, wind, power, volume) = new_figure(4, sharex=True)
-    schedules, plant = schedule_frame(cases), cases["2.1"][0].plant
-    farm, hydro, first = plant.assets[0].name, station_of(plant).name, schedules.loc["1"]
-    edges = np.linspace(0, 24, len(first) + 1)
-    prices.stairs(first["price_da"], edges, baseline=None, color="black", label="day-ahead")
-    prices.stairs(first["price_rt"], edges, baseline=None, color="grey", linestyle=":", label="real time")
-    for axes, name in ((wind, farm), (power, hydro)):
-        axes.stairs(first[f"{name}.sold"], edges, fill=True, color="lightgrey", label="sold at σ = 1")
-    for name, label, width in _LINES:
-        for axes, column in ((wind, f"{farm}.power"), (power, f"{hydro}.power")):
-            values = np.append(schedules.loc[name][column], np.nan)
-            axes.plot(edges, values, drawstyle="steps-post", linewidth=width, label=label)
-        volume.plot(edges[1:], schedules.loc[name][f"{hydro}.volume"], linewidth=width)
-    for axes, label in zip(figure.axes, ("Price", "Wind, MW", "Hydro, MW", "Reservoir, hm³"), strict=True):
-        axes.set(ylabel=label, xlim=(0, 24))
-    volume.set(xlabel="Hour (means over the scenarios)")
-    prices.legend(frameon=False)
-    figure.legend(*power.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
-    return figure
-
-
-def shapley_figure(games: Mapping[str, Shares]) -> Figure:
-    figure, rows = new_figure(len(games), sharex=True)
-    for axes, (title, shares) in zip(rows, games.items(), strict=True):
-        edges = np.linspace(0, 24, len(shares.by_period) + 1)
-        for member, values in shares.by_period.items():
-            axes.stairs(values, edges, baseline=None, label=member)
-        axes.set(title=title, ylabel="Shapley value a step", xlim=(0, 24))
-        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    rows[-1].set(xlabel="Hour")
-    return figure

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise, solve_milp
@@ -17,13 +16,15 @@ from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.papers.result import Claim, Reproduction, new_figure
+from bidgym.experiments.papers.result import Claim, Reproduction, by_construction, tested
+from bidgym.experiments.papers.wind_pv.figures import imbalance_figure, offer_figure, scenario_figure
 
 PAPER = (
     "Sánchez de la Nieta, Martins, Catalão, Contreras: "
     "Optimal Coordinated Wind-Photovoltaic Bidding in Electricity Markets"
 )
 WEEKS = 12
+_SAME_OFFER = 1.0
 _QUANTITIES = ("Profit", "Standard deviation", "Offer, MWh", "Surplus, MWh", "Shortfall, MWh")
 _PRINTED = {
     "Wind": (143_064.7, 43_808.6, 3_832.8, 2_437.3, 1_761.4),
@@ -40,6 +41,8 @@ class Strategy:
     profit: np.ndarray
     """With an axis for the price week and one for each asset's week."""
     offer: np.ndarray
+    first_imbalance: np.ndarray
+    """MW by step in the first scenario."""
     seconds: float
 
 
@@ -66,7 +69,13 @@ def _strategy(plant: Plant, weeks: Episodes) -> Strategy:
     profit, deviation = trace.profit.sum(axis=1), trace.delivered - trace.position
     energies = (x.sum(axis=1).mean() * weeks.hours for x in (trace.position, deviation.clip(0), (-deviation).clip(0)))
     by_week = profit.reshape((len(weeks),) * (1 + len(plant.assets)))
-    return Strategy(np.array([profit.mean(), profit.std(), *energies]), by_week, trace.position[0], seconds)
+    return Strategy(
+        quantities=np.array([profit.mean(), profit.std(), *energies]),
+        profit=by_week,
+        offer=trace.position[0],
+        first_imbalance=deviation[0],
+        seconds=seconds,
+    )
 
 
 def summer_weeks(episodes: Episodes) -> Episodes:
@@ -100,27 +109,46 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Re
         f"As in the paper there are {together.profit.size:,} scenarios of {weeks.days * 24} hours. "
         f"Sorting solved them in {together.seconds:.2f} s, where the paper's MILP took 12 minutes.",
     )
+    hours = _hours_table(together.offer - wind.offer - pv.offer, weeks.hours)
+    offers = pd.DataFrame({"wind": wind.offer, "pv": pv.offer, "coordinated": together.offer}).rename_axis("step")
+    imbalances = {
+        "wind alone": wind.first_imbalance,
+        "PV alone": pv.first_imbalance,
+        "coordinated": together.first_imbalance,
+    }
     return Reproduction(
-        "wind-pv",
-        PAPER,
-        dataset.name,
-        weeks.fingerprint(),
-        differences,
-        {
+        system="wind-pv",
+        paper=PAPER,
+        data=dataset.name,
+        fingerprint=weeks.fingerprint(),
+        differences=differences,
+        tables={
             "Table I": table,
+            "Hours in which one offer is above, below or equal to the two": hours,
             "Cut in the standard deviation": risk,
             "Check of the method": _method_table(plant, alone, weeks),
         },
-        _claims(ours["Sum"], together.quantities, risk),
-        {"Offers": _offer_figure(wind, pv, together, weeks.hours)},
-        {
-            "Offers": pd.DataFrame({"wind": wind.offer, "pv": pv.offer, "coordinated": together.offer}).rename_axis(
-                "step"
-            )
+        claims=_claims(ours["Sum"], together.quantities, risk, hours),
+        figures={
+            "Figures 3 to 7: the scenarios": scenario_figure(plant, weeks),
+            "Figure 8: offers": offer_figure(offers, weeks.hours),
+            "Figure 9: imbalances in the first scenario": imbalance_figure(imbalances, weeks.hours),
         },
-        dataset.notes,
-        plant.parameters(),
+        series={"Offers": offers},
+        notes=dataset.notes,
+        plant=plant.parameters(),
     )
+
+
+def _hours_table(above_the_two: np.ndarray, hours: float) -> pd.DataFrame:
+    """An offer is a scenario's output, so two are rarely equal to the last digit: both ways of counting are given."""
+
+    def counted(tolerance: float) -> list[float]:
+        sides = above_the_two > tolerance, above_the_two < -tolerance, np.abs(above_the_two) <= tolerance
+        return [side.sum() * hours for side in sides]
+
+    columns = {"Exactly": counted(1e-6), f"To {_SAME_OFFER:g} MW": counted(_SAME_OFFER), "Paper": [41, 11, 116]}
+    return pd.DataFrame(columns, pd.Index(["Above", "Below", "Equal"], name="One offer is"))
 
 
 def _risk_table(wind: Strategy, pv: Strategy, together: Strategy) -> pd.DataFrame:
@@ -147,40 +175,52 @@ def _method_table(plant: Plant, alone: list[Plant], weeks: Episodes) -> pd.DataF
     return pd.DataFrame(rows).T.rename_axis("One day of three weeks")
 
 
-def _claims(separate: np.ndarray, together: np.ndarray, risk: pd.DataFrame) -> tuple[Claim, ...]:
-    gain, (summed, _, actual) = together[0] - separate[0], risk["Ours, %"]
-    imbalance = together[3:].sum(), separate[3:].sum()
+def _claims(separate: np.ndarray, together: np.ndarray, risk: pd.DataFrame, hours: pd.DataFrame) -> tuple[Claim, ...]:
+    apart, joined = (dict(zip(_QUANTITIES, values, strict=True)) for values in (separate, together))
+    gain, (summed, _, actual) = joined["Profit"] - apart["Profit"], risk["Ours, %"]
+    imbalance_joined, imbalance_apart = (each["Surplus, MWh"] + each["Shortfall, MWh"] for each in (joined, apart))
+    above, below, _ = hours["Exactly"]
+    quantiles = (
+        "An offer is a quantile of the output. A sum's quantile is nearer to its mean than those of its parts, so one "
+        "offer is the higher only where the parts offer less than their means."
+    )
     return (
-        Claim("One offer earns more than two.", gain > 0, f"{gain:+,.1f} a week"),
-        Claim(
+        by_construction(
+            "One offer earns more than two.",
+            gain >= -1e-9 * abs(apart["Profit"]),
+            f"{gain:+,.1f} a week",
+            because="A surplus never earns more than a shortfall costs, so netting the two cannot lose.",
+        ),
+        tested(
             "One offer leaves less imbalance.",
-            imbalance[0] < imbalance[1],
-            "{:,.0f} against {:,.0f} MWh".format(*imbalance),
+            imbalance_joined < imbalance_apart,
+            f"{imbalance_joined:,.0f} against {imbalance_apart:,.0f} MWh",
+            else_because="The offers are chosen for profit, and at these prices a larger imbalance on one side pays.",
         ),
-        Claim(
+        tested(
             "One offer sells more a day ahead.",
-            together[2] > separate[2],
-            f"{together[2]:,.0f} against {separate[2]:,.0f} MWh",
+            joined["Offer, MWh"] > apart["Offer, MWh"],
+            f"{joined['Offer, MWh']:,.0f} against {apart['Offer, MWh']:,.0f} MWh",
+            else_because=quantiles,
         ),
-        Claim(
+        tested(
+            "One offer is above the two in more hours than it is below.",
+            above > below,
+            f"{above:g} against {below:g} hours (paper: 41 and 11)",
+            else_because=quantiles,
+        ),
+        tested(
             "Profit varies less than the two standard deviations added.",
             summed > 0,
-            f"a cut of {summed:.1f}% (paper: 13.7%)",
+            f"a cut of {summed:.1f}% (paper: 13.7%), most of which two separate offers have too",
+            else_because="Both profits follow the same weeks of prices, and the one offer takes more risk for its "
+            "gain.",
         ),
-        Claim(
+        tested(
             "Coordination itself cuts risk by over a tenth.",
             actual > 10,
             f"{actual:.2f}% against the sum's actual deviation",
+            else_because="Profit varies with prices and output, which one offer does not change. The paper's cut is "
+            "against a sum of deviations.",
         ),
     )
-
-
-def _offer_figure(wind: Strategy, pv: Strategy, together: Strategy, hours: float) -> Figure:
-    figure, axes = new_figure()
-    edges = np.arange(len(wind.offer) + 1) * hours
-    axes.stairs(wind.offer, edges, fill=True, alpha=0.6, label="wind alone")
-    axes.stairs(wind.offer + pv.offer, edges, baseline=wind.offer, fill=True, alpha=0.6, label="PV alone")
-    axes.stairs(together.offer, edges, baseline=None, color="black", label="coordinated")
-    axes.set(xlabel="Hour of the week", ylabel="Offer, MW", xlim=(0, edges[-1]))
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return figure

@@ -10,6 +10,7 @@ from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import replay
+from bidgym.envs.markets.firm import stations_of
 from bidgym.errors import InfeasibleError, SolverError
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative
 
@@ -35,6 +36,8 @@ class Operation(NamedTuple):
     """Wind and solar, after any curtailment."""
     unproven: np.ndarray
     """What the bound leaves possible beyond the optimum found, spread over the steps."""
+    released: np.ndarray
+    """By the stations."""
 
     @property
     def profit(self) -> float:
@@ -87,8 +90,19 @@ def _replayed(problem: Problem, optimum: Optimum) -> Operation:
     reserve_cost = trace.parts["market.reserve_cost"]
     produced = np.sum([trace.parts[f"{asset.name}.power"] for asset in problem.plant.renewables], axis=0)
     unproven = np.full_like(produced, (optimum.bound - optimum.objective) / produced.size)
+    releases = (trace.parts[f"{station.name}.power"].clip(0) for station in stations_of(problem.plant))
     money = trace.day_ahead, trace.imbalance, trace.cost - reserve_cost, reserve_cost
-    operation = Operation(*money, trace.position, trace.delivered, produced, unproven)
+    operation = Operation(
+        firm_revenue=trace.day_ahead,
+        variable_revenue=trace.imbalance,
+        running_cost=trace.cost - reserve_cost,
+        reserve_cost=reserve_cost,
+        firm=trace.position,
+        delivered=trace.delivered,
+        produced=produced,
+        unproven=unproven,
+        released=sum(releases, 0 * produced),
+    )
     if abs(operation.profit - optimum.objective) > _REPLAY_TOLERANCE * (np.abs(money).sum() + 1):
         raise SolverError(f"A schedule earns {operation.profit:,.0f}, not its objective of {optimum.objective:,.0f}.")
     return operation

@@ -10,8 +10,9 @@ from bidgym.data.bundled import BUNDLED
 from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.firm import stations_of
 from bidgym.errors import InputError
-from bidgym.experiments.papers.result import Claim, Reproduction
+from bidgym.experiments.papers.result import Reproduction
 from bidgym.experiments.papers.wind_solar_pumped import plots, tables
+from bidgym.experiments.papers.wind_solar_pumped.claims import claims
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
 from bidgym.experiments.papers.wind_solar_pumped.earnings import (
     check_transmission_cost,
@@ -20,7 +21,8 @@ from bidgym.experiments.papers.wind_solar_pumped.earnings import (
     seasonal_earnings,
 )
 from bidgym.experiments.papers.wind_solar_pumped.operation import WEEK, operate, operate_by_season
-from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, PRINTED, Case, Study, percent_above
+from bidgym.experiments.papers.wind_solar_pumped.station_use import use_table
+from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Study
 from bidgym.progress import track
 
 __all__ = ["independent_earnings", "load_cooperative", "member_earnings", "operate", "reproduce"]
@@ -50,13 +52,14 @@ def reproduce(
     shares = tables.members_table(study, study.base, "4")
     seasonal_shares = tables.members_table(study, study.seasonal, "5")
     periods, fixed = tables.periods_table(study), study.fixed[cooperative.market.firm_periods]
+    use = use_table(cooperative)
     return Reproduction(
-        "wind-solar-pumped",
-        PAPER,
-        cooperative.name,
-        cooperative.days.fingerprint(),
-        _differences(cooperative, transmission_cost, replace_spikes),
-        {
+        system="wind-solar-pumped",
+        paper=PAPER,
+        data=cooperative.name,
+        fingerprint=cooperative.days.fingerprint(),
+        differences=_differences(cooperative, transmission_cost, replace_spikes),
+        tables={
             "Table III: the cooperative": tables.totals_table(study, study.base, "III"),
             "Table IV: the seasonal rule (WGC)": tables.totals_table(study, study.seasonal, "IV"),
             "Table V: fixed periods": tables.totals_table(study, fixed, "V"),
@@ -65,17 +68,18 @@ def reproduce(
             "Figure 6: the number of periods": periods,
             "Firm power under WGC": tables.seasons_table(study),
             "Levels optimised at midnight": tables.return_table(study),
+            "The stations' use, by their rent": use,
         },
-        _claims(study, shares, seasonal_shares),
-        {
+        claims=claims(study, shares, seasonal_shares, use),
+        figures={
             "Figure 4": plots.members_figure(shares, "in the cooperative", cooperative.currency),
             "Figure 5": plots.members_figure(seasonal_shares, "under WGC", cooperative.currency),
             "Figure 6": plots.periods_figure(periods),
             "One day": plots.day_figure(study),
         },
-        {"Daily earnings": study.base.together, "Schedule": _schedule(study)},
-        cooperative.notes,
-        cooperative.plant.parameters(),
+        series={"Daily earnings": study.base.together, "Schedule": _schedule(study)},
+        notes=cooperative.notes,
+        plant=cooperative.plant.parameters(),
     )
 
 
@@ -131,61 +135,3 @@ def _differences(cooperative: Cooperative, transmission_cost: float | None, repl
         "On Californian output of 2018 the paper's own parameters give about twice its printed reserve cost. "
         "We keep the parameters.",
     )
-
-
-def _claims(study: Study, shares: pd.DataFrame, seasonal_shares: pd.DataFrame) -> tuple[Claim, ...]:
-    base, millions = study.base, study.to_millions
-    gains = shares["Gain, %"].drop(["All wind", "All solar"])
-    apart, seasonal_apart = (
-        abs(table.loc["All wind", "Gain, %"] - table.loc["All solar", "Gain, %"]) for table in (shares, seasonal_shares)
-    )
-    freedom = [percent_above(study.free[count].earnings, study.fixed[count].earnings) for count in PERIODS[1:]]
-    rent = [cases[3].operation.running_cost.sum() * millions for cases in (study.fixed, study.free)]
-    reserve = [case.operation.reserve_cost.sum() * millions for case in (study.seasonal, base)]
-    longer = percent_above(study.longer.earnings, base.earnings)
-    claims = (
-        (
-            "Together they earn about a quarter more than alone: 20% to 30%.",
-            20 <= base.gain <= 30,
-            f"{base.gain:+.1f}% (paper: 25.6%)",
-        ),
-        ("Every member gains.", gains.min() > 0, f"from {gains.min():+.1f}% to {gains.max():+.1f}%"),
-        (
-            "Firm power brings about four fifths of revenue: 75% or more.",
-            base.firm_share >= 75,
-            f"{base.firm_share:.1f}% (paper: 80.4%)",
-        ),
-        (
-            "The cooperative earns more than under the seasonal rule.",
-            base.earnings > study.seasonal.earnings,
-            f"{base.earnings * millions:,.0f} against {study.seasonal.earnings * millions:,.0f} million a year",
-        ),
-        (
-            "A seasonal reserve costs over twice an hourly one.",
-            reserve[0] > 2 * reserve[1],
-            "{:,.0f} against {:,.0f} million (paper: {:.0f} and {:.0f})".format(
-                *reserve, PRINTED["IV"][3], PRINTED["III"][3]
-            ),
-        ),
-        (
-            "Wind and solar gain more alike than under the seasonal rule's sharing.",
-            apart < seasonal_apart,
-            f"{apart:.1f} against {seasonal_apart:.1f} points apart (paper: 0.8 and 7.3)",
-        ),
-        (
-            "Free periods earn more than fixed ones.",
-            min(freedom) > 0,
-            "{:+.1f}%, {:+.1f}% and {:+.1f}% with 2, 3 and 4".format(*freedom),
-        ),
-        (
-            "Three fixed periods use the stations more than three free ones.",
-            rent[0] > rent[1],
-            "release rent of {:,.1f} against {:,.1f} million".format(*rent),
-        ),
-        (
-            "Optimising the levels at midnight would earn more (a conjecture).",
-            longer > 1e-3,
-            f"{longer:+.2f}% over {study.return_days} days",
-        ),
-    )
-    return tuple(Claim(text, bool(holds), evidence) for text, holds, evidence in claims)
