@@ -36,7 +36,7 @@ def _where_it_holds(sweep: pd.DataFrame, larger: int, smaller: int) -> str:
         return ""
     holding = [f"{step:g}" for step, row in sweep.iterrows() if _exceeds(row.iloc[larger - 1], row.iloc[smaller - 1])]
     tried = ", ".join(f"{step:g}" for step in sweep.index)
-    return f"; of the steps of head {tried} m/h, it holds at {', '.join(holding) or 'none'}"
+    return f"; on the sweep's fewer days, of the steps of head {tried} m/h, it holds at {', '.join(holding) or 'none'}"
 
 
 def _least_cost_claims(found: Findings) -> list[Claim]:
@@ -49,6 +49,8 @@ def _least_cost_claims(found: Findings) -> list[Claim]:
 
     def more(text: str, larger: int, smaller: int, beside: str, why: str) -> Claim:
         evidence = f"case {larger} has {built[larger]} MW, case {smaller} has {built[smaller]}{beside}"
+        if built[larger] > built[smaller]:
+            why = f"The order is the paper's, but by under {_MARGIN:g} MW, which a flat optimum does not settle."
         return tested(f"For least cost, {text}.", _exceeds(built[larger], built[smaller]), evidence, else_because=why)
 
     return [
@@ -98,7 +100,8 @@ def _least_cost_claims(found: Findings) -> list[Claim]:
 
 
 def _most_capacity_claims(found: Findings) -> list[Claim]:
-    (one, two, three), with_spill = (row.tolist() for _, row in found.most_capacity.iterrows())
+    (one, two, three), with_spill, *tighter = (row.tolist() for _, row in found.most_capacity.iterrows())
+    at_tighter = "".join(f"; with the tightest ramps, {', '.join(map(str, each))}" for each in tighter)
     nothing = {"No case can build anything within the limit.": max(one, two, three) <= _MARGIN}
     return [
         by_construction(
@@ -110,7 +113,8 @@ def _most_capacity_claims(found: Findings) -> list[Claim]:
         tested(
             "For most capacity, the cases rank 2 > 3 > 1.",
             _exceeds(two, three) and _exceeds(three, one),
-            f"{one}, {two} and {three} MW; counting the spill that they add, {', '.join(map(str, with_spill))}",
+            f"{one}, {two} and {three} MW; counting the spill that they add, {', '.join(map(str, with_spill))}"
+            f"{at_tighter}",
             else_because="(26) takes away more room than the smelters give."
             if _exceeds(two, three)
             else "(26) costs next to no curtailment at this size.",
@@ -135,6 +139,6 @@ def _day_claims(totals: pd.DataFrame) -> list[Claim]:
         falls(
             "(26) cuts curtailment, where change that is not followed counts as curtailed.",
             LOST,
-            "Keeping it means curtailing ahead of a rise in net load, which takes more energy than the change itself.",
+            "Keeping it means curtailing ahead of a rise in net load, which takes about as much energy as it saves.",
         ),
     ]

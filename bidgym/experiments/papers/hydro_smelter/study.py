@@ -111,9 +111,13 @@ def _findings(planner: Planner, plant: Plant) -> tuple[Findings, pd.DataFrame]:
         steps = [head_step * factor for factor in HEAD_STEP_FACTORS] if head_step else []
         by_head_step = [_sampled_cases(planner, plant.with_settings({"hydro.head_step": step})) for step in steps]
         advance()
+        ways = {"Curtailment alone": (plants, False), "With added spill": (plants, True)}
+        for step in steps[:1]:
+            tighter = case_plants(plant.with_settings({"hydro.head_step": step}))
+            ways[f"Curtailment alone, at {step:g} m/h"] = (tighter, False)
         most = {
-            label: [planner.most_megawatts(each, CURTAILMENT_LIMIT, counts_spill=counted) for each in plants]
-            for label, counted in (("Curtailment alone", False), ("With added spill", True))
+            label: [planner.most_megawatts(each, CURTAILMENT_LIMIT, counts_spill=counted) for each in cases]
+            for label, (cases, counted) in ways.items()
         }
         advance()
         steepest = Steepest.of(plant, planner.year)
