@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from bidgym._version import __version__
 from bidgym.envs.registration import register_environments
-from bidgym.errors import BidgymError, GuaranteeError, InfeasibleError, InputError, SolverError
+from bidgym.errors import BidgymError, DownloadError, GuaranteeError, InfeasibleError, InputError, SolverError
 from bidgym.lazy import load
 
 if TYPE_CHECKING:
     from bidgym import testing
+    from bidgym.data.download.api import fetch
     from bidgym.data.reading import convert_files, inspect_file, read_table
     from bidgym.envs.adapters.jax_envs.api import make_gymnax, make_jax
     from bidgym.envs.engines.rollout import rollout
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BidgymError",
+    "DownloadError",
     "GuaranteeError",
     "InfeasibleError",
     "InputError",
@@ -45,6 +47,7 @@ __all__ = [
     "bench",
     "bid",
     "convert_files",
+    "fetch",
     "inspect_file",
     "load_dataset",
     "load_plant",
@@ -70,6 +73,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "data.download.api": ("fetch",),
     "data.reading": ("convert_files", "inspect_file", "read_table"),
     "envs.adapters.jax_envs.api": ("make_gymnax", "make_jax"),
     "envs.loading": ("load_dataset", "load_plant"),

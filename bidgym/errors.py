@@ -28,6 +28,10 @@ class OutOfTimeError(SolverError):
     """A time limit that came before any schedule."""
 
 
+class DownloadError(BidgymError, RuntimeError):
+    """A data service that cannot be reached, or whose reply cannot be used."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one if there is one."""
     choices = list(known)

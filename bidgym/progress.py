@@ -17,6 +17,11 @@ def show_progress(shown: bool = True) -> Iterator[None]:
         _SHOWN.reset(token)
 
 
+def announcer() -> Callable[[str], None]:
+    """A function that prints a line if progress is shown now, even when it is called inside `track`."""
+    return (lambda text: print(text, file=sys.stderr, flush=True)) if _SHOWN.get() else lambda text: None
+
+
 @contextmanager
 def track(description: str, total: int | None) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each of `total` pieces, or None if unknown. Work inside shows no progress."""

@@ -1,4 +1,4 @@
-"""`bidgym data`: see how files are read, and join them."""
+"""`bidgym data`: see how files are read, join them, or fetch open data."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -10,9 +10,12 @@ from bidgym.cli.options import READING, with_options
 from bidgym.cli.output import Json, print_json, print_notes, print_table
 
 if TYPE_CHECKING:
+    from bidgym.data.table import Table
     from bidgym.data.weather import WeatherToPower
 
-app = typer.Typer(help="Inspect market exports and join them into a canonical table.", no_args_is_help=True)
+app = typer.Typer(
+    help="Inspect market exports, join them into a canonical table, or fetch open data.", no_args_is_help=True
+)
 
 
 # `inspect` shows a file on its own step and in its own year.
@@ -86,6 +89,28 @@ def convert(
     from bidgym.data.reading import ReadOptions, convert_files
 
     table = convert_files(files, out, ReadOptions(**reading), _weather_among(flags, reading.get("decimal")))
+    _print_written(out, table, as_json)
+
+
+@app.command()
+def fetch(
+    zone: Annotated[str, typer.Argument(metavar="dk1|dk2|belgium", help="The bidding zone.")],
+    start: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The first day.")],
+    end: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last day, which is included.")],
+    out: Annotated[Path, typer.Option(help="The table to write: .csv, .csv.gz or .parquet.")],
+    server: Annotated[
+        str | None, typer.Option(metavar="URL", help="Ask this address instead of the publishers'.")
+    ] = None,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long a service may be silent.")] = 120.0,
+    as_json: Json = False,
+) -> None:
+    """Download observed prices, output and forecasts from open services. If it is stopped, it resumes."""
+    from bidgym.data.download.api import fetch
+
+    _print_written(out, fetch(zone, start, end, out, server=server, timeout=timeout), as_json)
+
+
+def _print_written(out: Path, table: "Table", as_json: bool) -> None:
     print_notes(table.notes)
     series, times = table.frame.drop(columns=["scenario", "probability"], errors="ignore"), table.frame.index
     counts = {name: {"n_missing": v.isna().sum(), "mean": v.mean()} for name, v in series.items()}

@@ -41,7 +41,10 @@ READING: dict[str, Any] = {
     "decimal": Annotated[str | None, _reading("--decimal", ".|,", "The decimal mark.")],
     "encoding": Annotated[str | None, _reading("--encoding", "NAME", "A text file's code page, such as cp1250.")],
     "sheet": Annotated[str | None, _reading("--sheet", "NAME", "The sheet of a workbook.")],
-    "time_column": Annotated[str | None, _reading("--time-column", "HEADER", "The column that holds the times.")],
+    "time_column": Annotated[
+        list[str] | None,
+        _reading("--time-column", "HEADER", "The column of times. Repeat it for a date, hour and quarter."),
+    ],
     "stamps": Annotated[
         str | None, _reading("--stamps", "start|middle|end", "The point of its interval that a time marks.")
     ],

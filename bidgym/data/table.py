@@ -11,6 +11,8 @@ STEPS_MINUTES = (15, 30, 60)
 PRICE_COLUMNS = ("price_da", "price_da_forecast", "price_rt", "price_surplus", "price_shortfall")
 POWER_COLUMNS = ("wind_actual", "wind_forecast", "solar_actual", "solar_forecast", "load", "export_limit")
 OTHER_COLUMNS = ("dni", "solar_heat", "inflow")
+PUBLISHED_COLUMN = "forecasts_published"
+"""Keeps `Table.forecasts_published` in a file."""
 
 
 class Origin(NamedTuple):
@@ -49,6 +51,8 @@ class Table:
     """The files' columns that were not read."""
     utc_offsets: tuple[float, float] | None = None
     """In hours, of the first and the last row, where the times were on a clock other than UTC."""
+    forecasts_published: str | None = None
+    """When the day-ahead forecasts appeared on the day before, if that is known to be after the auction."""
 
     def in_currency(self, currency: str | None) -> "Table":
         """The table with its prices said to be in this currency, if one is given. Nothing is converted."""

@@ -3,21 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from bidgym.data.reading.blocks import Block, join, resample
+from bidgym.data.reading.blocks import join, resample
 from bidgym.data.reading.files import File, Source, name_of, open_parts, read_file
 from bidgym.data.reading.layout.names import base_of, listed
 from bidgym.data.reading.layout.parts import Part
 from bidgym.data.reading.options import ReadOptions, pairs
+from bidgym.data.reading.remarks import remarks
 from bidgym.data.reading.time.grid import utc_text
 from bidgym.data.table import POWER_COLUMNS, STEPS_MINUTES, Table
 from bidgym.errors import InputError, unknown
 from bidgym.notes import Caution
 
 DEFAULTS = ReadOptions()
-_SUSPECT_ZEROS = 3 * 3600
-"""Seconds of zero prices at a table's end that suggest they were not yet published."""
+_HELD = ("inflow", "price")
+"""Series whose rows may last longer than an hour: a day's flow, and a product's block."""
 
 
 def read_table(source: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> Table:
@@ -74,15 +73,17 @@ def assemble(files: list[File], options: ReadOptions) -> Table:
     block = join(name, [resample(file.block, step) for file in files])
     if block.step != step:
         notes.append(f"The files' intervals start at different minutes, so the step is {block.step // 60}.")
-    notes += [*_overlap_notes(files), *gap_notes(block), *zero_notes(block)]
     # The prices' file speaks for the market.
     zones = [file.timezone for file in sorted(files, key=lambda file: not _has(file, ("price",)))]
     timezone = options.timezone or next(filter(None, zones), None)
+    published = next(filter(None, (file.forecasts_published for file in files)), None)
+    notes += [*_overlap_notes(files), *remarks(block, timezone, published)]
     table = Table(
         frame=block.frame(),
         step_minutes=block.step // 60,
         name=name,
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
+        forecasts_published=published,
         timezone=timezone,
         currency=_currency(name, files),
         per_unit=_per_unit(name, files),
@@ -103,7 +104,7 @@ def _has(file: File, prefixes: tuple[str, ...]) -> bool:
 
 def _refuse_long_steps(files: list[File]) -> None:
     for file in files:
-        if file.shortest_row > 3600 and any(base_of(name) != "inflow" for name in file.block.series):
+        if file.shortest_row > 3600 and any(base_of(name) not in _HELD for name in file.block.series):
             raise InputError(
                 f"{file.block.name} has rows more than an hour apart, and a table needs steps "
                 "of 15, 30 or 60 minutes. Use finer data, or hold each value with --step 60."
@@ -145,32 +146,3 @@ def _overlap_notes(files: list[File]) -> list[str]:
     if start >= end:
         return [Caution("There is no time at which the files give every series. Check their periods.")]
     return [f"The files cover different periods; all series run from {utc_text(start)} to {utc_text(end)}."]
-
-
-def gap_notes(block: Block) -> list[str]:
-    missing = {name: np.isnan(values) for name, values in block.series.items()}
-    counts = [
-        f"{name} {gaps.sum():,} (first at {utc_text(block.start + block.step * gaps.any(axis=0).argmax())})"
-        for name, gaps in missing.items()
-        if gaps.any()
-    ]
-    more = f" and {len(counts) - 8} more columns" if len(counts) > 8 else ""
-    total = next(iter(missing.values())).size
-    return [f"Missing values, of {total:,} a column: {', '.join(counts[:8])}{more}."] if counts else []
-
-
-def zero_notes(block: Block) -> list[str]:
-    notes: list[str] = []
-    for name, values in block.series.items():
-        given = np.flatnonzero(~np.isnan(values).all(axis=0))
-        real = np.flatnonzero((np.abs(values) > 0).any(axis=0))
-        zeros = given[given > real[-1]] if len(real) else given
-        if name.startswith("price") and len(zeros) * block.step >= _SUSPECT_ZEROS:
-            since = utc_text(block.start + block.step * zeros[0])
-            notes.append(
-                Caution(
-                    f"{name} ends in {len(zeros):,} zeros, from {since}. "
-                    "If those prices were not yet published, empty the cells or remove the rows."
-                )
-            )
-    return notes

@@ -77,8 +77,10 @@ def resample(block: Block, step: int) -> Block:
 
 def join(name: str, blocks: Sequence[Block]) -> Block:
     """All series from the earliest start to the latest end, on the longest step that fits every block."""
-    if len(blocks) == 1:
-        return replace(blocks[0], name=name)
+    series = {column: values for block in blocks for column, values in block.series.items()}
+    grids = {(block.start, block.step, block.length, block.scenarios) for block in blocks}
+    if len(grids) == 1 and len(series) == sum(len(block.series) for block in blocks):
+        return replace(blocks[0], name=name, series=series)
     start, end = min(block.start for block in blocks), max(block.end for block in blocks)
     step = math.gcd(*(block.step for block in blocks), *(block.start - start for block in blocks))
     scenarios = _shared_scenarios(blocks)

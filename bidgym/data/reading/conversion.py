@@ -13,7 +13,7 @@ from bidgym.data.reading.api import DEFAULTS, assemble, read_files, read_table, 
 from bidgym.data.reading.containers.frames import CURRENCY_KEY
 from bidgym.data.reading.files import File, Source
 from bidgym.data.reading.options import ReadOptions
-from bidgym.data.table import Table
+from bidgym.data.table import PUBLISHED_COLUMN, Table
 from bidgym.data.weather import WeatherToPower, add_power
 from bidgym.errors import InputError
 from bidgym.files import atomic_path, write_csv
@@ -30,13 +30,16 @@ def convert_files(
     Gaps stay empty cells; `Table.notes` counts them.
     """
     if out is not None:
-        _check_target(Path(out), source)
+        check_target(Path(out), source)
     files = read_files(source, options)
     table = assemble(files, options) if weather is None else _with_power(files, options, weather)
-    if out is None:
-        return table
-    _write(Path(out), table)
-    if table.timezone in (None, "UTC") or _is_parquet(Path(out)):
+    return table if out is None else write_table(Path(out), table)
+
+
+def write_table(out: Path, table: Table) -> Table:
+    """Write a canonical file. The table that is returned has a note if the file cannot keep its time zone."""
+    _write(out, table)
+    if table.timezone in (None, "UTC") or _is_parquet(out):
         return table
     note = f"CSV keeps UTC times only: give later commands --timezone {table.timezone} for the market's day."
     return replace(table, notes=(*table.notes, note))
@@ -56,7 +59,7 @@ def _is_parquet(out: Path) -> bool:
     return out.suffix.lower() == ".parquet"
 
 
-def _check_target(out: Path, source: Source | Sequence[Source]) -> None:
+def check_target(out: Path, source: Source | Sequence[Source] = ()) -> None:
     if not out.name.lower().endswith((".csv", ".csv.gz", ".parquet")):
         raise InputError(f"Cannot write {out}: --out must end in .csv, .csv.gz or .parquet.")
     sources = source if isinstance(source, list | tuple) else [source]
@@ -66,13 +69,14 @@ def _check_target(out: Path, source: Source | Sequence[Source]) -> None:
 
 
 def _write(out: Path, table: Table) -> None:
+    about = {PUBLISHED_COLUMN: table.forecasts_published} if table.forecasts_published else {}
     if _is_parquet(out):
         with atomic_path(out) as scratch:
-            local = table.frame.tz_convert(table.timezone or "UTC").reset_index()
+            local = table.frame.tz_convert(table.timezone or "UTC").reset_index().assign(**about)
             arrow = pa.Table.from_pandas(local, preserve_index=False)
             currency = {CURRENCY_KEY: table.currency} if table.currency else {}
             pyarrow.parquet.write_table(arrow.replace_schema_metadata(arrow.schema.metadata | currency), scratch)
         return
-    frame = table.frame.reset_index()
+    frame = table.frame.reset_index().assign(**about)
     frame["time"] = np.datetime_as_string(table.frame.index.tz_convert(None).to_numpy(), "s", "UTC")
     write_csv(out, frame.assign(currency=table.currency) if table.currency else frame)

@@ -1,5 +1,6 @@
 """One file or frame as a block of canonical series, with an account of how it was read."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -16,9 +17,9 @@ from bidgym.data.reading.layout.parts import Part, find_parts
 from bidgym.data.reading.layout.rows import columns_among
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.catalogue import CANONICAL
-from bidgym.data.reading.sources.recognition import site_of
+from bidgym.data.reading.sources.preamble import site_of
 from bidgym.data.reading.time.grid import utc_text
-from bidgym.data.table import Origin, Table
+from bidgym.data.table import PUBLISHED_COLUMN, Origin, Table
 from bidgym.errors import InputError
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Table
@@ -37,6 +38,7 @@ class File:
     origins: dict[str, Origin] = field(default_factory=dict)
     left_out: tuple[Origin, ...] = ()
     utc_offsets: tuple[float, float] | None = None
+    forecasts_published: str | None = None
 
 
 def name_of(source: Source) -> str:
@@ -71,12 +73,13 @@ def read_file(source: Source, parts: list[Part]) -> File:
         block = _with_total_wind(block, notes)
     notes += _left_out(parts)
     file = File(
-        block,
-        [f"{name}: {note}." for note in dict.fromkeys(notes)],
-        used[0].timezone,
-        {currency for reading in readings for currency in reading.currencies},
-        min(int(part.axis.grid.durations.min()) for part in used),
-        site=site_of(used[0].sheet),
+        block=block,
+        notes=[type(note)(f"{name}: {note}.") for note in dict.fromkeys(notes)],
+        timezone=used[0].timezone,
+        currencies={currency for reading in readings for currency in reading.currencies},
+        shortest_row=min(int(part.axis.grid.durations.min()) for part in used),
+        site=_wind_height(used[0]) | site_of(used[0].sheet),
+        forecasts_published=next(filter(None, map(_forecasts_published, used)), None),
         origins={
             column: origin._replace(file=name) for reading in readings for column, origin in reading.origins.items()
         },
@@ -85,18 +88,33 @@ def read_file(source: Source, parts: list[Part]) -> File:
     )
     if not isinstance(source, Table):
         return file
-    currencies = {source.currency} if source.currency else set()
     return File(
-        block,
-        list(source.notes),
-        source.timezone,
-        currencies,
-        block.step,
-        source.per_unit,
+        block=block,
+        notes=list(source.notes),
+        timezone=source.timezone,
+        currencies={source.currency} if source.currency else set(),
+        shortest_row=block.step,
+        per_unit=source.per_unit,
         origins=source.origins,
         left_out=source.left_out,
         utc_offsets=source.utc_offsets,
+        forecasts_published=source.forecasts_published,
     )
+
+
+def _wind_height(part: Part) -> dict[str, float]:
+    """From a source's header such as `WS10m`."""
+    headers = [part.sheet.headers[column.position] for column in part.columns if column.name == "wind_speed"]
+    height = re.search(r"([0-9]+)m\b(?!/)", headers[0]) if headers and not part.export.is_own else None
+    return {"measured_height": float(height[1])} if height else {}
+
+
+def _forecasts_published(part: Part) -> str | None:
+    """As the source's rules say, or the column that `bidgym data convert` wrote."""
+    forecasts = [column for column in part.columns if "_forecast" in column.name and "_intraday" not in column.name]
+    if forecasts and part.export.is_own and (column := part.sheet.find(PUBLISHED_COLUMN)) is not None:
+        return next((label[:5] for label in part.sheet.labels(column)[1] if re.match(r"\d\d:\d\d", label)), None)
+    return next((column.published for column in forecasts if column.published), None)
 
 
 def nothing_recognised(name: str, part: Part) -> InputError:
@@ -132,7 +150,7 @@ def _brief(origins: list[str]) -> list[str]:
 def _with_total_wind(block: Block, notes: list[str]) -> Block:
     """Exports list onshore and offshore wind apart, and a plant asks for wind."""
     series = dict(block.series)
-    for total in ("wind_actual", "wind_forecast"):
+    for total in ("wind_actual", "wind_forecast", "wind_forecast_intraday"):
         shares = [name for name in (f"{total}_onshore", f"{total}_offshore") if name in series]
         if total in series or not shares:
             continue
@@ -153,7 +171,14 @@ def _utc_offsets(part: Part) -> tuple[float, float] | None:
 def _unread_headers(parts: list[Part]) -> list[str]:
     first = next(part for part in parts if part.columns)
     read = {column.position for part in parts for column in part.columns} | set(first.time_columns.used)
-    labels = ("scenario", "probability", *["currency"] * first.export.is_own, *first.export.places, *first.export.kinds)
+    labels = (
+        "scenario",
+        "probability",
+        *["currency", PUBLISHED_COLUMN] * first.export.is_own,
+        *first.export.places,
+        *first.export.kinds,
+        *first.export.shares,
+    )
     read |= set(columns_among(first.sheet, labels))
     return [header for at, header in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)]
 

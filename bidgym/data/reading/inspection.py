@@ -1,17 +1,18 @@
 """How a file is read: what `bidgym data inspect` prints."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidgym.data.reading.api import DEFAULTS, check_requests, gap_notes, with_time_column, zero_notes
+from bidgym.data.reading.api import DEFAULTS, check_requests, with_time_column
 from bidgym.data.reading.blocks import Block, join
 from bidgym.data.reading.files import Source, describe, name_of, nothing_recognised, open_parts, read_file
-from bidgym.data.reading.layout.columns import Column, find_column, is_empty
+from bidgym.data.reading.layout.columns import Column, find_column, is_empty, with_unit
 from bidgym.data.reading.layout.parts import Part
 from bidgym.data.reading.layout.spellings import kind_of
 from bidgym.data.reading.options import ReadOptions
+from bidgym.data.reading.remarks import gap_notes, remarks
 from bidgym.errors import InputError, unknown
 
 
@@ -52,7 +53,10 @@ def inspect_file(source: Source, column: str | None = None, options: ReadOptions
     read = [part.values(found) for part, found in chosen]
     part, found = chosen[0]
     label = found.name or "the column"
-    block = join(name, [_block(one, label, values) for (one, _), (values, _) in zip(chosen, read, strict=True)])
+    block = join(
+        name,
+        [one.block(replace(each, name=label), values) for (one, each), (values, _) in zip(chosen, read, strict=True)],
+    )
     values = np.concatenate([values for values, _ in read])
     present = values[~np.isnan(values)] if not np.isnan(values).all() else values
     first, last = part.axis.times.as_written or (block.start, block.end - block.step)
@@ -77,15 +81,17 @@ def inspect_file(source: Source, column: str | None = None, options: ReadOptions
     )
 
 
-def _block(part: Part, label: str, values: np.ndarray) -> Block:
-    grid = part.axis.grid
-    return Block(part.sheet.name, grid.start, grid.step, {label: grid.spread(values)}, part.axis.scenarios)
-
-
 def _named(name: str, parts: list[Part], text: str) -> list[tuple[Part, Column]]:
-    chosen = [(part, found) for part in parts if (found := find_column(part.headings, part.columns, text))]
+    chosen = [
+        (part, with_unit(part.headings, found))
+        for part in parts
+        if (found := find_column(part.headings, part.columns, text))
+    ]
     if not chosen:
         raise unknown(f"--column for {name}:", text, parts[0].sheet.headers)
+    usual = [(part, found) for part, found in chosen if part.export.usual_kind in part.headings.kinds]
+    if usual and len({part.headings.kinds for part, _ in usual}) == 1:
+        return usual
     for part, _ in chosen:
         if part.sheet.find(text) is not None:
             part.check_one_kind()
@@ -119,5 +125,5 @@ def _notes(source: Source, parts: list[Part], part: Part, block: Block, strict: 
         if strict and any(one.columns for one in parts):
             raise
         own = [describe(part, block), *part.sheet.notes, *part.axis.notes]
-        return [*(f"{block.name}: {note}." for note in own), *gap_notes(block), str(error)]
-    return [*file.notes, *gap_notes(file.block), *zero_notes(file.block)]
+        return [*(type(note)(f"{block.name}: {note}.") for note in own), *gap_notes(block), str(error)]
+    return [*file.notes, *remarks(file.block, part.options.timezone or file.timezone, file.forecasts_published)]

@@ -30,8 +30,8 @@ class ReadOptions:
     """`--encoding`: a text file's code page."""
     sheet: str | None = None
     """`--sheet`: the sheet of a workbook."""
-    time_column: str | None = None
-    """`--time-column`: the header of the times."""
+    time_column: str | tuple[str, ...] | None = None
+    """`--time-column`: the header of the times, or those of their parts from the largest to the smallest."""
     stamps: str | None = None
     """`--stamps`: whether a time marks the `start`, `middle` or `end` of its interval."""
     typical_year: int | None = None
@@ -49,6 +49,8 @@ class ReadOptions:
                 if not pair.partition("=")[0].strip() or "=" not in pair:
                     raise InputError(f"{flag} takes {form}, not {pair!r}.")
         object.__setattr__(self, "known", (self.known,) if isinstance(self.known, str) else tuple(self.known or ()))
+        if isinstance(self.time_column, list):
+            object.__setattr__(self, "time_column", tuple(self.time_column))
         for name in self.known:
             if not re.fullmatch(r"[^\W\d]\w*", name):
                 raise InputError(
@@ -75,6 +77,11 @@ class ReadOptions:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, UnicodeError):
             raise InputError(f"Unknown --encoding {self.encoding!r}. Try utf-8, cp1252 or cp1250.") from None
+
+    @property
+    def time_headers(self) -> tuple[str, ...]:
+        """`time_column`, however many it names."""
+        return (self.time_column,) if isinstance(self.time_column, str) else self.time_column or ()
 
 
 def pairs(texts: tuple[str, ...]) -> list[tuple[str, str]]:

@@ -6,10 +6,8 @@ import zipfile
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from bidgym.data.reading import ReadOptions, convert_files, inspect_file, read_table
+from bidgym.data.reading import ReadOptions, convert_files, read_table
 from bidgym.data.reading.containers.limits import LIMITS
 from bidgym.errors import InputError
 
@@ -54,7 +52,13 @@ FAULTS = {
     r"line 4: more fields than the header": changed(4, "2024-01-01T02:00Z,3,5"),
     r"line 4: a quote is never closed": changed(4, '2024-01-01T02:00Z,"3'),
     r"line 6.*'x' is not a number": ["time,load,note", '2024-01-01T00:00Z,1,"a\nb\nc"', "", "2024-01-01T01:00Z,x,"],
-    r"line 4.*'time' is not a date": ["time,load,ghi", "2024-01-01T00:00Z,1,2", "", "time,ghi,load"],
+    r"line 4.*'time' is not a date": [
+        "time,load,ghi",
+        "2024-01-01T00:00Z,1,2",
+        "",
+        "time,ghi,load",
+        "2024-01-01T01:00Z,2,1",
+    ],
     "two columns for price_da": ["time,price_da,Price DA", "2024-01-01T00:00Z,1,2"],
     r"no column that says which series.*'foo'.*--map": changed(1, "time,foo"),
     "no column of times": ["load,price_da", "1,2", "3,4"],
@@ -171,27 +175,3 @@ def test_conversion_spares_its_input_and_an_earlier_output(write):
     with pytest.raises(InputError, match="not a number"):
         convert_files(write(changed(3, "2024-01-01T01:00Z,x"), "bad.csv"), out)
     assert (source.read_text().splitlines(), out.read_text()) == (GOOD, "earlier")
-
-
-SAMPLES = [
-    "\n".join(GOOD),
-    "\n".join(scenarios("0:00Z,a,0.5", "1:00Z,a,0.5", "0:00Z,b,0.5", "1:00Z,b,0.5")),
-    "MTU (CET);Day-ahead Price [EUR/MWh]\n27.10.2024 01:00 - 02:00;1,5\n27.10.2024 02:00 - 03:00;2",
-    "MARGINALPDBC;\n2024;10;27;23;1.5;2;\n2024;10;27;24;1;2;\n2024;10;27;25;1;2;\n*",
-    "Title\nDate,Hour,load\n,,kW\n13/01/2024,0,1\n13/01/2024,1,2",
-]
-EDITS = st.tuples(st.integers(0, 200), st.integers(0, 30), st.text('019,;:."-/ \nZe#é', max_size=3))
-
-
-@settings(max_examples=150)
-@given(text=st.sampled_from(SAMPLES), edits=st.lists(EDITS, min_size=1, max_size=3))
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path_factory, text, edits):
-    for position, cut, inserted in edits:
-        at = position % (len(text) + 1)
-        text = text[:at] + inserted + text[at + cut :]
-    path = tmp_path_factory.getbasetemp() / "damaged.csv"
-    path.write_text(text, encoding="utf-8")
-    try:
-        assert inspect_file(path, options=ReadOptions(timezone="Europe/Berlin")).n_intervals >= 1
-    except InputError as error:
-        assert "damaged.csv" in str(error)

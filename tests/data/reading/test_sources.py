@@ -94,12 +94,12 @@ LAYOUTS = {
         {"wind_actual_onshore": [1], "wind_actual_offshore": [2], "wind_actual": [3]},
         None,
     ),
-    "ENTSO-E: forecasts, of which only the day-ahead one counts": (
+    "ENTSO-E: day-ahead and later forecasts": (
         [
             "MTU (CET/CEST),Generation - Solar  [MW] Intraday / BZN|X,Generation - Solar  [MW] Day Ahead/ BZN|X",
             "02.06.2023 12:00 - 02.06.2023 13:00,1,2",
         ],
-        *((), "2023-06-02 10:00", 60, {"solar_forecast": [2]}, None),
+        *((), "2023-06-02 10:00", 60, {"solar_forecast": [2], "solar_forecast_intraday": [1]}, None),
     ),
     "ENTSO-E: load": (
         [
@@ -313,24 +313,36 @@ def test_commands(write, tmp_path):
 
     done = bidgym("convert", path, "--out", tmp_path / "out.csv", "--json")
     assert json.loads(done.stdout)["columns"] == {"solar_forecast": {"n_missing": 1, "mean": 5000}}
-    lines = ["time,solar_forecast", "2024-06-02T10:00:00Z,5000.0", "2024-06-02T10:15:00Z,"]
+    lines = [
+        "time,solar_forecast,forecasts_published",
+        "2024-06-02T10:00:00Z,5000.0,18:00",
+        "2024-06-02T10:15:00Z,,18:00",
+    ]
     assert (tmp_path / "out.csv").read_text().splitlines() == lines
+
+    assert "WARNING: The day-ahead forecasts" in bidgym("inspect", tmp_path / "out.csv").stderr
 
     refused = bidgym("inspect", write(CAISO_PRICES))
     assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (2, "", 1)
 
 
-def test_real_exports(external):
-    entries = json.loads((external / "exports" / "expected.json").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("folder", ["exports", "more-exports"])
+def test_real_exports(external, folder):
+    entries = json.loads((external / folder / "expected.json").read_text(encoding="utf-8"))
     assert entries
     for entry in entries:
-        options = ReadOptions(where=tuple(f"{name}={value}" for name, value in entry["row_filter"].items()))
-        found = vars(inspect_file(external / "exports" / entry["file"], entry["value_column"], options))
+        flags = entry.get("options", [])
+        given = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+        where = tuple(f"{name}={value}" for name, value in entry["row_filter"].items())
+        found = inspect_file(
+            external / folder / entry["file"], entry["value_column"], ReadOptions(where=where, **given)
+        )
         for key in ("first_start_utc", "last_start_utc"):
-            assert found[key] == pd.Timestamp(entry[key]), entry["file"]
+            assert getattr(found, key) == pd.Timestamp(entry[key]), entry["file"]
         for key in ("step_minutes", "n_intervals", "n_missing", "mean"):
-            assert found[key] == pytest.approx(entry[key], abs=1e-6), entry["file"]
-        assert found["source"] not in ("table", "canonical table"), entry["file"]
+            assert getattr(found, key) == pytest.approx(entry[key], abs=1e-6), entry["file"]
+        is_unlisted = entry["file"].startswith(("jepx", "netztransparenz", "scada"))
+        assert (found.source in ("table", "canonical table")) == is_unlisted, entry["file"]
 
 
 def test_real_market_tables_match_pandas(external):

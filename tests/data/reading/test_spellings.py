@@ -143,7 +143,7 @@ def test_workbook(tmp_path):
     book.copy_worksheet(page)["D2"] = 1.234
     book.save(path)
     with pytest.raises(InputError, match=r"several sheets.*--sheet"):
-        read_table(path)
+        read_table(path, ReadOptions(timezone="UTC"))
     assert read_table(path, ReadOptions(timezone="UTC", sheet="data copy")).frame["price_da"].iloc[0] == 1.234
 
 

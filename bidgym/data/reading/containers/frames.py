@@ -52,19 +52,22 @@ def parquet_sheet(name: str, content: bytes) -> Sheet:
         unzipped = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
         check_limit(name, "bytes unzipped", unzipped)
         frame = file.read().to_pandas()
-    except (pa.ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except Exception as error:  # Damage shows in Arrow, in the metadata's JSON, or in pandas.
         raise InputError(f"{name} is not a readable Parquet file ({error}). Write it again.") from None
     currency = (about.metadata or {}).get(CURRENCY_KEY, b"").decode(errors="replace")
     return replace(frame_sheet(name, frame), currency=currency or None)
 
 
 def json_sheet(name: str, content: bytes) -> Sheet:
-    """A list of records, bare or under `records` as Energinet's API serves it."""
+    """A list of records, bare or under the key that Energinet's, Elia's or Elexon's API gives it."""
     try:
         records = json.loads(content)
     except (ValueError, RecursionError):
         records = None
-    records = records.get("records") if isinstance(records, dict) else records
+    if isinstance(records, dict):
+        records = next((records[key] for key in ("records", "results", "data") if key in records), None)
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise InputError(f"{name} is not a JSON list of records. Download or save the data as CSV.")
     check_limit(name, "columns", len({key for record in records for key in record}))

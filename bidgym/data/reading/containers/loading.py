@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from typing import Any
 from bidgym.data.reading.containers.delimited import delimited_sheet
 from bidgym.data.reading.containers.frames import json_sheet, parquet_sheet
 from bidgym.data.reading.containers.limits import LIMITS, check_limit
+from bidgym.data.reading.containers.market_documents import market_document_sheet
 from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.containers.workbooks import html_sheet, workbook_sheet
 from bidgym.data.reading.options import ReadOptions
@@ -27,7 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, struct.error)
 
 
 def load_sheets(path: str | Path, options: ReadOptions) -> Iterator[Sheet]:
@@ -72,6 +74,8 @@ def _decompressed(name: str, content: bytes) -> bytes:
     try:
         with opener(io.BytesIO(content)) as file:
             return _drain(name, file, "bytes unzipped")
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise _damaged(name, error) from None
 
@@ -103,9 +107,10 @@ def _members(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
         raise InputError(f"{name} is an archive without data files. Download it again.")
     for member in files:
         try:
-            yield f"{name} ({member})", archive.read(member)
+            inner = archive.read(member)
         except _DAMAGE as error:
             raise _damaged(name, error) from None
+        yield f"{name} ({member})", inner
 
 
 def _sheet(name: str, content: bytes, options: ReadOptions) -> Sheet:
@@ -122,7 +127,8 @@ def _sheet(name: str, content: bytes, options: ReadOptions) -> Sheet:
     if not first and not text.strip():
         raise InputError(f"{name} is empty. It needs a header, then rows with a time and numbers.")
     if first[:1] == b"<":
-        return html_sheet(name, text).noting(*notes)
+        read = market_document_sheet if b"_MarketDocument" in text[:2000] else html_sheet
+        return read(name, text).noting(*notes)
     if first[:1] == b"{" or (first[:1] == b"[" and not first[1:].isalnum()):
         return json_sheet(name, text)
     return delimited_sheet(name, text).noting(*notes)

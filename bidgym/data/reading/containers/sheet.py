@@ -1,5 +1,6 @@
 """A file's table as it was written: headers and cells, before any is understood."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bidgym.data.reading.layout.names import find_header, quoted
+from bidgym.data.reading.layout.names import headed, listed, quoted
 from bidgym.errors import InputError
 
 
@@ -31,6 +32,8 @@ class Sheet:
     currency: str | None = None
     """What a file's metadata says that its prices are in."""
     notes: tuple[str, ...] = ()
+    pages: np.ndarray | None = None
+    """Each row's sheet, where a table runs over several of a workbook."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -39,8 +42,22 @@ class Sheet:
     def title(self) -> str:
         return "\n".join(", ".join(filter(None, row)) for row in self.preamble)
 
+    @property
+    def file_name(self) -> str:
+        """Without its folders."""
+        return re.split(r"[/\\]", self.name)[-1]
+
     def find(self, header: str) -> int | None:
-        return find_header(self.headers, header)
+        """A column by its header or its place (`field 6`). A header that stands for two different ones is an error."""
+        found = headed(self.headers, header)
+        if any(not self.columns[at].equals(self.columns[found[0]]) for at in found[1:]):
+            raise InputError(
+                f"{self.name} has {len(found)} columns headed {quoted(header)}. Rename them, or name one by its place "
+                f"instead: {listed([f'field {at + 1}' for at in found])}."
+            )
+        if not found and (place := re.fullmatch(r"(?i)(?:field|column) (\d{1,4})", header)):
+            return int(place[1]) - 1 if 0 < int(place[1]) <= len(self.headers) else None
+        return next(iter(found), None)
 
     def text(self, column: int) -> pa.Array:
         return pc.fill_null(self.columns[column].cast(pa.string()), "")
@@ -56,13 +73,19 @@ class Sheet:
         """The rows that a mask or a list of positions selects."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         positions = pa.array(rows)
-        return replace(self, columns=tuple(c.take(positions) for c in self.columns), lines=self.lines[rows])
+        return replace(
+            self,
+            columns=tuple(column.take(positions) for column in self.columns),
+            lines=self.lines[rows],
+            pages=None if self.pages is None else self.pages[rows],
+        )
 
     def noting(self, *notes: str) -> "Sheet":
         return replace(self, notes=(*self.notes, *notes))
 
     def place(self, row: int) -> str:
-        return f"{self.line_word} {self.lines[row]}"
+        page = "" if self.pages is None else f"sheet {quoted(self.pages[row])}, "
+        return f"{page}{self.line_word} {self.lines[row]}"
 
     def fault(self, row: int, column: int, cause: str) -> InputError:
         """The error for one cell. `cause` goes on from the cell's text, and ends with the remedy."""

@@ -1,9 +1,10 @@
 """Finding the header and the data among titles, units, totals and empty rows."""
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +15,19 @@ from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.layout.names import quoted
 from bidgym.data.reading.layout.spellings import kind_of
-from bidgym.data.reading.layout.units import parse_unit
+from bidgym.data.reading.layout.units import any_unit, parse_unit
 from bidgym.errors import InputError
 
 HEAD_ROWS = 120
 _LONGEST_HEADER = 300
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|average|mean|min(imum)?|max(imum)?)\b.*")
+_TYPE = re.compile(
+    r"(?i)string|str|text|(var)?char|number|numeric|decimal|double|real|(float|int)(eger|32|64)?|bool(ean)?|object"
+    r"|avg|smp|std|tot"
+)
+"""What a row of types, or of a logger's statistics, says of a column."""
+_QUANTITY_IN_UNIT = re.compile(r"(?i)(?:power|price|energy|leistung|preis|energie) \(([^,()]+)(?:,.*)?\)")
+_LONGEST_FOOTER = 200
 Row = tuple[str, ...]
 
 
@@ -31,6 +39,8 @@ class Layout:
     first_row: int
     key: int
     """A column in which every row of data has a digit: the date, or else the first number."""
+    shape: Row
+    """The kind of each cell in a usual row of data."""
 
 
 def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
@@ -43,18 +53,20 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
     shapes = {at: tuple(map(kind_of, row)) for at, row in rows.items() if _is_data(row)}
     if not shapes:
         return None
-    usual = Counter(reversed(shapes.values())).most_common(1)[0][0]
+    counts = Counter(reversed(shapes.values()))
+    usual = max(counts, key=lambda shape: (counts[shape], "date" in shape))
     first = next((at for at, shape in shapes.items() if _alike(shape, usual)), min(shapes))
     key = usual.index("date" if "date" in usual else "number")
     above = [at for at in rows if at < first]
     while above and above[-1] in shapes and len(rows[above[-1]]) >= len(usual):
         # With nothing above that could be the header, `time,2023,2024` is it.
-        if shapes[above[-1]][key] == "text" and not (len(above) > 1 and _could_head(rows[above[-2]])):
+        could_be_data = len(above) > 1 and _could_head(rows[above[-2]]) and not _in_words(shapes[above[-1]], usual)
+        if shapes[above[-1]][key] == "text" and not could_be_data:
             break
         first = above.pop()
     preamble = [rows[at] for at in above]
     headers = _pop_headers(preamble, key)
-    return Layout(tuple(preamble), headers, first, key)
+    return Layout(preamble=tuple(preamble), headers=headers, first_row=first, key=key, shape=usual)
 
 
 def _is_data(row: Row) -> bool:
@@ -69,6 +81,18 @@ def _alike(shape: Row, usual: Row) -> bool:
     return len(both) >= min(2, sum(map(bool, usual))) and all(mine == theirs for mine, theirs in both)
 
 
+def _in_words(shape: Row, usual: Row) -> bool:
+    """Whether a row has text in most of the columns where data has dates and numbers."""
+    kinds = [mine for mine, theirs in zip(shape, usual, strict=False) if theirs in ("date", "number")]
+    return 2 * kinds.count("text") > len(kinds)
+
+
+def _most(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    """Whether at least half of the filled cells pass a test."""
+    filled = [cell for cell in cells if kind_of(cell)]
+    return 2 * sum(bool(test(cell)) for cell in filled) >= len(filled)
+
+
 def _could_head(row: Row) -> bool:
     return any(row[1:]) and not row[0].startswith("# ")
 
@@ -81,25 +105,41 @@ def _pop_headers(above: list[Row], key: int) -> Row:
     if not above or not any(above[-1][1:]):
         return ()
     lower = above.pop()
-    only_units = all(not kind_of(cell) or parse_unit(cell) for at, cell in enumerate(lower) if at != key)
+    while above and _could_head(above[-1]) and any(map(_TYPE.fullmatch, lower)) and _most(lower, _TYPE.fullmatch):
+        lower = above.pop()
+    beside_key = [cell for at, cell in enumerate(lower) if at != key]
+    holds_units = _most(beside_key, lambda cell: any_unit(cell) or re.fullmatch(r"\[.*\]", cell))
+    # A header may well say "MW", but then it is not below a row that names every column.
+    below_names = bool(above) and (all(map(parse_unit, filter(kind_of, beside_key))) or _names_all(above[-1], lower))
     unnamed_key = key >= len(lower) or not kind_of(lower[key])
-    if not (above and _could_head(above[-1]) and (only_units or unnamed_key)):
+    if not (above and _could_head(above[-1]) and ((holds_units and below_names) or unnamed_key)):
         return lower
-    return _merge(above.pop(), lower)
+    return _merge(above.pop(), lower, key if holds_units else None)
 
 
-def _merge(upper: Row, lower: Row) -> Row:
+def _names_all(upper: Row, lower: Row) -> bool:
+    return len(upper) >= len(lower) and all(kind_of(cell) == "text" for cell in upper[: len(lower)])
+
+
+def _merge(upper: Row, lower: Row, key: int | None) -> Row:
+    """With a `key`, the lower row has a unit, known or not, in every column but that."""
     headers, group = [], ""
     for at in range(max(len(upper), len(lower))):
         top, bottom = (row[at] if at < len(row) else "" for row in (upper, lower))
         group = top or group
         if not kind_of(bottom):
             headers.append(top)
-        elif parse_unit(bottom):
-            headers.append(f"{top} [{bottom.strip('[]()')}]")
+        elif (quantity := _QUANTITY_IN_UNIT.fullmatch(bottom)) and top:
+            headers.append(f"{top} [{quantity[1]}]")
+        elif parse_unit(bottom) or (top and key not in (None, at)):
+            headers.append(f"{top} [{_unbracketed(bottom)}]")
         else:
             headers.append(f"{group} / {bottom}" if group else bottom)
     return tuple(headers)
+
+
+def _unbracketed(text: str) -> str:
+    return text[1:-1] if text[0] + text[-1] in ("[]", "()") else text
 
 
 def make_sheet(name: str, layout: Layout, columns: list[pa.Array], lines: np.ndarray, word: str) -> Sheet:
@@ -124,24 +164,44 @@ def _filled(column: pa.Array) -> np.ndarray:
 
 
 def _without_furniture(sheet: Sheet, layout: Layout) -> Sheet:
-    """Drop empty rows, and with a note totals, comments, footers and repeated headers."""
+    """Drop empty rows, and with a note totals, comments, legends, footers and repeated headers."""
     key = layout.key
     filled = sum(_filled(column).astype(np.int16) for column in sheet.columns)
     keep = np.asarray(filled) > 0
     comment = pc.starts_with(sheet.columns[0], "# ").to_numpy(zero_copy_only=False)
     odd = keep & (comment | ~matches(sheet.columns[key], r"^(\pL{3,10}[.,]* ){0,2}\d"))
+    footer = _footer(sheet, keep, layout)
     dropped = []
-    for row in map(int, np.flatnonzero(odd)[:10_000]):
+    for row in sorted({*map(int, np.flatnonzero(odd)[:10_000]), *footer}):
         cells = [cell for at in range(len(sheet.columns)) if (cell := sheet.cell(row, at))]
         lone_text = len(cells) == 1 and kind_of(cells[0]) == "text"
         repeated = cells == [header for header in layout.headers if header]
-        if comment[row] or lone_text or repeated or any(map(_SUMMARY.fullmatch, (cells[0], sheet.cell(row, key)))):
+        summary = any(map(_SUMMARY.fullmatch, (cells[0], sheet.cell(row, key))))
+        if comment[row] or lone_text or repeated or summary or row in footer:
             keep[row] = False
             dropped += [] if cells == ["*"] else [f"{sheet.place(row)} ({quoted(cells[0])})"]
     if dropped:
         more = f" and {len(dropped) - 3} more" if len(dropped) > 3 else ""
         sheet = sheet.noting(f"left out as not data: {', '.join(dropped[:3])}{more}")
     return sheet if keep.all() else sheet.take(keep)
+
+
+def _footer(sheet: Sheet, filled: np.ndarray, layout: Layout) -> list[int]:
+    """The last rows, as far as they are unlike data, or have no date and stand apart below an empty row."""
+    last_rows = [int(row) for row in np.flatnonzero(filled)[: -_LONGEST_FOOTER - 1 : -1]]
+    if layout.shape[layout.key] == "date":
+        undated = list(itertools.takewhile(lambda row: kind_of(sheet.cell(row, layout.key)) == "text", last_rows))
+        if undated and len(undated) < len(last_rows) and not filled[undated[-1] - 1]:
+            return undated
+    return list(itertools.takewhile(lambda row: _is_footer(sheet, row, layout.shape), last_rows))
+
+
+def _is_footer(sheet: Sheet, row: int, usual: Row) -> bool:
+    """Whether a last row is unlike data. One with a date, or with most of its numbers, is data with a fault."""
+    shape = [kind_of(sheet.cell(row, at)[:_LONGEST_HEADER]) for at in range(len(sheet.columns))]
+    both = list(zip(shape, usual, strict=False))
+    unlike = any(mine and theirs and mine != theirs for mine, theirs in both)
+    return unlike and ("date", "date") not in both and 2 * both.count(("number", "number")) < usual.count("number")
 
 
 def no_data(name: str) -> InputError:

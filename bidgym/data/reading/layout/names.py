@@ -49,12 +49,11 @@ def mapped_name(given: str) -> str | None:
     return canonical_name(given) or (given if _ANY_PRICE.fullmatch(given) and not is_slip else None)
 
 
-def find_header(headers: Sequence[str], wanted: str) -> int | None:
-    """The position of a header, spelled exactly or else loosely."""
-    if wanted in headers:
-        return headers.index(wanted)
+def headed(headers: Sequence[str], wanted: str) -> list[int]:
+    """The positions of a header, spelled exactly or else loosely."""
     key = squash(wanted)
-    return next((at for at, header in enumerate(headers) if key and squash(header) == key), None)
+    exact = [at for at, header in enumerate(headers) if header == wanted]
+    return exact or [at for at, header in enumerate(headers) if key and squash(header) == key]
 
 
 def quoted(text: str) -> str:

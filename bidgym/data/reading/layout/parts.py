@@ -1,27 +1,30 @@
 """One series or set of series in a file: its rows, times and columns, ready to be read."""
 
+import shlex
 import zoneinfo
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bidgym.data.reading.blocks import Block
+from bidgym.data.reading.blocks import Block, join
 from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.layout.columns import Column, Headings, choose_columns
 from bidgym.data.reading.layout.headers import no_data
 from bidgym.data.reading.layout.names import base_of, quoted, slug
 from bidgym.data.reading.layout.numbers import read_numbers
-from bidgym.data.reading.layout.rows import columns_among, must_choose, select_rows, split_kinds
+from bidgym.data.reading.layout.rows import add_rows, columns_among, must_choose, select_rows, split_kinds
 from bidgym.data.reading.layout.scenarios import Scenarios, read_scenarios
-from bidgym.data.reading.layout.units import CANONICAL_UNITS, Unit, quantity_of
+from bidgym.data.reading.layout.units import CANONICAL_UNITS, Unit, quantity_of, spelling_advice
 from bidgym.data.reading.options import ReadOptions, pairs
-from bidgym.data.reading.sources.catalogue import Export
+from bidgym.data.reading.sources.export import Export
 from bidgym.data.reading.sources.recognition import recognise
-from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
+from bidgym.data.reading.time.columns import TimeColumns, find_time_columns, time_headers
+from bidgym.data.reading.time.day_parts import with_blocks_apart
 from bidgym.data.reading.time.grid import Grid, make_grid
 from bidgym.data.reading.time.utc import Times, read_times
+from bidgym.data.reading.time.zones import standard_offset
 from bidgym.data.table import Origin
 from bidgym.errors import InputError
 
@@ -59,7 +62,7 @@ class Part:
     def axis(self) -> Axis:
         codes, scenarios, notes = read_scenarios(self.sheet, self.options.decimal)
         times = read_times(self.sheet, self.time_columns, self.export, self.options, codes)
-        grid = make_grid(self.sheet, self.time_columns.main, times, codes, scenarios, self.export.is_own)
+        grid = make_grid(self.sheet, self.time_columns, times, codes, scenarios, self.export)
         return Axis(times, grid, scenarios, [*notes, *times.notes, *grid.notes])
 
     @property
@@ -88,17 +91,31 @@ class Part:
         values, unit = read_numbers(self.sheet, column.position, self.options.decimal, self.export.decimal)
         if (lost := times.skipped & ~np.isnan(values)).any():
             cause = (
-                f"does not exist in {times.zone}, where clocks went forward, yet its row has a value. If "
-                "the file ignores summer time, give a fixed offset, such as --timezone UTC+1."
+                f"does not exist in {times.zone}, where clocks went forward, yet its row has a value. "
+                f"{self._without_summer_time()}"
             )
             raise self.sheet.fault(int(lost.argmax()), self.time_columns.main, cause)
         return values[self.axis.grid.rows], unit or column.unit
+
+    def _without_summer_time(self) -> str:
+        """The remedy for a time that the clocks skipped. `--timezone` is offered only where it would be heeded."""
+        zone, year = self.axis.times.zone, np.datetime64(int(self.axis.grid.start), "s").item().year
+        hours = standard_offset(zone, year) / 3600 if zone else 0.0
+        if (self.export.is_own or (not self.export.clock and str(zone) == self.options.timezone)) and hours % 1 == 0:
+            return f"If the file ignores summer time, give its fixed offset, such as --timezone UTC{hours:+.0f}."
+        return "Correct the time, or remove the row."
+
+    def block(self, column: Column, values: np.ndarray) -> Block:
+        """A column's `values` on the file's grid."""
+        grid = self.axis.grid
+        start = grid.start - grid.step * column.ends
+        return Block(self.sheet.name, start, grid.step, {column.name: grid.spread(values)}, self.axis.scenarios)
 
     def read(self) -> Reading:
         """The canonical series, in canonical units."""
         grid = self.axis.grid
         check_limit(self.sheet.name, "values", grid.length * grid.scenario_count * len(self.columns))
-        series, origins, currencies, notes = {}, {}, set(), []
+        blocks, origins, currencies, notes = [], {}, set(), []
         for column in self.columns:
             values, unit = self.values(column)
             if quantity_of(column.name) != "price" and (blank := np.isin(values, _PLACEHOLDERS)).any():
@@ -107,12 +124,12 @@ class Part:
             if unit and base_of(column.name):
                 values = self._converted(column, values, unit)
                 currencies |= {unit.currency} if unit.currency else set()
-            series[column.name] = grid.spread(values)
+            blocks.append(self.block(column, values))
             origins[column.name] = Origin(
                 self.sheet.name, self.sheet.headers[column.position], unit.text if unit else ""
             )
             notes += self._origin(column, unit)
-        block = Block(self.sheet.name, grid.start, grid.step, series, self.axis.scenarios)
+        block = join(self.sheet.name, blocks)
         return Reading(block=block, currencies=currencies or self._currency_of_sheet(), notes=notes, origins=origins)
 
     def _currency_of_sheet(self) -> set[str]:
@@ -126,10 +143,12 @@ class Part:
     def _converted(self, column: Column, values: np.ndarray, unit: Unit) -> np.ndarray:
         quantity, header = quantity_of(column.name), self.sheet.headers[column.position]
         if unit.quantity != quantity:
+            spelling, others = spelling_advice(quantity, unit.text)
+            request = shlex.quote(f"{column.name}={header} [{spelling}]")
             raise InputError(
-                f"{self.sheet.name}: column {quoted(header)} is in {quoted(unit.text)}, but {column.name} "
-                f"needs a unit like {CANONICAL_UNITS[quantity]}. Convert the column, or state its true unit, "
-                f"as in --map '{column.name}=HEADER [{CANONICAL_UNITS[quantity]}]'."
+                f"{self.sheet.name}: column {quoted(header)} is in {quoted(unit.text)}, but {column.name} needs a unit "
+                f"like {CANONICAL_UNITS[quantity]}. Convert the column, or state its true unit, as in --map "
+                f"{request}{others}."
             )
         hours = self.axis.grid.durations / 3600 if unit.per_interval else 1.0
         if not unit.converts:
@@ -148,6 +167,7 @@ class Part:
         if unit and converted:
             per = " per interval" if unit.per_interval else ""
             text += f", converted from {unit.text}{per} to {CANONICAL_UNITS[unit.quantity]}"
+        text += ", a mean over the interval before each time" if column.ends else ""
         return [text + (f" ({column.caveat}; --map overrides)" if column.caveat else "")]
 
 
@@ -155,14 +175,15 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
     """Recognise a sheet, select its rows, and split a long table by the series it holds."""
     if not len(sheet):
         raise no_data(sheet.name)
-    sheet = _with_mapped_keys(sheet, options)
+    sheet = with_blocks_apart(_with_mapped_keys(sheet, options))
     export = recognise(sheet)
     if export.headers and sheet.headers[0] == "field 1":
         sheet = replace(sheet, headers=(*export.headers, *sheet.headers[len(export.headers) :])[: len(sheet.headers)])
     if among_others:
         options = _still_open(sheet, export, options)
     whole = select_rows(sheet, export, options.where)
-    time_columns = find_time_columns(whole, options.time_column)
+    time_columns = find_time_columns(whole, options.time_headers)
+    whole = add_rows(whole, export, time_columns.main, options.decimal)
     parts = []
     for rows, kinds in split_kinds(whole, export):
         headings = Headings(rows, export, kinds, time_columns.used)
@@ -184,7 +205,7 @@ def _with_mapped_keys(sheet: Sheet, options: ReadOptions) -> Sheet:
 
 def _still_open(sheet: Sheet, export: Export, options: ReadOptions) -> ReadOptions:
     """Among several files, options are meant for those that leave the question open."""
-    if options.time_column and sheet.find(options.time_column) is None:
+    if any(sheet.find(header) is None for header in time_headers(sheet, options.time_headers)):
         options = replace(options, time_column=None)
     if not export.is_own:
         options = replace(options, stamps=None, decimal=None, date_order=None)

@@ -1,14 +1,19 @@
 """Choosing rows where a file holds several zones, nodes, auctions, versions or series."""
 
+import re
 import shlex
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from bidgym.data.reading.containers.sheet import Sheet
-from bidgym.data.reading.layout.names import listed, quoted, slug
+from bidgym.data.reading.layout.names import listed, quoted, slug, squash
+from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.data.reading.options import pairs
-from bidgym.data.reading.sources.catalogue import Export
+from bidgym.data.reading.sources.export import Export
 from bidgym.errors import InputError
+from bidgym.notes import Caution
 
 
 def select_rows(sheet: Sheet, export: Export, where: tuple[str, ...]) -> Sheet:
@@ -33,6 +38,9 @@ def select_rows(sheet: Sheet, export: Export, where: tuple[str, ...]) -> Sheet:
     for column in columns_among(sheet, export.places):
         if len(sheet.labels(column)[1]) > 1:
             raise must_choose(sheet, column, export.advice.get(sheet.headers[column], ""))
+    for (header, value), doubt in export.doubts.items():
+        if (column := sheet.find(header)) is not None and _holding(sheet, column, [value]).all():
+            sheet = sheet.noting(Caution(doubt))
     return sheet
 
 
@@ -79,19 +87,19 @@ def split_kinds(sheet: Sheet, export: Export) -> list[tuple[Sheet, tuple[str, ..
     return parts
 
 
-def duplicate_error(sheet: Sheet, time_column: int, keys: np.ndarray, rows: np.ndarray) -> InputError:
-    """The error for sorted `keys` that repeat: it names a column that tells the rows apart, if one does."""
-    repeats = np.flatnonzero(np.diff(keys) == 0)
-    if len(repeats) >= len(keys) / 3:
-        candidates = [(len(sheet.labels(column)[1]), column) for column in range(len(sheet.headers))]
-        for count, column in sorted(candidates, key=lambda pair: (pair[0], sheet.cell(0, pair[1]) < "A")):
-            codes = sheet.labels(column)[0][rows]
-            if 1 < count <= len(keys) / 2 and len(np.unique(keys * count + codes)) == len(keys):
-                return must_choose(sheet, column)
-    first, second = sorted(rows[repeats[0] : repeats[0] + 2])
-    return sheet.fault(
-        second,
-        time_column,
-        f"is a duplicate of the time on {sheet.place(first)} ({len(repeats):,} in all). Remove one row, "
-        "choose rows with --where, or, if clocks went back then, give the right --timezone.",
-    )
+def add_rows(sheet: Sheet, export: Export, time_column: int, decimal: str | None) -> Sheet:
+    """One row for each time, where a source lists the shares of a total. A total is missing if any share is."""
+    shares = columns_among(sheet, export.shares)
+    codes, times = sheet.labels(time_column)
+    if not shares or len(times) == len(sheet):
+        return sheet
+    counts = np.bincount(codes)
+    complete = counts == np.bincount(counts).argmax()
+    first_rows = sheet.take(np.unique(codes, return_index=True)[1])
+    columns = list(first_rows.columns)
+    for at, header in enumerate(sheet.headers):
+        if any(re.match(rule.pattern, f"{squash(header)} ") for rule in export.rules):
+            totals = np.bincount(codes, weights=read_numbers(sheet, at, decimal, export.decimal)[0])
+            columns[at] = pa.array(np.where(complete, totals, np.nan), from_pandas=True)
+    note = f"the rows of each time are added up over {listed([sheet.headers[at] for at in shares])}"
+    return replace(first_rows, columns=tuple(columns)).noting(note)

@@ -6,10 +6,13 @@ import re
 from bidgym.data.reading.layout.names import squash
 from bidgym.data.reading.layout.units import parse_unit
 
-MISSING = (*("", "-", "--", "---", "–", "—", "n/a", "n/e", "na", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none"),)
+MISSING = (
+    *("", "-", "--", "---", "–", "—", "nan", "null", "none", "<na>", "#n/a", "#nv"),
+    *("n/a", "n/e", "n/d", "na", "nd", "n.a.", "n.d.", "n.v."),
+)
 _MONTH = r"[a-zäéû]{3,10}\.?"
 _DATE = (
-    r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d{2})"
+    r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d{2})|\d{1,2} \d{1,2} (?:19|20)\d{2}"
     rf"|\d{{1,2}}\.?[- /]{_MONTH}[- ,/]+(?:\d{{4}}|\d{{2}})|{_MONTH} \d{{1,2}},? \d{{4}}"
 )
 _CLOCK = r"\d{1,2}(?:[:.]\d{2}(?:[:.]\d{2}(?:[.,]\d+)?)?)?(?: ?[ap]\.?m\.?)?"
@@ -33,7 +36,7 @@ def kind_of(cell: str) -> str:
     """`date`, `number`, `text`, or nothing for a missing value."""
     if cell.casefold() in MISSING:
         return ""
-    if re.match(STAMP, cell):
+    if re.match(STAMP, cell) or re.fullmatch(r"\d{8}[T:]\d{4,6}Z?", cell):
         return "date"
     number = _NUMBER.fullmatch(cell)
     return "number" if number and (not number["unit"] or parse_unit(number["unit"])) else "text"
@@ -52,7 +55,7 @@ def day_number(text: str, order: str) -> int | None:
     century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
     try:
         date = datetime.date(century + int(year), int(month) if month.isdigit() else next(named, 0), int(day))
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     return (date - datetime.date(1970, 1, 1)).days if 1800 <= date.year <= 2250 else None
 

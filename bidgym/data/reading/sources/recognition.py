@@ -5,17 +5,19 @@ import re
 from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.layout.names import canonical_name, squash
 from bidgym.data.reading.layout.units import split_unit
-from bidgym.data.reading.sources.catalogue import CANONICAL, ENTSOE_PY, EXPORTS, GRIDSTATUS, PLAIN, Export
+from bidgym.data.reading.sources.catalogue import CANONICAL, EXPORTS, PLAIN, SAVED_FRAMES
+from bidgym.data.reading.sources.export import Export
 
 
 def recognise(sheet: Sheet) -> Export:
     """The source whose layout a sheet has."""
     names = {canonical_name(split_unit(header)[0]) or "" for header in sheet.headers}
     text = f"{squash(sheet.title)} |{'|'.join(map(squash, sheet.headers))}|"
-    found = next((export for export in EXPORTS if re.search(export.signature, text)), None)
+    named = (export for export in EXPORTS if re.search(export.file_name, squash(sheet.file_name)))
+    found = next((export for export in named if re.search(export.signature, text)), None)
     # A user's own table may share a header or two with a saved frame.
     own = any(name.startswith(("price_", "wind_actual", "solar_actual")) for name in names)
-    if own and found in (ENTSOE_PY, GRIDSTATUS):
+    if own and found in SAVED_FRAMES:
         return CANONICAL
     return found or (CANONICAL if any(names) else PLAIN)
 
@@ -29,26 +31,3 @@ def holds_forecasts(sheet: Sheet) -> bool:
         return not any(re.search("pumpspeicher|pumpedstorage", key) for key in keys)
     plain = [key for key in keys if re.fullmatch("solar|wind(on|off)shore", key)]
     return len(plain) == len(keys) - 1
-
-
-def site_of(sheet: Sheet) -> dict[str, float]:
-    """What the rows above a weather file's header say of its place and clock."""
-    about: dict[str, str] = {}
-    for keys, values in zip(sheet.preamble, sheet.preamble[1:], strict=False):
-        about |= dict(zip(map(squash, keys), values, strict=False))
-    if point := re.search(r"Renewables\.ninja.* - (-?[\d.]+), (-?[\d.]+)", sheet.title):
-        about |= {"latitude": point[1], "longitude": point[2]}
-    if about.get("source") == "NSRDB":
-        about["windheight"] = "2"  # Its wind comes from a reanalysis at 2 m.
-    wanted = {
-        "latitude": ("latitude", 90),
-        "longitude": ("longitude", 180),
-        "utc_offset": ("timezone", 14),
-        "measured_height": ("windheight", 300),
-    }
-    texts = {name: (about.get(key, "").replace(",", "."), most) for name, (key, most) in wanted.items()}
-    return {
-        name: float(text)
-        for name, (text, most) in texts.items()
-        if re.fullmatch(r"-?\d+(\.\d+)?", text) and abs(float(text)) <= most
-    }

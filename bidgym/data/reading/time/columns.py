@@ -1,58 +1,127 @@
 """Which of a sheet's columns tell the time."""
 
+import math
 import re
-from dataclasses import dataclass
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from bidgym.data.reading.containers.sheet import Sheet
-from bidgym.data.reading.layout.names import listed, quoted, slug, squash
+from bidgym.data.reading.layout.names import canonical_name, listed, quoted, slug, squash
 from bidgym.data.reading.layout.spellings import CLOCK_OR_RANGE, STAMP
+from bidgym.data.reading.layout.units import split_unit
+from bidgym.data.reading.time.day_parts import (
+    PARTS_OF_AN_HOUR,
+    PERIODS_OF_A_DAY,
+    are_clock_times,
+    are_minutes,
+    counts_up,
+    distinct_cells,
+    tells_apart,
+    whole_numbers,
+)
+from bidgym.data.reading.time.zones import zone_in_cell
 from bidgym.errors import InputError, unknown
 
 _NAMED = r"(time|times?tamp|datetime|date|datum|zeit|zeitstempel|fecha|epoch|unix)(utc|gmt|ms|s)?"
+_CALENDAR = (
+    "year|yr|yyyy|jahr|ano|anno|annee|jaar|ar|aar",
+    "month|mo|mon|mm|monat|mes|mese|mois|maand|maned|manad",
+    "day|dy|dd|tag|dia|giorno|jour|dag",
+)
 _STARTS = r"start|begin|von|from|valid|delivery|mtu|isp|settlement"
-_ENDS = r"(^|_)(end|ending|bis|to|until)(_|$)|end_?time|intervalend|hourending"
+_ENDS = r"(^|_)(end|ending|bis|to|until)(_|$)|end_?time|intervalend|hourending|periodend|^(fin|hasta|he)$"
 _WITHIN_DAY = (
     r"(delivery|settlement|trading|local|start|opr)?"
-    r"(time|hours?|hr|he|period|periodo|interval|hora|stunde|uhrzeit|zeit|anfang|von|start|from)"
-    r"(ending|beginning|ofday|start)?(utc|gmt|cet|cetcest)?"
+    r"(time|hours?|hr|he|period|periodo|interval|hora|heures?|ora|uur|stunde|uhrzeit|zeit|anfang|von|start|from)"
+    r"(end|ending|beginning|ofday|start)?(utc|gmt|cet|cetcest)?"
 )
+_YEARS, _MONTHS, _DAYS = range(1900, 2201), range(1, 13), range(1, 32)
+_MOST_HOURS = 25
+_WITHIN_HOUR = r"interval|quart|cuarto|kwart|kvart|viertel|half|period|slot|^qh?$|^(isp|ptu|mtu)$"
+_MINUTE = r"min(ut[eo]s?|uten)?"
+_ZONE = r"(timezone|zeitzone|tz|utcoffset)(von)?"
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    main: int
-    """The time, the date, or the year."""
+    date: tuple[int, ...]
+    """The time or the date; or year, month and day; or the month and day of a typical year."""
     within_day: int | None = None
-    """A clock time or a period's number, beside a date."""
-    month_and_day: tuple[int, int] | None = None
+    """A clock time or a period's number."""
     minute: int | None = None
+    within_hour: int | None = None
+    """The number of a quarter or another part of the hour."""
+    zone: int | None = None
     ends: bool = False
     """The header says that times mark the ends of intervals."""
 
     @property
+    def main(self) -> int:
+        """The one that an error points to."""
+        return self.date[0]
+
+    @property
     def used(self) -> list[int]:
-        every = (self.main, self.within_day, self.minute, *(self.month_and_day or ()))
+        every = (*self.date, self.within_day, self.minute, self.within_hour, self.zone)
         return [column for column in every if column is not None]
 
 
-def find_time_columns(sheet: Sheet, wanted: str | None) -> TimeColumns:
+def find_time_columns(sheet: Sheet, wanted: tuple[str, ...]) -> TimeColumns:
+    """The columns that `--time-column` names, and whichever further parts the time needs."""
+    named = [_position(sheet, header) for header in time_headers(sheet, wanted)]
+    date = _date_among(sheet, named) if named else _date(sheet)
+    smaller = named[len(date) :]
+    within_day = None
+    if len(date) > 1 or _dates_only(sheet, date[0]):
+        within_day = smaller.pop(0) if smaller else _within_day(sheet, date)
+    found = TimeColumns(date=date, within_day=within_day)
+    found = _with_smallest(sheet, found, smaller)
+    header = sheet.headers[found.main if within_day is None else within_day]
+    return replace(found, zone=_zone_column(sheet), ends=bool(re.search(_ENDS, slug(header))))
+
+
+def time_headers(sheet: Sheet, wanted: tuple[str, ...]) -> list[str]:
+    """What `--time-column` names. One that is no header may list several, as `Date,Hour` does."""
+    lists = (re.split(r" *[,+] *", text) if sheet.find(text) is None else [text] for text in wanted)
+    return [header for headers in lists for header in headers]
+
+
+def _position(sheet: Sheet, header: str) -> int:
+    if (column := sheet.find(header)) is None:
+        raise unknown(f"--time-column of {sheet.name}:", header, sheet.headers)
+    return column
+
+
+def _date_among(sheet: Sheet, named: list[int]) -> tuple[int, ...]:
+    if len(named) >= 3 and _holds(sheet, named[0], _YEARS):
+        return tuple(named[:3])
+    return tuple(named[:2] if len(named) >= 2 and _holds(sheet, named[0], _MONTHS) else named[:1])
+
+
+def _holds(sheet: Sheet, column: int, allowed: range) -> bool:
+    numbers = whole_numbers(distinct_cells(sheet, column))
+    return bool(numbers) and numbers[0] in allowed and numbers[-1] in allowed
+
+
+def _date(sheet: Sheet) -> tuple[int, ...]:
     keys = [squash(header) for header in sheet.headers]
-    stamps = {at: match for at in range(len(keys)) if (match := _sample(sheet, at, STAMP))}
-    within = _within_day(sheet, keys, set(stamps))
-    minute = keys.index("minute") if "minute" in keys and within is not None else None
-    if wanted is not None:
-        if (main := sheet.find(wanted)) is None:
-            raise unknown(f"--time-column of {sheet.name}:", wanted, sheet.headers)
-    elif stamps:
-        main = _best(sheet, stamps)
-    elif {"year", "month", "day"} <= set(keys) and within is not None:
-        return TimeColumns(keys.index("year"), within, (keys.index("month"), keys.index("day")), minute)
-    else:
-        main = _named(sheet, keys)
-    if within == main or not _dates_only(sheet, main):
-        within = minute = None
-    header = sheet.headers[main if within is None else within]
-    return TimeColumns(main, within, None, minute, bool(re.search(_ENDS, slug(header))))
+    if stamps := {at: match for at in range(len(keys)) if (match := _sample(sheet, at, STAMP))}:
+        return (_best(sheet, stamps),)
+    year, month, day = (
+        next((at for at, key in enumerate(keys) if re.fullmatch(names, key)), None) for names in _CALENDAR
+    )
+    if month is not None and day is not None and (year is not None or not _named(sheet, keys)):
+        return (month, day) if year is None else (year, month, day)
+    if named := _named(sheet, keys):
+        return (min(named, key=lambda at: bool(re.search(_ENDS, slug(sheet.headers[at])))),)
+    for first in range(len(keys) - 2):
+        if all(_holds(sheet, first + after, allowed) for after, allowed in enumerate((_YEARS, _MONTHS, _DAYS))):
+            return first, first + 1, first + 2
+    raise InputError(
+        f"{sheet.name} has no column of times among {listed(sheet.headers)}; its data begins with "
+        f"{quoted(sheet.cell(0, 0))}. Add one headed 'time', or name it with --time-column, once for each of its parts."
+    )
 
 
 def _sample(sheet: Sheet, column: int, pattern: str) -> re.Match[str] | None:
@@ -70,9 +139,68 @@ def _dates_only(sheet: Sheet, column: int) -> bool:
     return not any(match and (match["marker"] or (match["clock"] or "").strip("0:")) for match in found)
 
 
-def _within_day(sheet: Sheet, keys: list[str], dated: set[int]) -> int | None:
-    named = [at for at, key in enumerate(keys) if at not in dated and re.fullmatch(_WITHIN_DAY, key)]
-    return next((at for at in named if _sample(sheet, at, rf"{CLOCK_OR_RANGE}|\d{{1,3}}([.,]0)?$")), None)
+def _free(sheet: Sheet, taken: Sequence[int]) -> dict[int, str]:
+    """The columns that could still be part of the time, with their squashed headers."""
+    return {
+        at: squash(header)
+        for at, header in enumerate(sheet.headers)
+        if at not in taken and not canonical_name(split_unit(header)[0]) and squash(header) != "scenario"
+    }
+
+
+def _within_day(sheet: Sheet, date: tuple[int, ...]) -> int | None:
+    """By its header; else the clock times, or the one column that counts a day's periods, where dates repeat."""
+    free = _free(sheet, date)
+    cells = {at: distinct_cells(sheet, at) for at in free}
+    named = [
+        at
+        for at, key in free.items()
+        if re.fullmatch(_WITHIN_DAY, key) or key.endswith(("productperiod", "productnameperiod"))
+        if any(re.match(rf"{CLOCK_OR_RANGE}|\d{{1,3}}$", cell) for cell in cells[at][:4])
+    ]
+    clocks = [at for at in free if are_clock_times(cells[at]) and tells_apart(sheet, at, list(date))]
+    if named or clocks:
+        # The finest; and a start rather than an end.
+        return max(
+            named + clocks,
+            key=lambda at: (round(math.log2(len(cells[at]) / 24)), not re.search(_ENDS, slug(sheet.headers[at]))),
+        )
+    periods = [at for at in free if counts_up(cells[at]) in PERIODS_OF_A_DAY and tells_apart(sheet, at, list(date))]
+    if len(periods) > 1:
+        names = listed([sheet.headers[at] for at in periods])
+        raise InputError(
+            f"{sheet.name}: any of {names} may count the periods of a day. Say which, as in "
+            f"{as_flags(sheet, [*date, periods[0]])}."
+        )
+    return next(iter(periods), None)
+
+
+def _with_smallest(sheet: Sheet, found: TimeColumns, named: list[int]) -> TimeColumns:
+    """Add the column of minutes, or of the parts of an hour. Four turbines count to 4 too, so that needs a header."""
+    if len(named) > 1:
+        raise InputError(f"{sheet.name}: --time-column names more parts than a date, an hour and a part of that.")
+    beside_hours = found.within_day is not None and len(distinct_cells(sheet, found.within_day)) <= _MOST_HOURS
+    for at, key in ({named[0]: squash(sheet.headers[named[0]])} if named else _free(sheet, found.used)).items():
+        if not (beside_hours or named or (found.within_day is None and re.search(_WITHIN_HOUR, key))):
+            continue
+        cells = distinct_cells(sheet, at)
+        minutes, counted = are_minutes(cells), counts_up(cells) in PARTS_OF_AN_HOUR and re.search(_WITHIN_HOUR, key)
+        divides = bool(named) or bool((minutes or counted) and tells_apart(sheet, at, found.used))
+        if beside_hours and (re.fullmatch(_MINUTE, key) or (minutes and divides)):
+            return replace(found, minute=at)
+        if divides:
+            return replace(found, within_hour=at)
+    return found
+
+
+def _zone_column(sheet: Sheet) -> int | None:
+    named = (at for at, header in enumerate(sheet.headers) if re.fullmatch(_ZONE, squash(header)))
+    return next((at for at in named if all(map(zone_in_cell, sheet.labels(at)[1]))), None)
+
+
+def as_flags(sheet: Sheet, columns: Sequence[int]) -> str:
+    """The options that name these columns as the time."""
+    return " ".join(f"--time-column {shlex.quote(sheet.headers[at])}" for at in columns)
 
 
 def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:
@@ -82,7 +210,7 @@ def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:
         header, key = sheet.headers[column], squash(sheet.headers[column])
         in_utc = bool(re.search("utc|gmt", key))
         return (
-            not re.search(r"publish|issue|creat|updat|intraday|^timestamp(utc|dk)$", key),
+            not re.search(r"publish|issue|creat|updat|changed|modified|intraday|^timestamp(utc|dk)$", key),
             bool(stamps[column]["clock"]),
             not re.search(_ENDS, slug(header)),
             key == "time" and bool(stamps[column]["marker"]),
@@ -100,11 +228,7 @@ def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:
     return best[0]
 
 
-def _named(sheet: Sheet, keys: list[str]) -> int:
+def _named(sheet: Sheet, keys: list[str]) -> list[int]:
+    """Columns headed like a time, but for those that hold only the time of day."""
     named = [at for at, key in enumerate(keys) if re.fullmatch(_NAMED, key) or re.search("utc|gmt|^mtu", key)]
-    if not named:
-        raise InputError(
-            f"{sheet.name} has no column of times among {listed(sheet.headers)}; its data begins with "
-            f"{quoted(sheet.cell(0, 0))}. Add one headed 'time', or name it with --time-column."
-        )
-    return min(named, key=lambda at: bool(re.search(_ENDS, slug(sheet.headers[at]))))
+    return [at for at in named if not re.match(CLOCK_OR_RANGE, sheet.cell(0, at))]

@@ -7,8 +7,10 @@ import pandas as pd
 
 from bidgym.data.reading.containers.limits import LIMITS
 from bidgym.data.reading.containers.sheet import Sheet
-from bidgym.data.reading.layout.rows import duplicate_error
 from bidgym.data.reading.layout.scenarios import Scenarios, check_same_times
+from bidgym.data.reading.sources.export import Export
+from bidgym.data.reading.time.columns import TimeColumns
+from bidgym.data.reading.time.duplicates import duplicate_error
 from bidgym.data.reading.time.stamps import DAY
 from bidgym.data.reading.time.utc import Times
 from bidgym.errors import InputError
@@ -48,18 +50,20 @@ def utc_text(seconds: int) -> str:
 
 
 def make_grid(
-    sheet: Sheet, column: int, times: Times, codes: np.ndarray, scenarios: Scenarios | None, in_order: bool
+    sheet: Sheet, columns: TimeColumns, times: Times, codes: np.ndarray, scenarios: Scenarios | None, export: Export
 ) -> Grid:
-    """Check the times in `column`, find their step, and give each row its slot."""
-    rows = np.flatnonzero(~times.skipped)
+    """Check the times, find their step, and give each row its slot. `codes` numbers each row's scenario."""
+    column = columns.main
+    extra = times.utc % (60 * export.usual_minutes) != 0 if export.usual_minutes else np.zeros(len(sheet), bool)
+    rows = np.flatnonzero(~times.skipped & ~(extra & ~extra.all()))
     if not len(rows):
         raise sheet.fault(0, column, f"does not exist in {times.zone}. Check --timezone.")
     instants, index = np.unique(times.utc[rows], return_inverse=True)
     keys = codes[rows] * len(instants) + index
     order = np.argsort(keys, kind="stable")
     if (np.diff(keys[order]) == 0).any():
-        raise duplicate_error(sheet, column, keys[order], rows[order])
-    if in_order:
+        raise duplicate_error(sheet, columns, keys[order], rows[order])
+    if export.is_own:
         _check_order(sheet, column, times, codes, rows)
     if scenarios:
         check_same_times(sheet, column, scenarios, codes[rows], index, rows)
@@ -68,6 +72,10 @@ def make_grid(
     stated = None if times.durations is None else times.durations[row_of]
     starts, durations, step, notes = _intervals(instants, stated, times.marks)
     _check_grid(sheet, column, starts, step, row_of)
+    if extra.any():
+        notes.append(
+            f"left out {extra.sum():,} extra rows between the steps, the first on {sheet.place(int(extra.argmax()))}"
+        )
     length = int(starts[-1] + durations[-1] - starts[0]) // step
     count = len(scenarios.labels) if scenarios else 1
     if length * count > LIMITS["rows"]:
@@ -84,7 +92,10 @@ def _check_order(sheet: Sheet, column: int, times: Times, codes: np.ndarray, row
     rows = rows[np.argsort(codes[rows], kind="stable")]
     # Rows sorted by their clock's label interleave autumn's repeated hour, and are in order too.
     moves = np.diff([times.utc[rows], times.wall[rows]]) * (-1 if times.newest_first else 1)
-    if (back := (moves < 0).all(axis=0) & (np.diff(codes[rows]) == 0)).any():
+    together = np.diff(codes[rows]) == 0
+    if sheet.pages is not None:
+        together &= sheet.pages[rows[1:]] == sheet.pages[rows[:-1]]
+    if (back := (moves < 0).all(axis=0) & together).any():
         at = int(back.argmax())
         cause = f"is out of order after {sheet.place(rows[at])}. Check the unsorted times, then sort the rows."
         raise sheet.fault(rows[at + 1], column, cause)
@@ -124,13 +135,17 @@ def _intervals(
             f"longer rows are held over each {step // 60} minutes that they cover"
         )
     elif len(changes):
-        notes.append("each day's value is held over its 23, 24 or 25 hours")
+        notes.append("a row lasts an hour less or more when the clocks change")
     return starts, durations, step, notes
 
 
 def _durations(gaps: np.ndarray, stated: np.ndarray | None) -> tuple[np.ndarray, int]:
     """How long each row lasts, and the shortest step. Rows say so, or runs of equal gaps show it."""
     room = np.append(gaps, np.iinfo(np.int64).max)
+    if stated is not None and stated.min() > 3600:
+        # Blocks follow the clock, so one is shorter in spring and one longer in autumn.
+        durations = np.where(np.abs(room - stated) <= 3600, room, np.minimum(stated, room)).astype(np.int64)
+        return durations, int(np.gcd.reduce([*durations, *gaps]))
     if stated is not None:
         # Ends are often wrong at clock changes, so one counts only where the next row starts at it.
         shown = np.where(stated == room, stated, np.nan)

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.sheet import Sheet, distinct, matches
-from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.data.reading.layout.spellings import STAMP, clock_seconds, day_number
+from bidgym.data.reading.time.day_parts import PARTS_OF_AN_HOUR, plain_cells
 from bidgym.data.reading.time.zones import local_offsets, offset_seconds
+from bidgym.notes import Caution
 
 DAY = 86_400
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :]?([0-2]\d)(?:([0-5]\d)(?:[0-5]\d)?)?(Z?))?$"
@@ -33,7 +34,7 @@ class Stamps:
     """A zone written after an interval, which speaks for the whole column."""
     hour_ending: bool = False
     """The day runs from 01:00 to 24:00."""
-    note: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, usual: str | None) -> Stamps:
@@ -107,7 +108,7 @@ def _days(sheet: Sheet, column: int, dates: pa.Array, order: str | None, usual: 
 def _date_order(sheet: Sheet, column: int, dates: pa.Array, usual: str | None) -> str:
     """The order under which more dates exist; failing that, the source's, unless it scatters the days."""
     codes, labels = distinct(dates)
-    open_ = [label for label in labels if re.match(r"\d{1,2}[-/.]\d", label)]
+    open_ = [label for label in labels if re.match(r"\d{1,2}[-/. ]\d", label)]
     days = {order: [day_number(label, order) for label in open_] for order in ("dmy", "mdy")}
     if days["dmy"] == days["mdy"]:
         return "dmy"
@@ -123,17 +124,15 @@ def _date_order(sheet: Sheet, column: int, dates: pa.Array, usual: str | None) -
 
 
 def count_periods(sheet: Sheet, column: int, midnights: np.ndarray, zone: datetime.tzinfo) -> Stamps:
-    """Times of periods that count from 1 at local midnight. A day's last period tells their length.
+    """Times of periods that count from local midnight. A day's last period tells their length.
 
     A day of 23 or 25 hours that still ends at 24, 48 or 96 is numbered by the clock instead.
     """
-    periods = read_numbers(sheet, column)[0]
-    if (odd := ~((periods >= 1) & (periods <= 300) & (periods % 1 == 0))).any():
-        raise sheet.fault(int(odd.argmax()), column, "is not a period of the day, counted from 1. Correct it.")
+    periods, first = _counted(sheet, column, 300, "is not a period of the day, counted from 1. Correct it.")
     last = pd.Series(periods).groupby(midnights).transform("max")
     lengths = {hours * 3600 // step: step for step in (3600, 1800, 900, 300) for hours in (23, 24, 25)}
     whole_days = last.map(lengths).ffill().bfill()
-    hourly = bool(re.search(r"(?i)hour|hora|stunde|^he$", sheet.headers[column]))
+    hourly = bool(re.search(r"(?i)hour|hora|heure|stunde|uur|^h[er]", sheet.headers[column]))
     if whole_days.isna().any() and not hourly:
         cause = "ends no whole day, so the length of a period is unknown. Give at least one whole day."
         raise sheet.fault(int(periods.argmax()), column, cause)
@@ -143,5 +142,36 @@ def count_periods(sheet: Sheet, column: int, midnights: np.ndarray, zone: dateti
     if (beyond := ~by_clock & (periods * steps > DAY + at_midnight - next_midnight)).any():
         raise sheet.fault(int(beyond.argmax()), column, f"is past the day's end in {zone}. Check --timezone.")
     wall = midnights + ((periods - 1) * steps).astype(np.int64)
-    note = f"{sheet.headers[column]!r} counts from 1, which starts at midnight"
-    return Stamps(wall, np.where(by_clock, np.nan, at_midnight), steps, note=note)
+    note = f"{sheet.headers[column]!r} counts from {first}, which starts at midnight"
+    if whole_days.isna().any() and periods.min() > 1 and not re.search("(?i)end|^he$", sheet.headers[column]):
+        note = Caution(f"{note}; no day is whole, so if these are the clock's hours from 0, give --stamps start")
+    return Stamps(wall=wall, offsets=np.where(by_clock, np.nan, at_midnight), durations=steps, notes=(note,))
+
+
+def divide_hours(sheet: Sheet, column: int, hours: Stamps, *, ends: bool) -> Stamps:
+    """Times of the parts of an hour that a column counts. With `ends`, the hours are named by their end."""
+    cause = "is not a part of an hour, such as a quarter from 1 to 4. Correct it, or give --time-column."
+    parts, _ = _counted(sheet, column, max(PARTS_OF_AN_HOUR), cause)
+    if parts.max() not in PARTS_OF_AN_HOUR or (hours.wall % 900).any():
+        raise sheet.fault(int(parts.argmax()), column, cause)
+    step = 3600 // int(parts.max())
+    starts = hours.wall - 3600 * (hours.durations is None and (ends or hours.hour_ending))
+    note = f"{sheet.headers[column]!r} counts steps of {step // 60} minutes within the hour"
+    return replace(
+        hours,
+        wall=starts + (parts - 1) * step,
+        durations=np.full(len(parts), step),
+        hour_ending=False,
+        notes=(*hours.notes, note),
+    )
+
+
+def _counted(sheet: Sheet, column: int, most: int, cause: str) -> tuple[np.ndarray, int]:
+    """A column's numbers as if they counted from 1, and what they do count from."""
+
+    def parse(text: str) -> int | None:
+        return int(text) if re.fullmatch("[0-9]{1,3}", text) and int(text) <= most else None
+
+    numbers = _each(sheet, column, plain_cells(sheet, column), parse, cause).astype(np.int64)
+    first = min(int(numbers.min()), 1)
+    return numbers + 1 - first, first

@@ -2,22 +2,23 @@
 
 import calendar
 import datetime
-import re
-import zoneinfo
+import itertools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from bidgym.data.reading.containers.sheet import Sheet, matches
+from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.options import ReadOptions
-from bidgym.data.reading.sources.catalogue import Export
-from bidgym.data.reading.sources.recognition import site_of
+from bidgym.data.reading.sources.export import Export
+from bidgym.data.reading.time.clock import read_clock
 from bidgym.data.reading.time.columns import TimeColumns
-from bidgym.data.reading.time.stamps import DAY, Stamps, count_periods, read_stamps
-from bidgym.data.reading.time.zones import local_offsets, second_passing, stated_zone
+from bidgym.data.reading.time.stamps import DAY, Stamps
+from bidgym.data.reading.time.zones import local_offsets, second_passing
+from bidgym.notes import Caution
+
+_LONGEST_STRAY = 4 * 3600
+_MOST_CHANGES = 1000
 
 
 @dataclass(frozen=True)
@@ -41,82 +42,73 @@ class Times:
 
 def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: ReadOptions, groups: np.ndarray) -> Times:
     """`groups` numbers each row's scenario."""
-    stamps, zone = _stamps_and_zone(sheet, columns, export, options)
-    marks, notes, as_written = options.stamps or ("end" if columns.ends else "start"), [], None
+    stamps, zone = read_clock(sheet, columns, export, options)
+    marks = options.stamps or ("end" if columns.ends else export.marks)
+    notes, as_written = list(stamps.notes), None
+    into_hour = np.unique(stamps.wall % 3600).tolist() if export.is_weather else []
     if stamps.durations is not None:
         marks = "start"
-        notes += [stamps.note] if stamps.note else []
     elif stamps.hour_ending and options.stamps in (None, "end"):
         step = np.diff(np.unique(stamps.wall)).min(initial=DAY)
         stamps, marks = replace(stamps, wall=stamps.wall - step), "start"
         notes.append("days end at 24:00, so each time is read as its interval's end")
-    elif export.centred and options.stamps is None and (stamps.wall % 3600 == 1800).all():
-        stamps = replace(stamps, wall=stamps.wall - 1800)
-        notes.append("times at minute 30 are read as the middle of their hour")
+    elif options.stamps is None and len(into_hour) == 1 and into_hour[0]:
+        stamps = replace(stamps, wall=stamps.wall - into_hour[0])
+        notes.append(f"times at minute {into_hour[0] // 60} are read as standing for their hour")
     elif marks != "start":
         notes.append(f"each time is read as its interval's {marks}")
-    if export.centred and zone and (typical := _one_year(stamps.wall, options.typical_year)):
+    if zone and marks == "start" and (columns.ends or stamps.hour_ending):
+        stamps = _named_by_summer_end(stamps, zone)
+    if export.is_weather and zone and (typical := _one_year(stamps.wall, options.typical_year)):
         first, last = stamps.wall[[0, -1]] - local_offsets(stamps.wall[[0, -1]], zone)[0]
         stamps, as_written = replace(stamps, wall=typical[0]), (int(first), int(last))
         notes.append(f"a typical year with months of different years, laid on {typical[1]} (--typical-year)")
     order = np.argsort(groups, kind="stable")
     moves = np.diff(stamps.wall[order])[np.diff(groups[order]) == 0]
     newest_first = bool((moves < 0).sum() > (moves > 0).sum())
-    offsets = _offsets(stamps, zone, groups, newest_first, notes)
-    utc = stamps.wall - np.nan_to_num(offsets).astype(np.int64)
-    return Times(utc, stamps.wall, np.isnan(offsets), stamps.durations, marks, newest_first, zone, notes, as_written)
+    offsets = _offsets(stamps, zone, groups, newest_first, notes) if zone else _mended_offsets(sheet, stamps, notes)
+    return Times(
+        utc=stamps.wall - np.nan_to_num(offsets).astype(np.int64),
+        wall=stamps.wall,
+        skipped=np.isnan(offsets),
+        durations=stamps.durations,
+        marks=marks,
+        newest_first=newest_first,
+        zone=zone,
+        notes=notes,
+        as_written=as_written,
+    )
 
 
-def _stamps_and_zone(
-    sheet: Sheet, columns: TimeColumns, export: Export, options: ReadOptions
-) -> tuple[Stamps, datetime.tzinfo | None]:
-    texts, counted = _whole(sheet, columns.main) if columns.month_and_day else sheet.text(columns.main), False
-    if columns.month_and_day:
-        texts = pc.binary_join_element_wise(texts, *(_whole(sheet, at) for at in columns.month_and_day), "-")
-    if columns.within_day is not None:
-        texts = pc.replace_substring_regex(texts, "[ T]00:00(:00)?$", "")
-        clocks = _whole(sheet, columns.within_day)
-        if columns.minute is not None:
-            clocks = pc.binary_join_element_wise(clocks, pc.utf8_lpad(_whole(sheet, columns.minute), 2, "0"), ":")
-        counted = matches(clocks, r"^\d+$").mean() > 0.5 and not matches(clocks, "^0+$").any()
-        if not counted and re.fullmatch(r"\d{5}", texts[0].as_py()):
-            days = read_stamps(sheet, columns.main, texts, None, None).wall.astype("datetime64[s]")
-            texts = pc.utf8_slice_codeunits(pc.cast(days, "string"), 0, 10)
-        texts = texts if counted else pc.binary_join_element_wise(texts, clocks, " ")
-    stamps = read_stamps(sheet, columns.main, texts, options.date_order, export.date_order)
-    if not np.isnan(stamps.offsets).any():
-        return stamps, None
-    zone = _zone(sheet, columns, stamps, export, options)
-    if counted and columns.within_day is not None:
-        stamps = count_periods(sheet, columns.within_day, stamps.wall, zone)
-    return stamps, zone
+def _named_by_summer_end(stamps: Stamps, zone: datetime.tzinfo) -> Stamps:
+    """In spring the hour from 01:00 ends at 03:00, and some publishers call it hour 3 and leave out hour 2."""
+    skipped = np.isnan(local_offsets(stamps.wall, zone)[0]) & np.isnan(stamps.offsets)
+    earlier = skipped & ~np.isin(stamps.wall - 3600, stamps.wall)
+    return replace(stamps, wall=stamps.wall - 3600 * earlier)
 
 
-def _whole(sheet: Sheet, column: int) -> pa.Array:
-    return pc.replace_substring_regex(sheet.text(column), r"^(\d+)[.,]0$", r"\1")
-
-
-def _zone(sheet: Sheet, columns: TimeColumns, stamps: Stamps, export: Export, options: ReadOptions) -> datetime.tzinfo:
-    """What the file says outranks what its source always does, and both outrank `--timezone`."""
-    for text in (*(sheet.headers[column] for column in columns.used), stamps.zone_text):
-        if zone := stated_zone(text):
-            # A user's own "CET" may mean standard time all year, which only they can say.
-            fixed = export.is_own and (options.timezone or "").startswith("Etc/GMT") and "/" in str(zone)
-            return zoneinfo.ZoneInfo(str(options.timezone)) if fixed else zone
-    if (hours := site_of(sheet).get("utc_offset")) is not None and export.centred:
-        return datetime.timezone(datetime.timedelta(hours=hours))
-    local = "local" in sheet.headers[columns.main].lower() and export.clock == "UTC"
-    if name := (None if local else export.clock) or options.timezone:
-        return zoneinfo.ZoneInfo(name)
-    cause = "has no time zone. Give it with --timezone, such as --timezone Europe/Berlin or --timezone UTC."
-    raise sheet.fault(int(np.isnan(stamps.offsets).argmax()), columns.main, cause)
+def _mended_offsets(sheet: Sheet, stamps: Stamps, notes: list[str]) -> np.ndarray:
+    """The rows' offsets, but for a few stray ones that would put their rows on top of others."""
+    offsets = stamps.offsets.copy()
+    changes = np.flatnonzero(np.diff(offsets)) + 1
+    for start, stop in itertools.pairwise(changes[:_MOST_CHANGES]):
+        steps = np.diff(stamps.wall[start - 1 : stop + 1])
+        is_brief = abs(steps.sum()) <= _LONGEST_STRAY and (steps == steps[0]).all()
+        if is_brief and offsets[start - 1] == offsets[stop]:
+            offsets[start:stop] = offsets[stop]
+    stray = np.flatnonzero(offsets != stamps.offsets)
+    if not len(stray) or len(np.unique(stamps.wall - offsets)) < len(offsets):
+        return stamps.offsets
+    places = ", ".join(sheet.place(row) for row in stray[:6]) + (" and more" if len(stray) > 6 else "")
+    notes.append(
+        Caution(f"the clock runs evenly through {places}, so their stray UTC offsets are read as their neighbours'")
+    )
+    return offsets
 
 
 def _offsets(
-    stamps: Stamps, zone: datetime.tzinfo | None, groups: np.ndarray, newest_first: bool, notes: list[str]
+    stamps: Stamps, zone: datetime.tzinfo, groups: np.ndarray, newest_first: bool, notes: list[str]
 ) -> np.ndarray:
-    if zone is None:
-        return stamps.offsets
     offsets, later_offsets = local_offsets(stamps.wall, zone)
     twice = np.flatnonzero(offsets > later_offsets)[:: -1 if newest_first else 1]
     if len(twice):

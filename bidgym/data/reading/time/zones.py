@@ -83,7 +83,26 @@ def stated_zone(text: str) -> datetime.tzinfo | None:
             return zoneinfo.ZoneInfo(clock)
     fixed = re.search(r"(?:UTC|GMT)(?: ?[+-]\d{1,2}(?::?\d{2})?)?|(?<![A-Z])(?:[ECMP]|AE|J)ST(?![A-Z])", words)
     seconds = offset_seconds(fixed[0]) if fixed else None
-    return None if seconds is None else datetime.timezone(datetime.timedelta(seconds=seconds))
+    return None if seconds is None else fixed_zone(seconds)
+
+
+def zone_in_cell(text: str) -> datetime.tzinfo | None:
+    """The zone in a cell that holds nothing else: a name, a marker, or hours ahead of UTC."""
+    if re.fullmatch(r"[-+]?[0-9]{1,2}([.,][0-9]+)?", text):
+        hours = float(text.replace(",", "."))
+        return fixed_zone(3600 * hours) if abs(hours) <= 14 else None
+    seconds = offset_seconds(text)
+    return stated_zone(text) or (None if seconds is None else fixed_zone(seconds))
+
+
+def fixed_zone(seconds: float) -> datetime.tzinfo:
+    return datetime.timezone(datetime.timedelta(seconds=round(seconds)))
+
+
+def standard_offset(zone: datetime.tzinfo, year: int) -> float:
+    """Seconds ahead of UTC outside summer time, in either hemisphere."""
+    offsets = (zone.utcoffset(datetime.datetime(year, month, 15)) for month in (1, 7))
+    return min(offset.total_seconds() for offset in offsets if offset is not None)
 
 
 def local_offsets(wall: np.ndarray, zone: datetime.tzinfo) -> tuple[np.ndarray, np.ndarray]:

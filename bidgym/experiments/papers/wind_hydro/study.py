@@ -206,7 +206,9 @@ def _differences(plant: Plant, day: str, scaled: bool) -> tuple[str, ...]:
         "(13) cannot hold in every scenario at the paper's σ and ρ. With contracts kept, the deviation is made least "
         "first, and revenue most second. "
         "The plain Table 4, the scores and the Shapley values settle deviations instead, and seek revenue alone.",
-        "The real days are evenly spaced, and use the table's own forecasts and outcomes.",
+        "The real days are evenly spaced, and use the table's own forecasts and outcomes. With foresight the "
+        "reservoir must end at its level, and spills to do so. Without, it ends where it does, and its water is "
+        "counted at its value. So compare cases within one table, and not the two tables.",
     )
 
 

@@ -1,0 +1,120 @@
+"""Patient HTTP requests, whose replies are kept so that a download can resume."""
+
+import datetime
+import email.utils
+import hashlib
+import http.client
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from time import sleep
+from typing import TypeVar
+
+from bidgym._version import __version__
+from bidgym.data.reading.containers.limits import LIMITS
+from bidgym.data.reading.layout.names import quoted
+from bidgym.errors import DownloadError
+from bidgym.files import atomic_path
+
+Parsed = TypeVar("Parsed")
+_ATTEMPTS = 6
+_EMPTY_ATTEMPTS = 2
+_LONGEST_WAIT = 900
+_WAIT_IF_UNSTATED = 30
+"""Seconds, like the one above."""
+_GO_ON = "Run the same command again: it goes on from the pieces that it has."
+
+
+class RefusedError(DownloadError):
+    """A request or a reply that trying again will not mend."""
+
+    status: int | None = None
+
+
+@dataclass
+class Client:
+    pieces: Path
+    """The folder of finished replies."""
+    server: str | None
+    """Stands in for every service's own address."""
+    timeout: float
+    announce: Callable[[str], None]
+    _last: Path | None = None
+
+    def get(self, address: str, path: str, query: Mapping[str, str | int], parse: Callable[[bytes], Parsed]) -> Parsed:
+        """The parsed reply. `parse` raises ValueError for one that is damaged, which is then asked for again."""
+        place = f"{(self.server or address).rstrip('/')}{path}"
+        url = f"{place}?{urllib.parse.urlencode(query, quote_via=urllib.parse.quote)}"
+        piece = self._last = self.pieces / hashlib.sha256(url.encode()).hexdigest()[:24]
+        if piece.exists():
+            return parse(piece.read_bytes())
+        for attempt in range(1, _ATTEMPTS + 1):
+            wait = 2.0 ** (attempt - 1)
+            try:
+                body = self._body(url)
+                if not body.strip() and attempt < _EMPTY_ATTEMPTS:
+                    raise ValueError("it is empty")
+                parsed = parse(body)
+            except urllib.error.HTTPError as error:
+                cause, wait = f"answered {error.code} {error.reason}", _wait_after(place, error, wait)
+            except (OSError, http.client.HTTPException) as error:
+                cause = f"gave no whole answer ({getattr(error, 'reason', error)})"
+            except ValueError as error:
+                cause = f"gave a reply that cannot be read ({error})"
+            else:
+                # No rows today may be rows tomorrow.
+                if body.strip():
+                    with atomic_path(piece) as scratch:
+                        scratch.write_bytes(body)
+                return parsed
+            if attempt < _ATTEMPTS:
+                self.announce(f"{place} {cause}; trying again in {wait:.0f} s")
+                sleep(wait)
+        raise DownloadError(
+            f"{place} {cause}, in {_ATTEMPTS} attempts. Check the connection, or raise --timeout. {_GO_ON}"
+        )
+
+    def forget_last(self) -> None:
+        """Have the latest reply asked for again next time, since it could not be used."""
+        if self._last:
+            self._last.unlink(missing_ok=True)
+
+    def _body(self, url: str) -> bytes:
+        request = urllib.request.Request(url, headers={"User-Agent": f"bidgym/{__version__}"})
+        with urllib.request.urlopen(request, timeout=self.timeout) as reply:
+            body = reply.read(LIMITS["bytes"])
+            if reply.length or reply.read(1):
+                raise http.client.IncompleteRead(b"", reply.length)
+            return body
+
+
+def _wait_after(place: str, error: urllib.error.HTTPError, usual: float) -> float:
+    """Seconds until the next attempt. Raises if there should be none."""
+    with error:
+        if error.code < 500 and error.code not in (408, 429):
+            said = quoted(error.read(300).decode(errors="replace").strip())
+            refusal = RefusedError(
+                f"{place} answered {error.code} {error.reason}: {said}. The dataset may have changed."
+            )
+            refusal.status = error.code
+            raise refusal from None
+    wait = _seconds_until(error.headers.get("Retry-After", ""))
+    if wait is None:
+        return _WAIT_IF_UNSTATED if error.code == 429 else usual
+    if wait > _LONGEST_WAIT:
+        raise DownloadError(f"{place} asks for a pause of {wait / 60:,.0f} minutes. Wait that long. {_GO_ON}") from None
+    return wait
+
+
+def _seconds_until(retry_after: str) -> float | None:
+    """The header is a number of seconds, or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        then = email.utils.parsedate_to_datetime(retry_after)
+        return max((then - datetime.datetime.now(datetime.UTC)).total_seconds(), 0.0)
+    except (ValueError, TypeError):
+        return None

@@ -1,0 +1,99 @@
+"""What the services have in common: datasets, each of which covers a period and gives some columns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from bidgym.data.download.client import Client, RefusedError
+
+
+class Span(NamedTuple):
+    start: pd.Timestamp
+    end: pd.Timestamp
+    """The first instant after it."""
+
+
+class Rows(NamedTuple):
+    frame: pd.DataFrame
+    """Indexed by UTC time."""
+    licence: str = ""
+    """What the reply itself says."""
+
+
+@dataclass(frozen=True)
+class Service:
+    credit: str
+    piece: str
+    """How much is asked for at a time, as a pandas frequency."""
+    rows: Callable[[Client, "Dataset", Span], Rows]
+    """It may give more than the span."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dataset:
+    service: Service
+    name: str
+    columns: Callable[[pd.DataFrame], Mapping[str, pd.Series]]
+    """Canonical series from its rows."""
+    minutes: int
+    time_fields: tuple[str, ...]
+    """The field's name, then any that it had before."""
+    only: Mapping[str, str] = field(default_factory=dict)
+    """The value that a field must have."""
+    kind: str | None = None
+    """The field that tells the rows of one time apart."""
+    since: str = "2000-01-01"
+    until: str = "2200-01-01"
+    """In UTC, like `since`."""
+    is_optional: bool = False
+    """If the service refuses it, the table is written without it."""
+    published: str | None = None
+    """As `Table.forecasts_published`."""
+
+    def pieces(self, wanted: Span) -> list[Span]:
+        """The part of a span that it covers, cut into requests."""
+        start = max(wanted.start, pd.Timestamp(self.since, tz="UTC"))
+        end = min(wanted.end, pd.Timestamp(self.until, tz="UTC"))
+        if start >= end:
+            return []
+        cuts = [*pd.date_range(start, end, freq=self.service.piece, inclusive="left"), end]
+        return list(map(Span, cuts, cuts[1:]))
+
+
+def numbers(rows: pd.DataFrame, *names: str) -> pd.Series:
+    """The first of these fields that the rows have. Some datasets write numbers as text, with a decimal comma."""
+    name = next((name for name in names if name in rows), None)
+    if name is None:
+        raise RefusedError(f"its rows have no field {names[0]}, but {', '.join(map(str, rows.columns))}.")
+    values = rows[name]
+    try:
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.map(lambda cell: (cell.replace(",", ".") or None) if isinstance(cell, str) else cell)
+        return values.astype(float)
+    except (ValueError, TypeError) as error:
+        raise RefusedError(f"its field {name} does not hold numbers ({error}).") from None
+
+
+def fields(**columns: str | Sequence[str]) -> Callable[[pd.DataFrame], Mapping[str, pd.Series]]:
+    """Canonical columns that are a field each, under one name or one of several."""
+    return lambda rows: {
+        column: numbers(rows, *([names] if isinstance(names, str) else names)) for column, names in columns.items()
+    }
+
+
+def timed(rows: pd.DataFrame, time_fields: Sequence[str]) -> pd.DataFrame:
+    """Rows indexed by their time, which is UTC where it has no offset."""
+    if rows.empty:
+        return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC"))
+    name = next((name for name in time_fields if name in rows), None)
+    if name is None:
+        raise ValueError(f"it has no field {time_fields[0]}")
+    return rows.set_index(pd.DatetimeIndex(pd.to_datetime(rows[name], utc=True, format="ISO8601")).rename(None))
+
+
+def once_each(values: pd.Series) -> pd.Series:
+    """A value for each time. One that is given twice, differently, is missing."""
+    by_time = values.groupby(level=0)
+    return by_time.first().where(by_time.nunique() <= 1)
