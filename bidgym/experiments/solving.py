@@ -13,7 +13,7 @@ from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import solve_milp
 from bidgym.baselines.replay import horizon_days, replay
 from bidgym.baselines.stochastic import Risk, cvar, solve_stochastic
-from bidgym.envs.core.actions import LeftAlone
+from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant

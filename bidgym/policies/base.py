@@ -10,8 +10,8 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Array
-from bidgym.envs.core.actions import LeftAlone
 from bidgym.envs.core.offers import ask, default_offer
+from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant

@@ -7,11 +7,12 @@ import numpy as np
 from bidgym.data.series import Array, map_arrays
 from bidgym.envs.adapters.replayed import Replayed
 from bidgym.envs.adapters.task import Task
-from bidgym.envs.core.actions import ZeroAction, decode_setpoints
+from bidgym.envs.core.actions import decode_setpoints
 from bidgym.envs.core.dynamics import INFO, MONEY, POWERS, Outcome
 from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.observations import bid_observation, gate_observation
 from bidgym.envs.core.offers import decode_gate_action, decode_offer
+from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.trace import Trace, record
 from bidgym.envs.core.views import BidView, DispatchView, detached
 from bidgym.envs.engines.batch_step import BatchStep

@@ -15,10 +15,10 @@ from bidgym.data.episodes import Dataset, Episodes
 from bidgym.data.reading import ReadOptions
 from bidgym.data.series import Series
 from bidgym.envs.adapters.replayed import Replayed
-from bidgym.envs.core.actions import LeftAlone, ZeroAction
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_features, gate_observation
 from bidgym.envs.core.offers import action_slices
 from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.players import LeftAlone, ZeroAction
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant

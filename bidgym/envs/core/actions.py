@@ -3,10 +3,8 @@
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
 from bidgym.envs.core.keeping import keeping_reserve
-from bidgym.envs.core.offers import default_offer
 from bidgym.envs.core.ops import Value, stretch, unstretch
-from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.products.base import Offer
+from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.errors import InputError, unknown
 
 
@@ -86,22 +84,3 @@ def with_reserve_kept(view: DispatchView, decision: Decision) -> Decision:
 
 def as_decision(view: DispatchView, setpoints: list[Setpoints]) -> Decision:
     return {asset.name: values for asset, values in zip(view.plant.assets, setpoints, strict=True)}
-
-
-class ZeroAction:
-    """Offers the forecast and follows the position: the default for an environment's other half."""
-
-    jax = batched = True
-
-    def bid(self, view: BidView) -> Offer:
-        return default_offer(view)
-
-    def dispatch(self, view: DispatchView) -> Decision:
-        return {}
-
-
-class LeftAlone(ZeroAction):
-    """Offers the forecast and leaves storage idle: the policy that rewards and scores are measured from."""
-
-    def dispatch(self, view: DispatchView) -> Decision:
-        return {asset.name: reach.idle for asset, reach in zip(view.plant.assets, view.reach, strict=True)}

@@ -12,11 +12,12 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
 from bidgym.envs.core import dynamics
-from bidgym.envs.core.actions import ZeroAction, as_setpoints
+from bidgym.envs.core.actions import as_setpoints
 from bidgym.envs.core.dynamics import Day, Inputs, Outcome
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offers import as_offer, ask, default_offer
 from bidgym.envs.core.ops import SCALAR, Ops, Value
+from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record, stack_steps
 from bidgym.envs.core.trading import AtGate, DeliveryDay, at_gate, before_the_start, empty_book

@@ -11,7 +11,7 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
 from bidgym.envs.adapters.task import Task, checked_action, make_task, task_of_id
-from bidgym.envs.core.actions import ZeroAction
+from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError

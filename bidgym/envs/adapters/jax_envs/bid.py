@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
 from bidgym.envs.adapters.stepping import Info, day_info
-from bidgym.envs.core.actions import ZeroAction
 from bidgym.envs.core.observations import bid_observation
 from bidgym.envs.core.offers import decode_offer
 from bidgym.envs.core.ops import Value
+from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.trading import empty_book
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines import jax_scan

@@ -8,9 +8,10 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.predictors.day_ahead import corrected_price, price_inputs
 from bidgym.data.series import DAY_AHEAD, Array
-from bidgym.envs.core.actions import ZeroAction, as_setpoints, default_setpoints, following_powers, with_reserve_kept
+from bidgym.envs.core.actions import as_setpoints, default_setpoints, following_powers, with_reserve_kept
 from bidgym.envs.core.offers import as_offer, default_offer
 from bidgym.envs.core.ops import Ops, Value, coarsen
+from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
