@@ -24,7 +24,9 @@ class Now(NamedTuple):
     steps: int
     """The number of intervals in the day."""
     price: Value
+    """The day-ahead price."""
     price_scale: Value
+    """The price level: the mean magnitude of the day's forecast prices and of the past week's."""
     position: Value
     """MW due in this interval: what is sold in all auctions, and any call."""
     available: dict[str, Value]
@@ -33,6 +35,7 @@ class Now(NamedTuple):
     """Its day-ahead forecast."""
     state: dict[str, State]
     curtailment: bool
+    """Whether wind and PV may be curtailed."""
     book: dict[str, Value] = {}  # noqa: RUF012
     """By product: the MW committed for this interval."""
     known: dict[str, Value] = {}  # noqa: RUF012
@@ -44,7 +47,7 @@ class Now(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """The power that an asset can give in this interval, and what it gives if left alone."""
+    """The range of MW that an asset can give in this interval (its reach), and what it gives if left alone."""
 
     low: Value
     idle: Value
@@ -55,7 +58,9 @@ class Flow(NamedTuple):
     """What an asset did in an interval."""
 
     state: State
+    """Its state at the end of the interval."""
     power: Value
+    """MW given; negative if drawn."""
     projected: Value
     """MW between the set points and what was feasible."""
     cost: Value = 0.0
@@ -63,6 +68,7 @@ class Flow(NamedTuple):
     penalty: Value = 0.0
     """Money for priced violations."""
     curtailed: Value = 0.0
+    """MW that were available and not used."""
     details: dict[str, Value] | None = None
     """Further quantities, for market rules and schedules."""
     support: Value = 0.0
@@ -75,9 +81,11 @@ class Flexibility(NamedTuple):
     up: Array
     """MW above idle, by step or constant."""
     down: Array
+    """MW below idle."""
     energy: Value
     """MWh that can be shifted in a day."""
     round_trip: Value
+    """The share of a MWh put in that comes back."""
     cost: Value
     """Money for each MWh given back."""
     excess: Value
@@ -122,30 +130,38 @@ class Cycled(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Asset(Parameters):
-    """Methods that take `xp` are pure and follow the rules in `bidgym.envs.core.ops`."""
+    """The base of all that makes, stores or uses power behind a plant's connection.
+
+    A subclass is a frozen, keyword-only dataclass with a `kind`, whose fields are made with `parameter`. It must define
+    `offer_range`, `reach`, `control_ranges` and `step`. Every other hook has a default, which suits an asset with one
+    set point (its power), no state and no series of its own. Every flag but `flexible` is false by default.
+
+    Power is in MW, positive towards the grid. Methods that take `xp` are pure and follow the rules in
+    `bidgym.envs.core.ops`: they never branch on data or on a float parameter.
+    """
 
     controls: ClassVar[tuple[str, ...]] = ("power",)
-    """The names of the set points; each is one entry of the Dispatch action."""
+    """The names of the set points; each is one entry of the Dispatch action. By default there is one, the power."""
     flexible: ClassVar[bool] = True
-    """Whether the zero action moves this asset to follow the position."""
+    """Whether the zero action moves this asset to follow the position, as it does by default. If not, it idles."""
     weather: ClassVar[Literal["wind", "solar"] | None] = None
-    """What drives its output, if that can only be curtailed. Such an asset also has a `unit_cost`."""
+    """What drives its output, if that can only be curtailed; by default nothing. Such an asset has a `unit_cost`."""
     balances: ClassVar[Literal["both ways", "downwards"] | None] = None
-    """How a system operator must have used it before any load is shed, or any power dumped."""
+    """How a system operator must have used it before any load is shed or any power dumped; by default not at all."""
     regulates: ClassVar[bool] = False
-    """Whether it follows changes in net load for a system operator, within its `regulating_range`."""
+    """Whether it follows changes in net load for a system operator. If so, define `regulating_range`."""
     backs_firm_power: ClassVar[bool] = False
-    """Whether it holds the reserve of a firm-power market, as a `bidgym.envs.markets.firm.Station`."""
+    """Whether it holds the reserve of a firm-power market. If so, it must be a `bidgym.envs.markets.firm.Station`."""
     holds_reserve: ClassVar[bool] = False
-    """Whether the plant can sell reserve on it. It then has a `backing`, and so has its `AssetBlock`."""
+    """Whether the plant can sell reserve on it. If so, define `backing`, here and in its `AssetBlock`."""
     commits: ClassVar[bool] = False
-    """Whether it has on/off decisions, which make it slow to optimise."""
+    """Whether it has on/off decisions, which make it slow to optimise. This only guides estimates of effort."""
     curved: ClassVar[bool] = False
-    """Whether its physics or cost is nonlinear, so that the optimiser matches it only to 0.05%."""
+    """Whether its physics or cost is nonlinear. If so, the optimiser need match it only to 0.05%, and not to 1e-6."""
     can_be_out: ClassVar[bool] = False
     """Whether it heeds the column `availability_NAME`. A resource in MW is multiplied by that as it is read."""
     headline: ClassVar[tuple[str, ...]] = ()
-    """The parameters that results show: its size, and every efficiency."""
+    """The numeric parameters that results show: its size, and every efficiency. By default there are none."""
 
     name: str = parameter("", "", "what settings, column suffixes and results call it; its kind by default")
     bus: int | None = parameter(None, "", "its bus, where the plant has a network", 1)
@@ -156,124 +172,163 @@ class Asset(Parameters):
 
     @property
     def label(self) -> str:
+        """What settings and error messages call it: its `name`."""
         return self.name
 
     def describe(self) -> str:
-        """One line with the parameters in `headline`, so that no efficiency goes unseen."""
-        fields = self.__dataclass_fields__
-        parts = (f"{name} {getattr(self, name):g} {fields[name].metadata['unit']}" for name in self.headline)
-        return f"{self.name}: {', '.join(part.removesuffix(' share').strip() for part in parts)}"
+        """One line for results. By default it has the parameters in `headline`, so that no efficiency goes unseen."""
+        parts = []
+        for name in self.headline:
+            unit = self.__dataclass_fields__[name].metadata["unit"]
+            parts.append(f"{name} {getattr(self, name):g} {unit}".removesuffix(" share").strip())
+        return f"{self.name}: {', '.join(parts)}"
 
     @property
     def resource(self) -> Resource | None:
+        """The uncertain series that it reads from the table, such as the wind; by default none.
+
+        Give the resource the asset's name. Its values are then in `Now.available` and `Now.forecast` under that.
+        """
         return None
 
     @property
     def standing_load(self) -> Value:
-        """MW drawn whatever the set points, which the grid may always supply."""
+        """The MW that it draws whatever its set points, which the grid may always supply; by default 0."""
         return 0.0
 
     @property
     def price_of_haste(self) -> Value:
-        """In price levels: what it is charged an hour for each MW by which its power changes too fast."""
+        """In price levels: what it is charged an hour for each MW by which its power changes too fast; by default 0.
+
+        A system operator uses it to check that balancing the load always pays.
+        """
         return 0.0
 
     @property
     def store(self) -> Store | None:
-        """What it carries from day to day, if anything, so that a planner can put a value on that."""
+        """The `Store` that it carries from day to day, so that a planner can put a value on that; by default none."""
         return None
 
     @property
     def charges_from_grid(self) -> bool | None:
-        """None for an asset that stores no electricity."""
+        """Whether it may store electricity that is bought. The default, None, is for an asset that stores none."""
         return None
 
     def standing_load_given(self, resources: dict[str, Array]) -> Value:
-        """Its `standing_load` when the resources have these values."""
+        """Its standing load in MW when the resources, by asset name, have these values; by default `standing_load`."""
         return self.standing_load
 
     def availability(self, known: Mapping[str, Value]) -> Value:
-        """The share of its power that is in service, from what is known a day ahead."""
+        """The share of its power that is in service: `availability_NAME` in `known`, or 1 without that column."""
         return known.get(availability_column(self.name), 1.0)
 
     def known_from_prices(self, xp: Ops, price: Array, hours: float) -> dict[str, Array]:
-        """Series that follow from a whole day's day-ahead prices, which join `Now.known`. Name them `NAME.what`."""
+        """Series by step that follow from a whole day's day-ahead prices; by default none.
+
+        They join `Now.known` and the observations, so name them `NAME.what`, and keep them free of scale.
+        """
         return {}
 
     def unit_cost(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:
-        """The most that one more MWh costs it to make, net of support, at this day-ahead price and `Now.known`."""
+        """The most that one more MWh costs it to make, net of support, at this day-ahead price and `Now.known`.
+
+        The default is 0. Of the assets with a `weather`, the dearest is curtailed first.
+        """
         return 0.0
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
-        """The MW by which its power could rise and fall in the next step, if it `regulates`.
+        """The MW by which its power could rise, and fall, in the next step. Required if it `regulates`.
 
-        `power` and `details` are those of its last `Flow`, and `share` is the part of its most power that the
-        operator lets a unit without a ramp of its own move in a step.
+        `power` and `details` are those of its last `Flow`, and `share` is the part of its most power that the operator
+        lets a unit without a ramp of its own move in a step.
         """
         raise NotImplementedError
 
     def backing(self, xp: Ops, state: State, known: Mapping[str, Value]) -> Backing:
-        """What it can put behind reserve in this state, if it `holds_reserve`. `known` is as in `Now`."""
+        """What it can put behind reserve in this state. Required if it `holds_reserve`. `known` is as in `Now`."""
         raise NotImplementedError
 
     def smoothed(self) -> "Asset":
-        """The asset without its on/off jumps, which a gradient cannot see. Learners train on this."""
+        """A copy without the on/off jumps that a gradient cannot see, for learners; by default the asset itself."""
         return self
 
     def check_plant(self, assets: tuple["Asset", ...]) -> None:
-        """Raise `InputError` if it cannot stand beside these assets."""
+        """Raise `InputError` if it cannot be in a plant with these assets, itself among them. By default it can."""
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
-        """The least and the most that it adds to an offer."""
+        """The least and the most MW that it adds to an offer. Required."""
         raise NotImplementedError
 
     def initial_state(self, hours: float) -> State:
+        """Its state as an episode with steps of `hours` starts: a named tuple, or by default `()` for no memory."""
         return ()
 
     def check_state(self, state: State) -> None:
-        """Raise `InputError` for a state, given by a user, that the asset cannot be in."""
+        """Raise `InputError` for a state, given by a user, that the asset cannot be in. By default any will do."""
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        """Its power by step if it is left alone. `forecast` has each resource's, and all that is in `Now.known`."""
+        """Its MW if it is left alone, by step or constant; by default 0.
+
+        `forecast` has each resource's forecast for the day, and all that is in `Now.known`.
+        """
         return 0.0
 
     def flexibility(self, xp: Ops, state: State, forecast: dict[str, Array], hours: float) -> Flexibility | None:
+        """The asset as a plain store over the delivery day, with which heuristics shift energy; by default None.
+
+        `forecast` is as in `idle_forecast`.
+        """
         return None
 
     def reach(self, xp: Ops, now: Now) -> Reach:
+        """The least MW that it can give in this interval, what it gives if left alone, and the most. Required."""
         raise NotImplementedError
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
-        """The set points that the actions -1 and 1 stand for. They span every feasible schedule."""
+        """For each of `controls`: the set points that the actions -1 and 1 stand for. Required.
+
+        They must span every feasible schedule, or the optimiser's could not be replayed.
+        """
         raise NotImplementedError
 
     def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
-        """Sensible set points, within `control_ranges`, for a power within `reach`."""
+        """Sensible set points, within `control_ranges`, for a power within `reach`; by default that power itself."""
         return (power,)
 
     def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
-        """The power that the set points give; exact if they are feasible."""
+        """The MW that the set points give, exactly if they are feasible; by default the first set point."""
         return setpoints[0]
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
-        """Run one interval at the nearest feasible set points, with power in [low, high] if it can."""
+        """Run one interval at the nearest feasible set points, and return the `Flow` with the next state. Required.
+
+        The argument `reach` is what the method of that name returned. `low` and `high` are the MW that the line and the
+        other assets leave it: keep the power between them as far as its own limits allow.
+        """
         raise NotImplementedError
 
     def day_end_penalty(self, xp: Ops, state: State, price_scale: Value) -> Value:
+        """Money charged for its state at every midnight, given the day's price level; by default 0."""
         return 0.0
 
     def episode_end_penalty(self, xp: Ops, state: State, price_scale: Value) -> Value:
-        """Money charged for the final state; negative where what is left has a value."""
+        """Money charged for its state as the episode ends, negative where what is left has a value; by default 0."""
         return 0.0
 
     def stored(self, xp: Ops, state: State) -> Value:
-        """MWh in its store, before the losses of taking them out. Heat and water count as the power they make."""
+        """The MWh in its store, before the losses of taking them out; by default 0.
+
+        Heat and water count as the electricity that they make.
+        """
         return 0.0
 
     def cycled(self, parts: dict[str, Array], hours: float) -> Cycled | None:
-        """For a store that is cycled: from its own `parts` of a trace, such as `power`, in steps of `hours`."""
+        """How hard its store has worked, from which results count cycles; by default None, for no cycles.
+
+        `parts` are its own arrays of a trace, such as `power`, in steps of `hours`.
+        """
         return None
 
     def features(self, xp: Ops, state: State) -> tuple[Value, ...]:
-        """The state as scale-free observations."""
+        """Its state as entries of the observations, each of about -1 to 1 whatever its size; by default none."""
         return ()

@@ -55,7 +55,8 @@ class Battery(Asset):
 
     def check(self) -> None:
         for field in ("initial_share", "final_share"):
-            if (share := getattr(self, field)) is not None and not self.min_share <= share <= self.max_share:
+            share = getattr(self, field)
+            if share is not None and not self.min_share <= share <= self.max_share:
                 raise InputError(
                     f"{self.name}.{field} is {share:g}, but must be from min_share to max_share ({self.min_share:g} "
                     f"to {self.max_share:g}). All of them are shares of the whole capacity."
@@ -133,7 +134,8 @@ class Battery(Asset):
         )
 
     def backing(self, xp: Ops, state: BatteryState, known: Mapping[str, Value]) -> Backing:
-        energy_up, lost = (state.level - self.floor) * self.discharge_efficiency, self.self_discharge
+        energy_up = (state.level - self.floor) * self.discharge_efficiency
+        lost = self.self_discharge
         return Backing(
             least=-self.most_charge * self.availability(known),
             most=self.power * self.availability(known),
@@ -144,7 +146,8 @@ class Battery(Asset):
         )
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        state, share = now.state[self.name], self.availability(now.known)
+        state = now.state[self.name]
+        share = self.availability(now.known)
         level = self.left_alone(state.level, now.hours)
         in_hand = level - self.floor
         if self.daily_allowance is not None:
@@ -165,7 +168,8 @@ class Battery(Asset):
         level = xp.clip(self.left_alone(before.level, now.hours) - drained * now.hours, self.floor, self.ceiling)
         state: BatteryState | CappedState = BatteryState(level)
         if self.cycles_per_day is not None:
-            state = CappedState(level, xp.where(now.step == now.steps - 1, 0.0, before.drawn + drawn * now.hours))
+            is_last_step = now.step == now.steps - 1
+            state = CappedState(level, xp.where(is_last_step, 0.0, before.drawn + drawn * now.hours))
         return Flow(
             state=state,
             power=power,
@@ -184,4 +188,6 @@ class Battery(Asset):
 
     def features(self, xp: Ops, state: CappedState) -> tuple[Value, ...]:
         fill = 2 * state.level / (self.capacity + TINY) - 1
-        return (fill,) if self.daily_allowance is None else (fill, 2 * state.drawn / (self.daily_allowance + TINY) - 1)
+        if self.daily_allowance is None:
+            return (fill,)
+        return fill, 2 * state.drawn / (self.daily_allowance + TINY) - 1

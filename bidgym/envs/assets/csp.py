@@ -24,7 +24,7 @@ class CspState(NamedTuple):
     on: Value = 0.0
     """1 if the power block ran in the last interval, else 0."""
     up_left: Value = 0.0
-    """Hours of the minimum up time still owed."""
+    """Hours of the minimum up time still to run."""
     down_left: Value = 0.0
     """Hours of the minimum down time still to wait."""
     charge: Value = 0.0
@@ -83,7 +83,8 @@ class Csp(Asset):
             ("min_level", "initial_level"),
             ("initial_level", "capacity"),
         ):
-            if (low := getattr(self, lesser)) > (high := getattr(self, greater)):
+            low, high = getattr(self, lesser), getattr(self, greater)
+            if low > high:
                 raise InputError(
                     f"{self.name}.{lesser} is {low:g}, above {self.name}.{greater} of {high:g}. Change one of them."
                 )
@@ -104,14 +105,15 @@ class Csp(Asset):
         if state.on not in (0, 1):
             raise InputError(f"{self.name}.on is {state.on:g}, but must be 0 or 1.")
         for field, (low, high) in ranges.items():
-            if not low <= (value := getattr(state, field)) <= high:
+            value = getattr(state, field)
+            if not low <= value <= high:
                 raise InputError(
                     f"{self.name}.{field} is {value:g}, but in this state must be from {low:g} to {high:g}."
                 )
 
     @property
     def resource(self) -> Resource:
-        return Resource(self.name, "solar_heat", self.field_size, self.zone)
+        return Resource(name=self.name, kind="solar_heat", size=self.field_size, zone=self.zone)
 
     @property
     def standing_load(self) -> Value:
@@ -168,6 +170,7 @@ class Csp(Asset):
         return self._field_gross(xp, direct, self.gross_limit_given(forecast)) - self.parasitic_load
 
     def _field_gross(self, xp: Ops, direct: Value, limit: Value) -> Value:
+        """MW made from the field alone, which is nothing below the least load."""
         usable = xp.minimum(direct, limit / self.field_efficiency)
         return xp.where(usable >= self.min_heat - NOISE, self.field_efficiency * usable, 0.0)
 
@@ -176,10 +179,9 @@ class Csp(Asset):
         spare = (forecast[self.name] - gross / self.field_efficiency).sum(axis=0) * hours
         usable = self.capacity - self.min_level
         held = xp.minimum(state.level - self.min_level + self.charge_efficiency * spare, usable)
+        most = xp.minimum(self.gross_limit_given(forecast), self.discharge_efficiency * self.max_heat)
         return Flexibility(
-            up=xp.maximum(
-                xp.minimum(self.gross_limit_given(forecast), self.discharge_efficiency * self.max_heat) - gross, 0.0
-            ),
+            up=xp.maximum(most - gross, 0.0),
             down=gross,
             energy=(usable - held) * self.discharge_efficiency,
             round_trip=self.charge_efficiency * self.discharge_efficiency / self.field_efficiency,
@@ -193,29 +195,30 @@ class Csp(Asset):
         store = xp.minimum((state.level - self.min_level) / now.hours, self.max_heat)
         rested = (state.on > 0.5) | (xp.maximum(state.up_left, state.down_left) <= NOISE)
         in_service = self.can_run(xp, self.gross_limit_given(now.known))
-        return _Supply(field, store, rested & in_service & (field + store >= self.min_heat - NOISE))
+        has_heat = field + store >= self.min_heat - NOISE
+        return _Supply(field, store, rested & in_service & has_heat)
 
-    def _duty(self, xp: Ops, now: Now) -> tuple[Value, Value]:
+    def _must_run(self, xp: Ops, now: Now) -> tuple[Value, Value]:
         """Whether the block must run to avoid a penalty, and the least discharge that the ramp then leaves."""
-        state, (running, stopping) = now.state[self.name], self.allowed_falls(xp, now.hours)
+        state = now.state[self.name]
+        running, stopping = self.allowed_falls(xp, now.hours)
         must_run = (state.up_left > NOISE) | (self.discharge_efficiency * state.discharge > stopping + NOISE)
         return must_run, xp.maximum(state.discharge - running / self.discharge_efficiency, 0.0)
 
     def reach(self, xp: Ops, now: Now) -> Reach:
         """Left alone it runs from the field, and draws on the store only to avoid a penalty."""
         field, store, ready = self._supply(xp, now)
-        must_run, least_discharge = self._duty(xp, now)
+        must_run, least_discharge = self._must_run(xp, now)
         limit = self.gross_limit_given(now.known)
-        owed = xp.minimum(xp.maximum(self.min_heat - field, least_discharge), store)
-        idle = xp.where(
-            must_run, self.gross(xp.minimum(field, self.max_heat - owed), owed), self._field_gross(xp, field, limit)
-        )
-        most = xp.maximum(
-            self.gross(field, xp.minimum(store, self.max_heat - field)),
-            self.gross(xp.minimum(field, self.max_heat - store), store),
-        )
-        most, off = xp.where(ready, xp.minimum(most, limit), 0.0), -self.parasitic_load
-        return Reach(off, xp.minimum(idle, most) + off, most + off)
+        forced_discharge = xp.minimum(xp.maximum(self.min_heat - field, least_discharge), store)
+        forced = self.gross(xp.minimum(field, self.max_heat - forced_discharge), forced_discharge)
+        idle = xp.where(must_run, forced, self._field_gross(xp, field, limit))
+
+        field_first = self.gross(field, xp.minimum(store, self.max_heat - field))
+        store_first = self.gross(xp.minimum(field, self.max_heat - store), store)
+        most = xp.where(ready, xp.minimum(xp.maximum(field_first, store_first), limit), 0.0)
+        off = -self.parasitic_load
+        return Reach(low=off, idle=xp.minimum(idle, most) + off, high=most + off)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return (0.0, self.max_heat), (-now.available[self.name], self.max_heat)
@@ -228,86 +231,99 @@ class Csp(Asset):
         """
         state, available = now.state[self.name], now.available[self.name]
         field, store, ready = self._supply(xp, now)
-        must_run, least_discharge = self._duty(xp, now)
-        wanted, lacking = power + self.parasitic_load, xp.maximum(self.min_heat - field, 0.0)
-        later = xp.maximum(xp.where(state.on > 0.5, state.up_left, self.min_up_time) - now.hours, 0.0)
-        free = xp.minimum(store, (state.level - self.min_level - lacking * later) / now.hours)
-        worth_running = (free >= lacking - NOISE) & (2 * wanted > self.gross(self.min_heat - lacking, lacking))
+        must_run, least_discharge = self._must_run(xp, now)
+        wanted = power + self.parasitic_load
+        lacking = xp.maximum(self.min_heat - field, 0.0)  # MWt that the least load needs from the store
+        up_time = xp.where(state.on > 0.5, state.up_left, self.min_up_time)
+        later_hours = xp.maximum(up_time - now.hours, 0.0)
+        free = xp.minimum(store, (state.level - self.min_level - lacking * later_hours) / now.hours)
+        least_gross = self.gross(self.min_heat - lacking, lacking)
+        worth_running = (free >= lacking - NOISE) & (2 * wanted > least_gross)
         runs = ready & (must_run | worth_running)
 
         rest = xp.minimum((wanted - self.field_efficiency * field) / self.discharge_efficiency, self.max_heat - field)
-        discharge = xp.minimum(xp.maximum(xp.minimum(rest, free), xp.maximum(lacking, least_discharge)), store)
+        needed = xp.maximum(lacking, least_discharge)
+        discharge = xp.minimum(xp.maximum(xp.minimum(rest, free), needed), store)
         direct = xp.minimum((wanted - self.discharge_efficiency * discharge) / self.field_efficiency, field)
         heat = xp.where(runs, xp.clip(direct + discharge, xp.maximum(self.min_heat, discharge), self.max_heat), 0.0)
-        return heat, xp.where(runs & (discharge > NOISE), discharge, xp.minimum(heat - available, 0.0))
+        storage = xp.where(runs & (discharge > NOISE), discharge, xp.minimum(heat - available, 0.0))
+        return heat, storage
 
     def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
-        heat, discharge = setpoints[0], xp.maximum(setpoints[1], 0.0)
+        heat, storage = setpoints
+        discharge = xp.maximum(storage, 0.0)
         return self.gross(heat - discharge, discharge) - self.parasitic_load
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
         state, available, hours = now.state[self.name], now.available[self.name], now.hours
+        asked_heat, asked_storage = setpoints
         on, direct, discharge = self._run_block(xp, now, setpoints, low, high)
-        room = xp.minimum(
-            (self.capacity - state.level) / hours, self.charge_efficiency * state.charge + self.charge_ramp * hours
-        )
+        within_ramp = self.charge_efficiency * state.charge + self.charge_ramp * hours
+        room = xp.minimum((self.capacity - state.level) / hours, within_ramp)
         most_charge = xp.minimum(available - direct, room / self.charge_efficiency)
-        charge = xp.where(discharge > 0, 0.0, xp.maximum(xp.minimum(-setpoints[1], most_charge), 0.0))
+        charge = xp.where(discharge > 0, 0.0, xp.maximum(xp.minimum(-asked_storage, most_charge), 0.0))
         level = state.level + (self.charge_efficiency * charge - discharge) * hours
 
         up_left = xp.where(on > state.on, self.min_up_time, state.up_left)
         down_left = xp.where(on < state.on, self.min_down_time, state.down_left)
         after = CspState(
-            xp.clip(level, self.min_level, self.capacity),
-            on,
-            xp.maximum(up_left - hours, 0.0),
-            xp.maximum(down_left - hours, 0.0),
-            charge,
-            discharge,
+            level=xp.clip(level, self.min_level, self.capacity),
+            on=on,
+            up_left=xp.maximum(up_left - hours, 0.0),
+            down_left=xp.maximum(down_left - hours, 0.0),
+            charge=charge,
+            discharge=discharge,
         )
-        power, heat = self.gross(direct, discharge) - self.parasitic_load, direct + discharge
-        moved = self.gross(abs(heat - setpoints[0]), 0.0) + self.field_efficiency * abs(
-            discharge - charge - setpoints[1]
-        )
-        details = {"direct": direct, "defocused": available - direct - charge}
+        power = self.gross(direct, discharge) - self.parasitic_load
+        heat_moved = abs(direct + discharge - asked_heat)
+        storage_moved = abs(discharge - charge - asked_storage)
         return Flow(
-            after, power, moved, self.marginal_cost * power * hours, self._penalty(xp, now, after), 0.0, details
+            state=after,
+            power=power,
+            projected=self.gross(heat_moved, 0.0) + self.field_efficiency * storage_moved,
+            cost=self.marginal_cost * power * hours,
+            penalty=self._penalty(xp, now, after),
+            details={"direct": direct, "defocused": available - direct - charge},
         )
 
     def _run_block(self, xp: Ops, now: Now, setpoints: Setpoints, low: Value, high: Value) -> tuple[Value, ...]:
         """On (1 or 0), and the MWt from the field and from the store, as near the set points as can be."""
+        asked_heat, asked_storage = setpoints
         field, store, ready = self._supply(xp, now)
         limit = self.gross_limit_given(now.known)
-        floor, ceiling = low + self.parasitic_load, xp.clip(high + self.parasitic_load, 0.0, limit)
-        heat = xp.clip(setpoints[0], self.min_heat, self.max_heat)
-        discharge = xp.clip(setpoints[1], xp.maximum(heat - field, 0.0), xp.minimum(store, heat))
-        for_the_line = xp.minimum(
-            (floor - self.discharge_efficiency * discharge) / self.field_efficiency, self.max_heat - discharge
-        )
-        direct = xp.minimum(xp.maximum(heat - discharge, for_the_line), field)
+        # The gross MW that the line leaves it.
+        floor = low + self.parasitic_load
+        ceiling = xp.clip(high + self.parasitic_load, 0.0, limit)
+
+        # Too little power is made up from the field.
+        heat = xp.clip(asked_heat, self.min_heat, self.max_heat)
+        discharge = xp.clip(asked_storage, xp.maximum(heat - field, 0.0), xp.minimum(store, heat))
+        direct_for_floor = (floor - self.discharge_efficiency * discharge) / self.field_efficiency
+        direct_for_floor = xp.minimum(direct_for_floor, self.max_heat - discharge)
+        direct = xp.minimum(xp.maximum(heat - discharge, direct_for_floor), field)
 
         # Too much power is cut back towards the least load, which takes stored heat only where it has to.
         advantage = xp.maximum(self.field_efficiency - self.discharge_efficiency, TINY)
         to_fit = xp.maximum((self.field_efficiency * self.min_heat - ceiling - NOISE / 2) / advantage, 0.0)
         least_discharge = xp.clip(to_fit, self.min_heat - field, xp.minimum(store, self.min_heat))
         least_direct = xp.minimum(self.min_heat - least_discharge, field)
-        least, asked = self.gross(least_direct, least_discharge), self.gross(direct, discharge)
-        cut = xp.where(
-            asked > ceiling + TINY, xp.minimum((asked - ceiling) / xp.maximum(asked - least, TINY), 1.0), 0.0
-        )
-        direct, discharge = direct + cut * (least_direct - direct), discharge + cut * (least_discharge - discharge)
+        least = self.gross(least_direct, least_discharge)
+        uncut = self.gross(direct, discharge)
+        excess_share = (uncut - ceiling) / xp.maximum(uncut - least, TINY)
+        cut = xp.where(uncut > ceiling + TINY, xp.minimum(excess_share, 1.0), 0.0)
+        direct = direct + cut * (least_direct - direct)
+        discharge = discharge + cut * (least_discharge - discharge)
 
-        held = (abs(setpoints[0] - self.min_heat) <= NOISE) & (least <= limit)
-        fits = least <= ceiling + xp.where(held, LINE_MARGIN, NOISE)
-        runs = ready & fits & ((2 * setpoints[0] >= self.min_heat - NOISE) | (floor > NOISE))
-        return (
-            xp.where(runs, 1.0, 0.0),
-            xp.where(runs, direct, 0.0),
-            xp.where(runs & (discharge > NOISE), discharge, 0.0),
-        )
+        held_at_least_load = (abs(asked_heat - self.min_heat) <= NOISE) & (least <= limit)
+        fits = least <= ceiling + xp.where(held_at_least_load, LINE_MARGIN, NOISE)
+        is_wanted = (2 * asked_heat >= self.min_heat - NOISE) | (floor > NOISE)
+        runs = ready & fits & is_wanted
+        on = xp.where(runs, 1.0, 0.0)
+        return on, xp.where(runs, direct, 0.0), xp.where(runs & (discharge > NOISE), discharge, 0.0)
 
     def _penalty(self, xp: Ops, now: Now, after: CspState) -> Value:
-        state, (running, stopping) = now.state[self.name], self.allowed_falls(xp, now.hours)
+        state = now.state[self.name]
+        running, stopping = self.allowed_falls(xp, now.hours)
         fall = self.discharge_efficiency * (state.discharge - after.discharge)
         too_fast = xp.maximum(fall - xp.where(after.on > 0.5, running, stopping), 0.0)
         tripped = xp.where(state.up_left > NOISE, 1 - after.on, 0.0)
@@ -317,7 +333,8 @@ class Csp(Asset):
         return (state.level - self.min_level) * self.discharge_efficiency
 
     def cycled(self, parts: dict[str, Array], hours: float) -> Cycled:
-        drawn, usable = parts["discharge"].sum() * hours, self.capacity - self.min_level
+        drawn = parts["discharge"].sum() * hours
+        usable = self.capacity - self.min_level
         return Cycled(drawn=drawn * self.discharge_efficiency, capacity=usable * self.discharge_efficiency)
 
     def features(self, xp: Ops, state: CspState) -> tuple[Value, ...]:

@@ -8,6 +8,8 @@ from bidgym.envs.core.ops import Ops, Value
 Pair = tuple[float, float]
 Curve = tuple[Pair, ...]
 
+_ROUNDING = 1e-12
+
 
 @cache
 def slopes(curve: Curve) -> tuple[float, ...]:
@@ -18,7 +20,7 @@ def slopes(curve: Curve) -> tuple[float, ...]:
 def bends(curve: Curve) -> tuple[tuple[float, float], ...]:
     """Where the slope changes, and by how much."""
     changes = (after - before for before, after in pairwise(slopes(curve)))
-    return tuple((x, change) for (x, _), change in zip(curve[1:], changes, strict=False) if abs(change) > 1e-12)
+    return tuple((x, change) for (x, _), change in zip(curve[1:], changes, strict=False) if abs(change) > _ROUNDING)
 
 
 def height(xp: Ops, curve: Curve, at: Value) -> Value:

@@ -23,7 +23,7 @@ class Demand(Asset):
 
     @property
     def resource(self) -> Resource:
-        return Resource(self.name, "load", self.capacity, self.zone)
+        return Resource(name=self.name, kind="load", size=self.capacity, zone=self.zone)
 
     @property
     def standing_load(self) -> Value:

@@ -16,9 +16,12 @@ from bidgym.errors import InputError
 HM3_PER_FLOW_HOUR = 0.0036
 """The hm³ that 1 m³/s carries in an hour."""
 _LOSSLESS = 0.00981
+"""The MW of 1 m³/s that falls by 1 m."""
 _NO_LIMIT = 1e6
 _SEGMENT_SEARCHES = 4
-_LONGEST_TRAVEL_MINUTES = 2880
+"""The rounds of `Hydro.flow_for`, where a curve bends."""
+_MINUTES_A_DAY = 1440
+_LONGEST_TRAVEL_MINUTES = 2 * _MINUTES_A_DAY
 
 
 class HydroState(NamedTuple):
@@ -44,6 +47,13 @@ class RampedState(NamedTuple):
     @property
     def arriving(self) -> Value:
         return self.transit[0]
+
+
+class WaterEnergy(NamedTuple):
+    """The MWh that a hm³ stands for."""
+
+    in_reservoir: Value
+    in_transit: Value
 
 
 @cache
@@ -111,9 +121,8 @@ class Hydro(Asset):
                 )
         drawdown = max(slopes(self.level_curve)) * HM3_PER_FLOW_HOUR
         for flow in knots(self.tailwater_curve, 0.0, self.max_flow):
-            if self.head(SCALAR, self.min_volume, flow) <= flow * (
-                slope(SCALAR, self.tailwater_curve, flow) + drawdown
-            ):
+            head_lost = flow * (slope(SCALAR, self.tailwater_curve, flow) + drawdown)
+            if self.head(SCALAR, self.min_volume, flow) <= head_lost:
                 raise InputError(
                     f"{name} has too little head at min_volume: more flow gives no more power at {flow:g} m³/s. "
                     "Give level_curve and tailwater_curve above one datum, raise min_volume or lower max_flow."
@@ -139,7 +148,7 @@ class Hydro(Asset):
 
     @property
     def resource(self) -> Resource:
-        return Resource(self.name, "inflow", self.mean_inflow, self.zone)
+        return Resource(name=self.name, kind="inflow", size=self.mean_inflow, zone=self.zone)
 
     @property
     def store(self) -> Store:
@@ -148,7 +157,7 @@ class Hydro(Asset):
             least=self.min_volume,
             most=self.max_volume,
             reference=self.initial_volume,
-            mwh_per_unit=self.energy_per_volume(SCALAR)[0],
+            mwh_per_unit=self.energy_per_volume(SCALAR).in_reservoir,
         )
 
     @property
@@ -205,10 +214,10 @@ class Hydro(Asset):
         """At the initial level and half of the most flow."""
         return self.head(xp, self.initial_volume, self.max_flow / 2) if self.design_head is None else self.design_head
 
-    def energy_per_volume(self, xp: Ops) -> tuple[Value, Value]:
+    def energy_per_volume(self, xp: Ops) -> WaterEnergy:
         """The MWh that a hm³ stands for, in the reservoir and in transit."""
         factor = self.output_factor / HM3_PER_FLOW_HOUR
-        return factor * (self.usual_head(xp) + self.downstream_head), factor * self.downstream_head
+        return WaterEnergy(factor * (self.usual_head(xp) + self.downstream_head), factor * self.downstream_head)
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
         return 0.0, self.offer_share * self.capacity
@@ -217,7 +226,8 @@ class Hydro(Asset):
         shares = arrival_shares(self.travel_minutes, hours)
         due = [sum(shares[step:]) for step in range(len(shares))]
         transit = tuple(self.initial_transit * part / sum(due) for part in due)
-        return (RampedState if self.is_ramped else HydroState)(volume=self.initial_volume, transit=transit)
+        kind = RampedState if self.is_ramped else HydroState
+        return kind(volume=self.initial_volume, transit=transit)
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
         inflow = forecast[self.name] + forecast[self.upstream] if self.upstream else forecast[self.name]
@@ -225,11 +235,18 @@ class Hydro(Asset):
         return xp.minimum(self.power_of(xp, self.initial_volume, inflow), most)
 
     def flexibility(self, xp: Ops, state: HydroState, forecast: dict[str, Array], hours: float) -> Flexibility:
-        idle, energy = self.idle_forecast(xp, forecast), self.energy_per_volume(xp)[0]
+        idle = self.idle_forecast(xp, forecast)
+        per_volume = self.energy_per_volume(xp).in_reservoir
         room = xp.maximum(self.max_volume - self.initial_volume, self.initial_volume - self.min_volume)
         most = self._in_service(xp, self.most_power(xp, state.volume), forecast)
-        up = xp.maximum(xp.minimum(self.offer_share * self.capacity, most) - idle, 0.0)
-        return Flexibility(up, idle, room * energy, 1.0, 0.0, (state.volume - self.initial_volume) * energy)
+        return Flexibility(
+            up=xp.maximum(xp.minimum(self.offer_share * self.capacity, most) - idle, 0.0),
+            down=idle,
+            energy=room * per_volume,
+            round_trip=1.0,
+            cost=0.0,
+            excess=(state.volume - self.initial_volume) * per_volume,
+        )
 
     def backing(self, xp: Ops, state: HydroState, known: Mapping[str, Value]) -> Backing:
         """Its limit is that of a full reservoir. It can always turn down, since it can spill."""
@@ -243,17 +260,18 @@ class Hydro(Asset):
         volume = now.state[self.name].volume + now.available[self.name] * (HM3_PER_FLOW_HOUR * now.hours)
         return volume + now.state[self.upstream].arriving if self.upstream else volume
 
-    def _highest(self, xp: Ops, now: Now, spill_above: Value) -> Value:
-        filled, per_flow = self._filled(now), HM3_PER_FLOW_HOUR * now.hours
+    def _most_this_step(self, xp: Ops, now: Now, spill_above: Value) -> Value:
+        """The most MW that the water and the turbines allow."""
+        filled = self._filled(now)
+        per_flow = HM3_PER_FLOW_HOUR * now.hours
         flow = xp.minimum((filled - self.min_volume) / per_flow, self.max_flow)
+        end_volume = xp.minimum(filled - flow * per_flow, spill_above)
         cap = self.capacity if self.design_head is None else self.most_power(xp, now.state[self.name].volume)
-        return xp.minimum(
-            self.power_of(xp, xp.minimum(filled - flow * per_flow, spill_above), flow),
-            self._in_service(xp, cap, now.known),
-        )
+        return xp.minimum(self.power_of(xp, end_volume, flow), self._in_service(xp, cap, now.known))
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        volume, most = now.state[self.name].volume, self._highest(xp, now, self.max_volume)
+        volume = now.state[self.name].volume
+        most = self._most_this_step(xp, now, self.max_volume)
         inflow = now.available[self.name]
         if self.upstream:
             inflow = inflow + now.state[self.upstream].arriving / (HM3_PER_FLOW_HOUR * now.hours)
@@ -267,7 +285,9 @@ class Hydro(Asset):
         return self._within_ramp(xp, now, power), self.max_volume
 
     def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
-        return xp.minimum(setpoints[0], self._highest(xp, now, xp.clip(setpoints[1], self.min_volume, self.max_volume)))
+        power, spill_above = setpoints
+        spill_above = xp.clip(spill_above, self.min_volume, self.max_volume)
+        return xp.minimum(power, self._most_this_step(xp, now, spill_above))
 
     def flow_for(self, xp: Ops, power: Value, volume: Value, drawdown: float = 0.0) -> Value:
         """The turbine flow that gives `power`, where each m³/s takes `drawdown` hm³ from `volume`.
@@ -279,7 +299,8 @@ class Hydro(Asset):
         if self.design_head is not None:
             return flow_by_head / self.design_head
         flow: Value = 0.0
-        for _ in range(_SEGMENT_SEARCHES if bends(self.level_curve) or bends(self.tailwater_curve) else 1):
+        is_bent = bends(self.level_curve) or bends(self.tailwater_curve)
+        for _ in range(_SEGMENT_SEARCHES if is_bent else 1):
             left = volume - flow * drawdown
             fall = slope(xp, self.level_curve, left) * drawdown + slope(xp, self.tailwater_curve, flow)
             head = self.head(xp, left, flow) + fall * flow
@@ -287,48 +308,53 @@ class Hydro(Asset):
         return flow
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
-        state, filled, per_flow = now.state[self.name], self._filled(now), HM3_PER_FLOW_HOUR * now.hours
-        spill_above = xp.clip(setpoints[1], self.min_volume, self.max_volume)
-        power = xp.clip(xp.clip(setpoints[0], low, high), 0.0, self._highest(xp, now, spill_above))
+        state = now.state[self.name]
+        asked_power, spill_above = setpoints
+        filled = self._filled(now)
+        per_flow = HM3_PER_FLOW_HOUR * now.hours
+        spill_above = xp.clip(spill_above, self.min_volume, self.max_volume)
+        power = xp.clip(xp.clip(asked_power, low, high), 0.0, self._most_this_step(xp, now, spill_above))
         # The lower of the two end levels decides, and it needs the larger flow.
         flow = xp.maximum(self.flow_for(xp, power, filled, per_flow), self.flow_for(xp, power, spill_above))
         unspilled = filled - flow * per_flow
         volume = xp.clip(unspilled, self.min_volume, spill_above)
-        shares, waiting = arrival_shares(self.travel_minutes, now.hours), (*state.transit[1:], 0.0)
-        transit = tuple([earlier + share * (filled - volume) for earlier, share in zip(waiting, shares, strict=False)])
+
+        released = filled - volume
+        shares = arrival_shares(self.travel_minutes, now.hours)
+        waiting = (*state.transit[1:], 0.0)
+        transit = tuple([earlier + share * released for earlier, share in zip(waiting, shares, strict=False)])
+        most_power = self.most_power(xp, volume if self.design_head is None else state.volume)
         details = {
             "flow": flow,
             "spill": xp.maximum(unspilled - volume, 0.0) / per_flow,
-            "most_power": self._in_service(
-                xp, self.most_power(xp, volume if self.design_head is None else state.volume), now.known
-            ),
+            "most_power": self._in_service(xp, most_power, now.known),
         }
-        flowed = Flow(
-            state=HydroState(volume, transit), power=power, projected=abs(power - setpoints[0]), details=details
-        )
-        return self._ramped(xp, now, flowed) if self.is_ramped else flowed
+        done = Flow(state=HydroState(volume, transit), power=power, projected=abs(power - asked_power), details=details)
+        return self._ramped(xp, now, done) if self.is_ramped else done
 
     def _ramped(self, xp: Ops, now: Now, flow: Flow) -> Flow:
         """Water can run out faster than the ramp lets power fall, so a faster change is priced, not forbidden."""
         volume, transit = flow.state
-        reach = self.ramp_at(xp, volume) * now.hours
+        ramp = self.ramp_at(xp, volume) * now.hours
         beyond = abs(flow.power - self._within_ramp(xp, now, flow.power))
         return flow._replace(
-            state=RampedState(volume=volume, transit=transit, lowest=flow.power - reach, highest=flow.power + reach),
+            state=RampedState(volume=volume, transit=transit, lowest=flow.power - ramp, highest=flow.power + ramp),
             penalty=beyond * (self.ramp_price * now.hours) * now.price_scale,
-            details={**(flow.details or {}), "ramp": reach, "beyond_ramp": beyond},
+            details={**(flow.details or {}), "ramp": ramp, "beyond_ramp": beyond},
         )
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
         """(19) of hydro-smelter."""
         most = details["most_power"]
-        reach = details["ramp"] if self.is_ramped else most * share
-        return xp.minimum(most - power, reach), xp.minimum(power, reach)
+        ramp = details["ramp"] if self.is_ramped else most * share
+        return xp.minimum(most - power, ramp), xp.minimum(power, ramp)
 
     def episode_end_penalty(self, xp: Ops, state: HydroState, price_scale: Value) -> Value:
         in_reservoir, in_transit = self.energy_per_volume(xp)
-        gained, allowed = state.volume - self.initial_volume, (1 - self.end_share) * self.initial_volume
-        below, above = xp.maximum(-gained - allowed, 0.0), xp.maximum(gained - allowed, 0.0)
+        gained = state.volume - self.initial_volume
+        allowed = (1 - self.end_share) * self.initial_volume
+        below = xp.maximum(-gained - allowed, 0.0)
+        above = xp.maximum(gained - allowed, 0.0)
         margin = self.end_margin * below + xp.minimum(self.end_margin, self.water_value) * above
         energy = gained * in_reservoir + (sum(state.transit) - self.initial_transit) * in_transit
         return (margin * in_reservoir - self.water_value * energy) * price_scale
@@ -340,7 +366,9 @@ class Hydro(Asset):
     def features(self, xp: Ops, state: HydroState | RampedState) -> tuple[Value, ...]:
         full_day = self.max_flow * (24 * HM3_PER_FLOW_HOUR) + TINY
         fill = 2 * (state.volume - self.min_volume) / (self.max_volume - self.min_volume + TINY) - 1
-        own: tuple[Value, ...] = fill, (state.volume - self.initial_volume) / full_day
+        features = [fill, (state.volume - self.initial_volume) / full_day]
         if isinstance(state, RampedState):
-            own += (xp.clip((state.lowest + state.highest) / (self.capacity + TINY), 0.0, 2.0) - 1,)
-        return (*own, sum(state.transit) * (1440 / self.travel_minutes) / full_day) if self.travel_minutes else own
+            features.append(xp.clip((state.lowest + state.highest) / (self.capacity + TINY), 0.0, 2.0) - 1)
+        if self.travel_minutes:
+            features.append(sum(state.transit) * (_MINUTES_A_DAY / self.travel_minutes) / full_day)
+        return tuple(features)

@@ -150,7 +150,8 @@ class PumpedStorage(Asset):
         return xp.minimum(outflow * self.release_efficiency, outflow / self.pumping_efficiency)
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        level, share = self.filled(now.state[self.name].level, now.hours), self.availability(now.known)
+        level = self.filled(now.state[self.name].level, now.hours)
+        share = self.availability(now.known)
         room = xp.maximum(self.capacity - level, 0.0)
         pumping = xp.minimum(self.pumping_power * share, room / (self.pumping_efficiency * now.hours))
         release = xp.minimum(self.release_power * share, level * (self.release_efficiency / now.hours))
@@ -164,7 +165,8 @@ class PumpedStorage(Asset):
         power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)
         out, into = self.release_efficiency, self.pumping_efficiency
         outflow = xp.maximum(power / out, power * into)
-        level = xp.clip(self.filled(now.state[self.name].level, now.hours) - outflow * now.hours, 0.0, self.capacity)
+        filled = self.filled(now.state[self.name].level, now.hours)
+        level = xp.clip(filled - outflow * now.hours, 0.0, self.capacity)
         share = self.availability(now.known)
         details = {
             "volume": level / self.mwh_per_m3,
@@ -172,7 +174,9 @@ class PumpedStorage(Asset):
             "headroom_down": xp.minimum(self.pumping_power * share + outflow / into, (self.capacity - level) / into),
         }
         cost = xp.maximum(power, 0.0) * (self.release_cost * now.hours)
-        return Flow(PumpedState(level), power, abs(power - setpoints[0]), cost, details=details)
+        return Flow(
+            state=PumpedState(level), power=power, projected=abs(power - setpoints[0]), cost=cost, details=details
+        )
 
     def _return_penalty(self, state: PumpedState, price_scale: Value) -> Value:
         return abs(state.level - self.initial_level) * self.return_price * price_scale

@@ -14,6 +14,7 @@ def _negative_run(xp: Ops, price: Array) -> Array:
     """For each step of a day with a negative price: the number of steps in its run of negative prices."""
     steps = len(price)
     step = xp.arange(steps).reshape(-1, *[1] * (price.ndim - 1))
+    # The nearest steps on either side whose price is not negative.
     before = xp.maximum.accumulate(xp.where(price < 0, -1, step), axis=0)
     after = xp.minimum.accumulate(xp.where(price < 0, steps, step)[::-1], axis=0)[::-1]
     return after - before - 1
@@ -21,6 +22,8 @@ def _negative_run(xp: Ops, price: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Renewable(Asset):
+    """An asset whose output follows the weather, and can only be curtailed."""
+
     flexible: ClassVar[bool] = False
     headline = ("capacity", "marginal_cost")
     weather: ClassVar[Literal["wind", "solar"]]
@@ -42,7 +45,7 @@ class Renewable(Asset):
 
     @property
     def resource(self) -> Resource:
-        return Resource(self.name, self.weather, self.capacity, self.zone)
+        return Resource(name=self.name, kind=self.weather, size=self.capacity, zone=self.zone)
 
     def known_from_prices(self, xp: Ops, price: Array, hours: float) -> dict[str, Array]:
         if self.support_lapses_after is None:
@@ -62,6 +65,7 @@ class Renewable(Asset):
         return self.marginal_cost - self.support(price, known) - self.curtailment_cost
 
     def output_range(self, xp: Ops, available: Value, forecast: Value, curtailment: bool) -> tuple[Value, Value]:
+        """The least and the most MW that it can give of what is `available`."""
         most = xp.minimum(available, self.output_limit * self.capacity)
         if not curtailment:
             return most, most
@@ -75,7 +79,7 @@ class Renewable(Asset):
 
     def reach(self, xp: Ops, now: Now) -> Reach:
         least, most = self.output_range(xp, now.available[self.name], now.forecast[self.name], now.curtailment)
-        return Reach(least, most, most)
+        return Reach(low=least, idle=most, high=most)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return ((0.0, now.available[self.name]),)

@@ -88,7 +88,7 @@ class Smelter(Asset):
         return -self.max_power, 0.0
 
     def initial_state(self, hours: float) -> SmelterState:
-        return SmelterState(self.usual_power - self.min_power, 0.0, 0.0)
+        return SmelterState(above_minimum=self.usual_power - self.min_power, interrupted=0.0, behind=0.0)
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
         return -self.usual_power * self.availability(forecast)
@@ -98,16 +98,20 @@ class Smelter(Asset):
         above, interrupted, _ = now.state[self.name]
         ramp = self.ramp * now.hours
         may_stop = (above <= ramp + _NOISE) & (interrupted + now.hours <= self.longest_interruption + _NOISE)
-        low, high = xp.minimum(above + ramp, self.band), xp.maximum(above - ramp, 0.0)
-        return -self.min_power - low, -self.min_power - high, may_stop
+        most_above = xp.minimum(above + ramp, self.band)
+        least_above = xp.maximum(above - ramp, 0.0)
+        return -self.min_power - most_above, -self.min_power - least_above, may_stop
 
-    def _stops(self, setpoints: Setpoints) -> Value:
-        return setpoints[0] > (self.min_power + self.interrupted_power) * -0.5 + _NOISE
+    def _asks_to_stop(self, setpoints: Setpoints) -> Value:
+        halfway = (self.min_power + self.interrupted_power) * -0.5
+        return setpoints[0] > halfway + _NOISE
 
     def reach(self, xp: Ops, now: Now) -> Reach:
         low, high, may_stop = self._manufacturing(xp, now)
-        idle, share = xp.clip(-self.usual_power, low, high), self.availability(now.known)
-        return Reach(low=low * share, idle=idle * share, high=xp.where(may_stop, -self.interrupted_power, high) * share)
+        idle = xp.clip(-self.usual_power, low, high)
+        high = xp.where(may_stop, -self.interrupted_power, high)
+        share = self.availability(now.known)
+        return Reach(low=low * share, idle=idle * share, high=high * share)
 
     def _of_the_whole(self, xp: Ops, now: Now, power: Value, if_all_out: Value) -> Value:
         """The whole smelter's power at which the pots in service draw `power`."""
@@ -116,26 +120,34 @@ class Smelter(Asset):
         return xp.where(share > 0, power / xp.maximum(share, TINY), if_all_out)
 
     def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
-        return (self._of_the_whole(xp, now, power, -self.usual_power),)
+        return (self._of_the_whole(xp, now, power, if_all_out=-self.usual_power),)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return ((-self.max_power, -self.interrupted_power),)
 
     def power_at(self, xp: Ops, now: Now, setpoints: Setpoints) -> Value:
-        whole = xp.where(self._stops(setpoints), -self.interrupted_power, xp.minimum(setpoints[0], -self.min_power))
+        manufacturing = xp.minimum(setpoints[0], -self.min_power)
+        whole = xp.where(self._asks_to_stop(setpoints), -self.interrupted_power, manufacturing)
         return whole * self.availability(now.known)
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
+        before, hours = now.state[self.name], now.hours
         least, most, may_stop = self._manufacturing(xp, now)
-        stopped, hours, before = may_stop & self._stops(setpoints), now.hours, now.state[self.name]
-        low, high = self._of_the_whole(xp, now, low, least), self._of_the_whole(xp, now, high, most)
-        load = xp.where(stopped, self.interrupted_power, -xp.clip(xp.clip(setpoints[0], low, high), least, most))
+        stopped = may_stop & self._asks_to_stop(setpoints)
+        low = self._of_the_whole(xp, now, low, if_all_out=least)
+        high = self._of_the_whole(xp, now, high, if_all_out=most)
+        manufacturing = xp.clip(xp.clip(setpoints[0], low, high), least, most)
+        load = xp.where(stopped, self.interrupted_power, -manufacturing)
+
         above = xp.maximum(load - self.min_power, 0.0)
+        interrupted = xp.where(stopped, before.interrupted + hours, 0.0)
         behind = before.behind + (self.quota_share * self.usual_power - load) * hours
+        # The quota is settled at midnight, and starts afresh.
         settled = xp.where(now.step == now.steps - 1, behind, 0.0)
-        ramp, share = self.ramp * hours, self.availability(now.known)
+        ramp = self.ramp * hours
+        share = self.availability(now.known)
         return Flow(
-            state=SmelterState(above, xp.where(stopped, before.interrupted + hours, 0.0), behind - settled),
+            state=SmelterState(above_minimum=above, interrupted=interrupted, behind=behind - settled),
             power=-load * share,
             projected=abs(load + setpoints[0]) * share,
             cost=abs(load - self.usual_power) * share * (self.regulation_cost * hours),
@@ -147,7 +159,7 @@ class Smelter(Asset):
         )
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
-        """(25)."""
+        """(25) of Yang et al."""
         return details["up"], details["down"]
 
     def features(self, xp: Ops, state: SmelterState) -> tuple[Value, ...]:

@@ -50,4 +50,6 @@ class Thermal(Asset):
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
         power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)
-        return Flow((), power, abs(power - setpoints[0]), self.hourly_cost(power) * now.hours)
+        return Flow(
+            state=(), power=power, projected=abs(power - setpoints[0]), cost=self.hourly_cost(power) * now.hours
+        )

@@ -26,7 +26,10 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Auction(Market):
+    """A rule whose offers are a `Curve`. Its subclasses say how deviations are settled."""
+
     imbalance: ClassVar[Literal["dual", "single", "real-time"]]
+    """Which imbalance prices it reads from a table."""
 
     auction_minutes: int | None = parameter(None, "minutes", "an offer's length; the table's step by default")
     offer_prices: tuple[float, ...] = parameter((), "currency/MWh", "rising prices at which an offer may step up")
@@ -48,7 +51,9 @@ class Auction(Market):
             )
 
     def needs(self, resources: tuple[Resource, ...]) -> Needs:
-        return Needs(resources, self.imbalance, self.zone, self.fallback_spread)
+        return Needs(
+            resources=resources, imbalance=self.imbalance, zone=self.zone, fallback_spread=self.fallback_spread
+        )
 
     @property
     def deviation_fee(self) -> Value:
@@ -56,9 +61,9 @@ class Auction(Market):
 
     def settled_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
         surplus, shortfall = self.deviation_prices(xp, price, surplus, shortfall)
-        return (
-            (surplus, shortfall) if self.imbalance_gains else (xp.minimum(surplus, price), xp.maximum(shortfall, price))
-        )
+        if self.imbalance_gains:
+            return surplus, shortfall
+        return xp.minimum(surplus, price), xp.maximum(shortfall, price)
 
     def without_gains(self) -> "Auction":
         return self.with_values({"imbalance_gains": False})
@@ -91,7 +96,8 @@ class Auction(Market):
 
     def clear(self, xp: Ops, limits: Limits, offer: Curve, price: Array, hours: float) -> Array:
         steps = self.period_steps(hours)
-        sold, cleared_price = offer.quantity[0], coarsen(price, steps)
+        cleared_price = coarsen(price, steps)
+        sold = offer.quantity[0]
         for band, threshold in enumerate(self.offer_prices, 1):
             sold = xp.where(cleared_price >= threshold, xp.maximum(sold, offer.quantity[band]), sold)
         sold = xp.clip(sold, limits.min_offer, limits.max_offer)

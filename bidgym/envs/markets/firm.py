@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 DIRECTIONS = ("up", "down")
 """Of reserve: more release, and more pumping."""
 _HEADROOM = tuple(f"headroom_{direction}" for direction in DIRECTIONS)
-_LENT = 0.125
+_LENT_SHARE = 0.125
+"""Of the reserve: what the zero action lets the stations lend, for each step that is left of the day."""
 
 
 class FirmOffer(NamedTuple):
@@ -96,7 +97,7 @@ class FirmPower(Market):
             )
 
     def needs(self, resources: tuple[Resource, ...]) -> Needs:
-        return Needs(resources, "none", self.zone, usual_zone=self.usual_zone)
+        return Needs(resources=resources, imbalance="none", zone=self.zone, usual_zone=self.usual_zone)
 
     @property
     def free_ends(self) -> int:
@@ -114,7 +115,9 @@ class FirmPower(Market):
         steps = len(quantity)
         ends = self.equal_ends(day_hours(steps, hours))
         edges = pairwise(round(hour / hours) for hour in (0, *ends))
-        lowest = xp.stack([quantity[min(start, steps - 1) : max(end, start + 1)].min(axis=0) for start, end in edges])
+        # An empty period reads the nearest step.
+        periods = [quantity[min(start, steps - 1) : max(end, start + 1)] for start, end in edges]
+        lowest = xp.stack([period.min(axis=0) for period in periods])
         levels = xp.clip(lowest, 0.0, xp.maximum(limits.max_offer, 0.0))
         return FirmOffer(xp.zeros_like(levels) + _down_first_axis(np.array(ends, float), levels), levels)
 
@@ -143,7 +146,9 @@ class FirmPower(Market):
         return xp.maximum(xp.minimum(sold, limits.max_offer), 0.0)
 
     def offer_columns(self, limits: Limits, offer: FirmOffer, steps: int, hours: float) -> dict[str, Array]:
-        day, numbered = np.zeros(steps), offer._replace(levels=np.arange(1, self.firm_periods + 1))
+        day = np.zeros(steps)
+        # An offer whose levels are its periods' numbers clears to each step's period.
+        numbered = offer._replace(levels=np.arange(1, self.firm_periods + 1))
         period = self.clear(np, limits._replace(max_offer=np.inf), numbered, day, hours).astype(int)
         return {"offer_mw": self.clear(np, limits, offer, day, hours), "firm_period": period}
 
@@ -170,10 +175,12 @@ class FirmPower(Market):
         """
         if not (stations := stations_of(plant)):
             return xp.maximum(idle, plant.grid.at_plant(xp, now.position))
-        reserve, first = self.reserve(xp, plant, now.forecast), stations[0]
+        reserve = self.reserve(xp, plant, now.forecast)
+        first = stations[0]
         away = sum([now.state[station.name].level - station.initial_level for station in stations])
         back = xp.maximum(first.power_for(xp, away / now.hours), xp.minimum(reserve - first.pumping_power, 0.0))
-        lent = xp.maximum(away / now.hours + _LENT * reserve * (now.steps - 1 - now.step), 0.0)
+        steps_left = now.steps - 1 - now.step
+        lent = xp.maximum(away / now.hours + _LENT_SHARE * reserve * steps_left, 0.0)
         covered = xp.minimum(plant.grid.at_plant(xp, now.position), idle + lent * first.release_efficiency)
         return xp.maximum(idle + back, covered)
 

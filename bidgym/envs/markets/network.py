@@ -26,7 +26,7 @@ def check_network(lines: tuple[Line, ...], load_shares: tuple[float, ...]) -> No
                 "reactance above 0."
             )
         joined[start - 1, end - 1] = 1
-    island = connected_components(joined, directed=False)[1]
+    _, island = connected_components(joined, directed=False)
     if lines and island.any():
         raise InputError(f"No line of market.lines leads from bus 1 to bus {(island > 0).argmax() + 1}. Add one.")
 
@@ -39,7 +39,8 @@ def flow_factors(lines: tuple[Line, ...], load_shares: tuple[float, ...]) -> np.
     incidence = np.zeros((len(lines), len(load_shares)))
     for row, (start, end, _, _) in zip(incidence, lines, strict=True):
         row[[start - 1, end - 1]] = 1, -1
-    by_angle = incidence / np.array([line[2] for line in lines])[:, None]
+    reactances = np.array([reactance for _, _, reactance, _ in lines])
+    by_angle = incidence / reactances[:, None]
     factors = by_angle @ np.linalg.pinv(incidence.T @ by_angle, hermitian=True)
     factors -= (factors @ load_shares)[:, None] / sum(load_shares)
     return np.where(np.abs(factors) > _ROUNDING, factors, 0.0)

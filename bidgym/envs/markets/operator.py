@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _UNBOUNDED = 1e6
 """MW: any net load can be followed in a first step, which has no step before it."""
 _MARGIN_GAIN = 4.0
+"""Margins are a small share of the peak load; this brings them near the size of the other observations."""
 _NOISE = 1e-4
 """MW by which a set point may miss a limit and still count as being at it."""
 
@@ -76,16 +77,16 @@ class SystemOperator(Market):
         """In price levels. Below this an imbalance could pay, and the projection would forbid the optimum."""
         costs = [abs(asset.unit_cost(self.cost_level)) for asset in plant.assets]
         moved = abs(flow_factors(self.lines, self.load_shares)).sum(axis=0).max() if self.lines else 0.0
-        unfollowed = 2 * self.shortage_price * self.regulation
+        unfollowed = 2 * self.shortage_price if self.regulation else 0.0
         ramped = 2 * max([asset.price_of_haste for asset in plant.assets])
         return max(costs, default=0.0) / self.cost_level + self.overload_price * moved + unfollowed + ramped
 
     @property
     def resource(self) -> Resource:
-        return Resource("load", "load", self.peak_load, self.zone)
+        return Resource(name="load", kind="load", size=self.peak_load, zone=self.zone)
 
     def needs(self, resources: tuple[Resource, ...]) -> Needs:
-        return Needs(resources, "none", flat_price=self.cost_level)
+        return Needs(resources=resources, imbalance="none", flat_price=self.cost_level)
 
     def target(self, xp: Ops, plant: "Plant", now: Now, idle: Value) -> Value:
         return now.available["load"]
@@ -134,19 +135,21 @@ class SystemOperator(Market):
 
     def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
         """How far the net load, with nothing curtailed, is inside each end of what can be followed."""
-        weather = {a.name: a.reach(xp, now).high for a in plant.renewables}
-        net, (lowest, highest) = self.net_load(plant, now.available["load"], weather), now.state["market"]
+        uncurtailed = {asset.name: asset.reach(xp, now).high for asset in plant.renewables}
+        net = self.net_load(plant, now.available["load"], uncurtailed)
+        lowest, highest = now.state["market"]
         gain = _MARGIN_GAIN / (self.peak_load + TINY)
         return xp.clip((net - lowest) * gain, -1.0, 1.0), xp.clip((highest - net) * gain, -1.0, 1.0)
 
     def settle(
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
     ) -> Settlement:
-        load, power = now.available["load"], _powers(flows)
+        load = now.available["load"]
+        power = _powers(flows)
         unserved, dumped = xp.maximum(load - delivered, 0.0), xp.maximum(delivered - load, 0.0)
         overload = shortage = 0.0
-        for flow, line in zip(self.line_flows(plant, power), self.lines, strict=True):
-            overload = overload + xp.maximum(abs(flow) - line[3] * self.rating_share, 0.0)
+        for flow, (_, _, _, rating) in zip(self.line_flows(plant, power), self.lines, strict=True):
+            overload = overload + xp.maximum(abs(flow) - rating * self.rating_share, 0.0)
         if self.regulation:
             net = self.net_load(plant, load, power)
             shortage = abs(net - xp.clip(net, *now.state["market"]))

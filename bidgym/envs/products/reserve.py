@@ -38,7 +38,8 @@ def blocks_of(steps: int, hours: float, block_hours: float) -> Blocks:
     """They are counted from midnight by the clock, as the operators do on a day of 23 or 25 hours."""
     by_clock = clock_places(steps, hours) // round(block_hours / hours)
     starts = np.diff(by_clock, prepend=-1) != 0
-    of_step, firsts = np.cumsum(starts) - 1, np.flatnonzero(starts)
+    of_step = np.cumsum(starts) - 1
+    firsts = np.flatnonzero(starts)
     lengths = np.bincount(of_step)
     members = firsts[:, None] + np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)
     return Blocks(of_step=of_step, steps=members, together=1.0 * (of_step == of_step[:, None]))
@@ -111,14 +112,17 @@ class Reserve(StackedProduct):
         if blocks.steps.size > len(values):
             return values[blocks.steps].min(axis=1)[blocks.of_step]
         # Equal blocks need no gathering, which is slow under JAX.
-        return values.reshape(*blocks.steps.shape, *values.shape[1:]).min(axis=1).repeat(blocks.steps.shape[1], axis=0)
+        count, length = blocks.steps.shape
+        by_block = values.reshape(count, length, *values.shape[1:])
+        return by_block.min(axis=1).repeat(length, axis=0)
 
     def offer_size(self, steps: int, hours: float) -> int:
         return len(self.blocks(steps, hours).steps)
 
     def most(self, xp: Ops, plant: "Plant") -> Value:
         """MW: both directions together cannot have more than the stores' whole range of power."""
-        held = plant.reserve_power(xp) / (self.power_margin * (1 if self.call_sign else 2))
+        directions = 2 if self.direction == "both" else 1
+        held = plant.reserve_power(xp) / (self.power_margin * directions)
         return held if self.max_offer is None else xp.minimum(held, self.max_offer)
 
     def decode(self, view: "BidView", action: Array) -> Quantities:
@@ -134,7 +138,8 @@ class Reserve(StackedProduct):
 
     def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
         """A MW that is missing for one interval costs a multiple of all that it could earn in its whole block."""
-        clearing, blocks = day.products[self.name], self.blocks(len(day.price), hours)
+        clearing = day.products[self.name]
+        blocks = self.blocks(len(day.price), hours)
         called = clearing.activation * (abs(clearing.energy_price) + abs(day.price))
         block_pay = blocks.together @ (abs(clearing.price) + called)
         return Terms(**clearing._asdict(), shortage_price=self.shortage_price * hours * (block_pay + day.price_scale))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
 
 HOURS_TO_RESULTS = 1 / 3
+"""From a product's gate until its prices are published."""
 _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
 _TAKEN = re.compile(rf"(da|rt|surplus|shortfall)(_.*)?|{DAY_AHEAD}|grid|market|position|offer|.*_(forecast|energy)")
 """Names whose columns or settings would be another's."""
@@ -44,15 +45,16 @@ class StackedProduct(Parameters, Product):
 
     @property
     def label(self) -> str:
+        """What settings and error messages call it: its `name`."""
         return self.name
 
     @property
     def needs(self) -> ProductNeeds:
-        """What it reads from a table."""
+        """What it reads from a table. Required."""
         raise NotImplementedError
 
     def check_plant(self, plant: "Plant") -> None:
-        """Raise `InputError` if this plant cannot offer it."""
+        """Raise `InputError` if this plant cannot offer it. The default checks the market rule and the gates' order."""
         if plant.market.offer_form != "curve":
             raise InputError(
                 f"{self.name} needs a day-ahead auction beside it, and the market {plant.market.kind!r} has none. "
@@ -74,11 +76,11 @@ class StackedProduct(Parameters, Product):
                 )
 
     def check_day(self, hours: float) -> None:
-        """Raise `InputError` if it cannot be traded in steps of this length."""
+        """Raise `InputError` if it cannot be traded in steps of this length. By default it can."""
 
     def quote(self, view: "BidView", quantity: Array) -> Quantities:
         return Quantities(quantity)
 
     def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
-        """What settles it in each step of a day."""
+        """What settles it in each step of a day; by default the table's values, and no charge for a shortage."""
         return Terms(**day.products[self.name]._asdict(), shortage_price=xp.zeros_like(day.price))

@@ -10,6 +10,7 @@ class System(NamedTuple):
     id_name: str
     """`<System>` in `bidgym/<System>-Dispatch-v0`."""
     preset: str
+    """The function that builds it, as `module:name`."""
     tasks: tuple[str, ...] = ("Bid", "Dispatch")
     version: int = 0
     """Of its ids."""
@@ -21,15 +22,15 @@ SYSTEMS = {
     "wind-pv": System("WindPV", "bidgym.envs.systems.wind_pv:wind_pv"),
     "wind-pv-battery": System("WindPVBattery", "bidgym.envs.systems.wind_pv:wind_pv_battery"),
     "battery": System("Battery", "bidgym.envs.systems.battery:battery"),
-    "stacked": System("Stacked", "bidgym.envs.systems.stacked:stacked", ("Gate", "Bid", "Dispatch")),
+    "stacked": System("Stacked", "bidgym.envs.systems.stacked:stacked", tasks=("Gate", "Bid", "Dispatch")),
     "wind-csp": System("WindCSP", "bidgym.envs.systems.wind_csp:wind_csp"),
     "wind-solar-pumped": System("WindSolarPumped", "bidgym.envs.systems.wind_solar_pumped:wind_solar_pumped"),
     "wind-hydro": System("WindHydro", "bidgym.envs.systems.wind_hydro:wind_hydro"),
-    "hydro-smelter": System("HydroSmelter", "bidgym.envs.systems.hydro_smelter:hydro_smelter", ("Dispatch",)),
+    "hydro-smelter": System("HydroSmelter", "bidgym.envs.systems.hydro_smelter:hydro_smelter", tasks=("Dispatch",)),
     "heftcom24": System("HEFTCom24", "bidgym.envs.systems.heftcom24:heftcom24"),
     "heftcom24-v1": System(
-        "HEFTCom24",
-        "bidgym.envs.systems.heftcom24:heftcom24_v1",
+        id_name="HEFTCom24",
+        preset="bidgym.envs.systems.heftcom24:heftcom24_v1",
         version=1,
         change="its offers close at 09:20 UTC, as the competition's did",
     ),

@@ -14,7 +14,12 @@ def heftcom24() -> Plant:
     In MW those are 3,600 and 0.035. The two capacities are assumed: they only have to hold the data.
     """
     assets = Wind(capacity=1250), Pv(capacity=2750)
-    return Plant("heftcom24", assets, Grid(capacity=3600, curtailment=False), SinglePrice(price_impact=0.035))
+    return Plant(
+        name="heftcom24",
+        assets=assets,
+        grid=Grid(capacity=3600, curtailment=False),
+        market=SinglePrice(price_impact=0.035),
+    )
 
 
 def heftcom24_v1() -> Plant:

@@ -5,6 +5,8 @@ The paper prints the buses and ratings of the thermal units and hydro stations, 
 and regulation cost, the output limit of 0.9, and the wind and PV that its case 4 builds. All else is assumed.
 """
 
+from typing import NamedTuple
+
 from bidgym.data.bundled import load_ieee14
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Pv, Wind
@@ -14,8 +16,28 @@ from bidgym.envs.grid import Grid
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 
-# From the top: bus, MW, design head in m, own mean inflow in m³/s, live storage in hm³, minutes to the next.
-_STATIONS = ((2, 200, 100, 45, 40, 120), (3, 200, 85, 10, 30, 60), (8, 150, 55, 10, 20, 60), (9, 100, 35, 5, 10, 0))
+
+class _Station(NamedTuple):
+    bus: int
+    capacity: float
+    """MW."""
+    head: float
+    """Its design head, in m."""
+    inflow: float
+    """The mean of its own catchment, in m³/s."""
+    storage: float
+    """hm³ of live storage."""
+    minutes: int
+    """That its water takes to the next station."""
+
+
+# From the top of the river.
+_STATIONS = (
+    _Station(bus=2, capacity=200, head=100, inflow=45, storage=40, minutes=120),
+    _Station(bus=3, capacity=200, head=85, inflow=10, storage=30, minutes=60),
+    _Station(bus=8, capacity=150, head=55, inflow=10, storage=20, minutes=60),
+    _Station(bus=9, capacity=100, head=35, inflow=5, storage=10, minutes=0),
+)
 _LEVEL_SWING = 0.05
 """The share of the design head by which an empty reservoir is below a half-full one, and a full one above."""
 _TAILWATER_RISE = 1.0
@@ -45,14 +67,21 @@ def hydro_smelter() -> Plant:
     operator = SystemOperator(peak_load=200, load_shares=network.load_shares, lines=lines, rating_share=0.7)
     # There is no connection to limit output: this one only has to be out of the way.
     grid = Grid(capacity=10_000)
-    return Plant("hydro-smelter", (*thermal, *_cascade(), *_smelters(), *weather), grid, operator, "grid-2020")
+    return Plant(
+        name="hydro-smelter",
+        assets=(*thermal, *_cascade(), *_smelters(), *weather),
+        grid=grid,
+        market=operator,
+        bundled="grid-2020",
+    )
 
 
 def _cascade() -> list[Hydro]:
     """Each reservoir starts half full, where it just gives its rating. Water left over at the end earns nothing."""
     stations = []
     for number, (bus, capacity, head, inflow, storage, minutes) in enumerate(_STATIONS, 1):
-        max_flow, level = capacity / (Hydro.output_factor * head), head + _TAILWATER_RISE
+        max_flow = capacity / (Hydro.output_factor * head)
+        level = head + _TAILWATER_RISE
         station = Hydro(
             name=f"hydro{number}",
             bus=bus,
@@ -67,7 +96,7 @@ def _cascade() -> list[Hydro]:
             tailwater_curve=((0, 0), (max_flow, _TAILWATER_RISE)),
             upstream=f"hydro{number - 1}" if number > 1 else "",
             travel_minutes=minutes,
-            downstream_head=sum(below[2] for below in _STATIONS[number:]),
+            downstream_head=sum(below.head for below in _STATIONS[number:]),
             water_value=0,
             end_margin=1.5,
         )

@@ -10,4 +10,10 @@ from bidgym.envs.plant import Plant
 def wind_hydro() -> Plant:
     """The paper's 60 MW farm and 180 MW station. The curves, limits, line and penalty are assumed."""
     assets = Wind(capacity=60, price_premium=0.65, keeps_forecast=True), Hydro()
-    return Plant("wind-hydro", assets, Grid(capacity=240), RealTimePrice(penalty=10), "dk1-2021-river")
+    return Plant(
+        name="wind-hydro",
+        assets=assets,
+        grid=Grid(capacity=240),
+        market=RealTimePrice(penalty=10),
+        bundled="dk1-2021-river",
+    )

@@ -12,7 +12,7 @@ from bidgym.envs.plant import Plant
 def wind_pv() -> Plant:
     """The paper's plant, with curtailment allowed."""
     assets = Wind(capacity=50, marginal_cost=17), Pv(capacity=50, marginal_cost=23.6)
-    return Plant("wind-pv", assets, Grid(capacity=100), DualPrice())
+    return Plant(name="wind-pv", assets=assets, grid=Grid(capacity=100), market=DualPrice())
 
 
 def wind_pv_battery() -> Plant:

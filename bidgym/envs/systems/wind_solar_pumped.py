@@ -22,4 +22,10 @@ def wind_solar_pumped() -> Plant:
             name="station2", volume=5e8, initial_share=0.3, release_flow=694, pumping_flow=694, grid_charging=False
         ),
     )
-    return Plant("wind-solar-pumped", assets, Grid(capacity=_NO_LIMIT), FirmPower(usual_zone="np15"), "dk1-2021")
+    return Plant(
+        name="wind-solar-pumped",
+        assets=assets,
+        grid=Grid(capacity=_NO_LIMIT),
+        market=FirmPower(usual_zone="np15"),
+        bundled="dk1-2021",
+    )
