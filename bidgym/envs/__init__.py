@@ -1,1 +1,1 @@
-"""Assets, market rules, the plant that composes them, and its Gymnasium and JAX faces."""
+"""Assets, market rules, the plant that composes them, and its Gymnasium and JAX environments."""

@@ -34,11 +34,16 @@ class Grid(Parameters):
     loss: float = parameter(0.0, "share", "lost on the line, each way", 0, 0.5)
     curtailment: bool = parameter(True, "", "whether wind and PV may be curtailed")
     overload_price: float = parameter(1e5, "currency/MWh", "charged on power that the line cannot carry", 0)
-    import_fee: float = parameter(0.0, "currency/MWh", "charged on energy that crosses the meter inwards", 0)
-    export_fee: float = parameter(0.0, "currency/MWh", "charged on energy that crosses the meter outwards", 0)
+    import_fee: float = parameter(
+        0.0, "currency/MWh", "charged on energy that crosses the meter inwards", 0, static_zero=True
+    )
+    export_fee: float = parameter(
+        0.0, "currency/MWh", "charged on energy that crosses the meter outwards", 0, static_zero=True
+    )
 
     @property
     def is_free(self) -> bool:
+        """Whether it is known, before any tracing, to charge no fees."""
         return is_nothing(self.import_fee) and is_nothing(self.export_fee)
 
     def fees(self, xp: Ops, delivered: Value) -> Value:
@@ -59,9 +64,11 @@ class Grid(Parameters):
         return self.at_plant(xp, -(self.capacity if self.import_capacity is None else self.import_capacity))
 
     def at_market(self, xp: Ops, net: Value) -> Value:
+        """The MW at the market's end of the line, for a net output at the plant's."""
         kept = 1 - self.loss
         return xp.minimum(net * kept, net / kept)
 
     def at_plant(self, xp: Ops, traded: Value) -> Value:
+        """The reverse of `at_market`."""
         kept = 1 - self.loss
         return xp.maximum(traded / kept, traded * kept)

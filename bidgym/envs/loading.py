@@ -22,7 +22,9 @@ from bidgym.lazy import load
 from bidgym.notes import Caution, in_order
 
 _BUNDLED_WITH = {"load": "grid-2020", "solar_heat": "spain-2023", "inflow": "dk1-2021-river"}
+"""By kind of resource: the bundled dataset that has it. The first that a plant needs decides."""
 _MOSTLY_HOURLY = 0.25
+"""The share of hours with one price above which a finer table is taken to come from an hourly auction."""
 
 SystemLike = str | Path | Plant
 DataLike = Any
@@ -30,7 +32,19 @@ DataLike = Any
 
 
 def load_plant(system: SystemLike, settings: Mapping[str, Any] | None = None) -> Plant:
-    """A preset by name or a plant's TOML file, with `{"part.field": value}` applied."""
+    """A plant from a preset's name or a TOML file, with any settings applied.
+
+    Args:
+        system: A preset's name, such as `wind-pv-battery`, the path of a plant's TOML file, or a `Plant`.
+        settings: Parameters to change, such as `{"battery.power": 50}`, as in `Plant.with_settings`.
+
+    Returns:
+        The validated plant.
+
+    Raises:
+        InputError: If there is no such preset, the file cannot be read or is no valid plant, or a setting is unknown or
+            not allowed.
+    """
     if isinstance(system, Plant):
         plant = system
     elif system in SYSTEMS:
@@ -51,7 +65,8 @@ def refuse_products(plant: Plant, command: str) -> None:
 
 def split_options(options: Mapping[str, Any]) -> tuple[ReadOptions, DataOptions]:
     """Sort keyword arguments into those for reading files and those for cutting episodes."""
-    reading, cutting = ([field.name for field in dataclasses.fields(kind)] for kind in (ReadOptions, DataOptions))
+    reading = [field.name for field in dataclasses.fields(ReadOptions)]
+    cutting = [field.name for field in dataclasses.fields(DataOptions)]
     for name in options.keys() - {*reading, *cutting}:
         raise unknown("option", name, (*cutting, *reading))
     return (
@@ -61,18 +76,27 @@ def split_options(options: Mapping[str, Any]) -> tuple[ReadOptions, DataOptions]
 
 
 def load_table(plant: Plant, data: DataLike = None, reading: ReadOptions | None = None) -> Table:
+    """The table that `data` stands for: read from files, or bundled."""
     if isinstance(data, list | tuple) and len(data) <= 1:
         data = data[0] if data else None
     if data is None or (isinstance(data, str) and data in BUNDLED):
-        # The table with a load has no prices.
-        kinds = {resource.kind for resource in plant.resources} - ({"load"} if plant.traded else set())
-        usual = "dk1-2021-modelled" if plant.products else "dk1-2021"
-        fitting = next((name for kind, name in _BUNDLED_WITH.items() if kind in kinds), usual)
-        table = load_bundled(data or plant.bundled or fitting).in_currency(reading.currency if reading else None)
+        table = load_bundled(data or plant.bundled or _fitting_bundled(plant))
+        table = table.in_currency(reading.currency if reading else None)
         return at_step(table, reading.step_minutes) if reading and reading.step_minutes else table
     if isinstance(data, Table) and reading in (None, ReadOptions()):
         return data
     return read_table(data, with_product_columns(plant, reading or ReadOptions()))
+
+
+def _fitting_bundled(plant: Plant) -> str:
+    """The name of the bundled dataset that has the plant's resources."""
+    kinds = {resource.kind for resource in plant.resources}
+    if plant.traded:
+        kinds.discard("load")  # the table with a load has no prices
+    for kind, name in _BUNDLED_WITH.items():
+        if kind in kinds:
+            return name
+    return "dk1-2021-modelled" if plant.products else "dk1-2021"
 
 
 def with_product_columns(plant: Plant, reading: ReadOptions) -> ReadOptions:
@@ -82,6 +106,7 @@ def with_product_columns(plant: Plant, reading: ReadOptions) -> ReadOptions:
 
 
 def at_step(table: Table, minutes: int) -> Table:
+    """The table, resampled to steps of so many minutes."""
     if table.step_minutes == minutes:
         return table
     resampled = read_table(table, ReadOptions(step_minutes=minutes))
@@ -117,10 +142,14 @@ def _first_row_notes(plant: Plant, table: Table) -> list[str]:
 
 def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
     """Quarter-hours that are sold at an hourly price and bought back at their own would gain without any risk."""
-    if not plant.auctions or plant.market.period_steps(table.step_minutes / 60) * table.step_minutes == 60:
+    if not plant.auctions:
+        return []
+    offer_minutes = plant.market.period_steps(table.step_minutes / 60) * table.step_minutes
+    if offer_minutes == 60:
         return []
     price = table.frame.filter(regex="^price_da(?!_forecast)").dropna()
-    is_flat = price.groupby(pd.DatetimeIndex(price.index).floor("h")).nunique().max(axis=1) == 1
+    by_hour = price.groupby(pd.DatetimeIndex(price.index).floor("h"))
+    is_flat = by_hour.nunique().max(axis=1) == 1
     if not is_flat.mean() > _MOSTLY_HOURLY:
         return []
     return [
@@ -132,7 +161,24 @@ def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
 
 
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:
-    """The plant's training and test episodes. `options` are the fields of `DataOptions` and `ReadOptions`."""
+    """Cut a table into a plant's training and test episodes.
+
+    Args:
+        plant: The plant, which says what columns are needed and when each is published.
+        data: A file, a DataFrame, a `Table`, a list of those, or a bundled dataset's name; by default the plant's own
+            bundled data. A `Dataset` is checked against the plant, and returned as it is.
+        **options: How to cut episodes, as the fields of `DataOptions`: `rescale`, `gaps`, `episode_days`, `split_by`,
+            `test_from`, `test_to`, `continuous` and `forecast_error`. How to read files, as the fields of
+            `ReadOptions`, such as `timezone`, `columns`, `step_minutes` and `known`.
+
+    Returns:
+        A `Dataset` with the episodes in `train`, `test` and `all`. Its `notes` name every fallback, and every day or
+            value that was left out or changed.
+
+    Raises:
+        InputError: If an option is unknown, the data cannot be read or lacks what the plant needs, the plant cannot
+            trade at the table's step, or a `Dataset` comes with options or was cut for another plant.
+    """
     if isinstance(data, Dataset):
         plant.for_episodes(data.train or data.test)
         if options or data.train.series.actual.keys() != {resource.name for resource in plant.resources}:

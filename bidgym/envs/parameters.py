@@ -10,15 +10,27 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 import jax
+import numpy as np
 
 from bidgym.errors import InputError, unknown
 
 
 def parameter(
-    default: Any, unit: str, about: str, low: float | None = None, high: float | None = None, *, static: bool = False
+    default: Any,
+    unit: str,
+    about: str,
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    static: bool = False,
+    static_zero: bool = False,
 ) -> Any:
-    """A field with its unit, a line about it and its closed range. A `static` float sets shapes, and is no leaf."""
-    metadata = {"unit": unit, "about": about, "low": low, "high": high, "static": static}
+    """A field with its unit, a line about it and its closed range.
+
+    A `static` float sets shapes, and is no leaf. A `static_zero` one is a leaf, but where it is 0 a rollout is
+    compiled for a plain 0, so that physics can leave its terms out: see `static_zeros`.
+    """
+    metadata = {"unit": unit, "about": about, "low": low, "high": high, "static": static, "static_zero": static_zero}
     return dataclasses.field(default=default, metadata=metadata)
 
 
@@ -26,6 +38,7 @@ class Parameters:
     """The base of assets, the grid, market rules and products. Subclasses are frozen dataclasses."""
 
     kind: ClassVar[str]
+    """What plant files and settings call this class. A subclass must set it."""
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
@@ -42,17 +55,22 @@ class Parameters:
         return self.kind
 
     def check(self) -> None:
-        """Raise `InputError` where fields contradict each other."""
+        """Raise `InputError` where fields contradict each other. Their types and ranges are checked before."""
 
     def values(self) -> dict[str, Any]:
+        """Every field's value, by name."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A validated copy with these fields changed."""
         return self.from_values({**self.values(), **values}, self.label)
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any], label: str) -> Self:
-        for name in values.keys() - cls.__dataclass_fields__.keys() | values.keys() & {"kind"}:
+        """A part with these fields, and the rest at their defaults. `label` names it if a field is unknown."""
+        # `kind` is among a dataclass's fields, but is a class variable.
+        settable = cls.__dataclass_fields__.keys() - {"kind"}
+        for name in values.keys() - settable:
             raise unknown(f"{label} parameter", name, (field.name for field in dataclasses.fields(cls)))
         return cls(**values)
 
@@ -68,11 +86,25 @@ def allowed(field: dataclasses.Field[Any]) -> str:
     """The type, range and unit of a field, in words."""
     kind = _without_none(field.type)
     words = {bool: "true or false", str: "text", int: "a whole number", float: "a number"}
-    text = words.get(kind) or ("a list of numbers" if typing.get_args(kind)[0] in words else "a list of pairs")
+    if kind in words:
+        text = words[kind]
+    else:
+        text = "a list of numbers" if typing.get_args(kind)[0] in words else "a list of pairs"
     low, high, unit = (field.metadata.get(key) for key in ("low", "high", "unit"))
     if low is not None:
         text += f" of at least {low:g}" if high is None else f" from {low:g} to {high:g}"
     return f"{text} ({unit})" if unit else text
+
+
+def static_zeros(tree: Any) -> tuple[bool, ...]:
+    """For each leaf of a tree of parts: whether it is a `static_zero` parameter that is 0, throughout any batch."""
+    flags = []
+    for part in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Parameters)):
+        for name in _float_fields(type(part)):  # type: ignore[arg-type]
+            is_marked = part.__dataclass_fields__[name].metadata.get("static_zero", False)
+            # An optional float that is None has no leaf.
+            flags += [is_marked and not np.any(leaf) for leaf in jax.tree.leaves(getattr(part, name))]
+    return tuple(flags)
 
 
 def _without_none(kind: Any) -> Any:
@@ -80,14 +112,17 @@ def _without_none(kind: Any) -> Any:
 
 
 def _convert(value: Any, kind: Any, low: float | None, high: float | None) -> Any:
+    """The value as the field's type. Raises `TypeError` or `ValueError` if it is not allowed."""
     if value is None and isinstance(kind, types.UnionType):
         return None
     kind = _without_none(kind)
     if typing.get_origin(kind) is tuple:
         if isinstance(value, str | Mapping):
             raise TypeError
-        items, members = list(value), typing.get_args(kind)
-        members = members[:1] * len(items) if members[-1] is ... else members
+        items = list(value)
+        members = typing.get_args(kind)
+        if members[-1] is ...:
+            members = members[:1] * len(items)
         return tuple(_convert(item, member, low, high) for item, member in zip(items, members, strict=True))
     if kind in (bool, str):
         if not isinstance(value, kind):
@@ -95,7 +130,9 @@ def _convert(value: Any, kind: Any, low: float | None, high: float | None) -> An
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise TypeError
-    if kind(value) != value or (low is not None and value < low) or (high is not None and float(value) > high):
+    too_low = low is not None and value < low
+    too_high = high is not None and float(value) > high
+    if kind(value) != value or too_low or too_high:
         raise ValueError
     return kind(value)
 
@@ -118,7 +155,7 @@ def _float_fields(cls: type) -> tuple[str, ...]:
 
 def _flatten(part: Any) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:
     floats = _float_fields(type(part))  # type: ignore[arg-type]
-    static = tuple(item for item in part.values().items() if item[0] not in floats)
+    static = tuple((name, value) for name, value in part.values().items() if name not in floats)
     return [getattr(part, name) for name in floats], static
 
 

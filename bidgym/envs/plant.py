@@ -33,9 +33,32 @@ if TYPE_CHECKING:
 _RESERVED_NAMES = ("grid", "market", "load")
 
 
+def _projection_rank(asset: Asset) -> tuple[bool, float]:
+    """Sorts renewables last, and the dearest last among them."""
+    return (True, asset.unit_cost(0.0)) if asset.weather else (False, 0.0)
+
+
 @dataclass(frozen=True)
 class Plant:
-    """Frozen and validated. Its float parameters are JAX leaves, so `vmap` and `grad` apply to them."""
+    """Assets behind one grid connection, settled by one market rule.
+
+    A plant is frozen and validated: `with_settings` gives a changed copy, and `plant["battery"]` gives an asset by its
+    name. Its float parameters are JAX leaves, so `vmap` and `grad` apply to them. Methods that take `xp` work with that
+    array namespace, such as `numpy` or `jax.numpy`.
+
+    Args:
+        name: What results call it.
+        assets: From 1 to 64, each with a name of its own. Flexible ones follow the position in this order.
+        grid: The connection that they share.
+        market: The rule by which day-ahead offers clear and deliveries are settled.
+        bundled: The bundled dataset that it runs on when given no data; by default the one that has its resources.
+        products: The intraday auctions and reserves that it offers besides day-ahead energy.
+        utc_offset: The hours by which its data's clock is ahead of UTC. `on_clock` sets it, where that matters.
+
+    Raises:
+        InputError: If there are too few or too many assets, a name is repeated or reserved, the grid cannot supply the
+            standing load, or an asset, the market rule or a product does not fit the rest.
+    """
 
     name: str
     assets: tuple[Asset, ...]
@@ -48,14 +71,15 @@ class Plant:
     utc_offset: float = 0.0
     """The hours by which its data's clock is ahead of UTC. It is set only where a gate is stated in UTC."""
     order: tuple[int, ...] = dataclasses.field(init=False, repr=False)
-    """The order of projection: flexible assets, then renewables, so that the dearest is curtailed first."""
+    """The assets' numbers in the order of projection: renewables last, so that the dearest is curtailed first."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "assets", tuple(self.assets))
         object.__setattr__(self, "products", tuple(self.products))
         self._check()
-        ranks = [(1, a.unit_cost(0.0)) if a.weather else (0, 0.0) for a in self.assets]
-        object.__setattr__(self, "order", tuple(sorted(range(len(ranks)), key=ranks.__getitem__)))
+        ranks = [_projection_rank(asset) for asset in self.assets]
+        order = sorted(range(len(self.assets)), key=lambda number: ranks[number])
+        object.__setattr__(self, "order", tuple(order))
 
     def _check(self) -> None:
         if not 1 <= len(self.assets) <= MAX_ASSETS:
@@ -97,6 +121,7 @@ class Plant:
 
     @cached_property
     def resources(self) -> tuple[Resource, ...]:
+        """The uncertain series that its assets and its market rule read, such as the wind."""
         parts: tuple[Asset | Market, ...] = (*self.assets, self.market)
         return tuple(part.resource for part in parts if part.resource is not None)
 
@@ -117,12 +142,12 @@ class Plant:
 
     @cached_property
     def auctions(self) -> tuple["Intraday", ...]:
-        """Its auctions of energy after the day-ahead one, in that order."""
+        """Its auctions of energy after the day-ahead one, in the order in which they close."""
         return tuple(cast("Intraday", product) for product in self.stacked if product.moves_position)
 
     @cached_property
     def reserves(self) -> tuple["Reserve", ...]:
-        """The reserves that it may sell, in that order."""
+        """The reserves that it may sell, in the order in which they close."""
         return tuple(cast("Reserve", product) for product in self.stacked if not product.moves_position)
 
     @cached_property
@@ -131,7 +156,7 @@ class Plant:
         return tuple(asset for asset in self.assets if asset.holds_reserve)
 
     def reserve_power(self, xp: Ops) -> Value:
-        """The MW between the least and the most power of those, when all are in service."""
+        """The MW between the least and the most power of `holders`, when all are in service."""
         stores = [asset.backing(xp, asset.initial_state(1.0), {}) for asset in self.holders]
         return sum([store.most - store.least for store in stores])
 
@@ -142,8 +167,10 @@ class Plant:
     def last_price(self, xp: Ops, day_ahead: Value, clearings: Mapping[str, Any]) -> Value:
         """The price of the last auction that was held. `clearings` has the `price` and `held` of any later ones."""
         price = day_ahead
-        for auction in (clearings[each.name] for each in self.auctions if each.name in clearings):
-            price = xp.where(auction.held > 0, auction.price, price)
+        for auction in self.auctions:
+            if auction.name in clearings:
+                clearing = clearings[auction.name]
+                price = xp.where(clearing.held > 0, clearing.price, price)
         return price
 
     def product(self, name: str) -> Product:
@@ -173,9 +200,8 @@ class Plant:
     def on_clock(self, utc_offset: float) -> "Plant":
         """The plant for data whose days begin `utc_offset` hours before those of UTC."""
         same_gates = all(product.gate(utc_offset) == product.gate(self.utc_offset) for product in self.traded)
-        if same_gates and self.market.later_forecast_time(utc_offset) == self.market.later_forecast_time(
-            self.utc_offset
-        ):
+        published = self.market.later_forecast_time
+        if same_gates and published(utc_offset) == published(self.utc_offset):
             return self
         return dataclasses.replace(self, utc_offset=utc_offset)
 
@@ -204,7 +230,7 @@ class Plant:
 
     @property
     def parts(self) -> tuple[Parameters, ...]:
-        """All that has parameters."""
+        """All that has parameters: the assets, the grid, the market rule and the products."""
         return *self.assets, self.grid, self.market, *self.products
 
     @property
@@ -219,7 +245,7 @@ class Plant:
 
     @cached_property
     def charges_from_grid(self) -> bool:
-        """If not, it buys nothing but its standing load."""
+        """Whether its stores may charge from the grid. If not, it buys nothing but its standing load."""
         return all(asset.charges_from_grid is not False for asset in self.assets)
 
     def standing_load(self, resources: dict[str, Array]) -> Value:
@@ -241,16 +267,19 @@ class Plant:
         return known
 
     def limits(self, xp: Ops) -> Limits:
-        grid, ranges = self.grid, [asset.offer_range(xp) for asset in self.assets]
+        """The fixed ranges of its net output and of its offers, and its rating, in MW."""
+        grid = self.grid
+        ranges = [asset.offer_range(xp) for asset in self.assets]
         lowest = grid.most_bought(xp)
         if not self.charges_from_grid:
             lowest = xp.maximum(lowest, -sum(asset.standing_load for asset in self.assets))
         min_offer = grid.at_market(xp, xp.maximum(lowest, sum(low for low, _ in ranges)))
         max_offer = grid.at_market(xp, xp.minimum(grid.capacity, sum(high for _, high in ranges)))
         rating = xp.maximum(xp.maximum(max_offer, -min_offer), TINY)
-        return Limits(lowest, grid.capacity, min_offer, max_offer, rating)
+        return Limits(lowest=lowest, highest=grid.capacity, min_offer=min_offer, max_offer=max_offer, rating=rating)
 
     def initial_state(self, hours: float) -> dict[str, State]:
+        """The state as an episode with steps of `hours` starts: by asset name, and the rule's own as `market`."""
         states = {asset.name: asset.initial_state(hours) for asset in self.assets}
         return states | {"market": self.market.initial_state()}
 
@@ -260,7 +289,9 @@ class Plant:
 
     def per_unit(self, values: Mapping[str, Array]) -> dict[str, Array]:
         """The reverse of `in_units`. A resource of no size stays 0."""
-        return {each.name: values[each.name] / (each.size + (each.size == 0)) for each in self.resources}
+        # A size may be traced, so a divisor of 0 becomes 1 without a branch.
+        divisors = {resource.name: resource.size + (resource.size == 0) for resource in self.resources}
+        return {name: values[name] / divisor for name, divisor in divisors.items()}
 
     def output_forecast(self, xp: Ops, limits: Limits, forecast: dict[str, Array], like: Array) -> Array:
         """MW at the market by step, if forecasts come true and every asset is left alone.
@@ -272,6 +303,7 @@ class Plant:
         return self.grid.at_market(xp, xp.clip(net, limits.lowest, limits.highest))
 
     def stored(self, xp: Ops, state: Mapping[str, State]) -> Value:
+        """The MWh that all its stores hold in this state."""
         return sum(asset.stored(xp, state[asset.name]) for asset in self.assets)
 
     def parameters(self) -> dict[str, Any]:
@@ -284,11 +316,18 @@ class Plant:
         }
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Plant":
-        """A copy with `{"part.field": value}` applied.
+        """A copy with some parameters changed.
 
-        A part is `grid`, `market`, an asset's or a product's name, or a kind for every one of it. `market.kind`
-        changes the rule, and `KIND.count` gives that many copies of the first such asset. A count of 0 takes out
-        a product, or all of a kind.
+        Args:
+            settings: `{"part.field": value}`. A part is `grid`, `market`, an asset's or a product's name, or a kind for
+                every one of it. `market.kind` changes the rule, and `KIND.count` gives that many copies of the first
+                such asset. A count of 0 takes out a product, or all of a kind.
+
+        Returns:
+            The changed plant, validated anew.
+
+        Raises:
+            InputError: If a part or a field is unknown, or a value is not allowed.
         """
         return dataclasses.replace(self, **changed_parts(self, settings))
 
@@ -302,8 +341,10 @@ def _flatten(plant: Plant) -> tuple[list[Any], tuple[Any, ...]]:
 
 
 def _rebuild(constants: tuple[Any, ...], parts: Any) -> Plant:
+    # JAX passes tracers and placeholders here, so validation is skipped.
     plant = object.__new__(Plant)
-    vars(plant).update(zip((*_CONSTANTS, *_PARTS), (*constants, *parts), strict=True))
+    vars(plant).update(zip(_CONSTANTS, constants, strict=True))
+    vars(plant).update(zip(_PARTS, parts, strict=True))
     return plant
 
 

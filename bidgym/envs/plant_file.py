@@ -1,5 +1,6 @@
 """A plant as a versioned TOML file."""
 
+import codecs
 import dataclasses
 import inspect
 import json
@@ -23,9 +24,11 @@ from bidgym.plugins import load_plugins
 PLANT_FILE_VERSION = 1
 _KEYS = ("version", "name", "bundled", "grid", "market", "asset", *PRODUCT_KINDS)
 _MAX_BYTES = 1_000_000
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 def read_plant(path: str | Path) -> Plant:
+    """The plant in a TOML file. Any fault in it is an `InputError` that names the file."""
     try:
         return plant_from_document(tomllib.loads(_read_text(Path(path))), Path(path).stem)
     except tomllib.TOMLDecodeError as error:
@@ -43,7 +46,7 @@ def _read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{error.strerror}. `bidgym init` writes a plant file to start from.") from None
     try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = raw.decode("utf-16" if raw.startswith(_UTF16_MARKS) else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"Line {line} is not UTF-8, as TOML must be. Save the file as UTF-8.") from None
@@ -51,6 +54,7 @@ def _read_text(path: Path) -> str:
 
 
 def plant_from_document(document: Mapping[str, Any], default_name: str = "plant") -> Plant:
+    """The plant that a parsed file, or a `plant_document`, describes."""
     load_plugins()
     for key in document.keys() - set(_KEYS):
         raise unknown("key", key, _KEYS)
@@ -101,7 +105,8 @@ def _part(section: Any, kinds: Mapping[str, Any], place: str) -> Any:
     if kind not in kinds:
         hint = "For a kind of your own, load its file first: bidgym --plugin FILE.py COMMAND."
         raise InputError(f"{unknown(f'kind of {place}:', kind, kinds)} {hint}")
-    return load(kinds[kind]).from_values(values, str(values.get("name", place if place == "market" else kind)))
+    label = values.get("name", "market" if place == "market" else kind)
+    return load(kinds[kind]).from_values(values, str(label))
 
 
 def plant_document(plant: Plant) -> dict[str, Any]:
@@ -119,12 +124,15 @@ def plant_document(plant: Plant) -> dict[str, Any]:
 
 
 def write_plant(plant: Plant, path: str | Path, *, named: bool = True) -> None:
-    """Write the plant as a commented TOML file that shows every parameter.
+    """Write the plant as a commented TOML file that shows every parameter, and that `load_plant` reads back.
 
     Args:
         plant: The plant.
         path: The file, which is replaced if it exists.
         named: Whether the file holds the plant's name. A plant without one is named after its file.
+
+    Raises:
+        InputError: If the file cannot be written.
     """
     lines = [
         "# A bidgym plant. Use this file's path wherever a preset's name would go.",
@@ -142,7 +150,8 @@ def write_plant(plant: Plant, path: str | Path, *, named: bool = True) -> None:
 
 
 def _section_lines(header: str, part: Parameters, kinds: Mapping[str, Any]) -> list[str]:
-    lines = ["", f"# {(inspect.getdoc(part) or part.kind).splitlines()[0]}", header]
+    summary = (inspect.getdoc(part) or part.kind).splitlines()[0]
+    lines = ["", f"# {summary}", header]
     if kinds:
         lines.append(f'kind = "{part.kind}"  # one of: {", ".join(kinds)}')
     for field in dataclasses.fields(part):
@@ -153,5 +162,5 @@ def _section_lines(header: str, part: Parameters, kinds: Mapping[str, Any]) -> l
 
 
 def _toml(value: Any) -> str:
-    # These JSON values are TOML too.
+    # These JSON values are TOML too, once the one control character that JSON leaves bare is escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -16,7 +16,9 @@ from bidgym.envs.plant import Plant
 _CANDIDATES = 12
 """A part comes from the most alike of this many random days, which keeps much of its link to the other parts."""
 _PROFILE_POINTS = 8
+"""Days are compared by the means of this many equal parts."""
 _LEVEL_SPREAD = 0.25
+"""The standard deviation of the logarithm of the factor on a run's prices."""
 _SPREAD_FLOOR = 0.3
 """In price levels: imbalance spreads grow with the price's magnitude plus this."""
 
@@ -29,7 +31,9 @@ class Recombiner:
     """
 
     def __init__(self, episodes: Episodes, days: int, plant: Plant) -> None:
-        self.series, self.days, self.scale_prices = episodes.series, days, plant.needs.flat_price is None
+        self.series = episodes.series
+        self.days = days
+        self.scale_prices = plant.needs.flat_price is None
         self.auctions = [auction.name for auction in plant.auctions]
         self.timeline = plant.for_episodes(episodes).timeline
         self.starts = replace(episodes, days=days).overlapping().starts
@@ -37,7 +41,8 @@ class Recombiner:
     def draw(self, random: np.random.Generator, runs: int) -> Series:
         """Arrays of shape (runs · days, steps), without history."""
         real = self.series.outcomes()
-        market, weather = (real.map(itemgetter(self._runs(random, runs))) for _ in range(2))
+        market = _days(real, self._runs(random, runs))
+        weather = _days(real, self._runs(random, runs))
         # Outages are part of the weather's series. A user's own columns may speak of the prices.
         outages = {name: values for name, values in weather.known.items() if is_availability(name)}
         drawn = market._replace(
@@ -47,11 +52,11 @@ class Recombiner:
             known=market.known | outages,
         )
 
-        like = real.map(itemgetter(_alike(random, _before_clearing(drawn), _before_clearing(real))))
+        like = _days(real, _alike(random, _before_clearing(drawn), _before_clearing(real)))
         error = np.clip((like.price - like.price_forecast) / like.price_scale, -SPIKE, SPIKE)
         drawn = drawn._replace(price=drawn.price_forecast + error * drawn.price_scale)
 
-        like = real.map(itemgetter(_alike(random, _after_clearing(drawn), _after_clearing(real))))
+        like = _days(real, _alike(random, _after_clearing(drawn), _after_clearing(real)))
         ratio = _spread_scale(drawn) / _spread_scale(like)
         widest = SPIKE * drawn.price_scale
         drawn = drawn._replace(
@@ -60,7 +65,8 @@ class Recombiner:
         )
         drawn = self._with_products_of(like, drawn, ratio)
         if self.scale_prices:
-            drawn = _dearer(drawn, np.repeat(random.lognormal(0, _LEVEL_SPREAD, runs), self.days)[:, None])
+            by_run = random.lognormal(0, _LEVEL_SPREAD, runs)
+            drawn = _dearer(drawn, np.repeat(by_run, self.days)[:, None])
         return drawn._replace(outlook=forecasts.outlook(drawn, self.timeline))
 
     def _with_products_of(self, like: Series, drawn: Series, ratio: np.ndarray) -> Series:
@@ -69,16 +75,20 @@ class Recombiner:
         def moved(price: np.ndarray) -> np.ndarray:
             return drawn.price + (price - like.price) * ratio
 
-        products, own = dict(like.products), dict(like.product_forecast)
+        products = dict(like.products)
+        forecast = dict(like.product_forecast)
         for name, clearing in like.products.items():
             products[name] = clearing._replace(energy_price=moved(clearing.energy_price) * (clearing.activation > 0))
         for name in self.auctions:
             products[name] = products[name]._replace(price=moved(products[name].price) * products[name].held)
-            own |= {name: moved(own[name])} if name in own else {}
-        return drawn._replace(products=products, usual=like.usual, product_forecast=own)
+            if name in forecast:
+                forecast[name] = moved(forecast[name])
+        return drawn._replace(products=products, usual=like.usual, product_forecast=forecast)
 
     def _runs(self, random: np.random.Generator, runs: int) -> np.ndarray:
-        return (random.choice(self.starts, runs)[:, None] + np.arange(self.days)).ravel()
+        """The day numbers of so many random runs, one run after another."""
+        firsts = random.choice(self.starts, runs)
+        return (firsts[:, None] + np.arange(self.days)).ravel()
 
 
 def recombined(episodes: Episodes, count: int, random: np.random.Generator, plant: Plant) -> Episodes:
@@ -89,6 +99,10 @@ def recombined(episodes: Episodes, count: int, random: np.random.Generator, plan
     midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
     drawn = forecasts.with_history(drawn, recombiner.timeline, forecasts.weekdays(midnights))
     return replace(episodes, series=drawn, midnights=midnights, starts=starts)
+
+
+def _days(series: Series, numbers: np.ndarray) -> Series:
+    return series.map(itemgetter(numbers))
 
 
 def _dearer(series: Series, factor: np.ndarray) -> Series:

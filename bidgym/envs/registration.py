@@ -16,7 +16,7 @@ ENVIRONMENTS |= {f"bidgym/Plant-{half}-v0": (DEFAULT_SYSTEM, half) for half in (
 
 
 def system_and_task(env_id: str) -> tuple[str, str]:
-    """Of an id, which may begin with the `bidgym:` that makes Gymnasium import the package."""
+    """The preset and the task of an id, which may begin with the `bidgym:` that makes Gymnasium import the package."""
     if (name := env_id.removeprefix("bidgym:")) not in ENVIRONMENTS:
         raise unknown("environment", env_id, ENVIRONMENTS)
     return ENVIRONMENTS[name]

@@ -37,12 +37,15 @@ def _changed_products(
 ) -> tuple[StackedProduct, ...]:
     """What is applied is taken out of `changes`."""
     labels = {label for product in products for label in (product.kind, product.name)}
-    own, kept = {label: changes.pop(label, {}) for label in labels}, []
+    own = {label: changes.pop(label, {}) for label in labels}
+    kept = []
     for product in products:
         values = own[product.kind] | own[product.name]
-        if (count := values.pop("count", 1)) not in (0, 1):
+        count = values.pop("count", 1)
+        if count not in (0, 1):
             raise InputError(f"{product.name}.count is {count!r}, but must be 0, to take it out, or 1.")
-        kept += [product.with_values(values)] if count else []
+        if count:
+            kept.append(product.with_values(values))
     return tuple(kept)
 
 
@@ -59,6 +62,7 @@ def _changed_market(market: Market, values: dict[str, Any]) -> Market:
 def _changed_assets(
     assets: tuple[Asset, ...], changes: dict[str, dict[str, Any]], others: list[str]
 ) -> tuple[Asset, ...]:
+    """`others` are the further names that an unknown part may have been meant for."""
     for part, values in changes.items():
         if "count" in values:
             assets = _copies(assets, part, values.pop("count"))
@@ -78,4 +82,5 @@ def _copies(assets: tuple[Asset, ...], kind: str, count: Any) -> tuple[Asset, ..
         raise InputError(f"{kind}.count is {count!r}, but must be a whole number from 0 to {MAX_ASSETS}.")
     first = kinds.index(kind)
     copies = [assets[first].with_values({"name": f"{kind}{number + 1}"}) for number in range(count)]
-    return (*assets[:first], *copies, *(asset for asset in assets[first:] if asset.kind != kind))
+    others_after = [asset for asset in assets[first:] if asset.kind != kind]
+    return (*assets[:first], *copies, *others_after)

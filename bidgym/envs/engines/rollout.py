@@ -13,9 +13,9 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
-from bidgym.envs.core.trace import Trace, join_traces
 from bidgym.envs.engines.jax_scan import daily_profit, episode_trace
 from bidgym.envs.engines.xla_fusion import CPU_OPTIONS
+from bidgym.envs.parameters import static_zeros
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.identity import holds_only_built_in
@@ -30,7 +30,7 @@ Chosen = Sequence[int] | np.ndarray | None
 def rollout(
     plant: Plant | Sequence[Plant], episodes: Episodes, policy: Any, chosen: Chosen = None, *, float64: bool = True
 ) -> np.ndarray:
-    """Each day's profit under a JAX policy, as float64 with shape (episodes, days).
+    """Play a JAX policy over many episodes at once, in compiled code on all cores.
 
     Args:
         plant: A plant. Several that differ only in float parameters run as one batch, and add a first axis.
@@ -38,25 +38,30 @@ def rollout(
         policy: A fitted policy with `jax = True`.
         chosen: Episode numbers, repeats allowed; all by default.
         float64: If false, the work is done in float32.
+
+    Returns:
+        Each day's profit, as float64 with shape (episodes, days), or (plants, episodes, days) for a list of plants.
+
+    Raises:
+        InputError: If `chosen` is no list of episode numbers, the plants differ in more than float parameters or in
+            their order of curtailment, or the episodes were cut for a plant with other gates.
     """
     plants = [plant] if isinstance(plant, Plant) else list(plant)
-    profit = np.concatenate(Rollout(plants, episodes, policy, chosen, float64=float64).run(), dtype=float)
+    chunks = Rollout(plants, episodes, policy, chosen, float64=float64).run()
+    profit = np.concatenate(chunks, dtype=float)
     return profit if isinstance(plant, Plant) else profit.reshape(len(plants), -1, episodes.days)
-
-
-def rollout_trace(plant: Plant, episodes: Episodes, policy: Any, chosen: Chosen = None) -> Trace:
-    """Every step of the chosen episodes under a JAX policy, in float64."""
-    return join_traces(Rollout([plant], episodes, policy, chosen, traced=True).run())
 
 
 class _Fixed(NamedTuple):
     """What the code is compiled for."""
 
     behaviour: str
+    """See `_behaviour`."""
     days: int
     layout: Any
     """The plants' tree, without its float parameters."""
-    has_fees: bool
+    zeros: tuple[bool, ...]
+    """For each float parameter: whether the code takes it for a plain 0."""
 
 
 class Rollout:
@@ -74,9 +79,12 @@ class Rollout:
     ) -> None:
         plants = [plant.for_episodes(episodes) for plant in plants]
         self.firsts = episodes.starts if chosen is None else episodes.starts[_checked(chosen, len(episodes))]
-        self.plants, self.count = plants[0] if len(plants) == 1 else stack_plants(plants), len(plants)
-        self.has_fees = not all(plant.grid.is_free for plant in plants)
-        self.episodes, self.policy, self.traced, self.float64 = episodes, policy, traced, float64
+        self.plants = plants[0] if len(plants) == 1 else stack_plants(plants)
+        self.count = len(plants)
+        self.episodes = episodes
+        self.policy = policy
+        self.traced = traced
+        self.float64 = float64
         with jax.enable_x64(float64):
             self.behaviour = _behaviour(plants[0], episodes, policy)
 
@@ -86,20 +94,23 @@ class Rollout:
         size = min(total, _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK)
         # Each argument costs time in every call, so the plants' parameters cross as one array.
         parameters, layout = jax.tree.flatten(self.plants)
-        fixed = _Fixed(behaviour=self.behaviour, days=self.episodes.days, layout=layout, has_fees=self.has_fees)
+        fixed = _Fixed(
+            behaviour=self.behaviour, days=self.episodes.days, layout=layout, zeros=static_zeros(self.plants)
+        )
         play = partial(_compiled(self.traced), fixed, np.array(parameters, float))
 
         def chunk(start: int) -> Any:
             # The last chunk is padded to the same size, so that it does not compile again.
-            which, episode = np.divmod(np.minimum(np.arange(start, start + size), total - 1), len(self.firsts))
+            runs = np.minimum(np.arange(start, start + size), total - 1)
+            plant_numbers, episode_numbers = np.divmod(runs, len(self.firsts))
+            which = plant_numbers if self.count > 1 else None
             with jax.enable_x64(self.float64):
-                result = play(
-                    which if self.count > 1 else None, self.policy, self.episodes.series, self.firsts[episode]
-                )
+                result = play(which, self.policy, self.episodes.series, self.firsts[episode_numbers])
             return jax.tree.map(lambda values: np.asarray(values)[: total - start], result)
 
         with ThreadPoolExecutor(os.cpu_count()) as cores:
-            return [chunk(0), *cores.map(chunk, range(size, total, size))]
+            first = chunk(0)  # alone, since it compiles the code
+            return [first, *cores.map(chunk, range(size, total, size))]
 
 
 def _behaviour(plant: Plant, episodes: Episodes, policy: Any) -> str:
@@ -113,7 +124,8 @@ def _behaviour(plant: Plant, episodes: Episodes, policy: Any) -> str:
     program = jax.make_jaxpr(partial(daily_profit, first=0, days=1))(plant, policy, one_day)
     digest = hashlib.sha256(str(program.jaxpr).encode())
     for constant in program.consts:
-        digest.update(np.asarray(jax.random.key_data(constant) if _is_key(constant) else constant).tobytes())
+        values = jax.random.key_data(constant) if _is_key(constant) else constant
+        digest.update(np.asarray(values).tobytes())
     return digest.hexdigest()
 
 
@@ -133,10 +145,11 @@ def _compiled(traced: bool) -> Callable[..., Any]:
 def _batch(
     play: Callable[..., Any], fixed: _Fixed, parameters: Array, which: Array, policy: Any, series: Series, firsts: Array
 ) -> Any:
+    """Play the episodes that start at `firsts`. `which` holds each one's plant, or is None if there is only one."""
+
     def one_episode(own: Array, first: Array) -> Any:
-        plant = jax.tree.unflatten(fixed.layout, list(own))
-        if not fixed.has_fees:
-            vars(plant.grid).update(import_fee=0.0, export_fee=0.0)
+        leaves = [0.0 if is_zero else value for value, is_zero in zip(own, fixed.zeros, strict=True)]
+        plant = jax.tree.unflatten(fixed.layout, leaves)
         return play(plant, policy, series, first, fixed.days)
 
     if which is None:

@@ -14,11 +14,20 @@ _BY_TASK = {"Gate": GateJaxEnv, "Bid": BidJaxEnv, "Dispatch": DispatchJaxEnv}
 
 
 def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
-    """An environment as pure JAX functions.
+    """An environment as pure JAX functions, to which `jit`, `vmap`, `scan` and `grad` apply.
 
     Args:
         env_id: A Gymnasium id, such as `bidgym/WindPVBattery-Dispatch-v0`, with or without `bidgym:` before it.
-        arguments: Those of `gymnasium.make`. A `bidder` or a `dispatcher` must be a JAX policy.
+        **arguments: The environment's own, as for `gymnasium.make`: `system`, `data`, `split`, `reward`, `settings`,
+            `recombine`, `recombine_seed` and the options of `load_dataset`. A `bidder` (for Dispatch) or a `dispatcher`
+            (for Bid and Gate) must be a JAX policy.
+
+    Returns:
+        A `JaxEnv`, whose `reset(key)` and `step(state, action)` each give the next state and a `Step`.
+
+    Raises:
+        InputError: If the id or an argument is unknown, the plant or its data is not valid, or the bidder or the
+            dispatcher is no JAX policy.
     """
     task = task_of_id(env_id, **arguments)
     if not getattr(task.other, "jax", False):
@@ -27,11 +36,17 @@ def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
 
 
 def make_gymnax(env_id: str, **arguments: Any) -> tuple[AutoResetEnv, Params]:
-    """An environment that restarts by itself, and its parameters, as `gymnax.make` gives them.
+    """A JAX environment that restarts by itself, and its parameters, as `gymnax.make` gives them.
 
     Args:
-        env_id: As for `make_jax`.
-        arguments: As for `make_jax`.
+        env_id: A Gymnasium id, as for `make_jax`.
+        **arguments: The environment's own, as for `make_jax`.
+
+    Returns:
+        An `AutoResetEnv`, with `reset(key, params)` and `step(key, state, action, params)`, and its default `Params`.
+
+    Raises:
+        InputError: Where `make_jax` raises it.
     """
     env = AutoResetEnv(make_jax(env_id, **arguments), env_id)
     return env, env.default_params
