@@ -78,6 +78,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         stepper = self._stepper
         if stepper is None or stepper.simulation.done:
             raise ResetNeeded("The episode has ended or not begun: call reset() before step().")
+        # The full check is slow, so it is left for an action that fails this quick one.
         plain = type(action) is np.ndarray and action.shape == self._action_shape and action.dtype.kind == "f"
         if not plain or not math.isfinite(sum(values := action.tolist())):
             values = checked_action(action, self._action_shape).tolist()

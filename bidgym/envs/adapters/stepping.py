@@ -28,8 +28,11 @@ def day_info(totals: Info, hours: float) -> Info:
 
 
 def _summed(infos: list[Info]) -> Info:
-    first = infos[0]
-    return {name: (_summed if isinstance(first[name], dict) else sum)([info[name] for info in infos]) for name in first}
+    totals = {}
+    for name, first in infos[0].items():
+        values = [info[name] for info in infos]
+        totals[name] = _summed(values) if isinstance(first, dict) else sum(values)
+    return totals
 
 
 class Stepper:
@@ -38,7 +41,8 @@ class Stepper:
     def __init__(self, task: Task, kernel: SingleStep | BatchStep, chosen: int | np.ndarray, recording: bool) -> None:
         self.simulation = simulation = task.simulate(chosen)
         self.kernel, self.other, self.half = kernel, task.other, task.half
-        baseline, scale = task.baseline[chosen].T, task.reward_scale[chosen]
+        baseline = task.baseline[chosen].T
+        scale = task.reward_scale[chosen]
         self.baseline = baseline if simulation.batched else baseline.tolist()
         self.scale: Any = scale if simulation.batched else float(scale)
         self.time = 0
@@ -54,7 +58,8 @@ class Stepper:
         simulation = self.simulation
         if self.half == "Dispatch":
             return self.kernel.observe(simulation.day, simulation.step_number, simulation.state)
-        return (bid_observation if self.half == "Bid" else gate_observation)(self.gate_view()).astype(np.float32)
+        observation = bid_observation if self.half == "Bid" else gate_observation
+        return observation(self.gate_view()).astype(np.float32)
 
     def view(self) -> BidView | DispatchView:
         """A copy of what the next action is chosen on."""
@@ -72,8 +77,10 @@ class Stepper:
             if simulation.closed or not (simulation.day_is_open or simulation.done):
                 simulation.trade(self.other)
         else:
-            infos = (self._deliver_day if self.half == "Bid" else self._reach_next_gate)(np.asarray(action))
-            info = day_info(_summed(infos) if infos else self._nothing(), simulation.hours)
+            play = self._deliver_day if self.half == "Bid" else self._run_to_next_gate
+            infos = play(np.asarray(action))
+            totals = _summed(infos) if infos else self._empty_info()
+            info = day_info(totals, simulation.hours)
         reward = (info["profit"] - self.baseline[self.time]) / self.scale
         self.time += 1
         return reward, info
@@ -81,22 +88,27 @@ class Stepper:
     def _run_interval(self, action: Array) -> Info:
         simulation = self.simulation
         if self.recorded is not None:
-            return self._kept(simulation.step(decode_setpoints(simulation.view, action)))
+            return self._record(simulation.step(decode_setpoints(simulation.view, action)))
         info, state = self.kernel.advance(simulation.day, simulation.step_number, simulation.state, action)
         if (penalty := simulation.move(state)) is not None:
-            info["profit"], info["penalty"] = info["profit"] - penalty, info["penalty"] + penalty
+            info["profit"] = info["profit"] - penalty
+            info["penalty"] = info["penalty"] + penalty
             info["ledger"]["penalty"] = -info["penalty"]
         return info
 
     def _deliver_day(self, action: Array) -> list[Info]:
-        simulation, view, infos = self.simulation, self.gate_view(), []
+        simulation = self.simulation
+        view = self.gate_view()
+        infos = []
         simulation.open(view, decode_offer(view, action))
         while simulation.day_is_open:
             infos.append(self._partners_interval())
         return infos
 
-    def _reach_next_gate(self, action: Array) -> list[Info]:
-        simulation, view, infos = self.simulation, self.gate_view(), []
+    def _run_to_next_gate(self, action: Array) -> list[Info]:
+        simulation = self.simulation
+        view = self.gate_view()
+        infos = []
         simulation.commit(view, decode_gate_action(view, action))
         while not (simulation.closed or simulation.done):
             if simulation.day_is_open:
@@ -108,15 +120,17 @@ class Stepper:
     def _partners_interval(self) -> Info:
         simulation = self.simulation
         if type(self.other) is not ZeroAction:
-            return self._kept(simulation.step_with(self.other))
+            return self._record(simulation.step_with(self.other))
         controls = len(simulation.plant.controls)
-        return self._run_interval(np.zeros((controls, len(self.scale))) if simulation.batched else [0.0] * controls)
+        zeros = np.zeros((controls, len(self.scale))) if simulation.batched else [0.0] * controls
+        return self._run_interval(zeros)
 
-    def _nothing(self) -> Info:
+    def _empty_info(self) -> Info:
         """The info of no time at all."""
         return dict.fromkeys(INFO, 0.0 * self.scale) | {"ledger": dict.fromkeys(ACCOUNTS, 0.0 * self.scale)}
 
-    def _kept(self, outcome: Outcome) -> Info:
+    def _record(self, outcome: Outcome) -> Info:
+        """Keep the outcome if the episode is to be rendered, and return its info."""
         simulation = self.simulation
         if self.recorded is not None:
             self.recorded.append(record(simulation.xp, simulation.plant, outcome))

@@ -37,8 +37,10 @@ _DATA_OPTIONS = [field.name for kind in (DataOptions, ReadOptions) for field in 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """One environment's game, whichever interface plays it."""
+
     half: str
-    """`Gate`, `Bid` or `Dispatch`."""
+    """Which decisions the agent makes: `Gate`, `Bid` or `Dispatch`."""
     plant: Plant
     episodes: Episodes
     other: Any
@@ -72,7 +74,8 @@ class Task:
             actions = self.plant.market.offer_size(self.episodes.steps, self.episodes.hours)
         else:
             simulation.trade(ZeroAction())
-            observed, actions = len(dispatch_features(simulation.view)), len(self.plant.controls)
+            observed = len(dispatch_features(simulation.view))
+            actions = len(self.plant.controls)
         return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (observed,)), Box(-1.0, 1.0, (actions,))
 
     def simulate(self, chosen: int | np.ndarray) -> Simulation:
@@ -142,7 +145,8 @@ def make_task(
         other = load(_READY_PARTNER)(other, plant, episodes, training, in_use=id(other) in _PLAYING_WITH)
 
     edges = _first_intervals(half, plant, episodes)
-    baseline, scale = np.zeros((len(episodes), len(edges) - 1)), np.ones(len(episodes))
+    baseline = np.zeros((len(episodes), len(edges) - 1))
+    scale = np.ones(len(episodes))
     if reward == "relative":
         naive = Simulation.of(plant, episodes, np.arange(len(episodes))).run(LeftAlone(), LeftAlone())
         baseline = np.column_stack([naive.profit[:, first:end].sum(axis=1) for first, end in pairwise(edges)])

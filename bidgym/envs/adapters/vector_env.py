@@ -17,7 +17,9 @@ from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.envs.engines.batch_step import BatchStep
 from bidgym.errors import InputError, unknown
 
-_MASKS, _LEDGER_MASKS = ([f"_{name}" for name in names] for names in ((*INFO, "ledger"), ACCOUNTS))
+# Beside each key of an info, Gymnasium expects a mask of the copies that have it.
+_MASKS = [f"_{name}" for name in (*INFO, "ledger")]
+_LEDGER_MASKS = [f"_{name}" for name in ACCOUNTS]
 _ONE_BY_ONE = "Pass vectorization_mode='sync' to make_vec."
 
 
@@ -47,7 +49,8 @@ class PlantVectorEnv(VectorEnv):
     ) -> None:
         self.autoreset_mode = _checked_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.num_envs, self.render_mode = num_envs, checked_render_mode(render_mode)
+        self.num_envs = num_envs
+        self.render_mode = checked_render_mode(render_mode)
         self.task = make_task(self.half, other, **arguments)
         if not getattr(self.task.other, "batched", False):
             raise InputError(f"{type(self.task.other).__name__} plays one copy at a time. {_ONE_BY_ONE}")

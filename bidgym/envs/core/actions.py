@@ -18,7 +18,8 @@ def default_setpoints(view: DispatchView) -> list[Setpoints]:
 
 def following_powers(view: DispatchView) -> list[Value]:
     """Each asset's power if the flexible ones close the gap and nothing is curtailed."""
-    gap, powers = view.gap, []
+    gap = view.gap
+    powers = []
     for asset, (low, power, high) in zip(view.plant.assets, view.reach, strict=True):
         if asset.flexible:
             wanted = power + gap
@@ -29,25 +30,30 @@ def following_powers(view: DispatchView) -> list[Value]:
 
 
 def decode_setpoints(view: DispatchView, action: Array) -> list[Setpoints]:
-    xp, entries = view.xp, iter(action)
-    return [
-        tuple(
-            [
-                stretch(xp, xp.clip(next(entries), -1.0, 1.0), low, default, high)
-                for default, (low, high) in zip(defaults, asset.control_ranges(xp, view.now), strict=True)
-            ]
-        )
-        for asset, defaults in zip(view.plant.assets, default_setpoints(view), strict=True)
-    ]
+    """The set points of every asset, for an action with an entry for each of `plant.controls`.
+
+    -1 and 1 are the ends of a set point's range, and 0 is its value in `default_setpoints`.
+    """
+    xp = view.xp
+    entries = iter(action)
+    setpoints = []
+    for asset, defaults in zip(view.plant.assets, default_setpoints(view), strict=True):
+        values = []
+        for default, (low, high) in zip(defaults, asset.control_ranges(xp, view.now), strict=True):
+            entry = xp.clip(next(entries), -1.0, 1.0)
+            values.append(stretch(xp, entry, low, default, high))
+        setpoints.append(tuple(values))
+    return setpoints
 
 
 def encode_setpoints(view: DispatchView, setpoints: list[Setpoints]) -> list[Value]:
+    """The action that `decode_setpoints` turns into these set points."""
     xp = view.xp
-    return [
-        unstretch(xp, value, low, default, high)
-        for asset, values, defaults in zip(view.plant.assets, setpoints, default_setpoints(view), strict=True)
-        for value, default, (low, high) in zip(values, defaults, asset.control_ranges(xp, view.now), strict=True)
-    ]
+    action = []
+    for asset, values, defaults in zip(view.plant.assets, setpoints, default_setpoints(view), strict=True):
+        for value, default, (low, high) in zip(values, defaults, asset.control_ranges(xp, view.now), strict=True):
+            action.append(unstretch(xp, value, low, default, high))
+    return action
 
 
 def as_setpoints(view: DispatchView, decision: Decision) -> list[Setpoints]:
@@ -79,8 +85,10 @@ def with_reserve_kept(view: DispatchView, decision: Decision) -> Decision:
         power = asset.power_at(view.xp, view.now, wanted) if isinstance(wanted, tuple) else wanted
         powers[number] = view.xp.clip(power, reach.low, reach.high)
     kept = zip(assets, keeping_reserve(view, powers), strict=True)
-    return {**decision, **{asset.name: power for asset, power in kept if asset.holds_reserve or asset.weather}}
+    moved = {asset.name: power for asset, power in kept if asset.holds_reserve or asset.weather}
+    return {**decision, **moved}
 
 
 def as_decision(view: DispatchView, setpoints: list[Setpoints]) -> Decision:
+    """Set points for every asset as a policy's decision."""
     return {asset.name: values for asset, values in zip(view.plant.assets, setpoints, strict=True)}

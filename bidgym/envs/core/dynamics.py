@@ -55,10 +55,12 @@ class Day(NamedTuple):
 
     @classmethod
     def of(cls, delivery: DeliveryDay, book: dict[str, Array]) -> "Day":
-        xp, plant, series, today = delivery.xp, delivery.plant, delivery.series, delivery.today(book)
+        """The day with this book committed for it."""
+        xp, plant, series = delivery.xp, delivery.plant, delivery.series
+        today = delivery.today(book)
         return cls(
             today=today,
-            actual=delivery.plant.in_units(series.actual),
+            actual=plant.in_units(series.actual),
             price_surplus=series.price_surplus,
             price_shortfall=series.price_shortfall,
             outlook=series.outlook,
@@ -67,6 +69,7 @@ class Day(NamedTuple):
         )
 
     def at(self, step: Value) -> Inputs:
+        """The inputs of one step, or of a slice of steps."""
         today = self.today
         return Inputs(
             step=step,
@@ -108,9 +111,11 @@ class Outcome(NamedTuple):
 
     def info(self) -> dict[str, Any]:
         """The entries of `INFO`, and the ledger."""
-        return in_four_terms(self.ledger) | {name: getattr(self, name) for name in POWERS} | {"ledger": self.ledger}
+        powers = {name: getattr(self, name) for name in POWERS}
+        return in_four_terms(self.ledger) | powers | {"ledger": self.ledger}
 
     def charged(self, penalty: Value) -> "Outcome":
+        """The same outcome, with a further penalty."""
         return self._replace(ledger=posted(self.ledger, {"penalty": -penalty}))
 
 
@@ -170,7 +175,8 @@ def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs)
         "penalty": -(total.penalty + overload * (plant.grid.overload_price * now.hours)),
     }
     state = {name: flow.state for name, flow in flows.items()}
-    by_product, details = {each.name: each.settle(xp, now, inputs.terms) for each in plant.traded}, settled.details
+    by_product = {product.name: product.settle(xp, now, inputs.terms) for product in plant.traded}
+    details = settled.details
     if plant.reserves:
         short = _reserve_shortage(view, flows, delivered)
         dearest = reduce(xp.maximum, [inputs.terms[each.name].shortage_price for each in plant.reserves])
@@ -208,8 +214,12 @@ def _reserve_shortage(view: DispatchView, flows: dict[str, Flow], delivered: Val
 def _total(flows: dict[str, Flow]) -> Flow:
     power = projected = cost = penalty = curtailed = support = 0.0
     for flow in flows.values():
-        power, projected, curtailed = power + flow.power, projected + flow.projected, curtailed + flow.curtailed
-        cost, penalty, support = cost + flow.cost, penalty + flow.penalty, support + flow.support
+        power = power + flow.power
+        projected = projected + flow.projected
+        curtailed = curtailed + flow.curtailed
+        cost = cost + flow.cost
+        penalty = penalty + flow.penalty
+        support = support + flow.support
     return Flow(
         state=(), power=power, projected=projected, cost=cost, penalty=penalty, curtailed=curtailed, support=support
     )
@@ -222,6 +232,7 @@ def _run_assets(view: DispatchView, setpoints: list[Setpoints]) -> dict[str, Flo
     between idle and its own request, so that one store is never drained to fill another.
     """
     xp, plant, now = view.xp, view.plant, view.now
+    # `low` and `high` are the window, less what the assets have given and what the rest could still give.
     low, high = plant.market.window(view, setpoints)
     spans = []
     for asset, reach, request in zip(plant.assets, view.reach, setpoints, strict=True):
@@ -233,9 +244,11 @@ def _run_assets(view: DispatchView, setpoints: list[Setpoints]) -> dict[str, Flo
         low, high = low - most, high - least
     flows = {}
     for number in plant.order:
-        asset, (least, most) = plant.assets[number], spans[number]
+        asset = plant.assets[number]
+        least, most = spans[number]
         low, high = low + most, high + least
-        flows[asset.name] = flow = asset.step(xp, now, view.reach[number], setpoints[number], low, high)
+        flow = asset.step(xp, now, view.reach[number], setpoints[number], low, high)
+        flows[asset.name] = flow
         low, high = low - flow.power, high - flow.power
     return flows
 

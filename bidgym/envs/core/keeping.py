@@ -30,10 +30,17 @@ def power_claimed(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) ->
     A store that runs out cannot follow a call. It can then still keep its reserve, and pay for the imbalance, if the
     other direction has room for the whole call. The book may hold a model's expressions.
     """
-    up, down = duty(plant, book, "up").power, duty(plant, book, "down").power
-    for reserve in (each for each in plant.reserves if each.call_sign and each.name in usual_calls):
-        whole_call = book[reserve.name] * (1.0 * (usual_calls[reserve.name].max(axis=0) > 0))
-        up, down = (up, down + whole_call) if reserve.call_sign > 0 else (up + whole_call, down)
+    up = duty(plant, book, "up").power
+    down = duty(plant, book, "down").power
+    for reserve in plant.reserves:
+        if not reserve.call_sign or reserve.name not in usual_calls:
+            continue
+        is_ever_called = usual_calls[reserve.name].max(axis=0) > 0
+        whole_call = book[reserve.name] * (1.0 * is_ever_called)
+        if reserve.call_sign > 0:
+            down = down + whole_call
+        else:
+            up = up + whole_call
     return BothWays(up=up, down=down)
 
 
@@ -53,25 +60,27 @@ def energy_at_midnight(plant: Plant, hours: float, today: "Today", tomorrow: Boo
     """The MWh that the next day's reserve needs ready as it begins, if that day is otherwise like `today`."""
     if not (tomorrow and plant.reserves):
         return _NOTHING
-    book = {
-        each.name: on_standard_day(tomorrow[each.name], hours)[clock_places(len(today.price), hours)]
-        for each in plant.reserves
-    }
+    places = clock_places(len(today.price), hours)
+    book = {reserve.name: on_standard_day(tomorrow[reserve.name], hours)[places] for reserve in plant.reserves}
     kept = _to_keep(np, plant, hours, today._replace(book=book), _NOTHING)
     return BothWays(up=kept.up[0], down=kept.down[0])
 
 
 def _to_keep(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: BothWays) -> BothWays:
     """As the day begins, and at the end of each step."""
-    stores, zero = backing(xp, plant, plant.initial_state(hours), today.known), xp.zeros_like(today.price)
+    stores = backing(xp, plant, plant.initial_state(hours), today.known)
+    zero = xp.zeros_like(today.price)
     up, down = duty(plant, today.book, "up"), duty(plant, today.book, "down")
     claimed = power_claimed(plant, today.book, today.usual_calls)
-    lowest, highest = line_range(xp, plant, plant.limits_given(xp, plant.limits(xp), today.forecast, today.known))
+    limits = plant.limits_given(xp, plant.limits(xp), today.forecast, today.known)
+    lowest, highest = line_range(xp, plant, limits)
     charging = xp.minimum(-stores.least - claimed.down, today.output_forecast - lowest - down.line)
     discharging = xp.minimum(stores.most - claimed.up, highest - up.line)
+    gained_up = xp.maximum(charging, 0.0) * (hours * stores.round_trip)
+    gained_down = xp.maximum(discharging, zero) * hours
     return BothWays(
-        up=_in_time(xp, up.energy + zero, xp.maximum(charging, 0.0) * (hours * stores.round_trip), at_midnight.up),
-        down=_in_time(xp, down.energy + zero, xp.maximum(discharging, zero) * hours, at_midnight.down),
+        up=_in_time(xp, up.energy + zero, gained_up, at_midnight.up),
+        down=_in_time(xp, down.energy + zero, gained_down, at_midnight.down),
     )
 
 
@@ -79,17 +88,25 @@ def _in_time(xp: Ops, needed: Array, gained: Array, at_midnight: Value) -> Array
     """At each edge of a step: the most that either neighbour needs, or a later edge less what is gained until then."""
     nothing = xp.zeros_like(needed[:1])
     at_edge = xp.maximum(xp.concatenate([nothing, needed]), xp.concatenate([needed, nothing + at_midnight]))
-    # Running sums and maxima are slow under JAX. So one is a matrix, and the other doubles its reach in each round.
-    so_far = np.tri(len(at_edge), len(gained), -1) @ gained
-    highest, reach = at_edge - so_far, 1
-    while reach < len(highest):
-        highest, reach = xp.maximum(highest, xp.concatenate([highest[reach:], highest[-reach:]])), 2 * reach
-    return so_far + highest
+    # A running sum is slow under JAX, so this one is a product with a matrix.
+    gained_so_far = np.tri(len(at_edge), len(gained), -1) @ gained
+    return gained_so_far + _highest_from_here_on(xp, at_edge - gained_so_far)
+
+
+def _highest_from_here_on(xp: Ops, values: Array) -> Array:
+    """A running maximum from the end. JAX's own is slow, so this one looks twice as far ahead in each round."""
+    ahead = 1
+    while ahead < len(values):
+        shifted = xp.concatenate([values[ahead:], values[-ahead:]])
+        values = xp.maximum(values, shifted)
+        ahead *= 2
+    return values
 
 
 def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     """The assets' powers, moved as little as keeps the reserve ready: first the stores, then by curtailing."""
-    xp, plant, now, powers = view.xp, view.plant, view.now, list(powers)
+    xp, plant, now = view.xp, view.plant, view.now
+    powers = list(powers)
     up, down = duty(plant, now.book, "up"), duty(plant, now.book, "down")
     lowest, highest = line_range(xp, plant, view.limits)
     least_net = plant.grid.at_plant(xp, lowest + now.call + down.line)
@@ -101,11 +118,12 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     spare_up = (stores.energy_up - view.keep["up"]) / now.hours - xp.where(view.keep["up"] > 0, stores.leak, 0.0)
     spare_down = (stores.energy_down - view.keep["down"]) / now.hours
     asked = sum([powers[number] for number in holders])
-    curtailed = [view.reach[number].low if plant.assets[number].weather else powers[number] for number in others]
-    # Each limit yields to those after it.
+    others_now = [powers[number] for number in others]
+    others_curtailed = [view.reach[number].low if plant.assets[number].weather else powers[number] for number in others]
+    # The limits are the energy each way, the line, and the stores' power. Each yields to those after it.
     wanted = xp.maximum(asked, xp.minimum(-spare_down, -spare_down * stores.round_trip))
     wanted = xp.minimum(wanted, xp.minimum(spare_up, spare_up / stores.round_trip))
-    wanted = xp.clip(wanted, least_net - sum([powers[number] for number in others]), most_net - sum(curtailed))
+    wanted = xp.clip(wanted, least_net - sum(others_now), most_net - sum(others_curtailed))
     wanted = xp.clip(wanted, stores.least + now.call + down.power, stores.most + now.call - up.power)
     _share_out(view, powers, holders, wanted - asked)
 

@@ -24,8 +24,7 @@ _NET_COST = ("cost", "fees", "support", "intraday", "reserve")
 
 def posted(*ledgers: Ledger) -> Ledger:
     """The sum of some ledgers, with an entry for every account."""
-    entries = ([ledger[account] for ledger in ledgers if account in ledger] for account in ACCOUNTS)
-    return dict(zip(ACCOUNTS, map(added, entries), strict=True))
+    return {account: added([ledger[account] for ledger in ledgers if account in ledger]) for account in ACCOUNTS}
 
 
 def in_four_terms(ledger: Ledger) -> dict[str, Value]:
@@ -33,6 +32,7 @@ def in_four_terms(ledger: Ledger) -> dict[str, Value]:
 
     So that these four add up, `cost` is net of every other account.
     """
+    # Unlike a minus sign, `0.0 -` never gives -0.0.
     cost = 0.0 - added([ledger[account] for account in _NET_COST])
     return {
         "profit": ledger["day_ahead"] + ledger["imbalance"] - cost + ledger["penalty"],

@@ -14,6 +14,7 @@ _GAP_GAIN = 4.0
 
 
 def dispatch_features(view: DispatchView) -> list[Value]:
+    """The entries of the Dispatch observation, before they are limited."""
     return plant_features(view) + reserve_features(view)
 
 
@@ -33,7 +34,8 @@ def reserve_features(view: DispatchView) -> list[Value]:
 
 
 def plant_features(view: DispatchView) -> list[Value]:
-    xp, plant, limits, now, today = view[:5]
+    """Those entries that every plant has."""
+    xp, plant, limits, now, today = view.xp, view.plant, view.limits, view.now, view.today
     features = [
         *view.outlook,
         1 / (1 + today.days_left),
@@ -42,8 +44,10 @@ def plant_features(view: DispatchView) -> list[Value]:
         today.owed[now.step] / limits.rating,
     ]
     for resource in plant.resources:
-        available, size = now.available[resource.name], resource.size + TINY
-        features += available / size, (available - now.forecast[resource.name]) * _GAP_GAIN / size
+        size = resource.size + TINY
+        available = now.available[resource.name]
+        error = available - now.forecast[resource.name]
+        features += available / size, error * _GAP_GAIN / size
     for asset in plant.assets:
         features += asset.features(xp, now.state[asset.name])
     features += plant.market.features(xp, plant, now)
@@ -53,6 +57,7 @@ def plant_features(view: DispatchView) -> list[Value]:
 
 def site_features(known: dict[str, Array], rating: Value) -> list[Array]:
     """The export limit, the availabilities and where support is paid. Users' own columns have no known scale."""
+    # A name with a dot is an asset's own series, from `Asset.known_from_prices`.
     shares = [values for name, values in sorted(known.items()) if is_availability(name) or "." in name]
     return [known[EXPORT_LIMIT] / rating, *shares] if EXPORT_LIMIT in known else shares
 
@@ -88,7 +93,8 @@ def bid_observation(view: BidView) -> Array:
 
 def gate_observation(view: BidView) -> Array:
     """The Bid observation, and then the products. Shape (entries,), or (entries, batch)."""
-    xp, plant, zero = view.xp, view.plant, view.xp.zeros_like(view.price_scale)
+    xp, plant = view.xp, view.plant
+    zero = xp.zeros_like(view.price_scale)
     by_step = [view.day_ahead_price / view.price_scale, *product_features(view)]
     single = [zero + (gate == view.gate) for gate in plant.timeline.gates]
     single += [view.book_today[reserve.name][-1] / view.limits.rating for reserve in plant.reserves]

@@ -30,18 +30,19 @@ def encode_offer(view: BidView, offer: Offer) -> Array:
 
 def action_slices(plant: Plant, steps: int, hours: float) -> dict[str, slice]:
     """By product, in the order in which they close: its entries of the action that serves every gate."""
-    slices, first = {}, 0
+    slices = {}
+    first = 0
     for gate in plant.timeline.gates:
         end = first + plant.product(gate.product).offer_size(steps, hours)
-        slices[gate.product], first = slice(first, end), end
+        slices[gate.product] = slice(first, end)
+        first = end
     return slices
 
 
 def decode_gate_action(view: BidView, action: Array) -> Offer:
     """The offer that such an action makes at the view's gate."""
-    return decode_offer(
-        view, action[action_slices(view.plant, len(view.price_forecast), view.hours)[view.gate.product]]
-    )
+    slices = action_slices(view.plant, len(view.price_forecast), view.hours)
+    return decode_offer(view, action[slices[view.gate.product]])
 
 
 def as_offer(view: BidView, answer: Offer | Array) -> Offer:
@@ -72,4 +73,7 @@ def _answers_at_gates(kind: type) -> bool:
     """Whether its `offer` is `Policy.offer`: a class that has only `bid` may use that name for something else."""
     method = getattr(kind, "offer", None)
     arguments = list(inspect.signature(method).parameters) if inspect.isfunction(method) else []
-    return len(arguments) == 3 and (arguments[1] == "gate" or "bid" not in vars(kind))
+    match arguments:
+        case [_self, gate, _view]:
+            return gate == "gate" or "bid" not in vars(kind)
+    return False

@@ -50,6 +50,7 @@ class Excess(NamedTuple):
 
 
 def duty(plant: "Plant", book: Book, direction: str) -> Duty:
+    """What the reserves in a book need kept ready, `up` or `down`."""
     sold = [(each, book[each.name]) for each in plant.reserves if each.serves(direction)]
     return Duty(
         line=sum([quantity for _, quantity in sold]),
@@ -93,17 +94,19 @@ def excesses(
 ) -> dict[str, Excess]:
     """By direction. `before` and `after` are the stores at the two ends of the step."""
     up, down = duty(plant, book, "up"), duty(plant, book, "down")
-    uncalled_power, uncalled_delivery = store_power - call, delivered - call
+    lowest, highest = line
+    uncalled_power = store_power - call
+    uncalled_delivery = delivered - call
     return {
         "up": Excess(
             power=uncalled_power + up.power - before.most,
-            line=uncalled_delivery + up.line - line[1],
+            line=uncalled_delivery + up.line - highest,
             energy_before=up.energy - before.energy_up,
             energy_after=up.energy - after.energy_up,
         ),
         "down": Excess(
             power=down.power - uncalled_power + before.least,
-            line=down.line - uncalled_delivery + line[0],
+            line=down.line - uncalled_delivery + lowest,
             energy_before=down.energy - before.energy_down,
             energy_after=down.energy - after.energy_down,
         ),
@@ -113,16 +116,14 @@ def excesses(
 def shortest_energy_hours(xp: Ops, plant: "Plant", direction: str) -> Value:
     """Missing energy counts as MW of the product that needs the least of it, of which the most is then unbacked."""
     hours = [each.energy_hours for each in plant.reserves if each.serves(direction)]
-    return reduce(
-        xp.minimum, [xp.where(each > 0, each, _LONGEST_ENERGY_HOURS) for each in hours], _LONGEST_ENERGY_HOURS
-    )
+    where_needed = [xp.where(each > 0, each, _LONGEST_ENERGY_HOURS) for each in hours]
+    return reduce(xp.minimum, where_needed, _LONGEST_ENERGY_HOURS)
 
 
 def shortage(xp: Ops, plant: "Plant", broken: dict[str, Excess]) -> Value:
     """MW of reserve that are not held: the worst excess in each direction, added up."""
-    return sum(
-        [
-            reduce(xp.maximum, excess.in_megawatts(shortest_energy_hours(xp, plant, direction)), 0.0)
-            for direction, excess in broken.items()
-        ]
-    )
+    worst = []
+    for direction, excess in broken.items():
+        megawatts = excess.in_megawatts(shortest_energy_hours(xp, plant, direction))
+        worst.append(reduce(xp.maximum, megawatts, 0.0))
+    return sum(worst)

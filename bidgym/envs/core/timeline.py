@@ -95,6 +95,7 @@ class Timeline:
         return {gate.product: gate.closes for gate in self.gates}
 
     def gate(self, product: str = DAY_AHEAD) -> Gate:
+        """The gate of a product."""
         return next(gate for gate in self.gates if gate.product == product)
 
     def knows_price(self, gate: Gate, product: str = DAY_AHEAD) -> bool:
@@ -107,11 +108,13 @@ class Timeline:
         closings = [Closing(interval=0, day=0, gate=gate) for gate in self.day_before]
         for today in range(days):
             for gate in self.by_time_of_day:
-                if (day := today + (not gate.same_day)) < days:
+                day = today if gate.same_day else today + 1
+                if day < days:
                     closings.append(Closing(interval=today * steps + gate.step(hours), day=day, gate=gate))
         return closings
 
     def knows_later_forecasts(self, gate: Gate) -> bool:
+        """Whether the later forecasts are published by the time that `gate` closes."""
         return self.later_forecasts is not None and self.later_forecasts <= gate.closes
 
     def imbalance_lag(self, hours: float) -> int:

@@ -89,8 +89,11 @@ class DeliveryDay(NamedTuple):
 
     def _expected_products(self, gate: Gate, energy_price: Array) -> dict[str, Clearing]:
         """Each auction of energy is expected at the latest one's price, but for the usual premium of either."""
-        timeline, series, expected = self.plant.timeline, self.series, {}
-        for product in self.plant.stacked if series.usual else ():
+        timeline, series = self.plant.timeline, self.series
+        if not series.usual:
+            return {}
+        expected = {}
+        for product in self.plant.stacked:
             outcome, usual = series.products[product.name], series.usual[product.name]
             if timeline.knows_price(gate, product.name):
                 usual = usual._replace(held=outcome.held)
@@ -147,9 +150,11 @@ def before_the_start(xp: Ops, plant: Plant, state: dict[str, State], like: Array
 def at_gate(state: dict[str, State], today: Today, step: int, hours: float) -> AtGate:
     """The plant at the start of `step`."""
     # A plain sum lets the compiler drop the running one in `today.owed`, which is slow, if no policy reads it.
-    owed = (today.position - today.output_forecast)[step:].sum(axis=0) * hours
+    above_forecast = today.position - today.output_forecast
+    owed = above_forecast[step:].sum(axis=0) * hours
     return AtGate(state=state, book=today.book, owed=owed)
 
 
 def owed_to_midnight(xp: Ops, position: Array, output_forecast: Array, hours: float) -> Array:
+    """From each step to midnight: the MWh that are sold beyond the forecast output, and so owed by storage."""
     return xp.cumsum((position - output_forecast)[::-1], axis=0)[::-1] * hours

@@ -24,6 +24,7 @@ class BidView(NamedTuple):
     plant: Plant
     limits: Limits
     hours: float
+    """The length of a step."""
     price_forecast: Array
     price_scale: Value
     """The level of prices: the mean magnitude of the forecast and of the past week."""
@@ -97,7 +98,7 @@ class DispatchView(NamedTuple):
     now: Now
     today: Today
     reach: list[Reach]
-    """By asset, in the plant's order."""
+    """By asset, in the plant's order: the least MW that it can give now, what it gives if left alone, and the most."""
     gap: Value
     """MW that the assets, left alone, fall short of the position."""
     outlook: Array

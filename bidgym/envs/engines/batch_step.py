@@ -24,7 +24,7 @@ from bidgym.envs.plant import Plant
 _INFO_ROWS = len(INFO) + len(ACCOUNTS)
 
 
-class _Every:
+class _AtAnyStep:
     """Stands for an array by step, of which only the current step is read."""
 
     def __init__(self, value: Value) -> None:
@@ -34,7 +34,7 @@ class _Every:
         return self.value
 
 
-class _Read(NamedTuple):
+class _StepData(NamedTuple):
     """What a step reads of its day."""
 
     inputs: Inputs
@@ -43,7 +43,7 @@ class _Read(NamedTuple):
     days_left: Value
 
     @classmethod
-    def by_step(cls, day: Day) -> "_Read":
+    def by_step(cls, day: Day) -> "_StepData":
         today = day.today
         steps = np.arange(len(today.price)).reshape(-1, *[1] * (today.price.ndim - 1))
         inputs = day.at(slice(None))._replace(step=steps, outlook=())
@@ -57,21 +57,25 @@ def _compiled(plant: Plant, steps: int, known: tuple[str, ...]) -> Callable[[np.
     In: what this step and the next read, the state, the action, and whether to take the step.
     Out: the info, its ledger, the state after it, and the next step's features.
     """
-    limits, hours, blank = plant.limits(SCALAR), 24 / steps, blank_day(plant, steps, known)
-    read = _Read.by_step(blank)
-    layout = jax.tree.structure((read, read, plant.initial_state(hours), [0] * len(plant.controls), 0))
+    limits = plant.limits(SCALAR)
+    hours = 24 / steps
+    blank = blank_day(plant, steps, known)
+    data = _StepData.by_step(blank)
+    layout = jax.tree.structure((data, data, plant.initial_state(hours), [0] * len(plant.controls), 0))
 
-    def view(read: _Read, state: States) -> DispatchView:
-        today = blank.today._replace(owed=_Every(read.owed), price_scale=read.price_scale, days_left=read.days_left)
-        return dynamics.dispatch_view(jnp, plant, limits, hours, today, read.inputs, state)
+    def view(data: _StepData, state: States) -> DispatchView:
+        today = blank.today._replace(owed=_AtAnyStep(data.owed), price_scale=data.price_scale, days_left=data.days_left)
+        return dynamics.dispatch_view(jnp, plant, limits, hours, today, data.inputs, state)
 
     def step(*rows: Value) -> list[Value]:
         now, then, state, action, moving = jax.tree.unflatten(layout, rows)
         before = view(now, state)
         outcome = dynamics.run_interval(before, decode_setpoints(before, action), now.inputs)
-        state, info = choose(moving > 0, outcome.state, state), outcome.info()
+        state = choose(moving > 0, outcome.state, state)
+        info = outcome.info()
         numbers = [*(info[name] for name in INFO), *(outcome.ledger[account] for account in ACCOUNTS)]
-        return in_one_kernel(jax.tree.leaves(as_floats((numbers, state, dispatch_features(view(then, state))))))
+        features = dispatch_features(view(then, state))
+        return in_one_kernel(jax.tree.leaves(as_floats((numbers, state, features))))
 
     return jax.jit(lambda rows: jnp.stack(jax.vmap(step)(*rows)), compiler_options=CPU_OPTIONS)
 
@@ -92,9 +96,11 @@ class BatchStep:
     """A step also works out the next observation, which `observe` then hands over."""
 
     def __init__(self, plant: Plant, steps: int, known: tuple[str, ...]) -> None:
-        self._arguments, self._step = (plant, steps, known), _compiled(plant, steps, known)
+        self._arguments = plant, steps, known
+        self._step = _compiled(plant, steps, known)
         self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
-        self._controls, self._cpu = len(plant.controls), _own_cpu()
+        self._controls = len(plant.controls)
+        self._cpu = _own_cpu()
         self._table: Array = None
         self._state_rows: Array = None
         self._features: Array = None
@@ -120,20 +126,31 @@ class BatchStep:
         return observation.clip(LOWEST_ENTRY, HIGHEST_ENTRY, out=observation)
 
     def _run(self, day: Day, step: int, state: States, action: Array, *, moving: bool) -> np.ndarray:
+        """Pack the rows that `_compiled` takes, and return those of the info. The rest is kept for the next call."""
         if day is not self._day:
-            self._day, self._table = day, np.stack(np.broadcast_arrays(*jax.tree.leaves(_Read.by_step(day))), axis=1)
-        table, fields = self._table, self._states.num_leaves
-        known = table.shape[1]
-        rows = np.empty((2 * known + fields + self._controls + 1, table.shape[2]))
-        rows[:known], rows[known : 2 * known] = table[step], table[min(step + moving, len(table) - 1)]
+            columns = jax.tree.leaves(_StepData.by_step(day))
+            self._table = np.stack(np.broadcast_arrays(*columns), axis=1)
+            self._day = day
+        steps, data_rows, copies = self._table.shape
+        state_rows = self._states.num_leaves
+        first_of_state = 2 * data_rows
+        first_of_action = first_of_state + state_rows
+        next_step = min(step + 1, steps - 1) if moving else step
+
+        rows = np.empty((first_of_action + self._controls + 1, copies))
+        rows[:data_rows] = self._table[step]
+        rows[data_rows:first_of_state] = self._table[next_step]
         if state is self._state:
-            rows[2 * known : 2 * known + fields] = self._state_rows
+            rows[first_of_state:first_of_action] = self._state_rows
         else:
-            for row, values in enumerate(jax.tree.leaves(state), 2 * known):
+            for row, values in enumerate(jax.tree.leaves(state), first_of_state):
                 rows[row] = values
-        rows[-1 - self._controls : -1], rows[-1] = action, moving
+        rows[first_of_action:-1] = action
+        rows[-1] = moving
+
         with jax.enable_x64(), jax.default_device(self._cpu):
             result = np.asarray(self._step(rows))
-        self._state, self._state_rows = state, result[_INFO_ROWS : _INFO_ROWS + fields]
-        self._features = result[_INFO_ROWS + fields :]
+        self._state = state
+        self._state_rows = result[_INFO_ROWS : _INFO_ROWS + state_rows]
+        self._features = result[_INFO_ROWS + state_rows :]
         return result[:_INFO_ROWS].copy()

@@ -53,10 +53,12 @@ def as_floats(tree: Any) -> Any:
 
 
 def choose(condition: Value, if_true: Any, if_false: Any) -> Any:
+    """`where`, for each leaf of two trees."""
     return jax.tree.map(lambda first, second: jnp.where(condition, first, second), if_true, if_false)
 
 
 def first_midnight(plant: Plant, steps: int) -> Midnight:
+    """What an episode's first day starts from."""
     start = before_the_start(jnp, plant, plant.initial_state(24 / steps), jnp.zeros(steps))
     return as_floats(Midnight(start.state, {gate.product: start for gate in plant.timeline.day_before}))
 
@@ -76,7 +78,8 @@ def trade(delivery: DeliveryDay, gate: Gate, plant: AtGate, book: Book, bidder: 
 
 def trade_the_day_before(delivery: DeliveryDay, at_gates: dict[str, AtGate], bidder: Bidder) -> tuple[Book, Value]:
     """The same, for all the gates that close before the day begins."""
-    book, spoilt = empty_book(jnp, delivery.plant, delivery.series.price), 0.0
+    book = empty_book(jnp, delivery.plant, delivery.series.price)
+    spoilt = 0.0
     for gate in delivery.plant.timeline.day_before:
         book, nan = trade(delivery, gate, at_gates[gate.product], book, bidder)
         spoilt = spoilt + nan
@@ -93,21 +96,30 @@ def play_day(
     fused: bool = False,
 ) -> Played:
     """Trade and deliver one day. `fused` is for code that is compiled with `xla_fusion.CPU_OPTIONS`."""
-    plant, hours, steps = delivery.plant, delivery.hours, len(delivery.series.price)
+    plant, hours = delivery.plant, delivery.hours
+    steps = len(delivery.series.price)
+    # The profit starts at 0, or at NaN if an offer held one.
     book, profit = trade_the_day_before(delivery, start.at_gates, bidder)
-    day, state, traces = Day.of(delivery, book), start.state, []
+    day = Day.of(delivery, book)
+    state = start.state
+    traces = []
     at_gates: dict[str, AtGate] = {}
     same_day = [gate for gate in plant.timeline.gates if gate.same_day]
-    for first, end in pairwise(sorted({0, steps, *(gate.step(hours) for gate in same_day)})):
+    # A gate for this very day changes its book, so the day runs in stretches between such gates.
+    edges = sorted({0, steps, *(gate.step(hours) for gate in same_day)})
+    for first, end in pairwise(edges):
         # Gates that close in one step all see the plant as that step starts.
         opening = at_gate(state, day.today, first, hours)
-        for gate in (gate for gate in same_day if gate.step(hours) == first):
-            book, nan = trade(delivery, gate, opening, book, bidder)
-            day, profit = day._replace(today=delivery.today(book)), profit + nan
+        for gate in same_day:
+            if gate.step(hours) == first:
+                book, nan = trade(delivery, gate, opening, book, bidder)
+                day = day._replace(today=delivery.today(book))
+                profit = profit + nan
+        # Gates for the next day only keep what they see.
         closing = {gate: gate.step(hours) for gate in plant.timeline.day_before if first <= gate.step(hours) < end}
         interval = partial(_interval, delivery, day, dispatcher, traced=traced, fused=fused)
-        stretch = _scan_steps(interval, day, range(first, end), as_floats((state, profit)), closing, fused=fused)
-        (state, profit), states, trace = stretch
+        carry = as_floats((state, profit))
+        (state, profit), states, trace = _scan_steps(interval, day, range(first, end), carry, closing, fused=fused)
         for gate, step in closing.items():
             at_gates[gate.product] = opening if step == first else at_gate(states[gate], day.today, step, hours)
         traces.append(trace)
@@ -136,7 +148,8 @@ def _interval(
     decision = dispatcher.dispatch(detached(view))
     outcome: Outcome = dynamics.run_interval(view, as_setpoints(view, decision), inputs)
     profit = profit + outcome.profit + (nan_of(dict(decision)) if fused else 0.0)
-    result = as_floats(((outcome.state, profit), record(jnp, delivery.plant, outcome) if traced else None))
+    trace = record(jnp, delivery.plant, outcome) if traced else None
+    result = as_floats(((outcome.state, profit), trace))
     return in_one_kernel(result) if fused else result
 
 
@@ -148,37 +161,44 @@ def _scan_steps(
     The steps run in equal parts with the gates between them, so that the interval is compiled once.
     """
     length = math.gcd(len(steps), *(step - steps.start for step in closing.values()))
+
+    def step(before: Any, inputs: Inputs) -> Any:
+        return interval(before, inputs)
+
     # Under `grad`, working a step out again compiles far faster than storing its every value.
-    body = (
-        (lambda *both: interval(*both)) if fused else jax.checkpoint(lambda *both: interval(*both), prevent_cse=False)
-    )
+    body = step if fused else jax.checkpoint(step, prevent_cse=False)
 
     def part(before: Any, inputs: Inputs) -> tuple[Any, Any]:
+        state, _ = before
         after, trace = jax.lax.scan(body, before, inputs)
-        return after, (before[0], trace)
+        return after, (state, trace)
 
     inputs = day.at(slice(steps.start, steps.stop))._replace(step=jnp.arange(steps.start, steps.stop))
     parts = jax.tree.map(lambda values: values.reshape(-1, length, *values.shape[1:]), inputs)
     carry, (states, trace) = jax.lax.scan(part, carry, parts)
-    at_gates = {
-        gate: jax.tree.map(itemgetter((step - steps.start) // length), states) for gate, step in closing.items()
-    }
+    parts_before = {gate: (closes - steps.start) // length for gate, closes in closing.items()}
+    at_gates = {gate: jax.tree.map(itemgetter(number), states) for gate, number in parts_before.items()}
     return carry, at_gates, jax.tree.map(jnp.ravel, trace)
 
 
-def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days: int, **how: bool) -> Any:
+def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days: int, **how: bool) -> tuple[Array, Any]:
+    """Each day's profit, and each day's trace if `how` asks `play_day` for one."""
+
     def one_day(start: Midnight, number: Value) -> tuple[Midnight, Any]:
         played = play_day(delivery_day(plant, series, first, number, days), start, policy, policy, **how)
         return played.after, (played.profit, played.trace)
 
-    return jax.lax.scan(one_day, first_midnight(plant, series.price.shape[1]), jnp.arange(days))[1]
+    _, by_day = jax.lax.scan(one_day, first_midnight(plant, series.price.shape[1]), jnp.arange(days))
+    return by_day
 
 
 def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Array:
     """Each day's profit in the episode that starts at row `first` of `series` (JAX arrays)."""
-    return _play_episode(plant, policy, series, first, days, fused=fused)[0]
+    profit, _ = _play_episode(plant, policy, series, first, days, fused=fused)
+    return profit
 
 
 def episode_trace(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Trace:
     """Every step of that episode."""
-    return jax.tree.map(jnp.ravel, _play_episode(plant, policy, series, first, days, traced=True, fused=fused)[1])
+    _, traces = _play_episode(plant, policy, series, first, days, traced=True, fused=fused)
+    return jax.tree.map(jnp.ravel, traces)

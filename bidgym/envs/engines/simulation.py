@@ -96,10 +96,12 @@ class Simulation:
                 self.open_day()
                 continue
             view = self.next_view()
-            self.commit(view, default_offer(view) if type(bidder) is ZeroAction else self._asked(bidder, view))
+            offer = default_offer(view) if type(bidder) is ZeroAction else self._asked(bidder, view)
+            self.commit(view, offer)
 
     def _asked(self, bidder: Bidder, view: BidView) -> Offer:
-        offer = as_offer(view, answer := ask(bidder, view))
+        answer = ask(bidder, view)
+        offer = as_offer(view, answer)
         self._refuse_nan(answer, "bid")
         return offer
 
@@ -135,13 +137,15 @@ class Simulation:
     def open_day(self) -> None:
         """Begin the next day with what is committed for it."""
         self._lay_out_day()
-        self.step_number, self.day_is_open = 0, True
+        self.step_number = 0
+        self.day_is_open = True
         self._steps = len(self._today.price)
         goes_on = self.day_number + 1 < len(self.days)
         self._closing: dict[int, list[Gate]] = {}
         for gate in self.plant.timeline.by_time_of_day:
             if gate.same_day or goes_on:
-                self._closing.setdefault(min(gate.step(self.hours), self._steps - 1), []).append(gate)
+                step = min(gate.step(self.hours), self._steps - 1)  # a day may be short
+                self._closing.setdefault(step, []).append(gate)
         self._close_gates()
 
     def _waiting(self, product: str) -> Closed:
@@ -158,7 +162,8 @@ class Simulation:
 
     def _lay_out_day(self) -> None:
         self.day = Day.of(self._delivery(self.day_number), self._book(self.day_number))
-        self._today, self._current = self.day.today, None
+        self._today = self.day.today
+        self._current = None
         if not self.batched:
             # Physics is faster on lists of floats. Policies get the day as arrays.
             self.day = map_arrays(_as_list, self.day)
@@ -166,7 +171,9 @@ class Simulation:
     def _close_gates(self) -> None:
         if gates := self._closing.get(self.step_number):
             plant = at_gate(self.state, self._today, self.step_number, self.hours)
-            self.closed += [Closed(self.day_number + (not gate.same_day), gate, plant) for gate in gates]
+            for gate in gates:
+                delivery_day = self.day_number if gate.same_day else self.day_number + 1
+                self.closed.append(Closed(delivery_day, gate, plant))
 
     @property
     def view(self) -> DispatchView:
@@ -179,18 +186,22 @@ class Simulation:
             view = dynamics.dispatch_view(
                 self.xp, self.plant, self.limits, self.hours, self.day.today, inputs, self.state
             )
-            self._current = view._replace(today=self._today, reserve_tomorrow=self._reserve_tomorrow()), inputs
+            view = view._replace(today=self._today, reserve_tomorrow=self._reserve_tomorrow())
+            self._current = view, inputs
         return self._current
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:
+        """Run one interval as a policy decides."""
         view = self.view
-        setpoints = as_setpoints(view, decision := dispatcher.dispatch(detached(view)))
+        decision = dispatcher.dispatch(detached(view))
+        setpoints = as_setpoints(view, decision)
         if not self.batched:
             setpoints = [tuple(map(_as_number, values)) for values in setpoints]
         self._refuse_nan(dict(decision), "dispatch")
         return self.step(setpoints)
 
     def step(self, setpoints: list[Setpoints]) -> Outcome:
+        """Run one interval at these set points. A day's last outcome includes what the state is charged."""
         view, inputs = self._interval()
         outcome = dynamics.run_interval(view, setpoints, inputs)
         penalty = self.move(outcome.state)
@@ -198,19 +209,24 @@ class Simulation:
 
     def move(self, state: dict[str, State]) -> Value | None:
         """Go on to the next interval in this state. At midnight, return what the state is charged."""
-        self.state, self._current = state, None
+        self.state = state
+        self._current = None
         self.step_number += 1
         if self.step_number in self._closing:
             self._close_gates()
         if self.step_number < self._steps:
             return None
         self.day_number += 1
-        self.day_is_open, self.done = False, self.day_number == len(self.days)
+        self.day_is_open = False
+        self.done = self.day_number == len(self.days)
         return dynamics.midnight_penalty(self.xp, self.plant, self.day.today, state)
 
     def _refuse_nan(self, decision: object, half: str) -> None:
-        if not all(math.isfinite(x if type(x) is float else np.sum(x)) for x in jax.tree.leaves(decision)):
-            place = f"day {self.day_number + 1}" + (f", step {self.step_number + 1}" if self.day_is_open else "")
+        sums = (leaf if type(leaf) is float else np.sum(leaf) for leaf in jax.tree.leaves(decision))
+        if not all(map(math.isfinite, sums)):
+            place = f"day {self.day_number + 1}"
+            if self.day_is_open:
+                place += f", step {self.step_number + 1}"
             raise InputError(f"The policy's {half} holds NaN or infinity on {place} of an episode.")
 
 

@@ -22,7 +22,8 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Terms
 
 States = dict[str, State]
-LOWEST_ENTRY, HIGHEST_ENTRY = np.array(-OBSERVATION_LIMIT, np.float32), np.array(OBSERVATION_LIMIT, np.float32)
+LOWEST_ENTRY = np.array(-OBSERVATION_LIMIT, np.float32)
+HIGHEST_ENTRY = np.array(OBSERVATION_LIMIT, np.float32)
 
 
 def blank_day(plant: Plant, steps: int, known: tuple[str, ...]) -> Day:
@@ -56,12 +57,17 @@ def blank_day(plant: Plant, steps: int, known: tuple[str, ...]) -> Day:
 def kept_if_built_in(build: Callable[..., Any]) -> Callable[..., Any]:
     """Reuse what was built for an equal plant. An outside part may read a global, so its code is built anew."""
     kept = lru_cache(maxsize=32)(build)
-    return lambda plant, *shapes: (kept if plant.built_in else build)(plant, *shapes)
+
+    def built(plant: Plant, *shapes: Any) -> Any:
+        return kept(plant, *shapes) if plant.built_in else build(plant, *shapes)
+
+    return built
 
 
 @kept_if_built_in
 def _flat_functions(plant: Plant, steps: int, known: tuple[str, ...]) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    limits, hours = plant.limits(SCALAR), 24 / steps
+    limits = plant.limits(SCALAR)
+    hours = 24 / steps
 
     def features(xp: Ops, day: Day, step: Value, state: States) -> list[Value]:
         return dispatch_features(dynamics.dispatch_view(xp, plant, limits, hours, day.today, day.at(step), state))

@@ -14,6 +14,8 @@ from bidgym.envs.plant import Plant
 
 
 class Params(NamedTuple):
+    """What gymnax passes to every call."""
+
     max_steps_in_episode: int
     """For loops that ask. Changing it has no effect: give `episode_days` to `make_gymnax`."""
     plant: Plant | None = None
@@ -30,26 +32,34 @@ class Box(NamedTuple):
 
     @classmethod
     def like(cls, space: spaces.Box) -> "Box":
+        """The space of a Gymnasium box whose entries all have one range."""
         return cls(low=float(space.low.min()), high=float(space.high.max()), shape=space.shape)
 
     def sample(self, key: Array) -> Array:
+        """A uniformly random point."""
         return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)
 
     def contains(self, values: Array) -> Array:
+        """Whether every entry is within the range."""
         return jnp.all((values >= self.low) & (values <= self.high))
 
 
 class AutoResetEnv:
-    """The step that ends an episode gives `done`, that step's reward and info, and the next episode's start."""
+    """A `JaxEnv` with gymnax's calls.
+
+    The step that ends an episode gives `done`, that step's reward and info, and the next episode's start.
+    """
 
     def __init__(self, env: JaxEnv, name: str) -> None:
         self.env, self.task, self.name = env, env.task, name
         self.default_params = Params(max_steps_in_episode=env.episode_steps)
 
     def observation_space(self, params: Params | None = None) -> Box:
+        """The range and the shape of an observation, which do not depend on `params`."""
         return Box.like(self.env.observation_space)
 
     def action_space(self, params: Params | None = None) -> Box:
+        """The range and the shape of an action, which do not depend on `params`."""
         return Box.like(self.env.action_space)
 
     def reset(self, key: Array, params: Params | None = None) -> tuple[Array, EnvState]:

@@ -21,11 +21,15 @@ from bidgym.errors import InputError
 
 
 class EnvState(NamedTuple):
+    """All that an episode remembers. Pass it from one call to the next."""
+
     plant: Plant
     episode: Value
+    """Its number among the task's episodes."""
     time: Value
     """Steps taken."""
     assets: dict[str, State]
+    """By asset name: its state."""
     at_gates: dict[str, AtGate]
     """By product: the plant as its gate last closed."""
     day: Any
@@ -37,6 +41,8 @@ class EnvState(NamedTuple):
 
 
 class Step(NamedTuple):
+    """The five results of a Gymnasium step. After `reset`, all but the observation are zero."""
+
     observation: Array
     reward: Value
     terminated: Value
@@ -65,6 +71,12 @@ class JaxEnv:
             key: A JAX random key, which chooses the episode.
             plant: Replaces the float parameters, and may be batched.
             episode: The number of the episode to play instead.
+
+        Returns:
+            The first state, and a `Step` with the first observation.
+
+        Raises:
+            InputError: If an episode number that is not traced is out of range, or the plant has other gates.
         """
         if episode is None:
             episode = jax.random.randint(key, (), 0, len(self.task.episodes))
@@ -80,13 +92,26 @@ class JaxEnv:
             at_gates=first.at_gates,
             day=None,
         )
-        state, nothing, no = self._opened(state), as_floats(0.0), jnp.asarray(False)
+        state = self._started(state)
+        nothing = as_floats(0.0)
+        no = jnp.asarray(False)
         info = dict.fromkeys(INFO, nothing) | {"ledger": dict.fromkeys(ACCOUNTS, nothing)}
         observation = self._observe(state, self._validity(state))
         return state, Step(observation=observation, reward=nothing, terminated=no, truncated=no, info=info)
 
     def step(self, state: EnvState, action: Array) -> tuple[EnvState, Step]:
-        """Take one action, of the shape of `action_space`, from a `state` that `reset` or `step` gave."""
+        """Take one action.
+
+        Args:
+            state: What `reset` or the last `step` gave.
+            action: Entries from -1 to 1, in the shape of `action_space`.
+
+        Returns:
+            The next state, and the `Step` that led to it.
+
+        Raises:
+            InputError: If the action has another shape.
+        """
         action = jnp.asarray(action, float)
         if action.shape != self.action_space.shape:
             raise InputError(
@@ -96,7 +121,8 @@ class JaxEnv:
         after, info = self._play(state, action)
         data = self._data()
         reward = (info["profit"] - data["baseline"][state.episode, state.time]) / data["reward_scale"][state.episode]
-        running, validity = self._running(state), self._validity(state)
+        running = self._running(state)
+        validity = self._validity(state)
         reward, info = jax.tree.map(lambda value: value * running * validity, (reward, info))
         terminated = ~self._running(after)
         observation = self._observe(after, validity * ~terminated)
@@ -120,17 +146,19 @@ class JaxEnv:
 
         JAX remembers what it converted a NumPy array to, so each precision gets arrays of its own.
         """
-        task, precision = self.task, jnp.result_type(float)
+        precision = jnp.result_type(float)
         if precision not in self._constants:
             arrays = jax.tree.map(lambda values: np.array(values, precision), self._arrays())
-            self._constants[precision] = arrays | {"starts": task.episodes.starts.astype(np.int32)}
+            self._constants[precision] = arrays | {"starts": self.task.episodes.starts.astype(np.int32)}
         return jax.tree.map(jnp.asarray, self._constants[precision])
 
     def _delivery(self, state: EnvState, number: Value) -> DeliveryDay:
-        data, number = self._data(), jnp.minimum(number, self._days - 1)
+        data = self._data()
+        number = jnp.minimum(number, self._days - 1)
         return jax_scan.delivery_day(state.plant, data["series"], data["starts"][state.episode], number, self._days)
 
-    def _opened(self, state: EnvState) -> EnvState:
+    def _started(self, state: EnvState) -> EnvState:
+        """An episode's first state, with the fields that this task keeps filled in."""
         raise NotImplementedError
 
     def _observe(self, state: EnvState, factor: Value) -> Array:

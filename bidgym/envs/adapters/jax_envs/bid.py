@@ -28,16 +28,21 @@ class _Acting(ZeroAction):
 
 
 class BidJaxEnv(JaxEnv):
-    def _opened(self, state: EnvState) -> EnvState:
+    """One step plays a whole day."""
+
+    def _started(self, state: EnvState) -> EnvState:
         return state
 
     def _observe(self, state: EnvState, factor: Value) -> Array:
-        delivery, plant = self._delivery(state, state.time), state.plant
+        plant = state.plant
+        delivery = self._delivery(state, state.time)
         book = empty_book(jnp, plant, delivery.series.price)
-        return factor * bid_observation(delivery.view(plant.timeline.gate(), state.at_gates[DAY_AHEAD], book))
+        view = delivery.view(plant.timeline.gate(), state.at_gates[DAY_AHEAD], book)
+        return factor * bid_observation(view)
 
     def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
-        delivery, start = self._delivery(state, state.time), Midnight(state.assets, state.at_gates)
+        delivery = self._delivery(state, state.time)
+        start = Midnight(state.assets, state.at_gates)
         after, _, trace = jax_scan.play_day(delivery, start, _Acting(action), self.task.other, traced=True)
         info = day_info(jax.tree.map(jnp.sum, trace)._asdict(), delivery.hours)
         moved = state._replace(time=state.time + 1, assets=after.state, at_gates=after.at_gates)

@@ -72,6 +72,8 @@ class _Row(NamedTuple):
 
 
 class DispatchJaxEnv(JaxEnv):
+    """One step is an interval. The state's `day` is a `_Committed`, and its `now` a `_Row` and one step of that."""
+
     _row_layout: Any
 
     def _arrays(self) -> dict[str, Any]:
@@ -81,17 +83,19 @@ class DispatchJaxEnv(JaxEnv):
     def _today(self, state: EnvState) -> DeliveryDay:
         return self._delivery(state, state.time // self._steps)
 
-    def _opened(self, state: EnvState) -> EnvState:
-        return self._read(self._traded(state._replace(day=self._new_day(state))))
+    def _started(self, state: EnvState) -> EnvState:
+        state = state._replace(day=self._new_day(state))
+        return self._with_inputs(self._after_gates(state))
 
     def _new_day(self, state: EnvState) -> _Committed:
         delivery = self._today(state)
         book, _ = jax_scan.trade_the_day_before(delivery, state.at_gates, self.task.other)
         return _Committed.of(delivery, book)
 
-    def _traded(self, state: EnvState) -> EnvState:
+    def _after_gates(self, state: EnvState) -> EnvState:
         """Deal with the gates that close as this step starts. They all see the plant as it is before any of them."""
-        hours, before = 24 / self._steps, state
+        hours = 24 / self._steps
+        before = state
         for gate in state.plant.timeline.gates:
             closes = (state.time % self._steps == gate.step(hours)) & self._running(state)
             if gate.same_day:
@@ -102,27 +106,30 @@ class DispatchJaxEnv(JaxEnv):
         return state
 
     def _at_gate(self, state: EnvState, gate: Gate, earlier: AtGate | None = None) -> AtGate:
+        """The plant as a gate closes now. `changed_if` passes `earlier`, which this replaces."""
         delivery = self._today(state)
-        return as_floats(
-            at_gate(state.assets, delivery.today(state.day.book), gate.step(delivery.hours), delivery.hours)
-        )
+        today = delivery.today(state.day.book)
+        return as_floats(at_gate(state.assets, today, gate.step(delivery.hours), delivery.hours))
 
     def _after_trade(self, state: EnvState, gate: Gate, day: _Committed) -> _Committed:
         delivery = self._today(state)
         book, _ = jax_scan.trade(delivery, gate, self._at_gate(state, gate), day.book, self.task.other)
         return _Committed.of(delivery, book)
 
-    def _read(self, state: EnvState) -> EnvState:
+    def _with_inputs(self, state: EnvState) -> EnvState:
         """The state, with the inputs of the step that now begins."""
-        data, step = self._data(), state.time % self._steps
-        numbers = data["rows"].at[data["starts"][state.episode] * self._steps + state.time].get(mode="clip")
-        now = self._row_layout.unflatten(numbers), jax.tree.map(itemgetter(step), state.day)
-        return state._replace(now=in_one_kernel_anywhere(now))
+        data = self._data()
+        step = state.time % self._steps
+        row_number = data["starts"][state.episode] * self._steps + state.time
+        row = self._row_layout.unflatten(data["rows"].at[row_number].get(mode="clip"))
+        committed = jax.tree.map(itemgetter(step), state.day)
+        return state._replace(now=in_one_kernel_anywhere((row, committed)))
 
     def _interval(self, state: EnvState) -> tuple[DispatchView, Inputs]:
-        plant, step, (row, committed) = state.plant, state.time % self._steps, state.now
+        plant = state.plant
+        row, committed = state.now
         inputs = Inputs(
-            step=step,
+            step=state.time % self._steps,
             price=row.price,
             position=plant.position(committed.book) if plant.traded else 0.0,
             book=committed.book,
@@ -136,24 +143,27 @@ class DispatchJaxEnv(JaxEnv):
         )
         # Nothing reads the rest of this day's arrays, so the compiler drops them.
         today = self._today(state).today(state.day.book)._replace(owed=state.day.owed, price_scale=row.price_scale)
-        return dynamics.dispatch_view(
-            jnp, plant, plant.limits(jnp), 24 / self._steps, today, inputs, state.assets
-        ), inputs
+        view = dynamics.dispatch_view(jnp, plant, plant.limits(jnp), 24 / self._steps, today, inputs, state.assets)
+        return view, inputs
 
     def _observe(self, state: EnvState, factor: Value) -> Array:
+        view, _ = self._interval(state)
         # Entry by entry, since every pass over the stacked observation costs as much as the physics.
-        features = as_floats(dispatch_features(self._interval(state)[0]))
+        features = as_floats(dispatch_features(view))
         entries = [jnp.clip(each, -OBSERVATION_LIMIT, OBSERVATION_LIMIT) * factor for each in features]
         return jnp.stack(in_one_kernel_anywhere(entries))
 
     def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
-        (view, inputs), running = self._interval(state), self._running(state)
+        view, inputs = self._interval(state)
+        running = self._running(state)
         setpoints = in_one_kernel_anywhere(as_floats(decode_setpoints(view, action)))
         outcome = dynamics.run_interval(view, setpoints, inputs)
         midnight = inputs.step == self._steps - 1
         penalty = jnp.where(midnight, dynamics.midnight_penalty(jnp, state.plant, view.today, outcome.state), 0.0)
-        info, assets = as_floats((outcome.charged(penalty).info(), choose(running, outcome.state, state.assets)))
+        info = as_floats(outcome.charged(penalty).info())
+        assets = as_floats(choose(running, outcome.state, state.assets))
         assets, info["profit"] = in_one_kernel_anywhere((assets, info["profit"]))
         state = state._replace(time=state.time + running, assets=assets)
         day = changed_if(midnight & self._running(state), lambda ended: self._new_day(state), state.day)
-        return self._read(self._traded(state._replace(day=day))), info
+        state = self._after_gates(state._replace(day=day))
+        return self._with_inputs(state), info

@@ -35,10 +35,12 @@ class GateJaxEnv(JaxEnv):
         self._delivery_days = [closing.day for closing in closings]
         self._intervals = [*(closing.interval for closing in closings), self._days * self._steps]
 
-    def _opened(self, state: EnvState) -> EnvState:
-        return self._begun(state._replace(book_tomorrow=empty_book(jnp, state.plant, jnp.zeros(self._steps))), 0)
+    def _started(self, state: EnvState) -> EnvState:
+        book = empty_book(jnp, state.plant, jnp.zeros(self._steps))
+        return self._day_opened(state._replace(book_tomorrow=book), 0)
 
-    def _begun(self, state: EnvState, number: Value) -> EnvState:
+    def _day_opened(self, state: EnvState, number: Value) -> EnvState:
+        """The state as day `number` opens with what is committed for it."""
         assert state.book_tomorrow is not None
         day = as_floats(Day.of(self._delivery(state, number), state.book_tomorrow))
         return state._replace(day=day, book_tomorrow=empty_book(jnp, state.plant, day.today.price))
@@ -46,16 +48,17 @@ class GateJaxEnv(JaxEnv):
     def _view(self, gate: Gate, state: EnvState) -> tuple[DeliveryDay, BidView]:
         assert state.day is not None and state.book_tomorrow is not None
         delivery = self._delivery(state, _entry(self._delivery_days, state.time))
-        plant = next(iter(state.at_gates.values()))
-        return delivery, delivery.view(gate, plant, state.day.today.book if gate.same_day else state.book_tomorrow)
+        at_gate = next(iter(state.at_gates.values()))  # in this task they are all the same
+        book = state.day.today.book if gate.same_day else state.book_tomorrow
+        return delivery, delivery.view(gate, at_gate, book)
 
     def _observe(self, state: EnvState, factor: Value) -> Array:
-        def at(gate: Gate, state: EnvState) -> Array:
-            return gate_observation(self._view(gate, state)[1])
+        def observed_at(gate: Gate, state: EnvState) -> Array:
+            _, view = self._view(gate, state)
+            return gate_observation(view)
 
-        return factor * jax.lax.switch(
-            _entry(self._gate_numbers, state.time), [partial(at, gate) for gate in self._gates], state
-        )
+        by_gate = [partial(observed_at, gate) for gate in self._gates]
+        return factor * jax.lax.switch(_entry(self._gate_numbers, state.time), by_gate, state)
 
     def _committed(self, gate: Gate, state: EnvState, action: Array) -> EnvState:
         delivery, view = self._view(gate, state)
@@ -71,15 +74,17 @@ class GateJaxEnv(JaxEnv):
     def _to_next_gate(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
         commits = [partial(self._committed, gate) for gate in self._gates]
         state = jax.lax.switch(_entry(self._gate_numbers, state.time), commits, state, action)
+        # The first day opens once all the gates before it have closed.
         begins = state.time == len(state.plant.timeline.day_before) - 1
-        state = choose(begins, self._begun(state, 0), state)
+        state = choose(begins, self._day_opened(state, 0), state)
         first, end = _entry(self._intervals, state.time), _entry(self._intervals, state.time + 1)
 
         def interval(state: EnvState, number: Value) -> tuple[EnvState, Info]:
             after, info = self._interval(state, number)
             return choose(number < end, after, state), jax.tree.map(lambda value: value * (number < end), info)
 
-        state, infos = jax.lax.scan(interval, state, first + jnp.arange(np.diff(self._intervals).max()))
+        longest_stretch = np.diff(self._intervals).max()
+        state, infos = jax.lax.scan(interval, state, first + jnp.arange(longest_stretch))
         assert state.day is not None
         today = state.day.today
         now = AtGate(state=state.assets, book=today.book, owed=today.owed[end % self._steps])
@@ -90,14 +95,16 @@ class GateJaxEnv(JaxEnv):
 
     def _interval(self, state: EnvState, number: Value) -> tuple[EnvState, Info]:
         assert state.day is not None
-        plant, today, inputs = state.plant, state.day.today, state.day.at(number % self._steps)
+        plant, today = state.plant, state.day.today
+        inputs = state.day.at(number % self._steps)
         view = dynamics.dispatch_view(jnp, plant, plant.limits(jnp), 24 / self._steps, today, inputs, state.assets)
-        outcome = dynamics.run_interval(view, as_setpoints(view, self.task.other.dispatch(detached(view))), inputs)
+        decision = self.task.other.dispatch(detached(view))
+        outcome = dynamics.run_interval(view, as_setpoints(view, decision), inputs)
         midnight = inputs.step == self._steps - 1
         penalty = jnp.where(midnight, dynamics.midnight_penalty(jnp, plant, today, outcome.state), 0.0)
         state = state._replace(assets=as_floats(outcome.state))
         state = jax.lax.cond(
-            midnight, lambda ended: self._begun(ended, number // self._steps + 1), lambda same: same, state
+            midnight, lambda ended: self._day_opened(ended, number // self._steps + 1), lambda same: same, state
         )
         return state, as_floats(outcome.charged(penalty).info())
 
