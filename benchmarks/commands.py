@@ -17,8 +17,8 @@ _BENCH_SECONDS = {"wind-pv": 60, "wind-pv-battery": 60, "wind-csp": 180, "wind-s
 def whole_command(command: str, system: str, most_seconds: float, most_gigabytes: float) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         seconds, gigabytes = run_python(COMMAND, command, system, "--out", f"{folder}/out", BIDGYM_CACHE=folder)
-    name = f"bidgym {command} {system}"
-    return [at_most(name, seconds, "s", most_seconds), at_most(f"{name}: peak memory", gigabytes, "GB", most_gigabytes)]
+    name = f"{system}: `{command}`"
+    return [at_most(name, seconds, "s", most_seconds), at_most(f"{name}, peak memory", gigabytes, "GB", most_gigabytes)]
 
 
 def measure() -> list[Row]:

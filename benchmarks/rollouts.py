@@ -36,14 +36,12 @@ def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
     jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: compiled.append("compile" in event))
     work(changed, other)
     rate = BATCH * episodes.days * episodes.steps / seconds
-    rows = [
-        at_least(f"{system}: rollouts", rate / gymnax, "× gymnax", 1 if plant.market.has_offers else 0.2),
+    return [
+        at_least(f"{system}: against gymnax", rate / gymnax, "×", 1 if plant.market.has_offers else 0.2),
+        at_least(f"{system}: against Pendulum-v1", rate / pendulum, "×", 100 if "wind-pv" in system else 0),
         at_most(f"{system}: compiling", first - seconds, "s", 5),
         at_most(f"{system}: compilations for new data and parameters", sum(compiled), "", 0),
     ]
-    return (
-        [*rows, at_least(f"{system}: rollouts", rate / pendulum, "× Pendulum-v1", 100)] if "wind-pv" in system else rows
-    )
 
 
 def gymnax_rate() -> float:

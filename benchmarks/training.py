@@ -8,9 +8,10 @@ from benchmarks.timing import Row, at_most, run_python
 
 
 def _train(system: str, algorithm: str, most_seconds: float) -> Row:
+    task = ("--task", "both") if algorithm == "ppo" else ()
     with tempfile.TemporaryDirectory() as folder:
-        seconds, _ = run_python(COMMAND, "train", system, "--algo", algorithm, "--out", f"{folder}/policy.zip")
-    return at_most(f"{algorithm} on {system}", seconds, "s", most_seconds)
+        seconds, _ = run_python(COMMAND, "train", system, "--algo", algorithm, *task, "--out", f"{folder}/policy.zip")
+    return at_most(f"{system}: `{algorithm}`", seconds, "s", most_seconds)
 
 
 def measure() -> list[Row]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bidgym._version import __version__
 from bidgym.envs.registration import register_environments
 from bidgym.errors import BidgymError, DownloadError, GuaranteeError, InfeasibleError, InputError, SolverError
-from bidgym.lazy import load
+from bidgym.lazy import load, submodules
 
 if TYPE_CHECKING:
     from bidgym import testing
@@ -101,9 +101,7 @@ def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
             return load(f"bidgym.{module}:{name}")
-    if name == "testing":
-        return load("bidgym.testing")
-    raise AttributeError(f"module 'bidgym' has no attribute {name!r}")
+    return submodules(__name__)(name)
 
 
 def __dir__() -> list[str]:

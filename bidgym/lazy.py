@@ -1,6 +1,8 @@
-"""Registries name their entries as text, so that a module is imported only when it is used."""
+"""Importing a module only when it is used."""
 
 import importlib
+import importlib.util
+from collections.abc import Callable
 from typing import Any
 
 
@@ -11,3 +13,14 @@ def load(reference: Any) -> Any:
     module, _, name = reference.partition(":")
     loaded = importlib.import_module(module)
     return getattr(loaded, name) if name else loaded
+
+
+def submodules(package: str) -> Callable[[str], Any]:
+    """A package's `__getattr__`, with which `bidgym.envs.views` works after `import bidgym` alone."""
+
+    def submodule(name: str) -> Any:
+        if name.startswith("_") or not importlib.util.find_spec(f"{package}.{name}"):
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return importlib.import_module(f"{package}.{name}")
+
+    return submodule

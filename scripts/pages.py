@@ -13,4 +13,4 @@ def put_table(name: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -
     lines = [header, ["---"] * len(header), *rows]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     before, rest = RESULTS.read_text("utf-8").split(f"<!-- {name} -->\n")
-    write_text(RESULTS, f"{before}<!-- {name} -->\n{table}{rest[rest.index('<!-- end -->') :]}")
+    write_text(RESULTS, f"{before}<!-- {name} -->\n\n{table}\n{rest[rest.index('<!-- end -->') :]}")

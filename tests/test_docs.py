@@ -1,24 +1,32 @@
-"""The docs' `python` and `bash` blocks and the examples run, and the docs' links and flags exist."""
+"""Every code block in the docs runs, as do the examples, and the docs' links, flags and names exist."""
 
+import inspect
 import os
 import re
 import subprocess
 import sys
+import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 import typer
 
+import bidgym
 from bidgym.cli.app import app
+from bidgym.envs.assets.base import Asset
+from bidgym.envs.markets.base import Market
+from bidgym.envs.products.base import Product
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
-EXTRAS = ("stable_baselines3", "ray")
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+EXTRAS = ("stable_baselines3", "ray", "minari")
+SAME_ON_ANY_MACHINE = ("README", "backtest")
 
 
 def blocks(page, language):
-    return "\n".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8")))
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
 def run(command, folder):
@@ -30,20 +38,41 @@ def run(command, folder):
     return finished.stdout
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
+def with_code():
+    return [page for page in PAGES if blocks(page, "(?:python|bash)") and page.stem != "walkthrough"]
+
+
+@pytest.mark.parametrize("page", with_code(), ids=lambda page: page.stem)
 def test_a_pages_code_runs(page, tmp_path):
-    code = blocks(page, "python")
+    code, commands = ("\n".join(blocks(page, language)) for language in ("python", "bash"))
     for extra in EXTRAS:
         if re.search(rf"(import|from) {extra}\b", code) and not find_spec(extra):
             pytest.skip(f"{extra} is not installed")
-    # The README saves its policy under this name.
+    # The README saves its policy under this name, and its leaderboard is that of plain `bench`.
     (tmp_path / "mine.py").write_text(code, encoding="utf-8")
-    run([sys.executable, "mine.py"], tmp_path)
-    run(["bash", "-euc", blocks(page, "bash")], tmp_path)
+    steps = {
+        "python": [sys.executable, "mine.py"],
+        "bash": ["bash", "-euc", commands + "bidgym bench" * (page == README)],
+    }
+    languages = dict.fromkeys(re.findall(r"(?m)^```(python|bash)$", page.read_text(encoding="utf-8")))
+    printed = "".join(run(steps[language], tmp_path) for language in languages)
+    if page.stem in SAME_ON_ANY_MACHINE:
+        for line in "".join(blocks(page, "text")).splitlines():
+            assert " ".join(line.split()) in " ".join(printed.split())
+
+
+def test_no_block_is_left_untried():
+    """The README's two commands are `sh`: they install, which `.ci/run` does."""
+    for page in PAGES:
+        languages = re.findall(r"(?m)^```(\w*)$", page.read_text(encoding="utf-8"))[::2]
+        assert [each for each in languages if each not in ("python", "bash", "toml", "text")] == ["sh"] * (
+            page == README
+        )
+        assert all(map(tomllib.loads, blocks(page, "toml")))
 
 
 def test_five_commands_go_from_downloads_to_an_offer(tmp_path):
-    script = blocks(ROOT / "docs/walkthrough.md", "bash")
+    script = "\n".join(blocks(ROOT / "docs/walkthrough.md", "bash"))
     assert script.count("bidgym ") == 5
     run([sys.executable, ROOT / "examples/downloads.py"], tmp_path)
     assert "Expected profit" in run(["bash", "-euc", script], tmp_path)
@@ -55,7 +84,8 @@ def test_five_commands_go_from_downloads_to_an_offer(tmp_path):
     "example", sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/downloads.py"}), ids=lambda p: p.stem
 )
 def test_an_example_runs(example, tmp_path):
-    assert run([sys.executable, example], tmp_path).strip()
+    few_updates = ["2"] if example.stem == "jax_ppo" else []
+    assert run([sys.executable, example, *few_updates], tmp_path).strip()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -68,14 +98,46 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_commands_that_are_only_shown_have_real_flags():
+def test_commands_in_the_text_have_real_flags():
     for page in PAGES:
-        for line in re.findall(r"(?m)^bidgym (.*)", blocks(page, "sh").replace("\\\n", " ")):
+        for line in re.findall(r"`bidgym (\w[^`]*--[^`]*)`", page.read_text(encoding="utf-8")):
             command, words = typer.main.get_command(app), iter(line.split())
             while hasattr(command, "commands"):
                 command = command.commands[next(words)]
             flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-            assert set(re.findall(r"--[a-z][a-z0-9-]*", line.partition(" #")[0])) <= flags, line
+            assert set(re.findall(r"--[a-z][a-z0-9-]*", line)) <= flags, line
+
+
+def test_every_dotted_name_works_after_importing_bidgym_alone(tmp_path):
+    texts = [path.read_text(encoding="utf-8") for path in (*PAGES, *ROOT.glob("bidgym/**/*.py"))]
+    names = {name for text in texts for name in re.findall(r"(?:`|`with |::: )(bidgym(?:\.\w+)+)", text)}
+    names = sorted(names - {"bidgym.json"} | {"bidgym.envs.gymnasium_env.BidEnv"})
+    assert {"bidgym.progress.show_progress", "bidgym.policies.sb3.as_policy"} <= set(names)
+    run([sys.executable, "-c", "\n".join(["import bidgym", *names])], tmp_path)
+
+
+def test_a_module_is_an_attribute_of_its_package_before_it_is_imported(tmp_path):
+    code = "import bidgym; bidgym.data.download.client.Client; assert not hasattr(bidgym.data, 'nothing')"
+    run([sys.executable, "-c", code], tmp_path)
+
+
+def public_calls():
+    calls = [getattr(bidgym, name) for name in bidgym.__all__]
+    return [*filter(inspect.isfunction, calls), bidgym.testing.check_plant]
+
+
+@pytest.mark.parametrize("call", public_calls(), ids=lambda call: call.__name__)
+def test_a_public_call_documents_its_arguments_result_and_errors(call):
+    text, signature = inspect.getdoc(call), inspect.signature(call)
+    assert set(re.findall(r"(?m)^    \**(\w+):", text.partition("Args:")[2])) >= set(signature.parameters)
+    assert "Raises:" in text and ("Returns:" in text or signature.return_annotation is None)
+    assert re.search(rf"(?m)^::: bidgym\.(testing\.)?{call.__name__}$", (ROOT / "docs/reference.md").read_text())
+
+
+@pytest.mark.parametrize("base", [Asset, Market, Product])
+def test_every_hook_has_a_docstring(base):
+    hooks = {name: each for name, each in vars(base).items() if isinstance(each, property) or inspect.isfunction(each)}
+    assert [name for name, hook in hooks.items() if not name.startswith("_") and not hook.__doc__] == []
 
 
 def test_every_flag_that_a_message_names_exists():

@@ -59,7 +59,8 @@ class Client:
                     raise ValueError("it is empty")
                 parsed = parse(body)
             except urllib.error.HTTPError as error:
-                cause, wait = f"answered {error.code} {error.reason}", _wait_after(place, error, wait)
+                cause = f"answered {error.code} {error.reason}"
+                wait = _wait_after(place, error, wait)
             except (OSError, http.client.HTTPException) as error:
                 cause = f"gave no whole answer ({getattr(error, 'reason', error)})"
             except ValueError as error:

@@ -94,7 +94,8 @@ def danish_datasets(area: str) -> list[Dataset]:
     """Where two overlap, the later one counts."""
     hourly = partial(Dataset, service=ENERGINET, minutes=60, time_fields=("HourUTC",), only={"PriceArea": area})
     quarterly = partial(hourly, minutes=15, time_fields=("TimeUTC",))
-    down, up = "BalancingPowerPriceDownEUR", "BalancingPowerPriceUpEUR"
+    down = "BalancingPowerPriceDownEUR"
+    up = "BalancingPowerPriceUpEUR"
     fcr = {
         "DK1": hourly(
             name="FcrDK1", columns=fields(price_fcr="FCRdk_EUR"), only={}, since="2021-01-18 23:00", is_optional=True

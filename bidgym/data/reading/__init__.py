@@ -1,7 +1,7 @@
 """Users' files as canonical tables.
 
-A file passes through `loading` (bytes to a `Sheet` of cells), `sources` (whose layout it is), `rows`,
-`columns`, `times` and `grid` (which rows and columns, and when), and `blocks` (resampling and joining).
+A file passes through `containers` (bytes to a `Sheet` of cells), `sources` (whose layout it is), `layout` (which rows
+and columns), `time` (when each row is), and `blocks` (resampling and joining).
 """
 
 from bidgym.data.reading.api import read_table

@@ -22,8 +22,15 @@ _HELD = ("inflow", "price")
 def read_table(source: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> Table:
     """Read files, DataFrames or tables into one canonical table, joined on UTC time.
 
-    Missing values and absent rows are NaN, and `Table.notes` counts them and says what was recognised.
-    What is wrong or ambiguous raises `InputError`.
+    Args:
+        source: A path, a DataFrame, a Series or a `Table`, or a list of those.
+        options: Answers to what the files leave open, such as their time zone.
+
+    Returns:
+        The table. Missing values and absent rows are NaN. Its `notes` count them, and say what was recognised.
+
+    Raises:
+        InputError: A file is wrong or ambiguous. The message names the place, and the option that settles it.
     """
     only = source[0] if isinstance(source, list | tuple) and len(source) == 1 else source
     if isinstance(only, Table) and not options.columns and options.step_minutes in (None, only.step_minutes):
@@ -142,7 +149,8 @@ def _overlap_notes(files: list[File]) -> list[str]:
             spans[name] = (min(start, block.start), max(end, block.end))
     if len(set(spans.values())) == 1:
         return []
-    start, end = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())
+    start = max(span[0] for span in spans.values())
+    end = min(span[1] for span in spans.values())
     if start >= end:
         return [Caution("There is no time at which the files give every series. Check their periods.")]
     return [f"The files cover different periods; all series run from {utc_text(start)} to {utc_text(end)}."]

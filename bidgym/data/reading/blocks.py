@@ -59,7 +59,8 @@ def resample(block: Block, step: int) -> Block:
     if block.step % step == 0:
         return refine(block, step)
     block = refine(block, math.gcd(block.step, step, block.start))
-    before, after = block.start % step // block.step, -block.end % step // block.step
+    before = block.start % step // block.step
+    after = -block.end % step // block.step
 
     def mean(values: np.ndarray) -> np.ndarray:
         padded = np.pad(values, ((0, 0), (before, after)), constant_values=np.nan)
@@ -81,7 +82,8 @@ def join(name: str, blocks: Sequence[Block]) -> Block:
     grids = {(block.start, block.step, block.length, block.scenarios) for block in blocks}
     if len(grids) == 1 and len(series) == sum(len(block.series) for block in blocks):
         return replace(blocks[0], name=name, series=series)
-    start, end = min(block.start for block in blocks), max(block.end for block in blocks)
+    start = min(block.start for block in blocks)
+    end = max(block.end for block in blocks)
     step = math.gcd(*(block.step for block in blocks), *(block.start - start for block in blocks))
     scenarios = _shared_scenarios(blocks)
     names = list(dict.fromkeys(column for block in blocks for column in block.series))
@@ -99,7 +101,7 @@ def join(name: str, blocks: Sequence[Block]) -> Block:
             if (clash := (np.abs(held - values) > 0.00501).any(axis=0)).any():
                 raise _clash(blocks[:at], block, column, block.start + int(clash.argmax()) * step)
             np.copyto(held, values, where=np.isnan(held))
-    return Block(name, start, step, series, scenarios)
+    return Block(name=name, start=start, step=step, series=series, scenarios=scenarios)
 
 
 def _check_size(name: str, length: int, columns: int, scenarios: Scenarios | None) -> None:

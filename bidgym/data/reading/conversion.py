@@ -25,9 +25,19 @@ def convert_files(
     options: ReadOptions = DEFAULTS,
     weather: WeatherToPower | None = None,
 ) -> Table:
-    """Read and join sources, turn weather into power, and write `out` (.csv, .csv.gz or .parquet).
+    """Read and join sources, turn weather into power, and write one canonical file.
 
-    Gaps stay empty cells; `Table.notes` counts them.
+    Args:
+        source: As for `read_table`.
+        out: The .csv, .csv.gz or .parquet file to write, if any.
+        options: Answers to what the files leave open, such as their time zone.
+        weather: How to model output from the files' wind speed or irradiance.
+
+    Returns:
+        The table. Gaps stay empty, and its `notes` count them.
+
+    Raises:
+        InputError: A file is wrong or ambiguous, or `out` cannot be written or is one of the inputs.
     """
     if out is not None:
         check_target(Path(out), source)

@@ -61,7 +61,8 @@ def open_parts(source: Source, options: ReadOptions, among_others: bool = False)
 
 
 def read_file(source: Source, parts: list[Part]) -> File:
-    name, used = name_of(source), [part for part in parts if part.columns]
+    name = name_of(source)
+    used = [part for part in parts if part.columns]
     if not used:
         raise nothing_recognised(name, parts[0])
     readings = [part.read() for part in used]
@@ -184,7 +185,8 @@ def _unread_headers(parts: list[Part]) -> list[str]:
 
 
 def _left_out(parts: list[Part]) -> list[str]:
-    first, headers = next(part for part in parts if part.columns), _unread_headers(parts)
+    first = next(part for part in parts if part.columns)
+    headers = _unread_headers(parts)
     kinds = [" ".join(part.headings.kinds) for part in parts if not part.columns and part.headings.kinds]
     notes = [f"columns left out (--map reads one): {listed(headers, 6)}"] if headers else []
     notes += [f"rows left out: {listed(kinds, 6)}"] if kinds else []

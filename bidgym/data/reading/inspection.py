@@ -45,7 +45,19 @@ class Inspection:
 
 
 def inspect_file(source: Source, column: str | None = None, options: ReadOptions = DEFAULTS) -> Inspection:
-    """Describe `column`, which is a header or a canonical name; by default the file's main series."""
+    """Say how a file is read, and describe one of its columns.
+
+    Args:
+        source: A path, a DataFrame, a Series or a `Table`.
+        column: A header or a canonical name; by default the file's main series.
+        options: Answers to what the file leaves open, such as its time zone.
+
+    Returns:
+        The file's source, zone and notes, and the column's span, step, gaps and mean, in the file's own unit.
+
+    Raises:
+        InputError: The file is wrong or ambiguous, or has no such column.
+    """
     name, options = name_of(source), with_time_column(options)
     parts = open_parts(source, options)
     check_requests(name, parts, options)

@@ -24,7 +24,21 @@ PAPERS = {
 def reproduce(
     system: str, data: DataLike = None, *, settings: Mapping[str, Any] | None = None, **options: Any
 ) -> Reproduction:
-    """Run a paper's case study. `options` are the study's own, and the fields of `DataOptions` and `ReadOptions`."""
+    """Run a paper's case study, and judge its claims.
+
+    Args:
+        system: The preset that is named after the paper, such as `wind-csp`.
+        data: Files, DataFrames or a table; the system's bundled data by default.
+        settings: `{"part.field": value}`, applied to the plant.
+        **options: The study's own, which its page names, and the fields of `DataOptions` and `ReadOptions`.
+
+    Returns:
+        Our tables beside the paper's, the figures, and a verdict on each claim. `bidgym.save` writes them.
+
+    Raises:
+        InputError: The system has no paper, or an argument or a file cannot be used.
+        SolverError: One of the study's cases cannot be solved.
+    """
     if system not in PAPERS:
         raise unknown("paper", system, PAPERS)
     study = load(PAPERS[system])

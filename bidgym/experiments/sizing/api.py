@@ -28,6 +28,8 @@ __all__ = ["OBJECTIVES", "Sized", "size"]
 OBJECTIVES = ("cost", "capacity")
 _MARKET_DAYS, _OPERATOR_DAYS = 24, 12
 _AT_THE_CEILING = 1 - 1e-6
+_NEXT_TO_NOTHING = 1e-3
+"""A share of a ceiling so small that only the solver's tolerance lets it keep a limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ class Sized:
     lost: dict[str, float] | None = None
     """Under a curtailment limit, over every hour: the MWh curtailed, spilled and available, and the `share` lost."""
     limit_holds: bool | None = None
-    """None without a limit, or without the check."""
+    """None without a limit, without the check, or if nothing is built."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym size --json` prints."""
@@ -112,7 +114,7 @@ def size(
         refine: Whether to go on from the representative days to the optimum over every day.
         count_spill: Whether the hydro output that wind and PV displace counts as curtailed.
         tracking_weight: For an operator: money a year for each unit of the tracking coefficient, added to the cost.
-        options: `rescale`, `gaps` and the fields of `ReadOptions`.
+        **options: `rescale`, `gaps` and the fields of `ReadOptions`.
 
     Returns:
         The capacities, the range of those that are about as good, and the check.
@@ -130,18 +132,20 @@ def size(
     plant, chosen = sites.choose_assets(
         owned, [assets] if isinstance(assets, str) else assets, storage=objective == "cost"
     )
-    limits, annual_prices = sites.amounts("ceiling", ceilings), sites.annual_prices(prices, rate, lifetime)
-    candidates = sites.list_candidates(plant, chosen, buses, limits, annual_prices)
+    annual_prices = sites.annual_prices(prices, rate, lifetime)
+    candidates = sites.list_candidates(plant, chosen, buses, sites.amounts("ceiling", ceilings), annual_prices)
     year, currency = load_year(owned, plant, chosen, data, options)
-    limit, effort = max_curtailment if objective == "capacity" else None, replace(SIZING_EFFORT, seconds=time_limit)
+    limit = max_curtailment if objective == "capacity" else None
+    effort = replace(SIZING_EFFORT, seconds=time_limit)
     setting = Setting.of(
         plant, candidates, year, days, curtailment_limit=limit, effort=effort, counts_spill=count_spill
     )
 
-    study, first = setting.study, plan_capacity(setting.study)
+    study = setting.study
+    first = plan_capacity(study)
     chosen_plan = _refined(setting, first, tracking_weight) if refine else _on_these_days(setting, first)
     shares, kept = chosen_plan.shares, None
-    if check and limit is not None:
+    if check and limit is not None and any(shares.values()):
         kept = keep_limit(partial(_run_part, setting, shares), limit, counts_spill=bool(study.stations))
         shares = _part_of(shares, kept.part)
     # The capacities are settled, and these few days need not keep a limit that the year does.
@@ -155,10 +159,10 @@ def size(
         )
         plan = history[-1].plan._replace(shares=without_traces(history[-1].plan.shares))
 
-    every_hour = kept.year if kept else _run_part(setting, plan.shares, 1.0) if check else None
-    table = (
-        _beside(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals) if every_hour else None
-    )
+    every_hour, table = None, None
+    if check:
+        every_hour = kept.year if kept else _run_part(setting, plan.shares, 1.0)
+        table = _beside(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals)
     capacities = _capacities(candidates, plan)
     notes = (
         *_limit_notes(study, plan, kept),
@@ -207,8 +211,15 @@ def _refined(setting: Setting, first: Plan, weight: float) -> _Chosen:
     study = setting.on_every_day()
     with track("Passes over every day", None) as advance:
         if study.curtailment_limit is not None:
-            return _Chosen(most_capacity(study, first, advance))
-        least = LeastCost(study, first, Tracking(setting.study, first) if weight else None, weight, advance=advance)
+            shares = most_capacity(study, first, advance)
+            return _Chosen(shares if max(shares.values()) > _NEXT_TO_NOTHING else dict.fromkeys(shares, 0.0))
+        least = LeastCost(
+            study=study,
+            start=first,
+            tracking=Tracking(setting.study, first) if weight else None,
+            weight=weight,
+            advance=advance,
+        )
         kinds = dict.fromkeys(each.asset.kind for each in setting.candidates)
         ranges = [least.flat_range([kind]) for kind in kinds]
     table = pd.DataFrame(ranges, pd.Index(kinds, name="kind"), ["least_mw", "best_mw", "most_mw"])

@@ -89,7 +89,9 @@ def list_candidates(
         price = prices.get(asset.name, prices.get(asset.kind))
         for site in _sites(plant, asset, chosen, buses):
             annual = _default_price(plant, asset) if price is None else price
-            candidates.append(Candidate(resized(site, ceiling), asset.name, annual, price is None))
+            candidates.append(
+                Candidate(asset=resized(site, ceiling), source=asset.name, price=annual, assumed=price is None)
+            )
     return candidates
 
 
@@ -141,7 +143,8 @@ def annual_prices(prices: Mapping[str, Any] | None, rate: float | None, lifetime
 
 def with_candidates(plant: Plant, candidates: list[Candidate], shares: Mapping[str, float] | None = None) -> Plant:
     """The plant with the candidates in place of their sources: at their ceilings, or those shares of them."""
-    sources, assets = {candidate.source for candidate in candidates}, []
+    sources = {candidate.source for candidate in candidates}
+    assets = []
     for asset in plant.assets:
         sites = [each.asset for each in candidates if each.source == asset.name] if asset.name in sources else [asset]
         if shares is not None and asset.name in sources:

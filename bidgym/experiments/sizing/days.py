@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.oracle import with_second_try
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
@@ -77,7 +78,8 @@ def representative_days(plant: Plant, year: Horizon, count: int) -> tuple[Horizo
     series = jax.tree.map(
         lambda days, year: np.vstack([days, year[peaks]]), _scaled(plant, daily, kept, weights), daily
     )
-    kept, weights = np.concatenate([kept, peaks]), np.pad(weights, (0, len(peaks)))
+    kept = np.concatenate([kept, peaks])
+    weights = np.pad(weights, (0, len(peaks)))
     order = np.argsort(kept, kind="stable")
     days = Horizon(series.map(lambda x: x[order]), year.hours, weights[order], day_ahead_only=year.day_ahead_only)
     return days, kept[order]
@@ -143,17 +145,19 @@ def annual_on_days(plant: Plant, days: Horizon, optimum: Optimum) -> dict[str, f
 def run_year(plant: Plant, year: Horizon) -> tuple[dict[str, float], list[str]]:
     """A year, from every week's optimum stepped through the environment, and notes on what went wrong."""
     totals: dict[str, float] = {}
-    starts, late, failures = year.day_starts[::7], 0, []
+    starts = year.day_starts[::7]
+    late, failures = 0, []
     with track("Running every hour", len(starts)) as advance:
         for number, ends in enumerate(zip(starts, (*starts[1:], None), strict=True), 1):
             # An operator's plan loses next to nothing when the plant rounds its interruptions, and solves far faster.
             problem = operation(plant, year.part(slice(*ends)), relaxed=not plant.traded)
             try:
-                optimum = optimise(problem, WEEK_EFFORT)
+                optimum = with_second_try(problem, WEEK_EFFORT)
             except InfeasibleError as error:
                 failures.append(f"The first is week {number}. {error}")
-                optimum = optimise(replace(problem, ending="priced"), WEEK_EFFORT)
-            trace, late = replay(problem, optimum), late + optimum.timed_out
+                optimum = with_second_try(replace(problem, ending="priced"), WEEK_EFFORT)
+            trace = replay(problem, optimum)
+            late += optimum.timed_out
             values = trace.parts | {"profit": trace.profit.sum(axis=1), "curtailed": trace.curtailed}
             for name, total in _totals(plant, year.hours, values).items():
                 totals[name] = totals.get(name, 0.0) + float(total[0]) * DAYS_A_YEAR / len(year.days)

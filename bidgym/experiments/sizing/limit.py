@@ -96,5 +96,6 @@ def limit_notes(kept: Kept, limit: float) -> list[str]:
                 "so some of it is lost because that pays. Raise --max-curtailment."
             )
         ]
-    cut = f", with {kept.part:.0%} of the capacity that could keep it if waste alone mattered" * (kept.part < 1)
-    return [f"The limit of {limit:.1%} holds: {found}{cut}."]
+    if kept.part < 1:
+        found += f", with {kept.part:.0%} of the capacity that could keep it if waste alone mattered"
+    return [f"The limit of {limit:.1%} holds: {found}."]

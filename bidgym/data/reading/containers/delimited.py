@@ -32,7 +32,9 @@ def delimited_sheet(name: str, content: bytes) -> Sheet:
         if regular is None:
             columns, lines, notes = _ragged_columns(name, body, separator, width, skipped)
         else:
-            columns, lines, notes = regular, skipped + 1 + np.arange(len(regular[0])), []
+            columns = regular
+            lines = skipped + 1 + np.arange(len(regular[0]))
+            notes = []
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table ({error}). Look for an unclosed quote.") from None
     sheet = make_sheet(name, layout, columns, lines, "line").noting(*notes)

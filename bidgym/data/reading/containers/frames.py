@@ -33,10 +33,10 @@ def frame_sheet(name: str, frame: pd.DataFrame | pd.Series) -> Sheet:
     series += [(label, frame.iloc[:, at]) for at, label in enumerate(frame.columns)]
     zones = [str(values.dt.tz) for _, values in series if isinstance(values.dtype, pd.DatetimeTZDtype)]
     return Sheet(
-        name,
-        tuple(_header(label) or f"field {at + 1}" for at, (label, _) in enumerate(series)),
-        tuple(_cells(values) for _, values in series),
-        np.arange(1, len(frame) + 1),
+        name=name,
+        headers=tuple(_header(label) or f"field {at + 1}" for at, (label, _) in enumerate(series)),
+        columns=tuple(_cells(values) for _, values in series),
+        lines=np.arange(1, len(frame) + 1),
         line_word="row",
         decimal=".",
         timezone=next((zone.removeprefix("dateutil/") for zone in zones if zone.count("/") in (1, 2)), None),

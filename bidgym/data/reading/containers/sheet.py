@@ -89,7 +89,8 @@ class Sheet:
 
     def fault(self, row: int, column: int, cause: str) -> InputError:
         """The error for one cell. `cause` goes on from the cell's text, and ends with the remedy."""
-        cell, header = quoted(self.cell(row, column)), quoted(self.headers[column])
+        cell = quoted(self.cell(row, column))
+        header = quoted(self.headers[column])
         return InputError(f"{self.name}, {self.place(row)}, column {header}: {cell} {cause}")
 
 

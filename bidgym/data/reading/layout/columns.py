@@ -106,7 +106,8 @@ def choose_columns(headings: Headings, requests: tuple[str, ...], known: tuple[s
         for given, text in pairs(requests)
         if (name := given if given in known else mapped_name(given)) and (found := _requested(headings, own, text))
     ]
-    names, positions = {c.name for c in asked}, {c.position for c in asked}
+    names = {c.name for c in asked}
+    positions = {c.position for c in asked}
     columns = [*asked, *(c for c in own if c.name not in names and c.position not in positions)]
     for name in (name for name in known if name not in {column.name for column in columns}):
         if found := find_column(headings, own, name):

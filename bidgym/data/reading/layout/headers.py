@@ -147,7 +147,15 @@ def make_sheet(name: str, layout: Layout, columns: list[pa.Array], lines: np.nda
     check_limit(name, "columns", max(len(columns), len(layout.headers)))
     named = [*layout.headers, *[""] * len(columns)][: len(columns)]
     headers = tuple(header or f"field {at + 1}" for at, header in enumerate(named))
-    sheet = Sheet(name, headers, tuple(columns), lines, word, layout.preamble, layout.headers[len(columns) :])
+    sheet = Sheet(
+        name=name,
+        headers=headers,
+        columns=tuple(columns),
+        lines=lines,
+        line_word=word,
+        preamble=layout.preamble,
+        spare_headers=layout.headers[len(columns) :],
+    )
     sheet = _without_furniture(sheet, layout)
     for at in range(len(layout.headers) or len(columns), len(columns)):
         if (filled := _filled(sheet.columns[at])).any():

@@ -63,7 +63,7 @@ class Part:
         codes, scenarios, notes = read_scenarios(self.sheet, self.options.decimal)
         times = read_times(self.sheet, self.time_columns, self.export, self.options, codes)
         grid = make_grid(self.sheet, self.time_columns, times, codes, scenarios, self.export)
-        return Axis(times, grid, scenarios, [*notes, *times.notes, *grid.notes])
+        return Axis(times=times, grid=grid, scenarios=scenarios, notes=[*notes, *times.notes, *grid.notes])
 
     @property
     def timezone(self) -> str | None:
@@ -99,9 +99,11 @@ class Part:
 
     def _without_summer_time(self) -> str:
         """The remedy for a time that the clocks skipped. `--timezone` is offered only where it would be heeded."""
-        zone, year = self.axis.times.zone, np.datetime64(int(self.axis.grid.start), "s").item().year
+        zone = self.axis.times.zone
+        year = np.datetime64(int(self.axis.grid.start), "s").item().year
         hours = standard_offset(zone, year) / 3600 if zone else 0.0
-        if (self.export.is_own or (not self.export.clock and str(zone) == self.options.timezone)) and hours % 1 == 0:
+        is_users_zone = not self.export.clock and str(zone) == self.options.timezone
+        if (self.export.is_own or is_users_zone) and hours % 1 == 0:
             return f"If the file ignores summer time, give its fixed offset, such as --timezone UTC{hours:+.0f}."
         return "Correct the time, or remove the row."
 
@@ -109,7 +111,13 @@ class Part:
         """A column's `values` on the file's grid."""
         grid = self.axis.grid
         start = grid.start - grid.step * column.ends
-        return Block(self.sheet.name, start, grid.step, {column.name: grid.spread(values)}, self.axis.scenarios)
+        return Block(
+            name=self.sheet.name,
+            start=start,
+            step=grid.step,
+            series={column.name: grid.spread(values)},
+            scenarios=self.axis.scenarios,
+        )
 
     def read(self) -> Reading:
         """The canonical series, in canonical units."""
@@ -141,7 +149,8 @@ class Part:
         return {code.upper() for code in stated if code and len(code) == 3 and code.isalpha()}
 
     def _converted(self, column: Column, values: np.ndarray, unit: Unit) -> np.ndarray:
-        quantity, header = quantity_of(column.name), self.sheet.headers[column.position]
+        quantity = quantity_of(column.name)
+        header = self.sheet.headers[column.position]
         if unit.quantity != quantity:
             spelling, others = spelling_advice(quantity, unit.text)
             request = shlex.quote(f"{column.name}={header} [{spelling}]")
@@ -186,9 +195,17 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
     whole = add_rows(whole, export, time_columns.main, options.decimal)
     parts = []
     for rows, kinds in split_kinds(whole, export):
-        headings = Headings(rows, export, kinds, time_columns.used)
+        headings = Headings(sheet=rows, export=export, kinds=kinds, time_columns=time_columns.used)
         columns = choose_columns(headings, options.columns, options.known)
-        part = Part(rows, whole, export, options, time_columns, headings, columns)
+        part = Part(
+            sheet=rows,
+            whole=whole,
+            export=export,
+            options=options,
+            time_columns=time_columns,
+            headings=headings,
+            columns=columns,
+        )
         if any(column.request and whole.find(column.request[1]) is not None for column in columns):
             part.check_one_kind()
         parts.append(part)

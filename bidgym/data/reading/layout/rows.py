@@ -64,7 +64,8 @@ def _holding(sheet: Sheet, column: int, values: list[str]) -> np.ndarray:
 
 
 def must_choose(sheet: Sheet, column: int, advice: str = "") -> InputError:
-    labels, header = sorted(sheet.labels(column)[1]), sheet.headers[column]
+    labels = sorted(sheet.labels(column)[1])
+    header = sheet.headers[column]
     example = shlex.quote(f"{header}={labels[0] or labels[-1]}") if labels[0].isprintable() else "COL=VALUE"
     return InputError(
         f"{sheet.name} holds several series: its column {quoted(header)} has {listed(labels, 30)}. "

@@ -23,7 +23,8 @@ class Scenarios:
 
 def read_scenarios(sheet: Sheet, decimal: str | None) -> tuple[np.ndarray, Scenarios | None, list[str]]:
     """Each row's scenario, numbered in order of appearance; the scenarios; and notes."""
-    column, weights = sheet.find("scenario"), sheet.find("probability")
+    column = sheet.find("scenario")
+    weights = sheet.find("probability")
     if column is None:
         if weights is not None:
             raise InputError(f"{sheet.name} has a probability but no scenario column. Add one or drop it.")

@@ -65,7 +65,7 @@ NYISO = Export(
     (
         Rule("lbmp", "price_rt", "USD/MWh", file_name="rtlbmp|realtime"),
         Rule("lbmp", "price_da", "USD/MWh", file_name="damlbmp"),
-        Rule("lbmp", "price_da", "USD/MWh", ASSUMED),
+        Rule("lbmp", "price_da", "USD/MWh", caveat=ASSUMED),
         Rule("(integrated)?load ", "load", "MW"),
     ),
     clock="America/New_York",
@@ -82,7 +82,7 @@ ISO_NE = Export(
     (
         Rule(r"locationalmarginalprice \w*realtime|rtlmp ", "price_rt", "USD/MWh"),
         Rule(r"locationalmarginalprice \w*dayahead|dalmp ", "price_da", "USD/MWh"),
-        Rule("locationalmarginalprice ", "price_da", "USD/MWh", ASSUMED),
+        Rule("locationalmarginalprice ", "price_da", "USD/MWh", caveat=ASSUMED),
         Rule("rtdemand ", "load", "MW"),
     ),
     clock="America/New_York",
@@ -95,7 +95,7 @@ AEMO = Export(
     "AEMO",
     r"\|settlementdate\|(.*\|)?(rrp|regionid|totaldemand|duid)\||\|region(id)?\|settlementdate\|",
     (
-        Rule("rrp ", "price_rt", "AUD/MWh", "this market has no day-ahead auction"),
+        Rule("rrp ", "price_rt", "AUD/MWh", caveat="this market has no day-ahead auction"),
         Rule("raiseregrrp ", "price_reserve_regulation_up", "AUD/MW/h"),
         Rule("lowerregrrp ", "price_reserve_regulation_down", "AUD/MW/h"),
         Rule("totaldemand ", "load", "MW"),

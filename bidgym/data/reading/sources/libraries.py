@@ -8,7 +8,7 @@ GRIDSTATUS = Export(
     (
         Rule(r"(lmp|spp) \w*(dayahead|dam)", "price_da", "USD/MWh"),
         Rule(r"(lmp|spp) \w*(realtime|rtm)", "price_rt", "USD/MWh"),
-        Rule("(lmp|spp) ", "price_da", "USD/MWh", ASSUMED),
+        Rule("(lmp|spp) ", "price_da", "USD/MWh", caveat=ASSUMED),
         Rule("(?P<kind>wind|solar) ", "{kind}_actual", "MW"),
         Rule("(?P<kind>wind|solar|load)forecast ", "{kind}_forecast", "MW"),
         Rule("load ", "load", "MW"),
@@ -22,7 +22,7 @@ ENTSOE_PY = Export(
     r"|\|long\|(.*\|)?short\||\|field1\|(price\w*|solar)\|",
     (
         Rule("(da|dayahead)prices?", "price_da"),
-        Rule(r"(0|prices?(eur\w*)?) ", "price_da", None, ASSUMED),
+        Rule(r"(0|prices?(eur\w*)?) ", "price_da", None, caveat=ASSUMED),
         Rule("long ", "price_surplus"),
         Rule("short ", "price_shortfall"),
         *generation("{}actualaggregated ", "actual"),

@@ -18,8 +18,8 @@ NINJA = Export(
     "Renewables.ninja",
     r"renewablesninja|^ \|time\|localtime\|electricity\|",
     (
-        Rule("electricity .*ninjawind", "wind_actual", "kW", _MODELLED),
-        Rule("electricity .*ninja(solar|pv)", "solar_actual", "kW", _MODELLED),
+        Rule("electricity .*ninjawind", "wind_actual", "kW", caveat=_MODELLED),
+        Rule("electricity .*ninja(solar|pv)", "solar_actual", "kW", caveat=_MODELLED),
         Rule("electricity ", "", "kW"),
         Rule("windspeed ", "wind_speed", "m/s"),
         Rule("(temperature|t2m) ", "temp_air", "°C"),
@@ -32,7 +32,7 @@ PVGIS = Export(
     "PVGIS",
     r"^latitudedecimaldegrees|\|time(utc)?\|.*\|(hsun|gbn)\|",
     (
-        Rule("p ", "solar_actual", "W", _MODELLED),
+        Rule("p ", "solar_actual", "W", caveat=_MODELLED),
         Rule("gh ", "ghi", "W/m2"),
         Rule("gbn ", "dni", "W/m2"),
         Rule("gdh ", "dhi", "W/m2"),
@@ -48,7 +48,7 @@ PVWATTS = Export(
     "PVWatts",
     r"\|month\|day\|hour\|(.*\|)?acsystemoutput",
     (
-        Rule("acsystemoutput", "solar_actual", "W", _MODELLED),
+        Rule("acsystemoutput", "solar_actual", "W", caveat=_MODELLED),
         Rule("beamirradiance", "dni"),
         Rule("diffuseirradiance", "dhi"),
         Rule("ambienttemperature", "temp_air", "°C"),

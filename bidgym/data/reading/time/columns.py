@@ -184,7 +184,8 @@ def _with_smallest(sheet: Sheet, found: TimeColumns, named: list[int]) -> TimeCo
         if not (beside_hours or named or (found.within_day is None and re.search(_WITHIN_HOUR, key))):
             continue
         cells = distinct_cells(sheet, at)
-        minutes, counted = are_minutes(cells), counts_up(cells) in PARTS_OF_AN_HOUR and re.search(_WITHIN_HOUR, key)
+        minutes = are_minutes(cells)
+        counted = counts_up(cells) in PARTS_OF_AN_HOUR and re.search(_WITHIN_HOUR, key)
         divides = bool(named) or bool((minutes or counted) and tells_apart(sheet, at, found.used))
         if beside_hours and (re.fullmatch(_MINUTE, key) or (minutes and divides)):
             return replace(found, minute=at)
@@ -207,7 +208,8 @@ def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:
     """Prefer starts to ends, and times that state their zone to those that do not."""
 
     def merit(column: int) -> tuple[bool, ...]:
-        header, key = sheet.headers[column], squash(sheet.headers[column])
+        header = sheet.headers[column]
+        key = squash(sheet.headers[column])
         in_utc = bool(re.search("utc|gmt", key))
         return (
             not re.search(r"publish|issue|creat|updat|changed|modified|intraday|^timestamp(utc|dk)$", key),

@@ -85,7 +85,17 @@ def make_grid(
             f"{LIMITS['rows']:,} rows. Correct a mistyped year, or keep a shorter period."
         )
     slots = (starts - starts[0]) // step
-    return Grid(int(starts[0]), step, length, count, rows, codes[rows], slots[index], durations[index], notes)
+    return Grid(
+        start=int(starts[0]),
+        step=step,
+        length=length,
+        scenario_count=count,
+        rows=rows,
+        scenario=codes[rows],
+        slot=slots[index],
+        durations=durations[index],
+        notes=notes,
+    )
 
 
 def _check_order(sheet: Sheet, column: int, times: Times, codes: np.ndarray, rows: np.ndarray) -> None:

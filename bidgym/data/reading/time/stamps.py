@@ -61,7 +61,9 @@ def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, u
         durations = (_each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks) % DAY
     zone_text = fields.field("zone")[0].as_py() or fields.field("end_marker")[0].as_py()
     hour_ending = bool((clocks == DAY).any() and not (clocks == 0).any())
-    return Stamps(wall.astype(np.int64), offsets, durations, zone_text, hour_ending)
+    return Stamps(
+        wall=wall.astype(np.int64), offsets=offsets, durations=durations, zone_text=zone_text, hour_ending=hour_ending
+    )
 
 
 def _offset(marker: str) -> float | None:

@@ -50,7 +50,8 @@ def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: Read
         marks = "start"
     elif stamps.hour_ending and options.stamps in (None, "end"):
         step = np.diff(np.unique(stamps.wall)).min(initial=DAY)
-        stamps, marks = replace(stamps, wall=stamps.wall - step), "start"
+        stamps = replace(stamps, wall=stamps.wall - step)
+        marks = "start"
         notes.append("days end at 24:00, so each time is read as its interval's end")
     elif options.stamps is None and len(into_hour) == 1 and into_hour[0]:
         stamps = replace(stamps, wall=stamps.wall - into_hour[0])
@@ -61,7 +62,8 @@ def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: Read
         stamps = _named_by_summer_end(stamps, zone)
     if export.is_weather and zone and (typical := _one_year(stamps.wall, options.typical_year)):
         first, last = stamps.wall[[0, -1]] - local_offsets(stamps.wall[[0, -1]], zone)[0]
-        stamps, as_written = replace(stamps, wall=typical[0]), (int(first), int(last))
+        stamps = replace(stamps, wall=typical[0])
+        as_written = (int(first), int(last))
         notes.append(f"a typical year with months of different years, laid on {typical[1]} (--typical-year)")
     order = np.argsort(groups, kind="stable")
     moves = np.diff(stamps.wall[order])[np.diff(groups[order]) == 0]

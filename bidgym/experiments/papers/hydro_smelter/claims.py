@@ -42,7 +42,8 @@ def _where_it_holds(sweep: pd.DataFrame, larger: int, smaller: int) -> str:
 def _least_cost_claims(found: Findings) -> list[Claim]:
     table, frontier = found.least_cost, found.frontier
     built = dict(enumerate((table["Wind MW"] + table["PV MW"]).round(1), 1))
-    thermal, tracking = table["Thermal"].to_numpy(), table["F₂"].to_numpy()
+    thermal = table["Thermal"].to_numpy()
+    tracking = table["F₂"].to_numpy()
     least, _, most = found.flat_range.iloc[0]
     by_weight = frontier["Wind MW"] + frontier["PV MW"]
     along = f"; along the frontier, {by_weight.iloc[0]:.0f} to {by_weight.iloc[-1]:.0f} MW"

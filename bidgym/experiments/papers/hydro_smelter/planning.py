@@ -55,9 +55,11 @@ class Planner:
     def least_cost(self, plant: Plant, *, weight: float = 0.0, sampled: bool = False) -> Planned:
         """It starts from the last plan, which is usually near."""
         study = self.setting(plant).on_every_day(self.sample if sampled else self.every)
-        least = LeastCost(study, self.start, self.tracking, weight, self._measure)
-        self.start, best = self.start._replace(shares=least.shares), least.found.best
-        totals, investment = best.totals, float(least.search.per_share @ best.shares)
+        least = LeastCost(study=study, start=self.start, tracking=self.tracking, weight=weight, measure=self._measure)
+        self.start = self.start._replace(shares=least.shares)
+        best = least.found.best
+        totals = best.totals
+        investment = float(least.search.per_share @ best.shares)
         tracking = totals["tracking"] / DAYS_A_YEAR
         total = least.found.value - weight * tracking
         money = {"Investment": investment, "Regulation": totals["regulation"], "Thermal": totals["thermal"]}
@@ -70,7 +72,8 @@ class Planner:
 
     def _measure(self, sizing: SizingModel, value: Value) -> dict[str, float]:
         plant, blocks = sizing.study.plant, sizing.context.blocks
-        power, hours = {name: value(block.power) for name, block in blocks.items()}, sizing.context.hours
+        power = {name: value(block.power) for name, block in blocks.items()}
+        hours = sizing.context.hours
         units = (asset for asset in plant.assets if isinstance(asset, Thermal))
         smelters = (asset for asset in plant.assets if isinstance(asset, Smelter))
         by_step = {

@@ -63,10 +63,12 @@ class Steepest(NamedTuple):
 
 
 def _steps(plant: Plant, trace: Trace, hours: float) -> pd.DataFrame:
-    market, parts = plant.market, {key: values[0] for key, values in trace.parts.items()}
+    market = plant.market
+    parts = {key: values[0] for key, values in trace.parts.items()}
     assert isinstance(market, SystemOperator)
     power = {asset.name: parts[f"{asset.name}.power"] for asset in plant.assets}
-    net, ranges = market.net_load(plant, trace.position[0], power), np.zeros((2, trace.position.shape[1]))
+    net = market.net_load(plant, trace.position[0], power)
+    ranges = np.zeros((2, trace.position.shape[1]))
     for asset in plant.assets:
         if asset.regulates:
             details = {key.partition(".")[2]: x for key, x in parts.items() if key.startswith(f"{asset.name}.")}
@@ -95,7 +97,8 @@ def tightest_steps(steps: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _totals(by_way: dict[str, list[pd.DataFrame]], hours: float) -> pd.DataFrame:
     def of_day(steps: pd.DataFrame) -> dict[str, float]:
-        unfollowed, curtailed = steps["not followed"].sum() * hours, steps["curtailed"].sum() * hours
+        unfollowed = steps["not followed"].sum() * hours
+        curtailed = steps["curtailed"].sum() * hours
         return {
             "Change not followed, MWh": unfollowed,
             "Curtailed, MWh": curtailed,
@@ -114,7 +117,8 @@ def _totals(by_way: dict[str, list[pd.DataFrame]], hours: float) -> pd.DataFrame
 def day_figure(steps: dict[str, pd.DataFrame], hours: float) -> Figure:
     figure, axes = new_figure(2, sharex=True, sharey=True)
     for axis, (way, day) in zip(axes, steps.items(), strict=True):
-        edges, below = np.arange(len(day) + 1) * hours, np.zeros(len(day))
+        edges = np.arange(len(day) + 1) * hours
+        below = np.zeros(len(day))
         for name in ("thermal", "hydro", "wind and PV", "curtailed"):
             axis.stairs(below + day[name], edges, baseline=below, fill=True, alpha=0.6, label=name)
             below = below + day[name].to_numpy()

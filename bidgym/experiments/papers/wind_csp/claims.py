@@ -23,7 +23,9 @@ def line_claims(
         others = f"; true on {agree.sum()} of {len(agree)} sampled days" if len(agree) > 1 else ""
         return sign * (large - small), f"{small:,.0f} at {SMALL} MW, {large:,.0f} at {LARGE}{others}"
 
-    (earned, earning), (sold, selling), (saved, saving) = change(PROFIT), change(SOLD), change(LOST, -1)
+    (earned, earning) = change(PROFIT)
+    (sold, selling) = change(SOLD)
+    (saved, saving) = change(LOST, -1)
     rise = 100 * earned / max(abs(ours[SMALL].totals[PROFIT]), 1.0)
     fitting = ", ".join(f"{size:g}" for size in fields.index[fields[RISE].between(10, 20)])
     never_full = {"The smaller line is never full on this day.": abs(earned) <= _NOISE}
@@ -75,7 +77,8 @@ def line_claims(
 
 def schedule_claims(schedule: pd.DataFrame, hours: float) -> list[Claim]:
     """`schedule` is that behind the smaller line."""
-    solar, dear = schedule.from_field + schedule.from_store, schedule.price > schedule.price.median()
+    solar = schedule.from_field + schedule.from_store
+    dear = schedule.price > schedule.price.median()
     in_the_dark = schedule.from_store[schedule.sun < 1e-6].sum() * hours
     no_sun = {"The day has no sun.": not schedule.sun.any()}
     return [

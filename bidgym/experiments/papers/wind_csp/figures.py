@@ -26,7 +26,8 @@ def schedule_figure(schedules: dict[int, pd.DataFrame], hours: float) -> Figure:
     """The paper's Figure 3, above the prices."""
     figure, (*panels, prices) = new_figure(len(schedules) + 1, sharex=True, height_ratios=[2] * len(schedules) + [1])
     for axes, (line, schedule) in zip(panels, schedules.items(), strict=True):
-        edges, below = np.arange(len(schedule) + 1) * hours, np.zeros(len(schedule))
+        edges = np.arange(len(schedule) + 1) * hours
+        below = np.zeros(len(schedule))
         for column, label in _SOURCES.items():
             axes.stairs(below + schedule[column], edges, baseline=below, fill=True, alpha=0.7, label=label)
             below = below + schedule[column].to_numpy()

@@ -48,7 +48,8 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Re
     if "grid.capacity" in settings or not solar_plants(plant):
         raise InputError("The case study varies grid.capacity and needs a solar plant. Leave that --set out.")
     name, days, notes = load_days(plant, data, options)
-    day, readings = typical_day(days), {"As printed": plant, "Swapped": swapped(plant)}
+    day = typical_day(days)
+    readings = {"As printed": plant, "Swapped": swapped(plant)}
     sample = (
         [days[int((n + 0.5) * len(days) / SAMPLED_DAYS)] for n in range(SAMPLED_DAYS)]
         if len(days) > SAMPLED_DAYS
@@ -134,7 +135,8 @@ def _fingerprint(days: list[Horizon]) -> str:
 def _beside_the_paper(totals: Mapping[Any, pd.Series]) -> pd.DataFrame:
     table = pd.DataFrame(index=totals[SMALL].index.rename("Quantity"))
     for line in LINES:
-        table[f"{line} MW"], table[f"{line} MW, paper"] = totals[line], pd.Series(_PRINTED[line])
+        table[f"{line} MW"] = totals[line]
+        table[f"{line} MW, paper"] = pd.Series(_PRINTED[line])
     for suffix in ("", ", paper"):
         small, large = (table[f"{line} MW{suffix}"] for line in LINES)
         table[f"Change, %{suffix}"] = 100 * (large - small) / small.abs().where(small.abs() > 1e-6)
@@ -143,7 +145,8 @@ def _beside_the_paper(totals: Mapping[Any, pd.Series]) -> pd.DataFrame:
 
 def _differences(plant: Plant, name: str, day: Horizon, days: int) -> tuple[str, ...]:
     assert day.times is not None
-    csp, chosen = solar_plants(plant)[0], f", the most typical of {days} in price, wind and sun" * (days > 1)
+    csp = solar_plants(plant)[0]
+    chosen = f", the most typical of {days} in price, wind and sun" if days > 1 else ""
     return (
         f"The day is {day.times[len(day.times) // 2]:%Y-%m-%d} of {name}{chosen}; its mean price is "
         f"{day.series.price.mean():.0f}. The paper's prices, wind and heat survive only as lost figures.",

@@ -47,7 +47,8 @@ class _KeepContract(FollowPlan):
 
 def _as_it_comes(operation: Operation, policy: Callable[[np.ndarray], FollowPlan]) -> Operation:
     """The same day-ahead schedule, delivered by a policy that knows only the present."""
-    player, horizon = policy(operation.plan.position[0]), operation.horizon
+    player = policy(operation.plan.position[0])
+    horizon = operation.horizon
     days = horizon_days(Problem(operation.plant, horizon))
     return replace(operation, trace=Simulation(operation.plant, days, horizon.hours).run(player, player))
 

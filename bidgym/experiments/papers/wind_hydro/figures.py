@@ -21,8 +21,11 @@ _LINES = (
 
 def operation_figure(cases: Mapping[str, Case]) -> Figure:
     figure, (prices, wind, power, volume) = new_figure(4, sharex=True)
-    schedules, plant = schedule_frame(cases), cases["2.1"][0].plant
-    farm, hydro, first = plant.assets[0].name, station_of(plant).name, schedules.loc["1"]
+    schedules = schedule_frame(cases)
+    plant = cases["2.1"][0].plant
+    farm = plant.assets[0].name
+    hydro = station_of(plant).name
+    first = schedules.loc["1"]
     edges = np.linspace(0, 24, len(first) + 1)
     prices.stairs(first["price_da"], edges, baseline=None, color="black", label="day-ahead")
     prices.stairs(first["price_rt"], edges, baseline=None, color="grey", linestyle=":", label="real time")

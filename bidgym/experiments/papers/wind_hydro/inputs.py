@@ -52,14 +52,25 @@ class AllianceDay:
         self, plant: Plant, farms: Mapping[str, PowerCurve], draws: int = DRAWS, kept: int = KEPT, seed: int = 0
     ) -> Scenarios:
         """Each draw has an inflow and each farm's own error; the reduction looks at the inflow."""
-        random, hydro, hours = np.random.default_rng(seed), station_of(plant), 24 / len(self.price)
+        random = np.random.default_rng(seed)
+        hydro = station_of(plant)
+        hours = 24 / len(self.price)
         size = hydro.mean_inflow or 1.0
         inflow = self.inflow.draw(draws, random)
         forecast = {name: curve.power(self.speed) / curve.capacity for name, curve in farms.items()}
         actual = {name: normal_wind(values, 1.0, draws, random) for name, values in forecast.items()}
-        forecast[hydro.name], actual[hydro.name] = self.inflow.mean / size, inflow / size
+        forecast[hydro.name] = self.inflow.mean / size
+        actual[hydro.name] = inflow / size
         level = np.full_like(self.price, max(np.abs(self.price).mean(), 1.0))
-        series = Series(self.price, self.price, self.price_rt, self.price_rt, level, actual, forecast)
+        series = Series(
+            price=self.price,
+            price_forecast=self.price,
+            price_surplus=self.price_rt,
+            price_shortfall=self.price_rt,
+            price_scale=level,
+            actual=actual,
+            forecast=forecast,
+        )
         series = series.map(lambda values: np.broadcast_to(values, inflow.shape))
         chosen, probability = reduce_inflow(inflow, kept)
         known = series._replace(actual=series.forecast, price_surplus=series.price, price_shortfall=series.price)
@@ -94,7 +105,8 @@ def with_farms(plant: Plant, farms: Mapping[str, PowerCurve]) -> Plant:
 
 def study_day(plant: Plant, days: Episodes, day: str | None = None) -> int:
     """The row of the given date, or of the day with the median wind, among those with a history."""
-    dates, wind = (days.midnights + pd.Timedelta(hours=12)).date, days.series.actual[farm_of(plant).name].mean(axis=1)
+    dates = (days.midnights + pd.Timedelta(hours=12)).date
+    wind = days.series.actual[farm_of(plant).name].mean(axis=1)
     usable = [row for row in range(2, len(dates)) if (dates[row] - dates[row - 1]).days == 1]
     chosen = sorted((row for row in usable if day in (None, str(dates[row]))), key=wind.__getitem__)
     if not chosen:
@@ -104,14 +116,17 @@ def study_day(plant: Plant, days: Episodes, day: str | None = None) -> int:
 
 def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> tuple[AllianceDay, pd.DataFrame]:
     """The day's inputs, and the errors of its forecasts. `to_mean` scales the inflow to the station's mean."""
-    series, hydro, recent = days.series, station_of(plant), slice(max(row - FITTED_VALUES // 24, 0), row + 1)
+    series = days.series
+    hydro = station_of(plant)
+    recent = slice(max(row - FITTED_VALUES // 24, 0), row + 1)
     speeds = FARM_60.speed(series.actual[farm_of(plant).name][recent] * FARM_60.capacity)
     prices = series.price_surplus[recent]
-    (speed, speed_errors), (price_rt, price_errors) = _forecast(speeds, SPEED_ORDER), _forecast(prices, PRICE_ORDER)
+    (speed, speed_errors) = _forecast(speeds, SPEED_ORDER)
+    (price_rt, price_errors) = _forecast(prices, PRICE_ORDER)
     errors = pd.DataFrame([speed_errors, price_errors], pd.Index(["Wind speed, m/s", "Real-time price"], name="Series"))
     history = series.actual[hydro.name][max(row - INFLOW_DAYS, 0) : row]
     inflow = GammaInflow.fit(history * hydro.mean_inflow / ((history.mean() or 1.0) if to_mean else 1.0))
-    return AllianceDay(series.price[row], price_rt, speed, inflow), errors
+    return AllianceDay(price=series.price[row], price_rt=price_rt, speed=speed, inflow=inflow), errors
 
 
 def _forecast(days: np.ndarray, order: tuple[int, int, int]) -> tuple[np.ndarray, dict[str, float]]:
@@ -121,7 +136,8 @@ def _forecast(days: np.ndarray, order: tuple[int, int, int]) -> tuple[np.ndarray
     """
     by_hour = days.reshape(len(days), 24, -1)
     held = 1 if np.ptp(by_hour, axis=2).any() else by_hour.shape[2]
-    before, then = days[:-1, ::held].ravel()[-FITTED_VALUES:], days[-1, ::held]
+    before = days[:-1, ::held].ravel()[-FITTED_VALUES:]
+    then = days[-1, ::held]
     forecast = arima_forecast(before, order, then)
     ways = {
         "ARIMA, a step ahead": forecast,

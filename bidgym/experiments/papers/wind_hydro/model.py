@@ -114,7 +114,7 @@ def operate(
     plan = replay(day_ahead, schedule)
     real_time = Problem(plant, horizon_for(plant, scenarios.reduced), position=plan.position[0])
     dispatch = replace(_second_stage(real_time, balanced, least_stored, keeps_contract), offers=schedule.offers)
-    return Operation(plant, real_time.horizon, plan, replay(real_time, dispatch))
+    return Operation(plant=plant, horizon=real_time.horizon, plan=plan, trace=replay(real_time, dispatch))
 
 
 def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | None, keeps_contract: bool) -> Optimum:
@@ -220,5 +220,10 @@ def score(plant: Plant, position: np.ndarray, horizon: Horizon) -> np.ndarray:
     if len(plant.assets) == 1 and isinstance(plant.assets[0], Renewable):
         horizon = _up_to_forecast(horizon, plant.assets[0].name)
     count = horizon.shape[0]
-    days = Episodes(horizon_for(plant, horizon).series, pd.DatetimeIndex(np.zeros(count)), np.arange(count), 1)
+    days = Episodes(
+        series=horizon_for(plant, horizon).series,
+        midnights=pd.DatetimeIndex(np.zeros(count)),
+        starts=np.arange(count),
+        days=1,
+    )
     return rollout(plant, days, FollowPlan(position))[:, 0]

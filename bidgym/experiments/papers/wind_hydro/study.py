@@ -60,7 +60,8 @@ class Alliance(NamedTuple):
 
 def alliance(plant: Plant, scenarios: Scenarios) -> Alliance:
     """Every coalition's two stages, and the Shapley values. Hydro never has more water than in the whole alliance."""
-    names, hydro = [asset.name for asset in plant.assets], station_of(plant).name
+    names = [asset.name for asset in plant.assets]
+    hydro = station_of(plant).name
     everyone = 2 ** len(names) - 1
     operations = {everyone: operate(plant, scenarios)}
     for coalition in range(1, everyone):
@@ -131,7 +132,8 @@ def reproduce(
     printed = share(values=tables.TABLE_7_VALUES)
     games = {"Case 4": pair.shares, f"Case 5, δ = {SCALES[0]}": triples[SCALES[0]].shares}
     small, large = (_needs_no_search(searches[f"Two farms, δ = {scale:g}"]) for scale in (SCALES[0], SCALES[-1]))
-    day_count, fourth = len(judged_rows(dataset.all)), {"4.1 alone": kept["1"], "4.2 allied": kept["3.2"]}
+    day_count = len(judged_rows(dataset.all))
+    fourth = {"4.1 alone": kept["1"], "4.2 allied": kept["3.2"]}
     scaled = {f"δ = {scale:g}": (each.allied,) for scale, each in triples.items()}
     date = f"{dataset.all.midnights[row] + pd.Timedelta(hours=12):%Y-%m-%d}"
     return Reproduction(
@@ -199,7 +201,7 @@ def _differences(plant: Plant, day: str, scaled: bool) -> tuple[str, ...]:
         "Day-ahead prices are the cleared ones. Wind speed is inferred from output through (23); it and the real-time "
         f"price are forecast a step ahead by the paper's ARIMA models, fitted on the {FITTED_VALUES} values before.",
         f"Each step's gamma inflow is fitted on up to {INFLOW_DAYS} days before, not 20 years"
-        f"{f', and scaled to a mean of {hydro.mean_inflow:g} m³/s' * scaled}. {DRAWS:,} draws are reduced to {KEPT}, "
+        f"{f', and scaled to a mean of {hydro.mean_inflow:g} m³/s' if scaled else ''}. {DRAWS:,} draws are reduced to {KEPT}, "
         "each with its own wind error.",
         "The level and tailwater curves, the limits and the penalty are assumed, and σ caps the offer. In real time a "
         "scenario is known in full.",

@@ -31,7 +31,8 @@ def _day_ahead(case: Case, kind: str) -> float:
     """What the assets of a kind earn if the day-ahead schedule comes true, any premium included."""
     total = 0.0
     for operation in case:
-        price, hours = operation.horizon.series.price[0], operation.horizon.hours
+        price = operation.horizon.series.price[0]
+        hours = operation.horizon.hours
         for asset in operation.plant.assets:
             earned = price - asset.unit_cost(price) if isinstance(asset, Renewable) else price
             total += (asset.kind == kind) * hours * float(earned @ operation.plan.parts[f"{asset.name}.power"][0])
@@ -41,7 +42,9 @@ def _day_ahead(case: Case, kind: str) -> float:
 def revenue_table(cases: Mapping[str, Case], water_price: float) -> pd.DataFrame:
     rows = {}
     for name, case in cases.items():
-        wind, hydro, total = _day_ahead(case, "wind"), _day_ahead(case, "hydro"), revenue(case)
+        wind = _day_ahead(case, "wind")
+        hydro = _day_ahead(case, "hydro")
+        total = revenue(case)
         offer_share, end_share = ALLIED_CASES.get(name, (1.0, 1.0))
         rows[name] = {
             "σ, ρ": f"{offer_share:g}, {end_share:g}",
@@ -72,7 +75,8 @@ def cover_table(cases: Mapping[str, Case]) -> pd.DataFrame:
 
 def losses(case: Case) -> dict[str, float]:
     """Expected energy that is let go, and its worth at the day-ahead price with any premium."""
-    price, hours = case[0].horizon.series.price[0], case[0].horizon.hours
+    price = case[0].horizon.series.price[0]
+    hours = case[0].horizon.hours
     spilled = sum(operation.spilled for operation in case) * hours
     curtailed = [(each.plant[name], power * hours) for each in case for name, power in each.curtailed.items()]
     values = {

@@ -58,15 +58,22 @@ def scenario_tree(plant: Plant, weeks: Episodes) -> Horizon:
     tree = series._replace(actual={}, forecast={}).map(lambda values: values[price_week])
     day_starts = tuple(range(0, weeks.days * weeks.steps, weeks.steps))
     probability = np.full(len(price_week), 1 / len(price_week))
-    return Horizon(tree._replace(actual=actual, forecast=actual), weeks.hours, probability, day_starts)
+    return Horizon(
+        series=tree._replace(actual=actual, forecast=actual),
+        hours=weeks.hours,
+        probability=probability,
+        day_starts=day_starts,
+    )
 
 
 def _strategy(plant: Plant, weeks: Episodes) -> Strategy:
-    problem, start = Problem(plant, scenario_tree(plant, weeks)), time.perf_counter()
+    problem = Problem(plant, scenario_tree(plant, weeks))
+    start = time.perf_counter()
     optimum = optimise(problem)
     seconds = time.perf_counter() - start
     trace = replay(problem, optimum)
-    profit, deviation = trace.profit.sum(axis=1), trace.delivered - trace.position
+    profit = trace.profit.sum(axis=1)
+    deviation = trace.delivered - trace.position
     energies = (x.sum(axis=1).mean() * weeks.hours for x in (trace.position, deviation.clip(0), (-deviation).clip(0)))
     by_week = profit.reshape((len(weeks),) * (1 + len(plant.assets)))
     return Strategy(
@@ -152,15 +159,16 @@ def _hours_table(above_the_two: np.ndarray, hours: float) -> pd.DataFrame:
 
 
 def _risk_table(wind: Strategy, pv: Strategy, together: Strategy) -> pd.DataFrame:
-    def cuts(of_wind: float, of_pv: float, coordinated: float, of_sum: float) -> list[float]:
+    def cuts(quantities: list[Any], of_sum: float) -> list[float]:
+        of_wind, of_pv, coordinated = (each[_QUANTITIES.index("Standard deviation")] for each in quantities)
         return [100 * (1 - coordinated / against) for against in (of_wind + of_pv, np.hypot(of_wind, of_pv), of_sum)]
 
     of_sum = (wind.profit[:, :, None] + pv.profit[:, None, :]).std()
     against = ("the sum of the two deviations", "the sum's deviation, if independent", "the sum's actual deviation")
     return pd.DataFrame(
         {
-            "Ours, %": cuts(*(each.quantities[1] for each in (wind, pv, together)), of_sum),  # type: ignore[call-arg]
-            "Paper, %": cuts(_PRINTED["Wind"][1], _PRINTED["PV"][1], _PRINTED["Coordinated"][1], np.nan),
+            "Ours, %": cuts([each.quantities for each in (wind, pv, together)], of_sum),
+            "Paper, %": cuts([_PRINTED[name] for name in ("Wind", "PV", "Coordinated")], np.nan),
         },
         index=pd.Index(against, name="Against"),
     )
@@ -177,7 +185,8 @@ def _method_table(plant: Plant, alone: list[Plant], weeks: Episodes) -> pd.DataF
 
 def _claims(separate: np.ndarray, together: np.ndarray, risk: pd.DataFrame, hours: pd.DataFrame) -> tuple[Claim, ...]:
     apart, joined = (dict(zip(_QUANTITIES, values, strict=True)) for values in (separate, together))
-    gain, (summed, _, actual) = joined["Profit"] - apart["Profit"], risk["Ours, %"]
+    gain = joined["Profit"] - apart["Profit"]
+    (summed, _, actual) = risk["Ours, %"]
     imbalance_joined, imbalance_apart = (each["Surplus, MWh"] + each["Shortfall, MWh"] for each in (joined, apart))
     above, below, _ = hours["Exactly"]
     quantiles = (

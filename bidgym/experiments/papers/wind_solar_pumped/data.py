@@ -69,8 +69,14 @@ class Cooperative:
         return self.dates.month.to_numpy() % 12 // 3
 
     def horizon(self, days: np.ndarray) -> Horizon:
-        series, steps = self.days.series.map(lambda values: values[days].reshape(1, -1)), self.days.steps
-        return Horizon(series, self.days.hours, np.ones(1), tuple(range(0, len(days) * steps, steps)))
+        series = self.days.series.map(lambda values: values[days].reshape(1, -1))
+        steps = self.days.steps
+        return Horizon(
+            series=series,
+            hours=self.days.hours,
+            probability=np.ones(1),
+            day_starts=tuple(range(0, len(days) * steps, steps)),
+        )
 
     def stretches(self, longest: int) -> list[np.ndarray]:
         """All days, in runs of consecutive ones."""
@@ -108,18 +114,37 @@ def load_cooperative(
         values[key], count = without_spikes(values[key], _dates(midnights).month.to_numpy())
         selection.notes.append(f"Spikes of {selection.sources[key]}, replaced by their month's mean then: {count}.")
 
-    price, actual = values["price"], {each.name: values[f"actual.{each.name}"] for each in plant.resources}
-    series = Series(price, price, price, price, np.full_like(price, max(np.abs(price).mean(), 1.0)), actual, actual)
+    price = values["price"]
+    actual = {each.name: values[f"actual.{each.name}"] for each in plant.resources}
+    series = Series(
+        price=price,
+        price_forecast=price,
+        price_surplus=price,
+        price_shortfall=price,
+        price_scale=np.full_like(price, max(np.abs(price).mean(), 1.0)),
+        actual=actual,
+        forecast=actual,
+    )
     members = tuple(member for asset in assets for member in _members(asset, zones[asset.name], values))
-    days = Episodes(series, midnights, np.arange(len(midnights)), 1)
+    days = Episodes(series=series, midnights=midnights, starts=np.arange(len(midnights)), days=1)
     zonal_prices = any(not np.array_equal(member.price, price) for member in members)
     notes = tuple(dict.fromkeys((*table.notes, *selection.notes)))
-    return Cooperative(plant, days, members, table.name, table.currency or "", any(zones.values()), zonal_prices, notes)
+    return Cooperative(
+        plant=plant,
+        days=days,
+        members=members,
+        name=table.name,
+        currency=table.currency or "",
+        zonal_output=any(zones.values()),
+        zonal_prices=zonal_prices,
+        notes=notes,
+    )
 
 
 def _take_zones(selection: Selection, asset: Renewable) -> list[str]:
     """Add an asset's zonal columns, and those zones' prices, to the selection. Returns the zones that have output."""
-    base, source = f"{asset.weather}_actual", selection.sources[f"actual.{asset.name}"]
+    base = f"{asset.weather}_actual"
+    source = selection.sources[f"actual.{asset.name}"]
     columns = selection.suffixed(base) if source == base else source.split(" + ")
     zones = [column.removeprefix(f"{base}_") for column in columns]
     for zone, column in zip(zones, columns, strict=True):
@@ -173,11 +198,11 @@ def _members(asset: Renewable, zones: list[str], values: dict[str, np.ndarray]) 
     shares = proportions(columns, sizes) if len(columns) else sizes
     return [
         Member(
-            f"{asset.name} {zone.upper()}",
-            asset,
-            asset.capacity * size,
-            total * share,
-            values.get(f"price.{zone}", values["price"]),
+            name=f"{asset.name} {zone.upper()}",
+            asset=asset,
+            capacity=asset.capacity * size,
+            output=total * share,
+            price=values.get(f"price.{zone}", values["price"]),
         )
         for zone, size, share in zip(zones, sizes, shares, strict=True)
     ]

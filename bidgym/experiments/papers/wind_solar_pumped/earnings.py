@@ -21,7 +21,8 @@ def member_earnings(
 
     `transmission_cost` is a yearly sum, shared by energy, in place of the differences of zonal prices.
     """
-    output, capacity = _output(cooperative), _capacity_shares(cooperative)
+    output = _output(cooperative)
+    capacity = _capacity_shares(cooperative)
     whole = (operation.firm_revenue + operation.variable_revenue - operation.running_cost).sum(axis=1)
     worth = (cooperative.price * output).sum(axis=2) * cooperative.days.hours
     shares = share_by_worth(whole, worth, proportions(output.sum(axis=2), capacity))
@@ -50,7 +51,9 @@ def seasonal_earnings(
 
 def independent_earnings(cooperative: Cooperative, *, seasonal_reserve: bool = False) -> pd.DataFrame:
     """Each sells all as variable power in its own zone, and buys its reserve without the smoothing."""
-    market, hours, revenue = cooperative.market, cooperative.days.hours, []
+    market = cooperative.market
+    hours = cooperative.days.hours
+    revenue = []
     for member in cooperative.members:
         margin = market.variable_share * member.price - member.asset.unit_cost(member.price)
         margin = np.maximum(margin, 0.0) if cooperative.plant.grid.curtailment else margin

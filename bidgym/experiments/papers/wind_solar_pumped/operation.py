@@ -47,7 +47,8 @@ class Operation(NamedTuple):
 
 def operate(cooperative: Cooperative, settings: Mapping[str, Any] | None = None, longest: int = WEEK) -> Operation:
     """The optimum of every day. Days that storage links are solved together, `longest` at a time."""
-    plant, parts = cooperative.plant.with_settings(settings or {}), []
+    plant = cooperative.plant.with_settings(settings or {})
+    parts = []
     for days in cooperative.stretches(longest):
         problem = Problem(plant, cooperative.horizon(days))
         try:
@@ -59,7 +60,8 @@ def operate(cooperative: Cooperative, settings: Mapping[str, Any] | None = None,
 
 def seasonal_deviations(cooperative: Cooperative) -> np.ndarray:
     """By member, day and step: the reserve that the member's highest output of the season needs, in MW."""
-    deviations, season = hourly_deviations(cooperative), cooperative.season
+    deviations = hourly_deviations(cooperative)
+    season = cooperative.season
     for number in np.unique(season):
         deviations[:, season == number] = deviations[:, season == number].max(axis=(1, 2), keepdims=True)
     return deviations
@@ -72,14 +74,16 @@ def hourly_deviations(cooperative: Cooperative) -> np.ndarray:
 
 def operate_by_season(cooperative: Cooperative) -> Operation:
     """The wind generators' cooperative (WGC): one firm level and one reserve for a whole season."""
-    reserves, parts = (1 - cooperative.market.smoothing) * seasonal_deviations(cooperative).sum(axis=0), []
+    reserves = (1 - cooperative.market.smoothing) * seasonal_deviations(cooperative).sum(axis=0)
+    parts = []
     for number in np.unique(cooperative.season):
         days = np.flatnonzero(cooperative.season == number)
         reserve = max(float(reserves[days[0], 0]), cooperative.market.least_reserve)
         plant = cooperative.plant.with_settings({"market.firm_periods": 1, "market.least_reserve": reserve})
         problem = Problem(plant, cooperative.horizon(days))
         programme = build(Context(problem))
-        model, daily = programme.context.model, programme.market.details["position"][:, :: cooperative.days.steps]
+        model = programme.context.model
+        daily = programme.market.details["position"][:, :: cooperative.days.steps]
         model.equal("the season's firm power", daily, model.variable((1, 1)))
         parts.append((days, _replayed(problem, programme.optimum(solve_model(model, Effort(300.0, _EFFORT.gap))))))
     return _in_order(cooperative, parts)

@@ -37,7 +37,8 @@ def periods_figure(table: pd.DataFrame) -> Figure:
 
 def day_figure(study: Study) -> Figure:
     """The day on which the stations are at the upper quartile of their use."""
-    cooperative, operation = study.cooperative, study.base.operation
+    cooperative = study.cooperative
+    operation = study.base.operation
     day = np.argsort(operation.running_cost.sum(axis=1))[3 * len(cooperative.days) // 4]
     figure, (power, price) = new_figure(2, sharex=True, height_ratios=(2, 1))
     edges = np.arange(cooperative.days.steps + 1) * cooperative.days.hours

@@ -22,7 +22,8 @@ def use_table(cooperative: Cooperative) -> pd.DataFrame:
     every = 1 + len(cooperative.days) // _MOST_DAYS
     sample = replace(cooperative, days=cooperative.days.select(slice(every // 2, None, every)))
     stations = [asset for asset in sample.plant.assets if isinstance(asset, PumpedStorage)]
-    to_terawatt_hours, rows = sample.days.hours * DAYS_A_YEAR / len(sample.days) / 1e6, {}
+    to_terawatt_hours = sample.days.hours * DAYS_A_YEAR / len(sample.days) / 1e6
+    rows = {}
     for share in RENT_SHARES:
         settings = {f"{station.name}.release_rent": share * station.release_rent for station in stations}
         fixed, free = (

@@ -51,7 +51,8 @@ def reproduce(
     study = run_study(cooperative, transmission_cost, return_days)
     shares = tables.members_table(study, study.base, "4")
     seasonal_shares = tables.members_table(study, study.seasonal, "5")
-    periods, fixed = tables.periods_table(study), study.fixed[cooperative.market.firm_periods]
+    periods = tables.periods_table(study)
+    fixed = study.fixed[cooperative.market.firm_periods]
     use = use_table(cooperative)
     return Reproduction(
         system="wind-solar-pumped",
@@ -99,11 +100,19 @@ def run_study(cooperative: Cooperative, transmission_cost: float | None, return_
         advance()
     together = seasonal_earnings(cooperative, operation, transmission_cost)
     seasonal = Case(operation, together, independent_earnings(cooperative, seasonal_reserve=True))
-    return Study(cooperative, fixed, {1: fixed[1], **free}, seasonal, longer, return_days)
+    return Study(
+        cooperative=cooperative,
+        fixed=fixed,
+        free={1: fixed[1], **free},
+        seasonal=seasonal,
+        longer=longer,
+        return_days=return_days,
+    )
 
 
 def _schedule(study: Study) -> pd.DataFrame:
-    days, columns = study.cooperative.days, {"price_da": study.cooperative.price, **study.base.operation._asdict()}
+    days = study.cooperative.days
+    columns = {"price_da": study.cooperative.price, **study.base.operation._asdict()}
     times = days.midnights.repeat(days.steps) + pd.to_timedelta(
         np.tile(np.arange(days.steps), len(days)) * days.hours, "h"
     )

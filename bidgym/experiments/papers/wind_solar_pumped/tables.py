@@ -61,7 +61,8 @@ class Case(NamedTuple):
     @property
     def firm_share(self) -> float:
         """Of revenue, in percent."""
-        firm, variable = self.operation.firm_revenue.sum(), self.operation.variable_revenue.sum()
+        firm = self.operation.firm_revenue.sum()
+        variable = self.operation.variable_revenue.sum()
         return float(100 * firm / (firm + variable)) if firm + variable else np.nan
 
 
@@ -101,7 +102,8 @@ def totals_table(study: Study, case: Case, number: str) -> pd.DataFrame:
     money += [case.operation.running_cost.sum(), *together[["reserve", "transmission", "administration", "earnings"]]]
     alone = study.by_member(case.alone).loc[["All wind", "All solar"], ["operation", "reserve", "earnings"]]
     names = [*_TOGETHER, *(f"{kind} alone: {name}" for kind in ("Wind", "Solar") for name in _ALONE)]
-    ours, paper = np.append(np.array(money) * study.to_millions, alone), PRINTED[number]
+    ours = np.append(np.array(money) * study.to_millions, alone)
+    paper = PRINTED[number]
     table = pd.DataFrame({"Ours": ours, "Paper": paper}, pd.Index(names, name="Millions a year"))
     table.loc["Gain over independent operation, %"] = case.gain, percent_above(paper[6], paper[9] + paper[12])
     table.loc["Firm share of revenue, %"] = case.firm_share, 100 * paper[1] / (paper[0] + paper[1])

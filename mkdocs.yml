@@ -1,0 +1,72 @@
+site_name: bidgym
+site_description: How much money does a bidding policy leave on the table?
+use_directory_urls: false  # so that the built site opens from a folder too
+strict: true
+hooks: [scripts/site_pages.py]
+validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
+not_in_nav: /repository/
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+  palette: {primary: blue grey, accent: blue}
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - Train and score a first agent: first-agent.md
+      - Backtest a battery: backtest.md
+      - From downloads to an offer: walkthrough.md
+  - How-to guides:
+      - Write and score a policy: policies.md
+      - Train a policy: training.md
+      - Describe your plant: plants.md
+      - Model a real site: site.md
+      - Add intraday auctions and reserves: stacking.md
+      - Read your files: data.md
+      - Fetch open data: fetching.md
+      - Choose capacities: sizing.md
+      - Share profit: sharing.md
+      - Run sweeps: sweeps.md
+      - Save and compare reports: reports.md
+      - Add an asset or a rule: extending.md
+      - Contribute: repository/CONTRIBUTING.md
+  - Explanation:
+      - Results: results.md
+      - Limits: limits.md
+      - Architecture: architecture.md
+      - Performance: performance.md
+      - "The papers' models":
+          - wind-pv: models/wind-pv.md
+          - wind-csp: models/wind-csp.md
+          - wind-solar-pumped: models/wind-solar-pumped.md
+          - wind-hydro: models/wind-hydro.md
+          - hydro-smelter: models/hydro-smelter.md
+  - Reference:
+      - Commands: api.md
+      - API: reference.md
+      - Environments: environments.md
+      - Bundled data: bundled-data.md
+      - Glossary: glossary.md
