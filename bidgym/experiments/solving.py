@@ -19,28 +19,37 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant
 from bidgym.errors import InputError
 
-FRONTIER_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.99)
+_FRONTIER_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.99)
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
+    """The optimum that `solve` found, and its schedule. Money is in the table's currency."""
+
     objective: float
     """The model's expected profit, or its blend with CVaR."""
     bound: float
+    """Proven: no schedule has a higher objective."""
     replayed: float
-    """The same quantity, from stepping the schedule through the environment."""
+    """The same quantity as `objective`, from stepping the schedule through the environment."""
     status: str
     """`optimal`, `within_gap` or `time_limit`."""
     gap: float
+    """Between `objective` and `bound`, relative."""
     solve_seconds: float
+    """The time for this optimum, without reading, replaying, `frontier` or `information`."""
     schedule: pd.DataFrame
     """By interval; with scenarios, the offers and the expectation of all else."""
     notes: tuple[str, ...]
+    """On how the table was read."""
     plant: dict[str, Any]
+    """The plant's parameters."""
     perfect_forecast: float | None = None
     """Under a single price, where the optimum speculates: the profit from offering exactly the output."""
     frontier: pd.DataFrame | None = None
+    """If asked for: `expected_profit`, `cvar` and `status` for each `cvar_weight`."""
     information: dict[str, float] | None = None
+    """If asked for: `value_of_stochastic_solution`, `value_of_perfect_information`, and the profits behind them."""
 
 
 def solve(
@@ -57,37 +66,70 @@ def solve(
     information: bool = False,
     **options: Any,
 ) -> Solved:
-    """The optimum over a table's whole horizon, with its values known, or as scenarios given that column.
+    """Find the optimum over a table's whole horizon, and replay it through the environment.
 
-    No limit may be broken, as in the papers. `literal` solves the whole MILP even where an exact
-    shortcut applies. With scenarios, `frontier` adds expected profit against CVaR, and `information`
-    the values of the stochastic solution and of perfect information. `options` are `start` and `end`
-    (times that cut the table), `rescale`, `gaps` and the fields of `ReadOptions`.
+    The table's values are taken as known. If it has a `scenario` column, one offer is made for all scenarios, and
+    each has its own dispatch. No limit may be broken, as in the papers; in `bench`, some can be at a price.
+
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`.
+        data: Files, DataFrames, a table, or a bundled dataset's name.
+        settings: `{"part.field": value}`, applied to the plant.
+        time_limit: Seconds for each optimisation, after which the best schedule so far is taken.
+        gap: The relative gap between the objective and its bound at which to stop.
+        literal: Whether to solve the mixed-integer programme as it is written, even where a faster exact method
+            applies. With a `cvar_weight`, it always is.
+        cvar_weight: From 0 to below 1. The objective is (1 − weight) · expected profit + weight · CVaR.
+        cvar_tail: The share of outcomes, the worst ones, whose mean profit is the CVaR.
+        frontier: Whether to add expected profit against CVaR, over a range of weights. Needs scenarios.
+        information: Whether to add the values of the stochastic solution and of perfect information. Needs
+            scenarios.
+        **options: `start` and `end`, which are times that cut the table; `rescale` and `gaps`, as in `DataOptions`;
+            and the fields of `ReadOptions`.
+
+    Returns:
+        The objective, its proven bound, what the replay earned, and the schedule.
+
+    Raises:
+        InputError: An argument or a file cannot be used, or `frontier` or `information` is asked for without a
+            market and scenarios.
+        InfeasibleError: No schedule keeps all the plant's limits.
+        SolverError: The solver ended without a schedule, as when the time limit comes before the first.
     """
-    plant, effort, risk = load_plant(system, settings), Effort(time_limit, gap), Risk(cvar_weight, cvar_tail)
+    plant = load_plant(system, settings)
+    effort = Effort(time_limit, gap)
+    risk = Risk(cvar_weight, cvar_tail)
     horizon = load_horizon(plant, data, **options)
-    if (frontier or information) and (horizon.shape[0] == 1 or not plant.traded):
+    has_scenarios = horizon.shape[0] > 1
+    if (frontier or information) and not (has_scenarios and plant.traded):
         raise InputError("--frontier and --information need a market and a table with a scenario column.")
-    problem, start = Problem(plant, horizon), time.perf_counter()
+
+    problem = Problem(plant, horizon)
+    started = time.perf_counter()
     optimum = solve_milp(problem, effort) if literal and not risk.weight else solve_stochastic(problem, risk, effort)
-    seconds = time.perf_counter() - start
+    seconds = time.perf_counter() - started
     trace = replay(problem, optimum)
-    profit, probability = trace.profit.sum(axis=1), horizon.probability
-    replayed = (1 - risk.weight) * float(probability @ profit) + risk.weight * cvar(profit, probability, risk.tail)
     return Solved(
-        optimum.objective,
-        optimum.bound,
-        replayed,
-        optimum.status,
-        optimum.gap,
-        seconds,
-        schedule_table(problem, optimum, trace),
-        horizon.notes,
-        plant.parameters(),
-        _perfect_forecast(problem) if plant.needs.imbalance == "single" else None,
-        stochastic.frontier(problem, FRONTIER_WEIGHTS, cvar_tail, effort) if frontier else None,
-        stochastic.value_of_information(problem, effort) if information else None,
+        objective=optimum.objective,
+        bound=optimum.bound,
+        replayed=_replayed_objective(problem, trace, risk),
+        status=optimum.status,
+        gap=optimum.gap,
+        solve_seconds=seconds,
+        schedule=_schedule_table(problem, optimum, trace),
+        notes=horizon.notes,
+        plant=plant.parameters(),
+        perfect_forecast=_perfect_forecast(problem) if plant.needs.imbalance == "single" else None,
+        frontier=stochastic.frontier(problem, _FRONTIER_WEIGHTS, cvar_tail, effort) if frontier else None,
+        information=stochastic.value_of_information(problem, effort) if information else None,
     )
+
+
+def _replayed_objective(problem: Problem, trace: Trace, risk: Risk) -> float:
+    probability = problem.horizon.probability
+    by_scenario = trace.profit.sum(axis=1)
+    expected = float(probability @ by_scenario)
+    return (1 - risk.weight) * expected + risk.weight * cvar(by_scenario, probability, risk.tail)
 
 
 def _perfect_forecast(problem: Problem) -> float:
@@ -95,11 +137,12 @@ def _perfect_forecast(problem: Problem) -> float:
     return float(problem.horizon.probability @ trace.profit.sum(axis=1))
 
 
-def schedule_table(problem: Problem, optimum: Optimum, trace: Trace) -> pd.DataFrame:
+def _schedule_table(problem: Problem, optimum: Optimum, trace: Trace) -> pd.DataFrame:
     """The offers and the replayed quantities, by interval."""
     horizon, market = problem.horizon, problem.plant.market
     quantities = {"price_da": horizon.series.price, **trace.totals(), **trace.parts}
-    quantities |= {f"{name}_mw": sold for name, sold in trace.book.items() if problem.plant.products}
+    if problem.plant.products:
+        quantities |= {f"{name}_mw": sold for name, sold in trace.book.items()}
     table = pd.DataFrame(
         {name: horizon.probability @ values for name, values in quantities.items() if name != "projected"}
     )

@@ -17,6 +17,7 @@ from bidgym.experiments.bench.checks import check_guarantees
 from bidgym.experiments.bench.evaluation import Run, evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.bench.notes import asset_backed_notes, result_notes, seen_days_notes
+from bidgym.experiments.named_policies import Policies, check_applies, with_names
 from bidgym.notes import in_order
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import REFERENCES, make_policy
@@ -26,9 +27,6 @@ QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
 SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 _SPLITS = ("test", "validation", "fit", "train", "all")
-
-PolicyLike = str | Policy
-Policies = Sequence[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
 
 
 def bench(
@@ -51,15 +49,19 @@ def bench(
         policies: Names as `--policy` takes them (`quick` and `all` are groups) and `Policy` objects, or a mapping
             from names to those. A list under one name, or a file pattern, is one learner's seeds.
         settings: `{"part.field": value}`, applied to the plant.
-        split: The days to score: `test`, `validation`, `train` or `all`.
+        split: The days to score: `test`, `train` or `all`; or `fit` or `validation`, the two parts of `train`.
         seed: For resampling the seeds of a learner that has several.
         time_limit: Seconds for the oracle on each episode, or on each week of a longer one.
         cache: Whether the oracle's results are kept on disk and reused.
-        options: The fields of `DataOptions` and `ReadOptions`.
+        **options: The fields of `DataOptions` and `ReadOptions`.
+
+    Returns:
+        Every policy's profit, score and interval, beside those of `naive` and the oracle. `table` is the leaderboard.
 
     Raises:
         InputError: A file, a parameter or a policy's decision cannot be used.
         GuaranteeError: The oracle's schedule does not replay, or something beats its bound.
+        SolverError: The oracle found no schedule for an episode.
     """
     plant = load_plant(system, settings)
     entrants = make_entrants(plant, policies)
@@ -93,19 +95,25 @@ def oracle_plants(plant: Plant, episodes: Episodes) -> dict[str, Plant]:
 
 
 def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: bool) -> Oracle:
-    with track(f"Solving the {name}{' optimum' * (name != 'oracle')}", len(episodes)) as advance:
-        return solve_oracle(plant, episodes, effort, cached=cache, asset_backed=name != "oracle", advance=advance)
+    asset_backed = name != "oracle"
+    title = f"Solving the {name} optimum" if asset_backed else "Solving the oracle"
+    with track(title, len(episodes)) as advance:
+        return solve_oracle(plant, episodes, effort, cached=cache, asset_backed=asset_backed, advance=advance)
 
 
 def able_to_fit(
     entrants: dict[str, list[Policy]], training: Episodes, named: Policies
 ) -> tuple[dict[str, list[Policy]], list[str]]:
-    """The entrants that the training days suffice for, and a note on any of a group that is left out."""
+    """The entrants that the training days suffice for, and a note on any of a group that is left out.
+
+    One that is itself in `named`, and not only as a member of a group, is refused instead.
+    """
     unable = [name for name, seeds in entrants.items() if not len(training) and seeds[0].needs_training]
-    asked_for = [name_of(each) for each in ([named] if isinstance(named, str | Policy) else named)]
+    asked_for = [name for name, _ in with_names(named)]
     cause = "no day before the run is left to fit on"
-    for name in (name for name in unable if name in asked_for):
-        raise InputError(f"The policy {name!r} learns from training days, but {cause}. Give a later --test-from.")
+    for name in unable:
+        if name in asked_for:
+            raise InputError(f"The policy {name!r} learns from training days, but {cause}. Give a later --test-from.")
     notes = [f"{', '.join(unable)} left out: {cause}."] if unable else []
     return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
 
@@ -122,9 +130,11 @@ def checked_benchmark(
     options: dict[str, Any],
 ) -> Benchmark:
     """The runs and the optima of `oracle_plants` as a result with all its notes, if replay and dominance hold."""
-    oracle, backed = oracles["oracle"], oracles.get("asset-backed", oracles["oracle"])
+    oracle = oracles["oracle"]
+    backed = oracles.get("asset-backed", oracle)
     check_guarantees(plant, episodes, {}, backed)
-    runs = runs | ({"asset-backed": [Run(backed.trace)]} if plant.traded else {})
+    if plant.traded:
+        runs = runs | {"asset-backed": [Run(backed.trace)]}
     check_guarantees(plant, episodes, runs, oracle)
     result = Benchmark(
         plant=plant,
@@ -153,15 +163,14 @@ def split_episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
         raise unknown("split", split, _SPLITS)
     if split == "train" and not len(dataset.train):
         raise InputError("No day before the continuous run is left for --split train. Give a later --test-from.")
-    return dataset.fit if split in ("fit", "validation") else dataset.train, getattr(dataset, split)
+    training = dataset.fit if split in ("fit", "validation") else dataset.train
+    return training, getattr(dataset, split)
 
 
 def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
-    if isinstance(policies, str | Policy):
-        policies = [policies]
-    named = policies.items() if isinstance(policies, Mapping) else [(name_of(each), each) for each in policies]
+    """By row of the leaderboard, its policy, or one for each of a learner's seeds. `naive` is always there."""
     entrants: dict[str, list[Any]] = {"naive": [Naive()]}
-    for name, given in named:
+    for name, given in with_names(policies):
         if isinstance(given, str) and given in GROUPS:
             group = {each: make_policy(each, plant) for each in _members(given, plant)}
             entrants |= {each: [policy] for each, policy in group.items() if not policy.unfit_for(plant)}
@@ -179,18 +188,16 @@ def _members(group: str, plant: Plant) -> list[str]:
     return [name for name in GROUPS[group] if name != left_out]
 
 
-def name_of(policy: PolicyLike) -> str:
-    return type(policy).__name__ if isinstance(policy, Policy) else str(policy)
-
-
 def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
-    if isinstance(given, str) and "*" in given and not (given := sorted(glob.glob(given))):
-        raise InputError(f"No policy file matches {name!r}. `bidgym train` writes them.")
+    """The policies under one name: a single one, a list, or the files that match a pattern."""
+    if isinstance(given, str) and "*" in given:
+        given = sorted(glob.glob(given))
+        if not given:
+            raise InputError(f"No policy file matches {name!r}. `bidgym train` writes them.")
     listed = given if isinstance(given, list | tuple) else [given]
     seeds = [each if isinstance(each, Policy) else make_policy(str(each), plant) for each in listed]
     for policy in seeds:
-        if reason := policy.unfit_for(plant):
-            raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
+        check_applies(policy, name, plant)
     return seeds
 
 
@@ -200,4 +207,5 @@ def has_perfect_forecast_row(plant: Plant) -> bool:
 
 
 def with_perfect_forecast(episodes: Episodes) -> Episodes:
+    """The same days, with the output that came as its own forecast."""
     return replace(episodes, series=episodes.series._replace(forecast=episodes.series.actual, later_forecast={}))

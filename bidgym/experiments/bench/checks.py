@@ -17,23 +17,28 @@ def check_guarantees(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]
     promised = replayed if oracle.objectives is None else oracle.objectives
 
     def refuse(broken: np.ndarray, who: str, earned: np.ndarray, against: str, due: np.ndarray, cause: str) -> None:
-        for episode in np.flatnonzero(broken):
+        if broken.any():
+            episode = np.flatnonzero(broken)[0]
             raise GuaranteeError(
                 f"In the episode from {episodes.dates[episode * episodes.days]}, {who} earns {earned[episode]:,.2f} "
                 f"in the environment, {against} of {due[episode]:,.2f}, so no score can be given. {cause}"
             )
 
-    schedule, above = "the oracle's schedule", "above the oracle's proven bound"
-    beaten = ~(replayed <= oracle.bounds + rounding_allowance(oracle.trace))
-    refuse(beaten, schedule, replayed, above, oracle.bounds, _likely_cause(plant))
-    short = ~(replayed >= promised - replay_allowance(plant, oracle.trace, promised))
+    schedule = "the oracle's schedule"
+    above = "above the oracle's proven bound"
+    most = oracle.bounds + rounding_allowance(oracle.trace)
+    # Each comparison is negated, so that NaN fails it too.
+    refuse(~(replayed <= most), schedule, replayed, above, oracle.bounds, _likely_cause(plant))
+    least = promised - replay_allowance(plant, oracle.trace, promised)
+    short = ~(replayed >= least)
     refuse(short, schedule, replayed, "short of the optimiser's objective", promised, _likely_cause(plant))
     for name, seeds in runs.items():
-        # This one is told other forecasts, and some limits and costs follow the forecast.
-        for run in seeds if name != "perfect-forecast" else ():
+        if name == "perfect-forecast":
+            continue  # It is told other forecasts, and some limits and costs follow the forecast.
+        for run in seeds:
             earned = run.trace.profit.sum(axis=1)
-            beaten = ~(earned <= oracle.bounds + rounding_allowance(oracle.trace))
-            refuse(beaten, f"the policy {name!r}", earned, above, oracle.bounds, _likely_cause(plant, policy=True))
+            cause = _likely_cause(plant, policy=True)
+            refuse(~(earned <= most), f"the policy {name!r}", earned, above, oracle.bounds, cause)
 
 
 def _likely_cause(plant: Plant, *, policy: bool = False) -> str:

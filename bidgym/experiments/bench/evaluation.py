@@ -18,13 +18,19 @@ from bidgym.experiments.bench.referee import Referee
 from bidgym.policies.base import Policy
 from bidgym.progress import track
 
+_TIMINGS = 5
+"""A compiled run takes milliseconds, so one interruption would swamp a single timing."""
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One policy's play through all the scored episodes."""
+
     trace: Trace
     decision_seconds: float = 0.0
     """For a day's offer and all its dispatch. On the JAX path this includes the physics, and no compiling."""
     fallbacks: int = 0
+    """The decisions on which the policy's solver failed, and `rule` stood in."""
     notes: tuple[str, ...] = ()
 
 
@@ -36,11 +42,14 @@ def fit_and_evaluate(plant: Plant, training: Episodes, episodes: Episodes, polic
 
 def evaluate(plant: Plant, episodes: Episodes, policy: Policy, name: str = "policy") -> Run:
     """Play every episode with a fitted policy, in float64."""
-    days, plant = len(episodes) * episodes.days, plant.for_episodes(episodes)
+    plant = plant.for_episodes(episodes)
+    days = len(episodes) * episodes.days
     with track(f"Running {name}", len(episodes)) as advance:
         if policy.jax:
             return _evaluate_traced(plant, episodes, policy, name, days)
-        referee, before, traces = Referee(policy, name), policy.fallbacks, []
+        referee = Referee(policy, name)
+        fallbacks_before = policy.fallbacks
+        traces = []
         for episode in range(len(episodes)):
             referee.begin(next_follows=episodes.is_followed(episode))
             traces.append(Simulation.of(plant, episodes, episode).run(referee, referee))
@@ -48,7 +57,7 @@ def evaluate(plant: Plant, episodes: Episodes, policy: Policy, name: str = "poli
     return Run(
         trace=join_traces(traces),
         decision_seconds=referee.seconds / days,
-        fallbacks=policy.fallbacks - before,
+        fallbacks=policy.fallbacks - fallbacks_before,
         notes=tuple(referee.notes),
     )
 
@@ -56,11 +65,12 @@ def evaluate(plant: Plant, episodes: Episodes, policy: Policy, name: str = "poli
 def _evaluate_traced(plant: Plant, episodes: Episodes, policy: Policy, name: str, days: int) -> Run:
     rollout = Rollout([plant], episodes, policy, traced=True)
     trace = join_traces(rollout.run())
-    if (broken := ~np.isfinite(trace.profit)).any():
+    broken = ~np.isfinite(trace.profit)
+    if broken.any():
         episode, step = np.argwhere(broken)[0]
         raise InputError(f"The decisions of {name!r} hold NaN or infinity at {episodes.times(episode)[step]}.")
-    # It takes milliseconds, so one interruption would swamp a single timing.
-    return Run(trace, min(timeit.repeat(rollout.run, number=1, repeat=5)) / days)
+    seconds = min(timeit.repeat(rollout.run, number=1, repeat=_TIMINGS))
+    return Run(trace, decision_seconds=seconds / days)
 
 
 def daily(values: np.ndarray, episodes: Episodes) -> np.ndarray:
@@ -72,10 +82,13 @@ def _cycles(plant: Plant, trace: Trace, hours: float) -> float:
     """The energy drawn from all stores, over their capacity; NaN without any."""
     stores = []
     for asset in plant.assets:
-        own = {key.partition(".")[2]: values for key, values in trace.parts.items() if key.startswith(f"{asset.name}.")}
+        prefix = f"{asset.name}."
+        own = {key.removeprefix(prefix): values for key, values in trace.parts.items() if key.startswith(prefix)}
         if store := asset.cycled(own, hours):
             stores.append(store)
-    return float(sum(store.drawn for store in stores) / (sum(store.capacity for store in stores) or math.nan))
+    drawn = sum(store.drawn for store in stores)
+    capacity = sum(store.capacity for store in stores)
+    return float(drawn / (capacity or math.nan))
 
 
 def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
@@ -85,7 +98,8 @@ def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
     closing = np.zeros_like(trace.profit)
     closing[:, -1] = trace.penalty[:, -1]
     by_day = (daily(trace.profit + closing, episodes) - closing[:, -1:] / episodes.days).ravel()
-    drawn = -np.diff(trace.stored, axis=1, prepend=plant.stored(SCALAR, plant.initial_state(hours)))
+    stored_at_start = plant.stored(SCALAR, plant.initial_state(hours))
+    drawn = -np.diff(trace.stored, axis=1, prepend=stored_at_start)
     return {
         "profit": float(by_day.sum()),
         "cvar": cvar(by_day),

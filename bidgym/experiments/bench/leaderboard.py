@@ -29,41 +29,57 @@ from bidgym.notes import Caution, cautions
 from bidgym.policies.registry import REFERENCES
 
 _NO_ROOM = 1e-9
+"""A denominator below this share of the money at stake is rounding, and no ratio is given."""
 _LOW_COVERAGE = 0.88
+"""A 95% interval that holds its score in fewer resamples than this gets a warning."""
+_MOSTLY_SPECULATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
-    """score = (policy − naive) / (oracle's proven bound − naive), on totals.
-    capture = policy / asset-backed optimum, where that is above zero.
+    """What `bench` returns: every policy's play on the same days, scored against the oracle.
 
-    A policy with several runs, one a training seed, is given by their interquartile mean.
+    On totals over those days:
+
+    - score = (policy − naive) / (oracle's proven bound − naive);
+    - capture = policy / asset-backed optimum, where that is above zero. That optimum has the oracle's foresight,
+      but trades only what the plant delivers.
+
+    A policy with several runs, one for each training seed, is given by their interquartile mean.
     """
 
     plant: Plant
     data: str
+    """The dataset's name."""
     currency: str | None
+    """That of all money here, if the data states one."""
     episodes: Episodes
+    """The scored days."""
     runs: dict[str, list[Run]]
     """By policy; always `naive` and `oracle`, and `asset-backed` where there is a market."""
     oracle: Oracle
+    """The optimum of each episode, with its proven bound."""
     notes: tuple[str, ...] = ()
+    """What to know when reading the scores, with the warnings last."""
     seed: int = 0
+    """For resampling the seeds of a learner that has several."""
     options: dict[str, Any] = field(default_factory=dict)
+    """The split, the time limit and the data options that were used."""
 
     def daily_profit(self, name: str) -> np.ndarray:
-        """Shape (seeds, episodes, days)."""
+        """A policy's profit, in the shape (seeds, episodes, days)."""
         if name not in self.runs:
             raise unknown("policy in this benchmark", name, self.runs)
         return np.array([daily(run.trace.profit, self.episodes) for run in self.runs[name]])
 
     def trace(self, name: str) -> Trace:
-        """Every step; for several seeds, weighted as in the interquartile mean."""
+        """Every step of a policy's play; for several seeds, weighted as in the interquartile mean."""
         weights = self._weights(name)
         traces = (run.trace for run in self.runs[name])
         return jax.tree.map(lambda *values: np.tensordot(weights, values, 1), *traces)
 
     def _weights(self, name: str) -> np.ndarray:
+        """Of each of a policy's seeds in its interquartile mean."""
         return interquartile_weights(self.daily_profit(name).sum(axis=(1, 2)))
 
     @cached_property
@@ -75,8 +91,12 @@ class Benchmark:
         return room if room.sum() > _NO_ROOM * np.abs(achieved).sum() else 0 * room
 
     def compare(self, first: str, second: str) -> dict[str, Any]:
-        """How much more `first` earns than `second`, in money and in score, with paired 95% intervals."""
-        one, other = (blocks(self.daily_profit(name)) for name in (first, second))
+        """How much more `first` earns than `second`, in money and in score, with paired 95% intervals.
+
+        The money is under `profit` and `profit_interval`, and the score under `score` and `interval`.
+        """
+        one = blocks(self.daily_profit(first))
+        other = blocks(self.daily_profit(second))
         difference = float(self._weights(first) @ one.sum(axis=1) - self._weights(second) @ other.sum(axis=1))
         return {
             "first": first,
@@ -106,10 +126,15 @@ class Benchmark:
     @property
     def leads_with(self) -> str:
         """`capture` where the oracle's lead is mostly speculation, and otherwise `score`."""
-        return "capture" if self.speculation > 0.5 and not math.isnan(self.capture("oracle")[0]) else "score"
+        if self.speculation > _MOSTLY_SPECULATION:
+            capture, _ = self.capture("oracle")
+            if not math.isnan(capture):
+                return "capture"
+        return "score"
 
     def speculation_notes(self) -> list[str]:
-        if self.speculation <= 0.5:
+        """That scores understate every policy, if the oracle's lead is mostly speculation."""
+        if self.speculation <= _MOSTLY_SPECULATION:
             return []
         return [
             f"{self.speculation:.0%} of the oracle's lead over naive is speculation on prices that nobody could have "
@@ -149,7 +174,8 @@ class Benchmark:
 
     def score_notes(self) -> list[str]:
         """Why scores are undefined, or their intervals too narrow, if they are."""
-        room, count = self._room[0], self._room.shape[1]
+        room = self._room[0]
+        count = len(room)
         if not room.any():
             return [
                 Caution(
@@ -166,10 +192,8 @@ class Benchmark:
         if kind == "days":
             few = f"With only {len(self.episodes)} episodes, intervals take single days as independent"
             notes.append(Caution(f"{few}, and are too narrow."))
-        naive, held = blocks(self.daily_profit("naive"))[0], {}
-        for name in (name for name in self.runs if name not in REFERENCES):
-            held[name] = coverage(self._weights(name) @ blocks(self.daily_profit(name)) - naive, room, count)
-        if low := [f"{name} {share:.0%}" for name, share in held.items() if share < _LOW_COVERAGE]:
+        coverages = {name: self._coverage(name) for name in self.runs if name not in REFERENCES}
+        if low := [f"{name} {share:.0%}" for name, share in coverages.items() if share < _LOW_COVERAGE]:
             notes.append(
                 Caution(
                     f"A few {kind} decide some scores, so their 95% intervals are too narrow. In resamples of these "
@@ -178,32 +202,44 @@ class Benchmark:
             )
         return notes
 
+    def _coverage(self, name: str) -> float:
+        """How often a policy's interval holds its score, in resamples of the scored blocks."""
+        own = self._weights(name) @ blocks(self.daily_profit(name))
+        naive = blocks(self.daily_profit("naive"))[0]
+        room = self._room[0]
+        return coverage(own - naive, room, len(room))
+
     @cached_property
     def policies(self) -> dict[str, dict[str, Any]]:
         """Each policy's figures, best first. Those per MWh are over the energy that the oracle delivers."""
-        energy = float(np.maximum(self.oracle.trace.delivered, 0).sum()) * self.episodes.hours or math.nan
-        rows = {}
-        for name, runs in self.runs.items():
-            each = pd.DataFrame([measures(self.plant, self.episodes, run) for run in runs])
-            row = dict(zip(each, (self._weights(name) @ each.to_numpy()).tolist(), strict=True))
-            against_naive = self.compare(name, "naive")
-            capture, capture_interval = self.capture(name)
-            totals = {account: [run.trace.ledger[account].sum() for run in runs] for account in ACCOUNTS}
-            rows[name] = {
-                "profit": row["profit"],
-                "score": against_naive["score"],
-                "interval": against_naive["interval"],
-                "profit_per_mwh": row["profit"] / energy,
-                "regret_per_mwh": (float(self.oracle.bounds.sum()) - row["profit"]) / energy,
-                **row,
-                "fallbacks": int(each["fallbacks"].sum()),
-                "seeds": len(runs),
-                "capture": capture,
-                "capture_interval": capture_interval,
-                "ledger": {account: float(self._weights(name) @ money) for account, money in totals.items()},
-                "income": self._income(name),
-            }
-        return dict(sorted(rows.items(), key=lambda item: (-round(item[1]["profit"], 2), item[0] != "oracle")))
+        delivered = float(np.maximum(self.oracle.trace.delivered, 0).sum()) * self.episodes.hours
+        rows = {name: self._figures(name, energy=delivered or math.nan) for name in self.runs}
+        # The oracle comes before any policy that equals it to the cent.
+        ranked = sorted(rows, key=lambda name: (-round(rows[name]["profit"], 2), name != "oracle"))
+        return {name: rows[name] for name in ranked}
+
+    def _figures(self, name: str, energy: float) -> dict[str, Any]:
+        runs = self.runs[name]
+        weights = self._weights(name)
+        by_seed = pd.DataFrame([measures(self.plant, self.episodes, run) for run in runs])
+        means = dict(zip(by_seed.columns, (weights @ by_seed.to_numpy()).tolist(), strict=True))
+        against_naive = self.compare(name, "naive")
+        capture, capture_interval = self.capture(name)
+        accounts = {account: [run.trace.ledger[account].sum() for run in runs] for account in ACCOUNTS}
+        return {
+            "profit": means["profit"],
+            "score": against_naive["score"],
+            "interval": against_naive["interval"],
+            "profit_per_mwh": means["profit"] / energy,
+            "regret_per_mwh": (float(self.oracle.bounds.sum()) - means["profit"]) / energy,
+            **means,
+            "fallbacks": int(by_seed["fallbacks"].sum()),
+            "seeds": len(runs),
+            "capture": capture,
+            "capture_interval": capture_interval,
+            "ledger": {account: float(weights @ money) for account, money in accounts.items()},
+            "income": self._income(name),
+        }
 
     @property
     def table(self) -> pd.DataFrame:

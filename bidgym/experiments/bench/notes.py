@@ -14,7 +14,7 @@ from bidgym.policies.base import Policy
 
 _SHOWN_GAP = 5e-5
 _SHOWN_BACKED_GAP = 2e-3
-_SHOWN_SHORTAGE = 1e-3
+_SHOWN_SHORTAGE_MW = 1e-3
 _USUAL_PRICE_LEVELS = (5.0, 2000.0)
 """Those for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
 
@@ -30,12 +30,16 @@ def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], o
     for name, seeds in runs.items():
         if fallbacks := sum(run.fallbacks for run in seeds):
             yield f"{name}: the solver failed on {fallbacks} decisions, and rule stood in."
-        if plant.reserves and (short := (seeds[0].trace.parts["market.reserve_shortage"] > _SHOWN_SHORTAGE).sum()):
+        if plant.reserves and (short := _intervals_short_of_reserve(seeds[0])):
             yield f"{name} did not hold all the reserve that it had sold in {short:,} intervals, and paid the penalty."
         yield from (note for run in seeds for note in run.notes)
     if plant.reserves:
         yield "Every reserve offer is taken as accepted at the table's price, so its income is an upper estimate."
     yield from _money_defaults(plant, episodes)
+
+
+def _intervals_short_of_reserve(run: Run) -> int:
+    return int((run.trace.parts["market.reserve_shortage"] > _SHOWN_SHORTAGE_MW).sum())
 
 
 def asset_backed_notes(backed: Oracle | None) -> Iterator[str]:
@@ -46,7 +50,8 @@ def asset_backed_notes(backed: Oracle | None) -> Iterator[str]:
 
 
 def _money_defaults(plant: Plant, episodes: Episodes) -> Iterator[str]:
-    level, (lowest, highest) = float(np.median(episodes.series.price_scale)), _USUAL_PRICE_LEVELS
+    level = float(np.median(episodes.series.price_scale))
+    lowest, highest = _USUAL_PRICE_LEVELS
     untouched = [
         f"{part.label}.{field.name}"
         for part in plant.parts
@@ -84,8 +89,9 @@ def seen_days_notes(
                     "its score is too high."
                 )
             elif shared := scored & set(dates):
+                source = f" (in {trained.data})" if trained.data else ""
                 yield Caution(
                     f"{name} was trained or validated on {len(shared)} of the {len(scored)} scored days"
-                    f"{f' (in {trained.data})' if trained.data else ''}, so its score may be too high. "
+                    f"{source}, so its score may be too high. "
                     "Give train and bench the same split."
                 )

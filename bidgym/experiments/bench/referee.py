@@ -21,9 +21,12 @@ class Referee(Policy):
     """
 
     def __init__(self, policy: Policy, name: str) -> None:
-        self.policy, self.name, self.seconds = policy, name, 0.0
+        self.policy = policy
+        self.name = name
+        self.seconds = 0.0
         self.notes: list[str] = []
         self._next_follows = False
+        # The policy as it was when the next episode's first gate closed.
         self._in_time: Policy | None = None
 
     def begin(self, *, next_follows: bool) -> None:
@@ -60,10 +63,12 @@ class Referee(Policy):
 
     def _note_replaced_plans(self, before: dict[str, Any]) -> None:
         """A plan that `bid` stores for tomorrow replaces today's, which `dispatch` may still be following."""
-        read = getattr(getattr(self.policy.dispatch, "__code__", None), "co_names", ())
-        stored = vars(self.policy).items()
+        code = getattr(self.policy.dispatch, "__code__", None)
+        read_in_dispatch = getattr(code, "co_names", ())
         plans = [
-            name for name, value in stored if name in read and hasattr(value, "shape") and value is not before.get(name)
+            name
+            for name, value in vars(self.policy).items()
+            if name in read_in_dispatch and hasattr(value, "shape") and value is not before.get(name)
         ]
         if plans:
             self.notes.append(

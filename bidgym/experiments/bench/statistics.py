@@ -1,30 +1,40 @@
 """Paired 95% intervals: the jackknife over blocks of days with Student's t, widened by the spread of seeds."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 Interval = tuple[float, float]
 
-FEWEST_BLOCKS = 4
+_FEWEST_BLOCKS = 4
 _DAYS_A_WEEK = 7
 _RESAMPLES = 2000
 _UPPER_QUANTILE = 0.975
+_ROUNDING = 1e-12
+
+
+class _Spread(NamedTuple):
+    """One source of an estimate's uncertainty."""
+
+    variance: float
+    degrees_of_freedom: int
 
 
 def interquartile_weights(totals: np.ndarray) -> np.ndarray:
     """Weights along the last axis that give the mean of its middle half."""
     count = totals.shape[-1]
     by_rank = 2 * np.diff(np.clip(np.arange(count + 1) / count, 0.25, 0.75))
-    return by_rank[totals.argsort(axis=-1).argsort(axis=-1)]
+    ranks = totals.argsort(axis=-1).argsort(axis=-1)
+    return by_rank[ranks]
 
 
 def block_kind(episodes: int, days: int) -> str:
     """What counts as one observation: `episodes`; if they are too few, their `weeks`; if those are too, `days`."""
-    if episodes >= FEWEST_BLOCKS:
+    if episodes >= _FEWEST_BLOCKS:
         return "episodes"
-    return "weeks" if episodes * (days // _DAYS_A_WEEK) >= FEWEST_BLOCKS else "days"
+    return "weeks" if episodes * (days // _DAYS_A_WEEK) >= _FEWEST_BLOCKS else "days"
 
 
 def blocks(by_day: np.ndarray) -> np.ndarray:
@@ -43,20 +53,24 @@ def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) ->
 
 def ratio_interval(first: np.ndarray, second: np.ndarray, room: np.ndarray, seed: int = 0) -> Interval:
     """For that difference over the total of `room`, which is (1, blocks). NaN where there is none."""
-    gain, whole = _typical(first) - _typical(second), room.sum()
+    gain = _mean_over_seeds(first) - _mean_over_seeds(second)
+    whole = room.sum()
     if len(gain) < 2 or not whole > 0:
         return math.nan, math.nan
-    spreads = [(float(_jackknife_variance(gain, room[0])), len(gain) - 1)]
+    spreads = [_Spread(float(_jackknife_variance(gain, room[0])), len(gain) - 1)]
     # A policy that is compared with itself differs by nothing, whichever seeds it had.
-    for run in () if np.array_equal(first, second) else (first, second):
-        if len(run) > 1:
-            spreads.append((_variance_over_seeds(run.sum(axis=1), seed) / whole**2, len(run) - 1))
-    variance = sum(part for part, _ in spreads)
+    if not np.array_equal(first, second):
+        for by_seed in (first, second):
+            if len(by_seed) > 1:
+                over_seeds = _variance_over_seeds(by_seed.sum(axis=1), seed)
+                spreads.append(_Spread(over_seeds / whole**2, len(by_seed) - 1))
+    variance = sum(spread.variance for spread in spreads)
     if not math.isfinite(variance):
         return math.nan, math.nan
     # Welch and Satterthwaite's degrees of freedom for a sum of variances.
     freedom = 1 / sum((part / variance) ** 2 / degrees for part, degrees in spreads) if variance else 1.0
-    estimate, half = gain.sum() / whole, stdtrit(freedom, _UPPER_QUANTILE) * math.sqrt(variance)
+    estimate = gain.sum() / whole
+    half = stdtrit(freedom, _UPPER_QUANTILE) * math.sqrt(variance)
     return float(estimate - half), float(estimate + half)
 
 
@@ -67,11 +81,12 @@ def coverage(gain: np.ndarray, room: np.ndarray, count: int, seed: int = 0) -> f
     with np.errstate(divide="ignore", invalid="ignore"):
         missed_by = np.abs(gains.sum(axis=1) / rooms.sum(axis=1) - gain.sum() / room.sum())
     half = stdtrit(count - 1, _UPPER_QUANTILE) * np.sqrt(_jackknife_variance(gains, rooms))
-    return float(np.mean(missed_by <= half + 1e-12))
+    return float(np.mean(missed_by <= half + _ROUNDING))
 
 
-def _typical(run: np.ndarray) -> np.ndarray:
-    return interquartile_weights(run.sum(axis=1)) @ run
+def _mean_over_seeds(by_seed: np.ndarray) -> np.ndarray:
+    """By block, with the seeds weighted as in the interquartile mean of their totals."""
+    return interquartile_weights(by_seed.sum(axis=1)) @ by_seed
 
 
 def _jackknife_variance(gain: np.ndarray, room: np.ndarray) -> np.ndarray:
@@ -84,4 +99,5 @@ def _jackknife_variance(gain: np.ndarray, room: np.ndarray) -> np.ndarray:
 def _variance_over_seeds(totals: np.ndarray, seed: int) -> float:
     """Of their interquartile mean, by the bootstrap: the jackknife fails for statistics of ranks."""
     drawn = np.random.default_rng(seed).choice(totals, (_RESAMPLES, len(totals)))
-    return float((drawn * interquartile_weights(drawn)).sum(axis=1).var()) * len(totals) / (len(totals) - 1)
+    means = (drawn * interquartile_weights(drawn)).sum(axis=1)
+    return float(means.var()) * len(totals) / (len(totals) - 1)

@@ -40,6 +40,7 @@ from bidgym.experiments.bid.offers import Offers
 from bidgym.experiments.bid.outcomes import likely_outcomes, offer_table
 from bidgym.experiments.bid.rounding import tick_for
 from bidgym.experiments.bid.start import rolled_forward, state_from, state_values
+from bidgym.experiments.named_policies import check_applies
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
@@ -82,12 +83,17 @@ def bid(
             default policy is `forecast-milp`. A gate on the delivery day takes `state_now`, and no `position`.
         committed: What earlier gates have sold for the delivery day: the last gate's offers, any table with columns
             such as `fcr_mw`, `{product: MW}`, or a list of those.
-        options: `rescale`, `gaps` and the fields of `ReadOptions`.
+        **options: `rescale` and `gaps`, as in `DataOptions`, and the fields of `ReadOptions`.
+
+    Returns:
+        The offer for each interval, the plan behind it, and its expected profit. Read its `warnings` before sending it.
 
     Raises:
         InputError: An input is missing, or looks like a mistake that would give a wrong offer.
+        SolverError: No plan for delivering the offer was found.
     """
-    plant, (reading, cutting) = load_plant(system, settings), split_options(options)
+    plant = load_plant(system, settings)
+    reading, cutting = split_options(options)
     if not plant.traded:
         raise InputError(f"{plant.name} has no market, so there is nothing to offer.")
     same_day = chosen_gate(plant, gate).same_day
@@ -95,14 +101,17 @@ def bid(
     tick, notes = tick_for(plant.limits(SCALAR), tick)
 
     past, ahead = _tables(plant, history, forecast, reading)
-    times, hours = delivery_times(ahead, date), ahead.step_minutes / 60
+    times = delivery_times(ahead, date)
+    hours = ahead.step_minutes / 60
     plant.check_day(len(times), hours)
     dataset = _training(plant, past, times, rescale=cutting.rescale, gaps=cutting.gaps, known=reading.known)
     plant = plant.on_clock(offset_of_midnight(times[0]))
     closing = chosen_gate(plant, gate)
 
-    needs, published = replace(plant.needs, known=reading.known), _published(plant, closing)
-    scales, rolls = dataset.scales if cutting.rescale else None, position is not None
+    needs = replace(plant.needs, known=reading.known)
+    published = _published(plant, closing)
+    scales = dataset.scales if cutting.rescale else None
+    rolls = position is not None  # Whether the state at the gate is rolled forward to midnight.
     day = delivery_day(for_the_gate(ahead, needs, published), past, needs, times, scales, notes, with_today=rolls)
     if plant.products:
         day = with_products(day, ahead, past, needs, times, published, notes)
@@ -121,23 +130,24 @@ def bid(
     name, offer = _offer(view, policy or default, dataset, notes, has_history=past is not None)
     finished = finish(view, offer, tick, make_deliverable=policy is None)
     notes += _profit_notes(view, dataset, has_history=past is not None)
-    outcomes, start = likely_outcomes(view, day, finished, dataset.all), finished.start
-    trace, probability = outcomes
+    outcomes = likely_outcomes(view, day, finished, dataset.all)
+    trace, probability = outcomes.trace, outcomes.probability
     profit = trace.profit.sum(axis=1)
     mean = float(probability @ profit)
+    stored_at_start = plant.stored(SCALAR, finished.start)
     return Offers(
         table=offer_table(view, finished, outcomes, local_times(ahead, times)),
         policy=name,
         expected_profit=mean,
         profit_std=float(np.sqrt(probability @ (profit - mean) ** 2)),
         profit_range=tuple(outcomes.percentiles(profit).tolist()),
-        stored_change_mwh=float(probability @ trace.stored[:, -1] - plant.stored(SCALAR, start)),
+        stored_change_mwh=float(probability @ trace.stored[:, -1] - stored_at_start),
         currency=ahead.currency or (past.currency if past else None),
         notes=in_order(*ahead.notes, *notes, *finished.notes, *(dataset.notes if past else ())),
         system=plant.name,
         tick=tick,
-        state=state_values(start),
-        stored_at_start_mwh=float(plant.stored(SCALAR, start)),
+        state=state_values(finished.start),
+        stored_at_start_mwh=float(stored_at_start),
         gate=closing.product,
         is_reserve=not plant.moves_position(closing),
     )
@@ -176,7 +186,8 @@ def _tables(plant: Plant, history: DataLike, forecast: DataLike, reading: ReadOp
         return None, read_table(forecast, reading)
     # With two tables, `--map` and `--where` are about the history's files.
     ahead = read_table(forecast, reading if past.per_unit else replace(reading, columns=(), where=()))
-    if len({past.currency, ahead.currency} - {None}) > 1:
+    stated_currencies = {past.currency, ahead.currency} - {None}
+    if len(stated_currencies) > 1:
         raise InputError(
             f"{ahead.name} has prices in {ahead.currency}, and {past.name} in {past.currency}. Give both in one."
         )
@@ -190,6 +201,7 @@ def _training(plant: Plant, history: Table | None, times: pd.DatetimeIndex, **op
         plain = replace(plant, products=())
         return load_dataset(plain, at_step(load_table(plain), minutes), episode_days=1)
     timeline = plant.on_clock(offset_of_midnight(times[0])).timeline
+    # In hours from the delivery day's start. The day before it is still under way at the gate.
     known_until = min(timeline.forecasts - timeline.imbalance_delay, -24)
     over = history.frame[history.frame.index < times[0] + pd.Timedelta(hours=known_until)]
     if over.empty:
@@ -241,12 +253,14 @@ def _offer(
     plant = view.plant
     bidder = policy if isinstance(policy, Policy) else make_policy(policy, plant)
     name = policy if isinstance(policy, str) else type(policy).__name__
-    if reason := bidder.unfit_for(plant):
-        raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
+    check_applies(bidder, name, plant)
     if plant.products and not has_history and bidder.needs_training:
         raise InputError(f"The policy {name!r} learns from the prices of {plant.name}'s products. Give --history.")
-    bidder.fit(plant, dataset.all.select([]) if plant.products and not has_history else dataset.all.copy())
-    offer = map_arrays(lambda values: np.asarray(values, float), as_offer(view, ask(bidder, view)))
+    # Without a history the days are bundled ones, which have no prices for the plant's products.
+    training = dataset.all.select([]) if plant.products and not has_history else dataset.all.copy()
+    bidder.fit(plant, training)
+    answer = as_offer(view, ask(bidder, view))
+    offer = map_arrays(lambda values: np.asarray(values, float), answer)
     if not all(np.isfinite(values).all() for values in offer):
         raise InputError("The policy's bid holds NaN or infinity.")
     if bidder.fallbacks:

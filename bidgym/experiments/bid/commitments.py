@@ -35,16 +35,22 @@ def chosen_gate(plant: Plant, name: str | None) -> Gate:
     return plant.timeline.gate(product)
 
 
+def reading_megawatts(reading: ReadOptions, columns: tuple[str, ...], minutes: int) -> ReadOptions:
+    """Options for a table of MW sold, without those that are about the history's files and prices."""
+    return replace(reading, known=columns, columns=(), where=(), step_minutes=minutes, currency=None)
+
+
 def read_commitments(plant: Plant, given: Any, times: pd.DatetimeIndex, reading: ReadOptions) -> pd.DataFrame:
     """MW at `times`, and in the step after them, with a column for each product that `given` names.
 
     `given` is a table with columns such as `fcr_mw`, or `{product: MW}`, or a list of those.
     """
-    step, products = times[1] - times[0], list(plant.timeline.closing_times)
+    products = list(plant.timeline.closing_times)
+    step = times[1] - times[0]
     index = times.append(times[-1:] + step)
     columns = POSITION_COLUMN, *map(book_column, products)
     minutes = round(step / pd.Timedelta(minutes=1))
-    reading = replace(reading, known=columns, columns=(), where=(), step_minutes=minutes, currency=None)
+    reading = reading_megawatts(reading, columns, minutes)
     found: dict[str, np.ndarray] = {}
     for source in given if isinstance(given, list | tuple) else [given]:
         if isinstance(source, Mapping):
@@ -71,7 +77,8 @@ def _by_step(name: str, values: Any, products: list[str], steps: int) -> np.ndar
 
 def book_so_far(plant: Plant, gate: Gate, given: pd.DataFrame, notes: list[str]) -> Book:
     """The delivery day's book as `gate` closes, from `read_commitments`."""
-    gates, day = plant.timeline.gates, given.iloc[:-1]
+    gates = plant.timeline.gates
+    day = given.iloc[:-1]  # The last row is the next day's first.
     earlier = [each.product for each in gates[: gates.index(gate)]]
     if DAY_AHEAD in earlier and DAY_AHEAD not in day:
         raise InputError(
@@ -81,11 +88,12 @@ def book_so_far(plant: Plant, gate: Gate, given: pd.DataFrame, notes: list[str])
     if lacking := [name for name in earlier if name not in day]:
         remedy = f"Give --committed the last gate's file of offers, or say so with --committed {lacking[0]}=0."
         notes.append(Caution(f"Nothing is taken to be sold of {', '.join(lacking)}, which closed earlier. {remedy}"))
-    for name in (name for name in day if name not in earlier and day[name].fillna(0).any()):
-        raise InputError(
-            f"--committed has MW of {name}, which has not closed before the gate of {gate.product}. Give the file of "
-            "an earlier gate, or choose a later --gate."
-        )
+    for name in day:
+        if name not in earlier and day[name].fillna(0).any():
+            raise InputError(
+                f"--committed has MW of {name}, which has not closed before the gate of {gate.product}. Give the file "
+                "of an earlier gate, or choose a later --gate."
+            )
     book = {each.product: np.zeros(len(day)) for each in gates}
     for name in (name for name in earlier if name in day):
         if day[name].isna().any():
@@ -101,9 +109,9 @@ def book_so_far(plant: Plant, gate: Gate, given: pd.DataFrame, notes: list[str])
 def reserve_after(plant: Plant, given: pd.DataFrame) -> Book:
     """The next day's reserve, taken to stay as `given` has it for that day's start, if it does."""
     first = given.iloc[-1].dropna()
-    return (
-        {each.name: np.full(len(given) - 1, first.get(each.name, 0.0)) for each in plant.reserves} if len(first) else {}
-    )
+    if first.empty:
+        return {}
+    return {each.name: np.full(len(given) - 1, first.get(each.name, 0.0)) for each in plant.reserves}
 
 
 def check_book(plant: Plant, book: Book, source: str) -> None:
@@ -112,7 +120,9 @@ def check_book(plant: Plant, book: Book, source: str) -> None:
     ranges = [("a position", plant.position(book), limits.min_offer, limits.max_offer)]
     ranges += [(each.name, book[each.name], 0.0, each.most(SCALAR, plant)) for each in plant.reserves]
     for what, megawatts, least, most in ranges:
-        if (outside := ~(np.abs(megawatts - np.clip(megawatts, least, most)) <= _SLACK * limits.rating)).any():
+        beyond = np.abs(megawatts - np.clip(megawatts, least, most))
+        outside = ~(beyond <= _SLACK * limits.rating)  # Negated, so that NaN is outside.
+        if outside.any():
             raise InputError(
                 f"{source} has {what} of {megawatts[outside][0]:g}, but this plant's offers are from {least:g} to "
                 f"{most:g} MW. Give it in MW, with purchases negative."

@@ -19,6 +19,8 @@ from bidgym.policies.optimising.expected_day import expected_day, first_open_ste
 
 
 class Finished(NamedTuple):
+    """An offer as it will be sent, with the plan for delivering it."""
+
     offer: Offer
     book: Book
     """Once it has cleared at the forecast price. Before the day-ahead gate, that position is as planned."""
@@ -43,7 +45,8 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
     optimum, missed = rounding.delivery(book)
     if not (product == DAY_AHEAD or is_closed(view, DAY_AHEAD)):
         book = book | {DAY_AHEAD: optimum.details["market.position"][0]}
-    day, start = laid_out(view, expected_day(view), book, view.days_left), rounding.problem.initial
+    day = laid_out(view, expected_day(view), book, view.days_left)
+    start = rounding.problem.initial
     steps = range(first_open_step(view), len(view.price_forecast))
     outcomes = run_steps(SCALAR, plant, view.hours, day, steps, start, Schedule(optimum))
     plan = episode_of(stack_steps([record(SCALAR, plant, outcome) for outcome in outcomes]), 0)
@@ -54,7 +57,8 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
 def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:
     if not missed.any():
         return []
-    energy, cannot = missed.sum() * view.hours, "THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true."
+    energy = missed.sum() * view.hours
+    cannot = "THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true."
     if any(book[reserve.name].any() for reserve in view.plant.reserves):
         return [
             Caution(
@@ -62,7 +66,9 @@ def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:
                 "its reserve: see undeliverable_mw. Check the state, and offer less."
             )
         ]
-    sold, bought = (np.maximum(sign * view.plant.position(book), 0).sum() * view.hours for sign in (1, -1))
+    position = view.plant.position(book)
+    sold = np.maximum(position, 0).sum() * view.hours
+    bought = np.maximum(-position, 0).sum() * view.hours
     return [
         Caution(
             f"{cannot} It sells {sold:,.1f} MWh and buys {bought:,.1f}, of which {energy:,.1f} would be settled as "

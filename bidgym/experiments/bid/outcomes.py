@@ -19,6 +19,8 @@ from bidgym.policies.registry import make_policy
 
 
 class Outcomes(NamedTuple):
+    """How the day goes in each scenario of forecast errors."""
+
     trace: Trace
     """A row for each scenario, from the first step that is planned."""
     probability: np.ndarray
@@ -32,7 +34,7 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, past: Episod
     """The finished offer under `rule`'s dispatch, with the forecast errors of each past day that is like this one."""
     plant, steps = view.plant, len(day.price)
     model = ScenarioModel(past.series, plant.resources, gains=plant.market.allows_gains)
-    if view.price is not None:
+    if view.price is not None:  # The day-ahead auction has cleared.
         model.price_error[:] = 0.0
     scenarios, probability = model.draw(day.outcomes(), model.analogues, standard_clock(steps, view.hours))
     scenarios = scenarios.map(np.transpose)
@@ -42,10 +44,10 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, past: Episod
 
     book = map_arrays(in_each, finished.book)
     if view.gate.product == DAY_AHEAD:
-        book[DAY_AHEAD] = plant.market.clear(
-            np, view.limits, map_arrays(in_each, finished.offer), scenarios.price, view.hours
-        )
-    cleared, rest = laid_out(view, scenarios, book, view.days_left), range(first_open_step(view), steps)
+        offer = map_arrays(in_each, finished.offer)
+        book[DAY_AHEAD] = plant.market.clear(np, view.limits, offer, scenarios.price, view.hours)
+    cleared = laid_out(view, scenarios, book, view.days_left)
+    rest = range(first_open_step(view), steps)
     outcomes = run_steps(np, plant, view.hours, cleared, rest, finished.start, make_policy("rule", plant))
     return Outcomes(trace=stack_steps([record(np, plant, outcome) for outcome in outcomes]), probability=probability)
 
@@ -57,7 +59,8 @@ def offer_table(view: BidView, finished: Finished, outcomes: Outcomes, times: pd
         offered = plant.market.offer_columns(view.limits, finished.offer, len(times), view.hours)
         price = view.price_forecast
     else:
-        offered, price = {"offer_mw": finished.book[product]}, view.products[product].price
+        offered = {"offer_mw": finished.book[product]}
+        price = view.products[product].price
     low, high = outcomes.percentiles(outcomes.trace.delivered)
     planned = {
         "delivery_mw": outcomes.probability @ outcomes.trace.delivered,
@@ -87,6 +90,9 @@ def _book_columns(view: BidView, finished: Finished) -> dict[str, np.ndarray]:
     if not plant.products:
         return {}
     sure = [name for name in plant.timeline.closing_times if is_closed(view, name)]
-    sure += [] if own == DAY_AHEAD and plant.market.price_steps else [own]
+    if own != DAY_AHEAD or not plant.market.price_steps:
+        sure.append(own)
     columns = {book_column(name): finished.book[name] for name in sure}
-    return columns | ({POSITION_COLUMN: plant.position(finished.book)} if DAY_AHEAD in sure else {})
+    if DAY_AHEAD in sure:
+        columns[POSITION_COLUMN] = plant.position(finished.book)
+    return columns

@@ -33,7 +33,10 @@ _FINEST_TICK = 0.001
 _FEWEST_TICKS = 20
 """A plant whose rating is fewer of the usual ticks would lose too much to rounding."""
 _TICKS_MOVED = 3
+"""How far a quantity may move, to find whole ticks that can be delivered."""
 _NOISE = 1e-5
+"""A solver's error, which must not tip a quantity into the next tick."""
+_NOISE_DECIMALS = 5
 
 
 def tick_for(limits: Limits, given: float | None) -> tuple[float, list[str]]:
@@ -59,9 +62,13 @@ class Rounding:
     """Moves an offer to whole ticks. With `make_deliverable`, energy first moves to the nearest deliverable sale."""
 
     def __init__(self, view: BidView, tick: float, make_deliverable: bool) -> None:
-        self.view, self.tick, self.make_deliverable = view, tick, make_deliverable
-        self.rest, self.notes = slice(first_open_step(view), None), list[str]()
-        problem, plant = forecast_problem(view, Policy()), view.plant
+        self.view = view
+        self.tick = tick
+        self.make_deliverable = make_deliverable
+        self.rest = slice(first_open_step(view), None)  # The steps that are still to be planned.
+        self.notes: list[str] = []
+        problem = forecast_problem(view, Policy())
+        plant = view.plant
         if any(is_closed(view, each.name) or each.name == view.gate.product for each in plant.auctions):
             plant = plant.with_settings({"market.auction_minutes": None})  # Later auctions trade single steps.
         self.problem = replace(problem, plant=plant, reserved=self._reserved(view.book))
@@ -71,17 +78,20 @@ class Rounding:
 
     def delivery(self, book: Book) -> tuple[Optimum, np.ndarray]:
         """The schedule for a book, and the MW that it misses by more than rounding explains."""
-        view, problem = self.view, replace(without_auctions(self.problem), reserved=self._reserved(book))
+        view = self.view
+        problem = replace(without_auctions(self.problem), reserved=self._reserved(book))
         has_position = view.gate.product == DAY_AHEAD or is_closed(view, DAY_AHEAD)
-        optimum, missed = plan_delivery(problem, view.plant.position(book)[self.rest] if has_position else None)
+        position = view.plant.position(book)[self.rest] if has_position else None
+        optimum, missed = plan_delivery(problem, position)
         tolerance = max(self.tick / 2, _FINEST_TICK) + _NOISE * view.limits.rating
         return optimum, np.where(missed > tolerance, missed, 0.0)
 
     def rounded(self, offer: Offer) -> Offer:
+        """Reserve and firm power are rounded towards zero, and other energy to ticks that are near."""
         view, tick = self.view, self.tick
         if not view.plant.moves_position(view.gate):
             sold = with_offer(view, offer)[view.gate.product]
-            return Quantities(np.floor(np.round(sold / tick, 5)) * tick if tick else sold)
+            return Quantities(np.floor(np.round(sold / tick, _NOISE_DECIMALS)) * tick if tick else sold)
         if view.gate.product != DAY_AHEAD:
             return self._trade(offer)
         if view.plant.market.offer_form == "firm":
@@ -96,16 +106,20 @@ class Rounding:
         trade = np.pad(self._nearest(offer), (self.rest.start, 0))
         if not self.tick:
             return Quantities(trade)
-        least, most = cast(Intraday, self.view.plant.product(self.view.gate.product)).allowed(self.view)
-        ticks = np.clip(
-            np.round(trade / self.tick), np.ceil(least / self.tick - _NOISE), np.floor(most / self.tick + _NOISE)
-        )
+        auction = cast(Intraday, self.view.plant.product(self.view.gate.product))
+        least, most = auction.allowed(self.view)
+        fewest_ticks = np.ceil(least / self.tick - _NOISE)
+        most_ticks = np.floor(most / self.tick + _NOISE)
+        ticks = np.clip(np.round(trade / self.tick), fewest_ticks, most_ticks)
         return Quantities(ticks * self.tick)
 
     def _nearest(self, offer: Offer) -> np.ndarray:
         """The MW to sell at the forecast price, from the first step that is planned."""
-        product, book = self.view.gate.product, with_offer(self.view, offer)
-        problem, deliverable = without_auctions(self.problem, but=product), not self.delivery(book)[1].any()
+        product = self.view.gate.product
+        book = with_offer(self.view, offer)
+        problem = without_auctions(self.problem, but=product)
+        _, missed = self.delivery(book)
+        deliverable = not missed.any()
         asked = wanted = book[product][self.rest]
         if self.make_deliverable and not deliverable:
             wanted = nearest_deliverable(problem, product, asked)
@@ -124,8 +138,10 @@ def _position(problem: Problem, offer: Offer) -> np.ndarray:
 def _in_ticks(megawatts: np.ndarray, tick: float, limits: Limits, rounding: Callable[..., np.ndarray]) -> np.ndarray:
     if not tick:
         return megawatts
-    least, most = math.ceil(limits.min_offer / tick - _NOISE), math.floor(limits.max_offer / tick + _NOISE)
-    return np.clip(rounding(np.round(megawatts / tick, 5)), least, most) * tick
+    fewest_ticks = math.ceil(limits.min_offer / tick - _NOISE)
+    most_ticks = math.floor(limits.max_offer / tick + _NOISE)
+    ticks = rounding(np.round(megawatts / tick, _NOISE_DECIMALS))
+    return np.clip(ticks, fewest_ticks, most_ticks) * tick
 
 
 def _curve_through(problem: Problem, offer: Curve, position: np.ndarray, tick: float) -> Curve:
@@ -133,7 +149,10 @@ def _curve_through(problem: Problem, offer: Curve, position: np.ndarray, tick: f
     market, limits = problem.plant.market, problem.limits
     steps = market.period_steps(problem.horizon.hours)
     rising = np.clip(np.maximum.accumulate(offer.quantity), limits.min_offer, limits.max_offer)
-    cleared, before = position[::steps], coarsen(_position(problem, offer), steps)
+    to_clear = position[::steps]
+    cleared_before = coarsen(_position(problem, offer), steps)
     rounded = _in_ticks(rising, tick, limits, np.trunc)
-    others = np.where(rising < before, np.minimum(rounded, cleared), np.maximum(rounded, cleared))
-    return Curve(np.where(np.abs(rising - before) <= _NOISE, cleared, others))
+    # The band that clears takes the new position. Those below it stay at or below that, and those above it at or above.
+    clears = np.abs(rising - cleared_before) <= _NOISE
+    others = np.where(rising < cleared_before, np.minimum(rounded, to_clear), np.maximum(rounded, to_clear))
+    return Curve(np.where(clears, to_clear, others))

@@ -20,16 +20,17 @@ from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.bid.commitments import POSITION_COLUMN, check_book, read_commitments
+from bidgym.experiments.bid.commitments import POSITION_COLUMN, check_book, read_commitments, reading_megawatts
 from bidgym.policies.optimising.expected_day import state_at_midnight
 from bidgym.policies.registry import make_policy
 
-_OFFER = "offer_mw"
+_OFFER_COLUMN = "offer_mw"
 
 
 def state_from(plant: Plant, given: Mapping[str, float], hours: float) -> dict[str, State]:
     """The plant's initial state with `{"asset.field": value}` applied."""
-    state, known = plant.initial_state(hours), state_values(plant.initial_state(hours))
+    state = plant.initial_state(hours)
+    known = state_values(state)
     for key, value in given.items():
         if key not in known:
             raise unknown("state", key, known or ["none: this plant stores nothing"])
@@ -44,15 +45,12 @@ def state_from(plant: Plant, given: Mapping[str, float], hours: float) -> dict[s
 
 def state_values(state: Mapping[str, State]) -> dict[str, float]:
     """The reverse: the assets' single numbers, by `asset.field`."""
-    fields: dict[str, dict[str, Any]] = {
-        name: each._asdict() for name, each in state.items() if each and name != "market"
-    }
-    return {
-        f"{name}.{field}": float(value)
-        for name in fields
-        for field, value in fields[name].items()
-        if np.ndim(value) == 0
-    }
+    values: dict[str, float] = {}
+    for name, own in state.items():
+        if own and name != "market":
+            fields: dict[str, Any] = own._asdict()
+            values |= {f"{name}.{field}": float(value) for field, value in fields.items() if np.ndim(value) == 0}
+    return values
 
 
 def rolled_forward(view: BidView, position: DataLike, midnight: pd.Timestamp, reading: ReadOptions) -> dict[str, State]:
@@ -73,24 +71,29 @@ def _todays_position(
     """MW by step of the 24 hours up to `midnight`. Only those from the gate on are read."""
     if isinstance(given, numbers.Real):
         return np.full(len(price), float(given))
-    minutes, market, first = round(60 * view.hours), view.plant.market, view.gate.step(view.hours)
-    reading = replace(
-        reading, known=(POSITION_COLUMN, _OFFER), columns=(), where=(), step_minutes=minutes, currency=None
-    )
+    minutes = round(60 * view.hours)
+    market = view.plant.market
+    first = view.gate.step(view.hours)
+    reading = reading_megawatts(reading, (POSITION_COLUMN, _OFFER_COLUMN), minutes)
     table = read_table(given, reading)
-    names = [name for name in (POSITION_COLUMN, _OFFER) if name in table.frame][:1]
-    if not names or (names == [_OFFER] and view.plant.products):
+    has_position = POSITION_COLUMN in table.frame
+    # With several products, one gate's offer is only a part of the position.
+    has_offer = _OFFER_COLUMN in table.frame and not view.plant.products
+    if not (has_position or has_offer):
         raise InputError(
             f"{table.name} has no column {POSITION_COLUMN}. Give --position the MW sold for each interval of today "
             "under that header, yesterday's file of offers, or one number."
         )
-    if names == [_OFFER] and market.price_steps:
-        bands = {f"band_{number}": f"{_OFFER}_from_{at:g}" for number, at in enumerate(market.price_steps, 1)}
-        names += bands
-        table = read_table(given, replace(reading, known=tuple(names), columns=tuple(map("=".join, bands.items()))))
-    times = pd.date_range(end=midnight, periods=len(price) + 1, freq=f"{minutes}min")[:-1]
+    names = [POSITION_COLUMN if has_position else _OFFER_COLUMN]
+    if not has_position and market.price_steps:
+        headers = {f"band_{number}": f"{_OFFER_COLUMN}_from_{at:g}" for number, at in enumerate(market.price_steps, 1)}
+        names += headers
+        mapped = tuple(f"{name}={header}" for name, header in headers.items())
+        table = read_table(given, replace(reading, known=tuple(names), columns=mapped))
+    times = _times_before(midnight, len(price), minutes)
     quantities = table.frame[names].reindex(times)
-    if (lacking := quantities.iloc[first:].isna().any(axis=1)).any():
+    lacking = quantities.iloc[first:].isna().any(axis=1)
+    if lacking.any():
         raise InputError(
             f"{table.name} has no position at {stamp(lacking.idxmax())}. Give --position today's, from the gate at "
             f"{stamp(times[first])} to {stamp(midnight)}."
@@ -100,13 +103,19 @@ def _todays_position(
         check_book(view.plant, empty_book(np, view.plant, band) | {DAY_AHEAD: band}, table.name)
     if len(names) == 1:
         return by_band[0]
-    return market.clear(np, view.limits, Curve(by_band[:, :: market.period_steps(view.hours)]), price, view.hours)
+    curve = Curve(by_band[:, :: market.period_steps(view.hours)])
+    return market.clear(np, view.limits, curve, price, view.hours)
 
 
 def _todays_reserves(view: BidView, given: DataLike, midnight: pd.Timestamp, reading: ReadOptions) -> Book:
     """Those that the table of today's position has."""
     if isinstance(given, numbers.Real) or not view.plant.reserves:
         return {}
-    times = pd.date_range(end=midnight, periods=round(24 / view.hours) + 1, freq=f"{round(60 * view.hours)}min")[:-1]
+    times = _times_before(midnight, round(24 / view.hours), round(60 * view.hours))
     sold = read_commitments(view.plant, given, times, reading).iloc[:-1].fillna(0.0)
     return {each.name: sold[each.name].to_numpy() for each in view.plant.reserves if each.name in sold}
+
+
+def _times_before(midnight: pd.Timestamp, steps: int, minutes: int) -> pd.DatetimeIndex:
+    """The starts of the last `steps` intervals before `midnight`."""
+    return pd.date_range(end=midnight, periods=steps + 1, freq=f"{minutes}min")[:-1]

@@ -14,11 +14,13 @@ from gymnasium.envs.registration import EnvSpec
 
 from bidgym._version import __version__
 from bidgym.baselines.replay import rounding_allowance
+from bidgym.data.episodes import Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import GuaranteeError, InputError, unknown
-from bidgym.experiments.bench.api import able_to_fit, name_of, split_episodes
+from bidgym.experiments.bench.api import able_to_fit, split_episodes
 from bidgym.experiments.bench.referee import Referee
+from bidgym.experiments.named_policies import check_applies, name_of
 from bidgym.experiments.recording.minari_files import dataset_folder, write_dataset
 from bidgym.experiments.recording.play import Actions, Steps, oracle_actions, policy_actions, stepped
 from bidgym.notes import Caution, in_order
@@ -31,13 +33,18 @@ _TASKS = ("dispatch", "bid", "gate")
 
 @dataclass(frozen=True)
 class Recording:
+    """What `record` returns: where the dataset is, and its totals."""
+
     folder: Path
     """`minari.MinariDataset(folder / "data")` opens it."""
     episodes: int
     steps: int
+    """The number of actions in all episodes."""
     profit: float
+    """Over all episodes, in money, whichever reward was recorded."""
     currency: str | None
     notes: tuple[str, ...]
+    """With the warnings last."""
 
 
 def record(
@@ -63,7 +70,7 @@ def record(
         split: The days to play: `train`, `fit`, `validation`, `test` or `all`.
         reward: `relative` or `money`, as in the environments.
         settings: `{"part.field": value}`, applied to the plant.
-        options: The fields of `DataOptions` and `ReadOptions`.
+        **options: The fields of `DataOptions` and `ReadOptions`.
 
     Returns:
         Where the dataset is, and its totals.
@@ -71,8 +78,10 @@ def record(
     Raises:
         InputError: The folder exists, Minari is missing, or an argument or a file cannot be used.
         GuaranteeError: The recorded actions do not earn what the policy did.
+        SolverError: The oracle found no schedule for an episode.
     """
-    plant, name = load_plant(system, settings), name_of(policy)
+    plant = load_plant(system, settings)
+    name = name_of(policy)
     half = _checked_half(plant, task)
     folder = dataset_folder(out, f"bidgym-{plant.name}-{Path(name).stem}-{half.lower()}")
     dataset = load_dataset(plant, data, **options)
@@ -98,7 +107,8 @@ def record(
     env = make(replaying=replaying)
     steps = [_replayed(env, episode, actions, half) for episode, actions in enumerate(played)]
     arguments = {"system": system, "data": data, "settings": settings, "split": split, "reward": reward, **options}
-    if (spec := _spec(half, arguments | {"replaying": replaying})) is None:
+    spec = _spec(half, arguments | {"replaying": replaying})
+    if spec is None:
         notes.append(
             Caution("The plant or the data is not a name or a file, so Minari cannot recover the environment.")
         )
@@ -115,25 +125,27 @@ def record(
 
 
 def _checked_half(plant: Plant, task: str) -> str:
-    if (task := str(task).lower()) not in _TASKS:
+    """The task as an environment's id spells it: `Dispatch`, `Bid` or `Gate`."""
+    task = str(task).lower()
+    if task not in _TASKS:
         raise unknown("task", task, _TASKS)
     if task == "bid" and plant.products:
         raise InputError(f"The bid task trades only a day ahead, and {plant.name} has more gates. Use --task gate.")
     return task.title()
 
 
-def _fitted(policy: str | Policy, name: str, plant: Plant, training: Any) -> Policy:
+def _fitted(policy: str | Policy, name: str, plant: Plant, training: Episodes) -> Policy:
     player = policy if isinstance(policy, Policy) else make_policy(policy, plant)
-    if reason := player.unfit_for(plant):
-        raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
-    able_to_fit({name: [player]}, training, named=[name])
+    check_applies(player, name, plant)
+    able_to_fit({name: [player]}, training, named=[name])  # Raises if it needs training days and there are none.
     player.fit(plant, training.copy())
     return player
 
 
 def _replayed(env: gymnasium.Env, episode: int, actions: Actions, half: str) -> Steps:
     steps = stepped(env, episode, actions.of_task(half))
-    played, replayed = float(actions.trace.profit.sum()), float(steps.profit.sum())
+    played = float(actions.trace.profit.sum())
+    replayed = float(steps.profit.sum())
     if not np.abs(played - replayed) <= rounding_allowance(actions.trace):
         raise GuaranteeError(
             f"In episode {episode + 1} the policy earns {played:,.2f}, but its decisions as actions earn "
@@ -150,8 +162,9 @@ def _spec(half: str, arguments: dict[str, Any]) -> EnvSpec | None:
             return [in_full(each) for each in given]
         return os.path.abspath(given) if isinstance(given, str | Path) and os.path.exists(given) else given
 
+    files = {name: in_full(arguments[name]) for name in ("system", "data")}
     try:
-        plain = json.loads(json.dumps(arguments | {name: in_full(arguments[name]) for name in ("system", "data")}))
+        plain = json.loads(json.dumps(arguments | files))
     except TypeError:
         return None
     return replace(gymnasium.spec(f"bidgym/Plant-{half}-v0"), kwargs=plain)

@@ -21,8 +21,10 @@ def dataset_folder(out: str | Path | None, name: str) -> Path:
         raise InputError("Recording needs Minari. In a clone of bidgym, run: pip install '.[minari]'")
     from minari.storage import get_dataset_path
 
-    folder = Path(get_dataset_path(re.sub(r"\W+", "-", name).strip("-") + "-v0") if out is None else out)
-    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+    dataset_id = re.sub(r"\W+", "-", name).strip("-") + "-v0"
+    folder = Path(get_dataset_path(dataset_id) if out is None else out)
+    is_empty_folder = folder.is_dir() and not any(folder.iterdir())
+    if folder.exists() and not is_empty_folder:
         raise InputError(f"{folder} exists already. Delete it, or give --out a new folder.")
     return folder
 

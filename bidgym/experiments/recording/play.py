@@ -1,4 +1,4 @@
-"""An episode as the actions of both halves, and those actions as an environment's steps."""
+"""An episode as the actions of both halves (offering and dispatch), and those as an environment's steps."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -45,9 +45,13 @@ class Actions:
 
     def of_task(self, half: str) -> list[np.ndarray]:
         """The actions of a task's environment."""
-        if half != "Gate":
-            return self.dispatches if half == "Dispatch" else self.offers
-        actions = np.zeros((len(self.offers), max(each.stop for each in self.slices.values())))
+        if half == "Dispatch":
+            return self.dispatches
+        if half == "Bid":
+            return self.offers
+        # A Gate action has a slice for every product, of which each gate fills its own.
+        width = max(each.stop for each in self.slices.values())
+        actions = np.zeros((len(self.offers), width))
         for action, product, offer in zip(actions, self.products, self.offers, strict=True):
             action[self.slices[product]] = offer
         return list(actions)
@@ -64,7 +68,8 @@ def policy_actions(referee: Referee, plant: Plant, episodes: Episodes, episode: 
 
 
 def oracle_actions(plant: Plant, episodes: Episodes, episode: int) -> Actions:
-    effort = replace(ORACLE_EFFORT, seconds=ORACLE_EFFORT.seconds * max(episodes.days / 7, 1))
+    weeks = max(episodes.days / 7, 1)
+    effort = replace(ORACLE_EFFORT, seconds=ORACLE_EFFORT.seconds * weeks)
     optimum = with_second_try(Problem(plant, episode_horizon(episodes, episode), "priced"), effort)
     return Actions(Schedule(optimum), plant, episodes, episode)
 
@@ -80,7 +85,10 @@ class Steps(NamedTuple):
 
 
 def stepped(env: gymnasium.Env, episode: int, actions: list[np.ndarray]) -> Steps:
-    observations, rewards, profit = [env.reset(options={"episode": episode})[0]], [], []
+    """Play one episode of `env` with these actions."""
+    first, _ = env.reset(options={"episode": episode})
+    observations = [first]
+    rewards, profit = [], []
     for action in actions:
         observation, reward, _, _, info = env.step(action)
         observations.append(observation)

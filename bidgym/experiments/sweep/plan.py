@@ -8,7 +8,7 @@ import pickle
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from bidgym.baselines.milp.solver import Effort
 from bidgym.data.episodes import Dataset, Episodes
@@ -17,16 +17,15 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.bench.api import (
     GROUPS,
-    Policies,
     able_to_fit,
     has_perfect_forecast_row,
     make_entrants,
-    name_of,
     oracle_plants,
     split_episodes,
     with_perfect_forecast,
 )
 from bidgym.experiments.bench.notes import seen_days_notes
+from bidgym.experiments.named_policies import Policies, with_names
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.identity import object_digest
@@ -35,8 +34,14 @@ from bidgym.policies.registry import POLICIES, REFERENCES, make_policy, parse_ar
 
 _LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
 _SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume")
-_Learner = tuple[str, dict[str, Any]]
-"""An algorithm and its arguments."""
+
+
+class _Learner(NamedTuple):
+    """A policy that the sweep has to train."""
+
+    algorithm: str
+    arguments: dict[str, Any]
+    """For `train`."""
 
 
 @dataclass(frozen=True)
@@ -64,10 +69,16 @@ class CellPlan:
     episodes: Episodes
     options: dict[str, Any]
     policies: dict[str, list[Piece]] = field(default_factory=dict)
+    """By name: one piece, or one for each seed."""
     oracles: dict[str, list[Piece]] = field(default_factory=dict)
+    """By row of the leaderboard: a piece for each episode."""
     left_out: dict[str, str] = field(default_factory=dict)
     """Why, by the name of each policy that does not apply here."""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return cell_label(self.system, self.values)
 
     @property
     def pieces(self) -> list[Piece]:
@@ -79,13 +90,16 @@ def cell_label(system: str, values: Mapping[str, Any]) -> str:
 
 
 def plan_cells(systems: Sequence[SystemLike], grid: Mapping[str, Iterable[Any]], request: Request) -> list[CellPlan]:
+    """A plan for each system at each combination of the values in `grid`."""
     plants = [load_plant(system) for system in systems]
     if not plants or len({plant.name for plant in plants}) < len(plants):
         names = ", ".join(plant.name for plant in plants) or "none"
         raise InputError(f"A sweep needs one system or more, each with a name of its own, but has: {names}.")
     for name in grid.keys() & {*request.settings, *request.options}:
         raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
-    cells, tables, combinations = [], dict[str, Any](), list(_combinations(grid))
+    combinations = list(_combinations(grid))
+    tables: dict[str, Any] = {}
+    cells = []
     for plant, values in itertools.product(plants, combinations):
         try:
             cells.append(_plan_cell(plant, values, request, tables))
@@ -109,44 +123,77 @@ def _combinations(grid: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]
 
 
 def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: dict[str, Any]) -> CellPlan:
-    plant = base.with_settings({**request.settings, **{name: each for name, each in values.items() if "." in name}})
-    options = {**request.options, **{name: each for name, each in values.items() if "." not in name}}
+    # A plant's parameters are named `part.field`, and data options have no dot.
+    varied_settings = {name: value for name, value in values.items() if "." in name}
+    varied_options = {name: value for name, value in values.items() if "." not in name}
+    plant = base.with_settings({**request.settings, **varied_settings})
+    options = {**request.options, **varied_options}
     dataset = _dataset(plant, request.data, options, tables)
     plant = plant.for_episodes(dataset.all)
     training, episodes = split_episodes(dataset, request.split)
-    cell, label = CellPlan(base.name, values, plant, dataset, episodes, options), cell_label(base.name, values)
-
-    def played(name: str, policy: Policy, on: Episodes = episodes, file: str | None = None) -> Piece:
-        return PolicyPiece(f"{name} on {label}", plant, on, name, policy, _digest(name, policy, file), training)
+    cell = CellPlan(system=base.name, values=values, plant=plant, dataset=dataset, episodes=episodes, options=options)
 
     learners, others = _sort_policies(cell, request.policies)
-    for name, (algorithm, arguments) in learners.items():
-        own = replace(dataset, train=training)
+    _add_learners(cell, learners, training, request.seeds)
+    _add_policies(cell, others, training, request)
+    _add_oracles(cell, request)
+    return cell
+
+
+def _add_learners(cell: CellPlan, learners: dict[str, _Learner], training: Episodes, seeds: Sequence[int]) -> None:
+    for name, learner in learners.items():
+        dataset = replace(cell.dataset, train=training)
         cell.policies[name] = [
-            LearnerPiece(f"{name}, seed {seed}, on {label}", plant, episodes, algorithm, arguments, seed, own)
-            for seed in request.seeds
+            LearnerPiece(
+                label=f"{name}, seed {seed}, on {cell.label}",
+                plant=cell.plant,
+                episodes=cell.episodes,
+                algorithm=learner.algorithm,
+                arguments=learner.arguments,
+                seed=seed,
+                dataset=dataset,
+            )
+            for seed in seeds
         ]
-    files = {name: given for name, given in others if isinstance(given, str) and given not in POLICIES}
-    as_given = dict(others) if isinstance(request.policies, Mapping) else [given for _, given in others]
-    entrants, cell.notes = able_to_fit(make_entrants(plant, as_given), training, named=as_given)
-    cell.notes += seen_days_notes(entrants, training, episodes, dataset.train)
+
+
+def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], training: Episodes, request: Request) -> None:
+    """Those that `bench` would play, with its notes on them."""
+
+    def piece(name: str, policy: Policy, episodes: Episodes, file: str | None = None) -> Piece:
+        return PolicyPiece(
+            label=f"{name} on {cell.label}",
+            plant=cell.plant,
+            episodes=episodes,
+            name=name,
+            policy=policy,
+            digest=_digest(name, policy, file),
+            training=training,
+        )
+
+    files = {name: given for name, given in named if isinstance(given, str) and given not in POLICIES}
+    as_given = dict(named) if isinstance(request.policies, Mapping) else [given for _, given in named]
+    entrants, cell.notes = able_to_fit(make_entrants(cell.plant, as_given), training, named=as_given)
+    cell.notes += seen_days_notes(entrants, training, cell.episodes, cell.dataset.train)
     for name, seeds in entrants.items():
-        cell.policies[name] = [played(name, policy, file=files.get(name)) for policy in seeds]
-    if has_perfect_forecast_row(plant):
-        cell.policies["perfect-forecast"] = [played("perfect-forecast", Naive(), with_perfect_forecast(episodes))]
-    for row, optimised in oracle_plants(plant, episodes).items():
+        cell.policies[name] = [piece(name, policy, cell.episodes, files.get(name)) for policy in seeds]
+    if has_perfect_forecast_row(cell.plant):
+        cell.policies["perfect-forecast"] = [piece("perfect-forecast", Naive(), with_perfect_forecast(cell.episodes))]
+
+
+def _add_oracles(cell: CellPlan, request: Request) -> None:
+    for row, optimised in oracle_plants(cell.plant, cell.episodes).items():
         cell.oracles[row] = [
             OraclePiece(
-                label=f"The {row} on {label}, episode {number + 1}",
+                label=f"The {row} on {cell.label}, episode {number + 1}",
                 plant=optimised,
-                episodes=episodes.select([number]),
+                episodes=cell.episodes.select([number]),
                 effort=request.effort,
                 cached=request.cache,
                 asset_backed=row != "oracle",
             )
-            for number in range(len(episodes))
+            for number in range(len(cell.episodes))
         ]
-    return cell
 
 
 def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[str, Any]) -> Dataset:
@@ -156,16 +203,16 @@ def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict
         if options:
             raise InputError(f"A Dataset is already cut, so {', '.join(options)} cannot apply. Pass its table instead.")
         return data
-    if (key := repr((plant.bundled, reading))) not in tables:
+    key = repr((plant.bundled, reading))
+    if key not in tables:
         tables[key] = load_table(plant, data, reading)
     return load_dataset(plant, tables[key], known=reading.known, **vars(cutting))
 
 
 def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:
     """The learners, and the rest, by name. Those that do not apply go into `left_out`."""
-    named = policies.items() if isinstance(policies, Mapping) else [(name_of(each), each) for each in policies]
     learners, others = {}, []
-    for name, given in named:
+    for name, given in with_names(policies):
         learner = _learner(given)
         if reason := _unfit(cell.plant, given, learner):
             cell.left_out[name] = reason
@@ -177,19 +224,23 @@ def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learn
 
 
 def _learner(given: Any) -> _Learner | None:
-    if not isinstance(given, str) or not (match := _LEARNER.fullmatch(given)):
+    """What text such as `ppo(steps=20000)` asks for; None for any other policy."""
+    match = _LEARNER.fullmatch(given) if isinstance(given, str) else None
+    if not match:
         return None
-    arguments = parse_arguments(given, match[2]) if match[2] else {}
+    algorithm, bracketed = match.groups()
+    arguments = parse_arguments(given, bracketed) if bracketed else {}
     parameters = inspect.signature(train).parameters.values()
     allowed = [each.name for each in parameters if each.kind != each.VAR_KEYWORD and each.name not in _SET_BY_THE_SWEEP]
     for name in arguments.keys() - set(allowed):
-        raise unknown(f"argument of {match[1]}:", name, allowed)
-    return match[1], arguments
+        raise unknown(f"argument of {algorithm}:", name, allowed)
+    return _Learner(algorithm, arguments)
 
 
 def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
+    """Why a policy does not apply to the plant, if it does not."""
     if learner:
-        bids = str(learner[1].get("task")).lower() == "bid"
+        bids = str(learner.arguments.get("task")).lower() == "bid"
         return "there are no offers to learn" if bids and not plant.traded else None
     if isinstance(given, str) and given not in (*GROUPS, *REFERENCES) and "*" not in given:
         given = make_policy(given, plant)
