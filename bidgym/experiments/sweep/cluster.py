@@ -14,6 +14,7 @@ from bidgym.experiments.versions import library_versions
 from bidgym.identity import portable, source_digest
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 10
 _IN_FLIGHT_PER_CPU = 2
 _START = "Start one with `ray start --head`, or leave out --ray to use this machine's cores."
 
@@ -33,13 +34,13 @@ def _check_reachable(address: str) -> None:
     """Ray itself retries a wrong address for minutes."""
     try:
         parts = urlsplit(address if "://" in address else f"ray://{address}")
-        place = (parts.hostname, parts.port) if parts.scheme == "ray" else (None, None)
+        host, port = (parts.hostname, parts.port) if parts.scheme == "ray" else (None, None)
     except ValueError:
-        place = (None, None)
-    if not place[0] or not place[1]:
+        host, port = None, None
+    if not host or not port:
         raise InputError(f"--ray takes HOST:PORT, ray://HOST:PORT or auto, not {address!r}.")
     try:
-        socket.create_connection((place[0], place[1]), _CONNECT_SECONDS).close()
+        socket.create_connection((host, port), _CONNECT_SECONDS).close()
     except OSError as error:
         raise InputError(f"No Ray cluster answers at {address}: {error.strerror or error}. {_START}") from None
 
@@ -86,8 +87,10 @@ def run_on_ray(
     # Ray announces a dead worker on standard output, which is for results.
     with redirect_stdout(sys.stderr), _connected(address) as ray:
         options = {"num_cpus": 1, "max_retries": ATTEMPTS - 1, "runtime_env": {"env_vars": ONE_THREAD}}
-        task, versions = ray.remote(**options)(_run_if_alike), _installation()
-        waiting, running = iter(pieces), dict[Any, Piece]()
+        task = ray.remote(**options)(_run_if_alike)
+        versions = _installation()
+        waiting = iter(pieces)
+        running: dict[Any, Piece] = {}
         try:
             while True:
                 # More than the cluster can take at once, so that an autoscaler sees demand.
@@ -96,7 +99,8 @@ def run_on_ray(
                     running[task.remote(portable(piece), versions)] = piece
                 if not running:
                     return
-                for ended in ray.wait(list(running), timeout=10)[0]:
+                ready, _ = ray.wait(list(running), timeout=_POLL_SECONDS)
+                for ended in ready:
                     yield running.pop(ended), _result(ray, ended)
         finally:
             for unfinished in running:

@@ -29,7 +29,8 @@ class _Worker:
 
     def __init__(self) -> None:
         self.process: subprocess.Popen[bytes] | None = None
-        self.dismissed, self.lock = False, threading.Lock()
+        self.dismissed = False
+        self.lock = threading.Lock()
 
     def run(self, piece: bytes) -> Finished | Failed:
         for _ in range(ATTEMPTS):
@@ -47,12 +48,14 @@ class _Worker:
         return lost()
 
     def dismiss(self) -> None:
+        """Stop the piece under way, from another thread, and start no more."""
         with self.lock:
             self.dismissed = True
             if self.process:
                 self.process.kill()
 
     def close(self) -> None:
+        """End the process and close its pipes."""
         with self.lock:
             process, self.process = self.process, None
         if process:
@@ -62,7 +65,8 @@ class _Worker:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    import_path = os.pathsep.join(map(os.path.abspath, sys.path))
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": import_path}
     command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
 

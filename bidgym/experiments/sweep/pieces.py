@@ -26,15 +26,16 @@ from bidgym.policies.registry import make_policy
 
 ATTEMPTS = 3
 """How often a piece is started, if its workers keep dying."""
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1") | {
-    "JAX_PLATFORMS": "cpu"
-}
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC")
+ONE_THREAD = dict.fromkeys(_THREAD_COUNTS, "1") | {"JAX_PLATFORMS": "cpu"}
 """Every worker's environment: the same everywhere, so that sums run in the same order."""
-_MODELS = (*MODEL_SOURCES, "experiments/sweep/pieces.py")
-_POLICIES = (*_MODELS, "policies/**/*.py", "experiments/bench/*.py")
+_ORACLE_SOURCES = (*MODEL_SOURCES, "experiments/sweep/pieces.py")
+_POLICY_SOURCES = (*_ORACLE_SOURCES, "policies/**/*.py", "experiments/bench/*.py")
 
 
 class Finished(NamedTuple):
+    """A piece's result."""
+
     run: Run
     oracle: Oracle | None = None
     """Of an oracle's piece."""
@@ -49,7 +50,10 @@ class Failed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    sources: ClassVar[tuple[str, ...]] = _MODELS
+    """Work that one worker does at a time, and whose result is kept under its `key`."""
+
+    sources: ClassVar[tuple[str, ...]] = _ORACLE_SOURCES
+    """The files of bidgym whose code decides the result."""
 
     label: str
     """For messages."""
@@ -71,6 +75,7 @@ class Piece:
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def own_inputs(self) -> Any:
+        """What decides the result besides the code, the plant and the episodes, as values that JSON can hold."""
         raise NotImplementedError
 
     def run(self) -> Finished:
@@ -103,7 +108,7 @@ class OraclePiece(Piece):
 class PolicyPiece(Piece):
     """A policy, fitted and played."""
 
-    sources = _POLICIES
+    sources = _POLICY_SOURCES
 
     name: str
     policy: Policy
@@ -121,7 +126,7 @@ class PolicyPiece(Piece):
 class LearnerPiece(Piece):
     """One seed of a learner, trained and played."""
 
-    sources = (*_POLICIES, "experiments/training/**/*.py")
+    sources = (*_POLICY_SOURCES, "experiments/training/**/*.py")
 
     algorithm: str
     arguments: dict[str, Any]
@@ -136,7 +141,8 @@ class LearnerPiece(Piece):
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "policy.zip"
             trained = train(self.plant, self.algorithm, file, self.dataset, seed=self.seed, **self.arguments)
-            policy, saved = make_policy(str(file), self.plant), file.read_bytes()
+            policy = make_policy(str(file), self.plant)
+            saved = file.read_bytes()
         run = fit_and_evaluate(self.plant, self.dataset.train, self.episodes, policy, self.algorithm)
         notes = tuple(note for note in trained.notes if note not in self.dataset.notes)
         return Finished(run, policy_file=saved, notes=notes)
@@ -157,4 +163,5 @@ def run_pickled(pickled: bytes) -> Finished | Failed:
 
 
 def lost() -> Failed:
+    """The result of a piece whose worker died at every attempt."""
     return Failed(f"Its worker died {ATTEMPTS} times. If memory ran out, use fewer workers.")

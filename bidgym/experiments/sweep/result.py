@@ -25,6 +25,7 @@ class Cell:
 
     system: str
     values: dict[str, Any]
+    """Of the parameters that the sweep varies."""
     benchmark: Benchmark
     """Every policy on the same days, as `bench` gives it."""
     policy_files: dict[str, bytes] = field(default_factory=dict, repr=False)
@@ -32,11 +33,14 @@ class Cell:
 
     @property
     def label(self) -> str:
+        """The system and the values, as in `battery, battery.power=10`."""
         return cell_label(self.system, self.values)
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
+    """What `run_sweep` returns: a benchmark for each system and set of parameter values."""
+
     cells: list[Cell]
     computed: int
     """The number of pieces that this call ran."""
@@ -83,13 +87,16 @@ class Sweep:
         for cell in self.cells:
             for note in cell.benchmark.notes:
                 places.setdefault(note, []).append(cell)
-        everywhere = len(self.cells)
-        placed = (
-            note if len(at) == everywhere else type(note)(f"{self._named(at)}: {note}") for note, at in places.items()
-        )
+        placed = []
+        for note, cells in places.items():
+            if len(cells) == len(self.cells):
+                placed.append(note)
+            else:
+                placed.append(type(note)(f"{self._named(cells)}: {note}"))  # A warning stays a warning.
         return list(in_order(*placed))
 
     def _named(self, cells: list[Cell]) -> str:
+        """The cells' labels, or only a system's name where all its cells are among them."""
         partly = {cell.system for cell in self.cells if cell not in cells}
         return "; ".join(dict.fromkeys(cell.label if cell.system in partly else cell.system for cell in cells))
 
@@ -103,6 +110,9 @@ class Sweep:
         for cell, name in zip(self.cells, names, strict=True):
             save(cell.benchmark, Path(folder) / name, attachments=cell.policy_files)
         files = {"sweep.csv": csv_file(self.table), "runs.csv": csv_file(self.runs)}
-        cells = [{"system": c.system, "values": c.values, "folder": n} for c, n in zip(self.cells, names, strict=True)]
+        cells = [
+            {"system": cell.system, "values": cell.values, "folder": name}
+            for cell, name in zip(self.cells, names, strict=True)
+        ]
         record = {"format": _FORMAT, "version": _VERSION, "cells": cells, **self.summary()}
         write_folder(Path(folder), SWEEP_FILE, record | {"libraries": library_versions()}, files)

@@ -14,7 +14,8 @@ from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
-from bidgym.experiments.bench.api import Policies, checked_benchmark
+from bidgym.experiments.bench.api import checked_benchmark
+from bidgym.experiments.named_policies import Policies
 from bidgym.experiments.report.folder import check_free, slugs
 from bidgym.experiments.sweep import store
 from bidgym.experiments.sweep.cluster import run_on_ray
@@ -26,9 +27,68 @@ from bidgym.policies.base import Policy
 from bidgym.progress import track
 
 
-def sweep(*arguments: Any, **options: Any) -> pd.DataFrame:
-    """`run_sweep`'s table: a row for each system, set of parameter values and policy."""
-    return run_sweep(*arguments, **options).table
+def sweep(
+    systems: SystemLike | Sequence[SystemLike] = DEFAULT_SYSTEM,
+    policies: Policies = ("quick",),
+    *,
+    seeds: int | Iterable[int] = 1,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    data: DataLike = None,
+    settings: Mapping[str, Any] | None = None,
+    split: str = "test",
+    time_limit: float = ORACLE_EFFORT.seconds,
+    workers: int | None = None,
+    ray: str | None = None,
+    cache: bool = True,
+    out: str | Path | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Run `bench` for every system at every combination of the values in `vary`, in parallel.
+
+    The work is cut into pieces: one policy, one seed of a learner, or one episode's optimum. Each is kept on disk as
+    it ends, so a sweep that was stopped or has grown runs only what is missing.
+
+    Args:
+        systems: One or several of: a preset's name, a plant's TOML file, or a `Plant`.
+        policies: What `bench` takes, and the learners `gradient`, `ppo` and `sac`, with any arguments of `train`, as
+            in `ppo(steps=20000)`.
+        seeds: A count, or a list of seeds. Each learner is trained once for each.
+        vary: The values to try, by `part.field` or by data option, as in `{"battery.power": [10, 20]}`.
+        data: Files, DataFrames, a table or a `Dataset`; each plant's bundled data by default.
+        settings: `{"part.field": value}`, applied to every plant.
+        split: The days to score, as in `bench`.
+        time_limit: Seconds for the oracle on each episode, or on each week of a longer one.
+        workers: How many pieces run at once; by default one for each core, or as many as the cluster takes.
+        ray: A running Ray cluster to use in place of this machine: `HOST:PORT`, `ray://HOST:PORT` or `auto`.
+        cache: Whether pieces and optima from earlier calls are reused.
+        out: A folder for `sweep.csv`, `runs.csv`, and a saved run for each system and set of values.
+        **options: The fields of `DataOptions` and `ReadOptions`.
+
+    Returns:
+        A row for each system, set of values and policy, with the columns of `bench`'s table. For the benchmarks
+        behind it, call `bidgym.experiments.sweep.run_sweep` with the same arguments.
+
+    Raises:
+        InputError: An argument or a file cannot be used, the cluster does not answer, or a piece failed. The pieces
+            that did not fail are kept.
+        GuaranteeError: The oracle's schedule does not replay, or something beats its bound.
+    """
+    result = run_sweep(
+        systems,
+        policies,
+        seeds=seeds,
+        vary=vary,
+        data=data,
+        settings=settings,
+        split=split,
+        time_limit=time_limit,
+        workers=workers,
+        ray=ray,
+        cache=cache,
+        out=out,
+        **options,
+    )
+    return result.table
 
 
 def run_sweep(
@@ -47,27 +107,31 @@ def run_sweep(
     out: str | Path | None = None,
     **options: Any,
 ) -> Sweep:
-    """Run `bench` for every system at every combination of the values in `vary`.
-
-    `policies` are `bench`'s, and the learners `gradient`, `ppo` and `sac`, as in `ppo(steps=20000)`, which are
-    trained once for each of `seeds` (a count or a list). `vary` maps `part.field` or a data option to its values.
-    Pieces run on `workers` local cores (all by default), or on the Ray cluster at the address `ray`. Each is kept
-    as it ends, and not run again unless `cache` is false. `options` are those of `bench`.
-    """
+    """As `sweep`, with the same arguments, but return every benchmark, run and note as well as the table."""
     if workers is not None and not _is_whole(workers, 1):
         raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
     if out is not None:
         check_free(Path(out), SWEEP_FILE, ("sweep.csv", "runs.csv"))
-    listed = [policies] if isinstance(policies, str | Policy) else policies
     effort = Effort(time_limit, ORACLE_EFFORT.gap)
-    request = Request(listed, _seed_list(seeds), data, settings or {}, options, split, effort, cache)
+    request = Request(
+        policies=[policies] if isinstance(policies, str | Policy) else policies,
+        seeds=_seed_list(seeds),
+        data=data,
+        settings=settings or {},
+        options=options,
+        split=split,
+        effort=effort,
+        cache=cache,
+    )
     plans = plan_cells([systems] if isinstance(systems, str | Path | Plant) else systems, vary or {}, request)
 
     pieces = {piece.key: piece for plan in plans for piece in plan.pieces}
-    finished = {key: kept for key in pieces if cache and (kept := store.recall(key))}
+    finished = _recalled(pieces) if cache else {}
     missing = [piece for key, piece in pieces.items() if key not in finished]
-    finished |= _run(missing, len(pieces), workers, ray) if missing else {}
-    result = Sweep([_merged(plan, finished, request) for plan in plans], len(missing), len(pieces) - len(missing))
+    if missing:
+        finished |= _run(missing, len(pieces), workers, ray)
+    cells = [_merged(plan, finished, request) for plan in plans]
+    result = Sweep(cells, computed=len(missing), reused=len(pieces) - len(missing))
     if out is not None:
         result.save(out)
     return result
@@ -78,10 +142,18 @@ def _is_whole(value: Any, least: int) -> bool:
 
 
 def _seed_list(seeds: Any) -> list[int]:
-    listed = list(range(seeds) if _is_whole(seeds, 1) else seeds if isinstance(seeds, Iterable) else ())
+    if _is_whole(seeds, 1):
+        return list(range(seeds))
+    listed = list(seeds) if isinstance(seeds, Iterable) else []
     if not listed or not all(_is_whole(seed, 0) for seed in listed) or len(set(listed)) < len(listed):
         raise InputError(f"seeds must be a count from 1, or a list of different whole numbers from 0, not {seeds!r}.")
     return [int(seed) for seed in listed]
+
+
+def _recalled(keys: Iterable[str]) -> dict[str, Finished]:
+    """Those that an earlier call finished."""
+    stored = {key: store.recall(key) for key in keys}
+    return {key: result for key, result in stored.items() if result is not None}
 
 
 def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None) -> dict[str, Finished]:
@@ -106,14 +178,16 @@ def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None) 
 
 
 def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> Cell:
-    oracles = {
-        row: Oracle.joined([part for piece in pieces if (part := finished[piece.key].oracle)])
-        for row, pieces in plan.oracles.items()
-    }
+    """A cell's finished pieces as one benchmark."""
+    oracles = {}
+    for row, pieces in plan.oracles.items():
+        by_episode = [finished[piece.key].oracle for piece in pieces]
+        oracles[row] = Oracle.joined([optimum for optimum in by_episode if optimum])
     runs = {name: [finished[piece.key].run for piece in pieces] for name, pieces in plan.policies.items()}
 
     learners = [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
-    files, notes = {}, list(plan.notes)
+    files = {}
+    notes = list(plan.notes)
     for name, stem in zip(learners, slugs(learners), strict=True):
         for seed, piece in zip(request.seeds, plan.policies[name], strict=True):
             files[f"{stem}-seed-{seed}.zip"] = finished[piece.key].policy_file
@@ -124,4 +198,4 @@ def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> 
     benchmark = checked_benchmark(
         plan.plant, plan.dataset, plan.episodes, runs, oracles, notes=notes, seed=0, options=used
     )
-    return Cell(plan.system, plan.values, benchmark, files)
+    return Cell(system=plan.system, values=plan.values, benchmark=benchmark, policy_files=files)

@@ -21,7 +21,8 @@ def _listen(incoming: BinaryIO, pieces: "queue.SimpleQueue[bytes]") -> None:
 
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the caller, which stops its workers.
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    incoming = os.fdopen(os.dup(0), "rb")
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What a policy or a solver prints must not mix with results.
     pieces: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -30,7 +31,8 @@ def serve() -> None:
     from bidgym.experiments.sweep.pieces import run_pickled
 
     while True:
-        outgoing.write(pickle.dumps(run_pickled(pieces.get())))
+        result = run_pickled(pieces.get())
+        outgoing.write(pickle.dumps(result))
         outgoing.flush()
 
 
