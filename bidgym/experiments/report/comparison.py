@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,23 @@ from bidgym.experiments.bench.statistics import block_kind, blocks, difference_i
 from bidgym.experiments.report.saved import SavedRun
 from bidgym.policies.registry import REFERENCES
 
-_COLUMNS = ("run", "policy", "against_run", "against_policy", "difference", "low", "high")
+
+class _Difference(NamedTuple):
+    """A row of `Comparison.differences`."""
+
+    run: str
+    policy: str
+    against_run: str
+    against_policy: str
+    difference: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Saved runs side by side, with their differences where they can be paired."""
+
     runs: dict[str, SavedRun]
     """By folder."""
     differences: pd.DataFrame
@@ -23,25 +35,40 @@ class Comparison:
     changes: pd.DataFrame
     """The parameters, settings and versions that are not the same in all runs, with a column for each run."""
     notes: tuple[str, ...]
+    """Why some runs are not paired, and what to know about those that are."""
 
     @property
     def table(self) -> pd.DataFrame:
         """Every leaderboard, with a row for each run and policy."""
-        return pd.DataFrame(
-            {"run": label, "system": run.record["system"], "policy": name, "profit": row["profit"]}
-            | dict(zip(("score", "score_low", "score_high"), (row["score"], *row["interval"]), strict=True))
-            | {"regret_per_mwh": row["regret_per_mwh"], "currency": run.record["currency"]}
-            for label, run in self.runs.items()
-            if run.is_benchmark
-            for name, row in run.record["policies"].items()
-        )
+        rows = []
+        for label, run in self.runs.items():
+            if not run.is_benchmark:
+                continue
+            for name, figures in run.record["policies"].items():
+                low, high = figures["interval"]
+                rows.append(
+                    {
+                        "run": label,
+                        "system": run.record["system"],
+                        "policy": name,
+                        "profit": figures["profit"],
+                        "score": figures["score"],
+                        "score_low": low,
+                        "score_high": high,
+                        "regret_per_mwh": figures["regret_per_mwh"],
+                        "currency": run.record["currency"],
+                    }
+                )
+        return pd.DataFrame(rows)
 
 
 def best_policy(run: SavedRun) -> str:
+    """The one that earns most, of those that do not know the future."""
     return next(name for name in run.record["policies"] if name not in REFERENCES)
 
 
 def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
+    """Pair each benchmark with the first earlier one that it can be paired with, which is its base."""
     labelled = {str(run.folder): run for run in runs}
     bases: dict[str, SavedRun] = {}
     rows, notes = [], []
@@ -50,7 +77,7 @@ def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
             if len(runs) > 1:
                 notes.append(f"{label} is a reproduction, which has no policies: its claims are shown, and not paired.")
         elif base := next((name for name, other in bases.items() if not _obstacle(run, other)), None):
-            rows += [(label, ours, base, theirs, *figures) for ours, theirs, *figures in _paired(run, bases[base])]
+            rows += _paired(label, run, base, bases[base])
             notes += _pairing_notes(label, run, base, bases[base])
         else:
             notes += [
@@ -59,11 +86,13 @@ def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
                 for name, other in bases.items()
             ]
             bases[label] = run
-    differences = pd.DataFrame(rows, columns=_COLUMNS).round(6)  # Equal runs differ by the order of their sums.
-    return Comparison(labelled, differences, _changes(labelled), tuple(notes))
+    # Rounded, since equal runs differ by the order of their sums.
+    differences = pd.DataFrame(rows, columns=_Difference._fields).round(6)
+    return Comparison(runs=labelled, differences=differences, changes=_changes(labelled), notes=tuple(notes))
 
 
 def _obstacle(one: SavedRun, other: SavedRun) -> str | None:
+    """Why two runs cannot be paired, if they cannot."""
     if one.record["dates"] != other.record["dates"]:
         return "cover different days"
     if one.record["episodes"] != other.record["episodes"]:
@@ -85,14 +114,25 @@ def _pairing_notes(label: str, run: SavedRun, base_label: str, base: SavedRun) -
     return notes
 
 
-def _paired(run: SavedRun, base: SavedRun) -> list[tuple[str, str, float, float, float]]:
+def _paired(label: str, run: SavedRun, base_label: str, base: SavedRun) -> list[_Difference]:
     """Each policy that both have, and the best of one against the best of the other."""
     shared = [(name, name) for name in run.record["policies"] if name in base.record["policies"]]
     rows = []
     for ours, theirs in dict.fromkeys([*shared, (best_policy(run), best_policy(base))]):
         first, second = blocks(run.daily_profit(ours)), blocks(base.daily_profit(theirs))
         difference = run.record["policies"][ours]["profit"] - base.record["policies"][theirs]["profit"]
-        rows.append((ours, theirs, difference, *difference_interval(first, second, base.record["seeds"]["bootstrap"])))
+        low, high = difference_interval(first, second, base.record["seeds"]["bootstrap"])
+        rows.append(
+            _Difference(
+                run=label,
+                policy=ours,
+                against_run=base_label,
+                against_policy=theirs,
+                difference=difference,
+                low=low,
+                high=high,
+            )
+        )
     return rows
 
 
@@ -107,4 +147,5 @@ def _changes(runs: dict[str, SavedRun]) -> pd.DataFrame:
     inputs = [inputs_of(run) for run in runs.values()]
     rows = {key: [each.get(key) for each in inputs] for one in inputs for key in one}
     changed = {key: values for key, values in rows.items() if any(value != values[0] for value in values)}
-    return pd.DataFrame(list(changed.values()), pd.Index(list(changed), name="input"), list(runs), dtype=object)
+    index = pd.Index(list(changed), name="input")
+    return pd.DataFrame(list(changed.values()), index=index, columns=list(runs), dtype=object)

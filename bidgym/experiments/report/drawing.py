@@ -11,7 +11,9 @@ from bidgym.experiments.report.losses import PARTS
 from bidgym.experiments.report.saved import STEP_SERIES, SavedRun
 
 _LOWEST_SHOWN_SCORE = -1.0
-_CHART_DIGITS, _MOST_DECIMALS = 4, 6
+_CHART_DIGITS = 4
+_TEXT_DIGITS = 4
+_MOST_DECIMALS = 6
 _SHOWN_LOSS = 0.5
 """A part that rounds to zero for every policy gets no column."""
 
@@ -26,8 +28,15 @@ def figure_text(value: Any, decimals: int | None = None) -> str:
         return str(value)
     if decimals is None:
         value = round(value, _MOST_DECIMALS)  # What is smaller is a solver's noise.
-        decimals = 0 if value == int(value) else min(max(3 - math.floor(math.log10(abs(value))), 0), _MOST_DECIMALS)
+        decimals = _decimals_for(value)
     return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def _decimals_for(value: float) -> int:
+    if value == int(value):
+        return 0
+    digits_before_point = math.floor(math.log10(abs(value))) + 1
+    return min(max(_TEXT_DIGITS - digits_before_point, 0), _MOST_DECIMALS)
 
 
 def per_cent_text(share: float | None) -> str:
@@ -35,12 +44,15 @@ def per_cent_text(share: float | None) -> str:
 
 
 class Axis(NamedTuple):
+    """The values at the two ends of a chart's width."""
+
     low: float
     high: float
 
     def at(self, value: float) -> float:
         """Per cent of the width."""
-        return round(100 * min(max((value - self.low) / (self.high - self.low or 1), 0), 1), 2)
+        share = (value - self.low) / (self.high - self.low or 1)
+        return round(100 * min(max(share, 0), 1), 2)
 
 
 def axis_over(values: Iterable[float | None]) -> Axis:
@@ -54,18 +66,29 @@ def score_axis(rows: Iterable[Mapping[str, Any]], intervals: str = "interval") -
     return Axis(max(low, _LOWEST_SHOWN_SCORE), high)
 
 
+class _Bar(NamedTuple):
+    part: str
+    left: float
+    right: float
+
+
+def _stacked_bars(losses: Mapping[str, float], parts: Iterable[str]) -> list[_Bar]:
+    ends = {"loss": 0.0, "gain": 0.0}
+    bars = []
+    for part in parts:
+        side = "loss" if losses[part] > 0 else "gain"
+        start = ends[side]
+        end = ends[side] = start + losses[part]
+        bars.append(_Bar(part, left=min(start, end), right=max(start, end)))
+    return bars
+
+
 def loss_chart(run: SavedRun) -> dict[str, Any]:
     """Each policy's parts as stacked bars: losses to the right of zero, and gains to its left."""
     lost = {name: parts for name, parts in run.record["losses"].items() if name != "oracle"}
     shown = [part for part in PARTS if any(abs(row.get(part, 0.0)) >= _SHOWN_LOSS for row in lost.values())]
-    bars: dict[str, list[tuple[str, float, float]]] = {}
-    for name, row in lost.items():
-        ends, bars[name] = {True: 0.0, False: 0.0}, []
-        for part in shown:
-            start = ends[row[part] > 0]
-            end = ends[row[part] > 0] = start + row[part]
-            bars[name].append((part, min(start, end), max(start, end)))
-    axis = axis_over(end for stack in bars.values() for _, *both in stack for end in both)
+    bars = {name: _stacked_bars(row, shown) for name, row in lost.items()}
+    axis = axis_over(end for stack in bars.values() for bar in stack for end in (bar.left, bar.right))
     return {"parts": {part: PARTS[part] for part in shown}, "rows": lost, "bars": bars, "axis": axis}
 
 
@@ -83,8 +106,18 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
     record, steps, prices = run.record, run.arrays["steps"], run.arrays["prices"]
     by_name = dict(zip(STEP_SERIES, steps.swapaxes(0, 1), strict=True))
     wanted = ["position", "delivered"] if record["has_market"] else ["profit", "delivered", "curtailed"]
-    wanted += ["stored"] if by_name["stored"].any() else []
+    if by_name["stored"].any():
+        wanted.append("stored")
     products = record.get("products", [])
+    policies = [
+        {
+            "name": name,
+            "daily": run.mean_daily_profit(name).round(2).tolist(),
+            "series": {key: packed(by_name[key][number]) for key in wanted},
+            "book": [packed(each) for each in run.arrays["book"][number]] if products else [],
+        }
+        for number, name in enumerate(record["policies"])
+    ]
     return {
         "currency": record["currency"] or "",
         "dates": record["dates"],
@@ -95,10 +128,5 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
         "products": products,
         "best": best_policy(run),
         "prices": [packed(each, 2) for each in prices] if record["has_market"] else None,
-        "policies": [
-            {"name": name, "daily": run.mean_daily_profit(name).round(2).tolist()}
-            | {"series": {key: packed(by_name[key][number]) for key in wanted}}
-            | {"book": [packed(each) for each in run.arrays["book"][number]] if products else []}
-            for number, name in enumerate(record["policies"])
-        ],
+        "policies": policies,
     }

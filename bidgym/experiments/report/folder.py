@@ -33,7 +33,8 @@ def slugs(titles: Iterable[str]) -> list[str]:
         name = stem = plain.strip("-") or "untitled"
         number = 1
         while name in names:
-            name = f"{stem}-{(number := number + 1)}"
+            number += 1
+            name = f"{stem}-{number}"
         names.append(name)
     return names
 
@@ -62,7 +63,8 @@ def check_free(folder: Path, record_name: str, names: Iterable[str]) -> dict[str
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         own = {}
     for name in (record_name, *names):
-        if os.path.lexists(path := folder / name) and (name not in own or path.is_dir()):
+        path = folder / name
+        if os.path.lexists(path) and (name not in own or path.is_dir()):
             raise InputError(
                 f"{path} is in the way, and is no part of a result that bidgym saved there. "
                 "Move it, or choose another folder."
@@ -72,13 +74,18 @@ def check_free(folder: Path, record_name: str, names: Iterable[str]) -> dict[str
 
 def write_folder(folder: Path, record_name: str, record: Mapping[str, Any], files: Mapping[str, Content]) -> None:
     """Write everything aside, then move it in. After an error or Ctrl-C the folder is as it was."""
-    earlier, existed = check_free(folder, record_name, files), folder.exists()
+    earlier = check_free(folder, record_name, files)
+    existed = folder.exists()
     stage = (folder if existed else folder.parent) / f".bidgym-{uuid.uuid4().hex[:8]}"
     try:
         stage.mkdir(parents=True)
         for name, content in files.items():
-            (content if callable(content) else lambda path, data=content: path.write_bytes(data))(stage / name)
-        whole = plain_values({**record, "files": {name: digest((stage / name).read_bytes()) for name in files}})
+            if callable(content):
+                content(stage / name)
+            else:
+                (stage / name).write_bytes(content)
+        digests = {name: digest((stage / name).read_bytes()) for name in files}
+        whole = plain_values({**record, "files": digests})
         (stage / record_name).write_text(json.dumps(whole | {"checksum": checksum(whole)}, indent=1) + "\n")
         if existed:
             _move_in(stage, folder, [*_unedited(folder, earlier, files), *files, record_name])
@@ -97,7 +104,9 @@ def _unedited(folder: Path, earlier: Mapping[str, str], files: Mapping[str, Cont
 
 
 def _move_in(stage: Path, folder: Path, names: list[str]) -> None:
-    (replaced := stage / ".replaced").mkdir()
+    """Replace each of `names` by its staged file, or remove it if it has none. Any failure undoes it all."""
+    replaced = stage / ".replaced"
+    replaced.mkdir()
     new = {name for name in names if (stage / name).exists()}
     try:
         for name in names:

@@ -44,8 +44,8 @@ def _earnings(result: Benchmark, trace: Trace) -> pd.Series:
     # What is available is the same for every policy, so a renewable's output differs only by curtailment.
     renewables = [(each, trace.parts[f"{each.name}.power"]) for each in plant.renewables]
     generated = sum(worth * (1 - plant.grid.loss) * power for _, power in renewables)
-    known = plant.with_prices(np, {}, result.episodes.series.price.T, hours)
-    known = {name: by_step(result, values.T) for name, values in known.items()}
+    known_by_day = plant.with_prices(np, {}, result.episodes.series.price.T, hours)
+    known = {name: by_step(result, values.T) for name, values in known_by_day.items()}
     running_cost = sum(each.unit_cost(price, known) * hours * power for each, power in renewables)
     # What later auctions and calls add to the position, at the day-ahead price.
     traded = sum(worth * trace.book[auction.name] for auction in plant.auctions)

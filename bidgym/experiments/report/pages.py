@@ -1,4 +1,4 @@
-"""The HTML pages. Each holds its own styles, script and pictures, and its policy forbids any request."""
+"""The HTML pages. Each holds its own styles, script and pictures, and tells the browser to fetch nothing."""
 
 import base64
 from functools import cache
@@ -6,9 +6,10 @@ from functools import cache
 import jinja2
 
 from bidgym.envs.core.ledger import ACCOUNTS
-from bidgym.experiments.report.comparison import REFERENCES, Comparison, best_policy, inputs_of
+from bidgym.experiments.report.comparison import Comparison, best_policy, inputs_of
 from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, per_cent_text, score_axis
 from bidgym.experiments.report.saved import SavedRun
+from bidgym.policies.registry import REFERENCES
 
 MARK = '<meta name="generator" content="bidgym">'
 """Near the start of every page."""

@@ -17,6 +17,8 @@ _HEAD_BYTES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Report(Comparison):
+    """What `report` returns: the pages that it wrote, and the runs' `table`, `differences` and `changes`."""
+
     pages: tuple[Path, ...]
     """Those that were written; a comparison comes last."""
 
@@ -29,11 +31,24 @@ class Report(Comparison):
 def report(*folders: str | Path, out: str | Path | None = None) -> Report:
     """Redraw each saved run's page in its folder, and compare several in `comparison.html`.
 
-    With `out`, an `.html` file or a folder, only one page is written: the comparison, or the one run's.
+    Runs on the same days and prices are paired, so their differences have intervals. Others are shown side by side.
+
+    Args:
+        *folders: One saved run or more, as `save` writes them.
+        out: An `.html` file or a folder. With it, only one page is written: the comparison, or the one run's. Without
+            it, the comparison goes into the working directory.
+
+    Returns:
+        The paths of the pages, and the comparison as tables.
+
+    Raises:
+        InputError: No folder is given, a run cannot be read, or a file that is no page of bidgym's is in the way.
     """
     if not folders:
         raise InputError("Give one saved run or more: folders that `bidgym bench --out` or `bidgym reproduce` wrote.")
-    runs = list({run.folder.resolve(): run for run in map(load_run, folders)}.values())
+    # A folder that is named twice counts once.
+    by_folder = {run.folder.resolve(): run for run in map(load_run, folders)}
+    runs = list(by_folder.values())
     comparison = compare_runs(runs)
     pages = {} if out else {run.folder / PAGE_FILE: run_page(run) for run in runs}
     if len(runs) > 1:

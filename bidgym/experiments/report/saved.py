@@ -22,7 +22,7 @@ _REMEDY = "Restore it from a copy, or run the benchmark again."
 
 @dataclass(frozen=True, eq=False)
 class SavedRun:
-    """All that a page is drawn from."""
+    """What `load_run` returns: a saved benchmark or reproduction, with all that its page is drawn from."""
 
     folder: Path
     record: dict[str, Any]
@@ -32,23 +32,27 @@ class SavedRun:
 
     @property
     def is_benchmark(self) -> bool:
+        """Whether it came from `bench`, and not from `reproduce`."""
         return self.record["kind"] == "benchmark"
 
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
-        """`prices` is (3, days, steps), and `steps` is (policies, `STEP_SERIES`, days, steps).
+        """A benchmark's series, by name.
 
-        With several products, `book` is (policies, products, days, steps).
+        - `prices` is (3, days, steps): a day ahead, for a surplus, and for a shortfall.
+        - `steps` is (policies, 5, days, steps): position, delivered, curtailed, stored and profit.
+        - `book`, with several products, is (policies, products, days, steps): the MW sold of each.
         """
         with np.load(io.BytesIO(self.files[ARRAYS_FILE])) as saved:
             return dict(saved)
 
     def daily_profit(self, policy: str) -> np.ndarray:
-        """Shape (seeds, episodes, days)."""
-        return self.arrays[f"daily_{list(self.record['policies']).index(policy)}"]
+        """A policy's profit, in the shape (seeds, episodes, days)."""
+        number = list(self.record["policies"]).index(policy)
+        return self.arrays[f"daily_{number}"]
 
     def mean_daily_profit(self, policy: str) -> np.ndarray:
-        """By day, with seeds weighted as in the interquartile mean."""
+        """A policy's profit by day, with seeds weighted as in the interquartile mean."""
         by_seed = self.daily_profit(policy).reshape(-1, self.record["days"])
         return interquartile_weights(by_seed.sum(axis=1)) @ by_seed
 
@@ -62,7 +66,17 @@ class SavedRun:
 
 
 def load_run(folder: str | Path) -> SavedRun:
-    """Read what `save` wrote, from its folder or its `results.json`. Damage and newer versions are refused."""
+    """Read back what `save` wrote, and check it against its checksums.
+
+    Args:
+        folder: The run's folder, or the `results.json` in it. A sweep has such a folder for each of its cells.
+
+    Returns:
+        The run's record, tables and series.
+
+    Raises:
+        InputError: There is no saved run there, it is damaged or was edited, or it is in a newer format.
+    """
     folder = Path(folder).parent if Path(folder).name == RECORD_FILE else Path(folder)
     record = _read_record(folder / RECORD_FILE)
     files = {}
@@ -91,7 +105,8 @@ def _read_record(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged, since it is not valid JSON: {error}. {_REMEDY}") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} is not a run that bidgym saved. {remedy}")
-    if isinstance(version := record.get("version"), int) and version > VERSION:
+    version = record.get("version")
+    if isinstance(version, int) and version > VERSION:
         raise InputError(f"{path} has version {version}, and this release reads up to {VERSION}. Upgrade bidgym.")
     if record.get("checksum") != checksum(record):
         raise InputError(f"{path} is damaged or was edited, since its checksum does not match. {_REMEDY}")

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,15 @@ from bidgym.experiments.versions import library_versions
 
 _BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
 _STEP_UNITS = dict.fromkeys(("position", "delivered", "curtailed", "projected"), "_mw") | {"stored": "_mwh"}
-_Contents = tuple[dict[str, Any], dict[str, bytes], dict[str, pd.DataFrame]]
-"""The record, the files that the page needs, and the tables."""
+_PRICE_COLUMNS = ("price_da", "price_surplus", "price_shortfall")
+
+
+class _Contents(NamedTuple):
+    record: dict[str, Any]
+    files: dict[str, bytes]
+    """Those that the page is drawn from."""
+    tables: dict[str, pd.DataFrame]
+    """By file name."""
 
 
 def check_folder(folder: str | Path) -> None:
@@ -31,9 +38,20 @@ def check_folder(folder: str | Path) -> None:
 
 
 def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapping[str, bytes] | None = None) -> Path:
-    """Write `results.json`, tidy CSV and `report.html`, with any further files. Return the page's path.
+    """Write a result to a folder as `results.json`, tidy CSV tables, and `report.html`, which works offline.
 
-    An earlier result in the folder is replaced. Other files are left alone, and one that is in the way is an error.
+    An earlier result in the folder is replaced, and other files are left alone. After an error the folder is as it was.
+
+    Args:
+        result: What `bench` or `reproduce` returned.
+        folder: Where to write. It is made if it does not exist.
+        attachments: Further files to write there, as their bytes by name.
+
+    Returns:
+        The path of `report.html`.
+
+    Raises:
+        InputError: The folder cannot be written to, or a file that is no part of an earlier result is in the way.
     """
     folder = Path(folder)
     record, files, tables = _benchmark(result) if isinstance(result, Benchmark) else _reproduction(result)
@@ -45,15 +63,17 @@ def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapp
 
 
 def _benchmark(result: Benchmark) -> _Contents:
-    episodes, plant, lost = result.episodes, result.plant, loss_table(result)
+    episodes, plant = result.episodes, result.plant
+    lost = loss_table(result)
     traces = {name: result.trace(name) for name in result.policies}
     settings = dict(result.options)
+    training_seeds = settings.pop("training_seeds", {})
     record = {
         "kind": "benchmark",
         **result.summary(),
         "losses": lost.to_dict("index"),
         "settings": settings,
-        "seeds": {"bootstrap": result.seed, "training": settings.pop("training_seeds", {})},
+        "seeds": {"bootstrap": result.seed, "training": training_seeds},
         "fingerprint": episodes.fingerprint(),
         "step_minutes": round(60 * episodes.hours),
         "dates": episodes.dates,
@@ -67,7 +87,11 @@ def _benchmark(result: Benchmark) -> _Contents:
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
     months = result.monthly.reset_index().melt(["month", "days"], var_name="policy", value_name="profit")
     tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces), result.ledger, months
-    return record, {ARRAYS_FILE: _arrays(result, traces)}, dict(zip(_BENCHMARK_TABLES, tables, strict=True))
+    return _Contents(
+        record=record,
+        files={ARRAYS_FILE: _arrays(result, traces)},
+        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)),
+    )
 
 
 def _stacked(result: Benchmark) -> list[str]:
@@ -87,11 +111,12 @@ def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
     series = np.array([[getattr(trace, name) for name in STEP_SERIES] for trace in traces.values()], np.float32)
     arrays: dict[str, Any] = {f"daily_{number}": result.daily_profit(name) for number, name in enumerate(traces)}
     arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)
-    arrays["prices"] = _prices(result).reshape(3, -1, steps)
+    arrays["prices"] = _prices(result).reshape(len(_PRICE_COLUMNS), -1, steps)
     if products := _stacked(result):
         book = np.array([[trace.book[name] for name in products] for trace in traces.values()], np.float32)
         arrays["book"] = book.reshape(len(traces), len(products), -1, steps)
-    np.savez_compressed(file := io.BytesIO(), **arrays)
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
     return file.getvalue()
 
 
@@ -109,7 +134,8 @@ def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
     first, *others = (result.episodes.times(number) for number in range(len(result.episodes)))
     shared = {"time": first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")}
     if result.plant.traded:
-        shared |= zip(("price_da", "price_surplus", "price_shortfall"), _prices(result).reshape(3, -1), strict=True)
+        prices = _prices(result).reshape(len(_PRICE_COLUMNS), -1)
+        shared |= zip(_PRICE_COLUMNS, prices, strict=True)
     tables = []
     for name, trace in traces.items():
         own = {key + _STEP_UNITS.get(key, ""): values.ravel() for key, values in trace.totals().items()}
@@ -121,11 +147,14 @@ def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
 
 
 def _reproduction(result: Reproduction) -> _Contents:
-    frames = [*result.tables.items(), *result.series.items()]
-    tables = {f"{slug}.csv": table for slug, (_, table) in zip(slugs(t for t, _ in frames), frames, strict=True)}
+    titles = [*result.tables, *result.series]
+    frames = [*result.tables.values(), *result.series.values()]
+    tables = {f"{slug}.csv": frame for slug, frame in zip(slugs(titles), frames, strict=True)}
     names = {title: f"{slug}.png" for title, slug in zip(result.figures, slugs(result.figures), strict=True)}
     pictures = {}
     for title, figure in result.figures.items():
-        figure.savefig(file := io.BytesIO(), format="png", metadata={"Software": None})
+        file = io.BytesIO()
+        figure.savefig(file, format="png", metadata={"Software": None})
         pictures[names[title]] = file.getvalue()
-    return {"kind": "reproduction", **result.summary(), "figures": names}, pictures, tables
+    record = {"kind": "reproduction", **result.summary(), "figures": names}
+    return _Contents(record=record, files=pictures, tables=tables)

@@ -16,6 +16,7 @@ from bidgym.errors import InputError
 _BUNDLED_DAYS = _BUNDLED_SCENARIOS = 8
 """Half as many for a plant with on/off decisions, which make a day much slower to optimise."""
 _MOST_COALITION_DAYS = 256
+"""On bundled data, the default for coalitions × days, so that many members get fewer days."""
 _WEEK = 7
 _HINDSIGHT = (
     "Values are in hindsight, so they hold no gain from pooling forecast errors. "
@@ -32,13 +33,12 @@ def stretches(
     plant: Plant, data: DataLike, scenarios: int | None, days: int | None, coalitions: int, **options: Any
 ) -> Stretches:
     """A user's table as `solve` reads it, by the week; or single test days, known or as drawn scenarios."""
-    given = list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
-    bundled = not given or (isinstance(given[0], str) and given[0] in BUNDLED)
-    effort = 2 if any(asset.commits for asset in plant.assets) else 1
+    bundled = _is_bundled(data)
+    slowness = 2 if any(asset.commits for asset in plant.assets) else 1
     if scenarios is None:
-        scenarios = _BUNDLED_SCENARIOS // effort if bundled and plant.needs.imbalance != "none" else 0
+        scenarios = _BUNDLED_SCENARIOS // slowness if bundled and plant.needs.imbalance != "none" else 0
     if days is None and bundled:
-        days = max(min(_BUNDLED_DAYS // effort, _MOST_COALITION_DAYS // coalitions), 1)
+        days = max(min(_BUNDLED_DAYS // slowness, _MOST_COALITION_DAYS // coalitions), 1)
     if scenarios and not plant.traded:
         raise InputError(f"{plant.name} makes no offers, so it has no two-stage value. Leave out --scenarios.")
     if bundled or scenarios or isinstance(data, Dataset):
@@ -50,10 +50,18 @@ def stretches(
     return Stretches(horizons, notes)
 
 
+def _is_bundled(data: DataLike) -> bool:
+    if data is None:
+        return True
+    sources = data if isinstance(data, list | tuple) else [data]
+    return not sources or (isinstance(sources[0], str) and sources[0] in BUNDLED)
+
+
 def _whole_table(plant: Plant, data: DataLike, days: int | None, options: dict[str, Any]) -> Stretches:
     length = options.pop("episode_days", _WEEK)
     horizon = load_horizon(plant, data, episode_days=length, **options)
-    used, notes = horizon.days[:days], list(horizon.notes)
+    used = horizon.days[:days]
+    notes = list(horizon.notes)
     parts = [used[first : first + length] for first in range(0, len(used), length)]
     if len(used) < len(horizon.days):
         notes.append(f"Only the first {len(used)} of the table's {len(horizon.days)} days are valued.")
@@ -66,7 +74,8 @@ def _test_days(plant: Plant, data: DataLike, scenarios: int, days: int | None, o
     dataset = load_dataset(plant, data, **options)
     count = len(dataset.test.midnights)
     used = min(days or count, count)
-    chosen = replace(dataset.test, starts=((np.arange(used) + 0.5) * count / used).astype(int), days=1)
+    evenly_spread = ((np.arange(used) + 0.5) * count / used).astype(int)
+    chosen = replace(dataset.test, starts=evenly_spread, days=1)
     horizons = [episode_horizon(chosen, day) for day in range(used)]
     note = f"Test days of {dataset.name}: {used} of {count}, evenly spread (--days). Each is optimised by itself"
     if scenarios:
@@ -77,6 +86,10 @@ def _test_days(plant: Plant, data: DataLike, scenarios: int, days: int | None, o
 
 def _drawn(plant: Plant, training: Episodes, days: list[Horizon], count: int) -> list[Horizon]:
     """Drawn once for the whole plant, so that every coalition meets the same weather and prices."""
-    model, clock = ScenarioModel(training.series, plant.resources), np.arange(training.steps)
-    draws = (model.draw(day.series.map(lambda values: values[0]), count, clock) for day in days)
-    return [replace(day, series=series, probability=odds) for day, (series, odds) in zip(days, draws, strict=True)]
+    model = ScenarioModel(training.series, plant.resources)
+    clock = np.arange(training.steps)
+    drawn = []
+    for day in days:
+        series, probability = model.draw(day.series.map(lambda values: values[0]), count, clock)
+        drawn.append(replace(day, series=series, probability=probability))
+    return drawn

@@ -8,13 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bidgym.baselines.sharing import splits as sharing
+from bidgym.baselines.sharing import splits
 
 _ROUNDING = 1e-9
+_UPPER_QUANTILE = 0.975
 
 
 @dataclass(frozen=True, eq=False)
 class Shares:
+    """What `share` returns: a split by Shapley values, and whether the members have reason to accept it.
+
+    A split is in the *core* if no coalition of members would earn more by leaving.
+    """
+
     total: float
     """What all members earn together."""
     members: pd.DataFrame
@@ -30,16 +36,21 @@ class Shares:
     in_core: bool | None
     """Whether no coalition does better alone. None if sampled, and none of those valued does."""
     core_is_empty: bool | None
-    """Whether every possible split leaves some coalition better off alone."""
+    """Whether every possible split leaves some coalition better off alone. None if sampling leaves it open."""
     proportional_in_core: bool | None
+    """As `in_core`, for the split in proportion to the worth of each member's output. None without a plant."""
     tolerance: float
     """The gain from leaving that counts as none: what the optimiser left open, and rounding."""
     warnings: tuple[str, ...]
+    """Who would do better alone, and by how much."""
     notes: tuple[str, ...] = ()
+    """On how the values were read or found."""
     plant: dict[str, Any] = field(default_factory=dict)
+    """The plant's parameters; empty for a table of values."""
 
     @property
     def shapley(self) -> dict[str, float]:
+        """Each member's Shapley value, by name."""
         return {str(name): float(value) for name, value in self.members["shapley"].items()}
 
     def summary(self) -> dict[str, Any]:
@@ -49,6 +60,8 @@ class Shares:
 
 @dataclass(frozen=True, eq=False)
 class Game:
+    """What each coalition earns. A coalition is a number, whose bit `n` says whether `names[n]` is in it."""
+
     names: Sequence[str]
     values: Mapping[int, np.ndarray]
     """By coalition, the empty one included, and by period."""
@@ -56,64 +69,92 @@ class Game:
     orders: np.ndarray | None = None
     """The sampled orders of joining; None if every coalition has a value."""
     doubt: float = 0.0
+    """The gain from leaving that the optimiser's gaps could explain."""
     proportional: np.ndarray | None = None
+    """By member, the split in proportion to the worth of its output."""
+
+
+def members_of(names: Sequence[str], coalition: int) -> list[str]:
+    return [name for member, name in enumerate(names) if coalition >> member & 1]
 
 
 def coalition_name(names: Sequence[str], coalition: int) -> str:
-    return "+".join(name for member, name in enumerate(names) if coalition >> member & 1)
+    return "+".join(members_of(names, coalition))
 
 
 def split(game: Game, notes: Sequence[str] = (), plant: Mapping[str, Any] | None = None) -> Shares:
-    names, count = game.names, len(game.names)
+    """The game's Shapley values, and the verdicts on them."""
+    count = len(game.names)
+    everyone = 2**count - 1
     by_period, error = _shapley(game)
-    shapley, in_order = by_period.sum(axis=1), sorted(game.values, key=lambda each: (each.bit_count(), each))[1:]
-    totals = {coalition: float(game.values[coalition].sum()) for coalition in in_order}
+    shapley = by_period.sum(axis=1)
+    # By size, without the empty one: the first `count` are the members on their own.
+    by_size = sorted(game.values, key=lambda each: (each.bit_count(), each))[1:]
+    totals = {coalition: float(game.values[coalition].sum()) for coalition in by_size}
+    coalitions = _coalition_table(game.names, totals, shapley)
+
     tolerance = game.doubt + _ROUNDING * max(map(abs, totals.values()))
-    coalitions = pd.DataFrame(
-        {"value": list(totals.values()), "excess": sharing.excesses(totals, shapley)},
-        pd.Index([coalition_name(names, each) for each in in_order], name="coalition"),
-    )
-    coalitions.insert(1, "shapley", coalitions["value"] - coalitions["excess"])
-    leaves = coalitions["excess"].to_numpy() > tolerance + sharing.membership(in_order, count) @ error
-    members = pd.DataFrame({"alone": coalitions["value"].to_numpy()[:count], "shapley": shapley})
-    members["gain"] = shapley - members["alone"]
-    all_known = len(totals) == 2**count - 1
-    undisputed = True if all_known else None
-    if game.orders is not None:
-        members.insert(2, "error", error)
+    sampling_error = splits.membership(by_size, count) @ error
+    leaves = coalitions["excess"].to_numpy() > tolerance + sampling_error
+    core_is_empty = splits.least_excess(totals, count) > tolerance
+    all_valued = len(totals) == everyone
+
+    def in_core(*, disputed: bool) -> bool | None:
+        """One coalition that would leave settles it. To say that none would, all must have a value."""
+        if disputed:
+            return False
+        return True if all_valued else None
+
     proportional_in_core = None
     if game.proportional is not None:
-        members["proportional"] = game.proportional
-        proportional_in_core = False if sharing.excesses(totals, game.proportional).max() > tolerance else undisputed
-    empty = sharing.least_excess(totals, count) > tolerance
+        proportional_in_core = in_core(disputed=splits.excesses(totals, game.proportional).max() > tolerance)
     return Shares(
-        totals[2**count - 1],
-        members.set_axis(pd.Index(names, name="member")),
-        coalitions,
-        pd.DataFrame(by_period.T, game.periods, list(names)),
-        "exact" if game.orders is None else "sampled",
-        not leaves[:count].any(),
-        False if leaves.any() or empty else undisputed,
-        True if empty else False if all_known else None,
-        proportional_in_core,
-        tolerance,
-        _warnings(coalitions, leaves, count, empty),
-        tuple(notes),
-        dict(plant or {}),
+        total=totals[everyone],
+        members=_member_table(game, coalitions["value"].to_numpy()[:count], shapley, error),
+        coalitions=coalitions,
+        by_period=pd.DataFrame(by_period.T, index=game.periods, columns=list(game.names)),
+        method="exact" if game.orders is None else "sampled",
+        individually_rational=not leaves[:count].any(),
+        in_core=in_core(disputed=bool(leaves.any() or core_is_empty)),
+        core_is_empty=bool(core_is_empty) if core_is_empty or all_valued else None,
+        proportional_in_core=proportional_in_core,
+        tolerance=tolerance,
+        warnings=_warnings(coalitions, leaves, count, core_is_empty),
+        notes=tuple(notes),
+        plant=dict(plant or {}),
     )
+
+
+def _coalition_table(names: Sequence[str], totals: Mapping[int, float], shapley: np.ndarray) -> pd.DataFrame:
+    index = pd.Index([coalition_name(names, each) for each in totals], name="coalition")
+    table = pd.DataFrame({"value": list(totals.values()), "excess": splits.excesses(totals, shapley)}, index)
+    table.insert(1, "shapley", table["value"] - table["excess"])
+    return table
+
+
+def _member_table(game: Game, alone: np.ndarray, shapley: np.ndarray, error: np.ndarray) -> pd.DataFrame:
+    columns = {"alone": alone, "shapley": shapley}
+    if game.orders is not None:
+        columns["error"] = error
+    columns["gain"] = shapley - alone
+    if game.proportional is not None:
+        columns["proportional"] = game.proportional
+    return pd.DataFrame(columns, pd.Index(game.names, name="member"))
 
 
 def _shapley(game: Game) -> tuple[np.ndarray, np.ndarray]:
     """By member and period, and half the width of each total's 95% interval."""
     count = len(game.names)
     if game.orders is None:
-        return sharing.shapley(np.array([game.values[each] for each in range(2**count)])), np.zeros(count)
-    estimate, standard_error = sharing.sampled_shapley(game.values.__getitem__, game.orders)
-    return estimate, standard_error * stats.t.ppf(0.975, len(game.orders) - 1)
+        return splits.shapley(np.array([game.values[each] for each in range(2**count)])), np.zeros(count)
+    estimate, standard_error = splits.sampled_shapley(game.values.__getitem__, game.orders)
+    return estimate, standard_error * stats.t.ppf(_UPPER_QUANTILE, len(game.orders) - 1)
 
 
-def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, empty: bool) -> tuple[str, ...]:
-    warnings, value, excess = [], coalitions["value"], coalitions["excess"]
+def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, core_is_empty: bool) -> tuple[str, ...]:
+    """`leaves` marks the coalitions that would, and the first `count` are single members."""
+    value, excess = coalitions["value"], coalitions["excess"]
+    warnings = []
     if leaves[:count].any():
         who = "Each member does" if leaves[:count].all() else "Some member does"
         losses = ", ".join(f"{name} by {loss:,.2f}" for name, loss in excess[:count][leaves[:count]].items())
@@ -121,8 +162,9 @@ def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, empty: b
     if leaves[count:].any():
         worst = excess[count:][leaves[count:]].idxmax()
         warnings.append(f"The split is not in the core: {worst} would gain {excess[worst]:,.2f} by leaving.")
-    if empty:
-        alone, together = value[:count].sum(), value.iloc[-1]
+    if core_is_empty:
+        alone = value[:count].sum()
+        together = value.iloc[-1]
         cause = f" Together they earn {together:,.2f}, and alone {alone:,.2f}." if together < alone else ""
         warnings.append(f"The core is empty: no split keeps every coalition from leaving.{cause}")
     return tuple(warnings)

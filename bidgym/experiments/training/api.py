@@ -33,6 +33,7 @@ ALGORITHMS = {
 _LEARNING_BOTH = "bidgym.experiments.training.sb3_both:learning_both"
 _TASKS = ("bid", "dispatch", "gate", "both")
 _LARGEST_SEED = 2**32 - 1
+_MOST_STEPS = 10**12
 
 
 def train(
@@ -53,26 +54,30 @@ def train(
 
     Args:
         system: A preset's name, a plant's TOML file, or a `Plant`.
-        algo: `gradient`, which learns both halves, or Stable-Baselines3's `ppo` or `sac`.
+        algo: `gradient`, which learns offers and dispatch together, or Stable-Baselines3's `ppo` or `sac`.
         out: The policy's file. The learning curve is written beside it.
         data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
         task: What `ppo` or `sac` learns: `dispatch` (the default), `bid`, `gate` for the offers at every gate, or
-            `both` for a correction of `rule` in each half.
-        partner: What plays the other half of one task: `zero` (the default), `naive` or `rule`.
+            `both` for a correction of `rule`'s offers and of its dispatch.
+        partner: What offers while dispatch is learned, or the reverse: `zero` (the default), `naive` or `rule`.
         seed: The same seed gives the same policy.
-        steps: Updates for `gradient`, and otherwise environment steps.
+        steps: Updates for `gradient`, and otherwise environment steps. Each algorithm has its own default.
         settings: `{"part.field": value}`, applied to the plant.
         resume: Whether to go on from `OUT.checkpoint`, which an interrupted run leaves.
-        options: The fields of `DataOptions` and `ReadOptions`.
+        **options: The fields of `DataOptions` and `ReadOptions`.
 
     Returns:
         The learning curve, and how the saved policy did on the validation days.
 
     Raises:
         InputError: An argument or a file cannot be used, or the checkpoint is from another run.
+        BidgymError: Training diverged.
     """
-    started, out = time.perf_counter(), _checked_path(out)
-    seed, steps = _whole("seed", seed, 0, _LARGEST_SEED), None if steps is None else _whole("steps", steps, 1, 10**12)
+    started = time.perf_counter()
+    out = _checked_path(out)
+    seed = _whole("seed", seed, 0, _LARGEST_SEED)
+    if steps is not None:
+        steps = _whole("steps", steps, 1, _MOST_STEPS)
     arguments = _arguments(algo, task, partner)
     plant = load_plant(system, settings)
     dataset = load_dataset(plant, data, **options)
@@ -87,16 +92,17 @@ def train(
     total = learner.rounds * learner.round_steps
     run = {"algo": algo, **arguments, "seed": seed, "steps": total, "bidgym": __version__}
     run |= {"plant": _fingerprint(plant), "data": dataset.train.fingerprint()}
-    progress, checkpoint = Progress(run), beside(out, "checkpoint")
+    progress = Progress(run)
+    checkpoint = beside(out, "checkpoint")
     if resume and checkpoint.exists():
         learner.restore(progress.restore(checkpoint))
     resumed_from = max(progress.rounds, 0) * learner.round_steps
-    _run_rounds(
-        learner, plant, validation, progress, checkpoint, {"data_name": dataset.name, "dates": dataset.train.dates}
-    )
+    days = {"data_name": dataset.name, "dates": dataset.train.dates}
+    _run_rounds(learner, plant, validation, progress, checkpoint, days)
     write_archive(out, progress.best)
 
-    naive, best = batched_profit(plant, validation, Naive()), int(np.argmax(progress.profits))
+    naive = batched_profit(plant, validation, Naive())
+    best = int(np.argmax(progress.profits))
     curve = pd.DataFrame({"step": range(0, total + 1, learner.round_steps), "validation_profit": progress.profits})
     notes = dataset.notes if best else (*dataset.notes, "No round beat the untrained policy, so that one is saved.")
     result = Training(
@@ -127,7 +133,7 @@ def _run_rounds(
 ) -> None:
     """`days` goes into the policy's file, to say which days it has seen."""
 
-    def record() -> None:
+    def validate_and_save() -> None:
         profit = learner.profit(validation)
         if not math.isfinite(profit):
             raise BidgymError(f"Training diverged in round {len(progress.profits)}. Try another seed, and --no-resume.")
@@ -139,14 +145,15 @@ def _run_rounds(
 
     with track(f"Training {progress.run['algo']}", learner.rounds - max(progress.rounds, 0)) as advance:
         if not progress.profits:
-            record()
+            validate_and_save()
         for number in range(progress.rounds, learner.rounds):
             learner.train_round(number, np.random.default_rng([progress.run["seed"], number]))
-            record()
+            validate_and_save()
             advance()
 
 
 def _arguments(algo: str, task: str | None, partner: str | None) -> dict[str, str]:
+    """The `task` and `partner` that the algorithm takes, checked and with their defaults."""
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
     if algo == "gradient":

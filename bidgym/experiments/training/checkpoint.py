@@ -30,6 +30,7 @@ class Progress:
 
     @property
     def rounds(self) -> int:
+        """How many are done; −1 until the untrained policy has been validated."""
         return len(self.profits) - 1
 
     def save(self, path: Path, state: Members) -> None:
@@ -41,7 +42,8 @@ class Progress:
         members = read_archive(path, _REMEDY)
         try:
             header = read_header(path, members)
-            before, self.profits = dict(header["run"]), list(header["profits"])
+            before = dict(header["run"])
+            self.profits = list(header["profits"])
         except (KeyError, TypeError, json.JSONDecodeError):
             raise InputError(f"{path} is not a checkpoint of `bidgym train`. {_REMEDY}") from None
         if changed := [name for name, value in self.run.items() if before.get(name) != value]:

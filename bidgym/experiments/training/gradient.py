@@ -48,11 +48,15 @@ class _State(NamedTuple):
     """Of the recent weights: steadier than the last, so it is what is validated and saved."""
     optimiser: Any
     starts: Midnight
+    """For each window of the batch, the plant as an earlier one left it."""
 
 
 class GradientLearner:
+    """Each update follows the gradient of profit on a batch of windows, which are a few recombined days each."""
+
     def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None) -> None:
-        self.plant, self.episodes, minutes = plant, episodes, round(60 * episodes.hours)
+        self.plant = plant
+        self.episodes = episodes
         self.smoothed = replace(plant, assets=tuple(asset.smoothed() for asset in plant.assets))
         steps = steps or _default_updates(plant, episodes.hours)
         self.round_steps = math.ceil(steps / _MOST_ROUNDS)
@@ -61,11 +65,12 @@ class GradientLearner:
         self.correction, corrected = _price_correction(plant, episodes)
         self.days = Recombiner(corrected, min(_WINDOW_DAYS, episodes.days), plant)
         weights = initial_weights(plant, episodes, seed)
-        self.network = Network(plant, weights, minutes)
+        self.network = Network(plant, weights, round(60 * episodes.hours))
         self.network.fit(plant, episodes)
         with jax.enable_x64(False):
             starts = jax.tree.map(lambda value: np.stack([value] * _BATCH), first_midnight(plant, episodes.steps))
-            self._state = jax.device_get(_State(weights, weights, _OPTIMISER.init(weights), starts))
+            state = _State(weights=weights, average=weights, optimiser=_OPTIMISER.init(weights), starts=starts)
+            self._state = jax.device_get(state)
 
     def train_round(self, number: int, random: np.random.Generator) -> None:
         # The assets' noise adds up at the meter, so each of many gets less.
@@ -80,13 +85,15 @@ class GradientLearner:
         self._state = jax.device_get(state)
 
     def _draw(self, random: np.random.Generator, batches: int, noise: float) -> list[Window]:
+        """A batch of windows for each of `batches` updates. The order of the draws decides what a seed gives."""
         shape = batches, _BATCH, self.days.days
-        series = self.days.draw(random, batches * _BATCH)
-        drawn = Window(
-            series.map(lambda values: values.reshape(*shape, *values.shape[1:]).astype(np.float32)),
-            random.random(shape[:2]) < (_FRESH_SHARE if self.days.days < self.episodes.days else 1.0),
-            noise * random.standard_normal((*shape, self.episodes.steps, len(self.plant.assets)), np.float32),
-        )
+        flat = self.days.draw(random, batches * _BATCH)
+        series = flat.map(lambda values: values.reshape(*shape, *values.shape[1:]).astype(np.float32))
+        # A window that is a whole episode has no days before it.
+        fresh_share = _FRESH_SHARE if self.days.days < self.episodes.days else 1.0
+        fresh = random.random((batches, _BATCH)) < fresh_share
+        normal = random.standard_normal((*shape, self.episodes.steps, len(self.plant.assets)), np.float32)
+        drawn = Window(series=series, fresh=fresh, noise=noise * normal)
         return [jax.tree.map(lambda values, batch=batch: values[batch], drawn) for batch in range(batches)]
 
     def policy(self) -> Network:
@@ -103,7 +110,8 @@ class GradientLearner:
 
     def restore(self, state: Members) -> None:
         arrays = unpack_arrays(state)
-        self._state = jax.tree.unflatten(jax.tree.structure(self._state), [arrays[str(n)] for n in range(len(arrays))])
+        leaves = [arrays[str(number)] for number in range(len(arrays))]
+        self._state = jax.tree.unflatten(jax.tree.structure(self._state), leaves)
 
 
 def _price_correction(plant: Plant, episodes: Episodes) -> tuple[Weights, Episodes]:
@@ -117,21 +125,24 @@ def _price_correction(plant: Plant, episodes: Episodes) -> tuple[Weights, Episod
 
 
 def _default_updates(plant: Plant, hours: float) -> int:
-    return max(round(_DEFAULT_UPDATES * hours * min(1, 3 / len(plant.assets)) ** 1.5), _FEWEST_DEFAULT_UPDATES)
+    share_for_assets = min(1, 3 / len(plant.assets)) ** 1.5
+    return max(round(_DEFAULT_UPDATES * hours * share_for_assets), _FEWEST_DEFAULT_UPDATES)
 
 
 def _update(plant: Plant, network: Network, state: _State, windows: Window, done: int, total: int) -> _State:
     def loss(weights: Weights) -> tuple[Any, Midnight]:
-        profits, starts = jax.vmap(partial(window_profit, plant, network.with_weights(weights)))(windows, state.starts)
+        profit_of = partial(window_profit, plant, network.with_weights(weights))
+        profits, starts = jax.vmap(profit_of)(windows, state.starts)
         # Between counting money, which is the aim, and counting every window alike, which is steadier.
-        return -jnp.average(profits, weights=jnp.sqrt(windows.series.price_scale.mean(axis=(1, 2)))), starts
+        importance = jnp.sqrt(windows.series.price_scale.mean(axis=(1, 2)))
+        return -jnp.average(profits, weights=importance), starts
 
     gradient, starts = jax.grad(loss, has_aux=True)(state.weights)
     changes, optimiser = _OPTIMISER.update(gradient, state.optimiser, state.weights)
     rate = _LEARNING_RATE * jnp.minimum((done + 1) / _WARM_UP_UPDATES, 1) * (1 - done / total)
     weights = jax.tree.map(lambda old, change: old + rate * change, state.weights, changes)
     average = optax.incremental_update(weights, state.average, 1 / (1 + _AVERAGED_SHARE * done))
-    return _State(weights, average, optimiser, starts)
+    return _State(weights=weights, average=average, optimiser=optimiser, starts=starts)
 
 
 @cache

@@ -19,10 +19,13 @@ class Learner(Protocol):
 
     rounds: int
     round_steps: int
+    """Environment steps in a round, or updates for `gradient`."""
 
-    def train_round(self, number: int, random: np.random.Generator) -> None: ...
+    def train_round(self, number: int, random: np.random.Generator) -> None:
+        """Train for one round. They are numbered from 0."""
 
-    def policy(self) -> Learned: ...
+    def policy(self) -> Learned:
+        """As it is now."""
 
     def profit(self, episodes: Episodes) -> float:
         """Of the policy, on the exact dynamics."""
@@ -30,11 +33,14 @@ class Learner(Protocol):
     def attachments(self) -> Members:
         """What the policy file holds besides the policy."""
 
-    def state(self) -> Members: ...
+    def state(self) -> Members:
+        """All that the next round depends on, for a checkpoint."""
 
-    def restore(self, state: Members) -> None: ...
+    def restore(self, state: Members) -> None:
+        """Go on from what `state` gave."""
 
 
 def batched_profit(plant: Plant, episodes: Episodes, policy: Policy) -> float:
     """The total of a policy that takes batches. It runs on NumPy, which has nothing to compile."""
-    return float(Simulation.of(plant, episodes, np.arange(len(episodes))).run(policy, policy).profit.sum())
+    simulation = Simulation.of(plant, episodes, np.arange(len(episodes)))
+    return float(simulation.run(policy, policy).profit.sum())

@@ -40,7 +40,9 @@ class _Exploring(Network):
 def window_profit(plant: Plant, network: Network, window: Window, start: Midnight) -> tuple[Value, Midnight]:
     """The mean daily profit, in hours of the rating at the price level; and the plant after the first day."""
     days, steps = window.series.price.shape
-    limits, earlier = plant.limits(SCALAR), 1 - window.fresh
+    limits = plant.limits(SCALAR)
+    # A window that goes on from another is numbered from 1, so that it has no first day of an episode.
+    earlier = 1 - window.fresh
 
     def one_day(start: Midnight, inputs: tuple[Any, ...]) -> tuple[Midnight, tuple[Value, Midnight]]:
         number, data, noise = inputs
@@ -50,5 +52,7 @@ def window_profit(plant: Plant, network: Network, window: Window, start: Midnigh
         return played.after, (played.profit, played.after)
 
     start = choose(window.fresh, first_midnight(plant, steps), start)
-    profits, afters = jax.lax.scan(one_day, start, (jnp.arange(days), window.series, window.noise))[1]
-    return profits.mean() / (window.series.price_scale.mean() * limits.rating), jax.tree.map(itemgetter(0), afters)
+    _, by_day = jax.lax.scan(one_day, start, (jnp.arange(days), window.series, window.noise))
+    profits, afters = by_day
+    scaled_profit = profits.mean() / (window.series.price_scale.mean() * limits.rating)
+    return scaled_profit, jax.tree.map(itemgetter(0), afters)

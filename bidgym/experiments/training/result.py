@@ -10,13 +10,15 @@ from bidgym.files import atomic_path, write_csv
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """Profits are totals over the validation days, on the exact dynamics."""
+    """What `train` returns. Profits are totals over the validation days, on the exact dynamics."""
 
     system: str
+    """The plant's name."""
     data: str
+    """The dataset's name."""
     algo: str
     task: str
-    """`bid`, `dispatch` or `both`."""
+    """`bid`, `dispatch`, `gate` or `both`."""
     seed: int
     steps: int
     """Environment steps, or updates for `gradient`: the budget, rounded up to whole rounds."""
@@ -24,18 +26,23 @@ class Training:
     """Where the saved policy was taken."""
     validation_days: int
     validation_profit: float
+    """Of the saved policy."""
     naive_profit: float
+    """Of `naive`, on the same days."""
     currency: str | None
     resumed_from: int
     """The step of the checkpoint that this run went on from, or 0."""
     seconds: float
+    """How long this call took."""
     out: Path
+    """The policy's file, which `bench` and `bid` take as a policy."""
     curve: pd.DataFrame
     """`step`, `validation_profit` and `gain_over_naive`, before training and after each round."""
     notes: tuple[str, ...]
 
     @property
     def curve_files(self) -> tuple[Path, Path]:
+        """The learning curve's table and picture, beside the policy's file."""
         return beside(self.out, "curve.csv"), beside(self.out, "curve.png")
 
 

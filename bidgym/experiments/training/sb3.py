@@ -32,30 +32,35 @@ _TRAINING_EPISODES = 512
 _HORIZON_HOURS = 24.0
 """Rewards are discounted by 1/e over this time in the Dispatch task."""
 _DAILY_DISCOUNT = 0.7
+"""In the tasks that make offers."""
 _HIDDEN = [64, 64]
 _LAST_RATE_SHARE = 0.1
+"""The learning rate falls in a straight line, towards this share of the first."""
 _NORMALISER = "vecnormalize.pkl"
 
 
 class _Correcting(VecEnvWrapper):
-    """Adds `reach` times the model's action to a policy's own."""
+    """Adds the model's action to a policy's own, scaled so that `reach` is the largest correction."""
 
     def __init__(self, batch: BatchedVecEnv, policy: Policy, reach: float) -> None:
         super().__init__(batch)
-        self.copies, self.policy, self.reach = batch.batch, policy, reach
+        self.copies = batch.batch
+        self.policy = policy
+        self.reach = reach
 
     def reset(self) -> np.ndarray:
         return self.venv.reset()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self.reach * actions + action_of(self.policy, self.copies.view, self.copies.half).T)
+        own = action_of(self.policy, self.copies.view, self.copies.half).T
+        self.venv.step_async(self.reach * actions + own)
 
     def step_wait(self) -> Any:
         return self.venv.step_wait()
 
 
-def _reach(plant: Plant, task: str) -> float:
-    """The largest correction, in actions. A good policy has much to lose from a model that explores widely."""
+def _largest_correction(plant: Plant, task: str) -> float:
+    """In units of an action. A good policy has much to lose from a model that explores widely."""
     if task == "dispatch":
         # The assets' noise adds up at the meter.
         return 1.5 / max(len(plant.controls), 3)
@@ -64,9 +69,10 @@ def _reach(plant: Plant, task: str) -> float:
 
 
 class Sb3Learner:
-    """A round is a whole number of episodes on every copy.
+    """Trains one model on one task, on many copies of its environment.
 
-    With `corrects`, the model's action is added to that policy's. `rounds` fixes their number.
+    A round is a whole number of episodes on every copy, and `rounds` fixes how many there are. With `corrects`, the
+    model's action is added to that policy's.
     """
 
     default_steps: ClassVar[dict[str, int]]
@@ -90,32 +96,21 @@ class Sb3Learner:
         corrects: str | None = None,
         rounds: int | None = None,
     ) -> None:
-        self.plant, self.episodes, self.task, self.partner, self.corrects = plant, episodes, task, partner, corrects
-        self.reach = self.boldness * _reach(plant, task)
+        self.plant = plant
+        self.episodes = episodes
+        self.task = task
+        self.partner = partner
+        self.corrects = corrects
+        self.reach = self.boldness * _largest_correction(plant, task)
         self.rate = self.correcting_rate if corrects else self.learning_rate
         self.day_steps = {"bid": 1, "gate": len(plant.timeline.gates), "dispatch": episodes.steps}[task]
-        steps, length = steps or self.default_steps[task], self.day_steps * episodes.days
-        # Finer steps run on fewer copies, so that a round is no longer.
-        most_copies = self.most_copies * 24 // max(self.day_steps, 24)
-        self.copies = max(2, min(steps // (length * (rounds or _FEWEST_ROUNDS)), most_copies))
-        batches = math.ceil(steps / (length * self.copies))
-        per_round = math.ceil(batches / (rounds or _MOST_ROUNDS))
-        self.rounds, self.round_steps = rounds or math.ceil(batches / per_round), per_round * length * self.copies
+        self.copies, self.rounds, self.round_steps = self._divide(steps or self.default_steps[task], rounds)
 
-        self.other = other = make_partner(partner, plant)
-        other.fit(plant, episodes)
-        self.corrected = make_partner(corrects, plant) if corrects else None
-        if self.corrected:
-            self.corrected.fit(plant, episodes)
-        arguments: Any = {"bidder" if task == "dispatch" else "dispatcher": None if partner == "zero" else other}
-        arguments |= {"system": plant, "data": episodes, "recombine": _TRAINING_EPISODES, "recombine_seed": seed}
-        self.batch = BatchedVecEnv(f"bidgym/Plant-{task.title()}-v0", self.copies, **arguments)
+        self.other = self._fitted(partner)
+        self.corrected = self._fitted(corrects) if corrects else None
+        self.batch = self._make_batch(seed)
         played = _Correcting(self.batch, self.corrected, self.reach) if self.corrected else self.batch
-        discount = (
-            math.exp(-episodes.hours / _HORIZON_HOURS)
-            if task == "dispatch"
-            else _DAILY_DISCOUNT ** (1 / self.day_steps)
-        )
+        discount = self._discount()
         self.env = VecNormalize(played, gamma=discount)
         with _one_thread():
             self.model = self._make_model(gamma=discount, seed=seed, device="cpu", learning_rate=self.rate)
@@ -123,6 +118,40 @@ class Sb3Learner:
             for values in self._output_layer().parameters():
                 torch.nn.init.zeros_(values)
         self.model.set_logger(Logger(None, []))
+
+    def _divide(self, steps: int, rounds: int | None) -> tuple[int, int, int]:
+        """A budget of steps as the number of copies, the number of rounds, and the steps in a round."""
+        episode_steps = self.day_steps * self.episodes.days
+        # Finer steps run on fewer copies, so that a round is no longer.
+        most_copies = self.most_copies * 24 // max(self.day_steps, 24)
+        affordable_copies = steps // (episode_steps * (rounds or _FEWEST_ROUNDS))
+        copies = max(2, min(affordable_copies, most_copies))
+        episodes_per_copy = math.ceil(steps / (episode_steps * copies))
+        per_round = math.ceil(episodes_per_copy / (rounds or _MOST_ROUNDS))
+        rounds = rounds or math.ceil(episodes_per_copy / per_round)
+        return copies, rounds, per_round * episode_steps * copies
+
+    def _fitted(self, name: str) -> Policy:
+        policy = make_partner(name, self.plant)
+        policy.fit(self.plant, self.episodes)
+        return policy
+
+    def _make_batch(self, seed: int) -> BatchedVecEnv:
+        other_role = "bidder" if self.task == "dispatch" else "dispatcher"
+        arguments: dict[str, Any] = {
+            other_role: None if self.partner == "zero" else self.other,
+            "system": self.plant,
+            "data": self.episodes,
+            "recombine": _TRAINING_EPISODES,
+            "recombine_seed": seed,
+        }
+        return BatchedVecEnv(f"bidgym/Plant-{self.task.title()}-v0", self.copies, **arguments)
+
+    def _discount(self) -> float:
+        """For one step of the task."""
+        if self.task == "dispatch":
+            return math.exp(-self.episodes.hours / _HORIZON_HOURS)
+        return _DAILY_DISCOUNT ** (1 / self.day_steps)
 
     def _make_model(self, **shared: Any) -> Any:
         raise NotImplementedError
@@ -155,7 +184,8 @@ class Sb3Learner:
 
     def attachments(self) -> Members:
         """The model as SB3 saves it, so that `PPO.load` reads the policy file too."""
-        self.model.save(buffer := io.BytesIO())
+        buffer = io.BytesIO()
+        self.model.save(buffer)
         with zipfile.ZipFile(buffer) as archive:
             members = {name: archive.read(name) for name in archive.namelist() if name != "system_info.txt"}
         return members | {_NORMALISER: pickle.dumps(self.env)}
@@ -172,11 +202,14 @@ class Sb3Learner:
         return {"learner.pkl": pickle.dumps(state)}
 
     def restore(self, state: Members) -> None:
-        saved, model = pickle.loads(state["learner.pkl"]), self.model
+        saved = pickle.loads(state["learner.pkl"])
+        model = self.model
         model.set_parameters(saved["parameters"])
-        model.num_timesteps, (self.env.obs_rms, self.env.ret_rms) = saved["steps"], saved["statistics"]
-        if saved["replay"] is not None:
-            model.replay_buffer, model.log_ent_coef.data = saved["replay"], saved["entropy"].data
+        model.num_timesteps = saved["steps"]
+        self.env.obs_rms, self.env.ret_rms = saved["statistics"]
+        if saved["replay"] is not None:  # Only SAC has these.
+            model.replay_buffer = saved["replay"]
+            model.log_ent_coef.data = saved["entropy"].data
 
 
 class PpoLearner(Sb3Learner):
@@ -208,7 +241,9 @@ class PpoLearner(Sb3Learner):
         )
 
     def _first_log_std(self) -> float:
-        return -1.2 if self.corrects else -1.0 if self.task == "dispatch" else -2.0
+        if self.corrects:
+            return -1.2
+        return -1.0 if self.task == "dispatch" else -2.0
 
     def _output_layer(self) -> Any:
         return self.model.policy.action_net

@@ -26,7 +26,8 @@ class BothLearner:
     """Each model learns a correction of `rule`'s action. `steps` is the dispatcher's, and sets the bidder's too."""
 
     def __init__(self, kind: type[Sb3Learner], plant: Plant, episodes: Episodes, seed: int, steps: int) -> None:
-        self.plant, offering = plant, "gate" if plant.products else "bid"
+        self.plant = plant
+        offering = "gate" if plant.products else "bid"
         offers = math.ceil(steps * kind.offers_per_step * len(plant.timeline.gates))
         self.dispatcher = kind(plant, episodes, seed, steps, "dispatch", _CORRECTED, corrects=_CORRECTED)
         self.bidder = kind(

@@ -26,8 +26,10 @@ class BatchedVecEnv(VecEnv):
         if type(copies) is not int or copies < 1:
             raise InputError(f"copies must be a whole number from 1, not {copies!r}.")
         self.batch: Any = gymnasium.make_vec(env_id, copies, vectorization_mode="vector_entry_point", **arguments)
-        self.full_info, self._actions = full_info, np.zeros(0)
-        self._returns, self._length = np.zeros(copies), 0
+        self.full_info = full_info
+        self._actions = np.zeros(0)
+        self._returns = np.zeros(copies)
+        self._length = 0
         super().__init__(copies, self.batch.single_observation_space, self.batch.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -36,7 +38,8 @@ class BatchedVecEnv(VecEnv):
         observations, _ = self.batch.reset(seed=self._seeds[0], options=self._options[0] or None)
         self._reset_seeds()
         self._reset_options()
-        self._returns, self._length = np.zeros(self.num_envs), 0
+        self._returns = np.zeros(self.num_envs)
+        self._length = 0
         return np.ascontiguousarray(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -44,10 +47,12 @@ class BatchedVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, ended, _, values = self.batch.step(self._actions)
-        self._returns, self._length = self._returns + rewards, self._length + 1
+        self._returns = self._returns + rewards
+        self._length += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if self.full_info:
-            infos = [dict(zip(INFO, row, strict=True)) for row in np.array([values[name] for name in INFO]).T.tolist()]
+            by_copy = np.array([values[name] for name in INFO]).T.tolist()
+            infos = [dict(zip(INFO, row, strict=True)) for row in by_copy]
         if ended[0]:
             for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 info |= {"terminal_observation": last, "episode": {"r": total, "l": self._length}}
