@@ -7,7 +7,7 @@ schedule does by taking turns.
 
 import numpy as np
 
-from bidgym.baselines.milp.model import Model
+from bidgym.baselines.milp.model import Exclusion, Model
 from bidgym.baselines.milp.solver import Solution
 from bidgym.baselines.milp.warm import WarmSolver
 
@@ -17,18 +17,22 @@ def dive(model: Model) -> Solution | None:
     arrays = model.arrays()
     if model.refiners or arrays.integer.any():
         return None
-    solver, bound = WarmSolver(arrays), None
+    solver = WarmSolver(arrays)
+    bound = None
     while (values := solver.solve()) is not None:
-        bound = solver.objective if bound is None else bound
-        smaller_sides = [np.empty(0, int)]
-        for pair in model.exclusions:
-            broken = pair.broken(values)
-            first_of_run = broken & ~np.pad(broken, ((0, 0), (1, 0)))[:, :-1]
-            leans_first = pair.first.value(values) >= pair.second.value(values)
-            smaller_sides.append(
-                np.where(leans_first, pair.second.index[..., 0], pair.first.index[..., 0])[first_of_run]
-            )
-        if not len(columns := np.concatenate(smaller_sides)):
+        if bound is None:
+            bound = solver.objective
+        by_exclusion = [_sides_to_close(exclusion, values) for exclusion in model.exclusions]
+        columns = np.concatenate([np.empty(0, int), *by_exclusion])
+        if not len(columns):
             return Solution(values=values, objective=solver.objective, bound=max(bound, solver.objective))
         solver.set_bounds(columns, 0.0, 0.0)
     return None
+
+
+def _sides_to_close(pairs: Exclusion, values: np.ndarray) -> np.ndarray:
+    """The column of the smaller side, in the first pair of each run of pairs that are both positive."""
+    broken = pairs.broken(values)
+    broken_before = np.pad(broken, ((0, 0), (1, 0)))[:, :-1]
+    smaller_side = np.where(pairs.leans_first(values), pairs.second.columns, pairs.first.columns)
+    return smaller_side[broken & ~broken_before]

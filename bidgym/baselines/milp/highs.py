@@ -10,9 +10,12 @@ from bidgym.baselines.milp.model import Arrays
 
 _TOLERANCE = 1e-5
 _OPTIMAL, _LIMIT, _INFEASIBLE, _UNBOUNDED = 0, 1, 2, 3
+_FAILURES = {_INFEASIBLE: "infeasible", _UNBOUNDED: "the model is unbounded"}
 
 
 class Attempt(NamedTuple):
+    """What one call of the solver found."""
+
     outcome: str
     """`solved`, `time_limit`, `infeasible`, or the reason for a failure."""
     values: np.ndarray | None = None
@@ -22,7 +25,8 @@ class Attempt(NamedTuple):
 
 def violation(arrays: Arrays, values: np.ndarray) -> float:
     """How far a point is outside the constraints, relative to the size of their terms."""
-    rows, size = arrays.matrix @ values, 1 + abs(arrays.matrix) @ np.abs(values)
+    rows = arrays.matrix @ values
+    size = 1 + abs(arrays.matrix) @ np.abs(values)
     outside = [
         np.maximum(arrays.row_lower - rows, rows - arrays.row_upper) / size,
         np.maximum(arrays.lower - values, values - arrays.upper) / (1 + np.abs(values)),
@@ -38,7 +42,9 @@ def is_feasible(arrays: Arrays, values: np.ndarray) -> bool:
 def solve_arrays(arrays: Arrays, seconds: float = math.inf, gap: float = 0.0) -> Attempt:
     """HiGHS's presolve can return an infeasible point, or wrongly find none: then it runs again without."""
     attempt = _attempt(arrays, seconds, gap, presolve=True)
-    return attempt if attempt.outcome in ("solved", "time_limit") else _attempt(arrays, seconds, gap, presolve=False)
+    if attempt.outcome in ("solved", "time_limit"):
+        return attempt
+    return _attempt(arrays, seconds, gap, presolve=False)
 
 
 def _attempt(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> Attempt:
@@ -50,13 +56,17 @@ def _attempt(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> A
         options={"presolve": presolve, "time_limit": seconds, "mip_rel_gap": gap},
     )
     if result.status not in (_OPTIMAL, _LIMIT):
-        return Attempt(
-            {_INFEASIBLE: "infeasible", _UNBOUNDED: "the model is unbounded"}.get(result.status, result.message)
-        )
-    outcome = "solved" if result.status == _OPTIMAL else "time_limit"
-    proven = result.get("mip_dual_bound") if arrays.integer.any() else (result.fun if outcome == "solved" else None)
-    bound = math.inf if proven is None else arrays.offset - proven
+        return Attempt(_FAILURES.get(result.status, result.message))
+    solved = result.status == _OPTIMAL
+    outcome = "solved" if solved else "time_limit"
+    if arrays.integer.any():
+        least_cost = result.get("mip_dual_bound")
+    elif solved:
+        least_cost = result.fun
+    else:
+        least_cost = None
+    bound = math.inf if least_cost is None else arrays.offset - least_cost
     if result.x is None or not is_feasible(arrays, result.x):
-        return Attempt("its solution breaks the constraints") if outcome == "solved" else Attempt(outcome, bound=bound)
+        return Attempt("its solution breaks the constraints") if solved else Attempt(outcome, bound=bound)
     objective = float(arrays.gain @ result.x + arrays.offset)
-    return Attempt(outcome, result.x, objective, max(bound, objective))
+    return Attempt(outcome=outcome, values=result.x, objective=objective, bound=max(bound, objective))

@@ -16,6 +16,7 @@ class Linear:
 
     @staticmethod
     def of(value: Any) -> "Linear":
+        """Numbers as an expression without variables. An expression stays as it is."""
         if isinstance(value, Linear):
             return value
         constant = np.asarray(value, float)
@@ -24,6 +25,11 @@ class Linear:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.constant.shape
+
+    @property
+    def columns(self) -> np.ndarray:
+        """For an array of plain variables: each one's column in the model."""
+        return self.index[..., 0]
 
     def broadcast(self, shape: tuple[int, ...]) -> "Linear":
         if shape == self.shape:
@@ -87,6 +93,7 @@ class Linear:
         return join([opening, self])[..., :length]
 
     def value(self, solution: np.ndarray) -> np.ndarray:
+        """The entries' values, given the value of every column."""
         return self.constant + (self.weight * solution[self.index]).sum(axis=-1)
 
 

@@ -1,5 +1,6 @@
 """A small builder of sparse mixed-integer linear programmes, which are maximised."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,7 +12,9 @@ from bidgym.baselines.milp.linear import Linear
 
 Shape = tuple[int, ...]
 _OVERLAP = 1e-7
+"""Both sides of a pair count as positive once the smaller is above this share of the first one's limit."""
 _FIRST_TANGENTS = 9
+_SQUARE_NOISE = 1e-7
 
 
 class Rows(NamedTuple):
@@ -24,6 +27,7 @@ class Rows(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     numbers: np.ndarray
+    """Each row's number in the model, in the shape of `expression`."""
 
 
 @dataclass
@@ -40,9 +44,15 @@ class Arrays:
     integer: np.ndarray
 
     def with_fixed(self, columns: np.ndarray, values: np.ndarray) -> "Arrays":
+        """A copy with these columns held at these values."""
         lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
-        lower[columns], upper[columns], integer[columns] = values, values, False
+        lower[columns] = upper[columns] = values
+        integer[columns] = False
         return replace(self, lower=lower, upper=upper, integer=integer)
+
+    def relaxed(self) -> "Arrays":
+        """The linear relaxation: no variable has to be a whole number."""
+        return replace(self, integer=np.zeros_like(self.integer))
 
 
 @dataclass
@@ -55,14 +65,23 @@ class Exclusion:
     first_limit: np.ndarray
     second_limit: np.ndarray
     applies: np.ndarray
+    """The entries in which the rule holds."""
     waiting: np.ndarray
+    """Those of them that have no binary yet."""
+
+    def leans_first(self, solution: np.ndarray) -> np.ndarray:
+        """The entries in which the first side is at least as large as the second."""
+        return self.first.value(solution) >= self.second.value(solution)
 
     def broken(self, solution: np.ndarray) -> np.ndarray:
+        """The entries without a binary in which both sides are positive."""
         overlap = np.minimum(self.first.value(solution), self.second.value(solution))
         return self.waiting & (overlap > _OVERLAP * np.maximum(self.first_limit, 1.0))
 
 
 class Model:
+    """Variables, rows and an objective, numbered in the order in which they are added."""
+
     def __init__(self) -> None:
         self.objective = Linear.of(0.0)
         self.rows: list[Rows] = []
@@ -76,6 +95,13 @@ class Model:
         self._upper: list[np.ndarray] = []
         self._integer: list[np.ndarray] = []
 
+    def copy(self) -> "Model":
+        """A model that can be added to without changing this one. Refiners still add their rows to this one."""
+        copied = copy.copy(self)
+        vars(copied).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        copied.exclusions = [replace(exclusion) for exclusion in self.exclusions]
+        return copied
+
     def variable(self, shape: Shape, lower: Any = 0.0, upper: Any = np.inf, *, integer: bool = False) -> Linear:
         """New variables. A bound may be numbers or an expression."""
         index = np.arange(self.columns, self.columns + int(np.prod(shape))).reshape(shape)
@@ -83,24 +109,38 @@ class Model:
         self.blocks.append(index)
         self._integer.append(np.full(index.size, integer))
         created = Linear(index[..., None], np.ones((*shape, 1)), np.zeros(shape))
-        for bound, bounds, sign in ((lower, self._lower, -1.0), (upper, self._upper, 1.0)):
-            if isinstance(bound, Linear) and bound.index.size:
-                self.at_most("a variable's bound", sign * created, sign * bound)
-                bound = sign * np.inf
-            bounds.append(np.full(shape, bound.constant if isinstance(bound, Linear) else bound, float).ravel())
+        self._lower.append(self._bound(created, lower, sign=-1.0))
+        self._upper.append(self._bound(created, upper, sign=1.0))
         return created
+
+    def _bound(self, variables: Linear, bound: Any, sign: float) -> np.ndarray:
+        """By column: an upper bound if `sign` is 1, and a lower one if it is −1. One that varies becomes rows."""
+        if isinstance(bound, Linear) and bound.index.size:
+            self.at_most("a variable's bound", sign * variables, sign * bound)
+            bound = sign * np.inf
+        elif isinstance(bound, Linear):
+            bound = bound.constant
+        return np.full(variables.shape, bound, float).ravel()
 
     def binary(self, shape: Shape) -> Linear:
         return self.variable(shape, 0.0, 1.0, integer=True)
 
     def between(self, name: str, expression: Any, lower: Any, upper: Any, remedy: str = "") -> Rows:
+        """lower ≤ expression ≤ upper. An error shows `name` and `remedy` if these rows cannot hold."""
         expression = Linear.of(expression)
         shape = expression.shape
         numbers = np.arange(self.row_count, self.row_count + expression.constant.size).reshape(shape)
         self.row_count += numbers.size
-        bounds = (np.full(shape, bound, float) - expression.constant for bound in (lower, upper))
-        self.rows.append(Rows(name, remedy, expression, next(bounds), next(bounds), numbers))
-        return self.rows[-1]
+        rows = Rows(
+            name=name,
+            remedy=remedy,
+            expression=expression,
+            lower=np.full(shape, lower, float) - expression.constant,
+            upper=np.full(shape, upper, float) - expression.constant,
+            numbers=numbers,
+        )
+        self.rows.append(rows)
+        return rows
 
     def at_most(self, name: str, smaller: Any, larger: Any, remedy: str = "") -> Rows:
         return self.between(name, smaller - larger, -np.inf, 0.0, remedy)
@@ -130,8 +170,17 @@ class Model:
         """
         first_limit, second_limit = (np.full(first.shape, limit, float) for limit in limits)
         applies = np.full(first.shape, where)
-        self.exclusions.append(Exclusion(name, first, second, first_limit, second_limit, applies, applies))
-        self.enforce(self.exclusions[-1], now)
+        exclusion = Exclusion(
+            name=name,
+            first=first,
+            second=second,
+            first_limit=first_limit,
+            second_limit=second_limit,
+            applies=applies,
+            waiting=applies,
+        )
+        self.exclusions.append(exclusion)
+        self.enforce(exclusion, now)
 
     def enforce(self, exclusion: Exclusion, where: Any) -> None:
         """Give the chosen entries of an exclusion their binaries."""
@@ -149,7 +198,8 @@ class Model:
         than `tolerance` × the range squared.
         """
         square = self.variable(expression.shape)
-        allowed = tolerance * (np.asarray(upper) - lower) ** 2 + 1e-7
+        span = np.asarray(upper) - lower
+        allowed = tolerance * span**2 + _SQUARE_NOISE
 
         def add_tangents(point: np.ndarray, where: Any) -> None:
             self.at_most(name, (2 * point * expression - point**2)[where], square[where])
@@ -162,18 +212,26 @@ class Model:
             return bool(short.any())
 
         for share in np.linspace(0, 1, _FIRST_TANGENTS):
-            add_tangents(np.full(expression.shape, lower + share * (np.asarray(upper) - lower)), ...)
+            add_tangents(np.full(expression.shape, lower + share * span), where=...)
         self.refiners.append(refine)
         return square
+
+    def refine(self, solution: np.ndarray) -> bool:
+        """Show a solution to every refiner, and say whether any added rows."""
+        added = [refine(solution) for refine in self.refiners]
+        return any(added)
 
     def maximise(self, gain: Any) -> None:
         """Add every entry of `gain` to the objective."""
         self.objective = self.objective + Linear.of(gain).sum()
 
     def gain_vector(self, expression: Linear) -> np.ndarray:
+        """By column: its weight in the sum of an expression's entries."""
         return np.bincount(expression.index.ravel(), expression.weight.ravel(), self.columns).astype(float)
 
     def arrays(self) -> Arrays:
+        """The model as a solver takes it."""
+
         def joined(parts: Any, kind: type = float) -> np.ndarray:
             return np.concatenate([np.empty(0, kind), *(np.ravel(part) for part in parts)])
 
@@ -183,12 +241,12 @@ class Model:
         matrix = sparse.csr_array((weights, (row_numbers, columns)), shape=(self.row_count, self.columns))
         matrix.eliminate_zeros()
         return Arrays(
-            self.gain_vector(self.objective),
-            float(self.objective.constant),
-            matrix,
-            joined(rows.lower for rows in self.rows),
-            joined(rows.upper for rows in self.rows),
-            joined(self._lower),
-            joined(self._upper),
-            joined(self._integer, bool),
+            gain=self.gain_vector(self.objective),
+            offset=float(self.objective.constant),
+            matrix=matrix,
+            row_lower=joined(rows.lower for rows in self.rows),
+            row_upper=joined(rows.upper for rows in self.rows),
+            lower=joined(self._lower),
+            upper=joined(self._upper),
+            integer=joined(self._integer, bool),
         )

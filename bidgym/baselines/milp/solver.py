@@ -2,22 +2,22 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from bidgym.baselines.milp.diagnosis import conflict
 from bidgym.baselines.milp.highs import Attempt, solve_arrays
 from bidgym.baselines.milp.linear import Linear
-from bidgym.baselines.milp.model import Arrays, Model, Rows
+from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.errors import InfeasibleError, InputError, OutOfTimeError, SolverError
 
 _OPTIMAL_GAP = 1e-6
 _LAZY_ROUNDS = 3
+"""After this many rounds, an either-or that is broken anywhere gets its binaries everywhere."""
 _MAX_ROUNDS = 60
-_DIAGNOSIS_SECONDS = 10.0
-_MOST_CAUSES = 3
+_LEAST_SECONDS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,10 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
+    """A solved model. `solution[expression]` gives an expression's values."""
+
     values: np.ndarray
+    """By column."""
     objective: float
     bound: float
     timed_out: bool = False
@@ -47,10 +50,12 @@ class Solution:
 
 
 def relative_gap(objective: float, bound: float) -> float:
+    """How much more the optimum may be, as a share of the objective."""
     return max(bound - objective, 0.0) / max(abs(objective), 1.0)
 
 
 def status_of(objective: float, bound: float, timed_out: bool) -> str:
+    """`optimal`, `within_gap` or `time_limit`."""
     if timed_out:
         return "time_limit"
     return "optimal" if relative_gap(objective, bound) <= _OPTIMAL_GAP else "within_gap"
@@ -59,14 +64,16 @@ def status_of(objective: float, bound: float, timed_out: bool) -> str:
 def solve_model(model: Model, effort: Effort | None = None) -> Solution:
     """Each round solves a relaxation, so each bound is valid; the last one's solution needs nothing more."""
     effort = effort or Effort()
-    deadline, bound = time.monotonic() + effort.seconds, math.inf
+    deadline = time.monotonic() + effort.seconds
+    bound = math.inf
     values = None
     for number in range(_MAX_ROUNDS):
         arrays = model.arrays()
-        attempt = solve_arrays(arrays, max(deadline - time.monotonic(), 1e-9), effort.gap)
+        attempt = solve_arrays(arrays, max(deadline - time.monotonic(), _LEAST_SECONDS), effort.gap)
         _raise_failure(model, attempt)
         bound = min(bound, attempt.bound)
-        values = values if attempt.values is None else attempt.values
+        if attempt.values is not None:
+            values = attempt.values
         if values is None:
             raise OutOfTimeError(
                 f"The solver reached its time limit of {effort.seconds:g} s before it had any schedule. "
@@ -77,17 +84,24 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
         if model.refiners and arrays.integer.any():
             _refine_with_choices_fixed(model, np.flatnonzero(arrays.integer), values, deadline)
     assert values is not None
-    final = attempt if attempt.outcome == "solved" and not arrays.integer.any() else _settle(model, arrays, values)
+    is_solved_lp = attempt.outcome == "solved" and not arrays.integer.any()
+    final = attempt if is_solved_lp else _settle(model, arrays, values)
     if final.values is None:
         if attempt.outcome != "solved":
             raise OutOfTimeError("The solver reached its time limit without a valid schedule. Raise --time-limit.")
         final = attempt
     assert final.values is not None
-    return Solution(final.values, final.objective, max(bound, final.objective), attempt.outcome == "time_limit")
+    return Solution(
+        values=final.values,
+        objective=final.objective,
+        bound=max(bound, final.objective),
+        timed_out=attempt.outcome == "time_limit",
+    )
 
 
 def _tighten(model: Model, values: np.ndarray, *, everywhere: bool) -> bool:
-    changed = _refine(model, values)
+    """Add the tangents and the binaries that a solution shows to be missing. Says whether there were any."""
+    changed = model.refine(values)
     for exclusion in model.exclusions:
         if (broken := exclusion.broken(values)).any():
             model.enforce(exclusion, broken | everywhere)
@@ -100,13 +114,10 @@ def _refine_with_choices_fixed(model: Model, choices: np.ndarray, values: np.nda
     for _ in range(_MAX_ROUNDS):
         if time.monotonic() > deadline or len(values) < model.columns:
             return
-        found = solve_arrays(model.arrays().with_fixed(choices, np.round(values[choices]))).values
-        if found is None or not _refine(model, found):
+        fixed = model.arrays().with_fixed(choices, np.round(values[choices]))
+        found = solve_arrays(fixed).values
+        if found is None or not model.refine(found):
             return
-
-
-def _refine(model: Model, values: np.ndarray) -> bool:
-    return any([refine(values) for refine in model.refiners])  # noqa: C419 (every refiner must run)
 
 
 def _settle(model: Model, arrays: Arrays, values: np.ndarray) -> Attempt:
@@ -117,57 +128,14 @@ def _settle(model: Model, arrays: Arrays, values: np.ndarray) -> Attempt:
     known = np.flatnonzero(arrays.integer[: len(values)])
     arrays = arrays.with_fixed(known, np.round(values[known]))
     for exclusion in model.exclusions:
-        leans_first = exclusion.first.value(values) >= exclusion.second.value(values)
+        leans_first = exclusion.leans_first(values)
         for side, off in ((exclusion.first, ~leans_first), (exclusion.second, leans_first)):
             arrays = arrays.with_fixed(side[off & exclusion.applies].index.ravel(), np.zeros(1))
-    return solve_arrays(replace(arrays, integer=np.zeros_like(arrays.integer)))
+    return solve_arrays(arrays.relaxed())
 
 
 def _raise_failure(model: Model, attempt: Attempt) -> None:
     if attempt.outcome == "infeasible":
-        raise InfeasibleError(f"No schedule is feasible: {_conflict(model)}")
+        raise InfeasibleError(f"No schedule is feasible: {conflict(model)}")
     if attempt.outcome not in ("solved", "time_limit"):
         raise SolverError(f"The solver failed, with and without presolve: {attempt.outcome}.")
-
-
-def _conflict(model: Model) -> str:
-    """Name the limits that stand in the way: those whose remedy would do alone, or else those that give way least."""
-    families = [rows for rows in model.rows if rows.remedy]
-    by_remedy: dict[str, list[Rows]] = {}
-    for rows in families:
-        by_remedy.setdefault(rows.remedy, []).append(rows)
-    deadline, alone = time.monotonic() + _DIAGNOSIS_SECONDS, list[str]()
-    for sharing in by_remedy.values():
-        if time.monotonic() < deadline and len(alone) < _MOST_CAUSES:
-            alone += _giving_way(model, sharing)[:1]
-    if alone:
-        return " Or else, ".join(alone)
-    if together := _giving_way(model, families)[:_MOST_CAUSES]:
-        return " Besides, ".join(together)
-    return "the assets' own limits contradict each other. Check their parameters and initial states."
-
-
-def _giving_way(model: Model, families: list[Rows]) -> list[str]:
-    """Let these limits give way, as little as possible, and describe one that does for each remedy."""
-    arrays = model.arrays()
-    numbers = np.concatenate([np.empty(0, int), *(rows.numbers.ravel() for rows in families)])
-    count = len(numbers)
-    give = sparse.csr_array((np.ones(count), (numbers, np.arange(count))), shape=(model.row_count, count))
-    elastic = replace(
-        arrays,
-        gain=np.concatenate([np.zeros(model.columns), -np.ones(2 * count)]),
-        matrix=sparse.hstack([arrays.matrix, give, -give], format="csr"),
-        lower=np.pad(arrays.lower, (0, 2 * count)),
-        upper=np.pad(arrays.upper, (0, 2 * count), constant_values=np.inf),
-        integer=np.pad(arrays.integer, (0, 2 * count)),
-    )
-    values = solve_arrays(elastic, seconds=_DIAGNOSIS_SECONDS, gap=0.1).values
-    excess = np.zeros(model.row_count)
-    if values is not None:
-        excess[numbers] = values[model.columns :].reshape(2, count).sum(axis=0)
-    causes: dict[str, str] = {}
-    for rows in families:
-        if (broken := excess[rows.numbers] > 1e-6).any():
-            place = f", first in interval {np.argwhere(broken)[0, 1] + 1}" if broken.ndim == 2 else ""
-            causes.setdefault(rows.remedy, f"{rows.name} cannot hold{place}. {rows.remedy}")
-    return list(causes.values())

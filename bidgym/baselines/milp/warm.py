@@ -11,10 +11,11 @@ class WarmSolver:
     """`arrays` is changed in place, and always describes what HiGHS holds."""
 
     def __init__(self, arrays: Arrays, seconds: float = np.inf, gap: float = 1e-7) -> None:
-        self.arrays, self._seconds = arrays, seconds
+        self.arrays = arrays
+        self._seconds = seconds
         self.highs = highs = highspy.Highs()
-        for option, value in {"output_flag": False, "mip_rel_gap": gap}.items():
-            highs.setOptionValue(option, value)
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("mip_rel_gap", gap)
         matrix = arrays.matrix
         highs.addVars(len(arrays.lower), arrays.lower, arrays.upper)
         highs.addRows(
@@ -58,6 +59,11 @@ class WarmSolver:
     @property
     def objective(self) -> float:
         return float(self.highs.getObjectiveValue()) + self.arrays.offset
+
+    @property
+    def row_duals(self) -> np.ndarray:
+        """By row: what the last solve would have gained for each unit by which its bound rose."""
+        return np.array(self.highs.getSolution().row_dual)
 
     def solve(self) -> np.ndarray | None:
         """A solution that was checked against the constraints, or None."""

@@ -1,4 +1,4 @@
-"""A long horizon, whose whole MILP is out of reach: one linear programme, and small MILPs where that is not enough.
+"""A long horizon, whose whole MILP is too large: one linear programme, and small MILPs where that is not enough.
 
 The linear relaxation is solved over all the horizon. In most windows of time its solution is already a schedule.
 Each other window is solved as a MILP twice. With the rows that tie it to its neighbours priced at their duals, it
@@ -7,7 +7,6 @@ the schedule.
 """
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.milp.warm import WarmSolver
 
-_WHOLE = 1e-6
+_INTEGER_TOLERANCE = 1e-6
 _LEAST_SECONDS = 0.5
 _SOLVES_A_WINDOW = 2
 
@@ -27,30 +26,35 @@ def solve_in_windows(
     """A schedule and a proven bound, or None if this method finds none.
 
     `window_of_step` numbers each step's window. Without `tighten` the bound is the relaxation's, in half the time.
+    The model is left as it was, so that another method can take over.
     """
-    deadline, arrays = time.monotonic() + effort.seconds, model.arrays()
-    relaxation = WarmSolver(replace(arrays, integer=np.zeros_like(arrays.integer)), effort.seconds)
+    deadline = time.monotonic() + effort.seconds
+    arrays = model.arrays()
+    relaxation = WarmSolver(arrays.relaxed(), effort.seconds)
     if model.refiners or (values := relaxation.solve()) is None:
         return None
-    bound, duals = relaxation.objective, np.array(relaxation.highs.getSolution().row_dual)
-    del relaxation
+    bound = relaxation.objective
+    duals = relaxation.row_duals
+    del relaxation  # Frees the solver's copy of the whole horizon.
 
     window = _windows_of_columns(model, arrays, window_of_step)
     unsettled = _unsettled(model, arrays, values, window)
-    for exclusion in model.exclusions:
-        model.enforce(exclusion, np.isin(window[exclusion.first.index[..., 0]], unsettled))
+    model = _with_binaries(model, np.isin(window, unsettled))
     parts = _Parts(model, window_of_step, duals)
-    relaxed = values = np.pad(values, (0, model.columns - len(values)))
+    relaxed = np.pad(values, (0, model.columns - len(values)))
+    values = relaxed.copy()
     timed_out = False
-    for left, number in zip(range(len(unsettled), 0, -1), unsettled, strict=True):
-        seconds = max((deadline - time.monotonic()) / left * _SOLVES_A_WINDOW, _LEAST_SECONDS)
+    for done, number in enumerate(unsettled):
+        seconds_each = (deadline - time.monotonic()) / (len(unsettled) - done)
+        seconds = max(seconds_each * _SOLVES_A_WINDOW, _LEAST_SECONDS)
         columns = parts.columns(number)
         priced = solve_arrays(parts.priced(number), seconds, effort.gap) if tighten else Attempt("not tried")
-        bound += min(priced.bound - parts.priced_gain[columns] @ relaxed[columns], 0.0)
-        mended = parts.mended(number, values, priced, unsettled[unsettled > number], Effort(seconds, effort.gap))
+        relaxed_gain = parts.priced_gain[columns] @ relaxed[columns]
+        bound += min(priced.bound - relaxed_gain, 0.0)
+        later = unsettled[unsettled > number]
+        mended = parts.mended(number, values, priced, later, Effort(seconds, effort.gap))
         if mended.values is None:
             return None
-        values = values.copy()
         values[columns] = mended.values
         timed_out |= "time_limit" in (priced.outcome, mended.outcome)
     if not is_feasible(parts.arrays, values):
@@ -59,13 +63,22 @@ def solve_in_windows(
     return Solution(values=values, objective=objective, bound=max(bound, objective), timed_out=timed_out)
 
 
+def _with_binaries(model: Model, chosen_columns: np.ndarray) -> Model:
+    """A copy in which every either-or among these columns has its binary."""
+    model = model.copy()
+    for exclusion in model.exclusions:
+        model.enforce(exclusion, chosen_columns[exclusion.first.columns])
+    return model
+
+
 def _windows_of_columns(model: Model, arrays: Arrays, window_of_step: np.ndarray) -> np.ndarray:
     """A variable by step is in that step's window. Any other joins the last one that it shares a row with."""
     window = np.full(model.columns, -1)
     for block in model.blocks:
         if block.shape[1:] == window_of_step.shape:
             window[block] = window_of_step
-    entries, of_row = arrays.matrix.tocoo(), np.zeros(model.row_count, int)
+    entries = arrays.matrix.tocoo()
+    of_row = np.zeros(model.row_count, int)
     np.maximum.at(of_row, entries.row, window[entries.col])
     others = window[entries.col] < 0
     np.maximum.at(window, entries.col[others], of_row[entries.row[others]])
@@ -74,8 +87,8 @@ def _windows_of_columns(model: Model, arrays: Arrays, window_of_step: np.ndarray
 
 def _unsettled(model: Model, arrays: Arrays, values: np.ndarray, window: np.ndarray) -> np.ndarray:
     """The windows in which the relaxation's solution is not a schedule."""
-    columns = [np.flatnonzero(arrays.integer & (np.abs(values - np.round(values)) > _WHOLE))]
-    columns += [exclusion.first.index[exclusion.broken(values), 0] for exclusion in model.exclusions]
+    columns = [np.flatnonzero(arrays.integer & (np.abs(values - np.round(values)) > _INTEGER_TOLERANCE))]
+    columns += [exclusion.first.columns[exclusion.broken(values)] for exclusion in model.exclusions]
     return np.unique(window[np.concatenate(columns)])
 
 
@@ -85,11 +98,15 @@ class _Parts:
     def __init__(self, model: Model, window_of_step: np.ndarray, duals: np.ndarray) -> None:
         self.arrays = arrays = model.arrays()
         self.window = _windows_of_columns(model, arrays, window_of_step)
-        self.by_column, entries = arrays.matrix.tocsc(), arrays.matrix.tocoo()
-        self.first, self.last = np.full(model.row_count, self.window.max()), np.zeros(model.row_count, int)
+        self.by_column = arrays.matrix.tocsc()
+        entries = arrays.matrix.tocoo()
+        # By row: the first and the last window that it touches.
+        self.first = np.full(model.row_count, self.window.max())
+        self.last = np.zeros(model.row_count, int)
         np.minimum.at(self.first, entries.row, self.window[entries.col])
         np.maximum.at(self.last, entries.row, self.window[entries.col])
-        linking_duals = np.pad(duals, (0, model.row_count - len(duals))) * (self.first < self.last)
+        links_windows = self.first < self.last
+        linking_duals = np.pad(duals, (0, model.row_count - len(duals))) * links_windows
         self.priced_gain = arrays.gain - linking_duals @ arrays.matrix
 
     def columns(self, number: int) -> np.ndarray:
@@ -113,7 +130,9 @@ class _Parts:
 
     def _part(self, number: int, rows: np.ndarray, gain: np.ndarray, values: np.ndarray) -> Arrays:
         """These rows over a window's columns, with all other columns at `values`."""
-        arrays, columns, matrix = self.arrays, self.columns(number), self.arrays.matrix[rows]
+        arrays = self.arrays
+        columns = self.columns(number)
+        matrix = arrays.matrix[rows]
         outside = matrix @ np.where(self.window == number, 0.0, values)
         return Arrays(
             gain=gain[columns],
