@@ -31,7 +31,8 @@ deliver nothing that they may offer."""
 
 def without_speculation(plant: Plant, series: Series) -> Plant:
     """The plant under a rule by which no deviation gains: itself, if these days leave nothing to gain."""
-    market, cautious = plant.market, plant.market.without_gains()
+    market = plant.market
+    cautious = market.without_gains()
     prices = plant.last_price(np, series.price, series.products), series.price_surplus, series.price_shortfall
     if np.array_equal(market.settled_prices(np, *prices), cautious.settled_prices(np, *prices)):
         return plant
@@ -48,23 +49,17 @@ def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
 
     Each copy of the plant multiplies the search, so over a week a dive finds more than a solver does in its time.
     """
-    horizon = problem.horizon
-    if horizon.shape[1] > _MOST_STEPS_SEARCHED:
-        programme = _backed_programme(problem)
-        model = programme.context.model
-        if solution := dive(model) or solve_in_windows(model, horizon.day_of_step, effort, tighten=False):
-            return _without_deterrent(programme, solution)
-    programme = _backed_programme(problem)
-    return _without_deterrent(programme, solve_model(programme.context.model, effort))
-
-
-def _backed_programme(problem: Problem) -> Programme:
     programme = build(Context(problem))
     back_every_position(programme)
-    return programme
+    model = programme.context.model
+    solution = None
+    if problem.horizon.shape[1] > _MOST_STEPS_SEARCHED:
+        solution = dive(model) or solve_in_windows(model, problem.horizon.day_of_step, effort, tighten=False)
+    return _without_deterrent(programme, solution or solve_model(model, effort))
 
 
 def _without_deterrent(programme: Programme, solution: Solution) -> Optimum:
+    """The optimum in real money, with the same distance to its bound."""
     profit = float(programme.context.horizon.probability @ solution[programme.profit])
     return replace(programme.optimum(solution), objective=profit, bound=profit + solution.bound - solution.objective)
 
@@ -74,29 +69,36 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
 
     In a relaxed problem, the position after the auction named `exactly` still keeps its on/off decisions.
     """
-    context, details = programme.context, programme.market.details
-    clearings, call = context.series.products, details.get("call", 0.0)
+    context = programme.context
+    problem = context.problem
+    clearings = context.series.products
+    call = programme.market.details.get("call", 0.0)
     auctions = [each.name for each in context.plant.auctions if each.name in clearings]
-    highest = max(
-        np.abs(prices).max() for prices in (context.series.price, *(clearings[name].price for name in auctions))
-    )
-    deterrent = _DETERRENT * max(highest, context.series.price_scale.max()) * context.hours
+    products = [DAY_AHEAD, *auctions]
+    deterrent = _deterrent(context, auctions)
 
-    position, traded_by_step = Linear.of(0.0), np.zeros(context.shape, bool)
-    for product in (DAY_AHEAD, *auctions):
+    position = Linear.of(0.0)
+    traded_by_step = np.zeros(context.shape, bool)
+    for product in products:
         position = position + context.book[product]
         if product != DAY_AHEAD:
             traded_by_step = traded_by_step | (clearings[product].held > 0)
-        if product == (auctions or [DAY_AHEAD])[-1]:
-            missed = _missed(context, programme.delivered - position - call, traded_by_step)
-        elif product != DAY_AHEAD or context.problem.position is None:
-            delivered, shortage = _copy_of_the_plant(
-                context, call, relaxed=context.problem.relaxed and product != exactly
-            )
-            missed = _missed(context, delivered - position - call, traded_by_step) + Linear.of(shortage).sum()
-        else:
+        if product == products[-1]:
+            missed = _total_deviation(context, programme.delivered - position - call, traded_by_step)
+        elif product == DAY_AHEAD and problem.position is not None:
             continue
+        else:
+            delivered, shortage = _copy_of_the_plant(context, call, relaxed=problem.relaxed and product != exactly)
+            missed = _total_deviation(context, delivered - position - call, traded_by_step) + Linear.of(shortage).sum()
         context.model.maximise(-deterrent * missed)
+
+
+def _deterrent(context: Context, auctions: list[str]) -> float:
+    """The money that counts against a MW that is missed for one step."""
+    series = context.series
+    prices = [series.price, *(series.products[name].price for name in auctions)]
+    highest = max(np.abs(each).max() for each in prices)
+    return _DETERRENT * max(highest, series.price_scale.max()) * context.hours
 
 
 def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool) -> tuple[Linear, Linear | float]:
@@ -109,14 +111,14 @@ def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool)
         # A reservoir whose model has no such state is tied by its energy at the end.
         if block.stored_change is not None and all(part != name for part, _ in copy.states):
             context.model.equal("the energy at the end", block.stored_change, context.blocks[name].stored_change)
-    return delivered, hold_reserve(copy, context.book, call, delivered) if context.plant.reserves else 0.0
+    shortage = hold_reserve(copy, context.book, call, delivered) if context.plant.reserves else 0.0
+    return delivered, shortage
 
 
-def _missed(context: Context, deviation: Linear, traded_by_step: np.ndarray) -> Linear:
+def _total_deviation(context: Context, deviation: Linear, traded_by_step: np.ndarray) -> Linear:
     """Σ |deviation| in MW. Where only whole periods of the day-ahead auction are traded, their means count."""
     steps = context.plant.market.period_steps(context.hours)
     if steps == 1 or context.shape[1] % steps:
         return context.model.magnitude("a deviation", deviation).sum()
-    periods = np.arange(context.shape[1]).reshape(-1, steps)
-    by_period = context.model.magnitude("a deviation", deviation[:, periods].sum(axis=2))
+    by_period = context.model.magnitude("a deviation", context.sum_by_period(deviation))
     return by_period.sum() + context.model.magnitude("a deviation", deviation * traded_by_step).sum()

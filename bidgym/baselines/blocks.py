@@ -30,9 +30,12 @@ class Overload:
 
     def only_without(self, *slacks: tuple[Linear, Any]) -> None:
         """Allow it only in steps where one of the slacks is used up. Each comes with the most that it can be."""
-        context, name, parts = self.context, "an overload that could be avoided", []
+        context = self.context
+        name = "an overload that could be avoided"
+        parts = []
         for slack, widest in slacks:
-            part, room = context.variable(0.0, self.most), context.variable(0.0, widest)
+            part = context.variable(0.0, self.most)
+            room = context.variable(0.0, widest)
             context.model.at_most(name, slack, room)
             context.model.exclude(name, part, room, (self.most, widest), where=self.most > 0)
             parts.append(part)
@@ -43,7 +46,7 @@ class GivingWay(NamedTuple):
     """How an asset with a state gives way to a line that is full, in one direction."""
 
     at_worst: Any
-    """By step: the power that it can reach from any state."""
+    """By step: the power that it can get to from any state."""
     explain: Callable[[Overload], None] = lambda overload: None
     """Allows an overload only where the asset can go no further."""
     held: Any = 0.0
@@ -58,7 +61,10 @@ def store_gives_way(*slacks: tuple[Linear, Any]) -> GivingWay:
 
 @dataclass
 class AssetBlock:
+    """What an asset's constraints give back to the plant's programme."""
+
     power: Linear
+    """MW that it gives; negative where it draws."""
     setpoints: tuple[Linear, ...]
     """What replays the schedule: one for each of the asset's controls."""
     cost: Any = 0.0
@@ -69,6 +75,7 @@ class AssetBlock:
     """By scenario: MWh of electricity in store at the end beyond the asset's initial state. It gets a value
     if the ending is `open`."""
     details: dict[str, Linear] = field(default_factory=dict)
+    """Quantities that `Optimum.details` reports under the asset's name."""
     lowering: GivingWay | None = None
     """For an asset with a state: how it gives way where the plant's output is too high for the line."""
     raising: GivingWay | None = None
@@ -83,9 +90,12 @@ class AssetBlock:
 
 @dataclass
 class MarketBlock:
+    """What a market rule's constraints give back to the plant's programme."""
+
     revenue: Linear
     """Money by step, net of the rule's costs and priced violations."""
     read_offers: ReadOffers = lambda solution: []
+    """Given a solution: each day's offer."""
     details: dict[str, Linear] = field(default_factory=dict)
 
 
@@ -118,9 +128,16 @@ class Context:
     """
 
     def __init__(self, problem: Problem, *, rolling: bool = False, model: Model | None = None) -> None:
-        self.model, self.problem, self.rolling = model or Model(), problem, rolling
-        self.plant, self.horizon = problem.plant, problem.horizon
-        self.series, self.shape, self.hours = self.horizon.series, self.horizon.shape, self.horizon.hours
+        self.model = model or Model()
+        self.problem = problem
+        self.rolling = rolling
+        self.plant = problem.plant
+        self.horizon = problem.horizon
+        self.series = self.horizon.series
+        self.shape = self.horizon.shape
+        """(scenarios, steps)."""
+        self.hours = self.horizon.hours
+        """The length of a step."""
         self.hard = problem.ending == "hard"
         self.actual = self.plant.in_units(self.series.actual)
         self.forecast = self.plant.in_units(self.series.forecast)
@@ -134,6 +151,7 @@ class Context:
         self.sizes: dict[str, Linear] = {}
         """By asset, for sizing: a variable that multiplies its capacity."""
         self.inputs: dict[str, Linear] = {}
+        """By key: what `input` has given out."""
         self.derived: dict[str, Callable[[int, dict[str, np.ndarray]], np.ndarray]] = {}
         """By input that is not a resource: its values from a step on, given the resources from that step on."""
         self.warm_solver: Callable[[Arrays, float, float], WarmSolver] = WarmSolver
@@ -149,6 +167,7 @@ class Context:
         return {name: np.concatenate([day[name] for day in by_day]).T for name in by_day[0]}
 
     def variable(self, lower: Any = 0.0, upper: Any = np.inf) -> Linear:
+        """A new variable for each scenario and step."""
         return self.model.variable(self.shape, lower, upper)
 
     def switch(self) -> Linear:
@@ -165,6 +184,12 @@ class Context:
         """A resource in its own unit."""
         return self.input(name, self.actual[name])
 
+    def sum_by_period(self, by_step: Linear) -> Linear:
+        """The sum over the steps of each period of the day-ahead auction, with shape (scenarios, periods)."""
+        steps = self.plant.market.period_steps(self.hours)
+        steps_of_period = np.arange(self.shape[1]).reshape(-1, steps)
+        return by_step[:, steps_of_period].sum(axis=2)
+
     def before(self, part: str, field: str, after: Linear, initial: Any = None) -> Linear:
         """A field of a part's state at the start of each step, given its value at the end of each."""
         first = getattr(self.problem.initial[part], field) if initial is None else initial
@@ -173,5 +198,5 @@ class Context:
             return after.shifted(first)
         entering = self.variable(-np.inf)
         rows = self.model.equal(f"{part}'s {field} carries over", entering, after.shifted(first))
-        self.links.append(Link(part=part, field=field, columns=entering.index[..., 0], rows=rows.numbers))
+        self.links.append(Link(part=part, field=field, columns=entering.columns, rows=rows.numbers))
         return entering

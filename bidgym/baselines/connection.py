@@ -15,14 +15,23 @@ from bidgym.envs.assets.base import Asset, Now
 from bidgym.envs.grid import Limits
 
 _NOISE = 1e-9
+_UPPER, _LOWER = 1.0, -1.0
+"""The signs that stand for the line's two limits."""
 _DETERRENT = 50.0
 """A rolling plan takes an overload to cost at least this many times the day's highest price."""
 
 
 def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
     """What reaches the market, and the money charged for fees and overloads."""
-    grid, limits = context.plant.grid, context.limits
     net, penalty = _less_overload(context, net)
+    limits = _keep_limits(context, net)
+    delivered = _less_loss(context, net, limits)
+    return delivered, penalty + _fees(context, delivered)
+
+
+def _keep_limits(context: Context, net: Linear) -> Limits:
+    """lowest ≤ net ≤ highest. Gives the limits that it used."""
+    grid, limits = context.plant.grid, context.limits
     remedy = "Raise grid.capacity or grid.import_capacity, or allow curtailment with --set grid.curtailment=true."
     name = "the export limit" if EXPORT_LIMIT in context.known else f"the connection's limit of {grid.capacity:g} MW"
     if context.rolling and not context.plant.charges_from_grid:
@@ -31,13 +40,13 @@ def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
         context.model.at_most(name, -context.plant.standing_load(resources), net)
         limits = limits._replace(lowest=grid.most_bought(np))
     context.model.between(name, net, limits.lowest, limits.highest, remedy)
-    delivered = _less_loss(context, net, limits)
-    return delivered, penalty + _fees(context, delivered)
+    return limits
 
 
 def _less_loss(context: Context, net: Linear, limits: Limits) -> Linear:
     """net = sold / (1 − loss) − (1 − loss) · bought, never both: (2)-(6) of wind-csp."""
-    model, kept = context.model, 1 - context.plant.grid.loss
+    model = context.model
+    kept = 1 - context.plant.grid.loss
     if kept == 1:
         return net
     if np.min(limits.lowest) >= 0:
@@ -63,24 +72,27 @@ def _fees(context: Context, delivered: Linear) -> Linear | float:
 
 
 def _less_overload(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
+    """net − above + below, where those two are the MW beyond the line's limits, and the money charged for them."""
     if context.hard or context.sizes:
         return net, 0.0
-    price, limits = context.plant.grid.overload_price, context.limits
+    price = context.plant.grid.overload_price
     if context.rolling:
         # Its resources change after it is built, so it cannot tell where an overload is forced.
         series = context.series
         price = max(price, _DETERRENT * max(np.abs(series.price).max(), series.price_scale.max()))
         above, below = context.variable(), context.variable()
-        return net - above + below, (above + below) * (price * context.hours)
-    above, below = _forced(context, 1.0, limits.highest), _forced(context, -1.0, limits.lowest)
+    else:
+        above = _forced(context, _UPPER, context.limits.highest)
+        below = _forced(context, _LOWER, context.limits.lowest)
     return net - above + below, (above + below) * (price * context.hours)
 
 
 def _forced(context: Context, sign: float, limit: Any) -> Any:
-    """The MW beyond one limit of the line: the upper one if `sign` is 1, and the lower one if it is −1."""
+    """The MW beyond the `_UPPER` or the `_LOWER` limit of the line, once every asset has given way."""
     ways = [_giving_way(context, asset, sign) for asset in context.plant.assets]
     excess = sign * (sum(way.at_worst for way in ways) - limit) + np.zeros(context.shape)
-    tolerated = max(way.tolerated for way in ways) * (excess + sum(way.held for way in ways) > _NOISE)
+    beyond_if_held = excess + sum(way.held for way in ways) > _NOISE
+    tolerated = max(way.tolerated for way in ways) * beyond_if_held
     most = np.maximum(np.where(excess > _NOISE, excess, 0.0), tolerated)
     if not most.any():
         return 0.0
@@ -92,19 +104,20 @@ def _forced(context: Context, sign: float, limit: Any) -> Any:
 
 
 def _giving_way(context: Context, asset: Asset, sign: float) -> GivingWay:
-    block, end = context.blocks[asset.name], "low" if sign > 0 else "high"
-    if declared := (block.lowering if sign > 0 else block.raising):
+    """What the asset's block declares; failing that, what can be told from the asset itself."""
+    block = context.blocks[asset.name]
+    lowering = sign == _UPPER
+    if declared := (block.lowering if lowering else block.raising):
         return declared
     least, most = asset.offer_range(np)
     if context.problem.initial[asset.name] != ():
         # Nothing is known of its state, so the overload is merely kept within what is conceivable.
-        return GivingWay(at_worst=most if sign > 0 else least)
-    furthest = getattr(asset.reach(np, _every_interval(context)), end)
+        return GivingWay(at_worst=most if lowering else least)
+    power_range = asset.reach(np, _every_interval(context))
+    furthest = power_range.low if lowering else power_range.high
     slack = sign * (block.power - furthest)
-    return GivingWay(
-        at_worst=furthest,
-        explain=lambda overload: overload.only_without((slack, np.maximum(most - least, np.abs(furthest)))),
-    )
+    widest = np.maximum(most - least, np.abs(furthest))
+    return GivingWay(at_worst=furthest, explain=lambda overload: overload.only_without((slack, widest)))
 
 
 def _every_interval(context: Context) -> Now:

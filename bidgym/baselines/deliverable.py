@@ -24,10 +24,12 @@ def plan_delivery(problem: Problem, position: np.ndarray | None) -> tuple[Optimu
     Reserve that is not held counts as missed. Without a position, the day-ahead offer is still to be made.
     """
     programme = build(Context(replace(problem, position=position)))
-    model, missed = programme.context.model, _missed(programme)
+    model = programme.context.model
+    missed = _missed(programme)
     model.maximise(-_DEVIATION_PRICE * problem.horizon.series.price_scale.max() * missed)
     solution = solve_model(model, _EFFORT)
-    return programme.optimum(solution), np.repeat(solution[missed], problem.horizon.shape[1] // missed.shape[0])
+    steps_a_period = problem.horizon.shape[1] // missed.shape[0]
+    return programme.optimum(solution), np.repeat(solution[missed], steps_a_period)
 
 
 def nearest_deliverable(
@@ -44,15 +46,18 @@ def nearest_deliverable(
     """
     one_band = problem.plant.with_settings({"market.offer_prices": ()})
     programme = build(Context(replace(problem, plant=one_band)))
-    model, sale = programme.context.model, programme.context.book[product][0]
+    model = programme.context.model
+    sale = programme.context.book[product][0]
     steps = one_band.market.period_steps(problem.horizon.hours)
     offered, target = sale[::steps], wanted[::steps]
     if tick:
         # Whole ticks tempt the relaxation to burn energy in a store, and there is no time for a second round.
         for exclusion in model.exclusions:
             model.enforce(exclusion, True)
-        least, most = np.ceil((target - within) / tick), np.floor((target + within) / tick)
-        model.equal("whole ticks", offered, tick * model.variable(target.shape, least, most, integer=True))
+        fewest = np.ceil((target - within) / tick)
+        most = np.floor((target + within) / tick)
+        ticks = model.variable(target.shape, fewest, most, integer=True)
+        model.equal("whole ticks", offered, tick * ticks)
     moved = model.magnitude("a distance", offered - target)
     model.objective = -(moved + _DEVIATION_WEIGHT * _missed(programme)).sum()
     return solve_model(model, _ROUNDING_EFFORT if tick else _EFFORT)[sale]
@@ -60,13 +65,13 @@ def nearest_deliverable(
 
 def _missed(programme: Programme) -> Linear:
     """By auction period: the mean MW between delivery and position. Above firm power, nothing is missed."""
-    context, details = programme.context, programme.market.details
+    context = programme.context
+    details = programme.market.details
     if context.plant.market.offer_form == "firm":
         return details["shortfall"][0]
-    periods = np.arange(context.shape[1]).reshape(-1, context.plant.market.period_steps(context.hours))
-
-    def by_period(values: Linear) -> Linear:
-        return values[0][periods].sum(axis=1) / periods.shape[1]
-
-    missed = context.model.magnitude("a deviation", by_period(details["surplus"] - details["shortfall"]))
-    return missed + by_period(details["reserve_shortage"]) if context.plant.reserves else missed
+    steps = context.plant.market.period_steps(context.hours)
+    deviation = context.sum_by_period(details["surplus"] - details["shortfall"])[0] / steps
+    missed = context.model.magnitude("a deviation", deviation)
+    if context.plant.reserves:
+        missed = missed + context.sum_by_period(details["reserve_shortage"])[0] / steps
+    return missed

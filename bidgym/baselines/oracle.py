@@ -32,6 +32,7 @@ ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 _BACKED_GAP = 1e-3
 """With a copy of the plant for each auction, the last tenth of a per cent takes most of the time."""
 _SECOND_TRY = 10
+"""How many times as long a second try may take."""
 _BY_EPISODE = ("bounds", "timed_out", "objectives")
 MODEL_SOURCES = ("envs/**/*.py", "baselines/**/*.py", "data/*.py")
 """The files that decide an optimum."""
@@ -39,11 +40,14 @@ MODEL_SOURCES = ("envs/**/*.py", "baselines/**/*.py", "data/*.py")
 
 @dataclass(frozen=True, eq=False)
 class Oracle:
+    """What perfect foresight earns in each episode, and the proven bound on that."""
+
     trace: Trace
     """Its schedules, replayed in the environment: what it achieves."""
     bounds: np.ndarray
     """By episode: what no policy can beat."""
     timed_out: np.ndarray
+    """By episode: whether the solver stopped at its time limit."""
     objectives: np.ndarray | None = None
     """By episode: what its schedule earns in the model."""
 
@@ -59,10 +63,12 @@ class Oracle:
 
     @classmethod
     def from_arrays(cls, archive: Mapping[str, np.ndarray]) -> "Oracle":
+        """The reverse of `to_arrays`."""
         return cls(trace=trace_from_arrays(archive), **{name: archive[name] for name in _BY_EPISODE})
 
     @property
     def gap(self) -> float:
+        """How far the bound is above what is achieved, as a share of that, over all episodes."""
         return relative_gap(float(self.trace.profit.sum()), float(self.bounds.sum()))
 
 
@@ -75,20 +81,24 @@ def solve_oracle(
     asset_backed: bool = False,
     advance: Callable[[], None] = lambda: None,
 ) -> Oracle:
-    """`advance` is called after each episode. A plant with outside code is never cached: what it reads is unknown.
+    """Solve and replay each episode. A plant with outside code is never cached: what it reads is unknown.
 
     The time in `effort` is for each week of an episode, or for the whole of a shorter one. With `asset_backed`,
-    it does not speculate between auctions.
+    it does not speculate between auctions. `advance` is called after each episode.
     """
     optimiser: Callable[[Problem, Effort], Optimum] = optimise
     gap = effort.gap
     if asset_backed and needs_backing(plant, episodes.hours):
-        optimiser, gap = optimise_backed, max(gap, _BACKED_GAP)
-    effort = Effort(effort.seconds * max(episodes.days / 7, 1), gap)
-    parts, cached = [], cached and is_all_ours(plant)
+        optimiser = optimise_backed
+        gap = max(gap, _BACKED_GAP)
+    weeks = max(episodes.days / 7, 1)
+    effort = Effort(effort.seconds * weeks, gap)
+    cached = cached and is_all_ours(plant)
+    parts = []
     for episode in range(len(episodes)):
         path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached else None
-        if path is None or (part := _read(path)) is None:
+        part = None if path is None else _read(path)
+        if part is None:
             part = _solve(Problem(plant, episode_horizon(episodes, episode), "priced"), effort, optimiser)
             if path is not None:
                 _write(path, part)

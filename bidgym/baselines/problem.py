@@ -25,6 +25,8 @@ class StoreValue(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A plant over a horizon of known or weighted scenarios, and the rules under which it is optimised."""
+
     plant: Plant
     horizon: Horizon
     ending: Literal["hard", "priced", "open"] = "hard"
@@ -50,15 +52,19 @@ class Problem:
 
     @cached_property
     def limits(self) -> Limits:
+        """The plant's limits on its offers and its line."""
         return self.plant.limits(SCALAR)
 
     @cached_property
     def initial(self) -> dict[str, State]:
+        """By asset: its state before the first step."""
         return self.start or self.plant.initial_state(self.horizon.hours)
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """The best offers and schedule that were found, and how much better any can be."""
+
     objective: float
     """Expected profit in the model."""
     bound: float
@@ -68,6 +74,7 @@ class Optimum:
     setpoints: dict[str, tuple[np.ndarray, ...]]
     """By asset, each of shape (scenarios, steps)."""
     timed_out: bool = False
+    """Whether the solver stopped at its time limit."""
     details: dict[str, np.ndarray] = field(default_factory=dict)
     """The model's own quantities, such as `battery.charge`."""
     commitments: dict[str, np.ndarray] = field(default_factory=dict)
@@ -75,6 +82,7 @@ class Optimum:
 
     @property
     def gap(self) -> float:
+        """How far the bound is above the objective, as a share of that."""
         return relative_gap(self.objective, self.bound)
 
     @property

@@ -21,11 +21,13 @@ _REMEDY = "Offer less reserve, or start the stores nearer to half full."
 
 def stack_products(context: Context, position: Linear, delivered: Linear) -> Stack:
     """Add every product that the horizon has prices for, and enter each one's commitment in `context.book`."""
-    plant, income = context.plant, Linear.of(0.0)
+    plant = context.plant
+    income = Linear.of(0.0)
     context.book[DAY_AHEAD] = position
-    for auction in (each for each in plant.auctions if each.name in context.series.products):
-        position, earned = _trade(context, auction, position)
-        income = income + earned
+    for auction in plant.auctions:
+        if auction.name in context.series.products:
+            position, earned = _trade(context, auction, position)
+            income = income + earned
     if not plant.reserves:
         return Stack(due=position, call=0.0, income=income, shortage=0.0)
 
@@ -43,7 +45,8 @@ def stack_products(context: Context, position: Linear, delivered: Linear) -> Sta
 
 def _trade(context: Context, auction: Intraday, position: Linear) -> tuple[Linear, Linear]:
     """The position after an auction, which stays within the offer limits, and price · trade − fee · |trade|."""
-    limits, clearing = context.problem.limits, context.series.products[auction.name]
+    limits = context.problem.limits
+    clearing = context.series.products[auction.name]
     widest = limits.max_offer - limits.min_offer
     most = clearing.held * (widest if auction.max_trade is None else min(auction.max_trade, widest))
     context.book[auction.name] = trade = context.variable(-most, most)
@@ -65,13 +68,14 @@ def _sold(context: Context, reserve: Reserve) -> Linear:
     """One quantity for each block, and for all scenarios if they share their offers."""
     if (given := context.problem.reserved.get(reserve.name)) is not None:
         return Linear.of(given).broadcast(context.shape)
-    of_step = np.empty(0, int)
+    block_of_step = np.empty(0, int)
     for day in context.horizon.days:
-        first_block = of_step.max(initial=-1) + 1
-        of_step = np.append(of_step, first_block + reserve.blocks(day.stop - day.start, context.hours).of_step)
-    owners = 1 if context.problem.shared_offers else context.shape[0]
-    quantity = context.model.variable((owners, of_step[-1] + 1), 0.0, reserve.most(np, context.plant))
-    return quantity[:, of_step].broadcast(context.shape)
+        first_block = block_of_step.max(initial=-1) + 1
+        within_day = reserve.blocks(day.stop - day.start, context.hours).of_step
+        block_of_step = np.append(block_of_step, first_block + within_day)
+    offers = 1 if context.problem.shared_offers else context.shape[0]
+    quantity = context.model.variable((offers, block_of_step[-1] + 1), 0.0, reserve.most(np, context.plant))
+    return quantity[:, block_of_step].broadcast(context.shape)
 
 
 def hold_reserve(context: Context, book: Book, call: Linear | float, delivered: Linear) -> Linear | float:
@@ -95,16 +99,23 @@ def hold_reserve(context: Context, book: Book, call: Linear | float, delivered: 
         for megawatts in excess.in_megawatts(hours):
             rows = Linear.of(megawatts).broadcast(context.shape)
             context.model.at_most(f"the {direction}ward reserve", rows, missing, _REMEDY)
-        if needed := context.problem.at_midnight.get(direction):
-            ready = Linear.of(getattr(after, f"energy_{direction}")).broadcast(context.shape)
-            lacking = (needed - ready) / hours - missing
-            context.model.at_most(f"the next day's {direction}ward reserve", lacking[:, -1], 0.0, _REMEDY)
+        _keep_ready_for_tomorrow(context, direction, after, hours, missing)
         shortage = shortage + missing
     return shortage
 
 
+def _keep_ready_for_tomorrow(
+    context: Context, direction: str, stores: Backing, hours: float, missing: Linear | float
+) -> None:
+    """(energy needed − energy ready) / hours ≤ missing in the last step, for reserve that is sold for the next day."""
+    if needed := context.problem.at_midnight.get(direction):
+        ready = Linear.of(getattr(stores, f"energy_{direction}")).broadcast(context.shape)
+        lacking = (needed - ready) / hours - missing
+        context.model.at_most(f"the next day's {direction}ward reserve", lacking[:, -1], 0.0, _REMEDY)
+
+
 def pooled_stores(context: Context) -> tuple[Backing, Backing]:
-    """At the start and at the end of each step."""
+    """What all the stores together have ready for reserve, at the start and at the end of each step."""
     ends = []
     for asset in context.plant.holders:
         if (backing := context.blocks[asset.name].backing) is None:

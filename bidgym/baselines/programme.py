@@ -23,17 +23,22 @@ missing costs this share more."""
 
 @dataclass
 class Programme:
+    """A model that is built, with the expressions that its solution is read from."""
+
     context: Context
     market: MarketBlock
     delivered: Linear
+    """MW that reach the market."""
     profit: Linear
     """By scenario."""
 
     def optimum(self, solution: Solution) -> Optimum:
+        """A solution of the model, as offers, set points and named quantities."""
         blocks = self.context.blocks
         details = {f"market.{key}": value for key, value in self.market.details.items()}
         for name, block in blocks.items():
-            details |= {f"{name}.{key}": value for key, value in {"power": block.power, **block.details}.items()}
+            details[f"{name}.power"] = block.power
+            details |= {f"{name}.{key}": value for key, value in block.details.items()}
         details |= {"delivered": self.delivered, "profit": self.profit}
         return Optimum(
             objective=solution.objective,
@@ -50,7 +55,8 @@ def build_plant(context: Context) -> tuple[Linear, Linear | float]:
     """Add the assets and the connection. Gives what reaches the market, and the money for fees and overloads."""
     for asset in context.plant.assets:
         context.blocks[asset.name] = constraints_in(ASSET_CONSTRAINTS, asset.kind).constrain(context, asset)
-    return connect(context, sum((block.power for block in context.blocks.values()), Linear.of(0.0)))
+    net = sum((block.power for block in context.blocks.values()), Linear.of(0.0))
+    return connect(context, net)
 
 
 def build(context: Context, weight: float = 1.0) -> Programme:
@@ -65,7 +71,7 @@ def build(context: Context, weight: float = 1.0) -> Programme:
     elif context.problem.ending == "open":
         profit = profit + _carried_value(context)
     context.model.maximise(weight * context.horizon.probability * profit)
-    return Programme(context, market, delivered, profit)
+    return Programme(context=context, market=market, delivered=delivered, profit=profit)
 
 
 def _carried_value(context: Context) -> Linear | float:
@@ -91,6 +97,7 @@ def _on_curve(context: Context, change: Linear, curve: StoreValue) -> Linear:
 
 
 def _near_mean_price(context: Context, change: Linear) -> Linear:
+    """mean price · (1 − margin) for each MWh gained, and mean price · (1 + margin) for each that is missing."""
     worth = max(float(context.series.price_forecast.mean()), 0.0)
     missing = context.model.positive_part("energy missing at the end", -change)
     return worth * ((1 - CARRY_MARGIN) * change - 2 * CARRY_MARGIN * missing)
@@ -104,10 +111,11 @@ def solve_milp(problem: Problem, effort: Effort | None = None) -> Optimum:
 
 def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
     """The optimum, by the first exact shortcut that applies, else by the whole MILP."""
+    effort = effort or Effort()
     for shortcut in shortcuts_for(problem.plant):
-        if optimum := shortcut(problem, effort or Effort()):
+        if optimum := shortcut(problem, effort):
             return optimum
-    return _solve_by_day(problem, effort or Effort()) or solve_milp(problem, effort)
+    return _solve_by_day(problem, effort) or solve_milp(problem, effort)
 
 
 def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:
@@ -115,7 +123,8 @@ def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:
     if len(problem.horizon.days) <= _MOST_DAYS_AT_ONCE:
         return None
     programme = build(Context(problem))
-    if (solution := solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort)) is None:
+    solution = solve_in_windows(programme.context.model, problem.horizon.day_of_step, effort)
+    if solution is None:
         return None
     optimum = programme.optimum(solution)
     return optimum if problem.ending != "hard" or optimum.gap <= effort.gap else None

@@ -16,28 +16,40 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import Quantities
 
-_ROUNDING, _CURVATURE, _SOLVER_NOISE = 1e-6, 5e-4, 1e-6
+_ROUNDING = 1e-6
+"""A share of the money that changes hands."""
+_CURVATURE = 5e-4
+"""A share of the objective, where straight lines stand in for curved physics or settlement."""
+_SOLVER_NOISE = 1e-6
+"""Money."""
 
 
 class Schedule:
     """Plays an optimum once, in all its scenarios together. It can do only what actions in [-1, 1] can."""
 
     def __init__(self, optimum: Optimum, scenarios: int = 1) -> None:
-        self.optimum, self.step = optimum, 0
+        self.optimum = optimum
+        self.step = 0
         self.scenario = 0 if scenarios == 1 else slice(None)
         self.offered_steps: dict[str, int] = {}
+        """By product: how many steps its earlier offers covered."""
 
     def bid_action(self, view: BidView) -> np.ndarray:
-        if (product := view.gate.product) != DAY_AHEAD:
+        """The optimum's offer at the view's gate, as an action."""
+        product = view.gate.product
+        if product != DAY_AHEAD:
             first = self.offered_steps.get(product, 0)
-            self.offered_steps[product] = end = first + len(view.price_forecast)
-            return encode_offer(view, Quantities(self.optimum.commitments[product][self.scenario, first:end].T))
+            end = first + len(view.price_forecast)
+            self.offered_steps[product] = end
+            quantities = self.optimum.commitments[product][self.scenario, first:end]
+            return encode_offer(view, Quantities(quantities.T))
         offer = self.optimum.offers[-1 - view.days_left]
         if self.scenario != 0:
             offer = map_arrays(lambda values: np.asarray(values)[..., None], offer)
         return encode_offer(view, offer)
 
     def dispatch_action(self, view: DispatchView) -> list[np.ndarray]:
+        """The next step's set points, as an action. Each call moves on by a step."""
         planned = [self.optimum.setpoints[asset.name] for asset in view.plant.assets]
         setpoints = [tuple(values[self.scenario, self.step] for values in each) for each in planned]
         self.step += 1
@@ -55,13 +67,15 @@ class Schedule:
 
 def rounding_allowance(trace: Trace) -> np.ndarray:
     """By row: a millionth of the money that changes hands, within which two totals are the same."""
-    return _ROUNDING * np.abs(list(trace.ledger.values())).sum(axis=(0, 2)) + _SOLVER_NOISE
+    turnover = np.abs(list(trace.ledger.values())).sum(axis=(0, 2))
+    return _ROUNDING * turnover + _SOLVER_NOISE
 
 
 def replay_allowance(plant: Plant, trace: Trace, objective: np.ndarray | float) -> np.ndarray:
     """By row: how far a replayed schedule may be from the optimiser's objective."""
     curved = plant.market.impact or any(asset.curved for asset in plant.assets)
-    return rounding_allowance(trace) + _CURVATURE * bool(curved) * np.abs(objective)
+    share = _CURVATURE if curved else 0.0
+    return rounding_allowance(trace) + share * np.abs(objective)
 
 
 def horizon_days(problem: Problem) -> list[Series]:
@@ -74,6 +88,5 @@ def horizon_days(problem: Problem) -> list[Series]:
 def replay(problem: Problem, optimum: Optimum) -> Trace:
     """What the schedule earns in the environment, with a row for each scenario."""
     schedule = Schedule(optimum, problem.horizon.shape[0])
-    return Simulation(problem.plant, horizon_days(problem), problem.horizon.hours, problem.start).run(
-        schedule, schedule
-    )
+    simulation = Simulation(problem.plant, horizon_days(problem), problem.horizon.hours, problem.start)
+    return simulation.run(schedule, schedule)

@@ -23,11 +23,13 @@ class RollingDispatch:
         self.shared_rows = _rows_to_share_setpoints(context)
         self.solver = context.warm_solver(context.model.arrays(), effort.seconds, effort.gap)
         self.base_gain = self.solver.arrays.gain.copy()
-        self.by_step = np.vstack([block for block in context.model.blocks if block.shape == context.shape])
-        self.rows_by_step = np.vstack(
-            [rows.numbers for rows in context.model.rows if rows.numbers.shape == context.shape]
-        )
+        columns = [block for block in context.model.blocks if block.shape == context.shape]
+        rows = [family.numbers for family in context.model.rows if family.numbers.shape == context.shape]
+        self.by_step = np.vstack(columns)
+        """Column numbers, with the step on the last axis."""
+        self.rows_by_step = np.vstack(rows)
         self.values: np.ndarray | None = None
+        """By column: the latest plan."""
 
     def solve(
         self,
@@ -54,7 +56,8 @@ class RollingDispatch:
     def final_levels(self) -> dict[str, float]:
         """By asset with a `store`: its expected level at midnight, in the latest plan."""
         assert self.values is not None
-        context, levels = self.context, {}
+        context = self.context
+        levels = {}
         for asset in context.plant.assets:
             if asset.store and (level := context.states.get((asset.name, asset.store.field))) is not None:
                 expected = context.horizon.probability @ level[:, -1].value(self.values)
@@ -62,6 +65,7 @@ class RollingDispatch:
         return levels
 
     def _pin_past(self, step: int, state: dict[str, State]) -> None:
+        """Hold the last step as it was planned, free its rows, and start this step from the observed state."""
         assert self.values is not None
         past = self.by_step[:, step - 1]
         self.solver.set_bounds(past, self.values[past], self.values[past])
@@ -75,19 +79,25 @@ class RollingDispatch:
         context = self.context
         values = resources | {key: derive(step, resources) for key, derive in context.derived.items()}
         for key, expression in context.inputs.items():
-            self.solver.set_bounds(expression.index[:, step:, 0], values[key], values[key])
+            self.solver.set_bounds(expression.columns[:, step:], values[key], values[key])
 
     def _set_imbalance_prices(self, step: int, surplus: np.ndarray, shortfall: np.ndarray) -> None:
-        context, details = self.context, self.programme.market.details
+        """Move the objective from the prices that the model was built with to these."""
+        context = self.context
+        details = self.programme.market.details
         if context.plant.needs.imbalance == "none":
             return
-        series, net_prices = context.series, context.plant.market.net_prices
-        price, weight = series.price[:, step:], context.horizon.probability[:, None] * context.hours
-        built = net_prices(np, price, series.price_surplus[:, step:], series.price_shortfall[:, step:])
+        series = context.series
+        net_prices = context.plant.market.net_prices
+        price = series.price[:, step:]
+        weight = context.horizon.probability[:, None] * context.hours
+        built_surplus, built_shortfall = net_prices(
+            np, price, series.price_surplus[:, step:], series.price_shortfall[:, step:]
+        )
         surplus, shortfall = net_prices(np, price, surplus, shortfall)
         gain = self.base_gain.copy()
-        gain[details["surplus"].index[:, step:, 0]] += (surplus - built[0]) * weight
-        gain[details["shortfall"].index[:, step:, 0]] -= (shortfall - built[1]) * weight
+        gain[details["surplus"].columns[:, step:]] += (surplus - built_surplus) * weight
+        gain[details["shortfall"].columns[:, step:]] -= (shortfall - built_shortfall) * weight
         self.solver.set_gain(gain)
 
 
@@ -95,7 +105,8 @@ def _rows_to_share_setpoints(context: Context) -> np.ndarray:
     """By step: rows with each set point's distance to the first scenario's. They bind once their bounds are 0."""
     rows = [np.empty((0, context.shape[1]), int)]
     if context.shape[0] > 1:
-        for setpoint in (each for block in context.blocks.values() for each in block.setpoints):
-            distance = setpoint - setpoint[:1]
-            rows.append(context.model.between("one decision for all scenarios", distance, -np.inf, np.inf).numbers)
+        for block in context.blocks.values():
+            for setpoint in block.setpoints:
+                distance = setpoint - setpoint[:1]
+                rows.append(context.model.between("one decision for all scenarios", distance, -np.inf, np.inf).numbers)
     return np.vstack(rows)

@@ -10,7 +10,11 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build, optimise
+from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
+
+_LEAST_WEIGHT = 1e-6
+"""A trace of weight on CVaR picks the safest of the offers with the best expectation."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,8 @@ def cvar(profit: np.ndarray, probability: np.ndarray | None = None, tail: float 
     """The mean of the worst `tail` of outcomes."""
     order = np.argsort(profit)
     weights = np.full(len(profit), 1 / len(profit)) if probability is None else probability[order]
-    return float(np.diff(np.minimum(np.cumsum(weights), tail), prepend=0.0) @ profit[order] / tail)
+    weights_in_tail = np.diff(np.minimum(np.cumsum(weights), tail), prepend=0.0)
+    return float(weights_in_tail @ profit[order] / tail)
 
 
 def solve_stochastic(problem: Problem, risk: Risk, effort: Effort | None = None) -> Optimum:
@@ -43,16 +48,17 @@ def solve_stochastic(problem: Problem, risk: Risk, effort: Effort | None = None)
     model = programme.context.model
     threshold = model.variable((1,), -np.inf)
     below = model.positive_part("profit below the value at risk", threshold - programme.profit)
-    model.maximise(risk.weight * (threshold - (problem.horizon.probability * below).sum() / risk.tail))
+    tail_mean = threshold - (problem.horizon.probability * below).sum() / risk.tail
+    model.maximise(risk.weight * tail_mean)
     return programme.optimum(solve_model(model, effort))
 
 
 def frontier(problem: Problem, weights: Sequence[float], tail: float, effort: Effort | None = None) -> pd.DataFrame:
     """Expected profit against CVaR, a row for each weight."""
-    probability, rows = problem.horizon.probability, []
+    probability = problem.horizon.probability
+    rows = []
     for weight in weights:
-        # A trace of weight on CVaR picks the safest of the offers with the best expectation.
-        optimum = solve_stochastic(problem, Risk(max(weight, 1e-6), tail), effort)
+        optimum = solve_stochastic(problem, Risk(max(weight, _LEAST_WEIGHT), tail), effort)
         profit = optimum.details["profit"]
         rows.append((weight, probability @ profit, cvar(profit, probability, tail), optimum.status))
     return pd.DataFrame(rows, columns=["cvar_weight", "expected_profit", "cvar", "status"])
@@ -60,20 +66,10 @@ def frontier(problem: Problem, weights: Sequence[float], tail: float, effort: Ef
 
 def value_of_information(problem: Problem, effort: Effort | None = None) -> dict[str, float]:
     """Expected profits of three planners, with violations priced, and the differences between them."""
-    problem = replace(problem, ending="priced" if problem.ending == "hard" else problem.ending)
-    horizon, market = problem.horizon, problem.plant.market
-    mean = horizon.series.map(lambda values: (horizon.probability @ values)[None])
-    offers = optimise(replace(problem, horizon=replace(horizon, series=mean, probability=np.ones(1))), effort).offers
-    position = [
-        np.concatenate(
-            [
-                market.clear(np, problem.limits, offer, price[day], horizon.hours)
-                for offer, day in zip(offers, horizon.days, strict=True)
-            ]
-        )
-        for price in horizon.series.price
-    ]
-    on_the_mean = optimise(replace(problem, position=np.array(position)), effort).objective
+    if problem.ending == "hard":
+        problem = replace(problem, ending="priced")
+    position = _cleared(problem, _offers_for_the_mean(problem, effort))
+    on_the_mean = optimise(replace(problem, position=position), effort).objective
     stochastic = optimise(problem, effort).objective
     foresight = optimise(replace(problem, shared_offers=False), effort).objective
     return {
@@ -83,3 +79,24 @@ def value_of_information(problem: Problem, effort: Effort | None = None) -> dict
         "value_of_stochastic_solution": stochastic - on_the_mean,
         "value_of_perfect_information": foresight - stochastic,
     }
+
+
+def _offers_for_the_mean(problem: Problem, effort: Effort | None) -> list[Offer]:
+    """The best offers if the mean of the scenarios were certain."""
+    horizon = problem.horizon
+    mean = horizon.series.map(lambda values: (horizon.probability @ values)[None])
+    certain = replace(horizon, series=mean, probability=np.ones(1))
+    return optimise(replace(problem, horizon=certain), effort).offers
+
+
+def _cleared(problem: Problem, offers: list[Offer]) -> np.ndarray:
+    """By scenario and step: the MW that each day's offer sells at that scenario's prices."""
+    horizon = problem.horizon
+    positions = []
+    for price in horizon.series.price:
+        by_day = [
+            problem.plant.market.clear(np, problem.limits, offer, price[day], horizon.hours)
+            for offer, day in zip(offers, horizon.days, strict=True)
+        ]
+        positions.append(np.concatenate(by_day))
+    return np.array(positions)

@@ -36,8 +36,9 @@ def value_stores(problem: Problem, hours_until: float, effort: Effort) -> dict[s
         store = asset.store
         if store is None or (asset.name, store.field) not in first_rows:
             continue
-        rows, level_now = first_rows[asset.name, store.field], getattr(problem.initial[asset.name], store.field)
-        levels = _levels_in_reach(asset, store, level_now, hours_until)
+        rows = first_rows[asset.name, store.field]
+        level_now = getattr(problem.initial[asset.name], store.field)
+        levels = _levels_to_try(asset, store, level_now, hours_until)
         energy = (levels - store.reference) * store.mwh_per_unit
         if np.ptp(energy) > _NO_ROOM:
             money = np.array([_optimum_from(solver, rows, level) for level in levels])
@@ -46,10 +47,11 @@ def value_stores(problem: Problem, hours_until: float, effort: Effort) -> dict[s
     return values
 
 
-def _levels_in_reach(asset: Asset, store: Store, level: float, hours: float) -> np.ndarray:
+def _levels_to_try(asset: Asset, store: Store, level: float, hours: float) -> np.ndarray:
+    """Evenly spaced, over the range that the store could get to in `hours`."""
     least_power, most_power = asset.offer_range(SCALAR)
-    reach = (most_power - least_power) * hours / store.mwh_per_unit
-    return np.linspace(max(level - reach, store.least), min(level + reach, store.most), _LEVELS)
+    furthest = (most_power - least_power) * hours / store.mwh_per_unit
+    return np.linspace(max(level - furthest, store.least), min(level + furthest, store.most), _LEVELS)
 
 
 def _optimum_from(solver: WarmSolver, rows: np.ndarray, level: float) -> float:
