@@ -10,36 +10,33 @@ from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.base import Backing
 from bidgym.envs.assets.pumped import PumpedState, PumpedStorage
 
+_SPARE_HOURS = 2
+"""Hours of full flow counted beyond the horizon, which cover the hour that reserve must last."""
+
 
 def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
-    """level = level before + (inflow + η_pumping · pumping − release / η_release) · hours: (7)-(9), (13), (18)."""
-    model, name, size = context.model, station.name, context.sizes.get(station.name, 1.0)
+    """power = release − pumping, never both, within the limits of flow and level: (7)-(9), (13), (18)."""
+    name, capacity = station.name, station.capacity
+    size = context.sizes.get(name, 1.0)
     share = station.availability(context.known)
-    limits = most_pumping, most_release = station.pumping_power * share, station.release_power * share
-    pumping, release = (context.variable(0.0, limit * size) for limit in limits)
-    level = context.variable(0.0, station.capacity * size)
+    most_pumping = station.pumping_power * share
+    most_release = station.release_power * share
+    pumping = context.variable(0.0, most_pumping * size)
+    release = context.variable(0.0, most_release * size)
+    level = context.variable(0.0, capacity * size)
     outflow = release / station.release_efficiency - pumping * station.pumping_efficiency
     if not context.problem.relaxed:
-        model.exclude(f"{name} pumps or releases", pumping, release, limits)
+        context.model.exclude(f"{name} pumps or releases", pumping, release, (most_pumping, most_release))
 
-    last_steps = np.array([day.stop - 1 for day in context.horizon.days])
     above, below = _away_at_midnight(context, station, size)
     at_midnight = above - below + station.initial_level * size
-    remedy = f"Give {name} more time, or more output to pump with."
-    model.equal(f"{name}'s return to its level", (level[:, last_steps] - at_midnight)[_all(above)], 0.0, remedy)
+    before = _return_at_midnight(context, station, level, at_midnight, size)
+    _water_balance(context, station, before, level, pumping, outflow)
 
-    # Days meet only in `above` and `below`, which lets a search take them apart.
-    day, is_last = np.searchsorted(last_steps, np.arange(context.shape[1])), context.ends_a_day
-    after = level * ~is_last + at_midnight[:, day] * is_last
-    before = context.before(name, "level", after, context.problem.initial[name].level * size)
-    model.equal(
-        f"{name}'s water balance",
-        level,
-        before + _inflow_kept(context, station, level, pumping) - outflow * context.hours,
-    )
-
-    penalty = (above + below)[:, day] * (station.return_price * context.series.price_scale * is_last)
-    power, capacity = release - pumping, station.capacity
+    away = (above + below)[:, context.horizon.day_of_step]
+    penalty = away * (station.return_price * context.series.price_scale * context.ends_a_day)
+    power = release - pumping
+    widest = most_pumping + most_release
     return AssetBlock(
         power=power,
         setpoints=(power,),
@@ -47,20 +44,45 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
         end_penalty=0.0 if station.daily_return else penalty[:, -1],
         stored_change=(above - below)[:, -1] * station.release_efficiency,
         details={"pumping": pumping, "release": release, "level": level, "outflow": outflow},
-        lowering=store_gives_way((most_pumping + power, sum(limits)), (capacity - level, capacity)),
-        raising=store_gives_way((most_release - power, sum(limits)), (level, capacity)),
+        lowering=store_gives_way((most_pumping + power, widest), (capacity - level, capacity)),
+        raising=store_gives_way((most_release - power, widest), (level, capacity)),
         hold_firm_reserve=partial(_hold_reserve, context, station),
         backing=lambda: (_backing(context, station, before), _backing(context, station, level)),
     )
 
 
+def _return_at_midnight(
+    context: Context, station: PumpedStorage, level: Linear, at_midnight: Linear, size: Any
+) -> Linear:
+    """level = at_midnight in each day's last step. Gives the level at the start of each step."""
+    name, is_last = station.name, context.ends_a_day
+    remedy = f"Give {name} more time, or more output to pump with."
+    # The rows are one flat list, since their place in it is a day and an error would call it an interval.
+    flat = np.ones(at_midnight.shape, bool)
+    context.model.equal(f"{name}'s return to its level", (level[:, is_last] - at_midnight)[flat], 0.0, remedy)
+    # Days meet only in `at_midnight`, which lets a search take them apart.
+    after = level * ~is_last + at_midnight[:, context.horizon.day_of_step] * is_last
+    return context.before(name, "level", after, context.problem.initial[name].level * size)
+
+
+def _water_balance(
+    context: Context, station: PumpedStorage, before: Linear, level: Linear, pumping: Linear, outflow: Linear
+) -> None:
+    """level = level before + (inflow + η_pumping · pumping − release / η_release) · hours − spill."""
+    inflow = _inflow_kept(context, station, level, pumping)
+    context.model.equal(f"{station.name}'s water balance", level, before + inflow - outflow * context.hours)
+
+
 def _inflow_kept(context: Context, station: PumpedStorage, level: Linear, pumping: Linear) -> Linear | float:
     """MWh of a step's inflow that do not spill. Water spills only from a full reservoir that nothing is pumped into."""
-    if not (gained := station.gain * context.hours):
+    gained = station.gain * context.hours
+    if not gained:
         return 0.0
-    model, name = context.model, f"{station.name} spills only when it is full"
+    model = context.model
+    name = f"{station.name} spills only when it is full"
     widest = station.capacity + station.pumping_power
-    spill, not_full = context.variable(0.0, gained), context.variable(0.0, widest)
+    spill = context.variable(0.0, gained)
+    not_full = context.variable(0.0, widest)
     model.at_most(name, station.capacity - level + pumping, not_full)
     if not context.problem.relaxed:
         model.exclude(name, spill, not_full, (gained, widest))
@@ -71,27 +93,27 @@ def _backing(context: Context, station: PumpedStorage, level: Linear) -> Backing
     return station.backing(np, PumpedState(level), context.known)
 
 
-def _all(expression: Linear) -> np.ndarray:
-    return np.ones(expression.shape, bool)
-
-
 def _away_at_midnight(context: Context, station: PumpedStorage, size: Any) -> tuple[Linear, Linear]:
     """MWh above and below the starting level, by scenario and day. The hard form allows none where it returns."""
     days = len(context.horizon.days)
     may_stray = np.ones((context.shape[0], days))
     if context.hard:
-        may_stray[:, 0 if station.daily_return else -1 :] = 0.0
+        returning_days = slice(None) if station.daily_return else -1
+        may_stray[:, returning_days] = 0.0
     room = station.capacity - station.initial_level
     above = context.model.variable(may_stray.shape, 0.0, may_stray * room * size)
-    return above, context.model.variable(may_stray.shape, 0.0, may_stray * station.initial_level * size)
+    below = context.model.variable(may_stray.shape, 0.0, may_stray * station.initial_level * size)
+    return above, below
 
 
 def _hold_reserve(context: Context, station: PumpedStorage) -> tuple[Linear, Linear]:
     """MW of release and of pumping reserve, which the flow and the level leave room for an hour of: (10)-(12)."""
-    model, name, size = context.model, station.name, context.sizes.get(station.name, 1.0)
+    model, name = context.model, station.name
+    size = context.sizes.get(name, 1.0)
     details = context.blocks[name].details
     outflow, level = details["outflow"], details["level"]
-    up, down, share = context.variable(), context.variable(), station.availability(context.known)
+    up, down = context.variable(), context.variable()
+    share = station.availability(context.known)
     out, into = station.release_efficiency, station.pumping_efficiency
     model.at_most(f"{name}'s release reserve", up + outflow * out, station.release_power * share * size)
     model.at_most(f"{name}'s pumping reserve", down - outflow / into, station.pumping_power * share * size)
@@ -107,4 +129,5 @@ def _nears_a_limit(context: Context, station: PumpedStorage) -> bool:
         station.release_power / station.release_efficiency, station.pumping_power * station.pumping_efficiency
     )
     level = context.problem.initial[station.name].level
-    return bool(fastest * (context.shape[1] * context.hours + 2) > min(level, station.capacity - level))
+    hours = context.shape[1] * context.hours + _SPARE_HOURS
+    return bool(fastest * hours > min(level, station.capacity - level))

@@ -20,14 +20,17 @@ def constrain(context: Context, unit: Thermal) -> AssetBlock:
     cost = unit.marginal_cost * power + unit.fixed_cost
     if unit.quadratic_cost:
         cost = cost + unit.quadratic_cost * _square(context, unit, power)
-    return AssetBlock(power, (power,), cost * context.hours)
+    return AssetBlock(power=power, setpoints=(power,), cost=cost * context.hours)
 
 
 def _square(context: Context, unit: Thermal, power: Linear) -> Linear:
-    """Fixed tangents spare a solve for each refinement. They serve where a share of the cost is a share of the
+    """P² from below, by fixed tangents or by ones that are added as they are needed.
+
+    Fixed tangents spare a solve for each refinement. They serve where a share of the cost is a share of the
     objective, as for an operator, and no exact optimum is asked for.
     """
-    name, span = f"{unit.name}'s quadratic cost", unit.capacity - unit.minimum
+    name = f"{unit.name}'s quadratic cost"
+    span = unit.capacity - unit.minimum
     spacing = 2 * math.sqrt(COST_TOLERANCE * unit.hourly_cost(unit.minimum) / unit.quadratic_cost)
     least = unit.minimum * np.min(unit.availability(context.known))
     if context.hard or context.plant.traded or span >= _MOST_TANGENTS * spacing or least < unit.minimum:

@@ -108,8 +108,10 @@ def test_from_any_state_the_priced_optimum_replays_and_no_actions_beat_it(change
 def test_the_cuts_leave_the_priced_optimum_as_it_is(changes, seed, step_minutes):
     plant = load_plant("wind-csp", {"grid.capacity": 60, "csp.trip_price": 500} | changes)
     problem = Problem(plant, random_hours(plant, seed, 6, step_minutes), "priced")
-    uncut = {"tighten_line": lambda context: None, "_doomed_starts": lambda context, _: np.zeros(context.shape, bool)}
-    with mock.patch.multiple("bidgym.baselines.assets.csp.block", **uncut):
+    with (
+        mock.patch("bidgym.baselines.assets.csp.block.tighten_line", lambda context: None),
+        mock.patch("bidgym.baselines.assets.csp.commitment._doomed_starts", lambda c, _: np.zeros(c.shape, bool)),
+    ):
         expected = solve_milp(problem).objective
     assert optimise(problem).objective == pytest.approx(expected, rel=1e-6, abs=1e-3)
 

@@ -1,1 +1,1 @@
-"""A concentrating solar plant: its constraints, cuts for a shared line, and a search of its own."""
+"""A concentrating solar plant: its constraints, starts and stops, cuts for a shared line, and a search of its own."""

@@ -23,7 +23,8 @@ def tighten_line(context: Context) -> None:
         return
     plants = [asset for asset in assets if isinstance(asset, Csp)]
     parasitic = sum(csp.parasitic_load for csp in plants)
-    room = context.limits.highest + parasitic + (0.0 if context.hard else LINE_MARGIN)
+    margin = 0.0 if context.hard else LINE_MARGIN
+    room = context.limits.highest + parasitic + margin
     running = sum((blocks[csp.name].details["on"] for csp in plants), Linear.of(0.0))
     solar = sum((blocks[csp.name].power for csp in plants), Linear.of(parasitic))
     least = np.min([_least_gross(csp, context.actual[csp.name]) for csp in plants], axis=0).clip(TINY)
@@ -34,11 +35,13 @@ def tighten_line(context: Context) -> None:
         # A concave limit is below the line through its values at two neighbouring whole numbers.
         count = np.floor(kink)
         chord = limit(count) + (limit(count + 1) - limit(count)) * (running - count)
-        if (useful := (kink > 0) & (count < len(plants))).any():
+        useful = (kink > 0) & (count < len(plants))
+        if useful.any():
             context.model.at_most("whole blocks on the line", value[useful], chord[useful])
 
     fitting = np.floor((room + NOISE) / least)
-    if (crowded := fitting < len(plants)).any():
+    crowded = fitting < len(plants)
+    if crowded.any():
         context.model.at_most("the blocks that fit on the line", running[crowded], fitting[crowded])
     below_chord(solar, lambda n: np.minimum(room, n * most), room / most)
     below_chord(solar + renewables, lambda n: np.minimum(room, wind + n * most), (room - wind) / most)
@@ -46,6 +49,7 @@ def tighten_line(context: Context) -> None:
 
 
 def _least_gross(csp: Csp, heat: np.ndarray) -> np.ndarray:
+    """The least MW of a block that runs, with its least heat from the field first or from the store alone."""
     direct = np.minimum(csp.direct_limit(np, heat), csp.min_heat)
     return np.minimum(csp.gross(direct, csp.min_heat - direct), csp.gross(0.0, csp.min_heat))
 
@@ -57,5 +61,6 @@ def _curtailable(context: Context) -> tuple[Linear, np.ndarray]:
     for asset in context.plant.assets:
         gives_way = isinstance(asset, Renewable) and context.plant.grid.curtailment and not asset.keeps_forecast
         if gives_way and asset.name in context.blocks:
-            output, wind = output + context.blocks[asset.name].power, wind + context.actual[asset.name]
+            output = output + context.blocks[asset.name].power
+            wind = wind + context.actual[asset.name]
     return output, wind

@@ -6,7 +6,7 @@ Such a day needs a few dozen nodes. HiGHS spends longer preparing its own search
 import heapq
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import highspy
 import numpy as np
@@ -18,7 +18,7 @@ from bidgym.baselines.milp.solver import Solution
 from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.envs.assets.csp import Csp
 
-_WHOLE = 1e-8
+_TOLERANCE = 1e-8
 _DANTZIG_PRICING = 0
 _WHOLE_HOURS = 2.0
 """How far ahead a rolling solve keeps decisions whole, if no minimum time is longer."""
@@ -27,33 +27,73 @@ Fixed = dict[int, float]
 """By column: the value that a node holds it at."""
 
 
-class Choices(NamedTuple):
-    """What is branched on. Each field has a row for each kind of column, and then one for their steps."""
+class Switches(NamedTuple):
+    """Blocks that are on or off. Here and below, each choice has its columns in the model, and its step."""
 
-    switches: np.ndarray
-    """A block is on or off."""
-    modes: np.ndarray
+    on: np.ndarray
+    step: np.ndarray
+
+
+class Modes(NamedTuple):
     """A store's charge and discharge, and the switch between them, which matters only if both are positive."""
-    pairs: np.ndarray
+
+    charge: np.ndarray
+    discharge: np.ndarray
+    drawing: np.ndarray
+    step: np.ndarray
+
+
+class Pairs(NamedTuple):
     """Other flows, of which at most one may be positive."""
 
+    first: np.ndarray
+    second: np.ndarray
+    step: np.ndarray
+
+
+_Kind = TypeVar("_Kind", Switches, Modes, Pairs)
+
+
+def _within(kind: _Kind, steps: range) -> _Kind:
+    kept = (kind.step >= steps.start) & (kind.step < steps.stop)
+    return type(kind)(*[field[kept] for field in kind])
+
+
+class Choices(NamedTuple):
+    """What is branched on, in this order."""
+
+    switches: Switches
+    modes: Modes
+    pairs: Pairs
+
     def within(self, steps: range) -> "Choices":
-        return Choices(*(each[:, (each[-1] >= steps.start) & (each[-1] < steps.stop)] for each in self))
+        """Those of these steps."""
+        return Choices(_within(self.switches, steps), _within(self.modes, steps), _within(self.pairs, steps))
 
     def split(self, values: np.ndarray, held: Fixed) -> tuple[Fixed, Fixed] | None:
         """The two sides of the most undecided choice, the likelier first; None if the point is a schedule.
 
         A choice that is `held` is settled, even where the solver's tolerance leaves a trace of its other side.
         """
+        switches, modes, pairs = self
         is_open = np.ones(len(values), bool)
         is_open[list(held)] = False
-        on = values[self.switches[0]] * is_open[self.switches[0]]
-        if (undecided := np.minimum(on, 1 - on)).max(initial=0.0) > _WHOLE:
-            return _both_ways(self.switches[0, undecided.argmax()], values)
-        if (overlap := values[self.modes[:2]].min(axis=0) * is_open[self.modes[2]]).max(initial=0.0) > _WHOLE:
-            return _both_ways(self.modes[2, overlap.argmax()], values)
-        if (overlap := (values * is_open)[self.pairs[:2]].min(axis=0)).max(initial=0.0) > _WHOLE:
-            smaller, larger = sorted(self.pairs[:2, overlap.argmax()].tolist(), key=values.__getitem__)
+
+        on = values[switches.on] * is_open[switches.on]
+        undecided = np.minimum(on, 1 - on)
+        if undecided.max(initial=0.0) > _TOLERANCE:
+            return _both_ways(switches.on[undecided.argmax()], values)
+
+        overlap = np.minimum(values[modes.charge], values[modes.discharge]) * is_open[modes.drawing]
+        if overlap.max(initial=0.0) > _TOLERANCE:
+            return _both_ways(modes.drawing[overlap.argmax()], values)
+
+        open_values = values * is_open
+        overlap = np.minimum(open_values[pairs.first], open_values[pairs.second])
+        if overlap.max(initial=0.0) > _TOLERANCE:
+            worst = overlap.argmax()
+            sides = int(pairs.first[worst]), int(pairs.second[worst])
+            smaller, larger = sorted(sides, key=values.__getitem__)
             return {smaller: 0.0}, {larger: 0.0}
         return None
 
@@ -69,36 +109,56 @@ def _solar_plants(context: Context) -> list[Csp]:
 
 def choices_of(context: Context, arrays: Arrays) -> Choices | None:
     """None if the model has whole numbers besides these, or is relaxed."""
-    blocks, steps = [context.blocks[csp.name] for csp in _solar_plants(context)], np.indices(context.shape)[1].ravel()
+    blocks = [context.blocks[csp.name] for csp in _solar_plants(context)]
 
-    def columns(*keys: str) -> np.ndarray:
-        return np.hstack([[*(block.details[key].index.ravel() for key in keys), steps] for block in blocks])
+    def columns(key: str) -> np.ndarray:
+        return np.concatenate([block.details[key].index.ravel() for block in blocks])
 
-    pairs, binaries = [np.empty((3, 0), int)], 2 * len(blocks) * len(steps)
-    for each in context.model.exclusions:
-        when = np.nonzero(each.applies)[-1] * (each.applies.shape == context.shape)
-        pairs.append(np.stack([each.first[each.applies].index.ravel(), each.second[each.applies].index.ravel(), when]))
-        binaries += (each.applies & ~each.waiting).sum()
-    if arrays.integer.sum() != binaries:
+    step = np.tile(np.arange(context.shape[1]), context.shape[0] * len(blocks))
+    switches = Switches(on=columns("on"), step=step)
+    modes = Modes(charge=columns("charge"), discharge=columns("discharge"), drawing=columns("drawing"), step=step)
+    pairs_with_binaries = sum((each.applies & ~each.waiting).sum() for each in context.model.exclusions)
+    if arrays.integer.sum() != len(switches.step) + len(modes.step) + pairs_with_binaries:
         return None
-    return Choices(columns("on"), columns("charge", "discharge", "drawing"), np.hstack(pairs))
+    return Choices(switches, modes, _pairs(context))
+
+
+def _pairs(context: Context) -> Pairs:
+    """The model's either-ors. Those that are not by scenario and step count as the first step's."""
+    none = np.empty(0, int)
+    first, second, step = [none], [none], [none]
+    for each in context.model.exclusions:
+        first.append(each.first[each.applies].index.ravel())
+        second.append(each.second[each.applies].index.ravel())
+        place = np.nonzero(each.applies)[-1]
+        step.append(place if each.applies.shape == context.shape else np.zeros_like(place))
+    return Pairs(np.concatenate(first), np.concatenate(second), np.concatenate(step))
 
 
 def without_idle_rows(arrays: Arrays) -> Arrays:
     """Drop the rows that the variables' bounds imply, such as the field's at night."""
-    above, below = arrays.matrix.maximum(0), arrays.matrix.minimum(0)
-    least, most = above @ arrays.lower + below @ arrays.upper, above @ arrays.upper + below @ arrays.lower
+    positive, negative = arrays.matrix.maximum(0), arrays.matrix.minimum(0)
+    least = positive @ arrays.lower + negative @ arrays.upper
+    most = positive @ arrays.upper + negative @ arrays.lower
     kept = ~((least >= arrays.row_lower) & (most <= arrays.row_upper))
     return replace(
         arrays, matrix=arrays.matrix[kept], row_lower=arrays.row_lower[kept], row_upper=arrays.row_upper[kept]
     )
 
 
+class _OpenNode(NamedTuple):
+    """On a heap, the highest bound comes first, and then the oldest."""
+
+    minus_bound: float
+    number: int
+    fixed: Fixed
+
+
 class Search(WarmSolver):
     """Dives until a node is settled, then takes up the open node with the best bound."""
 
     def __init__(self, arrays: Arrays, seconds: float, gap: float) -> None:
-        super().__init__(replace(arrays, integer=np.zeros_like(arrays.integer)), seconds)
+        super().__init__(arrays.relaxed(), seconds)
         self.highs.setOptionValue("presolve", "off")
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DANTZIG_PRICING)
         self.gap = gap
@@ -106,23 +166,33 @@ class Search(WarmSolver):
 
     def best(self, choices: Choices, nodes: int) -> Solution | None:
         """The best schedule found, verified. It has timed out if the search was left unfinished."""
-        values, objective, pruned, finished = None, -math.inf, -math.inf, True
-        waiting: list[tuple[float, int, Fixed]] = []
-        node: Fixed | None = {}
+        values = None
+        objective = -math.inf
+        highest_pruned = -math.inf
+        finished = True
+        waiting: list[_OpenNode] = []
+        next_in_dive: Fixed | None = {}
         for number in range(nodes):
-            if node is None:
-                if not waiting or not self._beats(-waiting[0][0], objective):
-                    break
-                node = heapq.heappop(waiting)[2]
-            fixed, node = node, None
+            if next_in_dive is not None:
+                fixed = next_in_dive
+                next_in_dive = None
+            elif waiting and self._beats(-waiting[0].minus_bound, objective):
+                fixed = heapq.heappop(waiting).fixed
+            else:
+                break
             self._hold(fixed)
             if not self.run():
                 finished &= self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
-            elif not self._beats(bound := self.objective, objective):
-                pruned = max(pruned, bound)
-            elif sides := choices.split(point := np.array(self.highs.getSolution().col_value), fixed):
-                node = fixed | sides[0]
-                heapq.heappush(waiting, (-bound, number, fixed | sides[1]))
+                continue
+            bound = self.objective
+            if not self._beats(bound, objective):
+                highest_pruned = max(highest_pruned, bound)
+                continue
+            point = np.array(self.highs.getSolution().col_value)
+            if sides := choices.split(point, fixed):
+                likelier, other = sides
+                next_in_dive = fixed | likelier
+                heapq.heappush(waiting, _OpenNode(-bound, number, fixed | other))
             else:
                 values, objective = point, bound
         else:
@@ -130,10 +200,12 @@ class Search(WarmSolver):
         self._hold({})
         if values is None or not is_feasible(self.arrays, values):
             return None
-        bound = max(objective, pruned, -waiting[0][0] if waiting else pruned) if finished else math.inf
-        return Solution(values, objective, bound, not finished)
+        highest_waiting = -waiting[0].minus_bound if waiting else -math.inf
+        bound = max(objective, highest_pruned, highest_waiting) if finished else math.inf
+        return Solution(values=values, objective=objective, bound=bound, timed_out=not finished)
 
     def _beats(self, bound: float, objective: float) -> bool:
+        """Whether a node's bound is above the objective by more than the gap."""
         return bound - self.gap * min(abs(bound), abs(objective)) > objective
 
     def _hold(self, fixed: Fixed) -> None:
@@ -151,13 +223,15 @@ class RollingSearch(Search):
 
     def __init__(self, context: Context, choices: Choices, arrays: Arrays, seconds: float, gap: float) -> None:
         super().__init__(arrays, seconds, gap)
-        hours = max(_WHOLE_HOURS, *(max(csp.min_up_time, csp.min_down_time) for csp in _solar_plants(context)))
-        self.choices, self.ahead = choices, math.ceil(hours / context.hours)
+        minimum_times = [max(csp.min_up_time, csp.min_down_time) for csp in _solar_plants(context)]
+        self.ahead = math.ceil(max(_WHOLE_HOURS, *minimum_times) / context.hours)
+        self.choices = choices
         self.step = 0
 
     def solve(self) -> np.ndarray | None:
         """Call it once for each step, in order."""
-        steps, self.step = range(self.step, self.step + self.ahead), self.step + 1
+        steps = range(self.step, self.step + self.ahead)
+        self.step += 1
         for whole in (steps, steps[:1]):
             if solution := self.best(self.choices.within(whole), _ROLLING_NODES):
                 return solution.values
@@ -165,5 +239,6 @@ class RollingSearch(Search):
 
 
 def rolling_solver(context: Context, arrays: Arrays, seconds: float, gap: float) -> WarmSolver:
+    """A search where the model's choices allow one, and otherwise the plain solver."""
     choices = choices_of(context, arrays)
     return RollingSearch(context, choices, arrays, seconds, gap) if choices else WarmSolver(arrays, seconds, gap)

@@ -20,23 +20,13 @@ shortcut = solve_cascade
 
 
 def constrain(context: Context, hydro: Hydro) -> AssetBlock:
-    planning = context.rolling or is_plan(context.problem)
-    if not planning:
-        _refuse_convex_level(hydro)
-    capacity = hydro.capacity * (hydro.offer_share if _only_schedules(context) else 1.0)
-    allowed = 0.0 if context.hard and _only_schedules(context) else (1 - hydro.end_share) * hydro.initial_volume
-    if not planning and head_varies(hydro) and stands_alone(hydro):
-        energy_model = EnergyModel(context, hydro, capacity, allowed)
-        station = energy_model.station
-        if context.plant.reserves:
-            station.details["volume"] = energy_model.volume()
-    else:
-        station = water_model(context, hydro, capacity, planning=planning)
-    if (share := context.known.get(availability_column(hydro.name))) is not None:
-        in_service = context.variable(0.0, hydro.capacity * share)
-        context.model.at_most(f"{hydro.name}'s availability", in_service, station.details["most_power"])
-        context.model.at_most(f"{hydro.name}'s availability", station.power, hydro.capacity * share)
-        station.details["most_power"] = in_service
+    """A station's water and power by the model that suits its head, then its availability, its end and its ramp."""
+    only_schedules = _only_schedules(context)
+    capacity = hydro.capacity * (hydro.offer_share if only_schedules else 1.0)
+    # The hm³ by which the final volume may differ from the initial one.
+    allowed = 0.0 if context.hard and only_schedules else (1 - hydro.end_share) * hydro.initial_volume
+    station = _station(context, hydro, capacity, allowed)
+    _keep_availability(context, hydro, station)
     block = AssetBlock(
         power=station.power,
         setpoints=(station.power, station.spill_above),
@@ -53,22 +43,51 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
     return block
 
 
+def _station(context: Context, hydro: Hydro, capacity: float, allowed: float) -> Station:
+    """A balance of energy for the true head of a lone reservoir, and otherwise one of water."""
+    planning = context.rolling or is_plan(context.problem)
+    if not planning:
+        _refuse_convex_level(hydro)
+    if planning or not (head_varies(hydro) and stands_alone(hydro)):
+        return water_model(context, hydro, capacity, planning=planning)
+    energy_model = EnergyModel(context, hydro, capacity, allowed)
+    if context.plant.reserves:
+        energy_model.station.details["volume"] = energy_model.volume()
+    return energy_model.station
+
+
+def _keep_availability(context: Context, hydro: Hydro, station: Station) -> None:
+    """power ≤ capacity · the share in service, where the data give one. It caps the regulating range too."""
+    share = context.known.get(availability_column(hydro.name))
+    if share is None:
+        return
+    name = f"{hydro.name}'s availability"
+    in_service = context.variable(0.0, hydro.capacity * share)
+    context.model.at_most(name, in_service, station.details["most_power"])
+    context.model.at_most(name, station.power, hydro.capacity * share)
+    station.details["most_power"] = in_service
+
+
 def _only_schedules(context: Context) -> bool:
     """Whether this is a market's day-ahead stage alone, in which σ caps the power and ρ lends no water."""
     return context.horizon.day_ahead_only and bool(context.plant.traded)
 
 
-def _step_reach(context: Context, hydro: Hydro, station: Station) -> Linear | float:
+def _ramp_in_a_step(context: Context, hydro: Hydro, station: Station) -> Linear | float:
     """The MW by which its power may change from each step to the next."""
     return hydro.ramp_at(SCALAR, station.details.get("volume")) * context.hours
 
 
 def _keep_ramp(context: Context, hydro: Hydro, station: Station) -> Linear:
     """|power − power before| ≤ ramp · hours + beyond. Gives the price of `beyond`, which the hard form forbids."""
-    name, power, reach = hydro.name, station.power, _step_reach(context, hydro, station)
-    beyond, remedy = context.variable(0.0, 0.0 if context.hard else np.inf), f"Raise {name}.ramp or {name}.head_step."
-    context.model.at_most(f"{name}'s ramp", context.before(name, "lowest", power - reach) - power, beyond, remedy)
-    context.model.at_most(f"{name}'s ramp", power - context.before(name, "highest", power + reach), beyond, remedy)
+    name, power = hydro.name, station.power
+    ramp = _ramp_in_a_step(context, hydro, station)
+    beyond = context.variable(0.0, 0.0 if context.hard else np.inf)
+    remedy = f"Raise {name}.ramp or {name}.head_step."
+    lowest = context.before(name, "lowest", power - ramp)
+    context.model.at_most(f"{name}'s ramp", lowest - power, beyond, remedy)
+    highest = context.before(name, "highest", power + ramp)
+    context.model.at_most(f"{name}'s ramp", power - highest, beyond, remedy)
     station.details["beyond_ramp"] = beyond
     return beyond * (hydro.ramp_price * context.hours * context.series.price_scale)
 
@@ -80,10 +99,14 @@ def _backing(context: Context, hydro: Hydro, station: Station) -> tuple[Backing,
 
 
 def _regulating_range(context: Context, hydro: Hydro, station: Station, share: float) -> tuple[Linear, Linear]:
-    """(19) of hydro-smelter, for a term that wants both large."""
-    most, name = station.details["most_power"], f"{hydro.name}'s regulating range"
-    reach = _step_reach(context, hydro, station) if hydro.is_ramped else most * share
-    up, down = context.variable(0.0, reach), context.variable(0.0, reach)
+    """up ≤ most − power and down ≤ power, each within a step's ramp, for a term that wants both large.
+
+    It is (19) of hydro-smelter.
+    """
+    name = f"{hydro.name}'s regulating range"
+    most = station.details["most_power"]
+    ramp = _ramp_in_a_step(context, hydro, station) if hydro.is_ramped else most * share
+    up, down = context.variable(0.0, ramp), context.variable(0.0, ramp)
     context.model.at_most(name, up, most - station.power)
     context.model.at_most(name, down, station.power)
     return up, down
@@ -100,9 +123,11 @@ def _refuse_convex_level(hydro: Hydro) -> None:
 
 def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: float, block: AssetBlock) -> None:
     """(16), and the mirror of `Hydro.episode_end_penalty`. The hard form pays for the water that ρ allows."""
-    model, name, scale = context.model, hydro.name, context.series.price_scale[:, -1]
+    model, name = context.model, hydro.name
+    scale = context.series.price_scale[:, -1]
     in_reservoir, in_transit = hydro.energy_per_volume(SCALAR)
-    gained, travelling = station.end_volume - hydro.initial_volume, station.end_transit - hydro.initial_transit
+    gained = station.end_volume - hydro.initial_volume
+    travelling = station.end_transit - hydro.initial_transit
     block.stored_change = gained * in_reservoir + travelling * in_transit
     penalty = -hydro.water_value * scale * block.stored_change
     if context.hard:
@@ -118,17 +143,21 @@ def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: fl
     block.end_penalty = penalty + margin * in_reservoir * scale
     if context.problem.ending == "open" and hydro.water_value and name not in context.problem.store_values:
         # A reservoir holds weeks of water, so the end rule prices it better than one day's mean price does.
-        block.cost, block.stored_change = _in_last_step(context, block.end_penalty), None
+        block.cost = _in_last_step(context, block.end_penalty)
+        block.stored_change = None
 
 
 def _remedy_for_too_little_water(context: Context, hydro: Hydro) -> str:
     """It names only the parameters that could still help."""
-    fields = ["end_share"] * (hydro.end_share > 0 and not _only_schedules(context))
-    fields += ["initial_release"] * (hydro.initial_release > 0)
-    lower = "".join(f", or lower {hydro.name}.{field}" for field in fields)
-    return f"Too little water flows in: give {hydro.name} more inflow{lower}."
+    remedy = f"Too little water flows in: give {hydro.name} more inflow"
+    if hydro.end_share > 0 and not _only_schedules(context):
+        remedy += f", or lower {hydro.name}.end_share"
+    if hydro.initial_release > 0:
+        remedy += f", or lower {hydro.name}.initial_release"
+    return f"{remedy}."
 
 
 def _in_last_step(context: Context, money: Linear) -> Linear:
+    """Money by scenario as money by step, all of it in the last."""
     steps = context.shape[1]
     return money[:, None] * (np.arange(steps) == steps - 1)

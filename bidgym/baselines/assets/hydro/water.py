@@ -17,13 +17,18 @@ _PLANNING_SLACK = 0.1
 """A plan spills only where it means to by more than this share of its flow, which covers its error in head."""
 _FLOW_GRID = 257
 _TOLERANCE = 1e-7
+_TANGENTS_IF_STRAIGHT = 5
+_TANGENTS_IF_BENT = 25
 
 Range = tuple[np.ndarray, np.ndarray]
 
 
 class Station(NamedTuple):
+    """What either model of a station gives back."""
+
     power: Linear
     spill_above: Linear
+    """The second set point: the volume above which water is spilled."""
     end_volume: Linear
     """By scenario, as is the next."""
     end_transit: Linear
@@ -38,7 +43,8 @@ class Guided(Context):
 
     def __init__(self, problem: Problem, ranges: dict[str, Range], around: dict[str, Range] | None = None) -> None:
         super().__init__(problem)
-        self.ranges, self.around = ranges, around or {}
+        self.ranges = ranges
+        self.around = around or {}
 
 
 def is_plan(problem: Problem) -> bool:
@@ -52,56 +58,58 @@ def head_varies(hydro: Hydro) -> bool:
 
 
 def stands_alone(hydro: Hydro) -> bool:
+    """Whether it has no station above or below it."""
     return not (hydro.upstream or hydro.travel_minutes)
 
 
 def first_tangents(hydro: Hydro) -> np.ndarray:
     """Shares of the most flow. A bend hides the best tangent from refinement, so it needs more from the start."""
-    return np.linspace(0, 1, 25 if bends(hydro.tailwater_curve) else 5)
+    return np.linspace(0, 1, _TANGENTS_IF_BENT if bends(hydro.tailwater_curve) else _TANGENTS_IF_STRAIGHT)
 
 
 def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bool) -> Station:
-    """volume = volume before + (inflow + arrivals − flow − spill) · 0.0036 · hours, (6)."""
-    model, name, per_flow = context.model, hydro.name, HM3_PER_FLOW_HOUR * context.hours
-    volume, spill = context.variable(*_volume_range(context, hydro)), context.variable()
-    before = context.before(name, "volume", volume)
+    """A reservoir's volume, the power law that suits its head, and its water's way to the next station."""
+    volume = context.variable(*_volume_range(context, hydro))
+    spill = context.variable()
+    before = context.before(hydro.name, "volume", volume)
     most = _most_power(context, hydro, volume if hydro.design_head is None else before)
     spill_above = volume
-    if hydro.design_head is not None or not any(slopes(hydro.level_curve) + slopes(hydro.tailwater_curve)):
-        power = context.variable(0.0, min(capacity, hydro.most_power(SCALAR, hydro.max_volume)))
-        flow = power / hydro.power_of(SCALAR, hydro.initial_volume, 1.0)
-        if most.index.size:
-            model.at_most(f"{name}'s regulating range", power, most)
+    curves_are_flat = not any(slopes(hydro.level_curve) + slopes(hydro.tailwater_curve))
+    if hydro.design_head is not None or curves_are_flat:
+        power, flow = _at_fixed_head(context, hydro, capacity, most)
     elif planning:
         power, flow = _at_starting_head(context, hydro, capacity)
+        per_flow = HM3_PER_FLOW_HOUR * context.hours
         spill_above = volume + _PLANNING_SLACK * per_flow * flow
     else:
-        lowest = _volume_range(context, hydro)[0]
-        # Flow beyond what gives the capacity at the lowest head might as well be spill.
-        most_flow = np.where(
-            hydro.power_of(np, lowest, hydro.max_flow) > capacity, hydro.flow_for(np, capacity, lowest), hydro.max_flow
-        )
-        power, flow = context.variable(0.0, capacity), context.variable(0.0, most_flow)
-        lifted = _flow_by_level(context, hydro, flow, most_flow, volume) - _tailwater_loss(context, hydro, flow)
-        model.at_most(f"{name}'s power law", power, hydro.output_factor * lifted)
+        power, flow = _at_true_head(context, hydro, capacity, volume)
     if planning and not context.hard and not hydro.travel_minutes:
         # A plan cannot tell spilling early from spilling late, and with no station below, late is never worse.
         spill_above = Linear.of(np.full(context.shape, hydro.max_volume))
 
-    inflow = context.available(name)
-    if hydro.upstream:
-        inflow = inflow + context.blocks[hydro.upstream].details["passed_on"]
-    model.equal(f"{name}'s water balance", (volume - before) / per_flow, inflow - flow - spill)
+    _water_balance(context, hydro, volume - before, flow, spill)
     details = {"volume": volume, "flow": flow, "spill": spill, "most_power": most}
     end_transit = Linear.of(np.zeros(context.shape[0]))
     if hydro.travel_minutes:
         details["passed_on"], end_transit = _travel(context, hydro, flow + spill)
-    return Station(power, spill_above, volume[:, -1], end_transit, details)
+    return Station(
+        power=power, spill_above=spill_above, end_volume=volume[:, -1], end_transit=end_transit, details=details
+    )
+
+
+def _water_balance(context: Context, hydro: Hydro, gained: Linear, flow: Linear, spill: Linear) -> None:
+    """volume − volume before = (inflow + arrivals − flow − spill) · 0.0036 · hours, (6)."""
+    inflow = context.available(hydro.name)
+    if hydro.upstream:
+        inflow = inflow + context.blocks[hydro.upstream].details["passed_on"]
+    per_flow = HM3_PER_FLOW_HOUR * context.hours
+    context.model.equal(f"{hydro.name}'s water balance", gained / per_flow, inflow - flow - spill)
 
 
 def _travel(context: Context, hydro: Hydro, release: Linear) -> tuple[Linear, Linear]:
     """The m³/s that reach the next reservoir in each step, and the hm³ still on the way at the end."""
-    steps, per_flow = context.shape[1], HM3_PER_FLOW_HOUR * context.hours
+    steps = context.shape[1]
+    per_flow = HM3_PER_FLOW_HOUR * context.hours
     on_the_way = np.array(context.problem.initial[hydro.name].transit)
     due_next = Linear.of(np.pad(on_the_way[1:], (0, steps))[:steps]).broadcast(context.shape)
     left = Linear.of(np.full(context.shape[0], on_the_way[steps:].sum()))
@@ -114,7 +122,8 @@ def _travel(context: Context, hydro: Hydro, release: Linear) -> tuple[Linear, Li
 
 def _level_lines(hydro: Hydro, volume: Linear) -> list[Linear]:
     """The level is the least of these, where its curve never steepens."""
-    curve, ends = hydro.level_curve, knots(hydro.level_curve, hydro.min_volume, hydro.max_volume)[1:]
+    curve = hydro.level_curve
+    ends = knots(curve, hydro.min_volume, hydro.max_volume)[1:]
     return [height(SCALAR, curve, end) + slope(SCALAR, curve, end) * (volume - end) for end in ends]
 
 
@@ -123,11 +132,34 @@ def _most_power(context: Context, hydro: Hydro, volume: Linear) -> Linear:
     lowest, highest = (hydro.most_power(SCALAR, each) for each in (hydro.min_volume, hydro.max_volume))
     if lowest == highest:
         return Linear.of(np.full(context.shape, highest))
-    most, tailwater = context.variable(0.0, highest), height(SCALAR, hydro.tailwater_curve, hydro.max_flow)
+    most = context.variable(0.0, highest)
+    tailwater = height(SCALAR, hydro.tailwater_curve, hydro.max_flow)
     for level in _level_lines(hydro, volume):
         at_full_flow = hydro.output_factor * hydro.max_flow * (level - tailwater)
         context.model.at_most(f"{hydro.name}'s regulating range", most, at_full_flow)
     return most
+
+
+def _at_fixed_head(context: Context, hydro: Hydro, capacity: float, most: Linear) -> tuple[Linear, Linear]:
+    """Power and flow, where power = a constant · flow ≤ most."""
+    power = context.variable(0.0, min(capacity, hydro.most_power(SCALAR, hydro.max_volume)))
+    flow = power / hydro.power_of(SCALAR, hydro.initial_volume, 1.0)
+    if most.index.size:  # A constant `most` is already in the variable's bound.
+        context.model.at_most(f"{hydro.name}'s regulating range", power, most)
+    return power, flow
+
+
+def _at_true_head(context: Context, hydro: Hydro, capacity: float, volume: Linear) -> tuple[Linear, Linear]:
+    """Power and flow, where power ≤ output factor · (flow · level − flow · tailwater)."""
+    lowest, _ = _volume_range(context, hydro)
+    # Flow beyond what gives the capacity at the lowest head might as well be spill.
+    is_capped = hydro.power_of(np, lowest, hydro.max_flow) > capacity
+    most_flow = np.where(is_capped, hydro.flow_for(np, capacity, lowest), hydro.max_flow)
+    power = context.variable(0.0, capacity)
+    flow = context.variable(0.0, most_flow)
+    lifted = _flow_by_level(context, hydro, flow, most_flow, volume) - _tailwater_loss(context, hydro, flow)
+    context.model.at_most(f"{hydro.name}'s power law", power, hydro.output_factor * lifted)
+    return power, flow
 
 
 def _at_starting_head(context: Context, hydro: Hydro, capacity: float) -> tuple[Linear, Linear]:
@@ -152,7 +184,8 @@ def _flow_by_level(context: Context, hydro: Hydro, flow: Linear, most_flow: np.n
     lowest, highest = (height(np, hydro.level_curve, each) for each in _volume_range(context, hydro))
     if not head_varies(hydro):
         return flow * highest
-    product, name = context.variable(-np.inf), f"{hydro.name}'s head"
+    product = context.variable(-np.inf)
+    name = f"{hydro.name}'s head"
     if isinstance(context, Guided) and hydro.name in context.around:
         at_flow, at_volume = context.around[hydro.name]
         at_level = height(np, hydro.level_curve, at_volume)
@@ -167,20 +200,24 @@ def _flow_by_level(context: Context, hydro: Hydro, flow: Linear, most_flow: np.n
 def flow_grid(hydro: Hydro) -> tuple[np.ndarray, float]:
     """Flows at which to find the least of flow · tailwater plus a concave term, and how far below it may lie."""
     flows = np.union1d(np.linspace(0, hydro.max_flow, _FLOW_GRID), knots(hydro.tailwater_curve, 0, hydro.max_flow))
-    return flows, max(slopes(hydro.tailwater_curve)) * (hydro.max_flow / (_FLOW_GRID - 1)) ** 2 / 4
+    spacing = hydro.max_flow / (_FLOW_GRID - 1)
+    return flows, max(slopes(hydro.tailwater_curve)) * spacing**2 / 4
 
 
 def _tailwater_loss(context: Context, hydro: Hydro, flow: Linear) -> Linear:
     """flow · tailwater(flow) from below, by lines that touch its convex hull, added as they are needed."""
     curve = hydro.tailwater_curve
     if not any(slopes(curve)):
-        return flow * curve[0][1]
-    loss, (flows, margin) = context.variable(-np.inf), flow_grid(hydro)
+        _, tailwater = curve[0]
+        return flow * tailwater
+    loss = context.variable(-np.inf)
+    flows, margin = flow_grid(hydro)
     allowed = _TOLERANCE * hydro.max_flow * hydro.head(SCALAR, hydro.max_volume, 0.0)
 
     def line(at: np.ndarray) -> Linear:
         rise = height(np, curve, at) + at * slope(np, curve, at)
-        return rise * flow + (flows * (height(np, curve, flows) - rise[..., None])).min(axis=-1) - margin
+        intercept = (flows * (height(np, curve, flows) - rise[..., None])).min(axis=-1)
+        return rise * flow + intercept - margin
 
     def refine(solution: np.ndarray) -> bool:
         cut = line(flow.value(solution))
