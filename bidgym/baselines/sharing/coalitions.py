@@ -36,7 +36,10 @@ class Earnings(NamedTuple):
 def coalition_plant(plant: Plant, names: Collection[str], connection: str = "whole") -> Plant:
     """The named assets under the same market rule, behind the whole connection or their part of it."""
     assets = [_in_coalition(plant, asset, names) for asset in plant.assets]
-    kept = tuple(asset for asset in assets if asset is not None) or (Wind(name=plant.assets[0].name, capacity=0),)
+    kept = tuple(asset for asset in assets if asset is not None)
+    if not kept:
+        # A plant needs an asset, so the empty coalition gets one that gives nothing.
+        kept = (Wind(name=plant.assets[0].name, capacity=0),)
     grid = plant.grid if connection == "whole" else _part_of_connection(plant, names)
     return replace(plant, assets=kept, grid=grid)
 
@@ -69,35 +72,50 @@ def _stations_below(plant: Plant, station: Hydro) -> list[Hydro]:
 
 def _part_of_connection(plant: Plant, names: Collection[str]) -> Grid:
     """Each direction goes by the most that the assets can sell or draw."""
-    grid, inside = plant.grid, np.array([asset.name in names for asset in plant.assets])
+    grid = plant.grid
+    inside = np.array([asset.name in names for asset in plant.assets])
+
+    def part_of(sizes: np.ndarray) -> float:
+        return float(sizes @ inside / sizes.sum()) if sizes.any() else 1.0
+
     least, most = np.array([asset.offer_range(SCALAR) for asset in plant.assets]).T
     drawn = np.maximum(-least, [asset.standing_load for asset in plant.assets])
-    selling, buying = (float(size @ inside / size.sum()) if size.any() else 1.0 for size in (most.clip(0), drawn))
+    selling, buying = part_of(most.clip(0)), part_of(drawn)
     imports = grid.capacity if grid.import_capacity is None else grid.import_capacity
     return grid.with_values({"capacity": grid.capacity * selling, "import_capacity": imports * buying})
 
 
 def horizon_for(plant: Plant, horizon: Horizon) -> Horizon:
     """A horizon that was built for more assets, with only this plant's series."""
-    series, nothing = horizon.series, np.zeros(horizon.shape)
-    actual, forecast = (
-        {resource.name: values.get(resource.name, nothing) for resource in plant.resources}
-        for values in (series.actual, series.forecast)
-    )
+    series = horizon.series
+    nothing = np.zeros(horizon.shape)
+    names = [resource.name for resource in plant.resources]
+    actual = {name: series.actual.get(name, nothing) for name in names}
+    forecast = {name: series.forecast.get(name, nothing) for name in names}
     return replace(horizon, series=series._replace(actual=actual, forecast=forecast))
 
 
 def earnings(plant: Plant, horizons: Sequence[Horizon], effort: Effort, *, priced: bool) -> Earnings:
-    parts, doubt, timed_out = [], 0.0, False
+    """Optimise each horizon, and replay it. Unless `priced`, no violation is allowed."""
+    names = [asset.name for asset in plant.assets]
+    profits, worths, energies = [], [], []
+    doubt = 0.0
+    timed_out = False
     for horizon in horizons:
         problem = Problem(plant, horizon_for(plant, horizon), "priced" if priced else "hard")
         optimum = optimise(problem, effort)
         trace = replay(problem, optimum)
-        energy = np.array([trace.parts[f"{asset.name}.power"] for asset in plant.assets]) * horizon.hours
-        parts.append([horizon.probability @ each for each in (trace.profit, energy * horizon.series.price, energy)])
-        doubt += max(optimum.bound - parts[-1][0].sum(), 0.0)
+        energy = np.array([trace.parts[f"{name}.power"] for name in names]) * horizon.hours
+        profit = horizon.probability @ trace.profit
+        profits.append(profit)
+        worths.append(horizon.probability @ (energy * horizon.series.price))
+        energies.append(horizon.probability @ energy)
+        doubt += max(optimum.bound - profit.sum(), 0.0)
         timed_out |= optimum.timed_out
-    profit, *by_asset = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    names = [asset.name for asset in plant.assets]
-    worth, output = (dict(zip(names, values, strict=True)) for values in by_asset)
-    return Earnings(profit, worth, output, doubt, timed_out)
+    return Earnings(
+        profit=np.concatenate(profits),
+        worth=dict(zip(names, np.concatenate(worths, axis=-1), strict=True)),
+        energy=dict(zip(names, np.concatenate(energies, axis=-1), strict=True)),
+        doubt=doubt,
+        timed_out=timed_out,
+    )

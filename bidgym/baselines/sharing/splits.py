@@ -11,6 +11,8 @@ import numpy as np
 from bidgym.baselines.milp.model import Model
 from bidgym.baselines.milp.solver import solve_model
 
+_NOISE = 1e-9
+
 
 def membership(coalitions: Sequence[int], members: int) -> np.ndarray:
     """Shape (coalitions, members): who is in each."""
@@ -21,9 +23,12 @@ def shapley(values: np.ndarray) -> np.ndarray:
     """(19) of wind-hydro: each member's mean marginal contribution. Row c of `values` is coalition c's."""
     members = len(values).bit_length() - 1
     inside = membership(range(len(values)), members)
-    by_others = np.array([1 / (members * math.comb(members - 1, others)) for others in range(members)] + [0.0])
+    # The chance of joining just after one given set of so many others. The last entry is never chosen.
+    chances = np.array([1 / (members * math.comb(members - 1, others)) for others in range(members)] + [0.0])
     size = inside.sum(axis=1, keepdims=True)
-    return np.where(inside, by_others[size - 1], -by_others[size]).T @ values
+    # A coalition's value counts for the members that it has, and against those that could join it.
+    weights = np.where(inside, chances[size - 1], -chances[size])
+    return weights.T @ values
 
 
 def random_orders(members: int, pairs: int, seed: int) -> np.ndarray:
@@ -42,9 +47,16 @@ def formed(order: np.ndarray) -> list[int]:
 
 def sampled_shapley(value: Callable[[int], np.ndarray], orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The estimate by member and period, which adds up exactly, and the standard error of each member's total."""
-    estimate, totals = np.zeros((orders.shape[-1], len(value(0)))), []
+
+    def contributions(order: np.ndarray) -> np.ndarray:
+        in_turn = np.diff([value(coalition) for coalition in formed(order)], axis=0)
+        return in_turn[np.argsort(order)]
+
+    members, periods = orders.shape[-1], len(value(0))
+    estimate = np.zeros((members, periods))
+    totals = []
     for pair in orders:
-        marginal = sum(np.diff([value(each) for each in formed(order)], axis=0)[np.argsort(order)] for order in pair)
+        marginal = sum(contributions(order) for order in pair)
         estimate += marginal / (2 * len(orders))
         totals.append(np.sum(marginal, axis=1) / 2)
     return estimate, np.std(totals, axis=0, ddof=1) / math.sqrt(len(orders))
@@ -57,7 +69,7 @@ def proportional(earnings: np.ndarray, worth: np.ndarray, energy: np.ndarray) ->
     """
     weights = np.ones_like(worth)
     for better in (np.maximum(energy, 0.0), np.maximum(worth, 0.0)):
-        weights = np.where(better.sum(axis=0) > 1e-9, better, weights)
+        weights = np.where(better.sum(axis=0) > _NOISE, better, weights)
     return earnings * weights / weights.sum(axis=0)
 
 
@@ -72,8 +84,10 @@ def least_excess(values: Mapping[int, float], members: int) -> float:
     others = [coalition for coalition in values if 0 < coalition < everyone]
     if not others:
         return 0.0
-    model, scale = Model(), max(map(abs, values.values())) or 1.0
-    split, excess = model.variable((members,), -np.inf), model.variable((1,), -np.inf)
+    model = Model()
+    scale = max(map(abs, values.values())) or 1.0
+    split = model.variable((members,), -np.inf)
+    excess = model.variable((1,), -np.inf)
     paid = (split * membership(others, members)).sum(axis=1)
     model.at_most("a coalition's excess", np.array([values[each] for each in others]) / scale, paid + excess)
     model.equal("all is shared", split.sum()[None], values[everyone] / scale)

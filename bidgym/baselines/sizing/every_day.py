@@ -42,6 +42,14 @@ class Cuts(NamedTuple):
     """A year of the measured quantities."""
 
 
+class _DayResult(NamedTuple):
+    """One day's part of a `Cuts`."""
+
+    value: float
+    slopes: np.ndarray
+    measured: dict[str, float]
+
+
 class _Day:
     """One day as a linear programme, which is kept with its last basis.
 
@@ -50,33 +58,41 @@ class _Day:
     """
 
     def __init__(self, study: Study, weight: float, aim: Aim, measure: Measure, scale: float) -> None:
-        self.weight, sizing = weight * DAYS_A_YEAR, SizingModel(study)
-        self.model, self.measure = sizing.model, partial(measure, sizing)
+        sizing = SizingModel(study)
+        self.weight = weight * DAYS_A_YEAR
+        self.model = sizing.model
+        self.measure = partial(measure, sizing)
         self.model.objective = -aim(sizing)
         rows = []
         for size in sizing.sizes.values():
             more, less = self.model.variable(()), self.model.variable(())
             rows.append(self.model.equal("the given capacity", size - more + less, 0.0).numbers)
             self.model.maximise(-_STEEPEST * scale * (more + less))
-        self.rows, self.arrays = np.array(rows), self.model.arrays()
+        self.rows = np.array(rows)
+        self.arrays = self.model.arrays()
         self.basis: Any = None
 
-    def solve(self, shares: np.ndarray, like: "_Day") -> tuple[float, np.ndarray, dict[str, float]]:
+    def solve(self, shares: np.ndarray, like: "_Day") -> _DayResult:
         """Its part of the year's aim, the slope of that in each share, and its part of what is measured."""
         if self.basis is None and like.arrays.matrix.shape == self.arrays.matrix.shape:
             self.basis = like.basis
         for _ in range(_MOST_REFINEMENTS):
             solver, values = self._solved(shares)
-            if not any([refine(values) for refine in self.model.refiners]):  # noqa: C419 (every refiner must run)
+            if not self.model.refine(values):
                 break
-            self.arrays, self.basis = self.model.arrays(), None
-        duals = np.array(solver.highs.getSolution().row_dual)[self.rows]
-        measured = {name: self.weight * each for name, each in self.measure(lambda part: part.value(values)).items()}
-        return -self.weight * solver.objective, -self.weight * duals, measured
+            self.arrays = self.model.arrays()
+            self.basis = None
+        measured = self.measure(lambda expression: expression.value(values))
+        return _DayResult(
+            value=-self.weight * solver.objective,
+            slopes=-self.weight * solver.row_duals[self.rows],
+            measured={name: self.weight * each for name, each in measured.items()},
+        )
 
     def _solved(self, shares: np.ndarray) -> tuple[WarmSolver, np.ndarray]:
+        """From the last basis, and if that fails from none."""
         for basis in (self.basis, None):
-            solver = WarmSolver(replace(self.arrays, integer=np.zeros_like(self.arrays.integer)))
+            solver = WarmSolver(self.arrays.relaxed())
             solver.set_row_bounds(self.rows, shares, shares)
             solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX_PRICING)
             if basis is not None:
@@ -106,13 +122,19 @@ class EveryDay:
         ]
 
     def at(self, shares: np.ndarray) -> Cuts:
-        def in_turn(days: list[_Day]) -> list[tuple[float, np.ndarray, dict[str, float]]]:
+        """Solve every day with these shares of the candidates' ceilings."""
+
+        def in_turn(days: list[_Day]) -> list[_DayResult]:
             # A neighbour's basis is a far better start than none.
             return [day.solve(shares, like=before) for before, day in pairwise([days[0], *days])]
 
-        each = math.ceil(len(self.days) / _THREADS)
+        length = math.ceil(len(self.days) / _THREADS)
+        runs = [self.days[first : first + length] for first in range(0, len(self.days), length)]
         with ThreadPoolExecutor(_THREADS) as cores:
-            runs = cores.map(in_turn, [self.days[first : first + each] for first in range(0, len(self.days), each)])
-        values, slopes, measured = zip(*chain.from_iterable(runs), strict=True)
-        totals = {name: sum(each[name] for each in measured) for name in measured[0]}
-        return Cuts(shares=shares, values=np.array(values), slopes=np.array(slopes), totals=totals)
+            results = list(chain.from_iterable(cores.map(in_turn, runs)))
+        return Cuts(
+            shares=shares,
+            values=np.array([day.value for day in results]),
+            slopes=np.array([day.slopes for day in results]),
+            totals={name: sum(day.measured[name] for day in results) for name in results[0].measured},
+        )

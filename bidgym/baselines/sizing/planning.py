@@ -43,6 +43,8 @@ def operation(plant: Plant, horizon: Horizon, *, relaxed: bool = False) -> Probl
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """What is to be sized, on which days, and to what aim."""
+
     plant: Plant
     """With every candidate at its ceiling."""
     days: Horizon
@@ -59,8 +61,12 @@ class Study:
 
     def megawatts(self, kinds: Collection[str] | None = None) -> np.ndarray:
         """The candidates' ceilings, in the order of `investment`; 0 for those of other `kinds`."""
-        assets = [self.plant[name] for name in self.investment]
-        return np.array([asset.offer_range(np)[1] * (kinds is None or asset.kind in kinds) for asset in assets], float)
+        ceilings = []
+        for name in self.investment:
+            asset = self.plant[name]
+            _, most = asset.offer_range(np)
+            ceilings.append(most if kinds is None or asset.kind in kinds else 0.0)
+        return np.array(ceilings, float)
 
     @cached_property
     def unavoidable_waste(self) -> float:
@@ -83,6 +89,8 @@ def stations_of(plant: Plant) -> list[str]:
 
 
 class Plan(NamedTuple):
+    """Capacities, and how the study's days are run with them."""
+
     shares: dict[str, float]
     """By candidate: the share of its ceiling that is built."""
     optimum: Optimum
@@ -97,10 +105,13 @@ class SizingModel:
 
     def __init__(self, study: Study, shares: Mapping[str, float] | None = None) -> None:
         problem = replace(operation(study.plant, study.days, relaxed=True), like=study.like)
-        self.study, self.context = study, Context(problem)
-        self.model, self.sizes = self.context.model, self.context.sizes
+        self.study = study
+        self.context = Context(problem)
+        self.model = self.context.model
+        self.sizes = self.context.sizes
         for name in study.investment:
-            self.sizes[name] = self.model.variable((), *((0.0, 1.0) if shares is None else (shares[name],) * 2))
+            least, most = (0.0, 1.0) if shares is None else (shares[name], shares[name])
+            self.sizes[name] = self.model.variable((), least, most)
         self.programme = build(self.context)
         invested = sum(price / DAYS_A_YEAR * self.sizes[name] for name, price in study.investment.items())
         self.operating_cost = -self.model.objective
@@ -108,7 +119,8 @@ class SizingModel:
 
     def daily(self, by_step: Any) -> Linear:
         """The sum over a mean day."""
-        return (Linear.of(by_step).broadcast(self.context.shape) * self.study.days.probability[:, None]).sum()
+        values = Linear.of(by_step).broadcast(self.context.shape)
+        return (values * self.study.days.probability[:, None]).sum()
 
     def violations(self) -> Linear:
         """An operator's priced violations, missed quotas, and stores that end too low."""
@@ -130,21 +142,25 @@ class SizingModel:
     def waste(self) -> Linear:
         """A mean day's MWh that are curtailed, less the output of the stations whose spill counts.
 
-        What it exceeds that of the plant with nothing built by is the energy that the new capacity loses. Dumping,
+        The new capacity loses as much energy as this rises above its value with nothing built. Dumping,
         overloads, missing regulation and borrowed water could hide some, so they count, at their prices.
         """
         plant, blocks, hours = self.study.plant, self.context.blocks, self.context.hours
         curtailed = sum(blocks[asset.name].details["curtailed"] for asset in plant.renewables)
         waste = self.daily(curtailed - sum(blocks[name].power for name in self.study.stations)) * hours
-        if not isinstance(market := plant.market, SystemOperator):
+        market = plant.market
+        if not isinstance(market, SystemOperator):
             return waste
-        hidden = market.penalty(**self.programme.market.details | {"unserved": 0.0}) * hours
+        violations = self.programme.market.details | {"unserved": 0.0}
+        hidden = market.penalty(**violations) * hours
         hidden = hidden + sum(blocks[name].details.get("penalty", 0.0) for name in stations_of(plant))
         return waste + (self.daily(hidden) + self._end_penalties()) / market.cost_level
 
     def limit_curtailment(self) -> None:
+        """waste − unavoidable waste ≤ limit · available, if the study has a limit."""
         if (limit := self.study.curtailment_limit) is not None:
-            name, lost = f"the curtailment limit of {limit:.1%}", self.waste() - self.study.unavoidable_waste
+            name = f"the curtailment limit of {limit:.1%}"
+            lost = self.waste() - self.study.unavoidable_waste
             self.model.at_most(name, lost, limit * self.available() + _SLACK, "Raise --max-curtailment.")
 
     def solve(self, first: Linear | None = None) -> Plan:
@@ -156,8 +172,12 @@ class SizingModel:
         self.model.objective = -self.cost
         solution = solve_model(self.model, self.study.effort)
         shares = {name: float(np.clip(solution[size], 0.0, 1.0)) for name, size in self.sizes.items()}
-        cost = -solution.objective * DAYS_A_YEAR
-        return Plan(shares, self.programme.optimum(solution), cost, float(solution[self.violations()]))
+        return Plan(
+            shares=shares,
+            optimum=self.programme.optimum(solution),
+            cost=-solution.objective * DAYS_A_YEAR,
+            violations=float(solution[self.violations()]),
+        )
 
 
 def plan_capacity(
@@ -170,4 +190,5 @@ def plan_capacity(
     if study.curtailment_limit is None:
         return sizing.solve()
     sizing.limit_curtailment()
-    return sizing.solve(-Linear.of(sum(study.plant[name].capacity * size for name, size in sizing.sizes.items())))
+    built = Linear.of(sum(study.plant[name].capacity * size for name, size in sizing.sizes.items()))
+    return sizing.solve(first=-built)

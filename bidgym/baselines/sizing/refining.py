@@ -42,27 +42,38 @@ class LeastCost:
             return sizing.operating_cost + tracking.in_model(sizing) * (weight / DAYS_A_YEAR)
 
         investment = np.array(list(study.investment.values()))
-        days = EveryDay(study, aim, max(abs(start.cost), investment.max(), 1.0) / DAYS_A_YEAR, measure)
-        self.study, self.search = study, Search(days, investment, advance=advance)
+        yearly_scale = max(abs(start.cost), investment.max(), 1.0)
+        days = EveryDay(study, aim, yearly_scale / DAYS_A_YEAR, measure)
+        self.study = study
+        self.search = Search(days, investment, advance=advance)
         self.found = self.search.least(np.array(list(start.shares.values())))
 
     @property
     def shares(self) -> dict[str, float]:
+        """By candidate: the share of its ceiling that is best built."""
         return dict(zip(self.study.investment, self.found.best.shares.tolist(), strict=True))
 
     def flat_range(self, kinds: Collection[str] | None = None) -> tuple[float, float, float]:
         """The least, the best and the most MW of these kinds at a cost within `FLAT` of the best. The rest adapts."""
-        megawatts, best = self.study.megawatts(kinds), self.found.best
+        megawatts = self.study.megawatts(kinds)
+        best = self.found.best
         limit = self.found.value + FLAT * abs(self.found.value)
-        least, most = (megawatts @ self.search.furthest(sign * megawatts, limit, best) for sign in (-1, 1))
+        least = megawatts @ self.search.furthest(-megawatts, limit, best)
+        most = megawatts @ self.search.furthest(megawatts, limit, best)
         return float(least), float(megawatts @ best.shares), float(most)
 
 
 def most_capacity(study: Study, start: Plan, advance: Advance = lambda: None) -> dict[str, float]:
     """The most wind and PV that could keep the curtailment limit, if the plant were run to waste the least."""
-    limit, megawatts = study.curtailment_limit or 0.0, study.megawatts()
-    days = EveryDay(study, lambda sizing: sizing.waste() - limit * sizing.available(), 24 * max(megawatts.max(), 1.0))
-    search, nothing = Search(days, 0 * megawatts, advance=advance), 0 * megawatts
+    limit = study.curtailment_limit or 0.0
+    megawatts = study.megawatts()
+    nothing = np.zeros_like(megawatts)
+
+    def waste_beyond_limit(sizing: SizingModel) -> Linear:
+        return sizing.waste() - limit * sizing.available()
+
+    mwh_a_day = 24 * max(megawatts.max(), 1.0)
+    search = Search(EveryDay(study, waste_beyond_limit, scale=mwh_a_day), per_share=nothing, advance=advance)
     if study.stations:
         search.constant = -search.total(search.evaluate(nothing))
     inside = search.within(megawatts, 0.0, np.array(list(start.shares.values())) / 2)

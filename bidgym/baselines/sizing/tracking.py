@@ -32,23 +32,27 @@ class Tracking:
     def __init__(self, study: Study, first: Plan) -> None:
         plant, details = study.plant, first.optimum.details
         assert isinstance(plant.market, SystemOperator)
-        self.study, self.market = study, plant.market
+        self.study = study
+        self.market = plant.market
         self.followers = [asset.name for asset in plant.assets if asset.flexible and asset.balances != "both ways"]
         weather = [asset.name for asset in plant.renewables]
         available = {name: details[f"{name}.power"] + details[f"{name}.curtailed"] for name in weather}
         net = self._net_load(study.days, available)
-        self.least, self.range, self.step = net.min(), np.ptp(net) + TINY, np.abs(np.diff(net)).max() + TINY
+        self.least = net.min()
+        self.range = np.ptp(net) + TINY
+        self.step = np.abs(np.diff(net)).max() + TINY
 
     def _net_load(self, days: Horizon, power: Mapping[str, Any]) -> Any:
         plant = self.study.plant
         return self.market.net_load(plant, plant.in_units(days.series.actual)["load"], power)
 
     def coefficient(self, days: Horizon, power: Mapping[str, Any], magnitude: Callable[[Any], Any] = np.abs) -> Any:
-        """Of numbers, or of a model's expressions."""
+        """F₂ of numbers, or of a model's expressions."""
         net = self._net_load(days, power)
         left = net - sum(power[name] for name in self.followers)
-        terms = magnitude(left[:, 1:] - left[:, :-1]) / self.step, (net - self.least) / self.range
-        return sum((term * days.probability[:, None]).sum() / term.shape[1] for term in terms)
+        change = magnitude(left[:, 1:] - left[:, :-1]) / self.step
+        height = (net - self.least) / self.range
+        return sum((term * days.probability[:, None]).sum() / term.shape[1] for term in (change, height))
 
     def in_model(self, sizing: SizingModel) -> Linear:
         """F₂ of a model's own days, for an objective that wants it small."""
@@ -60,9 +64,11 @@ class Tracking:
         return self.coefficient(sizing.study.days, power, magnitude)
 
     def powers(self, plan: Plan) -> dict[str, np.ndarray]:
+        """By asset: its MW in a plan's schedule."""
         return {asset.name: plan.optimum.details[f"{asset.name}.power"] for asset in self.study.plant.assets}
 
     def scored(self, plan: Plan) -> Round:
+        """A plan with its F₂."""
         return Round(plan, float(self.coefficient(self.study.days, self.powers(plan))))
 
     def operate(self, plan: Plan) -> dict[str, np.ndarray]:
@@ -76,11 +82,12 @@ class Tracking:
 
 
 def capacity_by_kind(study: Study, plan: Plan) -> dict[str, float]:
-    """MW."""
+    """The MW that a plan builds of each kind of asset."""
     totals: dict[str, float] = {}
     for name, share in plan.shares.items():
         asset = study.plant[name]
-        totals[asset.kind] = totals.get(asset.kind, 0.0) + share * asset.offer_range(np)[1]
+        _, ceiling = asset.offer_range(np)
+        totals[asset.kind] = totals.get(asset.kind, 0.0) + share * ceiling
     return totals
 
 
@@ -88,12 +95,19 @@ def alternate(
     tracking: Tracking, first: Plan, most_rounds: int, advance: Callable[[], None], *, keeps_capacity: bool
 ) -> tuple[list[Round], bool]:
     """Each round's plan, and whether the last moved F₁, F₂ and every kind's capacity by less than `TOLERANCE`."""
-    study, shares = tracking.study, first.shares if keeps_capacity else None
+    study = tracking.study
+    shares = first.shares if keeps_capacity else None
+
+    def figures(each: Round) -> list[float]:
+        return [each.plan.cost, each.tracking, *capacity_by_kind(study, each.plan).values()]
+
     rounds = [tracking.scored(first)]
     while len(rounds) < most_rounds:
-        rounds.append(tracking.scored(plan_capacity(study, tracking.operate(rounds[-1].plan), shares)))
+        before = rounds[-1]
+        held = tracking.operate(before.plan)
+        after = tracking.scored(plan_capacity(study, held, shares))
+        rounds.append(after)
         advance()
-        before, after = ([r.plan.cost, r.tracking, *capacity_by_kind(study, r.plan).values()] for r in rounds[-2:])
-        if np.allclose(after, before, rtol=TOLERANCE, atol=TOLERANCE):
+        if np.allclose(figures(after), figures(before), rtol=TOLERANCE, atol=TOLERANCE):
             return rounds, True
     return rounds, False

@@ -14,23 +14,22 @@ from bidgym.envs.core.ops import coarsen
 from bidgym.envs.markets.auction import Auction, Curve
 
 _SUPPORT_RULES = ("strike_price", "support_lapses_after")
+_TIE = 1e-9
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
-    """Both take the line, the fees and each asset's cost to be the same in every step."""
+    """By sorting or in closed form. Both take the line, the fees and each asset's cost to be the same in every step."""
     plant = problem.plant
     varying_support = any(getattr(asset, name, None) is not None for asset in plant.assets for name in _SUPPORT_RULES)
-    if (
-        varying_support
-        or plant.grid.import_fee
-        or plant.grid.export_fee
-        or EXPORT_LIMIT in problem.horizon.series.known
-    ):
+    has_fees = plant.grid.import_fee or plant.grid.export_fee
+    varying_line = EXPORT_LIMIT in problem.horizon.series.known
+    if varying_support or has_fees or varying_line:
         return None
     return solve_by_sorting(problem) or solve_in_closed_form(problem)
 
 
 def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlock:
+    """The day-ahead offer, unless the position is given, and its settlement."""
     if context.problem.position is not None:
         position = Linear.of(context.problem.position).broadcast(context.shape)
         return settle(context, market, position, delivered, lambda solution: [])
@@ -48,28 +47,34 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
 
 def _offer(context: Context, market: Auction) -> tuple[Linear, Linear]:
     """Quantities that rise with the price band, and the position that each scenario's price clears."""
-    limits, (scenarios, length) = context.problem.limits, context.shape
+    limits = context.problem.limits
+    scenarios, length = context.shape
     steps = market.period_steps(context.hours)
-    owners = 1 if context.problem.shared_offers else scenarios
-    quantity = context.model.variable((owners, market.bands, length // steps), limits.min_offer, limits.max_offer)
+    offers = 1 if context.problem.shared_offers else scenarios
+    quantity = context.model.variable((offers, market.bands, length // steps), limits.min_offer, limits.max_offer)
     cleared_price = context.series.price.reshape(scenarios, -1, steps).mean(axis=2)
     band = np.searchsorted(market.offer_prices, cleared_price, side="right")
     if market.bands > 1:
-        # A band that no scenario reaches copies its nearest neighbour that one does.
-        upper = np.arange(1, market.bands)[:, None]
-        free = (upper > band.min(axis=0)) & (upper <= band.max(axis=0))
-        context.model.between(
-            "offers rise with price", quantity[:, 1:] - quantity[:, :-1], 0, np.where(free, np.inf, 0)
-        )
+        _rise_with_price(context, market, quantity, band)
+    offer_of_scenario = np.arange(scenarios)[:, None] % offers
     period = np.arange(length) // steps
-    return quantity, quantity[np.arange(scenarios)[:, None] % owners, band[:, period], period]
+    return quantity, quantity[offer_of_scenario, band[:, period], period]
+
+
+def _rise_with_price(context: Context, market: Auction, quantity: Linear, band: np.ndarray) -> None:
+    """quantity ≥ that of the band below. A band that no scenario clears copies its nearest neighbour that one does."""
+    upper = np.arange(1, market.bands)[:, None]
+    free = (upper > band.min(axis=0)) & (upper <= band.max(axis=0))
+    rise = quantity[:, 1:] - quantity[:, :-1]
+    context.model.between("offers rise with price", rise, 0, np.where(free, np.inf, 0))
 
 
 def _without_idle_imbalance(
     context: Context, market: Auction, quantity: np.ndarray, position: np.ndarray, delivered: np.ndarray
 ) -> np.ndarray:
     """Offer what is delivered wherever that earns no less: an imbalance price often equals the day-ahead one."""
-    series, limits, steps = context.series, context.problem.limits, market.period_steps(context.hours)
+    series, limits = context.series, context.problem.limits
+    steps = market.period_steps(context.hours)
     surplus, shortfall = market.net_prices(np, series.price[0], series.price_surplus[0], series.price_shortfall[0])
 
     def earned(sold: np.ndarray) -> np.ndarray:
@@ -77,7 +82,7 @@ def _without_idle_imbalance(
         return coarsen(series.price[0] * sold + deviation * np.where(deviation > 0, surplus, shortfall), steps)
 
     plain = np.clip(coarsen(delivered, steps), limits.min_offer, limits.max_offer)
-    return np.where(earned(np.repeat(plain, steps)) >= earned(position) - 1e-9, plain, quantity)
+    return np.where(earned(np.repeat(plain, steps)) >= earned(position) - _TIE, plain, quantity)
 
 
 def settle(
@@ -87,13 +92,11 @@ def settle(
 
     A binary keeps surplus and shortfall apart only where a surplus earns more than a shortfall costs.
     """
-    model, series, limits = context.model, context.series, context.problem.limits
+    model, series = context.model, context.series
     stack = stack_products(context, position, delivered)
     last_price = context.plant.last_price(np, series.price, series.products)
     surplus_price, shortfall_price = market.net_prices(np, last_price, series.price_surplus, series.price_shortfall)
-    least, most = (context.plant.grid.at_market(np, net) for net in (np.min(context.limits.lowest), limits.highest))
-    widest = max(most - limits.min_offer, limits.max_offer - least)
-    widest += sum(abs(reserve.call_sign) * reserve.most(np, context.plant) for reserve in context.plant.reserves)
+    widest = _widest_imbalance(context)
     surplus, shortfall = context.variable(0.0, widest), context.variable(0.0, widest)
     model.equal("the imbalance", surplus - shortfall, delivered - stack.due)
     inverted = surplus_price > shortfall_price
@@ -103,8 +106,15 @@ def settle(
         revenue = revenue - market.impact * model.square("the price impact", surplus - shortfall, -widest, widest)
     details = {"position": position, "surplus": surplus, "shortfall": shortfall}
     if context.plant.reserves:
-        details |= {
-            "call": Linear.of(stack.call),
-            "reserve_shortage": Linear.of(stack.shortage).broadcast(context.shape),
-        }
+        details["call"] = Linear.of(stack.call)
+        details["reserve_shortage"] = Linear.of(stack.shortage).broadcast(context.shape)
     return MarketBlock(revenue * context.hours + stack.income, read_offers, details)
+
+
+def _widest_imbalance(context: Context) -> float:
+    """The most MW that can lie between what is delivered and what is due."""
+    plant, limits = context.plant, context.problem.limits
+    least_delivered = plant.grid.at_market(np, np.min(context.limits.lowest))
+    most_delivered = plant.grid.at_market(np, limits.highest)
+    most_called = sum(abs(reserve.call_sign) * reserve.most(np, plant) for reserve in plant.reserves)
+    return max(most_delivered - limits.min_offer, limits.max_offer - least_delivered) + most_called

@@ -5,11 +5,13 @@ import numpy as np
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.markets.auction import Curve, SinglePrice
+from bidgym.envs.products.base import Offer
 
 
 def solve_in_closed_form(problem: Problem) -> Optimum | None:
     """Profit is a parabola in the offer, with its top at output − (imbalance price − price) / (2 · impact)."""
-    plant, horizon, series, market = problem.plant, problem.horizon, problem.horizon.series, problem.plant.market
+    plant, horizon = problem.plant, problem.horizon
+    series, market = horizon.series, plant.market
     assets = [asset for asset in plant.assets if isinstance(asset, Renewable)]
     fixed_output = len(assets) == len(plant.assets) and not plant.grid.curtailment
     plain_offers = problem.position is None and problem.shared_offers
@@ -21,16 +23,17 @@ def solve_in_closed_form(problem: Problem) -> Optimum | None:
     # With two prices the profit is a parabola on each side of the output, which only one scenario can choose between.
     one_parabola = np.array_equal(surplus, shortfall) or (horizon.shape[0] == 1 and (surplus <= shortfall).all())
     net = sum(outputs.values())
-    if not (
-        one_parabola and market.offer_size(1, horizon.hours) == market.bands == 1 and np.max(net) <= plant.grid.capacity
-    ):
+    one_quantity = market.offer_size(1, horizon.hours) == market.bands == 1
+    if not (one_parabola and one_quantity and np.max(net) <= plant.grid.capacity):
         return None
     delivered = plant.grid.at_market(np, net)
     spread = np.maximum(surplus - series.price, 0.0) + np.minimum(shortfall - series.price, 0.0)
-    offer = np.clip(horizon.probability @ (delivered - spread / (2 * market.price_impact)), 0, problem.limits.max_offer)
+    best_by_scenario = delivered - spread / (2 * market.price_impact)
+    offer = np.clip(horizon.probability @ best_by_scenario, 0, problem.limits.max_offer)
     deviation = delivered - offer
     profit = series.price * delivered + deviation * (spread - market.price_impact * deviation)
     profit -= sum((asset.unit_cost(series.price) + asset.curtailment_cost) * outputs[asset.name] for asset in assets)
     objective = float(horizon.probability @ profit.sum(axis=1)) * horizon.hours
     setpoints: dict[str, tuple[np.ndarray, ...]] = {name: (output,) for name, output in outputs.items()}
-    return Optimum(objective, objective, [Curve(offer[None, day]) for day in horizon.days], setpoints)
+    offers: list[Offer] = [Curve(offer[None, day]) for day in horizon.days]
+    return Optimum(objective=objective, bound=objective, offers=offers, setpoints=setpoints)

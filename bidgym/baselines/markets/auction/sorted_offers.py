@@ -13,6 +13,9 @@ import numpy as np
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.markets.auction import Auction, Curve
+from bidgym.envs.products.base import Offer
+
+_TIE = 1e-9
 
 
 class Supply(NamedTuple):
@@ -32,7 +35,13 @@ class Supply(NamedTuple):
         return np.clip(output, self.outputs[:-1], self.outputs[1:]) - self.outputs[:-1]
 
     def cost(self, output: np.ndarray) -> np.ndarray:
+        """Of the output above the least."""
         return (self.unit_costs * self.extra(output)).sum(axis=0)
+
+    def best_margin(self, price: np.ndarray) -> np.ndarray:
+        """price · output − cost, at the output that pays best."""
+        output = self.economic(price)
+        return price * output - self.cost(output)
 
 
 def _applies(problem: Problem) -> bool:
@@ -48,11 +57,13 @@ def _applies(problem: Problem) -> bool:
 
 
 def solve_by_sorting(problem: Problem) -> Optimum | None:
+    """The optimum, or None unless wind and PV alone offer one quantity a step at prices that they do not move."""
     if not _applies(problem):
         return None
     plant, horizon, limits = problem.plant, problem.horizon, problem.limits
     series = horizon.series.map(lambda values: np.ascontiguousarray(values.T))
-    actual, forecast, kept = (plant.in_units(series.actual), plant.in_units(series.forecast), 1 - plant.grid.loss)
+    actual, forecast = plant.in_units(series.actual), plant.in_units(series.forecast)
+    kept = 1 - plant.grid.loss
     assets = [plant[plant.assets[number].name] for number in plant.order]
     ranges = [
         asset.output_range(np, actual[asset.name], forecast[asset.name], plant.grid.curtailment) for asset in assets
@@ -60,8 +71,10 @@ def solve_by_sorting(problem: Problem) -> Optimum | None:
     least = sum((low for low, _ in ranges), np.zeros_like(series.price))
     if least.max() > limits.highest:
         return None
-    outputs = np.minimum(np.cumsum([least, *(high - low for low, high in ranges)], axis=0), limits.highest)
-    supply = Supply(outputs * kept, np.array([asset.unit_cost(0.0) / kept for asset in assets])[:, None, None])
+    curtailable = [high - low for low, high in ranges]
+    outputs = np.minimum(np.cumsum([least, *curtailable], axis=0), limits.highest)
+    unit_costs = np.array([asset.unit_cost(0.0) / kept for asset in assets])
+    supply = Supply(outputs=outputs * kept, unit_costs=unit_costs[:, None, None])
     prices = plant.market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
 
     offer = _best_offers(supply, series.price, *prices, horizon.probability, limits.max_offer)
@@ -72,29 +85,45 @@ def solve_by_sorting(problem: Problem) -> Optimum | None:
         profit -= asset.unit_cost(0.0) * low + asset.curtailment_cost * high
         setpoints[asset.name] = ((low + extra / kept).T,)
     objective = float(profit.sum(axis=0) @ horizon.probability) * horizon.hours
-    return Optimum(objective, objective, [Curve(offer[None, day]) for day in horizon.days], setpoints)
+    offers: list[Offer] = [Curve(offer[None, day]) for day in horizon.days]
+    return Optimum(objective=objective, bound=objective, offers=offers, setpoints=setpoints)
 
 
 def _best_offers(
     supply: Supply, price: np.ndarray, surplus: np.ndarray, shortfall: np.ndarray, probability: np.ndarray, most: float
 ) -> np.ndarray:
+    """By step: the offer, from 0 to `most`, with the highest expected profit."""
+    kinks, bends = _kinks(supply, surplus, shortfall)
+    # All scenarios' kinks side by side, between the two ends of the range.
+    zeros = np.zeros((len(price), 1))
+    offers = np.hstack([zeros, *np.clip(kinks, 0, most), zeros + most])
+    first_slope = (price - surplus) @ probability
+    bends = np.hstack([first_slope[:, None], *(bends * probability), zeros])
+
+    order = np.argsort(offers, axis=1)
+    offers = np.take_along_axis(offers, order, axis=1)
+    slopes = np.cumsum(np.take_along_axis(bends, order, axis=1), axis=1)
+    gain_to_next = slopes[:, :-1] * np.diff(offers, axis=1)
+    gain = np.hstack([zeros, np.cumsum(gain_to_next, axis=1)])
+
+    # Among equally good offers, take the one nearest the expected output.
+    ties = gain >= gain.max(axis=1, keepdims=True) - _TIE
+    expected_output = supply.economic(price) @ probability
+    distance = np.abs(offers - expected_output[:, None])
+    best = np.where(ties, distance, np.inf).argmin(axis=1)
+    return offers[np.arange(len(price)), best]
+
+
+def _kinks(supply: Supply, surplus: np.ndarray, shortfall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The offers at which a scenario's profit changes its slope, and by how much."""
     # What a scenario gives up for one more MW offered: below all outputs, between each two, above all.
     given_up = np.stack([surplus, *np.clip(supply.unit_costs, surplus, shortfall), shortfall])
-    kinks, bends = supply.outputs.copy(), -np.diff(given_up, axis=0)
-    if (inverted := surplus > shortfall).any():
-        long, short = (at * supply.economic(at) - supply.cost(supply.economic(at)) for at in (surplus, shortfall))
+    kinks = supply.outputs.copy()
+    inverted = surplus > shortfall
+    if inverted.any():
+        long, short = supply.best_margin(surplus), supply.best_margin(shortfall)
         kinks[0][inverted] = (long - short)[inverted] / (surplus - shortfall)[inverted]
-    steps = len(price)
-    kinks = np.hstack([np.zeros((steps, 1)), *np.clip(kinks, 0, most), np.full((steps, 1), most)])
-    first_slope = (price - surplus) @ probability
-    bends = np.hstack([first_slope[:, None], *(bends * probability), np.zeros((steps, 1))])
-    order = np.argsort(kinks, axis=1)
-    kinks, slopes = (np.take_along_axis(kinks, order, 1), np.cumsum(np.take_along_axis(bends, order, 1), axis=1))
-    gain = np.pad(np.cumsum(slopes[:, :-1] * np.diff(kinks, axis=1), axis=1), ((0, 0), (1, 0)))
-    # Among equally good offers, take the one nearest the expected output.
-    ties = gain >= gain.max(axis=1, keepdims=True) - 1e-9
-    distance = np.abs(kinks - (supply.economic(price) @ probability)[:, None])
-    return kinks[np.arange(steps), np.where(ties, distance, np.inf).argmin(axis=1)]
+    return kinks, -np.diff(given_up, axis=0)
 
 
 def _best_outputs(

@@ -17,7 +17,8 @@ _RESERVE_REMEDY = "Give the stations more flow or volume, or lower market.wind_u
 
 def constrain(context: Context, market: FirmPower, delivered: Linear) -> MarketBlock:
     """firm + variable − undelivered = delivered, where the hard form delivers all: (1) and (2)."""
-    model, grid, price = context.model, context.plant.grid, context.series.price
+    model, grid = context.model, context.plant.grid
+    price = context.series.price
     firm, read_offers = _position(context, market)
     variable = context.variable()
     standing = -grid.at_market(np, -context.plant.standing_load(context.actual))
@@ -31,8 +32,13 @@ def constrain(context: Context, market: FirmPower, delivered: Linear) -> MarketB
     rent, missing = _reserve(context, market)
     revenue = price * firm + variable_price * variable - undelivered_price * undelivered
     revenue = revenue - rent - missing * (market.reserve_penalty * context.series.price_scale)
-    details = {"position": firm, "surplus": variable, "shortfall": undelivered}
-    details |= {"reserve_cost": rent * context.hours, "reserve_missing": missing}
+    details = {
+        "position": firm,
+        "surplus": variable,
+        "shortfall": undelivered,
+        "reserve_cost": rent * context.hours,
+        "reserve_missing": missing,
+    }
     return MarketBlock(revenue * context.hours, read_offers, details)
 
 
@@ -71,13 +77,16 @@ def _requirement(context: Context, market: FirmPower) -> tuple[Any, tuple[Any, .
     if any(asset.name in context.sizes for asset in plant.renewables):
         return _sized_requirement(context, market, reserve, to_hold)
 
-    def from_step(direction: int, step: int, resources: dict[str, np.ndarray]) -> np.ndarray:
+    def from_step(place: int, step: int, resources: dict[str, np.ndarray]) -> np.ndarray:
         rest = {name: values[0, step:] for name, values in forecast.items()}
-        return market.reserve_to_hold(np, plant, reserve[0, step:], resources, rest)[direction]
+        return market.reserve_to_hold(np, plant, reserve[0, step:], resources, rest)[place]
 
-    keys = [f"market.reserve_{direction}" for direction in DIRECTIONS]
-    context.derived |= {key: partial(from_step, direction) for direction, key in enumerate(keys)}
-    return reserve, tuple(map(context.input, keys, to_hold))
+    inputs = []
+    for place, direction in enumerate(DIRECTIONS):
+        key = f"market.reserve_{direction}"
+        context.derived[key] = partial(from_step, place)
+        inputs.append(context.input(key, to_hold[place]))
+    return reserve, tuple(inputs)
 
 
 def _sized_requirement(
@@ -92,5 +101,9 @@ def _sized_requirement(
         error = error + (context.actual[asset.name] - forecast[asset.name]) * size
     at_floor = reserve <= market.least_reserve
     sized = deviation * ((1 - market.smoothing) * ~at_floor) + market.least_reserve * at_floor
-    pieces = zip((error, -error), to_hold, strict=True)
-    return sized, tuple((sized + used * (needed < reserve)) * (needed > 0) for used, needed in pieces)
+    sized_to_hold = []
+    for signed_error, needed in zip((error, -error), to_hold, strict=True):
+        partly_in_use = needed < reserve
+        any_left = needed > 0
+        sized_to_hold.append((sized + signed_error * partly_in_use) * any_left)
+    return sized, tuple(sized_to_hold)

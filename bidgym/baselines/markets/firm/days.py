@@ -19,6 +19,8 @@ from bidgym.baselines.milp.warm import WarmSolver
 _ROUNDS = 10
 _UNDAMPED_ROUNDS = 2
 _COMBINATIONS = 200
+_DAY_GAP_DIVISOR = 10
+"""A day's search is this many times as exact as the horizon's."""
 
 
 class _Day(NamedTuple):
@@ -40,16 +42,22 @@ class _Pricing(NamedTuple):
         return self.constant + sum(bounds.max() for bounds in self.bounds)
 
     def of(self, combinations: np.ndarray) -> np.ndarray:
+        """The bound on each row of splits, which has one for each day."""
         by_day = [bounds[splits] for bounds, splits in zip(self.bounds, combinations.T, strict=True)]
         return self.constant + np.sum(by_day, axis=0)
 
 
 class LinkedDays:
+    """The search. `value`, `values` and `allowed_change` are those of the best splits so far."""
+
     def __init__(self, context: Context, places: Places, periods: int, effort: Effort) -> None:
-        self.solver, self.places, self.effort = WarmSolver(context.model.arrays()), places, effort
+        self.solver = WarmSolver(context.model.arrays())
+        self.places = places
+        self.effort = effort
         self.deadline = time.monotonic() + effort.seconds
         self.days = _take_apart(context, self.solver.arrays, places, periods)
         self.copies = np.bincount(np.concatenate([day.columns for day in self.days]), minlength=context.model.columns)
+        """By column: how many days have it."""
         self.value = -np.inf
         self.tried: set[tuple[int, ...]] = set()
 
@@ -58,33 +66,40 @@ class LinkedDays:
         return time.monotonic() > self.deadline
 
     def settles(self, bound: float) -> bool:
+        """Whether the best value is within the gap of this bound."""
         return bound <= self.value + self.effort.gap * max(abs(self.value), 1.0)
 
     def run(self) -> Solution:
         pricings: list[_Pricing] = []
         for _ in range(_ROUNDS):
             self._solve(tuple(day.search.best for day in self.days))
-            duals = np.array(self.solver.highs.getSolution().row_dual)
+            duals = self.solver.row_duals
             if len(pricings) >= _UNDAMPED_ROUNDS:
                 # Splits that answer each other's duals can alternate for ever; the best duals lie between.
-                duals = (1 - (weight := 1 / len(pricings))) * pricings[-1].duals + weight * duals
+                weight = 1 / len(pricings)
+                duals = (1 - weight) * pricings[-1].duals + weight * duals
             pricings.append(self._price(duals))
             tightest = min(pricings, key=lambda pricing: pricing.bound)
             if self.late or self.settles(tightest.bound):
                 break
         bound = tightest.bound
         if not self.settles(bound) and not self.late:
-            bound = self._close_gap([self._price(tightest.duals, bound - self.value), *pricings])
-        return Solution(self.values, self.value, max(bound, self.value), self.late and not self.settles(bound))
+            sharper = self._price(tightest.duals, margin=bound - self.value)
+            bound = self._close_gap([sharper, *pricings])
+        timed_out = self.late and not self.settles(bound)
+        return Solution(values=self.values, objective=self.value, bound=max(bound, self.value), timed_out=timed_out)
 
-    def _solve(self, splits: tuple[int, ...]) -> float:
+    def _solve(self, splits: tuple[int, ...]) -> None:
+        """Solve the whole horizon with one split for each day, and keep the result if it is the best."""
         allowed = np.concatenate([day.search.allowed_change(n) for day, n in zip(self.days, splits, strict=True)])
         self.solver.set_bounds(self.places.change, -allowed, allowed)
-        self.latest, objective = verified(self.solver), self.solver.objective
+        self.latest = verified(self.solver)
+        objective = self.solver.objective
         self.tried.add(splits)
         if objective > self.value:
-            self.value, self.values, self.allowed_change = objective, self.latest, allowed
-        return objective
+            self.value = objective
+            self.values = self.latest
+            self.allowed_change = allowed
 
     def _price(self, duals: np.ndarray, margin: float = 0.0) -> _Pricing:
         """A shared variable's gain is divided so that its copies have equal reduced gains, which holds them alike."""
@@ -92,7 +107,7 @@ class LinkedDays:
         reduced = (arrays.gain - duals @ arrays.matrix) / np.maximum(self.copies, 1)
         for search, rows, columns in self.days:
             search.set_gain(duals[rows] @ search.solver.arrays.matrix + reduced[columns])
-            search.run(self.effort.gap / 10, margin)
+            search.run(self.effort.gap / _DAY_GAP_DIVISOR, margin)
         constant = arrays.offset + (arrays.gain * self.latest)[self.copies == 0].sum()
         return _Pricing(duals, constant, [day.search.bounds.copy() for day in self.days])
 
@@ -110,23 +125,30 @@ class LinkedDays:
 
 def _most_promising(pricing: _Pricing, value: float) -> tuple[np.ndarray, float]:
     """The combinations of splits with the highest bounds above `value`, and a bound on all the others."""
-    combinations, bounds, left_out = np.zeros((1, 0), int), np.array([pricing.bound]), value
+    combinations = np.zeros((1, 0), int)
+    bounds = np.array([pricing.bound])
+    left_out = value
     for by_split in pricing.bounds:
+        # Each combination so far with each split of this day, and the best split of every later one.
         extended = (bounds[:, None] + (by_split - by_split.max())).ravel()
         order = np.flatnonzero(extended >= min(value, extended.max()))
         order = order[np.argsort(-extended[order], kind="stable")]
         kept, dropped = order[:_COMBINATIONS], order[_COMBINATIONS:]
         left_out = float(extended[dropped].max(initial=left_out))
         earlier, split = np.divmod(kept, len(by_split))
-        combinations, bounds = np.column_stack([combinations[earlier], split]), extended[kept]
+        combinations = np.column_stack([combinations[earlier], split])
+        bounds = extended[kept]
     return combinations, left_out
 
 
 def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) -> list[_Day]:
     """A row belongs to the last day whose steps it touches, and a day has every column that its rows touch."""
-    spans, matrix = context.horizon.days, arrays.matrix
-    day_of_step = np.repeat(np.arange(len(spans)), [span.stop - span.start for span in spans])
-    column_day, row_day = np.full(matrix.shape[1], -1), np.full(matrix.shape[0], -1)
+    spans = context.horizon.days
+    day_of_step = context.horizon.day_of_step
+    matrix = arrays.matrix
+    # −1 stands for no day. Such a row goes to the last one.
+    row_day = np.full(context.model.row_count, -1)
+    column_day = np.full(context.model.columns, -1)
     for block in context.model.blocks:
         if block.shape[1:] == day_of_step.shape:
             column_day[block] = day_of_step
@@ -136,9 +158,21 @@ def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) 
         rows = np.flatnonzero(row_day % len(spans) == number)
         part = matrix[rows]
         columns = np.unique(part.indices)
-        limits = arrays.row_lower[rows], arrays.row_upper[rows], arrays.lower[columns], arrays.upper[columns]
-        own = Arrays(arrays.gain[columns], 0.0, part[:, columns], *limits, arrays.integer[columns])
-        numbers = zip((columns, columns, rows, rows), places, strict=True)
-        local = Places(*(np.searchsorted(among, place[..., span]) for among, place in numbers))
+        own = Arrays(
+            gain=arrays.gain[columns],
+            offset=0.0,
+            matrix=part[:, columns],
+            row_lower=arrays.row_lower[rows],
+            row_upper=arrays.row_upper[rows],
+            lower=arrays.lower[columns],
+            upper=arrays.upper[columns],
+            integer=arrays.integer[columns],
+        )
+        local = Places(
+            firm=np.searchsorted(columns, places.firm[span]),
+            change=np.searchsorted(columns, places.change[span]),
+            links=np.searchsorted(rows, places.links[span]),
+            balances=np.searchsorted(rows, places.balances[:, span]),
+        )
         days.append(_Day(SplitSearch(own, local, periods, context.hours), rows, columns))
     return days

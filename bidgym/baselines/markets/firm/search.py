@@ -18,6 +18,7 @@ from bidgym.envs.markets.firm import FirmPower
 from bidgym.errors import InfeasibleError, SolverError
 
 _LEAST_SECONDS = 1.0
+_ONE_DAY_GAP = 1e-9
 
 
 def search_periods(problem: Problem, effort: Effort) -> Optimum | None:
@@ -41,18 +42,20 @@ def search_periods(problem: Problem, effort: Effort) -> Optimum | None:
 
 def _search(problem: Problem, market: FirmPower, effort: Effort) -> Optimum | None:
     context = SearchContext(problem)
-    programme, model = build(context), context.model
-    if model.refiners or (arrays := model.arrays()).integer.any():
+    programme = build(context)
+    model = context.model
+    arrays = model.arrays()
+    if model.refiners or arrays.integer.any():
         return None
     if len(problem.horizon.days) == 1:
         search = SplitSearch(arrays, context.places, market.firm_periods, context.hours)
-        search.run(min(effort.gap, 1e-9))
+        search.run(min(effort.gap, _ONE_DAY_GAP))
         solution = Solution(search.values, search.value, float(search.bounds.max()))
         return None if _needs_binaries(context, solution) else programme.optimum(solution)
     linked = LinkedDays(context, context.places, market.firm_periods, effort)
     solution = linked.run()
     if _needs_binaries(context, solution):
-        # The MILP of many days' periods is beyond reach, so the splits stay, and so does the relaxation's bound.
+        # The MILP of many days' periods is too large, so the splits stay, and so does the relaxation's bound.
         model.between("the periods found", context.change, -linked.allowed_change, linked.allowed_change)
         solution = replace(solve_model(model, _until(linked.deadline, effort)), bound=solution.bound)
     return programme.optimum(solution)
@@ -75,7 +78,8 @@ def _days_are_independent(problem: Problem) -> bool:
 
 
 def _by_day(problem: Problem, effort: Effort) -> Optimum:
-    parts, deadline = [], time.monotonic() + effort.seconds
+    parts = []
+    deadline = time.monotonic() + effort.seconds
     for number, day in enumerate(problem.horizon.days):
         part = replace(problem, horizon=problem.horizon.part(day), start=None if number else problem.start)
         try:
@@ -89,7 +93,9 @@ def _by_day(problem: Problem, effort: Effort) -> Optimum:
 
 
 def _by_scenario(problem: Problem, effort: Effort) -> Optimum:
-    horizon, parts, deadline = problem.horizon, [], time.monotonic() + effort.seconds
+    horizon = problem.horizon
+    parts = []
+    deadline = time.monotonic() + effort.seconds
     for scenario in range(horizon.shape[0]):
         alone = replace(horizon, series=horizon.series.map(itemgetter([scenario])), probability=np.ones(1))
         parts.append(optimise(replace(problem, horizon=alone), _until(deadline, effort)))
@@ -98,15 +104,16 @@ def _by_scenario(problem: Problem, effort: Effort) -> Optimum:
 
 def _joined(parts: list[Optimum], weights: np.ndarray, axis: int) -> Optimum:
     """Optima side by side, with the first one's offers."""
-    setpoints = {
-        name: tuple(np.concatenate(each, axis) for each in zip(*[part.setpoints[name] for part in parts], strict=True))
-        for name in parts[0].setpoints
-    }
+    first = parts[0]
+    setpoints = {}
+    for name in first.setpoints:
+        by_control = zip(*[part.setpoints[name] for part in parts], strict=True)
+        setpoints[name] = tuple(np.concatenate(values, axis) for values in by_control)
     return Optimum(
-        float(weights @ [part.objective for part in parts]),
-        float(weights @ [part.bound for part in parts]),
-        parts[0].offers,
-        setpoints,
-        any(part.timed_out for part in parts),
-        {key: np.concatenate([part.details[key] for part in parts], axis) for key in parts[0].details},
+        objective=float(weights @ [part.objective for part in parts]),
+        bound=float(weights @ [part.bound for part in parts]),
+        offers=first.offers,
+        setpoints=setpoints,
+        timed_out=any(part.timed_out for part in parts),
+        details={key: np.concatenate([part.details[key] for part in parts], axis) for key in first.details},
     )
