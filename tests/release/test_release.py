@@ -45,9 +45,11 @@ def assert_keeps(released, current, place):
 
 
 def test_every_public_name_takes_its_released_arguments():
-    current = pins.names()
-    for name, released in pinned("names").items():
+    current, pinned_names = pins.names(), pinned("names")
+    for name, released in pinned_names.items():
         assert name in current, f"{name} has gone"
+        if name.endswith(":sweep"):  # It passed all its arguments on, unnamed.
+            released = pinned_names["bidgym.experiments.sweep:run_sweep"]
         assert_keeps(released, current[name], name)
 
 

@@ -201,7 +201,8 @@ def _differences(plant: Plant, day: str, scaled: bool) -> tuple[str, ...]:
         "Day-ahead prices are the cleared ones. Wind speed is inferred from output through (23); it and the real-time "
         f"price are forecast a step ahead by the paper's ARIMA models, fitted on the {FITTED_VALUES} values before.",
         f"Each step's gamma inflow is fitted on up to {INFLOW_DAYS} days before, not 20 years"
-        f"{f', and scaled to a mean of {hydro.mean_inflow:g} m³/s' if scaled else ''}. {DRAWS:,} draws are reduced to {KEPT}, "
+        f"{f', and scaled to a mean of {hydro.mean_inflow:g} m³/s' if scaled else ''}. {DRAWS:,} draws are reduced to "
+        f"{KEPT}, "
         "each with its own wind error.",
         "The level and tailwater curves, the limits and the penalty are assumed, and σ caps the offer. In real time a "
         "scenario is known in full.",
