@@ -2,11 +2,7 @@
 
 import contextlib
 import copy
-import pickle
 from typing import Any, NamedTuple
-
-import jax
-import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Array
@@ -17,18 +13,26 @@ from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
+from bidgym.policies.pytree import register_pytree
 
 
 class TrainingRecord(NamedTuple):
     """What a policy learned from before it was saved. A field is empty where its file does not say."""
 
     dates: tuple[str, ...] = ()
+    """The training days, as YYYY-MM-DD."""
     data: str = ""
+    """The name of the table."""
     fingerprint: str = ""
+    """`Episodes.fingerprint` of the training episodes."""
 
 
 class Policy:
-    """Override `bid`, `dispatch` or both. The half that is left offers the forecast, or follows the position.
+    """How a plant bids and is dispatched. Subclass it, and override `bid`, `dispatch` or both.
+
+    Bidding and dispatch are its two halves. The half that is left offers the forecast, or follows the position.
+    `bench` calls `fit` once and `reset` before each episode. Within an episode it calls `offer` as each gate closes,
+    and `dispatch` at the start of each interval.
 
     A policy is a JAX pytree: attributes that are arrays, or containers of arrays, are its leaves, so
     changing them compiles nothing anew. Other attributes are compile-time constants.
@@ -42,14 +46,26 @@ class Policy:
     """Decisions on which a solver failed and `rule` stood in."""
 
     def __init_subclass__(cls) -> None:
-        _register(cls)
+        register_pytree(cls, Policy)
 
     def unfit_for(self, plant: Plant) -> str | None:
-        """Why it does not apply to this plant, if it does not."""
+        """Say whether the policy applies to a plant. By default it applies to all.
+
+        Args:
+            plant: The plant that it is about to play.
+
+        Returns:
+            None if it applies. Otherwise the reason, as a clause such as "the system makes no offers".
+        """
         return None
 
     def fit(self, plant: Plant, training: Episodes) -> None:
-        """Learn from the training days, before any decision."""
+        """Learn from the training days, before any decision. By default it learns nothing.
+
+        Args:
+            plant: The plant that it will play.
+            training: The training episodes, outcomes included. They may be empty if `needs_training` is false.
+        """
 
     @property
     def needs_training(self) -> bool:
@@ -57,30 +73,52 @@ class Policy:
         return type(self).fit is not Policy.fit
 
     def training_records(self) -> list[TrainingRecord]:
-        """The days that it learned from apart from `fit`, so that `bench` can warn if it scores any of them."""
+        """Name the days that it learned from apart from `fit`, so that `bench` can warn if it scores any of them.
+
+        Returns:
+            A record for each saved model that the policy holds. By default there are none.
+        """
         return []
 
     def reset(self) -> None:
-        """Forget the last episode."""
+        """Forget the last episode. Override it if the policy remembers anything between decisions."""
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
-        """The answer at any gate: by default `bid` at the day-ahead one, and None, for no trade, at any other.
+        """Answer at any gate. Override it to trade intraday auctions or reserves.
 
         Args:
             gate: The gate that is closing. `gate.product` names what it trades.
             view: What is known now.
+
+        Returns:
+            The MW to sell in each step of the delivery day, the product's own kind of offer, or None for no trade.
+                By default it is `bid` at the day-ahead gate, and None at any other.
         """
         return self.bid(view) if gate.product == DAY_AHEAD else None
 
     def bid(self, view: BidView) -> Offer | Array:
-        """MW to sell in each step of tomorrow, or the market's own kind of offer.
+        """Make the day-ahead offer.
 
         It is called as the gate closes, so `dispatch` is called for the rest of today after it.
+
+        Args:
+            view: What is known at the gate: tomorrow's forecasts, the recent past and the plant's state.
+
+        Returns:
+            The MW to sell in each step of tomorrow, or the market's own kind of offer. By default it is the forecast.
         """
         return default_offer(view)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        """`{asset name: MW}` for this interval. Assets that are left out follow the position."""
+        """Run the plant for one interval.
+
+        Args:
+            view: What is known at the interval's start. `view.reach` is the range of power that each asset can give.
+
+        Returns:
+            By asset name, its MW or a tuple of all its set points. Assets that are left out follow the position,
+                which by default is all of them.
+        """
         return {}
 
 
@@ -100,48 +138,7 @@ def snapshot(policy: Any) -> Any:
     return copied
 
 
-class _Constant:
-    """An attribute as a key of compiled code. It compares by content, so a change in place is noticed."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-        try:
-            self.key: bytes | int = pickle.dumps(value)
-        except (pickle.PicklingError, TypeError, AttributeError):
-            self.key = id(value)
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Constant) and other.key == self.key
-
-
-def _holds_arrays(value: Any) -> bool:
-    leaves = jax.tree.leaves(value, is_leaf=lambda node: isinstance(node, Policy))
-    return bool(leaves) and all(isinstance(x, np.ndarray | jax.Array | Policy) for x in leaves)
-
-
-def _register(cls: type) -> None:
-    def flatten(policy: Any) -> tuple[list[Any], tuple[Any, ...]]:
-        attributes = dict(sorted(vars(policy).items()))
-        # A rebuilt policy keeps its layout, whatever JAX has put in place of its leaves.
-        traced = attributes.pop("_traced", None) or tuple(
-            name for name in attributes if _holds_arrays(attributes[name])
-        )
-        constants = tuple((name, _Constant(value)) for name, value in attributes.items() if name not in traced)
-        return [attributes[name] for name in traced], (traced, constants)
-
-    def rebuild(layout: tuple[Any, ...], leaves: Any) -> Any:
-        policy: Any = object.__new__(cls)
-        vars(policy).update(zip(layout[0], leaves, strict=True), _traced=layout[0])
-        vars(policy).update((name, constant.value) for name, constant in layout[1])
-        return policy
-
-    jax.tree_util.register_pytree_node(cls, flatten, rebuild)
-
-
-_register(Policy)
+register_pytree(Policy, Policy)
 
 
 class Naive(LeftAlone, Policy):
@@ -152,8 +149,10 @@ class Pair(Policy):
     """One policy's offers with another's dispatch."""
 
     def __init__(self, bidder: Policy, dispatcher: Policy) -> None:
-        self.bidder, self.dispatcher = bidder, dispatcher
-        self.jax, self.batched = bidder.jax and dispatcher.jax, bidder.batched and dispatcher.batched
+        self.bidder = bidder
+        self.dispatcher = dispatcher
+        self.jax = bidder.jax and dispatcher.jax
+        self.batched = bidder.batched and dispatcher.batched
 
     @property
     def fallbacks(self) -> int:  # type: ignore[override]

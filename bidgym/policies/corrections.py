@@ -7,6 +7,7 @@ from bidgym.data.series import Array, History
 from bidgym.envs.core.views import BidView, DispatchView
 
 _MIDWEEK = 2.0
+"""Wednesday, as `History.weekday` counts."""
 
 
 def forecasts_at_gate(view: BidView) -> Forecasts:
@@ -23,9 +24,10 @@ def forecasts_at_gate(view: BidView) -> Forecasts:
 
 def forecasts_of_today(view: DispatchView, at_gate: Forecasts | None) -> Forecasts:
     """Today with its cleared prices. Without what its gate knew, it is taken as a weekday like those before it."""
-    today, resources = view.today, view.plant.per_unit(view.today.forecast)
+    today = view.today
     if at_gate is not None:
         return at_gate._replace(price=today.price)
+    resources = view.plant.per_unit(today.forecast)
     nothing = np.zeros_like(today.price)
     history = History(
         price=today.price,

@@ -33,27 +33,38 @@ _BY_MARKETS = {
     ("rule", None): "bidgym.policies.heuristic.operator_rule:OperatorRule",
     ("forecast-milp", None): "bidgym.policies.optimising.operator_plan:OperatorPlan",
 }
+"""By a built-in name and `_markets(plant)`: the class that takes the place of the one in `POLICIES`."""
 _LOAD_SAVED = "bidgym.policies.learned.archive:load_policy"
-_WITH_ARGUMENTS = re.compile(r"([^()]+)(\(.*\))")
+_WITH_ARGUMENTS = re.compile(r"(?P<name>[^()]+)(?P<brackets>\(.*\))")
 _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^(]*\))")
 
 
 def make_policy(name: str, plant: Plant) -> Policy:
-    """A new, unfitted policy.
+    """Make a policy from its name, as `--policy` takes it.
 
     Args:
         name: A built-in or registered name, with any arguments, as in `stochastic(cvar_weight=0.5)`; or
             `bidder+dispatcher`, `module:name`, `FILE.py:name`, or a saved policy's file.
         plant: The plant that it is for, since some policies have a form for each kind of market.
+
+    Returns:
+        A new policy, which is not yet fitted: call its `fit` before it plays.
+
+    Raises:
+        InputError: The name is unknown or names something that is no policy, the policy does not take these
+            arguments, or its file cannot be read or does not fit the plant.
     """
     load_plugins()
     if name not in POLICIES and os.path.isfile(name):
         return load(_LOAD_SAVED)(name, plant)
-    if len(halves := _PLUS_OUTSIDE_BRACKETS.split(name)) == 2:
-        return Pair(make_policy(halves[0], plant), make_policy(halves[1], plant))
+    halves = _PLUS_OUTSIDE_BRACKETS.split(name)
+    if len(halves) == 2:
+        bidder, dispatcher = halves
+        return Pair(make_policy(bidder, plant), make_policy(dispatcher, plant))
     arguments: dict[str, Any] = {}
     if match := _WITH_ARGUMENTS.fullmatch(name):
-        name, arguments = match[1], parse_arguments(name, match[2])
+        arguments = parse_arguments(name, match["brackets"])
+        name = match["name"]
     if name in POLICIES:
         found = load(_BY_MARKETS.get((name, _markets(plant)), POLICIES[name]))
     elif ":" in name:
@@ -73,6 +84,7 @@ def _markets(plant: Plant) -> str | None:
 
 
 def parse_arguments(name: str, brackets: str) -> dict[str, Any]:
+    """The keywords in `brackets`, such as `(band=0.3)`. `name` is for the error."""
     try:
         call = ast.parse(f"policy{brackets}", mode="eval").body
         if isinstance(call, ast.Call) and not call.args:
@@ -99,6 +111,7 @@ def _import(reference: str) -> Any:
 
 
 def _created(name: str, found: Any, arguments: dict[str, Any]) -> Policy:
+    """A policy of its own, from what a name stands for: a class, a function that makes one, or an object."""
     if callable(found) and not isinstance(found, Policy):
         try:
             inspect.signature(found).bind(**arguments)

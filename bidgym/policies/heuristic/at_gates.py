@@ -19,33 +19,39 @@ _ERROR_LASTS_HOURS = 6.0
 
 def latest_forecast(view: BidView) -> dict[str, Array]:
     """The view's forecasts. On the delivery day, the wind's recent error is expected to fade away."""
-    xp, forecast, now = view.xp, dict(view.forecast), view.gate.step(view.hours)
+    xp = view.xp
+    forecast = dict(view.forecast)
+    now = view.gate.step(view.hours)
     recent = min(round(_RECENT_HOURS / view.hours), now)
     if not (view.gate.same_day and recent) or view.history is None:
         return forecast
-    fading = np.exp(-np.maximum(np.arange(len(view.price_forecast)) - now, 0) * view.hours / _ERROR_LASTS_HOURS)
+    steps_ahead = np.maximum(np.arange(len(view.price_forecast)) - now, 0)
+    fading = np.exp(-steps_ahead * view.hours / _ERROR_LASTS_HOURS)
     for wind in (asset for asset in view.plant.renewables if asset.weather == "wind"):
         # History has the error of the first forecast, and 0 where that is not known.
         first_error = view.history.error[wind.name][-recent:]
         since_then = (forecast[wind.name] - view.first_forecast[wind.name])[now - recent : now]
         error = xp.where(first_error == 0, 0.0, first_error - since_then).mean(axis=0)
-        most = wind.offer_range(xp)[1] * wind.availability(view.known)
+        _, capacity = wind.offer_range(xp)
+        most = capacity * wind.availability(view.known)
         forecast[wind.name] = xp.clip(forecast[wind.name] + xp.tensordot(fading, error, 0), 0.0, most)
     return forecast
 
 
 def usual_calls(view: BidView) -> dict[str, Array]:
+    """By reserve: the share of it that has lately been called in each step."""
     return {reserve.name: view.products[reserve.name].activation for reserve in view.plant.reserves}
 
 
 def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
     """The MW of a reserve that can be added to a book in each step, by stores that are left at their usual level."""
-    xp, plant, zero = view.xp, view.plant, view.xp.zeros_like(view.price_forecast)
+    xp, plant = view.xp, view.plant
     stores = backing(xp, plant, plant.initial_state(view.hours), view.known)
     idle = sum(asset.idle_forecast(xp, view.expected) for asset in plant.holders)
     lowest, highest = line_range(xp, plant, plant.limits_given(xp, view.limits, view.forecast, view.known))
 
     def taken(book: Book) -> list[Value]:
+        """What a book takes of each entry of `available`: power, line and energy, upwards and downwards."""
         up, down = duty(plant, book, "up"), duty(plant, book, "down")
         return [*power_claimed(plant, book, usual_calls(view)), up.line, down.line, up.energy, down.energy]
 
@@ -58,8 +64,10 @@ def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
         stores.energy_down,
     )
     one_megawatt = {each.name: 1.0 * (each is reserve) for each in plant.reserves}
+    most = reserve.most(xp, plant)
     rooms = [
-        xp.where(each > 0, (whole - used) / xp.maximum(each, TINY), reserve.most(xp, plant))
-        for whole, used, each in zip(available, taken(book), taken(one_megawatt), strict=True)
+        xp.where(per_megawatt > 0, (whole - used) / xp.maximum(per_megawatt, TINY), most)
+        for whole, used, per_megawatt in zip(available, taken(book), taken(one_megawatt), strict=True)
     ]
-    return xp.clip(reduce(xp.minimum, rooms), 0.0, reserve.most(xp, plant)) + zero
+    room = xp.clip(reduce(xp.minimum, rooms), 0.0, most)
+    return room + xp.zeros_like(view.price_forecast)

@@ -16,11 +16,14 @@ _PAPERS_ERROR = 0.21
 
 
 class _Prices(NamedTuple):
+    """Where this interval stands in its day."""
+
     cheap: Value
-    """Whether this interval's price is."""
+    """Whether its price is low enough to pump."""
     dear: Value
+    """Whether its price is high enough to release."""
     dear_hours: Value
-    """At most so many are still to come today."""
+    """At most so many dear hours are still to come today."""
 
 
 class FirmRule(Rule):
@@ -32,7 +35,8 @@ class FirmRule(Rule):
     """
 
     def __init__(self, margin: Value = 1.0) -> None:
-        self.margin, self.relative_error = margin, _PAPERS_ERROR
+        self.margin = margin
+        self.relative_error = _PAPERS_ERROR
 
     def unfit_for(self, plant: Plant) -> str | None:
         return None if plant.market.offer_form == "firm" else "the market buys no firm power"
@@ -52,12 +56,14 @@ class FirmRule(Rule):
         return offer._replace(levels=offer.levels * xp.maximum(1 - self.margin * self.relative_error, 0.0))
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp, plant, now, market = view.xp, view.plant, view.now, cast(FirmPower, view.plant.market)
+        xp, plant, now = view.xp, view.plant, view.now
+        market = cast(FirmPower, plant.market)
         decision: dict[str, Value] = dict(super().dispatch(view))
         idle = (reach.idle for asset, reach in zip(plant.assets, view.reach, strict=True) if not asset.backs_firm_power)
         spare = sum(idle) - plant.grid.at_plant(xp, now.position)
         if stations := stations_of(plant):
-            reserve, prices = market.reserve(xp, plant, now.forecast), _prices(view, market, stations[0])
+            reserve = market.reserve(xp, plant, now.forecast)
+            prices = _prices(view, market, stations[0])
             total = sum([station.release_power for station in stations]) + TINY
             for station in stations:
                 share = station.release_power / total
@@ -68,7 +74,8 @@ class FirmRule(Rule):
         for asset, reach in zip(plant.assets, view.reach, strict=True):
             if not asset.flexible and asset.name in decision:
                 cut = xp.minimum(reach.idle - decision[asset.name], spare)
-                decision[asset.name], spare = reach.idle - cut, spare - cut
+                decision[asset.name] = reach.idle - cut
+                spare = spare - cut
         return decision
 
 
@@ -76,23 +83,32 @@ def _prices(view: DispatchView, market: FirmPower, station: Station) -> _Prices:
     """Thresholds about the day's mean, such that the dear one pays for the cheap one, the losses and the rent."""
     xp, now = view.xp, view.now
     arrays = np if xp is SCALAR else xp
-    price, trip = arrays.asarray(view.today.price), station.pumping_efficiency * station.release_efficiency
+    price = arrays.asarray(view.today.price)
+    round_trip = station.pumping_efficiency * station.release_efficiency
     rent = station.release_cost / (market.variable_share + TINY)
-    dear_from = xp.maximum((2 * price.mean(axis=0) + trip * rent) / (1 + trip), rent)
+    dear_from = xp.maximum((2 * price.mean(axis=0) + round_trip * rent) / (1 + round_trip), rent)
+    cheap_below = round_trip * (dear_from - rent)
     # Nothing on the whole day depends on the step, so that a compiled rollout finds it once a day.
-    dear, steps = price > dear_from, np.arange(float(now.steps)).reshape(-1, *[1] * (price.ndim - 1))
-    count, last = arrays.where(dear, 1.0, 0.0).sum(axis=0), arrays.where(dear, steps, 0.0).max(axis=0)
-    left = xp.clip(last - now.step, 0.0, count) * now.hours
-    return _Prices(now.price < trip * (dear_from - rent), now.price > dear_from, left)
+    dear = price > dear_from
+    batch_axes = [1] * (price.ndim - 1)
+    steps = np.arange(float(now.steps)).reshape(-1, *batch_axes)
+    dear_steps = arrays.where(dear, 1.0, 0.0).sum(axis=0)
+    last_dear_step = arrays.where(dear, steps, 0.0).max(axis=0)
+    dear_hours = xp.clip(last_dear_step - now.step, 0.0, dear_steps) * now.hours
+    return _Prices(cheap=now.price < cheap_below, dear=now.price > dear_from, dear_hours=dear_hours)
 
 
 def _station_power(view: DispatchView, station: Station, prices: _Prices, spare: Value, reserve: Value) -> Value:
     """`spare` and `reserve` are this station's shares of the output above the firm level, and of the reserve."""
-    xp, now, out = view.xp, view.now, station.release_efficiency
+    xp, now = view.xp, view.now
+    efficiency = station.release_efficiency
+    # `extra`, `sellable` and `wanted` are MWh in the reservoir above its starting level.
     extra = station.filled(now.state[station.name].level, now.hours) - station.initial_level
-    most = xp.maximum(station.release_power - reserve, 0.0)
-    sellable = prices.dear_hours * most / out
-    wanted = xp.where(prices.cheap, sellable, xp.where(prices.dear, 0.0, xp.clip(extra, 0.0, sellable)))
+    most_release = xp.maximum(station.release_power - reserve, 0.0)
+    sellable = prices.dear_hours * most_release / efficiency
+    wanted_unless_cheap = xp.where(prices.dear, 0.0, xp.clip(extra, 0.0, sellable))
+    wanted = xp.where(prices.cheap, sellable, wanted_unless_cheap)
     power = xp.maximum(station.power_for(xp, (extra - wanted) / now.hours), -spare)
-    in_hand = xp.maximum(extra, 0.0) * (out / now.hours)
-    return xp.clip(power, xp.minimum(reserve - station.pumping_power, 0.0), xp.minimum(in_hand, most))
+    in_hand = xp.maximum(extra, 0.0) * (efficiency / now.hours)
+    lowest = xp.minimum(reserve - station.pumping_power, 0.0)
+    return xp.clip(power, lowest, xp.minimum(in_hand, most_release))

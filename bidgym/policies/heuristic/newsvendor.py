@@ -11,6 +11,7 @@ from bidgym.envs.plant import Plant
 from bidgym.policies.base import Naive, checked_flag
 
 _LEVELS = 10
+"""The forecasts of the training days fall into this many equal groups, each with its own shift."""
 _WIDEST_LOSS = 10.0
 """In price levels: a spike counts as no more, so that one hour does not set a quantile."""
 
@@ -29,14 +30,13 @@ class Newsvendor(Naive):
         self.speculate = checked_flag("speculate", speculate)
 
     def unfit_for(self, plant: Plant) -> str | None:
-        return (
-            None
-            if plant.market.offer_form == "curve" and plant.resources
-            else "it needs an auction and uncertain output"
-        )
+        if plant.market.offer_form == "curve" and plant.resources:
+            return None
+        return "it needs an auction and uncertain output"
 
     def fit(self, plant: Plant, training: Episodes) -> None:
-        series, limits = training.series.map(np.ravel), plant.limits(SCALAR)
+        series = training.series.map(np.ravel)
+        limits = plant.limits(SCALAR)
         forecast, actual = (
             plant.output_forecast(np, limits, plant.in_units(values) | series.known, series.price) / limits.rating
             for values in (series.forecast, series.actual)
@@ -47,8 +47,10 @@ class Newsvendor(Naive):
         # Where no deviation loses anything, this leaves the median error, and not the largest.
         losses = np.clip(losses, -_WIDEST_LOSS, _WIDEST_LOSS) + TINY
         groups = np.array_split(np.argsort(forecast), _LEVELS)
+        # Interpolation needs levels that rise strictly.
         self.levels = np.array([forecast[group].mean() for group in groups]) + TINY * np.arange(_LEVELS)
-        self.shifts = np.array([_best_shift((actual - forecast)[group], *losses[:, group]) for group in groups])
+        errors = actual - forecast
+        self.shifts = np.array([_best_shift(errors[group], *losses[:, group]) for group in groups])
 
     def bid(self, view: BidView) -> Array:
         rating = view.limits.rating
@@ -66,8 +68,10 @@ class Newsvendor(Naive):
 
 
 def _best_shift(errors: np.ndarray, surplus_loss: np.ndarray, shortfall_loss: np.ndarray) -> float:
+    """The error that, added to every forecast, would have lost least."""
     order = np.argsort(errors)
     errors = errors[order]
     # The gain from offering more, once the offer is above each error in turn.
     slopes = surplus_loss.sum() - np.cumsum((surplus_loss + shortfall_loss)[order])
-    return float(errors[np.concatenate([[0.0], np.cumsum(slopes[:-1] * np.diff(errors))]).argmax()])
+    gains = np.concatenate([[0.0], np.cumsum(slopes[:-1] * np.diff(errors))])
+    return float(errors[gains.argmax()])

@@ -10,6 +10,9 @@ from bidgym.policies.base import Policy
 
 _LEAST_CURVATURE = 3e-6
 """In price levels. It lets a unit with a linear cost take part in an equal-cost split."""
+_LEAST_MW = 1e-3
+"""Keeps a divisor above 0."""
+_SIGN_IN_NET_LOAD = {"load": 1.0, "wind": -1.0, "solar": -1.0}
 
 
 class OperatorRule(Policy):
@@ -26,31 +29,41 @@ class OperatorRule(Policy):
         self.refill_hours = refill_hours
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp, now, reach = view.xp, view.now, reach_by_name(view)
+        xp, now = view.xp, view.now
+        reach = reach_by_name(view)
         units = [asset for asset in view.plant.assets if isinstance(asset, Thermal)]
         steps_left = now.steps - now.step
         hours = xp.minimum(steps_left * now.hours + 24 * view.today.days_left, self.refill_hours)
         steady = _steady_hydro(view, reach, hours)
-        due = view.gap + sum(reach[name].idle for name in (*steady, *(unit.name for unit in units)))
-        river, least, most = sum(steady.values()), sum(u.minimum for u in units), sum(u.capacity for u in units)
+        hydro_and_thermal = [*steady, *(unit.name for unit in units)]
+        due = view.gap + sum(reach[name].idle for name in hydro_and_thermal)
+        least = sum(unit.minimum for unit in units)
+        most = sum(unit.capacity for unit in units)
 
-        level = xp.clip(due + _net_load_drift(view) * (1 - 1 / steps_left) - river, least, most)
-        decision = _shared_by_hydro(xp, reach, steady, xp.maximum(due - level, 0.0))
-        due = due - sum(decision.values())
-        thermal = xp.clip(due, least, most)
+        mean_due = due + _net_load_drift(view) * (1 - 1 / steps_left)
+        thermal_level = xp.clip(mean_due - sum(steady.values()), least, most)
+        decision = _shared_by_hydro(xp, reach, steady, xp.maximum(due - thermal_level, 0.0))
+        after_hydro = due - sum(decision.values())
+        thermal = xp.clip(after_hydro, least, most)
         decision |= _at_equal_marginal_cost(xp, units, thermal, _LEAST_CURVATURE * now.price_scale)
-        others = {a.name: reach[a.name].idle for a in view.plant.assets if a.flexible and a.name not in decision}
-        return decision | _closed_in_turn(xp, reach, others, due - thermal)
+        others = {
+            asset.name: reach[asset.name].idle
+            for asset in view.plant.assets
+            if asset.flexible and asset.name not in decision
+        }
+        return decision | _closed_in_turn(xp, reach, others, after_hydro - thermal)
 
 
 def reach_by_name(view: DispatchView) -> dict[str, Reach]:
+    """Each asset's reach: the range of power that it can give in this interval."""
     return {asset.name: reach for asset, reach in zip(view.plant.assets, view.reach, strict=True)}
 
 
 def _steady_hydro(view: DispatchView, reach: dict[str, Reach], hours: Value) -> dict[str, Value]:
     """MW from passing on the river, and within `hours` all that this reservoir and those above have gained."""
     flows: dict[str, Value] = {}
-    power, per_volume = {}, 1 / (hours * HM3_PER_FLOW_HOUR)
+    power = {}
+    per_volume = 1 / (hours * HM3_PER_FLOW_HOUR)
     for station in view.plant.assets:
         if isinstance(station, Hydro):
             name = station.name
@@ -63,19 +76,20 @@ def _steady_hydro(view: DispatchView, reach: dict[str, Reach], hours: Value) -> 
 
 def _net_load_drift(view: DispatchView) -> Value:
     """MW by which the forecast net load of the rest of the day lies above the present one."""
-    drift, signs = 0.0, {"load": 1.0, "wind": -1.0, "solar": -1.0}
+    drift = 0.0
     for place, resource in enumerate(view.plant.resources, len(OUTLOOK)):
-        if resource.kind in signs:
+        if resource.kind in _SIGN_IN_NET_LOAD:
             ahead = view.outlook[place] * resource.size
-            drift = drift + signs[resource.kind] * (ahead - view.now.available[resource.name])
+            drift = drift + _SIGN_IN_NET_LOAD[resource.kind] * (ahead - view.now.available[resource.name])
     return drift
 
 
 def _shared_by_hydro(xp: Ops, reach: dict[str, Reach], steady: dict[str, Value], total: Value) -> dict[str, Value]:
     """Below the steady output all stations give way in proportion; above it, in proportion to their room."""
-    river, most = sum(steady.values()), sum(reach[name].high for name in steady)
-    kept = xp.minimum(total / xp.maximum(river, 1e-3), 1.0)
-    used = xp.clip((total - river) / xp.maximum(most - river, 1e-3), 0.0, 1.0)
+    river = sum(steady.values())
+    most = sum(reach[name].high for name in steady)
+    kept = xp.minimum(total / xp.maximum(river, _LEAST_MW), 1.0)
+    used = xp.clip((total - river) / xp.maximum(most - river, _LEAST_MW), 0.0, 1.0)
     return {name: power * kept + (reach[name].high - power) * used for name, power in steady.items()}
 
 
@@ -84,16 +98,25 @@ def _at_equal_marginal_cost(xp: Ops, units: list[Thermal], total: Value, curvatu
     power = {}
     for number, unit in enumerate(units[:-1]):
         rest = units[number + 1 :]
+        # A slope is the MW that a unit adds as its marginal cost rises by 1.
         slopes = [0.5 / xp.maximum(each.quadratic_cost, curvature) for each in (unit, *rest)]
-        lead = sum(slope * (u.marginal_cost - unit.marginal_cost) for slope, u in zip(slopes[1:], rest, strict=True))
-        wanted = (total + lead) * (slopes[0] / sum(slopes))
-        wanted = xp.clip(wanted, total - sum(u.capacity for u in rest), total - sum(u.minimum for u in rest))
+        own_slope, *other_slopes = slopes
+        lead = sum(
+            slope * (other.marginal_cost - unit.marginal_cost) for slope, other in zip(other_slopes, rest, strict=True)
+        )
+        wanted = (total + lead) * (own_slope / sum(slopes))
+        least = total - sum(other.capacity for other in rest)
+        most = total - sum(other.minimum for other in rest)
+        wanted = xp.clip(wanted, least, most)
         power[unit.name] = xp.clip(wanted, unit.minimum, unit.capacity)
         total = total - power[unit.name]
-    return power | {unit.name: total for unit in units[-1:]}
+    if units:
+        power[units[-1].name] = total
+    return power
 
 
 def _closed_in_turn(xp: Ops, reach: dict[str, Reach], power: dict[str, Value], gap: Value) -> dict[str, Value]:
+    """Each asset moves from its `power` to close as much of the gap as those before it have left."""
     moved = {}
     for name, start in power.items():
         moved[name] = xp.clip(start + gap, reach[name].low, reach[name].high)

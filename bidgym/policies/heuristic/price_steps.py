@@ -16,14 +16,13 @@ def declining_losses(view: BidView, offer: Offer) -> Offer:
         return offer
     bands = []
     for quantity, price in zip(offer.quantity, market.price_steps, strict=False):
-        worthwhile, known = xp.zeros_like(view.output_forecast), view.known
+        worthwhile = xp.zeros_like(view.output_forecast)
         for asset in plant.assets:
-            most = asset.offer_range(xp)[1]
-            if not asset.weather:
-                worthwhile = worthwhile + most * (price > 0)
+            _, most = asset.offer_range(xp)
+            if asset.weather:
+                runs = (asset.unit_cost(price, view.known) < price) | (not plant.grid.curtailment)
+                worthwhile = worthwhile + xp.where(runs, most, 0.0)
             else:
-                worthwhile = worthwhile + xp.where(
-                    (asset.unit_cost(price, known) < price) | (not plant.grid.curtailment), most, 0.0
-                )
+                worthwhile = worthwhile + most * (price > 0)
         bands.append(xp.minimum(quantity, coarsen(worthwhile, market.period_steps(view.hours))))
     return Curve(xp.stack([*bands, offer.quantity[-1]]))

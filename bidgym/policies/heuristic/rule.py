@@ -24,7 +24,8 @@ class Rule(Policy):
         self.band = band
 
     def bid(self, view: BidView) -> Offer:
-        return declining_losses(view, as_offer(view, view.plant.grid.at_market(view.xp, self.planned_output(view))))
+        at_market = view.plant.grid.at_market(view.xp, self.planned_output(view))
+        return declining_losses(view, as_offer(view, at_market))
 
     def planned_output(self, view: BidView) -> Array:
         """Net MW at the plant in each step."""
@@ -32,7 +33,8 @@ class Rule(Policy):
         every = (
             asset.flexibility(view.xp, view.state[asset.name], view.expected, view.hours) for asset in view.plant.assets
         )
-        if not (stores := [store for store in every if store]):
+        stores = [store for store in every if store]
+        if not stores:
             return worthwhile_output(view, view.forecast, limits)
         limits, store = self.free_to_use(view, limits, _pooled(view, stores))
         output = worthwhile_output(view, view.forecast, limits)
@@ -45,16 +47,22 @@ class Rule(Policy):
     def _shift(self, view: BidView, limits: Limits, output: Array, store: Flexibility) -> Array:
         """MW that storage adds in each step: what it takes in and has in excess, it gives back."""
         xp, price, grid = view.xp, view.price_forecast, view.plant.grid
-        above, margin = price - price.mean(axis=0), self.band * price.std(axis=0)
+        above = price - price.mean(axis=0)
+        margin = self.band * price.std(axis=0)
         up = xp.where(above > margin, xp.minimum(store.up, limits.highest - output), 0.0)
         down = xp.where(above < -margin, xp.minimum(store.down, output - limits.lowest), 0.0)
-        can_sell, can_buy = (power.sum(axis=0) * view.hours + TINY for power in (up, down))
+        can_sell = up.sum(axis=0) * view.hours + TINY
+        can_buy = down.sum(axis=0) * view.hours + TINY
+
         earned = added([price * up, grid.fees(xp, output) - grid.fees(xp, output + up)])
         paid = added([price * down, grid.fees(xp, output - down) - grid.fees(xp, output)])
         sale_price = earned.sum(axis=0) * view.hours / can_sell
         purchase_price = paid.sum(axis=0) * view.hours / can_buy
         pays = (sale_price - store.cost) * store.round_trip > purchase_price
-        cycled = xp.where(pays, xp.minimum(xp.minimum(can_sell, can_buy * store.round_trip), store.energy), 0.0)
+        can_cycle = xp.minimum(xp.minimum(can_sell, can_buy * store.round_trip), store.energy)
+        cycled = xp.where(pays, can_cycle, 0.0)
+
+        # What the rest of today's position will draw from storage is not there to sell tomorrow.
         excess = store.excess - view.owed
         most_sold = can_sell if store.daily_limit is None else xp.minimum(can_sell, store.daily_limit)
         sold = xp.clip(cycled + excess, 0.0, most_sold)
@@ -74,7 +82,8 @@ class Rule(Policy):
 def worthwhile_output(view: BidView, forecast: dict[str, Array], limits: Limits) -> Array:
     """Net MW at the plant on a forecast, with storage idle and no output that costs more than the price."""
     xp, plant, price = view.xp, view.plant, view.price_forecast
-    worth, output = plant.grid.worth(xp, price, view.output_forecast), xp.zeros_like(price)
+    worth = plant.grid.worth(xp, price, view.output_forecast)
+    output = xp.zeros_like(price)
     for asset in plant.assets:
         idle = asset.idle_forecast(xp, forecast | view.known)
         if asset.weather and plant.grid.curtailment:
@@ -84,6 +93,7 @@ def worthwhile_output(view: BidView, forecast: dict[str, Array], limits: Limits)
 
 
 def _pooled(view: BidView, stores: list[Flexibility]) -> Flexibility:
+    """The stores as one, with the worst round trip and the highest cost among them."""
     capped = any(store.daily_limit is not None for store in stores)
     limits = (store.energy if store.daily_limit is None else store.daily_limit for store in stores)
     return Flexibility(

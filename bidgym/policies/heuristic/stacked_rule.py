@@ -34,14 +34,12 @@ class IntradayRule(Rule):
             return self.bid(view)
         xp, plant = view.xp, view.plant
         limits = plant.limits_given(xp, view.limits, view.forecast, view.known)
-        offered_on = (
-            view.forecast if plant.timeline.knows_later_forecasts(plant.timeline.gate()) else view.first_forecast
-        )
-        latest, first = (
-            plant.grid.at_market(xp, worthwhile_output(view, forecast, limits))
-            for forecast in (latest_forecast(view), offered_on)
-        )
-        return latest - first - (plant.position(view.book) - view.book[DAY_AHEAD])
+        day_ahead_knew_latest = plant.timeline.knows_later_forecasts(plant.timeline.gate())
+        offered_on = view.forecast if day_ahead_knew_latest else view.first_forecast
+        latest = plant.grid.at_market(xp, worthwhile_output(view, latest_forecast(view), limits))
+        first = plant.grid.at_market(xp, worthwhile_output(view, offered_on, limits))
+        traded_since = plant.position(view.book) - view.book[DAY_AHEAD]
+        return latest - first - traded_since
 
 
 class ReserveRule(IntradayRule):
@@ -65,14 +63,19 @@ class ReserveRule(IntradayRule):
         profits: dict[tuple[float, ...], float] = {}
 
         def profit(shares: np.ndarray) -> float:
-            if (key := tuple(shares)) not in profits:
+            key = tuple(shares)
+            if key not in profits:
                 profits[key] = float(rollout(plant, training, self.with_shares(shares)).sum())
             return profits[key]
 
         best = np.zeros(len(plant.reserves))
-        for step in _SEARCH_STEPS if len(training) else ():
-            while profit(better := max(_neighbours(best, step), key=profit)) > profit(best):
-                best = better
+        steps = _SEARCH_STEPS if len(training) else ()
+        for step in steps:
+            while True:
+                neighbour = max(_neighbours(best, step), key=profit)
+                if not profit(neighbour) > profit(best):
+                    break
+                best = neighbour
         self.shares = best
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array:
@@ -80,7 +83,8 @@ class ReserveRule(IntradayRule):
         if plant.moves_position(gate):
             return super().offer(gate, view)
         reserve = cast(Reserve, plant.product(gate.product))
-        share = self.shares[[each.name for each in plant.reserves].index(reserve.name)] if len(self.shares) else 0.0
+        place = [each.name for each in plant.reserves].index(reserve.name)
+        share = self.shares[place] if len(self.shares) else 0.0
         alone = room_for(view, reserve, dict.fromkeys(view.book, 0.0))
         return xp.minimum(share * alone, room_for(view, reserve, view.book))
 
@@ -88,7 +92,8 @@ class ReserveRule(IntradayRule):
         return super().planned_output(view) - called(view.plant, view.book, view.products)
 
     def free_to_use(self, view: BidView, limits: Limits, store: Flexibility) -> tuple[Limits, Flexibility]:
-        xp, plant, zero = view.xp, view.plant, view.xp.zeros_like(view.price_forecast)
+        xp, plant = view.xp, view.plant
+        zero = xp.zeros_like(view.price_forecast)
         up, down = duty(plant, view.book, "up"), duty(plant, view.book, "down")
         usual = backing(xp, plant, plant.initial_state(view.hours), view.known)
         spare_up = usual.energy_up - (up.energy + zero).max(axis=0)

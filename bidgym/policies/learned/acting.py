@@ -16,6 +16,7 @@ from bidgym.policies.learned.base import Stepped, arrays_of
 
 HALVES = ("Gate", "Bid", "Dispatch")
 _BY_STEP = ("price_forecast", "forecast", "output_forecast", "history", "known")
+"""The fields of a `BidView` that the Bid observation reads for each step of the day."""
 
 
 class Acting(Stepped):
@@ -58,7 +59,8 @@ class Acting(Stepped):
 
     def _offer_at_any_gate(self, view: BidView) -> Offer:
         self.check_step(view.hours)
-        if (length := len(view.price_forecast) * view.hours) != 24:
+        length = len(view.price_forecast) * view.hours
+        if length != 24:
             raise InputError(f"{self.source} offers for days of 24 hours, and this has {length:g}. Use another policy.")
         return decode_gate_action(view, self.action(view, gate_observation(view)))
 
@@ -66,9 +68,11 @@ class Acting(Stepped):
         """A model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""
         by_step = {name: getattr(view, name) for name in _BY_STEP}
         standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
-        action, market = self.action(standard, bid_observation(standard)), view.plant.market
+        action = self.action(standard, bid_observation(standard))
+        market = view.plant.market
         if market.offer_form != "curve":
             return action
         steps = market.period_steps(view.hours)
         clock = standard_clock(len(view.price_forecast) // steps, steps * view.hours)
-        return np.reshape(action, (len(market.price_steps) + 1, -1))[:, clock].ravel()
+        by_band = np.reshape(action, (len(market.price_steps) + 1, -1))
+        return by_band[:, clock].ravel()

@@ -88,7 +88,8 @@ def _check_plant(path: str | Path, header: Mapping[str, Any], plant: Plant) -> N
         # A policy that knows of no further products runs beside any, and trades none of them.
         if part == "products" and not header["layout"].get(part):
             continue
-        if (trained := header["layout"][part]) != here:
+        trained = header["layout"][part]
+        if trained != here:
             raise InputError(
                 f"{path} does not fit {plant.name}: it was trained on {header['plant']} with the {part} "
                 f"({trained}), not ({here or 'none'}). Use the same system and settings, or train a policy for "
@@ -113,17 +114,21 @@ def read_header(path: str | Path, members: Members) -> dict[str, Any]:
 def pack_arrays(arrays: Mapping[str, Any]) -> Members:
     members = {}
     for name, values in arrays.items():
-        np.save(buffer := io.BytesIO(), np.asarray(values), allow_pickle=False)
+        buffer = io.BytesIO()
+        np.save(buffer, np.asarray(values), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
     return members
 
 
 def unpack_arrays(members: Members) -> dict[str, np.ndarray]:
     arrays = {}
-    for name in filter(lambda name: name.endswith(".npy"), members):
-        arrays[name.removesuffix(".npy")] = values = np.load(io.BytesIO(members[name]), allow_pickle=False)
+    for name, content in members.items():
+        if not name.endswith(".npy"):
+            continue
+        values = np.load(io.BytesIO(content), allow_pickle=False)
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity")
+        arrays[name.removesuffix(".npy")] = values
     return arrays
 
 

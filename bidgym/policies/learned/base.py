@@ -37,6 +37,8 @@ class Stepped(Policy):
 
 
 class Learned(Stepped):
+    """A policy whose weights can be saved in a file."""
+
     jax = True
     weights: Weights
     trained = TrainingRecord()

@@ -26,7 +26,8 @@ def days_that_matter(plant: Plant) -> int:
     days = [0]
     for asset in plant.assets:
         if plant.traded and (store := asset.store):
-            energy, power = (store.most - store.least) * store.mwh_per_unit, asset.offer_range(SCALAR)[1]
+            energy = (store.most - store.least) * store.mwh_per_unit
+            _, power = asset.offer_range(SCALAR)
             days.append(_DAYS_FOR_A_RESERVOIR if energy > 24 * power else _DAYS_FOR_A_STORE)
     return max(days)
 
@@ -40,12 +41,11 @@ def later_problem(plant: Plant, days: list[Forecasts], state: dict[str, State], 
     ]
     series = jax.tree.map(lambda *parts: np.concatenate(parts)[None], *each_day)
     steps = len(days[0].price)
+    day_starts = tuple(range(0, steps * len(days), steps))
     levels = {asset.name: getattr(state[asset.name], asset.store.field) for asset in plant.assets if asset.store}
     return Problem(
         plant=plant,
-        horizon=Horizon(
-            series=series, hours=hours, probability=np.ones(1), day_starts=tuple(range(0, steps * len(days), steps))
-        ),
+        horizon=Horizon(series=series, hours=hours, probability=np.ones(1), day_starts=day_starts),
         ending="priced" if last else "open",
         start=with_levels(plant, plant.initial_state(hours), levels),
         # Discrete offers would need a search from every level, so those days sell as they deliver.
@@ -55,4 +55,7 @@ def later_problem(plant: Plant, days: list[Forecasts], state: dict[str, State], 
 
 def with_levels(plant: Plant, state: dict[str, State], levels: dict[str, float]) -> dict[str, State]:
     """The state with these levels in the stores of the assets that they name."""
-    return state | {name: state[name]._replace(**{plant[name].store.field: level}) for name, level in levels.items()}
+    changed = dict(state)
+    for name, level in levels.items():
+        changed[name] = state[name]._replace(**{plant[name].store.field: level})
+    return changed

@@ -33,7 +33,8 @@ def certain_day(
     products: dict[str, Clearing],
 ) -> Series:
     """A day on which these forecasts come true."""
-    resources, level = plant.per_unit(forecast), np.full_like(price, scale)
+    resources = plant.per_unit(forecast)
+    level = np.full_like(price, scale)
     last_price = plant.last_price(np, price, products)
     return Series(
         price=price,
@@ -50,7 +51,8 @@ def certain_day(
 
 
 def as_horizon(day: Series, hours: float) -> Horizon:
-    return Horizon(day.map(lambda values: values[None]), hours, np.ones(1))
+    """The day as the only scenario."""
+    return Horizon(series=day.map(lambda values: values[None]), hours=hours, probability=np.ones(1))
 
 
 def expected_day(view: BidView) -> Series:
@@ -80,7 +82,9 @@ def is_closed(view: BidView, product: str) -> bool:
 
 def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
     """The rest of the delivery day on its forecasts, with what earlier gates have committed fixed."""
-    plant, day, rest = view.plant, expected_day(view), slice(first_open_step(view), None)
+    plant = view.plant
+    day = expected_day(view)
+    rest = slice(first_open_step(view), None)
     today = laid_out(view, day, view.book, view.days_left).today
     over = [auction.name for auction in plant.auctions if is_closed(view, auction.name)]
     # The value of stored energy comes from the whole day's mean price, however little of the day is left.
@@ -99,14 +103,16 @@ def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
 
 def without_auctions(problem: Problem, but: str = "") -> Problem:
     """The problem with no intraday auction left to trade in, or only the one named."""
-    series, auctions = problem.horizon.series, {each.name for each in problem.plant.auctions} - {but}
-    kept = {name: clearing for name, clearing in series.products.items() if name not in auctions}
+    series = problem.horizon.series
+    dropped = {auction.name for auction in problem.plant.auctions} - {but}
+    kept = {name: clearing for name, clearing in series.products.items() if name not in dropped}
     return replace(problem, horizon=replace(problem.horizon, series=series._replace(products=kept)))
 
 
 def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
     """Where the rest of today's commitments take the plant, if today's forecasts come true."""
-    if view.first_day or (past := view.history) is None:
+    past = view.history
+    if view.first_day or past is None:
         return view.state
     today = certain_day(
         view.plant, past.price, view.price_scale, forecast=past.forecast, known=past.known, products=view.products
@@ -122,6 +128,8 @@ def state_as_it_opens(view: BidView, dispatcher: Policy) -> dict[str, State]:
 
 
 def _state_after(view: BidView, day: Day, end: int, dispatcher: Policy) -> dict[str, State]:
+    """The state once `day` has been run from the gate up to its step `end`."""
+    # Counted back from midnight, since the day may have 23 or 25 hours.
     now = len(day.today.price) - round(24 / view.hours) + view.gate.step(view.hours)
     outcomes = list(run_steps(SCALAR, view.plant, view.hours, day, range(max(now, 0), end), view.state, dispatcher))
     return outcomes[-1].state if outcomes else view.state

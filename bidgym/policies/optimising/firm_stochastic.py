@@ -7,7 +7,7 @@ from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import solve_stochastic
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
-from bidgym.policies.optimising.planning import PLANNING_EFFORT, Stochastic
+from bidgym.policies.optimising.planning import PLANNING_EFFORT, USUAL_SCENARIOS, Stochastic
 
 
 class FirmStochastic(Stochastic):
@@ -26,8 +26,10 @@ class FirmStochastic(Stochastic):
         with_storage: bool = False,
         speculate: bool = False,
     ) -> None:
-        super().__init__(12 if scenarios is None else scenarios, cvar_weight, cvar_tail, speculate)
-        self.with_storage, self.counted = with_storage, scenarios is not None
+        super().__init__(USUAL_SCENARIOS if scenarios is None else scenarios, cvar_weight, cvar_tail, speculate)
+        self.with_storage = with_storage
+        self.counted = scenarios is not None
+        """Whether the number of scenarios was given."""
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
         plant = view.plant

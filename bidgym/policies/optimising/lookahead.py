@@ -80,10 +80,12 @@ class Lookahead(Mpc):
         return with_forecasts(view, day)
 
     def problem(self, view: BidView) -> Problem:
-        problem, plant, days_left = super().problem(view), view.plant, view.days_left
+        problem = super().problem(view)
+        plant, days_left = view.plant, view.days_left
         if view.gate.same_day:
             return replace(problem, store_values=self.memory.store_values.get(days_left, {}))
-        start = days_ahead.with_levels(plant, problem.initial, self.memory.planned_levels.get(days_left + 1, {}))
+        levels_tonight = self.memory.planned_levels.get(days_left + 1, {})
+        start = days_ahead.with_levels(plant, problem.initial, levels_tonight)
         values = self._values_after(plant, self.memory.forecasts[days_left], days_left, start, view.hours)
         return replace(problem, start=start, store_values=values)
 
@@ -102,37 +104,39 @@ class Lookahead(Mpc):
         self, plant: Plant, day: Forecasts, days_left: int, state: dict[str, State], hours: float
     ) -> StoreValues:
         """What the stores are worth at the end of a day that begins in `state`."""
-        if not (count := min(days_left, days_ahead.days_that_matter(plant))):
+        count = min(days_left, days_ahead.days_that_matter(plant))
+        if not count:
             return {}
         days = self.day_ahead.days_after(day, count)
-        return value_stores(
-            days_ahead.later_problem(plant, days, state, hours, last=count == days_left), 24, PLANNING_EFFORT
-        )
+        later = days_ahead.later_problem(plant, days, state, hours, last=count == days_left)
+        return value_stores(later, 24, PLANNING_EFFORT)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        decision, days_left = super().dispatch(view), view.today.days_left
-        self.memory.planned_levels = {days_left: self.rolling.final_levels()} if self.rolling else {}
+        decision = super().dispatch(view)
+        self.memory.planned_levels = {view.today.days_left: self.rolling.final_levels()} if self.rolling else {}
         return decision
 
     def rest_of_day(self, view: DispatchView) -> Problem:
-        plant, now, days_left, memory = view.plant, view.now, view.today.days_left, self.memory
+        plant, now, memory = view.plant, view.now, self.memory
+        days_left = view.today.days_left
         if now.step == 0:
             today = forecasts_of_today(view, memory.forecasts.pop(days_left, None))
             try:
                 memory.store_values = {days_left: self._values_after(plant, today, days_left, now.state, now.hours)}
             except SolverError:
                 self.fallbacks += 1
-        problem, values = super().rest_of_day(view), memory.store_values.get(days_left, {})
+        problem = super().rest_of_day(view)
         count = self._scenario_count(plant)
         series = problem.horizon.series.map(lambda values: np.repeat(values, count, axis=0))
         horizon = Horizon(series=series, hours=now.hours, probability=np.full(count, 1 / count))
-        return replace(problem, horizon=horizon, store_values=values)
+        return replace(problem, horizon=horizon, store_values=memory.store_values.get(days_left, {}))
 
     def _scenario_count(self, plant: Plant) -> int:
         return self.scenarios if plant.resources and any(asset.flexible for asset in plant.assets) else 1
 
     def paths(self, view: DispatchView) -> Paths:
-        plant, now, today, seen = view.plant, view.now, view.today, self.memory.seen
+        plant, now, today = view.plant, view.now, view.today
+        seen = self.memory.seen
         spreads = np.asarray(view.outlook[LATEST_SPREADS])
         seen.append(Seen(actual=plant.per_unit(now.available), forecast=plant.per_unit(now.forecast), spreads=spreads))
         del seen[: -round(_REMEMBERED_HOURS / now.hours)]

@@ -49,12 +49,15 @@ class Mpc(ForecastMilp):
         committed = np.concatenate([today.position, *view.reserve_tomorrow.values()]).tolist()
         if now.step == 0 or self.rolling is None or committed != self.committed:
             self.rolling = RollingDispatch(self.rest_of_day(view), STEP_EFFORT)
-            self.first_step, self.committed = now.step, committed
+            self.first_step = now.step
+            self.committed = committed
         shares, prices = self.paths(view)
         resources = plant.in_units(shares)
         if plant.reserves:
-            resources["call"] = np.append(now.call, called(plant, today.book, _reserves(view))[now.step + 1 :])
-        if (decision := self.rolling.solve(now.step - self.first_step, now.state, resources, prices)) is not None:
+            usual_call = called(plant, today.book, _reserves(view))
+            resources["call"] = np.append(now.call, usual_call[now.step + 1 :])
+        decision = self.rolling.solve(now.step - self.first_step, now.state, resources, prices)
+        if decision is not None:
             return with_reserve_kept(ready_for_tomorrow(view), decision)
         self.rolling = None
         self.fallbacks += 1
@@ -89,7 +92,8 @@ def _reserves(view: DispatchView) -> dict[str, Clearing]:
 
 
 def _rest_of_day(view: DispatchView) -> Problem:
-    plant, now, today, rest = view.plant, view.now, view.today, slice(view.now.step, None)
+    plant, now, today = view.plant, view.now, view.today
+    rest = slice(now.step, None)
     reserves = _reserves(view)
     day = certain_day(
         plant, today.price, now.price_scale, forecast=today.forecast, known=today.known, products=reserves

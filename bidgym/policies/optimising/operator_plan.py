@@ -13,7 +13,8 @@ from bidgym.policies.heuristic.operator_rule import reach_by_name
 from bidgym.policies.optimising.expected_day import as_horizon, certain_day
 from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising
 
-_NOISE = 1e-6
+_LEAST_SPILL = 1e-6
+"""A planned spill below this is the solver's rounding."""
 _KEEP_WATER = 1e-3
 """Price levels for each hm³ that a plan keeps for an hour: just enough to break ties."""
 
@@ -35,14 +36,18 @@ class OperatorPlan(Optimising):
             try:
                 self.plan = _day_plan(view)
             except SolverError:
-                self.plan, self.fallbacks = None, self.fallbacks + 1
+                self.plan = None
+                self.fallbacks += 1
         return self.rule.dispatch(view) if self.plan is None else _balanced(view, self.plan)
 
 
 def _day_plan(view: DispatchView) -> Optimum:
     now, today = view.now, view.today
     day = certain_day(view.plant, today.price, now.price_scale, forecast=today.forecast, known=today.known, products={})
-    context = Context(Problem(view.plant, as_horizon(day, now.hours), "priced", now.state, relaxed=True))
+    problem = Problem(
+        plant=view.plant, horizon=as_horizon(day, now.hours), ending="priced", start=now.state, relaxed=True
+    )
+    context = Context(problem)
     programme = build(context)
     # Without a preference, a plan may spill early and count on forecast inflow to refill the reservoir.
     for station in (asset for asset in view.plant.assets if isinstance(asset, Hydro)):
@@ -52,7 +57,9 @@ def _day_plan(view: DispatchView) -> Optimum:
 
 
 def _balanced(view: DispatchView, plan: Optimum) -> Decision:
-    xp, now, assets, reach = view.xp, view.now, view.plant.assets, reach_by_name(view)
+    """The plan's set points, with hydro and then thermal units moved in proportion to their room to meet the load."""
+    xp, now, assets = view.xp, view.now, view.plant.assets
+    reach = reach_by_name(view)
     setpoints = {name: tuple(float(each[0, now.step]) for each in values) for name, values in plan.setpoints.items()}
     power = {}
     for asset in assets:
@@ -62,13 +69,17 @@ def _balanced(view: DispatchView, plan: Optimum) -> Decision:
     decision: dict[str, Value] = {asset.name: setpoints[asset.name] for asset in assets if asset.flexible}
     for kind in (Hydro, Thermal):
         gap = now.available["load"] - sum(power.values())
-        end = "high" if gap > 0 else "low"
-        room = {a.name: getattr(reach[a.name], end) - power[a.name] for a in assets if isinstance(a, kind)}
+        room = {}
+        for name in (asset.name for asset in assets if isinstance(asset, kind)):
+            limit = reach[name].high if gap > 0 else reach[name].low
+            room[name] = limit - power[name]
         used = min(abs(gap) / max(abs(sum(room.values())), TINY), 1.0)
-        for name, each in room.items():
-            decision[name] = power[name] = power[name] + used * each
+        for name, own_room in room.items():
+            power[name] = power[name] + used * own_room
+            decision[name] = power[name]
     for station in (asset for asset in assets if isinstance(asset, Hydro)):
         # A planned spill may feed the stations below. Without one, water above the plan is kept.
-        if plan.details[f"{station.name}.spill"][0, now.step] > _NOISE:
-            decision[station.name] = power[station.name], setpoints[station.name][1]
+        if plan.details[f"{station.name}.spill"][0, now.step] > _LEAST_SPILL:
+            _, spill_above = setpoints[station.name]
+            decision[station.name] = power[station.name], spill_above
     return decision

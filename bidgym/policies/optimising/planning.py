@@ -26,6 +26,7 @@ from bidgym.policies.optimising.stacking import plan_products
 from bidgym.policies.registry import make_policy
 
 PLANNING_EFFORT = Effort(seconds=5.0, gap=1e-3)
+USUAL_SCENARIOS = 12
 
 
 class Optimising(Policy):
@@ -97,11 +98,16 @@ class Stochastic(ForecastMilp):
     """
 
     def __init__(
-        self, scenarios: int = 12, cvar_weight: float = 0.0, cvar_tail: float = 0.2, speculate: bool = False
+        self,
+        scenarios: int = USUAL_SCENARIOS,
+        cvar_weight: float = 0.0,
+        cvar_tail: float = 0.2,
+        speculate: bool = False,
     ) -> None:
         if type(scenarios) is not int or scenarios < 1:
             raise InputError(f"scenarios must be a whole number from 1, not {scenarios!r}.")
-        self.scenarios, self.risk = scenarios, Risk(cvar_weight, cvar_tail)
+        self.scenarios = scenarios
+        self.risk = Risk(cvar_weight, cvar_tail)
         self.speculate = checked_flag("speculate", speculate)
 
     def unfit_for(self, plant: Plant) -> str | None:
@@ -113,7 +119,8 @@ class Stochastic(ForecastMilp):
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
         # A scenario has no prices of its own for later auctions, which would then look like sure gains.
-        plant, problem = view.plant, without_auctions(problem)
+        problem = without_auctions(problem)
+        plant = view.plant
         count = self.scenarios if any(asset.flexible for asset in plant.assets) else self.model.analogues
         like = super().plan(view, problem) if plant.market.discrete_offers else None
         problem = replace(problem, horizon=self.scenarios_for(view, problem, count), like=like, relaxed=True)

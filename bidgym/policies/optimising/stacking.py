@@ -30,12 +30,14 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
     Only the position that is offered now has to be exact, so the on/off decisions behind any other are relaxed.
     """
     auctions = [DAY_AHEAD, *(each.name for each in view.plant.auctions)]
-    programme = build(Context(replace(problem, relaxed=view.gate.product != auctions[-1])))
+    is_last_auction = view.gate.product == auctions[-1]
+    programme = build(Context(replace(problem, relaxed=not is_last_auction)))
     back_every_position(programme, exactly=view.gate.product)
     context = programme.context
-    for trade in (context.book[each.name] for each in view.plant.auctions if each.name in context.book):
-        traded = context.model.magnitude("the energy traded", trade) * view.hours
-        context.model.maximise(-_HURDLE * view.price_scale * traded)
+    for auction in view.plant.auctions:
+        if auction.name in context.book:
+            traded = context.model.magnitude("the energy traded", context.book[auction.name]) * view.hours
+            context.model.maximise(-_HURDLE * view.price_scale * traded)
     if view.plant.reserves:
         _withstand_any_call(view, context)
     return programme.optimum(solve_model(context.model, effort))
@@ -47,20 +49,26 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
     before, _ = pooled_stores(context)
     stores = [asset.backing(np, context.problem.initial[asset.name], context.known) for asset in plant.holders]
     # What cannot charge holds downward reserve by running.
-    ranges = before.most, sum(np.where(store.least < 0, -store.least, store.most) for store in stores)
+    downward_range = sum(np.where(store.least < 0, -store.least, store.most) for store in stores)
+    ranges = before.most, downward_range
     claimed = power_claimed(plant, context.book, usual_calls(view))
     free = {
-        way: Linear.of(whole - used).broadcast(context.shape)
-        for way, whole, used in zip(DIRECTIONS, ranges, claimed, strict=True)
+        direction: Linear.of(whole - used).broadcast(context.shape)
+        for direction, whole, used in zip(DIRECTIONS, ranges, claimed, strict=True)
     }
     gained = {"up": free["down"] * (context.hours * before.round_trip), "down": free["up"] * context.hours}
 
     for direction in DIRECTIONS:
-        at_risk, to_keep, name = context.variable(), context.variable(), f"the {direction}ward margin"
+        name = f"the {direction}ward margin"
+        at_risk = context.variable()
+        to_keep = context.variable()
         model.at_most(name, -free[direction], at_risk)
         # `to_keep` is for the start of each step: that step's own need, and what it cannot gain of the next one's.
-        model.at_most(name, Linear.of(duty(plant, context.book, direction).energy).broadcast(context.shape), to_keep)
-        next_need = to_keep[:, ::-1].shifted(context.problem.at_midnight.get(direction, 0.0))[:, ::-1]
+        own_need = Linear.of(duty(plant, context.book, direction).energy).broadcast(context.shape)
+        model.at_most(name, own_need, to_keep)
+        at_midnight = context.problem.at_midnight.get(direction, 0.0)
+        # A shift in reversed time gives each step the value of the one after it.
+        next_need = to_keep[:, ::-1].shifted(at_midnight)[:, ::-1]
         model.at_most(name, next_need - gained[direction], to_keep)
         model.at_most(name, to_keep - getattr(before, f"energy_{direction}"), at_risk)
         model.maximise(-_RISK_PRICE * view.price_scale * at_risk)

@@ -19,7 +19,15 @@ from bidgym.policies.base import Policy, snapshot
 from bidgym.policies.learned.acting import Acting
 from bidgym.policies.outside.wrappers import Unseen, Wrappers, has_wrappers
 
-_NO_MEMORY: Any = type("NoMemory", (), {"__repr__": lambda self: "none"})()
+
+class _NoMemory:
+    """The default of `memory`, since None is a memory that an agent may start with."""
+
+    def __repr__(self) -> str:
+        return "none"
+
+
+_NO_MEMORY: Any = _NoMemory()
 
 
 def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, jax: bool = False) -> Policy:
@@ -39,12 +47,14 @@ def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, 
         A policy that decides as the agent does in `env`.
 
     Raises:
-        InputError: `env` is not one of bidgym's, or `act` gives no action for it.
+        InputError: `env` is not one of bidgym's, or its other half is not a `Policy`; `act` is not a function or
+            gives no action for it; or `jax` is set for an agent that cannot be traced.
     """
     if not callable(act):
         raise InputError(f"act is a {type(act).__name__}, but must be a function from an observation to an action.")
     task, wrappers = _task_and_wrappers(env)
-    agent = Agent(act, task, wrappers, () if memory is _NO_MEMORY else (memory,))
+    first_memory = () if memory is _NO_MEMORY else (memory,)
+    agent = Agent(act=act, task=task, wrappers=wrappers, first_memory=first_memory)
     if jax and (wrappers or agent.first_memory or not getattr(task.other, "jax", False)):
         raise InputError("jax=True needs an agent without memory or wrappers, whose other half is a JAX policy.")
     agent.jax = jax
@@ -55,12 +65,14 @@ def _task_and_wrappers(env: Any) -> tuple[Task, Wrappers | None]:
     if isinstance(env, str):
         return task_of_id(env, reward="money"), None
     inner = getattr(env, "unwrapped", env)
-    if not isinstance(task := getattr(inner, "task", None), Task):
+    task = getattr(inner, "task", None)
+    if not isinstance(task, Task):
         raise InputError(
             f"env is a {type(inner).__name__}, which is not one of bidgym's environments. If it holds several, "
             "pass one of them, such as env.envs[0]. For a Stable-Baselines3 model, use bidgym.policies.sb3.as_policy."
         )
-    return task, Wrappers(env) if inner is not env and has_wrappers(env) else None
+    is_wrapped = inner is not env and has_wrappers(env)
+    return task, (Wrappers(env) if is_wrapped else None)
 
 
 class Agent(Acting):
@@ -71,8 +83,11 @@ class Agent(Acting):
     def __init__(
         self, act: Callable[..., Any], task: Task, wrappers: Wrappers | None, first_memory: tuple[Any, ...]
     ) -> None:
-        self.act, self.first_wrappers, self.first_memory = act, wrappers, first_memory
-        self.half, self.step_minutes = task.half, round(60 * task.episodes.hours)
+        self.act = act
+        self.first_wrappers = wrappers
+        self.first_memory = first_memory
+        self.half = task.half
+        self.step_minutes = round(60 * task.episodes.hours)
         self.partner = Policy() if type(task.other) is ZeroAction else snapshot(task.other)
         if not isinstance(self.partner, Policy):
             raise InputError(
@@ -90,7 +105,8 @@ class Agent(Acting):
             return
         self.partner.fit(plant, training)
         spaces = make_task(self.half, system=plant, data=training, reward="money").spaces()
-        if (shapes := tuple(space.shape for space in spaces)) != self.shapes:
+        shapes = tuple(space.shape for space in spaces)
+        if shapes != self.shapes:
             raise InputError(
                 f"The agent's observations and actions have the shapes {self.shapes}, and those of {plant.name} on "
                 f"this data have {shapes}. Use the system and the settings of its environment."
@@ -108,9 +124,13 @@ class Agent(Acting):
     def action(self, view: BidView | DispatchView, observation: Array) -> Array:
         observation = observation.astype(np.float32)
         action = self._through_wrappers(self.wrappers, observation) if self.wrappers else self._ask(observation)
-        return action if isinstance(action, jax.core.Tracer) else checked_action(action, self.shapes[1])
+        if isinstance(action, jax.core.Tracer):
+            return action
+        _, action_shape = self.shapes
+        return checked_action(action, action_shape)
 
     def _through_wrappers(self, wrappers: Wrappers, observation: np.ndarray) -> Array:
+        """The next action that comes out of the wrappers. The agent is asked whenever they finish one of its own."""
         if self.chosen is None:
             self.chosen = self._ask(wrappers.reset(observation))
         else:
@@ -120,7 +140,8 @@ class Agent(Acting):
                 seen = wrappers.step(self.chosen, self.seen_since)
             except Unseen as unseen:
                 return unseen.action
-            self.chosen, self.seen_since = self._ask(seen), []
+            self.chosen = self._ask(seen)
+            self.seen_since = []
 
     def _ask(self, observation: Any) -> Any:
         torch = sys.modules.get("torch")
@@ -132,5 +153,6 @@ class Agent(Acting):
         if self.memory:
             if not isinstance(answer, tuple) or len(answer) != 2:
                 raise InputError("With `memory`, act(observation, memory) must return the action and the new memory.")
-            answer, self.memory = answer[0], answer[1:]
+            answer, memory = answer
+            self.memory = (memory,)
         return answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer

@@ -45,8 +45,10 @@ class _StandIn:
         if not self.waiting:
             raise Unseen(action)
         observation = self.waiting.pop(0)
-        going_on = np.zeros(observation.shape[:-1], bool)[()]
-        return observation, 0.0 * going_on, going_on, going_on, {}
+        # False for each copy of the environment. `[()]` makes it a scalar where there is only one.
+        ended = np.zeros(observation.shape[:-1], bool)[()]
+        reward = 0.0 * ended
+        return observation, reward, ended, ended, {}
 
 
 class _SingleStandIn(_StandIn, gymnasium.Env):
@@ -67,7 +69,8 @@ class Wrappers:
     def reset(self, observation: np.ndarray) -> Any:
         """What the agent sees of an episode's first observation."""
         self.outermost.unwrapped.waiting = [self._for_all(observation)]
-        return self._of_one(self.outermost.reset()[0])
+        seen, _ = self.outermost.reset()
+        return self._of_one(seen)
 
     def step(self, action: Any, observations: list[np.ndarray]) -> Any:
         """What the agent sees after its action, given the observations since it was taken.
@@ -78,7 +81,7 @@ class Wrappers:
         trial = copy.deepcopy(self.outermost, _shared_parts(self.outermost))
         trial.unwrapped.waiting = [self._for_all(observation) for observation in observations]
         try:
-            seen = trial.step(self._for_all(action))[0]
+            seen, *_ = trial.step(self._for_all(action))
         except Unseen as unseen:
             raise Unseen(self._of_one(unseen.action)) from None
         self.outermost = trial
@@ -97,6 +100,7 @@ def has_wrappers(env: Any) -> bool:
 
 
 def _without_the_plant(env: Any) -> Any:
+    """Shallow copies of the wrappers that matter, around a stand-in for the environment."""
     if env is env.unwrapped:
         return (_VectorStandIn if isinstance(env, VectorEnv) else _SingleStandIn)(env)
     inner = _without_the_plant(env.env)

@@ -13,11 +13,16 @@ from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.plant import Plant
 
 _LIMIT = 4.0
+"""Every input is clipped to this magnitude."""
 _GAIN = 4.0
 """Price differences and forecast errors are small shares of their scales; this brings them near 1."""
 _LEAST_SPREAD = 0.02
+"""In price levels: added to the standard deviation of a day's prices, so that a flat day can be divided by it."""
 _MARGIN_WIDTH = 0.2
+"""In price levels: the margin over a renewable's cost at which that input is at half its range."""
 _STORE_HOURS = 4.0
+"""How far ahead "soon" is: about the time in which a store fills."""
+_WINDOW_HOURS = (1, 3, 8)
 _SHARPENED = (
     "price minus the day's mean",
     "mean price of the next 4 hours minus the price",
@@ -25,6 +30,7 @@ _SHARPENED = (
     "latest published surplus spread",
     "latest published shortfall spread",
 )
+"""Entries of the outlook that are given a second time, magnified around zero."""
 
 
 def softsign(value: Value) -> Value:
@@ -35,7 +41,7 @@ def softsign(value: Value) -> Value:
 def _windows(steps: int, hours: float) -> np.ndarray:
     """Matrices that give how far each step is above the mean of the hours before it, and of those after."""
     lead = (np.arange(steps) - np.arange(steps)[:, None]) * hours
-    inside = np.array([(side * lead > 0) & (side * lead <= span) for span in (1, 3, 8) for side in (-1, 1)])
+    inside = np.array([(side * lead > 0) & (side * lead <= span) for span in _WINDOW_HOURS for side in (-1, 1)])
     weights = inside / np.maximum(inside.sum(axis=2, keepdims=True), 1)
     return np.eye(steps) * inside.any(axis=2, keepdims=True) - weights
 
@@ -54,10 +60,13 @@ def _store_costs(xp: Ops, plant: Plant, state: dict[str, State], day: BidView | 
 
 def period_inputs(xp: Ops, view: BidView) -> Array:
     """Shape (entries, steps of the day)."""
-    price, steps = view.price_forecast / view.price_scale, len(view.price_forecast)
-    spread, clock = price.std() + _LEAST_SPREAD, (np.arange(steps) + 0.5) / steps
+    steps = len(view.price_forecast)
+    price = view.price_forecast / view.price_scale
+    spread = price.std() + _LEAST_SPREAD
     above = price - price.mean()
-    dearer = softsign((price[:, None] - coarsen(price, round(1 / view.hours))) * (_GAIN / spread))
+    hourly_price = coarsen(price, round(1 / view.hours))
+    # From -1 to 1: how much dearer each step is than each hour.
+    dearer = softsign((price[:, None] - hourly_price) * (_GAIN / spread))
     rows = [
         price - 1,
         above * _GAIN,
@@ -68,7 +77,9 @@ def period_inputs(xp: Ops, view: BidView) -> Array:
         *(2 * view.forecast[each.name] / (each.size + TINY) for each in view.plant.resources),
         *site_features(view.known, view.limits.rating),
     ]
-    times = [2 * clock - 1, *(wave(turns * 2 * np.pi * clock) for turns in (1, 2) for wave in (np.sin, np.cos))]
+    clock = (np.arange(steps) + 0.5) / steps
+    waves = [wave(turns * 2 * np.pi * clock) for turns in (1, 2) for wave in (np.sin, np.cos)]
+    times = [2 * clock - 1, *waves]
     local = _windows(steps, view.hours) @ price / spread
     return xp.clip(xp.concatenate([xp.stack(rows), local, np.stack(times)]), -_LIMIT, _LIMIT)
 
@@ -89,7 +100,8 @@ def reserve_inputs(xp: Ops, view: DispatchView) -> Array:
 
 def day_inputs(xp: Ops, view: BidView) -> Array:
     """Shape (entries,)."""
-    plant, price = view.plant, view.price_forecast / view.price_scale
+    plant = view.plant
+    price = view.price_forecast / view.price_scale
     entries = [
         1.0 * (view.days_left == 0),
         1.0 * view.first_day,
@@ -110,9 +122,12 @@ def step_inputs(xp: Ops, view: DispatchView) -> Array:
     spread = today.price.std() + _LEAST_SPREAD * now.price_scale
     dearer = softsign((now.price - today.price) * (_GAIN / spread))
     soon = later & (np.arange(now.steps) <= now.step + round(_STORE_HOURS / now.hours))
+    # What the position will have drawn from storage by each later step, and the output that it leaves unsold there.
     drawn = xp.where(later, today.owed[now.step] - today.owed, 0.0) / rating
-    spare = xp.where(later, xp.clip((today.output_forecast - today.position) * (_GAIN / rating), 0.0, 1.0), 0.0)
+    unsold = xp.clip((today.output_forecast - today.position) * (_GAIN / rating), 0.0, 1.0)
+    spare = xp.where(later, unsold, 0.0)
     observed = plant_features(view)
+    # The entry after the outlook counts the days left. The network is told only whether this is the last.
     observed[len(view.outlook)] = 1.0 * (today.days_left == 0)
     entries = [
         *observed,

@@ -35,14 +35,19 @@ from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.registry import make_policy
 
 _WIDTH = 24
+"""The units of each hidden layer."""
 _CONTEXT = 8
 """Hidden units that each period shares with the rest of its day."""
 _CONTEXT_HOURS = 6.0
+"""Sums of those units over time are divided by this, which keeps them near 1."""
 _OFFER_STEP = 0.2
 """The share of the plant's rating by which an output of 1 moves an offer."""
 _WAYS = 4
+"""How many entries `_ways` gives dispatch: up and down, towards the position and towards idling."""
 _RULE_STEP = 3.0
+"""An offer keeps 1 + this · the weight `bid.rule` of what `rule` changes in the plain forecast offer."""
 _NEGLIGIBLE = 1e-6
+"""A share of the plant's rating that keeps a divisor above 0."""
 _SLOPE_AT_ZERO = 0.1
 """Following the position exactly is often best, so dispatch leaves it slowly at first."""
 PRICE_WEIGHTS = "price_correction"
@@ -57,7 +62,9 @@ class Network(Learned):
     """
 
     def __init__(self, plant: Plant, weights: Weights, step_minutes: int | None = None) -> None:
-        self.weights, self.step_minutes, self.rule = weights, step_minutes, make_policy("rule", plant)
+        self.weights = weights
+        self.step_minutes = step_minutes
+        self.rule = make_policy("rule", plant)
 
     @property
     def stacks(self) -> bool:
@@ -79,9 +86,8 @@ class Network(Learned):
     def _with_corrected_price(self, view: BidView) -> BidView:
         if PRICE_WEIGHTS not in self.weights:
             return view
-        return with_price_forecast(
-            view, corrected_price(arrays_of(view), forecasts_at_gate(view), self.weights[PRICE_WEIGHTS])
-        )
+        price = corrected_price(arrays_of(view), forecasts_at_gate(view), self.weights[PRICE_WEIGHTS])
+        return with_price_forecast(view, price)
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
         if gate.product == DAY_AHEAD:
@@ -89,7 +95,8 @@ class Network(Learned):
         if not self.stacks:
             return None
         view = self._with_corrected_price(view)
-        xp, product = arrays_of(view), view.plant.product(gate.product)
+        xp = arrays_of(view)
+        product = view.plant.product(gate.product)
         rule = cast(ReserveRule, self.rule).with_shares(self.weights["shares"]) if view.plant.reserves else self.rule
         move = self._offer_outputs(xp, view, f"gate.{gate.product}")[:, 0] * _OFFER_STEP
         if product.moves_position:
@@ -102,9 +109,12 @@ class Network(Learned):
     def bid(self, view: BidView) -> Offer:
         self.check_step(view.hours)
         view = self._with_corrected_price(view)
-        xp, market, limits = arrays_of(view), view.plant.market, view.limits
-        outputs, kept = self._offer_outputs(xp, view, "bid") * _OFFER_STEP, 1 + _RULE_STEP * self.weights["bid.rule"]
-        plain, ruled = default_offer(view), as_offer(view, self.rule.bid(view))
+        xp = arrays_of(view)
+        market, limits = view.plant.market, view.limits
+        outputs = self._offer_outputs(xp, view, "bid") * _OFFER_STEP
+        kept = 1 + _RULE_STEP * self.weights["bid.rule"]
+        plain = default_offer(view)
+        ruled = as_offer(view, self.rule.bid(view))
         if market.offer_form == "firm":
             caution = 1 - ruled.levels.sum() / (plain.levels.sum() + _NEGLIGIBLE * limits.rating)
             return _firm_offer(xp, view, cast(FirmPower, market), outputs, 1 - kept * caution)
@@ -114,7 +124,8 @@ class Network(Learned):
 
     def _offer_outputs(self, xp: Ops, view: BidView, head: str) -> Array:
         """Of the network named `head`. Shape (steps, price bands), or (steps, 2) for firm power."""
-        weights, priced = self.weights, view._replace(price_forecast=view.day_ahead_price)
+        weights = self.weights
+        priced = view._replace(price_forecast=view.day_ahead_price)
         of_day = day_inputs(xp, priced) @ weights[f"{head}.day"] + weights[f"{head}.input_bias"]
         of_step = period_inputs(xp, priced).T @ weights[f"{head}.input"]
         if self.stacks:
@@ -123,32 +134,40 @@ class Network(Learned):
         shared = hidden[:, :_CONTEXT] * (view.hours / _CONTEXT_HOURS)
         before = np.tri(len(hidden), k=-1) @ shared @ weights[f"{head}.before"]
         context = before + shared.sum(axis=0) @ weights[f"{head}.whole"]
-        return self._layer(f"{head}.output", _rectified(xp, self._layer(f"{head}.hidden", hidden) + context))
+        hidden = _rectified(xp, self._layer(f"{head}.hidden", hidden) + context)
+        return self._layer(f"{head}.output", hidden)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp, assets = arrays_of(view), view.plant.assets
-        first = self._layer("dispatch.input", step_inputs(xp, view))
-        if "dispatch.reserves" in self.weights:
-            first = first + reserve_inputs(xp, view) @ self.weights["dispatch.reserves"]
-        hidden = _rectified(xp, self._layer("dispatch.hidden", _rectified(xp, first)))
+        xp = arrays_of(view)
+        hidden = self._dispatch_hidden(xp, view)
         moves, blends = self._layer("dispatch.output", hidden).reshape(2, -1)
         moves = self.explore(view, moves)
-        moves, decision = moves * (_SLOPE_AT_ZERO + abs(moves)), {}
-        choices = zip(as_setpoints(view, self.rule.dispatch(view)), default_setpoints(view), strict=True)
-        meeting = following_powers(view._replace(gap=_gap_to_position(view)))
-        for number, setpoints in enumerate(choices):
-            asset, reach = assets[number], view.reach[number]
-            ruled, plain = (asset.power_at(view.xp, view.now, each) for each in setpoints)
+        moves = moves * (_SLOPE_AT_ZERO + abs(moves))
+        by_rule = as_setpoints(view, self.rule.dispatch(view))
+        by_default = default_setpoints(view)
+        meeting_position = following_powers(view._replace(gap=_gap_to_position(view)))
+
+        decision = {}
+        for number, asset in enumerate(view.plant.assets):
+            reach = view.reach[number]
+            ruled = asset.power_at(view.xp, view.now, by_rule[number])
+            plain = asset.power_at(view.xp, view.now, by_default[number])
             least, most = asset.offer_range(view.xp)
             # Blending towards the zero action spares the network from undoing the rule's feedback.
             wanted = ruled + blends[number] * (plain - ruled) + moves[number] * (most - least)
             if "dispatch.towards" in self.weights:
-                shares = (
-                    hidden @ self.weights["dispatch.towards"][:, number] + self.weights["dispatch.towards_bias"][number]
-                )
-                wanted = wanted + shares @ _ways(xp, meeting[number] - ruled, reach.idle - ruled)
+                shares = hidden @ self.weights["dispatch.towards"][:, number]
+                shares = shares + self.weights["dispatch.towards_bias"][number]
+                wanted = wanted + shares @ _ways(xp, meeting_position[number] - ruled, reach.idle - ruled)
             decision[asset.name] = view.xp.clip(wanted, reach.low, reach.high)
         return with_reserve_kept(view, decision)
+
+    def _dispatch_hidden(self, xp: Ops, view: DispatchView) -> Array:
+        """The last hidden layer of the network that dispatches."""
+        first = self._layer("dispatch.input", step_inputs(xp, view))
+        if "dispatch.reserves" in self.weights:
+            first = first + reserve_inputs(xp, view) @ self.weights["dispatch.reserves"]
+        return _rectified(xp, self._layer("dispatch.hidden", _rectified(xp, first)))
 
     def with_weights(self, weights: Weights) -> Self:
         changed = copy.copy(self)
@@ -175,11 +194,15 @@ def _ways(xp: Ops, *distances: Value) -> Array:
 
 def _firm_offer(xp: Ops, view: BidView, market: FirmPower, outputs: Array, share: Array) -> FirmOffer:
     """The best periods for the forecast, each at a corrected share of its lowest forecast plus one of its mean."""
-    forecast, hour = xp.maximum(view.output_forecast, 0.0), np.arange(len(outputs)) * view.hours
+    forecast = xp.maximum(view.output_forecast, 0.0)
     ends, lowest = best_periods(xp, market, forecast, view.price_forecast, view.hours)
-    inside = (hour >= xp.concatenate([np.zeros(1), ends[:-1]])[:, None]) & (hour < ends[:, None])
+    starts = xp.concatenate([np.zeros(1), ends[:-1]])
+    hour = np.arange(len(outputs)) * view.hours
+    inside = (hour >= starts[:, None]) & (hour < ends[:, None])
+    # A matrix that turns values by step into their means by period.
     means = inside / xp.maximum(inside.sum(axis=1, keepdims=True), 1)
-    return FirmOffer(ends, lowest * (share + means @ outputs[:, 0]) + means @ (outputs[:, 1] * forecast))
+    of_lowest, of_mean = outputs[:, 0], outputs[:, 1]
+    return FirmOffer(ends, lowest * (share + means @ of_lowest) + means @ (of_mean * forecast))
 
 
 def _rectified(xp: Ops, values: Array) -> Array:
@@ -187,31 +210,34 @@ def _rectified(xp: Ops, values: Array) -> Array:
 
 
 def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str, tuple[int, ...]]:
-    """Those of a network for this plant, with or without its further products."""
-    simulation, form = Simulation.of(plant, episodes, 0), plant.market.offer_form
+    """Those of a network for this plant, with or without its further products.
+
+    Initial weights are drawn in this order, so changing it changes what a seed trains.
+    """
+    simulation = Simulation.of(plant, episodes, 0)
+    form = plant.market.offer_form
     view = simulation.bid_view() if form else None
     simulation.trade(ZeroAction())
+    # By network: how many inputs and outputs it has.
     sizes = {"dispatch": (len(step_inputs(np, simulation.view)), 2 * len(plant.assets))}
     shapes: dict[str, tuple[int, ...]] = {}
     if view is not None:
-        shapes |= {"bid.rule": (1,), PRICE_WEIGHTS: price_inputs(np, forecasts_at_gate(view)).shape[1:]}
+        shapes["bid.rule"] = (1,)
+        shapes[PRICE_WEIGHTS] = price_inputs(np, forecasts_at_gate(view)).shape[1:]
         heads = {"bid": len(plant.market.price_steps) + 1 if form == "curve" else 2}
-        heads |= {f"gate.{product.name}": 1 for product in plant.products if stacks}
+        if stacks:
+            heads |= {f"gate.{product.name}": 1 for product in plant.products}
         for head, outputs in heads.items():
             sizes[head] = len(period_inputs(np, view)), outputs
             shapes[f"{head}.day"] = len(day_inputs(np, view)), _WIDTH
-            shapes |= dict.fromkeys((f"{head}.before", f"{head}.whole"), (_CONTEXT, _WIDTH))
+            shapes[f"{head}.before"] = shapes[f"{head}.whole"] = _CONTEXT, _WIDTH
             if stacks:
                 shapes[f"{head}.products"] = len(product_inputs(np, view)), _WIDTH
     if stacks and plant.reserves:
-        shapes |= {
-            "shares": (len(plant.reserves),),
-            "dispatch.reserves": (len(reserve_inputs(np, simulation.view)), _WIDTH),
-        }
-    shapes |= {
-        "dispatch.towards": (_WIDTH, len(plant.assets), _WAYS),
-        "dispatch.towards_bias": (len(plant.assets), _WAYS),
-    }
+        shapes["shares"] = (len(plant.reserves),)
+        shapes["dispatch.reserves"] = len(reserve_inputs(np, simulation.view)), _WIDTH
+    shapes["dispatch.towards"] = _WIDTH, len(plant.assets), _WAYS
+    shapes["dispatch.towards_bias"] = len(plant.assets), _WAYS
     for head, (inputs, outputs) in sizes.items():
         layers = {"input": (inputs, _WIDTH), "hidden": (_WIDTH, _WIDTH), "output": (_WIDTH, outputs)}
         for layer, shape in layers.items():
@@ -221,12 +247,15 @@ def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str
 
 def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:
     """Weights with which the network is `rule`, as that is fitted on these episodes."""
-    random, weights = np.random.default_rng(seed), {}
+    random = np.random.default_rng(seed)
+    weights = {}
     for name, shape in weight_shapes(plant, episodes, stacks=bool(plant.products)).items():
         hidden = len(shape) == 2 and not name.endswith(("output", "bias"))
-        weights[name] = random.normal(0, max(shape[0], _WIDTH) ** -0.5 if hidden else 0, shape).astype(np.float32)
+        deviation = max(shape[0], _WIDTH) ** -0.5 if hidden else 0
+        weights[name] = random.normal(0, deviation, shape).astype(np.float32)
     weights.pop(PRICE_WEIGHTS, None)
     if plant.reserves:
-        (rule := ReserveRule()).fit(plant, episodes)
+        rule = ReserveRule()
+        rule.fit(plant, episodes)
         weights["shares"] = rule.shares.astype(np.float32)
     return weights

@@ -33,8 +33,8 @@ class Actor(Acting, Learned):
 
     `layers` names each layer in turn: `Linear` or one of `ACTIVATIONS`. The weights `mean`, `deviation`
     and `limit` normalise the observation. `action_middle` and `action_half`, if given, are the range of its output.
-    `stacks` says that it was trained on a plant with further products. If it `corrects` a policy, `reach` times
-    its output is added to that one's action.
+    `stacks` says that it was trained on a plant with further products. If it `corrects` a policy, its output is
+    scaled by the factor `reach` and added to that one's action.
     """
 
     batched = True
@@ -55,15 +55,23 @@ class Actor(Acting, Learned):
             raise ValueError(f"unknown task or layer in {half!r}, {layers}")
         if missing := {"mean", "deviation", "limit", *_linear_names(layers)} - weights.keys():
             raise ValueError(f"no weights for {sorted(missing)}")
-        self.weights, self.half, self.layers, self.step_minutes = weights, half, tuple(layers), step_minutes
-        self.partner_name, self.partner = partner, make_partner(partner, plant)
-        self.stacks, self.corrects, self.reach = stacks, corrects, reach
+        self.weights = weights
+        self.half = half
+        self.layers = tuple(layers)
+        self.step_minutes = step_minutes
+        self.partner_name = partner
+        self.partner = make_partner(partner, plant)
+        self.stacks = stacks
+        self.corrects = corrects
+        self.reach = reach
         self.corrected = make_partner(corrects, plant) if corrects else None
 
     def saved_options(self) -> dict[str, Any]:
         own: dict[str, Any] = {"half": self.half, "layers": self.layers, "partner": self.partner_name}
-        own |= {"stacks": True} if self.stacks else {}
-        own |= {"corrects": self.corrects, "reach": self.reach} if self.corrects else {}
+        if self.stacks:
+            own["stacks"] = True
+        if self.corrects:
+            own |= {"corrects": self.corrects, "reach": self.reach}
         return super().saved_options() | own
 
     def fit(self, plant: Plant, training: Episodes) -> None:
@@ -75,7 +83,8 @@ class Actor(Acting, Learned):
             return
         (most,), acted = task_shapes(plant, training, self.half)
         # One that was trained without reserves does not read their entries, which come last.
-        least = most - RESERVE_ENTRIES * (self.half == "Dispatch" and bool(plant.reserves))
+        has_reserve_entries = self.half == "Dispatch" and bool(plant.reserves)
+        least = most - RESERVE_ENTRIES if has_reserve_entries else most
         observed = self.weights["mean"].shape
         if observed not in ((least,), (most,)) or self.act(np, np.zeros(observed)).shape != acted:
             raise self.misfit()
@@ -106,13 +115,17 @@ def action_of(policy: Policy, view: Any, half: str) -> Array:
     """The environment's action that does what a policy would do."""
     xp = arrays_of(view)
     if half == "Dispatch":
-        return xp.stack(xp.broadcast_arrays(*encode_setpoints(view, as_setpoints(view, policy.dispatch(view)))))
+        setpoints = as_setpoints(view, policy.dispatch(view))
+        return xp.stack(xp.broadcast_arrays(*encode_setpoints(view, setpoints)))
     action = encode_offer(view, as_offer(view, ask(policy, view)))
     if half == "Bid":
         return action
     slices = action_slices(view.plant, len(view.price_forecast), view.hours)
-    own, end = slices[view.gate.product], max(each.stop for each in slices.values())
-    return xp.pad(action, [(own.start, end - own.stop), *[(0, 0)] * (action.ndim - 1)])
+    # A Gate action has a part for each product. Those of the other gates are 0.
+    own = slices[view.gate.product]
+    end = max(each.stop for each in slices.values())
+    batch_padding = [(0, 0)] * (action.ndim - 1)
+    return xp.pad(action, [(own.start, end - own.stop), *batch_padding])
 
 
 def _linear_names(layers: Sequence[str]) -> list[str]:

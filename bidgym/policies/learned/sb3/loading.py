@@ -23,8 +23,11 @@ _UNUSED = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_ran
 _HOURLY_ROWS = 3 * 24
 """A Bid observation has at least these entries, and 24 more for each resource."""
 _SINGLE_ENTRIES = 4
+"""The entries that every Bid observation has once, whatever the plant."""
 _PROBES = 16
+"""On so many random observations, a copied network must act as the model does, to within `_SAME_ACTION`."""
 _SAME_ACTION = 1e-4
+_GENERAL_NORMALISER_NAMES = ("vecnormalize", "vec_normalize")
 
 
 def require_sb3(purpose: str) -> None:
@@ -42,7 +45,8 @@ class Predicting(Actor):
         self.network = network
 
     def _forward(self, xp: Ops, values: Array) -> Array:
-        return self.network.predict(values.astype(np.float32), deterministic=True)[0].astype(float)
+        action, _ = self.network.predict(values.astype(np.float32), deterministic=True)
+        return action.astype(float)
 
 
 def as_policy(model: Any, plant: Plant, normaliser: Any = None, **options: Any) -> Actor:
@@ -52,30 +56,38 @@ def as_policy(model: Any, plant: Plant, normaliser: Any = None, **options: Any) 
         model: The model, or its `.policy`.
         plant: The plant that it was trained on.
         normaliser: The `VecNormalize` that it was trained in; by default the model's own, if it still has it.
-        options: `partner` (`zero`, `naive` or `rule`), which plays the other half; `step_minutes`; and
+        **options: `partner` (`zero`, `naive` or `rule`), which plays the other half; `step_minutes`; and
             `wrappers`, what stood between the model and the environment: `"rescale"` for Gymnasium's
             `RescaleAction` and `RescaleObservation`, or `"none"` to say that nothing did.
 
+    Returns:
+        A policy that takes the model's deterministic actions. A standard network is copied into plain arrays, which
+            also run under JAX. Any other is asked through its `predict`, step by step.
+
     Raises:
-        InputError: The model seems to have had other observations or actions than it would get.
+        InputError: The model's spaces fit no task of the plant, it seems to have had other observations or actions
+            than it would get, or `partner` or `wrappers` is unknown.
     """
-    network, wrappers = getattr(model, "policy", model), options.pop("wrappers", None)
+    network = getattr(model, "policy", model)
+    wrappers = options.pop("wrappers", None)
     if wrappers not in (None, *WRAPPERS):
         raise unknown("wrappers", str(wrappers), WRAPPERS)
     if normaliser is None and hasattr(model, "get_vec_normalize_env"):
         normaliser = model.get_vec_normalize_env()
     if normaliser is None and wrappers is None and (reason := why_not_raw(vars(model), network)):
         raise InputError(f"{reason} Pass the VecNormalize as `normaliser`, or wrappers='none' if there was none.")
-    half, size = _half(network, plant), network.observation_space.shape[0]
+    half = _half(network, plant)
     scaling = input_scaling(network, normaliser, wrappers) | action_scaling(network, wrappers)
     asking = Predicting(plant, scaling, half, network, **options)
     modules = _actor_modules(network)
     layers = [type(module).__name__ for module in modules]
     if not layers or not set(layers) <= {"Linear", *ACTIVATIONS}:
         return asking
-    copy = Actor(plant, scaling | _linear_weights(modules), half, layers, **options)
-    probes = (scaling["mean"] + scaling["deviation"] * np.random.default_rng(0).normal(size=(_PROBES, size))).T
-    return copy if np.allclose(copy.act(np, probes), asking.act(np, probes), atol=_SAME_ACTION) else asking
+    copied = Actor(plant, scaling | _linear_weights(modules), half, layers, **options)
+    noise = np.random.default_rng(0).normal(size=(_PROBES, network.observation_space.shape[0]))
+    probes = (scaling["mean"] + scaling["deviation"] * noise).T
+    acts_alike = np.allclose(copied.act(np, probes), asking.act(np, probes), atol=_SAME_ACTION)
+    return copied if acts_alike else asking
 
 
 def _half(network: Any, plant: Plant) -> str:
@@ -122,7 +134,8 @@ def _linear_weights(modules: list[Any]) -> Weights:
     weights = {}
     for number, module in enumerate(modules):
         if hasattr(module, "weight"):
-            weights[f"weight{number}"] = matrix = module.weight.detach().cpu().numpy().T.copy()
+            matrix = module.weight.detach().cpu().numpy().T.copy()
+            weights[f"weight{number}"] = matrix
             bias = np.zeros(matrix.shape[1]) if module.bias is None else module.bias.detach().cpu().numpy()
             weights[f"bias{number}"] = bias.copy()
     return weights
@@ -164,23 +177,31 @@ def _load_network(path: Path) -> tuple[Any, dict[str, Any]]:
 
 
 def _load_normaliser(path: Path, saved: dict[str, Any], network: Any) -> Any:
-    if not (reason := why_not_raw(saved, network)) and saved.get("num_timesteps"):
+    """The `VecNormalize` from a file beside the model's, or None if the model shows no sign of having had one."""
+    reason = why_not_raw(saved, network)
+    if not reason and saved.get("num_timesteps"):
         return None
     checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
-    names = [f"{path.stem}_vecnormalize", checkpoint, f"{path.stem}/vecnormalize", "vecnormalize", "vec_normalize"]
+    names = [f"{path.stem}_vecnormalize", checkpoint, f"{path.stem}/vecnormalize", *_GENERAL_NORMALISER_NAMES]
     if reason and saved.get("_last_obs") is None:
         # It may have had none, so only a file that is named after it counts.
-        names = [name for name in names if name not in ("vecnormalize", "vec_normalize")]
-    for file in filter(Path.is_file, (path.parent / f"{name}.pkl" for name in names)):
-        try:
-            normaliser = pickle.loads(file.read_bytes())
-            vars(normaliser)["norm_obs"]
-        except Exception:
-            raise InputError(f"{file} is not a readable VecNormalize file. Save it again.") from None
-        return normaliser
+        names = [name for name in names if name not in _GENERAL_NORMALISER_NAMES]
+    for name in names:
+        file = path.parent / f"{name}.pkl"
+        if file.is_file():
+            return _read_normaliser(file)
     if not reason:
         return None
     raise InputError(
         f"{reason} Save the VecNormalize beside it as {names[0]}.pkl. If there was none, load the model and score "
         "bidgym.policies.sb3.as_policy(model, plant, wrappers='none')."
     )
+
+
+def _read_normaliser(file: Path) -> Any:
+    try:
+        normaliser = pickle.loads(file.read_bytes())
+        vars(normaliser)["norm_obs"]  # Any other object fails here.
+    except Exception:  # Unpickling can raise anything.
+        raise InputError(f"{file} is not a readable VecNormalize file. Save it again.") from None
+    return normaliser

@@ -57,7 +57,8 @@ def _look_raw(observations: Any) -> bool:
 
 def input_scaling(network: Any, normaliser: Any, wrappers: str | None) -> Weights:
     """The model sees clip((observation − mean) / deviation, ±limit)."""
-    space, limit = network.observation_space, np.finfo(np.float32).max
+    space = network.observation_space
+    limit = np.finfo(np.float32).max
     mean, deviation = np.zeros(space.shape), np.ones(space.shape)
     if wrappers == "rescale":
         middle, half = _middle_and_half(space)
@@ -71,7 +72,8 @@ def input_scaling(network: Any, normaliser: Any, wrappers: str | None) -> Weight
             raise InputError(
                 f"The VecNormalize statistics have shape {seen.mean.shape}, but the model observes {space.shape[0]}."
             )
-        mean, deviation = mean + seen.mean * deviation, deviation * np.sqrt(seen.var + normaliser.epsilon)
+        mean = mean + seen.mean * deviation
+        deviation = deviation * np.sqrt(seen.var + normaliser.epsilon)
         limit = normaliser.clip_obs
     return {"mean": mean, "deviation": deviation, "limit": np.array(limit, float)}
 
@@ -80,7 +82,8 @@ def action_scaling(network: Any, wrappers: str | None) -> Weights:
     """The environment gets (action − action_middle) / action_half."""
     if wrappers != "rescale":
         return {}
-    return dict(zip(("action_middle", "action_half"), _middle_and_half(network.action_space), strict=True))
+    middle, half = _middle_and_half(network.action_space)
+    return {"action_middle": middle, "action_half": half}
 
 
 def _middle_and_half(space: Any) -> tuple[np.ndarray, np.ndarray]:
