@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_CHANGE_HOUR = 2
+
 
 def time_in_words(time: float) -> str:
     """A time in hours from the start of the delivery day, for a message."""
@@ -16,12 +18,17 @@ def clock_places(steps: int, hours: float) -> np.ndarray:
 
 def standard_clock(steps: int, hours: float) -> np.ndarray:
     """Each step's place in a day of 24 hours, taking a change of the clocks to fall at 02:00."""
-    step, usual = np.arange(steps), round(24 / hours)
+    step = np.arange(steps)
+    usual = round(24 / hours)
     extra = steps - usual
-    return np.clip(np.where(step >= round(2 / hours) + max(extra, 0), step - extra, step), 0, usual - 1)
+    first_after_change = round(_CHANGE_HOUR / hours) + max(extra, 0)
+    places = np.where(step >= first_after_change, step - extra, step)
+    return np.clip(places, 0, usual - 1)
 
 
 def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
     """The reverse: a real day's values at each step of a day of 24 hours."""
-    places = np.searchsorted(np.maximum.accumulate(standard_clock(len(values), hours)), np.arange(round(24 / hours)))
+    # The clock runs back in a repeated hour, whose first pass is the one that is kept.
+    clock = np.maximum.accumulate(standard_clock(len(values), hours))
+    places = np.searchsorted(clock, np.arange(round(24 / hours)))
     return values[np.minimum(places, len(values) - 1)]

@@ -20,10 +20,14 @@ _COLUMNS = {
     "solar_heat": ("solar_heat", "solar_heat_forecast"),
     "dni": ("dni", "dni_forecast"),
 }
+"""By kind: the columns of its outcome and of its forecast."""
 _DESIGN_DNI = 1000.0
 _FAR_ABOVE_CAPACITY = 1.2
+"""Power above this many times the plant's size is refused, as being in another unit or of another plant."""
 _FAR_ABOVE_HISTORY = 2.0
+"""The further factor that is allowed where a history set the scale."""
 CAPPED_KINDS = ("wind", "solar")
+"""The kinds of resource that cannot exceed their size."""
 LATER = "_intraday"
 """Follows `_forecast` in the name of a later forecast."""
 
@@ -35,6 +39,7 @@ class Selection:
     table: Table
     values: dict[str, np.ndarray] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
+    """By key: the table's columns that add up to it, joined by " + "."""
     divisors: dict[str, float] = field(default_factory=dict)
     """By asset: the column's value that stands for the resource's size."""
     notes: list[str] = field(default_factory=list)
@@ -43,6 +48,7 @@ class Selection:
         return column in self.table.frame and bool(self.table.frame[column].notna().any())
 
     def take(self, key: str, columns: list[str]) -> None:
+        """Keep the sum of these columns under a key."""
         self.values[key] = self.table.frame[columns].to_numpy(float).sum(axis=1)
         self.sources[key] = " + ".join(columns)
 
@@ -54,12 +60,15 @@ class Selection:
         return stamp(self.table.frame.index[row])
 
     def suffixed(self, base: str) -> list[str]:
+        """The columns of `base` for a zone or an asset, such as `wind_actual_north`."""
         found = [name for name in self.table.frame if name.startswith(f"{base}_") and self.has(name)]
         return [name for name in found if not name.startswith(f"{base}_forecast")]
 
     def missing(self, column: str, remedy: str) -> InputError:
+        """The error for a column that is needed and absent. It points to a misspelt header, if there is one."""
         present = ", ".join(name for name in self.table.frame if self.has(name)) or "none"
-        for origin, _ in misspelt(self.table, [column])[:1]:
+        if slips := misspelt(self.table, [column]):
+            origin, _ = slips[0]
             return InputError(misspelling(origin, column))
         return InputError(f"{self.table.name}: there is no column {column!r} with values (it has: {present}). {remedy}")
 
@@ -86,14 +95,17 @@ def _select_prices(selection: Selection, needs: Needs, forecasts: bool) -> None:
     suffix = f"_{needs.zone}" if needs.zone else ""
     if not suffix and not selection.has("price_da"):
         zonal = selection.suffixed("price_da")
-        if len(zonal := [name for name in zonal if name == f"price_da_{needs.usual_zone}"] or zonal) == 1:
+        if f"price_da_{needs.usual_zone}" in zonal:
+            zonal = [f"price_da_{needs.usual_zone}"]
+        if len(zonal) == 1:
             suffix = zonal[0].removeprefix("price_da")
             selection.notes.append(f"The day-ahead price is read from {zonal[0]}.")
 
     def named(base: str) -> str | None:
         return next((name for name in (base + suffix, base) if selection.has(name)), None)
 
-    if not (price := named("price_da")):
+    price = named("price_da")
+    if not price:
         remedy = "Add it, name another with --map, or choose a zone's price with --set market.zone=ZONE."
         raise selection.missing(f"price_da{suffix}", remedy)
     selection.take("price", [price])
@@ -120,7 +132,7 @@ def _select_imbalance(
     if needs.imbalance != "dual" and differ.any():
         raise InputError(
             f"{selection.table.name}: {surplus} and {shortfall} differ at "
-            f"{stamp(selection.table.frame.index[differ.argmax()])}, but this market has one imbalance "
+            f"{selection.time_of(int(differ.argmax()))}, but this market has one imbalance "
             "price. Give it as price_rt, or use --set market.kind=dual."
         )
 
@@ -131,22 +143,31 @@ def wants_later_forecasts(needs: Needs) -> bool:
 
 
 def _select_resource(selection: Selection, resource: Resource, forecasts: bool, later: bool) -> None:
-    for kind in (resource.kind, "dni") if resource.kind == "solar_heat" else (resource.kind,):
+    kinds = (resource.kind, "dni") if resource.kind == "solar_heat" else (resource.kind,)
+    for kind in kinds:
         actual, forecast = _COLUMNS[kind]
-        if suffixes := _find_suffixes(selection, resource, actual):
-            selection.take(f"actual.{resource.name}", [actual + suffix for suffix in suffixes])
-            for wanted, key, base in ((forecasts, "forecast", forecast), (later, "later", forecast + LATER)):
-                if wanted and all(selection.has(base + suffix) for suffix in suffixes):
-                    selection.take(f"{key}.{resource.name}", [base + suffix for suffix in suffixes])
-            return
-    column = _COLUMNS[resource.kind][0] + (f"_{resource.zone}" if resource.zone else "")
-    remedy = f"{resource.name!r} needs it: add it{' or dni' * (resource.kind == 'solar_heat')}"
+        suffixes = _find_suffixes(selection, resource, actual)
+        if not suffixes:
+            continue
+        selection.take(f"actual.{resource.name}", [actual + suffix for suffix in suffixes])
+        for wanted, key, base in ((forecasts, "forecast", forecast), (later, "later", forecast + LATER)):
+            columns = [base + suffix for suffix in suffixes]
+            if wanted and all(map(selection.has, columns)):
+                selection.take(f"{key}.{resource.name}", columns)
+        return
+    column, _ = _COLUMNS[resource.kind]
+    if resource.zone:
+        column += f"_{resource.zone}"
+    remedy = f"{resource.name!r} needs it: add it"
+    if resource.kind == "solar_heat":
+        remedy += " or dni"
     if resource.kind in CAPPED_KINDS:
         remedy += f", or leave that asset out with --set {resource.name}.capacity=0"
     raise selection.missing(column, f"{remedy}.")
 
 
 def _find_suffixes(selection: Selection, resource: Resource, base: str) -> list[str]:
+    """Those of the columns of `base` that a resource adds up: its own or the plain one, or else every zone's."""
     candidates = [f"_{resource.zone}"] if resource.zone else [f"_{resource.name}", ""]
     for suffix in candidates:
         if selection.has(base + suffix):
@@ -191,9 +212,8 @@ def scale_resources(
             continue
         divisor = (scales or selection.divisors)[resource.name]
         if rescale_on is not None and resource.kind != "solar_heat":
-            divisor = selection.divisors[resource.name] = _new_scale(
-                selection, resource, selection.values[actual][rescale_on]
-            )
+            divisor = _new_scale(selection, resource, selection.values[actual][rescale_on])
+            selection.divisors[resource.name] = divisor
         for key in sorted({actual, forecast, f"later.{resource.name}"} & selection.values.keys()):
             if rescale_on is None and resource.kind != "solar_heat" and (is_forecast or not scales):
                 # A history sets its scale on its training days, and a later day may well be above that.
@@ -226,7 +246,7 @@ def _refuse_oversize(
         remedy = f"If it is a whole region's, pass --rescale (rescale=True) to scale it to the plant. {remedy}"
     raise InputError(
         f"{selection.table.name}: {selection.describe(key)} reaches {np.nanmax(values):,.6g} MW at "
-        f"{stamp(selection.table.frame.index[np.nanargmax(values)])}, far above the plant's {divisor:,.6g} MW. "
+        f"{selection.time_of(int(np.nanargmax(values)))}, far above the plant's {divisor:,.6g} MW. "
         f"If it is in kW, say so in its header, as in '{header} [kW]'. {remedy}"
     )
 
@@ -245,7 +265,8 @@ def add_imbalance_fallback(selection: Selection, needs: Needs) -> None:
     """Stand in for missing imbalance prices. The spread is a penalty at negative prices too."""
     if "price_surplus" in selection.values:
         return
-    price, auction = last_auction_price(selection.values, needs), "last auction's" if needs.products else "day-ahead"
+    price = last_auction_price(selection.values, needs)
+    auction = "last auction's" if needs.products else "day-ahead"
     spread = np.zeros_like(price)
     if needs.imbalance in ("dual", "single"):
         spread = needs.fallback_spread * np.maximum(np.abs(price), needs.least_price)

@@ -26,17 +26,23 @@ SPLIT_RULES = ("weeks", "chronological")
 
 @dataclass(frozen=True)
 class DataOptions:
-    """How a table becomes episodes."""
+    """How a table becomes episodes. Each field is also an option of `load_dataset`, and a flag of `bidgym bench`.
+
+    Raises:
+        InputError: A value is unknown or out of range, or `split_by="weeks"` comes with `test_from`, `test_to` or
+            `continuous`.
+    """
 
     rescale: bool = False
     """Scale power so that its peak on the training days is the plant's capacity (inflow: its mean)."""
     gaps: str = "error"
     """`error`; `skip` incomplete days; or `fill` short gaps and skip the rest."""
     episode_days: int = 7
+    """The consecutive days in an episode."""
     split_by: str | None = None
     """`weeks` (every fourth is for testing; the default for bundled data) or `chronological`."""
     test_from: str | None = None
-    """The first test day of a chronological split; by default the last quarter is for testing."""
+    """The first test day of a chronological split, as YYYY-MM-DD; by default the last quarter is for testing."""
     forecast_error: float = 1.0
     """How many times as large every forecast's error is made: 2 is a stress test, 0 is perfect foresight."""
     test_to: str | None = None
@@ -61,6 +67,7 @@ class DataOptions:
 
 
 def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
+    """Select the columns that a plant needs, scale and complete them, and cut them into episodes."""
     if "scenario" in table.frame:
         raise InputError(f"{table.name} holds scenarios, which only `solve` reads. Give one history instead.")
     selection = select_columns(table, needs)
@@ -85,6 +92,7 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     series = derive_series(by_day, midnights, needs, options.forecast_error, selection.notes, unknown_as=0.0)
 
     def episodes(days: np.ndarray) -> Episodes:
+        """`days` are day numbers, with shape (episodes, days)."""
         count, length = days.shape
         return Episodes(
             series=series.map(lambda values: values[days.ravel()]),
@@ -116,8 +124,10 @@ def utc_offset(table: Table) -> float:
 
 def whole_days(selection: Selection) -> slice:
     """The rows from the first midnight of the market's standard time to the last."""
-    table, first = selection.table, 0
-    start, steps = table.frame.index[0], 24 * 60 // table.step_minutes
+    table = selection.table
+    start = table.frame.index[0]
+    steps = 24 * 60 // table.step_minutes
+    first = 0
     if table.timezone:
         standard = start + pd.Timedelta(hours=utc_offset(table))
         first = math.ceil((standard.ceil("D") - standard) / pd.Timedelta(minutes=table.step_minutes))
@@ -134,24 +144,23 @@ def whole_days(selection: Selection) -> slice:
 def _usable_days(
     selection: Selection, needs: Needs, options: DataOptions, rows: slice, midnights: pd.DatetimeIndex
 ) -> np.ndarray:
+    """A mask of the days that episodes may hold."""
     if options.gaps == "error":
         refuse_gaps(selection, rows, "Use --gaps skip to leave those days out, or --gaps fill for short gaps.")
     if options.gaps == "fill":
         fill_short_gaps(selection)
-    usable = (
-        missing_rows(selection)[rows].reshape(len(midnights), 24 * 60 // selection.table.step_minutes).sum(axis=1) == 0
-    )
+    steps = 24 * 60 // selection.table.step_minutes
+    missing = missing_rows(selection)[rows].reshape(len(midnights), steps)
+    usable = missing.sum(axis=1) == 0
     if not usable.all():
         selection.notes.append(f"Incomplete days skipped: {(~usable).sum()} of {len(usable)}.")
     wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
     wanted += [f"forecast:{product.name}" for product in needs.products]
     if usable.any() and any(key not in selection.values for key in wanted):
-        warm_up = slice(usable.argmax(), usable.argmax() + forecasts.WARM_UP_DAYS)
-        if (
-            options.continuous
-            and options.test_from
-            and day_number("--test-from", options.test_from, midnights) < warm_up.stop
-        ):
+        first = usable.argmax()
+        warm_up = slice(first, first + forecasts.WARM_UP_DAYS)
+        run_from = options.test_from if options.continuous else None
+        if run_from and day_number("--test-from", run_from, midnights) < warm_up.stop:
             lacking = "The run begins in the table's first two days, with no past to stand in for a forecast"
             selection.notes.append(
                 Caution(f"{lacking}: it is taken as 0 there. Give earlier data, or a later --test-from.")
@@ -177,36 +186,32 @@ def derive_series(
     price, timeline = by_day["price"], needs.timeline
     assert timeline is not None
     cutoff = timeline.cutoff(timeline.forecasts, 24 / price.shape[1])
-    if (price_forecast := by_day.get("price_forecast")) is None:
+    price_forecast = by_day.get("price_forecast")
+    if price_forecast is None:
         price_forecast = np.nan_to_num(forecasts.price_persistence(price), nan=unknown_as)
         notes.append("No price forecast: the prices of the day before stand in (persistence).")
     actual = {resource.name: by_day[f"actual.{resource.name}"] for resource in needs.resources}
     forecast, later = {}, {}
+    # Each forecast has its own stream of noise: the price's is 0, then come the first forecasts, then the later ones.
     for stream, resource in enumerate(needs.resources, 1):
-        if (values := by_day.get(f"forecast.{resource.name}")) is None:
-            values = np.nan_to_num(
-                forecasts.resource_persistence(actual[resource.name], resource.kind, cutoff), nan=unknown_as
-            )
+        name = resource.name
+        first = by_day.get(f"forecast.{name}")
+        if first is None:
+            persistence = forecasts.resource_persistence(actual[name], resource.kind, cutoff)
+            first = np.nan_to_num(persistence, nan=unknown_as)
             notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
         ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
-        forecast[resource.name] = np.clip(with_error(values, actual[resource.name], forecast_error, stream), 0, ceiling)
-        if (values := by_day.get(f"later.{resource.name}")) is not None:
-            own_stream = len(needs.resources) + stream
-            later[resource.name] = np.clip(
-                with_error(values, actual[resource.name], forecast_error, own_stream), 0, ceiling
-            )
+        forecast[name] = np.clip(with_error(first, actual[name], forecast_error, stream), 0, ceiling)
+        if f"later.{name}" in by_day:
+            later_stream = len(needs.resources) + stream
+            stressed = with_error(by_day[f"later.{name}"], actual[name], forecast_error, later_stream)
+            later[name] = np.clip(stressed, 0, ceiling)
     if later and timeline.later_forecasts is not None:
         notes.append(f"The later forecasts are taken to be published {time_in_words(timeline.later_forecasts)}.")
-    if forecast_error > 1:
-        notes.append(
-            f"Noise like earlier days' errors makes every forecast error about {forecast_error:g} times as large."
-        )
-    elif forecast_error < 1:
-        notes.append(
-            Caution(f"The truth, which no bidder has, is mixed in to cut forecast errors to {forecast_error:g} times.")
-        )
+    notes += _stress_notes(forecast_error)
     price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
-    known, scale = known_in(by_day), forecasts.price_scale(price, price_forecast, needs.least_price)
+    known = known_in(by_day)
+    scale = forecasts.price_scale(price, price_forecast, needs.least_price)
     series = Series(
         price=price,
         price_forecast=price_forecast,
@@ -223,3 +228,11 @@ def derive_series(
     )
     series = forecasts.with_history(series, timeline, forecasts.weekdays(midnights))
     return series._replace(outlook=forecasts.outlook(series, timeline))
+
+
+def _stress_notes(factor: float) -> list[str]:
+    if factor > 1:
+        return [f"Noise like earlier days' errors makes every forecast error about {factor:g} times as large."]
+    if factor < 1:
+        return [Caution(f"The truth, which no bidder has, is mixed in to cut forecast errors to {factor:g} times.")]
+    return []

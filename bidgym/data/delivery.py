@@ -18,23 +18,27 @@ from bidgym.errors import InputError
 from bidgym.notes import Caution
 
 _PAST_DAYS = 8
-_ANOTHER_UNIT, _SUSPECT_RATIO = 40.0, 5.0
-"""Ratios between a price forecast and the history's level: from which it is refused, and from which it is doubted."""
+_ANOTHER_UNIT = 40.0
+"""A price forecast that differs from the history's level by this ratio is refused."""
+_SUSPECT_RATIO = 5.0
+"""One that differs by this ratio gets a warning."""
 _LOWEST_USUAL_PRICE = 2.0
+"""Without history, a forecast that stays below this gets a warning: it may be for a kWh."""
+_OUTCOME_PREFIXES = {"wind": ("wind_actual",), "solar": ("solar_actual",), "solar_heat": ("solar_heat", "dni")}
+"""How the columns of each kind of resource begin, where that is not with the kind itself."""
 
 
 def _as_outcomes(table: Table, needs: Needs, times: pd.DatetimeIndex, notes: list[str]) -> Table:
     """The day's rows, with each forecast under the name of what it forecasts."""
     frame = table.frame.loc[times]
     as_given = [name for name in frame if name in (*needs.known, EXPORT_LIMIT) or is_availability(name)]
-    for name in (name for name in frame if (name in as_given or "_forecast" in name) and frame[name].isna().all()):
-        notes.append(Caution(f"{table.name}: {table.describe(name)} is empty on the delivery day, and so is not used."))
+    for name in frame:
+        would_be_read = name in as_given or "_forecast" in name
+        if would_be_read and frame[name].isna().all():
+            described = table.describe(name)
+            notes.append(Caution(f"{table.name}: {described} is empty on the delivery day, and so is not used."))
     frame = frame.dropna(axis=1, how="all")
-    names = {
-        column: re.sub(r"^(wind|solar)_forecast", r"\1_actual", column).replace("_forecast", "")
-        for column in frame
-        if "_forecast" in column and column not in as_given
-    }
+    names = {column: _outcome_of(column) for column in frame if "_forecast" in column and column not in as_given}
     frame = frame.drop(columns=[name for name in frame if name in names.values()])
     if others := [name for name in frame if name not in (*names, *as_given)]:
         notes.append(f"{table.name}: {', '.join(others)} is taken as a forecast.")
@@ -42,7 +46,12 @@ def _as_outcomes(table: Table, needs: Needs, times: pd.DatetimeIndex, notes: lis
     return replace(table, frame=frame.rename(columns=names), origins=origins)
 
 
-def _refuse_misspelt(table: Table, needs: Needs) -> None:
+def _outcome_of(forecast: str) -> str:
+    """The column that a forecast's column forecasts: `wind_actual` for `wind_forecast`, `load` for `load_forecast`."""
+    return re.sub(r"^(wind|solar)_forecast", r"\1_actual", forecast).replace("_forecast", "")
+
+
+def _refuse_misspelt_forecast_or_limit(table: Table, needs: Needs) -> None:
     """Persistence would stand in for a forecast whose header has a slip, and a plant would ignore such an outage."""
     kinds = {resource.kind for resource in needs.resources if resource.size}
     wanted = ["price_da_forecast", *(f"{kind}_forecast" for kind in sorted(kinds)), EXPORT_LIMIT]
@@ -57,8 +66,12 @@ def _forecasts(table: Table, needs: Needs, scales: dict[str, float] | None, has_
     def offered(*prefixes: str) -> bool:
         return not has_history or any(name.startswith(prefixes) for name in table.frame)
 
-    prefixes = {"wind": ("wind_actual",), "solar": ("solar_actual",), "solar_heat": ("solar_heat", "dni")}
-    given = tuple(each for each in needs.resources if not each.size or offered(*prefixes.get(each.kind, (each.kind,))))
+    given = tuple(
+        resource
+        for resource in needs.resources
+        if not resource.size or offered(*_OUTCOME_PREFIXES.get(resource.kind, (resource.kind,)))
+    )
+    # A flat price spares the table a price column. It is taken out again below.
     wanted = replace(needs, resources=given, imbalance="none", flat_price=None if offered("price_da") else 0.0)
     selection = select_columns(table, wanted, forecasts=False)
     hours = len(table.frame) * table.step_minutes / 60
@@ -73,9 +86,13 @@ def _check_price_unit(tomorrow: Selection, past: pd.DataFrame, history: Table | 
     """A price for each kWh is a thousandth of that for a MWh."""
     if "price" not in tomorrow.values:
         return
-    table, highest = tomorrow.table, float(np.abs(tomorrow.values["price"]).max())
-    origin, level = table.origins[tomorrow.sources["price"]], past["price"].abs().mean() if "price" in past else np.nan
-    if origin.unit and "wh" in origin.unit.lower() and not highest > _SUSPECT_RATIO * level:
+    table = tomorrow.table
+    magnitude = np.abs(tomorrow.values["price"])
+    highest = float(magnitude.max())
+    level = past["price"].abs().mean() if "price" in past else np.nan
+    origin = table.origins[tomorrow.sources["price"]]
+    states_energy_unit = origin.unit and "wh" in origin.unit.lower()
+    if states_energy_unit and not highest > _SUSPECT_RATIO * level:
         return
     unit = table.currency or (history.currency if history else None) or "EUR"
     found = f"{table.name}: {tomorrow.describe('price')} is at most {highest:,.4g}"
@@ -85,7 +102,7 @@ def _check_price_unit(tomorrow: Selection, past: pd.DataFrame, history: Table | 
             tomorrow.notes.append(Caution(f"{found}, and is read as the price of a MWh. {remedy}"))
         return
     found += f", where the last days of {history.name} average {level:,.4g} a MWh"
-    mean = float(np.abs(tomorrow.values["price"]).mean())
+    mean = float(magnitude.mean())
     if highest * _ANOTHER_UNIT < level:
         raise InputError(f"{found}. {remedy}")
     if mean > _ANOTHER_UNIT * level and not origin.unit:
@@ -115,21 +132,56 @@ def _fill_today(by_day: dict[str, np.ndarray], needs: Needs, notes: list[str]) -
     """The plant is rolled forward on today's forecasts, so persistence stands in for those that the history lacks."""
     assert needs.timeline is not None
     cutoff = needs.timeline.cutoff(needs.timeline.forecasts, 24 / by_day["price"].shape[1])
+    today, tomorrow = -2, -1
     for resource in (each for each in needs.resources if each.size):
-        guessed = resource_persistence(by_day[f"actual.{resource.name}"], resource.kind, cutoff)[-1]
+        guessed = resource_persistence(by_day[f"actual.{resource.name}"], resource.kind, cutoff)[tomorrow]
         forecast = by_day.get(f"forecast.{resource.name}")
-        if forecast is None or not (lacking := np.isnan(forecast[-2]))[cutoff.output :].any():
+        if forecast is None:
+            continue
+        lacking = np.isnan(forecast[today])
+        if not lacking[cutoff.output :].any():
             continue
         if np.isnan(guessed).any():
             raise InputError(
                 f"The history has neither today's {resource.kind} forecast nor recent output. Add one, or give --state."
             )
-        forecast[-2, lacking] = guessed[lacking]
+        forecast[today, lacking] = guessed[lacking]
         notes.append(
             Caution(
                 f"The history has no {resource.kind} forecast for the rest of today, so the last 24 hours stand in."
             )
         )
+
+
+def _without_limit(column: str) -> float:
+    """The value of an availability or of the export limit when nothing is out."""
+    return 1.0 if is_availability(column) else np.inf
+
+
+def _by_day(
+    past: pd.DataFrame, tomorrow: dict[str, np.ndarray], known: dict[str, np.ndarray], needs: Needs, step_minutes: int
+) -> dict[str, np.ndarray]:
+    """The past days and then the delivery day, as (days, steps) under the keys of a `Selection`.
+
+    `tomorrow` has each forecast under the key of its outcome. Here it gets its own, and the outcome is NaN.
+    """
+    steps = 24 * 60 // step_minutes
+
+    def days(key: str, last: np.ndarray | None = None) -> np.ndarray:
+        before = past[key].to_numpy() if key in past else np.full(len(past), np.nan)
+        delivery = np.full(steps, np.nan) if last is None else on_standard_day(last, step_minutes / 60)
+        return np.append(before, delivery).reshape(-1, steps)
+
+    forecast_keys = {"price": "price_forecast"}
+    forecast_keys |= {f"actual.{each.name}": f"forecast.{each.name}" for each in needs.resources}
+    by_day = {key: days(key) for key in (*forecast_keys, "price_surplus", "price_shortfall")}
+    for key, values in tomorrow.items():
+        if key in forecast_keys:
+            by_day[forecast_keys[key]] = days(forecast_keys[key], values)
+    for name, values in known.items():
+        # Where the history is silent, nothing was out.
+        by_day[KNOWN + name] = np.nan_to_num(days(KNOWN + name, values), nan=_without_limit(name), posinf=np.inf)
+    return by_day
 
 
 def delivery_day(
@@ -149,9 +201,9 @@ def delivery_day(
     `with_today` says that the forecasts for the rest of today are needed as well.
     """
     needs = replace(needs, products=())
-    hours, usual = forecast.step_minutes / 60, 24 * 60 // forecast.step_minutes
-    _refuse_misspelt(forecast, needs)
-    tomorrow = _forecasts(_as_outcomes(forecast, needs, times, notes), needs, scales, history is not None)
+    _refuse_misspelt_forecast_or_limit(forecast, needs)
+    as_outcomes = _as_outcomes(forecast, needs, times, notes)
+    tomorrow = _forecasts(as_outcomes, needs, scales, has_history=history is not None)
     past = days_before_delivery(history, needs, scales, times)
     _check_price_unit(tomorrow, past, history)
     known = known_in(tomorrow.values)
@@ -159,32 +211,20 @@ def delivery_day(
         notes.append(
             Caution(f"The history has {name} and {forecast.name} has not, so the day is taken to have no such limit.")
         )
-        known[name] = np.full(len(times), 1.0 if is_availability(name) else np.inf)
+        known[name] = np.full(len(times), _without_limit(name))
 
-    def days(key: str, last: np.ndarray | None = None) -> np.ndarray:
-        before = past[key].to_numpy() if key in past else np.full(len(past), np.nan)
-        delivery = np.full(usual, np.nan) if last is None else on_standard_day(last, hours)
-        return np.append(before, delivery).reshape(-1, usual)
-
-    pairs = {"price": "price_forecast"} | {f"actual.{r.name}": f"forecast.{r.name}" for r in needs.resources}
-    by_day = {key: days(key) for key in (*pairs, "price_surplus", "price_shortfall")}
-    by_day |= {pairs[key]: days(pairs[key], values) for key, values in tomorrow.values.items() if key in pairs}
-    for name, values in known.items():
-        # Where the history is silent, nothing was out.
-        by_day[KNOWN + name] = np.nan_to_num(
-            days(KNOWN + name, values), nan=1.0 if is_availability(name) else np.inf, posinf=np.inf
-        )
+    by_day = _by_day(past, tomorrow.values, known, needs, forecast.step_minutes)
     if with_today:
         _fill_today(by_day, needs, notes)
     fallbacks: list[str] = []
-    clock = standard_clock(len(times), hours)
+    clock = standard_clock(len(times), forecast.step_minutes / 60)
     midnights = pd.date_range(end=times[0], periods=len(by_day["price"]), freq="24h")
-    series = derive_series(by_day, midnights, needs, 1.0, fallbacks)
+    series = derive_series(by_day, midnights, needs, forecast_error=1.0, notes=fallbacks)
     day = series._replace(outlook=None).map(lambda values: values[-1, clock])
     notes += [*tomorrow.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
 
     price = tomorrow.values.get("price", day.price_forecast)
-    given = {name: tomorrow.values[key] for name in day.forecast if (key := f"actual.{name}") in tomorrow.values}
+    given = {name: tomorrow.values[f"actual.{name}"] for name in day.forecast if f"actual.{name}" in tomorrow.values}
     resources = day.forecast | in_service(given, needs, known)
     if not np.isfinite(np.array([price, *resources.values()])).all():
         raise InputError(

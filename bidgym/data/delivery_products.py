@@ -13,14 +13,16 @@ from bidgym.data.delivery import days_before_delivery
 from bidgym.data.product_columns import USUAL_DAYS, usual_clearings
 from bidgym.data.reading.layout.names import slug
 from bidgym.data.reading.layout.units import split_unit
-from bidgym.data.series import Clearing, Needs, ProductNeeds, Series
+from bidgym.data.series import Clearing, Needs, ProductNeeds, Series, map_arrays
 from bidgym.data.site_columns import misspelling
 from bidgym.data.table import Table
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
 _MOST_DAYS_UNPUBLISHED = 9
+"""Further days of history to read, since the usual prices come from days of which everything is published."""
 _ALIKE = 0.9
+"""The similarity, as `difflib` measures it, from which a header counts as a slip."""
 
 
 class Published(NamedTuple):
@@ -34,14 +36,16 @@ class Published(NamedTuple):
 
 def for_the_gate(forecast: Table, needs: Needs, published: Published) -> Table:
     """The table without its products' columns. The latest that the gate knows of each series is its forecast."""
-    later = {name: name.replace(LATER, "") for name in forecast.frame if f"_forecast{LATER}" in name}
-    frame = forecast.frame.drop(columns=[name for each in needs.products for name in each.columns], errors="ignore")
+    renamed = {name: name.replace(LATER, "") for name in forecast.frame if f"_forecast{LATER}" in name}
+    of_products = [name for product in needs.products for name in product.columns]
+    frame = forecast.frame.drop(columns=of_products, errors="ignore")
     if not published.later_forecasts:
-        frame, later = frame.drop(columns=list(later)), {}
+        frame = frame.drop(columns=list(renamed))
+        renamed = {}
     if published.day_ahead and "price_da" in frame:
-        later["price_da"] = "price_da_forecast"
-    frame = frame.drop(columns=list(later.values()), errors="ignore").rename(columns=later)
-    origins = forecast.origins | {later[name]: origin for name, origin in forecast.origins.items() if name in later}
+        renamed["price_da"] = "price_da_forecast"
+    frame = frame.drop(columns=list(renamed.values()), errors="ignore").rename(columns=renamed)
+    origins = forecast.origins | {renamed[name]: origin for name, origin in forecast.origins.items() if name in renamed}
     return replace(forecast, frame=frame, origins=origins)
 
 
@@ -56,22 +60,26 @@ def with_products(
 ) -> Series:
     """The day with the prices that are published, and with forecasts as the outcomes of all others."""
     if published.day_ahead:
-        if (price := _column(forecast, "price_da", times)) is None:
+        price = _column(forecast, "price_da", times)
+        if price is None:
             raise InputError(
                 f"{forecast.name} has no price_da for the delivery day, which is published before this gate. Add the "
                 "day-ahead auction's results to it."
             )
         _refuse_blanks(forecast, "price_da", price, times)
         day = day._replace(price=price, price_surplus=price, price_shortfall=price)
-    _refuse_misspelt(forecast, needs)
-    usual, products, forecasts = _usual(history, needs, times, day.price_scale[0]), {}, {}
+    _refuse_misspelt_product_forecast(forecast, needs)
+    usual = _usual(history, needs, times, day.price_scale[0])
+    products, forecasts = {}, {}
     for product in needs.products:
         known = product.name in published.products
         given = _column(forecast, product.price, times) if known else None
+        # The usual price of energy is kept as a premium over the day-ahead price.
         base = day.price if product.is_energy else 0.0
         if given is not None and not product.is_energy:
             _refuse_blanks(forecast, product.price, given, times)
-        if (expected := _column(forecast, product.forecast, times)) is not None:
+        expected = _column(forecast, product.forecast, times)
+        if expected is not None:
             covered = usual[product.name].held > 0
             _refuse_blanks(forecast, product.forecast, expected[covered], times[covered])
             forecasts[product.name] = np.nan_to_num(expected)
@@ -91,12 +99,18 @@ def with_products(
     return day._replace(products=products, usual=usual, product_forecast=forecasts)
 
 
-def _refuse_misspelt(table: Table, needs: Needs) -> None:
-    """The history would stand in for a product's forecast whose header has a slip."""
+def _refuse_misspelt_product_forecast(table: Table, needs: Needs) -> None:
+    """The history would stand in for a product's forecast whose header has a slip.
+
+    `site_columns.misspelt` cannot find these: it passes over the columns of products, which are all spelt alike.
+    """
     lacking = [product.forecast for product in needs.products if product.forecast not in table.frame]
     for origin in (*table.left_out, *table.origins.values()):
-        header = slug(split_unit(origin.header)[0])
-        if "_forecast" not in header and (near := difflib.get_close_matches(header, lacking, 1, _ALIKE)):
+        name, _ = split_unit(origin.header)
+        header = slug(name)
+        if "_forecast" in header:
+            continue
+        if near := difflib.get_close_matches(header, lacking, n=1, cutoff=_ALIKE):
             raise InputError(misspelling(origin, near[0]))
 
 
@@ -121,11 +135,17 @@ def _refuse_blanks(table: Table, name: str, values: np.ndarray, times: pd.Dateti
 
 
 def _usual(history: Table | None, needs: Needs, times: pd.DatetimeIndex, scale: float) -> dict[str, Clearing]:
-    hours, days = (times[1] - times[0]) / pd.Timedelta(hours=1), USUAL_DAYS + _MOST_DAYS_UNPUBLISHED
-    past = days_before_delivery(history, replace(needs, resources=(), known=()), None, times, days)
+    """`Series.usual` for the delivery day: what each product has lately paid."""
+    hours = (times[1] - times[0]) / pd.Timedelta(hours=1)
     steps = round(24 / hours)
+    prices_only = replace(needs, resources=(), known=())
+    days = USUAL_DAYS + _MOST_DAYS_UNPUBLISHED
+    past = days_before_delivery(history, prices_only, scales=None, times=times, days=days)
+
     keys = ["price", *(f"{field}:{product.name}" for product in needs.products for field in Clearing._fields)]
-    with_the_day = np.pad(past.reindex(columns=keys).to_numpy(float).T, ((0, 0), (0, steps)), constant_values=np.nan)
+    by_key = past.reindex(columns=keys).to_numpy(float).T
+    with_the_day = np.pad(by_key, ((0, 0), (0, steps)), constant_values=np.nan)
     by_day = dict(zip(keys, with_the_day.reshape(len(keys), -1, steps), strict=True))
-    usual, clock = usual_clearings(by_day, needs, np.array(scale), []), clock_places(len(times), hours)
-    return {name: Clearing._make(values[-1, clock] for values in each) for name, each in usual.items()}
+    usual = usual_clearings(by_day, needs, np.array(scale), notes=[])
+    clock = clock_places(len(times), hours)
+    return map_arrays(lambda values: values[-1, clock], usual)

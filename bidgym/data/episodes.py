@@ -20,13 +20,17 @@ def offset_of_midnight(midnight: pd.Timestamp) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Episodes:
-    """Days of data, and the first day of each episode. It holds no day but those of its episodes."""
+    """Days of data, and the first day of each episode. It holds no day but those of its episodes.
+
+    A `Dataset` has one for each split, and `Policy.fit` is given the training one. `len` is the number of episodes.
+    """
 
     series: Series
     """Arrays of shape (days, steps)."""
     midnights: pd.DatetimeIndex
     """Each day's start, in UTC."""
     starts: np.ndarray
+    """Each episode's first day, as a row of `series`."""
     days: int
     """The length of an episode."""
     timeline: Publication | None = None
@@ -37,11 +41,12 @@ class Episodes:
 
     @property
     def steps(self) -> int:
+        """The number of steps in a day."""
         return int(self.series.price.shape[1])
 
     @property
     def hours(self) -> float:
-        """The length of a step."""
+        """The length of a step, in hours."""
         return 24 / self.steps
 
     @property
@@ -51,7 +56,8 @@ class Episodes:
 
     @property
     def dates(self) -> list[str]:
-        """Of every episode's days in turn. A day is named by its noon, as it may begin on the day before in UTC."""
+        """Every episode's days in turn, as YYYY-MM-DD on the market's clock."""
+        # A day is named by its noon, as it may begin on the day before in UTC.
         noons = self.midnights[self.day_numbers.ravel()] + pd.Timedelta(hours=12)
         return list(noons.strftime("%Y-%m-%d"))
 
@@ -66,40 +72,81 @@ class Episodes:
         return self.series.map(lambda values: np.ascontiguousarray(np.moveaxis(values, 0, -1)))
 
     def is_followed(self, episode: int) -> bool:
-        """Whether the next episode begins as this one ends."""
+        """Say whether the next episode begins as this one ends.
+
+        Args:
+            episode: Its number, from 0.
+
+        Returns:
+            False if days lie between the two, or if it is the last.
+        """
         firsts = self.midnights[self.starts[episode : episode + 2]]
         return len(firsts) == 2 and firsts[1] - firsts[0] == pd.Timedelta(days=self.days)
 
     def times(self, episode: int) -> pd.DatetimeIndex:
-        """The start of each of its steps. A continuous run may pass over days that are incomplete."""
+        """Give the times of one episode.
+
+        Args:
+            episode: Its number, from 0.
+
+        Returns:
+            The start of each of its steps, in UTC. A continuous run may pass over days that are incomplete.
+        """
         within_a_day = np.arange(self.steps) * np.timedelta64(round(60 * self.hours), "m")
         return self.midnights[self.day_numbers[episode]].repeat(self.steps) + np.tile(within_a_day, self.days)
 
     def select(self, episodes: np.ndarray | slice | list[int]) -> "Episodes":
+        """Keep some of the episodes.
+
+        Args:
+            episodes: Their numbers, a slice, or a mask with an entry for each episode.
+
+        Returns:
+            Those episodes, without the days of any other.
+        """
         kept = np.unique(self.day_numbers[episodes])
         starts = np.searchsorted(kept, self.starts[episodes])
-        return replace(
-            self, series=self.series.map(lambda values: values[kept]), midnights=self.midnights[kept], starts=starts
-        )
+        series = self.series.map(lambda values: values[kept])
+        return replace(self, series=series, midnights=self.midnights[kept], starts=starts)
 
     def copy(self) -> "Episodes":
-        """The same days in arrays of their own, so that a change to one set cannot reach the other."""
+        """Copy the episodes.
+
+        Returns:
+            The same days in arrays of their own, so that a change to one set cannot affect the other.
+        """
         return replace(self, series=self.series.map(np.array), starts=self.starts.copy())
 
     def hold_out(self) -> tuple["Episodes", "Episodes"]:
-        """Split training episodes into those to fit on and, every fourth from the end, those to validate on."""
+        """Set some training episodes aside for validation.
+
+        Returns:
+            Those to fit on, and those to validate on: the last, and every fourth before it.
+
+        Raises:
+            InputError: There are fewer than two episodes.
+        """
         if len(self) < 2:
             raise InputError("Validation needs two training episodes or more. Give more days of data.")
         held = np.arange(len(self))[::-1] % _HELD_OUT_EVERY == 0
         return self.select(~held), self.select(held)
 
     def overlapping(self) -> "Episodes":
-        """The same days, with an episode starting on every day that has enough after it: more to train on."""
+        """Cut the same days into more episodes, to train on.
+
+        Returns:
+            An episode starting on every day that has enough consecutive days after it.
+        """
         first = np.arange(len(self.midnights) - self.days + 1)
         span = self.midnights[first + self.days - 1] - self.midnights[first]
         return replace(self, starts=first[span == pd.Timedelta(days=self.days - 1)])
 
     def fingerprint(self) -> str:
+        """Identify the data, for caches and saved policies.
+
+        Returns:
+            Sixteen hexadecimal digits, from the series and from how they are cut into episodes.
+        """
         digest = hashlib.sha256(f"{self.days} {self.starts.tolist()}".encode())
         _as_released(self.series).map(lambda values: digest.update(np.ascontiguousarray(values).tobytes()))
         return digest.hexdigest()[:16]
@@ -117,11 +164,18 @@ def _as_released(series: Series) -> Series:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """A table that is made ready for one plant, and cut into training and test episodes. `load_dataset` returns it."""
+
     name: str
+    """That of the table."""
     train: Episodes
+    """The episodes that policies may learn from."""
     test: Episodes
+    """The episodes that are scored. They share no day with `train`."""
     all: Episodes
+    """Both together, in the order of time. With `continuous`, all usable days as one run."""
     currency: str | None
+    """That of the prices, if it is known."""
     notes: tuple[str, ...]
     """Every fallback, and every day or value that was left out or changed."""
     scales: dict[str, float]

@@ -33,7 +33,8 @@ LATEST_SPREADS = slice(OUTLOOK.index("latest published surplus spread"), len(OUT
 
 def steps_before(values: np.ndarray, steps: int) -> np.ndarray:
     """What the series was so many steps earlier."""
-    return np.concatenate([np.full(steps, np.nan), values.ravel()])[: values.size].reshape(values.shape)
+    delayed = np.concatenate([np.full(steps, np.nan), values.ravel()])
+    return delayed[: values.size].reshape(values.shape)
 
 
 def days_before(values: np.ndarray, days: int = 1) -> np.ndarray:
@@ -76,7 +77,8 @@ def weekdays(midnights: pd.DatetimeIndex) -> np.ndarray:
 
 def with_history(series: Series, timeline: Publication, weekday: np.ndarray) -> Series:
     """The series with what is known of the past at each gate. `weekday` has one for each day."""
-    times, hours = {DAY_AHEAD: timeline.forecasts} | timeline.closing_times, 24 / series.price.shape[1]
+    times = {DAY_AHEAD: timeline.forecasts} | timeline.closing_times
+    hours = 24 / series.price.shape[1]
     histories = {product: _history(series, timeline.cutoff(time, hours), weekday) for product, time in times.items()}
     return series._replace(history=histories.pop(DAY_AHEAD), histories=histories)
 
@@ -104,8 +106,11 @@ def _history(series: Series, cutoff: Cutoff, weekday: np.ndarray) -> History:
 
 
 def outlook(series: Series, timeline: Publication) -> np.ndarray:
-    price, steps = series.price, series.price.shape[1]
-    clock, lag = np.arange(steps) / steps, timeline.imbalance_lag(24 / steps)
+    """The features that `OUTLOOK` names, with shape (days, steps, features)."""
+    price = series.price
+    steps = price.shape[1]
+    clock = np.arange(steps) / steps
+    lag = timeline.imbalance_lag(24 / steps)
     backwards = price[:, ::-1]
     money = [
         price,

@@ -40,6 +40,7 @@ def fill_short_gaps(selection: Selection, scenarios: int = 1) -> None:
 
 def _fill(values: np.ndarray, longest: int) -> np.ndarray:
     missing = np.isnan(values)
+    # A gap shares its number with the value before it.
     run = np.cumsum(~missing)
     short = np.bincount(run, weights=missing)[run] <= longest
     return np.where(short, pd.Series(values).ffill().to_numpy(), values)

@@ -26,7 +26,9 @@ class Horizon:
     hours: float
     """The length of a step."""
     probability: np.ndarray
+    """Of each scenario."""
     day_starts: tuple[int, ...] = (0,)
+    """The first step of each day."""
     times: pd.DatetimeIndex | None = None
     day_ahead_only: bool = False
     """The table has no imbalance prices, so only the day-ahead stage is asked for."""
@@ -38,7 +40,8 @@ class Horizon:
 
     @property
     def days(self) -> list[slice]:
-        return [slice(*ends) for ends in zip(self.day_starts, (*self.day_starts[1:], self.shape[1]), strict=True)]
+        ends = (*self.day_starts[1:], self.shape[1])
+        return [slice(start, end) for start, end in zip(self.day_starts, ends, strict=True)]
 
     @property
     def day_of_step(self) -> np.ndarray:
@@ -64,7 +67,13 @@ def episode_horizon(episodes: Episodes, episode: int) -> Horizon:
     days = episodes.day_numbers[episode]
     series = episodes.series.outcomes().map(lambda values: values[days].reshape(1, -1))
     day_starts = tuple(range(0, episodes.days * episodes.steps, episodes.steps))
-    return Horizon(series, episodes.hours, np.ones(1), day_starts, episodes.times(episode))
+    return Horizon(
+        series=series,
+        hours=episodes.hours,
+        probability=np.ones(1),
+        day_starts=day_starts,
+        times=episodes.times(episode),
+    )
 
 
 def between(table: Table, start: str | None, end: str | None) -> Table:
@@ -74,7 +83,9 @@ def between(table: Table, start: str | None, end: str | None) -> Table:
         if text is not None:
             try:
                 time = pd.to_datetime(text, format="ISO8601")
-                frame = frame[keeps(frame.index, time if time.tzinfo else time.tz_localize(table.timezone or "UTC"))]
+                if not time.tzinfo:
+                    time = time.tz_localize(table.timezone or "UTC")
+                frame = frame[keeps(frame.index, time)]
             except ValueError:
                 raise InputError(f"{flag} {text!r} is not a time. Write it as 2024-02-19T23:00Z.") from None
     if frame.empty:
@@ -97,14 +108,16 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     )
     day_ahead_only = "price_surplus" not in selection.values
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
-    hours, steps = table.step_minutes / 60, len(frame) // scenarios
+    hours = table.step_minutes / 60
+    steps = len(frame) // scenarios
     one_day = steps * hours <= _LONGEST_DAY_HOURS
     hour_of_step = clock_places(steps, hours) * hours % 24
     close_outside_cover(selection, needs, np.tile(hour_of_step, scenarios), used=np.full(len(frame), True))
     add_imbalance_fallback(selection, needs)
 
     values = {key: column.reshape(scenarios, -1) for key, column in selection.values.items()}
-    price, known = values["price"], known_in(values)
+    price = values["price"]
+    known = known_in(values)
     actual = in_service({each.name: values[f"actual.{each.name}"] for each in needs.resources}, needs, known)
     scale = np.full(price.shape, max(np.abs(price).mean(), needs.least_price))
     weights = frame["probability"].to_numpy(float)[::steps] if "probability" in frame else np.ones(scenarios)

@@ -46,9 +46,9 @@ class PowerCurve:
 
 
 FARM_60 = PowerCurve(60.0, 6.656, 1.117)
-"""(23)."""
+"""The paper's farm of 60 MW, its equation (23)."""
 FARM_30 = PowerCurve(30.0, 11.95, 0.8938)
-"""(24)."""
+"""The paper's farm of 30 MW, its equation (24)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,8 @@ class GammaInflow:
         """Shape (count, steps). Steps are independent, as in the paper; one that never varied keeps its value."""
         varies = self.variance > 1e-12 * self.mean**2
         mean, variance = (np.where(varies, values, 1.0) for values in (self.mean, self.variance))
-        return np.where(varies, random.gamma(mean**2 / variance, variance / mean, (count, len(mean))), self.mean)
+        draws = random.gamma(mean**2 / variance, variance / mean, (count, len(mean)))
+        return np.where(varies, draws, self.mean)
 
 
 def reduce_inflow(draws: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -82,8 +83,9 @@ def reduce_inflow(draws: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
     first thousand, and then every draw gives its probability to the nearest.
     """
     totals = np.cumsum(draws, axis=1)
-    kept = reduce_scenarios(totals[:_CANDIDATES], count)[0]
-    return kept, np.bincount(cdist(totals[kept], totals).argmin(axis=0), minlength=len(kept)) / len(draws)
+    kept, _ = reduce_scenarios(totals[:_CANDIDATES], count)
+    nearest_kept = cdist(totals[kept], totals).argmin(axis=0)
+    return kept, np.bincount(nearest_kept, minlength=len(kept)) / len(draws)
 
 
 def normal_wind(
@@ -101,7 +103,8 @@ def arima_forecast(history: ArrayLike, order: tuple[int, int, int], ahead: int |
     """
     from statsmodels.tsa.arima.model import ARIMA
 
-    past, least = np.asarray(history, float), _VALUES_PER_TERM * (sum(order) + 1)
+    past = np.asarray(history, float)
+    least = _VALUES_PER_TERM * (sum(order) + 1)
     if past.ndim != 1 or len(past) < least or not np.isfinite(past).all():
         raise InputError(f"ARIMA{order} needs a history of {least} values or more, with none missing.")
     later = None if np.ndim(ahead) == 0 else np.asarray(ahead, float)

@@ -13,7 +13,8 @@ _HOUR = pd.Timedelta(hours=1)
 
 def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
     """The intervals of the local day: the one named, or else the last whole one in the table."""
-    index, step = table.frame.index, pd.Timedelta(minutes=table.step_minutes)
+    index = table.frame.index
+    step = pd.Timedelta(minutes=table.step_minutes)
     if "scenario" in table.frame:
         raise InputError(f"{table.name} holds scenarios. Give one forecast, or use `bidgym solve`.")
     try:
@@ -25,6 +26,7 @@ def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
     if day is None:
         clock = index.tz_convert(table.timezone).tz_localize(None)
         last_whole = (clock[-1] + step).normalize() - pd.Timedelta(days=1)
+        # Without a whole day, the one in the middle is taken, for the error below to name.
         day = last_whole if clock[0] <= last_whole else clock[len(clock) // 2].normalize()
     first, last = (
         midnight.tz_localize(table.timezone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
@@ -42,13 +44,15 @@ def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
 
 def _the_only_day(table: Table, day: pd.Timestamp | None) -> pd.DatetimeIndex:
     """A table without a zone must be one day, as far as the offsets of its times tell."""
-    index, step = pd.DatetimeIndex(table.frame.index), pd.Timedelta(minutes=table.step_minutes)
+    index = pd.DatetimeIndex(table.frame.index)
+    step = pd.Timedelta(minutes=table.step_minutes)
     hours = len(index) * step / _HOUR
     if not 23 <= hours <= 25 or (day is not None and not table.utc_offsets):
         raise InputError(f"{table.name} does not say where its days begin. Name the market's zone with --timezone.")
     if table.utc_offsets:
         first, last = table.utc_offsets
-        start, end = (index[0] + first * _HOUR).tz_localize(None), (index[-1] + step + last * _HOUR).tz_localize(None)
+        start = (index[0] + first * _HOUR).tz_localize(None)
+        end = (index[-1] + step + last * _HOUR).tz_localize(None)
         if start != start.normalize() or end != start + 24 * _HOUR or day not in (None, start):
             raise InputError(
                 f"{table.name} has {hours:g} hours, from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} on its own "
@@ -60,5 +64,9 @@ def _the_only_day(table: Table, day: pd.Timestamp | None) -> pd.DatetimeIndex:
 
 def local_times(table: Table, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """The same intervals on the market's clock, as far as the table tells it."""
+    if table.timezone:
+        return times.tz_convert(table.timezone)
     first, last = table.utc_offsets or (0.0, 0.0)
-    return times.tz_convert(table.timezone or datetime.timezone(datetime.timedelta(hours=first * (first == last))))
+    # No one offset fits a day on which the clocks change, so that stays in UTC.
+    offset = first if first == last else 0.0
+    return times.tz_convert(datetime.timezone(datetime.timedelta(hours=offset)))

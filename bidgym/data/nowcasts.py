@@ -21,12 +21,14 @@ class Nowcaster:
 
     def __init__(self, training: Series, resources: tuple[Resource, ...], *, gains: bool = True) -> None:
         self.gains = gains
-        self.resources, steps = resources, training.price.shape[1]
+        self.resources = resources
+        steps = training.price.shape[1]
         errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
         self.persistence = {
             name: np.array([_slope(error, lead) for lead in range(steps)]) for name, error in errors.items()
         }
-        spreads, price = scaled_spreads(training, gains=gains), price_magnitude(training.price, training.price_scale)
+        spreads = scaled_spreads(training, gains=gains)
+        price = price_magnitude(training.price, training.price_scale)
         missed = np.broadcast_to(output_error(errors, resources), price.shape)
         published = np.clip(training.outlook[..., LATEST_SPREADS], -SPIKE, SPIKE)
         weights = []
@@ -60,5 +62,9 @@ class Nowcaster:
 
 
 def _slope(error: np.ndarray, lead: int) -> float:
-    now, then = error[:, : error.shape[1] - lead], error[:, lead:]
-    return float((now * then).sum() / ((now**2).sum() or 1.0)) if lead else 1.0
+    """The share of an error that is still there `lead` steps later, by least squares."""
+    if not lead:
+        return 1.0
+    now = error[:, : error.shape[1] - lead]
+    then = error[:, lead:]
+    return float((now * then).sum() / ((now**2).sum() or 1.0))

@@ -17,6 +17,7 @@ USUAL_DAYS = 28
 _SPIKE = 3.0
 """A premium counts up to this many price levels, so that one spike does not set a month's forecasts."""
 _FEW_AUCTIONS = 0.75
+"""An auction that is held in less than this share of its intervals gets a warning, and not just a note."""
 
 Values = dict[str, np.ndarray]
 """As in a `Selection`, where a product has the keys `FIELD:NAME`, for the fields of a `Clearing` and `forecast`."""
@@ -26,11 +27,13 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
     """Take each product's price, its calls if the table has any, and with `forecasts` any forecast of its price."""
     for product in needs.products:
         # An auction's column may be all blank, as on a day when it failed.
-        if not (product.price in selection.table.frame if product.is_energy else selection.has(product.price)):
+        present = product.price in selection.table.frame if product.is_energy else selection.has(product.price)
+        if not present:
             section = "[[intraday]]" if product.is_energy else "[[reserve]]"
             remedy = f"Add it, name it with --map {product.price}=HEADER, or take that {section} out of the plant."
             raise selection.missing(product.price, f"The product {product.name!r} needs it. {remedy}")
-        selection.take(key := f"price:{product.name}", [product.price])
+        key = f"price:{product.name}"
+        selection.take(key, [product.price])
         price = selection.values[key]
         held = ~np.isnan(price) if product.is_energy else np.full(len(price), True)
         selection.values |= {key: np.where(held, price, 0.0), f"held:{product.name}": held.astype(float)}
@@ -40,7 +43,9 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
 
 
 def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
-    table, calls, paid = selection.table, f"activation:{product.name}", f"energy_price:{product.name}"
+    table = selection.table
+    calls = f"activation:{product.name}"
+    paid = f"energy_price:{product.name}"
     if not (product.can_be_called and selection.has(product.activation)):
         selection.values[calls] = selection.values[paid] = np.zeros(len(table.frame))
         if selection.has(product.activation):
@@ -50,8 +55,10 @@ def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
             selection.notes.append(f"No {product.activation}: {product.name} is never called.")
         return
     selection.take(calls, [product.activation])
-    share, described = selection.values[calls], table.describe(product.activation)
-    if (outside := (share < 0) | (share > 1)).any():
+    share = selection.values[calls]
+    described = table.describe(product.activation)
+    outside = (share < 0) | (share > 1)
+    if outside.any():
         raise InputError(
             f"{table.name}: {described} is {share[outside][0]:g} at {selection.time_of(int(outside.argmax()))}, but "
             "must be the share of the reserve that is called, from 0 to 1. For per cent, add [%] to its header."
@@ -59,7 +66,8 @@ def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
     if product.energy_price not in table.frame:
         raise selection.missing(product.energy_price, f"The energy that {described} calls needs its price. Add it.")
     selection.take(paid, [product.energy_price])
-    if (unpriced := (share > 0) & np.isnan(selection.values[paid])).any():
+    unpriced = (share > 0) & np.isnan(selection.values[paid])
+    if unpriced.any():
         raise InputError(
             f"{table.name}: {described} calls energy at {selection.time_of(int(unpriced.argmax()))}, where "
             f"{table.describe(product.energy_price)} is blank. Give its price there, or empty both cells."
@@ -70,7 +78,8 @@ def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
 def close_outside_cover(selection: "Selection", needs: Needs, hour_of_row: np.ndarray, used: np.ndarray) -> None:
     """Keep each auction to its part of the day, and count the `used` intervals of that part which have no price."""
     for product in (each for each in needs.products if each.is_energy):
-        covered, held = hour_of_row >= product.delivers_from, f"held:{product.name}"
+        covered = hour_of_row >= product.delivers_from
+        held = f"held:{product.name}"
         for key in (held, f"price:{product.name}"):
             selection.values[key] = np.where(covered, selection.values[key], 0.0)
         auctions = selection.values[held][covered & used]
@@ -100,16 +109,20 @@ def last_auction_price(values: Values, needs: Needs) -> np.ndarray:
 
 def own_forecasts(by_day: Values, needs: Needs) -> dict[str, Array]:
     """The price forecasts that the table has, by product."""
-    return {each.name: by_day[key] for each in needs.products if (key := f"forecast:{each.name}") in by_day}
+    keys = {product.name: f"forecast:{product.name}" for product in needs.products}
+    return {name: by_day[key] for name, key in keys.items() if key in by_day}
 
 
 def usual_clearings(by_day: Values, needs: Needs, scale: np.ndarray, notes: list[str]) -> dict[str, Clearing]:
     """`Series.usual`, from (days, steps) values and each day's price level. It is 0 where there is no past."""
     assert needs.timeline is not None
-    price, steps = by_day["price"], by_day["price"].shape[1]
+    price = by_day["price"]
+    steps = price.shape[1]
+    cutoff = needs.timeline.cutoff(needs.timeline.forecasts, 24 / steps)
     # Called energy is priced as late as imbalance is, so this is the latest day of which everything is published.
-    newest = 1 - needs.timeline.cutoff(needs.timeline.forecasts, 24 / steps).imbalance // steps
-    outcomes, usual = clearings(by_day, needs), {}
+    newest = 1 - cutoff.imbalance // steps
+    outcomes = clearings(by_day, needs)
+    usual = {}
 
     def premium(paid: np.ndarray) -> np.ndarray:
         return np.clip(paid - price, -_SPIKE * scale, _SPIKE * scale)
@@ -136,7 +149,8 @@ def usual_clearings(by_day: Values, needs: Needs, scale: np.ndarray, notes: list
 
 def _recent_mean(values: np.ndarray, weights: np.ndarray, newest: int) -> np.ndarray:
     """By time of day, over the days from `newest` days before backwards."""
-    weighted, weights = values * weights, np.where(np.isnan(values), 0.0, weights)
+    weighted = values * weights
+    weights = np.where(np.isnan(values), 0.0, weights)
     lags = range(newest, newest + USUAL_DAYS)
     total = sum(np.nan_to_num(days_before(weighted, lag)) for lag in lags)
     weight = sum(np.nan_to_num(days_before(weights, lag)) for lag in lags)

@@ -24,7 +24,8 @@ def reduce_scenarios(points: np.ndarray, count: int) -> tuple[np.ndarray, np.nda
     while len(kept) < count and nearest.max() > 0:
         kept.append(int(np.minimum(distance, nearest).sum(axis=1).argmin()))
         nearest = np.minimum(nearest, distance[kept[-1]])
-    return np.array(kept), np.bincount(distance[kept].argmin(axis=0), minlength=len(kept)) / len(points)
+    nearest_kept = distance[kept].argmin(axis=0)
+    return np.array(kept), np.bincount(nearest_kept, minlength=len(kept)) / len(points)
 
 
 def scaled_spreads(series: Series, *, gains: bool) -> np.ndarray:
@@ -33,7 +34,8 @@ def scaled_spreads(series: Series, *, gains: bool) -> np.ndarray:
     Without `gains`, a deviation that would have gained counts as losing nothing.
     """
     spreads = np.stack([series.price - series.price_surplus, series.price_shortfall - series.price], axis=-1)
-    return np.clip(spreads / series.price_scale[..., None], -SPIKE * gains, SPIKE)
+    lowest = -SPIKE if gains else 0.0
+    return np.clip(spreads / series.price_scale[..., None], lowest, SPIKE)
 
 
 def price_magnitude(price: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
@@ -46,8 +48,9 @@ def imbalance_prices(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Expected spreads as prices. A surplus never earns more than a shortfall costs, which spares binaries."""
     spreads = spreads if gains else np.maximum(spreads, _LEAST_LOSS)
+    surplus = price - scale * spreads[..., 0]
     shortfall = price + scale * spreads[..., 1]
-    return np.minimum(price - scale * spreads[..., 0], shortfall), shortfall
+    return np.minimum(surplus, shortfall), shortfall
 
 
 def output_error(errors: dict[str, np.ndarray], resources: tuple[Resource, ...]) -> np.ndarray | float:
@@ -58,11 +61,16 @@ def output_error(errors: dict[str, np.ndarray], resources: tuple[Resource, ...])
 
 
 def regressors(*features: np.ndarray | float) -> np.ndarray:
+    """A constant and the features, broadcast together, on a new last axis."""
     return np.stack(np.broadcast_arrays(1.0, *features), axis=-1)
 
 
 def least_squares(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    return np.linalg.lstsq(inputs.reshape(-1, inputs.shape[-1]), targets.reshape(-1, targets.shape[-1]))[0]
+    """The weights of `inputs` for `targets`. Each has its entries last, and its other axes count the points."""
+    input_rows = inputs.reshape(-1, inputs.shape[-1])
+    target_rows = targets.reshape(-1, targets.shape[-1])
+    weights, *_ = np.linalg.lstsq(input_rows, target_rows)
+    return weights
 
 
 def within_range(values: np.ndarray, resource: Resource, known: dict[str, np.ndarray] | None = None) -> np.ndarray:
@@ -83,7 +91,9 @@ class ScenarioModel:
         self, training: Series, resources: tuple[Resource, ...], analogues: int = 100, *, gains: bool = True
     ) -> None:
         self.gains = gains
-        self.resources, self.analogues, self.forecast = resources, analogues, training.forecast
+        self.resources = resources
+        self.analogues = analogues
+        self.forecast = training.forecast
         self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
         self.price_error = np.clip((training.price - training.price_forecast) / training.price_scale, -SPIKE, SPIKE)
         inputs = regressors(price_magnitude(training.price, training.price_scale), output_error(self.errors, resources))
@@ -97,11 +107,11 @@ class ScenarioModel:
         alike = self._alike(day, clock)
         errors = {name: values[alike][:, clock] for name, values in self.errors.items()}
         price_error = self.price_error[alike][:, clock]
-        kept, probability = reduce_scenarios(
-            np.hstack([_spread_out(each) for each in (price_error, *errors.values())]), count
-        )
+        points = np.hstack([_standardised(each) for each in (price_error, *errors.values())])
+        kept, probability = reduce_scenarios(points, count)
 
         def recentred(values: np.ndarray, mean: np.ndarray) -> np.ndarray:
+            """The kept rows, shifted so that their expected value is `mean`."""
             return values[kept] - probability @ values[kept] + mean
 
         price = day.price_forecast + day.price_scale * recentred(price_error, self.price_error.mean(axis=0)[clock])
@@ -109,23 +119,24 @@ class ScenarioModel:
         for resource in self.resources:
             forecast, error = day.forecast[resource.name], errors[resource.name]
             dark = (forecast == 0) & (resource.kind in ("solar", "solar_heat"))
-            actual[resource.name] = within_range(
-                forecast + recentred(error, error.mean(axis=0)) * ~dark, resource, day.known
-            )
+            kept_error = recentred(error, error.mean(axis=0)) * ~dark
+            actual[resource.name] = within_range(forecast + kept_error, resource, day.known)
         missed = output_error({name: actual[name] - day.forecast[name] for name in actual}, self.resources)
         spreads = regressors(price_magnitude(price, day.price_scale), missed) @ self.spread_weights
         # What assets work out from the day's prices is left for each scenario's own.
         given = {name: values for name, values in day.known.items() if "." not in name}
-        known = day._replace(known=given).map(lambda values: np.broadcast_to(values, price.shape))
+        repeated = day._replace(known=given).map(lambda values: np.broadcast_to(values, price.shape))
         surplus, shortfall = imbalance_prices(price, day.price_scale, spreads, gains=self.gains)
-        return known._replace(price=price, price_surplus=surplus, price_shortfall=shortfall, actual=actual), probability
+        scenarios = repeated._replace(price=price, price_surplus=surplus, price_shortfall=shortfall, actual=actual)
+        return scenarios, probability
 
     def _alike(self, day: Series, clock: np.ndarray) -> np.ndarray:
+        """The training days whose forecasts were nearest to the day's. Without any resource, all of them."""
         distance = np.zeros(len(self.price_error))
         for name, forecast in self.forecast.items():
             distance += ((forecast[:, clock] - day.forecast[name]) ** 2).sum(axis=1)
         return np.argsort(distance, kind="stable")[: self.analogues if self.forecast else None]
 
 
-def _spread_out(values: np.ndarray) -> np.ndarray:
+def _standardised(values: np.ndarray) -> np.ndarray:
     return values / (values.std() or 1.0)

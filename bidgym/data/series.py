@@ -94,6 +94,8 @@ class ProductNeeds(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
+    """What a plant reads from a table."""
+
     resources: tuple[Resource, ...]
     imbalance: Literal["dual", "single", "real-time", "none"]
     zone: str = ""

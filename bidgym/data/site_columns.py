@@ -23,30 +23,37 @@ IN_MEGAWATTS = ("wind", "solar", "load")
 _OUTCOME = re.compile(r"(price_|wind_actual|solar_actual|load|inflow|solar_heat|dni|activation_)(?!.*forecast)")
 _OF_ANOTHER_PART = re.compile(rf"availability_|activation_|{USUAL_PRODUCTS}|\w+_forecast_intraday")
 _ALIKE = 0.85
+"""The similarity, as `difflib` measures it, from which a header counts as a slip."""
 
 
 def select_known(selection: "Selection", needs: Needs) -> None:
     """Take the export limit and the availabilities where the table has them, and the columns that were declared."""
     table = selection.table
     for name in needs.known:
-        if _OUTCOME.match(name) and (name.startswith("price_") or name in " ".join(selection.sources.values()).split()):
+        if _OUTCOME.match(name) and (name.startswith("price_") or name in _columns_read(selection)):
             raise InputError(f"{name} is an outcome, which is not known at the gate. Give --known a forecast of it.")
         if not selection.has(name):
             raise selection.missing(name, "Give --known a column's header as the file has it.")
         selection.take(KNOWN + name, [name])
     ranges = {EXPORT_LIMIT: (np.inf, "0 or more (MW)")}
-    ranges |= dict.fromkeys(
-        map(availability_column, needs.can_be_out), (1.0, "from 0 to 1. For per cent, add [%] to its header")
-    )
+    for asset in needs.can_be_out:
+        ranges[availability_column(asset)] = 1.0, "from 0 to 1. For per cent, add [%] to its header"
     for name, (most, allowed) in ranges.items():
-        if column := next(filter(selection.has, (name, slug(name))), None):
-            selection.take(KNOWN + name, [column])
-            values = selection.values[KNOWN + name]
-            if (outside := (values < 0) | (values > most)).any():
-                raise InputError(
-                    f"{table.name}: {table.describe(column)} is {values[outside][0]:g} at "
-                    f"{selection.time_of(int(outside.argmax()))}, but must be {allowed}."
-                )
+        column = name if selection.has(name) else slug(name)
+        if not selection.has(column):
+            continue
+        selection.take(KNOWN + name, [column])
+        values = selection.values[KNOWN + name]
+        outside = (values < 0) | (values > most)
+        if outside.any():
+            raise InputError(
+                f"{table.name}: {table.describe(column)} is {values[outside][0]:g} at "
+                f"{selection.time_of(int(outside.argmax()))}, but must be {allowed}."
+            )
+
+
+def _columns_read(selection: "Selection") -> list[str]:
+    return " ".join(selection.sources.values()).split()
 
 
 def known_in(values: dict[str, Array]) -> dict[str, Array]:
@@ -66,8 +73,12 @@ def in_service(by_resource: dict[str, Array], needs: Needs, known: dict[str, Arr
 
 def warn_of_unused(selection: "Selection", needs: Needs) -> None:
     """A column that would change the result, if only the plant read it."""
-    table, used = selection.table, " ".join(selection.sources.values()).split()
-    for column in (each for each in table.frame if each not in used and selection.has(each) and not table.per_unit):
+    table = selection.table
+    used = _columns_read(selection)
+    for column in table.frame:
+        # Bundled tables serve many plants, so columns to spare are no sign of a slip there.
+        if table.per_unit or column in used or not selection.has(column):
+            continue
         unused = f"{table.name}: {table.describe(column)} is not used"
         if is_availability(column):
             names = ", ".join(map(availability_column, needs.can_be_out)) or "none"
@@ -85,7 +96,10 @@ def warn_of_unused(selection: "Selection", needs: Needs) -> None:
 
 def _forecasts_of(columns: list[str]) -> list[str]:
     named = {"price_da": "price_da_forecast", "wind_actual": "wind_forecast", "solar_actual": "solar_forecast"}
-    return [named[column] for column in columns if column in named] + ["load_forecast"] * ("load" in columns)
+    forecasts = [named[column] for column in columns if column in named]
+    if "load" in columns:
+        forecasts.append("load_forecast")
+    return forecasts
 
 
 def misspelt(table: Table, wanted: list[str], used: Collection[str] = ()) -> list[tuple[Origin, str]]:
@@ -98,12 +112,14 @@ def misspelt(table: Table, wanted: list[str], used: Collection[str] = ()) -> lis
     ]
     found = []
     for origin in (*table.left_out, *others):
-        header = slug(re.split(r"[\[(]", origin.header)[0])
-        found += [
-            (origin, column) for column in difflib.get_close_matches(header, lacking, 1, _ALIKE) if column != header
-        ]
-    # The columns of two assets, or of two products, are spelt alike without any slip.
-    return [(origin, column) for origin, column in found if not _OF_ANOTHER_PART.match(slug(origin.header))]
+        # The columns of two assets, or of two products, are spelt alike without any slip.
+        if _OF_ANOTHER_PART.match(slug(origin.header)):
+            continue
+        without_unit = re.split(r"[\[(]", origin.header)[0]
+        header = slug(without_unit)
+        nearest = difflib.get_close_matches(header, lacking, n=1, cutoff=_ALIKE)
+        found += [(origin, column) for column in nearest if column != header]
+    return found
 
 
 def misspelling(origin: Origin, column: str) -> str:

@@ -40,19 +40,23 @@ def split_days(
     days = options.episode_days
     first = day_number("--test-from", options.test_from, midnights) if options.test_from else None
     if options.test_to:
-        after = midnights - pd.Timedelta(days=1)
-        usable = usable & (np.arange(len(usable)) < day_number("--test-to", options.test_to, after))
+        # Against midnights that are a day earlier, this finds the day after the one named.
+        end = day_number("--test-to", options.test_to, midnights - pd.Timedelta(days=1))
+        usable = usable & (np.arange(len(usable)) < end)
     episodes = _episodes(usable, days, first)
-    by_weeks = (options.split_by or ("weeks" if table.per_unit else "chronological")) == "weeks"
-    tested = _tested(episodes, first, by_weeks=by_weeks and not (options.continuous or options.test_to))
+    rule = options.split_by or ("weeks" if table.per_unit else "chronological")
+    by_weeks = rule == "weeks" and not (options.continuous or options.test_to)
+    tested = _tested(episodes, first, by_weeks=by_weeks)
     if options.continuous:
-        start = first if first is not None else episodes[tested].min(initial=len(usable) - 1) * bool(len(episodes))
-        return _continuous(table, usable, start, min(days, _WEEK), notes)
+        if first is None:
+            first = episodes[tested].min(initial=len(usable) - 1) if len(episodes) else 0
+        return _continuous(table, usable, first, min(days, _WEEK), notes)
     if tested.any() and not tested.all():
         if left_over := int(usable.sum()) - episodes.size:
             notes.append(f"Days not used, since they do not fill an episode of {days}: {left_over}.")
         return Split(train=episodes[~tested], test=episodes[tested], all=episodes)
-    later = np.flatnonzero(usable)[np.flatnonzero(usable) >= (first or 0)]
+    usable_days = np.flatnonzero(usable)
+    later = usable_days[usable_days >= (first or 0)]
     if days > _WEEK and len(later) >= days:
         run = later[:days] if first is not None else later[-days:]
         notes.append(f"There is no second episode of {days} days to train on, so the test days are one continuous run.")
@@ -65,9 +69,13 @@ def split_days(
 
 
 def _episodes(usable: np.ndarray, days: int, boundary: int | None = None) -> np.ndarray:
-    starts, run = [], 0
+    """Day numbers with shape (episodes, days): runs of usable days, none of which crosses into the day `boundary`."""
+    starts = []
+    run = 0
     for day, complete in enumerate(usable):
-        run = (1 if day == boundary else run + 1) if complete else 0
+        if day == boundary:
+            run = 0
+        run = run + 1 if complete else 0
         if run == days:
             starts.append(day - days + 1)
             run = 0
@@ -75,18 +83,22 @@ def _episodes(usable: np.ndarray, days: int, boundary: int | None = None) -> np.
 
 
 def _tested(episodes: np.ndarray, first: int | None, *, by_weeks: bool) -> np.ndarray:
-    (count, days), number = episodes.shape, np.arange(len(episodes))
+    """A mask of the episodes that are for testing."""
+    count, days = episodes.shape
+    number = np.arange(count)
     if first is not None:
         return episodes[:, 0] >= first
     if by_weeks:
-        return number // math.ceil(_WEEK / days) % _TEST_EVERY == _TEST_EVERY - 1
+        week = number // math.ceil(_WEEK / days)
+        return week % _TEST_EVERY == _TEST_EVERY - 1
     return number >= count - max(1, count // _TEST_EVERY)
 
 
 def _continuous(table: Table, usable: np.ndarray, first: int, training_days: int, notes: list[str]) -> Split:
     """One run of the usable days from `first` on. Those before it are for training."""
     every = np.flatnonzero(usable)
-    if not len(run := every[every >= first]):
+    run = every[every >= first]
+    if not len(run):
         raise InputError(f"{table.name} has no complete day between --test-from and --test-to. Check those dates.")
     if skipped := run[-1] - run[0] + 1 - len(run):
         notes.append(f"Incomplete days within the run, over which the plant's state is carried unchanged: {skipped}.")

@@ -32,10 +32,14 @@ class Table:
     columns in which NaN marks what is missing. A suffix names a zone or an asset (`wind_actual_north`).
     With a `scenario` column, each scenario holds the same whole grid, one scenario after another,
     and `probability` (optional) is constant within each.
+
+    `read_table`, `convert_files` and `fetch` return one, and any call that takes `data` accepts one.
     """
 
     frame: pd.DataFrame
+    """The series, under their canonical names."""
     step_minutes: int
+    """The length of an interval: 15, 30 or 60."""
     name: str
     """The file or files, for messages."""
     notes: tuple[str, ...] = ()
@@ -43,6 +47,7 @@ class Table:
     timezone: str | None = None
     """The market's IANA time zone, where the source or the user gave it."""
     currency: str | None = None
+    """That of the prices, such as `EUR`, where the source or the user gave it."""
     per_unit: bool = False
     """Wind, solar and load are fractions of capacity or peak, and inflow of its mean, as in bundled data."""
     origins: dict[str, Origin] = field(default_factory=dict)
@@ -55,7 +60,17 @@ class Table:
     """When the day-ahead forecasts appeared on the day before, if that is known to be after the auction."""
 
     def in_currency(self, currency: str | None) -> "Table":
-        """The table with its prices said to be in this currency, if one is given. Nothing is converted."""
+        """Say what currency the prices are in. Nothing is converted.
+
+        Args:
+            currency: A code such as `EUR`, or None to leave the table as it is.
+
+        Returns:
+            A table with that currency and the same frame.
+
+        Raises:
+            InputError: The table already states another currency.
+        """
         if currency and self.currency not in (None, currency):
             raise InputError(
                 f"{self.name} has prices in {self.currency}, and --currency {currency} names a currency but converts "
@@ -64,7 +79,14 @@ class Table:
         return replace(self, currency=currency) if currency else self
 
     def describe(self, column: str) -> str:
-        """A column as its user knows it, for messages."""
+        """Name a column as its user knows it, for messages.
+
+        Args:
+            column: Its canonical name.
+
+        Returns:
+            Its header in the file, followed by that file's name if the table has another.
+        """
         origin = self.origins.get(column, Origin(self.name, column))
         header = origin.header if origin.header.isidentifier() else repr(origin.header)
         return header if origin.file == self.name else f"{header} in {origin.file}"

@@ -33,6 +33,10 @@ RATED_IRRADIANCE = 1000.0  # W/m²
 AIR_DENSITY = 1.225  # kg/m³
 BETZ_LIMIT = 16 / 27
 POWER_PER_KELVIN = -0.0037
+_RATED_CELL_CELSIUS = 25.0
+_USUAL_BREEZE = 1.0  # m/s
+_FASTEST_WIND = 100  # m/s
+_NORTH, _SOUTH = 0, 180
 _RANGES = {
     **dict.fromkeys(("pv_mw", "wind_mw"), (1e-6, 1e6)),
     **dict.fromkeys(("hub_height", "measured_height", "rotor_diameter"), (1, 500)),
@@ -52,11 +56,19 @@ _NEEDS = {
     "cp_curve": ("rotor_diameter",),
     "rotor_diameter": ("cp_curve",),
 }
+"""By field: those that cannot be given without it."""
 
 
 @dataclass(frozen=True, eq=False)
 class WeatherToPower:
-    """A plant to model from a table's weather. Each field is also a flag of `bidgym data convert`."""
+    """A plant to model from a table's weather. Each field is also a flag of `bidgym data convert`.
+
+    Give `pv_mw`, `wind_mw` or `field_m2`, or several of them, and pass it to `add_power` or `convert_files`.
+    Wind also needs exactly one of `power_curve`, `cp_curve` and `turbine`.
+
+    Raises:
+        InputError: A value is out of its range, a field lacks another that it needs, or there is nothing to model.
+    """
 
     pv_mw: float | None = None
     """Output at 1000 W/m², and the most that the plant gives."""
@@ -65,28 +77,36 @@ class WeatherToPower:
     azimuth: float | None = None
     """Degrees clockwise from north; by default the panels face the equator."""
     latitude: float | None = None
+    """Degrees north. `tilt` needs it, and `convert_files` takes it from a weather file that states it."""
     longitude: float | None = None
+    """Degrees east, likewise."""
     pv_losses: float = 0.14
+    """The share of the panels' output that is lost. It applies only with `tilt`."""
     wind_mw: float | None = None
+    """The wind farm's capacity."""
     power_curve: pd.Series | None = None
     """Power in any unit by wind speed in m/s; its peak is scaled to `wind_mw`."""
     cp_curve: pd.Series | None = None
     """The power coefficient by wind speed, for one turbine of `rotor_diameter` metres."""
     rotor_diameter: float | None = None
+    """In metres. It goes with `cp_curve`."""
     turbine: str | None = None
     """A type in windpowerlib's bundled library, such as `V90/2000`."""
     hub_height: float | None = None
+    """Metres above ground, to which `wind_speed` is raised from `measured_height`. It needs windpowerlib."""
     measured_height: float | None = None
     """Metres above ground of `wind_speed`."""
     roughness: float = 0.03
     """The ground's roughness length in metres; the default is open farmland."""
     field_m2: float | None = None
-    """A solar field's aperture."""
+    """A solar field's aperture, in m²."""
     field_efficiency: float = 0.5
+    """The share of the direct irradiance on that aperture that becomes heat."""
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
-            if (value := getattr(self, name)) is not None and not low <= value <= high:
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
                 raise InputError(f"{_flag(name)} must be from {low:g} to {high:g}, not {value:g}.")
         for needed, users in _NEEDS.items():
             for user in users:
@@ -112,7 +132,7 @@ def field_heat(dni: ArrayLike, aperture_m2: float, efficiency: float) -> np.ndar
 def wind_power(speed: ArrayLike, power_curve: pd.Series) -> np.ndarray:
     """Power in the curve's unit: linear between its points, and zero beyond them (cut-in, cut-out)."""
     speeds, values = power_curve.index.to_numpy(dtype=float), power_curve.to_numpy(dtype=float)
-    rising = len(speeds) > 1 and (np.diff(speeds) > 0).all() and speeds[0] >= 0 and speeds[-1] < 100
+    rising = len(speeds) > 1 and (np.diff(speeds) > 0).all() and speeds[0] >= 0 and speeds[-1] < _FASTEST_WIND
     if not (rising and np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
         raise InputError(
             f"{power_curve.name or 'The curve'} needs two or more rising wind speeds in m/s, with values "
@@ -159,26 +179,42 @@ def tilted_pv_power(weather: pd.DataFrame, step_minutes: int, plant: WeatherToPo
     pvlib = _optional("pvlib", "--tilt")
     middles = weather.index + pd.Timedelta(minutes=step_minutes / 2)
     sun = pvlib.solarposition.get_solarposition(middles, plant.latitude, plant.longitude)
-    zenith, days = sun["apparent_zenith"].to_numpy(), middles.day_of_year.to_numpy()
+    zenith = sun["apparent_zenith"].to_numpy()
+    days = middles.day_of_year.to_numpy()
     light = {name: weather[name].clip(lower=0).to_numpy() for name in ("ghi", "dni", "dhi") if name in weather}
-    if len(light) < 3:
+    if "dni" not in light or "dhi" not in light:
         split = pvlib.irradiance.erbs(light["ghi"], zenith, days)
         light |= {"dni": split["dni"], "dhi": split["dhi"]}
-    facing = plant.azimuth if plant.azimuth is not None else 180 if plant.latitude >= 0 else 0
+    to_equator = _SOUTH if plant.latitude >= 0 else _NORTH
+    facing = to_equator if plant.azimuth is None else plant.azimuth
     above_air = pvlib.irradiance.get_extra_radiation(days)
     on_panel = pvlib.irradiance.get_total_irradiance(
         plant.tilt, facing, zenith, sun["azimuth"].to_numpy(), **light, dni_extra=above_air, model="haydavies"
     )["poa_global"]
-    cell = 25.0
+    cell = _RATED_CELL_CELSIUS
     if "temp_air" in weather:
-        breeze = weather["wind_speed"].to_numpy() if "wind_speed" in weather else 1.0
+        breeze = weather["wind_speed"].to_numpy() if "wind_speed" in weather else _USUAL_BREEZE
         cell = pvlib.temperature.faiman(on_panel, weather["temp_air"].to_numpy(), breeze)
     power = pvlib.pvsystem.pvwatts_dc(on_panel, cell, plant.pv_mw, POWER_PER_KELVIN) * (1 - plant.pv_losses)
     return np.clip(power, 0, plant.pv_mw)
 
 
 def add_power(table: Table, plant: WeatherToPower) -> Table:
-    """The table with `solar_actual`, `wind_actual` or `solar_heat` modelled, and a note on each."""
+    """Model a plant's output from a table's weather.
+
+    Args:
+        table: It needs `ghi` for `pv_mw`, `wind_speed` for `wind_mw`, and `dni` for `field_m2`. Tilted panels also
+            use `dni`, `dhi`, `temp_air` and `wind_speed` where it has them.
+        plant: What to model.
+
+    Returns:
+        A new table with `solar_actual`, `wind_actual` or `solar_heat` in MW, and a note on how each was made. They
+            replace any columns of those names.
+
+    Raises:
+        InputError: The table lacks a column, the site or `measured_height` is needed and not given, a curve or a
+            turbine is not valid, or the `weather` extra is needed and not installed.
+    """
     made = {}
     if plant.pv_mw is not None:
         made["solar_actual"] = _solar(table, plant, plant.pv_mw)
@@ -187,12 +223,12 @@ def add_power(table: Table, plant: WeatherToPower) -> Table:
     if plant.field_m2 is not None:
         heat = field_heat(_column(table, "dni", "--field-m2"), plant.field_m2, plant.field_efficiency)
         made["solar_heat"] = heat, f"dni on {plant.field_m2:,.0f} m² at {plant.field_efficiency:.0%}"
-    notes = [
-        f"{name} is modelled{', in place of the one read' if name in table.frame else ''}: {how}."
-        for name, (_, how) in made.items()
-    ]
-    frame = table.frame.assign(**{name: np.round(values, 6) for name, (values, _) in made.items()})
-    return replace(table, frame=frame, notes=(*table.notes, *notes))
+    columns, notes = {}, []
+    for name, (values, how) in made.items():
+        columns[name] = np.round(values, 6)
+        replacing = ", in place of the one read" if name in table.frame else ""
+        notes.append(f"{name} is modelled{replacing}: {how}.")
+    return replace(table, frame=table.frame.assign(**columns), notes=(*table.notes, *notes))
 
 
 def _solar(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.ndarray, str]:
@@ -207,7 +243,8 @@ def _solar(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.nda
 
 
 def _wind(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.ndarray, str]:
-    speed, how = _column(table, "wind_speed", "--wind-mw"), "wind_speed taken as at the hub"
+    speed = _column(table, "wind_speed", "--wind-mw")
+    how = "wind_speed taken as at the hub"
     if plant.hub_height is not None:
         if plant.measured_height is None:
             raise InputError("--hub-height needs --measured-height, the height of wind_speed in metres.")
@@ -222,7 +259,8 @@ def _wind(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.ndar
     else:
         curve = turbine_curve(plant.turbine) if plant.turbine is not None else plant.power_curve
         assert curve is not None
-        power, rated = wind_power(speed, curve), curve.max()
+        power = wind_power(speed, curve)
+        rated = curve.max()
     return np.minimum(power / rated, 1) * capacity, f"{capacity:g} MW without wake losses, {how}"
 
 

@@ -24,19 +24,23 @@ _MEAN_CALL = 0.25
 """The share that is called, on average, while the system is regulating in that direction."""
 _CALL_MARGIN = 0.1
 """In price levels: by how much called energy is paid better than imbalance."""
+_LEAST_PREMIUM = 0.005
+"""Half a cent: with a smaller imbalance premium the system counts as not regulating."""
 _ERROR_LEFT = 0.6
 """Of the day-ahead forecast's root-mean-square error, in the later forecast."""
 
 
 def modelled_markets(hourly: pd.DataFrame) -> pd.DataFrame:
     """The further columns, for whole days of day-ahead and dual imbalance prices, wind and solar."""
-    random, price = np.random.default_rng(_SEED), hourly["price_da"].to_numpy()
+    random = np.random.default_rng(_SEED)
+    price = hourly["price_da"].to_numpy()
     level = _mean_over(np.abs(price), _HOURS_A_DAY)
     regulating = {"up": hourly["price_shortfall"].to_numpy(), "down": hourly["price_surplus"].to_numpy()}
     premium = regulating["up"] + regulating["down"] - 2 * price
     columns = _auction_prices(random, price, level, premium) | _reserve_prices(random, price, level)
     for direction, sign in (("up", 1), ("down", -1)):
-        called = np.minimum(random.exponential(_MEAN_CALL, len(price)), 1.0).round(2) * (sign * premium > 0.005)
+        share = np.minimum(random.exponential(_MEAN_CALL, len(price)), 1.0).round(2)
+        called = share * (sign * premium > _LEAST_PREMIUM)
         paid = regulating[direction] + sign * _CALL_MARGIN * level
         columns[f"activation_afrr_{direction}"] = called
         columns[f"price_afrr_{direction}_energy"] = np.where(called > 0, paid, np.nan)
@@ -47,7 +51,9 @@ def modelled_markets(hourly: pd.DataFrame) -> pd.DataFrame:
 def _auction_prices(
     random: np.random.Generator, price: np.ndarray, level: np.ndarray, premium: np.ndarray
 ) -> dict[str, np.ndarray]:
-    hour, news, columns = np.arange(len(price)) % _HOURS_A_DAY, np.zeros_like(price), {}
+    hour = np.arange(len(price)) % _HOURS_A_DAY
+    news = np.zeros_like(price)
+    columns = {}
     for name, (foreseen, first_hour) in _AUCTIONS.items():
         news = news + _NEWS * level * _wandering(random, len(price), _NEWS_MEMORY)
         cleared = price + foreseen * _mean_over(premium, _BLOCK_HOURS) + news
@@ -76,9 +82,12 @@ def _later_forecast(random: np.random.Generator, hourly: pd.DataFrame, kind: str
     actual = hourly[f"{kind}_actual"].to_numpy()
     error = hourly[f"{kind}_forecast"].to_numpy() - actual
     days = np.arange(len(error) // _HOURS_A_DAY)
-    other_days = (days + random.choice([-1, 1], len(days)) * random.integers(2, 15, len(days))) % len(days)
+    direction = random.choice([-1, 1], len(days))
+    distance = random.integers(2, 15, len(days))
+    other_days = (days + direction * distance) % len(days)
     other = error.reshape(len(days), -1)[other_days].ravel() * (actual > 0)
-    return np.clip(actual + _ERROR_LEFT**2 * error + _ERROR_LEFT * np.sqrt(1 - _ERROR_LEFT**2) * other, 0, 1).round(4)
+    later = actual + _ERROR_LEFT**2 * error + _ERROR_LEFT * np.sqrt(1 - _ERROR_LEFT**2) * other
+    return np.clip(later, 0, 1).round(4)
 
 
 def _mean_over(values: np.ndarray, hours: int) -> np.ndarray:

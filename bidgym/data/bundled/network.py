@@ -46,7 +46,7 @@ def load_ieee14() -> Network:
     total = float(loads.sum())
     return Network(
         load_shares=tuple(load / total for load in loads),
-        lines=tuple(Line(*row) for row in lines.itertuples(index=False)),
+        lines=tuple(Line(**row._asdict()) for row in lines.itertuples(index=False)),
         total_load_mw=total,
         base_mva=load_manifest()["files"]["ieee14_lines.csv"]["base_mva"],
     )

@@ -20,6 +20,7 @@ _HOURS = 24 * _DAYS
 
 
 def _hold(frame: pd.DataFrame, steps: int) -> pd.DataFrame:
+    """Each row, repeated for so many shorter steps."""
     return frame.loc[frame.index.repeat(steps)].reset_index(drop=True)
 
 
@@ -72,16 +73,16 @@ class _Recipe:
 _FLATTERS = "The wind and solar forecast errors are unrelated to the prices, which flatters every policy."
 _RECIPES = {
     "dk1-2021": _Recipe(
-        "West Denmark 2021, hourly: historical day-ahead and imbalance prices, modelled wind and solar",
-        _dk1,
+        description="West Denmark 2021, hourly: historical day-ahead and imbalance prices, modelled wind and solar",
+        parts=_dk1,
         year=2021,
         timezone="Europe/Copenhagen",
         currency="EUR",
         notes=("Historical prices (West Denmark, 2021), modelled generation and forecasts.", _FLATTERS),
     ),
     "dk1-2021-modelled": _Recipe(
-        "dk1-2021 with modelled intraday auctions, FCR, aFRR and later forecasts",
-        _dk1_modelled,
+        description="dk1-2021 with modelled intraday auctions, FCR, aFRR and later forecasts",
+        parts=_dk1_modelled,
         year=2021,
         timezone="Europe/Copenhagen",
         currency="EUR",
@@ -95,8 +96,8 @@ _RECIPES = {
         ),
     ),
     "dk1-2021-river": _Recipe(
-        "Composite, 15 minutes: dk1-2021 with the measured flow of a river in Maine (2019)",
-        _dk1_river,
+        description="Composite, 15 minutes: dk1-2021 with the measured flow of a river in Maine (2019)",
+        parts=_dk1_river,
         year=2021,
         timezone="Europe/Copenhagen",
         currency="EUR",
@@ -108,8 +109,8 @@ _RECIPES = {
         step_minutes=15,
     ),
     "spain-2023": _Recipe(
-        "Composite, hourly: Spain's 2023 day-ahead prices and direct irradiance, Danish wind and solar",
-        _spain,
+        description="Composite, hourly: Spain's 2023 day-ahead prices and direct irradiance, Danish wind and solar",
+        parts=_spain,
         year=2023,
         timezone="Europe/Madrid",
         currency="EUR",
@@ -120,8 +121,8 @@ _RECIPES = {
         ),
     ),
     "grid-2020": _Recipe(
-        "Composite, hourly, no prices: a US test system's load, a river in Maine, Danish wind and solar",
-        _grid,
+        description="Composite, hourly, no prices: a US test system's load, a river in Maine, Danish wind and solar",
+        parts=_grid,
         year=2020,
         timezone="Asia/Shanghai",
         currency="CNY",
@@ -157,7 +158,7 @@ def _compose(name: str) -> Table:
     start = pd.Timestamp(f"{recipe.year}-01-01", tz=recipe.timezone).tz_convert("UTC")
     frame.index = pd.date_range(start, periods=len(frame), freq=f"{recipe.step_minutes}min", name="time")
     return Table(
-        frame,
+        frame=frame,
         step_minutes=recipe.step_minutes,
         name=name,
         notes=recipe.notes,

@@ -13,6 +13,8 @@ _WEATHER_PENALTY = 1.0
 _FADING_HOURS = 4.0
 _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 _WEEK = 7
+_WORK_BEGINS, _WORK_ENDS = 6, 20
+_PEAK_HOUR, _PEAK_WIDTH_HOURS = 8, 2.5
 
 
 class Forecasts(NamedTuple):
@@ -51,7 +53,8 @@ class Forecasts(NamedTuple):
 
 def price_inputs(xp: Array, day: Forecasts) -> Array:
     """What a price forecast's error is regressed on, with the entries last."""
-    past, hour = day.history, hour_of_step(day.price)
+    past = day.history
+    hour = hour_of_step(day.price)
     forecast, today, usual = (
         xp.clip(prices / day.price_scale, -SPIKE, SPIKE) for prices in (day.price, past.price, past.usual_price)
     )
@@ -65,7 +68,8 @@ def price_inputs(xp: Array, day: Forecasts) -> Array:
         for values in (day.resources[name], past.forecast[name]):
             values = xp.minimum(values, SPIKE)
             entries += values, values.mean(axis=0)
-    working_hours, morning_peak = (hour >= 6) & (hour < 20), np.exp(-(((hour - 8) / 2.5) ** 2))
+    working_hours = (hour >= _WORK_BEGINS) & (hour < _WORK_ENDS)
+    morning_peak = np.exp(-(((hour - _PEAK_HOUR) / _PEAK_WIDTH_HOURS) ** 2))
     for weekday in (_MONDAY, _SATURDAY, _SUNDAY):
         is_that_day = 1.0 * (past.weekday == weekday)
         entries += is_that_day, is_that_day * working_hours, is_that_day * morning_peak
@@ -106,7 +110,9 @@ class Correction:
         return day._replace(price=corrected_price(np, day, self.price_weights), resources=resources)
 
     def _weather_inputs(self, day: Forecasts, name: str) -> np.ndarray:
-        forecast, error, hour = day.resources[name], day.history.error[name], hour_of_step(day.price)
+        forecast = day.resources[name]
+        error = day.history.error[name]
+        hour = hour_of_step(day.price)
         usual = np.interp(hour, hour_of_step(self.usual[name]), self.usual[name])
         last_of_today = day.history.forecast[name][-1]
         entries = [

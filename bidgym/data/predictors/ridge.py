@@ -36,7 +36,9 @@ def as_inputs(xp: Array, entries: Sequence[Array]) -> Array:
 
 def hour_of_step(like: Array) -> np.ndarray:
     """The time of day at which each step begins, shaped to broadcast against a day of values."""
-    return (np.arange(len(like)) * (24 / len(like))).reshape(-1, *[1] * (like.ndim - 1))
+    hour = np.arange(len(like)) * (24 / len(like))
+    batch_axes = [1] * (like.ndim - 1)
+    return hour.reshape(-1, *batch_axes)
 
 
 def waves(hour: np.ndarray, count: int) -> list[np.ndarray]:

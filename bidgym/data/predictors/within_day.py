@@ -20,6 +20,11 @@ _DIM = 0.05
 """A share of a resource's size that keeps an error's ratio to a small forecast within bounds."""
 _REGULATED = 0.01
 """In price levels: a smaller spread counts as none."""
+_SPREAD_GAIN = 3
+_ERROR_GAIN = 4
+"""Spreads and output errors are small shares of their scales. These two bring them near 1."""
+_FORECAST, _ERRORS, _ERROR_SHARES = 0, slice(1, 4), slice(4, None)
+"""Where each part is on the last axis of `_weather_course`."""
 
 
 class Seen(NamedTuple):
@@ -62,7 +67,8 @@ class WithinDayModel:
         self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
 
         in_a_row = training._replace(outlook=None).map(np.ravel)
-        seen = Seen(in_a_row.actual, in_a_row.forecast, training.outlook[..., LATEST_SPREADS].reshape(-1, 2))
+        spreads = training.outlook[..., LATEST_SPREADS].reshape(-1, 2)
+        seen = Seen(actual=in_a_row.actual, forecast=in_a_row.forecast, spreads=spreads)
         self.courses = {name: self._weather_course(seen, name).reshape(days, steps, -1) for name in self.errors}
         self.weather_weights = {name: self._fit_weather(name) for name in self.errors}
         self.spread_weights = self._fit_spreads(training, self._spread_course(seen).reshape(days, steps, -1))
@@ -75,9 +81,8 @@ class WithinDayModel:
         resources = {}
         for resource in self.resources:
             name = resource.name
-            error = (
-                self._expected_error(name, self._weather_course(seen, name)[-1], step, forecast[name]) + missed[name]
-            )
+            course = self._weather_course(seen, name)[-1]
+            error = self._expected_error(name, course, step, forecast[name]) + missed[name]
             if resource.kind in ("solar", "solar_heat"):
                 error = error * (forecast[name] > 0)
             resources[name] = within_range(forecast[name] + error, resource, known)
@@ -107,7 +112,9 @@ class WithinDayModel:
 
     def _weather_inputs(self, name: str, course: np.ndarray, later: np.ndarray, forecast: np.ndarray) -> np.ndarray:
         """For the error of `forecast`, at the steps `later`, given the course that was known earlier."""
-        forecast_then, errors, shares = course[..., 0], course[..., 1:4], course[..., 4:]
+        forecast_then = course[..., _FORECAST]
+        errors = course[..., _ERRORS]
+        shares = course[..., _ERROR_SHARES]
         entries = [
             *np.moveaxis(errors, -1, 0),
             *(share * forecast for share in np.moveaxis(shares, -1, 0)),
@@ -119,9 +126,11 @@ class WithinDayModel:
         return as_inputs(np, entries)
 
     def _fit_weather(self, name: str) -> np.ndarray:
-        steps, weights = self.errors[name].shape[1], []
+        steps = self.errors[name].shape[1]
+        weights = []
         for lead in range(steps):
-            course, later = self.courses[name][:, : steps - lead], np.arange(lead, steps)
+            course = self.courses[name][:, : steps - lead]
+            later = np.arange(lead, steps)
             inputs = self._weather_inputs(name, course, later, self.forecast[name][:, lead:])
             weights.append(fit_ridge(inputs, self.errors[name][:, lead:], _WEATHER_PENALTY))
         return np.array(weights)
@@ -136,20 +145,25 @@ class WithinDayModel:
         if not self.resources:
             return {}
         distance = sum(np.square(values - day.forecast[name]).sum(axis=1) for name, values in self.forecast.items())
-        similar, missed = np.argsort(distance, kind="stable")[:_SIMILAR_DAYS], {}
+        similar = np.argsort(distance, kind="stable")[:_SIMILAR_DAYS]
+        missed = {}
         for name, errors in self.errors.items():
-            course, forecast = self.courses[name][similar, step], self.forecast[name][similar, step:]
+            course = self.courses[name][similar, step]
+            forecast = self.forecast[name][similar, step:]
             missed[name] = errors[similar, step:] - self._expected_error(name, course, step, forecast)
 
         weight = np.exp(-np.arange(len(day.price) - step) * (self.hours / _DECISIVE_HOURS))
         total = sum(missed[resource.name] @ weight * resource.size for resource in self.resources)
-        chosen = np.argsort(total, kind="stable")[((np.arange(count) + 0.5) / count * len(similar)).astype(int)]
+        quantiles = (np.arange(count) + 0.5) / count
+        ranks = (quantiles * len(similar)).astype(int)
+        chosen = np.argsort(total, kind="stable")[ranks]
         return {name: values[chosen] - values[chosen].mean(axis=0) for name, values in missed.items()}
 
     def _spread_course(self, seen: Seen) -> np.ndarray:
         """By step: whether there is a spread, its size, and how both have run. A spike counts as `SPIKE`."""
         spreads = np.clip(seen.spreads, -SPIKE, SPIKE)
-        regulated, softened = 1.0 * (spreads > _REGULATED), np.tanh(3 * spreads)
+        regulated = 1.0 * (spreads > _REGULATED)
+        softened = np.tanh(_SPREAD_GAIN * spreads)
         lately = [
             self._faded(each, hours) for each in (regulated, softened) for hours in (_RECENT_HOURS, _LASTING_HOURS)
         ]
@@ -160,10 +174,11 @@ class WithinDayModel:
     ) -> np.ndarray:
         """For the spreads at the steps `later`, given the course at the steps `now` and the `errors` to come."""
         price = np.clip(day.price / day.price_scale, -SPIKE, SPIKE)
-        then, rise = price[..., later], price[..., later] - price[..., np.maximum(now - 1, 0)]
+        then = price[..., later]
+        rise = then - price[..., np.maximum(now - 1, 0)]
         recent = np.moveaxis(course, -1, 0)
         surplus_regulated, shortfall_regulated = recent[:2]
-        missed = 4 * output_error(errors, self.resources)
+        missed = _ERROR_GAIN * output_error(errors, self.resources)
         entries = [
             1.0,
             then,
@@ -183,7 +198,9 @@ class WithinDayModel:
 
     def _fit_spreads(self, training: Series, course: np.ndarray) -> np.ndarray:
         days = Day(price=training.price, price_scale=training.price_scale, forecast=training.forecast, known={})
-        spreads, steps, weights = scaled_spreads(training, gains=self.gains), training.price.shape[1], []
+        spreads = scaled_spreads(training, gains=self.gains)
+        steps = training.price.shape[1]
+        weights = []
         for lead in range(steps):
             later = np.arange(lead, steps)
             errors = {name: values[:, later] for name, values in self.errors.items()}
