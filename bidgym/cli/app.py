@@ -19,7 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _module in (bench, solve, reproduce, train, record, bid, init, share, size, sweep, report):
-    app.command(_module.__name__.rpartition(".")[2])(_module.command)
+    _name = _module.__name__.rpartition(".")[-1]
+    app.command(_name)(_module.command)
 app.add_typer(data.app, name="data")
 
 

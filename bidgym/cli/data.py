@@ -35,7 +35,7 @@ def inspect(
     if as_json:
         print_json(vars(found))
         return
-    present = found.n_missing < found.n_intervals * found.n_scenarios
+    has_values = found.n_missing < found.n_intervals * found.n_scenarios
     rows = {
         "Zone or node": found.place,
         "Market's time zone": found.timezone,
@@ -47,10 +47,11 @@ def inspect(
         "Intervals": f"{found.n_intervals:,}",
         "Scenarios": found.n_scenarios > 1 and f"{found.n_scenarios:,}",
         "Missing": f"{found.n_missing:,}",
-        "Mean": present and f"{found.mean:,.2f}",
-        "Range": present and f"{found.minimum:,.2f} to {found.maximum:,.2f}",
+        "Mean": has_values and f"{found.mean:,.2f}",
+        "Range": has_values and f"{found.minimum:,.2f} to {found.maximum:,.2f}",
     }
-    print_table(found.file, ("Source", found.source), [(name, str(text)) for name, text in rows.items() if text])
+    applicable = [(name, str(text)) for name, text in rows.items() if text]
+    print_table(found.file, ("Source", found.source), applicable)
     if found.columns:
         print()
         print_table("Canonical columns", ("Name", "Header"), list(found.columns.items()))
@@ -85,6 +86,7 @@ def convert(
     **reading: Any,
 ) -> None:
     """Join files on UTC time into one canonical table. Gaps stay empty, and are counted."""
+    # First, while the arguments are the only locals: the weather flags are named as the fields of `WeatherToPower`.
     flags = dict(locals())
     from bidgym.data.reading import ReadOptions, convert_files
 
@@ -112,8 +114,9 @@ def fetch(
 
 def _print_written(out: Path, table: "Table", as_json: bool) -> None:
     print_notes(table.notes)
-    series, times = table.frame.drop(columns=["scenario", "probability"], errors="ignore"), table.frame.index
-    counts = {name: {"n_missing": v.isna().sum(), "mean": v.mean()} for name, v in series.items()}
+    series = table.frame.drop(columns=["scenario", "probability"], errors="ignore")
+    times = table.frame.index
+    counts = {name: {"n_missing": values.isna().sum(), "mean": values.mean()} for name, values in series.items()}
     if as_json:
         span = {"first_start_utc": times[0], "last_start_utc": times[-1], "n_intervals": times.nunique()}
         about = {"step_minutes": table.step_minutes, "timezone": table.timezone, "currency": table.currency}

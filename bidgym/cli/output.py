@@ -12,12 +12,14 @@ from bidgym.notes import Caution, cautions
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 _WARNINGS: list[str] = []
+_PIPED_WIDTH = 160
 
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Print a result. Where it has `notes`, the warnings among them are listed on their own too."""
-    warnings = {"warnings": cautions(result["notes"])} if "notes" in result and "warnings" not in result else {}
-    print(json.dumps(jsonable({**result, **warnings}), allow_nan=False))
+    if "notes" in result and "warnings" not in result:
+        result = {**result, "warnings": cautions(result["notes"])}
+    print(json.dumps(jsonable(dict(result)), allow_nan=False))
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -48,7 +50,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         table.add_column(Text(name), justify="right" if position else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else 160)
+    console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH)
     console.print(Text(title, style="bold"))
     console.print(table)
 
@@ -60,10 +62,16 @@ def number(value: Any, decimals: int | None = None) -> str:
     if value is None or value != value:
         return "-"
     if decimals is None:
-        decimals = (
-            0 if abs(value) >= 1000 or value == int(value) else 1 if abs(value) >= 100 else 2 if abs(value) >= 1 else 3
-        )
+        decimals = _decimals_for(value)
     return f"{value:z,.{decimals}f}"
+
+
+def _decimals_for(value: float) -> int:
+    if abs(value) >= 1000 or value == int(value):
+        return 0
+    if abs(value) >= 100:
+        return 1
+    return 2 if abs(value) >= 1 else 3
 
 
 def per_cent(share: float) -> str:

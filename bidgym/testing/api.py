@@ -42,6 +42,7 @@ def check_plant(
 
     Raises:
         GuaranteeError: One does not hold. The message says which, and by how much.
+        InputError: A guarantee's name is unknown, or the plant or the data cannot be loaded.
     """
     for name in set(guarantees) - set(GUARANTEES):
         raise unknown("guarantee", name, GUARANTEES)

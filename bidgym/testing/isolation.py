@@ -9,6 +9,7 @@ import numpy as np
 from bidgym.baselines.replay import replay, replay_allowance, rounding_allowance
 from bidgym.data.table import Table
 from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.trace import Trace
 from bidgym.envs.core.views import BidView, Decision, DispatchView, detached
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_dataset
@@ -60,34 +61,48 @@ def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Ta
 
     frame = table.frame.copy()
     frame[[column for column in frame if column.startswith("price_")]] *= factor
-    parts = {"assets": tuple(map(converted, plant.assets)), "grid": converted(plant.grid)}
-    parts["products"] = tuple(map(converted, plant.products))
-    return replace(plant, market=converted(plant.market), **parts), replace(table, frame=frame)
+    other_plant = replace(
+        plant,
+        assets=tuple(map(converted, plant.assets)),
+        grid=converted(plant.grid),
+        products=tuple(map(converted, plant.products)),
+        market=converted(plant.market),
+    )
+    return other_plant, replace(table, frame=frame)
 
 
 def check_isolation(solved: SolvedEpisode, table: Table, seed: int = 0) -> None:
     """`solved` is the first episode of `table`."""
-    plant, episodes, best = solved.problem.plant, solved.episodes, optimal_actions(solved)
+    plant, episodes = solved.problem.plant, solved.episodes
+    best = optimal_actions(solved)
     random = np.random.default_rng(seed)
     offers = {product: random.uniform(-1, 1, actions.shape) for product, actions in best.offers.items()}
     setpoints = random.uniform(-1, 1, best.setpoints.shape)
-    tidy, spoiler, before = OpenLoop(offers, setpoints), _Spoiler(offers, setpoints), episodes.fingerprint()
+    tidy = OpenLoop(offers, setpoints)
+    spoiler = _Spoiler(offers, setpoints)
+
+    fingerprint = episodes.fingerprint()
     expected = Simulation.of(plant, episodes, 0).run(tidy, tidy)
     spoilt = Simulation.of(plant, episodes, 0).run(spoiler, spoiler)
-    if not np.array_equal(spoilt.profit, expected.profit) or episodes.fingerprint() != before:
+    if not np.array_equal(spoilt.profit, expected.profit) or episodes.fingerprint() != fingerprint:
         raise GuaranteeError(f"Isolation fails on {plant.name}: a policy that changes its views changes the score.")
+    _check_other_money(solved, table, tidy, expected)
 
-    dear_plant, dear_table = in_other_money(plant, table, _OTHER_UNIT)
-    dear_days = load_dataset(dear_plant, dear_table, episode_days=episodes.days, split_by="chronological").all
-    dear = SolvedEpisode.of(dear_plant, dear_days.select([0]))
-    played = Simulation.of(dear_plant, dear.episodes, 0).run(tidy, tidy).profit.sum() / _OTHER_UNIT
+
+def _check_other_money(solved: SolvedEpisode, table: Table, policy: OpenLoop, expected: Trace) -> None:
+    """The policy's profit, which was `expected`, and the optimum are the same in another unit of money."""
+    plant, optimum = solved.problem.plant, solved.optimum
+    other_plant, other_table = in_other_money(plant, table, _OTHER_UNIT)
+    other_days = load_dataset(other_plant, other_table, episode_days=solved.episodes.days, split_by="chronological").all
+    other = SolvedEpisode.of(other_plant, other_days.select([0]))
+    played = Simulation.of(other_plant, other.episodes, 0).run(policy, policy).profit.sum() / _OTHER_UNIT
     _require_same(plant, "random actions earn", expected.profit.sum(), played, rounding_allowance(expected)[0])
 
-    trace, optimum = replay(solved.problem, solved.optimum), solved.optimum
-    unproven = optimum.bound - optimum.objective + (dear.optimum.bound - dear.optimum.objective) / _OTHER_UNIT
+    trace = replay(solved.problem, optimum)
+    unproven = optimum.bound - optimum.objective + (other.optimum.bound - other.optimum.objective) / _OTHER_UNIT
     allowed = replay_allowance(plant, trace, optimum.objective)[0] + unproven
-    _require_same(plant, "the optimiser's bound is", optimum.bound, dear.optimum.bound / _OTHER_UNIT, allowed)
-    replayed = replay(dear.problem, dear.optimum).profit.sum() / _OTHER_UNIT
+    _require_same(plant, "the optimiser's bound is", optimum.bound, other.optimum.bound / _OTHER_UNIT, allowed)
+    replayed = replay(other.problem, other.optimum).profit.sum() / _OTHER_UNIT
     _require_same(plant, "its schedule earns", trace.profit.sum(), replayed, allowed)
 
 

@@ -74,18 +74,23 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
     """
     options = {"episode_days": _DAYS, "split_by": "chronological", **options}
     episodes = load_dataset(plant, table, **options).all
-    plant, start = plant.for_episodes(episodes), episodes.times(0)[0]
+    plant = plant.for_episodes(episodes)
+    start = episodes.times(0)[0]
 
     def played(data: Table) -> tuple[list[Shown], list[np.ndarray]]:
-        recorder, own = Recorder(), load_dataset(plant, data, **options).all
+        """The first episode's decisions, and the Bid environment's observation for each of its days."""
+        recorder = Recorder()
+        own = load_dataset(plant, data, **options).all
         Simulation.of(plant, own, 0).run(recorder, recorder)
-        return recorder.shown, list(_bid_observations(plant, own)) if plant.traded else []
+        observations = list(_bid_observations(plant, own)) if plant.traded else []
+        return recorder.shown, observations
 
     shown, observed = played(table)
     for number in _decisions_to_try(shown, episodes.steps):
         decision = shown[number]
         # A gate within a step is asked as that step starts, so its dispatch comes after the gate.
-        time = max(decision.time, *(each.time for each in shown[:number] if each.what != _DISPATCH), -math.inf)
+        gate_times = [each.time for each in shown[:number] if each.what != _DISPATCH]
+        time = max([decision.time, *gate_times])
         other, other_observed = played(_scrambled(table, plant, start, time))
         same = [np.array_equal(ours.numbers, theirs.numbers) for ours, theirs in zip(shown, other, strict=True)]
         if decision.what == f"the {DAY_AHEAD} offer":
@@ -112,18 +117,23 @@ def _decisions_to_try(shown: list[Shown], steps: int) -> list[int]:
 def _bid_observations(plant: Plant, episodes: Any) -> Iterator[np.ndarray]:
     """The Bid environment steps whole days, so it keeps its view from the gate."""
     env = BidEnv(system=plant, data=episodes, reward="money")
-    yield env.reset(options={"episode": 0})[0]
+    observation, _ = env.reset(options={"episode": 0})
+    yield observation
     for _ in range(_DAYS - 1):
-        yield env.step(np.zeros(env.action_space.shape or ()))[0]
+        observation, *_ = env.step(np.zeros(env.action_space.shape or ()))
+        yield observation
 
 
 def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> Table:
     """The table with other values for all that is published after `time`, in hours from `start`."""
-    changed, random = table.frame.copy(), np.random.default_rng(1)
+    changed = table.frame.copy()
+    random = np.random.default_rng(1)
+    hours = table.step_minutes / 60
     starts = ((changed.index - start) / _HOUR).to_numpy()
-    published = _products_published(plant, starts, hours := table.step_minutes / 60)
+    published = _products_published(plant, starts, hours)
     for column in changed:
         values = changed[column].to_numpy()
+        # Shuffled, and then moved so that even a constant column changes. A share stays between 0 and 1.
         other = np.nan_to_num(random.permutation(values)) * 0.9 + 0.05
         unknown = published.get(column, _published(column, plant.timeline, starts, hours)) > time
         changed[column] = np.where(unknown, other, values)
@@ -136,10 +146,12 @@ def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> 
 
 def _products_published(plant: Plant, starts: np.ndarray, hours: float) -> dict[str, np.ndarray]:
     """By column of a product: when each of its values is published, for intervals with these starts."""
-    midnights, times = starts // 24 * 24, {}
+    midnights = starts // 24 * 24
+    times = {}
     for product in plant.needs.products:
         gate = plant.timeline.gate(product.name)
-        times[product.price], times[product.forecast] = midnights + gate.results, midnights + gate.closes
+        times[product.price] = midnights + gate.results
+        times[product.forecast] = midnights + gate.closes
         times[product.energy_price] = starts + hours + plant.timeline.imbalance_delay
     return times
 

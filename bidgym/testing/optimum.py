@@ -27,6 +27,8 @@ from bidgym.policies.base import Policy
 
 _EFFORT = Effort(seconds=60, gap=1e-5)
 _TRIES_OF_EACH_KIND = 64
+_NOISY_SHARE = 0.1
+"""Of the optimum's actions: those that get noise in one try."""
 _TIGHTER = 0.1
 """No schedule's noise is involved in dominance, so it is held to this share of the allowance for rounding."""
 _MIRROR = "An asset's or a rule's constraints must allow what its physics allows, and no more, at the same cost."
@@ -70,24 +72,29 @@ class _Noting(Schedule):
         self.setpoints: list[Array] = []
 
     def bid_action(self, view: BidView) -> np.ndarray:
-        self.offers.setdefault(view.gate.product, []).append(action := super().bid_action(view))
+        action = super().bid_action(view)
+        self.offers.setdefault(view.gate.product, []).append(action)
         return action
 
     def dispatch_action(self, view: DispatchView) -> list[np.ndarray]:
-        self.setpoints.append(action := super().dispatch_action(view))
+        action = super().dispatch_action(view)
+        self.setpoints.append(action)
         return action
 
 
 def optimal_actions(solved: SolvedEpisode) -> OpenLoop:
-    episodes, noting = solved.episodes, _Noting(solved.optimum)
+    """The optimum as actions of the environments."""
+    episodes = solved.episodes
+    noting = _Noting(solved.optimum)
     Simulation.of(solved.problem.plant, episodes, 0).run(noting, noting)
     offers = {product: np.array(actions) for product, actions in noting.offers.items()}
     return OpenLoop(offers, np.reshape(noting.setpoints, (episodes.days, episodes.steps, -1)))
 
 
 def check_replay(solved: SolvedEpisode, *, under_jax: bool = True) -> None:
-    """By actions in their spaces, through every engine."""
-    plant, optimum, actions = solved.problem.plant, solved.optimum, optimal_actions(solved)
+    """The optimum, played by actions within their spaces, earns its objective in every engine."""
+    plant, optimum = solved.problem.plant, solved.optimum
+    actions = optimal_actions(solved)
     trace = replay(solved.problem, optimum)
     arguments: dict[str, Any] = {"system": plant, "data": solved.episodes, "reward": "money"}
     earned = {"the simulation": float(trace.profit.sum())}
@@ -119,24 +126,32 @@ def _play(env: PlantEnv, actions: np.ndarray) -> float:
     env.reset(options={"episode": 0})
     if not all(env.action_space.contains(action.astype(np.float32)) for action in actions):
         raise GuaranteeError(f"Replay fails on {env.plant.name}: its schedule needs an action outside the space.")
-    return sum(env.step(action)[1] for action in actions)
+    steps = (env.step(action) for action in actions)
+    return sum(reward for _, reward, *_ in steps)
 
 
 def check_dominance(solved: SolvedEpisode, seed: int = 0) -> Trace:
     """Random, extreme and constant actions, and the optimum's own with noise of many sizes. Gives their traces."""
-    plant, random, best = solved.problem.plant, np.random.default_rng(seed), optimal_actions(solved)
+    plant = solved.problem.plant
+    random = np.random.default_rng(seed)
+    best = optimal_actions(solved)
 
     def attempts(actions: np.ndarray) -> np.ndarray:
         shape = (*actions.shape, _TRIES_OF_EACH_KIND)
         constant = np.broadcast_to(random.integers(-1, 2, shape[-2:]), shape)
-        noise = random.normal(size=shape) * np.geomspace(1e-5, 1, shape[-1]) * (random.random(shape) < 0.1)
-        kinds = random.uniform(-1, 1, shape), random.choice([-1, 1], shape), constant, actions[..., None] + noise
-        return np.concatenate(kinds, axis=-1)
+        noise = random.normal(size=shape) * np.geomspace(1e-5, 1, _TRIES_OF_EACH_KIND)
+        is_noisy = random.random(shape) < _NOISY_SHARE
+        nearly_optimal = actions[..., None] + noise * is_noisy
+        uniform = random.uniform(-1, 1, shape)
+        extreme = random.choice([-1, 1], shape)
+        return np.concatenate([uniform, extreme, constant, nearly_optimal], axis=-1)
 
-    policy = OpenLoop({product: attempts(each) for product, each in best.offers.items()}, attempts(best.setpoints))
+    offers = {product: attempts(actions) for product, actions in best.offers.items()}
+    policy = OpenLoop(offers, attempts(best.setpoints))
     copies = np.zeros(policy.setpoints.shape[-1], int)
     trace = Simulation.of(plant, solved.episodes, copies).run(policy, policy)
-    most, bound = trace.profit.sum(axis=1).max(), solved.optimum.bound
+    most = trace.profit.sum(axis=1).max()
+    bound = solved.optimum.bound
     if not most <= bound + _TIGHTER * rounding_allowance(replay(solved.problem, solved.optimum)):
         raise GuaranteeError(
             f"Dominance fails on {plant.name}: some actions earn {most:,.4f}, above the optimiser's bound of "

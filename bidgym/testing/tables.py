@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bidgym.data.columns import LATER
 from bidgym.data.series import EXPORT_LIMIT, availability_column
@@ -10,31 +11,45 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 
 FORECASTS = ["price_da_forecast", "wind_forecast", "solar_forecast"]
+_DRIFT_POINTS_A_DAY = 6
+_OUTAGE_BLOCKS_A_DAY = 8
 
 
 def harsh_table(
     days: int = 8, step_minutes: int = 60, seed: int = 0, forecasts: bool = True, plant: Plant | None = None
 ) -> Table:
-    """Series for any plant: negative prices, spikes, calm, cloud, flood and inverted imbalance prices.
+    """Make series for any plant: negative prices, spikes, calm, cloud, flood and inverted imbalance prices.
 
     Args:
-        days: Its length.
+        days: The number of days, from 3 June 2024 in UTC.
         step_minutes: 15, 30 or 60.
         seed: The same seed gives the same table.
         forecasts: Whether it has any. Without them, persistence stands in.
         plant: If given, the table also has outages of its assets and limits on its export, and the columns of its
             products, with auctions that are not held and calls of all that was sold.
+
+    Returns:
+        A table without gaps, to pass as `data`. As in bundled data, wind, solar and load are fractions of the
+            plant's sizes, so it fits a plant of any size.
     """
-    random, steps = np.random.default_rng(seed), 24 * 60 // step_minutes
+    # What a seed gives depends on the order of the draws, here and in the helpers.
+    random = np.random.default_rng(seed)
+    steps = 24 * 60 // step_minutes
     count = days * steps
     clock = np.arange(count) % steps / steps
 
     def drift(size: float) -> np.ndarray:
-        return size * np.interp(np.arange(count), np.linspace(0, count, 6 * days), random.normal(size=6 * days))
+        """Smooth noise: straight lines between a few random points a day."""
+        points = _DRIFT_POINTS_A_DAY * days
+        return size * np.interp(np.arange(count), np.linspace(0, count, points), random.normal(size=points))
 
     sun = np.maximum(np.sin(2 * np.pi * (clock - 0.25)), 0)
-    price = 45 + 25 * np.cos(4 * np.pi * (clock - 0.8)) + drift(30) + 200 * (random.random(count) < 0.01)
-    wind, clear = np.clip(0.4 + drift(0.35), 0, 1), np.clip(0.75 + drift(0.35), 0, 1)
+    two_peaks = 45 + 25 * np.cos(4 * np.pi * (clock - 0.8))
+    price = two_peaks + drift(30)
+    spikes = random.random(count) < 0.01
+    price = price + 200 * spikes
+    wind = np.clip(0.4 + drift(0.35), 0, 1)
+    clear = np.clip(0.75 + drift(0.35), 0, 1)
     inverted = np.where(random.random(count) < 0.04, -1, 1)
     columns = {
         "price_da": price,
@@ -51,30 +66,43 @@ def harsh_table(
         "load": np.clip(0.7 + 0.15 * sun + drift(0.07), 0.2, 1),
     }
     if plant is not None:
-        out = {availability_column(name): (0.0, 0.4, 1.0) for name in plant.needs.can_be_out}
-        levels = out | {EXPORT_LIMIT: plant.limits(SCALAR).rating * np.array([0.0, 0.5, 2.0])}
-        for name, values in levels.items():
-            columns[name] = random.choice(values, 8 * days, p=(0.1, 0.15, 0.75)).repeat(steps // 8)
+        columns |= _outage_columns(plant, days, steps, random)
         columns |= _product_columns(plant, columns, random, forecasts)
     times = pd.date_range("2024-06-03", periods=count, freq=f"{step_minutes}min", tz="UTC", name="time")
     frame = pd.DataFrame(columns, times)
-    return Table(frame if forecasts else frame.drop(columns=FORECASTS), step_minutes, "harsh", per_unit=True)
+    if not forecasts:
+        frame = frame.drop(columns=FORECASTS)
+    return Table(frame=frame, step_minutes=step_minutes, name="harsh", per_unit=True)
+
+
+def _outage_columns(plant: Plant, days: int, steps: int, random: np.random.Generator) -> dict[str, np.ndarray]:
+    """Each asset and the line are wholly out, partly out or in service, for a few hours at a time."""
+    levels: dict[str, ArrayLike] = {availability_column(name): (0.0, 0.4, 1.0) for name in plant.needs.can_be_out}
+    levels[EXPORT_LIMIT] = plant.limits(SCALAR).rating * np.array([0.0, 0.5, 2.0])
+    columns = {}
+    for name, values in levels.items():
+        by_block = random.choice(values, _OUTAGE_BLOCKS_A_DAY * days, p=(0.1, 0.15, 0.75))
+        columns[name] = by_block.repeat(steps // _OUTAGE_BLOCKS_A_DAY)
+    return columns
 
 
 def _product_columns(
     plant: Plant, others: dict[str, np.ndarray], random: np.random.Generator, forecasts: bool
 ) -> dict[str, np.ndarray]:
-    price, columns = others["price_da"], {}
+    price = others["price_da"]
     count = len(price)
+    columns = {}
     for product in plant.needs.products:
         if product.is_energy:
             expected = price + random.normal(0, 12, count)
-            columns[product.price] = np.where(random.random(count) < 0.9, expected + random.normal(0, 8, count), np.nan)
+            held = random.random(count) < 0.9
+            columns[product.price] = np.where(held, expected + random.normal(0, 8, count), np.nan)
         else:
             expected = random.exponential(15, count)
             columns[product.price] = expected * random.choice([0, 1, 8], count, p=(0.1, 0.85, 0.05))
         if product.can_be_called:
-            calls = columns[product.activation] = np.clip(random.normal(0, 0.6, count), 0, 1)
+            calls = np.clip(random.normal(0, 0.6, count), 0, 1)
+            columns[product.activation] = calls
             columns[product.energy_price] = np.where(calls > 0, price + random.normal(0, 60, count), np.nan)
         if forecasts:
             columns[product.forecast] = expected

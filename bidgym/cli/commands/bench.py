@@ -1,7 +1,6 @@
 """`bidgym bench`."""
 
 import sys
-from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -47,11 +46,12 @@ def command(
 
     if out:
         check_folder(out)
-    entered = [name for each in policy or ["quick"] for name in GROUPS.get(each, [each])]
+    asked_for = policy or ["quick"]
+    entered = [name for each in asked_for for name in GROUPS.get(each, [each])]
     pairs = [_pair(text, [*entered, "naive", *REFERENCES]) for text in compare or ()]
     options |= {"split": split, "seed": seed, "time_limit": time_limit, "cache": cache}
     with redirect_stdout(sys.stderr):  # a user's policy may print
-        result = bench(system, data, policy or ["quick"], settings=parse_settings(settings), **options)
+        result = bench(system, data, asked_for, settings=parse_settings(settings), **options)
     print_notes(result.notes)
     if out:
         save(result, out)
@@ -69,51 +69,67 @@ def command(
         print_frame("Profit by month", result.monthly.round())
     if details:
         _print_details(result)
-    titled = {name.replace("_", " ").capitalize() + ": ": each for name, each in result.information.items()}
-    for title, each in (*titled.items(), *(("", each) for each in comparisons)):
-        gain, low, high = (number(value, 0) for value in (each["profit"], *each["profit_interval"]))
-        print(f"{title}{each['first']} minus {each['second']} is {gain} (95%: {low} to {high}).")
+    for name, difference in result.information.items():
+        title = name.replace("_", " ").capitalize()
+        print(f"{title}: {_difference_in_words(difference)}")
+    for difference in comparisons:
+        print(_difference_in_words(difference))
+
+
+def _difference_in_words(difference: dict[str, Any]) -> str:
+    gain = number(difference["profit"], 0)
+    low, high = (number(end, 0) for end in difference["profit_interval"])
+    return f"{difference['first']} minus {difference['second']} is {gain} (95%: {low} to {high})."
 
 
 def _pair(text: str, entered: list[str]) -> list[str]:
-    if len(names := [name.strip() for name in text.split(" vs ")]) != 2:
+    names = [name.strip() for name in text.split(" vs ")]
+    if len(names) != 2:
         raise InputError(f"--compare takes two policies, as 'rule vs naive', not {text!r}.")
     for name in set(names) - set(entered):
         raise unknown("policy in --compare", name, dict.fromkeys(entered))
     return names
 
 
+def _leaderboard_cells(result: "Benchmark", row: dict[str, Any]) -> dict[str, str]:
+    """One policy's cells, by header. The interval is that of the measure which leads."""
+    money = f" {result.currency}" if result.currency else ""
+    cells = {f"Profit{money}": number(row["profit"], 0)}
+    if result.leads_with == "capture":
+        cells["Capture"] = per_cent(row["capture"])
+        cells["95% interval"] = " to ".join(map(per_cent, row["capture_interval"]))
+        cells["Score"] = number(row["score"], 3)
+        return cells
+    cells["Profit/MWh"] = number(row["profit_per_mwh"], 2)
+    cells["Regret/MWh"] = number(row["regret_per_mwh"], 2)
+    cells["Score"] = number(row["score"], 3)
+    cells["95% interval"] = " to ".join(number(end, 3) for end in row["interval"])
+    if "asset-backed" in result.runs:
+        cells["Capture"] = per_cent(row["capture"])
+    return cells
+
+
+def _leaderboard_title(result: "Benchmark") -> str:
+    episodes = result.episodes
+    if len(episodes) > 1:
+        span = f"{len(episodes)} {result.options['split']} episodes of {episodes.days} days"
+    else:
+        span = f"one continuous run of {episodes.days} days"
+    return f"{result.plant.name} on {result.data}: {span}, {episodes.dates[0]} to {episodes.dates[-1]}"
+
+
 def _print_leaderboard(result: "Benchmark") -> None:
     for asset in result.plant.assets:
         print(asset.describe())
     print()
-    money = f" {result.currency}" if result.currency else ""
-    lead, episodes, dates = result.leads_with, result.episodes, result.episodes.dates
-    span = f"{len(episodes)} {result.options['split']} episodes of {episodes.days} days"
-    span = span if len(episodes) > 1 else f"one continuous run of {episodes.days} days"
-    columns: dict[str, Callable[[dict[str, Any]], str]] = {f"Profit{money}": lambda row: number(row["profit"], 0)}
-    capture = {"Capture": lambda row: per_cent(row["capture"])}
-    score = {"Score": lambda row: number(row["score"], 3)}
-    if lead == "capture":
-        columns |= capture | {"95% interval": lambda row: " to ".join(map(per_cent, row["capture_interval"]))} | score
-    else:
-        columns |= {
-            "Profit/MWh": lambda row: number(row["profit_per_mwh"], 2),
-            "Regret/MWh": lambda row: number(row["regret_per_mwh"], 2),
-            **score,
-            "95% interval": lambda row: " to ".join(number(end, 3) for end in row["interval"]),
-            **(capture if "asset-backed" in result.runs else {}),
-        }
-    print_table(
-        f"{result.plant.name} on {result.data}: {span}, {dates[0]} to {dates[-1]}",
-        ("Policy", *columns),
-        (
-            (name + (f" ({row['seeds']} seeds)" if row["seeds"] > 1 else ""), *(cell(row) for cell in columns.values()))
-            for name, row in result.policies.items()
-        ),
-    )
+    rows = []
+    for name, row in result.policies.items():
+        label = f"{name} ({row['seeds']} seeds)" if row["seeds"] > 1 else name
+        rows.append({"Policy": label, **_leaderboard_cells(result, row)})
+    header = list(rows[0])
+    print_table(_leaderboard_title(result), header, (list(cells.values()) for cells in rows))
     print()
-    if lead == "capture":
+    if result.leads_with == "capture":
         print(
             f"Capture leads, since {result.speculation:.0%} of the oracle's lead is speculation on unknowable prices."
         )
@@ -123,7 +139,8 @@ def _print_leaderboard(result: "Benchmark") -> None:
 
 
 def _print_ledger(result: "Benchmark") -> None:
-    ledger, cycles = result.ledger, result.table["cycles_per_day"]
+    ledger = result.ledger
+    cycles = result.table["cycles_per_day"]
     columns = {
         account.replace("_", "-").capitalize(): [number(money, 0) for money in ledger[account]]
         for account in ledger
@@ -143,13 +160,19 @@ def _print_income(result: "Benchmark") -> None:
 
 
 def _print_details(result: "Benchmark") -> None:
-    keys = ("cvar", "worst_day", "penalty", "imbalance_mwh", "curtailed_mwh", "cycled_mwh")
+    keys = {
+        "CVaR 5%": "cvar",
+        "Worst day": "worst_day",
+        "Penalties": "penalty",
+        "Imbalance MWh": "imbalance_mwh",
+        "Curtailed MWh": "curtailed_mwh",
+        "Cycled MWh": "cycled_mwh",
+    }
+    rows = []
+    for name, row in result.policies.items():
+        amounts = [number(row[key], 0) for key in keys.values()]
+        milliseconds = 1000 * row["decision_seconds"]
+        # A row that was not timed has 0, and shows a dash.
+        rows.append((name, *amounts, number(milliseconds or None)))
     print()
-    print_table(
-        "Risk, energy and time",
-        ("Policy", "CVaR 5%", "Worst day", "Penalties", "Imbalance MWh", "Curtailed MWh", "Cycled MWh", "ms a day"),
-        (
-            (name, *(number(row[key], 0) for key in keys), number(1000 * row["decision_seconds"] or None))
-            for name, row in result.policies.items()
-        ),
-    )
+    print_table("Risk, energy and time", ("Policy", *keys, "ms a day"), rows)

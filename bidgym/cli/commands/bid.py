@@ -1,12 +1,15 @@
 """`bidgym bid`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidgym.cli.options import TABLE, Settings, System, parse_settings, parse_value, with_options
 from bidgym.cli.output import Json, number, print_frame, print_json, print_notes
+
+if TYPE_CHECKING:
+    from bidgym.experiments.bid.offers import Offers
 
 
 @with_options(TABLE)
@@ -51,31 +54,48 @@ def command(
     from bidgym.experiments.bid.api import bid
     from bidgym.files import refuse_overwriting
 
-    form = "ASSET.FIELD=VALUE, such as battery.level=40"
+    # A value is a file if one has that name, and otherwise MW.
     sold = position if position is None or Path(position).exists() else parse_value(position)
     files = [each for each in committed or () if "=" not in each or Path(each).exists()]
     quantities = parse_settings([each for each in committed or () if each not in files], "--committed", "PRODUCT=MW")
-    options |= {"gate": gate, "committed": [*files, quantities]}
-    refuse_overwriting(out, [*forecast, *files, *(history or ()), *([sold] if isinstance(sold, str) else [])])
-    options |= {"policy": policy, "date": date, "tick": tick, "position": sold}
-    options |= {
-        "state": parse_settings(state, "--state", form),
-        "state_now": parse_settings(state_now, "--state-now", form) or None,
-    }
-    offers = bid(system, forecast, history or None, settings=parse_settings(settings), **options)
+    inputs = [*forecast, *files, *(history or ())]
+    if isinstance(sold, str):
+        inputs.append(sold)
+    refuse_overwriting(out, inputs)
+    form = "ASSET.FIELD=VALUE, such as battery.level=40"
+    offers = bid(
+        system,
+        forecast,
+        history or None,
+        policy=policy,
+        state=parse_settings(state, "--state", form),
+        state_now=parse_settings(state_now, "--state-now", form) or None,
+        position=sold,
+        gate=gate,
+        committed=[*files, quantities],
+        tick=tick,
+        date=date,
+        settings=parse_settings(settings),
+        **options,
+    )
     picture = offers.save(out)
     print_notes([*offers.notes, f"Wrote {out} and {picture}."])
     if as_json:
         print_json(vars(offers))
-        return
+    else:
+        _print(offers)
+
+
+def _print(offers: "Offers") -> None:
     shown = offers.table.set_index("local_time").filter(regex="^(offer_|firm_|price_forecast|planned_)")
     shown = shown.rename(columns=lambda name: name.removeprefix("planned_"))
     print_frame(
         f"{offers.system}: {offers.title}s for {offers.date} by {offers.policy}, and the plan that delivers them", shown
     )
     low, high = (number(end, 0) for end in offers.profit_range)
+    money = f" {offers.currency}" if offers.currency else ""
     print(
-        f"Expected profit {number(offers.expected_profit, 0)}{f' {offers.currency}' if offers.currency else ''}, "
+        f"Expected profit {number(offers.expected_profit, 0)}{money}, "
         f"standard deviation {number(offers.profit_std, 0)}, 5% to 95%: {low} to {high}. "
         f"Stored energy changes by {number(offers.stored_change_mwh, 1)} MWh."
     )

@@ -42,7 +42,9 @@ def command(
     if not system and (data or settings or options):
         raise InputError(f"Data and settings belong to one paper. Name it: {', '.join(PAPERS)}.")
     summaries = {}
-    for name in [system] if system else PAPERS:
+    names = [system] if system else list(PAPERS)
+    for name in names:
+        # --out is the folder of a paper that is named, and otherwise holds a folder for each.
         folder = out if out and system else (out or Path("results")) / name
         check_folder(folder)
         result = reproduce(name, data, settings=parse_settings(settings), **options)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from bidgym.experiments.sharing.api import Shares
 
 _SHOWN_COALITIONS = 15
+_HALF_A_CENT = 0.005
+"""A smaller tolerance would be printed as 0.00."""
 _FILES = ("members", "coalitions", "by_period")
 _VERDICTS = {True: "yes", False: "no", None: "not disproved by the coalitions that were sampled"}
 
@@ -49,11 +51,25 @@ def command(
     from bidgym.files import refuse_overwriting, write_csv
 
     paths = {name: out / f"{name}.csv" for name in _FILES} if out else {}
+    inputs = list(data or ())
+    if values:
+        inputs.append(values)
     for path in paths.values():
-        refuse_overwriting(path, [*(data or ()), *([values] if values else ())])
-    options |= {"scenarios": scenarios, "days": days, "connection": connection, "time_limit": time_limit}
-    options |= {"samples": samples, "seed": seed, "settings": parse_settings(settings), "members": _owners(members)}
-    result = share(system, data or None, values=values, **options)
+        refuse_overwriting(path, inputs)
+    result = share(
+        system,
+        data or None,
+        values=values,
+        settings=parse_settings(settings),
+        members=_owners(members),
+        scenarios=scenarios,
+        days=days,
+        connection=connection,
+        samples=samples,
+        seed=seed,
+        time_limit=time_limit,
+        **options,
+    )
     for name, path in paths.items():
         write_csv(path, getattr(result, name), index=True)
     print_notes([*result.notes, *(result.warnings if as_json else ())])
@@ -81,16 +97,18 @@ def _print_money(title: str, frame: "pd.DataFrame") -> None:
 
 def _print(result: "Shares") -> None:
     _print_money(f"{result.method.capitalize()} Shapley values of {number(result.total, 2)}", result.members)
-    coalitions, title = result.coalitions, "Coalitions (the excess is what one would gain by leaving)"
+    coalitions = result.coalitions
+    title = "Coalitions (the excess is what one would gain by leaving)"
     if len(coalitions) > _SHOWN_COALITIONS:
         title = f"The {_SHOWN_COALITIONS} of {len(coalitions):,} coalitions with most to gain by leaving"
+        # The last row is all members together, who have nothing to leave.
         coalitions = coalitions.iloc[:-1].nlargest(_SHOWN_COALITIONS, "excess")
     _print_money(title, coalitions)
     print(f"Every member gets at least what it earns alone: {_VERDICTS[result.individually_rational]}")
     print(f"The Shapley split is in the core: {_VERDICTS[result.in_core]}")
     if "proportional" in result.members:
         print(f"The proportional split is in the core: {_VERDICTS[result.proportional_in_core]}")
-    if result.tolerance >= 0.005:
+    if result.tolerance >= _HALF_A_CENT:
         print(f"Gains up to {number(result.tolerance, 2)} count as none: the optimiser leaves that much open.")
     for warning in result.warnings:
         print(f"Warning: {warning}")

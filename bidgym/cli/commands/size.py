@@ -56,15 +56,29 @@ def command(
 
     if out and (out.suffix != ".toml" or out.resolve() == Path(system).resolve()):
         raise InputError(f"--out is {out}, but must be a .toml file other than the plant's own.")
-    options |= {"assets": assets or (), "buses": buses or (), "rate": rate, "lifetime": lifetime}
-    options |= {
-        "prices": parse_settings(prices, "--price", "ASSET=NUMBER, such as pv=300"),
-        "ceilings": parse_settings(ceilings, "--ceiling", "ASSET=NUMBER, such as pv=300"),
-    }
-    options |= {"objective": objective, "max_curtailment": max_curtailment, "days": days, "tracking": tracking}
-    options |= {"rounds": rounds, "check": check, "time_limit": time_limit}
-    options |= {"refine": refine, "count_spill": count_spill, "tracking_weight": tracking_weight}
-    result = size(system, data, settings=parse_settings(settings), **options)
+    form = "ASSET=NUMBER, such as pv=300"
+    result = size(
+        system,
+        data,
+        assets=assets or (),
+        buses=buses or (),
+        prices=parse_settings(prices, "--price", form),
+        rate=rate,
+        lifetime=lifetime,
+        ceilings=parse_settings(ceilings, "--ceiling", form),
+        objective=objective,
+        max_curtailment=max_curtailment,
+        count_spill=count_spill,
+        days=days,
+        refine=refine,
+        tracking_weight=tracking_weight,
+        tracking=tracking,
+        rounds=rounds,
+        check=check,
+        time_limit=time_limit,
+        settings=parse_settings(settings),
+        **options,
+    )
     print_notes(result.notes)
     if as_json:
         print_json(result.summary())

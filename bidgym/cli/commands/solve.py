@@ -1,13 +1,18 @@
 """`bidgym solve`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, with_options
 from bidgym.cli.output import Json, number, print_frame, print_json, print_notes, print_table
 from bidgym.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bidgym.experiments.solving import Solved
 
 _SHOWN_INTERVALS = 48
 
@@ -44,9 +49,21 @@ def command(
         raise InputError("solve needs a table. Give it with --data FILE.")
     if out:
         refuse_overwriting(out, data)
-    options |= {"time_limit": time_limit, "gap": gap, "literal": literal, "cvar_weight": cvar_weight}
-    options |= {"cvar_tail": cvar_tail, "frontier": frontier, "information": information, "start": start, "end": end}
-    result = solve(system, data, settings=parse_settings(settings), **options)
+    result = solve(
+        system,
+        data,
+        settings=parse_settings(settings),
+        start=start,
+        end=end,
+        time_limit=time_limit,
+        gap=gap,
+        literal=literal,
+        cvar_weight=cvar_weight,
+        cvar_tail=cvar_tail,
+        frontier=frontier,
+        information=information,
+        **options,
+    )
     print_notes(result.notes)
     if result.status == "time_limit":
         print_notes([f"The time limit ended the search: this schedule is within {result.gap:.3%} of the optimum."])
@@ -54,17 +71,27 @@ def command(
         write_csv(out, result.schedule, index=True)
     if as_json:
         print_json(vars(result))
-        return
+    else:
+        _print_schedule(result.schedule)
+        _print_values(system, result)
+
+
+def _print_schedule(schedule: "pd.DataFrame") -> None:
+    """Its first intervals, with each asset's power, the main totals and each product's commitment."""
     shown = [
         name
-        for name in result.schedule
+        for name in schedule
         if name.endswith(".power")
         or name in ("price_da", "position", "delivered", "stored")
-        or f"{name.removesuffix('_mw')}.income" in result.schedule
+        or f"{name.removesuffix('_mw')}.income" in schedule
     ]
-    schedule = result.schedule[shown].head(_SHOWN_INTERVALS)
-    title = f"The first {len(schedule)} of {len(result.schedule)} intervals (--out writes all of them)"
-    print_frame(title, schedule.set_axis(schedule.index.strftime("%Y-%m-%d %H:%M").rename("UTC")))
+    first = schedule[shown].head(_SHOWN_INTERVALS)
+    title = f"The first {len(first)} of {len(schedule)} intervals (--out writes all of them)"
+    times = first.index.strftime("%Y-%m-%d %H:%M").rename("UTC")
+    print_frame(title, first.set_axis(times))
+
+
+def _print_values(system: str, result: "Solved") -> None:
     if result.frontier is not None:
         print_frame("Profit against risk", result.frontier)
     values = {
@@ -75,6 +102,5 @@ def command(
         **(result.information or {}),
     }
     rows = ((name.replace("_", " "), number(value, 2)) for name, value in values.items() if value is not None)
-    print_table(
-        f"{system}: {result.status.replace('_', ' ')}, in {result.solve_seconds:.2f} s", ("Quantity", "Value"), rows
-    )
+    title = f"{system}: {result.status.replace('_', ' ')}, in {result.solve_seconds:.2f} s"
+    print_table(title, ("Quantity", "Value"), rows)

@@ -34,10 +34,20 @@ def command(
     """Benchmark systems × policies × seeds × parameter values, on all cores or on Ray."""
     from bidgym.experiments.sweep import run_sweep
 
-    options |= {"seeds": _values(seeds) if "," in seeds else parse_value(seeds), "vary": _grid(vary or [])}
-    options |= {"data": data, "settings": parse_settings(settings), "split": split, "time_limit": time_limit}
     result = run_sweep(
-        systems or DEFAULT_SYSTEM, policy or ["quick"], workers=workers, ray=ray, cache=cache, out=out, **options
+        systems or DEFAULT_SYSTEM,
+        policy or ["quick"],
+        seeds=_values(seeds) if "," in seeds else parse_value(seeds),
+        vary=_grid(vary or []),
+        data=data,
+        settings=parse_settings(settings),
+        split=split,
+        time_limit=time_limit,
+        workers=workers,
+        ray=ray,
+        cache=cache,
+        out=out,
+        **options,
     )
     print_notes([*result.notes, f"Pieces run: {result.computed}. Reused from earlier sweeps: {result.reused}."])
     if out:
@@ -46,19 +56,14 @@ def command(
         print_json(result.summary())
         return
     for cell in result.cells:
-        header = (
-            "Policy",
-            "Seeds",
-            f"Profit {cell.benchmark.currency or ''}".strip(),
-            "Score",
-            "95% interval",
-            "Capture",
-        )
-        print_table(cell.label, header, (_cells(*item) for item in cell.benchmark.policies.items()))
+        profit = f"Profit {cell.benchmark.currency or ''}".strip()
+        header = ("Policy", "Seeds", profit, "Score", "95% interval", "Capture")
+        rows = (_table_row(name, row) for name, row in cell.benchmark.policies.items())
+        print_table(cell.label, header, rows)
         print()
 
 
-def _cells(name: str, row: dict[str, Any]) -> tuple[str, ...]:
+def _table_row(name: str, row: dict[str, Any]) -> tuple[str, ...]:
     interval = " to ".join(number(end, 3) for end in row["interval"])
     return (
         name,

@@ -12,6 +12,7 @@ from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.jsonable import jsonable
 
 _INTERRUPTED = 130
+"""The exit status by which shells report Ctrl-C."""
 
 
 @with_options(EPISODES)
@@ -46,7 +47,8 @@ def command(
     if as_json:
         print_json(jsonable(result) | {"curve_files": result.curve_files})
         return
-    unit, money = "update" if algo == "gradient" else "step", f" {result.currency}" if result.currency else ""
+    unit = "update" if algo == "gradient" else "step"
+    money = f" {result.currency}" if result.currency else ""
     resumed = f", resumed from {unit} {result.resumed_from:,}" if result.resumed_from else ""
     print(f"Trained {algo} on {result.system} for {result.steps:,} {unit}s in {result.seconds:.0f} s{resumed}.")
     print(
