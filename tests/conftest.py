@@ -10,9 +10,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
 @pytest.fixture(scope="session")
 def external():
-    """The folder that holds `markets/` and `exports/`, which may not be redistributed."""
+    """The folder that holds `markets/` and the real exports, which may not be redistributed."""
     folder = os.environ.get("BIDGYM_EXTERNAL_DATA")
     if not folder:
         pytest.skip("BIDGYM_EXTERNAL_DATA is unset: it names the folder of real market files")

@@ -42,6 +42,7 @@ def with_code():
     return [page for page in PAGES if blocks(page, "(?:python|bash)") and page.stem != "walkthrough"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", with_code(), ids=lambda page: page.stem)
 def test_a_pages_code_runs(page, tmp_path):
     code, commands = ("\n".join(blocks(page, language)) for language in ("python", "bash"))
@@ -71,6 +72,7 @@ def test_no_block_is_left_untried():
         assert all(map(tomllib.loads, blocks(page, "toml")))
 
 
+@pytest.mark.slow
 def test_five_commands_go_from_downloads_to_an_offer(tmp_path):
     script = "\n".join(blocks(ROOT / "docs/walkthrough.md", "bash"))
     assert script.count("bidgym ") == 5
@@ -80,6 +82,7 @@ def test_five_commands_go_from_downloads_to_an_offer(tmp_path):
     assert (tmp_path / "report/report.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "example", sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/downloads.py"}), ids=lambda p: p.stem
 )

@@ -84,6 +84,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_file_of_kinds_works_in_plant_files_commands_and_sweeps(folder):
     assert "--plugin FILE.py" in run_cli("bench", *USE, cwd=folder).stderr
     result = cli_json("--plugin", "heating.py", "sweep", *USE, "--vary", "heater.power=10,20", cwd=folder)["results"]
@@ -93,6 +94,7 @@ def test_a_file_of_kinds_works_in_plant_files_commands_and_sweeps(folder):
     )
 
 
+@pytest.mark.slow
 def test_an_installed_plugin_is_found_by_its_entry_point(folder):
     (info := folder / "site-packages" / "heating-1.0.dist-info").mkdir(parents=True)
     (folder / "heating.py").rename(info.parent / "heating.py")
@@ -120,6 +122,7 @@ def test_an_installed_plugin_is_found_by_its_entry_point(folder):
     assert "The plugin 'heating' (heating) failed to load: ZeroDivisionError" in run("-m", "bidgym", "bench").stderr
 
 
+@pytest.mark.slow
 def test_the_released_way_of_adding_an_asset_works_in_a_sweep(tmp_path):
     program = (Path(__file__).parent / "release/23eef0c/programs/extending.py").read_text()
     program += "\nprint(bidgym.sweep(plant, ['rule'], test_from='2021-06-01').profit.max() > 0)\n"

@@ -51,6 +51,7 @@ def battery(intraday=(), reserve=(), **changes):
 GERMANY, DENMARK = ("germany_15min_2023_2025", "2024-11-04"), ("denmark_dk1_15min_2025_2026", "2025-11-03")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("week", "intraday", "reserve", "expected"),
     [
@@ -84,6 +85,7 @@ def test_the_asset_backed_optimum_trades_only_schedules_while_the_oracle_specula
     assert (backed.objective, replay(problem, backed).profit.sum()) == pytest.approx((200 + 300 - 100,) * 2)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 99), st.booleans())
 def test_every_asset_backed_position_could_be_delivered_from_the_real_midnight(seed, with_reserve):
@@ -107,6 +109,7 @@ def test_every_asset_backed_position_could_be_delivered_from_the_real_midnight(s
         assert level[23::24] == pytest.approx(trace.stored[0, 23::24], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_dive_gives_a_schedule_that_replays_and_is_near_the_searched_optimum(seed):
     plant = battery(AUCTIONS[:1], FCR)

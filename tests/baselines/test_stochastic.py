@@ -22,6 +22,7 @@ def two_winds(**extra):
     )
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 10_000),
     curtailment=st.booleans(),

@@ -25,6 +25,7 @@ class Chatty(bidgym.Policy):
 """
 
 
+@pytest.mark.slow
 def test_init_then_bench_with_a_users_policy_prints_one_json_object(tmp_path):
     (tmp_path / "mine.py").write_text(POLICY)
     assert run_cli("init", "--set", "battery.power=10", cwd=tmp_path).returncode == 0
@@ -39,6 +40,7 @@ def test_init_then_bench_with_a_users_policy_prints_one_json_object(tmp_path):
     assert low < policies["mine:Chatty"]["score"] < high
 
 
+@pytest.mark.slow
 def test_solve_prints_the_contract_and_writes_the_schedule(tmp_path):
     file, out = CASES / "wind-pv_dual-price.csv", tmp_path / "schedule.csv"
     result = cli_json("solve", "wind-pv", "--data", file, "--set", "grid.curtailment=false", "--out", out)
@@ -47,6 +49,7 @@ def test_solve_prints_the_contract_and_writes_the_schedule(tmp_path):
     assert len(result["schedule"]) == len(pd.read_csv(out)) == 48
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

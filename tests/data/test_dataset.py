@@ -116,6 +116,7 @@ def test_assets_read_their_own_column_share_one_or_add_zones():
     assert megawatts(WIND, wind_actual=None, wind_actual_north=5, wind_actual_south=7) == pytest.approx([12])
 
 
+@pytest.mark.slow
 def test_denmark_runs_as_a_wind_only_plant(external):
     file = external / "markets/denmark_dk1_2013_2017.csv.gz"
     result = bidgym.bench(WIND, file, ["newsvendor"], rescale=True, gaps="skip", test_from="2017-01-01").table

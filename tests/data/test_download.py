@@ -302,6 +302,7 @@ def test_bad_arguments_ask_nothing(fetch, server, arguments, message):
     assert not server.asked
 
 
+@pytest.mark.slow
 def test_a_fetched_table_runs_through_bench(server, tmp_path):
     def command(line):
         done = subprocess.run(

@@ -52,6 +52,7 @@ def test_the_relative_reward_of_naive_is_zero_at_every_gate():
     assert [env.step(np.zeros(78))[1] for _ in range(12)] == pytest.approx([0] * 12, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_three_engines_play_one_game_where_gates_share_a_step():
     crowded = {"ida3.closes": "08:30", "afrr_up.closes": "00:00", "fcr.closes": "08:45"}
     given = arguments(**crowded) | {"dispatcher": "naive"}
@@ -72,6 +73,7 @@ def test_the_three_engines_play_one_game_where_gates_share_a_step():
     assert ended and step.terminated
 
 
+@pytest.mark.slow
 def test_the_dispatch_task_under_jax_and_in_a_batch_is_the_single_one_with_a_partner_at_every_gate():
     given, env_id = arguments(), "bidgym/Stacked-Dispatch-v0"
     given["bidder"] = bidgym.make_policy("rule", given["system"]).with_shares(np.array([0.2, 0.3, 0.3]))

@@ -81,6 +81,7 @@ def test_a_bad_plant_file_is_named_with_the_cause(tmp_path, text, message):
         bidgym.load_plant(file)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", ["battery", "wind", "battery battery", "csp pv battery"])
 def test_the_usual_mixes_run_on_bundled_data(kinds):
     plant = plant_of([{"kind": kind} for kind in kinds.split()])

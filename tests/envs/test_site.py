@@ -66,6 +66,7 @@ def test_the_optimum_and_its_replay_by_hand(assets, grid, market, columns, profi
     assert (result.objective, result.replayed) == pytest.approx((profit, profit), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_fees_and_support_have_their_own_accounts():
     plant = plant_of([PV | {"strike_price": 60}], {"export_fee": 2}, SINGLE | {"imbalance_fee": 3})
     table = frame(price_da=np.full(96, 50), price_da_forecast=50, price_rt=40, solar_actual=8, solar_forecast=5)
@@ -75,6 +76,7 @@ def test_fees_and_support_have_their_own_accounts():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["rule", "forecast-milp", "stochastic", "mpc"])
 def test_planners_offer_only_what_an_outage_a_cycle_cap_and_an_export_limit_allow(policy):
     hour = np.arange(24 * 12) % 24
@@ -88,6 +90,7 @@ def test_planners_offer_only_what_an_outage_a_cycle_cap_and_an_export_limit_allo
     assert result.policies[policy]["cycles_per_day"] == pytest.approx(0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["rule", "forecast-milp", "mpc"])
 def test_policies_stop_cycling_for_a_fee_and_curtail_where_support_has_lapsed(policy):
     price = np.tile([-10] * 4 + [50] * 6 + [-10] + [50] * 13, 8)
@@ -105,6 +108,7 @@ def test_policies_stop_cycling_for_a_fee_and_curtail_where_support_has_lapsed(po
     assert cycles[0] > 0 and cycles[1] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["newsvendor", "stochastic"])
 def test_a_bidder_speculates_only_if_it_is_asked_to(policy):
     # Imbalance is nearly always dearer than the auction, so holding output back has paid.
@@ -155,6 +159,7 @@ def test_shares_outside_a_batterys_window_are_refused():
         bidgym.load_plant("battery", {"battery.min_share": 0.6})
 
 
+@pytest.mark.slow
 def test_a_policy_reads_the_columns_that_are_declared_known_and_no_outcome_can_be():
     class Follows(bidgym.Policy):
         def bid(self, view):

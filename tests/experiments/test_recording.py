@@ -27,6 +27,7 @@ def assert_replays(dataset):
         assert [step[2] for step in steps] == episode.terminations.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "policy", "task"),
     [
@@ -48,6 +49,7 @@ def test_the_dataset_earns_what_bench_scores_and_replays(tmp_path, system, polic
     assert_replays(dataset)
 
 
+@pytest.mark.slow
 def test_by_default_it_joins_minaris_own_datasets_and_replaces_none(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     result = cli_json("record", "wind-pv-battery", "--split", "validation", "--set", "battery.power=10")

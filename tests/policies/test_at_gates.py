@@ -90,19 +90,22 @@ def small():
     return plant, bidgym.load_dataset(plant, replace(table, frame=table.frame[: 24 * 60]), episode_days=2)
 
 
+@pytest.mark.slow
 def test_gradient_starts_as_rule_and_learns_every_gate(small, tmp_path):
     plant, dataset = small
     result = bidgym.train(plant, "gradient", tmp_path / "net.zip", dataset, steps=40)
     fitting, validation = dataset.train.hold_out()
     (rule := bidgym.make_policy("rule", plant)).fit(plant, fitting)
     ruled = bidgym.rollout(plant, validation, rule).sum()
-    assert result.curve["validation_profit"][0] == pytest.approx(ruled, rel=1e-4) and result.validation_profit > ruled
+    untrained = result.curve["validation_profit"][0]  # It is `rule`, on a corrected price forecast.
+    assert untrained == pytest.approx(ruled, rel=5e-3) and result.validation_profit > max(ruled, untrained)
     weights = bidgym.make_policy(str(tmp_path / "net.zip"), plant).weights
     assert all(weights[f"{head}.output"].any() for head in ("gate.ida3", "gate.afrr_up", "bid", "dispatch"))
     with pytest.raises(bidgym.InputError, match=r"with the products \(afrr_up, ida3\)"):
         bidgym.make_policy(str(tmp_path / "net.zip"), plant.with_settings({"ida3.count": 0}))
 
 
+@pytest.mark.slow
 def test_stable_baselines_learns_all_the_offers_and_is_scored_as_it_acts(small, tmp_path):
     baselines = pytest.importorskip("stable_baselines3")
     import gymnasium
@@ -124,6 +127,7 @@ def test_stable_baselines_learns_all_the_offers_and_is_scored_as_it_acts(small, 
     assert bidgym.make_policy(str(tmp_path / "ppo.zip"), plant).half == "Gate"
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_a_products_parameter_and_keeps_the_asset_backed_optimum_apart(small):
     plant, options = small[0], {"episode_days": 1, "test_from": "2021-12-31"}
     swept = run_sweep([plant], ["forecast-milp"], vary={"afrr_up.max_offer": [0, 10]}, workers=1, **options)
@@ -140,6 +144,7 @@ def test_commands_that_know_no_further_product_say_how_to_take_them_out(command)
         command("stacked")
 
 
+@pytest.mark.slow
 def test_a_benchmark_gives_income_by_product_and_its_report_adds_up(small, tmp_path):
     plant, dataset = small
     result = bidgym.bench(plant, dataset, ["forecast-milp"])

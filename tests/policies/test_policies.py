@@ -26,6 +26,7 @@ def short(plant=BATTERY, table=None):
     return bidgym.load_dataset(plant, table or table_for(plant, 10), **SHORT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_every_policy_runs_below_the_bound_without_a_solver_failure(system):
     result = bidgym.bench(
@@ -38,6 +39,7 @@ def test_every_policy_runs_below_the_bound_without_a_solver_failure(system):
     assert (result.table.profit <= bound + 1e-6 * abs(bound)).all() and not result.table.fallbacks.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_rule_earns_the_same_on_every_path(system):
     plant = bidgym.load_plant(system)
@@ -160,6 +162,7 @@ def test_a_bad_policy_name_is_explained(name, message):
         bidgym.make_policy(name, BATTERY)
 
 
+@pytest.mark.slow
 def test_parameters_batch_in_chunks_and_nothing_compiles_twice(monkeypatch):
     monkeypatch.setattr(rollouts, "_CPU_CHUNK", 4)
     episodes, compiled = short().all, rollouts._compiled(False)
@@ -172,6 +175,7 @@ def test_parameters_batch_in_chunks_and_nothing_compiles_twice(monkeypatch):
     assert compiled._cache_size() == before + 2 and not np.array_equal(other, alone[0])
 
 
+@pytest.mark.slow
 def test_the_jax_environment_takes_vmap_scan_and_grad():
     env = bidgym.make_jax("bidgym/WindPVBattery-Dispatch-v0", data=short().all, reward="money")
 

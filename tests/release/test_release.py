@@ -81,10 +81,12 @@ def test_every_id_plays_the_same_game(env_id):
     assert pins.oracle_value(env_id) == pytest.approx(released["oracle"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_readmes_first_command_gives_the_same_profits():
     assert bidgym.bench().table.profit[list(pinned("readme"))].to_dict() == pytest.approx(pinned("readme"), abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_released_plant_table_and_policies_earn_the_same():
     files = [str(RELEASE / name) for name in pins.POLICY_FILES]
     # The release's `stochastic` speculated without being asked to.
@@ -133,6 +135,7 @@ def test_a_released_run_opens_whole_and_is_drawn_again(folder, tmp_path):
     assert f"{run.record['policies']['rule']['profit']:,.0f}" in (record.parent / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", sorted(RELEASE.glob("programs/*.py")), ids=lambda path: path.stem)
 def test_a_program_from_the_released_docs_runs(program, tmp_path):
     finished = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -29,6 +29,7 @@ def test_a_preset(system):
     check_plant(system)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", list(ASSET_KINDS))
 @pytest.mark.parametrize("rule", list(MARKET_KINDS))
 def test_each_kind_of_asset_under_each_rule(kind, rule):
@@ -36,6 +37,7 @@ def test_each_kind_of_asset_under_each_rule(kind, rule):
     check_plant(plant_of([{"kind": "wind"}, {"kind": kind}], {"capacity": 400}, market), episode_days=1)
 
 
+@pytest.mark.slow
 @every_system
 def test_on_bundled_data_and_in_the_hard_form(system):
     plant = load_plant(system)
@@ -46,12 +48,14 @@ def test_on_bundled_data_and_in_the_hard_form(system):
     assert hard.optimum.objective <= priced.bound + 1e-4 * abs(priced.bound)
 
 
+@pytest.mark.slow
 @every_system
 def test_dominance_under_gradient_ascent(system):
     plant = load_plant(system)
     guarantees.check_dominance_under_gradient_ascent(SolvedEpisode.of(plant, harsh_episodes(plant)))
 
 
+@pytest.mark.slow
 @every_system
 @pytest.mark.parametrize("forecast_error", [1, 2])
 def test_no_look_ahead_with_persistence_and_under_stress(system, forecast_error):

@@ -1,5 +1,6 @@
 """The four guarantees on plants that are composed at random."""
 
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from support import harsh_table, plant_of
@@ -67,6 +68,7 @@ MARKETS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=20, phases=[Phase.generate])
 @given(
     st.lists(ASSETS, min_size=1, max_size=3),

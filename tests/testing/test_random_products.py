@@ -56,6 +56,7 @@ MARKETS = choices(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=14, phases=[Phase.generate])
 @given(STORES, OTHERS, GRIDS, MARKETS, AUCTIONS, RESERVES, st.sampled_from([60, 60, 30]), st.integers(0, 99))
 def test_the_guarantees_hold_with_any_products(store, others, grid, market, auctions, reserves, minutes, seed):

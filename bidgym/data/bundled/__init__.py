@@ -6,5 +6,8 @@
 from bidgym.data.bundled.network import Line, Network, load_ieee14
 from bidgym.data.bundled.store import load_manifest
 from bidgym.data.bundled.tables import BUNDLED, load_bundled
+from bidgym.lazy import submodules
 
 __all__ = ["BUNDLED", "Line", "Network", "load_bundled", "load_ieee14", "load_manifest"]
+
+__getattr__ = submodules(__name__)

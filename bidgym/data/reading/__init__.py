@@ -10,5 +10,8 @@ from bidgym.data.reading.curves import read_curve
 from bidgym.data.reading.files import Source
 from bidgym.data.reading.inspection import Inspection, inspect_file
 from bidgym.data.reading.options import ReadOptions
+from bidgym.lazy import submodules
 
 __all__ = ["Inspection", "ReadOptions", "Source", "convert_files", "inspect_file", "read_curve", "read_table"]
+
+__getattr__ = submodules(__name__)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from bidgym.lazy import submodules
+
 ASSET_KINDS: dict[str, Any] = {
     "wind": "bidgym.envs.assets.renewable:Wind",
     "pv": "bidgym.envs.assets.renewable:Pv",
@@ -13,3 +15,5 @@ ASSET_KINDS: dict[str, Any] = {
     "thermal": "bidgym.envs.assets.thermal:Thermal",
     "smelter": "bidgym.envs.assets.smelter:Smelter",
 }
+
+__getattr__ = submodules(__name__)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from bidgym.lazy import submodules
+
 MARKET_KINDS: dict[str, Any] = {
     "dual": "bidgym.envs.markets.auction:DualPrice",
     "single": "bidgym.envs.markets.auction:SinglePrice",
@@ -9,3 +11,5 @@ MARKET_KINDS: dict[str, Any] = {
     "firm": "bidgym.envs.markets.firm:FirmPower",
     "operator": "bidgym.envs.markets.operator:SystemOperator",
 }
+
+__getattr__ = submodules(__name__)

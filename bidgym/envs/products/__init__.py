@@ -2,8 +2,12 @@
 
 from typing import Any
 
+from bidgym.lazy import submodules
+
 PRODUCT_KINDS: dict[str, Any] = {
     "intraday": "bidgym.envs.products.intraday:Intraday",
     "reserve": "bidgym.envs.products.reserve:Reserve",
 }
 """Those that a plant file can add, by the name of their section."""
+
+__getattr__ = submodules(__name__)

@@ -5,6 +5,8 @@ A name and its environment ids never change their game. A changed game is a furt
 
 from typing import NamedTuple
 
+from bidgym.lazy import submodules
+
 
 class System(NamedTuple):
     id_name: str
@@ -47,3 +49,6 @@ def newer_versions(name: object) -> list[str]:
         for other, system in SYSTEMS.items()
         if system.id_name == SYSTEMS[name].id_name and system.version > SYSTEMS[name].version
     ]
+
+
+__getattr__ = submodules(__name__)

@@ -8,7 +8,7 @@ from typing import Any
 from bidgym.envs.loading import DataLike
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.papers.result import Reproduction
-from bidgym.lazy import load
+from bidgym.lazy import load, submodules
 
 __all__ = ["PAPERS", "Reproduction", "reproduce"]
 
@@ -45,3 +45,6 @@ def reproduce(
     for name in options.keys() & {"transmission_cost", "replace_spikes"} - inspect.signature(study).parameters.keys():
         raise InputError(f"--{name.replace('_', '-')} applies only to wind-solar-pumped, not to {system}.")
     return replace(study(data, settings or {}, **options), settings={**(settings or {}), **options})
+
+
+__getattr__ = submodules(__name__)

@@ -1,1 +1,5 @@
 """Policies that follow rules of thumb. They run under JAX."""
+
+from bidgym.lazy import submodules
+
+__getattr__ = submodules(__name__)

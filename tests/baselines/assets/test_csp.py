@@ -65,6 +65,7 @@ def small_problem(ending, state=None, settings=None, **columns):
     return Problem(plant, load_horizon(plant, frame(wind_actual=0, **columns)), ending, start)
 
 
+@pytest.mark.slow
 @given(variants, st.integers(0, 999))
 def test_the_hard_form_has_the_literal_optimum(changes, seed):
     plant = load_plant("wind-csp", changes)
@@ -75,6 +76,7 @@ def test_the_hard_form_has_the_literal_optimum(changes, seed):
         assert solve(Problem(plant, horizon)).objective == pytest.approx(expected, rel=1e-6, abs=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(variants, st.integers(0, 999), st.sampled_from([15, 30, 60]), st.sampled_from([-1, 0, 1]))
 def test_from_any_state_the_priced_optimum_replays_and_no_actions_beat_it(changes, seed, step_minutes, battery):
@@ -104,6 +106,7 @@ def test_from_any_state_the_priced_optimum_replays_and_no_actions_beat_it(change
     assert without_imbalance.max() <= optimum.bound + 1e-2
 
 
+@pytest.mark.slow
 @given(variants, st.integers(0, 999), st.sampled_from([15, 60]))
 def test_the_cuts_leave_the_priced_optimum_as_it_is(changes, seed, step_minutes):
     plant = load_plant("wind-csp", {"grid.capacity": 60, "csp.trip_price": 500} | changes)
@@ -192,6 +195,7 @@ def test_mpc_with_perfect_forecasts_comes_near_the_oracle(step_minutes):
     assert 0.98 * bound <= trace.profit.sum() <= bound
 
 
+@pytest.mark.slow
 def test_reproduce_on_a_single_day_gives_the_reference_optima():
     result = reproduce("wind-csp", CASES / "wind-csp_dark-and-calm.csv")
     profit = result.tables["Table 3"].loc["Profit"]

@@ -76,6 +76,7 @@ def test_fixed_periods_are_the_equal_split():
     assert optimise(Problem(plant, horizon_of(plant, *inputs))).objective == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(SEEDS, st.sampled_from(["hard", "priced", "open"]), st.booleans(), st.sampled_from([0.1, 2.0]))
 def test_linked_days_match_the_milp(seed, ending, daily_return, return_price):

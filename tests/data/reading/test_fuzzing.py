@@ -8,6 +8,7 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -62,6 +63,7 @@ def damaged(draw, samples, pieces):
     return content
 
 
+@pytest.mark.slow
 @settings(max_examples=int(os.environ.get("BIDGYM_FUZZ", "300")))
 @given(
     damaged(TEXTS, st.sampled_from(PIECES)).map(str.encode)

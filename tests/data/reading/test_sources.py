@@ -305,6 +305,7 @@ def bidgym(*arguments):
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_commands(write, tmp_path):
     path = write(LAYOUTS["SMARD: German forecasts in MWh"][0])
     report = json.loads(bidgym("inspect", path, "--column", "Photovoltaik", "--json").stdout)
@@ -326,6 +327,7 @@ def test_commands(write, tmp_path):
     assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (2, "", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["exports", "more-exports"])
 def test_real_exports(external, folder):
     entries = json.loads((external / folder / "expected.json").read_text(encoding="utf-8"))
@@ -345,6 +347,7 @@ def test_real_exports(external, folder):
         assert (found.source in ("table", "canonical table")) == is_unlisted, entry["file"]
 
 
+@pytest.mark.slow
 def test_real_market_tables_match_pandas(external):
     for path in sorted((external / "markets").glob("*.csv.gz")):
         plain = pd.read_csv(path, index_col="time", parse_dates=True)

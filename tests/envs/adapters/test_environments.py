@@ -43,6 +43,7 @@ def test_check_env_passes_without_warnings(env_id):
         check_env(env)
 
 
+@pytest.mark.slow
 def test_an_episode_terminates_once_and_refuses_a_further_step(env_id):
     env = gymnasium.make(env_id)
     observations, _, terminated, truncated = play(env, random_actions(env, length(env)), seed=0)
@@ -70,6 +71,7 @@ def test_a_pickled_environment_goes_on_where_it_was(env_id):
     np.testing.assert_equal(pickle.loads(pickle.dumps(env)).step(actions[1]), env.step(actions[1]))
 
 
+@pytest.mark.slow
 def test_the_vector_environment_matches_single_ones_and_restarts(env_id):
     single, vector = gymnasium.make(env_id, **short(env_id)), gymnasium.make_vec(env_id, 3, **short(env_id))
     assert type(vector).__module__ == "bidgym.envs.adapters.vector_env"
@@ -83,6 +85,7 @@ def test_the_vector_environment_matches_single_ones_and_restarts(env_id):
     assert observations.any() and not rewards.any() and not terminated.any()
 
 
+@pytest.mark.slow
 def test_the_jax_face_matches_gymnasium_and_traces_once(env_id):
     env, pure, traces = gymnasium.make(env_id, **short(env_id)), bidgym.make_jax(env_id, **short(env_id)), []
     actions = random_actions(env, length(env))

@@ -84,6 +84,7 @@ def test_what_the_native_environment_cannot_do_names_the_mode_that_can():
             env.step(np.zeros((2, 3)))
 
 
+@pytest.mark.slow
 def test_copies_that_are_out_of_step_each_open_their_own_days():
     env = bidgym.make_jax(f"bidgym:{ID}", bidder="rule", **SHORT)
     step, actions = jax.jit(env.step), np.random.default_rng(0).uniform(-1, 1, (STEPS + 8, 3))
@@ -99,6 +100,7 @@ def test_copies_that_are_out_of_step_each_open_their_own_days():
     np.testing.assert_allclose(together.reward, np.array(rewards)[times], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_gymnax_adapter_restarts_in_the_step_that_ends_an_episode():
     (env, params), plain = bidgym.make_gymnax(ID, **SHORT), bidgym.make_jax(ID, **SHORT)
     keys = jax.random.split(jax.random.key(0), (2 * STEPS + 1, 3))

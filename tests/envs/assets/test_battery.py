@@ -83,6 +83,7 @@ def test_missing_energy_is_charged_at_the_end_of_the_episode():
     assert penalties == pytest.approx([0] * 23 + [10 * 1.25 * 40])
 
 
+@pytest.mark.slow
 def test_results_are_the_same_at_15_and_60_minutes_on_equal_inputs():
     random, hours = np.random.default_rng(0), 24 * 8
     # Above the marginal costs: curtailing, or cycling at a negative price, can gain from finer steps.
@@ -100,6 +101,7 @@ def test_results_are_the_same_at_15_and_60_minutes_on_equal_inputs():
     assert objectives[1] == pytest.approx(objectives[0], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_efficiencies_are_shown_with_the_leaderboard():
     printed = run_cli("bench", "--policy", "naive", "--episode-days", "1", "--test-from", "2021-12-28").stdout
     assert "charge_efficiency 0.95, discharge_efficiency 0.95" in printed

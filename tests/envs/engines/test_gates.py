@@ -30,6 +30,7 @@ def episode_totals(env, zero):
     return {account: np.ravel(sum(info["ledger"][account] for info in infos))[0] for account in ACCOUNTS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closes", ["00:00", "07:00", "09:20", "23:30"])
 def test_all_engines_agree_at_any_gate(closes):
     plant = bidgym.load_plant("wind-pv-battery", {"market.closes": closes, "wind.incentive": 5})
@@ -101,6 +102,7 @@ def test_a_partner_is_never_fitted_on_episodes_that_may_be_test_days():
         gymnasium.make("bidgym/WindPV-Dispatch-v0", data=test_days, bidder="newsvendor")
 
 
+@pytest.mark.slow
 def test_jax_plays_no_other_episode_in_place_of_one_that_does_not_exist():
     env, key = bidgym.make_jax("bidgym/WindPV-Bid-v0", data=harsh_table(12), **SHORT), jax.random.key(0)
     for episode in (1000, 3, -1):

@@ -128,6 +128,7 @@ def test_the_guarantees_hold_where_limits_are_broken(variant):
     assert replay(problem, optimum).parts[f"market.{broken}"].sum() > 1
 
 
+@pytest.mark.slow
 def test_the_guarantees_hold_for_small_ponds_with_the_true_head():
     ponds = {"hydro.max_volume": 0.3, "hydro.initial_volume": 0.15, "hydro.mean_inflow": 4}
     plant = PRESET.with_settings(ponds | {"hydro.design_head": None, "smelter.count": 1})

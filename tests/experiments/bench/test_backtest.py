@@ -25,6 +25,7 @@ def cheap_nights(days, start="2024-01-20"):
     )
 
 
+@pytest.mark.slow
 def test_capture_is_against_what_a_plant_earns_without_speculating(tmp_path):
     class Half(bidgym.Policy):
         def bid(self, view):
@@ -40,6 +41,7 @@ def test_capture_is_against_what_a_plant_earns_without_speculating(tmp_path):
     assert "captures <b>50.0%</b>" in page and "4,000 EUR" in page and "on the table" not in page
 
 
+@pytest.mark.slow
 def test_a_continuous_run_carries_its_state_over_weeks_and_gaps_and_totals_by_month():
     class Hoards(bidgym.Policy):
         def dispatch(self, view):
@@ -61,6 +63,7 @@ def test_a_long_episode_needs_no_second_one_to_train_on():
     assert max(dataset.train.dates) < min(dataset.test.dates)
 
 
+@pytest.mark.slow
 def test_a_run_over_a_whole_table_leaves_out_what_has_to_be_fitted():
     whole = {"continuous": True, "test_from": "2024-01-20"}
     result = bidgym.bench("battery", cheap_nights(3), ["all"], **whole)
@@ -85,6 +88,7 @@ def test_a_long_horizons_bound_holds_against_the_whole_milp(system, settings, mo
     assert replay(problem, in_windows).profit.sum() == pytest.approx(in_windows.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_the_currency_survives_conversion_and_a_plant_is_named_after_its_file(tmp_path, suffix):
     cheap_nights(8).rename(columns={"price_da": "price_da [GBP/MWh]"}).assign(load=1).to_csv(tmp_path / "raw.csv")
@@ -97,6 +101,7 @@ def test_the_currency_survives_conversion_and_a_plant_is_named_after_its_file(tm
         bidgym.bench("battery", tmp_path / f"table.{suffix}", currency="EUR")
 
 
+@pytest.mark.slow
 def test_a_belgian_battery_captures_four_fifths(external):
     result = bidgym.bench(
         "battery", external / "markets/belgium_15min_2024_2025.csv.gz", ["forecast-milp"], gaps="skip"
@@ -113,6 +118,7 @@ class Forecast(bidgym.Policy):
         return view.known["output_forecast"] + 2 * self.lean * view.known["spread_forecast"]
 
 
+@pytest.mark.slow
 def test_two_offers_of_heftcom_earn_their_published_totals(external):
     options = {"known": ["output_forecast", "spread_forecast"], "continuous": True, "test_from": "2024-02-20"}
     policies = {"plain": Forecast(0), "leaning": Forecast(7)}

@@ -34,6 +34,7 @@ class Remembering(Policy):
         return {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("episode_days", [1, 2])
 @pytest.mark.parametrize(("closes", "last_seen"), [("12:00", 11), ("09:20", 8), ("23:00", 22)])
 def test_a_policy_with_memory_knows_nothing_past_the_gate(closes, last_seen, episode_days):
@@ -77,6 +78,7 @@ def test_a_released_policy_may_use_the_name_offer_for_something_else():
     assert earned["Helper"] == earned["Attribute"] == earned["AtGates"] != earned["Policy"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("traced", [False, True])
 def test_what_a_policy_does_to_its_views_and_training_days_changes_no_score(traced):
     class Spoiler(Policy):
@@ -103,6 +105,7 @@ def test_what_a_policy_does_to_its_views_and_training_days_changes_no_score(trac
     assert spoilt == pytest.approx(clean, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-3, 1350, 25_000])
 @pytest.mark.parametrize("system", ["wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro", "hydro-smelter"])
 def test_scores_do_not_depend_on_the_unit_of_money(system, factor):
@@ -123,6 +126,7 @@ def test_prices_above_the_overload_price_buy_no_phantom_power():
     assert "grid.overload_price" in result.summary()["warnings"][0]
 
 
+@pytest.mark.slow
 def test_the_oracle_overloads_only_where_the_environment_does():
     # 5 MW too many for 24 hours. The battery takes 10 MWh and is full; draining it to take more is not allowed.
     table = frame(price_da=np.full(24 * 4, 50), price_da_forecast=50, wind_actual=25, wind_forecast=25)
@@ -143,6 +147,7 @@ class ReadsAGlobal(Policy):
         return SHARE["value"] * view.output_forecast
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 def test_a_jax_policy_that_reads_a_global_is_scored_as_it_is_now(monkeypatch, paired):
     episodes, policy = bidgym.load_dataset(PLANT, harsh_table(16), **SHORT).test, ReadsAGlobal()
@@ -153,6 +158,7 @@ def test_a_jax_policy_that_reads_a_global_is_scored_as_it_is_now(monkeypatch, pa
         assert np.allclose(bidgym.rollout(PLANT, episodes, policy), before) == bool(np.all(value))
 
 
+@pytest.mark.slow
 def test_the_oracle_of_an_outside_asset_follows_its_code(monkeypatch):
     from bidgym.baselines.assets import ASSET_CONSTRAINTS, battery
     from bidgym.baselines.kinds import Constraints
@@ -204,6 +210,7 @@ def test_a_policy_above_the_bound_stops_the_benchmark_and_names_the_likely_cause
         profits([Greedy()], replace(PLANT, assets=(Generous(),)))
 
 
+@pytest.mark.slow
 def test_a_live_jax_environment_in_float32_does_not_disturb_a_benchmark_on_its_data():
     dataset = bidgym.load_dataset(PLANT, harsh_table(16), **SHORT)
     env = bidgym.make_jax("bidgym/WindPVBattery-Dispatch-v0", data=dataset, split="test")
@@ -222,6 +229,7 @@ def test_an_undefined_score_is_explained():
     assert result.table.score.isna().all() and "naive already earns" in result.summary()["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_policy_that_is_scored_on_days_it_trained_on_gets_a_warning(tmp_path):
     table, options = harsh_table(16), {"episode_days": 1}
     bidgym.train(

@@ -89,6 +89,7 @@ def test_bad_requests_are_explained(table, options, message):
         bidgym.bid("wind-pv-battery", table, **{"settings": WIND} | options)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_csv_and_a_plot(tmp_path):
     forecast("2025-06-01", 24).to_csv(tmp_path / "tomorrow.csv")
     result = cli_json("bid", "wind-pv", "--forecast", "tomorrow.csv", "--set", "pv.capacity=0", cwd=tmp_path)

@@ -48,6 +48,7 @@ def tomorrow(**columns):
     return frame(start="2024-11-05", **{"price_da_forecast": PRICE, "price_fcr_forecast": FCR} | columns)
 
 
+@pytest.mark.slow
 def test_a_day_from_the_first_gate_to_the_last(plant, tmp_path):
     def offers(gate, *arguments, **columns):
         tomorrow(**columns).to_csv(tmp_path / "day.csv")

@@ -25,6 +25,7 @@ def levels(offers, start, hours):
     return start - np.cumsum(np.where(power > 0, power / 0.95, power * 0.95)) * hours
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.integers(0, 99),
@@ -51,6 +52,7 @@ def test_a_batterys_offer_is_in_ticks_and_stays_within_its_cells(seed, level, po
     assert offers.table["planned_stored_mwh"].tolist() == pytest.approx(cells, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_an_offer_that_cannot_be_delivered_is_written_as_asked_with_a_warning(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import bidgym\nclass Sells(bidgym.Policy):\n  def bid(self, view): return view.price_forecast * 0 + 2"

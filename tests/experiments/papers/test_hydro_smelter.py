@@ -12,6 +12,7 @@ def result():
     return bidgym.reproduce("hydro-smelter", harsh_table(2), days=1)
 
 
+@pytest.mark.slow
 def test_the_cases_keep_the_orders_that_optimality_implies(result):
     table = result.tables["Table 3, ours for least cost"]
     total, tracking = table["Total"].to_numpy(), table["F₂"].to_numpy()

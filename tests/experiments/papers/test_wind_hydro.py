@@ -122,6 +122,7 @@ def test_without_foresight_a_lone_farm_earns_what_a_hand_calculation_gives():
     assert (judged["Profit"]["1 without (18)"] - judged["Profit"]["1"]).item() == pytest.approx(sold)
 
 
+@pytest.mark.slow
 def test_the_case_study_runs_on_other_data():
     result = bidgym.reproduce("wind-hydro", harsh_table(8), day="2024-06-08")
     revenue = result.tables["Table 4: revenue in cases 1 to 3"]

@@ -144,6 +144,7 @@ def test_the_case_study_adds_up(days, tmp_path):
     assert len(pd.read_csv(tmp_path / "daily-earnings.csv")) == 5 * len(result.series["Schedule"]) // 24
 
 
+@pytest.mark.slow
 def test_california_in_2018_matches_the_independent_check(external):
     cooperative = load_cooperative(external / "markets" / "caiso_2018.csv.gz", gaps="skip")
     alone, gains = independent_earnings(cooperative).earnings.sum(), []

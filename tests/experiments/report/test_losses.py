@@ -82,6 +82,7 @@ def assert_parts_add_up(result):
     return table
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(
     seed=st.integers(0, 99),

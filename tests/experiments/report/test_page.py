@@ -119,6 +119,7 @@ def test_a_run_with_nothing_to_gain_has_no_scores_and_still_draws(visit, tmp_pat
     assert "NaN" not in page.inner_html("main")
 
 
+@pytest.mark.slow
 def test_ten_policies_on_91_days_of_quarter_hours_stay_small(tmp_path):
     result = bidgym.bench("wind-pv", harsh_table(98, 15), [], test_from="2024-06-10")
     random, trace = np.random.default_rng(0), result.trace("naive")

@@ -205,6 +205,7 @@ def test_runs_on_the_same_days_are_paired(result):
     assert compared.pages == (Path("a/report.html"), Path("b/report.html"), Path("comparison.html"))
 
 
+@pytest.mark.slow
 def test_runs_on_other_data_are_not_paired_and_that_is_said(result, reproduction):
     runs = {
         "a": replace(result, currency="EUR"),
@@ -230,6 +231,7 @@ def test_runs_on_other_data_are_not_paired_and_that_is_said(result, reproduction
         assert note in " ".join(printed["notes"])
 
 
+@pytest.mark.slow
 def test_the_command_gives_one_error_for_a_folder_without_a_run():
     finished = run_cli("report", "nowhere")
     assert (finished.returncode, finished.stdout, finished.stderr.count("\n")) == (2, "", 1)

@@ -134,6 +134,7 @@ def test_bad_options_are_refused(options, message):
         size(PARK, SUNNY, **options)
 
 
+@pytest.mark.slow
 def test_the_command_prints_json_and_writes_a_plant_that_loads(tmp_path):
     SUNNY.assign(solar_actual=50 * SUN).to_csv(tmp_path / "day.csv")
     given = "--data", "day.csv", "--set", "wind.capacity=0", "--set", "pv.marginal_cost=0", "--price", "pv=100000"
@@ -209,6 +210,7 @@ def test_the_plan_shrinks_until_the_limit_holds_for_a_plant_that_is_run_for_cost
     assert check["curtailed_mwh"] == pytest.approx(365 * 4 * (built - 105))
 
 
+@pytest.mark.slow
 def test_a_limit_that_no_capacity_keeps_is_the_first_thing_said(tmp_path):
     # A third of the output comes at a negative price, and is curtailed whatever is built.
     SUNNY.assign(price_da=np.where(SUN == 0.5, -20, 50), wind_actual=0).to_csv(tmp_path / "day.csv")

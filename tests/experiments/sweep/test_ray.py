@@ -73,6 +73,7 @@ def cluster():
             yield address, environment
 
 
+@pytest.mark.slow
 @needs_ray
 def test_ray_gives_the_local_results_although_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     address, environment = cluster

@@ -75,6 +75,7 @@ def wait_for(condition, process=None):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_every_cell_is_what_bench_gives_and_nothing_runs_twice():
     policies, vary = ["forecast-milp", "mine.py:Shade"], {"battery.power": np.array([5, 20]), "forecast_error": [1, 2]}
     result = run_sweep("wind-pv-battery", policies, seeds=3, vary=vary, workers=2, out="out", **DATA)
@@ -100,6 +101,7 @@ def test_every_cell_is_what_bench_gives_and_nothing_runs_twice():
     pd.testing.assert_frame_equal(again.table, result.table)
 
 
+@pytest.mark.slow
 def test_failed_pieces_give_one_error_and_only_what_is_missing_damaged_or_edited_runs_again(tmp_path):
     dies = f"mine.py:Dies(folder={str(tmp_path)!r})"
     with pytest.raises(
@@ -124,6 +126,7 @@ def test_failed_pieces_give_one_error_and_only_what_is_missing_damaged_or_edited
     }
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_then_a_killed_sweep_end_as_an_undisturbed_one(tmp_path):
     """The script has no main guard, and its policy is a class of its own."""
     Path("script.py").write_text(
@@ -161,6 +164,7 @@ def test_a_killed_worker_and_then_a_killed_sweep_end_as_an_undisturbed_one(tmp_p
     pd.testing.assert_frame_equal(table[money(undisturbed).columns], money(undisturbed))
 
 
+@pytest.mark.slow
 def test_a_learner_is_trained_for_each_seed_and_its_policies_are_saved():
     learner = "gradient(steps=2)"
     result = run_sweep("wind-pv", [learner], seeds=[8, 5], workers=1, out="out", **DATA)
@@ -203,6 +207,7 @@ def test_bad_input_is_refused_before_any_work(arguments, message):
     assert not Path("cache").exists()
 
 
+@pytest.mark.slow
 def test_the_command():
     harsh_table(8).frame.to_csv("days.csv")
     finished = run_cli(

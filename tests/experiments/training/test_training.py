@@ -29,12 +29,14 @@ def trained(tmp_path_factory):
     return train(SYSTEM, "gradient", tmp_path_factory.mktemp("trained") / "policy.zip", steps=100)
 
 
+@pytest.mark.slow
 def test_a_short_run_beats_rule_on_the_test_days(trained):
     result = bidgym.bench(SYSTEM, policies={"learned": str(trained.out), "rule": "rule"})
     assert result.compare("learned", "rule")["profit_interval"][0] > 0
     assert result.policies["learned"]["score"] < 1
 
 
+@pytest.mark.slow
 def test_the_saved_policy_is_the_best_on_the_validation_days(trained):
     validation = bidgym.load_dataset(PLANT).train.hold_out()[1]
     policy, rule = (bidgym.make_policy(name, PLANT) for name in (str(trained.out), "rule"))
@@ -131,6 +133,7 @@ def test_the_file_is_plain_arrays(trained):
         assert all(archive[name].dtype == np.float32 for name in archive.files if name != "bidgym.json")
 
 
+@pytest.mark.slow
 def test_the_command_refuses_another_plant_in_one_line(trained):
     finished = run_cli("bench", "wind-pv", "--policy", trained.out)
     assert finished.returncode == 2 and len(finished.stderr.splitlines()) == 1

@@ -46,6 +46,7 @@ def test_untrained_it_dispatches_as_rule_and_any_weights_play_every_system(syste
     assert np.isfinite(profit) and profit != pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_objective_is_the_exact_profit_and_its_gradient_matches_finite_differences():
     plant = BATTERY.with_settings({"market.offer_prices": [30], "market.auction_minutes": 60})
     episodes = harsh_episodes(plant, step_minutes=30)

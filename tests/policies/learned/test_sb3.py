@@ -77,6 +77,7 @@ def test_the_batched_env_matches_single_ones_and_restarts_at_once(half):
     assert infos[2]["episode"] == pytest.approx({"r": total, "l": length}, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "task", "partner", "steps"),
     [
@@ -111,6 +112,7 @@ def test_train_interrupt_resume_load_and_bench(tmp_path, monkeypatch, algo, task
     assert in_env == pytest.approx(resumed.validation_profit, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_ppo_learns_to_beat_naive(tmp_path):
     trained = train(SYSTEM, "ppo", tmp_path / "policy.zip", steps=150_000)
     assert trained.curve["gain_over_naive"].iloc[-1] > 1.5 * trained.curve["gain_over_naive"].iloc[0]
@@ -232,6 +234,7 @@ def test_a_model_that_was_saved_again_keeps_its_normalisation_or_is_refused(tmp_
         np.testing.assert_array_equal(policy.weights["mean"], normaliser.obs_rms.mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algo", "system"), [("ppo", SYSTEM), ("sac", "stacked"), ("ppo", "hydro-smelter")])
 def test_both_halves_start_as_rule_and_the_file_plays_as_they_were_validated(tmp_path, algo, system):
     data = SHORT | {"data": table_for(bidgym.load_plant(system), 16)}
@@ -242,6 +245,7 @@ def test_both_halves_start_as_rule_and_the_file_plays_as_they_were_validated(tmp
     assert result.table.profit["both"] == pytest.approx(profits.max(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_each_half_trains_with_the_others_latest_policy_and_a_run_resumes(tmp_path, monkeypatch):
     partners, train_round = [], Sb3Learner.train_round
     whole = train(SYSTEM, "ppo", tmp_path / "whole.zip", task="both", steps=400, **SHORT)

@@ -70,6 +70,7 @@ class Smoothing:
         return self.last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "system", "other"),
     [
