@@ -114,6 +114,7 @@ def test_commands_in_the_text_have_real_flags():
 def test_every_dotted_name_works_after_importing_bidgym_alone(tmp_path):
     texts = [path.read_text(encoding="utf-8") for path in (*PAGES, *ROOT.glob("bidgym/**/*.py"))]
     names = {name for text in texts for name in re.findall(r"(?:`|`with |::: )(bidgym(?:\.\w+)+)", text)}
+    names = {name for name in names if find_spec("stable_baselines3") or "vec_env" not in name}
     names = sorted(names - {"bidgym.json"} | {"bidgym.envs.gymnasium_env.BidEnv"})
     assert {"bidgym.progress.show_progress", "bidgym.policies.sb3.as_policy"} <= set(names)
     run([sys.executable, "-c", "\n".join(["import bidgym", *names])], tmp_path)

@@ -33,7 +33,7 @@ def profit(name, data):
 
 @pytest.mark.parametrize("name", ["newsvendor(speculate=true)", "stochastic", "mpc", "lookahead"])
 def test_a_spike_in_the_training_days_costs_next_to_nothing(name):
-    least = profit(name, dataset()) - 0.02 * profit("naive", dataset())
+    least = profit(name, dataset()) - 0.02 * profit("forecast-milp", dataset())
     for column, price in (("price_shortfall", 149_100), ("price_surplus", -149_100), ("price_da", 4_000)):
         assert profit(name, dataset(column, price)) > least, column
 

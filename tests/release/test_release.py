@@ -45,6 +45,7 @@ def assert_keeps(released, current, place):
 
 
 def test_every_public_name_takes_its_released_arguments():
+    pytest.importorskip("stable_baselines3")
     current, pinned_names = pins.names(), pinned("names")
     for name, released in pinned_names.items():
         assert name in current, f"{name} has gone"

@@ -203,6 +203,7 @@ def test_pvwatts_keeps_standard_time_in_any_year(write):
 
 
 def test_a_weather_files_wind_is_at_the_height_of_its_header(write):
+    pytest.importorskip("windpowerlib")
     weather = WeatherToPower(wind_mw=1, hub_height=100, power_curve=pd.Series([0, 1.0], index=[0, 25]))
     assert convert_files(write(OPEN_METEO), weather=weather).frame["wind_actual"].tolist()[1:] == pytest.approx(
         [0.4, 0.8]
