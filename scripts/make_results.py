@@ -101,7 +101,11 @@ def difference(first: str, second: str, sign: str = "") -> Callable[[Benchmark],
 
 
 def milliseconds(name: str) -> Callable[[Benchmark], str]:
-    return lambda result: f"{1000 * result.policies[name]['decision_seconds']:.3g}"
+    def cell(result: Benchmark) -> str:
+        taken = 1000 * result.policies[name]["decision_seconds"]
+        return f"{taken:,.0f}" if taken >= 10 else f"{taken:.2g}"
+
+    return cell
 
 
 def millions(name: str) -> Callable[[Benchmark], str]:

@@ -50,7 +50,7 @@ def _least_cost_claims(found: Findings) -> list[Claim]:
 
     def more(text: str, larger: int, smaller: int, beside: str, why: str) -> Claim:
         evidence = f"case {larger} has {built[larger]} MW, case {smaller} has {built[smaller]}{beside}"
-        if built[larger] > built[smaller]:
+        if built[larger] > built[smaller] + _MARGIN / 10:
             why = f"The order is the paper's, but by under {_MARGIN:g} MW, which a flat optimum does not settle."
         return tested(f"For least cost, {text}.", _exceeds(built[larger], built[smaller]), evidence, else_because=why)
 
