@@ -3,7 +3,9 @@
 Each action is a linear function of the whole observation, so all of that is worked out in every step.
 """
 
+import multiprocessing
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import jax
@@ -12,11 +14,10 @@ import numpy as np
 
 import bidgym
 from benchmarks.environments import BENCHED
-from benchmarks.rollouts import BATCH, gymnax_rate
+from benchmarks.rollouts import BATCH, REPEATS, gymnax_rate
 from benchmarks.timing import Row, at_least, best_seconds, figure
 from bidgym.envs.systems import SYSTEMS
 
-_REPEATS = 10
 _TARGETS = {"wind-csp": 0.5, "hydro-smelter": 0.2}
 
 
@@ -33,7 +34,8 @@ def _episode_returns(reset: Callable[..., Any], step: Callable[..., Any], act: C
     return returns
 
 
-def _system(system: str, gymnax: float) -> list[Row]:
+def _rates(system: str) -> dict[str, float]:
+    """Steps a second, by the form of the loop."""
     env_id = f"bidgym/{SYSTEMS[system].id_name}-Dispatch-v0"
     env, (restarting, params) = bidgym.make_jax(env_id), bidgym.make_gymnax(env_id)
     shape = *env.observation_space.shape, *env.action_space.shape
@@ -58,16 +60,18 @@ def _system(system: str, gymnax: float) -> list[Row]:
         "`vmap` inside `scan`": _episode_returns(jax.vmap(env.reset), jax.vmap(env.step), act, steps),
         "`make_gymnax`": with_restarts,
     }
-    rows, returns = [], []
-    for name, loop in loops.items():
-        run = jax.jit(loop)
-        returns.append(np.asarray(run(keys)).mean())
-        rate = BATCH * steps / best_seconds(lambda run=run: run(keys).block_until_ready(), _REPEATS)
-        rows.append(at_least(f"{system}: {name}", rate / gymnax, "× gymnax", _TARGETS.get(system, 1)))
+    runs = {name: lambda run=jax.jit(loop): np.asarray(run(keys)) for name, loop in loops.items()}  # noqa: B008
+    returns = [run().mean() for run in runs.values()]
     np.testing.assert_allclose(returns, returns[0], rtol=1e-2)
-    return rows
+    return {name: BATCH * steps / best_seconds(run, REPEATS) for name, run in runs.items()}
 
 
 def measure() -> list[Row]:
     gymnax = gymnax_rate()
-    return [figure("gymnax Pendulum", gymnax, "steps/s"), *(row for name in BENCHED for row in _system(name, gymnax))]
+    rows = [figure("gymnax Pendulum", gymnax, "steps/s")]
+    # Each system has a new process, as the peer does: one that has compiled much else runs slower.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as process:
+        for system, rates in zip(BENCHED, process.map(_rates, BENCHED), strict=True):
+            for name, rate in rates.items():
+                rows.append(at_least(f"{system}: {name}", rate / gymnax, "× gymnax", _TARGETS.get(system, 1)))
+    return rows

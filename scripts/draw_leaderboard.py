@@ -33,7 +33,9 @@ def draw(summary: dict[str, Any]) -> Figure:
             axes.errorbar(score, place, xerr=[[score - low], [high - score]], color=INK, capsize=3, linewidth=1.2)
         if name != "oracle":
             # A long bar holds its score, which would otherwise run into the money.
-            axes.text(0.012 if low > 0.1 else high + 0.012, place, f"{score:.2f}", va="center", color=INK, weight="bold")
+            axes.text(
+                0.012 if low > 0.1 else high + 0.012, place, f"{score:.2f}", va="center", color=INK, weight="bold"
+            )
             left = f"{bound - row['profit']:,.0f} {summary['currency']}"
             axes.text(0.99, place, left, va="center", ha="right", color=SOFT)
         else:

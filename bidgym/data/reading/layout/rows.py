@@ -90,9 +90,10 @@ def split_kinds(sheet: Sheet, export: Export) -> list[tuple[Sheet, tuple[str, ..
 
 def add_rows(sheet: Sheet, export: Export, time_column: int, decimal: str | None) -> Sheet:
     """One row for each time, where a source lists the shares of a total. A total is missing if any share is."""
-    shares = columns_among(sheet, export.shares)
+    if not (shares := columns_among(sheet, export.shares)):
+        return sheet
     codes, times = sheet.labels(time_column)
-    if not shares or len(times) == len(sheet):
+    if len(times) == len(sheet):
         return sheet
     counts = np.bincount(codes)
     complete = counts == np.bincount(counts).argmax()

@@ -72,5 +72,17 @@ class AutoResetEnv:
     ) -> tuple[Array, EnvState, Value, Value, dict[str, Any]]:
         """The observation, the state, the reward, whether the episode ended, and the info. `key` chooses the next."""
         state, step = self.env.step(state, action)
-        observation, state = changed_if(step.terminated, lambda _: self.reset(key, params), (step.observation, state))
+        new_plant = None if params is None else params.plant
+        # Parameters that pass through a branch are no longer constants to the compiler, which halves the speed.
+        fixed = {"plant": state.plant} if new_plant is None else {}
+
+        def changing(whole: EnvState) -> dict[str, Any]:
+            return {name: value for name, value in whole._asdict().items() if name not in fixed}
+
+        def restarted(_: Any) -> tuple[Array, dict[str, Any]]:
+            fresh, first = self.env.reset(key, fixed.get("plant", new_plant))
+            return first.observation, changing(fresh)
+
+        observation, fields = changed_if(step.terminated, restarted, (step.observation, changing(state)))
+        state = EnvState(**fields, **fixed)
         return observation, state, step.reward, step.terminated, step.info | {"discount": 1.0 - step.terminated}
