@@ -74,7 +74,7 @@ class AutoResetEnv:
         state, step = self.env.step(state, action)
         new_plant = None if params is None else params.plant
         # Parameters that pass through a branch are no longer constants to the compiler, which halves the speed.
-        fixed = {"plant": state.plant} if new_plant is None else {}
+        fixed: dict[str, Any] = {"plant": state.plant} if new_plant is None else {}
 
         def changing(whole: EnvState) -> dict[str, Any]:
             return {name: value for name, value in whole._asdict().items() if name not in fixed}
