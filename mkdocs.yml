@@ -9,8 +9,10 @@ not_in_nav: /repository/
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, toc.integrate, navigation.footer, content.code.copy]
   palette: {primary: blue grey, accent: blue}
+
+extra_css: [site.css]
 
 markdown_extensions:
   - tables

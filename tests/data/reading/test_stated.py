@@ -54,6 +54,8 @@ def test_the_time_of_day_is_known_by_its_values(tmp_path_factory, spelling, head
         day("Data,Godzina,M", *(f"{h},{15 * q}" for h, q in QUARTERS)),
         day("Vuosi,Kuukausi,Päivä,Tunti", *range(24), date="2024,1,13"),
         day("Tag,Monat,Jahr,Stunde", *range(1, 25), date="13,1,2024"),
+        day("Data,Ora", *range(1, 25), date="20240113"),
+        day("Date,Time", *(f"{h % 24:02}:00" for h in range(1, 25))),
         day("Date,Product", *(f"H{h:02}" for h in range(1, 25))),
         day("Date,Hour,Node", *(f"{h},7" for h in range(24)), date="13 01 2024"),
         day("Date,Hour,Quarter", *(f"{h},1" for h in range(24)), date="20240113"),

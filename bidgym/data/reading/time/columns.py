@@ -38,6 +38,7 @@ _WITHIN_DAY = (
 )
 _YEARS, _MONTHS, _DAYS = range(1900, 2201), range(1, 13), range(1, 32)
 _MOST_HOURS = 25
+_COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([T :]?\d{2,6})?$"
 _WITHIN_HOUR = r"interval|quart|cuarto|kwart|kvart|viertel|half|period|slot|^qh?$|^(isp|ptu|mtu)$"
 _MINUTE = r"min(ut[eo]s?|uten)?"
 _ZONE = r"(timezone|zeitzone|tz|utcoffset)(von)?"
@@ -115,6 +116,8 @@ def _date(sheet: Sheet) -> tuple[int, ...]:
         return (month, day) if year is None else (year, month, day)
     if named := _named(sheet, keys):
         return (min(named, key=lambda at: bool(re.search(_ENDS, slug(sheet.headers[at])))),)
+    if compact := [at for at in range(len(keys)) if _sample(sheet, at, _COMPACT_DATE)]:
+        return (compact[0],)
     for first in range(len(keys) - 2):
         if all(_holds(sheet, first + after, allowed) for after, allowed in enumerate((_YEARS, _MONTHS, _DAYS))):
             return first, first + 1, first + 2

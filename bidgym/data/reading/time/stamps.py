@@ -55,7 +55,9 @@ def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, u
         markers, ends = pa.repeat("", len(texts)), markers
     clocks = _each(sheet, column, fields.field("clock"), clock_seconds, "has no such time of day. Correct it.")
     offsets = _each(sheet, column, markers, _offset, "has an unknown time zone. Write an offset like +01:00.")
-    wall = _days(sheet, column, fields.field("date"), order, usual) * DAY + clocks
+    days = _days(sheet, column, fields.field("date"), order, usual)
+    clocks = _with_closing_midnights(days, clocks)
+    wall = days * DAY + clocks
     durations = None
     if ends[0].as_py():
         durations = (_each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks) % DAY
@@ -64,6 +66,13 @@ def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, u
     return Stamps(
         wall=wall.astype(np.int64), offsets=offsets, durations=durations, zone_text=zone_text, hour_ending=hour_ending
     )
+
+
+def _with_closing_midnights(days: np.ndarray, clocks: np.ndarray) -> np.ndarray:
+    """Where every 00:00 follows the last hour of its own date, it is 24:00."""
+    after_last_hour = np.append(False, (np.diff(days) == 0) & (clocks[:-1] >= DAY - 3600))
+    midnight = clocks == 0
+    return np.where(midnight, DAY, clocks) if after_last_hour[midnight].all() else clocks
 
 
 def _offset(marker: str) -> float | None:
