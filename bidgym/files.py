@@ -20,7 +20,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffixes, which replaces `path` if the block succeeds."""
     target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
+    # Named in full, since some writers, such as Minari, fail on a relative path.
+    scratch = target.parent.absolute() / f".{uuid.uuid4().hex[:8]}-{target.name}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch

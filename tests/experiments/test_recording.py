@@ -68,6 +68,16 @@ def test_data_in_memory_is_recorded_without_an_environment(tmp_path):
     assert all(np.allclose(episode.rewards, 0) for episode in minari.MinariDataset(result.folder / "data"))
 
 
+def test_relative_paths_are_recorded_and_replay_from_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = table_file("wind-pv", tmp_path).name
+    with pytest.raises(InputError, match="--out bidgym-wind-pv-rule-dispatch-v0"):
+        bidgym.record("wind-pv", "rule", ".", data, **SHORT)
+    bidgym.record("wind-pv", "rule", "sets/play-v0", data, **SHORT)
+    monkeypatch.chdir(tmp_path.parent)
+    assert_replays(minari.MinariDataset(tmp_path / "sets/play-v0/data"))
+
+
 def test_the_bid_task_cannot_hold_further_products(tmp_path):
     with pytest.raises(InputError, match="--task gate"):
         bidgym.record("stacked", "rule", tmp_path / "play", task="bid")

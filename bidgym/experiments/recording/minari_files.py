@@ -23,6 +23,8 @@ def dataset_folder(out: str | Path | None, name: str) -> Path:
 
     dataset_id = re.sub(r"\W+", "-", name).strip("-") + "-v0"
     folder = Path(get_dataset_path(dataset_id) if out is None else out)
+    if folder.resolve() == Path.cwd():
+        raise InputError(f"A dataset needs a folder of its own, not the working one. Use --out {dataset_id}.")
     is_empty_folder = folder.is_dir() and not any(folder.iterdir())
     if folder.exists() and not is_empty_folder:
         raise InputError(f"{folder} exists already. Delete it, or give --out a new folder.")
