@@ -88,9 +88,10 @@ actor_key, critic_key, reset_key, *keys = jax.random.split(jax.random.key(0), 3 
 weights = {
     "actor": new_network(actor_key, acted),
     "critic": new_network(critic_key, 1),
-    "log_std": jnp.full(acted, -1.5),
+    "log_std": jnp.full(acted, -1.5, jnp.float32),
 }
-moments, carry = optimiser.init(weights), jax.vmap(env.reset, (0, None))(jax.random.split(reset_key, COPIES), params)
+moments = optimiser.init(weights)
+carry = jax.jit(jax.vmap(env.reset, (0, None)))(jax.random.split(reset_key, COPIES), params)
 for key in keys:
     weights, moments, carry = update(weights, moments, carry, key)
 
