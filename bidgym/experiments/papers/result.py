@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from scipy import stats
+from scipy.special import stdtrit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HOLDS, FAILS, BY_CONSTRUCTION, UNTESTABLE = VERDICTS = (
     "holds",
@@ -70,7 +72,7 @@ def with_interval(differences: np.ndarray) -> tuple[float, float]:
     """The mean of paired differences, and half the width of its 95% interval; infinite for a single one."""
     if (count := len(differences)) < 2:
         return float(np.mean(differences)), np.inf
-    return float(np.mean(differences)), float(stats.t.ppf(0.975, count - 1) * np.std(differences, ddof=1) / count**0.5)
+    return float(np.mean(differences)), float(stdtrit(count - 1, 0.975) * np.std(differences, ddof=1) / count**0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class Reproduction:
     tables: dict[str, pd.DataFrame]
     """By title, each with a named index: ours beside the paper's. They are printed."""
     claims: tuple[Claim, ...]
-    figures: dict[str, Figure] = field(default_factory=dict)
+    figures: dict[str, "Figure"] = field(default_factory=dict)
     """By title."""
     series: dict[str, pd.DataFrame] = field(default_factory=dict)
     """By title: long tables, such as schedules, which are saved but not printed."""
@@ -100,8 +102,11 @@ class Reproduction:
         return {name: value for name, value in vars(self).items() if name not in ("figures", "series")}
 
 
-def new_figure(rows: int = 1, columns: int = 1, **layout: Any) -> tuple[Figure, Any]:
+def new_figure(rows: int = 1, columns: int = 1, **layout: Any) -> tuple["Figure", Any]:
     """A figure and its axes, without pyplot's global state."""
+    # Every command that can save a result imports this module, and few of them draw.
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(9, 1.2 + 2.4 * rows), dpi=110, layout="constrained")
     axes = figure.subplots(rows, columns, **layout)
     for each in figure.axes:

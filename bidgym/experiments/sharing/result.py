@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from bidgym.baselines.sharing import splits
 
@@ -148,7 +148,7 @@ def _shapley(game: Game) -> tuple[np.ndarray, np.ndarray]:
     if game.orders is None:
         return splits.shapley(np.array([game.values[each] for each in range(2**count)])), np.zeros(count)
     estimate, standard_error = splits.sampled_shapley(game.values.__getitem__, game.orders)
-    return estimate, standard_error * stats.t.ppf(_UPPER_QUANTILE, len(game.orders) - 1)
+    return estimate, standard_error * stdtrit(len(game.orders) - 1, _UPPER_QUANTILE)
 
 
 def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, core_is_empty: bool) -> tuple[str, ...]:
