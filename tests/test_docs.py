@@ -44,7 +44,9 @@ def with_code():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", with_code(), ids=lambda page: page.stem)
-def test_a_pages_code_runs(page, tmp_path):
+def test_a_pages_code_runs(page, tmp_path, monkeypatch):
+    if page.stem in SAME_ON_ANY_MACHINE:
+        monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "0")
     code, commands = ("\n".join(blocks(page, language)) for language in ("python", "bash"))
     for extra in EXTRAS:
         if re.search(rf"(import|from) {extra}\b", code) and not find_spec(extra):
