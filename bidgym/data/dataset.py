@@ -9,10 +9,11 @@ import pandas as pd
 
 from bidgym.data import forecasts
 from bidgym.data.clock import time_in_words
-from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback, scale_resources, select_columns
+from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback, select_columns
 from bidgym.data.episodes import Dataset, Episodes, offset_of_midnight
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
 from bidgym.data.product_columns import clearings, close_outside_cover, own_forecasts, usual_clearings
+from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.splits import day_number, split_days

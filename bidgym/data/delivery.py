@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.clock import on_standard_day, standard_clock
-from bidgym.data.columns import Selection, scale_resources, select_columns, stamp
+from bidgym.data.columns import Selection, select_columns, stamp
 from bidgym.data.dataset import derive_series
 from bidgym.data.forecasts import resource_persistence
 from bidgym.data.gaps import refuse_gaps
+from bidgym.data.scaling import scale_resources
 from bidgym.data.series import EXPORT_LIMIT, Needs, Series, availability_column, is_availability
 from bidgym.data.site_columns import KNOWN, in_service, known_in, misspelling, misspelt
 from bidgym.data.table import Origin, Table

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.clock import clock_places
-from bidgym.data.columns import add_imbalance_fallback, scale_resources, select_columns, stamp
+from bidgym.data.columns import add_imbalance_fallback, select_columns, stamp
 from bidgym.data.episodes import Episodes
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
 from bidgym.data.product_columns import clearings, close_outside_cover
+from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.table import Table

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.data.columns import Selection, scale_resources, select_columns
+from bidgym.data.columns import Selection, select_columns
 from bidgym.data.dataset import whole_days
 from bidgym.data.episodes import Episodes
 from bidgym.data.gaps import fill_short_gaps, missing_rows, refuse_gaps
 from bidgym.data.horizon import Horizon
+from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Series
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
