@@ -1,6 +1,7 @@
 """The Gymnasium, vector and JAX faces, over every environment id."""
 
 import pickle
+import importlib
 import warnings
 
 import gymnasium
@@ -38,6 +39,7 @@ def length(env):
 
 def test_check_env_passes_without_warnings(env_id):
     env = gymnasium.make(env_id, **short(env_id)).unwrapped
+    importlib.import_module("matplotlib.figure")  # Old versions warn as they load.
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(env)
