@@ -1,7 +1,7 @@
 """The Gymnasium, vector and JAX faces, over every environment id."""
 
-import pickle
 import importlib
+import pickle
 import warnings
 
 import gymnasium
