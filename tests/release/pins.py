@@ -35,7 +35,7 @@ DOCUMENTED = {
     "bidgym.envs.assets.battery": "Battery",
     "bidgym.envs.gymnasium_env": "BidEnv DispatchEnv PlantEnv",
     "bidgym.envs.markets": "MARKET_KINDS",
-    "bidgym.envs.markets.auction": "Curve",
+    "bidgym.envs.markets.auction": "Curve DualPrice",
     "bidgym.envs.markets.firm": "FirmOffer",
     "bidgym.envs.parameters": "parameter",
     "bidgym.envs.registration": "ENVIRONMENTS",
@@ -48,11 +48,28 @@ DOCUMENTED = {
     "bidgym.experiments.training.vec_env": "BatchedVecEnv",
     "bidgym.policies.sb3": "as_policy",
     "bidgym.progress": "show_progress",
+    # Documented since df051c4.
+    "bidgym.data.dataset": "DataOptions",
+    "bidgym.data.table": "Table",
+    "bidgym.envs.adapters.gymnasium_env": "GateEnv PlantEnv",
+    "bidgym.envs.markets.base": "Market Settlement",
+    "bidgym.envs.plant_file": "plant_from_document",
+    "bidgym.envs.products.base": "Product Terms",
+    "bidgym.experiments.bench.leaderboard": "Benchmark",
+    "bidgym.experiments.papers.result": "Claim Reproduction",
+    "bidgym.experiments.sizing.api": "Sized",
+    "bidgym.experiments.solving": "Solved",
+    "bidgym.testing": "check_plant",
 }
 INFO = ("profit", "day_ahead", "imbalance", "cost", "penalty", "position", "delivered", "curtailed", "projected")
 SMALL = {"episode_days": 2, "split_by": "chronological"}
 POLICY_FILES = {"gradient.zip": {"algo": "gradient", "steps": 20}, "ppo.zip": {"algo": "ppo", "steps": 1000}}
 POLICY_FILES["sac-bid.zip"] = {"algo": "sac", "steps": 64, "task": "bid", "partner": "rule"}
+STACKED_POLICY_FILES = {
+    "stacked-gradient.zip": {"algo": "gradient", "steps": 20},
+    "stacked-ppo-gate.zip": {"algo": "ppo", "steps": 256, "task": "gate", "partner": "rule"},
+}
+RECORDED_DAYS = {"split": "test", "test_from": "2021-12-29", "episode_days": 1}
 
 
 def arguments_of(function):
@@ -132,7 +149,51 @@ def profits(folder, policies):
     return {Path(name).name: row["profit"] for name, row in result.policies.items()}
 
 
-def write_table(path):
+def stacked_profits(folder, policies):
+    result = bidgym.bench(folder / "stacked.toml", folder / "stacked.csv", policies, **SMALL)
+    return {Path(name).name: row["profit"] for name, row in result.policies.items()}
+
+
+def offers(folder, gate, committed=None):
+    """`rule`'s offer at a gate for the stacked table's last day."""
+    table = pd.read_csv(folder / "stacked.csv")
+    published = ["price_da"] if gate == "ida1" else []
+    forecast = table[["time", "wind_forecast", *published]].assign(price_da_forecast=table.price_da.round(-1))
+    arguments = {"policy": "rule", "state": {"battery.level": 7}, "gate": gate, "committed": committed}
+    return bidgym.bid(folder / "stacked.toml", forecast[-24:], folder / "stacked.csv", **arguments)
+
+
+def fields(folder):
+    """The fields of what a policy is shown and of what the calls return, and the columns of their tables."""
+    seen = {}
+
+    class Watcher(bidgym.Policy):
+        def fit(self, plant, training):
+            seen.update(training=training, series=training.series)
+
+        def offer(self, gate, view):
+            seen.update(gate=gate, bid_view=view, history=view.history, expected=view.products["afrr_up"])
+            return view.output_forecast * (gate.product == "day_ahead")
+
+        def dispatch(self, view):
+            seen.update(dispatch_view=view, now=view.now, today=view.today, limits=view.limits)
+            return {}
+
+    plant, table = bidgym.load_plant(folder / "stacked.toml"), folder / "stacked.csv"
+    result = bidgym.bench(plant, table, [Watcher()], **SMALL)
+    seen.update(benchmark=result, oracle=result.oracle, dataset=bidgym.load_dataset(plant, table, **SMALL))
+    seen.update(solved=bidgym.solve(plant, pd.read_csv(table)[:24]), offers=offers(folder, "afrr_up"))
+    found = {name: [each for each in dir(item) if not each.startswith("_")] for name, item in seen.items()}
+    tables = {"table": result.table, "income": result.income, "schedule": seen["solved"].schedule}
+    tables["offers.table"] = seen["offers"].table
+    with tempfile.TemporaryDirectory() as scratch:
+        bidgym.save(result, run := Path(scratch) / "run")
+        found["results.json"] = list(json.loads((run / "results.json").read_text()))
+        tables |= {path.name: pd.read_csv(path) for path in sorted(run.glob("*.csv"))}
+    return found | {name: list(frame.columns) for name, frame in tables.items()}
+
+
+def write_table(path, *, stacked=False):
     hour, random = np.arange(24 * 16), np.random.default_rng(0)
     price = 50 + 30 * np.sin(hour / 3.8) + random.normal(0, 8, len(hour))
     wind = 15 + 12 * np.sin(hour / 11)
@@ -143,6 +204,13 @@ def write_table(path):
         "wind_actual": np.clip(wind + random.normal(0, 3, len(hour)), 0, 30),
         "wind_forecast": wind,
     }
+    if stacked:
+        columns |= {f"price_{name}": price + random.normal(0, 6, len(hour)) for name in ("ida1", "ida3")}
+        for name in ("fcr", "afrr_up", "afrr_down"):
+            columns[f"price_{name}"] = random.exponential(9, len(hour) // 4).repeat(4)
+        for name, premium in (("afrr_up", 25), ("afrr_down", -25)):
+            columns[f"activation_{name}"] = random.beta(0.5, 5, len(hour))
+            columns[f"price_{name}_energy"] = price + premium
     times = pd.date_range("2024-03-04", periods=len(hour), freq="h", tz="UTC", name="time")
     bidgym.convert_files(pd.DataFrame(columns, times).round(2), path)
 
@@ -159,16 +227,41 @@ def write_stored_files(folder):
         bidgym.sweep("plant.toml", ["rule"], data="table.csv", vary={"battery.power": [5]}, out="sweep", **SMALL)
 
 
+def write_stacked_files(folder):
+    sizes = {"pv.count": 0, "wind.capacity": 30, "grid.capacity": 30, "battery.power": 10, "battery.capacity": 20}
+    bidgym.write_plant(bidgym.load_plant("stacked", sizes), folder / "stacked.toml")
+    write_table(folder / "stacked.csv", stacked=True)
+    with contextlib.chdir(folder), tempfile.TemporaryDirectory() as scratch:
+        for name, arguments in STACKED_POLICY_FILES.items():
+            bidgym.train("stacked.toml", out=Path(scratch) / name, data="stacked.csv", **arguments, **SMALL)
+            Path(name).write_bytes((Path(scratch) / name).read_bytes())
+        bidgym.save(bidgym.bench("stacked.toml", "stacked.csv", ["rule"], **SMALL), "stacked-run")
+        offers(folder, "day_ahead", {"afrr_up": 2.0, "afrr_down": 1.5}).save("offers.csv").unlink()
+        for task in ("gate", "dispatch"):
+            bidgym.record("stacked", "rule", f"minari-{task}-v0", task=task, **RECORDED_DAYS)
+
+
+def next_offer(folder):
+    """What follows from the stored file of offers."""
+    following = offers(folder, "ida1", folder / "offers.csv")
+    columns = ["offer_mw", "day_ahead_mw", "afrr_up_mw", "afrr_down_mw"]
+    return {name: following.table[name].tolist() for name in columns}
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1]).resolve()
     target.mkdir()
     write_stored_files(target)
+    write_stacked_files(target)
     ids = [name for name in gymnasium.registry if name.startswith("bidgym/")]
     pins = {
         "names": names(),
         "flags": flags(),
         "games": {name: trajectory(name) | {"oracle": oracle_value(name)} for name in ids},
         "profits": profits(target, ["all", *(str(target / name) for name in POLICY_FILES)]),
+        "stacked": stacked_profits(target, ["all", *(str(target / name) for name in STACKED_POLICY_FILES)]),
+        "fields": fields(target),
+        "offers": next_offer(target),
         "readme": {name: row["profit"] for name, row in bidgym.bench().policies.items()},
     }
     for name, entries in pins.items():

@@ -1,4 +1,4 @@
-"""Programs and files of the release 23eef0c keep working. `pins.py` made the expected values under that commit."""
+"""Programs and files of every release keep working. `pins.py` made each folder's expected values under its commit."""
 
 import dataclasses
 import json
@@ -8,18 +8,24 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bidgym
 from bidgym.envs.engines.simulation import Simulation
 
 HERE = Path(__file__).parent
-RELEASE = HERE / "23eef0c"
+FIRST, STACKED = HERE / "23eef0c", HERE / "df051c4"
 pins = type("pins", (), runpy.run_path(str(HERE / "pins.py")))
 
 
-def pinned(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+@pytest.fixture(params=[FIRST, STACKED], ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def pinned(release, name):
+    return json.loads((release / f"{name}.json").read_text())
 
 
 def assert_takes_the_same_calls(released, current, place):
@@ -44,9 +50,9 @@ def assert_keeps(released, current, place):
         assert_keeps(member, current["members"][name], f"{place}.{name}")
 
 
-def test_every_public_name_takes_its_released_arguments():
+def test_every_public_name_takes_its_released_arguments(release):
     pytest.importorskip("stable_baselines3")
-    current, pinned_names = pins.names(), pinned("names")
+    current, pinned_names = pins.names(), pinned(release, "names")
     for name, released in pinned_names.items():
         assert name in current, f"{name} has gone"
         if name.endswith(":sweep"):  # It passed all its arguments on, unnamed.
@@ -67,46 +73,82 @@ def test_the_check_of_arguments_can_fail():
             assert_takes_the_same_calls(released, pins.arguments_of(broken), "")
 
 
-def test_every_flag_keeps_its_default():
+def test_every_flag_keeps_its_default(release):
     current = pins.flags()
-    for command, released in pinned("flags").items():
+    for command, released in pinned(release, "flags").items():
         assert {flag: current[command].get(flag) for flag in released} == released, command
 
 
-@pytest.mark.parametrize("env_id", pinned("games"))
+@pytest.mark.filterwarnings("ignore:.*is out of date")
+@pytest.mark.parametrize("env_id", pinned(FIRST, "games") | pinned(STACKED, "games"))
 def test_every_id_plays_the_same_game(env_id):
-    released, current = pinned("games")[env_id], pins.trajectory(env_id)
-    for key in current:
-        assert current[key] == pytest.approx(released[key], rel=1e-6, abs=1e-5), key
-    # The oracle stops within 0.01% of its bound.
-    assert pins.oracle_value(env_id) == pytest.approx(released["oracle"], rel=1e-4)
+    current, oracle = pins.trajectory(env_id), pins.oracle_value(env_id)
+    for released in filter(None, (pinned(release, "games").get(env_id) for release in (FIRST, STACKED))):
+        for key in current:
+            assert current[key] == pytest.approx(released[key], rel=1e-6, abs=1e-5), key
+        # The oracle stops within 0.01% of its bound.
+        assert oracle == pytest.approx(released["oracle"], rel=1e-4)
 
 
 @pytest.mark.slow
-def test_the_readmes_first_command_gives_the_same_profits():
-    assert bidgym.bench().table.profit[list(pinned("readme"))].to_dict() == pytest.approx(pinned("readme"), abs=0.5)
+def test_the_readmes_first_command_gives_the_same_profits(release):
+    released = pinned(release, "readme")
+    assert bidgym.bench().table.profit[list(released)].to_dict() == pytest.approx(released, abs=0.5)
 
 
 @pytest.mark.slow
-def test_a_released_plant_table_and_policies_earn_the_same():
-    files = [str(RELEASE / name) for name in pins.POLICY_FILES]
-    # The release's `stochastic` speculated without being asked to.
-    named = {
-        name.replace("stochastic", "stochastic(speculate=true)"): value for name, value in pinned("profits").items()
-    }
-    earned = pins.profits(RELEASE, ["all", *(name for name in named if "speculate" in name), *files])
+def test_a_released_plant_table_and_policies_earn_the_same(release):
+    files = [str(release / name) for name in pins.POLICY_FILES]
+    named = pinned(release, "profits")
+    if release == FIRST:  # Its `stochastic` speculated without being asked to.
+        named = {name.replace("stochastic", "stochastic(speculate=true)"): value for name, value in named.items()}
+    earned = pins.profits(release, ["all", *(name for name in named if "speculate" in name), *files])
     assert {name: earned[name] for name in named} == pytest.approx(named, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_a_released_stacked_plant_and_its_networks_earn_the_same():
+    files = [str(STACKED / name) for name in pins.STACKED_POLICY_FILES]
+    assert pins.stacked_profits(STACKED, ["all", *files]) == pytest.approx(pinned(STACKED, "stacked"), rel=1e-6)
+
+
+def test_views_results_and_tables_keep_their_fields():
+    current = pins.fields(STACKED)
+    for name, released in pinned(STACKED, "fields").items():
+        assert [field for field in released if field not in current[name]] == [], name
+
+
+def test_a_released_file_of_offers_leads_to_the_same_next_offer():
+    assert pins.next_offer(STACKED) == pinned(STACKED, "offers")
+
+
+@pytest.mark.parametrize("task", ["gate", "dispatch"])
+def test_a_released_minari_dataset_recovers_its_environment(task):
+    dataset = pytest.importorskip("minari").MinariDataset(STACKED / f"minari-{task}-v0" / "data")
+    env = dataset.recover_environment()
+    for episode in dataset.iterate_episodes():
+        first, _ = env.reset(options={"episode": int(episode.id)})
+        observations, rewards, *_ = zip(*map(env.step, episode.actions), strict=True)
+        assert np.array([first, *observations]) == pytest.approx(episode.observations, abs=1e-5)
+        assert rewards == pytest.approx(episode.rewards, abs=1e-9)
+
+
+def test_a_released_stacked_run_is_drawn_again(tmp_path):
+    run = bidgym.load_run(shutil.copytree(STACKED / "stacked-run", tmp_path / "run"))
+    (run.folder / "report.html").unlink()
+    bidgym.report(run.folder)
+    assert "afrr_up" in (run.folder / "report.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize("file", pins.POLICY_FILES)
-def test_a_released_policy_runs_beside_further_products_and_trades_none(file):
-    plain = bidgym.load_plant(RELEASE / "plant.toml")
+def test_a_released_policy_runs_beside_further_products_and_trades_none(release, file):
+    plain = bidgym.load_plant(release / "plant.toml")
     plant = dataclasses.replace(plain, products=bidgym.load_plant("stacked").products)
     days, profits = {"episode_days": 2, "test_from": "2021-12-29"}, []
     for each in (plain, plant):
         dataset, policy = (
             bidgym.load_dataset(each, "dk1-2021-modelled", **days),
-            bidgym.make_policy(str(RELEASE / file), each),
+            bidgym.make_policy(str(release / file), each),
         )
         policy.fit(each, dataset.test)
         trace = Simulation.of(each, dataset.test, 0).run(policy, policy)
@@ -115,19 +157,19 @@ def test_a_released_policy_runs_beside_further_products_and_trades_none(file):
     assert profits[1] == pytest.approx(profits[0], rel=1e-6)
 
 
-def test_a_released_plant_file_keeps_every_value():
-    plant, preset = bidgym.load_plant(RELEASE / "plant.toml"), bidgym.load_plant("wind-pv-battery")
+def test_a_released_plant_file_keeps_every_value(release):
+    plant, preset = bidgym.load_plant(release / "plant.toml"), bidgym.load_plant("wind-pv-battery")
     assert plant["battery"] == dataclasses.replace(preset["battery"], power=10, capacity=20)
     assert (plant.market, plant.grid) == (preset.market, dataclasses.replace(preset.grid, capacity=30))
 
 
 @pytest.mark.parametrize("folder", ["run", "sweep"])
-def test_a_released_run_opens_whole_and_is_drawn_again(folder, tmp_path):
-    (record,) = shutil.copytree(RELEASE / folder, tmp_path / folder).rglob("results.json")
+def test_a_released_run_opens_whole_and_is_drawn_again(release, folder, tmp_path):
+    (record,) = shutil.copytree(release / folder, tmp_path / folder).rglob("results.json")
     run = bidgym.load_run(record.parent)
     assert run.record == json.loads(record.read_text())
     assert run.daily_profit("rule").sum() == pytest.approx(run.tables["leaderboard"].profit["rule"])
-    today = bidgym.bench(RELEASE / "plant.toml", RELEASE / "table.csv", ["rule"], **pins.SMALL)
+    today = bidgym.bench(release / "plant.toml", release / "table.csv", ["rule"], **pins.SMALL)
     bidgym.save(today, tmp_path / "today")
     (record.parent / "report.html").unlink()
     compared = bidgym.report(record.parent, tmp_path / "today", out=tmp_path / "both.html")
@@ -137,7 +179,9 @@ def test_a_released_run_opens_whole_and_is_drawn_again(folder, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("program", sorted(RELEASE.glob("programs/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "program", sorted(HERE.glob("*/programs/*.py")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+)
 def test_a_program_from_the_released_docs_runs(program, tmp_path):
     finished = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert finished.returncode == 0, finished.stderr[-2000:]
