@@ -108,4 +108,8 @@ def __dir__() -> list[str]:
     return __all__
 
 
-register_environments()
+def _ready_partner(*arguments: Any, **options: Any) -> Any:
+    return load("bidgym.policies.partners:ready_partner")(*arguments, **options)
+
+
+register_environments(_ready_partner)

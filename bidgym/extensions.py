@@ -1,4 +1,4 @@
-"""Adding assets, market rules and policies from outside the package."""
+"""Adding assets, market rules, products and policies from outside the package."""
 
 import inspect
 import re
@@ -8,11 +8,16 @@ from typing import Any
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.kinds import Constraints, constraints_in
 from bidgym.baselines.markets import MARKET_CONSTRAINTS
+from bidgym.baselines.products import PRODUCT_CONSTRAINTS
+from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.assets import ASSET_KINDS
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.markets import MARKET_KINDS
 from bidgym.envs.markets.base import Market
 from bidgym.envs.plant import Plant
+from bidgym.envs.plant_file import FIXED_KEYS
+from bidgym.envs.products import PRODUCT_KINDS
+from bidgym.envs.products.stacked import StackedProduct
 from bidgym.errors import InputError
 from bidgym.identity import is_built_in
 from bidgym.lazy import load
@@ -22,6 +27,7 @@ from bidgym.policies.registry import POLICIES, RESERVED_NAMES
 _FAMILIES: dict[type, tuple[dict[str, Any], dict[str, Any]]] = {
     Asset: (ASSET_KINDS, ASSET_CONSTRAINTS),
     Market: (MARKET_KINDS, MARKET_CONSTRAINTS),
+    StackedProduct: (PRODUCT_KINDS, PRODUCT_CONSTRAINTS),
 }
 _NAME = re.compile(r"[A-Za-z][\w-]*")
 
@@ -35,15 +41,17 @@ def register(
     name: str | None = None,
     shortcut: Callable[..., Any] | None = None,
 ) -> type:
-    """Make an asset, a market rule or a policy of your own known to plant files, commands and sweeps.
+    """Make an asset, a market rule, a product or a policy of your own known to plant files, commands and sweeps.
 
     Registering a name again replaces the earlier class, as when a notebook's cell is run twice.
 
     Args:
-        kind: A subclass of `Asset`, `Market` or `Policy`. Files and settings call an asset or a rule by its `kind`.
+        kind: A subclass of `Asset`, `Market`, `StackedProduct` or `Policy`. Files and settings call any but a policy
+            by its `kind`.
         constrain: For an asset, `constrain(context, asset)`, which returns an `AssetBlock`. For a rule,
-            `constrain(context, market, delivered)`, which returns a `MarketBlock`. A subclass of a registered
-            kind takes that kind's by default.
+            `constrain(context, market, delivered)`, which returns a `MarketBlock`. For a product,
+            `constrain(context, product)`, which returns a `ProductBlock`. A subclass of a registered kind
+            takes that kind's by default.
         name: What `--policy` calls a policy; by default its class's name.
         shortcut: `shortcut(problem, effort)`: the same optimum found faster, or None where it does not apply.
 
@@ -63,7 +71,7 @@ def register(
     own = getattr(kind, "kind", None)
     if not isinstance(own, str) or name not in (None, own):
         raise InputError(f'{kind.__name__} is named by its class attribute. Give it one, as in: kind = "my-kind".')
-    _check_name(own, kinds, ("grid", "market"))
+    _check_name(own, kinds, (*FIXED_KEYS, DAY_AHEAD) if kinds is PRODUCT_KINDS else ("grid", "market"))
     constraints[own] = Constraints(constrain or _inherited(kind, constraints), shortcut)
     kinds[own] = kind
     return kind
@@ -73,7 +81,7 @@ def _registries(kind: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     for family, registries in _FAMILIES.items():
         if inspect.isclass(kind) and issubclass(kind, family):
             return registries
-    raise InputError(f"register takes a subclass of Asset, Market or Policy, not {kind!r}.")
+    raise InputError(f"register takes a subclass of Asset, Market, StackedProduct or Policy, not {kind!r}.")
 
 
 def _check_name(name: str, registry: Mapping[str, Any], reserved: tuple[str, ...]) -> None:
@@ -95,7 +103,7 @@ def _inherited(kind: type, constraints: dict[str, Any]) -> Callable[..., Any]:
 def registrations(plant: Plant) -> list[Registration]:
     """The outside code that a plant needs, however it was registered, in a form that can be sent to a worker."""
     found = []
-    for kind in dict.fromkeys(type(part) for part in (*plant.assets, plant.market)):
+    for kind in dict.fromkeys(type(part) for part in (*plant.assets, plant.market, *plant.products)):
         constraints = constraints_in(_registries(kind)[1], kind.kind)
         if not (is_built_in(kind) and is_built_in(constraints.constrain)):
             found.append((kind, constraints))

@@ -35,9 +35,20 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
             scratch.unlink()
 
 
-def refuse_overwriting(output: str | Path, inputs: Iterable[str | Path]) -> None:
-    if any(Path(output).resolve() == Path(each).resolve() for each in inputs):
-        raise InputError(f"{output} is one of the inputs, and would be lost. Choose another path with --out.")
+def checked_file(output: str | Path, example: str) -> Path:
+    """The path of a file that is to be written. `example` is a name to suggest, if it is a folder's."""
+    if Path(output).is_dir() or not Path(output).name:
+        raise InputError(f"{output} is a folder. Give --out a file's name, such as {Path(output) / example}.")
+    return Path(output)
+
+
+def refuse_overwriting(output: str | Path, inputs: Iterable[Any]) -> None:
+    """Raise `InputError` if writing `output` would replace one of `inputs`, or of a list among them."""
+    for each in inputs:
+        if isinstance(each, list | tuple):
+            refuse_overwriting(output, each)
+        elif isinstance(each, str | Path) and Path(output).resolve() == Path(each).resolve():
+            raise InputError(f"{output} is one of the inputs, and would be lost. Choose another path with --out.")
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -33,8 +33,9 @@ def load_plugins() -> None:
 
 def names_in(module: str, failure: str) -> dict[str, Any]:
     """The names that a user's module or `.py` file defines. `failure` words the error, given `{error}`."""
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+    # As when Python runs a script, a file can import the modules beside it.
+    beside = [os.path.dirname(os.path.abspath(module))] if module.endswith(".py") else []
+    sys.path += [folder for folder in dict.fromkeys((*beside, os.getcwd())) if folder not in sys.path]
     try:
         return runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
     except BidgymError:

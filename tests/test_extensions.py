@@ -134,7 +134,7 @@ def test_the_released_way_of_adding_an_asset_works_in_a_sweep(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "name", "message"),
     [
-        (dict, None, "subclass of Asset, Market or Policy"),
+        (dict, None, "subclass of Asset, Market, StackedProduct or Policy"),
         (type("Mine", (Battery,), {}), None, "uses that name itself"),
         (type("Mine", (Asset,), {}), None, "class attribute"),
         (type("Mine", (Asset,), {"kind": "mine"}), None, "needs the constraints"),

@@ -1,7 +1,9 @@
 """The asset-backed optimum: perfect foresight, and no speculation.
 
 After every auction the position is a schedule that the plant could deliver, and the last one is delivered.
-It is the "perfect" of the industry's percent of perfect: a reference, and no bound.
+Only the part of a delivery that no auction lets it trade is left to imbalance: the shape within a day-ahead period,
+where later auctions are not held or limit their trades. It is the "perfect" of the industry's percent of perfect:
+a reference, and no bound.
 
 With one auction, it is the optimum under a rule by which no deviation gains, since none is then worth making.
 With several, each earlier position must also be delivered by a copy of the plant that exists only in the model.
@@ -18,9 +20,10 @@ from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.products import hold_reserve
+from bidgym.baselines.products.stack import hold_reserve
 from bidgym.baselines.programme import Programme, build, build_plant
 from bidgym.data.series import DAY_AHEAD, Series
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 
 _MOST_STEPS_SEARCHED = 48
@@ -61,7 +64,7 @@ def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
 def _without_deterrent(programme: Programme, solution: Solution) -> Optimum:
     """The optimum in real money, with the same distance to its bound."""
     profit = float(programme.context.horizon.probability @ solution[programme.profit])
-    return replace(programme.optimum(solution), objective=profit, bound=profit + solution.bound - solution.objective)
+    return replace(programme.optimum(solution), objective=profit, bound=profit + (solution.bound - solution.objective))
 
 
 def back_every_position(programme: Programme, exactly: str | None = None) -> None:
@@ -82,7 +85,7 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
     for product in products:
         position = position + context.book[product]
         if product != DAY_AHEAD:
-            traded_by_step = traded_by_step | (clearings[product].held > 0)
+            traded_by_step = traded_by_step | trades_any_shape(context.plant, product, context.series, context.hours)
         if product == products[-1]:
             missed = _total_deviation(context, programme.delivered - position - call, traded_by_step)
         elif product == DAY_AHEAD and problem.position is not None:
@@ -91,6 +94,14 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
             delivered, shortage = _copy_of_the_plant(context, call, relaxed=problem.relaxed and product != exactly)
             missed = _total_deviation(context, delivered - position - call, traded_by_step) + Linear.of(shortage).sum()
         context.model.maximise(-deterrent * missed)
+
+
+def trades_any_shape(plant: Plant, auction: str, series: Series, hours: float) -> np.ndarray:
+    """By step: whether an auction is held, and can move that step's position alone to anywhere within the limits."""
+    product, limits = next(each for each in plant.auctions if each.name == auction), plant.limits(SCALAR)
+    least, most = product.bounds(SCALAR, plant)
+    is_free = min(-least, most) >= limits.max_offer - limits.min_offer and product.block_length(hours) == hours
+    return (series.products[auction].held > 0) & is_free
 
 
 def _deterrent(context: Context, auctions: list[str]) -> float:
@@ -103,7 +114,7 @@ def _deterrent(context: Context, auctions: list[str]) -> float:
 
 def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool) -> tuple[Linear, Linear | float]:
     """What the copy delivers, and the reserve that it fails to hold. Its costs do not count."""
-    copy = Context(replace(context.problem, relaxed=relaxed), model=context.model)
+    copy = Context(replace(context.problem, relaxed=relaxed, break_ties=False), model=context.model)
     delivered, _ = build_plant(copy)
     for key, state in copy.states.items():
         context.model.equal("the state at midnight", (state - context.states[key])[:, context.ends_a_day], 0.0)

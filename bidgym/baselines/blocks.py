@@ -1,4 +1,4 @@
-"""What an asset's or a market rule's constraints are given, and what they give back.
+"""What the constraints of an asset, a market rule or a product are given, and what they give back.
 
 Expressions have shape (scenarios, steps) unless a field says otherwise.
 """
@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from bidgym.baselines.milp.linear import Linear
@@ -15,9 +16,14 @@ from bidgym.baselines.milp.solver import Solution
 from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.problem import Problem
 from bidgym.envs.assets.base import Backing
-from bidgym.envs.products.base import Offer
+from bidgym.envs.products.base import Offer, Terms
+from bidgym.envs.products.stacked import StackedProduct
 
 ReadOffers = Callable[[Solution], list[Offer]]
+_TIE_BREAK = 1e-7
+"""In price levels: what a MWh counts against a schedule. It is a tenth of the rounding that replay allows."""
+_SOLVERS_PRICE_LEVEL = 100.0
+"""The solver's tolerances are absolute. At this price level it sees a tie-break, whatever the unit of money."""
 
 
 @dataclass
@@ -86,6 +92,8 @@ class AssetBlock:
     """If the asset `backs_firm_power`: the MW of reserve that it holds upwards and downwards."""
     backing: Callable[[], tuple[Backing, Backing]] | None = None
     """If the asset `holds_reserve`: the mirror of `Asset.backing`, at the start and at the end of each step."""
+    throughput: Any = 0.0
+    """MW into a store plus MW out of it. Of equally good schedules, an optimum shows the one with the least."""
 
 
 @dataclass
@@ -99,16 +107,17 @@ class MarketBlock:
     details: dict[str, Linear] = field(default_factory=dict)
 
 
-class Stack(NamedTuple):
-    """What the products beside day-ahead energy add."""
+@dataclass
+class ProductBlock:
+    """What a product's constraints give back to the plant's programme."""
 
-    due: Linear
-    """MW: the position after the last auction, and any call."""
-    call: Linear | float
-    income: Linear | float
-    """Money by step, net of fees and of the penalty on reserve that is not held."""
-    shortage: Linear | float
-    """MW of that reserve."""
+    committed: Linear
+    """MW that are accepted."""
+    income: Any
+    """Money by step: the mirror of `Product.settle`."""
+    read_offers: ReadOffers | None = None
+    """Given a solution: each day's offer, with the steps first and any scenarios last. By default it is the
+    product's `quote` for the MW that are committed."""
 
 
 class Link(NamedTuple):
@@ -159,8 +168,13 @@ class Context:
         self.links: list[Link] = []
         self.states: dict[tuple[str, str], Linear] = {}
         """By part and field: each state at the end of each step."""
-        self.book: dict[str, Linear] = {}
-        """By product, in the order in which they close: the MW committed."""
+        self.products: dict[str, ProductBlock] = {}
+        """By product: the blocks built so far."""
+
+    @property
+    def book(self) -> dict[str, Linear]:
+        """By product: the MW committed."""
+        return {name: block.committed for name, block in self.products.items()}
 
     def _from_prices(self) -> dict[str, np.ndarray]:
         by_day = [self.plant.with_prices(np, {}, self.series.price[:, day].T, self.hours) for day in self.horizon.days]
@@ -183,6 +197,40 @@ class Context:
     def available(self, name: str) -> Linear:
         """A resource in its own unit."""
         return self.input(name, self.actual[name])
+
+    def commitment(self, product: StackedProduct) -> Linear:
+        """The MW of a product: a variable for each of its blocks, within its `bounds` where its auction is held.
+
+        Scenarios that share their offers share it, unless it is energy, which is traded once more is known.
+        """
+        if (given := self.problem.reserved.get(product.name)) is not None:
+            return Linear.of(given).broadcast(self.shape)
+        block_of_step = np.empty(0, int)
+        clock = self.series.clock
+        for day in self.horizon.days:
+            within_day = product.blocks(
+                day.stop - day.start, self.hours, None if clock is None else clock[0, day]
+            ).of_step
+            block_of_step = np.append(block_of_step, block_of_step.max(initial=-1) + 1 + within_day)
+        first_steps = np.flatnonzero(np.diff(block_of_step, prepend=-1))
+        held = np.minimum.reduceat(self.series.products[product.name].held, first_steps, axis=1)
+        if self.problem.shared_offers and not product.moves_position:
+            held = held.min(axis=0, keepdims=True)
+        least, most = product.bounds(np, self.plant)
+        return self.model.variable(held.shape, least * held, most * held)[:, block_of_step].broadcast(self.shape)
+
+    def terms(self, product: StackedProduct) -> Terms:
+        """A product's `Terms`, as the environment works them out for each day."""
+        days = [product.terms(np, self.horizon.day(day), self.hours) for day in self.horizon.days]
+        return jax.tree.map(lambda *values: np.concatenate(values).T, *days)
+
+    def prefer_less(self, megawatts: Any, weight: float = 1.0) -> None:
+        """If the problem is to `break_ties`: of schedules that earn the same, take one with less of this."""
+        if self.problem.break_ties:
+            level = float(self.series.price_scale.mean())
+            expected = (Linear.of(megawatts).broadcast(self.shape).sum(axis=1) * self.horizon.probability).sum()
+            self.model.tie_break = self.model.tie_break + expected * (_TIE_BREAK * weight * level * self.hours)
+            self.model.scale = _SOLVERS_PRICE_LEVEL / level
 
     def sum_by_period(self, by_step: Linear) -> Linear:
         """The sum over the steps of each period of the day-ahead auction, with shape (scenarios, periods)."""

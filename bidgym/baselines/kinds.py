@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.markets import MARKET_CONSTRAINTS
+from bidgym.baselines.products import PRODUCT_CONSTRAINTS
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.identity import is_built_in
@@ -29,9 +30,10 @@ def constraints_in(registry: dict[str, Any], kind: str) -> Constraints:
 
 
 def constraints_of(plant: Plant) -> list[Constraints]:
-    """Those of the market rule and of each kind of asset, once each."""
+    """The constraints of the market rule, and of each kind of asset and product, once each."""
     found = [constraints_in(MARKET_CONSTRAINTS, plant.market.kind)]
     found += [constraints_in(ASSET_CONSTRAINTS, asset.kind) for asset in plant.assets]
+    found += [constraints_in(PRODUCT_CONSTRAINTS, product.kind) for product in plant.products]
     return list(dict.fromkeys(found))
 
 

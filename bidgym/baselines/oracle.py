@@ -34,7 +34,7 @@ _BACKED_GAP = 1e-3
 _SECOND_TRY = 10
 """How many times as long a second try may take."""
 _BY_EPISODE = ("bounds", "timed_out", "objectives")
-MODEL_SOURCES = ("envs/**/*.py", "baselines/**/*.py", "data/*.py")
+MODEL_SOURCES = ("envs/**/*.py", "baselines/**/*.py", "data/**/*.py")
 """The files that decide an optimum."""
 
 
@@ -99,12 +99,17 @@ def solve_oracle(
         path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached else None
         part = None if path is None else _read(path)
         if part is None:
-            part = _solve(Problem(plant, episode_horizon(episodes, episode), "priced"), effort, optimiser)
+            part = _solve(episode_problem(plant, episodes, episode), effort, optimiser)
             if path is not None:
                 _write(path, part)
         parts.append(part)
         advance()
     return Oracle.joined(parts)
+
+
+def episode_problem(plant: Plant, episodes: Episodes, episode: int) -> Problem:
+    """One episode as the oracle solves it."""
+    return Problem(plant, episode_horizon(episodes, episode), "priced", break_ties=True)
 
 
 def with_second_try(
@@ -135,7 +140,7 @@ def cache_folder() -> Path:
 
 def _cache_path(plant: Plant, episode: Episodes, effort: Effort, method: str) -> Path:
     code = __version__, source_digest(*MODEL_SOURCES), scipy.__version__
-    key = json.dumps([code, plant_document(plant), episode.fingerprint(), effort.seconds, effort.gap, method])
+    key = json.dumps([code, plant_document(plant), episode.cache_key(), effort.seconds, effort.gap, method])
     return cache_folder() / "oracle" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
 

@@ -43,12 +43,14 @@ class Problem:
     relaxed: bool = False
     """On/off decisions of assets are continuous: for planning over scenarios, never for an oracle."""
     reserved: dict[str, np.ndarray] = field(default_factory=dict)
-    """By product: the MW of reserve already sold in each step. `position` holds what later auctions have traded, and
-    those are then left out of the horizon."""
+    """By product that is not energy: the MW already sold in each step. `position` holds what later auctions have
+    traded, and those are then left out of the horizon."""
     at_midnight: dict[str, float] = field(default_factory=dict)
     """By direction: the MWh that the stores must end with ready, for reserve that is sold for the next day."""
     store_values: dict[str, StoreValue] = field(default_factory=dict)
     """By asset, for an `open` ending. A store without one is valued at about the horizon's mean price."""
+    break_ties: bool = False
+    """Of schedules that earn the same, take one that delivers what it sells, and that rests where it can."""
 
     @cached_property
     def limits(self) -> Limits:
@@ -79,6 +81,8 @@ class Optimum:
     """The model's own quantities, such as `battery.charge`."""
     commitments: dict[str, np.ndarray] = field(default_factory=dict)
     """By product beside day-ahead energy: MW, of shape (scenarios, steps)."""
+    own_offers: dict[str, list[Offer]] = field(default_factory=dict)
+    """By such a product whose offer is more than those MW: one for each day, as `ProductBlock.read_offers` gives."""
 
     @property
     def gap(self) -> float:

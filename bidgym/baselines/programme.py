@@ -40,14 +40,19 @@ class Programme:
             details[f"{name}.power"] = block.power
             details |= {f"{name}.{key}": value for key, value in block.details.items()}
         details |= {"delivered": self.delivered, "profit": self.profit}
+        stacked = {name: block for name, block in self.context.products.items() if name != DAY_AHEAD}
+        objective, model = solution.objective, self.context.model
+        if self.context.problem.break_ties:
+            objective = float(model.gain_vector(model.objective) @ solution.values + model.objective.constant)
         return Optimum(
-            objective=solution.objective,
-            bound=solution.bound,
+            objective=objective,
+            bound=objective + (solution.bound - solution.objective),
             offers=self.market.read_offers(solution),
             setpoints={name: tuple(solution[values] for values in block.setpoints) for name, block in blocks.items()},
             timed_out=solution.timed_out,
             details={key: solution[value] for key, value in details.items()},
-            commitments={name: solution[sold] for name, sold in self.context.book.items() if name != DAY_AHEAD},
+            commitments={name: solution[block.committed] for name, block in stacked.items()},
+            own_offers={name: block.read_offers(solution) for name, block in stacked.items() if block.read_offers},
         )
 
 
@@ -70,6 +75,7 @@ def build(context: Context, weight: float = 1.0) -> Programme:
         profit = profit - sum(block.end_penalty for block in blocks)
     elif context.problem.ending == "open":
         profit = profit + _carried_value(context)
+    context.prefer_less(sum(block.throughput for block in blocks))
     context.model.maximise(weight * context.horizon.probability * profit)
     return Programme(context=context, market=market, delivered=delivered, profit=profit)
 

@@ -7,14 +7,13 @@ import numpy as np
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.core.actions import as_decision, decode_setpoints, encode_setpoints
-from bidgym.envs.core.offers import decode_offer, encode_offer
+from bidgym.envs.core.offers import as_offer, decode_offer, encode_offer
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
-from bidgym.envs.products.stacked import Quantities
 
 _ROUNDING = 1e-6
 """A share of the money that changes hands."""
@@ -37,12 +36,14 @@ class Schedule:
     def bid_action(self, view: BidView) -> np.ndarray:
         """The optimum's offer at the view's gate, as an action."""
         product = view.gate.product
+        if product in self.optimum.own_offers:
+            offer = self.optimum.own_offers[product][-1 - view.days_left]
+            return encode_offer(view, offer)
         if product != DAY_AHEAD:
             first = self.offered_steps.get(product, 0)
             end = first + len(view.price_forecast)
             self.offered_steps[product] = end
-            quantities = self.optimum.commitments[product][self.scenario, first:end]
-            return encode_offer(view, Quantities(quantities.T))
+            return encode_offer(view, as_offer(view, self.optimum.commitments[product][self.scenario, first:end].T))
         offer = self.optimum.offers[-1 - view.days_left]
         if self.scenario != 0:
             offer = map_arrays(lambda values: np.asarray(values)[..., None], offer)

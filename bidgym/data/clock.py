@@ -11,8 +11,10 @@ def time_in_words(time: float) -> str:
     return f"at {hour:02}:{minute:02} on {'the day before' if time < 0 else 'the delivery day'}"
 
 
-def clock_places(steps: int, hours: float) -> np.ndarray:
-    """Each step's number by the clock, which differs from its own only on a day of 23 or 25 hours."""
+def clock_places(steps: int, hours: float, clock: np.ndarray | None = None) -> np.ndarray:
+    """Each step's number by the clock: a day's `Series.clock` without any batch, or else as its length implies."""
+    if clock is not None:
+        return np.reshape(clock, (steps, -1))[:, 0]
     return standard_clock(steps, hours) if steps * hours in (23, 25) else np.arange(steps)
 
 

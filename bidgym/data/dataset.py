@@ -1,28 +1,32 @@
 """From a table to a plant's training and test episodes."""
 
 import math
+import numbers
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from bidgym.data import forecasts
 from bidgym.data.clock import time_in_words
 from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback, select_columns
-from bidgym.data.episodes import Dataset, Episodes, offset_of_midnight
+from bidgym.data.episodes import Dataset, Episodes, held_out, offset_of_midnight
+from bidgym.data.forecasting import past
+from bidgym.data.forecasting.products import stand_in_notes, usual_clearings
+from bidgym.data.forecasting.stress import with_error
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
-from bidgym.data.product_columns import clearings, close_outside_cover, own_forecasts, usual_clearings
+from bidgym.data.product_columns import clearings, close_outside_cover, own_forecasts
 from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.splits import day_number, split_days
-from bidgym.data.stress import with_error
 from bidgym.data.table import Table
 from bidgym.errors import InputError, unknown
 from bidgym.notes import Caution, in_order
 
 SPLIT_RULES = ("weeks", "chronological")
+_MOST_EPISODE_DAYS = 36_600
+_LARGEST_ERROR = 100.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,9 @@ class DataOptions:
     """The test days are one run, with the plant's state carried through it. Training days stay in episodes."""
 
     def __post_init__(self) -> None:
+        for name in ("rescale", "continuous"):
+            if getattr(self, name) not in (True, False, None):
+                raise InputError(f"{name} is {getattr(self, name)!r}, but must be true or false.")
         if self.gaps not in GAP_RULES:
             raise unknown("rule for gaps", self.gaps, GAP_RULES)
         if self.split_by not in (None, *SPLIT_RULES):
@@ -61,10 +68,11 @@ class DataOptions:
                 raise InputError(
                     f"--{name.replace('_', '-')} sets a chronological split, so leave out --split-by weeks."
                 )
-        if not isinstance(self.episode_days, int) or self.episode_days < 1:
-            raise InputError(f"episode_days must be a whole number from 1, not {self.episode_days!r}.")
-        if not 0 <= self.forecast_error < math.inf:
-            raise InputError(f"forecast_error must be 0 or more, not {self.forecast_error!r}.")
+        days, error = self.episode_days, self.forecast_error
+        if not isinstance(days, numbers.Integral) or not 1 <= days <= _MOST_EPISODE_DAYS:
+            raise InputError(f"episode_days must be a whole number from 1 to {_MOST_EPISODE_DAYS:,}, not {days!r}.")
+        if not isinstance(error, numbers.Real) or not 0 <= error <= _LARGEST_ERROR:
+            raise InputError(f"forecast_error must be 0 or more, up to {_LARGEST_ERROR:g}, not {error!r}.")
 
 
 def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
@@ -91,26 +99,34 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     add_imbalance_fallback(selection, needs)
     by_day = {key: values[rows].reshape(-1, steps) for key, values in selection.values.items()}
     series = derive_series(by_day, midnights, needs, options.forecast_error, selection.notes, unknown_as=0.0)
+    selection.notes += stand_in_notes(by_day, needs)
 
-    def episodes(days: np.ndarray) -> Episodes:
-        """`days` are day numbers, with shape (episodes, days)."""
+    def episodes(days: np.ndarray, *unseen: np.ndarray) -> Episodes:
+        """`days` are day numbers, with shape (episodes, days). Nothing in them follows from the `unseen` days."""
         count, length = days.shape
+        hidden = np.isin(np.arange(len(midnights)), np.concatenate([[], *map(np.ravel, unseen)]))[:, None]
+        source = series
+        if hidden[: days.max(initial=0)].any():
+            blanked = {key: np.where(hidden, np.nan, values) for key, values in by_day.items()}
+            source = derive_series(blanked, midnights, needs, options.forecast_error, notes=[], unknown_as=0.0)
         return Episodes(
-            series=series.map(lambda values: values[days.ravel()]),
+            series=source.map(lambda values: values[days.ravel()]),
             midnights=midnights[days.ravel()],
             starts=np.arange(count) * length,
             days=length,
             timeline=needs.timeline,
         )
 
+    validated = held_out(len(split.train))
     return Dataset(
         name=table.name,
-        train=episodes(split.train),
+        train=episodes(split.train, split.test),
         test=episodes(split.test),
         all=episodes(split.all),
         currency=table.currency,
         notes=in_order(*table.notes, *selection.notes),
         scales=selection.divisors,
+        without_validation=episodes(split.train[~validated], split.train[validated], split.test),
     )
 
 
@@ -159,7 +175,7 @@ def _usable_days(
     wanted += [f"forecast:{product.name}" for product in needs.products]
     if usable.any() and any(key not in selection.values for key in wanted):
         first = usable.argmax()
-        warm_up = slice(first, first + forecasts.WARM_UP_DAYS)
+        warm_up = slice(first, first + past.WARM_UP_DAYS)
         run_from = options.test_from if options.continuous else None
         if run_from and day_number("--test-from", run_from, midnights) < warm_up.stop:
             lacking = "The run begins in the table's first two days, with no past to stand in for a forecast"
@@ -168,7 +184,7 @@ def _usable_days(
             )
         else:
             usable[warm_up] = False
-            selection.notes.append(f"The first {forecasts.WARM_UP_DAYS} days serve only as history for persistence.")
+            selection.notes.append(f"The first {past.WARM_UP_DAYS} days serve only as history for persistence.")
     return usable
 
 
@@ -189,7 +205,7 @@ def derive_series(
     cutoff = timeline.cutoff(timeline.forecasts, 24 / price.shape[1])
     price_forecast = by_day.get("price_forecast")
     if price_forecast is None:
-        price_forecast = np.nan_to_num(forecasts.price_persistence(price), nan=unknown_as)
+        price_forecast = np.nan_to_num(past.price_persistence(price), nan=unknown_as)
         notes.append("No price forecast: the prices of the day before stand in (persistence).")
     actual = {resource.name: by_day[f"actual.{resource.name}"] for resource in needs.resources}
     forecast, later = {}, {}
@@ -198,7 +214,7 @@ def derive_series(
         name = resource.name
         first = by_day.get(f"forecast.{name}")
         if first is None:
-            persistence = forecasts.resource_persistence(actual[name], resource.kind, cutoff)
+            persistence = past.resource_persistence(actual[name], resource.kind, cutoff)
             first = np.nan_to_num(persistence, nan=unknown_as)
             notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
         ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
@@ -212,7 +228,7 @@ def derive_series(
     notes += _stress_notes(forecast_error)
     price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
     known = known_in(by_day)
-    scale = forecasts.price_scale(price, price_forecast, needs.least_price)
+    scale = past.price_scale(price, price_forecast, needs.least_price)
     series = Series(
         price=price,
         price_forecast=price_forecast,
@@ -223,12 +239,12 @@ def derive_series(
         forecast=in_service(forecast, needs, known),
         known=known,
         products=clearings(by_day, needs),
-        usual=usual_clearings(by_day, needs, scale, notes),
+        usual=usual_clearings(by_day, needs, scale),
         product_forecast=own_forecasts(by_day, needs),
         later_forecast=in_service(later, needs, known),
     )
-    series = forecasts.with_history(series, timeline, forecasts.weekdays(midnights))
-    return series._replace(outlook=forecasts.outlook(series, timeline))
+    series = past.with_history(series, timeline, past.weekdays(midnights))
+    return series._replace(outlook=past.outlook(series, timeline))
 
 
 def _stress_notes(factor: float) -> list[str]:

@@ -7,18 +7,24 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.clock import on_standard_day, standard_clock
-from bidgym.data.columns import Selection, select_columns, stamp
+from bidgym.data.columns import LATER, Selection, add_imbalance_fallback, select_columns, stamp
 from bidgym.data.dataset import derive_series
-from bidgym.data.forecasts import resource_persistence
+from bidgym.data.delivery_products import column_on, with_products
+from bidgym.data.forecasting.past import resource_persistence
+from bidgym.data.forecasting.products import USUAL_DAYS
 from bidgym.data.gaps import refuse_gaps
+from bidgym.data.product_columns import product_keys
 from bidgym.data.scaling import scale_resources
-from bidgym.data.series import EXPORT_LIMIT, Needs, Series, availability_column, is_availability
+from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, Needs, Published, Series, availability_column, is_availability
 from bidgym.data.site_columns import KNOWN, in_service, known_in, misspelling, misspelt
 from bidgym.data.table import Origin, Table
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
-_PAST_DAYS = 8
+_RECENT_DAYS = 8
+"""Persistence goes back no further than this."""
+_PAST_DAYS = USUAL_DAYS + 2 * _RECENT_DAYS
+"""Enough for the usual prices of products, which come from days that are wholly published, at their price level."""
 _ANOTHER_UNIT = 40.0
 """A price forecast that differs from the history's level by this ratio is refused."""
 _SUSPECT_RATIO = 5.0
@@ -27,6 +33,21 @@ _LOWEST_USUAL_PRICE = 2.0
 """Without history, a forecast that stays below this gets a warning: it may be for a kWh."""
 _OUTCOME_PREFIXES = {"wind": ("wind_actual",), "solar": ("solar_actual",), "solar_heat": ("solar_heat", "dni")}
 """How the columns of each kind of resource begin, where that is not with the kind itself."""
+
+
+def _one_set_of_forecasts(table: Table, needs: Needs, published: Published, *, later: bool) -> Table:
+    """The table without its products' columns, and with either the first forecasts or the latest that are published."""
+    revisions = {name: name.replace(LATER, "") for name in table.frame if f"_forecast{LATER}" in name}
+    renamed = {name: first for name, first in revisions.items() if later or first not in table.frame}
+    if not published.later_forecasts:
+        renamed = {}
+    if DAY_AHEAD in published.prices and "price_da_forecast" not in table.frame:
+        renamed["price_da"] = "price_da_forecast"
+    of_products = [name for product in needs.products for name in product.columns]
+    dropped = [*of_products, *(revisions.keys() - renamed.keys()), *renamed.values()]
+    frame = table.frame.drop(columns=dropped, errors="ignore").rename(columns=renamed)
+    origins = table.origins | {renamed[name]: origin for name, origin in table.origins.items() if name in renamed}
+    return replace(table, frame=frame, origins=origins)
 
 
 def _as_outcomes(table: Table, needs: Needs, times: pd.DatetimeIndex, notes: list[str]) -> Table:
@@ -112,21 +133,21 @@ def _check_price_unit(tomorrow: Selection, past: pd.DataFrame, history: Table | 
         tomorrow.notes.append(Caution(f"{found}. Check that both are in one unit and currency."))
 
 
-def days_before_delivery(
-    history: Table | None,
-    needs: Needs,
-    scales: dict[str, float] | None,
-    times: pd.DatetimeIndex,
-    days: int = _PAST_DAYS,
+def _past(
+    history: Table | None, needs: Needs, scales: dict[str, float] | None, times: pd.DatetimeIndex
 ) -> pd.DataFrame:
-    """The days before delivery under the keys of a `Selection`, with NaN for what is not known."""
+    """The days up to the end of delivery under the keys of a `Selection`, with NaN for what is not known."""
     step = times[1] - times[0]
-    index = pd.date_range(times[0] - pd.Timedelta(days=days), times[0], freq=step, inclusive="left")
+    index = pd.date_range(times[0] - pd.Timedelta(days=_PAST_DAYS), times[-1], freq=step)
     if history is None:
         return pd.DataFrame(index=index)
     selection = select_columns(history, needs)
     scale_resources(selection, needs, scales=scales)
-    return pd.DataFrame(selection.values, history.frame.index).reindex(index)
+    add_imbalance_fallback(selection, needs)
+    past = pd.DataFrame(selection.values, history.frame.index).reindex(index)
+    is_old = index < times[0] - pd.Timedelta(days=_RECENT_DAYS)
+    past.loc[is_old, [key for key in past if key.startswith("actual.")]] = np.nan
+    return past
 
 
 def _fill_today(by_day: dict[str, np.ndarray], needs: Needs, notes: list[str]) -> None:
@@ -160,28 +181,22 @@ def _without_limit(column: str) -> float:
 
 
 def _by_day(
-    past: pd.DataFrame, tomorrow: dict[str, np.ndarray], known: dict[str, np.ndarray], needs: Needs, step_minutes: int
+    past: pd.DataFrame, tomorrow: dict[str, np.ndarray], needs: Needs, times: pd.DatetimeIndex
 ) -> dict[str, np.ndarray]:
-    """The past days and then the delivery day, as (days, steps) under the keys of a `Selection`.
+    """The past days and then the delivery day, as the (days, steps) columns that `derive_series` takes.
 
-    `tomorrow` has each forecast under the key of its outcome. Here it gets its own, and the outcome is NaN.
+    `tomorrow` has what the forecast file gives. The history's outcomes stay, since the timeline hides from each gate
+    those that it cannot know.
     """
-    steps = 24 * 60 // step_minutes
-
-    def days(key: str, last: np.ndarray | None = None) -> np.ndarray:
-        before = past[key].to_numpy() if key in past else np.full(len(past), np.nan)
-        delivery = np.full(steps, np.nan) if last is None else on_standard_day(last, step_minutes / 60)
-        return np.append(before, delivery).reshape(-1, steps)
-
-    forecast_keys = {"price": "price_forecast"}
-    forecast_keys |= {f"actual.{each.name}": f"forecast.{each.name}" for each in needs.resources}
-    by_day = {key: days(key) for key in (*forecast_keys, "price_surplus", "price_shortfall")}
-    for key, values in tomorrow.items():
-        if key in forecast_keys:
-            by_day[forecast_keys[key]] = days(forecast_keys[key], values)
-    for name, values in known.items():
-        # Where the history is silent, nothing was out.
-        by_day[KNOWN + name] = np.nan_to_num(days(KNOWN + name, values), nan=_without_limit(name), posinf=np.inf)
+    hours = (times[1] - times[0]) / pd.Timedelta(hours=1)
+    keys = ["price", "price_surplus", "price_shortfall", *(f"actual.{each.name}" for each in needs.resources)]
+    by_day = {}
+    for key in (*keys, *product_keys(needs), *tomorrow):
+        values = past[key].to_numpy() if key in past else np.full(len(past), np.nan)
+        delivery = on_standard_day(tomorrow.get(key, values[-len(times) :]), hours)
+        by_day[key] = np.append(values[: -len(times)], delivery).reshape(-1, len(delivery))
+        if key.startswith(KNOWN):  # Where the history is silent, nothing was out.
+            by_day[key] = np.nan_to_num(by_day[key], nan=_without_limit(key.removeprefix(KNOWN)), posinf=np.inf)
     return by_day
 
 
@@ -190,47 +205,89 @@ def delivery_day(
     history: Table | None,
     needs: Needs,
     times: pd.DatetimeIndex,
+    published: Published,
     scales: dict[str, float] | None,
     notes: list[str],
     *,
     with_today: bool = False,
 ) -> Series:
-    """One day's series, in which the forecasts stand for the outcomes too, without further products.
+    """One day's series as the benchmark builds it, with forecasts in place of the outcomes that are not published.
 
-    Fallbacks are added to `notes`.
-    `scales` holds each asset's column value that stands for its size, where the history was rescaled.
-    `with_today` says that the forecasts for the rest of today are needed as well.
+    Args:
+        forecast: The delivery day's forecasts, and any prices that are published.
+        history: The past, which may run on beyond the gate.
+        needs: What the plant reads.
+        times: The intervals of the local day.
+        published: What the gate knows.
+        scales: By asset: the column's value that stands for its size, where the history was rescaled.
+        notes: Gets every fallback.
+        with_today: Whether the forecasts for the rest of today are needed as well.
     """
-    needs = replace(needs, products=())
-    _refuse_misspelt_forecast_or_limit(forecast, needs)
-    as_outcomes = _as_outcomes(forecast, needs, times, notes)
-    tomorrow = _forecasts(as_outcomes, needs, scales, has_history=history is not None)
-    past = days_before_delivery(history, needs, scales, times)
-    _check_price_unit(tomorrow, past, history)
-    known = known_in(tomorrow.values)
+
+    def selected(*, later: bool) -> Selection:
+        table = _one_set_of_forecasts(forecast, needs, published, later=later)
+        _refuse_misspelt_forecast_or_limit(table, needs)
+        as_outcomes = _as_outcomes(table, needs, times, notes)
+        return _forecasts(as_outcomes, replace(needs, products=()), scales, has_history=history is not None)
+
+    first, latest = selected(later=False), selected(later=True)
+    past = _past(history, needs, scales, times)
+    recent = past.loc[times[0] - pd.Timedelta(days=_RECENT_DAYS) :].iloc[: -len(times)]
+    _check_price_unit(first, recent, history)
+    known = known_in(first.values)
     for name in known_in(dict(past)).keys() - known.keys():
         notes.append(
             Caution(f"The history has {name} and {forecast.name} has not, so the day is taken to have no such limit.")
         )
         known[name] = np.full(len(times), _without_limit(name))
+    given, revised = _by_asset(first, needs), _by_asset(latest, needs)
+    tomorrow = {f"forecast.{name}": values for name, values in given.items()}
+    tomorrow |= {KNOWN + name: values for name, values in known.items()}
+    if "price" in first.values:
+        tomorrow["price_forecast"] = first.values["price"]
 
-    by_day = _by_day(past, tomorrow.values, known, needs, forecast.step_minutes)
+    by_day = _by_day(past, tomorrow, needs, times)
     if with_today:
         _fill_today(by_day, needs, notes)
     fallbacks: list[str] = []
-    clock = standard_clock(len(times), forecast.step_minutes / 60)
     midnights = pd.date_range(end=times[0], periods=len(by_day["price"]), freq="24h")
     series = derive_series(by_day, midnights, needs, forecast_error=1.0, notes=fallbacks)
+    clock = standard_clock(len(times), forecast.step_minutes / 60)
     day = series._replace(outlook=None).map(lambda values: values[-1, clock])
-    notes += [*tomorrow.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
+    notes += [*latest.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
 
-    price = tomorrow.values.get("price", day.price_forecast)
-    given = {name: tomorrow.values[f"actual.{name}"] for name in day.forecast if f"actual.{name}" in tomorrow.values}
+    # What the file gives is taken again, since a day of 25 hours has more of it than a standard one.
+    price_forecast = tomorrow.get("price_forecast", day.price_forecast)
     resources = day.forecast | in_service(given, needs, known)
-    if not np.isfinite(np.array([price, *resources.values()])).all():
+    lacks_price = "price_forecast" not in tomorrow and recent["price"].isna().all()
+    if lacks_price or not np.isfinite(np.array([price_forecast, *resources.values()])).all():
         raise InputError(
             f"{forecast.name} lacks a forecast that the plant needs, and the history has no values from the "
-            f"{_PAST_DAYS} days before {stamp(times[0])} to stand in. Add the forecast, or recent history."
+            f"{_RECENT_DAYS} days before {stamp(times[0])} to stand in. Add the forecast, or recent history."
         )
-    prices = dict.fromkeys(("price", "price_forecast", "price_surplus", "price_shortfall"), price)
-    return day._replace(**prices, actual=resources, forecast=resources, known=known)
+    price = _cleared_price(forecast, times) if DAY_AHEAD in published.prices else price_forecast
+    later = in_service(revised, needs, known) if published.later_forecasts else {}
+    day = day._replace(
+        **dict.fromkeys(("price", "price_surplus", "price_shortfall"), price),
+        price_forecast=price_forecast,
+        actual=resources | later,
+        forecast=resources,
+        later_forecast=later,
+        known=known,
+    )
+    return with_products(day, forecast, needs, times, published, notes)
+
+
+def _by_asset(selection: Selection, needs: Needs) -> dict[str, np.ndarray]:
+    """The resources' forecasts that a selection of `_forecasts` has."""
+    keys = {resource.name: f"actual.{resource.name}" for resource in needs.resources}
+    return {name: selection.values[key] for name, key in keys.items() if key in selection.values}
+
+
+def _cleared_price(forecast: Table, times: pd.DatetimeIndex) -> np.ndarray:
+    if (price := column_on(forecast, "price_da", times)) is None:
+        raise InputError(
+            f"{forecast.name} has no price_da for the delivery day, which is published before this gate. Add the "
+            "day-ahead auction's results to it."
+        )
+    return price

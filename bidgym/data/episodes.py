@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.series import History, Publication, Series
-from bidgym.errors import InputError
+from bidgym.errors import InputError, unknown
 
+SPLITS = ("train", "fit", "validation", "test", "all")
+_PARTS_OF_TRAINING = ("fit", "validation")
 _HELD_OUT_EVERY = 4
+
+
+def held_out(count: int) -> np.ndarray:
+    """A mask of the training episodes that are for validation: the last, and every fourth before it."""
+    return np.arange(count)[::-1] % _HELD_OUT_EVERY == 0
 
 
 def offset_of_midnight(midnight: pd.Timestamp) -> float:
@@ -128,7 +135,7 @@ class Episodes:
         """
         if len(self) < 2:
             raise InputError("Validation needs two training episodes or more. Give more days of data.")
-        held = np.arange(len(self))[::-1] % _HELD_OUT_EVERY == 0
+        held = held_out(len(self))
         return self.select(~held), self.select(held)
 
     def overlapping(self) -> "Episodes":
@@ -142,7 +149,7 @@ class Episodes:
         return replace(self, starts=first[span == pd.Timedelta(days=self.days - 1)])
 
     def fingerprint(self) -> str:
-        """Identify the data, for caches and saved policies.
+        """Identify the data, for saved runs and policies.
 
         Returns:
             Sixteen hexadecimal digits, from the series and from how they are cut into episodes.
@@ -150,6 +157,17 @@ class Episodes:
         digest = hashlib.sha256(f"{self.days} {self.starts.tolist()}".encode())
         _as_released(self.series).map(lambda values: digest.update(np.ascontiguousarray(values).tobytes()))
         return digest.hexdigest()[:16]
+
+    def cache_key(self) -> str:
+        """Identify all that a result can depend on. Unlike `fingerprint`, it may change between releases.
+
+        Returns:
+            A digest of every value, of the names that they stand under, and of the timeline.
+        """
+        digest = hashlib.sha256(f"{self.fingerprint()} {self.series.map(np.shape)} {self.timeline}".encode())
+        digest.update(f"{self.midnights.asi8.tolist()}".encode())
+        self.series.map(lambda values: digest.update(np.ascontiguousarray(values).tobytes()))
+        return digest.hexdigest()
 
 
 def _as_released(series: Series) -> Series:
@@ -169,7 +187,7 @@ class Dataset:
     name: str
     """That of the table."""
     train: Episodes
-    """The episodes that policies may learn from."""
+    """The episodes that policies may learn from. Their history and fallback forecasts owe nothing to a test day."""
     test: Episodes
     """The episodes that are scored. They share no day with `train`."""
     all: Episodes
@@ -180,13 +198,61 @@ class Dataset:
     """Every fallback, and every day or value that was left out or changed."""
     scales: dict[str, float]
     """By asset: the value in its column that stands for its size."""
+    without_validation: Episodes | None = None
+    """The days of `fit`, made without any validation day. `load_dataset` sets it."""
 
     @property
     def fit(self) -> Episodes:
         """The training episodes without those of `validation`."""
-        return self.train.hold_out()[0]
+        days, _ = self.train.hold_out()
+        made = self.without_validation
+        return made if made is not None and _same_days(made, days) else days
 
     @property
     def validation(self) -> Episodes:
         """Every fourth training episode, for choosing settings and checkpoints."""
         return self.train.hold_out()[1]
+
+    def fitted_on(self, split: str) -> Episodes:
+        """Choose the days that a policy is fitted on.
+
+        Args:
+            split: The days that it is to play: `train`, `fit`, `validation`, `test` or `all`.
+
+        Returns:
+            `fit` for the two parts of the training days, and otherwise `train`.
+        """
+        return self.fit if split in _PARTS_OF_TRAINING else self.train
+
+    def played(self, split: str) -> Episodes:
+        """Choose the days that are played. Each has its whole past, whichever split that is in.
+
+        Args:
+            split: `train`, `fit`, `validation`, `test` or `all`.
+
+        Returns:
+            The episodes of that split.
+
+        Raises:
+            InputError: The split is unknown, or has no days.
+        """
+        if split not in SPLITS:
+            raise unknown("split", split, SPLITS)
+        if split in ("test", "all"):
+            return getattr(self, split)
+        if not len(self.train):
+            raise InputError(
+                "No day before the continuous run is left to train on. Use the test split, or a later --test-from."
+            )
+        training = self.train
+        if self.all:
+            in_full = self.all.select(self.all.midnights[self.all.starts].isin(training.midnights))
+            training = in_full if _same_days(in_full, training) else training
+        return training if split == "train" else training.hold_out()[_PARTS_OF_TRAINING.index(split)]
+
+
+def _same_days(first: Episodes, second: Episodes) -> bool:
+    """Whether both are cut alike from the same outcomes."""
+    same_cut = first.days == second.days and np.array_equal(first.starts, second.starts)
+    ours, theirs = ([each.series.price, *each.series.actual.values()] for each in (first, second))
+    return same_cut and first.midnights.equals(second.midnights) and np.array_equal(ours, theirs)

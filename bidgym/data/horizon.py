@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bidgym.data.clock import clock_places
+from bidgym.data.clock import standard_clock
 from bidgym.data.columns import add_imbalance_fallback, select_columns, stamp
 from bidgym.data.episodes import Episodes
 from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
@@ -16,6 +16,7 @@ from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.table import Table
 from bidgym.errors import InputError, unknown
+from bidgym.notes import Caution
 
 _LONGEST_DAY_HOURS = 25
 
@@ -47,6 +48,10 @@ class Horizon:
     @property
     def day_of_step(self) -> np.ndarray:
         return np.searchsorted(self.day_starts, np.arange(self.shape[1]), side="right") - 1
+
+    def day(self, steps: slice) -> Series:
+        """The series of one of `days`, with the steps first and the scenarios last."""
+        return self.series.map(lambda values: values[:, steps].T)
 
     def row(self, number: int) -> "Horizon":
         """One scenario, as a horizon of its own."""
@@ -95,8 +100,32 @@ def between(table: Table, start: str | None, end: str | None) -> Table:
     return replace(table, frame=frame)
 
 
+def _days(steps: int, hours: float) -> tuple[tuple[int, ...], np.ndarray]:
+    """Each day's first step, and each step's number in its day. Up to 25 hours are one day, and more are cut at 24."""
+    steps_a_day = steps if steps * hours <= _LONGEST_DAY_HOURS else round(24 / hours)
+    return tuple(range(0, steps, steps_a_day)), np.arange(steps) % steps_a_day
+
+
+def _days_by_the_clock(table: Table, steps: int, notes: list[str]) -> tuple[tuple[int, ...], np.ndarray]:
+    """The same by the market's clock, which products follow. A day has 23 or 25 hours only where that changes."""
+    hours = table.step_minutes / 60
+    places = np.arange(steps)
+    first_offset, last_offset = table.utc_offsets or (0.0, 0.0)
+    if table.timezone:
+        local = pd.DatetimeIndex(table.frame.index[:steps]).tz_convert(table.timezone).tz_localize(None)
+        places = np.asarray((local - local[0]) // pd.Timedelta(minutes=table.step_minutes))
+    elif first_offset != last_offset and steps * hours == 24 + first_offset - last_offset:
+        places = standard_clock(steps, hours)
+    elif first_offset != last_offset:
+        notes.append(Caution(f"The clocks change in {table.name}. Give --timezone, so that blocks follow them."))
+    # An hour that is repeated stays in the day that it has reached.
+    day = np.maximum.accumulate(places // round(24 / hours)).clip(min=0)
+    clock = (places - day * round(24 / hours)).clip(min=0)
+    return tuple(np.flatnonzero(np.diff(day, prepend=-1)).tolist()), clock
+
+
 def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: str = "error") -> Horizon:
-    """A whole table with its values taken as known, in days of 24 hours from its first row."""
+    """A whole table with its values taken as known, in days from its first row."""
     if gaps not in GAP_RULES:
         raise unknown("rule for gaps", gaps, GAP_RULES)
     frame = table.frame
@@ -111,8 +140,8 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
     hours = table.step_minutes / 60
     steps = len(frame) // scenarios
-    one_day = steps * hours <= _LONGEST_DAY_HOURS
-    hour_of_step = clock_places(steps, hours) * hours % 24
+    day_starts, clock = _days_by_the_clock(table, steps, selection.notes) if needs.products else _days(steps, hours)
+    hour_of_step = clock * hours
     close_outside_cover(selection, needs, np.tile(hour_of_step, scenarios), used=np.full(len(frame), True))
     add_imbalance_fallback(selection, needs)
 
@@ -132,12 +161,13 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
         forecast=actual,
         known=known,
         products=clearings(values, needs),
+        clock=np.tile(clock, (scenarios, 1)),
     )
     return Horizon(
         series=series,
         hours=hours,
         probability=weights / weights.sum(),
-        day_starts=(0,) if one_day else tuple(range(0, steps, round(24 / hours))),
+        day_starts=day_starts,
         times=pd.DatetimeIndex(frame.index[:steps]),
         day_ahead_only=day_ahead_only,
         notes=tuple(dict.fromkeys((*table.notes, *selection.notes))),

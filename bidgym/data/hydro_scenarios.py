@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from bidgym.data.scenarios import reduce_scenarios
+from bidgym.data.forecasting.scenarios import reduce_scenarios
 from bidgym.errors import InputError
 
 __all__ = ["FARM_30", "FARM_60", "GammaInflow", "PowerCurve", "arima_forecast", "normal_wind", "reduce_inflow"]

@@ -1,10 +1,9 @@
-"""The columns of intraday auctions and reserves, and the forecasts that stand in where a table has none."""
+"""The columns of the products beside day-ahead energy."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidgym.data.forecasts import days_before, price_persistence
 from bidgym.data.series import Array, Clearing, Needs, ProductNeeds
 from bidgym.errors import InputError
 from bidgym.notes import Caution
@@ -12,10 +11,6 @@ from bidgym.notes import Caution
 if TYPE_CHECKING:
     from bidgym.data.columns import Selection
 
-USUAL_DAYS = 28
-"""A product's usual premium and calls are means over this many days."""
-_SPIKE = 3.0
-"""A premium counts up to this many price levels, so that one spike does not set a month's forecasts."""
 _FEW_AUCTIONS = 0.75
 """An auction that is held in less than this share of its intervals gets a warning, and not just a note."""
 
@@ -29,7 +24,7 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
         # An auction's column may be all blank, as on a day when it failed.
         present = product.price in selection.table.frame if product.is_energy else selection.has(product.price)
         if not present:
-            section = "[[intraday]]" if product.is_energy else "[[reserve]]"
+            section = f"[[{product.kind}]]"
             remedy = f"Add it, name it with --map {product.price}=HEADER, or take that {section} out of the plant."
             raise selection.missing(product.price, f"The product {product.name!r} needs it. {remedy}")
         key = f"price:{product.name}"
@@ -40,6 +35,10 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
         if forecasts and selection.has(product.forecast):
             selection.take(f"forecast:{product.name}", [product.forecast])
         _select_calls(selection, product)
+        for word, column in product.further_columns.items():
+            if not selection.has(column):
+                raise selection.missing(column, f"The product {product.name!r} needs it. Add it.")
+            selection.take(f"further.{word}:{product.name}", [column])
 
 
 def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
@@ -91,10 +90,23 @@ def close_outside_cover(selection: "Selection", needs: Needs, hour_of_row: np.nd
             selection.notes.append(Caution(note) if auctions.mean() < _FEW_AUCTIONS else note)
 
 
+def product_keys(needs: Needs) -> list[str]:
+    """The keys of the values that `clearings` reads."""
+    fields = ("price", "held", "activation", "energy_price")
+    keys = [f"{field}:{product.name}" for product in needs.products for field in fields]
+    return keys + [f"further.{word}:{product.name}" for product in needs.products for word in product.further]
+
+
 def clearings(values: Values, needs: Needs) -> dict[str, Clearing]:
     """Each product's series, from a selection's values in any shape."""
     return {
-        product.name: Clearing._make(values[f"{field}:{product.name}"] for field in Clearing._fields)
+        product.name: Clearing(
+            price=values[f"price:{product.name}"],
+            held=values[f"held:{product.name}"],
+            activation=values[f"activation:{product.name}"],
+            energy_price=values[f"energy_price:{product.name}"],
+            further={word: values[f"further.{word}:{product.name}"] for word in product.further},
+        )
         for product in needs.products
     }
 
@@ -111,47 +123,3 @@ def own_forecasts(by_day: Values, needs: Needs) -> dict[str, Array]:
     """The price forecasts that the table has, by product."""
     keys = {product.name: f"forecast:{product.name}" for product in needs.products}
     return {name: by_day[key] for name, key in keys.items() if key in by_day}
-
-
-def usual_clearings(by_day: Values, needs: Needs, scale: np.ndarray, notes: list[str]) -> dict[str, Clearing]:
-    """`Series.usual`, from (days, steps) values and each day's price level. It is 0 where there is no past."""
-    assert needs.timeline is not None
-    price = by_day["price"]
-    steps = price.shape[1]
-    cutoff = needs.timeline.cutoff(needs.timeline.forecasts, 24 / steps)
-    # Called energy is priced as late as imbalance is, so this is the latest day of which everything is published.
-    newest = 1 - cutoff.imbalance // steps
-    outcomes = clearings(by_day, needs)
-    usual = {}
-
-    def premium(paid: np.ndarray) -> np.ndarray:
-        return np.clip(paid - price, -_SPIKE * scale, _SPIKE * scale)
-
-    for product in needs.products:
-        outcome = outcomes[product.name]
-        covered = np.arange(steps) * (24 / steps) >= product.delivers_from
-        if product.is_energy:
-            usual_price = _recent_mean(premium(outcome.price), outcome.held, newest)
-            stands_in = f"the latest auction's price, plus this one's mean premium over {USUAL_DAYS} days, stands in"
-        else:
-            usual_price = np.nan_to_num(price_persistence(outcome.price))
-            stands_in = "the prices of the day before stand in (persistence)"
-        if f"forecast:{product.name}" not in by_day:
-            notes.append(f"No {product.forecast}: {stands_in}.")
-        usual[product.name] = Clearing(
-            price=usual_price,
-            held=np.ones_like(price) * covered,
-            activation=_recent_mean(outcome.activation, np.ones_like(price), newest),
-            energy_price=_recent_mean(premium(outcome.energy_price), outcome.activation, newest),
-        )
-    return usual
-
-
-def _recent_mean(values: np.ndarray, weights: np.ndarray, newest: int) -> np.ndarray:
-    """By time of day, over the days from `newest` days before backwards."""
-    weighted = values * weights
-    weights = np.where(np.isnan(values), 0.0, weights)
-    lags = range(newest, newest + USUAL_DAYS)
-    total = sum(np.nan_to_num(days_before(weighted, lag)) for lag in lags)
-    weight = sum(np.nan_to_num(days_before(weights, lag)) for lag in lags)
-    return total / np.where(weight > 0, weight, np.inf)

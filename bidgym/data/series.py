@@ -43,6 +43,16 @@ class Cutoff(NamedTuple):
     imbalance: int
 
 
+class Published(NamedTuple):
+    """What one gate knows of its delivery day."""
+
+    prices: frozenset[str]
+    """The products, day-ahead energy among them, whose prices it knows."""
+    forecasts: frozenset[str]
+    """The products whose price forecasts it may see."""
+    later_forecasts: bool
+
+
 class Publication(Protocol):
     """What data is told of a plant's timeline. `bidgym.envs.core.timeline.Timeline` describes each member."""
 
@@ -64,12 +74,16 @@ class ProductNeeds(NamedTuple):
     """What a product beside day-ahead energy reads: `price_NAME`, and what these fields say."""
 
     name: str
+    kind: str
+    """The section of a plant file that adds it."""
     is_energy: bool
     """Its price is that of a MWh, and blank where there was no auction. Otherwise it is for a MW held an hour."""
     delivers_from: float = 0.0
     """The hour of the day before which it has no auction."""
     can_be_called: bool = False
     """It reads `activation_NAME` and `price_NAME_energy`, if the table has them."""
+    further: tuple[str, ...] = ()
+    """Each WORD for which it reads `price_NAME_WORD`."""
 
     @property
     def price(self) -> str:
@@ -88,8 +102,12 @@ class ProductNeeds(NamedTuple):
         return f"price_{self.name}_energy"
 
     @property
+    def further_columns(self) -> dict[str, str]:
+        return {word: f"price_{self.name}_{word}" for word in self.further}
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        return self.price, self.forecast, self.activation, self.energy_price
+        return self.price, self.forecast, self.activation, self.energy_price, *self.further_columns.values()
 
 
 @dataclass(frozen=True)
@@ -146,7 +164,9 @@ class Clearing(NamedTuple):
     activation: Array
     """The share of a reserve that is called."""
     energy_price: Array
-    """Of called energy."""
+    """The price of a MWh that is called."""
+    further: dict[str, Array] = {}  # noqa: RUF012
+    """By WORD: the product's own further prices, from the columns `price_NAME_WORD`."""
 
 
 class Series(NamedTuple):
@@ -176,6 +196,8 @@ class Series(NamedTuple):
     """The table's own forecast of a product's price, if it has one. It is published as that product's gate closes."""
     later_forecast: dict[str, Array] = {}  # noqa: RUF012
     """For the resources that have one: the forecast that is published after the first."""
+    clock: Array = None
+    """Each step's number by the local clock, from its day's start. None where a day's length says that."""
 
     def outcomes(self) -> "Series":
         """Without the history and the outlook, which only policies read."""

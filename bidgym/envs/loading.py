@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bidgym.data.bundled import BUNDLED, load_bundled
@@ -13,6 +14,7 @@ from bidgym.data.dataset import DataOptions, build_dataset, utc_offset
 from bidgym.data.episodes import Dataset
 from bidgym.data.horizon import Horizon, between, table_horizon
 from bidgym.data.reading import ReadOptions, read_table
+from bidgym.data.series import Series
 from bidgym.data.table import Table
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import read_plant
@@ -124,7 +126,9 @@ def load_horizon(
     horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
     for day in horizon.days:
         plant.check_day(day.stop - day.start, horizon.hours)
+    days = [horizon.day(day) for day in horizon.days]
     notes = *horizon.notes, *_hourly_auction_notes(plant, table), *_first_row_notes(plant, table)
+    notes += _block_price_notes(plant, days, horizon.hours)
     return dataclasses.replace(horizon, notes=in_order(*notes))
 
 
@@ -138,6 +142,27 @@ def _first_row_notes(plant: Plant, table: Table) -> list[str]:
         return [note]
     local = first.tz_convert(table.timezone)
     return [] if local == local.normalize() else [Caution(f"{note} Give --start a midnight in {table.timezone}.")]
+
+
+def _block_price_notes(plant: Plant, days: list[Series], hours: float) -> tuple[str, ...]:
+    """An auction has one price for a block, so a change within one shows that the blocks are not the market's.
+
+    `days` holds series with the steps of a day first, and days or scenarios last.
+    """
+    notes = []
+    for product in (each for each in plant.stacked if each.block_length(hours) > hours):
+        by_block = [product.price(day)[product.blocks(len(day.price), hours, day.clock).steps] for day in days]
+        varies = np.concatenate([np.ptp(prices, axis=1).ravel() > 0 for prices in by_block])
+        if varies.any():
+            notes.append(
+                Caution(
+                    f"{product.needs.price} changes within {varies.sum():,} of the {len(varies):,} blocks of "
+                    f"{product.block_length(hours):g} hours, so those are not the market's blocks. Check their length "
+                    "and the clock that --timezone names: Britain's blocks start at midnight CET, and episodes keep "
+                    "standard time in summer, where a fixed offset such as Etc/GMT-2 fits."
+                )
+            )
+    return tuple(notes)
 
 
 def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
@@ -189,4 +214,6 @@ def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset
     needs = dataclasses.replace(plant.on_clock(utc_offset(table)).needs, known=reading.known)
     dataset = build_dataset(table, needs, cutting)
     plant.check_day(dataset.all.steps, dataset.all.hours)
-    return dataclasses.replace(dataset, notes=in_order(*dataset.notes, *_hourly_auction_notes(plant, table)))
+    days = dataset.all.series.outcomes().map(np.transpose)
+    notes = *_hourly_auction_notes(plant, table), *_block_price_notes(plant, [days], dataset.all.hours)
+    return dataclasses.replace(dataset, notes=in_order(*dataset.notes, *notes))

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import jax
 
@@ -25,10 +25,6 @@ from bidgym.envs.products.stacked import StackedProduct
 from bidgym.envs.settings import MAX_ASSETS, changed_parts
 from bidgym.errors import InputError, unknown
 from bidgym.identity import is_built_in
-
-if TYPE_CHECKING:
-    from bidgym.envs.products.intraday import Intraday
-    from bidgym.envs.products.reserve import Reserve
 
 _RESERVED_NAMES = ("grid", "market", "load")
 
@@ -52,7 +48,7 @@ class Plant:
         grid: The connection that they share.
         market: The rule by which day-ahead offers clear and deliveries are settled.
         bundled: The bundled dataset that it runs on when given no data; by default the one that has its resources.
-        products: The intraday auctions and reserves that it offers besides day-ahead energy.
+        products: What it offers besides day-ahead energy, such as intraday auctions and reserves.
         utc_offset: The hours by which its data's clock is ahead of UTC. `on_clock` sets it, where that matters.
 
     Raises:
@@ -141,14 +137,14 @@ class Plant:
         return tuple(sorted(self.products, key=lambda product: product.gate(self.utc_offset).closes))
 
     @cached_property
-    def auctions(self) -> tuple["Intraday", ...]:
+    def auctions(self) -> tuple[StackedProduct, ...]:
         """Its auctions of energy after the day-ahead one, in the order in which they close."""
-        return tuple(cast("Intraday", product) for product in self.stacked if product.moves_position)
+        return tuple(product for product in self.stacked if product.moves_position)
 
     @cached_property
-    def reserves(self) -> tuple["Reserve", ...]:
-        """The reserves that it may sell, in the order in which they close."""
-        return tuple(cast("Reserve", product) for product in self.stacked if not product.moves_position)
+    def reserves(self) -> tuple[StackedProduct, ...]:
+        """The products for which it must keep something ready or answer calls, in the order in which they close."""
+        return tuple(each for each in self.stacked if each.call_sign or each.requires("up") or each.requires("down"))
 
     @cached_property
     def holders(self) -> tuple[Asset, ...]:
@@ -183,6 +179,10 @@ class Plant:
     def position(self, book: Book) -> Value:
         """The MW of energy that a book commits it to deliver."""
         return reduce(operator.add, [book[product.name] for product in self.traded if product.moves_position])
+
+    def apart_from_energy(self, book: Book) -> Book:
+        """The entries of a book that are no part of the position."""
+        return {product.name: book[product.name] for product in self.stacked if not product.moves_position}
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -22,7 +22,9 @@ from bidgym.lazy import load
 from bidgym.plugins import load_plugins
 
 PLANT_FILE_VERSION = 1
-_KEYS = ("version", "name", "bundled", "grid", "market", "asset", *PRODUCT_KINDS)
+FIXED_KEYS = ("version", "name", "bundled", "grid", "market", "asset")
+"""A file's keys, besides a section for each kind of product."""
+_PLUGIN_HINT = "For a kind of your own, load its file first: bidgym --plugin FILE.py COMMAND."
 _MAX_BYTES = 1_000_000
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
@@ -56,8 +58,9 @@ def _read_text(path: Path) -> str:
 def plant_from_document(document: Mapping[str, Any], default_name: str = "plant") -> Plant:
     """The plant that a parsed file, or a `plant_document`, describes."""
     load_plugins()
-    for key in document.keys() - set(_KEYS):
-        raise unknown("key", key, _KEYS)
+    for key in document.keys() - {*FIXED_KEYS, *PRODUCT_KINDS}:
+        error = unknown("key", key, (*FIXED_KEYS, *PRODUCT_KINDS))
+        raise InputError(f"{error} {_PLUGIN_HINT}") if isinstance(document[key], list) else error
     if (version := document.get("version")) != PLANT_FILE_VERSION:
         found = "There is no version" if version is None else f"The version is {version!r}"
         raise InputError(f"{found}; this release reads plant files that start with `version = 1`.")
@@ -103,15 +106,15 @@ def _part(section: Any, kinds: Mapping[str, Any], place: str) -> Any:
     values = _section(section, place)
     kind = str(values.pop("kind", ""))
     if kind not in kinds:
-        hint = "For a kind of your own, load its file first: bidgym --plugin FILE.py COMMAND."
-        raise InputError(f"{unknown(f'kind of {place}:', kind, kinds)} {hint}")
+        raise InputError(f"{unknown(f'kind of {place}:', kind, kinds)} {_PLUGIN_HINT}")
     label = values.get("name", "market" if place == "market" else kind)
     return load(kinds[kind]).from_values(values, str(label))
 
 
 def plant_document(plant: Plant) -> dict[str, Any]:
     """The plant as plain values, which `plant_from_document` reads back."""
-    products = {kind: [each.values() for each in plant.products if each.kind == kind] for kind in PRODUCT_KINDS}
+    kinds = dict.fromkeys((*PRODUCT_KINDS, *(each.kind for each in plant.products)))
+    products = {kind: [each.values() for each in plant.products if each.kind == kind] for kind in kinds}
     return {
         "version": PLANT_FILE_VERSION,
         "name": plant.name,

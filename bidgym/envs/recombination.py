@@ -6,9 +6,9 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from bidgym.data import forecasts
 from bidgym.data.episodes import Episodes
-from bidgym.data.scenarios import SPIKE
+from bidgym.data.forecasting import past
+from bidgym.data.forecasting.scenarios import SPIKE
 from bidgym.data.series import Clearing, Series, is_availability
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.plant import Plant
@@ -67,7 +67,7 @@ class Recombiner:
         if self.scale_prices:
             by_run = random.lognormal(0, _LEVEL_SPREAD, runs)
             drawn = _dearer(drawn, np.repeat(by_run, self.days)[:, None])
-        return drawn._replace(outlook=forecasts.outlook(drawn, self.timeline))
+        return drawn._replace(outlook=past.outlook(drawn, self.timeline))
 
     def _with_products_of(self, like: Series, drawn: Series, ratio: np.ndarray) -> Series:
         """Products come with the imbalance spreads. Prices of energy keep their distance to the day-ahead price."""
@@ -97,7 +97,7 @@ def recombined(episodes: Episodes, count: int, random: np.random.Generator, plan
     drawn = recombiner.draw(random, count)
     starts = np.arange(count) * episodes.days
     midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
-    drawn = forecasts.with_history(drawn, recombiner.timeline, forecasts.weekdays(midnights))
+    drawn = past.with_history(drawn, recombiner.timeline, past.weekdays(midnights))
     return replace(episodes, series=drawn, midnights=midnights, starts=starts)
 
 
@@ -110,7 +110,11 @@ def _dearer(series: Series, factor: np.ndarray) -> Series:
 
     def scaled(clearings: dict[str, Clearing]) -> dict[str, Clearing]:
         return {
-            name: each._replace(price=each.price * factor, energy_price=each.energy_price * factor)
+            name: each._replace(
+                price=each.price * factor,
+                energy_price=each.energy_price * factor,
+                further={word: values * factor for word, values in each.further.items()},
+            )
             for name, each in clearings.items()
         }
 

@@ -104,7 +104,7 @@ def solve(
     if (frontier or information) and not (has_scenarios and plant.traded):
         raise InputError("--frontier and --information need a market and a table with a scenario column.")
 
-    problem = Problem(plant, horizon)
+    problem = Problem(plant, horizon, break_ties=True)
     started = time.perf_counter()
     optimum = solve_milp(problem, effort) if literal and not risk.weight else solve_stochastic(problem, risk, effort)
     seconds = time.perf_counter() - started
@@ -140,7 +140,7 @@ def _perfect_forecast(problem: Problem) -> float:
 def _schedule_table(problem: Problem, optimum: Optimum, trace: Trace) -> pd.DataFrame:
     """The offers and the replayed quantities, by interval."""
     horizon, market = problem.horizon, problem.plant.market
-    quantities = {"price_da": horizon.series.price, **trace.totals(), **trace.parts}
+    quantities = {"price_da": horizon.series.price, **trace.beside_incomes(), **trace.parts}
     if problem.plant.products:
         quantities |= {f"{name}_mw": sold for name, sold in trace.book.items()}
     table = pd.DataFrame(

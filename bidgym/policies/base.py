@@ -2,11 +2,14 @@
 
 import contextlib
 import copy
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Array
-from bidgym.envs.core.offers import ask, default_offer
+from bidgym.envs.core.offers import ask, checked_bid, default_offer
 from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
@@ -25,6 +28,23 @@ class TrainingRecord(NamedTuple):
     """The name of the table."""
     fingerprint: str = ""
     """`Episodes.fingerprint` of the training episodes."""
+
+
+def _leaving_a_mark(fit: Callable[..., Any]) -> Callable[..., Any]:
+    """A policy's `fit`, after which `was_fitted` is true."""
+
+    @functools.wraps(fit)
+    def marking(self: Any, *arguments: Any, **options: Any) -> Any:
+        result = fit(self, *arguments, **options)
+        vars(self)["_was_fitted"] = True
+        return result
+
+    return marking
+
+
+def was_fitted(policy: "Policy") -> bool:
+    """Whether a policy's `fit` has been called."""
+    return "_was_fitted" in vars(policy)
 
 
 class Policy:
@@ -47,6 +67,8 @@ class Policy:
 
     def __init_subclass__(cls) -> None:
         register_pytree(cls, Policy)
+        if inspect.isfunction(fit := vars(cls).get("fit")):
+            cls.fit = _leaving_a_mark(fit)  # type: ignore[method-assign]
 
     def unfit_for(self, plant: Plant) -> str | None:
         """Say whether the policy applies to a plant. By default it applies to all.
@@ -91,15 +113,16 @@ class Policy:
             view: What is known now.
 
         Returns:
-            The MW to sell in each step of the delivery day, the product's own kind of offer, or None for no trade.
+            The MW to sell in each step of the delivery day, the product's own kind of offer, or None to sell nothing.
                 By default it is `bid` at the day-ahead gate, and None at any other.
         """
-        return self.bid(view) if gate.product == DAY_AHEAD else None
+        return checked_bid(self, view) if gate.product == DAY_AHEAD else None
 
     def bid(self, view: BidView) -> Offer | Array:
         """Make the day-ahead offer.
 
-        It is called as the gate closes, so `dispatch` is called for the rest of today after it.
+        It is called as the gate closes, so `dispatch` is called for the rest of today after it. Keep a plan for
+        tomorrow apart from today's, for instance by `days_left`.
 
         Args:
             view: What is known at the gate: tomorrow's forecasts, the recent past and the plant's state.

@@ -6,49 +6,53 @@ from bidgym.data.episodes import Episodes
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.policies.base import Policy, snapshot
+from bidgym.policies.base import Policy, snapshot, was_fitted
 from bidgym.policies.registry import make_policy
 
 
-def ready_partner(given: Any, plant: Plant, played: Episodes, training: Episodes | None, *, in_use: bool) -> Any:
-    """A partner that can play at once.
+def ready_partner(
+    given: Any, plant: Plant, played: Episodes, training: Episodes | None, notes: list[str], *, in_use: bool
+) -> Any:
+    """A partner that can play at once. A policy whose `fit` has never been called is fitted, as a copy.
 
     Args:
         given: A policy, or a name as `make_policy` takes it.
         plant: The environment's plant.
         played: The environment's episodes.
         training: The days to fit on, or None if the environment was given its episodes alone.
+        notes: Is told if a policy object is fitted here.
         in_use: Whether another environment plays with this very object, so that this one needs a copy.
     """
     partner = make_policy(given, plant) if isinstance(given, str) else given
-    if not (hasattr(partner, "bid") or hasattr(partner, "dispatch")) or isinstance(partner, type):
+    if not any(hasattr(partner, method) for method in ("offer", "bid", "dispatch")) or isinstance(partner, type):
         raise InputError(f"The other half is {given!r}, but must be a policy's name or a bidgym.Policy object.")
     name = given if isinstance(given, str) else type(given).__name__
     if isinstance(partner, Policy) and (reason := partner.unfit_for(plant)):
         raise InputError(f"The policy {name!r} does not apply to {plant.name}: {reason}.")
     if in_use and not getattr(partner, "jax", False):
         partner = snapshot(partner)
-    if training is not None and (isinstance(given, str) or _lacks_its_fit(partner, plant, played)):
+    is_unfitted = isinstance(partner, Policy) and type(partner).fit is not Policy.fit and not was_fitted(partner)
+    if training is None:
+        if is_unfitted:
+            _check_it_can_play(partner, name, plant, played)
+    elif is_unfitted or isinstance(given, str):
         partner = snapshot(partner)
         partner.fit(plant, training.copy())
-    elif _lacks_its_fit(partner, plant, played):
-        raise InputError(
-            f"The policy {name!r} is not fitted, and episodes alone do not say which days are for training. "
-            "Call policy.fit(plant, dataset.train) first, or pass the whole Dataset as data."
-        )
+        if partner.needs_training and not isinstance(given, str):
+            notes.append(f"{name} had not been fitted, so a copy that is fitted on the training days plays.")
     return partner
 
 
-def _lacks_its_fit(partner: Any, plant: Plant, episodes: Episodes) -> bool:
-    """Whether a copy's first decisions miss an attribute. One that plays as it is, is never fitted again."""
-    if getattr(type(partner), "fit", Policy.fit) is Policy.fit:
-        return False
+def _check_it_can_play(partner: Policy, name: str, plant: Plant, episodes: Episodes) -> None:
+    """With no days to fit on, a policy plays as it is. If its first decisions fail, the error says what to do."""
     trial = snapshot(partner)
     simulation = Simulation.of(plant, episodes, 0)
     try:
         trial.reset()
         simulation.trade(trial)
         simulation.step_with(trial)
-    except AttributeError:
-        return isinstance(partner, Policy)
-    return False
+    except Exception as error:  # A user's code can raise anything.
+        raise InputError(
+            f"The policy {name!r} is not fitted, and fails ({error}). Episodes alone do not say which days are for "
+            "training: call policy.fit(plant, dataset.train) first, or pass the whole Dataset as data."
+        ) from error

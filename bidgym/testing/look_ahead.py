@@ -147,10 +147,10 @@ def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> 
 def _products_published(plant: Plant, starts: np.ndarray, hours: float) -> dict[str, np.ndarray]:
     """By column of a product: when each of its values is published, for intervals with these starts."""
     midnights = starts // 24 * 24
-    times = {}
+    times: dict[str, np.ndarray] = {}
     for product in plant.needs.products:
         gate = plant.timeline.gate(product.name)
-        times[product.price] = midnights + gate.results
+        times |= dict.fromkeys((product.price, *product.further_columns.values()), midnights + gate.results)
         times[product.forecast] = midnights + gate.closes
         times[product.energy_price] = starts + hours + plant.timeline.imbalance_delay
     return times

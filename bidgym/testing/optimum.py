@@ -12,7 +12,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import episode_horizon
 from bidgym.data.series import Array
 from bidgym.envs.adapters.gymnasium_env import BidEnv, DispatchEnv, GateEnv, PlantEnv
-from bidgym.envs.adapters.task import Task
+from bidgym.envs.adapters.tasks import Task
 from bidgym.envs.core.actions import as_decision, decode_setpoints
 from bidgym.envs.core.offers import decode_offer
 from bidgym.envs.core.timeline import Gate
@@ -43,7 +43,7 @@ class SolvedEpisode(NamedTuple):
 
     @classmethod
     def of(cls, plant: Plant, episodes: Episodes, ending: Literal["hard", "priced"] = "priced") -> "SolvedEpisode":
-        problem = Problem(plant.for_episodes(episodes), episode_horizon(episodes, 0), ending)
+        problem = Problem(plant.for_episodes(episodes), episode_horizon(episodes, 0), ending, break_ties=True)
         return cls(episodes=episodes, problem=problem, optimum=optimise(problem, _EFFORT))
 
 

@@ -104,6 +104,8 @@ def _product_columns(
             calls = np.clip(random.normal(0, 0.6, count), 0, 1)
             columns[product.activation] = calls
             columns[product.energy_price] = np.where(calls > 0, price + random.normal(0, 60, count), np.nan)
+        for column in product.further_columns.values():
+            columns[column] = expected * random.uniform(0.5, 1.5, count)
         if forecasts:
             columns[product.forecast] = expected
     if forecasts and plant.auctions:

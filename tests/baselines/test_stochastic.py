@@ -10,7 +10,7 @@ from support import frame, harsh_episodes
 import bidgym
 from bidgym.baselines.stochastic import cvar
 from bidgym.data.clock import standard_clock
-from bidgym.data.scenarios import ScenarioModel, reduce_scenarios
+from bidgym.data.forecasting.scenarios import ScenarioModel, reduce_scenarios
 
 WIND = {"pv.capacity": 0, "wind.marginal_cost": 0}
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import harsh_table
 
 import bidgym
-from bidgym.data.stress import with_error
+from bidgym.data.forecasting.stress import with_error
 
 
 @pytest.mark.parametrize("factor", [0, 0.5, 1, 2, 3])

@@ -134,7 +134,7 @@ def test_a_call_is_seen_as_its_interval_starts_and_tomorrows_reserve_once_it_is_
     calls = [0] * 5 + [0.5] + [0] * 18
     play(site(reserve=[UP]), policy := Fixed(up=2), days=2, price_up=1, activation_up=calls, price_up_energy=80)
     assert [view.now.call for view in policy.steps[:24]] == [2 * each for each in calls]
-    assert [bool(view.reserve_tomorrow) for view in policy.steps[:24]] == [False] * 9 + [True] * 15
+    assert [view.reserve_tomorrow["up"][0] for view in policy.steps] == [0] * 9 + [2] * 15 + [0] * 24
 
 
 def test_a_policy_that_only_bids_trades_nothing_else():

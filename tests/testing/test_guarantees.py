@@ -9,7 +9,7 @@ from support import harsh_episodes, harsh_table, plant_of, table_for
 
 from bidgym import GuaranteeError
 from bidgym.baselines.replay import replay
-from bidgym.data import forecasts
+from bidgym.data.forecasting import past
 from bidgym.envs.assets import ASSET_KINDS
 from bidgym.envs.assets.battery import Battery
 from bidgym.envs.core.views import detached
@@ -103,7 +103,7 @@ def test_a_view_that_aliases_the_score_is_found(monkeypatch):
 
 
 def test_history_that_runs_one_step_past_the_gate_is_found(monkeypatch):
-    monkeypatch.setattr(forecasts, "day_up_to", lambda values, end: forecasts.steps_before(values, 23 - end))
+    monkeypatch.setattr(past, "day_up_to", lambda values, end: past.steps_before(values, 23 - end))
     with pytest.raises(GuaranteeError, match="No look-ahead fails"):
         check_plant("wind-pv", guarantees=["no-look-ahead"])
 

@@ -36,6 +36,7 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
         end_penalty=battery.refill_price * context.series.price_scale[:, -1] * missing,
         stored_change=change * battery.discharge_efficiency,
         details={"charge": charge, "discharge": discharge, "level": level},
+        throughput=charge + discharge,
         lowering=store_gives_way((most_charge + power, widest), (battery.ceiling - level, battery.capacity)),
         raising=store_gives_way(
             (most_discharge - power, widest), (level - battery.floor, battery.capacity), *cycles_left

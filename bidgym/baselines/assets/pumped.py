@@ -44,6 +44,7 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
         end_penalty=0.0 if station.daily_return else penalty[:, -1],
         stored_change=(above - below)[:, -1] * station.release_efficiency,
         details={"pumping": pumping, "release": release, "level": level, "outflow": outflow},
+        throughput=pumping + release,
         lowering=store_gives_way((most_pumping + power, widest), (capacity - level, capacity)),
         raising=store_gives_way((most_release - power, widest), (level, capacity)),
         hold_firm_reserve=partial(_hold_reserve, context, station),

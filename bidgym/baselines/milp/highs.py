@@ -49,7 +49,7 @@ def solve_arrays(arrays: Arrays, seconds: float = math.inf, gap: float = 0.0) ->
 
 def _attempt(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> Attempt:
     result = milp(
-        -arrays.gain,
+        -arrays.gain * arrays.scale,
         constraints=LinearConstraint(arrays.matrix, arrays.row_lower, arrays.row_upper),
         bounds=Bounds(arrays.lower, arrays.upper),
         integrality=arrays.integer,
@@ -65,7 +65,7 @@ def _attempt(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> A
         least_cost = result.fun
     else:
         least_cost = None
-    bound = math.inf if least_cost is None else arrays.offset - least_cost
+    bound = math.inf if least_cost is None else arrays.offset - least_cost / arrays.scale
     if result.x is None or not is_feasible(arrays, result.x):
         return Attempt("its solution breaks the constraints") if solved else Attempt(outcome, bound=bound)
     objective = float(arrays.gain @ result.x + arrays.offset)

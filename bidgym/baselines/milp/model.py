@@ -42,6 +42,8 @@ class Arrays:
     lower: np.ndarray
     upper: np.ndarray
     integer: np.ndarray
+    scale: float = 1.0
+    """The solver is given the gain times this."""
 
     def with_fixed(self, columns: np.ndarray, values: np.ndarray) -> "Arrays":
         """A copy with these columns held at these values."""
@@ -84,6 +86,10 @@ class Model:
 
     def __init__(self) -> None:
         self.objective = Linear.of(0.0)
+        self.tie_break = Linear.of(0.0)
+        """Taken off the objective for the solver. It is far too small to matter but between equal solutions."""
+        self.scale = 1.0
+        """As in `Arrays`."""
         self.rows: list[Rows] = []
         self.exclusions: list[Exclusion] = []
         self.refiners: list[Callable[[np.ndarray], bool]] = []
@@ -241,7 +247,7 @@ class Model:
         matrix = sparse.csr_array((weights, (row_numbers, columns)), shape=(self.row_count, self.columns))
         matrix.eliminate_zeros()
         return Arrays(
-            gain=self.gain_vector(self.objective),
+            gain=self.gain_vector(self.objective) - self.gain_vector(self.tie_break),
             offset=float(self.objective.constant),
             matrix=matrix,
             row_lower=joined(rows.lower for rows in self.rows),
@@ -249,4 +255,5 @@ class Model:
             lower=joined(self._lower),
             upper=joined(self._upper),
             integer=joined(self._integer, bool),
+            scale=self.scale,
         )

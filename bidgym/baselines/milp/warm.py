@@ -34,7 +34,7 @@ class WarmSolver:
 
     def set_gain(self, gain: np.ndarray) -> None:
         self.arrays.gain = gain
-        self.highs.changeColsCost(len(gain), np.arange(len(gain), dtype=np.int32), gain)
+        self.highs.changeColsCost(len(gain), np.arange(len(gain), dtype=np.int32), gain * self.arrays.scale)
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float) -> None:
         arrays = self.arrays
@@ -58,12 +58,12 @@ class WarmSolver:
 
     @property
     def objective(self) -> float:
-        return float(self.highs.getObjectiveValue()) + self.arrays.offset
+        return float(self.highs.getObjectiveValue()) / self.arrays.scale + self.arrays.offset
 
     @property
     def row_duals(self) -> np.ndarray:
         """By row: what the last solve would have gained for each unit by which its bound rose."""
-        return np.array(self.highs.getSolution().row_dual)
+        return np.array(self.highs.getSolution().row_dual) / self.arrays.scale
 
     def solve(self) -> np.ndarray | None:
         """A solution that was checked against the constraints, or None."""

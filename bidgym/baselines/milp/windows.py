@@ -143,4 +143,5 @@ class _Parts:
             lower=arrays.lower[columns],
             upper=arrays.upper[columns],
             integer=arrays.integer[columns],
+            scale=arrays.scale,
         )

@@ -52,16 +52,13 @@ def command(
 ) -> None:
     """Write tomorrow's offers as CSV, with expected profit and a plot."""
     from bidgym.experiments.bid.api import bid
-    from bidgym.files import refuse_overwriting
+    from bidgym.files import checked_file, refuse_overwriting
 
     # A value is a file if one has that name, and otherwise MW.
     sold = position if position is None or Path(position).exists() else parse_value(position)
     files = [each for each in committed or () if "=" not in each or Path(each).exists()]
     quantities = parse_settings([each for each in committed or () if each not in files], "--committed", "PRODUCT=MW")
-    inputs = [*forecast, *files, *(history or ())]
-    if isinstance(sold, str):
-        inputs.append(sold)
-    refuse_overwriting(out, inputs)
+    refuse_overwriting(checked_file(out, "offers.csv"), [system, forecast, files, history, sold, policy])
     form = "ASSET.FIELD=VALUE, such as battery.level=40"
     offers = bid(
         system,

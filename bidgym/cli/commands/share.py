@@ -51,11 +51,8 @@ def command(
     from bidgym.files import refuse_overwriting, write_csv
 
     paths = {name: out / f"{name}.csv" for name in _FILES} if out else {}
-    inputs = list(data or ())
-    if values:
-        inputs.append(values)
     for path in paths.values():
-        refuse_overwriting(path, inputs)
+        refuse_overwriting(path, [system, data, values])
     result = share(
         system,
         data or None,

@@ -43,12 +43,12 @@ def command(
 ) -> None:
     """Find the optimum over a file's whole horizon, and replay it."""
     from bidgym.experiments.solving import solve
-    from bidgym.files import refuse_overwriting, write_csv
+    from bidgym.files import checked_file, refuse_overwriting, write_csv
 
     if not data:
         raise InputError("solve needs a table. Give it with --data FILE.")
     if out:
-        refuse_overwriting(out, data)
+        refuse_overwriting(checked_file(out, "schedule.csv"), [system, data])
     result = solve(
         system,
         data,

@@ -7,8 +7,9 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from bidgym.envs.adapters.arguments import checked_action, make_task
 from bidgym.envs.adapters.stepping import Stepper
-from bidgym.envs.adapters.task import checked_action, make_task
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
 from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.envs.engines.single_step import SingleStep
 from bidgym.errors import unknown
@@ -48,15 +49,15 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
-    half: ClassVar[str]
+    task_class: ClassVar[type[Task]]
 
     def __init__(self, other: Any, render_mode: str | None, **arguments: Any) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self.task = make_task(self.half, other, **arguments)
+        self.task = make_task(self.task_class, other, **arguments)
         self.plant, self.notes = self.task.plant, self.task.notes
         self.observation_space, self.action_space = self.task.spaces()
         self._action_shape: tuple[int, ...] = self.action_space.shape
-        self._kernel = SingleStep(*self.task.shapes)
+        self._kernel = SingleStep(self.plant, self.task.example_day)
         self._stepper: Stepper | None = None
 
     @property
@@ -123,7 +124,8 @@ class BidEnv(PlantEnv):
     must not be fed to a policy. `PlantEnv` has the arguments, the reward, the start and the end.
     """
 
-    half = "Bid"
+    task_class = BidTask
+    half = BidTask.name
 
     def __init__(
         self, dispatcher: Dispatcher | str | None = None, render_mode: str | None = None, **arguments: Any
@@ -160,7 +162,8 @@ class GateEnv(PlantEnv):
     An episode's first gates close before it begins, and earn 0. `PlantEnv` has the arguments, the start and the end.
     """
 
-    half = "Gate"
+    task_class = GateTask
+    half = GateTask.name
 
     def __init__(
         self, dispatcher: Dispatcher | str | None = None, render_mode: str | None = None, **arguments: Any
@@ -199,7 +202,8 @@ class DispatchEnv(PlantEnv):
     `PlantEnv` has the arguments, the reward, the start and the end.
     """
 
-    half = "Dispatch"
+    task_class = DispatchTask
+    half = DispatchTask.name
 
     def __init__(self, bidder: Bidder | str | None = None, render_mode: str | None = None, **arguments: Any) -> None:
         super().__init__(bidder, render_mode, **arguments)

@@ -8,9 +8,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from bidgym.envs.adapters.arguments import checked_action, make_task
 from bidgym.envs.adapters.gymnasium_env import PlantEnv, checked_render_mode
 from bidgym.envs.adapters.stepping import Stepper
-from bidgym.envs.adapters.task import checked_action, make_task
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
 from bidgym.envs.core.dynamics import INFO
 from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
@@ -37,7 +38,7 @@ class PlantVectorEnv(VectorEnv):
     """
 
     metadata = PlantEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    half: ClassVar[str]
+    task_class: ClassVar[type[Task]]
 
     def __init__(
         self,
@@ -51,10 +52,10 @@ class PlantVectorEnv(VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = num_envs
         self.render_mode = checked_render_mode(render_mode)
-        self.task = make_task(self.half, other, **arguments)
+        self.task = make_task(self.task_class, other, **arguments)
         if not getattr(self.task.other, "batched", False):
             raise InputError(f"{type(self.task.other).__name__} plays one copy at a time. {_ONE_BY_ONE}")
-        self._kernel = BatchStep(*self.task.shapes)
+        self._kernel = BatchStep(self.task.plant, self.task.example_day)
         self.plant, self.notes = self.task.plant, self.task.notes
         self.single_observation_space, self.single_action_space = self.task.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -145,18 +146,18 @@ class PlantVectorEnv(VectorEnv):
 
 
 class BidVectorEnv(PlantVectorEnv):
-    half = "Bid"
+    task_class: ClassVar[type[Task]] = BidTask
 
     def __init__(self, num_envs: int = 1, dispatcher: Dispatcher | str | None = None, **arguments: Any) -> None:
         super().__init__(num_envs, dispatcher, **arguments)
 
 
 class GateVectorEnv(BidVectorEnv):
-    half = "Gate"
+    task_class = GateTask
 
 
 class DispatchVectorEnv(PlantVectorEnv):
-    half = "Dispatch"
+    task_class = DispatchTask
 
     def __init__(self, num_envs: int = 1, bidder: Bidder | str | None = None, **arguments: Any) -> None:
         super().__init__(num_envs, bidder, **arguments)

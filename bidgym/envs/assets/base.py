@@ -43,7 +43,11 @@ class Now(NamedTuple):
     call: Value = 0.0
     """MW of reserve that are called, upwards positive."""
     last_price: Value = None
-    """That of the last auction for this interval, where the plant trades in any after the day-ahead one."""
+    """The price of the last auction for this interval, where the plant trades in any after the day-ahead one."""
+    owed: Value = 0.0
+    """MWh by which the position is above the forecast output, from this step to midnight."""
+    days_left: Value = 0
+    """Days of the episode after this one."""
 
 
 class Reach(NamedTuple):

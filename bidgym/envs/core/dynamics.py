@@ -1,15 +1,12 @@
 """One interval of delivery as pure functions. Every engine calls these, and nothing else moves the plant."""
 
-from functools import reduce
 from typing import Any, NamedTuple
 
-from bidgym.data.series import Array
 from bidgym.envs.assets.base import Flow, Now, Setpoints, State
 from bidgym.envs.core import reserves
-from bidgym.envs.core.keeping import energy_to_keep
+from bidgym.envs.core.day import Day
 from bidgym.envs.core.ledger import Ledger, in_four_terms, posted
-from bidgym.envs.core.ops import Ops, Value
-from bidgym.envs.core.trading import DeliveryDay
+from bidgym.envs.core.ops import Ops, Value, added, is_nothing
 from bidgym.envs.core.views import DispatchView, Today
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
@@ -22,72 +19,6 @@ INFO = (*MONEY, *POWERS)
 
 _ROUNDING = 2e-6
 """The share of the plant's rating below which an overload is float32 noise."""
-
-
-class Inputs(NamedTuple):
-    """One interval of a `Day`."""
-
-    step: Value
-    price: Value
-    position: Value
-    book: dict[str, Value]
-    known: dict[str, Value]
-    available: dict[str, Value]
-    forecast: dict[str, Value]
-    outlook: Array
-    imbalance_prices: tuple[Value, Value]
-    terms: dict[str, Terms]
-    keep: dict[str, Value]
-
-
-class Day(NamedTuple):
-    """A cleared day: what the dispatcher knows, and what it has yet to learn."""
-
-    today: Today
-    actual: dict[str, Array]
-    price_surplus: Array
-    price_shortfall: Array
-    outlook: Array
-    terms: dict[str, Terms]
-    """By product beside day-ahead energy."""
-    keep: dict[str, Array]
-    """As in `DispatchView`."""
-
-    @classmethod
-    def of(cls, delivery: DeliveryDay, book: dict[str, Array]) -> "Day":
-        """The day with this book committed for it."""
-        xp, plant, series = delivery.xp, delivery.plant, delivery.series
-        today = delivery.today(book)
-        return cls(
-            today=today,
-            actual=plant.in_units(series.actual),
-            price_surplus=series.price_surplus,
-            price_shortfall=series.price_shortfall,
-            outlook=series.outlook,
-            terms={product.name: product.terms(xp, series, delivery.hours) for product in plant.products},
-            keep=energy_to_keep(xp, plant, delivery.hours, today) if plant.reserves else {},
-        )
-
-    def at(self, step: Value) -> Inputs:
-        """The inputs of one step, or of a slice of steps."""
-        today = self.today
-        return Inputs(
-            step=step,
-            price=today.price[step],
-            position=today.position[step],
-            book=_at(today.book, step),
-            known=_at(today.known, step),
-            available=_at(self.actual, step),
-            forecast=_at(today.forecast, step),
-            outlook=None if self.outlook is None else self.outlook[step],
-            imbalance_prices=(self.price_surplus[step], self.price_shortfall[step]),
-            terms={name: Terms._make([values[step] for values in terms]) for name, terms in self.terms.items()},
-            keep=_at(self.keep, step),
-        )
-
-
-def _at(by_name: dict[str, Array], step: Value) -> dict[str, Value]:
-    return {name: values[step] for name, values in by_name.items()}
 
 
 class Outcome(NamedTuple):
@@ -104,6 +35,8 @@ class Outcome(NamedTuple):
     details: dict[str, Value] | None
     by_product: dict[str, Ledger]
     """What each product's commitment earns."""
+    terms: dict[str, Terms]
+    """By product beside day-ahead energy: what it was settled by."""
 
     @property
     def profit(self) -> Value:
@@ -114,33 +47,31 @@ class Outcome(NamedTuple):
         powers = {name: getattr(self, name) for name in POWERS}
         return in_four_terms(self.ledger) | powers | {"ledger": self.ledger}
 
-    def charged(self, penalty: Value) -> "Outcome":
-        """The same outcome, with a further penalty."""
-        return self._replace(ledger=posted(self.ledger, {"penalty": -penalty}))
-
 
 def dispatch_view(
-    xp: Ops, plant: Plant, limits: Limits, hours: float, today: Today, inputs: Inputs, state: dict[str, State]
+    xp: Ops, plant: Plant, limits: Limits, hours: float, today: Today, row: Day, state: dict[str, State]
 ) -> DispatchView:
-    """What is known at the start of the interval of `inputs`."""
-    call = reserves.called(plant, inputs.book, inputs.terms) if plant.reserves else 0.0
+    """What is known as the interval of `row` starts."""
+    call = reserves.called(plant, row.book, row.terms) if plant.reserves else 0.0
     now = Now(
         hours=hours,
-        step=inputs.step,
+        step=row.step,
         steps=len(today.price),
-        price=inputs.price,
-        price_scale=today.price_scale,
-        position=inputs.position + call if plant.reserves else inputs.position,
-        available=inputs.available,
-        forecast=inputs.forecast,
+        price=row.price,
+        price_scale=row.price_scale,
+        position=added([row.position, call]),
+        available=row.actual,
+        forecast=row.forecast,
         state=state,
         curtailment=plant.grid.curtailment,
-        book=inputs.book,
-        known=inputs.known,
+        book=row.book,
+        known=row.known,
         call=call,
-        last_price=plant.last_price(xp, inputs.price, inputs.terms) if plant.auctions else None,
+        last_price=row.last_price,
+        owed=row.owed,
+        days_left=row.days_left,
     )
-    limits = plant.limits_given(xp, limits, inputs.available, inputs.known)
+    limits = plant.limits_given(xp, limits, row.actual, row.known)
     reach = [asset.reach(xp, now) for asset in plant.assets]
     idle = sum([each.idle for each in reach])
     gap = plant.market.target(xp, plant, now, idle) - idle
@@ -152,36 +83,40 @@ def dispatch_view(
         today=today,
         reach=reach,
         gap=gap,
-        outlook=inputs.outlook,
-        keep=inputs.keep,
+        outlook=row.outlook,
+        keep=row.keep,
     )
 
 
-def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs) -> Outcome:
-    """Run the assets as near to their set points as can be, and settle what reaches the market."""
+def advance(view: DispatchView, row: Day, setpoints: list[Setpoints]) -> Outcome:
+    """Play the interval that `view` was made for, midnight included.
+
+    The assets run as near to their set points as can be, what reaches the market is settled, and a day's last interval
+    is charged for the state that it leaves.
+    """
     xp, plant, limits, now = view.xp, view.plant, view.limits, view.now
     flows = _run_assets(view, setpoints)
     total = _total(flows)
+    state = {name: flow.state for name, flow in flows.items()}
     carried = xp.clip(total.power, limits.lowest, limits.highest)
     overload = abs(total.power - carried)
     overload = xp.where(overload > _ROUNDING * limits.rating, overload, 0.0)
     delivered = plant.grid.at_market(xp, carried)
 
-    settled = plant.market.settle(xp, plant, now, flows, delivered, inputs.imbalance_prices)
+    settled = plant.market.settle(xp, plant, now, flows, delivered, (row.price_surplus, row.price_shortfall))
+    by_product = {product.name: product.settle(xp, now, row.terms) for product in plant.traded}
+    details = settled.details
+    penalties = [total.penalty, overload * (plant.grid.overload_price * now.hours), _midnight_penalty(view, state)]
+    if plant.reserves:
+        short = _reserve_shortage(view, flows, delivered)
+        penalties.append(short * reserves.shortage_price(xp, plant, row.terms))
+        details = (details or {}) | {"call": now.call, "reserve_shortage": short}
     running = {
         "support": total.support,
         "fees": -plant.grid.fees(xp, delivered) * now.hours,
         "cost": -total.cost,
-        "penalty": -(total.penalty + overload * (plant.grid.overload_price * now.hours)),
+        "penalty": -added(penalties),
     }
-    state = {name: flow.state for name, flow in flows.items()}
-    by_product = {product.name: product.settle(xp, now, inputs.terms) for product in plant.traded}
-    details = settled.details
-    if plant.reserves:
-        short = _reserve_shortage(view, flows, delivered)
-        dearest = reduce(xp.maximum, [inputs.terms[each.name].shortage_price for each in plant.reserves])
-        running["penalty"] = running["penalty"] - short * dearest
-        details = (details or {}) | {"call": now.call, "reserve_shortage": short}
     return Outcome(
         ledger=posted(running, settled.ledger, *by_product.values()),
         position=now.position if settled.position is None else settled.position,
@@ -193,7 +128,18 @@ def run_interval(view: DispatchView, setpoints: list[Setpoints], inputs: Inputs)
         state=state | {"market": plant.market.next_state(xp, plant, now, flows)},
         details=details,
         by_product=by_product,
+        terms=row.terms,
     )
+
+
+def _midnight_penalty(view: DispatchView, state: dict[str, State]) -> Value:
+    """What the state after an interval is charged if that ends the day, and if it ends the episode."""
+    xp, now, assets = view.xp, view.now, view.plant.assets
+    daily = added([asset.day_end_penalty(xp, state[asset.name], now.price_scale) for asset in assets])
+    final = added([asset.episode_end_penalty(xp, state[asset.name], now.price_scale) for asset in assets])
+    if is_nothing(daily) and is_nothing(final):
+        return 0.0
+    return xp.where(now.step == now.steps - 1, added([daily, xp.where(now.days_left == 0, final, 0.0)]), 0.0)
 
 
 def _reserve_shortage(view: DispatchView, flows: dict[str, Flow], delivered: Value) -> Value:
@@ -251,10 +197,3 @@ def _run_assets(view: DispatchView, setpoints: list[Setpoints]) -> dict[str, Flo
         flows[asset.name] = flow
         low, high = low - flow.power, high - flow.power
     return flows
-
-
-def midnight_penalty(xp: Ops, plant: Plant, today: Today, state: dict[str, State]) -> Value:
-    """What the state at the end of a day is charged, and at the end of the episode."""
-    daily = sum(asset.day_end_penalty(xp, state[asset.name], today.price_scale) for asset in plant.assets)
-    final = sum(asset.episode_end_penalty(xp, state[asset.name], today.price_scale) for asset in plant.assets)
-    return daily + xp.where(today.days_left == 0, final, 0.0)

@@ -2,6 +2,7 @@
 
 from bidgym.data.series import Array
 from bidgym.envs.core.ops import Value, added
+from bidgym.errors import unknown
 
 Book = dict[str, Array]
 """By product: the MW that the plant is committed to, in each step of a delivery day."""
@@ -24,6 +25,8 @@ _NET_COST = ("cost", "fees", "support", "intraday", "reserve")
 
 def posted(*ledgers: Ledger) -> Ledger:
     """The sum of some ledgers, with an entry for every account."""
+    for account in set().union(*ledgers) - ACCOUNTS.keys():
+        raise unknown("account in a ledger", account, ACCOUNTS)
     return {account: added([ledger[account] for ledger in ledgers if account in ledger]) for account in ACCOUNTS}
 
 

@@ -1,6 +1,6 @@
 """Views as scale-free vectors, for learners. The environments' docstrings list the entries."""
 
-from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, Array, is_availability
+from bidgym.data.series import EXPORT_LIMIT, Array, is_availability
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.reserves import backing, duty
 from bidgym.envs.core.views import BidView, DispatchView
@@ -35,13 +35,13 @@ def reserve_features(view: DispatchView) -> list[Value]:
 
 def plant_features(view: DispatchView) -> list[Value]:
     """Those entries that every plant has."""
-    xp, plant, limits, now, today = view.xp, view.plant, view.limits, view.now, view.today
+    xp, plant, limits, now = view.xp, view.plant, view.limits, view.now
     features = [
         *view.outlook,
-        1 / (1 + today.days_left),
+        1 / (1 + now.days_left),
         now.position / limits.rating,
         view.gap * _GAP_GAIN / limits.rating,
-        today.owed[now.step] / limits.rating,
+        now.owed / limits.rating,
     ]
     for resource in plant.resources:
         size = resource.size + TINY
@@ -103,15 +103,9 @@ def gate_observation(view: BidView) -> Array:
 
 
 def product_features(view: BidView) -> list[Array]:
-    """By step: the day-ahead position, each other product's commitment and expected price, and any expected call."""
-    rows = [view.book[DAY_AHEAD] / view.limits.rating]
-    for product in view.plant.stacked:
-        expected = view.products[product.name]
-        price = (expected.price - view.day_ahead_price) * expected.held if product.moves_position else expected.price
-        rows += view.book[product.name] / view.limits.rating, price * _GAP_GAIN / view.price_scale
-        if product.needs.can_be_called:
-            rows.append(expected.activation)
-    return rows
+    """Each product's own rows, by step: day-ahead energy first, and then the others as they close."""
+    day_ahead, *_ = view.plant.traded
+    return [row for product in (day_ahead, *view.plant.stacked) for row in product.observe(view)]
 
 
 def _limited(xp: Ops, features: Array) -> Array:

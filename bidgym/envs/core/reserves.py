@@ -1,10 +1,11 @@
 """What selling reserve asks of a plant, and what it lacks.
 
-With r the MW sold of each product, c the call, p the stores' net discharge and n what reaches the market:
+With r the MW sold of each product, `line`, `power` and `energy` the `Duty` that it requires for each MW, c the call,
+p the stores' net discharge and n what reaches the market:
 
-     p − c + Σ_up   power_margin · r ≤ the stores' most power       n − c + Σ_up   r ≤ the most exported
-    −p + c + Σ_down power_margin · r ≤ the stores' most charge     −n + c + Σ_down r ≤ the most imported
-    Σ_up energy_hours · r ≤ what the stores could give, and Σ_down ≤ what they could take, at both ends of a step
+     p − c + Σ_up   power · r ≤ the stores' most power       n − c + Σ_up   line · r ≤ the most exported
+    −p + c + Σ_down power · r ≤ the stores' most charge     −n + c + Σ_down line · r ≤ the most imported
+    Σ_up energy · r ≤ what the stores could give, and Σ_down ≤ what they could take, at both ends of a step
 
 Sums and differences here work on a model's expressions too, so the optimiser has these very constraints.
 """
@@ -17,23 +18,13 @@ from bidgym.envs.assets.base import Backing, State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.grid import Limits
+from bidgym.envs.products.base import Duty
 
 if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
 
 DIRECTIONS = ("up", "down")
 _LONGEST_ENERGY_HOURS = 24.0
-
-
-class Duty(NamedTuple):
-    """What must be kept ready in one direction."""
-
-    line: Value
-    """MW of room on the connection."""
-    power: Value
-    """MW of the stores' power."""
-    energy: Value
-    """MWh."""
 
 
 class Excess(NamedTuple):
@@ -51,11 +42,11 @@ class Excess(NamedTuple):
 
 def duty(plant: "Plant", book: Book, direction: str) -> Duty:
     """What the reserves in a book need kept ready, `up` or `down`."""
-    sold = [(each, book[each.name]) for each in plant.reserves if each.serves(direction)]
+    sold = [(book[each.name], needed) for each in plant.reserves if (needed := each.requires(direction))]
     return Duty(
-        line=sum([quantity for _, quantity in sold]),
-        power=sum([quantity * product.power_margin for product, quantity in sold]),
-        energy=sum([quantity * product.energy_hours for product, quantity in sold]),
+        line=sum([quantity * needed.line for quantity, needed in sold]),
+        power=sum([quantity * needed.power for quantity, needed in sold]),
+        energy=sum([quantity * needed.energy for quantity, needed in sold]),
     )
 
 
@@ -66,7 +57,7 @@ def called(plant: "Plant", book: Book, terms: Mapping[str, Any]) -> Value:
 
 def pooled(xp: Ops, stores: Iterable[Backing]) -> Backing:
     """Several stores as one, with the worst round trip among them."""
-    stores = list(stores)
+    stores = list(stores) or [Backing(least=0.0, most=0.0, energy_up=0.0, energy_down=0.0)]
     totals = Backing._make(sum(values) for values in zip(*stores, strict=True))
     return totals._replace(round_trip=reduce(xp.minimum, [store.round_trip for store in stores]))
 
@@ -115,9 +106,14 @@ def excesses(
 
 def shortest_energy_hours(xp: Ops, plant: "Plant", direction: str) -> Value:
     """Missing energy counts as MW of the product that needs the least of it, of which the most is then unbacked."""
-    hours = [each.energy_hours for each in plant.reserves if each.serves(direction)]
+    hours = [needed.energy for each in plant.reserves if (needed := each.requires(direction))]
     where_needed = [xp.where(each > 0, each, _LONGEST_ENERGY_HOURS) for each in hours]
     return reduce(xp.minimum, where_needed, _LONGEST_ENERGY_HOURS)
+
+
+def shortage_price(xp: Ops, plant: "Plant", terms: Mapping[str, Any]) -> Value:
+    """Money for each MW that is not held in an interval: that of the dearest reserve, by each one's `Terms`."""
+    return reduce(xp.maximum, [terms[each.name].shortage_price for each in plant.reserves])
 
 
 def shortage(xp: Ops, plant: "Plant", broken: dict[str, Excess]) -> Value:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidgym.data.clock import clock_places
-from bidgym.data.series import DAY_AHEAD, Cutoff
+from bidgym.data.series import DAY_AHEAD, Cutoff, Published
 from bidgym.errors import InputError
 
 USUAL_CLOSE = "12:00"
@@ -112,6 +112,14 @@ class Timeline:
                 if day < days:
                     closings.append(Closing(interval=today * steps + gate.step(hours), day=day, gate=gate))
         return closings
+
+    def published(self, gate: Gate) -> Published:
+        """What is published of the delivery day by the time that `gate` closes."""
+        return Published(
+            prices=frozenset(each.product for each in self.gates if self.knows_price(gate, each.product)),
+            forecasts=frozenset(each.product for each in self.gates if each.closes <= gate.closes),
+            later_forecasts=self.knows_later_forecasts(gate),
+        )
 
     def knows_later_forecasts(self, gate: Gate) -> bool:
         """Whether the later forecasts are published by the time that `gate` closes."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bidgym.data.series import Array, map_arrays
+from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.core.dynamics import Outcome
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.plant import Plant
@@ -31,7 +31,7 @@ class Trace(NamedTuple):
     """MWh of electricity in store at the end of the step."""
     parts: dict[str, Array]
     """Each asset's power, state and details, as `battery.power` and `battery.level`, the market's, and, where
-    there are several products, each one's income after its fees, as `fcr.income`."""
+    there are several products, each one's income after its fees and its price, as `fcr.income`."""
     ledger: dict[str, Array]
     """The profit by account."""
     book: dict[str, Array]
@@ -41,11 +41,10 @@ class Trace(NamedTuple):
         """The fields that are one array each."""
         return {name: values for name, values in self._asdict().items() if name not in _BY_NAME}
 
-    def charged_at_the_end(self, xp: Ops, penalty: Value) -> "Trace":
-        """One day's steps, with the last one charged for the state at midnight."""
-        charge = xp.where(xp.arange(len(self.profit)) == len(self.profit) - 1, penalty, 0.0)
-        ledger = self.ledger | {"penalty": self.ledger["penalty"] - charge}
-        return self._replace(profit=self.profit - charge, penalty=self.penalty + charge, ledger=ledger)
+    def beside_incomes(self) -> dict[str, Array]:
+        """`totals` for a table that also shows each product's income, which `cost` is then not net of."""
+        incomes = [self.parts[f"{name}.income"] for name in self.book if name != DAY_AHEAD]
+        return self.totals() | {"cost": self.cost + sum(incomes)}
 
 
 def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
@@ -58,6 +57,7 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
         parts |= {f"{asset.name}.{key}": value for key, value in values.items() if not isinstance(value, tuple)}
     if plant.products:
         parts |= {f"{name}.income": sum(ledger.values()) for name, ledger in outcome.by_product.items()}
+        parts |= {f"{name}.price": terms.price for name, terms in outcome.terms.items()}
     return Trace(**outcome.info(), stored=plant.stored(xp, outcome.state), parts=parts, book=outcome.book)
 
 

@@ -1,16 +1,23 @@
-"""From a gate's view to a commitment in the book, and from the book to a day that can be delivered."""
+"""From a gate's view to a commitment, and from a day's commitments to the record that is delivered."""
 
 from typing import NamedTuple
 
-from bidgym.data.series import DAY_AHEAD, Array, Clearing, History, Series
+import numpy as np
+
+from bidgym.data.series import DAY_AHEAD, Array, Clearing, History, Published, Series
 from bidgym.envs.assets.base import State
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.keeping import energy_to_keep
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.views import BidView, Today
+from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
-from bidgym.envs.products.base import Offer
+from bidgym.envs.products.base import Commitment, Offer
+
+Commitments = dict[str, Commitment]
+"""By product, for one delivery day. A product whose gate has not closed may be left out."""
 
 
 class AtGate(NamedTuple):
@@ -18,7 +25,7 @@ class AtGate(NamedTuple):
 
     state: dict[str, State]
     book: Book
-    """Of the day that is being delivered."""
+    """The commitments of the day that is being delivered."""
     owed: Value
     """MWh by which the rest of that day's position is above its forecast output."""
 
@@ -54,15 +61,17 @@ class DeliveryDay(NamedTuple):
             days_left=days - 1 - number,
         )
 
-    def view(self, gate: Gate, at_gate: AtGate, book: Book) -> BidView:
-        """What is known of this day as `gate` closes, with `book` committed for it so far."""
+    def view(self, gate: Gate, at_gate: AtGate, so_far: Commitments, tomorrow: Commitments | None = None) -> BidView:
+        """What is known of this day as `gate` closes, with `so_far` committed for it and `tomorrow` for the next."""
         plant, series = self.plant, self.series
-        price = series.price if plant.timeline.knows_price(gate) else None
+        published = plant.timeline.published(gate)
+        price = series.price if DAY_AHEAD in published.prices else None
         expected_price = series.price_forecast if price is None else price
         forecast, output_forecast = self.forecast, self.output_forecast
-        if series.later_forecast and plant.timeline.knows_later_forecasts(gate):
+        if series.later_forecast and published.later_forecasts:
             forecast = plant.in_units(series.forecast | series.later_forecast)
             output_forecast = plant.output_forecast(self.xp, self.limits, forecast | series.known, expected_price)
+        shown = {name: each.mw if name in published.prices else each.offered for name, each in so_far.items()}
         return BidView(
             xp=self.xp,
             plant=plant,
@@ -79,28 +88,43 @@ class DeliveryDay(NamedTuple):
             days_left=self.days_left,
             history=self._history(gate),
             gate=gate,
-            book=book,
+            book=empty_book(self.xp, plant, series.price) | shown,
             price=price,
             known=plant.with_prices(self.xp, series.known, expected_price, self.hours),
-            products=self._expected_products(gate, expected_price),
+            products=self._expected_products(published, expected_price),
             book_today=at_gate.book,
             first_forecast=self.forecast,
+            reserve_tomorrow=self.reserve_tomorrow(tomorrow or {}, gate.closes) if gate.same_day else {},
+            clock=series.clock,
         )
 
-    def _expected_products(self, gate: Gate, energy_price: Array) -> dict[str, Clearing]:
+    def reserve_tomorrow(self, tomorrow: Commitments, hour: Value) -> Book:
+        """What is known, at an hour of this day, of the reserve that is committed for the next."""
+        xp, timeline = self.xp, self.plant.timeline
+        shown = {}
+        for name in (reserve.name for reserve in self.plant.reserves):
+            if name in tomorrow:
+                is_published = timeline.gate(name).results <= hour - 24
+                sold = xp.where(is_published, tomorrow[name].mw, tomorrow[name].offered)
+                shown[name] = xp.where(self.days_left > 0, sold, 0.0)
+            else:
+                shown[name] = xp.zeros_like(self.series.price)
+        return shown
+
+    def _expected_products(self, published: Published, energy_price: Array) -> dict[str, Clearing]:
         """Each auction of energy is expected at the latest one's price, but for the usual premium of either."""
-        timeline, series = self.plant.timeline, self.series
+        series = self.series
         if not series.usual:
             return {}
         expected = {}
         for product in self.plant.stacked:
             outcome, usual = series.products[product.name], series.usual[product.name]
-            if timeline.knows_price(gate, product.name):
-                usual = usual._replace(held=outcome.held)
+            if product.name in published.prices:
+                usual = usual._replace(held=outcome.held, further=outcome.further)
                 price = outcome.price
                 if product.moves_position:
                     energy_price = self.xp.where(outcome.held > 0, price - usual.price, energy_price)
-            elif product.name in series.product_forecast and timeline.gate(product.name).closes <= gate.closes:
+            elif product.name in series.product_forecast and product.name in published.forecasts:
                 price = series.product_forecast[product.name]
             else:
                 price = usual.price + energy_price if product.moves_position else usual.price
@@ -114,27 +138,49 @@ class DeliveryDay(NamedTuple):
         in_units = self.plant.in_units
         return history._replace(forecast=in_units(history.forecast), error=in_units(history.error))
 
-    def commit(self, view: BidView, offer: Offer) -> Book:
-        """The day's book, once the offer that was made on `view` has cleared."""
-        product = view.gate.product
-        return view.book | {product: self.plant.product(product).clear(view, offer, self.series)}
+    def commit(self, view: BidView, offer: Offer) -> Commitments:
+        """The one commitment that the offer which was made on `view` leads to."""
+        product = self.plant.product(view.gate.product)
+        return {product.name: product.commit(view, offer, self.series)}
 
-    def today(self, book: Book) -> Today:
-        """The day as the dispatcher knows it."""
-        position = self.plant.position(book) if book else self.xp.zeros_like(self.series.price)
-        usual = self.series.usual
-        return Today(
-            price=self.series.price,
-            position=position,
+    def at_table_prices(self, book: Book) -> Commitments:
+        """A book of MW as commitments that are certain, and paid the day's own prices."""
+        product = self.plant.product
+        return {
+            name: Commitment(mw=mw, price=product(name).price(self.series), offered=mw) for name, mw in book.items()
+        }
+
+    def cleared(self, commitments: Commitments) -> Day:
+        """The day with these commitments, ready to be delivered."""
+        xp, plant, series = self.xp, self.plant, self.series
+        zero = xp.zeros_like(series.price)
+        book = empty_book(xp, plant, zero) | {name: each.mw for name, each in commitments.items()}
+        position = plant.position(book) if book else zero
+        terms = {product.name: product.terms(xp, series, self.hours) for product in plant.products}
+        for name in terms.keys() & commitments.keys():
+            terms[name] = terms[name]._replace(price=commitments[name].price)
+        day = Day(
+            step=xp.arange(len(zero)),
+            days_left=xp.full(len(zero), self.days_left),
+            price=series.price,
+            price_scale=series.price_scale,
+            last_price=plant.last_price(xp, series.price, series.products) if plant.auctions else None,
+            price_surplus=series.price_surplus,
+            price_shortfall=series.price_shortfall,
+            actual=plant.in_units(series.actual),
             forecast=self.forecast,
             output_forecast=self.output_forecast,
-            owed=owed_to_midnight(self.xp, position, self.output_forecast, self.hours),
-            price_scale=self.series.price_scale[0],
-            days_left=self.days_left,
+            known=plant.with_prices(xp, series.known, series.price, self.hours),
+            outlook=series.outlook,
             book=book,
-            known=self.plant.with_prices(self.xp, self.series.known, self.series.price, self.hours),
-            usual_calls={each.name: usual[each.name].activation for each in self.plant.reserves if usual},
+            position=position,
+            # A running sum takes XLA several times as long as the rest of the day, so this is a product with a matrix.
+            owed=np.tri(len(zero)).T @ (position - self.output_forecast) * self.hours,
+            terms=terms,
+            usual_calls={each.name: series.usual[each.name].activation for each in plant.reserves if series.usual},
+            keep={},
         )
+        return day._replace(keep=energy_to_keep(xp, plant, self.hours, day.today)) if plant.reserves else day
 
 
 def empty_book(xp: Ops, plant: Plant, like: Array) -> Book:
@@ -142,19 +188,16 @@ def empty_book(xp: Ops, plant: Plant, like: Array) -> Book:
     return dict.fromkeys(plant.timeline.closing_times, xp.zeros_like(like))
 
 
+def nothing_committed(gates: tuple[Gate, ...], zero: Array) -> Commitments:
+    """A place for the commitment of each gate, for engines whose state must keep one shape."""
+    return {gate.product: Commitment(mw=zero, price=zero, offered=zero) for gate in gates}
+
+
 def before_the_start(xp: Ops, plant: Plant, state: dict[str, State], like: Array) -> AtGate:
     """What an episode's first gates see: the starting state, and nothing to deliver until then."""
     return AtGate(state=state, book=empty_book(xp, plant, like), owed=0.0)
 
 
-def at_gate(state: dict[str, State], today: Today, step: int, hours: float) -> AtGate:
+def at_gate(state: dict[str, State], day: Day, step: Value) -> AtGate:
     """The plant at the start of `step`."""
-    # A plain sum lets the compiler drop the running one in `today.owed`, which is slow, if no policy reads it.
-    above_forecast = today.position - today.output_forecast
-    owed = above_forecast[step:].sum(axis=0) * hours
-    return AtGate(state=state, book=today.book, owed=owed)
-
-
-def owed_to_midnight(xp: Ops, position: Array, output_forecast: Array, hours: float) -> Array:
-    """From each step to midnight: the MWh that are sold beyond the forecast output, and so owed by storage."""
-    return xp.cumsum((position - output_forecast)[::-1], axis=0)[::-1] * hours
+    return AtGate(state=state, book=day.book, owed=day.owed[step])

@@ -58,6 +58,8 @@ class BidView(NamedTuple):
     """`forecast` as the day's first gate saw it. They differ once a later one is published."""
     reserve_tomorrow: Book = {}  # noqa: RUF012
     """At a gate on the delivery day: as in `DispatchView`."""
+    clock: Array = None
+    """As in `Series`."""
 
     @property
     def day_ahead_price(self) -> Array:
@@ -106,7 +108,7 @@ class DispatchView(NamedTuple):
     keep: dict[str, Value] = {}  # noqa: RUF012
     """Where reserve is sold, for `up` and `down`: the MWh that today's needs ready at the end of this interval."""
     reserve_tomorrow: Book = {}  # noqa: RUF012
-    """The reserve sold for tomorrow so far. It is empty under JAX, which asks for a day's offers as that day begins."""
+    """By reserve: the MW sold so far for each step of tomorrow. Until its results are published, those offered."""
 
 
 Decision = Mapping[str, Value | Setpoints]

@@ -2,75 +2,52 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.core import dynamics
 from bidgym.envs.core.actions import decode_setpoints
-from bidgym.envs.core.dynamics import INFO, Day, Inputs
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import INFO, advance, dispatch_view
 from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.observations import dispatch_features
 from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.views import DispatchView
-from bidgym.envs.engines.jax_scan import as_floats, choose
-from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, States, blank_day, kept_if_built_in
-from bidgym.envs.engines.xla_fusion import CPU_OPTIONS, in_one_kernel
+from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, States, kept_if_built_in
+from bidgym.envs.engines.xla import CPU_OPTIONS, as_floats, choose, in_one_kernel
 from bidgym.envs.plant import Plant
 
 _INFO_ROWS = len(INFO) + len(ACCOUNTS)
 
 
-class _AtAnyStep:
-    """Stands for an array by step, of which only the current step is read."""
-
-    def __init__(self, value: Value) -> None:
-        self.value = value
-
-    def __getitem__(self, step: Value) -> Value:
-        return self.value
-
-
-class _StepData(NamedTuple):
-    """What a step reads of its day."""
-
-    inputs: Inputs
-    owed: Value
-    price_scale: Value
-    days_left: Value
-
-    @classmethod
-    def by_step(cls, day: Day) -> "_StepData":
-        today = day.today
-        steps = np.arange(len(today.price)).reshape(-1, *[1] * (today.price.ndim - 1))
-        inputs = day.at(slice(None))._replace(step=steps, outlook=())
-        return cls(inputs=inputs, owed=today.owed, price_scale=today.price_scale, days_left=today.days_left)
+def _read_in_a_step(day: Day) -> Day:
+    """A day without the arrays that only policies read, each of which would cost a row to pass in."""
+    return day._replace(outlook=(), output_forecast=None, usual_calls={})
 
 
 @kept_if_built_in
-def _compiled(plant: Plant, steps: int, known: tuple[str, ...]) -> Callable[[np.ndarray], Array]:
+def _compiled(plant: Plant, blank: Day) -> Callable[[np.ndarray], Array]:
     """Crossing into JAX costs by the array, so all goes in as one and comes out as one, with the batch last.
 
     In: what this step and the next read, the state, the action, and whether to take the step.
     Out: the info, its ledger, the state after it, and the next step's features.
     """
     limits = plant.limits(SCALAR)
-    hours = 24 / steps
-    blank = blank_day(plant, steps, known)
-    data = _StepData.by_step(blank)
-    layout = jax.tree.structure((data, data, plant.initial_state(hours), [0] * len(plant.controls), 0))
+    hours = 24 / len(blank.price)
+    row = _read_in_a_step(blank)
+    layout = jax.tree.structure((row, row, plant.initial_state(hours), [0] * len(plant.controls), 0))
 
-    def view(data: _StepData, state: States) -> DispatchView:
-        today = blank.today._replace(owed=_AtAnyStep(data.owed), price_scale=data.price_scale, days_left=data.days_left)
-        return dynamics.dispatch_view(jnp, plant, limits, hours, today, data.inputs, state)
+    def view(row: Day, state: States) -> DispatchView:
+        # Only a row is passed in, so the rest of the day is NaN.
+        return dispatch_view(jnp, plant, limits, hours, blank.today, row, state)
 
     def step(*rows: Value) -> list[Value]:
         now, then, state, action, moving = jax.tree.unflatten(layout, rows)
         before = view(now, state)
-        outcome = dynamics.run_interval(before, decode_setpoints(before, action), now.inputs)
+        outcome = advance(before, now, decode_setpoints(before, action))
         state = choose(moving > 0, outcome.state, state)
         info = outcome.info()
         numbers = [*(info[name] for name in INFO), *(outcome.ledger[account] for account in ACCOUNTS)]
@@ -95,10 +72,10 @@ def _own_cpu() -> Any:
 class BatchStep:
     """A step also works out the next observation, which `observe` then hands over."""
 
-    def __init__(self, plant: Plant, steps: int, known: tuple[str, ...]) -> None:
-        self._arguments = plant, steps, known
-        self._step = _compiled(plant, steps, known)
-        self._states: Any = jax.tree.structure(plant.initial_state(24 / steps))
+    def __init__(self, plant: Plant, example: Day) -> None:
+        self._arguments = plant, example
+        self._step = _compiled(plant, example)
+        self._states: Any = jax.tree.structure(plant.initial_state(24 / len(example.price)))
         self._controls = len(plant.controls)
         self._cpu = _own_cpu()
         self._table: Array = None
@@ -128,7 +105,7 @@ class BatchStep:
     def _run(self, day: Day, step: int, state: States, action: Array, *, moving: bool) -> np.ndarray:
         """Pack the rows that `_compiled` takes, and return those of the info. The rest is kept for the next call."""
         if day is not self._day:
-            columns = jax.tree.leaves(_StepData.by_step(day))
+            columns = [values.reshape(len(values), -1) for values in jax.tree.leaves(_read_in_a_step(day))]
             self._table = np.stack(np.broadcast_arrays(*columns), axis=1)
             self._day = day
         steps, data_rows, copies = self._table.shape

@@ -138,6 +138,8 @@ class Tape:
 
     def take_apart(self, name: str, example: Any) -> Any:
         """Symbols in the example's structure. Its arrays give the shapes that can be indexed."""
+        if example is None:
+            return None
         if isinstance(example, dict):
             return {key: self._item(name, self._key(key), item) for key, item in example.items()}
         if isinstance(example, tuple):

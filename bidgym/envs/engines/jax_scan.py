@@ -1,6 +1,7 @@
 """Days and episodes as `lax.scan` loops. Pure, so `jit`, `vmap` and `grad` apply.
 
-A JAX policy has no memory, so it is asked for a day's offers as that day begins, on what was kept at each gate.
+Each stop in a day compiles the interval once more. So a day stops only for the gates whose commitments dispatch is
+shown. A JAX policy has no memory, so it can be asked for the other offers at midnight, on what was kept at each gate.
 """
 
 import math
@@ -13,19 +14,18 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from bidgym.data.series import Array, Series
+from bidgym.data.series import Array, Series, map_arrays
 from bidgym.envs.assets.base import State
-from bidgym.envs.core import dynamics
 from bidgym.envs.core.actions import as_setpoints
-from bidgym.envs.core.dynamics import Day, Inputs, Outcome
-from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import Outcome, advance, dispatch_view
 from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record
-from bidgym.envs.core.trading import AtGate, DeliveryDay, at_gate, before_the_start, empty_book
-from bidgym.envs.core.views import Bidder, Dispatcher, detached
-from bidgym.envs.engines.xla_fusion import in_one_kernel, nan_of
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start
+from bidgym.envs.core.views import Bidder, Decision, Dispatcher, detached
+from bidgym.envs.engines.xla import as_floats, in_one_kernel, nan_of
 from bidgym.envs.plant import Plant
 
 States = dict[str, State]
@@ -36,7 +36,9 @@ class Midnight(NamedTuple):
 
     state: States
     at_gates: dict[str, AtGate]
-    """By product: the plant as that gate closed for the day that now begins."""
+    """By product whose offer for the day that now begins is still to be asked: the plant as its gate closed."""
+    commitments: Commitments = {}  # noqa: RUF012
+    """Those of the gates that were asked as they closed."""
 
 
 class Played(NamedTuple):
@@ -45,16 +47,6 @@ class Played(NamedTuple):
     after: Midnight
     profit: Value
     trace: Trace | None
-
-
-def as_floats(tree: Any) -> Any:
-    """Loop carries must keep one type, and physics may return Python floats or flags."""
-    return jax.tree.map(lambda value: jnp.asarray(value, float), tree)
-
-
-def choose(condition: Value, if_true: Any, if_false: Any) -> Any:
-    """`where`, for each leaf of two trees."""
-    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), if_true, if_false)
 
 
 def first_midnight(plant: Plant, steps: int) -> Midnight:
@@ -69,25 +61,31 @@ def delivery_day(plant: Plant, series: Series, first: Value, number: Value, days
     return DeliveryDay.of(jnp, plant, plant.limits(jnp), 24 / len(data.price), data, number, days)
 
 
-def trade(delivery: DeliveryDay, gate: Gate, plant: AtGate, book: Book, bidder: Bidder) -> tuple[Book, Value]:
-    """The book after a gate, and NaN if the offer held one, else 0."""
-    view = delivery.view(gate, plant, book)
-    answer = ask(bidder, view)
-    return delivery.commit(view, as_offer(view, answer)), nan_of(answer)
+def trade(
+    delivery: DeliveryDay, bidder: Bidder, at_gates: dict[str, AtGate], so_far: Commitments, tomorrow: Commitments
+) -> tuple[Commitments, Value]:
+    """A day's commitments after the gates in `at_gates`, and NaN if an offer held one, else 0."""
+    nan = 0.0
+    for gate in delivery.plant.timeline.gates:
+        if gate.product in at_gates:
+            view = delivery.view(gate, at_gates[gate.product], so_far, tomorrow)
+            answer = ask(bidder, view)
+            so_far = so_far | delivery.commit(view, as_offer(view, answer))
+            nan = nan + nan_of(answer)
+    return so_far, nan
 
 
-def trade_the_day_before(delivery: DeliveryDay, at_gates: dict[str, AtGate], bidder: Bidder) -> tuple[Book, Value]:
-    """The same, for all the gates that close before the day begins."""
-    book = empty_book(jnp, delivery.plant, delivery.series.price)
-    spoilt = 0.0
-    for gate in delivery.plant.timeline.day_before:
-        book, nan = trade(delivery, gate, at_gates[gate.product], book, bidder)
-        spoilt = spoilt + nan
-    return book, spoilt
+def _asked_in_time(plant: Plant) -> tuple[Gate, ...]:
+    """The gates for the next day, up to the last whose commitment is in `DispatchView.reserve_tomorrow`."""
+    gates = plant.timeline.day_before
+    reserves = {reserve.name for reserve in plant.reserves}
+    shown = [number for number, gate in enumerate(gates) if gate.product in reserves]
+    return gates[: max(shown, default=-1) + 1]
 
 
 def play_day(
-    delivery: DeliveryDay,
+    today: DeliveryDay,
+    tomorrow: DeliveryDay | None,
     start: Midnight,
     bidder: Bidder,
     dispatcher: Dispatcher,
@@ -95,58 +93,78 @@ def play_day(
     traced: bool = False,
     fused: bool = False,
 ) -> Played:
-    """Trade and deliver one day. `fused` is for code that is compiled with `xla_fusion.CPU_OPTIONS`."""
-    plant, hours = delivery.plant, delivery.hours
-    steps = len(delivery.series.price)
+    """Trade and deliver one day.
+
+    Args:
+        today: The day to deliver.
+        tomorrow: The next day. Without it, no offer for that day is asked before midnight, or shown to dispatch.
+        start: What the day before handed on.
+        bidder: Answers at the gates.
+        dispatcher: Runs the plant.
+        traced: Whether to keep every step.
+        fused: Whether the code is compiled with `xla.CPU_OPTIONS`.
+    """
+    timeline, hours = today.plant.timeline, today.hours
+    same_day = [gate for gate in timeline.gates if gate.same_day]
+    in_time = () if tomorrow is None else _asked_in_time(today.plant)
+    stops = {0, len(today.series.price), *(gate.step(hours) for gate in (*same_day, *in_time))}
+
     # The profit starts at 0, or at NaN if an offer held one.
-    book, profit = trade_the_day_before(delivery, start.at_gates, bidder)
-    day = Day.of(delivery, book)
+    commitments, profit = trade(today, bidder, start.at_gates, start.commitments, {})
+    day = today.cleared(commitments)
     state = start.state
-    traces = []
+    ahead: Commitments = {}
     at_gates: dict[str, AtGate] = {}
-    same_day = [gate for gate in plant.timeline.gates if gate.same_day]
-    # A gate for this very day changes its book, so the day runs in stretches between such gates.
-    edges = sorted({0, steps, *(gate.step(hours) for gate in same_day)})
-    for first, end in pairwise(edges):
+    traces = []
+    for first, end in pairwise(sorted(stops)):
         # Gates that close in one step all see the plant as that step starts.
-        opening = at_gate(state, day.today, first, hours)
-        for gate in same_day:
-            if gate.step(hours) == first:
-                book, nan = trade(delivery, gate, opening, book, bidder)
-                day = day._replace(today=delivery.today(book))
+        opening = at_gate(state, day, first)
+        for gate in (gate for gate in timeline.by_time_of_day if gate.step(hours) == first):
+            if gate.same_day:
+                commitments, nan = trade(today, bidder, {gate.product: opening}, commitments, ahead)
+                day = today.cleared(commitments)
                 profit = profit + nan
-        # Gates for the next day only keep what they see.
-        closing = {gate: gate.step(hours) for gate in plant.timeline.day_before if first <= gate.step(hours) < end}
-        interval = partial(_interval, delivery, day, dispatcher, traced=traced, fused=fused)
+            elif tomorrow is not None and gate in in_time:
+                ahead, nan = trade(tomorrow, bidder, {gate.product: opening}, ahead, {})
+                profit = profit + jnp.where(today.days_left > 0, nan, 0.0)  # No day follows an episode's last.
+        waiting = [gate for gate in timeline.day_before if gate not in in_time and first <= gate.step(hours) < end]
+        closing = {gate: gate.step(hours) for gate in waiting}
+        interval = partial(_interval, today, day, ahead, dispatcher, traced=traced, fused=fused)
         carry = as_floats((state, profit))
         (state, profit), states, trace = _scan_steps(interval, day, range(first, end), carry, closing, fused=fused)
         for gate, step in closing.items():
-            at_gates[gate.product] = opening if step == first else at_gate(states[gate], day.today, step, hours)
+            at_gates[gate.product] = opening if step == first else at_gate(states[gate], day, step)
         traces.append(trace)
-
-    penalty = dynamics.midnight_penalty(jnp, plant, day.today, state)
-    trace = jax.tree.map(lambda *parts: jnp.concatenate(parts), *traces)
     return Played(
-        after=as_floats(Midnight(state, at_gates)),
-        profit=profit - penalty,
-        trace=trace.charged_at_the_end(jnp, penalty) if traced else None,
+        after=as_floats(Midnight(state=state, at_gates=at_gates, commitments=ahead)),
+        profit=profit,
+        trace=jax.tree.map(lambda *parts: jnp.concatenate(parts), *traces),
     )
+
+
+def dispatched(
+    delivery: DeliveryDay, day: Day, tomorrow: Commitments, dispatcher: Dispatcher, row: Day, state: States
+) -> tuple[Outcome, Decision]:
+    """Play the interval of `row` as a policy decides. Gives its decision too."""
+    view = dispatch_view(jnp, delivery.plant, delivery.limits, delivery.hours, day.today, row, state)
+    view = view._replace(reserve_tomorrow=delivery.reserve_tomorrow(tomorrow, row.step * delivery.hours))
+    decision = dispatcher.dispatch(detached(view))
+    return advance(view, row, as_setpoints(view, decision)), decision
 
 
 def _interval(
     delivery: DeliveryDay,
     day: Day,
+    tomorrow: Commitments,
     dispatcher: Dispatcher,
     carry: tuple[States, Value],
-    inputs: Inputs,
+    row: Day,
     *,
     traced: bool,
     fused: bool,
 ) -> tuple[tuple[States, Value], Trace | None]:
     state, profit = carry
-    view = dynamics.dispatch_view(jnp, delivery.plant, delivery.limits, delivery.hours, day.today, inputs, state)
-    decision = dispatcher.dispatch(detached(view))
-    outcome: Outcome = dynamics.run_interval(view, as_setpoints(view, decision), inputs)
+    outcome, decision = dispatched(delivery, day, tomorrow, dispatcher, row, state)
     profit = profit + outcome.profit + (nan_of(dict(decision)) if fused else 0.0)
     trace = record(jnp, delivery.plant, outcome) if traced else None
     result = as_floats(((outcome.state, profit), trace))
@@ -162,19 +180,18 @@ def _scan_steps(
     """
     length = math.gcd(len(steps), *(step - steps.start for step in closing.values()))
 
-    def step(before: Any, inputs: Inputs) -> Any:
-        return interval(before, inputs)
+    def step(before: Any, row: Day) -> Any:
+        return interval(before, row)
 
     # Under `grad`, working a step out again compiles far faster than storing its every value.
     body = step if fused else jax.checkpoint(step, prevent_cse=False)
 
-    def part(before: Any, inputs: Inputs) -> tuple[Any, Any]:
+    def part(before: Any, rows: Day) -> tuple[Any, Any]:
         state, _ = before
-        after, trace = jax.lax.scan(body, before, inputs)
+        after, trace = jax.lax.scan(body, before, rows)
         return after, (state, trace)
 
-    inputs = day.at(slice(steps.start, steps.stop))._replace(step=jnp.arange(steps.start, steps.stop))
-    parts = jax.tree.map(lambda values: values.reshape(-1, length, *values.shape[1:]), inputs)
+    parts = map_arrays(lambda values: values[steps.start : steps.stop].reshape(-1, length, *values.shape[1:]), day)
     carry, (states, trace) = jax.lax.scan(part, carry, parts)
     parts_before = {gate: (closes - steps.start) // length for gate, closes in closing.items()}
     at_gates = {gate: jax.tree.map(itemgetter(number), states) for gate, number in parts_before.items()}
@@ -183,13 +200,18 @@ def _scan_steps(
 
 def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days: int, **how: bool) -> tuple[Array, Any]:
     """Each day's profit, and each day's trace if `how` asks `play_day` for one."""
+    delivery = partial(delivery_day, plant, series, first, days=days)
 
     def one_day(start: Midnight, number: Value) -> tuple[Midnight, Any]:
-        played = play_day(delivery_day(plant, series, first, number, days), start, policy, policy, **how)
+        played = play_day(delivery(number), delivery(number + 1), start, policy, policy, **how)
         return played.after, (played.profit, played.trace)
 
-    _, by_day = jax.lax.scan(one_day, first_midnight(plant, series.price.shape[1]), jnp.arange(days))
-    return by_day
+    state, waiting, _ = first_midnight(plant, series.price.shape[1])
+    asked = {gate.product: waiting.pop(gate.product) for gate in _asked_in_time(plant)}
+    commitments, nan = trade(delivery(0), policy, asked, {}, {})
+    start = Midnight(state=state, at_gates=waiting, commitments=as_floats(commitments))
+    _, (profit, traces) = jax.lax.scan(one_day, start, jnp.arange(days))
+    return profit + nan, traces
 
 
 def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
 from bidgym.envs.engines.jax_scan import daily_profit, episode_trace
-from bidgym.envs.engines.xla_fusion import CPU_OPTIONS
+from bidgym.envs.engines.xla import CPU_OPTIONS
 from bidgym.envs.parameters import static_zeros
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError

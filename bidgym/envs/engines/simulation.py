@@ -1,6 +1,7 @@
 """An episode stepped from Python: one copy on floats, or a batch in lockstep on NumPy arrays."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from operator import itemgetter, methodcaller
 from typing import NamedTuple
@@ -11,16 +12,15 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
-from bidgym.envs.core import dynamics
 from bidgym.envs.core.actions import as_setpoints
-from bidgym.envs.core.dynamics import Day, Inputs, Outcome
-from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import Outcome, advance, dispatch_view
 from bidgym.envs.core.offers import as_offer, ask, default_offer
 from bidgym.envs.core.ops import SCALAR, Ops, Value
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record, stack_steps
-from bidgym.envs.core.trading import AtGate, DeliveryDay, at_gate, before_the_start, empty_book
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start
 from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView, detached
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
@@ -51,7 +51,10 @@ class Simulation:
     whole day calls `open` with the day-ahead offer instead, and then steps until that day ends.
     """
 
+    arrays: Day
+    """The open day."""
     day: Day
+    """The same; for one copy, with lists of floats in place of arrays, on which physics is faster."""
 
     def __init__(
         self, plant: Plant, days: Sequence[Series], hours: float, start: dict[str, State] | None = None
@@ -64,9 +67,9 @@ class Simulation:
         self.day_is_open = self.done = False
         first = before_the_start(np, plant, self.state, days[0].price)
         self.closed = [Closed(0, gate, first) for gate in plant.timeline.day_before]
-        self._books: dict[int, Book] = {}
+        self._commitments: dict[int, Commitments] = defaultdict(dict)
         self._deliveries: dict[int, DeliveryDay] = {}
-        self._current: tuple[DispatchView, Inputs] | None = None
+        self._current: tuple[DispatchView, Day] | None = None
 
     @classmethod
     def of(cls, plant: Plant, episodes: Episodes, chosen: int | np.ndarray) -> "Simulation":
@@ -108,22 +111,19 @@ class Simulation:
     def bid_view(self, product: str = DAY_AHEAD) -> BidView:
         """What was known when this product's gate closed. It must be waiting for its offer."""
         closed = self._waiting(product)
-        view = self._delivery(closed.day_number).view(closed.gate, closed.plant, self._book(closed.day_number))
-        return view._replace(reserve_tomorrow=self._reserve_tomorrow()) if closed.gate.same_day else view
+        number = closed.day_number
+        so_far, tomorrow = self._commitments[number], self._commitments[number + 1]
+        return self._delivery(number).view(closed.gate, closed.plant, so_far, tomorrow)
 
     def next_view(self) -> BidView:
         """That of the first gate which is waiting."""
         return self.bid_view(self.closed[0].gate.product)
 
-    def _reserve_tomorrow(self) -> Book:
-        book = self._books.get(self.day_number + 1)
-        return {reserve.name: book[reserve.name] for reserve in self.plant.reserves} if book else {}
-
     def commit(self, view: BidView, offer: Offer) -> None:
         """Clear the offer for a view's gate, and hold the commitment until its day."""
         closed = self._waiting(view.gate.product)
         self.closed = [each for each in self.closed if each is not closed]
-        self._books[closed.day_number] = self._delivery(closed.day_number).commit(view, offer)
+        self._commitments[closed.day_number] |= self._delivery(closed.day_number).commit(view, offer)
         self._current = None
         if closed.gate.same_day:
             self._lay_out_day()
@@ -151,9 +151,6 @@ class Simulation:
     def _waiting(self, product: str) -> Closed:
         return next(each for each in self.closed if each.gate.product == product)
 
-    def _book(self, number: int) -> Book:
-        return self._books.get(number) or empty_book(np, self.plant, self.days[number].price)
-
     def _delivery(self, number: int) -> DeliveryDay:
         if number not in self._deliveries:
             series, days = self.days[number], len(self.days)
@@ -161,16 +158,16 @@ class Simulation:
         return self._deliveries[number]
 
     def _lay_out_day(self) -> None:
-        self.day = Day.of(self._delivery(self.day_number), self._book(self.day_number))
-        self._today = self.day.today
+        delivery = self._delivery(self.day_number)
+        self.day = self.arrays = delivery.cleared(self._commitments[self.day_number])
+        self._today = self.day.today._replace(days_left=delivery.days_left)
         self._current = None
         if not self.batched:
-            # Physics is faster on lists of floats. Policies get the day as arrays.
             self.day = map_arrays(_as_list, self.day)
 
     def _close_gates(self) -> None:
         if gates := self._closing.get(self.step_number):
-            plant = at_gate(self.state, self._today, self.step_number, self.hours)
+            plant = at_gate(self.state, self.arrays, self.step_number)
             for gate in gates:
                 delivery_day = self.day_number if gate.same_day else self.day_number + 1
                 self.closed.append(Closed(delivery_day, gate, plant))
@@ -180,14 +177,13 @@ class Simulation:
         """What the dispatcher sees now, while a day is open. Give a policy only a `detached` copy."""
         return self._interval()[0]
 
-    def _interval(self) -> tuple[DispatchView, Inputs]:
+    def _interval(self) -> tuple[DispatchView, Day]:
         if self._current is None:
-            inputs = self.day.at(self.step_number)
-            view = dynamics.dispatch_view(
-                self.xp, self.plant, self.limits, self.hours, self.day.today, inputs, self.state
-            )
-            view = view._replace(today=self._today, reserve_tomorrow=self._reserve_tomorrow())
-            self._current = view, inputs
+            row = self.day.at(self.step_number)
+            view = dispatch_view(self.xp, self.plant, self.limits, self.hours, self._today, row, self.state)
+            tomorrow, hour = self._commitments[self.day_number + 1], self.step_number * self.hours
+            sold = self._delivery(self.day_number).reserve_tomorrow(tomorrow, hour)
+            self._current = view._replace(reserve_tomorrow=sold), row
         return self._current
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:
@@ -201,33 +197,30 @@ class Simulation:
         return self.step(setpoints)
 
     def step(self, setpoints: list[Setpoints]) -> Outcome:
-        """Run one interval at these set points. A day's last outcome includes what the state is charged."""
-        view, inputs = self._interval()
-        outcome = dynamics.run_interval(view, setpoints, inputs)
-        penalty = self.move(outcome.state)
-        return outcome if penalty is None else outcome.charged(penalty)
+        """Run one interval at these set points."""
+        outcome = advance(*self._interval(), setpoints)
+        self.move(outcome.state)
+        return outcome
 
-    def move(self, state: dict[str, State]) -> Value | None:
-        """Go on to the next interval in this state. At midnight, return what the state is charged."""
+    def move(self, state: dict[str, State]) -> None:
+        """Go on to the next interval in this state."""
         self.state = state
         self._current = None
         self.step_number += 1
         if self.step_number in self._closing:
             self._close_gates()
-        if self.step_number < self._steps:
-            return None
-        self.day_number += 1
-        self.day_is_open = False
-        self.done = self.day_number == len(self.days)
-        return dynamics.midnight_penalty(self.xp, self.plant, self.day.today, state)
+        if self.step_number == self._steps:
+            self.day_number += 1
+            self.day_is_open = False
+            self.done = self.day_number == len(self.days)
 
-    def _refuse_nan(self, decision: object, half: str) -> None:
+    def _refuse_nan(self, decision: object, method: str) -> None:
         sums = (leaf if type(leaf) is float else np.sum(leaf) for leaf in jax.tree.leaves(decision))
         if not all(map(math.isfinite, sums)):
             place = f"day {self.day_number + 1}"
             if self.day_is_open:
                 place += f", step {self.step_number + 1}"
-            raise InputError(f"The policy's {half} holds NaN or infinity on {place} of an episode.")
+            raise InputError(f"The policy's {method} holds NaN or infinity on {place} of an episode.")
 
 
 def _as_list(values: Value) -> Value:

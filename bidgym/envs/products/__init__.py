@@ -8,6 +8,6 @@ PRODUCT_KINDS: dict[str, Any] = {
     "intraday": "bidgym.envs.products.intraday:Intraday",
     "reserve": "bidgym.envs.products.reserve:Reserve",
 }
-"""Those that a plant file can add, by the name of their section."""
+"""The kinds that a plant file can add, by the name of their section. `bidgym.register` adds to them."""
 
 __getattr__ = submodules(__name__)

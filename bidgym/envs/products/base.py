@@ -1,4 +1,4 @@
-"""What the engines ask of a product."""
+"""What the rest of bidgym asks of a product."""
 
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -15,11 +15,22 @@ Offer = Any
 """A product's own named tuple of arrays, for one day."""
 
 
+class Commitment(NamedTuple):
+    """What an offer leads to. Arrays are by step of the delivery day."""
+
+    mw: Array
+    """MW that are accepted."""
+    price: Array
+    """What they are paid: for a MWh of energy, or for a MW that is held for an hour."""
+    offered: Array
+    """MW that policies are shown until the results are published."""
+
+
 class Terms(NamedTuple):
     """What settles a product in each step of a day, or in one interval: its `Clearing`, and a penalty."""
 
     price: Value
-    """For a MWh of energy, or for a MW of reserve that is held for an hour."""
+    """What its commitment is paid."""
     held: Value
     """1 if the auction took place, else 0."""
     activation: Value
@@ -28,13 +39,26 @@ class Terms(NamedTuple):
     """For a MWh that is called."""
     shortage_price: Value
     """Money for each MW of reserve that is not held in the interval."""
+    further: dict[str, Value] = {}  # noqa: RUF012
+    """As in `Clearing`."""
+
+
+class Duty(NamedTuple):
+    """What the plant must keep ready in one direction."""
+
+    line: Value = 0.0
+    """MW of room on the connection."""
+    power: Value = 0.0
+    """MW of the stores' power."""
+    energy: Value = 0.0
+    """MWh in the stores, or of room in them."""
 
 
 class Product:
     """Something that is offered at a gate, once for each delivery day.
 
-    A subclass sets `name`, and must define every method but `default`. One that a plant file can add is a
-    `bidgym.envs.products.stacked.StackedProduct`.
+    A subclass sets `name`, and defines the methods that say "Required". To add a kind of your own, subclass
+    `bidgym.envs.products.stacked.StackedProduct`, which has a default for each of them.
 
     Arrays have the steps of the delivery day first, and any batch last. Methods are pure, and follow the rules in
     `bidgym.envs.core.ops`.
@@ -42,8 +66,10 @@ class Product:
 
     name: str
     """What the timeline and the book call it. It has no default."""
+    kind: ClassVar[str]
+    """What plant files and the optimiser's registry call its class."""
     moves_position: ClassVar[bool] = True
-    """Whether what it commits is energy to deliver, as it is by default. If not, it is reserve."""
+    """Whether what it commits is energy to deliver, as it is by default. If not, it is paid by the MW and hour."""
 
     def gate(self, utc_offset: float) -> Gate:
         """When it closes and what it covers, where the market's clock is `utc_offset` hours ahead of UTC. Required."""
@@ -70,15 +96,39 @@ class Product:
         raise NotImplementedError
 
     def clear(self, view: "BidView", offer: Offer, day: Series) -> Array:
-        """The MW committed in each step, at the true prices in `day`. Required.
+        """The MW that are accepted in each step, at the true prices in `day`. Required.
 
         A policy may offer anything, so first project the offer to an allowed one.
         """
         raise NotImplementedError
+
+    def price(self, day: Series) -> Array:
+        """Its price in each step of a day's table. Required."""
+        raise NotImplementedError
+
+    def commit(self, view: "BidView", offer: Offer, day: Series) -> Commitment:
+        """What an offer commits the plant to. By default that is `clear`, paid at `price`, and known at once.
+
+        Override it where an offer is paid its own price, or where the price decides what is accepted.
+        """
+        accepted = self.clear(view, offer, day)
+        return Commitment(mw=accepted, price=self.price(day), offered=accepted)
 
     def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
         """What its commitment, `now.book[name]`, earns in an interval, by account. Required.
 
         `terms` are the interval's, for each product beside day-ahead energy.
         """
+        raise NotImplementedError
+
+    def expected_price(self, view: "BidView") -> Array:
+        """Its price in each step, as a gate knows or expects it. Required."""
+        raise NotImplementedError
+
+    def observe(self, view: "BidView") -> list[Array]:
+        """Its rows of the Gate observation, by step and about -1 to 1; by default its commitment over the rating."""
+        return [view.book[self.name] / view.limits.rating]
+
+    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
+        """The offer as NumPy columns by step, `offer_mw` first, for `bidgym.bid`. Required."""
         raise NotImplementedError

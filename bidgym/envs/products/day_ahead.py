@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class DayAhead(Product):
     """Energy for the whole delivery day, paid at `price_da`. The default is to offer the forecast output."""
 
-    name = DAY_AHEAD
+    name = kind = DAY_AHEAD
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -42,6 +42,15 @@ class DayAhead(Product):
 
     def clear(self, view: "BidView", offer: Offer, day: Series) -> Array:
         return self.market.clear(view.xp, view.limits, offer, day.price, view.hours)
+
+    def price(self, day: Series) -> Array:
+        return day.price
+
+    def expected_price(self, view: "BidView") -> Array:
+        return view.day_ahead_price
+
+    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
+        return self.market.offer_columns(view.limits, offer, len(view.price_forecast), view.hours)
 
     def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
         return {"day_ahead": now.price * now.book[DAY_AHEAD] * now.hours}

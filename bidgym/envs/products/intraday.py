@@ -3,19 +3,16 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bidgym.data.clock import time_in_words
-from bidgym.data.series import Array, ProductNeeds, Series
 from bidgym.envs.assets.base import Now
 from bidgym.envs.core.ledger import Ledger
-from bidgym.envs.core.ops import Ops, stretch, unstretch
+from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.core.timeline import Gate, hour_of_day
 from bidgym.envs.parameters import parameter
 from bidgym.envs.products.base import Terms
-from bidgym.envs.products.stacked import HOURS_TO_RESULTS, Quantities, StackedProduct
+from bidgym.envs.products.stacked import HOURS_TO_RESULTS, StackedProduct
 from bidgym.errors import InputError
 
 if TYPE_CHECKING:
-    from bidgym.envs.core.views import BidView
     from bidgym.envs.plant import Plant
 
 
@@ -36,56 +33,20 @@ class Intraday(StackedProduct):
     max_trade: float | None = parameter(None, "MW", "most sold or bought in a step", 0)
 
     def check(self) -> None:
-        self.gate(utc_offset=0.0)
         if self.delivers_from.endswith("UTC"):
             raise InputError(f"{self.name}.delivers_from is a time of the delivery day, so leave out UTC.")
 
-    def check_plant(self, plant: "Plant") -> None:
-        super().check_plant(plant)
-        own, day_ahead = plant.timeline.gate(self.name), plant.timeline.gate()
-        if own.closes < day_ahead.closes:
-            raise InputError(
-                f"{self.name} closes {time_in_words(own.closes)}, before the day-ahead auction does. "
-                "If it closes on the delivery day, give it same_day = true and a delivers_from."
-            )
-
-    @property
-    def first_hour(self) -> float:
-        return hour_of_day(self.delivers_from, f"{self.name}.delivers_from")
-
-    @property
-    def needs(self) -> ProductNeeds:
-        return ProductNeeds(name=self.name, is_energy=True, delivers_from=self.first_hour)
-
     def gate(self, utc_offset: float) -> Gate:
+        first_hour = hour_of_day(self.delivers_from, f"{self.name}.delivers_from")
         closes = hour_of_day(self.closes, f"{self.name}.closes", utc_offset) - (0 if self.same_day else 24)
-        results = min(closes + HOURS_TO_RESULTS, self.first_hour)
-        return Gate(product=self.name, closes=closes, covers=(self.first_hour, 24.0), results=results)
+        results = min(closes + HOURS_TO_RESULTS, first_hour)
+        return Gate(product=self.name, closes=closes, covers=(first_hour, 24.0), results=results)
 
-    def offer_size(self, steps: int, hours: float) -> int:
-        return steps - self.gate(utc_offset=0.0).first_step(steps, hours)
-
-    def allowed(self, view: "BidView") -> tuple[Array, Array]:
-        """The most MW that it may buy (negative) and sell in each step."""
-        position = view.plant.position(view.book)
-        least, most = view.limits.min_offer - position, view.limits.max_offer - position
-        if self.max_trade is None:
-            return least, most
-        return view.xp.maximum(least, -self.max_trade), view.xp.minimum(most, self.max_trade)
-
-    def decode(self, view: "BidView", action: Array) -> Quantities:
-        least, most = self.allowed(view)
-        before_its_part = view.xp.zeros((len(least) - len(action), *action.shape[1:]))
-        return Quantities(stretch(view.xp, view.xp.concatenate([before_its_part, action]), least, 0.0, most))
-
-    def encode(self, view: "BidView", offer: Quantities) -> Array:
-        least, most = self.allowed(view)
-        first = len(least) - self.offer_size(len(least), view.hours)
-        return unstretch(view.xp, offer.quantity, least, 0.0, most)[first:]
-
-    def clear(self, view: "BidView", offer: Quantities, day: Series) -> Array:
-        return view.xp.clip(offer.quantity, *self.allowed(view)) * day.products[self.name].held
+    def bounds(self, xp: Ops, plant: "Plant") -> tuple[Value, Value]:
+        limits = plant.limits(xp)
+        widest = limits.max_offer - limits.min_offer
+        most = widest if self.max_trade is None else xp.minimum(widest, self.max_trade)
+        return -most, most
 
     def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
-        traded = now.book[self.name] * now.hours
-        return {"intraday": terms[self.name].price * traded, "fees": -self.fee * abs(traded)}
+        return super().settle(xp, now, terms) | {"fees": -self.fee * abs(now.book[self.name]) * now.hours}

@@ -9,15 +9,16 @@ from bidgym.baselines.asset_backed import needs_backing, without_speculation
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, solve_oracle
 from bidgym.data.episodes import Dataset, Episodes
-from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
+from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM, newer_versions
-from bidgym.errors import InputError, unknown
+from bidgym.errors import InputError
 from bidgym.experiments.bench.checks import check_guarantees
 from bidgym.experiments.bench.evaluation import Run, evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.bench.notes import asset_backed_notes, result_notes, seen_days_notes
 from bidgym.experiments.named_policies import Policies, check_applies, with_names
+from bidgym.experiments.preparing import prepare
 from bidgym.notes import in_order
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import REFERENCES, make_policy
@@ -26,7 +27,6 @@ from bidgym.progress import track
 QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
 SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
-_SPLITS = ("test", "validation", "fit", "train", "all")
 
 
 def bench(
@@ -65,12 +65,8 @@ def bench(
     """
     plant = load_plant(system, settings)
     entrants = make_entrants(plant, policies)
-    dataset = load_dataset(plant, data, **options)
-    plant = plant.for_episodes(dataset.all)
-    training, episodes = split_episodes(dataset, split)
+    plant, dataset, training, episodes = prepare(plant, data, split=split, **options)
     entrants, left_out = able_to_fit(entrants, training, named=policies)
-    # A policy may hold the dataset that it was given, so the scored days are copied first.
-    episodes = episodes.copy()
     runs = {
         name: [fit_and_evaluate(plant, training, episodes, policy, name) for policy in seeds]
         for name, seeds in entrants.items()
@@ -81,7 +77,7 @@ def bench(
     oracles = {
         name: _solved(name, each, episodes, effort, cache) for name, each in oracle_plants(plant, episodes).items()
     }
-    notes = *newer_versions(system), *left_out, *seen_days_notes(entrants, training, episodes, dataset.train)
+    notes = *newer_versions(system), *left_out, *seen_days_notes(entrants, training, episodes, dataset)
     used = {"split": split, "time_limit": time_limit, **options}
     return checked_benchmark(plant, dataset, episodes, runs, oracles, notes=notes, seed=seed, options=used)
 
@@ -149,22 +145,12 @@ def checked_benchmark(
     notes = (
         *dataset.notes,
         *result_notes(plant, episodes, runs, oracle),
-        *asset_backed_notes(backed if backed is not oracle else None),
+        *asset_backed_notes(backed, oracle),
         *notes,
         *result.speculation_notes(),
         *result.score_notes(),
     )
     return replace(result, notes=in_order(*notes))
-
-
-def split_episodes(dataset: Dataset, split: str) -> tuple[Episodes, Episodes]:
-    """Those to fit on, and those to score."""
-    if split not in _SPLITS:
-        raise unknown("split", split, _SPLITS)
-    if split == "train" and not len(dataset.train):
-        raise InputError("No day before the continuous run is left for --split train. Give a later --test-from.")
-    training = dataset.fit if split in ("fit", "validation") else dataset.train
-    return training, getattr(dataset, split)
 
 
 def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:

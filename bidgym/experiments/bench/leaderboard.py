@@ -136,6 +136,8 @@ class Benchmark:
         """That scores understate every policy, if the oracle's lead is mostly speculation."""
         if self.speculation <= _MOSTLY_SPECULATION:
             return []
+        if self.speculation > 1:
+            return ["naive's deviations happened to gain more than asset-backed's foresight, so there are no captures."]
         return [
             f"{self.speculation:.0%} of the oracle's lead over naive is speculation on prices that nobody could have "
             "known, so scores understate every policy. Capture is against asset-backed, which has the same "
@@ -146,9 +148,10 @@ class Benchmark:
     def monthly(self) -> pd.DataFrame:
         """Profit, with a row for each calendar month of the scored days and a column for each policy."""
         months = pd.Index([date[:7] for date in self.episodes.dates], name="month")
-        by_day = {
-            name: self._weights(name) @ self.daily_profit(name).reshape(-1, len(months)) for name in self.policies
-        }
+        by_day = {}
+        for name in self.policies:
+            column = f"{name} (policy)" if name in ("month", "days") else name
+            by_day[column] = self._weights(name) @ self.daily_profit(name).reshape(-1, len(months))
         return pd.DataFrame({"days": 1, **by_day}, months).groupby("month").sum()
 
     @property

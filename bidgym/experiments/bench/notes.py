@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from bidgym.baselines.oracle import Oracle
-from bidgym.data.episodes import Episodes
+from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.evaluation import Run
 from bidgym.notes import Caution
@@ -42,11 +42,12 @@ def _intervals_short_of_reserve(run: Run) -> int:
     return int((run.trace.parts["market.reserve_shortage"] > _SHOWN_SHORTAGE_MW).sum())
 
 
-def asset_backed_notes(backed: Oracle | None) -> Iterator[str]:
-    """On the asset-backed optimum, if that is solved apart from the oracle."""
-    if backed is not None and backed.gap > _SHOWN_BACKED_GAP:
+def asset_backed_notes(backed: Oracle, oracle: Oracle) -> Iterator[str]:
+    """On the asset-backed optimum, if that is solved apart from the oracle, whose bound holds for it too."""
+    gap = dataclasses.replace(backed, bounds=np.minimum(backed.bounds, oracle.bounds)).gap
+    if backed is not oracle and gap > _SHOWN_BACKED_GAP:
         slow = " It reached its time limit: raise --time-limit." if backed.timed_out.any() else ""
-        yield f"Another asset-backed schedule may earn up to {backed.gap:.1%} more, which would lower captures.{slow}"
+        yield f"Another asset-backed schedule may earn up to {gap:.1%} more, which would lower captures.{slow}"
 
 
 def _money_defaults(plant: Plant, episodes: Episodes) -> Iterator[str]:
@@ -65,12 +66,18 @@ def _money_defaults(plant: Plant, episodes: Episodes) -> Iterator[str]:
         )
 
 
+def _dates_behind(fingerprint: str, dataset: Dataset) -> list[str] | None:
+    """The training days, for a policy file that names them only by a fingerprint, if that is this dataset's."""
+    candidates = (dataset.train, dataset.played("train")) if len(dataset.train) else ()
+    return dataset.train.dates if any(fingerprint == each.fingerprint() for each in candidates) else None
+
+
 def seen_days_notes(
-    entrants: Mapping[str, Sequence[Policy]], training: Episodes, episodes: Episodes, all_training: Episodes
+    entrants: Mapping[str, Sequence[Policy]], training: Episodes, episodes: Episodes, dataset: Dataset
 ) -> Iterator[str]:
     """On policies that are scored on days which they learned from.
 
-    `training` is what this benchmark fits on, and `all_training` the dataset's training days before any is held out.
+    `training` is what this benchmark fits on.
     """
     scored = set(episodes.dates)
     fitted = [name for name, seeds in entrants.items() if seeds[0].needs_training]
@@ -81,8 +88,7 @@ def seen_days_notes(
         )
     for name, seeds in entrants.items():
         for trained in (each for policy in seeds for each in policy.training_records()):
-            same_split = trained.fingerprint == all_training.fingerprint()
-            dates = trained.dates or (all_training.dates if same_split else None)
+            dates = trained.dates or _dates_behind(trained.fingerprint, dataset)
             if dates is None:
                 yield Caution(
                     f"{name} does not say which days it was trained on. If any of the scored days is among them, "

@@ -9,6 +9,7 @@ import cloudpickle
 from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.identity import is_built_in
 from bidgym.notes import Caution
 from bidgym.policies.base import Policy, snapshot
 
@@ -63,18 +64,15 @@ class Referee(Policy):
 
     def _note_replaced_plans(self, before: dict[str, Any]) -> None:
         """A plan that `bid` stores for tomorrow replaces today's, which `dispatch` may still be following."""
-        code = getattr(self.policy.dispatch, "__code__", None)
-        read_in_dispatch = getattr(code, "co_names", ())
-        plans = [
-            name
-            for name, value in vars(self.policy).items()
-            if name in read_in_dispatch and hasattr(value, "shape") and value is not before.get(name)
-        ]
+        if is_built_in(type(self.policy)) or is_built_in(type(self.policy).dispatch):
+            return
+        replaced = {name: value for name, value in vars(self.policy).items() if value is not before.get(name, value)}
+        plans = [name for name, value in replaced.items() if getattr(value, "shape", ())]
         if plans:
             self.notes.append(
                 Caution(
-                    f"{self.name} replaces self.{plans[0]} as it offers, and reads it as it dispatches. Offers are "
-                    "made at the gate, with the rest of today still to be delivered: if it holds a day's plan, "
+                    f"{self.name} replaces self.{plans[0]} as it offers. Offers are "
+                    "made at the gate, with the rest of today still to be delivered: if `dispatch` follows it, "
                     "keep today's apart from tomorrow's, for instance by days_left."
                 )
             )

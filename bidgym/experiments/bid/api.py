@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.delivery import delivery_day
-from bidgym.data.delivery_products import Published, for_the_gate, with_products
 from bidgym.data.episodes import Dataset, offset_of_midnight
 from bidgym.data.local_days import delivery_times, local_times
 from bidgym.data.reading import ReadOptions, read_table
@@ -109,12 +108,10 @@ def bid(
     closing = chosen_gate(plant, gate)
 
     needs = replace(plant.needs, known=reading.known)
-    published = _published(plant, closing)
+    published = plant.timeline.published(closing)
     scales = dataset.scales if cutting.rescale else None
     rolls = position is not None  # Whether the state at the gate is rolled forward to midnight.
-    day = delivery_day(for_the_gate(ahead, needs, published), past, needs, times, scales, notes, with_today=rolls)
-    if plant.products:
-        day = with_products(day, ahead, past, needs, times, published, notes)
+    day = delivery_day(ahead, past, needs, times, published, scales, notes, with_today=rolls)
 
     on_its_clock = replace(reading, timezone=ahead.timezone)
     sold = read_commitments(plant, committed, times, on_its_clock)
@@ -209,19 +206,10 @@ def _training(plant: Plant, history: Table | None, times: pd.DatetimeIndex, **op
     return load_dataset(plant, replace(history, frame=over), episode_days=1, split_by="chronological", **options)
 
 
-def _published(plant: Plant, gate: Gate) -> Published:
-    timeline = plant.timeline
-    return Published(
-        day_ahead=timeline.knows_price(gate),
-        products=frozenset(each.name for each in plant.products if timeline.knows_price(gate, each.name)),
-        later_forecasts=timeline.knows_later_forecasts(gate),
-    )
-
-
 def _view(plant: Plant, day: Series, gate: Gate, state: dict[str, State], book: Book, hours: float) -> BidView:
     delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, day, 0, _DAYS_AHEAD)
     now = before_the_start(np, plant, state, day.price)
-    return delivery.view(gate, now._replace(book=book) if gate.same_day else now, book)
+    return delivery.view(gate, now._replace(book=book) if gate.same_day else now, delivery.at_table_prices(book))
 
 
 def _start_notes(start: dict[str, State], *, given: bool, rolled: bool) -> list[str]:

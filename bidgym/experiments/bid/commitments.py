@@ -107,10 +107,8 @@ def book_so_far(plant: Plant, gate: Gate, given: pd.DataFrame, notes: list[str])
 
 
 def reserve_after(plant: Plant, given: pd.DataFrame) -> Book:
-    """The next day's reserve, taken to stay as `given` has it for that day's start, if it does."""
+    """The next day's reserve, taken to stay as `given` has it for that day's start, or else to be none."""
     first = given.iloc[-1].dropna()
-    if first.empty:
-        return {}
     return {each.name: np.full(len(given) - 1, first.get(each.name, 0.0)) for each in plant.reserves}
 
 
@@ -118,7 +116,8 @@ def check_book(plant: Plant, book: Book, source: str) -> None:
     """Refuse what this plant cannot have sold, such as a quantity in kW."""
     limits = plant.limits(SCALAR)
     ranges = [("a position", plant.position(book), limits.min_offer, limits.max_offer)]
-    ranges += [(each.name, book[each.name], 0.0, each.most(SCALAR, plant)) for each in plant.reserves]
+    others = [each for each in plant.stacked if not each.moves_position]
+    ranges += [(each.name, book[each.name], *each.bounds(SCALAR, plant)) for each in others]
     for what, megawatts, least, most in ranges:
         beyond = np.abs(megawatts - np.clip(megawatts, least, most))
         outside = ~(beyond <= _SLACK * limits.rating)  # Negated, so that NaN is outside.

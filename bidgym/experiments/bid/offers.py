@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from bidgym.data.series import DAY_AHEAD
 from bidgym.errors import InputError
 from bidgym.experiments.papers.result import new_figure
-from bidgym.files import atomic_path, write_csv
+from bidgym.files import atomic_path, checked_file, write_csv
 from bidgym.notes import cautions
 
 _STEP_COLUMN = "offer_mw_from_"
@@ -71,7 +71,7 @@ class Offers:
 
     def save(self, path: str | Path) -> Path:
         """Write the CSV, and the plot beside it, whose path is returned."""
-        picture = Path(path).with_suffix(".png")
+        picture = checked_file(path, "offers.csv").with_suffix(".png")
         if picture == Path(path):
             raise InputError(f"The offers are a table, so {path} should end in .csv.")
         write_csv(path, self.table, index=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
-from bidgym.data.scenarios import ScenarioModel
+from bidgym.data.forecasting.scenarios import ScenarioModel
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.core.trace import Trace, record, stack_steps
 from bidgym.envs.core.views import BidView
@@ -36,7 +36,9 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, past: Episod
     model = ScenarioModel(past.series, plant.resources, gains=plant.market.allows_gains)
     if view.price is not None:  # The day-ahead auction has cleared.
         model.price_error[:] = 0.0
-    scenarios, probability = model.draw(day.outcomes(), model.analogues, standard_clock(steps, view.hours))
+    # The outcomes of a day that is still to come are its latest forecasts.
+    expected = day.outcomes()._replace(price_forecast=day.price, forecast=day.actual, later_forecast={})
+    scenarios, probability = model.draw(expected, model.analogues, standard_clock(steps, view.hours))
     scenarios = scenarios.map(np.transpose)
 
     def in_each(values: np.ndarray) -> np.ndarray:
@@ -55,12 +57,7 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, past: Episod
 def offer_table(view: BidView, finished: Finished, outcomes: Outcomes, times: pd.DatetimeIndex) -> pd.DataFrame:
     """A row for each of the day's local `times`. The plan is blank before a gate on the delivery day begins."""
     plant, plan, product = view.plant, finished.plan, view.gate.product
-    if product == DAY_AHEAD:
-        offered = plant.market.offer_columns(view.limits, finished.offer, len(times), view.hours)
-        price = view.price_forecast
-    else:
-        offered = {"offer_mw": finished.book[product]}
-        price = view.products[product].price
+    traded = plant.product(product)
     low, high = outcomes.percentiles(outcomes.trace.delivered)
     planned = {
         "delivery_mw": outcomes.probability @ outcomes.trace.delivered,
@@ -72,8 +69,8 @@ def offer_table(view: BidView, finished: Finished, outcomes: Outcomes, times: pd
     before = first_open_step(view)
     columns = {
         "local_time": [time.isoformat(timespec="minutes") for time in times],
-        **offered,
-        "price_forecast": price,
+        **traded.offer_columns(view, finished.offer),
+        "price_forecast": traded.expected_price(view),
         "output_forecast_mw": view.output_forecast,
         "position_at_forecast_mw": plant.position(finished.book),
         **{name: np.pad(values, (before, 0), constant_values=np.nan) for name, values in planned.items()},

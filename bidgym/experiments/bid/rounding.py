@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.products.base import Offer
-from bidgym.envs.products.intraday import Intraday
-from bidgym.envs.products.stacked import Quantities
+from bidgym.envs.products.stacked import StackedProduct
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
 from bidgym.policies.optimising.expected_day import (
@@ -74,7 +72,7 @@ class Rounding:
         self.problem = replace(problem, plant=plant, reserved=self._reserved(view.book))
 
     def _reserved(self, book: Book) -> Book:
-        return {reserve.name: book[reserve.name][self.rest] for reserve in self.view.plant.reserves}
+        return {name: sold[self.rest] for name, sold in self.view.plant.apart_from_energy(book).items()}
 
     def delivery(self, book: Book) -> tuple[Optimum, np.ndarray]:
         """The schedule for a book, and the MW that it misses by more than rounding explains."""
@@ -89,11 +87,9 @@ class Rounding:
     def rounded(self, offer: Offer) -> Offer:
         """Reserve and firm power are rounded towards zero, and other energy to ticks that are near."""
         view, tick = self.view, self.tick
-        if not view.plant.moves_position(view.gate):
-            sold = with_offer(view, offer)[view.gate.product]
-            return Quantities(np.floor(np.round(sold / tick, _NOISE_DECIMALS)) * tick if tick else sold)
-        if view.gate.product != DAY_AHEAD:
-            return self._trade(offer)
+        if isinstance(product := view.plant.product(view.gate.product), StackedProduct):
+            _, *other_fields = offer
+            return offer._make([self._stacked(product, offer), *other_fields])
         if view.plant.market.offer_form == "firm":
             return offer._replace(levels=_in_ticks(offer.levels, tick, view.limits, np.trunc))
         return self._curve(offer)
@@ -102,16 +98,17 @@ class Rounding:
         position = _in_ticks(self._nearest(offer), self.tick, self.view.limits, np.round)
         return _curve_through(self.problem, offer, position, self.tick)
 
-    def _trade(self, offer: Quantities) -> Quantities:
-        trade = np.pad(self._nearest(offer), (self.rest.start, 0))
-        if not self.tick:
-            return Quantities(trade)
-        auction = cast(Intraday, self.view.plant.product(self.view.gate.product))
-        least, most = auction.allowed(self.view)
-        fewest_ticks = np.ceil(least / self.tick - _NOISE)
-        most_ticks = np.floor(most / self.tick + _NOISE)
-        ticks = np.clip(np.round(trade / self.tick), fewest_ticks, most_ticks)
-        return Quantities(ticks * self.tick)
+    def _stacked(self, product: StackedProduct, offer: Offer) -> np.ndarray:
+        """The MW of an offer at any other gate."""
+        tick = self.tick
+        if not product.moves_position:
+            sold = product.projected(self.view, offer[0])
+            return np.trunc(np.round(sold / tick, _NOISE_DECIMALS)) * tick if tick else sold
+        trade = np.pad(self._nearest(product.quote(self.view, offer[0])), (self.rest.start, 0))
+        if not tick:
+            return trade
+        least, most = product.allowed(self.view)
+        return np.clip(np.round(trade / tick), np.ceil(least / tick - _NOISE), np.floor(most / tick + _NOISE)) * tick
 
     def _nearest(self, offer: Offer) -> np.ndarray:
         """The MW to sell at the forecast price, from the first step that is planned."""

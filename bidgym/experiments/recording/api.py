@@ -15,20 +15,20 @@ from gymnasium.envs.registration import EnvSpec
 from bidgym._version import __version__
 from bidgym.baselines.replay import rounding_allowance
 from bidgym.data.episodes import Episodes
-from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
+from bidgym.envs.adapters.tasks import TASKS, BidTask, Task
+from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import GuaranteeError, InputError, unknown
-from bidgym.experiments.bench.api import able_to_fit, split_episodes
+from bidgym.experiments.bench.api import able_to_fit
 from bidgym.experiments.bench.referee import Referee
 from bidgym.experiments.named_policies import check_applies, name_of
+from bidgym.experiments.preparing import prepare
 from bidgym.experiments.recording.minari_files import dataset_folder, write_dataset
 from bidgym.experiments.recording.play import Actions, Steps, oracle_actions, policy_actions, stepped
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 from bidgym.progress import track
-
-_TASKS = ("dispatch", "bid", "gate")
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,10 @@ def record(
     """
     plant = load_plant(system, settings)
     name = name_of(policy)
-    half = _checked_half(plant, task)
-    folder = dataset_folder(out, f"bidgym-{plant.name}-{Path(name).stem}-{half.lower()}")
-    dataset = load_dataset(plant, data, **options)
-    plant = plant.for_episodes(dataset.all)
-    training, episodes = split_episodes(dataset, split)
-    make = partial(gymnasium.make, f"bidgym/Plant-{half}-v0", system=plant, data=episodes, reward=reward)
+    kind = _checked_task(plant, task)
+    folder = dataset_folder(out, f"bidgym-{plant.name}-{Path(name).stem}-{kind.name.lower()}")
+    plant, dataset, training, episodes = prepare(plant, data, split=split, **options)
+    make = partial(gymnasium.make, f"bidgym/Plant-{kind.name}-v0", system=plant, data=episodes, reward=reward)
     make()  # Its arguments are checked before the long part.
 
     notes = list(dataset.notes)
@@ -103,11 +101,11 @@ def record(
             played.append(play(episode))
             advance()
 
-    replaying = [actions.of_other_half(half) for actions in played]
+    replaying = [actions.of_other(kind) for actions in played]
     env = make(replaying=replaying)
-    steps = [_replayed(env, episode, actions, half) for episode, actions in enumerate(played)]
+    steps = [_replayed(env, episode, actions, kind) for episode, actions in enumerate(played)]
     arguments = {"system": system, "data": data, "settings": settings, "split": split, "reward": reward, **options}
-    spec = _spec(half, arguments | {"replaying": replaying})
+    spec = _spec(kind, arguments | {"replaying": replaying})
     if spec is None:
         notes.append(
             Caution("The plant or the data is not a name or a file, so Minari cannot recover the environment.")
@@ -124,14 +122,12 @@ def record(
     )
 
 
-def _checked_half(plant: Plant, task: str) -> str:
-    """The task as an environment's id spells it: `Dispatch`, `Bid` or `Gate`."""
-    task = str(task).lower()
-    if task not in _TASKS:
-        raise unknown("task", task, _TASKS)
-    if task == "bid" and plant.products:
+def _checked_task(plant: Plant, name: str) -> type[Task]:
+    if (kind := TASKS.get(str(name).title())) is None:
+        raise unknown("task", str(name).lower(), map(str.lower, TASKS))
+    if kind is BidTask and plant.products:
         raise InputError(f"The bid task trades only a day ahead, and {plant.name} has more gates. Use --task gate.")
-    return task.title()
+    return kind
 
 
 def _fitted(policy: str | Policy, name: str, plant: Plant, training: Episodes) -> Policy:
@@ -142,8 +138,8 @@ def _fitted(policy: str | Policy, name: str, plant: Plant, training: Episodes) -
     return player
 
 
-def _replayed(env: gymnasium.Env, episode: int, actions: Actions, half: str) -> Steps:
-    steps = stepped(env, episode, actions.of_task(half))
+def _replayed(env: gymnasium.Env, episode: int, actions: Actions, kind: type[Task]) -> Steps:
+    steps = stepped(env, episode, actions.by_task[kind])
     played = float(actions.trace.profit.sum())
     replayed = float(steps.profit.sum())
     if not np.abs(played - replayed) <= rounding_allowance(actions.trace):
@@ -154,7 +150,7 @@ def _replayed(env: gymnasium.Env, episode: int, actions: Actions, half: str) -> 
     return steps
 
 
-def _spec(half: str, arguments: dict[str, Any]) -> EnvSpec | None:
+def _spec(kind: type[Task], arguments: dict[str, Any]) -> EnvSpec | None:
     """The environment with these arguments, and files named in full; None if they cannot be written as JSON."""
 
     def in_full(given: Any) -> Any:
@@ -167,4 +163,4 @@ def _spec(half: str, arguments: dict[str, Any]) -> EnvSpec | None:
         plain = json.loads(json.dumps(arguments | files))
     except TypeError:
         return None
-    return replace(gymnasium.spec(f"bidgym/Plant-{half}-v0"), kwargs=plain)
+    return replace(gymnasium.spec(f"bidgym/Plant-{kind.name}-v0"), kwargs=plain)

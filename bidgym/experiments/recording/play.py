@@ -7,13 +7,11 @@ import gymnasium
 import jax
 import numpy as np
 
-from bidgym.baselines.oracle import ORACLE_EFFORT, with_second_try
-from bidgym.baselines.problem import Problem
+from bidgym.baselines.oracle import ORACLE_EFFORT, episode_problem, with_second_try
 from bidgym.baselines.replay import Schedule
 from bidgym.data.episodes import Episodes
-from bidgym.data.horizon import episode_horizon
-from bidgym.envs.core.actions import as_setpoints, encode_setpoints
-from bidgym.envs.core.offers import action_slices, as_offer, ask, encode_offer
+from bidgym.envs.adapters.tasks import TASKS, BidTask, DispatchTask, GateTask, Task
+from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView, detached
 from bidgym.envs.engines.simulation import Simulation
@@ -26,39 +24,23 @@ class Actions:
 
     def __init__(self, player: Any, plant: Plant, episodes: Episodes, episode: int) -> None:
         self.player = player
-        self.offers: list[np.ndarray] = []
-        self.products: list[str] = []
-        self.dispatches: list[np.ndarray] = []
-        self.slices = action_slices(plant, episodes.steps, episodes.hours)
+        self.by_task: dict[type[Task], list[np.ndarray]] = {task: [] for task in TASKS.values()}
         self.trace = Simulation.of(plant, episodes, episode).run(self, self)  # type: ignore[arg-type]
 
     def offer(self, gate: Gate, view: BidView) -> Any:
-        offer = as_offer(view, ask(self.player, view))
-        self.offers.append(np.asarray(encode_offer(view, offer), float))
-        self.products.append(gate.product)
-        return offer
+        answer = ask(self.player, view)
+        for task in (BidTask, GateTask):
+            self.by_task[task].append(np.asarray(task.encode(view, answer), float))
+        return answer
 
     def dispatch(self, view: DispatchView) -> Decision:
         decision = self.player.dispatch(detached(view))
-        self.dispatches.append(np.array(encode_setpoints(view, as_setpoints(view, decision)), float))
+        self.by_task[DispatchTask].append(np.asarray(DispatchTask.encode(view, decision), float))
         return decision
 
-    def of_task(self, half: str) -> list[np.ndarray]:
-        """The actions of a task's environment."""
-        if half == "Dispatch":
-            return self.dispatches
-        if half == "Bid":
-            return self.offers
-        # A Gate action has a slice for every product, of which each gate fills its own.
-        width = max(each.stop for each in self.slices.values())
-        actions = np.zeros((len(self.offers), width))
-        for action, product, offer in zip(actions, self.products, self.offers, strict=True):
-            action[self.slices[product]] = offer
-        return list(actions)
-
-    def of_other_half(self, half: str) -> list[list[float]]:
-        """Those that its environment's `replaying` takes."""
-        return [action.tolist() for action in (self.offers if half == "Dispatch" else self.dispatches)]
+    def of_other(self, task: type[Task]) -> list[list[float]]:
+        """The actions that a task's environment takes as `replaying`."""
+        return [action.tolist() for action in self.by_task[DispatchTask if task.makes_offers else BidTask]]
 
 
 def policy_actions(referee: Referee, plant: Plant, episodes: Episodes, episode: int) -> Actions:
@@ -70,7 +52,7 @@ def policy_actions(referee: Referee, plant: Plant, episodes: Episodes, episode: 
 def oracle_actions(plant: Plant, episodes: Episodes, episode: int) -> Actions:
     weeks = max(episodes.days / 7, 1)
     effort = replace(ORACLE_EFFORT, seconds=ORACLE_EFFORT.seconds * weeks)
-    optimum = with_second_try(Problem(plant, episode_horizon(episodes, episode), "priced"), effort)
+    optimum = with_second_try(episode_problem(plant, episodes, episode), effort)
     return Actions(Schedule(optimum), plant, episodes, episode)
 
 

@@ -53,10 +53,15 @@ def _earnings(result: Benchmark, trace: Trace) -> pd.Series:
     parts = {
         "timing": delivered - generated,
         "imbalance": trace.day_ahead + traded + called + trace.imbalance - delivered,
-        **({"intraday": trace.ledger["intraday"] - traded} if plant.auctions else {}),
-        **({"reserve": trace.ledger["reserve"] - called} if plant.reserves else {}),
+        "intraday": trace.ledger["intraday"] - traded,
+        "reserve": trace.ledger["reserve"] - called,
         "curtailment": generated - running_cost,
         "costs": running_cost - trace.cost - trace.ledger["intraday"] - trace.ledger["reserve"],
         "penalties": -trace.penalty,
     }
+    present = {each.account for each in plant.products} | {"intraday" for _ in plant.auctions}
+    present |= {"reserve" for _ in plant.reserves}
+    absent = [part for part in ("intraday", "reserve") if part not in present]
+    for part in absent:
+        parts["costs"] = parts["costs"] + parts.pop(part)
     return pd.Series({part: np.sum(money) for part, money in parts.items()})

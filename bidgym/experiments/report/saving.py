@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bidgym.baselines.asset_backed import without_speculation
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
+from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.papers import Reproduction
@@ -85,8 +87,12 @@ def _benchmark(result: Benchmark) -> _Contents:
         "plant_document": plant_document(plant),
     }
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
-    months = result.monthly.reset_index().melt(["month", "days"], var_name="policy", value_name="profit")
-    tables = result.table, tidy_losses, _day_table(result), _step_table(result, traces), result.ledger, months
+    days, *profits = (column for _, column in result.monthly.items())
+    months = pd.concat(
+        pd.DataFrame({"days": days, "policy": name, "profit": profit}).reset_index()
+        for name, profit in zip(result.policies, profits, strict=True)
+    )
+    tables = result.table, tidy_losses, _day_table(result), step_table(result), result.ledger, months
     return _Contents(
         record=record,
         files={ARRAYS_FILE: _arrays(result, traces)},
@@ -99,10 +105,11 @@ def _stacked(result: Benchmark) -> list[str]:
     return list(result.plant.timeline.closing_times) if result.plant.products else []
 
 
-def _prices(result: Benchmark) -> np.ndarray:
-    """A day ahead, and what the rule pays for a surplus and charges for a shortfall."""
+def _prices(result: Benchmark, plant: Plant) -> np.ndarray:
+    """A day ahead, and what the plant's rule pays for a surplus and charges for a shortfall."""
     series = result.episodes.series
-    deviation = result.plant.market.settled_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    last_price = plant.last_price(np, series.price, series.products)
+    deviation = plant.market.settled_prices(np, last_price, series.price_surplus, series.price_shortfall)
     return np.array([by_step(result, values) for values in (series.price, *deviation)])
 
 
@@ -111,7 +118,7 @@ def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
     series = np.array([[getattr(trace, name) for name in STEP_SERIES] for trace in traces.values()], np.float32)
     arrays: dict[str, Any] = {f"daily_{number}": result.daily_profit(name) for number, name in enumerate(traces)}
     arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)
-    arrays["prices"] = _prices(result).reshape(len(_PRICE_COLUMNS), -1, steps)
+    arrays["prices"] = _prices(result, result.plant).reshape(len(_PRICE_COLUMNS), -1, steps)
     if products := _stacked(result):
         book = np.array([[trace.book[name] for name in products] for trace in traces.values()], np.float32)
         arrays["book"] = book.reshape(len(traces), len(products), -1, steps)
@@ -130,19 +137,28 @@ def _day_table(result: Benchmark) -> pd.DataFrame:
     )
 
 
-def _step_table(result: Benchmark, traces: dict[str, Trace]) -> pd.DataFrame:
+def step_table(result: Benchmark) -> pd.DataFrame:
+    """A row for each policy and interval, whose money follows from its own quantities and prices."""
+    plant, series = result.plant, result.episodes.series
     first, *others = (result.episodes.times(number) for number in range(len(result.episodes)))
-    shared = {"time": first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")}
-    if result.plant.traded:
-        prices = _prices(result).reshape(len(_PRICE_COLUMNS), -1)
-        shared |= zip(_PRICE_COLUMNS, prices, strict=True)
+    times = first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")
+    given = {"table_price_surplus": series.price_surplus, "table_price_shortfall": series.price_shortfall}
+    for called in (each for each in plant.needs.products if each.can_be_called):
+        clearing = series.products[called.name]
+        given |= {called.activation: clearing.activation, called.energy_price: clearing.energy_price}
     tables = []
-    for name, trace in traces.items():
-        own = {key + _STEP_UNITS.get(key, ""): values.ravel() for key, values in trace.totals().items()}
+    for name in result.policies:
+        trace = result.trace(name)
+        settled_as = without_speculation(plant, series) if name == "asset-backed" else plant
+        own = dict(zip(_PRICE_COLUMNS, _prices(result, settled_as), strict=True)) if plant.traded else {}
+        own |= {key + _STEP_UNITS.get(key, ""): values for key, values in trace.beside_incomes().items()}
         for product in _stacked(result):
-            own[f"{product}_mw"] = trace.book[product].ravel()
-            own[f"{product}_income"] = trace.parts[f"{product}.income"].ravel()
-        tables.append(pd.DataFrame({"policy": name, **shared, **own}).round(6))
+            own |= {f"{product}_mw": trace.book[product], f"{product}_income": trace.parts[f"{product}.income"]}
+        own |= {f"price_{product.name}": trace.parts[f"{product.name}.price"] for product in plant.stacked}
+        if plant.traded:
+            own |= {key: by_step(result, values) for key, values in given.items()}
+        columns = {key: values.ravel() for key, values in own.items()}
+        tables.append(pd.DataFrame({"policy": name, "time": times, **columns}).round(6))
     return pd.concat(tables)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from bidgym.data.bundled import BUNDLED
 from bidgym.data.episodes import Dataset, Episodes
+from bidgym.data.forecasting.scenarios import ScenarioModel
 from bidgym.data.horizon import Horizon, episode_horizon
-from bidgym.data.scenarios import ScenarioModel
 from bidgym.envs.loading import DataLike, load_dataset, load_horizon
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError

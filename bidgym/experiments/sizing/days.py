@@ -14,8 +14,8 @@ from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
 from bidgym.baselines.sizing.planning import DAYS_A_YEAR, operation, stations_of
 from bidgym.data.columns import CAPPED_KINDS
+from bidgym.data.forecasting.scenarios import reduce_scenarios, within_range
 from bidgym.data.horizon import Horizon
-from bidgym.data.scenarios import reduce_scenarios, within_range
 from bidgym.data.series import Series
 from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.assets.thermal import Thermal

@@ -30,7 +30,8 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 ONE_THREAD = dict.fromkeys(_THREAD_COUNTS, "1") | {"JAX_PLATFORMS": "cpu"}
 """Every worker's environment: the same everywhere, so that sums run in the same order."""
 _ORACLE_SOURCES = (*MODEL_SOURCES, "experiments/sweep/pieces.py")
-_POLICY_SOURCES = (*_ORACLE_SOURCES, "policies/**/*.py", "experiments/bench/*.py")
+_POLICY_SOURCES = ("**/*.py",)
+"""A policy may use any part of bidgym."""
 
 
 class Finished(NamedTuple):
@@ -71,7 +72,7 @@ class Piece:
         plant = self.plant
         kinds = object_digest(self.outside_code)
         code = source_digest(*self.sources), library_versions("torch", "stable-baselines3")
-        text = json.dumps([code, plant_document(plant), kinds, _described(self.episodes), self.own_inputs()])
+        text = json.dumps([code, plant_document(plant), kinds, self.episodes.cache_key(), self.own_inputs()])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def own_inputs(self) -> Any:
@@ -80,10 +81,6 @@ class Piece:
 
     def run(self) -> Finished:
         raise NotImplementedError
-
-
-def _described(episodes: Episodes) -> list[Any]:
-    return [episodes.fingerprint(), list(episodes.series.actual), episodes.midnights.as_unit("s").asi8.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +113,7 @@ class PolicyPiece(Piece):
     training: Episodes
 
     def own_inputs(self) -> Any:
-        return ["policy", self.digest, _described(self.training)]
+        return ["policy", self.digest, self.training.cache_key()]
 
     def run(self) -> Finished:
         return Finished(fit_and_evaluate(self.plant, self.training, self.episodes, self.policy, self.name))
@@ -126,7 +123,7 @@ class PolicyPiece(Piece):
 class LearnerPiece(Piece):
     """One seed of a learner, trained and played."""
 
-    sources = (*_POLICY_SOURCES, "experiments/training/**/*.py")
+    sources = _POLICY_SOURCES
 
     algorithm: str
     arguments: dict[str, Any]
@@ -135,7 +132,7 @@ class LearnerPiece(Piece):
 
     def own_inputs(self) -> Any:
         arguments = repr(sorted(self.arguments.items()))
-        return ["learner", self.algorithm, arguments, self.seed, _described(self.dataset.train)]
+        return ["learner", self.algorithm, arguments, self.seed, self.dataset.train.cache_key()]
 
     def run(self) -> Finished:
         with tempfile.TemporaryDirectory() as folder:

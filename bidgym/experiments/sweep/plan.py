@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from bidgym.baselines.milp.solver import Effort
 from bidgym.data.episodes import Dataset, Episodes
-from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
+from bidgym.envs.loading import DataLike, SystemLike, load_plant, load_table, split_options, with_product_columns
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.bench.api import (
@@ -21,11 +21,11 @@ from bidgym.experiments.bench.api import (
     has_perfect_forecast_row,
     make_entrants,
     oracle_plants,
-    split_episodes,
     with_perfect_forecast,
 )
 from bidgym.experiments.bench.notes import seen_days_notes
 from bidgym.experiments.named_policies import Policies, with_names
+from bidgym.experiments.preparing import prepare
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.identity import object_digest
@@ -128,9 +128,8 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     varied_options = {name: value for name, value in values.items() if "." not in name}
     plant = base.with_settings({**request.settings, **varied_settings})
     options = {**request.options, **varied_options}
-    dataset = _dataset(plant, request.data, options, tables)
-    plant = plant.for_episodes(dataset.all)
-    training, episodes = split_episodes(dataset, request.split)
+    table, cutting = _table(plant, request.data, options, tables)
+    plant, dataset, training, episodes = prepare(plant, table, split=request.split, **cutting)
     cell = CellPlan(system=base.name, values=values, plant=plant, dataset=dataset, episodes=episodes, options=options)
 
     learners, others = _sort_policies(cell, request.policies)
@@ -174,7 +173,7 @@ def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], training: Episod
     files = {name: given for name, given in named if isinstance(given, str) and given not in POLICIES}
     as_given = dict(named) if isinstance(request.policies, Mapping) else [given for _, given in named]
     entrants, cell.notes = able_to_fit(make_entrants(cell.plant, as_given), training, named=as_given)
-    cell.notes += seen_days_notes(entrants, training, cell.episodes, cell.dataset.train)
+    cell.notes += seen_days_notes(entrants, training, cell.episodes, cell.dataset)
     for name, seeds in entrants.items():
         cell.policies[name] = [piece(name, policy, cell.episodes, files.get(name)) for policy in seeds]
     if has_perfect_forecast_row(cell.plant):
@@ -196,17 +195,17 @@ def _add_oracles(cell: CellPlan, request: Request) -> None:
         ]
 
 
-def _dataset(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[str, Any]) -> Dataset:
-    """Files are read once for each way of reading them."""
+def _table(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The data as it is read, and the options that are still to apply. Files are read once for each way of reading."""
     reading, cutting = split_options(options)
     if isinstance(data, Dataset):
         if options:
             raise InputError(f"A Dataset is already cut, so {', '.join(options)} cannot apply. Pass its table instead.")
-        return data
-    key = repr((plant.bundled, reading))
+        return data, {}
+    key = repr((plant.bundled, with_product_columns(plant, reading), data is None and plant.needs))
     if key not in tables:
         tables[key] = load_table(plant, data, reading)
-    return load_dataset(plant, tables[key], known=reading.known, **vars(cutting))
+    return tables[key], {"known": reading.known, **vars(cutting)}
 
 
 def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:

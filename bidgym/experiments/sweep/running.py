@@ -26,6 +26,8 @@ from bidgym.experiments.sweep.result import SWEEP_FILE, Cell, Sweep
 from bidgym.policies.base import Policy
 from bidgym.progress import track
 
+_MOST_SEEDS = 1000
+
 
 def sweep(
     systems: SystemLike | Sequence[SystemLike] = DEFAULT_SYSTEM,
@@ -60,7 +62,7 @@ def sweep(
         time_limit: Seconds for the oracle on each episode, or on each week of a longer one.
         workers: How many pieces run at once; by default one for each core, or as many as the cluster takes.
         ray: A running Ray cluster to use in place of this machine: `HOST:PORT`, `ray://HOST:PORT` or `auto`.
-        cache: Whether pieces and optima from earlier calls are reused.
+        cache: Whether pieces and optima are kept on disk, and those from earlier calls reused.
         out: A folder for `sweep.csv`, `runs.csv`, and a saved run for each system and set of values.
         **options: The fields of `DataOptions` and `ReadOptions`.
 
@@ -129,7 +131,7 @@ def run_sweep(
     finished = _recalled(pieces) if cache else {}
     missing = [piece for key, piece in pieces.items() if key not in finished]
     if missing:
-        finished |= _run(missing, len(pieces), workers, ray)
+        finished |= _run(missing, len(pieces), workers, ray, cache=cache)
     cells = [_merged(plan, finished, request) for plan in plans]
     result = Sweep(cells, computed=len(missing), reused=len(pieces) - len(missing))
     if out is not None:
@@ -142,6 +144,10 @@ def _is_whole(value: Any, least: int) -> bool:
 
 
 def _seed_list(seeds: Any) -> list[int]:
+    if _is_whole(seeds, _MOST_SEEDS + 1):
+        raise InputError(
+            f"seeds is a count of {seeds}, and may be {_MOST_SEEDS:,} at most. To name seeds, give a list."
+        )
     if _is_whole(seeds, 1):
         return list(range(seeds))
     listed = list(seeds) if isinstance(seeds, Iterable) else []
@@ -156,7 +162,7 @@ def _recalled(keys: Iterable[str]) -> dict[str, Finished]:
     return {key: result for key, result in stored.items() if result is not None}
 
 
-def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None) -> dict[str, Finished]:
+def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None, *, cache: bool) -> dict[str, Finished]:
     # Long pieces go first, so that no core is left alone with one at the end.
     pieces = sorted(pieces, key=lambda piece: (not isinstance(piece, LearnerPiece), isinstance(piece, OraclePiece)))
     results = run_locally(pieces, workers or local_cores()) if ray is None else run_on_ray(pieces, ray, workers)
@@ -166,13 +172,14 @@ def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None) 
             if isinstance(result, Failed):
                 reasons[piece] = result.reason
             else:
-                store.keep(piece.key, result)
+                if cache:
+                    store.keep(piece.key, result)
                 finished[piece.key] = result
             advance()
     if failed := [piece for piece in pieces if piece in reasons]:
+        kept = f"; the other {total - len(failed)} are kept, and will not be run again" if cache else ""
         raise InputError(
-            f"{failed[0].label} failed: {reasons[failed[0]]} Of {total} pieces, {len(failed)} failed; "
-            f"the other {total - len(failed)} are kept, and will not be run again."
+            f"{failed[0].label} failed: {reasons[failed[0]]} Of {total} pieces, {len(failed)} failed{kept}."
         )
     return finished
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bidgym.baselines.oracle import Oracle, cache_folder
 from bidgym.envs.core.trace import trace_from_arrays, trace_to_arrays
+from bidgym.errors import InputError
 from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.sweep.pieces import Finished
 from bidgym.files import atomic_path
@@ -31,8 +32,13 @@ def keep(key: str, finished: Finished) -> None:
         "notes": np.array(finished.notes, str),
         "policy_file": np.frombuffer(finished.policy_file, np.uint8),
     }
-    with atomic_path(_path(key)) as scratch:
-        np.savez_compressed(scratch, **arrays)
+    try:
+        with atomic_path(_path(key)) as scratch:
+            np.savez_compressed(scratch, **arrays)
+    except InputError:
+        raise InputError(
+            f"Cannot write the cache in {cache_folder()}. Set BIDGYM_CACHE to another folder, or give --no-cache."
+        ) from None
 
 
 def recall(key: str) -> Finished | None:

@@ -13,12 +13,14 @@ import pandas as pd
 
 from bidgym._version import __version__
 from bidgym.data.episodes import Episodes
-from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
+from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.errors import BidgymError, InputError, unknown
+from bidgym.experiments.preparing import prepare
 from bidgym.experiments.training.checkpoint import Progress
 from bidgym.experiments.training.learner import Learner, batched_profit
 from bidgym.experiments.training.result import Training, beside, write_curve
+from bidgym.files import checked_file, refuse_overwriting
 from bidgym.lazy import load
 from bidgym.policies.base import Naive
 from bidgym.policies.learned.archive import policy_members, write_archive
@@ -74,15 +76,14 @@ def train(
         BidgymError: Training diverged.
     """
     started = time.perf_counter()
-    out = _checked_path(out)
+    out = checked_file(out, "policy.zip")
+    refuse_overwriting(out, [system, data])
     seed = _whole("seed", seed, 0, _LARGEST_SEED)
     if steps is not None:
         steps = _whole("steps", steps, 1, _MOST_STEPS)
     arguments = _arguments(algo, task, partner)
-    plant = load_plant(system, settings)
-    dataset = load_dataset(plant, data, **options)
-    plant = plant.for_episodes(dataset.train)
-    fitting, validation = dataset.train.hold_out()
+    plant, dataset, fitting, _ = prepare(system, data, split="fit", settings=settings, **options)
+    validation = dataset.validation
     kind = load(ALGORITHMS[algo])
     if arguments.get("task") == "both":
         learner: Learner = load(_LEARNING_BOTH)(kind, plant, fitting, seed, steps)
@@ -175,12 +176,6 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {most:,}.")
     return int(value)
-
-
-def _checked_path(out: str | Path) -> Path:
-    if Path(out).is_dir():
-        raise InputError(f"{out} is a folder. Give --out a file's name, such as {Path(out) / 'policy.zip'}.")
-    return Path(out)
 
 
 def _fingerprint(plant: Plant) -> str:

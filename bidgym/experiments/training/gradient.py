@@ -12,7 +12,7 @@ import numpy as np
 import optax
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.predictors.day_ahead import Forecasts, corrected_price, fit_price
+from bidgym.data.forecasting.day_ahead import Forecasts, corrected_price, fit_price
 from bidgym.envs.engines.jax_scan import Midnight, first_midnight
 from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant

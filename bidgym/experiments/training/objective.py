@@ -10,7 +10,8 @@ from bidgym.data.series import Array, Series
 from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.trading import DeliveryDay
 from bidgym.envs.core.views import DispatchView
-from bidgym.envs.engines.jax_scan import Midnight, choose, first_midnight, play_day
+from bidgym.envs.engines.jax_scan import Midnight, first_midnight, play_day
+from bidgym.envs.engines.xla import choose
 from bidgym.envs.plant import Plant
 from bidgym.policies.learned.network.policy import Network
 
@@ -48,7 +49,8 @@ def window_profit(plant: Plant, network: Network, window: Window, start: Midnigh
         number, data, noise = inputs
         policy = _Exploring(network, noise)
         delivery = DeliveryDay.of(jnp, plant, limits, 24 / steps, data, number + earlier, days + earlier)
-        played = play_day(delivery, start, policy, policy)
+        # The network does not read tomorrow's reserve.
+        played = play_day(delivery, None, start, policy, policy)
         return played.after, (played.profit, played.after)
 
     start = choose(window.fresh, first_midnight(plant, steps), start)

@@ -22,7 +22,7 @@ from bidgym.experiments.training.learner import batched_profit
 from bidgym.experiments.training.vec_env import BatchedVecEnv
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.archive import Members
-from bidgym.policies.learned.sb3.actor import Actor, action_of, make_partner
+from bidgym.policies.learned.sb3.actor import Actor, make_partner
 from bidgym.policies.learned.sb3.loading import as_policy
 
 _MOST_ROUNDS = 20
@@ -52,7 +52,7 @@ class _Correcting(VecEnvWrapper):
         return self.venv.reset()
 
     def step_async(self, actions: np.ndarray) -> None:
-        own = action_of(self.policy, self.copies.view, self.copies.half).T
+        own = self.copies.task.action_of(self.policy, self.copies.view).T
         self.venv.step_async(self.reach * actions + own)
 
     def step_wait(self) -> Any:

@@ -1,8 +1,6 @@
-"""What the built-in policies work out at the gates of intraday auctions and reserves."""
+"""What the built-in policies work out at the gates of reserves."""
 
 from functools import reduce
-
-import numpy as np
 
 from bidgym.data.series import Array
 from bidgym.envs.core.keeping import power_claimed
@@ -10,32 +8,7 @@ from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.reserves import backing, duty, line_range
 from bidgym.envs.core.views import BidView
-from bidgym.envs.products.reserve import Reserve
-
-_RECENT_HOURS = 2.0
-_ERROR_LASTS_HOURS = 6.0
-"""A wind forecast's error is taken to fall by 1/e in this time."""
-
-
-def latest_forecast(view: BidView) -> dict[str, Array]:
-    """The view's forecasts. On the delivery day, the wind's recent error is expected to fade away."""
-    xp = view.xp
-    forecast = dict(view.forecast)
-    now = view.gate.step(view.hours)
-    recent = min(round(_RECENT_HOURS / view.hours), now)
-    if not (view.gate.same_day and recent) or view.history is None:
-        return forecast
-    steps_ahead = np.maximum(np.arange(len(view.price_forecast)) - now, 0)
-    fading = np.exp(-steps_ahead * view.hours / _ERROR_LASTS_HOURS)
-    for wind in (asset for asset in view.plant.renewables if asset.weather == "wind"):
-        # History has the error of the first forecast, and 0 where that is not known.
-        first_error = view.history.error[wind.name][-recent:]
-        since_then = (forecast[wind.name] - view.first_forecast[wind.name])[now - recent : now]
-        error = xp.where(first_error == 0, 0.0, first_error - since_then).mean(axis=0)
-        _, capacity = wind.offer_range(xp)
-        most = capacity * wind.availability(view.known)
-        forecast[wind.name] = xp.clip(forecast[wind.name] + xp.tensordot(fading, error, 0), 0.0, most)
-    return forecast
+from bidgym.envs.products.stacked import StackedProduct
 
 
 def usual_calls(view: BidView) -> dict[str, Array]:
@@ -43,7 +16,7 @@ def usual_calls(view: BidView) -> dict[str, Array]:
     return {reserve.name: view.products[reserve.name].activation for reserve in view.plant.reserves}
 
 
-def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
+def room_for(view: BidView, reserve: StackedProduct, book: Book) -> Array:
     """The MW of a reserve that can be added to a book in each step, by stores that are left at their usual level."""
     xp, plant = view.xp, view.plant
     stores = backing(xp, plant, plant.initial_state(view.hours), view.known)
@@ -64,7 +37,7 @@ def room_for(view: BidView, reserve: Reserve, book: Book) -> Array:
         stores.energy_down,
     )
     one_megawatt = {each.name: 1.0 * (each is reserve) for each in plant.reserves}
-    most = reserve.most(xp, plant)
+    _, most = reserve.bounds(xp, plant)
     rooms = [
         xp.where(per_megawatt > 0, (whole - used) / xp.maximum(per_megawatt, TINY), most)
         for whole, used, per_megawatt in zip(available, taken(book), taken(one_megawatt), strict=True)

@@ -1,6 +1,6 @@
 """A system operator's dispatch by a rule, for the thermal units and hydro stations that it knows."""
 
-from bidgym.data.forecasts import OUTLOOK
+from bidgym.data.forecasting.past import OUTLOOK
 from bidgym.envs.assets.base import Reach
 from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 from bidgym.envs.assets.thermal import Thermal

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
-from bidgym.envs.products.reserve import Reserve
-from bidgym.policies.heuristic.at_gates import latest_forecast, room_for
+from bidgym.policies.corrections import latest_forecast
+from bidgym.policies.heuristic.at_gates import room_for
 from bidgym.policies.heuristic.rule import Rule, worthwhile_output
 
 _SEARCH_STEPS = (0.5, 0.25, 0.125, 0.0625)
@@ -33,6 +33,8 @@ class IntradayRule(Rule):
         if gate.product == DAY_AHEAD:
             return self.bid(view)
         xp, plant = view.xp, view.plant
+        if not plant.moves_position(gate):
+            return xp.zeros_like(view.price_forecast)
         limits = plant.limits_given(xp, view.limits, view.forecast, view.known)
         day_ahead_knew_latest = plant.timeline.knows_later_forecasts(plant.timeline.gate())
         offered_on = view.forecast if day_ahead_knew_latest else view.first_forecast
@@ -80,10 +82,11 @@ class ReserveRule(IntradayRule):
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array:
         xp, plant = view.xp, view.plant
-        if plant.moves_position(gate):
+        names = [each.name for each in plant.reserves]
+        if gate.product not in names:
             return super().offer(gate, view)
-        reserve = cast(Reserve, plant.product(gate.product))
-        place = [each.name for each in plant.reserves].index(reserve.name)
+        place = names.index(gate.product)
+        reserve = plant.reserves[place]
         share = self.shares[place] if len(self.shares) else 0.0
         alone = room_for(view, reserve, dict.fromkeys(view.book, 0.0))
         return xp.minimum(share * alone, room_for(view, reserve, view.book))

@@ -1,31 +1,36 @@
 """Policies that play one task through the environment's own observation and action."""
 
+from typing import Any
+
 import numpy as np
 
 from bidgym.data.clock import on_standard_day, standard_clock
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
-from bidgym.envs.core.actions import as_decision, decode_setpoints
-from bidgym.envs.core.observations import bid_observation, dispatch_observation, gate_observation
-from bidgym.envs.core.offers import ask, decode_gate_action, decode_offer
+from bidgym.envs.adapters.tasks import BidTask, GateTask, Task
+from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
-from bidgym.policies.learned.base import Stepped, arrays_of
+from bidgym.policies.learned.base import Stepped
 
-HALVES = ("Gate", "Bid", "Dispatch")
 _BY_STEP = ("price_forecast", "forecast", "output_forecast", "history", "known")
 """The fields of a `BidView` that the Bid observation reads for each step of the day."""
 
 
 class Acting(Stepped):
-    """`action` plays the task that `half` names, and `partner` the other half."""
+    """`action` plays the agent's part in `task`, and `partner` makes the other decisions."""
 
-    half: str
+    task: type[Task]
     partner: Policy
     stacks: bool = True
     """Whether the plant had its further products in training, so that a Dispatch task's partner trades them."""
+
+    @property
+    def half(self) -> str:
+        """The name of its task."""
+        return self.task.name
 
     def action(self, view: BidView | DispatchView, observation: Array) -> Array:
         """The environment's action for its observation, of which `view` is the physical form."""
@@ -35,40 +40,36 @@ class Acting(Stepped):
         self.partner.reset()
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
-        if self.half == "Gate":
-            return self._offer_at_any_gate(view)
         if gate.product == DAY_AHEAD:
             return self.bid(view)
-        return ask(self.partner, view) if self.half == "Dispatch" and self.stacks else None
+        if self.task is GateTask:
+            return self._offer(view)
+        return ask(self.partner, view) if self.stacks and not self.task.makes_offers else None
 
     def bid(self, view: BidView) -> Offer | Array:
         self.check_step(view.hours)
-        if self.half == "Gate":
-            return self._offer_at_any_gate(view)
-        if self.half == "Dispatch":
-            return self.partner.bid(view)
-        if len(view.price_forecast) * view.hours == 24:
-            return decode_offer(view, self.action(view, bid_observation(view)))
-        return decode_offer(view, self._action_across_a_clock_change(view))
+        return self._offer(view) if self.task.makes_offers else ask(self.partner, view)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        if self.half != "Dispatch":
-            return self.partner.dispatch(view)
-        action = self.action(view, dispatch_observation(view._replace(xp=arrays_of(view))))
-        return as_decision(view, decode_setpoints(view, action))
+        return self.partner.dispatch(view) if self.task.makes_offers else self._decided(view)
 
-    def _offer_at_any_gate(self, view: BidView) -> Offer:
+    def _decided(self, view: BidView | DispatchView) -> Any:
+        return self.task.decode(view, self.action(view, self.task.observe(view)))
+
+    def _offer(self, view: BidView) -> Offer:
         self.check_step(view.hours)
         length = len(view.price_forecast) * view.hours
-        if length != 24:
+        if length == 24:
+            return self._decided(view)
+        if self.task is not BidTask:
             raise InputError(f"{self.source} offers for days of 24 hours, and this has {length:g}. Use another policy.")
-        return decode_gate_action(view, self.action(view, gate_observation(view)))
+        return BidTask.decode(view, self._action_across_a_clock_change(view))
 
     def _action_across_a_clock_change(self, view: BidView) -> Array:
         """A model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""
         by_step = {name: getattr(view, name) for name in _BY_STEP}
         standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
-        action = self.action(standard, bid_observation(standard))
+        action = self.action(standard, BidTask.observe(standard))
         market = view.plant.market
         if market.offer_form != "curve":
             return action

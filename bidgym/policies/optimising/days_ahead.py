@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from bidgym.baselines.problem import Problem
+from bidgym.data.forecasting.day_ahead import Forecasts
 from bidgym.data.horizon import Horizon
-from bidgym.data.predictors.day_ahead import Forecasts
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant

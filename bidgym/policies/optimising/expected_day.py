@@ -8,7 +8,7 @@ from bidgym.baselines.problem import Problem
 from bidgym.data.horizon import Horizon
 from bidgym.data.series import DAY_AHEAD, Array, Clearing, Series
 from bidgym.envs.assets.base import State
-from bidgym.envs.core.dynamics import Day
+from bidgym.envs.core.day import Day
 from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR
@@ -17,7 +17,7 @@ from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Policy
-from bidgym.policies.heuristic.at_gates import latest_forecast
+from bidgym.policies.corrections import latest_forecast
 
 _DETERRENT = 1.0
 """A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""
@@ -63,7 +63,8 @@ def expected_day(view: BidView) -> Series:
 
 def laid_out(view: BidView, series: Series, book: Book, days_left: int, tomorrow: Book | None = None) -> Day:
     """A day of the view's plant, ready to be run. It keeps energy for any reserve in `tomorrow` too."""
-    day = Day.of(DeliveryDay.of(np, view.plant, view.limits, view.hours, series, 0, days_left + 1), book)
+    delivery = DeliveryDay.of(np, view.plant, view.limits, view.hours, series, 0, days_left + 1)
+    day = delivery.cleared(delivery.at_table_prices(book))
     if not (tomorrow and view.plant.reserves):
         return day
     return day._replace(keep=energy_to_keep(np, view.plant, view.hours, day.today, tomorrow))
@@ -96,7 +97,9 @@ def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
         ending="open" if view.days_left else "priced",
         start=state_as_it_opens(view, dispatcher) if view.gate.same_day else state_at_midnight(view, dispatcher),
         position=plant.position(view.book)[rest] if is_closed(view, DAY_AHEAD) else None,
-        reserved={each.name: view.book[each.name][rest] for each in plant.reserves if is_closed(view, each.name)},
+        reserved={
+            name: sold[rest] for name, sold in plant.apart_from_energy(view.book).items() if is_closed(view, name)
+        },
         at_midnight=energy_at_midnight(plant, view.hours, today, view.reserve_tomorrow)._asdict(),
     )
 

@@ -8,10 +8,10 @@ import numpy as np
 from bidgym.baselines.problem import Problem, StoreValue
 from bidgym.baselines.store_values import value_stores
 from bidgym.data.episodes import Episodes
-from bidgym.data.forecasts import LATEST_SPREADS
+from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
+from bidgym.data.forecasting.past import LATEST_SPREADS
+from bidgym.data.forecasting.within_day import Day, Paths, Seen, WithinDayModel
 from bidgym.data.horizon import Horizon
-from bidgym.data.predictors.day_ahead import DayAheadModel, Forecasts
-from bidgym.data.predictors.within_day import Day, Paths, Seen, WithinDayModel
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.timeline import Gate

@@ -6,9 +6,9 @@ from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.data.episodes import Episodes
-from bidgym.data.forecasts import LATEST_SPREADS
-from bidgym.data.nowcasts import Nowcaster
-from bidgym.data.predictors.within_day import Paths
+from bidgym.data.forecasting.nowcasts import Nowcaster
+from bidgym.data.forecasting.past import LATEST_SPREADS
+from bidgym.data.forecasting.within_day import Paths
 from bidgym.data.series import Clearing
 from bidgym.envs.core.actions import with_reserve_kept
 from bidgym.envs.core.keeping import energy_at_midnight
@@ -86,8 +86,14 @@ def _reserves(view: DispatchView) -> dict[str, Clearing]:
     """Reserve is paid for whatever is dispatched, so its price only sets that of a shortage."""
     level = np.full_like(view.today.price, view.now.price_scale)
     return {
-        name: Clearing(price=level, held=np.ones_like(level), activation=activation, energy_price=view.today.price)
-        for name, activation in view.today.usual_calls.items()
+        reserve.name: Clearing(
+            price=level,
+            held=np.ones_like(level),
+            activation=view.today.usual_calls[reserve.name],
+            energy_price=view.today.price,
+            further=dict.fromkeys(reserve.further_prices, level),
+        )
+        for reserve in view.plant.reserves
     }
 
 

@@ -10,9 +10,9 @@ from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import Risk, solve_stochastic
 from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
+from bidgym.data.forecasting.scenarios import ScenarioModel
 from bidgym.data.horizon import Horizon
-from bidgym.data.scenarios import ScenarioModel
-from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.core.keeping import energy_to_keep
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
@@ -48,7 +48,7 @@ class Optimising(Policy):
 
 def ready_for_tomorrow(view: DispatchView) -> DispatchView:
     """The view, with `keep` also counting the reserve that is sold for tomorrow."""
-    if not view.reserve_tomorrow:
+    if not any(sold.any() for sold in view.reserve_tomorrow.values()):
         return view
     keep = energy_to_keep(np, view.plant, view.now.hours, view.today, view.reserve_tomorrow)
     return view._replace(keep={direction: energy[view.now.step] for direction, energy in keep.items()})
@@ -68,7 +68,8 @@ class ForecastMilp(Optimising):
         except SolverError:
             self.fallbacks += 1
             return self.rule.offer(gate, view)
-        return np.pad(plan.commitments[gate.product][0], (first_open_step(view), 0))
+        own = plan.own_offers.get(gate.product, plan.commitments[gate.product])
+        return map_arrays(lambda values: np.pad(values, (first_open_step(view), 0)), own[0])
 
     def bid(self, view: BidView) -> Offer | Array:
         try:

@@ -9,7 +9,7 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.products import pooled_stores
+from bidgym.baselines.products.stack import pooled_stores
 from bidgym.baselines.programme import build
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.keeping import power_claimed

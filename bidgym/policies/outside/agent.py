@@ -10,7 +10,8 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
-from bidgym.envs.adapters.task import Task, checked_action, make_task, task_of_id
+from bidgym.envs.adapters.arguments import checked_action, space_shapes, task_of_id
+from bidgym.envs.adapters.tasks import Task
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
@@ -86,7 +87,7 @@ class Agent(Acting):
         self.act = act
         self.first_wrappers = wrappers
         self.first_memory = first_memory
-        self.half = task.half
+        self.task = type(task)
         self.step_minutes = round(60 * task.episodes.hours)
         self.partner = Policy() if type(task.other) is ZeroAction else snapshot(task.other)
         if not isinstance(self.partner, Policy):
@@ -97,15 +98,14 @@ class Agent(Acting):
         self.reset()
 
     def unfit_for(self, plant: Plant) -> str | None:
-        return None if self.half == "Dispatch" or plant.traded else "the system makes no offers"
+        return None if plant.traded or not self.task.makes_offers else "the system makes no offers"
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
         if not len(training):
             return
         self.partner.fit(plant, training)
-        spaces = make_task(self.half, system=plant, data=training, reward="money").spaces()
-        shapes = tuple(space.shape for space in spaces)
+        shapes = space_shapes(self.task, plant, training)
         if shapes != self.shapes:
             raise InputError(
                 f"The agent's observations and actions have the shapes {self.shapes}, and those of {plant.name} on "

@@ -7,7 +7,7 @@ from support import frame, harsh_table
 
 import bidgym
 from bidgym import InputError
-from bidgym.data.forecasts import LATEST_SPREADS
+from bidgym.data.forecasting.past import LATEST_SPREADS
 
 
 def counting(minutes=60, start="2024-06-03"):

@@ -74,7 +74,8 @@ def test_a_released_policy_may_use_the_name_offer_for_something_else():
         def offer(self, at, view):
             return 0.5 * view.output_forecast
 
-    earned = profits([Helper(), Attribute(), AtGates(), Policy()])
+    with pytest.warns(UserWarning, match="Helper.offer.*only its `bid` is asked"):
+        earned = profits([Helper(), Attribute(), AtGates(), Policy()])
     assert earned["Helper"] == earned["Attribute"] == earned["AtGates"] != earned["Policy"]
 
 

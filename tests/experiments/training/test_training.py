@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import bidgym
 from bidgym import InputError
 from bidgym.cli.app import app
-from bidgym.data.predictors.day_ahead import Forecasts, corrected_price
+from bidgym.data.forecasting.day_ahead import Forecasts, corrected_price
 from bidgym.experiments.training import train
 from bidgym.experiments.training.gradient import GradientLearner
 from bidgym.policies.learned import archive as saved

@@ -14,8 +14,8 @@ from bidgym.baselines.problem import Problem, StoreValue
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.baselines.store_values import value_stores
+from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
 from bidgym.data.horizon import Horizon
-from bidgym.data.predictors.day_ahead import DayAheadModel, Forecasts
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_horizon
 from bidgym.envs.systems import SYSTEMS

@@ -2,15 +2,16 @@
 
 from typing import Any
 
+from bidgym.envs.adapters.arguments import task_of_id
 from bidgym.envs.adapters.jax_envs.auto_reset import AutoResetEnv, Params
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.jax_envs.bid import BidJaxEnv
 from bidgym.envs.adapters.jax_envs.dispatch import DispatchJaxEnv
 from bidgym.envs.adapters.jax_envs.gates import GateJaxEnv
-from bidgym.envs.adapters.task import task_of_id
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
 from bidgym.errors import InputError
 
-_BY_TASK = {"Gate": GateJaxEnv, "Bid": BidJaxEnv, "Dispatch": DispatchJaxEnv}
+_BY_TASK: dict[type[Task], type[JaxEnv]] = {GateTask: GateJaxEnv, BidTask: BidJaxEnv, DispatchTask: DispatchJaxEnv}
 
 
 def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
@@ -32,7 +33,7 @@ def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
     task = task_of_id(env_id, **arguments)
     if not getattr(task.other, "jax", False):
         raise InputError(f"{type(task.other).__name__} is not a JAX policy, so it needs the Gymnasium environment.")
-    return _BY_TASK[task.half](task)
+    return _BY_TASK[type(task)](task)
 
 
 def make_gymnax(env_id: str, **arguments: Any) -> tuple[AutoResetEnv, Params]:

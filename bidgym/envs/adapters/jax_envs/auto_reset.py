@@ -8,8 +8,8 @@ from gymnasium import spaces
 
 from bidgym.data.series import Array
 from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
-from bidgym.envs.adapters.jax_envs.rarely import changed_if
 from bidgym.envs.core.ops import Value
+from bidgym.envs.engines.xla import changed_if
 from bidgym.envs.plant import Plant
 
 
@@ -50,7 +50,7 @@ class AutoResetEnv:
     The step that ends an episode gives `done`, that step's reward and info, and the next episode's start.
     """
 
-    def __init__(self, env: JaxEnv, name: str) -> None:
+    def __init__(self, env: JaxEnv[Any], name: str) -> None:
         self.env, self.task, self.name = env, env.task, name
         self.default_params = Params(max_steps_in_episode=env.episode_steps)
 
@@ -71,18 +71,15 @@ class AutoResetEnv:
         self, key: Array, state: EnvState, action: Array, params: Params | None = None
     ) -> tuple[Array, EnvState, Value, Value, dict[str, Any]]:
         """The observation, the state, the reward, whether the episode ended, and the info. `key` chooses the next."""
-        state, step = self.env.step(state, action)
+        after, step = self.env.step(state, action)
         new_plant = None if params is None else params.plant
+
+        def restarted(ended: Any) -> tuple[Array, Any]:
+            fresh, first = self.env.reset(key, after.plant if new_plant is None else new_plant)
+            return first.observation, fresh._replace(plant=None) if new_plant is None else fresh
+
         # Parameters that pass through a branch are no longer constants to the compiler, which halves the speed.
-        fixed: dict[str, Any] = {"plant": state.plant} if new_plant is None else {}
-
-        def changing(whole: EnvState) -> dict[str, Any]:
-            return {name: value for name, value in whole._asdict().items() if name not in fixed}
-
-        def restarted(_: Any) -> tuple[Array, dict[str, Any]]:
-            fresh, first = self.env.reset(key, fixed.get("plant", new_plant))
-            return first.observation, changing(fresh)
-
-        observation, fields = changed_if(step.terminated, restarted, (step.observation, changing(state)))
-        state = EnvState(**fields, **fixed)
+        going_on = after._replace(plant=None) if new_plant is None else after
+        observation, following = changed_if(step.terminated, restarted, (step.observation, going_on))
+        state = following._replace(plant=after.plant) if new_plant is None else following
         return observation, state, step.reward, step.terminated, step.info | {"discount": 1.0 - step.terminated}

@@ -1,43 +1,43 @@
-"""What the three tasks share: the state, `reset` and `step`."""
+"""What the tasks share under JAX: `reset` and `step`."""
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.adapters.stepping import Info
-from bidgym.envs.adapters.task import Task
+from bidgym.envs.adapters.stepping import Info, empty_info
+from bidgym.envs.adapters.tasks import Task
 from bidgym.envs.assets.base import State
-from bidgym.envs.core.dynamics import INFO
-from bidgym.envs.core.ledger import ACCOUNTS, Book
 from bidgym.envs.core.ops import Value
-from bidgym.envs.core.trading import AtGate, DeliveryDay
-from bidgym.envs.engines import jax_scan
-from bidgym.envs.engines.jax_scan import as_floats
+from bidgym.envs.core.trading import DeliveryDay
+from bidgym.envs.engines.jax_scan import delivery_day
+from bidgym.envs.engines.xla import as_floats
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 
 
-class EnvState(NamedTuple):
-    """All that an episode remembers. Pass it from one call to the next."""
+class EnvState(Protocol):
+    """All that an episode remembers: a named tuple of each task's own. Pass it from one call to the next."""
 
-    plant: Plant
-    episode: Value
-    """Its number among the task's episodes."""
-    time: Value
-    """Steps taken."""
-    assets: dict[str, State]
-    """By asset name: its state."""
-    at_gates: dict[str, AtGate]
-    """By product: the plant as its gate last closed."""
-    day: Any
-    """What the Dispatch and the Gate task keep of the open day."""
-    book_tomorrow: Book | None = None
-    """In the Gate task: what is committed for the day that opens next."""
-    now: Any = None
-    """In the Dispatch task: what the next step reads, so that it is looked up once."""
+    @property
+    def plant(self) -> Plant: ...
+
+    @property
+    def episode(self) -> Value:
+        """Its number among the task's episodes; shape ()."""
+
+    @property
+    def time(self) -> Value:
+        """The number of steps taken; shape ()."""
+
+    @property
+    def assets(self) -> dict[str, State]:
+        """By asset name: its state."""
+
+
+OwnState = TypeVar("OwnState", bound=EnvState)
 
 
 class Step(NamedTuple):
@@ -50,7 +50,7 @@ class Step(NamedTuple):
     info: Info
 
 
-class JaxEnv:
+class JaxEnv(Generic[OwnState]):
     """The same task as the Gymnasium environment of the same id, in JAX's current precision.
 
     Nothing resets by itself: a step after the end changes nothing and earns 0. Traced code cannot
@@ -61,10 +61,10 @@ class JaxEnv:
         self.task, self.plant, self.notes = task, task.plant, task.notes
         self.observation_space, self.action_space = task.spaces()
         self.episode_steps = task.baseline.shape[1]
-        self._days, self._steps = task.episodes.days, task.episodes.steps
+        self._days, self._steps, self._hours = task.episodes.days, task.episodes.steps, task.episodes.hours
         self._constants: dict[Any, Any] = {}
 
-    def reset(self, key: Array, plant: Plant | None = None, episode: Value = None) -> tuple[EnvState, Step]:
+    def reset(self, key: Array, plant: Plant | None = None, episode: Value = None) -> tuple[OwnState, Step]:
         """Start an episode.
 
         Args:
@@ -83,23 +83,14 @@ class JaxEnv:
         elif not isinstance(episode, jax.core.Tracer):
             episode = self.task.checked_episodes(episode, copies=None)
         plant = as_floats(self.plant if plant is None else plant.for_episodes(self.task.episodes))
-        first = jax_scan.first_midnight(plant, self._steps)
-        state = EnvState(
-            plant=plant,
-            episode=jnp.asarray(episode, int),
-            time=jnp.asarray(0, int),
-            assets=first.state,
-            at_gates=first.at_gates,
-            day=None,
-        )
-        state = self._started(state)
+        state = self._start(plant, jnp.asarray(episode, int), jnp.asarray(0, int))
         nothing = as_floats(0.0)
         no = jnp.asarray(False)
-        info = dict.fromkeys(INFO, nothing) | {"ledger": dict.fromkeys(ACCOUNTS, nothing)}
+        info = empty_info(nothing)
         observation = self._observe(state, self._validity(state))
         return state, Step(observation=observation, reward=nothing, terminated=no, truncated=no, info=info)
 
-    def step(self, state: EnvState, action: Array) -> tuple[EnvState, Step]:
+    def step(self, state: OwnState, action: Array) -> tuple[OwnState, Step]:
         """Take one action.
 
         Args:
@@ -155,16 +146,16 @@ class JaxEnv:
     def _delivery(self, state: EnvState, number: Value) -> DeliveryDay:
         data = self._data()
         number = jnp.minimum(number, self._days - 1)
-        return jax_scan.delivery_day(state.plant, data["series"], data["starts"][state.episode], number, self._days)
+        return delivery_day(state.plant, data["series"], data["starts"][state.episode], number, self._days)
 
-    def _started(self, state: EnvState) -> EnvState:
-        """An episode's first state, with the fields that this task keeps filled in."""
+    def _start(self, plant: Plant, episode: Value, time: Value) -> OwnState:
+        """An episode's first state."""
         raise NotImplementedError
 
-    def _observe(self, state: EnvState, factor: Value) -> Array:
+    def _observe(self, state: OwnState, factor: Value) -> Array:
         """The observation, times `factor`."""
         raise NotImplementedError
 
-    def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
+    def _play(self, state: OwnState, action: Array) -> tuple[OwnState, Info]:
         """The next state, which is the same once the episode is over, and the step's info."""
         raise NotImplementedError

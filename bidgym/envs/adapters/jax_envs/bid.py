@@ -1,20 +1,34 @@
 """The Bid task as pure JAX functions."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 
 from bidgym.data.series import DAY_AHEAD, Array
-from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
+from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.stepping import Info, day_info
-from bidgym.envs.core.observations import bid_observation
-from bidgym.envs.core.offers import decode_offer
+from bidgym.envs.adapters.tasks import BidTask
+from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.players import ZeroAction
-from bidgym.envs.core.trading import empty_book
+from bidgym.envs.core.trading import AtGate
 from bidgym.envs.core.views import BidView
-from bidgym.envs.engines import jax_scan
-from bidgym.envs.engines.jax_scan import Midnight, choose
+from bidgym.envs.engines.jax_scan import Midnight, first_midnight, play_day
+from bidgym.envs.engines.xla import choose
+from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+
+
+class BidState(NamedTuple):
+    """An episode of the Bid task, as a day begins. The first four fields are those of `EnvState`."""
+
+    plant: Plant
+    episode: Value
+    time: Value
+    assets: dict[str, State]
+    at_gates: dict[str, AtGate]
+    """By product: the plant as that gate closed for this day."""
 
 
 class _Acting(ZeroAction):
@@ -24,26 +38,24 @@ class _Acting(ZeroAction):
         self.action = action
 
     def bid(self, view: BidView) -> Offer:
-        return decode_offer(view, self.action)
+        return BidTask.decode(view, self.action)
 
 
-class BidJaxEnv(JaxEnv):
+class BidJaxEnv(JaxEnv[BidState]):
     """One step plays a whole day."""
 
-    def _started(self, state: EnvState) -> EnvState:
-        return state
+    def _start(self, plant: Plant, episode: Value, time: Value) -> BidState:
+        first = first_midnight(plant, self._steps)
+        return BidState(plant=plant, episode=episode, time=time, assets=first.state, at_gates=first.at_gates)
 
-    def _observe(self, state: EnvState, factor: Value) -> Array:
-        plant = state.plant
-        delivery = self._delivery(state, state.time)
-        book = empty_book(jnp, plant, delivery.series.price)
-        view = delivery.view(plant.timeline.gate(), state.at_gates[DAY_AHEAD], book)
-        return factor * bid_observation(view)
+    def _observe(self, state: BidState, factor: Value) -> Array:
+        view = self._delivery(state, state.time).view(state.plant.timeline.gate(), state.at_gates[DAY_AHEAD], {})
+        return factor * BidTask.observe(view)
 
-    def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
+    def _play(self, state: BidState, action: Array) -> tuple[BidState, Info]:
         delivery = self._delivery(state, state.time)
-        start = Midnight(state.assets, state.at_gates)
-        after, _, trace = jax_scan.play_day(delivery, start, _Acting(action), self.task.other, traced=True)
+        start = Midnight(state=state.assets, at_gates=state.at_gates)
+        after, _, trace = play_day(delivery, None, start, _Acting(action), self.task.other, traced=True)
         info = day_info(jax.tree.map(jnp.sum, trace)._asdict(), delivery.hours)
         moved = state._replace(time=state.time + 1, assets=after.state, at_gates=after.at_gates)
         return choose(self._running(state), moved, state), info

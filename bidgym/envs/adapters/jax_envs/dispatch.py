@@ -1,169 +1,115 @@
-"""The Dispatch task as pure JAX functions.
-
-A step reads one row of a table that all copies share. A copy keeps only what follows from its own offers, and
-touches that only as a day opens or a gate closes.
-"""
+"""The Dispatch task as pure JAX functions."""
 
 from functools import partial
-from operator import itemgetter
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 
-from bidgym.data.series import Array, Series
-from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
-from bidgym.envs.adapters.jax_envs.rarely import changed_if
+from bidgym.data.series import Array
+from bidgym.envs.adapters.jax_envs import rows
+from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.stepping import Info
-from bidgym.envs.core import dynamics
+from bidgym.envs.assets.base import State
 from bidgym.envs.core.actions import decode_setpoints
-from bidgym.envs.core.dynamics import Day, Inputs
-from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import advance, dispatch_view
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, dispatch_features
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import AtGate, DeliveryDay, at_gate
+from bidgym.envs.core.trading import Commitments, DeliveryDay, at_gate
 from bidgym.envs.core.views import DispatchView
-from bidgym.envs.engines import jax_scan
-from bidgym.envs.engines.jax_scan import as_floats, choose
-from bidgym.envs.engines.xla_fusion import in_one_kernel_anywhere
-from bidgym.envs.products.base import Terms
+from bidgym.envs.engines.jax_scan import first_midnight, trade
+from bidgym.envs.engines.xla import as_floats, changed_if, choose, in_one_kernel_anywhere
+from bidgym.envs.plant import Plant
 
 
-class _Committed(NamedTuple):
-    """The arrays of a `Day` that depend on its book or on the plant's parameters."""
+class DispatchState(NamedTuple):
+    """An episode of the Dispatch task, as an interval starts. The first four fields are those of `EnvState`."""
 
-    book: Book
-    owed: Array
-    known: dict[str, Array]
-    terms: dict[str, Terms]
-    keep: dict[str, Array]
-
-    @classmethod
-    def of(cls, delivery: DeliveryDay, book: Book) -> "_Committed":
-        day = Day.of(delivery, book)
-        today = day.today
-        # The same as `today.owed`, whose running sum takes XLA several times as long as the rest of the day.
-        owed = np.tri(len(today.price)).T @ (today.position - today.output_forecast) * delivery.hours
-        return as_floats(cls(book=book, owed=owed, known=today.known, terms=day.terms, keep=day.keep))
+    plant: Plant
+    episode: Value
+    time: Value
+    assets: dict[str, State]
+    day: Any
+    """This copy's part of the open `Day`; arrays of shape (steps,)."""
+    row: Any
+    """The row of that `Day` for this interval."""
+    tomorrow: Commitments
+    """By gate of the day before: its latest commitment, which is for the next day once it has closed today."""
 
 
-class _Row(NamedTuple):
-    """The rest of what a step reads."""
-
-    price: Value
-    price_scale: Value
-    imbalance_prices: tuple[Value, Value]
-    actual: dict[str, Value]
-    forecast: dict[str, Value]
-    outlook: list[Value]
-
-    @classmethod
-    def of(cls, series: Series) -> "_Row":
-        return cls(
-            price=series.price,
-            price_scale=series.price_scale,
-            imbalance_prices=(series.price_surplus, series.price_shortfall),
-            actual=series.actual,
-            forecast=series.forecast,
-            outlook=list(np.moveaxis(series.outlook, -1, 0)),
-        )
-
-
-class DispatchJaxEnv(JaxEnv):
-    """One step is an interval. The state's `day` is a `_Committed`, and its `now` a `_Row` and one step of that."""
-
-    _row_layout: Any
+class DispatchJaxEnv(JaxEnv[DispatchState]):
+    """One step is an interval."""
 
     def _arrays(self) -> dict[str, Any]:
-        columns, self._row_layout = jax.tree.flatten(_Row.of(self.task.episodes.series))
-        return super()._arrays() | {"rows": np.stack(columns, axis=-1).reshape(-1, len(columns))}
+        table, self._row_layout = rows.shared_table(self.task.episodes.series)
+        return super()._arrays() | {"rows": table}
 
-    def _today(self, state: EnvState) -> DeliveryDay:
-        return self._delivery(state, state.time // self._steps)
+    def _start(self, plant: Plant, episode: Value, time: Value) -> DispatchState:
+        first = first_midnight(plant, self._steps)
+        state = DispatchState(plant, episode, time, assets=first.state, day=None, row=None, tomorrow={})
+        committed, _ = trade(self._today(state), self.task.other, first.at_gates, {}, {})
+        state = state._replace(tomorrow=as_floats(committed))
+        return self._as_interval_starts(state._replace(day=self._opened(state)))
 
-    def _started(self, state: EnvState) -> EnvState:
-        state = state._replace(day=self._new_day(state))
-        return self._with_inputs(self._after_gates(state))
+    def _play(self, state: DispatchState, action: Array) -> tuple[DispatchState, Info]:
+        view, row = self._view(state)
+        outcome = advance(view, row, in_one_kernel_anywhere(as_floats(decode_setpoints(view, action))))
+        info = as_floats(outcome.info())
+        running = self._running(state)
+        assets = as_floats(choose(running, outcome.state, state.assets))
+        assets, info["profit"] = in_one_kernel_anywhere((assets, info["profit"]))
+        state = state._replace(time=state.time + running, assets=assets)
+        new_day = (row.step == self._steps - 1) & self._running(state)
+        day = changed_if(new_day, lambda ended: self._opened(state), state.day)
+        return self._as_interval_starts(state._replace(day=day)), info
 
-    def _new_day(self, state: EnvState) -> _Committed:
-        delivery = self._today(state)
-        book, _ = jax_scan.trade_the_day_before(delivery, state.at_gates, self.task.other)
-        return _Committed.of(delivery, book)
-
-    def _after_gates(self, state: EnvState) -> EnvState:
-        """Deal with the gates that close as this step starts. They all see the plant as it is before any of them."""
-        hours = 24 / self._steps
-        before = state
-        for gate in state.plant.timeline.gates:
-            closes = (state.time % self._steps == gate.step(hours)) & self._running(state)
-            if gate.same_day:
-                state = state._replace(day=changed_if(closes, partial(self._after_trade, before, gate), state.day))
-            else:
-                kept = changed_if(closes, partial(self._at_gate, before, gate), state.at_gates[gate.product])
-                state = state._replace(at_gates=state.at_gates | {gate.product: kept})
-        return state
-
-    def _at_gate(self, state: EnvState, gate: Gate, earlier: AtGate | None = None) -> AtGate:
-        """The plant as a gate closes now. `changed_if` passes `earlier`, which this replaces."""
-        delivery = self._today(state)
-        today = delivery.today(state.day.book)
-        return as_floats(at_gate(state.assets, today, gate.step(delivery.hours), delivery.hours))
-
-    def _after_trade(self, state: EnvState, gate: Gate, day: _Committed) -> _Committed:
-        delivery = self._today(state)
-        book, _ = jax_scan.trade(delivery, gate, self._at_gate(state, gate), day.book, self.task.other)
-        return _Committed.of(delivery, book)
-
-    def _with_inputs(self, state: EnvState) -> EnvState:
-        """The state, with the inputs of the step that now begins."""
-        data = self._data()
-        step = state.time % self._steps
-        row_number = data["starts"][state.episode] * self._steps + state.time
-        row = self._row_layout.unflatten(data["rows"].at[row_number].get(mode="clip"))
-        committed = jax.tree.map(itemgetter(step), state.day)
-        return state._replace(now=in_one_kernel_anywhere((row, committed)))
-
-    def _interval(self, state: EnvState) -> tuple[DispatchView, Inputs]:
-        plant = state.plant
-        row, committed = state.now
-        inputs = Inputs(
-            step=state.time % self._steps,
-            price=row.price,
-            position=plant.position(committed.book) if plant.traded else 0.0,
-            book=committed.book,
-            known=committed.known,
-            available=plant.in_units(row.actual),
-            forecast=plant.in_units(row.forecast),
-            outlook=row.outlook,
-            imbalance_prices=row.imbalance_prices,
-            terms=committed.terms,
-            keep=committed.keep,
-        )
-        # Nothing reads the rest of this day's arrays, so the compiler drops them.
-        today = self._today(state).today(state.day.book)._replace(owed=state.day.owed, price_scale=row.price_scale)
-        view = dynamics.dispatch_view(jnp, plant, plant.limits(jnp), 24 / self._steps, today, inputs, state.assets)
-        return view, inputs
-
-    def _observe(self, state: EnvState, factor: Value) -> Array:
-        view, _ = self._interval(state)
+    def _observe(self, state: DispatchState, factor: Value) -> Array:
+        view, _ = self._view(state)
         # Entry by entry, since every pass over the stacked observation costs as much as the physics.
         features = as_floats(dispatch_features(view))
         entries = [jnp.clip(each, -OBSERVATION_LIMIT, OBSERVATION_LIMIT) * factor for each in features]
         return jnp.stack(in_one_kernel_anywhere(entries))
 
-    def _play(self, state: EnvState, action: Array) -> tuple[EnvState, Info]:
-        view, inputs = self._interval(state)
-        running = self._running(state)
-        setpoints = in_one_kernel_anywhere(as_floats(decode_setpoints(view, action)))
-        outcome = dynamics.run_interval(view, setpoints, inputs)
-        midnight = inputs.step == self._steps - 1
-        penalty = jnp.where(midnight, dynamics.midnight_penalty(jnp, state.plant, view.today, outcome.state), 0.0)
-        info = as_floats(outcome.charged(penalty).info())
-        assets = as_floats(choose(running, outcome.state, state.assets))
-        assets, info["profit"] = in_one_kernel_anywhere((assets, info["profit"]))
-        state = state._replace(time=state.time + running, assets=assets)
-        day = changed_if(midnight & self._running(state), lambda ended: self._new_day(state), state.day)
-        state = self._after_gates(state._replace(day=day))
-        return self._with_inputs(state), info
+    def _today(self, state: DispatchState) -> DeliveryDay:
+        return self._delivery(state, state.time // self._steps)
+
+    def _opened(self, state: DispatchState) -> Day:
+        """The day that now begins."""
+        return rows.own_part(self._today(state).cleared(state.tomorrow))
+
+    def _as_interval_starts(self, before: DispatchState) -> DispatchState:
+        """Ask the gates that close now, and fetch the interval's row. Each gate sees the plant as it is `before`."""
+        state, step = before, before.time % self._steps
+        ahead: Commitments = {}
+        for gate in state.plant.timeline.by_time_of_day:
+            closes = (step == gate.step(self._hours)) & self._running(state)
+            if gate.same_day:
+                state = state._replace(day=changed_if(closes, partial(self._traded, before, gate, ahead), state.day))
+            else:
+                kept = {gate.product: state.tomorrow[gate.product]}
+                ahead = ahead | changed_if(closes, partial(self._committed, before, gate, ahead), kept)
+        data = self._data()
+        row_number = data["starts"][state.episode] * self._steps + state.time
+        row = rows.looked_up(data["rows"], self._row_layout, row_number, state.day, step)
+        return state._replace(row=row, tomorrow=ahead)
+
+    def _committed(self, state: DispatchState, gate: Gate, so_far: Commitments, stale: Commitments) -> Commitments:
+        """The commitment of a gate for the next day, in place of the `stale` one."""
+        seen = {gate.product: at_gate(state.assets, state.day, gate.step(self._hours))}
+        committed, _ = trade(self._delivery(state, state.time // self._steps + 1), self.task.other, seen, so_far, {})
+        return as_floats({gate.product: committed[gate.product]})
+
+    def _traded(self, state: DispatchState, gate: Gate, tomorrow: Commitments, day: Day) -> Day:
+        """The day after one of its own gates."""
+        today = self._today(state)
+        seen = {gate.product: at_gate(state.assets, state.day, gate.step(self._hours))}
+        committed, _ = trade(today, self.task.other, seen, day._replace(price=today.series.price).commitments, tomorrow)
+        return rows.own_part(today.cleared(committed))
+
+    def _view(self, state: DispatchState) -> tuple[DispatchView, Day]:
+        plant, delivery = state.plant, self._today(state)
+        row = rows.completed(state.row, plant, state.time % self._steps, delivery.days_left)
+        # Nothing built in reads the whole day, so the compiler drops it.
+        today = delivery.cleared(delivery.at_table_prices(state.day.book)).today
+        return dispatch_view(jnp, plant, delivery.limits, self._hours, today, row, state.assets), row

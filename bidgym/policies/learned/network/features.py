@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from bidgym.data.forecasts import OUTLOOK
+from bidgym.data.forecasting.past import OUTLOOK
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.observations import plant_features, product_features, reserve_features, site_features

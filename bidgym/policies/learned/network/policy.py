@@ -6,7 +6,7 @@ from typing import Self, cast
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.predictors.day_ahead import corrected_price, price_inputs
+from bidgym.data.forecasting.day_ahead import corrected_price, price_inputs
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.actions import as_setpoints, default_setpoints, following_powers, with_reserve_kept
 from bidgym.envs.core.offers import as_offer, default_offer
@@ -19,7 +19,7 @@ from bidgym.envs.markets.auction import Curve
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
-from bidgym.envs.products.reserve import Reserve
+from bidgym.envs.products.stacked import StackedProduct
 from bidgym.policies.corrections import forecasts_at_gate, with_price_forecast
 from bidgym.policies.heuristic.at_gates import room_for
 from bidgym.policies.heuristic.stacked_rule import ReserveRule
@@ -96,15 +96,15 @@ class Network(Learned):
             return None
         view = self._with_corrected_price(view)
         xp = arrays_of(view)
-        product = view.plant.product(gate.product)
+        product = cast(StackedProduct, view.plant.product(gate.product))
         rule = cast(ReserveRule, self.rule).with_shares(self.weights["shares"]) if view.plant.reserves else self.rule
         move = self._offer_outputs(xp, view, f"gate.{gate.product}")[:, 0] * _OFFER_STEP
         if product.moves_position:
             return rule.offer(gate, view) + move * view.limits.rating
-        reserve = cast(Reserve, product)
-        blocks = reserve.blocks(len(move), view.hours)
-        move = move[blocks.steps].mean(axis=1)[blocks.of_step] * reserve.most(xp, view.plant)
-        return xp.clip(rule.offer(gate, view) + move, 0.0, room_for(view, reserve, view.book))
+        blocks = product.blocks_in(view)
+        least, most = product.bounds(xp, view.plant)
+        move = move[blocks.steps].mean(axis=1)[blocks.of_step] * (most - least)
+        return xp.clip(rule.offer(gate, view) + move, least, room_for(view, product, view.book))
 
     def bid(self, view: BidView) -> Offer:
         self.check_step(view.hours)

@@ -7,16 +7,15 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array
-from bidgym.envs.adapters.task import make_task
-from bidgym.envs.core.actions import as_setpoints, encode_setpoints
+from bidgym.envs.adapters.arguments import space_shapes
+from bidgym.envs.adapters.tasks import TASKS
 from bidgym.envs.core.observations import RESERVE_ENTRIES
-from bidgym.envs.core.offers import action_slices, as_offer, ask, encode_offer
 from bidgym.envs.core.ops import Ops
 from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
 from bidgym.policies.base import Policy
-from bidgym.policies.learned.acting import HALVES, Acting
+from bidgym.policies.learned.acting import Acting
 from bidgym.policies.learned.base import Learned, Weights, arrays_of
 from bidgym.policies.registry import make_policy
 
@@ -29,7 +28,7 @@ ACTIVATIONS: dict[str, Callable[[Ops, Array], Array]] = {
 
 
 class Actor(Acting, Learned):
-    """Plays one half, through the environment's own observation and action, and leaves the other to a partner.
+    """Plays the task named `half`, through the environment's own observation and action, beside a partner.
 
     `layers` names each layer in turn: `Linear` or one of `ACTIVATIONS`. The weights `mean`, `deviation`
     and `limit` normalise the observation. `action_middle` and `action_half`, if given, are the range of its output.
@@ -51,12 +50,12 @@ class Actor(Acting, Learned):
         corrects: str | None = None,
         reach: float = 1.0,
     ) -> None:
-        if half not in HALVES or not set(layers) <= {"Linear", *ACTIVATIONS}:
+        if half not in TASKS or not set(layers) <= {"Linear", *ACTIVATIONS}:
             raise ValueError(f"unknown task or layer in {half!r}, {layers}")
         if missing := {"mean", "deviation", "limit", *_linear_names(layers)} - weights.keys():
             raise ValueError(f"no weights for {sorted(missing)}")
         self.weights = weights
-        self.half = half
+        self.task = TASKS[half]
         self.layers = tuple(layers)
         self.step_minutes = step_minutes
         self.partner_name = partner
@@ -81,9 +80,9 @@ class Actor(Acting, Learned):
             self.corrected.fit(plant, training)
         if not len(training):
             return
-        (most,), acted = task_shapes(plant, training, self.half)
+        (most,), acted = space_shapes(self.task, plant, training)
         # One that was trained without reserves does not read their entries, which come last.
-        has_reserve_entries = self.half == "Dispatch" and bool(plant.reserves)
+        has_reserve_entries = bool(plant.reserves) and not self.task.makes_offers
         least = most - RESERVE_ENTRIES if has_reserve_entries else most
         observed = self.weights["mean"].shape
         if observed not in ((least,), (most,)) or self.act(np, np.zeros(observed)).shape != acted:
@@ -108,24 +107,7 @@ class Actor(Acting, Learned):
 
     def action(self, view: BidView | DispatchView, observation: Array) -> Array:
         action = self.act(arrays_of(view), observation[: len(self.weights["mean"])])
-        return self.reach * action + action_of(self.corrected, view, self.half) if self.corrected else action
-
-
-def action_of(policy: Policy, view: Any, half: str) -> Array:
-    """The environment's action that does what a policy would do."""
-    xp = arrays_of(view)
-    if half == "Dispatch":
-        setpoints = as_setpoints(view, policy.dispatch(view))
-        return xp.stack(xp.broadcast_arrays(*encode_setpoints(view, setpoints)))
-    action = encode_offer(view, as_offer(view, ask(policy, view)))
-    if half == "Bid":
-        return action
-    slices = action_slices(view.plant, len(view.price_forecast), view.hours)
-    # A Gate action has a part for each product. Those of the other gates are 0.
-    own = slices[view.gate.product]
-    end = max(each.stop for each in slices.values())
-    batch_padding = [(0, 0)] * (action.ndim - 1)
-    return xp.pad(action, [(own.start, end - own.stop), *batch_padding])
+        return self.reach * action + self.task.action_of(self.corrected, view) if self.corrected else action
 
 
 def _linear_names(layers: Sequence[str]) -> list[str]:
@@ -136,8 +118,3 @@ def make_partner(name: str, plant: Plant) -> Policy:
     if name not in PARTNERS:
         raise unknown("partner", name, PARTNERS)
     return Policy() if name == "zero" else make_policy(name, plant)
-
-
-def task_shapes(plant: Plant, episodes: Episodes, half: str) -> tuple[Any, ...]:
-    """The shapes of an observation and of an action."""
-    return tuple(space.shape for space in make_task(half, system=plant, data=episodes, reward="money").spaces())

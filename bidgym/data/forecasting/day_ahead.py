@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.data.predictors.ridge import as_inputs, fit_ridge, fit_robust_ridge, hour_of_step, hours_later, waves
-from bidgym.data.scenarios import SPIKE, within_range
+from bidgym.data.forecasting.ridge import as_inputs, fit_ridge, fit_robust_ridge, hour_of_step, hours_later, waves
+from bidgym.data.forecasting.scenarios import SPIKE, within_range
 from bidgym.data.series import Array, History, Resource, Series
 
 _PRICE_PENALTY = 5.0

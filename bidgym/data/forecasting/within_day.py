@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from bidgym.data.forecasts import LATEST_SPREADS
-from bidgym.data.predictors.ridge import as_inputs, fit_ridge, waves
-from bidgym.data.scenarios import SPIKE, imbalance_prices, output_error, scaled_spreads, within_range
+from bidgym.data.forecasting.past import LATEST_SPREADS
+from bidgym.data.forecasting.ridge import as_inputs, fit_ridge, waves
+from bidgym.data.forecasting.scenarios import SPIKE, imbalance_prices, output_error, scaled_spreads, within_range
 from bidgym.data.series import Resource, Series
 
 _WEATHER_PENALTY = 0.1

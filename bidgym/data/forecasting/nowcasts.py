@@ -1,9 +1,11 @@
-"""Updating the rest of a day from what has just been seen, by regressions fitted on training days."""
+"""Updating the rest of a day from what has just been seen."""
+
+from typing import Any
 
 import numpy as np
 
-from bidgym.data.forecasts import LATEST_SPREADS
-from bidgym.data.scenarios import (
+from bidgym.data.forecasting.past import LATEST_SPREADS
+from bidgym.data.forecasting.scenarios import (
     SPIKE,
     imbalance_prices,
     least_squares,
@@ -13,11 +15,34 @@ from bidgym.data.scenarios import (
     scaled_spreads,
     within_range,
 )
-from bidgym.data.series import Resource, Series
+from bidgym.data.series import Array, Resource, Series
+
+_RECENT_HOURS = 2.0
+_ERROR_LASTS_HOURS = 6.0
+"""A wind forecast's error is taken to fall by 1/e in this time."""
+
+
+def fading_error(xp: Any, first_error: Array, revision: Array, now: int, hours: float) -> Array:
+    """The error that the latest wind forecast is expected to have in each step of today, in MW.
+
+    Args:
+        xp: The array namespace.
+        first_error: Actual less the first forecast, over the 24 hours up to step `now`; 0 where it is not known.
+        revision: The latest forecast less the first, for each step of today.
+        now: The step that is about to start.
+        hours: The length of a step.
+    """
+    recent = min(round(_RECENT_HOURS / hours), now)
+    if not recent:
+        return xp.zeros_like(revision)
+    seen = first_error[-recent:]
+    error = xp.where(seen == 0, 0.0, seen - revision[now - recent : now]).mean(axis=0)
+    steps_ahead = np.maximum(np.arange(len(revision)) - now, 0)
+    return xp.tensordot(np.exp(-steps_ahead * hours / _ERROR_LASTS_HOURS), error, 0)
 
 
 class Nowcaster:
-    """One linear model for each lead time, of forecast errors and of imbalance spreads."""
+    """One linear model for each lead time, fitted on training days, of forecast errors and of imbalance spreads."""
 
     def __init__(self, training: Series, resources: tuple[Resource, ...], *, gains: bool = True) -> None:
         self.gains = gains

@@ -6,7 +6,7 @@ could then solve for it. So a worse forecast gets noise that is made of earlier 
 
 import numpy as np
 
-from bidgym.data.forecasts import days_before
+from bidgym.data.forecasting.past import days_before
 
 _NEWEST_DAY, _OLDEST_DAY = 2, 29
 """How far back the errors are. Every gate for a day closes after the day two before it is over."""

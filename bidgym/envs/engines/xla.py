@@ -1,0 +1,82 @@
+"""What JAX and its compiler need to run the game fast. Results do not depend on any of it.
+
+Left alone, XLA's CPU compiler builds a kernel for each field of the state, and each works the whole step out again:
+ten times slower for a plant with a dozen fields. The one operation with several outputs that it fuses is a
+reduction, so the state passes through a reduction that changes nothing.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bidgym.envs.core.ops import Value
+
+Tree = TypeVar("Tree")
+
+CPU_OPTIONS = {
+    # The simplifier would remove the reduction, and sharing a kernel this small among threads takes longer than it.
+    "xla_disable_hlo_passes": "algsimp,cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_enable_fast_min_max": True,  # may drop a NaN, so decisions carry theirs by `nan_of`
+}
+
+
+def as_floats(tree: Any) -> Any:
+    """Loop carries must keep one type, and physics may return Python floats or flags."""
+    return jax.tree.map(lambda value: jnp.asarray(value, float), tree)
+
+
+def choose(condition: Value, if_true: Any, if_false: Any) -> Any:
+    """`where`, for each leaf of two trees."""
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), if_true, if_false)
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_copy(condition: Value) -> Value:
+    """The condition itself; under `vmap`, whether it holds anywhere in the batch."""
+    return condition
+
+
+@_in_any_copy.def_vmap
+def _over_a_batch(size: int, batched: Any, conditions: Value) -> tuple[Value, bool]:
+    return _in_any_copy(conditions.any()), False
+
+
+def changed_if(condition: Value, change: Callable[[Tree], Tree], tree: Tree) -> Tree:
+    """`change(tree)` if the condition holds, else `tree`.
+
+    A batched `lax.cond` computes both branches. This one is skipped unless some copy needs it.
+    """
+    return jax.lax.cond(_in_any_copy(condition), lambda old: choose(condition, change(old), old), lambda old: old, tree)
+
+
+def in_one_kernel(tree: Any) -> Any:
+    """The same tree of scalars, in code that is compiled with `CPU_OPTIONS`."""
+    return _summed(jax.tree.map(lambda leaf: leaf[None], tree))
+
+
+@jax.custom_jvp
+def in_one_kernel_anywhere(tree: Any) -> Any:
+    """The same in code that a user compiles, where each value needs a zero beside it to survive the simplifier."""
+    return _summed(jax.tree.map(lambda leaf: jnp.where(np.array([True, False]), leaf, 0), tree))
+
+
+@in_one_kernel_anywhere.defjvp
+def _same_derivative(trees: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+    return in_one_kernel_anywhere(trees[0]), tangents[0]
+
+
+def _summed(tree: Any) -> Any:
+    """Every leaf's sum, in one reduction."""
+    columns, structure = jax.tree.flatten(tree)
+    zeros = tuple(np.zeros((), column.dtype) for column in columns)
+    sums = jax.lax.reduce(tuple(columns), zeros, lambda first, second: jax.tree.map(jax.lax.add, first, second), (0,))
+    return jax.tree.unflatten(structure, sums)
+
+
+def nan_of(decision: Any) -> Any:
+    """NaN if the decision holds a NaN or an infinity, else 0."""
+    return 0 * sum(leaf.sum() if np.ndim(leaf) else leaf for leaf in jax.tree.leaves(decision))
