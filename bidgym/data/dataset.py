@@ -104,13 +104,14 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
     def episodes(days: np.ndarray, *unseen: np.ndarray) -> Episodes:
         """`days` are day numbers, with shape (episodes, days). Nothing in them follows from the `unseen` days."""
         count, length = days.shape
-        hidden = np.isin(np.arange(len(midnights)), np.concatenate([[], *map(np.ravel, unseen)]))[:, None]
+        kept = np.setdiff1d(np.arange(days.max(initial=0) + 1), np.concatenate([[], *map(np.ravel, unseen)]))
         source = series
-        if hidden[: days.max(initial=0)].any():
-            blanked = {key: np.where(hidden, np.nan, values) for key, values in by_day.items()}
-            source = derive_series(blanked, midnights, needs, options.forecast_error, notes=[], unknown_as=0.0)
+        if days.size and len(kept) <= days.max():
+            # The days before an unseen stretch stand in as the past of those after it.
+            others = {key: values[kept] for key, values in by_day.items()}
+            source = derive_series(others, midnights[kept], needs, options.forecast_error, notes=[], unknown_as=0.0)
         return Episodes(
-            series=source.map(lambda values: values[days.ravel()]),
+            series=source.map(lambda values: values[np.searchsorted(kept, days.ravel())]),
             midnights=midnights[days.ravel()],
             starts=np.arange(count) * length,
             days=length,

@@ -5,12 +5,13 @@ from typing import Any
 
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table
 from bidgym.errors import unknown
+from bidgym.testing.accounts import check_accounts
 from bidgym.testing.isolation import check_isolation
 from bidgym.testing.look_ahead import check_no_look_ahead
 from bidgym.testing.optimum import SolvedEpisode, check_dominance, check_replay
 from bidgym.testing.tables import harsh_table
 
-GUARANTEES = ("replay", "dominance", "no-look-ahead", "isolation")
+GUARANTEES = ("replay", "dominance", "no-look-ahead", "isolation", "accounts")
 _DAYS = 10
 
 
@@ -29,8 +30,9 @@ def check_plant(
     |---|---|
     | `replay` | The optimiser's schedule, as actions, earns its objective in the Gymnasium environments and in JAX |
     | `dominance` | No random, extreme or nearly optimal actions beat its bound |
-    | `no-look-ahead` | Changing what is unpublished changes nothing that a policy has been shown |
+    | `no-look-ahead` | Changing what is unpublished changes nothing that a policy is shown, by `bid` and `fit` too |
     | `isolation` | A policy that spoils its views scores as one that does not, and so does any unit of money |
+    | `accounts` | Saved figures follow from their rows and add up, and `asset-backed` and `bid` deliver what they say |
 
     Args:
         system: A preset's name, a plant's TOML file, or a `Plant`.
@@ -49,8 +51,8 @@ def check_plant(
     plant = load_plant(system, settings)
     table = harsh_table(_DAYS, seed=seed, plant=plant) if data is None else load_table(plant, data)
     if set(guarantees) - {"no-look-ahead"}:
-        episodes = load_dataset(plant, table, episode_days=episode_days, split_by="chronological").all.select([0])
-        solved = SolvedEpisode.of(plant, episodes)
+        dataset = load_dataset(plant, table, episode_days=episode_days, split_by="chronological")
+        solved = SolvedEpisode.of(plant, dataset.all.select([0]))
     if "replay" in guarantees:
         check_replay(solved)
     if "dominance" in guarantees:
@@ -59,3 +61,5 @@ def check_plant(
         check_no_look_ahead(plant, table)
     if "isolation" in guarantees:
         check_isolation(solved, table, seed)
+    if "accounts" in guarantees:
+        check_accounts(solved, dataset, table, seed)

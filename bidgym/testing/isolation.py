@@ -17,7 +17,7 @@ from bidgym.envs.parameters import Parameters
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import GuaranteeError
-from bidgym.testing.optimum import OpenLoop, SolvedEpisode, optimal_actions
+from bidgym.testing.optimum import OpenLoop, SolvedEpisode, random_actions
 
 _OTHER_UNIT = 25_000.0
 """About the dong in a euro."""
@@ -74,17 +74,13 @@ def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Ta
 def check_isolation(solved: SolvedEpisode, table: Table, seed: int = 0) -> None:
     """`solved` is the first episode of `table`."""
     plant, episodes = solved.problem.plant, solved.episodes
-    best = optimal_actions(solved)
-    random = np.random.default_rng(seed)
-    offers = {product: random.uniform(-1, 1, actions.shape) for product, actions in best.offers.items()}
-    setpoints = random.uniform(-1, 1, best.setpoints.shape)
-    tidy = OpenLoop(offers, setpoints)
-    spoiler = _Spoiler(offers, setpoints)
+    tidy = random_actions(solved, seed)
+    spoiler = _Spoiler(tidy.offers, tidy.setpoints)
 
     fingerprint = episodes.fingerprint()
     expected = Simulation.of(plant, episodes, 0).run(tidy, tidy)
-    spoilt = Simulation.of(plant, episodes, 0).run(spoiler, spoiler)
-    if not np.array_equal(spoilt.profit, expected.profit) or episodes.fingerprint() != fingerprint:
+    tampered = Simulation.of(plant, episodes, 0).run(spoiler, spoiler)
+    if not np.array_equal(tampered.profit, expected.profit) or episodes.fingerprint() != fingerprint:
         raise GuaranteeError(f"Isolation fails on {plant.name}: a policy that changes its views changes the score.")
     _check_other_money(solved, table, tidy, expected)
 

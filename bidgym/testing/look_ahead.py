@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.columns import LATER
+from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, is_availability
 from bidgym.data.table import Table
 from bidgym.envs.adapters.gymnasium_env import BidEnv
@@ -24,6 +25,7 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import GuaranteeError
 from bidgym.policies.base import Policy
+from bidgym.testing.offering import delivery_midnight, offer_at
 
 _DAYS = 3
 _DISPATCH = "the dispatch"
@@ -62,9 +64,12 @@ class Recorder(Policy):
         return as_decision(view, decode_setpoints(view, self.random.uniform(-1, 1, len(view.plant.controls))))
 
     def _keep(self, what: str, time: float, view: Any, observation: np.ndarray) -> None:
-        leaves = jax.tree.leaves(view._replace(xp=None, plant=None))
-        numbers = [np.ravel(leaf) for leaf in leaves if not isinstance(leaf, str)]
-        self.shown.append(Shown(what, time, np.concatenate([observation, *numbers])))
+        self.shown.append(Shown(what, time, np.concatenate([observation, _numbers_in(view)])))
+
+
+def _numbers_in(view: Any) -> np.ndarray:
+    leaves = jax.tree.leaves(view._replace(xp=None, plant=None))
+    return np.concatenate([np.ravel(leaf) for leaf in leaves if not isinstance(leaf, str)])
 
 
 def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
@@ -103,6 +108,51 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
             )
         if number == 0 and all(same):
             raise GuaranteeError(f"No look-ahead cannot be checked on {plant.name}: no view depends on {table.name}.")
+    _check_fit(plant, table, options)
+    for gate in plant.timeline.gates:
+        _check_bid(plant, table, gate)
+
+
+def _check_fit(plant: Plant, table: Table, options: dict[str, Any]) -> None:
+    """Change the days that are scored, and compare the days that are fitted on."""
+    options = options | {"episode_days": 1}
+    dataset = load_dataset(plant, table, **options)
+    for split in ("test", "validation"):
+        scored = dataset.played(split)
+        times = np.concatenate([scored.times(number) for number in range(len(scored))])
+        changed = table.frame.mask(table.frame.index.isin(times)[:, None] & table.frame.notna(), table.frame * 0.9)
+        other = load_dataset(plant, replace(table, frame=changed), **options)
+        if other.fitted_on(split).cache_key() != dataset.fitted_on(split).cache_key():
+            raise GuaranteeError(f"No look-ahead fails on {plant.name}: what `fit` gets depends on the {split} days.")
+
+
+class _Seen(Exception):
+    """Ends `bid` as soon as its policy has been shown all that it gets."""
+
+
+class _Watcher(Policy):
+    """Hands over its training days and its view, in place of an offer."""
+
+    def fit(self, plant: Plant, training: Episodes) -> None:
+        self.training = training.cache_key()
+
+    def offer(self, gate: Gate, view: BidView) -> Offer:
+        raise _Seen(self.training, _numbers_in(view).tobytes())
+
+
+def _check_bid(plant: Plant, table: Table, gate: Gate) -> None:
+    """Give `bid` a history and a forecast file that run on past the gate, and change what is unpublished in them."""
+    shown = []
+    for data in (table, _scrambled(table, plant, delivery_midnight(table), gate.closes)):
+        try:
+            offer_at(plant, data, gate, _Watcher())
+        except _Seen as seen:
+            shown.append(seen.args)
+    if shown[0] != shown[1]:
+        raise GuaranteeError(
+            f"No look-ahead fails on {plant.name}: at the {gate.product} gate, `bid` shows its policy something that "
+            "is unpublished at that time."
+        )
 
 
 def _decisions_to_try(shown: list[Shown], steps: int) -> list[int]:

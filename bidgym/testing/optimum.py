@@ -25,13 +25,13 @@ from bidgym.envs.products.base import Offer
 from bidgym.errors import GuaranteeError
 from bidgym.policies.base import Policy
 
-_EFFORT = Effort(seconds=60, gap=1e-5)
+EFFORT = Effort(seconds=60, gap=1e-5)
 _TRIES_OF_EACH_KIND = 64
 _NOISY_SHARE = 0.1
 """Of the optimum's actions: those that get noise in one try."""
 _TIGHTER = 0.1
 """No schedule's noise is involved in dominance, so it is held to this share of the allowance for rounding."""
-_MIRROR = "An asset's or a rule's constraints must allow what its physics allows, and no more, at the same cost."
+_MIRROR = "A part's constraints must allow what its physics or its rules allow, and no more, for the same money."
 
 
 class SolvedEpisode(NamedTuple):
@@ -44,7 +44,7 @@ class SolvedEpisode(NamedTuple):
     @classmethod
     def of(cls, plant: Plant, episodes: Episodes, ending: Literal["hard", "priced"] = "priced") -> "SolvedEpisode":
         problem = Problem(plant.for_episodes(episodes), episode_horizon(episodes, 0), ending, break_ties=True)
-        return cls(episodes=episodes, problem=problem, optimum=optimise(problem, _EFFORT))
+        return cls(episodes=episodes, problem=problem, optimum=optimise(problem, EFFORT))
 
 
 class OpenLoop(Policy):
@@ -89,6 +89,13 @@ def optimal_actions(solved: SolvedEpisode) -> OpenLoop:
     Simulation.of(solved.problem.plant, episodes, 0).run(noting, noting)
     offers = {product: np.array(actions) for product, actions in noting.offers.items()}
     return OpenLoop(offers, np.reshape(noting.setpoints, (episodes.days, episodes.steps, -1)))
+
+
+def random_actions(solved: SolvedEpisode, seed: int) -> OpenLoop:
+    """Uniformly random actions for the solved episode."""
+    best, random = optimal_actions(solved), np.random.default_rng(seed)
+    offers = {product: random.uniform(-1, 1, actions.shape) for product, actions in best.offers.items()}
+    return OpenLoop(offers, random.uniform(-1, 1, best.setpoints.shape))
 
 
 def check_replay(solved: SolvedEpisode, *, under_jax: bool = True) -> None:

@@ -183,6 +183,14 @@ class DeliveryDay(NamedTuple):
         return day._replace(keep=energy_to_keep(xp, plant, self.hours, day.today)) if plant.reserves else day
 
 
+def gates_seen_in_dispatch(plant: Plant) -> tuple[Gate, ...]:
+    """The gates for the next day, up to the last whose commitment is in `DispatchView.reserve_tomorrow`."""
+    gates = plant.timeline.day_before
+    reserves = {reserve.name for reserve in plant.reserves}
+    shown = [number for number, gate in enumerate(gates) if gate.product in reserves]
+    return gates[: max(shown, default=-1) + 1]
+
+
 def empty_book(xp: Ops, plant: Plant, like: Array) -> Book:
     """No commitment to any product, in arrays shaped `like` a day's prices."""
     return dict.fromkeys(plant.timeline.closing_times, xp.zeros_like(like))

@@ -23,7 +23,7 @@ from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start, gates_seen_in_dispatch
 from bidgym.envs.core.views import Bidder, Decision, Dispatcher, detached
 from bidgym.envs.engines.xla import as_floats, in_one_kernel, nan_of
 from bidgym.envs.plant import Plant
@@ -75,14 +75,6 @@ def trade(
     return so_far, nan
 
 
-def _asked_in_time(plant: Plant) -> tuple[Gate, ...]:
-    """The gates for the next day, up to the last whose commitment is in `DispatchView.reserve_tomorrow`."""
-    gates = plant.timeline.day_before
-    reserves = {reserve.name for reserve in plant.reserves}
-    shown = [number for number, gate in enumerate(gates) if gate.product in reserves]
-    return gates[: max(shown, default=-1) + 1]
-
-
 def play_day(
     today: DeliveryDay,
     tomorrow: DeliveryDay | None,
@@ -106,7 +98,7 @@ def play_day(
     """
     timeline, hours = today.plant.timeline, today.hours
     same_day = [gate for gate in timeline.gates if gate.same_day]
-    in_time = () if tomorrow is None else _asked_in_time(today.plant)
+    in_time = () if tomorrow is None else gates_seen_in_dispatch(today.plant)
     stops = {0, len(today.series.price), *(gate.step(hours) for gate in (*same_day, *in_time))}
 
     # The profit starts at 0, or at NaN if an offer held one.
@@ -207,7 +199,7 @@ def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days:
         return played.after, (played.profit, played.trace)
 
     state, waiting, _ = first_midnight(plant, series.price.shape[1])
-    asked = {gate.product: waiting.pop(gate.product) for gate in _asked_in_time(plant)}
+    asked = {gate.product: waiting.pop(gate.product) for gate in gates_seen_in_dispatch(plant)}
     commitments, nan = trade(delivery(0), policy, asked, {}, {})
     start = Midnight(state=state, at_gates=waiting, commitments=as_floats(commitments))
     _, (profit, traces) = jax.lax.scan(one_day, start, jnp.arange(days))

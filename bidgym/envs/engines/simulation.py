@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import DAY_AHEAD, Series, map_arrays
+from bidgym.data.series import Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
 from bidgym.envs.core.actions import as_setpoints
 from bidgym.envs.core.day import Day
@@ -108,16 +108,16 @@ class Simulation:
         self._refuse_nan(answer, "bid")
         return offer
 
-    def bid_view(self, product: str = DAY_AHEAD) -> BidView:
-        """What was known when this product's gate closed. It must be waiting for its offer."""
-        closed = self._waiting(product)
+    def bid_view(self, gate: Gate | None = None) -> BidView:
+        """What was known as a gate closed, by default the day-ahead one. It must be waiting for its offer."""
+        closed = self._waiting((gate or self.plant.timeline.gate()).product)
         number = closed.day_number
         so_far, tomorrow = self._commitments[number], self._commitments[number + 1]
         return self._delivery(number).view(closed.gate, closed.plant, so_far, tomorrow)
 
     def next_view(self) -> BidView:
-        """That of the first gate which is waiting."""
-        return self.bid_view(self.closed[0].gate.product)
+        """The view of the first gate that is waiting."""
+        return self.bid_view(self.closed[0].gate)
 
     def commit(self, view: BidView, offer: Offer) -> None:
         """Clear the offer for a view's gate, and hold the commitment until its day."""

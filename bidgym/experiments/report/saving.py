@@ -143,9 +143,11 @@ def step_table(result: Benchmark) -> pd.DataFrame:
     first, *others = (result.episodes.times(number) for number in range(len(result.episodes)))
     times = first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")
     given = {"table_price_surplus": series.price_surplus, "table_price_shortfall": series.price_shortfall}
-    for called in (each for each in plant.needs.products if each.can_be_called):
-        clearing = series.products[called.name]
-        given |= {called.activation: clearing.activation, called.energy_price: clearing.energy_price}
+    for needs in plant.needs.products:
+        clearing = series.products[needs.name]
+        given |= {column: clearing.further[word] for word, column in needs.further_columns.items()}
+        if needs.can_be_called:
+            given |= {needs.activation: clearing.activation, needs.energy_price: clearing.energy_price}
     tables = []
     for name in result.policies:
         trace = result.trace(name)

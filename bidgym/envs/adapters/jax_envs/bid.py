@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.data.series import Array
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.stepping import Info, day_info
 from bidgym.envs.adapters.tasks import BidTask
@@ -49,7 +49,8 @@ class BidJaxEnv(JaxEnv[BidState]):
         return BidState(plant=plant, episode=episode, time=time, assets=first.state, at_gates=first.at_gates)
 
     def _observe(self, state: BidState, factor: Value) -> Array:
-        view = self._delivery(state, state.time).view(state.plant.timeline.gate(), state.at_gates[DAY_AHEAD], {})
+        gate = state.plant.timeline.gate()
+        view = self._delivery(state, state.time).view(gate, state.at_gates[gate.product], {})
         return factor * BidTask.observe(view)
 
     def _play(self, state: BidState, action: Array) -> tuple[BidState, Info]:
