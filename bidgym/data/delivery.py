@@ -36,12 +36,13 @@ _OUTCOME_PREFIXES = {"wind": ("wind_actual",), "solar": ("solar_actual",), "sola
 
 
 def _one_set_of_forecasts(table: Table, needs: Needs, published: Published, *, later: bool) -> Table:
-    """The table without its products' columns, and with either the first forecasts or the latest that are published."""
+    """The table without its products' columns, and with either the first forecasts or the latest that is published."""
     revisions = {name: name.replace(LATER, "") for name in table.frame if f"_forecast{LATER}" in name}
     renamed = {name: first for name, first in revisions.items() if later or first not in table.frame}
     if not published.later_forecasts:
         renamed = {}
-    if DAY_AHEAD in published.prices and "price_da_forecast" not in table.frame:
+    has_price = DAY_AHEAD in published.prices and "price_da" in table.frame
+    if has_price and (later or "price_da_forecast" not in table.frame):
         renamed["price_da"] = "price_da_forecast"
     of_products = [name for product in needs.products for name in product.columns]
     dropped = [*of_products, *(revisions.keys() - renamed.keys()), *renamed.values()]
@@ -233,7 +234,8 @@ def delivery_day(
     first, latest = selected(later=False), selected(later=True)
     past = _past(history, needs, scales, times)
     recent = past.loc[times[0] - pd.Timedelta(days=_RECENT_DAYS) :].iloc[: -len(times)]
-    _check_price_unit(first, recent, history)
+    for selection in (first, latest):
+        _check_price_unit(selection, recent, history)
     known = known_in(first.values)
     for name in known_in(dict(past)).keys() - known.keys():
         notes.append(
@@ -254,7 +256,7 @@ def delivery_day(
     series = derive_series(by_day, midnights, needs, forecast_error=1.0, notes=fallbacks)
     clock = standard_clock(len(times), forecast.step_minutes / 60)
     day = series._replace(outlook=None).map(lambda values: values[-1, clock])
-    notes += [*latest.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
+    notes += [*first.notes, *latest.notes, *(Caution(f"{forecast.name}: {note}") for note in fallbacks)]
 
     # What the file gives is taken again, since a day of 25 hours has more of it than a standard one.
     price_forecast = tomorrow.get("price_forecast", day.price_forecast)

@@ -149,20 +149,18 @@ def _block_price_notes(plant: Plant, days: list[Series], hours: float) -> tuple[
 
     `days` holds series with the steps of a day first, and days or scenarios last.
     """
-    notes = []
+    found = []
     for product in (each for each in plant.stacked if each.block_length(hours) > hours):
         by_block = [product.price(day)[product.blocks(len(day.price), hours, day.clock).steps] for day in days]
         varies = np.concatenate([np.ptp(prices, axis=1).ravel() > 0 for prices in by_block])
         if varies.any():
-            notes.append(
-                Caution(
-                    f"{product.needs.price} changes within {varies.sum():,} of the {len(varies):,} blocks of "
-                    f"{product.block_length(hours):g} hours, so those are not the market's blocks. Check their length "
-                    "and the clock that --timezone names: Britain's blocks start at midnight CET, and episodes keep "
-                    "standard time in summer, where a fixed offset such as Etc/GMT-2 fits."
-                )
-            )
-    return tuple(notes)
+            found.append(f"{product.needs.price} in {varies.sum():,} of {len(varies):,}")
+    warning = (
+        f"A price changes within a block ({', '.join(found)} blocks), so these are not the market's blocks. Check "
+        "block_hours, and the clock: Britain's blocks start at midnight CET, and episodes keep standard time all "
+        "year. For summer days in central Europe, give times with their offsets and --timezone Etc/GMT-2."
+    )
+    return (Caution(warning),) if found else ()
 
 
 def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
@@ -214,6 +212,6 @@ def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset
     needs = dataclasses.replace(plant.on_clock(utc_offset(table)).needs, known=reading.known)
     dataset = build_dataset(table, needs, cutting)
     plant.check_day(dataset.all.steps, dataset.all.hours)
-    days = dataset.all.series.outcomes().map(np.transpose)
+    days = dataset.test.series.outcomes().map(np.transpose)
     notes = *_hourly_auction_notes(plant, table), *_block_price_notes(plant, [days], dataset.all.hours)
     return dataclasses.replace(dataset, notes=in_order(*dataset.notes, *notes))

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 import types
@@ -91,6 +92,8 @@ def test_imports_run_downwards_only():
                     names = [f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names]
                     above = tuple(f"bidgym.{higher}" for higher in LAYERS[rank + 1 :])
                     upward += [(path.name, name) for name in names if name.startswith(above)]
+                elif isinstance(node, ast.Constant) and re.fullmatch(r"bidgym\.[\w.:]+", str(node.value)):
+                    upward += [(path.name, node.value)] * (node.value.split(".")[1] in LAYERS[rank + 1 :])
     assert not upward
 
 

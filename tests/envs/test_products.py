@@ -1,6 +1,9 @@
 """Intraday auctions and reserves: hand cases, what each gate knows, and bad input."""
 
+import gymnasium
+import jax
 import numpy as np
+import pandas as pd
 import pytest
 from support import frame, harsh_table
 
@@ -8,6 +11,7 @@ import bidgym
 from bidgym import InputError
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant_file import plant_from_document, read_plant
+from bidgym.notes import Caution
 
 LOSSLESS = {"kind": "battery", "power": 10, "capacity": 20, "charge_efficiency": 1, "discharge_efficiency": 1}
 FCR = {"name": "fcr", "energy_hours": 0.25, "power_margin": 1.25}
@@ -246,3 +250,93 @@ def test_blocks_and_afternoons_follow_the_clock(length, first_block):
     blocks = plant.product("fcr").blocks(length, 1.0)
     assert np.bincount(blocks.of_step).tolist() == [first_block] + [4] * 5
     assert plant.product("ida3").offer_size(length, 1.0) == 12
+
+
+LOSSY = LOSSLESS | {"charge_efficiency": 0.9, "discharge_efficiency": 0.8}
+
+
+def test_a_shortage_counts_discharge_losses_and_is_priced_with_the_called_energy():
+    plant = site(LOSSY, reserve=[UP | {"energy_hours": 2}])
+    trace = play(plant, Fixed(power=0.0, up=4.5), price_up=3, activation_up=0.25, price_up_energy=80)
+    # 10 MWh in the cells give 8, and 9 are needed: that is 0.5 MW of a reserve of two hours.
+    assert trace.parts["market.reserve_shortage"][0] == pytest.approx(0.5)
+    block_pay = 4 * (3 + 0.25 * (80 + 50))
+    assert trace.penalty[0, :23] == pytest.approx(0.5 * 4 * (block_pay + 50))
+
+
+def test_energy_for_a_later_block_is_put_by_with_the_losses_both_ways():
+    third_block = np.repeat([0, 0, 1, 0, 0, 0], 4)
+    policy = Fixed(up=6.0 * third_block)
+    trace = play(site(LOSSY, reserve=[UP | {"energy_hours": 2}]), policy, price_up=3)
+    # 12 MWh are needed and 8 are there. An hour of charging at 10 MW adds 10 × 0.9 × 0.8.
+    assert [view.keep["up"] for view in policy.steps[5:8]] == pytest.approx([0, 12 - 7.2, 12])
+    assert trace.parts["battery.power"][0, 6:9] == pytest.approx([0, -4 / 0.72, 0])
+    # There is room for 10 / 0.9 MWh, and 14 are needed.
+    trace = play(site(LOSSY, reserve=[DOWN | {"energy_hours": 2}]), Fixed(down=7.0 * third_block), price_down=3)
+    assert trace.parts["battery.power"][0, 6:9] == pytest.approx([0, (14 - 10 / 0.9) * 0.72, 0], abs=1e-9)
+
+
+def local_hours(start, count, zone):
+    times = pd.date_range(start, periods=count, freq="h", tz=zone)
+    # The reserve pays in every other block by the local clock, and costs in the others.
+    return pd.DataFrame({"price_da": 50.0, "price_fcr": np.where(times.hour // 4 % 2, -100.0, 10.0)}, times)
+
+
+@pytest.mark.parametrize(
+    ("start", "count", "zone"),
+    [
+        ("2024-10-26", 24 + 25 + 24, "Europe/Berlin"),
+        ("2024-03-30", 24 + 23 + 24, "Europe/Berlin"),
+        ("2024-10-27", 25, "Europe/London"),
+        ("2024-06-03", 25, "UTC"),
+        ("2024-06-03", 23, "UTC"),
+        ("2024-06-03", 24 + 23, "Europe/Berlin"),
+    ],
+)
+def test_solve_keeps_blocks_by_the_clock(start, count, zone):
+    table = local_hours(start, count, zone)
+    result = bidgym.solve(site(reserve=[FCR]), table, timezone=zone)
+    assert result.schedule.fcr_mw.tolist() == pytest.approx((8 * (table.price_fcr > 0)).tolist())
+    assert result.objective == pytest.approx(result.replayed) and not any("block (" in each for each in result.notes)
+
+
+def test_a_price_that_changes_within_a_block_gets_a_warning():
+    table = local_hours("2024-01-08", 24 * 8, "Europe/Berlin")
+    in_london = {"timezone": "Europe/London"}
+    solved = bidgym.solve(site(reserve=[FCR]), table, start="2024-01-09", end="2024-01-10", **in_london)
+    assert "price_fcr in 6 of 6 blocks" in solved.notes[-1] and isinstance(solved.notes[-1], Caution)
+    for zone, warned in (("Europe/London", True), ("Europe/Berlin", False)):
+        notes = bidgym.load_dataset(site(reserve=[FCR]), table, episode_days=1, timezone=zone).notes
+        assert any("changes within a block" in note for note in notes) == warned
+
+
+class Anticipating(bidgym.Policy):
+    """Its dispatch and its last trade both follow the reserve that is sold for tomorrow."""
+
+    jax = True
+
+    def offer(self, gate, view):
+        if gate.product == "ida3":
+            return 0.3 * view.reserve_tomorrow["up"] - 0.1 * view.reserve_tomorrow["fcr"]
+        return view.xp.zeros_like(view.price_forecast) + 1 + view.state["battery"].level / 10
+
+    def dispatch(self, view):
+        return {"battery": 0.2 * view.reserve_tomorrow["up"][5] - 0.4 * view.reserve_tomorrow["fcr"][0]}
+
+
+def test_every_engine_shows_tomorrows_reserve():
+    plant = site(LOSSY, reserve=[FCR, UP], intraday=[IDA3])
+    episodes = bidgym.load_dataset(plant, harsh_table(14, plant=plant), episode_days=3, split_by="chronological").test
+    policy = Anticipating()
+    trace = Simulation.of(plant, episodes, 0).run(policy, policy)
+    assert trace.book["ida3"][0, :48].any() and not trace.book["ida3"][0, 48:].any()
+    assert bidgym.rollout(plant, episodes, policy).sum() == pytest.approx(trace.profit.sum(), rel=1e-9)
+    for task, other in (("Dispatch", {"bidder": policy}), ("Gate", {"dispatcher": policy})):
+        arguments = {"system": plant, "data": episodes, "reward": "money", **other}
+        env = gymnasium.make(f"bidgym/Plant-{task}-v0", **arguments)
+        with jax.enable_x64():
+            traced = bidgym.make_jax(f"bidgym/Plant-{task}-v0", **arguments)
+            actions = np.random.default_rng(0).uniform(0, 0.3, (traced.episode_steps, *env.action_space.shape))
+            _, steps = jax.lax.scan(traced.step, traced.reset(jax.random.key(0), episode=0)[0], actions)
+        env.reset(options={"episode": 0})
+        assert np.array(steps.reward) == pytest.approx([env.step(action)[1] for action in actions], rel=1e-9, abs=1e-6)

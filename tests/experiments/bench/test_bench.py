@@ -116,3 +116,10 @@ def test_the_planner_that_loses_under_firm_power_is_no_default_there():
     firm, auction = (bidgym.load_plant(name) for name in ("wind-solar-pumped", "wind-pv"))
     assert "forecast-milp" not in make_entrants(firm, ["quick"])
     assert "forecast-milp" in make_entrants(firm, ["all"]).keys() & make_entrants(auction, ["quick"]).keys()
+
+
+def test_an_interval_is_students_at_95_per_cent():
+    # Four blocks with a total of 16 and a variance of 26 / 3. The table of t gives 3.1824 for three degrees of freedom.
+    half_width = 3.1824 * np.sqrt(4 * 26 / 3)
+    interval = difference_interval(np.array([[1.0, 3, 8, 4]]), np.zeros((1, 4)))
+    assert interval == pytest.approx((16 - half_width, 16 + half_width), abs=1e-3)

@@ -5,14 +5,17 @@ import runpy
 import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support import harsh_table
 
 import bidgym
 from bidgym.baselines.milp.solver import Effort
+from bidgym.envs.plant_file import plant_from_document
 from bidgym.errors import InputError
 from bidgym.experiments.sweep import cluster
+from bidgym.experiments.sweep.pieces import LearnerPiece, PolicyPiece
 from bidgym.experiments.sweep.plan import Request, plan_cells
 from bidgym.identity import object_digest, portable
 
@@ -106,3 +109,23 @@ def test_a_ray_node_with_other_source_is_refused(monkeypatch):
     assert cluster._run_if_alike(b"", callers) == "run"
     monkeypatch.setattr(cluster, "source_digest", lambda pattern: "edited")
     assert "A Ray node has bidgym's source edited" in cluster._run_if_alike(b"", callers).reason
+
+
+def test_a_renamed_column_is_other_data_to_the_oracles_cache_and_to_a_sweep():
+    batteries = [{"kind": "battery", "name": name, "power": power} for name, power in (("big", 9), ("small", 1))]
+    plant = plant_from_document({"version": 1, "grid": {"capacity": 10}, "asset": batteries})
+    prices = harsh_table(6).frame[["price_da", "price_da_forecast"]]
+    tables = [prices.assign(**{f"availability_{name}": 0.0}) for name in ("big", "small")]
+    cached, fresh = (
+        [bidgym.bench(plant, table, [], episode_days=1, cache=cache).table.profit["oracle"] for table in tables]
+        for cache in (True, False)
+    )
+    assert cached == fresh and fresh[1] > fresh[0]
+    first, second = ({piece.key for piece in plan_cells([plant], {}, replace(BASE, data=t))[0].pieces} for t in tables)
+    assert not first & second
+
+
+def test_a_policys_key_covers_every_source_file():
+    package = Path(bidgym.__file__).parent
+    for kind in (PolicyPiece, LearnerPiece):
+        assert {path for pattern in kind.sources for path in package.glob(pattern)} == set(package.rglob("*.py"))

@@ -1,0 +1,114 @@
+"""Which of a policy's methods are called, however they are spelt."""
+
+import functools
+
+import gymnasium
+import numpy as np
+import pytest
+from support import cli_json, harsh_table
+
+import bidgym
+from bidgym import InputError, Policy
+from bidgym.envs.engines.simulation import Simulation
+
+SHORT = {"episode_days": 1, "split_by": "chronological"}
+
+
+def bare(method):
+    return lambda *arguments: method(*arguments)
+
+
+class Wrapped:
+    """A decorator that is an object, and no function."""
+
+    def __init__(self, method):
+        self.method = method
+
+    def __get__(self, policy, kind=None):
+        return functools.partial(self.method, policy)
+
+
+def two_megawatts(view):
+    return np.full_like(view.price_forecast, 2.0)
+
+
+SPELLINGS = {
+    "other names": lambda self, g, v: two_megawatts(v),
+    "an optional argument": lambda self, gate, view, share=1.0: share * two_megawatts(view),
+    "any arguments": bare(lambda self, gate, view: two_megawatts(view)),
+    "an object": Wrapped(lambda self, gate, view: two_megawatts(view)),
+    "static": staticmethod(lambda gate, view: two_megawatts(view)),
+}
+
+
+def book_of(policy, system="stacked"):
+    plant = bidgym.load_plant(system)
+    episodes = bidgym.load_dataset(plant, harsh_table(6, plant=plant), **SHORT).test
+    return Simulation.of(plant, episodes, 0).run(policy, policy).book
+
+
+@pytest.mark.parametrize(("system", "product"), [("stacked", "fcr"), ("wind-pv", "day_ahead")])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_offer_is_asked_beside_a_bid(spelling, system, product):
+    mine = type("Mine", (Policy,), {"offer": SPELLINGS[spelling], "bid": lambda self, view: view.output_forecast})
+    assert book_of(mine(), system)[product].tolist() == [[2.0] * 24]
+
+
+def test_an_offer_that_cannot_be_asked_is_never_passed_over_in_silence():
+    class OneArgument(Policy):
+        def offer(self, view):
+            return two_megawatts(view)
+
+    class Helper(OneArgument):
+        offer = OneArgument.offer
+
+        def bid(self, view):
+            return self.offer(view)
+
+    class Faulty(Helper):
+        def offer(self, gate, view):
+            return view.no_such_field
+
+        bid = Policy.bid
+
+    with pytest.raises(TypeError):
+        book_of(OneArgument())
+    with pytest.warns(UserWarning, match="only its `bid` is asked"):
+        assert book_of(Helper())["day_ahead"].tolist() == [[2.0] * 24]
+    with pytest.raises(AttributeError, match="no_such_field"):
+        book_of(Faulty())
+
+
+def test_none_from_offer_sells_nothing_and_from_bid_is_refused():
+    assert not book_of(type("Silent", (Policy,), {"offer": lambda self, gate, view: None})())["day_ahead"].any()
+    with pytest.raises(InputError, match="bid returned None"):
+        book_of(type("Forgetful", (Policy,), {"bid": lambda self, view: None})())
+
+
+def test_a_partner_is_fitted_unless_its_fit_has_been_called():
+    class Margin(Policy):
+        margin = 0.0
+
+        def fit(self, plant, training):
+            self.margin = float(len(training))
+
+        def bid(self, view):
+            return 0 * view.output_forecast + self.margin
+
+    def offered(policy):
+        env = gymnasium.make("bidgym/WindPV-Dispatch-v0", data=harsh_table(8), bidder=policy, **SHORT).unwrapped
+        env.reset(seed=0)
+        return env.view.now.position, any("had not been fitted" in note for note in env.notes)
+
+    fitted = Margin()
+    fitted.fit(None, [1, 2])
+    assert [offered(Margin()), offered(fitted)] == [(6, True), (2, False)]
+
+
+def test_a_policy_file_imports_the_module_beside_it(tmp_path):
+    (folder := tmp_path / "policies").mkdir()
+    (folder / "sizes.py").write_text("SHARE = 0.0")
+    bidding = "class M(bidgym.Policy):\n def bid(self, view): return sizes.SHARE * view.output_forecast"
+    (folder / "mine.py").write_text(f"import bidgym, sizes\n{bidding}")
+    result = cli_json("bench", "wind-pv", "--policy", "policies/mine.py:M", "--test-from", "2021-12-20", cwd=tmp_path)
+    assert result["policies"]["policies/mine.py:M"]["ledger"]["day_ahead"] == 0
