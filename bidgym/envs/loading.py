@@ -151,7 +151,9 @@ def _block_price_notes(plant: Plant, days: list[Series], hours: float) -> tuple[
     """
     found = []
     for product in (each for each in plant.stacked if each.block_length(hours) > hours):
-        by_block = [product.price(day)[product.blocks(len(day.price), hours, day.clock).steps] for day in days]
+        by_block = [
+            day.products[product.name].price[product.blocks(len(day.price), hours, day.clock).steps] for day in days
+        ]
         varies = np.concatenate([np.ptp(prices, axis=1).ravel() > 0 for prices in by_block])
         if varies.any():
             found.append(f"{product.needs.price} in {varies.sum():,} of {len(varies):,}")

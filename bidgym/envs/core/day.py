@@ -72,6 +72,4 @@ class Day(NamedTuple):
     def commitments(self) -> dict[str, Commitment]:
         """By product: what the day was cleared with."""
         prices = {name: terms.price for name, terms in self.terms.items()}
-        return {
-            name: Commitment(mw=mw, price=prices.get(name, self.price), offered=mw) for name, mw in self.book.items()
-        }
+        return {name: Commitment(mw=mw, price=prices.get(name)) for name, mw in self.book.items()}

@@ -71,7 +71,7 @@ class DeliveryDay(NamedTuple):
         if series.later_forecast and published.later_forecasts:
             forecast = plant.in_units(series.forecast | series.later_forecast)
             output_forecast = plant.output_forecast(self.xp, self.limits, forecast | series.known, expected_price)
-        shown = {name: each.mw if name in published.prices else each.offered for name, each in so_far.items()}
+        shown = {name: each.shown(self.xp, name in published.prices) for name, each in so_far.items()}
         return BidView(
             xp=self.xp,
             plant=plant,
@@ -104,8 +104,7 @@ class DeliveryDay(NamedTuple):
         shown = {}
         for name in (reserve.name for reserve in self.plant.reserves):
             if name in tomorrow:
-                is_published = timeline.gate(name).results <= hour - 24
-                sold = xp.where(is_published, tomorrow[name].mw, tomorrow[name].offered)
+                sold = tomorrow[name].shown(xp, timeline.gate(name).results <= hour - 24)
                 shown[name] = xp.where(self.days_left > 0, sold, 0.0)
             else:
                 shown[name] = xp.zeros_like(self.series.price)
@@ -143,13 +142,6 @@ class DeliveryDay(NamedTuple):
         product = self.plant.product(view.gate.product)
         return {product.name: product.commit(view, offer, self.series)}
 
-    def at_table_prices(self, book: Book) -> Commitments:
-        """A book of MW as commitments that are certain, and paid the day's own prices."""
-        product = self.plant.product
-        return {
-            name: Commitment(mw=mw, price=product(name).price(self.series), offered=mw) for name, mw in book.items()
-        }
-
     def cleared(self, commitments: Commitments) -> Day:
         """The day with these commitments, ready to be delivered."""
         xp, plant, series = self.xp, self.plant, self.series
@@ -157,8 +149,9 @@ class DeliveryDay(NamedTuple):
         book = empty_book(xp, plant, zero) | {name: each.mw for name, each in commitments.items()}
         position = plant.position(book) if book else zero
         terms = {product.name: product.terms(xp, series, self.hours) for product in plant.products}
-        for name in terms.keys() & commitments.keys():
-            terms[name] = terms[name]._replace(price=commitments[name].price)
+        for name, commitment in commitments.items():
+            if commitment.price is not None:
+                terms[name] = terms[name]._replace(price=commitment.price)
         day = Day(
             step=xp.arange(len(zero)),
             days_left=xp.full(len(zero), self.days_left),
@@ -196,9 +189,9 @@ def empty_book(xp: Ops, plant: Plant, like: Array) -> Book:
     return dict.fromkeys(plant.timeline.closing_times, xp.zeros_like(like))
 
 
-def nothing_committed(gates: tuple[Gate, ...], zero: Array) -> Commitments:
-    """A place for the commitment of each gate, for engines whose state must keep one shape."""
-    return {gate.product: Commitment(mw=zero, price=zero, offered=zero) for gate in gates}
+def at_table_prices(book: Book) -> Commitments:
+    """A book of MW as commitments that are certain, and paid the table's prices."""
+    return {name: Commitment(megawatts) for name, megawatts in book.items()}
 
 
 def before_the_start(xp: Ops, plant: Plant, state: dict[str, State], like: Array) -> AtGate:

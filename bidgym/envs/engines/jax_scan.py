@@ -27,6 +27,7 @@ from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, 
 from bidgym.envs.core.views import Bidder, Decision, Dispatcher, detached
 from bidgym.envs.engines.xla import as_floats, in_one_kernel, nan_of
 from bidgym.envs.plant import Plant
+from bidgym.identity import holds_only_built_in
 
 States = dict[str, State]
 
@@ -75,6 +76,15 @@ def trade(
     return so_far, nan
 
 
+def first_offers(first_day: DeliveryDay, policy: Bidder) -> tuple[Midnight, Value]:
+    """An episode's start with the gates asked that are to be asked in time, and NaN if an offer held one, else 0."""
+    state, waiting, _ = first_midnight(first_day.plant, len(first_day.series.price))
+    # No built-in JAX policy reads tomorrow's reserve, and stopping for it would double the time to compile.
+    in_time = () if holds_only_built_in(policy) else gates_seen_in_dispatch(first_day.plant)
+    commitments, nan = trade(first_day, policy, {gate.product: waiting.pop(gate.product) for gate in in_time}, {}, {})
+    return Midnight(state=state, at_gates=waiting, commitments=as_floats(commitments)), nan
+
+
 def play_day(
     today: DeliveryDay,
     tomorrow: DeliveryDay | None,
@@ -89,8 +99,8 @@ def play_day(
 
     Args:
         today: The day to deliver.
-        tomorrow: The next day. Without it, no offer for that day is asked before midnight, or shown to dispatch.
-        start: What the day before handed on.
+        tomorrow: The next day, if any of its gates is to be asked in time.
+        start: What the day before handed on. The gates in its `commitments` are asked in time today too.
         bidder: Answers at the gates.
         dispatcher: Runs the plant.
         traced: Whether to keep every step.
@@ -98,7 +108,7 @@ def play_day(
     """
     timeline, hours = today.plant.timeline, today.hours
     same_day = [gate for gate in timeline.gates if gate.same_day]
-    in_time = () if tomorrow is None else gates_seen_in_dispatch(today.plant)
+    in_time = [gate for gate in timeline.day_before if gate.product in start.commitments]
     stops = {0, len(today.series.price), *(gate.step(hours) for gate in (*same_day, *in_time))}
 
     # The profit starts at 0, or at NaN if an offer held one.
@@ -193,15 +203,12 @@ def _scan_steps(
 def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days: int, **how: bool) -> tuple[Array, Any]:
     """Each day's profit, and each day's trace if `how` asks `play_day` for one."""
     delivery = partial(delivery_day, plant, series, first, days=days)
+    start, nan = first_offers(delivery(0), policy)
 
     def one_day(start: Midnight, number: Value) -> tuple[Midnight, Any]:
         played = play_day(delivery(number), delivery(number + 1), start, policy, policy, **how)
         return played.after, (played.profit, played.trace)
 
-    state, waiting, _ = first_midnight(plant, series.price.shape[1])
-    asked = {gate.product: waiting.pop(gate.product) for gate in gates_seen_in_dispatch(plant)}
-    commitments, nan = trade(delivery(0), policy, asked, {}, {})
-    start = Midnight(state=state, at_gates=waiting, commitments=as_floats(commitments))
     _, (profit, traces) = jax.lax.scan(one_day, start, jnp.arange(days))
     return profit + nan, traces
 

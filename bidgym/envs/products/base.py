@@ -20,10 +20,14 @@ class Commitment(NamedTuple):
 
     mw: Array
     """MW that are accepted."""
-    price: Array
-    """What they are paid: for a MWh of energy, or for a MW that is held for an hour."""
-    offered: Array
-    """MW that policies are shown until the results are published."""
+    price: Array = None
+    """What they are paid, for a MWh of energy or for a MW that is held an hour; by default the table's price."""
+    offered: Array = None
+    """MW that policies are shown until the results are published; by default `mw`, which the price has no say in."""
+
+    def shown(self, xp: Ops, is_published: Value) -> Array:
+        """The MW that a policy may see."""
+        return self.mw if self.offered is None else xp.where(is_published, self.mw, self.offered)
 
 
 class Terms(NamedTuple):
@@ -102,17 +106,12 @@ class Product:
         """
         raise NotImplementedError
 
-    def price(self, day: Series) -> Array:
-        """Its price in each step of a day's table. Required."""
-        raise NotImplementedError
-
     def commit(self, view: "BidView", offer: Offer, day: Series) -> Commitment:
-        """What an offer commits the plant to. By default that is `clear`, paid at `price`, and known at once.
+        """What an offer commits the plant to. By default that is `clear`, paid at the table's price.
 
         Override it where an offer is paid its own price, or where the price decides what is accepted.
         """
-        accepted = self.clear(view, offer, day)
-        return Commitment(mw=accepted, price=self.price(day), offered=accepted)
+        return Commitment(self.clear(view, offer, day))
 
     def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
         """What its commitment, `now.book[name]`, earns in an interval, by account. Required.

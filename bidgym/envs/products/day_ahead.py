@@ -43,9 +43,6 @@ class DayAhead(Product):
     def clear(self, view: "BidView", offer: Offer, day: Series) -> Array:
         return self.market.clear(view.xp, view.limits, offer, day.price, view.hours)
 
-    def price(self, day: Series) -> Array:
-        return day.price
-
     def expected_price(self, view: "BidView") -> Array:
         return view.day_ahead_price
 

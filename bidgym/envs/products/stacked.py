@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -45,6 +46,16 @@ class Blocks(NamedTuple):
     """Shape (blocks, the longest's steps): each block's steps, with a shorter one's last repeated."""
     together: np.ndarray
     """Shape (steps, steps): 1 where two steps are in one block."""
+
+    @staticmethod
+    @lru_cache
+    def of(labels: tuple[int, ...]) -> "Blocks":
+        """The blocks of a day in which a new one starts wherever the steps' label changes."""
+        starts = np.diff(labels, prepend=-1) != 0
+        of_step = np.cumsum(starts) - 1
+        lengths = np.bincount(of_step)
+        members = np.flatnonzero(starts)[:, None] + np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)
+        return Blocks(of_step=of_step, steps=members, together=1.0 * (of_step == of_step[:, None]))
 
     def lowest(self, values: Array) -> Array:
         """Each step's value as the lowest of its block."""
@@ -162,14 +173,9 @@ class StackedProduct(Parameters, Product):
 
     def blocks(self, steps: int, hours: float, clock: np.ndarray | None = None) -> Blocks:
         """A day's blocks, counted by the clock as operators count them. `clock` is the day's `Series.clock`."""
-        places = clock_places(steps, hours, clock)
         steps_a_block = round(self.block_length(hours) / hours)
-        by_clock = np.arange(steps) if steps_a_block == 1 else places // steps_a_block
-        starts = np.diff(by_clock, prepend=-1) != 0
-        of_step = np.cumsum(starts) - 1
-        lengths = np.bincount(of_step)
-        members = np.flatnonzero(starts)[:, None] + np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)
-        return Blocks(of_step=of_step, steps=members, together=1.0 * (of_step == of_step[:, None]))
+        by_clock = np.arange(steps) if steps_a_block == 1 else clock_places(steps, hours, clock) // steps_a_block
+        return Blocks.of(tuple(by_clock.tolist()))
 
     def allowed(self, view: "BidView") -> tuple[Value, Value]:
         """The least and the most MW that it may commit in each step. Energy keeps the position within its limits."""
@@ -223,9 +229,6 @@ class StackedProduct(Parameters, Product):
 
     def clear(self, view: "BidView", offer: Offer, day: Series) -> Array:
         return self.projected(view, offer[0]) * day.products[self.name].held
-
-    def price(self, day: Series) -> Array:
-        return day.products[self.name].price
 
     def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
         """What settles it in each step of a day; by default the table's values, and no charge for a shortage."""

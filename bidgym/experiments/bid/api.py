@@ -18,7 +18,7 @@ from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import DeliveryDay, before_the_start
+from bidgym.envs.core.trading import DeliveryDay, at_table_prices, before_the_start
 from bidgym.envs.core.views import BidView
 from bidgym.envs.loading import (
     DataLike,
@@ -209,7 +209,7 @@ def _training(plant: Plant, history: Table | None, times: pd.DatetimeIndex, **op
 def _view(plant: Plant, day: Series, gate: Gate, state: dict[str, State], book: Book, hours: float) -> BidView:
     delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, day, 0, _DAYS_AHEAD)
     now = before_the_start(np, plant, state, day.price)
-    return delivery.view(gate, now._replace(book=book) if gate.same_day else now, delivery.at_table_prices(book))
+    return delivery.view(gate, now._replace(book=book) if gate.same_day else now, at_table_prices(book))
 
 
 def _start_notes(start: dict[str, State], *, given: bool, rolled: bool) -> list[str]:

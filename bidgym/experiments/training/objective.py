@@ -49,7 +49,6 @@ def window_profit(plant: Plant, network: Network, window: Window, start: Midnigh
         number, data, noise = inputs
         policy = _Exploring(network, noise)
         delivery = DeliveryDay.of(jnp, plant, limits, 24 / steps, data, number + earlier, days + earlier)
-        # The network does not read tomorrow's reserve.
         played = play_day(delivery, None, start, policy, policy)
         return played.after, (played.profit, played.after)
 

@@ -12,7 +12,7 @@ from bidgym.envs.core.day import Day
 from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.core.trading import DeliveryDay
+from bidgym.envs.core.trading import DeliveryDay, at_table_prices
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.plant import Plant
@@ -64,7 +64,7 @@ def expected_day(view: BidView) -> Series:
 def laid_out(view: BidView, series: Series, book: Book, days_left: int, tomorrow: Book | None = None) -> Day:
     """A day of the view's plant, ready to be run. It keeps energy for any reserve in `tomorrow` too."""
     delivery = DeliveryDay.of(np, view.plant, view.limits, view.hours, series, 0, days_left + 1)
-    day = delivery.cleared(delivery.at_table_prices(book))
+    day = delivery.cleared(at_table_prices(book))
     if not (tomorrow and view.plant.reserves):
         return day
     return day._replace(keep=energy_to_keep(np, view.plant, view.hours, day.today, tomorrow))

@@ -16,9 +16,9 @@ from bidgym.envs.core.dynamics import advance, dispatch_view
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, dispatch_features
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import Commitments, DeliveryDay, at_gate
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, at_table_prices
 from bidgym.envs.core.views import DispatchView
-from bidgym.envs.engines.jax_scan import first_midnight, trade
+from bidgym.envs.engines.jax_scan import first_offers, trade
 from bidgym.envs.engines.xla import as_floats, changed_if, choose, in_one_kernel_anywhere
 from bidgym.envs.plant import Plant
 
@@ -34,8 +34,10 @@ class DispatchState(NamedTuple):
     """This copy's part of the open `Day`; arrays of shape (steps,)."""
     row: Any
     """The row of that `Day` for this interval."""
-    tomorrow: Commitments
-    """By gate of the day before: its latest commitment, which is for the next day once it has closed today."""
+    at_gates: dict[str, AtGate]
+    """By product whose offer is asked at midnight, as in `Midnight`: the plant as its gate last closed."""
+    commitments: Commitments
+    """By product whose offer for the next day is asked in time: its latest commitment."""
 
 
 class DispatchJaxEnv(JaxEnv[DispatchState]):
@@ -46,10 +48,9 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
         return super()._arrays() | {"rows": table}
 
     def _start(self, plant: Plant, episode: Value, time: Value) -> DispatchState:
-        first = first_midnight(plant, self._steps)
-        state = DispatchState(plant, episode, time, assets=first.state, day=None, row=None, tomorrow={})
-        committed, _ = trade(self._today(state), self.task.other, first.at_gates, {}, {})
-        state = state._replace(tomorrow=as_floats(committed))
+        state = DispatchState(plant, episode, time, assets={}, day=None, row=None, at_gates={}, commitments={})
+        first, _ = first_offers(self._today(state), self.task.other)
+        state = state._replace(assets=first.state, at_gates=first.at_gates, commitments=first.commitments)
         return self._as_interval_starts(state._replace(day=self._opened(state)))
 
     def _play(self, state: DispatchState, action: Array) -> tuple[DispatchState, Info]:
@@ -76,7 +77,9 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
 
     def _opened(self, state: DispatchState) -> Day:
         """The day that now begins."""
-        return rows.own_part(self._today(state).cleared(state.tomorrow))
+        today = self._today(state)
+        committed, _ = trade(today, self.task.other, state.at_gates, state.commitments, {})
+        return rows.own_part(today.cleared(committed))
 
     def _as_interval_starts(self, before: DispatchState) -> DispatchState:
         """Ask the gates that close now, and fetch the interval's row. Each gate sees the plant as it is `before`."""
@@ -86,30 +89,38 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
             closes = (step == gate.step(self._hours)) & self._running(state)
             if gate.same_day:
                 state = state._replace(day=changed_if(closes, partial(self._traded, before, gate, ahead), state.day))
+            elif gate.product in state.commitments:
+                stale = {gate.product: state.commitments[gate.product]}
+                ahead = ahead | changed_if(closes, partial(self._committed, before, gate, ahead), stale)
             else:
-                kept = {gate.product: state.tomorrow[gate.product]}
-                ahead = ahead | changed_if(closes, partial(self._committed, before, gate, ahead), kept)
+                seen = changed_if(
+                    closes, partial(self._seen, before, gate), {gate.product: state.at_gates[gate.product]}
+                )
+                state = state._replace(at_gates=state.at_gates | seen)
         data = self._data()
         row_number = data["starts"][state.episode] * self._steps + state.time
         row = rows.looked_up(data["rows"], self._row_layout, row_number, state.day, step)
-        return state._replace(row=row, tomorrow=ahead)
+        return state._replace(row=row, commitments=ahead)
+
+    def _seen(self, state: DispatchState, gate: Gate, stale: Any = None) -> dict[str, AtGate]:
+        """The plant as a gate closes now. `changed_if` passes what that replaces, here and below."""
+        return {gate.product: as_floats(at_gate(state.assets, state.day, gate.step(self._hours)))}
 
     def _committed(self, state: DispatchState, gate: Gate, so_far: Commitments, stale: Commitments) -> Commitments:
-        """The commitment of a gate for the next day, in place of the `stale` one."""
-        seen = {gate.product: at_gate(state.assets, state.day, gate.step(self._hours))}
-        committed, _ = trade(self._delivery(state, state.time // self._steps + 1), self.task.other, seen, so_far, {})
+        """The commitment of a gate for the next day."""
+        tomorrow = self._delivery(state, state.time // self._steps + 1)
+        committed, _ = trade(tomorrow, self.task.other, self._seen(state, gate), so_far, {})
         return as_floats({gate.product: committed[gate.product]})
 
     def _traded(self, state: DispatchState, gate: Gate, tomorrow: Commitments, day: Day) -> Day:
         """The day after one of its own gates."""
         today = self._today(state)
-        seen = {gate.product: at_gate(state.assets, state.day, gate.step(self._hours))}
-        committed, _ = trade(today, self.task.other, seen, day._replace(price=today.series.price).commitments, tomorrow)
+        committed, _ = trade(today, self.task.other, self._seen(state, gate), day.commitments, tomorrow)
         return rows.own_part(today.cleared(committed))
 
     def _view(self, state: DispatchState) -> tuple[DispatchView, Day]:
         plant, delivery = state.plant, self._today(state)
         row = rows.completed(state.row, plant, state.time % self._steps, delivery.days_left)
         # Nothing built in reads the whole day, so the compiler drops it.
-        today = delivery.cleared(delivery.at_table_prices(state.day.book)).today
+        today = delivery.cleared(at_table_prices(state.day.book)).today
         return dispatch_view(jnp, plant, delivery.limits, self._hours, today, row, state.assets), row

@@ -13,10 +13,11 @@ from bidgym.envs.adapters.stepping import Info, day_info
 from bidgym.envs.adapters.tasks import GateTask, Task
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import Value
+from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start, nothing_committed
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start
 from bidgym.envs.core.views import BidView
-from bidgym.envs.engines.jax_scan import dispatched
+from bidgym.envs.engines.jax_scan import dispatched, trade
 from bidgym.envs.engines.xla import as_floats, choose
 from bidgym.envs.plant import Plant
 
@@ -52,12 +53,15 @@ class GateJaxEnv(JaxEnv[GateState]):
     def _start(self, plant: Plant, episode: Value, time: Value) -> GateState:
         seen = as_floats(before_the_start(jnp, plant, plant.initial_state(self._hours), jnp.zeros(self._steps)))
         state = GateState(plant, episode, time, assets=seen.state, seen=seen, day=None, tomorrow={})
-        return self._day_opened(state, 0)
+        # The state must keep one shape, so every gate has a commitment from the start, which `_day_opened` clears.
+        waiting = {gate.product: seen for gate in plant.timeline.day_before}
+        shaped, _ = trade(self._delivery(state, 0), ZeroAction(), waiting, {}, {})
+        return self._day_opened(state._replace(tomorrow=as_floats(shaped)), 0)
 
     def _day_opened(self, state: GateState, number: Value) -> GateState:
         """The state as day `number` opens with what is committed for it."""
         day = as_floats(self._delivery(state, number).cleared(state.tomorrow))
-        return state._replace(day=day, tomorrow=nothing_committed(state.plant.timeline.day_before, 0 * day.price))
+        return state._replace(day=day, tomorrow=jax.tree.map(jnp.zeros_like, state.tomorrow))
 
     def _view(self, gate: Gate, state: GateState) -> tuple[DeliveryDay, BidView]:
         delivery = self._delivery(state, _entry(self._delivery_days, state.time))
