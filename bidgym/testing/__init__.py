@@ -1,4 +1,4 @@
-"""The four guarantees as checks that take any plant, as Gymnasium's `check_env` takes any environment."""
+"""The five guarantees as checks that take any plant, as Gymnasium's `check_env` takes any environment."""
 
 from bidgym.lazy import submodules
 from bidgym.testing.api import GUARANTEES, check_plant

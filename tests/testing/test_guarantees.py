@@ -1,4 +1,4 @@
-"""The four guarantees over every preset, every registered kind of asset and every market rule."""
+"""The five guarantees over every preset, every registered kind of asset and every market rule."""
 
 from dataclasses import dataclass, replace
 

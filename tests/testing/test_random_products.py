@@ -1,4 +1,4 @@
-"""The four guarantees on plants with products that are composed at random."""
+"""The five guarantees on plants with products that are composed at random."""
 
 import pytest
 from hypothesis import Phase, given, settings
