@@ -13,7 +13,7 @@ class InputError(BidgymError, ValueError):
 
 
 class GuaranteeError(BidgymError, AssertionError):
-    """A result that breaks replay, dominance, no look-ahead or isolation, and so cannot be trusted."""
+    """A result that breaks replay, dominance, no look-ahead, isolation or accounts, and so cannot be trusted."""
 
 
 class SolverError(BidgymError, RuntimeError):
