@@ -40,7 +40,7 @@ def holds_only_built_in(item: Any) -> bool:
     return is_built_in(type(item)) and holds_only_built_in(getattr(item, "__dict__", None))
 
 
-def _is_users(module: str | None) -> bool:
+def is_users(module: str | None) -> bool:
     """Whether a module is a script, a notebook or a file of the user's, which workers may be unable to import."""
     if module not in sys.modules or module == "__main__":
         return True
@@ -55,7 +55,7 @@ def _is_installed(file: str) -> bool:
 def _plugin_source(item: Any) -> bytes:
     """The file of an installed module that builds on bidgym, which an upgrade may change."""
     module = sys.modules.get(item.__module__)
-    if module is None or is_built_in(item) or _is_users(item.__module__):
+    if module is None or is_built_in(item) or is_users(item.__module__):
         return b""
     imported = (each for each in vars(module).values() if isinstance(each, type | FunctionType | ModuleType))
     return Path(str(module.__file__)).read_bytes() if any(map(is_built_in, imported)) else b""
@@ -76,12 +76,12 @@ class _Describer(cloudpickle.Pickler):
         if isinstance(item, CodeType):
             constants = [sorted(map(repr, each)) if isinstance(each, frozenset) else each for each in item.co_consts]
             return str, ("code",), (item.co_code, constants, item.co_names, item.co_varnames)
-        if isinstance(item, ModuleType) and _is_users(item.__name__):
+        if isinstance(item, ModuleType) and is_users(item.__name__):
             self.modules.add(item.__name__)
             return str, ("module",), {name: each for name, each in vars(item).items() if not name.startswith("__")}
         if isinstance(item, type | FunctionType) and (plugin := _plugin_source(item)):
             return str, (item.__qualname__,), plugin
-        if not isinstance(item, type | FunctionType) or not _is_users(item.__module__):
+        if not isinstance(item, type | FunctionType) or not is_users(item.__module__):
             return super().reducer_override(item)
         self.modules.add(item.__module__)
         if isinstance(item, type):

@@ -5,9 +5,11 @@ import os
 import runpy
 import sys
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from bidgym.errors import BidgymError, InputError
+from bidgym.identity import is_users
 
 ENTRY_POINT_GROUP = "bidgym.plugins"
 _started = False
@@ -31,13 +33,30 @@ def load_plugins() -> None:
             ) from error
 
 
+def _run_file(path: Path) -> dict[str, Any]:
+    """Run a user's file, which imports the modules beside it, and not another folder's that have their names."""
+    folder = path.resolve().parent
+    for name, loaded in list(sys.modules.items()):
+        top, file = name.partition(".")[0], getattr(loaded, "__file__", None)
+        if file and name != "__main__" and is_users(name) and not Path(file).resolve().is_relative_to(folder / top):
+            is_shadowed = (folder / f"{top}.py").exists() or (folder / top / "__init__.py").exists()
+            if is_shadowed and Path(file).resolve() != folder / f"{top}.py":
+                del sys.modules[name]
+    sys.path.insert(0, str(folder))
+    try:
+        return runpy.run_path(str(path))
+    finally:
+        # It goes last, so that the user's files hide nothing that bidgym imports later.
+        sys.path.remove(str(folder))
+        sys.path += [str(folder)] * (str(folder) not in sys.path)
+
+
 def names_in(module: str, failure: str) -> dict[str, Any]:
     """The names that a user's module or `.py` file defines. `failure` words the error, given `{error}`."""
-    # As when Python runs a script, a file can import the modules beside it.
-    beside = [os.path.dirname(os.path.abspath(module))] if module.endswith(".py") else []
-    sys.path += [folder for folder in dict.fromkeys((*beside, os.getcwd())) if folder not in sys.path]
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
     try:
-        return runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
+        return _run_file(Path(module)) if module.endswith(".py") else vars(importlib.import_module(module))
     except BidgymError:
         raise
     except (ImportError, OSError, SyntaxError, ValueError) as error:

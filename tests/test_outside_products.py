@@ -15,6 +15,7 @@ from support import cli_json, frame, harsh_table
 import bidgym
 from bidgym.baselines.blocks import ProductBlock
 from bidgym.baselines.products import PRODUCT_CONSTRAINTS
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant_file import plant_from_document
 from bidgym.envs.products import PRODUCT_KINDS
@@ -183,6 +184,41 @@ def test_an_offer_with_a_price_is_paid_that_and_its_fate_is_known_only_with_the_
     assert policy.at_gates["fcr"].tolist() == [2.5] * 24
     assert policy.at_gates["day_ahead"].tolist() == [2.5] * 5 + [0] * 19
     assert policy.in_dispatch[8:11] == [0, 2.5, 0]
+
+
+def test_bid_expects_the_pay_of_an_offer_with_a_price():
+    def expected_profit(price):
+        class Fixed(bidgym.Policy):
+            def offer(self, gate, view):
+                return Priced(mw=np.full(24, 2.0), price=np.full(24, price))
+
+        table = frame(price_da=np.full(24 * 8, 50), wind_actual=0, wind_forecast=0, price_own=9, price_own_marginal=20)
+        forecast = table[["wind_forecast"]][-24:]
+        return bidgym.bid(site_with(AsBid), forecast, table, policy=Fixed(), gate="own").expected_profit
+
+    assert [expected_profit(14.0), expected_profit(21.0)] == pytest.approx([24 * 2 * 14, 0], abs=1e-6)
+
+
+def test_a_gate_on_the_delivery_day_cannot_tell_dispatch_of_its_price():
+    @dataclass(frozen=True, kw_only=True)
+    class Telling(Swap):
+        def block_length(self, hours):
+            return hours
+
+        def gate(self, utc_offset):
+            return Gate(product=self.name, closes=8.0, covers=(12.0, 24.0), results=11.0)
+
+        def clear(self, view, offer, day):
+            return super().clear(view, offer, day) * (day.products[self.name].price > 10)
+
+    @dataclass(frozen=True, kw_only=True)
+    class Hiding(Telling):
+        def commit(self, view, offer, day):
+            return Commitment(mw=self.clear(view, offer, day), offered=offer.quantity)
+
+    for kind, message in ((Telling, "No look-ahead fails"), (Hiding, "closes on the delivery day")):
+        with pytest.raises(bidgym.BidgymError, match=message):
+            check_plant(replace(site_with(Swap), products=(kind(name="own"),)), guarantees=["no-look-ahead"])
 
 
 def test_money_under_an_unknown_account_is_refused():

@@ -20,9 +20,9 @@ from bidgym.envs.products.base import Offer, Terms
 from bidgym.envs.products.stacked import StackedProduct
 
 ReadOffers = Callable[[Solution], list[Offer]]
-_TIE_BREAK = 1e-7
-"""In price levels: what a MWh counts against a schedule. It is a tenth of the rounding that replay allows."""
-_SOLVERS_PRICE_LEVEL = 100.0
+_TIE_BREAK = 2.5e-8
+"""In price levels: what a MWh counts against a schedule. A gain that is smaller still is taken as a tie."""
+_SOLVERS_PRICE_LEVEL = 400.0
 """The solver's tolerances are absolute. At this price level it sees a tie-break, whatever the unit of money."""
 
 

@@ -14,7 +14,8 @@ def time_in_words(time: float) -> str:
 def clock_places(steps: int, hours: float, clock: np.ndarray | None = None) -> np.ndarray:
     """Each step's number by the clock: a day's `Series.clock` without any batch, or else as its length implies."""
     if clock is not None:
-        return np.reshape(clock, (steps, -1))[:, 0]
+        # A mean over scenarios leaves rounding errors.
+        return np.rint(np.reshape(clock, (steps, -1))[:, 0]).astype(int)
     return standard_clock(steps, hours) if steps * hours in (23, 25) else np.arange(steps)
 
 

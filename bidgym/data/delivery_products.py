@@ -80,7 +80,8 @@ def _refuse_misspelt_product_forecast(table: Table, needs: Needs) -> None:
 def _stand_in_note(product: ProductNeeds, usual: Clearing, forecast: Table, *, known: bool, too_early: bool) -> str:
     lacking = f"{forecast.name} has no {product.price if known else product.forecast}"
     if too_early:
-        lacking = f"{product.forecast} counts as published only at the gate of {product.name}"
+        unused = f"{forecast.name}: {product.forecast} is not used"
+        return Caution(f"{unused}, since it counts as published at the gate of {product.name}. The history stands in.")
     if product.is_energy:
         return f"{lacking}: the latest auction's price, plus this one's usual premium, stands in."
     if not usual.price.any():

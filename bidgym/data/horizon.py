@@ -100,14 +100,8 @@ def between(table: Table, start: str | None, end: str | None) -> Table:
     return replace(table, frame=frame)
 
 
-def _days(steps: int, hours: float) -> tuple[tuple[int, ...], np.ndarray]:
-    """Each day's first step, and each step's number in its day. Up to 25 hours are one day, and more are cut at 24."""
-    steps_a_day = steps if steps * hours <= _LONGEST_DAY_HOURS else round(24 / hours)
-    return tuple(range(0, steps, steps_a_day)), np.arange(steps) % steps_a_day
-
-
 def _days_by_the_clock(table: Table, steps: int, notes: list[str]) -> tuple[tuple[int, ...], np.ndarray]:
-    """The same by the market's clock, which products follow. A day has 23 or 25 hours only where that changes."""
+    """Each day's first step, and each step's number in its day. A day has 23 or 25 hours only if the clocks change."""
     hours = table.step_minutes / 60
     places = np.arange(steps)
     first_offset, last_offset = table.utc_offsets or (0.0, 0.0)
@@ -140,9 +134,12 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
     hours = table.step_minutes / 60
     steps = len(frame) // scenarios
-    day_starts, clock = _days_by_the_clock(table, steps, selection.notes) if needs.products else _days(steps, hours)
-    hour_of_step = clock * hours
-    close_outside_cover(selection, needs, np.tile(hour_of_step, scenarios), used=np.full(len(frame), True))
+    day_starts = (0,) if steps * hours <= _LONGEST_DAY_HOURS else tuple(range(0, steps, round(24 / hours)))
+    clock = None
+    if needs.products:
+        day_starts, places = _days_by_the_clock(table, steps, selection.notes)
+        clock = np.tile(places, (scenarios, 1))
+        close_outside_cover(selection, needs, clock.ravel() * hours, used=np.full(len(frame), True))
     add_imbalance_fallback(selection, needs)
 
     values = {key: column.reshape(scenarios, -1) for key, column in selection.values.items()}
@@ -161,7 +158,7 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
         forecast=actual,
         known=known,
         products=clearings(values, needs),
-        clock=np.tile(clock, (scenarios, 1)),
+        clock=clock,
     )
     return Horizon(
         series=series,

@@ -67,7 +67,8 @@ class Policy:
 
     def __init_subclass__(cls) -> None:
         register_pytree(cls, Policy)
-        if inspect.isfunction(fit := vars(cls).get("fit")):
+        owner = next(kind for kind in cls.__mro__ if "fit" in vars(kind))
+        if (owner is cls or not issubclass(owner, Policy)) and inspect.isfunction(fit := vars(owner)["fit"]):
             cls.fit = _leaving_a_mark(fit)  # type: ignore[method-assign]
 
     def unfit_for(self, plant: Plant) -> str | None:

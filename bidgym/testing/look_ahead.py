@@ -28,6 +28,7 @@ from bidgym.policies.base import Policy
 from bidgym.testing.offering import delivery_midnight, offer_at
 
 _DAYS = 3
+_WEEKLY_DAYS = 35
 _DISPATCH = "the dispatch"
 _IMBALANCE_PRICES = ("price_rt", "price_surplus", "price_shortfall")
 _HOUR = pd.Timedelta(hours=1)
@@ -91,7 +92,7 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
         return recorder.shown, observations
 
     shown, observed = played(table)
-    for number in _decisions_to_try(shown, episodes.steps):
+    for number in _decisions_to_try(shown, episodes.steps, plant.timeline):
         decision = shown[number]
         # A gate within a step is asked as that step starts, so its dispatch comes after the gate.
         gate_times = [each.time for each in shown[:number] if each.what != _DISPATCH]
@@ -115,12 +116,16 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
 
 def _check_fit(plant: Plant, table: Table, options: dict[str, Any]) -> None:
     """Change the days that are scored, and compare the days that are fitted on."""
-    options = options | {"episode_days": 1}
+    # Under the weekly split, training days follow test days. The table is repeated to have enough weeks for that.
+    first, step = table.frame.index[0], pd.Timedelta(minutes=table.step_minutes)
+    times = pd.date_range(first, first + pd.Timedelta(days=_WEEKLY_DAYS), freq=step, inclusive="left")
+    table = replace(table, frame=table.frame.iloc[np.arange(len(times)) % len(table.frame)].set_axis(times))
+    options = options | {"episode_days": 1, "split_by": "weeks"}
     dataset = load_dataset(plant, table, **options)
     for split in ("test", "validation"):
         scored = dataset.played(split)
-        times = np.concatenate([scored.times(number) for number in range(len(scored))])
-        changed = table.frame.mask(table.frame.index.isin(times)[:, None] & table.frame.notna(), table.frame * 0.9)
+        changed = table.frame.copy()
+        changed[times.isin(np.concatenate([scored.times(number) for number in range(len(scored))]))] *= 0.9
         other = load_dataset(plant, replace(table, frame=changed), **options)
         if other.fitted_on(split).cache_key() != dataset.fitted_on(split).cache_key():
             raise GuaranteeError(f"No look-ahead fails on {plant.name}: what `fit` gets depends on the {split} days.")
@@ -155,12 +160,13 @@ def _check_bid(plant: Plant, table: Table, gate: Gate) -> None:
         )
 
 
-def _decisions_to_try(shown: list[Shown], steps: int) -> list[int]:
-    """Every gate of the first and the last day, and the steps around a midnight and in an afternoon."""
+def _decisions_to_try(shown: list[Shown], steps: int, timeline: Timeline) -> list[int]:
+    """Every gate of the first and the last day, and the steps at a gate, around a midnight and in an afternoon."""
     offers = [number for number, each in enumerate(shown) if each.what != _DISPATCH]
     intervals = [number for number, each in enumerate(shown) if each.what == _DISPATCH]
     gates = len(offers) // _DAYS
-    chosen = (intervals[step] for step in (0, steps - 1, steps, steps + 3 * steps // 4))
+    at_gates = [gate.step(24 / steps) for gate in timeline.gates if gate.product != DAY_AHEAD]
+    chosen = (intervals[step] for step in (0, steps - 1, steps, steps + 3 * steps // 4, *at_gates))
     return sorted({*offers[:gates], *offers[len(offers) - gates :], *chosen})
 
 

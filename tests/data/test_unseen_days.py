@@ -86,6 +86,9 @@ def test_the_check_finds_a_fit_and_a_bid_that_see_too_much(monkeypatch):
     with monkeypatch.context() as patched, pytest.raises(GuaranteeError, match="what `fit` gets"):
         patched.setattr(Dataset, "fit", property(lambda dataset: dataset.train.hold_out()[0]))
         check_plant("wind-pv", guarantees=["no-look-ahead"])
+    with monkeypatch.context() as patched, pytest.raises(GuaranteeError, match="depends on the test days"):
+        patched.setattr(Dataset, "fitted_on", lambda dataset, split: dataset.played("train"))
+        check_plant("wind-pv", guarantees=["no-look-ahead"])
     derive = delivery.derive_series
 
     def peeking(by_day, *arguments, **options):

@@ -340,3 +340,10 @@ def test_every_engine_shows_tomorrows_reserve():
             _, steps = jax.lax.scan(traced.step, traced.reset(jax.random.key(0), episode=0)[0], actions)
         env.reset(options={"episode": 0})
         assert np.array(steps.reward) == pytest.approx([env.step(action)[1] for action in actions], rel=1e-9, abs=1e-6)
+
+
+def test_the_mean_of_seven_equal_scenarios_keeps_their_blocks():
+    day = hours(24, price_fcr=np.repeat([9, -50, 9, -50, 9, -50], 4))
+    table = pd.concat([day.assign(scenario=number) for number in range(7)])
+    result = bidgym.solve(site(reserve=[FCR]), table, information=True)
+    assert result.information["value_of_stochastic_solution"] == pytest.approx(0, abs=1e-6)

@@ -60,23 +60,23 @@ def test_an_offer_that_cannot_be_asked_is_never_passed_over_in_silence():
             return two_megawatts(view)
 
     class Helper(OneArgument):
-        offer = OneArgument.offer
-
         def bid(self, view):
             return self.offer(view)
 
-    class Faulty(Helper):
+    class Faulty(Policy):
         def offer(self, gate, view):
             return view.no_such_field
 
-        bid = Policy.bid
+        def bid(self, view):
+            return view.output_forecast
 
     with pytest.raises(TypeError):
         book_of(OneArgument())
     with pytest.warns(UserWarning, match="only its `bid` is asked"):
         assert book_of(Helper())["day_ahead"].tolist() == [[2.0] * 24]
-    with pytest.raises(AttributeError, match="no_such_field"):
-        book_of(Faulty())
+    for system in ("stacked", "wind-pv"):
+        with pytest.raises(AttributeError, match="no_such_field"):
+            book_of(Faulty(), system)
 
 
 def test_none_from_offer_sells_nothing_and_from_bid_is_refused():
@@ -85,30 +85,37 @@ def test_none_from_offer_sells_nothing_and_from_bid_is_refused():
         book_of(type("Forgetful", (Policy,), {"bid": lambda self, view: None})())
 
 
-def test_a_partner_is_fitted_unless_its_fit_has_been_called():
-    class Margin(Policy):
+def test_a_partner_whose_fit_was_never_called_gets_a_warning():
+    class Fitting:
         margin = 0.0
 
         def fit(self, plant, training):
             self.margin = float(len(training))
 
+    class Margin(Fitting, Policy):
         def bid(self, view):
             return 0 * view.output_forecast + self.margin
 
     def offered(policy):
         env = gymnasium.make("bidgym/WindPV-Dispatch-v0", data=harsh_table(8), bidder=policy, **SHORT).unwrapped
         env.reset(seed=0)
-        return env.view.now.position, any("had not been fitted" in note for note in env.notes)
+        return env.view.now.position, any("has not been fitted" in note for note in env.notes)
 
     fitted = Margin()
     fitted.fit(None, [1, 2])
-    assert [offered(Margin()), offered(fitted)] == [(6, True), (2, False)]
+    unable = Margin()
+    unable.margin = None
+    assert [offered(Margin()), offered(fitted), offered(unable)] == [(0, True), (2, False), (6, True)]
 
 
-def test_a_policy_file_imports_the_module_beside_it(tmp_path):
-    (folder := tmp_path / "policies").mkdir()
-    (folder / "sizes.py").write_text("SHARE = 0.0")
+def test_each_policy_file_imports_the_module_beside_it(tmp_path):
     bidding = "class M(bidgym.Policy):\n def bid(self, view): return sizes.SHARE * view.output_forecast"
-    (folder / "mine.py").write_text(f"import bidgym, sizes\n{bidding}")
-    result = cli_json("bench", "wind-pv", "--policy", "policies/mine.py:M", "--test-from", "2021-12-20", cwd=tmp_path)
-    assert result["policies"]["policies/mine.py:M"]["ledger"]["day_ahead"] == 0
+    for name, share in (("first", 0.25), ("second", 0.75)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "sizes.py").write_text(f"SHARE = {share}")
+        (tmp_path / name / "mine.py").write_text(f"import bidgym, sizes\n{bidding}")
+    names = "first/mine.py:M", "second/mine.py:M", "naive"
+    policies = [word for name in names for word in ("--policy", name)]
+    result = cli_json("bench", "wind-pv", *policies, "--test-from", "2021-12-20", cwd=tmp_path)
+    sold = np.array([result["policies"][name]["ledger"]["day_ahead"] for name in names])
+    assert sold / sold[-1] == pytest.approx([0.25, 0.75, 1])

@@ -1,16 +1,16 @@
 """Between actions in [-1, 1], what a policy answers at a gate, and the offers that a product clears."""
 
-import inspect
+import contextlib
+import copy
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, detached
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer, Product
 from bidgym.errors import InputError
-from bidgym.identity import is_built_in
 
 
 def _product(view: BidView) -> Product:
@@ -45,8 +45,10 @@ def as_offer(view: BidView, answer: Offer | Array) -> Offer:
     """What a policy answered, as the product's own kind of offer."""
     if hasattr(answer, "_fields"):
         return answer
+    if answer is None and view.gate.product != DAY_AHEAD:
+        return default_offer(view)
     if answer is None:
-        return _product(view).quote(view, view.xp.zeros_like(view.output_forecast))
+        answer = view.xp.zeros_like(view.output_forecast)
     quantity = view.xp.asarray(answer)
     if quantity.shape != view.output_forecast.shape:
         raise InputError(
@@ -60,8 +62,7 @@ def ask(bidder: Any, view: BidView) -> Offer | Array | None:
     """A policy's answer at the view's gate. The policy gets a copy of the view, and keeps no hold on its answer.
 
     The contract is that `offer(gate, view)` answers at every gate. A policy without it answers with `bid` at the
-    day-ahead gate alone. One from before there were further gates may use the name `offer` for something else. That
-    is never passed over in silence: it gets a warning, and its `bid` answers.
+    day-ahead gate alone. So does one whose `bid` is seen to use the name `offer` for a helper, with a warning.
     """
     offer = getattr(bidder, "offer", None)
     if not callable(offer) and callable(getattr(type(bidder), "offer", None)):
@@ -70,11 +71,12 @@ def ask(bidder: Any, view: BidView) -> Offer | Array | None:
         try:
             return detached(offer(view.gate, detached(view)))
         except Exception as error:  # A helper that is handed a gate can raise anything.
-            if not _may_be_a_helper(bidder, offer, view):
+            if not _bid_uses_it_as_a_helper(bidder, view):
+                error.add_note("bidgym calls a policy's offer(gate, view) at every gate.")
                 raise
             warnings.warn(
-                f"{type(bidder).__name__}.offer(gate, view) failed ({type(error).__name__}: {error}), so only its "
-                "`bid` is asked. If `offer` is a helper, rename it: bidgym calls a method of that name at every gate.",
+                f"{type(bidder).__name__}.offer is a helper of its `bid`, so only its `bid` is asked. Rename it: "
+                "bidgym calls offer(gate, view) at every gate.",
                 stacklevel=1,
             )
     return detached(checked_bid(bidder, detached(view))) if view.gate.product == DAY_AHEAD else None
@@ -87,13 +89,11 @@ def checked_bid(bidder: Any, view: BidView) -> Offer | Array:
     return answer
 
 
-def _may_be_a_helper(bidder: Any, offer: Callable[..., Any], view: BidView) -> bool:
-    """Whether a user's class defines `bid` beside it, and it cannot be the hook or the plant has no use for one."""
-    owner = next((kind for kind in type(bidder).__mro__ if "offer" in vars(kind)), None)
-    if owner is None or is_built_in(owner) or "bid" not in vars(owner):
-        return False
-    try:
-        inspect.signature(offer).bind(view.gate, view)
-    except TypeError:
-        return True
-    return not view.plant.products
+def _bid_uses_it_as_a_helper(bidder: Any, view: BidView) -> bool:
+    """Whether `bid`, tried on a copy, calls `offer` with something other than a gate."""
+    calls = []
+    with contextlib.suppress(Exception):  # Its `offer` now returns nothing, so anything may follow.
+        trial = copy.deepcopy(bidder)
+        trial.offer = lambda *arguments, **named: calls.append([*arguments, *named.values()])
+        trial.bid(detached(view))
+    return any(not any(isinstance(argument, Gate) for argument in call) for call in calls)

@@ -15,6 +15,7 @@ from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Commitment, Offer
+from bidgym.errors import InputError
 
 Commitments = dict[str, Commitment]
 """By product, for one delivery day. A product whose gate has not closed may be left out."""
@@ -140,7 +141,13 @@ class DeliveryDay(NamedTuple):
     def commit(self, view: BidView, offer: Offer) -> Commitments:
         """The one commitment that the offer which was made on `view` leads to."""
         product = self.plant.product(view.gate.product)
-        return {product.name: product.commit(view, offer, self.series)}
+        commitment = product.commit(view, offer, self.series)
+        if view.gate.same_day and commitment.offered is not None and view.gate.results > view.gate.closes:
+            raise InputError(
+                f"{product.name} closes on the delivery day, where dispatch is shown a commitment at once, but its "
+                "price decides what is accepted. Give its Gate `results` equal to `closes`."
+            )
+        return {product.name: commitment}
 
     def cleared(self, commitments: Commitments) -> Day:
         """The day with these commitments, ready to be delivered."""

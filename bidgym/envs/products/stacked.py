@@ -164,7 +164,7 @@ class StackedProduct(Parameters, Product):
         if self.block_length(hours) % hours:
             raise InputError(
                 f"A block of {self.name} has {self.block_length(hours):g} hours, which is no whole number of the "
-                f"table's steps of {60 * hours:g} minutes. Change its block_hours, or give a finer --step."
+                f"table's steps of {60 * hours:g} minutes. Change it (a reserve's block_hours), or give a finer --step."
             )
 
     def gate(self, utc_offset: float) -> Gate:

@@ -32,6 +32,7 @@ class Run:
     fallbacks: int = 0
     """The decisions on which the policy's solver failed, and `rule` stood in."""
     notes: tuple[str, ...] = ()
+    """Empty: a benchmark's notes are all in `Benchmark.notes`."""
 
 
 def fit_and_evaluate(plant: Plant, training: Episodes, episodes: Episodes, policy: Policy, name: str) -> Run:
@@ -47,7 +48,7 @@ def evaluate(plant: Plant, episodes: Episodes, policy: Policy, name: str = "poli
     with track(f"Running {name}", len(episodes)) as advance:
         if policy.jax:
             return _evaluate_traced(plant, episodes, policy, name, days)
-        referee = Referee(policy, name)
+        referee = Referee(policy)
         fallbacks_before = policy.fallbacks
         traces = []
         for episode in range(len(episodes)):
@@ -58,7 +59,6 @@ def evaluate(plant: Plant, episodes: Episodes, policy: Policy, name: str = "poli
         trace=join_traces(traces),
         decision_seconds=referee.seconds / days,
         fallbacks=policy.fallbacks - fallbacks_before,
-        notes=tuple(referee.notes),
     )
 
 

@@ -32,7 +32,6 @@ def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], o
             yield f"{name}: the solver failed on {fallbacks} decisions, and rule stood in."
         if plant.reserves and (short := _intervals_short_of_reserve(seeds[0])):
             yield f"{name} did not hold all the reserve that it had sold in {short:,} intervals, and paid the penalty."
-        yield from (note for run in seeds for note in run.notes)
     if plant.reserves:
         yield "Every reserve offer is taken as accepted at the table's price, so its income is an upper estimate."
     yield from _money_defaults(plant, episodes)

@@ -9,8 +9,6 @@ import cloudpickle
 from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.identity import is_built_in
-from bidgym.notes import Caution
 from bidgym.policies.base import Policy, snapshot
 
 
@@ -21,11 +19,9 @@ class Referee(Policy):
     does not forget in `reset` would know what came after them, so a copy that was taken in time answers there.
     """
 
-    def __init__(self, policy: Policy, name: str) -> None:
+    def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.name = name
         self.seconds = 0.0
-        self.notes: list[str] = []
         self._next_follows = False
         # The policy as it was when the next episode's first gate closed.
         self._in_time: Policy | None = None
@@ -40,10 +36,7 @@ class Referee(Policy):
             self._in_time.reset()
 
     def offer(self, gate: Gate, view: BidView) -> Any:
-        before = dict(vars(self.policy))
         answer = self._timed(ask, self.policy, view)
-        if not (view.first_day or gate.same_day or self.notes):
-            self._note_replaced_plans(before)
         if view.first_day and not gate.same_day and self._in_time is not None:
             return ask(self._in_time, view)
         return answer
@@ -61,21 +54,6 @@ class Referee(Policy):
         decision = decide(*arguments)
         self.seconds += time.perf_counter() - start
         return decision
-
-    def _note_replaced_plans(self, before: dict[str, Any]) -> None:
-        """A plan that `bid` stores for tomorrow replaces today's, which `dispatch` may still be following."""
-        if is_built_in(type(self.policy)) or is_built_in(type(self.policy).dispatch):
-            return
-        replaced = {name: value for name, value in vars(self.policy).items() if value is not before.get(name, value)}
-        plans = [name for name, value in replaced.items() if getattr(value, "shape", ())]
-        if plans:
-            self.notes.append(
-                Caution(
-                    f"{self.name} replaces self.{plans[0]} as it offers. Offers are "
-                    "made at the gate, with the rest of today still to be delivered: if `dispatch` follows it, "
-                    "keep today's apart from tomorrow's, for instance by days_left."
-                )
-            )
 
 
 def _same_memory(earlier: Policy, later: Policy) -> bool:

@@ -229,8 +229,8 @@ def _profit_notes(view: BidView, dataset: Dataset, *, has_history: bool) -> Iter
     if view.plant.products:
         part = "for this gate's part of the day, " if view.gate.same_day else ""
         yield (
-            f"Expected profit is {part}with all that is committed. Its spread leaves out the uncertainty of calls, "
-            "and of intraday and reserve prices."
+            f"Expected profit is {part}with all that is committed, at the products' expected prices. Its spread leaves "
+            "out the uncertainty of calls, and of those prices."
         )
 
 

@@ -10,6 +10,7 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, episode_of, record, stack_steps
+from bidgym.envs.core.trading import at_table_prices
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.products.base import Offer
@@ -45,7 +46,7 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
     optimum, missed = rounding.delivery(book)
     if not (product == DAY_AHEAD or is_closed(view, DAY_AHEAD)):
         book = book | {DAY_AHEAD: optimum.details["market.position"][0]}
-    day = laid_out(view, expected_day(view), book, view.days_left)
+    day = laid_out(view, expected_day(view), at_table_prices(book), view.days_left)
     start = rounding.problem.initial
     steps = range(first_open_step(view), len(view.price_forecast))
     outcomes = run_steps(SCALAR, plant, view.hours, day, steps, start, Schedule(optimum))

@@ -10,6 +10,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.scenarios import ScenarioModel
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.core.trace import Trace, record, stack_steps
+from bidgym.envs.core.trading import at_table_prices
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.experiments.bid.commitments import POSITION_COLUMN, book_column
@@ -44,11 +45,13 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, past: Episod
     def in_each(values: np.ndarray) -> np.ndarray:
         return np.repeat(values[..., None], len(probability), axis=-1)
 
-    book = map_arrays(in_each, finished.book)
-    if view.gate.product == DAY_AHEAD:
-        offer = map_arrays(in_each, finished.offer)
-        book[DAY_AHEAD] = plant.market.clear(np, view.limits, offer, scenarios.price, view.hours)
-    cleared = laid_out(view, scenarios, book, view.days_left)
+    product = plant.product(view.gate.product)
+    sold = map_arrays(in_each, at_table_prices(finished.book))
+    if product.name == DAY_AHEAD:  # Only its price differs among the scenarios.
+        sold[product.name] = product.commit(view, map_arrays(in_each, finished.offer), scenarios)
+    else:
+        sold[product.name] = map_arrays(in_each, product.commit(view, finished.offer, day))
+    cleared = laid_out(view, scenarios, sold, view.days_left)
     rest = range(first_open_step(view), steps)
     outcomes = run_steps(np, plant, view.hours, cleared, rest, finished.start, make_policy("rule", plant))
     return Outcomes(trace=stack_steps([record(np, plant, outcome) for outcome in outcomes]), probability=probability)

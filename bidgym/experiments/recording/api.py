@@ -94,7 +94,7 @@ def record(
         notes.append(Caution("The oracle knows the future, so its actions and positions tell of what is unpublished."))
     else:
         player = _fitted(policy, name, plant, training)
-        play = partial(policy_actions, Referee(player, name), plant, episodes)
+        play = partial(policy_actions, Referee(player), plant, episodes)
     played: list[Actions] = []
     with track(f"Recording {name}", len(episodes)) as advance:
         for episode in range(len(episodes)):

@@ -59,9 +59,7 @@ def _earnings(result: Benchmark, trace: Trace) -> pd.Series:
         "costs": running_cost - trace.cost - trace.ledger["intraday"] - trace.ledger["reserve"],
         "penalties": -trace.penalty,
     }
-    present = {each.account for each in plant.products} | {"intraday" for _ in plant.auctions}
-    present |= {"reserve" for _ in plant.reserves}
-    absent = [part for part in ("intraday", "reserve") if part not in present]
-    for part in absent:
-        parts["costs"] = parts["costs"] + parts.pop(part)
+    for part, products in (("intraday", plant.auctions), ("reserve", plant.reserves)):
+        if not products and all(each.account != part for each in plant.products):
+            parts["costs"] = parts["costs"] + parts.pop(part)
     return pd.Series({part: np.sum(money) for part, money in parts.items()})

@@ -11,7 +11,6 @@ from bidgym.errors import InputError
 from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.sweep.pieces import Finished
 from bidgym.files import atomic_path
-from bidgym.notes import Caution
 
 _VERSION = 2
 
@@ -27,8 +26,6 @@ def keep(key: str, finished: Finished) -> None:
         **(finished.oracle.to_arrays() if finished.oracle else trace_to_arrays(run.trace)),
         "decision_seconds": run.decision_seconds,
         "fallbacks": run.fallbacks,
-        "run_notes": np.array(run.notes, str),
-        "run_cautions": np.array([isinstance(note, Caution) for note in run.notes], bool),
         "notes": np.array(finished.notes, str),
         "policy_file": np.frombuffer(finished.policy_file, np.uint8),
     }
@@ -47,12 +44,10 @@ def recall(key: str) -> Finished | None:
         with _path(key).open("rb") as file, np.load(file) as saved:
             if saved["version"] != _VERSION:
                 return None
-            notes = zip(saved["run_notes"].tolist(), saved["run_cautions"], strict=True)
             run = Run(
                 trace=trace_from_arrays(saved),
                 decision_seconds=float(saved["decision_seconds"]),
                 fallbacks=int(saved["fallbacks"]),
-                notes=tuple(Caution(note) if warns else note for note, warns in notes),
             )
             return Finished(
                 run=run,

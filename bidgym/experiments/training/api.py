@@ -92,7 +92,7 @@ def train(
 
     total = learner.rounds * learner.round_steps
     run = {"algo": algo, **arguments, "seed": seed, "steps": total, "bidgym": __version__}
-    run |= {"plant": _fingerprint(plant), "data": dataset.train.fingerprint()}
+    run |= {"plant": _fingerprint(plant), "data": dataset.played("train").fingerprint()}
     progress = Progress(run)
     checkpoint = beside(out, "checkpoint")
     if resume and checkpoint.exists():

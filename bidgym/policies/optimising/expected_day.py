@@ -12,7 +12,7 @@ from bidgym.envs.core.day import Day
 from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.core.trading import DeliveryDay, at_table_prices
+from bidgym.envs.core.trading import Commitments, DeliveryDay, at_table_prices
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.plant import Plant
@@ -61,10 +61,10 @@ def expected_day(view: BidView) -> Series:
     return certain_day(view.plant, price, view.price_scale, forecast=forecast, known=view.known, products=view.products)
 
 
-def laid_out(view: BidView, series: Series, book: Book, days_left: int, tomorrow: Book | None = None) -> Day:
+def laid_out(view: BidView, series: Series, sold: Commitments, days_left: int, tomorrow: Book | None = None) -> Day:
     """A day of the view's plant, ready to be run. It keeps energy for any reserve in `tomorrow` too."""
     delivery = DeliveryDay.of(np, view.plant, view.limits, view.hours, series, 0, days_left + 1)
-    day = delivery.cleared(at_table_prices(book))
+    day = delivery.cleared(sold)
     if not (tomorrow and view.plant.reserves):
         return day
     return day._replace(keep=energy_to_keep(np, view.plant, view.hours, day.today, tomorrow))
@@ -86,7 +86,7 @@ def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
     plant = view.plant
     day = expected_day(view)
     rest = slice(first_open_step(view), None)
-    today = laid_out(view, day, view.book, view.days_left).today
+    today = laid_out(view, day, at_table_prices(view.book), view.days_left).today
     over = [auction.name for auction in plant.auctions if is_closed(view, auction.name)]
     # The value of stored energy comes from the whole day's mean price, however little of the day is left.
     mean_price = np.full_like(day.price, day.price.mean()) if rest.start else day.price
@@ -120,13 +120,13 @@ def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
     today = certain_day(
         view.plant, past.price, view.price_scale, forecast=past.forecast, known=past.known, products=view.products
     )
-    day = laid_out(view, today, view.book_today, view.days_left + 1, tomorrow=view.book)
+    day = laid_out(view, today, at_table_prices(view.book_today), view.days_left + 1, tomorrow=view.book)
     return _state_after(view, day, len(past.price), dispatcher)
 
 
 def state_as_it_opens(view: BidView, dispatcher: Policy) -> dict[str, State]:
     """The same for a gate on the delivery day, up to the first step that it trades."""
-    day = laid_out(view, expected_day(view), view.book, view.days_left, tomorrow=view.reserve_tomorrow)
+    day = laid_out(view, expected_day(view), at_table_prices(view.book), view.days_left, tomorrow=view.reserve_tomorrow)
     return _state_after(view, day, first_open_step(view), dispatcher)
 
 

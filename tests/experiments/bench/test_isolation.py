@@ -44,19 +44,6 @@ def test_a_policy_with_memory_knows_nothing_past_the_gate(closes, last_seen, epi
     assert result.trace("Remembering").position.ravel()[24:] == pytest.approx(last_seen)
 
 
-def test_a_plan_that_an_offer_replaces_at_the_gate_gets_a_warning():
-    class Planner(Policy):
-        def bid(self, view):
-            self.plan = view.price_forecast - view.price_forecast.mean()
-            return view.output_forecast
-
-        def dispatch(self, view):
-            return {"battery": self.plan[view.now.step]}
-
-    warnings = bidgym.bench(PLANT, harsh_table(16), [Planner(), Remembering()], **SHORT).summary()["warnings"]
-    assert [each.split()[:3] for each in warnings if "replaces" in each] == [["Planner", "replaces", "self.plan"]]
-
-
 def test_a_released_policy_may_use_the_name_offer_for_something_else():
     class Helper(Policy):
         def offer(self, price, output):
@@ -74,7 +61,7 @@ def test_a_released_policy_may_use_the_name_offer_for_something_else():
         def offer(self, at, view):
             return 0.5 * view.output_forecast
 
-    with pytest.warns(UserWarning, match="Helper.offer.*only its `bid` is asked"):
+    with pytest.warns(UserWarning, match="Helper.offer is a helper.*only its `bid` is asked"):
         earned = profits([Helper(), Attribute(), AtGates(), Policy()])
     assert earned["Helper"] == earned["Attribute"] == earned["AtGates"] != earned["Policy"]
 
