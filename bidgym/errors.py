@@ -32,6 +32,13 @@ class DownloadError(BidgymError, RuntimeError):
     """A data service that cannot be reached, or whose reply cannot be used."""
 
 
+def check_flags(**flags: object) -> None:
+    """Refuse an argument that should be true or false and is not, since Python would take the text "no" as true."""
+    for name, value in flags.items():
+        if value not in (True, False, None):
+            raise InputError(f"{name} is {value!r}, but must be true or false.")
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one if there is one."""
     choices = list(known)

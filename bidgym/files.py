@@ -39,6 +39,8 @@ def checked_file(output: str | Path, example: str) -> Path:
     """The path of a file that is to be written. `example` is a name to suggest, if it is a folder's."""
     if Path(output).is_dir() or not Path(output).name:
         raise InputError(f"{output} is a folder. Give --out a file's name, such as {Path(output) / example}.")
+    if Path(output).suffix == ".py" and Path(output).exists():
+        raise InputError(f"{output} is Python source, and would be lost. Choose another path with --out.")
     return Path(output)
 
 

@@ -221,6 +221,34 @@ def test_a_gate_on_the_delivery_day_cannot_tell_dispatch_of_its_price():
             check_plant(replace(site_with(Swap), products=(kind(name="own"),)), guarantees=["no-look-ahead"])
 
 
+@pytest.mark.parametrize("closes", [-15.0, 11.0])
+def test_a_product_keeps_to_the_part_of_the_day_that_it_covers(closes):
+    @dataclass(frozen=True, kw_only=True)
+    class Evening(Swap):
+        def block_length(self, hours):
+            return 2.0
+
+        def gate(self, utc_offset):
+            return Gate(product=self.name, closes=closes, covers=(15.0, 20.0), results=closes + 0.25)
+
+    plant = replace(site_with(Swap), products=(Evening(name="own"),))
+    result = bidgym.solve(plant, frame(price_da=np.zeros(24), wind_actual=0, price_own=7, price_own_floating=2))
+    assert result.schedule.own_mw.tolist() == [0] * 16 + [3] * 4 + [0] * 4 and result.objective == pytest.approx(60)
+    check_plant(plant, guarantees=["replay", "dominance"])
+
+
+def test_constraints_that_forget_the_length_of_a_step_are_found():
+    def constrain(context, product):
+        block = constrain_by_pay(context, product)
+        return replace(block, income=block.income / context.hours)
+
+    plant = site_with(Swap)
+    bidgym.register(Swap, constrain)
+    assert "but earns" in bidgym.solve(plant, harsh_table(1, 15, plant=plant)).notes[-1]
+    with pytest.raises(bidgym.GuaranteeError, match="Replay fails"):
+        check_plant(plant, guarantees=["replay"])
+
+
 def test_money_under_an_unknown_account_is_refused():
     @dataclass(frozen=True, kw_only=True)
     class Misbooked(Swap):

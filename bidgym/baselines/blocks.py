@@ -116,8 +116,8 @@ class ProductBlock:
     income: Any
     """Money by step: the mirror of `Product.settle`."""
     read_offers: ReadOffers | None = None
-    """Given a solution: each day's offer, with the steps first and any scenarios last. By default it is the
-    product's `quote` for the MW that are committed."""
+    """Given a solution: each day's offer, with arrays of shape (steps,), or (steps, scenarios) if there are
+    several. By default it is the product's `quote` for the MW that are committed."""
 
 
 class Link(NamedTuple):

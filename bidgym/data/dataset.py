@@ -21,7 +21,7 @@ from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import in_service, known_in
 from bidgym.data.splits import day_number, split_days
 from bidgym.data.table import Table
-from bidgym.errors import InputError, unknown
+from bidgym.errors import InputError, check_flags, unknown
 from bidgym.notes import Caution, in_order
 
 SPLIT_RULES = ("weeks", "chronological")
@@ -56,9 +56,7 @@ class DataOptions:
     """The test days are one run, with the plant's state carried through it. Training days stay in episodes."""
 
     def __post_init__(self) -> None:
-        for name in ("rescale", "continuous"):
-            if getattr(self, name) not in (True, False, None):
-                raise InputError(f"{name} is {getattr(self, name)!r}, but must be true or false.")
+        check_flags(rescale=self.rescale, continuous=self.continuous)
         if self.gaps not in GAP_RULES:
             raise unknown("rule for gaps", self.gaps, GAP_RULES)
         if self.split_by not in (None, *SPLIT_RULES):

@@ -10,7 +10,7 @@ from bidgym.data.clock import on_standard_day, standard_clock
 from bidgym.data.columns import LATER, Selection, add_imbalance_fallback, select_columns, stamp
 from bidgym.data.dataset import derive_series
 from bidgym.data.delivery_products import column_on, with_products
-from bidgym.data.forecasting.past import resource_persistence
+from bidgym.data.forecasting.past import price_persistence, resource_persistence
 from bidgym.data.forecasting.products import USUAL_DAYS
 from bidgym.data.gaps import refuse_gaps
 from bidgym.data.product_columns import product_keys
@@ -198,6 +198,9 @@ def _by_day(
         by_day[key] = np.append(values[: -len(times)], delivery).reshape(-1, len(delivery))
         if key.startswith(KNOWN):  # Where the history is silent, nothing was out.
             by_day[key] = np.nan_to_num(by_day[key], nan=_without_limit(key.removeprefix(KNOWN)), posinf=np.inf)
+    if (forecast := by_day.get("price_forecast")) is not None:
+        # Each past day's price level is made from its forecast, for which persistence stands in as in a benchmark.
+        by_day["price_forecast"] = np.where(np.isnan(forecast), price_persistence(by_day["price"]), forecast)
     return by_day
 
 

@@ -75,9 +75,9 @@ def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
 
 
 def close_outside_cover(selection: "Selection", needs: Needs, hour_of_row: np.ndarray, used: np.ndarray) -> None:
-    """Keep each auction to its part of the day, and count the `used` intervals of that part which have no price."""
-    for product in (each for each in needs.products if each.is_energy):
-        covered = hour_of_row >= product.delivers_from
+    """Keep each product to its part of the day, and count the `used` intervals of that part which have no price."""
+    for product in needs.products:
+        covered = product.is_covered(hour_of_row)
         held = f"held:{product.name}"
         for key in (held, f"price:{product.name}"):
             selection.values[key] = np.where(covered, selection.values[key], 0.0)

@@ -78,12 +78,17 @@ class ProductNeeds(NamedTuple):
     """The section of a plant file that adds it."""
     is_energy: bool
     """Its price is that of a MWh, and blank where there was no auction. Otherwise it is for a MW held an hour."""
-    delivers_from: float = 0.0
-    """The hour of the day before which it has no auction."""
+    covers: tuple[float, float] = (0.0, 24.0)
+    """The hours of the day between which it trades."""
     can_be_called: bool = False
     """It reads `activation_NAME` and `price_NAME_energy`, if the table has them."""
     further: tuple[str, ...] = ()
     """Each WORD for which it reads `price_NAME_WORD`."""
+
+    def is_covered(self, hour_of_day: np.ndarray) -> np.ndarray:
+        """Whether it trades the steps that start at these hours."""
+        first, end = self.covers
+        return (first <= hour_of_day) & (hour_of_day < end)
 
     @property
     def price(self) -> str:

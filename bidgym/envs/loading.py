@@ -28,6 +28,8 @@ _BUNDLED_WITH = {"load": "grid-2020", "solar_heat": "spain-2023", "inflow": "dk1
 _MOSTLY_HOURLY = 0.25
 """The share of hours with one price above which a finer table is taken to come from an hourly auction."""
 
+BLOCK_WARNING = "A price changes within a block"
+
 SystemLike = str | Path | Plant
 DataLike = Any
 """A file, a DataFrame, a `Table`, a list of those, a bundled dataset's name, or None for the plant's own."""
@@ -158,8 +160,8 @@ def _block_price_notes(plant: Plant, days: list[Series], hours: float) -> tuple[
         if varies.any():
             found.append(f"{product.needs.price} in {varies.sum():,} of {len(varies):,}")
     warning = (
-        f"A price changes within a block ({', '.join(found)} blocks), so these are not the market's blocks. Check "
-        "block_hours, and the clock: Britain's blocks start at midnight CET, and episodes keep standard time all "
+        f"{BLOCK_WARNING} ({', '.join(found)} blocks), so these are not the market's blocks. Check "
+        "their length, and the clock: Britain's blocks start at midnight CET, and episodes keep standard time all "
         "year. For summer days in central Europe, give times with their offsets and --timezone Etc/GMT-2."
     )
     return (Caution(warning),) if found else ()

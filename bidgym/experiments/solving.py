@@ -8,16 +8,18 @@ from typing import Any
 import pandas as pd
 
 from bidgym.baselines import stochastic
+from bidgym.baselines.kinds import is_all_ours
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import solve_milp
-from bidgym.baselines.replay import horizon_days, replay
+from bidgym.baselines.replay import horizon_days, replay, replay_allowance
 from bidgym.baselines.stochastic import Risk, cvar, solve_stochastic
 from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant
-from bidgym.errors import InputError
+from bidgym.errors import InputError, check_flags
+from bidgym.notes import Caution
 
 _FRONTIER_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.99)
 
@@ -96,6 +98,7 @@ def solve(
         InfeasibleError: No schedule keeps all the plant's limits.
         SolverError: The solver ended without a schedule, as when the time limit comes before the first.
     """
+    check_flags(literal=literal, frontier=frontier, information=information)
     plant = load_plant(system, settings)
     effort = Effort(time_limit, gap)
     risk = Risk(cvar_weight, cvar_tail)
@@ -109,15 +112,27 @@ def solve(
     optimum = solve_milp(problem, effort) if literal and not risk.weight else solve_stochastic(problem, risk, effort)
     seconds = time.perf_counter() - started
     trace = replay(problem, optimum)
+    replayed = _replayed_objective(problem, trace, risk)
+    notes = list(horizon.notes)
+    if (
+        not is_all_ours(plant)
+        and not abs(replayed - optimum.objective) <= replay_allowance(plant, trace, replayed).max()
+    ):
+        notes.append(
+            Caution(
+                f"The schedule is worth {optimum.objective:,.2f} in the model, but earns {replayed:,.2f}: an outside "
+                "part's constraints differ from its rules. bidgym.testing.check_plant(plant) tests that."
+            )
+        )
     return Solved(
         objective=optimum.objective,
         bound=optimum.bound,
-        replayed=_replayed_objective(problem, trace, risk),
+        replayed=replayed,
         status=optimum.status,
         gap=optimum.gap,
         solve_seconds=seconds,
         schedule=_schedule_table(problem, optimum, trace),
-        notes=horizon.notes,
+        notes=tuple(notes),
         plant=plant.parameters(),
         perfect_forecast=_perfect_forecast(problem) if plant.needs.imbalance == "single" else None,
         frontier=stochastic.frontier(problem, _FRONTIER_WEIGHTS, cvar_tail, effort) if frontier else None,

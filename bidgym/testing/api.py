@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from bidgym.baselines.kinds import is_all_ours
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table
 from bidgym.errors import unknown
 from bidgym.testing.accounts import check_accounts
@@ -55,6 +56,11 @@ def check_plant(
         solved = SolvedEpisode.of(plant, dataset.all.select([0]))
     if "replay" in guarantees:
         check_replay(solved)
+        if data is None and not is_all_ours(plant):  # Hourly steps would hide a missing factor of the step's length.
+            finer = load_dataset(
+                plant, harsh_table(_DAYS, 15, seed, plant=plant), episode_days=1, split_by="chronological"
+            )
+            check_replay(SolvedEpisode.of(plant, finer.all.select([0])), under_jax=False)
     if "dominance" in guarantees:
         check_dominance(solved, seed)
     if "no-look-ahead" in guarantees:

@@ -25,6 +25,19 @@ def test_a_data_option_of_the_wrong_type_or_size_is_refused(name, value):
         bidgym.sweep("wind-pv", ["rule"], vary={name: [value]})
 
 
+def test_text_is_never_taken_for_true():
+    with pytest.raises(InputError, match="frontier is 'no'"):
+        bidgym.solve("wind-pv", harsh_table(1), frontier="no")
+    with pytest.raises(InputError, match="cache is 'no'"):
+        bidgym.bench(cache="no")
+
+
+def test_offers_are_not_written_over_a_policys_source(tmp_path):
+    (source := tmp_path / "mine.py").write_text("import bidgym")
+    finished = run_cli("bid", "wind-pv", "--forecast", "day.csv", "--policy", f"{source}:M", "--out", source)
+    assert "Python source" in finished.stderr and source.read_text() == "import bidgym"
+
+
 def test_too_many_seeds_are_refused():
     with pytest.raises(InputError, match="seeds is a count"):
         bidgym.sweep("wind-pv", ["rule"], seeds=10**30)

@@ -74,6 +74,17 @@ def test_bid_shows_each_gate_what_the_benchmark_shows_it(forecasts):
                 assert leaves(getattr(ours, field)) == pytest.approx(leaves(getattr(theirs, field))), (gate, field)
 
 
+def test_usual_premiums_need_no_price_forecast_in_the_history():
+    table = harsh_table(50, plant=STACKED)
+    without = replace(table, frame=table.frame.drop(columns="price_da_forecast"))
+    midnight = delivery_midnight(table)
+    usual = bidgym.load_dataset(STACKED, without, episode_days=1).all.series.usual["afrr_up"].energy_price[-2]
+    forecast = replace(table, frame=table.frame.filter(like="forecast")[midnight:][:24])
+    bidgym.bid(STACKED, forecast, without, policy=(policy := Keeping()), gate="fcr")
+    view = policy.views["fcr"]
+    assert view.products["afrr_up"].energy_price - view.price_forecast == pytest.approx(usual) and abs(usual).max() > 10
+
+
 @pytest.mark.parametrize(("minutes", "last_day"), [(0, "2024-06-09"), (12 * 60, "2024-06-09"), (13 * 60, "2024-06-08")])
 def test_bid_fits_only_on_days_whose_imbalance_prices_are_published(minutes, last_day):
     plant, table = bidgym.load_plant("wind-pv", {"market.imbalance_known_after": minutes}), harsh_table(10)

@@ -85,6 +85,12 @@ def test_none_from_offer_sells_nothing_and_from_bid_is_refused():
         book_of(type("Forgetful", (Policy,), {"bid": lambda self, view: None})())
 
 
+def test_an_offer_that_passes_over_the_policys_own_bid_gets_a_warning():
+    mine = type("Mine", (Policy,), {"offer": lambda self, gate, view: None, "bid": lambda self, view: 1})
+    with pytest.warns(UserWarning, match="its `bid` is not asked"):
+        book_of(mine())
+
+
 def test_a_partner_whose_fit_was_never_called_gets_a_warning():
     class Fitting:
         margin = 0.0

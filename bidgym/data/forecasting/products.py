@@ -27,7 +27,7 @@ def usual_clearings(by_day: Values, needs: Needs, scale: np.ndarray) -> dict[str
 
     for product in needs.products:
         outcome = outcomes[product.name]
-        covered = np.arange(steps) * (24 / steps) >= product.delivers_from
+        covered = product.is_covered(np.arange(steps) * (24 / steps))
         if product.is_energy:
             usual_price = _recent_mean(premium(outcome.price), outcome.held * covered, newest)
         else:

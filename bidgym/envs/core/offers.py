@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from bidgym.data.series import DAY_AHEAD, Array
@@ -11,6 +12,7 @@ from bidgym.envs.core.views import BidView, detached
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer, Product
 from bidgym.errors import InputError
+from bidgym.identity import is_built_in
 
 
 def _product(view: BidView) -> Product:
@@ -69,7 +71,7 @@ def ask(bidder: Any, view: BidView) -> Offer | Array | None:
         offer = type(bidder).offer.__get__(bidder)  # An attribute of that name hides the method.
     if callable(offer):
         try:
-            return detached(offer(view.gate, detached(view)))
+            return _answer_of(bidder, offer, view)
         except Exception as error:  # A helper that is handed a gate can raise anything.
             if not _bid_uses_it_as_a_helper(bidder, view):
                 error.add_note("bidgym calls a policy's offer(gate, view) at every gate.")
@@ -80,6 +82,19 @@ def ask(bidder: Any, view: BidView) -> Offer | Array | None:
                 stacklevel=1,
             )
     return detached(checked_bid(bidder, detached(view))) if view.gate.product == DAY_AHEAD else None
+
+
+def _answer_of(bidder: Any, offer: Callable[..., Any], view: BidView) -> Offer | Array | None:
+    """What a policy's `offer` returns, with a warning if that passes over the policy's own `bid`."""
+    answer = offer(view.gate, detached(view))
+    own_bid = getattr(type(bidder), "bid", None)
+    if answer is None and view.gate.product == DAY_AHEAD and own_bid and not is_built_in(own_bid):
+        warnings.warn(
+            f"{type(bidder).__name__}.offer returns None at the day-ahead gate, so nothing is sold there and its `bid` "
+            "is not asked. To have it asked, end `offer` with: return super().offer(gate, view).",
+            stacklevel=1,
+        )
+    return detached(answer)
 
 
 def checked_bid(bidder: Any, view: BidView) -> Offer | Array:

@@ -114,8 +114,8 @@ class DeliveryDay(NamedTuple):
     def _expected_products(self, published: Published, energy_price: Array) -> dict[str, Clearing]:
         """Each auction of energy is expected at the latest one's price, but for the usual premium of either."""
         series = self.series
-        if not series.usual:
-            return {}
+        if not series.usual:  # A horizon that is solved, in which all is known.
+            return series.products
         expected = {}
         for product in self.plant.stacked:
             outcome, usual = series.products[product.name], series.usual[product.name]

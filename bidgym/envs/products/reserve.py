@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bidgym.data.series import Series
 from bidgym.envs.core.ops import SCALAR, Ops, Value
 from bidgym.envs.parameters import parameter
-from bidgym.envs.products.base import Duty, Terms
+from bidgym.envs.products.base import Duty
 from bidgym.envs.products.stacked import StackedProduct
 from bidgym.errors import InputError, unknown
 
@@ -66,11 +65,3 @@ class Reserve(StackedProduct):
         if self.direction not in (direction, "both"):
             return None
         return Duty(line=1.0, power=self.power_margin, energy=self.energy_hours)
-
-    def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
-        """A MW that is missing for one interval costs a multiple of all that it could earn in its whole block."""
-        clearing = day.products[self.name]
-        called = clearing.activation * (abs(clearing.energy_price) + abs(day.price))
-        blocks = self.blocks(len(day.price), hours, day.clock)
-        block_pay = blocks.together @ (abs(clearing.price) + called)
-        return Terms(**clearing._asdict(), shortage_price=self.shortage_price * hours * (block_pay + day.price_scale))

@@ -77,6 +77,8 @@ class StackedProduct(Parameters, Product):
 
     further_prices: ClassVar[tuple[str, ...]] = ()
     """Each WORD for which it also reads `price_NAME_WORD`, as `Clearing.further`. They are published with its price."""
+    shortage_price = 4.0
+    """The multiple in `terms`. A subclass may make it a parameter."""
 
     name: str = parameter("", "", "what its columns, settings and results call it")
     closes: str = parameter("08:00", "HH:MM", 'when offers close, on the day before; add " UTC" for that clock')
@@ -112,7 +114,7 @@ class StackedProduct(Parameters, Product):
             name=self.name,
             kind=self.kind,
             is_energy=self.moves_position,
-            delivers_from=self.gate(utc_offset=0.0).covers[0],
+            covers=self.gate(utc_offset=0.0).covers,
             can_be_called=bool(self.call_sign),
             further=self.further_prices,
         )
@@ -175,7 +177,8 @@ class StackedProduct(Parameters, Product):
         """A day's blocks, counted by the clock as operators count them. `clock` is the day's `Series.clock`."""
         steps_a_block = round(self.block_length(hours) / hours)
         by_clock = np.arange(steps) if steps_a_block == 1 else clock_places(steps, hours, clock) // steps_a_block
-        return Blocks.of(tuple(by_clock.tolist()))
+        # Copies, since JAX remembers what it converted an array to, even in another precision.
+        return Blocks._make(map(np.copy, Blocks.of(tuple(by_clock.tolist()))))
 
     def allowed(self, view: "BidView") -> tuple[Value, Value]:
         """The least and the most MW that it may commit in each step. Energy keeps the position within its limits."""
@@ -197,11 +200,10 @@ class StackedProduct(Parameters, Product):
     def _allowed_by_block(self, view: "BidView") -> tuple[Value, Value]:
         """`allowed`, narrowed to what every step of a block allows."""
         least, most = self.allowed(view)
-        if self.block_length(view.hours) == view.hours or not (np.ndim(least) or np.ndim(most)):
+        if not (np.ndim(least) or np.ndim(most)):
             return least, most
-        blocks = self.blocks_in(view)
         zero = view.xp.zeros_like(view.price_forecast)
-        return -blocks.lowest(zero - least), blocks.lowest(zero + most)
+        return -self._lowest_in_block(view, zero - least), self._lowest_in_block(view, zero + most)
 
     def offer_size(self, steps: int, hours: float) -> int:
         return len(self.blocks(steps, hours).steps) - self._blocks_before(steps, hours)
@@ -221,18 +223,28 @@ class StackedProduct(Parameters, Product):
         by_step = unstretch(view.xp, self.projected(view, offer[0]), least, 0.0, most)
         return by_step[self.blocks_in(view).steps[skipped:, 0]]
 
+    def _lowest_in_block(self, view: "BidView", values: Array) -> Array:
+        return self.blocks_in(view).lowest(values) if self.block_length(view.hours) > view.hours else values
+
     def projected(self, view: "BidView", quantity: Array) -> Array:
         """MW by step as they may be offered: the lowest of each block, and within `allowed`."""
-        if self.block_length(view.hours) > view.hours:
-            quantity = self.blocks_in(view).lowest(quantity)
-        return view.xp.clip(quantity, *self._allowed_by_block(view))
+        return view.xp.clip(self._lowest_in_block(view, quantity), *self._allowed_by_block(view))
 
     def clear(self, view: "BidView", offer: Offer, day: Series) -> Array:
-        return self.projected(view, offer[0]) * day.products[self.name].held
+        return self.projected(view, offer[0]) * self._lowest_in_block(view, day.products[self.name].held)
 
     def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
-        """What settles it in each step of a day; by default the table's values, and no charge for a shortage."""
-        return Terms(**day.products[self.name]._asdict(), shortage_price=xp.zeros_like(day.price))
+        """What settles it in each step of a day: by default the table's values.
+
+        A MW of what it `requires` that is missing for one interval costs `shortage_price` times the price level and
+        all that the MW could earn in its block.
+        """
+        clearing = day.products[self.name]
+        if not (self.requires("up") or self.requires("down")):
+            return Terms(**clearing._asdict(), shortage_price=xp.zeros_like(day.price))
+        called = clearing.activation * (abs(clearing.energy_price) + abs(day.price))
+        block_pay = self.blocks(len(day.price), hours, day.clock).together @ (abs(clearing.price) + called)
+        return Terms(**clearing._asdict(), shortage_price=self.shortage_price * hours * (block_pay + day.price_scale))
 
     def pay(self, terms: Terms) -> Value:
         """Money for a MW and an hour: its price, and that of any energy which is called from it."""
@@ -255,4 +267,5 @@ class StackedProduct(Parameters, Product):
 
     def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
         others = {f"offer_{field}": getattr(offer, field) for field in offer._fields[1:]}
-        return {"offer_mw": self.projected(view, offer[0]) * view.products[self.name].held, **others}
+        held = self._lowest_in_block(view, view.products[self.name].held)
+        return {"offer_mw": self.projected(view, offer[0]) * held, **others}

@@ -12,7 +12,7 @@ from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM, newer_versions
-from bidgym.errors import InputError
+from bidgym.errors import InputError, check_flags
 from bidgym.experiments.bench.checks import check_guarantees
 from bidgym.experiments.bench.evaluation import Run, evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
@@ -63,6 +63,7 @@ def bench(
         GuaranteeError: The oracle's schedule does not replay, or something beats its bound.
         SolverError: The oracle found no schedule for an episode.
     """
+    check_flags(cache=cache)
     plant = load_plant(system, settings)
     entrants = make_entrants(plant, policies)
     plant, dataset, training, episodes = prepare(plant, data, split=split, **options)

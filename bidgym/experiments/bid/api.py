@@ -21,6 +21,7 @@ from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trading import DeliveryDay, at_table_prices, before_the_start
 from bidgym.envs.core.views import BidView
 from bidgym.envs.loading import (
+    BLOCK_WARNING,
     DataLike,
     SystemLike,
     at_step,
@@ -140,7 +141,7 @@ def bid(
         profit_range=tuple(outcomes.percentiles(profit).tolist()),
         stored_change_mwh=float(probability @ trace.stored[:, -1] - stored_at_start),
         currency=ahead.currency or (past.currency if past else None),
-        notes=in_order(*ahead.notes, *notes, *finished.notes, *(dataset.notes if past else ())),
+        notes=in_order(*ahead.notes, *notes, *finished.notes, *(_history_notes(dataset) if past else ())),
         system=plant.name,
         tick=tick,
         state=state_values(finished.start),
@@ -210,6 +211,11 @@ def _view(plant: Plant, day: Series, gate: Gate, state: dict[str, State], book: 
     delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, day, 0, _DAYS_AHEAD)
     now = before_the_start(np, plant, state, day.price)
     return delivery.view(gate, now._replace(book=book) if gate.same_day else now, at_table_prices(book))
+
+
+def _history_notes(dataset: Dataset) -> list[str]:
+    """The history is cut in standard time, but the offer's blocks follow the clock, so theirs need not agree."""
+    return [note for note in dataset.notes if not note.startswith(BLOCK_WARNING)]
 
 
 def _start_notes(start: dict[str, State], *, given: bool, rolled: bool) -> list[str]:

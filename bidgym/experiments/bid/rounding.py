@@ -120,8 +120,9 @@ class Rounding:
         asked = wanted = book[product][self.rest]
         if self.make_deliverable and not deliverable:
             wanted = nearest_deliverable(problem, product, asked)
-            moved = f"{np.abs(wanted - asked).sum() * self.view.hours:,.1f} MWh of the policy's offer are moved"
-            self.notes.append(f"{moved}, so that the plant can deliver all of it on the forecast.")
+            if moved := round(np.abs(wanted - asked).sum() * self.view.hours, 1):
+                reason = "so that the plant can deliver all of it on the forecast"
+                self.notes.append(f"{moved:,.1f} MWh of the policy's offer are moved, {reason}.")
         if self.tick and (deliverable or self.make_deliverable):
             wanted = nearest_deliverable(problem, product, wanted, tick=self.tick, within=_TICKS_MOVED * self.tick)
         return wanted

@@ -14,7 +14,7 @@ from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacit
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products
 from bidgym.envs.plant import Plant
-from bidgym.errors import InputError, unknown
+from bidgym.errors import InputError, check_flags, unknown
 from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.candidates import Candidate
 from bidgym.experiments.sizing.days import annual_on_days, run_year
@@ -123,6 +123,7 @@ def size(
         InputError: An argument or a file cannot be used.
         SolverError: The plant cannot be operated at any capacity.
     """
+    check_flags(tracking=tracking, check=check, refine=refine, count_spill=count_spill)
     owned = load_plant(system, settings)
     refuse_products(owned, "size")
     if days is None:

@@ -13,7 +13,7 @@ from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
-from bidgym.errors import InputError
+from bidgym.errors import InputError, check_flags
 from bidgym.experiments.bench.api import checked_benchmark
 from bidgym.experiments.named_policies import Policies
 from bidgym.experiments.report.folder import check_free, slugs
@@ -112,6 +112,7 @@ def run_sweep(
     """As `sweep`, with the same arguments, but return every benchmark, run and note as well as the table."""
     if workers is not None and not _is_whole(workers, 1):
         raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
+    check_flags(cache=cache)
     if out is not None:
         check_free(Path(out), SWEEP_FILE, ("sweep.csv", "runs.csv"))
     effort = Effort(time_limit, ORACLE_EFFORT.gap)

@@ -15,7 +15,7 @@ from bidgym._version import __version__
 from bidgym.data.episodes import Episodes
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
-from bidgym.errors import BidgymError, InputError, unknown
+from bidgym.errors import BidgymError, InputError, check_flags, unknown
 from bidgym.experiments.preparing import prepare
 from bidgym.experiments.training.checkpoint import Progress
 from bidgym.experiments.training.learner import Learner, batched_profit
@@ -76,6 +76,7 @@ def train(
         BidgymError: Training diverged.
     """
     started = time.perf_counter()
+    check_flags(resume=resume)
     out = checked_file(out, "policy.zip")
     refuse_overwriting(out, [system, data])
     seed = _whole("seed", seed, 0, _LARGEST_SEED)
