@@ -85,7 +85,9 @@ def test_usual_premiums_need_no_price_forecast_in_the_history():
     assert view.products["afrr_up"].energy_price - view.price_forecast == pytest.approx(usual) and abs(usual).max() > 10
 
 
-@pytest.mark.parametrize(("minutes", "last_day"), [(0, "2024-06-09"), (12 * 60, "2024-06-09"), (13 * 60, "2024-06-08")])
+@pytest.mark.parametrize(
+    ("minutes", "last_day"), [(0, "2024-06-09"), (12 * 60, "2024-06-09"), (12 * 60 + 1, "2024-06-08")]
+)
 def test_bid_fits_only_on_days_whose_imbalance_prices_are_published(minutes, last_day):
     plant, table = bidgym.load_plant("wind-pv", {"market.imbalance_known_after": minutes}), harsh_table(10)
     assert delivery_midnight(table) == pd.Timestamp("2024-06-11", tz="UTC")

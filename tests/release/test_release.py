@@ -1,5 +1,6 @@
 """Programs and files of every release keep working. `pins.py` made each folder's expected values under its commit."""
 
+import ast
 import dataclasses
 import json
 import runpy
@@ -57,6 +58,10 @@ def test_every_public_name_takes_its_released_arguments(release):
         assert name in current, f"{name} has gone"
         if name.endswith(":sweep"):  # It passed all its arguments on, unnamed.
             released = pinned_names["bidgym.experiments.sweep:run_sweep"]
+        if name.endswith(":check_plant"):  # Its default is every guarantee, and there are more of those now.
+            (guarantees,) = (each for each in released["arguments"] if each["name"] == "guarantees")
+            assert set(ast.literal_eval(guarantees["default"])) < set(bidgym.testing.GUARANTEES)
+            guarantees["default"] = repr(bidgym.testing.GUARANTEES)
         assert_keeps(released, current[name], name)
 
 
@@ -114,7 +119,10 @@ def test_a_released_plant_table_and_policies_earn_the_same(release):
 @pytest.mark.slow
 def test_a_released_stacked_plant_and_its_networks_earn_the_same():
     files = [str(STACKED / name) for name in pins.STACKED_POLICY_FILES]
-    assert pins.stacked_profits(STACKED, ["all", *files]) == pytest.approx(pinned(STACKED, "stacked"), rel=1e-6)
+    earned, released = pins.stacked_profits(STACKED, ["all", *files]), pinned(STACKED, "stacked")
+    # The search for that optimum stops within 0.1% of its bound.
+    assert earned.pop("asset-backed") == pytest.approx(released.pop("asset-backed"), rel=1e-3)
+    assert earned == pytest.approx(released, rel=1e-6)
 
 
 def test_views_results_and_tables_keep_their_fields():

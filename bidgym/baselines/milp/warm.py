@@ -65,6 +65,11 @@ class WarmSolver:
         """By row: what the last solve would have gained for each unit by which its bound rose."""
         return np.array(self.highs.getSolution().row_dual) / self.arrays.scale
 
+    @property
+    def column_duals(self) -> np.ndarray:
+        """By column: its reduced gain in the last solve."""
+        return np.array(self.highs.getSolution().col_dual) / self.arrays.scale
+
     def solve(self) -> np.ndarray | None:
         """A solution that was checked against the constraints, or None."""
         optimal = self.run()

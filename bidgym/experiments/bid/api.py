@@ -201,7 +201,8 @@ def _training(plant: Plant, history: Table | None, times: pd.DatetimeIndex, **op
     timeline = plant.on_clock(offset_of_midnight(times[0])).timeline
     # In hours from the delivery day's start. The day before it is still under way at the gate.
     known_until = min(timeline.forecasts - timeline.imbalance_delay, -24)
-    over = history.frame[history.frame.index < times[0] + pd.Timedelta(hours=known_until)]
+    ends = history.frame.index + pd.Timedelta(minutes=history.step_minutes)
+    over = history.frame[ends <= times[0] + pd.Timedelta(hours=known_until)]
     if over.empty:
         raise InputError(f"{history.name} has no day that is over before these offers close. Give earlier history.")
     return load_dataset(plant, replace(history, frame=over), episode_days=1, split_by="chronological", **options)

@@ -89,7 +89,7 @@ def _narrowed(programme: Programme, ranges: dict[str, Range], least: float, dead
     """The volumes at which the linear relaxation can still earn `least`."""
     model = programme.context.model
     model.at_most("no worse than the schedule", least - _SAFETY * abs(least), model.objective[None])
-    solver = WarmSolver(replace(model.arrays().relaxed(), offset=0.0), _LONGEST_SEARCH)
+    solver = WarmSolver(replace(model.arrays().relaxed(), offset=0.0, scale=1.0), _LONGEST_SEARCH)
     # Only the objective changes, so the last basis stays feasible.
     solver.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
     narrowed = {name: (low.copy(), high.copy()) for name, (low, high) in ranges.items()}

@@ -160,6 +160,7 @@ def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) 
         columns = np.unique(part.indices)
         own = Arrays(
             gain=arrays.gain[columns],
+            scale=arrays.scale,
             offset=0.0,
             matrix=part[:, columns],
             row_lower=arrays.row_lower[rows],

@@ -115,9 +115,8 @@ class SplitSearch:
 
     def _gains_by_level(self, values: np.ndarray) -> np.ndarray:
         """Shape (steps, levels): the most that a step gains if its firm power moves to each level worth trying."""
-        solution = self.solver.highs.getSolution()
         places = self.places
-        reduced, duals = np.array(solution.col_dual), np.array(solution.row_dual)
+        reduced, duals = self.solver.column_duals, self.solver.row_duals
         firm = values[places.firm]
         worth = reduced[places.firm] + duals[places.links] @ self._link_weights
         fall, fall_slopes = self._merit_order(values, reduced, -1.0)
