@@ -152,7 +152,7 @@ def _check_plan(plant: Plant, table: Table) -> None:
     planned = plant.grid.at_market(np, sum(rows[f"planned_{asset.name}_mw"] for asset in plant.assets))
     steps = plant.market.period_steps(table.step_minutes / 60)
     missed = np.abs((planned - rows.position_at_forecast_mw).to_numpy().reshape(-1, steps).mean(axis=1))
-    unsaid = missed - rows.undeliverable_mw.to_numpy()[::steps]
+    unsaid = missed - rows.undeliverable_mw.to_numpy().reshape(-1, steps).mean(axis=1)
     if not unsaid.max() <= offers.tick + _ROUNDING_MW:
         raise GuaranteeError(
             f"Accounts fails on {plant.name}: the plan from `bid` misses its offer by {unsaid.max():,.3f} MW more "

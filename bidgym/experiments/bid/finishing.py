@@ -30,7 +30,7 @@ class Finished(NamedTuple):
     plan: Trace
     """What the assets do from then on, if the forecasts come true."""
     missed: np.ndarray
-    """MW by step, from then on, of the position and the reserve that they cannot keep."""
+    """MW by step, from then on, of the position, the reserve and the line's limits that they cannot keep."""
     notes: list[str]
 
 
@@ -52,7 +52,16 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
     outcomes = run_steps(SCALAR, plant, view.hours, day, steps, start, Schedule(optimum))
     plan = episode_of(stack_steps([record(SCALAR, plant, outcome) for outcome in outcomes]), 0)
     notes = [*rounding.notes, *_warnings(view, book, missed)]
-    return Finished(offer=offer, book=book, start=start, plan=plan, missed=missed, notes=notes)
+    output = plant.grid.at_market(np, sum(plan.parts[f"{asset.name}.power"] for asset in plant.assets))
+    overload = np.abs(output - plan.delivered).round(3)
+    if overload.any():
+        notes.append(
+            Caution(
+                f"THE PLAN OVERLOADS THE CONNECTION by up to {overload.max():,.1f} MW, since its assets cannot give "
+                "way that far: see undeliverable_mw. Check the export limit and the outages."
+            )
+        )
+    return Finished(offer=offer, book=book, start=start, plan=plan, missed=missed + overload, notes=notes)
 
 
 def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:

@@ -7,6 +7,7 @@ from support import frame, run_cli
 
 import bidgym
 from bidgym import InputError
+from bidgym.envs.plant_file import plant_from_document
 
 PLANT = """version = 1
 [grid]
@@ -131,3 +132,11 @@ def test_a_products_forecast_is_taken_as_given_and_refused_with_a_gap_or_a_slip(
 def test_an_intraday_offer_needs_the_day_ahead_position(plant):
     with pytest.raises(InputError, match="starts from the day-ahead position"):
         bidgym.bid(plant, tomorrow(price_da=PRICE), gate="ida1", state=HALF_FULL)
+
+
+def test_a_plan_that_overloads_the_line_says_so():
+    must_run = {"kind": "thermal", "capacity": 50, "minimum_share": 0.2}
+    plant = plant_from_document({"version": 1, "grid": {"capacity": 60}, "asset": [must_run]})
+    offers = bidgym.bid(plant, frame(price_da_forecast=PRICE, export_limit=[60] * 22 + [3.5, 60]))
+    assert offers.table.undeliverable_mw.tolist() == [0] * 22 + [10 - 3.5, 0]
+    assert any("OVERLOADS THE CONNECTION by up to 6.5 MW" in warning for warning in offers.warnings)
