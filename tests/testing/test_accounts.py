@@ -37,6 +37,13 @@ def test_at_a_flat_price_of_nothing_solve_rests(products, hours):
     assert not schedule.filter(regex="_mw$|power|position|delivered").abs().max().round(6).any()
 
 
+def test_a_long_horizon_that_needs_binaries_gives_its_objective_without_the_tie_break():
+    # Paid 40 to take energy in the first hour alone, a full battery would charge and discharge at once if it could.
+    table = frame(price_da=np.append(-40.0, np.full(24 * 33 - 1, 0.0)), price_rt=0)
+    result = bidgym.solve(site(BATTERY | {"initial_share": 0.9}), table)
+    assert [result.objective, result.replayed] == pytest.approx([40 * 2 / 0.95] * 2, rel=1e-9)
+
+
 @settings(max_examples=8)
 @given(st.sampled_from([1e-3, 1.0, 1e4]), st.integers(0, 99))
 def test_where_imbalance_ties_with_trading_the_optima_deliver(unit, seed):
