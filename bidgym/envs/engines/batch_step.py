@@ -47,7 +47,8 @@ def _compiled(plant: Plant, blank: Day) -> Callable[[np.ndarray], Array]:
     def step(*rows: Value) -> list[Value]:
         now, then, state, action, moving = jax.tree.unflatten(layout, rows)
         before = view(now, state)
-        outcome = advance(before, now, decode_setpoints(before, action))
+        # In two kernels, each is small enough for the compiler to vectorise.
+        outcome = advance(before, now, in_one_kernel(as_floats(decode_setpoints(before, action))))
         state = choose(moving > 0, outcome.state, state)
         info = outcome.info()
         numbers = [*(info[name] for name in INFO), *(outcome.ledger[account] for account in ACCOUNTS)]
