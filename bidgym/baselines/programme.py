@@ -43,8 +43,7 @@ class Programme:
         stacked = {name: block for name, block in self.context.products.items() if name != DAY_AHEAD}
         objective, model = solution.objective, self.context.model
         if self.context.problem.break_ties:
-            own_columns = solution.values[: model.columns]  # A search may have added binaries after them.
-            objective = float(model.gain_vector(model.objective) @ own_columns + model.objective.constant)
+            objective = float(model.gain_vector(model.objective) @ solution.values + model.objective.constant)
         return Optimum(
             objective=objective,
             bound=objective + (solution.bound - solution.objective),

@@ -108,6 +108,16 @@ class Model:
         copied.exclusions = [replace(exclusion) for exclusion in self.exclusions]
         return copied
 
+    @property
+    def breaks_ties(self) -> bool:
+        return bool(self.tie_break.index.size)
+
+    def without_tie_break(self) -> "Model":
+        """A copy to search in. A tie-break slows a search several times, so it waits for the last linear programme."""
+        copied = self.copy()
+        copied.tie_break = Linear.of(0.0)
+        return copied
+
     def variable(self, shape: Shape, lower: Any = 0.0, upper: Any = np.inf, *, integer: bool = False) -> Linear:
         """New variables. A bound may be numbers or an expression."""
         index = np.arange(self.columns, self.columns + int(np.prod(shape))).reshape(shape)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -69,8 +69,7 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
     values = None
     for number in range(_MAX_ROUNDS):
         arrays = model.arrays()
-        # A tie-break makes a search several times as slow, so there it waits for the last linear programme.
-        searched = replace(arrays, gain=model.gain_vector(model.objective)) if arrays.integer.any() else arrays
+        searched = model.without_tie_break().arrays() if model.breaks_ties and arrays.integer.any() else arrays
         attempt = solve_arrays(searched, max(deadline - time.monotonic(), _LEAST_SECONDS), effort.gap)
         _raise_failure(model, attempt)
         bound = min(bound, attempt.bound)
@@ -87,7 +86,7 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
             _refine_with_choices_fixed(model, np.flatnonzero(arrays.integer), values, deadline)
     assert values is not None
     is_solved_lp = attempt.outcome == "solved" and not arrays.integer.any()
-    final = attempt if is_solved_lp else _settle(model, arrays, values)
+    final = attempt if is_solved_lp else solve_arrays(with_choices_fixed(model, arrays, values))
     if final.values is None:
         if attempt.outcome != "solved":
             raise OutOfTimeError("The solver reached its time limit without a valid schedule. Raise --time-limit.")
@@ -122,10 +121,10 @@ def _refine_with_choices_fixed(model: Model, choices: np.ndarray, values: np.nda
             return
 
 
-def _settle(model: Model, arrays: Arrays, values: np.ndarray) -> Attempt:
-    """Fix every either-or as the solution leans, and solve the rest.
+def with_choices_fixed(model: Model, arrays: Arrays, values: np.ndarray) -> Arrays:
+    """The linear programme that is left once every either-or is fixed as a solution leans.
 
-    This removes what leaks through a binary's tolerance, and mends a relaxation that time cut short.
+    Solving it removes what leaks through a binary's tolerance, and mends a relaxation that time cut short.
     """
     known = np.flatnonzero(arrays.integer[: len(values)])
     arrays = arrays.with_fixed(known, np.round(values[known]))
@@ -133,7 +132,7 @@ def _settle(model: Model, arrays: Arrays, values: np.ndarray) -> Attempt:
         leans_first = exclusion.leans_first(values)
         for side, off in ((exclusion.first, ~leans_first), (exclusion.second, leans_first)):
             arrays = arrays.with_fixed(side[off & exclusion.applies].index.ravel(), np.zeros(1))
-    return solve_arrays(arrays.relaxed())
+    return arrays.relaxed()
 
 
 def _raise_failure(model: Model, attempt: Attempt) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bidgym.baselines.milp.highs import Attempt, is_feasible, solve_arrays
 from bidgym.baselines.milp.model import Arrays, Model
-from bidgym.baselines.milp.solver import Effort, Solution
+from bidgym.baselines.milp.solver import Effort, Solution, with_choices_fixed
 from bidgym.baselines.milp.warm import WarmSolver
 
 _INTEGER_TOLERANCE = 1e-6
@@ -29,6 +29,7 @@ def solve_in_windows(
     The model is left as it was, so that another method can take over.
     """
     deadline = time.monotonic() + effort.seconds
+    whole, model = model, model.without_tie_break()
     arrays = model.arrays()
     relaxation = WarmSolver(arrays.relaxed(), effort.seconds)
     if model.refiners or (values := relaxation.solve()) is None:
@@ -59,7 +60,15 @@ def solve_in_windows(
         timed_out |= "time_limit" in (priced.outcome, mended.outcome)
     if not is_feasible(parts.arrays, values):
         return None
-    objective = float(parts.arrays.gain @ values + parts.arrays.offset)
+    values = values[: whole.columns]
+    if whole.breaks_ties:
+        tidy = with_choices_fixed(whole, whole.arrays(), values)
+        # A store that rests already stays at rest, which leaves a far smaller programme.
+        paired = [side.columns.ravel() for each in whole.exclusions for side in (each.first, each.second)]
+        resting = np.intersect1d(np.concatenate([np.empty(0, int), *paired]), np.flatnonzero(values == 0))
+        found = solve_arrays(tidy.with_fixed(resting, np.zeros(1))).values
+        values = values if found is None else found
+    objective = float(whole.gain_vector(whole.objective) @ values + arrays.offset)
     return Solution(values=values, objective=objective, bound=max(bound, objective), timed_out=timed_out)
 
 
