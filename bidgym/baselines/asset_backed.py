@@ -114,7 +114,7 @@ def _deterrent(context: Context, auctions: list[str]) -> float:
 
 def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool) -> tuple[Linear, Linear | float]:
     """What the copy delivers, and the reserve that it fails to hold. Its costs do not count."""
-    copy = Context(replace(context.problem, relaxed=relaxed, break_ties=False), model=context.model)
+    copy = Context(replace(context.problem, relaxed=relaxed), model=context.model)
     delivered, _ = build_plant(copy)
     for key, state in copy.states.items():
         context.model.equal("the state at midnight", (state - context.states[key])[:, context.ends_a_day], 0.0)

@@ -41,9 +41,9 @@ class Programme:
             details |= {f"{name}.{key}": value for key, value in block.details.items()}
         details |= {"delivered": self.delivered, "profit": self.profit}
         stacked = {name: block for name, block in self.context.products.items() if name != DAY_AHEAD}
-        objective, model = solution.objective, self.context.model
+        objective = solution.objective
         if self.context.problem.break_ties:
-            objective = float(model.gain_vector(model.objective) @ solution.values + model.objective.constant)
+            objective = self.context.model.objective_at(solution.values)
         return Optimum(
             objective=objective,
             bound=objective + (solution.bound - solution.objective),

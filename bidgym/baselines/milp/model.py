@@ -112,6 +112,10 @@ class Model:
     def breaks_ties(self) -> bool:
         return bool(self.tie_break.index.size)
 
+    def objective_at(self, values: np.ndarray) -> float:
+        """What a solution earns, without the tie-break."""
+        return float(self.gain_vector(self.objective) @ values + self.objective.constant)
+
     def without_tie_break(self) -> "Model":
         """A copy to search in. A tie-break slows a search several times, so it waits for the last linear programme."""
         copied = self.copy()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,9 @@ def solve_model(model: Model, effort: Effort | None = None) -> Solution:
     values = None
     for number in range(_MAX_ROUNDS):
         arrays = model.arrays()
-        searched = model.without_tie_break().arrays() if model.breaks_ties and arrays.integer.any() else arrays
+        searched = arrays
+        if model.breaks_ties and arrays.integer.any():
+            searched = replace(arrays, gain=model.gain_vector(model.objective))  # A tie-break slows a search.
         attempt = solve_arrays(searched, max(deadline - time.monotonic(), _LEAST_SECONDS), effort.gap)
         _raise_failure(model, attempt)
         bound = min(bound, attempt.bound)

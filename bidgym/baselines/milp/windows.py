@@ -68,7 +68,7 @@ def solve_in_windows(
         resting = np.intersect1d(np.concatenate([np.empty(0, int), *paired]), np.flatnonzero(values == 0))
         found = solve_arrays(tidy.with_fixed(resting, np.zeros(1))).values
         values = values if found is None else found
-    objective = float(whole.gain_vector(whole.objective) @ values + arrays.offset)
+    objective = whole.objective_at(values)
     return Solution(values=values, objective=objective, bound=max(bound, objective), timed_out=timed_out)
 
 
