@@ -68,6 +68,15 @@ def test_asset_backed_leaves_to_imbalance_the_shape_that_a_capped_auction_cannot
     assert not any("speculation" in note or "Another asset-backed" in note for note in result.notes)
 
 
+def test_a_note_explains_a_capture_above_all_where_naive_gains_by_deviating():
+    plant = site({"kind": "wind", "capacity": 10, "marginal_cost": 0}, {"kind": "single"})
+    prices = {"price_da": 50, "price_surplus": 61, "price_shortfall": 61}
+    table = frame(60, wind_actual=np.full(24 * 5, 7.0), wind_forecast=4, **prices)
+    result = bidgym.bench(plant, table, [], **DAYS)
+    assert result.table.capture["naive"] == pytest.approx((4 * 50 + 3 * 61) / (7 * 50))
+    assert any("a capture may be above 100%" in note for note in result.notes)
+
+
 def test_the_gap_of_asset_backed_ends_at_the_oracles_bound():
     def optimum(bound):
         trace = Trace._make(np.array([[100.0]]) for _ in Trace._fields)

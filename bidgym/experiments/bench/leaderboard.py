@@ -137,7 +137,7 @@ class Benchmark:
         if self.speculation <= _MOSTLY_SPECULATION:
             return []
         if self.speculation > 1:
-            return ["naive's deviations happened to gain more than asset-backed's foresight, so there are no captures."]
+            return ["naive's deviations gained more than asset-backed's foresight, so a capture may be above 100%."]
         return [
             f"{self.speculation:.0%} of the oracle's lead over naive is speculation on prices that nobody could have "
             "known, so scores understate every policy. Capture is against asset-backed, which has the same "
