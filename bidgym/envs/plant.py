@@ -14,7 +14,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import EXPORT_LIMIT, Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, State
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value
+from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value, added
 from bidgym.envs.core.timeline import Gate, Timeline, day_ahead_gate
 from bidgym.envs.grid import Grid, Limits
 from bidgym.envs.markets.base import Market
@@ -305,6 +305,10 @@ class Plant:
     def stored(self, xp: Ops, state: Mapping[str, State]) -> Value:
         """The MWh that all its stores hold in this state."""
         return sum(asset.stored(xp, state[asset.name]) for asset in self.assets)
+
+    def banked(self, xp: Ops, state: Mapping[str, State]) -> Value:
+        """The MWh that the `valued` reward credits in this state."""
+        return added([asset.banked(xp, state[asset.name]) for asset in self.assets])
 
     def parameters(self) -> dict[str, Any]:
         """Every parameter, defaults included, under the name that `with_settings` takes."""

@@ -15,7 +15,7 @@ ENVIRONMENTS = {
 }
 """By id: the preset and the task."""
 # These are for a user's own plant, given as `system=`.
-ENVIRONMENTS |= {f"bidgym/Plant-{task}-v0": (DEFAULT_SYSTEM, task) for task in ("Gate", "Bid", "Dispatch")}
+ENVIRONMENTS |= {f"bidgym/Plant-{task}-v0": (DEFAULT_SYSTEM, task) for task in ("Trade", "Gate", "Bid", "Dispatch")}
 
 ready_partner: Callable[..., Any]
 """Makes and fits the policy that plays beside an agent. Policies are a layer above, so it is handed down."""

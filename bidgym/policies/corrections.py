@@ -3,26 +3,11 @@
 import numpy as np
 
 from bidgym.data.forecasting.day_ahead import Forecasts
-from bidgym.data.forecasting.nowcasts import fading_error
 from bidgym.data.series import Array, History
 from bidgym.envs.core.views import BidView, DispatchView
 
 _MIDWEEK = 2.0
 """Wednesday, as `History.weekday` counts."""
-
-
-def latest_forecast(view: BidView) -> dict[str, Array]:
-    """The view's forecasts. On the delivery day, the wind's recent error is expected to fade away."""
-    forecast = dict(view.forecast)
-    if not view.gate.same_day or view.history is None:
-        return forecast
-    xp, now = view.xp, view.gate.step(view.hours)
-    for wind in (asset for asset in view.plant.renewables if asset.weather == "wind"):
-        revision = forecast[wind.name] - view.first_forecast[wind.name]
-        expected = fading_error(xp, view.history.error[wind.name], revision, now, view.hours)
-        _, capacity = wind.offer_range(xp)
-        forecast[wind.name] = xp.clip(forecast[wind.name] + expected, 0.0, capacity * wind.availability(view.known))
-    return forecast
 
 
 def forecasts_at_gate(view: BidView) -> Forecasts:

@@ -19,12 +19,13 @@ from bidgym.envs.core.players import LeftAlone, ZeroAction
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
+from bidgym.envs.price_correction import price_correction, with_corrected_prices
 from bidgym.envs.recombination import recombined
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
-from bidgym.notes import in_order
+from bidgym.notes import Caution, in_order
 
-REWARDS = ("relative", "money")
+REWARDS = ("relative", "valued", "money")
 _DATA_OPTIONS = [field.name for kind in (DataOptions, ReadOptions) for field in dataclasses.fields(kind)]
 
 
@@ -39,7 +40,7 @@ def make_task(
     system: SystemLike = DEFAULT_SYSTEM,
     data: DataLike = None,
     split: str = "train",
-    reward: str = "relative",
+    reward: str | None = None,
     settings: Mapping[str, Any] | None = None,
     recombine: int | None = None,
     recombine_seed: int = 0,
@@ -49,6 +50,7 @@ def make_task(
     """The arguments of every environment; `bidgym.envs.adapters.gymnasium_env.PlantEnv` describes them."""
     if split not in SPLITS:
         raise unknown("split", split, SPLITS)
+    reward = kind.default_reward if reward is None else reward
     if reward not in REWARDS:
         raise unknown("reward", reward, REWARDS)
     data_options = {name: options.pop(name) for name in _DATA_OPTIONS if name in options}
@@ -58,9 +60,17 @@ def make_task(
     dataset = None if isinstance(data, Episodes) else load_dataset(plant, data, **data_options)
     episodes, training = _played_and_training(data if dataset is None else dataset, split)
     plant = plant.for_episodes(episodes)
+    notes = [] if dataset is None else list(dataset.notes)
+    correction = None
+    if kind.corrects_prices:
+        # Days that are recombined are training days, whatever they came in.
+        correction = _price_correction(episodes if training is None and recombine else training, notes)
+    if correction is not None:
+        episodes = with_corrected_prices(episodes, correction)
     if recombine is not None:
         episodes = _recombined(plant, episodes, split, recombine, recombine_seed)
-    notes = [] if dataset is None else list(dataset.notes)
+    if kind.makes_offers and kind.dispatches and (other is not None or replaying is not None):
+        raise InputError(f"In the {kind.name} task the agent makes every decision, so it has no other half to replay.")
     if replaying is not None:
         if other is not None:
             raise InputError(
@@ -73,7 +83,7 @@ def make_task(
     edges = [*kind.first_intervals(plant, episodes), episodes.days * episodes.steps]
     baseline = np.zeros((len(episodes), len(edges) - 1))
     scale = np.ones(len(episodes))
-    if reward == "relative":
+    if reward != "money":
         naive = Simulation.of(plant, episodes, np.arange(len(episodes))).run(LeftAlone(), LeftAlone())
         baseline = np.column_stack([naive.profit[:, first:end].sum(axis=1) for first, end in pairwise(edges)])
         scale = episodes.series.price_scale[episodes.starts, 0] * plant.limits(SCALAR).rating
@@ -84,9 +94,31 @@ def make_task(
         baseline=baseline,
         reward_scale=scale,
         notes=in_order(*notes),
+        energy_value=_energy_values(episodes, edges) if reward == "valued" else None,
+        price_correction=correction,
     )
     _PLAYING_WITH.setdefault(id(task.other), task)
     return task
+
+
+def _price_correction(training: Episodes | None, notes: list[str]) -> np.ndarray | None:
+    if training is not None:
+        return price_correction(training)
+    notes.append(
+        Caution(
+            "The price forecast is shown uncorrected, because no training days are known to fit its correction on. "
+            "Pass the whole Dataset as data, and choose the days with `split`."
+        )
+    )
+    return None
+
+
+def _energy_values(episodes: Episodes, edges: list[int]) -> np.ndarray:
+    """`Task.energy_value`, for steps that begin at these intervals: the mean price of the day that was last played."""
+    mean_price = episodes.series.price.mean(axis=1)[episodes.day_numbers]
+    values = mean_price[:, np.maximum(np.array(edges) - 1, 0) // episodes.steps]
+    values[:, -1] = 0.0  # The episode's end has a price of its own, which is in the profit.
+    return values
 
 
 def _played_and_training(data: Dataset | Episodes, split: str) -> tuple[Episodes, Episodes | None]:
@@ -110,14 +142,16 @@ def _recombined(plant: Plant, episodes: Episodes, split: str, count: int, seed: 
 
 def space_shapes(kind: type[Task], plant: Plant, episodes: Episodes) -> tuple[Any, ...]:
     """The shapes of an observation and of an action, in a task on these episodes."""
-    return tuple(space.shape for space in make_task(kind, system=plant, data=episodes, reward="money").spaces())
+    return make_task(kind, system=plant, data=episodes, reward="money").shapes()
 
 
 def task_of_id(env_id: str, **arguments: Any) -> Task:
     """The task that `gymnasium.make` would play with this id and these arguments."""
     system, name = registration.system_and_task(env_id)
     kind = TASKS[name]
-    other = arguments.pop("dispatcher" if kind.makes_offers else "bidder", None)
+    other = None
+    if kind.makes_offers != kind.dispatches:
+        other = arguments.pop("dispatcher" if kind.makes_offers else "bidder", None)
     return make_task(kind, other, system=arguments.pop("system", system), **arguments)
 
 

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from bidgym.envs.adapters.arguments import checked_action, make_task
 from bidgym.envs.adapters.stepping import Stepper
-from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task, TradeTask
 from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
 from bidgym.envs.engines.single_step import SingleStep
 from bidgym.errors import unknown
@@ -57,7 +57,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self.plant, self.notes = self.task.plant, self.task.notes
         self.observation_space, self.action_space = self.task.spaces()
         self._action_shape: tuple[int, ...] = self.action_space.shape
-        self._kernel = SingleStep(self.plant, self.task.example_day)
+        self._kernel = SingleStep(self.plant, self.task.controls, self.task.example_day)
         self._stepper: Stepper | None = None
 
     @property
@@ -73,7 +73,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         episode = int(self.task.choose(self.np_random, options, None))
         self._stepper = Stepper(self.task, self._kernel, episode, recording=self.render_mode is not None)
-        return self._stepper.observe(), {"episode_number": episode}
+        return self._stepper.observe(), self._stepper.no_time() | {"episode_number": episode}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         stepper = self._stepper
@@ -84,6 +84,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if not plain or not math.isfinite(sum(values := action.tolist())):
             values = checked_action(action, self._action_shape).tolist()
         reward, info = stepper.step(values)
+        info["episode_number"] = stepper.number
         if stepper.simulation.done:
             return np.zeros(self.observation_space.shape or (), np.float32), reward, True, False, info
         return stepper.observe(), reward, False, False, info
@@ -96,6 +97,18 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if self._stepper is None:
             raise ResetNeeded("Call reset() before render().")
         return draw_episode(self._stepper, 0)
+
+
+class TradeEnv(PlantEnv):
+    """The whole game: the agent makes every offer, a period at a time, and runs the plant.
+
+    DOC
+    """
+
+    task_class = TradeTask
+
+    def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
+        super().__init__(None, render_mode, **arguments)
 
 
 class BidEnv(PlantEnv):

@@ -7,9 +7,11 @@ import numpy as np
 from bidgym.data.series import Array, map_arrays
 from bidgym.envs.adapters.replayed import Replayed
 from bidgym.envs.adapters.tasks import Task
-from bidgym.envs.core.actions import decode_setpoints
+from bidgym.envs.adapters.trading import Trading
+from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import INFO, MONEY, POWERS, Outcome
 from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.envs.core.ops import Value
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.trace import Trace, record
 from bidgym.envs.core.views import BidView, DispatchView, detached
@@ -41,6 +43,9 @@ def _summed(infos: list[Info]) -> Info:
 class Stepper:
     """The state of a task's episode. With a batch, actions and observations have it on their last axis."""
 
+    trading: Trading
+    """The Trade task's own state."""
+
     def __init__(self, task: Task, kernel: SingleStep | BatchStep, chosen: int | np.ndarray, recording: bool) -> None:
         self.simulation = simulation = task.simulate(chosen)
         self.task, self.kernel = task, kernel
@@ -49,12 +54,21 @@ class Stepper:
         self.baseline = baseline if simulation.batched else baseline.tolist()
         self.scale: Any = scale if simulation.batched else float(scale)
         self.time = 0
+        self.number = chosen
+        self.credit: Value = 0.0
+        """Money that the last step adds to a `valued` reward: for an offer, or as that is taken back on delivery."""
+        self._energy_value: Any = None
+        if task.energy_value is not None:
+            values = task.energy_value[chosen].T
+            self._energy_value = values if simulation.batched else values.tolist()
+            self._first_banked = simulation.plant.banked(simulation.xp, simulation.state)
+            self._worth: Value = 0.0
         self.recorded: list[Trace] | None = [] if recording else None
         if isinstance(task.other, Replayed):
             task.other.begin(int(chosen))
         elif hasattr(task.other, "reset"):
             task.other.reset()
-        task.begin(simulation)
+        task.begin(self)
 
     def observe(self) -> np.ndarray:
         """The next observation."""
@@ -67,16 +81,27 @@ class Stepper:
     def step(self, action: Array) -> tuple[Any, Info]:
         """The reward and the info."""
         info = self.task.play(self, action)
-        reward = (info["profit"] - self.baseline[self.time]) / self.scale
+        gain = info["profit"] - self.baseline[self.time]
         self.time += 1
-        return reward, info
+        if self._energy_value is not None:
+            gain = gain + self.credit + self._worth_gained()
+        return gain / self.scale, info
 
-    def run_interval(self, action: Array) -> Info:
-        """Run one interval with a Dispatch action."""
+    def _worth_gained(self) -> Value:
+        """Money by which the last step has changed the worth of the energy that is banked since the start."""
+        simulation = self.simulation
+        banked = simulation.plant.banked(simulation.xp, simulation.state) - self._first_banked
+        before, self._worth = self._worth, self._energy_value[self.time] * banked
+        return self._worth - before
+
+    def run_interval(self, day: Day, action: Array) -> Info:
+        """Run one interval of `day`, the open one, with an action of the task's `controls`."""
         simulation = self.simulation
         if self.recorded is not None:
-            return self._record(simulation.step(decode_setpoints(simulation.view, action)))
-        info, state = self.kernel.advance(simulation.day, simulation.step_number, simulation.state, action)
+            row = day.at(simulation.step_number)
+            view = simulation.view._replace(keep=row.keep)
+            return self._record(simulation.step(self.task.controls.setpoints(view, row.plan, action)))
+        info, state = self.kernel.advance(day, simulation.step_number, simulation.state, action)
         simulation.move(state)
         return info
 
@@ -87,11 +112,18 @@ class Stepper:
             return self._record(simulation.step_with(self.task.other))
         controls = len(simulation.plant.controls)
         zeros = np.zeros((controls, len(self.scale))) if simulation.batched else [0.0] * controls
-        return self.run_interval(zeros)
+        return self.run_interval(simulation.day, zeros)
 
     def total(self, infos: list[Info]) -> Info:
         """The info of a step that took these intervals."""
-        return day_info(_summed(infos) if infos else empty_info(0.0 * self.scale), self.simulation.hours)
+        return day_info(_summed(infos), self.simulation.hours) if infos else self.no_time()
+
+    def no_time(self) -> Info:
+        """The info of a reset, or of a step that takes no interval."""
+        if not self.simulation.batched:
+            return empty_info(0.0)
+        zeros = iter(np.zeros((len(INFO) + len(ACCOUNTS), len(self.scale))))
+        return dict(zip(INFO, zeros, strict=False)) | {"ledger": dict(zip(ACCOUNTS, zeros, strict=True))}
 
     def _record(self, outcome: Outcome) -> Info:
         """Keep the outcome if the episode is to be rendered, and return its info."""

@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
+from bidgym.envs.adapters.trading import Trading
 from bidgym.envs.core.actions import as_decision, as_setpoints, decode_setpoints, encode_setpoints
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_observation, gate_observation
@@ -18,8 +19,13 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.engines.single_step import EVERY_SETPOINT, Controls
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+from bidgym.envs.trade import dispatch
+from bidgym.envs.trade.deciding import Act, dispatch_by, offer_by
+from bidgym.envs.trade.observation import observation_size
+from bidgym.envs.trade.turns import turns
 from bidgym.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -36,7 +42,13 @@ class Task:
     name: ClassVar[str]
     """What environment ids call it."""
     makes_offers: ClassVar[bool]
-    """Whether the agent makes the offers and `other` dispatches, or the reverse."""
+    """Whether the agent makes offers. If not, `other` does."""
+    dispatches: ClassVar[bool] = False
+    """Whether the agent runs the plant. If not, `other` does."""
+    controls: ClassVar[Controls] = EVERY_SETPOINT
+    default_reward: ClassVar[str] = "relative"
+    corrects_prices: ClassVar[bool] = False
+    """Whether it shows the corrected price forecast in place of the table's."""
 
     plant: Plant
     episodes: Episodes
@@ -47,6 +59,10 @@ class Task:
     reward_scale: np.ndarray
     """Divides what is left; shape (episodes,)."""
     notes: tuple[str, ...]
+    energy_value: np.ndarray | None = None
+    """Money for a banked MWh, at the start and after each step; shape (episodes, steps + 1). None unless `valued`."""
+    price_correction: np.ndarray | None = None
+    """The weights with which the price forecasts in `episodes` were corrected, if they were."""
     _days: dict[int, list[Series]] = dataclasses.field(default_factory=dict)
     """By episode that has been played alone: its days."""
 
@@ -66,6 +82,11 @@ class Task:
         raise NotImplementedError
 
     @classmethod
+    def answer(cls, view: Any, act: Act) -> Any:
+        """The offer or the dispatch decision of an agent that is shown this view."""
+        return cls.decode(view, act(cls.observe(view)))
+
+    @classmethod
     def action_of(cls, policy: Any, view: Any) -> Array:
         """The action that does what a policy would do."""
         return cls.encode(view, ask(policy, view) if cls.makes_offers else policy.dispatch(view))
@@ -79,7 +100,7 @@ class Task:
         """What the next action is chosen on."""
         raise NotImplementedError
 
-    def begin(self, simulation: Simulation) -> None:
+    def begin(self, episode: "Stepper") -> None:
         """Take a new episode up to the agent's first decision."""
 
     def observation(self, episode: "Stepper") -> np.ndarray:
@@ -104,12 +125,16 @@ class Task:
 
     def spaces(self) -> tuple[Box, Box]:
         """The observation space and the action space."""
+        observed, acted = self.shapes()
+        return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, observed), Box(-1.0, 1.0, acted)
+
+    def shapes(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The shapes of an observation and of an action."""
         simulation = self.simulate(0)
         if not self.makes_offers:
             simulation.trade(ZeroAction())
         view = self.view(simulation)
-        observation, action = self.observe(view), self.action_of(ZeroAction(), view)
-        return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, observation.shape), Box(-1.0, 1.0, action.shape)
+        return self.observe(view).shape, self.action_of(ZeroAction(), view).shape
 
     def simulate(self, chosen: int | np.ndarray) -> Simulation:
         """The start of one episode, or of a batch."""
@@ -141,6 +166,7 @@ class DispatchTask(Task):
 
     name = "Dispatch"
     makes_offers = False
+    dispatches = True
 
     @staticmethod
     def observe(view: DispatchView) -> Array:
@@ -162,8 +188,8 @@ class DispatchTask(Task):
     def view(self, simulation: Simulation) -> DispatchView:
         return simulation.view
 
-    def begin(self, simulation: Simulation) -> None:
-        simulation.trade(self.other)
+    def begin(self, episode: "Stepper") -> None:
+        episode.simulation.trade(self.other)
 
     def observation(self, episode: "Stepper") -> np.ndarray:
         simulation = episode.simulation
@@ -171,7 +197,7 @@ class DispatchTask(Task):
 
     def play(self, episode: "Stepper", action: Array) -> "Info":
         simulation = episode.simulation
-        info = episode.run_interval(action)
+        info = episode.run_interval(simulation.day, action)
         if simulation.closed or not (simulation.day_is_open or simulation.done):
             simulation.trade(self.other)
         return info
@@ -246,4 +272,58 @@ class GateTask(Task):
         return episode.total(infos)
 
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (GateTask, BidTask, DispatchTask)}
+def _one_entry(plant: Plant) -> int:
+    return 1
+
+
+class TradeTask(Task):
+    """A step is one period of the offer at a gate, or an interval. `bidgym.envs.trade` has the game."""
+
+    name = "Trade"
+    makes_offers = dispatches = corrects_prices = True
+    controls = Controls(features=dispatch.features, setpoints=dispatch.setpoints, entries=_one_entry)
+    default_reward = "valued"
+
+    @classmethod
+    def answer(cls, view: BidView | DispatchView, act: Act, price_forecast: Array = None) -> Any:
+        """`price_forecast` is the corrected one, where the view has the table's own."""
+        if isinstance(view, DispatchView):
+            return dispatch_by(act, view)
+        return offer_by(act, view, view.price_forecast if price_forecast is None else price_forecast)
+
+    @staticmethod
+    def first_intervals(plant: Plant, episodes: Episodes) -> list[int]:
+        return [turn.interval for turn in turns(plant, episodes.days, episodes.hours)]
+
+    def view(self, simulation: Simulation) -> BidView | DispatchView:
+        return simulation.next_view() if simulation.closed else simulation.view
+
+    def begin(self, episode: "Stepper") -> None:
+        episode.trading = Trading(episode.simulation)
+
+    def observation(self, episode: "Stepper") -> np.ndarray:
+        trading, simulation = episode.trading, episode.simulation
+        if trading.offering:
+            return trading.offer_observation()
+        return episode.kernel.observe(trading.day, simulation.step_number, simulation.state)
+
+    def play(self, episode: "Stepper", action: Array) -> "Info":
+        trading = episode.trading
+        if trading.offering:
+            episode.credit = trading.offer(action[0])
+            return episode.no_time()
+        episode.credit = -trading.credit_due
+        info = episode.run_interval(trading.day, action)
+        trading.go_on()
+        return info
+
+    @property
+    def example_day(self) -> Day:
+        day = super().example_day
+        return day._replace(**dispatch.traded_fields(np, self.plant, day, self.episodes.hours))
+
+    def shapes(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return (observation_size(self.plant),), (1,)
+
+
+TASKS: dict[str, type[Task]] = {task.name: task for task in (TradeTask, GateTask, BidTask, DispatchTask)}

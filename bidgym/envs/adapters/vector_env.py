@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from bidgym.envs.adapters.arguments import checked_action, make_task
 from bidgym.envs.adapters.gymnasium_env import PlantEnv, checked_render_mode
-from bidgym.envs.adapters.stepping import Stepper
-from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
+from bidgym.envs.adapters.stepping import Info, Stepper
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task, TradeTask
 from bidgym.envs.core.dynamics import INFO
 from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView
@@ -19,7 +19,7 @@ from bidgym.envs.engines.batch_step import BatchStep
 from bidgym.errors import InputError, unknown
 
 # Beside each key of an info, Gymnasium expects a mask of the copies that have it.
-_MASKS = [f"_{name}" for name in (*INFO, "ledger")]
+_MASKS = [f"_{name}" for name in (*INFO, "ledger", "episode_number")]
 _LEDGER_MASKS = [f"_{name}" for name in ACCOUNTS]
 _ONE_BY_ONE = "Pass vectorization_mode='sync' to make_vec."
 
@@ -55,7 +55,7 @@ class PlantVectorEnv(VectorEnv):
         self.task = make_task(self.task_class, other, **arguments)
         if not getattr(self.task.other, "batched", False):
             raise InputError(f"{type(self.task.other).__name__} plays one copy at a time. {_ONE_BY_ONE}")
-        self._kernel = BatchStep(self.task.plant, self.task.example_day)
+        self._kernel = BatchStep(self.task.plant, self.task.controls, self.task.example_day)
         self.plant, self.notes = self.task.plant, self.task.notes
         self.single_observation_space, self.single_action_space = self.task.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -87,8 +87,15 @@ class PlantVectorEnv(VectorEnv):
         else:
             episodes = np.array([self.task.choose(random, None, None) for random in self._own_randoms])
         self._stepper = Stepper(self.task, self._kernel, episodes, recording=self.render_mode is not None)
-        info = {"episode_number": np.array(episodes), "_episode_number": self._flags(True)}
-        return self._stepper.observe().T, info
+        return self._stepper.observe().T, self._completed(self._stepper.no_time(), self._stepper)
+
+    def _completed(self, info: Info, stepper: Stepper) -> Info:
+        """An info with the episodes' numbers, and every key's mask."""
+        info["episode_number"] = np.array(stepper.number)
+        masks = iter(np.ones((len(_MASKS) + len(_LEDGER_MASKS), self.num_envs), bool))
+        info.update(zip(_MASKS, masks, strict=False))
+        info["ledger"].update(zip(_LEDGER_MASKS, masks, strict=True))
+        return info
 
     def _check_mask(self, mask: Any) -> None:
         if mask is not None and not np.array_equal(mask, self._flags(True)):
@@ -120,9 +127,7 @@ class PlantVectorEnv(VectorEnv):
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._flags(False), self._flags(False), info
         rewards, info = self._stepper.step(checked_action(actions, self.action_space.shape or ()).T)
-        masks = iter(np.ones((len(_MASKS) + len(_LEDGER_MASKS), self.num_envs), bool))
-        info.update(zip(_MASKS, masks, strict=False))
-        info["ledger"].update(zip(_LEDGER_MASKS, masks, strict=True))
+        info = self._completed(info, self._stepper)
         if not self._stepper.simulation.done:
             return self._stepper.observe().T, rewards, self._flags(False), self._flags(False), info
         observations = np.zeros(self.observation_space.shape or (), np.float32)
@@ -143,6 +148,13 @@ class PlantVectorEnv(VectorEnv):
 
     def _flags(self, value: bool) -> np.ndarray:
         return np.full(self.num_envs, value)
+
+
+class TradeVectorEnv(PlantVectorEnv):
+    task_class = TradeTask
+
+    def __init__(self, num_envs: int = 1, **arguments: Any) -> None:
+        super().__init__(num_envs, None, **arguments)
 
 
 class BidVectorEnv(PlantVectorEnv):

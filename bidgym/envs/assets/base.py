@@ -96,6 +96,8 @@ class Flexibility(NamedTuple):
     """MWh that can be sold beyond what is put in, or (negative) that should be made up."""
     daily_limit: Value = None
     """The most MWh that it may give in a day, if that is capped."""
+    gain: Array = 0.0
+    """MW by which what it could give grows while it idles, by step or constant."""
 
 
 class Backing(NamedTuple):
@@ -214,6 +216,11 @@ class Asset(Parameters):
         return None
 
     @property
+    def daily_store(self) -> Store | None:
+        """In place of `store`: one that is owed back at its `reference` every midnight; by default none."""
+        return None
+
+    @property
     def charges_from_grid(self) -> bool | None:
         """Whether it may store electricity that is bought. The default, None, is for an asset that stores none."""
         return None
@@ -325,6 +332,10 @@ class Asset(Parameters):
         Heat and water count as the electricity that they make.
         """
         return 0.0
+
+    def banked(self, xp: Ops, state: State) -> Value:
+        """The MWh that the `valued` reward credits it with in this state; by default `stored`."""
+        return self.stored(xp, state)
 
     def cycled(self, parts: dict[str, Array], hours: float) -> Cycled | None:
         """How hard its store has worked, from which results count cycles; by default None, for no cycles.

@@ -176,7 +176,8 @@ class Csp(Asset):
 
     def flexibility(self, xp: Ops, state: CspState, forecast: dict[str, Array], hours: float) -> Flexibility:
         gross = self.idle_forecast(xp, forecast) + self.parasitic_load
-        spare = (forecast[self.name] - gross / self.field_efficiency).sum(axis=0) * hours
+        spare_heat = forecast[self.name] - gross / self.field_efficiency
+        spare = spare_heat.sum(axis=0) * hours
         usable = self.capacity - self.min_level
         held = xp.minimum(state.level - self.min_level + self.charge_efficiency * spare, usable)
         most = xp.minimum(self.gross_limit_given(forecast), self.discharge_efficiency * self.max_heat)
@@ -187,6 +188,7 @@ class Csp(Asset):
             round_trip=self.charge_efficiency * self.discharge_efficiency / self.field_efficiency,
             cost=0.0,
             excess=held * self.discharge_efficiency,
+            gain=spare_heat * (self.charge_efficiency * self.discharge_efficiency),
         )
 
     def _supply(self, xp: Ops, now: Now) -> _Supply:

@@ -66,8 +66,14 @@ class PumpedStorage(Asset):
 
     @property
     def store(self) -> Store | None:
-        if self.daily_return:
-            return None
+        return None if self.daily_return else self._reservoir
+
+    @property
+    def daily_store(self) -> Store | None:
+        return self._reservoir if self.daily_return else None
+
+    @property
+    def _reservoir(self) -> Store:
         return Store(
             field="level",
             least=0.0,

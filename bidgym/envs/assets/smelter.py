@@ -162,6 +162,10 @@ class Smelter(Asset):
         """(25) of Yang et al."""
         return details["up"], details["down"]
 
+    def banked(self, xp: Ops, state: SmelterState) -> Value:
+        """Production that is ahead of the day's quota is energy that need not be drawn later."""
+        return -state.behind
+
     def features(self, xp: Ops, state: SmelterState) -> tuple[Value, ...]:
         return (
             2 * state.above_minimum / (self.band + TINY) - 1,

@@ -1,6 +1,6 @@
 """The one record of a delivery day, which every engine steps through."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bidgym.data.series import Array, map_arrays
 from bidgym.envs.core.ledger import Book
@@ -47,6 +47,8 @@ class Day(NamedTuple):
     """As in `Today`."""
     keep: dict[str, Array]
     """As in `DispatchView`."""
+    plan: Any = None
+    """What the Trade task works out for its dispatch steps. Other tasks have none."""
 
     def at(self, step: Value) -> "Day":
         """The row of one step, or the rows of a slice of steps."""

@@ -8,7 +8,7 @@ import numpy as np
 from bidgym.data.clock import clock_places, on_standard_day
 from bidgym.data.series import Array
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value, highest_from_here_on
 from bidgym.envs.core.reserves import backing, duty, line_range
 from bidgym.envs.plant import Plant
 
@@ -52,7 +52,12 @@ def energy_to_keep(
     Energy that a later block needs must be put by in time, with the power that the blocks until then leave free
     under any call. `tomorrow` holds the reserve that is sold for the next day, if that is to count too.
     """
-    kept = _to_keep(xp, plant, hours, today, energy_at_midnight(plant, hours, today, tomorrow))
+    return kept_until(xp, plant, hours, today, energy_at_midnight(plant, hours, today, tomorrow))
+
+
+def kept_until(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: BothWays) -> dict[str, Array]:
+    """`energy_to_keep`, for a day that must end with these MWh ready."""
+    kept = _to_keep(xp, plant, hours, today, at_midnight)
     return {"up": kept.up[1:], "down": kept.down[1:]}
 
 
@@ -90,17 +95,7 @@ def _in_time(xp: Ops, needed: Array, gained: Array, at_midnight: Value) -> Array
     at_edge = xp.maximum(xp.concatenate([nothing, needed]), xp.concatenate([needed, nothing + at_midnight]))
     # A running sum is slow under JAX, so this one is a product with a matrix.
     gained_so_far = np.tri(len(at_edge), len(gained), -1) @ gained
-    return gained_so_far + _highest_from_here_on(xp, at_edge - gained_so_far)
-
-
-def _highest_from_here_on(xp: Ops, values: Array) -> Array:
-    """A running maximum from the end. JAX's own is slow, so this one looks twice as far ahead in each round."""
-    ahead = 1
-    while ahead < len(values):
-        shifted = xp.concatenate([values[ahead:], values[-ahead:]])
-        values = xp.maximum(values, shifted)
-        ahead *= 2
-    return values
+    return gained_so_far + highest_from_here_on(xp, at_edge - gained_so_far)
 
 
 def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:

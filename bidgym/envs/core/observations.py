@@ -65,7 +65,7 @@ def site_features(known: dict[str, Array], rating: Value) -> list[Array]:
 def dispatch_observation(view: DispatchView) -> Array:
     """Shape (entries,), or (entries, batch)."""
     xp = view.xp
-    return _limited(xp, xp.stack(xp.broadcast_arrays(*dispatch_features(view))))
+    return limited(xp, xp.stack(xp.broadcast_arrays(*dispatch_features(view))))
 
 
 def bid_observation(view: BidView) -> Array:
@@ -88,7 +88,7 @@ def bid_observation(view: BidView) -> Array:
         single += asset.features(xp, view.state[asset.name])
     by_step += site_features(view.known, view.limits.rating)
     hourly = [coarsen(values, per_hour) for values in by_step]
-    return _limited(xp, xp.concatenate([*hourly, xp.stack(xp.broadcast_arrays(*single))]))
+    return limited(xp, xp.concatenate([*hourly, xp.stack(xp.broadcast_arrays(*single))]))
 
 
 def gate_observation(view: BidView) -> Array:
@@ -99,7 +99,7 @@ def gate_observation(view: BidView) -> Array:
     single = [zero + (gate == view.gate) for gate in plant.timeline.gates]
     single += [view.book_today[reserve.name][-1] / view.limits.rating for reserve in plant.reserves]
     hourly = [coarsen(values, round(1 / view.hours)) for values in by_step]
-    return _limited(xp, xp.concatenate([bid_observation(view), *hourly, xp.stack(single)]))
+    return limited(xp, xp.concatenate([bid_observation(view), *hourly, xp.stack(single)]))
 
 
 def product_features(view: BidView) -> list[Array]:
@@ -108,5 +108,6 @@ def product_features(view: BidView) -> list[Array]:
     return [row for product in (day_ahead, *view.plant.stacked) for row in product.observe(view)]
 
 
-def _limited(xp: Ops, features: Array) -> Array:
+def limited(xp: Ops, features: Array) -> Array:
+    """An observation's entries, within the bounds of its space."""
     return xp.clip(features, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)

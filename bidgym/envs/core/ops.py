@@ -8,6 +8,8 @@ tracers. A step may use only the functions of `SCALAR`, arithmetic, `abs`, compa
 import math
 from typing import Any
 
+import numpy as np
+
 Ops = Any
 """`SCALAR`, `numpy` or `jax.numpy`."""
 Value = Any
@@ -66,3 +68,28 @@ def unstretch(xp: Ops, value: Value, low: Value, default: Value, high: Value) ->
 def coarsen(values: Value, factor: int) -> Value:
     """The mean of every `factor` steps along the first axis."""
     return values if factor == 1 else values.reshape(-1, factor, *values.shape[1:]).mean(axis=1)
+
+
+def softsign(value: Value) -> Value:
+    """Squeeze a value into the range from -1 to 1, and leave small ones nearly as they are."""
+    return value / (1 + abs(value))
+
+
+def sum_from_here_on(values: Value) -> Value:
+    """Each step's value plus all later ones, along the first axis. A running sum is slow under JAX."""
+    return np.tri(len(values)).T @ values
+
+
+def highest_from_here_on(xp: Ops, values: Value) -> Value:
+    """A running maximum from the end. JAX's own is slow, so this one looks twice as far ahead in each round."""
+    ahead = 1
+    while ahead < len(values):
+        shifted = xp.concatenate([values[ahead:], values[-ahead:]])
+        values = xp.maximum(values, shifted)
+        ahead *= 2
+    return values
+
+
+def down_first_axis(values: np.ndarray, like: Value) -> np.ndarray:
+    """`values`, shaped to broadcast against an array with any batch last."""
+    return values.reshape(-1, *[1] * (like.ndim - 1))

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from bidgym.data.series import DAY_AHEAD, Array, Clearing, History, Published, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.keeping import energy_to_keep
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.ops import Ops, Value, sum_from_here_on
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
@@ -174,8 +172,7 @@ class DeliveryDay(NamedTuple):
             outlook=series.outlook,
             book=book,
             position=position,
-            # A running sum takes XLA several times as long as the rest of the day, so this is a product with a matrix.
-            owed=np.tri(len(zero)).T @ (position - self.output_forecast) * self.hours,
+            owed=sum_from_here_on(position - self.output_forecast) * self.hours,
             terms=terms,
             usual_calls={each.name: series.usual[each.name].activation for each in plant.reserves if series.usual},
             keep={},

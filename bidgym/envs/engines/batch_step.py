@@ -1,4 +1,4 @@
-"""The Dispatch step and observation of copies in lockstep, as one compiled call in float64."""
+"""An interval and its observation for copies in lockstep, as one compiled call in float64."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,14 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.core.actions import decode_setpoints
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import INFO, advance, dispatch_view
 from bidgym.envs.core.ledger import ACCOUNTS
-from bidgym.envs.core.observations import dispatch_features
 from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.views import DispatchView
-from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, States, kept_if_built_in
+from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, Controls, States, kept_if_built_in
 from bidgym.envs.engines.xla import CPU_OPTIONS, as_floats, choose, in_one_kernel
 from bidgym.envs.plant import Plant
 
@@ -29,7 +27,7 @@ def _read_in_a_step(day: Day) -> Day:
 
 
 @kept_if_built_in
-def _compiled(plant: Plant, blank: Day) -> Callable[[np.ndarray], Array]:
+def _compiled(plant: Plant, controls: Controls, blank: Day) -> Callable[[np.ndarray], Array]:
     """Crossing into JAX costs by the array, so all goes in as one and comes out as one, with the batch last.
 
     In: what this step and the next read, the state, the action, and whether to take the step.
@@ -38,7 +36,7 @@ def _compiled(plant: Plant, blank: Day) -> Callable[[np.ndarray], Array]:
     limits = plant.limits(SCALAR)
     hours = 24 / len(blank.price)
     row = _read_in_a_step(blank)
-    layout = jax.tree.structure((row, row, plant.initial_state(hours), [0] * len(plant.controls), 0))
+    layout = jax.tree.structure((row, row, plant.initial_state(hours), [0] * controls.entries(plant), 0))
 
     def view(row: Day, state: States) -> DispatchView:
         # Only a row is passed in, so the rest of the day is NaN.
@@ -48,11 +46,11 @@ def _compiled(plant: Plant, blank: Day) -> Callable[[np.ndarray], Array]:
         now, then, state, action, moving = jax.tree.unflatten(layout, rows)
         before = view(now, state)
         # In two kernels, each is small enough for the compiler to vectorise.
-        outcome = advance(before, now, in_one_kernel(as_floats(decode_setpoints(before, action))))
+        outcome = advance(before, now, in_one_kernel(as_floats(controls.setpoints(before, now.plan, action))))
         state = choose(moving > 0, outcome.state, state)
         info = outcome.info()
         numbers = [*(info[name] for name in INFO), *(outcome.ledger[account] for account in ACCOUNTS)]
-        features = dispatch_features(view(then, state))
+        features = controls.features(view(then, state), then.plan)
         return in_one_kernel(jax.tree.leaves(as_floats((numbers, state, features))))
 
     return jax.jit(lambda rows: jnp.stack(jax.vmap(step)(*rows)), compiler_options=CPU_OPTIONS)
@@ -73,11 +71,11 @@ def _own_cpu() -> Any:
 class BatchStep:
     """A step also works out the next observation, which `observe` then hands over."""
 
-    def __init__(self, plant: Plant, example: Day) -> None:
-        self._arguments = plant, example
-        self._step = _compiled(plant, example)
+    def __init__(self, plant: Plant, controls: Controls, example: Day) -> None:
+        self._arguments = plant, controls, example
+        self._step = _compiled(plant, controls, example)
         self._states: Any = jax.tree.structure(plant.initial_state(24 / len(example.price)))
-        self._controls = len(plant.controls)
+        self._controls = controls.entries(plant)
         self._cpu = _own_cpu()
         self._table: Array = None
         self._state_rows: Array = None

@@ -53,6 +53,12 @@ def changed_if(condition: Value, change: Callable[[Tree], Tree], tree: Tree) -> 
     return jax.lax.cond(_in_any_copy(condition), lambda old: choose(condition, change(old), old), lambda old: old, tree)
 
 
+def either(condition: Value, if_true: Callable[[], Tree], if_false: Callable[[], Tree]) -> Tree:
+    """A `lax.cond` that computes both branches only while the copies of a batch disagree."""
+    which = 1 * _in_any_copy(condition) + 2 * _in_any_copy(~condition) - 1
+    return jax.lax.switch(which, [if_true, if_false, lambda: choose(condition, if_true(), if_false())])
+
+
 def in_one_kernel(tree: Any) -> Any:
     """The same tree of scalars, in code that is compiled with `CPU_OPTIONS`."""
     return _summed(jax.tree.map(lambda leaf: leaf[None], tree))

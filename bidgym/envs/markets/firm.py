@@ -10,7 +10,7 @@ import numpy as np
 
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, Flow, Now
-from bidgym.envs.core.ops import TINY, Ops, Value, stretch, unstretch
+from bidgym.envs.core.ops import TINY, Ops, Value, down_first_axis, stretch, unstretch
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.base import Market, Settlement
 from bidgym.envs.parameters import parameter
@@ -119,7 +119,7 @@ class FirmPower(Market):
         periods = [quantity[min(start, steps - 1) : max(end, start + 1)] for start, end in edges]
         lowest = xp.stack([period.min(axis=0) for period in periods])
         levels = xp.clip(lowest, 0.0, xp.maximum(limits.max_offer, 0.0))
-        return FirmOffer(xp.zeros_like(levels) + _down_first_axis(np.array(ends, float), levels), levels)
+        return FirmOffer(xp.zeros_like(levels) + down_first_axis(np.array(ends, float), levels), levels)
 
     def decode(self, xp: Ops, limits: Limits, action: Array, default: FirmOffer) -> FirmOffer:
         free = self.free_ends
@@ -138,7 +138,7 @@ class FirmPower(Market):
                 f"The offer has {len(offer.ends)} ends and {len(offer.levels)} levels, but market.firm_periods is "
                 f"{self.firm_periods}: give that many of each."
             )
-        middle_of_hour = _down_first_axis(np.floor(np.arange(len(price)) * hours) + 0.5, price)
+        middle_of_hour = down_first_axis(np.floor(np.arange(len(price)) * hours) + 0.5, price)
         ends = offer.ends if self.free_periods else self.equal_ends(day_hours(len(price), hours))
         sold = xp.zeros_like(price) + offer.levels[0]
         for period in range(1, self.firm_periods):
@@ -232,8 +232,3 @@ def _least_rent(xp: Ops, needed: Value, rates: tuple[Value, ...], headroom: list
                 rent = rent - xp.maximum(rate - rates[other], 0.0) * room
         rents.append(rent)
     return reduce(xp.maximum, rents)
-
-
-def _down_first_axis(values: np.ndarray, like: Array) -> np.ndarray:
-    """`values`, shaped to broadcast against an array with any batch last."""
-    return values.reshape(-1, *[1] * (like.ndim - 1))

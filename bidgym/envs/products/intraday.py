@@ -36,6 +36,10 @@ class Intraday(StackedProduct):
         if self.delivers_from.endswith("UTC"):
             raise InputError(f"{self.name}.delivers_from is a time of the delivery day, so leave out UTC.")
 
+    @property
+    def trading_fee(self) -> Value:
+        return self.fee
+
     def gate(self, utc_offset: float) -> Gate:
         first_hour = hour_of_day(self.delivers_from, f"{self.name}.delivers_from")
         closes = hour_of_day(self.closes, f"{self.name}.closes", utc_offset) - (0 if self.same_day else 24)

@@ -108,6 +108,11 @@ class StackedProduct(Parameters, Product):
         return 0.0
 
     @property
+    def trading_fee(self) -> Value:
+        """What `settle` charges on each MWh that is traded, either way; by default 0."""
+        return 0.0
+
+    @property
     def needs(self) -> ProductNeeds:
         """What it reads from a table."""
         return ProductNeeds(
@@ -192,7 +197,7 @@ class StackedProduct(Parameters, Product):
         """The blocks of a view's delivery day."""
         return self.blocks(len(view.price_forecast), view.hours, view.clock)
 
-    def _blocks_before(self, steps: int, hours: float, clock: np.ndarray | None = None) -> int:
+    def blocks_before(self, steps: int, hours: float, clock: np.ndarray | None = None) -> int:
         """The number of blocks before the part of the day that it trades."""
         not_traded = clock_places(steps, hours, clock) * hours < self.gate(utc_offset=0.0).covers[0]
         return int(self.blocks(steps, hours, clock).of_step[not_traded].max(initial=-1)) + 1
@@ -206,19 +211,19 @@ class StackedProduct(Parameters, Product):
         return -self._lowest_in_block(view, zero - least), self._lowest_in_block(view, zero + most)
 
     def offer_size(self, steps: int, hours: float) -> int:
-        return len(self.blocks(steps, hours).steps) - self._blocks_before(steps, hours)
+        return len(self.blocks(steps, hours).steps) - self.blocks_before(steps, hours)
 
     def quote(self, view: "BidView", quantity: Array) -> Offer:
         return Quantities(quantity)
 
     def decode(self, view: "BidView", action: Array) -> Offer:
-        skipped = self._blocks_before(len(view.price_forecast), view.hours, view.clock)
+        skipped = self.blocks_before(len(view.price_forecast), view.hours, view.clock)
         by_block = view.xp.concatenate([view.xp.zeros((skipped, *action.shape[1:])), action])
         least, most = self._allowed_by_block(view)
         return self.quote(view, stretch(view.xp, by_block[self.blocks_in(view).of_step], least, 0.0, most))
 
     def encode(self, view: "BidView", offer: Offer) -> Array:
-        skipped = self._blocks_before(len(view.price_forecast), view.hours, view.clock)
+        skipped = self.blocks_before(len(view.price_forecast), view.hours, view.clock)
         least, most = self._allowed_by_block(view)
         by_step = unstretch(view.xp, self.projected(view, offer[0]), least, 0.0, most)
         return by_step[self.blocks_in(view).steps[skipped:, 0]]

@@ -13,7 +13,7 @@ class System(NamedTuple):
     """`<System>` in `bidgym/<System>-Dispatch-v0`."""
     preset: str
     """The function that builds it, as `module:name`."""
-    tasks: tuple[str, ...] = ("Bid", "Dispatch")
+    tasks: tuple[str, ...] = ("Trade", "Bid", "Dispatch")
     version: int = 0
     """Of its ids."""
     change: str = ""
@@ -24,7 +24,7 @@ SYSTEMS = {
     "wind-pv": System("WindPV", "bidgym.envs.systems.wind_pv:wind_pv"),
     "wind-pv-battery": System("WindPVBattery", "bidgym.envs.systems.wind_pv:wind_pv_battery"),
     "battery": System("Battery", "bidgym.envs.systems.battery:battery"),
-    "stacked": System("Stacked", "bidgym.envs.systems.stacked:stacked", tasks=("Gate", "Bid", "Dispatch")),
+    "stacked": System("Stacked", "bidgym.envs.systems.stacked:stacked", tasks=("Trade", "Gate", "Bid", "Dispatch")),
     "wind-csp": System("WindCSP", "bidgym.envs.systems.wind_csp:wind_csp"),
     "wind-solar-pumped": System("WindSolarPumped", "bidgym.envs.systems.wind_solar_pumped:wind_solar_pumped"),
     "wind-hydro": System("WindHydro", "bidgym.envs.systems.wind_hydro:wind_hydro"),

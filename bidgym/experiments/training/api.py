@@ -33,7 +33,7 @@ ALGORITHMS = {
     "sac": "bidgym.experiments.training.sb3:SacLearner",
 }
 _LEARNING_BOTH = "bidgym.experiments.training.sb3_both:learning_both"
-_TASKS = ("bid", "dispatch", "gate", "both")
+_TASKS = ("trade", "bid", "dispatch", "gate", "both")
 _LARGEST_SEED = 2**32 - 1
 _MOST_STEPS = 10**12
 
@@ -170,6 +170,8 @@ def _arguments(algo: str, task: str | None, partner: str | None) -> dict[str, st
         if partner is not None:
             raise InputError("With --task both, each half is the other's partner, so leave out --partner.")
         return {"task": task}
+    if task == "trade" and partner is not None:
+        raise InputError("With --task trade, one model makes every decision, so leave out --partner.")
     return {"task": task, "partner": partner or "zero"}
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import optax
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.forecasting.day_ahead import Forecasts, corrected_price, fit_price
 from bidgym.envs.engines.jax_scan import Midnight, first_midnight
 from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
+from bidgym.envs.price_correction import price_correction, with_corrected_prices
 from bidgym.envs.recombination import Recombiner
 from bidgym.experiments.training.objective import Window, window_profit
 from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
-from bidgym.policies.learned.base import Weights
-from bidgym.policies.learned.network.policy import PRICE_WEIGHTS, Network, initial_weights
+from bidgym.policies.learned.base import PRICE_WEIGHTS, Weights
+from bidgym.policies.learned.network.policy import Network, initial_weights
 
 _DEFAULT_UPDATES = 2000
 """For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
@@ -118,10 +118,8 @@ def _price_correction(plant: Plant, episodes: Episodes) -> tuple[Weights, Episod
     """Its weights, and the days with it applied. Recombined days no longer show what it is made from."""
     if not plant.traded:
         return {}, episodes
-    days = Forecasts.of_days(episodes.series)
-    weights = fit_price(days, episodes.series.price.T).astype(np.float32)
-    series = episodes.series._replace(price_forecast=corrected_price(np, days, weights).T)
-    return {PRICE_WEIGHTS: weights}, replace(episodes, series=series)
+    weights = price_correction(episodes)
+    return {PRICE_WEIGHTS: weights}, with_corrected_prices(episodes, weights)
 
 
 def _default_updates(plant: Plant, hours: float) -> int:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import pickle
 import zipfile
 from collections.abc import Iterator
@@ -17,11 +18,13 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
 from bidgym.data.episodes import Episodes
+from bidgym.envs.adapters.tasks import TASKS
 from bidgym.envs.plant import Plant
 from bidgym.experiments.training.learner import batched_profit
 from bidgym.experiments.training.vec_env import BatchedVecEnv
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.archive import Members
+from bidgym.policies.learned.base import PRICE_WEIGHTS
 from bidgym.policies.learned.sb3.actor import Actor, make_partner
 from bidgym.policies.learned.sb3.loading import as_policy
 
@@ -103,7 +106,7 @@ class Sb3Learner:
         self.corrects = corrects
         self.reach = self.boldness * _largest_correction(plant, task)
         self.rate = self.correcting_rate if corrects else self.learning_rate
-        self.day_steps = {"bid": 1, "gate": len(plant.timeline.gates), "dispatch": episodes.steps}[task]
+        self.day_steps = len(TASKS[task.title()].first_intervals(plant, episodes)) // episodes.days
         self.copies, self.rounds, self.round_steps = self._divide(steps or self.default_steps[task], rounds)
 
         self.other = self._fitted(partner)
@@ -137,18 +140,21 @@ class Sb3Learner:
         return policy
 
     def _make_batch(self, seed: int) -> BatchedVecEnv:
-        other_role = "bidder" if self.task == "dispatch" else "dispatcher"
         arguments: dict[str, Any] = {
-            other_role: None if self.partner == "zero" else self.other,
+            "reward": "valued",
             "system": self.plant,
             "data": self.episodes,
             "recombine": _TRAINING_EPISODES,
             "recombine_seed": seed,
         }
+        if self.partner != "zero":
+            arguments["bidder" if self.task == "dispatch" else "dispatcher"] = self.other
         return BatchedVecEnv(f"bidgym/Plant-{self.task.title()}-v0", self.copies, **arguments)
 
     def _discount(self) -> float:
         """For one step of the task."""
+        if self.task == "trade":
+            return float(os.environ.get("G", 0.97)) ** (48 / self.day_steps)
         if self.task == "dispatch":
             return math.exp(-self.episodes.hours / _HORIZON_HOURS)
         return _DAILY_DISCOUNT ** (1 / self.day_steps)
@@ -177,6 +183,8 @@ class Sb3Learner:
         options = {"step_minutes": minutes, "partner": self.partner, "stacks": bool(self.plant.products)}
         policy = as_policy(self.model, self.plant, self.env, corrects=self.corrects, reach=self.reach, **options)
         policy.partner, policy.corrected = self.other, self.corrected
+        if (correction := self.batch.batch.task.price_correction) is not None:
+            policy.weights[PRICE_WEIGHTS] = policy.price_correction = correction
         return policy
 
     def profit(self, episodes: Episodes) -> float:
@@ -214,6 +222,7 @@ class Sb3Learner:
 
 class PpoLearner(Sb3Learner):
     default_steps: ClassVar[dict[str, int]] = {
+        "trade": 4_000_000,
         "dispatch": 1_290_000,
         "bid": 250_000,
         "gate": 600_000,
@@ -250,7 +259,13 @@ class PpoLearner(Sb3Learner):
 
 
 class SacLearner(Sb3Learner):
-    default_steps: ClassVar[dict[str, int]] = {"dispatch": 320_000, "bid": 100_000, "gate": 150_000, "both": 128_000}
+    default_steps: ClassVar[dict[str, int]] = {
+        "trade": 200_000,
+        "dispatch": 320_000,
+        "bid": 100_000,
+        "gate": 150_000,
+        "both": 128_000,
+    }
     offers_per_step = 0.25
     most_copies = 32
     correcting_rate = 2e-3

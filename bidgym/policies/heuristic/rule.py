@@ -4,13 +4,13 @@ from functools import reduce
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Flexibility
+from bidgym.envs.core.offerable import declining_losses, worthwhile_output
 from bidgym.envs.core.offers import as_offer
 from bidgym.envs.core.ops import TINY, Value, added
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.grid import Limits
 from bidgym.envs.products.base import Offer
 from bidgym.policies.base import Policy
-from bidgym.policies.heuristic.price_steps import declining_losses
 
 
 class Rule(Policy):
@@ -77,19 +77,6 @@ class Rule(Policy):
             for asset, reach in zip(view.plant.assets, view.reach, strict=True)
             if asset.weather
         }
-
-
-def worthwhile_output(view: BidView, forecast: dict[str, Array], limits: Limits) -> Array:
-    """Net MW at the plant on a forecast, with storage idle and no output that costs more than the price."""
-    xp, plant, price = view.xp, view.plant, view.price_forecast
-    worth = plant.grid.worth(xp, price, view.output_forecast)
-    output = xp.zeros_like(price)
-    for asset in plant.assets:
-        idle = asset.idle_forecast(xp, forecast | view.known)
-        if asset.weather and plant.grid.curtailment:
-            idle = xp.where(worth < asset.unit_cost(price, view.known), 0.0, idle)
-        output = output + idle
-    return xp.clip(output, limits.lowest, limits.highest)
 
 
 def _pooled(view: BidView, stores: list[Flexibility]) -> Flexibility:

@@ -11,6 +11,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.core.actions import with_reserve_kept
+from bidgym.envs.core.offerable import latest_forecast, room_for, worthwhile_output
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.reserves import backing, called, duty
 from bidgym.envs.core.timeline import Gate
@@ -19,9 +20,7 @@ from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
-from bidgym.policies.corrections import latest_forecast
-from bidgym.policies.heuristic.at_gates import room_for
-from bidgym.policies.heuristic.rule import Rule, worthwhile_output
+from bidgym.policies.heuristic.rule import Rule
 
 _SEARCH_STEPS = (0.5, 0.25, 0.125, 0.0625)
 

@@ -1,18 +1,21 @@
 """Policies that play one task through the environment's own observation and action."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bidgym.data.clock import on_standard_day, standard_clock
+from bidgym.data.forecasting.day_ahead import corrected_price
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
-from bidgym.envs.adapters.tasks import BidTask, GateTask, Task
+from bidgym.envs.adapters.tasks import BidTask, Task, TradeTask
 from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
+from bidgym.policies.corrections import forecasts_at_gate
 from bidgym.policies.learned.base import Stepped
 
 _BY_STEP = ("price_forecast", "forecast", "output_forecast", "history", "known")
@@ -26,6 +29,8 @@ class Acting(Stepped):
     partner: Policy
     stacks: bool = True
     """Whether the plant had its further products in training, so that a Dispatch task's partner trades them."""
+    price_correction: Array = None
+    """The weights with which its environment corrected the price forecast, if it did."""
 
     @property
     def half(self) -> str:
@@ -42,28 +47,35 @@ class Acting(Stepped):
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
         if gate.product == DAY_AHEAD:
             return self.bid(view)
-        if self.task is GateTask:
-            return self._offer(view)
-        return ask(self.partner, view) if self.stacks and not self.task.makes_offers else None
+        if not self.task.makes_offers:
+            return ask(self.partner, view) if self.stacks else None
+        return None if self.task is BidTask else self._offer(view)
 
     def bid(self, view: BidView) -> Offer | Array:
         self.check_step(view.hours)
         return self._offer(view) if self.task.makes_offers else ask(self.partner, view)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        return self.partner.dispatch(view) if self.task.makes_offers else self._decided(view)
+        return self._decided(view) if self.task.dispatches else self.partner.dispatch(view)
 
     def _decided(self, view: BidView | DispatchView) -> Any:
-        return self.task.decode(view, self.action(view, self.task.observe(view)))
+        return self.task.answer(view, partial(self.action, view))
 
     def _offer(self, view: BidView) -> Offer:
         self.check_step(view.hours)
+        if self.task is TradeTask:  # Its steps are a period each, so days of any length work.
+            return TradeTask.answer(view, partial(self.action, view), self._price_forecast(view))
         length = len(view.price_forecast) * view.hours
         if length == 24:
             return self._decided(view)
         if self.task is not BidTask:
             raise InputError(f"{self.source} offers for days of 24 hours, and this has {length:g}. Use another policy.")
         return BidTask.decode(view, self._action_across_a_clock_change(view))
+
+    def _price_forecast(self, view: BidView) -> Array:
+        if self.price_correction is None:
+            return view.price_forecast
+        return corrected_price(view.xp, forecasts_at_gate(view), self.price_correction)
 
     def _action_across_a_clock_change(self, view: BidView) -> Array:
         """A model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""

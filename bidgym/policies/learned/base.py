@@ -14,6 +14,8 @@ from bidgym.errors import InputError
 from bidgym.policies.base import Policy, TrainingRecord
 
 Weights = dict[str, Array]
+PRICE_WEIGHTS = "price_correction"
+"""The name of the weights that correct the price forecast. They are fitted first, and stay as they are."""
 
 
 class Stepped(Policy):

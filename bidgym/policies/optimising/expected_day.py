@@ -11,13 +11,13 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
 from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.offerable import latest_forecast
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trading import Commitments, DeliveryDay, at_table_prices
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Policy
-from bidgym.policies.corrections import latest_forecast
 
 _DETERRENT = 1.0
 """A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""

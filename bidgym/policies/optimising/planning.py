@@ -14,13 +14,13 @@ from bidgym.data.forecasting.scenarios import ScenarioModel
 from bidgym.data.horizon import Horizon
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.core.keeping import energy_to_keep
+from bidgym.envs.core.offerable import declining_losses
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy, checked_flag
-from bidgym.policies.heuristic.price_steps import declining_losses
 from bidgym.policies.optimising.expected_day import first_open_step, forecast_problem, without_auctions
 from bidgym.policies.optimising.stacking import plan_products
 from bidgym.policies.registry import make_policy

@@ -13,9 +13,9 @@ from bidgym.baselines.products.stack import pooled_stores
 from bidgym.baselines.programme import build
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.reserves import DIRECTIONS, duty
 from bidgym.envs.core.views import BidView
-from bidgym.policies.heuristic.at_gates import usual_calls
 
 _HURDLE = 0.02
 """In price levels: what a MWh must be expected to gain to be traded intraday, where prices are less sure and an

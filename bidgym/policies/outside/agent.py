@@ -94,7 +94,8 @@ class Agent(Acting):
             raise InputError(
                 "The environment's other half is not a bidgym.Policy. Make it with a policy, or with none."
             )
-        self.shapes = tuple(space.shape for space in task.spaces())
+        self.shapes = task.shapes()
+        self.price_correction = task.price_correction
         self.reset()
 
     def unfit_for(self, plant: Plant) -> str | None:

@@ -13,10 +13,10 @@ import bidgym
 from bidgym.envs.engines.jax_scan import first_midnight
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.markets.firm import FirmPower
+from bidgym.envs.markets.firm_periods import best_periods
 from bidgym.envs.recombination import Recombiner, recombined
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.training.objective import Window, window_profit
-from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.learned.network.policy import Network, initial_weights
 
 BATTERY = bidgym.load_plant("wind-pv-battery")

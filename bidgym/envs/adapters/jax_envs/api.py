@@ -8,10 +8,16 @@ from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.jax_envs.bid import BidJaxEnv
 from bidgym.envs.adapters.jax_envs.dispatch import DispatchJaxEnv
 from bidgym.envs.adapters.jax_envs.gates import GateJaxEnv
-from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
+from bidgym.envs.adapters.jax_envs.trade import TradeJaxEnv
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task, TradeTask
 from bidgym.errors import InputError
 
-_BY_TASK: dict[type[Task], type[JaxEnv]] = {GateTask: GateJaxEnv, BidTask: BidJaxEnv, DispatchTask: DispatchJaxEnv}
+_BY_TASK: dict[type[Task], type[JaxEnv]] = {
+    TradeTask: TradeJaxEnv,
+    GateTask: GateJaxEnv,
+    BidTask: BidJaxEnv,
+    DispatchTask: DispatchJaxEnv,
+}
 
 
 def make_jax(env_id: str, **arguments: Any) -> JaxEnv:

@@ -111,7 +111,10 @@ class JaxEnv(Generic[OwnState]):
             )
         after, info = self._play(state, action)
         data = self._data()
-        reward = (info["profit"] - data["baseline"][state.episode, state.time]) / data["reward_scale"][state.episode]
+        gain = info["profit"] - data["baseline"][state.episode, state.time]
+        if self.task.energy_value is not None:
+            gain = gain + self._credit(after) + self._worth(after) - self._worth(state)
+        reward = gain / data["reward_scale"][state.episode]
         running = self._running(state)
         validity = self._validity(state)
         reward, info = jax.tree.map(lambda value: value * running * validity, (reward, info))
@@ -120,6 +123,16 @@ class JaxEnv(Generic[OwnState]):
         return after, Step(
             observation=observation, reward=reward, terminated=terminated, truncated=jnp.asarray(False), info=info
         )
+
+    def _worth(self, state: EnvState) -> Value:
+        """Money that the `valued` reward has credited for the energy which is banked since the start."""
+        plant = state.plant
+        banked = plant.banked(jnp, state.assets) - plant.banked(jnp, plant.initial_state(self._hours))
+        return self._data()["energy_value"][state.episode, state.time] * banked
+
+    def _credit(self, state: OwnState) -> Value:
+        """Money that the step which led to this state adds to the `valued` reward, beside that."""
+        return 0.0
 
     def _running(self, state: EnvState) -> Value:
         return state.time < self.episode_steps
@@ -130,7 +143,8 @@ class JaxEnv(Generic[OwnState]):
 
     def _arrays(self) -> dict[str, Any]:
         task = self.task
-        return {"series": task.episodes.series, "baseline": task.baseline, "reward_scale": task.reward_scale}
+        rewards = {"baseline": task.baseline, "reward_scale": task.reward_scale, "energy_value": task.energy_value}
+        return {"series": task.episodes.series, **rewards}
 
     def _data(self) -> dict[str, Any]:
         """The task's arrays in the current precision.

@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
-
 from bidgym.data.series import Array
 from bidgym.envs.adapters.jax_envs import rows
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
@@ -12,11 +10,11 @@ from bidgym.envs.adapters.stepping import Info
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.actions import decode_setpoints
 from bidgym.envs.core.day import Day
-from bidgym.envs.core.dynamics import advance, dispatch_view
-from bidgym.envs.core.observations import OBSERVATION_LIMIT, dispatch_features
+from bidgym.envs.core.dynamics import advance
+from bidgym.envs.core.observations import dispatch_features
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, at_table_prices
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.jax_scan import first_offers, trade
 from bidgym.envs.engines.xla import as_floats, changed_if, choose, in_one_kernel_anywhere
@@ -67,10 +65,7 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
 
     def _observe(self, state: DispatchState, factor: Value) -> Array:
         view, _ = self._view(state)
-        # Entry by entry, since every pass over the stacked observation costs as much as the physics.
-        features = as_floats(dispatch_features(view))
-        entries = [jnp.clip(each, -OBSERVATION_LIMIT, OBSERVATION_LIMIT) * factor for each in features]
-        return jnp.stack(in_one_kernel_anywhere(entries))
+        return rows.observation(dispatch_features(view), factor)
 
     def _today(self, state: DispatchState) -> DeliveryDay:
         return self._delivery(state, state.time // self._steps)
@@ -119,8 +114,4 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
         return rows.own_part(today.cleared(committed))
 
     def _view(self, state: DispatchState) -> tuple[DispatchView, Day]:
-        plant, delivery = state.plant, self._today(state)
-        row = rows.completed(state.row, plant, state.time % self._steps, delivery.days_left)
-        # Nothing built in reads the whole day, so the compiler drops it.
-        today = delivery.cleared(at_table_prices(state.day.book)).today
-        return dispatch_view(jnp, plant, delivery.limits, self._hours, today, row, state.assets), row
+        return rows.viewed(self._today(state), state.day, state.row, state.time % self._steps, state.assets)

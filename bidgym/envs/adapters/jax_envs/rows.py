@@ -1,4 +1,4 @@
-"""How the Dispatch task keeps a day in memory. Results do not depend on this.
+"""How the tasks that step an interval keep a day in memory. Results do not depend on this.
 
 Most of a `Day` is the same for every copy that plays it, so a step reads that part from one row of a shared table.
 A copy keeps only the arrays that depend on its offers or on its plant's parameters.
@@ -7,16 +7,21 @@ A copy keeps only the arrays that depend on its offers or on its plant's paramet
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array, Series
+from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import dispatch_view
+from bidgym.envs.core.observations import limited
 from bidgym.envs.core.ops import Value
+from bidgym.envs.core.trading import DeliveryDay, at_table_prices
+from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.xla import as_floats, in_one_kernel_anywhere
-from bidgym.envs.plant import Plant
 
 _SHARED = ("price", "price_scale", "price_surplus", "price_shortfall", "actual", "forecast", "outlook")
-_OWN = ("book", "owed", "known", "terms", "keep", "last_price")
+_OWN = ("book", "owed", "known", "terms", "keep", "last_price", "plan")
 _EMPTY = Day._make(None for _ in Day._fields)
 
 
@@ -38,12 +43,22 @@ def looked_up(table: Array, layout: Any, row_number: Value, own: Day, step: Valu
     return in_one_kernel_anywhere(own.at(step)._replace(**shared))
 
 
-def completed(row: Day, plant: Plant, step: Value, days_left: Value) -> Day:
-    """A row from `looked_up`, with the fields that are quicker to work out than to keep."""
-    return row._replace(
+def viewed(delivery: DeliveryDay, own: Day, row: Day, step: Value, state: dict[str, State]) -> tuple[DispatchView, Day]:
+    """The view of a row from `looked_up`, and the row with the fields that are quicker to work out than to keep."""
+    plant = delivery.plant
+    row = row._replace(
         step=step,
-        days_left=days_left,
+        days_left=delivery.days_left,
         position=plant.position(row.book) if plant.traded else 0.0,
         actual=plant.in_units(row.actual),
         forecast=plant.in_units(row.forecast),
     )
+    # Nothing built in reads the whole day, so the compiler drops it.
+    today = delivery.cleared(at_table_prices(own.book)).today
+    return dispatch_view(jnp, plant, delivery.limits, delivery.hours, today, row, state), row
+
+
+def observation(entries: list[Value], factor: Value) -> Array:
+    """These entries as an observation, times `factor`."""
+    # Entry by entry, since every pass over the stacked observation costs as much as the physics.
+    return jnp.stack(in_one_kernel_anywhere([limited(jnp, each) * factor for each in as_floats(entries)]))

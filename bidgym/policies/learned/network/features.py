@@ -8,7 +8,7 @@ from bidgym.data.forecasting.past import OUTLOOK
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.observations import plant_features, product_features, reserve_features, site_features
-from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.core.ops import TINY, Ops, Value, coarsen, softsign
 from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.plant import Plant
 
@@ -31,10 +31,6 @@ _SHARPENED = (
     "latest published shortfall spread",
 )
 """Entries of the outlook that are given a second time, magnified around zero."""
-
-
-def softsign(value: Value) -> Value:
-    return value / (1 + abs(value))
 
 
 @cache

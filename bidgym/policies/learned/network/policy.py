@@ -9,6 +9,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.day_ahead import corrected_price, price_inputs
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.actions import as_setpoints, default_setpoints, following_powers, with_reserve_kept
+from bidgym.envs.core.offerable import room_for
 from bidgym.envs.core.offers import as_offer, default_offer
 from bidgym.envs.core.ops import Ops, Value, coarsen
 from bidgym.envs.core.players import ZeroAction
@@ -17,13 +18,13 @@ from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
+from bidgym.envs.markets.firm_periods import best_periods
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import StackedProduct
 from bidgym.policies.corrections import forecasts_at_gate, with_price_forecast
-from bidgym.policies.heuristic.at_gates import room_for
 from bidgym.policies.heuristic.stacked_rule import ReserveRule
-from bidgym.policies.learned.base import Learned, Weights, arrays_of
+from bidgym.policies.learned.base import PRICE_WEIGHTS, Learned, Weights, arrays_of
 from bidgym.policies.learned.network.features import (
     day_inputs,
     period_inputs,
@@ -31,7 +32,6 @@ from bidgym.policies.learned.network.features import (
     reserve_inputs,
     step_inputs,
 )
-from bidgym.policies.learned.network.periods import best_periods
 from bidgym.policies.registry import make_policy
 
 _WIDTH = 24
@@ -50,8 +50,6 @@ _NEGLIGIBLE = 1e-6
 """A share of the plant's rating that keeps a divisor above 0."""
 _SLOPE_AT_ZERO = 0.1
 """Following the position exactly is often best, so dispatch leaves it slowly at first."""
-PRICE_WEIGHTS = "price_correction"
-"""Those of a regression that corrects the price forecast. They are fitted first, and stay as they are."""
 _OPTIONAL = (PRICE_WEIGHTS, "dispatch.towards", "dispatch.towards_bias")
 """Older files lack these."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from bidgym.data.series import Array
 from bidgym.envs.core.ops import SCALAR, Ops
 from bidgym.envs.plant import Plant
+from bidgym.envs.trade.observation import observation_size
 from bidgym.errors import InputError, unknown
 from bidgym.policies.learned.base import Weights
 from bidgym.policies.learned.sb3.actor import ACTIVATIONS, Actor
@@ -94,6 +95,8 @@ def _half(network: Any, plant: Plant) -> str:
     """The task, from the spaces. `Actor.fit` checks their exact sizes, which depend on the data's step."""
     observed, acted = network.observation_space.shape, network.action_space.shape
     if len(observed or ()) == len(acted or ()) == 1:
+        if plant.traded and (*observed, *acted) == (observation_size(plant), 1):
+            return "Trade"
         hourly = _HOURLY_ROWS + 24 * len(plant.resources)
         if plant.traded and observed[0] > hourly:
             return "Gate" if plant.products and (observed[0] - _single_entries(plant)) % 24 else "Bid"

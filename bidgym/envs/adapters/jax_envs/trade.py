@@ -1,0 +1,244 @@
+"""The Trade task as pure JAX functions."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bidgym.data.series import Array
+from bidgym.envs.adapters.jax_envs import rows
+from bidgym.envs.adapters.jax_envs.base import JaxEnv
+from bidgym.envs.adapters.jax_envs.trade_tables import NO_GATE, Schedule, outlook_table, schedule_of
+from bidgym.envs.adapters.stepping import Info
+from bidgym.envs.adapters.tasks import Task
+from bidgym.envs.assets.base import State
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import advance
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import Value
+from bidgym.envs.core.players import ZeroAction
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, before_the_start
+from bidgym.envs.core.views import DispatchView
+from bidgym.envs.engines.jax_scan import trade
+from bidgym.envs.engines.xla import as_floats, changed_if, choose, either, in_one_kernel_anywhere
+from bidgym.envs.plant import Plant
+from bidgym.envs.trade import dispatch, drafting
+from bidgym.envs.trade.drafting import Draft, Period
+from bidgym.envs.trade.observation import OUTLOOK_ENTRIES, blank_dispatch_entries
+from bidgym.envs.trade.sheets import Sheet, sheet_at
+from bidgym.envs.trade.storage import pooled_size
+from bidgym.envs.trade.turns import period_count
+
+_PERIOD_FIELDS = len(Period._fields)
+
+
+class Today(NamedTuple):
+    """The open day; arrays of shape (steps,)."""
+
+    day: Any
+    """This copy's part of the `Day`."""
+    credits: Array
+    """Money that its offers were credited."""
+
+
+class Tomorrow(NamedTuple):
+    """The day that opens next; arrays of shape (steps,)."""
+
+    commitments: Commitments
+    credits: Array
+
+
+class AtWork(NamedTuple):
+    """The gate that was last opened."""
+
+    sheet: Array
+    """A row for each period: its `Period`, and the entries that it shows; shape (most periods, fields)."""
+    book: Book
+    """Today's commitments as the gate closed."""
+    draft: Draft
+
+
+class TradeState(NamedTuple):
+    """An episode of the Trade task, as a step begins. The first four fields are those of `EnvState`."""
+
+    plant: Plant
+    episode: Value
+    time: Value
+    assets: dict[str, State]
+    today: Today
+    tomorrow: Tomorrow
+    gate: AtWork
+    moves: Array
+    """MW by period of that gate; shape (most periods,)."""
+    credit: Value
+    """Money that the last step added to a `valued` reward; shape ()."""
+
+
+class TradeJaxEnv(JaxEnv[TradeState]):
+    """Copies may be in different phases, so a phase is skipped only while no copy is in it."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._gates = task.plant.timeline.gates
+        self._periods = {gate: period_count(task.plant, gate, self._hours) for gate in self._gates}
+        self._schedule = schedule_of(task.plant, self._days, self._hours)
+        # Firm periods depend on the plant's parameters, which a reset may replace.
+        self._shares_outlook = task.plant.market.offer_form != "firm"
+
+    def _arrays(self) -> dict[str, Any]:
+        table, self._row_layout = rows.shared_table(self.task.episodes.series)
+        return super()._arrays() | {"rows": table, "outlook": outlook_table(self.plant, self.task.episodes)}
+
+    def _turn(self, time: Value) -> Schedule:
+        """What the step with this number does."""
+        return Schedule._make(jnp.asarray(np.column_stack(self._schedule)).at[time].get(mode="clip"))
+
+    def _start(self, plant: Plant, episode: Value, time: Value) -> TradeState:
+        zero = jnp.zeros(self._steps)
+        seen = as_floats(before_the_start(jnp, plant, plant.initial_state(self._hours), zero))
+        unset: Any = None
+        state = TradeState(plant, episode, time, seen.state, unset, unset, unset, unset, credit=as_floats(0.0))
+        # The state must keep one shape, so every gate has a commitment from the start.
+        shaped, _ = trade(self._delivery(state, 0), ZeroAction(), dict.fromkeys(self._ahead, seen), {}, {})
+        state = state._replace(tomorrow=jax.tree.map(jnp.zeros_like, as_floats(Tomorrow(shaped, zero))))
+        today, _ = self._day_opened(state, 0)
+        state = state._replace(today=today, moves=jnp.zeros(max(self._periods.values())))
+        return state._replace(gate=self._gate_opened(state, self._gates[0], 0, seen.book))
+
+    @property
+    def _ahead(self) -> list[str]:
+        return [gate.product for gate in self.plant.timeline.day_before]
+
+    def _play(self, state: TradeState, action: Array) -> tuple[TradeState, Info]:
+        turn, running = self._turn(state.time), self._running(state)
+        offering = (turn.gate != NO_GATE) & running
+        dispatching = (turn.gate == NO_GATE) & running
+
+        drafted = state.gate.draft, state.moves, as_floats(0.0)
+        draft, moves, credit = changed_if(offering, partial(self._offered, state, turn, action), drafted)
+        run = partial(self._dispatched, state, turn, action)
+        _, _, shape = jax.eval_shape(run, None)
+        nothing = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shape)
+        assets, credit, info = changed_if(dispatching, run, (state.assets, credit, nothing))
+
+        gate = state.gate._replace(draft=draft)
+        after = state._replace(time=state.time + running, assets=assets, gate=gate, moves=moves, credit=credit)
+        return self._between_steps(after, turn, running), info
+
+    def _credit(self, state: TradeState) -> Value:
+        return state.credit
+
+    def _offered(self, state: TradeState, turn: Schedule, action: Array, stale: Any) -> tuple[Draft, Array, Value]:
+        """The draft and the moves after an offer step, and its credit."""
+        period, _ = self._period(state, turn)
+        size = pooled_size(jnp, state.plant, self._hours)
+        move, draft = drafting.moved(jnp, size, period, state.gate.draft, action[0])
+        move, draft, credit = in_one_kernel_anywhere(as_floats((move, draft, drafting.credit(jnp, period, move))))
+        return draft, jnp.where(np.arange(len(state.moves)) == turn.period, move, state.moves), credit
+
+    def _dispatched(self, state: TradeState, turn: Schedule, action: Array, stale: Any) -> tuple[Any, Value, Info]:
+        """The assets' states after an interval, the credit that is taken back for it, and its info."""
+        view, row = self._view(state, turn)
+        outcome = advance(view, row, in_one_kernel_anywhere(as_floats(dispatch.setpoints(view, row.plan, action))))
+        due = state.today.credits.at[turn.period].get(mode="clip")
+        return in_one_kernel_anywhere(as_floats((outcome.state, -due, outcome.info())))
+
+    def _between_steps(self, state: TradeState, turn: Schedule, running: Value) -> TradeState:
+        """After the step of `turn`: clear an offer that is complete, open a day, and open the next gate."""
+        for number, gate in enumerate(self._gates):
+            complete = running & (turn.gate == number) & (turn.period == self._periods[gate] - 1)
+            if gate.same_day:
+                state = state._replace(
+                    today=changed_if(complete, partial(self._traded, state, gate, turn), state.today)
+                )
+            else:
+                committed = partial(self._committed, state, gate, turn)
+                state = state._replace(tomorrow=changed_if(complete, committed, state.tomorrow))
+
+        days = state.today, state.tomorrow
+        opens = running & (turn.opens_day >= 0)
+        today, tomorrow = changed_if(opens, partial(self._day_opened, state, turn.opens_day), days)
+        state = state._replace(today=today, tomorrow=tomorrow)
+
+        following = self._turn(state.time)
+        for number, gate in enumerate(self._gates):
+
+            def opened(last: AtWork, gate: Gate = gate, state: TradeState = state) -> AtWork:
+                # Gates that close in one step all see the book as that step starts.
+                book = choose((turn.gate == NO_GATE) | opens, state.today.day.book, last.book)
+                return self._gate_opened(state, gate, following.day, book)
+
+            closes = self._running(state) & (following.gate == number) & (following.period == 0)
+            state = state._replace(gate=changed_if(closes, opened, state.gate))
+        return state
+
+    def _sheet(self, state: TradeState, gate: Gate, day: Value, book: Book) -> tuple[DeliveryDay, Sheet]:
+        delivery, ahead = self._delivery(state, day), state.tomorrow.commitments
+        so_far = state.today.day.commitments if gate.same_day else ahead
+        view = delivery.view(gate, AtGate(state=state.assets, book=book, owed=None), so_far, ahead)
+        return delivery, sheet_at(view, view.price_forecast)
+
+    def _gate_opened(self, state: TradeState, gate: Gate, day: Value, book: Book) -> AtWork:
+        _, sheet = self._sheet(state, gate, day, book)
+        table = jnp.stack([*sheet.periods, *sheet.situation()], axis=1)
+        if not self._shares_outlook:
+            table = jnp.concatenate([table, sheet.outlook()], axis=1)
+        padded = jnp.pad(table, [(0, len(state.moves) - len(table)), (0, 0)], mode="edge")
+        return as_floats(AtWork(sheet=padded, book=book, draft=sheet.first_draft))
+
+    def _cleared(self, state: TradeState, gate: Gate, turn: Schedule) -> tuple[DeliveryDay, Commitments, Array]:
+        """The commitment that a gate's moves lead to, and their credits by step."""
+        delivery, sheet = self._sheet(state, gate, turn.day, state.gate.book)
+        moves = state.moves[: self._periods[gate]]
+        return delivery, delivery.commit(sheet.given, sheet.offer(moves)), sheet.credits(moves)
+
+    def _committed(self, state: TradeState, gate: Gate, turn: Schedule, tomorrow: Tomorrow) -> Tomorrow:
+        _, committed, credits = self._cleared(state, gate, turn)
+        return as_floats(Tomorrow(commitments=tomorrow.commitments | committed, credits=tomorrow.credits + credits))
+
+    def _traded(self, state: TradeState, gate: Gate, turn: Schedule, today: Today) -> Today:
+        delivery, committed, credits = self._cleared(state, gate, turn)
+        return self._laid_out(delivery, today.day.commitments | committed, today.credits + credits)
+
+    def _day_opened(self, state: TradeState, number: Value, stale: Any = None) -> tuple[Today, Tomorrow]:
+        today = self._laid_out(self._delivery(state, number), *state.tomorrow)
+        return today, jax.tree.map(jnp.zeros_like, state.tomorrow)
+
+    def _laid_out(self, delivery: DeliveryDay, commitments: Commitments, credits: Array) -> Today:
+        day = delivery.cleared(commitments)
+        day = day._replace(**dispatch.traded_fields(jnp, delivery.plant, day, self._hours))
+        return Today(day=rows.own_part(day), credits=credits)
+
+    def _period(self, state: TradeState, turn: Schedule) -> tuple[Period, list[Value]]:
+        """The row of the open gate's sheet: its `Period`, and the rest."""
+        values = list(state.gate.sheet.at[turn.period].get(mode="clip"))
+        return Period._make(values[:_PERIOD_FIELDS]), values[_PERIOD_FIELDS:]
+
+    def _view(self, state: TradeState, turn: Schedule) -> tuple[DispatchView, Day]:
+        data = self._data()
+        step = jnp.minimum(turn.period, self._steps - 1)
+        row_number = (data["starts"][state.episode] + turn.day) * self._steps + step
+        row = rows.looked_up(data["rows"], self._row_layout, row_number, state.today.day, step)
+        view, row = rows.viewed(self._delivery(state, turn.day), state.today.day, row, step, state.assets)
+        return view._replace(outlook=()), row
+
+    def _observe(self, state: TradeState, factor: Value) -> Array:
+        turn, data = self._turn(state.time), self._data()
+        row_number = (data["starts"][state.episode] + turn.day) * (len(self._schedule.gate) // self._days) + turn.place
+        outlook = list(data["outlook"].at[row_number].get(mode="clip"))
+
+        def of_offer() -> Array:
+            period, shown = self._period(state, turn)
+            shown = outlook + shown if self._shares_outlook else shown[-OUTLOOK_ENTRIES:] + shown[:-OUTLOOK_ENTRIES]
+            size = pooled_size(jnp, state.plant, self._hours)
+            entries = drafting.features(jnp, size, period, state.gate.draft, shown)
+            return rows.observation([*entries, *blank_dispatch_entries(self.plant)], factor)
+
+        def of_interval() -> Array:
+            view, row = self._view(state, turn)
+            return rows.observation([*outlook, *dispatch.features(view, row.plan)], factor)
+
+        return either(turn.gate == NO_GATE, of_interval, of_offer)

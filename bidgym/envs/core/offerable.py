@@ -1,0 +1,99 @@
+"""What a gate's view says that the plant can offer, and what is worth offering."""
+
+from functools import reduce
+
+from bidgym.data.forecasting.nowcasts import fading_error
+from bidgym.data.series import Array
+from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import TINY, Value, coarsen
+from bidgym.envs.core.reserves import backing, duty, line_range
+from bidgym.envs.core.views import BidView
+from bidgym.envs.grid import Limits
+from bidgym.envs.markets.auction import Curve
+from bidgym.envs.products.base import Offer
+from bidgym.envs.products.stacked import StackedProduct
+
+
+def latest_forecast(view: BidView) -> dict[str, Array]:
+    """The view's forecasts. On the delivery day, the wind's recent error is expected to fade away."""
+    forecast = dict(view.forecast)
+    if not view.gate.same_day or view.history is None:
+        return forecast
+    xp, now = view.xp, view.gate.step(view.hours)
+    for wind in (asset for asset in view.plant.renewables if asset.weather == "wind"):
+        revision = forecast[wind.name] - view.first_forecast[wind.name]
+        expected = fading_error(xp, view.history.error[wind.name], revision, now, view.hours)
+        _, capacity = wind.offer_range(xp)
+        forecast[wind.name] = xp.clip(forecast[wind.name] + expected, 0.0, capacity * wind.availability(view.known))
+    return forecast
+
+
+def worthwhile_output(view: BidView, forecast: dict[str, Array], limits: Limits) -> Array:
+    """Net MW at the plant on a forecast, with storage idle and no output that costs more than the price."""
+    xp, plant, price = view.xp, view.plant, view.price_forecast
+    worth = plant.grid.worth(xp, price, view.output_forecast)
+    output = xp.zeros_like(price)
+    for asset in plant.assets:
+        idle = asset.idle_forecast(xp, forecast | view.known)
+        if asset.weather and plant.grid.curtailment:
+            idle = xp.where(worth < asset.unit_cost(price, view.known), 0.0, idle)
+        output = output + idle
+    return xp.clip(output, limits.lowest, limits.highest)
+
+
+def declining_losses(view: BidView, offer: Offer) -> Offer:
+    """Cap each price band at what is worth delivering at the band's highest price.
+
+    A plan says nothing about prices that it did not expect, and would sell the same at any of them.
+    """
+    xp, plant, market = view.xp, view.plant, view.plant.market
+    if not market.price_steps:
+        return offer
+    bands = []
+    for quantity, price in zip(offer.quantity, market.price_steps, strict=False):
+        worthwhile = xp.zeros_like(view.output_forecast)
+        for asset in plant.assets:
+            _, most = asset.offer_range(xp)
+            if asset.weather:
+                runs = (asset.unit_cost(price, view.known) < price) | (not plant.grid.curtailment)
+                worthwhile = worthwhile + xp.where(runs, most, 0.0)
+            else:
+                worthwhile = worthwhile + most * (price > 0)
+        bands.append(xp.minimum(quantity, coarsen(worthwhile, market.period_steps(view.hours))))
+    return Curve(xp.stack([*bands, offer.quantity[-1]]))
+
+
+def usual_calls(view: BidView) -> dict[str, Array]:
+    """By reserve: the share of it that has lately been called in each step."""
+    return {reserve.name: view.products[reserve.name].activation for reserve in view.plant.reserves}
+
+
+def room_for(view: BidView, reserve: StackedProduct, book: Book) -> Array:
+    """The MW of a reserve that can be added to a book in each step, by stores that are left at their usual level."""
+    xp, plant = view.xp, view.plant
+    stores = backing(xp, plant, plant.initial_state(view.hours), view.known)
+    idle = sum(asset.idle_forecast(xp, view.expected) for asset in plant.holders)
+    lowest, highest = line_range(xp, plant, plant.limits_given(xp, view.limits, view.forecast, view.known))
+
+    def taken(book: Book) -> list[Value]:
+        """What a book takes of each entry of `available`: power, line and energy, upwards and downwards."""
+        up, down = duty(plant, book, "up"), duty(plant, book, "down")
+        return [*power_claimed(plant, book, usual_calls(view)), up.line, down.line, up.energy, down.energy]
+
+    available = (
+        stores.most - idle,
+        idle - stores.least,
+        highest - idle,
+        idle - lowest,
+        stores.energy_up,
+        stores.energy_down,
+    )
+    one_megawatt = {each.name: 1.0 * (each is reserve) for each in plant.reserves}
+    _, most = reserve.bounds(xp, plant)
+    rooms = [
+        xp.where(per_megawatt > 0, (whole - used) / xp.maximum(per_megawatt, TINY), most)
+        for whole, used, per_megawatt in zip(available, taken(book), taken(one_megawatt), strict=True)
+    ]
+    room = xp.clip(reduce(xp.minimum, rooms), 0.0, most)
+    return room + xp.zeros_like(view.price_forecast)

@@ -1,0 +1,210 @@
+"""The Trade task's dispatch steps: the stores close the gap to the position, and the action adds to that."""
+
+from typing import Any, NamedTuple
+
+from bidgym.data.forecasting.past import LATEST_SPREADS
+from bidgym.data.series import Array
+from bidgym.envs.assets.base import Reach, Setpoints
+from bidgym.envs.core.actions import default_setpoints
+from bidgym.envs.core.day import Day
+from bidgym.envs.core.ops import Ops, Value, highest_from_here_on, sum_from_here_on
+from bidgym.envs.core.reserves import duty
+from bidgym.envs.core.views import DispatchView, Today
+from bidgym.envs.plant import Plant
+from bidgym.envs.trade.observation import (
+    dispatch_entries,
+    market_entries,
+    price_outlook,
+    situation_entries,
+    store_entries,
+)
+from bidgym.envs.trade.storage import (
+    Band,
+    daily_bands,
+    held_back,
+    kept_for_reserve,
+    level_of,
+    pooled_size,
+    pooled_storage,
+    power_to_drain,
+    storage_of,
+    stores_of,
+)
+
+_THRESHOLD_SHIFT = 0.5
+"""In price levels: how far an action of 1 moves the price below which a plant without stores curtails."""
+
+
+class Return(NamedTuple):
+    """What brings one store back to its level by midnight. Arrays are by step."""
+
+    band: Band
+    drain: Array
+    """MWh that its level falls by in a step, for each MW that it gives."""
+    fill: Array
+    """MWh that its level rises by in a step, for each MW that it takes."""
+
+
+class Plan(NamedTuple):
+    """What a day's position asks of the stores, if the forecasts come true. Arrays are by step."""
+
+    output: Array
+    """MW at the market with the stores idle."""
+    power: Array
+    """MW that the stores are to add to that."""
+    deepest: Array
+    """The most MWh by which the level will fall below what it is as the step starts."""
+    highest: Array
+    """The most MWh by which it will rise above that."""
+    returns: dict[str, Return]
+    """By store that is owed back at midnight."""
+    surplus_spread: Array = None
+    """The latest that is published, in price levels."""
+    shortfall_spread: Array = None
+
+    def with_spreads(self, outlook: Array) -> "Plan":
+        """The plan with the spreads of the usual outlook, whose features are on its first axis."""
+        surplus, shortfall = outlook[LATEST_SPREADS]
+        return self._replace(surplus_spread=surplus, shortfall_spread=shortfall)
+
+
+def plan_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Plan:
+    """The plan of a day whose auctions have cleared."""
+    expected = today.forecast | today.known
+    storage = pooled_storage(xp, plant, expected, hours)
+    power = planned_power(xp, plant, today.position, today.output_forecast)
+    power = xp.clip(power, -storage.down, storage.up)
+    drained = (storage.drained(xp, power) - storage.gain) * hours
+    to_midnight = sum_from_here_on(drained)
+    after = to_midnight - drained
+    returns = {}
+    for name, band in daily_bands(xp, plant, today, hours).items():
+        store = storage_of(xp, plant[name], expected, hours)
+        step = xp.zeros_like(today.price) + hours
+        returns[name] = Return(band=band, drain=step * store.drain, fill=step * store.fill)
+    return Plan(
+        output=today.output_forecast,
+        power=power,
+        deepest=xp.maximum(to_midnight + highest_from_here_on(xp, -after), 0.0),
+        highest=xp.maximum(highest_from_here_on(xp, after) - to_midnight, 0.0),
+        returns=returns,
+    )
+
+
+def traded_fields(xp: Ops, plant: Plant, day: Day, hours: float) -> dict[str, Any]:
+    """The fields of a `Day` that the Trade task has its own values for."""
+    today = day.today
+    return {
+        "plan": plan_of(xp, plant, today, hours).with_spreads(day.outlook.swapaxes(0, 1)),
+        "keep": kept_for_reserve(xp, plant, today, hours),
+        "outlook": price_outlook(xp, today.price, today.price_scale, hours),
+    }
+
+
+def planned_power(xp: Ops, plant: Plant, position: Array, output: Array) -> Array:
+    """The MW that a position asks of the stores beside this output. Firm power, being a floor, asks no charge."""
+    power = plant.grid.at_plant(xp, position) - plant.grid.at_plant(xp, output)
+    return xp.maximum(power, 0.0) if plant.market.offer_form == "firm" else power
+
+
+def _narrowed(view: DispatchView, plan: Plan) -> list[Reach]:
+    """Each asset's reach, less what a store needs for firm reserve and its return. A thermal unit runs if it pays."""
+    xp, plant, now = view.xp, view.plant, view.now
+    narrowed = []
+    for asset, (low, idle, high) in zip(plant.assets, view.reach, strict=True):
+        if asset.balances == "both ways":
+            idle = xp.where(now.price > asset.unit_cost(now.price, now.known), high, idle)
+        if asset.backs_firm_power:
+            least, most = asset.offer_range(xp)
+            free = held_back(xp, plant, asset, now.forecast)
+            low, high = xp.clip(least + free, low, idle), xp.clip(most - free, idle, high)
+        if back := plan.returns.get(asset.name):
+            level = asset.stored(xp, now.state[asset.name])
+            must = idle + power_to_drain(xp, level - back.band.ceiling, back.drain, back.fill)
+            may = idle + power_to_drain(xp, level - back.band.floor, back.drain, back.fill)
+            low, high = xp.clip(must, low, high), xp.clip(may, low, high)
+        narrowed.append(Reach(low=low, idle=idle, high=high))
+    return narrowed
+
+
+class _Room(NamedTuple):
+    """One interval, in MW beyond what the assets give when left alone."""
+
+    reach: list[Reach]
+    gap: Value
+    """What is lacking to the position."""
+    low: Value
+    """The least and the most that the flexible assets can add."""
+    high: Value
+
+
+def _room(view: DispatchView, plan: Plan) -> _Room:
+    reach = _narrowed(view, plan)
+    flexible = [each for asset, each in zip(view.plant.assets, reach, strict=True) if asset.flexible]
+    return _Room(
+        reach=reach,
+        gap=view.plant.grid.at_plant(view.xp, view.now.position) - sum([each.idle for each in reach]),
+        low=sum([each.low - each.idle for each in flexible], 0.0),
+        high=sum([each.high - each.idle for each in flexible], 0.0),
+    )
+
+
+def setpoints(view: DispatchView, plan: Plan, action: Array) -> list[Setpoints]:
+    """The set points of every asset. `plan` is the interval's row, and `view.keep` is from `kept_for_reserve`."""
+    xp, plant, now = view.xp, view.plant, view.now
+    entry = xp.clip(action[0], -1.0, 1.0)
+    # Following the position exactly is often best, so the action leaves it slowly at first.
+    cubed = entry * entry * entry
+    room = _room(view, plan)
+    power = pooled_size(xp, plant, now.hours).power
+    if plant.market.offer_form == "firm":
+        wanted = xp.maximum(power * entry, room.gap)
+    else:
+        wanted = xp.clip(room.gap, room.low, room.high) + 2 * power * cubed
+    worth = plant.grid.worth(xp, now.price, now.position)
+    if not stores_of(plant):
+        worth = worth + _THRESHOLD_SHIFT * now.price_scale * cubed
+    reach = _curtailed(view, room, worth, wanted)
+    return default_setpoints(view._replace(reach=reach, gap=wanted))
+
+
+def _curtailed(view: DispatchView, room: _Room, worth: Value, wanted: Value) -> list[Reach]:
+    """The assets' reach, with wind and PV idling at their least where output is worth less than it costs."""
+    xp, plant, now = view.xp, view.plant, view.now
+    # Firm power is delivered at any price, and so is what the pumps take.
+    spare = xp.maximum(xp.clip(wanted, room.low, room.high) - room.gap, 0.0)
+    reach = []
+    for asset, each in zip(plant.assets, room.reach, strict=True):
+        if asset.weather:
+            cut = xp.where(worth < asset.unit_cost(now.price, now.known), each.idle - each.low, 0.0)
+            if plant.market.offer_form == "firm":
+                cut = xp.minimum(cut, spare)
+                spare = spare - cut
+            each = each._replace(idle=each.idle - cut)
+        reach.append(each)
+    return reach
+
+
+def features(view: DispatchView, plan: Plan) -> list[Value]:
+    """The observation before it is limited. `view.outlook` is the interval's row of the `price_outlook`."""
+    xp, plant, now = view.xp, view.plant, view.now
+    size = pooled_size(xp, plant, now.hours)
+    level = level_of(xp, plant, now.state)
+    room = _room(view, plan)
+    ready = [duty(plant, now.book, direction).power / size.power for direction in ("up", "down")]
+    (firm_reserve,) = plant.market.features(xp, plant, now) if plant.market.offer_form == "firm" else (0.0,)
+    states = [entry for asset in plant.assets for entry in asset.features(xp, now.state[asset.name])]
+    return [
+        *view.outlook,
+        *situation_entries(
+            offering=0.0,
+            days_left=now.days_left,
+            output=plan.output / view.limits.rating,
+            planned=plan.power / size.power,
+            further=market_entries(plant, gate=None, premium=firm_reserve + now.call / size.power, ready=ready),
+        ),
+        *store_entries(size, level, level - plan.deepest, level + plan.highest, room.low, room.high),
+        *dispatch_entries(
+            gap=room.gap / size.power, spreads=(plan.surplus_spread, plan.shortfall_spread), states=states
+        ),
+    ]

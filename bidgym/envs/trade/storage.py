@@ -1,0 +1,202 @@
+"""A plant's stores as the Trade task sees them: one plain store. Energy is in MWh as `Asset.stored` counts it."""
+
+from functools import reduce
+from typing import NamedTuple
+
+from bidgym.data.series import Array
+from bidgym.envs.assets.base import Asset, Flexibility, State
+from bidgym.envs.core.keeping import BothWays, kept_until
+from bidgym.envs.core.ops import TINY, Ops, Value, added, sum_from_here_on
+from bidgym.envs.core.reserves import backing
+from bidgym.envs.core.views import Today
+from bidgym.envs.plant import Plant
+
+UNLIMITED = 1e9
+"""MWh that stand for no limit."""
+_SHARE_WITHOUT_STORES = 0.1
+"""Of the plant's rating: what stands in for the stores' power where there are none."""
+_SURE_SHARE = 0.5
+"""Of the forecast power to charge with: what a store that is owed back at midnight counts on."""
+
+
+class Size(NamedTuple):
+    """The fixed ranges of one store, or of several together."""
+
+    least: Value
+    most: Value
+    initial: Value
+    efficiency: Value
+    """MWh that reach the terminals for each that is stored."""
+    power: Value
+    """Half of the MW between its most discharge and its most charge."""
+
+
+class Storage(NamedTuple):
+    """One store, or several together, over one day. Arrays are by step."""
+
+    up: Array
+    """MW that it can give beyond what it does when left alone."""
+    down: Array
+    """MW that it can give less, or draw."""
+    gain: Array
+    """MW by which its level rises when left alone."""
+    drain: Value
+    """MWh that its level falls by for each that it gives."""
+    fill: Value
+    """MWh that its level rises by for each that it takes."""
+    cost: Value
+    """Money for each MWh that it gives."""
+    allowance: Value
+    """The most MWh that it may be drained of in a day."""
+
+    def drained(self, xp: Ops, power: Array) -> Array:
+        """MW by which the level falls at this power."""
+        return xp.maximum(power * self.drain, power * self.fill)
+
+
+class Band(NamedTuple):
+    """The levels between which a store is to be at the end of each step."""
+
+    floor: Array
+    ceiling: Array
+
+
+def stores_of(plant: Plant) -> list[Asset]:
+    """The assets whose energy the Trade task plans."""
+    return [asset for asset in plant.assets if asset.flexible and (asset.store or asset.daily_store)]
+
+
+def level_of(xp: Ops, plant: Plant, state: dict[str, State]) -> Value:
+    """The MWh in those assets."""
+    return added([asset.stored(xp, state[asset.name]) for asset in stores_of(plant)])
+
+
+def power_to_drain(xp: Ops, energy: Value, drain: Value, fill: Value) -> Value:
+    """The MW that take this energy from a store, which each MW lowers by `drain` or, if negative, raises by `fill`."""
+    return xp.minimum(energy / drain, energy / fill)
+
+
+def size_of(xp: Ops, asset: Asset, hours: float) -> Size:
+    """The fixed ranges of one of `stores_of`."""
+    store = asset.store or asset.daily_store
+    assert store is not None
+    initial = asset.initial_state(hours)
+    least, most = (asset.stored(xp, initial._replace(**{store.field: level})) for level in (store.least, store.most))
+    lowest, highest = asset.offer_range(xp)
+    return Size(
+        least=least,
+        most=most,
+        initial=asset.stored(xp, initial),
+        efficiency=((store.most - store.least) * store.mwh_per_unit + TINY) / (most - least + TINY),
+        power=(highest - lowest) / 2,
+    )
+
+
+def pooled_size(xp: Ops, plant: Plant, hours: float) -> Size:
+    """The fixed ranges of all the plant's stores, with the worst efficiency among them."""
+    sizes = [size_of(xp, asset, hours) for asset in stores_of(plant)]
+    if not sizes:
+        return Size(
+            least=0.0, most=0.0, initial=0.0, efficiency=1.0, power=_SHARE_WITHOUT_STORES * plant.limits(xp).rating
+        )
+    total = Size._make(map(sum, zip(*sizes, strict=True)))
+    return total._replace(efficiency=reduce(xp.minimum, [size.efficiency for size in sizes]), power=total.power + TINY)
+
+
+def storage_of(xp: Ops, asset: Asset, expected: dict[str, Array], hours: float) -> Storage:
+    """One of `stores_of` over a day, with `expected` as in `BidView`."""
+    size = size_of(xp, asset, hours)
+    lowest, highest = asset.offer_range(xp)
+    lossless = Flexibility(up=highest, down=-lowest, energy=size.most, round_trip=1.0, cost=0.0, excess=0.0)
+    plain = asset.flexibility(xp, asset.initial_state(hours), expected, hours) or lossless
+    return Storage(
+        up=plain.up,
+        down=plain.down,
+        gain=plain.gain / size.efficiency,
+        drain=1 / size.efficiency,
+        fill=xp.minimum(plain.round_trip, 1.0) / size.efficiency,
+        cost=plain.cost,
+        allowance=UNLIMITED if plain.daily_limit is None else plain.daily_limit / size.efficiency,
+    )
+
+
+def pooled_storage(xp: Ops, plant: Plant, expected: dict[str, Array], hours: float) -> Storage:
+    """All the plant's stores over a day, with the worst losses and the highest cost among them."""
+    stores = [storage_of(xp, asset, expected, hours) for asset in stores_of(plant)]
+    if not stores:
+        return Storage(up=0.0, down=0.0, gain=0.0, drain=1.0, fill=1.0, cost=0.0, allowance=UNLIMITED)
+    by_field = Storage._make(zip(*stores, strict=True))
+    return Storage(
+        up=added(by_field.up),
+        down=added(by_field.down),
+        gain=added(by_field.gain),
+        drain=reduce(xp.maximum, by_field.drain),
+        fill=reduce(xp.minimum, by_field.fill),
+        cost=reduce(xp.maximum, by_field.cost),
+        allowance=added(by_field.allowance),
+    )
+
+
+def held_back(xp: Ops, plant: Plant, asset: Asset, forecast: dict[str, Value]) -> Value:
+    """The MW that a store keeps free each way, as its share of a firm-power market's reserve."""
+    if plant.market.offer_form != "firm" or not asset.backs_firm_power:
+        return 0.0
+    total = sum([each.offer_range(xp)[1] for each in plant.assets if each.backs_firm_power])
+    return plant.market.reserve(xp, plant, forecast) * (asset.offer_range(xp)[1] / (total + TINY))  # type: ignore[attr-defined]
+
+
+def daily_bands(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Band]:
+    """By store that is owed back at midnight: the levels from which it can still get there."""
+    expected = today.forecast | today.known
+    daily = [asset for asset in stores_of(plant) if asset.daily_store]
+    limits = plant.limits_given(xp, plant.limits(xp), today.forecast, today.known)
+    least_net = plant.grid.at_plant(xp, today.position) if plant.market.offer_form == "firm" else limits.lowest
+    bands = {}
+    for asset in daily:
+        size, store = size_of(xp, asset, hours), storage_of(xp, asset, expected, hours)
+        free = held_back(xp, plant, asset, today.forecast)
+        charge = xp.minimum(store.down - free, (today.output_forecast - least_net) / len(daily))
+        discharge = xp.minimum(store.up - free, (limits.highest - today.output_forecast) / len(daily))
+        filled = xp.maximum(charge, 0.0) * (_SURE_SHARE * store.fill * hours)
+        drained = xp.maximum(discharge, 0.0) * (store.drain * hours)
+        bands[asset.name] = Band(
+            floor=xp.maximum(size.initial - (sum_from_here_on(filled) - filled), size.least),
+            ceiling=xp.minimum(size.initial + (sum_from_here_on(drained) - drained), size.most),
+        )
+    return bands
+
+
+def kept_for_reserve(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Array]:
+    """`Day.keep`, for a day that ends with the energy for the most reserve that the next day's gates could sell."""
+    if not plant.reserves:
+        return {}
+    usual = backing(xp, plant, plant.initial_state(hours), {})
+    goes_on = xp.where(today.days_left > 0, 1.0, 0.0)
+
+    def needed(direction: str, power: Value, energy: Value) -> Value:
+        duties = [duty for reserve in plant.reserves if (duty := reserve.requires(direction))]
+        hours_a_megawatt = reduce(xp.maximum, [duty.energy / xp.maximum(duty.power, TINY) for duty in duties], 0.0)
+        return xp.minimum(power * hours_a_megawatt, energy) * goes_on
+
+    idle = sum([asset.idle_forecast(xp, today.forecast | today.known) for asset in plant.holders])
+    idle_at_midnight = (idle + xp.zeros_like(today.price))[-1]
+    at_midnight = BothWays(
+        up=needed("up", usual.most - idle_at_midnight, usual.energy_up),
+        down=needed("down", idle_at_midnight - usual.least, usual.energy_down),
+    )
+    return kept_until(xp, plant, hours, today, at_midnight)
+
+
+def pooled_band(xp: Ops, plant: Plant, today: Today, storage: Storage, hours: float) -> Band:
+    """The levels that the stores together must keep to, for their return at midnight and for the reserve."""
+    daily = daily_bands(xp, plant, today, hours)
+    floor = ceiling = xp.zeros_like(today.price)
+    for asset in stores_of(plant):
+        size = size_of(xp, asset, hours)
+        band = daily.get(asset.name) or Band(floor=size.least, ceiling=size.most)
+        floor, ceiling = floor + band.floor, ceiling + band.ceiling
+    if keep := kept_for_reserve(xp, plant, today, hours):
+        size = pooled_size(xp, plant, hours)
+        floor = xp.maximum(floor, size.least + keep["up"] * storage.drain)
+        ceiling = xp.minimum(ceiling, size.most - keep["down"] * storage.fill)
+    return Band(floor=floor, ceiling=ceiling)
