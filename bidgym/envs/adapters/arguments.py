@@ -16,6 +16,7 @@ from bidgym.envs.adapters.replayed import Replayed
 from bidgym.envs.adapters.tasks import TASKS, Task
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.players import LeftAlone, ZeroAction
+from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
@@ -94,7 +95,7 @@ def make_task(
         baseline=baseline,
         reward_scale=scale,
         notes=in_order(*notes),
-        energy_value=_energy_values(episodes, edges) if reward == "valued" else None,
+        energy_value=_energy_values(plant, episodes, edges) if reward == "valued" else None,
         price_correction=correction,
     )
     _PLAYING_WITH.setdefault(id(task.other), task)
@@ -113,10 +114,11 @@ def _price_correction(training: Episodes | None, notes: list[str]) -> np.ndarray
     return None
 
 
-def _energy_values(episodes: Episodes, edges: list[int]) -> np.ndarray:
-    """`Task.energy_value`, for steps that begin at these intervals: the mean price of the day that was last played."""
-    mean_price = episodes.series.price.mean(axis=1)[episodes.day_numbers]
-    values = mean_price[:, np.maximum(np.array(edges) - 1, 0) // episodes.steps]
+def _energy_values(plant: Plant, episodes: Episodes, edges: list[int]) -> np.ndarray:
+    """`Task.energy_value`, for steps that begin at these intervals. Each is that of the day which was last played."""
+    series = episodes.series
+    by_day = energy_value(SCALAR, plant, series.price.mean(axis=1), series.price_scale[:, 0])[episodes.day_numbers]
+    values = by_day[:, np.maximum(np.array(edges) - 1, 0) // episodes.steps]
     values[:, -1] = 0.0  # The episode's end has a price of its own, which is in the profit.
     return values
 

@@ -26,7 +26,7 @@ class Trading:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
         self.offering = False
-        self._blanks = blank_dispatch_entries(simulation.plant)
+        self._blanks = blank_dispatch_entries(SCALAR, simulation.plant)
         self._credits: dict[int, Any] = defaultdict(float)
         """By delivery day: the money that its offers were credited, by step."""
         self._laid_out: Day | None = None

@@ -28,7 +28,7 @@ Act = Callable[[Array], Array]
 def offer_by(act: Act, view: BidView, price_forecast: Array) -> Offer:
     """The offer that an agent's steps make at the view's gate. `price_forecast` is the corrected one."""
     xp, sheet = view.xp, sheet_at(view, price_forecast)
-    blanks = blank_dispatch_entries(view.plant)
+    blanks = blank_dispatch_entries(xp, view.plant)
 
     def step(draft: Draft, row: tuple[Period, Array]) -> tuple[Draft, Value]:
         period, shown = row

@@ -17,7 +17,7 @@ GAIN = 4.0
 _LEAST_SPREAD = 0.02
 """In price levels: added to the standard deviation of a day's prices, so that a flat day can be divided by it."""
 _RANK_HOURS = (1, 4, 8, 25)
-_LONG_HOURS = 12.0
+_LONG_HOURS = 4.0
 """A reservoir may hold weeks of output, so its distance from the initial level is also given in this time's."""
 _SHORT_HOURS = 2.0
 """Energy and room that are left over matter until they last about this long."""
@@ -63,7 +63,7 @@ def store_entries(size: Size, level: Value, lowest: Value, highest: Value, low: 
     short = _SHORT_HOURS * size.power
     return [
         2 * (level - size.least) / (size.most - size.least + TINY) - 1,
-        (level - size.initial) / (_LONG_HOURS * size.power),
+        2 * softsign((level - size.initial) / (_LONG_HOURS * size.power)),
         softsign((lowest - size.least) / short),
         softsign((size.most - highest) / short),
         low / size.power,
@@ -91,9 +91,9 @@ def dispatch_entries(gap: Value, spreads: Sequence[Value], states: Sequence[Valu
     return [gap, *(softsign(GAIN * GAIN * spread) for spread in spreads), *states]
 
 
-def blank_dispatch_entries(plant: Plant) -> list[float]:
+def blank_dispatch_entries(xp: Ops, plant: Plant) -> list[float]:
     """The zeros that an offer step has in place of `dispatch_entries`."""
-    states = [entry for asset in plant.assets for entry in asset.features(SCALAR, asset.initial_state(1.0))]
+    states = [entry for asset in plant.assets for entry in asset.features(xp, asset.initial_state(1.0))]
     return dispatch_entries(gap=0.0, spreads=(0.0, 0.0), states=[0.0] * len(states))
 
 
@@ -102,4 +102,4 @@ def observation_size(plant: Plant) -> int:
     further = market_entries(plant, gate=None, premium=0.0, ready=(0.0, 0.0))
     situation = situation_entries(offering=0.0, days_left=0, output=0.0, planned=0.0, further=further)
     stores = store_entries(Size._make([1.0] * len(Size._fields)), 0.0, 0.0, 0.0, 0.0, 0.0)
-    return OUTLOOK_ENTRIES + len(situation) + len(stores) + len(blank_dispatch_entries(plant))
+    return OUTLOOK_ENTRIES + len(situation) + len(stores) + len(blank_dispatch_entries(SCALAR, plant))

@@ -10,6 +10,7 @@ from bidgym.envs.core.keeping import power_claimed
 from bidgym.envs.core.offerable import declining_losses, latest_forecast, room_for, usual_calls, worthwhile_output
 from bidgym.envs.core.ops import TINY, Value, down_first_axis, softsign, sum_from_here_on
 from bidgym.envs.core.reserves import called, duty
+from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.core.views import BidView, Today
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.markets.firm_periods import best_periods, lowest_in, steps_in_periods
@@ -107,7 +108,7 @@ class Sheet:
     @property
     def energy_value(self) -> Value:
         """What a stored MWh is credited on the delivery day, as far as this gate can tell."""
-        return self.day_ahead_price.sum(axis=0) / len(self.zero)
+        return energy_value(self.xp, self.plant, self.day_ahead_price.mean(axis=0), self.view.price_scale)
 
     @property
     def periods(self) -> Period:

@@ -17,7 +17,7 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import advance
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import Value
+from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, before_the_start
@@ -235,7 +235,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
             shown = outlook + shown if self._shares_outlook else shown[-OUTLOOK_ENTRIES:] + shown[:-OUTLOOK_ENTRIES]
             size = pooled_size(jnp, state.plant, self._hours)
             entries = drafting.features(jnp, size, period, state.gate.draft, shown)
-            return rows.observation([*entries, *blank_dispatch_entries(self.plant)], factor)
+            return rows.observation([*entries, *blank_dispatch_entries(SCALAR, self.plant)], factor)
 
         def of_interval() -> Array:
             view, row = self._view(state, turn)
