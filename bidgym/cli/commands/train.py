@@ -23,7 +23,11 @@ def command(
     data: Data = None,
     settings: Settings = None,
     task: Annotated[
-        str | None, typer.Option(metavar="dispatch|bid|gate|both", help="What ppo or sac learns; dispatch by default.")
+        str | None,
+        typer.Option(
+            metavar="trade|dispatch|bid|gate|both",
+            help="What ppo or sac learns. trade is the whole game; the default is dispatch.",
+        ),
     ] = None,
     partner: Annotated[
         str | None, typer.Option(metavar="zero|naive|rule", help="What plays the other half; zero by default.")
@@ -31,6 +35,12 @@ def command(
     steps: Annotated[int | None, typer.Option(help="Environment steps, or updates for gradient.")] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same policy.")] = 0,
     resume: Annotated[bool, typer.Option(help="Go on from FILE.checkpoint, if an interrupted run left one.")] = True,
+    speculate: Annotated[
+        bool, typer.Option(help="Let gradient's offers count on imbalance gains, and bet between auctions.")
+    ] = False,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the learning curve there for TensorBoard, as it grows.")
+    ] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -38,6 +48,7 @@ def command(
     from bidgym.experiments.training import train
 
     options |= {"task": task, "partner": partner, "steps": steps, "seed": seed, "resume": resume}
+    options |= {"speculate": speculate, "tensorboard": tensorboard}
     try:
         result = train(system, algo, out, data, settings=parse_settings(settings), **options)
     except KeyboardInterrupt:
@@ -45,7 +56,7 @@ def command(
         raise typer.Exit(_INTERRUPTED) from None
     print_notes(result.notes)
     if as_json:
-        print_json(jsonable(result) | {"curve_files": result.curve_files})
+        print_json(jsonable(result) | {"curve_files": result.curve_files, "last": result.last})
         return
     unit = "update" if algo == "gradient" else "step"
     money = f" {result.currency}" if result.currency else ""
@@ -55,5 +66,6 @@ def command(
         f"On {result.validation_days} validation days, the policy of {unit} {result.best_step:,} earns "
         f"{number(result.validation_profit, 0)}{money}, and naive {number(result.naive_profit, 0)}{money}."
     )
+    print(f"Its score there is {number(result.validation_score, 3)}. The last round's policy is in {result.last}.")
     print(f"The learning curve is in {' and '.join(map(str, result.curve_files))}.")
     print(f"The policy is in {out}. Score it on the test days with: bidgym bench {system} --policy {out}")

@@ -47,7 +47,7 @@ class Forecasts(NamedTuple):
             usual_price=self.history.usual_price + (self.price - self.history.usual_price) / _WEEK,
             weekday=(self.history.weekday + 1) % _WEEK,
         )
-        scale = self.price_scale + (np.abs(self.price).mean() - self.price_scale) / (_WEEK + 1)
+        scale = self.price_scale + (abs(self.price).mean(axis=0) - self.price_scale) / (_WEEK + 1)
         return self._replace(price_scale=scale, history=history)
 
 

@@ -20,7 +20,7 @@ from bidgym.envs.trade.observation import (
 )
 from bidgym.envs.trade.storage import (
     Band,
-    daily_bands,
+    bands_of,
     held_back,
     kept_for_reserve,
     level_of,
@@ -31,12 +31,16 @@ from bidgym.envs.trade.storage import (
     stores_of,
 )
 
-_THRESHOLD_SHIFT = 0.5
+_FOLLOWING, _ONE_WAY, _BEYOND = 0.1, 0.4, 0.6
+"""The magnitudes of action up to which the gap is closed, from which it is closed one way only, and from which the
+stores go beyond it.
+"""
+_THRESHOLD_SHIFT = 0.25
 """In price levels: how far an action of 1 moves the price below which a plant without stores curtails."""
 
 
 class Return(NamedTuple):
-    """What brings one store back to its level by midnight. Arrays are by step."""
+    """What brings one store back to the level that it owes. Arrays are by step."""
 
     band: Band
     drain: Array
@@ -56,8 +60,10 @@ class Plan(NamedTuple):
     """The most MWh by which the level will fall below what it is as the step starts."""
     highest: Array
     """The most MWh by which it will rise above that."""
+    cost: Array
+    """Of each MWh that the stores give, in price levels."""
     returns: dict[str, Return]
-    """By store that is owed back at midnight."""
+    """By store."""
     surplus_spread: Array = None
     """The latest that is published, in price levels."""
     shortfall_spread: Array = None
@@ -78,7 +84,7 @@ def plan_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Plan:
     to_midnight = sum_from_here_on(drained)
     after = to_midnight - drained
     returns = {}
-    for name, band in daily_bands(xp, plant, today, hours).items():
+    for name, band in bands_of(xp, plant, today, hours).items():
         store = storage_of(xp, plant[name], expected, hours)
         step = xp.zeros_like(today.price) + hours
         returns[name] = Return(band=band, drain=step * store.drain, fill=step * store.fill)
@@ -87,6 +93,7 @@ def plan_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Plan:
         power=power,
         deepest=xp.maximum(to_midnight + highest_from_here_on(xp, -after), 0.0),
         highest=xp.maximum(highest_from_here_on(xp, after) - to_midnight, 0.0),
+        cost=storage.cost / today.price_scale + xp.zeros_like(power),
         returns=returns,
     )
 
@@ -120,9 +127,9 @@ def _narrowed(view: DispatchView, plan: Plan) -> list[Reach]:
             low, high = xp.clip(least + free, low, idle), xp.clip(most - free, idle, high)
         if back := plan.returns.get(asset.name):
             level = asset.stored(xp, now.state[asset.name])
-            must = idle + power_to_drain(xp, level - back.band.ceiling, back.drain, back.fill)
-            may = idle + power_to_drain(xp, level - back.band.floor, back.drain, back.fill)
-            low, high = xp.clip(must, low, high), xp.clip(may, low, high)
+            if back.band.ceiling is not None:
+                low = xp.clip(idle + power_to_drain(xp, level - back.band.ceiling, back.drain, back.fill), low, high)
+            high = xp.clip(idle + power_to_drain(xp, level - back.band.floor, back.drain, back.fill), low, high)
         narrowed.append(Reach(low=low, idle=idle, high=high))
     return narrowed
 
@@ -153,19 +160,32 @@ def setpoints(view: DispatchView, plan: Plan, action: Array) -> list[Setpoints]:
     """The set points of every asset. `plan` is the interval's row, and `view.keep` is from `kept_for_reserve`."""
     xp, plant, now = view.xp, view.plant, view.now
     entry = xp.clip(action[0], -1.0, 1.0)
-    # Following the position exactly is often best, so the action leaves it slowly at first.
-    cubed = entry * entry * entry
     room = _room(view, plan)
-    power = pooled_size(xp, plant, now.hours).power
-    if plant.market.offer_form == "firm":
-        wanted = xp.maximum(power * entry, room.gap)
-    else:
-        wanted = xp.clip(room.gap, room.low, room.high) + 2 * power * cubed
+    wanted = _firm_power(view, room, entry) if plant.market.offer_form == "firm" else _beside_the_gap(xp, room, entry)
     worth = plant.grid.worth(xp, now.price, now.position)
     if not stores_of(plant):
-        worth = worth + _THRESHOLD_SHIFT * now.price_scale * cubed
+        worth = worth + _THRESHOLD_SHIFT * now.price_scale * entry
     reach = _curtailed(view, room, worth, wanted)
     return default_setpoints(view._replace(reach=reach, gap=wanted))
+
+
+def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:
+    """The MW that the flexible assets add. Closing the gap and idling are often best, so each has a flat stretch."""
+    gap = xp.clip(room.gap, room.low, room.high)
+    surplus, shortfall = xp.minimum(gap, 0.0), xp.maximum(gap, 0.0)
+    declined = xp.clip((abs(entry) - _FOLLOWING) / (_ONE_WAY - _FOLLOWING), 0.0, 1.0)
+    beyond = xp.maximum((abs(entry) - _BEYOND) / (1 - _BEYOND), 0.0)
+    selling = (room.high - shortfall) * beyond - surplus * declined
+    saving = (room.low - surplus) * beyond - shortfall * declined
+    return gap + xp.where(entry > 0, selling, saving)
+
+
+def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
+    """The same under firm power, where the stores go below the level that they owe only to deliver that."""
+    xp, plant, now = view.xp, view.plant, view.now
+    size = pooled_size(xp, plant, now.hours)
+    in_hand = (level_of(xp, plant, now.state) - size.owed) * size.efficiency / now.hours
+    return xp.maximum(xp.minimum(size.power * entry, in_hand), room.gap)
 
 
 def _curtailed(view: DispatchView, room: _Room, worth: Value, wanted: Value) -> list[Reach]:
@@ -201,6 +221,7 @@ def features(view: DispatchView, plan: Plan) -> list[Value]:
             days_left=now.days_left,
             output=plan.output / view.limits.rating,
             planned=plan.power / size.power,
+            cost=plan.cost,
             further=market_entries(plant, gate=None, premium=firm_reserve + now.call / size.power, ready=ready),
         ),
         *store_entries(size, level, level - plan.deepest, level + plan.highest, room.low, room.high),

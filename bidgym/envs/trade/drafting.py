@@ -35,6 +35,8 @@ class Period(NamedTuple):
     """Money for each MW between the move and `planned`."""
     risk: Value
     """Money that is expected to be lost on imbalances, for the square of the move."""
+    refund: Value
+    """Money that earlier gates were charged for the power which they took from this one."""
 
 
 class Draft(NamedTuple):
@@ -71,7 +73,7 @@ def credit(xp: Ops, period: Period, move: Value) -> Value:
     def earned(power: Value) -> Value:
         return power * (xp.where(power > 0, period.sale, period.purchase) - period.risk * power)
 
-    return earned(move) - earned(period.planned) - period.fee * abs(move - period.planned)
+    return earned(move) - earned(period.planned) - period.fee * abs(move - period.planned) + period.refund
 
 
 def features(xp: Ops, size: Size, period: Period, draft: Draft, shown: Sequence[Value] | Array) -> list[Value]:

@@ -18,7 +18,7 @@ _LEAST_SPREAD = 0.02
 """In price levels: added to the standard deviation of a day's prices, so that a flat day can be divided by it."""
 _RANK_HOURS = (1, 4, 8, 25)
 _LONG_HOURS = 4.0
-"""A reservoir may hold weeks of output, so its distance from the initial level is also given in this time's."""
+"""A reservoir may hold weeks of output, so its distance from the level that it owes is also given in this time's."""
 _SHORT_HOURS = 2.0
 """Energy and room that are left over matter until they last about this long."""
 
@@ -63,7 +63,7 @@ def store_entries(size: Size, level: Value, lowest: Value, highest: Value, low: 
     short = _SHORT_HOURS * size.power
     return [
         2 * (level - size.least) / (size.most - size.least + TINY) - 1,
-        2 * softsign((level - size.initial) / (_LONG_HOURS * size.power)),
+        2 * softsign((level - size.owed) / (_LONG_HOURS * size.power)),
         softsign((lowest - size.least) / short),
         softsign((size.most - highest) / short),
         low / size.power,
@@ -72,10 +72,10 @@ def store_entries(size: Size, level: Value, lowest: Value, highest: Value, low: 
 
 
 def situation_entries(
-    *, offering: float, days_left: Value, output: Value, planned: Value, further: Sequence[Value]
+    *, offering: float, days_left: Value, output: Value, planned: Value, cost: Value, further: Sequence[Value]
 ) -> list[Value]:
-    """The phase and the plan. `output` is a share of the rating, and `planned` of the stores' power."""
-    return [offering, 1 / (1 + days_left), 2 * output, planned, *further]
+    """The phase and the plan. `output` is over the rating, `planned` the stores' power, and `cost` the price level."""
+    return [offering, 1 / (1 + days_left), 2 * output, planned, 2 * softsign(2 * cost), *further]
 
 
 def market_entries(plant: Plant, gate: str | None, premium: Value, ready: Sequence[Value]) -> list[Value]:
@@ -100,6 +100,6 @@ def blank_dispatch_entries(xp: Ops, plant: Plant) -> list[float]:
 def observation_size(plant: Plant) -> int:
     """The number of entries, which does not depend on the data."""
     further = market_entries(plant, gate=None, premium=0.0, ready=(0.0, 0.0))
-    situation = situation_entries(offering=0.0, days_left=0, output=0.0, planned=0.0, further=further)
+    situation = situation_entries(offering=0.0, days_left=0, output=0.0, planned=0.0, cost=0.0, further=further)
     stores = store_entries(Size._make([1.0] * len(Size._fields)), 0.0, 0.0, 0.0, 0.0, 0.0)
     return OUTLOOK_ENTRIES + len(situation) + len(stores) + len(blank_dispatch_entries(SCALAR, plant))

@@ -1,12 +1,13 @@
 """A gate's offer as a sheet of periods, which the Trade task's steps fill in one by one."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from bidgym.data.series import DAY_AHEAD, Array
-from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.keeping import BothWays, power_claimed
 from bidgym.envs.core.offerable import declining_losses, latest_forecast, room_for, usual_calls, worthwhile_output
 from bidgym.envs.core.ops import TINY, Value, down_first_axis, softsign, sum_from_here_on
 from bidgym.envs.core.reserves import called, duty
@@ -131,6 +132,7 @@ class Sheet:
             purchase=price,
             fee=zero + fee,
             risk=zero + risk,
+            refund=zero,
         )
 
     @property
@@ -165,6 +167,7 @@ class Sheet:
             days_left=view.days_left,
             output=self.mean(self.output) / view.limits.rating,
             planned=self._planned_share,
+            cost=self.storage.cost / view.price_scale,
             further=market_entries(self.plant, gate=view.gate.product, premium=premium, ready=ready),
         )
         zero = self.xp.zeros_like(self.lengths)
@@ -263,6 +266,7 @@ class _StorageSheet(Sheet):
             purchase=self.total((purchase - self.energy_value * storage.fill) * hours),
             fee=self._fee,
             risk=self.total(0.0),
+            refund=self.total(0.0),
         )
 
     def _at_ends(self, values: Array) -> Array:
@@ -386,24 +390,53 @@ class _FirmSheet(Sheet):
 class _ReserveSheet(Sheet):
     """A product that is paid by the MW and hour. A move sells a share of what the stores can still hold."""
 
-    @cached_property
-    def _pay(self) -> Array:
+    def _pay(self, product: StackedProduct) -> Array:
         """By step: money that a MW is expected to earn in an hour, net of the energy that its calls take."""
-        product = cast(StackedProduct, self.product)
         expected = self.given.products[product.name]
         # Calls are expected at a usual premium over whichever price the view expects.
         premium = expected.energy_price - self.given.day_ahead_price
         net = expected._replace(energy_price=self.day_ahead_price + premium - self.energy_value)
         return product.pay(Terms(**net._asdict(), shortage_price=0.0)) * expected.held
 
+    def _claimed(self, product: StackedProduct) -> BothWays:
+        """The stores' power that one MW of a product takes."""
+        one_megawatt = {each.name: 1.0 * (each is product) for each in self.plant.reserves}
+        return power_claimed(self.plant, one_megawatt, usual_calls(self.view))
+
+    def _forgone(self, claimed: BothWays, products: Sequence[StackedProduct]) -> Array:
+        """By step: money that the best of these products would pay in an hour for this much of the stores' power."""
+        xp, up, down = self.xp, self.zero, self.zero
+        for product in products:
+            needs = self._claimed(product)
+            rate = self._pay(product) / (needs.up + needs.down + TINY)
+            up, down = xp.maximum(up, rate * (needs.up > 0)), xp.maximum(down, rate * (needs.down > 0))
+        return claimed.up * up + claimed.down * down
+
+    @cached_property
+    def _later(self) -> list[StackedProduct]:
+        """The reserves whose gates follow this one."""
+        stacked = self.plant.stacked
+        place = [product.name for product in stacked].index(self.product.name)
+        return [product for product in stacked[place + 1 :] if any(product is each for each in self.plant.reserves)]
+
+    @cached_property
+    def _net_pay(self) -> Array:
+        """By step: `_pay`, less what later gates would have paid for the same power."""
+        product = cast(StackedProduct, self.product)
+        return self._pay(product) - self._forgone(self._claimed(product), self._later)
+
     @cached_property
     def periods(self) -> Period:
-        room = self.lowest(room_for(self.view, cast(StackedProduct, self.product), self.view.book))
-        return self._without_stores(0.0, room, price=self.total(self._pay * self.hours))
+        product = cast(StackedProduct, self.product)
+        room = self.lowest(room_for(self.view, product, self.view.book))
+        taken = power_claimed(self.plant, self.view.book, usual_calls(self.view))
+        refund = self._forgone(taken, [product, *self._later]) - self._forgone(taken, self._later)
+        periods = self._without_stores(0.0, room, price=self.total(self._net_pay * self.hours))
+        return periods._replace(refund=self.total(refund * self.hours))
 
     @property
     def _premium(self) -> Array:
-        return self.mean(self._pay) / self.view.price_scale
+        return self.mean(self._net_pay) / self.view.price_scale
 
     @property
     def _planned_share(self) -> Array:

@@ -4,7 +4,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Asset, Flexibility, State
+from bidgym.envs.assets.base import Asset, Flexibility, State, Store
 from bidgym.envs.core.keeping import BothWays, kept_until
 from bidgym.envs.core.ops import TINY, Ops, Value, added, sum_from_here_on
 from bidgym.envs.core.reserves import backing
@@ -16,7 +16,7 @@ UNLIMITED = 1e9
 _SHARE_WITHOUT_STORES = 0.1
 """Of the plant's rating: what stands in for the stores' power where there are none."""
 _SURE_SHARE = 0.5
-"""Of the forecast power to charge with: what a store that is owed back at midnight counts on."""
+"""Of the forecast power to charge with: what a store counts on, if it cannot buy it."""
 
 
 class Size(NamedTuple):
@@ -24,7 +24,8 @@ class Size(NamedTuple):
 
     least: Value
     most: Value
-    initial: Value
+    owed: Value
+    """The level that it is to end a day or an episode with."""
     efficiency: Value
     """MWh that reach the terminals for each that is stored."""
     power: Value
@@ -59,6 +60,7 @@ class Band(NamedTuple):
 
     floor: Array
     ceiling: Array
+    """None for a store that may be as full as it can be."""
 
 
 def stores_of(plant: Plant) -> list[Asset]:
@@ -76,17 +78,21 @@ def power_to_drain(xp: Ops, energy: Value, drain: Value, fill: Value) -> Value:
     return xp.minimum(energy / drain, energy / fill)
 
 
+def _at_level(asset: Asset, store: Store, level: Value, hours: float) -> State:
+    return asset.initial_state(hours)._replace(**{store.field: level})
+
+
 def size_of(xp: Ops, asset: Asset, hours: float) -> Size:
     """The fixed ranges of one of `stores_of`."""
     store = asset.store or asset.daily_store
     assert store is not None
-    initial = asset.initial_state(hours)
-    least, most = (asset.stored(xp, initial._replace(**{store.field: level})) for level in (store.least, store.most))
+    levels = store.least, store.most, store.reference
+    least, most, owed = (asset.stored(xp, _at_level(asset, store, level, hours)) for level in levels)
     lowest, highest = asset.offer_range(xp)
     return Size(
         least=least,
         most=most,
-        initial=asset.stored(xp, initial),
+        owed=owed,
         efficiency=((store.most - store.least) * store.mwh_per_unit + TINY) / (most - least + TINY),
         power=(highest - lowest) / 2,
     )
@@ -97,7 +103,7 @@ def pooled_size(xp: Ops, plant: Plant, hours: float) -> Size:
     sizes = [size_of(xp, asset, hours) for asset in stores_of(plant)]
     if not sizes:
         return Size(
-            least=0.0, most=0.0, initial=0.0, efficiency=1.0, power=_SHARE_WITHOUT_STORES * plant.limits(xp).rating
+            least=0.0, most=0.0, owed=0.0, efficiency=1.0, power=_SHARE_WITHOUT_STORES * plant.limits(xp).rating
         )
     total = Size._make(map(sum, zip(*sizes, strict=True)))
     return total._replace(efficiency=reduce(xp.minimum, [size.efficiency for size in sizes]), power=total.power + TINY)
@@ -145,25 +151,40 @@ def held_back(xp: Ops, plant: Plant, asset: Asset, forecast: dict[str, Value]) -
     return plant.market.reserve(xp, plant, forecast) * (asset.offer_range(xp)[1] / (total + TINY))  # type: ignore[attr-defined]
 
 
-def daily_bands(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Band]:
-    """By store that is owed back at midnight: the levels from which it can still get there."""
-    expected = today.forecast | today.known
-    daily = [asset for asset in stores_of(plant) if asset.daily_store]
+def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Band]:
+    """By store: the levels from which it can still get to the one that it owes at midnight, if it owes any."""
+    stores = stores_of(plant)
     limits = plant.limits_given(xp, plant.limits(xp), today.forecast, today.known)
-    least_net = plant.grid.at_plant(xp, today.position) if plant.market.offer_form == "firm" else limits.lowest
+    is_firm = plant.market.offer_form == "firm"
+    least_net = plant.grid.at_plant(xp, today.position) if is_firm else limits.lowest
+    sure_share = 1.0 if plant.charges_from_grid and not is_firm else _SURE_SHARE
     bands = {}
-    for asset in daily:
-        size, store = size_of(xp, asset, hours), storage_of(xp, asset, expected, hours)
+    for asset in stores:
+        size, storage = size_of(xp, asset, hours), storage_of(xp, asset, today.forecast | today.known, hours)
         free = held_back(xp, plant, asset, today.forecast)
-        charge = xp.minimum(store.down - free, (today.output_forecast - least_net) / len(daily))
-        discharge = xp.minimum(store.up - free, (limits.highest - today.output_forecast) / len(daily))
-        filled = xp.maximum(charge, 0.0) * (_SURE_SHARE * store.fill * hours)
-        drained = xp.maximum(discharge, 0.0) * (store.drain * hours)
-        bands[asset.name] = Band(
-            floor=xp.maximum(size.initial - (sum_from_here_on(filled) - filled), size.least),
-            ceiling=xp.minimum(size.initial + (sum_from_here_on(drained) - drained), size.most),
-        )
+        charge = xp.minimum(storage.down - free, (today.output_forecast - least_net) / len(stores))
+        filled = xp.maximum(charge, 0.0) * (sure_share * storage.fill * hours)
+        floor = xp.maximum(size.owed - (sum_from_here_on(filled) - filled), size.least)
+        if asset.daily_store:
+            discharge = xp.minimum(storage.up - free, (limits.highest - today.output_forecast) / len(stores))
+            drained = xp.maximum(discharge, 0.0) * (storage.drain * hours)
+            ceiling = xp.minimum(size.owed + (sum_from_here_on(drained) - drained), size.most)
+            bands[asset.name] = Band(floor=floor, ceiling=ceiling)
+        else:
+            pays = today.price * size.efficiency < _refill_price(xp, asset, size, hours) * today.price_scale
+            bands[asset.name] = Band(floor=xp.where(pays & (today.days_left == 0), floor, size.least), ceiling=None)
     return bands
+
+
+def _refill_price(xp: Ops, asset: Asset, size: Size, hours: float) -> Value:
+    """In price levels: what a store is charged for each MWh that it lacks as the episode ends."""
+    store = asset.store
+    assert store is not None
+    empty, owed = (
+        asset.episode_end_penalty(xp, _at_level(asset, store, level, hours), 1.0)
+        for level in (store.least, store.reference)
+    )
+    return (empty - owed) / (size.owed - size.least + TINY)
 
 
 def kept_for_reserve(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Array]:
@@ -189,12 +210,10 @@ def kept_for_reserve(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[
 
 def pooled_band(xp: Ops, plant: Plant, today: Today, storage: Storage, hours: float) -> Band:
     """The levels that the stores together must keep to, for their return at midnight and for the reserve."""
-    daily = daily_bands(xp, plant, today, hours)
     floor = ceiling = xp.zeros_like(today.price)
-    for asset in stores_of(plant):
-        size = size_of(xp, asset, hours)
-        band = daily.get(asset.name) or Band(floor=size.least, ceiling=size.most)
-        floor, ceiling = floor + band.floor, ceiling + band.ceiling
+    for name, band in bands_of(xp, plant, today, hours).items():
+        floor = floor + band.floor
+        ceiling = ceiling + (size_of(xp, plant[name], hours).most if band.ceiling is None else band.ceiling)
     if keep := kept_for_reserve(xp, plant, today, hours):
         size = pooled_size(xp, plant, hours)
         floor = xp.maximum(floor, size.least + keep["up"] * storage.drain)

@@ -33,7 +33,7 @@ from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import POLICIES, REFERENCES, make_policy, parse_arguments
 
 _LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
-_SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume")
+_SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume", "tensorboard", "callback")
 
 
 class _Learner(NamedTuple):
@@ -239,7 +239,7 @@ def _learner(given: Any) -> _Learner | None:
 def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     """Why a policy does not apply to the plant, if it does not."""
     if learner:
-        bids = str(learner.arguments.get("task")).lower() == "bid"
+        bids = str(learner.arguments.get("task")).lower() in ("trade", "bid", "gate")
         return "there are no offers to learn" if bids and not plant.traded else None
     if isinstance(given, str) and given not in (*GROUPS, *REFERENCES) and "*" not in given:
         given = make_policy(given, plant)

@@ -4,26 +4,31 @@ import hashlib
 import math
 import numbers
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bidgym._version import __version__
+from bidgym.baselines.oracle import ORACLE_EFFORT, solve_oracle
 from bidgym.data.episodes import Episodes
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.errors import BidgymError, InputError, check_flags, unknown
 from bidgym.experiments.preparing import prepare
 from bidgym.experiments.training.checkpoint import Progress
+from bidgym.experiments.training.choosing import best_round, choice_notes
 from bidgym.experiments.training.learner import Learner, batched_profit
 from bidgym.experiments.training.result import Training, beside, write_curve
+from bidgym.experiments.training.watching import Callback, Validation, check_watchers, watchers
 from bidgym.files import checked_file, refuse_overwriting
 from bidgym.lazy import load
+from bidgym.notes import in_order
 from bidgym.policies.base import Naive
-from bidgym.policies.learned.archive import policy_members, write_archive
+from bidgym.policies.learned.archive import Members, policy_members, write_archive
 from bidgym.policies.learned.sb3.loading import require_sb3
 from bidgym.progress import track
 
@@ -34,6 +39,8 @@ ALGORITHMS = {
 }
 _LEARNING_BOTH = "bidgym.experiments.training.sb3_both:learning_both"
 _TASKS = ("trade", "bid", "dispatch", "gate", "both")
+_CURVE_EFFORT = replace(ORACLE_EFFORT, seconds=5.0)
+"""The oracle only scales the learning curve, so a hard week gets a looser bound, and does not hold training up."""
 _LARGEST_SEED = 2**32 - 1
 _MOST_STEPS = 10**12
 
@@ -50,6 +57,9 @@ def train(
     steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
     resume: bool = True,
+    speculate: bool = False,
+    tensorboard: str | Path | None = None,
+    callback: Callback | None = None,
     **options: Any,
 ) -> Training:
     """Train a policy, and save the one that did best on the validation days. Test days are not read.
@@ -57,15 +67,18 @@ def train(
     Args:
         system: A preset's name, a plant's TOML file, or a `Plant`.
         algo: `gradient`, which learns offers and dispatch together, or Stable-Baselines3's `ppo` or `sac`.
-        out: The policy's file. The learning curve is written beside it.
+        out: The policy's file. The learning curve and the last round's policy are written beside it.
         data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
-        task: What `ppo` or `sac` learns: `dispatch` (the default), `bid`, `gate` for the offers at every gate, or
-            `both` for a correction of `rule`'s offers and of its dispatch.
+        task: What `ppo` or `sac` learns: `trade` for the whole game, `dispatch` (the default), `bid`, `gate` for the
+            offers at every gate, or `both` for a correction of `rule`'s offers and of its dispatch.
         partner: What offers while dispatch is learned, or the reverse: `zero` (the default), `naive` or `rule`.
         seed: The same seed gives the same policy.
         steps: Updates for `gradient`, and otherwise environment steps. Each algorithm has its own default.
         settings: `{"part.field": value}`, applied to the plant.
         resume: Whether to go on from `OUT.checkpoint`, which an interrupted run leaves.
+        speculate: Whether the offers of `gradient` may count on gains from imbalances, and bet between auctions.
+        tensorboard: A folder to which the learning curve is written as it grows. It needs the `tensorboard` extra.
+        callback: Called before training and after each round, with that row of the learning curve as a named tuple.
         **options: The fields of `DataOptions` and `ReadOptions`.
 
     Returns:
@@ -76,15 +89,18 @@ def train(
         BidgymError: Training diverged.
     """
     started = time.perf_counter()
-    check_flags(resume=resume)
+    check_flags(resume=resume, speculate=speculate)
+    check_watchers(callback, tensorboard)
     out = checked_file(out, "policy.zip")
     refuse_overwriting(out, [system, data])
     seed = _whole("seed", seed, 0, _LARGEST_SEED)
     if steps is not None:
         steps = _whole("steps", steps, 1, _MOST_STEPS)
-    arguments = _arguments(algo, task, partner)
+    arguments = _arguments(algo, task, partner, speculate)
     plant, dataset, fitting, _ = prepare(system, data, split="fit", settings=settings, **options)
     validation = dataset.validation
+    if arguments.get("task") in ("trade", "bid", "gate") and not plant.traded:
+        raise InputError(f"{plant.name} makes no offers, so it has only the Dispatch task. Use --task dispatch.")
     kind = load(ALGORITHMS[algo])
     if arguments.get("task") == "both":
         learner: Learner = load(_LEARNING_BOTH)(kind, plant, fitting, seed, steps)
@@ -100,13 +116,16 @@ def train(
         learner.restore(progress.restore(checkpoint))
     resumed_from = max(progress.rounds, 0) * learner.round_steps
     days = {"data_name": dataset.name, "dates": dataset.train.dates}
-    _run_rounds(learner, plant, validation, progress, checkpoint, days)
+    marks = _Marks.of(plant, validation, learner.round_steps)
+    with watchers(callback, tensorboard) as told:
+        for number in _run_rounds(learner, plant, validation, progress, checkpoint, days):
+            for tell in told:
+                tell(marks.row(number, progress.profits[number]))
     write_archive(out, progress.best)
+    write_archive(beside(out, "last"), _policy_file(learner, plant, progress, days))
 
-    naive = batched_profit(plant, validation, Naive())
-    best = int(np.argmax(progress.profits))
-    curve = pd.DataFrame({"step": range(0, total + 1, learner.round_steps), "validation_profit": progress.profits})
-    notes = dataset.notes if best else (*dataset.notes, "No round beat the untrained policy, so that one is saved.")
+    best = best_round(progress.profits)
+    curve = [marks.row(number, profits) for number, profits in enumerate(progress.profits)]
     result = Training(
         system=plant.name,
         data=dataset.name,
@@ -116,63 +135,93 @@ def train(
         steps=total,
         best_step=best * learner.round_steps,
         validation_days=len(validation) * validation.days,
-        validation_profit=progress.profits[best],
-        naive_profit=naive,
+        validation_profit=curve[best].validation_profit,
+        naive_profit=marks.naive,
         currency=dataset.currency,
         resumed_from=resumed_from,
         seconds=time.perf_counter() - started,
         out=out,
-        curve=curve.assign(gain_over_naive=curve["validation_profit"] - naive),
-        notes=notes,
+        curve=pd.DataFrame(curve),
+        notes=in_order(*dataset.notes, *choice_notes(progress.profits, validation.dates)),
+        validation_score=curve[best].score,
     )
     write_curve(result)
     checkpoint.unlink(missing_ok=True)
     return result
 
 
+class _Marks(NamedTuple):
+    """What a validation profit is measured against."""
+
+    naive: float
+    bound: float
+    """The oracle's."""
+    round_steps: int
+
+    @classmethod
+    def of(cls, plant: Plant, validation: Episodes, round_steps: int) -> "_Marks":
+        naive = batched_profit(plant, validation, Naive()).sum()
+        with track("Solving the validation days", len(validation)) as advance:
+            oracle = solve_oracle(plant, validation, _CURVE_EFFORT, advance=advance)
+        return cls(naive=float(naive), bound=float(oracle.bounds.sum()), round_steps=round_steps)
+
+    def row(self, number: int, daily_profit: Sequence[float]) -> Validation:
+        """The learning curve's row after so many rounds."""
+        profit = float(np.sum(daily_profit))
+        has_room = not math.isclose(self.bound, self.naive)
+        return Validation(
+            step=number * self.round_steps,
+            validation_profit=profit,
+            gain_over_naive=profit - self.naive,
+            score=(profit - self.naive) / (self.bound - self.naive) if has_room else math.nan,
+        )
+
+
 def _run_rounds(
     learner: Learner, plant: Plant, validation: Episodes, progress: Progress, checkpoint: Path, days: dict[str, Any]
-) -> None:
-    """`days` goes into the policy's file, to say which days it has seen."""
-
-    def validate_and_save() -> None:
-        profit = learner.profit(validation)
-        if not math.isfinite(profit):
-            raise BidgymError(f"Training diverged in round {len(progress.profits)}. Try another seed, and --no-resume.")
-        if profit > max(progress.profits, default=-math.inf):
-            made = progress.run | days | {"best_step": len(progress.profits) * learner.round_steps}
-            progress.best = learner.attachments() | policy_members(learner.policy(), plant, made)
-        progress.profits.append(profit)
-        progress.save(checkpoint, learner.state())
-
+) -> Iterator[int]:
+    """Yields the number of rounds done, after each validation is in the checkpoint."""
     with track(f"Training {progress.run['algo']}", learner.rounds - max(progress.rounds, 0)) as advance:
-        if not progress.profits:
-            validate_and_save()
-        for number in range(progress.rounds, learner.rounds):
-            learner.train_round(number, np.random.default_rng([progress.run["seed"], number]))
-            validate_and_save()
-            advance()
+        for number in range(len(progress.profits), learner.rounds + 1):
+            if number:
+                learner.train_round(number - 1, np.random.default_rng([progress.run["seed"], number - 1]))
+                advance()
+            profit = learner.daily_profit(validation)
+            if not np.isfinite(profit).all():
+                raise BidgymError(f"Training diverged in round {number}. Try another seed, and --no-resume.")
+            progress.profits.append(profit.tolist())
+            if best_round(progress.profits) == number:
+                progress.best = _policy_file(learner, plant, progress, days)
+            progress.save(checkpoint, learner.state())
+            yield number
 
 
-def _arguments(algo: str, task: str | None, partner: str | None) -> dict[str, str]:
-    """The `task` and `partner` that the algorithm takes, checked and with their defaults."""
+def _policy_file(learner: Learner, plant: Plant, progress: Progress, days: dict[str, Any]) -> Members:
+    """The policy as it is now. `days` goes into its file, to say which days it has seen."""
+    made = progress.run | days | {"best_step": progress.rounds * learner.round_steps}
+    return learner.attachments() | policy_members(learner.policy(), plant, made)
+
+
+def _arguments(algo: str, task: str | None, partner: str | None, speculate: bool) -> dict[str, Any]:
+    """The arguments that the algorithm takes, checked and with their defaults."""
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
+    task = task if task is None else str(task).lower()
     if algo == "gradient":
         if task not in (None, "both") or partner is not None:
-            raise InputError("gradient learns both halves together, so leave out --task and --partner.")
-        return {}
+            raise InputError(
+                "gradient learns both halves together, so leave out --task and --partner, or add --algo ppo."
+            )
+        return {"speculate": speculate}
+    if speculate:
+        raise InputError(f"--speculate is for gradient. What {algo} may offer is set by its task, so leave it out.")
     require_sb3(f"Training {algo}")
-    task = str(task or "dispatch").lower()
+    task = task or "dispatch"
     if task not in _TASKS:
         raise unknown("task", task, _TASKS)
-    if task == "both":
-        if partner is not None:
-            raise InputError("With --task both, each half is the other's partner, so leave out --partner.")
-        return {"task": task}
-    if task == "trade" and partner is not None:
-        raise InputError("With --task trade, one model makes every decision, so leave out --partner.")
-    return {"task": task, "partner": partner or "zero"}
+    if task in ("trade", "both") and partner is not None:
+        raise InputError(f"With --task {task}, both halves are learned, so leave out --partner.")
+    return {"task": task} if task == "both" else {"task": task, "partner": partner or "zero"}
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:

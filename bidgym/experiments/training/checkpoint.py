@@ -23,10 +23,10 @@ _REMEDY = "Pass --no-resume to start again, or choose another --out."
 class Progress:
     run: dict[str, Any]
     """Everything that decides the outcome. Only the same run may go on from a checkpoint."""
-    profits: list[float] = field(default_factory=list)
-    """On the validation days: before training, and after each round."""
+    profits: list[list[float]] = field(default_factory=list)
+    """Each validation day's: before training, and after each round."""
     best: Members = field(default_factory=dict)
-    """The policy file of the highest of them."""
+    """The policy file of the round that `best_round` chooses."""
 
     @property
     def rounds(self) -> int:
@@ -43,7 +43,7 @@ class Progress:
         try:
             header = read_header(path, members)
             before = dict(header["run"])
-            self.profits = list(header["profits"])
+            self.profits = [list(days) for days in header["profits"]]
         except (KeyError, TypeError, json.JSONDecodeError):
             raise InputError(f"{path} is not a checkpoint of `bidgym train`. {_REMEDY}") from None
         if changed := [name for name, value in self.run.items() if before.get(name) != value]:

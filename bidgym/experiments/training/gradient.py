@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -11,16 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from bidgym.baselines.asset_backed import without_speculation
 from bidgym.data.episodes import Episodes
+from bidgym.data.forecasting.day_ahead import Forecasts
 from bidgym.envs.engines.jax_scan import Midnight, first_midnight
 from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.plant import Plant
-from bidgym.envs.price_correction import price_correction, with_corrected_prices
+from bidgym.envs.price_correction import with_corrected_prices
 from bidgym.envs.recombination import Recombiner
 from bidgym.experiments.training.objective import Window, window_profit
 from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
 from bidgym.policies.learned.base import PRICE_WEIGHTS, Weights
-from bidgym.policies.learned.network.policy import Network, initial_weights
+from bidgym.policies.learned.network.features import DAY_AFTER
+from bidgym.policies.learned.network.policy import DAY_AFTER_WEIGHTS, Network, day_after_price, initial_weights
 
 _DEFAULT_UPDATES = 2000
 """For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
@@ -54,7 +58,7 @@ class _State(NamedTuple):
 class GradientLearner:
     """Each update follows the gradient of profit on a batch of windows, which are a few recombined days each."""
 
-    def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None) -> None:
+    def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None, speculate: bool) -> None:
         self.plant = plant
         self.episodes = episodes
         self.smoothed = replace(plant, assets=tuple(asset.smoothed() for asset in plant.assets))
@@ -62,10 +66,13 @@ class GradientLearner:
         self.round_steps = math.ceil(steps / _MOST_ROUNDS)
         self.rounds = math.ceil(steps / self.round_steps)
         self.updates = self.rounds * self.round_steps
-        self.correction, corrected = _price_correction(plant, episodes)
-        self.days = Recombiner(corrected, min(_WINDOW_DAYS, episodes.days), plant)
+        # Only the offers are kept from counting on gains. Dispatch may answer the latest prices, as `mpc`'s does.
+        cautious = self.smoothed if speculate else without_speculation(self.smoothed, episodes.series)
+        self.for_offers = None if cautious is self.smoothed else cautious
         weights = initial_weights(plant, episodes, seed)
-        self.network = Network(plant, weights, round(60 * episodes.hours))
+        self.regressions = {name: weights.pop(name) for name in (PRICE_WEIGHTS, DAY_AFTER_WEIGHTS) if name in weights}
+        self.days = Recombiner(_with_forecasts(episodes, self.regressions), min(_WINDOW_DAYS, episodes.days), plant)
+        self.network = Network(plant, weights, round(60 * episodes.hours), speculate=speculate)
         self.network.fit(plant, episodes)
         with jax.enable_x64(False):
             starts = jax.tree.map(lambda value: np.stack([value] * _BATCH), first_midnight(plant, episodes.steps))
@@ -80,7 +87,9 @@ class GradientLearner:
             state = self._state
             for first in range(0, self.round_steps, _DRAWN_AT_ONCE):
                 for windows in self._draw(random, min(_DRAWN_AT_ONCE, self.round_steps - first), noise):
-                    state = _compiled_update()(self.smoothed, self.network, state, windows, done, self.updates)
+                    state = _compiled_update()(
+                        self.smoothed, self.for_offers, self.network, state, windows, done, self.updates
+                    )
                     done += 1
         self._state = jax.device_get(state)
 
@@ -97,10 +106,10 @@ class GradientLearner:
         return [jax.tree.map(lambda values, batch=batch: values[batch], drawn) for batch in range(batches)]
 
     def policy(self) -> Network:
-        return self.network.with_weights(self._state.average | self.correction)
+        return self.network.with_weights(self._state.average | self.regressions)
 
-    def profit(self, episodes: Episodes) -> float:
-        return float(rollout(self.plant, episodes, self.policy()).sum())
+    def daily_profit(self, episodes: Episodes) -> np.ndarray:
+        return rollout(self.plant, episodes, self.policy()).ravel()
 
     def attachments(self) -> Members:
         return {}
@@ -114,12 +123,14 @@ class GradientLearner:
         self._state = jax.tree.unflatten(jax.tree.structure(self._state), leaves)
 
 
-def _price_correction(plant: Plant, episodes: Episodes) -> tuple[Weights, Episodes]:
-    """Its weights, and the days with it applied. Recombined days no longer show what it is made from."""
-    if not plant.traded:
-        return {}, episodes
-    weights = price_correction(episodes)
-    return {PRICE_WEIGHTS: weights}, with_corrected_prices(episodes, weights)
+def _with_forecasts(episodes: Episodes, regressions: Weights) -> Episodes:
+    """The days with the network's own price forecasts, since recombined days do not show what those are made from."""
+    if not regressions:
+        return episodes
+    episodes = with_corrected_prices(episodes, regressions[PRICE_WEIGHTS])
+    series = episodes.series
+    after = day_after_price(np, Forecasts.of_days(series), regressions[DAY_AFTER_WEIGHTS])
+    return replace(episodes, series=series._replace(known=series.known | {DAY_AFTER: after.T}))
 
 
 def _default_updates(plant: Plant, hours: float) -> int:
@@ -127,15 +138,41 @@ def _default_updates(plant: Plant, hours: float) -> int:
     return max(round(_DEFAULT_UPDATES * hours * share_for_assets), _FEWEST_DEFAULT_UPDATES)
 
 
-def _update(plant: Plant, network: Network, state: _State, windows: Window, done: int, total: int) -> _State:
+def _gradient(
+    plant: Plant, network: Network, weights: Weights, windows: Window, starts: Midnight
+) -> tuple[Weights, Midnight]:
+    """The gradient of the loss on some windows, and the plant after each one's first day."""
+
     def loss(weights: Weights) -> tuple[Any, Midnight]:
         profit_of = partial(window_profit, plant, network.with_weights(weights))
-        profits, starts = jax.vmap(profit_of)(windows, state.starts)
+        profits, afters = jax.vmap(profit_of)(windows, starts)
         # Between counting money, which is the aim, and counting every window alike, which is steadier.
         importance = jnp.sqrt(windows.series.price_scale.mean(axis=(1, 2)))
-        return -jnp.average(profits, weights=importance), starts
+        return -jnp.average(profits, weights=importance), afters
 
-    gradient, starts = jax.grad(loss, has_aux=True)(state.weights)
+    return jax.grad(loss, has_aux=True)(weights)
+
+
+def _gradient_by_half(
+    plant: Plant, for_offers: Plant, network: Network, state: _State, windows: Window
+) -> tuple[Weights, Midnight]:
+    """The same, where half of the windows train the dispatch on `plant`, and the rest the offers on `for_offers`."""
+    halves = [
+        _gradient(own, network, state.weights, *jax.tree.map(itemgetter(part), (windows, state.starts)))
+        for own, part in ((plant, slice(_BATCH // 2)), (for_offers, slice(_BATCH // 2, None)))
+    ]
+    (of_dispatch, first), (of_offers, second) = halves
+    gradient = {name: (of_dispatch if name.startswith("dispatch.") else of_offers)[name] for name in state.weights}
+    return gradient, jax.tree.map(lambda *parts: jnp.concatenate(parts), first, second)
+
+
+def _update(
+    plant: Plant, for_offers: Plant | None, network: Network, state: _State, windows: Window, done: int, total: int
+) -> _State:
+    if for_offers is None:
+        gradient, starts = _gradient(plant, network, state.weights, windows, state.starts)
+    else:
+        gradient, starts = _gradient_by_half(plant, for_offers, network, state, windows)
     changes, optimiser = _OPTIMISER.update(gradient, state.optimiser, state.weights)
     rate = _LEARNING_RATE * jnp.minimum((done + 1) / _WARM_UP_UPDATES, 1) * (1 - done / total)
     weights = jax.tree.map(lambda old, change: old + rate * change, state.weights, changes)
@@ -150,5 +187,5 @@ def _compiled_update() -> Callable[..., _State]:
         jax.jit(abs, compiler_options=_QUICK_COMPILE)(0.0)
     except jax.errors.JaxRuntimeError:
         # Another version of XLA may not know these options.
-        return jax.jit(_update, static_argnums=0)
-    return jax.jit(_update, static_argnums=0, compiler_options=_QUICK_COMPILE)
+        return jax.jit(_update, static_argnums=(0, 1))
+    return jax.jit(_update, static_argnums=(0, 1), compiler_options=_QUICK_COMPILE)

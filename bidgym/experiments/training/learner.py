@@ -7,6 +7,7 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
+from bidgym.experiments.bench.evaluation import daily
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.archive import Members
 from bidgym.policies.learned.base import Learned
@@ -27,8 +28,8 @@ class Learner(Protocol):
     def policy(self) -> Learned:
         """As it is now."""
 
-    def profit(self, episodes: Episodes) -> float:
-        """Of the policy, on the exact dynamics."""
+    def daily_profit(self, episodes: Episodes) -> np.ndarray:
+        """The policy's profit on each day in turn, on the exact dynamics."""
 
     def attachments(self) -> Members:
         """What the policy file holds besides the policy."""
@@ -40,7 +41,7 @@ class Learner(Protocol):
         """Go on from what `state` gave."""
 
 
-def batched_profit(plant: Plant, episodes: Episodes, policy: Policy) -> float:
-    """The total of a policy that takes batches. It runs on NumPy, which has nothing to compile."""
+def batched_profit(plant: Plant, episodes: Episodes, policy: Policy) -> np.ndarray:
+    """Each day's profit for a policy that takes batches. It runs on NumPy, which has nothing to compile."""
     simulation = Simulation.of(plant, episodes, np.arange(len(episodes)))
-    return float(simulation.run(policy, policy).profit.sum())
+    return daily(simulation.run(policy, policy).profit, episodes).ravel()

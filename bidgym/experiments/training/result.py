@@ -1,5 +1,6 @@
 """What a training run returns, and its learning curve."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +19,7 @@ class Training:
     """The dataset's name."""
     algo: str
     task: str
-    """`bid`, `dispatch`, `gate` or `both`."""
+    """`trade`, `bid`, `dispatch`, `gate` or `both`."""
     seed: int
     steps: int
     """Environment steps, or updates for `gradient`: the budget, rounded up to whole rounds."""
@@ -37,8 +38,15 @@ class Training:
     out: Path
     """The policy's file, which `bench` and `bid` take as a policy."""
     curve: pd.DataFrame
-    """`step`, `validation_profit` and `gain_over_naive`, before training and after each round."""
+    """`step`, `validation_profit`, `gain_over_naive` and `score`, before training and after each round."""
     notes: tuple[str, ...]
+    validation_score: float = math.nan
+    """Of the saved policy, as `bench` would give it on the validation days."""
+
+    @property
+    def last(self) -> Path:
+        """The file of the last round's policy, beside `out`."""
+        return beside(self.out, "last")
 
     @property
     def curve_files(self) -> tuple[Path, Path]:
@@ -59,15 +67,18 @@ def write_curve(result: Training) -> None:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
     axes.axhline(0, color="0.5", linewidth=1, label="naive")
-    axes.plot(result.curve["step"], result.curve["gain_over_naive"], marker=".", label=result.algo)
-    gain = result.validation_profit - result.naive_profit
-    axes.plot(result.best_step, gain, "o", markersize=10, markerfacecolor="none", color="black", label="saved")
+    # Where nothing can beat naive there is no score, so money is shown.
+    has_score = not math.isnan(result.validation_score)
+    shown = result.curve.set_index("step")["score" if has_score else "gain_over_naive"]
+    axes.plot(shown.index, shown, marker=".", label=result.algo)
+    saved = result.best_step, shown[result.best_step]
+    axes.plot(*saved, "o", markersize=10, markerfacecolor="none", color="black", label="saved")
     axes.set_title(f"{result.system}: {result.validation_days} validation days, seed {result.seed}", parse_math=False)
     axes.set_xlabel("Updates" if result.algo == "gradient" else "Environment steps")
-    axes.set_ylabel("Profit above naive" + (f" ({result.currency})" if result.currency else ""), parse_math=False)
+    money = "Profit above naive" + (f" ({result.currency})" if result.currency else "")
+    axes.set_ylabel("Score (0 is naive, 1 is perfect foresight)" if has_score else money, parse_math=False)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.legend(frameon=False)
     axes.spines[["top", "right"]].set_visible(False)
     with atomic_path(picture) as scratch:

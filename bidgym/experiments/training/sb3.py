@@ -187,7 +187,7 @@ class Sb3Learner:
             policy.weights[PRICE_WEIGHTS] = policy.price_correction = correction
         return policy
 
-    def profit(self, episodes: Episodes) -> float:
+    def daily_profit(self, episodes: Episodes) -> np.ndarray:
         return batched_profit(self.plant, episodes, self.policy())
 
     def attachments(self) -> Members:
@@ -235,6 +235,18 @@ class PpoLearner(Sb3Learner):
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
+        if self.task == "trade":
+            E = lambda k, d: type(d)(os.environ.get(k, d))
+            return PPO(
+                "MlpPolicy",
+                self.env,
+                n_steps=self.day_steps,
+                batch_size=E("B", 1536),
+                n_epochs=E("EP", 3),
+                gae_lambda=E("L", 0.8),
+                policy_kwargs={"net_arch": _HIDDEN, "log_std_init": -0.5},
+                **shared,
+            )
         rollout = self.day_steps * (1 if self.task == "dispatch" else self.episodes.days)
         samples = rollout * self.copies
         return PPO(

@@ -43,7 +43,7 @@ class BothLearner:
     def policy(self) -> BothActors:
         return BothActors(bidder=self.bidder.policy(), dispatcher=self.dispatcher.policy())
 
-    def profit(self, episodes: Episodes) -> float:
+    def daily_profit(self, episodes: Episodes) -> np.ndarray:
         return batched_profit(self.plant, episodes, self.policy())
 
     def attachments(self) -> Members:

@@ -12,6 +12,9 @@ from bidgym.envs.core.ops import TINY, Ops, Value, coarsen, softsign
 from bidgym.envs.core.views import BidView, DispatchView, Today
 from bidgym.envs.plant import Plant
 
+DAY_AFTER = "price of the day after"
+"""The entry of `known` with the network's own forecast for the day after the delivery day, in price levels."""
+DAY_AFTER_ENTRIES = 4
 _LIMIT = 4.0
 """Every input is clipped to this magnitude."""
 _GAIN = 4.0
@@ -87,6 +90,17 @@ def product_inputs(xp: Ops, view: BidView) -> Array:
         for each in view.plant.resources
     ]
     return xp.clip(xp.stack([*product_features(view), *change]), -_LIMIT, _LIMIT)
+
+
+def day_after_inputs(xp: Ops, view: BidView) -> Array:
+    """Shape (entries, steps of the day): what energy that is kept past midnight would fetch, less each step's price."""
+    after = view.known[DAY_AFTER]
+    steps = len(after)
+    night, morning = after[: steps // 4], after[: steps // 2]
+    price = view.price_forecast / view.price_scale
+    rows = [level - price for level in (after.mean(), night.min(), morning.max())]
+    rows.append(xp.zeros_like(price) + (after.mean() - price.mean()))
+    return xp.clip(xp.stack(rows) * _GAIN, -_LIMIT, _LIMIT) * (view.days_left > 0)
 
 
 def reserve_inputs(xp: Ops, view: DispatchView) -> Array:

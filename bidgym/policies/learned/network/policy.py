@@ -1,12 +1,12 @@
 """The policy that `gradient` trains: small networks, one for dispatch and one for each gate, that correct `rule`."""
 
 import copy
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.forecasting.day_ahead import corrected_price, price_inputs
+from bidgym.data.forecasting.day_ahead import Forecasts, corrected_price, fit_price, price_inputs
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.actions import as_setpoints, default_setpoints, following_powers, with_reserve_kept
 from bidgym.envs.core.offerable import room_for
@@ -20,12 +20,16 @@ from bidgym.envs.markets.auction import Curve
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.markets.firm_periods import best_periods
 from bidgym.envs.plant import Plant
+from bidgym.envs.price_correction import price_correction
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import StackedProduct
 from bidgym.policies.corrections import forecasts_at_gate, with_price_forecast
 from bidgym.policies.heuristic.stacked_rule import ReserveRule
 from bidgym.policies.learned.base import PRICE_WEIGHTS, Learned, Weights, arrays_of
 from bidgym.policies.learned.network.features import (
+    DAY_AFTER,
+    DAY_AFTER_ENTRIES,
+    day_after_inputs,
     day_inputs,
     period_inputs,
     product_inputs,
@@ -46,23 +50,34 @@ _WAYS = 4
 """How many entries `_ways` gives dispatch: up and down, towards the position and towards idling."""
 _RULE_STEP = 3.0
 """An offer keeps 1 + this · the weight `bid.rule` of what `rule` changes in the plain forecast offer."""
+_BACKED_MARGIN = 0.1
+"""The share of the rating by which a position that does not speculate may pass what the plant expects to deliver."""
+_PRICE_DOUBT = 0.25
+"""In price levels: output whose cost is within this of the expected price need not be offered."""
 _NEGLIGIBLE = 1e-6
 """A share of the plant's rating that keeps a divisor above 0."""
 _SLOPE_AT_ZERO = 0.1
 """Following the position exactly is often best, so dispatch leaves it slowly at first."""
-_OPTIONAL = (PRICE_WEIGHTS, "dispatch.towards", "dispatch.towards_bias")
-"""Older files lack these."""
+DAY_AFTER_WEIGHTS = "day_after_correction"
+"""As `PRICE_WEIGHTS`, for the day after the delivery day, whose forecast is made from that day's."""
+_OPTIONAL = (PRICE_WEIGHTS, DAY_AFTER_WEIGHTS, ".day_after", "dispatch.towards", "dispatch.towards_bias")
+"""Older files lack the weights whose names end so."""
 
 
 class Network(Learned):
     """With output layers of zero it is `rule`, but for choosing the ends of firm-power periods. Every step
-    of a day uses the same weights, so days of any length work.
+    of a day uses the same weights, so days of any length work. Unless it may `speculate`, the position after each
+    auction stays near what the plant has the power to deliver.
     """
 
-    def __init__(self, plant: Plant, weights: Weights, step_minutes: int | None = None) -> None:
+    def __init__(self, plant: Plant, weights: Weights, step_minutes: int | None = None, speculate: bool = True) -> None:
         self.weights = weights
+        self.speculate = speculate
         self.step_minutes = step_minutes
         self.rule = make_policy("rule", plant)
+
+    def saved_options(self) -> dict[str, Any]:
+        return super().saved_options() | {"speculate": self.speculate}
 
     @property
     def stacks(self) -> bool:
@@ -79,12 +94,16 @@ class Network(Learned):
 
     def _fits(self, shapes: dict[str, tuple[int, ...]]) -> bool:
         own = {name: values.shape for name, values in self.weights.items()}
-        return own == {name: shape for name, shape in shapes.items() if name in own or name not in _OPTIONAL}
+        return own == {name: shape for name, shape in shapes.items() if name in own or not name.endswith(_OPTIONAL)}
 
     def _with_corrected_price(self, view: BidView) -> BidView:
         if PRICE_WEIGHTS not in self.weights:
             return view
-        price = corrected_price(arrays_of(view), forecasts_at_gate(view), self.weights[PRICE_WEIGHTS])
+        xp, day = arrays_of(view), forecasts_at_gate(view)
+        price = corrected_price(xp, day, self.weights[PRICE_WEIGHTS])
+        if DAY_AFTER_WEIGHTS in self.weights:
+            after = day_after_price(xp, day._replace(price=price), self.weights[DAY_AFTER_WEIGHTS])
+            view = view._replace(known=view.known | {DAY_AFTER: after})
         return with_price_forecast(view, price)
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
@@ -98,7 +117,9 @@ class Network(Learned):
         rule = cast(ReserveRule, self.rule).with_shares(self.weights["shares"]) if view.plant.reserves else self.rule
         move = self._offer_outputs(xp, view, f"gate.{gate.product}")[:, 0] * _OFFER_STEP
         if product.moves_position:
-            return rule.offer(gate, view) + move * view.limits.rating
+            ruled, position = rule.offer(gate, view), view.plant.position(view.book)
+            least, most = self._position_range(xp, view)
+            return _moved_within(xp, ruled, move * view.limits.rating, least - position, most - position)
         blocks = product.blocks_in(view)
         least, most = product.bounds(xp, view.plant)
         move = move[blocks.steps].mean(axis=1)[blocks.of_step] * (most - least)
@@ -116,9 +137,27 @@ class Network(Learned):
         if market.offer_form == "firm":
             caution = 1 - ruled.levels.sum() / (plain.levels.sum() + _NEGLIGIBLE * limits.rating)
             return _firm_offer(xp, view, cast(FirmPower, market), outputs, 1 - kept * caution)
-        quantity = plain.quantity + kept * (ruled.quantity - plain.quantity)
-        quantity = quantity + coarsen(outputs, market.period_steps(view.hours)).T * limits.rating
+        period = market.period_steps(view.hours)
+        move = (kept - 1) * (ruled.quantity - plain.quantity) + coarsen(outputs, period).T * limits.rating
+        least, most = (coarsen(limit, period) for limit in self._position_range(xp, view))
+        quantity = _moved_within(xp, ruled.quantity, move, least, most)
         return Curve(xp.clip(quantity, limits.min_offer, limits.max_offer))
+
+    def _position_range(self, xp: Ops, view: BidView) -> tuple[Array, Array]:
+        """The least and the most MW that it may have sold for each step, after any auction."""
+        zero = xp.zeros_like(view.price_forecast)
+        if self.speculate:
+            return zero - np.inf, zero + np.inf
+        plant, doubted = view.plant, view.day_ahead_price - _PRICE_DOUBT * view.price_scale
+        least = most = zero
+        for asset in plant.assets:
+            low, high = asset.offer_range(xp)
+            if asset.weather:
+                high = asset.idle_forecast(xp, view.expected)
+                low = xp.where(doubted > asset.unit_cost(doubted, view.known), high, 0.0)
+            least, most = least + low, most + high
+        margin = _BACKED_MARGIN * view.limits.rating
+        return plant.grid.at_market(xp, least) - margin, plant.grid.at_market(xp, most) + margin
 
     def _offer_outputs(self, xp: Ops, view: BidView, head: str) -> Array:
         """Of the network named `head`. Shape (steps, price bands), or (steps, 2) for firm power."""
@@ -128,6 +167,8 @@ class Network(Learned):
         of_step = period_inputs(xp, priced).T @ weights[f"{head}.input"]
         if self.stacks:
             of_step = of_step + product_inputs(xp, view).T @ weights[f"{head}.products"]
+        if f"{head}.day_after" in weights:
+            of_step = of_step + day_after_inputs(xp, priced).T @ weights[f"{head}.day_after"]
         hidden = _rectified(xp, of_step + of_day)
         shared = hidden[:, :_CONTEXT] * (view.hours / _CONTEXT_HOURS)
         before = np.tri(len(hidden), k=-1) @ shared @ weights[f"{head}.before"]
@@ -180,6 +221,11 @@ class Network(Learned):
         return output
 
 
+def _moved_within(xp: Ops, ruled: Array, move: Array, least: Array, most: Array) -> Array:
+    """`rule`'s MW plus a move, within limits that are widened to hold `rule`'s own."""
+    return xp.clip(ruled + move, xp.minimum(least, ruled), xp.maximum(most, ruled))
+
+
 def _gap_to_position(view: DispatchView) -> Value:
     """As `view.gap`, which in a firm-power market aims elsewhere."""
     return view.plant.grid.at_plant(view.xp, view.now.position) - sum([reach.idle for reach in view.reach])
@@ -221,7 +267,7 @@ def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str
     shapes: dict[str, tuple[int, ...]] = {}
     if view is not None:
         shapes["bid.rule"] = (1,)
-        shapes[PRICE_WEIGHTS] = price_inputs(np, forecasts_at_gate(view)).shape[1:]
+        shapes[PRICE_WEIGHTS] = shapes[DAY_AFTER_WEIGHTS] = price_inputs(np, forecasts_at_gate(view)).shape[1:]
         heads = {"bid": len(plant.market.price_steps) + 1 if form == "curve" else 2}
         if stacks:
             heads |= {f"gate.{product.name}": 1 for product in plant.products}
@@ -229,6 +275,7 @@ def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str
             sizes[head] = len(period_inputs(np, view)), outputs
             shapes[f"{head}.day"] = len(day_inputs(np, view)), _WIDTH
             shapes[f"{head}.before"] = shapes[f"{head}.whole"] = _CONTEXT, _WIDTH
+            shapes[f"{head}.day_after"] = DAY_AFTER_ENTRIES, _WIDTH
             if stacks:
                 shapes[f"{head}.products"] = len(product_inputs(np, view)), _WIDTH
     if stacks and plant.reserves:
@@ -243,15 +290,28 @@ def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str
     return shapes
 
 
+def price_weights(episodes: Episodes) -> Weights:
+    """The two regressions of prices, fitted on these days."""
+    days = Forecasts.of_days(episodes.series).by_persistence()
+    day_after = fit_price(days, episodes.series.price.T).astype(np.float32)
+    return {PRICE_WEIGHTS: price_correction(episodes), DAY_AFTER_WEIGHTS: day_after}
+
+
+def day_after_price(xp: Ops, day: Forecasts, weights: Array) -> Array:
+    """The forecast for the day after this one, in this one's price levels."""
+    return corrected_price(xp, day.passed(), weights) / day.price_scale
+
+
 def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:
-    """Weights with which the network is `rule`, as that is fitted on these episodes."""
+    """Weights with which the network is `rule` on corrected prices, as both are fitted on these episodes."""
     random = np.random.default_rng(seed)
     weights = {}
     for name, shape in weight_shapes(plant, episodes, stacks=bool(plant.products)).items():
         hidden = len(shape) == 2 and not name.endswith(("output", "bias"))
         deviation = max(shape[0], _WIDTH) ** -0.5 if hidden else 0
         weights[name] = random.normal(0, deviation, shape).astype(np.float32)
-    weights.pop(PRICE_WEIGHTS, None)
+    if plant.traded:
+        weights |= price_weights(episodes)
     if plant.reserves:
         rule = ReserveRule()
         rule.fit(plant, episodes)

@@ -1,0 +1,56 @@
+"""What a run tells as it goes: each round's validation, to a user's callback and to TensorBoard."""
+
+import importlib.util
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from bidgym.errors import InputError
+
+
+class Validation(NamedTuple):
+    """A policy's play on the validation days, before training or after a round. It is a row of the learning curve."""
+
+    step: int
+    """Environment steps so far, or updates for `gradient`."""
+    validation_profit: float
+    gain_over_naive: float
+    score: float
+    """As in `bench`: 0 is `naive`, and 1 the oracle's bound. NaN if they are the same."""
+
+
+Callback = Callable[[Validation], object]
+
+
+def check_watchers(callback: Callback | None, tensorboard: str | Path | None) -> None:
+    """Raise `InputError` if either cannot be used."""
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback is a {type(callback).__name__}, but must be a function that takes one argument.")
+    if tensorboard is None:
+        return
+    if importlib.util.find_spec("tensorboard") is None:
+        raise InputError("--tensorboard needs TensorBoard. In a clone of bidgym, run: pip install '.[tensorboard]'")
+    folder = Path(tensorboard)
+    if file := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise InputError(f"--tensorboard takes a folder, and {file} is a file. Give another.")
+
+
+@contextmanager
+def watchers(callback: Callback | None, tensorboard: str | Path | None) -> Iterator[list[Callback]]:
+    """All that is to be told of each validation."""
+    told = [] if callback is None else [callback]
+    if tensorboard is None:
+        yield told
+        return
+    from tensorboard.summary import Writer
+
+    with closing(Writer(str(tensorboard))) as writer:
+
+        def write(validation: Validation) -> None:
+            for name, value in validation._asdict().items():
+                if name != "step":
+                    writer.add_scalar(f"validation/{name.removeprefix('validation_')}", value, validation.step)
+            writer.flush()
+
+        yield [write, *told]
