@@ -11,6 +11,7 @@ from bidgym.testing.isolation import check_isolation
 from bidgym.testing.look_ahead import check_no_look_ahead
 from bidgym.testing.optimum import SolvedEpisode, check_dominance, check_replay
 from bidgym.testing.tables import harsh_table
+from bidgym.testing.trading import check_trade_accounts
 
 GUARANTEES = ("replay", "dominance", "no-look-ahead", "isolation", "accounts")
 _DAYS = 10
@@ -33,7 +34,7 @@ def check_plant(
     | `dominance` | No random, extreme or nearly optimal actions beat its bound |
     | `no-look-ahead` | Changing what is unpublished changes nothing that a policy is shown, by `bid` and `fit` too |
     | `isolation` | A policy that spoils its views scores as one that does not, and so does any unit of money |
-    | `accounts` | Saved figures follow from their rows and add up, and `asset-backed` and `bid` deliver what they say |
+    | `accounts` | Figures follow from their rows, they and rewards add up, and `asset-backed` and `bid` deliver |
 
     Args:
         system: A preset's name, a plant's TOML file, or a `Plant`.
@@ -69,3 +70,5 @@ def check_plant(
         check_isolation(solved, table, seed)
     if "accounts" in guarantees:
         check_accounts(solved, dataset, table, seed)
+        if plant.traded:
+            check_trade_accounts(solved, seed)

@@ -13,7 +13,7 @@ from bidgym.data.columns import LATER
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, is_availability
 from bidgym.data.table import Table
-from bidgym.envs.adapters.gymnasium_env import BidEnv
+from bidgym.envs.adapters.gymnasium_env import BidEnv, TradeEnv
 from bidgym.envs.core.actions import as_decision, decode_setpoints
 from bidgym.envs.core.observations import dispatch_observation, gate_observation
 from bidgym.envs.core.offers import decode_offer
@@ -22,7 +22,9 @@ from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_dataset
 from bidgym.envs.plant import Plant
+from bidgym.envs.price_correction import price_correction, with_corrected_prices
 from bidgym.envs.products.base import Offer
+from bidgym.envs.trade.turns import turns
 from bidgym.errors import GuaranteeError
 from bidgym.policies.base import Policy
 from bidgym.testing.offering import delivery_midnight, offer_at
@@ -83,13 +85,21 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
     plant = plant.for_episodes(episodes)
     start = episodes.times(0)[0]
 
+    correction = price_correction(episodes) if plant.traded else None
+
     def played(data: Table) -> tuple[list[Shown], list[np.ndarray]]:
         """The first episode's decisions, and the Bid environment's observation for each of its days."""
         recorder = Recorder()
         own = load_dataset(plant, data, **options).all
         Simulation.of(plant, own, 0).run(recorder, recorder)
-        observations = list(_bid_observations(plant, own)) if plant.traded else []
-        return recorder.shown, observations
+        if correction is None:
+            return recorder.shown, []
+        traded = _trade_steps(plant, with_corrected_prices(own.select([0]), correction))
+        shown = [
+            each._replace(numbers=np.append(each.numbers, more))
+            for each, more in zip(recorder.shown, traded, strict=True)
+        ]
+        return shown, list(_bid_observations(plant, own))
 
     shown, observed = played(table)
     for number in _decisions_to_try(shown, episodes.steps, plant.timeline):
@@ -178,6 +188,22 @@ def _bid_observations(plant: Plant, episodes: Any) -> Iterator[np.ndarray]:
     for _ in range(_DAYS - 1):
         observation, *_ = env.step(np.zeros(env.action_space.shape or ()))
         yield observation
+
+
+def _trade_steps(plant: Plant, episodes: Episodes) -> list[list[float]]:
+    """For each decision in turn: what the Trade environment observes at its steps, and what it credits an offer."""
+    env = TradeEnv(system=plant, data=episodes)
+    random = np.random.default_rng(0)
+    observation, _ = env.reset(options={"episode": 0})
+    decisions: list[list[float]] = []
+    for turn in turns(plant, episodes.days, episodes.hours):
+        if turn.gate is None or turn.period == 0:
+            decisions.append([])
+        decisions[-1] += observation.tolist()
+        observation, reward, *_ = env.step(random.uniform(-1, 1, 1))
+        if turn.gate is not None:
+            decisions[-1].append(reward)
+    return decisions
 
 
 def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> Table:

@@ -22,7 +22,7 @@ def command(
     settings: Settings = None,
     task: Annotated[str, typer.Option(metavar="dispatch|bid|gate", help="Whose steps are written.")] = "dispatch",
     split: Annotated[str, typer.Option(metavar="train|fit|validation|test|all", help="The days to play.")] = "train",
-    reward: Annotated[str, typer.Option(metavar="relative|money", help="As in the environments.")] = "relative",
+    reward: Annotated[str, typer.Option(metavar="relative|valued|money", help="As in the environments.")] = "relative",
     as_json: Json = False,
     **options: Any,
 ) -> None:

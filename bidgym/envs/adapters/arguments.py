@@ -16,7 +16,7 @@ from bidgym.envs.adapters.replayed import Replayed
 from bidgym.envs.adapters.tasks import TASKS, Task
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.players import LeftAlone, ZeroAction
-from bidgym.envs.core.valuing import energy_value
+from bidgym.envs.core.valuing import Valuation
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
 from bidgym.envs.plant import Plant
@@ -54,6 +54,11 @@ def make_task(
     reward = kind.default_reward if reward is None else reward
     if reward not in REWARDS:
         raise unknown("reward", reward, REWARDS)
+    halves = [other, replaying, options.get("bidder"), options.get("dispatcher")]
+    if kind.makes_offers and kind.dispatches and any(half is not None for half in halves):
+        raise InputError(
+            f"In the {kind.name} task the agent makes every decision, so leave out bidder, dispatcher and replaying."
+        )
     data_options = {name: options.pop(name) for name in _DATA_OPTIONS if name in options}
     plant = load_plant(system, {**(settings or {}), **_as_settings(options)})
     if kind.makes_offers and not plant.traded:
@@ -70,8 +75,6 @@ def make_task(
         episodes = with_corrected_prices(episodes, correction)
     if recombine is not None:
         episodes = _recombined(plant, episodes, split, recombine, recombine_seed)
-    if kind.makes_offers and kind.dispatches and (other is not None or replaying is not None):
-        raise InputError(f"In the {kind.name} task the agent makes every decision, so it has no other half to replay.")
     if replaying is not None:
         if other is not None:
             raise InputError(
@@ -95,7 +98,7 @@ def make_task(
         baseline=baseline,
         reward_scale=scale,
         notes=in_order(*notes),
-        energy_value=_energy_values(plant, episodes, edges) if reward == "valued" else None,
+        valuation=Valuation.of(plant, episodes, edges) if reward == "valued" else None,
         price_correction=correction,
     )
     _PLAYING_WITH.setdefault(id(task.other), task)
@@ -112,15 +115,6 @@ def _price_correction(training: Episodes | None, notes: list[str]) -> np.ndarray
         )
     )
     return None
-
-
-def _energy_values(plant: Plant, episodes: Episodes, edges: list[int]) -> np.ndarray:
-    """`Task.energy_value`, for steps that begin at these intervals. Each is that of the day which was last played."""
-    series = episodes.series
-    by_day = energy_value(SCALAR, plant, series.price.mean(axis=1), series.price_scale[:, 0])[episodes.day_numbers]
-    values = by_day[:, np.maximum(np.array(edges) - 1, 0) // episodes.steps]
-    values[:, -1] = 0.0  # The episode's end has a price of its own, which is in the profit.
-    return values
 
 
 def _played_and_training(data: Dataset | Episodes, split: str) -> tuple[Episodes, Episodes | None]:
@@ -151,9 +145,7 @@ def task_of_id(env_id: str, **arguments: Any) -> Task:
     """The task that `gymnasium.make` would play with this id and these arguments."""
     system, name = registration.system_and_task(env_id)
     kind = TASKS[name]
-    other = None
-    if kind.makes_offers != kind.dispatches:
-        other = arguments.pop("dispatcher" if kind.makes_offers else "bidder", None)
+    other = arguments.pop("dispatcher" if kind.makes_offers else "bidder", None)
     return make_task(kind, other, system=arguments.pop("system", system), **arguments)
 
 

@@ -32,14 +32,17 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     | `split` | `train` (the default), its two parts `fit` and `validation`, `test` or `all` |
     | `recombine`, `recombine_seed` | so many new episodes, made of parts of the `train` or `fit` days |
     | `replaying` | the other half's actions in each episode, as `bidgym.record` stores them |
-    | `reward` | `relative` (the default) or `money` |
+    | `reward` | `relative`, `valued` or `money`; the default is `valued` for Trade, and otherwise `relative` |
     | `settings` | `{"battery.power": 50}`; `battery={"power": 50}` does the same |
     | `rescale`, `gaps`, `episode_days`, `timezone`, ... | the fields of `DataOptions` and `ReadOptions` |
 
     ## Reward
     `money` is the step's profit. `relative` is that less the naive policy's, over the plant's rating
-    times the episode's first price level. `info` always has `profit` = `day_ahead` + `imbalance` − `cost`
-    − `penalty`, and `position`, `delivered`, `curtailed` and `projected` (how far set points had to move
+    times the episode's first price level. `valued` adds the change in the worth of what is stored. That is 0 at an
+    episode's start and end, so the return is that of `relative`.
+
+    `info` has the same keys after `reset` and `step`: `episode_number`; `profit` = `day_ahead` + `imbalance` − `cost`
+    − `penalty`; and `position`, `delivered`, `curtailed` and `projected` (how far set points had to move
     to be feasible): MW for an interval, MWh for a day. `info["ledger"]` splits the profit by account.
 
     ## Start and end
@@ -102,7 +105,46 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 class TradeEnv(PlantEnv):
     """The whole game: the agent makes every offer, a period at a time, and runs the plant.
 
-    DOC
+    As a gate closes, a step is inserted for each period of its offer. Those take no time. The rest are intervals.
+
+    ## Action
+    One entry in [-1, 1]. The stores are planned as one, and zero is a working policy.
+
+    | Step | -1 | 0 | 1 |
+    |---|---|---|---|
+    | energy | also buy what the stores can take | offer the output that pays | also sell what they can give |
+    | reserve | none | none | all that the stores can still hold |
+    | interval | charge fully; from -0.1, cover less of a shortfall | close the gap | the reverse of -1 |
+
+    An offer stays within the stores' power and planned level, the line and the reserve that is sold. Without stores
+    the action shades an offer, and moves the price below which output is curtailed. Firm power has a step for each
+    period, which moves the level, and in an interval the action is the stores' power.
+
+    ## Observation
+    The price is the corrected forecast of the gate's own in an offer step, and the day-ahead price in an interval.
+
+    | Entries | What | Over |
+    |---|---|---|
+    | 3 | sine and cosine of the time of day; the share of the day left | |
+    | 4 | the price; the price less the day's mean, twice; the day's standard deviation | price level; deviation |
+    | 4 | the price's soft rank among the next 1, 4 and 8 hours, and all later ones | |
+    | 2 | how far the highest later price is above it, and the lowest below | the price level |
+    | 2 | 1 in an offer step; 1 / (1 + days left) | |
+    | 1 | the forecast output | half of the rating |
+    | 1 | the power that earlier offers ask of the stores; at a reserve's gate, the most on offer | the stores' power |
+    | 1 | the stores' running cost | the price level |
+    | 1 a further product | 1 at its gate | |
+    | 1, with those or firm power | what the gate pays beyond the day-ahead price; or the call, or the firm reserve | |
+    | 2, with reserves | the power that is kept ready, up and down | the stores' power |
+    | 2 | the stores' level, as planned in an offer step; its distance from the level that they owe | range; power |
+    | 2 | the least energy, and the least room, that today's position will leave | the stores' power |
+    | 2 | the least and the most that the stores can give | the stores' power |
+    | 3 | in an interval: the gap to the position, and the latest published spreads | power; the price level |
+    | by asset | in an interval: its state | its range |
+
+    ## Reward
+    `valued` by default, which here also credits each offer with what it is expected to add, and takes that back on
+    delivery. `view` has the corrected price forecast. `PlantEnv` has the arguments, the start and the end.
     """
 
     task_class = TradeTask

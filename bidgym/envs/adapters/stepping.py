@@ -57,12 +57,11 @@ class Stepper:
         self.number = chosen
         self.credit: Value = 0.0
         """Money that the last step adds to a `valued` reward: for an offer, or as that is taken back on delivery."""
-        self._energy_value: Any = None
-        if task.energy_value is not None:
-            values = task.energy_value[chosen].T
-            self._energy_value = values if simulation.batched else values.tolist()
-            self._first_banked = simulation.plant.banked(simulation.xp, simulation.state)
-            self._worth: Value = 0.0
+        self._worth: Value = 0.0
+        self._valuations: Any = None
+        if task.valuation is not None:
+            by_step = np.stack([values[chosen].T for values in task.valuation], axis=1)
+            self._valuations = by_step if simulation.batched else by_step.tolist()
         self.recorded: list[Trace] | None = [] if recording else None
         if isinstance(task.other, Replayed):
             task.other.begin(int(chosen))
@@ -83,16 +82,10 @@ class Stepper:
         info = self.task.play(self, action)
         gain = info["profit"] - self.baseline[self.time]
         self.time += 1
-        if self._energy_value is not None:
-            gain = gain + self.credit + self._worth_gained()
+        if self._valuations is not None:
+            before, self._worth = self._worth, self.kernel.worth(self._valuations[self.time], self.simulation.state)
+            gain = gain + self.credit + self._worth - before
         return gain / self.scale, info
-
-    def _worth_gained(self) -> Value:
-        """Money by which the last step has changed the worth of the energy that is banked since the start."""
-        simulation = self.simulation
-        banked = simulation.plant.banked(simulation.xp, simulation.state) - self._first_banked
-        before, self._worth = self._worth, self._energy_value[self.time] * banked
-        return self._worth - before
 
     def run_interval(self, day: Day, action: Array) -> Info:
         """Run one interval of `day`, the open one, with an action of the task's `controls`."""

@@ -1,6 +1,7 @@
 """The tasks: which decisions an agent makes, what it observes, and what one step plays."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,13 +11,14 @@ from gymnasium.spaces import Box
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
-from bidgym.envs.adapters.trading import Trading
+from bidgym.envs.adapters.trading import Known, Trading
 from bidgym.envs.core.actions import as_decision, as_setpoints, decode_setpoints, encode_setpoints
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_observation, gate_observation
 from bidgym.envs.core.offers import action_slices, as_offer, ask, decode_offer, encode_offer
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.players import ZeroAction
+from bidgym.envs.core.valuing import Valuation
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.engines.single_step import EVERY_SETPOINT, Controls
@@ -24,7 +26,7 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.envs.trade import dispatch
 from bidgym.envs.trade.deciding import Act, dispatch_by, offer_by
-from bidgym.envs.trade.observation import observation_size
+from bidgym.envs.trade.observation import observation_size, price_outlook
 from bidgym.envs.trade.turns import turns
 from bidgym.errors import InputError, unknown
 
@@ -59,8 +61,8 @@ class Task:
     reward_scale: np.ndarray
     """Divides what is left; shape (episodes,)."""
     notes: tuple[str, ...]
-    energy_value: np.ndarray | None = None
-    """Money for a banked MWh, at the start and after each step; shape (episodes, steps + 1). None unless `valued`."""
+    valuation: Valuation | None = None
+    """What the plant's state is worth at the start and after each step, if the reward is `valued`."""
     price_correction: np.ndarray | None = None
     """The weights with which the price forecasts in `episodes` were corrected, if they were."""
     _days: dict[int, list[Series]] = dataclasses.field(default_factory=dict)
@@ -276,6 +278,7 @@ def _one_entry(plant: Plant) -> int:
     return 1
 
 
+@dataclass(frozen=True, eq=False)
 class TradeTask(Task):
     """A step is one period of the offer at a gate, or an interval. `bidgym.envs.trade` has the game."""
 
@@ -283,6 +286,9 @@ class TradeTask(Task):
     makes_offers = dispatches = corrects_prices = True
     controls = Controls(features=dispatch.features, setpoints=dispatch.setpoints, entries=_one_entry)
     default_reward = "valued"
+
+    _known: dict[int, Known] = dataclasses.field(default_factory=lambda: defaultdict(Known))
+    """By episode that has been played alone: what `Trading` has worked out from its data alone."""
 
     @classmethod
     def answer(cls, view: BidView | DispatchView, act: Act, price_forecast: Array = None) -> Any:
@@ -299,7 +305,9 @@ class TradeTask(Task):
         return simulation.next_view() if simulation.closed else simulation.view
 
     def begin(self, episode: "Stepper") -> None:
-        episode.trading = Trading(episode.simulation)
+        episode.trading = Trading(
+            episode.simulation, Known() if episode.simulation.batched else self._known[episode.number]
+        )
 
     def observation(self, episode: "Stepper") -> np.ndarray:
         trading, simulation = episode.trading, episode.simulation
@@ -320,7 +328,9 @@ class TradeTask(Task):
     @property
     def example_day(self) -> Day:
         day = super().example_day
-        return day._replace(**dispatch.traded_fields(np, self.plant, day, self.episodes.hours))
+        hours = self.episodes.hours
+        outlook = price_outlook(np, day.price, day.price_scale[0], hours)
+        return dispatch.with_plan(np, self.plant, day, hours)._replace(outlook=outlook)
 
     def shapes(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         return (observation_size(self.plant),), (1,)

@@ -1,30 +1,54 @@
 """An episode of the Trade task in progress, for one copy or a batch."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from bidgym.data.series import Array, map_arrays
+from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.ops import SCALAR, Value
+from bidgym.envs.engines.code_generation import straighten
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY
 from bidgym.envs.trade import drafting
-from bidgym.envs.trade.dispatch import traded_fields
+from bidgym.envs.trade.dispatch import Means, means_of, with_plan
 from bidgym.envs.trade.drafting import Draft, Period
-from bidgym.envs.trade.observation import blank_dispatch_entries
+from bidgym.envs.trade.observation import blank_dispatch_entries, price_outlook
 from bidgym.envs.trade.sheets import Sheet, sheet_at
+from bidgym.envs.trade.storage import Size
+
+
+@cache
+def _flat_functions() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """`drafting.moved` and `drafting.features` as generated Python, on floats."""
+    examples = tuple(kind._make([0.0] * len(kind._fields)) for kind in (Size, Period, Draft))
+    return straighten(drafting.moved, (*examples, 0.0)), straighten(drafting.features, examples)
+
+
+class Known:
+    """By day of one episode: what follows from its data alone, kept for the next time that it is played."""
+
+    def __init__(self) -> None:
+        self.sheets: dict[int, Sheet] = {}
+        """The day-ahead gate's, where no other closes before it."""
+        self.outlooks: dict[int, Any] = {}
+        self.means: dict[int, Means] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Known, ()  # A sheet holds a module, which does not pickle.
 
 
 class Trading:
     """Fills in each gate's sheet as it closes, and keeps the open day as the Trade task's dispatch steps read it."""
 
     day: Day
-    """The open day with its `traded_fields`, in the form of `Simulation.day`."""
+    """The open day with its plan and its `price_outlook`, in the form of `Simulation.day`."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self.simulation = simulation
+    def __init__(self, simulation: Simulation, known: Known) -> None:
+        self.simulation, self._known = simulation, known
         self.offering = False
         self._blanks = blank_dispatch_entries(SCALAR, simulation.plant)
         self._credits: dict[int, Any] = defaultdict(float)
@@ -54,51 +78,72 @@ class Trading:
 
     def _lay_out_day(self) -> None:
         simulation = self.simulation
-        fields = traded_fields(np, simulation.plant, simulation.arrays, simulation.hours)
-        self.day = simulation.day._replace(**map_arrays(self._plain, fields))
-        self._due = self._plain(self._credits[simulation.day_number] + np.zeros_like(simulation.arrays.price))
-        self._laid_out = simulation.arrays
+        plant, day, hours, number = simulation.plant, simulation.arrays, simulation.hours, simulation.day_number
+        if simulation.batched:  # A batch is not played again, and its days are large.
+            self._known = Known()
+        known = self._known
+        if number not in known.outlooks:
+            known.outlooks[number] = price_outlook(np, day.price, day.price_scale[0], hours)
+            if plant.market.offer_form != "firm":
+                known.means[number] = means_of(np, plant, day.today, hours)
+        planned = with_plan(np, plant, day, hours, known.means.get(number))
+        own = {"plan": planned.plan, "keep": planned.keep, "outlook": known.outlooks[number]}
+        self.day = simulation.day._replace(**map_arrays(self._plain, own))
+        self._due = self._plain(self._credits[simulation.day_number] + np.zeros_like(day.price))
+        self._laid_out = day
 
     @property
     def sheet(self) -> Sheet:
         """The sheet of the gate that is waiting."""
+        closed = self.simulation.closed[0]
+        is_first = closed.gate.product == self.simulation.plant.timeline.gates[0].product == DAY_AHEAD
+        if self._sheet is None and is_first:
+            self._sheet = self._known.sheets.get(closed.day_number)
         if self._sheet is None:
             view = self.simulation.next_view()
             self._sheet = sheet_at(view, view.price_forecast)
+            if is_first:
+                self._known.sheets[closed.day_number] = self._sheet
         return self._sheet
 
     def _open_sheet(self) -> None:
-        sheet = self.sheet
-        self._size = sheet.size._make(map(float, sheet.size))
-        self._periods = [Period._make(row) for row in self._plain(np.stack(sheet.periods, axis=1))]
-        self._shown = self._plain(sheet.shown())
-        self._draft = Draft._make(self._plain(np.array(sheet.first_draft)))
+        sheet, plant = self.sheet, self.simulation.closed[0].plant
+        self._size = Size._make(map(float, sheet.size))
+        self._periods, self._shown = self._plain(np.array(sheet.periods).swapaxes(0, 1)), self._plain(sheet.shown)
+        self._draft = Draft._make(self._plain(np.array(sheet.first_draft(plant.state, plant.book))))
         self._moves: list[Value] = []
 
     def offer_observation(self) -> np.ndarray:
         """The observation of an offer step, as float32."""
-        number, xp = len(self._moves), self.simulation.xp
-        if xp is SCALAR:
-            entries = drafting.features(xp, self._size, self._periods[number], self._draft, self._shown[number])
-            observation = np.array(entries + self._blanks, np.float32)
-        else:
-            own = drafting.features(xp, self._size, self._periods[number], self._draft, ())
+        number = len(self._moves)
+        if self.simulation.batched:
+            own = drafting.features(np, self._size, Period._make(self._periods[number]), self._draft)
             blanks = np.zeros((len(self._blanks), len(self._draft.level)))
             observation = np.concatenate([self._shown[number], own, blanks], dtype=np.float32)
+        else:
+            own = _flat_functions()[1](self._size, self._periods[number], self._draft)
+            observation = np.array([*self._shown[number], *own, *self._blanks], np.float32)
         return np.minimum(np.maximum(observation, LOWEST_ENTRY), HIGHEST_ENTRY)
 
     def offer(self, entry: Value) -> Value:
         """Make the next period's move, and return the money that it is credited."""
         simulation, period = self.simulation, self._periods[len(self._moves)]
-        move, self._draft = drafting.moved(simulation.xp, self._size, period, self._draft, entry)
+        if simulation.batched:
+            move, self._draft, credit = drafting.moved(np, self._size, Period._make(period), self._draft, entry)
+        else:
+            move, self._draft, credit = _flat_functions()[0](self._size, period, self._draft, entry)
         self._moves.append(move)
         if len(self._moves) == len(self._periods):
-            sheet, moves = self.sheet, np.array(self._moves)
-            self._credits[simulation.closed[0].day_number] += sheet.credits(moves)
-            simulation.commit(sheet.given, sheet.offer(moves))
-            self._sheet = None
-            self.go_on()
-        return drafting.credit(simulation.xp, period, move)
+            self._commit()
+        return credit
+
+    def _commit(self) -> None:
+        simulation, sheet, moves = self.simulation, self.sheet, np.array(self._moves)
+        credits = drafting.credit(np, sheet.periods, moves)
+        self._credits[simulation.closed[0].day_number] += sheet.spread(credits)
+        simulation.commit(sheet.given, sheet.offer(moves))
+        self._sheet = None
+        self.go_on()
 
     @property
     def credit_due(self) -> Value:

@@ -82,6 +82,8 @@ def sum_from_here_on(values: Value) -> Value:
 
 def highest_from_here_on(xp: Ops, values: Value) -> Value:
     """A running maximum from the end. JAX's own is slow, so this one looks twice as far ahead in each round."""
+    if xp is np:
+        return np.maximum.accumulate(values[::-1])[::-1]
     ahead = 1
     while ahead < len(values):
         shifted = xp.concatenate([values[ahead:], values[-ahead:]])

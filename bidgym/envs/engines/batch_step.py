@@ -13,6 +13,7 @@ from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import INFO, advance, dispatch_view
 from bidgym.envs.core.ledger import ACCOUNTS
 from bidgym.envs.core.ops import SCALAR, Value
+from bidgym.envs.core.valuing import Valuation
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, Controls, States, kept_if_built_in
 from bidgym.envs.engines.xla import CPU_OPTIONS, as_floats, choose, in_one_kernel
@@ -94,6 +95,11 @@ class BatchStep:
         self._state = self._states.unflatten(self._state_rows)
         assert self._state is not None
         return info, self._state
+
+    def worth(self, valuation: Array, state: States) -> Array:
+        """`Valuation.worth`, for one whose fields are the rows of an array."""
+        plant, _, example = self._arguments
+        return Valuation._make(valuation).worth(np, plant, state, 24 / len(example.price))
 
     def observe(self, day: Day, step: int, state: States) -> np.ndarray:
         if day is not self._day or state is not self._state:

@@ -14,6 +14,7 @@ from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import advance, dispatch_view
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, dispatch_features
 from bidgym.envs.core.ops import SCALAR, Ops, Value
+from bidgym.envs.core.valuing import Valuation
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.code_generation import straighten
 from bidgym.envs.plant import Plant
@@ -69,7 +70,7 @@ def kept_if_built_in(build: Build) -> Build:
 
 
 @kept_if_built_in
-def _flat_functions(plant: Plant, controls: Controls, blank: Day) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _flat_functions(plant: Plant, controls: Controls, blank: Day) -> tuple[Callable[..., Any], ...]:
     limits = plant.limits(SCALAR)
     hours = 24 / len(blank.price)
 
@@ -83,16 +84,26 @@ def _flat_functions(plant: Plant, controls: Controls, blank: Day) -> tuple[Calla
         outcome = advance(view, row, controls.setpoints(view, row.plan, action))
         return outcome.info(), outcome.state
 
-    examples = blank, 0, plant.initial_state(hours)
-    return straighten(features, examples), straighten(interval, (*examples, np.zeros(controls.entries(plant))))
+    def worth(xp: Ops, valuation: Valuation, state: States) -> Value:
+        return valuation.worth(xp, plant, state, hours)
+
+    first = plant.initial_state(hours)
+    return (
+        straighten(features, (blank, 0, first)),
+        straighten(interval, (blank, 0, first, np.zeros(controls.entries(plant)))),
+        straighten(worth, (Valuation(0.0, 0.0, 0.0), first)),
+    )
 
 
 class SingleStep:
-    """`advance(day, step, state, action)` gives an interval's info, and the state after it, on days like `example`."""
+    """`advance(day, step, state, action)` gives an interval's info, and the state after it, on days like `example`.
+
+    `worth(valuation, state)` is `Valuation.worth`.
+    """
 
     def __init__(self, plant: Plant, controls: Controls, example: Day) -> None:
         self._arguments = plant, controls, example
-        self._features, self.advance = _flat_functions(plant, controls, example)
+        self._features, self.advance, self.worth = _flat_functions(plant, controls, example)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SingleStep, self._arguments

@@ -32,11 +32,11 @@ def offer_by(act: Act, view: BidView, price_forecast: Array) -> Offer:
 
     def step(draft: Draft, row: tuple[Period, Array]) -> tuple[Draft, Value]:
         period, shown = row
-        action = act(_stacked(xp, [*drafting.features(xp, sheet.size, period, draft, shown), *blanks]))
-        move, draft = drafting.moved(xp, sheet.size, period, draft, action[0])
+        action = act(_stacked(xp, [*shown, *drafting.features(xp, sheet.size, period, draft), *blanks]))
+        move, draft, _ = drafting.moved(xp, sheet.size, period, draft, action[0])
         return draft, move
 
-    draft, rows = sheet.first_draft, (sheet.periods, sheet.shown())
+    draft, rows = sheet.first_draft(view.state, view.book_today), (sheet.periods, sheet.shown)
     if xp is jnp:
         _, moves = jax.lax.scan(step, as_floats(draft), rows)
         return sheet.offer(moves)

@@ -1,6 +1,6 @@
 """The Trade task's dispatch steps: the stores close the gap to the position, and the action adds to that."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.series import Array
@@ -11,15 +11,10 @@ from bidgym.envs.core.ops import Ops, Value, highest_from_here_on, sum_from_here
 from bidgym.envs.core.reserves import duty
 from bidgym.envs.core.views import DispatchView, Today
 from bidgym.envs.plant import Plant
-from bidgym.envs.trade.observation import (
-    dispatch_entries,
-    market_entries,
-    price_outlook,
-    situation_entries,
-    store_entries,
-)
+from bidgym.envs.trade.observation import dispatch_entries, market_entries, situation_entries, store_entries
 from bidgym.envs.trade.storage import (
     Band,
+    Storage,
     bands_of,
     held_back,
     kept_for_reserve,
@@ -74,20 +69,32 @@ class Plan(NamedTuple):
         return self._replace(surplus_spread=surplus, shortfall_spread=shortfall)
 
 
-def plan_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Plan:
-    """The plan of a day whose auctions have cleared."""
+class Means(NamedTuple):
+    """What the stores can do on a day, whatever its auctions have sold."""
+
+    storage: Storage
+    returns: dict[str, Return]
+
+
+def means_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Means:
+    """The means of one day. Only under firm power do they depend on its position."""
     expected = today.forecast | today.known
-    storage = pooled_storage(xp, plant, expected, hours)
-    power = planned_power(xp, plant, today.position, today.output_forecast)
-    power = xp.clip(power, -storage.down, storage.up)
-    drained = (storage.drained(xp, power) - storage.gain) * hours
-    to_midnight = sum_from_here_on(drained)
-    after = to_midnight - drained
+    step = xp.zeros_like(today.price) + hours
     returns = {}
     for name, band in bands_of(xp, plant, today, hours).items():
         store = storage_of(xp, plant[name], expected, hours)
-        step = xp.zeros_like(today.price) + hours
         returns[name] = Return(band=band, drain=step * store.drain, fill=step * store.fill)
+    return Means(storage=pooled_storage(xp, plant, expected, hours), returns=returns)
+
+
+def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, means: Means | None = None) -> Plan:
+    """The plan of a day whose auctions have cleared. `means` spares working those out again."""
+    storage, returns = means or means_of(xp, plant, today, hours)
+    power = planned_power(xp, plant, today.position, today.output_forecast)
+    power = xp.minimum(xp.maximum(power, -storage.down), storage.up)
+    drained = (storage.drained(xp, power) - storage.gain) * hours
+    to_midnight = sum_from_here_on(drained)
+    after = to_midnight - drained
     return Plan(
         output=today.output_forecast,
         power=power,
@@ -98,14 +105,11 @@ def plan_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Plan:
     )
 
 
-def traded_fields(xp: Ops, plant: Plant, day: Day, hours: float) -> dict[str, Any]:
-    """The fields of a `Day` that the Trade task has its own values for."""
+def with_plan(xp: Ops, plant: Plant, day: Day, hours: float, means: Means | None = None) -> Day:
+    """A day with the Trade task's `plan` and `keep`."""
     today = day.today
-    return {
-        "plan": plan_of(xp, plant, today, hours).with_spreads(day.outlook.swapaxes(0, 1)),
-        "keep": kept_for_reserve(xp, plant, today, hours),
-        "outlook": price_outlook(xp, today.price, today.price_scale, hours),
-    }
+    plan = plan_of(xp, plant, today, hours, means).with_spreads(day.outlook.swapaxes(0, 1))
+    return day._replace(plan=plan, keep=kept_for_reserve(xp, plant, today, hours))
 
 
 def planned_power(xp: Ops, plant: Plant, position: Array, output: Array) -> Array:
@@ -183,7 +187,7 @@ def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:
 def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
     """The same under firm power, where the stores go below the level that they owe only to deliver that."""
     xp, plant, now = view.xp, view.plant, view.now
-    size = pooled_size(xp, plant, now.hours)
+    size = pooled_size(xp, plant)
     in_hand = (level_of(xp, plant, now.state) - size.owed) * size.efficiency / now.hours
     return xp.maximum(xp.minimum(size.power * entry, in_hand), room.gap)
 
@@ -208,7 +212,7 @@ def _curtailed(view: DispatchView, room: _Room, worth: Value, wanted: Value) -> 
 def features(view: DispatchView, plan: Plan) -> list[Value]:
     """The observation before it is limited. `view.outlook` is the interval's row of the `price_outlook`."""
     xp, plant, now = view.xp, view.plant, view.now
-    size = pooled_size(xp, plant, now.hours)
+    size = pooled_size(xp, plant)
     level = level_of(xp, plant, now.state)
     room = _room(view, plan)
     ready = [duty(plant, now.book, direction).power / size.power for direction in ("up", "down")]

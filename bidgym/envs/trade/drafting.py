@@ -1,9 +1,7 @@
 """The Trade task's offer steps. Each makes one move, in MW, for one period of the offer that a gate waits for."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from bidgym.data.series import Array
 from bidgym.envs.core.ops import Ops, Value, stretch
 from bidgym.envs.trade.observation import store_entries
 from bidgym.envs.trade.storage import Size, power_to_drain
@@ -55,16 +53,17 @@ def allowed(xp: Ops, period: Period, draft: Draft) -> tuple[Value, Value]:
     return xp.clip(low, period.least, period.most), xp.clip(high, period.least, period.most)
 
 
-def moved(xp: Ops, size: Size, period: Period, draft: Draft, entry: Value) -> tuple[Value, Draft]:
-    """The MW that an action's entry stands for, and the draft after it."""
+def moved(xp: Ops, size: Size, period: Period, draft: Draft, entry: Value) -> tuple[Value, Draft, Value]:
+    """The MW that an action's entry stands for, the draft after it, and its `credit`."""
     idle = xp.clip(0.0, period.least, period.most)
     wanted = stretch(xp, xp.clip(entry, -1.0, 1.0), period.least, idle, period.most)
     move = xp.clip(wanted, *allowed(xp, period, draft))
     drained = xp.maximum(move * period.drain, move * period.fill)
-    return move, Draft(
+    after = Draft(
         level=xp.clip(draft.level + period.gain - drained, size.least, size.most),
         allowance=xp.maximum(draft.allowance - xp.maximum(drained, 0.0), 0.0),
     )
+    return move, after, credit(xp, period, move)
 
 
 def credit(xp: Ops, period: Period, move: Value) -> Value:
@@ -76,7 +75,6 @@ def credit(xp: Ops, period: Period, move: Value) -> Value:
     return earned(move) - earned(period.planned) - period.fee * abs(move - period.planned) + period.refund
 
 
-def features(xp: Ops, size: Size, period: Period, draft: Draft, shown: Sequence[Value] | Array) -> list[Value]:
-    """The observation, up to the entries that only dispatch has. `shown` is the period's row of `Sheet.shown`."""
-    level = draft.level
-    return [*shown, *store_entries(size, level, level, level, *allowed(xp, period, draft))]
+def features(xp: Ops, size: Size, period: Period, draft: Draft) -> list[Value]:
+    """The entries of the observation that follow `Sheet.shown`, up to those that only dispatch has."""
+    return store_entries(size, draft.level, draft.level, draft.level, *allowed(xp, period, draft))

@@ -8,6 +8,7 @@ from bidgym.envs.assets.base import Asset, Flexibility, State, Store
 from bidgym.envs.core.keeping import BothWays, kept_until
 from bidgym.envs.core.ops import TINY, Ops, Value, added, sum_from_here_on
 from bidgym.envs.core.reserves import backing
+from bidgym.envs.core.valuing import at_level, final_value
 from bidgym.envs.core.views import Today
 from bidgym.envs.plant import Plant
 
@@ -78,16 +79,12 @@ def power_to_drain(xp: Ops, energy: Value, drain: Value, fill: Value) -> Value:
     return xp.minimum(energy / drain, energy / fill)
 
 
-def _at_level(asset: Asset, store: Store, level: Value, hours: float) -> State:
-    return asset.initial_state(hours)._replace(**{store.field: level})
-
-
-def size_of(xp: Ops, asset: Asset, hours: float) -> Size:
+def size_of(xp: Ops, asset: Asset) -> Size:
     """The fixed ranges of one of `stores_of`."""
     store = asset.store or asset.daily_store
     assert store is not None
     levels = store.least, store.most, store.reference
-    least, most, owed = (asset.stored(xp, _at_level(asset, store, level, hours)) for level in levels)
+    least, most, owed = (asset.stored(xp, at_level(asset, store, level)) for level in levels)
     lowest, highest = asset.offer_range(xp)
     return Size(
         least=least,
@@ -98,9 +95,9 @@ def size_of(xp: Ops, asset: Asset, hours: float) -> Size:
     )
 
 
-def pooled_size(xp: Ops, plant: Plant, hours: float) -> Size:
+def pooled_size(xp: Ops, plant: Plant) -> Size:
     """The fixed ranges of all the plant's stores, with the worst efficiency among them."""
-    sizes = [size_of(xp, asset, hours) for asset in stores_of(plant)]
+    sizes = [size_of(xp, asset) for asset in stores_of(plant)]
     if not sizes:
         return Size(
             least=0.0, most=0.0, owed=0.0, efficiency=1.0, power=_SHARE_WITHOUT_STORES * plant.limits(xp).rating
@@ -111,7 +108,7 @@ def pooled_size(xp: Ops, plant: Plant, hours: float) -> Size:
 
 def storage_of(xp: Ops, asset: Asset, expected: dict[str, Array], hours: float) -> Storage:
     """One of `stores_of` over a day, with `expected` as in `BidView`."""
-    size = size_of(xp, asset, hours)
+    size = size_of(xp, asset)
     lowest, highest = asset.offer_range(xp)
     lossless = Flexibility(up=highest, down=-lowest, energy=size.most, round_trip=1.0, cost=0.0, excess=0.0)
     plain = asset.flexibility(xp, asset.initial_state(hours), expected, hours) or lossless
@@ -160,31 +157,26 @@ def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Ban
     sure_share = 1.0 if plant.charges_from_grid and not is_firm else _SURE_SHARE
     bands = {}
     for asset in stores:
-        size, storage = size_of(xp, asset, hours), storage_of(xp, asset, today.forecast | today.known, hours)
+        size, storage = size_of(xp, asset), storage_of(xp, asset, today.forecast | today.known, hours)
         free = held_back(xp, plant, asset, today.forecast)
         charge = xp.minimum(storage.down - free, (today.output_forecast - least_net) / len(stores))
         filled = xp.maximum(charge, 0.0) * (sure_share * storage.fill * hours)
         floor = xp.maximum(size.owed - (sum_from_here_on(filled) - filled), size.least)
-        if asset.daily_store:
+        if asset.store is None:
             discharge = xp.minimum(storage.up - free, (limits.highest - today.output_forecast) / len(stores))
             drained = xp.maximum(discharge, 0.0) * (storage.drain * hours)
             ceiling = xp.minimum(size.owed + (sum_from_here_on(drained) - drained), size.most)
             bands[asset.name] = Band(floor=floor, ceiling=ceiling)
         else:
-            pays = today.price * size.efficiency < _refill_price(xp, asset, size, hours) * today.price_scale
+            pays = today.price * size.efficiency < _refill_price(xp, asset, asset.store) * today.price_scale
             bands[asset.name] = Band(floor=xp.where(pays & (today.days_left == 0), floor, size.least), ceiling=None)
     return bands
 
 
-def _refill_price(xp: Ops, asset: Asset, size: Size, hours: float) -> Value:
+def _refill_price(xp: Ops, asset: Asset, store: Store) -> Value:
     """In price levels: what a store is charged for each MWh that it lacks as the episode ends."""
-    store = asset.store
-    assert store is not None
-    empty, owed = (
-        asset.episode_end_penalty(xp, _at_level(asset, store, level, hours), 1.0)
-        for level in (store.least, store.reference)
-    )
-    return (empty - owed) / (size.owed - size.least + TINY)
+    energy, worth = final_value(xp, asset, store.least, store.reference)
+    return worth / (energy + TINY)
 
 
 def kept_for_reserve(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Array]:
@@ -213,9 +205,9 @@ def pooled_band(xp: Ops, plant: Plant, today: Today, storage: Storage, hours: fl
     floor = ceiling = xp.zeros_like(today.price)
     for name, band in bands_of(xp, plant, today, hours).items():
         floor = floor + band.floor
-        ceiling = ceiling + (size_of(xp, plant[name], hours).most if band.ceiling is None else band.ceiling)
+        ceiling = ceiling + (size_of(xp, plant[name]).most if band.ceiling is None else band.ceiling)
     if keep := kept_for_reserve(xp, plant, today, hours):
-        size = pooled_size(xp, plant, hours)
+        size = pooled_size(xp, plant)
         floor = xp.maximum(floor, size.least + keep["up"] * storage.drain)
         ceiling = xp.minimum(ceiling, size.most - keep["down"] * storage.fill)
     return Band(floor=floor, ceiling=ceiling)

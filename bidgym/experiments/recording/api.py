@@ -13,9 +13,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from bidgym._version import __version__
+from bidgym.baselines.oracle import solve_oracle
 from bidgym.baselines.replay import rounding_allowance
 from bidgym.data.episodes import Episodes
 from bidgym.envs.adapters.tasks import TASKS, BidTask, Task
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import GuaranteeError, InputError, unknown
@@ -24,9 +26,9 @@ from bidgym.experiments.bench.referee import Referee
 from bidgym.experiments.named_policies import check_applies, name_of
 from bidgym.experiments.preparing import prepare
 from bidgym.experiments.recording.minari_files import dataset_folder, write_dataset
-from bidgym.experiments.recording.play import Actions, Steps, oracle_actions, policy_actions, stepped
+from bidgym.experiments.recording.play import RECORDED, Actions, Steps, oracle_actions, policy_actions, stepped
 from bidgym.notes import Caution, in_order
-from bidgym.policies.base import Policy
+from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import make_policy
 from bidgym.progress import track
 
@@ -68,7 +70,7 @@ def record(
         data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
         task: Whose observations and actions are written: `dispatch`, `bid` or `gate`.
         split: The days to play: `train`, `fit`, `validation`, `test` or `all`.
-        reward: `relative` or `money`, as in the environments.
+        reward: `relative`, `valued` or `money`, as in the environments.
         settings: `{"part.field": value}`, applied to the plant.
         **options: The fields of `DataOptions` and `ReadOptions`.
 
@@ -103,7 +105,11 @@ def record(
 
     replaying = [actions.of_other(kind) for actions in played]
     env = make(replaying=replaying)
-    steps = [_replayed(env, episode, actions, kind) for episode, actions in enumerate(played)]
+    try:
+        steps = _replayed(env, played, kind, np.float32)
+    except GuaranteeError:
+        steps = _replayed(env, played, kind, np.float64)
+        notes.append("The actions are kept as float64: in float32 some would cross a limit, and earn something else.")
     arguments = {"system": system, "data": data, "settings": settings, "split": split, "reward": reward, **options}
     spec = _spec(kind, arguments | {"replaying": replaying})
     if spec is None:
@@ -111,7 +117,8 @@ def record(
             Caution("The plant or the data is not a name or a file, so Minari cannot recover the environment.")
         )
     description = f"{name} on {plant.name}, {dataset.name}, {split} days, by bidgym {__version__}"
-    write_dataset(folder, steps, env, spec, {"algorithm_name": name, "description": description})
+    metadata = {"algorithm_name": name, "description": description} | _reference_returns(env)
+    write_dataset(folder, steps, env, spec, metadata)
     return Recording(
         folder=folder,
         episodes=len(steps),
@@ -124,7 +131,12 @@ def record(
 
 def _checked_task(plant: Plant, name: str) -> type[Task]:
     if (kind := TASKS.get(str(name).title())) is None:
-        raise unknown("task", str(name).lower(), map(str.lower, TASKS))
+        raise unknown("task", str(name).lower(), (each.name.lower() for each in RECORDED))
+    if kind not in RECORDED:
+        raise InputError(
+            f"The {kind.name} action cannot express every policy's decisions. Use --task dispatch, bid or gate, or "
+            "record your own agent in that environment with Minari's DataCollector."
+        )
     if kind is BidTask and plant.products:
         raise InputError(f"The bid task trades only a day ahead, and {plant.name} has more gates. Use --task gate.")
     return kind
@@ -138,16 +150,31 @@ def _fitted(policy: str | Policy, name: str, plant: Plant, training: Episodes) -
     return player
 
 
-def _replayed(env: gymnasium.Env, episode: int, actions: Actions, kind: type[Task]) -> Steps:
-    steps = stepped(env, episode, actions.by_task[kind])
-    played = float(actions.trace.profit.sum())
-    replayed = float(steps.profit.sum())
-    if not np.abs(played - replayed) <= rounding_allowance(actions.trace):
-        raise GuaranteeError(
-            f"In episode {episode + 1} the policy earns {played:,.2f}, but its decisions as actions earn "
-            f"{replayed:,.2f}. Keep its set points within each asset's range."
-        )
-    return steps
+def _replayed(env: gymnasium.Env, played: list[Actions], kind: type[Task], precision: type) -> list[Steps]:
+    """Each episode's steps, with its actions in this precision."""
+    episodes = []
+    for episode, actions in enumerate(played):
+        steps = stepped(env, episode, [action.astype(precision) for action in actions.by_task[kind]])
+        earned = float(actions.trace.profit.sum())
+        replayed = float(steps.profit.sum())
+        if not np.abs(earned - replayed) <= rounding_allowance(actions.trace):
+            raise GuaranteeError(
+                f"In episode {episode + 1} the policy earns {earned:,.2f}, but its decisions as actions earn "
+                f"{replayed:,.2f}. Keep its set points within each asset's range."
+            )
+        episodes.append(steps)
+    return episodes
+
+
+def _reference_returns(env: Any) -> dict[str, float]:
+    """For Minari's `get_normalized_score`: the mean return of `naive`, and that of the oracle's bound."""
+    task = env.unwrapped.task
+    plant, episodes = task.plant, task.episodes
+    with track("Solving the oracle", len(episodes)) as advance:
+        bounds = solve_oracle(plant, episodes, advance=advance).bounds
+    naive = Simulation.of(plant, episodes, np.arange(len(episodes))).run(Naive(), Naive()).profit.sum(axis=1)
+    lowest, highest = ((profit - task.baseline.sum(axis=1)) / task.reward_scale for profit in (naive, bounds))
+    return {"ref_min_score": float(lowest.mean()), "ref_max_score": float(highest.mean())}
 
 
 def _spec(kind: type[Task], arguments: dict[str, Any]) -> EnvSpec | None:

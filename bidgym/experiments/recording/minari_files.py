@@ -53,10 +53,9 @@ def write_dataset(
             infos={"profit": np.append(0.0, steps.profit)},
         )
 
-    # In 32 bits an action can fall on the other side of a limit, and then earn something else.
-    exact_actions = gymnasium.spaces.Box(-1.0, 1.0, env.action_space.shape, np.float64)
+    actions = gymnasium.spaces.Box(-1.0, 1.0, env.action_space.shape, episodes[0].actions.dtype.type)
     with atomic_path(folder) as scratch:
         scratch.mkdir()
-        storage = MinariStorage.new(scratch / "data", env.observation_space, exact_actions, env_spec=spec)
+        storage = MinariStorage.new(scratch / "data", env.observation_space, actions, env_spec=spec)
         storage.update_metadata({"dataset_id": folder.name, "minari_version": minari.__version__, **metadata})
         storage.update_episodes([buffer(number, steps) for number, steps in enumerate(episodes)])

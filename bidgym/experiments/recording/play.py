@@ -10,7 +10,7 @@ import numpy as np
 from bidgym.baselines.oracle import ORACLE_EFFORT, episode_problem, with_second_try
 from bidgym.baselines.replay import Schedule
 from bidgym.data.episodes import Episodes
-from bidgym.envs.adapters.tasks import TASKS, BidTask, DispatchTask, GateTask, Task
+from bidgym.envs.adapters.tasks import BidTask, DispatchTask, GateTask, Task
 from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView, detached
@@ -18,13 +18,16 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.referee import Referee
 
+RECORDED = (DispatchTask, BidTask, GateTask)
+"""The tasks whose action can express any policy's decisions."""
+
 
 class Actions:
     """Stands between a player and one episode, and keeps each of its decisions as an action."""
 
     def __init__(self, player: Any, plant: Plant, episodes: Episodes, episode: int) -> None:
         self.player = player
-        self.by_task: dict[type[Task], list[np.ndarray]] = {task: [] for task in TASKS.values()}
+        self.by_task: dict[type[Task], list[np.ndarray]] = {task: [] for task in RECORDED}
         self.trace = Simulation.of(plant, episodes, episode).run(self, self)  # type: ignore[arg-type]
 
     def offer(self, gate: Gate, view: BidView) -> Any:

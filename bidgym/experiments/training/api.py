@@ -5,7 +5,6 @@ import math
 import numbers
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym._version import __version__
-from bidgym.baselines.oracle import ORACLE_EFFORT, solve_oracle
+from bidgym.baselines.oracle import solve_oracle
 from bidgym.data.episodes import Episodes
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
@@ -39,8 +38,6 @@ ALGORITHMS = {
 }
 _LEARNING_BOTH = "bidgym.experiments.training.sb3_both:learning_both"
 _TASKS = ("trade", "bid", "dispatch", "gate", "both")
-_CURVE_EFFORT = replace(ORACLE_EFFORT, seconds=5.0)
-"""The oracle only scales the learning curve, so a hard week gets a looser bound, and does not hold training up."""
 _LARGEST_SEED = 2**32 - 1
 _MOST_STEPS = 10**12
 
@@ -162,7 +159,7 @@ class _Marks(NamedTuple):
     def of(cls, plant: Plant, validation: Episodes, round_steps: int) -> "_Marks":
         naive = batched_profit(plant, validation, Naive()).sum()
         with track("Solving the validation days", len(validation)) as advance:
-            oracle = solve_oracle(plant, validation, _CURVE_EFFORT, advance=advance)
+            oracle = solve_oracle(plant, validation, advance=advance)
         return cls(naive=float(naive), bound=float(oracle.bounds.sum()), round_steps=round_steps)
 
     def row(self, number: int, daily_profit: Sequence[float]) -> Validation:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 import pickle
 import zipfile
 from collections.abc import Iterator
@@ -33,9 +32,10 @@ _FEWEST_ROUNDS = 4
 """A small budget runs on fewer copies, so that it still has these."""
 _TRAINING_EPISODES = 512
 _HORIZON_HOURS = 24.0
-"""Rewards are discounted by 1/e over this time in the Dispatch task."""
+"""In the tasks that dispatch, rewards are discounted by 1/e over the steps of this time."""
 _DAILY_DISCOUNT = 0.7
-"""In the tasks that make offers."""
+"""In the tasks that only make offers."""
+_LARGEST_BATCH = 1536
 _HIDDEN = [64, 64]
 _LAST_RATE_SHARE = 0.1
 """The learning rate falls in a straight line, towards this share of the first."""
@@ -126,7 +126,7 @@ class Sb3Learner:
         """A budget of steps as the number of copies, the number of rounds, and the steps in a round."""
         episode_steps = self.day_steps * self.episodes.days
         # Finer steps run on fewer copies, so that a round is no longer.
-        most_copies = self.most_copies * 24 // max(self.day_steps, 24)
+        most_copies = max(self.most_copies * 24 // max(self.day_steps, 24), self.most_copies // 4)
         affordable_copies = steps // (episode_steps * (rounds or _FEWEST_ROUNDS))
         copies = max(2, min(affordable_copies, most_copies))
         episodes_per_copy = math.ceil(steps / (episode_steps * copies))
@@ -153,10 +153,8 @@ class Sb3Learner:
 
     def _discount(self) -> float:
         """For one step of the task."""
-        if self.task == "trade":
-            return float(os.environ.get("G", 0.97)) ** (48 / self.day_steps)
-        if self.task == "dispatch":
-            return math.exp(-self.episodes.hours / _HORIZON_HOURS)
+        if self.task in ("trade", "dispatch"):
+            return math.exp(-24 / (self.day_steps * _HORIZON_HOURS))
         return _DAILY_DISCOUNT ** (1 / self.day_steps)
 
     def _make_model(self, **shared: Any) -> Any:
@@ -177,6 +175,8 @@ class Sb3Learner:
         self.model.set_env(self.env)  # Makes `learn` reset it, with that seed.
         with _one_thread():
             self.model.learn(self.round_steps, reset_num_timesteps=False, log_interval=None)
+        if number % 4 == 3 and hasattr(self.model.policy, "log_std"):
+            print("std", float(self.model.policy.log_std.detach().mean()), end=" ")
 
     def policy(self) -> Actor:
         minutes = round(60 * self.episodes.hours)
@@ -222,8 +222,8 @@ class Sb3Learner:
 
 class PpoLearner(Sb3Learner):
     default_steps: ClassVar[dict[str, int]] = {
-        "trade": 4_000_000,
-        "dispatch": 1_290_000,
+        "trade": 2_580_000,
+        "dispatch": 2_580_000,
         "bid": 250_000,
         "gate": 600_000,
         "both": 1_290_000,
@@ -235,36 +235,33 @@ class PpoLearner(Sb3Learner):
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
-        if self.task == "trade":
-            E = lambda k, d: type(d)(os.environ.get(k, d))
-            return PPO(
-                "MlpPolicy",
-                self.env,
-                n_steps=self.day_steps,
-                batch_size=E("B", 1536),
-                n_epochs=E("EP", 3),
-                gae_lambda=E("L", 0.8),
-                policy_kwargs={"net_arch": _HIDDEN, "log_std_init": -0.5},
-                **shared,
-            )
-        rollout = self.day_steps * (1 if self.task == "dispatch" else self.episodes.days)
-        samples = rollout * self.copies
+        # All copies are on the same day, so a shorter rollout would teach one day of the episode at a time.
+        rollout = self.day_steps * self.episodes.days
         return PPO(
             "MlpPolicy",
             self.env,
             n_steps=rollout,
-            batch_size=samples // 4 if samples % 4 == 0 and samples >= 8 else samples,
+            batch_size=self._batch_size(rollout * self.copies),
             n_epochs=4,
             # An offer is paid several gates later.
-            gae_lambda=0.95 if self.task == "gate" else 0.85,
+            gae_lambda=0.95 if self.task == "gate" else 0.8,
             policy_kwargs={"net_arch": _HIDDEN, "log_std_init": self._first_log_std()},
             **shared,
         )
 
+    @staticmethod
+    def _batch_size(samples: int) -> int:
+        """The largest that divides a rollout into four batches or more, and is at most `_LARGEST_BATCH`."""
+        most = min(samples // 4, _LARGEST_BATCH)
+        return next((size for size in range(most, 1, -1) if samples % size == 0), samples)
+
     def _first_log_std(self) -> float:
         if self.corrects:
             return -1.2
-        return -1.0 if self.task == "dispatch" else -2.0
+        if self.task == "trade":
+            return -0.5
+        # The assets' noise adds up at the meter.
+        return -1.0 if self.task == "dispatch" and len(self.plant.controls) <= 3 else -2.0
 
     def _output_layer(self) -> Any:
         return self.model.policy.action_net

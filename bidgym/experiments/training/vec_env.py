@@ -16,9 +16,9 @@ __all__ = ["BatchedVecEnv"]
 class BatchedVecEnv(VecEnv):
     """`copies` of an environment, which takes the same `arguments` as in `gymnasium.make`.
 
-    All copies end their episodes together, and start new ones in the same step, as SB3 expects. The last
-    `info` of an episode has `terminal_observation`, and `episode` with its reward and length. With
-    `full_info`, every `info` also has the environment's money and power, at some cost in speed.
+    All copies end their episodes together, and start new ones in the same step, as SB3 expects. An episode's last
+    `info` has `terminal_observation`, `episode` with its reward and length, and that step's money and power, which a
+    monitor's `info_keywords` read. With `full_info` every `info` has the money and power, at some cost in speed.
     """
 
     def __init__(self, env_id: str, copies: int = 64, *, full_info: bool = False, **arguments: Any) -> None:
@@ -50,9 +50,11 @@ class BatchedVecEnv(VecEnv):
         self._returns = self._returns + rewards
         self._length += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        if self.full_info:
+        if self.full_info or ended[0]:
             by_copy = np.array([values[name] for name in INFO]).T.tolist()
             infos = [dict(zip(INFO, row, strict=True)) for row in by_copy]
+            for info, number in zip(infos, values["episode_number"].tolist(), strict=True):
+                info["episode_number"] = number
         if ended[0]:
             for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 info |= {"terminal_observation": last, "episode": {"r": total, "l": self._length}}

@@ -3,7 +3,7 @@
 import copy
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -18,6 +18,8 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy, snapshot
 from bidgym.policies.learned.acting import Acting
+from bidgym.policies.learned.base import Weights
+from bidgym.policies.learned.sb3.wrappers import input_scaling, why_not_raw
 from bidgym.policies.outside.wrappers import Unseen, Wrappers, has_wrappers
 
 
@@ -36,7 +38,8 @@ def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, 
 
     Args:
         act: `act(observation)` gives the action, for one observation. A torch module is given a tensor. If `act`
-            has a `reset` method, that is called before each episode.
+            has a `reset` method, that is called before each episode. A Stable-Baselines3 model, or its `predict`,
+            takes its deterministic actions, through any `VecNormalize` that it still has.
         env: The environment that it plays, with all its wrappers; one from `make_jax` or `make_gymnax`; or an id.
             Its `bidder` or `dispatcher` plays the other half. Wrappers keep their statistics as they are now,
             and are shown rewards of 0.
@@ -51,6 +54,7 @@ def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, 
         InputError: `env` is not one of bidgym's, or its other half is not a `Policy`; `act` is not a function or
             gives no action for it; or `jax` is set for an agent that cannot be traced.
     """
+    act = _of_model(act)
     if not callable(act):
         raise InputError(f"act is a {type(act).__name__}, but must be a function from an observation to an action.")
     task, wrappers = _task_and_wrappers(env)
@@ -60,6 +64,43 @@ def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, 
         raise InputError("jax=True needs an agent without memory or wrappers, whose other half is a JAX policy.")
     agent.jax = jax
     return agent
+
+
+def _of_model(act: Any) -> Any:
+    """A Stable-Baselines3 model, its policy or their `predict` as a function to the action. Anything else as it is."""
+    if "stable_baselines3" not in sys.modules:
+        return act
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
+
+    model = getattr(act, "__self__", act) if getattr(act, "__name__", "") == "predict" else act
+    if not isinstance(model, BaseAlgorithm | BasePolicy):
+        return act
+    network = getattr(model, "policy", model)
+    if hasattr(network, "lstm_actor"):
+        raise InputError("The model is recurrent. Pass a function act(observation, memory), and memory=None.")
+    normaliser = model.get_vec_normalize_env() if isinstance(model, BaseAlgorithm) else None
+    if normaliser is None and (reason := why_not_raw(vars(model), network)):
+        raise InputError(
+            f"{reason} Pass a function that normalises the observation as in training, if it was, and returns "
+            "model.predict(observation, deterministic=True)[0]."
+        )
+    return _Predicting(network, input_scaling(network, normaliser, None) if normaliser else None)
+
+
+class _Predicting(NamedTuple):
+    """A Stable-Baselines3 policy's deterministic action, as a function."""
+
+    network: Any
+    scaling: Weights | None
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        if scaling := self.scaling:
+            observation = np.clip(
+                (observation - scaling["mean"]) / scaling["deviation"], -scaling["limit"], scaling["limit"]
+            )
+        action, _ = self.network.predict(observation.astype(np.float32), deterministic=True)
+        return action
 
 
 def _task_and_wrappers(env: Any) -> tuple[Task, Wrappers | None]:
@@ -156,4 +197,6 @@ class Agent(Acting):
                 raise InputError("With `memory`, act(observation, memory) must return the action and the new memory.")
             answer, memory = answer
             self.memory = (memory,)
+        elif isinstance(answer, tuple) and len(answer) == 2 and answer[1] is None:
+            raise InputError("act returned an action and None, as a model's `predict` does. Return only the first.")
         return answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bidgym.envs.adapters.arguments import task_of_id
-from bidgym.envs.adapters.jax_envs.auto_reset import AutoResetEnv, Params
+from bidgym.envs.adapters.jax_envs.auto_reset import AutoResetEnv, GymnaxEnv, Params
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.jax_envs.bid import BidJaxEnv
 from bidgym.envs.adapters.jax_envs.dispatch import DispatchJaxEnv
@@ -24,7 +24,7 @@ def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
     """An environment as pure JAX functions, to which `jit`, `vmap`, `scan` and `grad` apply.
 
     Args:
-        env_id: A Gymnasium id, such as `bidgym/WindPVBattery-Dispatch-v0`, with or without `bidgym:` before it.
+        env_id: A Gymnasium id, such as `bidgym/WindPVBattery-Trade-v0`, with or without `bidgym:` before it.
         **arguments: The environment's own, as for `gymnasium.make`: `system`, `data`, `split`, `reward`, `settings`,
             `recombine`, `recombine_seed` and the options of `load_dataset`. A `bidder` (for Dispatch) or a `dispatcher`
             (for Bid and Gate) must be a JAX policy.
@@ -42,18 +42,23 @@ def make_jax(env_id: str, **arguments: Any) -> JaxEnv:
     return _BY_TASK[type(task)](task)
 
 
-def make_gymnax(env_id: str, **arguments: Any) -> tuple[AutoResetEnv, Params]:
+def make_gymnax(env_id: str, *, gymnax_version: int = 0, **arguments: Any) -> tuple[AutoResetEnv, Params]:
     """A JAX environment that restarts by itself, and its parameters, as `gymnax.make` gives them.
 
     Args:
         env_id: A Gymnasium id, as for `make_jax`.
+        gymnax_version: Whose `step` it has: 1 gives six values, as gymnax 1.x and its wrappers do, and 0 gives five.
         **arguments: The environment's own, as for `make_jax`.
 
     Returns:
         An `AutoResetEnv`, with `reset(key, params)` and `step(key, state, action, params)`, and its default `Params`.
 
     Raises:
-        InputError: Where `make_jax` raises it.
+        InputError: Where `make_jax` raises it, or if `gymnax_version` is neither 0 nor 1.
     """
-    env = AutoResetEnv(make_jax(env_id, **arguments), env_id)
+    if gymnax_version not in (0, 1):
+        raise InputError(
+            f"gymnax_version is {gymnax_version!r}, but must be 1 for six values from step, or 0 for five."
+        )
+    env = (GymnaxEnv if gymnax_version else AutoResetEnv)(make_jax(env_id, **arguments), env_id)
     return env, env.default_params

@@ -1,5 +1,6 @@
 """A JAX environment with gymnax's calls, for training loops that expect an episode to restart by itself."""
 
+import importlib.util
 from typing import Any, NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 from gymnasium import spaces
 
 from bidgym.data.series import Array
-from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv
+from bidgym.envs.adapters.jax_envs.base import EnvState, JaxEnv, Step
 from bidgym.envs.core.ops import Value
 from bidgym.envs.engines.xla import changed_if
 from bidgym.envs.plant import Plant
@@ -20,6 +21,10 @@ class Params(NamedTuple):
     """For loops that ask. Changing it has no effect: give `episode_days` to `make_gymnax`."""
     plant: Plant | None = None
     """Replaces the float parameters at each reset, as in `JaxEnv.reset`."""
+
+    def replace(self, **changes: Any) -> "Params":
+        """A copy with these fields changed, as gymnax's parameters have it."""
+        return self._replace(**changes)
 
 
 class Box(NamedTuple):
@@ -45,7 +50,7 @@ class Box(NamedTuple):
 
 
 class AutoResetEnv:
-    """A `JaxEnv` with gymnax's calls.
+    """A `JaxEnv` with the calls of gymnax 0.x.
 
     The step that ends an episode gives `done`, that step's reward and info, and the next episode's start.
     """
@@ -71,6 +76,11 @@ class AutoResetEnv:
         self, key: Array, state: EnvState, action: Array, params: Params | None = None
     ) -> tuple[Array, EnvState, Value, Value, dict[str, Any]]:
         """The observation, the state, the reward, whether the episode ended, and the info. `key` chooses the next."""
+        observation, state, step = self._restarting(key, state, action, params)
+        return observation, state, step.reward, step.terminated, step.info | {"discount": 1.0 - step.terminated}
+
+    def _restarting(self, key: Array, state: EnvState, action: Array, params: Params | None) -> tuple[Array, Any, Step]:
+        """The observation and the state to go on from, and the step as it was played."""
         after, step = self.env.step(state, action)
         new_plant = None if params is None else params.plant
 
@@ -82,4 +92,35 @@ class AutoResetEnv:
         going_on = after._replace(plant=None) if new_plant is None else after
         observation, following = changed_if(step.terminated, restarted, (step.observation, going_on))
         state = following._replace(plant=after.plant) if new_plant is None else following
-        return observation, state, step.reward, step.terminated, step.info | {"discount": 1.0 - step.terminated}
+        return observation, state, step
+
+
+class GymnaxEnv(AutoResetEnv):
+    """The same with the calls of gymnax 1.x, whose wrappers apply. Its spaces are gymnax's, if that is installed."""
+
+    @property
+    def num_actions(self) -> int:
+        """The length of an action."""
+        return int(self.env.action_space.shape[0])
+
+    def observation_space(self, params: Params | None = None) -> Any:
+        return _as_gymnax_box(super().observation_space(params))
+
+    def action_space(self, params: Params | None = None) -> Any:
+        return _as_gymnax_box(super().action_space(params))
+
+    def step(  # type: ignore[override]
+        self, key: Array, state: EnvState, action: Array, params: Params | None = None
+    ) -> tuple[Array, EnvState, Value, Value, Value, dict[str, Any]]:
+        """The observation, the state, the reward, `terminated`, `truncated` and the info. `key` chooses the next."""
+        observation, state, step = self._restarting(key, state, action, params)
+        ending = {"terminated": step.terminated, "truncated": step.truncated, "final_observation": step.observation}
+        return observation, state, step.reward, step.terminated, step.truncated, step.info | ending
+
+
+def _as_gymnax_box(box: Box) -> Any:
+    if importlib.util.find_spec("gymnax") is None:
+        return box
+    from gymnax.environments import spaces as gymnax_spaces
+
+    return gymnax_spaces.Box(*box)

@@ -12,6 +12,7 @@ from bidgym.envs.adapters.tasks import Task
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.trading import DeliveryDay
+from bidgym.envs.core.valuing import Valuation
 from bidgym.envs.engines.jax_scan import delivery_day
 from bidgym.envs.engines.xla import as_floats
 from bidgym.envs.plant import Plant
@@ -112,7 +113,7 @@ class JaxEnv(Generic[OwnState]):
         after, info = self._play(state, action)
         data = self._data()
         gain = info["profit"] - data["baseline"][state.episode, state.time]
-        if self.task.energy_value is not None:
+        if self.task.valuation is not None:
             gain = gain + self._credit(after) + self._worth(after) - self._worth(state)
         reward = gain / data["reward_scale"][state.episode]
         running = self._running(state)
@@ -125,10 +126,9 @@ class JaxEnv(Generic[OwnState]):
         )
 
     def _worth(self, state: EnvState) -> Value:
-        """Money that the `valued` reward has credited for the energy which is banked since the start."""
-        plant = state.plant
-        banked = plant.banked(jnp, state.assets) - plant.banked(jnp, plant.initial_state(self._hours))
-        return self._data()["energy_value"][state.episode, state.time] * banked
+        """Money that the `valued` reward has credited for the plant's state."""
+        plant, valuation = state.plant, Valuation._make(self._data()["valuation"][state.episode, state.time])
+        return valuation.worth(jnp, plant, state.assets, self._hours)
 
     def _credit(self, state: OwnState) -> Value:
         """Money that the step which led to this state adds to the `valued` reward, beside that."""
@@ -143,7 +143,8 @@ class JaxEnv(Generic[OwnState]):
 
     def _arrays(self) -> dict[str, Any]:
         task = self.task
-        rewards = {"baseline": task.baseline, "reward_scale": task.reward_scale, "energy_value": task.energy_value}
+        valuation = task.valuation and np.stack(task.valuation, axis=-1)
+        rewards = {"baseline": task.baseline, "reward_scale": task.reward_scale, "valuation": valuation}
         return {"series": task.episodes.series, **rewards}
 
     def _data(self) -> dict[str, Any]:

@@ -134,9 +134,10 @@ class TradeJaxEnv(JaxEnv[TradeState]):
     def _offered(self, state: TradeState, turn: Schedule, action: Array, stale: Any) -> tuple[Draft, Array, Value]:
         """The draft and the moves after an offer step, and its credit."""
         period, _ = self._period(state, turn)
-        size = pooled_size(jnp, state.plant, self._hours)
-        move, draft = drafting.moved(jnp, size, period, state.gate.draft, action[0])
-        move, draft, credit = in_one_kernel_anywhere(as_floats((move, draft, drafting.credit(jnp, period, move))))
+        size = pooled_size(jnp, state.plant)
+        move, draft, credit = in_one_kernel_anywhere(
+            as_floats(drafting.moved(jnp, size, period, state.gate.draft, action[0]))
+        )
         return draft, jnp.where(np.arange(len(state.moves)) == turn.period, move, state.moves), credit
 
     def _dispatched(self, state: TradeState, turn: Schedule, action: Array, stale: Any) -> tuple[Any, Value, Info]:
@@ -187,13 +188,15 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         if not self._shares_outlook:
             table = jnp.concatenate([table, sheet.outlook()], axis=1)
         padded = jnp.pad(table, [(0, len(state.moves) - len(table)), (0, 0)], mode="edge")
-        return as_floats(AtWork(sheet=padded, book=book, draft=sheet.first_draft))
+        return as_floats(AtWork(sheet=padded, book=book, draft=sheet.first_draft(state.assets, book)))
 
     def _cleared(self, state: TradeState, gate: Gate, turn: Schedule) -> tuple[DeliveryDay, Commitments, Array]:
         """The commitment that a gate's moves lead to, and their credits by step."""
         delivery, sheet = self._sheet(state, gate, turn.day, state.gate.book)
         moves = state.moves[: self._periods[gate]]
-        return delivery, delivery.commit(sheet.given, sheet.offer(moves)), sheet.credits(moves)
+        periods = Period._make(state.gate.sheet[: len(moves), :_PERIOD_FIELDS].T)
+        credits = sheet.spread(drafting.credit(jnp, periods, moves))
+        return delivery, delivery.commit(sheet.given, sheet.offer(moves)), credits
 
     def _committed(self, state: TradeState, gate: Gate, turn: Schedule, tomorrow: Tomorrow) -> Tomorrow:
         _, committed, credits = self._cleared(state, gate, turn)
@@ -209,7 +212,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
 
     def _laid_out(self, delivery: DeliveryDay, commitments: Commitments, credits: Array) -> Today:
         day = delivery.cleared(commitments)
-        day = day._replace(**dispatch.traded_fields(jnp, delivery.plant, day, self._hours))
+        day = dispatch.with_plan(jnp, delivery.plant, day, self._hours)
         return Today(day=rows.own_part(day), credits=credits)
 
     def _period(self, state: TradeState, turn: Schedule) -> tuple[Period, list[Value]]:
@@ -233,9 +236,9 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         def of_offer() -> Array:
             period, shown = self._period(state, turn)
             shown = outlook + shown if self._shares_outlook else shown[-OUTLOOK_ENTRIES:] + shown[:-OUTLOOK_ENTRIES]
-            size = pooled_size(jnp, state.plant, self._hours)
-            entries = drafting.features(jnp, size, period, state.gate.draft, shown)
-            return rows.observation([*entries, *blank_dispatch_entries(SCALAR, self.plant)], factor)
+            size = pooled_size(jnp, state.plant)
+            entries = drafting.features(jnp, size, period, state.gate.draft)
+            return rows.observation([*shown, *entries, *blank_dispatch_entries(SCALAR, self.plant)], factor)
 
         def of_interval() -> Array:
             view, row = self._view(state, turn)

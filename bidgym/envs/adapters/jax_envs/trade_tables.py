@@ -1,5 +1,6 @@
 """What every copy of a Trade environment shares under JAX, worked out once."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def outlook_table(plant: Plant, episodes: Episodes) -> np.ndarray:
     """The `price_outlook` of each day in turn: a row for each period of each gate, and then for each interval."""
     parts = []
     for first in range(0, len(episodes.midnights), _DAYS_AT_ONCE):
-        days = episodes.days_last.map(lambda values, first=first: values[..., first : first + _DAYS_AT_ONCE])
+        days = episodes.days_last.map(itemgetter((..., slice(first, first + _DAYS_AT_ONCE))))
         parts.append(_outlooks(plant, days, episodes.hours))
     return np.moveaxis(np.concatenate(parts, axis=-1), -1, 0).reshape(-1, OUTLOOK_ENTRIES)
 
