@@ -18,6 +18,7 @@ from benchmarks.rollouts import BATCH, REPEATS, gymnax_rate
 from benchmarks.timing import Row, at_least, best_seconds, figure
 from bidgym.envs.systems import SYSTEMS
 
+_CASES = [*((system, "Dispatch") for system in BENCHED), ("wind-pv-battery", "Trade")]
 _TARGETS = {"wind-csp": 0.5, "hydro-smelter": 0.2}
 
 
@@ -34,9 +35,9 @@ def _episode_returns(reset: Callable[..., Any], step: Callable[..., Any], act: C
     return returns
 
 
-def _rates(system: str) -> dict[str, float]:
+def _rates(system: str, task: str) -> dict[str, float]:
     """Steps a second, by the form of the loop."""
-    env_id = f"bidgym/{SYSTEMS[system].id_name}-Dispatch-v0"
+    env_id = f"bidgym/{SYSTEMS[system].id_name}-{task}-v0"
     env, (restarting, params) = bidgym.make_jax(env_id), bidgym.make_gymnax(env_id)
     shape = *env.observation_space.shape, *env.action_space.shape
     weights, steps = np.random.default_rng(0).normal(0, 0.1, shape).astype(np.float32), env.episode_steps
@@ -71,7 +72,7 @@ def measure() -> list[Row]:
     rows = [figure("gymnax Pendulum", gymnax, "steps/s")]
     # Each system has a new process, as the peer does: one that has compiled much else runs slower.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as process:
-        for system, rates in zip(BENCHED, process.map(_rates, BENCHED), strict=True):
-            for name, rate in rates.items():
-                rows.append(at_least(f"{system}: {name}", rate / gymnax, "× gymnax", _TARGETS.get(system, 1)))
+        for (system, task), rates in zip(_CASES, process.map(_rates, *zip(*_CASES, strict=True)), strict=True):
+            title, target = (system, _TARGETS.get(system, 1)) if task == "Dispatch" else (f"{system}, {task}", 0.7)
+            rows += [at_least(f"{title}: {name}", rate / gymnax, "× gymnax", target) for name, rate in rates.items()]
     return rows

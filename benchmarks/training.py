@@ -8,11 +8,11 @@ from benchmarks.timing import Row, at_most, run_python
 
 
 def _train(system: str, algorithm: str, most_seconds: float) -> Row:
-    task = ("--task", "both") if algorithm == "ppo" else ()
+    task = ("--task", "trade") if algorithm == "ppo" else ()
     with tempfile.TemporaryDirectory() as folder:
         seconds, _ = run_python(COMMAND, "train", system, "--algo", algorithm, *task, "--out", f"{folder}/policy.zip")
     return at_most(f"{system}: `{algorithm}`", seconds, "s", most_seconds)
 
 
 def measure() -> list[Row]:
-    return [*(_train(system, "gradient", 180) for system in BENCHED), _train("wind-pv-battery", "ppo", 600)]
+    return [*(_train(system, "gradient", 180) for system in BENCHED), _train("wind-pv-battery", "ppo", 180)]

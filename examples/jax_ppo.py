@@ -1,4 +1,4 @@
-"""PPO in plain JAX on the battery's dispatch, scored on the test weeks. Its argument is the number of updates."""
+"""PPO in plain JAX on the Trade task, scored on the test weeks. Its argument is the number of updates."""
 
 import sys
 
@@ -8,11 +8,11 @@ import optax
 
 import bidgym
 
-UPDATES = int(sys.argv[1]) if sys.argv[1:] else 100
-COPIES, STEPS, EPOCHS, MINIBATCHES = 512, 24, 2, 4
-DISCOUNT, TRACE_DECAY, CLIP = 0.96, 0.85, 0.2
+UPDATES = int(sys.argv[1]) if sys.argv[1:] else 250
+COPIES, STEPS, EPOCHS, MINIBATCHES = 256, 48, 2, 8
+DISCOUNT, TRACE_DECAY, CLIP = 0.97, 0.85, 0.2
 
-env, params = bidgym.make_gymnax("bidgym/WindPVBattery-Dispatch-v0", bidder="rule", split="fit", recombine=512)
+env, params = bidgym.make_gymnax("bidgym/WindPVBattery-Trade-v0", split="fit", recombine=512)
 (observed,), (acted,) = env.observation_space(params).shape, env.action_space(params).shape
 optimiser = optax.chain(
     optax.clip_by_global_norm(0.5), optax.adam(optax.linear_schedule(3e-3, 0, UPDATES * EPOCHS * MINIBATCHES))
@@ -42,7 +42,7 @@ def log_probability(weights, observation, action):
 
 
 def collect(weights, observation, state, key):
-    """A day of every copy, with generalised advantage estimates."""
+    """A day's offers and dispatch for every copy, with generalised advantage estimates."""
 
     def step(carry, key):
         observation, state = carry
@@ -88,7 +88,7 @@ actor_key, critic_key, reset_key, *keys = jax.random.split(jax.random.key(0), 3 
 weights = {
     "actor": new_network(actor_key, acted),
     "critic": new_network(critic_key, 1),
-    "log_std": jnp.full(acted, -1.5, jnp.float32),
+    "log_std": jnp.full(acted, -0.5, jnp.float32),
 }
 moments = optimiser.init(weights)
 carry = jax.jit(jax.vmap(env.reset, (0, None)))(jax.random.split(reset_key, COPIES), params)

@@ -8,16 +8,19 @@ import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).parents[1] / "docs"
-PICTURES = {"first-agent": "agent.zip.curve.png", "backtest": "backtest.png"}
+PICTURES = {"first-agent": None, "backtest": "backtest.png"}
 
 
 def main() -> None:
     for page, picture in PICTURES.items():
         with tempfile.TemporaryDirectory() as folder:
             text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
-            for language, code in re.findall(r"(?ms)^```(python|bash)\n(.*?)^```", text):
+            # A page's blocks of one language are one program.
+            for language in dict.fromkeys(re.findall(r"(?m)^```(python|bash)$", text)):
+                code = "\n".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", text))
                 subprocess.run([sys.executable if language == "python" else "bash", "-c", code], cwd=folder, check=True)
-            shutil.copy(Path(folder) / picture, DOCS / "images" / f"{page}.png")
+            if picture:
+                shutil.copy(Path(folder) / picture, DOCS / "images" / f"{page}.png")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """`bidgym record`: Minari loads what it writes, and the actions replay."""
 
+import gymnasium
 import numpy as np
 import pytest
 from support import cli_json, table_for
@@ -82,3 +83,29 @@ def test_the_bid_task_cannot_hold_further_products(tmp_path):
     with pytest.raises(InputError, match="--task gate"):
         bidgym.record("stacked", "rule", tmp_path / "play", task="bid")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("reward", ["money", "valued"])
+def test_actions_fit_the_environments_space_and_returns_normalise_to_the_score(tmp_path, reward):
+    data = table_file("battery", tmp_path)
+    result = bidgym.record("battery", "rule", tmp_path / "play-v0", data, split="test", reward=reward, **SHORT)
+    dataset = minari.MinariDataset(result.folder / "data")
+    space = dataset.recover_environment().action_space
+    assert dataset.action_space == space and all(space.contains(action) for action in dataset[0].actions)
+    assert dataset.total_episodes == 1
+    score = bidgym.bench("battery", data, ["rule"], **SHORT).policies["rule"]["score"]
+    assert minari.get_normalized_score(dataset, dataset[0].rewards.sum()) == pytest.approx(score, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("task", ["Trade", "Bid", "Dispatch"])
+def test_minaris_collector_records_the_infos(tmp_path, monkeypatch, task):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = minari.DataCollector(gymnasium.make(f"bidgym/Battery-{task}-v0", episode_days=1), record_infos=True)
+    env.reset(options={"episode": 5})
+    profits, ended = [0.0], False
+    while not ended:
+        *_, ended, _, info = env.step(np.full(env.action_space.shape, 0.9, np.float32))
+        profits.append(info["profit"])
+    infos = env.create_dataset("own-v0")[0].infos
+    assert infos["profit"].tolist() == profits and set(infos["episode_number"]) == {5}

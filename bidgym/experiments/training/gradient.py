@@ -24,7 +24,13 @@ from bidgym.experiments.training.objective import Window, window_profit
 from bidgym.policies.learned.archive import Members, pack_arrays, unpack_arrays
 from bidgym.policies.learned.base import PRICE_WEIGHTS, Weights
 from bidgym.policies.learned.network.features import DAY_AFTER
-from bidgym.policies.learned.network.policy import DAY_AFTER_WEIGHTS, Network, day_after_price, initial_weights
+from bidgym.policies.learned.network.policy import (
+    DAY_AFTER_WEIGHTS,
+    Network,
+    day_after_price,
+    initial_weights,
+    price_weights,
+)
 
 _DEFAULT_UPDATES = 2000
 """For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
@@ -70,7 +76,7 @@ class GradientLearner:
         cautious = self.smoothed if speculate else without_speculation(self.smoothed, episodes.series)
         self.for_offers = None if cautious is self.smoothed else cautious
         weights = initial_weights(plant, episodes, seed)
-        self.regressions = {name: weights.pop(name) for name in (PRICE_WEIGHTS, DAY_AFTER_WEIGHTS) if name in weights}
+        self.regressions = price_weights(episodes) if plant.traded else {}
         self.days = Recombiner(_with_forecasts(episodes, self.regressions), min(_WINDOW_DAYS, episodes.days), plant)
         self.network = Network(plant, weights, round(60 * episodes.hours), speculate=speculate)
         self.network.fit(plant, episodes)

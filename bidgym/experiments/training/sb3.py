@@ -175,8 +175,6 @@ class Sb3Learner:
         self.model.set_env(self.env)  # Makes `learn` reset it, with that seed.
         with _one_thread():
             self.model.learn(self.round_steps, reset_num_timesteps=False, log_interval=None)
-        if number % 4 == 3 and hasattr(self.model.policy, "log_std"):
-            print("std", float(self.model.policy.log_std.detach().mean()), end=" ")
 
     def policy(self) -> Actor:
         minutes = round(60 * self.episodes.hours)

@@ -8,15 +8,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import harsh_table, run_cli
+from support import frame, harsh_table, plant_of, run_cli
 from typer.testing import CliRunner
 
 import bidgym
 from bidgym import InputError
 from bidgym.cli.app import app
 from bidgym.data.forecasting.day_ahead import Forecasts, corrected_price
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.experiments.training import train
+from bidgym.experiments.training.choosing import best_round, choice_notes
 from bidgym.experiments.training.gradient import GradientLearner
+from bidgym.notes import Caution
 from bidgym.policies.learned import archive as saved
 from bidgym.policies.learned.sb3 import loading as sb3
 
@@ -42,14 +45,18 @@ def test_the_saved_policy_is_the_best_on_the_validation_days(trained):
     policy, rule = (bidgym.make_policy(name, PLANT) for name in (str(trained.out), "rule"))
     profits = pd.read_csv(trained.curve_files[0], index_col="step")["validation_profit"]
     assert list(profits.index) == list(range(0, 101, 5))
-    assert profits.idxmax() == trained.best_step
-    assert bidgym.rollout(PLANT, validation, policy).sum() == pytest.approx(profits.max(), rel=1e-9)
+    assert profits[trained.best_step] > profits[0] + 0.95 * (profits.max() - profits[0])
+    assert bidgym.rollout(PLANT, validation, policy).sum() == pytest.approx(profits[trained.best_step], rel=1e-9)
+    last = bidgym.make_policy(str(trained.last), PLANT)
+    assert bidgym.rollout(PLANT, validation, last).sum() == pytest.approx(profits[100], rel=1e-9)
+    scored = bidgym.bench(SYSTEM, policies={"saved": str(trained.out)}, split="validation").policies["saved"]
+    assert trained.validation_score == pytest.approx(scored["score"])
     # Untrained, it is `rule` on the corrected price forecast.
     price = corrected_price(np, Forecasts.of_days(validation.series), policy.weights["price_correction"]).T
     corrected = replace(validation, series=validation.series._replace(price_forecast=price))
     assert bidgym.rollout(PLANT, corrected, rule).sum() == pytest.approx(profits[0], rel=1e-9)
     assert trained.curve_files[1].read_bytes().startswith(b"\x89PNG")
-    assert len(list(trained.out.parent.iterdir())) == 3
+    assert len(list(trained.out.parent.iterdir())) == 4
 
 
 def test_an_interrupted_run_resumes_to_the_same_policy(tmp_path, monkeypatch):
@@ -73,6 +80,43 @@ def test_an_interrupted_run_resumes_to_the_same_policy(tmp_path, monkeypatch):
     assert resumed["resumed_from"] == 3
     assert [row["validation_profit"] for row in resumed["curve"]] == whole.curve["validation_profit"].tolist()
     assert out.read_bytes() == whole.out.read_bytes()
+
+
+def test_each_round_is_told_to_a_callback_and_to_tensorboard(tmp_path):
+    events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
+    told = []
+    run = train(
+        SYSTEM, "gradient", tmp_path / "policy.zip", steps=3, callback=told.append, tensorboard=tmp_path / "log"
+    )
+    assert pd.DataFrame(told).equals(run.curve) and [row.step for row in told] == [0, 1, 2, 3]
+    logged = events.EventAccumulator(str(tmp_path / "log"), {"tensors": 0}).Reload().Tensors("validation/score")
+    assert [event.step for event in logged] == [0, 1, 2, 3]
+    scores = [event.tensor_proto.float_val[0] for event in logged]
+    assert scores == pytest.approx(run.curve["score"].tolist())
+
+
+DATES = [f"2024-12-{day:02}" for day in range(1, 13)]
+
+
+def test_one_spike_does_not_decide_which_round_is_saved():
+    start = np.arange(12.0) * 70
+    steady, lucky = start + 13, start - 4
+    steady[10] -= 3760
+    lucky[2] += 900
+    profits = [start, lucky, steady]
+    assert best_round(profits) == 2
+    (note,) = choice_notes(profits, DATES)
+    assert isinstance(note, Caution)
+    assert "earns 3,604 less" in note and "11 of 12" in note and "3,747 on 2024-12-11" in note
+
+
+def test_a_run_that_keeps_its_start_names_the_days_that_decided():
+    gains = np.array([5, -31, 2, -47, 1, -29, -3, 4, -2, 6, 1, 1])
+    profits = [np.zeros(12), gains - 1, gains]
+    assert best_round(profits) == 0
+    (note,) = choice_notes(profits, DATES)
+    assert "7 of 12" in note and note.endswith("47 on 2024-12-04; 31 on 2024-12-02; 29 on 2024-12-06.")
+    assert not list(choice_notes([np.zeros(12), abs(gains)], DATES))
 
 
 def test_a_damaged_checkpoint_is_named_and_can_be_passed_over(tmp_path):
@@ -99,6 +143,9 @@ def test_the_seed_and_the_training_days_decide_the_policy_and_test_days_do_not(t
         ({"steps": 0}, "steps is 0"),
         ({"seed": -1}, "seed is -1"),
         ({"task": "bid"}, "both halves"),
+        ({"callback": 3}, "must be a function"),
+        ({"speculate": "no"}, "speculate"),
+        ({"algo": "ppo", "speculate": True}, "--speculate is for gradient"),
         ({"out": "."}, "is a folder"),
         ({"data": harsh_table(4), "episode_days": 2, "split_by": "chronological"}, "two training episodes"),
     ],
@@ -179,3 +226,18 @@ def test_a_cut_or_corrupted_file_is_refused(trained, tmp_path):
         damaged.write_bytes(broken)
         with pytest.raises(InputError, match=r"damaged.zip: it is damaged"):
             saved.load_policy(damaged, PLANT)
+
+
+@pytest.mark.slow
+def test_only_with_speculate_do_the_offers_go_short_where_that_always_gains(tmp_path):
+    plant = plant_of([{"kind": "wind", "capacity": 40}], market={"kind": "single"})
+    price = 50 + 10 * np.sin(np.arange(24 * 24))
+    table = frame(price_da=price, price_rt=price - 17, wind_forecast=12, wind_actual=12)
+    options = {"episode_days": 2, "split_by": "chronological"}
+    test = bidgym.load_dataset(plant, table, **options).test
+    offered = {}
+    for speculate in (False, True):
+        run = train(plant, "gradient", tmp_path / "policy.zip", table, steps=60, speculate=speculate, **options)
+        policy = bidgym.make_policy(str(run.last), plant)
+        offered[speculate] = Simulation.of(plant, test, 0).run(policy, policy).position.mean()
+    assert offered[True] > 30 and offered[False] == pytest.approx(12, abs=2)

@@ -17,7 +17,7 @@ from bidgym.envs.markets.firm_periods import best_periods
 from bidgym.envs.recombination import Recombiner, recombined
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.training.objective import Window, window_profit
-from bidgym.policies.learned.network.policy import Network, initial_weights
+from bidgym.policies.learned.network.policy import Network, initial_weights, price_weights
 
 BATTERY = bidgym.load_plant("wind-pv-battery")
 
@@ -122,3 +122,34 @@ def test_an_operators_cost_level_is_not_rescaled():
     plant = bidgym.load_plant("hydro-smelter")
     drawn = Recombiner(harsh_episodes(plant), 2, plant).draw(np.random.default_rng(0), 5)
     assert (drawn.price_scale == plant.market.cost_level).all()
+
+
+def test_without_speculation_every_auctions_position_stays_near_what_the_plant_can_deliver():
+    plant = bidgym.load_plant("stacked", {"reserve.count": 0, "wind.marginal_cost": 0, "pv.marginal_cost": 0})
+    episodes = harsh_episodes(plant)
+    most = (episodes.series.forecast["wind"] + episodes.series.forecast["pv"])[:2].ravel() * 50 + 25 + 10
+    excess = {}
+    for speculate in (True, False):
+        policy = network(plant, episodes, 0.0)
+        policy.speculate = speculate
+        policy.weights["bid.output_bias"] = np.array([9.0])
+        policy.weights["gate.ida1.output_bias"] = np.array([9.0])
+        trace = played(plant, episodes, policy, policy)
+        excess[speculate] = (trace.book["day_ahead"] + trace.book["ida1"] - most).max()
+    assert excess[True] > 20 and excess[False] < 2
+
+
+def test_the_offer_depends_on_the_forecast_for_the_day_after_except_on_the_last_day():
+    episodes = harsh_episodes(BATTERY)
+    policy = network(BATTERY, episodes)
+    regressions = price_weights(episodes)
+    dearer = regressions["day_after_correction"] + np.eye(len(regressions["day_after_correction"]))[0] * 0.3
+    views = Simulation.of(BATTERY, episodes, 0).bid_view()
+    for days_left, differs in ((1, True), (0, False)):
+        offers = [
+            policy.with_weights(policy.weights | regressions | changed)
+            .bid(views._replace(days_left=days_left))
+            .quantity
+            for changed in ({}, {"day_after_correction": dearer})
+        ]
+        assert (not np.allclose(*offers)) == differs

@@ -11,6 +11,7 @@ from support import frame, harsh_episodes, harsh_table, table_for
 
 import bidgym
 from bidgym import InputError
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.registration import ENVIRONMENTS
 from bidgym.experiments.training import train
 from bidgym.experiments.training.learner import batched_profit
@@ -21,7 +22,7 @@ baselines = pytest.importorskip("stable_baselines3", reason="needs the sb3 extra
 
 import torch  # noqa: E402
 from stable_baselines3.common.env_checker import check_env  # noqa: E402
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize  # noqa: E402
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize  # noqa: E402
 
 from bidgym.experiments.training.sb3 import Sb3Learner  # noqa: E402
 from bidgym.experiments.training.vec_env import BatchedVecEnv  # noqa: E402
@@ -261,3 +262,58 @@ def test_each_half_trains_with_the_others_latest_policy_and_a_run_resumes(tmp_pa
         train(SYSTEM, "ppo", tmp_path / "policy.zip", task="both", steps=400, **SHORT)
     assert set(partners) == {("dispatch", "Bid"), ("bid", "Dispatch")}
     assert train(SYSTEM, "ppo", tmp_path / "policy.zip", task="both", steps=400, **SHORT).curve.equals(whole.curve)
+
+
+@pytest.mark.parametrize("system", ["battery", "stacked"])
+def test_a_trade_model_earns_in_bench_what_it_earned_in_its_environment(tmp_path, system):
+    plant = bidgym.load_plant(system)
+    dataset = bidgym.load_dataset(plant, table_for(plant, 16), episode_days=2, split_by="chronological")
+    env, test = (
+        gymnasium.make("bidgym/Plant-Trade-v0", system=plant, data=dataset, split=s) for s in ("train", "test")
+    )
+    model = baselines.PPO("MlpPolicy", env, n_steps=64, learning_rate=0.02, seed=0).learn(64)
+    model.save(tmp_path / "model.zip")
+    earned = 0.0
+    for episode in range(len(dataset.test)):
+        observation, ended = test.reset(options={"episode": episode})[0], False
+        while not ended:
+            observation, _, ended, _, info = test.step(model.predict(observation, deterministic=True)[0])
+            earned += info["profit"]
+    policies = [bidgym.make_policy(str(tmp_path / "model.zip"), plant)]
+    policies += [bidgym.policy_from(act, env) for act in (model, model.predict)]
+    for policy in policies:
+        policy.fit(plant, dataset.train)
+        traces = [Simulation.of(plant, dataset.test, each).run(policy, policy) for each in range(len(dataset.test))]
+        assert sum(trace.profit.sum() for trace in traces) == pytest.approx(earned, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algo", ["ppo", "sac"])
+def test_train_learns_the_trade_task_and_bid_offers_with_it_on_a_day_of_25_hours(tmp_path, algo):
+    run = train(SYSTEM, algo, tmp_path / "policy.zip", task="trade", steps=1500, **SHORT)
+    scored = bidgym.bench(SYSTEM, policies={"it": str(run.out)}, split="validation", **SHORT).policies["it"]
+    assert run.task == "trade" and scored["profit"] == pytest.approx(run.validation_profit)
+    price = 50 + 40 * np.sin(np.arange(25) / 3)
+    forecast = frame(start="2024-10-26 22:00", price_da_forecast=price, wind_forecast=20, solar_forecast=0)
+    offers = bidgym.bid(SYSTEM, forecast, policy=str(run.last), timezone="Europe/Berlin", tick=0)
+    moves = offers.table["offer_mw"]
+    assert len(moves) == 25 and moves.between(-25, 45).all() and moves.nunique() > 3
+
+
+def test_a_monitor_reads_the_money_without_any_option():
+    env = VecMonitor(BatchedVecEnv(env_id("Trade"), 2, **SHORT), info_keywords=("profit", "episode_number"))
+    env.reset()
+    for _ in range(96):
+        *_, ended, infos = env.step(np.zeros((2, 1)))
+    assert ended.all() and infos[1]["episode"]["profit"] == infos[1]["profit"] != 0
+
+
+def test_policy_from_takes_a_models_normaliser_and_refuses_a_model_that_lost_it(tmp_path):
+    normaliser = VecNormalize(BatchedVecEnv(env_id("Dispatch"), 2, data=EPISODES))
+    model = baselines.PPO("MlpPolicy", normaliser, n_steps=32, learning_rate=0.02, seed=0).learn(64)
+    policy = bidgym.policy_from(model.predict, env_id("Dispatch"))
+    earned = sum(Simulation.of(PLANT, EPISODES, each).run(policy, policy).profit.sum() for each in range(len(EPISODES)))
+    assert earned == pytest.approx(profit_in_env(model, "Dispatch", normaliser), rel=1e-5)
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="normalised"):
+        bidgym.policy_from(baselines.PPO.load(tmp_path / "model.zip"), env_id("Dispatch"))

@@ -167,7 +167,7 @@ class Network(Learned):
         of_step = period_inputs(xp, priced).T @ weights[f"{head}.input"]
         if self.stacks:
             of_step = of_step + product_inputs(xp, view).T @ weights[f"{head}.products"]
-        if f"{head}.day_after" in weights:
+        if f"{head}.day_after" in weights and DAY_AFTER in view.known:
             of_step = of_step + day_after_inputs(xp, priced).T @ weights[f"{head}.day_after"]
         hidden = _rectified(xp, of_step + of_day)
         shared = hidden[:, :_CONTEXT] * (view.hours / _CONTEXT_HOURS)
@@ -303,15 +303,15 @@ def day_after_price(xp: Ops, day: Forecasts, weights: Array) -> Array:
 
 
 def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:
-    """Weights with which the network is `rule` on corrected prices, as both are fitted on these episodes."""
+    """Weights with which the network is `rule`, as that is fitted on these episodes. They lack the `price_weights`."""
     random = np.random.default_rng(seed)
     weights = {}
     for name, shape in weight_shapes(plant, episodes, stacks=bool(plant.products)).items():
         hidden = len(shape) == 2 and not name.endswith(("output", "bias"))
         deviation = max(shape[0], _WIDTH) ** -0.5 if hidden else 0
         weights[name] = random.normal(0, deviation, shape).astype(np.float32)
-    if plant.traded:
-        weights |= price_weights(episodes)
+    for name in (PRICE_WEIGHTS, DAY_AFTER_WEIGHTS):
+        weights.pop(name, None)
     if plant.reserves:
         rule = ReserveRule()
         rule.fit(plant, episodes)
