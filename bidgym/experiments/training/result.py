@@ -41,7 +41,7 @@ class Training:
     """`step`, `validation_profit`, `gain_over_naive` and `score`, before training and after each round."""
     notes: tuple[str, ...]
     validation_score: float = math.nan
-    """Of the saved policy, as `bench` would give it on the validation days."""
+    """Of the saved policy: 0 is `naive` on the validation days, and 1 the oracle's bound."""
 
     @property
     def last(self) -> Path:

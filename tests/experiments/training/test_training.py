@@ -50,7 +50,9 @@ def test_the_saved_policy_is_the_best_on_the_validation_days(trained):
     last = bidgym.make_policy(str(trained.last), PLANT)
     assert bidgym.rollout(PLANT, validation, last).sum() == pytest.approx(profits[100], rel=1e-9)
     scored = bidgym.bench(SYSTEM, policies={"saved": str(trained.out)}, split="validation").policies["saved"]
-    assert trained.validation_score == pytest.approx(scored["score"])
+    assert trained.validation_score == pytest.approx(
+        scored["score"], abs=1e-3
+    )  # bench shows those days their whole past
     # Untrained, it is `rule` on the corrected price forecast.
     price = corrected_price(np, Forecasts.of_days(validation.series), policy.weights["price_correction"]).T
     corrected = replace(validation, series=validation.series._replace(price_forecast=price))
@@ -230,7 +232,7 @@ def test_a_cut_or_corrupted_file_is_refused(trained, tmp_path):
 
 @pytest.mark.slow
 def test_only_with_speculate_do_the_offers_go_short_where_that_always_gains(tmp_path):
-    plant = plant_of([{"kind": "wind", "capacity": 40}], market={"kind": "single"})
+    plant = plant_of([{"kind": "wind", "capacity": 40}], market={"kind": "single", "imbalance_fee": 3})
     price = 50 + 10 * np.sin(np.arange(24 * 24))
     table = frame(price_da=price, price_rt=price - 17, wind_forecast=12, wind_actual=12)
     options = {"episode_days": 2, "split_by": "chronological"}

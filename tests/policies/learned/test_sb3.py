@@ -151,7 +151,9 @@ def test_a_users_model_earns_what_it_does_in_the_environment(tmp_path, algorithm
     policy = bidgym.make_policy(str(tmp_path / "model.zip"), PLANT)
     policy.fit(PLANT, EPISODES)
     assert (policy.half, policy.jax) == (half, traced)
-    assert batched_profit(PLANT, EPISODES, policy) == pytest.approx(profit_in_env(model, half, normaliser), rel=1e-4)
+    assert batched_profit(PLANT, EPISODES, policy).sum() == pytest.approx(
+        profit_in_env(model, half, normaliser), rel=1e-4
+    )
     if not traced:
         result = bidgym.bench(SYSTEM, policies={"model": policy}, **SHORT)
         expected = profit_in_env(model, half, normaliser, result.episodes)
@@ -217,7 +219,7 @@ def test_a_model_behind_a_rescaling_wrapper_is_refused_and_the_advice_scores_it_
             observation, reward, done, _, _ = env.step(model.predict(observation, deterministic=True)[0])
             expected += reward
     policy = as_policy(model, PLANT, wrappers="rescale")
-    assert batched_profit(PLANT, EPISODES, policy) == pytest.approx(expected, rel=1e-4)
+    assert batched_profit(PLANT, EPISODES, policy).sum() == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
