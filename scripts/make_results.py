@@ -1,6 +1,6 @@
 """Remake the tables of scores in docs/results.md: `python scripts/make_results.py [FOLDER]`.
 
-It needs the sb3 extra, and BIDGYM_EXTERNAL_DATA for Denmark 2017. Trained policies and finished benchmarks are kept
+It needs the sb3 extra, and BIDGYM_EXTERNAL_DATA for Denmark 2017. Trained policies and the baselines' play are kept
 in FOLDER (results/published by default), so that a run goes on where the last one stopped. Delete it to start anew.
 """
 
@@ -8,22 +8,33 @@ import multiprocessing
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium
+import numpy as np
 from pages import put_table
 
 import bidgym
+from bidgym.envs.plant import Plant
+from bidgym.envs.systems import SYSTEMS as PRESETS
+from bidgym.experiments.bench.checks import check_guarantees
+from bidgym.experiments.bench.evaluation import evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.files import atomic_path
 
 SYSTEMS = ("wind-pv", "wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro", "hydro-smelter")
 BASELINES = ("rule", "newsvendor", "forecast-milp", "stochastic", "mpc", "stochastic+mpc", "lookahead")
-LEARNERS: dict[str, dict[str, Any]] = {"gradient": {}, "ppo": {"task": "both"}, "sac": {"task": "both"}}
-SEEDS = {"gradient": 3, "ppo": 1, "sac": 1}
+LEARNERS = ("gradient", "ppo", "sac")
+SEEDS = {"gradient": 3, "ppo": 3, "sac": 1}
+PLAIN = "plain"
+"""Stable-Baselines3's PPO with nothing set."""
+PLAIN_STEPS = 100_000
 DANISH_FILE = Path(os.environ.get("BIDGYM_EXTERNAL_DATA", "")) / "markets" / "denmark_dk1_2013_2017.csv.gz"
 VARIANTS = {
     "Imbalance prices known after 2 hours": {"market.imbalance_known_after": 120},
@@ -69,26 +80,58 @@ COLUMNS = [*(Case(system, system, {}) for system in SYSTEMS), DENMARK]
 HEADLINES = [COLUMNS[SYSTEMS.index("wind-pv-battery")], DENMARK]
 
 
-def benchmark(folder: Path, case: Case) -> Benchmark:
-    folder = folder / case.name
-    if (kept := folder / "benchmark.pickle").exists():
+TASKS = [
+    Case("wind-pv-battery", "wind-pv-battery", {}, seeds={PLAIN: 3, "ppo": 3, "ppo dispatch": 1, "ppo bid": 1}),
+    Case("stacked", "stacked", {}, baselines=("rule",), seeds={"ppo": 1, "ppo gate": 1}),
+]
+"""A learner's name may end in its task. Without one it learns Trade, or Dispatch where there is no market."""
+
+
+def baselines(folder: Path, case: Case) -> Benchmark:
+    if (kept := folder / "baselines.pickle").exists():
         return pickle.loads(kept.read_bytes())
     plant = bidgym.load_plant(case.system, case.arguments.get("settings"))
-    policies: dict[str, Any] = {
-        name: name for name in case.baselines if not bidgym.make_policy(name, plant).unfit_for(plant)
-    }
-    for algo, seeds in case.seeds.items():
-        policies[algo] = [str(folder / f"{algo}-{seed}.zip") for seed in range(seeds)]
-        for seed, file in enumerate(policies[algo]):
-            if not Path(file).exists():
-                run = bidgym.train(case.system, algo, file, seed=seed, **LEARNERS[algo], **case.arguments)
-                print(
-                    f"{case.name}: {algo}, seed {seed}, in {run.seconds:.0f} s; best at {run.best_step:,}", flush=True
-                )
-    result = bidgym.bench(case.system, policies=policies, **case.arguments)
+    names = [name for name in case.baselines if not bidgym.make_policy(name, plant).unfit_for(plant)]
+    result = bidgym.bench(case.system, policies=names, **case.arguments)
     with atomic_path(kept) as scratch:
         scratch.write_bytes(pickle.dumps(result))
     return result
+
+
+def trained(folder: Path, case: Case, learner: str, seed: int, plant: Plant) -> str:
+    """The file of one seed's policy."""
+    file = folder / f"{learner}-{seed}.zip"
+    if file.exists():
+        return str(file)
+    started = time.perf_counter()
+    algo, _, task = learner.partition(" ")
+    if algo == PLAIN:
+        import torch
+        from stable_baselines3 import PPO
+
+        torch.set_num_threads(1)
+        PPO("MlpPolicy", gymnasium.make("bidgym/Plant-Trade-v0", system=plant), seed=seed).learn(PLAIN_STEPS).save(file)
+    else:
+        task = task or ("trade" if plant.traded else "dispatch")
+        bidgym.train(case.system, algo, file, seed=seed, task=None if algo == "gradient" else task, **case.arguments)
+    print(f"{case.name}: {learner}, seed {seed}, in {time.perf_counter() - started:.0f} s", flush=True)
+    return str(file)
+
+
+def benchmark(folder: Path, case: Case) -> Benchmark:
+    """The baselines, which are kept apart since they seldom change, with the learners beside them."""
+    folder = folder / case.name
+    result = baselines(folder, case)
+    plant = result.plant
+    training = bidgym.load_dataset(
+        plant, **{name: each for name, each in case.arguments.items() if name != "settings"}
+    ).train
+    runs = {}
+    for learner, seeds in case.seeds.items():
+        policies = [bidgym.make_policy(trained(folder, case, learner, seed, plant), plant) for seed in range(seeds)]
+        runs[learner] = [fit_and_evaluate(plant, training, result.episodes, each, learner) for each in policies]
+    check_guarantees(plant, result.episodes, runs, result.oracle)
+    return replace(result, runs=result.runs | runs)
 
 
 def difference(first: str, second: str, sign: str = "") -> Callable[[Benchmark], str]:
@@ -140,6 +183,28 @@ def sensitivity_table(results: dict[str, Benchmark]) -> list[list[str]]:
     return rows
 
 
+def unlearned(result: Benchmark, task: str, noise: float) -> str:
+    """The score of actions that are drawn about zero with this standard deviation, as a new PPO model draws them."""
+    env = gymnasium.make(f"bidgym/Plant-{task}-v0", system=result.plant, split="test")
+    random = np.random.default_rng(0)
+    agent = bidgym.policy_from(lambda _: random.normal(0, noise, env.action_space.shape).clip(-1, 1), env)
+    runs = result.runs | {"agent": [evaluate(result.plant, result.episodes, agent)]}
+    return f"{replace(result, runs=runs).compare('agent', 'naive')['score']:z.2f}".replace("-", "−")
+
+
+def task_table(results: list[Benchmark]) -> list[list[str]]:
+    rows = []
+    for case, result in zip(TASKS, results, strict=True):
+        for learner, seeds in case.seeds.items():
+            algo, _, task = learner.partition(" ")
+            task = task.title() or "Trade"
+            name = f"PPO with nothing set, {PLAIN_STEPS:,} steps" if algo == PLAIN else f"`{algo}`"
+            cells = difference(learner, "naive")(result), difference(learner, "rule", "+")(result)
+            env_id = f"`{PRESETS[case.system].id_name}-{task}-v0`"
+            rows.append([env_id, unlearned(result, task, 0), unlearned(result, task, 1), name, str(seeds), *cells])
+    return rows
+
+
 def main() -> None:
     if not DANISH_FILE.exists():
         sys.exit(f"There is no {DANISH_FILE}. Set BIDGYM_EXTERNAL_DATA to the folder that holds it.")
@@ -148,10 +213,13 @@ def main() -> None:
     # A forked process would inherit JAX's threads.
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
         results = dict(zip((case.name for case in cases), workers.map(work, cases), strict=True))
+        by_task = list(workers.map(work, TASKS))
     names = [case.name for case in COLUMNS]
     put_table("results", ["", *names], score_table([results[name] for name in names]))
     header = ["", "Change", "`stochastic+mpc`", "`lookahead`", "`gradient`", "`gradient` − `lookahead`"]
     put_table("sensitivity", header, sensitivity_table(results))
+    header = ["Environment", "Zero action", "Random actions", "Learner", "Seeds", "Score", "Less `rule`'s"]
+    put_table("tasks", header, task_table(by_task))
 
 
 if __name__ == "__main__":
