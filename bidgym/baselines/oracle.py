@@ -24,9 +24,10 @@ from bidgym.data.horizon import episode_horizon
 from bidgym.envs.core.trace import Trace, join_traces, trace_from_arrays, trace_to_arrays
 from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
-from bidgym.errors import InputError, OutOfTimeError
+from bidgym.errors import InputError, OutOfTimeError, SolverError
 from bidgym.files import atomic_path
 from bidgym.identity import source_digest
+from bidgym.progress import track
 
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 _BACKED_GAP = 1e-3
@@ -120,6 +121,16 @@ def with_second_try(
         return optimiser(problem, effort)
     except OutOfTimeError:
         return optimiser(problem, Effort(_SECOND_TRY * effort.seconds, effort.gap))
+
+
+def bounds_if_solvable(plant: Plant, episodes: Episodes, notes: list[str], otherwise: str) -> np.ndarray:
+    """Each episode's bound, for work that can do without. Failing that NaN, and a note that begins with `otherwise`."""
+    try:
+        with track("Solving the oracle", len(episodes)) as advance:
+            return solve_oracle(plant, episodes, advance=advance).bounds
+    except (InputError, SolverError) as error:
+        notes.append(f"{otherwise}, because the oracle failed. {error}")
+        return np.full(len(episodes), np.nan)
 
 
 def _solve(problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum]) -> Oracle:

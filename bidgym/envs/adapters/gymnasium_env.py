@@ -108,7 +108,7 @@ class TradeEnv(PlantEnv):
     As a gate closes, a step is inserted for each period of its offer. Those take no time. The rest are intervals.
 
     ## Action
-    One entry in [-1, 1]. The stores are planned as one, and zero is a working policy.
+    One entry in [-1, 1]. The stores share it in their order, and zero is a working policy.
 
     | Step | -1 | 0 | 1 |
     |---|---|---|---|

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
-from bidgym.envs.adapters.trading import Known, Trading
+from bidgym.envs.adapters.trading import DayCache, Trading
 from bidgym.envs.core.actions import as_decision, as_setpoints, decode_setpoints, encode_setpoints
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.observations import OBSERVATION_LIMIT, bid_observation, dispatch_observation, gate_observation
@@ -287,7 +287,7 @@ class TradeTask(Task):
     controls = Controls(features=dispatch.features, setpoints=dispatch.setpoints, entries=_one_entry)
     default_reward = "valued"
 
-    _known: dict[int, Known] = dataclasses.field(default_factory=lambda: defaultdict(Known))
+    _caches: dict[int, DayCache] = dataclasses.field(default_factory=lambda: defaultdict(DayCache))
     """By episode that has been played alone: what `Trading` has worked out from its data alone."""
 
     @classmethod
@@ -306,7 +306,7 @@ class TradeTask(Task):
 
     def begin(self, episode: "Stepper") -> None:
         episode.trading = Trading(
-            episode.simulation, Known() if episode.simulation.batched else self._known[episode.number]
+            episode.simulation, DayCache() if episode.simulation.batched else self._caches[int(episode.number)]
         )
 
     def observation(self, episode: "Stepper") -> np.ndarray:

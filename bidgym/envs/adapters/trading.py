@@ -1,44 +1,52 @@
 """An episode of the Trade task in progress, for one copy or a batch."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.core.day import Day
-from bidgym.envs.core.ops import SCALAR, Value
+from bidgym.envs.core.ops import SCALAR, Ops, Value
 from bidgym.envs.engines.code_generation import straighten
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY
 from bidgym.envs.trade import drafting
-from bidgym.envs.trade.dispatch import Means, means_of, with_plan
-from bidgym.envs.trade.drafting import Draft, Period
+from bidgym.envs.trade.dispatch import StoreLimits, store_limits, with_plan
+from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, column_count
 from bidgym.envs.trade.observation import blank_dispatch_entries, price_outlook
 from bidgym.envs.trade.sheets import Sheet, sheet_at
-from bidgym.envs.trade.storage import Size
+from bidgym.envs.trade.storage import Size, Sizes
 
 
-@cache
-def _flat_functions() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """`drafting.moved` and `drafting.features` as generated Python, on floats."""
-    examples = tuple(kind._make([0.0] * len(kind._fields)) for kind in (Size, Period, Draft))
-    return straighten(drafting.moved, (*examples, 0.0)), straighten(drafting.features, examples)
+@functools.cache
+def _flat_functions(stores: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """`drafting.moved` and `drafting.features` as generated Python on floats, which take a `Period` as its columns."""
+
+    def moved(xp: Ops, sizes: Sizes, columns: Any, draft: Draft, entry: Value) -> Any:
+        return drafting.moved(xp, sizes, Period.of(columns), draft, entry)
+
+    def features(xp: Ops, sizes: Sizes, columns: Any, draft: Draft) -> Any:
+        return drafting.features(xp, sizes, Period.of(columns), draft)
+
+    size = Size._make([0.0] * len(Size._fields))
+    examples = Sizes(size, (size,) * stores), (0.0,) * column_count(stores), (PlannedStore(0.0, 0.0),) * stores
+    return straighten(moved, (*examples, 0.0)), straighten(features, examples)
 
 
-class Known:
+class DayCache:
     """By day of one episode: what follows from its data alone, kept for the next time that it is played."""
 
     def __init__(self) -> None:
         self.sheets: dict[int, Sheet] = {}
         """The day-ahead gate's, where no other closes before it."""
         self.outlooks: dict[int, Any] = {}
-        self.means: dict[int, Means] = {}
+        self.limits: dict[int, StoreLimits] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Known, ()  # A sheet holds a module, which does not pickle.
+        return DayCache, ()  # A sheet holds a module, which does not pickle.
 
 
 class Trading:
@@ -47,8 +55,8 @@ class Trading:
     day: Day
     """The open day with its plan and its `price_outlook`, in the form of `Simulation.day`."""
 
-    def __init__(self, simulation: Simulation, known: Known) -> None:
-        self.simulation, self._known = simulation, known
+    def __init__(self, simulation: Simulation, cache: DayCache) -> None:
+        self.simulation, self._cache = simulation, cache
         self.offering = False
         self._blanks = blank_dispatch_entries(SCALAR, simulation.plant)
         self._credits: dict[int, Any] = defaultdict(float)
@@ -80,14 +88,14 @@ class Trading:
         simulation = self.simulation
         plant, day, hours, number = simulation.plant, simulation.arrays, simulation.hours, simulation.day_number
         if simulation.batched:  # A batch is not played again, and its days are large.
-            self._known = Known()
-        known = self._known
-        if number not in known.outlooks:
-            known.outlooks[number] = price_outlook(np, day.price, day.price_scale[0], hours)
+            self._cache = DayCache()
+        cache = self._cache
+        if number not in cache.outlooks:
+            cache.outlooks[number] = price_outlook(np, day.price, day.price_scale[0], hours)
             if plant.market.offer_form != "firm":
-                known.means[number] = means_of(np, plant, day.today, hours)
-        planned = with_plan(np, plant, day, hours, known.means.get(number))
-        own = {"plan": planned.plan, "keep": planned.keep, "outlook": known.outlooks[number]}
+                cache.limits[number] = store_limits(np, plant, day.today, hours)
+        planned = with_plan(np, plant, day, hours, cache.limits.get(number))
+        own = {"plan": planned.plan, "keep": planned.keep, "outlook": cache.outlooks[number]}
         self.day = simulation.day._replace(**map_arrays(self._plain, own))
         self._due = self._plain(self._credits[simulation.day_number] + np.zeros_like(day.price))
         self._laid_out = day
@@ -98,30 +106,35 @@ class Trading:
         closed = self.simulation.closed[0]
         is_first = closed.gate.product == self.simulation.plant.timeline.gates[0].product == DAY_AHEAD
         if self._sheet is None and is_first:
-            self._sheet = self._known.sheets.get(closed.day_number)
+            self._sheet = self._cache.sheets.get(closed.day_number)
         if self._sheet is None:
             view = self.simulation.next_view()
             self._sheet = sheet_at(view, view.price_forecast)
             if is_first:
-                self._known.sheets[closed.day_number] = self._sheet
+                self._cache.sheets[closed.day_number] = self._sheet
         return self._sheet
 
     def _open_sheet(self) -> None:
         sheet, plant = self.sheet, self.simulation.closed[0].plant
-        self._size = Size._make(map(float, sheet.size))
-        self._periods, self._shown = self._plain(np.array(sheet.periods).swapaxes(0, 1)), self._plain(sheet.shown)
-        self._draft = Draft._make(self._plain(np.array(sheet.first_draft(plant.state, plant.book))))
+        self._sizes = sheet.sizes
+        self._periods, self._shown = (
+            self._plain(np.array(sheet.periods.columns).swapaxes(0, 1)),
+            self._plain(sheet.shown),
+        )
+        self._draft = tuple(
+            PlannedStore._make(self._plain(np.array(each))) for each in sheet.first_draft(plant.state, plant.book)
+        )
         self._moves: list[Value] = []
 
     def offer_observation(self) -> np.ndarray:
         """The observation of an offer step, as float32."""
         number = len(self._moves)
         if self.simulation.batched:
-            own = drafting.features(np, self._size, Period._make(self._periods[number]), self._draft)
-            blanks = np.zeros((len(self._blanks), len(self._draft.level)))
+            own = drafting.features(np, self._sizes, Period.of(self._periods[number]), self._draft)
+            blanks = np.zeros((len(self._blanks), self._shown.shape[-1]))
             observation = np.concatenate([self._shown[number], own, blanks], dtype=np.float32)
         else:
-            own = _flat_functions()[1](self._size, self._periods[number], self._draft)
+            own = _flat_functions(len(self._draft))[1](self._sizes, self._periods[number], self._draft)
             observation = np.array([*self._shown[number], *own, *self._blanks], np.float32)
         return np.minimum(np.maximum(observation, LOWEST_ENTRY), HIGHEST_ENTRY)
 
@@ -129,9 +142,9 @@ class Trading:
         """Make the next period's move, and return the money that it is credited."""
         simulation, period = self.simulation, self._periods[len(self._moves)]
         if simulation.batched:
-            move, self._draft, credit = drafting.moved(np, self._size, Period._make(period), self._draft, entry)
+            move, self._draft, credit = drafting.moved(np, self._sizes, Period.of(period), self._draft, entry)
         else:
-            move, self._draft, credit = _flat_functions()[0](self._size, period, self._draft, entry)
+            move, self._draft, credit = _flat_functions(len(self._draft))[0](self._sizes, period, self._draft, entry)
         self._moves.append(move)
         if len(self._moves) == len(self._periods):
             self._commit()

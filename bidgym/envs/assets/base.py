@@ -98,6 +98,8 @@ class Flexibility(NamedTuple):
     """The most MWh that it may give in a day, if that is capped."""
     gain: Array = 0.0
     """MW by which what it could give grows while it idles, by step or constant."""
+    retention: Value = 1.0
+    """The share of its energy that self-discharge leaves after a step."""
 
 
 class Backing(NamedTuple):

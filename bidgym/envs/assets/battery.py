@@ -131,6 +131,7 @@ class Battery(Asset):
             cost=self.cycling_cost,
             excess=(state.level - self.final_level) * self.discharge_efficiency,
             daily_limit=None if allowance is None else allowance * self.discharge_efficiency,
+            retention=1.0 if self.self_discharge is None else (1 - self.self_discharge) ** hours,
         )
 
     def backing(self, xp: Ops, state: BatteryState, known: Mapping[str, Value]) -> Backing:

@@ -32,8 +32,8 @@ def offer_by(act: Act, view: BidView, price_forecast: Array) -> Offer:
 
     def step(draft: Draft, row: tuple[Period, Array]) -> tuple[Draft, Value]:
         period, shown = row
-        action = act(_stacked(xp, [*shown, *drafting.features(xp, sheet.size, period, draft), *blanks]))
-        move, draft, _ = drafting.moved(xp, sheet.size, period, draft, action[0])
+        action = act(_stacked(xp, [*shown, *drafting.features(xp, sheet.sizes, period, draft), *blanks]))
+        move, draft, _ = drafting.moved(xp, sheet.sizes, period, draft, action[0])
         return draft, move
 
     draft, rows = sheet.first_draft(view.state, view.book_today), (sheet.periods, sheet.shown)

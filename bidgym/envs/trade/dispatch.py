@@ -34,7 +34,7 @@ _THRESHOLD_SHIFT = 0.25
 """In price levels: how far an action of 1 moves the price below which a plant without stores curtails."""
 
 
-class Return(NamedTuple):
+class LevelTarget(NamedTuple):
     """What brings one store back to the level that it owes. Arrays are by step."""
 
     band: Band
@@ -56,9 +56,9 @@ class Plan(NamedTuple):
     highest: Array
     """The most MWh by which it will rise above that."""
     cost: Array
-    """Of each MWh that the stores give, in price levels."""
-    returns: dict[str, Return]
-    """By store."""
+    """The stores' running cost for each MWh that they give, in price levels."""
+    targets: dict[str, LevelTarget]
+    """By store: what brings it to the level that it owes."""
     surplus_spread: Array = None
     """The latest that is published, in price levels."""
     shortfall_spread: Array = None
@@ -69,27 +69,27 @@ class Plan(NamedTuple):
         return self._replace(surplus_spread=surplus, shortfall_spread=shortfall)
 
 
-class Means(NamedTuple):
+class StoreLimits(NamedTuple):
     """What the stores can do on a day, whatever its auctions have sold."""
 
     storage: Storage
-    returns: dict[str, Return]
+    targets: dict[str, LevelTarget]
 
 
-def means_of(xp: Ops, plant: Plant, today: Today, hours: float) -> Means:
-    """The means of one day. Only under firm power do they depend on its position."""
+def store_limits(xp: Ops, plant: Plant, today: Today, hours: float) -> StoreLimits:
+    """The stores' limits on one day. Only under firm power do they depend on its position."""
     expected = today.forecast | today.known
     step = xp.zeros_like(today.price) + hours
-    returns = {}
+    targets = {}
     for name, band in bands_of(xp, plant, today, hours).items():
         store = storage_of(xp, plant[name], expected, hours)
-        returns[name] = Return(band=band, drain=step * store.drain, fill=step * store.fill)
-    return Means(storage=pooled_storage(xp, plant, expected, hours), returns=returns)
+        targets[name] = LevelTarget(band=band, drain=step * store.drain, fill=step * store.fill)
+    return StoreLimits(storage=pooled_storage(xp, plant, expected, hours), targets=targets)
 
 
-def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, means: Means | None = None) -> Plan:
-    """The plan of a day whose auctions have cleared. `means` spares working those out again."""
-    storage, returns = means or means_of(xp, plant, today, hours)
+def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, limits: StoreLimits | None = None) -> Plan:
+    """The plan of a day whose auctions have cleared. `limits` spares working those out again."""
+    storage, targets = limits or store_limits(xp, plant, today, hours)
     power = planned_power(xp, plant, today.position, today.output_forecast)
     power = xp.minimum(xp.maximum(power, -storage.down), storage.up)
     drained = (storage.drained(xp, power) - storage.gain) * hours
@@ -101,14 +101,14 @@ def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, means: Means | No
         deepest=xp.maximum(to_midnight + highest_from_here_on(xp, -after), 0.0),
         highest=xp.maximum(highest_from_here_on(xp, after) - to_midnight, 0.0),
         cost=storage.cost / today.price_scale + xp.zeros_like(power),
-        returns=returns,
+        targets=targets,
     )
 
 
-def with_plan(xp: Ops, plant: Plant, day: Day, hours: float, means: Means | None = None) -> Day:
+def with_plan(xp: Ops, plant: Plant, day: Day, hours: float, limits: StoreLimits | None = None) -> Day:
     """A day with the Trade task's `plan` and `keep`."""
     today = day.today
-    plan = plan_of(xp, plant, today, hours, means).with_spreads(day.outlook.swapaxes(0, 1))
+    plan = plan_of(xp, plant, today, hours, limits).with_spreads(day.outlook.swapaxes(0, 1))
     return day._replace(plan=plan, keep=kept_for_reserve(xp, plant, today, hours))
 
 
@@ -129,7 +129,7 @@ def _narrowed(view: DispatchView, plan: Plan) -> list[Reach]:
             least, most = asset.offer_range(xp)
             free = held_back(xp, plant, asset, now.forecast)
             low, high = xp.clip(least + free, low, idle), xp.clip(most - free, idle, high)
-        if back := plan.returns.get(asset.name):
+        if back := plan.targets.get(asset.name):
             level = asset.stored(xp, now.state[asset.name])
             if back.band.ceiling is not None:
                 low = xp.clip(idle + power_to_drain(xp, level - back.band.ceiling, back.drain, back.fill), low, high)
@@ -185,7 +185,7 @@ def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:
 
 
 def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
-    """The same under firm power, where the stores go below the level that they owe only to deliver that."""
+    """The MW that the stores add under firm power, where they go below the level that they owe only to deliver that."""
     xp, plant, now = view.xp, view.plant, view.now
     size = pooled_size(xp, plant)
     in_hand = (level_of(xp, plant, now.state) - size.owed) * size.efficiency / now.hours

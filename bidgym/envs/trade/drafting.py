@@ -1,14 +1,38 @@
-"""The Trade task's offer steps. Each makes one move, in MW, for one period of the offer that a gate waits for."""
+"""The Trade task's offer steps. Each makes one move, in MW, for one period of the offer that a gate waits for.
 
+The stores share a move in the plant's order, as they will share the gap when it is delivered.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from bidgym.envs.core.ops import Ops, Value, stretch
+from bidgym.envs.core.ops import Ops, Value, added, stretch
 from bidgym.envs.trade.observation import store_entries
-from bidgym.envs.trade.storage import Size, power_to_drain
+from bidgym.envs.trade.storage import Size, Sizes, power_to_drain
+
+
+class StorePeriod(NamedTuple):
+    """What one store can do in a period. Energy is as in `Size`."""
+
+    up: Value
+    """The most MW that it can add."""
+    down: Value
+    """The most MW that it can take."""
+    drain: Value
+    """MWh by which each MW above zero lowers its level."""
+    fill: Value
+    """MWh by which each MW below zero raises it."""
+    gain: Value
+    """MWh by which the level rises without any move."""
+    retention: Value
+    """The share of its energy that self-discharge leaves."""
+    floor: Value
+    """The least level at the period's end."""
+    ceiling: Value
 
 
 class Period(NamedTuple):
-    """What decides one period's move and its credit, or arrays of that by period. Energy is as in `Size`."""
+    """What decides one period's move and its credit, or arrays of that by period."""
 
     least: Value
     """The MW that an action of -1 asks for."""
@@ -16,15 +40,6 @@ class Period(NamedTuple):
     """The MW that an action of 1 asks for."""
     planned: Value
     """The move that earlier gates have left, which this one replaces."""
-    drain: Value
-    """MWh by which each MW above zero lowers the stores' level."""
-    fill: Value
-    """MWh by which each MW below zero raises it."""
-    gain: Value
-    """MWh by which the level rises without any move."""
-    floor: Value
-    """The least level at the period's end."""
-    ceiling: Value
     sale: Value
     """Money that each MW above zero is expected to earn, net of the worth of the energy that it takes."""
     purchase: Value
@@ -35,35 +50,76 @@ class Period(NamedTuple):
     """Money that is expected to be lost on imbalances, for the square of the move."""
     refund: Value
     """Money that earlier gates were charged for the power which they took from this one."""
+    stores: tuple[StorePeriod, ...]
+
+    @property
+    def columns(self) -> list[Value]:
+        """All its values in turn, as a row of a table."""
+        return [*self[:-1], *(value for store in self.stores for value in store)]
+
+    @classmethod
+    def of(cls, columns: Sequence[Value]) -> "Period":
+        """The reverse of `columns`."""
+        own, width = len(cls._fields) - 1, len(StorePeriod._fields)
+        stores = tuple(StorePeriod._make(columns[first : first + width]) for first in range(own, len(columns), width))
+        return cls._make((*columns[:own], stores))
 
 
-class Draft(NamedTuple):
-    """The stores after the periods that are offered so far."""
+def column_count(stores: int) -> int:
+    """The length of `Period.columns`, for a plant with so many stores."""
+    return len(Period._fields) - 1 + stores * len(StorePeriod._fields)
+
+
+class PlannedStore(NamedTuple):
+    """One store after the periods that are offered so far."""
 
     level: Value
     allowance: Value
-    """MWh that may still be drained on that day."""
+    """MWh that may still be drained from it on that day."""
 
 
-def allowed(xp: Ops, period: Period, draft: Draft) -> tuple[Value, Value]:
-    """The least and the most MW that the stores' power and level allow."""
-    level = draft.level + period.gain
-    low = power_to_drain(xp, level - period.ceiling, period.drain, period.fill)
-    high = power_to_drain(xp, xp.minimum(level - period.floor, draft.allowance), period.drain, period.fill)
-    return xp.clip(low, period.least, period.most), xp.clip(high, period.least, period.most)
+Draft = tuple[PlannedStore, ...]
+"""By store, in the plant's order."""
 
 
-def moved(xp: Ops, size: Size, period: Period, draft: Draft, entry: Value) -> tuple[Value, Draft, Value]:
+def _unmoved(size: Size, store: StorePeriod, planned: PlannedStore) -> Value:
+    """A store's level at the period's end, if it idles."""
+    return size.least + (planned.level - size.least) * store.retention + store.gain
+
+
+def _ranges(xp: Ops, sizes: Sizes, period: Period, draft: Draft) -> list[tuple[Value, Value]]:
+    """By store: the least and the most MW that its power and its level allow."""
+    ranges = []
+    for size, store, planned in zip(sizes.each, period.stores, draft, strict=True):
+        level = _unmoved(size, store, planned)
+        low = power_to_drain(xp, level - store.ceiling, store.drain, store.fill)
+        high = power_to_drain(xp, xp.minimum(level - store.floor, planned.allowance), store.drain, store.fill)
+        ranges.append((xp.clip(low, -store.down, store.up), xp.clip(high, -store.down, store.up)))
+    return ranges
+
+
+def _allowed(xp: Ops, period: Period, ranges: list[tuple[Value, Value]]) -> tuple[Value, Value]:
+    """The least and the most MW of a move."""
+    if not ranges:
+        return period.least, period.most
+    low, high = (xp.clip(added(list(ends)), period.least, period.most) for ends in zip(*ranges, strict=True))
+    return low, high
+
+
+def moved(xp: Ops, sizes: Sizes, period: Period, draft: Draft, entry: Value) -> tuple[Value, Draft, Value]:
     """The MW that an action's entry stands for, the draft after it, and its `credit`."""
     idle = xp.clip(0.0, period.least, period.most)
     wanted = stretch(xp, xp.clip(entry, -1.0, 1.0), period.least, idle, period.most)
-    move = xp.clip(wanted, *allowed(xp, period, draft))
-    drained = xp.maximum(move * period.drain, move * period.fill)
-    after = Draft(
-        level=xp.clip(draft.level + period.gain - drained, size.least, size.most),
-        allowance=xp.maximum(draft.allowance - xp.maximum(drained, 0.0), 0.0),
-    )
-    return move, after, credit(xp, period, move)
+    ranges = _ranges(xp, sizes, period, draft)
+    move = left = xp.clip(wanted, *_allowed(xp, period, ranges))
+    after: list[PlannedStore] = []
+    for size, store, planned, (low, high) in zip(sizes.each, period.stores, draft, ranges, strict=True):
+        power = left if len(after) == len(draft) - 1 else xp.clip(left, low, high)
+        left = left - power
+        drained = xp.maximum(power * store.drain, power * store.fill)
+        level = xp.clip(_unmoved(size, store, planned) - drained, size.least, size.most)
+        after.append(PlannedStore(level=level, allowance=xp.maximum(planned.allowance - xp.maximum(drained, 0.0), 0.0)))
+    return move, tuple(after), credit(xp, period, move)
 
 
 def credit(xp: Ops, period: Period, move: Value) -> Value:
@@ -75,6 +131,8 @@ def credit(xp: Ops, period: Period, move: Value) -> Value:
     return earned(move) - earned(period.planned) - period.fee * abs(move - period.planned) + period.refund
 
 
-def features(xp: Ops, size: Size, period: Period, draft: Draft) -> list[Value]:
+def features(xp: Ops, sizes: Sizes, period: Period, draft: Draft) -> list[Value]:
     """The entries of the observation that follow `Sheet.shown`, up to those that only dispatch has."""
-    return store_entries(size, draft.level, draft.level, draft.level, *allowed(xp, period, draft))
+    level = added([planned.level for planned in draft]) if draft else 0 * period.most
+    low, high = _allowed(xp, period, _ranges(xp, sizes, period, draft))
+    return store_entries(sizes.total, level, level, level, low, high)

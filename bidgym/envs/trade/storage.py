@@ -1,4 +1,4 @@
-"""A plant's stores as the Trade task sees them: one plain store. Energy is in MWh as `Asset.stored` counts it."""
+"""A plant's stores as the Trade task sees them: plain stores. Energy is in MWh as `Asset.stored` counts it."""
 
 from functools import reduce
 from typing import NamedTuple
@@ -15,9 +15,9 @@ from bidgym.envs.plant import Plant
 UNLIMITED = 1e9
 """MWh that stand for no limit."""
 _SHARE_WITHOUT_STORES = 0.1
-"""Of the plant's rating: what stands in for the stores' power where there are none."""
+"""The share of the plant's rating that stands in for the stores' power where there are none."""
 _SURE_SHARE = 0.5
-"""Of the forecast power to charge with: what a store counts on, if it cannot buy it."""
+"""The share of the forecast output that a store counts on to charge with, if it cannot buy."""
 
 
 class Size(NamedTuple):
@@ -31,6 +31,17 @@ class Size(NamedTuple):
     """MWh that reach the terminals for each that is stored."""
     power: Value
     """Half of the MW between its most discharge and its most charge."""
+
+
+class Sizes(NamedTuple):
+    """The fixed ranges of a plant's stores."""
+
+    total: Size
+    each: tuple[Size, ...]
+
+    @classmethod
+    def of(cls, xp: Ops, plant: Plant) -> "Sizes":
+        return cls(total=pooled_size(xp, plant), each=tuple(size_of(xp, asset) for asset in stores_of(plant)))
 
 
 class Storage(NamedTuple):
@@ -50,6 +61,8 @@ class Storage(NamedTuple):
     """Money for each MWh that it gives."""
     allowance: Value
     """The most MWh that it may be drained of in a day."""
+    retention: Value = 1.0
+    """As in `Flexibility`; for one store only."""
 
     def drained(self, xp: Ops, power: Array) -> Array:
         """MW by which the level falls at this power."""
@@ -120,6 +133,7 @@ def storage_of(xp: Ops, asset: Asset, expected: dict[str, Array], hours: float) 
         fill=xp.minimum(plain.round_trip, 1.0) / size.efficiency,
         cost=plain.cost,
         allowance=UNLIMITED if plain.daily_limit is None else plain.daily_limit / size.efficiency,
+        retention=plain.retention,
     )
 
 
@@ -200,14 +214,19 @@ def kept_for_reserve(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[
     return kept_until(xp, plant, hours, today, at_midnight)
 
 
-def pooled_band(xp: Ops, plant: Plant, today: Today, storage: Storage, hours: float) -> Band:
-    """The levels that the stores together must keep to, for their return at midnight and for the reserve."""
-    floor = ceiling = xp.zeros_like(today.price)
-    for name, band in bands_of(xp, plant, today, hours).items():
-        floor = floor + band.floor
-        ceiling = ceiling + (size_of(xp, plant[name]).most if band.ceiling is None else band.ceiling)
-    if keep := kept_for_reserve(xp, plant, today, hours):
-        size = pooled_size(xp, plant)
-        floor = xp.maximum(floor, size.least + keep["up"] * storage.drain)
-        ceiling = xp.minimum(ceiling, size.most - keep["down"] * storage.fill)
-    return Band(floor=floor, ceiling=ceiling)
+def offer_bands(xp: Ops, plant: Plant, today: Today, hours: float) -> list[Band]:
+    """By store: the levels that its offers keep to, for what it owes at midnight and for its share of the reserve."""
+    keep = kept_for_reserve(xp, plant, today, hours)
+    sizes = {asset.name: size_of(xp, asset) for asset in stores_of(plant)}
+    holding = added([size.most - size.least for name, size in sizes.items() if plant[name].holds_reserve])
+    bands = []
+    for name, (floor, ceiling) in bands_of(xp, plant, today, hours).items():
+        size = sizes[name]
+        ceiling = xp.zeros_like(floor) + size.most if ceiling is None else ceiling
+        if keep and plant[name].holds_reserve:
+            storage = storage_of(xp, plant[name], today.forecast | today.known, hours)
+            share = (size.most - size.least) / (holding + TINY)
+            floor = xp.maximum(floor, size.least + share * keep["up"] * storage.drain)
+            ceiling = xp.minimum(ceiling, size.most - share * keep["down"] * storage.fill)
+        bands.append(Band(floor=floor, ceiling=ceiling))
+    return bands

@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from bidgym._version import __version__
-from bidgym.baselines.oracle import solve_oracle
+from bidgym.baselines.oracle import bounds_if_solvable
 from bidgym.baselines.replay import rounding_allowance
 from bidgym.data.episodes import Episodes
 from bidgym.envs.adapters.tasks import TASKS, BidTask, Task
@@ -117,7 +117,7 @@ def record(
             Caution("The plant or the data is not a name or a file, so Minari cannot recover the environment.")
         )
     description = f"{name} on {plant.name}, {dataset.name}, {split} days, by bidgym {__version__}"
-    metadata = {"algorithm_name": name, "description": description} | _reference_returns(env)
+    metadata = {"algorithm_name": name, "description": description} | _reference_returns(env, notes)
     write_dataset(folder, steps, env, spec, metadata)
     return Recording(
         folder=folder,
@@ -166,12 +166,13 @@ def _replayed(env: gymnasium.Env, played: list[Actions], kind: type[Task], preci
     return episodes
 
 
-def _reference_returns(env: Any) -> dict[str, float]:
+def _reference_returns(env: Any, notes: list[str]) -> dict[str, float]:
     """For Minari's `get_normalized_score`: the mean return of `naive`, and that of the oracle's bound."""
     task = env.unwrapped.task
     plant, episodes = task.plant, task.episodes
-    with track("Solving the oracle", len(episodes)) as advance:
-        bounds = solve_oracle(plant, episodes, advance=advance).bounds
+    bounds = bounds_if_solvable(plant, episodes, notes, "The dataset has no reference scores")
+    if np.isnan(bounds).any():
+        return {}
     naive = Simulation.of(plant, episodes, np.arange(len(episodes))).run(Naive(), Naive()).profit.sum(axis=1)
     lowest, highest = ((profit - task.baseline.sum(axis=1)) / task.reward_scale for profit in (naive, bounds))
     return {"ref_min_score": float(lowest.mean()), "ref_max_score": float(highest.mean())}

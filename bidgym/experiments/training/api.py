@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym._version import __version__
-from bidgym.baselines.oracle import solve_oracle
+from bidgym.baselines.oracle import bounds_if_solvable
 from bidgym.data.episodes import Episodes
 from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
@@ -89,7 +89,8 @@ def train(
     check_flags(resume=resume, speculate=speculate)
     check_watchers(callback, tensorboard)
     out = checked_file(out, "policy.zip")
-    refuse_overwriting(out, [system, data])
+    for written in (out, beside(out, "last")):
+        refuse_overwriting(written, [system, data])
     seed = _whole("seed", seed, 0, _LARGEST_SEED)
     if steps is not None:
         steps = _whole("steps", steps, 1, _MOST_STEPS)
@@ -113,16 +114,17 @@ def train(
         learner.restore(progress.restore(checkpoint))
     resumed_from = max(progress.rounds, 0) * learner.round_steps
     days = {"data_name": dataset.name, "dates": dataset.train.dates}
-    marks = _Marks.of(plant, validation, learner.round_steps)
+    notes = list(dataset.notes)
+    references = _References.of(plant, validation, learner.round_steps, notes)
     with watchers(callback, tensorboard) as told:
         for number in _run_rounds(learner, plant, validation, progress, checkpoint, days):
             for tell in told:
-                tell(marks.row(number, progress.profits[number]))
+                tell(references.row(number, progress.profits[number]))
     write_archive(out, progress.best)
     write_archive(beside(out, "last"), _policy_file(learner, plant, progress, days))
 
     best = best_round(progress.profits)
-    curve = [marks.row(number, profits) for number, profits in enumerate(progress.profits)]
+    curve = [references.row(number, profits) for number, profits in enumerate(progress.profits)]
     result = Training(
         system=plant.name,
         data=dataset.name,
@@ -133,13 +135,13 @@ def train(
         best_step=best * learner.round_steps,
         validation_days=len(validation) * validation.days,
         validation_profit=curve[best].validation_profit,
-        naive_profit=marks.naive,
+        naive_profit=references.naive,
         currency=dataset.currency,
         resumed_from=resumed_from,
         seconds=time.perf_counter() - started,
         out=out,
         curve=pd.DataFrame(curve),
-        notes=in_order(*dataset.notes, *choice_notes(progress.profits, validation.dates)),
+        notes=in_order(*notes, *choice_notes(progress.profits, validation.dates)),
         validation_score=curve[best].score,
     )
     write_curve(result)
@@ -147,20 +149,19 @@ def train(
     return result
 
 
-class _Marks(NamedTuple):
+class _References(NamedTuple):
     """What a validation profit is measured against."""
 
     naive: float
     bound: float
-    """The oracle's."""
+    """The oracle's bound, or NaN if the plant cannot be optimised."""
     round_steps: int
 
     @classmethod
-    def of(cls, plant: Plant, validation: Episodes, round_steps: int) -> "_Marks":
+    def of(cls, plant: Plant, validation: Episodes, round_steps: int, notes: list[str]) -> "_References":
         naive = batched_profit(plant, validation, Naive()).sum()
-        with track("Solving the validation days", len(validation)) as advance:
-            oracle = solve_oracle(plant, validation, advance=advance)
-        return cls(naive=float(naive), bound=float(oracle.bounds.sum()), round_steps=round_steps)
+        bounds = bounds_if_solvable(plant, validation, notes, "The learning curve has no score")
+        return cls(naive=float(naive), bound=float(bounds.sum()), round_steps=round_steps)
 
     def row(self, number: int, daily_profit: Sequence[float]) -> Validation:
         """The learning curve's row after so many rounds."""

@@ -43,10 +43,12 @@ class Progress:
         try:
             header = read_header(path, members)
             before = dict(header["run"])
-            self.profits = [list(days) for days in header["profits"]]
+            self.profits = list(header["profits"])
         except (KeyError, TypeError, json.JSONDecodeError):
             raise InputError(f"{path} is not a checkpoint of `bidgym train`. {_REMEDY}") from None
         if changed := [name for name, value in self.run.items() if before.get(name) != value]:
             raise InputError(f"{path} is from an unfinished run that differs in {', '.join(changed)}. {_REMEDY}")
+        if not all(isinstance(days, list) for days in self.profits):
+            raise InputError(f"{path} is from an unfinished run of an earlier bidgym. {_REMEDY}")
         self.best = out_of_folder("best", members)
         return out_of_folder("state", members)

@@ -31,7 +31,15 @@ def best_round(profits: Sequence[Sequence[float]]) -> int:
 def choice_notes(profits: Sequence[Sequence[float]], dates: Sequence[str]) -> Iterator[str]:
     """The days that decided it, if the untrained policy is saved or earns more than the one that is."""
     gains, best = np.array(profits) - profits[0], best_round(profits)
-    if not best:
+    totals = gains.sum(axis=1)
+    if not best and totals.max() > 0:
+        ahead = gains[totals.argmax()]
+        spikes = [f"{ahead[day]:,.0f} on {dates[day]}" for day in np.argsort(-ahead)[:_NAMED_DAYS] if ahead[day] > 0]
+        yield (
+            f"No round beat the untrained policy but for a few spikes, so that one is saved. The best round is "
+            f"{totals.max():,.0f} ahead, by gaining {'; '.join(spikes)}. It {_record(ahead, dates)}"
+        )
+    elif not best:
         yield f"No round beat the untrained policy, so that one is saved. The last {_record(gains[-1], dates)}"
     elif gains[best].sum() < 0:
         yield Caution(

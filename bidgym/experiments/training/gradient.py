@@ -162,7 +162,7 @@ def _gradient(
 def _gradient_by_half(
     plant: Plant, for_offers: Plant, network: Network, state: _State, windows: Window
 ) -> tuple[Weights, Midnight]:
-    """The same, where half of the windows train the dispatch on `plant`, and the rest the offers on `for_offers`."""
+    """`_gradient`, where half of the windows train the dispatch on `plant`, and the rest the offers on `for_offers`."""
     halves = [
         _gradient(own, network, state.weights, *jax.tree.map(itemgetter(part), (windows, state.starts)))
         for own, part in ((plant, slice(_BATCH // 2)), (for_offers, slice(_BATCH // 2, None)))

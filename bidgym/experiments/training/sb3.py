@@ -183,6 +183,7 @@ class Sb3Learner:
         policy.partner, policy.corrected = self.other, self.corrected
         if (correction := self.batch.batch.task.price_correction) is not None:
             policy.weights[PRICE_WEIGHTS] = policy.price_correction = correction
+            policy.fits_prices = False
         return policy
 
     def daily_profit(self, episodes: Episodes) -> np.ndarray:

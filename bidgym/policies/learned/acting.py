@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from bidgym.data.clock import on_standard_day, standard_clock
+from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.day_ahead import corrected_price
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.adapters.tasks import BidTask, Task, TradeTask
 from bidgym.envs.core.offers import ask
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.price_correction import price_correction
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy
@@ -31,6 +33,17 @@ class Acting(Stepped):
     """Whether the plant had its further products in training, so that a Dispatch task's partner trades them."""
     price_correction: Array = None
     """The weights with which its environment corrected the price forecast, if it did."""
+    fits_prices = False
+    """Whether it lacks its environment's own weights, so that `fit_prices` works them out."""
+
+    @property
+    def needs_training(self) -> bool:
+        return self.fits_prices or super().needs_training
+
+    def fit_prices(self, training: Episodes) -> None:
+        """Fit the price correction as an environment on these training days would, unless it has its own."""
+        if self.fits_prices:
+            self.price_correction = price_correction(training)
 
     @property
     def half(self) -> str:

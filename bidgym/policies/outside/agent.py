@@ -18,8 +18,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy, snapshot
 from bidgym.policies.learned.acting import Acting
-from bidgym.policies.learned.base import Weights
-from bidgym.policies.learned.sb3.wrappers import input_scaling, why_not_raw
+from bidgym.policies.learned.sb3.wrappers import why_not_raw
 from bidgym.policies.outside.wrappers import Unseen, Wrappers, has_wrappers
 
 
@@ -63,6 +62,7 @@ def policy_from(act: Callable[..., Any], env: Any, *, memory: Any = _NO_MEMORY, 
     if jax and (wrappers or agent.first_memory or not getattr(task.other, "jax", False)):
         raise InputError("jax=True needs an agent without memory or wrappers, whose other half is a JAX policy.")
     agent.jax = jax
+    agent.fits_prices = isinstance(env, str) and task.corrects_prices
     return agent
 
 
@@ -85,21 +85,18 @@ def _of_model(act: Any) -> Any:
             f"{reason} Pass a function that normalises the observation as in training, if it was, and returns "
             "model.predict(observation, deterministic=True)[0]."
         )
-    return _Predicting(network, input_scaling(network, normaliser, None) if normaliser else None)
+    return _Predicting(network, copy.deepcopy(normaliser))
 
 
 class _Predicting(NamedTuple):
     """A Stable-Baselines3 policy's deterministic action, as a function."""
 
     network: Any
-    scaling: Weights | None
+    normaliser: Any
 
     def __call__(self, observation: np.ndarray) -> np.ndarray:
-        if scaling := self.scaling:
-            observation = np.clip(
-                (observation - scaling["mean"]) / scaling["deviation"], -scaling["limit"], scaling["limit"]
-            )
-        action, _ = self.network.predict(observation.astype(np.float32), deterministic=True)
+        seen = observation if self.normaliser is None else self.normaliser.normalize_obs(observation)
+        action, _ = self.network.predict(seen, deterministic=True)
         return action
 
 
@@ -147,6 +144,7 @@ class Agent(Acting):
         if not len(training):
             return
         self.partner.fit(plant, training)
+        self.fit_prices(training)
         shapes = space_shapes(self.task, plant, training)
         if shapes != self.shapes:
             raise InputError(

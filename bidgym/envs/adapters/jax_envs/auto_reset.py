@@ -96,7 +96,7 @@ class AutoResetEnv:
 
 
 class GymnaxEnv(AutoResetEnv):
-    """The same with the calls of gymnax 1.x, whose wrappers apply. Its spaces are gymnax's, if that is installed."""
+    """A `JaxEnv` with the calls of gymnax 1.x, whose wrappers apply. Its spaces are gymnax's, if it is installed."""
 
     @property
     def num_actions(self) -> int:

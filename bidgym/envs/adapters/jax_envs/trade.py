@@ -10,7 +10,7 @@ import numpy as np
 from bidgym.data.series import Array
 from bidgym.envs.adapters.jax_envs import rows
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
-from bidgym.envs.adapters.jax_envs.trade_tables import NO_GATE, Schedule, outlook_table, schedule_of
+from bidgym.envs.adapters.jax_envs.trade_tables import NO_GATE, TurnTable, outlook_table, schedule_of
 from bidgym.envs.adapters.stepping import Info
 from bidgym.envs.adapters.tasks import Task
 from bidgym.envs.assets.base import State
@@ -29,13 +29,11 @@ from bidgym.envs.trade import dispatch, drafting
 from bidgym.envs.trade.drafting import Draft, Period
 from bidgym.envs.trade.observation import OUTLOOK_ENTRIES, blank_dispatch_entries
 from bidgym.envs.trade.sheets import Sheet, sheet_at
-from bidgym.envs.trade.storage import pooled_size
+from bidgym.envs.trade.storage import Sizes, stores_of
 from bidgym.envs.trade.turns import period_count
 
-_PERIOD_FIELDS = len(Period._fields)
 
-
-class Today(NamedTuple):
+class OpenDay(NamedTuple):
     """The open day; arrays of shape (steps,)."""
 
     day: Any
@@ -44,14 +42,14 @@ class Today(NamedTuple):
     """Money that its offers were credited."""
 
 
-class Tomorrow(NamedTuple):
+class NextDay(NamedTuple):
     """The day that opens next; arrays of shape (steps,)."""
 
     commitments: Commitments
     credits: Array
 
 
-class AtWork(NamedTuple):
+class OpenGate(NamedTuple):
     """The gate that was last opened."""
 
     sheet: Array
@@ -68,9 +66,9 @@ class TradeState(NamedTuple):
     episode: Value
     time: Value
     assets: dict[str, State]
-    today: Today
-    tomorrow: Tomorrow
-    gate: AtWork
+    today: OpenDay
+    tomorrow: NextDay
+    gate: OpenGate
     moves: Array
     """MW by period of that gate; shape (most periods,)."""
     credit: Value
@@ -84,6 +82,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         super().__init__(task)
         self._gates = task.plant.timeline.gates
         self._periods = {gate: period_count(task.plant, gate, self._hours) for gate in self._gates}
+        self._period_columns = drafting.column_count(len(stores_of(task.plant)))
         self._schedule = schedule_of(task.plant, self._days, self._hours)
         # Firm periods depend on the plant's parameters, which a reset may replace.
         self._shares_outlook = task.plant.market.offer_form != "firm"
@@ -92,9 +91,9 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         table, self._row_layout = rows.shared_table(self.task.episodes.series)
         return super()._arrays() | {"rows": table, "outlook": outlook_table(self.plant, self.task.episodes)}
 
-    def _turn(self, time: Value) -> Schedule:
+    def _turn(self, time: Value) -> TurnTable:
         """What the step with this number does."""
-        return Schedule._make(jnp.asarray(np.column_stack(self._schedule)).at[time].get(mode="clip"))
+        return TurnTable._make(jnp.asarray(np.column_stack(self._schedule)).at[time].get(mode="clip"))
 
     def _start(self, plant: Plant, episode: Value, time: Value) -> TradeState:
         zero = jnp.zeros(self._steps)
@@ -103,7 +102,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         state = TradeState(plant, episode, time, seen.state, unset, unset, unset, unset, credit=as_floats(0.0))
         # The state must keep one shape, so every gate has a commitment from the start.
         shaped, _ = trade(self._delivery(state, 0), ZeroAction(), dict.fromkeys(self._ahead, seen), {}, {})
-        state = state._replace(tomorrow=jax.tree.map(jnp.zeros_like, as_floats(Tomorrow(shaped, zero))))
+        state = state._replace(tomorrow=jax.tree.map(jnp.zeros_like, as_floats(NextDay(shaped, zero))))
         today, _ = self._day_opened(state, 0)
         state = state._replace(today=today, moves=jnp.zeros(max(self._periods.values())))
         return state._replace(gate=self._gate_opened(state, self._gates[0], 0, seen.book))
@@ -131,23 +130,23 @@ class TradeJaxEnv(JaxEnv[TradeState]):
     def _credit(self, state: TradeState) -> Value:
         return state.credit
 
-    def _offered(self, state: TradeState, turn: Schedule, action: Array, stale: Any) -> tuple[Draft, Array, Value]:
+    def _offered(self, state: TradeState, turn: TurnTable, action: Array, stale: Any) -> tuple[Draft, Array, Value]:
         """The draft and the moves after an offer step, and its credit."""
         period, _ = self._period(state, turn)
-        size = pooled_size(jnp, state.plant)
+        sizes = Sizes.of(jnp, state.plant)
         move, draft, credit = in_one_kernel_anywhere(
-            as_floats(drafting.moved(jnp, size, period, state.gate.draft, action[0]))
+            as_floats(drafting.moved(jnp, sizes, period, state.gate.draft, action[0]))
         )
         return draft, jnp.where(np.arange(len(state.moves)) == turn.period, move, state.moves), credit
 
-    def _dispatched(self, state: TradeState, turn: Schedule, action: Array, stale: Any) -> tuple[Any, Value, Info]:
+    def _dispatched(self, state: TradeState, turn: TurnTable, action: Array, stale: Any) -> tuple[Any, Value, Info]:
         """The assets' states after an interval, the credit that is taken back for it, and its info."""
         view, row = self._view(state, turn)
         outcome = advance(view, row, in_one_kernel_anywhere(as_floats(dispatch.setpoints(view, row.plan, action))))
         due = state.today.credits.at[turn.period].get(mode="clip")
         return in_one_kernel_anywhere(as_floats((outcome.state, -due, outcome.info())))
 
-    def _between_steps(self, state: TradeState, turn: Schedule, running: Value) -> TradeState:
+    def _between_steps(self, state: TradeState, turn: TurnTable, running: Value) -> TradeState:
         """After the step of `turn`: clear an offer that is complete, open a day, and open the next gate."""
         for number, gate in enumerate(self._gates):
             complete = running & (turn.gate == number) & (turn.period == self._periods[gate] - 1)
@@ -167,7 +166,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         following = self._turn(state.time)
         for number, gate in enumerate(self._gates):
 
-            def opened(last: AtWork, gate: Gate = gate, state: TradeState = state) -> AtWork:
+            def opened(last: OpenGate, gate: Gate = gate, state: TradeState = state) -> OpenGate:
                 # Gates that close in one step all see the book as that step starts.
                 book = choose((turn.gate == NO_GATE) | opens, state.today.day.book, last.book)
                 return self._gate_opened(state, gate, following.day, book)
@@ -182,45 +181,45 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         view = delivery.view(gate, AtGate(state=state.assets, book=book, owed=None), so_far, ahead)
         return delivery, sheet_at(view, view.price_forecast)
 
-    def _gate_opened(self, state: TradeState, gate: Gate, day: Value, book: Book) -> AtWork:
+    def _gate_opened(self, state: TradeState, gate: Gate, day: Value, book: Book) -> OpenGate:
         _, sheet = self._sheet(state, gate, day, book)
-        table = jnp.stack([*sheet.periods, *sheet.situation()], axis=1)
+        table = jnp.stack([*sheet.periods.columns, *sheet.situation()], axis=1)
         if not self._shares_outlook:
             table = jnp.concatenate([table, sheet.outlook()], axis=1)
         padded = jnp.pad(table, [(0, len(state.moves) - len(table)), (0, 0)], mode="edge")
-        return as_floats(AtWork(sheet=padded, book=book, draft=sheet.first_draft(state.assets, book)))
+        return as_floats(OpenGate(sheet=padded, book=book, draft=sheet.first_draft(state.assets, book)))
 
-    def _cleared(self, state: TradeState, gate: Gate, turn: Schedule) -> tuple[DeliveryDay, Commitments, Array]:
+    def _cleared(self, state: TradeState, gate: Gate, turn: TurnTable) -> tuple[DeliveryDay, Commitments, Array]:
         """The commitment that a gate's moves lead to, and their credits by step."""
         delivery, sheet = self._sheet(state, gate, turn.day, state.gate.book)
         moves = state.moves[: self._periods[gate]]
-        periods = Period._make(state.gate.sheet[: len(moves), :_PERIOD_FIELDS].T)
+        periods = Period.of(list(state.gate.sheet[: len(moves), : self._period_columns].T))
         credits = sheet.spread(drafting.credit(jnp, periods, moves))
         return delivery, delivery.commit(sheet.given, sheet.offer(moves)), credits
 
-    def _committed(self, state: TradeState, gate: Gate, turn: Schedule, tomorrow: Tomorrow) -> Tomorrow:
+    def _committed(self, state: TradeState, gate: Gate, turn: TurnTable, tomorrow: NextDay) -> NextDay:
         _, committed, credits = self._cleared(state, gate, turn)
-        return as_floats(Tomorrow(commitments=tomorrow.commitments | committed, credits=tomorrow.credits + credits))
+        return as_floats(NextDay(commitments=tomorrow.commitments | committed, credits=tomorrow.credits + credits))
 
-    def _traded(self, state: TradeState, gate: Gate, turn: Schedule, today: Today) -> Today:
+    def _traded(self, state: TradeState, gate: Gate, turn: TurnTable, today: OpenDay) -> OpenDay:
         delivery, committed, credits = self._cleared(state, gate, turn)
         return self._laid_out(delivery, today.day.commitments | committed, today.credits + credits)
 
-    def _day_opened(self, state: TradeState, number: Value, stale: Any = None) -> tuple[Today, Tomorrow]:
+    def _day_opened(self, state: TradeState, number: Value, stale: Any = None) -> tuple[OpenDay, NextDay]:
         today = self._laid_out(self._delivery(state, number), *state.tomorrow)
         return today, jax.tree.map(jnp.zeros_like, state.tomorrow)
 
-    def _laid_out(self, delivery: DeliveryDay, commitments: Commitments, credits: Array) -> Today:
+    def _laid_out(self, delivery: DeliveryDay, commitments: Commitments, credits: Array) -> OpenDay:
         day = delivery.cleared(commitments)
         day = dispatch.with_plan(jnp, delivery.plant, day, self._hours)
-        return Today(day=rows.own_part(day), credits=credits)
+        return OpenDay(day=rows.own_part(day), credits=credits)
 
-    def _period(self, state: TradeState, turn: Schedule) -> tuple[Period, list[Value]]:
+    def _period(self, state: TradeState, turn: TurnTable) -> tuple[Period, list[Value]]:
         """The row of the open gate's sheet: its `Period`, and the rest."""
         values = list(state.gate.sheet.at[turn.period].get(mode="clip"))
-        return Period._make(values[:_PERIOD_FIELDS]), values[_PERIOD_FIELDS:]
+        return Period.of(values[: self._period_columns]), values[self._period_columns :]
 
-    def _view(self, state: TradeState, turn: Schedule) -> tuple[DispatchView, Day]:
+    def _view(self, state: TradeState, turn: TurnTable) -> tuple[DispatchView, Day]:
         data = self._data()
         step = jnp.minimum(turn.period, self._steps - 1)
         row_number = (data["starts"][state.episode] + turn.day) * self._steps + step
@@ -236,8 +235,8 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         def of_offer() -> Array:
             period, shown = self._period(state, turn)
             shown = outlook + shown if self._shares_outlook else shown[-OUTLOOK_ENTRIES:] + shown[:-OUTLOOK_ENTRIES]
-            size = pooled_size(jnp, state.plant)
-            entries = drafting.features(jnp, size, period, state.gate.draft)
+            sizes = Sizes.of(jnp, state.plant)
+            entries = drafting.features(jnp, sizes, period, state.gate.draft)
             return rows.observation([*shown, *entries, *blank_dispatch_entries(SCALAR, self.plant)], factor)
 
         def of_interval() -> Array:

@@ -19,7 +19,7 @@ _DAYS_AT_ONCE = 128
 """Ranking a day's prices takes memory by the square of its steps."""
 
 
-class Schedule(NamedTuple):
+class TurnTable(NamedTuple):
     """An episode's `turns` as whole numbers: arrays of shape (steps,), or one step's."""
 
     gate: Array
@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
     """The day that opens after it, or −1."""
 
 
-def schedule_of(plant: Plant, days: int, hours: float) -> Schedule:
+def schedule_of(plant: Plant, days: int, hours: float) -> TurnTable:
     """The steps of an episode of so many days."""
     gates, steps = plant.timeline.gates, round(24 / hours)
     counts = [period_count(plant, gate, hours) for gate in gates]
@@ -41,7 +41,7 @@ def schedule_of(plant: Plant, days: int, hours: float) -> Schedule:
     is_midnight = [turn.gate is None and turn.period == steps - 1 and turn.day + 1 < days for turn in every]
     opens_day = np.where(is_midnight, [turn.day + 1 for turn in every], -1)
     opens_day[sum(counts[: len(plant.timeline.day_before)]) - 1] = 0
-    return Schedule(
+    return TurnTable(
         gate=np.array([NO_GATE if turn.gate is None else gates.index(turn.gate) for turn in every], np.int32),
         day=np.array([turn.day for turn in every], np.int32),
         period=np.array([turn.period for turn in every], np.int32),

@@ -15,9 +15,9 @@ from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import StackedProduct
-from bidgym.envs.trade.drafting import Draft, Period
+from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
 from bidgym.envs.trade.observation import GAIN, market_entries, price_outlook, situation_entries
-from bidgym.envs.trade.storage import UNLIMITED, level_of, pooled_size, pooled_storage
+from bidgym.envs.trade.storage import UNLIMITED, Sizes, pooled_storage, stores_of
 from bidgym.envs.trade.turns import periods_at
 
 
@@ -30,14 +30,15 @@ class Sheet:
         self.product = plant.product(view.gate.product)
         self.day_ahead_price = price_forecast if view.price is None else view.price
         self.price = self.day_ahead_price
-        """Of a MWh at this gate, as it is expected."""
+        """The price of a MWh at this gate, as it is expected."""
         if self.product in plant.auctions:
             self.price = self.product.expected_price(view)
         self.given = view
         known = plant.with_prices(xp, view.known, self.day_ahead_price, hours)
         self.view = view._replace(price_forecast=self.price, known=known, forecast=latest_forecast(view))
         self.limits = plant.limits_given(xp, view.limits, self.view.forecast, known)
-        self.size = pooled_size(xp, plant)
+        self.sizes = Sizes.of(xp, plant)
+        self.size = self.sizes.total
         self.storage = pooled_storage(xp, plant, self.view.expected, hours)
 
     @cached_property
@@ -53,7 +54,7 @@ class Sheet:
         return values if self._weights is None else self._weights @ values
 
     def lowest(self, values: Array) -> Array:
-        """Each period's lowest of the same."""
+        """Each period's lowest of values by step."""
         values = values + self.zero
         if self._weights is None:
             return values
@@ -97,20 +98,26 @@ class Sheet:
     def _without_stores(self, least: Array, most: Array, price: Array, risk: Array = 0.0, fee: Array = 0.0) -> Period:
         """Periods whose moves leave the stores as they are, and earn `price` a MW."""
         zero = self.xp.zeros_like(most)
+        untouched = StorePeriod(
+            up=zero + UNLIMITED,
+            down=zero + UNLIMITED,
+            drain=zero + TINY,
+            fill=zero + TINY,
+            gain=zero,
+            retention=zero + 1,
+            floor=zero - UNLIMITED,
+            ceiling=zero + UNLIMITED,
+        )
         return Period(
             least=zero + least,
             most=most,
             planned=zero,
-            drain=zero + TINY,
-            fill=zero + TINY,
-            gain=zero,
-            floor=zero - UNLIMITED,
-            ceiling=zero + UNLIMITED,
             sale=price,
             purchase=price,
             fee=zero + fee,
             risk=zero + risk,
             refund=zero,
+            stores=(untouched,) * len(self.sizes.each),
         )
 
     def first_draft(self, state: dict[str, State], book_today: Book) -> Draft:
@@ -118,8 +125,9 @@ class Sheet:
 
         Nothing else on the sheet depends on either.
         """
-        level = level_of(self.xp, self.plant, state) + self.zero[0]
-        return Draft(level=level, allowance=self.zero[0] + UNLIMITED)
+        zero = self.zero[0]
+        levels = (asset.stored(self.xp, state[asset.name]) for asset in stores_of(self.plant))
+        return tuple(PlannedStore(level=zero + level, allowance=zero + UNLIMITED) for level in levels)
 
     @property
     def _premium(self) -> Array:

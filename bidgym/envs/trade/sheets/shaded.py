@@ -15,9 +15,9 @@ _ERROR_SHARE, _LEAST_ERROR = 0.1, 0.015
 rating. This only sets what an offer is credited until its delivery.
 """
 _FIRM_SHARE = 0.7
-"""Of a period's lowest forecast: the firm power that the zero action offers."""
+"""The share of a period's lowest forecast that the zero action offers as firm power."""
 _FIRM_MOVE = 0.4
-"""Of a period's mean forecast: what an action of 1 adds to that."""
+"""The share of a period's mean forecast that an action of 1 adds to the offer."""
 
 
 class _RiskySheet(Sheet):

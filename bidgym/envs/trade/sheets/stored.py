@@ -1,5 +1,6 @@
 """The sheet of an auction of energy, for a plant with stores."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,19 +11,19 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.keeping import power_claimed
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
-from bidgym.envs.core.ops import down_first_axis, sum_from_here_on
+from bidgym.envs.core.ops import Value, down_first_axis, sum_from_here_on
 from bidgym.envs.core.reserves import called, duty
 from bidgym.envs.core.views import Today
 from bidgym.envs.trade.dispatch import planned_power
-from bidgym.envs.trade.drafting import Draft, Period
+from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
 from bidgym.envs.trade.sheets.base import Sheet
-from bidgym.envs.trade.storage import Storage, level_of, pooled_band, pooled_storage
+from bidgym.envs.trade.storage import Size, Storage, offer_bands, storage_of, stores_of
 
 
-class _Wait(NamedTuple):
+class _GateDay(NamedTuple):
     """The day on which a gate closes. Arrays are by step."""
 
-    storage: Storage
+    stores: list[Storage]
     output: Array
     """MW at the market with the stores idle."""
     hours: Array
@@ -39,16 +40,13 @@ class StorageSheet(Sheet):
         xp, plant, view, storage, hours = self.xp, self.plant, self.view, self.storage, self.hours
         up, down = storage.up, storage.down
         highest, lowest = self.limits.highest, self.limits.lowest
-        gain = storage.gain
         if plant.reserves:
             claimed = power_claimed(plant, view.book, usual_calls(view))
             up, down = up - claimed.up, down - claimed.down
             highest, lowest = highest - duty(plant, view.book, "up").line, lowest + duty(plant, view.book, "down").line
-            gain = gain - storage.drained(xp, called(plant, view.book, view.products))
         up = xp.maximum(xp.minimum(up, highest - self.output), 0.0)
         down = xp.maximum(xp.minimum(down, self.output - lowest), 0.0)
         least, most = self._tradable(-down, up)
-        band = pooled_band(xp, plant, self._delivery_day, storage, hours)
         kept = 1 - plant.grid.loss
         sale = plant.grid.worth(xp, self.price, self.output + up) * kept - storage.cost
         purchase = plant.grid.worth(xp, self.price, self.output - down) * xp.where(self.output < down, 1 / kept, kept)
@@ -56,17 +54,31 @@ class StorageSheet(Sheet):
             least=least,
             most=most,
             planned=self.mean(self._planned),
-            drain=self.total(storage.drain * hours),
-            fill=self.total(storage.fill * hours),
-            gain=self.total(gain * hours),
-            floor=self._at_ends(band.floor),
-            ceiling=self._at_ends(band.ceiling),
             sale=self.total((sale - self.energy_value * storage.drain) * hours),
             purchase=self.total((purchase - self.energy_value * storage.fill) * hours),
             fee=self._fee,
             risk=self.total(0.0),
             refund=self.total(0.0),
+            stores=tuple(self._store_periods()),
         )
+
+    def _store_periods(self) -> Iterator[StorePeriod]:
+        xp, plant, view, hours = self.xp, self.plant, self.view, self.hours
+        call = called(plant, view.book, view.products) if plant.reserves else 0.0
+        for asset, band in zip(stores_of(plant), offer_bands(xp, plant, self._delivery_day, hours), strict=True):
+            store = storage_of(xp, asset, view.expected, hours)
+            # The first store is the first to follow a call.
+            gain, call = store.gain - store.drained(xp, call), 0.0
+            yield StorePeriod(
+                up=self.lowest(store.up),
+                down=self.lowest(store.down),
+                drain=self.total(store.drain * hours),
+                fill=self.total(store.fill * hours),
+                gain=self.total(gain * hours),
+                retention=store.retention**self.lengths,
+                floor=self._at_ends(band.floor),
+                ceiling=self._at_ends(band.ceiling),
+            )
 
     def _at_ends(self, values: Array) -> Array:
         """Each period's last value."""
@@ -92,7 +104,7 @@ class StorageSheet(Sheet):
         )
 
     @cached_property
-    def _until_then(self) -> _Wait:
+    def _until_then(self) -> _GateDay:
         xp, plant, view, hours = self.xp, self.plant, self.view, self.hours
         steps = down_first_axis(np.arange(len(self.zero)), self.zero)
         waiting = steps >= view.gate.step(hours)
@@ -102,29 +114,46 @@ class StorageSheet(Sheet):
         else:
             assert view.history is not None
             expected, waiting = view.history.forecast | view.history.known, waiting * xp.where(view.first_day, 0.0, 1.0)
-        return _Wait(
-            storage=pooled_storage(xp, plant, expected, hours),
+        return _GateDay(
+            stores=[storage_of(xp, asset, expected, hours) for asset in stores_of(plant)],
             output=plant.output_forecast(xp, view.limits, expected, self.zero),
             hours=waiting * hours,
             spent_hours=over * hours,
         )
 
     def first_draft(self, state: dict[str, State], book_today: Book) -> Draft:
-        """The level now, less what is sold until the first period takes from it."""
-        xp, plant, size = self.xp, self.plant, self.size
-        storage, output, hours, spent_hours = self._until_then
+        """Each store's level now, less what is sold until the first period takes from it."""
+        xp, plant = self.xp, self.plant
+        stores, output, hours, spent_hours = self._until_then
         book = self.view.book if self.view.gate.same_day else book_today
-        power = xp.clip(planned_power(xp, plant, plant.position(book), output), -storage.down, storage.up)
+        left = planned_power(xp, plant, plant.position(book), output)
         if plant.reserves:
-            power = power + called(plant, book, self.view.products)
-        drained = storage.drained(xp, power)
-        later = sum_from_here_on((drained - storage.gain) * hours)
+            left = left + called(plant, book, self.view.products)
+        unmet: Value = 0.0  # MWh that the stores before this one were too empty or too full for.
+        draft = []
+        for asset, size, store in zip(stores_of(plant), self.sizes.each, stores, strict=True):
+            power = xp.clip(left, -store.down, store.up)
+            left = left - power
+            drained = store.drained(xp, power)
+            level = asset.stored(xp, state[asset.name]) - unmet
+            level, unmet = self._level_after(size, store, level, (drained - store.gain) * hours, hours / self.hours)
+            spent = (xp.maximum(drained, 0.0) * spent_hours).sum(axis=0)
+            draft.append(PlannedStore(level=level, allowance=xp.maximum(store.allowance - spent, 0.0)))
+        return tuple(draft)
+
+    def _level_after(
+        self, size: Size, store: Storage, level: Value, drained: Array, waits: Array
+    ) -> tuple[Value, Value]:
+        """A store's level after it is drained of these MWh by step, and the MWh of that which it cannot follow.
+
+        `waits` is 1 in the steps that count, and otherwise 0.
+        """
+        xp = self.xp
+        steps_left = sum_from_here_on(waits)
+        later = sum_from_here_on(drained * store.retention ** (steps_left - waits))
+        unlimited = size.least + (level - size.least) * store.retention ** steps_left[0] - later[0]
         # A store that fills or empties on the way ends where the steps after that take it.
         floor = size.least - xp.minimum(later.min(axis=0), 0.0)
         ceiling = size.most - xp.maximum(later.max(axis=0), 0.0)
-        level = xp.minimum(xp.maximum(level_of(xp, plant, state) - later[0], floor), ceiling)
-        spent = (xp.maximum(drained, 0.0) * spent_hours).sum(axis=0)
-        return Draft(
-            level=xp.minimum(xp.maximum(level, size.least), size.most),
-            allowance=xp.maximum(self.storage.allowance - spent, 0.0),
-        )
+        level = xp.minimum(xp.maximum(xp.minimum(xp.maximum(unlimited, floor), ceiling), size.least), size.most)
+        return level, level - unlimited

@@ -18,7 +18,7 @@ from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
-from bidgym.envs.markets.firm_periods import best_periods
+from bidgym.envs.markets.firm_periods import best_periods, steps_in_periods
 from bidgym.envs.plant import Plant
 from bidgym.envs.price_correction import price_correction
 from bidgym.envs.products.base import Offer
@@ -240,9 +240,7 @@ def _firm_offer(xp: Ops, view: BidView, market: FirmPower, outputs: Array, share
     """The best periods for the forecast, each at a corrected share of its lowest forecast plus one of its mean."""
     forecast = xp.maximum(view.output_forecast, 0.0)
     ends, lowest = best_periods(xp, market, forecast, view.price_forecast, view.hours)
-    starts = xp.concatenate([np.zeros(1), ends[:-1]])
-    hour = np.arange(len(outputs)) * view.hours
-    inside = (hour >= starts[:, None]) & (hour < ends[:, None])
+    inside = steps_in_periods(xp, ends, len(outputs), view.hours)
     # A matrix that turns values by step into their means by period.
     means = inside / xp.maximum(inside.sum(axis=1, keepdims=True), 1)
     of_lowest, of_mean = outputs[:, 0], outputs[:, 1]

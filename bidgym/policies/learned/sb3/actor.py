@@ -13,7 +13,6 @@ from bidgym.envs.core.observations import RESERVE_ENTRIES
 from bidgym.envs.core.ops import Ops
 from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.plant import Plant
-from bidgym.envs.price_correction import price_correction
 from bidgym.errors import unknown
 from bidgym.policies.base import Policy
 from bidgym.policies.learned.acting import Acting
@@ -58,6 +57,7 @@ class Actor(Acting, Learned):
         self.weights = weights
         self.task = TASKS[half]
         self.price_correction = weights.get(PRICE_WEIGHTS)
+        self.fits_prices = self.task.corrects_prices and PRICE_WEIGHTS not in weights
         self.layers = tuple(layers)
         self.step_minutes = step_minutes
         self.partner_name = partner
@@ -75,15 +75,6 @@ class Actor(Acting, Learned):
             own |= {"corrects": self.corrects, "reach": self.reach}
         return super().saved_options() | own
 
-    @property
-    def _fits_prices(self) -> bool:
-        """Whether it must fit its environment's price correction again, which a model's own file does not hold."""
-        return self.task.corrects_prices and PRICE_WEIGHTS not in self.weights
-
-    @property
-    def needs_training(self) -> bool:
-        return self._fits_prices or super().needs_training
-
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
         self.partner.fit(plant, training)
@@ -91,8 +82,7 @@ class Actor(Acting, Learned):
             self.corrected.fit(plant, training)
         if not len(training):
             return
-        if self._fits_prices:
-            self.price_correction = price_correction(training)
+        self.fit_prices(training)
         (most,), acted = space_shapes(self.task, plant, training)
         # One that was trained without reserves does not read their entries, which come last.
         has_reserve_entries = bool(plant.reserves) and not self.task.makes_offers
