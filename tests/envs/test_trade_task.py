@@ -16,6 +16,8 @@ from support import frame, plant_of, table_for
 
 import bidgym
 from bidgym import GuaranteeError, InputError
+from bidgym.envs.engines.simulation import Simulation
+from bidgym.envs.products.intraday import Intraday
 from bidgym.envs.products.reserve import Reserve
 from bidgym.envs.systems import SYSTEMS
 from bidgym.envs.trade import dispatch
@@ -136,6 +138,44 @@ def test_the_last_day_refills_the_battery_unless_the_price_is_above_the_refill_p
     assert infos[-1]["penalty"] == pytest.approx(9 * 1.5 * MEAN)
 
 
+def test_unlike_stores_each_keep_to_their_own_level_and_power():
+    short, long = (
+        {"kind": "battery", "discharge_efficiency": 1, "power": mw, "capacity": mwh} for mw, mwh in ((10, 10), (2, 40))
+    )
+    plant = plant_of([short, long])
+    _, infos = played(gymnasium.make(ID, system=plant, data=known_days(plant)), [*[0] * 20, 1, 1, 1, 1, *[0] * 48])
+    assert column(infos[-4:], "position") == column(infos[-4:], "delivered") == pytest.approx([5 + 2, 2, 2, 2])
+
+
+def test_self_discharge_is_planned_for_over_both_days():
+    plant = plant_of([BATTERY | {"self_discharge": 0.02, "min_share": 0.1}])
+    env = gymnasium.make(ID, system=plant, data=known_days(plant, days=3))
+    _, infos = played(env, [*[0] * 36, 0, 0, 1, *[0] * 21, *[0] * 15])
+    assert [infos[-1]["position"], infos[-1]["delivered"]] == pytest.approx([(9 - 1.8) * 0.98**27 * 0.8] * 2)
+
+
+def test_an_intraday_gate_plans_anew_and_is_credited_the_difference_on_a_lossy_line():
+    auction = Intraday(name="ida", fee=0.7, max_trade=5)
+    plant = replace(plant_of([BATTERY], grid={"capacity": 7, "loss": 0.04}), products=(auction,))
+    env = gymnasium.make(ID, system=plant, data=known_days(plant, price_ida=np.tile(PRICES, 8)))
+    rewards, infos = played(env, [*[0] * 20, 0.5, 0, 0, 0, *[0] * 21, 1, 0, 0, *[0] * 72])
+    # The 3.5 MW of the first evening hour are bought back, and the next hour sells the most that may be traded.
+    assert column(infos[-4:], "position") == pytest.approx([0, 5 * 0.96, 0, 0])
+    assert sum(info["ledger"]["fees"] for info in infos) == pytest.approx(-0.7 * (3.5 + 5) * 0.96)
+    scale = env.unwrapped.task.reward_scale[0]
+    assert (rewards[44] + rewards[20]) * scale == pytest.approx(-0.7 * 3.5)
+
+
+def test_firm_power_is_offered_in_the_best_periods_for_the_forecast():
+    plant = plant_of([WIND | {"marginal_cost": 0}], grid={"capacity": 40}, market={"kind": "firm"})
+    wind = np.tile([9.0] * 5 + [31.0] * 12 + [17.0] * 7, 8)
+    _, infos = played(
+        gymnasium.make(ID, system=plant, data=known_days(plant, days=1, wind=(wind, wind))), [0, 0.5, -1, *[0] * 24]
+    )
+    levels = [0.7 * 9, 0.7 * 31 + 0.5 * (0.4 * 31 + 0.015 * 40), 0.7 * 17 - (0.4 * 17 + 0.015 * 40)]
+    assert column(infos[3:], "position") == pytest.approx(np.repeat(levels, [5, 12, 7]))
+
+
 def test_a_cap_on_cycles_limits_the_offers():
     plant = plant_of([BATTERY | {"cycles_per_day": 0.25}])
     _, infos = played(gymnasium.make(ID, system=plant, data=known_days(plant)), [1, -1, 1, *[0] * 24])
@@ -235,22 +275,31 @@ def test_jax_copies_may_be_in_different_phases():
             np.testing.assert_allclose(ours[number], alone, rtol=1e-4, atol=1e-2)
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
-@given(st.integers(0, 1000), st.sampled_from(["stacked", "wind-solar-pumped"]))
-def test_no_action_breaks_the_reserve_that_it_sold_or_leaves_a_daily_store_far_from_its_level(seed, system):
-    random = np.random.default_rng(seed)
-    env = bundled(system)
-    env.reset(seed=seed)
-    penalty, turnover, ended = 0.0, 0.0, False
-    while not ended:
-        *_, ended, _, info = env.step(random.normal(size=1).clip(-1, 1))
-        penalty, turnover = penalty + info["penalty"] * (not ended), turnover + abs(info["day_ahead"])
-    assert penalty < 0.05 * turnover
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(st.integers(0, 1000))
+def test_random_actions_keep_the_reserve_that_they_sold(seed):
+    trace = random_play("stacked", seed)
+    assert trace.book["fcr"].any() and trace.parts["market.reserve_shortage"].max() < 1e-6
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(st.integers(0, 1000))
+def test_random_actions_leave_no_water_over_at_midnight(seed):
+    trace = random_play("wind-solar-pumped", seed)
+    level = 160_000 + 96_000
+    assert trace.stored.max() > level + 100 and trace.stored[0, 23::24].max() < level + 1
+
+
+def random_play(system, seed):
+    random, env = np.random.default_rng(seed), bundled(system)
+    agent = bidgym.policy_from(lambda _: random.normal(size=1).clip(-1, 1), env)
+    plant, episodes = env.unwrapped.plant, env.unwrapped.task.episodes
+    return Simulation.of(plant, episodes, seed % len(episodes)).run(agent, agent)
 
 
 @cache
 def bundled(system):
-    return gymnasium.make(ID, system=system)
+    return gymnasium.make(ID, system=system, episode_days=2)
 
 
 def test_the_correction_of_prices_is_fitted_on_training_days_alone():
@@ -326,3 +375,13 @@ def test_valued_returns_are_the_relative_ones_in_every_engine(env_id):
         traced = bidgym.make_jax(env_id, reward="valued", **given)
         _, steps = jax.lax.scan(traced.step, traced.reset(None, episode=0)[0], np.tile(action, (len(rewards), 1)))
     assert np.asarray(steps.reward) == pytest.approx(rewards)
+
+
+def test_an_agent_for_an_id_has_its_prices_corrected_on_the_data_that_it_is_scored_on():
+    plant = bidgym.load_plant("battery")
+    dataset = bidgym.load_dataset(plant, table_for(plant, 14), **SHORT)
+    env = gymnasium.make("bidgym/Battery-Trade-v0", data=dataset, split="test")
+    act = linear_agent(env)
+    agent = bidgym.policy_from(act, "bidgym/Battery-Trade-v0")
+    run = fit_and_evaluate(plant, dataset.train, dataset.test, agent, "agent")
+    assert run.trace.profit[0].sum() == pytest.approx(episode(env, act)[2].sum(), rel=1e-9)

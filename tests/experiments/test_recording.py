@@ -109,3 +109,17 @@ def test_minaris_collector_records_the_infos(tmp_path, monkeypatch, task):
         profits.append(info["profit"])
     infos = env.create_dataset("own-v0")[0].infos
     assert infos["profit"].tolist() == profits and set(infos["episode_number"]) == {5}
+
+
+class AtTheLimit(bidgym.Policy):
+    """Asks for the least heat at which the first block still starts."""
+
+    def dispatch(self, view):
+        return {"csp1": (25 - 0.5e-5 + 1e-9, 0.0), "csp2": (25 - 0.5e-5 - 1e-9, 0.0)}
+
+
+def test_actions_stay_float64_where_rounding_would_change_what_they_earn(tmp_path):
+    data = table_file("wind-csp", tmp_path)
+    result = bidgym.record("wind-csp", AtTheLimit(), tmp_path / "play-v0", data, split="test", **SHORT)
+    assert minari.MinariDataset(result.folder / "data")[0].actions.dtype == np.float64
+    assert any("float64" in note for note in result.notes)

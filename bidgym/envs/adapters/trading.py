@@ -92,7 +92,7 @@ class Trading:
         cache = self._cache
         if number not in cache.outlooks:
             cache.outlooks[number] = price_outlook(np, day.price, day.price_scale[0], hours)
-            if plant.market.offer_form != "firm":
+            if plant.market.offer_form != "firm" and not plant.reserves:
                 cache.limits[number] = store_limits(np, plant, day.today, hours)
         planned = with_plan(np, plant, day, hours, cache.limits.get(number))
         own = {"plan": planned.plan, "keep": planned.keep, "outlook": cache.outlooks[number]}

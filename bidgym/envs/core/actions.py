@@ -10,7 +10,11 @@ from bidgym.errors import InputError, unknown
 
 def default_setpoints(view: DispatchView) -> list[Setpoints]:
     """The zero action: flexible assets, in turn, close the gap to the position, as far as any reserve allows."""
-    powers = following_powers(view)
+    return setpoints_near(view, following_powers(view))
+
+
+def setpoints_near(view: DispatchView, powers: list[Value]) -> list[Setpoints]:
+    """Set points for these MW by asset, which are moved as little as keeps any reserve ready."""
     if view.plant.reserves:
         powers = keeping_reserve(view, powers)
     return [asset.aim(view.xp, view.now, power) for asset, power in zip(view.plant.assets, powers, strict=True)]

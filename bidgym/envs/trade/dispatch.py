@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Reach, Setpoints
-from bidgym.envs.core.actions import default_setpoints
+from bidgym.envs.core.actions import following_powers, setpoints_near
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.ops import Ops, Value, highest_from_here_on, sum_from_here_on
 from bidgym.envs.core.reserves import duty
@@ -70,14 +70,14 @@ class Plan(NamedTuple):
 
 
 class StoreLimits(NamedTuple):
-    """What the stores can do on a day, whatever its auctions have sold."""
+    """What the stores can do on a day."""
 
     storage: Storage
     targets: dict[str, LevelTarget]
 
 
 def store_limits(xp: Ops, plant: Plant, today: Today, hours: float) -> StoreLimits:
-    """The stores' limits on one day. Only under firm power do they depend on its position."""
+    """The stores' limits on one day. Only with firm power or reserves do they depend on what is sold."""
     expected = today.forecast | today.known
     step = xp.zeros_like(today.price) + hours
     targets = {}
@@ -91,6 +91,8 @@ def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, limits: StoreLimi
     """The plan of a day whose auctions have cleared. `limits` spares working those out again."""
     storage, targets = limits or store_limits(xp, plant, today, hours)
     power = planned_power(xp, plant, today.position, today.output_forecast)
+    for reserve in plant.reserves:
+        power = power + reserve.call_sign * today.book[reserve.name] * today.usual_calls[reserve.name]
     power = xp.minimum(xp.maximum(power, -storage.down), storage.up)
     drained = (storage.drained(xp, power) - storage.gain) * hours
     to_midnight = sum_from_here_on(drained)
@@ -170,7 +172,7 @@ def setpoints(view: DispatchView, plan: Plan, action: Array) -> list[Setpoints]:
     if not stores_of(plant):
         worth = worth + _THRESHOLD_SHIFT * now.price_scale * entry
     reach = _curtailed(view, room, worth, wanted)
-    return default_setpoints(view._replace(reach=reach, gap=wanted))
+    return setpoints_near(view, following_powers(view._replace(reach=reach, gap=wanted)))
 
 
 def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:

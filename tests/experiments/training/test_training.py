@@ -16,6 +16,7 @@ from bidgym import InputError
 from bidgym.cli.app import app
 from bidgym.data.forecasting.day_ahead import Forecasts, corrected_price
 from bidgym.envs.engines.simulation import Simulation
+from bidgym.errors import SolverError
 from bidgym.experiments.training import train
 from bidgym.experiments.training.choosing import best_round, choice_notes
 from bidgym.experiments.training.gradient import GradientLearner
@@ -119,6 +120,21 @@ def test_a_run_that_keeps_its_start_names_the_days_that_decided():
     (note,) = choice_notes(profits, DATES)
     assert "7 of 12" in note and note.endswith("47 on 2024-12-04; 31 on 2024-12-02; 29 on 2024-12-06.")
     assert not list(choice_notes([np.zeros(12), abs(gains)], DATES))
+
+
+def test_a_lead_that_one_spike_makes_is_named():
+    (note,) = choice_notes([np.zeros(12), np.array([-1] * 11 + [900])], DATES)
+    assert "889 ahead, by gaining 900 on 2024-12-12" in note
+
+
+def test_a_run_goes_on_without_a_score_where_the_oracle_fails(tmp_path, monkeypatch):
+    def failing(*arguments, **options):
+        raise SolverError("No schedule.")
+
+    monkeypatch.setattr("bidgym.baselines.oracle.solve_oracle", failing)
+    run = train(SYSTEM, "gradient", tmp_path / "policy.zip", steps=1)
+    assert run.curve["score"].isna().all() and run.curve_files[1].exists()
+    assert any("has no score" in note and "No schedule" in note for note in run.notes)
 
 
 def test_a_damaged_checkpoint_is_named_and_can_be_passed_over(tmp_path):

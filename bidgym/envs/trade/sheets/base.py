@@ -10,7 +10,7 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import declining_losses, latest_forecast, worthwhile_output
 from bidgym.envs.core.ops import TINY, Value, softsign
-from bidgym.envs.core.reserves import duty
+from bidgym.envs.core.reserves import called, duty
 from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
@@ -76,14 +76,14 @@ class Sheet:
 
     @cached_property
     def output(self) -> Array:
-        """Net MW at the plant with the stores idle, of the assets that cost less than the price."""
+        """Net MW at the plant with the stores idle: the output that costs less than the price, less the usual calls."""
         xp, view = self.xp, self.view
         output = worthwhile_output(view, view.forecast, self.limits)
         for unit in (asset for asset in self.plant.assets if asset.balances == "both ways"):
             further = unit.offer_range(xp)[1] * unit.availability(view.known) - unit.idle_forecast(xp, view.expected)
             running = xp.where(self.price > unit.unit_cost(self.price, view.known), further, 0.0)
             output = xp.minimum(output + running, self.limits.highest)
-        return output
+        return output - called(self.plant, view.book, view.products) if self.plant.reserves else output
 
     @property
     def energy_value(self) -> Value:

@@ -64,17 +64,14 @@ class StorageSheet(Sheet):
 
     def _store_periods(self) -> Iterator[StorePeriod]:
         xp, plant, view, hours = self.xp, self.plant, self.view, self.hours
-        call = called(plant, view.book, view.products) if plant.reserves else 0.0
         for asset, band in zip(stores_of(plant), offer_bands(xp, plant, self._delivery_day, hours), strict=True):
             store = storage_of(xp, asset, view.expected, hours)
-            # The first store is the first to follow a call.
-            gain, call = store.gain - store.drained(xp, call), 0.0
             yield StorePeriod(
                 up=self.lowest(store.up),
                 down=self.lowest(store.down),
                 drain=self.total(store.drain * hours),
                 fill=self.total(store.fill * hours),
-                gain=self.total(gain * hours),
+                gain=self.total(store.gain * hours),
                 retention=store.retention**self.lengths,
                 floor=self._at_ends(band.floor),
                 ceiling=self._at_ends(band.ceiling),
