@@ -134,7 +134,7 @@ def test_the_last_day_refills_the_battery_unless_the_price_is_above_the_refill_p
     assert infos[-1]["penalty"] == pytest.approx(0)
     plant = plant_of([BATTERY | {"refill_price": 1.5}])
     _, infos = played(gymnasium.make(ID, system=plant, data=known_days(plant, days=1)), [*[1] * 24, *[0] * 24])
-    assert column(infos[-3:], "position") == pytest.approx([0, 0, 0])
+    assert column(infos[-6:], "position") == pytest.approx([-3, -7, 7, 0.2, 0, 0], abs=1e-6)
     assert infos[-1]["penalty"] == pytest.approx(9 * 1.5 * MEAN)
 
 
@@ -191,10 +191,43 @@ def test_without_stores_the_action_shades_the_offer_and_moves_the_threshold_of_c
     assert column(infos[24:26], "delivered") == pytest.approx([0, 12])
 
 
-def test_a_thermal_unit_is_offered_and_run_where_the_price_pays_for_it():
-    plant = plant_of([{"kind": "thermal", "capacity": 10, "marginal_cost": 60, "quadratic_cost": 0}, BATTERY])
+def test_a_thermal_unit_runs_at_its_marginal_cost_and_leaves_the_move_to_the_battery():
+    plant = plant_of([{"kind": "thermal", "capacity": 10, "marginal_cost": 36, "quadratic_cost": 1}, BATTERY])
+    _, infos = played(gymnasium.make(ID, system=plant, data=known_days(plant)), [*[0] * 20, 0.5, *[0] * 51])
+    day = infos[24:36] + infos[60:72]
+    expected = [2] * 4 + [7] * 16 + [13.5, 10, 10, 10]
+    assert column(day, "delivered") == pytest.approx(expected) and column(day, "position") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "from_grid", "morning"), [(9, True, [0] * 4 + [9] * 16), (40, False, [0] * 4 + [12] * 16)]
+)
+def test_output_that_would_be_spilled_is_stored_and_then_offered(line, from_grid, morning):
+    plant = plant_of([WIND, BATTERY | {"initial_share": 0, "grid_charging": from_grid}], grid={"capacity": line})
+    wind = np.tile([12.0] * 20 + [0.0] * 4, 8)
+    env = gymnasium.make(ID, system=plant, data=known_days(plant, days=1, wind=(wind, wind)))
+    _, infos = played(env, [*[0] * 20, 1, 1, 1, 1, *[0] * 24])
+    for name in ("position", "delivered"):
+        assert column(infos[24:], name) == pytest.approx([*morning, 7, 7, 0.4, 0], abs=1e-6)
+
+
+def test_a_final_level_is_reached_before_a_dear_evening():
+    plant = plant_of([BATTERY | {"final_share": 1}])
     _, infos = played(gymnasium.make(ID, system=plant, data=known_days(plant, days=1)), [0] * 48)
-    assert column(infos[24:], "delivered") == column(infos[24:], "position") == pytest.approx([2] * 20 + [10] * 4)
+    assert column(infos[-7:], "delivered") == pytest.approx([0, -3, -7, 0, 0, 0, 0], abs=1e-6)
+    assert infos[-1]["penalty"] == pytest.approx(0, abs=1e-6)
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(st.integers(0, 1000))
+def test_on_a_perfect_forecast_any_offers_of_a_battery_and_a_daily_station_are_delivered(seed):
+    station = {"kind": "pumped", "volume": 9e4, "release_flow": 3, "pumping_flow": 2, "initial_share": 0.4}
+    plant = plant_of([WIND, BATTERY, station], grid={"capacity": 40})
+    offers = np.random.default_rng(seed).choice([-1.0, 1.0], 24)
+    _, infos = played(
+        gymnasium.make(ID, system=plant, data=known_days(plant, days=1)), [*offers * (PRICES > 20), *[0] * 24]
+    )
+    assert column(infos[24:], "delivered") == pytest.approx(column(infos[24:], "position"), abs=1e-6)
 
 
 def test_a_reserve_is_credited_less_what_a_later_gate_would_pay_for_the_same_power():

@@ -69,3 +69,4 @@ def command(
     print(f"Its score there is {number(result.validation_score, 3)}. The last round's policy is in {result.last}.")
     print(f"The learning curve is in {' and '.join(map(str, result.curve_files))}.")
     print(f"The policy is in {out}. Score it on the test days with: bidgym bench {system} --policy {out}")
+    print("Give that the same --data, --set and options for data as this command.")

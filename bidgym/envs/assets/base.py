@@ -249,6 +249,13 @@ class Asset(Parameters):
         """
         return 0.0
 
+    def paying_power(self, xp: Ops, price: Value, known: Mapping[str, Value]) -> Value | None:
+        """The MW at which an asset without a store earns most at this price, which the Trade task offers and runs.
+
+        The default, None, leaves it as it is when left alone.
+        """
+        return None
+
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
         """The MW by which its power could rise, and fall, in the next step. Required if it `regulates`.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints
-from bidgym.envs.core.ops import Ops, Value
+from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.parameters import parameter
 
 
@@ -33,6 +33,11 @@ class Thermal(Asset):
 
     def unit_cost(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:
         return self.marginal_cost + 2 * self.quadratic_cost * self.capacity
+
+    def paying_power(self, xp: Ops, price: Value, known: Mapping[str, Value]) -> Value:
+        share = self.availability(known)
+        at_marginal_cost = (price - self.marginal_cost) / (2 * self.quadratic_cost + TINY)
+        return xp.clip(at_marginal_cost, self.minimum * share, self.capacity * share)
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
         return 0.0, self.capacity

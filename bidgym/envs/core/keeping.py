@@ -120,14 +120,14 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     wanted = xp.minimum(wanted, xp.minimum(spare_up, spare_up / stores.round_trip))
     wanted = xp.clip(wanted, least_net - sum(others_now), most_net - sum(others_curtailed))
     wanted = xp.clip(wanted, stores.least + now.call + down.power, stores.most + now.call - up.power)
-    _share_out(view, powers, holders, wanted - asked)
+    share_out(view, powers, holders, wanted - asked)
 
     dearest_first = [number for number in reversed(plant.order) if plant.assets[number].weather]
-    _share_out(view, powers, dearest_first, xp.minimum(most_net - sum(powers), 0.0))
+    share_out(view, powers, dearest_first, xp.minimum(most_net - sum(powers), 0.0))
     return powers
 
 
-def _share_out(view: "DispatchView", powers: list[Value], numbers: list[int], change: Value) -> None:
+def share_out(view: "DispatchView", powers: list[Value], numbers: list[int], change: Value) -> None:
     """Add `change` to the powers of these assets, each in turn as far as it can go."""
     for number in numbers:
         wanted = powers[number] + change

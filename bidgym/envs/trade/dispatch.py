@@ -5,13 +5,15 @@ from typing import NamedTuple
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Reach, Setpoints
-from bidgym.envs.core.actions import following_powers, setpoints_near
+from bidgym.envs.core.actions import setpoints_near
 from bidgym.envs.core.day import Day
-from bidgym.envs.core.ops import Ops, Value, highest_from_here_on, sum_from_here_on
+from bidgym.envs.core.keeping import share_out
+from bidgym.envs.core.ops import Ops, Value, added, highest_from_here_on, sum_from_here_on
 from bidgym.envs.core.reserves import duty
 from bidgym.envs.core.views import DispatchView, Today
 from bidgym.envs.plant import Plant
 from bidgym.envs.trade.observation import dispatch_entries, market_entries, situation_entries, store_entries
+from bidgym.envs.trade.output import Output, expected_output
 from bidgym.envs.trade.storage import (
     Band,
     Storage,
@@ -23,7 +25,6 @@ from bidgym.envs.trade.storage import (
     pooled_storage,
     power_to_drain,
     storage_of,
-    stores_of,
 )
 
 _FOLLOWING, _ONE_WAY, _BEYOND = 0.1, 0.4, 0.6
@@ -73,6 +74,7 @@ class StoreLimits(NamedTuple):
     """What the stores can do on a day."""
 
     storage: Storage
+    output: Output
     targets: dict[str, LevelTarget]
 
 
@@ -84,13 +86,19 @@ def store_limits(xp: Ops, plant: Plant, today: Today, hours: float) -> StoreLimi
     for name, band in bands_of(xp, plant, today, hours).items():
         store = storage_of(xp, plant[name], expected, hours)
         targets[name] = LevelTarget(band=band, drain=step * store.drain, fill=step * store.fill)
-    return StoreLimits(storage=pooled_storage(xp, plant, expected, hours), targets=targets)
+    return StoreLimits(
+        storage=pooled_storage(xp, plant, expected, hours),
+        output=expected_output(xp, plant, expected, today.price),
+        targets=targets,
+    )
 
 
 def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, limits: StoreLimits | None = None) -> Plan:
     """The plan of a day whose auctions have cleared. `limits` spares working those out again."""
-    storage, targets = limits or store_limits(xp, plant, today, hours)
-    power = planned_power(xp, plant, today.position, today.output_forecast)
+    storage, output, targets = limits or store_limits(xp, plant, today, hours)
+    power = output.gap_to(xp, plant, today.position)
+    if plant.market.offer_form == "firm":  # It is a floor, so it asks for no charge.
+        power = xp.maximum(power, 0.0)
     for reserve in plant.reserves:
         power = power + reserve.call_sign * today.book[reserve.name] * today.usual_calls[reserve.name]
     power = xp.minimum(xp.maximum(power, -storage.down), storage.up)
@@ -114,28 +122,25 @@ def with_plan(xp: Ops, plant: Plant, day: Day, hours: float, limits: StoreLimits
     return day._replace(plan=plan, keep=kept_for_reserve(xp, plant, today, hours))
 
 
-def planned_power(xp: Ops, plant: Plant, position: Array, output: Array) -> Array:
-    """The MW that a position asks of the stores beside this output. Firm power, being a floor, asks no charge."""
-    power = plant.grid.at_plant(xp, position) - plant.grid.at_plant(xp, output)
-    return xp.maximum(power, 0.0) if plant.market.offer_form == "firm" else power
-
-
 def _narrowed(view: DispatchView, plan: Plan) -> list[Reach]:
-    """Each asset's reach, less what a store needs for firm reserve and its return. A thermal unit runs if it pays."""
+    """Each asset's reach, less what a store needs for firm reserve and the level that it owes.
+
+    An asset with a `paying_power` idles at that.
+    """
     xp, plant, now = view.xp, view.plant, view.now
     narrowed = []
     for asset, (low, idle, high) in zip(plant.assets, view.reach, strict=True):
-        if asset.balances == "both ways":
-            idle = xp.where(now.price > asset.unit_cost(now.price, now.known), high, idle)
+        if (paying := asset.paying_power(xp, now.price, now.known)) is not None:
+            idle = xp.clip(paying, low, high)
         if asset.backs_firm_power:
             least, most = asset.offer_range(xp)
             free = held_back(xp, plant, asset, now.forecast)
             low, high = xp.clip(least + free, low, idle), xp.clip(most - free, idle, high)
-        if back := plan.targets.get(asset.name):
-            level = asset.stored(xp, now.state[asset.name])
-            if back.band.ceiling is not None:
-                low = xp.clip(idle + power_to_drain(xp, level - back.band.ceiling, back.drain, back.fill), low, high)
-            high = xp.clip(idle + power_to_drain(xp, level - back.band.floor, back.drain, back.fill), low, high)
+        if target := plan.targets.get(asset.name):
+            level, (floor, ceiling) = asset.stored(xp, now.state[asset.name]), target.band
+            if ceiling is not None:
+                low = xp.clip(idle + power_to_drain(xp, level - ceiling, target.drain, target.fill), low, high)
+            high = xp.clip(idle + power_to_drain(xp, level - floor, target.drain, target.fill), low, high)
         narrowed.append(Reach(low=low, idle=idle, high=high))
     return narrowed
 
@@ -144,21 +149,32 @@ class _Room(NamedTuple):
     """One interval, in MW beyond what the assets give when left alone."""
 
     reach: list[Reach]
+    cuts: list[Value]
+    """By asset: the output that is worth less than it costs."""
     gap: Value
     """What is lacking to the position."""
     low: Value
-    """The least and the most that the flexible assets can add."""
+    """The least that the stores can add."""
     high: Value
 
 
-def _room(view: DispatchView, plan: Plan) -> _Room:
+def _room(view: DispatchView, plan: Plan, premium: Value = 0.0) -> _Room:
+    """`premium` is added to what a MWh of output is worth."""
+    xp, plant, now = view.xp, view.plant, view.now
     reach = _narrowed(view, plan)
-    flexible = [each for asset, each in zip(view.plant.assets, reach, strict=True) if asset.flexible]
+    worth = added([plant.grid.worth(xp, now.price, now.position), premium])
+    cuts = [
+        xp.where(worth < asset.unit_cost(now.price, now.known), each.idle - each.low, 0.0) if asset.weather else 0.0
+        for asset, each in zip(plant.assets, reach, strict=True)
+    ]
+    whole = added([each.idle for each in reach])
+    stores = [each for asset, each in zip(plant.assets, reach, strict=True) if asset.name in plan.targets]
     return _Room(
         reach=reach,
-        gap=view.plant.grid.at_plant(view.xp, view.now.position) - sum([each.idle for each in reach]),
-        low=sum([each.low - each.idle for each in flexible], 0.0),
-        high=sum([each.high - each.idle for each in flexible], 0.0),
+        cuts=cuts,
+        gap=Output(paying=whole - added(cuts), whole=whole).gap_to(xp, plant, now.position),
+        low=added([each.low - each.idle for each in stores]),
+        high=added([each.high - each.idle for each in stores]),
     )
 
 
@@ -166,13 +182,29 @@ def setpoints(view: DispatchView, plan: Plan, action: Array) -> list[Setpoints]:
     """The set points of every asset. `plan` is the interval's row, and `view.keep` is from `kept_for_reserve`."""
     xp, plant, now = view.xp, view.plant, view.now
     entry = xp.clip(action[0], -1.0, 1.0)
-    room = _room(view, plan)
-    wanted = _firm_power(view, room, entry) if plant.market.offer_form == "firm" else _beside_the_gap(xp, room, entry)
-    worth = plant.grid.worth(xp, now.price, now.position)
-    if not stores_of(plant):
-        worth = worth + _THRESHOLD_SHIFT * now.price_scale * entry
-    reach = _curtailed(view, room, worth, wanted)
-    return setpoints_near(view, following_powers(view._replace(reach=reach, gap=wanted)))
+    is_firm = plant.market.offer_form == "firm"
+    room = _room(view, plan, 0.0 if plan.targets else _THRESHOLD_SHIFT * now.price_scale * entry)
+    wanted = _firm_power(view, room, entry) if is_firm else _beside_the_gap(xp, room, entry)
+    wanted = xp.clip(wanted, room.low, room.high)
+    powers = [each.idle for each in room.reach]
+    stores = [number for number, asset in enumerate(plant.assets) if asset.name in plan.targets]
+    others = [number for number, asset in enumerate(plant.assets) if asset.flexible and number not in stores]
+    narrowed = view._replace(reach=room.reach)
+    # What a store must do for its level comes first, and the stores share the rest in turn.
+    for number in stores:
+        powers[number] = xp.clip(powers[number], room.reach[number].low, room.reach[number].high)
+    forced = added([powers[number] - room.reach[number].idle for number in stores])
+    share_out(narrowed, powers, stores, wanted - forced)
+    # Other flexible assets close what the stores could not. Firm power may be exceeded.
+    unclosed = room.gap - xp.clip(room.gap, room.low, room.high)
+    share_out(narrowed, powers, others, xp.maximum(unclosed, 0.0) if is_firm else unclosed)
+    # Firm power is delivered at any price, and so is what the pumps take.
+    spare = xp.maximum(wanted - room.gap, 0.0)
+    for number, cut in enumerate(room.cuts):
+        if plant.assets[number].weather:
+            cut = xp.minimum(cut, spare) if is_firm else cut
+            powers[number], spare = powers[number] - cut, spare - cut
+    return setpoints_near(view, powers)
 
 
 def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:
@@ -192,23 +224,6 @@ def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
     size = pooled_size(xp, plant)
     in_hand = (level_of(xp, plant, now.state) - size.owed) * size.efficiency / now.hours
     return xp.maximum(xp.minimum(size.power * entry, in_hand), room.gap)
-
-
-def _curtailed(view: DispatchView, room: _Room, worth: Value, wanted: Value) -> list[Reach]:
-    """The assets' reach, with wind and PV idling at their least where output is worth less than it costs."""
-    xp, plant, now = view.xp, view.plant, view.now
-    # Firm power is delivered at any price, and so is what the pumps take.
-    spare = xp.maximum(xp.clip(wanted, room.low, room.high) - room.gap, 0.0)
-    reach = []
-    for asset, each in zip(plant.assets, room.reach, strict=True):
-        if asset.weather:
-            cut = xp.where(worth < asset.unit_cost(now.price, now.known), each.idle - each.low, 0.0)
-            if plant.market.offer_form == "firm":
-                cut = xp.minimum(cut, spare)
-                spare = spare - cut
-            each = each._replace(idle=each.idle - cut)
-        reach.append(each)
-    return reach
 
 
 def features(view: DispatchView, plan: Plan) -> list[Value]:

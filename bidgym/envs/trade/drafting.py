@@ -111,11 +111,14 @@ def moved(xp: Ops, sizes: Sizes, period: Period, draft: Draft, entry: Value) -> 
     idle = xp.clip(0.0, period.least, period.most)
     wanted = stretch(xp, xp.clip(entry, -1.0, 1.0), period.least, idle, period.most)
     ranges = _ranges(xp, sizes, period, draft)
-    move = left = xp.clip(wanted, *_allowed(xp, period, ranges))
-    after: list[PlannedStore] = []
-    for size, store, planned, (low, high) in zip(sizes.each, period.stores, draft, ranges, strict=True):
-        power = left if len(after) == len(draft) - 1 else xp.clip(left, low, high)
-        left = left - power
+    move = xp.clip(wanted, *_allowed(xp, period, ranges))
+    # What a store must do for its level comes first.
+    forced = [xp.clip(0.0, low, high) for low, high in ranges]
+    left = move - added(forced)
+    after = []
+    for size, store, planned, first, ends in zip(sizes.each, period.stores, draft, forced, ranges, strict=True):
+        power = xp.clip(first + left, *ends)
+        left = left - (power - first)
         drained = xp.maximum(power * store.drain, power * store.fill)
         level = xp.clip(_unmoved(size, store, planned) - drained, size.least, size.most)
         after.append(PlannedStore(level=level, allowance=xp.maximum(planned.allowance - xp.maximum(drained, 0.0), 0.0)))

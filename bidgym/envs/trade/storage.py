@@ -176,6 +176,10 @@ def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Ban
         free = held_back(xp, plant, asset, today.forecast)
         charge = xp.minimum(storage.down - free - claimed.down, (today.output_forecast - least_net) / len(stores))
         filled = xp.maximum(charge, 0.0) * (sure_share * storage.fill * hours)
+        if asset.store:
+            # A final level is worth reaching only in the hours that cost less than missing it does.
+            pays = today.price * size.efficiency < _refill_price(xp, asset, asset.store) * today.price_scale
+            filled = filled * pays
         floor = xp.maximum(size.owed - (sum_from_here_on(filled) - filled), size.least)
         if asset.store is None:
             discharge = xp.minimum(
@@ -185,7 +189,6 @@ def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Ban
             ceiling = xp.minimum(size.owed + (sum_from_here_on(drained) - drained), size.most)
             bands[asset.name] = Band(floor=floor, ceiling=ceiling)
         else:
-            pays = today.price * size.efficiency < _refill_price(xp, asset, asset.store) * today.price_scale
             bands[asset.name] = Band(floor=xp.where(pays & (today.days_left == 0), floor, size.least), ceiling=None)
     return bands
 

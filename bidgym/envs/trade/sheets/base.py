@@ -8,15 +8,16 @@ import numpy as np
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.offerable import declining_losses, latest_forecast, worthwhile_output
+from bidgym.envs.core.offerable import declining_losses, latest_forecast
 from bidgym.envs.core.ops import TINY, Value, softsign
-from bidgym.envs.core.reserves import called, duty
+from bidgym.envs.core.reserves import duty
 from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import StackedProduct
 from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
 from bidgym.envs.trade.observation import GAIN, market_entries, price_outlook, situation_entries
+from bidgym.envs.trade.output import Output, expected_output
 from bidgym.envs.trade.storage import UNLIMITED, Sizes, pooled_storage, stores_of
 from bidgym.envs.trade.turns import periods_at
 
@@ -75,15 +76,17 @@ class Sheet:
         return self.total(values) / self.lengths
 
     @cached_property
+    def _unlimited(self) -> Output:
+        return expected_output(self.xp, self.plant, self.view.expected, self.price)
+
+    @cached_property
     def output(self) -> Array:
-        """Net MW at the plant with the stores idle: the output that costs less than the price, less the usual calls."""
-        xp, view = self.xp, self.view
-        output = worthwhile_output(view, view.forecast, self.limits)
-        for unit in (asset for asset in self.plant.assets if asset.balances == "both ways"):
-            further = unit.offer_range(xp)[1] * unit.availability(view.known) - unit.idle_forecast(xp, view.expected)
-            running = xp.where(self.price > unit.unit_cost(self.price, view.known), further, 0.0)
-            output = xp.minimum(output + running, self.limits.highest)
-        return output - called(self.plant, view.book, view.products) if self.plant.reserves else output
+        """Net MW at the plant that no move would offer: the output that costs less than the price, within the line."""
+        return self.xp.clip(self._unlimited.paying, self.limits.lowest, self.limits.highest)
+
+    def net_output(self, moves: Array) -> Array:
+        """By step: the MW at the plant that these moves offer."""
+        return self.output + self.by_step(moves)
 
     @property
     def energy_value(self) -> Value:
@@ -169,7 +172,7 @@ class Sheet:
     def offer(self, moves: Array) -> Offer:
         """The offer that these moves make, one for each period."""
         xp, plant = self.xp, self.plant
-        quantity = plant.grid.at_market(xp, self.output + self.by_step(moves))
+        quantity = plant.grid.at_market(xp, self.net_output(moves))
         if self.view.gate.product == DAY_AHEAD:
             return declining_losses(self.view, self.product.quote(self.given, quantity))
         trade = self.by_step(self.mean(quantity - plant.position(self.view.book)))
@@ -189,7 +192,8 @@ class Sheet:
     def _tradable(self, least: Array, most: Array) -> tuple[Array, Array]:
         """By period: these MW by step, within what the gate's product may trade."""
         xp = self.xp
-        least, most = -self.lowest(-least), self.lowest(most)
+        least = -self.lowest(-least)
+        most = xp.maximum(self.lowest(most), least)
         if self.view.gate.product == DAY_AHEAD:
             return least, most
         product = cast(StackedProduct, self.product)

@@ -14,8 +14,8 @@ from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import Value, down_first_axis, sum_from_here_on
 from bidgym.envs.core.reserves import called, duty
 from bidgym.envs.core.views import Today
-from bidgym.envs.trade.dispatch import planned_power
 from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
+from bidgym.envs.trade.output import Output, expected_output
 from bidgym.envs.trade.sheets.base import Sheet
 from bidgym.envs.trade.storage import Size, Storage, offer_bands, storage_of, stores_of
 
@@ -24,8 +24,7 @@ class _GateDay(NamedTuple):
     """The day on which a gate closes. Arrays are by step."""
 
     stores: list[Storage]
-    output: Array
-    """MW at the market with the stores idle."""
+    output: Output
     hours: Array
     """The length of each step between the gate and its first period, and 0 for the others."""
     spent_hours: Array
@@ -36,16 +35,31 @@ class StorageSheet(Sheet):
     """Energy, at any auction. A move is the stores' power, and the offer makes the position that and `output`."""
 
     @cached_property
+    def output(self) -> Array:
+        """Net MW at the plant with the stores idle, less the usual calls. The stores take what is above `_highest`."""
+        plant, view = self.plant, self.view
+        output = self._unlimited.paying if plant.charges_from_grid else self._unlimited.whole
+        return output - called(plant, view.book, view.products) if plant.reserves else output
+
+    @cached_property
+    def _highest(self) -> Array:
+        """By step: the most MW at the plant that are offered."""
+        highest = self.limits.highest - duty(self.plant, self.view.book, "up").line
+        if self.plant.charges_from_grid:
+            return highest
+        paying, whole = self._unlimited
+        return self.xp.where(paying < whole, self.xp.minimum(paying, highest), highest)
+
+    def net_output(self, moves: Array) -> Array:
+        return self.xp.minimum(super().net_output(moves), self._highest)
+
+    @cached_property
     def periods(self) -> Period:
         xp, plant, view, storage, hours = self.xp, self.plant, self.view, self.storage, self.hours
-        up, down = storage.up, storage.down
-        highest, lowest = self.limits.highest, self.limits.lowest
-        if plant.reserves:
-            claimed = power_claimed(plant, view.book, usual_calls(view))
-            up, down = up - claimed.up, down - claimed.down
-            highest, lowest = highest - duty(plant, view.book, "up").line, lowest + duty(plant, view.book, "down").line
-        up = xp.maximum(xp.minimum(up, highest - self.output), 0.0)
-        down = xp.maximum(xp.minimum(down, self.output - lowest), 0.0)
+        claimed = power_claimed(plant, view.book, usual_calls(view))
+        lowest = self.limits.lowest + duty(plant, view.book, "down").line
+        down = xp.maximum(xp.minimum(storage.down - claimed.down, self.output - lowest), 0.0)
+        up = xp.clip(self._highest - self.output, -down, xp.maximum(storage.up - claimed.up, 0.0))
         least, most = self._tradable(-down, up)
         kept = 1 - plant.grid.loss
         sale = plant.grid.worth(xp, self.price, self.output + up) * kept - storage.cost
@@ -107,13 +121,16 @@ class StorageSheet(Sheet):
         waiting = steps >= view.gate.step(hours)
         over = steps < view.gate.first_step(len(self.zero), hours)
         if view.gate.same_day:
-            expected, waiting = view.expected, waiting & over
+            expected, price = view.expected, self.day_ahead_price
+            waiting = waiting & over
         else:
             assert view.history is not None
-            expected, waiting = view.history.forecast | view.history.known, waiting * xp.where(view.first_day, 0.0, 1.0)
+            price = view.history.price
+            expected = view.history.forecast | plant.with_prices(xp, view.history.known, price, hours)
+            waiting = waiting * xp.where(view.first_day, 0.0, 1.0)
         return _GateDay(
             stores=[storage_of(xp, asset, expected, hours) for asset in stores_of(plant)],
-            output=plant.output_forecast(xp, view.limits, expected, self.zero),
+            output=expected_output(xp, plant, expected, price),
             hours=waiting * hours,
             spent_hours=over * hours,
         )
@@ -123,7 +140,7 @@ class StorageSheet(Sheet):
         xp, plant = self.xp, self.plant
         stores, output, hours, spent_hours = self._until_then
         book = self.view.book if self.view.gate.same_day else book_today
-        left = planned_power(xp, plant, plant.position(book), output)
+        left = output.gap_to(xp, plant, plant.position(book))
         if plant.reserves:
             left = left + called(plant, book, self.view.products)
         unmet: Value = 0.0  # MWh that the stores before this one were too empty or too full for.
