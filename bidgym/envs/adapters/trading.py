@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.data.series import DAY_AHEAD, Array, map_arrays
+from bidgym.data.series import Array, map_arrays
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.ops import SCALAR, Ops, Value
 from bidgym.envs.engines.code_generation import straighten
@@ -41,7 +41,7 @@ class DayCache:
 
     def __init__(self) -> None:
         self.sheets: dict[int, Sheet] = {}
-        """The day-ahead gate's, where no other closes before it."""
+        """The sheet of a plant's only gate."""
         self.outlooks: dict[int, Any] = {}
         self.limits: dict[int, StoreLimits] = {}
 
@@ -92,7 +92,7 @@ class Trading:
         cache = self._cache
         if number not in cache.outlooks:
             cache.outlooks[number] = price_outlook(np, day.price, day.price_scale[0], hours)
-            if plant.market.offer_form != "firm" and not plant.reserves:
+            if plant.market.offer_form != "firm" and not plant.products:  # Else they depend on what is sold.
                 cache.limits[number] = store_limits(np, plant, day.today, hours)
         planned = with_plan(np, plant, day, hours, cache.limits.get(number))
         own = {"plan": planned.plan, "keep": planned.keep, "outlook": cache.outlooks[number]}
@@ -104,13 +104,13 @@ class Trading:
     def sheet(self) -> Sheet:
         """The sheet of the gate that is waiting."""
         closed = self.simulation.closed[0]
-        is_first = closed.gate.product == self.simulation.plant.timeline.gates[0].product == DAY_AHEAD
-        if self._sheet is None and is_first:
+        is_only_gate = not self.simulation.plant.products
+        if self._sheet is None and is_only_gate:
             self._sheet = self._cache.sheets.get(closed.day_number)
         if self._sheet is None:
             view = self.simulation.next_view()
             self._sheet = sheet_at(view, view.price_forecast)
-            if is_first:
+            if is_only_gate:
                 self._cache.sheets[closed.day_number] = self._sheet
         return self._sheet
 
