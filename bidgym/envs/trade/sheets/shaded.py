@@ -47,9 +47,12 @@ class ShadingSheet(_RiskySheet):
         xp, view, history = self.xp, self.view, self.view.history
         assert history is not None
         lately = self.price - history.surplus_spread.mean(axis=0), self.price + history.shortfall_spread.mean(axis=0)
-        surplus, shortfall = self.plant.market.without_gains().net_prices(xp, self.price, *lately)
+        surplus, shortfall = self.plant.market.net_prices(xp, self.price, *lately)
+        # No deviation is expected to gain.
+        fee = self.plant.market.deviation_fee
+        spreads = xp.maximum(self.price - surplus, fee), xp.maximum(shortfall - self.price, fee)
         reach = self.mean(self.size.power)
-        slope, risk = self._shaded(self.output, reach, (self.price - surplus, shortfall - self.price))
+        slope, risk = self._shaded(self.output, reach, spreads)
         below = xp.clip(self.output - self.plant.grid.at_plant(xp, view.limits.min_offer), 0.0, self.size.power)
         above = xp.clip(self.limits.highest - self.output, 0.0, self.size.power)
         periods = self._without_stores(*self._tradable(-below, above), price=slope, risk=risk, fee=self._fee)
