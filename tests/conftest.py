@@ -1,4 +1,7 @@
+import gc
+import itertools
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -38,6 +41,21 @@ def external():
     if not folder:
         pytest.skip("BIDGYM_EXTERNAL_DATA is unset: it names the folder of real market files")
     return Path(folder)
+
+
+_MAPS = Path("/proc/self/maps")
+_MOST_MAPS = 25_000
+_TESTS_RUN = itertools.count()
+
+
+@pytest.fixture(autouse=True)
+def _room_to_compile():
+    """Each compiled program maps memory, and XLA crashes at Linux's limit of 65,530 maps. So let old programs go."""
+    if next(_TESTS_RUN) % 5 or "jax" not in sys.modules or not _MAPS.exists():
+        return
+    if _MAPS.read_bytes().count(b"\n") > _MOST_MAPS:
+        sys.modules["jax"].clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,6 +1,7 @@
 """The network policy, its gradient, and the days that it trains on."""
 
 import itertools
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -17,6 +18,7 @@ from bidgym.envs.markets.firm_periods import best_periods
 from bidgym.envs.recombination import Recombiner, recombined
 from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.training.objective import Window, window_profit
+from bidgym.policies.learned.network.features import DAY_AFTER
 from bidgym.policies.learned.network.policy import Network, initial_weights, price_weights
 
 BATTERY = bidgym.load_plant("wind-pv-battery")
@@ -50,6 +52,9 @@ def test_untrained_it_dispatches_as_rule_and_any_weights_play_every_system(syste
 def test_the_objective_is_the_exact_profit_and_its_gradient_matches_finite_differences():
     plant = BATTERY.with_settings({"market.offer_prices": [30], "market.auction_minutes": 60})
     episodes = harsh_episodes(plant, step_minutes=30)
+    # As in training, the days hold the forecast for the day after.
+    known = {DAY_AFTER: np.roll(episodes.series.price_forecast / episodes.series.price_scale, 7, axis=1)}
+    episodes = replace(episodes, series=episodes.series._replace(known=episodes.series.known | known))
     policy, days = network(plant, episodes), episodes.select([0]).series
     window = Window(days, True, np.zeros((2, 48, 3)))
 
