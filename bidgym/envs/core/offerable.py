@@ -6,11 +6,12 @@ from bidgym.data.forecasting.nowcasts import fading_error
 from bidgym.data.series import Array
 from bidgym.envs.core.keeping import power_claimed
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import TINY, Value, coarsen
+from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.reserves import backing, duty, line_range
 from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.auction import Curve
+from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import StackedProduct
 
@@ -31,15 +32,26 @@ def latest_forecast(view: BidView) -> dict[str, Array]:
 
 def worthwhile_output(view: BidView, forecast: dict[str, Array], limits: Limits) -> Array:
     """Net MW at the plant on a forecast, with storage idle and no output that costs more than the price."""
-    xp, plant, price = view.xp, view.plant, view.price_forecast
-    worth = plant.grid.worth(xp, price, view.output_forecast)
-    output = xp.zeros_like(price)
-    for asset in plant.assets:
-        idle = asset.idle_forecast(xp, forecast | view.known)
-        if asset.weather and plant.grid.curtailment:
-            idle = xp.where(worth < asset.unit_cost(price, view.known), 0.0, idle)
-        output = output + idle
+    xp, plant = view.xp, view.plant
+    powers = [asset.idle_forecast(xp, forecast | view.known) for asset in plant.assets]
+    output = paying_output(xp, plant, powers, view.price_forecast, view.known, delivered=view.output_forecast)
     return xp.clip(output, limits.lowest, limits.highest)
+
+
+def paying_output(
+    xp: Ops, plant: Plant, powers: list[Array], price: Array, known: dict[str, Array], *, delivered: Array
+) -> Array:
+    """The sum of the assets' `powers`, in MW, without the wind and sun that cost more than they are worth.
+
+    The sign of `delivered` says whether the fee on imports or that on exports applies.
+    """
+    worth = plant.grid.worth(xp, price, delivered)
+    output = xp.zeros_like(price)
+    for asset, power in zip(plant.assets, powers, strict=True):
+        if asset.weather and plant.grid.curtailment:
+            power = xp.where(worth < asset.unit_cost(price, known), 0.0, power)
+        output = output + power
+    return output
 
 
 def declining_losses(view: BidView, offer: Offer) -> Offer:
@@ -69,6 +81,11 @@ def usual_calls(view: BidView) -> dict[str, Array]:
     return {reserve.name: view.products[reserve.name].activation for reserve in view.plant.reserves}
 
 
+def one_megawatt(plant: Plant, reserve: StackedProduct) -> Book:
+    """A book with 1 MW of this reserve, and none of the others."""
+    return {each.name: 1.0 * (each is reserve) for each in plant.reserves}
+
+
 def room_for(view: BidView, reserve: StackedProduct, book: Book) -> Array:
     """The MW of a reserve that can be added to a book in each step, by stores that are left at their usual level."""
     xp, plant = view.xp, view.plant
@@ -89,11 +106,10 @@ def room_for(view: BidView, reserve: StackedProduct, book: Book) -> Array:
         stores.energy_up,
         stores.energy_down,
     )
-    one_megawatt = {each.name: 1.0 * (each is reserve) for each in plant.reserves}
     _, most = reserve.bounds(xp, plant)
     rooms = [
         xp.where(per_megawatt > 0, (whole - used) / xp.maximum(per_megawatt, TINY), most)
-        for whole, used, per_megawatt in zip(available, taken(book), taken(one_megawatt), strict=True)
+        for whole, used, per_megawatt in zip(available, taken(book), taken(one_megawatt(plant, reserve)), strict=True)
     ]
     room = xp.clip(reduce(xp.minimum, rooms), 0.0, most)
     return room + xp.zeros_like(view.price_forecast)

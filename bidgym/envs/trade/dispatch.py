@@ -16,12 +16,12 @@ from bidgym.envs.trade.observation import dispatch_entries, market_entries, situ
 from bidgym.envs.trade.output import Output, expected_output
 from bidgym.envs.trade.storage import (
     Band,
+    Sizes,
     Storage,
     bands_of,
     held_back,
     kept_for_reserve,
     level_of,
-    pooled_size,
     pooled_storage,
     power_to_drain,
     storage_of,
@@ -221,7 +221,7 @@ def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:
 def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
     """The MW that the stores add under firm power, where they go below the level that they owe only to deliver that."""
     xp, plant, now = view.xp, view.plant, view.now
-    size = pooled_size(xp, plant)
+    size = Sizes.of(xp, plant).total
     in_hand = (level_of(xp, plant, now.state) - size.owed) * size.efficiency / now.hours
     return xp.maximum(xp.minimum(size.power * entry, in_hand), room.gap)
 
@@ -229,7 +229,7 @@ def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
 def features(view: DispatchView, plan: Plan) -> list[Value]:
     """The observation before it is limited. `view.outlook` is the interval's row of the `price_outlook`."""
     xp, plant, now = view.xp, view.plant, view.now
-    size = pooled_size(xp, plant)
+    size = Sizes.of(xp, plant).total
     level = level_of(xp, plant, now.state)
     room = _room(view, plan)
     ready = [duty(plant, now.book, direction).power / size.power for direction in ("up", "down")]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from bidgym.data.series import Array
+from bidgym.envs.core.offerable import paying_output
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.plant import Plant
 
@@ -30,13 +31,9 @@ class Output(NamedTuple):
 def expected_output(xp: Ops, plant: Plant, expected: dict[str, Array], price: Array) -> Output:
     """A day's output at these prices, if the forecasts come true. `expected` is as in `BidView`."""
     idle = [asset.idle_forecast(xp, expected) for asset in plant.assets]
-    worth = plant.grid.worth(xp, price, sum(idle))
-    paying = whole = xp.zeros_like(price)
-    for asset, power in zip(plant.assets, idle, strict=True):
-        best = asset.paying_power(xp, price, expected)
-        power = power if best is None else best
-        whole = whole + power
-        if asset.weather and plant.grid.curtailment:
-            power = xp.where(worth < asset.unit_cost(price, expected), 0.0, power)
-        paying = paying + power
-    return Output(paying=paying, whole=whole)
+    best = [asset.paying_power(xp, price, expected) for asset in plant.assets]
+    powers = [left_alone if power is None else power for left_alone, power in zip(idle, best, strict=True)]
+    return Output(
+        paying=paying_output(xp, plant, powers, price, expected, delivered=sum(idle)),
+        whole=sum(powers, xp.zeros_like(price)),
+    )

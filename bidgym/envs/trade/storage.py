@@ -41,7 +41,14 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, xp: Ops, plant: Plant) -> "Sizes":
-        return cls(total=pooled_size(xp, plant), each=tuple(size_of(xp, asset) for asset in stores_of(plant)))
+        """The total has the worst efficiency among the stores."""
+        each = tuple(size_of(xp, asset) for asset in stores_of(plant))
+        if not each:
+            power = _SHARE_WITHOUT_STORES * plant.limits(xp).rating
+            return cls(total=Size(least=0.0, most=0.0, owed=0.0, efficiency=1.0, power=power), each=())
+        summed = Size._make(map(sum, zip(*each, strict=True)))
+        efficiency = reduce(xp.minimum, [size.efficiency for size in each])
+        return cls(total=summed._replace(efficiency=efficiency, power=summed.power + TINY), each=each)
 
 
 class Storage(NamedTuple):
@@ -59,8 +66,8 @@ class Storage(NamedTuple):
     """MWh that its level rises by for each that it takes."""
     cost: Value
     """Money for each MWh that it gives."""
-    allowance: Value
-    """The most MWh that it may be drained of in a day."""
+    allowance: Value = UNLIMITED
+    """The most MWh that it may be drained of in a day; for one store only."""
     retention: Value = 1.0
     """As in `Flexibility`; for one store only."""
 
@@ -108,17 +115,6 @@ def size_of(xp: Ops, asset: Asset) -> Size:
     )
 
 
-def pooled_size(xp: Ops, plant: Plant) -> Size:
-    """The fixed ranges of all the plant's stores, with the worst efficiency among them."""
-    sizes = [size_of(xp, asset) for asset in stores_of(plant)]
-    if not sizes:
-        return Size(
-            least=0.0, most=0.0, owed=0.0, efficiency=1.0, power=_SHARE_WITHOUT_STORES * plant.limits(xp).rating
-        )
-    total = Size._make(map(sum, zip(*sizes, strict=True)))
-    return total._replace(efficiency=reduce(xp.minimum, [size.efficiency for size in sizes]), power=total.power + TINY)
-
-
 def storage_of(xp: Ops, asset: Asset, expected: dict[str, Array], hours: float) -> Storage:
     """One of `stores_of` over a day, with `expected` as in `BidView`."""
     size = size_of(xp, asset)
@@ -141,7 +137,7 @@ def pooled_storage(xp: Ops, plant: Plant, expected: dict[str, Array], hours: flo
     """All the plant's stores over a day, with the worst losses and the highest cost among them."""
     stores = [storage_of(xp, asset, expected, hours) for asset in stores_of(plant)]
     if not stores:
-        return Storage(up=0.0, down=0.0, gain=0.0, drain=1.0, fill=1.0, cost=0.0, allowance=UNLIMITED)
+        return Storage(up=0.0, down=0.0, gain=0.0, drain=1.0, fill=1.0, cost=0.0)
     by_field = Storage._make(zip(*stores, strict=True))
     return Storage(
         up=added(by_field.up),
@@ -150,7 +146,6 @@ def pooled_storage(xp: Ops, plant: Plant, expected: dict[str, Array], hours: flo
         drain=reduce(xp.maximum, by_field.drain),
         fill=reduce(xp.minimum, by_field.fill),
         cost=reduce(xp.maximum, by_field.cost),
-        allowance=added(by_field.allowance),
     )
 
 

@@ -8,7 +8,7 @@ from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.plant import Plant
-from bidgym.envs.products.stacked import StackedProduct
+from bidgym.envs.products.stacked import Blocks, StackedProduct
 from bidgym.errors import InputError
 
 
@@ -25,16 +25,14 @@ class Turn(NamedTuple):
     """Its number among that gate's steps, or the interval's in its day."""
 
 
-def periods_at(
-    plant: Plant, gate: Gate, steps: int, hours: float, clock: Array = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's period in an auction of quantities, and the periods that the gate trades."""
+def periods_at(plant: Plant, gate: Gate, steps: int, hours: float, clock: Array = None) -> tuple[Blocks, np.ndarray]:
+    """The periods of an auction of quantities, and the numbers of those that the gate trades."""
     if gate.product == DAY_AHEAD:
-        of_step = np.arange(steps) // plant.market.period_steps(hours)
-        return of_step, np.arange(of_step[-1] + 1)
+        blocks = Blocks.of(tuple(step // plant.market.period_steps(hours) for step in range(steps)))
+        return blocks, np.arange(len(blocks.steps))
     product = cast(StackedProduct, plant.product(gate.product))
     blocks = product.blocks(steps, hours, clock)
-    return blocks.of_step, np.arange(product.blocks_before(steps, hours, clock), len(blocks.steps))
+    return blocks, np.arange(product.blocks_before(steps, hours, clock), len(blocks.steps))
 
 
 def period_count(plant: Plant, gate: Gate, hours: float) -> int:

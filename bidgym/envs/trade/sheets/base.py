@@ -14,7 +14,7 @@ from bidgym.envs.core.reserves import duty
 from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
-from bidgym.envs.products.stacked import StackedProduct
+from bidgym.envs.products.stacked import Blocks, StackedProduct
 from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
 from bidgym.envs.trade.observation import GAIN, market_entries, price_outlook, situation_entries
 from bidgym.envs.trade.output import Output, expected_output
@@ -43,11 +43,14 @@ class Sheet:
         self.storage = pooled_storage(xp, plant, self.view.expected, hours)
 
     @cached_property
+    def _periods(self) -> tuple[Blocks, np.ndarray]:
+        return periods_at(self.plant, self.view.gate, len(self.zero), self.hours, self.view.clock)
+
+    @cached_property
     def _weights(self) -> Array:
         """1 where a step is in a period, with shape (periods, steps); None if the periods are the day's steps."""
-        steps = len(self.zero)
-        of_step, traded = periods_at(self.plant, self.view.gate, steps, self.hours, self.view.clock)
-        return None if len(traded) == steps else 1.0 * (traded[:, None] == of_step)
+        blocks, traded = self._periods
+        return None if len(traded) == len(self.zero) else 1.0 * (traded[:, None] == blocks.of_step)
 
     def total(self, values: Array) -> Array:
         """Each period's sum of values by step, or of one value for all steps."""
@@ -59,8 +62,8 @@ class Sheet:
         values = values + self.zero
         if self._weights is None:
             return values
-        first, length = self._weights.argmax(axis=1), self._weights.sum(axis=1).astype(int)
-        return values[first[:, None] + np.minimum(np.arange(length.max()), length[:, None] - 1)].min(axis=1)
+        blocks, traded = self._periods
+        return values[blocks.steps[traded]].min(axis=1)
 
     def by_step(self, values: Array) -> Array:
         """Each step's value, from those by period; 0 in a step that the gate does not trade."""

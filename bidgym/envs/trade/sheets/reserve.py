@@ -6,7 +6,7 @@ from typing import cast
 
 from bidgym.data.series import Array
 from bidgym.envs.core.keeping import BothWays, power_claimed
-from bidgym.envs.core.offerable import room_for, usual_calls
+from bidgym.envs.core.offerable import one_megawatt, room_for, usual_calls
 from bidgym.envs.core.ops import TINY
 from bidgym.envs.products.base import Offer, Terms
 from bidgym.envs.products.stacked import StackedProduct
@@ -27,8 +27,7 @@ class ReserveSheet(Sheet):
 
     def _claimed(self, product: StackedProduct) -> BothWays:
         """The stores' power that one MW of a product takes."""
-        one_megawatt = {each.name: 1.0 * (each is product) for each in self.plant.reserves}
-        return power_claimed(self.plant, one_megawatt, usual_calls(self.view))
+        return power_claimed(self.plant, one_megawatt(self.plant, product), usual_calls(self.view))
 
     def _forgone(self, claimed: BothWays, products: Sequence[StackedProduct]) -> Array:
         """By step: money that the best of these products would pay in an hour for this much of the stores' power."""
