@@ -8,7 +8,7 @@ from benchmarks.timing import Row, at_most, best_seconds, run_python
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.experiments.papers import PAPERS
-from bidgym.experiments.papers.wind_pv.study import scenario_tree, summer_weeks
+from bidgym.experiments.papers.wind_pv.strategies import scenario_tree, summer_weeks
 
 COMMAND = "from bidgym.cli import main; main()"
 _BENCH_SECONDS = {"wind-pv": 60, "wind-pv-battery": 60, "wind-csp": 180, "wind-solar-pumped": 180}

@@ -9,7 +9,7 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.loading import load_dataset, load_plant
-from tests.csp_literal import literal_optimum
+from bidgym.experiments.papers.wind_csp.literal import literal_optimum
 
 EVERY = 9
 """Days between those that are timed."""

@@ -15,7 +15,7 @@ from benchmarks.peers import run_peer
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.envs.loading import load_horizon, load_plant
-from bidgym.experiments.papers.hydro_smelter.study import case_plants
+from bidgym.experiments.papers.hydro_smelter.planning import case_plants
 
 DAY = 40
 RATING_SHARE = 0.4

@@ -8,7 +8,7 @@ from benchmarks.timing import Row, at_least, at_most, cpu_timed
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
-from tests.pumped_literal import LiteralDay, every_split
+from bidgym.experiments.papers.wind_solar_pumped.literal import LiteralDay, every_split
 
 EVERY = 30
 """Days between those that are timed."""

@@ -16,6 +16,7 @@ from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
+from bidgym.baselines.sizing.carrying import carry_water, with_free_end
 from bidgym.data.horizon import Horizon
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
@@ -58,6 +59,8 @@ class Study:
     """An offer whose discrete choices every day keeps."""
     counts_spill: bool = True
     """Whether hydro output that wind and PV displace counts as curtailed."""
+    carries_water: bool = False
+    """Whether the days follow each other through a year, and reservoirs keep water from one for the next."""
 
     def megawatts(self, kinds: Collection[str] | None = None) -> np.ndarray:
         """The candidates' ceilings, in the order of `investment`; 0 for those of other `kinds`."""
@@ -104,7 +107,8 @@ class SizingModel:
     """The days' operation, with free shares or given ones. `cost` is that of a mean day."""
 
     def __init__(self, study: Study, shares: Mapping[str, float] | None = None) -> None:
-        problem = replace(operation(study.plant, study.days, relaxed=True), like=study.like)
+        plant = with_free_end(study.plant) if study.carries_water else study.plant
+        problem = replace(operation(plant, study.days, relaxed=True), like=study.like)
         self.study = study
         self.context = Context(problem)
         self.model = self.context.model
@@ -113,6 +117,8 @@ class SizingModel:
             least, most = (0.0, 1.0) if shares is None else (shares[name], shares[name])
             self.sizes[name] = self.model.variable((), least, most)
         self.programme = build(self.context)
+        if study.carries_water:
+            carry_water(self.context, DAYS_A_YEAR)
         invested = sum(price / DAYS_A_YEAR * self.sizes[name] for name, price in study.investment.items())
         self.operating_cost = -self.model.objective
         self.cost = invested + self.operating_cost
@@ -121,6 +127,10 @@ class SizingModel:
         """The sum over a mean day."""
         values = Linear.of(by_step).broadcast(self.context.shape)
         return (values * self.study.days.probability[:, None]).sum()
+
+    def megawatts(self) -> Linear:
+        """The wind and PV that are built."""
+        return Linear.of(sum(self.study.plant[name].capacity * size for name, size in self.sizes.items()))
 
     def violations(self) -> Linear:
         """An operator's priced violations, missed quotas, and stores that end too low."""
@@ -156,12 +166,12 @@ class SizingModel:
         hidden = hidden + sum(blocks[name].details.get("penalty", 0.0) for name in stations_of(plant))
         return waste + (self.daily(hidden) + self._end_penalties()) / market.cost_level
 
-    def limit_curtailment(self) -> None:
-        """waste − unavoidable waste ≤ limit · available, if the study has a limit."""
+    def limit_curtailment(self, room: float = _SLACK) -> None:
+        """waste − unavoidable waste ≤ limit · available + `room` MWh a day, if the study has a limit."""
         if (limit := self.study.curtailment_limit) is not None:
             name = f"the curtailment limit of {limit:.1%}"
             lost = self.waste() - self.study.unavoidable_waste
-            self.model.at_most(name, lost, limit * self.available() + _SLACK, "Raise --max-curtailment.")
+            self.model.at_most(name, lost, limit * self.available() + room, "Raise --max-curtailment.")
 
     def solve(self, first: Linear | None = None) -> Plan:
         """The least cost; if `first` is given, among the plans that make that least."""
@@ -190,5 +200,12 @@ def plan_capacity(
     if study.curtailment_limit is None:
         return sizing.solve()
     sizing.limit_curtailment()
-    built = Linear.of(sum(study.plant[name].capacity * size for name, size in sizing.sizes.items()))
-    return sizing.solve(first=-built)
+    return sizing.solve(first=-sizing.megawatts())
+
+
+def most_megawatts(study: Study) -> float:
+    """The most wind and PV that keep the study's curtailment limit."""
+    sizing = SizingModel(study)
+    sizing.limit_curtailment()
+    sizing.model.objective = sizing.megawatts()
+    return solve_model(sizing.model, study.effort).objective

@@ -5,13 +5,15 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from bidgym.baselines.milp.linear import Linear
-from bidgym.baselines.sizing.every_day import EveryDay, Measure
+from bidgym.baselines.sizing.every_day import EveryDay, Measure, Value
 from bidgym.baselines.sizing.planning import DAYS_A_YEAR, Plan, SizingModel, Study
 from bidgym.baselines.sizing.search import Search
 from bidgym.baselines.sizing.tracking import Tracking
 
 FLAT = 0.01
 """Capacities whose cost is within this share of the least count as about as good."""
+_A_LITTLE = 1e-3
+"""Of each ceiling."""
 Advance = Callable[[], None]
 
 
@@ -61,6 +63,19 @@ class LeastCost:
         least = megawatts @ self.search.furthest(-megawatts, limit, best)
         most = megawatts @ self.search.furthest(megawatts, limit, best)
         return float(least), float(megawatts @ best.shares), float(most)
+
+
+def first_loss(study: Study) -> float:
+    """The share of its energy that even a little new wind and PV loses, since on some days nothing has room for it."""
+
+    def available(sizing: SizingModel, value: Value) -> dict[str, float]:
+        return {"available": float(value(sizing.available()))}
+
+    megawatts = study.megawatts()
+    days = EveryDay(study, SizingModel.waste, scale=24 * max(megawatts.max(), 1.0), measure=available)
+    none, little = (days.at(np.full(len(megawatts), share)) for share in (0.0, _A_LITTLE))
+    energy = little.totals["available"]
+    return float(little.values.sum() - none.values.sum()) / energy if energy else 0.0
 
 
 def most_capacity(study: Study, start: Plan, advance: Advance = lambda: None) -> dict[str, float]:

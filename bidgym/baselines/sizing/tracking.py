@@ -14,6 +14,8 @@ from bidgym.envs.markets.operator import SystemOperator
 TOLERANCE = 1e-3
 _SLACK = 1e-3
 """Money a day by which the lower layer may add to the violations: room for the solver's rounding."""
+_ROOM = 0.01
+"""MWh a day by which it may pass a curtailment limit."""
 
 
 class Round(NamedTuple):
@@ -75,7 +77,8 @@ class Tracking:
         """The lower layer: the followers' power that tracks best at the plan's capacities, violating no more."""
         sizing = SizingModel(self.study, plan.shares)
         sizing.model.at_most("the plan's violations", sizing.violations(), plan.violations + _SLACK)
-        sizing.limit_curtailment()
+        # The most capacity leaves no room at all, and the solver's rounding needs a little.
+        sizing.limit_curtailment(room=_ROOM)
         # In MW, where the solver's tolerances are small beside it.
         tracked = self.powers(sizing.solve(self.in_model(sizing) * self.range))
         return {name: tracked[name] for name in self.followers}

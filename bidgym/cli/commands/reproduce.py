@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bidgym.cli.options import TABLE, Data, Settings, parse_settings, with_options
-from bidgym.cli.output import Json, print_frame, print_json, print_notes
+from bidgym.cli.output import Json, number, print_frame, print_json, print_notes, print_table
 from bidgym.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +14,13 @@ if TYPE_CHECKING:
 
 _PUMPED = "wind-solar-pumped"
 _STUDY_FLAGS = {
+    "seed": Annotated[
+        int | None, typer.Option(help="For wind-hydro's scenarios and hydro-smelter's synthetic years; 0 by default.")
+    ],
+    "days": Annotated[
+        int | None,
+        typer.Option(help="Days that wind-csp judges (120), or that hydro-smelter takes from each year (12)."),
+    ],
     "transmission_cost": Annotated[
         float | None, typer.Option(help="Charge this much a year (the paper: 16.34e6).", rich_help_panel=_PUMPED)
     ],
@@ -35,34 +42,55 @@ def command(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Run a paper's case study beside its printed figures."""
+    """Run a paper's case study: check its model, and judge its claims."""
     from bidgym.experiments.papers import PAPERS, reproduce
     from bidgym.experiments.report import check_folder, save
+    from bidgym.experiments.report.redrawing import check_overview, write_overview
 
     if not system and (data or settings or options):
         raise InputError(f"Data and settings belong to one paper. Name it: {', '.join(PAPERS)}.")
-    summaries = {}
-    names = [system] if system else list(PAPERS)
-    for name in names:
-        # --out is the folder of a paper that is named, and otherwise holds a folder for each.
-        folder = out if out and system else (out or Path("results")) / name
+    top = out or Path("results")
+    # --out is the folder of a paper that is named, and otherwise holds a folder for each.
+    folders = {system: out or top / system} if system else {name: top / name for name in PAPERS}
+    for folder in folders.values():
         check_folder(folder)
-        result = reproduce(name, data, settings=parse_settings(settings), **options)
+    if not system:
+        check_overview(top)
+    results = {}
+    for name, folder in folders.items():
+        results[name] = result = reproduce(name, data, settings=parse_settings(settings), **options)
         save(result, folder)
         print_notes([*result.notes, f"Tables, plots and the report are in {folder}."])
-        summaries[name] = result.summary()
         if not as_json:
-            _print(result)
+            _print_answers(result)
+    if not system:
+        print_notes([f"All five papers are on one page, {write_overview(list(folders.values()), top)}."])
     if as_json:
-        print_json(summaries[system] if system else summaries)
+        print_json(results[system].summary() if system else {name: each.summary() for name, each in results.items()})
+    elif system:
+        _print_details(results[system])
 
 
-def _print(result: "Reproduction") -> None:
-    print(f"{result.paper}\n\nThis is not the paper's data:")
-    print("".join(f"- {difference}\n" for difference in result.differences))
+def _print_answers(result: "Reproduction") -> None:
+    print(f"{result.system}: {result.paper}")
+    print(f"Is its model implemented rightly? {result.answers.model}")
+    print(f"Do its claims hold on {result.data}? {result.answers.claims}\n", flush=True)
+
+
+def _print_details(result: "Reproduction") -> None:
+    rows = [
+        (check.text, number(check.ours, 2), number(check.expected, 2), check.source, "yes" if check.agrees else "NO")
+        for check in result.checks
+    ]
+    print_table("The model, checked", ("Figure", "Ours", "Expected", "From", "Agrees"), rows)
+    print("\nThe paper's claims, with 95% intervals:")
+    for claim in result.claims:
+        reasons = " ".join(filter(None, (claim.why, *claim.hangs_on)))
+        print(f"- {claim.verdict.capitalize()}: {claim.text} [{claim.evidence}] {reasons}".rstrip())
+    lists = {"This is not the paper's data": result.differences, "Printed figures that set inputs": result.recovered}
+    for title, lines in lists.items():
+        if lines:
+            print(f"\n{title}:", *lines, sep="\n- ")
+    print()
     for title, table in result.tables.items():
         print_frame(title, table)
-    print("The paper's claims, on this data:")
-    for claim in result.claims:
-        print(f"- {claim.verdict.capitalize()}: {claim.text} ({claim.evidence}) {claim.why}".rstrip())
-    print()

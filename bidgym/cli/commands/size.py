@@ -23,6 +23,7 @@ def _method(text: str, *flags: str, **details: Any) -> Any:
 
 @with_options(TABLE)
 def command(
+    context: typer.Context,
     system: System,
     data: Data = None,
     settings: Settings = None,
@@ -37,7 +38,9 @@ def command(
     objective: Annotated[
         str, _method("Least cost, or most wind and PV within --max-curtailment.", metavar="cost|capacity")
     ] = "cost",
-    max_curtailment: Annotated[float, _method("The share of wind and PV energy that may be curtailed.")] = 0.05,
+    max_curtailment: Annotated[
+        float, _method("The share of wind and PV energy that may be lost. The default rises if it could build nothing.")
+    ] = 0.05,
     count_spill: Annotated[bool, _method("Count the hydro output that they displace as curtailed.")] = True,
     days: Annotated[int | None, _method("Representative days to start from: 24, or 12 for an operator.")] = None,
     refine: Annotated[bool, _method("Go on from those to the optimum over every day.")] = True,
@@ -53,9 +56,12 @@ def command(
     """Choose how much wind, PV or battery to build."""
     from bidgym.envs.plant_file import write_plant
     from bidgym.experiments.sizing.api import size
+    from bidgym.experiments.sizing.limit import USUAL_LIMIT
 
     if out and (out.suffix != ".toml" or out.resolve() == Path(system).resolve()):
         raise InputError(f"--out is {out}, but must be a .toml file other than the plant's own.")
+    source = context.get_parameter_source("max_curtailment")
+    is_chosen = source is not None and source.name != "DEFAULT"
     form = "ASSET=NUMBER, such as pv=300"
     result = size(
         system,
@@ -67,7 +73,7 @@ def command(
         lifetime=lifetime,
         ceilings=parse_settings(ceilings, "--ceiling", form),
         objective=objective,
-        max_curtailment=max_curtailment,
+        max_curtailment=max_curtailment if is_chosen else USUAL_LIMIT,
         count_spill=count_spill,
         days=days,
         refine=refine,

@@ -29,6 +29,9 @@ SYSTEMS = {
     "wind-solar-pumped": System("WindSolarPumped", "bidgym.envs.systems.wind_solar_pumped:wind_solar_pumped"),
     "wind-hydro": System("WindHydro", "bidgym.envs.systems.wind_hydro:wind_hydro"),
     "hydro-smelter": System("HydroSmelter", "bidgym.envs.systems.hydro_smelter:hydro_smelter", tasks=("Dispatch",)),
+    "hydro-smelter-study": System(
+        id_name="HydroSmelterStudy", preset="bidgym.envs.systems.hydro_smelter:hydro_smelter_study", tasks=("Dispatch",)
+    ),
     "heftcom24": System("HEFTCom24", "bidgym.envs.systems.heftcom24:heftcom24"),
     "heftcom24-v1": System(
         id_name="HEFTCom24",

@@ -8,7 +8,7 @@ and regulation cost, the output limit of 0.9, and the wind and PV that its case 
 from typing import NamedTuple
 
 from bidgym.data.bundled import load_ieee14
-from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.hydro import HM3_PER_FLOW_HOUR, Hydro
 from bidgym.envs.assets.renewable import Pv, Wind
 from bidgym.envs.assets.smelter import Smelter
 from bidgym.envs.assets.thermal import Thermal
@@ -71,6 +71,54 @@ def hydro_smelter() -> Plant:
         name="hydro-smelter",
         assets=(*thermal, *_cascade(), *_smelters(), *weather),
         grid=grid,
+        market=operator,
+        bundled="grid-2020",
+    )
+
+
+def hydro_smelter_study() -> Plant:
+    """The case study's system, with its load, river, must-run, ramp and quota set from printed operating figures.
+
+    No capacity of wind or PV went into those. The paper gives its stations' total output only, and no line limits, so
+    this has one station of their 650 MW and no network.
+    """
+    thermal = (
+        # Costs are those of buses 6 and 1 in MATPOWER's IEEE 14-bus case. At this must-run they come to case 4's
+        # 19.2 million a year.
+        Thermal(name="thermal_large", capacity=150, minimum_share=0.309, marginal_cost=40, quadratic_cost=0.01),
+        Thermal(name="thermal_small", capacity=50, minimum_share=0.309, marginal_cost=20, quadratic_cost=0.043),
+    )
+    # With this river, the most capacity in case 4 costs the smelters its 25.1 million a year, on the bundled data.
+    head, inflow = 100.0, 270.0
+    year_of_inflow = round(inflow * HM3_PER_FLOW_HOUR * 8760)
+    station = Hydro(
+        capacity=sum(each.capacity for each in _STATIONS),
+        design_head=head,
+        max_flow=765,
+        mean_inflow=inflow,
+        min_volume=0,
+        max_volume=year_of_inflow,
+        initial_volume=year_of_inflow / 2,
+        level_curve=((0, head),),
+        tailwater_curve=((0, 0),),
+        # 38.4 MW an hour, which with the smelters' 26.5 gives Table 4's fastest regulation.
+        head_step=11.8,
+        water_value=0.1,
+        end_margin=1.5,
+    )
+    # Figure 5's smelters use 311.6 MWh less and 187.0 more than their usual 1,680.
+    smelters = [each.with_values({"bus": None, "quota_share": 0.926}) for each in _smelters()]
+    weather = (
+        Wind(capacity=123.5, output_limit=0.9, curtailment_cost=200),
+        Pv(capacity=154.8, output_limit=0.9, curtailment_cost=200),
+    )
+    # At this peak the bundled load swings by Figure 5's 117.6 MW on a mean day. Change that is not followed costs more
+    # than curtailing it, and imbalance costs most.
+    operator = SystemOperator(peak_load=498, shortage_price=3, unserved_price=30, dumping_price=30)
+    return Plant(
+        name="hydro-smelter-study",
+        assets=(*thermal, station, *smelters, *weather),
+        grid=Grid(capacity=100_000),
         market=operator,
         bundled="grid-2020",
     )

@@ -1,7 +1,7 @@
 """Paired 95% intervals: the jackknife over blocks of days with Student's t, widened by the spread of seeds."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -80,8 +80,21 @@ def coverage(gain: np.ndarray, room: np.ndarray, count: int, seed: int = 0) -> f
     gains, rooms = gain[drawn], room[drawn]
     with np.errstate(divide="ignore", invalid="ignore"):
         missed_by = np.abs(gains.sum(axis=1) / rooms.sum(axis=1) - gain.sum() / room.sum())
-    half = stdtrit(count - 1, _UPPER_QUANTILE) * np.sqrt(_jackknife_variance(gains, rooms))
+    half = half_width(np.sqrt(_jackknife_variance(gains, rooms)), count)
     return float(np.mean(missed_by <= half + _ROUNDING))
+
+
+def half_width(standard_error: Any, count: int) -> Any:
+    """Half the width of Student's 95% interval, for a standard error that was estimated from `count` values."""
+    return stdtrit(count - 1, _UPPER_QUANTILE) * standard_error
+
+
+def jackknife_half_width(without_each: np.ndarray) -> float:
+    """Half the width of a figure's 95% interval, from its values with each block left out. Infinite without two."""
+    count = len(without_each)
+    if count < 2 or not np.isfinite(without_each).all():
+        return math.inf
+    return float(half_width(math.sqrt((count - 1) * without_each.var()), count))
 
 
 def _mean_over_seeds(by_seed: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from bidgym.data.series import DAY_AHEAD
 from bidgym.errors import InputError
-from bidgym.experiments.papers.result import new_figure
+from bidgym.experiments.figures import new_figure
 from bidgym.files import atomic_path, checked_file, write_csv
 from bidgym.notes import cautions
 

@@ -1,22 +1,31 @@
-"""What a case study gives back."""
+"""What a case study gives back: checks of the model, and verdicts on the paper's claims."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HOLDS, FAILS, BY_CONSTRUCTION, UNTESTABLE = VERDICTS = (
+HOLDS, FAILS, INCONCLUSIVE, BY_CONSTRUCTION, UNTESTABLE = VERDICTS = (
     "holds",
     "does not hold",
+    "inconclusive",
     "true by construction",
     "not testable on this data",
 )
+PRINTED, INDEPENDENT = "the paper", "an independent formulation"
+_COUNTED = {
+    HOLDS: ("holds", "hold"),
+    FAILS: ("does not", "do not"),
+    INCONCLUSIVE: ("is inconclusive", "are inconclusive"),
+    BY_CONSTRUCTION: ("is true by construction", "are true by construction"),
+    UNTESTABLE: ("is not testable", "are not testable"),
+}
+"""By verdict: what follows a count of one, and any other count."""
 
 
 @dataclass(frozen=True)
@@ -28,61 +37,86 @@ class Claim:
     holds: bool
     """Whether the verdict is `holds` or `true by construction`."""
     evidence: str
-    """The figures on this data that decide it."""
+    """The figures on this data that decide it, with their 95% intervals."""
     verdict: str = ""
     """One of `VERDICTS`; by default what `holds` says."""
     why: str = ""
     """The reason for any verdict but `holds`."""
+    hangs_on: tuple[str, ...] = ()
+    """A sentence for each assumption within whose plausible range the verdict changes, with the ranges."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "verdict", self.verdict or (HOLDS if self.holds else FAILS))
 
 
-def tested(
-    text: str, holds: Any, evidence: str, *, else_because: str, unless: Mapping[str, Any] | None = None
-) -> Claim:
-    """A claim that could have gone either way.
+@dataclass(frozen=True)
+class Check:
+    """A figure that the model must give, whatever the data."""
 
-    Args:
-        text: The claim.
-        holds: The test's outcome.
-        evidence: The figures behind it.
-        else_because: Why it does not hold, if it does not.
-        unless: Reasons why data might be unable to test it, each with whether it applies.
-    """
-    for reason, applies in (unless or {}).items():
-        if applies:
-            return Claim(text=text, holds=False, evidence=evidence, verdict=UNTESTABLE, why=reason)
-    return Claim(text=text, holds=bool(holds), evidence=evidence, why="" if holds else else_because)
+    text: str
+    ours: float
+    expected: float
+    tolerance: float
+    """In the figure's own unit: the rounding of the print, or what the two solvers leave open."""
+    source: str = PRINTED
+    """Where `expected` comes from: `the paper` or `an independent formulation`."""
+    agrees: bool = field(init=False)
+    """Whether the two are within the tolerance."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "agrees", bool(abs(self.ours - self.expected) <= self.tolerance))
 
 
-def by_construction(text: str, holds: Any, evidence: str, *, because: str) -> Claim:
-    """A claim that the model implies on any data. It is still checked, since a setting can undo the implication."""
-    if holds:
-        return Claim(text=text, holds=True, evidence=evidence, verdict=BY_CONSTRUCTION, why=because)
-    return Claim(
-        text=text,
-        holds=False,
-        evidence=evidence,
-        why=f"It would follow from the model, were it so here that {because[0].lower()}{because[1:]}",
+class Answers(NamedTuple):
+    """The two questions that a case study answers, each in a sentence or two."""
+
+    model: str
+    """Is the paper's model implemented rightly? Empty if there are no checks."""
+    claims: str
+    """Do its claims hold on this data?"""
+
+    @classmethod
+    def of(cls, checks: Sequence[Mapping[str, Any]], claims: Sequence[Mapping[str, Any]]) -> "Answers":
+        """From checks and claims as they are saved."""
+        return cls(model=_model_answer(checks) if checks else "", claims=_claims_answer(claims))
+
+
+def _model_answer(checks: Sequence[Mapping[str, Any]]) -> str:
+    def agreeing(source: str) -> str:
+        outcomes = [check["agrees"] for check in checks if check["source"] == source]
+        return f"{sum(outcomes)} of {len(outcomes)}"
+
+    answer = "Yes" if all(check["agrees"] for check in checks) else "NO"
+    return (
+        f"{answer}: it gives {agreeing(PRINTED)} figures that follow from the print, "
+        f"and {agreeing(INDEPENDENT)} optima of an independent formulation."
     )
 
 
-def with_interval(differences: np.ndarray) -> tuple[float, float]:
-    """The mean of paired differences, and half the width of its 95% interval; infinite for a single one."""
-    if (count := len(differences)) < 2:
-        return float(np.mean(differences)), np.inf
-    return float(np.mean(differences)), float(stdtrit(count - 1, 0.975) * np.std(differences, ddof=1) / count**0.5)
+def _claims_answer(claims: Sequence[Mapping[str, Any]]) -> str:
+    # The first release saved no verdict, only whether a claim holds.
+    counts = Counter(claim.get("verdict") or (HOLDS if claim["holds"] else FAILS) for claim in claims)
+    parts = [
+        f"{counts[verdict]} {words[counts[verdict] != 1]}"
+        for verdict, words in _COUNTED.items()
+        if counts[verdict] or verdict == HOLDS
+    ]
+    answer = f"Of {len(claims)}, {', '.join(parts)}."
+    if hanging := sum(bool(claim.get("hangs_on")) for claim in claims):
+        answer += f" {hanging} of these verdicts {'hangs' if hanging == 1 else 'hang'} on an assumption."
+    return answer
 
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
+    """What `reproduce` returns: whether a paper's model is implemented rightly, and whether its claims hold."""
+
     system: str
     paper: str
     """Its authors and title."""
     data: str
     fingerprint: str
-    """Of the series that were used."""
+    """A hash of the series that were used."""
     differences: tuple[str, ...]
     """How the inputs differ from the paper's, whose own series are lost."""
     tables: dict[str, pd.DataFrame]
@@ -96,20 +130,21 @@ class Reproduction:
     plant: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     """The overrides and options that it was run with."""
+    checks: tuple[Check, ...] = ()
+    """Checks of the model. They use the preset and fixed inputs, so `data` and `settings` do not change them."""
+    recovered: tuple[str, ...] = ()
+    """The printed figures that were used up to set inputs, and so test nothing."""
+    implemented: str = ""
+    """The parts of the paper that the study runs."""
+    schedule_figure: str = ""
+    """The title of the figure that shows an optimal schedule."""
+
+    @property
+    def answers(self) -> Answers:
+        """Whether the model is right, and how many of the claims hold."""
+        return Answers.of([vars(check) for check in self.checks], [vars(claim) for claim in self.claims])
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym reproduce --json` prints."""
-        return {name: value for name, value in vars(self).items() if name not in ("figures", "series")}
-
-
-def new_figure(rows: int = 1, columns: int = 1, **layout: Any) -> tuple["Figure", Any]:
-    """A figure and its axes, without pyplot's global state."""
-    # Every command that can save a result imports this module, and few of them draw.
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 1.2 + 2.4 * rows), dpi=110, layout="constrained")
-    axes = figure.subplots(rows, columns, **layout)
-    for each in figure.axes:
-        each.grid(alpha=0.25)
-        each.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+        fields = {name: value for name, value in vars(self).items() if name not in ("figures", "series")}
+        return {"answers": self.answers._asdict(), **fields}

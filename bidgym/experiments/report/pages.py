@@ -1,11 +1,13 @@
 """The HTML pages. Each holds its own styles, script and pictures, and tells the browser to fetch nothing."""
 
 import base64
+from collections.abc import Sequence
 from functools import cache
 
 import jinja2
 
 from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.experiments.papers.result import Answers
 from bidgym.experiments.report.comparison import Comparison, best_policy, inputs_of
 from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, per_cent_text, score_axis
 from bidgym.experiments.report.saved import SavedRun
@@ -37,9 +39,18 @@ def _templates() -> jinja2.Environment:
 def run_page(run: SavedRun) -> str:
     shared = {"record": run.record, "inputs": inputs_of(run)}
     if not run.is_benchmark:
-        return _templates().get_template("reproduction.html").render(shared, files=run.files)
+        return _templates().get_template("reproduction.html").render(shared, files=run.files, answers=_answers(run))
     drawn = {"accounts": ACCOUNTS, "best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}
     return _templates().get_template("benchmark.html").render(shared | drawn)
+
+
+def _answers(run: SavedRun) -> Answers:
+    return Answers.of(run.record.get("checks", ()), run.record["claims"])
+
+
+def overview_page(runs: Sequence[SavedRun]) -> str:
+    """A row for each reproduction. Their folders are beside the page."""
+    return _templates().get_template("papers.html").render(papers=[(run, _answers(run)) for run in runs])
 
 
 def comparison_page(comparison: Comparison) -> str:

@@ -1,17 +1,19 @@
 """Drawing saved runs again, and comparing them."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bidgym.errors import InputError
 from bidgym.experiments.report.comparison import Comparison, compare_runs
-from bidgym.experiments.report.pages import MARK, comparison_page, run_page
+from bidgym.experiments.report.pages import MARK, comparison_page, overview_page, run_page
 from bidgym.experiments.report.saved import PAGE_FILE, load_run
 from bidgym.files import atomic_path
 
 _COMPARISON_FILE = "comparison.html"
+_OVERVIEW_FILE = "papers.html"
 _HEAD_BYTES = 1000
 
 
@@ -55,12 +57,27 @@ def report(*folders: str | Path, out: str | Path | None = None) -> Report:
         pages[_target(out or ".", _COMPARISON_FILE)] = comparison_page(comparison)
     elif out:
         pages[_target(out, PAGE_FILE)] = run_page(runs[0])
+    _write(pages)
+    return Report(**vars(comparison), pages=tuple(pages))
+
+
+def check_overview(folder: Path) -> None:
+    """Raise, before any work, the error that `write_overview` would."""
+    _check_replaceable(folder / _OVERVIEW_FILE)
+
+
+def write_overview(reproductions: Sequence[Path], folder: Path) -> Path:
+    """Write one page on the saved reproductions, whose folders are in `folder`. Gives its path."""
+    _write({folder / _OVERVIEW_FILE: overview_page([load_run(each) for each in reproductions])})
+    return folder / _OVERVIEW_FILE
+
+
+def _write(pages: dict[Path, str]) -> None:
     for path in pages:
         _check_replaceable(path)
     for path, page in pages.items():
         with atomic_path(path) as scratch:
             scratch.write_bytes(page.encode(errors="replace"))
-    return Report(**vars(comparison), pages=tuple(pages))
 
 
 def _target(out: str | Path, name: str) -> Path:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from bidgym.baselines.sharing import splits
+from bidgym.experiments.bench.statistics import half_width
 
 _ROUNDING = 1e-9
-_UPPER_QUANTILE = 0.975
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +147,7 @@ def _shapley(game: Game) -> tuple[np.ndarray, np.ndarray]:
     if game.orders is None:
         return splits.shapley(np.array([game.values[each] for each in range(2**count)])), np.zeros(count)
     estimate, standard_error = splits.sampled_shapley(game.values.__getitem__, game.orders)
-    return estimate, standard_error * stdtrit(len(game.orders) - 1, _UPPER_QUANTILE)
+    return estimate, half_width(standard_error, len(game.orders))
 
 
 def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, core_is_empty: bool) -> tuple[str, ...]:

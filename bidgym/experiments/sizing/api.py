@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, Study, plan_capacity
-from bidgym.baselines.sizing.refining import LeastCost, most_capacity
+from bidgym.baselines.sizing.refining import LeastCost, first_loss, most_capacity
 from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products
@@ -18,7 +18,7 @@ from bidgym.errors import InputError, check_flags, unknown
 from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.candidates import Candidate
 from bidgym.experiments.sizing.days import annual_on_days, run_year
-from bidgym.experiments.sizing.limit import Kept, Year, holds, keep_limit, limit_notes
+from bidgym.experiments.sizing.limit import USUAL_LIMIT, Kept, UsualLimit, Year, holds, keep_limit, limit_notes
 from bidgym.experiments.sizing.setting import Setting, load_year, without_traces
 from bidgym.notes import Caution, in_order
 from bidgym.progress import track
@@ -61,6 +61,8 @@ class Sized:
     """Under a curtailment limit, over every hour: the MWh curtailed, spilled and available, and the `share` lost."""
     limit_holds: bool | None = None
     """None without a limit, without the check, or if nothing is built."""
+    limit: float | None = None
+    """Under `capacity`: the share of wind and PV energy that might be lost."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym size --json` prints."""
@@ -81,7 +83,7 @@ def size(
     lifetime: float = 15.0,
     ceilings: Mapping[str, float] | None = None,
     objective: str = "cost",
-    max_curtailment: float = 0.05,
+    max_curtailment: float = USUAL_LIMIT,
     days: int | None = None,
     tracking: bool = True,
     rounds: int = 12,
@@ -105,7 +107,8 @@ def size(
         lifetime: In years.
         ceilings: By name or kind: the most MW at one site.
         objective: `cost`, the least investment less operating profit, or `capacity`, the most wind and PV.
-        max_curtailment: Under `capacity`, the share of wind and PV energy that may be lost.
+        max_curtailment: Under `capacity`, the share of wind and PV energy that may be lost. Where even the first MW
+            loses more than the default, that default comes on top of what it loses. A share that is given stays.
         days: How many representative days the first plan is made on.
         tracking: Whether an operator's schedule alternates with the load-tracking layer.
         rounds: The most rounds of that.
@@ -142,6 +145,10 @@ def size(
         plant, candidates, year, days, curtailment_limit=limit, effort=effort, counts_spill=count_spill
     )
 
+    raised: tuple[str, ...] = ()
+    if isinstance(limit, UsualLimit) and setting.study.stations:
+        limit, raised = _above_first_loss(setting, limit)
+        setting = replace(setting, study=replace(setting.study, curtailment_limit=limit))
     study = setting.study
     first = plan_capacity(study)
     chosen_plan = _refined(setting, first, tracking_weight) if refine else _on_these_days(setting, first)
@@ -166,6 +173,7 @@ def size(
         table = _beside(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals)
     capacities = _capacities(candidates, plan)
     notes = (
+        *raised,
         *_limit_notes(study, plan, kept),
         *year.notes,
         *_notes(plant, candidates, plan, converged),
@@ -190,8 +198,22 @@ def size(
         horizon=setting.year,
         flat_range=chosen_plan.flat_range,
         lost=kept.lost._asdict() | {"share": kept.lost.share} if kept else None,
-        limit_holds=holds(kept.lost, max_curtailment) if kept else None,
+        limit_holds=holds(kept.lost, limit) if kept and limit is not None else None,
+        limit=None if limit is None else float(limit),
     )
+
+
+def _above_first_loss(setting: Setting, usual: float) -> tuple[float, tuple[str, ...]]:
+    """The usual limit, or one so far above what the first MW loses; and a warning if it was raised."""
+    lost = first_loss(setting.on_every_day())
+    limit = round(lost + usual, 2)
+    if lost < usual or limit >= 1:
+        return usual, ()
+    warning = (
+        f"Even the first MW loses {lost:.0%} of its energy, mostly as water that it makes hydro spill, so a limit of "
+        f"{usual:.0%} would build nothing. The limit is {limit:.0%} here. Give --max-curtailment to choose it."
+    )
+    return limit, (Caution(warning),)
 
 
 class _Chosen(NamedTuple):

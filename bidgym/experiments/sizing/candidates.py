@@ -88,7 +88,7 @@ def list_candidates(
         ceiling = ceilings.get(asset.name, ceilings.get(asset.kind, _default_ceiling(plant, asset)))
         price = prices.get(asset.name, prices.get(asset.kind))
         for site in _sites(plant, asset, chosen, buses):
-            annual = _default_price(plant, asset) if price is None else price
+            annual = default_price(plant, asset) if price is None else price
             candidates.append(
                 Candidate(asset=resized(site, ceiling), source=asset.name, price=annual, assumed=price is None)
             )
@@ -117,7 +117,8 @@ def _default_ceiling(plant: Plant, asset: Asset) -> float:
     return plant.grid.capacity * (1 if isinstance(asset, Battery) else 3)
 
 
-def _default_price(plant: Plant, asset: Asset) -> float:
+def default_price(plant: Plant, asset: Asset) -> float:
+    """Money a year for each MW."""
     price = (_MARKET_PRICES if plant.traded else _OPERATOR_PRICES)[asset.kind]
     return price * _storage_hours(asset) if isinstance(asset, Battery) else price
 

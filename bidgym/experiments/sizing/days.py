@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -76,7 +77,9 @@ def representative_days(plant: Plant, year: Horizon, count: int) -> tuple[Horizo
     kept, weights = reduce_scenarios(np.hstack([values / (values.std() or 1.0) for values in distinct]), count)
     peaks = _peak_days(plant, daily)
     series = jax.tree.map(
-        lambda days, year: np.vstack([days, year[peaks]]), _scaled(plant, daily, kept, weights), daily
+        lambda days, year: np.vstack([days, year[peaks]]),
+        _scaled(plant, daily.map(itemgetter(kept)), weights, daily),
+        daily,
     )
     kept = np.concatenate([kept, peaks])
     weights = np.pad(weights, (0, len(peaks)))
@@ -85,16 +88,27 @@ def representative_days(plant: Plant, year: Horizon, count: int) -> tuple[Horizo
     return days, kept[order]
 
 
-def _scaled(plant: Plant, daily: Series, kept: np.ndarray, weights: np.ndarray) -> Series:
-    """Typical days lack the extremes, so they fall short of a skewed series' mean. Each is scaled to keep it."""
+def evenly_spaced_days(plant: Plant, year: Horizon, daily: Series, count: int) -> Horizon:
+    """At most `count` rows of `daily` in their order, with equal weights, and scaled to keep the means of `year`."""
+    count = min(count, len(daily.price))
+    kept = ((np.arange(count) + 0.5) * len(daily.price) / count).astype(int)
+    weights = np.full(count, 1 / count)
+    series = _scaled(plant, daily.map(itemgetter(kept)), weights, every_day(year).series)
+    return Horizon(series, year.hours, weights, day_ahead_only=year.day_ahead_only)
 
-    def factor(values: np.ndarray) -> float:
-        on_days = (weights @ np.abs(values[kept])).mean()
-        return np.abs(values).mean() / on_days if on_days else 1.0
 
-    days = daily.map(lambda values: values[kept])
-    actual = {r.name: within_range(days.actual[r.name] * factor(daily.actual[r.name]), r) for r in plant.resources}
-    prices = days.map(lambda values: values * factor(daily.price))
+def _scaled(plant: Plant, days: Series, weights: np.ndarray, whole: Series) -> Series:
+    """A few days lack the extremes, so they miss a skewed series' mean. Each is scaled to keep that of `whole`."""
+
+    def factor(few: np.ndarray, every: np.ndarray) -> float:
+        on_days = (weights @ np.abs(few)).mean()
+        return np.abs(every).mean() / on_days if on_days else 1.0
+
+    actual = {
+        each.name: within_range(days.actual[each.name] * factor(days.actual[each.name], whole.actual[each.name]), each)
+        for each in plant.resources
+    }
+    prices = days.map(lambda values: values * factor(days.price, whole.price))
     return prices._replace(price_scale=days.price_scale, actual=actual, forecast=actual)
 
 

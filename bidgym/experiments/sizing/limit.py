@@ -12,6 +12,13 @@ _SMALLEST_PART = 0.05
 _NOISE = 1e-6
 
 
+class UsualLimit(float):
+    """A limit that nobody chose, which gives way where it would let nothing be built."""
+
+
+USUAL_LIMIT = UsualLimit(0.05)
+
+
 class Year(NamedTuple):
     """What `run_year` gives."""
 

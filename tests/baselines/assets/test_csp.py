@@ -6,7 +6,6 @@ from unittest import mock
 import guarantees
 import numpy as np
 import pytest
-from csp_literal import literal_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import CASES, frame, harsh_episodes
@@ -24,6 +23,7 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_horizon, load_plant
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.experiments.papers import reproduce
+from bidgym.experiments.papers.wind_csp.literal import literal_optimum
 from bidgym.policies.registry import make_policy
 
 ONE_PLANT = {"csp.count": 1, "grid.loss": 0.0, "csp.parasitic_load": 0.0}

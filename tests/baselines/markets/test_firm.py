@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pumped_literal import LiteralDay, every_split
 from support import frame, harsh_episodes
 
 from bidgym.baselines.blocks import Context
@@ -20,6 +19,7 @@ from bidgym.baselines.replay import replay
 from bidgym.data.horizon import Horizon, episode_horizon
 from bidgym.envs.loading import load_horizon, load_plant
 from bidgym.envs.markets.firm import FirmOffer
+from bidgym.experiments.papers.wind_solar_pumped.literal import LiteralDay, every_split
 
 SEEDS = st.integers(0, 10**6)
 

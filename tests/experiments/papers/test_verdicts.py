@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from bidgym.experiments.papers.wind_solar_pumped.station_use import FIXED, FREE
 
 from bidgym.data.horizon import Horizon
 from bidgym.data.series import Series
@@ -17,7 +18,6 @@ from bidgym.experiments.papers.wind_csp import days as csp_days
 from bidgym.experiments.papers.wind_hydro import claims as hydro
 from bidgym.experiments.papers.wind_pv import study as wind_pv
 from bidgym.experiments.papers.wind_solar_pumped import claims as pumped
-from bidgym.experiments.papers.wind_solar_pumped.station_use import FIXED, FREE
 
 
 def smelter_claims(agrees, lost=(45.8, 3.3)):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bidgym.experiments.papers.wind_hydro.contracts import judge_days, papers_cases
 from scipy import signal, stats
 from support import harsh_table
 
@@ -11,7 +12,6 @@ import bidgym
 from bidgym.data.hydro_scenarios import FARM_30, FARM_60, GammaInflow, arima_forecast, normal_wind, reduce_inflow
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InfeasibleError, InputError
-from bidgym.experiments.papers.wind_hydro.contracts import judge_days, papers_cases
 from bidgym.experiments.papers.wind_hydro.inputs import AllianceDay, with_farms
 from bidgym.experiments.papers.wind_hydro.model import alone, operate, score, search, with_shares
 from bidgym.experiments.papers.wind_hydro.study import alliance

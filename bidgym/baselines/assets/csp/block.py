@@ -11,7 +11,7 @@ from bidgym.baselines.assets.csp.line import tighten_line
 from bidgym.baselines.assets.csp.search import Search, choices_of, rolling_solver, without_idle_rows
 from bidgym.baselines.blocks import AssetBlock, Context, GivingWay, Overload
 from bidgym.baselines.milp.linear import Linear
-from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import build
 from bidgym.envs.assets.csp import LINE_MARGIN, Csp
@@ -86,13 +86,18 @@ def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
     """A short horizon by a search of our own. The few that it leaves unfinished go to the general solver."""
     if problem.relaxed or math.prod(problem.horizon.shape) > _SEARCH_STEPS or effort.seconds < _SEARCH_SECONDS:
         return None
-    context = Context(problem)
-    programme = build(context)
+    programme = build(Context(problem))
+    solution = searched(programme.context, effort)
+    return programme.optimum(solution) if solution else None
+
+
+def searched(context: Context, effort: Effort) -> Solution | None:
+    """The optimum of a model that is built, or None if that search does not suit it or does not finish."""
     arrays = context.model.arrays()
     if context.model.refiners or not (choices := choices_of(context, arrays)):
         return None
     solution = Search(without_idle_rows(arrays), effort.seconds, effort.gap).best(choices, _SEARCH_NODES)
-    return programme.optimum(solution) if solution and not solution.timed_out else None
+    return solution if solution and not solution.timed_out else None
 
 
 def _heat_flows(context: Context, csp: Csp, on: Linear) -> Heat:

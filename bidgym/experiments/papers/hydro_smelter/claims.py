@@ -1,145 +1,136 @@
-"""The paper's claims, judged."""
+"""The paper's claims, judged over the synthetic years. A sample has a column for each case and column of Table 3."""
 
-from typing import NamedTuple
+from itertools import pairwise
 
-import pandas as pd
+from bidgym.experiments.papers.hydro_smelter.planning import BUILT, CASES, PRINTED, PV, THERMAL, TRACKING, WIND
+from bidgym.experiments.papers.hydro_smelter.regulation import LOST, THERMAL_MOVES, UNFOLLOWED, WAYS
+from bidgym.experiments.papers.judging import Estimate, Sample, all_of, by_construction, tested
+from bidgym.experiments.papers.result import Claim
 
-from bidgym.experiments.papers.hydro_smelter.regulation import LOST, THERMAL_MOVES, WAYS, Steepest
-from bidgym.experiments.papers.result import Claim, by_construction, tested
-
-_MARGIN = 5.0
-"""MW by which one capacity must exceed another, since the search stops near an optimum that is flat."""
-_SMALLER = 0.99
-
-
-class Findings(NamedTuple):
-    least_cost: pd.DataFrame
-    """Table 3."""
-    flat_range: pd.DataFrame
-    frontier: pd.DataFrame
-    by_head_step: pd.DataFrame
-    """MW, with a column for each of the cases 1 to 3; as is the next."""
-    most_capacity: pd.DataFrame
-    steepest: Steepest
+_MARGIN = 1.0
+"""MW by which one capacity must exceed another."""
+_PRINTED_BUILT = PRINTED[WIND] + PRINTED[PV]
+_NEAR = 0.25
+_NO_ENERGY = 0.05
 
 
-def claims(found: Findings) -> tuple[Claim, ...]:
-    return *_least_cost_claims(found), *_most_capacity_claims(found), *_day_claims(found.steepest.totals)
+def _more(years: Sample, larger: int, smaller: int) -> Estimate:
+    """The MW by which one case builds more than another."""
+    return years.difference((CASES[larger - 1], BUILT), (CASES[smaller - 1], BUILT))
 
 
-def _exceeds(larger: float, smaller: float) -> bool:
-    return bool(larger > smaller + _MARGIN)
+def _builds_more(years: Sample, text: str, larger: int, smaller: int, why: str) -> Claim:
+    more = _more(years, larger, smaller)
+    printed = _PRINTED_BUILT.iloc[larger - 1] - _PRINTED_BUILT.iloc[smaller - 1]
+    evidence = f"case {larger} less case {smaller} is {more.text(unit=' MW')}; the paper has {printed:+.0f}"
+    return tested(text, more.above(_MARGIN), evidence, else_because=why)
 
 
-def _where_it_holds(sweep: pd.DataFrame, larger: int, smaller: int) -> str:
-    if not len(sweep):
-        return ""
-    holding = [f"{step:g}" for step, row in sweep.iterrows() if _exceeds(row.iloc[larger - 1], row.iloc[smaller - 1])]
-    tried = ", ".join(f"{step:g}" for step in sweep.index)
-    return f"; on the sweep's fewer days, of the steps of head {tried} m/h, it holds at {', '.join(holding) or 'none'}"
+def _ranks(years: Sample, text: str, order: tuple[int, ...], why: str) -> Claim:
+    verdicts = (_more(years, larger, smaller).above(_MARGIN) for larger, smaller in pairwise(order))
+    built = ", ".join(f"{years.rows[CASES[case - 1], BUILT].mean():,.0f}" for case in order)
+    return tested(text, all_of(*verdicts), f"those cases have {built} MW", else_because=why)
 
 
-def _least_cost_claims(found: Findings) -> list[Claim]:
-    table, frontier = found.least_cost, found.frontier
-    built = dict(enumerate((table["Wind MW"] + table["PV MW"]).round(1), 1))
-    thermal = table["Thermal"].to_numpy()
-    tracking = table["F₂"].to_numpy()
-    least, _, most = found.flat_range.iloc[0]
-    by_weight = frontier["Wind MW"] + frontier["PV MW"]
-    along = f"; along the frontier, {by_weight.iloc[0]:.0f} to {by_weight.iloc[-1]:.0f} MW"
-
-    def more(text: str, larger: int, smaller: int, beside: str, why: str) -> Claim:
-        evidence = f"case {larger} has {built[larger]} MW, case {smaller} has {built[smaller]}{beside}"
-        if built[larger] > built[smaller] + _MARGIN / 10:
-            why = f"The order is the paper's, but by under {_MARGIN:g} MW, which a flat optimum does not settle."
-        return tested(f"For least cost, {text}.", _exceeds(built[larger], built[smaller]), evidence, else_because=why)
-
+def capacity_claims(years: Sample) -> list[Claim]:
+    """Those that need only the capacities of cases 1 to 3."""
+    third, printed = years.estimate(lambda mean: mean[CASES[2], BUILT]), _PRINTED_BUILT.iloc[2]
     return [
-        more(
-            "regulating smelters let more be built",
+        _builds_more(years, "Regulating smelters let more be built.", 2, 1, "The smelters can take no more energy."),
+        _builds_more(
+            years,
+            "The regulation constraint holds building back.",
             2,
+            3,
+            "Hydro and smelters can follow the net load at this size, so (26) costs nothing.",
+        ),
+        _builds_more(
+            years,
+            "With it, regulating smelters still let more be built than hydro alone.",
+            3,
             1,
-            _where_it_holds(found.by_head_step, 2, 1),
-            "Moving a smelter's load costs about what it saves in fuel, so it hardly changes what a further MW is "
-            "worth.",
-        ),
-        more(
-            "the regulation constraint holds building back",
-            2,
-            3,
-            _where_it_holds(found.by_head_step, 2, 3),
-            "Wind and PV that can be curtailed help to keep (26) as well as strain it.",
-        ),
-        more(
-            "load tracking lets more be built",
-            4,
-            3,
-            along,
-            "At this weight, F₂ is cheaper to lower by scheduling than by building.",
+            "(26) takes away more room than the smelters give.",
         ),
         tested(
-            "For least cost, capacity ranks 2 > 4 > 3 > 1.",
-            _exceeds(built[2], built[4]) and _exceeds(built[4], built[3]) and _exceeds(built[3], built[1]),
-            f"cases 1 to 4 have {', '.join(map(str, built.values()))} MW",
-            else_because="It needs case 4, whose weight is assumed, to fall between cases 2 and 3. Cost barely sets "
-            f"the order: for case 3, {least:.0f} to {most:.0f} MW are all within 1% of the least.",
+            f"Case 3 builds about {printed:.0f} MW, taken as within a quarter of that.",
+            third.between((1 - _NEAR) * printed, (1 + _NEAR) * printed),
+            third.text(",.0f", " MW"),
+            else_because="The load has room for a given energy, so the MW follow this data's capacity factors, and "
+            "the size of the river, which the print sets only loosely.",
+        ),
+    ]
+
+
+def planning_claims(most: Sample, least_cost: Sample) -> list[Claim]:
+    """`most` is planned for the most capacity, and `least_cost` for (27)."""
+    thermal = most.estimate(lambda mean: 100 * (mean[CASES[1], THERMAL] / mean[CASES[0], THERMAL] - 1))
+    tracking = most.difference((CASES[3], TRACKING), (CASES[2], TRACKING))
+    no_more = (
+        "Case 4 has all the constraints of case 3, and Figure 4's lower layer only holds a schedule fixed. So it "
+        "cannot build more, unless the paper's case 3 stopped short of its optimum."
+    )
+    return [
+        *capacity_claims(most),
+        _builds_more(most, "Load tracking lets more be built.", 4, 3, no_more),
+        _ranks(most, "Capacity ranks 2 > 4 > 3 > 1.", (2, 4, 3, 1), "It needs case 4 to build more than case 3."),
+        _ranks(
+            least_cost,
+            "The least cost, (27), gives the order 2 > 3 > 1.",
+            (2, 3, 1),
+            "At the printed thermal cost, a MWh of fuel costs far less than one of wind or PV. So (27) builds only "
+            "what the load cannot do without, and regulating smelters can only lessen that.",
         ),
         tested(
-            "Regulating smelters cut the thermal cost.",
-            thermal[1] < _SMALLER * thermal[0],
-            f"{thermal[1]:.1f} against {thermal[0]:.1f} million",
-            else_because="The cut is under 1%: smelters must make up their quota the same day, so they only move fuel "
-            "from one hour to another.",
+            "Regulating smelters cut the thermal cost, by 1% or more.",
+            thermal.below(-1),
+            f"{thermal.text('+.1f', '%')}; the paper has −10.7%",
+            else_because="The most is built where the thermal units are near their must-run, with the smelters or "
+            "without.",
         ),
         by_construction(
             "Case 4 tracks the load better than case 3.",
-            tracking[3] <= tracking[2],
-            f"F₂ of {tracking[3]:.3f} against {tracking[2]:.3f}",
-            because="F₂ is part of what case 4 makes least.",
+            tracking.value <= 1e-6,
+            f"F₂ changes by {tracking.text('+.3f')}",
+            because="F₂ is what case 4's lower layer makes least.",
         ),
     ]
 
 
-def _most_capacity_claims(found: Findings) -> list[Claim]:
-    (one, two, three), with_spill, *tighter = (row.tolist() for _, row in found.most_capacity.iterrows())
-    at_tighter = "".join(f"; with the tightest ramps, {', '.join(map(str, each))}" for each in tighter)
-    nothing = {"No case can build anything within the limit.": max(one, two, three) <= _MARGIN}
-    return [
-        by_construction(
-            "For most capacity, regulating smelters let no less be built.",
-            two >= one - _MARGIN,
-            f"case 2 has {two} MW, case 1 has {one}",
-            because="Case 2 may do all that case 1 does.",
-        ),
-        tested(
-            "For most capacity, the cases rank 2 > 3 > 1.",
-            _exceeds(two, three) and _exceeds(three, one),
-            f"{one}, {two} and {three} MW; counting the spill that they add, {', '.join(map(str, with_spill))}"
-            f"{at_tighter}",
-            else_because="(26) takes away more room than the smelters give."
-            if _exceeds(two, three)
-            else "(26) costs next to no curtailment at this size.",
-            unless=nothing,
-        ),
-    ]
+def day_claims(years: Sample) -> list[Claim]:
+    """Those of Table 4. The sample has a column for each of `WAYS` and each total of a mean day."""
 
-
-def _day_claims(totals: pd.DataFrame) -> list[Claim]:
-    def falls(text: str, quantity: str, why: str) -> Claim:
-        before, after = totals.loc[quantity, list(WAYS)]
-        evidence = f"{quantity[0].lower()}{quantity[1:]}: from {before:,.1f} to {after:,.1f}"
-        unless = {"Without (26) there is none to cut.": before < 0.05}
-        return tested(text, after < _SMALLER * before, evidence, else_because=why, unless=unless)
+    def falls(text: str, quantity: str, least_cut: float, unit: str, why: str) -> Claim:
+        beyond = years.estimate(lambda mean: mean[WAYS[1], quantity] - (1 - least_cut) * mean[WAYS[0], quantity])
+        change = years.difference((WAYS[1], quantity), (WAYS[0], quantity))
+        before = years.rows[WAYS[0], quantity].mean()
+        return tested(
+            text,
+            beyond.below(),
+            f"{change.text('+,.1f', unit)}, from {before:,.1f}",
+            else_because=why,
+            unless={"Without (26) there is none to cut.": before < _NO_ENERGY},
+        )
 
     return [
         falls(
-            "(26) makes hydro and smelters follow more of the net load.",
+            "(26) cuts the change in net load that hydro and smelters cannot follow, by over half.",
+            UNFOLLOWED,
+            0.5,
+            " MWh a day",
+            "Breaking it costs less than keeping it, at its assumed price.",
+        ),
+        falls(
+            "(26) leaves less of the change in net load to the thermal units, by 1% or more.",
             THERMAL_MOVES,
-            "It asks only that they could follow. Least cost decides whether they do.",
+            0.01,
+            " MW a day",
+            "It asks only that hydro and smelters could follow. Least cost decides whether they do.",
         ),
         falls(
-            "(26) cuts curtailment, where change that is not followed counts as curtailed.",
+            "(26) cuts curtailment by 1% or more, where change that is not followed counts as curtailed.",
             LOST,
-            "Keeping it means curtailing ahead of a rise in net load, which takes about as much energy as it saves.",
+            0.01,
+            " MWh a day",
+            "Keeping it means curtailing ahead of a rise in net load, which takes as much energy as it saves, or more.",
         ),
     ]

@@ -1,26 +1,49 @@
-"""The four cases, planned on days from the whole year; and the sweeps that show what their order hangs on."""
+"""The four cases, planned on days from synthetic years."""
 
-import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from bidgym.baselines.sizing.every_day import Value
-from bidgym.baselines.sizing.planning import DAYS_A_YEAR, SizingModel, plan_capacity
-from bidgym.baselines.sizing.refining import LeastCost, most_capacity
-from bidgym.baselines.sizing.tracking import Tracking
+from bidgym.baselines.sizing.planning import Plan, Study, most_megawatts, plan_capacity
+from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
+from bidgym.data.synthesis import synthesise
 from bidgym.envs.assets.smelter import Smelter
-from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.plant import Plant
 from bidgym.experiments.sizing import candidates as sites
-from bidgym.experiments.sizing.setting import Setting
+from bidgym.experiments.sizing.days import annual_on_days, evenly_spaced_days, every_day
 
 CASES = ("1 hydro only", "2 with smelters", "3 with (26)", "4 with (31)")
-_MOST_DAYS, _SWEEP_DAYS = 125, 42
-"""Table 3 and the sweeps plan on evenly spaced days, about so many at most."""
+INVESTMENT, REGULATION, THERMAL, WIND, PV, TRACKING = COLUMNS = (
+    "Investment",
+    "Regulation",
+    "Thermal",
+    "Wind MW",
+    "PV MW",
+    "F₂",
+)
+BUILT, CURTAILED, NET_SWING = "Wind and PV MW", "Curtailed, %", "A day's swing of net load, MW"
+PRINTED = pd.DataFrame(
+    [
+        (65.10, 0.0, 20.5, 85.8, 131.4, np.nan),
+        (92.78, 23.5, 18.3, 139.7, 166.1, np.nan),
+        (77.52, 26.4, 19.8, 113.1, 143.2, np.nan),
+        (84.22, 25.1, 19.2, 123.5, 154.8, 0.69),
+    ],
+    pd.Index(CASES, name="Case"),
+    COLUMNS,
+)
+"""Table 3. Money is in million yuan a year."""
+MOST_ROUNDS = 6
+_CEILING = 10.0
+"""In peak loads: the most of each kind that may be built, which is to be out of the way."""
+_THREADS = 2
 _MILLION = 1e6
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
 
 
 def case_plants(plant: Plant) -> list[Plant]:
@@ -31,64 +54,99 @@ def case_plants(plant: Plant) -> list[Plant]:
     return [free.with_settings(held), free, bound]
 
 
+def synthetic_days(plant: Plant, year: Horizon, count: int, random: np.random.Generator) -> Horizon:
+    """So many evenly spaced days of a synthetic year, scaled to the observed year's means."""
+    observed = every_day(year).series
+    # Stations on one river, or farms in one wind, must get the same draws.
+    seeds = {kind: random.integers(2**32) for kind in sorted({resource.kind for resource in plant.resources})}
+    actual = {
+        each.name: synthesise(
+            observed.actual[each.name], np.random.default_rng(seeds[each.kind]), daily=each.kind != "wind"
+        )
+        for each in plant.resources
+    }
+    return evenly_spaced_days(plant, year, observed._replace(actual=actual, forecast=actual), count)
+
+
+def candidate_study(plant: Plant, days: Horizon, limit: float | None) -> Study:
+    """The plant's wind and PV, sized where they stand: for the most within a limit on losses, or else for cost."""
+    ceiling = _CEILING * plant.market.values()["peak_load"]
+    renewables = [sites.resized(asset, ceiling) for asset in plant.renewables]
+    by_name = {asset.name: asset for asset in renewables}
+    return Study(
+        plant=replace(plant, assets=tuple(by_name.get(asset.name, asset) for asset in plant.assets)),
+        days=days,
+        investment={asset.name: sites.default_price(plant, asset) * ceiling for asset in renewables},
+        curtailment_limit=limit,
+        carries_water=True,
+    )
+
+
+def investment(study: Study, shares: Mapping[str, float]) -> float:
+    """Million yuan a year."""
+    return sum(price * shares[name] for name, price in study.investment.items()) / _MILLION
+
+
 class Planned(NamedTuple):
-    shares: dict[str, float]
-    row: dict[str, float]
-    """Of Table 3."""
-    least: LeastCost
+    """The four cases on one year, under one objective."""
+
+    study: Study
+    """Case 3's, and so case 4's."""
+    plans: list[Plan]
+    """Those of cases 1 to 3."""
+    rounds: list[Round]
+    """Figure 4's alternation. The first is case 3, and the last case 4."""
+    converged: bool
+    table: pd.DataFrame
+    """Table 3."""
+
+    @classmethod
+    def of(cls, plant: Plant, days: Horizon, limit: float | None) -> "Planned":
+        studies = [candidate_study(each, days, limit) for each in case_plants(plant)]
+        plans = [plan_capacity(study) for study in studies]
+        # F₂ has one scale for all the cases: that of case 3's plan.
+        tracking = Tracking(studies[2], plans[2])
+        rounds, converged = alternate(tracking, plans[2], MOST_ROUNDS, lambda: None, keeps_capacity=False)
+        rows = [_row(studies[2], tracking.scored(plan)) for plan in (*plans, rounds[-1].plan)]
+        table = pd.DataFrame(rows, PRINTED.index)
+        return cls(study=studies[2], plans=plans, rounds=rounds, converged=converged, table=table)
+
+    def rounds_table(self) -> pd.DataFrame:
+        rows = [_row(self.study, each) for each in self.rounds]
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="Round"))
 
 
-class Planner:
-    """Plans variants of one plant on one year. F₂ has one scale for all: that of case 3's first plan."""
-
-    def __init__(self, plant: Plant, year: Horizon, days: int) -> None:
-        self.year, self.days = year, days
-        self.every, self.sample = (math.ceil(len(year.days) / most) for most in (_MOST_DAYS, _SWEEP_DAYS))
-        bound = self.setting(case_plants(plant)[2])
-        self.start = plan_capacity(bound.study)
-        self.tracking = Tracking(bound.study, self.start)
-
-    def setting(self, plant: Plant, **aims: Any) -> Setting:
-        plant, chosen = sites.choose_assets(plant, (), storage=False)
-        return Setting.of(plant, sites.list_candidates(plant, chosen, (), {}, {}), self.year, self.days, **aims)
-
-    def least_cost(self, plant: Plant, *, weight: float = 0.0, sampled: bool = False) -> Planned:
-        """It starts from the last plan, which is usually near."""
-        study = self.setting(plant).on_every_day(self.sample if sampled else self.every)
-        least = LeastCost(study=study, start=self.start, tracking=self.tracking, weight=weight, measure=self._measure)
-        self.start = self.start._replace(shares=least.shares)
-        best = least.found.best
-        totals = best.totals
-        investment = float(least.search.per_share @ best.shares)
-        tracking = totals["tracking"] / DAYS_A_YEAR
-        total = least.found.value - weight * tracking
-        money = {"Investment": investment, "Regulation": totals["regulation"], "Thermal": totals["thermal"]}
-        row = {name: value / _MILLION for name, value in money.items()}
-        row |= {
-            name: float(study.megawatts([kind]) @ best.shares) for name, kind in (("Wind MW", "wind"), ("PV MW", "pv"))
-        }
-        row |= {"F₂": tracking, "Other costs": (total - sum(money.values())) / _MILLION, "Total": total / _MILLION}
-        return Planned(shares=least.shares, row=row | {"Curtailed GWh": totals["curtailed"] / 1e3}, least=least)
-
-    def _measure(self, sizing: SizingModel, value: Value) -> dict[str, float]:
-        plant, blocks = sizing.study.plant, sizing.context.blocks
-        power = {name: value(block.power) for name, block in blocks.items()}
-        hours = sizing.context.hours
-        units = (asset for asset in plant.assets if isinstance(asset, Thermal))
-        smelters = (asset for asset in plant.assets if isinstance(asset, Smelter))
-        by_step = {
-            "thermal": sum(unit.hourly_cost(power[unit.name]) for unit in units),
-            "regulation": sum(each.regulation_cost * np.abs(power[each.name] + each.usual_power) for each in smelters),
-            "curtailed": sum(value(blocks[asset.name].details["curtailed"]) for asset in plant.renewables),
-        }
-        totals = {name: float(sizing.daily(values).constant) * hours for name, values in by_step.items()}
-        return totals | {"tracking": float(self.tracking.coefficient(sizing.study.days, power))}
-
-    def most_megawatts(self, plant: Plant, limit: float, *, counts_spill: bool) -> float:
-        """On the sample of days, with the plant run to waste the least."""
-        study = self.setting(plant, curtailment_limit=limit, counts_spill=counts_spill).on_every_day(self.sample)
-        return float(study.megawatts() @ np.array(list(most_capacity(study, self.start).values())))
+def _row(study: Study, planned: Round) -> dict[str, float]:
+    plan = planned.plan
+    annual = annual_on_days(study.plant, study.days, plan.optimum)
+    built = capacity_by_kind(study, plan)
+    available = annual["curtailed_mwh"] + annual["wind_and_pv_mwh"]
+    weather = sum(plan.optimum.details[f"{asset.name}.power"] for asset in study.plant.renewables)
+    net_load = study.plant.in_units(study.days.series.actual)["load"] - weather
+    return {
+        INVESTMENT: investment(study, plan.shares),
+        REGULATION: annual.get("regulation_cost", 0.0) / _MILLION,
+        THERMAL: annual.get("thermal_cost", 0.0) / _MILLION,
+        WIND: built.get("wind", 0.0),
+        PV: built.get("pv", 0.0),
+        TRACKING: planned.tracking,
+        BUILT: sum(built.values()),
+        CURTAILED: 100 * annual["curtailed_mwh"] / available if available else 0.0,
+        NET_SWING: float(np.ptp(net_load, axis=1).mean()),
+    }
 
 
-def megawatts(row: Mapping[str, float]) -> float:
-    return row["Wind MW"] + row["PV MW"]
+def most_built(plant: Plant, days: Horizon, limit: float) -> pd.DataFrame:
+    """The column `BUILT` of Table 3 for cases 1 to 3, which needs no schedule of least cost."""
+    built = [most_megawatts(candidate_study(each, days, limit)) for each in case_plants(plant)]
+    return pd.DataFrame({BUILT: built}, PRINTED.index[:3])
+
+
+def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], advance: Callable[[], None]) -> list[_Result]:
+    """The solver does not hold Python's lock, so two run side by side."""
+    results = []
+    with ThreadPoolExecutor(_THREADS) as cores:
+        for result in cores.map(work, items):
+            results.append(result)
+            advance()
+    return results

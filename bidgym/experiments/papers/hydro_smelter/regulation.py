@@ -1,73 +1,80 @@
 """Table 4 of Yang et al.: days operated without and with the regulation constraint."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
-from bidgym.baselines.sizing.planning import operation
-from bidgym.data.horizon import Horizon
+from bidgym.baselines.sizing.planning import Plan, Study, operation, plan_capacity
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
-from bidgym.experiments.papers.result import new_figure
-from bidgym.experiments.sizing.days import WEEK_EFFORT, every_day
+from bidgym.experiments.papers.hydro_smelter.planning import Planned
 
 WAYS = ("without (26)", "with (26)")
-_STEEPEST_DAYS = 12
 _SHOWN_STEPS = 8
 THERMAL_MOVES, LOST = "Change left to thermal units, MW", "Curtailed or not followed, MWh"
+UNFOLLOWED = "Change not followed, MWh"
 # Summed over the eight hours that Table 4 lists.
-_PRINTED = {"Change not followed, MWh": (13.0, 1.2), LOST: (45.8, 3.3)}
+_PRINTED = {UNFOLLOWED: (13.0, 1.2), LOST: (45.8, 3.3)}
 
 
-def _operated(plant: Plant, days: Horizon, *, regulation: bool) -> Trace:
-    """Planned with or without (26), and run with it, which measures what is not followed."""
-    planned, measured = (operation(plant.with_settings({"market.regulation": on}), days) for on in (regulation, True))
-    return replay(measured, optimise(planned, WEEK_EFFORT))
+class Operated(NamedTuple):
+    """A year's days with case 2's wind and PV, run for least cost in each of `WAYS`."""
 
-
-class Steepest(NamedTuple):
-    """The days with the steepest change in net load, operated in each of `WAYS`."""
-
-    day_count: int
-    totals: pd.DataFrame
-    """Those of a mean day, beside the paper's for its one."""
-    hardest: int
-    """The number of the day on which most goes unfollowed without (26)."""
-    steps: dict[str, pd.DataFrame]
-    """Of that day."""
+    days: dict[str, list[pd.DataFrame]]
+    """By way: each day's steps."""
+    hours: float
+    """The length of a step."""
 
     @classmethod
-    def of(cls, plant: Plant, year: Horizon) -> "Steepest":
-        assert isinstance(plant.market, SystemOperator)
-        daily = every_day(year)
-        available = plant.in_units(daily.series.actual)
-        steepness = np.abs(np.diff(plant.market.net_load(plant, available["load"], available))).max(axis=1)
-        numbers = np.argsort(-steepness, kind="stable")[:_STEEPEST_DAYS].tolist()
-        days = [daily.row(number) for number in numbers]
-        by_way = {
-            way: [_steps(plant, _operated(plant, day, regulation=bound), year.hours) for day in days]
-            for way, bound in zip(WAYS, (False, True), strict=True)
+    def of(cls, planned: Planned) -> "Operated":
+        study, days = replace(planned.study, curtailment_limit=None), {}
+        for way, is_bound in zip(WAYS, (False, True), strict=True):
+            own = replace(study, plant=study.plant.with_settings({"market.regulation": is_bound}))
+            days[way] = steps_of(study, plan_capacity(own, shares=planned.plans[1].shares))
+        return cls(days=days, hours=study.days.hours)
+
+    def totals(self) -> pd.DataFrame:
+        """A row for each way, with the totals of a mean day."""
+        means = {way: pd.DataFrame(map(self._of_day, days)).mean() for way, days in self.days.items()}
+        return pd.DataFrame(means).T
+
+    def _of_day(self, steps: pd.DataFrame) -> dict[str, float]:
+        unfollowed = steps["not followed"].sum() * self.hours
+        curtailed = steps["curtailed"].sum() * self.hours
+        return {
+            UNFOLLOWED: unfollowed,
+            "Curtailed, MWh": curtailed,
+            LOST: unfollowed + curtailed,
+            THERMAL_MOVES: steps["thermal"].diff().abs().sum(),
+            "Hydro's fastest change, MW": steps["hydro"].diff().abs().max(),
         }
-        hardest = int(np.argmax([steps["not followed"].sum() for steps in by_way[WAYS[0]]]))
-        return cls(
-            day_count=len(days),
-            totals=_totals(by_way, year.hours),
-            hardest=numbers[hardest],
-            steps={way: steps[hardest] for way, steps in by_way.items()},
-        )
 
 
-def _steps(plant: Plant, trace: Trace, hours: float) -> pd.DataFrame:
+def hardest_day(years: Sequence[Operated]) -> dict[str, pd.DataFrame]:
+    """By way: the steps of the day on which most goes unfollowed without (26)."""
+    days = [dict(zip(WAYS, ways, strict=True)) for year in years for ways in zip(*year.days.values(), strict=True)]
+    return max(days, key=lambda day: day[WAYS[0]]["not followed"].sum())
+
+
+def steps_of(study: Study, plan: Plan) -> list[pd.DataFrame]:
+    """Each day of a plan, stepped through the environment. With (26) on, that measures what is not followed."""
+    built = study.megawatts() * np.array(list(plan.shares.values()))
+    plant = study.plant.with_settings({f"{name}.capacity": size for name, size in zip(plan.shares, built, strict=True)})
+    trace = replay(operation(plant, study.days), plan.optimum)
+    return [_steps(plant, trace, row, study.days.hours) for row in range(study.days.shape[0])]
+
+
+def _steps(plant: Plant, trace: Trace, row: int, hours: float) -> pd.DataFrame:
     market = plant.market
-    parts = {key: values[0] for key, values in trace.parts.items()}
+    parts = {key: values[row] for key, values in trace.parts.items()}
     assert isinstance(market, SystemOperator)
     power = {asset.name: parts[f"{asset.name}.power"] for asset in plant.assets}
-    net = market.net_load(plant, trace.position[0], power)
+    net = market.net_load(plant, trace.position[row], power)
     ranges = np.zeros((2, trace.position.shape[1]))
     for asset in plant.assets:
         if asset.regulates:
@@ -79,8 +86,8 @@ def _steps(plant: Plant, trace: Trace, hours: float) -> pd.DataFrame:
     for asset in plant.assets:
         group = "wind and PV" if asset.weather else asset.kind
         groups[group] = groups.get(group, 0.0) + power[asset.name]
-    columns = {"change": change, "range": reach, "margin": reach - np.abs(change), "curtailed": trace.curtailed[0]}
-    columns |= {"not followed": parts["market.shortage"], "load": trace.position[0], **groups}
+    columns = {"change": change, "range": reach, "margin": reach - np.abs(change), "curtailed": trace.curtailed[row]}
+    columns |= {"not followed": parts["market.shortage"], "load": trace.position[row], **groups}
     return pd.DataFrame(columns, pd.Index(np.arange(len(net)) * hours, name="Hour"))
 
 
@@ -95,39 +102,10 @@ def tightest_steps(steps: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(table).round(1)
 
 
-def _totals(by_way: dict[str, list[pd.DataFrame]], hours: float) -> pd.DataFrame:
-    def of_day(steps: pd.DataFrame) -> dict[str, float]:
-        unfollowed = steps["not followed"].sum() * hours
-        curtailed = steps["curtailed"].sum() * hours
-        return {
-            "Change not followed, MWh": unfollowed,
-            "Curtailed, MWh": curtailed,
-            LOST: unfollowed + curtailed,
-            THERMAL_MOVES: steps["thermal"].diff().abs().sum(),
-            "Hydro's fastest change, MW": steps["hydro"].diff().abs().max(),
-        }
-
+def totals_table(mean: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """A mean day, by way, beside the paper's one day."""
     table = pd.DataFrame()
-    for number, (way, days) in enumerate(by_way.items()):
-        table[way] = pd.DataFrame(map(of_day, days)).mean().round(1)
+    for number, way in enumerate(WAYS):
+        table[way] = mean[way].round(1)
         table[f"{way}, paper"] = pd.Series({name: printed[number] for name, printed in _PRINTED.items()})
     return table.rename_axis("A mean day")
-
-
-def day_figure(steps: dict[str, pd.DataFrame], hours: float) -> Figure:
-    figure, axes = new_figure(2, sharex=True, sharey=True)
-    for axis, (way, day) in zip(axes, steps.items(), strict=True):
-        edges = np.arange(len(day) + 1) * hours
-        below = np.zeros(len(day))
-        for name in ("thermal", "hydro", "wind and PV", "curtailed"):
-            axis.stairs(below + day[name], edges, baseline=below, fill=True, alpha=0.6, label=name)
-            below = below + day[name].to_numpy()
-        axis.stairs(day["load"] - day["smelter"], edges, baseline=None, color="black", label="load and smelters")
-        axis.stairs(
-            day["load"] - day["wind and PV"], edges, baseline=None, color="C3", linestyle="--", label="net load"
-        )
-        axis.stairs(day["load"], edges, baseline=None, color="black", linestyle=":", label="load")
-        axis.set(title=way.capitalize(), ylabel="MW", xlim=(0, edges[-1]))
-    axes[-1].set_xlabel("Hour of the day")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False)
-    return figure

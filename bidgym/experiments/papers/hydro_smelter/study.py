@@ -1,175 +1,219 @@
-"""Four ways to plan wind and PV beside a cascade and smelters, and what their order hangs on."""
+"""Four ways to plan wind and PV beside hydro and smelters, and what their order hangs on."""
 
 import hashlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bidgym.envs.assets.hydro import Hydro
+from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.experiments.papers.hydro_smelter import figures
-from bidgym.experiments.papers.hydro_smelter.claims import Findings, claims
-from bidgym.experiments.papers.hydro_smelter.planning import CASES, Planner, case_plants, megawatts
-from bidgym.experiments.papers.hydro_smelter.regulation import Steepest, day_figure, tightest_steps
+from bidgym.experiments.papers.hydro_smelter.checks import checks
+from bidgym.experiments.papers.hydro_smelter.claims import capacity_claims, day_claims, planning_claims
+from bidgym.experiments.papers.hydro_smelter.planning import (
+    BUILT,
+    CASES,
+    MOST_ROUNDS,
+    NET_SWING,
+    PRINTED,
+    REGULATION,
+    THERMAL,
+    TRACKING,
+    Planned,
+    in_threads,
+    most_built,
+    synthetic_days,
+)
+from bidgym.experiments.papers.hydro_smelter.regulation import (
+    WAYS,
+    Operated,
+    hardest_day,
+    steps_of,
+    tightest_steps,
+    totals_table,
+)
+from bidgym.experiments.papers.judging import Assumption, Sample, assumption_table, with_ranges
 from bidgym.experiments.papers.result import Reproduction
 from bidgym.experiments.sizing.setting import load_year
+from bidgym.notes import Caution
 from bidgym.progress import track
 
 PAPER = (
     "Yang, Yu, Liu, Jia, Yang, Ackom, Dong: Optimal Wind-Solar Capacity Allocation With Coordination of "
     "Dynamic Regulation of Hydropower and Energy Intensive Controllable Load"
 )
-DAYS = 12
-REAL_LIMITS = {
-    "hydro.head_step": 4.0,
-    "market.shortage_price": 3.0,
-    "market.unserved_price": 30.0,
-    "market.dumping_price": 30.0,
-}
-"""All assumed. Unfollowed change now costs more than curtailing it, and imbalance still costs most."""
-WEIGHTS = (0.0, 0.03, 0.1, 0.3, 1.0)
-"""Of F₂, in units of case 3's F₁."""
-CASE_4_WEIGHT = 0.1
-HEAD_STEP_FACTORS = (0.25, 1.0, 4.0)
+YEARS, DAYS = 8, 12
 CURTAILMENT_LIMIT = 0.05
-_COLUMNS = ("Investment", "Regulation", "Thermal", "Wind MW", "PV MW", "F₂")
-_PRINTED = pd.DataFrame(
-    [
-        (65.10, 0.0, 20.5, 85.8, 131.4, np.nan),
-        (92.78, 23.5, 18.3, 139.7, 166.1, np.nan),
-        (77.52, 26.4, 19.8, 113.1, 143.2, np.nan),
-        (84.22, 25.1, 19.2, 123.5, 154.8, 0.69),
-    ],
-    pd.Index(CASES, name="Case"),
-    _COLUMNS,
+LIMITS = (0.02, CURTAILMENT_LIMIT, 0.1)
+RAMP_SHARES, RIVER_SHARES = (0.5, 1.0, 2.0), (0.9, 1.0, 1.1)
+"""Of the plant's own."""
+_FIGURE_5 = "Figure 5: a day of case 4"
+_RECOVERED = (
+    "Figure 5's swing of load, 117.6 MW, sets the peak load.",
+    "Figure 5's energy of regulation by the smelters sets their quota.",
+    "Case 4's thermal cost, 19.2 million, sets the must-run.",
+    "Case 4's cost of regulation, 25.1 million, sets the river, on the bundled data.",
+    "Table 4's fastest regulation, 64.9 MW an hour, sets hydro's ramp.",
 )
 
 
-def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, **options: Any) -> Reproduction:
-    """`days` is the number of representative days from which the search starts."""
-    if load_plant("hydro-smelter", settings).traded:
-        raise InputError("The case study is an operator's. Leave market.kind as it is.")
-    plant = load_plant("hydro-smelter", REAL_LIMITS | dict(settings))
+class Year(NamedTuple):
+    """All that is planned on one synthetic year."""
+
+    most: Planned
+    least_cost: Planned
+    operated: Operated
+
+    @classmethod
+    def of(cls, plant: Plant, days: Horizon) -> "Year":
+        most = Planned.of(plant, days, CURTAILMENT_LIMIT)
+        return cls(most=most, least_cost=Planned.of(plant, days, None), operated=Operated.of(most))
+
+
+def reproduce(
+    data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, seed: int = 0, **options: Any
+) -> Reproduction:
+    """`days` is the number that is taken from each synthetic year, and `seed` draws those years."""
+    plant = load_plant("hydro-smelter-study", settings)
+    if plant.traded or not {"hydro", "wind", "pv"} <= {asset.kind for asset in plant.assets}:
+        raise InputError("The case study is an operator's, with hydro, wind and PV. Leave those parts as they are.")
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)
-    year, _ = load_year(plant, plant, list(plant.renewables), table, {"rescale": cutting.rescale, "gaps": cutting.gaps})
-    planner = Planner(plant, year, days)
-    found, sites = _findings(planner, plant)
-    steepest = found.steepest
-    tables = {
-        "Table 3 as printed (million yuan a year)": _PRINTED,
-        "Table 3, ours for least cost": found.least_cost,
-        "Case 3: wind and PV that cost within 1% of the least": found.flat_range,
-        "Case 4: the frontier of F₁ against F₂": found.frontier,
-        "Least cost by the stations' step of head (MW of wind and PV)": found.by_head_step,
-        f"Most capacity with {CURTAILMENT_LIMIT:.0%} lost (MW of wind and PV)": found.most_capacity,
-        "Table 4: a day's tightest hours, with (26) off and on (MW)": tightest_steps(steepest.steps),
-        "Table 4: the steepest days together": steepest.totals,
-    }
+    observed, _ = load_year(
+        plant, plant, list(plant.renewables), table, {"rescale": cutting.rescale, "gaps": cutting.gaps}
+    )
+    samples = [synthetic_days(plant, observed, days, np.random.default_rng([seed, each])) for each in range(YEARS)]
+    with track("Planning each synthetic year", YEARS) as advance:
+        years = in_threads(lambda sample: Year.of(plant, sample), samples, advance)
+    most, least_cost = _sample([year.most.table for year in years]), _sample([year.least_cost.table for year in years])
+    operated = _sample([year.operated.totals() for year in years])
+    with track("Planning again under other assumptions", None) as advance:
+        varied = _varied(plant, samples, most, advance)
+    assumptions = [
+        Assumption(name, {label: capacity_claims(each) for label, each in by_value.items()})
+        for name, by_value in varied.items()
+    ]
+
+    hardest = hardest_day([year.operated for year in years])
+    case_4 = steps_of(years[0].most.study, years[0].most.rounds[-1].plan)
+    typical = sorted(case_4, key=lambda day: day["wind and PV"].sum())[len(case_4) // 2]
+    unsettled = sum(not planned.converged for year in years for planned in (year.most, year.least_cost))
+    doubt = Caution(f"In {unsettled} plans, case 4's two layers still moved after {MOST_ROUNDS} rounds.")
     return Reproduction(
         system="hydro-smelter",
         paper=PAPER,
         data=table.name,
         fingerprint=hashlib.sha256(table.frame.to_numpy(float).tobytes()).hexdigest()[:16],
-        differences=_differences(table.name, plant, planner, steepest),
-        tables={title: each for title, each in tables.items() if len(each)},
-        claims=claims(found),
-        figures={
-            "Figure 5: one day": day_figure(steepest.steps, year.hours),
-            "Figure 6: cost by case": figures.cost_figure(_PRINTED, found.least_cost),
-            "Figure 7: capacity by case": figures.capacity_figure(_PRINTED, found.least_cost),
-            "The frontier": figures.frontier_figure(found.frontier),
+        implemented="Hydro's and smelters' regulation, (10)-(26); both layers, (27)-(39); and Figure 4's alternation.",
+        checks=checks(),
+        claims=with_ranges([*planning_claims(most, least_cost), *day_claims(operated)], assumptions),
+        differences=_differences(table.name, len(samples[0].probability)),
+        recovered=_RECOVERED,
+        tables={
+            "Table 3 as printed (million yuan a year)": PRINTED,
+            f"Table 3, ours for the most capacity with {CURTAILMENT_LIMIT:.0%} lost": _mean_table(most),
+            "Table 3, ours for least cost": _mean_table(least_cost),
+            "Operating figures, for the most capacity": _operating_table(plant, samples, most),
+            "Figure 4: the rounds of case 4, in the first year": years[0].most.rounds_table().round(3),
+            "Most capacity under other assumptions (MW of wind and PV)": _varied_table(varied),
+            "Table 4: a day's tightest hours, with (26) off and on (MW)": tightest_steps(hardest),
+            "Table 4: all the days together": totals_table(operated.rows.mean()),
         },
-        series={"Capacity by bus": sites} | {f"One day {way}": each for way, each in steepest.steps.items()},
-        notes=year.notes,
+        figures={
+            _FIGURE_5: figures.day_figure({"Case 4": typical}, observed.hours),
+            "Table 4's day": figures.day_figure(hardest, observed.hours),
+            "Figure 6: cost by case": figures.cost_figure(PRINTED, _mean_table(most)),
+            "Figure 7: capacity by case": figures.capacity_figure(PRINTED, _mean_table(most)),
+        },
+        schedule_figure=_FIGURE_5,
+        series={
+            "Most capacity by year": most.rows.stack(0, future_stack=True).rename_axis(["year", "case"]),
+            "One day of case 4": typical,
+            **{f"One day {way}": hardest[way] for way in WAYS},
+            "Verdicts by assumption": assumption_table(assumptions),
+        },
+        notes=(*observed.notes, *[doubt] * bool(unsettled)),
         plant=plant.parameters(),
     )
 
 
-def _findings(planner: Planner, plant: Plant) -> tuple[Findings, pd.DataFrame]:
-    """All that the claims are judged on, and each case's MW by site."""
-    plants, head_step = case_plants(plant), _head_step(plant)
-    with track("Planning the cases, the frontier and the sweeps", 5) as advance:
-        rows: list[dict[str, float]] = []
-        sites = {}
-        for case, each in zip(CASES, (*plants, plants[2]), strict=True):
-            weight = CASE_4_WEIGHT * rows[2]["Total"] * 1e6 if case == CASES[3] else 0.0
-            planned = planner.least_cost(each, weight=weight)
-            rows.append(planned.row)
-            sites[case] = pd.Series(planned.shares) * planned.least.study.megawatts()
-            if case == CASES[2]:
-                flat_range = pd.DataFrame(
-                    [planned.least.flat_range()], pd.Index([case], name="Case"), ["Least MW", "Best MW", "Most MW"]
-                )
-        advance()
-        frontier = _frontier(planner, plants[2], rows[2]["Total"] * 1e6)
-        advance()
-        steps = [head_step * factor for factor in HEAD_STEP_FACTORS] if head_step else []
-        by_head_step = [_sampled_cases(planner, plant.with_settings({"hydro.head_step": step})) for step in steps]
-        advance()
-        ways = {"Curtailment alone": (plants, False), "With added spill": (plants, True)}
-        for step in steps[:1]:
-            tighter = case_plants(plant.with_settings({"hydro.head_step": step}))
-            ways[f"Curtailment alone, at {step:g} m/h"] = (tighter, False)
-        most = {
-            label: [planner.most_megawatts(each, CURTAILMENT_LIMIT, counts_spill=counted) for each in cases]
-            for label, (cases, counted) in ways.items()
+def _sample(tables: Sequence[pd.DataFrame]) -> Sample:
+    """A row for each year, with a column for each row and column of its table."""
+    return Sample(pd.DataFrame([table.T.unstack() for table in tables]), np.arange(len(tables)))
+
+
+def _mean_table(years: Sample) -> pd.DataFrame:
+    mean = years.rows.mean()
+    return pd.DataFrame({case: mean[case] for case in years.rows.columns.unique(0)}).T.rename_axis("Case").round(3)
+
+
+def _varied(
+    plant: Plant, samples: list[Horizon], own: Sample, advance: Callable[[], None]
+) -> dict[str, dict[str, Sample]]:
+    """By assumption and value: the most capacity in cases 1 to 3."""
+
+    def planned(variant: Plant, limit: float = CURTAILMENT_LIMIT) -> Sample:
+        if variant == plant and limit == CURTAILMENT_LIMIT:
+            return own
+        return _sample(in_threads(lambda days: most_built(variant, days, limit), samples, advance))
+
+    def scaled(fields: tuple[str, ...], shares: tuple[float, ...]) -> dict[str, Sample]:
+        stations = {asset.name: asset.values() for asset in plant.assets if asset.kind == "hydro"}
+        given = {f"{name}.{field}": each[field] for name, each in stations.items() for field in fields}
+        return {
+            f"{share:.0%} of it": planned(plant.with_settings({key: share * x for key, x in given.items() if x}))
+            for share in shares
         }
-        advance()
-        steepest = Steepest.of(plant, planner.year)
-        advance()
-    found = Findings(
-        least_cost=pd.DataFrame(rows, _PRINTED.index).round(3),
-        flat_range=flat_range.round(1),
-        frontier=frontier,
-        by_head_step=pd.DataFrame(by_head_step, pd.Index(steps, name="Step of head, m/h"), list(CASES[:3])).round(1),
-        most_capacity=pd.DataFrame(most.values(), pd.Index(most, name="Counted as lost"), list(CASES[:3])).round(1),
-        steepest=steepest,
-    )
-    return found, pd.DataFrame(sites).rename_axis("site")
+
+    return {
+        "hydro's ramp": scaled(("head_step", "ramp"), RAMP_SHARES),
+        "the river": scaled(("mean_inflow",), RIVER_SHARES),
+        "the limit on losses": {f"{limit:.0%}": planned(plant, limit) for limit in LIMITS},
+    }
 
 
-def _head_step(plant: Plant) -> float | None:
-    return next((asset.head_step for asset in plant.assets if isinstance(asset, Hydro)), None)
+def _varied_table(varied: Mapping[str, Mapping[str, Sample]]) -> pd.DataFrame:
+    rows = {
+        f"{name.capitalize()}: {label}": years.rows.mean()[:, BUILT][list(CASES[:3])]
+        for name, by_value in varied.items()
+        for label, years in by_value.items()
+    }
+    return pd.DataFrame(rows).T.rename_axis("Assumption").rename_axis(columns=None).round(1)
 
 
-def _sampled_cases(planner: Planner, plant: Plant) -> list[float]:
-    return [megawatts(planner.least_cost(each, sampled=True).row) for each in case_plants(plant)]
+def _operating_table(plant: Plant, samples: list[Horizon], most: Sample) -> pd.DataFrame:
+    """Those that set the system, and those that were left over to check it by."""
+    mean = most.rows.mean()
+    swing = np.mean([np.ptp(plant.in_units(days.series.actual)["load"], axis=1) for days in samples])
+    rows = {
+        "A day's swing of load, MW": (swing, 117.6, "yes"),
+        f"{NET_SWING}, case 4": (mean[CASES[3], NET_SWING], 233.28, "no"),
+        f"{TRACKING}, case 4": (mean[CASES[3], TRACKING], PRINTED[TRACKING][CASES[3]], "no"),
+    }
+    for column in (THERMAL, REGULATION):
+        for case in CASES[column == REGULATION :]:
+            used = "yes" if case == CASES[3] else "no"
+            rows[f"{column}, million yuan, case {case[0]}"] = mean[case, column], PRINTED[column][case], used
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="Figure"), ["Ours", "Paper", "Set an input"])
 
 
-def _frontier(planner: Planner, plant: Plant, cost: float) -> pd.DataFrame:
-    rows = [planner.least_cost(plant, weight=weight * cost, sampled=True).row for weight in WEIGHTS]
-    table = pd.DataFrame(rows, pd.Index(np.round(np.array(WEIGHTS) * cost / 1e6, 1), name="Weight of F₂, million"))
-    return table.rename(columns={"Total": "F₁"})[["F₁", "F₂", "Wind MW", "PV MW"]].round(3)
-
-
-def _differences(name: str, plant: Plant, planner: Planner, steepest: Steepest) -> tuple[str, ...]:
-    year = planner.year
-    assert year.times is not None
-    ramps = sample = ""
-    if (head_step := _head_step(plant)) is not None:
-        ramps = (
-            f"Each station's power may change only by what a step of {head_step} m of head an hour gives, (11)-(18). "
-        )
-    if planner.sample > 1:
-        sample = f" The frontier, the sweep and the most capacity use one day in {planner.sample}."
+def _differences(name: str, days: int) -> tuple[str, ...]:
     return (
-        f"The series are those of {name}. The paper's, from Hunan, are not given; nor are its load, thermal costs, "
-        "reservoirs, heads, delays, ramps, quota or line limits, which are assumed here and not tuned to its results.",
-        f"{ramps}Change that goes unfollowed is priced above curtailment, so (26) curtails it where there is output to "
-        "curtail.",
-        f"Table 3 is planned on {len(year.days[planner.every // 2 :: planner.every])} evenly spaced days of "
-        f"{len(year.days)}, each on its own and with interruptions relaxed.{sample} `bidgym size` uses every day.",
-        f"Case 4 makes F₁ + w · F₂ least, where w is assumed to be {CASE_4_WEIGHT:g} times case 3's F₁.",
-        "The printed cases cannot all be minima of (27), since case 3 has more constraints than case 2 and costs "
-        "less. So the most capacity within a limit on losses is planned too, with the plant run to waste the least.",
-        "Other costs are curtailment, priced violations and borrowed water, which (27) leaves out, less the "
-        "0.02% at most by which tangents understate the thermal cost.",
-        f"Table 4 runs the plant's own wind and PV on the {steepest.day_count} days of steepest change. Its hours are "
-        "of "
-        f"the one from {year.times[year.day_starts[steepest.hardest]]:%Y-%m-%d %H:%M} UTC, which needs (26) most.",
+        f"The paper synthesises a year from Hunan's series, which are not given. Here {YEARS} years are synthesised "
+        f"from {name} in the same way, and each is planned on {days} evenly spaced days, with interruptions relaxed. "
+        "Tables give their mean. Intervals cover the luck of the synthesis, and not that of the one observed year.",
+        "The plant is the preset hydro-smelter-study. Its stations are one, whose reservoir carries water through the "
+        "year and is assumed to hold a year's inflow. It has no line limits, since the paper gives none. Thermal "
+        "costs are the IEEE 14-bus case's, and the smelters' ramps are assumed.",
+        "The paper states two aims. The verdicts are for the most wind and PV, of whose energy an assumed "
+        f"{CURTAILMENT_LIMIT:.0%} may be lost, since only that keeps the smelters as busy as it prints. Its cases "
+        "cannot all be minima of (27), because case 3 has more constraints than case 2 and costs less.",
+        "Lost is what is curtailed, the hydro output that it displaces, and any violation at its price. Change that "
+        "goes unfollowed is priced above curtailment, so (26) curtails it where there is output to curtail.",
+        "Table 4 runs case 2's wind and PV for least cost, without (26) and with it. Its hours are of the day on which "
+        "most goes unfollowed.",
     )

@@ -1,4 +1,4 @@
-"""One day of the wind-csp case study: choosing it, solving it, and what its optimum leaves open."""
+"""The days of the wind-csp case study: choosing them, and solving each behind both lines."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,23 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bidgym.baselines.assets.csp.block import searched
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.solver import Effort, solve_model
-from bidgym.baselines.problem import Problem
-from bidgym.baselines.programme import build, optimise
+from bidgym.baselines.problem import Optimum, Problem
+from bidgym.baselines.programme import build
 from bidgym.baselines.replay import replay
 from bidgym.data.horizon import Horizon, episode_horizon
 from bidgym.envs.assets.csp import Csp
 from bidgym.envs.loading import DataLike, load_dataset, load_horizon, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
+from bidgym.experiments.papers.judging import Sample
 
 LINES = SMALL, LARGE = 60, 130
 EFFORT = Effort(seconds=20.0, gap=1e-6)
 _FEWEST_DAYS_TO_CUT = 14
-_SAME_PROFIT = 0.01
+_HOLDING_COST = 1e-5
+"""In price levels, for a MWht that is held for an hour. It only chooses among schedules that earn the same."""
+_NO_SUN = 1e-6
 PROFIT, SOLD, LEVELS = "Profit", "Energy sold, MWh", "Energy stored (sum of hourly levels), MWht"
 CHARGED, LOST = "Energy charged, MWht", "Wind and sun left unused, MWh"
+CHEAP_LEVELS = "Sum of the levels in cheap hours with sun, MWht"
+DEAR_OUTPUT, DARK_OUTPUT = "Solar output in dear hours less that in cheap ones, MWh", "Solar output without sun, MWh"
+PRINTED = {SMALL: {PROFIT: 83_527, SOLD: 1_259, LEVELS: 6_405}, LARGE: {PROFIT: 95_673, SOLD: 1_544, LEVELS: 6_269}}
+"""Table 3."""
 
 
 class Run(NamedTuple):
@@ -47,9 +55,20 @@ def swapped(plant: Plant) -> Plant:
     return plant.with_settings(settings)
 
 
-def run_day(plant: Plant, day: Horizon, line: float) -> Run:
+def _optimum(problem: Problem, *, stores_most: bool) -> Optimum:
+    """Heat has no value where the line is full, so equally good schedules store very different amounts."""
+    context = Context(problem)
+    programme = build(context)
+    held = sum(context.blocks[csp.name].details["level"] for csp in solar_plants(problem.plant))
+    cost = _HOLDING_COST * context.series.price_scale * context.hours * held
+    context.model.maximise(cost if stores_most else -cost)
+    return programme.optimum(searched(context, EFFORT) or solve_model(context.model, EFFORT))
+
+
+def run_day(plant: Plant, day: Horizon, line: float, *, stores_most: bool = False) -> Run:
+    """The best schedule behind a line of so many MW; of equally good ones, that which stores least, or most."""
     problem = Problem(plant.with_settings({"grid.capacity": line}), day)
-    optimum = optimise(problem, EFFORT)
+    optimum = _optimum(problem, stores_most=stores_most)
     trace, plants = replay(problem, optimum), solar_plants(plant)
 
     def added(key: str, weight: str | None = None) -> np.ndarray:
@@ -63,6 +82,7 @@ def run_day(plant: Plant, day: Horizon, line: float) -> Run:
             "wind": sum(values[0] for key, values in trace.parts.items() if key.endswith(".power")) - added("power"),
             "from_field": added("direct", "field_efficiency"),
             "from_store": added("discharge", "discharge_efficiency"),
+            "parasitic": sum(csp.parasitic_load for csp in plants),
             "delivered": trace.delivered[0],
             "unused": trace.curtailed[0] + added("defocused", "field_efficiency"),
             "sun": added("direct") + added("charge") + added("defocused"),
@@ -71,28 +91,33 @@ def run_day(plant: Plant, day: Horizon, line: float) -> Run:
         },
         pd.Index(np.arange(day.shape[1]) * day.hours, name="hour"),
     )
+    solar = schedule.from_field + schedule.from_store
+    # Hours at the median price are neither dear nor cheap.
+    side = np.sign(schedule.price - schedule.price.median())
     energies = {
         SOLD: schedule.delivered.clip(0),
         LEVELS: schedule.level,
         CHARGED: schedule.charged,
         LOST: schedule.unused,
+        CHEAP_LEVELS: schedule.level * ((side < 0) & (schedule.sun > _NO_SUN)),
+        DEAR_OUTPUT: solar * side,
+        DARK_OUTPUT: schedule.from_store * (schedule.sun <= _NO_SUN),
     }
     totals = {PROFIT: trace.profit.sum()} | {name: values.sum() * day.hours for name, values in energies.items()}
     return Run(pd.Series(totals), schedule, optimum.gap)
 
 
-def stored_range(plant: Plant, day: Horizon, line: float, profit: float) -> dict[str, float]:
-    """The least and the most energy stored among the schedules that earn this profit."""
-    ends = {}
-    for end, sign in (("Least", -1.0), ("Most", 1.0)):
-        context = Context(Problem(plant.with_settings({"grid.capacity": line}), day))
-        earned = build(context, weight=0.0).profit
-        context.model.at_most("the best profit", profit - _SAME_PROFIT, earned)
-        context.model.maximise(
-            sign * day.hours * sum(context.blocks[csp.name].details["level"] for csp in solar_plants(plant))
-        )
-        ends[end] = sign * solve_model(context.model, replace(EFFORT, gap=1e-4)).objective
-    return ends
+def run_days(plant: Plant, days: list[Horizon], *, stores_most: bool = False) -> tuple[Sample, float]:
+    """Each day's `Run.totals`, with a column for each line and quantity; and the largest gap of any solve."""
+    runs = {line: [run_day(plant, day, line, stores_most=stores_most) for day in days] for line in LINES}
+    rows = pd.concat({line: pd.DataFrame([run.totals for run in runs[line]]) for line in LINES}, axis=1)
+    return Sample.of_days(rows, dates_of(days)), max(run.gap for line in LINES for run in runs[line])
+
+
+def dates_of(days: list[Horizon]) -> pd.DatetimeIndex:
+    """Each day's date, which is that of its noon."""
+    noons = [day.times[len(day.times) // 2] for day in days if day.times is not None]
+    return pd.DatetimeIndex(noons).normalize().tz_localize(None)
 
 
 def load_days(plant: Plant, data: DataLike, options: Mapping[str, Any]) -> tuple[str, list[Horizon], tuple[str, ...]]:

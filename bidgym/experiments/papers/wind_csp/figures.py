@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.papers.result import new_figure
+from bidgym.experiments.figures import new_figure
 
 _SOURCES = {"wind": "wind", "from_field": "solar, from the field", "from_store": "solar, from the store"}
 
@@ -23,22 +23,21 @@ def input_figure(available: dict[str, np.ndarray], price: np.ndarray, hours: flo
 
 
 def schedule_figure(schedules: dict[int, pd.DataFrame], hours: float) -> Figure:
-    """The paper's Figure 3, above the prices."""
+    """The paper's Figure 3, above the prices. Output is stacked from below zero, by the plants' own load."""
     figure, (*panels, prices) = new_figure(len(schedules) + 1, sharex=True, height_ratios=[2] * len(schedules) + [1])
     for axes, (line, schedule) in zip(panels, schedules.items(), strict=True):
         edges = np.arange(len(schedule) + 1) * hours
-        below = np.zeros(len(schedule))
+        below = -schedule.parasitic.to_numpy()
         for column, label in _SOURCES.items():
             axes.stairs(below + schedule[column], edges, baseline=below, fill=True, alpha=0.7, label=label)
             below = below + schedule[column].to_numpy()
+        axes.stairs(-schedule.parasitic, edges, baseline=None, color="C3", linestyle=":", label="parasitic load")
         axes.stairs(schedule.delivered, edges, baseline=None, color="black", label="net, at the market")
         axes.axhline(line, color="grey", linestyle="--", label="the line")
-        axes.set(
-            title=f"A line of {line} MW", ylabel="MW", ylim=(min(schedule.delivered.min(), 0), 1.12 * max(schedules))
-        )
+        axes.set(title=f"A line of {line} MW", ylabel="MW", ylim=(-2 * schedule.parasitic.max(), 1.12 * max(schedules)))
     prices.stairs(schedule.price, edges, baseline=None, color="black")
     prices.set(xlabel="Hour of the day", ylabel="Price per MWh", xlim=(0, edges[-1]), xticks=range(0, 25, 3))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""A day of wind and two solar plants, behind lines of 60 to 130 MW."""
+"""Days of wind and two solar plants, behind lines of 60 and 130 MW."""
 
 import hashlib
 from collections.abc import Mapping
@@ -12,20 +12,26 @@ from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
+from bidgym.experiments.papers.judging import Assumption, Sample, assumption_table, with_ranges
 from bidgym.experiments.papers.result import Reproduction
-from bidgym.experiments.papers.wind_csp.claims import RISE, correlation_claim, line_claims, schedule_claims
+from bidgym.experiments.papers.wind_csp.checks import checks
+from bidgym.experiments.papers.wind_csp.claims import correlation_claim, line_claims, rise
 from bidgym.experiments.papers.wind_csp.days import (
+    CHARGED,
     EFFORT,
     LARGE,
     LEVELS,
     LINES,
+    LOST,
+    PRINTED,
     PROFIT,
     SMALL,
     SOLD,
+    dates_of,
     load_days,
     run_day,
+    run_days,
     solar_plants,
-    stored_range,
     swapped,
     typical_day,
 )
@@ -36,94 +42,108 @@ PAPER = (
     "Pousinho, Freire, Esteves, Mendes, Cabrita, Collares-Pereira: "
     "Optimal Generation Scheduling of Wind-CSP Systems in Day-Ahead Electricity Markets"
 )
+DAYS = 120
 SWEEP = tuple(range(SMALL, LARGE + 1, 10))
-SAMPLED_DAYS = 12
-FIELD_SHARES = (0.5, 0.6, 0.7, 0.85, 1.0, 1.2)
-"""Of the plant's own field."""
-_PRINTED = {SMALL: {PROFIT: 83_527, SOLD: 1_259, LEVELS: 6_405}, LARGE: {PROFIT: 95_673, SOLD: 1_544, LEVELS: 6_269}}
+FIELD_SHARES = (0.5, 0.75, 1.0, 1.25)
+"""Of the plant's own field. For the preset, that is from once to 2.5 times what its power block takes."""
+_TABLE_3 = [PROFIT, SOLD, LEVELS, CHARGED, LOST]
+_SCHEDULES = "Figure 3: schedules"
 
 
-def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Reproduction:
+def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, **options: Any) -> Reproduction:
+    """`days` is the most days that are judged. They are evenly spaced."""
     plant = load_plant("wind-csp", settings)
     if "grid.capacity" in settings or not solar_plants(plant):
         raise InputError("The case study varies grid.capacity and needs a solar plant. Leave that --set out.")
-    name, days, notes = load_days(plant, data, options)
-    day = typical_day(days)
+    name, every_day, notes = load_days(plant, data, options)
+    count = min(days, len(every_day))
+    sample = [every_day[int((number + 0.5) * len(every_day) / count)] for number in range(count)]
     readings = {"As printed": plant, "Swapped": swapped(plant)}
-    sample = (
-        [days[int((n + 0.5) * len(days) / SAMPLED_DAYS)] for n in range(SAMPLED_DAYS)]
-        if len(days) > SAMPLED_DAYS
-        else days
-    )
-    jobs = [(reading, day, line) for reading in readings for line in SWEEP]
-    jobs = list(dict.fromkeys(jobs + [("As printed", each, line) for each in sample for line in LINES]))
-    runs = {}
-    with track("Solving days", len(jobs)) as advance:
-        for reading, each, line in jobs:
-            runs[reading, each, line] = run_day(readings[reading], each, line)
-            advance()
+    gaps = []
+    with track(f"Solving {count} days behind each line", len(FIELD_SHARES) + 2) as advance:
 
-    ours = {line: runs["As printed", day, line] for line in LINES}
+        def solved(variant: Plant, *, stores_most: bool = False) -> Sample:
+            totals, gap = run_days(variant, sample, stores_most=stores_most)
+            gaps.append(gap)
+            advance()
+            return totals
+
+        size = solar_plants(plant)[0].field_size
+        by_field = {round(share * size, 1): solved(_with_field(plant, share)) for share in FIELD_SHARES}
+        ours = by_field[round(size, 1)]
+        storing_most, with_swap = solved(plant, stores_most=True), solved(readings["Swapped"])
+    if max(gaps) > 10 * EFFORT.gap:
+        notes = (*notes, f"A solve reached its time limit, {max(gaps):.3%} below its proven bound.")
+    assumptions = [
+        Assumption("the size of the field", {f"{size:g} MWt": line_claims(each) for size, each in by_field.items()}),
+        Assumption(
+            "the store's efficiencies",
+            {"those printed": line_claims(ours), "the two swapped": line_claims(with_swap)},
+            is_range=False,
+        ),
+        Assumption(
+            "the choice among equally profitable schedules",
+            {"those that store least": line_claims(ours), "those that store most": line_claims(storing_most)},
+            is_range=False,
+        ),
+    ]
+    claims = *line_claims(ours), correlation_claim(plant, sample, one_weather=name not in BUNDLED)
+
+    day = typical_day(sample)
+    runs = {reading: {line: run_day(each, day, line) for line in SWEEP} for reading, each in readings.items()}
     sweeps = {
-        reading: pd.DataFrame({line: runs[reading, day, line].totals for line in SWEEP}).T.rename_axis("Line, MW")
-        for reading in readings
+        reading: pd.DataFrame({line: run.totals[_TABLE_3] for line, run in by_line.items()}).T.rename_axis("Line, MW")
+        for reading, by_line in runs.items()
     }
-    sampled = {line: pd.DataFrame([runs["As printed", each, line].totals for each in sample]) for line in LINES}
-    stored = {line: stored_range(plant, day, line, run.totals[PROFIT]) for line, run in ours.items()}
-    fields = _field_table(plant, day)
-    mean_title = f"Table 3 as the mean of {len(sample)} days"
-    tables = {
-        "Table 3": _beside_the_paper({line: run.totals for line, run in ours.items()}),
-        "Table 3 with the two efficiencies swapped": _beside_the_paper(dict(sweeps["Swapped"].T)),
-        mean_title: _beside_the_paper({line: sampled[line].mean() for line in LINES}),
-        "Energy stored by equally profitable schedules, MWht": pd.DataFrame(stored).T.rename_axis("Line, MW"),
-        "Sweep of the assumed field": fields,
-        "Sweep of the line": sweeps["As printed"],
-        "Sweep of the line, swapped": sweeps["Swapped"],
-    }
-    if len(sample) == 1:
-        del tables[mean_title]
-    schedules = {line: run.schedule for line, run in ours.items()}
-    if (gap := max(run.gap for run in runs.values())) > 10 * EFFORT.gap:
-        notes = (*notes, f"A solve reached its time limit, {gap:.3%} below its proven bound.")
+    schedules = {line: runs["As printed"][line].schedule for line in LINES}
+    stored = {"Least": ours.rows.mean()[:, LEVELS], "Most": storing_most.rows.mean()[:, LEVELS]}
+    checked, sizes = checks()
     return Reproduction(
         system="wind-csp",
         paper=PAPER,
         data=name,
-        fingerprint=_fingerprint([day, *sample]),
-        differences=_differences(plant, name, day, len(days)),
-        tables=tables,
-        claims=(
-            *line_claims(ours, sampled, stored, fields),
-            *schedule_claims(ours[SMALL].schedule, day.hours),
-            correlation_claim(plant, days, one_weather=name not in BUNDLED),
-        ),
+        fingerprint=_fingerprint(sample),
+        implemented="A day's schedule of wind and two solar plants with heat storage on one line, (1)-(24).",
+        checks=checked,
+        claims=with_ranges(claims, assumptions),
+        differences=_differences(plant, name, day, count, len(every_day)),
+        tables={
+            "Table 2": sizes,
+            "Table 3": _beside_the_paper(ours),
+            "Table 3 with the two efficiencies swapped": _beside_the_paper(with_swap),
+            "Energy stored by equally profitable schedules, MWht": pd.DataFrame(stored).rename_axis("Line, MW"),
+            "Sweep of the assumed field": _field_table(by_field),
+            "Sweep of the line": sweeps["As printed"],
+            "Sweep of the line, swapped": sweeps["Swapped"],
+        },
         figures={
             "Figures 1 and 2: the day": input_figure(plant.in_units(day.series.actual), day.series.price[0], day.hours),
-            "Figure 3: schedules": schedule_figure(schedules, day.hours),
+            _SCHEDULES: schedule_figure(schedules, day.hours),
             "Figure 4: heat in store": storage_figure(
                 schedules, sum(csp.initial_level for csp in solar_plants(plant)), day.hours
             ),
             "Sweep": sweep_figure(sweeps, (PROFIT, SOLD, LEVELS)),
         },
-        series={f"Schedule at {line} MW": schedule for line, schedule in schedules.items()},
+        schedule_figure=_SCHEDULES,
+        series={
+            **{f"Schedule at {line} MW": schedule for line, schedule in schedules.items()},
+            "Days": ours.rows.set_axis(dates_of(sample)).stack(0, future_stack=True).rename_axis(["day", "line_mw"]),
+            "Verdicts by assumption": assumption_table(assumptions),
+        },
         notes=notes,
         plant=plant.parameters(),
     )
 
 
-def _field_table(plant: Plant, day: Horizon) -> pd.DataFrame:
-    """The day's profit behind each line, with every field's heat scaled."""
-    plants, rows = solar_plants(plant), {}
-    for share in FIELD_SHARES:
-        scaled = plant.with_settings({f"{csp.name}.field_size": share * csp.field_size for csp in plants})
-        small, large = (run_day(scaled, day, line).totals[PROFIT] for line in LINES)
-        rise = 100 * (large - small) / max(abs(small), 1.0)
-        rows[round(share * plants[0].field_size, 1)] = {
-            f"Profit at {SMALL} MW": small,
-            f"Profit at {LARGE} MW": large,
-            RISE: rise,
-        }
+def _with_field(plant: Plant, share: float) -> Plant:
+    return plant.with_settings({f"{csp.name}.field_size": share * csp.field_size for csp in solar_plants(plant)})
+
+
+def _field_table(by_field: Mapping[float, Sample]) -> pd.DataFrame:
+    rows = {}
+    for size, days in by_field.items():
+        small, large = days.rows.mean()[:, PROFIT]
+        rows[size] = {f"Profit at {SMALL} MW": small, f"Profit at {LARGE} MW": large, "Rise, %": rise(small, large)}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Field, MWt")
 
 
@@ -132,28 +152,28 @@ def _fingerprint(days: list[Horizon]) -> str:
     return hashlib.sha256(np.hstack(inputs).tobytes()).hexdigest()[:16]
 
 
-def _beside_the_paper(totals: Mapping[Any, pd.Series]) -> pd.DataFrame:
-    table = pd.DataFrame(index=totals[SMALL].index.rename("Quantity"))
+def _beside_the_paper(days: Sample) -> pd.DataFrame:
+    table = pd.DataFrame(index=pd.Index(_TABLE_3, name="A mean day"))
     for line in LINES:
-        table[f"{line} MW"] = totals[line]
-        table[f"{line} MW, paper"] = pd.Series(_PRINTED[line])
+        table[f"{line} MW"] = days.rows[line].mean()
+        table[f"{line} MW, paper"] = pd.Series(PRINTED[line])
     for suffix in ("", ", paper"):
-        small, large = (table[f"{line} MW{suffix}"] for line in LINES)
-        table[f"Change, %{suffix}"] = 100 * (large - small) / small.abs().where(small.abs() > 1e-6)
+        table[f"Change, %{suffix}"] = list(map(rise, *(table[f"{line} MW{suffix}"] for line in LINES)))
     return table
 
 
-def _differences(plant: Plant, name: str, day: Horizon, days: int) -> tuple[str, ...]:
-    assert day.times is not None
+def _differences(plant: Plant, name: str, day: Horizon, judged: int, available: int) -> tuple[str, ...]:
     csp = solar_plants(plant)[0]
-    chosen = f", the most typical of {days} in price, wind and sun" if days > 1 else ""
+    which = f"{judged} evenly spaced days of the {available}" if judged < available else f"all the days ({judged})"
     return (
-        f"The day is {day.times[len(day.times) // 2]:%Y-%m-%d} of {name}{chosen}; its mean price is "
-        f"{day.series.price.mean():.0f}. The paper's prices, wind and heat survive only as lost figures.",
+        f"Tables and verdicts are for {which} in {name}, each solved alone. The paper has one day, whose prices, wind "
+        "and heat survive only as lost figures.",
+        f"The figures and the sweeps of the line show {dates_of([day])[0]:%Y-%m-%d}, the most typical of those days in "
+        f"price, wind and sun; its mean price is {day.series.price.mean():.0f}.",
         f"Where the table has dni, a field gives an assumed {csp.field_size:g} MWt at 1000 W/m². "
         f"The paper gives no variable cost; ours is {csp.marginal_cost:g}.",
         f"The store's efficiencies are {csp.charge_efficiency:g} in and {csp.discharge_efficiency:g} out. The paper "
-        "prints 0.35 and 0.80, which look swapped, since no steam cycle reaches 80%. Both readings are shown.",
-        "The paper does not define energy stored. Its size suggests the sum of hourly levels. "
-        "Where heat has no value, equally profitable schedules store different amounts.",
+        "prints 0.35 and 0.80, which look swapped, since no steam cycle reaches 80%. Both readings are judged.",
+        "The paper does not define energy stored. Its size suggests the sum of hourly levels. Where heat has no "
+        "value, equally profitable schedules store different amounts; tables and verdicts are for those that store least.",
     )

@@ -1,134 +1,192 @@
-"""The paper's claims, judged on many days where the paper has one."""
+"""The paper's claims, judged on every day where the paper has one."""
 
-from collections.abc import Mapping
-
+import numpy as np
 import pandas as pd
 
-from bidgym.experiments.papers.result import Claim, by_construction, tested
-from bidgym.experiments.papers.wind_hydro.contracts import (
+from bidgym.baselines.sharing.splits import shapley
+from bidgym.experiments.papers.judging import Estimate, Sample, all_of, by_construction, tested
+from bidgym.experiments.papers.result import Claim
+from bidgym.experiments.papers.wind_hydro.cases import (
+    BORROWED,
+    CASE_4,
     CURTAILED,
+    DAY_AHEAD,
     DEVIATION,
-    FORESIGHT,
-    NO_FORESIGHT,
-    PROFIT,
-    SELLING_SURPLUS,
+    REAL_TIME,
+    SCALES,
     SPILLED,
-    against,
+    TOTAL,
 )
+from bidgym.experiments.papers.wind_hydro.real_days import SELLING_SURPLUS, case_5
 from bidgym.experiments.sharing.result import Shares
 
-_NO_ENERGY = 0.05
+NO_ENERGY = 0.05
 """MWh a day."""
+CASE_5_MEMBERS = ("wind1", "wind2", "hydro")
+_COVERING = "Covering the wind moves hydro's water out of the dearest hours, which costs more than the deviations did."
 
 
-def day_claims(judged: pd.DataFrame) -> list[Claim]:
-    """A difference counts only if its 95% interval over the days excludes 0, both with foresight and without."""
-    count = judged.index.get_level_values("day").nunique()
-    means = judged.loc[FORESIGHT].groupby("case").mean()
+def profit(mean: pd.Series, case: str) -> float:
+    """Revenue, less the value of the water that is taken from tomorrow."""
+    return mean[case, TOTAL] - mean[case, BORROWED]
 
-    def differs(text: str, case: str, quantity: str, sign: int, why: str, base: str = "1") -> Claim:
-        found = {knowing: against(judged, knowing, case, quantity, base) for knowing in (FORESIGHT, NO_FORESIGHT)}
-        evidence = ", and ".join(f"{mean:+,.0f} ± {half:,.0f} {knowing}" for knowing, (mean, half) in found.items())
-        unit = "" if quantity == PROFIT else "MWh "
-        if all(sign * mean > 0 for mean, _ in found.values()):
-            why = f"The mean has the paper's sign, but {count} days do not show that it is more than chance."
-        holds = all(sign * mean > half for mean, half in found.values())
-        return tested(
-            text,
-            holds,
-            f"{unit}a day: {evidence}",
-            else_because=why,
-            unless={
-                "Alone they do not deviate either.": quantity == DEVIATION and means.loc["1", DEVIATION] < _NO_ENERGY,
-                "Hydro alone spills nothing.": quantity == SPILLED and means.loc["1", SPILLED] < _NO_ENERGY,
-                "One day gives no interval.": count < 2,
-            },
-        )
 
-    covering = (
-        "Covering the wind moves hydro's water out of the dearest hours, which costs more than the deviations did."
-    )
-    curtailed = means[CURTAILED]
+def by_output(mean: pd.Series, case: str, member: str) -> float:
+    """What a member earns if each is paid for its own output."""
+    return mean[case, DAY_AHEAD[member]] + mean[case, REAL_TIME[member]]
+
+
+def case_4_values(mean: pd.Series) -> np.ndarray:
+    """By coalition of wind and hydro, the empty one first: its revenue."""
+    return np.array([0.0, by_output(mean, "1", "wind"), by_output(mean, "1", "hydro"), mean[CASE_4, TOTAL]])
+
+
+def case_5_values(mean: pd.Series) -> np.ndarray:
+    """By coalition of `CASE_5_MEMBERS`, the empty one first: its revenue."""
+    names = [case_5(SCALES[0], coalition) for coalition in range(1, 7)] + [case_5(SCALES[0])]
+    return np.array([0.0, *(mean[name, TOTAL] for name in names)])
+
+
+def _gain(days: Sample, case: str, base: str = "1") -> Estimate:
+    return days.estimate(lambda mean: profit(mean, case) - profit(mean, base))
+
+
+def alliance_claims(days: Sample) -> list[Claim]:
+    """Those on cases 1, 2.1 and 3.2."""
+    mean = days.rows.mean()
+
+    def earns_more(text: str, case: str, why: str, base: str = "1") -> Claim:
+        gain = _gain(days, case, base)
+        return tested(text, gain.above(), gain.text(unit=" a day"), else_because=why)
+
+    def falls(text: str, quantity: str, case: str, why: str, base: str = "1") -> Claim:
+        change = days.difference((case, quantity), (base, quantity))
+        evidence = f"{change.text('+,.1f', ' MWh a day')}, from {mean[base, quantity]:,.1f}"
+        nothing = {"There is none to cut.": mean[base, quantity] < NO_ENERGY}
+        return tested(text, change.below(), evidence, else_because=why, unless=nothing)
+
     return [
-        differs("The alliance earns more than its members alone.", "2.1", PROFIT, 1, covering),
-        differs("With σ = 0.85 it still earns more.", "3.2", PROFIT, 1, covering),
-        differs(
+        earns_more("The alliance earns more than its members alone.", "2.1", _COVERING),
+        earns_more("With σ = 0.85 it still earns more.", CASE_4, _COVERING),
+        earns_more(
             "The gain comes from coordination, and not only from selling what (18) makes a lone farm curtail.",
             "2.1",
-            PROFIT,
-            1,
             "A lone farm that may sell its surplus gets that gain by itself, and leaves hydro's schedule alone.",
             base=SELLING_SURPLUS,
         ),
-        differs(
+        falls(
             "The alliance deviates less from its contracts.",
-            "2.1",
             DEVIATION,
-            -1,
+            "2.1",
             "Hydro lacks the power or the water to cover the wind.",
         ),
-        differs(
+        falls(
             "Holding hydro back, with σ = 0.85, cuts the deviation further.",
-            "3.2",
             DEVIATION,
-            -1,
+            CASE_4,
             "What hydro lacks is water, and not power.",
             base="2.1",
         ),
         by_construction(
             "The alliance curtails less.",
-            curtailed["2.1"] <= curtailed["1"] + _NO_ENERGY,
-            f"{curtailed['2.1']:,.1f} against {curtailed['1']:,.1f} MWh a day",
+            mean[CASE_4, CURTAILED] <= mean["1", CURTAILED] + NO_ENERGY,
+            f"{mean[CASE_4, CURTAILED]:,.1f} against {mean['1', CURTAILED]:,.1f} MWh a day",
             because="By (18) a lone farm curtails all its surplus, which is the most that (14) lets the alliance "
             "curtail.",
         ),
-        differs(
+        falls(
             "The alliance spills less.",
-            "2.1",
             SPILLED,
-            -1,
+            CASE_4,
             "Water that the wind's surplus saves must be spilled, since ρ = 1 returns the reservoir to its level.",
         ),
     ]
 
 
-def water_claim(revenue: pd.DataFrame) -> Claim:
-    """`revenue` is Table 4 with deviations settled, where nothing but revenue is sought."""
-    gain, water = (revenue[column]["2.2"] - revenue[column]["2.1"] for column in ("Total", "Water borrowed"))
-    return by_construction(
-        "A lower ρ earns more.",
-        gain >= -1e-4 * abs(revenue["Total"]["2.1"]),
-        f"{gain:+,.0f}, with water worth {water:,.0f} taken from tomorrow",
-        because="It frees water for which nothing is charged.",
+def all_claims(days: Sample) -> list[Claim]:
+    return [*alliance_claims(days), *_water_claims(days), *_sharing_claims(days), _scale_claim(days)]
+
+
+def _water_claims(days: Sample) -> list[Claim]:
+    """As in the paper, these count no cost for water."""
+    first = days.difference(("2.2", TOTAL), ("2.1", TOTAL))
+    further = days.estimate(
+        lambda mean: 100 * (mean["2.3", TOTAL] - mean["2.2", TOTAL]) / abs(mean["2.2", TOTAL] - mean["2.1", TOTAL])
+    )
+    return [
+        tested(
+            "A lower ρ earns more.",
+            first.above(),
+            f"{first.text(unit=' a day')}, with water worth a net {days.rows['2.2', BORROWED].mean():,.0f} "
+            "taken from tomorrow",
+            else_because="With its contract kept, hydro has no use for more water.",
+        ),
+        tested(
+            "Going on from ρ = 0.95 to 0.9 changes little, taken as under a fifth of the first step's gain.",
+            further.between(-20, 20),
+            further.text("+.1f", "% of it") if np.isfinite(further.value) else "the first step gains nothing",
+            else_because="Hydro still lacks water at ρ = 0.95.",
+            unless={"Lowering ρ to 0.95 changes nothing either.": abs(first.value) < 1},
+        ),
+    ]
+
+
+def _sharing_claims(days: Sample) -> list[Claim]:
+    def gain_of(member: int) -> Estimate:
+        return days.estimate(lambda mean: shapley(case_5_values(mean))[member] - case_5_values(mean)[1 << member])
+
+    # Two members share the alliance's gain equally.
+    each = days.estimate(lambda mean: shapley(case_4_values(mean))[0] - case_4_values(mean)[1])
+    to_hydro = days.estimate(lambda mean: shapley(case_4_values(mean))[1] - by_output(mean, CASE_4, "hydro"))
+    three = {name: gain_of(member) for member, name in enumerate(CASE_5_MEMBERS)}
+    return [
+        tested(
+            "Case 4: every member gains from its Shapley value.",
+            each.above(),
+            each.text(unit=" a day each"),
+            else_because="The alliance earns less than its members alone.",
+        ),
+        tested(
+            "Hydro gets more by its Shapley value than by its output.",
+            to_hydro.above(),
+            f"{to_hydro.text(unit=' a day')}; the paper has +7,254",
+            else_because="What hydro adds in real time is paid well enough at the real-time price.",
+        ),
+        tested(
+            f"Case 5, δ = {SCALES[0]:g}: every member gains from its Shapley value.",
+            all_of(*(gain.above() for gain in three.values())),
+            ", ".join(f"{name} {gain.text()}" for name, gain in three.items()),
+            else_because="Hydro loses more by holding back and covering than these small farms gain.",
+        ),
+    ]
+
+
+def covered_days(days: Sample) -> Sample:
+    """By scale: 100 on a day on which case 5's alliance keeps (13) in every step, and otherwise 0."""
+    return days._replace(
+        rows=pd.DataFrame({scale: 100.0 * (days.rows[case_5(scale), DEVIATION] < NO_ENERGY) for scale in SCALES})
     )
 
 
-def sharing_claims(games: Mapping[str, Shares]) -> list[Claim]:
-    def claim(title: str, shares: Shares) -> Claim:
-        gains = shares.members["gain"]
-        why = (
-            "The alliance earns less than its members alone."
-            if gains.sum() < 0
-            else "One member adds less to the others than it earns alone."
-        )
-        evidence = ", ".join(f"{name} {value:+,.0f}" for name, value in gains.items())
-        return tested(
-            f"{title}: every member gains from its Shapley value.",
-            shares.individually_rational,
-            evidence,
-            else_because=why,
-        )
-
-    return [claim(title, shares) for title, shares in games.items()]
-
-
-def scale_claim(*, small_is_covered: bool, large_is_covered: bool) -> Claim:
-    words = ["feasible" if each else "infeasible" for each in (small_is_covered, large_is_covered)]
+def _scale_claim(days: Sample) -> Claim:
+    covered = covered_days(days)
+    small, large = covered.estimate(lambda mean: mean[SCALES[0]]), covered.estimate(lambda mean: mean[SCALES[-1]])
     return tested(
-        "Hydro can cover two farms at δ = 0.3, but not at δ = 1.",
-        small_is_covered and not large_is_covered,
-        "at σ = 0.85 and ρ = 0.95, {} and {}".format(*words),
-        else_because="The power that σ holds back covers even the larger farms' errors."
-        if large_is_covered
+        f"Hydro can cover two farms at δ = {SCALES[0]:g}, but not at δ = {SCALES[-1]:g}, on most days.",
+        all_of(small.above(50), large.below(50)),
+        f"it does on {small.text('.0f', '%')} and on {large.text('.0f', '%')} of the days",
+        else_because="On most days it has the power to cover even the larger farms' errors."
+        if large.value >= 50
         else "Hydro lacks the power or the water even for the smaller farms.",
+    )
+
+
+def printed_claim(shares: Shares) -> Claim:
+    """From the three values behind Table 7, which need no data."""
+    gains = shares.members["gain"]
+    return tested(
+        "On the paper's own values, every member gains from its Shapley value.",
+        Estimate.exact(gains.min()).above(),
+        ", ".join(f"{name} {value:+,.0f}" for name, value in gains.items()).replace("-", "−"),
+        else_because="In its Tables 6 and 7 the alliance earns less than its members alone.",
     )

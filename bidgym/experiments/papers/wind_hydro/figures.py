@@ -5,9 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from bidgym.experiments.papers.result import new_figure
-from bidgym.experiments.papers.wind_hydro.inputs import station_of
-from bidgym.experiments.papers.wind_hydro.tables import Case, schedule_frame
+from bidgym.envs.assets.renewable import Wind
+from bidgym.experiments.figures import new_figure
+from bidgym.experiments.papers.wind_hydro.cases import DAY_AHEAD, REAL_TIME, Case, by_step
+from bidgym.experiments.papers.wind_hydro.inputs import FittedDay, Scenarios, station_of
+from bidgym.experiments.papers.wind_hydro.tables import schedule_frame
 from bidgym.experiments.sharing.result import Shares
 
 _LINES = (
@@ -17,6 +19,23 @@ _LINES = (
     ("3.2", "3.2: σ = 0.85", 0.9),
 )
 """Widths fall, so that cases which coincide can all be seen."""
+
+
+def forecast_figure(day: FittedDay, scenarios: Scenarios, farm: Wind) -> Figure:
+    figure, (price, speed, power) = new_figure(3, sharex=True)
+    edges = np.linspace(0, 24, len(day.speed) + 1)
+    for axes, happened, forecast in ((price, day.price_rt, day.inputs.price_rt), (speed, day.speed, day.inputs.speed)):
+        axes.stairs(happened, edges, baseline=None, color="C0", label="what happened")
+        axes.stairs(forecast, edges, baseline=None, color="C3", label="forecast")
+    drawn = scenarios.drawn.series
+    low, high = np.quantile(farm.capacity * drawn.actual[farm.name], (0.05, 0.95), axis=0)
+    power.stairs(high, edges, baseline=low, fill=True, color="C3", alpha=0.25, label="90% of the draws")
+    power.stairs(farm.capacity * drawn.forecast[farm.name][0], edges, baseline=None, color="C3")
+    for axes, label in zip(figure.axes, ("Real-time price", "Wind speed, m/s", "Wind, MW"), strict=True):
+        axes.set(ylabel=label, xlim=(0, 24))
+    power.set(xlabel="Hour")
+    figure.legend(handles=[*price.patches, power.patches[0]], loc="outside upper center", ncols=3, frameon=False)
+    return figure
 
 
 def operation_figure(cases: Mapping[str, Case]) -> Figure:
@@ -64,18 +83,13 @@ def _by_step(panels: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
             axes.stairs(values, np.linspace(0, 24, len(values) + 1), baseline=None, label=name)
         axes.set(ylabel=label, xlim=(0, 24))
     rows[-1].set(xlabel="Hour (means over the scenarios)")
-    figure.legend(*rows[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(*rows[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     return figure
 
 
-def _revenue_of(case: Case, kind: str) -> np.ndarray:
-    """By step: what the assets of a kind deliver, at the day-ahead price with any premium."""
-    price, earned = case[0].horizon.series.price[0], []
-    for operation in case:
-        for asset in (asset for asset in operation.plant.assets if asset.kind == kind):
-            power = operation.mean(operation.trace.parts[f"{asset.name}.power"])
-            earned.append((price - asset.unit_cost(price)) * power * operation.horizon.hours)
-    return np.sum(earned, axis=0)
+def _expected(case: Case, outcome: str) -> np.ndarray:
+    """By step: an entry of `by_step`, as the mean over the scenarios."""
+    return np.sum([each.mean(by_step(each, 0.0)[outcome]) for each in case], axis=0)
 
 
 def _curtailed(case: Case) -> np.ndarray:
@@ -83,12 +97,8 @@ def _curtailed(case: Case) -> np.ndarray:
 
 
 def revenue_figure(cases: Mapping[str, Case]) -> Figure:
-    panels = {
-        f"{kind.capitalize()}'s output, in money": {name: _revenue_of(case, kind) for name, case in cases.items()}
-        for kind in ("wind", "hydro")
-    }
-    settled = {name: np.sum([each.mean(each.trace.imbalance) for each in case], axis=0) for name, case in cases.items()}
-    return _by_step(panels | {"Real-time settlement": settled})
+    outcomes = *DAY_AHEAD.values(), *REAL_TIME.values()
+    return _by_step({each: {name: _expected(case, each) for name, case in cases.items()} for each in outcomes})
 
 
 def loss_figure(cases: Mapping[str, Case]) -> Figure:
@@ -97,7 +107,6 @@ def loss_figure(cases: Mapping[str, Case]) -> Figure:
 
 
 def scale_figure(cases: Mapping[str, Case]) -> Figure:
-    earned = {name: _revenue_of(case, "hydro") for name, case in cases.items()}
-    return _by_step(
-        {"Hydro's output, in money": earned, "Curtailed, MW": {name: _curtailed(case) for name, case in cases.items()}}
-    )
+    earned = {name: _expected(case, REAL_TIME["hydro"]) for name, case in cases.items()}
+    curtailed = {name: _curtailed(case) for name, case in cases.items()}
+    return _by_step({REAL_TIME["hydro"]: earned, "Curtailed, MW": curtailed})

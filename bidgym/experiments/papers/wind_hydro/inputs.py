@@ -22,6 +22,7 @@ from bidgym.data.hydro_scenarios import (
 from bidgym.data.series import Series
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Wind
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 
@@ -103,19 +104,35 @@ def with_farms(plant: Plant, farms: Mapping[str, PowerCurve]) -> Plant:
     return replace(plant, assets=(*sized, station_of(plant)), grid=grid)
 
 
-def study_day(plant: Plant, days: Episodes, day: str | None = None) -> int:
-    """The row of the given date, or of the day with the median wind, among those with a history."""
+def study_day(plant: Plant, days: Episodes, wind_share: float, day: str | None = None) -> int:
+    """The row of the given date, or of the day of ordinary prices on which wind's share of revenue is nearest this."""
     dates = (days.midnights + pd.Timedelta(hours=12)).date
-    wind = days.series.actual[farm_of(plant).name].mean(axis=1)
+    farm, hydro = farm_of(plant), station_of(plant)
+    wind = (1 + farm.price_premium) * farm.capacity * days.series.actual[farm.name].mean(axis=1)
+    water = hydro.output_factor * hydro.usual_head(SCALAR) * hydro.mean_inflow
+    distance = np.abs(wind * (1 - wind_share) - water * wind_share)
+    price = days.series.price.mean(axis=1)
     usable = [row for row in range(2, len(dates)) if (dates[row] - dates[row - 1]).days == 1]
-    chosen = sorted((row for row in usable if day in (None, str(dates[row]))), key=wind.__getitem__)
+    chosen = sorted((row for row in usable if day in (None, str(dates[row]))), key=price.__getitem__)
     if not chosen:
         raise InputError(f"The data has no day {day or 'at all'} with two usable days before it. Give more days.")
-    return chosen[len(chosen) // 2]
+    quarter = len(chosen) // 4
+    return min(chosen[quarter : len(chosen) - quarter], key=distance.__getitem__)
 
 
-def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> tuple[AllianceDay, pd.DataFrame]:
-    """The day's inputs, and the errors of its forecasts. `to_mean` scales the inflow to the station's mean."""
+class FittedDay(NamedTuple):
+    """A day's inputs as the paper makes them, and what really happened. Arrays are by step."""
+
+    inputs: AllianceDay
+    speed: np.ndarray
+    """m/s."""
+    price_rt: np.ndarray
+    errors: pd.DataFrame
+    """The root mean square error of each forecast, beside those of other ways to make it."""
+
+
+def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> FittedDay:
+    """`to_mean` scales the inflow to the station's mean."""
     series = days.series
     hydro = station_of(plant)
     recent = slice(max(row - FITTED_VALUES // 24, 0), row + 1)
@@ -126,7 +143,8 @@ def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> tuple[A
     errors = pd.DataFrame([speed_errors, price_errors], pd.Index(["Wind speed, m/s", "Real-time price"], name="Series"))
     history = series.actual[hydro.name][max(row - INFLOW_DAYS, 0) : row]
     inflow = GammaInflow.fit(history * hydro.mean_inflow / ((history.mean() or 1.0) if to_mean else 1.0))
-    return AllianceDay(price=series.price[row], price_rt=price_rt, speed=speed, inflow=inflow), errors
+    inputs = AllianceDay(price=series.price[row], price_rt=price_rt, speed=speed, inflow=inflow)
+    return FittedDay(inputs=inputs, speed=speeds[-1], price_rt=prices[-1], errors=errors)
 
 
 def _forecast(days: np.ndarray, order: tuple[int, int, int]) -> tuple[np.ndarray, dict[str, float]]:

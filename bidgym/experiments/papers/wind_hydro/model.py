@@ -10,17 +10,16 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.highs import solve_arrays
 from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.programme import build, optimise
-from bidgym.baselines.replay import replay
+from bidgym.baselines.programme import build, solve_milp
+from bidgym.baselines.replay import Schedule, horizon_days
 from bidgym.baselines.sharing.coalitions import coalition_plant, horizon_for
-from bidgym.data.episodes import Episodes
 from bidgym.data.horizon import Horizon
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
-from bidgym.envs.core.views import BidView
-from bidgym.envs.engines.rollout import rollout
+from bidgym.envs.core.views import Bidder, BidView, Dispatcher
+from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError
 from bidgym.experiments.papers.wind_hydro.inputs import Scenarios, station_of
@@ -68,14 +67,18 @@ class Operation:
         return {name: self.mean(available[name] - self.trace.parts[f"{name}.power"]).clip(0) for name in farms}
 
     @property
-    def spilled(self) -> np.ndarray:
-        """Expected MW, by step, that spilled water could have given."""
-        spilled = np.zeros(self.horizon.shape[1])
+    def spilled_by_row(self) -> np.ndarray:
+        """MW, by scenario and step, that spilled water could have given."""
+        spilled = np.zeros(self.horizon.shape)
         for asset in self.plant.assets:
             if isinstance(asset, Hydro):
-                spill = self.mean(self.trace.parts[f"{asset.name}.spill"])
-                spilled += asset.output_factor * asset.usual_head(SCALAR) * spill
+                spilled += asset.output_factor * asset.usual_head(SCALAR) * self.trace.parts[f"{asset.name}.spill"]
         return spilled
+
+    @property
+    def spilled(self) -> np.ndarray:
+        """Expected MW, by step, that spilled water could have given."""
+        return self.mean(self.spilled_by_row)
 
 
 class Search(NamedTuple):
@@ -102,19 +105,26 @@ def operate(
 
     Args:
         plant: The alliance, with its σ and ρ.
-        scenarios: The day.
+        scenarios: The day. If its first stage has several rows, each is a day of its own with one scenario.
         balanced: The hard form of (13), which forbids any deviation. It raises `InfeasibleError` where that cannot be.
         least_stored: Limits the water used, as another operation's `stored_change` does.
         keeps_contract: (13) or (17) wherever it can hold: the least deviation comes first, and revenue second.
     """
     free = {f"{asset.name}.water_value": 0 for asset in plant.assets if isinstance(asset, Hydro)}
     plant = plant.with_settings(free)
-    day_ahead = Problem(plant, horizon_for(plant, scenarios.expected))
-    schedule = optimise(day_ahead)
-    plan = replay(day_ahead, schedule)
-    real_time = Problem(plant, horizon_for(plant, scenarios.reduced), position=plan.position[0])
-    dispatch = replace(_second_stage(real_time, balanced, least_stored, keeps_contract), offers=schedule.offers)
-    return Operation(plant=plant, horizon=real_time.horizon, plan=plan, trace=replay(real_time, dispatch))
+    expected, happened = horizon_for(plant, scenarios.expected), horizon_for(plant, scenarios.reduced)
+    schedule = solve_milp(Problem(plant, expected, shared_offers=False))
+    bidder = FollowPlan.of(schedule.details["delivered"])
+    plan = played(plant, expected, bidder, Schedule(schedule, expected.shape[0]))
+    position = np.broadcast_to(plan.position, happened.shape)
+    dispatch = _second_stage(Problem(plant, happened, position=position), balanced, least_stored, keeps_contract)
+    trace = played(plant, happened, FollowPlan.of(position), Schedule(dispatch, happened.shape[0]))
+    return Operation(plant=plant, horizon=happened, plan=plan, trace=trace)
+
+
+def played(plant: Plant, horizon: Horizon, bidder: Bidder, dispatcher: Dispatcher) -> Trace:
+    """The horizon's rows, stepped through the environment."""
+    return Simulation(plant, horizon_days(Problem(plant, horizon)), horizon.hours).run(bidder, dispatcher)
 
 
 def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | None, keeps_contract: bool) -> Optimum:
@@ -203,27 +213,13 @@ def search(plant: Plant, scenarios: Scenarios) -> Search:
 class FollowPlan(Policy):
     """Offers a fixed schedule, and covers each deviation as it comes."""
 
-    jax = True
-
     def __init__(self, position: np.ndarray) -> None:
         self.position = position
 
+    @classmethod
+    def of(cls, by_row: np.ndarray) -> "FollowPlan":
+        """From MW with shape (rows, steps)."""
+        return cls(by_row[0] if len(by_row) == 1 else by_row.T)
+
     def bid(self, view: BidView) -> np.ndarray:
         return self.position
-
-
-def score(plant: Plant, position: np.ndarray, horizon: Horizon) -> np.ndarray:
-    """A plan's profit in each scenario of a day, on the JAX path: with no foresight, and with water at its value.
-
-    A lone farm delivers no more than it sold, as in `alone`.
-    """
-    if len(plant.assets) == 1 and isinstance(plant.assets[0], Renewable):
-        horizon = _up_to_forecast(horizon, plant.assets[0].name)
-    count = horizon.shape[0]
-    days = Episodes(
-        series=horizon_for(plant, horizon).series,
-        midnights=pd.DatetimeIndex(np.zeros(count)),
-        starts=np.arange(count),
-        days=1,
-    )
-    return rollout(plant, days, FollowPlan(position))[:, 0]

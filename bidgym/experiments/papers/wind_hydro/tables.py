@@ -1,113 +1,114 @@
-"""The alliance's cases as tables, beside the printed ones."""
+"""The alliance's cases as tables, beside the printed ones. `mean` has an entry for each case and outcome."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.stochastic import cvar
-from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.experiments.papers.wind_hydro.cases import (
+    ALLIED_CASES,
+    BORROWED,
+    CASE_4,
+    CURTAILED,
+    CURTAILMENT,
+    DAY_AHEAD,
+    DEVIATION,
+    END_VOLUME,
+    MOVED,
+    REAL_TIME,
+    SCALES,
+    SPILLAGE,
+    SPILLED,
+    TOTAL,
+    Case,
+)
 from bidgym.experiments.papers.wind_hydro.inputs import station_of
-from bidgym.experiments.papers.wind_hydro.model import Operation
-from bidgym.experiments.sharing.result import Shares
+from bidgym.experiments.papers.wind_hydro.model import Search
+from bidgym.experiments.papers.wind_hydro.real_days import case_5
+from bidgym.experiments.sharing.result import Game, Shares, split
 
-Case = tuple[Operation, ...]
-"""The operations that make up a case: one for an alliance, or one for each member alone."""
-
-ALLIED_CASES = {"2.1": (1.0, 1.0), "2.2": (1.0, 0.95), "3.1": (0.9, 1.0), "3.2": (0.85, 1.0)}
-"""σ and ρ."""
 TABLE_4 = {"1": 233_275.3, "2.1": 256_629.1, "2.2": 363_464.7, "3.1": 252_761.4, "3.2": 250_640.9}
+WIND_SHARE = 141_758.5 / (141_758.5 + 111_552.9)
+"""Of the day-ahead revenue in Table 4."""
 TABLE_6 = {"4.1 alone": (20_036.20, 43_206.20), "4.2 allied": (16.68, 2_112.21)}
 TABLE_7_VALUES = {"wind": 121_722.40, "hydro": 111_552.90, "wind+hydro": 231_869.38}
-TABLE_7 = (121_019.43, 110_849.95)
+TABLE_7 = {"by_output": (128_273.13, 103_596.25), "shapley": (121_019.43, 110_849.95)}
 TABLE_8 = {"alone": (27_374.19, 20_592.37, 111_552.89), "shapley": (28_612.68, 20_796.69, 111_197.55)}
+_DOUBT = 1e-5
+"""The share of the revenue that the optimiser may leave open."""
 
 
-def revenue(case: Case) -> float:
-    return float(sum(operation.profit.sum() for operation in case))
+def _by_case(mean: pd.Series, cases: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+    return mean.unstack().loc[list(cases), list(columns)].rename_axis("Case").rename_axis(columns=None)
 
 
-def _day_ahead(case: Case, kind: str) -> float:
-    """What the assets of a kind earn if the day-ahead schedule comes true, any premium included."""
-    total = 0.0
-    for operation in case:
-        price = operation.horizon.series.price[0]
-        hours = operation.horizon.hours
-        for asset in operation.plant.assets:
-            earned = price - asset.unit_cost(price) if isinstance(asset, Renewable) else price
-            total += (asset.kind == kind) * hours * float(earned @ operation.plan.parts[f"{asset.name}.power"][0])
-    return total
-
-
-def revenue_table(cases: Mapping[str, Case], water_price: float) -> pd.DataFrame:
-    rows = {}
-    for name, case in cases.items():
-        wind = _day_ahead(case, "wind")
-        hydro = _day_ahead(case, "hydro")
-        total = revenue(case)
-        offer_share, end_share = ALLIED_CASES.get(name, (1.0, 1.0))
-        rows[name] = {
-            "σ, ρ": f"{offer_share:g}, {end_share:g}",
-            "Wind, day-ahead": wind,
-            "Hydro, day-ahead": hydro,
-            "Real time": total - wind - hydro,
-            "Total": total,
-            "Water borrowed": round(-water_price * sum(each.mean(each.stored_change) for each in case)),
-            "Against 1, %": 100 * (total / (revenue(cases["1"]) or np.nan) - 1),
-            "Total, paper": TABLE_4[name],
-            "Against 1, paper, %": 100 * (TABLE_4[name] / TABLE_4["1"] - 1),
-        }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Case")
-
-
-def cover_table(cases: Mapping[str, Case]) -> pd.DataFrame:
-    """What hydro does for the wind: how far it leaves its own schedule, and what is left undelivered or unsold."""
-    rows = {}
-    for name, case in cases.items():
-        with_hydro = case[-1]
-        power = f"{station_of(with_hydro.plant).name}.power"
-        moved = with_hydro.mean(np.abs(with_hydro.trace.parts[power] - with_hydro.plan.parts[power])).sum()
-        lost = losses(case)
-        rows[name] = {"Hydro off its schedule, MWh": moved * with_hydro.horizon.hours}
-        rows[name] |= {key: lost[key] for key in ("Deviation, MWh", "Curtailed, MWh", "Spilled, MWh")}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Case").round(1)
-
-
-def losses(case: Case) -> dict[str, float]:
-    """Expected energy that is let go, and its worth at the day-ahead price with any premium."""
-    price = case[0].horizon.series.price[0]
-    hours = case[0].horizon.hours
-    spilled = sum(operation.spilled for operation in case) * hours
-    curtailed = [(each.plant[name], power * hours) for each in case for name, power in each.curtailed.items()]
-    values = {
-        "Spilled, MWh": np.sum(spilled),
-        "Curtailed, MWh": sum(energy.sum() for _, energy in curtailed),
-        "Deviation, MWh": sum(each.deviation for each in case),
-        "Spillage": price @ spilled,
-        "Curtailment": sum((price - farm.unit_cost(price)) @ energy for farm, energy in curtailed),
-    }
-    return {name: round(float(value), 2) for name, value in values.items()}
-
-
-def loss_table(alone: Case, allied: Case) -> pd.DataFrame:
-    table = pd.DataFrame([losses(alone), losses(allied)], pd.Index(list(TABLE_6), name="Case"))
-    table[["Spillage, paper", "Curtailment, paper"]] = np.array(list(TABLE_6.values()))
+def revenue_table(mean: pd.Series) -> pd.DataFrame:
+    """Table 4."""
+    columns = DAY_AHEAD["wind"], REAL_TIME["wind"], DAY_AHEAD["hydro"], REAL_TIME["hydro"], TOTAL, BORROWED
+    table = _by_case(mean, ["1", *ALLIED_CASES], columns).round()
+    table.insert(0, "σ, ρ", ["{:g}, {:g}".format(*ALLIED_CASES.get(name, (1, 1))) for name in table.index])
+    table["Against 1, %"] = 100 * (table[TOTAL] / (table[TOTAL]["1"] or np.nan) - 1)
+    table["Total, paper"] = pd.Series(TABLE_4)
+    table["Against 1, paper, %"] = 100 * (table["Total, paper"] / TABLE_4["1"] - 1)
     return table
+
+
+def cover_table(mean: pd.Series) -> pd.DataFrame:
+    """What hydro does for the wind: how far it leaves its own schedule, and what is left undelivered or unsold."""
+    return _by_case(mean, ["1", *ALLIED_CASES], (MOVED, DEVIATION, CURTAILED, SPILLED)).round(1)
+
+
+def volume_table(mean: pd.Series, hydro: Hydro) -> pd.DataFrame:
+    """Table 5: the range of the end volume by (16), and where the reservoir ends."""
+    rows = {
+        end_share: {
+            "Least, hm³": end_share * hydro.initial_volume,
+            "Most, hm³": (2 - end_share) * hydro.initial_volume,
+            END_VOLUME: mean[name, END_VOLUME],
+        }
+        for name, (offer_share, end_share) in ALLIED_CASES.items()
+        if offer_share == 1
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("ρ")
+    table["Least, paper"], table["Most, paper"] = pd.Series({1.0: 210, 0.95: 199.5}), pd.Series({1.0: 210, 0.95: 220.5})
+    return table
+
+
+def loss_table(mean: pd.Series) -> pd.DataFrame:
+    """Table 6. What is let go is valued at the day-ahead price, with any premium."""
+    table = _by_case(mean, ["1", CASE_4], (SPILLED, CURTAILED, SPILLAGE, CURTAILMENT)).round(1)
+    table[["Spillage, paper", "Curtailment, paper"]] = np.array(list(TABLE_6.values()))
+    return table.set_axis(pd.Index(list(TABLE_6), name="Case"))
+
+
+def shares_of(names: Sequence[str], values: np.ndarray) -> Shares:
+    """The Shapley values of a game. `values` has a row for each coalition, and may have a column for each step."""
+    by_period = values.reshape(len(values), -1)
+    steps = pd.RangeIndex(by_period.shape[1], name="step")
+    return split(Game(names, dict(enumerate(by_period)), steps, doubt=_DOUBT * abs(by_period[-1].sum())))
 
 
 def share_table(shares: Shares, **printed: object) -> pd.DataFrame:
     table = shares.members.rename(columns=str.capitalize).rename_axis("Member")
-    return table.assign(**{f"{name.capitalize()}, paper": values for name, values in printed.items()})
+    return table.assign(**{f"{name.capitalize().replace('_', ' ')}, paper": each for name, each in printed.items()})
 
 
-def score_table(profits: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """Gains are paired: every case meets the same scenarios."""
+def scale_table(mean: pd.Series, covered: pd.Series) -> pd.DataFrame:
+    """Case 5's alliance by δ. `covered` is the per cent of days on which it keeps (13)."""
+    table = _by_case(mean, [case_5(scale) for scale in SCALES], (TOTAL, BORROWED, MOVED, DEVIATION, CURTAILED))
+    table["Days without deviation, %"] = covered.to_numpy()
+    return table.round(1).set_axis(pd.Index(SCALES, name="δ"))
+
+
+def search_table(searches: Mapping[str, Search]) -> pd.DataFrame:
     rows = {}
-    for name, profit in profits.items():
-        gain = profit - profits["1"]
-        error = 1.96 * gain.std(ddof=1) / np.sqrt(len(gain))
-        rows[name] = {"Mean": profit.mean(), "CVaR 5%": cvar(profit), "Gain over 1": gain.mean(), "± (95%)": error}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Case")
+    for name, (operation, tried) in searches.items():
+        rows[name] = {"σ": np.nan, "ρ": np.nan, "Revenue": np.nan, "Models solved": len(tried)}
+        if operation:
+            hydro = station_of(operation.plant)
+            rows[name] |= {"σ": hydro.offer_share, "ρ": hydro.end_share, "Revenue": operation.profit.sum()}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Alliance")
 
 
 def schedule_frame(cases: Mapping[str, Case]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.papers.result import new_figure
+from bidgym.experiments.figures import new_figure
 from bidgym.experiments.papers.wind_solar_pumped.tables import Study
 
 _BAR = 0.38

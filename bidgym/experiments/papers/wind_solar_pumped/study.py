@@ -10,9 +10,11 @@ from bidgym.data.bundled import BUNDLED
 from bidgym.envs.loading import DataLike
 from bidgym.envs.markets.firm import stations_of
 from bidgym.errors import InputError
+from bidgym.experiments.papers.judging import Assumption, assumption_table, with_ranges
 from bidgym.experiments.papers.result import Reproduction
 from bidgym.experiments.papers.wind_solar_pumped import plots, tables
-from bidgym.experiments.papers.wind_solar_pumped.claims import claims
+from bidgym.experiments.papers.wind_solar_pumped.checks import checks
+from bidgym.experiments.papers.wind_solar_pumped.claims import cooperative_claims, freedom_claims, station_claim
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
 from bidgym.experiments.papers.wind_solar_pumped.earnings import (
     check_transmission_cost,
@@ -21,7 +23,7 @@ from bidgym.experiments.papers.wind_solar_pumped.earnings import (
     seasonal_earnings,
 )
 from bidgym.experiments.papers.wind_solar_pumped.operation import WEEK, operate, operate_by_season
-from bidgym.experiments.papers.wind_solar_pumped.station_use import use_table
+from bidgym.experiments.papers.wind_solar_pumped.rents import RELEASE_SHARES, reserve_table, use_table, with_rent
 from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Study
 from bidgym.progress import track
 
@@ -31,6 +33,12 @@ PAPER = (
     "Yang, Qin, Zeng, Wang: "
     "Optimal Coordinated Bidding Strategy of Wind and Solar System with Energy Storage in Day-ahead Market"
 )
+_RECOVERED = (
+    "Table III's reserve costs of the members alone give the second reading of the rent for reserve, which is half "
+    "the printed rate. The verdicts are for the printed rate, and say where the second reading changes them."
+)
+_SPIKES = {False: "them kept", True: "them replaced"}
+_PRINTED_TRANSMISSION = 16.34e6
 _COMPOSITE = "It is a composite: European prices and modelled Danish output, at the paper's Californian capacities."
 
 
@@ -49,11 +57,39 @@ def reproduce(
         raise InputError(f"return_days is {return_days!r}, but must be a whole number from 2.")
     cooperative = load_cooperative(data, settings, replace_spikes=replace_spikes, **options)
     study = run_study(cooperative, transmission_cost, return_days)
+    with track("Solving again at other rents and prices", None):
+        by_reading = {"the printed rent": (study.base, study.seasonal)}
+        by_reading["half of it"] = _both_rules(with_rent(cooperative, "reserve_rent", 0.5), transmission_cost)
+        by_share = {share: _three_periods(study, share, transmission_cost) for share in RELEASE_SHARES}
+        other_prices = load_cooperative(data, settings, replace_spikes=not replace_spikes, **options)
+        by_spikes = {replace_spikes: (study.base, study.seasonal)}
+        by_spikes[not replace_spikes] = _both_rules(other_prices, transmission_cost)
+    assumptions = [
+        Assumption(
+            "the rent for reserve",
+            {reading: cooperative_claims(cooperative, *cases) for reading, cases in by_reading.items()},
+            is_range=False,
+        ),
+        Assumption(
+            "the rent for release",
+            {f"{share:.0%} of it": [station_claim(cooperative, *cases)] for share, cases in by_share.items()},
+        ),
+        Assumption(
+            "price spikes",
+            {_SPIKES[way]: cooperative_claims(cooperative, *cases) for way, cases in sorted(by_spikes.items())},
+            is_range=False,
+        ),
+        *_transmission(study, transmission_cost),
+    ]
+    claims = (
+        *cooperative_claims(cooperative, study.base, study.seasonal),
+        station_claim(cooperative, study.fixed[3], study.free[3]),
+        *freedom_claims(study),
+    )
     shares = tables.members_table(study, study.base, "4")
     seasonal_shares = tables.members_table(study, study.seasonal, "5")
     periods = tables.periods_table(study)
     fixed = study.fixed[cooperative.market.firm_periods]
-    use = use_table(cooperative)
     return Reproduction(
         system="wind-solar-pumped",
         paper=PAPER,
@@ -69,45 +105,96 @@ def reproduce(
             "Figure 6: the number of periods": periods,
             "Firm power under WGC": tables.seasons_table(study),
             "Levels optimised at midnight": tables.return_table(study),
-            "The stations' use, by their rent": use,
+            "Table III at both readings of the rent for reserve": reserve_table(
+                study, {reading: base for reading, (base, _) in by_reading.items()}
+            ),
+            "The stations' use, by their rent": use_table(study, by_share),
         },
-        claims=claims(study, shares, seasonal_shares, use),
+        implemented="Firm and variable power in free periods, (1)-(19); its sharing, (20)-(32); and three comparisons.",
+        checks=checks(),
+        claims=with_ranges(claims, assumptions),
         figures={
             "Figure 4": plots.members_figure(shares, "in the cooperative", cooperative.currency),
             "Figure 5": plots.members_figure(seasonal_shares, "under WGC", cooperative.currency),
             "Figure 6": plots.periods_figure(periods),
             "One day": plots.day_figure(study),
         },
-        series={"Daily earnings": study.base.together, "Schedule": _schedule(study)},
+        schedule_figure="One day",
+        series={
+            "Daily earnings": study.base.together,
+            "Schedule": _schedule(study),
+            "Verdicts by assumption": assumption_table(assumptions),
+        },
+        recovered=(_RECOVERED,),
         notes=cooperative.notes,
         plant=cooperative.plant.parameters(),
     )
 
 
+def _case(
+    cooperative: Cooperative, transmission_cost: float | None, settings: Mapping[str, Any], longest: int = WEEK
+) -> Case:
+    operation = operate(cooperative, settings, longest)
+    together = member_earnings(cooperative, operation, transmission_cost)
+    return Case(operation=operation, together=together, alone=independent_earnings(cooperative))
+
+
+def _seasonal_case(cooperative: Cooperative, transmission_cost: float | None) -> Case:
+    operation = operate_by_season(cooperative)
+    together = seasonal_earnings(cooperative, operation, transmission_cost)
+    return Case(operation=operation, together=together, alone=independent_earnings(cooperative, seasonal_reserve=True))
+
+
+def _periods(count: int, *, free: bool) -> dict[str, Any]:
+    return {"market.firm_periods": count, "market.free_periods": free}
+
+
 def run_study(cooperative: Cooperative, transmission_cost: float | None, return_days: int) -> Study:
-    alone = independent_earnings(cooperative)
-    with track("Solving each way to operate", 2 * len(PERIODS) + 1) as advance:
+    with track("Solving each way to operate", 2 * len(PERIODS)) as advance:
 
         def case(settings: Mapping[str, Any], longest: int = WEEK) -> Case:
-            operation = operate(cooperative, settings, longest)
+            solved = _case(cooperative, transmission_cost, settings, longest)
             advance()
-            return Case(operation, member_earnings(cooperative, operation, transmission_cost), alone)
+            return solved
 
-        fixed = {count: case({"market.firm_periods": count, "market.free_periods": False}) for count in PERIODS}
-        free = {count: case({"market.firm_periods": count, "market.free_periods": True}) for count in PERIODS[1:]}
+        fixed = {count: case(_periods(count, free=False)) for count in PERIODS}
+        free = {count: case(_periods(count, free=True)) for count in PERIODS[1:]}
         longer = case({f"{each.name}.daily_return": False for each in stations_of(cooperative.plant)}, return_days)
-        operation = operate_by_season(cooperative)
-        advance()
-    together = seasonal_earnings(cooperative, operation, transmission_cost)
-    seasonal = Case(operation, together, independent_earnings(cooperative, seasonal_reserve=True))
     return Study(
         cooperative=cooperative,
         fixed=fixed,
         free={1: fixed[1], **free},
-        seasonal=seasonal,
+        seasonal=_seasonal_case(cooperative, transmission_cost),
         longer=longer,
         return_days=return_days,
     )
+
+
+def _both_rules(cooperative: Cooperative, transmission_cost: float | None) -> tuple[Case, Case]:
+    """The cooperative under its own rule, and under the seasonal one."""
+    return _case(cooperative, transmission_cost, {}), _seasonal_case(cooperative, transmission_cost)
+
+
+def _three_periods(study: Study, release_share: float, transmission_cost: float | None) -> tuple[Case, Case]:
+    """Three fixed periods and three free ones, at a share of the rent for release."""
+    if release_share == 1:
+        return study.fixed[3], study.free[3]
+    cooperative = with_rent(study.cooperative, "release_rent", release_share)
+    fixed, free = (_case(cooperative, transmission_cost, _periods(3, free=each)) for each in (False, True))
+    return fixed, free
+
+
+def _transmission(study: Study, given: float | None) -> list[Assumption]:
+    """Without zonal prices its cost is unknown. It changes earnings, and no schedule."""
+    cooperative = study.cooperative
+    if cooperative.zonal_prices and given is None:
+        return []
+    by_cost = {}
+    for cost in sorted({0.0, _PRINTED_TRANSMISSION, given or 0.0}):
+        base = study.base._replace(together=member_earnings(cooperative, study.base.operation, cost))
+        seasonal = study.seasonal._replace(together=seasonal_earnings(cooperative, study.seasonal.operation, cost))
+        by_cost[f"{cost / 1e6:g} million a year"] = cooperative_claims(cooperative, base, seasonal)
+    return [Assumption("the cost of transmission", by_cost)]
 
 
 def _schedule(study: Study) -> pd.DataFrame:
@@ -142,5 +229,5 @@ def _differences(cooperative: Cooperative, transmission_cost: float | None, repl
         else "Price spikes are kept. The paper replaces them, as --replace-spikes does.",
         "The paper's money, its rents included, is in US dollars; ours is in the table's currency.",
         "On Californian output of 2018 the paper's own parameters give about twice its printed reserve cost. "
-        "We keep the parameters.",
+        "We keep the parameters, and judge the claims at half the rent for reserve too.",
     )

@@ -5,25 +5,31 @@ which pays only far below zero prices.
 """
 
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from bidgym.envs.plant import Plant
 
-def every_split(hours, periods):
+
+def every_split(hours: int, periods: int) -> list[tuple[int, ...]]:
+    """The edges of the periods, in hours, for each way to cut a day."""
     return [(0, *ends, hours) for ends in combinations(range(1, hours), periods - 1)]
 
 
 class LiteralDay:
     """Columns by hour: variable power; then each station's release, pumping, and two reserves. Firm levels are last."""
 
-    def __init__(self, plant, price, wind, solar):
-        market, stations = plant.market, [asset for asset in plant.assets if asset.kind == "pumped"]
+    def __init__(self, plant: Plant, price: np.ndarray, wind: np.ndarray, solar: np.ndarray) -> None:
+        market: Any = plant.market
+        stations: list[Any] = [asset for asset in plant.assets if asset.kind == "pumped"]
         hours, width = len(price), 1 + 4 * len(stations)
         self.price = price
         variable, *others = (np.eye(hours, hours * width, block * hours) for block in range(width))
-        gain, rows, upper = market.variable_share * price @ variable, [], [np.inf]
+        gain, upper = market.variable_share * price @ variable, [np.inf]
+        rows: list[tuple[Any, Any, Any]] = []
         power, up, down = 0, 0, 0
         for number, station in enumerate(stations):
             release, pumping, reserve_up, reserve_down = others[4 * number : 4 * number + 4]
@@ -49,7 +55,7 @@ class LiteralDay:
         self.matrix = sparse.csc_array(np.vstack([row[0] for row in rows]))
         self.limits = [np.concatenate([np.full(len(row[0]), row[side]) for row in rows]) for side in (1, 2)]
 
-    def optimum(self, edges):
+    def optimum(self, edges: tuple[int, ...]) -> float | None:
         """Objective (1), solved from cold, or None if it is infeasible."""
         firm = np.zeros((self.matrix.shape[0], len(edges) - 1))
         for period, (start, end) in enumerate(pairwise(edges)):
