@@ -13,6 +13,8 @@ from scipy.signal import find_peaks
 
 _CLASSES = 3
 _DAYS_A_MONTH = 30.4
+_LEAST_DIP = 0.1
+"""Of a month's range: a smaller dip does not end a fluctuation."""
 _SMOOTHING_HOURS = 6
 """Wind is smoothed over this long before its troughs are found, so that a gust is no fluctuation."""
 
@@ -31,19 +33,21 @@ def synthesise(by_day: np.ndarray, random: np.random.Generator, *, daily: bool) 
     for month in months:
         values = month.ravel()
         edges = range(0, len(values) + 1, steps) if daily else _troughs(values, steps)
-        drawn.append(_chain([values[start:end] for start, end in pairwise(edges)], len(values), random))
+        chain = _chain([values[start:end] for start, end in pairwise(edges)], len(values), random)
+        joined = np.concatenate(chain) if daily else np.clip(_without_jumps(chain), values.min(), values.max())
+        drawn.append(joined[: len(values)])
     return np.concatenate(drawn).reshape(by_day.shape)
 
 
 def _troughs(values: np.ndarray, steps_a_day: int) -> list[int]:
     """The steps at which one fluctuation ends and the next begins, with the first and the end."""
     smooth = uniform_filter1d(values, max(_SMOOTHING_HOURS * steps_a_day // 24, 1), mode="nearest")
-    troughs, _ = find_peaks(-smooth)
+    troughs, _ = find_peaks(-smooth, prominence=_LEAST_DIP * np.ptp(smooth))
     return [0, *troughs, len(values)]
 
 
-def _chain(fluctuations: list[np.ndarray], length: int, random: np.random.Generator) -> np.ndarray:
-    """So many steps, in which each class follows the last as often as it did among these fluctuations."""
+def _chain(fluctuations: list[np.ndarray], length: int, random: np.random.Generator) -> list[np.ndarray]:
+    """Fluctuations of so many steps or more, in which each class follows the last as often as it did among these."""
     peaks = np.array([each.max() for each in fluctuations])
     classes = np.searchsorted(np.quantile(peaks, np.arange(1, _CLASSES) / _CLASSES), peaks)
     # The first is taken to follow the last, so that every class leads somewhere.
@@ -52,4 +56,11 @@ def _chain(fluctuations: list[np.ndarray], length: int, random: np.random.Genera
     while sum(map(len, drawn)) < length:
         drawn.append(fluctuations[random.choice(np.flatnonzero(classes == current))])
         current = random.choice(following[classes == current])
-    return np.concatenate(drawn)[:length]
+    return drawn
+
+
+def _without_jumps(fluctuations: list[np.ndarray]) -> np.ndarray:
+    """Troughs differ in depth. Two that meet are each tilted to end halfway, or a jump would pass for a gust."""
+    jumps = np.array([0.0, *(after[0] - before[-1] for before, after in pairwise(fluctuations)), 0.0])
+    tilts = zip(fluctuations, -jumps[:-1] / 2, jumps[1:] / 2, strict=True)
+    return np.concatenate([each + np.linspace(start, end, len(each)) for each, start, end in tilts])

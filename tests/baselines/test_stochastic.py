@@ -101,22 +101,3 @@ def test_scenarios_stay_physical():
     assert all(values.min() >= 0 and values.max() <= 1 for values in drawn.actual.values())
     assert not drawn.actual["pv"][:, :6].any()
     assert (drawn.price_surplus <= drawn.price_shortfall).all()
-
-
-def test_the_wind_pv_case_study_keeps_the_papers_identities():
-    result = bidgym.reproduce("wind-pv")
-    table = result.tables["Table I"]
-    delivered = table.loc["Offer, MWh"] + table.loc["Surplus, MWh"] - table.loc["Shortfall, MWh"]
-    assert delivered["Coordinated"] == pytest.approx(delivered["Sum"])
-    assert delivered["Coordinated, paper"] == pytest.approx(8736.8) == delivered["Sum, paper"]
-    assert table.loc["Profit", "Coordinated"] >= table.loc["Profit", "Sum"]
-    assert result.tables["Cut in the standard deviation"]["Paper, %"].iloc[:2].round(1).tolist() == [13.7, 0.3]
-    check = result.tables["Check of the method"]
-    assert check["Sorting"].tolist() == pytest.approx(check["Literal MILP"].tolist())
-    assert "1,728 scenarios of 168 hours" in result.differences[1]
-    hours, offers = (
-        result.tables["Hours in which one offer is above, below or equal to the two"],
-        result.series["Offers"],
-    )
-    assert hours.sum().tolist() == [168] * 3
-    assert hours["Exactly"]["Above"] == (offers.coordinated > offers.wind + offers.pv + 1e-6).sum()

@@ -200,7 +200,12 @@ def test_reproduce_on_a_single_day_gives_the_reference_optima():
     result = reproduce("wind-csp", CASES / "wind-csp_dark-and-calm.csv")
     profit = result.tables["Table 3"].loc["Profit"]
     assert profit.tolist() == pytest.approx([22454.685, 83527, 25243.974, 95673, 12.42185, 14.54141], rel=1e-5)
-    assert [claim.holds for claim in result.claims[:2]] == [True, True]
+    # One day gives no interval, though its rise is within the claim.
+    assert [claim.verdict for claim in result.claims[:2]] == ["true by construction", "inconclusive"]
+    for line in (60, 130):
+        day = result.series[f"Schedule at {line} MW"]
+        net = day.wind + day.from_field + day.from_store - day.parasitic
+        np.testing.assert_allclose(np.minimum(0.97 * net, net / 0.97), day.delivered, atol=1e-6)
     assert (np.diff(result.tables["Sweep of the line"]["Profit"]) > -0.1).all()
     assert result.tables["Sweep of the line, swapped"].loc[130, "Profit"] < profit["130 MW"]
     stored, ends = (

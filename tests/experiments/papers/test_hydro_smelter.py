@@ -5,30 +5,51 @@ import pytest
 from support import harsh_table
 
 import bidgym
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.loading import load_horizon
+from bidgym.experiments.papers.hydro_smelter.planning import synthetic_days
+
+PLANT = bidgym.load_plant("hydro-smelter-study")
+
+
+def test_the_preset_has_the_printed_operating_figures():
+    load = PLANT.in_units(load_horizon(PLANT, None).series.actual)["load"].reshape(-1, 24)
+    assert np.ptp(load, axis=1).mean() == pytest.approx(117.6, abs=0.05)
+    units, smelters = ([asset for asset in PLANT.assets if asset.kind == kind] for kind in ("thermal", "smelter"))
+    assert 8760 * sum(unit.hourly_cost(unit.minimum) for unit in units) == pytest.approx(19.2e6, abs=0.05e6)
+    assert 24 * sum(each.quota_share * each.usual_power for each in smelters) == pytest.approx(
+        1680 + 187 - 311.6, abs=1
+    )
+    assert PLANT["hydro"].ramp_at(SCALAR, 100.0) + sum(each.ramp for each in smelters) == pytest.approx(64.9, abs=0.06)
+
+
+def test_a_synthetic_sample_keeps_the_years_means_and_one_river():
+    plant = bidgym.load_plant("hydro-smelter")
+    year = load_horizon(plant, None)
+    first, again, other = (synthetic_days(plant, year, 12, np.random.default_rng(seed)) for seed in (3, 3, 4))
+    for name, values in first.series.actual.items():
+        assert values.mean() == pytest.approx(year.series.actual[name].mean(), rel=0.01)
+        assert np.array_equal(values, again.series.actual[name]) and not np.allclose(values, other.series.actual[name])
+    np.testing.assert_allclose(first.series.actual["hydro1"], first.series.actual["hydro4"])
 
 
 @pytest.fixture(scope="module")
 def result():
-    return bidgym.reproduce("hydro-smelter", harsh_table(2), days=1)
+    return bidgym.reproduce("hydro-smelter", harsh_table(4), days=2, rescale=True)
 
 
 @pytest.mark.slow
 def test_the_cases_keep_the_orders_that_optimality_implies(result):
-    table = result.tables["Table 3, ours for least cost"]
-    total, tracking = table["Total"].to_numpy(), table["F₂"].to_numpy()
-    assert total[1] <= min(total[0], total[2]) * 1.001 and total[2] <= total[3] * 1.001 and tracking[3] < tracking[2]
-    assert table["Regulation"].iloc[0] == 0
-    for each in (result.tables["Table 3 as printed (million yuan a year)"], table):
+    most = result.tables["Table 3, ours for the most capacity with 5% lost"]
+    one, two, three, four = most["Wind and PV MW"]
+    assert two >= max(one, three) - 0.1 and 0 < four <= three + 0.1
+    assert most["F₂"].iloc[3] <= most["F₂"].iloc[2] and most["Regulation"].iloc[0] == 0
+    assert (most["Curtailed, %"] <= 5.001).all()
+    for each in (result.tables["Table 3 as printed (million yuan a year)"], most):
         np.testing.assert_allclose(each["Investment"], 0.336 * each["Wind MW"] + 0.276 * each["PV MW"], atol=0.01)
-
-
-def test_along_the_frontier_cost_rises_as_tracking_improves(result):
-    frontier = result.tables["Case 4: the frontier of F₁ against F₂"]
-    assert (np.diff(frontier["F₁"]) > -0.05).all() and (np.diff(frontier["F₂"]) < 1e-3).all()
-    assert frontier["F₂"].iloc[-1] < frontier["F₂"].iloc[0]
-
-
-def test_what_goes_unfollowed_is_the_change_beyond_the_range(result):
+    by_limit = result.tables["Most capacity under other assumptions (MW of wind and PV)"].iloc[-3:]
+    assert (by_limit.diff().iloc[1:] > 0).all(axis=None)
+    np.testing.assert_allclose(by_limit.iloc[1], [one, two, three], atol=0.06)
     for name in ("One day without (26)", "One day with (26)"):
         day = result.series[name].iloc[1:]
         np.testing.assert_allclose(day["not followed"], np.maximum(-day["margin"], 0), atol=1e-6)

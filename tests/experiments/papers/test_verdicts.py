@@ -1,134 +1,156 @@
-"""Every verdict can go both ways: each paper's claims are judged on made-up findings for and against them."""
+"""Every verdict can go each way: the claims are judged on made-up findings for them, against them, and in noise."""
 
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from bidgym.experiments.papers.wind_solar_pumped.station_use import FIXED, FREE
 
 from bidgym.data.horizon import Horizon
 from bidgym.data.series import Series
 from bidgym.envs.loading import load_plant
 from bidgym.experiments.papers.hydro_smelter import claims as smelter
-from bidgym.experiments.papers.hydro_smelter.regulation import LOST, THERMAL_MOVES, WAYS
-from bidgym.experiments.papers.result import BY_CONSTRUCTION, FAILS, HOLDS, UNTESTABLE, with_interval
+from bidgym.experiments.papers.hydro_smelter import planning, regulation
+from bidgym.experiments.papers.judging import Sample
+from bidgym.experiments.papers.result import BY_CONSTRUCTION, FAILS, HOLDS, INCONCLUSIVE, UNTESTABLE
 from bidgym.experiments.papers.wind_csp import claims as csp
 from bidgym.experiments.papers.wind_csp import days as csp_days
+from bidgym.experiments.papers.wind_hydro import cases, real_days
 from bidgym.experiments.papers.wind_hydro import claims as hydro
-from bidgym.experiments.papers.wind_pv import study as wind_pv
+from bidgym.experiments.papers.wind_pv import claims as wind_pv
+from bidgym.experiments.papers.wind_pv import strategies
 from bidgym.experiments.papers.wind_solar_pumped import claims as pumped
 
-
-def smelter_claims(agrees, lost=(45.8, 3.3)):
-    order = [86, 306, 256, 278] if agrees else [200, 100, 300, 250]
-    falling = [3.0, 2.0, 2.0, 1.0] if agrees else [1.0, 2.0, 2.0, 3.0]
-    totals = pd.DataFrame([lost, lost] if agrees else [lost[::-1]] * 2, [THERMAL_MOVES, LOST], list(WAYS))
-    found = smelter.Findings(
-        least_cost=pd.DataFrame({"Wind MW": order, "PV MW": 0, "Thermal": falling, "F₂": falling}),
-        flat_range=pd.DataFrame([[50, 100, 150]]),
-        frontier=pd.DataFrame({"Wind MW": order, "PV MW": 0}),
-        by_head_step=pd.DataFrame([[86, 306, 256], [100, 100, 100]], [1.0, 4.0]),
-        most_capacity=pd.DataFrame([order[:3], [0, 0, 0]]),
-        steepest=SimpleNamespace(totals=totals),
-    )
-    return smelter.claims(found)
+DAYS = pd.date_range("2024-06-03", periods=6)
+FOR, AGAINST, NOISE = np.ones(6), -np.ones(6), np.array([9, -7, 8, -6, 7, -8.0])
+"""By day: 1 where it is as the paper says, and −1 where it is the reverse."""
 
 
-def wind_pv_claims(agrees):
-    sign = 1 if agrees else -1
-    risk, hours = pd.DataFrame({"Ours, %": [13 * sign, 0, 12 * sign]}), pd.DataFrame({"Exactly": [20 + sign, 20, 9]})
-    return wind_pv._claims(np.full(5, 100.0), 100.0 + sign * np.array([1, -1, 1, -1, -1]), risk, hours)
+def sample(columns):
+    return Sample(pd.DataFrame(columns, range(6)), np.arange(6))
 
 
-def csp_claims(agrees, one_weather=True, stored=(300, 400)):
-    sign, sun = 1 if agrees else -1, np.array([0.0, 0, 9, 9])
-    small = pd.Series({csp_days.PROFIT: 100.0, csp_days.SOLD: 100.0, csp_days.LOST: 100.0})
-    totals = {60: small, 130: small + sign * np.array([15, 10, -10])}
-    ours = {line: SimpleNamespace(totals=each) for line, each in totals.items()}
-    ranges = [stored, (100, 200)][::sign]
-    ends = {line: dict(zip(("Least", "Most"), each, strict=True)) for line, each in zip(totals, ranges, strict=True)}
-    fields = pd.DataFrame({csp.RISE: [17, 40]}, [175, 250])
-    schedule = pd.DataFrame({"price": 50 + sign * sun, "sun": sun, "from_field": sun, "from_store": 1.0 * agrees})
-    actual = {"wind": (9 - sign * sun)[None], "csp1": sun[None]}
-    day = Horizon(Series(*[sun[None]] * 5, actual, actual), 1.0, np.ones(1))
-    return (
-        *csp.line_claims(ours, {line: each.to_frame().T for line, each in totals.items()}, ends, fields),
-        *csp.schedule_claims(schedule, 1.0),
-        csp.correlation_claim(load_plant("wind-csp"), [day], one_weather=one_weather),
-    )
+def smelter_claims(sign, lost=45.8):
+    table = {}
+    for case, more, costs in zip(planning.CASES, (-40, 50, 0, 22), (1, -1, 0, -1), strict=True):
+        table[case, planning.BUILT] = 356 + (more - 100) * sign
+        table[case, planning.THERMAL] = table[case, planning.TRACKING] = 20 + costs * sign
+    day = {}
+    for quantity in (regulation.UNFOLLOWED, regulation.THERMAL_MOVES, regulation.LOST):
+        day[regulation.WAYS[0], quantity], day[regulation.WAYS[1], quantity] = lost, lost * (1 - 0.9 * sign)
+    return [*smelter.planning_claims(sample(table), sample(table)), *smelter.day_claims(sample(day))]
 
 
-def hydro_claims(agrees, spilled=50.0, noise=0.1):
-    sign, rows = 1 if agrees else -1, {}
-    for knowing in ("with foresight", "without foresight"):
-        for case, better in {"1": 0, "1 without (18)": 1, "2.1": 2, "3.2": 3}.items():
-            for day in range(4):
-                gain = sign * better * (1 + noise * (-1) ** day)
-                lost = {"Deviation, MWh": 50 - gain, "Curtailed, MWh": 50 - gain, "Spilled, MWh": spilled - gain}
-                rows[knowing, case, day] = {"Profit": gain} | lost
-    judged = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["knowing", "case", "day"]).sort_index()
-    revenue = pd.DataFrame({"Total": [100, 100 + sign], "Water borrowed": 0}, ["2.1", "2.2"])
-    shares = SimpleNamespace(members=pd.DataFrame({"gain": [sign, sign]}), individually_rational=agrees)
-    return (
-        *hydro.day_claims(judged),
-        hydro.water_claim(revenue),
-        *hydro.sharing_claims({"Case 4": shares}),
-        hydro.scale_claim(small_is_covered=True, large_is_covered=not agrees),
-    )
+def wind_pv_claims(sign):
+    def figures(sign):
+        separate = strategies.PRINTED.unstack()
+        separate["Coordinated"] = (separate["Sum"] + sign * np.array([148, -7050, 725, -1027, -302])).to_numpy()
+        others = {("Both profits added", "Standard deviation"): 51_000, ("Exactly", "Below"): 26}
+        return pd.Series(separate.to_dict() | others | {("Exactly", "Above"): 26 + 15 * sign})
+
+    without_each = [figures(np.delete(sign, day).mean()) for day in range(6)]
+    return wind_pv.claims(strategies.Findings(figures(sign.mean()), without_each))
 
 
-def pumped_claims(agrees):
-    sign = 1 if agrees else -1
+def csp_claims(sign, one_weather=True):
+    rises = {csp_days.PROFIT: 15, csp_days.SOLD: 10, csp_days.LOST: -10, csp_days.LEVELS: -5, csp_days.CHEAP_LEVELS: 5}
+    table = {(60, name): 100 for name in rises} | {(130, name): 100 + rise * sign for name, rise in rises.items()}
+    table |= {(60, csp_days.DEAR_OUTPUT): 9 * sign, (60, csp_days.DARK_OUTPUT): 9 * sign}
+    sun, days = np.array([[0.0, 0, 9, 9]]), []
+    for date, each in zip(DAYS, sign, strict=True):
+        actual = {"wind": 90 - each * (sun - 4.5), "csp1": sun}
+        times = pd.date_range(date, periods=4, freq="6h", tz="UTC")
+        days.append(Horizon(Series(*[sun] * 5, actual, actual), 6.0, np.ones(1), times=times))
+    return [
+        *csp.line_claims(sample(table)),
+        csp.correlation_claim(load_plant("wind-csp"), days, one_weather=one_weather),
+    ]
 
-    def case(earnings, reserve=1.0, released=1.0):
-        money = pd.DataFrame({"earnings": [earnings], "reserve": reserve})
-        operation = SimpleNamespace(reserve_cost=np.array(reserve), produced=np.array(1), released=np.array(released))
-        percentages = {"gain": 25 * sign, "firm_share": 70 + 10 * sign}
-        return SimpleNamespace(earnings=earnings, alone=money, together=money, operation=operation, **percentages)
 
+def hydro_claims(sign, spilled=1.0):
+    table = {}
+    for case, better in {"1": 0, real_days.SELLING_SURPLUS: 1, "2.1": 2, "3.2": 3}.items():
+        gain = better * sign
+        table |= {
+            (case, cases.TOTAL): 200 + gain,
+            (case, cases.BORROWED): 0,
+            (case, cases.SPILLED): (50 - gain) * spilled,
+        }
+        table |= {(case, cases.DEVIATION): 50 - gain, (case, cases.CURTAILED): 50 - gain}
+        table |= {(case, cases.DAY_AHEAD[member]): 100 for member in ("wind", "hydro")}
+        table |= {(case, cases.REAL_TIME["wind"]): 2 * gain, (case, cases.REAL_TIME["hydro"]): -gain}
+    table["2.2", cases.TOTAL] = table["2.1", cases.TOTAL] + 30 * sign
+    table["2.3", cases.TOTAL] = table["2.2", cases.TOTAL] + 20 * (1 - sign)
+    table["2.2", cases.BORROWED] = 7
+    for coalition in range(1, 7):
+        table[real_days.case_5(0.3, coalition), cases.TOTAL] = 100 * coalition.bit_count()
+    table[real_days.case_5(0.3), cases.TOTAL] = 300 + 9 * sign
+    table |= {(real_days.case_5(scale), cases.DEVIATION): 1.0 * (sign > 0) * (scale > 0.3) for scale in cases.SCALES}
+    printed = SimpleNamespace(members=pd.DataFrame({"gain": [sign[0], 703]}))
+    return [*hydro.all_claims(sample(table)), *[hydro.printed_claim(printed)] * (sign is not NOISE)]
+
+
+def pumped_claims(sign):
+    members = [SimpleNamespace(name=kind, asset=SimpleNamespace(weather=kind)) for kind in ("wind", "solar")]
+    cooperative = SimpleNamespace(members=members, dates=DAYS, days=SimpleNamespace(hours=1))
+
+    def case(wind, solar, reserve=1.0, released=1.0):
+        def money(wind, solar):
+            index = pd.MultiIndex.from_product([["wind", "solar"], DAYS], names=["member", "day"])
+            return pd.DataFrame({"earnings": np.append(wind + 0 * sign, solar + 0 * sign), "reserve": 1.0}, index)
+
+        by_day = {"firm_revenue": 70 + 10 * sign, "variable_revenue": 30 - 10 * sign, "produced": 1}
+        by_day |= {"reserve_cost": reserve, "released": released}
+        operation = SimpleNamespace(**{name: (values + 0 * sign)[:, None] for name, values in by_day.items()})
+        together = money(wind, solar)
+        return SimpleNamespace(
+            operation=operation, together=together, alone=money(100, 100), earnings=together.earnings.sum()
+        )
+
+    base = case(101 + 24 * sign, 99 + 26 * sign)
+    seasonal = case(101 + sign, 99 - sign, reserve=2 + sign / 2)
+    fixed = case(90 + 25 * sign, 110 + 24 * sign, released=20 + sign)
     study = SimpleNamespace(
-        base=case(100),
-        seasonal=case(100 - sign, reserve=2 + sign / 2),
-        longer=case(100 + sign),
-        free=dict.fromkeys((2, 3, 4), case(100)),
-        fixed=dict.fromkeys((2, 3, 4), case(100 - sign, released=1 + sign / 2)),
-        to_millions=1,
+        base=base,
+        longer=case(101 + 25 * sign, 99 + 26 * sign),
+        free=dict.fromkeys((2, 3, 4), base),
+        fixed=dict.fromkeys((2, 3, 4), fixed),
         return_days=7,
-        cooperative=SimpleNamespace(days=SimpleNamespace(hours=1)),
     )
-    shares, seasonal = (
-        pd.DataFrame({"Gain, %": [sign, 0, apart]}, ["wind", "All wind", "All solar"]) for apart in (2 - sign, 2)
-    )
-    use = pd.DataFrame({FIXED: [1, 8, 4], FREE: [2, 7, 3]}, ["100% of it", "0% of it", "The paper"])
-    return pumped.claims(study, shares, seasonal, use)
+    return [
+        *pumped.cooperative_claims(cooperative, base, seasonal),
+        pumped.station_claim(cooperative, fixed, case(100, 100, released=20)),
+        *pumped.freedom_claims(study),
+    ]
 
 
-@pytest.mark.parametrize("judge", [smelter_claims, wind_pv_claims, csp_claims, hydro_claims, pumped_claims])
-def test_every_claim_holds_on_findings_for_it_and_fails_with_a_reason_on_those_against(judge):
-    assert {claim.verdict for claim in judge(True)} == {HOLDS, BY_CONSTRUCTION}
-    for claim in judge(False):
+every_paper = pytest.mark.parametrize(
+    "judge", [smelter_claims, wind_pv_claims, csp_claims, hydro_claims, pumped_claims]
+)
+
+
+@every_paper
+def test_every_claim_holds_on_findings_for_it(judge):
+    for claim in judge(FOR):
+        assert claim.verdict in (HOLDS, BY_CONSTRUCTION) and claim.holds, claim.text
+
+
+@every_paper
+def test_every_claim_fails_with_a_reason_on_findings_against_it(judge):
+    for claim in judge(AGAINST):
         assert claim.verdict == FAILS and not claim.holds and len(claim.why) > 20, claim.text
+
+
+@every_paper
+def test_noise_decides_no_claim_that_could_go_either_way(judge):
+    for claim in judge(NOISE):
+        assert claim.verdict in (INCONCLUSIVE, BY_CONSTRUCTION), claim.text
 
 
 def test_data_that_cannot_decide_gives_no_verdict_either_way():
     def untestable(claims):
         return [claim.text for claim in claims if claim.verdict == UNTESTABLE and claim.why and not claim.holds]
 
-    assert untestable(csp_claims(True, one_weather=False)) == ["Wind and sun are negatively correlated."]
-    assert untestable(csp_claims(True, stored=(150, 400))) == ["The smaller line keeps more heat in store."]
-    assert untestable(hydro_claims(True, spilled=0.0)) == ["The alliance spills less."]
-    assert len(untestable(smelter_claims(True, lost=(0, 0)))) == 2
-
-
-def test_a_verdict_that_hangs_on_an_assumption_says_where_it_holds():
-    assert "of the steps of head 1, 4 m/h, it holds at 1" in smelter_claims(False)[0].evidence
-    assert "holds for a field of 175 MWt" in csp_claims(False)[1].why
-    assert "holds at 0% of the rent" in pumped_claims(False)[-1].why
-
-
-def test_a_mean_within_its_interval_does_not_hold():
-    claim = hydro_claims(True, noise=2.0)[0]
-    assert claim.verdict == FAILS and "more than chance" in claim.why
-    # Student's t with 3 degrees of freedom is 3.182, and the standard error is 1.291 / 2.
-    assert with_interval(np.array([1.0, 2, 3, 4])) == pytest.approx((2.5, 2.054), abs=1e-3)
+    assert untestable(csp_claims(FOR, one_weather=False)) == ["Wind and sun are negatively correlated."]
+    assert untestable(hydro_claims(FOR, spilled=0.0)) == ["The alliance spills less."]
+    assert len(untestable(smelter_claims(FOR, lost=0))) == 3

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bidgym.experiments.papers.wind_hydro.contracts import judge_days, papers_cases
 from scipy import signal, stats
-from support import harsh_table
+from support import frame, harsh_table
 
 import bidgym
 from bidgym.data.hydro_scenarios import FARM_30, FARM_60, GammaInflow, arima_forecast, normal_wind, reduce_inflow
 from bidgym.envs.loading import load_plant
 from bidgym.errors import InfeasibleError, InputError
+from bidgym.experiments.papers.wind_hydro.cases import by_step, coalitions, papers_cases, with_farm_of
 from bidgym.experiments.papers.wind_hydro.inputs import AllianceDay, with_farms
-from bidgym.experiments.papers.wind_hydro.model import alone, operate, score, search, with_shares
-from bidgym.experiments.papers.wind_hydro.study import alliance
+from bidgym.experiments.papers.wind_hydro.model import alone, operate, search, with_shares
+from bidgym.experiments.papers.wind_hydro.real_days import at_penalty, capacity_for_share, judge_days
 
 FARMS = {"wind": FARM_60}
 PLANT = load_plant("wind-hydro")
@@ -71,15 +71,6 @@ def test_alone_a_farm_delivers_no_more_than_it_sold():
     wind = alone(PLANT, "wind", SCENARIOS)
     assert wind.profit.sum() == pytest.approx(SCENARIOS.reduced.probability @ by_hand)
     assert wind.curtailed["wind"] == pytest.approx(wind.mean(np.maximum(actual - forecast, 0)))
-    assert score(wind.plant, wind.plan.position[0], SCENARIOS.reduced) == pytest.approx(by_hand)
-
-
-def test_a_plan_scores_on_jax_no_more_than_with_foresight():
-    allied = operate(PLANT, SCENARIOS)
-    position = allied.plan.position[0]
-    assert score(PLANT, position, SCENARIOS.expected)[0] == pytest.approx(allied.plan.profit.sum(), rel=1e-5)
-    no_borrowing = PLANT.with_settings({"hydro.water_value": 0, "hydro.end_margin": 10})
-    assert (score(no_borrowing, position, SCENARIOS.reduced) <= allied.trace.profit.sum(axis=1) + 1).all()
 
 
 def test_the_search_stops_at_the_first_shares_that_allow_no_deviation():
@@ -94,11 +85,27 @@ def test_the_search_stops_at_the_first_shares_that_allow_no_deviation():
     assert search(PLANT.with_settings({"hydro.capacity": 1, "hydro.offer_share": 0.1}), SCENARIOS).operation is None
 
 
-def test_hydro_uses_the_same_water_alone_as_allied():
-    shares, allied, (_, hydro) = alliance(with_shares(PLANT, 0.85, 0.98), SCENARIOS)
-    assert allied.stored_change == pytest.approx(-4.2 * 0.0085 * 98.9 / 0.0036, rel=1e-4)
-    assert hydro.stored_change == pytest.approx(allied.stored_change, rel=1e-4)
-    assert shares.by_period.sum(axis=1).to_numpy() == pytest.approx(allied.profit)
+def test_hydro_has_no_more_water_in_a_coalition_than_in_the_alliance():
+    farms = {"a": FARM_60, "b": FARM_30}
+    plant = with_shares(with_farms(PLANT, farms), 0.85, 0.98)
+    cases = coalitions(plant, DAY.scenarios(plant, farms, draws=200, kept=4))
+    for coalition in (4, 5, 6):
+        assert (cases[coalition][0].stored_change >= cases[7][0].stored_change - 0.1).all()
+    assert cases[3] == (*cases[1], *cases[2])
+
+
+def test_members_revenues_add_up_and_the_penalty_falls_on_who_deviates():
+    day = replace(DAY, price_rt=PRICE + 3.7)
+    allied = operate(PLANT, day.scenarios(PLANT, FARMS, draws=200, kept=4), keeps_contract=True)
+    parts = by_step(allied, 1.0)
+    members = [parts[f"{member}, {market}"] for member in ("Wind", "Hydro") for market in ("day-ahead", "real time")]
+    np.testing.assert_allclose(sum(members), parts["Total"], atol=1e-4)
+    # Where hydro is at its limit, the wind's shortfall is the alliance's.
+    short = FARM_60.power(8.0) - allied.trace.parts["wind.power"]
+    alone_at_fault = (short > 1) & np.isclose(parts["Deviation, MWh"], short, atol=0.01)
+    by_hand = -short * (day.price_rt + 0.65 * PRICE + 10)
+    assert alone_at_fault.any()
+    np.testing.assert_allclose(parts["Wind, real time"][alone_at_fault], by_hand[alone_at_fault], atol=0.2)
 
 
 def test_with_contracts_kept_hydro_covers_the_wind_and_alone_it_keeps_its_schedule():
@@ -113,22 +120,56 @@ def test_with_contracts_kept_hydro_covers_the_wind_and_alone_it_keeps_its_schedu
     np.testing.assert_allclose(moved[short > 0], short[short > 0], atol=0.01)
 
 
-def test_without_foresight_a_lone_farm_earns_what_a_hand_calculation_gives():
-    days = bidgym.load_dataset(PLANT, harsh_table(5), episode_days=1, split_by="chronological").all.select([2])
-    judged, series = judge_days(PLANT, days, lambda: None).loc["without foresight"], days.series
+@pytest.fixture(scope="module")
+def real():
+    days = bidgym.load_dataset(PLANT, harsh_table(6), episode_days=1, split_by="chronological").all.select([1, 2, 3])
+    return days, *judge_days(PLANT, days, lambda: None)
+
+
+def test_without_foresight_a_lone_farm_earns_what_a_hand_calculation_gives(real):
+    days, _, (judged, _) = real
+    series = days.series
     surplus = 60 * np.maximum(series.actual["wind"] - series.forecast["wind"], 0)
-    sold = (surplus * (series.price_surplus - 10 + 0.65 * series.price)).sum()
-    assert judged["Curtailed, MWh"]["1"].item() == pytest.approx(surplus.sum(), abs=0.01)
-    assert (judged["Profit"]["1 without (18)"] - judged["Profit"]["1"]).item() == pytest.approx(sold)
+    sold = (surplus * (series.price_surplus - 10 + 0.65 * series.price)).sum(axis=1)
+    assert judged["1", "Curtailed, MWh"].tolist() == pytest.approx(surplus.sum(axis=1), abs=0.01)
+    assert (judged["1 without (18)", "Total"] - judged["1", "Total"]).tolist() == pytest.approx(sold)
 
 
 @pytest.mark.slow
-def test_the_case_study_runs_on_other_data():
+def test_a_day_earns_the_same_among_others_and_another_penalty_needs_no_new_schedule(real):
+    days, judged, _ = real
+    again, _ = judge_days(PLANT.with_settings({"market.penalty": 37}), days.select([1]), lambda: None)
+    moved = at_penalty(PLANT, days, judged, 37).rows
+    for case in ("1", "1 without (18)", "2.1", "3.2"):
+        assert moved[case, "Total"].iloc[1] == pytest.approx(again.rows[case, "Total"].item(), rel=5e-4)
+    assert moved["1", "Total"].iloc[1] < judged.rows["1", "Total"].iloc[1] - 1000
+
+
+def test_the_farm_is_sized_for_its_share_of_revenue():
+    """Each MW of it earns 1.65 × 0.4, and the river's 94 m³/s give 79.9 MW at a head of 100 m."""
+    plant = PLANT.with_settings({"hydro.design_head": 100})
+    columns = {"price_da": [43] * 120, "price_rt": 43, "wind_actual": 24, "inflow": 94}
+    days = bidgym.load_dataset(plant, frame(**columns), episode_days=1, split_by="chronological").all
+    capacity = capacity_for_share(plant, days, 0.56)
+    assert capacity == pytest.approx(0.56 / 0.44 * 79.9 / (1.65 * 0.4))
+    assert with_farm_of(plant, capacity).grid.capacity == pytest.approx(180 + capacity)
+
+
+@pytest.mark.slow
+def test_the_case_study_has_one_model_for_its_tables_and_its_shapley_values():
     result = bidgym.reproduce("wind-hydro", harsh_table(8), day="2024-06-08")
-    revenue = result.tables["Table 4: revenue in cases 1 to 3"]
-    assert "2024-06-08" in result.differences[0]
-    assert revenue["Total"]["2.2"] > revenue["Total"]["2.1"] > revenue["Total"]["1"]
+    revenue, shares = (
+        result.tables[title] for title in ("Table 4: revenue in cases 1 to 3", "Table 7: Shapley values in case 4")
+    )
+    assert "2024-06-08" in result.differences[-1]
+    wind, hydro = revenue.loc["1", ["Wind, day-ahead", "Hydro, day-ahead"]]
+    assert wind / (wind + hydro) == pytest.approx(0.56, abs=0.001)
     assert revenue["Hydro, day-ahead"]["3.2"] <= revenue["Hydro, day-ahead"]["2.1"] + 1
-    assert result.tables["Table 7: Shapley values in case 4"]["Shapley"].sum() == pytest.approx(revenue["Total"]["3.2"])
+    assert shares[["Alone", "By output", "Shapley"]].sum().tolist() == pytest.approx(
+        revenue["Total"][["1", "3.2", "3.2"]].tolist(), abs=1
+    )
+    assert result.series["Real days"]["Total"].groupby("case").mean()["2.1"] == pytest.approx(
+        revenue["Total"]["2.1"], abs=1
+    )
     with pytest.raises(InputError, match="no day 2030-01-01"):
         bidgym.reproduce("wind-hydro", harsh_table(8), day="2030-01-01")

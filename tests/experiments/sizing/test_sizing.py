@@ -201,6 +201,18 @@ def test_where_the_first_megawatt_only_displaces_water_nothing_is_built():
     assert result.plant["pv"].capacity == 0 and "Nothing is built" in result.notes[-1]
 
 
+def test_the_usual_limit_comes_on_top_of_what_the_first_megawatt_loses():
+    # On one day of four the river fills the load, and all PV is lost. On the others, that above 40 MW is:
+    # 6 · C + 3 · 4 · (C − 40) = 0.3 · 4 · 6 · C.
+    plant, _ = river(0)
+    table = frame(load=60, solar_actual=np.tile(10 * SUN, 4), inflow=np.repeat([25, 100, 25, 25], 24))
+    usual = size(plant, table, objective="capacity", tracking=False)
+    assert usual.plant["pv"].capacity == pytest.approx(480 / 10.8, rel=3e-3)
+    assert (usual.limit, usual.limit_holds) == (0.3, True) and "first MW loses 25%" in usual.notes[-1]
+    chosen = size(plant, table, objective="capacity", max_curtailment=0.05, tracking=False)
+    assert (chosen.plant["pv"].capacity, chosen.limit) == (0, 0.05)
+
+
 def test_the_plan_shrinks_until_the_limit_holds_for_a_plant_that_is_run_for_cost():
     # The smelter could soak up 15 MW more, but curtailing is cheaper. So 4 · (C − 105) = 0.1 · 6 · C.
     plant = island(Smelter(ramp=100, regulation_cost=1000), Pv(capacity=10), peak_load=300)

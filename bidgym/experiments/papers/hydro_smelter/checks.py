@@ -42,7 +42,7 @@ def _from_print(plant: Plant, year: Horizon) -> list[Check]:
         found.append(
             Check(
                 text=f"Case 4's {asset.name}, against the thermal and hydro capacity, %",
-                ours=100 * asset.capacity / conventional,
+                ours=100 * asset.values()["capacity"] / conventional,
                 expected=printed,
                 tolerance=0.005,
             )

@@ -43,7 +43,8 @@ _CEILING = 10.0
 """In peak loads: the most of each kind that may be built, which is to be out of the way."""
 _THREADS = 2
 _MILLION = 1e6
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def case_plants(plant: Plant) -> list[Plant]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bidgym.envs.assets.csp import Csp
+from bidgym.envs.assets.renewable import Wind
 from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.sparse_model import SparseModel
 
@@ -17,7 +18,7 @@ def literal_optimum(plant: Plant, price: np.ndarray, wind: np.ndarray, heat: np.
 
 def literal_model(plant: Plant, price: np.ndarray, wind: np.ndarray, heat: np.ndarray) -> SparseModel:
     """The day's MILP, with the turbines as one farm. Output may be below zero."""
-    (farm,) = plant.renewables
+    (farm,) = (asset for asset in plant.assets if isinstance(asset, Wind))
     model, line, kept = SparseModel(len(price)), plant.grid.capacity, 1 - plant.grid.loss
     sold, bought = model.series(0, line, price), model.series(0, line, -price)
     selling = model.series(0, 1, binary=True)

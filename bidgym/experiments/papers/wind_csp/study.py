@@ -175,5 +175,6 @@ def _differences(plant: Plant, name: str, day: Horizon, judged: int, available: 
         f"The store's efficiencies are {csp.charge_efficiency:g} in and {csp.discharge_efficiency:g} out. The paper "
         "prints 0.35 and 0.80, which look swapped, since no steam cycle reaches 80%. Both readings are judged.",
         "The paper does not define energy stored. Its size suggests the sum of hourly levels. Where heat has no "
-        "value, equally profitable schedules store different amounts; tables and verdicts are for those that store least.",
+        "value, equally profitable schedules store different amounts; tables and verdicts are for those that store "
+        "least.",
     )

@@ -14,7 +14,8 @@ def literal_optimum(
 ) -> float:
     """The best expected profit of one offer. Prices are (scenarios, hours), and `output` has the generators first."""
     scenarios, hours = price.shape
-    most = sum(generator.capacity for generator in plant.renewables)  # (24)
+    generators = [asset.values() for asset in plant.assets]
+    most = sum(each["capacity"] for each in generators)  # (24)
     model = SparseModel(hours)
     offer = model.series(0, most, price.mean(axis=0))  # (22), (23)
     for scenario, generated in enumerate(output.sum(axis=0)):
@@ -25,5 +26,5 @@ def literal_optimum(
             model.row({offer[t]: 1, surplus[t]: 1, shortfall[t]: -1}, generated[t], generated[t])  # (25), (26)
             model.row({shortfall[t]: 1, is_short[t]: -most}, upper=0)  # (27)
             model.row({surplus[t]: 1, is_short[t]: most}, upper=most)  # (28)
-    cost = sum(each.marginal_cost * values.sum() for each, values in zip(plant.renewables, output, strict=True))
+    cost = sum(each["marginal_cost"] * values.sum() for each, values in zip(generators, output, strict=True))
     return model.maximum() - cost / scenarios

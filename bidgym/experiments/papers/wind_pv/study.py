@@ -111,8 +111,8 @@ def _span(weeks: Episodes) -> str:
 def _differences(
     plant: Plant, name: str, weeks: Episodes, runs: list[Episodes], shown: Episodes, *, is_resized: bool
 ) -> tuple[str, ...]:
-    wind, pv = plant.renewables
-    sizes = f"The wind farm has {wind.capacity:.0f} MW and the PV park {pv.capacity:.0f} MW"
+    wind, pv = (asset.values()["capacity"] for asset in plant.assets)
+    sizes = f"The wind farm has {wind:.0f} MW and the PV park {pv:.0f} MW"
     means = f"Tables give the mean of its {len(runs)} seasons, and the figures show {_span(shown)}. " * (len(runs) > 1)
     return (
         f"Prices and output are all {len(weeks)} whole weeks of {name}, {_span(weeks)}. The paper used Spanish prices "

@@ -76,7 +76,7 @@ def _from_print(day: Cooperative) -> list[Check]:
 def _against_the_literal_model(day: Cooperative) -> list[Check]:
     output = day.plant.in_units(day.days.series.actual)
     literal = LiteralDay(day.plant, day.price[0], output["wind"][0], output["pv"][0])
-    splits = {"fixed": [(0, 8, 16, 24)], "free": every_split(24, 3)}
+    splits: dict[str, list[tuple[int, ...]]] = {"fixed": [(0, 8, 16, 24)], "free": every_split(24, 3)}
     found = []
     for name, edges in splits.items():
         expected = max(literal.optimum(each) or -np.inf for each in edges)

@@ -50,7 +50,8 @@ class LiteralDay:
             gain -= 1000 * (station.release_rent * release + station.reserve_rent * (reserve_up + reserve_down)).sum(0)
             upper += [most_out, most_in, np.inf, np.inf]
         sigma = (1 - market.smoothing) * (market.wind_uncertainty * wind + market.solar_uncertainty * solar)
-        rows = [(variable - power, wind + solar, wind + solar), (up, sigma, np.inf), (down, sigma, np.inf), *rows]
+        rows.insert(0, (variable - power, wind + solar, wind + solar))  # (2)
+        rows += [(up, sigma, np.inf), (down, sigma, np.inf)]  # (14)-(16)
         self.gain, self.upper = gain, np.repeat(upper, hours)
         self.matrix = sparse.csc_array(np.vstack([row[0] for row in rows]))
         self.limits = [np.concatenate([np.full(len(row[0]), row[side]) for row in rows]) for side in (1, 2)]
