@@ -60,7 +60,8 @@ nav:
       - Limits: limits.md
       - Architecture: architecture.md
       - Performance: performance.md
-      - "The papers' models":
+      - The five papers:
+          - Checks and verdicts: papers.md
           - wind-pv: models/wind-pv.md
           - wind-csp: models/wind-csp.md
           - wind-solar-pumped: models/wind-solar-pumped.md

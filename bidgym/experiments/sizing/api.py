@@ -18,7 +18,7 @@ from bidgym.errors import InputError, check_flags, unknown
 from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.candidates import Candidate
 from bidgym.experiments.sizing.days import annual_on_days, run_year
-from bidgym.experiments.sizing.limit import USUAL_LIMIT, Kept, UsualLimit, Year, holds, keep_limit, limit_notes
+from bidgym.experiments.sizing.limit import USUAL_LIMIT, Kept, Year, holds, keep_limit, limit_notes, raised_note
 from bidgym.experiments.sizing.setting import Setting, load_year, without_traces
 from bidgym.notes import Caution, in_order
 from bidgym.progress import track
@@ -60,9 +60,9 @@ class Sized:
     lost: dict[str, float] | None = None
     """Under a curtailment limit, over every hour: the MWh curtailed, spilled and available, and the `share` lost."""
     limit_holds: bool | None = None
-    """None without a limit, without the check, or if nothing is built."""
+    """None without a limit, with a default one that was raised, without the check, or if nothing is built."""
     limit: float | None = None
-    """Under `capacity`: the share of wind and PV energy that might be lost."""
+    """Under `capacity`: the share of wind and PV energy that the plan may lose."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym size --json` prints."""
@@ -145,16 +145,19 @@ def size(
         plant, candidates, year, days, curtailment_limit=limit, effort=effort, counts_spill=count_spill
     )
 
-    raised: tuple[str, ...] = ()
-    if isinstance(limit, UsualLimit) and setting.study.stations:
-        limit, raised = _above_first_loss(setting, limit)
+    unavoidable = first_loss(setting.on_every_day()) if limit is USUAL_LIMIT and setting.study.stations else 0.0
+    is_raised = USUAL_LIMIT <= unavoidable < 1 - USUAL_LIMIT
+    if is_raised:
+        limit = round(unavoidable + USUAL_LIMIT, 2)
         setting = replace(setting, study=replace(setting.study, curtailment_limit=limit))
     study = setting.study
     first = plan_capacity(study)
     chosen_plan = _refined(setting, first, tracking_weight) if refine else _on_these_days(setting, first)
     shares, kept = chosen_plan.shares, None
     if check and limit is not None and any(shares.values()):
-        kept = keep_limit(partial(_run_part, setting, shares), limit, counts_spill=bool(study.stations))
+        # Nobody chose a raised limit, so the check only measures the loss.
+        to_keep = 1.0 if is_raised else limit
+        kept = keep_limit(partial(_run_part, setting, shares), to_keep, counts_spill=bool(study.stations))
         shares = _part_of(shares, kept.part)
     # The capacities are settled, and these few days need not keep a limit that the year does.
     settled = replace(study, curtailment_limit=None)
@@ -173,8 +176,7 @@ def size(
         table = _beside(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals)
     capacities = _capacities(candidates, plan)
     notes = (
-        *raised,
-        *_limit_notes(study, plan, kept),
+        *([raised_note(unavoidable, kept)] if is_raised else _limit_notes(study, plan, kept)),
         *year.notes,
         *_notes(plant, candidates, plan, converged),
         *chosen_plan.notes,
@@ -198,22 +200,9 @@ def size(
         horizon=setting.year,
         flat_range=chosen_plan.flat_range,
         lost=kept.lost._asdict() | {"share": kept.lost.share} if kept else None,
-        limit_holds=holds(kept.lost, limit) if kept and limit is not None else None,
+        limit_holds=holds(kept.lost, max_curtailment) if kept and not is_raised else None,
         limit=None if limit is None else float(limit),
     )
-
-
-def _above_first_loss(setting: Setting, usual: float) -> tuple[float, tuple[str, ...]]:
-    """The usual limit, or one so far above what the first MW loses; and a warning if it was raised."""
-    lost = first_loss(setting.on_every_day())
-    limit = round(lost + usual, 2)
-    if lost < usual or limit >= 1:
-        return usual, ()
-    warning = (
-        f"Even the first MW loses {lost:.0%} of its energy, mostly as water that it makes hydro spill, so a limit of "
-        f"{usual:.0%} would build nothing. The limit is {limit:.0%} here. Give --max-curtailment to choose it."
-    )
-    return limit, (Caution(warning),)
 
 
 class _Chosen(NamedTuple):

@@ -12,11 +12,12 @@ _SMALLEST_PART = 0.05
 _NOISE = 1e-6
 
 
-class UsualLimit(float):
-    """A limit that nobody chose, which gives way where it would let nothing be built."""
+class _Default(float):
+    """A number that can be told from the same one given by a user."""
 
 
-USUAL_LIMIT = UsualLimit(0.05)
+USUAL_LIMIT = _Default(0.05)
+"""It gives way where it would let nothing be built."""
 
 
 class Year(NamedTuple):
@@ -89,6 +90,16 @@ def keep_limit(run: Callable[[float], Year], limit: float, *, counts_spill: bool
 
 def holds(lost: Lost, limit: float) -> bool:
     return lost.share <= limit + _NOISE
+
+
+def raised_note(first_loss: float, kept: Kept | None) -> str:
+    """Why the usual limit gave way, and what is lost."""
+    checked = f" Run for cost over every hour, it loses {kept.lost.share:.1%}." if kept else ""
+    return Caution(
+        f"Even the first MW loses {first_loss:.0%} of its energy, counting the water that it makes hydro spill, so a "
+        f"limit of {USUAL_LIMIT:.0%} would build nothing. This plan may lose {100 * USUAL_LIMIT:.0f} points more than "
+        f"that.{checked} Give --max-curtailment for a limit that is made to hold."
+    )
 
 
 def limit_notes(kept: Kept, limit: float) -> list[str]:

@@ -208,7 +208,8 @@ def test_the_usual_limit_comes_on_top_of_what_the_first_megawatt_loses():
     table = frame(load=60, solar_actual=np.tile(10 * SUN, 4), inflow=np.repeat([25, 100, 25, 25], 24))
     usual = size(plant, table, objective="capacity", tracking=False)
     assert usual.plant["pv"].capacity == pytest.approx(480 / 10.8, rel=3e-3)
-    assert (usual.limit, usual.limit_holds) == (0.3, True) and "first MW loses 25%" in usual.notes[-1]
+    assert (usual.limit, usual.lost["share"]) == pytest.approx((0.3, 0.3), abs=2e-3)
+    assert "first MW loses 25%" in usual.notes[-1]
     chosen = size(plant, table, objective="capacity", max_curtailment=0.05, tracking=False)
     assert (chosen.plant["pv"].capacity, chosen.limit) == (0, 0.05)
 
