@@ -114,7 +114,7 @@ def put_verdicts(system: str, bundled: SavedRun, real: SavedRun) -> None:
         halved = varied.loc["half of it"].to_dict("index")
         header.append("The same at half the rent for reserve")
         for row, claim in zip(rows, real.record["claims"], strict=True):
-            row.append(verdict_cell(halved[claim["text"]]) if claim["text"] in halved else "The same schedules")
+            row.append(verdict_cell(halved[claim["text"]]) if claim["text"] in halved else "Not judged again")
     put_table("verdicts", header, rows, page)
     checks = [
         [check["text"], f"{check['ours']:,.2f}", f"{check['expected']:,.2f}", check["source"].capitalize()]

@@ -19,7 +19,7 @@ _STUDY_FLAGS = {
     ],
     "days": Annotated[
         int | None,
-        typer.Option(help="Days that wind-csp judges (120), or that hydro-smelter takes from each year (12)."),
+        typer.Option(help="Days that wind-csp judges (all), or that hydro-smelter takes from each year (12)."),
     ],
     "transmission_cost": Annotated[
         float | None, typer.Option(help="Charge this much a year (the paper: 16.34e6).", rich_help_panel=_PUMPED)

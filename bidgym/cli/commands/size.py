@@ -106,7 +106,7 @@ def _in_words(name: str) -> str:
 
 def _print(result: "Sized") -> None:
     if result.lost and result.lost["available"]:
-        verdict = "holds" if result.limit_holds else "does NOT hold"
+        verdict = {True: "holds", False: "does NOT hold", None: "was raised"}[result.limit_holds]
         print(f"The curtailment limit {verdict}: {result.lost['share']:.1%} of wind and PV is lost over every hour.\n")
     money = f", in {result.currency}" if result.currency else ""
     capacities = result.capacities.dropna(axis="columns", how="all").rename(columns={"mw": "MW"})

@@ -41,7 +41,7 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, xp: Ops, plant: Plant) -> "Sizes":
-        """The total has the worst efficiency among the stores."""
+        """The ranges of each store, and their total with the worst efficiency among them."""
         each = tuple(size_of(xp, asset) for asset in stores_of(plant))
         if not each:
             power = _SHARE_WITHOUT_STORES * plant.limits(xp).rating

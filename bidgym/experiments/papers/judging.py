@@ -17,7 +17,7 @@ from bidgym.experiments.bench.statistics import jackknife_half_width
 from bidgym.experiments.papers.result import BY_CONSTRUCTION, FAILS, HOLDS, INCONCLUSIVE, UNTESTABLE, Claim
 
 _FEWEST_WEEKS = 4
-_TOO_WIDE = "The 95% interval has values both for the claim and against it."
+_TOO_WIDE = "The sample is too small to rule out either answer."
 
 
 class Estimate(NamedTuple):
@@ -42,6 +42,11 @@ class Estimate(NamedTuple):
         if least < self.low and self.high < most:
             return HOLDS
         return FAILS if self.high <= least or self.low >= most else INCONCLUSIVE
+
+    def magnitude(self) -> "Estimate":
+        """The figure without its sign. The jackknife itself would fail near zero, where that has a kink."""
+        ends = abs(self.low), abs(self.high)
+        return Estimate(value=abs(self.value), low=0.0 if self.low <= 0 <= self.high else min(ends), high=max(ends))
 
     def above(self, least: float = 0.0) -> str:
         return self.between(least, math.inf)
@@ -111,12 +116,8 @@ def by_construction(text: str, holds: Any, evidence: str, *, because: str) -> Cl
     """A claim that the model implies on any data. It is still checked, since a setting can undo the implication."""
     if holds:
         return Claim(text=text, holds=True, evidence=evidence, verdict=BY_CONSTRUCTION, why=because)
-    return Claim(
-        text=text,
-        holds=False,
-        evidence=evidence,
-        why=f"It would follow from the model, were it so here that {because[0].lower()}{because[1:]}",
-    )
+    why = "With the paper's settings the model implies it, so the data or a setting has changed the model."
+    return Claim(text=text, holds=False, evidence=evidence, why=why)
 
 
 class Assumption(NamedTuple):

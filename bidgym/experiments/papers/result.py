@@ -17,7 +17,9 @@ HOLDS, FAILS, INCONCLUSIVE, BY_CONSTRUCTION, UNTESTABLE = VERDICTS = (
     "true by construction",
     "not testable on this data",
 )
-PRINTED, INDEPENDENT = "the paper", "an independent formulation"
+FROM_PRINT, INDEPENDENT = "the paper", "an independent formulation"
+ARITHMETIC = "arithmetic on the print"
+"""The source of a check that shows only that we read the paper as it is meant. It runs no model, and is not counted."""
 _COUNTED = {
     HOLDS: ("holds", "hold"),
     FAILS: ("does not", "do not"),
@@ -58,8 +60,8 @@ class Check:
     expected: float
     tolerance: float
     """In the figure's own unit: the rounding of the print, or what the two solvers leave open."""
-    source: str = PRINTED
-    """Where `expected` comes from: `the paper` or `an independent formulation`."""
+    source: str = FROM_PRINT
+    """Where `expected` comes from: `the paper`, `an independent formulation` or `arithmetic on the print`."""
     agrees: bool = field(init=False)
     """Whether the two are within the tolerance."""
 
@@ -88,7 +90,7 @@ def _model_answer(checks: Sequence[Mapping[str, Any]]) -> str:
 
     answer = "Yes" if all(check["agrees"] for check in checks) else "NO"
     return (
-        f"{answer}: it gives {agreeing(PRINTED)} figures that follow from the print, "
+        f"{answer}: it gives {agreeing(FROM_PRINT)} figures that the paper prints, "
         f"and {agreeing(INDEPENDENT)} optima of an independent formulation."
     )
 

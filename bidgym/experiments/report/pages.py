@@ -55,4 +55,8 @@ def overview_page(runs: Sequence[SavedRun]) -> str:
 
 def comparison_page(comparison: Comparison) -> str:
     rows = [row for run in comparison.runs.values() for row in run.record.get("policies", {}).values()]
-    return _templates().get_template("comparison.html").render(comparison=comparison, axis=score_axis(rows))
+    return (
+        _templates()
+        .get_template("comparison.html")
+        .render(comparison=comparison, axis=score_axis(rows), answers=_answers)
+    )

@@ -148,7 +148,7 @@ def size(
     unavoidable = first_loss(setting.on_every_day()) if limit is USUAL_LIMIT and setting.study.stations else 0.0
     is_raised = USUAL_LIMIT <= unavoidable < 1 - USUAL_LIMIT
     if is_raised:
-        limit = round(unavoidable + USUAL_LIMIT, 2)
+        limit = unavoidable + USUAL_LIMIT
         setting = replace(setting, study=replace(setting.study, curtailment_limit=limit))
     study = setting.study
     first = plan_capacity(study)

@@ -28,6 +28,7 @@ from bidgym.progress import track
 WEEK_EFFORT = Effort(seconds=10.0, gap=2e-3)
 _PEAK_MIXES = (-1.0, -0.5, 0.0, 1.0, 3.0, 100.0)
 """Multiples of one asset's output that are added to the plant's, to find the peaks of other mixes."""
+_SCALING_PASSES = 5
 _LEAST_SPREAD = 1e-3
 """Money lost on each MWh of deviation, so that none is made where it would merely tie."""
 _VIOLATIONS = {"unserved": "unserved_mwh", "dumped": "dumped_mwh", "overload": "overload_mwh"}
@@ -88,12 +89,20 @@ def representative_days(plant: Plant, year: Horizon, count: int) -> tuple[Horizo
     return days, kept[order]
 
 
+def evenly_spaced(count: int, length: int) -> np.ndarray:
+    """The middles of `count` equal parts of `range(length)`, or all its numbers if they are fewer."""
+    count = min(count, length)
+    return ((np.arange(count) + 0.5) * length / count).astype(int)
+
+
 def evenly_spaced_days(plant: Plant, year: Horizon, daily: Series, count: int) -> Horizon:
     """At most `count` rows of `daily` in their order, with equal weights, and scaled to keep the means of `year`."""
-    count = min(count, len(daily.price))
-    kept = ((np.arange(count) + 0.5) * len(daily.price) / count).astype(int)
-    weights = np.full(count, 1 / count)
-    series = _scaled(plant, daily.map(itemgetter(kept)), weights, every_day(year).series)
+    kept = evenly_spaced(count, len(daily.price))
+    weights = np.full(len(kept), 1 / len(kept))
+    series, whole = daily.map(itemgetter(kept)), every_day(year).series
+    # Output that is scaled up is cut at its capacity, so one pass falls short.
+    for _ in range(_SCALING_PASSES):
+        series = _scaled(plant, series, weights, whole)
     return Horizon(series, year.hours, weights, day_ahead_only=year.day_ahead_only)
 
 

@@ -98,7 +98,8 @@ def raised_note(first_loss: float, kept: Kept | None) -> str:
     return Caution(
         f"Even the first MW loses {first_loss:.0%} of its energy, counting the water that it makes hydro spill, so a "
         f"limit of {USUAL_LIMIT:.0%} would build nothing. This plan may lose {100 * USUAL_LIMIT:.0f} points more than "
-        f"that.{checked} Give --max-curtailment for a limit that is made to hold."
+        f"that.{checked} Water that a reservoir could keep for a later day or week counts as spilled. "
+        "Give --max-curtailment for a limit that is made to hold."
     )
 
 

@@ -53,3 +53,10 @@ def test_the_cases_keep_the_orders_that_optimality_implies(result):
     for name in ("One day without (26)", "One day with (26)"):
         day = result.series[name].iloc[1:]
         np.testing.assert_allclose(day["not followed"], np.maximum(-day["margin"], 0), atol=1e-6)
+
+
+@pytest.mark.slow
+def test_settings_for_the_cascade_still_run_on_the_released_preset():
+    result = bidgym.reproduce("hydro-smelter", harsh_table(2), settings={"hydro2.capacity": 170}, days=1)
+    assert result.plant["hydro2.capacity"] == 170 and not result.recovered
+    assert "the preset hydro-smelter, whose" in result.differences[1]

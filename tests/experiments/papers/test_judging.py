@@ -31,6 +31,10 @@ def test_no_change_at_all_is_no_gain_and_no_figure_is_no_verdict():
     assert Estimate.jackknifed(math.nan, [1, 2]).above() == Estimate.jackknifed(5, [5]).above() == INCONCLUSIVE
 
 
+def test_a_magnitude_may_be_zero_where_the_sign_is_open():
+    assert Estimate(-1, -5, 3).magnitude() == (1, 0, 5) and Estimate(-4, -7, -1).magnitude() == (4, 1, 7)
+
+
 def test_a_claim_of_several_parts_is_as_weak_as_its_weakest():
     assert [all_of(HOLDS, other, INCONCLUSIVE) for other in (HOLDS, FAILS)] == [INCONCLUSIVE, FAILS]
     assert all_of(HOLDS, HOLDS) == HOLDS
@@ -63,7 +67,7 @@ def test_a_verdict_that_flips_gives_the_ranges_and_one_that_does_not_says_nothin
 
 def test_an_inconclusive_claim_gets_no_reason_for_failing():
     found = judging.tested("It pays.", INCONCLUSIVE, "", else_because="It is dear.")
-    assert not found.holds and "interval" in found.why
+    assert not found.holds and "either answer" in found.why
 
 
 def test_the_two_answers_count_apart():

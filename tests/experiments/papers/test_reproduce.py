@@ -13,7 +13,7 @@ from bidgym.cli.app import app
 from bidgym.envs import loading
 from bidgym.experiments import papers
 from bidgym.experiments.figures import new_figure
-from bidgym.experiments.papers.result import INDEPENDENT, PRINTED, Check, Claim, Reproduction
+from bidgym.experiments.papers.result import FROM_PRINT, INDEPENDENT, Check, Claim, Reproduction
 from bidgym.lazy import load
 
 WRONG = {
@@ -27,8 +27,7 @@ WRONG = {
 
 
 def checks_of(system):
-    found = load(f"bidgym.experiments.papers.{system.replace('-', '_')}.checks:checks")()
-    return found[0] if system == "wind-csp" else found
+    return load(f"bidgym.experiments.papers.{system.replace('-', '_')}.checks:checks")()
 
 
 @pytest.mark.slow
@@ -36,7 +35,7 @@ def checks_of(system):
 def test_the_model_passes_its_checks_and_a_wrong_one_does_not(system, monkeypatch):
     checks = checks_of(system)
     assert [check.text for check in checks if not check.agrees] == []
-    assert {check.source for check in checks} == {PRINTED, INDEPENDENT}
+    assert {check.source for check in checks} >= {FROM_PRINT, INDEPENDENT}
     monkeypatch.setattr(loading, "load", lambda preset: lambda: load(preset)().with_settings(WRONG[system]))
     assert not all(check.agrees for check in checks_of(system))
 

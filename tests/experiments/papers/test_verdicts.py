@@ -30,7 +30,7 @@ def sample(columns):
     return Sample(pd.DataFrame(columns, range(6)), np.arange(6))
 
 
-def smelter_claims(sign, lost=45.8):
+def smelter_claims(sign, lost=45.8, must_run_cost=10):
     table = {}
     for case, more, costs in zip(planning.CASES, (-40, 50, 0, 22), (1, -1, 0, -1), strict=True):
         table[case, planning.BUILT] = 356 + (more - 100) * sign
@@ -38,7 +38,7 @@ def smelter_claims(sign, lost=45.8):
     day = {}
     for quantity in (regulation.UNFOLLOWED, regulation.THERMAL_MOVES, regulation.LOST):
         day[regulation.WAYS[0], quantity], day[regulation.WAYS[1], quantity] = lost, lost * (1 - 0.9 * sign)
-    return [*smelter.planning_claims(sample(table), sample(table)), *smelter.day_claims(sample(day))]
+    return [*smelter.planning_claims(sample(table), sample(table), must_run_cost), *smelter.day_claims(sample(day))]
 
 
 def wind_pv_claims(sign):
@@ -86,8 +86,7 @@ def hydro_claims(sign, spilled=1.0):
         table[real_days.case_5(0.3, coalition), cases.TOTAL] = 100 * coalition.bit_count()
     table[real_days.case_5(0.3), cases.TOTAL] = 300 + 9 * sign
     table |= {(real_days.case_5(scale), cases.DEVIATION): 1.0 * (sign > 0) * (scale > 0.3) for scale in cases.SCALES}
-    printed = SimpleNamespace(members=pd.DataFrame({"gain": [sign[0], 703]}))
-    return [*hydro.all_claims(sample(table)), *[hydro.printed_claim(printed)] * (sign is not NOISE)]
+    return hydro.all_claims(sample(table))
 
 
 def pumped_claims(sign):
@@ -154,3 +153,6 @@ def test_data_that_cannot_decide_gives_no_verdict_either_way():
     assert untestable(csp_claims(FOR, one_weather=False)) == ["Wind and sun are negatively correlated."]
     assert untestable(hydro_claims(FOR, spilled=0.0)) == ["The alliance spills less."]
     assert len(untestable(smelter_claims(FOR, lost=0))) == 3
+    assert untestable(smelter_claims(FOR, must_run_cost=20.9)) == [
+        "Regulating smelters cut the thermal cost, by 1% or more."
+    ]

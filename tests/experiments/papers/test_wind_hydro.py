@@ -142,7 +142,7 @@ def test_a_day_earns_the_same_among_others_and_another_penalty_needs_no_new_sche
     moved = at_penalty(PLANT, days, judged, 37).rows
     for case in ("1", "1 without (18)", "2.1", "3.2"):
         assert moved[case, "Total"].iloc[1] == pytest.approx(again.rows[case, "Total"].item(), rel=5e-4)
-    assert moved["1", "Total"].iloc[1] < judged.rows["1", "Total"].iloc[1] - 1000
+    assert judged.rows["1", "Deviation, MWh"].iloc[1] > 10
 
 
 def test_the_farm_is_sized_for_its_share_of_revenue():

@@ -19,6 +19,7 @@ from bidgym.envs.loading import load_plant
 from bidgym.envs.markets.auction import DualPrice, SinglePrice
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
+from bidgym.envs.plant_file import write_plant
 from bidgym.errors import InputError
 from bidgym.experiments.sizing.api import size
 
@@ -212,6 +213,16 @@ def test_the_usual_limit_comes_on_top_of_what_the_first_megawatt_loses():
     assert "first MW loses 25%" in usual.notes[-1]
     chosen = size(plant, table, objective="capacity", max_curtailment=0.05, tracking=False)
     assert (chosen.plant["pv"].capacity, chosen.limit) == (0, 0.05)
+
+
+@pytest.mark.slow
+def test_the_command_raises_only_a_limit_that_was_not_given(tmp_path):
+    write_plant(river(0)[0], tmp_path / "river.toml")
+    table = frame(load=60, solar_actual=np.tile(10 * SUN, 4), inflow=np.repeat([25, 100, 25, 25], 24))
+    table.to_csv(tmp_path / "days.csv")
+    command = "size", "river.toml", "--data", "days.csv", "--objective", "capacity", "--no-tracking"
+    assert "The curtailment limit was raised: 30.0%" in run_cli(*command, cwd=tmp_path).stdout
+    assert "Nothing is built" in run_cli(*command, "--max-curtailment", "0.05", cwd=tmp_path).stderr
 
 
 def test_the_plan_shrinks_until_the_limit_holds_for_a_plant_that_is_run_for_cost():

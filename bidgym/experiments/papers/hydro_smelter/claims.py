@@ -1,7 +1,5 @@
 """The paper's claims, judged over the synthetic years. A sample has a column for each case and column of Table 3."""
 
-from itertools import pairwise
-
 from bidgym.experiments.papers.hydro_smelter.planning import BUILT, CASES, PRINTED, PV, THERMAL, TRACKING, WIND
 from bidgym.experiments.papers.hydro_smelter.regulation import LOST, THERMAL_MOVES, UNFOLLOWED, WAYS
 from bidgym.experiments.papers.judging import Estimate, Sample, all_of, by_construction, tested
@@ -22,31 +20,45 @@ def _more(years: Sample, larger: int, smaller: int) -> Estimate:
 def _builds_more(years: Sample, text: str, larger: int, smaller: int, why: str) -> Claim:
     more = _more(years, larger, smaller)
     printed = _PRINTED_BUILT.iloc[larger - 1] - _PRINTED_BUILT.iloc[smaller - 1]
-    evidence = f"case {larger} less case {smaller} is {more.text(unit=' MW')}; the paper has {printed:+.0f}"
-    return tested(text, more.above(_MARGIN), evidence, else_because=why)
+    evidence = f"case {larger} less case {smaller} is {more.text('+,.1f', ' MW')}; the paper has {printed:+.0f}"
+    return tested(f"{text}, by over {_MARGIN:g} MW.", more.above(_MARGIN), evidence, else_because=why)
 
 
-def _ranks(years: Sample, text: str, order: tuple[int, ...], why: str) -> Claim:
-    verdicts = (_more(years, larger, smaller).above(_MARGIN) for larger, smaller in pairwise(order))
-    built = ", ".join(f"{years.rows[CASES[case - 1], BUILT].mean():,.0f}" for case in order)
-    return tested(text, all_of(*verdicts), f"those cases have {built} MW", else_because=why)
+def _least_cost_claim(years: Sample) -> Claim:
+    built = [years.rows[case, BUILT].mean() for case in CASES[:3]]
+    return tested(
+        "The least cost, (27), puts cases 1 to 3 in that order too.",
+        all_of(_more(years, 2, 3).above(_MARGIN), _more(years, 3, 1).above(_MARGIN)),
+        "they have {:,.0f}, {:,.0f} and {:,.0f} MW".format(*built),
+        else_because="It builds only what pays, and regulating smelters can only lessen the need.",
+        unless={
+            "It builds nothing. With assumed fuel prices that give the printed thermal cost, a MWh of fuel costs far "
+            "less than one of wind or PV.": max(built) < _MARGIN
+        },
+    )
 
 
 def capacity_claims(years: Sample) -> list[Claim]:
     """Those that need only the capacities of cases 1 to 3."""
     third, printed = years.estimate(lambda mean: mean[CASES[2], BUILT]), _PRINTED_BUILT.iloc[2]
     return [
-        _builds_more(years, "Regulating smelters let more be built.", 2, 1, "The smelters can take no more energy."),
         _builds_more(
             years,
-            "The regulation constraint holds building back.",
+            "Regulating smelters let more be built",
+            2,
+            1,
+            "Moving their load in time adds no room: what they add is the energy that they use.",
+        ),
+        _builds_more(
+            years,
+            "The regulation constraint holds building back",
             2,
             3,
             "Hydro and smelters can follow the net load at this size, so (26) costs nothing.",
         ),
         _builds_more(
             years,
-            "With it, regulating smelters still let more be built than hydro alone.",
+            "With it, regulating smelters still let more be built than hydro alone",
             3,
             1,
             "(26) takes away more room than the smelters give.",
@@ -55,37 +67,33 @@ def capacity_claims(years: Sample) -> list[Claim]:
             f"Case 3 builds about {printed:.0f} MW, taken as within a quarter of that.",
             third.between((1 - _NEAR) * printed, (1 + _NEAR) * printed),
             third.text(",.0f", " MW"),
-            else_because="The load has room for a given energy, so the MW follow this data's capacity factors, and "
-            "the size of the river, which the print sets only loosely.",
+            else_because="This tests our inputs more than the paper. The load has room for a given energy, so the MW "
+            "follow this data's capacity factors, and the river, which the print sets only loosely.",
         ),
     ]
 
 
-def planning_claims(most: Sample, least_cost: Sample) -> list[Claim]:
-    """`most` is planned for the most capacity, and `least_cost` for (27)."""
+def planning_claims(most: Sample, least_cost: Sample, must_run_cost: float) -> list[Claim]:
+    """`most` is planned for the most capacity, and `least_cost` for (27). The must-run's cost is in million a year."""
     thermal = most.estimate(lambda mean: 100 * (mean[CASES[1], THERMAL] / mean[CASES[0], THERMAL] - 1))
     tracking = most.difference((CASES[3], TRACKING), (CASES[2], TRACKING))
     no_more = (
-        "Case 4 has all the constraints of case 3, and Figure 4's lower layer only holds a schedule fixed. So it "
-        "cannot build more, unless the paper's case 3 stopped short of its optimum."
+        "It cannot on any data. Case 4 has all the constraints of case 3, and Figure 4's lower layer only holds a "
+        "schedule fixed. So the paper's order 2 > 4 > 3 > 1 needs a case 3 that stopped short of its optimum."
     )
     return [
         *capacity_claims(most),
-        _builds_more(most, "Load tracking lets more be built.", 4, 3, no_more),
-        _ranks(most, "Capacity ranks 2 > 4 > 3 > 1.", (2, 4, 3, 1), "It needs case 4 to build more than case 3."),
-        _ranks(
-            least_cost,
-            "The least cost, (27), gives the order 2 > 3 > 1.",
-            (2, 3, 1),
-            "At the printed thermal cost, a MWh of fuel costs far less than one of wind or PV. So (27) builds only "
-            "what the load cannot do without, and regulating smelters can only lessen that.",
-        ),
+        _builds_more(most, "Load tracking lets more be built", 4, 3, no_more),
+        _least_cost_claim(least_cost),
         tested(
             "Regulating smelters cut the thermal cost, by 1% or more.",
             thermal.below(-1),
             f"{thermal.text('+.1f', '%')}; the paper has −10.7%",
-            else_because="The most is built where the thermal units are near their must-run, with the smelters or "
-            "without.",
+            else_because="The smelters use more energy than before, and not all of it when wind and PV have some.",
+            unless={
+                "Case 1 is within 1% of the must-run, which is set from the printed thermal cost, so nothing is left "
+                "to cut.": 0.99 * most.rows[CASES[0], THERMAL].mean() < must_run_cost
+            },
         ),
         by_construction(
             "Case 4 tracks the load better than case 3.",

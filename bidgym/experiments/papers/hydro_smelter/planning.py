@@ -27,6 +27,7 @@ INVESTMENT, REGULATION, THERMAL, WIND, PV, TRACKING = COLUMNS = (
     "F₂",
 )
 BUILT, CURTAILED, NET_SWING = "Wind and PV MW", "Curtailed, %", "A day's swing of net load, MW"
+SMELTERS = "The smelters' mean load, MW"
 PRINTED = pd.DataFrame(
     [
         (65.10, 0.0, 20.5, 85.8, 131.4, np.nan),
@@ -50,9 +51,14 @@ _Result = TypeVar("_Result")
 def case_plants(plant: Plant) -> list[Plant]:
     """Cases 1 to 3 of Table 2. In case 1 the smelters are there, but stay at their usual load."""
     free, bound = (plant.with_settings({"market.regulation": on}) for on in (False, True))
-    fields = ("max_power", "min_power", "interrupted_power")
-    held = {f"{a.name}.{field}": a.usual_power for a in plant.assets if isinstance(a, Smelter) for field in fields}
-    return [free.with_settings(held), free, bound]
+    return [held_at(free, "usual_power"), free, bound]
+
+
+def held_at(plant: Plant, load: str) -> Plant:
+    """The plant with each smelter at one of its loads all day, such as its `max_power`."""
+    fields = ("usual_power", "max_power", "min_power", "interrupted_power")
+    smelters = [asset for asset in plant.assets if isinstance(asset, Smelter)]
+    return plant.with_settings({f"{each.name}.{field}": getattr(each, load) for each in smelters for field in fields})
 
 
 def synthetic_days(plant: Plant, year: Horizon, count: int, random: np.random.Generator) -> Horizon:
@@ -124,6 +130,7 @@ def _row(study: Study, planned: Round) -> dict[str, float]:
     available = annual["curtailed_mwh"] + annual["wind_and_pv_mwh"]
     weather = sum(plan.optimum.details[f"{asset.name}.power"] for asset in study.plant.renewables)
     net_load = study.plant.in_units(study.days.series.actual)["load"] - weather
+    smelters = [asset.name for asset in study.plant.assets if isinstance(asset, Smelter)]
     return {
         INVESTMENT: investment(study, plan.shares),
         REGULATION: annual.get("regulation_cost", 0.0) / _MILLION,
@@ -133,6 +140,7 @@ def _row(study: Study, planned: Round) -> dict[str, float]:
         TRACKING: planned.tracking,
         BUILT: sum(built.values()),
         CURTAILED: 100 * annual["curtailed_mwh"] / available if available else 0.0,
+        SMELTERS: -sum(float(plan.optimum.details[f"{name}.power"].mean()) for name in smelters),
         NET_SWING: float(np.ptp(net_load, axis=1).mean()),
     }
 

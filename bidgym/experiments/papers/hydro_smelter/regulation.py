@@ -31,10 +31,11 @@ class Operated(NamedTuple):
     """The length of a step."""
 
     @classmethod
-    def of(cls, planned: Planned) -> "Operated":
-        study, days = replace(planned.study, curtailment_limit=None), {}
+    def of(cls, planned: Planned, settings: Mapping[str, float] | None = None) -> "Operated":
+        plant = planned.study.plant.with_settings(settings or {})
+        study, days = replace(planned.study, plant=plant, curtailment_limit=None), {}
         for way, is_bound in zip(WAYS, (False, True), strict=True):
-            own = replace(study, plant=study.plant.with_settings({"market.regulation": is_bound}))
+            own = replace(study, plant=plant.with_settings({"market.regulation": is_bound}))
             days[way] = steps_of(study, plan_capacity(own, shares=planned.plans[1].shares))
         return cls(days=days, hours=study.days.hours)
 

@@ -1,13 +1,16 @@
 """Four ways to plan wind and PV beside hydro and smelters, and what their order hangs on."""
 
 import hashlib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bidgym.baselines.sizing.planning import most_megawatts
 from bidgym.data.horizon import Horizon
+from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.loading import DataLike, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
@@ -20,10 +23,16 @@ from bidgym.experiments.papers.hydro_smelter.planning import (
     MOST_ROUNDS,
     NET_SWING,
     PRINTED,
+    PV,
     REGULATION,
+    SMELTERS,
     THERMAL,
     TRACKING,
+    WIND,
     Planned,
+    candidate_study,
+    case_plants,
+    held_at,
     in_threads,
     most_built,
     synthetic_days,
@@ -37,7 +46,7 @@ from bidgym.experiments.papers.hydro_smelter.regulation import (
     totals_table,
 )
 from bidgym.experiments.papers.judging import Assumption, Sample, assumption_table, with_ranges
-from bidgym.experiments.papers.result import Reproduction
+from bidgym.experiments.papers.result import Claim, Reproduction
 from bidgym.experiments.sizing.setting import load_year
 from bidgym.notes import Caution
 from bidgym.progress import track
@@ -46,7 +55,13 @@ PAPER = (
     "Yang, Yu, Liu, Jia, Yang, Ackom, Dong: Optimal Wind-Solar Capacity Allocation With Coordination of "
     "Dynamic Regulation of Hydropower and Energy Intensive Controllable Load"
 )
+PRESET = "hydro-smelter-study"
 YEARS, DAYS = 8, 12
+_NETWORKED = {"hydro.head_step": 4, "market.shortage_price": 3, "market.unserved_price": 30, "market.dumping_price": 30}
+"""Assumed limits for the preset with the cascade and the network. It is far slower, so it gets fewer years."""
+_NETWORKED_YEARS = 3
+SHORTAGE_PRICES = (0.25, 1.0)
+"""In price levels: other prices of change that is not followed. The first is below that of curtailing."""
 CURTAILMENT_LIMIT = 0.05
 LIMITS = (0.02, CURTAILMENT_LIMIT, 0.1)
 RAMP_SHARES, RIVER_SHARES = (0.5, 1.0, 2.0), (0.9, 1.0, 1.1)
@@ -57,7 +72,7 @@ _RECOVERED = (
     "Figure 5's energy of regulation by the smelters sets their quota.",
     "Case 4's thermal cost, 19.2 million, sets the must-run.",
     "Case 4's cost of regulation, 25.1 million, sets the river, on the bundled data.",
-    "Table 4's fastest regulation, 64.9 MW an hour, sets hydro's ramp.",
+    "Table 4's fastest regulation, 64.9 MW an hour, sets hydro's ramp. That table's curtailment is what is tested.",
 )
 
 
@@ -78,7 +93,8 @@ def reproduce(
     data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, seed: int = 0, **options: Any
 ) -> Reproduction:
     """`days` is the number that is taken from each synthetic year, and `seed` draws those years."""
-    plant = load_plant("hydro-smelter-study", settings)
+    is_networked = _needs_the_network(settings)
+    plant = load_plant("hydro-smelter", _NETWORKED | dict(settings)) if is_networked else load_plant(PRESET, settings)
     if plant.traded or not {"hydro", "wind", "pv"} <= {asset.kind for asset in plant.assets}:
         raise InputError("The case study is an operator's, with hydro, wind and PV. Leave those parts as they are.")
     reading, cutting = split_options(options)
@@ -86,17 +102,25 @@ def reproduce(
     observed, _ = load_year(
         plant, plant, list(plant.renewables), table, {"rescale": cutting.rescale, "gaps": cutting.gaps}
     )
-    samples = [synthetic_days(plant, observed, days, np.random.default_rng([seed, each])) for each in range(YEARS)]
-    with track("Planning each synthetic year", YEARS) as advance:
+    count = _NETWORKED_YEARS if is_networked else YEARS
+    samples = [synthetic_days(plant, observed, days, np.random.default_rng([seed, each])) for each in range(count)]
+    with track("Planning each synthetic year", count) as advance:
         years = in_threads(lambda sample: Year.of(plant, sample), samples, advance)
     most, least_cost = _sample([year.most.table for year in years]), _sample([year.least_cost.table for year in years])
     operated = _sample([year.operated.totals() for year in years])
     with track("Planning again under other assumptions", None) as advance:
         varied = _varied(plant, samples, most, advance)
+        at_equal_energy = _with_full_smelters(plant, samples, most, advance)
+        by_price = _by_shortage_price(plant, years, operated, advance)
     assumptions = [
         Assumption(name, {label: capacity_claims(each) for label, each in by_value.items()})
         for name, by_value in varied.items()
     ]
+    assumptions.append(Assumption("the price of change that is not followed", by_price))
+    by_load = {"their usual load": capacity_claims(most), "their most all day": capacity_claims(at_equal_energy)}
+    assumptions.append(Assumption("what the smelters draw in case 1", by_load, is_range=False))
+    units = (asset for asset in plant.assets if isinstance(asset, Thermal))
+    must_run_cost = sum(unit.hourly_cost(unit.minimum) for unit in units) * 8760 / 1e6
 
     hardest = hardest_day([year.operated for year in years])
     case_4 = steps_of(years[0].most.study, years[0].most.rounds[-1].plan)
@@ -110,9 +134,9 @@ def reproduce(
         fingerprint=hashlib.sha256(table.frame.to_numpy(float).tobytes()).hexdigest()[:16],
         implemented="Hydro's and smelters' regulation, (10)-(26); both layers, (27)-(39); and Figure 4's alternation.",
         checks=checks(),
-        claims=with_ranges([*planning_claims(most, least_cost), *day_claims(operated)], assumptions),
-        differences=_differences(table.name, len(samples[0].probability)),
-        recovered=_RECOVERED,
+        claims=with_ranges([*planning_claims(most, least_cost, must_run_cost), *day_claims(operated)], assumptions),
+        differences=_differences(table.name, samples, _mean_table(most), is_networked=is_networked),
+        recovered=() if is_networked else _RECOVERED,
         tables={
             "Table 3 as printed (million yuan a year)": PRINTED,
             f"Table 3, ours for the most capacity with {CURTAILMENT_LIMIT:.0%} lost": _mean_table(most),
@@ -139,6 +163,41 @@ def reproduce(
         notes=(*observed.notes, *[doubt] * bool(unsettled)),
         plant=plant.parameters(),
     )
+
+
+def _needs_the_network(settings: Mapping[str, Any]) -> bool:
+    """Whether a setting is for one station of the cascade, or for lines or buses, which the study's preset lacks."""
+    return any(
+        re.fullmatch(r"hydro[1-4]\..*|.*\.bus|market\.(lines|load_shares|rating_share)", key) for key in settings
+    )
+
+
+def _with_full_smelters(plant: Plant, samples: list[Horizon], own: Sample, advance: Callable[[], None]) -> Sample:
+    """The same years, with smelters in case 1 that draw as much as regulating ones could.
+
+    (38) sets only their least energy, so regulating ones may let more be built just by using more.
+    """
+    full = held_at(case_plants(plant)[1], "max_power")
+    rows = own.rows.copy()
+    rows[CASES[0], BUILT] = in_threads(
+        lambda days: most_megawatts(candidate_study(full, days, CURTAILMENT_LIMIT)), samples, advance
+    )
+    return own._replace(rows=rows)
+
+
+def _by_shortage_price(
+    plant: Plant, years: list[Year], own: Sample, advance: Callable[[], None]
+) -> dict[str, list[Claim]]:
+    """The claims of Table 4, by the price of breaking (26)."""
+    market = plant.market.values()
+
+    def operated(price: float) -> Sample:
+        settings = {"market.shortage_price": price}
+        return _sample(in_threads(lambda year: Operated.of(year.most, settings).totals(), years, advance))
+
+    by_price = {price: operated(price) for price in SHORTAGE_PRICES if price < market["shortage_price"]}
+    by_price[market["shortage_price"]] = own
+    return {f"{price * market['cost_level']:,.0f} a MWh": day_claims(each) for price, each in by_price.items()}
 
 
 def _sample(tables: Sequence[pd.DataFrame]) -> Sample:
@@ -187,11 +246,12 @@ def _varied_table(varied: Mapping[str, Mapping[str, Sample]]) -> pd.DataFrame:
 
 def _operating_table(plant: Plant, samples: list[Horizon], most: Sample) -> pd.DataFrame:
     """Those that set the system, and those that were left over to check it by."""
-    mean = most.rows.mean()
+    mean = most.rows.mean().round(3)
     swing = np.mean([np.ptp(plant.in_units(days.series.actual)["load"], axis=1) for days in samples])
     rows = {
         "A day's swing of load, MW": (swing, 117.6, "yes"),
         f"{NET_SWING}, case 4": (mean[CASES[3], NET_SWING], 233.28, "no"),
+        f"{SMELTERS}, case 4": (mean[CASES[3], SMELTERS], (1680 + 187.0 - 311.6) / 24, "the quota"),
         f"{TRACKING}, case 4": (mean[CASES[3], TRACKING], PRINTED[TRACKING][CASES[3]], "no"),
     }
     for column in (THERMAL, REGULATION):
@@ -201,17 +261,28 @@ def _operating_table(plant: Plant, samples: list[Horizon], most: Sample) -> pd.D
     return pd.DataFrame(rows.values(), pd.Index(rows, name="Figure"), ["Ours", "Paper", "Set an input"])
 
 
-def _differences(name: str, days: int) -> tuple[str, ...]:
+def _differences(name: str, samples: list[Horizon], most: pd.DataFrame, *, is_networked: bool) -> tuple[str, ...]:
+    system = (
+        "The settings need the cascade or the network, so the plant is the preset hydro-smelter, whose assumed system "
+        "is far from the paper's."
+        if is_networked
+        else f"The plant is the preset {PRESET}. Its stations are one, whose reservoir carries water through the year "
+        "and is assumed to hold a year's inflow. It has no line limits, since the paper gives none. Thermal costs are "
+        "the IEEE 14-bus case's, and the smelters' ramps are assumed."
+    )
+    wind, pv = most.loc[CASES[3], [WIND, PV]]
     return (
-        f"The paper synthesises a year from Hunan's series, which are not given. Here {YEARS} years are synthesised "
-        f"from {name} in the same way, and each is planned on {days} evenly spaced days, with interruptions relaxed. "
-        "Tables give their mean. Intervals cover the luck of the synthesis, and not that of the one observed year.",
-        "The plant is the preset hydro-smelter-study. Its stations are one, whose reservoir carries water through the "
-        "year and is assumed to hold a year's inflow. It has no line limits, since the paper gives none. Thermal "
-        "costs are the IEEE 14-bus case's, and the smelters' ramps are assumed.",
-        "The paper states two aims. The verdicts are for the most wind and PV, of whose energy an assumed "
-        f"{CURTAILMENT_LIMIT:.0%} may be lost, since only that keeps the smelters as busy as it prints. Its cases "
-        "cannot all be minima of (27), because case 3 has more constraints than case 2 and costs less.",
+        f"The paper synthesises a year from Hunan's series, which are not given. Here {len(samples)} years are "
+        f"synthesised from {name} in a like way, and each is planned on {len(samples[0].probability)} evenly spaced "
+        "days, with interruptions relaxed. Tables give their mean. Intervals cover the luck of the synthesis, and not "
+        "that of the one observed year.",
+        system,
+        "The paper states two aims. Its cases cannot all be minima of (27), because case 3 has more constraints than "
+        "case 2 and costs less. So the river is set, and the claims are judged, under the other: the most wind and PV, "
+        f"of whose energy an assumed {CURTAILMENT_LIMIT:.0%} may be lost.",
+        f"That aim favours what gives least for a MW: case 4 builds {wind:.0f} MW of wind and {pv:.0f} of PV, where "
+        "the paper has 123.5 and 154.8. It also gains from any demand, and (38) sets only the smelters' least energy. "
+        f"They draw a mean of {most.loc[CASES[3], SMELTERS]:.0f} MW here, and 65 on the day of the paper's Figure 5.",
         "Lost is what is curtailed, the hydro output that it displaces, and any violation at its price. Change that "
         "goes unfollowed is priced above curtailment, so (26) curtails it where there is output to curtail.",
         "Table 4 runs case 2's wind and PV for least cost, without (26) and with it. Its hours are of the day on which "

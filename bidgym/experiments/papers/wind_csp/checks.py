@@ -9,7 +9,7 @@ from bidgym.baselines.programme import build, optimise
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import load_plant
 from bidgym.envs.plant import Plant
-from bidgym.experiments.papers.result import INDEPENDENT, Check
+from bidgym.experiments.papers.result import ARITHMETIC, INDEPENDENT, Check
 from bidgym.experiments.papers.sparse_model import SparseModel
 from bidgym.experiments.papers.wind_csp.claims import rise
 from bidgym.experiments.papers.wind_csp.days import LARGE, LINES, PRINTED, PROFIT, SMALL, load_days, solar_plants
@@ -24,11 +24,9 @@ def _literal(plant: Plant, day: Horizon) -> SparseModel:
     return literal_model(plant, day.series.price[0], inputs["wind"][0], inputs["csp1"][0])
 
 
-def checks() -> tuple[tuple[Check, ...], pd.DataFrame]:
-    """The checks, and Table 2: the size of a day's model."""
+def checks() -> tuple[Check, ...]:
     plant = load_plant("wind-csp")
     _, days, _ = load_days(plant, None, {})
-    sizes = _size_table(plant, days[_SEASONS["summer"]])
     found = [
         Check(
             text="Table 1: both power blocks at full heat from the field, MW",
@@ -38,15 +36,17 @@ def checks() -> tuple[tuple[Check, ...], pd.DataFrame]:
         ),
         Check(
             text="Table 2: binaries in the printed equations",
-            ours=int(sizes.loc["The printed equations", "Binary"]),
+            ours=_literal(plant, days[0]).binaries,
             expected=120,
             tolerance=0,
+            source=ARITHMETIC,
         ),
         Check(
             text="The rise of about 15%, from Table 3's profits, %",
             ours=rise(PRINTED[SMALL][PROFIT], PRINTED[LARGE][PROFIT]),
             expected=15,
             tolerance=0.5,
+            source=ARITHMETIC,
         ),
     ]
     for season, number in _SEASONS.items():
@@ -62,10 +62,14 @@ def checks() -> tuple[tuple[Check, ...], pd.DataFrame]:
                     source=INDEPENDENT,
                 )
             )
-    return tuple(found), sizes
+    return tuple(found)
 
 
-def _size_table(plant: Plant, day: Horizon) -> pd.DataFrame:
+def size_table() -> pd.DataFrame:
+    """Table 2: the size of a day's model."""
+    plant = load_plant("wind-csp")
+    _, days, _ = load_days(plant, None, {})
+    day = days[_SEASONS["summer"]]
     literal = _literal(plant, day)
     ours = build(Context(Problem(plant, day))).context.model.arrays()
     rows = {

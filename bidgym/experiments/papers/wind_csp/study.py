@@ -1,7 +1,7 @@
 """Days of wind and two solar plants, behind lines of 60 and 130 MW."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from bidgym.envs.loading import DataLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.experiments.papers.judging import Assumption, Sample, assumption_table, with_ranges
-from bidgym.experiments.papers.result import Reproduction
-from bidgym.experiments.papers.wind_csp.checks import checks
+from bidgym.experiments.papers.result import INCONCLUSIVE, Claim, Reproduction
+from bidgym.experiments.papers.wind_csp.checks import checks, size_table
 from bidgym.experiments.papers.wind_csp.claims import correlation_claim, line_claims, rise
 from bidgym.experiments.papers.wind_csp.days import (
     CHARGED,
@@ -36,58 +36,72 @@ from bidgym.experiments.papers.wind_csp.days import (
     typical_day,
 )
 from bidgym.experiments.papers.wind_csp.figures import input_figure, schedule_figure, storage_figure, sweep_figure
+from bidgym.experiments.sizing.days import evenly_spaced
 from bidgym.progress import track
 
 PAPER = (
     "Pousinho, Freire, Esteves, Mendes, Cabrita, Collares-Pereira: "
     "Optimal Generation Scheduling of Wind-CSP Systems in Day-Ahead Electricity Markets"
 )
-DAYS = 120
+SWEPT_DAYS = 60
+"""The most days on which an assumption is varied."""
 SWEEP = tuple(range(SMALL, LARGE + 1, 10))
-FIELD_SHARES = (0.5, 0.75, 1.0, 1.25)
-"""Of the plant's own field. For the preset, that is from once to 2.5 times what its power block takes."""
+FIELD_SHARES = (0.45, 0.6, 0.75, 1.0, 1.25)
+"""Of the plant's own field. For the preset, that is from 0.9 to 2.5 times what its power block takes."""
 _TABLE_3 = [PROFIT, SOLD, LEVELS, CHARGED, LOST]
 _SCHEDULES = "Figure 3: schedules"
 
 
-def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, **options: Any) -> Reproduction:
-    """`days` is the most days that are judged. They are evenly spaced."""
+def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int | None = None, **options: Any) -> Reproduction:
+    """`days` is the most days that are judged, evenly spaced; all of them by default."""
     plant = load_plant("wind-csp", settings)
-    if "grid.capacity" in settings or not solar_plants(plant):
-        raise InputError("The case study varies grid.capacity and needs a solar plant. Leave that --set out.")
+    if "grid.capacity" in settings:
+        raise InputError("The case study varies grid.capacity itself. Leave that setting out.")
+    if not solar_plants(plant):
+        raise InputError("The case study needs a solar plant. Set csp.count to 1 or more.")
     name, every_day, notes = load_days(plant, data, options)
-    count = min(days, len(every_day))
-    sample = [every_day[int((number + 0.5) * len(every_day) / count)] for number in range(count)]
+    sample = [every_day[number] for number in evenly_spaced(days or len(every_day), len(every_day))]
+    swept = evenly_spaced(SWEPT_DAYS, len(sample))
     readings = {"As printed": plant, "Swapped": swapped(plant)}
+    size = solar_plants(plant)[0].field_size
     gaps = []
-    with track(f"Solving {count} days behind each line", len(FIELD_SHARES) + 2) as advance:
+    with track(f"Solving {len(sample)} days behind each line", len(FIELD_SHARES) + 2) as advance:
 
-        def solved(variant: Plant, *, stores_most: bool = False) -> Sample:
-            totals, gap = run_days(variant, sample, stores_most=stores_most)
+        def solved(variant: Plant, numbers: Iterable[int] = swept, *, stores_most: bool = False) -> Sample:
+            totals, gap = run_days(variant, [sample[number] for number in numbers], stores_most=stores_most)
             gaps.append(gap)
             advance()
             return totals
 
-        size = solar_plants(plant)[0].field_size
-        by_field = {round(share * size, 1): solved(_with_field(plant, share)) for share in FIELD_SHARES}
-        ours = by_field[round(size, 1)]
+        ours = solved(plant, range(len(sample)))
+        on_swept_days = Sample(ours.rows.iloc[swept], ours.blocks[swept])
+        by_field = {
+            round(share * size, 1): on_swept_days if share == 1 else solved(_with_field(plant, share))
+            for share in FIELD_SHARES
+        }
         storing_most, with_swap = solved(plant, stores_most=True), solved(readings["Swapped"])
     if max(gaps) > 10 * EFFORT.gap:
         notes = (*notes, f"A solve reached its time limit, {max(gaps):.3%} below its proven bound.")
+    own = line_claims(ours)
+
+    def varied(variant: Sample) -> list[Claim]:
+        """A verdict that is only lost to the fewer days is no change."""
+        if variant is on_swept_days:
+            return own
+        return [each for each in line_claims(variant) if each.verdict != INCONCLUSIVE or len(swept) == len(sample)]
+
     assumptions = [
-        Assumption("the size of the field", {f"{size:g} MWt": line_claims(each) for size, each in by_field.items()}),
+        Assumption("the size of the field", {f"{size:g} MWt": varied(each) for size, each in by_field.items()}),
         Assumption(
-            "the store's efficiencies",
-            {"those printed": line_claims(ours), "the two swapped": line_claims(with_swap)},
-            is_range=False,
+            "the store's efficiencies", {"those printed": own, "the two swapped": varied(with_swap)}, is_range=False
         ),
         Assumption(
             "the choice among equally profitable schedules",
-            {"those that store least": line_claims(ours), "those that store most": line_claims(storing_most)},
+            {"those that store least": own, "those that store most": varied(storing_most)},
             is_range=False,
         ),
     ]
-    claims = *line_claims(ours), correlation_claim(plant, sample, one_weather=name not in BUNDLED)
+    claims = *own, correlation_claim(plant, sample, one_weather=name not in BUNDLED)
 
     day = typical_day(sample)
     runs = {reading: {line: run_day(each, day, line) for line in SWEEP} for reading, each in readings.items()}
@@ -96,19 +110,18 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int = DAYS, 
         for reading, by_line in runs.items()
     }
     schedules = {line: runs["As printed"][line].schedule for line in LINES}
-    stored = {"Least": ours.rows.mean()[:, LEVELS], "Most": storing_most.rows.mean()[:, LEVELS]}
-    checked, sizes = checks()
+    stored = {"Least": on_swept_days.rows.mean()[:, LEVELS], "Most": storing_most.rows.mean()[:, LEVELS]}
     return Reproduction(
         system="wind-csp",
         paper=PAPER,
         data=name,
         fingerprint=_fingerprint(sample),
         implemented="A day's schedule of wind and two solar plants with heat storage on one line, (1)-(24).",
-        checks=checked,
+        checks=checks(),
         claims=with_ranges(claims, assumptions),
-        differences=_differences(plant, name, day, count, len(every_day)),
+        differences=_differences(plant, name, day, len(sample), len(every_day)),
         tables={
-            "Table 2": sizes,
+            "Table 2": size_table(),
             "Table 3": _beside_the_paper(ours),
             "Table 3 with the two efficiencies swapped": _beside_the_paper(with_swap),
             "Energy stored by equally profitable schedules, MWht": pd.DataFrame(stored).rename_axis("Line, MW"),
@@ -153,7 +166,7 @@ def _fingerprint(days: list[Horizon]) -> str:
 
 
 def _beside_the_paper(days: Sample) -> pd.DataFrame:
-    table = pd.DataFrame(index=pd.Index(_TABLE_3, name="A mean day"))
+    table = pd.DataFrame(index=pd.Index(_TABLE_3, name=f"A mean day of {len(days.rows)}"))
     for line in LINES:
         table[f"{line} MW"] = days.rows[line].mean()
         table[f"{line} MW, paper"] = pd.Series(PRINTED[line])
@@ -168,6 +181,8 @@ def _differences(plant: Plant, name: str, day: Horizon, judged: int, available: 
     return (
         f"Tables and verdicts are for {which} in {name}, each solved alone. The paper has one day, whose prices, wind "
         "and heat survive only as lost figures.",
+        *[f"Assumptions are varied on {SWEPT_DAYS} of those days, and so are the tables that show it."]
+        * (judged > SWEPT_DAYS),
         f"The figures and the sweeps of the line show {dates_of([day])[0]:%Y-%m-%d}, the most typical of those days in "
         f"price, wind and sun; its mean price is {day.series.price.mean():.0f}.",
         f"Where the table has dni, a field gives an assumed {csp.field_size:g} MWt at 1000 W/m². "

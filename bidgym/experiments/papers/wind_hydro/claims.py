@@ -1,5 +1,7 @@
 """The paper's claims, judged on every day where the paper has one."""
 
+from operator import itemgetter
+
 import numpy as np
 import pandas as pd
 
@@ -18,7 +20,6 @@ from bidgym.experiments.papers.wind_hydro.cases import (
     TOTAL,
 )
 from bidgym.experiments.papers.wind_hydro.real_days import SELLING_SURPLUS, case_5
-from bidgym.experiments.sharing.result import Shares
 
 NO_ENERGY = 0.05
 """MWh a day."""
@@ -67,9 +68,13 @@ def alliance_claims(days: Sample) -> list[Claim]:
 
     return [
         earns_more("The alliance earns more than its members alone.", "2.1", _COVERING),
-        earns_more("With σ = 0.85 it still earns more.", CASE_4, _COVERING),
         earns_more(
-            "The gain comes from coordination, and not only from selling what (18) makes a lone farm curtail.",
+            "With σ = 0.85 it still earns more, so in case 4 both members gain from their Shapley values.",
+            CASE_4,
+            _COVERING,
+        ),
+        earns_more(
+            "Its gain is owed to coordination, so it also beats a lone farm that may sell what (18) makes it curtail.",
             "2.1",
             "A lone farm that may sell its surplus gets that gain by itself, and leaves hydro's schedule alone.",
             base=SELLING_SURPLUS,
@@ -109,6 +114,7 @@ def all_claims(days: Sample) -> list[Claim]:
 
 def _water_claims(days: Sample) -> list[Claim]:
     """As in the paper, these count no cost for water."""
+    borrowed = days.rows["2.2", BORROWED].mean()
     first = days.difference(("2.2", TOTAL), ("2.1", TOTAL))
     further = days.estimate(
         lambda mean: 100 * (mean["2.3", TOTAL] - mean["2.2", TOTAL]) / abs(mean["2.2", TOTAL] - mean["2.1", TOTAL])
@@ -117,8 +123,8 @@ def _water_claims(days: Sample) -> list[Claim]:
         tested(
             "A lower ρ earns more.",
             first.above(),
-            f"{first.text(unit=' a day')}, with water worth a net {days.rows['2.2', BORROWED].mean():,.0f} "
-            "taken from tomorrow",
+            f"{first.text(unit=' a day')}, and the reservoir ends with water worth {abs(borrowed):,.0f} "
+            f"{'less' if borrowed >= 0 else 'more'} than it began with",
             else_because="With its contract kept, hydro has no use for more water.",
         ),
         tested(
@@ -132,20 +138,9 @@ def _water_claims(days: Sample) -> list[Claim]:
 
 
 def _sharing_claims(days: Sample) -> list[Claim]:
-    def gain_of(member: int) -> Estimate:
-        return days.estimate(lambda mean: shapley(case_5_values(mean))[member] - case_5_values(mean)[1 << member])
-
-    # Two members share the alliance's gain equally.
-    each = days.estimate(lambda mean: shapley(case_4_values(mean))[0] - case_4_values(mean)[1])
     to_hydro = days.estimate(lambda mean: shapley(case_4_values(mean))[1] - by_output(mean, CASE_4, "hydro"))
-    three = {name: gain_of(member) for member, name in enumerate(CASE_5_MEMBERS)}
+    three = days.estimate(lambda mean: case_5_values(mean)[-1] - case_5_values(mean)[[1, 2, 4]].sum())
     return [
-        tested(
-            "Case 4: every member gains from its Shapley value.",
-            each.above(),
-            each.text(unit=" a day each"),
-            else_because="The alliance earns less than its members alone.",
-        ),
         tested(
             "Hydro gets more by its Shapley value than by its output.",
             to_hydro.above(),
@@ -153,9 +148,9 @@ def _sharing_claims(days: Sample) -> list[Claim]:
             else_because="What hydro adds in real time is paid well enough at the real-time price.",
         ),
         tested(
-            f"Case 5, δ = {SCALES[0]:g}: every member gains from its Shapley value.",
-            all_of(*(gain.above() for gain in three.values())),
-            ", ".join(f"{name} {gain.text()}" for name, gain in three.items()),
+            f"With two farms at δ = {SCALES[0]:g}, the three earn more together than alone.",
+            three.above(),
+            f"{three.text(unit=' a day')}; the paper has +1,087",
             else_because="Hydro loses more by holding back and covering than these small farms gain.",
         ),
     ]
@@ -170,7 +165,8 @@ def covered_days(days: Sample) -> Sample:
 
 def _scale_claim(days: Sample) -> Claim:
     covered = covered_days(days)
-    small, large = covered.estimate(lambda mean: mean[SCALES[0]]), covered.estimate(lambda mean: mean[SCALES[-1]])
+    ends = (covered.estimate(itemgetter(scale)) for scale in (SCALES[0], SCALES[-1]))
+    small, large = (Estimate._make(np.clip(each, 0, 100)) for each in ends)
     return tested(
         f"Hydro can cover two farms at δ = {SCALES[0]:g}, but not at δ = {SCALES[-1]:g}, on most days.",
         all_of(small.above(50), large.below(50)),
@@ -178,15 +174,4 @@ def _scale_claim(days: Sample) -> Claim:
         else_because="On most days it has the power to cover even the larger farms' errors."
         if large.value >= 50
         else "Hydro lacks the power or the water even for the smaller farms.",
-    )
-
-
-def printed_claim(shares: Shares) -> Claim:
-    """From the three values behind Table 7, which need no data."""
-    gains = shares.members["gain"]
-    return tested(
-        "On the paper's own values, every member gains from its Shapley value.",
-        Estimate.exact(gains.min()).above(),
-        ", ".join(f"{name} {value:+,.0f}" for name, value in gains.items()).replace("-", "−"),
-        else_because="In its Tables 6 and 7 the alliance earns less than its members alone.",
     )

@@ -26,6 +26,8 @@ SCHEDULES = "Figures 7 to 11: operation"
 
 
 class OneDay(NamedTuple):
+    """All the cases on the day that the figures show."""
+
     plant: Plant
     fitted: FittedDay
     scenarios: Scenarios

@@ -22,7 +22,6 @@ from bidgym.experiments.papers.wind_hydro.claims import (
     case_4_values,
     case_5_values,
     covered_days,
-    printed_claim,
 )
 from bidgym.experiments.papers.wind_hydro.inputs import (
     DRAWS,
@@ -87,7 +86,7 @@ def reproduce(
         fingerprint=dataset.all.fingerprint(),
         implemented="Both stages under σ and ρ, (1)-(18); Figure 1's search; its forecasts; and Shapley values, (19).",
         checks=checks(),
-        claims=with_ranges([*all_claims(judged), printed_claim(printed)], assumptions),
+        claims=with_ranges(all_claims(judged), assumptions),
         differences=_differences(plant, dataset.name, judged, date, scaled=table.per_unit),
         recovered=(_RECOVERED_WATER, *[_RECOVERED_FARM] * is_resized),
         tables={
@@ -146,6 +145,8 @@ def _differences(plant: Plant, name: str, judged: Sample, date: str, *, scaled: 
         "revenue. In the paper that is 56% with 60 MW, which would take full output all day at its hydro's prices.",
         "Contracts are kept throughout. (13) cannot always hold at the paper's σ and ρ, so the deviation is made least "
         "first, and revenue most second. The paper's own cases 2 and 3 break (13) to sell more water.",
+        "On the values behind the paper's Table 7, the alliance earns less than its members alone, so each loses 703 "
+        "by its Shapley value. In its Table 8, hydro loses too.",
         "The level and tailwater curves, the limits and the penalty are assumed, and σ caps the offer. As in the "
         "paper, the second stage knows its whole day.",
         f"The figures show {date}, with the paper's inputs. Wind speed is inferred from output through (23); it and "

@@ -8,7 +8,7 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.data.weather import pv_power
 from bidgym.envs.loading import load_dataset, load_plant
-from bidgym.experiments.papers.result import INDEPENDENT, Check
+from bidgym.experiments.papers.result import ARITHMETIC, INDEPENDENT, Check
 from bidgym.experiments.papers.wind_pv.claims import ADDED, risk_cuts
 from bidgym.experiments.papers.wind_pv.literal import literal_optimum
 from bidgym.experiments.papers.wind_pv.strategies import (
@@ -49,6 +49,7 @@ def checks() -> tuple[Check, ...]:
             ours=risk_cuts(PRINTED.unstack())[ADDED],
             expected=13.7,
             tolerance=0.05,
+            source=ARITHMETIC,
         ),
     ]
     offerers = {"wind alone": plant.assets[:1], "PV alone": plant.assets[1:], "both": plant.assets}

@@ -9,7 +9,7 @@ from bidgym.experiments.papers.judging import Estimate, by_construction, tested
 from bidgym.experiments.papers.result import Claim
 from bidgym.experiments.papers.wind_pv.strategies import OFFER, PROFIT, RISK, SHORTFALL, SURPLUS, Findings
 
-ADDED, INDEPENDENT, ACTUAL = (
+ADDED, IF_INDEPENDENT, ACTUAL = (
     "the sum of the two deviations",
     "the sum's deviation, if independent",
     "the sum's actual deviation",
@@ -23,7 +23,7 @@ _QUANTILES = (
 def risk_cuts(figures: pd.Series) -> pd.Series:
     """By what it is set against: the per cent by which one offer's profit varies less."""
     wind, pv = figures["Wind", RISK], figures["PV", RISK]
-    against = {ADDED: wind + pv, INDEPENDENT: np.hypot(wind, pv), ACTUAL: figures.get(("Both profits added", RISK))}
+    against = {ADDED: wind + pv, IF_INDEPENDENT: np.hypot(wind, pv), ACTUAL: figures.get(("Both profits added", RISK))}
     return 100 * (1 - figures["Coordinated", RISK] / pd.Series(against, dtype=float))
 
 
@@ -63,13 +63,7 @@ def claims(found: Findings) -> list[Claim]:
             f"{more_hours.text(unit=' hours a week')}; the paper has +30",
             else_because=_QUANTILES,
         ),
-        by_construction(
-            "Profit varies less than the two standard deviations added.",
-            against_added.value > 0,
-            f"a cut of {against_added.text('.1f', '%')}; the paper has 13.7%",
-            because="The deviation of a sum is at most the sum of the deviations, and one offer earns nearly the sum "
-            "of what two do.",
-        ),
+        _varies_less(against_added),
         tested(
             "Coordination itself cuts risk by over a tenth.",
             against_actual.above(10),
@@ -78,3 +72,15 @@ def claims(found: Findings) -> list[Claim]:
             "against a sum of deviations, and its own figures leave 0.3% against the deviation of a sum.",
         ),
     ]
+
+
+def _varies_less(cut: Estimate) -> Claim:
+    text = "Profit varies less than the two standard deviations added."
+    evidence = f"a cut of {cut.text('.1f', '%')}; the paper has 13.7%"
+    if cut.value <= 0:
+        return tested(text, cut.above(), evidence, else_because="The one offer takes more risk for its gain.")
+    nearly = (
+        "It is nearly so on any data: the deviation of a sum is at most the sum of the deviations, and one offer earns "
+        "nearly the sum of what two do."
+    )
+    return by_construction(text, True, evidence, because=nearly)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidgym.envs.assets.pumped import PumpedStorage
-from bidgym.experiments.papers.result import INDEPENDENT, Check
+from bidgym.experiments.papers.result import ARITHMETIC, INDEPENDENT, Check
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
 from bidgym.experiments.papers.wind_solar_pumped.earnings import DAYS_A_YEAR, independent_earnings, member_earnings
 from bidgym.experiments.papers.wind_solar_pumped.literal import LiteralDay, every_split
@@ -68,6 +68,7 @@ def _from_print(day: Cooperative) -> list[Check]:
                 ours=percent_above(earnings, wind + solar),
                 expected=printed,
                 tolerance=0.05,
+                source=ARITHMETIC,
             )
         )
     return found

@@ -104,17 +104,15 @@ def _every_member_gains(cooperative: Cooperative, days: Sample) -> Claim:
 
 
 def _gains_are_alike(days: Sample) -> Claim:
-    def apart(mean: pd.Series, case: str) -> float:
-        wind, solar = (_gain(mean, case, kind) for kind in _KINDS)
-        return abs(wind - solar)
+    def apart(case: str) -> Estimate:
+        return days.estimate(lambda mean: _gain(mean, case, "wind") - _gain(mean, case, "solar")).magnitude()
 
-    closer = days.estimate(lambda mean: apart(mean, "seasonal") - apart(mean, "base"))
-    base, seasonal = (apart(days.rows.mean(), case) for case in ("base", "seasonal"))
+    base, seasonal = apart("base"), apart("seasonal")
+    closer = Estimate(value=seasonal.value - base.value, low=seasonal.low - base.high, high=seasonal.high - base.low)
     return tested(
         "Wind and solar gain more alike than under the seasonal rule's sharing.",
         closer.above(),
-        f"{base:.1f} against {seasonal:.1f} points apart, so closer by {closer.text('+.1f')}; "
-        "the paper has 0.8 and 7.3",
+        f"{base.text('.1f')} against {seasonal.text('.1f')} points apart; the paper has 0.8 and 7.3",
         else_because="Alone, the two pay unequal parts of their revenue for reserve, so pooling it helps one more.",
         unless={"Wind or solar earns nothing alone.": not np.isfinite(closer.value)},
     )
