@@ -83,12 +83,14 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int | None =
     if max(gaps) > 10 * EFFORT.gap:
         notes = (*notes, f"A solve reached its time limit, {max(gaps):.3%} below its proven bound.")
     own = line_claims(ours)
+    lost = {each.text for each in line_claims(on_swept_days) if each.verdict == INCONCLUSIVE}
+    lost -= {each.text for each in own if each.verdict == INCONCLUSIVE}
 
     def varied(variant: Sample) -> list[Claim]:
-        """A verdict that is only lost to the fewer days is no change."""
+        """The claims, but for those that the fewer days leave inconclusive with the study's own assumptions too."""
         if variant is on_swept_days:
             return own
-        return [each for each in line_claims(variant) if each.verdict != INCONCLUSIVE or len(swept) == len(sample)]
+        return [each for each in line_claims(variant) if each.verdict != INCONCLUSIVE or each.text not in lost]
 
     assumptions = [
         Assumption("the size of the field", {f"{size:g} MWt": varied(each) for size, each in by_field.items()}),
