@@ -111,6 +111,8 @@ def put_verdicts(system: str, bundled: SavedRun, real: SavedRun) -> None:
         rows.append([f"{both[0]['text']} *{why}*" if why else both[0]["text"], *map(verdict_cell, both)])
     if system == "wind-solar-pumped":
         varied = pd.read_csv(real.folder / "verdicts-by-assumption.csv").set_index(["value", "claim"])
+        # A CSV guards text that starts with a sign, so that no spreadsheet takes it for a formula.
+        varied["evidence"] = varied["evidence"].str.removeprefix("'")
         halved = varied.loc["half of it"].to_dict("index")
         header.append("The same at half the rent for reserve")
         for row, claim in zip(rows, real.record["claims"], strict=True):

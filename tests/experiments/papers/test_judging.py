@@ -20,7 +20,7 @@ def claim(verdict, text="It pays."):
 
 @pytest.mark.parametrize(
     ("low", "high", "verdict"),
-    [(10.1, 19.9, HOLDS), (9, 15, INCONCLUSIVE), (15, 21, INCONCLUSIVE), (5, 25, INCONCLUSIVE), (20, 30, FAILS)],
+    [(10.1, 19.9, HOLDS), (3, 11, INCONCLUSIVE), (19, 27, INCONCLUSIVE), (5, 25, INCONCLUSIVE), (20, 30, FAILS)],
 )
 def test_a_claim_fails_only_if_its_interval_excludes_it(low, high, verdict):
     assert Estimate((low + high) / 2, low, high).between(10, 20) == verdict
