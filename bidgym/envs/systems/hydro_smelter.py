@@ -88,7 +88,7 @@ def hydro_smelter_study() -> Plant:
         Thermal(name="thermal_large", capacity=150, minimum_share=0.309, marginal_cost=40, quadratic_cost=0.01),
         Thermal(name="thermal_small", capacity=50, minimum_share=0.309, marginal_cost=20, quadratic_cost=0.043),
     )
-    # With this river, the most capacity in case 4 costs the smelters about its 25.1 million a year, on the bundled data.
+    # With this river and the bundled data, the most capacity in case 4 costs the smelters about its 25.1 million.
     head, inflow = 100.0, 270.0
     year_of_inflow = round(inflow * HM3_PER_FLOW_HOUR * 8760)
     station = Hydro(
@@ -103,9 +103,9 @@ def hydro_smelter_study() -> Plant:
         tailwater_curve=((0, 0),),
         # 38.4 MW an hour, which with the smelters' 26.5 gives Table 4's fastest regulation.
         head_step=11.8,
-        # A dry week draws on the year's store, and pays for that water about what fuel costs.
-        end_share=0.9,
-        water_value=0.1,
+        # Water is free, as in the paper. So that a dry week can be served, an episode may draw a mean week's inflow.
+        end_share=0.96,
+        water_value=0,
         end_margin=1.5,
     )
     # Figure 5's smelters use 311.6 MWh less and 187.0 more than their usual 1,680.
