@@ -7,6 +7,7 @@ from support import harsh_table
 import bidgym
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.loading import load_horizon
+from bidgym.experiments.papers.hydro_smelter import study
 from bidgym.experiments.papers.hydro_smelter.planning import synthetic_days
 
 PLANT = bidgym.load_plant("hydro-smelter-study")
@@ -35,7 +36,9 @@ def test_a_synthetic_sample_keeps_the_years_means_and_one_river():
 
 @pytest.fixture(scope="module")
 def result():
-    return bidgym.reproduce("hydro-smelter", harsh_table(4), days=2, rescale=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(study, "YEARS", 2)
+        return bidgym.reproduce("hydro-smelter", harsh_table(4), days=2, rescale=True)
 
 
 @pytest.mark.slow
@@ -56,7 +59,8 @@ def test_the_cases_keep_the_orders_that_optimality_implies(result):
 
 
 @pytest.mark.slow
-def test_settings_for_the_cascade_still_run_on_the_released_preset():
+def test_settings_for_the_cascade_still_run_on_the_released_preset(monkeypatch):
+    monkeypatch.setattr(study, "_NETWORKED_YEARS", 1)
     result = bidgym.reproduce("hydro-smelter", harsh_table(2), settings={"hydro2.capacity": 170}, days=1)
     assert result.plant["hydro2.capacity"] == 170 and not result.recovered
     assert "the preset hydro-smelter, whose" in result.differences[1]

@@ -10,7 +10,7 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.highs import solve_arrays
 from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.programme import build, solve_milp
+from bidgym.baselines.programme import build, optimise
 from bidgym.baselines.replay import Schedule, horizon_days
 from bidgym.baselines.sharing.coalitions import coalition_plant, horizon_for
 from bidgym.data.horizon import Horizon
@@ -113,7 +113,7 @@ def operate(
     free = {f"{asset.name}.water_value": 0 for asset in plant.assets if isinstance(asset, Hydro)}
     plant = plant.with_settings(free)
     expected, happened = horizon_for(plant, scenarios.expected), horizon_for(plant, scenarios.reduced)
-    schedule = solve_milp(Problem(plant, expected, shared_offers=False))
+    schedule = optimise(Problem(plant, expected, shared_offers=False))
     bidder = FollowPlan.of(schedule.details["delivered"])
     plan = played(plant, expected, bidder, Schedule(schedule, expected.shape[0]))
     position = np.broadcast_to(plan.position, happened.shape)
