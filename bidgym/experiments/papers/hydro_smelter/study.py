@@ -127,6 +127,7 @@ def reproduce(
     typical = sorted(case_4, key=lambda day: day["wind and PV"].sum())[len(case_4) // 2]
     unsettled = sum(not planned.converged for year in years for planned in (year.most, year.least_cost))
     doubt = Caution(f"In {unsettled} plans, case 4's two layers still moved after {MOST_ROUNDS} rounds.")
+    most_by_case = _mean_table(most)
     return Reproduction(
         system="hydro-smelter",
         paper=PAPER,
@@ -135,11 +136,11 @@ def reproduce(
         implemented="Hydro's and smelters' regulation, (10)-(26); both layers, (27)-(39); and Figure 4's alternation.",
         checks=checks(),
         claims=with_ranges([*planning_claims(most, least_cost, must_run_cost), *day_claims(operated)], assumptions),
-        differences=_differences(table.name, samples, _mean_table(most), is_networked=is_networked),
+        differences=_differences(table.name, samples, most_by_case, is_networked=is_networked),
         recovered=() if is_networked else _RECOVERED,
         tables={
             "Table 3 as printed (million yuan a year)": PRINTED,
-            f"Table 3, ours for the most capacity with {CURTAILMENT_LIMIT:.0%} lost": _mean_table(most),
+            f"Table 3, ours for the most capacity with {CURTAILMENT_LIMIT:.0%} lost": most_by_case,
             "Table 3, ours for least cost": _mean_table(least_cost),
             "Operating figures, for the most capacity": _operating_table(plant, samples, most),
             "Figure 4: the rounds of case 4, in the first year": years[0].most.rounds_table().round(3),
@@ -150,8 +151,8 @@ def reproduce(
         figures={
             _FIGURE_5: figures.day_figure({"Case 4": typical}, observed.hours),
             "Table 4's day": figures.day_figure(hardest, observed.hours),
-            "Figure 6: cost by case": figures.cost_figure(PRINTED, _mean_table(most)),
-            "Figure 7: capacity by case": figures.capacity_figure(PRINTED, _mean_table(most)),
+            "Figure 6: cost by case": figures.cost_figure(PRINTED, most_by_case),
+            "Figure 7: capacity by case": figures.capacity_figure(PRINTED, most_by_case),
         },
         schedule_figure=_FIGURE_5,
         series={
