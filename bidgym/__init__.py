@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bidgym.envs.loading import load_dataset, load_plant
     from bidgym.envs.plant import Plant
     from bidgym.envs.plant_file import write_plant
+    from bidgym.envs.products.reserve import ReserveBid
     from bidgym.experiments.bench.api import bench
     from bidgym.experiments.bid.api import bid
     from bidgym.experiments.papers import reproduce
@@ -42,6 +43,7 @@ __all__ = [
     "InputError",
     "Plant",
     "Policy",
+    "ReserveBid",
     "SolverError",
     "__version__",
     "bench",
@@ -79,6 +81,7 @@ _MODULES = {
     "envs.loading": ("load_dataset", "load_plant"),
     "envs.plant": ("Plant",),
     "envs.plant_file": ("write_plant",),
+    "envs.products.reserve": ("ReserveBid",),
     "envs.engines.rollout": ("rollout",),
     "experiments.bench.api": ("bench",),
     "experiments.bid.api": ("bid",),

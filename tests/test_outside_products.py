@@ -107,7 +107,7 @@ class Swap(StackedProduct):
     def block_length(self, hours):
         return 24.0
 
-    def pay(self, terms):
+    def pay_rate(self, terms):
         return terms.price - terms.further["floating"]
 
 
@@ -126,7 +126,7 @@ class EnergyBlocks(StackedProduct):
 
 def constrain_by_pay(context, product):
     sold = context.commitment(product)
-    return ProductBlock(sold, income=sold * product.pay(context.terms(product)) * context.hours)
+    return ProductBlock(sold, income=sold * product.pay_rate(context.terms(product)) * context.hours)
 
 
 OTHERS = {AsBid: constrain_as_bid, Swap: constrain_by_pay, EnergyBlocks: constrain_by_pay}

@@ -7,6 +7,7 @@ import numpy as np
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.data.series import DAY_AHEAD, Series, map_arrays
 from bidgym.envs.core.actions import as_decision, decode_setpoints, encode_setpoints
+from bidgym.envs.core.calls import offsetting
 from bidgym.envs.core.offers import as_offer, decode_offer, encode_offer
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace
@@ -53,6 +54,9 @@ class Schedule:
         """The next step's set points, as an action. Each call moves on by a step."""
         planned = [self.optimum.setpoints[asset.name] for asset in view.plant.assets]
         setpoints = [tuple(values[self.scenario, self.step] for values in each) for each in planned]
+        if view.plant.automatic:
+            call = self.optimum.details["market.automatic_call"][self.scenario, self.step]
+            setpoints = offsetting(view.plant, setpoints, call)
         self.step += 1
         return encode_setpoints(view, setpoints)
 

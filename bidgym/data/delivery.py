@@ -192,7 +192,7 @@ def _by_day(
     hours = (times[1] - times[0]) / pd.Timedelta(hours=1)
     keys = ["price", "price_surplus", "price_shortfall", *(f"actual.{each.name}" for each in needs.resources)]
     by_day = {}
-    for key in (*keys, *product_keys(needs), *tomorrow):
+    for key in (*keys, *product_keys(needs, past), *tomorrow):
         values = past[key].to_numpy() if key in past else np.full(len(past), np.nan)
         delivery = on_standard_day(tomorrow.get(key, values[-len(times) :]), hours)
         by_day[key] = np.append(values[: -len(times)], delivery).reshape(-1, len(delivery))

@@ -1,10 +1,11 @@
 """The columns of the products beside day-ahead energy."""
 
+from collections.abc import Container
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidgym.data.series import Array, Clearing, Needs, ProductNeeds
+from bidgym.data.series import MARGINAL, Array, Clearing, Needs, ProductNeeds
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
 _FEW_AUCTIONS = 0.75
 """An auction that is held in less than this share of its intervals gets a warning, and not just a note."""
+_MARGINAL_ROUNDING = 1e-6
+"""The share of the mean price by which the marginal one may be below it, after a change of unit or of step."""
 
 Values = dict[str, np.ndarray]
 """As in a `Selection`, where a product has the keys `FIELD:NAME`, for the fields of a `Clearing` and `forecast`."""
@@ -36,9 +39,36 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
             selection.take(f"forecast:{product.name}", [product.forecast])
         _select_calls(selection, product)
         for word, column in product.further_columns.items():
-            if not selection.has(column):
+            if product.pay and word == MARGINAL:
+                _select_marginal_price(selection, product, column)
+            elif selection.has(column):
+                selection.take(f"further.{word}:{product.name}", [column])
+            else:
                 raise selection.missing(column, f"The product {product.name!r} needs it. Add it.")
-            selection.take(f"further.{word}:{product.name}", [column])
+
+
+def _select_marginal_price(selection: "Selection", product: ProductNeeds, column: str) -> None:
+    table = selection.table
+    if not selection.has(column):
+        if product.pay == "as_bid":
+            selection.notes.append(
+                Caution(
+                    f"No {column}: offers of {product.name} are accepted up to {product.price}. If that is the mean "
+                    "accepted price, too few win. Add the auction's marginal price."
+                )
+            )
+        return
+    key = f"further.{MARGINAL}:{product.name}"
+    selection.take(key, [column])
+    marginal, mean = selection.values[key], selection.values[f"price:{product.name}"]
+    below = marginal < mean - _MARGINAL_ROUNDING * np.abs(mean)
+    if below.any():
+        row = int(below.argmax())
+        raise InputError(
+            f"{table.name}: {table.describe(column)} is {marginal[row]:g} at {selection.time_of(row)}, below the "
+            f"{mean[row]:g} of {table.describe(product.price)}. The marginal price is the highest that was accepted, "
+            "so it cannot be below the mean. Check that the two are not swapped, and have one unit and one clock."
+        )
 
 
 def _select_calls(selection: "Selection", product: ProductNeeds) -> None:
@@ -90,11 +120,17 @@ def close_outside_cover(selection: "Selection", needs: Needs, hour_of_row: np.nd
             selection.notes.append(Caution(note) if auctions.mean() < _FEW_AUCTIONS else note)
 
 
-def product_keys(needs: Needs) -> list[str]:
-    """The keys of the values that `clearings` reads."""
+def product_keys(needs: Needs, given: Container[str]) -> list[str]:
+    """The keys of the values that `clearings` reads. A marginal price is among them only if it is `given`."""
     fields = ("price", "held", "activation", "energy_price")
     keys = [f"{field}:{product.name}" for product in needs.products for field in fields]
-    return keys + [f"further.{word}:{product.name}" for product in needs.products for word in product.further]
+    return keys + [key for product in needs.products for key in _further_keys(product, given).values()]
+
+
+def _further_keys(product: ProductNeeds, given: Container[str]) -> dict[str, str]:
+    """By WORD: the keys of a product's further prices."""
+    keys = {word: f"further.{word}:{product.name}" for word in product.further}
+    return {word: key for word, key in keys.items() if key in given or not product.pay}
 
 
 def clearings(values: Values, needs: Needs) -> dict[str, Clearing]:
@@ -105,7 +141,7 @@ def clearings(values: Values, needs: Needs) -> dict[str, Clearing]:
             held=values[f"held:{product.name}"],
             activation=values[f"activation:{product.name}"],
             energy_price=values[f"energy_price:{product.name}"],
-            further={word: values[f"further.{word}:{product.name}"] for word in product.further},
+            further={word: values[key] for word, key in _further_keys(product, values).items()},
         )
         for product in needs.products
     }

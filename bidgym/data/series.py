@@ -9,6 +9,8 @@ import numpy as np
 DAY_AHEAD = "day_ahead"
 """The name of the product that every market rule trades."""
 EXPORT_LIMIT = "export_limit"
+MARGINAL = "marginal"
+"""The WORD of the highest price that a reserve's auction accepted, in `Clearing.further`."""
 _AVAILABILITY = "availability_"
 
 Array = Any
@@ -84,6 +86,8 @@ class ProductNeeds(NamedTuple):
     """It reads `activation_NAME` and `price_NAME_energy`, if the table has them."""
     further: tuple[str, ...] = ()
     """Each WORD for which it reads `price_NAME_WORD`."""
+    pay: str = ""
+    """For a reserve, `cleared` or `as_bid`. Its table may then lack the `MARGINAL` price, which `price_NAME` is too."""
 
     def is_covered(self, hour_of_day: np.ndarray) -> np.ndarray:
         """Whether it trades the steps that start at these hours."""

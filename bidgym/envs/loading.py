@@ -100,6 +100,8 @@ def _fitting_bundled(plant: Plant) -> str:
     for kind, name in _BUNDLED_WITH.items():
         if kind in kinds:
             return name
+    if any(product.paid_as_bid for product in plant.products):
+        return "dk1-2021-auctions"
     return "dk1-2021-modelled" if plant.products else "dk1-2021"
 
 

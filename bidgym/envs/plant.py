@@ -147,6 +147,11 @@ class Plant:
         return tuple(each for each in self.stacked if each.call_sign or each.requires("up") or each.requires("down"))
 
     @cached_property
+    def automatic(self) -> tuple[StackedProduct, ...]:
+        """The reserves whose calls move the stores after the set points are chosen."""
+        return tuple(each for each in self.reserves if each.automatic and each.call_sign)
+
+    @cached_property
     def holders(self) -> tuple[Asset, ...]:
         """The assets that can hold reserve."""
         return tuple(asset for asset in self.assets if asset.holds_reserve)
@@ -279,8 +284,13 @@ class Plant:
         return Limits(lowest=lowest, highest=grid.capacity, min_offer=min_offer, max_offer=max_offer, rating=rating)
 
     def initial_state(self, hours: float) -> dict[str, State]:
-        """The state as an episode with steps of `hours` starts: by asset name, and the rule's own as `market`."""
+        """The state as an episode with steps of `hours` starts: by asset name, and the rule's own as `market`.
+
+        With automatic reserve, `grid` is the MW that it called in the last interval.
+        """
         states = {asset.name: asset.initial_state(hours) for asset in self.assets}
+        if self.automatic:
+            states["grid"] = 0.0
         return states | {"market": self.market.initial_state()}
 
     def in_units(self, series: Mapping[str, Array]) -> dict[str, Array]:

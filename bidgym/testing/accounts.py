@@ -92,10 +92,10 @@ def _check_rows(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
             activation=rows.get(needs.activation, 0.0),
             energy_price=rows.get(needs.energy_price, 0.0),
             shortage_price=0.0,
-            further={word: rows[column] for word, column in needs.further_columns.items()},
+            further={word: rows[column] for word, column in needs.further_columns.items() if column in rows},
         )
         due = due + megawatts * (product.moves_position + product.call_sign * terms.activation)
-        paid = paid + product.pay(terms) * megawatts * hours
+        paid = paid + product.pay_rate(terms) * megawatts * hours
     _require(plant, f"{name}'s position", rows.position_mw, due, scale=plant.limits(SCALAR).rating)
     if {product.account for product in plant.products} <= {"intraday", "reserve"}:
         ledger = result.trace(name).ledger

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bidgym.data.columns import LATER
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, is_availability
+from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, MARGINAL, is_availability
 from bidgym.data.table import Table
 from bidgym.envs.adapters.gymnasium_env import BidEnv, TradeEnv
 from bidgym.envs.core.actions import as_decision, decode_setpoints
@@ -219,6 +219,11 @@ def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> 
         other = np.nan_to_num(random.permutation(values)) * 0.9 + 0.05
         unknown = published.get(column, _published(column, plant.timeline, starts, hours)) > time
         changed[column] = np.where(unknown, other, values)
+    for needs in plant.needs.products:
+        # A marginal price is never below the mean, with which it is published.
+        if needs.pay and (marginal := needs.further_columns[MARGINAL]) in changed:
+            is_changed = published[marginal] > time
+            changed.loc[is_changed, marginal] = changed.loc[is_changed, [marginal, needs.price]].max(axis=1)
     for auction in plant.auctions:
         # That there is no auction is known as its gate closes, before the prices would be.
         closed = starts // 24 * 24 + plant.timeline.gate(auction.name).closes < time
@@ -235,7 +240,7 @@ def _products_published(plant: Plant, starts: np.ndarray, hours: float) -> dict[
         times |= dict.fromkeys((product.price, *product.further_columns.values()), midnights + gate.results)
         times[product.forecast] = midnights + gate.closes
         times[product.energy_price] = starts + hours + plant.timeline.imbalance_delay
-    return times
+    return times | {reserve.needs.activation: starts + hours for reserve in plant.automatic}
 
 
 def _published(column: str, timeline: Timeline, starts: np.ndarray, hours: float) -> np.ndarray:

@@ -105,7 +105,10 @@ def _product_columns(
             columns[product.activation] = calls
             columns[product.energy_price] = np.where(calls > 0, price + random.normal(0, 60, count), np.nan)
         for column in product.further_columns.values():
-            columns[column] = expected * random.uniform(0.5, 1.5, count)
+            if product.pay:  # A marginal price. A stream of its own leaves what a seed gives the other columns.
+                columns[column] = columns[product.price] * random.spawn(1)[0].uniform(1.0, 1.6, count)
+            else:
+                columns[column] = expected * random.uniform(0.5, 1.5, count)
         if forecasts:
             columns[product.forecast] = expected
     if forecasts and plant.auctions:

@@ -20,6 +20,8 @@ _FCR_SHARE = 0.15
 _AFRR_SHARES = {"up": 0.12, "down": 0.08}
 """Of the price level."""
 _RESERVE_NOISE, _RESERVE_MEMORY = 0.3, 0.9
+_MARKUP, _MARKUP_NOISE = 0.25, 0.8
+"""The median share by which a marginal price is above the mean accepted one, and the spread of its logarithm."""
 _MEAN_CALL = 0.25
 """The share that is called, on average, while the system is regulating in that direction."""
 _CALL_MARGIN = 0.1
@@ -46,6 +48,17 @@ def modelled_markets(hourly: pd.DataFrame) -> pd.DataFrame:
         columns[f"price_afrr_{direction}_energy"] = np.where(called > 0, paid, np.nan)
     later = {f"{kind}_forecast_intraday": _later_forecast(random, hourly, kind) for kind in ("wind", "solar")}
     return pd.DataFrame(columns).round(2).assign(**later)
+
+
+def marginal_prices(modelled: pd.DataFrame) -> pd.DataFrame:
+    """The highest accepted price of aFRR in each block, for `modelled_markets`' prices as the mean accepted ones."""
+    random = np.random.default_rng(_SEED + 1)
+    columns = {}
+    for direction in _AFRR_SHARES:
+        markup = _MARKUP * np.exp(_MARKUP_NOISE * random.normal(size=len(modelled) // _BLOCK_HOURS))
+        mean = modelled[f"price_afrr_{direction}"].to_numpy()
+        columns[f"price_afrr_{direction}_marginal"] = mean * (1 + markup.repeat(_BLOCK_HOURS))
+    return pd.DataFrame(columns).round(2)
 
 
 def _auction_prices(

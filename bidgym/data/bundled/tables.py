@@ -45,6 +45,13 @@ def _dk1_modelled() -> list[pd.DataFrame]:
     return [*_dk1(), modelled_markets(pd.concat(_dk1(), axis="columns"))]
 
 
+def _dk1_auctions() -> list[pd.DataFrame]:
+    from bidgym.data.bundled.modelled_markets import marginal_prices
+
+    *observed, modelled = _dk1_modelled()
+    return [*observed, modelled, marginal_prices(modelled)]
+
+
 def _dk1_river() -> list[pd.DataFrame]:
     prices = _hold(read_stored("dk1_prices.csv"), 4)
     return [prices, read_stored("denmark_generation.csv"), _hold(_daily_inflow(first_day=0), 96)]
@@ -71,6 +78,14 @@ class _Recipe:
 
 
 _FLATTERS = "The wind and solar forecast errors are unrelated to the prices, which flatters every policy."
+_MODELLED_MARKETS = (
+    "Historical day-ahead and imbalance prices (West Denmark, 2021), modelled generation and forecasts.",
+    _FLATTERS,
+    Caution(
+        "The intraday and reserve prices and the calls are modelled, not observed, so these results say "
+        "nothing of what those markets pay."
+    ),
+)
 _RECIPES = {
     "dk1-2021": _Recipe(
         description="West Denmark 2021, hourly: historical day-ahead and imbalance prices, modelled wind and solar",
@@ -86,14 +101,15 @@ _RECIPES = {
         year=2021,
         timezone="Europe/Copenhagen",
         currency="EUR",
-        notes=(
-            "Historical day-ahead and imbalance prices (West Denmark, 2021), modelled generation and forecasts.",
-            _FLATTERS,
-            Caution(
-                "The intraday and reserve prices and the calls are modelled, not observed, so these results say "
-                "nothing of what those markets pay."
-            ),
-        ),
+        notes=_MODELLED_MARKETS,
+    ),
+    "dk1-2021-auctions": _Recipe(
+        description="dk1-2021-modelled with modelled marginal prices of aFRR",
+        parts=_dk1_auctions,
+        year=2021,
+        timezone="Europe/Copenhagen",
+        currency="EUR",
+        notes=_MODELLED_MARKETS,
     ),
     "dk1-2021-river": _Recipe(
         description="Composite, 15 minutes: dk1-2021 with the measured flow of a river in Maine (2019)",

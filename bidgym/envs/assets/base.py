@@ -41,13 +41,18 @@ class Now(NamedTuple):
     known: dict[str, Value] = {}  # noqa: RUF012
     """By column: what was known a day ahead, such as `export_limit` and `availability_NAME`, where the table has it."""
     call: Value = 0.0
-    """MW of reserve that are called, upwards positive."""
+    """MW of reserve that are called, upwards positive. An automatic call is not known yet, and is left out."""
     last_price: Value = None
     """The price of the last auction for this interval, where the plant trades in any after the day-ahead one."""
     owed: Value = 0.0
     """MWh by which the position is above the forecast output, from this step to midnight."""
     days_left: Value = 0
     """Days of the episode after this one."""
+
+    @property
+    def last_call(self) -> Value:
+        """MW of automatic reserve that were called in the last interval, upwards positive."""
+        return self.state.get("grid", 0.0)
 
 
 class Reach(NamedTuple):
@@ -267,6 +272,10 @@ class Asset(Parameters):
     def backing(self, xp: Ops, state: State, known: Mapping[str, Value]) -> Backing:
         """What it can put behind reserve in this state. Required if it `holds_reserve`. `known` is as in `Now`."""
         raise NotImplementedError
+
+    def cycles_left(self, xp: Ops, state: State) -> Value | None:
+        """The MWh that a daily cap still lets it give today, at its terminals; by default None, for no cap."""
+        return None
 
     def smoothed(self) -> "Asset":
         """A copy without the on/off jumps that a gradient cannot see, for learners; by default the asset itself."""

@@ -146,6 +146,11 @@ class Battery(Asset):
             leak=0.0 if lost is None else energy_up * (lost / (1 - lost)),
         )
 
+    def cycles_left(self, xp: Ops, state: CappedState) -> Value | None:
+        if self.daily_allowance is None:
+            return None
+        return xp.maximum(self.daily_allowance - state.drawn, 0.0) * self.discharge_efficiency
+
     def reach(self, xp: Ops, now: Now) -> Reach:
         state = now.state[self.name]
         share = self.availability(now.known)

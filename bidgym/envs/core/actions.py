@@ -2,6 +2,7 @@
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
+from bidgym.envs.core.calls import first_store, largest_calls
 from bidgym.envs.core.keeping import keeping_reserve
 from bidgym.envs.core.ops import Value, stretch, unstretch
 from bidgym.envs.core.views import Decision, DispatchView
@@ -33,6 +34,19 @@ def following_powers(view: DispatchView) -> list[Value]:
     return powers
 
 
+def _control_ranges(view: DispatchView) -> list[tuple[tuple[Value, Value], ...]]:
+    """By asset: the set points that the actions -1 and 1 stand for."""
+    plant = view.plant
+    ranges = [asset.control_ranges(view.xp, view.now) for asset in plant.assets]
+    if plant.automatic and len(plant.holders) > 1:
+        # A call goes to the first store, which must be able to offset all of it for another store to take it.
+        up, down = largest_calls(plant, view.now.book)
+        first = first_store(plant)
+        (low, high), *others = ranges[first]
+        ranges[first] = ((low - up, high + down), *others)
+    return ranges
+
+
 def decode_setpoints(view: DispatchView, action: Array) -> list[Setpoints]:
     """The set points of every asset, for an action with an entry for each of `plant.controls`.
 
@@ -41,9 +55,9 @@ def decode_setpoints(view: DispatchView, action: Array) -> list[Setpoints]:
     xp = view.xp
     entries = iter(action)
     setpoints = []
-    for asset, defaults in zip(view.plant.assets, default_setpoints(view), strict=True):
+    for defaults, ranges in zip(default_setpoints(view), _control_ranges(view), strict=True):
         values = []
-        for default, (low, high) in zip(defaults, asset.control_ranges(xp, view.now), strict=True):
+        for default, (low, high) in zip(defaults, ranges, strict=True):
             entry = xp.clip(next(entries), -1.0, 1.0)
             values.append(stretch(xp, entry, low, default, high))
         setpoints.append(tuple(values))
@@ -54,8 +68,8 @@ def encode_setpoints(view: DispatchView, setpoints: list[Setpoints]) -> list[Val
     """The action that `decode_setpoints` turns into these set points."""
     xp = view.xp
     action = []
-    for asset, values, defaults in zip(view.plant.assets, setpoints, default_setpoints(view), strict=True):
-        for value, default, (low, high) in zip(values, defaults, asset.control_ranges(xp, view.now), strict=True):
+    for values, defaults, ranges in zip(setpoints, default_setpoints(view), _control_ranges(view), strict=True):
+        for value, default, (low, high) in zip(values, defaults, ranges, strict=True):
             action.append(unstretch(xp, value, low, default, high))
     return action
 
@@ -71,6 +85,8 @@ def as_setpoints(view: DispatchView, decision: Decision) -> list[Setpoints]:
     for number, asset in enumerate(assets):
         wanted = decision.get(asset.name, setpoints[number])
         if not isinstance(wanted, tuple):
+            if view.plant.automatic:  # MW that a store cannot give would swallow a call.
+                wanted = view.xp.clip(wanted, view.reach[number].low, view.reach[number].high)
             wanted = asset.aim(view.xp, view.now, wanted)
         if len(wanted) != len(asset.controls):
             raise InputError(f"The policy gave {len(wanted)} set points, but {asset.name} has {asset.controls}.")

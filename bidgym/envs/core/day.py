@@ -73,5 +73,7 @@ class Day(NamedTuple):
     @property
     def commitments(self) -> dict[str, Commitment]:
         """By product: what the day was cleared with."""
-        prices = {name: terms.price for name, terms in self.terms.items()}
-        return {name: Commitment(mw=mw, price=prices.get(name)) for name, mw in self.book.items()}
+        commitments = {name: Commitment(mw) for name, mw in self.book.items()}
+        for name, terms in self.terms.items():
+            commitments[name] = Commitment(mw=self.book[name], price=terms.price, offered=terms.offered)
+        return commitments

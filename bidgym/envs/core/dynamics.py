@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from bidgym.envs.assets.base import Flow, Now, Setpoints, State
-from bidgym.envs.core import reserves
+from bidgym.envs.core import calls, reserves
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.ledger import Ledger, in_four_terms, posted
 from bidgym.envs.core.ops import Ops, Value, added, is_nothing
@@ -52,7 +52,7 @@ def dispatch_view(
     xp: Ops, plant: Plant, limits: Limits, hours: float, today: Today, row: Day, state: dict[str, State]
 ) -> DispatchView:
     """What is known as the interval of `row` starts."""
-    call = reserves.called(plant, row.book, row.terms) if plant.reserves else 0.0
+    call = reserves.called(plant, row.book, row.terms, automatic=False)
     now = Now(
         hours=hours,
         step=row.step,
@@ -91,13 +91,18 @@ def dispatch_view(
 def advance(view: DispatchView, row: Day, setpoints: list[Setpoints]) -> Outcome:
     """Play the interval that `view` was made for, midnight included.
 
-    The assets run as near to their set points as can be, what reaches the market is settled, and a day's last interval
-    is charged for the state that it leaves.
+    Any automatic call is added to the set points, the assets run as near to those as can be, what reaches the market is
+    settled, and a day's last interval is charged for the state that it leaves.
     """
+    if view.plant.automatic:
+        view, flows, not_given = _run_under_signal(view, row, setpoints)
+    else:
+        flows, not_given = _run_assets(view, setpoints), {}
     xp, plant, limits, now = view.xp, view.plant, view.limits, view.now
-    flows = _run_assets(view, setpoints)
     total = _total(flows)
     state = {name: flow.state for name, flow in flows.items()}
+    if plant.automatic:
+        state["grid"] = reserves.called(plant, row.book, row.terms, automatic=True)
     carried = xp.clip(total.power, limits.lowest, limits.highest)
     overload = abs(total.power - carried)
     overload = xp.where(overload > _ROUNDING * limits.rating, overload, 0.0)
@@ -108,7 +113,7 @@ def advance(view: DispatchView, row: Day, setpoints: list[Setpoints]) -> Outcome
     details = settled.details
     penalties = [total.penalty, overload * (plant.grid.overload_price * now.hours), _midnight_penalty(view, state)]
     if plant.reserves:
-        short = _reserve_shortage(view, flows, delivered)
+        short = _reserve_shortage(view, flows, delivered, not_given)
         penalties.append(short * reserves.shortage_price(xp, plant, row.terms))
         details = (details or {}) | {"call": now.call, "reserve_shortage": short}
     running = {
@@ -142,7 +147,22 @@ def _midnight_penalty(view: DispatchView, state: dict[str, State]) -> Value:
     return xp.where(now.step == now.steps - 1, added([daily, xp.where(now.days_left == 0, final, 0.0)]), 0.0)
 
 
-def _reserve_shortage(view: DispatchView, flows: dict[str, Flow], delivered: Value) -> Value:
+def _run_under_signal(
+    view: DispatchView, row: Day, setpoints: list[Setpoints]
+) -> tuple[DispatchView, dict[str, Flow], dict[str, Value]]:
+    """The view once the automatic call is known, the flows, and by direction the MW of the call that are not given."""
+    xp, now = view.xp, view.now
+    call = reserves.called(view.plant, row.book, row.terms, automatic=True)
+    view = view._replace(now=now._replace(position=now.position + call, call=added([now.call, call])))
+    signal = calls.with_call(view, setpoints, call)
+    flows = _run_assets(view, signal.setpoints)
+    missed = calls.not_given(view, signal, flows)
+    return view, flows, {"up": xp.where(call > 0, missed, 0.0), "down": xp.where(call < 0, missed, 0.0)}
+
+
+def _reserve_shortage(
+    view: DispatchView, flows: dict[str, Flow], delivered: Value, not_given: dict[str, Value]
+) -> Value:
     xp, plant, now = view.xp, view.plant, view.now
     broken = reserves.excesses(
         plant,
@@ -154,7 +174,7 @@ def _reserve_shortage(view: DispatchView, flows: dict[str, Flow], delivered: Val
         before=reserves.backing(xp, plant, now.state, now.known),
         after=reserves.backing(xp, plant, {name: flow.state for name, flow in flows.items()}, now.known),
     )
-    return reserves.shortage(xp, plant, broken)
+    return reserves.shortage(xp, plant, broken, not_given)
 
 
 def _total(flows: dict[str, Flow]) -> Flow:

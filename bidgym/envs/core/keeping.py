@@ -1,47 +1,124 @@
-"""Running the plant so that the reserve which it has sold stays ready, at the cost of an imbalance if need be."""
+"""What a plant must keep for its reserve whatever is called, and running it so, at the cost of an imbalance if need be.
+
+`spare` and `claims` are the one statement of that. Dispatch, `rule`, the Trade task and the planners all read it.
+"""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from functools import reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bidgym.data.clock import clock_places, on_standard_day
 from bidgym.data.series import Array
+from bidgym.envs.assets.base import Backing, State
+from bidgym.envs.core.calls import largest_calls
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import Ops, Value, highest_from_here_on
+from bidgym.envs.core.ops import Ops, Value, added, highest_from_here_on, sum_from_here_on
 from bidgym.envs.core.reserves import backing, duty, line_range
 from bidgym.envs.plant import Plant
 
 if TYPE_CHECKING:
     from bidgym.envs.core.views import DispatchView, Today
 
+_HEAVY_DAY = 3.0
+"""How many times the usual calls a heavy day has."""
+
 
 class BothWays(NamedTuple):
-    up: Value
-    down: Value
+    """A value for each direction."""
+
+    up: Any
+    down: Any
 
 
 _NOTHING = BothWays(up=0.0, down=0.0)
 
 
-def power_claimed(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> BothWays:
-    """The MW of the stores' power that keep a book's reserve ready while they stand still, whatever is called.
+def heavy_calls(usual: Array) -> Array:
+    """The share of a reserve that is called on a heavy day, by step: three times the `usual` share, and at most all."""
+    return (_HEAVY_DAY * usual).clip(0.0, 1.0)
+
+
+def claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> BothWays:
+    """Each direction's `Duty` that keeps a book's reserve ready while the stores stand still, whatever is called.
 
     A store that runs out cannot follow a call. It can then still keep its reserve, and pay for the imbalance, if the
-    other direction has room for the whole call. The book may hold a model's expressions.
+    other direction has room for the whole call, in the stores' power and on the line. The book may hold a model's
+    expressions.
     """
-    up = duty(plant, book, "up").power
-    down = duty(plant, book, "down").power
-    for reserve in plant.reserves:
-        if not reserve.call_sign or reserve.name not in usual_calls:
-            continue
-        is_ever_called = usual_calls[reserve.name].max(axis=0) > 0
-        whole_call = book[reserve.name] * (1.0 * is_ever_called)
-        if reserve.call_sign > 0:
-            down = down + whole_call
+    up, down = duty(plant, book, "up"), duty(plant, book, "down")
+    for name, whole_call in _whole_calls(plant, book, usual_calls).items():
+        if plant.product(name).call_sign > 0:  # type: ignore[attr-defined]
+            down = down._replace(power=down.power + whole_call, line=down.line + whole_call)
         else:
-            up = up + whole_call
+            up = up._replace(power=up.power + whole_call, line=up.line + whole_call)
     return BothWays(up=up, down=down)
+
+
+def energy_claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array], hours: float) -> BothWays:
+    """The MWh to have ready each way as a step begins. An automatic call runs for a step before it can be offset."""
+    whole_calls = _whole_calls(plant, book, usual_calls)
+    unseen_up, unseen_down = largest_calls(plant, dict.fromkeys(book, 0.0) | whole_calls)
+    return BothWays(
+        up=duty(plant, book, "up").energy + unseen_up * hours,
+        down=duty(plant, book, "down").energy + unseen_down * hours,
+    )
+
+
+def _whole_calls(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> Book:
+    """The book's MW of each reserve that has lately been called at all."""
+    called = [each.name for each in plant.reserves if each.call_sign and each.name in usual_calls]
+    return {name: book[name] * (1.0 * (usual_calls[name].max(axis=0) > 0)) for name in called}
+
+
+def cycle_claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array], hours: float) -> Value:
+    """By step: the MWh of a daily cap on cycles that a heavy day's automatic calls take.
+
+    An upward call is drawn from the stores, and a downward one has to be drawn out again to keep their room.
+    """
+    called = [each.name for each in plant.automatic if each.name in usual_calls]
+    return sum([book[name] * (heavy_calls(usual_calls[name]) * hours) for name in called], 0.0)
+
+
+def cycles_left(xp: Ops, plant: Plant, state: Mapping[str, State]) -> Value | None:
+    """The MWh that the stores with a daily cap may still give today, or None if none has one."""
+    left = [asset.cycles_left(xp, state[asset.name]) for asset in plant.holders]
+    capped = [energy for energy in left if energy is not None]
+    return added(capped) if capped else None
+
+
+def line_for_stores(xp: Ops, plant: Plant, forecast: dict[str, Array], known: dict[str, Array]) -> BothWays:
+    """By step: the MW that the stores can surely send up the line, and draw down it, whatever the weather."""
+    lowest, highest = line_range(xp, plant, plant.limits_given(xp, plant.limits(xp), forecast, known))
+    for asset in (each for each in plant.assets if not each.holds_reserve):
+        least, most = asset.offer_range(xp)
+        if asset.weather:
+            unavoidable = 0.0 if plant.grid.curtailment else most * asset.availability(known)
+        else:
+            unavoidable = xp.maximum(asset.idle_forecast(xp, forecast | known), 0.0)
+        lowest, highest = lowest - plant.grid.at_market(xp, least), highest - plant.grid.at_market(xp, unavoidable)
+    return BothWays(up=xp.maximum(highest, 0.0), down=xp.maximum(-lowest, 0.0))
+
+
+def spare(stores: Backing, line: BothWays, claimed: BothWays) -> BothWays:
+    """The MW that `claims` leave the stores to discharge at, and to charge at: each way, by their power and the line.
+
+    The reserve can be kept under any call if all four are at least 0. `line` is from `line_for_stores`.
+    """
+    return BothWays(
+        up=(stores.most - claimed.up.power, line.up - claimed.up.line),
+        down=(-stores.least - claimed.down.power, line.down - claimed.down.line),
+    )
+
+
+def regained(xp: Ops, plant: Plant, stores: Backing, free: BothWays, hours: float) -> BothWays:
+    """The MWh by which each direction's energy can surely grow in a step, where `free` MW are spare each way.
+
+    A store with a daily cap may have spent it, so no discharge is counted on.
+    """
+    is_capped = cycles_left(xp, plant, plant.initial_state(hours)) is not None
+    return BothWays(up=free.down * (hours * stores.round_trip), down=free.up * (0.0 if is_capped else hours))
 
 
 def energy_to_keep(
@@ -50,7 +127,8 @@ def energy_to_keep(
     """By direction: the MWh that the stores must have ready at the end of each step, for that step and all later.
 
     Energy that a later block needs must be put by in time, with the power that the blocks until then leave free
-    under any call. `tomorrow` holds the reserve that is sold for the next day, if that is to count too.
+    under any call. `tomorrow` holds the reserve that is sold for the next day, if that is to count too. Where
+    automatic calls meet a daily cap on cycles, `cycles` has the MWh of that cap which the later steps need.
     """
     return kept_until(xp, plant, hours, today, energy_at_midnight(plant, hours, today, tomorrow))
 
@@ -58,7 +136,11 @@ def energy_to_keep(
 def kept_until(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: BothWays) -> dict[str, Array]:
     """`energy_to_keep`, for a day that must end with these MWh ready."""
     kept = _to_keep(xp, plant, hours, today, at_midnight)
-    return {"up": kept.up[1:], "down": kept.down[1:]}
+    keep = {"up": kept.up[1:], "down": kept.down[1:]}
+    if plant.automatic and cycles_left(xp, plant, plant.initial_state(hours)) is not None:
+        taken = cycle_claims(plant, today.book, today.usual_calls, hours) + xp.zeros_like(today.price)
+        keep["cycles"] = sum_from_here_on(taken) - taken
+    return keep
 
 
 def energy_at_midnight(plant: Plant, hours: float, today: "Today", tomorrow: Book | None) -> BothWays:
@@ -75,17 +157,13 @@ def _to_keep(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: B
     """As the day begins, and at the end of each step."""
     stores = backing(xp, plant, plant.initial_state(hours), today.known)
     zero = xp.zeros_like(today.price)
-    up, down = duty(plant, today.book, "up"), duty(plant, today.book, "down")
-    claimed = power_claimed(plant, today.book, today.usual_calls)
-    limits = plant.limits_given(xp, plant.limits(xp), today.forecast, today.known)
-    lowest, highest = line_range(xp, plant, limits)
-    charging = xp.minimum(-stores.least - claimed.down, today.output_forecast - lowest - down.line)
-    discharging = xp.minimum(stores.most - claimed.up, highest - up.line)
-    gained_up = xp.maximum(charging, 0.0) * (hours * stores.round_trip)
-    gained_down = xp.maximum(discharging, zero) * hours
+    line = line_for_stores(xp, plant, today.forecast, today.known)
+    left = spare(stores, line, claims(plant, today.book, today.usual_calls))
+    free = BothWays._make(xp.maximum(reduce(xp.minimum, each), zero) for each in left)
+    gained = regained(xp, plant, stores, free, hours)
     return BothWays(
-        up=_in_time(xp, up.energy + zero, gained_up, at_midnight.up),
-        down=_in_time(xp, down.energy + zero, gained_down, at_midnight.down),
+        up=_in_time(xp, duty(plant, today.book, "up").energy + zero, gained.up, at_midnight.up),
+        down=_in_time(xp, duty(plant, today.book, "down").energy + zero, gained.down, at_midnight.down),
     )
 
 
@@ -112,12 +190,22 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     stores = backing(xp, plant, now.state, now.known)
     spare_up = (stores.energy_up - view.keep["up"]) / now.hours - xp.where(view.keep["up"] > 0, stores.leak, 0.0)
     spare_down = (stores.energy_down - view.keep["down"]) / now.hours
+    # An automatic call is not known yet, so there must be energy for the largest either way.
+    largest_up, largest_down = largest_calls(plant, now.book)
     asked = sum([powers[number] for number in holders])
     others_now = [powers[number] for number in others]
     others_curtailed = [view.reach[number].low if plant.assets[number].weather else powers[number] for number in others]
-    # The limits are the energy each way, the line, and the stores' power. Each yields to those after it.
-    wanted = xp.maximum(asked, xp.minimum(-spare_down, -spare_down * stores.round_trip))
-    wanted = xp.minimum(wanted, xp.minimum(spare_up, spare_up / stores.round_trip))
+    least = xp.minimum(-spare_down, -spare_down * stores.round_trip)
+    most = xp.minimum(spare_up, spare_up / stores.round_trip)
+    wanted = asked
+    if "cycles" in view.keep:
+        may_give = cycles_left(xp, plant, now.state) / now.hours  # type: ignore[operator]
+        wanted = xp.minimum(wanted, xp.maximum(may_give - view.keep["cycles"] / now.hours - largest_up, 0.0))
+        most = xp.minimum(most, may_give)
+    # The limits are the cycles for later calls, the energy each way, the line, and the stores' power. Each yields to
+    # those after it.
+    wanted = xp.maximum(wanted, added([least, largest_down]))
+    wanted = xp.minimum(wanted, most - largest_up)
     wanted = xp.clip(wanted, least_net - sum(others_now), most_net - sum(others_curtailed))
     wanted = xp.clip(wanted, stores.least + now.call + down.power, stores.most + now.call - up.power)
     share_out(view, powers, holders, wanted - asked)

@@ -1,7 +1,7 @@
 """Views as scale-free vectors, for learners. The environments' docstrings list the entries."""
 
 from bidgym.data.series import EXPORT_LIMIT, Array, is_availability
-from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
+from bidgym.envs.core.ops import TINY, Ops, Value, added, coarsen
 from bidgym.envs.core.reserves import backing, duty
 from bidgym.envs.core.views import BidView, DispatchView
 
@@ -19,13 +19,16 @@ def dispatch_features(view: DispatchView) -> list[Value]:
 
 
 def reserve_features(view: DispatchView) -> list[Value]:
-    """The call, and in each direction the power to keep ready and the energy to spare. None without reserves."""
+    """The call, and in each direction the power to keep ready and the energy to spare. None without reserves.
+
+    Of automatic reserve, the call is that of the last interval.
+    """
     plant, now, rating = view.plant, view.now, view.limits.rating
     if not plant.reserves:
         return []
     stores = backing(view.xp, plant, now.state, now.known)
     return [
-        now.call * _GAP_GAIN / rating,
+        added([now.call, now.last_call]) * _GAP_GAIN / rating,
         duty(plant, now.book, "up").power / rating,
         duty(plant, now.book, "down").power / rating,
         (stores.energy_up - view.keep["up"]) / rating,

@@ -4,10 +4,10 @@ from functools import reduce
 
 from bidgym.data.forecasting.nowcasts import fading_error
 from bidgym.data.series import Array
-from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.keeping import claims, cycle_claims, cycles_left, energy_claims, line_for_stores, spare
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
-from bidgym.envs.core.reserves import backing, duty, line_range
+from bidgym.envs.core.reserves import backing
 from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.auction import Curve
@@ -88,28 +88,28 @@ def one_megawatt(plant: Plant, reserve: StackedProduct) -> Book:
 
 def room_for(view: BidView, reserve: StackedProduct, book: Book) -> Array:
     """The MW of a reserve that can be added to a book in each step, by stores that are left at their usual level."""
-    xp, plant = view.xp, view.plant
-    stores = backing(xp, plant, plant.initial_state(view.hours), view.known)
+    xp, plant, hours, usual = view.xp, view.plant, view.hours, usual_calls(view)
+    zero = xp.zeros_like(view.price_forecast)
+    start = plant.initial_state(hours)
+    stores = backing(xp, plant, start, view.known)
     idle = sum(asset.idle_forecast(xp, view.expected) for asset in plant.holders)
-    lowest, highest = line_range(xp, plant, plant.limits_given(xp, view.limits, view.forecast, view.known))
+    line = line_for_stores(xp, plant, view.forecast, view.known)
+    cycles = cycles_left(xp, plant, start) if plant.automatic else None
 
-    def taken(book: Book) -> list[Value]:
-        """What a book takes of each entry of `available`: power, line and energy, upwards and downwards."""
-        up, down = duty(plant, book, "up"), duty(plant, book, "down")
-        return [*power_claimed(plant, book, usual_calls(view)), up.line, down.line, up.energy, down.energy]
+    def left_by(book: Book) -> list[Value]:
+        """What a book leaves of each limit."""
+        free, energy = spare(stores, line, claims(plant, book, usual)), energy_claims(plant, book, usual, hours)
+        left = [each - idle for each in free.up] + [each + idle for each in free.down]
+        left += stores.energy_up - energy.up, stores.energy_down - energy.down
+        if cycles is not None:
+            left.append(cycles - (cycle_claims(plant, book, usual, hours) + zero).sum(axis=0))
+        return left
 
-    available = (
-        stores.most - idle,
-        idle - stores.least,
-        highest - idle,
-        idle - lowest,
-        stores.energy_up,
-        stores.energy_down,
-    )
     _, most = reserve.bounds(xp, plant)
+    whole, after_one = left_by(dict.fromkeys(book, 0.0)), left_by(one_megawatt(plant, reserve))
+    per_megawatt = [before - after for before, after in zip(whole, after_one, strict=True)]
     rooms = [
-        xp.where(per_megawatt > 0, (whole - used) / xp.maximum(per_megawatt, TINY), most)
-        for whole, used, per_megawatt in zip(available, taken(book), taken(one_megawatt(plant, reserve)), strict=True)
+        xp.where(taken > 0, left / xp.maximum(taken, TINY), most)
+        for left, taken in zip(left_by(book), per_megawatt, strict=True)
     ]
-    room = xp.clip(reduce(xp.minimum, rooms), 0.0, most)
-    return room + xp.zeros_like(view.price_forecast)
+    return xp.clip(reduce(xp.minimum, rooms), 0.0, most) + zero

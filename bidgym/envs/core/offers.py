@@ -6,11 +6,14 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, detached
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer, Product
+from bidgym.envs.products.reserve import Reserve, ReserveBid
 from bidgym.errors import InputError
 from bidgym.identity import is_built_in
 
@@ -45,6 +48,8 @@ def action_slices(plant: Plant, steps: int, hours: float) -> dict[str, slice]:
 
 def as_offer(view: BidView, answer: Offer | Array) -> Offer:
     """What a policy answered, as the product's own kind of offer."""
+    if isinstance(answer, ReserveBid):
+        return _checked_reserve_bid(view, answer)
     if hasattr(answer, "_fields"):
         return answer
     if answer is None and view.gate.product != DAY_AHEAD:
@@ -58,6 +63,29 @@ def as_offer(view: BidView, answer: Offer | Array) -> Offer:
             "return MW for each step, like view.output_forecast."
         )
     return _product(view).quote(view, quantity)
+
+
+def _checked_reserve_bid(view: BidView, bid: ReserveBid) -> ReserveBid:
+    """The bid with an array by step in each field."""
+    name, shape = view.gate.product, view.output_forecast.shape
+    if not isinstance(_product(view), Reserve):
+        raise InputError(f"The policy answers the {name} gate with a ReserveBid, but that is no reserve. Return MW.")
+    fields = {}
+    for field, given in bid._asdict().items():
+        if np.shape(given) not in ((), shape) or given is None:
+            found = "None" if given is None else f"of shape {np.shape(given)}"
+            raise InputError(
+                f"The {field} of the policy's ReserveBid for {name} is {found}, but the day needs {shape}: give one "
+                "number, or one for each step."
+            )
+        fields[field] = view.xp.zeros_like(view.output_forecast) + view.xp.asarray(given)
+    # Under JAX the values are not known yet, and a NaN among them spoils the profit.
+    if view.xp is np and not np.isfinite(price := np.asarray(fields["price"])).all():
+        raise InputError(
+            f"The policy's ReserveBid for {name} has a price of {price[~np.isfinite(price)][0]:g}, but every step "
+            "needs a finite one. To offer nothing in a block, give it 0 MW."
+        )
+    return ReserveBid(**fields)
 
 
 def ask(bidder: Any, view: BidView) -> Offer | Array | None:

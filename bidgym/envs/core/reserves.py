@@ -50,9 +50,13 @@ def duty(plant: "Plant", book: Book, direction: str) -> Duty:
     )
 
 
-def called(plant: "Plant", book: Book, terms: Mapping[str, Any]) -> Value:
-    """c = Σ_up activation · r − Σ_down activation · r. `terms` has each product's `activation`."""
-    return sum([book[each.name] * (each.call_sign * terms[each.name].activation) for each in plant.reserves])
+def called(plant: "Plant", book: Book, terms: Mapping[str, Any], *, automatic: bool | None = None) -> Value:
+    """c = Σ_up activation · r − Σ_down activation · r. `terms` has each product's `activation`.
+
+    With `automatic`, only the reserves that are automatic count, or only those that are not.
+    """
+    counted = [each for each in plant.reserves if automatic in (None, each.automatic)]
+    return sum([book[each.name] * (each.call_sign * terms[each.name].activation) for each in counted], 0.0)
 
 
 def pooled(xp: Ops, stores: Iterable[Backing]) -> Backing:
@@ -116,10 +120,13 @@ def shortage_price(xp: Ops, plant: "Plant", terms: Mapping[str, Any]) -> Value:
     return reduce(xp.maximum, [terms[each.name].shortage_price for each in plant.reserves])
 
 
-def shortage(xp: Ops, plant: "Plant", broken: dict[str, Excess]) -> Value:
-    """MW of reserve that are not held: the worst excess in each direction, added up."""
+def shortage(xp: Ops, plant: "Plant", broken: dict[str, Excess], not_given: Mapping[str, Value]) -> Value:
+    """MW of reserve that are not held: the worst excess in each direction, added up.
+
+    `not_given` has the MW of an automatic call that the stores failed to give, by direction.
+    """
     worst = []
     for direction, excess in broken.items():
         megawatts = excess.in_megawatts(shortest_energy_hours(xp, plant, direction))
-        worst.append(reduce(xp.maximum, megawatts, 0.0))
+        worst.append(reduce(xp.maximum, megawatts, not_given.get(direction, 0.0)))
     return sum(worst)

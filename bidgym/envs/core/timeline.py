@@ -69,6 +69,7 @@ class Timeline:
     | Whether an auction is held | just after its gate |
     | A product's prices | at its gate's `results` |
     | An interval's available output, and its call | as the interval starts, just after any gate at that time |
+    | An automatic call | as its interval ends |
     | An interval's imbalance prices, and the price of its calls | `imbalance_delay` hours after it ends |
     """
 

@@ -31,7 +31,8 @@ class Trace(NamedTuple):
     """MWh of electricity in store at the end of the step."""
     parts: dict[str, Array]
     """Each asset's power, state and details, as `battery.power` and `battery.level`, the market's, and, where
-    there are several products, each one's income after its fees and its price, as `fcr.income`."""
+    there are several products, each one's income after its fees and its price, as `fcr.income`, and the MW
+    that were offered of each reserve, as `fcr.offered`."""
     ledger: dict[str, Array]
     """The profit by account."""
     book: dict[str, Array]
@@ -58,6 +59,9 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
     if plant.products:
         parts |= {f"{name}.income": sum(ledger.values()) for name, ledger in outcome.by_product.items()}
         parts |= {f"{name}.price": terms.price for name, terms in outcome.terms.items()}
+        for name in plant.apart_from_energy(outcome.book):
+            offered = outcome.terms[name].offered
+            parts[f"{name}.offered"] = outcome.book[name] if offered is None else offered
     return Trace(**outcome.info(), stored=plant.stored(xp, outcome.state), parts=parts, book=outcome.book)
 
 

@@ -157,6 +157,8 @@ class DeliveryDay(NamedTuple):
         for name, commitment in commitments.items():
             if commitment.price is not None:
                 terms[name] = terms[name]._replace(price=commitment.price)
+            if commitment.offered is not None:
+                terms[name] = terms[name]._replace(offered=commitment.offered)
         day = Day(
             step=xp.arange(len(zero)),
             days_left=xp.full(len(zero), self.days_left),

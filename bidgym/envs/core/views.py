@@ -106,7 +106,8 @@ class DispatchView(NamedTuple):
     outlook: Array
     """The scale-free features named in `bidgym.data.forecasts.OUTLOOK`."""
     keep: dict[str, Value] = {}  # noqa: RUF012
-    """Where reserve is sold, for `up` and `down`: the MWh that today's needs ready at the end of this interval."""
+    """Where reserve is sold, for `up` and `down`: the MWh that today's needs ready at the end of this interval.
+    `bidgym.envs.core.keeping.energy_to_keep` says more."""
     reserve_tomorrow: Book = {}  # noqa: RUF012
     """By reserve: the MW sold so far for each step of tomorrow. Until its results are published, those offered."""
 

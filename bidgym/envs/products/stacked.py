@@ -79,6 +79,8 @@ class StackedProduct(Parameters, Product):
     """Each WORD for which it also reads `price_NAME_WORD`, as `Clearing.further`. They are published with its price."""
     shortage_price = 4.0
     """The multiple in `terms`. A subclass may make it a parameter."""
+    automatic = False
+    """Whether its calls move the stores after the set points are chosen. A subclass may make it a parameter."""
 
     name: str = parameter("", "", "what its columns, settings and results call it")
     closes: str = parameter("08:00", "HH:MM", 'when offers close, on the day before; add " UTC" for that clock')
@@ -106,6 +108,11 @@ class StackedProduct(Parameters, Product):
     def call_sign(self) -> float:
         """1 if a call adds to the position, −1 if it takes from it, and by default 0, for a product without calls."""
         return 0.0
+
+    @property
+    def paid_as_bid(self) -> bool:
+        """Whether its offers name the price that they are paid, which a learner then chooses too; by default not."""
+        return False
 
     @property
     def trading_fee(self) -> Value:
@@ -251,14 +258,14 @@ class StackedProduct(Parameters, Product):
         block_pay = self.blocks(len(day.price), hours, day.clock).together @ (abs(clearing.price) + called)
         return Terms(**clearing._asdict(), shortage_price=self.shortage_price * hours * (block_pay + day.price_scale))
 
-    def pay(self, terms: Terms) -> Value:
+    def pay_rate(self, terms: Terms) -> Value:
         """Money for a MW and an hour: its price, and that of any energy which is called from it."""
         if not self.call_sign:
             return terms.price
         return terms.price + self.call_sign * terms.activation * terms.energy_price
 
     def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:
-        return {self.account: self.pay(terms[self.name]) * now.book[self.name] * now.hours}
+        return {self.account: self.pay_rate(terms[self.name]) * now.book[self.name] * now.hours}
 
     def expected_price(self, view: "BidView") -> Array:
         return view.products[self.name].price

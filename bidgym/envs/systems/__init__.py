@@ -25,6 +25,13 @@ SYSTEMS = {
     "wind-pv-battery": System("WindPVBattery", "bidgym.envs.systems.wind_pv:wind_pv_battery"),
     "battery": System("Battery", "bidgym.envs.systems.battery:battery"),
     "stacked": System("Stacked", "bidgym.envs.systems.stacked:stacked", tasks=("Trade", "Gate", "Bid", "Dispatch")),
+    "stacked-v1": System(
+        id_name="Stacked",
+        preset="bidgym.envs.systems.stacked:stacked_v1",
+        tasks=("Trade", "Gate", "Bid", "Dispatch"),
+        version=1,
+        change="reserve is sold in whole MW, aFRR is paid as bid and may be rejected, and its calls are automatic",
+    ),
     "wind-csp": System("WindCSP", "bidgym.envs.systems.wind_csp:wind_csp"),
     "wind-solar-pumped": System("WindSolarPumped", "bidgym.envs.systems.wind_solar_pumped:wind_solar_pumped"),
     "wind-hydro": System("WindHydro", "bidgym.envs.systems.wind_hydro:wind_hydro"),

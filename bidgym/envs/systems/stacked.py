@@ -20,3 +20,11 @@ def stacked() -> Plant:
     )
     market = DualPrice(imbalance_gains=False, imbalance_known_after=60)
     return replace(wind_pv_battery(), name="stacked", market=market, products=products)
+
+
+def stacked_v1() -> Plant:
+    """`stacked` with reserve as Germany sells it: in whole MW, and aFRR paid as bid and called automatically."""
+    as_sold: dict[str, object] = {"reserve.lot": 1.0}
+    for name in ("afrr_up", "afrr_down"):
+        as_sold |= {f"{name}.pay": "as_bid", f"{name}.automatic": True}
+    return replace(stacked().with_settings(as_sold), name="stacked-v1")

@@ -234,6 +234,7 @@ def features(view: DispatchView, plan: Plan) -> list[Value]:
     room = _room(view, plan)
     ready = [duty(plant, now.book, direction).power / size.power for direction in ("up", "down")]
     (firm_reserve,) = plant.market.features(xp, plant, now) if plant.market.offer_form == "firm" else (0.0,)
+    call = added([now.call, now.last_call])
     states = [entry for asset in plant.assets for entry in asset.features(xp, now.state[asset.name])]
     return [
         *view.outlook,
@@ -243,7 +244,7 @@ def features(view: DispatchView, plan: Plan) -> list[Value]:
             output=plan.output / view.limits.rating,
             planned=plan.power / size.power,
             cost=plan.cost,
-            further=market_entries(plant, gate=None, premium=firm_reserve + now.call / size.power, ready=ready),
+            further=market_entries(plant, gate={}, premium=firm_reserve + call / size.power, ready=ready),
         ),
         *store_entries(size, level, level - plan.deepest, level + plan.highest, room.low, room.high),
         *dispatch_entries(

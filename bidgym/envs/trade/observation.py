@@ -1,6 +1,6 @@
 """The Trade observation. An entry means the same in both phases, so one network serves both."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -78,9 +78,13 @@ def situation_entries(
     return [offering, 1 / (1 + days_left), 2 * output, planned, 2 * softsign(2 * cost), *further]
 
 
-def market_entries(plant: Plant, gate: str | None, premium: Value, ready: Sequence[Value]) -> list[Value]:
-    """What only some markets have. `ready` is the power that is kept for reserve, up and down."""
-    entries: list[Value] = [1.0 * (product.name == gate) for product in plant.stacked]
+def market_entries(plant: Plant, gate: Mapping[str, Value], premium: Value, ready: Sequence[Value]) -> list[Value]:
+    """What only some markets have.
+
+    `gate` marks the product whose gate is open: 1, or -1 at a step for its price. `ready` is the power that is kept for
+    reserve, up and down.
+    """
+    entries: list[Value] = [gate.get(product.name, 0.0) for product in plant.stacked]
     if plant.products or plant.market.offer_form == "firm":
         entries.append(premium)
     return [*entries, *ready] if plant.reserves else entries
@@ -99,7 +103,7 @@ def blank_dispatch_entries(xp: Ops, plant: Plant) -> list[float]:
 
 def observation_size(plant: Plant) -> int:
     """The number of entries, which does not depend on the data."""
-    further = market_entries(plant, gate=None, premium=0.0, ready=(0.0, 0.0))
+    further = market_entries(plant, gate={}, premium=0.0, ready=(0.0, 0.0))
     situation = situation_entries(offering=0.0, days_left=0, output=0.0, planned=0.0, cost=0.0, further=further)
     stores = store_entries(Size._make([1.0] * len(Size._fields)), 0.0, 0.0, 0.0, 0.0, 0.0)
     return OUTLOOK_ENTRIES + len(situation) + len(stores) + len(blank_dispatch_entries(SCALAR, plant))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Flexibility, State, Store
-from bidgym.envs.core.keeping import BothWays, kept_until, power_claimed
+from bidgym.envs.core.keeping import BothWays, claims, kept_until
 from bidgym.envs.core.ops import TINY, Ops, Value, added, sum_from_here_on
 from bidgym.envs.core.reserves import backing
 from bidgym.envs.core.valuing import at_level, final_value
@@ -164,12 +164,12 @@ def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Ban
     is_firm = plant.market.offer_form == "firm"
     least_net = plant.grid.at_plant(xp, today.position) if is_firm else limits.lowest
     sure_share = 1.0 if plant.charges_from_grid and not is_firm else _SURE_SHARE
-    claimed = power_claimed(plant, today.book, today.usual_calls)
+    claimed = claims(plant, today.book, today.usual_calls)
     bands = {}
     for asset in stores:
         size, storage = size_of(xp, asset), storage_of(xp, asset, today.forecast | today.known, hours)
         free = held_back(xp, plant, asset, today.forecast)
-        charge = xp.minimum(storage.down - free - claimed.down, (today.output_forecast - least_net) / len(stores))
+        charge = xp.minimum(storage.down - free - claimed.down.power, (today.output_forecast - least_net) / len(stores))
         filled = xp.maximum(charge, 0.0) * (sure_share * storage.fill * hours)
         if asset.store:
             # A final level is worth reaching only in the hours that cost less than missing it does.
@@ -178,7 +178,7 @@ def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Ban
         floor = xp.maximum(size.owed - (sum_from_here_on(filled) - filled), size.least)
         if asset.store is None:
             discharge = xp.minimum(
-                storage.up - free - claimed.up, (limits.highest - today.output_forecast) / len(stores)
+                storage.up - free - claimed.up.power, (limits.highest - today.output_forecast) / len(stores)
             )
             drained = xp.maximum(discharge, 0.0) * (storage.drain * hours)
             ceiling = xp.minimum(size.owed + (sum_from_here_on(drained) - drained), size.most)

@@ -26,13 +26,17 @@ class Turn(NamedTuple):
 
 
 def periods_at(plant: Plant, gate: Gate, steps: int, hours: float, clock: Array = None) -> tuple[Blocks, np.ndarray]:
-    """The periods of an auction of quantities, and the numbers of those that the gate trades."""
+    """The periods of an auction of quantities, and the numbers of those that the gate trades.
+
+    A reserve that is paid as bid has each number twice: for the block's MW, and then for its price.
+    """
     if gate.product == DAY_AHEAD:
         blocks = Blocks.of(tuple(step // plant.market.period_steps(hours) for step in range(steps)))
         return blocks, np.arange(len(blocks.steps))
     product = cast(StackedProduct, plant.product(gate.product))
     blocks = product.blocks(steps, hours, clock)
-    return blocks, np.arange(product.blocks_before(steps, hours, clock), len(blocks.steps))
+    traded = np.arange(product.blocks_before(steps, hours, clock), len(blocks.steps))
+    return blocks, traded.repeat(2) if product.paid_as_bid else traded
 
 
 def period_count(plant: Plant, gate: Gate, hours: float) -> int:

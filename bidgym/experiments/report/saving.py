@@ -145,7 +145,7 @@ def step_table(result: Benchmark) -> pd.DataFrame:
     given = {"table_price_surplus": series.price_surplus, "table_price_shortfall": series.price_shortfall}
     for needs in plant.needs.products:
         clearing = series.products[needs.name]
-        given |= {column: clearing.further[word] for word, column in needs.further_columns.items()}
+        given |= {needs.further_columns[word]: values for word, values in clearing.further.items()}
         if needs.can_be_called:
             given |= {needs.activation: clearing.activation, needs.energy_price: clearing.energy_price}
     tables = []

@@ -12,9 +12,18 @@ from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.products.stack import pooled_stores
 from bidgym.baselines.programme import build
 from bidgym.data.series import DAY_AHEAD
-from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.keeping import (
+    BothWays,
+    claims,
+    cycle_claims,
+    cycles_left,
+    energy_claims,
+    line_for_stores,
+    regained,
+    spare,
+)
 from bidgym.envs.core.offerable import usual_calls
-from bidgym.envs.core.reserves import DIRECTIONS, duty
+from bidgym.envs.core.reserves import DIRECTIONS, called
 from bidgym.envs.core.views import BidView
 
 _HURDLE = 0.02
@@ -45,30 +54,44 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
 
 def _withstand_any_call(view: BidView, context: Context) -> None:
     """The margins of `bidgym.envs.core.keeping`, within which dispatch can always keep the reserve ready."""
-    plant, model = view.plant, context.model
+    plant, model, hours = view.plant, context.model, context.hours
     before, _ = pooled_stores(context)
-    stores = [asset.backing(np, context.problem.initial[asset.name], context.known) for asset in plant.holders]
+    usual = {name: share[-context.shape[1] :] for name, share in usual_calls(view).items()}
+    line = line_for_stores(np, plant, context.forecast, context.known)
+    left = spare(before, line, claims(plant, context.book, usual))
     # What cannot charge holds downward reserve by running.
-    downward_range = sum(np.where(store.least < 0, -store.least, store.most) for store in stores)
-    ranges = before.most, downward_range
-    claimed = power_claimed(plant, context.book, usual_calls(view))
-    free = {
-        direction: Linear.of(whole - used).broadcast(context.shape)
-        for direction, whole, used in zip(DIRECTIONS, ranges, claimed, strict=True)
-    }
-    gained = {"up": free["down"] * (context.hours * before.round_trip), "down": free["up"] * context.hours}
+    stores = [asset.backing(np, context.problem.initial[asset.name], context.known) for asset in plant.holders]
+    running = sum(np.where(store.least < 0, 0.0, store.most) for store in stores)
+    at_risk = BothWays(up=context.variable(), down=context.variable())
+    free = BothWays(up=context.variable(), down=context.variable())
+    for limit in left.up:
+        model.at_most("the upward margin", free.up - at_risk.up, limit)
+    for limit in left.down:
+        model.at_most("the downward margin", free.down - at_risk.down, limit + running)
+    gained = regained(np, plant, before, free, hours)
+    needed = energy_claims(plant, context.book, usual, hours)
 
-    for direction in DIRECTIONS:
+    for direction, own_need, gain, risk in zip(DIRECTIONS, needed, gained, at_risk, strict=True):
         name = f"the {direction}ward margin"
-        at_risk = context.variable()
         to_keep = context.variable()
-        model.at_most(name, -free[direction], at_risk)
         # `to_keep` is for the start of each step: that step's own need, and what it cannot gain of the next one's.
-        own_need = Linear.of(duty(plant, context.book, direction).energy).broadcast(context.shape)
-        model.at_most(name, own_need, to_keep)
+        model.at_most(name, Linear.of(own_need).broadcast(context.shape), to_keep)
         at_midnight = context.problem.at_midnight.get(direction, 0.0)
         # A shift in reversed time gives each step the value of the one after it.
         next_need = to_keep[:, ::-1].shifted(at_midnight)[:, ::-1]
-        model.at_most(name, next_need - gained[direction], to_keep)
-        model.at_most(name, to_keep - getattr(before, f"energy_{direction}"), at_risk)
-        model.maximise(-_RISK_PRICE * view.price_scale * at_risk)
+        model.at_most(name, next_need - gain, to_keep)
+        model.at_most(name, to_keep - getattr(before, f"energy_{direction}"), risk)
+        model.maximise(-_RISK_PRICE * view.price_scale * risk)
+    if plant.automatic and (cycles := cycles_left(np, plant, context.problem.initial)) is not None:
+        _keep_cycles_for_calls(view, context, usual, cycles)
+
+
+def _keep_cycles_for_calls(view: BidView, context: Context, usual: dict[str, np.ndarray], cycles: float) -> None:
+    """A heavy day's automatic calls + what the stores give beyond the calls ≤ the MWh left of their daily cap."""
+    plant, model = view.plant, context.model
+    power = sum(context.blocks[asset.name].power for asset in plant.holders)
+    baseline = power - called(plant, context.book, context.series.products, automatic=True)
+    given = model.positive_part("what the stores give", baseline) * context.hours
+    taken = (given + cycle_claims(plant, context.book, usual, context.hours)).sum(axis=1)
+    at_risk = model.positive_part("the cycles for calls", taken - cycles)
+    model.maximise(-_RISK_PRICE * view.price_scale * at_risk)

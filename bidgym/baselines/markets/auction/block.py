@@ -13,6 +13,7 @@ from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.products.stack import stack_products
 from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT
 from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.core.reserves import called
 from bidgym.envs.grid import Grid
 from bidgym.envs.markets.auction import Auction
 from bidgym.envs.parameters import Parameters
@@ -70,6 +71,9 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
     if context.plant.reserves:
         details["call"] = Linear.of(stack.call)
         details["reserve_shortage"] = Linear.of(stack.shortage).broadcast(context.shape)
+    if context.plant.automatic:
+        signal = called(context.plant, context.book, series.products, automatic=True)
+        details["automatic_call"] = Linear.of(signal).broadcast(context.shape)
     assert day_ahead.read_offers is not None
     return MarketBlock(stack.income + settled * context.hours, day_ahead.read_offers, details)
 

@@ -50,7 +50,7 @@ class Sheet:
     def _weights(self) -> Array:
         """1 where a step is in a period, with shape (periods, steps); None if the periods are the day's steps."""
         blocks, traded = self._periods
-        return None if len(traded) == len(self.zero) else 1.0 * (traded[:, None] == blocks.of_step)
+        return None if np.array_equal(traded, np.arange(len(self.zero))) else 1.0 * (traded[:, None] == blocks.of_step)
 
     def total(self, values: Array) -> Array:
         """Each period's sum of values by step, or of one value for all steps."""
@@ -144,6 +144,11 @@ class Sheet:
     def _planned_share(self) -> Array:
         return self.periods.planned / self.size.power
 
+    @property
+    def _gate_mark(self) -> Array:
+        """By period: the entry that says which gate is open."""
+        return 1.0
+
     def outlook(self) -> Array:
         """The `price_outlook` of each period; shape (periods, entries)."""
         by_step = price_outlook(self.xp, self.price, self.view.price_scale, self.hours)
@@ -162,7 +167,7 @@ class Sheet:
             output=self.mean(self.output) / view.limits.rating,
             planned=self._planned_share,
             cost=self.storage.cost / view.price_scale,
-            further=market_entries(self.plant, gate=view.gate.product, premium=premium, ready=ready),
+            further=market_entries(self.plant, gate={view.gate.product: self._gate_mark}, premium=premium, ready=ready),
         )
         zero = self.xp.zeros_like(self.lengths)
         return [zero + entry for entry in entries]

@@ -4,18 +4,31 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
 
+import numpy as np
+
 from bidgym.data.series import Array
-from bidgym.envs.core.keeping import BothWays, power_claimed
+from bidgym.envs.core.keeping import BothWays, claims
+from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import one_megawatt, room_for, usual_calls
-from bidgym.envs.core.ops import TINY
+from bidgym.envs.core.ops import TINY, down_first_axis
 from bidgym.envs.products.base import Offer, Terms
+from bidgym.envs.products.reserve import Reserve
 from bidgym.envs.products.stacked import StackedProduct
 from bidgym.envs.trade.drafting import Period
 from bidgym.envs.trade.sheets.base import Sheet
 
 
 class ReserveSheet(Sheet):
-    """A product that is paid by the MW and hour. A move sells a share of what the stores can still hold."""
+    """A product that is paid by the MW and hour. A move sells a share of what the stores can still hold.
+
+    Where it is paid as bid, each block has a second period, whose move from -1 to 1 is the Gate action for its price.
+    """
+
+    @cached_property
+    def _is_price(self) -> Array:
+        """By period: 1 where its move is a price, and otherwise 0."""
+        _, traded = self._periods
+        return down_first_axis(1.0 * (np.diff(traded, prepend=-1) == 0), self.zero)
 
     def _pay(self, product: StackedProduct) -> Array:
         """By step: money that a MW is expected to earn in an hour, net of the energy that its calls take."""
@@ -23,11 +36,15 @@ class ReserveSheet(Sheet):
         # Calls are expected at a usual premium over whichever price the view expects.
         premium = expected.energy_price - self.given.day_ahead_price
         net = expected._replace(energy_price=self.day_ahead_price + premium - self.energy_value)
-        return product.pay(Terms(**net._asdict(), shortage_price=0.0)) * expected.held
+        return product.pay_rate(Terms(**net._asdict(), shortage_price=0.0)) * expected.held
+
+    def _power_of(self, book: Book) -> BothWays:
+        """The MW of the stores' power that a book takes each way."""
+        return BothWays._make(each.power for each in claims(self.plant, book, usual_calls(self.view)))
 
     def _claimed(self, product: StackedProduct) -> BothWays:
-        """The stores' power that one MW of a product takes."""
-        return power_claimed(self.plant, one_megawatt(self.plant, product), usual_calls(self.view))
+        """The same for one MW of a product."""
+        return self._power_of(one_megawatt(self.plant, product))
 
     def _forgone(self, claimed: BothWays, products: Sequence[StackedProduct]) -> Array:
         """By step: money that the best of these products would pay in an hour for this much of the stores' power."""
@@ -55,10 +72,12 @@ class ReserveSheet(Sheet):
     def periods(self) -> Period:
         product = cast(StackedProduct, self.product)
         room = self.lowest(room_for(self.view, product, self.view.book))
-        taken = power_claimed(self.plant, self.view.book, usual_calls(self.view))
+        taken = self._power_of(self.view.book)
         refund = self._forgone(taken, [product, *self._later]) - self._forgone(taken, self._later)
-        periods = self._without_stores(0.0, room, price=self.total(self._net_pay * self.hours))
-        return periods._replace(refund=self.total(refund * self.hours))
+        is_price, is_quantity = self._is_price, 1 - self._is_price
+        pay = self.total(self._net_pay * self.hours)
+        periods = self._without_stores(-is_price, room * is_quantity + is_price, price=pay * is_quantity)
+        return periods._replace(refund=self.total(refund * self.hours) * is_quantity)
 
     @property
     def _premium(self) -> Array:
@@ -66,7 +85,14 @@ class ReserveSheet(Sheet):
 
     @property
     def _planned_share(self) -> Array:
-        return self.periods.most / self.size.power
+        return self.periods.most * (1 - self._is_price) / self.size.power
+
+    @property
+    def _gate_mark(self) -> Array:
+        return 1 - 2 * self._is_price
 
     def offer(self, moves: Array) -> Offer:
-        return self.product.quote(self.given, self.by_step(moves))
+        offer = self.product.quote(self.given, self.by_step(moves * (1 - self._is_price)))
+        if not (isinstance(self.product, Reserve) and self.product.paid_as_bid):
+            return offer
+        return offer._replace(price=self.product.price_for(self.given, self.by_step(moves * self._is_price)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
-from bidgym.envs.core.keeping import power_claimed
+from bidgym.envs.core.keeping import claims
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import Value, down_first_axis, sum_from_here_on
@@ -56,10 +56,10 @@ class StorageSheet(Sheet):
     @cached_property
     def periods(self) -> Period:
         xp, plant, view, storage, hours = self.xp, self.plant, self.view, self.storage, self.hours
-        claimed = power_claimed(plant, view.book, usual_calls(view))
+        claimed = claims(plant, view.book, usual_calls(view))
         lowest = self.limits.lowest + duty(plant, view.book, "down").line
-        down = xp.maximum(xp.minimum(storage.down - claimed.down, self.output - lowest), 0.0)
-        up = xp.clip(self._highest - self.output, -down, xp.maximum(storage.up - claimed.up, 0.0))
+        down = xp.maximum(xp.minimum(storage.down - claimed.down.power, self.output - lowest), 0.0)
+        up = xp.clip(self._highest - self.output, -down, xp.maximum(storage.up - claimed.up.power, 0.0))
         least, most = self._tradable(-down, up)
         kept = 1 - plant.grid.loss
         sale = plant.grid.worth(xp, self.price, self.output + up) * kept - storage.cost

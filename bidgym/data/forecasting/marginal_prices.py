@@ -1,0 +1,86 @@
+"""What a reserve's auction may clear at, from how its marginal price has differed from what was expected."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from bidgym.data.series import MARGINAL, Array, Clearing, Series
+
+_DRAWS = 99
+_LEAST_PRICE = 0.01
+"""In price levels: added to every price, so that one of 0 has a logarithm."""
+_ASSUMED_SPREAD = 0.4
+"""Without training days: the standard deviation of the logarithm of a marginal price over its forecast."""
+_FEWEST_DAYS = 5
+_RIDGE = 2.0
+"""In days: how strongly the regression is drawn towards the plain forecast."""
+
+
+class Ask(NamedTuple):
+    """The best price to ask. Arrays are by step."""
+
+    price: np.ndarray
+    chance: np.ndarray
+    """That it is accepted."""
+
+
+class MarginalPrices:
+    """A regression of the logarithm of one reserve's marginal price, with the spread of its errors.
+
+    It corrects the expected `price_NAME` by that price's level, by its distance from the day's mean, and by how far
+    the day before's marginal price was above it.
+
+    Args:
+        training: Days with their outcomes, in the shape (days, steps). With fewer than five, the marginal price is
+            assumed to be lognormal around the forecast.
+        name: The reserve.
+    """
+
+    def __init__(self, training: Series, name: str) -> None:
+        shares = (np.arange(_DRAWS) + 0.5) / _DRAWS
+        self.weights = np.zeros(4)
+        self.errors = _ASSUMED_SPREAD * ndtri(shares)
+        """Equally likely errors of the logarithm, rising; shape (draws,)."""
+        if name not in training.usual:
+            return
+        outcome, usual, scale = training.products[name], training.usual[name], training.price_scale
+        expected = usual._replace(price=training.product_forecast.get(name, usual.price))
+        has_forecast = expected.price.any(axis=1)  # The first days of a table have no past.
+        if has_forecast.sum() < _FEWEST_DAYS:
+            return
+        inputs = _inputs(expected, scale)[has_forecast].reshape(-1, len(self.weights))
+        marginal = outcome.further.get(MARGINAL, outcome.price)
+        target = (_logarithm(marginal, scale) - _logarithm(expected.price, scale))[has_forecast].ravel()
+        # The constant is not drawn in, so a market whose marginal price is always double is learned as that.
+        ridge = _RIDGE * scale.shape[1] * np.diag([0.0, 1.0, 1.0, 1.0]) * inputs.var(axis=0).mean()
+        self.weights, *_ = np.linalg.lstsq(inputs.T @ inputs + ridge, inputs.T @ target, rcond=None)
+        self.errors = np.quantile(target - inputs @ self.weights, shares)
+
+    def draws(self, expected: Clearing, price_scale: Array) -> np.ndarray:
+        """Equally likely marginal prices, rising, for a day whose prices are `expected`; shape (draws, steps)."""
+        centre = _logarithm(expected.price, price_scale) + _inputs(expected, price_scale) @ self.weights
+        return np.maximum(np.exp(centre + self.errors[:, None]) - _LEAST_PRICE, 0.0) * price_scale
+
+
+def best_ask(draws: np.ndarray, elsewhere: Array = 0.0) -> Ask:
+    """The price that maximises chance · (price − elsewhere), for an offer that is paid as bid.
+
+    `draws` are rising marginal prices, with shape (draws, steps). `elsewhere` is what a rejected MW earns in an hour.
+    """
+    chances = 1 - np.arange(len(draws)) / len(draws)
+    best = (chances[:, None] * (draws - elsewhere)).argmax(axis=0)
+    price = np.maximum(np.take_along_axis(draws, best[None], axis=0)[0], elsewhere)
+    return Ask(price=price, chance=(price <= draws).mean(axis=0))
+
+
+def _logarithm(price: Array, scale: Array) -> np.ndarray:
+    return np.log(np.maximum(price, 0.0) / scale + _LEAST_PRICE)
+
+
+def _inputs(expected: Clearing, scale: Array) -> np.ndarray:
+    """The regression's inputs, on one more axis after the steps."""
+    price = _logarithm(expected.price, scale)
+    last_marginal = expected.further.get(MARGINAL, expected.price)
+    markup = np.where(last_marginal > 0, _logarithm(last_marginal, scale) - price, 0.0)
+    return np.stack([np.ones_like(price), price, price - price.mean(axis=-1, keepdims=True), markup], axis=-1)
