@@ -58,12 +58,16 @@ def claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> BothWa
 
 def energy_claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array], hours: float) -> BothWays:
     """The MWh to have ready each way as a step begins. An automatic call runs for a step before it can be offset."""
-    whole_calls = _whole_calls(plant, book, usual_calls)
-    unseen_up, unseen_down = largest_calls(plant, dict.fromkeys(book, 0.0) | whole_calls)
+    unseen = _unseen_calls(plant, book, usual_calls)
     return BothWays(
-        up=duty(plant, book, "up").energy + unseen_up * hours,
-        down=duty(plant, book, "down").energy + unseen_down * hours,
+        up=duty(plant, book, "up").energy + unseen.up * hours,
+        down=duty(plant, book, "down").energy + unseen.down * hours,
     )
+
+
+def _unseen_calls(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> BothWays:
+    """The largest automatic calls to allow for, in MW."""
+    return BothWays._make(largest_calls(plant, dict.fromkeys(book, 0.0) | _whole_calls(plant, book, usual_calls)))
 
 
 def _whole_calls(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> Book:
@@ -127,8 +131,10 @@ def energy_to_keep(
     """By direction: the MWh that the stores must have ready at the end of each step, for that step and all later.
 
     Energy that a later block needs must be put by in time, with the power that the blocks until then leave free
-    under any call. `tomorrow` holds the reserve that is sold for the next day, if that is to count too. Where
-    automatic calls meet a daily cap on cycles, `cycles` has the MWh of that cap which the later steps need.
+    under any call. `tomorrow` holds the reserve that is sold for the next day, if that is to count too.
+
+    With automatic reserve, `call_up` and `call_down` are the MW of the largest call to allow for in each step. Under a
+    daily cap on cycles, `cycles` is then the MWh of that cap which the later steps need.
     """
     return kept_until(xp, plant, hours, today, energy_at_midnight(plant, hours, today, tomorrow))
 
@@ -137,8 +143,13 @@ def kept_until(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight:
     """`energy_to_keep`, for a day that must end with these MWh ready."""
     kept = _to_keep(xp, plant, hours, today, at_midnight)
     keep = {"up": kept.up[1:], "down": kept.down[1:]}
-    if plant.automatic and cycles_left(xp, plant, plant.initial_state(hours)) is not None:
-        taken = cycle_claims(plant, today.book, today.usual_calls, hours) + xp.zeros_like(today.price)
+    if not plant.automatic:
+        return keep
+    zero = xp.zeros_like(today.price)
+    unseen = _unseen_calls(plant, today.book, today.usual_calls)
+    keep |= {"call_up": unseen.up + zero, "call_down": unseen.down + zero}
+    if cycles_left(xp, plant, plant.initial_state(hours)) is not None:
+        taken = cycle_claims(plant, today.book, today.usual_calls, hours) + zero
         keep["cycles"] = sum_from_here_on(taken) - taken
     return keep
 
@@ -190,22 +201,15 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     stores = backing(xp, plant, now.state, now.known)
     spare_up = (stores.energy_up - view.keep["up"]) / now.hours - xp.where(view.keep["up"] > 0, stores.leak, 0.0)
     spare_down = (stores.energy_down - view.keep["down"]) / now.hours
-    # An automatic call is not known yet, so there must be energy for the largest either way.
-    largest_up, largest_down = largest_calls(plant, now.book)
     asked = sum([powers[number] for number in holders])
     others_now = [powers[number] for number in others]
     others_curtailed = [view.reach[number].low if plant.assets[number].weather else powers[number] for number in others]
     least = xp.minimum(-spare_down, -spare_down * stores.round_trip)
     most = xp.minimum(spare_up, spare_up / stores.round_trip)
-    wanted = asked
-    if "cycles" in view.keep:
-        may_give = cycles_left(xp, plant, now.state) / now.hours  # type: ignore[operator]
-        wanted = xp.minimum(wanted, xp.maximum(may_give - view.keep["cycles"] / now.hours - largest_up, 0.0))
-        most = xp.minimum(most, may_give)
-    # The limits are the cycles for later calls, the energy each way, the line, and the stores' power. Each yields to
-    # those after it.
-    wanted = xp.maximum(wanted, added([least, largest_down]))
-    wanted = xp.minimum(wanted, most - largest_up)
+    # The limits are what an automatic call may need, the energy each way, the line, and the stores' power. Each yields
+    # to those after it.
+    wanted = _ready_for_signal(view, asked, least, most) if plant.automatic else asked
+    wanted = xp.minimum(xp.maximum(wanted, least), most)
     wanted = xp.clip(wanted, least_net - sum(others_now), most_net - sum(others_curtailed))
     wanted = xp.clip(wanted, stores.least + now.call + down.power, stores.most + now.call - up.power)
     share_out(view, powers, holders, wanted - asked)
@@ -213,6 +217,17 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     dearest_first = [number for number in reversed(plant.order) if plant.assets[number].weather]
     share_out(view, powers, dearest_first, xp.minimum(most_net - sum(powers), 0.0))
     return powers
+
+
+def _ready_for_signal(view: "DispatchView", asked: Value, least: Value, most: Value) -> Value:
+    """The stores' MW nearest to `asked` that stay from `least` to `most` with any automatic call on top."""
+    xp, keep = view.xp, view.keep
+    if (cycles := cycles_left(xp, view.plant, view.now.state)) is not None:
+        may_give = cycles / view.now.hours
+        beyond_calls = may_give - keep["cycles"] / view.now.hours - keep["call_up"]
+        asked = xp.minimum(asked, xp.maximum(beyond_calls, 0.0))
+        most = xp.minimum(most, may_give)
+    return xp.minimum(xp.maximum(asked, least + keep["call_down"]), most - keep["call_up"])
 
 
 def share_out(view: "DispatchView", powers: list[Value], numbers: list[int], change: Value) -> None:

@@ -1,7 +1,7 @@
 """Reserve capacity, sold in blocks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -145,6 +145,9 @@ class Reserve(StackedProduct):
         """MW, rounded down to whole lots."""
         return xp.floor(megawatts / self.lot + _LOT_ROUNDING) * self.lot if self.lot else megawatts
 
+    def smoothed(self) -> "Reserve":
+        return replace(self, lot=0.0)
+
     def requires(self, direction: str) -> Duty | None:
         if self.direction not in (direction, "both"):
             return None
@@ -198,8 +201,7 @@ class Reserve(StackedProduct):
     def marginal_price(self, clearing: Clearing, hours: float, clock: np.ndarray | None) -> Array:
         """The highest price that is accepted, by step of one day. Where it varies within a block, the mean counts."""
         marginal = clearing.further.get(MARGINAL, clearing.price)
-        together = self.blocks(len(marginal), hours, clock).together
-        return (together / together.sum(axis=1, keepdims=True)) @ marginal
+        return self.blocks(len(marginal), hours, clock).mean(marginal)
 
     def commit(self, view: "BidView", offer: Offer, day: Series) -> Commitment:
         xp, offered, asked = view.xp, self.clear(view, offer, day), self._asked_in(view, offer)

@@ -57,6 +57,10 @@ class Blocks(NamedTuple):
         members = np.flatnonzero(starts)[:, None] + np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)
         return Blocks(of_step=of_step, steps=members, together=1.0 * (of_step == of_step[:, None]))
 
+    def mean(self, values: Array) -> Array:
+        """Each step's value as the mean of its block."""
+        return (self.together / self.together.sum(axis=1, keepdims=True)) @ values
+
     def lowest(self, values: Array) -> Array:
         """Each step's value as the lowest of its block."""
         if self.steps.size > len(values):
@@ -145,6 +149,10 @@ class StackedProduct(Parameters, Product):
     def block_length(self, hours: float) -> float:
         """The hours for which one quantity is offered, where steps are `hours` long; by default one step."""
         return hours
+
+    def smoothed(self) -> "StackedProduct":
+        """A copy without the jumps that a gradient cannot see, for learners; by default the product itself."""
+        return self
 
     def check_plant(self, plant: "Plant") -> None:
         """Raise `InputError` if this plant cannot offer it. The default checks the market rule and the gates' order."""

@@ -67,7 +67,11 @@ class GradientLearner:
     def __init__(self, plant: Plant, episodes: Episodes, seed: int, steps: int | None, speculate: bool) -> None:
         self.plant = plant
         self.episodes = episodes
-        self.smoothed = replace(plant, assets=tuple(asset.smoothed() for asset in plant.assets))
+        self.smoothed = replace(
+            plant,
+            assets=tuple(asset.smoothed() for asset in plant.assets),
+            products=tuple(product.smoothed() for product in plant.products),
+        )
         steps = steps or _default_updates(plant, episodes.hours)
         self.round_steps = math.ceil(steps / _MOST_ROUNDS)
         self.rounds = math.ceil(steps / self.round_steps)

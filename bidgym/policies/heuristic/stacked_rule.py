@@ -1,8 +1,9 @@
 """`rule` for a plant with intraday auctions or reserves."""
 
 import copy
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import combinations, islice, product
 from typing import Self
 
 import numpy as np
@@ -11,8 +12,9 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.core.actions import with_reserve_kept
-from bidgym.envs.core.offerable import latest_forecast, room_for, worthwhile_output
-from bidgym.envs.core.ops import Value
+from bidgym.envs.core.keeping import BothWays, energy_claims
+from bidgym.envs.core.offerable import latest_forecast, room_for, usual_calls, worthwhile_output
+from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.core.reserves import backing, called, duty
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
@@ -20,9 +22,15 @@ from bidgym.envs.engines.rollout import rollout
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
+from bidgym.envs.products.reserve import Reserve, ReserveBid
 from bidgym.policies.heuristic.rule import Rule
 
+Shares = tuple[float, ...]
 _SEARCH_STEPS = (0.5, 0.25, 0.125, 0.0625)
+_MOST_GRID_POINTS = 243
+_ASK_FACTORS = np.arange(0.3, 3.0, 0.05)
+_USUAL_ASK = 0.9
+"""The multiple of the price forecast that is asked without any training days."""
 
 
 class IntradayRule(Rule):
@@ -46,14 +54,17 @@ class IntradayRule(Rule):
 class ReserveRule(IntradayRule):
     """Also sell, in every block, a fixed share of the most of each reserve that the stores could hold alone.
 
-    The shares are those that earn most on the training days. The day-ahead offer uses what the reserves leave free,
-    and trades the usual calls back. Dispatch keeps the reserve ready before it follows the position.
+    The shares are those that earn most on the training days. So is the multiple of the price forecast that it asks
+    where it is paid as bid. The day-ahead offer uses what the reserves leave free, and trades the usual calls back.
+    Dispatch keeps the reserve ready before it follows the position.
     """
 
     def __init__(self, band: Value = 0.5) -> None:
         super().__init__(band)
         self.shares: Array = np.zeros(0)
         """By reserve, in the order in which they close. Until they are fitted, none is sold."""
+        self.asks: dict[str, Array] = {}
+        """By reserve that is paid as bid: the multiple of its price forecast that is asked."""
 
     def with_shares(self, shares: Array) -> Self:
         changed = copy.copy(self)
@@ -61,30 +72,40 @@ class ReserveRule(IntradayRule):
         return changed
 
     def fit(self, plant: Plant, training: Episodes) -> None:
-        profits: dict[tuple[float, ...], float] = {}
+        self.fit_asks(plant, training)
+        self.shares = np.zeros(len(plant.reserves))
+        if not len(training):
+            return
 
-        def profit(shares: np.ndarray) -> float:
-            key = tuple(shares)
-            if key not in profits:
-                profits[key] = float(rollout(plant, training, self.with_shares(shares)).sum())
-            return profits[key]
+        @cache
+        def profit(shares: Shares) -> float:
+            return float(rollout(plant, training, self.with_shares(np.array(shares))).sum())
 
-        best = np.zeros(len(plant.reserves))
-        steps = _SEARCH_STEPS if len(training) else ()
-        for step in steps:
-            while True:
-                neighbour = max(_neighbours(best, step), key=profit)
-                if not profit(neighbour) > profit(best):
-                    break
-                best = neighbour
-        self.shares = best
+        # Reserves compete for the same power, so a climb from one place can stop on a lower peak.
+        starts = tuple(self.shares.tolist()), max(_grid(len(plant.reserves)), key=profit)
+        self.shares = np.array(max((_climb(profit, start) for start in starts), key=profit))
+
+    def fit_asks(self, plant: Plant, training: Episodes) -> None:
+        """Choose the `asks` with which a MW that is offered in every block earns most."""
+        reserves = [each for each in plant.reserves if isinstance(each, Reserve) and each.paid_as_bid]
+        self.asks = {each.name: np.array(_best_ask(each, training)) for each in reserves}
+
+    def priced(self, view: BidView, megawatts: Array) -> Offer | Array:
+        """These MW of the view's reserve, with its ask if it is paid as bid."""
+        name = view.gate.product
+        if name not in self.asks:
+            return megawatts
+        return ReserveBid(mw=megawatts, price=self.asks[name] * view.products[name].price)
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array:
-        xp, plant = view.xp, view.plant
-        names = [each.name for each in plant.reserves]
-        if gate.product not in names:
+        if all(each.name != gate.product for each in view.plant.reserves):
             return super().offer(gate, view)
-        place = names.index(gate.product)
+        return self.priced(view, self.reserve_to_sell(view))
+
+    def reserve_to_sell(self, view: BidView) -> Array:
+        """The MW that it offers at a reserve's gate, by step."""
+        xp, plant = view.xp, view.plant
+        place = [each.name for each in plant.reserves].index(view.gate.product)
         reserve = plant.reserves[place]
         share = self.shares[place] if len(self.shares) else 0.0
         alone = room_for(view, reserve, dict.fromkeys(view.book, 0.0))
@@ -98,8 +119,10 @@ class ReserveRule(IntradayRule):
         zero = xp.zeros_like(view.price_forecast)
         up, down = duty(plant, view.book, "up"), duty(plant, view.book, "down")
         usual = backing(xp, plant, plant.initial_state(view.hours), view.known)
-        spare_up = usual.energy_up - (up.energy + zero).max(axis=0)
-        spare_down = (usual.energy_down - (down.energy + zero).max(axis=0)) * usual.round_trip
+        needed = energy_claims(plant, view.book, usual_calls(view), view.hours)
+        held = self._energy_for_tomorrow(xp, plant, view.hours)
+        spare_up = usual.energy_up - xp.maximum((needed.up + zero).max(axis=0), held.up)
+        spare_down = (usual.energy_down - xp.maximum((needed.down + zero).max(axis=0), held.down)) * usual.round_trip
         store = store._replace(
             up=xp.maximum(store.up - up.power, 0.0),
             down=xp.maximum(store.down - down.power, 0.0),
@@ -108,11 +131,54 @@ class ReserveRule(IntradayRule):
         return limits._replace(lowest=limits.lowest + down.line, highest=limits.highest - up.line), store
 
     def dispatch(self, view: DispatchView) -> Decision:
+        if self.asks:
+            held = self._energy_for_tomorrow(view.xp, view.plant, view.now.hours)._asdict()
+            view = view._replace(keep=view.keep | {way: view.xp.maximum(view.keep[way], held[way]) for way in held})
         return with_reserve_kept(view, super().dispatch(view))
 
+    def _energy_for_tomorrow(self, xp: Ops, plant: Plant, hours: float) -> BothWays:
+        """The MWh that its offers may need each way. It keeps them through blocks that it has lost, to offer again."""
+        if not (self.asks and len(self.shares)):
+            return BothWays(up=0.0, down=0.0)
+        usual = backing(xp, plant, plant.initial_state(hours), {})
 
-def _neighbours(shares: np.ndarray, step: float) -> Iterator[np.ndarray]:
+        def needed(direction: str, power: Value, energy: Value) -> Value:
+            duties = [(self.shares[place], each.requires(direction)) for place, each in enumerate(plant.reserves)]
+            hours_of_power = sum([share * duty.energy / xp.maximum(duty.power, TINY) for share, duty in duties if duty])
+            return xp.minimum(power * hours_of_power, energy)
+
+        return BothWays(
+            up=needed("up", usual.most, usual.energy_up), down=needed("down", -usual.least, usual.energy_down)
+        )
+
+
+def _best_ask(reserve: Reserve, training: Episodes) -> float:
+    """The multiple of the price forecast that is paid most on these days."""
+    if not len(training):
+        return _USUAL_ASK
+    days, hours, name = training.days_last, training.hours, reserve.name
+    forecast = days.product_forecast.get(name, days.usual[name].price)
+    highest = -reserve.blocks(training.steps, hours).lowest(-forecast)
+    marginal = reserve.marginal_price(days.products[name], hours, clock=None)
+    return float(max(_ASK_FACTORS, key=lambda factor: (factor * highest)[factor * highest <= marginal].sum()))
+
+
+def _grid(reserves: int) -> Iterator[Shares]:
+    """Shares that are spread evenly over all that are possible, as finely as the number of reserves allows."""
+    levels = next((count for count in (5, 3) if count**reserves <= _MOST_GRID_POINTS), 2)
+    return islice(product(np.linspace(0, 1, levels).tolist(), repeat=reserves), _MOST_GRID_POINTS)
+
+
+def _climb(profit: Callable[[Shares], float], best: Shares) -> Shares:
+    """A pattern search, in ever smaller steps."""
+    for step in _SEARCH_STEPS:
+        while profit(neighbour := max(_neighbours(best, step), key=profit)) > profit(best):
+            best = neighbour
+    return best
+
+
+def _neighbours(shares: Shares, step: float) -> Iterator[Shares]:
     """More or less of one reserve or of two, or one for another: they compete for the same power."""
     moves = [sign * row for row in step * np.eye(len(shares)) for sign in (1, -1)]
     for move in (*moves, *(first + second for first, second in combinations(moves, 2))):
-        yield np.clip(shares + move, 0.0, 1.0)
+        yield tuple(np.clip(shares + move, 0.0, 1.0).tolist())

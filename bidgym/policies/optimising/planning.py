@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidgym.baselines.milp.solver import Effort
-from bidgym.baselines.problem import Problem
+from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.stochastic import Risk, solve_stochastic
 from bidgym.data.clock import standard_clock
@@ -22,6 +22,7 @@ from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
 from bidgym.policies.base import Policy, checked_flag
 from bidgym.policies.optimising.expected_day import first_open_step, forecast_problem, without_auctions
+from bidgym.policies.optimising.pricing import ReservePricing, after_rejection
 from bidgym.policies.optimising.stacking import plan_products
 from bidgym.policies.registry import make_policy
 
@@ -37,6 +38,7 @@ class Optimising(Policy):
         # Unfitted, it sells no reserve, which is the safe thing for a stand-in.
         if len(training) and not plant.products:
             self.rule.fit(plant, training)
+        self.pricing = ReservePricing(plant, training)
 
     @property
     def needs_training(self) -> bool:
@@ -58,18 +60,29 @@ class ForecastMilp(Optimising):
     """Offer the optimum for the forecasts, from the state expected at midnight. Dispatch is `rule`'s.
 
     With further products, each gate plans all that are still open together, and offers its own part of that plan.
+    Reserve that is rejected is free again for the later gates.
     """
 
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
         if gate.product == DAY_AHEAD:
             return self.bid(view)
         try:
-            plan = plan_products(view, self.problem(view), PLANNING_EFFORT)
+            problem = self.problem(view)
+            plan = plan_products(view, problem, PLANNING_EFFORT)
+            if gate.product in self.pricing.reserves:
+                return self._priced(view, problem, plan)
         except SolverError:
             self.fallbacks += 1
             return self.rule.offer(gate, view)
         own = plan.own_offers.get(gate.product, plan.commitments[gate.product])
         return map_arrays(lambda values: np.pad(values, (first_open_step(view), 0)), own[0])
+
+    def _priced(self, view: BidView, problem: Problem, plan: Optimum) -> Offer:
+        """The plan's offer of reserve, at a price that allows for what the plant would do without it."""
+        if_rejected = plan
+        if plan.commitments[view.gate.product].any():
+            if_rejected = plan_products(view, after_rejection(view, problem, plan), PLANNING_EFFORT)
+        return self.pricing.bid(view, problem, plan, if_rejected)
 
     def bid(self, view: BidView) -> Offer | Array:
         try:
@@ -80,7 +93,7 @@ class ForecastMilp(Optimising):
 
     def problem(self, view: BidView) -> Problem:
         """What is to be optimised at a gate."""
-        return forecast_problem(view, self.rule)
+        return self.pricing.at_expected_pay(view, forecast_problem(view, self.rule))
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
         """The day-ahead offer for that problem."""

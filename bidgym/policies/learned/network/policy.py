@@ -23,6 +23,7 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.price_correction import price_correction
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import StackedProduct
+from bidgym.policies.base import Policy
 from bidgym.policies.corrections import forecasts_at_gate, with_price_forecast
 from bidgym.policies.heuristic.stacked_rule import ReserveRule
 from bidgym.policies.learned.base import PRICE_WEIGHTS, Learned, Weights, arrays_of
@@ -84,6 +85,12 @@ class Network(Learned):
         """Whether it was trained with further products. If not, it trades none of them."""
         return "bid.products" in self.weights
 
+    @property
+    def _fitted_rule(self) -> Policy:
+        """`rule` with the shares of reserve that are among the weights."""
+        shares = self.weights.get("shares")
+        return self.rule if shares is None else cast(ReserveRule, self.rule).with_shares(shares)
+
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.check_step(training.hours)
         if len(training) and not self._fits(weight_shapes(plant, training, stacks=self.stacks)):
@@ -91,6 +98,9 @@ class Network(Learned):
         # The shares of reserve that its weights correct are kept among them.
         if not plant.products:
             self.rule.fit(plant, training)
+        elif isinstance(self.rule, ReserveRule):
+            # A gradient sees that a higher price pays more, and not that it loses the auction.
+            self.rule.fit_asks(plant, training)
 
     def _fits(self, shapes: dict[str, tuple[int, ...]]) -> bool:
         own = {name: values.shape for name, values in self.weights.items()}
@@ -114,7 +124,7 @@ class Network(Learned):
         view = self._with_corrected_price(view)
         xp = arrays_of(view)
         product = cast(StackedProduct, view.plant.product(gate.product))
-        rule = cast(ReserveRule, self.rule).with_shares(self.weights["shares"]) if view.plant.reserves else self.rule
+        rule = self._fitted_rule
         move = self._offer_outputs(xp, view, f"gate.{gate.product}")[:, 0] * _OFFER_STEP
         if product.moves_position:
             ruled, position = rule.offer(gate, view), view.plant.position(view.book)
@@ -123,7 +133,10 @@ class Network(Learned):
         blocks = product.blocks_in(view)
         least, most = product.bounds(xp, view.plant)
         move = move[blocks.steps].mean(axis=1)[blocks.of_step] * (most - least)
-        return xp.clip(rule.offer(gate, view) + move, least, room_for(view, product, view.book))
+        room = room_for(view, product, view.book)
+        if not (isinstance(rule, ReserveRule) and product.paid_as_bid):
+            return xp.clip(rule.offer(gate, view) + move, least, room)
+        return rule.priced(view, xp.clip(rule.reserve_to_sell(view) + move, least, room))
 
     def bid(self, view: BidView) -> Offer:
         self.check_step(view.hours)
