@@ -6,8 +6,12 @@ import numpy as np
 
 from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
 from bidgym.baselines.milp.linear import Linear
-from bidgym.envs.assets.base import Backing
-from bidgym.envs.assets.battery import Battery, BatteryState
+from bidgym.envs.assets.battery import Battery
+
+_RECOVERY_PRICE = 10.0
+"""In price levels: what a plan counts for each MWh and hour that a measured level is still outside its window."""
+_NOISE = 1e-6
+"""MWh."""
 
 
 def constrain(context: Context, battery: Battery) -> AssetBlock:
@@ -21,6 +25,7 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
     discharge = context.variable(0.0, most_discharge * size)
     drawn = discharge * (context.hours / battery.discharge_efficiency)
     before, level = _energy_balance(context, battery, charge, drawn, size)
+    usable = _recovery(context, battery, (before, level), charge, discharge)
     if not context.problem.relaxed:
         model.exclude(f"{name} charges or discharges", charge, discharge, (most_charge, most_discharge))
 
@@ -37,11 +42,11 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
         stored_change=change * battery.discharge_efficiency,
         details={"charge": charge, "discharge": discharge, "level": level},
         throughput=charge + discharge,
-        lowering=store_gives_way((most_charge + power, widest), (battery.ceiling - level, battery.capacity)),
+        lowering=store_gives_way((most_charge + power, widest), (battery.ceiling - usable[1], battery.capacity)),
         raising=store_gives_way(
-            (most_discharge - power, widest), (level - battery.floor, battery.capacity), *cycles_left
+            (most_discharge - power, widest), (usable[1] - battery.floor, battery.capacity), *cycles_left
         ),
-        backing=lambda: (_backing(context, battery, before), _backing(context, battery, level)),
+        backing=lambda: (battery.backing_at(usable[0], context.known), battery.backing_at(usable[1], context.known)),
     )
 
 
@@ -53,7 +58,9 @@ def _energy_balance(
     Gives the level at the start and at the end of each step.
     """
     name = battery.name
-    level = context.variable(battery.floor * size if battery.floor else 0.0, battery.ceiling * size)
+    outside = _outside(context, battery)
+    lowest, highest = battery.floor + min(outside, 0.0), battery.ceiling + max(outside, 0.0)
+    level = context.variable(lowest * size if lowest else 0.0, highest * size)
     before = context.before(name, "level", level, context.problem.initial[name].level * size)
     # `left_alone` takes the whole battery's floor, so a smaller one is lifted to that and back.
     lift = battery.floor * (1 - size)
@@ -61,6 +68,41 @@ def _energy_balance(
     stored = battery.charge_efficiency * context.hours * charge
     context.model.equal(f"{name}'s energy balance", level, kept + stored - drawn)
     return before, level
+
+
+def _outside(context: Context, battery: Battery) -> float:
+    """The MWh by which the first level is above the ceiling, or, if negative, below the floor."""
+    level = context.problem.initial[battery.name].level
+    outside = float(level - np.clip(level, battery.floor, battery.ceiling))
+    return outside if abs(outside) > _NOISE else 0.0
+
+
+def _recovery(
+    context: Context, battery: Battery, levels: tuple[Linear, Linear], charge: Linear, discharge: Linear
+) -> tuple[Linear, Linear]:
+    """From a level outside its window, it moves only towards that until it is back, and does so early.
+
+    `levels` are those at the start and at the end of each step. Gives the nearest ones within the window.
+    """
+    if not (outside := _outside(context, battery)):
+        return levels
+    model, name = context.model, f"{battery.name}'s recovery"
+    before, level = levels
+    is_back = context.switch()
+    still_outside = context.variable()
+    usable = level - np.sign(outside) * still_outside
+    if outside < 0:
+        inside, away, most = usable - battery.floor, discharge, battery.power
+    else:
+        inside, away, most = battery.ceiling - usable, charge, battery.most_charge
+    model.at_most(name, is_back.shifted(0.0), is_back)
+    model.at_most(name, still_outside, abs(outside) * (1 - is_back))
+    model.at_most(name, -inside, 0.0)
+    model.at_most(name, inside, (battery.ceiling - battery.floor) * is_back)
+    model.at_most(name, away, most * is_back)
+    weight = context.horizon.probability[:, None] * context.series.price_scale * context.hours
+    model.maximise(-_RECOVERY_PRICE * weight * still_outside)
+    return before - np.sign(outside) * still_outside.shifted(abs(outside)), usable
 
 
 def _final_level(context: Context, battery: Battery, change: Linear) -> Linear:
@@ -72,15 +114,12 @@ def _final_level(context: Context, battery: Battery, change: Linear) -> Linear:
     return context.model.positive_part(f"{name}'s missing energy", -change)
 
 
-def _backing(context: Context, battery: Battery, level: Linear) -> Backing:
-    return battery.backing(np, BatteryState(level), context.known)
-
-
 def _cycle_cap(context: Context, battery: Battery, drawn: Linear, size: Any) -> list[tuple[Linear, float]]:
     """Σ drawn since midnight ≤ allowance. Gives what is left of the allowance, and the most that can be."""
     if (allowance := battery.daily_allowance) is None:
         return []
     so_far = context.variable(0.0, allowance * size)
-    before = context.before(battery.name, "drawn", so_far * ~context.ends_a_day)
+    drawn_at_first = min(context.problem.initial[battery.name].drawn, allowance)  # Calls can pass the cap.
+    before = context.before(battery.name, "drawn", so_far * ~context.ends_a_day, drawn_at_first)
     context.model.equal(f"{battery.name}'s cycles", so_far, before + drawn)
     return [(allowance - so_far, allowance)]

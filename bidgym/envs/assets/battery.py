@@ -30,6 +30,7 @@ class Battery(Asset):
 
     Before that, the energy above its floor falls to (1 − self_discharge) ** hours of itself. The level stays
     from `min_share` to `max_share` of the capacity. The column `availability_NAME` multiplies both power limits.
+    From a measured level outside that window, it moves only towards it.
     """
 
     kind = "battery"
@@ -107,8 +108,18 @@ class Battery(Asset):
             return level
         return self.floor + (level - self.floor) * (1 - self.self_discharge) ** hours
 
+    def _window(self, xp: Ops, level: Value) -> tuple[Value, Value]:
+        """The floor and the ceiling, widened to a level that is outside them."""
+        # `minimum` and `maximum` would halve the gradient of a battery that is just empty or full.
+        return xp.where(level < self.floor, level, self.floor), xp.where(level > self.ceiling, level, self.ceiling)
+
+    def _in_window(self, xp: Ops, level: Value) -> Value:
+        return xp.where(level < self.floor, self.floor, xp.where(level > self.ceiling, self.ceiling, level))
+
     def check_state(self, state: BatteryState | CappedState) -> None:
-        ranges = {"level": (self.floor, self.ceiling), "drawn": (0.0, self.daily_allowance or 0.0)}
+        """A call can take a real battery out of its window, and past its cycles."""
+        most_drawn = max(self.daily_allowance or 0.0, 24 * self.power / self.discharge_efficiency)
+        ranges = {"level": (0.0, self.capacity), "drawn": (0.0, most_drawn)}
         for field, value in state._asdict().items():
             low, high = ranges[field]
             if not low - TINY <= value <= high + TINY:
@@ -135,13 +146,17 @@ class Battery(Asset):
         )
 
     def backing(self, xp: Ops, state: BatteryState, known: Mapping[str, Value]) -> Backing:
-        energy_up = (state.level - self.floor) * self.discharge_efficiency
+        return self.backing_at(self._in_window(xp, state.level), known)
+
+    def backing_at(self, level: Value, known: Mapping[str, Value]) -> Backing:
+        """`backing` at a level within the window, which may be a model's expression."""
+        energy_up = (level - self.floor) * self.discharge_efficiency
         lost = self.self_discharge
         return Backing(
             least=-self.most_charge * self.availability(known),
             most=self.power * self.availability(known),
             energy_up=energy_up,
-            energy_down=(self.ceiling - state.level) / self.charge_efficiency,
+            energy_down=(self.ceiling - level) / self.charge_efficiency,
             round_trip=self.charge_efficiency * self.discharge_efficiency,
             leak=0.0 if lost is None else energy_up * (lost / (1 - lost)),
         )
@@ -155,10 +170,11 @@ class Battery(Asset):
         state = now.state[self.name]
         share = self.availability(now.known)
         level = self.left_alone(state.level, now.hours)
-        in_hand = level - self.floor
+        floor, ceiling = self._window(xp, level)
+        in_hand = level - floor
         if self.daily_allowance is not None:
             in_hand = xp.minimum(in_hand, xp.maximum(self.daily_allowance - state.drawn, 0.0))
-        charge = xp.minimum(self.most_charge * share, (self.ceiling - level) / (self.charge_efficiency * now.hours))
+        charge = xp.minimum(self.most_charge * share, (ceiling - level) / (self.charge_efficiency * now.hours))
         discharge = xp.minimum(self.power * share, in_hand * (self.discharge_efficiency / now.hours))
         return Reach(low=-charge, idle=0.0, high=discharge)
 
@@ -171,7 +187,8 @@ class Battery(Asset):
         discharge = xp.maximum(power, 0.0)
         drawn = discharge / self.discharge_efficiency
         drained = drawn + (power - discharge) * self.charge_efficiency
-        level = xp.clip(self.left_alone(before.level, now.hours) - drained * now.hours, self.floor, self.ceiling)
+        kept = self.left_alone(before.level, now.hours)
+        level = xp.clip(kept - drained * now.hours, *self._window(xp, kept))
         state: BatteryState | CappedState = BatteryState(level)
         if self.cycles_per_day is not None:
             is_last_step = now.step == now.steps - 1
