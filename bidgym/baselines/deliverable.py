@@ -14,6 +14,10 @@ _EFFORT = Effort(seconds=5.0, gap=1e-6)
 _ROUNDING_EFFORT = Effort(seconds=5.0, gap=0.3)
 _DEVIATION_PRICE = 1e3
 """In price levels: more than any profit that a deviation could bring."""
+_SHAPE_PRICE = 10.0
+"""The same for a deviation that cancels within an auction's period, which is avoided where that misses nothing."""
+_CONTRARY_WEIGHT = 2.0
+"""A MW by which a schedule misses more than if it stood still counts as this many further MW that are missed."""
 _DEVIATION_WEIGHT = 1e5
 """A MW that cannot be delivered counts as this many MW between two positions."""
 
@@ -24,11 +28,16 @@ def plan_delivery(problem: Problem, position: np.ndarray | None) -> tuple[Optimu
     Reserve that is not held counts as missed. Without a position, the day-ahead offer is still to be made.
     """
     programme = build(Context(replace(problem, position=position)))
-    model = programme.context.model
+    model, details = programme.context.model, programme.market.details
+    level = problem.horizon.series.price_scale.max()
     missed = _missed(programme)
-    model.maximise(-_DEVIATION_PRICE * problem.horizon.series.price_scale.max() * missed)
-    solution = solve_model(model, _EFFORT)
+    model.maximise(-_DEVIATION_PRICE * level * missed)
     steps_a_period = problem.horizon.shape[1] // missed.shape[0]
+    if steps_a_period > 1:
+        model.maximise(-_SHAPE_PRICE * level * (details["surplus"] + details["shortfall"]) / steps_a_period)
+    if position is not None and "surplus" in details:
+        model.maximise(-_CONTRARY_WEIGHT * _DEVIATION_PRICE * level * _contrary(programme, position))
+    solution = solve_model(model, _EFFORT)
     return programme.optimum(solution), np.repeat(solution[missed], steps_a_period)
 
 
@@ -45,7 +54,7 @@ def nearest_deliverable(
         within: The most MW by which any step may move.
     """
     one_band = problem.plant.with_settings({"market.offer_prices": ()})
-    programme = build(Context(replace(problem, plant=one_band)))
+    programme = build(Context(replace(problem, plant=one_band, store_values={})))
     model = programme.context.model
     sale = programme.context.book[product][0]
     steps = one_band.market.period_steps(problem.horizon.hours)
@@ -74,4 +83,59 @@ def _missed(programme: Programme) -> Linear:
     missed = context.model.magnitude("a deviation", deviation)
     if context.plant.reserves:
         missed = missed + context.sum_by_period(details["reserve_shortage"])[0] / steps
+    if steps > 1:
+        missed = missed + context.sum_by_period(_swing(programme, steps))[0] / steps
     return missed
+
+
+def _contrary(programme: Programme, position: np.ndarray) -> Linear:
+    """By period: the mean MW by which a deviation is not between none and that of assets which are left alone.
+
+    A full store would otherwise empty itself against its position, since its losses then let it miss less later.
+    Missing reserve counts as much, so that a deviation which keeps the reserve is not passed over.
+    """
+    context, details = programme.context, programme.market.details
+    steps = context.plant.market.period_steps(context.hours)
+    idle = context.plant.output_forecast(
+        np, context.problem.limits, context.actual | context.known, context.series.price
+    )
+    due = Linear.of(position + Linear.of(details.get("call", 0.0)).constant).broadcast(context.shape)
+    gap = context.sum_by_period(idle - due).constant
+    deviation = context.sum_by_period(details["surplus"] - details["shortfall"])
+    contrary = context.model.positive_part("a contrary deviation", deviation - np.maximum(gap, 0.0))
+    context.model.at_most("a contrary deviation", np.minimum(gap, 0.0) - deviation, contrary)
+    if len(context.blocks) == 1 and context.plant.assets[0].charges_from_grid is not None:
+        # A lone store's flow against its position is contrary too. Saying so spares a search among ways to burn energy.
+        (store,) = context.blocks.values()
+        towards = np.sign(context.sum_by_period(due).constant) * context.sum_by_period(
+            store.power.broadcast(context.shape)
+        )
+        flows = context.sum_by_period(Linear.of(store.throughput).broadcast(context.shape))
+        context.model.at_most("a contrary deviation", (flows - towards) / 2, contrary)
+    if context.plant.reserves:
+        contrary = contrary + context.sum_by_period(details["reserve_shortage"])
+    return contrary / steps
+
+
+def _swing(programme: Programme, steps: int) -> Linear:
+    """By step: the MW by which the stores leave their period's mean, beyond evening out the forecast and the calls.
+
+    A store that swings within a period meets any mean by burning energy, while each of its steps is an imbalance.
+    """
+    context = programme.context
+    assets = context.plant.assets
+
+    def off_the_mean(by_step: Linear) -> Linear:
+        period = np.arange(context.shape[1]) // steps
+        by_step = by_step.broadcast(context.shape)
+        return by_step - context.sum_by_period(by_step)[:, period] / steps
+
+    stores = [asset for asset in assets if asset.charges_from_grid is not None]
+    power = off_the_mean(sum((context.blocks[asset.name].power for asset in stores), Linear.of(0.0)))
+    idle = sum(asset.idle_forecast(np, context.actual | context.known) for asset in assets if asset not in stores)
+    call = Linear.of(programme.market.details.get("call", 0.0)).constant
+    evening_out = off_the_mean(Linear.of(call - idle)).constant
+    swing = context.variable()
+    context.model.at_most("a swing of the stores", power - np.maximum(evening_out, 0.0), swing)
+    context.model.at_most("a swing of the stores", np.minimum(evening_out, 0.0) - power, swing)
+    return swing
