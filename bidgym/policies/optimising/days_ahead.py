@@ -5,13 +5,17 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from bidgym.baselines.problem import Problem
+from bidgym.baselines.problem import Problem, StoreValue
+from bidgym.baselines.store_values import value_stores
 from bidgym.data.forecasting.day_ahead import Forecasts
 from bidgym.data.horizon import Horizon
+from bidgym.data.series import MARGINAL, Clearing
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.views import BidView
 from bidgym.envs.plant import Plant
 from bidgym.policies.optimising.expected_day import certain_day
+from bidgym.policies.optimising.planning import PLANNING_EFFORT
 
 _DAYS_FOR_A_STORE = 1
 _DAYS_FOR_A_RESERVOIR = 6
@@ -32,17 +36,50 @@ def days_that_matter(plant: Plant) -> int:
     return max(days)
 
 
-def later_problem(plant: Plant, days: list[Forecasts], state: dict[str, State], hours: float, *, last: bool) -> Problem:
-    """Days for which nothing is offered yet, if their forecasts come true. `last` says that they end the episode."""
-    plant = replace(plant, products=())
+def later_reserves(view: BidView) -> dict[str, Clearing]:
+    """By reserve: what it pays on the days after a gate's, which is what that gate expects for its own.
+
+    Those days have no calls. What called energy earns above the day-ahead price is added to the price instead.
+    """
+    later = {}
+    for reserve in view.plant.reserves:
+        expected = view.products[reserve.name]
+        price = expected.price + reserve.call_sign * expected.activation * (
+            expected.energy_price - view.day_ahead_price
+        )
+        further = {word: price if word == MARGINAL else values for word, values in expected.further.items()}
+        later[reserve.name] = expected._replace(price=price, activation=0 * price, further=further)
+    return later
+
+
+def later_problem(
+    plant: Plant,
+    days: list[Forecasts],
+    reserves: dict[str, Clearing],
+    state: dict[str, State],
+    hours: float,
+    *,
+    last: bool,
+) -> Problem:
+    """Days for which nothing is offered yet, if their forecasts come true. `last` says that they end the episode.
+
+    They sell day-ahead energy, and the `reserves` of `later_reserves`, which need energy ready from midnight on.
+    """
+    plant = replace(plant, products=tuple(each for each in plant.products if each.name in reserves))
     each_day = [
-        certain_day(plant, day.price, day.price_scale, forecast=plant.in_units(day.resources), known={}, products={})
+        certain_day(
+            plant, day.price, day.price_scale, forecast=plant.in_units(day.resources), known={}, products=reserves
+        )
         for day in days
     ]
     series = jax.tree.map(lambda *parts: np.concatenate(parts)[None], *each_day)
     steps = len(days[0].price)
     day_starts = tuple(range(0, steps * len(days), steps))
-    levels = {asset.name: getattr(state[asset.name], asset.store.field) for asset in plant.assets if asset.store}
+    levels = {
+        asset.name: min(max(getattr(state[asset.name], store.field), store.least), store.most)
+        for asset in plant.assets
+        if (store := asset.store)
+    }
     return Problem(
         plant=plant,
         horizon=Horizon(series=series, hours=hours, probability=np.ones(1), day_starts=day_starts),
@@ -51,6 +88,17 @@ def later_problem(plant: Plant, days: list[Forecasts], state: dict[str, State], 
         # Discrete offers would need a search from every level, so those days sell as they deliver.
         position=np.zeros(series.price.shape[1]) if plant.market.discrete_offers else None,
     )
+
+
+def values_if_repeated(view: BidView, state: dict[str, State]) -> dict[str, StoreValue]:
+    """What the stores are worth at the end of a gate's day, which begins in `state`, if the next day is the same."""
+    plant = view.plant
+    if not days_that_matter(plant):
+        return {}
+    assert view.history is not None
+    day = Forecasts(view.day_ahead_price, view.price_scale, plant.per_unit(view.forecast), view.history)
+    later = later_problem(plant, [day], later_reserves(view), state, view.hours, last=False)
+    return value_stores(later, 24, PLANNING_EFFORT)
 
 
 def with_levels(plant: Plant, state: dict[str, State], levels: dict[str, float]) -> dict[str, State]:

@@ -12,13 +12,14 @@ from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.forecasting.within_day import Day, Paths, Seen, WithinDayModel
 from bidgym.data.horizon import Horizon
-from bidgym.data.series import DAY_AHEAD, Array
+from bidgym.data.series import DAY_AHEAD, Array, Clearing
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
+from bidgym.policies.base import checked_flag
 from bidgym.policies.corrections import forecasts_at_gate, forecasts_of_today, with_forecasts
 from bidgym.policies.optimising import days_ahead
 from bidgym.policies.optimising.mpc import Mpc
@@ -39,6 +40,8 @@ class _Memory:
     """At the end of each day."""
     planned_levels: dict[int, dict[str, float]] = field(default_factory=dict)
     """The stores' at the end of each day, as dispatch last expected them."""
+    reserves: dict[str, Clearing] = field(default_factory=dict)
+    """By reserve: what the latest gate expected it to pay on later days."""
     seen: list[Seen] = field(default_factory=list)
     """One for each step."""
 
@@ -46,14 +49,19 @@ class _Memory:
 class Lookahead(Mpc):
     """`stochastic+mpc` with better forecasts, a value for stored energy, and scenarios in dispatch.
 
+    That value is what the energy would earn on the next days, in the day-ahead auction and behind any reserve.
+
     Args:
         scenarios: How many courses of the weather each dispatch is planned for.
+        correct: Whether to correct the delivery day's forecasts. Turn it off where those of the training days come
+            from another source.
     """
 
-    def __init__(self, scenarios: int = 3) -> None:
+    def __init__(self, scenarios: int = 3, correct: bool = True) -> None:
         if type(scenarios) is not int or scenarios < 1:
             raise InputError(f"scenarios must be a whole number from 1, not {scenarios!r}.")
         self.scenarios = scenarios
+        self.correct = checked_flag("correct", correct)
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         super().fit(plant, training)
@@ -61,7 +69,8 @@ class Lookahead(Mpc):
         self.within_day = WithinDayModel(training.series, plant.resources, gains=plant.market.allows_gains)
         over_scenarios = plant.traded and not plant.products
         self.bidder = cast(ForecastMilp, make_policy("stochastic" if over_scenarios else "forecast-milp", plant))
-        self.bidder.fit(plant, replace(training, series=self.day_ahead.with_corrections(training.series)))
+        series = self.day_ahead.with_corrections(training.series) if self.correct else training.series
+        self.bidder.fit(plant, replace(training, series=series))
 
     def reset(self) -> None:
         super().reset()
@@ -74,7 +83,10 @@ class Lookahead(Mpc):
         return super().bid(self._corrected(view))
 
     def _corrected(self, view: BidView) -> BidView:
-        day = self.day_ahead.corrected(forecasts_at_gate(view), view.known)
+        day = forecasts_at_gate(view)
+        if self.correct:
+            day = self.day_ahead.corrected(day, view.known)
+        self.memory.reserves = days_ahead.later_reserves(view)
         if not view.gate.same_day:
             self.memory.forecasts[view.days_left] = day._replace(price=day.price if view.price is None else view.price)
         return with_forecasts(view, day)
@@ -83,7 +95,10 @@ class Lookahead(Mpc):
         problem = super().problem(view)
         plant, days_left = view.plant, view.days_left
         if view.gate.same_day:
-            return replace(problem, store_values=self.memory.store_values.get(days_left, {}))
+            if (values := self.memory.store_values.get(days_left)) is None:  # It has not dispatched this day.
+                today = forecasts_at_gate(view)._replace(price=view.day_ahead_price)
+                values = self._values_after(plant, today, days_left, problem.initial, view.hours)
+            return replace(problem, store_values=values)
         levels_tonight = self.memory.planned_levels.get(days_left + 1, {})
         start = days_ahead.with_levels(plant, problem.initial, levels_tonight)
         values = self._values_after(plant, self.memory.forecasts[days_left], days_left, start, view.hours)
@@ -108,7 +123,7 @@ class Lookahead(Mpc):
         if not count:
             return {}
         days = self.day_ahead.days_after(day, count)
-        later = days_ahead.later_problem(plant, days, state, hours, last=count == days_left)
+        later = days_ahead.later_problem(plant, days, self.memory.reserves, state, hours, last=count == days_left)
         return value_stores(later, 24, PLANNING_EFFORT)
 
     def dispatch(self, view: DispatchView) -> Decision:
