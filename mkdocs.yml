@@ -47,6 +47,7 @@ nav:
       - Describe your plant: plants.md
       - Model a real site: site.md
       - Add intraday auctions and reserves: stacking.md
+      - Trade a day, gate by gate: trading-day.md
       - Read your files: data.md
       - Fetch open data: fetching.md
       - Choose capacities: sizing.md

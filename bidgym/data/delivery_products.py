@@ -8,7 +8,7 @@ import pandas as pd
 from bidgym.data.columns import stamp
 from bidgym.data.reading.layout.names import slug
 from bidgym.data.reading.layout.units import split_unit
-from bidgym.data.series import Clearing, Needs, ProductNeeds, Published, Series
+from bidgym.data.series import MARGINAL, Clearing, Needs, ProductNeeds, Published, Series
 from bidgym.data.site_columns import misspelling
 from bidgym.data.table import Table
 from bidgym.errors import InputError
@@ -37,9 +37,11 @@ def with_products(
             # Without its results, or without any past, the forecast is all that there is to go by.
             usual[name] = lately = lately._replace(price=np.nan_to_num(expected - base))
         elif given is None and name not in forecasts:
-            notes.append(_stand_in_note(product, lately, forecast, known=known, too_early=expected is not None))
+            notes.append(_stand_in_note(product, lately, forecast, published, too_early=expected is not None))
         price = forecasts.get(name, base + lately.price) if given is None else given
         further = {word: column_on(forecast, column, times) for word, column in product.further_columns.items()}
+        if known and product.pay:
+            _refuse_marginal_below_mean(forecast, product, times, given, further.get(MARGINAL))
         products[name] = Clearing(
             price=np.nan_to_num(price),
             held=lately.held * ~np.isnan(price),
@@ -77,13 +79,32 @@ def _refuse_misspelt_product_forecast(table: Table, needs: Needs) -> None:
             raise InputError(misspelling(origin, near[0]))
 
 
-def _stand_in_note(product: ProductNeeds, usual: Clearing, forecast: Table, *, known: bool, too_early: bool) -> str:
+def _refuse_marginal_below_mean(
+    table: Table, product: ProductNeeds, times: pd.DatetimeIndex, mean: np.ndarray | None, marginal: np.ndarray | None
+) -> None:
+    if mean is None or marginal is None:
+        return
+    for step in np.flatnonzero((marginal < mean) & ~np.isclose(marginal, mean)):
+        raise InputError(
+            f"{table.name}: {table.describe(product.further_columns[MARGINAL])} is {marginal[step]:g} at "
+            f"{stamp(times[step])}, below the {mean[step]:g} of {table.describe(product.price)}. The marginal price is "
+            "the highest that was accepted, so it cannot be below the mean. Check that the two are not swapped."
+        )
+
+
+def _stand_in_note(
+    product: ProductNeeds, usual: Clearing, forecast: Table, published: Published, *, too_early: bool
+) -> str:
+    """What stands in for a product's price. Those that a gate's offer leans on less share one note."""
+    known = product.name in published.prices
     lacking = f"{forecast.name} has no {product.price if known else product.forecast}"
     if too_early:
         unused = f"{forecast.name}: {product.forecast} is not used"
         return Caution(f"{unused}, since it counts as published at the gate of {product.name}. The history stands in.")
+    if not (product.is_energy or usual.price.any()):
+        return Caution(f"{lacking}, and no recent history has that price, so {product.name} is taken to pay nothing.")
+    if product.name not in published.forecasts or (known and not product.is_energy):
+        return f"Where {forecast.name} lacks the price of another gate's product, what that paid lately stands in."
     if product.is_energy:
         return f"{lacking}: the latest auction's price, plus this one's usual premium, stands in."
-    if not usual.price.any():
-        return Caution(f"{lacking}, and no recent history has that price, so {product.name} is taken to pay nothing.")
     return f"{lacking}: the history's latest prices stand in."

@@ -1,36 +1,34 @@
-"""From a policy's offer to one that can be sent: in whole ticks, and checked against what the plant can deliver."""
+"""From a policy's offer to one that can be sent: in whole ticks or lots, and checked against what can be delivered."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.replay import Schedule
-from bidgym.data.series import DAY_AHEAD
+from bidgym.baselines.problem import StoreValue
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.core.trace import Trace, episode_of, record, stack_steps
-from bidgym.envs.core.trading import at_table_prices
 from bidgym.envs.core.views import BidView
-from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.products.base import Offer
+from bidgym.experiments.bid.plans import CALL_CASES, Plan, Planner
 from bidgym.experiments.bid.rounding import Rounding, with_offer
 from bidgym.notes import Caution
-from bidgym.policies.optimising.expected_day import expected_day, first_open_step, is_closed, laid_out
 
 
 class Finished(NamedTuple):
-    """An offer as it will be sent, with the plan for delivering it."""
+    """An offer as it will be sent, with the plans for delivering it once it has cleared at the forecast price."""
 
     offer: Offer
-    book: Book
-    """Once it has cleared at the forecast price. Before the day-ahead gate, that position is as planned."""
     start: dict[str, State]
     """The plant at the first step that is planned."""
-    plan: Trace
-    """What the assets do from then on, if the forecasts come true."""
-    missed: np.ndarray
-    """MW by step, from then on, of the position, the reserve and the line's limits that they cannot keep."""
+    plan: Plan
+    """If the forecasts come true, and reserve is called as much as usual."""
+    other_calls: dict[str, Plan]
+    """As from `Planner.under_other_calls`."""
+    book_without: Book
+    """The plan's book if nothing were offered at this gate."""
+    store_values: dict[str, StoreValue]
+    """By asset: what its level at midnight is worth to the next day."""
     notes: list[str]
 
 
@@ -39,49 +37,60 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
 
     With `make_deliverable`, an offer in an auction is first moved to the nearest that the plant can deliver.
     """
-    plant, product = view.plant, view.gate.product
-    rounding = Rounding(view, tick, make_deliverable)
+    planner = Planner(view, tick)
+    rounding = Rounding(planner, tick, make_deliverable)
     offer = rounding.rounded(offer)
-    book = with_offer(view, offer)
-    optimum, missed = rounding.delivery(book)
-    if not (product == DAY_AHEAD or is_closed(view, DAY_AHEAD)):
-        book = book | {DAY_AHEAD: optimum.details["market.position"][0]}
-    day = laid_out(view, expected_day(view), at_table_prices(book), view.days_left)
-    start = rounding.problem.initial
-    steps = range(first_open_step(view), len(view.price_forecast))
-    outcomes = run_steps(SCALAR, plant, view.hours, day, steps, start, Schedule(optimum))
-    plan = episode_of(stack_steps([record(SCALAR, plant, outcome) for outcome in outcomes]), 0)
-    notes = [*rounding.notes, *_warnings(view, book, missed)]
-    output = plant.grid.at_market(np, sum(plan.parts[f"{asset.name}.power"] for asset in plant.assets))
-    overload = np.abs(output - plan.delivered).round(3)
-    if overload.any():
-        notes.append(
-            Caution(
-                f"THE PLAN OVERLOADS THE CONNECTION by up to {overload.max():,.1f} MW, since its assets cannot give "
-                "way that far: see undeliverable_mw. Check the export limit and the outages."
-            )
+    plan = planner.plan(with_offer(view, offer))
+    other_calls = planner.under_other_calls(plan)
+    without = view.book
+    if not planner.has_position:
+        without = planner.plan(view.book).book if plan.book[view.gate.product].any() else plan.book
+    return Finished(
+        offer=offer,
+        start=planner.problem.initial,
+        plan=plan,
+        other_calls=other_calls,
+        book_without=without,
+        store_values=planner.problem.store_values,
+        notes=[*rounding.notes, *_call_warnings(view, plan, other_calls), *_warnings(view, plan)],
+    )
+
+
+def _warnings(view: BidView, plan: Plan) -> Iterator[str]:
+    if plan.missed.any():
+        yield Caution(
+            f"THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true. {_what_is_missed(view, plan)}"
         )
-    return Finished(offer=offer, book=book, start=start, plan=plan, missed=missed + overload, notes=notes)
+    if plan.overload.any():
+        yield Caution(
+            f"THE PLAN OVERLOADS THE CONNECTION by up to {plan.overload.max():,.1f} MW, since its assets cannot give "
+            "way that far: see undeliverable_mw. Check the export limit and the outages."
+        )
 
 
-def _warnings(view: BidView, book: Book, missed: np.ndarray) -> list[str]:
-    if not missed.any():
-        return []
-    energy = missed.sum() * view.hours
-    cannot = "THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true."
-    if any(book[reserve.name].any() for reserve in view.plant.reserves):
-        return [
-            Caution(
-                f"{cannot} With what is committed, {energy:,.1f} MWh would be settled as imbalance, or be missing from "
-                "its reserve: see undeliverable_mw. Check the state, and offer less."
-            )
-        ]
-    position = view.plant.position(book)
+def _what_is_missed(view: BidView, plan: Plan) -> str:
+    energy = plan.missed.sum() * view.hours
+    if any(plan.book[reserve.name].any() for reserve in view.plant.reserves):
+        return (
+            f"With what is committed, {energy:,.1f} MWh would be settled as imbalance, or be missing from its reserve: "
+            "see undeliverable_mw. Check the state and the connection's limits, and offer less."
+        )
+    position = view.plant.position(plan.book)
     sold = np.maximum(position, 0).sum() * view.hours
     bought = np.maximum(-position, 0).sum() * view.hours
-    return [
-        Caution(
-            f"{cannot} It sells {sold:,.1f} MWh and buys {bought:,.1f}, of which {energy:,.1f} would be settled as "
-            "imbalance: see undeliverable_mw. Send it only if you mean to deviate, and your balancing code allows that."
+    return (
+        f"It sells {sold:,.1f} MWh and buys {bought:,.1f}, of which {energy:,.1f} would be settled as imbalance: see "
+        "undeliverable_mw. Send it only if you mean to deviate, and your balancing code allows that."
+    )
+
+
+def _call_warnings(view: BidView, usual: Plan, other_calls: dict[str, Plan]) -> Iterator[str]:
+    """The cases in which more is missed than under the usual calls."""
+    energy = {case: round(plan.undeliverable.sum() * view.hours, 1) for case, plan in other_calls.items()}
+    worse = [case for case in energy if energy[case] > round(usual.undeliverable.sum() * view.hours, 1)]
+    if worse:
+        missed = "; ".join(f"{energy[case]:,.1f} MWh under {CALL_CASES[case]}" for case in worse)
+        yield Caution(
+            f"The plan leans on the usual calls. With nothing traded later, it misses {missed}. See "
+            f"undeliverable_{worse[0]}_mw and its like, and be ready to trade that on the day, or offer less."
         )
-    ]

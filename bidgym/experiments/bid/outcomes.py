@@ -1,98 +1,183 @@
-"""What an offer can be expected to earn and deliver, and the table that says so."""
+"""What an offer can be expected to earn and deliver."""
 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
+from bidgym.data.forecasting.marginal_prices import MarginalPrices
+from bidgym.data.forecasting.products import USUAL_DAYS
 from bidgym.data.forecasting.scenarios import ScenarioModel
-from bidgym.data.series import DAY_AHEAD, Series, map_arrays
+from bidgym.data.series import DAY_AHEAD, MARGINAL, Series, map_arrays
+from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, record, stack_steps
-from bidgym.envs.core.trading import at_table_prices
+from bidgym.envs.core.trading import Commitments
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
-from bidgym.experiments.bid.commitments import POSITION_COLUMN, book_column
+from bidgym.envs.products.base import Commitment
+from bidgym.envs.products.reserve import Reserve
+from bidgym.experiments.bid.commitments import Sales
 from bidgym.experiments.bid.finishing import Finished
-from bidgym.policies.optimising.expected_day import first_open_step, is_closed, laid_out
+from bidgym.policies.optimising.expected_day import first_open_step, laid_out
 from bidgym.policies.registry import make_policy
+
+_ROWS = 396
+"""Equally likely scenarios, where calls or an auction's result vary too: four for each draw of `MarginalPrices`."""
+
+
+class Earnings(NamedTuple):
+    """How a day ends. Arrays are by scenario."""
+
+    profit: np.ndarray
+    """With `stored_value`."""
+    stored_value: np.ndarray
+    """What the change in the stores is worth to the next day."""
+    stored_change: np.ndarray
+    """MWh."""
 
 
 class Outcomes(NamedTuple):
-    """How the day goes in each scenario of forecast errors."""
+    """How the day goes in each scenario of forecast errors, calls and the auction's result."""
 
-    trace: Trace
-    """A row for each scenario, from the first step that is planned."""
     probability: np.ndarray
+    delivered: np.ndarray
+    """MW by scenario and step, from the first that is planned, if the offer is accepted."""
+    day: Earnings
+    """With all that is committed."""
+    profit: np.ndarray
+    """By scenario: the part of the day's profit that is this offer's."""
+    chance: np.ndarray | None
+    """By step: that the offer is accepted, if it has a limit price."""
 
     def percentiles(self, values: np.ndarray) -> np.ndarray:
         """The 5th and the 95th, over the scenarios."""
         return np.quantile(values, [0.05, 0.95], axis=0, weights=self.probability, method="inverted_cdf")
 
 
-def likely_outcomes(view: BidView, day: Series, finished: Finished, past: Episodes) -> Outcomes:
-    """The finished offer under `rule`'s dispatch, with the forecast errors of each past day that is like this one."""
-    plant, steps = view.plant, len(day.price)
+def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales, past: Episodes) -> Outcomes:
+    """The finished offer under `rule`'s dispatch, with the errors and the calls of past days.
+
+    `sales` are those of the earlier gates. A rejected block earns what the day would without this offer.
+    """
+    product = view.plant.product(view.gate.product)
+    results = [] if product.name == DAY_AHEAD else _auction_results(view, day, finished, past)
+    is_priced = bool(results) and results[0].offered is not None
+    scenarios, probability = _scenarios(view, day, past, in_equal_rows=len(results) > 1)
+    days = _Days(view, finished, sales, scenarios)
+    if product.name == DAY_AHEAD:  # Only its price differs among the scenarios.
+        own = product.commit(view, map_arrays(days.in_each, finished.offer), scenarios)
+    elif is_priced:  # Its pay is added below.
+        own = Commitment(mw=days.in_each(results[0].offered), price=np.zeros_like(scenarios.price))
+    else:
+        own = map_arrays(days.in_each, results[0])
+    trace = days.played(finished.plan.book, {product.name: own})
+    whole = days.earnings(trace)
+    if product.name == DAY_AHEAD:
+        return Outcomes(probability, trace.delivered, whole, whole.profit - days.earned_by_reserve(), chance=None)
+    without = days.earnings(days.played(finished.book_without, {})) if own.mw.any() else whole
+    chance = None
+    if is_priced:
+        draw = np.arange(len(probability)) % len(results)
+        sold = np.array([result.mw for result in results])
+        pay = np.array([result.mw @ result.price for result in results]) * view.hours
+        share = (np.abs(sold).sum(axis=1) / (np.abs(results[0].offered).sum() or 1.0))[draw]
+        whole = Earnings._make(base + share * (full - base) for full, base in zip(whole, without, strict=True))
+        whole = whole._replace(profit=whole.profit + pay[draw])
+        chance = np.where(results[0].offered != 0, (sold != 0).mean(axis=0), np.nan)
+    return Outcomes(probability, trace.delivered, whole, whole.profit - without.profit, chance)
+
+
+def _auction_results(view: BidView, day: Series, finished: Finished, past: Episodes) -> list[Commitment]:
+    """Equally likely commitments for the offer. Where its price decides, each has the price that it is paid."""
+    product = view.plant.product(view.gate.product)
+    expected = view.products[product.name]
+    certain = product.commit(view, finished.offer, day)
+    if certain.offered is None:
+        return [certain]
+    if not isinstance(product, Reserve):
+        return [certain._replace(price=expected.price) if certain.price is None else certain]
+    draws = MarginalPrices(past.series, product.name).draws(expected, view.price_scale)
+    # As cleared, the pay rises with the marginal price, and its mean is the forecast.
+    mean = draws.mean(axis=0)
+    as_cleared = expected.price * np.divide(draws, mean, out=np.ones_like(draws), where=mean > 0)
+    results = []
+    for marginal, price in zip(draws, as_cleared, strict=True):
+        clearing = expected._replace(further={MARGINAL: marginal})
+        result = product.commit(view, finished.offer, day._replace(products={product.name: clearing}))
+        results.append(result._replace(price=price) if result.price is None else result)
+    return results
+
+
+def _scenarios(view: BidView, day: Series, past: Episodes, *, in_equal_rows: bool) -> tuple[Series, np.ndarray]:
+    """Days with the scenarios on their last axis, and their probabilities. Each has the calls of one recent day."""
+    plant, clock = view.plant, standard_clock(len(day.price), view.hours)
     model = ScenarioModel(past.series, plant.resources, gains=plant.market.allows_gains)
     if view.price is not None:  # The day-ahead auction has cleared.
         model.price_error[:] = 0.0
     # The outcomes of a day that is still to come are its latest forecasts.
     expected = day.outcomes()._replace(price_forecast=day.price, forecast=day.actual, later_forecast={})
-    scenarios, probability = model.draw(expected, model.analogues, standard_clock(steps, view.hours))
-    scenarios = scenarios.map(np.transpose)
-
-    def in_each(values: np.ndarray) -> np.ndarray:
-        return np.repeat(values[..., None], len(probability), axis=-1)
-
-    product = plant.product(view.gate.product)
-    sold = map_arrays(in_each, at_table_prices(finished.book))
-    if product.name == DAY_AHEAD:  # Only its price differs among the scenarios.
-        sold[product.name] = product.commit(view, map_arrays(in_each, finished.offer), scenarios)
-    else:
-        sold[product.name] = map_arrays(in_each, product.commit(view, finished.offer, day))
-    cleared = laid_out(view, scenarios, sold, view.days_left)
-    rest = range(first_open_step(view), steps)
-    outcomes = run_steps(np, plant, view.hours, cleared, rest, finished.start, make_policy("rule", plant))
-    return Outcomes(trace=stack_steps([record(np, plant, outcome) for outcome in outcomes]), probability=probability)
+    scenarios, probability = model.draw(expected, model.analogues, clock)
+    called = [each.name for each in plant.reserves if each.call_sign and view.products[each.name].activation.any()]
+    if called or in_equal_rows:
+        random = np.random.default_rng(0)
+        rows = random.permutation(np.searchsorted(probability.cumsum(), (np.arange(_ROWS) + 0.5) / _ROWS))
+        scenarios, probability = scenarios.map(lambda values: values[rows]), np.full(_ROWS, 1 / _ROWS)
+        products, order = dict(scenarios.products), random.permutation(_ROWS)
+        for name in called:
+            recent = past.series.products[name].activation[-USUAL_DAYS:, clock]
+            energy_price = products[name].energy_price + scenarios.price - day.price
+            products[name] = products[name]._replace(activation=recent[order % len(recent)], energy_price=energy_price)
+        scenarios = scenarios._replace(products=products)
+    return scenarios.map(np.transpose), probability
 
 
-def offer_table(view: BidView, finished: Finished, outcomes: Outcomes, times: pd.DatetimeIndex) -> pd.DataFrame:
-    """A row for each of the day's local `times`. The plan is blank before a gate on the delivery day begins."""
-    plant, plan, product = view.plant, finished.plan, view.gate.product
-    traded = plant.product(product)
-    low, high = outcomes.percentiles(outcomes.trace.delivered)
-    planned = {
-        "delivery_mw": outcomes.probability @ outcomes.trace.delivered,
-        "delivery_p05_mw": low,
-        "delivery_p95_mw": high,
-        **{f"planned_{asset.name}_mw": plan.parts[f"{asset.name}.power"] for asset in plant.assets},
-        "planned_stored_mwh": plan.stored,
-    }
-    before = first_open_step(view)
-    columns = {
-        "local_time": [time.isoformat(timespec="minutes") for time in times],
-        **traded.offer_columns(view, finished.offer),
-        "price_forecast": traded.expected_price(view),
-        "output_forecast_mw": view.output_forecast,
-        "position_at_forecast_mw": plant.position(finished.book),
-        **{name: np.pad(values, (before, 0), constant_values=np.nan) for name, values in planned.items()},
-        "undeliverable_mw": np.pad(finished.missed, (before, 0)),
-        **_book_columns(view, finished),
-    }
-    table = pd.DataFrame(columns, times.tz_convert("UTC").rename("time")).round(3)
-    return table.replace(-0.0, 0.0)
+class _Days:
+    """Plays books through the same scenarios."""
 
+    def __init__(self, view: BidView, finished: Finished, sales: Sales, scenarios: Series) -> None:
+        self.view = view
+        self.finished = finished
+        self.scenarios = scenarios
+        self.prices = {}
+        """By product that is paid as bid: its price by step."""
+        for name in (each.name for each in view.plant.products if each.paid_as_bid):
+            asked = sales[name].asked if name in sales else None
+            self.prices[name] = view.products[name].price if asked is None else asked
 
-def _book_columns(view: BidView, finished: Finished) -> dict[str, np.ndarray]:
-    """What is committed if this offer is accepted, for the next gate to read. Price steps leave that open."""
-    plant, own = view.plant, view.gate.product
-    if not plant.products:
-        return {}
-    sure = [name for name in plant.timeline.closing_times if is_closed(view, name)]
-    if own != DAY_AHEAD or not plant.market.price_steps:
-        sure.append(own)
-    columns = {book_column(name): finished.book[name] for name in sure}
-    if DAY_AHEAD in sure:
-        columns[POSITION_COLUMN] = plant.position(finished.book)
-    return columns
+    def in_each(self, values: np.ndarray) -> np.ndarray:
+        return np.repeat(values[..., None], self.scenarios.price.shape[-1], axis=-1)
+
+    def played(self, book: Book, instead: Commitments) -> Trace:
+        """A row for each scenario, from the first step that is planned. `instead` overrules the book."""
+        view, plant = self.view, self.view.plant
+        sold = {name: Commitment(mw=megawatts, price=self.prices.get(name)) for name, megawatts in book.items()}
+        cleared = laid_out(view, self.scenarios, map_arrays(self.in_each, sold) | instead, view.days_left)
+        rest = range(first_open_step(view), len(view.price_forecast))
+        outcomes = run_steps(np, plant, view.hours, cleared, rest, self.finished.start, make_policy("rule", plant))
+        return stack_steps([record(np, plant, outcome) for outcome in outcomes])
+
+    def earnings(self, trace: Trace) -> Earnings:
+        """A store without a curve in `Finished.store_values` is valued at the day's mean price."""
+        view, start = self.view, self.finished.start
+        value = np.zeros(len(trace.profit))
+        for asset in view.plant.assets:
+            if not (store := asset.store):
+                continue
+            levels = getattr(start[asset.name], store.field), trace.parts[f"{asset.name}.{store.field}"][:, -1]
+            first, last = ((level - store.reference) * store.mwh_per_unit for level in levels)
+            if (curve := self.finished.store_values.get(asset.name)) is None:
+                value += (last - first) * max(view.day_ahead_price.mean(), 0.0)
+            else:
+                value += np.interp(last, *curve) - np.interp(first, *curve)
+        change = trace.stored[:, -1] - view.plant.stored(SCALAR, start)
+        return Earnings(profit=trace.profit.sum(axis=1) + value, stored_value=value, stored_change=change)
+
+    def earned_by_reserve(self) -> np.ndarray | float:
+        """By scenario: what the commitments before the day-ahead gate add to a day on which nothing else is sold."""
+        book = self.view.book
+        if not any(megawatts.any() for megawatts in book.values()):
+            return 0.0
+        with_them, without = (self.earnings(self.played(each, {})) for each in (book, map_arrays(np.zeros_like, book)))
+        return with_them.profit - without.profit

@@ -1,53 +1,44 @@
-"""Offers in whole ticks that can still be delivered."""
+"""Offers in whole ticks or lots that can still be delivered."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from bidgym.baselines.deliverable import nearest_deliverable, plan_delivery
-from bidgym.baselines.problem import Optimum, Problem
-from bidgym.data.series import DAY_AHEAD
+from bidgym.baselines.deliverable import nearest_deliverable
+from bidgym.baselines.problem import Problem
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import coarsen
 from bidgym.envs.core.views import BidView
 from bidgym.envs.grid import Limits
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.products.base import Offer
+from bidgym.envs.products.reserve import Reserve, ReserveBid
 from bidgym.envs.products.stacked import StackedProduct
 from bidgym.errors import InputError
-from bidgym.policies.base import Policy
-from bidgym.policies.optimising.expected_day import (
-    expected_day,
-    first_open_step,
-    forecast_problem,
-    is_closed,
-    without_auctions,
-)
+from bidgym.experiments.bid.orders import PRICE_TICK
+from bidgym.experiments.bid.plans import FINEST_TICK, NOISE, Planner
+from bidgym.policies.optimising.expected_day import expected_day, without_auctions
 
 USUAL_TICK = 0.1
-_FINEST_TICK = 0.001
 _FEWEST_TICKS = 20
 """A plant whose rating is fewer of the usual ticks would lose too much to rounding."""
 _TICKS_MOVED = 3
 """How far a quantity may move, to find whole ticks that can be delivered."""
-_NOISE = 1e-5
-"""A solver's error, which must not tip a quantity into the next tick."""
 _NOISE_DECIMALS = 5
 
 
 def tick_for(limits: Limits, given: float | None) -> tuple[float, list[str]]:
     """The tick to round to, and a note if it is not the usual one."""
     if given is not None:
-        if isinstance(given, bool | str) or not (given == 0 or _FINEST_TICK <= given <= limits.rating):
+        if isinstance(given, bool | str) or not (given == 0 or FINEST_TICK <= given <= limits.rating):
             raise InputError(
-                f"--tick is {given!r}, but must be 0, or from {_FINEST_TICK} to the plant's {limits.rating:g} MW."
+                f"--tick is {given!r}, but must be 0, or from {FINEST_TICK} to the plant's {limits.rating:g} MW."
             )
         return given, []
     if limits.rating >= _FEWEST_TICKS * USUAL_TICK:
         return USUAL_TICK, []
-    return _FINEST_TICK, [f"The plant is small, so offers are in kW. Exchanges take {USUAL_TICK} MW: see --tick."]
+    return FINEST_TICK, [f"The plant is small, so offers are in kW. Exchanges take {USUAL_TICK} MW: see --tick."]
 
 
 def with_offer(view: BidView, offer: Offer) -> Book:
@@ -59,35 +50,19 @@ def with_offer(view: BidView, offer: Offer) -> Book:
 class Rounding:
     """Moves an offer to whole ticks. With `make_deliverable`, energy first moves to the nearest deliverable sale."""
 
-    def __init__(self, view: BidView, tick: float, make_deliverable: bool) -> None:
-        self.view = view
+    def __init__(self, planner: Planner, tick: float, make_deliverable: bool) -> None:
+        self.planner = planner
+        self.view, self.problem, self.rest = planner.view, planner.problem, planner.rest
         self.tick = tick
         self.make_deliverable = make_deliverable
-        self.rest = slice(first_open_step(view), None)  # The steps that are still to be planned.
         self.notes: list[str] = []
-        problem = forecast_problem(view, Policy())
-        plant = view.plant
-        if any(is_closed(view, each.name) or each.name == view.gate.product for each in plant.auctions):
-            plant = plant.with_settings({"market.auction_minutes": None})  # Later auctions trade single steps.
-        self.problem = replace(problem, plant=plant, reserved=self._reserved(view.book))
-
-    def _reserved(self, book: Book) -> Book:
-        return {name: sold[self.rest] for name, sold in self.view.plant.apart_from_energy(book).items()}
-
-    def delivery(self, book: Book) -> tuple[Optimum, np.ndarray]:
-        """The schedule for a book, and the MW that it misses by more than rounding explains."""
-        view = self.view
-        problem = replace(without_auctions(self.problem), reserved=self._reserved(book))
-        has_position = view.gate.product == DAY_AHEAD or is_closed(view, DAY_AHEAD)
-        position = view.plant.position(book)[self.rest] if has_position else None
-        optimum, missed = plan_delivery(problem, position)
-        tolerance = max(self.tick / 2, _FINEST_TICK) + _NOISE * view.limits.rating
-        return optimum, np.where(missed > tolerance, missed, 0.0)
 
     def rounded(self, offer: Offer) -> Offer:
-        """Reserve and firm power are rounded towards zero, and other energy to ticks that are near."""
+        """Reserve and firm power are rounded towards zero, other energy to ticks that are near, and prices down."""
         view, tick = self.view, self.tick
         if isinstance(product := view.plant.product(view.gate.product), StackedProduct):
+            if isinstance(offer, ReserveBid):
+                offer = offer._replace(price=np.floor(np.round(offer.price / PRICE_TICK, _NOISE_DECIMALS)) * PRICE_TICK)
             _, *other_fields = offer
             return offer._make([self._stacked(product, offer), *other_fields])
         if view.plant.market.offer_form == "firm":
@@ -103,19 +78,21 @@ class Rounding:
         tick = self.tick
         if not product.moves_position:
             sold = product.projected(self.view, offer[0])
-            return np.trunc(np.round(sold / tick, _NOISE_DECIMALS)) * tick if tick else sold
+            if not tick or (isinstance(product, Reserve) and product.lot):
+                return sold
+            return np.trunc(np.round(sold / tick, _NOISE_DECIMALS)) * tick
         trade = np.pad(self._nearest(product.quote(self.view, offer[0])), (self.rest.start, 0))
         if not tick:
             return trade
         least, most = product.allowed(self.view)
-        return np.clip(np.round(trade / tick), np.ceil(least / tick - _NOISE), np.floor(most / tick + _NOISE)) * tick
+        return np.clip(np.round(trade / tick), np.ceil(least / tick - NOISE), np.floor(most / tick + NOISE)) * tick
 
     def _nearest(self, offer: Offer) -> np.ndarray:
         """The MW to sell at the forecast price, from the first step that is planned."""
         product = self.view.gate.product
         book = with_offer(self.view, offer)
         problem = without_auctions(self.problem, but=product)
-        _, missed = self.delivery(book)
+        _, missed = self.planner.delivery(book)
         deliverable = not missed.any()
         asked = wanted = book[product][self.rest]
         if self.make_deliverable and not deliverable:
@@ -136,8 +113,8 @@ def _position(problem: Problem, offer: Offer) -> np.ndarray:
 def _in_ticks(megawatts: np.ndarray, tick: float, limits: Limits, rounding: Callable[..., np.ndarray]) -> np.ndarray:
     if not tick:
         return megawatts
-    fewest_ticks = math.ceil(limits.min_offer / tick - _NOISE)
-    most_ticks = math.floor(limits.max_offer / tick + _NOISE)
+    fewest_ticks = math.ceil(limits.min_offer / tick - NOISE)
+    most_ticks = math.floor(limits.max_offer / tick + NOISE)
     ticks = rounding(np.round(megawatts / tick, _NOISE_DECIMALS))
     return np.clip(ticks, fewest_ticks, most_ticks) * tick
 
@@ -151,6 +128,6 @@ def _curve_through(problem: Problem, offer: Curve, position: np.ndarray, tick: f
     cleared_before = coarsen(_position(problem, offer), steps)
     rounded = _in_ticks(rising, tick, limits, np.trunc)
     # The band that clears takes the new position. Those below it stay at or below that, and those above it at or above.
-    clears = np.abs(rising - cleared_before) <= _NOISE
+    clears = np.abs(rising - cleared_before) <= NOISE
     others = np.where(rising < cleared_before, np.minimum(rounded, to_clear), np.maximum(rounded, to_clear))
     return Curve(np.where(clears, to_clear, others))

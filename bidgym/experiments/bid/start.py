@@ -1,33 +1,26 @@
-"""The plant as the delivery day begins: as the user gives it, or rolled forward from the gate."""
+"""The plant's state as the user gives it, and what stands in for any part that is left out."""
 
 import numbers
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bidgym.data.clock import on_standard_day
-from bidgym.data.columns import stamp
-from bidgym.data.reading import ReadOptions, read_table
-from bidgym.data.series import DAY_AHEAD, map_arrays
-from bidgym.envs.assets.base import State
+from bidgym.envs.assets.base import Asset, State
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.trading import empty_book
+from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import BidView
-from bidgym.envs.loading import DataLike
-from bidgym.envs.markets.auction import Curve
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.bid.commitments import POSITION_COLUMN, check_book, read_commitments, reading_megawatts
-from bidgym.policies.optimising.expected_day import state_at_midnight
-from bidgym.policies.registry import make_policy
+from bidgym.notes import Caution
 
-_OFFER_COLUMN = "offer_mw"
+_DRAWN = "drawn"
+"""The field of a state that counts the MWh drawn since midnight."""
+_METER_ERROR = 0.005
+"""The share of a store's range by which a measured level may pass what the store can be at."""
 
 
-def state_from(plant: Plant, given: Mapping[str, float], hours: float) -> dict[str, State]:
+def state_from(plant: Plant, given: Mapping[str, float], hours: float, notes: list[str]) -> dict[str, State]:
     """The plant's initial state with `{"asset.field": value}` applied."""
     state = plant.initial_state(hours)
     known = state_values(state)
@@ -38,84 +31,83 @@ def state_from(plant: Plant, given: Mapping[str, float], hours: float) -> dict[s
             raise InputError(f"The state {key} is {value!r}, but must be a number.")
         name, _, field = key.partition(".")
         state[name] = state[name]._replace(**{field: float(value)})
-    for asset in plant.assets:
-        asset.check_state(state[asset.name])
+    return state | {asset.name: _checked(asset, state[asset.name], notes) for asset in plant.assets}
+
+
+def _checked(asset: Asset, state: State, notes: list[str]) -> State:
+    """An asset's state. A level that it refuses is taken at its limit, if a meter's error explains the difference."""
+    store = asset.store or asset.daily_store
+    try:
+        asset.check_state(state)
+    except InputError:
+        if store is None:
+            raise
+        level = getattr(state, store.field)
+        limit = float(np.clip(level, store.least, store.most))
+        if not 0 < abs(level - limit) <= _METER_ERROR * (store.most - store.least):
+            raise
+        state = state._replace(**{store.field: limit})
+        asset.check_state(state)
+        notes.append(
+            Caution(f"{asset.name}.{store.field} is {level:g}, just past its limit, and is taken as {limit:g}.")
+        )
     return state
 
 
 def state_values(state: Mapping[str, State]) -> dict[str, float]:
-    """The reverse: the assets' single numbers, by `asset.field`."""
+    """The reverse of `state_from`: the assets' single numbers, by `asset.field`."""
     values: dict[str, float] = {}
     for name, own in state.items():
-        if own and name != "market":
+        if own and name not in ("market", "grid"):
             fields: dict[str, Any] = own._asdict()
             values |= {f"{name}.{field}": float(value) for field, value in fields.items() if np.ndim(value) == 0}
     return values
 
 
-def rolled_forward(view: BidView, position: DataLike, midnight: pd.Timestamp, reading: ReadOptions) -> dict[str, State]:
-    """Where delivering the rest of today's `position` takes the plant from the view's state, on today's forecasts."""
-    assert view.history is not None
-    history = map_arrays(lambda values: on_standard_day(values, view.hours), view.history)
-    sold = _todays_position(view, position, history.price, midnight, reading)
-    book = empty_book(np, view.plant, sold) | {DAY_AHEAD: sold} | _todays_reserves(view, position, midnight, reading)
-    check_book(view.plant, book, "--position")
-    products = map_arrays(lambda values: on_standard_day(values, view.hours), view.products)
-    now = view._replace(first_day=False, position=sold, book_today=book, history=history, products=products)
-    return state_at_midnight(now, make_policy("rule", view.plant))
+def left_out(state: Mapping[str, State], given: Mapping[str, float], notes: list[str], *, flag: str) -> list[str]:
+    """Warn of the parts of a state that `flag` does not give. Gives the assets whose MWh drawn today are among them."""
+    lacking = {key: value for key, value in state_values(state).items() if key not in given}
+    counters = [key for key in lacking if key.endswith(f".{_DRAWN}")]
+    if assumed := in_words({key: value for key, value in lacking.items() if key not in counters}):
+        if given:
+            notes.append(Caution(f"{flag} leaves out part of the plant, which is taken as {assumed}. Give that too."))
+        else:
+            notes.append(Caution(f"No state is given, so it is taken as {assumed}. Give --state-now and --position."))
+    return [key.partition(".")[0] for key in counters]
 
 
-def _todays_position(
-    view: BidView, given: DataLike, price: np.ndarray, midnight: pd.Timestamp, reading: ReadOptions
-) -> np.ndarray:
-    """MW by step of the 24 hours up to `midnight`. Only those from the gate on are read."""
-    if isinstance(given, numbers.Real):
-        return np.full(len(price), float(given))
-    minutes = round(60 * view.hours)
-    market = view.plant.market
-    first = view.gate.step(view.hours)
-    reading = reading_megawatts(reading, (POSITION_COLUMN, _OFFER_COLUMN), minutes)
-    table = read_table(given, reading)
-    has_position = POSITION_COLUMN in table.frame
-    # With several products, one gate's offer is only a part of the position.
-    has_offer = _OFFER_COLUMN in table.frame and not view.plant.products
-    if not (has_position or has_offer):
-        raise InputError(
-            f"{table.name} has no column {POSITION_COLUMN}. Give --position the MW sold for each interval of today "
-            "under that header, yesterday's file of offers, or one number."
+def with_cycles_used(view: BidView, book: Book, output: np.ndarray, not_given: list[str], notes: list[str]) -> BidView:
+    """The view with the MWh drawn since midnight, for the stores in `not_given`.
+
+    Each is taken to have given all that it could of what today's `book` and its usual calls ask beyond `output`.
+    """
+    plant, state = view.plant, dict(view.state)
+    until_now = len(output) - round(24 / view.hours) + view.gate.step(view.hours)  # The day may have 23 or 25 hours.
+    asked = (plant.grid.at_plant(np, plant.position(book) + called(plant, book, view.products)) - output)[:until_now]
+    for name in not_given:
+        _, most = plant[name].offer_range(np)
+        drawn = plant[name].cycled({"power": np.clip(asked, 0.0, most)}, view.hours).drawn
+        state[name] = state[name]._replace(**{_DRAWN: float(drawn)})
+        notes.append(
+            Caution(
+                f"--state-now has no {name}.{_DRAWN}, the MWh drawn since midnight that count against its cycles. It "
+                f"is taken as {drawn:.4g}, which today's commitments have asked so far. Give the measured figure."
+            )
         )
-    names = [POSITION_COLUMN if has_position else _OFFER_COLUMN]
-    if not has_position and market.price_steps:
-        headers = {f"band_{number}": f"{_OFFER_COLUMN}_from_{at:g}" for number, at in enumerate(market.price_steps, 1)}
-        names += headers
-        mapped = tuple(f"{name}={header}" for name, header in headers.items())
-        table = read_table(given, replace(reading, known=tuple(names), columns=mapped))
-    times = _times_before(midnight, len(price), minutes)
-    quantities = table.frame[names].reindex(times)
-    lacking = quantities.iloc[first:].isna().any(axis=1)
-    if lacking.any():
-        raise InputError(
-            f"{table.name} has no position at {stamp(lacking.idxmax())}. Give --position today's, from the gate at "
-            f"{stamp(times[first])} to {stamp(midnight)}."
-        )
-    by_band = np.nan_to_num(quantities.to_numpy().T)
-    for band in by_band:
-        check_book(view.plant, empty_book(np, view.plant, band) | {DAY_AHEAD: band}, table.name)
-    if len(names) == 1:
-        return by_band[0]
-    curve = Curve(by_band[:, :: market.period_steps(view.hours)])
-    return market.clear(np, view.limits, curve, price, view.hours)
+    return view._replace(state=state)
 
 
-def _todays_reserves(view: BidView, given: DataLike, midnight: pd.Timestamp, reading: ReadOptions) -> Book:
-    """Those that the table of today's position has."""
-    if isinstance(given, numbers.Real) or not view.plant.reserves:
-        return {}
-    times = _times_before(midnight, round(24 / view.hours), round(60 * view.hours))
-    sold = read_commitments(view.plant, given, times, reading).iloc[:-1].fillna(0.0)
-    return {each.name: sold[each.name].to_numpy() for each in view.plant.reserves if each.name in sold}
+def recovery_notes(plant: Plant, start: Mapping[str, State]) -> Iterator[str]:
+    """For each store that the plan starts outside its window."""
+    for asset in plant.assets:
+        if store := asset.store:
+            level = getattr(start[asset.name], store.field)
+            if round(level - np.clip(level, store.least, store.most), 3):
+                yield Caution(
+                    f"{asset.name}.{store.field} starts at {level:.4g}, outside its window of {store.least:g} to "
+                    f"{store.most:g}. It moves only towards that until it is back, which the planners aim for first."
+                )
 
 
-def _times_before(midnight: pd.Timestamp, steps: int, minutes: int) -> pd.DatetimeIndex:
-    """The starts of the last `steps` intervals before `midnight`."""
-    return pd.date_range(end=midnight, periods=steps + 1, freq=f"{minutes}min")[:-1]
+def in_words(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name}={value:.4g}" for name, value in values.items())

@@ -53,7 +53,7 @@ def test_expected_profit_with_a_history_of_exact_forecasts():
     )
     offers = bidgym.bid("wind-pv", forecast("2025-06-01", 24, wind_forecast=np.full(24, 30)), history, settings=WIND)
     assert (offers.policy, offers.expected_profit, offers.profit_std) == (
-        "stochastic",
+        "lookahead",
         pytest.approx(24 * 30 * 33),
         pytest.approx(0),
     )
