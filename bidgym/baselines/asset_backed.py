@@ -2,8 +2,8 @@
 
 After every auction the position is a schedule that the plant could deliver, and the last one is delivered.
 Only the part of a delivery that no auction lets it trade is left to imbalance: the shape within a day-ahead period,
-where later auctions are not held or limit their trades. It is the "perfect" of the industry's percent of perfect:
-a reference, and no bound.
+where later auctions are not held or limit their trades. It delivers every automatic call. It is the "perfect" of the
+industry's percent of perfect: a reference, and no bound.
 
 With one auction, it is the optimum under a rule by which no deviation gains, since none is then worth making.
 With several, each earlier position must also be delivered by a copy of the plant that exists only in the model.
@@ -17,6 +17,7 @@ import numpy as np
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.diving import dive
 from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.lots import solve_with_lots
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
 from bidgym.baselines.problem import Optimum, Problem
@@ -54,10 +55,11 @@ def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
     """
     programme = build(Context(problem))
     back_every_position(programme)
-    model = programme.context.model
+    model, day_of_step = programme.context.model, problem.horizon.day_of_step
     solution = None
     if problem.horizon.shape[1] > _MOST_STEPS_SEARCHED:
-        solution = dive(model) or solve_in_windows(model, problem.horizon.day_of_step, effort, tighten=False)
+        solution = solve_with_lots(model, day_of_step, effort) if model.lots.size else dive(model)
+        solution = solution or solve_in_windows(model, day_of_step, effort, tighten=False)
     return _without_deterrent(programme, solution or solve_model(model, effort))
 
 
@@ -88,6 +90,8 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
             traded_by_step = traded_by_step | trades_any_shape(context.plant, product, context.series, context.hours)
         if product == products[-1]:
             missed = _total_deviation(context, programme.delivered - position - call, traded_by_step)
+            if context.plant.automatic:
+                missed = missed + _calls_offset(context, position + call, traded_by_step)
         elif product == DAY_AHEAD and problem.position is not None:
             continue
         else:
@@ -124,6 +128,22 @@ def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool)
             context.model.equal("the energy at the end", block.stored_change, context.blocks[name].stored_change)
     shortage = hold_reserve(copy, context.book, call, delivered) if context.plant.reserves else 0.0
     return delivered, shortage
+
+
+def _calls_offset(context: Context, due: Linear, traded_by_step: np.ndarray) -> Linear | float:
+    """Σ |the stores' MW beyond what is due − the period's mean of that|, in periods with automatic calls.
+
+    Within a period of the day-ahead auction, foresight could otherwise move a call to a step in which it costs less.
+    """
+    plant, steps = context.plant, context.plant.market.period_steps(context.hours)
+    scenarios, length = context.shape
+    if steps == 1 or length % steps:
+        return 0.0
+    is_called = sum(context.series.products[each.name].activation for each in plant.automatic) > 0
+    counts = np.reshape(is_called, (scenarios, -1, steps)).any(axis=2).repeat(steps, axis=1) & ~traded_by_step
+    beyond = sum(context.blocks[asset.name].power for asset in plant.holders) - due
+    mean = context.sum_by_period(beyond)[:, np.arange(length) // steps] / steps
+    return context.model.magnitude("a call that is offset", (beyond - mean) * counts).sum()
 
 
 def _total_deviation(context: Context, deviation: Linear, traded_by_step: np.ndarray) -> Linear:

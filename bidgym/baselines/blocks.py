@@ -198,10 +198,11 @@ class Context:
         """A resource in its own unit."""
         return self.input(name, self.actual[name])
 
-    def commitment(self, product: StackedProduct) -> Linear:
+    def commitment(self, product: StackedProduct, lot: float = 0.0) -> Linear:
         """The MW of a product: a variable for each of its blocks, within its `bounds` where its auction is held.
 
         Scenarios that share their offers share it, unless it is energy, which is traded once more is known.
+        With a `lot` above 0 it is a whole multiple of that.
         """
         if (given := self.problem.reserved.get(product.name)) is not None:
             return Linear.of(given).broadcast(self.shape)
@@ -217,7 +218,11 @@ class Context:
         if self.problem.shared_offers and not product.moves_position:
             held = held.min(axis=0, keepdims=True)
         least, most = product.bounds(np, self.plant)
-        return self.model.variable(held.shape, least * held, most * held)[:, block_of_step].broadcast(self.shape)
+        if lot:
+            by_block = lot * self.model.whole_lots(held.shape, round(least / lot) * held, round(most / lot) * held)
+        else:
+            by_block = self.model.variable(held.shape, least * held, most * held)
+        return by_block[:, block_of_step].broadcast(self.shape)
 
     def terms(self, product: StackedProduct) -> Terms:
         """A product's `Terms`, as the environment works them out for each day."""

@@ -1,6 +1,7 @@
 """A plant's whole MILP: its assets' blocks, the connection and the market rule."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +11,17 @@ from bidgym.baselines.connection import connect
 from bidgym.baselines.kinds import constraints_in, shortcuts_for
 from bidgym.baselines.markets import MARKET_CONSTRAINTS
 from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.lots import solve_with_lots
 from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
 from bidgym.baselines.problem import Optimum, Problem, StoreValue
 from bidgym.data.series import DAY_AHEAD
+from bidgym.envs.core.ops import TINY
+from bidgym.errors import OutOfTimeError
 
 _MOST_DAYS_AT_ONCE = 31
+_MOST_STEPS_WITH_LOTS = 100
+"""Over more steps than a day of quarter-hours has, one search for whole lots seldom ends."""
 CARRY_MARGIN = 0.1
 """With an open ending, energy left in store is worth this share less than the mean price, and energy
 missing costs this share more."""
@@ -121,7 +127,27 @@ def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
     for shortcut in shortcuts_for(problem.plant):
         if optimum := shortcut(problem, effort):
             return optimum
+    if problem.horizon.shape[1] > _MOST_STEPS_WITH_LOTS and any(each.lot for each in problem.plant.products):
+        return _optimise_lots(problem, effort)
     return _solve_by_day(problem, effort) or solve_milp(problem, effort)
+
+
+def _optimise_lots(problem: Problem, effort: Effort) -> Optimum:
+    """Lots over several days. An oracle takes what is proven, and the hard form goes on to the whole MILP."""
+    deadline = time.monotonic() + effort.seconds
+    programme = build(Context(problem))
+    found = solve_with_lots(programme.context.model, problem.horizon.day_of_step, effort)
+    if found is None:
+        return solve_milp(problem, effort)
+    optimum = programme.optimum(found)
+    if problem.ending != "hard" or optimum.gap <= effort.gap:
+        return optimum
+    try:
+        searched = solve_milp(problem, Effort(max(deadline - time.monotonic(), TINY), effort.gap))
+    except OutOfTimeError:
+        return replace(optimum, timed_out=True)
+    best = max(searched, optimum, key=lambda each: each.objective)
+    return replace(best, bound=max(min(searched.bound, optimum.bound), best.objective), timed_out=searched.timed_out)
 
 
 def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:

@@ -22,7 +22,7 @@ def dive(model: Model) -> Solution | None:
     while (values := solver.solve()) is not None:
         if bound is None:
             bound = solver.objective
-        by_exclusion = [_sides_to_close(exclusion, values) for exclusion in model.exclusions]
+        by_exclusion = [sides_to_close(exclusion, values) for exclusion in model.exclusions]
         columns = np.concatenate([np.empty(0, int), *by_exclusion])
         if not len(columns):
             return Solution(values=values, objective=solver.objective, bound=max(bound, solver.objective))
@@ -30,7 +30,7 @@ def dive(model: Model) -> Solution | None:
     return None
 
 
-def _sides_to_close(pairs: Exclusion, values: np.ndarray) -> np.ndarray:
+def sides_to_close(pairs: Exclusion, values: np.ndarray) -> np.ndarray:
     """The column of the smaller side, in the first pair of each run of pairs that are both positive."""
     broken = pairs.broken(values)
     broken_before = np.pad(broken, ((0, 0), (1, 0)))[:, :-1]

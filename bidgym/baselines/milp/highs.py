@@ -1,16 +1,31 @@
-"""One verified call of `scipy.optimize.milp`."""
+"""One verified call of HiGHS: through `scipy.optimize.milp`, or directly where that cannot pass its options."""
 
 import math
 from typing import NamedTuple
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from bidgym.baselines.milp.model import Arrays
 
 _TOLERANCE = 1e-5
 _OPTIMAL, _LIMIT, _INFEASIBLE, _UNBOUNDED = 0, 1, 2, 3
 _FAILURES = {_INFEASIBLE: "infeasible", _UNBOUNDED: "the model is unbounded"}
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: _OPTIMAL,
+    highspy.HighsModelStatus.kTimeLimit: _LIMIT,
+    highspy.HighsModelStatus.kInfeasible: _INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: _UNBOUNDED,
+}
+_PLAIN_SEARCH = (
+    "mip_allow_restart",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
+"""Options that are off for lots. A few dozen nodes settle those, and these would take most of the time."""
 
 
 class Attempt(NamedTuple):
@@ -47,14 +62,52 @@ def solve_arrays(arrays: Arrays, seconds: float = math.inf, gap: float = 0.0) ->
     return _attempt(arrays, seconds, gap, presolve=False)
 
 
-def _attempt(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> Attempt:
-    result = milp(
+def loaded(arrays: Arrays, gap: float) -> highspy.Highs:
+    """A silent solver that holds the model, to be maximised with the gain times `arrays.scale`."""
+    highs, matrix, count = highspy.Highs(), arrays.matrix, len(arrays.lower)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("mip_rel_gap", gap)
+    highs.addVars(count, arrays.lower, arrays.upper)
+    highs.addRows(
+        matrix.shape[0], arrays.row_lower, arrays.row_upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    highs.changeColsCost(count, np.arange(count, dtype=np.int32), arrays.gain * arrays.scale)
+    integer = np.flatnonzero(arrays.integer).astype(np.int32)
+    highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), np.uint8))
+    return highs
+
+
+def _by_scipy(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> OptimizeResult:
+    return milp(
         -arrays.gain * arrays.scale,
         constraints=LinearConstraint(arrays.matrix, arrays.row_lower, arrays.row_upper),
         bounds=Bounds(arrays.lower, arrays.upper),
         integrality=arrays.integer,
         options={"presolve": presolve, "time_limit": seconds, "mip_rel_gap": gap},
     )
+
+
+def _by_plain_search(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> OptimizeResult:
+    """What `_by_scipy` gives, without HiGHS's restarts and heuristics."""
+    highs = loaded(arrays, gap)
+    highs.setOptionValue("time_limit", seconds)
+    highs.setOptionValue("presolve", "on" if presolve else "off")
+    for option in _PLAIN_SEARCH:
+        highs.setOptionValue(option, False)  # An older HiGHS ignores those that it lacks.
+    highs.run()
+    status, solution = highs.getModelStatus(), highs.getSolution()
+    return OptimizeResult(
+        status=_STATUSES.get(status),
+        message=highs.modelStatusToString(status),
+        x=np.array(solution.col_value) if solution.value_valid else None,
+        mip_dual_bound=-highs.getInfo().mip_dual_bound,
+    )
+
+
+def _attempt(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> Attempt:
+    search = _by_plain_search if arrays.has_lots and arrays.integer.any() else _by_scipy
+    result = search(arrays, seconds, gap, presolve=presolve)
     if result.status not in (_OPTIMAL, _LIMIT):
         return Attempt(_FAILURES.get(result.status, result.message))
     solved = result.status == _OPTIMAL

@@ -44,6 +44,8 @@ class Arrays:
     integer: np.ndarray
     scale: float = 1.0
     """The solver is given the gain times this."""
+    has_lots: bool = False
+    """Whether some of its whole numbers are lots of reserve, for which the solver searches in another way."""
 
     def with_fixed(self, columns: np.ndarray, values: np.ndarray) -> "Arrays":
         """A copy with these columns held at these values."""
@@ -90,6 +92,8 @@ class Model:
         """Taken off the objective for the solver. It is far too small to matter but between equal solutions."""
         self.scale = 1.0
         """As in `Arrays`."""
+        self.lots = np.empty(0, int)
+        """The columns that count whole lots of reserve."""
         self.rows: list[Rows] = []
         self.exclusions: list[Exclusion] = []
         self.refiners: list[Callable[[np.ndarray], bool]] = []
@@ -132,6 +136,22 @@ class Model:
         self._lower.append(self._bound(created, lower, sign=-1.0))
         self._upper.append(self._bound(created, upper, sign=1.0))
         return created
+
+    def whole_lots(self, shape: Shape, fewest: Any, most: Any) -> Linear:
+        """New variables that count lots."""
+        lots = self.variable(shape, fewest, most, integer=True)
+        self.lots = np.append(self.lots, lots.columns)
+        return lots
+
+    def with_lots(self, values: np.ndarray) -> "Model":
+        """A copy in which `lots` are no longer to be chosen, but have these values."""
+        copied = self.copy()
+        lower, upper, integer = (np.concatenate(each) for each in (self._lower, self._upper, self._integer))
+        lower[self.lots] = upper[self.lots] = values
+        integer[self.lots] = False
+        copied._lower, copied._upper, copied._integer = [lower], [upper], [integer]
+        copied.lots = np.empty(0, int)
+        return copied
 
     def _bound(self, variables: Linear, bound: Any, sign: float) -> np.ndarray:
         """By column: an upper bound if `sign` is 1, and a lower one if it is −1. One that varies becomes rows."""
@@ -270,4 +290,5 @@ class Model:
             upper=joined(self._upper),
             integer=joined(self._integer, bool),
             scale=self.scale,
+            has_lots=bool(self.lots.size),
         )

@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from bidgym.baselines.milp.highs import is_feasible
+from bidgym.baselines.milp.highs import is_feasible, loaded
 from bidgym.baselines.milp.model import Arrays
 
 
@@ -13,24 +13,7 @@ class WarmSolver:
     def __init__(self, arrays: Arrays, seconds: float = np.inf, gap: float = 1e-7) -> None:
         self.arrays = arrays
         self._seconds = seconds
-        self.highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("mip_rel_gap", gap)
-        matrix = arrays.matrix
-        highs.addVars(len(arrays.lower), arrays.lower, arrays.upper)
-        highs.addRows(
-            matrix.shape[0],
-            arrays.row_lower,
-            arrays.row_upper,
-            matrix.nnz,
-            matrix.indptr[:-1],
-            matrix.indices,
-            matrix.data,
-        )
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self.set_gain(arrays.gain)
-        integer = np.flatnonzero(arrays.integer).astype(np.int32)
-        highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), np.uint8))
+        self.highs = loaded(arrays, gap)
 
     def set_gain(self, gain: np.ndarray) -> None:
         self.arrays.gain = gain

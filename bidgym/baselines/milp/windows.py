@@ -41,7 +41,7 @@ def solve_in_windows(
     window = _windows_of_columns(model, arrays, window_of_step)
     unsettled = _unsettled(model, arrays, values, window)
     model = _with_binaries(model, np.isin(window, unsettled))
-    parts = _Parts(model, window_of_step, duals)
+    parts = Parts(model, window_of_step, duals)
     relaxed = np.pad(values, (0, model.columns - len(values)))
     values = relaxed.copy()
     timed_out = False
@@ -101,7 +101,7 @@ def _unsettled(model: Model, arrays: Arrays, values: np.ndarray, window: np.ndar
     return np.unique(window[np.concatenate(columns)])
 
 
-class _Parts:
+class Parts:
     """A model, taken apart by window."""
 
     def __init__(self, model: Model, window_of_step: np.ndarray, duals: np.ndarray) -> None:
@@ -118,31 +118,41 @@ class _Parts:
         linking_duals = np.pad(duals, (0, model.row_count - len(duals))) * links_windows
         self.priced_gain = arrays.gain - linking_duals @ arrays.matrix
 
-    def columns(self, number: int) -> np.ndarray:
-        return np.flatnonzero(self.window == number)
+    def columns(self, *numbers: int) -> np.ndarray:
+        """The columns of these windows."""
+        return np.flatnonzero(np.isin(self.window, numbers))
+
+    def between(self, columns: np.ndarray, values: np.ndarray) -> Arrays:
+        """The model over these columns, with all others at `values`."""
+        return self._part(columns, self._rows_of(columns), self.arrays.gain, values)
+
+    def _rows_of(self, columns: np.ndarray) -> np.ndarray:
+        return np.unique(self.by_column[:, columns].indices)
 
     def priced(self, number: int) -> Arrays:
         """A window with its own rows alone, which pays for its part in the others."""
         own = np.flatnonzero((self.first == number) & (self.last == number))
-        return self._part(number, own, self.priced_gain, np.zeros(len(self.window)))
+        return self._part(self.columns(number), own, self.priced_gain, np.zeros(len(self.window)))
 
     def mended(self, number: int, values: np.ndarray, priced: Attempt, later: np.ndarray, effort: Effort) -> Attempt:
         """A window's best schedule between its neighbours' `values`. If there is none, `later` ones must adapt."""
-        rows = np.unique(self.by_column[:, self.columns(number)].indices)
-        between = self._part(number, rows, self.arrays.gain, values)
+        columns = self.columns(number)
+        between = self.between(columns, values)
         if priced.values is not None and is_feasible(between, priced.values):
             return priced
         if (attempt := solve_arrays(between, effort.seconds, effort.gap)).values is not None:
             return attempt
+        rows = self._rows_of(columns)
         settled = rows[~np.isin(self.last[rows], later)]
-        return solve_arrays(self._part(number, settled, self.priced_gain, values), effort.seconds, effort.gap)
+        return solve_arrays(self._part(columns, settled, self.priced_gain, values), effort.seconds, effort.gap)
 
-    def _part(self, number: int, rows: np.ndarray, gain: np.ndarray, values: np.ndarray) -> Arrays:
-        """These rows over a window's columns, with all other columns at `values`."""
+    def _part(self, columns: np.ndarray, rows: np.ndarray, gain: np.ndarray, values: np.ndarray) -> Arrays:
+        """These rows over these columns, with all other columns at `values`."""
         arrays = self.arrays
-        columns = self.columns(number)
+        others = values.copy()
+        others[columns] = 0.0
         matrix = arrays.matrix[rows]
-        outside = matrix @ np.where(self.window == number, 0.0, values)
+        outside = matrix @ others
         return Arrays(
             gain=gain[columns],
             offset=0.0,
@@ -153,4 +163,5 @@ class _Parts:
             upper=arrays.upper[columns],
             integer=arrays.integer[columns],
             scale=arrays.scale,
+            has_lots=arrays.has_lots,
         )

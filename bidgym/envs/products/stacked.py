@@ -83,6 +83,8 @@ class StackedProduct(Parameters, Product):
     """Each WORD for which it also reads `price_NAME_WORD`, as `Clearing.further`. They are published with its price."""
     shortage_price = 4.0
     """The multiple in `terms`. A subclass may make it a parameter."""
+    lot = 0.0
+    """The MW that a block's quantity is a whole multiple of, or 0 for any amount. Only `Reserve` has one."""
     automatic = False
     """Whether its calls move the stores after the set points are chosen. A subclass may make it a parameter."""
 

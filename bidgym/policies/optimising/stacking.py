@@ -9,7 +9,6 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, solve_model
 from bidgym.baselines.problem import Optimum, Problem
-from bidgym.baselines.products.reserve import in_whole_lots
 from bidgym.baselines.products.stack import pooled_stores
 from bidgym.baselines.programme import build
 from bidgym.data.series import DAY_AHEAD
@@ -26,7 +25,6 @@ from bidgym.envs.core.keeping import (
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.reserves import DIRECTIONS, called
 from bidgym.envs.core.views import BidView
-from bidgym.envs.products.reserve import Reserve
 
 _HURDLE = 0.02
 """In price levels: what a MWh must be expected to gain to be traded intraday, where prices are less sure and an
@@ -42,16 +40,13 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
     """
     auctions = [DAY_AHEAD, *(each.name for each in view.plant.auctions)]
     is_last_auction = view.gate.product == auctions[-1]
-    programme = build(Context(replace(problem, relaxed=not is_last_auction)))
+    programme = build(Context(replace(problem, relaxed=not is_last_auction, offered=view.gate.product)))
     back_every_position(programme, exactly=view.gate.product)
     context = programme.context
     for auction in view.plant.auctions:
         if auction.name in context.book:
             traded = context.model.magnitude("the energy traded", context.book[auction.name]) * view.hours
             context.model.maximise(-_HURDLE * view.price_scale * traded)
-    offered = view.plant.product(view.gate.product)
-    if isinstance(offered, Reserve) and context.problem.relaxed and offered.name not in problem.reserved:
-        in_whole_lots(context, offered, context.book[offered.name])
     if view.plant.reserves:
         _withstand_any_call(view, context)
     return programme.optimum(solve_model(context.model, effort))
