@@ -41,6 +41,14 @@ def plan_delivery(problem: Problem, position: np.ndarray | None) -> tuple[Optimu
     return programme.optimum(solution), np.repeat(solution[missed], steps_a_period)
 
 
+def best_trade(problem: Problem, auction: str) -> np.ndarray:
+    """The most profitable MW by step to trade in the one auction that is left, of those that can best be delivered."""
+    programme = build(Context(replace(problem, relaxed=True)))
+    model = programme.context.model
+    model.maximise(-_DEVIATION_PRICE * problem.horizon.series.price_scale.max() * _missed(programme))
+    return solve_model(model, _EFFORT)[programme.context.book[auction][0]]
+
+
 def nearest_deliverable(
     problem: Problem, product: str, wanted: np.ndarray, *, tick: float = 0.0, within: float = np.inf
 ) -> np.ndarray:

@@ -99,8 +99,8 @@ def _stand_in_note(
     known = product.name in published.prices
     lacking = f"{forecast.name} has no {product.price if known else product.forecast}"
     if too_early:
-        unused = f"{forecast.name}: {product.forecast} is not used"
-        return Caution(f"{unused}, since it counts as published at the gate of {product.name}. The history stands in.")
+        unused = f"{forecast.name}: the price_NAME_forecast of a later gate is not used"
+        return Caution(f"{unused}, since it counts as published at that gate. The history stands in.")
     if not (product.is_energy or usual.price.any()):
         return Caution(f"{lacking}, and no recent history has that price, so {product.name} is taken to pay nothing.")
     if product.name not in published.forecasts or (known and not product.is_energy):

@@ -150,7 +150,7 @@ def _print(offers: "Offers") -> None:
     spread = f", standard deviation {number(offers.profit_std, 0)}, 5% to 95%: {low} to {high}" if low != high else ""
     print(f"Expected profit of this offer: {profit}{money}{spread}.")
     if day_profit != profit:
-        print(f"Of the whole plan, with nothing of later reserve or intraday gates: {day_profit}{money}.")
+        print(f"Of the day, with all that is committed and the next auction of energy: {day_profit}{money}.")
     if round(offers.stored_change_mwh, 1):
         print(
             f"Stored energy changes by {number(offers.stored_change_mwh, 1)} MWh, which is counted as "

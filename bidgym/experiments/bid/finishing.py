@@ -25,8 +25,10 @@ class Finished(NamedTuple):
     """If the forecasts come true, and reserve is called as much as usual."""
     other_calls: dict[str, Plan]
     """As from `Planner.under_other_calls`."""
+    book_with: Book
+    """The plan's book, with what the next auction of energy would trade. A planner's offer counts on that."""
     book_without: Book
-    """The plan's book if nothing were offered at this gate."""
+    """The same if nothing were offered at this gate."""
     store_values: dict[str, StoreValue]
     """By asset: what its level at midnight is worth to the next day."""
     notes: list[str]
@@ -42,17 +44,23 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
     offer = rounding.rounded(offer)
     plan = planner.plan(with_offer(view, offer))
     other_calls = planner.under_other_calls(plan)
-    without = view.book
-    if not planner.has_position:
-        without = planner.plan(view.book).book if plan.book[view.gate.product].any() else plan.book
+    book_with = without = planner.traded_on(plan.book)
+    if plan.book[view.gate.product].any():
+        without = planner.traded_on(view.book) if planner.has_position else planner.plan(view.book).book
     return Finished(
         offer=offer,
         start=planner.problem.initial,
         plan=plan,
         other_calls=other_calls,
+        book_with=book_with,
         book_without=without,
         store_values=planner.problem.store_values,
-        notes=[*rounding.notes, *_call_warnings(view, plan, other_calls), *_warnings(view, plan)],
+        notes=[
+            *rounding.notes,
+            *_call_warnings(view, plan, other_calls),
+            *_room_warnings(view, planner.lacking_room(plan.book)),
+            *_warnings(view, plan),
+        ],
     )
 
 
@@ -82,6 +90,15 @@ def _what_is_missed(view: BidView, plan: Plan) -> str:
         f"It sells {sold:,.1f} MWh and buys {bought:,.1f}, of which {energy:,.1f} would be settled as imbalance: see "
         "undeliverable_mw. Send it only if you mean to deviate, and your balancing code allows that."
     )
+
+
+def _room_warnings(view: BidView, lacking: np.ndarray) -> Iterator[str]:
+    if lacking.any():
+        yield Caution(
+            f"THE RESERVE MAY NOT BE KEPT: for {np.count_nonzero(lacking) * view.hours:g} h, the connection or the "
+            f"stores' power lacks up to {lacking.max():,.1f} MW to hold it whatever is called, once the stores run "
+            "empty or full. Offer less reserve."
+        )
 
 
 def _call_warnings(view: BidView, usual: Plan, other_calls: dict[str, Plan]) -> Iterator[str]:

@@ -25,8 +25,8 @@ class Offers:
     policy: str
     """The name of the policy that made the offer."""
     expected_profit: float
-    """This offer's part of `day_profit`: at the day-ahead gate all but what earlier gates add, and at any other gate
-    what it adds to offering nothing. It allows for the chance that a limit price is rejected."""
+    """This offer's part of `day_profit`: at the day-ahead gate all but what the other gates add without it, and at any
+    other gate what it adds to offering nothing. It allows for the chance that a limit price is rejected."""
     profit_std: float
     """The standard deviation over the scenarios."""
     profit_range: tuple[float, float]
@@ -51,8 +51,8 @@ class Offers:
     order: pd.DataFrame = field(default_factory=pd.DataFrame)
     """What is sent: a row for each block or period and limit price, with its local `start` and `end`, and `mw`."""
     day_profit: float = 0.0
-    """With all that is committed, over scenarios of past errors and calls, dispatched by `rule`. It counts
-    `stored_value`. At a gate on the delivery day, it is for the part of the day that the gate trades."""
+    """With all that is committed and the best trade in the next auction of energy, over scenarios of past errors and
+    calls, dispatched by `rule`. It counts `stored_value`. A gate on the delivery day counts the part that it trades."""
     stored_value: float = 0.0
     """What `stored_change_mwh` is worth to a next day that is like this one."""
     reserves: dict[str, tuple[str, ...]] = field(default_factory=dict)

@@ -73,9 +73,11 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales
     else:
         own = map_arrays(days.in_each, results[0])
     trace = days.played(finished.plan.book, {product.name: own})
-    whole = days.earnings(trace)
+    trades_on = finished.book_with is not finished.plan.book
+    whole = days.earnings(days.played(finished.book_with, {product.name: own}) if trades_on else trace)
     if product.name == DAY_AHEAD:
-        return Outcomes(probability, trace.delivered, whole, whole.profit - days.earned_by_reserve(), chance=None)
+        profit = whole.profit - days.added_by(finished.book_without)
+        return Outcomes(probability, trace.delivered, whole, profit, chance=None)
     without = days.earnings(days.played(finished.book_without, {})) if own.mw.any() else whole
     chance = None
     if is_priced:
@@ -119,6 +121,12 @@ def _scenarios(view: BidView, day: Series, past: Episodes, *, in_equal_rows: boo
     # The outcomes of a day that is still to come are its latest forecasts.
     expected = day.outcomes()._replace(price_forecast=day.price, forecast=day.actual, later_forecast={})
     scenarios, probability = model.draw(expected, model.analogues, clock)
+    # Later auctions and called energy are expected near the day-ahead price, so they move with it.
+    shift, products = scenarios.price - day.price, dict(scenarios.products)
+    for name, clearing in scenarios.products.items():
+        price = clearing.price + shift * plant.product(name).moves_position
+        products[name] = clearing._replace(price=price, energy_price=clearing.energy_price + shift)
+    scenarios = scenarios._replace(products=products)
     called = [each.name for each in plant.reserves if each.call_sign and view.products[each.name].activation.any()]
     if called or in_equal_rows:
         random = np.random.default_rng(0)
@@ -127,8 +135,7 @@ def _scenarios(view: BidView, day: Series, past: Episodes, *, in_equal_rows: boo
         products, order = dict(scenarios.products), random.permutation(_ROWS)
         for name in called:
             recent = past.series.products[name].activation[-USUAL_DAYS:, clock]
-            energy_price = products[name].energy_price + scenarios.price - day.price
-            products[name] = products[name]._replace(activation=recent[order % len(recent)], energy_price=energy_price)
+            products[name] = products[name]._replace(activation=recent[order % len(recent)])
         scenarios = scenarios._replace(products=products)
     return scenarios.map(np.transpose), probability
 
@@ -174,9 +181,8 @@ class _Days:
         change = trace.stored[:, -1] - view.plant.stored(SCALAR, start)
         return Earnings(profit=trace.profit.sum(axis=1) + value, stored_value=value, stored_change=change)
 
-    def earned_by_reserve(self) -> np.ndarray | float:
-        """By scenario: what the commitments before the day-ahead gate add to a day on which nothing else is sold."""
-        book = self.view.book
+    def added_by(self, book: Book) -> np.ndarray | float:
+        """By scenario: what a book adds to a day on which nothing is sold."""
         if not any(megawatts.any() for megawatts in book.values()):
             return 0.0
         with_them, without = (self.earnings(self.played(each, {})) for each in (book, map_arrays(np.zeros_like, book)))

@@ -1,18 +1,21 @@
 """How the plant would deliver a day's commitments: on the forecasts, and if its reserve is called more or less."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.baselines.deliverable import plan_delivery
+from bidgym.baselines.deliverable import best_trade, plan_delivery
 from bidgym.baselines.problem import Optimum
 from bidgym.baselines.replay import Schedule
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.actions import as_decision, setpoints_near
-from bidgym.envs.core.keeping import heavy_calls, share_out
+from bidgym.envs.core.keeping import claims, heavy_calls, line_for_stores, share_out, spare
 from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import SCALAR, coarsen
+from bidgym.envs.core.reserves import pooled
 from bidgym.envs.core.trace import Trace, episode_of, record, stack_steps
 from bidgym.envs.core.trading import at_table_prices
 from bidgym.envs.core.views import BidView, Decision, Dispatcher, DispatchView
@@ -88,6 +91,21 @@ class Planner:
             book = book | {DAY_AHEAD: optimum.details["market.position"][0]}
         return self._played(book, {}, Schedule(optimum))._replace(missed=missed)
 
+    def traded_on(self, book: Book) -> Book:
+        """A book with the best trade in the next auction of energy. It is the same object if there is none to plan."""
+        view = self.view
+        later = [each.name for each in view.plant.auctions if not is_closed(view, each.name)]
+        later = [name for name in later if name != view.gate.product]
+        if not (later and self.has_position):
+            return book
+        problem = replace(
+            without_auctions(self.problem, but=later[0]),
+            plant=view.plant.with_settings({"market.auction_minutes": None}),
+            position=view.plant.position(book)[self.rest],
+            reserved=self._reserved(book),
+        )
+        return book | {later[0]: np.pad(best_trade(problem, later[0]), (self.rest.start, 0))}
+
     def under_other_calls(self, usual: Plan) -> dict[str, Plan]:
         """By name in `CALL_CASES`: a plan on a day without calls, and on a heavy day in one direction alone."""
         products = self.view.products
@@ -103,6 +121,21 @@ class Planner:
                 calls = {each.name: heavy[each.name] * (each.call_sign == sign) for each in called}
                 plans[case] = self._played(usual.book, calls, _Following(usual.trace, self.rest.start))
         return plans
+
+    def lacking_room(self, book: Book) -> np.ndarray:
+        """By step: the MW that the stores or the line lack to keep a book's reserve ready under any call."""
+        view, plant = self.view, self.view.plant
+        if not plant.reserves:
+            return np.zeros(0)
+        stores = [each.backing(np, self.problem.initial[each.name], view.known) for each in plant.holders]
+        line = line_for_stores(np, plant, view.forecast, view.known)
+        left = spare(pooled(np, stores), line, claims(plant, book, usual_calls(view)))
+        # What cannot charge holds downward reserve by running.
+        running = sum(np.where(store.least < 0, 0.0, store.most) for store in stores)
+        least = reduce(
+            np.minimum, [*left.up, *(each + running for each in left.down)], np.zeros_like(view.price_forecast)
+        )
+        return np.where(least < -self.tolerance, -least, 0.0)[self.rest]
 
     def _played(self, book: Book, calls: Calls, dispatcher: Dispatcher) -> Plan:
         """The day on the forecasts, with `calls` in place of the usual ones."""

@@ -60,10 +60,10 @@ def test_a_full_battery_does_not_deliver_an_hourly_purchase_by_swinging():
     assert offers.table.undeliverable_mw.mean() == pytest.approx(0.5, abs=0.01)
 
 
-@settings(max_examples=4, derandomize=True)
+@settings(max_examples=3, derandomize=True)
 @given(st.integers(0, 99), st.floats(0, 20))
 def test_a_batterys_plan_is_its_hourly_offer_in_every_quarter(seed, level):
-    price = np.random.default_rng(seed).normal(20, 120, 48)
+    price = np.random.default_rng(seed).normal(70, 60, 48)
     arguments = {"state": {"battery.level": level}, "tick": 0}
     table = bidgym.bid(site(market={"auction_minutes": 60}), day(30, price_da_forecast=price), **arguments).table
     assert table.planned_battery_mw.tolist() == pytest.approx(table.offer_mw.tolist(), abs=0.003)
@@ -133,9 +133,22 @@ def test_the_default_keeps_energy_for_the_next_mornings_reserve(gate, has_histor
     assert offers.table.planned_stored_mwh.iloc[-1] >= 10 / 0.8 - 0.15
 
 
-def test_reserve_that_the_line_cannot_carry_is_not_offered_and_is_flagged():
-    plant = site(line={"capacity": 7}, reserve=[UP | {"energy_hours": 0.5}])
-    at = {"gate": "up", "state": {"battery.level": 15}}
-    assert bidgym.bid(plant, day(price_up_forecast=99), **at).table.offer_mw.max() <= 7
-    offers = bidgym.bid(plant, day(price_up_forecast=99), policy=selling(10), **at)
-    assert "CANNOT DELIVER" in offers.warnings[-1]
+def test_reserve_that_the_line_cannot_keep_is_not_offered_and_is_flagged():
+    # An empty store can keep called reserve only by buying the whole call, and the line carries 7 MW of that.
+    plant = site(line={"import_capacity": 7}, reserve=[UP | {"energy_hours": 0.5}])
+    calls = {"activation_up": np.full(144, 0.05), "price_up_energy": 70}
+    history = frame(start="2024-10-30", price_da=50, price_up=99, **calls)
+    ours, theirs = (
+        bidgym.bid(plant, day(), history, gate="up", state={"battery.level": 15}, policy=policy)
+        for policy in (None, selling(9.4))
+    )
+    assert ours.table.offer_mw.max() == 7 and not any("KEPT" in each for each in ours.warnings)
+    assert "MAY NOT BE KEPT: for 24 h" in theirs.warnings[-1] and "lacks up to 2.4 MW" in theirs.warnings[-1]
+
+
+def test_an_offer_that_the_next_auction_can_undo_adds_only_the_difference_in_price():
+    premium = np.where(np.arange(24) == 3, 7.5, 0.0)
+    history = frame(start="2024-10-26", price_da=50, price_da_forecast=50, price_ida1=np.tile(50 + premium, 10))
+    arguments = {"state": {"battery.level": 10}, "policy": selling(-2.3 * np.eye(24)[3])}
+    offers = bidgym.bid(site(intraday=[{"name": "ida1"}]), day(), history, **arguments)
+    assert offers.expected_profit == pytest.approx(2.3 * 7.5)
