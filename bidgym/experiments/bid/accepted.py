@@ -167,8 +167,8 @@ class Results:
         # As bid, `price_NAME` is the mean of the accepted offers, which does not say whether this one is among them.
         columns = [f"price_{name}_{MARGINAL}", *([] if product.paid_as_bid else [f"price_{name}"])]
         marginal = self._price(name, *columns)
-        together = product.blocks(len(marginal), self.hours).together
-        return sale.offered * (sale.asked <= together @ marginal / together.sum(axis=1) + _SAME_PRICE)
+        by_period = pd.Series(marginal).groupby(periods_of(plant, name, len(marginal), self.hours)).transform("mean")
+        return sale.offered * (sale.asked <= by_period.to_numpy() + _SAME_PRICE)
 
     def _price(self, name: str, *columns: str) -> np.ndarray:
         """The first of these columns that the forecast has."""

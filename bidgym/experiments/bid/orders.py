@@ -30,7 +30,11 @@ _WRITTEN_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d[+-]\d\d:\d\d")
 def periods_of(plant: Plant, name: str, steps: int, hours: float) -> np.ndarray:
     """Each step's period in a product's order, counted from 1. It is 0 before the part of the day that is traded."""
     if isinstance(product := plant.product(name), StackedProduct):
-        return np.maximum(product.blocks(steps, hours).of_step + 1 - product.blocks_before(steps, hours), 0)
+        block = product.blocks(steps, hours).of_step
+        traded = block >= product.blocks_before(steps, hours)
+        if product.block_length(hours) <= 1:  # The hour that the clocks repeat is sold twice.
+            block = np.arange(steps) // round(product.block_length(hours) / hours)
+        return np.where(traded, block + 1 - block[traded.argmax()], 0)
     return np.arange(steps) // plant.market.period_steps(hours) + 1
 
 

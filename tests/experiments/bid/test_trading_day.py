@@ -209,6 +209,7 @@ def test_an_order_follows_the_clock_on_the_day_that_it_changes(date, hours, offs
     blocks, periods = at(gate="up").order, at(committed={"up": 0}, price_limits=(-150, 900)).order
     assert blocks.iloc[0, 2:4].tolist() == [f"{date}T00:00+0{offsets[0]}:00", f"{date}T04:00+0{offsets[1]}:00"]
     assert (len(blocks), len(periods)) == (6, hours) and periods.iloc[0, 4:].tolist() == [0.3, -150]
+    assert at(gate="up", settings={"up.block_hours": 1}).order.start.tolist() == periods.start.tolist()
     assert (pd.to_datetime(periods.end, utc=True) - pd.to_datetime(periods.start, utc=True) == "1h").all()
 
 
