@@ -64,6 +64,7 @@ def command(
     _print_ledger(result)
     if result.plant.products:
         _print_income(result)
+        _print_reserves(result)
     if len(result.episodes) == 1 and len(result.monthly) > 1:
         print()
         print_frame("Profit by month", result.monthly.round())
@@ -157,6 +158,24 @@ def _print_income(result: "Benchmark") -> None:
     rows = ((name, *(number(money, 0) for money in row)) for name, row in income.iterrows())
     print()
     print_table("Income by product, after its fees", ("Policy", *income), rows)
+
+
+def _print_reserves(result: "Benchmark") -> None:
+    rows = [
+        (
+            name,
+            reserve,
+            per_cent(own["accepted_share"]),
+            number(own["capacity_pay"], 0),
+            number(own["called_energy"], 0),
+        )
+        for name, row in result.policies.items()
+        for reserve, own in row["reserves"].items()
+        if own["offered_mw_hours"]
+    ]
+    if rows:
+        print()
+        print_table("Reserve", ("Policy", "Reserve", "Accepted", "Capacity pay", "Called energy"), rows)
 
 
 def _print_details(result: "Benchmark") -> None:

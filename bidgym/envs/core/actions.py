@@ -3,7 +3,7 @@
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
 from bidgym.envs.core.calls import first_store, largest_calls
-from bidgym.envs.core.keeping import keeping_reserve
+from bidgym.envs.core.keeping import gives_way, keeping_reserve
 from bidgym.envs.core.ops import Value, stretch, unstretch
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.errors import InputError, unknown
@@ -95,7 +95,7 @@ def as_setpoints(view: DispatchView, decision: Decision) -> list[Setpoints]:
 
 
 def with_reserve_kept(view: DispatchView, decision: Decision) -> Decision:
-    """A decision in which the stores, and then wind and PV, are moved as little as keeps the reserve ready."""
+    """A decision in which the stores, and then other assets, are moved as little as keeps the reserve ready."""
     assets = view.plant.assets
     if not view.plant.reserves:
         return decision
@@ -105,7 +105,7 @@ def with_reserve_kept(view: DispatchView, decision: Decision) -> Decision:
         power = asset.power_at(view.xp, view.now, wanted) if isinstance(wanted, tuple) else wanted
         powers[number] = view.xp.clip(power, reach.low, reach.high)
     kept = zip(assets, keeping_reserve(view, powers), strict=True)
-    moved = {asset.name: power for asset, power in kept if asset.holds_reserve or asset.weather}
+    moved = {asset.name: power for asset, power in kept if asset.holds_reserve or gives_way(asset)}
     return {**decision, **moved}
 
 

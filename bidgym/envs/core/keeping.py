@@ -11,11 +11,12 @@ import numpy as np
 
 from bidgym.data.clock import clock_places, on_standard_day
 from bidgym.data.series import Array
-from bidgym.envs.assets.base import Backing, State
+from bidgym.envs.assets.base import Asset, Backing, State
 from bidgym.envs.core.calls import largest_calls
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value, added, highest_from_here_on, sum_from_here_on
 from bidgym.envs.core.reserves import backing, duty, line_range
+from bidgym.envs.core.valuing import at_level
 from bidgym.envs.plant import Plant
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 _HEAVY_DAY = 3.0
 """How many times the usual calls a heavy day has."""
+_LEAST_HEAVY_SHARE = 0.35
+"""Calls come in bursts, so a reserve that is seldom called has days far above its usual share."""
 
 
 class BothWays(NamedTuple):
@@ -36,8 +39,11 @@ _NOTHING = BothWays(up=0.0, down=0.0)
 
 
 def heavy_calls(usual: Array) -> Array:
-    """The share of a reserve that is called on a heavy day, by step: three times the `usual` share, and at most all."""
-    return (_HEAVY_DAY * usual).clip(0.0, 1.0)
+    """The share of a reserve that is called on a heavy day, by step, from its `usual` share.
+
+    It is three times that, from 0.35 to 1, or 0 for a reserve that has not lately been called at all.
+    """
+    return (_HEAVY_DAY * usual).clip(_LEAST_HEAVY_SHARE, 1.0) * (usual.max(axis=0) > 0)
 
 
 def claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> BothWays:
@@ -53,15 +59,29 @@ def claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> BothWa
             down = down._replace(power=down.power + whole_call, line=down.line + whole_call)
         else:
             up = up._replace(power=up.power + whole_call, line=up.line + whole_call)
+    if plant.automatic:
+        lost = _lost_on_the_line(plant, sum(_unseen_calls(plant, book, usual_calls)))
+        up, down = up._replace(line=up.line + lost), down._replace(line=down.line + lost)
     return BothWays(up=up, down=down)
 
 
-def energy_claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array], hours: float) -> BothWays:
-    """The MWh to have ready each way as a step begins. An automatic call runs for a step before it can be offset."""
+def _lost_on_the_line(plant: Plant, calls: Value) -> Value:
+    """The most MW by which automatic calls, which are added at the stores, differ at the market's end."""
+    return calls * (plant.grid.loss / (1 - plant.grid.loss))
+
+
+def energy_claims(
+    plant: Plant, book: Book, usual_calls: Mapping[str, Array], stores: Backing, hours: float
+) -> BothWays:
+    """The MWh to have ready each way as a step begins.
+
+    An automatic call runs for a step before it can be offset. Offsetting a downward one takes energy that was stored
+    at a loss.
+    """
     unseen = _unseen_calls(plant, book, usual_calls)
     return BothWays(
         up=duty(plant, book, "up").energy + unseen.up * hours,
-        down=duty(plant, book, "down").energy + unseen.down * hours,
+        down=duty(plant, book, "down").energy + unseen.down * (hours / stores.round_trip),
     )
 
 
@@ -92,23 +112,38 @@ def cycles_left(xp: Ops, plant: Plant, state: Mapping[str, State]) -> Value | No
     return added(capped) if capped else None
 
 
-def line_for_stores(xp: Ops, plant: Plant, forecast: dict[str, Array], known: dict[str, Array]) -> BothWays:
-    """By step: the MW that the stores can surely send up the line, and draw down it, whatever the weather."""
-    lowest, highest = line_range(xp, plant, plant.limits_given(xp, plant.limits(xp), forecast, known))
+class Line(NamedTuple):
+    """What the connection leaves the stores, in MW by step."""
+
+    up: Array
+    """What they can surely send, whatever the weather."""
+    down: Array
+    """What they can surely draw."""
+    overflow: Array
+    """What they must take if the forecasts come true: output that is above the line and cannot be curtailed."""
+
+
+def line_for_stores(xp: Ops, plant: Plant, forecast: dict[str, Array], known: dict[str, Array]) -> Line:
+    """The line, less what the assets that hold no reserve may need of it."""
+    limits = plant.limits_given(xp, plant.limits(xp), forecast, known)
+    lowest, highest = line_range(xp, plant, limits)
+    overflow = -limits.highest
     for asset in (each for each in plant.assets if not each.holds_reserve):
         least, most = asset.offer_range(xp)
-        if asset.weather:
-            unavoidable = 0.0 if plant.grid.curtailment else most * asset.availability(known)
-        else:
-            unavoidable = xp.maximum(asset.idle_forecast(xp, forecast | known), 0.0)
-        lowest, highest = lowest - plant.grid.at_market(xp, least), highest - plant.grid.at_market(xp, unavoidable)
-    return BothWays(up=xp.maximum(highest, 0.0), down=xp.maximum(-lowest, 0.0))
+        lowest = lowest - plant.grid.at_market(xp, least)
+        if asset.weather and plant.grid.curtailment:
+            continue
+        idle = asset.idle_forecast(xp, forecast | known)
+        at_worst = most * asset.availability(known) if asset.weather else xp.maximum(idle, 0.0)
+        highest = highest - plant.grid.at_market(xp, at_worst)
+        overflow = overflow + idle
+    return Line(up=xp.maximum(highest, 0.0), down=xp.maximum(-lowest, 0.0), overflow=xp.maximum(overflow, 0.0))
 
 
-def spare(stores: Backing, line: BothWays, claimed: BothWays) -> BothWays:
+def spare(stores: Backing, line: Line, claimed: BothWays) -> BothWays:
     """The MW that `claims` leave the stores to discharge at, and to charge at: each way, by their power and the line.
 
-    The reserve can be kept under any call if all four are at least 0. `line` is from `line_for_stores`.
+    The reserve can be kept under any call if all four are at least 0.
     """
     return BothWays(
         up=(stores.most - claimed.up.power, line.up - claimed.up.line),
@@ -116,13 +151,18 @@ def spare(stores: Backing, line: BothWays, claimed: BothWays) -> BothWays:
     )
 
 
-def regained(xp: Ops, plant: Plant, stores: Backing, free: BothWays, hours: float) -> BothWays:
+def regained(xp: Ops, plant: Plant, stores: Backing, line: Line, free: BothWays, hours: float) -> BothWays:
     """The MWh by which each direction's energy can surely grow in a step, where `free` MW are spare each way.
 
-    A store with a daily cap may have spent it, so no discharge is counted on.
+    A store with a daily cap may have spent it, so no discharge is counted on. Self-discharge counts as in a full store.
     """
     is_capped = cycles_left(xp, plant, plant.initial_state(hours)) is not None
-    return BothWays(up=free.down * (hours * stores.round_trip), down=free.up * (0.0 if is_capped else hours))
+    full = [(asset, at_level(asset, asset.store, asset.store.most)) for asset in plant.holders if asset.store]
+    leak = added([asset.backing(xp, state, {}).leak for asset, state in full])
+    return BothWays(
+        up=free.down * (hours * stores.round_trip * (1 - plant.grid.loss)) - leak * hours,
+        down=free.up * (0.0 if is_capped else hours) - line.overflow * hours,
+    )
 
 
 def energy_to_keep(
@@ -171,7 +211,7 @@ def _to_keep(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: B
     line = line_for_stores(xp, plant, today.forecast, today.known)
     left = spare(stores, line, claims(plant, today.book, today.usual_calls))
     free = BothWays._make(xp.maximum(reduce(xp.minimum, each), zero) for each in left)
-    gained = regained(xp, plant, stores, free, hours)
+    gained = regained(xp, plant, stores, line, free, hours)
     return BothWays(
         up=_in_time(xp, duty(plant, today.book, "up").energy + zero, gained.up, at_midnight.up),
         down=_in_time(xp, duty(plant, today.book, "down").energy + zero, gained.down, at_midnight.down),
@@ -188,46 +228,63 @@ def _in_time(xp: Ops, needed: Array, gained: Array, at_midnight: Value) -> Array
 
 
 def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
-    """The assets' powers, moved as little as keeps the reserve ready: first the stores, then by curtailing."""
+    """The assets' powers, moved as little as keeps the reserve ready: first the stores, then what `gives_way`."""
     xp, plant, now = view.xp, view.plant, view.now
     powers = list(powers)
     up, down = duty(plant, now.book, "up"), duty(plant, now.book, "down")
     lowest, highest = line_range(xp, plant, view.limits)
+    if plant.automatic:
+        lost = _lost_on_the_line(plant, view.keep["call_up"] + view.keep["call_down"])
+        lowest, highest = lowest + lost, highest - lost
     least_net = plant.grid.at_plant(xp, lowest + now.call + down.line)
     most_net = plant.grid.at_plant(xp, highest + now.call - up.line)
     holders = [number for number, asset in enumerate(plant.assets) if asset.holds_reserve]
     others = [number for number in range(len(powers)) if number not in holders]
 
     stores = backing(xp, plant, now.state, now.known)
-    spare_up = (stores.energy_up - view.keep["up"]) / now.hours - xp.where(view.keep["up"] > 0, stores.leak, 0.0)
-    spare_down = (stores.energy_down - view.keep["down"]) / now.hours
     asked = sum([powers[number] for number in holders])
     others_now = [powers[number] for number in others]
-    others_curtailed = [view.reach[number].low if plant.assets[number].weather else powers[number] for number in others]
-    least = xp.minimum(-spare_down, -spare_down * stores.round_trip)
-    most = xp.minimum(spare_up, spare_up / stores.round_trip)
-    # The limits are what an automatic call may need, the energy each way, the line, and the stores' power. Each yields
-    # to those after it.
-    wanted = _ready_for_signal(view, asked, least, most) if plant.automatic else asked
-    wanted = xp.minimum(xp.maximum(wanted, least), most)
-    wanted = xp.clip(wanted, least_net - sum(others_now), most_net - sum(others_curtailed))
+    others_lowered = [view.reach[each].low if gives_way(plant.assets[each]) else powers[each] for each in others]
+    # The limits are a cap's cycles for later calls, the energy for later steps, that for this one, the line, and the
+    # stores' power. Each yields to those after it.
+    wanted = asked
+    if "cycles" in view.keep:
+        beyond_later_calls = (cycles_left(xp, plant, now.state) - view.keep["cycles"]) / now.hours
+        wanted = xp.minimum(wanted, xp.maximum(beyond_later_calls - view.keep["call_up"], 0.0))
+    for energy in (BothWays(up=view.keep["up"], down=view.keep["down"]), BothWays(up=up.energy, down=down.energy)):
+        least, most = _powers_that_keep(view, stores, energy)
+        if plant.automatic:
+            wanted = _ready_for_signal(view, wanted, least, most)
+        wanted = xp.minimum(xp.maximum(wanted, least), most)
+    wanted = xp.clip(wanted, least_net - sum(others_now), most_net - sum(others_lowered))
     wanted = xp.clip(wanted, stores.least + now.call + down.power, stores.most + now.call - up.power)
     share_out(view, powers, holders, wanted - asked)
 
+    on_fuel = [number for number in others if gives_way(plant.assets[number]) and not plant.assets[number].weather]
     dearest_first = [number for number in reversed(plant.order) if plant.assets[number].weather]
-    share_out(view, powers, dearest_first, xp.minimum(most_net - sum(powers), 0.0))
+    share_out(view, powers, on_fuel + dearest_first, xp.minimum(most_net - sum(powers), 0.0))
     return powers
+
+
+def gives_way(asset: Asset) -> bool:
+    """Whether an asset that holds no reserve is turned down to leave the line free for it."""
+    return bool(asset.weather) or (asset.flexible and asset.controls == ("power",))
+
+
+def _powers_that_keep(view: "DispatchView", stores: Backing, energy: BothWays) -> tuple[Value, Value]:
+    """The least and the most MW of the stores after which they have these MWh ready."""
+    xp, hours = view.xp, view.now.hours
+    spare_up = (stores.energy_up - energy.up) / hours - xp.where(energy.up > 0, stores.leak, 0.0)
+    spare_down = (stores.energy_down - energy.down) / hours
+    return xp.minimum(-spare_down, -spare_down * stores.round_trip), xp.minimum(spare_up, spare_up / stores.round_trip)
 
 
 def _ready_for_signal(view: "DispatchView", asked: Value, least: Value, most: Value) -> Value:
     """The stores' MW nearest to `asked` that stay from `least` to `most` with any automatic call on top."""
-    xp, keep = view.xp, view.keep
+    xp = view.xp
     if (cycles := cycles_left(xp, view.plant, view.now.state)) is not None:
-        may_give = cycles / view.now.hours
-        beyond_calls = may_give - keep["cycles"] / view.now.hours - keep["call_up"]
-        asked = xp.minimum(asked, xp.maximum(beyond_calls, 0.0))
-        most = xp.minimum(most, may_give)
-    return xp.minimum(xp.maximum(asked, least + keep["call_down"]), most - keep["call_up"])
+        most = xp.minimum(most, cycles / view.now.hours)
+    return xp.minimum(xp.maximum(asked, least + view.keep["call_down"]), most - view.keep["call_up"])
 
 
 def share_out(view: "DispatchView", powers: list[Value], numbers: list[int], change: Value) -> None:

@@ -98,7 +98,8 @@ def room_for(view: BidView, reserve: StackedProduct, book: Book) -> Array:
 
     def left_by(book: Book) -> list[Value]:
         """What a book leaves of each limit."""
-        free, energy = spare(stores, line, claims(plant, book, usual)), energy_claims(plant, book, usual, hours)
+        free = spare(stores, line, claims(plant, book, usual))
+        energy = energy_claims(plant, book, usual, stores, hours)
         left = [each - idle for each in free.up] + [each + idle for each in free.down]
         left += stores.energy_up - energy.up, stores.energy_down - energy.down
         if cycles is not None:

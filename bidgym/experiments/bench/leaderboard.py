@@ -16,6 +16,7 @@ from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
 from bidgym.experiments.bench.evaluation import Run, daily, measures
+from bidgym.experiments.bench.reserves import reserve_figures
 from bidgym.experiments.bench.statistics import (
     Interval,
     block_kind,
@@ -166,6 +167,18 @@ class Benchmark:
         rows = {name: row["income"] for name, row in self.policies.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
 
+    @property
+    def reserves(self) -> pd.DataFrame:
+        """A row for each policy and reserve: the MW·h that were offered and accepted, the `accepted_share`, and its
+        income as `capacity_pay` and `called_energy`. Energy that is called downwards is paid for, so it is negative.
+        """
+        rows = [
+            {"policy": name, "reserve": reserve, **figures}
+            for name, row in self.policies.items()
+            for reserve, figures in row["reserves"].items()
+        ]
+        return pd.DataFrame(rows, columns=None if rows else ["policy", "reserve"]).set_index(["policy", "reserve"])
+
     def _income(self, name: str) -> dict[str, float]:
         def total(trace: Trace, product: str) -> float:
             return float(np.sum(trace.parts[f"{product}.income"] if self.plant.products else trace.day_ahead))
@@ -242,6 +255,7 @@ class Benchmark:
             "capture_interval": capture_interval,
             "ledger": {account: float(weights @ money) for account, money in accounts.items()},
             "income": self._income(name),
+            "reserves": reserve_figures(self.plant, self.episodes, self.trace(name)) if self.plant.reserves else {},
         }
 
     @property
@@ -252,7 +266,7 @@ class Benchmark:
         table.insert(2, "score_low", low)
         table.insert(3, "score_high", high)
         table["capture_low"], table["capture_high"] = zip(*table.pop("capture_interval"), strict=True)
-        return table.drop(columns=["ledger", "income"])
+        return table.drop(columns=["ledger", "income", "reserves"])
 
     @property
     def information(self) -> dict[str, dict[str, Any]]:

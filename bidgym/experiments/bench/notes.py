@@ -8,13 +8,18 @@ import numpy as np
 from bidgym.baselines.oracle import Oracle
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.reserve import Reserve
 from bidgym.experiments.bench.evaluation import Run
+from bidgym.experiments.bench.reserves import undelivered_share
 from bidgym.notes import Caution
 from bidgym.policies.base import Policy
+from bidgym.policies.registry import REFERENCES
 
 _SHOWN_GAP = 5e-5
 _SHOWN_BACKED_GAP = 2e-3
 _SHOWN_SHORTAGE_MW = 1e-3
+_SHOWN_UNDELIVERED = 0.05
+"""The share of the called energy above which a policy gets a warning."""
 _USUAL_PRICE_LEVELS = (5.0, 2000.0)
 """Those for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
 
@@ -32,9 +37,25 @@ def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], o
             yield f"{name}: the solver failed on {fallbacks} decisions, and rule stood in."
         if plant.reserves and (short := _intervals_short_of_reserve(seeds[0])):
             yield f"{name} did not hold all the reserve that it had sold in {short:,} intervals, and paid the penalty."
-    if plant.reserves:
-        yield "Every reserve offer is taken as accepted at the table's price, so its income is an upper estimate."
+    yield from _reserve_notes(plant, runs)
     yield from _money_defaults(plant, episodes)
+
+
+def _reserve_notes(plant: Plant, runs: dict[str, list[Run]]) -> Iterator[str]:
+    """On reserve that is easier to earn from here than it really is."""
+    if simplified := [each.name for each in plant.reserves if isinstance(each, Reserve) and each.is_simplified]:
+        yield (
+            f"Plain MW of {', '.join(simplified)} always win, at the table's price, so that income is an upper "
+            "estimate. The parameters lot, pay and automatic sell reserve as it really is."
+        )
+    if not any(each.call_sign and not each.automatic for each in plant.reserves):
+        return
+    shares = {name: undelivered_share(seeds[0].trace) for name, seeds in runs.items() if name not in REFERENCES}
+    if declined := [f"{name} {share:.0%}" for name, share in shares.items() if share > _SHOWN_UNDELIVERED]:
+        yield Caution(
+            f"Some policies left called energy undelivered, and only paid the imbalance: {', '.join(declined)}. No "
+            "operator allows that, so their profit is too high. With reserve.automatic=true calls cannot be declined."
+        )
 
 
 def _intervals_short_of_reserve(run: Run) -> int:

@@ -93,10 +93,11 @@ def _benchmark(result: Benchmark) -> _Contents:
         for name, profit in zip(result.policies, profits, strict=True)
     )
     tables = result.table, tidy_losses, _day_table(result), step_table(result), result.ledger, months
+    of_reserves = {"reserves.csv": result.reserves} if len(result.reserves) else {}
     return _Contents(
         record=record,
         files={ARRAYS_FILE: _arrays(result, traces)},
-        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)),
+        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves,
     )
 
 
@@ -156,6 +157,10 @@ def step_table(result: Benchmark) -> pd.DataFrame:
         own |= {key + _STEP_UNITS.get(key, ""): values for key, values in trace.beside_incomes().items()}
         for product in _stacked(result):
             own |= {f"{product}_mw": trace.book[product], f"{product}_income": trace.parts[f"{product}.income"]}
+        own |= {
+            f"{product}_offered_mw": trace.parts[f"{product}.offered"]
+            for product in plant.apart_from_energy(trace.book)
+        }
         own |= {f"price_{product.name}": trace.parts[f"{product.name}.price"] for product in plant.stacked}
         if plant.traded:
             own |= {key: by_step(result, values) for key, values in given.items()}

@@ -119,7 +119,7 @@ class ReserveRule(IntradayRule):
         zero = xp.zeros_like(view.price_forecast)
         up, down = duty(plant, view.book, "up"), duty(plant, view.book, "down")
         usual = backing(xp, plant, plant.initial_state(view.hours), view.known)
-        needed = energy_claims(plant, view.book, usual_calls(view), view.hours)
+        needed = energy_claims(plant, view.book, usual_calls(view), usual, view.hours)
         held = self._energy_for_tomorrow(xp, plant, view.hours)
         spare_up = usual.energy_up - xp.maximum((needed.up + zero).max(axis=0), held.up)
         spare_down = (usual.energy_down - xp.maximum((needed.down + zero).max(axis=0), held.down)) * usual.round_trip

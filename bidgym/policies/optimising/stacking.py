@@ -23,7 +23,7 @@ from bidgym.envs.core.keeping import (
     spare,
 )
 from bidgym.envs.core.offerable import usual_calls
-from bidgym.envs.core.reserves import DIRECTIONS, called
+from bidgym.envs.core.reserves import DIRECTIONS, backing, called
 from bidgym.envs.core.views import BidView
 
 _HURDLE = 0.02
@@ -55,7 +55,7 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
 def _withstand_any_call(view: BidView, context: Context) -> None:
     """The margins of `bidgym.envs.core.keeping`, within which dispatch can always keep the reserve ready."""
     plant, model, hours = view.plant, context.model, context.hours
-    before, _ = pooled_stores(context)
+    before, after = pooled_stores(context)
     usual = {name: share[-context.shape[1] :] for name, share in usual_calls(view).items()}
     line = line_for_stores(np, plant, context.forecast, context.known)
     left = spare(before, line, claims(plant, context.book, usual))
@@ -68,22 +68,42 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
         model.at_most("the upward margin", free.up - at_risk.up, limit)
     for limit in left.down:
         model.at_most("the downward margin", free.down - at_risk.down, limit + running)
-    gained = regained(np, plant, before, free, hours)
-    needed = energy_claims(plant, context.book, usual, hours)
+    gained = regained(np, plant, before, line, free, hours)
+    needed = energy_claims(plant, context.book, usual, before, hours)
 
     for direction, own_need, gain, risk in zip(DIRECTIONS, needed, gained, at_risk, strict=True):
         name = f"the {direction}ward margin"
         to_keep = context.variable()
         # `to_keep` is for the start of each step: that step's own need, and what it cannot gain of the next one's.
-        model.at_most(name, Linear.of(own_need).broadcast(context.shape), to_keep)
+        own_need = Linear.of(own_need).broadcast(context.shape)
+        model.at_most(name, own_need, to_keep)
+        model.at_most(name, own_need - gain, to_keep)  # A gain is negative where a store leaks, or is made to charge.
         at_midnight = context.problem.at_midnight.get(direction, 0.0)
         # A shift in reversed time gives each step the value of the one after it.
         next_need = to_keep[:, ::-1].shifted(at_midnight)[:, ::-1]
         model.at_most(name, next_need - gain, to_keep)
         model.at_most(name, to_keep - getattr(before, f"energy_{direction}"), risk)
+        if (
+            plant.automatic
+        ):  # A call leaves the level anywhere within its room, and the next block must fit beside that.
+            model.at_most(name, own_need - getattr(after, f"energy_{direction}"), risk)
         model.maximise(-_RISK_PRICE * view.price_scale * risk)
+    if plant.automatic and not view.gate.same_day:
+        _fit_beside_tonight(view, context, needed, at_risk)
     if plant.automatic and (cycles := cycles_left(np, plant, context.problem.initial)) is not None:
         _keep_cycles_for_calls(view, context, usual, cycles)
+
+
+def _fit_beside_tonight(view: BidView, context: Context, needed: BothWays, at_risk: BothWays) -> None:
+    """The first step's MWh one way + those of today's last step the other way ≤ the stores' whole range."""
+    stores = backing(np, view.plant, context.problem.initial, {})
+    last_step = {name: sold[-1] for name, sold in view.book_today.items()}
+    tonight = energy_claims(view.plant, last_step, usual_calls(view), stores, context.hours)
+    whole = stores.energy_up + stores.energy_down * stores.round_trip
+    both_ways = needed.up + tonight.down * stores.round_trip, needed.down * stores.round_trip + tonight.up
+    for together, risk in zip(both_ways, at_risk, strict=True):
+        first = Linear.of(together).broadcast(context.shape)[:, 0]
+        context.model.at_most("the margin at midnight", first - whole, risk[:, 0])
 
 
 def _keep_cycles_for_calls(view: BidView, context: Context, usual: dict[str, np.ndarray], cycles: float) -> None:
