@@ -1,4 +1,7 @@
-"""Remake the tables in docs/results.md on stacked markets. BIDGYM_EXTERNAL_DATA names the folder of observed data."""
+"""Remake the tables in docs/results.md on stacked markets. BIDGYM_EXTERNAL_DATA names the folder of observed data.
+
+Name `simplified` or `as-sold` to remake only the tables of that game.
+"""
 
 import os
 import sys
@@ -10,7 +13,10 @@ import pandas as pd
 from pages import put_table
 
 import bidgym
+from bidgym.data.series import Array
 from bidgym.data.table import Table
+from bidgym.envs.core.timeline import Gate
+from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.bench.statistics import blocks, difference_interval
@@ -20,6 +26,21 @@ from bidgym.progress import show_progress
 BATTERY = Path(__file__).parents[1] / "examples" / "stacked-battery.toml"
 POLICIES = ("rule", "forecast-milp", "mpc", "gradient")
 AFRR, AUCTIONS = ("afrr_up", "afrr_down"), ("ida1", "ida2", "ida3")
+SIMPLIFIED = {"reserve.lot": 0, "reserve.pay": "cleared", "reserve.automatic": False, "fcr.energy_hours": 0.25}
+DANISH_PERIOD = ("2025-03-10", "2026-02-01")
+DANISH_TERMS = {"reserve.block_hours": 1, "reserve.pay": "cleared", "reserve.closes": "07:30"}
+
+
+class NeverMoves(bidgym.Policy):
+    """Sells 9.5 MW of upward reserve, and leaves the battery's set point at 0."""
+
+    jax = True
+
+    def offer(self, gate: Gate, view: BidView) -> Array:
+        return view.xp.zeros_like(view.price_forecast) + 9.5 * (gate.product == "afrr_up")
+
+    def dispatch(self, view: DispatchView) -> Decision:
+        return {"battery": 0.0}
 
 
 class Study(NamedTuple):
@@ -35,7 +56,7 @@ class Study(NamedTuple):
 
 def studies() -> list[Study]:
     # The day-ahead auction was hourly until October 2025.
-    battery = bidgym.load_plant(BATTERY, {"market.auction_minutes": 60})
+    battery = bidgym.load_plant(BATTERY, {"market.auction_minutes": 60} | SIMPLIFIED)
     hybrid = replace(bidgym.load_plant("wind-pv-battery"), market=battery.market, products=battery.products)
     return [
         Study(
@@ -50,7 +71,7 @@ def studies() -> list[Study]:
             title="Battery, Denmark",
             plant=battery.with_settings({"reserve.block_hours": 1}),
             file="denmark_dk1_15min_2025_2026",
-            period=("2025-03-10", "2026-02-01"),
+            period=DANISH_PERIOD,
             stages={"none": (), "aFRR": AFRR, "intraday": AUCTIONS, "aFRR and intraday": AFRR + AUCTIONS},
             options={},
         ),
@@ -65,10 +86,10 @@ def studies() -> list[Study]:
     ]
 
 
-def same_days(study: Study, folder: Path) -> Table:
-    """The study's period, on Central European standard time. A day that any stage would skip is skipped by all."""
-    table = bidgym.read_table(folder / f"{study.file}.csv.gz")
-    start, end = (pd.Timestamp(day, tz="Etc/GMT-1") for day in study.period)
+def same_days(file: str, period: tuple[str, str], folder: Path) -> Table:
+    """A period of a table, on Central European standard time. A day that any stage would skip is skipped by all."""
+    table = bidgym.read_table(folder / f"{file}.csv.gz")
+    start, end = (pd.Timestamp(day, tz="Etc/GMT-1") for day in period)
     frame = table.frame[(table.frame.index >= start) & (table.frame.index < end)].copy()
     incomplete = frame.filter(regex="^activation_").isna().any(axis=1)
     frame.loc[incomplete, "price_da"] = float("nan")
@@ -76,7 +97,7 @@ def same_days(study: Study, folder: Path) -> Table:
 
 
 def run(study: Study, folder: Path) -> dict[str, Benchmark]:
-    table, results = same_days(study, folder), {}
+    table, results = same_days(study.file, study.period, folder), {}
     for stage, names in study.stages.items():
         plant = replace(study.plant, products=[each for each in study.plant.products if each.name in names])
         options = {"gaps": "skip", "split_by": "weeks", **study.options}
@@ -126,12 +147,60 @@ def gains(title: str, results: dict[str, Benchmark]) -> list[list[str]]:
     return rows
 
 
-def main() -> None:
-    folder = Path(os.environ.get("BIDGYM_EXTERNAL_DATA", "")) / "markets"
-    if not folder.is_dir():
-        sys.exit(f"There is no {folder}. Set BIDGYM_EXTERNAL_DATA to the folder that holds it.")
-    with show_progress():
-        results = {study.title: run(study, folder) for study in studies()}
+def german_auctions(folder: Path) -> Table:
+    """January to August 2024 with marginal prices, on the local clock, so that summer's blocks are the market's too."""
+    table = bidgym.read_table([folder / "germany_15min_2023_2025.csv.gz", folder / "germany_afrr_marginal_2024.csv.gz"])
+    local = table.frame.tz_convert("Europe/Berlin").loc["2024-01-01":"2024-08-31"]
+    # The hour that spring leaves out becomes a gap, and that day is skipped.
+    frame = local.tz_localize(None).tz_localize("Etc/GMT-1").tz_convert("UTC").asfreq("15min")
+    return replace(table, frame=frame)
+
+
+def both_games(plant: Plant, simplified: dict[str, Any], table: Table) -> list[Benchmark]:
+    """The simplified game, and reserve as it is sold, on the same days."""
+    results = []
+    for game in (plant.with_settings(simplified), plant):
+        (cell,) = run_sweep([game], POLICIES, seeds=1, data=table, gaps="skip", split_by="weeks").cells
+        results.append(cell.benchmark)
+        print(f"\n{cell.benchmark.ledger.round()}\n{cell.benchmark.reserves.round(2)}", *cell.benchmark.notes, sep="\n")
+    return results
+
+
+def never_moves(result: Benchmark) -> str:
+    profit = bidgym.rollout(result.plant, result.episodes, NeverMoves()).sum()
+    return f"{thousands(profit)}; {profit / result.policies['asset-backed']['profit']:,.0%}".replace("-", "−")
+
+
+def taken_off(simplified: Benchmark, as_sold: Benchmark, name: str) -> str:
+    share = as_sold.policies[name]["profit"] / simplified.policies[name]["profit"] - 1
+    return f"{added(as_sold, simplified, name, name)}; {share:+.0%}".replace("-", "−")
+
+
+def as_sold_tables(folder: Path) -> None:
+    battery = bidgym.load_plant(BATTERY, {"market.auction_minutes": 60})
+    germany = battery.with_settings({"intraday.count": 0})
+    denmark = battery.with_settings({"fcr.count": 0} | DANISH_TERMS)
+    as_before = {name: value for name, value in SIMPLIFIED.items() if not name.startswith("fcr")}
+    danish_days = same_days("denmark_dk1_15min_2025_2026", DANISH_PERIOD, folder)
+    games = {
+        "Germany": both_games(germany, SIMPLIFIED, german_auctions(folder)),
+        "Denmark": both_games(denmark, as_before | {"reserve.closes": "09:00"}, danish_days),
+    }
+    rows = [
+        [
+            f"`{name}`",
+            *(cell for old, new in games.values() for cell in (leaderboard_cell(new, name), taken_off(old, new, name))),
+        ]
+        for name in ("oracle", "asset-backed", *POLICIES)
+    ]
+    rows.append(["Test weeks", *(cell for _, new in games.values() for cell in (str(len(new.episodes)), ""))])
+    headings = [heading for market in games for heading in (market, "Against the simplified game")]
+    put_table("as-sold", ["", *headings], rows)
+    print("A battery that never moves, in Denmark:", *map(never_moves, games["Denmark"]))
+
+
+def simplified_tables(folder: Path) -> None:
+    results = {study.title: run(study, folder) for study in studies()}
     whole = [list(stages.values())[-1] for stages in results.values()]
     rows = [
         [f"`{name}`", *(leaderboard_cell(each, name) for each in whole)]
@@ -145,6 +214,16 @@ def main() -> None:
     for title, stages in results.items():
         for stage, result in stages.items():
             print(f"\n{title}, {stage}\n{result.ledger.round()}", *result.notes, sep="\n")
+
+
+def main() -> None:
+    folder = Path(os.environ.get("BIDGYM_EXTERNAL_DATA", "")) / "markets"
+    if not folder.is_dir():
+        sys.exit(f"There is no {folder}. Set BIDGYM_EXTERNAL_DATA to the folder that holds it.")
+    tables = {"simplified": simplified_tables, "as-sold": as_sold_tables}
+    with show_progress():
+        for game in sys.argv[1:] or tables:
+            tables[game](folder)
 
 
 if __name__ == "__main__":

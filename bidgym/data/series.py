@@ -177,6 +177,11 @@ class Clearing(NamedTuple):
     further: dict[str, Array] = {}  # noqa: RUF012
     """By WORD: the product's own further prices, from the columns `price_NAME_WORD`."""
 
+    @property
+    def marginal(self) -> Array:
+        """The highest price that a reserve's auction accepts: its `price`, unless the table has another."""
+        return self.further.get(MARGINAL, self.price)
+
 
 class Series(NamedTuple):
     """Arrays of shape (days, steps), (scenarios, steps) or, for one day, (steps,) or (steps, batch)."""

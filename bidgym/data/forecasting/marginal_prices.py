@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from bidgym.data.series import MARGINAL, Array, Clearing, Series
+from bidgym.data.series import Array, Clearing, Series
 
 _DRAWS = 99
 _LEAST_PRICE = 0.01
@@ -50,8 +50,7 @@ class MarginalPrices:
         if has_forecast.sum() < _FEWEST_DAYS:
             return
         inputs = _inputs(expected, scale)[has_forecast].reshape(-1, len(self.weights))
-        marginal = outcome.further.get(MARGINAL, outcome.price)
-        target = (_logarithm(marginal, scale) - _logarithm(expected.price, scale))[has_forecast].ravel()
+        target = (_logarithm(outcome.marginal, scale) - _logarithm(expected.price, scale))[has_forecast].ravel()
         # The constant is not drawn in, so a market whose marginal price is always double is learned as that.
         ridge = _RIDGE * scale.shape[1] * np.diag([0.0, 1.0, 1.0, 1.0]) * inputs.var(axis=0).mean()
         self.weights, *_ = np.linalg.lstsq(inputs.T @ inputs + ridge, inputs.T @ target, rcond=None)
@@ -81,6 +80,5 @@ def _logarithm(price: Array, scale: Array) -> np.ndarray:
 def _inputs(expected: Clearing, scale: Array) -> np.ndarray:
     """The regression's inputs, on one more axis after the steps."""
     price = _logarithm(expected.price, scale)
-    last_marginal = expected.further.get(MARGINAL, expected.price)
-    markup = np.where(last_marginal > 0, _logarithm(last_marginal, scale) - price, 0.0)
+    markup = np.where(expected.marginal > 0, _logarithm(expected.marginal, scale) - price, 0.0)
     return np.stack([np.ones_like(price), price, price - price.mean(axis=-1, keepdims=True), markup], axis=-1)

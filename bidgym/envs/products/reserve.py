@@ -200,8 +200,7 @@ class Reserve(StackedProduct):
 
     def marginal_price(self, clearing: Clearing, hours: float, clock: np.ndarray | None) -> Array:
         """The highest price that is accepted, by step of one day. Where it varies within a block, the mean counts."""
-        marginal = clearing.further.get(MARGINAL, clearing.price)
-        return self.blocks(len(marginal), hours, clock).mean(marginal)
+        return self.blocks(len(clearing.price), hours, clock).mean(clearing.marginal)
 
     def commit(self, view: "BidView", offer: Offer, day: Series) -> Commitment:
         xp, offered, asked = view.xp, self.clear(view, offer, day), self._asked_in(view, offer)

@@ -198,7 +198,9 @@ class StackedProduct(Parameters, Product):
     def blocks(self, steps: int, hours: float, clock: np.ndarray | None = None) -> Blocks:
         """A day's blocks, counted by the clock as operators count them. `clock` is the day's `Series.clock`."""
         steps_a_block = round(self.block_length(hours) / hours)
-        by_clock = np.arange(steps) if steps_a_block == 1 else clock_places(steps, hours, clock) // steps_a_block
+        # The hour that is repeated in autumn has blocks of its own, if they fit in an hour.
+        fits_an_hour = steps_a_block == 1 or not 1 % self.block_length(hours)
+        by_clock = (np.arange(steps) if fits_an_hour else clock_places(steps, hours, clock)) // steps_a_block
         # Copies, since JAX remembers what it converted an array to, even in another precision.
         return Blocks._make(map(np.copy, Blocks.of(tuple(by_clock.tolist()))))
 

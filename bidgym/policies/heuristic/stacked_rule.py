@@ -157,7 +157,7 @@ def _best_ask(reserve: Reserve, training: Episodes) -> float:
     if not len(training):
         return _USUAL_ASK
     days, hours, name = training.days_last, training.hours, reserve.name
-    forecast = days.product_forecast.get(name, days.usual[name].price)
+    forecast: Array = days.product_forecast.get(name, days.usual[name].price)
     highest = -reserve.blocks(training.steps, hours).lowest(-forecast)
     marginal = reserve.marginal_price(days.products[name], hours, clock=None)
     return float(max(_ASK_FACTORS, key=lambda factor: (factor * highest)[factor * highest <= marginal].sum()))
