@@ -5,6 +5,8 @@ The day has 96 steps, FCR, aFRR both ways and three intraday auctions. Its price
 """
 
 import os
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,19 +34,23 @@ def _literal(problem: Problem) -> float:
 
 
 def _battery_days() -> list[Row]:
-    plant, external = bidgym.load_plant(_BATTERY), os.environ.get("BIDGYM_EXTERNAL_DATA")
+    in_lots, external = bidgym.load_plant(_BATTERY), os.environ.get("BIDGYM_EXTERNAL_DATA")
+    plant = in_lots.with_settings({"reserve.lot": 0})
     data = Path(external) / "markets/germany_15min_2023_2025.csv.gz" if external else None
     days = bidgym.load_dataset(plant, data, gaps="skip", episode_days=1, step_minutes=15).all
     seconds, differences = [], []
     for day in range(len(days) - _DAYS, len(days)):
         problem = Problem(plant, episode_horizon(days, day))
-        seconds.append([best_seconds(lambda solve=solve, day=problem: solve(day), 1) for solve in (optimise, _literal)])
+        runs = (optimise, problem), (_literal, problem), (optimise, replace(problem, plant=in_lots))
+        seconds.append([best_seconds(partial(*run), 1) for run in runs])
         differences.append(abs(optimise(problem).objective / _literal(problem) - 1))
-    ours, literal = np.median(seconds, axis=0)
+    ours, literal, with_lots = np.median(seconds, axis=0)
     return [
         at_most("A stacked battery's day of 96 steps, at the median", ours, "s", 0.2),
         figure("Against its literal MILP", ours / literal, "× the time"),
         at_most("Its optimum against that", max(differences), "relative difference", 1e-6),
+        at_most("The same day in lots of 1 MW, at the median", with_lots, "s", 0.5),
+        figure("Against the day without lots", with_lots / ours, "× the time"),
     ]
 
 
@@ -63,4 +69,5 @@ def _rollouts() -> Row:
 
 
 def measure() -> list[Row]:
-    return [*_battery_days(), _rollouts(), *whole_command("bench", "stacked", 120, 2)]
+    commands = [row for system in ("stacked", "stacked-v1") for row in whole_command("bench", system, 120, 2)]
+    return [*_battery_days(), _rollouts(), *commands]

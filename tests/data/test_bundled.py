@@ -65,7 +65,7 @@ def test_a_table_is_365_whole_days_with_nothing_missing(name):
 
 
 def test_the_modelled_markets_leave_the_observed_table_as_it_is_and_say_what_they_are():
-    assert BUNDLED.keys() - TABLES.keys() == {"dk1-2021-modelled"}
+    assert BUNDLED.keys() - TABLES.keys() == {"dk1-2021-modelled", "dk1-2021-auctions"}
     table, observed = load_bundled("dk1-2021-modelled"), frame_of("dk1-2021")
     frame, hour = table.frame, np.arange(len(observed)) % 24
     assert frame[list(observed)].equals(observed) and "modelled, not observed" in table.notes[-1]
@@ -75,6 +75,14 @@ def test_the_modelled_markets_leave_the_observed_table_as_it_is_and_say_what_the
         assert (frame[f"price_afrr_{way}_energy"].notna() == (frame[f"activation_afrr_{way}"] > 0)).all()
     first, later = ((frame[name] - frame["wind_actual"]).std() for name in ("wind_forecast", "wind_forecast_intraday"))
     assert 0.45 < later / first < 0.62  # 0.6, less what clipping to the capacity takes off
+
+
+def test_the_modelled_marginal_prices_are_a_markup_on_the_same_table():
+    table, modelled = load_bundled("dk1-2021-auctions"), frame_of("dk1-2021-modelled")
+    assert table.frame[list(modelled)].equals(modelled) and "modelled, not observed" in table.notes[-1]
+    for way in ("up", "down"):
+        ratio = table.frame[f"price_afrr_{way}_marginal"] / modelled[f"price_afrr_{way}"]
+        assert ratio.min() >= 1 and ratio.median() == pytest.approx(1.25, abs=0.02)
 
 
 @pytest.mark.parametrize("name", TABLES)

@@ -30,6 +30,7 @@ AUCTIONS = some_of(
     ),
 )
 HOLDING = {"closes": ["08:00", "08:40", "00:00", "18:00"], "block_hours": [4, 1, 5, 24], "max_offer": [None, 6]}
+HOLDING |= {"lot": [0, 1.5], "pay": ["as_bid", "cleared"], "automatic": [True, False]}
 RESERVES = some_of(
     choices(name=["fcr"], energy_hours=[0.25, 0], power_margin=[1.25, 1], **HOLDING),
     choices(name=["up"], direction=["up"], energy_hours=[1, 4], **HOLDING),
@@ -43,7 +44,10 @@ STORES = st.one_of(
     choices(kind=["pumped"], volume=[7.5e8, 2e6], release_flow=[30], pumping_flow=[20]),
     choices(kind=["hydro"], design_head=[None, 95], initial_volume=[210, 151]),
 )
-OTHERS = st.lists(choices(kind=["wind", "pv", "demand", "thermal"]), max_size=2, unique_by=lambda each: each["kind"])
+SECOND_STORE = choices(kind=["battery"], name=["second"], power=[3], capacity=[5])
+OTHERS = st.lists(
+    choices(kind=["wind", "pv", "demand", "thermal"]) | SECOND_STORE, max_size=2, unique_by=lambda each: each["kind"]
+)
 GRIDS = choices(capacity=[30, 400], import_capacity=[120], loss=[0, 0.03], import_fee=[0, 5])
 MARKETS = choices(
     kind=["dual", "single", "real-time"],
@@ -60,6 +64,7 @@ MARKETS = choices(
 @settings(max_examples=14, phases=[Phase.generate])
 @given(STORES, OTHERS, GRIDS, MARKETS, AUCTIONS, RESERVES, st.sampled_from([60, 60, 30]), st.integers(0, 99))
 def test_the_guarantees_hold_with_any_products(store, others, grid, market, auctions, reserves, minutes, seed):
+    others = [each | {"grid_charging": store.get("grid_charging", True)} if "name" in each else each for each in others]
     parts = {"asset": [*others, store], "grid": grid, "market": market, "intraday": auctions, "reserve": reserves}
     plant = plant_from_document({"version": 1, **parts})
     check_plant(

@@ -114,6 +114,7 @@ class TradeEnv(PlantEnv):
     |---|---|---|---|
     | energy | also buy what the stores can take | offer the output that pays | also sell what they can give |
     | reserve | none | none | all that the stores can still hold |
+    | its price, after each block that is paid as bid | 0 | the forecast | far above it |
     | interval | charge fully; from -0.1, cover less of a shortfall | close the gap | the reverse of -1 |
 
     An offer stays within the stores' power and planned level, the line and the reserve that is sold. Without stores
@@ -133,7 +134,7 @@ class TradeEnv(PlantEnv):
     | 1 | the forecast output | half of the rating |
     | 1 | the power that earlier offers ask of the stores; at a reserve's gate, the most on offer | the stores' power |
     | 1 | the stores' running cost | the price level |
-    | 1 a further product | 1 at its gate | |
+    | 1 a further product | 1 at its gate, and -1 in a step for its price | |
     | 1, with those or firm power | what the gate pays beyond the day-ahead price; or the call, or the firm reserve | |
     | 2, with reserves | the power that is kept ready, up and down | the stores' power |
     | 2 | the stores' level, as planned in an offer step; its distance from the level that they owe | range; power |
@@ -200,6 +201,7 @@ class GateEnv(PlantEnv):
     | day-ahead | as in `BidEnv` | the least offer | the forecast | the most |
     | intraday | one for each step that it covers | buy all that is allowed | no trade | sell all that is allowed |
     | reserve | one for each block | none | none | the most that the stores' power could hold |
+    | and as bid | then one for each block's price | 0 | the forecast | far above it |
 
     ## Observation
     | Entries | What | Over |
@@ -251,7 +253,7 @@ class DispatchEnv(PlantEnv):
     | by asset | its state | its range |
     | by market rule | its own entries, if any | |
     | 1 each | the export limit, the availabilities and whether support is paid, where they apply | the rating; 1 |
-    | 1, with reserves | the call | a quarter of the rating |
+    | 1, with reserves | the call; of automatic reserve, the last interval's | a quarter of the rating |
     | 4, with reserves | up and down: the power to keep ready; the MWh beyond what must be kept | the rating |
 
     `PlantEnv` has the arguments, the reward, the start and the end.
