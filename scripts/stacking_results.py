@@ -24,7 +24,8 @@ from bidgym.experiments.sweep import run_sweep
 from bidgym.progress import show_progress
 
 BATTERY = Path(__file__).parents[1] / "examples" / "stacked-battery.toml"
-POLICIES = ("rule", "forecast-milp", "mpc", "gradient")
+PLAIN_POLICIES = ("rule", "forecast-milp", "mpc")
+POLICIES = (*PLAIN_POLICIES, "gradient")
 AFRR, AUCTIONS = ("afrr_up", "afrr_down"), ("ida1", "ida2", "ida3")
 SIMPLIFIED = {"reserve.lot": 0, "reserve.pay": "cleared", "reserve.automatic": False, "fcr.energy_hours": 0.25}
 DANISH_PERIOD = ("2025-03-10", "2026-02-01")
@@ -160,9 +161,13 @@ def both_games(plant: Plant, simplified: dict[str, Any], table: Table) -> list[B
     """The simplified game, and reserve as it is sold, on the same days."""
     results = []
     for game in (plant.with_settings(simplified), plant):
-        (cell,) = run_sweep([game], POLICIES, seeds=1, data=table, gaps="skip", split_by="weeks").cells
+        (cell,) = run_sweep([game], PLAIN_POLICIES, data=table, time_limit=20, gaps="skip", split_by="weeks").cells
         results.append(cell.benchmark)
-        print(f"\n{cell.benchmark.ledger.round()}\n{cell.benchmark.reserves.round(2)}", *cell.benchmark.notes, sep="\n")
+        print(
+            f"\n{cell.benchmark.ledger.round()}\n{cell.benchmark.reserves.round(2).to_string()}",
+            *cell.benchmark.notes,
+            sep="\n",
+        )
     return results
 
 
@@ -177,9 +182,8 @@ def taken_off(simplified: Benchmark, as_sold: Benchmark, name: str) -> str:
 
 
 def as_sold_tables(folder: Path) -> None:
-    battery = bidgym.load_plant(BATTERY, {"market.auction_minutes": 60})
-    germany = battery.with_settings({"intraday.count": 0})
-    denmark = battery.with_settings({"fcr.count": 0} | DANISH_TERMS)
+    germany = bidgym.load_plant(BATTERY, {"market.auction_minutes": 60, "intraday.count": 0})
+    denmark = germany.with_settings({"fcr.count": 0} | DANISH_TERMS)
     as_before = {name: value for name, value in SIMPLIFIED.items() if not name.startswith("fcr")}
     danish_days = same_days("denmark_dk1_15min_2025_2026", DANISH_PERIOD, folder)
     games = {
@@ -191,7 +195,7 @@ def as_sold_tables(folder: Path) -> None:
             f"`{name}`",
             *(cell for old, new in games.values() for cell in (leaderboard_cell(new, name), taken_off(old, new, name))),
         ]
-        for name in ("oracle", "asset-backed", *POLICIES)
+        for name in ("oracle", "asset-backed", *PLAIN_POLICIES)
     ]
     rows.append(["Test weeks", *(cell for _, new in games.values() for cell in (str(len(new.episodes)), ""))])
     headings = [heading for market in games for heading in (market, "Against the simplified game")]

@@ -90,6 +90,8 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
             traded_by_step = traded_by_step | trades_any_shape(context.plant, product, context.series, context.hours)
         if product == products[-1]:
             missed = _total_deviation(context, programme.delivered - position - call, traded_by_step)
+            if any(each.lot for each in context.plant.reserves):  # A slight shortage could pay for one more lot.
+                missed = missed + programme.market.details["reserve_shortage"].sum()
             if context.plant.automatic:
                 missed = missed + _calls_offset(context, position + call, traded_by_step)
         elif product == DAY_AHEAD and problem.position is not None:

@@ -51,7 +51,7 @@ class Problem:
     """By asset, for an `open` ending. A store without one is valued at about the horizon's mean price."""
     break_ties: bool = False
     """Of schedules that earn the same, take one that delivers what it sells, and that rests where it can."""
-    offered: str = ""
+    in_lots: str = ""
     """A reserve whose lots stay whole in a `relaxed` problem, where all others are continuous."""
 
     @cached_property

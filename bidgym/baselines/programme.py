@@ -16,12 +16,12 @@ from bidgym.baselines.milp.solver import Effort, Solution, solve_model
 from bidgym.baselines.milp.windows import solve_in_windows
 from bidgym.baselines.problem import Optimum, Problem, StoreValue
 from bidgym.data.series import DAY_AHEAD
-from bidgym.envs.core.ops import TINY
 from bidgym.errors import OutOfTimeError
 
 _MOST_DAYS_AT_ONCE = 31
 _MOST_STEPS_WITH_LOTS = 100
 """Over more steps than a day of quarter-hours has, one search for whole lots seldom ends."""
+_LEAST_SECONDS = 1.0
 CARRY_MARGIN = 0.1
 """With an open ending, energy left in store is worth this share less than the mean price, and energy
 missing costs this share more."""
@@ -127,27 +127,44 @@ def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
     for shortcut in shortcuts_for(problem.plant):
         if optimum := shortcut(problem, effort):
             return optimum
-    if problem.horizon.shape[1] > _MOST_STEPS_WITH_LOTS and any(each.lot for each in problem.plant.products):
+    if any(each.lot for each in problem.plant.products):
         return _optimise_lots(problem, effort)
     return _solve_by_day(problem, effort) or solve_milp(problem, effort)
 
 
 def _optimise_lots(problem: Problem, effort: Effort) -> Optimum:
-    """Lots over several days. An oracle takes what is proven, and the hard form goes on to the whole MILP."""
+    """By one search, or by rounding a day at a time. Where the first that is tried leaves a gap, the better of both.
+
+    Over many steps an oracle takes what rounding proves, and only the hard form goes on to search.
+    """
     deadline = time.monotonic() + effort.seconds
-    programme = build(Context(problem))
-    found = solve_with_lots(programme.context.model, problem.horizon.day_of_step, effort)
-    if found is None:
-        return solve_milp(problem, effort)
-    optimum = programme.optimum(found)
-    if problem.ending != "hard" or optimum.gap <= effort.gap:
+    is_short = problem.horizon.shape[1] <= _MOST_STEPS_WITH_LOTS
+    first, second = (_searched, _rounded) if is_short else (_rounded, _searched)
+    optimum = first(problem, effort)
+    if optimum is None:
+        return second(problem, effort) or solve_milp(problem, effort)
+    goes_on = optimum.timed_out if is_short else problem.ending == "hard" and optimum.gap > effort.gap
+    if not goes_on:
         return optimum
-    try:
-        searched = solve_milp(problem, Effort(max(deadline - time.monotonic(), TINY), effort.gap))
-    except OutOfTimeError:
+    left = Effort(max(deadline - time.monotonic(), _LEAST_SECONDS), effort.gap)
+    if (other := second(problem, left)) is None:
         return replace(optimum, timed_out=True)
-    best = max(searched, optimum, key=lambda each: each.objective)
-    return replace(best, bound=max(min(searched.bound, optimum.bound), best.objective), timed_out=searched.timed_out)
+    best = max(optimum, other, key=lambda each: each.objective)
+    bound = max(min(optimum.bound, other.bound), best.objective)
+    return replace(best, bound=bound, timed_out=is_short or other.timed_out)
+
+
+def _searched(problem: Problem, effort: Effort) -> Optimum | None:
+    try:
+        return solve_milp(problem, effort)
+    except OutOfTimeError:
+        return None
+
+
+def _rounded(problem: Problem, effort: Effort) -> Optimum | None:
+    programme = build(Context(problem))
+    solution = solve_with_lots(programme.context.model, problem.horizon.day_of_step, effort)
+    return None if solution is None else programme.optimum(solution)
 
 
 def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:

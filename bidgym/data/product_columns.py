@@ -61,6 +61,10 @@ def _select_marginal_price(selection: "Selection", product: ProductNeeds, column
     key = f"further.{MARGINAL}:{product.name}"
     selection.take(key, [column])
     marginal, mean = selection.values[key], selection.values[f"price:{product.name}"]
+    if product.pay == "cleared" and (blank := np.isnan(marginal) & ~np.isnan(mean)).any():
+        # An auction that pays as cleared pays its marginal price, so the table has it twice.
+        selection.values[key] = np.where(blank, mean, marginal)
+        selection.notes.append(f"{column} is blank in {blank.sum():,} intervals, where {product.price} stands for it.")
     below = marginal < mean - _MARGINAL_ROUNDING * np.abs(mean)
     if below.any():
         row = int(below.argmax())

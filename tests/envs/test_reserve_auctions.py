@@ -10,6 +10,7 @@ from support import frame
 
 import bidgym
 from bidgym import InputError, ReserveBid
+from bidgym.envs.core.actions import decode_setpoints
 from bidgym.envs.core.offers import decode_offer, encode_offer
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant_file import plant_from_document
@@ -95,6 +96,13 @@ def test_without_a_marginal_price_the_mean_decides_and_as_bid_that_is_a_warning(
         assert sum("No price_up_marginal" in each for each in warnings) == count
 
 
+def test_a_blank_marginal_price_is_the_cleared_one_and_as_bid_a_gap():
+    data = table(price_up=9, price_up_marginal=[20] * 4 + [np.nan] * 20)
+    assert play(site(UP), Fixed(up=ReserveBid(mw=3, price=14)), data).profit.sum() == pytest.approx(3 * 9 * 4)
+    with pytest.raises(InputError, match=r"price_up_marginal.* no value"):
+        bidgym.load_dataset(site(UP | AS_BID), data, **DAYS)
+
+
 def test_the_optimum_asks_the_marginal_price_for_whole_lots():
     # Half of 13.4 MWh backs 6.7 MW, which is four lots of 1.5.
     plant = site(UP | {"pay": "as_bid", "lot": 1.5}, assets=[LOSSLESS | {"capacity": 13.4}])
@@ -178,6 +186,12 @@ def test_the_optimum_replays_where_the_second_store_takes_a_call_that_the_first_
     assert [result.objective, result.replayed] == pytest.approx([6 * (4 * 7 + 0.8 * (130 - 50))] * 2)
 
 
+def test_a_lone_stores_actions_can_offset_a_whole_call():
+    policy = Fixed(up=4.0, down=1.5)
+    play(site(UP | AUTOMATIC, DOWN | AUTOMATIC), policy, table(price_down=3, **CALLED))
+    assert [decode_setpoints(policy.steps[0], [entry]) for entry in (-1, 1)] == [[(-10 - 4,)], [(10 + 1.5,)]]
+
+
 def test_the_zero_action_keeps_the_reserve_through_a_day_of_full_calls():
     lossy = {"kind": "battery", "power": 10, "capacity": 20}
     data = table(price_up=7, activation_up=[1] * 9 + [0] * 3, price_up_energy=130)
@@ -192,6 +206,14 @@ def test_asset_backed_delivers_every_call_within_an_hourly_offer():
     plant = site(UP | AUTOMATIC | {"max_offer": 4}, assets=[battery], auction_minutes=60)
     trace = bidgym.bench(plant, data, ["naive"], **DAYS).trace("asset-backed")
     assert trace.parts["market.call"].max() == 2 and trace.delivered == pytest.approx(trace.position, abs=1e-6)
+
+
+def test_the_oracle_may_pay_a_slight_shortage_for_one_more_lot_and_asset_backed_does_not():
+    battery = LOSSLESS | {"capacity": 19.998}
+    plant = site(UP | {"lot": 1}, DOWN | {"lot": 1}, assets=[battery], auction_minutes=60)
+    result = bidgym.bench(plant, table(30, price_up=30, price_down=30), ["naive"], **DAYS)
+    sold = {name: sum(result.trace(name).book[way].mean() for way in ("up", "down")) for name in result.runs}
+    assert sold == pytest.approx({"naive": 0, "oracle": 20, "asset-backed": 19})
 
 
 def test_results_give_the_share_accepted_and_the_pay_in_two_parts(tmp_path):
@@ -211,7 +233,8 @@ def test_results_give_the_share_accepted_and_the_pay_in_two_parts(tmp_path):
     saved = pd.read_csv(tmp_path / "reserves.csv", index_col=["policy", "reserve"])
     assert saved.loc["mine", "up"].to_dict() == pytest.approx(expected) and "<td>16.7%</td>" in page
     steps = pd.read_csv(tmp_path / "steps.csv").query("policy == 'mine'")
-    assert steps[["up_offered_mw", "up_mw", "price_up"]].iloc[3:5].to_numpy().tolist() == [[2, 2, 14], [2, 0, 14]]
+    columns = ["up_offered_mw", "up_mw", "price_up", "table_price_up"]
+    assert steps[columns].iloc[3:5].to_numpy().tolist() == [[2, 2, 14, 7], [2, 0, 14, 7]]
 
 
 @pytest.mark.parametrize(("terms", "warned"), [({}, ["declines 100%"]), (AUTOMATIC, [])])
@@ -248,6 +271,13 @@ def test_a_bad_offer_is_refused(offer, cause):
 def test_terms_that_cannot_be_met_are_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         site(UP).with_settings(settings)
+
+
+def test_a_price_that_is_not_finite_is_found_under_jax_too():
+    policy = Fixed(up=ReserveBid(mw=3, price=np.nan))
+    policy.jax, policy.dispatch = True, lambda view: {}
+    with pytest.raises(InputError, match="NaN or infinity"):
+        bidgym.bench(site(UP), table(price_up=9), {"mine": policy}, **DAYS)
 
 
 def test_a_marginal_price_below_the_mean_is_refused():

@@ -90,6 +90,13 @@ def test_a_cap_on_cycles_is_kept_for_a_heavy_days_automatic_calls():
     assert trace.book["up"] == pytest.approx(18 / (24 * 3 * 0.2))
 
 
+def test_a_small_store_with_a_cap_does_not_keep_a_large_one_from_selling():
+    small = BATTERY | {"name": "small", "power": 0.5, "capacity": 1, "cycles_per_day": 1}
+    plant = site(UP | {"automatic": True}, assets=[BATTERY, small])
+    trace = played(plant, "forecast-milp", dataset_of(plant, price_up=40, activation_up=0.1, price_up_energy=90))
+    assert trace.book["up"].mean() > 5 and trace.parts["market.reserve_shortage"].max() < 1e-6
+
+
 def choices(**options):
     return st.fixed_dictionaries({name: st.sampled_from(values) for name, values in options.items()})
 

@@ -16,6 +16,7 @@ from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.baselines.milp.solver import Effort, Solution, relative_gap, solve_model, with_choices_fixed
 from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.milp.windows import Parts, solve_in_windows
+from bidgym.errors import InfeasibleError
 
 _WHOLE = 1e-6
 _GOOD_ENOUGH = 5e-3
@@ -40,8 +41,16 @@ def solve_with_lots(model: Model, day_of_step: np.ndarray, effort: Effort) -> So
         return None
     if relative_gap(searched.objective_at(days.values), bound) > max(effort.gap, _GOOD_ENOUGH):
         bound -= days.search_each(deadline)
-    found = _finished(model.with_lots(np.round(days.values[model.lots])), days.values, day_of_step, effort)
-    return replace(found, values=found.values[: model.columns], bound=max(bound, found.objective))
+    try:
+        found = _finished(model.with_lots(np.round(days.values[model.lots])), days.values, day_of_step, effort)
+    except InfeasibleError:  # These lots fit only the relaxed on/off decisions.
+        return None
+    return Solution(
+        values=found.values[: model.columns],
+        objective=found.objective,
+        bound=max(bound, found.objective),
+        timed_out=found.timed_out or days.timed_out,
+    )
 
 
 def _finished(model: Model, values: np.ndarray, day_of_step: np.ndarray, effort: Effort) -> Solution:
@@ -63,6 +72,7 @@ class _Days:
         self.parts = parts
         self.relaxed = relaxed
         self.values = relaxed.copy()
+        self.timed_out = False
         self.count = int(parts.window.max()) + 1
         parts.arrays.integer = np.isin(np.arange(model.columns), model.lots)
 
@@ -81,9 +91,11 @@ class _Days:
         parts, too_high = self.parts, 0.0
         for day in range(self.count):
             if not (seconds := (deadline - time.monotonic()) / (2 * (self.count - day))) > 0:
+                self.timed_out = True
                 break
             own = parts.columns(day)
             priced = solve_arrays(parts.priced(day), seconds, _SEARCH_GAP)
+            self.timed_out |= priced.outcome == "time_limit"
             too_high += max(parts.priced_gain[own] @ self.relaxed[own] - priced.bound, 0.0)
             self._search(day, seconds)
         return too_high
@@ -94,6 +106,7 @@ class _Days:
         part, so_far = self.parts.between(columns, self.values), self.values[columns]
         kept = np.flatnonzero(part.integer & (self.parts.window[columns] != day))
         searched = solve_arrays(part.with_fixed(kept, np.round(so_far[kept])), seconds, _SEARCH_GAP)
+        self.timed_out |= searched.outcome == "time_limit"
         if searched.values is None or not searched.objective > part.gain @ so_far:
             return
         lots = np.flatnonzero(part.integer)

@@ -8,7 +8,7 @@ from bidgym.envs.products.reserve import Reserve, ReserveBid
 def constrain(context: Context, reserve: Reserve) -> ProductBlock:
     """pay · the MW sold, where the pay includes that of called energy. As bid, the marginal price is asked."""
     problem = context.problem
-    is_exact = not problem.relaxed or reserve.name == problem.offered
+    is_exact = not problem.relaxed or reserve.name == problem.in_lots
     sold, terms = context.commitment(reserve, lot=reserve.lot if is_exact else 0.0), context.terms(reserve)
     income = sold * (reserve.pay_rate(terms) * context.hours)
     if reserve.name in problem.reserved or not reserve.paid_as_bid:

@@ -38,8 +38,8 @@ def _control_ranges(view: DispatchView) -> list[tuple[tuple[Value, Value], ...]]
     """By asset: the set points that the actions -1 and 1 stand for."""
     plant = view.plant
     ranges = [asset.control_ranges(view.xp, view.now) for asset in plant.assets]
-    if plant.automatic and len(plant.holders) > 1:
-        # A call goes to the first store, which must be able to offset all of it for another store to take it.
+    if plant.automatic:
+        # A call goes to the first store. For every schedule to have an action, it must be able to offset all of it.
         up, down = largest_calls(plant, view.now.book)
         first = first_store(plant)
         (low, high), *others = ranges[first]

@@ -14,7 +14,7 @@ from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Backing, State
 from bidgym.envs.core.calls import largest_calls
 from bidgym.envs.core.ledger import Book
-from bidgym.envs.core.ops import Ops, Value, added, highest_from_here_on, sum_from_here_on
+from bidgym.envs.core.ops import TINY, Ops, Value, added, highest_from_here_on, sum_from_here_on
 from bidgym.envs.core.reserves import backing, duty, line_range
 from bidgym.envs.core.valuing import at_level
 from bidgym.envs.plant import Plant
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _HEAVY_DAY = 3.0
 """How many times the usual calls a heavy day has."""
+_HOURS_OF_GIVING = 12.0
 _LEAST_HEAVY_SHARE = 0.35
 """Calls come in bursts, so a reserve that is seldom called has days far above its usual share."""
 
@@ -106,10 +107,19 @@ def cycle_claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array], hou
 
 
 def cycles_left(xp: Ops, plant: Plant, state: Mapping[str, State]) -> Value | None:
-    """The MWh that the stores with a daily cap may still give today, or None if none has one."""
-    left = [asset.cycles_left(xp, state[asset.name]) for asset in plant.holders]
-    capped = [energy for energy in left if energy is not None]
-    return added(capped) if capped else None
+    """The MWh that the stores may still give today, or None if none has a daily cap.
+
+    Beside one that has, any other counts with what it could give in half a day.
+    """
+    capped = [left for asset in plant.holders if (left := asset.cycles_left(xp, state[asset.name])) is not None]
+    return added([*capped, _HOURS_OF_GIVING * _uncapped_power(xp, plant)]) if capped else None
+
+
+def _uncapped_power(xp: Ops, plant: Plant) -> Value:
+    """The most MW of the stores that have no daily cap."""
+    start = plant.initial_state(1.0)
+    uncapped = [asset for asset in plant.holders if asset.cycles_left(xp, start[asset.name]) is None]
+    return added([asset.backing(xp, start[asset.name], {}).most for asset in uncapped])
 
 
 class Line(NamedTuple):
@@ -151,17 +161,26 @@ def spare(stores: Backing, line: Line, claimed: BothWays) -> BothWays:
     )
 
 
+def running_power(xp: Ops, plant: Plant, known: Mapping[str, Value]) -> Value:
+    """The most MW of the stores that cannot charge. They hold downward reserve by running, which adds to `spare`."""
+    stores = [asset.backing(xp, asset.initial_state(1.0), known) for asset in plant.holders]
+    return sum([xp.where(store.least < 0, 0.0, store.most) for store in stores])
+
+
 def regained(xp: Ops, plant: Plant, stores: Backing, line: Line, free: BothWays, hours: float) -> BothWays:
     """The MWh by which each direction's energy can surely grow in a step, where `free` MW are spare each way.
 
-    A store with a daily cap may have spent it, so no discharge is counted on. Self-discharge counts as in a full store.
+    A store with a daily cap may have spent it, so its part of the discharge is not counted on.
+    Self-discharge counts as in a full store.
     """
-    is_capped = cycles_left(xp, plant, plant.initial_state(hours)) is not None
+    start, sure_share = plant.initial_state(hours), 1.0
+    if cycles_left(xp, plant, start) is not None:
+        sure_share = _uncapped_power(xp, plant) / (backing(xp, plant, start, {}).most + TINY)
     full = [(asset, at_level(asset, asset.store, asset.store.most)) for asset in plant.holders if asset.store]
     leak = added([asset.backing(xp, state, {}).leak for asset, state in full])
     return BothWays(
         up=free.down * (hours * stores.round_trip * (1 - plant.grid.loss)) - leak * hours,
-        down=free.up * (0.0 if is_capped else hours) - line.overflow * hours,
+        down=free.up * (sure_share * hours) - line.overflow * hours,
     )
 
 

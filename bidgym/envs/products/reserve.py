@@ -126,8 +126,8 @@ class Reserve(StackedProduct):
 
     @property
     def is_simplified(self) -> bool:
-        """Whether `lot`, `pay` and `automatic` are all at their defaults. Built-in policies then name no price."""
-        return not (self.lot or self.paid_as_bid or self.automatic)
+        """Whether `lot`, `pay` and `automatic` change nothing. Built-in policies then name no price."""
+        return not (self.lot or self.paid_as_bid or (self.automatic and self.call_sign))
 
     @property
     def needs(self) -> ProductNeeds:
@@ -209,7 +209,8 @@ class Reserve(StackedProduct):
         marginal = self.marginal_price(day.products[self.name], view.hours, view.clock)
         accepted = asked <= marginal + _PRICE_ROUNDING * (abs(marginal) + view.price_scale)
         paid = xp.where(accepted, xp.minimum(asked, marginal), asked) if self.paid_as_bid else None
-        return Commitment(mw=xp.where(accepted, offered, 0.0), price=paid, offered=offered)
+        # Under JAX nothing has refused a price that is not finite, so it must spoil the profit.
+        return Commitment(mw=xp.where(accepted, offered, 0.0) + 0.0 * asked, price=paid, offered=offered)
 
     def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
         """As bid, its price is the most that an offer can be paid: the marginal one."""

@@ -22,6 +22,7 @@ from bidgym.experiments.report.saved import ARRAYS_FILE, FORMAT, PAGE_FILE, RECO
 from bidgym.experiments.versions import library_versions
 
 _BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
+_RESERVES_TABLE = "reserves.csv"
 _STEP_UNITS = dict.fromkeys(("position", "delivered", "curtailed", "projected"), "_mw") | {"stored": "_mwh"}
 _PRICE_COLUMNS = ("price_da", "price_surplus", "price_shortfall")
 
@@ -36,7 +37,7 @@ class _Contents(NamedTuple):
 
 def check_folder(folder: str | Path) -> None:
     """Raise, before any work, the error that `save` would raise for a benchmark."""
-    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *_BENCHMARK_TABLES))
+    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *_BENCHMARK_TABLES, _RESERVES_TABLE))
 
 
 def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapping[str, bytes] | None = None) -> Path:
@@ -93,7 +94,7 @@ def _benchmark(result: Benchmark) -> _Contents:
         for name, profit in zip(result.policies, profits, strict=True)
     )
     tables = result.table, tidy_losses, _day_table(result), step_table(result), result.ledger, months
-    of_reserves = {"reserves.csv": result.reserves} if len(result.reserves) else {}
+    of_reserves = {_RESERVES_TABLE: result.reserves} if len(result.reserves) else {}
     return _Contents(
         record=record,
         files={ARRAYS_FILE: _arrays(result, traces)},
@@ -147,6 +148,8 @@ def step_table(result: Benchmark) -> pd.DataFrame:
     for needs in plant.needs.products:
         clearing = series.products[needs.name]
         given |= {needs.further_columns[word]: values for word, values in clearing.further.items()}
+        if needs.pay == "as_bid":  # Each policy's `price_NAME` is then what it asked.
+            given[f"table_{needs.price}"] = clearing.price
         if needs.can_be_called:
             given |= {needs.activation: clearing.activation, needs.energy_price: clearing.energy_price}
     tables = []

@@ -20,6 +20,7 @@ from bidgym.envs.core.keeping import (
     energy_claims,
     line_for_stores,
     regained,
+    running_power,
     spare,
 )
 from bidgym.envs.core.offerable import usual_calls
@@ -40,7 +41,7 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
     """
     auctions = [DAY_AHEAD, *(each.name for each in view.plant.auctions)]
     is_last_auction = view.gate.product == auctions[-1]
-    programme = build(Context(replace(problem, relaxed=not is_last_auction, offered=view.gate.product)))
+    programme = build(Context(replace(problem, relaxed=not is_last_auction, in_lots=view.gate.product)))
     back_every_position(programme, exactly=view.gate.product)
     context = programme.context
     for auction in view.plant.auctions:
@@ -59,9 +60,7 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
     usual = {name: share[-context.shape[1] :] for name, share in usual_calls(view).items()}
     line = line_for_stores(np, plant, context.forecast, context.known)
     left = spare(before, line, claims(plant, context.book, usual))
-    # What cannot charge holds downward reserve by running.
-    stores = [asset.backing(np, context.problem.initial[asset.name], context.known) for asset in plant.holders]
-    running = sum(np.where(store.least < 0, 0.0, store.most) for store in stores)
+    running = running_power(np, plant, context.known)
     at_risk = BothWays(up=context.variable(), down=context.variable())
     free = BothWays(up=context.variable(), down=context.variable())
     for limit in left.up:

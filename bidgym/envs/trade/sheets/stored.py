@@ -12,7 +12,7 @@ from bidgym.envs.core.keeping import claims
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import Value, down_first_axis, sum_from_here_on
-from bidgym.envs.core.reserves import called, duty
+from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import Today
 from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
 from bidgym.envs.trade.output import Output, expected_output
@@ -44,7 +44,7 @@ class StorageSheet(Sheet):
     @cached_property
     def _highest(self) -> Array:
         """By step: the most MW at the plant that are offered."""
-        highest = self.limits.highest - duty(self.plant, self.view.book, "up").line
+        highest = self.limits.highest - claims(self.plant, self.view.book, usual_calls(self.view)).up.line
         if self.plant.charges_from_grid:
             return highest
         paying, whole = self._unlimited
@@ -57,7 +57,7 @@ class StorageSheet(Sheet):
     def periods(self) -> Period:
         xp, plant, view, storage, hours = self.xp, self.plant, self.view, self.storage, self.hours
         claimed = claims(plant, view.book, usual_calls(view))
-        lowest = self.limits.lowest + duty(plant, view.book, "down").line
+        lowest = self.limits.lowest + claimed.down.line
         down = xp.maximum(xp.minimum(storage.down - claimed.down.power, self.output - lowest), 0.0)
         up = xp.clip(self._highest - self.output, -down, xp.maximum(storage.up - claimed.up.power, 0.0))
         least, most = self._tradable(-down, up)
