@@ -24,8 +24,10 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
     charge = context.variable(0.0, most_charge * size)
     discharge = context.variable(0.0, most_discharge * size)
     drawn = discharge * (context.hours / battery.discharge_efficiency)
-    before, level = _energy_balance(context, battery, charge, drawn, size)
+    before, level = _levels(context, battery, size)
     usable = _recovery(context, battery, (before, level), charge, discharge)
+    below_floor = usable[0] - before if _outside(context, battery) < 0 else 0.0
+    _energy_balance(context, battery, (before, level), below_floor, charge, drawn, size)
     if not context.problem.relaxed:
         model.exclude(f"{name} charges or discharges", charge, discharge, (most_charge, most_discharge))
 
@@ -50,24 +52,33 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
     )
 
 
-def _energy_balance(
-    context: Context, battery: Battery, charge: Linear, drawn: Linear, size: Any
-) -> tuple[Linear, Linear]:
-    """level = what self-discharge leaves + η_charge · charge · hours − drawn, from the floor to the ceiling.
-
-    Gives the level at the start and at the end of each step.
-    """
-    name = battery.name
+def _levels(context: Context, battery: Battery, size: Any) -> tuple[Linear, Linear]:
+    """The MWh at the start and at the end of each step: within the window, widened to the first level."""
     outside = _outside(context, battery)
     lowest, highest = battery.floor + min(outside, 0.0), battery.ceiling + max(outside, 0.0)
     level = context.variable(lowest * size if lowest else 0.0, highest * size)
-    before = context.before(name, "level", level, context.problem.initial[name].level * size)
-    # `left_alone` takes the whole battery's floor, so a smaller one is lifted to that and back.
-    lift = battery.floor * (1 - size)
+    return context.before(battery.name, "level", level, context.problem.initial[battery.name].level * size), level
+
+
+def _energy_balance(
+    context: Context,
+    battery: Battery,
+    levels: tuple[Linear, Linear],
+    below_floor: Linear | float,
+    charge: Linear,
+    drawn: Linear,
+    size: Any,
+) -> None:
+    """level = what self-discharge leaves + η_charge · charge · hours − drawn.
+
+    `below_floor` is the MWh by which each step starts under the floor, where nothing leaks.
+    """
+    before, level = levels
+    # `left_alone` takes a level from the whole battery's floor up, so any other is lifted to that and back.
+    lift = below_floor + battery.floor * (1 - size)
     kept = battery.left_alone(before + lift, context.hours) - lift
     stored = battery.charge_efficiency * context.hours * charge
-    context.model.equal(f"{name}'s energy balance", level, kept + stored - drawn)
-    return before, level
+    context.model.equal(f"{battery.name}'s energy balance", level, kept + stored - drawn)
 
 
 def _outside(context: Context, battery: Battery) -> float:

@@ -228,6 +228,11 @@ class Asset(Parameters):
         return None
 
     @property
+    def level_range(self) -> tuple[Value, Value] | None:
+        """The lowest and highest level that its store can be measured at; by default None, for the store's own."""
+        return None
+
+    @property
     def charges_from_grid(self) -> bool | None:
         """Whether it may store electricity that is bought. The default, None, is for an asset that stores none."""
         return None

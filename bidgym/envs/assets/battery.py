@@ -98,15 +98,25 @@ class Battery(Asset):
         )
 
     @property
+    def level_range(self) -> tuple[Value, Value]:
+        return 0.0, self.capacity
+
+    @property
     def daily_allowance(self) -> Value | None:
         """The most MWh that a day may draw from the cells."""
         return None if self.cycles_per_day is None else self.cycles_per_day * self.capacity
 
     def left_alone(self, level: Value, hours: float) -> Value:
-        """What self-discharge leaves of a level, which may be a model's expression."""
+        """What self-discharge leaves of a level at or above the floor, which may be a model's expression."""
         if self.self_discharge is None:
             return level
         return self.floor + (level - self.floor) * (1 - self.self_discharge) ** hours
+
+    def _kept(self, xp: Ops, level: Value, hours: float) -> Value:
+        """What self-discharge leaves of any level. Nothing leaks below the floor."""
+        if self.self_discharge is None:
+            return level
+        return xp.where(level < self.floor, level, self.left_alone(level, hours))
 
     def _window(self, xp: Ops, level: Value) -> tuple[Value, Value]:
         """The floor and the ceiling, widened to a level that is outside them."""
@@ -119,7 +129,7 @@ class Battery(Asset):
     def check_state(self, state: BatteryState | CappedState) -> None:
         """A call can take a real battery out of its window, and past its cycles."""
         most_drawn = max(self.daily_allowance or 0.0, 24 * self.power / self.discharge_efficiency)
-        ranges = {"level": (0.0, self.capacity), "drawn": (0.0, most_drawn)}
+        ranges = {"level": self.level_range, "drawn": (0.0, most_drawn)}
         for field, value in state._asdict().items():
             low, high = ranges[field]
             if not low - TINY <= value <= high + TINY:
@@ -169,7 +179,7 @@ class Battery(Asset):
     def reach(self, xp: Ops, now: Now) -> Reach:
         state = now.state[self.name]
         share = self.availability(now.known)
-        level = self.left_alone(state.level, now.hours)
+        level = self._kept(xp, state.level, now.hours)
         floor, ceiling = self._window(xp, level)
         in_hand = level - floor
         if self.daily_allowance is not None:
@@ -187,7 +197,7 @@ class Battery(Asset):
         discharge = xp.maximum(power, 0.0)
         drawn = discharge / self.discharge_efficiency
         drained = drawn + (power - discharge) * self.charge_efficiency
-        kept = self.left_alone(before.level, now.hours)
+        kept = self._kept(xp, before.level, now.hours)
         level = xp.clip(kept - drained * now.hours, *self._window(xp, kept))
         state: BatteryState | CappedState = BatteryState(level)
         if self.cycles_per_day is not None:
