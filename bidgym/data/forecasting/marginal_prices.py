@@ -57,9 +57,13 @@ class MarginalPrices:
         self.errors = np.quantile(target - inputs @ self.weights, shares)
 
     def draws(self, expected: Clearing, price_scale: Array) -> np.ndarray:
-        """Equally likely marginal prices, rising, for a day whose prices are `expected`; shape (draws, steps)."""
+        """Equally likely marginal prices, rising, for a day whose prices are `expected`; shape (draws, steps).
+
+        They are 0 on a day without any expected price, since there is nothing to spread them around.
+        """
         centre = _logarithm(expected.price, price_scale) + _inputs(expected, price_scale) @ self.weights
-        return np.maximum(np.exp(centre + self.errors[:, None]) - _LEAST_PRICE, 0.0) * price_scale
+        draws = np.maximum(np.exp(centre + self.errors[:, None]) - _LEAST_PRICE, 0.0) * price_scale
+        return draws if expected.price.any() else np.zeros_like(draws)
 
 
 def best_ask(draws: np.ndarray, elsewhere: Array = 0.0) -> Ask:
