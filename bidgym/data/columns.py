@@ -38,6 +38,8 @@ class Selection:
     divisors: dict[str, float] = field(default_factory=dict)
     """By asset: the column's value that stands for the resource's size."""
     notes: list[str] = field(default_factory=list)
+    of_products: tuple[str, ...] = ()
+    """The columns that the plant's products read, whether or not they are taken yet."""
 
     def has(self, column: str) -> bool:
         return column in self.table.frame and bool(self.table.frame[column].notna().any())
@@ -62,14 +64,15 @@ class Selection:
     def missing(self, column: str, remedy: str) -> InputError:
         """The error for a column that is needed and absent. It points to a misspelt header, if there is one."""
         present = ", ".join(name for name in self.table.frame if self.has(name)) or "none"
-        if slips := misspelt(self.table, [column]):
+        read = *self.of_products, *" ".join(self.sources.values()).split()
+        if slips := misspelt(self.table, [column], used=read):
             origin, _ = slips[0]
             return InputError(misspelling(origin, column))
         return InputError(f"{self.table.name}: there is no column {column!r} with values (it has: {present}). {remedy}")
 
 
 def select_columns(table: Table, needs: Needs, *, forecasts: bool = True) -> Selection:
-    selection = Selection(table)
+    selection = Selection(table, of_products=tuple(name for product in needs.products for name in product.columns))
     if needs.flat_price is None:
         _select_prices(selection, needs, forecasts)
     else:

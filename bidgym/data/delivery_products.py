@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.columns import stamp
+from bidgym.data.product_columns import refuse_marginal_below_mean
 from bidgym.data.reading.layout.names import slug
 from bidgym.data.reading.layout.units import split_unit
 from bidgym.data.series import MARGINAL, Clearing, Needs, ProductNeeds, Published, Series
@@ -40,8 +41,8 @@ def with_products(
             notes.append(_stand_in_note(product, lately, forecast, published, too_early=expected is not None))
         price = forecasts.get(name, base + lately.price) if given is None else given
         further = {word: column_on(forecast, column, times) for word, column in product.further_columns.items()}
-        if known and product.pay:
-            _refuse_marginal_below_mean(forecast, product, times, given, further.get(MARGINAL))
+        if product.pay and given is not None and (marginal := further.get(MARGINAL)) is not None:
+            refuse_marginal_below_mean(forecast, product, given, marginal, lambda step: stamp(times[step]))
         products[name] = Clearing(
             price=np.nan_to_num(price),
             held=lately.held * ~np.isnan(price),
@@ -77,19 +78,6 @@ def _refuse_misspelt_product_forecast(table: Table, needs: Needs) -> None:
             continue
         if near := difflib.get_close_matches(header, lacking, n=1, cutoff=_ALIKE):
             raise InputError(misspelling(origin, near[0]))
-
-
-def _refuse_marginal_below_mean(
-    table: Table, product: ProductNeeds, times: pd.DatetimeIndex, mean: np.ndarray | None, marginal: np.ndarray | None
-) -> None:
-    if mean is None or marginal is None:
-        return
-    for step in np.flatnonzero((marginal < mean) & ~np.isclose(marginal, mean)):
-        raise InputError(
-            f"{table.name}: {table.describe(product.further_columns[MARGINAL])} is {marginal[step]:g} at "
-            f"{stamp(times[step])}, below the {mean[step]:g} of {table.describe(product.price)}. The marginal price is "
-            "the highest that was accepted, so it cannot be below the mean. Check that the two are not swapped."
-        )
 
 
 def _stand_in_note(

@@ -1,11 +1,12 @@
 """The columns of the products beside day-ahead energy."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bidgym.data.series import MARGINAL, Array, Clearing, Needs, ProductNeeds
+from bidgym.data.table import Table
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
@@ -27,8 +28,11 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
         # An auction's column may be all blank, as on a day when it failed.
         present = product.price in selection.table.frame if product.is_energy else selection.has(product.price)
         if not present:
-            section = f"[[{product.kind}]]"
-            remedy = f"Add it, name it with --map {product.price}=HEADER, or take that {section} out of the plant."
+            remedy = (
+                f"Add it, or name it with --map {product.price}=HEADER. To do without, give --set "
+                f"{product.name}.count=0, or --set {product.kind}.count=0 for all of its kind, or take that "
+                f"[[{product.kind}]] out of the plant."
+            )
             raise selection.missing(product.price, f"The product {product.name!r} needs it. {remedy}")
         key = f"price:{product.name}"
         selection.take(key, [product.price])
@@ -48,7 +52,6 @@ def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) ->
 
 
 def _select_marginal_price(selection: "Selection", product: ProductNeeds, column: str) -> None:
-    table = selection.table
     if not selection.has(column):
         if product.pay == "as_bid":
             selection.notes.append(
@@ -65,11 +68,19 @@ def _select_marginal_price(selection: "Selection", product: ProductNeeds, column
         # An auction that pays as cleared pays its marginal price, so the table has it twice.
         selection.values[key] = np.where(blank, mean, marginal)
         selection.notes.append(f"{column} is blank in {blank.sum():,} intervals, where {product.price} stands for it.")
+    refuse_marginal_below_mean(selection.table, product, mean, marginal, selection.time_of)
+
+
+def refuse_marginal_below_mean(
+    table: Table, product: ProductNeeds, mean: np.ndarray, marginal: np.ndarray, time_of: Callable[[int], str]
+) -> None:
+    """Check a reserve's two prices from `table`. `time_of` gives the time of one of their entries, for the error."""
+    column = product.further_columns[MARGINAL]
     below = marginal < mean - _MARGINAL_ROUNDING * np.abs(mean)
     if below.any():
         row = int(below.argmax())
         raise InputError(
-            f"{table.name}: {table.describe(column)} is {marginal[row]:g} at {selection.time_of(row)}, below the "
+            f"{table.name}: {table.describe(column)} is {marginal[row]:g} at {time_of(row)}, below the "
             f"{mean[row]:g} of {table.describe(product.price)}. The marginal price is the highest that was accepted, "
             "so it cannot be below the mean. Check that the two are not swapped, and have one unit and one clock."
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from bidgym.data.reading.layout.names import USUAL_PRODUCTS, slug
 from bidgym.data.series import EXPORT_LIMIT, Array, Needs, availability_column, is_availability
-from bidgym.data.table import Origin, Table
+from bidgym.data.table import OTHER_COLUMNS, POWER_COLUMNS, PRICE_COLUMNS, Origin, Table
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
@@ -103,12 +103,15 @@ def _forecasts_of(columns: list[str]) -> list[str]:
 
 
 def misspelt(table: Table, wanted: list[str], used: Collection[str] = ()) -> list[tuple[Origin, str]]:
-    """Columns that are spelt nearly as one which the plant wants and the table lacks, each with that one."""
+    """Columns that are spelt nearly as one which the plant wants and the table lacks, each with that one.
+
+    A column that is `used`, or has the name of another series, is no slip.
+    """
     lacking = [column for column in wanted if column not in table.frame]
     others = [
         table.origins.get(column, Origin(table.name, column))
         for column in table.frame
-        if column not in (*wanted, *used)
+        if column not in (*wanted, *used, *PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS)
     ]
     found = []
     for origin in (*table.left_out, *others):
