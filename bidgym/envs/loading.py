@@ -29,6 +29,7 @@ _MOSTLY_HOURLY = 0.25
 """The share of hours with one price above which a finer table is taken to come from an hourly auction."""
 
 BLOCK_WARNING = "A price changes within a block"
+HOURLY_REMEDY = "set market.auction_minutes=60"
 
 SystemLike = str | Path | Plant
 DataLike = Any
@@ -173,20 +174,22 @@ def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
     """Quarter-hours that are sold at an hourly price and bought back at their own would gain without any risk."""
     if not plant.auctions:
         return []
+    price = table.frame.filter(regex="^price_da(?!_forecast)")
+    return hourly_price_notes(plant, table, price, "offers may differ within an hour, which overstates intraday gains")
+
+
+def hourly_price_notes(plant: Plant, table: Table, price: pd.DataFrame, consequence: str) -> list[str]:
+    """A warning if `price`, a part of `table`, looks like an hourly auction's, and the plant offers shorter periods."""
     offer_minutes = plant.market.period_steps(table.step_minutes / 60) * table.step_minutes
-    if offer_minutes == 60:
+    if offer_minutes >= 60:
         return []
-    price = table.frame.filter(regex="^price_da(?!_forecast)").dropna()
+    price = price.dropna()
     by_hour = price.groupby(pd.DatetimeIndex(price.index).floor("h"))
     is_flat = by_hour.nunique().max(axis=1) == 1
     if not is_flat.mean() > _MOSTLY_HOURLY:
         return []
-    return [
-        Caution(
-            f"{table.name} has one day-ahead price for {is_flat.mean():.0%} of its hours, but offers may differ within "
-            "an hour, which overstates intraday gains. If that auction was hourly, set market.auction_minutes=60."
-        )
-    ]
+    found = f"{table.name} has one day-ahead price for {is_flat.mean():.0%} of its hours"
+    return [Caution(f"{found}, but {consequence}. If that auction was hourly, {HOURLY_REMEDY}.")]
 
 
 def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset:

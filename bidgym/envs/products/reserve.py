@@ -202,12 +202,16 @@ class Reserve(StackedProduct):
         """The highest price that is accepted, by step of one day. Where it varies within a block, the mean counts."""
         return self.blocks(len(clearing.price), hours, clock).mean(clearing.marginal)
 
+    def accepts(self, asked: Array, marginal: Array, price_scale: Value = 0.0) -> Array:
+        """By step: whether a price is at most its block's `marginal` one, but for rounding."""
+        return asked <= marginal + _PRICE_ROUNDING * (abs(marginal) + price_scale)
+
     def commit(self, view: "BidView", offer: Offer, day: Series) -> Commitment:
         xp, offered, asked = view.xp, self.clear(view, offer, day), self._asked_in(view, offer)
         if asked is None:
             return Commitment(offered)
         marginal = self.marginal_price(day.products[self.name], view.hours, view.clock)
-        accepted = asked <= marginal + _PRICE_ROUNDING * (abs(marginal) + view.price_scale)
+        accepted = self.accepts(asked, marginal, view.price_scale)
         paid = xp.where(accepted, xp.minimum(asked, marginal), asked) if self.paid_as_bid else None
         # Under JAX nothing has refused a price that is not finite, so it must spoil the profit.
         return Commitment(mw=xp.where(accepted, offered, 0.0) + 0.0 * asked, price=paid, offered=offered)

@@ -9,6 +9,7 @@ from bidgym.data.horizon import Horizon
 from bidgym.data.series import DAY_AHEAD, Array, Clearing, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
+from bidgym.envs.core.dynamics import Outcome
 from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import latest_forecast
@@ -114,25 +115,39 @@ def without_auctions(problem: Problem, but: str = "") -> Problem:
 
 def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
     """Where the rest of today's commitments take the plant, if today's forecasts come true."""
-    past = view.history
-    if view.first_day or past is None:
-        return view.state
-    today = certain_day(
-        view.plant, past.price, view.price_scale, forecast=past.forecast, known=past.known, products=view.products
-    )
-    day = laid_out(view, today, at_table_prices(view.book_today), view.days_left + 1, tomorrow=view.book)
-    return _state_after(view, day, len(past.price), dispatcher)
+    return state_after(view, steps_to_midnight(view, dispatcher))
 
 
 def state_as_it_opens(view: BidView, dispatcher: Policy) -> dict[str, State]:
     """The same for a gate on the delivery day, up to the first step that it trades."""
+    return state_after(view, steps_until_it_opens(view, dispatcher))
+
+
+def state_after(view: BidView, outcomes: list[Outcome]) -> dict[str, State]:
+    """The state after some steps from the view's gate on, which may be none."""
+    return outcomes[-1].state if outcomes else view.state
+
+
+def steps_to_midnight(view: BidView, dispatcher: Policy) -> list[Outcome]:
+    """The steps that lead to `state_at_midnight`."""
+    past = view.history
+    if view.first_day or past is None:
+        return []
+    today = certain_day(
+        view.plant, past.price, view.price_scale, forecast=past.forecast, known=past.known, products=view.products
+    )
+    day = laid_out(view, today, at_table_prices(view.book_today), view.days_left + 1, tomorrow=view.book)
+    return _steps_from_the_gate(view, day, len(past.price), dispatcher)
+
+
+def steps_until_it_opens(view: BidView, dispatcher: Policy) -> list[Outcome]:
+    """The steps that lead to `state_as_it_opens`."""
     day = laid_out(view, expected_day(view), at_table_prices(view.book), view.days_left, tomorrow=view.reserve_tomorrow)
-    return _state_after(view, day, first_open_step(view), dispatcher)
+    return _steps_from_the_gate(view, day, first_open_step(view), dispatcher)
 
 
-def _state_after(view: BidView, day: Day, end: int, dispatcher: Policy) -> dict[str, State]:
-    """The state once `day` has been run from the gate up to its step `end`."""
+def _steps_from_the_gate(view: BidView, day: Day, end: int, dispatcher: Policy) -> list[Outcome]:
+    """`day`, run from the gate up to its step `end`."""
     # Counted back from midnight, since the day may have 23 or 25 hours.
     now = len(day.today.price) - round(24 / view.hours) + view.gate.step(view.hours)
-    outcomes = list(run_steps(SCALAR, view.plant, view.hours, day, range(max(now, 0), end), view.state, dispatcher))
-    return outcomes[-1].state if outcomes else view.state
+    return list(run_steps(SCALAR, view.plant, view.hours, day, range(max(now, 0), end), view.state, dispatcher))
