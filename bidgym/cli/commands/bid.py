@@ -139,7 +139,8 @@ def _print(offers: "Offers") -> None:
         by_block = table.filter(regex="^(chance_|price_forecast)")
         print_frame(title, offers.order.drop(columns="product").join(by_block, on="start"))
     else:
-        shown = table.filter(regex="^(offer_|firm_|price_forecast|planned_)")
+        traded = table[table["undeliverable_mw"].notna()]  # A gate on the delivery day plans only what it trades.
+        shown = traded.filter(regex="^(offer_|firm_|price_forecast|planned_)")
         print_frame(
             f"{title}, and the plan that delivers them",
             shown.rename(columns=lambda name: name.removeprefix("planned_")),
@@ -152,7 +153,9 @@ def _print(offers: "Offers") -> None:
     if day_profit != profit:
         print(f"Of the day, with all that is committed and the next auction of energy: {day_profit}{money}.")
     if round(offers.stored_change_mwh, 1):
+        signs_differ = offers.stored_change_mwh * round(offers.stored_value) < 0
+        reason = " A MWh that is missing costs more than one to spare earns, hence the signs." if signs_differ else ""
         print(
-            f"Stored energy changes by {number(offers.stored_change_mwh, 1)} MWh, which is counted as "
-            f"{number(offers.stored_value, 0)}{money}."
+            f"Stored energy changes by {number(offers.stored_change_mwh, 1)} MWh and its worth to the next day by "
+            f"{number(offers.stored_value, 0)}{money}, each as a mean over the scenarios.{reason}"
         )

@@ -32,7 +32,6 @@ from bidgym.experiments.bid.commitments import (
 from bidgym.experiments.bid.orders import ACCEPTED_COLUMN, periods_of, read_filled_order
 
 WORDS = ("all", "none", "prices")
-_SAME_PRICE = 1e-9
 
 
 def _sorted(given: Any) -> tuple[list[str], list[Any]]:
@@ -166,9 +165,8 @@ class Results:
             raise InputError(f"{name} has a rule of its own for what is accepted. Give --accepted its MW.")
         # As bid, `price_NAME` is the mean of the accepted offers, which does not say whether this one is among them.
         columns = [f"price_{name}_{MARGINAL}", *([] if product.paid_as_bid else [f"price_{name}"])]
-        marginal = self._price(name, *columns)
-        by_period = pd.Series(marginal).groupby(periods_of(plant, name, len(marginal), self.hours)).transform("mean")
-        return sale.offered * (sale.asked <= by_period.to_numpy() + _SAME_PRICE)
+        marginal = product.blocks(len(self.times), self.hours).mean(self._price(name, *columns))
+        return sale.offered * product.accepts(sale.asked, marginal)
 
     def _price(self, name: str, *columns: str) -> np.ndarray:
         """The first of these columns that the forecast has."""
@@ -218,15 +216,19 @@ class Results:
                 "offered. Give the MW of each period, with purchases negative. If another order was sent, give what "
                 "it sold with --committed."
             )
-        period = periods_of(self.plant, name, len(accepted), self.hours)
-        for step in np.flatnonzero((np.abs(np.diff(accepted)) > SAME_MW) & (np.diff(period) == 0)) + 1:
+        self.check_periods_and_lots("--accepted", name, accepted)
+
+    def check_periods_and_lots(self, flag: str, name: str, megawatts: np.ndarray) -> None:
+        """Refuse MW by step, as `flag` gives them, that are not one quantity of whole lots in each period."""
+        period = periods_of(self.plant, name, len(megawatts), self.hours)
+        for step in np.flatnonzero((np.abs(np.diff(megawatts)) > SAME_MW) & (np.diff(period) == 0)) + 1:
             raise InputError(
-                f"--accepted has {name} change at {stamp(self.times[step])}, within one of its periods. Check the "
-                "table's time zone."
+                f"{flag} has {name} change at {stamp(self.times[step])}, within one of its periods. Give one quantity "
+                "for each block or period, and check the table's time zone."
             )
         if isinstance(product := self.plant.product(name), Reserve):
-            for step in np.flatnonzero(accepted - product.in_lots(np, accepted) > SAME_MW):
+            for step in np.flatnonzero(megawatts - product.in_lots(np, megawatts + SAME_MW) > SAME_MW):
                 raise InputError(
-                    f"--accepted has {accepted[step]:g} MW of {name} at {stamp(self.times[step])}, but that is sold in "
+                    f"{flag} has {megawatts[step]:g} MW of {name} at {stamp(self.times[step])}, but that is sold in "
                     f"lots of {product.lot:g} MW. Check the figure, or {name}.lot."
                 )

@@ -10,7 +10,7 @@ import numpy as np
 from bidgym.data.delivery import delivery_day
 from bidgym.data.episodes import offset_of_midnight
 from bidgym.data.local_days import delivery_times, local_times
-from bidgym.data.series import Series
+from bidgym.data.series import DAY_AHEAD, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR
@@ -32,20 +32,22 @@ from bidgym.experiments.bid.commitments import (
     chosen_gate,
     closed_before,
     read_commitments,
+    undecided,
     with_sales,
 )
 from bidgym.experiments.bid.finishing import Finished, finish
 from bidgym.experiments.bid.folder import DayFolder, as_table
-from bidgym.experiments.bid.inputs import read_tables, training_days, unlike_forecasts
+from bidgym.experiments.bid.inputs import hourly_order_notes, read_tables, training_days, unlike_forecasts
 from bidgym.experiments.bid.offers import Offers, files_beside
 from bidgym.experiments.bid.orders import checked_price_limits, order_table, price_limit_notes
 from bidgym.experiments.bid.outcomes import Outcomes, likely_outcomes
-from bidgym.experiments.bid.rolling_forward import rolled_forward
+from bidgym.experiments.bid.rolling_forward import missed_on_the_way, rolled_forward
 from bidgym.experiments.bid.rounding import tick_for
 from bidgym.experiments.bid.start import in_words, left_out, recovery_notes, state_from, state_values, with_cycles_used
 from bidgym.files import refuse_overwriting
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Policy
+from bidgym.policies.optimising.expected_day import steps_until_it_opens
 
 _DAYS_AHEAD = 7
 """The offer is made as the first of a week, so that the plant is not run down as if nothing followed."""
@@ -139,25 +141,29 @@ def bid(
     given = state or state_now or {}
     now = state_from(plant, given, hours, notes)
     uncounted = left_out(now, given, notes, flag="--state" if state else "--state-now")
-    view = _view(plant, day, closing, now, book_so_far(plant, closing, sales, len(times), notes), hours)
+    book = book_so_far(plant, closing, sales, len(times), notes, in_folder=kept is not None)
+    view = _view(plant, day, closing, now, book, hours)
     if closing.same_day:
         # The next day's reserve is taken to stay as it is at that day's start.
         held = {each.name: np.full(len(times), tomorrow.get(each.name, 0.0)) for each in plant.reserves}
         view = with_cycles_used(view._replace(reserve_tomorrow=held), view.book, view.output_forecast, uncounted, notes)
+        notes += missed_on_the_way(view, steps_until_it_opens(view, Policy()), "the first period that it trades", tick)
     elif rolls:
-        view = rolled_forward(view, as_table(plant, position), times[0], results.reading, uncounted, notes)
+        view = rolled_forward(view, as_table(plant, position), times[0], results.reading, uncounted, tick, notes)
         if values := in_words(state_values(view.state)):
             notes.append(f"Delivering the rest of today's position leaves, at midnight: {values}.")
 
     unlike = unlike_forecasts(plant, past, ahead, times) if past else []
     name, offer, policy_notes = policy_offer(view, policy, dataset, unlike, has_history=past is not None)
-    finished = finish(view, offer, tick, make_deliverable=policy is None)
+    finished = finish(view, offer, tick, undecided(plant, sales), make_deliverable=policy is None)
     outcomes = likely_outcomes(view, day, finished, sales, dataset.all)
     local = local_times(ahead, times)
     table = offer_table(view, finished, outcomes, sales, local)
     currency = ahead.currency or (past.currency if past else None)
     if past is None:
         notes.append(f"No history: the spread, and anything the policy learns, come from {dataset.name}'s errors.")
+    if closing.product == DAY_AHEAD:
+        notes += hourly_order_notes(plant, past, ahead, times)
     if not ahead.timezone and len(set(ahead.utc_offsets or ())) > 1:
         notes.append(Caution("The clocks change on this day, so local times are written in UTC. Give --timezone."))
     offers = Offers(
@@ -217,6 +223,8 @@ def _sales(
     plant, gate, times = results.plant, results.gate, results.times
     stated, tomorrow = read_commitments(plant, as_table(plant, committed), times, results.reading, notes)
     stated = check_sales(plant, gate, stated, times)
+    for name in (each.name for each in plant.stacked if each.name in stated):
+        results.check_periods_and_lots("--committed", name, stated[name].megawatts)
     if folder is None:
         return stated | results.entered(stated, accepted), tomorrow
     # What is stated before the results are out is what was offered.

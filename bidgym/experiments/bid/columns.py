@@ -31,8 +31,8 @@ def offer_table(
     traded = plant.product(view.gate.product)
     before = first_open_step(view)
 
-    def whole_day(values: np.ndarray, at_first: float = np.nan) -> np.ndarray:
-        return np.pad(values, (before, 0), constant_values=at_first)
+    def whole_day(values: np.ndarray) -> np.ndarray:
+        return np.pad(values, (before, 0), constant_values=np.nan)
 
     low, high = outcomes.percentiles(outcomes.delivered)
     if (high - low < FINEST_TICK).all():  # No scenario differs, which is no sign that the day cannot.
@@ -50,11 +50,11 @@ def offer_table(
         "delivery_p95_mw": whole_day(high),
         **{f"planned_{each.name}_mw": whole_day(plan.trace.parts[f"{each.name}.power"]) for each in plant.assets},
         "planned_stored_mwh": whole_day(plan.trace.stored),
-        "undeliverable_mw": whole_day(plan.undeliverable, 0.0),
+        "undeliverable_mw": whole_day(plan.undeliverable),
     }
     for case, other in finished.other_calls.items():
         columns[f"stored_{case}_mwh"] = whole_day(other.trace.stored)
-        columns[f"undeliverable_{case}_mw"] = whole_day(other.undeliverable, 0.0)
+        columns[f"undeliverable_{case}_mw"] = whole_day(other.undeliverable)
     for direction in ("up", "down") if plant.reserves else ():
         held = [plan.book[each.name] for each in plant.reserves if each.requires(direction)]
         columns[f"held_{direction}_mw"] = sum(held, np.zeros(len(times)))

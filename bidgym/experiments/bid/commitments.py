@@ -16,6 +16,7 @@ from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.plant import Plant
+from bidgym.envs.products.reserve import Reserve
 from bidgym.errors import InputError, unknown
 from bidgym.notes import Caution
 
@@ -41,10 +42,10 @@ class Sale(NamedTuple):
 
     @property
     def depends_on_price(self) -> bool:
-        """Whether the auction's price decides how much is sold."""
+        """Whether the auction's price decides how much is sold. A sale with a limit price of 0 takes any price."""
         if self.offered.ndim > 1:
             return bool(np.ptp(self.offered, axis=0).any())
-        return self.asked is not None and bool(self.offered.any())
+        return self.asked is not None and bool(((self.offered > 0) & (self.asked > 0) | (self.offered < 0)).any())
 
     @property
     def megawatts(self) -> np.ndarray:
@@ -87,6 +88,12 @@ def closed_before(plant: Plant, gate: Gate) -> list[str]:
     """The products whose gates come before this one."""
     gates = plant.timeline.gates
     return [each.product for each in gates[: gates.index(gate)]]
+
+
+def undecided(plant: Plant, sales: Sales) -> list[str]:
+    """The reserves whose offers may still be rejected, among `sales` as a gate knows them."""
+    reserves = [each.name for each in plant.reserves if isinstance(each, Reserve) and each.name in sales]
+    return [name for name in reserves if sales[name].accepted is None and sales[name].depends_on_price]
 
 
 def read_sold(plant: Plant, source: Any, minutes: int, reading: ReadOptions, also: tuple[str, ...] = ()) -> Table:
@@ -219,9 +226,8 @@ def _overruling_notes(table: Table, found: Sales, so_far: Sales) -> list[str]:
     ]
     if not changed or OFFER_COLUMN not in table.frame:
         return []
-    return [
-        Caution(f"{table.name} has other MW of {', '.join(changed)} than --committed gave before it, and its count.")
-    ]
+    differs = f"{table.name} and an earlier --committed give different MW of {', '.join(changed)}"
+    return [Caution(f"{differs}. Those of {table.name} are used, since it comes later. To use the others, swap them.")]
 
 
 def by_step(place: str, values: Any, steps: int, each: str = "steps") -> np.ndarray:
@@ -253,16 +259,23 @@ def check_sales(plant: Plant, gate: Gate, sales: Sales, times: pd.DatetimeIndex)
     return {name: sale for name, sale in sales.items() if name in earlier}
 
 
-def book_so_far(plant: Plant, gate: Gate, sales: Sales, steps: int, notes: list[str]) -> Book:
-    """The delivery day's book as `gate` closes."""
+def book_so_far(plant: Plant, gate: Gate, sales: Sales, steps: int, notes: list[str], *, in_folder: bool) -> Book:
+    """The delivery day's book as `gate` closes. `in_folder` says that `--day` keeps the day, for the remedies."""
     earlier = closed_before(plant, gate)
     if DAY_AHEAD in earlier and DAY_AHEAD not in sales:
-        raise InputError(
-            f"The offer for {gate.product} starts from the day-ahead position. Give --committed the last gate's file "
-            f"of offers, or any table with the MW that cleared as {book_column(DAY_AHEAD)}."
+        remedy = (
+            f"Offer that first, with --gate {DAY_AHEAD}. If nothing was sold there, give --accepted {DAY_AHEAD}=none."
+            if in_folder
+            else "Give --committed the last gate's file of offers, or any table with the MW that cleared as "
+            f"{book_column(DAY_AHEAD)}."
         )
+        raise InputError(f"The offer for {gate.product} starts from the day-ahead position. {remedy}")
     if lacking := [name for name in earlier if name not in sales]:
-        remedy = f"Give --committed the last gate's file of offers, or say so with --committed {lacking[0]}=0."
+        remedy = (
+            f"Offer that first, with --gate {lacking[0]}, or say so with --accepted {lacking[0]}=none."
+            if in_folder
+            else f"Give --committed the last gate's file of offers, or say so with --committed {lacking[0]}=0."
+        )
         notes.append(Caution(f"Nothing is taken to be sold of {', '.join(lacking)}, which closed earlier. {remedy}"))
     book = {name: sales[name].megawatts if name in sales else np.zeros(steps) for name in plant.timeline.closing_times}
     check_book(plant, book, "--committed")

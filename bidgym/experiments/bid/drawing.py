@@ -71,7 +71,7 @@ def _draw_energy(offers: "Offers", axes: "Axes") -> None:
         axes.stairs(table[OFFER_COLUMN], baseline=None, linestyle="--", color="0.55", label=f"below {steps[0]}")
     for price, colour in zip(steps, cycle(_COLOURS)):
         axes.stairs(table[STEP_COLUMN + price], baseline=None, linestyle="--", color=colour, label=f"from {price}")
-    for count, step in enumerate(np.flatnonzero(table["undeliverable_mw"]).tolist()):
+    for count, step in enumerate(np.flatnonzero(table["undeliverable_mw"] > 0).tolist()):
         label = "" if count else "cannot be delivered"  # Once in the legend.
         axes.axvspan(step, step + 1, color="tab:red", alpha=0.15, linewidth=0, label=label)
     axes.set_ylabel("MW sold")

@@ -15,6 +15,14 @@ from bidgym.experiments.bid.rounding import Rounding, with_offer
 from bidgym.notes import Caution
 
 
+class Books(NamedTuple):
+    """A day's books, each with what the next auction of energy would trade. A planner's offer counts on that."""
+
+    with_offer: Book
+    without_offer: Book
+    """If nothing were offered at this gate."""
+
+
 class Finished(NamedTuple):
     """An offer as it will be sent, with the plans for delivering it once it has cleared at the forecast price."""
 
@@ -25,35 +33,38 @@ class Finished(NamedTuple):
     """If the forecasts come true, and reserve is called as much as usual."""
     other_calls: dict[str, Plan]
     """As from `Planner.under_other_calls`."""
-    book_with: Book
-    """The plan's book, with what the next auction of energy would trade. A planner's offer counts on that."""
-    book_without: Book
-    """The same if nothing were offered at this gate."""
+    books: Books
+    """If all that earlier gates offered is sold."""
+    books_if_rejected: Books | None
+    """If their undecided offers are rejected. None if there are none."""
     store_values: dict[str, StoreValue]
     """By asset: what its level at midnight is worth to the next day."""
     notes: list[str]
 
 
-def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) -> Finished:
+def finish(view: BidView, offer: Offer, tick: float, undecided: list[str], *, make_deliverable: bool) -> Finished:
     """Round an offer, and plan its delivery on the view's forecasts, with nothing sold at any later gate.
 
     With `make_deliverable`, an offer in an auction is first moved to the nearest that the plant can deliver.
+    `undecided` are the earlier products whose offers may still be rejected.
     """
     planner = Planner(view, tick)
     rounding = Rounding(planner, tick, make_deliverable)
     offer = rounding.rounded(offer)
     plan = planner.plan(with_offer(view, offer))
     other_calls = planner.under_other_calls(plan)
-    book_with = without = planner.traded_on(plan.book)
-    if plan.book[view.gate.product].any():
-        without = planner.traded_on(view.book) if planner.has_position else planner.plan(view.book).book
+    if_rejected = None
+    if undecided:
+        rejected = {name: np.zeros_like(view.book[name]) for name in undecided}
+        book = with_offer(view, offer) | rejected
+        if_rejected = _books(planner, book if planner.has_position else planner.plan(book).book, view.book | rejected)
     return Finished(
         offer=offer,
         start=planner.problem.initial,
         plan=plan,
         other_calls=other_calls,
-        book_with=book_with,
-        book_without=without,
+        books=_books(planner, plan.book, view.book),
+        books_if_rejected=if_rejected,
         store_values=planner.problem.store_values,
         notes=[
             *rounding.notes,
@@ -62,6 +73,14 @@ def finish(view: BidView, offer: Offer, tick: float, *, make_deliverable: bool) 
             *_warnings(view, plan),
         ],
     )
+
+
+def _books(planner: Planner, planned: Book, before: Book) -> Books:
+    """From a plan's book, and the one that its gate started from."""
+    traded_on = planner.traded_on(planned)
+    if not planned[planner.view.gate.product].any():
+        return Books(traded_on, traded_on)
+    return Books(traded_on, planner.traded_on(before) if planner.has_position else planner.plan(before).book)
 
 
 def _warnings(view: BidView, plan: Plan) -> Iterator[str]:

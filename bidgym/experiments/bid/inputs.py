@@ -9,9 +9,12 @@ from bidgym.data.columns import LATER
 from bidgym.data.episodes import Dataset, offset_of_midnight
 from bidgym.data.reading import ReadOptions, read_table
 from bidgym.data.table import Table
-from bidgym.envs.loading import DataLike, at_step, load_dataset, load_table, with_product_columns
+from bidgym.envs.loading import DataLike, at_step, hourly_price_notes, load_dataset, load_table, with_product_columns
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
+
+_RECENT = pd.Timedelta(days=7)
+"""The end of the history that shows the auction's periods, which markets have shortened over the years."""
 
 
 def read_tables(
@@ -46,6 +49,20 @@ def training_days(plant: Plant, history: Table | None, times: pd.DatetimeIndex, 
     if over.empty:
         raise InputError(f"{history.name} has no day that is over before these offers close. Give earlier history.")
     return load_dataset(plant, replace(history, frame=over), episode_days=1, split_by="chronological", **options)
+
+
+def hourly_order_notes(plant: Plant, history: Table | None, forecast: Table, times: pd.DatetimeIndex) -> list[str]:
+    """For a day-ahead order in periods below an hour, where the latest prices are hourly, or else the forecast is."""
+    if history is None:
+        table, price = forecast, forecast.frame.loc[times].filter(regex="^price_da")
+    else:
+        table, price = history, history.frame.filter(regex="^price_da(?!_forecast)")
+        price = price[price.index < times[0]].dropna(how="all")
+        price = price[price.index >= price.index.max() - _RECENT]
+    price = price.loc[:, price.nunique() > 1]  # A price that never changes says nothing of the periods.
+    if price.empty or plant.market.offer_form != "curve":
+        return []
+    return hourly_price_notes(plant, table, price, "the order has shorter periods, which an hourly auction refuses")
 
 
 def unlike_forecasts(plant: Plant, history: Table, forecast: Table, times: pd.DatetimeIndex) -> list[str]:

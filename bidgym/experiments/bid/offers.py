@@ -52,9 +52,11 @@ class Offers:
     """What is sent: a row for each block or period and limit price, with its local `start` and `end`, and `mw`."""
     day_profit: float = 0.0
     """With all that is committed and the best trade in the next auction of energy, over scenarios of past errors and
-    calls, dispatched by `rule`. It counts `stored_value`. A gate on the delivery day counts the part that it trades."""
+    calls, dispatched by `rule`. It counts `stored_value`, and each offer whose result is open by its chance. A gate on
+    the delivery day counts the part that it trades."""
     stored_value: float = 0.0
-    """What `stored_change_mwh` is worth to a next day that is like this one."""
+    """What the change in store is worth to a next day that is like this one. Like `stored_change_mwh` it is a mean over
+    the scenarios, and since a loss weighs more than a gain, the two can differ in sign."""
     reserves: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By reserve that is offered by now: the directions in which it is held."""
     next_gate: str | None = None

@@ -32,8 +32,6 @@ def periods_of(plant: Plant, name: str, steps: int, hours: float) -> np.ndarray:
     if isinstance(product := plant.product(name), StackedProduct):
         block = product.blocks(steps, hours).of_step
         traded = block >= product.blocks_before(steps, hours)
-        if product.block_length(hours) <= 1:  # The hour that the clocks repeat is sold twice.
-            block = np.arange(steps) // round(product.block_length(hours) / hours)
         return np.where(traded, block + 1 - block[traded.argmax()], 0)
     return np.arange(steps) // plant.market.period_steps(hours) + 1
 
@@ -94,7 +92,8 @@ def order_table(
             parts = [(bands[0, first], np.nan)]
         rows += [(name, number, edges[first], edges[steps[-1] + 1], *part) for part in parts]
     order = pd.DataFrame(rows, columns=["product", "period", "start", "end", "mw", "limit_price"])
-    return order.round(3).replace(-0.0, 0.0)
+    order = order.round(3).replace(-0.0, 0.0)
+    return order.assign(limit_price=order["limit_price"].where(order["mw"] != 0))
 
 
 def _energy_orders(

@@ -16,10 +16,10 @@ from bidgym.envs.core.trace import Trace, record, stack_steps
 from bidgym.envs.core.trading import Commitments
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.part_of_a_day import run_steps
-from bidgym.envs.products.base import Commitment
-from bidgym.envs.products.reserve import Reserve
-from bidgym.experiments.bid.commitments import Sales
-from bidgym.experiments.bid.finishing import Finished
+from bidgym.envs.products.base import Commitment, Offer
+from bidgym.envs.products.reserve import Reserve, ReserveBid
+from bidgym.experiments.bid.commitments import Sales, undecided
+from bidgym.experiments.bid.finishing import Books, Finished
 from bidgym.policies.optimising.expected_day import first_open_step, laid_out
 from bidgym.policies.registry import make_policy
 
@@ -36,6 +36,13 @@ class Earnings(NamedTuple):
     """What the change in the stores is worth to the next day."""
     stored_change: np.ndarray
     """MWh."""
+
+    def towards(self, other: "Earnings", share: np.ndarray) -> "Earnings":
+        """These, moved by a share of the way to `other`."""
+        return Earnings._make(base + share * (full - base) for base, full in zip(self, other, strict=True))
+
+    def plus(self, money: np.ndarray) -> "Earnings":
+        return self._replace(profit=self.profit + money)
 
 
 class Outcomes(NamedTuple):
@@ -59,12 +66,17 @@ class Outcomes(NamedTuple):
 def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales, past: Episodes) -> Outcomes:
     """The finished offer under `rule`'s dispatch, with the errors and the calls of past days.
 
-    `sales` are those of the earlier gates. A rejected block earns what the day would without this offer.
+    `sales` are those of the earlier gates. A rejected block earns what the day would without its offer, be that this
+    gate's or an earlier one that is undecided.
     """
     product = view.plant.product(view.gate.product)
-    results = [] if product.name == DAY_AHEAD else _auction_results(view, day, finished, past)
+    results = [] if product.name == DAY_AHEAD else _auction_results(view, day, product.name, finished.offer, past)
+    earlier = [
+        _auction_results(view, day, name, ReserveBid(mw=sales[name].offered, price=sales[name].asked), past)
+        for name in undecided(view.plant, sales)
+    ]
     is_priced = bool(results) and results[0].offered is not None
-    scenarios, probability = _scenarios(view, day, past, in_equal_rows=len(results) > 1)
+    scenarios, probability = _scenarios(view, day, past, in_equal_rows=len(results) > 1 or bool(earlier))
     days = _Days(view, finished, sales, scenarios)
     if product.name == DAY_AHEAD:  # Only its price differs among the scenarios.
         own = product.commit(view, map_arrays(days.in_each, finished.offer), scenarios)
@@ -73,29 +85,52 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales
     else:
         own = map_arrays(days.in_each, results[0])
     trace = days.played(finished.plan.book, {product.name: own})
-    trades_on = finished.book_with is not finished.plan.book
-    whole = days.earnings(days.played(finished.book_with, {product.name: own}) if trades_on else trace)
-    if product.name == DAY_AHEAD:
-        profit = whole.profit - days.added_by(finished.book_without)
-        return Outcomes(probability, trace.delivered, whole, profit, chance=None)
-    without = days.earnings(days.played(finished.book_without, {})) if own.mw.any() else whole
+    rows = np.arange(len(probability))
+
+    def earned(books: Books) -> tuple[Earnings, np.ndarray]:
+        """The day's earnings, and this offer's part of its profit."""
+        is_planned = books.with_offer is finished.plan.book
+        whole = days.earnings(trace if is_planned else days.played(books.with_offer, {product.name: own}))
+        if product.name == DAY_AHEAD:
+            return whole, whole.profit - days.added_by(books.without_offer)
+        without = days.earnings(days.played(books.without_offer, {})) if own.mw.any() else whole
+        if is_priced:
+            share, pay = _share_and_pay([results], [rows], view.hours)
+            whole = without.towards(whole, share).plus(pay)
+        return whole, whole.profit - without.profit
+
+    whole, profit = earned(finished.books)
+    if finished.books_if_rejected:
+        random = np.random.default_rng(1)  # Each auction clears by itself.
+        share, pay = _share_and_pay(earlier, [random.permutation(rows) for _ in earlier], view.hours)
+        rejected, profit_if_rejected = earned(finished.books_if_rejected)
+        whole = rejected.towards(whole, share).plus(pay)
+        profit = profit_if_rejected + share * (profit - profit_if_rejected)
     chance = None
     if is_priced:
-        draw = np.arange(len(probability)) % len(results)
-        sold = np.array([result.mw for result in results])
-        pay = np.array([result.mw @ result.price for result in results]) * view.hours
-        share = (np.abs(sold).sum(axis=1) / (np.abs(results[0].offered).sum() or 1.0))[draw]
-        whole = Earnings._make(base + share * (full - base) for full, base in zip(whole, without, strict=True))
-        whole = whole._replace(profit=whole.profit + pay[draw])
-        chance = np.where(results[0].offered != 0, (sold != 0).mean(axis=0), np.nan)
-    return Outcomes(probability, trace.delivered, whole, whole.profit - without.profit, chance)
+        chance = np.where(results[0].offered != 0, np.mean([result.mw != 0 for result in results], axis=0), np.nan)
+    return Outcomes(probability, trace.delivered, whole, profit, chance)
 
 
-def _auction_results(view: BidView, day: Series, finished: Finished, past: Episodes) -> list[Commitment]:
-    """Equally likely commitments for the offer. Where its price decides, each has the price that it is paid."""
-    product = view.plant.product(view.gate.product)
+def _share_and_pay(
+    auctions: list[list[Commitment]], draws: list[np.ndarray], hours: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """By scenario: the share of some offers' MW that is accepted, and its pay.
+
+    `auctions` has each offer's `_auction_results`, and `draws` for each offer which of them each scenario takes.
+    """
+    sold, pay = np.zeros((2, len(draws[0])))
+    for results, draw in zip(auctions, draws, strict=True):
+        sold += np.array([np.abs(result.mw).sum() for result in results])[draw % len(results)]
+        pay += np.array([result.mw @ result.price for result in results])[draw % len(results)] * hours
+    return sold / (sum(np.abs(results[0].offered).sum() for results in auctions) or 1.0), pay
+
+
+def _auction_results(view: BidView, day: Series, name: str, offer: Offer, past: Episodes) -> list[Commitment]:
+    """Equally likely commitments for a product's offer. Where its price decides, each has the price that it is paid."""
+    product = view.plant.product(name)
     expected = view.products[product.name]
-    certain = product.commit(view, finished.offer, day)
+    certain = product.commit(view, offer, day)
     if certain.offered is None:
         return [certain]
     if not isinstance(product, Reserve):
@@ -107,7 +142,7 @@ def _auction_results(view: BidView, day: Series, finished: Finished, past: Episo
     results = []
     for marginal, price in zip(draws, as_cleared, strict=True):
         clearing = expected._replace(further={MARGINAL: marginal})
-        result = product.commit(view, finished.offer, day._replace(products={product.name: clearing}))
+        result = product.commit(view, offer, day._replace(products={product.name: clearing}))
         results.append(result._replace(price=price) if result.price is None else result)
     return results
 
@@ -148,10 +183,11 @@ class _Days:
         self.finished = finished
         self.scenarios = scenarios
         self.prices = {}
-        """By product that is paid as bid: its price by step."""
+        """By product that is paid as bid: its price by step. It is 0 for an undecided offer, whose pay is drawn."""
         for name in (each.name for each in view.plant.products if each.paid_as_bid):
             asked = sales[name].asked if name in sales else None
             self.prices[name] = view.products[name].price if asked is None else asked
+        self.prices |= {name: np.zeros_like(view.price_forecast) for name in undecided(view.plant, sales)}
 
     def in_each(self, values: np.ndarray) -> np.ndarray:
         return np.repeat(values[..., None], self.scenarios.price.shape[-1], axis=-1)

@@ -11,7 +11,7 @@ from bidgym.baselines.problem import Optimum
 from bidgym.baselines.replay import Schedule
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.actions import as_decision, setpoints_near
-from bidgym.envs.core.keeping import claims, heavy_calls, line_for_stores, share_out, spare
+from bidgym.envs.core.keeping import claims, heavy_calls, line_for_stores, running_power, share_out, spare
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import SCALAR, coarsen
@@ -57,13 +57,17 @@ class Plan(NamedTuple):
         return self.missed + self.overload
 
 
+def tolerance_of(view: BidView, tick: float) -> float:
+    """The MW that rounding explains."""
+    return max(tick / 2, FINEST_TICK) + NOISE * view.limits.rating
+
+
 class Planner:
     """Plans the rest of a gate's delivery day, with nothing sold at any later gate."""
 
     def __init__(self, view: BidView, tick: float) -> None:
         self.view = view
-        self.tolerance = max(tick / 2, FINEST_TICK) + NOISE * view.limits.rating
-        """The MW that rounding explains."""
+        self.tolerance = tolerance_of(view, tick)
         self.rest = slice(first_open_step(view), None)
         """The steps that are still to be planned."""
         self.has_position = view.gate.product == DAY_AHEAD or is_closed(view, DAY_AHEAD)
@@ -130,8 +134,7 @@ class Planner:
         stores = [each.backing(np, self.problem.initial[each.name], view.known) for each in plant.holders]
         line = line_for_stores(np, plant, view.forecast, view.known)
         left = spare(pooled(np, stores), line, claims(plant, book, usual_calls(view)))
-        # What cannot charge holds downward reserve by running.
-        running = sum(np.where(store.least < 0, 0.0, store.most) for store in stores)
+        running = running_power(np, plant, view.known)
         least = reduce(
             np.minimum, [*left.up, *(each + running for each in left.down)], np.zeros_like(view.price_forecast)
         )

@@ -3,35 +3,40 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.views import BidView
-from bidgym.envs.loading import BLOCK_WARNING
-from bidgym.experiments.bid.commitments import Sales
+from bidgym.envs.loading import BLOCK_WARNING, HOURLY_REMEDY
+from bidgym.experiments.bid.commitments import Sales, paid_column, undecided
 from bidgym.notes import Caution
 
-_COUNTS = re.compile(r"Missing values, |Intervals not used, |The first \d+ days serve ")
+COUNTS = ("Missing values, ", "Intervals not used, ", r"The first \d+ days serve ")
 """How notes begin that count what a table lacks. A gap that an offer depends on is refused, or has its own note."""
-_OF_PAST_DAYS_ALONE = re.compile(
-    rf"{re.escape(BLOCK_WARNING)}|No \w+ forecast: |No price_\w+_forecast: |No activation_|price_\w+ is blank in "
+OF_PAST_DAYS_ALONE = (
+    r"No \w+ forecast: ",
+    r"No price_\w+_forecast: ",
+    "No activation_",
+    r"price_\w+ is blank in ",
+    re.escape(BLOCK_WARNING),
+    f".*{re.escape(HOURLY_REMEDY)}",
 )
-"""The same for what stands in on the training days, of which the delivery day has notes of its own. The history is
+"""The same for what is assumed of the training days, of which the delivery day has notes of its own. The history is
 also cut in standard time, and an offer's blocks follow the clock, so those need not agree."""
-_HOURLY_PRICES = "set market.auction_minutes=60"
+
+
+def _without(patterns: tuple[str, ...], notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if not any(re.match(pattern, note) for pattern in patterns)]
 
 
 def of_the_forecast(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if not _COUNTS.match(note)]
+    return _without(COUNTS, notes)
 
 
 def of_the_history(view: BidView, notes: Iterable[str]) -> Iterator[str]:
     """Without those on other gates' products alone."""
-    plant, own = view.plant, view.gate.product
-    for note in of_the_forecast(notes):
-        named = [each.name for each in plant.products if set(each.needs.columns) & set(re.findall(r"\w+", note))]
-        if _OF_PAST_DAYS_ALONE.match(note) or (named and own not in named):
-            continue
-        if _HOURLY_PRICES not in note or own == DAY_AHEAD:
+    for note in _without(COUNTS + OF_PAST_DAYS_ALONE, notes):
+        words = set(re.findall(r"\w+", note))
+        named = [each.name for each in view.plant.products if set(each.needs.columns) & words]
+        if not named or view.gate.product in named:
             yield note
 
 
@@ -41,10 +46,21 @@ def of_the_book(view: BidView, book: Book, sales: Sales, *, has_history: bool) -
     for name, sale in sales.items():
         if sale.accepted is not None or not sale.offered.any():
             continue
-        if not plant.timeline.knows_price(view.gate, name):
+        if name in undecided(plant, sales):
+            yield (
+                f"The results of {name} are not out by this gate, so the plan holds all of its offer, and the profit "
+                "counts it by its chance of being accepted."
+            )
+        elif not plant.timeline.knows_price(view.gate, name):
             yield f"The results of {name} are not out by this gate, so all of its offer counts as sold."
         else:
             yield f"{name} was offered at any price, and counts as sold in full. If it was not, give --accepted."
+    for name in (each.name for each in plant.products if each.paid_as_bid and each.name in sales):
+        if sales[name].asked is None and book[name].any():
+            yield (
+                f"{name} is paid as bid, but its MW came without a price, so the profit counts them at price_{name}, "
+                f"as published or expected. To give your own, add {paid_column(name)} to a --committed table."
+            )
     for name in (each.name for each in plant.auctions if each.name in sales):
         if (book[name] * (view.products[name].held == 0)).any():
             yield Caution(

@@ -1,4 +1,4 @@
-"""Where delivering the rest of today's commitments takes the plant, from the gate to midnight."""
+"""Where delivering today's commitments takes the plant, from the gate to the first step that is planned."""
 
 import numbers
 
@@ -10,6 +10,7 @@ from bidgym.data.columns import stamp
 from bidgym.data.reading import ReadOptions
 from bidgym.data.series import DAY_AHEAD, map_arrays
 from bidgym.data.table import Table
+from bidgym.envs.core.dynamics import Outcome
 from bidgym.envs.core.trading import empty_book
 from bidgym.envs.core.views import BidView
 from bidgym.envs.loading import DataLike
@@ -25,8 +26,10 @@ from bidgym.experiments.bid.commitments import (
     open_offer_notes,
     read_sold,
 )
+from bidgym.experiments.bid.plans import tolerance_of
 from bidgym.experiments.bid.start import with_cycles_used
-from bidgym.policies.optimising.expected_day import state_at_midnight
+from bidgym.notes import Caution
+from bidgym.policies.optimising.expected_day import state_after, steps_to_midnight
 from bidgym.policies.registry import make_policy
 
 
@@ -36,6 +39,7 @@ def rolled_forward(
     midnight: pd.Timestamp,
     reading: ReadOptions,
     not_given: list[str],
+    tick: float,
     notes: list[str],
 ) -> BidView:
     """The view with the state at `midnight`, on today's forecasts. `not_given` are as in `with_cycles_used`."""
@@ -60,7 +64,35 @@ def rolled_forward(
     now = view._replace(first_day=False, position=book[DAY_AHEAD], book_today=book, history=history, products=products)
     output = plant.output_forecast(np, view.limits, history.forecast | history.known, history.price)
     now = with_cycles_used(now, book, output, not_given, notes)
-    return view._replace(state=state_at_midnight(now, make_policy("rule", plant)))
+    steps = steps_to_midnight(now, make_policy("rule", plant))
+    notes += missed_on_the_way(view, steps, "midnight", tick)
+    return view._replace(state=state_after(now, steps))
+
+
+def missed_on_the_way(view: BidView, steps: list[Outcome], end: str, tick: float) -> list[str]:
+    """A warning of what the `steps` from the gate to `end` miss of the commitments, which no plan or profit shows."""
+    if not steps:
+        return []
+    tolerance = tolerance_of(view, tick)
+    # They end with a period of the auction, within which deviations cancel, but need not begin with one.
+    period = np.arange(len(steps))[::-1] // view.plant.market.period_steps(view.hours)
+    deviation = pd.Series([float(step.delivered - step.position) for step in steps])
+    imbalance = deviation.groupby(period).transform("mean").abs().to_numpy()
+    short = np.array([(step.details or {}).get("reserve_shortage", 0.0) for step in steps], float)
+    missed = []
+    if (is_off := imbalance > tolerance).any():
+        missed.append(f"{imbalance[is_off].sum() * view.hours:,.3g} MWh would be settled as imbalance")
+    if (is_short := short > tolerance).any():
+        missed.append(f"up to {short.max():,.3g} MW of reserve would be missing, for {is_short.sum() * view.hours:g} h")
+    if not missed:
+        return []
+    return [
+        Caution(
+            f"TODAY'S COMMITMENTS ARE NOT KEPT between the gate and {end}, on the forecast: {', and '.join(missed)}. "
+            "The plan starts from the state that this leaves, and the profit leaves its cost out. Check --state-now, "
+            "and trade the difference before then if you can."
+        )
+    ]
 
 
 def _position_in(view: BidView, table: Table, times: pd.DatetimeIndex, price: np.ndarray) -> np.ndarray:

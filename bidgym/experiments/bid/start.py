@@ -16,7 +16,7 @@ from bidgym.notes import Caution
 
 _DRAWN = "drawn"
 """The field of a state that counts the MWh drawn since midnight."""
-_METER_ERROR = 0.005
+_METER_ERROR = 0.02
 """The share of a store's range by which a measured level may pass what the store can be at."""
 
 
@@ -39,13 +39,16 @@ def _checked(asset: Asset, state: State, notes: list[str]) -> State:
     store = asset.store or asset.daily_store
     try:
         asset.check_state(state)
-    except InputError:
+    except InputError as error:
         if store is None:
             raise
-        level = getattr(state, store.field)
-        limit = float(np.clip(level, store.least, store.most))
-        if not 0 < abs(level - limit) <= _METER_ERROR * (store.most - store.least):
+        level, (least, most) = getattr(state, store.field), asset.level_range or (store.least, store.most)
+        limit, allowed = float(np.clip(level, least, most)), _METER_ERROR * (most - least)
+        if level == limit:
             raise
+        if abs(level - limit) > allowed:
+            remedy = f"Check the reading and its unit. One that is up to {allowed:.3g} outside is taken at the limit."
+            raise InputError(f"{error} {remedy}") from None
         state = state._replace(**{store.field: limit})
         asset.check_state(state)
         notes.append(

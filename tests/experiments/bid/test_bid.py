@@ -78,7 +78,7 @@ def test_nothing_after_gate_closure_changes_the_offer():
     [
         (forecast("2025-06-01"), {}, "--timezone"),
         (forecast("2025-06-01"), {"date": "2025-07-01", **BERLIN}, "Give the whole day"),
-        (forecast("2025-06-01", 24), {"state": {"battery.level": 101}}, r"from 0 to 100 \(MWh\)"),
+        (forecast("2025-06-01", 24), {"state": {"battery.level": 103}}, r"from 0 to 100 \(MWh\)"),
         (forecast("2025-06-01", 24), {"state": {"battery.levle": 1}}, "Did you mean 'battery.level'"),
         (forecast("2025-06-01", 24).drop(columns="price_da_forecast"), {}, "no column 'price_da"),
         (forecast("2025-06-01", 24), {"rescale": True}, "--history"),

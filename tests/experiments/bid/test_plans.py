@@ -104,11 +104,62 @@ def test_a_level_outside_the_window_is_brought_back_first(level, price, first):
     assert further.table.undeliverable_mw.tolist() == [1] + [0] * 23
 
 
-def test_a_level_past_the_cells_is_a_meters_error_or_refused():
-    offers = bidgym.bid(site(), day(), state={"battery.level": 20.07}, policy=selling(0))
-    assert offers.state == {"battery.level": 20} and "20.07, just past its limit" in offers.warnings[0]
-    with pytest.raises(InputError, match="from 0 to 20"):
-        bidgym.bid(site(), day(), state={"battery.level": 20.2})
+@pytest.mark.parametrize("window", [{}, {"min_share": 0.1, "max_share": 0.9}])
+def test_a_level_past_the_cells_is_a_meters_error_or_refused(window):
+    offers = bidgym.bid(site(window), day(), state={"battery.level": 20.2}, policy=selling(0))
+    assert offers.state == {"battery.level": 20} and "20.2, just past its limit" in offers.warnings[0]
+    with pytest.raises(InputError, match=r"from 0 to 20.*Check the reading.*up to 0.4 outside"):
+        bidgym.bid(site(window), day(), state={"battery.level": 20.5})
+
+
+def test_nothing_leaks_into_a_battery_below_its_floor():
+    plant = site({"min_share": 0.2, "self_discharge": 0.01})
+    at = {"state": {"battery.level": 1}, "tick": 0}
+    assert (bidgym.bid(plant, day(), policy=selling(0), **at).table.planned_stored_mwh == 1).all()
+    # The plan buys the 3 MWh up to the floor at once, and no more at that price.
+    table = bidgym.bid(plant, day(price_da_forecast=[400] + [50] * 23), **at).table
+    assert [table.offer_mw.iloc[0], table.planned_stored_mwh.iloc[0]] == pytest.approx([-3 / 0.9, 4], abs=0.001)
+
+
+@pytest.mark.parametrize("gate", ["day_ahead", "ida3"])
+def test_what_is_missed_before_the_plan_starts_is_a_warning(gate):
+    def offers(level):
+        if gate == "ida3":
+            sold = {"committed": {"up": 0, "day_ahead": 2.5 * np.eye(24)[10]}}
+        else:
+            sold = {"committed": {"up": 0}, "position": frame(start="2024-11-04", position_mw=2.5 * np.eye(24)[22])}
+        plant, now = site(reserve=[UP], intraday=[IDA3]), {"battery.level": level}
+        return bidgym.bid(plant, day(price_da=50), gate=gate, state_now=now, policy=selling(0), **sold)
+
+    # 1 MWh in the cells gives 0.8 of the 2.5 MWh that are sold.
+    empty = offers(1)
+    (warning,) = (each for each in empty.warnings if "NOT KEPT" in each)
+    assert ": 1.7 MWh would be settled as imbalance. " in warning and "leaves its cost out" in warning
+    assert empty.table.undeliverable_mw.isna().sum() == (12 if gate == "ida3" else 0)
+    assert not any("NOT KEPT" in each for each in offers(4).warnings)
+
+
+def test_reserve_that_is_missing_before_the_plan_starts_is_a_warning():
+    sold = {"up": np.repeat([0, 3, 0], [8, 4, 12]), "day_ahead": 0}
+    arguments = {"gate": "ida3", "state_now": {"battery.level": 1}, "committed": sold, "policy": selling(0)}
+    offers = bidgym.bid(site(reserve=[UP], intraday=[IDA3]), day(price_da=50, price_up=9), **arguments)
+    # 0.8 of the 3 MWh are ready, and the other 2.2 take 2.2 / 0.72 MWh to charge.
+    assert "3.06 MWh would be settled as imbalance, and up to 2.2 MW of reserve would be missing, for 1 h" in "".join(
+        offers.warnings
+    )
+
+
+def test_an_order_in_quarter_hours_at_hourly_prices_is_a_warning():
+    hourly, finer = np.arange(96) // 4 + 40, np.arange(96) + 40
+
+    def warned(forecast, past=None, minutes=None):
+        history = None if past is None else frame(15, "2024-10-26", price_da=np.concatenate(past))
+        plant, at = site(market={"auction_minutes": minutes} if minutes else {}), {"state": {"battery.level": 5}}
+        offers = bidgym.bid(plant, day(15, price_da_forecast=forecast), history, policy=selling(0), **at)
+        return sum("set market.auction_minutes=60" in each for each in offers.warnings)
+
+    assert (warned(hourly), warned(hourly, [hourly] * 10)) == (1, 1)
+    assert (warned(hourly, minutes=60), warned(hourly, [hourly] * 3 + [finer] * 7)) == (0, 0)
 
 
 def test_expected_profit_counts_the_energy_in_store():

@@ -1,6 +1,7 @@
 """A day in one folder: priced offers, their results, and the orders that are sent."""
 
 import json
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from typer.testing import CliRunner
 import bidgym
 from bidgym import InputError, ReserveBid
 from bidgym.cli.app import app
+from bidgym.cli.commands.bid import _print
 from bidgym.envs.markets.auction import Curve
 from bidgym.envs.plant_file import plant_from_document
 from bidgym.experiments.bid import orders
@@ -227,6 +229,54 @@ def test_expected_profit_allows_for_rejection_and_is_nothing_for_no_offer():
         asking(1.5, np.inf)
 
 
+def test_an_earlier_offer_counts_by_its_chance_until_its_result_is_out(tmp_path):
+    first, second = offer(folder=tmp_path), offer(folder=tmp_path)
+    # 14 of 99 lognormal draws around 9 reach 14.01. At a flat price, holding reserve costs nothing.
+    each = 14 / 99 * 2.25 * 24 * 14.01
+    assert [first.day_profit, second.day_profit, second.expected_profit] == pytest.approx([each, 2 * each, each])
+
+
+def test_an_earlier_offer_that_is_sure_to_lose_leaves_the_day_as_it_was():
+    day, sent = DAY.assign(price_da_forecast=[10, 90] * 12), frame(start="2024-11-05", up_mw=np.full(24, 7.5))
+    lost, none = (offer(day, gate="down", committed=each) for each in (sent.assign(up_asked=900), {"up": 0}))
+    assert (lost.day_profit, lost.expected_profit) == pytest.approx((none.day_profit, none.expected_profit))
+
+
+def test_no_reserve_is_offered_as_bid_without_any_price_to_go_by():
+    order = offer(DAY[["price_da_forecast"]], gate="up", policy=None).order
+    assert not order.mw.any() and order.limit_price.isna().all()
+
+
+def test_an_offer_at_a_limit_of_0_counts_as_sold():
+    sent = frame(start="2024-11-05", up_mw=np.repeat([1.5, 0], 12), up_asked=np.repeat([0, 7], 12), down_mw=0)
+    assert by_block(offer(committed=sent), "held_up_mw") == [1.5] * 3 + [0] * 3
+
+
+def test_commitments_are_checked_as_results_are_and_a_missing_price_is_noted():
+    for megawatts, cause in ((2.2, "2.2 MW of up.*lots of 0.75"), ([1.5, 0] * 12, "up change at 2024-11-05 01:00")):
+        with pytest.raises(InputError, match=f"--committed has {cause}"):
+            offer(committed={"up": megawatts, "down": 0})
+    (note,) = (each for each in offer(committed={"up": 1.5, "down": 0}).notes if "without a price" in each)
+    assert "counts them at price_up" in note
+
+
+def test_a_skipped_day_ahead_gate_is_to_be_offered_first(folder):
+    with pytest.raises(InputError, match="Offer that first, with --gate day_ahead"):
+        offer(folder=folder, gate="ida1", accepted="all")
+    assert offer(folder=folder, gate="ida1", accepted=["all", {"day_ahead": "none"}]).gate == "ida1"
+
+
+def test_the_print_starts_with_what_is_traded_and_explains_opposite_signs(capsys):
+    plant = PLANT.with_settings(
+        {"reserve.count": 0, "ida1.closes": "10:00", "ida1.same_day": True, "ida1.delivers_from": "12:00"}
+    )
+    offers = offer(plant=plant, gate="ida1", state=None, state_now=HALF_FULL, committed={"day_ahead": 0})
+    _print(replace(offers, stored_change_mwh=0.5, stored_value=-31))
+    printed = capsys.readouterr().out
+    assert "T12:00" in printed and "T11:00" not in printed and "by -31, each as a mean" in printed
+    assert "A MWh that is missing costs more" in printed
+
+
 def test_the_command_keeps_a_day_and_plots_the_reserve(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bidgym.write_plant(PLANT, "site.toml")
@@ -235,7 +285,7 @@ def test_the_command_keeps_a_day_and_plots_the_reserve(tmp_path, monkeypatch):
     results = ["--gate", "day_ahead", "--accepted", "up=0.75,0,0,0,0,1.5", "--accepted", "down=none"]
     printed = json.loads(CliRunner().invoke(app, [*command, *results], catch_exceptions=False).stdout)
     assert [row["up_mw"] for row in printed["table"][::20]] == [0.75, 1.5] and printed["next_gate"] == "ida1"
-    assert pd.read_csv("day/day_ahead-order.csv").to_dict("records") == printed["order"]
+    assert pd.read_csv("day/day_ahead-order.csv").replace({np.nan: None}).to_dict("records") == printed["order"]
     assert (tmp_path / "day/day_ahead.png").read_bytes().startswith(b"\x89PNG")
     legend = offer(gate="down", committed={"up": 1.5}).figure().axes[0].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["up", "down: this offer"]
