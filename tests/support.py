@@ -10,12 +10,16 @@ import pandas as pd
 
 from bidgym.envs.loading import load_dataset
 from bidgym.envs.plant_file import plant_from_document
+from bidgym.envs.systems import SYSTEMS, newer_versions
 from bidgym.testing.tables import FORECASTS, harsh_table
 
 CASES = Path(__file__).parent / "cases"
+NEWEST = [name for name in SYSTEMS if not newer_versions(name)]
+"""The presets for slow tests. An older version keeps its guarantees, its golden scores and its release's pins."""
 __all__ = [
     "CASES",
     "FORECASTS",
+    "NEWEST",
     "cli_json",
     "frame",
     "harsh_episodes",

@@ -36,6 +36,8 @@ _IMBALANCE_PRICES = ("price_rt", "price_surplus", "price_shortfall")
 _HOUR = pd.Timedelta(hours=1)
 _JUST_AFTER = 1e-6
 """Hours by which an interval's start follows a gate at the same time."""
+_SAME_TIME = 1e-9
+"""Hours within which two times differ only by rounding, as 08:20 and 20 minutes after 08:00 do."""
 
 
 class Shown(NamedTuple):
@@ -213,6 +215,7 @@ def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> 
     hours = table.step_minutes / 60
     starts = ((changed.index - start) / _HOUR).to_numpy()
     published = _products_published(plant, starts, hours)
+    time += _SAME_TIME
     for column in changed:
         values = changed[column].to_numpy()
         # Shuffled, and then moved so that even a constant column changes. A share stays between 0 and 1.
@@ -226,7 +229,7 @@ def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> 
             changed.loc[is_changed, marginal] = changed.loc[is_changed, [marginal, needs.price]].max(axis=1)
     for auction in plant.auctions:
         # That there is no auction is known as its gate closes, before the prices would be.
-        closed = starts // 24 * 24 + plant.timeline.gate(auction.name).closes < time
+        closed = starts // 24 * 24 + plant.timeline.gate(auction.name).closes < time - 2 * _SAME_TIME
         changed.loc[closed & table.frame[auction.needs.price].isna(), auction.needs.price] = np.nan
     return replace(table, frame=changed)
 

@@ -209,7 +209,7 @@ def test_asset_backed_delivers_every_call_within_an_hourly_offer():
 
 
 def test_the_oracle_may_pay_a_slight_shortage_for_one_more_lot_and_asset_backed_does_not():
-    battery = LOSSLESS | {"capacity": 19.998}
+    battery = LOSSLESS | {"capacity": 19.98}
     plant = site(UP | {"lot": 1}, DOWN | {"lot": 1}, assets=[battery], auction_minutes=60)
     result = bidgym.bench(plant, table(30, price_up=30, price_down=30), ["naive"], **DAYS)
     sold = {name: sum(result.trace(name).book[way].mean() for way in ("up", "down")) for name in result.runs}

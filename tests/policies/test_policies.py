@@ -8,13 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import frame, harsh_table, table_for
+from support import NEWEST, frame, harsh_table, table_for
 
 import bidgym
 from bidgym import InputError, Policy
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.envs.engines import rollout as rollouts
-from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.bench.evaluation import evaluate
 from bidgym.policies.optimising import planning
 
@@ -27,7 +26,7 @@ def short(plant=BATTERY, table=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", NEWEST)
 def test_every_policy_runs_below_the_bound_without_a_solver_failure(system):
     result = bidgym.bench(
         system,
@@ -40,7 +39,7 @@ def test_every_policy_runs_below_the_bound_without_a_solver_failure(system):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", NEWEST)
 def test_rule_earns_the_same_on_every_path(system):
     plant = bidgym.load_plant(system)
     episodes, traced = short(plant).all, bidgym.make_policy("rule", plant)

@@ -115,7 +115,9 @@ def choices(**options):
 )
 def test_a_planner_keeps_what_it_sells_on_a_tight_site(name, battery, others, grid, terms, seed):
     plant = site(FCR, UP | terms, DOWN | terms, assets=[*others, battery], **grid)
-    dataset = bidgym.load_dataset(plant, harsh_table(14, 60, seed, plant=plant), episode_days=3)
+    dataset = bidgym.load_dataset(
+        plant, harsh_table(14, 60, seed, plant=plant), episode_days=3, split_by="chronological"
+    )
     trace = played(plant, name, dataset)
     days = dataset.test.select([0]).days_last
     dearest = np.max([each.terms(np, days, 1.0).shortage_price for each in plant.reserves], axis=0)

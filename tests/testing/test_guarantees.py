@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import guarantees
 import numpy as np
 import pytest
-from support import harsh_episodes, harsh_table, plant_of, table_for
+from support import NEWEST, harsh_episodes, harsh_table, plant_of, table_for
 
 from bidgym import GuaranteeError
 from bidgym.baselines.replay import replay
@@ -21,10 +21,10 @@ from bidgym.testing import check_plant
 from bidgym.testing.look_ahead import check_no_look_ahead
 from bidgym.testing.optimum import SolvedEpisode, check_replay
 
-every_system = pytest.mark.parametrize("system", SYSTEMS)
+every_system = pytest.mark.parametrize("system", NEWEST)
 
 
-@every_system
+@pytest.mark.parametrize("system", SYSTEMS)
 def test_a_preset(system):
     check_plant(system)
 

@@ -75,9 +75,8 @@ def test_the_guarantees_hold_with_any_products(store, others, grid, market, auct
     )
 
 
-def test_the_preset_has_every_kind_of_product_and_keeps_the_guarantees():
+def test_the_preset_has_every_kind_of_product():
     assert {product.kind for product in bidgym.load_plant("stacked").products} == PRODUCT_KINDS.keys()
-    check_plant("stacked")
 
 
 @pytest.mark.parametrize("question", ["knows_price", "knows_later_forecasts"])

@@ -47,6 +47,8 @@ class Day(NamedTuple):
     """As in `Today`."""
     keep: dict[str, Array]
     """As in `DispatchView`."""
+    offered: Book
+    """By product that is not energy: the MW that were offered, of which `book` has those that were accepted."""
     plan: Any = None
     """What the Trade task works out for its dispatch steps. Other tasks have none."""
 
@@ -73,7 +75,5 @@ class Day(NamedTuple):
     @property
     def commitments(self) -> dict[str, Commitment]:
         """By product: what the day was cleared with."""
-        commitments = {name: Commitment(mw) for name, mw in self.book.items()}
-        for name, terms in self.terms.items():
-            commitments[name] = Commitment(mw=self.book[name], price=terms.price, offered=terms.offered)
-        return commitments
+        prices = {name: terms.price for name, terms in self.terms.items()}
+        return {name: Commitment(mw=mw, price=prices.get(name)) for name, mw in self.book.items()}

@@ -37,6 +37,8 @@ class Outcome(NamedTuple):
     """What each product's commitment earns."""
     terms: dict[str, Terms]
     """By product beside day-ahead energy: what it was settled by."""
+    offered: dict[str, Value]
+    """As in `Day`."""
 
     @property
     def profit(self) -> Value:
@@ -134,6 +136,7 @@ def advance(view: DispatchView, row: Day, setpoints: list[Setpoints]) -> Outcome
         details=details,
         by_product=by_product,
         terms=row.terms,
+        offered=row.offered,
     )
 
 

@@ -59,9 +59,7 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
     if plant.products:
         parts |= {f"{name}.income": sum(ledger.values()) for name, ledger in outcome.by_product.items()}
         parts |= {f"{name}.price": terms.price for name, terms in outcome.terms.items()}
-        for name in plant.apart_from_energy(outcome.book):
-            offered = outcome.terms[name].offered
-            parts[f"{name}.offered"] = outcome.book[name] if offered is None else offered
+        parts |= {f"{name}.offered": megawatts for name, megawatts in outcome.offered.items()}
     return Trace(**outcome.info(), stored=plant.stored(xp, outcome.state), parts=parts, book=outcome.book)
 
 

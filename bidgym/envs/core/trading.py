@@ -157,8 +157,7 @@ class DeliveryDay(NamedTuple):
         for name, commitment in commitments.items():
             if commitment.price is not None:
                 terms[name] = terms[name]._replace(price=commitment.price)
-            if commitment.offered is not None:
-                terms[name] = terms[name]._replace(offered=commitment.offered)
+        offered = {name: each.offered for name, each in commitments.items() if each.offered is not None}
         day = Day(
             step=xp.arange(len(zero)),
             days_left=xp.full(len(zero), self.days_left),
@@ -178,6 +177,7 @@ class DeliveryDay(NamedTuple):
             terms=terms,
             usual_calls={each.name: series.usual[each.name].activation for each in plant.reserves if series.usual},
             keep={},
+            offered=plant.apart_from_energy(book | offered),
         )
         return day._replace(keep=energy_to_keep(xp, plant, self.hours, day.today)) if plant.reserves else day
 

@@ -23,8 +23,8 @@ _INFO_ROWS = len(INFO) + len(ACCOUNTS)
 
 
 def _read_in_a_step(day: Day) -> Day:
-    """A day without the arrays that only policies read, each of which would cost a row to pass in."""
-    return day._replace(outlook=(), output_forecast=None, usual_calls={})
+    """A day without the arrays that only policies and traces read, each of which would cost a row to pass in."""
+    return day._replace(outlook=(), output_forecast=None, usual_calls={}, offered={})
 
 
 @kept_if_built_in

@@ -45,8 +45,6 @@ class Terms(NamedTuple):
     """Money for each MW of reserve that is not held in the interval."""
     further: dict[str, Value] = {}  # noqa: RUF012
     """As in `Clearing`."""
-    offered: Value = None
-    """MW that were offered, where a price decided how many of them were accepted."""
 
 
 class Duty(NamedTuple):

@@ -131,10 +131,15 @@ class ReserveRule(IntradayRule):
         return limits._replace(lowest=limits.lowest + down.line, highest=limits.highest - up.line), store
 
     def dispatch(self, view: DispatchView) -> Decision:
-        if self.asks:
-            held = self._energy_for_tomorrow(view.xp, view.plant, view.now.hours)._asdict()
-            view = view._replace(keep=view.keep | {way: view.xp.maximum(view.keep[way], held[way]) for way in held})
+        view = self.ready_to_offer(view)
         return with_reserve_kept(view, super().dispatch(view))
+
+    def ready_to_offer(self, view: DispatchView) -> DispatchView:
+        """The view, with `keep` also counting what its next offers may need."""
+        if not self.asks:
+            return view
+        held = self._energy_for_tomorrow(view.xp, view.plant, view.now.hours)._asdict()
+        return view._replace(keep=view.keep | {way: view.xp.maximum(view.keep[way], held[way]) for way in held})
 
     def _energy_for_tomorrow(self, xp: Ops, plant: Plant, hours: float) -> BothWays:
         """The MWh that its offers may need each way. It keeps them through blocks that it has lost, to offer again."""

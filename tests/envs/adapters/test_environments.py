@@ -50,7 +50,7 @@ def test_an_episode_terminates_once_and_refuses_a_further_step(env_id):
     env = gymnasium.make(env_id)
     observations, _, terminated, truncated = play(env, random_actions(env, length(env)), seed=0)
     # In Trade a day has its intervals, and the periods of its offers.
-    traded = 24 + 24, 24 + 3, 48 + 24, 96 + 96, 24 + 3 * 6 + 2 * 24 + 12
+    traded = 24 + 24, 24 + 3, 48 + 24, 96 + 96, 24 + 3 * 6 + 2 * 24 + 12, 24 + 5 * 6 + 2 * 24 + 12
     assert length(env) / 7 in (traded if "Trade" in env_id else (1, 6, 24, 96))
     assert terminated.tolist() == [False] * (length(env) - 1) + [True]
     assert not truncated.any()

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import frame, harsh_table, table_for
+from support import NEWEST, frame, harsh_table, table_for
 
 import bidgym
-from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.report import loss_table
 
 HOUR = np.arange(48) % 24
@@ -106,7 +105,7 @@ def test_the_parts_add_up_to_the_bound_less_the_profit(seed, gap, values):
     assert table["unproven"].tolist() == pytest.approx([proven + gap] * len(table), abs=1e-6)
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", NEWEST)
 def test_the_parts_add_up_on_every_system(system):
     result = bidgym.bench(system, table_for(bidgym.load_plant(system), 6), {"erratic": Erratic(0)}, **ONE_TEST_DAY)
     table = assert_parts_add_up(result)

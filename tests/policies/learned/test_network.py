@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import harsh_episodes
+from support import NEWEST, harsh_episodes
 
 import bidgym
 from bidgym.envs.engines.jax_scan import first_midnight
@@ -16,7 +16,6 @@ from bidgym.envs.engines.simulation import Simulation, episode_days
 from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.markets.firm_periods import best_periods
 from bidgym.envs.recombination import Recombiner, recombined
-from bidgym.envs.systems import SYSTEMS
 from bidgym.experiments.training.objective import Window, window_profit
 from bidgym.policies.learned.network.features import DAY_AFTER
 from bidgym.policies.learned.network.policy import Network, initial_weights, price_weights
@@ -35,7 +34,7 @@ def played(plant, episodes, bidder, dispatcher):
     return Simulation.of(plant, episodes, 0).run(bidder, dispatcher)
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", NEWEST)
 def test_untrained_it_dispatches_as_rule_and_any_weights_play_every_system(system):
     plant = bidgym.load_plant(system)
     episodes = harsh_episodes(plant)

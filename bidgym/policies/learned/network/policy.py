@@ -146,7 +146,7 @@ class Network(Learned):
         outputs = self._offer_outputs(xp, view, "bid") * _OFFER_STEP
         kept = 1 + _RULE_STEP * self.weights["bid.rule"]
         plain = default_offer(view)
-        ruled = as_offer(view, self.rule.bid(view))
+        ruled = as_offer(view, self._fitted_rule.bid(view))
         if market.offer_form == "firm":
             caution = 1 - ruled.levels.sum() / (plain.levels.sum() + _NEGLIGIBLE * limits.rating)
             return _firm_offer(xp, view, cast(FirmPower, market), outputs, 1 - kept * caution)
@@ -190,12 +190,14 @@ class Network(Learned):
         return self._layer(f"{head}.output", hidden)
 
     def dispatch(self, view: DispatchView) -> Decision:
-        xp = arrays_of(view)
+        xp, rule = arrays_of(view), self._fitted_rule
+        if isinstance(rule, ReserveRule):
+            view = rule.ready_to_offer(view)
         hidden = self._dispatch_hidden(xp, view)
         moves, blends = self._layer("dispatch.output", hidden).reshape(2, -1)
         moves = self.explore(view, moves)
         moves = moves * (_SLOPE_AT_ZERO + abs(moves))
-        by_rule = as_setpoints(view, self.rule.dispatch(view))
+        by_rule = as_setpoints(view, rule.dispatch(view))
         by_default = default_setpoints(view)
         meeting_position = following_powers(view._replace(gap=_gap_to_position(view)))
 
