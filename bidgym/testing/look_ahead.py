@@ -108,7 +108,7 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
         decision = shown[number]
         # A gate within a step is asked as that step starts, so its dispatch comes after the gate.
         gate_times = [each.time for each in shown[:number] if each.what != _DISPATCH]
-        time = max([decision.time, *gate_times])
+        time = max([decision.time, *(each + _JUST_AFTER * (decision.what == _DISPATCH) for each in gate_times)])
         other, other_observed = played(_scrambled(table, plant, start, time))
         same = [np.array_equal(ours.numbers, theirs.numbers) for ours, theirs in zip(shown, other, strict=True)]
         if decision.what == f"the {DAY_AHEAD} offer":

@@ -6,6 +6,7 @@ better schedule, and with the rows that tie it to them priced at their duals for
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.milp.windows import Parts, solve_in_windows
 from bidgym.errors import InfeasibleError
 
+Rounding = Callable[[WarmSolver, int, float], np.ndarray | None]
 _WHOLE = 1e-6
 _GOOD_ENOUGH = 5e-3
 """A gap that is left as it is. Closing it would take ten times as long as all the rest."""
@@ -119,26 +121,41 @@ class _Days:
     def _dived(self, part: Arrays, columns: np.ndarray, to_settle: np.ndarray) -> np.ndarray | None:
         """A solution of the model over `columns`. Those `to_settle` have whole lots, and one side of each pair at 0."""
         lots = np.flatnonzero(part.integer & to_settle)
-        solver = WarmSolver(part.relaxed())
+        solver = WarmSolver(replace(part.relaxed(), lower=part.lower.copy(), upper=part.upper.copy()))
         whole = self.values.copy()
-        found = solver.solve()
-        while found is not None:
-            whole[columns] = found
-            sides = np.concatenate([np.empty(0, int), *(sides_to_close(pairs, whole) for pairs in self.pairs)])
-            to_close = np.flatnonzero(np.isin(columns, sides) & to_settle)
-            split = lots[np.abs(found[lots] - np.round(found[lots])) > _WHOLE]
-            if to_close.size:
-                solver.set_bounds(to_close, 0.0, 0.0)
-                found = solver.solve()
-            elif split.size:
-                best_paid = split[part.gain[split].argmax()]
-                found = _rounded(solver, best_paid, found[best_paid])
-            else:
-                break
-        return found
+
+        def settled(rounding: Rounding) -> np.ndarray | None:
+            found = solver.solve()
+            while found is not None:
+                whole[columns] = found
+                sides = np.concatenate([np.empty(0, int), *(sides_to_close(pairs, whole) for pairs in self.pairs)])
+                to_close = np.flatnonzero(np.isin(columns, sides) & to_settle)
+                split = lots[np.abs(found[lots] - np.round(found[lots])) > _WHOLE]
+                if to_close.size:
+                    solver.set_bounds(to_close, 0.0, 0.0)
+                    found = solver.solve()
+                elif split.size:
+                    best_paid = split[part.gain[split].argmax()]
+                    found = rounding(solver, best_paid, found[best_paid])
+                else:
+                    break
+            return found
+
+        if (first := settled(_rounded_either_way)) is None or not lots.size:
+            return first
+        # A lot that was rounded up may not fit the sides that were closed after it, so each may fall again.
+        solver.set_bounds(lots, part.lower[lots], np.round(first[lots]))
+        second = settled(_rounded_down)
+        return second if second is not None and part.gain @ second > part.gain @ first else first
 
 
-def _rounded(solver: WarmSolver, column: int, value: float) -> np.ndarray | None:
+def _rounded_down(solver: WarmSolver, column: int, value: float) -> np.ndarray | None:
+    """The solution with a column bounded below its `value`."""
+    solver.set_bounds(np.array([column]), solver.arrays.lower[column], np.floor(value))
+    return solver.solve()
+
+
+def _rounded_either_way(solver: WarmSolver, column: int, value: float) -> np.ndarray | None:
     """The solution with a column bounded above its `value` or below it, whichever loses less."""
     lot = np.array([column])
     up = np.ceil(value), solver.arrays.upper[column]

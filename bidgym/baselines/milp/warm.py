@@ -37,6 +37,9 @@ class WarmSolver:
         spent = 0.0 if self.arrays.integer.any() else self.highs.getRunTime()
         self.highs.setOptionValue("time_limit", spent + self._seconds)
         self.highs.run()
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:  # The last basis led into rounding errors.
+            self.highs.clearSolver()
+            self.highs.run()
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     @property

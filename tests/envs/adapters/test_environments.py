@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import table_for
+from support import NEWEST, table_for
 
 import bidgym
 from bidgym.envs.registration import ENVIRONMENTS
@@ -91,6 +91,8 @@ def test_the_vector_environment_matches_single_ones_and_restarts(env_id):
 
 @pytest.mark.slow
 def test_the_jax_face_matches_gymnasium_and_traces_once(env_id):
+    if ENVIRONMENTS[env_id][0] not in NEWEST:
+        pytest.skip("Its newer version runs the same code, and each takes many seconds to compile.")
     env, pure, traces = gymnasium.make(env_id, **short(env_id)), bidgym.make_jax(env_id, **short(env_id)), []
     actions = random_actions(env, length(env))
     observations, rewards, terminated, _ = play(env, actions, options={"episode": 1})
