@@ -199,6 +199,15 @@ def test_the_zero_action_keeps_the_reserve_through_a_day_of_full_calls():
     assert trace.parts["market.reserve_shortage"].max() < 1e-9 and trace.parts["market.call"].sum() == 18 * 4
 
 
+def test_a_store_that_leaks_puts_energy_by_for_its_reserve_and_for_nothing_else():
+    plant = site({"name": "fcr", "energy_hours": 0.5}, assets=[LOSSLESS | {"self_discharge": 0.01}])
+    policy = Fixed(fcr=[0] * 4 + [10] * 4 + [0] * 16)
+    play(plant, policy, table(price_fcr=5))
+    # The block takes all the power, so four hours' loss of a full store must be there as it begins.
+    kept = [view.keep["up"] for view in policy.steps]
+    assert kept[3] == pytest.approx(5 + 4 * 20 * 0.01 / 0.99) and kept[8:] == [0] * 16
+
+
 def test_asset_backed_delivers_every_call_within_an_hourly_offer():
     # Each hour's first half has no spread to pay on a shortfall, and its second none on a surplus.
     data = table(30, price_up=7, activation_up=[0.5, 0], price_up_energy=130, price_rt=[50, 50])

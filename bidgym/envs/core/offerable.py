@@ -4,7 +4,7 @@ from functools import reduce
 
 from bidgym.data.forecasting.nowcasts import fading_error
 from bidgym.data.series import Array
-from bidgym.envs.core.keeping import claims, cycle_claims, cycles_left, energy_claims, line_for_stores, spare
+from bidgym.envs.core.claims import claims, cycle_claims, cycles_left, energy_claims, line_for_stores, spare
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
 from bidgym.envs.core.reserves import backing

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Flexibility, State, Store
-from bidgym.envs.core.keeping import BothWays, claims, kept_until
+from bidgym.envs.core.claims import BothWays, claims
+from bidgym.envs.core.keeping import kept_until
 from bidgym.envs.core.ops import TINY, Ops, Value, added, sum_from_here_on
 from bidgym.envs.core.reserves import backing
 from bidgym.envs.core.valuing import at_level, final_value

@@ -11,7 +11,8 @@ from bidgym.baselines.problem import Optimum
 from bidgym.baselines.replay import Schedule
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.actions import as_decision, setpoints_near
-from bidgym.envs.core.keeping import claims, heavy_calls, line_for_stores, running_power, share_out, spare
+from bidgym.envs.core.claims import claims, heavy_calls, line_for_stores, running_power, spare
+from bidgym.envs.core.keeping import share_out
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import SCALAR, coarsen

@@ -12,7 +12,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.core.actions import with_reserve_kept
-from bidgym.envs.core.keeping import BothWays, energy_claims
+from bidgym.envs.core.claims import BothWays, energy_claims
 from bidgym.envs.core.offerable import latest_forecast, room_for, usual_calls, worthwhile_output
 from bidgym.envs.core.ops import TINY, Ops, Value
 from bidgym.envs.core.reserves import backing, called, duty

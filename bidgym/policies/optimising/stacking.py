@@ -12,7 +12,7 @@ from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.products.stack import pooled_stores
 from bidgym.baselines.programme import build
 from bidgym.data.series import DAY_AHEAD
-from bidgym.envs.core.keeping import (
+from bidgym.envs.core.claims import (
     BothWays,
     claims,
     cycle_claims,
@@ -54,7 +54,7 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
 
 
 def _withstand_any_call(view: BidView, context: Context) -> None:
-    """The margins of `bidgym.envs.core.keeping`, within which dispatch can always keep the reserve ready."""
+    """The margins of `bidgym.envs.core.claims`, within which dispatch can always keep the reserve ready."""
     plant, model, hours = view.plant, context.model, context.hours
     before, after = pooled_stores(context)
     usual = {name: share[-context.shape[1] :] for name, share in usual_calls(view).items()}

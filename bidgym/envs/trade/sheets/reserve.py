@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from bidgym.data.series import Array
-from bidgym.envs.core.keeping import BothWays, claims
+from bidgym.envs.core.claims import BothWays, claims
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import one_megawatt, room_for, usual_calls
 from bidgym.envs.core.ops import TINY, down_first_axis

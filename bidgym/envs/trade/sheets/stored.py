@@ -8,7 +8,7 @@ import numpy as np
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
-from bidgym.envs.core.keeping import claims
+from bidgym.envs.core.claims import claims
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import Value, down_first_axis, sum_from_here_on
