@@ -170,7 +170,7 @@ class Benchmark:
     @property
     def reserves(self) -> pd.DataFrame:
         """A row for each policy and reserve: the MW·h that were offered and accepted, the `accepted_share`, and its
-        income as `capacity_pay` and `called_energy`. Energy that is called downwards is paid for, so it is negative.
+        income as `capacity_pay` and `called_energy`. Energy that is called downwards is bought.
         """
         rows = [
             {"policy": name, "reserve": reserve, **figures}
