@@ -117,7 +117,9 @@ def test_a_released_plant_table_and_policies_earn_the_same(release):
 
 
 @pytest.mark.slow
-def test_a_released_stacked_plant_and_its_networks_earn_the_same():
+def test_a_released_stacked_plant_and_its_networks_earn_the_same(monkeypatch):
+    # The release's lookahead gave stored energy no value for the next day's reserve. All else in it is as it was.
+    monkeypatch.setattr("bidgym.policies.optimising.days_ahead.later_reserves", lambda view: {})
     files = [str(STACKED / name) for name in pins.STACKED_POLICY_FILES]
     earned, released = pins.stacked_profits(STACKED, ["all", *files]), pinned(STACKED, "stacked")
     # The search for that optimum stops within 0.1% of its bound.

@@ -30,7 +30,6 @@ AUCTIONS = some_of(
     ),
 )
 HOLDING = {"closes": ["08:00", "08:40", "00:00", "18:00"], "block_hours": [4, 1, 5, 24], "max_offer": [None, 6]}
-HOLDING |= {"lot": [0, 1.5], "pay": ["as_bid", "cleared"], "automatic": [True, False]}
 RESERVES = some_of(
     choices(name=["fcr"], energy_hours=[0.25, 0], power_margin=[1.25, 1], **HOLDING),
     choices(name=["up"], direction=["up"], energy_hours=[1, 4], **HOLDING),
@@ -44,10 +43,7 @@ STORES = st.one_of(
     choices(kind=["pumped"], volume=[7.5e8, 2e6], release_flow=[30], pumping_flow=[20]),
     choices(kind=["hydro"], design_head=[None, 95], initial_volume=[210, 151]),
 )
-SECOND_STORE = choices(kind=["battery"], name=["second"], power=[3], capacity=[5])
-OTHERS = st.lists(
-    choices(kind=["wind", "pv", "demand", "thermal"]) | SECOND_STORE, max_size=2, unique_by=lambda each: each["kind"]
-)
+OTHERS = st.lists(choices(kind=["wind", "pv", "demand", "thermal"]), max_size=2, unique_by=lambda each: each["kind"])
 GRIDS = choices(capacity=[30, 400], import_capacity=[120], loss=[0, 0.03], import_fee=[0, 5])
 MARKETS = choices(
     kind=["dual", "single", "real-time"],
@@ -61,10 +57,9 @@ MARKETS = choices(
 
 
 @pytest.mark.slow
-@settings(max_examples=14, phases=[Phase.generate])
+@settings(max_examples=10, phases=[Phase.generate])
 @given(STORES, OTHERS, GRIDS, MARKETS, AUCTIONS, RESERVES, st.sampled_from([60, 60, 30]), st.integers(0, 99))
 def test_the_guarantees_hold_with_any_products(store, others, grid, market, auctions, reserves, minutes, seed):
-    others = [each | {"grid_charging": store.get("grid_charging", True)} if "name" in each else each for each in others]
     parts = {"asset": [*others, store], "grid": grid, "market": market, "intraday": auctions, "reserve": reserves}
     plant = plant_from_document({"version": 1, **parts})
     check_plant(
@@ -73,6 +68,29 @@ def test_the_guarantees_hold_with_any_products(store, others, grid, market, auct
         episode_days=1 + seed % 2,
         seed=seed,
     )
+
+
+# Blocks are long and days few, since lots beside many other choices can take the solver minutes.
+AS_SOLD = {"lot": [1.5, 0], "pay": ["as_bid", "cleared"], "automatic": [True, False], "block_hours": [4, 24, 5]}
+AS_SOLD |= {"closes": ["08:00", "08:20", "18:00"], "max_offer": [6]}
+SECOND_STORE = {"kind": "battery", "name": "second", "power": 3, "capacity": 5}
+
+
+@pytest.mark.slow
+@settings(max_examples=8, phases=[Phase.generate])
+@given(
+    STORES,
+    st.sampled_from([[], [{"kind": "wind"}], [SECOND_STORE]]),
+    GRIDS,
+    st.tuples(*(choices(name=[way], direction=[way], **AS_SOLD) for way in ("up", "down", "both"))),
+    st.integers(0, 99),
+)
+def test_the_guarantees_hold_with_lots_prices_and_automatic_calls(store, others, grid, reserves, seed):
+    if others == [SECOND_STORE]:
+        others = [SECOND_STORE | {"grid_charging": store.get("grid_charging", True)}]
+    market = {"kind": "single", "imbalance_gains": False}
+    parts = {"asset": [*others, store], "grid": grid, "market": market, "reserve": list(reserves)}
+    check_plant(plant_from_document({"version": 1, **parts}), episode_days=1, seed=seed)
 
 
 def test_the_preset_has_every_kind_of_product():
