@@ -27,7 +27,7 @@ from bidgym.policies.heuristic.rule import Rule
 
 Shares = tuple[float, ...]
 _SEARCH_STEPS = (0.5, 0.25, 0.125, 0.0625)
-_MOST_GRID_POINTS = 243
+_MOST_GRID_POINTS = 81
 _ASK_FACTORS = np.arange(0.3, 3.0, 0.05)
 _USUAL_ASK = 0.9
 """The multiple of the price forecast that is asked without any training days."""
