@@ -144,8 +144,7 @@ def _calls_offset(context: Context, due: Linear, traded_by_step: np.ndarray) -> 
     is_called = sum(context.series.products[each.name].activation for each in plant.automatic) > 0
     counts = np.reshape(is_called, (scenarios, -1, steps)).any(axis=2).repeat(steps, axis=1) & ~traded_by_step
     beyond = sum(context.blocks[asset.name].power for asset in plant.holders) - due
-    mean = context.sum_by_period(beyond)[:, np.arange(length) // steps] / steps
-    return context.model.magnitude("a call that is offset", (beyond - mean) * counts).sum()
+    return context.model.magnitude("a call that is offset", context.off_period_mean(beyond) * counts).sum()
 
 
 def _total_deviation(context: Context, deviation: Linear, traded_by_step: np.ndarray) -> Linear:

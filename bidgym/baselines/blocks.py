@@ -243,6 +243,12 @@ class Context:
         steps_of_period = np.arange(self.shape[1]).reshape(-1, steps)
         return by_step[:, steps_of_period].sum(axis=2)
 
+    def off_period_mean(self, by_step: Linear) -> Linear:
+        """Each step's value less the mean of its period of the day-ahead auction."""
+        steps = self.plant.market.period_steps(self.hours)
+        by_step = by_step.broadcast(self.shape)
+        return by_step - self.sum_by_period(by_step)[:, np.arange(self.shape[1]) // steps] / steps
+
     def before(self, part: str, field: str, after: Linear, initial: Any = None) -> Linear:
         """A field of a part's state at the start of each step, given its value at the end of each."""
         first = getattr(self.problem.initial[part], field) if initial is None else initial

@@ -92,7 +92,7 @@ def _missed(programme: Programme) -> Linear:
     if context.plant.reserves:
         missed = missed + context.sum_by_period(details["reserve_shortage"])[0] / steps
     if steps > 1:
-        missed = missed + context.sum_by_period(_swing(programme, steps))[0] / steps
+        missed = missed + context.sum_by_period(_swing(programme))[0] / steps
     return missed
 
 
@@ -125,24 +125,18 @@ def _contrary(programme: Programme, position: np.ndarray) -> Linear:
     return contrary / steps
 
 
-def _swing(programme: Programme, steps: int) -> Linear:
+def _swing(programme: Programme) -> Linear:
     """By step: the MW by which the stores leave their period's mean, beyond evening out the forecast and the calls.
 
     A store that swings within a period meets any mean by burning energy, while each of its steps is an imbalance.
     """
     context = programme.context
     assets = context.plant.assets
-
-    def off_the_mean(by_step: Linear) -> Linear:
-        period = np.arange(context.shape[1]) // steps
-        by_step = by_step.broadcast(context.shape)
-        return by_step - context.sum_by_period(by_step)[:, period] / steps
-
     stores = [asset for asset in assets if asset.charges_from_grid is not None]
-    power = off_the_mean(sum((context.blocks[asset.name].power for asset in stores), Linear.of(0.0)))
+    power = context.off_period_mean(sum((context.blocks[asset.name].power for asset in stores), Linear.of(0.0)))
     idle = sum(asset.idle_forecast(np, context.actual | context.known) for asset in assets if asset not in stores)
     call = Linear.of(programme.market.details.get("call", 0.0)).constant
-    evening_out = off_the_mean(Linear.of(call - idle)).constant
+    evening_out = context.off_period_mean(Linear.of(call - idle)).constant
     swing = context.variable()
     context.model.at_most("a swing of the stores", power - np.maximum(evening_out, 0.0), swing)
     context.model.at_most("a swing of the stores", np.minimum(evening_out, 0.0) - power, swing)
