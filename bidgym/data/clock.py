@@ -35,3 +35,9 @@ def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
     clock = np.maximum.accumulate(standard_clock(len(values), hours))
     places = np.searchsorted(clock, np.arange(round(24 / hours)))
     return values[np.minimum(places, len(values) - 1)]
+
+
+def by_steps_of(day: np.ndarray, other_day: dict[str, np.ndarray], hours: float) -> dict[str, np.ndarray]:
+    """Another day's columns at the times of day of this one's steps. Either may have 23 or 25 hours."""
+    places = clock_places(len(day), hours)
+    return {name: on_standard_day(values, hours)[places] for name, values in other_day.items()}

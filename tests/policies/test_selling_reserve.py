@@ -10,8 +10,10 @@ from support import frame, harsh_table
 
 import bidgym
 from bidgym.data.forecasting.marginal_prices import MarginalPrices, best_ask
+from bidgym.envs.core.actions import with_reserve_kept
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant_file import plant_from_document
+from bidgym.policies.optimising.planning import ready_for_tomorrow
 
 BATTERY = {"kind": "battery", "power": 10, "capacity": 20, "charge_efficiency": 1, "discharge_efficiency": 1}
 FCR = {"name": "fcr", "energy_hours": 0.25, "power_margin": 1.25}
@@ -95,6 +97,26 @@ def test_a_small_store_with_a_cap_does_not_keep_a_large_one_from_selling():
     plant = site(UP | {"automatic": True}, assets=[BATTERY, small])
     trace = played(plant, "forecast-milp", dataset_of(plant, price_up=40, activation_up=0.1, price_up_energy=90))
     assert trace.book["up"].mean() > 5 and trace.parts["market.reserve_shortage"].max() < 1e-6
+
+
+def test_energy_is_put_by_before_an_outage_that_ends_where_tomorrows_reserve_begins():
+    plant = site(UP | {"block_hours": 1})
+    hour, day = np.arange(48) % 24, np.arange(48) // 24
+    # Each episode's second day begins with an outage, and its dispatcher would empty the battery before then.
+    out = (day == 1) & (hour < 6)
+    dataset = dataset_of(plant, price_up=500 * (hour == 6), availability_battery=1 - out)
+    policy = bidgym.make_policy("forecast-milp", plant)
+    policy.fit(plant, dataset.train)
+    seen = []
+
+    class Emptying(bidgym.Policy):
+        def dispatch(self, view):
+            seen.append(view.known_tomorrow["availability_battery"][0])
+            return with_reserve_kept(ready_for_tomorrow(view), {"battery": 10.0})
+
+    trace = Simulation.of(plant, dataset.test, 0).run(policy, Emptying())
+    assert seen == [1] * 9 + [0] * 15 + [0] * 24
+    assert trace.book["up"][0, 30] > 1 and trace.parts["market.reserve_shortage"].max() < 1e-6
 
 
 def choices(**options):

@@ -1,11 +1,11 @@
 """Running the plant so that the reserve which it has sold stays ready, at the cost of an imbalance if need be."""
 
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bidgym.data.clock import clock_places, on_standard_day
+from bidgym.data.clock import by_steps_of
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Backing
 from bidgym.envs.core.claims import (
@@ -25,13 +25,27 @@ from bidgym.envs.core.reserves import backing, duty, line_range
 from bidgym.envs.plant import Plant
 
 if TYPE_CHECKING:
-    from bidgym.envs.core.views import DispatchView, Today
+    from bidgym.envs.core.views import BidView, DispatchView, Today
 
 _NOTHING = BothWays(up=0.0, down=0.0)
 
 
+class Tomorrow(NamedTuple):
+    """What decides the energy that the next day's reserve needs. Arrays are by step of that day."""
+
+    book: Book
+    """The MW sold, by product."""
+    known: dict[str, Array]
+    """The outages and limits that are published. Today's stand in for any other."""
+
+    @classmethod
+    def seen_in(cls, view: "BidView | DispatchView") -> "Tomorrow":
+        """As a decision on the delivery day sees it."""
+        return cls(book=view.reserve_tomorrow, known=view.known_tomorrow)
+
+
 def energy_to_keep(
-    xp: Ops, plant: Plant, hours: float, today: "Today", tomorrow: Book | None = None
+    xp: Ops, plant: Plant, hours: float, today: "Today", tomorrow: Tomorrow | None = None
 ) -> dict[str, Array]:
     """By direction: the MWh that the stores must have ready at the end of each step, for that step and all later.
 
@@ -59,13 +73,13 @@ def kept_until(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight:
     return keep
 
 
-def energy_at_midnight(plant: Plant, hours: float, today: "Today", tomorrow: Book | None) -> BothWays:
+def energy_at_midnight(plant: Plant, hours: float, today: "Today", tomorrow: Tomorrow | None) -> BothWays:
     """The MWh that the next day's reserve needs ready as it begins, if that day is otherwise like `today`."""
-    if not (tomorrow and plant.reserves):
+    if not (tomorrow and tomorrow.book and plant.reserves):
         return _NOTHING
-    places = clock_places(len(today.price), hours)
-    book = {reserve.name: on_standard_day(tomorrow[reserve.name], hours)[places] for reserve in plant.reserves}
-    kept = _to_keep(np, plant, hours, today._replace(book=book), _NOTHING)
+    book = by_steps_of(today.price, {reserve.name: tomorrow.book[reserve.name] for reserve in plant.reserves}, hours)
+    known = today.known | by_steps_of(today.price, tomorrow.known, hours)
+    kept = _to_keep(np, plant, hours, today._replace(book=book, known=known), _NOTHING)
     return BothWays(up=kept.up[0], down=kept.down[0])
 
 

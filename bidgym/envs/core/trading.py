@@ -9,7 +9,7 @@ from bidgym.envs.core.keeping import energy_to_keep
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import Ops, Value, sum_from_here_on
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.views import BidView
+from bidgym.envs.core.views import BidView, DispatchView
 from bidgym.envs.grid import Limits
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Commitment, Offer
@@ -41,6 +41,8 @@ class DeliveryDay(NamedTuple):
     output_forecast: Array
     first_day: Value
     days_left: Value
+    next_known: dict[str, Array] = {}  # noqa: RUF012
+    """`Series.known` of the day after, by this day's steps. Only a plant that sells reserve is shown it."""
 
     @classmethod
     def of(
@@ -95,7 +97,15 @@ class DeliveryDay(NamedTuple):
             first_forecast=self.forecast,
             reserve_tomorrow=self.reserve_tomorrow(tomorrow or {}, gate.closes) if gate.same_day else {},
             clock=series.clock,
+            known_tomorrow=self.known_tomorrow(gate.closes) if gate.same_day else {},
         )
+
+    def with_tomorrow(self, view: DispatchView, tomorrow: Commitments, hour: Value) -> DispatchView:
+        """A dispatcher's view at an hour of this day, with what is known by then of the next day's reserve."""
+        if not self.plant.reserves:
+            return view
+        sold = self.reserve_tomorrow(tomorrow, hour)
+        return view._replace(reserve_tomorrow=sold, known_tomorrow=self.known_tomorrow(hour))
 
     def reserve_tomorrow(self, tomorrow: Commitments, hour: Value) -> Book:
         """What is known, at an hour of this day, of the reserve that is committed for the next."""
@@ -108,6 +118,12 @@ class DeliveryDay(NamedTuple):
             else:
                 shown[name] = xp.zeros_like(self.series.price)
         return shown
+
+    def known_tomorrow(self, hour: Value) -> dict[str, Array]:
+        """The next day's `known` columns if they are published by an hour of this day, and otherwise this day's."""
+        published = (self.plant.timeline.forecasts <= hour - 24) & (self.days_left > 0)
+        today = self.series.known
+        return {name: self.xp.where(published, values, today[name]) for name, values in self.next_known.items()}
 
     def _expected_products(self, published: Published, energy_price: Array) -> dict[str, Clearing]:
         """Each auction of energy is expected at the latest one's price, but for the usual premium of either."""

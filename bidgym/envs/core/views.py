@@ -60,6 +60,8 @@ class BidView(NamedTuple):
     """At a gate on the delivery day: as in `DispatchView`."""
     clock: Array = None
     """As in `Series`."""
+    known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
+    """At a gate on the delivery day: as in `DispatchView`."""
 
     @property
     def day_ahead_price(self) -> Array:
@@ -110,6 +112,8 @@ class DispatchView(NamedTuple):
     `bidgym.envs.core.keeping.energy_to_keep` says more."""
     reserve_tomorrow: Book = {}  # noqa: RUF012
     """By reserve: the MW sold so far for each step of tomorrow. Until its results are published, those offered."""
+    known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
+    """Where reserve is sold: tomorrow's outages and other `known` columns. Until they are published, today's."""
 
 
 Decision = Mapping[str, Value | Setpoints]

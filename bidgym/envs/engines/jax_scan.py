@@ -59,7 +59,11 @@ def first_midnight(plant: Plant, steps: int) -> Midnight:
 def delivery_day(plant: Plant, series: Series, first: Value, number: Value, days: int) -> DeliveryDay:
     """Day `number` of the episode that starts at row `first` of `series`."""
     data = series.map(lambda values: values.at[first + number].get(mode="clip"))
-    return DeliveryDay.of(jnp, plant, plant.limits(jnp), 24 / len(data.price), data, number, days)
+    delivery = DeliveryDay.of(jnp, plant, plant.limits(jnp), 24 / len(data.price), data, number, days)
+    if not plant.reserves:
+        return delivery
+    following = {name: values.at[first + number + 1].get(mode="clip") for name, values in series.known.items()}
+    return delivery._replace(next_known=following)
 
 
 def trade(
@@ -149,7 +153,7 @@ def dispatched(
 ) -> tuple[Outcome, Decision]:
     """Play the interval of `row` as a policy decides. Gives its decision too."""
     view = dispatch_view(jnp, delivery.plant, delivery.limits, delivery.hours, day.today, row, state)
-    view = view._replace(reserve_tomorrow=delivery.reserve_tomorrow(tomorrow, row.step * delivery.hours))
+    view = delivery.with_tomorrow(view, tomorrow, row.step * delivery.hours)
     decision = dispatcher.dispatch(detached(view))
     return advance(view, row, as_setpoints(view, decision)), decision
 

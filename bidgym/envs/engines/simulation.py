@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from bidgym.data.clock import by_steps_of
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
@@ -154,7 +155,11 @@ class Simulation:
     def _delivery(self, number: int) -> DeliveryDay:
         if number not in self._deliveries:
             series, days = self.days[number], len(self.days)
-            self._deliveries[number] = DeliveryDay.of(np, self.plant, self.limits, self.hours, series, number, days)
+            delivery = DeliveryDay.of(np, self.plant, self.limits, self.hours, series, number, days)
+            if self.plant.reserves:
+                following = self.days[min(number + 1, days - 1)]
+                delivery = delivery._replace(next_known=by_steps_of(series.price, following.known, self.hours))
+            self._deliveries[number] = delivery
         return self._deliveries[number]
 
     def _lay_out_day(self) -> None:
@@ -182,8 +187,7 @@ class Simulation:
             row = self.day.at(self.step_number)
             view = dispatch_view(self.xp, self.plant, self.limits, self.hours, self._today, row, self.state)
             tomorrow, hour = self._commitments[self.day_number + 1], self.step_number * self.hours
-            sold = self._delivery(self.day_number).reserve_tomorrow(tomorrow, hour)
-            self._current = view._replace(reserve_tomorrow=sold), row
+            self._current = self._delivery(self.day_number).with_tomorrow(view, tomorrow, hour), row
         return self._current
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:

@@ -12,7 +12,7 @@ from bidgym.baselines.replay import Schedule
 from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.actions import as_decision, setpoints_near
 from bidgym.envs.core.claims import claims, heavy_calls, line_for_stores, running_power, spare
-from bidgym.envs.core.keeping import share_out
+from bidgym.envs.core.keeping import Tomorrow, share_out
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import SCALAR, coarsen
@@ -147,7 +147,7 @@ class Planner:
         series = expected_day(view)
         changed = {name: series.products[name]._replace(activation=share) for name, share in calls.items()}
         series = series._replace(products=series.products | changed)
-        day = laid_out(view, series, at_table_prices(book), view.days_left, tomorrow=view.reserve_tomorrow)
+        day = laid_out(view, series, at_table_prices(book), view.days_left, Tomorrow.seen_in(view))
         steps = range(self.rest.start, len(view.price_forecast))
         outcomes = run_steps(SCALAR, plant, view.hours, day, steps, self.problem.initial, dispatcher)
         trace = episode_of(stack_steps([record(SCALAR, plant, outcome) for outcome in outcomes]), 0)

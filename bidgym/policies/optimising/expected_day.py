@@ -10,8 +10,7 @@ from bidgym.data.series import DAY_AHEAD, Array, Clearing, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import Outcome
-from bidgym.envs.core.keeping import energy_at_midnight, energy_to_keep
-from bidgym.envs.core.ledger import Book
+from bidgym.envs.core.keeping import Tomorrow, energy_at_midnight, energy_to_keep
 from bidgym.envs.core.offerable import latest_forecast
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trading import Commitments, DeliveryDay, at_table_prices
@@ -62,7 +61,7 @@ def expected_day(view: BidView) -> Series:
     return certain_day(view.plant, price, view.price_scale, forecast=forecast, known=view.known, products=view.products)
 
 
-def laid_out(view: BidView, series: Series, sold: Commitments, days_left: int, tomorrow: Book | None = None) -> Day:
+def laid_out(view: BidView, series: Series, sold: Commitments, days_left: int, tomorrow: Tomorrow | None = None) -> Day:
     """A day of the view's plant, ready to be run. It keeps energy for any reserve in `tomorrow` too."""
     delivery = DeliveryDay.of(np, view.plant, view.limits, view.hours, series, 0, days_left + 1)
     day = delivery.cleared(sold)
@@ -101,7 +100,7 @@ def forecast_problem(view: BidView, dispatcher: Policy) -> Problem:
         reserved={
             name: sold[rest] for name, sold in plant.apart_from_energy(view.book).items() if is_closed(view, name)
         },
-        at_midnight=energy_at_midnight(plant, view.hours, today, view.reserve_tomorrow)._asdict(),
+        at_midnight=energy_at_midnight(plant, view.hours, today, Tomorrow.seen_in(view))._asdict(),
     )
 
 
@@ -136,13 +135,13 @@ def steps_to_midnight(view: BidView, dispatcher: Policy) -> list[Outcome]:
     today = certain_day(
         view.plant, past.price, view.price_scale, forecast=past.forecast, known=past.known, products=view.products
     )
-    day = laid_out(view, today, at_table_prices(view.book_today), view.days_left + 1, tomorrow=view.book)
+    day = laid_out(view, today, at_table_prices(view.book_today), view.days_left + 1, Tomorrow(view.book, view.known))
     return _steps_from_the_gate(view, day, len(past.price), dispatcher)
 
 
 def steps_until_it_opens(view: BidView, dispatcher: Policy) -> list[Outcome]:
     """The steps that lead to `state_as_it_opens`."""
-    day = laid_out(view, expected_day(view), at_table_prices(view.book), view.days_left, tomorrow=view.reserve_tomorrow)
+    day = laid_out(view, expected_day(view), at_table_prices(view.book), view.days_left, Tomorrow.seen_in(view))
     return _steps_from_the_gate(view, day, first_open_step(view), dispatcher)
 
 

@@ -11,7 +11,7 @@ from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.forecasting.within_day import Paths
 from bidgym.data.series import Clearing
 from bidgym.envs.core.actions import with_reserve_kept
-from bidgym.envs.core.keeping import energy_at_midnight
+from bidgym.envs.core.keeping import Tomorrow, energy_at_midnight
 from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.envs.plant import Plant
@@ -46,7 +46,8 @@ class Mpc(ForecastMilp):
 
     def dispatch(self, view: DispatchView) -> Decision:
         plant, now, today = view.plant, view.now, view.today
-        committed = np.concatenate([today.position, *view.reserve_tomorrow.values()]).tolist()
+        tomorrow = *view.reserve_tomorrow.values(), *view.known_tomorrow.values()
+        committed = np.concatenate([today.position, *tomorrow]).tolist()
         if now.step == 0 or self.rolling is None or committed != self.committed:
             self.rolling = RollingDispatch(self.rest_of_day(view), STEP_EFFORT)
             self.first_step = now.step
@@ -115,5 +116,5 @@ def _rest_of_day(view: DispatchView) -> Problem:
         start=now.state,
         position=today.position[rest],
         reserved={name: today.book[name][rest] for name in reserves},
-        at_midnight=energy_at_midnight(plant, now.hours, today, view.reserve_tomorrow)._asdict(),
+        at_midnight=energy_at_midnight(plant, now.hours, today, Tomorrow.seen_in(view))._asdict(),
     )

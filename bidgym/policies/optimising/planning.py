@@ -13,7 +13,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.scenarios import ScenarioModel
 from bidgym.data.horizon import Horizon
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
-from bidgym.envs.core.keeping import energy_to_keep
+from bidgym.envs.core.keeping import Tomorrow, energy_to_keep
 from bidgym.envs.core.offerable import declining_losses
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
@@ -52,7 +52,7 @@ def ready_for_tomorrow(view: DispatchView) -> DispatchView:
     """The view, with `keep` also counting the reserve that is sold for tomorrow."""
     if not any(sold.any() for sold in view.reserve_tomorrow.values()):
         return view
-    keep = energy_to_keep(np, view.plant, view.now.hours, view.today, view.reserve_tomorrow)
+    keep = energy_to_keep(np, view.plant, view.now.hours, view.today, Tomorrow.seen_in(view))
     return view._replace(keep={direction: energy[view.now.step] for direction, energy in keep.items()})
 
 
