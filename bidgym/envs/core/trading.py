@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bidgym.data.clock import by_steps_of
 from bidgym.data.series import DAY_AHEAD, Array, Clearing, History, Published, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
@@ -61,6 +62,12 @@ class DeliveryDay(NamedTuple):
             first_day=number == 0,
             days_left=days - 1 - number,
         )
+
+    def followed_by(self, known: dict[str, Array]) -> "DeliveryDay":
+        """The day, told the `Series.known` of the day after it."""
+        if not self.plant.reserves:
+            return self
+        return self._replace(next_known=by_steps_of(self.series.price, known, self.hours))
 
     def view(self, gate: Gate, at_gate: AtGate, so_far: Commitments, tomorrow: Commitments | None = None) -> BidView:
         """What is known of this day as `gate` closes, with `so_far` committed for it and `tomorrow` for the next."""

@@ -60,10 +60,8 @@ def delivery_day(plant: Plant, series: Series, first: Value, number: Value, days
     """Day `number` of the episode that starts at row `first` of `series`."""
     data = series.map(lambda values: values.at[first + number].get(mode="clip"))
     delivery = DeliveryDay.of(jnp, plant, plant.limits(jnp), 24 / len(data.price), data, number, days)
-    if not plant.reserves:
-        return delivery
     following = {name: values.at[first + number + 1].get(mode="clip") for name, values in series.known.items()}
-    return delivery._replace(next_known=following)
+    return delivery.followed_by(following)
 
 
 def trade(

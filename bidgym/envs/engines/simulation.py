@@ -9,7 +9,6 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from bidgym.data.clock import by_steps_of
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Series, map_arrays
 from bidgym.envs.assets.base import Setpoints, State
@@ -156,10 +155,7 @@ class Simulation:
         if number not in self._deliveries:
             series, days = self.days[number], len(self.days)
             delivery = DeliveryDay.of(np, self.plant, self.limits, self.hours, series, number, days)
-            if self.plant.reserves:
-                following = self.days[min(number + 1, days - 1)]
-                delivery = delivery._replace(next_known=by_steps_of(series.price, following.known, self.hours))
-            self._deliveries[number] = delivery
+            self._deliveries[number] = delivery.followed_by(self.days[min(number + 1, days - 1)].known)
         return self._deliveries[number]
 
     def _lay_out_day(self) -> None:
