@@ -1,7 +1,9 @@
 """Better forecasts of the delivery day from all that a gate knows, and forecasts of the days after it."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from bidgym.data.forecasting.ridge import as_inputs, fit_ridge, fit_robust_ridge, hour_of_step, hours_later, waves
@@ -86,63 +88,87 @@ def corrected_price(xp: Array, day: Forecasts, weights: Array) -> Array:
     return day.price + day.price_scale * (price_inputs(xp, day) @ weights)
 
 
+def _weather_inputs(xp: Array, day: Forecasts, name: str, usual: Array) -> Array:
+    """What the error of a resource's forecast is regressed on. `usual` is its mean by step over the training days."""
+    forecast = day.resources[name]
+    error = day.history.error[name]
+    hour = hour_of_step(day.price)
+    usual = xp.interp(hour, hour_of_step(usual), usual)
+    last_of_today = day.history.forecast[name][-1]
+    entries = [
+        forecast,
+        xp.minimum(forecast, SPIKE) ** 2,
+        forecast.mean(axis=0),
+        hours_later(forecast, -1) - forecast,
+        hours_later(forecast, 1) - forecast,
+        usual,
+        usual * forecast.mean(axis=0),
+        usual * error.mean(axis=0),
+        error[-1] * np.exp(-hour / 24),
+        (last_of_today - forecast) * np.exp(-hour / 24),
+    ]
+    return as_inputs(xp, entries)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Correction:
     """Regressions of the errors of one kind of forecast: the table's own, or persistence."""
 
-    def __init__(self, days: Forecasts, outcomes: Series, resources: tuple[Resource, ...]) -> None:
-        self.resources = resources
-        self.price_weights = fit_price(days, outcomes.price.T)
-        self.usual = {name: values.mean(axis=0) for name, values in outcomes.actual.items()}
-        self.weather_weights = {
-            name: fit_ridge(self._weather_inputs(days, name), values.T - days.resources[name], _WEATHER_PENALTY)
+    resources: tuple[Resource, ...] = field(metadata={"static": True})
+    price_weights: Array
+    usual: dict[str, Array]
+    """By resource: its mean share over the training days; shape (steps,)."""
+    weather_weights: dict[str, Array]
+
+    @classmethod
+    def fitted(cls, days: Forecasts, outcomes: Series, resources: tuple[Resource, ...]) -> "Correction":
+        """The correction of these days' forecasts towards their outcomes."""
+        usual = {name: values.mean(axis=0) for name, values in outcomes.actual.items()}
+        weather_weights = {
+            name: fit_ridge(
+                _weather_inputs(np, days, name, usual[name]), values.T - days.resources[name], _WEATHER_PENALTY
+            )
             for name, values in outcomes.actual.items()
         }
+        price_weights = fit_price(days, outcomes.price.T)
+        return cls(resources=resources, price_weights=price_weights, usual=usual, weather_weights=weather_weights)
 
-    def __call__(self, day: Forecasts, known: dict[str, np.ndarray] | None = None) -> Forecasts:
+    def __call__(self, day: Forecasts, known: dict[str, Array] | None = None, xp: Array = np) -> Forecasts:
         """The day with corrected forecasts, within any outages that are `known`."""
         resources = {}
         for resource in self.resources:
-            forecast = day.resources[resource.name]
-            error = self._weather_inputs(day, resource.name) @ self.weather_weights[resource.name]
+            name = resource.name
+            forecast = day.resources[name]
+            error = _weather_inputs(xp, day, name, self.usual[name]) @ self.weather_weights[name]
             if resource.kind in ("solar", "solar_heat"):
                 error = error * (forecast > 0)
-            resources[resource.name] = within_range(forecast + error, resource, known)
-        return day._replace(price=corrected_price(np, day, self.price_weights), resources=resources)
-
-    def _weather_inputs(self, day: Forecasts, name: str) -> np.ndarray:
-        forecast = day.resources[name]
-        error = day.history.error[name]
-        hour = hour_of_step(day.price)
-        usual = np.interp(hour, hour_of_step(self.usual[name]), self.usual[name])
-        last_of_today = day.history.forecast[name][-1]
-        entries = [
-            forecast,
-            np.minimum(forecast, SPIKE) ** 2,
-            forecast.mean(axis=0),
-            hours_later(forecast, -1) - forecast,
-            hours_later(forecast, 1) - forecast,
-            usual,
-            usual * forecast.mean(axis=0),
-            usual * error.mean(axis=0),
-            error[-1] * np.exp(-hour / 24),
-            (last_of_today - forecast) * np.exp(-hour / 24),
-        ]
-        return as_inputs(np, entries)
+            resources[name] = within_range(forecast + error, resource, known, xp)
+        return day._replace(price=corrected_price(xp, day, self.price_weights), resources=resources)
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class DayAheadModel:
-    """`corrected` improves a day's own forecasts, and `days_after` goes on from there."""
+    """`corrected` improves a day's own forecasts, and `days_after` goes on from there. Both can be traced by JAX."""
 
-    def __init__(self, training: Series, resources: tuple[Resource, ...]) -> None:
+    corrected: Correction
+    from_day_before: Correction
+
+    @classmethod
+    def fitted(cls, training: Series, resources: tuple[Resource, ...]) -> "DayAheadModel":
+        """The model of these training days."""
         days = Forecasts.of_days(training)
-        self.corrected = Correction(days, training, resources)
-        self._from_day_before = Correction(days.by_persistence(), training, resources)
+        return cls(
+            corrected=Correction.fitted(days, training, resources),
+            from_day_before=Correction.fitted(days.by_persistence(), training, resources),
+        )
 
-    def days_after(self, day: Forecasts, count: int) -> list[Forecasts]:
+    def days_after(self, day: Forecasts, count: int, xp: Array = np) -> list[Forecasts]:
         """The days that follow one, each forecast from the one before it."""
         days = [day]
         for _ in range(count):
-            days.append(self._from_day_before(days[-1].passed()))
+            days.append(self.from_day_before(days[-1].passed(), xp=xp))
         return days[1:]
 
     def with_corrections(self, series: Series) -> Series:

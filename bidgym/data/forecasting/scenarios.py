@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bidgym.data.columns import CAPPED_KINDS
-from bidgym.data.series import Resource, Series, availability_column
+from bidgym.data.series import Array, Resource, Series, availability_column
 
 SPIKE = 3.0
 """Errors and spreads count up to this many price levels, so that one spike does not set a fit."""
@@ -73,10 +73,10 @@ def least_squares(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return weights
 
 
-def within_range(values: np.ndarray, resource: Resource, known: dict[str, np.ndarray] | None = None) -> np.ndarray:
+def within_range(values: Array, resource: Resource, known: dict[str, Array] | None = None, xp: Array = np) -> Array:
     """Wind and sun give no more than the share of their capacity that is `known` to be in service."""
     in_service = (known or {}).get(availability_column(resource.name), 1.0)
-    return np.clip(values, 0.0, in_service if resource.kind in CAPPED_KINDS else np.inf)
+    return xp.clip(values, 0.0, in_service if resource.kind in CAPPED_KINDS else np.inf)
 
 
 class ScenarioModel:

@@ -65,7 +65,7 @@ class Lookahead(Mpc):
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         super().fit(plant, training)
-        self.day_ahead = DayAheadModel(training.series, plant.resources)
+        self.day_ahead = DayAheadModel.fitted(training.series, plant.resources)
         self.within_day = WithinDayModel(training.series, plant.resources, gains=plant.market.allows_gains)
         over_scenarios = plant.traded and not plant.products
         self.bidder = cast(ForecastMilp, make_policy("stochastic" if over_scenarios else "forecast-milp", plant))
