@@ -119,6 +119,18 @@ def test_energy_is_put_by_before_an_outage_that_ends_where_tomorrows_reserve_beg
     assert trace.book["up"][0, 30] > 1 and trace.parts["market.reserve_shortage"].max() < 1e-6
 
 
+def test_a_capped_store_does_not_count_on_tonights_last_discharge_to_make_room_for_tomorrow():
+    hourly = {"block_hours": 1}
+    plant = site(UP | hourly, DOWN | hourly, assets=[BATTERY | {"capacity": 13.5, "cycles_per_day": 2}])
+    hour = np.arange(24)
+    price = np.where(hour == 23, 170, 50)
+    dataset = dataset_of(
+        plant, price_da=price, price_rt=price, price_up=500 * (hour == 22), price_down=500 * (hour == 0)
+    )
+    trace = played(plant, "forecast-milp", dataset)
+    assert trace.book["up"][0, 22] == pytest.approx(10) and trace.book["down"][0, 24] == pytest.approx(13.5 - 10)
+
+
 def choices(**options):
     return st.fixed_dictionaries({name: st.sampled_from(values) for name, values in options.items()})
 

@@ -24,6 +24,7 @@ from bidgym.envs.core.claims import (
     spare,
 )
 from bidgym.envs.core.offerable import usual_calls
+from bidgym.envs.core.ops import Value
 from bidgym.envs.core.reserves import DIRECTIONS, backing, called
 from bidgym.envs.core.views import BidView
 
@@ -89,7 +90,10 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
         model.maximise(-_RISK_PRICE * view.price_scale * risk)
     if plant.automatic and not view.gate.same_day:
         _fit_beside_tonight(view, context, needed, at_risk)
-    if plant.automatic and (cycles := cycles_left(np, plant, context.problem.initial)) is not None:
+    cycles = cycles_left(np, plant, context.problem.initial)
+    if cycles is not None and not view.gate.same_day:
+        _make_room_after_midnight(view, context, needed.down, free.up * hours, at_risk.down)
+    if cycles is not None and plant.automatic:
         _keep_cycles_for_calls(view, context, usual, cycles)
 
 
@@ -103,6 +107,22 @@ def _fit_beside_tonight(view: BidView, context: Context, needed: BothWays, at_ri
     for together, risk in zip(both_ways, at_risk, strict=True):
         first = Linear.of(together).broadcast(context.shape)[:, 0]
         context.model.at_most("the margin at midnight", first - whole, risk[:, 0])
+
+
+def _make_room_after_midnight(view: BidView, context: Context, needed: Value, given: Linear, risk: Linear) -> None:
+    """The MWh of room `needed` in a step - those that can be `given` until then ≤ the room that tonight leaves.
+
+    Today's cap on cycles may be spent, and the stores then stay as full as the rest of today's reserve has them.
+    """
+    model, hours = context.model, context.hours
+    stores = backing(np, view.plant, context.problem.initial, {})
+    today = energy_claims(view.plant, view.book_today, usual_calls(view), stores, hours).up
+    tonight = np.max((today + np.zeros_like(view.position))[view.gate.step(hours) :])
+    room = stores.energy_down + (stores.energy_up - tonight) / stores.round_trip
+    to_have = context.variable()
+    model.at_most("the room after midnight", Linear.of(needed).broadcast(context.shape), to_have)
+    model.at_most("the room after midnight", to_have[:, ::-1].shifted(0.0)[:, ::-1] - given, to_have)
+    model.at_most("the room after midnight", to_have[:, 0] - room, risk[:, 0])
 
 
 def _keep_cycles_for_calls(view: BidView, context: Context, usual: dict[str, np.ndarray], cycles: float) -> None:
