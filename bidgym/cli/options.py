@@ -28,6 +28,7 @@ Data = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="PART.FIELD=VALUE", help="Override a parameter. Repeatable.")
 ]
+Folds = Annotated[int, typer.Option(min=1, help="Fit this many times, so that every week is tested once.")]
 
 READING: dict[str, Any] = {
     "timezone": Annotated[
@@ -73,6 +74,7 @@ EPISODES = {
     ],
     "test_from": Annotated[str | None, _episodes("--test-from", "The first test day.", metavar="YYYY-MM-DD")],
     "test_to": Annotated[str | None, _episodes("--test-to", "The last test day.", metavar="YYYY-MM-DD")],
+    "fold": Annotated[str | None, _episodes("--fold", "Test the Kth week of every N.", metavar="K/N")],
     "continuous": Annotated[bool | None, _episodes("--continuous", "Score one run, with the state carried through.")],
     "forecast_error": Annotated[float | None, _episodes("--forecast-error", "Multiply every forecast's error.")],
     **TABLE,

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -18,8 +19,8 @@ from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_ga
 from bidgym.data.product_columns import clearings, close_outside_cover, own_forecasts
 from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
-from bidgym.data.site_columns import in_service, known_in
-from bidgym.data.splits import day_number, split_days
+from bidgym.data.site_columns import declared_keys, in_service, known_in
+from bidgym.data.splits import Usable, day_number, parse_fold, split_days
 from bidgym.data.table import Table
 from bidgym.errors import InputError, check_flags, unknown
 from bidgym.notes import Caution, in_order
@@ -35,7 +36,7 @@ class DataOptions:
 
     Raises:
         InputError: A value is unknown or out of range, or `split_by="weeks"` comes with `test_from`, `test_to` or
-            `continuous`.
+            `continuous`. Nor can `fold` come with any of those three.
     """
 
     rescale: bool = False
@@ -54,6 +55,8 @@ class DataOptions:
     """The last test day of a chronological split. Later days are not used."""
     continuous: bool = False
     """The test days are one run, with the plant's state carried through it. Training days stay in episodes."""
+    fold: str | None = None
+    """`K/N` tests the Kth week of every N, and trains on the others. A split by `weeks` is the fold `4/4`."""
 
     def __post_init__(self) -> None:
         check_flags(rescale=self.rescale, continuous=self.continuous)
@@ -65,6 +68,13 @@ class DataOptions:
             if getattr(self, name) and self.split_by == "weeks":
                 raise InputError(
                     f"--{name.replace('_', '-')} sets a chronological split, so leave out --split-by weeks."
+                )
+        if self.fold is not None:
+            parse_fold(self.fold)
+            if self.test_from or self.test_to or self.continuous or self.split_by == "chronological":
+                raise InputError(
+                    "Folds test weeks from all over the table, so they cannot be chronological. Leave out "
+                    "--test-from, --test-to, --continuous and --split-by."
                 )
         days, error = self.episode_days, self.forecast_error
         if not isinstance(days, numbers.Integral) or not 1 <= days <= _MOST_EPISODE_DAYS:
@@ -159,15 +169,19 @@ def whole_days(selection: Selection) -> slice:
 
 def _usable_days(
     selection: Selection, needs: Needs, options: DataOptions, rows: slice, midnights: pd.DatetimeIndex
-) -> np.ndarray:
-    """A mask of the days that episodes may hold."""
+) -> Usable:
+    """The days that episodes may hold."""
     if options.gaps == "error":
         refuse_gaps(selection, rows, "Use --gaps skip to leave those days out, or --gaps fill for short gaps.")
     if options.gaps == "fill":
         fill_short_gaps(selection)
     steps = 24 * 60 // selection.table.step_minutes
-    missing = missing_rows(selection)[rows].reshape(len(midnights), steps)
-    usable = missing.sum(axis=1) == 0
+
+    def complete(keys: Iterable[str]) -> np.ndarray:
+        return missing_rows(selection, keys)[rows].reshape(len(midnights), steps).sum(axis=1) == 0
+
+    declared = declared_keys(needs)
+    usable = complete(selection.values.keys() - declared)
     if not usable.all():
         selection.notes.append(f"Incomplete days skipped: {(~usable).sum()} of {len(usable)}.")
     wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
@@ -184,7 +198,7 @@ def _usable_days(
         else:
             usable[warm_up] = False
             selection.notes.append(f"The first {past.WARM_UP_DAYS} days serve only as history for persistence.")
-    return usable
+    return Usable(days=usable, declared=complete(selection.values))
 
 
 def derive_series(

@@ -1,5 +1,7 @@
 """What happens to missing values in the columns that a plant needs."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,9 @@ GAP_RULES = ("error", "skip", "fill")
 LONGEST_FILL_HOURS = 3
 
 
-def missing_rows(selection: Selection) -> np.ndarray:
-    return np.any([np.isnan(values) for values in selection.values.values()], axis=0)
+def missing_rows(selection: Selection, keys: Iterable[str] | None = None) -> np.ndarray:
+    """A mask of the rows that lack any of the selected values, or any of those under `keys`."""
+    return np.any([np.isnan(selection.values[key]) for key in keys or selection.values], axis=0)
 
 
 def refuse_gaps(selection: Selection, rows: slice, remedy: str) -> None:

@@ -52,6 +52,12 @@ def select_known(selection: "Selection", needs: Needs) -> None:
             )
 
 
+def declared_keys(needs: Needs) -> set[str]:
+    """The keys in a `Selection` of the columns that only policies read, and the plant would do without."""
+    read_anyway = {EXPORT_LIMIT, *map(availability_column, needs.can_be_out)}
+    return {KNOWN + name for name in needs.known if name not in read_anyway}
+
+
 def _columns_read(selection: "Selection") -> list[str]:
     return " ".join(selection.sources.values()).split()
 

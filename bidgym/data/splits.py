@@ -1,6 +1,7 @@
 """Which days are for training and which for testing, as episodes or as one continuous run."""
 
 import math
+import re
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ import pandas as pd
 
 from bidgym.data.table import Table
 from bidgym.errors import InputError
+from bidgym.notes import Caution
 
 if TYPE_CHECKING:
     from bidgym.data.dataset import DataOptions
 
 _TEST_EVERY = 4
 _WEEK = 7
+_DATES_NAMED = 5
 
 
 class Split(NamedTuple):
@@ -22,6 +25,24 @@ class Split(NamedTuple):
     train: np.ndarray
     test: np.ndarray
     all: np.ndarray
+
+
+class Usable(NamedTuple):
+    """Masks with an entry for each day."""
+
+    days: np.ndarray
+    """The days that have all that the plant needs. They alone decide where episodes begin, and which are tested."""
+    declared: np.ndarray
+    """The days that have every `--known` column too."""
+
+
+def parse_fold(fold: object) -> tuple[int, int]:
+    """The K and the N of `K/N`."""
+    match = re.fullmatch(r"([1-9][0-9]{0,3})/([1-9][0-9]{0,3})", str(fold))
+    number, count = map(int, match.groups()) if match else (0, 0)
+    if count < 2 or number > count:
+        raise InputError(f"fold is {fold!r}, but must be like 2/4: the second week of every four is then for testing.")
+    return number, count
 
 
 def day_number(flag: str, date: str, midnights: pd.DatetimeIndex) -> int:
@@ -34,9 +55,34 @@ def day_number(flag: str, date: str, midnights: pd.DatetimeIndex) -> int:
 
 
 def split_days(
+    table: Table, options: "DataOptions", usable: Usable, midnights: pd.DatetimeIndex, notes: list[str]
+) -> Split:
+    """The training and test episodes. What is left out is counted in `notes`."""
+    split = _split(table, options, usable.days, midnights, notes)
+    blank = np.setdiff1d(split.all, np.flatnonzero(usable.declared))
+    if not blank.size:
+        return split
+
+    def without_blanks(episodes: np.ndarray) -> np.ndarray:
+        complete = usable.declared[episodes]
+        # A continuous run passes over a day, as it does over any other gap.
+        is_one_run = len(split.all) == 1 and episodes is not split.train
+        return episodes[complete][None] if is_one_run else episodes[complete.all(axis=1)]
+
+    kept = Split._make(map(without_blanks, split))
+    dates = (midnights[blank[:_DATES_NAMED]] + pd.Timedelta(hours=12)).strftime("%Y-%m-%d")
+    found = f"A --known column has a blank on {', '.join(dates)}{' and later days' * (blank.size > _DATES_NAMED)}"
+    if not kept.test.size or (split.train.size and not kept.train.size):
+        raise InputError(f"{table.name}: {found}, which leaves nothing to train or to test on. Fill in the blanks.")
+    lost = f"{split.train.size - kept.train.size} training and {split.test.size - kept.test.size} test days"
+    notes.append(Caution(f"{found}, so {lost} are left out. All others are split as they are without that column."))
+    return kept
+
+
+def _split(
     table: Table, options: "DataOptions", usable: np.ndarray, midnights: pd.DatetimeIndex, notes: list[str]
 ) -> Split:
-    """`usable` marks the complete days. What is left out is counted in `notes`."""
+    """`usable` marks the complete days."""
     days = options.episode_days
     first = day_number("--test-from", options.test_from, midnights) if options.test_from else None
     if options.test_to:
@@ -46,7 +92,8 @@ def split_days(
     episodes = _episodes(usable, days, first)
     rule = options.split_by or ("weeks" if table.per_unit else "chronological")
     by_weeks = rule == "weeks" and not (options.continuous or options.test_to)
-    tested = _tested(episodes, first, by_weeks=by_weeks)
+    usual_fold = (_TEST_EVERY, _TEST_EVERY) if by_weeks else None
+    tested = _tested(episodes, first, parse_fold(options.fold) if options.fold else usual_fold)
     if options.continuous:
         if first is None:
             first = episodes[tested].min(initial=len(usable) - 1) if len(episodes) else 0
@@ -57,7 +104,7 @@ def split_days(
         return Split(train=episodes[~tested], test=episodes[tested], all=episodes)
     usable_days = np.flatnonzero(usable)
     later = usable_days[usable_days >= (first or 0)]
-    if days > _WEEK and len(later) >= days:
+    if days > _WEEK and len(later) >= days and not options.fold:
         run = later[:days] if first is not None else later[-days:]
         notes.append(f"There is no second episode of {days} days to train on, so the test days are one continuous run.")
         return _continuous(table, usable & (np.arange(len(usable)) <= run[-1]), run[0], _WEEK, notes)
@@ -82,15 +129,16 @@ def _episodes(usable: np.ndarray, days: int, boundary: int | None = None) -> np.
     return np.array(starts, int)[:, None] + np.arange(days)
 
 
-def _tested(episodes: np.ndarray, first: int | None, *, by_weeks: bool) -> np.ndarray:
-    """A mask of the episodes that are for testing."""
+def _tested(episodes: np.ndarray, first: int | None, fold: tuple[int, int] | None) -> np.ndarray:
+    """A mask of the episodes that are for testing: those from a day on, a fold's weeks, or else the last quarter."""
     count, days = episodes.shape
     number = np.arange(count)
     if first is not None:
         return episodes[:, 0] >= first
-    if by_weeks:
+    if fold:
+        tested_week, every = fold
         week = number // math.ceil(_WEEK / days)
-        return week % _TEST_EVERY == _TEST_EVERY - 1
+        return week % every == tested_week - 1
     return number >= count - max(1, count // _TEST_EVERY)
 
 

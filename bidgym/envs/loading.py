@@ -200,7 +200,7 @@ def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset
         data: A file, a DataFrame, a `Table`, a list of those, or a bundled dataset's name; by default the plant's own
             bundled data. A `Dataset` is checked against the plant, and returned as it is.
         **options: How to cut episodes, as the fields of `DataOptions`: `rescale`, `gaps`, `episode_days`, `split_by`,
-            `test_from`, `test_to`, `continuous` and `forecast_error`. How to read files, as the fields of
+            `test_from`, `test_to`, `continuous`, `fold` and `forecast_error`. How to read files, as the fields of
             `ReadOptions`, such as `timezone`, `columns`, `step_minutes` and `known`.
 
     Returns:

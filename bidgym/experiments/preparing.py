@@ -1,11 +1,20 @@
 """From a command's plant, data and options to the days that are fitted on and those that are played."""
 
-from collections.abc import Mapping
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bidgym.data.episodes import Dataset, Episodes
-from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant
+from bidgym.data.series import map_arrays
+from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+from bidgym.notes import in_order
+
+_MOST_FOLDS = 100
 
 
 class Prepared(NamedTuple):
@@ -30,3 +39,66 @@ def prepare(
     return Prepared(
         plant=plant.for_episodes(episodes), dataset=dataset, training=dataset.fitted_on(split), episodes=episodes
     )
+
+
+class Folds(NamedTuple):
+    """The fits of a benchmark, and the days that they play between them. Without folds there is one fit."""
+
+    each: list[Prepared]
+    episodes: Episodes
+    """The played days of all folds, in the order of time."""
+    order: np.ndarray
+    """For each of those episodes, its place when the folds' own are laid end to end."""
+
+    @property
+    def plant(self) -> Plant:
+        """With its settings, and on the data's clock."""
+        return self.each[0].plant
+
+    @property
+    def dataset(self) -> Dataset:
+        """The first fold's, with the notes of them all."""
+        notes = in_order(*(note for fold in self.each for note in fold.dataset.notes))
+        return replace(self.each[0].dataset, notes=notes)
+
+
+def prepare_folds(plant: Plant, data: DataLike, *, split: str, folds: int, **options: Any) -> Folds:
+    """`prepare` for each of so many folds. Each tests a week of every `folds`, and trains on all the others."""
+    if isinstance(folds, bool) or not isinstance(folds, numbers.Integral) or not 1 <= folds <= _MOST_FOLDS:
+        raise InputError(f"folds must be a whole number from 1 to {_MOST_FOLDS}, not {folds!r}.")
+    if folds == 1:
+        return _joined([prepare(plant, data, split=split, **options)])
+    if split != "test" or options.get("fold"):
+        raise InputError("--folds scores the test days of every fold, so leave out --split and --fold.")
+    if isinstance(data, Dataset):
+        raise InputError("A Dataset is already cut, so it has no folds. Pass its table instead.")
+    reading, cutting = split_options(options)
+    table = load_table(plant, data, reading)
+    each = [vars(cutting) | {"fold": f"{number}/{folds}"} for number in range(1, folds + 1)]
+    return _joined([prepare(plant, table, split=split, known=reading.known, **own) for own in each])
+
+
+def _joined(each: Sequence[Prepared]) -> Folds:
+    first, *others = (fold.episodes for fold in each)
+    if not others:
+        return Folds(each=list(each), episodes=first, order=np.arange(len(first)))
+    # Each fold's days keep that fold's own scale, so that --rescale takes nothing from a day that is being tested.
+    series = _end_to_end([first.series, *(other.series for other in others)])
+    midnights = first.midnights.append([other.midnights for other in others])
+    by_time = midnights.argsort()
+    episodes = replace(
+        first,
+        series=series.map(lambda values: values[by_time]),
+        midnights=midnights[by_time],
+        starts=np.arange(0, len(midnights), first.days),
+    )
+    return Folds(each=list(each), episodes=episodes, order=by_time[:: first.days] // first.days)
+
+
+def _end_to_end(trees: Sequence[Any]) -> Any:
+    """Trees of one shape as one, with their arrays end to end. Dictionaries keep their order, unlike under JAX."""
+    leaves: list[list[np.ndarray]] = [[] for _ in trees]
+    for tree, own in zip(trees, leaves, strict=True):
+        map_arrays(own.append, tree)
+    joined = map(np.concatenate, zip(*leaves, strict=True))
+    return map_arrays(lambda _: next(joined), trees[0])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bidgym.cli.options import EPISODES, Data, Settings, System, parse_settings, with_options
+from bidgym.cli.options import EPISODES, Data, Folds, Settings, System, parse_settings, with_options
 from bidgym.cli.output import Json, number, per_cent, print_frame, print_json, print_notes, print_table
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from bidgym.experiments.bench.leaderboard import Benchmark
 
 _POLICY_HELP = (
-    "naive, rule, newsvendor, forecast-milp, stochastic, mpc, BIDDER+DISPATCHER, MODULE:NAME, a saved file, "
-    "a pattern of seeds' files, or the groups quick (the default) and all. Repeatable."
+    "naive, rule, newsvendor, forecast-milp, stochastic, mpc, dp, lookahead, BIDDER+DISPATCHER, MODULE:NAME, "
+    "a saved file, a pattern of seeds' files, or the groups quick (the default) and all. Repeatable."
 )
 
 
@@ -33,6 +33,7 @@ def command(
     ] = None,
     details: Annotated[bool, typer.Option("--details", help="Also show risk, energies and decision time.")] = False,
     split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
+    folds: Folds = 1,
     seed: Annotated[int, typer.Option(min=0, help="For resampling a learner's seeds.")] = 0,
     time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode or week.")] = 8.0,
     cache: Annotated[bool, typer.Option(help="Keep the oracle's results on disk.")] = True,
@@ -40,7 +41,8 @@ def command(
     **options: Any,
 ) -> None:
     """Score policies against the exact optimum on the test days."""
-    from bidgym.experiments.bench.api import GROUPS, bench
+    from bidgym.experiments.bench.api import bench
+    from bidgym.experiments.bench.entrants import GROUPS
     from bidgym.experiments.report import check_folder, save
     from bidgym.policies.registry import REFERENCES
 
@@ -49,7 +51,7 @@ def command(
     asked_for = policy or ["quick"]
     entered = [name for each in asked_for for name in GROUPS.get(each, [each])]
     pairs = [_pair(text, [*entered, "naive", *REFERENCES]) for text in compare or ()]
-    options |= {"split": split, "seed": seed, "time_limit": time_limit, "cache": cache}
+    options |= {"split": split, "folds": folds, "seed": seed, "time_limit": time_limit, "cache": cache}
     with redirect_stdout(sys.stderr):  # a user's policy may print
         result = bench(system, data, asked_for, settings=parse_settings(settings), **options)
     print_notes(result.notes)
@@ -114,6 +116,7 @@ def _leaderboard_title(result: "Benchmark") -> str:
     episodes = result.episodes
     if len(episodes) > 1:
         span = f"{len(episodes)} {result.options['split']} episodes of {episodes.days} days"
+        span += f" in {result.options['folds']} folds" if "folds" in result.options else ""
     else:
         span = f"one continuous run of {episodes.days} days"
     return f"{result.plant.name} on {result.data}: {span}, {episodes.dates[0]} to {episodes.dates[-1]}"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bidgym.cli.options import EPISODES, Data, Settings, parse_settings, parse_value, with_options
+from bidgym.cli.options import EPISODES, Data, Folds, Settings, parse_settings, parse_value, with_options
 from bidgym.cli.output import Json, number, per_cent, print_json, print_notes, print_table
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
@@ -26,6 +26,7 @@ def command(
     workers: Annotated[int | None, typer.Option(min=1, help="Pieces at a time; one a core by default.")] = None,
     ray: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
     split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
+    folds: Folds = 1,
     time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode.")] = 8.0,
     cache: Annotated[bool, typer.Option(help="Reuse the pieces that earlier sweeps finished.")] = True,
     as_json: Json = False,
@@ -42,6 +43,7 @@ def command(
         data=data,
         settings=parse_settings(settings),
         split=split,
+        folds=folds,
         time_limit=time_limit,
         workers=workers,
         ray=ray,

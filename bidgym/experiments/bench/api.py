@@ -1,32 +1,31 @@
 """Scoring policies against the exact optimum."""
 
-import glob
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from bidgym.baselines.asset_backed import needs_backing, without_speculation
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, solve_oracle
 from bidgym.data.episodes import Dataset, Episodes
+from bidgym.data.series import map_arrays
+from bidgym.envs.core.trace import join_traces
 from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM, newer_versions
-from bidgym.errors import InputError, check_flags
+from bidgym.errors import check_flags
 from bidgym.experiments.bench.checks import check_guarantees
+from bidgym.experiments.bench.entrants import enter
 from bidgym.experiments.bench.evaluation import Run, evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
-from bidgym.experiments.bench.notes import asset_backed_notes, result_notes, seen_days_notes
-from bidgym.experiments.named_policies import Policies, check_applies, with_names
-from bidgym.experiments.preparing import prepare
+from bidgym.experiments.bench.notes import asset_backed_notes, result_notes
+from bidgym.experiments.named_policies import Policies
+from bidgym.experiments.preparing import Folds, prepare_folds
 from bidgym.notes import in_order
 from bidgym.policies.base import Naive, Policy
-from bidgym.policies.registry import REFERENCES, make_policy
 from bidgym.progress import track
-
-QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
-SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
-GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 
 
 def bench(
@@ -39,6 +38,7 @@ def bench(
     seed: int = 0,
     time_limit: float = ORACLE_EFFORT.seconds,
     cache: bool = True,
+    folds: int = 1,
     **options: Any,
 ) -> Benchmark:
     """Fit policies on the training days, play the test days, and score them against the oracle.
@@ -47,12 +47,15 @@ def bench(
         system: A preset's name, a plant's TOML file, or a `Plant`.
         data: Files, DataFrames, a table or a `Dataset`; the plant's bundled data by default.
         policies: Names as `--policy` takes them (`quick` and `all` are groups) and `Policy` objects, or a mapping
-            from names to those. A list under one name, or a file pattern, is one learner's seeds.
+            from names to those. A list under one name, or a file pattern, is one learner's seeds. In a file's name,
+            `{system}` stands for the plant's name and `{fold}` for the fold's number.
         settings: `{"part.field": value}`, applied to the plant.
         split: The days to score: `test`, `train` or `all`; or `fit` or `validation`, the two parts of `train`.
         seed: For resampling the seeds of a learner that has several.
         time_limit: Seconds for the oracle on each episode, or on each week of a longer one.
         cache: Whether the oracle's results are kept on disk and reused.
+        folds: How often each policy is fitted. With 4, each fit is tested on one week of every four, and learns from
+            the other three, so every week is scored once. Objects are copied for each fit.
         **options: The fields of `DataOptions` and `ReadOptions`.
 
     Returns:
@@ -65,22 +68,37 @@ def bench(
     """
     check_flags(cache=cache)
     plant = load_plant(system, settings)
-    entrants = make_entrants(plant, policies)
-    plant, dataset, training, episodes = prepare(plant, data, split=split, **options)
-    entrants, left_out = able_to_fit(entrants, training, named=policies)
-    runs = {
-        name: [fit_and_evaluate(plant, training, episodes, policy, name) for policy in seeds]
-        for name, seeds in entrants.items()
-    }
+    cut = prepare_folds(plant, data, split=split, folds=folds, **options)
+    plant, episodes = cut.plant, cut.episodes
+    entered, entry_notes = enter(cut, policies)
+    runs = {name: [_played(cut, by_fold, name) for by_fold in seeds] for name, seeds in entered.items()}
     if has_perfect_forecast_row(plant):
         runs["perfect-forecast"] = [evaluate(plant, with_perfect_forecast(episodes), Naive(), "perfect-forecast")]
     effort = Effort(time_limit, ORACLE_EFFORT.gap)
     oracles = {
         name: _solved(name, each, episodes, effort, cache) for name, each in oracle_plants(plant, episodes).items()
     }
-    notes = *newer_versions(system), *left_out, *seen_days_notes(entrants, training, episodes, dataset)
-    used = {"split": split, "time_limit": time_limit, **options}
-    return checked_benchmark(plant, dataset, episodes, runs, oracles, notes=notes, seed=seed, options=used)
+    notes = *newer_versions(system), *entry_notes
+    used = {"split": split, "time_limit": time_limit, **options} | ({"folds": folds} if folds > 1 else {})
+    return checked_benchmark(plant, cut.dataset, episodes, runs, oracles, notes=notes, seed=seed, options=used)
+
+
+def _played(cut: Folds, by_fold: Sequence[Policy], name: str) -> Run:
+    runs = [
+        fit_and_evaluate(cut.plant, fold.training, fold.episodes, policy, name)
+        for fold, policy in zip(cut.each, by_fold, strict=True)
+    ]
+    return joined_runs(cut, runs)
+
+
+def joined_runs(cut: Folds, by_fold: Sequence[Run]) -> Run:
+    """One run through all the scored episodes, from a run through each fold's."""
+    weeks = [len(fold.episodes) for fold in cut.each]
+    return Run(
+        trace=map_arrays(lambda values: values[cut.order], join_traces([run.trace for run in by_fold])),
+        decision_seconds=float(np.average([run.decision_seconds for run in by_fold], weights=weeks)),
+        fallbacks=sum(run.fallbacks for run in by_fold),
+    )
 
 
 def oracle_plants(plant: Plant, episodes: Episodes) -> dict[str, Plant]:
@@ -96,23 +114,6 @@ def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: 
     title = f"Solving the {name} optimum" if asset_backed else "Solving the oracle"
     with track(title, len(episodes)) as advance:
         return solve_oracle(plant, episodes, effort, cached=cache, asset_backed=asset_backed, advance=advance)
-
-
-def able_to_fit(
-    entrants: dict[str, list[Policy]], training: Episodes, named: Policies
-) -> tuple[dict[str, list[Policy]], list[str]]:
-    """The entrants that the training days suffice for, and a note on any of a group that is left out.
-
-    One that is itself in `named`, and not only as a member of a group, is refused instead.
-    """
-    unable = [name for name, seeds in entrants.items() if not len(training) and seeds[0].needs_training]
-    asked_for = [name for name, _ in with_names(named)]
-    cause = "no day before the run is left to fit on"
-    for name in unable:
-        if name in asked_for:
-            raise InputError(f"The policy {name!r} learns from training days, but {cause}. Give a later --test-from.")
-    notes = [f"{', '.join(unable)} left out: {cause}."] if unable else []
-    return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
 
 
 def checked_benchmark(
@@ -152,40 +153,6 @@ def checked_benchmark(
         *result.score_notes(),
     )
     return replace(result, notes=in_order(*notes))
-
-
-def make_entrants(plant: Plant, policies: Policies) -> dict[str, list[Any]]:
-    """By row of the leaderboard, its policy, or one for each of a learner's seeds. `naive` is always there."""
-    entrants: dict[str, list[Any]] = {"naive": [Naive()]}
-    for name, given in with_names(policies):
-        if isinstance(given, str) and given in GROUPS:
-            group = {each: make_policy(each, plant) for each in _members(given, plant)}
-            entrants |= {each: [policy] for each, policy in group.items() if not policy.unfit_for(plant)}
-        elif name in ("naive", *REFERENCES) or (name in entrants and not isinstance(given, str)):
-            if given != name and not isinstance(given, Naive):
-                raise InputError(f"The name {name!r} is taken. Pass policies as a dictionary with names of their own.")
-        else:
-            entrants[name] = _seeds(plant, name, given)
-    return entrants
-
-
-def _members(group: str, plant: Plant) -> list[str]:
-    """Offering the whole forecast as firm power loses to naive, so that planner is no default there."""
-    left_out = "forecast-milp" if group == "quick" and plant.market.offer_form == "firm" else None
-    return [name for name in GROUPS[group] if name != left_out]
-
-
-def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
-    """The policies under one name: a single one, a list, or the files that match a pattern."""
-    if isinstance(given, str) and "*" in given:
-        given = sorted(glob.glob(given))
-        if not given:
-            raise InputError(f"No policy file matches {name!r}. `bidgym train` writes them.")
-    listed = given if isinstance(given, list | tuple) else [given]
-    seeds = [each if isinstance(each, Policy) else make_policy(str(each), plant) for each in listed]
-    for policy in seeds:
-        check_applies(policy, name, plant)
-    return seeds
 
 
 def has_perfect_forecast_row(plant: Plant) -> bool:

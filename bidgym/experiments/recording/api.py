@@ -21,7 +21,7 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import GuaranteeError, InputError, unknown
-from bidgym.experiments.bench.api import able_to_fit
+from bidgym.experiments.bench.entrants import able_to_fit
 from bidgym.experiments.bench.referee import Referee
 from bidgym.experiments.named_policies import check_applies, name_of
 from bidgym.experiments.preparing import prepare

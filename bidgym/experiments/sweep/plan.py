@@ -1,5 +1,6 @@
 """From a sweep's arguments to its pieces. All that can be checked before any work is checked here."""
 
+import glob
 import hashlib
 import inspect
 import itertools
@@ -11,21 +12,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from bidgym.baselines.milp.solver import Effort
-from bidgym.data.episodes import Dataset, Episodes
+from bidgym.data.episodes import Dataset
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, load_table, split_options, with_product_columns
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
-from bidgym.experiments.bench.api import (
-    GROUPS,
-    able_to_fit,
-    has_perfect_forecast_row,
-    make_entrants,
-    oracle_plants,
-    with_perfect_forecast,
-)
-from bidgym.experiments.bench.notes import seen_days_notes
+from bidgym.experiments.bench.api import has_perfect_forecast_row, oracle_plants, with_perfect_forecast
+from bidgym.experiments.bench.entrants import GROUPS, enter, filled_in
 from bidgym.experiments.named_policies import Policies, with_names
-from bidgym.experiments.preparing import prepare
+from bidgym.experiments.preparing import Folds, prepare_folds
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.identity import object_digest
@@ -56,6 +50,9 @@ class Request:
     split: str
     effort: Effort
     cache: bool
+    folds: int = 1
+    whole_game: bool = False
+    """Whether `ppo` and `sac` learn to trade where there is a market, unless they are given a task."""
 
 
 @dataclass(eq=False)
@@ -64,12 +61,10 @@ class CellPlan:
 
     system: str
     values: dict[str, Any]
-    plant: Plant
-    dataset: Dataset
-    episodes: Episodes
+    cut: Folds
     options: dict[str, Any]
-    policies: dict[str, list[Piece]] = field(default_factory=dict)
-    """By name: one piece, or one for each seed."""
+    policies: dict[str, list[list[Piece]]] = field(default_factory=dict)
+    """By name: for each seed, a piece for each fold."""
     oracles: dict[str, list[Piece]] = field(default_factory=dict)
     """By row of the leaderboard: a piece for each episode."""
     left_out: dict[str, str] = field(default_factory=dict)
@@ -82,7 +77,12 @@ class CellPlan:
 
     @property
     def pieces(self) -> list[Piece]:
-        return list(itertools.chain(*self.policies.values(), *self.oracles.values()))
+        by_fold = itertools.chain(*self.policies.values())
+        return list(itertools.chain(*by_fold, *self.oracles.values()))
+
+    def place(self, fold: int) -> str:
+        """The cell, and the number of a fold if there are several."""
+        return f"{self.label}, fold {fold}" if len(self.cut.each) > 1 else self.label
 
 
 def cell_label(system: str, values: Mapping[str, Any]) -> str:
@@ -129,69 +129,75 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     plant = base.with_settings({**request.settings, **varied_settings})
     options = {**request.options, **varied_options}
     table, cutting = _table(plant, request.data, options, tables)
-    plant, dataset, training, episodes = prepare(plant, table, split=request.split, **cutting)
-    cell = CellPlan(system=base.name, values=values, plant=plant, dataset=dataset, episodes=episodes, options=options)
+    cut = prepare_folds(plant, table, split=request.split, folds=request.folds, **cutting)
+    cell = CellPlan(system=base.name, values=values, cut=cut, options=options)
 
     learners, others = _sort_policies(cell, request.policies)
-    _add_learners(cell, learners, training, request.seeds)
-    _add_policies(cell, others, training, request)
+    for name, learner in learners.items():
+        if request.whole_game and learner.algorithm != "gradient" and plant.traded:
+            learner.arguments.setdefault("task", "trade")
+        cell.policies[name] = [_learner_pieces(cell, name, learner, seed) for seed in request.seeds]
+    _add_policies(cell, others, request)
     _add_oracles(cell, request)
     return cell
 
 
-def _add_learners(cell: CellPlan, learners: dict[str, _Learner], training: Episodes, seeds: Sequence[int]) -> None:
-    for name, learner in learners.items():
-        dataset = replace(cell.dataset, train=training)
-        cell.policies[name] = [
-            LearnerPiece(
-                label=f"{name}, seed {seed}, on {cell.label}",
-                plant=cell.plant,
-                episodes=cell.episodes,
-                algorithm=learner.algorithm,
-                arguments=learner.arguments,
-                seed=seed,
-                dataset=dataset,
+def _learner_pieces(cell: CellPlan, name: str, learner: _Learner, seed: int) -> list[Piece]:
+    """One seed's piece for each fold."""
+    return [
+        LearnerPiece(
+            label=f"{name}, seed {seed}, on {cell.place(number)}",
+            plant=fold.plant,
+            episodes=fold.episodes,
+            algorithm=learner.algorithm,
+            arguments=learner.arguments,
+            seed=seed,
+            dataset=replace(fold.dataset, train=fold.training),
+        )
+        for number, fold in enumerate(cell.cut.each, 1)
+    ]
+
+
+def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], request: Request) -> None:
+    """The policies that `bench` would play, with its notes on them."""
+    plant = cell.cut.plant
+    files = {name: given for name, given in named if isinstance(given, str) and given not in POLICIES}
+
+    def pieces(name: str, by_fold: Sequence[Policy]) -> list[Piece]:
+        return [
+            PolicyPiece(
+                label=f"{name} on {cell.place(number)}",
+                plant=plant,
+                episodes=with_perfect_forecast(fold.episodes) if name == "perfect-forecast" else fold.episodes,
+                name=name,
+                policy=policy,
+                digest=_digest(name, policy, filled_in(files.get(name), plant, number)),
+                training=fold.training,
             )
-            for seed in seeds
+            for number, (fold, policy) in enumerate(zip(cell.cut.each, by_fold, strict=True), 1)
         ]
 
-
-def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], training: Episodes, request: Request) -> None:
-    """Those that `bench` would play, with its notes on them."""
-
-    def piece(name: str, policy: Policy, episodes: Episodes, file: str | None = None) -> Piece:
-        return PolicyPiece(
-            label=f"{name} on {cell.label}",
-            plant=cell.plant,
-            episodes=episodes,
-            name=name,
-            policy=policy,
-            digest=_digest(name, policy, file),
-            training=training,
-        )
-
-    files = {name: given for name, given in named if isinstance(given, str) and given not in POLICIES}
     as_given = dict(named) if isinstance(request.policies, Mapping) else [given for _, given in named]
-    entrants, cell.notes = able_to_fit(make_entrants(cell.plant, as_given), training, named=as_given)
-    cell.notes += seen_days_notes(entrants, training, cell.episodes, cell.dataset)
+    entrants, cell.notes = enter(cell.cut, as_given)
     for name, seeds in entrants.items():
-        cell.policies[name] = [piece(name, policy, cell.episodes, files.get(name)) for policy in seeds]
-    if has_perfect_forecast_row(cell.plant):
-        cell.policies["perfect-forecast"] = [piece("perfect-forecast", Naive(), with_perfect_forecast(cell.episodes))]
+        cell.policies[name] = [pieces(name, by_fold) for by_fold in seeds]
+    if has_perfect_forecast_row(plant):
+        cell.policies["perfect-forecast"] = [pieces("perfect-forecast", [Naive() for _ in cell.cut.each])]
 
 
 def _add_oracles(cell: CellPlan, request: Request) -> None:
-    for row, optimised in oracle_plants(cell.plant, cell.episodes).items():
+    episodes = cell.cut.episodes
+    for row, optimised in oracle_plants(cell.cut.plant, episodes).items():
         cell.oracles[row] = [
             OraclePiece(
                 label=f"The {row} on {cell.label}, episode {number + 1}",
                 plant=optimised,
-                episodes=cell.episodes.select([number]),
+                episodes=episodes.select([number]),
                 effort=request.effort,
                 cached=request.cache,
                 asset_backed=row != "oracle",
             )
-            for number in range(len(cell.episodes))
+            for number in range(len(episodes))
         ]
 
 
@@ -213,7 +219,7 @@ def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learn
     learners, others = {}, []
     for name, given in with_names(policies):
         learner = _learner(given)
-        if reason := _unfit(cell.plant, given, learner):
+        if reason := _unfit(cell.cut.plant, given, learner):
             cell.left_out[name] = reason
         elif learner and name not in ("naive", *REFERENCES):
             learners[name] = learner
@@ -241,6 +247,10 @@ def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     if learner:
         bids = str(learner.arguments.get("task")).lower() in ("trade", "bid", "gate")
         return "there are no offers to learn" if bids and not plant.traded else None
+    if isinstance(given, str) and "{system}" in given:
+        pattern = filled_in(given, plant, "*")
+        return None if glob.glob(pattern) else f"there is no file {pattern}"
+    given = filled_in(given, plant, 1)
     if isinstance(given, str) and given not in (*GROUPS, *REFERENCES) and "*" not in given:
         given = make_policy(given, plant)
     return given.unfit_for(plant) if isinstance(given, Policy) else None

@@ -30,6 +30,8 @@ class Cell:
     """Every policy on the same days, as `bench` gives it."""
     policy_files: dict[str, bytes] = field(default_factory=dict, repr=False)
     """The trained policies, by file name."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Why, by the name of each policy that does not apply here."""
 
     @property
     def label(self) -> str:

@@ -14,7 +14,7 @@ from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, check_flags
-from bidgym.experiments.bench.api import checked_benchmark
+from bidgym.experiments.bench.api import checked_benchmark, joined_runs
 from bidgym.experiments.named_policies import Policies
 from bidgym.experiments.report.folder import check_free, slugs
 from bidgym.experiments.sweep import store
@@ -43,6 +43,7 @@ def sweep(
     ray: str | None = None,
     cache: bool = True,
     out: str | Path | None = None,
+    folds: int = 1,
     **options: Any,
 ) -> pd.DataFrame:
     """Run `bench` for every system at every combination of the values in `vary`, in parallel.
@@ -64,6 +65,7 @@ def sweep(
         ray: A running Ray cluster to use in place of this machine: `HOST:PORT`, `ray://HOST:PORT` or `auto`.
         cache: Whether pieces and optima are kept on disk, and those from earlier calls reused.
         out: A folder for `sweep.csv`, `runs.csv`, and a saved run for each system and set of values.
+        folds: How often each policy is fitted, and each seed of a learner trained, as in `bench`.
         **options: The fields of `DataOptions` and `ReadOptions`.
 
     Returns:
@@ -88,6 +90,7 @@ def sweep(
         ray=ray,
         cache=cache,
         out=out,
+        folds=folds,
         **options,
     )
     return result.table
@@ -107,44 +110,50 @@ def run_sweep(
     ray: str | None = None,
     cache: bool = True,
     out: str | Path | None = None,
+    folds: int = 1,
     **options: Any,
 ) -> Sweep:
     """As `sweep`, with the same arguments, but return every benchmark, run and note as well as the table."""
-    if workers is not None and not _is_whole(workers, 1):
-        raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
-    check_flags(cache=cache)
     if out is not None:
         check_free(Path(out), SWEEP_FILE, ("sweep.csv", "runs.csv"))
-    effort = Effort(time_limit, ORACLE_EFFORT.gap)
     request = Request(
         policies=[policies] if isinstance(policies, str | Policy) else policies,
-        seeds=_seed_list(seeds),
+        seeds=seed_list(seeds),
         data=data,
         settings=settings or {},
         options=options,
         split=split,
-        effort=effort,
+        effort=Effort(time_limit, ORACLE_EFFORT.gap),
         cache=cache,
+        folds=folds,
     )
     plans = plan_cells([systems] if isinstance(systems, str | Path | Plant) else systems, vary or {}, request)
-
-    pieces = {piece.key: piece for plan in plans for piece in plan.pieces}
-    finished = _recalled(pieces) if cache else {}
-    missing = [piece for key, piece in pieces.items() if key not in finished]
-    if missing:
-        finished |= _run(missing, len(pieces), workers, ray, cache=cache)
-    cells = [_merged(plan, finished, request) for plan in plans]
-    result = Sweep(cells, computed=len(missing), reused=len(pieces) - len(missing))
+    result = carry_out(plans, request, workers, ray)
     if out is not None:
         result.save(out)
     return result
+
+
+def carry_out(plans: Sequence[CellPlan], request: Request, workers: int | None, ray: str | None) -> Sweep:
+    """Run the pieces of these plans that no earlier call has finished, and merge them all."""
+    if workers is not None and not _is_whole(workers, 1):
+        raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
+    check_flags(cache=request.cache)
+    pieces = {piece.key: piece for plan in plans for piece in plan.pieces}
+    finished = _recalled(pieces) if request.cache else {}
+    missing = [piece for key, piece in pieces.items() if key not in finished]
+    if missing:
+        finished |= _run(missing, len(pieces), workers, ray, cache=request.cache)
+    cells = [_merged(plan, finished, request) for plan in plans]
+    return Sweep(cells, computed=len(missing), reused=len(pieces) - len(missing))
 
 
 def _is_whole(value: Any, least: int) -> bool:
     return isinstance(value, numbers.Integral) and int(value) >= least
 
 
-def _seed_list(seeds: Any) -> list[int]:
+def seed_list(seeds: Any) -> list[int]:
+    """The seeds that a count or a list stands for."""
     if _is_whole(seeds, _MOST_SEEDS + 1):
         raise InputError(
             f"seeds is a count of {seeds}, and may be {_MOST_SEEDS:,} at most. To name seeds, give a list."
@@ -191,19 +200,26 @@ def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> 
     for row, pieces in plan.oracles.items():
         by_episode = [finished[piece.key].oracle for piece in pieces]
         oracles[row] = Oracle.joined([optimum for optimum in by_episode if optimum])
-    runs = {name: [finished[piece.key].run for piece in pieces] for name, pieces in plan.policies.items()}
+    runs = {
+        name: [joined_runs(plan.cut, [finished[piece.key].run for piece in by_fold]) for by_fold in seeds]
+        for name, seeds in plan.policies.items()
+    }
 
-    learners = [name for name, own in plan.policies.items() if isinstance(own[0], LearnerPiece)]
+    learners = [name for name, seeds in plan.policies.items() if isinstance(seeds[0][0], LearnerPiece)]
     files = {}
     notes = list(plan.notes)
     for name, stem in zip(learners, slugs(learners), strict=True):
-        for seed, piece in zip(request.seeds, plan.policies[name], strict=True):
-            files[f"{stem}-seed-{seed}.zip"] = finished[piece.key].policy_file
-            notes += [f"{name}, seed {seed}: {note}" for note in finished[piece.key].notes]
+        for seed, by_fold in zip(request.seeds, plan.policies[name], strict=True):
+            for number, piece in enumerate(by_fold, 1):
+                run = f"seed {seed}, fold {number}" if request.folds > 1 else f"seed {seed}"
+                files[f"{stem}-{slugs([run])[0]}.zip"] = finished[piece.key].policy_file
+                notes += [f"{name}, {run}: {note}" for note in finished[piece.key].notes]
     notes += [f"{name} is left out: {reason}." for name, reason in plan.left_out.items()]
     used = {"split": request.split, "time_limit": request.effort.seconds, **plan.options}
+    used |= {"folds": request.folds} if request.folds > 1 else {}
     used["training_seeds"] = dict.fromkeys(learners, request.seeds)
+    cut = plan.cut
     benchmark = checked_benchmark(
-        plan.plant, plan.dataset, plan.episodes, runs, oracles, notes=notes, seed=0, options=used
+        cut.plant, cut.dataset, cut.episodes, runs, oracles, notes=notes, seed=0, options=used
     )
-    return Cell(system=plan.system, values=plan.values, benchmark=benchmark, policy_files=files)
+    return Cell(system=plan.system, values=plan.values, benchmark=benchmark, policy_files=files, left_out=plan.left_out)

@@ -7,7 +7,7 @@ from support import frame, harsh_table
 import bidgym
 from bidgym.baselines import oracle
 from bidgym.errors import OutOfTimeError
-from bidgym.experiments.bench.api import make_entrants
+from bidgym.experiments.bench.entrants import make_entrants
 from bidgym.experiments.bench.statistics import difference_interval, interquartile_weights, ratio_interval
 
 WIND = {"pv.capacity": 0, "wind.marginal_cost": 0}

@@ -23,7 +23,7 @@ from bidgym.errors import InputError
 
 SEASONS = ("Winter", "Spring", "Summer", "Autumn")
 _SPIKE_DEVIATIONS = 3.0
-_EPISODE_OPTIONS = {"episode_days", "split_by", "test_from", "forecast_error"}
+_EPISODE_OPTIONS = {"episode_days", "split_by", "test_from", "fold", "forecast_error"}
 
 
 class Member(NamedTuple):

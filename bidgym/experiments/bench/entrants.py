@@ -1,0 +1,96 @@
+"""From the policies that a caller names to those that play, for each seed and fold."""
+
+import glob
+from typing import Any
+
+from bidgym.data.episodes import Episodes
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+from bidgym.experiments.bench.notes import seen_days_notes
+from bidgym.experiments.named_policies import Policies, check_applies, with_names
+from bidgym.experiments.preparing import Folds
+from bidgym.policies.base import Naive, Policy, snapshot
+from bidgym.policies.registry import REFERENCES, make_policy
+
+QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
+SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
+GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
+
+
+def enter(cut: Folds, policies: Policies) -> tuple[dict[str, list[tuple[Policy, ...]]], list[str]]:
+    """By row of the leaderboard: for each seed, an unfitted policy for each fold. Then the notes on them."""
+    by_fold, notes = [], []
+    for number, fold in enumerate(cut.each, 1):
+        made = make_entrants(cut.plant, policies, number)
+        if len(cut.each) > 1:
+            # An object that a caller gave must not carry one fold's training days into the next fold.
+            made = {name: [snapshot(policy) for policy in seeds] for name, seeds in made.items()}
+        entrants, left_out = able_to_fit(made, fold.training, named=policies)
+        by_fold.append(entrants)
+        for note in (*left_out, *seen_days_notes(entrants, fold.training, fold.episodes, fold.dataset)):
+            notes.append(type(note)(f"Fold {number}: {note}") if len(cut.each) > 1 else note)
+    for name in by_fold[0]:
+        counts = [len(entrants[name]) for entrants in by_fold]
+        if len(set(counts)) > 1:
+            raise InputError(f"{name!r} matches {counts} files in the folds. Give each fold the same seeds.")
+    return {name: list(zip(*(entrants[name] for entrants in by_fold), strict=True)) for name in by_fold[0]}, notes
+
+
+def able_to_fit(
+    entrants: dict[str, list[Policy]], training: Episodes, named: Policies
+) -> tuple[dict[str, list[Policy]], list[str]]:
+    """The entrants that the training days suffice for, and a note on any of a group that is left out.
+
+    One that is itself in `named`, and not only as a member of a group, is refused instead.
+    """
+    unable = [name for name, seeds in entrants.items() if not len(training) and seeds[0].needs_training]
+    asked_for = [name for name, _ in with_names(named)]
+    cause = "no day before the run is left to fit on"
+    for name in unable:
+        if name in asked_for:
+            raise InputError(f"The policy {name!r} learns from training days, but {cause}. Give a later --test-from.")
+    notes = [f"{', '.join(unable)} left out: {cause}."] if unable else []
+    return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
+
+
+def make_entrants(plant: Plant, policies: Policies, fold: int = 1) -> dict[str, list[Any]]:
+    """By row of the leaderboard, its policy, or one for each of a learner's seeds. `naive` is always there."""
+    entrants: dict[str, list[Any]] = {"naive": [Naive()]}
+    for name, given in with_names(policies):
+        if isinstance(given, str) and given in GROUPS:
+            group = {each: make_policy(each, plant) for each in _members(given, plant)}
+            entrants |= {each: [policy] for each, policy in group.items() if not policy.unfit_for(plant)}
+        elif name in ("naive", *REFERENCES) or (name in entrants and not isinstance(given, str)):
+            if given != name and not isinstance(given, Naive):
+                raise InputError(f"The name {name!r} is taken. Pass policies as a dictionary with names of their own.")
+        else:
+            entrants[name] = _seeds(plant, name, filled_in(given, plant, fold))
+    return entrants
+
+
+def filled_in(given: Any, plant: Plant, fold: int | str) -> Any:
+    """A policy or a list of them, with `{system}` and `{fold}` replaced in any file's name."""
+    if isinstance(given, list | tuple):
+        return [filled_in(each, plant, fold) for each in given]
+    if not isinstance(given, str):
+        return given
+    return given.replace("{system}", plant.name).replace("{fold}", str(fold))
+
+
+def _members(group: str, plant: Plant) -> list[str]:
+    """Offering the whole forecast as firm power loses to naive, so that planner is no default there."""
+    left_out = "forecast-milp" if group == "quick" and plant.market.offer_form == "firm" else None
+    return [name for name in GROUPS[group] if name != left_out]
+
+
+def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
+    """The policies under one name: a single one, a list, or the files that match a pattern."""
+    if isinstance(given, str) and "*" in given:
+        pattern, given = given, sorted(glob.glob(given))
+        if not given:
+            raise InputError(f"No policy file matches {pattern!r}. `bidgym train` writes them.")
+    listed = given if isinstance(given, list | tuple) else [given]
+    seeds = [each if isinstance(each, Policy) else make_policy(str(each), plant) for each in listed]
+    for policy in seeds:
+        check_applies(policy, name, plant)
+    return seeds
