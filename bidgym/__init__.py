@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from bidgym.experiments.sharing.api import share
     from bidgym.experiments.sizing.api import size
     from bidgym.experiments.solving import solve
+    from bidgym.experiments.suite import suite
     from bidgym.experiments.sweep import sweep
     from bidgym.experiments.training import train
     from bidgym.extensions import register
@@ -68,6 +69,7 @@ __all__ = [
     "share",
     "size",
     "solve",
+    "suite",
     "sweep",
     "testing",
     "train",
@@ -92,6 +94,7 @@ _MODULES = {
     "experiments.sharing.api": ("share",),
     "experiments.sizing.api": ("size",),
     "experiments.solving": ("solve",),
+    "experiments.suite": ("suite",),
     "experiments.sweep": ("sweep",),
     "experiments.training": ("train",),
     "extensions": ("register",),

@@ -29,6 +29,9 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="PART.FIELD=VALUE", help="Override a parameter. Repeatable.")
 ]
 Folds = Annotated[int, typer.Option(min=1, help="Fit this many times, so that every week is tested once.")]
+Seeds = Annotated[str, typer.Option(metavar="N|A,B,...", help="How many seeds of each learner, or which.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Pieces at a time; one a core by default.")]
+Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
 
 READING: dict[str, Any] = {
     "timezone": Annotated[
@@ -125,3 +128,14 @@ def parse_value(text: str) -> Any:
     with suppress(ValueError):
         return float(text)
     return text
+
+
+def parse_values(text: str) -> list[Any]:
+    """Values between commas, as one TOML array if that works, so that a value may be a list or hold a comma."""
+    listed = parse_value(f"[{text}]")
+    return listed if isinstance(listed, list) else [parse_value(each.strip()) for each in text.split(",")]
+
+
+def parse_seeds(text: str) -> Any:
+    """A count of seeds, or a list of them."""
+    return parse_values(text) if "," in text else parse_value(text)

@@ -5,7 +5,19 @@ from typing import Annotated, Any
 
 import typer
 
-from bidgym.cli.options import EPISODES, Data, Folds, Settings, parse_settings, parse_value, with_options
+from bidgym.cli.options import (
+    EPISODES,
+    Data,
+    Folds,
+    Ray,
+    Seeds,
+    Settings,
+    Workers,
+    parse_seeds,
+    parse_settings,
+    parse_values,
+    with_options,
+)
 from bidgym.cli.output import Json, number, per_cent, print_json, print_notes, print_table
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
@@ -18,13 +30,13 @@ _VARY_HELP = "Values of a parameter or data option, as in battery.power=10,25 or
 def command(
     systems: Annotated[list[str] | None, typer.Argument(help="Presets' names, or plants' TOML files.")] = None,
     policy: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_POLICY_HELP)] = None,
-    seeds: Annotated[str, typer.Option(metavar="N|A,B,...", help="How many seeds of each learner, or which.")] = "1",
+    seeds: Seeds = "1",
     vary: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B,...", help=_VARY_HELP)] = None,
     data: Data = None,
     settings: Settings = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, and a report for each cell.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Pieces at a time; one a core by default.")] = None,
-    ray: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
+    workers: Workers = None,
+    ray: Ray = None,
     split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
     folds: Folds = 1,
     time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode.")] = 8.0,
@@ -38,7 +50,7 @@ def command(
     result = run_sweep(
         systems or DEFAULT_SYSTEM,
         policy or ["quick"],
-        seeds=_values(seeds) if "," in seeds else parse_value(seeds),
+        seeds=parse_seeds(seeds),
         vary=_grid(vary or []),
         data=data,
         settings=parse_settings(settings),
@@ -77,12 +89,6 @@ def _table_row(name: str, row: dict[str, Any]) -> tuple[str, ...]:
     )
 
 
-def _values(text: str) -> list[Any]:
-    """Read as one TOML array if that works, so that a value may itself be a list or hold a comma."""
-    listed = parse_value(f"[{text}]")
-    return listed if isinstance(listed, list) else [parse_value(each.strip()) for each in text.split(",")]
-
-
 def _grid(texts: list[str]) -> dict[str, list[Any]]:
     grid = {}
     for text in texts:
@@ -90,5 +96,5 @@ def _grid(texts: list[str]) -> dict[str, list[Any]]:
         name = name if "." in name else name.replace("-", "_")
         if not equals or name in grid:
             raise InputError(f"--vary takes each name once, with its values, as in battery.power=10,25, not {text!r}.")
-        grid[name] = _values(values)
+        grid[name] = parse_values(values)
     return grid

@@ -1,0 +1,65 @@
+"""The interquartile mean of a runs-by-tasks matrix of scores, and its stratified bootstrap.
+
+Agarwal et al., "Deep Reinforcement Learning at the Edge of the Statistical Precipice", draw each task's runs again. A
+policy with one run would then have no uncertainty, so the test weeks are drawn again too.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from bidgym.experiments.bench.statistics import Interval, half_width, interquartile_weights
+
+_RESAMPLES = 10_000
+_WEEKS_STREAM, _RUNS_STREAM = 0, 1
+
+
+class Task(NamedTuple):
+    """One policy's play on one task."""
+
+    gain: np.ndarray
+    """Its profit less naive's; shape (runs, weeks)."""
+    room: np.ndarray
+    """The oracle's bound less naive's profit; shape (weeks,)."""
+    year: int
+    """That of its first week. Tasks of one year share prices and weather, so their weeks are drawn together."""
+
+
+def score_matrix(tasks: Sequence[Task]) -> np.ndarray:
+    """Each run's score on each task; shape (runs, tasks)."""
+    return np.stack([task.gain.sum(axis=1) / task.room.sum() for task in tasks], axis=-1)
+
+
+def interquartile_mean(scores: np.ndarray) -> np.ndarray:
+    """The mean of the middle half of the scores on the last two axes, which are the runs and the tasks."""
+    pooled = scores.reshape(*scores.shape[:-2], -1)
+    return (interquartile_weights(pooled) * pooled).sum(axis=-1)
+
+
+def resampled_means(tasks: Sequence[Task]) -> np.ndarray:
+    """The interquartile mean in each resample. Every policy gets the same weeks, so differences are paired."""
+    for_weeks, for_runs = (np.random.default_rng(stream) for stream in (_WEEKS_STREAM, _RUNS_STREAM))
+    times_drawn: dict[Hashable, np.ndarray] = {}
+    scores = []
+    for task in tasks:
+        runs, weeks = task.gain.shape
+        if task.calendar not in times_drawn:
+            times_drawn[task.calendar] = for_weeks.multinomial(weeks, np.full(weeks, 1 / weeks), _RESAMPLES)
+        counts = times_drawn[task.calendar]
+        by_run = (counts @ task.gain.T) / (counts @ task.room)[:, None]
+        scores.append(np.take_along_axis(by_run, for_runs.integers(runs, size=by_run.shape), axis=1))
+    return interquartile_mean(np.stack(scores, axis=-1))
+
+
+def percentile_interval(resampled: np.ndarray, weeks: int) -> Interval:
+    """The 95% interval of a resampled figure, from at least so many weeks a task.
+
+    Plain percentiles are too narrow for few weeks, so they are widened to match Student's t, as in Hesterberg, "What
+    Teachers Should Know about the Bootstrap".
+    """
+    tail = float(ndtr(-half_width(math.sqrt(weeks / (weeks - 1)), weeks)))
+    low, high = np.quantile(resampled, [tail, 1 - tail])
+    return float(low), float(high)
