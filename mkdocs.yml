@@ -52,6 +52,7 @@ nav:
       - Fetch open data: fetching.md
       - Choose capacities: sizing.md
       - Share profit: sharing.md
+      - Get one number to cite: suite.md
       - Run sweeps: sweeps.md
       - Save and compare reports: reports.md
       - Add an asset or a rule: extending.md

@@ -1,6 +1,6 @@
-"""Remake the tables of scores in docs/results.md: `python scripts/make_results.py [FOLDER]`.
+"""Remake a table of docs/results.md: `python scripts/make_results.py scores|sensitivity|tasks [FOLDER]`.
 
-It needs the sb3 extra, and BIDGYM_EXTERNAL_DATA for Denmark 2017. Trained policies and the baselines' play are kept
+It needs the sb3 extra, and BIDGYM_EXTERNAL_DATA for the real markets. Trained policies and the baselines' play are kept
 in FOLDER (results/published by default), so that a run goes on where the last one stopped. Delete it to start anew.
 """
 
@@ -10,7 +10,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,16 +26,17 @@ from bidgym.envs.systems import SYSTEMS as PRESETS
 from bidgym.experiments.bench.checks import check_guarantees
 from bidgym.experiments.bench.evaluation import evaluate, fit_and_evaluate
 from bidgym.experiments.bench.leaderboard import Benchmark
+from bidgym.experiments.suite import TASKS as SUITE_TASKS
+from bidgym.experiments.suite.result import OVERALL
 from bidgym.files import atomic_path
 
-SYSTEMS = ("wind-pv", "wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro", "hydro-smelter")
-BASELINES = ("rule", "newsvendor", "forecast-milp", "stochastic", "mpc", "stochastic+mpc", "lookahead")
+BASELINES = ("rule", "newsvendor", "forecast-milp", "stochastic", "mpc", "stochastic+mpc", "dp", "lookahead")
 LEARNERS = ("gradient", "ppo", "sac")
-SEEDS = {"gradient": 3, "ppo": 3, "sac": 1}
+SEEDS = {"gradient": 1, "ppo": 1, "sac": 1}
 PLAIN = "plain"
 """Stable-Baselines3's PPO with nothing set."""
 PLAIN_STEPS = 100_000
-DANISH_FILE = Path(os.environ.get("BIDGYM_EXTERNAL_DATA", "")) / "markets" / "denmark_dk1_2013_2017.csv.gz"
+MARKETS = Path(os.environ.get("BIDGYM_EXTERNAL_DATA", "")) / "markets"
 VARIANTS = {
     "Imbalance prices known after 2 hours": {"market.imbalance_known_after": 120},
     "Imbalance prices known after 6 hours": {"market.imbalance_known_after": 360},
@@ -45,6 +46,7 @@ VARIANTS = {
 PAIRS = (
     ("lookahead", "stochastic+mpc"),
     ("lookahead", "mpc"),
+    ("dp", "lookahead"),
     ("gradient", "lookahead"),
     ("gradient", "rule"),
     ("ppo", "rule"),
@@ -62,26 +64,36 @@ class Case(NamedTuple):
 
     def varied(self, variant: str) -> "Case":
         arguments = self.arguments | {"settings": self.arguments.get("settings", {}) | VARIANTS[variant]}
-        return Case(f"{self.name}, {variant}", self.system, arguments, ("stochastic+mpc", "lookahead"), {"gradient": 1})
+        return Case(f"{self.name}, {variant}", self.system, arguments, ("dp", "lookahead"), {})
 
 
 DENMARK = Case(
     name="Denmark 2017",
     system="wind-pv-battery",
     arguments={
-        "data": DANISH_FILE,
+        "data": MARKETS / "denmark_dk1_2013_2017.csv.gz",
         "settings": {"pv.capacity": 0},
         "rescale": True,
         "gaps": "fill",
         "test_from": "2017-01-01",
     },
 )
-COLUMNS = [*(Case(system, system, {}) for system in SYSTEMS), DENMARK]
-HEADLINES = [COLUMNS[SYSTEMS.index("wind-pv-battery")], DENMARK]
-
-
+BELGIUM = Case(
+    name="Belgium",
+    system="wind-pv-battery",
+    arguments={
+        "data": MARKETS / "belgium_hybrid_15min_2024_2025.csv.gz",
+        "settings": {"market.kind": "single", "market.imbalance_gains": False, "market.auction_minutes": 60},
+        "rescale": True,
+        "gaps": "fill",
+        "split_by": "weeks",
+        "timezone": "Europe/Brussels",
+    },
+)
+OBSERVED = [BELGIUM, DENMARK]
+HEADLINES = [Case("wind-pv-battery", "wind-pv-battery", {}, ("rule", "dp", "lookahead"), {}), DENMARK]
 TASKS = [
-    Case("wind-pv-battery", "wind-pv-battery", {}, seeds={PLAIN: 3, "ppo": 3, "ppo dispatch": 1, "ppo bid": 1}),
+    HEADLINES[0]._replace(seeds={PLAIN: 3, "ppo": 3, "ppo dispatch": 1, "ppo bid": 1}),
     Case("stacked", "stacked", {}, baselines=("rule",), seeds={"ppo": 1, "ppo gate": 1}),
 ]
 """A learner's name may end in its task. Without one it learns Trade, or Dispatch where there is no market."""
@@ -134,11 +146,21 @@ def benchmark(folder: Path, case: Case) -> Benchmark:
     return replace(result, runs=result.runs | runs)
 
 
+def train_for_suite(folder: Path, system: str) -> None:
+    case = Case(system, system, {})
+    for learner, seeds in SEEDS.items():
+        for seed in range(seeds):
+            trained(folder / system, case, learner, seed, bidgym.load_plant(system))
+
+
+def in_words(value: float, low: float, high: float, sign: str = "") -> str:
+    return f"{value:{sign}z.2f} ({low:z.2f} to {high:z.2f})".replace("-", "−")
+
+
 def difference(first: str, second: str, sign: str = "") -> Callable[[Benchmark], str]:
     def cell(result: Benchmark) -> str:
         comparison = result.compare(first, second)
-        low, high = comparison["interval"]
-        return f"{comparison['score']:{sign}z.2f} ({low:z.2f} to {high:z.2f})".replace("-", "−")
+        return in_words(comparison["score"], *comparison["interval"], sign)
 
     return cell
 
@@ -155,32 +177,50 @@ def millions(name: str) -> Callable[[Benchmark], str]:
     return lambda result: f"{result.policies[name]['profit'] / 1e6:,.2f} {result.currency or 'DKK'}".replace("-", "−")
 
 
-def score_table(columns: list[Benchmark]) -> list[list[str]]:
-    """Each row is a title, the policies that it needs, and how to make a cell."""
-    rows = [
-        *((f"`{name}`", [name], difference(name, "naive")) for name in (*BASELINES, *LEARNERS)),
-        *((f"`{first}` − `{second}`", [first, second], difference(first, second, "+")) for first, second in PAIRS),
-        *((f"`{name}`: ms a day", [name], milliseconds(name)) for name in ("lookahead", "gradient")),
-        *((f"`{name}`: profit, millions", [name], millions(name)) for name in ("naive", "oracle")),
-        ("The oracle's gap", [], lambda result: f"{result.oracle.gap:.3%}"),
-        ("Solver fallbacks", [], lambda result: str(result.table["fallbacks"].sum())),
-    ]
+def table_rows(rows: list[Any], columns: list[Benchmark]) -> list[list[str]]:
+    """Each of `rows` is a title, the policies that it needs, and how to make a cell."""
     return [
         [title, *(cell(each) if set(needed) <= each.runs.keys() else "" for each in columns)]
         for title, needed, cell in rows
     ]
 
 
-def sensitivity_table(results: dict[str, Benchmark]) -> list[list[str]]:
-    cells = [
-        *(difference(name, "naive") for name in ("stochastic+mpc", "lookahead", "gradient")),
-        difference("gradient", "lookahead", "+"),
+def put_scores(folder: Path, workers: Executor) -> None:
+    """The suite with the real markets beside it, and the tables of their differences and times."""
+    list(workers.map(partial(train_for_suite, folder), SUITE_TASKS))
+    observed = list(workers.map(partial(benchmark, folder), OBSERVED))
+    files = {name: [f"{folder}/{{system}}/{name}-{seed}.zip" for seed in range(SEEDS[name])] for name in LEARNERS}
+    suite = bidgym.suite({name: name for name in BASELINES} | files)
+    print(*suite.notes, suite.citation, sep="\n")
+    columns = [*(cell.benchmark for cell in suite.sweep.cells), *observed]
+    header = [*suite.tasks, *(case.name for case in OBSERVED)]
+
+    scores = table_rows([(f"`{name}`", [name], difference(name, "naive")) for name in suite.policies], columns)
+    for name, cells in zip(suite.policies, scores, strict=True):
+        row = suite.table.loc[name, OVERALL]
+        lead = in_words(row.less_lookahead, row.less_lookahead_low, row.less_lookahead_high, "+")
+        cells[1:1] = f"**{in_words(row.score, row.score_low, row.score_high)}**", lead * (name != "lookahead")
+    put_table("results", ["", "The suite", "Less `lookahead`'s", *header], scores)
+
+    pairs = [(f"`{first}` − `{second}`", [first, second], difference(first, second, "+")) for first, second in PAIRS]
+    put_table("differences", ["", *header], table_rows(pairs, columns))
+    figures = [
+        *((f"`{name}`: ms a day", [name], milliseconds(name)) for name in ("lookahead", "dp", "gradient")),
+        *((f"`{name}`: profit, millions", [name], millions(name)) for name in ("naive", "oracle")),
+        ("The oracle's gap", [], lambda result: f"{result.oracle.gap:.3%}"),
+        ("Solver fallbacks", [], lambda result: str(result.table["fallbacks"].sum())),
     ]
+    put_table("figures", ["", *header], table_rows(figures, columns))
+
+
+def put_sensitivity(folder: Path, workers: Executor) -> None:
+    cases = [each for case in HEADLINES for each in (case._replace(seeds={}), *map(case.varied, VARIANTS))]
+    cells = difference("dp", "naive"), difference("lookahead", "naive"), difference("dp", "lookahead", "+")
     rows = []
-    for case in HEADLINES:
-        rows.append([case.name, "As above", *(cell(results[case.name]) for cell in cells)])
-        rows += [["", variant, *(cell(results[case.varied(variant).name]) for cell in cells)] for variant in VARIANTS]
-    return rows
+    for case, result in zip(cases, workers.map(partial(benchmark, folder), cases), strict=True):
+        name, _, variant = case.name.partition(", ")
+        rows.append(["" if variant else name, variant or "As above", *(cell(result) for cell in cells)])
+    put_table("sensitivity", ["", "Change", "`dp`", "`lookahead`", "`dp` − `lookahead`"], rows)
 
 
 def unlearned(result: Benchmark, task: str, noise: float) -> str:
@@ -192,9 +232,9 @@ def unlearned(result: Benchmark, task: str, noise: float) -> str:
     return f"{replace(result, runs=runs).compare('agent', 'naive')['score']:z.2f}".replace("-", "−")
 
 
-def task_table(results: list[Benchmark]) -> list[list[str]]:
+def put_tasks(folder: Path, workers: Executor) -> None:
     rows = []
-    for case, result in zip(TASKS, results, strict=True):
+    for case, result in zip(TASKS, workers.map(partial(benchmark, folder), TASKS), strict=True):
         for learner, seeds in case.seeds.items():
             algo, _, task = learner.partition(" ")
             task = task.title() or "Trade"
@@ -202,24 +242,19 @@ def task_table(results: list[Benchmark]) -> list[list[str]]:
             cells = difference(learner, "naive")(result), difference(learner, "rule", "+")(result)
             env_id = f"`{PRESETS[case.system].id_name}-{task}-v0`"
             rows.append([env_id, unlearned(result, task, 0), unlearned(result, task, 1), name, str(seeds), *cells])
-    return rows
+    header = ["Environment", "Zero action", "Random actions", "Learner", "Seeds", "Score", "Less `rule`'s"]
+    put_table("tasks", header, rows)
 
 
 def main() -> None:
-    if not DANISH_FILE.exists():
-        sys.exit(f"There is no {DANISH_FILE}. Set BIDGYM_EXTERNAL_DATA to the folder that holds it.")
-    cases = [*COLUMNS, *(case.varied(variant) for case in HEADLINES for variant in VARIANTS)]
-    work = partial(benchmark, Path(sys.argv[1] if sys.argv[1:] else "results/published"))
+    tables = {"scores": put_scores, "sensitivity": put_sensitivity, "tasks": put_tasks}
+    if len(sys.argv) < 2 or sys.argv[1] not in tables:
+        sys.exit(__doc__)
+    if not MARKETS.is_dir():
+        sys.exit(f"There is no {MARKETS}. Set BIDGYM_EXTERNAL_DATA to the folder that holds it.")
     # A forked process would inherit JAX's threads.
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as workers:
-        results = dict(zip((case.name for case in cases), workers.map(work, cases), strict=True))
-        by_task = list(workers.map(work, TASKS))
-    names = [case.name for case in COLUMNS]
-    put_table("results", ["", *names], score_table([results[name] for name in names]))
-    header = ["", "Change", "`stochastic+mpc`", "`lookahead`", "`gradient`", "`gradient` − `lookahead`"]
-    put_table("sensitivity", header, sensitivity_table(results))
-    header = ["Environment", "Zero action", "Random actions", "Learner", "Seeds", "Score", "Less `rule`'s"]
-    put_table("tasks", header, task_table(by_task))
+        tables[sys.argv[1]](Path(sys.argv[2] if sys.argv[2:] else "results/published"), workers)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ policy with one run would then have no uncertainty, so the test weeks are drawn 
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,13 +42,14 @@ def interquartile_mean(scores: np.ndarray) -> np.ndarray:
 def resampled_means(tasks: Sequence[Task]) -> np.ndarray:
     """The interquartile mean in each resample. Every policy gets the same weeks, so differences are paired."""
     for_weeks, for_runs = (np.random.default_rng(stream) for stream in (_WEEKS_STREAM, _RUNS_STREAM))
-    times_drawn: dict[Hashable, np.ndarray] = {}
+    times_drawn = {}
+    for year in sorted({task.year for task in tasks}):
+        weeks = max(len(task.room) for task in tasks if task.year == year)
+        times_drawn[year] = for_weeks.multinomial(weeks, np.full(weeks, 1 / weeks), _RESAMPLES)
     scores = []
     for task in tasks:
         runs, weeks = task.gain.shape
-        if task.calendar not in times_drawn:
-            times_drawn[task.calendar] = for_weeks.multinomial(weeks, np.full(weeks, 1 / weeks), _RESAMPLES)
-        counts = times_drawn[task.calendar]
+        counts = times_drawn[task.year][:, :weeks]
         by_run = (counts @ task.gain.T) / (counts @ task.room)[:, None]
         scores.append(np.take_along_axis(by_run, for_runs.integers(runs, size=by_run.shape), axis=1))
     return interquartile_mean(np.stack(scores, axis=-1))

@@ -72,8 +72,8 @@ class Suite:
         for result in (cell.benchmark for cell in self.sweep.cells):
             naive = result.daily_profit("naive").sum(axis=2)
             own = result.daily_profit(name).sum(axis=2) if name in result.runs else naive.repeat(runs, axis=0)
-            calendar = tuple(result.episodes.dates)
-            tasks.append(Task(gain=own - naive, room=result.oracle.bounds - naive[0], calendar=calendar))
+            year = int(result.episodes.dates[0][:4])
+            tasks.append(Task(gain=own - naive, room=result.oracle.bounds - naive[0], year=year))
         return tasks
 
     @cached_property

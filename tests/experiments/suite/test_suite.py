@@ -65,7 +65,7 @@ def test_a_task_of_version_1_never_changes(task):
 def test_a_score_is_a_ratio_of_totals_and_the_mean_drops_a_quarter_at_each_end():
     room = np.array([10.0, 30.0])
     gains = ([[1, 3], [9, 27]], [[-4, 0], [2, 10]], [[5, 15], [0, 8]], [[7, 21], [10, 26]])
-    scores = score_matrix([Task(np.array(gain, float), room, calendar=0) for gain in gains])
+    scores = score_matrix([Task(np.array(gain, float), room, year=2021) for gain in gains])
     assert scores == pytest.approx(np.array([[0.1, -0.1, 0.5, 0.7], [0.9, 0.3, 0.2, 0.9]]))
     assert interquartile_mean(scores) == pytest.approx((0.2 + 0.3 + 0.5 + 0.7) / 4)
 
@@ -78,21 +78,21 @@ def test_the_mean_is_the_one_that_rliable_takes(runs, seed):
 
 def test_on_one_task_with_even_room_the_interval_is_students():
     gain = np.random.default_rng(3).normal(0.4, 0.2, (1, 13))
-    low, high = percentile_interval(resampled_means([Task(gain, np.ones(13), calendar=0)]), 13)
+    low, high = percentile_interval(resampled_means([Task(gain, np.ones(13), year=2021)]), 13)
     assert (high - low) / 2 == pytest.approx(2.179 * gain.std(ddof=1) / math.sqrt(13), rel=0.04)
 
 
-def test_tasks_on_the_same_days_do_not_count_as_more_evidence():
+def test_tasks_of_one_year_do_not_count_as_more_evidence():
     gain = np.random.default_rng(3).normal(0.4, 0.2, (1, 13))
     alone, same, apart = (
-        resampled_means([Task(gain, np.ones(13), calendar) for calendar in calendars]).std()
-        for calendars in ("a", "aa", "ab")
+        resampled_means([Task(gain, np.ones(13), year) for year in years]).std()
+        for years in ([2021], [2021, 2021], [2021, 2023])
     )
     assert same == pytest.approx(alone) and apart == pytest.approx(alone / math.sqrt(2), rel=0.03)
 
 
 def test_seeds_that_differ_give_an_interval_though_the_weeks_do_not():
-    task = Task(np.array([[0.2] * 5, [0.6] * 5]), np.ones(5), calendar=0)
+    task = Task(np.array([[0.2] * 5, [0.6] * 5]), np.ones(5), year=2021)
     assert percentile_interval(resampled_means([task]), 5) == pytest.approx((0.2, 0.6))
 
 

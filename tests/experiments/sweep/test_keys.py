@@ -40,7 +40,7 @@ class Mine(bidgym.Policy):
 
 def keys(**changes):
     (cell,) = plan_cells(["wind-pv-battery"], {}, replace(BASE, **changes))
-    return {name: pieces[0].key for name, pieces in cell.policies.items()} | {"oracle": cell.oracles["oracle"][0].key}
+    return {name: seeds[0][0].key for name, seeds in cell.policies.items()} | {"oracle": cell.oracles["oracle"][0].key}
 
 
 def with_output_changed(row):
