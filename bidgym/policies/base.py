@@ -12,7 +12,7 @@ from bidgym.data.series import DAY_AHEAD, Array
 from bidgym.envs.core.offers import ask, checked_bid, default_offer
 from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.core.views import BidView, Decision, DispatchView, Today
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
@@ -145,6 +145,19 @@ class Policy:
         """
         return {}
 
+    def ready_for_day(self, plant: Plant, hours: float, today: Today) -> "Policy":
+        """Work out once what all of a day's `dispatch` calls share. It only saves time, and only in compiled days.
+
+        Args:
+            plant: The plant that is playing.
+            hours: The length of a step.
+            today: What each of those calls will be shown as `view.today`.
+
+        Returns:
+            A copy that holds that work, and decides as this policy does. By default it is the policy itself.
+        """
+        return self
+
 
 def checked_flag(name: str, value: Any) -> bool:
     """A policy's argument that is true or false."""
@@ -208,3 +221,8 @@ class Pair(Policy):
 
     def dispatch(self, view: DispatchView) -> Decision:
         return self.dispatcher.dispatch(view)
+
+    def ready_for_day(self, plant: Plant, hours: float, today: Today) -> Policy:
+        ready = copy.copy(self)
+        ready.dispatcher = self.dispatcher.ready_for_day(plant, hours, today)
+        return ready

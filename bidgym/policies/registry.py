@@ -21,6 +21,7 @@ POLICIES: dict[str, Any] = {
     "stochastic": "bidgym.policies.optimising.planning:Stochastic",
     "mpc": "bidgym.policies.optimising.mpc:Mpc",
     "lookahead": "bidgym.policies.optimising.lookahead:Lookahead",
+    "dp": "bidgym.policies.dynamic.policy:Dp",
 }
 REFERENCES = ("oracle", "asset-backed", "perfect-forecast")
 """Rows of a leaderboard that no real bidder could follow."""

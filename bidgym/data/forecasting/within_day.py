@@ -1,18 +1,21 @@
-"""Scenarios for the rest of a day, from all that has been seen in the episode so far."""
+"""The rest of a day, from what has been seen in the episode so far: expected values, and scenarios around them."""
 
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy.signal import lfilter
 
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.forecasting.ridge import as_inputs, fit_ridge, waves
 from bidgym.data.forecasting.scenarios import SPIKE, imbalance_prices, output_error, scaled_spreads, within_range
-from bidgym.data.series import Resource, Series
+from bidgym.data.series import Array, Resource, Series
 
 _WEATHER_PENALTY = 0.1
 _SPREAD_PENALTY = 40.0
-_RECENT_HOURS, _LASTING_HOURS = 3.0, 16.0
+_FADING_HOURS = (3.0, 16.0)
+"""The scenarios' regressions see running means, in which the past fades over each of these."""
 _SIMILAR_DAYS = 60
 _DECISIVE_HOURS = 8.0
 """Scenarios are spread evenly by their error over about this long, in which a store fills or runs empty."""
@@ -23,26 +26,31 @@ _REGULATED = 0.01
 _SPREAD_GAIN = 3
 _ERROR_GAIN = 4
 """Spreads and output errors are small shares of their scales. These two bring them near 1."""
-_FORECAST, _ERRORS, _ERROR_SHARES = 0, slice(1, 4), slice(4, None)
-"""Where each part is on the last axis of `_weather_course`."""
 
 
 class Seen(NamedTuple):
     """Step by step, with the latest last. Resources are shares of their size, and prices are in price levels."""
 
-    actual: dict[str, np.ndarray]
-    forecast: dict[str, np.ndarray]
-    spreads: np.ndarray
+    actual: dict[str, Array]
+    forecast: dict[str, Array]
+    spreads: Array
     """The latest published surplus and shortfall spread at each step, on a last axis."""
+
+    @classmethod
+    def in_a_row(cls, days: Series) -> "Seen":
+        """All steps of these days, one after another."""
+        steps = days._replace(outlook=None).map(np.ravel)
+        spreads = days.outlook[..., LATEST_SPREADS].reshape(-1, 2)
+        return cls(actual=steps.actual, forecast=steps.forecast, spreads=spreads)
 
 
 class Day(NamedTuple):
     """What is known of a whole day once its auction has cleared. Arrays have the steps last."""
 
-    price: np.ndarray
-    price_scale: np.ndarray | float
-    forecast: dict[str, np.ndarray]
-    known: dict[str, np.ndarray]
+    price: Array
+    price_scale: Array
+    forecast: dict[str, Array]
+    known: dict[str, Array]
 
 
 class Paths(NamedTuple):
@@ -52,140 +60,133 @@ class Paths(NamedTuple):
     imbalance_prices: tuple[np.ndarray, np.ndarray]
 
 
-class WithinDayModel:
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class LeadRegressions:
     """For each lead time, regressions of forecast errors and of imbalance spreads on their recent course.
 
-    Scenarios add what those regressions missed on training days with similar forecasts. Each one's imbalance
-    prices are those expected with its output, since a plan that saw the realised ones would trade on them.
+    Without `fading_hours` they read the latest step alone, and can be traced by JAX. In their methods `now` is the step
+    at which a course was seen, and `later` are the steps to forecast. One that is before `now` counts as `now`.
     """
 
-    def __init__(self, training: Series, resources: tuple[Resource, ...], *, gains: bool) -> None:
-        self.resources, self.gains = resources, gains
-        days, steps = training.price.shape
-        self.hours = 24 / steps
-        self.forecast = training.forecast
-        self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
+    resources: tuple[Resource, ...] = field(metadata={"static": True})
+    hours: float = field(metadata={"static": True})
+    fading_hours: tuple[float, ...] = field(metadata={"static": True})
+    usual: dict[str, Array]
+    """By resource: its mean share over the training days; shape (steps,)."""
+    error_weights: dict[str, Array]
+    """By resource; shape (leads, inputs)."""
+    miss_weights: dict[str, Array]
+    """The same for the size of what those regressions miss."""
+    spread_weights: Array
+    """Shape (leads, inputs, 2)."""
 
-        in_a_row = training._replace(outlook=None).map(np.ravel)
-        spreads = training.outlook[..., LATEST_SPREADS].reshape(-1, 2)
-        seen = Seen(actual=in_a_row.actual, forecast=in_a_row.forecast, spreads=spreads)
-        self.courses = {name: self._weather_course(seen, name).reshape(days, steps, -1) for name in self.errors}
-        self.weather_weights = {name: self._fit_weather(name) for name in self.errors}
-        self.spread_weights = self._fit_spreads(training, self._spread_course(seen).reshape(days, steps, -1))
+    @classmethod
+    def fitted(
+        cls, training: Series, resources: tuple[Resource, ...], *, gains: bool, fading_hours: tuple[float, ...] = ()
+    ) -> "LeadRegressions":
+        """The regressions of these training days. `gains` is as in `scaled_spreads`."""
+        blank = cls(
+            resources=resources,
+            hours=24 / training.price.shape[1],
+            fading_hours=fading_hours,
+            usual={name: values.mean(axis=0) for name, values in training.actual.items()},
+            error_weights={},
+            miss_weights={},
+            spread_weights=None,
+        )
+        weather = {name: blank._fit_weather(training, name) for name in training.forecast}
+        return replace(
+            blank,
+            error_weights={name: errors for name, (errors, _) in weather.items()},
+            miss_weights={name: misses for name, (_, misses) in weather.items()},
+            spread_weights=blank._fit_spreads(training, gains=gains),
+        )
 
-    def paths(self, day: Day, step: int, seen: Seen, count: int) -> Paths:
-        """`count` scenarios for a day from `step` on, whose own values are the last in `seen`."""
-        forecast = {name: values[step:] for name, values in day.forecast.items()}
-        known = {name: values[step:] for name, values in day.known.items()}
-        missed = self._missed_on_similar_days(day, step, count)
-        resources = {}
-        for resource in self.resources:
-            name = resource.name
-            course = self._weather_course(seen, name)[-1]
-            error = self._expected_error(name, course, step, forecast[name]) + missed[name]
-            if resource.kind in ("solar", "solar_heat"):
-                error = error * (forecast[name] > 0)
-            resources[name] = within_range(forecast[name] + error, resource, known)
-            resources[name][:, 0] = seen.actual[name][-1]
+    def weather_course(self, xp: Array, seen: Seen, name: str) -> Array:
+        """By step, on a last axis: the forecast, then its error now and faded, then those as shares of the forecast."""
+        forecast = seen.forecast[name]
+        errors = self._now_and_faded(xp, seen.actual[name] - forecast)
+        shares = errors / (self._now_and_faded(xp, forecast) + _DIM)
+        return xp.column_stack([forecast, errors, xp.clip(shares, -1.0, 1.0)])
 
-        errors = {name: resources[name] - forecast[name] for name in resources}
-        later = np.arange(step, len(day.price))
-        inputs = self._spread_inputs(day, self._spread_course(seen)[-1], np.full_like(later, step), later, errors)
-        spreads = np.einsum("...sf,sfk->...sk", inputs, self.spread_weights[: len(later)])
-        prices = imbalance_prices(day.price[step:], np.asarray(day.price_scale), spreads, gains=self.gains)
-        return Paths(resources=resources, imbalance_prices=prices)
+    def spread_course(self, xp: Array, seen: Seen) -> Array:
+        """By step: whether there is a spread, its size, and how both have run. A spike counts as `SPIKE`."""
+        spreads = xp.clip(seen.spreads, -SPIKE, SPIKE)
+        regulated = 1.0 * (spreads > _REGULATED)
+        softened = xp.tanh(_SPREAD_GAIN * spreads)
+        lately = [self._faded(each, hours) for each in (regulated, softened) for hours in self.fading_hours]
+        return xp.column_stack([regulated, softened, spreads, *lately])
+
+    def expected_error(
+        self, xp: Array, name: str, course: Array, now: Array, later: np.ndarray, forecast: Array
+    ) -> tuple[Array, Array]:
+        """The error of a resource's `forecast` for the steps `later`, and the mean size of the miss around it."""
+        inputs = self._weather_inputs(xp, name, course[..., None, :], later, forecast)
+        leads = xp.maximum(later - now, 0)
+        error, miss = (_weighted(inputs, each[name][leads]) for each in (self.error_weights, self.miss_weights))
+        return error, xp.maximum(miss, 0.0)
+
+    def expected_spreads(
+        self, xp: Array, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
+    ) -> list[Array]:
+        """The surplus and the shortfall spread in price levels, if the forecasts have these `errors`."""
+        inputs = self._spread_inputs(xp, day, course, now, later, errors)
+        weights = self.spread_weights[xp.maximum(later - now, 0)]
+        return [_weighted(inputs, weights[..., side]) for side in (0, 1)]
 
     def _faded(self, values: np.ndarray, hours: float) -> np.ndarray:
         """The running mean, in which the past fades over `hours`."""
         kept = np.exp(-self.hours / hours)
         return lfilter([1 - kept], [1, -kept], values, axis=0)
 
-    def _weather_course(self, seen: Seen, name: str) -> np.ndarray:
-        """By step: the forecast, and then its error now, recently and lately, plain and as a share of it."""
-        forecast = seen.forecast[name]
-        errors = self._now_and_faded(seen.actual[name] - forecast)
-        shares = errors / (self._now_and_faded(forecast) + _DIM)
-        return np.column_stack([forecast, errors, np.clip(shares, -1.0, 1.0)])
+    def _now_and_faded(self, xp: Array, values: Array) -> Array:
+        return xp.column_stack([values, *(self._faded(values, hours) for hours in self.fading_hours)])
 
-    def _now_and_faded(self, values: np.ndarray) -> np.ndarray:
-        return np.column_stack([values, self._faded(values, _RECENT_HOURS), self._faded(values, _LASTING_HOURS)])
-
-    def _weather_inputs(self, name: str, course: np.ndarray, later: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+    def _weather_inputs(self, xp: Array, name: str, course: Array, later: np.ndarray, forecast: Array) -> list[Array]:
         """For the error of `forecast`, at the steps `later`, given the course that was known earlier."""
-        forecast_then = course[..., _FORECAST]
-        errors = course[..., _ERRORS]
-        shares = course[..., _ERROR_SHARES]
-        entries = [
-            *np.moveaxis(errors, -1, 0),
-            *(share * forecast for share in np.moveaxis(shares, -1, 0)),
+        forecast_then, *rest = xp.moveaxis(course, -1, 0)
+        errors, shares = rest[: len(rest) // 2], rest[len(rest) // 2 :]
+        return [
+            *errors,
+            *(share * forecast for share in shares),
             forecast_then - forecast,
             forecast,
-            np.minimum(forecast, SPIKE) ** 2,
-            (self.forecast[name] + self.errors[name]).mean(axis=0)[later],
+            xp.minimum(forecast, SPIKE) ** 2,
+            self.usual[name][later[0] :],
         ]
-        return as_inputs(np, entries)
 
-    def _fit_weather(self, name: str) -> np.ndarray:
-        steps = self.errors[name].shape[1]
-        weights = []
+    def _fit_weather(self, training: Series, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A resource's `error_weights` and `miss_weights`."""
+        days, steps = training.price.shape
+        course = self.weather_course(np, Seen.in_a_row(training), name).reshape(days, steps, -1)
+        error_weights, miss_weights = [], []
         for lead in range(steps):
-            course = self.courses[name][:, : steps - lead]
-            later = np.arange(lead, steps)
-            inputs = self._weather_inputs(name, course, later, self.forecast[name][:, lead:])
-            weights.append(fit_ridge(inputs, self.errors[name][:, lead:], _WEATHER_PENALTY))
-        return np.array(weights)
-
-    def _expected_error(self, name: str, course: np.ndarray, step: int, forecast: np.ndarray) -> np.ndarray:
-        leads = np.arange(forecast.shape[-1])
-        inputs = self._weather_inputs(name, course[..., None, :], step + leads, forecast)
-        return (inputs * self.weather_weights[name][leads]).sum(axis=-1)
-
-    def _missed_on_similar_days(self, day: Day, step: int, count: int) -> dict[str, np.ndarray]:
-        """By resource: `count` paths of the regressions' own errors, from the lowest to the highest, with mean 0."""
-        if not self.resources:
-            return {}
-        distance = sum(np.square(values - day.forecast[name]).sum(axis=1) for name, values in self.forecast.items())
-        similar = np.argsort(distance, kind="stable")[:_SIMILAR_DAYS]
-        missed = {}
-        for name, errors in self.errors.items():
-            course = self.courses[name][similar, step]
-            forecast = self.forecast[name][similar, step:]
-            missed[name] = errors[similar, step:] - self._expected_error(name, course, step, forecast)
-
-        weight = np.exp(-np.arange(len(day.price) - step) * (self.hours / _DECISIVE_HOURS))
-        total = sum(missed[resource.name] @ weight * resource.size for resource in self.resources)
-        quantiles = (np.arange(count) + 0.5) / count
-        ranks = (quantiles * len(similar)).astype(int)
-        chosen = np.argsort(total, kind="stable")[ranks]
-        return {name: values[chosen] - values[chosen].mean(axis=0) for name, values in missed.items()}
-
-    def _spread_course(self, seen: Seen) -> np.ndarray:
-        """By step: whether there is a spread, its size, and how both have run. A spike counts as `SPIKE`."""
-        spreads = np.clip(seen.spreads, -SPIKE, SPIKE)
-        regulated = 1.0 * (spreads > _REGULATED)
-        softened = np.tanh(_SPREAD_GAIN * spreads)
-        lately = [
-            self._faded(each, hours) for each in (regulated, softened) for hours in (_RECENT_HOURS, _LASTING_HOURS)
-        ]
-        return np.column_stack([regulated, softened, spreads, *lately])
+            forecast = training.forecast[name][:, lead:]
+            error = training.actual[name][:, lead:] - forecast
+            entries = self._weather_inputs(np, name, course[:, : steps - lead], np.arange(lead, steps), forecast)
+            inputs = as_inputs(np, entries)
+            error_weights.append(fit_ridge(inputs, error, _WEATHER_PENALTY))
+            miss_weights.append(fit_ridge(inputs, np.abs(error - inputs @ error_weights[-1]), _WEATHER_PENALTY))
+        return np.array(error_weights), np.array(miss_weights)
 
     def _spread_inputs(
-        self, day: Day, course: np.ndarray, now: np.ndarray, later: np.ndarray, errors: dict[str, np.ndarray]
-    ) -> np.ndarray:
+        self, xp: Array, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
+    ) -> list[Array]:
         """For the spreads at the steps `later`, given the course at the steps `now` and the `errors` to come."""
-        price = np.clip(day.price / day.price_scale, -SPIKE, SPIKE)
-        then = price[..., later]
-        rise = then - price[..., np.maximum(now - 1, 0)]
-        recent = np.moveaxis(course, -1, 0)
+        price = xp.clip(day.price / day.price_scale, -SPIKE, SPIKE)
+        then = price[..., later[0] :]
+        rise = then - price[..., xp.maximum(now - 1, 0)]
+        recent = xp.moveaxis(course, -1, 0)
         surplus_regulated, shortfall_regulated = recent[:2]
         missed = _ERROR_GAIN * output_error(errors, self.resources)
-        entries = [
+        return [
             1.0,
             then,
-            np.abs(then),
+            abs(then),
             then - price.mean(axis=-1, keepdims=True),
             missed,
-            np.abs(missed),
+            abs(missed),
             *waves(later * self.hours, 2),
             *recent,
             *(
@@ -194,16 +195,89 @@ class WithinDayModel:
                 for each in (then, rise, missed)
             ),
         ]
-        return as_inputs(np, entries)
 
-    def _fit_spreads(self, training: Series, course: np.ndarray) -> np.ndarray:
+    def _fit_spreads(self, training: Series, *, gains: bool) -> np.ndarray:
         days = Day(price=training.price, price_scale=training.price_scale, forecast=training.forecast, known={})
-        spreads = scaled_spreads(training, gains=self.gains)
+        course = self.spread_course(np, Seen.in_a_row(training)).reshape(*training.price.shape, -1)
+        spreads = scaled_spreads(training, gains=gains)
         steps = training.price.shape[1]
         weights = []
         for lead in range(steps):
             later = np.arange(lead, steps)
-            errors = {name: values[:, later] for name, values in self.errors.items()}
-            inputs = self._spread_inputs(days, course[:, later - lead], later - lead, later, errors)
-            weights.append(fit_ridge(inputs, spreads[:, later], _SPREAD_PENALTY))
+            errors = {name: (training.actual[name] - values)[:, later] for name, values in training.forecast.items()}
+            entries = self._spread_inputs(np, days, course[:, later - lead], later - lead, later, errors)
+            weights.append(fit_ridge(as_inputs(np, entries), spreads[:, later], _SPREAD_PENALTY))
         return np.array(weights)
+
+
+class WithinDayModel:
+    """Scenarios that add to `LeadRegressions` what those missed on training days with similar forecasts.
+
+    Each one's imbalance prices are those expected with its output, since a plan that saw the realised ones would
+    trade on them.
+    """
+
+    def __init__(self, training: Series, resources: tuple[Resource, ...], *, gains: bool) -> None:
+        self.resources, self.gains = resources, gains
+        self.regressions = LeadRegressions.fitted(training, resources, gains=gains, fading_hours=_FADING_HOURS)
+        self.forecast = training.forecast
+        self.errors = {name: training.actual[name] - values for name, values in training.forecast.items()}
+        seen = Seen.in_a_row(training)
+        self.courses = {
+            name: self.regressions.weather_course(np, seen, name).reshape(*errors.shape, -1)
+            for name, errors in self.errors.items()
+        }
+
+    def paths(self, day: Day, step: int, seen: Seen, count: int) -> Paths:
+        """`count` scenarios for a day from `step` on, whose own values are the last in `seen`."""
+        regressions, later = self.regressions, np.arange(step, len(day.price))
+        forecast = {name: values[step:] for name, values in day.forecast.items()}
+        known = {name: values[step:] for name, values in day.known.items()}
+        missed = self._missed_on_similar_days(day, step, count)
+        resources = {}
+        for resource in self.resources:
+            name = resource.name
+            course = regressions.weather_course(np, seen, name)[-1]
+            expected, _ = regressions.expected_error(np, name, course, step, later, forecast[name])
+            resources[name] = with_error(np, resource, forecast[name], expected + missed[name], known)
+            resources[name][:, 0] = seen.actual[name][-1]
+
+        errors = {name: resources[name] - forecast[name] for name in resources}
+        spreads = regressions.expected_spreads(np, day, regressions.spread_course(np, seen)[-1], step, later, errors)
+        prices = imbalance_prices(
+            day.price[step:], np.asarray(day.price_scale), np.stack(spreads, -1), gains=self.gains
+        )
+        return Paths(resources=resources, imbalance_prices=prices)
+
+    def _missed_on_similar_days(self, day: Day, step: int, count: int) -> dict[str, np.ndarray]:
+        """By resource: `count` paths of the regressions' own errors, from the lowest to the highest, with mean 0."""
+        if not self.resources:
+            return {}
+        distance = sum(np.square(values - day.forecast[name]).sum(axis=1) for name, values in self.forecast.items())
+        similar = np.argsort(distance, kind="stable")[:_SIMILAR_DAYS]
+        later = np.arange(step, len(day.price))
+        missed = {}
+        for name, errors in self.errors.items():
+            course = self.courses[name][similar, step]
+            forecast = self.forecast[name][similar, step:]
+            expected, _ = self.regressions.expected_error(np, name, course, step, later, forecast)
+            missed[name] = errors[similar, step:] - expected
+
+        weight = np.exp(-(later - step) * (self.regressions.hours / _DECISIVE_HOURS))
+        total = sum(missed[resource.name] @ weight * resource.size for resource in self.resources)
+        quantiles = (np.arange(count) + 0.5) / count
+        ranks = (quantiles * len(similar)).astype(int)
+        chosen = np.argsort(total, kind="stable")[ranks]
+        return {name: values[chosen] - values[chosen].mean(axis=0) for name, values in missed.items()}
+
+
+def _weighted(entries: list[Array], weights: Array) -> Array:
+    """A regression's value, for `weights` with the entries last. Under JAX this is one kernel, and stacking is many."""
+    return sum(entry * weights[..., number] for number, entry in enumerate(entries))
+
+
+def with_error(xp: Array, resource: Resource, forecast: Array, error: Array, known: dict[str, Array]) -> Array:
+    """A resource's forecast plus an error, within its range. The sun does not shine where none is forecast."""
+    if resource.kind in ("solar", "solar_heat"):
+        error = error * (forecast > 0)
+    return within_range(forecast + error, resource, known, xp)

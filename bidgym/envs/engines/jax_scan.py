@@ -133,7 +133,8 @@ def play_day(
                 profit = profit + jnp.where(today.days_left > 0, nan, 0.0)  # No day follows an episode's last.
         waiting = [gate for gate in timeline.day_before if gate not in in_time and first <= gate.step(hours) < end]
         closing = {gate: gate.step(hours) for gate in waiting}
-        interval = partial(_interval, today, day, ahead, dispatcher, traced=traced, fused=fused)
+        ready = _ready_for_day(dispatcher, today, day)
+        interval = partial(_interval, today, day, ahead, ready, traced=traced, fused=fused)
         carry = as_floats((state, profit))
         (state, profit), states, trace = _scan_steps(interval, day, range(first, end), carry, closing, fused=fused)
         for gate, step in closing.items():
@@ -144,6 +145,12 @@ def play_day(
         profit=profit,
         trace=jax.tree.map(lambda *parts: jnp.concatenate(parts), *traces),
     )
+
+
+def _ready_for_day(dispatcher: Dispatcher, delivery: DeliveryDay, day: Day) -> Dispatcher:
+    """`Policy.ready_for_day`, for a dispatcher that may be no `Policy`."""
+    make_ready = getattr(dispatcher, "ready_for_day", None)
+    return make_ready(delivery.plant, delivery.hours, detached(day.today)) if make_ready else dispatcher
 
 
 def dispatched(

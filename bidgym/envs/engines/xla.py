@@ -61,13 +61,13 @@ def either(condition: Value, if_true: Callable[[], Tree], if_false: Callable[[],
 
 def in_one_kernel(tree: Any) -> Any:
     """The same tree of scalars, in code that is compiled with `CPU_OPTIONS`."""
-    return _summed(jax.tree.map(lambda leaf: leaf[None], tree))
+    return summed(jax.tree.map(lambda leaf: leaf[None], tree))
 
 
 @jax.custom_jvp
 def in_one_kernel_anywhere(tree: Any) -> Any:
     """The same in code that a user compiles, where each value needs a zero beside it to survive the simplifier."""
-    return _summed(jax.tree.map(lambda leaf: jnp.where(np.array([True, False]), leaf, 0), tree))
+    return summed(jax.tree.map(lambda leaf: jnp.where(np.array([True, False]), leaf, 0), tree))
 
 
 @in_one_kernel_anywhere.defjvp
@@ -75,8 +75,43 @@ def _same_derivative(trees: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]
     return in_one_kernel_anywhere(trees[0]), tangents[0]
 
 
-def _summed(tree: Any) -> Any:
-    """Every leaf's sum, in one reduction."""
+def arrays_in_one_kernel(tree: Tree) -> Tree:
+    """The same for two arrays or more, which are broadcast together. What reads them does not work them out again."""
+    leaves, structure = jax.tree.flatten(as_floats(tree))
+    leaves = jnp.broadcast_arrays(*leaves)
+    is_first = np.array([True, False]).reshape(2, *[1] * leaves[0].ndim)
+    return summed(jax.tree.unflatten(structure, [jnp.where(is_first, leaf, 0) for leaf in leaves]))
+
+
+def row_reader(tree: Tree) -> Callable[[Value], Tree]:
+    """From a traced number to that row of every leaf, as floats. One table spares each leaf its own kernels."""
+    leaves, structure = jax.tree.flatten(as_floats(tree))
+    table = jnp.concatenate([leaf.reshape(len(leaf), -1) for leaf in leaves], axis=1)
+    ends = np.cumsum([leaf[0].size for leaf in leaves])
+
+    def read(number: Value) -> Tree:
+        row = jax.lax.dynamic_index_in_dim(table, number, keepdims=False, allow_negative_indices=False)
+        parts = zip(jnp.split(row, ends[:-1]), leaves, strict=True)
+        return jax.tree.unflatten(structure, [part.reshape(leaf.shape[1:]) for part, leaf in parts])
+
+    return read
+
+
+def highest(values: Value) -> Value:
+    """The maximum over the first axis. XLA hands `max` to a library, for which it writes every term out first."""
+    return jax.lax.reduce(values, np.array(-np.inf, values.dtype), lambda a, b: jax.lax.select(a > b, a, b), (0,))
+
+
+def best_of(worth: Value, tree: Tree) -> Tree:
+    """The row of each leaf at which `worth` is highest, in one reduction. It is NaN if no worth is a number."""
+    leaves, structure = jax.tree.flatten(tree)
+    nothing = tuple(np.array(each, worth.dtype) for each in (-np.inf, *[np.nan] * len(leaves)))
+    _, *best = jax.lax.reduce((worth, *leaves), nothing, lambda a, b: choose(b[0] > a[0], b, a), (0,))
+    return jax.tree.unflatten(structure, best)
+
+
+def summed(tree: Any) -> Any:
+    """Every leaf's sum over its first axis, in one reduction."""
     columns, structure = jax.tree.flatten(tree)
     zeros = tuple(np.zeros((), column.dtype) for column in columns)
     sums = jax.lax.reduce(tuple(columns), zeros, lambda first, second: jax.tree.map(jax.lax.add, first, second), (0,))

@@ -12,7 +12,7 @@ from bidgym.experiments.preparing import Folds
 from bidgym.policies.base import Naive, Policy, snapshot
 from bidgym.policies.registry import REFERENCES, make_policy
 
-QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp")
+QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp", "dp")
 SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 
