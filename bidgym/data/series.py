@@ -11,6 +11,8 @@ DAY_AHEAD = "day_ahead"
 EXPORT_LIMIT = "export_limit"
 MARGINAL = "marginal"
 """The WORD of the highest price that a reserve's auction accepted, in `Clearing.further`."""
+PAST_DAYS = 14
+"""The days in `History.past_prices`."""
 _AVAILABILITY = "availability_"
 
 Array = Any
@@ -161,6 +163,8 @@ class History(NamedTuple):
     """The mean cleared price at each time of day, over the week up to the day before."""
     weekday: Array = None
     """Of the delivery day, from 0 for Monday, in every step."""
+    past_prices: Array = None
+    """The cleared prices of the 14 days before, the latest first; shape (steps, 14). A newer day fills any gap."""
 
 
 class Clearing(NamedTuple):
@@ -199,7 +203,7 @@ class Series(NamedTuple):
     outlook: Array = None
     """Scale-free features known at each step, on one more axis after the steps: see `OUTLOOK`."""
     histories: dict[str, History] = {}  # noqa: RUF012
-    """At the gate of each other product."""
+    """At the gate of each other product, without `past_prices`, which are the same at all."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """By column: what is published with the forecasts, such as outages."""
     products: dict[str, Clearing] = {}  # noqa: RUF012

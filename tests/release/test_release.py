@@ -29,6 +29,11 @@ def pinned(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
+def pinned_profits(release, name):
+    """By policy. `lookahead` is the best that we have and may change, so it is not held to a release."""
+    return {policy: profit for policy, profit in pinned(release, name).items() if policy != "lookahead"}
+
+
 def assert_takes_the_same_calls(released, current, place):
     by_name = {each["name"]: each for each in current}
     for position, argument in enumerate(released):
@@ -109,7 +114,7 @@ def test_the_readmes_first_command_gives_the_same_profits(release):
 @pytest.mark.slow
 def test_a_released_plant_table_and_policies_earn_the_same(release):
     files = [str(release / name) for name in pins.POLICY_FILES]
-    named = pinned(release, "profits")
+    named = pinned_profits(release, "profits")
     if release == FIRST:  # Its `stochastic` speculated without being asked to.
         named = {name.replace("stochastic", "stochastic(speculate=true)"): value for name, value in named.items()}
     earned = pins.profits(release, ["all", *(name for name in named if "speculate" in name), *files])
@@ -117,11 +122,10 @@ def test_a_released_plant_table_and_policies_earn_the_same(release):
 
 
 @pytest.mark.slow
-def test_a_released_stacked_plant_and_its_networks_earn_the_same(monkeypatch):
-    # The release's lookahead gave stored energy no value for the next day's reserve. All else in it is as it was.
-    monkeypatch.setattr("bidgym.policies.optimising.days_ahead.later_reserves", lambda view: {})
+def test_a_released_stacked_plant_and_its_networks_earn_the_same():
     files = [str(STACKED / name) for name in pins.STACKED_POLICY_FILES]
-    earned, released = pins.stacked_profits(STACKED, ["all", *files]), pinned(STACKED, "stacked")
+    earned, released = pins.stacked_profits(STACKED, ["all", *files]), pinned_profits(STACKED, "stacked")
+    del earned["lookahead"]
     # The search for that optimum stops within 0.1% of its bound.
     assert earned.pop("asset-backed") == pytest.approx(released.pop("asset-backed"), rel=1e-3)
     assert earned == pytest.approx(released, rel=1e-6)

@@ -6,17 +6,15 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from bidgym.data.forecasting.prices import PriceModel, by_weekday
 from bidgym.data.forecasting.ridge import as_inputs, fit_ridge, fit_robust_ridge, hour_of_step, hours_later, waves
 from bidgym.data.forecasting.scenarios import SPIKE, within_range
-from bidgym.data.series import Array, History, Resource, Series
+from bidgym.data.series import PAST_DAYS, Array, History, Resource, Series
 
 _PRICE_PENALTY = 5.0
 _WEATHER_PENALTY = 1.0
 _FADING_HOURS = 4.0
-_MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 _WEEK = 7
-_WORK_BEGINS, _WORK_ENDS = 6, 20
-_PEAK_HOUR, _PEAK_WIDTH_HOURS = 8, 2.5
 
 
 class Forecasts(NamedTuple):
@@ -29,12 +27,19 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def of_days(cls, series: Series) -> "Forecasts":
-        """Those of many days, which come on a second axis."""
-        days = series._replace(outlook=None).map(np.transpose)
+        """Those of many days, which come on the last axis."""
+        days = series._replace(outlook=None).map(lambda values: np.moveaxis(values, 0, -1))
         assert days.history is not None
         return cls(
             price=days.price_forecast, price_scale=days.price_scale, resources=days.forecast, history=days.history
         )
+
+    def past_prices(self, xp: Array) -> Array:
+        """`History.past_prices`. Where the history lacks them, the usual prices stand in for all days but the last."""
+        history = self.history
+        if history.past_prices is not None:
+            return history.past_prices
+        return xp.stack([history.price, *[history.usual_price] * (PAST_DAYS - 1)], axis=1)
 
     def by_persistence(self) -> "Forecasts":
         """With the day before standing in for the forecasts."""
@@ -49,12 +54,16 @@ class Forecasts(NamedTuple):
             usual_price=self.history.usual_price + (self.price - self.history.usual_price) / _WEEK,
             weekday=(self.history.weekday + 1) % _WEEK,
         )
+        if (past := history.past_prices) is not None:
+            age = np.arange(PAST_DAYS)
+            is_latest = (age == 0).reshape(-1, *[1] * (past.ndim - 2))
+            history = history._replace(past_prices=self.price[:, None] * is_latest + past[:, age - 1] * ~is_latest)
         scale = self.price_scale + (abs(self.price).mean(axis=0) - self.price_scale) / (_WEEK + 1)
         return self._replace(price_scale=scale, history=history)
 
 
 def price_inputs(xp: Array, day: Forecasts) -> Array:
-    """What a price forecast's error is regressed on, with the entries last."""
+    """What `corrected_price` regresses a forecast's error on, with the entries last. Saved policies fix their order."""
     past = day.history
     hour = hour_of_step(day.price)
     forecast, today, usual = (
@@ -70,12 +79,7 @@ def price_inputs(xp: Array, day: Forecasts) -> Array:
         for values in (day.resources[name], past.forecast[name]):
             values = xp.minimum(values, SPIKE)
             entries += values, values.mean(axis=0)
-    working_hours = (hour >= _WORK_BEGINS) & (hour < _WORK_ENDS)
-    morning_peak = np.exp(-(((hour - _PEAK_HOUR) / _PEAK_WIDTH_HOURS) ** 2))
-    for weekday in (_MONDAY, _SATURDAY, _SUNDAY):
-        is_that_day = 1.0 * (past.weekday == weekday)
-        entries += is_that_day, is_that_day * working_hours, is_that_day * morning_peak
-    return as_inputs(xp, entries)
+    return as_inputs(xp, [*entries, *by_weekday(past.weekday, hour)])
 
 
 def fit_price(days: Forecasts, price: np.ndarray) -> np.ndarray:
@@ -85,6 +89,7 @@ def fit_price(days: Forecasts, price: np.ndarray) -> np.ndarray:
 
 
 def corrected_price(xp: Array, day: Forecasts, weights: Array) -> Array:
+    """The price forecast that learners are shown, by step. Planners have the better one of `PriceModel`."""
     return day.price + day.price_scale * (price_inputs(xp, day) @ weights)
 
 
@@ -116,7 +121,7 @@ class Correction:
     """Regressions of the errors of one kind of forecast: the table's own, or persistence."""
 
     resources: tuple[Resource, ...] = field(metadata={"static": True})
-    price_weights: Array
+    prices: PriceModel
     usual: dict[str, Array]
     """By resource: its mean share over the training days; shape (steps,)."""
     weather_weights: dict[str, Array]
@@ -131,8 +136,8 @@ class Correction:
             )
             for name, values in outcomes.actual.items()
         }
-        price_weights = fit_price(days, outcomes.price.T)
-        return cls(resources=resources, price_weights=price_weights, usual=usual, weather_weights=weather_weights)
+        prices = PriceModel.fitted(days, outcomes.price.T)
+        return cls(resources=resources, prices=prices, usual=usual, weather_weights=weather_weights)
 
     def __call__(self, day: Forecasts, known: dict[str, Array] | None = None, xp: Array = np) -> Forecasts:
         """The day with corrected forecasts, within any outages that are `known`."""
@@ -144,7 +149,7 @@ class Correction:
             if resource.kind in ("solar", "solar_heat"):
                 error = error * (forecast > 0)
             resources[name] = within_range(forecast + error, resource, known, xp)
-        return day._replace(price=corrected_price(xp, day, self.price_weights), resources=resources)
+        return day._replace(price=self.prices.expected(xp, day), resources=resources)
 
 
 @jax.tree_util.register_dataclass

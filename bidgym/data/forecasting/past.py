@@ -7,7 +7,7 @@ far each series is published at a gate. The prices of the day before delivery ar
 import numpy as np
 import pandas as pd
 
-from bidgym.data.series import DAY_AHEAD, Cutoff, History, Publication, Series
+from bidgym.data.series import DAY_AHEAD, PAST_DAYS, Cutoff, History, Publication, Series
 
 WARM_UP_DAYS = 2
 _SCALE_DAYS = 7
@@ -80,7 +80,18 @@ def with_history(series: Series, timeline: Publication, weekday: np.ndarray) -> 
     times = {DAY_AHEAD: timeline.forecasts} | timeline.closing_times
     hours = 24 / series.price.shape[1]
     histories = {product: _history(series, timeline.cutoff(time, hours), weekday) for product, time in times.items()}
-    return series._replace(history=histories.pop(DAY_AHEAD), histories=histories)
+    history = histories.pop(DAY_AHEAD)
+    history = history._replace(past_prices=_past_prices(series.price, history.price))
+    return series._replace(history=history, histories=histories)
+
+
+def _past_prices(price: np.ndarray, yesterday: np.ndarray) -> np.ndarray:
+    """`History.past_prices`; shape (days, steps, past days)."""
+    by_age = [yesterday]
+    for age in range(2, PAST_DAYS + 1):
+        earlier = days_before(price, age)
+        by_age.append(np.where(np.isnan(earlier), by_age[-1], earlier))
+    return np.stack(by_age, axis=-1)
 
 
 def _yesterday_or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

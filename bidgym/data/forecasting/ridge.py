@@ -7,8 +7,6 @@ import numpy as np
 from bidgym.data.series import Array
 
 _ROUNDS = 6
-_OUTLIER = 3.0
-"""In median residuals: beyond this, a point's pull stops growing."""
 
 
 def fit_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float, weights: np.ndarray | None = None) -> np.ndarray:
@@ -19,13 +17,16 @@ def fit_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float, weights: 
     return np.linalg.solve(weighted @ rows + penalty * np.eye(rows.shape[1]), weighted @ targets)
 
 
-def fit_robust_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float) -> np.ndarray:
-    """The same under Huber's loss, for one target, so that a few wild days do not set the fit."""
+def fit_robust_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float, outlier: float = 3.0) -> np.ndarray:
+    """The same under Huber's loss, for one target, so that a few wild days do not set the fit.
+
+    A point's pull stops growing at `outlier` times the median residual.
+    """
     weights = np.ones(targets.shape)
     for _ in range(_ROUNDS):
         coefficients = fit_ridge(inputs, targets, penalty, weights)
         residual = np.abs(targets - inputs @ coefficients) + 1e-9
-        weights = np.minimum(_OUTLIER * np.median(residual) / residual, 1.0)
+        weights = np.minimum(outlier * np.median(residual) / residual, 1.0)
     return coefficients
 
 

@@ -153,11 +153,14 @@ class DeliveryDay(NamedTuple):
         return expected
 
     def _history(self, gate: Gate) -> History | None:
-        history = self.series.history if gate.product == DAY_AHEAD else self.series.histories.get(gate.product)
-        if history is None:
+        day_ahead = self.series.history
+        history = day_ahead if gate.product == DAY_AHEAD else self.series.histories.get(gate.product)
+        if history is None or day_ahead is None:
             return None
         in_units = self.plant.in_units
-        return history._replace(forecast=in_units(history.forecast), error=in_units(history.error))
+        return history._replace(
+            forecast=in_units(history.forecast), error=in_units(history.error), past_prices=day_ahead.past_prices
+        )
 
     def commit(self, view: BidView, offer: Offer) -> Commitments:
         """The one commitment that the offer which was made on `view` leads to."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from bidgym.baselines.problem import Problem, StoreValue
 from bidgym.baselines.store_values import value_stores
+from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
+from bidgym.data.forecasting.calls import CallModel
 from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.forecasting.within_day import Day, Paths, Seen, WithinDayModel
@@ -50,12 +52,15 @@ class Lookahead(Mpc):
     """`stochastic+mpc` with better forecasts, a value for stored energy, and scenarios in dispatch.
 
     That value is what the energy would earn on the next days, in the day-ahead auction and behind any reserve.
+    It expects calls to pay their whole mean, spikes included, and keeps energy in hand for their bursts.
 
     Args:
         scenarios: How many courses of the weather each dispatch is planned for.
         correct: Whether to correct the delivery day's forecasts. Turn it off where those of the training days come
             from another source.
     """
+
+    cushion_hours = 3.0
 
     def __init__(self, scenarios: int = 3, correct: bool = True) -> None:
         if type(scenarios) is not int or scenarios < 1:
@@ -67,8 +72,11 @@ class Lookahead(Mpc):
         super().fit(plant, training)
         self.day_ahead = DayAheadModel.fitted(training.series, plant.resources)
         self.within_day = WithinDayModel(training.series, plant.resources, gains=plant.market.allows_gains)
+        calls = {each.name: CallModel.fitted(training.series, each.name) for each in plant.reserves if each.call_sign}
+        self.calls = {name: model for name, model in calls.items() if model}
         over_scenarios = plant.traded and not plant.products
         self.bidder = cast(ForecastMilp, make_policy("stochastic" if over_scenarios else "forecast-milp", plant))
+        self.bidder.cushion_hours = self.cushion_hours
         series = self.day_ahead.with_corrections(training.series) if self.correct else training.series
         self.bidder.fit(plant, replace(training, series=series))
 
@@ -86,10 +94,19 @@ class Lookahead(Mpc):
         day = forecasts_at_gate(view)
         if self.correct:
             day = self.day_ahead.corrected(day, view.known)
-        self.memory.reserves = days_ahead.later_reserves(view)
         if not view.gate.same_day:
             self.memory.forecasts[view.days_left] = day._replace(price=day.price if view.price is None else view.price)
-        return with_forecasts(view, day)
+        view = self._with_expected_calls(with_forecasts(view, day))
+        self.memory.reserves = days_ahead.later_reserves(view)
+        return view
+
+    def _with_expected_calls(self, view: BidView) -> BidView:
+        price, clock = view.day_ahead_price, standard_clock(len(view.price_forecast), view.hours)
+        expected = {
+            name: model.expected(view.products[name], price, view.price_scale, clock)
+            for name, model in self.calls.items()
+        }
+        return view._replace(products=view.products | expected)
 
     def problem(self, view: BidView) -> Problem:
         problem = super().problem(view)

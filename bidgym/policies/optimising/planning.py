@@ -63,12 +63,15 @@ class ForecastMilp(Optimising):
     Reserve that is rejected is free again for the later gates.
     """
 
+    cushion_hours = 0.0
+    """The hours of expected calls for which a plan keeps energy in hand, beyond what its reserve requires."""
+
     def offer(self, gate: Gate, view: BidView) -> Offer | Array | None:
         if gate.product == DAY_AHEAD:
             return self.bid(view)
         try:
             problem = self.problem(view)
-            plan = plan_products(view, problem, PLANNING_EFFORT)
+            plan = self._plan_products(view, problem)
             if gate.product in self.pricing.reserves:
                 return self._priced(view, problem, plan)
         except SolverError:
@@ -77,11 +80,14 @@ class ForecastMilp(Optimising):
         own = plan.own_offers.get(gate.product, plan.commitments[gate.product])
         return map_arrays(lambda values: np.pad(values, (first_open_step(view), 0)), own[0])
 
+    def _plan_products(self, view: BidView, problem: Problem) -> Optimum:
+        return plan_products(view, problem, PLANNING_EFFORT, self.cushion_hours)
+
     def _priced(self, view: BidView, problem: Problem, plan: Optimum) -> Offer:
         """The plan's offer of reserve, at a price that allows for what the plant would do without it."""
         if_rejected = plan
         if plan.commitments[view.gate.product].any():
-            if_rejected = plan_products(view, after_rejection(view, problem, plan), PLANNING_EFFORT)
+            if_rejected = self._plan_products(view, after_rejection(view, problem, plan))
         return self.pricing.bid(view, problem, plan, if_rejected)
 
     def bid(self, view: BidView) -> Offer | Array:
@@ -98,7 +104,7 @@ class ForecastMilp(Optimising):
     def plan(self, view: BidView, problem: Problem) -> Offer:
         """The day-ahead offer for that problem."""
         if view.plant.products:
-            return plan_products(view, problem, PLANNING_EFFORT).offers[0]
+            return self._plan_products(view, problem).offers[0]
         return optimise(problem, PLANNING_EFFORT).offers[0]
 
 

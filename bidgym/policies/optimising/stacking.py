@@ -25,7 +25,7 @@ from bidgym.envs.core.claims import (
 )
 from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import Value
-from bidgym.envs.core.reserves import DIRECTIONS, backing, called
+from bidgym.envs.core.reserves import DIRECTIONS, backing, called, duty
 from bidgym.envs.core.views import BidView
 
 _HURDLE = 0.02
@@ -33,12 +33,15 @@ _HURDLE = 0.02
 auction may not be held."""
 _RISK_PRICE = 10.0
 """In price levels: what a plan counts for each MW or MWh by which some call could leave it short."""
+_CUSHION_PRICE = 0.1
+"""In price levels: what it counts for each hour of a MWh that is missing from its cushion for calls."""
 
 
-def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
+def plan_products(view: BidView, problem: Problem, effort: Effort, cushion_hours: float = 0.0) -> Optimum:
     """After each auction the position is one that the plant could deliver, and no call can leave its reserve short.
 
     Only what is offered now has to be exact, so the on/off decisions and the lots behind any other are relaxed.
+    `cushion_hours` is as in `_keep_a_cushion`.
     """
     auctions = [DAY_AHEAD, *(each.name for each in view.plant.auctions)]
     is_last_auction = view.gate.product == auctions[-1]
@@ -51,6 +54,8 @@ def plan_products(view: BidView, problem: Problem, effort: Effort) -> Optimum:
             context.model.maximise(-_HURDLE * view.price_scale * traded)
     if view.plant.reserves:
         _withstand_any_call(view, context)
+        if cushion_hours:
+            _keep_a_cushion(view, context, cushion_hours)
     return programme.optimum(solve_model(context.model, effort))
 
 
@@ -95,6 +100,23 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
         _make_room_after_midnight(view, context, needed.down, free.up * hours, at_risk.down)
     if cycles is not None and plant.automatic:
         _keep_cycles_for_calls(view, context, usual, cycles)
+
+
+def _keep_a_cushion(view: BidView, context: Context, cushion_hours: float) -> None:
+    """The reserve's own MWh + `cushion_hours` of the calls that are expected − what is missing ≤ the MWh ready.
+
+    A plan takes calls to come evenly, but they come in bursts. A store that is planned to its limit leaves those to
+    imbalance, just when that is dearest.
+    """
+    plant, model, usual = view.plant, context.model, usual_calls(view)
+    _, after = pooled_stores(context)
+    for direction in DIRECTIONS:
+        called_this_way = [each.name for each in plant.reserves if each.call_sign and each.requires(direction)]
+        calls = [context.book[name] * usual[name][-context.shape[1] :] for name in called_this_way if usual[name].any()]
+        if calls:
+            wanted = duty(plant, context.book, direction).energy + sum(calls) * cushion_hours
+            missing = model.positive_part("the cushion for calls", wanted - getattr(after, f"energy_{direction}"))
+            model.maximise(-_CUSHION_PRICE * view.price_scale * context.hours * missing)
 
 
 def _fit_beside_tonight(view: BidView, context: Context, needed: BothWays, at_risk: BothWays) -> None:

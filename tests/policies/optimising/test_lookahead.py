@@ -18,6 +18,7 @@ from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
 from bidgym.data.horizon import Horizon
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_horizon
+from bidgym.envs.products.reserve import Reserve
 from bidgym.envs.systems import SYSTEMS
 from bidgym.policies.optimising import lookahead
 
@@ -122,3 +123,30 @@ def test_a_failure_to_value_the_stores_is_counted(monkeypatch):
 
     monkeypatch.setattr(lookahead, "value_stores", fail)
     assert bidgym.bench(HYBRID, harsh_table(10), ["lookahead"], **SHORT).table.fallbacks["lookahead"] == 3
+
+
+def first_day_with_reserve(name, reserves, **columns):
+    """The trace of a policy that sells these reserves of `BATTERY`, after 11 days to fit on."""
+    plant = replace(BATTERY, products=reserves)
+    table = frame(**{column: np.resize(values, 24 * 14) for column, values in columns.items()})
+    dataset, policy = bidgym.load_dataset(plant, table, episode_days=1), bidgym.make_policy(name, plant)
+    policy.fit(plant, dataset.train)
+    return Simulation.of(plant, dataset.test, 0).run(policy, policy)
+
+
+@pytest.mark.parametrize(("name", "lowest_level"), [("forecast-milp", 5.3), ("lookahead", 5.3 + 3 * 0.17 * 5.3)])
+def test_it_plans_to_keep_three_hours_of_calls_in_hand(name, lowest_level):
+    # Selling in the morning and buying back later gains 2 a MWh. An hour without a MWh of the cushion counts 5.1.
+    up = Reserve(name="up", direction="up", closes="09:00", max_offer=5.3)
+    columns = {"price_da": [52] * 12 + [50] * 12, "price_rt": 51, "price_up": 40, "price_up_energy": 90}
+    book = first_day_with_reserve(name, (up,), activation_up=0.17, **columns).book
+    assert book["up"] == pytest.approx(np.full((1, 24), 5.3))
+    assert (10 - np.cumsum(book["day_ahead"] + 0.17 * book["up"])).min() == pytest.approx(lowest_level)
+
+
+@pytest.mark.parametrize(("name", "sells"), [("forecast-milp", False), ("lookahead", True)])
+def test_it_sells_reserve_whose_calls_pay_only_in_rare_spikes(name, sells):
+    # A call loses 20 a MWh, but one in 48 gains 4,700. Clipped at three price levels, that one gains 150.
+    up = Reserve(name="up", direction="up", closes="09:00", block_hours=24)
+    columns = {"price_da": 50, "price_rt": 50, "price_up": 0, "price_up_energy": [30] * 47 + [4_750]}
+    assert (first_day_with_reserve(name, (up,), activation_up=0.1, **columns).book["up"].min() > 5) == sells
