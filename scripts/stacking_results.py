@@ -26,6 +26,8 @@ from bidgym.progress import show_progress
 BATTERY = Path(__file__).parents[1] / "examples" / "stacked-battery.toml"
 PLAIN_POLICIES = ("rule", "forecast-milp", "mpc")
 POLICIES = (*PLAIN_POLICIES, "gradient")
+ON_THE_WHOLE_PLANT = (*PLAIN_POLICIES, "lookahead", "gradient")
+"""`lookahead` takes seconds a day, so it plays only the stage with all products."""
 AFRR, AUCTIONS = ("afrr_up", "afrr_down"), ("ida1", "ida2", "ida3")
 SIMPLIFIED = {"reserve.lot": 0, "reserve.pay": "cleared", "reserve.automatic": False, "fcr.energy_hours": 0.25}
 DANISH_PERIOD = ("2025-03-10", "2026-02-01")
@@ -102,7 +104,8 @@ def run(study: Study, folder: Path) -> dict[str, Benchmark]:
     for stage, names in study.stages.items():
         plant = replace(study.plant, products=[each for each in study.plant.products if each.name in names])
         options = {"gaps": "skip", "split_by": "weeks", **study.options}
-        (cell,) = run_sweep([plant], POLICIES, seeds=1, data=table, **options).cells
+        policies = ON_THE_WHOLE_PLANT if stage == list(study.stages)[-1] else POLICIES
+        (cell,) = run_sweep([plant], policies, seeds=1, data=table, **options).cells
         results[stage] = cell.benchmark
     if len({tuple(result.episodes.dates) for result in results.values()}) > 1:
         sys.exit(f"{study.title}: its stages have different test days.")
@@ -118,7 +121,7 @@ def leaderboard_cell(result: Benchmark, name: str) -> str:
     low, high = row["capture_interval"]
     capture = (
         f"{row['capture']:z.0%} ({low:z.0%} to {high:z.0%})"
-        if name in (*POLICIES, "naive")
+        if name in (*ON_THE_WHOLE_PLANT, "naive")
         else f"{row['capture']:.0%}"
     )
     return f"{thousands(row['profit'])}; {capture}"
@@ -203,16 +206,22 @@ def as_sold_tables(folder: Path) -> None:
     print("A battery that never moves, in Denmark:", *map(never_moves, games["Denmark"]))
 
 
+def stacked_table(results: dict[str, Benchmark]) -> None:
+    """A column for each plant, and one for its bets if it has intraday auctions."""
+    names = "oracle", "asset-backed", *ON_THE_WHOLE_PLANT, "naive"
+    columns = [["", *(f"`{name}`" for name in names), "Test weeks", "Solver fallbacks"]]
+    for title, result in results.items():
+        counts = len(result.episodes), result.table["fallbacks"].sum()
+        columns.append([title, *(leaderboard_cell(result, name) for name in names), *map(str, counts)])
+        if result.plant.auctions:
+            columns.append(["Of which bets", *(thousands(result.policies[name]["bets"]) for name in names), "", ""])
+    headings, *rows = zip(*columns, strict=True)
+    put_table("stacked", headings, rows)
+
+
 def simplified_tables(folder: Path) -> None:
     results = {study.title: run(study, folder) for study in studies()}
-    whole = [list(stages.values())[-1] for stages in results.values()]
-    rows = [
-        [f"`{name}`", *(leaderboard_cell(each, name) for each in whole)]
-        for name in ("oracle", "asset-backed", *POLICIES, "naive")
-    ]
-    rows.append(["Test weeks", *(str(len(each.episodes)) for each in whole)])
-    rows.append(["Solver fallbacks", *(str(each.table["fallbacks"].sum()) for each in whole)])
-    put_table("stacked", ["", *results], rows)
+    stacked_table({title: list(stages.values())[-1] for title, stages in results.items()})
     headings = ["", "Products", "`oracle`", "`asset-backed`", "The best real policy", "Which is"]
     put_table("products", headings, [row for title, stages in results.items() for row in gains(title, stages)])
     for title, stages in results.items():

@@ -9,6 +9,7 @@ from bidgym.baselines.asset_backed import trades_any_shape
 from bidgym.baselines.oracle import Oracle, solve_oracle
 from bidgym.baselines.replay import replay, replay_allowance
 from bidgym.data.episodes import Dataset
+from bidgym.data.series import DAY_AHEAD
 from bidgym.data.table import Table
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.players import LeftAlone
@@ -38,6 +39,8 @@ def check_accounts(solved: SolvedEpisode, dataset: Dataset, table: Table, seed: 
     for name, rows in step_table(result).groupby("policy"):
         _check_rows(result, str(name), rows)
         _check_totals(result, str(name), rows)
+        if result.plant.auctions:
+            _check_bets(result, str(name), rows)
     if result.plant.market.offer_form == "curve":
         _check_asset_backed(result)
         _check_plan(result.plant, table)
@@ -116,6 +119,21 @@ def _check_totals(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
     }
     for parts, total in totals.items():
         _require(plant, f"{name}'s profit, against its {parts},", profit, total, scale=turnover)
+
+
+def _check_bets(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
+    """The auctions' income is the bets, and the final position at the mean price of the trades on its side."""
+    plant, figures, hours = result.plant, result.policies[name], result.episodes.hours
+    products = [DAY_AHEAD, *(auction.name for auction in plant.auctions)]
+    traded, income = (rows[[f"{each}_{column}" for each in products]].to_numpy() for column in ("mw", "income"))
+    position = traded.sum(axis=1)
+    on_its_side = traded * position[:, None] > 0
+    kept = np.divide(position, (traded * on_its_side).sum(axis=1), out=0 * position, where=position != 0)
+    bets = income.sum() - kept @ (income * on_its_side).sum(axis=1)
+    _require(plant, f"{name}'s profit from bets", figures["bets"], bets, scale=np.abs(income).sum())
+    volume = np.abs(traded).sum() * hours
+    traded_back = (volume - np.abs(position).sum() * hours) / 2
+    _require(plant, f"{name}'s energy traded back", figures["bet_mwh"], traded_back, scale=volume)
 
 
 def _check_asset_backed(result: Benchmark) -> None:

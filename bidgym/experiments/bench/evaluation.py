@@ -14,6 +14,7 @@ from bidgym.envs.engines.rollout import Rollout
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
+from bidgym.experiments.bench.bets import bet_figures
 from bidgym.experiments.bench.referee import Referee
 from bidgym.policies.base import Policy
 from bidgym.progress import track
@@ -109,6 +110,7 @@ def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
         "curtailed_mwh": float(trace.curtailed.sum() * hours),
         "cycled_mwh": float(np.maximum(drawn, 0).sum()),
         "cycles_per_day": _cycles(plant, trace, hours) / len(by_day),
+        **bet_figures(plant, trace, hours),
         "decision_seconds": run.decision_seconds,
         "fallbacks": run.fallbacks,
     }
