@@ -67,6 +67,8 @@ def command(
     if result.plant.products:
         _print_income(result)
         _print_reserves(result)
+    if result.plant.auctions:
+        _print_bets(result)
     if len(result.episodes) == 1 and len(result.monthly) > 1:
         print()
         print_frame("Profit by month", result.monthly.round())
@@ -161,6 +163,15 @@ def _print_income(result: "Benchmark") -> None:
     rows = ((name, *(number(money, 0) for money in row)) for name, row in income.iterrows())
     print()
     print_table("Income by product, after its fees", ("Policy", *income), rows)
+
+
+def _print_bets(result: "Benchmark") -> None:
+    rows = (
+        (name, *(number(each, 0) for each in (row["bet_mwh"], row["bets"], row["profit"] - row["bets"])))
+        for name, row in result.policies.items()
+    )
+    print()
+    print_table("Profit from bets between auctions", ("Policy", "Traded back, MWh", "Bets", "All else"), rows)
 
 
 def _print_reserves(result: "Benchmark") -> None:
