@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bidgym.envs.adapters.jax_envs.api import make_gymnax, make_jax
     from bidgym.envs.engines.rollout import rollout
     from bidgym.envs.loading import load_dataset, load_plant
+    from bidgym.envs.markets.auction import Curve
     from bidgym.envs.plant import Plant
     from bidgym.envs.plant_file import write_plant
     from bidgym.envs.products.reserve import ReserveBid
@@ -35,9 +36,11 @@ if TYPE_CHECKING:
     from bidgym.policies.base import Policy
     from bidgym.policies.outside.agent import policy_from
     from bidgym.policies.registry import make_policy
+    from bidgym.policies.training_days import training_days
 
 __all__ = [
     "BidgymError",
+    "Curve",
     "DownloadError",
     "GuaranteeError",
     "InfeasibleError",
@@ -73,6 +76,7 @@ __all__ = [
     "sweep",
     "testing",
     "train",
+    "training_days",
     "write_plant",
 ]
 
@@ -81,6 +85,7 @@ _MODULES = {
     "data.reading": ("convert_files", "inspect_file", "read_table"),
     "envs.adapters.jax_envs.api": ("make_gymnax", "make_jax"),
     "envs.loading": ("load_dataset", "load_plant"),
+    "envs.markets.auction": ("Curve",),
     "envs.plant": ("Plant",),
     "envs.plant_file": ("write_plant",),
     "envs.products.reserve": ("ReserveBid",),
@@ -100,6 +105,7 @@ _MODULES = {
     "extensions": ("register",),
     "policies.base": ("Policy",),
     "policies.registry": ("make_policy",),
+    "policies.training_days": ("training_days",),
 }
 
 

@@ -256,7 +256,7 @@ def derive_series(
         product_forecast=own_forecasts(by_day, needs),
         later_forecast=in_service(later, needs, known),
     )
-    series = past.with_history(series, timeline, past.weekdays(midnights))
+    series = past.with_history(series, needs, midnights)
     return series._replace(outlook=past.outlook(series, timeline))
 
 

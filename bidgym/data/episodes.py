@@ -174,7 +174,7 @@ def _as_released(series: Series) -> Series:
     """Without the history that later releases derive, so that stored fingerprints still name the same days."""
 
     def plain(history: History) -> History:
-        return history._replace(usual_price=None, weekday=None, past_prices=None)
+        return History(*history[: History._fields.index("usual_price")])
 
     histories = {product: plain(history) for product, history in series.histories.items()}
     return series._replace(history=series.history and plain(series.history), histories=histories)

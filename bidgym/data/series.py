@@ -165,6 +165,18 @@ class History(NamedTuple):
     """Of the delivery day, from 0 for Monday, in every step."""
     past_prices: Array = None
     """The cleared prices of the 14 days before, the latest first; shape (steps, 14). A newer day fills any gap."""
+    date: Array = None
+    """Of the delivery day on the market's clock, in days since 1970-01-01, in every step."""
+    calls: dict[str, Array] = {}  # noqa: RUF012
+    """By reserve that can be called: the share of it that was, over the 24 hours up to gate closure."""
+    call_premium: dict[str, Array] = {}  # noqa: RUF012
+    """By such reserve: share called × (its energy price − the day-ahead price), over the 24 hours of the spreads."""
+
+    def completed_from(self, other: "History") -> "History":
+        """With the fields that are the same at all of a day's gates, and that `Series.histories` leaves out."""
+        return self._replace(
+            usual_price=other.usual_price, weekday=other.weekday, past_prices=other.past_prices, date=other.date
+        )
 
 
 class Clearing(NamedTuple):
@@ -203,7 +215,7 @@ class Series(NamedTuple):
     outlook: Array = None
     """Scale-free features known at each step, on one more axis after the steps: see `OUTLOOK`."""
     histories: dict[str, History] = {}  # noqa: RUF012
-    """At the gate of each other product, without `past_prices`, which are the same at all."""
+    """At the gate of each other product, without the fields that `History.completed_from` takes from `history`."""
     known: dict[str, Array] = {}  # noqa: RUF012
     """By column: what is published with the forecasts, such as outages."""
     products: dict[str, Clearing] = {}  # noqa: RUF012

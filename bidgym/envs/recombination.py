@@ -97,7 +97,7 @@ def recombined(episodes: Episodes, count: int, random: np.random.Generator, plan
     drawn = recombiner.draw(random, count)
     starts = np.arange(count) * episodes.days
     midnights = pd.date_range(episodes.midnights[0], periods=len(drawn.price), freq="D")
-    drawn = past.with_history(drawn, recombiner.timeline, past.weekdays(midnights))
+    drawn = past.with_history(drawn, plant.for_episodes(episodes).needs, midnights)
     return replace(episodes, series=drawn, midnights=midnights, starts=starts)
 
 

@@ -88,6 +88,7 @@ class Policy:
         Args:
             plant: The plant that it will play.
             training: The training episodes, outcomes included. They may be empty if `needs_training` is false.
+                `bidgym.training_days(plant, training)` gives them as the views that decisions get.
         """
 
     @property

@@ -7,7 +7,7 @@ far each series is published at a gate. The prices of the day before delivery ar
 import numpy as np
 import pandas as pd
 
-from bidgym.data.series import DAY_AHEAD, PAST_DAYS, Cutoff, History, Publication, Series
+from bidgym.data.series import DAY_AHEAD, PAST_DAYS, Clearing, Cutoff, History, Needs, Publication, Series
 
 WARM_UP_DAYS = 2
 _SCALE_DAYS = 7
@@ -70,18 +70,24 @@ def price_scale(price: np.ndarray, forecast: np.ndarray, least: float) -> np.nda
     return np.broadcast_to(level[:, None], price.shape)
 
 
-def weekdays(midnights: pd.DatetimeIndex) -> np.ndarray:
-    """From 0 for Monday. A day is named by its noon, as it may begin on the day before in UTC."""
-    return (midnights + pd.Timedelta(hours=12)).day_of_week.to_numpy(float)
-
-
-def with_history(series: Series, timeline: Publication, weekday: np.ndarray) -> Series:
-    """The series with what is known of the past at each gate. `weekday` has one for each day."""
+def with_history(series: Series, needs: Needs, midnights: pd.DatetimeIndex) -> Series:
+    """The series with what is known of the past at each gate. `midnights` are its days' starts, in UTC."""
+    timeline = needs.timeline
+    assert timeline is not None
     times = {DAY_AHEAD: timeline.forecasts} | timeline.closing_times
     hours = 24 / series.price.shape[1]
-    histories = {product: _history(series, timeline.cutoff(time, hours), weekday) for product, time in times.items()}
+    called = {product.name: series.products[product.name] for product in needs.products if product.can_be_called}
+    histories = {product: _history(series, timeline.cutoff(time, hours), called) for product, time in times.items()}
     history = histories.pop(DAY_AHEAD)
-    history = history._replace(past_prices=_past_prices(series.price, history.price))
+    # A day is named by its noon, as it may begin on the day before in UTC.
+    noons = midnights + pd.Timedelta(hours=12)
+    dates = noons.tz_localize(None).to_numpy().astype("datetime64[D]").astype(float)
+    history = history._replace(
+        usual_price=pd.DataFrame(history.price).rolling(_SCALE_DAYS, min_periods=1).mean().to_numpy(),
+        weekday=np.broadcast_to(noons.day_of_week.to_numpy(float)[:, None], series.price.shape),
+        past_prices=_past_prices(series.price, history.price),
+        date=np.broadcast_to(dates[:, None], series.price.shape),
+    )
     return series._replace(history=history, histories=histories)
 
 
@@ -99,12 +105,10 @@ def _yesterday_or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(yesterday), otherwise, yesterday)
 
 
-def _history(series: Series, cutoff: Cutoff, weekday: np.ndarray) -> History:
-    price = _yesterday_or(series.price, series.price_forecast)
+def _history(series: Series, cutoff: Cutoff, called: dict[str, Clearing]) -> History:
+    """What differs from gate to gate, and what the releases kept at each."""
     return History(
-        price=price,
-        usual_price=pd.DataFrame(price).rolling(_SCALE_DAYS, min_periods=1).mean().to_numpy(),
-        weekday=np.broadcast_to(weekday[:, None], price.shape),
+        price=_yesterday_or(series.price, series.price_forecast),
         forecast={name: np.nan_to_num(days_before(values)) for name, values in series.forecast.items()},
         known={name: _yesterday_or(values, values) for name, values in series.known.items()},
         error={
@@ -113,6 +117,11 @@ def _history(series: Series, cutoff: Cutoff, weekday: np.ndarray) -> History:
         },
         surplus_spread=np.nan_to_num(day_up_to(series.price - series.price_surplus, cutoff.imbalance)),
         shortfall_spread=np.nan_to_num(day_up_to(series.price_shortfall - series.price, cutoff.imbalance)),
+        calls={name: np.nan_to_num(day_up_to(each.activation, cutoff.output)) for name, each in called.items()},
+        call_premium={
+            name: np.nan_to_num(day_up_to(each.activation * (each.energy_price - series.price), cutoff.imbalance))
+            for name, each in called.items()
+        },
     )
 
 

@@ -105,14 +105,30 @@ class DeliveryDay(NamedTuple):
             reserve_tomorrow=self.reserve_tomorrow(tomorrow or {}, gate.closes) if gate.same_day else {},
             clock=series.clock,
             known_tomorrow=self.known_tomorrow(gate.closes) if gate.same_day else {},
+            date=self.date,
         )
 
-    def with_tomorrow(self, view: DispatchView, tomorrow: Commitments, hour: Value) -> DispatchView:
-        """A dispatcher's view at an hour of this day, with what is known by then of the next day's reserve."""
+    @property
+    def date(self) -> Value:
+        """As in `BidView`."""
+        history = self.series.history
+        return None if history is None or history.date is None else history.date[0]
+
+    def with_published(self, view: DispatchView, tomorrow: Commitments, hour: Value) -> DispatchView:
+        """A dispatcher's view at an hour of this day, with the fields that only policies read, as known by then."""
+        view = view._replace(date=self.date, intraday_prices=self.intraday_prices(hour))
         if not self.plant.reserves:
             return view
         sold = self.reserve_tomorrow(tomorrow, hour)
         return view._replace(reserve_tomorrow=sold, known_tomorrow=self.known_tomorrow(hour))
+
+    def intraday_prices(self, hour: Value) -> dict[str, Array]:
+        """`DispatchView.intraday_prices` at an hour of this day."""
+        price, prices = self.series.price, {}
+        for name in (auction.name for auction in self.plant.auctions):
+            outcome, is_published = self.series.products[name], self.plant.timeline.gate(name).results <= hour
+            prices[name] = price = self.xp.where(is_published & (outcome.held > 0), outcome.price, price)
+        return prices
 
     def reserve_tomorrow(self, tomorrow: Commitments, hour: Value) -> Book:
         """What is known, at an hour of this day, of the reserve that is committed for the next."""
@@ -158,9 +174,8 @@ class DeliveryDay(NamedTuple):
         if history is None or day_ahead is None:
             return None
         in_units = self.plant.in_units
-        return history._replace(
-            forecast=in_units(history.forecast), error=in_units(history.error), past_prices=day_ahead.past_prices
-        )
+        history = history.completed_from(day_ahead)
+        return history._replace(forecast=in_units(history.forecast), error=in_units(history.error))
 
     def commit(self, view: BidView, offer: Offer) -> Commitments:
         """The one commitment that the offer which was made on `view` leads to."""

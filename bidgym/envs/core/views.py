@@ -62,6 +62,8 @@ class BidView(NamedTuple):
     """As in `Series`."""
     known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
     """At a gate on the delivery day: as in `DispatchView`."""
+    date: Value = None
+    """The delivery day, in days since 1970-01-01: `np.datetime64(int(view.date), "D")`."""
 
     @property
     def day_ahead_price(self) -> Array:
@@ -114,6 +116,11 @@ class DispatchView(NamedTuple):
     """By reserve: the MW sold so far for each step of tomorrow. Until its results are published, those offered."""
     known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
     """Where reserve is sold: tomorrow's outages and other `known` columns. Until they are published, today's."""
+    date: Value = None
+    """Today, as in `BidView`."""
+    intraday_prices: dict[str, Array] = {}  # noqa: RUF012
+    """By intraday auction, in the order in which they close: its prices for each step of today. Where it was not held,
+    and until they are published, those of the auction before it. So the last entry has each step's latest price."""
 
 
 Decision = Mapping[str, Value | Setpoints]

@@ -158,7 +158,7 @@ def dispatched(
 ) -> tuple[Outcome, Decision]:
     """Play the interval of `row` as a policy decides. Gives its decision too."""
     view = dispatch_view(jnp, delivery.plant, delivery.limits, delivery.hours, day.today, row, state)
-    view = delivery.with_tomorrow(view, tomorrow, row.step * delivery.hours)
+    view = delivery.with_published(view, tomorrow, row.step * delivery.hours)
     decision = dispatcher.dispatch(detached(view))
     return advance(view, row, as_setpoints(view, decision)), decision
 

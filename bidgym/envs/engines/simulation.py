@@ -183,7 +183,7 @@ class Simulation:
             row = self.day.at(self.step_number)
             view = dispatch_view(self.xp, self.plant, self.limits, self.hours, self._today, row, self.state)
             tomorrow, hour = self._commitments[self.day_number + 1], self.step_number * self.hours
-            self._current = self._delivery(self.day_number).with_tomorrow(view, tomorrow, hour), row
+            self._current = self._delivery(self.day_number).with_published(view, tomorrow, hour), row
         return self._current
 
     def step_with(self, dispatcher: Dispatcher) -> Outcome:
