@@ -2,13 +2,14 @@
 
 import json
 import math
+import shutil
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import trim_mean
-from support import harsh_table
+from support import CASES, harsh_table
 from typer.testing import CliRunner
 
 import bidgym
@@ -167,16 +168,17 @@ def test_what_cannot_be_cited_is_refused_before_any_work(policies, cause, monkey
 
 @pytest.mark.slow
 def test_the_command_plays_files_named_by_system_and_saves_what_rliable_reads(tmp_path, monkeypatch):
-    monkeypatch.setattr(api, "TASKS", ("wind-pv", "battery"))
+    released = CASES.parent / "release/df051c4"
+    monkeypatch.setattr(api, "TASKS", (released / "plant.toml", "wind-pv"))
     monkeypatch.setitem(POLICIES, "lookahead", POLICIES["naive"])  # The real one takes most of a minute.
     monkeypatch.chdir(tmp_path)
-    bidgym.train("wind-pv", "gradient", "wind-pv.zip", steps=1)
+    shutil.copy(released / "gradient.zip", file := "wind-pv-battery.zip")
     finished = CliRunner().invoke(app, ["suite", "--policy", "{system}.zip", "--out", "out", "--workers", "1"])
     assert finished.exit_code == 0, finished.output
     matrices = dict(np.load("out/scores.npz"))
-    alone = bidgym.bench("wind-pv", policies=["wind-pv.zip"]).policies["wind-pv.zip"]["score"]
+    alone = bidgym.bench(released / "plant.toml", policies=[file]).policies[file]["score"]
     assert matrices["{system}.zip"] == pytest.approx(np.array([[alone, 0]])) and matrices["lookahead"].shape == (1, 2)
     line = (tmp_path / "out/cite.txt").read_text()
-    assert line in finished.output and f"scores {alone / 2:.3f}" in line and f"bidgym {bidgym.__version__}" in line
-    assert json.loads((tmp_path / "out/suite.json").read_text())["tasks"] == ["wind-pv", "battery"]
-    assert bidgym.load_run("out/tasks/battery")
+    assert line in finished.output and f"scores {alone / 2:z.3f}" in line and f"bidgym {bidgym.__version__}" in line
+    assert json.loads((tmp_path / "out/suite.json").read_text())["tasks"] == ["wind-pv-battery", "wind-pv"]
+    assert bidgym.load_run("out/tasks/wind-pv")
