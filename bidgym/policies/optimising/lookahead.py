@@ -11,6 +11,7 @@ from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.calls import CallModel
 from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
+from bidgym.data.forecasting.least_losses import least_losses
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.forecasting.within_day import Day, Paths, Seen, WithinDayModel
 from bidgym.data.horizon import Horizon
@@ -72,6 +73,8 @@ class Lookahead(Mpc):
         super().fit(plant, training)
         self.day_ahead = DayAheadModel.fitted(training.series, plant.resources)
         self.within_day = WithinDayModel(training.series, plant.resources, gains=plant.market.allows_gains)
+        gains = plant.market.allows_gains
+        self.least_losses = None if gains else least_losses(self.within_day.regressions, training.series)
         calls = {each.name: CallModel.fitted(training.series, each.name) for each in plant.reserves if each.call_sign}
         self.calls = {name: model for name, model in calls.items() if model}
         over_scenarios = plant.traded and not plant.products
@@ -180,4 +183,10 @@ class Lookahead(Mpc):
         day = Day(
             price=today.price, price_scale=now.price_scale, forecast=plant.per_unit(today.forecast), known=today.known
         )
-        return self.within_day.paths(day, now.step, so_far, self._scenario_count(plant))
+        paths = self.within_day.paths(day, now.step, so_far, self._scenario_count(plant))
+        if self.least_losses is None:
+            return paths
+        price, (surplus, shortfall) = today.price[now.step :], paths.imbalance_prices
+        on_surplus, on_shortfall = self.least_losses * now.price_scale
+        prices = np.minimum(surplus, price - on_surplus), np.maximum(shortfall, price + on_shortfall)
+        return paths._replace(imbalance_prices=prices)

@@ -18,6 +18,7 @@ from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
 from bidgym.data.horizon import Horizon
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import load_horizon
+from bidgym.envs.markets.auction import DualPrice
 from bidgym.envs.products.reserve import Reserve
 from bidgym.envs.systems import SYSTEMS
 from bidgym.policies.optimising import lookahead
@@ -150,3 +151,21 @@ def test_it_sells_reserve_whose_calls_pay_only_in_rare_spikes(name, sells):
     up = Reserve(name="up", direction="up", closes="09:00", block_hours=24)
     columns = {"price_da": 50, "price_rt": 50, "price_up": 0, "price_up_energy": [30] * 47 + [4_750]}
     assert (first_day_with_reserve(name, (up,), activation_up=0.1, **columns).book["up"].min() > 5) == sells
+
+
+def test_it_does_not_deviate_where_a_straight_line_promises_no_loss():
+    # Every deviation loses 35 a MWh, and far more at one end of the prices. A line through that is 0 at the other.
+    random = np.random.default_rng(0)
+    price = random.uniform(20, 80, 24 * 40)
+    surplus, shortfall = price - 35 - 110 * (price < 40), price + 35 + 110 * (price > 60)
+    table = frame(price_da=price, price_da_forecast=50, price_surplus=surplus, price_shortfall=shortfall)
+    plant = replace(BATTERY, market=DualPrice(imbalance_gains=False))
+    dataset, policy = bidgym.load_dataset(plant, table, episode_days=1), bidgym.make_policy("lookahead", plant)
+    policy.fit(plant, dataset.train)
+    assert policy.least_losses == pytest.approx([35 / 50, 35 / 50], rel=0.05)  # The price level is about 50.
+    trace = Simulation.of(plant, dataset.test, 0).run(bidgym.Policy(), policy)
+    assert np.abs(trace.delivered).max() < 1e-6
+    policy.least_losses = None
+    policy.reset()
+    trace = Simulation.of(plant, dataset.test, 0).run(bidgym.Policy(), policy)
+    assert np.abs(trace.delivered).max() > 1
