@@ -11,6 +11,7 @@ from bidgym.files import write_text
 
 NAMES = (
     "rollouts",
+    "dp",
     "jax_steps",
     "environments",
     "battery",

@@ -4,42 +4,47 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidgym.data.forecasting.ridge import as_inputs, fit_ridge
 from bidgym.data.forecasting.scenarios import SPIKE
 from bidgym.data.series import Array, Series
 
+_PENALTY = 1e-3
+_LAST_STEP_LASTS_HOURS = 6.0
+"""What is unusual about a day's last step falls by 1/e in this time."""
+
 
 class Fading(NamedTuple):
-    """How a series returns to its usual course. Its daily mean and its shape each fade at their own rate."""
+    """How a series returns to its usual course: its daily mean, its shape and its last value each at their own rate."""
 
     usual: Array
     """Its mean over the training days; shape (steps,)."""
-    mean_kept: Array
-    """The share of the mean's distance from the usual one that is left after each day; shape (days, 1)."""
-    shape_kept: Array
-    """The same for the shape."""
+    kept: Array
+    """The share of each of those three that is left after 1, 2, ... days; shape (3, days, 1)."""
 
     @classmethod
     def fitted(cls, before: np.ndarray, after: np.ndarray, days: int) -> "Fading":
         """For so many days ahead, from days and those that follow them; shapes (days, steps)."""
         usual = after.mean(axis=0)
-        unusual = np.clip([before - usual, after - usual], -SPIKE, SPIKE)
-        means = unusual.mean(axis=2, keepdims=True)
+        inputs = as_inputs(np, _unusual(np, before - usual))
+        mean, shape, last = fit_ridge(inputs, np.clip(after - usual, -SPIKE, SPIKE), _PENALTY).clip(0.0, 1.0)
         ahead = np.arange(1, days + 1)[:, None]
-        return cls(usual=usual, mean_kept=_kept(*means) ** ahead, shape_kept=_kept(*(unusual - means)) ** ahead)
+        return cls(usual=usual, kept=np.array([mean**ahead, shape**ahead, last * (ahead == 1)]))
 
     def after(self, xp: Array, day: Array) -> Array:
         """The days after one, in a row. Each has as many steps as that, which may be one of 23 or 25 hours."""
         steps, usual = len(day), self.usual
         if steps != len(usual):
             usual = usual[np.arange(steps) * len(usual) // steps]
-        unusual = xp.clip(day - usual, -SPIKE, SPIKE)
-        mean = unusual.mean()
-        return (usual + self.mean_kept * mean + self.shape_kept * (unusual - mean)).ravel()
+        parts = _unusual(xp, day - usual)
+        return (usual + sum(kept * part for kept, part in zip(self.kept, parts, strict=True))).ravel()
 
 
-def _kept(before: np.ndarray, after: np.ndarray) -> float:
-    """The share of `before` that is in `after`, by least squares, from 0 to 1."""
-    return float(np.clip((before * after).sum() / ((before**2).sum() or 1.0), 0.0, 1.0))
+def _unusual(xp: Array, above_usual: Array) -> list[Array]:
+    """By step of the next day: what it may keep of a day's mean, of its shape and of its last step."""
+    values = xp.clip(above_usual, -SPIKE, SPIKE)
+    mean = values.mean(axis=-1, keepdims=True)
+    hour = np.linspace(0, 24, values.shape[-1], endpoint=False)
+    return [mean, values - mean, values[..., -1:] * np.exp(-hour / _LAST_STEP_LASTS_HOURS)]
 
 
 class LaterDays(NamedTuple):
@@ -63,4 +68,4 @@ class LaterDays(NamedTuple):
     @property
     def days(self) -> int:
         """The number of days that it looks ahead."""
-        return len(self.price.mean_kept)
+        return self.price.kept.shape[1]

@@ -66,7 +66,8 @@ class LeadRegressions:
     """For each lead time, regressions of forecast errors and of imbalance spreads on their recent course.
 
     Without `fading_hours` they read the latest step alone, and can be traced by JAX. In their methods `now` is the step
-    at which a course was seen, and `later` are the steps to forecast. One that is before `now` counts as `now`.
+    at which a course was seen, and `later` are the steps to forecast, which run to midnight. One that is before
+    `now` counts as `now`.
     """
 
     resources: tuple[Resource, ...] = field(metadata={"static": True})
@@ -123,8 +124,8 @@ class LeadRegressions:
     ) -> tuple[Array, Array]:
         """The error of a resource's `forecast` for the steps `later`, and the mean size of the miss around it."""
         inputs = self._weather_inputs(xp, name, course[..., None, :], later, forecast)
-        leads = xp.maximum(later - now, 0)
-        error, miss = (_weighted(inputs, each[name][leads]) for each in (self.error_weights, self.miss_weights))
+        both = self.error_weights[name], self.miss_weights[name]
+        error, miss = (_weighted(inputs, _by_lead(xp, weights, now, later)) for weights in both)
         return error, xp.maximum(miss, 0.0)
 
     def expected_spreads(
@@ -132,7 +133,7 @@ class LeadRegressions:
     ) -> list[Array]:
         """The surplus and the shortfall spread in price levels, if the forecasts have these `errors`."""
         inputs = self._spread_inputs(xp, day, course, now, later, errors)
-        weights = self.spread_weights[xp.maximum(later - now, 0)]
+        weights = _by_lead(xp, self.spread_weights, now, later)
         return [_weighted(inputs, weights[..., side]) for side in (0, 1)]
 
     def _faded(self, values: np.ndarray, hours: float) -> np.ndarray:
@@ -269,6 +270,11 @@ class WithinDayModel:
         ranks = (quantiles * len(similar)).astype(int)
         chosen = np.argsort(total, kind="stable")[ranks]
         return {name: values[chosen] - values[chosen].mean(axis=0) for name, values in missed.items()}
+
+
+def _by_lead(xp: Array, weights: Array, now: Array, later: np.ndarray) -> Array:
+    """The weights for each of the steps `later`."""
+    return xp.asarray(weights)[xp.maximum(later - now, 0)]
 
 
 def _weighted(entries: list[Array], weights: Array) -> Array:

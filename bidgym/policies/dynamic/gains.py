@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Now
@@ -17,7 +18,7 @@ from bidgym.envs.grid import Grid
 from bidgym.envs.plant import Plant
 from bidgym.policies.dynamic.scope import stores_of
 
-_THERMAL_BLOCKS = 8
+_THERMAL_BLOCKS = 4
 """A thermal unit's rising cost is taken in this many equal blocks of its range."""
 
 
@@ -39,6 +40,8 @@ class Prospect(NamedTuple):
     """What a MWh above the position earns, after the market's rule and fee; shape (errors, steps)."""
     shortfall_price: Array
     """What a MWh below it costs, which is no less; shape (errors, steps)."""
+    hedge: Array = 0.0
+    """Money by which the last MWh of the store's range, either way, is worth less than one in its middle."""
 
     def as_now(self, plant: Plant, hours: float) -> Now:
         """These steps as the assets take them, without any state."""
@@ -109,12 +112,11 @@ class Supply(NamedTuple):
         highest = jnp.where(prospect.sold > 0, limits.highest, offered)
         impact = plant.market.impact * prospect.sold
 
+        cheaper = iter(_cheaper_than(every, prospect.surplus_price.shape))
+
         def with_room(block: _Block) -> _Block:
-            place = [other is block for other in every].index(True)
-            cheaper = [other.size * (other.cost <= block.cost) for other in every[:place]]
-            cheaper += [other.size * (other.cost < block.cost) for other in every[place + 1 :]]
             net = jnp.clip(_paying_net(plant.grid, prospect, impact, block.cost), limits.lowest, highest)
-            return block._replace(room=net - least - sum(cheaper))
+            return block._replace(room=net - least - next(cheaper))
 
         supply = cls(
             least={name: reach.low for name, reach in reaches.items()},
@@ -153,6 +155,17 @@ class Supply(NamedTuple):
         cost = sum(block.cost * block.used(store_power) for own in supply.blocks.values() for block in own)
         income, cost = summed(tuple(jnp.broadcast_arrays(price * deviation, 1.0 * cost + grid.fees(jnp, delivered))))
         return (income - cost) * (1 / len(self.position))
+
+
+def _cheaper_than(blocks: list[_Block], shape: tuple[int, ...]) -> list[Array]:
+    """For each block: the MW of all that run before it. Of two at one cost, the earlier runs first."""
+    if len(blocks) < 2:
+        return [0.0] * len(blocks)
+    size = jnp.stack([jnp.broadcast_to(block.size, shape) for block in blocks])[:, None]
+    cost = jnp.stack([jnp.broadcast_to(block.cost, shape[-1:]) for block in blocks])[:, None]
+    is_earlier = np.triu(np.ones((len(blocks), len(blocks)), bool), 1)[..., None, None]
+    runs_before = jnp.where(is_earlier, cost[:, None] <= cost, cost[:, None] < cost)
+    return list((size * runs_before).sum(axis=0))
 
 
 def _paying_net(grid: Grid, prospect: Prospect, impact: Array, cost: Array) -> Array:

@@ -12,7 +12,6 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.day_ahead import DayAheadModel
 from bidgym.data.forecasting.persistence import LaterDays
-from bidgym.data.forecasting.scenarios import scaled_spreads
 from bidgym.data.forecasting.within_day import LeadRegressions
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State
@@ -27,10 +26,11 @@ from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError
 from bidgym.policies.base import Policy, checked_flag
 from bidgym.policies.dynamic.gains import Supply
+from bidgym.policies.dynamic.margins import Margins
 from bidgym.policies.dynamic.prospects import Ahead, AtGate, Moment, from_the_gate, rest_of_day
 from bidgym.policies.dynamic.recursion import Recursion, row
 from bidgym.policies.dynamic.scope import stores_of, why_not
-from bidgym.policies.dynamic.states import StateGrid, is_reservoir
+from bidgym.policies.dynamic.states import StateGrid, is_reservoir, takes_power
 
 _DAYS_FOR_A_RESERVOIR = 6
 """The later days that are planned where a store holds more than a day of output. Any other plans one."""
@@ -68,10 +68,13 @@ class Dp(Policy):
         store, series = stores_of(plant)[0], training.series
         self.gains = plant.market.allows_gains
         self.grid = StateGrid.of(store, self.levels, training.hours)
-        self.corrected = DayAheadModel.fitted(series, plant.resources).corrected
+        day_ahead = DayAheadModel.fitted(series, plant.resources)
+        self.corrected = day_ahead.corrected
         self.within_day = LeadRegressions.fitted(series, plant.resources, gains=self.gains)
         self.later_days = LaterDays.fitted(series, _DAYS_FOR_A_RESERVOIR if store.store and is_reservoir(store) else 1)
-        self.usual_spreads = scaled_spreads(series, gains=self.gains).mean(axis=(0, 1)).clip(0.0)
+        offered_on = day_ahead.with_corrections(series) if self.correct else series
+        cycles_daily = takes_power(store) and not is_reservoir(store)
+        self.margins = Margins.fitted(offered_on, gains=self.gains, cycles_daily=cycles_daily)
 
     def bid(self, view: BidView) -> Offer:
         megawatts = _decided(_offer, self, view.plant, view.hours, _Shown(AtGate.of(view), view.state), view.xp)
@@ -80,7 +83,7 @@ class Dp(Policy):
     def ready_for_day(self, plant: Plant, hours: float, today: Today) -> "Dp":
         plant, today = _without_gradient((plant, today))
         ready = copy.copy(self)
-        ready.tonight = _values_tonight(self, Recursion(plant=plant, grid=self.grid, hours=hours), today)
+        ready.tonight = _values_tonight(self, _recursion(self, plant, hours), today)
         return ready
 
     def dispatch(self, view: DispatchView) -> Decision:
@@ -100,12 +103,16 @@ class _Shown(NamedTuple):
         return jax.tree.map(lambda *copies: jnp.stack(copies), *states)
 
 
+def _recursion(policy: Dp, plant: Plant, hours: float) -> Recursion:
+    return Recursion(plant=plant, grid=policy.grid, hours=hours, overnight_loss=policy.margins.overnight_loss)
+
+
 def _offer(policy: Dp, plant: Plant, hours: float, shown: _Shown) -> Array:
     """The MW at the market in each step of tomorrow, on the best path through the rest of today and tomorrow."""
-    gate, recursion = shown.time, Recursion(plant=plant, grid=policy.grid, hours=hours)
+    gate, recursion = shown.time, _recursion(policy, plant, hours)
     if policy.correct:
         gate = gate._replace(tomorrow=policy.corrected(gate.tomorrow, gate.known, jnp))
-    prospect, tomorrow = from_the_gate(plant, hours, gate, policy.later_days, policy.usual_spreads)
+    prospect, tomorrow = from_the_gate(plant, hours, gate, policy.later_days, policy.margins)
     supply = Supply.of(plant, prospect, hours)
     stages = recursion.stages(prospect, supply)
     last_price = energy_value(jnp, plant, prospect.price[tomorrow.stop :].mean(), gate.tomorrow.price_scale)
@@ -129,17 +136,17 @@ def _values_tonight(policy: Dp, recursion: Recursion, today: Today | Moment) -> 
 
 
 def _dispatch(policy: Dp, plant: Plant, hours: float, shown: _Shown) -> Decision:
-    """The MW of each asset that has a set point."""
-    now, recursion = shown.time, Recursion(plant=plant, grid=policy.grid, hours=hours)
+    """The set points of the store, and the MW of each other asset that has a set point."""
+    now, recursion = shown.time, _recursion(policy, plant, hours)
     prospect = rest_of_day(plant, policy.within_day, now, gains=policy.gains)
     supply = Supply.of(plant, prospect, hours)
     tonight = _values_tonight(policy, recursion, now) if policy.tonight is None else policy.tonight
     stage, after = recursion.back_to(now.step, recursion.stages(prospect, supply), tonight)
-    powers, _ = recursion.decide(stage, after, shown.stores(plant))
+    move = recursion.decide(stage, after, shown.stores(plant))
 
     # The errors agree on the current step, so the first stands for all.
-    others = row_reader(row(supply, 0))(now.step).outputs(sum(powers))
-    stores = {store.name: power for store, power in zip(stores_of(plant), powers, strict=True)}
+    others = row_reader(row(supply, 0))(now.step).outputs(sum(move.power))
+    stores = {store.name: row(move.setpoints, number) for number, store in enumerate(stores_of(plant))}
     return {name: power for name, power in others.items() if plant[name].controls} | stores
 
 

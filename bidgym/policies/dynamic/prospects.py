@@ -18,6 +18,7 @@ from bidgym.envs.engines.xla import arrays_in_one_kernel
 from bidgym.envs.plant import Plant
 from bidgym.policies.corrections import forecasts_at_gate
 from bidgym.policies.dynamic.gains import Prospect
+from bidgym.policies.dynamic.margins import Margins
 from bidgym.policies.dynamic.scope import stores_of
 
 _ERRORS = 5
@@ -132,12 +133,9 @@ class Ahead(NamedTuple):
 
 
 def from_the_gate(
-    plant: Plant, hours: float, gate: AtGate, later_days: LaterDays, usual_spreads: Array
+    plant: Plant, hours: float, gate: AtGate, later_days: LaterDays, margins: Margins
 ) -> tuple[Prospect, slice]:
-    """The rest of today, tomorrow and the later days in a row, and the steps of it that are tomorrow's.
-
-    Today's deviations lose `usual_spreads`: the mean surplus and shortfall spread, in price levels.
-    """
+    """The rest of today, tomorrow and the later days in a row, and the steps of it that are tomorrow's."""
     day, scale = gate.tomorrow, gate.tomorrow.price_scale
     period = plant.market.period_steps(hours)
     first = plant.timeline.gate().step(hours) // period * period
@@ -148,9 +146,10 @@ def from_the_gate(
 
     rest, steps = len(today.price), len(prospect.price)
     sold = np.arange(steps) < rest
-    surplus, shortfall = _deviation_prices(plant, prospect.price, scale, usual_spreads, gains=False)
+    surplus, shortfall = _deviation_prices(plant, prospect.price, scale, margins.spreads, gains=False)
     prospect = prospect._replace(
         sold=1.0 * sold,
+        hedge=margins.hedge * scale * (~sold & (np.arange(steps) < rest + len(day.price))),
         position=jnp.pad(gate.position[first:], (0, steps - rest)),
         surplus_price=jnp.where(sold, surplus, prospect.surplus_price),
         shortfall_price=jnp.where(sold, shortfall, prospect.shortfall_price),

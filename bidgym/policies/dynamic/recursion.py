@@ -12,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array, availability_column
-from bidgym.envs.assets.base import Asset, Flow, Now, Reach, State
+from bidgym.envs.assets.base import Asset, Flow, Now, Reach, Setpoints, State
 from bidgym.envs.core.ops import TINY, Value
 from bidgym.envs.core.views import Tree
 from bidgym.envs.engines.xla import arrays_in_one_kernel, best_of, choose, highest, row_reader
 from bidgym.envs.plant import Plant
 from bidgym.policies.dynamic.gains import Prospect, Supply
 from bidgym.policies.dynamic.scope import stores_of
-from bidgym.policies.dynamic.states import StateGrid, store_of
+from bidgym.policies.dynamic.states import StateGrid, store_of, takes_power
 
 _PARTS = 2
 """Each stretch of power between two bends of the gain is tried in this many equal parts."""
@@ -52,12 +52,24 @@ class Stages(NamedTuple):
         return sum(slope * (jnp.clip(power, start, end) - start) for slope, start, end in stretches)
 
 
+class Move(NamedTuple):
+    """What a store does in one step."""
+
+    power: Array
+    """MW."""
+    setpoints: Setpoints
+    state: State
+    """As the step ends."""
+
+
 class Recursion(NamedTuple):
     """The recursion for a plant's store, at steps of `hours`. A table of values has the shape that `grid` says."""
 
     plant: Plant
     grid: StateGrid
     hours: float
+    overnight_loss: Value = 0.0
+    """In price levels: what each MWh in store is taken to lose at every midnight within an episode."""
 
     @property
     def store(self) -> Asset:
@@ -75,7 +87,9 @@ class Recursion(NamedTuple):
         corners = self._corners(prospect.as_now(self.plant, self.hours)._replace(available=expected), usual)
         places = np.arange(_PARTS * (len(corners) - 1) + 1)[:, None] / _PARTS
         powers: Array = sum(corner * np.maximum(1 - abs(places - number), 0) for number, corner in enumerate(corners))
-        gains = supply.expected_gain(self.plant.grid, powers) * self.hours
+        middle, width = (corners[0] + corners[-1]) / 2, jnp.maximum(corners[-1] - corners[0], TINY)
+        hedging = prospect.hedge * (powers - middle) ** 2 / width
+        gains = (supply.expected_gain(self.plant.grid, powers) - hedging) * self.hours
         return Stages(
             ends_day=prospect.ends_day,
             days_left=prospect.days_left,
@@ -108,7 +122,8 @@ class Recursion(NamedTuple):
         states = self.grid.states(self.store, self.hours)
         daily = self.copies * self.store.day_end_penalty(jnp, states, stage.price_scale)
         final = self.copies * self.store.episode_end_penalty(jnp, states, stage.price_scale)
-        return jnp.where(stage.ends_day, jnp.where(stage.days_left == 0, -final, values) - daily, values)
+        carried = values - self.at_a_price(self.overnight_loss * stage.price_scale)
+        return jnp.where(stage.ends_day, jnp.where(stage.days_left == 0, -final, carried) - daily, values)
 
     def backwards(self, stages: Stages, last: Array) -> tuple[Array, Array]:
         """The values as the first step begins, and as each step ends. `last` are those that follow the last step."""
@@ -133,22 +148,22 @@ class Recursion(NamedTuple):
 
         def later(before: State, step: tuple[Stages, Array, Value]) -> tuple[State, Value]:
             stage, after, is_moving = step
-            powers, moved = self.decide(stage, after, before)
-            return choose(is_moving, moved, before), sum(powers)
+            move = self.decide(stage, after, before)
+            return choose(is_moving, move.state, before), sum(move.power)
 
         _, power = jax.lax.scan(later, states, (stages, values, moves))
         return power
 
-    def decide(self, stage: Stages, after: Array, states: State) -> tuple[Array, State]:
-        """The best MW of each copy in one step, and their states after it. `states` has the copies on a first axis.
+    def decide(self, stage: Stages, after: Array, states: State) -> Move:
+        """The best move of each copy in one step. It has the copies on a first axis, as `states` has.
 
         The copies decide in turn, each as if those after it would do the same.
         """
 
-        def in_turn(others: Value, own: tuple[Value, State, Value, Value]) -> tuple[Value, tuple[Value, State]]:
+        def in_turn(others: Value, own: tuple[Value, State, Value, Value]) -> tuple[Value, Move]:
             alike, *as_it_is = own
-            power, state = self._best(stage, self._now(stage, *as_it_is), after, alike, others)
-            return others + power, (power, state)
+            move = self._best(stage, self._now(stage, *as_it_is), after, alike, others)
+            return others + move.power, move
 
         copies = states, stage.resource, stage.in_service
         if self.copies == 1:  # A loop would take longer to compile.
@@ -157,16 +172,17 @@ class Recursion(NamedTuple):
         _, chosen = jax.lax.scan(in_turn, jnp.zeros_like(stage.price), (np.arange(self.copies, 0, -1.0), *copies))
         return chosen
 
-    def _best(self, stage: Stages, now: Now, after: Array, alike: Value, others: Value) -> tuple[Value, State]:
-        """One copy's best MW and its next state, if `alike` copies do the same and the rest give `others` MW."""
+    def _best(self, stage: Stages, now: Now, after: Array, alike: Value, others: Value) -> Move:
+        """One copy's best move, if `alike` copies do the same and the rest give `others` MW."""
         at_bends = (stage.powers - others) / alike
         powers = jnp.concatenate([at_bends, self._to_levels(stage, now, at_bends, alike, others)])
         flow = self._step(stage, now, powers, alike, others)
         reluctance = _RELUCTANCE * stage.price_scale * self.hours * abs(flow.power)
         money = self._money(stage, flow, alike, others) - reluctance
         place = self.grid.place(self.store, flow.state, self.hours)
-        money, place, outcomes = arrays_in_one_kernel((money, place, (flow.power, flow.state)))
-        return best_of(money + self.grid.value_at(after, place) * (alike / self.copies), outcomes)
+        moves = Move(power=flow.power, setpoints=self._setpoints(now, powers), state=flow.state)
+        money, place, moves = arrays_in_one_kernel((money, place, moves))
+        return best_of(money + self.grid.value_at(after, place) * (alike / self.copies), moves)
 
     def _corners(self, now: Now, supply: Supply) -> list[Array]:
         """The least MW of all copies in each step, three at which the gain or the level bends, and the most; rising."""
@@ -176,8 +192,8 @@ class Recursion(NamedTuple):
         high = sum(self._reach_at(store, store_of(store).most, now).high for store in stores)
         low, high = jnp.clip(supply.lowest, low, high), jnp.clip(supply.highest, low, high)
 
-        takes_power = self.store.charges_from_grid is not None
-        idle = 0.0 if takes_power else sum(store.idle_forecast(jnp, now.available | now.known) for store in stores)
+        left_alone = (store.idle_forecast(jnp, now.available | now.known) for store in stores)
+        idle = 0.0 if takes_power(self.store) else sum(left_alone)
         following, filling = supply.following, supply.filling
         bends = jnp.minimum(idle, following), jnp.clip(idle, following, filling), jnp.maximum(idle, filling)
         return arrays_in_one_kernel([low, *(jnp.clip(bend, low, high) for bend in bends), high])
@@ -200,9 +216,14 @@ class Recursion(NamedTuple):
 
     def _step(self, stage: Stages, now: Now, power: Array, alike: Value, others: Value) -> Flow:
         """What the environment would make of one copy's aiming at these MW, within its share of the line."""
+        low, high = (stage.lowest - others) / alike, (stage.highest - others) / alike
+        return self.store.step(jnp, now, self.store.reach(jnp, now), self._setpoints(now, power), low, high)
+
+    def _setpoints(self, now: Now, power: Array) -> Setpoints:
+        """Set points for these MW. They are aimed as for a full store, since the values decide what to keep back."""
         store, reach = self.store, self.store.reach(jnp, now)
-        setpoints = store.aim(jnp, now, jnp.clip(power, reach.low, reach.high))
-        return store.step(jnp, now, reach, setpoints, (stage.lowest - others) / alike, (stage.highest - others) / alike)
+        full = now.state[store.name]._replace(**{store_of(store).field: store_of(store).most})
+        return store.aim(jnp, now._replace(state={store.name: full}), jnp.clip(power, reach.low, reach.high))
 
     def _reach_at(self, store: Asset, level: Value, now: Now) -> Reach:
         state = store.initial_state(self.hours)._replace(**{store_of(store).field: level})

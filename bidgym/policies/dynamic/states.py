@@ -24,6 +24,11 @@ def store_of(asset: Asset) -> Store:
     return store
 
 
+def takes_power(asset: Asset) -> bool:
+    """Whether a store is filled with electricity, and not by the sun or a river alone."""
+    return asset.charges_from_grid is not None
+
+
 def is_reservoir(asset: Asset) -> bool:
     """Whether a store holds more than a day of its output."""
     store = store_of(asset)
@@ -132,11 +137,11 @@ class StateGrid(NamedTuple):
         return in_row(row) + (memory[0] - row) * (in_row(row + 1) - in_row(row))
 
     def _range(self, asset: Asset) -> tuple[Value, Value, Value]:
-        """The lowest, the reference and the highest level. A store that returns daily stays within a day's flow."""
+        """The lowest, the reference and the highest level. One that returns daily stays within half a day's flow."""
         store = store_of(asset)
         if asset.store:
             return store.least, store.reference, store.most
-        flow = 24 * _most_power(jnp, asset) / store.mwh_per_unit
+        flow = 12 * _most_power(jnp, asset) / store.mwh_per_unit
         lowest = jnp.maximum(store.reference - flow, store.least)
         return lowest, store.reference, jnp.minimum(store.reference + flow, store.most)
 
