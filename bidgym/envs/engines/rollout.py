@@ -14,7 +14,7 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
 from bidgym.envs.engines.jax_scan import daily_profit, episode_trace
-from bidgym.envs.engines.xla import CPU_OPTIONS
+from bidgym.envs.engines.xla import CPU_OPTIONS, quick_to_compile
 from bidgym.envs.parameters import static_zeros
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
@@ -139,6 +139,8 @@ def _compiled(traced: bool) -> Callable[..., Any]:
     play = partial(episode_trace if traced else daily_profit, fused=fused)
     # A trace keeps every NaN where it arose, to name the place.
     options = CPU_OPTIONS | {"xla_cpu_enable_fast_min_max": not traced}
+    if traced and fused:
+        options |= quick_to_compile()
     return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=options if fused else None)
 
 

@@ -6,6 +6,7 @@ reduction, so the state passes through a reduction that changes nothing.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
@@ -22,6 +23,17 @@ CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_min_max": True,  # may drop a NaN, so decisions carry theirs by `nan_of`
 }
+
+
+@cache
+def quick_to_compile() -> dict[str, Any]:
+    """Further options for a program that runs once. XLA's older emitters take a third less time, where it has them."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
 
 
 def as_floats(tree: Any) -> Any:
