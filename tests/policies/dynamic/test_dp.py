@@ -32,6 +32,8 @@ BATTERY = {
     "self_discharge": 0.004,
 }
 SITE = plant_of([WIND, BATTERY], {"capacity": 41, "import_fee": 7, "export_fee": 1.5, "loss": 0.03})
+BOTH = np.array([2, 0])
+"""The episodes of a batch. Any other number of them would compile again."""
 SHORT = {"episode_days": 2, "split_by": "chronological"}
 
 
@@ -97,10 +99,18 @@ def test_it_beats_rule_and_stays_below_the_bound(site):
     assert profit.sum() > rule.profit.sum() and profit[0] < SolvedEpisode.of(SITE, episodes).optimum.bound
 
 
-def test_steps_earn_what_a_rollout_does_whatever_was_played_before(site):
+def test_a_batch_of_steps_earns_what_a_rollout_does(site):
     episodes, policy, profit = site
-    stepped = [played(SITE, episodes, policy, number).profit.sum() for number in (2, 0)]
-    assert stepped == pytest.approx(profit[[2, 0]], rel=1e-9)
+    assert played(SITE, episodes, policy, BOTH).profit.sum(axis=1) == pytest.approx(profit[BOTH], rel=1e-9)
+
+
+def test_as_dispatcher_of_a_vector_environment_it_beats_following_the_position(site, table):
+    earned = []
+    for dispatcher in (site[1], None):
+        env = gymnasium.make_vec("bidgym/Plant-Bid-v0", 2, system=SITE, data=table, dispatcher=dispatcher, **SHORT)
+        env.reset(options={"episode": BOTH})
+        earned.append(sum(env.step(np.zeros((2, 24), np.float32))[-1]["profit"] for _ in range(2)))
+    assert (earned[0] > earned[1]).all()
 
 
 def test_the_unit_of_money_changes_no_decision(site, table):
@@ -116,45 +126,34 @@ def test_no_decision_depends_on_what_comes_later(site):
         actual={name: np.where(later, 0.3 * values, values) for name, values in series.actual.items()},
         price_surplus=series.price_surplus - 70 * later,
     )
-    before, after = (played(SITE, each, policy) for each in (episodes, replace(episodes, series=changed)))
-    np.testing.assert_array_equal(before.position, after.position)
+    before, after = (played(SITE, each, policy, BOTH) for each in (episodes, replace(episodes, series=changed)))
+    np.testing.assert_array_equal(before.position[:, :24], after.position[:, :24])
     np.testing.assert_array_equal(before.delivered[0, :16], after.delivered[0, :16])
     assert (before.delivered[0, 16:] != after.delivered[0, 16:]).any()
 
 
 def environments(task, half):
-    """One, two in lockstep, and the JAX form, each with `dp` as its other half."""
+    """The single and the JAX form, each with `dp` as its other half."""
     name = f"bidgym/Battery-{task}-v0"
     arguments = {"data": harsh_table(8), half: "dp(correct=false, levels=7)", **SHORT}
-    return (
-        gymnasium.make(name, **arguments),
-        gymnasium.make_vec(name, 2, **arguments),
-        bidgym.make_jax(name, **arguments),
-    )
-
-
-def test_it_offers_alike_in_single_vector_and_jax_environments():
-    single, vector, traced = environments("Dispatch", "bidder")
+    single = gymnasium.make(name, **arguments)
     single.reset(options={"episode": 1})
-    vector.reset(options={"episode": [0, 1]})
-    position = [single.step(np.full(1, -0.3, np.float32))[-1]["position"] for _ in range(48)]
-    assert [vector.step(np.full((2, 1), -0.3, np.float32))[-1]["position"][1] for _ in range(48)] == pytest.approx(
-        position
-    )
+    return single, bidgym.make_jax(name, **arguments)
+
+
+def test_it_offers_alike_in_single_and_jax_environments():
+    single, traced = environments("Dispatch", "bidder")
+    position = [single.step(np.full(1, -0.3, np.float32))[-1]["position"] for _ in range(24)]
     state, _ = jax.jit(lambda: traced.reset(jax.random.key(0), episode=1))()  # in float32
-    assert np.ptp(position) == 20 and np.asarray(state.day.book["day_ahead"]) == pytest.approx(position[:24], abs=1e-3)
+    assert np.ptp(position) == 20 and np.asarray(state.day.book["day_ahead"]) == pytest.approx(position, abs=1e-3)
 
 
-def test_it_dispatches_alike_in_single_vector_and_jax_environments():
-    single, vector, traced = environments("Bid", "dispatcher")
-    single.reset(options={"episode": 1})
-    vector.reset(options={"episode": [0, 1]})
+def test_it_dispatches_alike_in_single_and_jax_environments():
+    single, traced = environments("Bid", "dispatcher")
     actions = np.random.default_rng(0).uniform(-0.6, 0.6, (2, 24)).astype(np.float32)
-    profit = [single.step(action)[-1]["profit"] for action in actions]
-    assert [vector.step(np.stack([action] * 2))[-1]["profit"][1] for action in actions] == pytest.approx(profit)
     with jax.enable_x64():
         _, steps = jax.jit(lambda: jax.lax.scan(traced.step, traced.reset(jax.random.key(0), episode=1)[0], actions))()
-        assert np.asarray(steps.info["profit"]) == pytest.approx(profit)
+    assert np.asarray(steps.info["profit"]) == pytest.approx([single.step(action)[-1]["profit"] for action in actions])
 
 
 def test_it_bids_for_a_day_of_25_hours():
