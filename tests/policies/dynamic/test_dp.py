@@ -37,8 +37,9 @@ BOTH = np.array([2, 0])
 SHORT = {"episode_days": 2, "split_by": "chronological"}
 
 
-def fitted(plant, episodes, name="dp"):
-    policy = bidgym.make_policy(name, plant)
+def fitted(plant, episodes):
+    """The corrections have tests of their own, and take a third of the time to compile."""
+    policy = bidgym.make_policy("dp(correct=false)", plant)
     policy.fit(plant, episodes)
     return policy
 
@@ -61,7 +62,7 @@ def test_on_a_certain_day_the_offer_can_be_delivered_and_nears_the_milp(assets, 
     table.frame["price_surplus"] = table.frame.price_da - 300
     table.frame["price_shortfall"] = table.frame.price_da + 300
     days = bidgym.load_dataset(plant, table, episode_days=1, forecast_error=0, split_by="chronological").all
-    policy = Pair(fitted(plant, days, "dp(correct=false)"), bidgym.Policy())
+    policy = Pair(fitted(plant, days), bidgym.Policy())
     for day in (days.select([1]), days.select([2])):
         trace, naive = played(plant, day, policy), played(plant, day, Naive()).profit.sum()
         score = (trace.profit.sum() - naive) / (SolvedEpisode.of(plant, day).optimum.bound - naive)
@@ -76,7 +77,7 @@ def test_two_solar_plants_serve_their_minimum_up_time_around_a_spike():
     price = np.tile([-47.0] * 17 + [-11, 310, -29] + [-47] * 4, 6)
     table = frame(price_da=price, price_da_forecast=price, dni=0)
     days = bidgym.load_dataset(plant, table, episode_days=1, split_by="chronological").all
-    offer = fitted(plant, days, "dp(correct=false)").bid(Simulation.of(plant, days, 2).bid_view())
+    offer = fitted(plant, days).bid(Simulation.of(plant, days, 2).bid_view())
     assert offer.quantity[0] == pytest.approx([-7] * 17 + [2 * 36.5, 2 * 50] + [-7] * 5)
 
 
