@@ -14,6 +14,7 @@ import bidgym
 from bidgym import InputError, Policy
 from bidgym.baselines.rolling import RollingDispatch
 from bidgym.envs.engines import rollout as rollouts
+from bidgym.experiments.bench.entrants import GROUPS
 from bidgym.experiments.bench.evaluation import evaluate
 from bidgym.policies.optimising import planning
 
@@ -27,7 +28,9 @@ def short(plant=BATTERY, table=None):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("system", NEWEST)
-def test_every_policy_runs_below_the_bound_without_a_solver_failure(system):
+def test_every_policy_runs_below_the_bound_without_a_solver_failure(system, monkeypatch):
+    if system != "wind-csp":  # `dp` takes long to compile, and its own tests play the other stores.
+        monkeypatch.setitem(GROUPS, "quick", tuple(name for name in GROUPS["quick"] if name != "dp"))
     result = bidgym.bench(
         system,
         table_for(bidgym.load_plant(system), 10),
