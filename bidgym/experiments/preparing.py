@@ -9,6 +9,7 @@ import numpy as np
 
 from bidgym.data.episodes import Dataset, Episodes
 from bidgym.data.series import map_arrays
+from bidgym.data.splits import parse_fold
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
@@ -49,6 +50,12 @@ class Folds(NamedTuple):
     """The played days of all folds, in the order of time."""
     order: np.ndarray
     """For each of those episodes, its place when the folds' own are laid end to end."""
+    first_number: int | None
+    """The K of the first fold's `K/N`, or None if no fold was asked for."""
+
+    def number(self, place: int) -> int | None:
+        """The K of the fold at this place in `each`."""
+        return self.first_number and self.first_number + place
 
     @property
     def plant(self) -> Plant:
@@ -67,7 +74,8 @@ def prepare_folds(plant: Plant, data: DataLike, *, split: str, folds: int, **opt
     if isinstance(folds, bool) or not isinstance(folds, numbers.Integral) or not 1 <= folds <= _MOST_FOLDS:
         raise InputError(f"folds must be a whole number from 1 to {_MOST_FOLDS}, not {folds!r}.")
     if folds == 1:
-        return _joined([prepare(plant, data, split=split, **options)])
+        number = parse_fold(options["fold"])[0] if options.get("fold") else None
+        return _joined([prepare(plant, data, split=split, **options)], number)
     if split != "test" or options.get("fold"):
         raise InputError("--folds scores the test days of every fold, so leave out --split and --fold.")
     if isinstance(data, Dataset):
@@ -75,13 +83,13 @@ def prepare_folds(plant: Plant, data: DataLike, *, split: str, folds: int, **opt
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)
     each = [vars(cutting) | {"fold": f"{number}/{folds}"} for number in range(1, folds + 1)]
-    return _joined([prepare(plant, table, split=split, known=reading.known, **own) for own in each])
+    return _joined([prepare(plant, table, split=split, known=reading.known, **own) for own in each], 1)
 
 
-def _joined(each: Sequence[Prepared]) -> Folds:
+def _joined(each: Sequence[Prepared], first_number: int | None) -> Folds:
     first, *others = (fold.episodes for fold in each)
     if not others:
-        return Folds(each=list(each), episodes=first, order=np.arange(len(first)))
+        return Folds(each=list(each), episodes=first, order=np.arange(len(first)), first_number=first_number)
     # Each fold's days keep that fold's own scale, so that --rescale takes nothing from a day that is being tested.
     series = _end_to_end([first.series, *(other.series for other in others)])
     midnights = first.midnights.append([other.midnights for other in others])
@@ -92,7 +100,8 @@ def _joined(each: Sequence[Prepared]) -> Folds:
         midnights=midnights[by_time],
         starts=np.arange(0, len(midnights), first.days),
     )
-    return Folds(each=list(each), episodes=episodes, order=by_time[:: first.days] // first.days)
+    order = by_time[:: first.days] // first.days
+    return Folds(each=list(each), episodes=episodes, order=order, first_number=first_number)
 
 
 def _end_to_end(trees: Sequence[Any]) -> Any:

@@ -58,7 +58,7 @@ def make_policy(name: str, plant: Plant) -> Policy:
     load_plugins()
     if name not in POLICIES and os.path.isfile(name):
         return load(_LOAD_SAVED)(name, plant)
-    halves = _PLUS_OUTSIDE_BRACKETS.split(name)
+    halves = halves_of(name)
     if len(halves) == 2:
         bidder, dispatcher = halves
         return Pair(make_policy(bidder, plant), make_policy(dispatcher, plant))
@@ -75,6 +75,11 @@ def make_policy(name: str, plant: Plant) -> Policy:
     else:
         raise unknown("policy", name, (*POLICIES, "bidder+dispatcher", "module:name", "a saved file"))
     return _created(name, found, arguments)
+
+
+def halves_of(name: str) -> list[str]:
+    """The two names in `bidder+dispatcher`, or else the name alone."""
+    return _PLUS_OUTSIDE_BRACKETS.split(name)
 
 
 def _markets(plant: Plant) -> str | None:

@@ -107,7 +107,8 @@ def test_the_readmes_first_command_gives_the_same_profits(release):
     dataset = bidgym.load_dataset(plant)
     # The releases fitted on days whose price level came from the test week before them. Only newsvendor reads that.
     as_released = bidgym.bench(plant, dataclasses.replace(dataset, train=dataset.played("train")), ["newsvendor"])
-    earned = bidgym.bench().table.profit.to_dict() | {"newsvendor": as_released.table.profit["newsvendor"]}
+    earned = bidgym.bench(policies=["rule", "forecast-milp"]).table.profit.to_dict()
+    earned["newsvendor"] = as_released.table.profit["newsvendor"]
     assert {name: earned[name] for name in released} == pytest.approx(released, abs=0.5)
 
 
@@ -119,13 +120,14 @@ def test_a_released_plant_table_and_policies_earn_the_same(release):
         named = {name.replace("stochastic", "stochastic(speculate=true)"): value for name, value in named.items()}
     earned = pins.profits(release, ["all", *(name for name in named if "speculate" in name), *files])
     assert {name: earned[name] for name in named} == pytest.approx(named, rel=1e-6)
+    assert earned["lookahead"] > named["forecast-milp"]
 
 
 @pytest.mark.slow
 def test_a_released_stacked_plant_and_its_networks_earn_the_same():
     files = [str(STACKED / name) for name in pins.STACKED_POLICY_FILES]
     earned, released = pins.stacked_profits(STACKED, ["all", *files]), pinned_profits(STACKED, "stacked")
-    del earned["lookahead"]
+    assert earned.pop("lookahead") > released["forecast-milp"]
     # The search for that optimum stops within 0.1% of its bound.
     assert earned.pop("asset-backed") == pytest.approx(released.pop("asset-backed"), rel=1e-3)
     assert earned == pytest.approx(released, rel=1e-6)

@@ -155,7 +155,7 @@ class Correction:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DayAheadModel:
-    """`corrected` improves a day's own forecasts, and `days_after` goes on from there. Both can be traced by JAX."""
+    """`corrected` improves a day's own forecasts, and `days_after` goes on from there."""
 
     corrected: Correction
     from_day_before: Correction
@@ -169,11 +169,11 @@ class DayAheadModel:
             from_day_before=Correction.fitted(days.by_persistence(), training, resources),
         )
 
-    def days_after(self, day: Forecasts, count: int, xp: Array = np) -> list[Forecasts]:
+    def days_after(self, day: Forecasts, count: int) -> list[Forecasts]:
         """The days that follow one, each forecast from the one before it."""
         days = [day]
         for _ in range(count):
-            days.append(self.from_day_before(days[-1].passed(), xp=xp))
+            days.append(self.from_day_before(days[-1].passed()))
         return days[1:]
 
     def with_corrections(self, series: Series) -> Series:

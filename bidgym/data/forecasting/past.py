@@ -88,6 +88,9 @@ def with_history(series: Series, needs: Needs, midnights: pd.DatetimeIndex) -> S
         past_prices=_past_prices(series.price, history.price),
         date=np.broadcast_to(dates[:, None], series.price.shape),
     )
+    # The releases had these two at every gate. The rest is kept once, since it is large.
+    in_all = {"usual_price": history.usual_price, "weekday": history.weekday}
+    histories = {product: each._replace(**in_all) for product, each in histories.items()}
     return series._replace(history=history, histories=histories)
 
 
@@ -106,7 +109,7 @@ def _yesterday_or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
 
 
 def _history(series: Series, cutoff: Cutoff, called: dict[str, Clearing]) -> History:
-    """What differs from gate to gate, and what the releases kept at each."""
+    """The past at one gate, without the fields that `with_history` adds."""
     return History(
         price=_yesterday_or(series.price, series.price_forecast),
         forecast={name: np.nan_to_num(days_before(values)) for name, values in series.forecast.items()},

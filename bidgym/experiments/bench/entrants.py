@@ -5,6 +5,7 @@ from typing import Any
 
 from bidgym.data.episodes import Episodes
 from bidgym.envs.plant import Plant
+from bidgym.envs.systems import SYSTEMS
 from bidgym.errors import InputError
 from bidgym.experiments.bench.notes import seen_days_notes
 from bidgym.experiments.named_policies import Policies, check_applies, with_names
@@ -20,15 +21,15 @@ GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 def enter(cut: Folds, policies: Policies) -> tuple[dict[str, list[tuple[Policy, ...]]], list[str]]:
     """By row of the leaderboard: for each seed, an unfitted policy for each fold. Then the notes on them."""
     by_fold, notes = [], []
-    for number, fold in enumerate(cut.each, 1):
-        made = make_entrants(cut.plant, policies, number)
+    for place, fold in enumerate(cut.each):
+        made = make_entrants(cut.plant, policies, cut.number(place))
         if len(cut.each) > 1:
             # An object that a caller gave must not carry one fold's training days into the next fold.
             made = {name: [snapshot(policy) for policy in seeds] for name, seeds in made.items()}
         entrants, left_out = able_to_fit(made, fold.training, named=policies)
         by_fold.append(entrants)
         for note in (*left_out, *seen_days_notes(entrants, fold.training, fold.episodes, fold.dataset)):
-            notes.append(type(note)(f"Fold {number}: {note}") if len(cut.each) > 1 else note)
+            notes.append(type(note)(f"Fold {cut.number(place)}: {note}") if len(cut.each) > 1 else note)
     for name in by_fold[0]:
         counts = [len(entrants[name]) for entrants in by_fold]
         if len(set(counts)) > 1:
@@ -53,7 +54,7 @@ def able_to_fit(
     return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
 
 
-def make_entrants(plant: Plant, policies: Policies, fold: int = 1) -> dict[str, list[Any]]:
+def make_entrants(plant: Plant, policies: Policies, fold: int | None = None) -> dict[str, list[Any]]:
     """By row of the leaderboard, its policy, or one for each of a learner's seeds. `naive` is always there."""
     entrants: dict[str, list[Any]] = {"naive": [Naive()]}
     for name, given in with_names(policies):
@@ -64,17 +65,22 @@ def make_entrants(plant: Plant, policies: Policies, fold: int = 1) -> dict[str, 
             if given != name and not isinstance(given, Naive):
                 raise InputError(f"The name {name!r} is taken. Pass policies as a dictionary with names of their own.")
         else:
-            entrants[name] = _seeds(plant, name, filled_in(given, plant, fold))
+            entrants[name] = _seeds(plant, name, given, fold)
     return entrants
 
 
-def filled_in(given: Any, plant: Plant, fold: int | str) -> Any:
-    """A policy or a list of them, with `{system}` and `{fold}` replaced in any file's name."""
-    if isinstance(given, list | tuple):
-        return [filled_in(each, plant, fold) for each in given]
-    if not isinstance(given, str):
-        return given
-    return given.replace("{system}", plant.name).replace("{fold}", str(fold))
+def filled_in(name: str, system: str, fold: int | str | None) -> str:
+    """A policy's name with `{system}` and `{fold}` replaced."""
+    if fold is None and "{fold}" in name:
+        raise InputError(f"{name!r} names files by fold, but the days are not cut into any. Give --folds or --fold.")
+    return name.replace("{system}", system).replace("{fold}", str(fold))
+
+
+def matching_files(pattern: str, system: str, fold: int | str | None) -> list[str]:
+    """The files that match a pattern for a system, and not for a preset whose name holds that system's."""
+    longer = [other for other in SYSTEMS if system in other and other != system and "{system}" in pattern]
+    own, *others = (set(glob.glob(filled_in(pattern, each, fold))) for each in (system, *longer))
+    return sorted(own.difference(*others))
 
 
 def _members(group: str, plant: Plant) -> list[str]:
@@ -83,14 +89,18 @@ def _members(group: str, plant: Plant) -> list[str]:
     return [name for name in GROUPS[group] if name != left_out]
 
 
-def _seeds(plant: Plant, name: str, given: Any) -> list[Policy]:
+def _seeds(plant: Plant, name: str, given: Any, fold: int | None) -> list[Policy]:
     """The policies under one name: a single one, a list, or the files that match a pattern."""
     if isinstance(given, str) and "*" in given:
-        pattern, given = given, sorted(glob.glob(given))
-        if not given:
+        files = matching_files(given, plant.name, fold)
+        if not files:
+            pattern = filled_in(given, plant.name, fold)
             raise InputError(f"No policy file matches {pattern!r}. `bidgym train` writes them.")
-    listed = given if isinstance(given, list | tuple) else [given]
-    seeds = [each if isinstance(each, Policy) else make_policy(str(each), plant) for each in listed]
+        given = files
+    seeds = [
+        each if isinstance(each, Policy) else make_policy(filled_in(str(each), plant.name, fold), plant)
+        for each in (given if isinstance(given, list | tuple) else [given])
+    ]
     for policy in seeds:
         check_applies(policy, name, plant)
     return seeds

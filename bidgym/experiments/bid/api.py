@@ -236,7 +236,7 @@ def _sales(
 
 
 def _view(plant: Plant, day: Series, gate: Gate, state: dict[str, State], book: Book, hours: float) -> BidView:
-    delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, day, 0, _DAYS_AHEAD)
+    delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, day, 0, _DAYS_AHEAD).followed_by(day.known)
     now = before_the_start(np, plant, state, day.price)
     return delivery.view(gate, now._replace(book=book) if gate.same_day else now, at_table_prices(book))
 

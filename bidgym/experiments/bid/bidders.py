@@ -14,6 +14,7 @@ from bidgym.errors import InputError
 from bidgym.experiments.named_policies import check_applies
 from bidgym.notes import Caution
 from bidgym.policies.base import Policy
+from bidgym.policies.dynamic.policy import Dp
 from bidgym.policies.optimising.days_ahead import values_if_repeated
 from bidgym.policies.optimising.lookahead import Lookahead
 from bidgym.policies.optimising.planning import ForecastMilp
@@ -48,10 +49,12 @@ def policy_offer(
     check_applies(bidder, name, plant)
     if plant.products and not has_history and bidder.needs_training:
         raise InputError(f"The policy {name!r} learns from the prices of {plant.name}'s products. Give --history.")
-    if unlike and isinstance(bidder, Lookahead):
+    if unlike and isinstance(bidder, Lookahead | Dp):
         differ = f"Only one of the history and the forecast has {', '.join(unlike)}"
         if bidder.correct:
-            notes.append(Caution(f"{differ}, so lookahead corrects errors of another source. Use '{_UNCORRECTED}'."))
+            kind = "dp" if isinstance(bidder, Dp) else "lookahead"
+            remedy = f"Use '{kind}(correct=false)'."
+            notes.append(Caution(f"{differ}, so {kind} corrects errors of another source. {remedy}"))
         else:
             notes.append(f"{differ}, so the forecasts are taken as they are, and not corrected.")
     # The bundled days have no prices for the plant's products.

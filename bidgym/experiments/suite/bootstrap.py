@@ -51,6 +51,9 @@ def resampled_means(tasks: Sequence[Task]) -> np.ndarray:
         runs, weeks = task.gain.shape
         counts = times_drawn[task.year][:, :weeks]
         by_run = (counts @ task.gain.T) / (counts @ task.room)[:, None]
+        if runs > 1:  # Draws from n runs have only (n - 1) / n of their variance.
+            mean = by_run.mean(axis=1, keepdims=True)
+            by_run = mean + (by_run - mean) * math.sqrt(runs / (runs - 1))
         scores.append(np.take_along_axis(by_run, for_runs.integers(runs, size=by_run.shape), axis=1))
     return interquartile_mean(np.stack(scores, axis=-1))
 

@@ -1,6 +1,5 @@
 """From a sweep's arguments to its pieces. All that can be checked before any work is checked here."""
 
-import glob
 import hashlib
 import inspect
 import itertools
@@ -17,14 +16,14 @@ from bidgym.envs.loading import DataLike, SystemLike, load_plant, load_table, sp
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
 from bidgym.experiments.bench.api import has_perfect_forecast_row, oracle_plants, with_perfect_forecast
-from bidgym.experiments.bench.entrants import GROUPS, enter, filled_in
+from bidgym.experiments.bench.entrants import GROUPS, enter, filled_in, matching_files
 from bidgym.experiments.named_policies import Policies, with_names
 from bidgym.experiments.preparing import Folds, prepare_folds
 from bidgym.experiments.sweep.pieces import LearnerPiece, OraclePiece, Piece, PolicyPiece
 from bidgym.experiments.training import ALGORITHMS, train
 from bidgym.identity import object_digest
 from bidgym.policies.base import Naive, Policy
-from bidgym.policies.registry import POLICIES, REFERENCES, make_policy, parse_arguments
+from bidgym.policies.registry import POLICIES, REFERENCES, halves_of, make_policy, parse_arguments
 
 _LEARNER = re.compile(rf"({'|'.join(ALGORITHMS)})(\(.*\))?")
 _SET_BY_THE_SWEEP = ("system", "algo", "out", "data", "seed", "settings", "resume", "tensorboard", "callback")
@@ -171,7 +170,7 @@ def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], request: Request
                 episodes=with_perfect_forecast(fold.episodes) if name == "perfect-forecast" else fold.episodes,
                 name=name,
                 policy=policy,
-                digest=_digest(name, policy, filled_in(files.get(name), plant, number)),
+                digest=_digest(name, policy, filled_in(files.get(name, ""), plant.name, cell.cut.number(number - 1))),
                 training=fold.training,
             )
             for number, (fold, policy) in enumerate(zip(cell.cut.each, by_fold, strict=True), 1)
@@ -247,18 +246,21 @@ def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     if learner:
         bids = str(learner.arguments.get("task")).lower() in ("trade", "bid", "gate")
         return "there are no offers to learn" if bids and not plant.traded else None
-    if isinstance(given, str) and "{system}" in given:
-        pattern = filled_in(given, plant, "*")
-        return None if glob.glob(pattern) else f"there is no file {pattern}"
-    given = filled_in(given, plant, 1)
+    listed = given if isinstance(given, list | tuple) else [given]
+    names = [half for each in listed if isinstance(each, str) for half in halves_of(each)]
+    by_system = [name for name in names if "{system}" in name]
+    if by_system and not any(matching_files(name, plant.name, "*") for name in by_system):
+        return f"there is no file {filled_in(by_system[0], plant.name, '*')}"
+    if by_system or any("{fold}" in name for name in names):
+        return None
     if isinstance(given, str) and given not in (*GROUPS, *REFERENCES) and "*" not in given:
         given = make_policy(given, plant)
     return given.unfit_for(plant) if isinstance(given, Policy) else None
 
 
-def _digest(name: str, policy: Policy, file: str | None) -> str:
+def _digest(name: str, policy: Policy, file: str) -> str:
     # A saved file stands for its policy, since a torch model pickles differently each time.
-    if file and os.path.isfile(file):
+    if os.path.isfile(file):
         with open(file, "rb") as saved:
             return hashlib.file_digest(saved, "sha256").hexdigest()
     try:

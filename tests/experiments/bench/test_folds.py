@@ -96,6 +96,15 @@ def test_folds_that_cannot_be_cut_are_refused(options, cause):
         bidgym.bench(PLANT, numbered(35), [], **options)
 
 
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"fold": "2/4"}, "no policy file ppo-2.zip"), ({"folds": 2}, "no policy file ppo-1.zip"), ({}, "Give --folds")],
+)
+def test_a_file_named_by_fold_is_that_of_the_fold_that_is_played(options, cause):
+    with pytest.raises(bidgym.InputError, match=cause):
+        bidgym.bench(PLANT, numbered(35), ["ppo-{fold}.zip"], **options)
+
+
 def with_a_blank(days, day, **options):
     table = numbered(days, temperature=11)
     table.loc[table.index[24 * day + 5], "temperature"] = np.nan

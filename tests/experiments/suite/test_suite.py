@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import bidgym
 from bidgym.cli.app import app
+from bidgym.experiments.bench.entrants import matching_files
 from bidgym.experiments.suite import TASKS, Suite, api
 from bidgym.experiments.suite.bootstrap import (
     Task,
@@ -94,7 +95,8 @@ def test_tasks_of_one_year_do_not_count_as_more_evidence():
 
 def test_seeds_that_differ_give_an_interval_though_the_weeks_do_not():
     task = Task(np.array([[0.2] * 5, [0.6] * 5]), np.ones(5), year=2021)
-    assert percentile_interval(resampled_means([task]), 5) == pytest.approx((0.2, 0.6))
+    # The mean of two seeds that are 0.4 apart has a standard error of 0.2.
+    assert resampled_means([task]).std() == pytest.approx(0.2, rel=0.02)
 
 
 @pytest.fixture(scope="module")
@@ -144,6 +146,15 @@ def test_learners_learn_the_whole_game_unless_they_are_given_a_task():
     assert "task" not in isolated["ppo"][0][0].arguments
 
 
+def test_a_file_belongs_to_the_longest_name_that_it_matches(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("wind-pv-0", "wind-pv-1", "wind-pv-battery-0", "battery-0"):
+        (tmp_path / f"{name}.zip").touch()
+    assert matching_files("{system}-*.zip", "wind-pv", None) == ["wind-pv-0.zip", "wind-pv-1.zip"]
+    assert matching_files("{system}-*.zip", "wind-pv-battery", None) == ["wind-pv-battery-0.zip"]
+    assert matching_files("*{system}-0.zip", "battery", None) == ["battery-0.zip"]
+
+
 class Peeked(Shade):
     def training_records(self):
         return [TrainingRecord(dates=tuple(bidgym.load_dataset(bidgym.load_plant("wind-pv")).test.dates[:3]))]
@@ -157,6 +168,8 @@ class Peeked(Shade):
         ({"lookahead": "rule"}, "is taken"),
         ([Shade(), Shade(0.1)], "is taken"),
         ([], "needs a policy"),
+        ("rule+nowhere/{system}.zip", "there is no file nowhere/wind-pv.zip"),
+        ({"mine": ["nowhere/{system}.zip"]}, "there is no file nowhere/wind-pv.zip"),
         ("nowhere/{system}.zip", "applies to none of the systems: there is no file nowhere/wind-pv.zip"),
     ],
 )
