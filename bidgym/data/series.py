@@ -164,9 +164,10 @@ class History(NamedTuple):
     weekday: Array = None
     """Of the delivery day, from 0 for Monday, in every step."""
     past_prices: Array = None
-    """The cleared prices of the 14 days before, the latest first; shape (steps, 14). A newer day fills any gap."""
+    """The cleared prices of the 14 days before, the latest first; shape (steps, 14). A step that is missing takes the
+    price of that time a day later. The latest day has no later one, and takes the delivery day's forecast."""
     date: Array = None
-    """Of the delivery day on the market's clock, in days since 1970-01-01, in every step."""
+    """The delivery day, as in `BidView.date`: in days since 1970-01-01, in every step."""
     calls: dict[str, Array] = {}  # noqa: RUF012
     """By reserve that can be called: the share of it that was, over the 24 hours up to gate closure."""
     call_premium: dict[str, Array] = {}  # noqa: RUF012

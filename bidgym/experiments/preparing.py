@@ -64,9 +64,14 @@ class Folds(NamedTuple):
 
     @property
     def dataset(self) -> Dataset:
-        """The first fold's, with the notes of them all."""
-        notes = in_order(*(note for fold in self.each for note in fold.dataset.notes))
-        return replace(self.each[0].dataset, notes=notes)
+        """The first fold's dataset, with the notes of them all. A note that only some folds have names its fold."""
+        by_fold = [fold.dataset.notes for fold in self.each]
+        notes = [
+            note if all(note in other for other in by_fold) else type(note)(f"Fold {self.number(place)}: {note}")
+            for place, own in enumerate(by_fold)
+            for note in own
+        ]
+        return replace(self.each[0].dataset, notes=in_order(*notes))
 
 
 def prepare_folds(plant: Plant, data: DataLike, *, split: str, folds: int, **options: Any) -> Folds:

@@ -63,7 +63,8 @@ class BidView(NamedTuple):
     known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
     """At a gate on the delivery day: as in `DispatchView`."""
     date: Value = None
-    """The delivery day, in days since 1970-01-01: `np.datetime64(int(view.date), "D")`."""
+    """The delivery day, in days since 1970-01-01: `np.datetime64(int(view.date), "D")`. Episodes keep standard time
+    all year, so in summer their days begin at 01:00 by the local clock."""
 
     @property
     def day_ahead_price(self) -> Array:

@@ -72,7 +72,7 @@ def make_entrants(plant: Plant, policies: Policies, fold: int | None = None) -> 
 def filled_in(name: str, system: str, fold: int | str | None) -> str:
     """A policy's name with `{system}` and `{fold}` replaced."""
     if fold is None and "{fold}" in name:
-        raise InputError(f"{name!r} names files by fold, but the days are not cut into any. Give --folds or --fold.")
+        raise InputError(f"{name!r} names files by fold, but the days are not cut into any. Give --folds 4.")
     return name.replace("{system}", system).replace("{fold}", str(fold))
 
 
