@@ -64,7 +64,7 @@ class Case(NamedTuple):
 
     def varied(self, variant: str) -> "Case":
         arguments = self.arguments | {"settings": self.arguments.get("settings", {}) | VARIANTS[variant]}
-        return Case(f"{self.name}, {variant}", self.system, arguments, ("dp", "lookahead"), {})
+        return Case(f"{self.name}, {variant}", self.system, arguments, ("stochastic+mpc",), {"gradient": 1})
 
 
 DENMARK = Case(
@@ -76,6 +76,7 @@ DENMARK = Case(
         "rescale": True,
         "gaps": "fill",
         "test_from": "2017-01-01",
+        "currency": "DKK",
     },
 )
 BELGIUM = Case(
@@ -88,10 +89,11 @@ BELGIUM = Case(
         "gaps": "fill",
         "split_by": "weeks",
         "timezone": "Europe/Brussels",
+        "currency": "EUR",
     },
 )
 OBSERVED = [BELGIUM, DENMARK]
-HEADLINES = [Case("wind-pv-battery", "wind-pv-battery", {}, ("rule", "dp", "lookahead"), {}), DENMARK]
+HEADLINES = [Case("wind-pv-battery", "wind-pv-battery", {}, ("rule", "stochastic+mpc"), {}), DENMARK]
 TASKS = [
     HEADLINES[0]._replace(seeds={PLAIN: 3, "ppo": 3, "ppo dispatch": 1, "ppo bid": 1}),
     Case("stacked", "stacked", {}, baselines=("rule",), seeds={"ppo": 1, "ppo gate": 1}),
@@ -174,7 +176,7 @@ def milliseconds(name: str) -> Callable[[Benchmark], str]:
 
 
 def millions(name: str) -> Callable[[Benchmark], str]:
-    return lambda result: f"{result.policies[name]['profit'] / 1e6:,.2f} {result.currency or 'DKK'}".replace("-", "−")
+    return lambda result: f"{result.policies[name]['profit'] / 1e6:,.2f} {result.currency}".replace("-", "−")
 
 
 def table_rows(rows: list[Any], columns: list[Benchmark]) -> list[list[str]]:
@@ -214,13 +216,13 @@ def put_scores(folder: Path, workers: Executor) -> None:
 
 
 def put_sensitivity(folder: Path, workers: Executor) -> None:
-    cases = [each for case in HEADLINES for each in (case._replace(seeds={}), *map(case.varied, VARIANTS))]
-    cells = difference("dp", "naive"), difference("lookahead", "naive"), difference("dp", "lookahead", "+")
+    cases = [each for case in HEADLINES for each in (case._replace(seeds={"gradient": 1}), *map(case.varied, VARIANTS))]
+    cells = difference("stochastic+mpc", "naive"), difference("gradient", "naive")
     rows = []
     for case, result in zip(cases, workers.map(partial(benchmark, folder), cases), strict=True):
         name, _, variant = case.name.partition(", ")
         rows.append(["" if variant else name, variant or "As above", *(cell(result) for cell in cells)])
-    put_table("sensitivity", ["", "Change", "`dp`", "`lookahead`", "`dp` − `lookahead`"], rows)
+    put_table("sensitivity", ["", "Change", "`stochastic+mpc`", "`gradient`"], rows)
 
 
 def unlearned(result: Benchmark, task: str, noise: float) -> str:
