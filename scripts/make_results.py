@@ -156,7 +156,7 @@ def train_for_suite(folder: Path, system: str) -> None:
 
 
 def in_words(value: float, low: float, high: float, sign: str = "") -> str:
-    return f"{value:{sign}z.2f} ({low:z.2f} to {high:z.2f})".replace("-", "−")
+    return f"{value:{sign}z.2f}<br><small>{low:z.2f}&nbsp;to&nbsp;{high:z.2f}</small>".replace("-", "−")
 
 
 def difference(first: str, second: str, sign: str = "") -> Callable[[Benchmark], str]:
