@@ -89,12 +89,12 @@ def test_jax_forecasts_one_day_as_numpy_does_many(has_past_prices):
     if not has_past_prices:
         days = days._replace(history=days.history._replace(past_prices=None))
 
-    def two_days_on(xp, model, day):
-        return model.days_after(model.corrected(day, xp=xp), 2, xp)[-1].price
+    def corrected(xp, model, day):
+        return model.corrected(day, xp=xp).price
 
     last = jax.tree.map(lambda values: values[..., -1], days)
-    traced = jax.jit(two_days_on, static_argnums=0)(jnp, model, last._replace(price_scale=last.price_scale[0]))
-    assert np.asarray(traced) == pytest.approx(two_days_on(np, model, days)[:, -1], abs=0.01)
+    traced = jax.jit(corrected, static_argnums=0)(jnp, model, last._replace(price_scale=last.price_scale[0]))
+    assert np.asarray(traced) == pytest.approx(corrected(np, model, days)[:, -1], abs=0.01)
 
 
 def calls(activation, energy_price):

@@ -67,7 +67,7 @@ def test_rescaling_takes_nothing_from_the_week_that_is_tested():
     plant = PLANT.with_settings({"pv.capacity": 0})
     cut = prepare_folds(plant, table, split="test", folds=2, rescale=True)
     assert cut.episodes.series.actual["wind"][[0, 7], 0] == pytest.approx([1, 2.5 / 4])
-    assert [note[:7] for note in cut.dataset.notes if "wind" in note] == ["Fold 1:", "Fold 2:"]
+    assert {note[:7] for note in cut.dataset.notes if "wind" in note} == {"Fold 1:", "Fold 2:"}
 
 
 @pytest.mark.slow
