@@ -11,7 +11,7 @@ from bidgym.experiments.papers import PAPERS
 from bidgym.experiments.papers.wind_pv.strategies import scenario_tree, summer_weeks
 
 COMMAND = "from bidgym.cli import main; main()"
-_BENCH_SECONDS = {"wind-pv": 60, "wind-pv-battery": 60, "wind-csp": 180, "wind-solar-pumped": 180}
+_BENCH_SECONDS = {"wind-pv": 60, "wind-pv-battery": 20, "wind-csp": 180, "wind-solar-pumped": 180}
 
 
 def whole_command(command: str, system: str, most_seconds: float, most_gigabytes: float) -> list[Row]:

@@ -28,6 +28,7 @@ from bidgym.errors import InputError, OutOfTimeError, SolverError
 from bidgym.files import atomic_path
 from bidgym.identity import source_digest
 from bidgym.progress import track
+from bidgym.threads import in_threads
 
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 _BACKED_GAP = 1e-3
@@ -81,11 +82,13 @@ def solve_oracle(
     cached: bool = True,
     asset_backed: bool = False,
     advance: Callable[[], None] = lambda: None,
+    threads: int = 1,
 ) -> Oracle:
     """Solve and replay each episode. A plant with outside code is never cached: what it reads is unknown.
 
     The time in `effort` is for each week of an episode, or for the whole of a shorter one. With `asset_backed`,
-    it does not speculate between auctions. `advance` is called after each episode.
+    it does not speculate between auctions. `advance` is called after each episode. Up to `threads` episodes are
+    solved at once, unless the plant has outside code, which may not be safe for that.
     """
     optimiser: Callable[[Problem, Effort], Optimum] = optimise
     gap = effort.gap
@@ -94,15 +97,19 @@ def solve_oracle(
         gap = max(gap, _BACKED_GAP)
     weeks = max(episodes.days / 7, 1)
     effort = Effort(effort.seconds * weeks, gap)
-    cached = cached and is_all_ours(plant)
-    parts = []
-    for episode in range(len(episodes)):
-        path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached else None
+    ours = is_all_ours(plant)
+
+    def solved(episode: int) -> Oracle:
+        path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached and ours else None
         part = None if path is None else _read(path)
         if part is None:
             part = _solve(episode_problem(plant, episodes, episode), effort, optimiser)
             if path is not None:
                 _write(path, part)
+        return part
+
+    parts = []
+    for part in in_threads(solved, range(len(episodes)), threads if ours else 1):
         parts.append(part)
         advance()
     return Oracle.joined(parts)

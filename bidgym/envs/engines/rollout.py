@@ -141,19 +141,32 @@ def _compiled(traced: bool) -> Callable[..., Any]:
     options = CPU_OPTIONS | {"xla_cpu_enable_fast_min_max": not traced}
     if traced and fused:
         options |= quick_to_compile()
-    return jax.jit(partial(_batch, play), static_argnums=0, compiler_options=options if fused else None)
+    batch = partial(_batch, play, traced and fused)
+    return jax.jit(batch, static_argnums=0, compiler_options=options if fused else None)
 
 
 def _batch(
-    play: Callable[..., Any], fixed: _Fixed, parameters: Array, which: Array, policy: Any, series: Series, firsts: Array
+    play: Callable[..., Any],
+    in_turn: bool,
+    fixed: _Fixed,
+    parameters: Array,
+    which: Array,
+    policy: Any,
+    series: Series,
+    firsts: Array,
 ) -> Any:
-    """Play the episodes that start at `firsts`. `which` holds each one's plant, or is None if there is only one."""
+    """Play the episodes that start at `firsts`. `which` holds each one's plant, or is None if there is only one.
+
+    With `in_turn`, one plant's episodes are a loop. That compiles far sooner, which suits a run that is made once.
+    """
 
     def one_episode(own: Array, first: Array) -> Any:
         leaves = [0.0 if is_zero else value for value, is_zero in zip(own, fixed.zeros, strict=True)]
         plant = jax.tree.unflatten(fixed.layout, leaves)
         return play(plant, policy, series, first, fixed.days)
 
+    if which is None and in_turn:
+        return jax.lax.map(partial(one_episode, parameters), firsts)
     if which is None:
         return jax.vmap(partial(one_episode, parameters))(firsts)
     return jax.vmap(one_episode)(parameters.T[which], firsts)

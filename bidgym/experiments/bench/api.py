@@ -26,6 +26,7 @@ from bidgym.experiments.preparing import Folds, prepare_folds
 from bidgym.notes import in_order
 from bidgym.policies.base import Naive, Policy
 from bidgym.progress import track
+from bidgym.threads import solver_threads
 
 
 def bench(
@@ -113,7 +114,9 @@ def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: 
     asset_backed = name != "oracle"
     title = f"Solving the {name} optimum" if asset_backed else "Solving the oracle"
     with track(title, len(episodes)) as advance:
-        return solve_oracle(plant, episodes, effort, cached=cache, asset_backed=asset_backed, advance=advance)
+        return solve_oracle(
+            plant, episodes, effort, cached=cache, asset_backed=asset_backed, advance=advance, threads=solver_threads()
+        )
 
 
 def checked_benchmark(
