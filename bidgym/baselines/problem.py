@@ -43,8 +43,8 @@ class Problem:
     relaxed: bool = False
     """On/off decisions of assets are continuous: for planning over scenarios, never for an oracle."""
     reserved: dict[str, np.ndarray] = field(default_factory=dict)
-    """By product that is not energy: the MW already sold in each step. `position` holds what later auctions have
-    traded, and those are then left out of the horizon."""
+    """By product beside day-ahead energy: the MW already sold in each step. What later auctions have traded may
+    instead be part of `position`, if those are left out of the horizon."""
     at_midnight: dict[str, float] = field(default_factory=dict)
     """By direction: the MWh that the stores must end with ready, for reserve that is sold for the next day."""
     store_values: dict[str, StoreValue] = field(default_factory=dict)
@@ -53,6 +53,8 @@ class Problem:
     """Of schedules that earn the same, take one that delivers what it sells, and that rests where it can."""
     in_lots: str = ""
     """A reserve whose lots stay whole in a `relaxed` problem, where all others are continuous."""
+    final_levels: dict[str, float] | None = None
+    """By asset: the level at which its store must end, in place of the rule of a `priced` ending."""
 
     @cached_property
     def limits(self) -> Limits:

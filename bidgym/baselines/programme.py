@@ -77,13 +77,25 @@ def build(context: Context, weight: float = 1.0) -> Programme:
     blocks = context.blocks.values()
     market = constraints_in(MARKET_CONSTRAINTS, plant.market.kind).constrain(context, plant.market, delivered)
     profit = (market.revenue - charges - sum(block.cost for block in blocks)).sum(axis=1)
-    if context.problem.ending == "priced":
+    if context.problem.final_levels is not None:
+        _end_at_given_levels(context, context.problem.final_levels)
+    elif context.problem.ending == "priced":
         profit = profit - sum(block.end_penalty for block in blocks)
     elif context.problem.ending == "open":
         profit = profit + _carried_value(context)
     context.prefer_less(sum(block.throughput for block in blocks))
     context.model.maximise(weight * context.horizon.probability * profit)
     return Programme(context=context, market=market, delivered=delivered, profit=profit)
+
+
+def _end_at_given_levels(context: Context, levels: dict[str, float]) -> None:
+    """stored_change = (level − the store's reference) · the MWh in a unit of it."""
+    for name, level in levels.items():
+        asset = context.plant[name]
+        store = asset.store or asset.daily_store
+        remedy = f"Check the levels of {name} at the start and at the end against its power and efficiencies."
+        change = (level - store.reference) * store.mwh_per_unit
+        context.model.equal(f"{name}'s last measured level", context.blocks[name].stored_change, change, remedy)
 
 
 def _carried_value(context: Context) -> Linear | float:
@@ -124,10 +136,10 @@ def solve_milp(problem: Problem, effort: Effort | None = None) -> Optimum:
 def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
     """The optimum, by the first exact shortcut that applies, else by the whole MILP."""
     effort = effort or Effort()
-    for shortcut in shortcuts_for(problem.plant):
+    for shortcut in () if problem.final_levels else shortcuts_for(problem.plant):
         if optimum := shortcut(problem, effort):
             return optimum
-    if any(each.lot for each in problem.plant.products):
+    if any(each.lot and each.name not in problem.reserved for each in problem.plant.products):
         return _optimise_lots(problem, effort)
     return _solve_by_day(problem, effort) or solve_milp(problem, effort)
 

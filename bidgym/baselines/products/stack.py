@@ -43,7 +43,7 @@ def stack_products(context: Context, delivered: Linear) -> Stack:
             position = position + block.committed
         if isinstance(product, StackedProduct):
             _settle_choice(context, product, block.committed)
-            if product.moves_position:
+            if product.moves_position and product.name not in context.problem.reserved:
                 name = f"the offer limits at {product.name}"
                 context.model.between(name, position, limits.min_offer, limits.max_offer)
     if not plant.reserves:

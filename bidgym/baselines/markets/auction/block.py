@@ -57,7 +57,7 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
     stack = stack_products(context, delivered)
     last_price = context.plant.last_price(np, series.price, series.products)
     surplus_price, shortfall_price = market.net_prices(np, last_price, series.price_surplus, series.price_shortfall)
-    widest = _widest_imbalance(context)
+    widest = _widest_imbalance(context, stack.due)
     surplus, shortfall = context.variable(0.0, widest), context.variable(0.0, widest)
     model.equal("the imbalance", surplus - shortfall, delivered - stack.due)
     inverted = surplus_price > shortfall_price
@@ -78,10 +78,14 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
     return MarketBlock(stack.income + settled * context.hours, day_ahead.read_offers, details)
 
 
-def _widest_imbalance(context: Context) -> float:
+def _widest_imbalance(context: Context, due: Linear) -> float:
     """The most MW that can lie between what is delivered and what is due."""
     plant, limits = context.plant, context.problem.limits
     least_delivered = plant.grid.at_market(np, np.min(context.limits.lowest))
     most_delivered = plant.grid.at_market(np, limits.highest)
     most_called = sum(abs(reserve.call_sign) * np.abs(reserve.bounds(np, plant)).max() for reserve in plant.reserves)
-    return max(most_delivered - limits.min_offer, limits.max_offer - least_delivered) + most_called
+    widest = max(most_delivered - limits.min_offer, limits.max_offer - least_delivered) + most_called
+    if due.index.size:
+        return widest
+    # A real plant's recorded position may be beyond the limits of its offers.
+    return max(widest, most_delivered - np.min(due.constant), np.max(due.constant) - least_delivered)
