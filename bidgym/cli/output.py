@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from bidgym.jsonable import jsonable
+from bidgym.notebook import decimals_for
 from bidgym.notes import Caution, cautions
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
@@ -62,16 +63,8 @@ def number(value: Any, decimals: int | None = None) -> str:
     if value is None or value != value:
         return "-"
     if decimals is None:
-        decimals = _decimals_for(value)
+        decimals = decimals_for(value)
     return f"{value:z,.{decimals}f}"
-
-
-def _decimals_for(value: float) -> int:
-    if abs(value) >= 1000 or value == int(value):
-        return 0
-    if abs(value) >= 100:
-        return 1
-    return 2 if abs(value) >= 1 else 3
 
 
 def per_cent(share: float) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from bidgym.data.series import DAY_AHEAD
 from bidgym.experiments.bid.commitments import OFFER_COLUMN, PRICE_COLUMN, STEP_COLUMN, book_column
 from bidgym.experiments.bid.plans import CALL_CASES
-from bidgym.experiments.figures import new_figure
+from bidgym.notebook import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,9 +12,9 @@ import bidgym
 from bidgym.cli.app import app
 from bidgym.envs import loading
 from bidgym.experiments import papers
-from bidgym.experiments.figures import new_figure
 from bidgym.experiments.papers.result import FROM_PRINT, INDEPENDENT, Check, Claim, Reproduction
 from bidgym.lazy import load
+from bidgym.notebook import new_figure
 
 WRONG = {
     "wind-pv": {"market.imbalance_fee": 0.37},

@@ -15,10 +15,10 @@ from support import cli_json, harsh_table, run_cli
 import bidgym
 from bidgym.envs.plant_file import plant_from_document
 from bidgym.errors import InputError
-from bidgym.experiments.figures import new_figure
 from bidgym.experiments.papers.result import Claim, Reproduction
 from bidgym.experiments.report import check_folder, load_run, report, save
 from bidgym.experiments.report.folder import slugs
+from bidgym.notebook import new_figure
 
 
 class Shade(bidgym.Policy):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.figures import new_figure
+from bidgym.notebook import new_figure
 
 
 def _by_case(printed: pd.DataFrame, ours: pd.DataFrame, columns: list[str], unit: str) -> Figure:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.figures import new_figure
+from bidgym.notebook import new_figure
 
 _SOURCES = {"wind": "wind", "from_field": "solar, from the field", "from_store": "solar, from the store"}
 

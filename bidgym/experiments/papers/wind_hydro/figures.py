@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bidgym.envs.assets.renewable import Wind
-from bidgym.experiments.figures import new_figure
 from bidgym.experiments.papers.wind_hydro.cases import DAY_AHEAD, REAL_TIME, Case, by_step
 from bidgym.experiments.papers.wind_hydro.inputs import FittedDay, Scenarios, station_of
 from bidgym.experiments.papers.wind_hydro.tables import schedule_frame
 from bidgym.experiments.sharing.result import Shares
+from bidgym.notebook import new_figure
 
 _LINES = (
     ("1", "1: alone", 4.5),

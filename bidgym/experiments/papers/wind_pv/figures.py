@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from bidgym.data.episodes import Episodes
 from bidgym.envs.plant import Plant
-from bidgym.experiments.figures import new_figure
+from bidgym.notebook import new_figure
 
 
 def scenario_figure(plant: Plant, weeks: Episodes) -> Figure:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.figures import new_figure
 from bidgym.experiments.papers.wind_solar_pumped.tables import Study
+from bidgym.notebook import new_figure
 
 _BAR = 0.38
 
