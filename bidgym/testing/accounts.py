@@ -21,8 +21,8 @@ from bidgym.errors import GuaranteeError
 from bidgym.experiments.bench.api import checked_benchmark, oracle_plants
 from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.bench.leaderboard import Benchmark
+from bidgym.experiments.bench.tables import step_table
 from bidgym.experiments.report.losses import loss_table
-from bidgym.experiments.report.saving import step_table
 from bidgym.policies.base import Policy
 from bidgym.testing.offering import offer_at
 from bidgym.testing.optimum import EFFORT, SolvedEpisode, random_actions
@@ -115,7 +115,7 @@ def _check_totals(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
         "days": by_day.sum(),
         "months": result.monthly[name].sum(),
         "accounts": result.ledger.loc[name].sum(),
-        "losses": result.oracle.bounds.sum() - loss_table(result).loc[name].sum(),
+        "losses": result.oracle.bounds.sum() - loss_table(result, "oracle").loc[name].sum(),
     }
     for parts, total in totals.items():
         _require(plant, f"{name}'s profit, against its {parts},", profit, total, scale=turnover)

@@ -55,6 +55,8 @@ def record(xp: Ops, plant: Plant, outcome: Outcome) -> Trace:
         flow = outcome.flows[asset.name]
         state = flow.state._asdict() if flow.state else {}
         values = {"power": flow.power, **state, **(flow.details or {})}
+        if asset.store and any(isinstance(value, tuple) and value for value in state.values()):
+            values["stored"] = asset.stored(xp, flow.state)  # It does not follow from the fields that a trace keeps.
         parts |= {f"{asset.name}.{key}": value for key, value in values.items() if not isinstance(value, tuple)}
     if plant.products:
         parts |= {f"{name}.income": sum(ledger.values()) for name, ledger in outcome.by_product.items()}

@@ -75,12 +75,12 @@ class Benchmark:
 
     def trace(self, name: str) -> Trace:
         """Every step of a policy's play; for several seeds, weighted as in the interquartile mean."""
-        weights = self._weights(name)
+        weights = self.seed_weights(name)
         traces = (run.trace for run in self.runs[name])
         return jax.tree.map(lambda *values: np.tensordot(weights, values, 1), *traces)
 
-    def _weights(self, name: str) -> np.ndarray:
-        """Of each of a policy's seeds in its interquartile mean."""
+    def seed_weights(self, name: str) -> np.ndarray:
+        """The weight of each of a policy's seeds in its interquartile mean."""
         return interquartile_weights(self.daily_profit(name).sum(axis=(1, 2)))
 
     @cached_property
@@ -98,7 +98,7 @@ class Benchmark:
         """
         one = blocks(self.daily_profit(first))
         other = blocks(self.daily_profit(second))
-        difference = float(self._weights(first) @ one.sum(axis=1) - self._weights(second) @ other.sum(axis=1))
+        difference = float(self.seed_weights(first) @ one.sum(axis=1) - self.seed_weights(second) @ other.sum(axis=1))
         return {
             "first": first,
             "second": second,
@@ -114,7 +114,7 @@ class Benchmark:
         perfect = blocks(self.daily_profit("asset-backed")) if "asset-backed" in self.runs else 0 * own[:1]
         if not perfect.sum() > _NO_ROOM * np.abs(perfect).sum():
             return math.nan, (math.nan, math.nan)
-        share = float(self._weights(name) @ own.sum(axis=1) / perfect.sum())
+        share = float(self.seed_weights(name) @ own.sum(axis=1) / perfect.sum())
         return share, ratio_interval(own, 0 * perfect, perfect, self.seed)
 
     @cached_property
@@ -132,6 +132,11 @@ class Benchmark:
             if not math.isnan(capture):
                 return "capture"
         return "score"
+
+    @property
+    def reference(self) -> str:
+        """The row that losses and charts are against: `asset-backed` where capture leads, and otherwise `oracle`."""
+        return "asset-backed" if self.leads_with == "capture" else "oracle"
 
     def speculation_notes(self) -> list[str]:
         """That scores understate every policy, if the oracle's lead is mostly speculation."""
@@ -152,7 +157,7 @@ class Benchmark:
         by_day = {}
         for name in self.policies:
             column = f"{name} (policy)" if name in ("month", "days") else name
-            by_day[column] = self._weights(name) @ self.daily_profit(name).reshape(-1, len(months))
+            by_day[column] = self.seed_weights(name) @ self.daily_profit(name).reshape(-1, len(months))
         return pd.DataFrame({"days": 1, **by_day}, months).groupby("month").sum()
 
     @property
@@ -184,7 +189,7 @@ class Benchmark:
             return float(np.sum(trace.parts[f"{product}.income"] if self.plant.products else trace.day_ahead))
 
         return {
-            gate.product: float(self._weights(name) @ [total(run.trace, gate.product) for run in self.runs[name]])
+            gate.product: float(self.seed_weights(name) @ [total(run.trace, gate.product) for run in self.runs[name]])
             for gate in self.plant.timeline.gates
         }
 
@@ -220,7 +225,7 @@ class Benchmark:
 
     def _coverage(self, name: str) -> float:
         """How often a policy's interval holds its score, in resamples of the scored blocks."""
-        own = self._weights(name) @ blocks(self.daily_profit(name))
+        own = self.seed_weights(name) @ blocks(self.daily_profit(name))
         naive = blocks(self.daily_profit("naive"))[0]
         room = self._room[0]
         return coverage(own - naive, room, len(room))
@@ -236,7 +241,7 @@ class Benchmark:
 
     def _figures(self, name: str, energy: float) -> dict[str, Any]:
         runs = self.runs[name]
-        weights = self._weights(name)
+        weights = self.seed_weights(name)
         by_seed = pd.DataFrame([measures(self.plant, self.episodes, run) for run in runs])
         means = dict(zip(by_seed.columns, (weights @ by_seed.to_numpy()).tolist(), strict=True))
         against_naive = self.compare(name, "naive")

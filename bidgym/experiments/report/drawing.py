@@ -85,7 +85,7 @@ def _stacked_bars(losses: Mapping[str, float], parts: Iterable[str]) -> list[_Ba
 
 def loss_chart(run: SavedRun) -> dict[str, Any]:
     """Each policy's parts as stacked bars: losses to the right of zero, and gains to its left."""
-    lost = {name: parts for name, parts in run.record["losses"].items() if name != "oracle"}
+    lost = {name: parts for name, parts in run.record["losses"].items() if name not in ("oracle", run.reference)}
     shown = [part for part in PARTS if any(abs(row.get(part, 0.0)) >= _SHOWN_LOSS for row in lost.values())]
     bars = {name: _stacked_bars(row, shown) for name, row in lost.items()}
     axis = axis_over(end for stack in bars.values() for bar in stack for end in (bar.left, bar.right))
@@ -127,6 +127,7 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
         "storedMeasure": record.get("stored_measure", "MWh that storage could give"),
         "products": products,
         "best": best_policy(run),
+        "reference": run.reference,
         "prices": [packed(each, 2) for each in prices] if record["has_market"] else None,
         "policies": policies,
     }

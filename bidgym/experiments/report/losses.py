@@ -1,10 +1,12 @@
-"""Where a policy loses to the oracle."""
+"""Where a policy loses to the oracle, or to the asset-backed optimum."""
 
 import numpy as np
 import pandas as pd
 
 from bidgym.envs.core.trace import Trace
+from bidgym.errors import unknown
 from bidgym.experiments.bench.leaderboard import Benchmark
+from bidgym.experiments.bench.tables import by_step
 
 PARTS = {
     "timing": "Energy delivered in cheaper hours, or lost in storage, at the day-ahead price.",
@@ -14,24 +16,41 @@ PARTS = {
     "curtailment": "Margin forgone by curtailing, or lost by running below cost.",
     "costs": "Fuel, wear, starts, fees and other running costs.",
     "penalties": "Priced violations, and what is charged or credited for the stores at an episode's end.",
+    "oracle_speculation": "What the oracle earns beyond asset-backed, on prices that nobody could have known.",
     "unproven": "Between the oracle's schedule and its proven bound; the same for every policy.",
 }
+_CENT = 0.01
 
 
-def by_step(result: Benchmark, values: np.ndarray) -> np.ndarray:
-    """One of the episodes' series, in the shape of a trace."""
-    return values[result.episodes.day_numbers].reshape(len(result.episodes), -1)
+def loss_table(result: Benchmark, against: str | None = None) -> pd.DataFrame:
+    """Money lost, by policy and cause. A part is negative where the policy saves on that count, and pays on another.
 
+    Args:
+        result: What `bench` returned.
+        against: `asset-backed` or `oracle`; by default the one that leads, `result.reference`.
 
-def loss_table(result: Benchmark) -> pd.DataFrame:
-    """Money lost to the oracle's bound, by policy and cause. A row adds up to the bound less the policy's profit.
+    Returns:
+        A row for each policy, which adds up to asset-backed's profit, or to the oracle's bound, less the policy's
+        profit. What the oracle earns by speculating is a part of its own, so the other causes never include it.
 
-    A part is negative where the policy does better than the oracle on that count, and pays for it on another.
+    Raises:
+        InputError: `against` is no optimum of this benchmark.
     """
-    best = _earnings(result, result.oracle.trace)
-    unproven = float(result.oracle.bounds.sum() - result.oracle.trace.profit.sum())
-    rows = {name: best - _earnings(result, result.trace(name)) for name in result.policies}
-    return pd.DataFrame.from_dict(rows, orient="index").assign(unproven=unproven).rename_axis("policy")
+    against = against or result.reference
+    optima = [name for name in ("oracle", "asset-backed") if name in result.runs]
+    if against not in optima:
+        raise unknown("optimum in this benchmark", against, optima)
+    earned = {name: _earnings(result, result.trace(name)) for name in result.policies}
+    table = pd.DataFrame.from_dict(earned, orient="index").rename_axis("policy")
+    if against == "asset-backed":
+        return (earned[against] - table).assign(unproven=0.0)
+    speculation = earned["oracle"].sum() - earned[optima[-1]].sum()
+    if speculation < _CENT:
+        table = earned["oracle"] - table
+    else:
+        table = (earned["asset-backed"] - table).assign(oracle_speculation=speculation)
+        table.loc["oracle"] = 0.0
+    return table.assign(unproven=float(result.oracle.bounds.sum() - result.oracle.trace.profit.sum()))
 
 
 def _earnings(result: Benchmark, trace: Trace) -> pd.Series:

@@ -41,7 +41,7 @@ def run_page(run: SavedRun) -> str:
     if not run.is_benchmark:
         return _templates().get_template("reproduction.html").render(shared, files=run.files, answers=_answers(run))
     drawn = {"accounts": ACCOUNTS, "best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}
-    return _templates().get_template("benchmark.html").render(shared | drawn)
+    return _templates().get_template("benchmark.html").render(shared | drawn, reference=run.reference)
 
 
 def _answers(run: SavedRun) -> Answers:

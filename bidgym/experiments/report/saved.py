@@ -35,6 +35,11 @@ class SavedRun:
         """Whether it came from `bench`, and not from `reproduce`."""
         return self.record["kind"] == "benchmark"
 
+    @property
+    def reference(self) -> str:
+        """The row that a benchmark's losses and charts are against. Earlier releases always took the oracle."""
+        return str(self.record.get("losses_against", "oracle"))
+
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
         """A benchmark's series, by name.

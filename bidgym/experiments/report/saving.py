@@ -8,23 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.asset_backed import without_speculation
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
-from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.experiments.bench.leaderboard import Benchmark
+from bidgym.experiments.bench.tables import day_table, settled_prices, stacked_products, step_table, trade_table
 from bidgym.experiments.papers import Reproduction
 from bidgym.experiments.report.folder import Content, check_free, csv_file, plain_values, slugs, write_folder
-from bidgym.experiments.report.losses import by_step, loss_table
+from bidgym.experiments.report.losses import loss_table
 from bidgym.experiments.report.pages import run_page
 from bidgym.experiments.report.saved import ARRAYS_FILE, FORMAT, PAGE_FILE, RECORD_FILE, STEP_SERIES, VERSION, SavedRun
 from bidgym.experiments.versions import library_versions
 
 _BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
-_RESERVES_TABLE = "reserves.csv"
-_STEP_UNITS = dict.fromkeys(("position", "delivered", "curtailed", "projected"), "_mw") | {"stored": "_mwh"}
-_PRICE_COLUMNS = ("price_da", "price_surplus", "price_shortfall")
+_RESERVES_TABLE, _TRADES_TABLE = "reserves.csv", "played-trades.csv"
 
 
 class _Contents(NamedTuple):
@@ -37,7 +34,7 @@ class _Contents(NamedTuple):
 
 def check_folder(folder: str | Path) -> None:
     """Raise, before any work, the error that `save` would raise for a benchmark."""
-    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *_BENCHMARK_TABLES, _RESERVES_TABLE))
+    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE))
 
 
 def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapping[str, bytes] | None = None) -> Path:
@@ -75,44 +72,33 @@ def _benchmark(result: Benchmark) -> _Contents:
         "kind": "benchmark",
         **result.summary(),
         "losses": lost.to_dict("index"),
+        "losses_against": result.reference,
         "settings": settings,
         "seeds": {"bootstrap": result.seed, "training": training_seeds},
         "fingerprint": episodes.fingerprint(),
         "step_minutes": round(60 * episodes.hours),
         "dates": episodes.dates,
         "has_market": bool(plant.traded),
-        "products": [{"name": name, "energy": plant.product(name).moves_position} for name in _stacked(result)],
+        "products": [{"name": name, "energy": plant.product(name).moves_position} for name in stacked_products(result)],
         "stored_at_start": plant.stored(SCALAR, plant.initial_state(episodes.hours)),
         "stored_measure": "In store, MWh (before discharge losses)",
         "assets": [asset.describe() for asset in plant.assets],
         "plant_document": plant_document(plant),
     }
-    tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss")
+    tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss").assign(against=result.reference)
     days, *profits = (column for _, column in result.monthly.items())
     months = pd.concat(
         pd.DataFrame({"days": days, "policy": name, "profit": profit}).reset_index()
         for name, profit in zip(result.policies, profits, strict=True)
     )
-    tables = result.table, tidy_losses, _day_table(result), step_table(result), result.ledger, months
+    tables = result.table, tidy_losses, day_table(result), step_table(result), result.ledger, months
     of_reserves = {_RESERVES_TABLE: result.reserves} if len(result.reserves) else {}
+    of_trades = {_TRADES_TABLE: trade_table(result)} if plant.traded else {}
     return _Contents(
         record=record,
         files={ARRAYS_FILE: _arrays(result, traces)},
-        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves,
+        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves | of_trades,
     )
-
-
-def _stacked(result: Benchmark) -> list[str]:
-    """The products in the order in which they close, if there are several."""
-    return list(result.plant.timeline.closing_times) if result.plant.products else []
-
-
-def _prices(result: Benchmark, plant: Plant) -> np.ndarray:
-    """A day ahead, and what the plant's rule pays for a surplus and charges for a shortfall."""
-    series = result.episodes.series
-    last_price = plant.last_price(np, series.price, series.products)
-    deviation = plant.market.settled_prices(np, last_price, series.price_surplus, series.price_shortfall)
-    return np.array([by_step(result, values) for values in (series.price, *deviation)])
 
 
 def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
@@ -120,56 +106,13 @@ def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
     series = np.array([[getattr(trace, name) for name in STEP_SERIES] for trace in traces.values()], np.float32)
     arrays: dict[str, Any] = {f"daily_{number}": result.daily_profit(name) for number, name in enumerate(traces)}
     arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)
-    arrays["prices"] = _prices(result, result.plant).reshape(len(_PRICE_COLUMNS), -1, steps)
-    if products := _stacked(result):
+    arrays["prices"] = settled_prices(result, result.plant).reshape(3, -1, steps)
+    if products := stacked_products(result):
         book = np.array([[trace.book[name] for name in products] for trace in traces.values()], np.float32)
         arrays["book"] = book.reshape(len(traces), len(products), -1, steps)
     file = io.BytesIO()
     np.savez_compressed(file, **arrays)
     return file.getvalue()
-
-
-def _day_table(result: Benchmark) -> pd.DataFrame:
-    episodes = result.episodes
-    days = {"episode": np.repeat(np.arange(len(episodes)), episodes.days), "date": episodes.dates}
-    return pd.concat(
-        pd.DataFrame({"policy": name, "run": run, **days, "profit": profit.ravel()})
-        for name in result.policies
-        for run, profit in enumerate(result.daily_profit(name))
-    )
-
-
-def step_table(result: Benchmark) -> pd.DataFrame:
-    """A row for each policy and interval, whose money follows from its own quantities and prices."""
-    plant, series = result.plant, result.episodes.series
-    first, *others = (result.episodes.times(number) for number in range(len(result.episodes)))
-    times = first.append(others).strftime("%Y-%m-%dT%H:%M:%SZ")
-    given = {"table_price_surplus": series.price_surplus, "table_price_shortfall": series.price_shortfall}
-    for needs in plant.needs.products:
-        clearing = series.products[needs.name]
-        given |= {needs.further_columns[word]: values for word, values in clearing.further.items()}
-        if needs.pay == "as_bid":  # Each policy's `price_NAME` is then what it asked.
-            given[f"table_{needs.price}"] = clearing.price
-        if needs.can_be_called:
-            given |= {needs.activation: clearing.activation, needs.energy_price: clearing.energy_price}
-    tables = []
-    for name in result.policies:
-        trace = result.trace(name)
-        settled_as = without_speculation(plant, series) if name == "asset-backed" else plant
-        own = dict(zip(_PRICE_COLUMNS, _prices(result, settled_as), strict=True)) if plant.traded else {}
-        own |= {key + _STEP_UNITS.get(key, ""): values for key, values in trace.beside_incomes().items()}
-        for product in _stacked(result):
-            own |= {f"{product}_mw": trace.book[product], f"{product}_income": trace.parts[f"{product}.income"]}
-        own |= {
-            f"{product}_offered_mw": trace.parts[f"{product}.offered"]
-            for product in plant.apart_from_energy(trace.book)
-        }
-        own |= {f"price_{product.name}": trace.parts[f"{product.name}.price"] for product in plant.stacked}
-        if plant.traded:
-            own |= {key: by_step(result, values) for key, values in given.items()}
-        columns = {key: values.ravel() for key, values in own.items()}
-        tables.append(pd.DataFrame({"policy": name, "time": times, **columns}).round(6))
-    return pd.concat(tables)
 
 
 def _reproduction(result: Reproduction) -> _Contents:

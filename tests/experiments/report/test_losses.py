@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import NEWEST, frame, harsh_table, table_for
 
 import bidgym
-from bidgym.experiments.report import loss_table
+from bidgym.experiments.report import load_run, loss_table, save
+from bidgym.experiments.report.pages import run_page
 
 HOUR = np.arange(48) % 24
 ONE_TEST_DAY = {"episode_days": 1, "split_by": "chronological"}
@@ -74,7 +76,7 @@ def test_an_emptied_battery_is_a_penalty():
 
 
 def assert_parts_add_up(result):
-    table, gross = loss_table(result), np.abs(result.oracle.trace.profit).sum() + 1
+    table, gross = loss_table(result, "oracle"), np.abs(result.oracle.trace.profit).sum() + 1
     for name, row in result.policies.items():
         assert table.loc[name].sum() == pytest.approx(result.oracle.bounds.sum() - row["profit"], abs=1e-9 * gross)
     assert table.loc["oracle"].drop("unproven").tolist() == pytest.approx([0] * (table.shape[1] - 1), abs=1e-9 * gross)
@@ -112,3 +114,36 @@ def test_the_parts_add_up_on_every_system(system):
     assert table.loc["erratic"].sum() > 1
     if not result.plant.market.has_offers:
         assert not table[["timing", "imbalance"]].any(axis=None)
+
+
+def speculating(premium):
+    """10 MW come where 13 were forecast. A MWh of deviation is settled at 50 + `premium`, whichever its sign."""
+    data = two_days(50, wind=10, forecast=13).assign(price_surplus=50 + premium, price_shortfall=50 + premium)
+    return bidgym.bench("wind-pv", data, [], settings={"market.kind": "single"}, **ONE_TEST_DAY)
+
+
+def nonzero(row):
+    return {part: loss for part, loss in row.items() if abs(loss) > 1e-6}
+
+
+def test_where_capture_leads_the_losses_are_against_asset_backed(tmp_path):
+    # Naive buys 3 MW back at 7 over the price. The oracle offers nothing, and gains 7 on each of 10 MW.
+    result = speculating(7)
+    assert result.leads_with == "capture"
+    assert nonzero(loss_table(result).loc["naive"]) == pytest.approx({"imbalance": 3 * 24 * 7})
+    assert nonzero(loss_table(result, "oracle").loc["naive"]) == pytest.approx(
+        {"imbalance": 3 * 24 * 7, "oracle_speculation": 10 * 24 * 7}
+    )
+    page = save(result, tmp_path).read_text()
+    assert "Where each policy loses to asset-backed" in page and '"reference":"asset-backed"' in page
+    saved = pd.read_csv(tmp_path / "losses.csv").query("policy == 'naive'")
+    assert saved["loss"].sum() == pytest.approx(504) and set(saved["against"]) == {"asset-backed"}
+    with pytest.raises(bidgym.InputError, match="optimum in this benchmark"):
+        loss_table(result, "naive")
+
+
+def test_a_run_that_does_not_name_its_reference_lost_to_the_oracle(tmp_path):
+    run = load_run(save(speculating(7), tmp_path).parent)
+    del run.record["losses_against"]
+    page = run_page(run)
+    assert "Where each policy loses to the oracle" in page and "they include its" in page

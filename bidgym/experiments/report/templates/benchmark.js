@@ -1,11 +1,14 @@
-// The charts of a benchmark: cumulative profit, and one day of one policy against the oracle.
+// The charts of a benchmark: cumulative profit, and one day of one policy against the reference optimum.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const policies = new Map(data.policies.map((policy) => [policy.name, policy]));
-const oracle = policies.get("oracle");
+const reference = policies.get(data.reference);
+const referenceInWords = reference.name === "oracle" ? "the oracle" : reference.name;
+// Beside asset-backed, the oracle's speculation would flatten every other line.
+const others = data.policies.filter((policy) => policy !== reference && policy.name !== "oracle");
 const COLOURS = ["blue", "orange", "green", "purple", "gold", "pink", "teal", "brown"];
 const FIXED_STYLES = new Map([
-  ["oracle", { colour: "ink", dash: "5 3", width: 1.5 }], ["naive", { colour: "grey" }],
+  [reference.name, { colour: "ink", dash: "5 3", width: 1.5 }], ["naive", { colour: "grey" }],
 ]);
 const money = (value) => `${fixed(value)} ${data.currency}`.trim();
 const inMoney = data.currency ? `, ${data.currency}` : "";
@@ -46,7 +49,7 @@ function drawCumulative() {
   const choice = byId("baseline"), base = policies.get(choice.value);
   let number = -1;
   const nextStyle = () => ({ colour: COLOURS[++number % COLOURS.length], dash: number < COLOURS.length ? "none" : "2 3" });
-  const lines = [oracle, ...data.policies.filter((policy) => policy !== oracle)].map((policy) => ({
+  const lines = [reference, ...others].map((policy) => ({
     name: policy.name, start: 0, ...(FIXED_STYLES.get(policy.name) ?? nextStyle()),
     values: runningTotal(policy.daily.map((profit, day) => profit - (base?.daily[day] ?? 0))),
   }));
@@ -58,7 +61,7 @@ function drawCumulative() {
 }
 
 const chosenPolicy = () => data.policies[byId("policy").value];
-const regrets = () => chosenPolicy().daily.map((profit, day) => oracle.daily[day] - profit);
+const regrets = () => chosenPolicy().daily.map((profit, day) => reference.daily[day] - profit);
 
 function chooseDay(day) {
   byId("date").selectedIndex = day;
@@ -92,7 +95,7 @@ function dayPanels(policy, day) {
   };
   const panels = Object.keys(policy.series).map((key) => ({
     title: titles[key], shape: key === "stored" ? "levels" : "steps", floating: key === "stored",
-    lines: [{ name: "oracle", ...FIXED_STYLES.get("oracle"), ...dayOf(oracle.series[key], day) },
+    lines: [{ name: reference.name, ...FIXED_STYLES.get(reference.name), ...dayOf(reference.series[key], day) },
             { name: policy.name, colour: "blue", ...dayOf(policy.series[key], day) }],
   }));
   if (!data.prices) return panels;
@@ -117,12 +120,13 @@ function drawDay() {
   byId("later").disabled = day === data.dates.length - 1;
   byId("day-summary").replaceChildren(
     `On ${data.dates[day]}, `, html("b", {}, policy.name), " earned ", html("b", {}, money(policy.daily[day])),
-    " and the oracle ", html("b", {}, money(oracle.daily[day])), ". Hours are in standard time.",
-    regrets()[day] < 0 ? " A policy can lead for a day, since the oracle plans whole episodes." : "");
+    ` and ${referenceInWords} `, html("b", {}, money(reference.daily[day])), ". Hours are in standard time.",
+    regrets()[day] < 0 ? ` A policy can lead for a day, since ${referenceInWords} plans whole episodes${
+      reference.name === "oracle" ? "" : " and does not speculate"}.` : "");
   byId("regret-chart").replaceChildren();
   byId("day-charts").replaceChildren();
   drawChart(byId("regret-chart"), {
-    title: `Lost to the oracle on each day${inMoney}`, shape: "bars", height: 130, ...byDate,
+    title: `Lost to ${referenceInWords} on each day${inMoney}`, shape: "bars", height: 130, ...byDate,
     lines: [{ name: policy.name, colour: "blue", values: regrets() }], chosen: day, resting: day, pick: chooseDay,
   });
   for (const panel of panels) drawChart(byId("day-charts"), { ...panel, height: 200, ...byClock });
@@ -132,7 +136,7 @@ function drawDay() {
 }
 
 data.policies.forEach(({ name }, number) => {
-  if (name !== "oracle") byId("policy").add(new Option(name, number, false, name === data.best));
+  if (name !== reference.name) byId("policy").add(new Option(name, number, false, name === data.best));
 });
 for (const date of data.dates) byId("date").add(new Option(date));
 byId("baseline").onchange = drawCumulative;
