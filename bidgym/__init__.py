@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
     from bidgym.envs.plant_file import write_plant
     from bidgym.envs.products.reserve import ReserveBid
+    from bidgym.experiments.audit.api import audit
     from bidgym.experiments.bench.api import bench
     from bidgym.experiments.bid.api import bid
     from bidgym.experiments.papers import reproduce
@@ -50,6 +51,7 @@ __all__ = [
     "ReserveBid",
     "SolverError",
     "__version__",
+    "audit",
     "bench",
     "bid",
     "convert_files",
@@ -90,6 +92,7 @@ _MODULES = {
     "envs.plant_file": ("write_plant",),
     "envs.products.reserve": ("ReserveBid",),
     "envs.engines.rollout": ("rollout",),
+    "experiments.audit.api": ("audit",),
     "experiments.bench.api": ("bench",),
     "experiments.bid.api": ("bid",),
     "experiments.papers": ("reproduce",),

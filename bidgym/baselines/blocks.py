@@ -206,13 +206,7 @@ class Context:
         """
         if (given := self.problem.reserved.get(product.name)) is not None:
             return Linear.of(given).broadcast(self.shape)
-        block_of_step = np.empty(0, int)
-        clock = self.series.clock
-        for day in self.horizon.days:
-            within_day = product.blocks(
-                day.stop - day.start, self.hours, None if clock is None else clock[0, day]
-            ).of_step
-            block_of_step = np.append(block_of_step, block_of_step.max(initial=-1) + 1 + within_day)
+        block_of_step = product.block_of_step(self.horizon)
         first_steps = np.flatnonzero(np.diff(block_of_step, prepend=-1))
         held = np.minimum.reduceat(self.series.products[product.name].held, first_steps, axis=1)
         if self.problem.shared_offers and not product.moves_position:

@@ -30,6 +30,8 @@ from bidgym.identity import source_digest
 from bidgym.progress import track
 from bidgym.threads import in_threads
 
+Optimiser = Callable[[Problem, Effort], Optimum]
+
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 _BACKED_GAP = 1e-3
 """With a copy of the plant for each auction, the last tenth of a per cent takes most of the time."""
@@ -90,20 +92,14 @@ def solve_oracle(
     it does not speculate between auctions. `advance` is called after each episode. Up to `threads` episodes are
     solved at once, unless the plant has outside code, which may not be safe for that.
     """
-    optimiser: Callable[[Problem, Effort], Optimum] = optimise
-    gap = effort.gap
-    if asset_backed and needs_backing(plant, episodes.hours):
-        optimiser = optimise_backed
-        gap = max(gap, _BACKED_GAP)
-    weeks = max(episodes.days / 7, 1)
-    effort = Effort(effort.seconds * weeks, gap)
+    optimiser, effort = method_for(plant, episodes.hours, episodes.days, effort, asset_backed=asset_backed)
     ours = is_all_ours(plant)
 
     def solved(episode: int) -> Oracle:
         path = _cache_path(plant, episodes.select([episode]), effort, optimiser.__name__) if cached and ours else None
         part = None if path is None else _read(path)
         if part is None:
-            part = _solve(episode_problem(plant, episodes, episode), effort, optimiser)
+            part = solved_and_replayed(episode_problem(plant, episodes, episode), effort, optimiser)
             if path is not None:
                 _write(path, part)
         return part
@@ -115,14 +111,22 @@ def solve_oracle(
     return Oracle.joined(parts)
 
 
+def method_for(
+    plant: Plant, hours: float, days: int, effort: Effort, *, asset_backed: bool
+) -> tuple[Optimiser, Effort]:
+    """How so many days are solved, and with what effort in all. The time in `effort` is for each week."""
+    seconds = effort.seconds * max(days / 7, 1)
+    if asset_backed and needs_backing(plant, hours):
+        return optimise_backed, Effort(seconds, max(effort.gap, _BACKED_GAP))
+    return optimise, Effort(seconds, effort.gap)
+
+
 def episode_problem(plant: Plant, episodes: Episodes, episode: int) -> Problem:
     """One episode as the oracle solves it."""
     return Problem(plant, episode_horizon(episodes, episode), "priced", break_ties=True)
 
 
-def with_second_try(
-    problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum] = optimise
-) -> Optimum:
+def with_second_try(problem: Problem, effort: Effort, optimiser: Optimiser = optimise) -> Optimum:
     """One hard episode, or a busy machine, should not cost the whole run."""
     try:
         return optimiser(problem, effort)
@@ -140,7 +144,8 @@ def bounds_if_solvable(plant: Plant, episodes: Episodes, notes: list[str], other
         return np.full(len(episodes), np.nan)
 
 
-def _solve(problem: Problem, effort: Effort, optimiser: Callable[[Problem, Effort], Optimum]) -> Oracle:
+def solved_and_replayed(problem: Problem, effort: Effort, optimiser: Optimiser) -> Oracle:
+    """One problem's optimum, as an oracle of one episode."""
     optimum = with_second_try(problem, effort, optimiser)
     return Oracle(
         trace=replay(problem, optimum),

@@ -10,7 +10,7 @@ from bidgym.envs.core.actions import as_decision, decode_setpoints, encode_setpo
 from bidgym.envs.core.calls import offsetting
 from bidgym.envs.core.offers import as_offer, decode_offer, encode_offer
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trace import Trace
+from bidgym.envs.core.trace import Trace, credited_at_the_end
 from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
@@ -94,4 +94,9 @@ def replay(problem: Problem, optimum: Optimum) -> Trace:
     """What the schedule earns in the environment, with a row for each scenario."""
     schedule = Schedule(optimum, problem.horizon.shape[0])
     simulation = Simulation(problem.plant, horizon_days(problem), problem.horizon.hours, problem.start)
-    return simulation.run(schedule, schedule)
+    trace = simulation.run(schedule, schedule)
+    if problem.final_levels is None:
+        return trace
+    price_scale = problem.horizon.series.price_scale[:, -1]
+    charged = [each.episode_end_penalty(np, simulation.state[each.name], price_scale) for each in problem.plant.assets]
+    return credited_at_the_end(trace, sum(charged))

@@ -8,7 +8,21 @@ import typer
 
 from bidgym._version import __version__
 from bidgym.cli import data
-from bidgym.cli.commands import bench, bid, init, record, report, reproduce, share, size, solve, suite, sweep, train
+from bidgym.cli.commands import (
+    audit,
+    bench,
+    bid,
+    init,
+    record,
+    report,
+    reproduce,
+    share,
+    size,
+    solve,
+    suite,
+    sweep,
+    train,
+)
 from bidgym.cli.output import print_warnings
 from bidgym.plugins import names_in
 
@@ -18,7 +32,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _module in (bench, suite, solve, reproduce, train, record, bid, init, share, size, sweep, report):
+for _module in (bench, audit, suite, solve, reproduce, train, record, bid, init, share, size, sweep, report):
     _name = _module.__name__.rpartition(".")[-1]
     app.command(_name)(_module.command)
 app.add_typer(data.app, name="data")

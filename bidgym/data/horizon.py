@@ -82,32 +82,38 @@ def episode_horizon(episodes: Episodes, episode: int) -> Horizon:
     )
 
 
+def time_given(flag: str, text: str, timezone: str | None) -> pd.Timestamp:
+    """The time that a flag gives. One without an offset is in `timezone`, or else UTC."""
+    try:
+        time = pd.to_datetime(text, format="ISO8601")
+        return time if time.tzinfo else time.tz_localize(timezone or "UTC")
+    except ValueError:
+        raise InputError(f"{flag} {text!r} is not a time. Write it as 2024-02-19T23:00Z.") from None
+
+
 def between(table: Table, start: str | None, end: str | None) -> Table:
     """The rows from `start` up to `end`. A time without an offset is in the table's zone, or else UTC."""
     frame = table.frame
     for flag, text, keeps in (("--start", start, operator.ge), ("--end", end, operator.lt)):
         if text is not None:
-            try:
-                time = pd.to_datetime(text, format="ISO8601")
-                if not time.tzinfo:
-                    time = time.tz_localize(table.timezone or "UTC")
-                frame = frame[keeps(frame.index, time)]
-            except ValueError:
-                raise InputError(f"{flag} {text!r} is not a time. Write it as 2024-02-19T23:00Z.") from None
+            frame = frame[keeps(frame.index, time_given(flag, text, table.timezone))]
     if frame.empty:
         span = " to ".join(stamp(table.frame.index[at]) for at in (0, -1))
         raise InputError(f"{table.name} runs from {span}, and has nothing between --start and --end.")
     return replace(table, frame=frame)
 
 
-def _days_by_the_clock(table: Table, steps: int, notes: list[str]) -> tuple[tuple[int, ...], np.ndarray]:
+def _days_by_the_clock(
+    table: Table, steps: int, notes: list[str], *, local_days: bool
+) -> tuple[tuple[int, ...], np.ndarray]:
     """Each day's first step, and each step's number in its day. A day has 23 or 25 hours only if the clocks change."""
     hours = table.step_minutes / 60
     places = np.arange(steps)
     first_offset, last_offset = table.utc_offsets or (0.0, 0.0)
     if table.timezone:
         local = pd.DatetimeIndex(table.frame.index[:steps]).tz_convert(table.timezone).tz_localize(None)
-        places = np.asarray((local - local[0]) // pd.Timedelta(minutes=table.step_minutes))
+        midnight = local[0].normalize() if local_days else local[0]
+        places = np.asarray((local - midnight) // pd.Timedelta(minutes=table.step_minutes))
     elif first_offset != last_offset and steps * hours == 24 + first_offset - last_offset:
         places = standard_clock(steps, hours)
     elif first_offset != last_offset:
@@ -118,8 +124,10 @@ def _days_by_the_clock(table: Table, steps: int, notes: list[str]) -> tuple[tupl
     return tuple(np.flatnonzero(np.diff(day, prepend=-1)).tolist()), clock
 
 
-def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: str = "error") -> Horizon:
-    """A whole table with its values taken as known, in days from its first row."""
+def table_horizon(
+    table: Table, needs: Needs, *, rescale: bool = False, gaps: str = "error", local_days: bool = False
+) -> Horizon:
+    """A whole table with its values taken as known, in days from its first row, or in the `local_days` of its zone."""
     if gaps not in GAP_RULES:
         raise unknown("rule for gaps", gaps, GAP_RULES)
     frame = table.frame
@@ -136,8 +144,8 @@ def table_horizon(table: Table, needs: Needs, *, rescale: bool = False, gaps: st
     steps = len(frame) // scenarios
     day_starts = (0,) if steps * hours <= _LONGEST_DAY_HOURS else tuple(range(0, steps, round(24 / hours)))
     clock = None
-    if needs.products:
-        day_starts, places = _days_by_the_clock(table, steps, selection.notes)
+    if needs.products or local_days:
+        day_starts, places = _days_by_the_clock(table, steps, selection.notes, local_days=local_days)
         clock = np.tile(places, (scenarios, 1))
         close_outside_cover(selection, needs, clock.ravel() * hours, used=np.full(len(frame), True))
     add_imbalance_fallback(selection, needs)

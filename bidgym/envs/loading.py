@@ -128,12 +128,17 @@ def load_horizon(
     `options` are `rescale`, `gaps` and the fields of `ReadOptions`."""
     reading, cutting = split_options(options)
     table = between(load_table(plant, data, reading), start, end)
-    horizon = table_horizon(table, plant.needs, rescale=cutting.rescale, gaps=cutting.gaps)
+    horizon = horizon_of(plant, table, rescale=cutting.rescale, gaps=cutting.gaps)
+    return dataclasses.replace(horizon, notes=in_order(*horizon.notes, *_first_row_notes(plant, table)))
+
+
+def horizon_of(plant: Plant, table: Table, **options: Any) -> Horizon:
+    """A whole table as a horizon that the plant can trade in. `options` are those of `table_horizon`."""
+    horizon = table_horizon(table, plant.needs, **options)
     for day in horizon.days:
         plant.check_day(day.stop - day.start, horizon.hours)
     days = [horizon.day(day) for day in horizon.days]
-    notes = *horizon.notes, *_hourly_auction_notes(plant, table), *_first_row_notes(plant, table)
-    notes += _block_price_notes(plant, days, horizon.hours)
+    notes = *horizon.notes, *_hourly_auction_notes(plant, table), *_block_price_notes(plant, days, horizon.hours)
     return dataclasses.replace(horizon, notes=in_order(*notes))
 
 

@@ -11,7 +11,7 @@ from bidgym.envs.core.timeline import Gate
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bid.api import bid
 from bidgym.experiments.bid.offers import Offers
-from bidgym.experiments.bid.start import state_values
+from bidgym.experiments.states import state_values
 from bidgym.policies.base import Policy
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from bidgym.data.reading.blocks import Block, join
 from bidgym.data.reading.containers.frames import frame_sheet
 from bidgym.data.reading.containers.loading import load_sheets
+from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.layout.columns import is_empty
 from bidgym.data.reading.layout.names import base_of, listed
 from bidgym.data.reading.layout.parts import Part, find_parts
@@ -51,13 +52,14 @@ def name_of(source: Source) -> str:
     raise InputError(f"Data must be a path, a DataFrame or a Table, not {type(source).__name__}.")
 
 
-def open_parts(source: Source, options: ReadOptions, among_others: bool = False) -> list[Part]:
-    name = name_of(source)
+def open_sheets(source: Source, options: ReadOptions) -> list[Sheet]:
     if isinstance(source, str | Path):
-        sheets = list(load_sheets(source, options))
-    else:
-        sheets = [frame_sheet(name, source.frame if isinstance(source, Table) else source)]
-    return [part for sheet in sheets for part in find_parts(sheet, options, among_others)]
+        return list(load_sheets(source, options))
+    return [frame_sheet(name_of(source), source.frame if isinstance(source, Table) else source)]
+
+
+def open_parts(source: Source, options: ReadOptions, among_others: bool = False) -> list[Part]:
+    return [part for sheet in open_sheets(source, options) for part in find_parts(sheet, options, among_others)]
 
 
 def read_file(source: Source, parts: list[Part]) -> File:

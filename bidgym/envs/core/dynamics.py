@@ -100,6 +100,14 @@ def advance(view: DispatchView, row: Day, setpoints: list[Setpoints]) -> Outcome
         view, flows, not_given = _run_under_signal(view, row, setpoints)
     else:
         flows, not_given = _run_assets(view, setpoints), {}
+    return outcome_of(view, row, flows, not_given)
+
+
+def outcome_of(view: DispatchView, row: Day, flows: dict[str, Flow], not_given: dict[str, Value]) -> Outcome:
+    """Settle an interval in which the assets did `flows`. The view is `with_automatic_call`, if there can be any.
+
+    `not_given` has the MW of that call that the stores failed to give, by direction.
+    """
     xp, plant, limits, now = view.xp, view.plant, view.limits, view.now
     total = _total(flows)
     state = {name: flow.state for name, flow in flows.items()}
@@ -150,13 +158,19 @@ def _midnight_penalty(view: DispatchView, state: dict[str, State]) -> Value:
     return xp.where(now.step == now.steps - 1, added([daily, xp.where(now.days_left == 0, final, 0.0)]), 0.0)
 
 
+def with_automatic_call(view: DispatchView, row: Day) -> tuple[DispatchView, Value]:
+    """The view once the interval's automatic call is known, and that call in MW."""
+    now = view.now
+    call = reserves.called(view.plant, row.book, row.terms, automatic=True)
+    return view._replace(now=now._replace(position=now.position + call, call=added([now.call, call]))), call
+
+
 def _run_under_signal(
     view: DispatchView, row: Day, setpoints: list[Setpoints]
 ) -> tuple[DispatchView, dict[str, Flow], dict[str, Value]]:
     """The view once the automatic call is known, the flows, and by direction the MW of the call that are not given."""
-    xp, now = view.xp, view.now
-    call = reserves.called(view.plant, row.book, row.terms, automatic=True)
-    view = view._replace(now=now._replace(position=now.position + call, call=added([now.call, call])))
+    xp = view.xp
+    view, call = with_automatic_call(view, row)
     signal = calls.with_call(view, setpoints, call)
     flows = _run_assets(view, signal.setpoints)
     missed = calls.not_given(view, signal, flows)

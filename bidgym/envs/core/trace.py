@@ -88,6 +88,14 @@ def episode_of(trace: Trace, episode: int) -> Trace:
     return map_arrays(lambda values: values[episode], trace)
 
 
+def credited_at_the_end(trace: Trace, money: Value) -> Trace:
+    """The trace with `money` credited for its final state, in the last step of each row."""
+    credit = np.zeros_like(trace.profit)
+    credit[:, -1] = money
+    ledger = trace.ledger | {"penalty": trace.ledger["penalty"] + credit}
+    return trace._replace(profit=trace.profit + credit, penalty=trace.penalty - credit, ledger=ledger)
+
+
 def trace_to_arrays(trace: Trace) -> dict[str, Any]:
     """Two arrays for a NumPy archive, which `trace_from_arrays` reads back."""
     named = trace.totals()

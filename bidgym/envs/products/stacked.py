@@ -18,6 +18,7 @@ from bidgym.envs.products.base import Duty, Offer, Product, Terms
 from bidgym.errors import InputError
 
 if TYPE_CHECKING:
+    from bidgym.data.horizon import Horizon
     from bidgym.envs.core.views import BidView
     from bidgym.envs.plant import Plant
 
@@ -203,6 +204,15 @@ class StackedProduct(Parameters, Product):
         by_clock = (np.arange(steps) if fits_an_hour else clock_places(steps, hours, clock)) // steps_a_block
         # Copies, since JAX remembers what it converted an array to, even in another precision.
         return Blocks._make(map(np.copy, Blocks.of(tuple(by_clock.tolist()))))
+
+    def block_of_step(self, horizon: "Horizon") -> np.ndarray:
+        """The number of each step's block, counted through all the days of a horizon."""
+        clock, by_day, blocks_so_far = horizon.series.clock, [], 0
+        for day in horizon.days:
+            blocks = self.blocks(day.stop - day.start, horizon.hours, None if clock is None else clock[0, day])
+            by_day.append(blocks_so_far + blocks.of_step)
+            blocks_so_far += len(blocks.steps)
+        return np.concatenate(by_day)
 
     def allowed(self, view: "BidView") -> tuple[Value, Value]:
         """The least and the most MW that it may commit in each step. Energy keeps the position within its limits."""

@@ -43,7 +43,8 @@ from bidgym.experiments.bid.orders import checked_price_limits, order_table, pri
 from bidgym.experiments.bid.outcomes import Outcomes, likely_outcomes
 from bidgym.experiments.bid.rolling_forward import missed_on_the_way, rolled_forward
 from bidgym.experiments.bid.rounding import tick_for
-from bidgym.experiments.bid.start import in_words, left_out, recovery_notes, state_from, state_values, with_cycles_used
+from bidgym.experiments.bid.start import left_out, recovery_notes, with_cycles_used
+from bidgym.experiments.states import in_words, state_from, state_values
 from bidgym.files import refuse_overwriting
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Policy

@@ -1,70 +1,19 @@
-"""The plant's state as the user gives it, and what stands in for any part that is left out."""
+"""What stands in for any part of the plant's state that the user leaves out."""
 
-import numbers
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from bidgym.envs.assets.base import Asset, State
+from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import BidView
 from bidgym.envs.plant import Plant
-from bidgym.errors import InputError, unknown
+from bidgym.experiments.states import in_words, state_values
 from bidgym.notes import Caution
 
 _DRAWN = "drawn"
 """The field of a state that counts the MWh drawn since midnight."""
-_METER_ERROR = 0.02
-"""The share of a store's range by which a measured level may pass what the store can be at."""
-
-
-def state_from(plant: Plant, given: Mapping[str, float], hours: float, notes: list[str]) -> dict[str, State]:
-    """The plant's initial state with `{"asset.field": value}` applied."""
-    state = plant.initial_state(hours)
-    known = state_values(state)
-    for key, value in given.items():
-        if key not in known:
-            raise unknown("state", key, known or ["none: this plant stores nothing"])
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
-            raise InputError(f"The state {key} is {value!r}, but must be a number.")
-        name, _, field = key.partition(".")
-        state[name] = state[name]._replace(**{field: float(value)})
-    return state | {asset.name: _checked(asset, state[asset.name], notes) for asset in plant.assets}
-
-
-def _checked(asset: Asset, state: State, notes: list[str]) -> State:
-    """An asset's state. A level that it refuses is taken at its limit, if a meter's error explains the difference."""
-    store = asset.store or asset.daily_store
-    try:
-        asset.check_state(state)
-    except InputError as error:
-        if store is None:
-            raise
-        level, (least, most) = getattr(state, store.field), asset.level_range or (store.least, store.most)
-        limit, allowed = float(np.clip(level, least, most)), _METER_ERROR * (most - least)
-        if level == limit:
-            raise
-        if abs(level - limit) > allowed:
-            remedy = f"Check the reading and its unit. One that is up to {allowed:.3g} outside is taken at the limit."
-            raise InputError(f"{error} {remedy}") from None
-        state = state._replace(**{store.field: limit})
-        asset.check_state(state)
-        notes.append(
-            Caution(f"{asset.name}.{store.field} is {level:g}, just past its limit, and is taken as {limit:g}.")
-        )
-    return state
-
-
-def state_values(state: Mapping[str, State]) -> dict[str, float]:
-    """The reverse of `state_from`: the assets' single numbers, by `asset.field`."""
-    values: dict[str, float] = {}
-    for name, own in state.items():
-        if own and name not in ("market", "grid"):
-            fields: dict[str, Any] = own._asdict()
-            values |= {f"{name}.{field}": float(value) for field, value in fields.items() if np.ndim(value) == 0}
-    return values
 
 
 def left_out(state: Mapping[str, State], given: Mapping[str, float], notes: list[str], *, flag: str) -> list[str]:
@@ -110,7 +59,3 @@ def recovery_notes(plant: Plant, start: Mapping[str, State]) -> Iterator[str]:
                     f"{asset.name}.{store.field} starts at {level:.4g}, outside its window of {store.least:g} to "
                     f"{store.most:g}. It moves only towards that until it is back, which the planners aim for first."
                 )
-
-
-def in_words(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name}={value:.4g}" for name, value in values.items())

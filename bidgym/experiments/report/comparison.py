@@ -73,7 +73,10 @@ def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
     bases: dict[str, SavedRun] = {}
     rows, notes = [], []
     for label, run in labelled.items():
-        if not run.is_benchmark:
+        if run.is_audit:
+            if len(runs) > 1:
+                notes.append(f"{label} is an audit: its profit and its bridge are shown, and not paired.")
+        elif not run.is_benchmark:
             if len(runs) > 1:
                 notes.append(f"{label} is a reproduction, which has no policies: its claims are shown, and not paired.")
         elif base := next((name for name, other in bases.items() if not _obstacle(run, other)), None):

@@ -108,7 +108,9 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
     wanted = ["position", "delivered"] if record["has_market"] else ["profit", "delivered", "curtailed"]
     if by_name["stored"].any():
         wanted.append("stored")
-    products = record.get("products", [])
+    if run.is_audit and by_name["curtailed"].any():
+        wanted.append("curtailed")
+    products, count = record.get("products", []), steps[0, 0].size
     policies = [
         {
             "name": name,
@@ -122,7 +124,10 @@ def chart_data(run: SavedRun) -> dict[str, Any]:
         "currency": record["currency"] or "",
         "dates": record["dates"],
         "episodeDays": record["days"] // record["episodes"],
-        "steps": steps.shape[-1],
+        "dayStarts": [*record.get("day_starts", range(0, count, steps.shape[-1])), count],
+        "stepMinutes": record["step_minutes"],
+        "minutes": packed(run.arrays["minutes"], 0) if "minutes" in run.arrays else None,
+        "clock": record.get("timezone", "standard time"),
         "storedAtStart": record["stored_at_start"],
         "storedMeasure": record.get("stored_measure", "MWh that storage could give"),
         "products": products,

@@ -7,6 +7,7 @@ from functools import cache
 import jinja2
 
 from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.experiments.bridge import BRIDGE_PARTS
 from bidgym.experiments.papers.result import Answers
 from bidgym.experiments.report.comparison import Comparison, best_policy, inputs_of
 from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, per_cent_text, score_axis
@@ -38,6 +39,8 @@ def _templates() -> jinja2.Environment:
 
 def run_page(run: SavedRun) -> str:
     shared = {"record": run.record, "inputs": inputs_of(run)}
+    if run.is_audit:
+        return _templates().get_template("audit.html").render(shared, meanings=BRIDGE_PARTS, charts=chart_data(run))
     if not run.is_benchmark:
         return _templates().get_template("reproduction.html").render(shared, files=run.files, answers=_answers(run))
     drawn = {"accounts": ACCOUNTS, "best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}
@@ -54,7 +57,7 @@ def overview_page(runs: Sequence[SavedRun]) -> str:
 
 
 def comparison_page(comparison: Comparison) -> str:
-    rows = [row for run in comparison.runs.values() for row in run.record.get("policies", {}).values()]
+    rows = [row for run in comparison.runs.values() if run.is_benchmark for row in run.record["policies"].values()]
     return (
         _templates()
         .get_template("comparison.html")

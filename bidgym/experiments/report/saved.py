@@ -22,7 +22,7 @@ _REMEDY = "Restore it from a copy, or run the benchmark again."
 
 @dataclass(frozen=True, eq=False)
 class SavedRun:
-    """What `load_run` returns: a saved benchmark or reproduction, with all that its page is drawn from."""
+    """What `load_run` returns: a saved benchmark, audit or reproduction, with all that its page is drawn from."""
 
     folder: Path
     record: dict[str, Any]
@@ -32,13 +32,18 @@ class SavedRun:
 
     @property
     def is_benchmark(self) -> bool:
-        """Whether it came from `bench`, and not from `reproduce`."""
+        """Whether it came from `bench`, and not from `audit` or `reproduce`."""
         return self.record["kind"] == "benchmark"
 
     @property
     def reference(self) -> str:
         """The row that a benchmark's losses and charts are against. Earlier releases always took the oracle."""
         return str(self.record.get("losses_against", "oracle"))
+
+    @property
+    def is_audit(self) -> bool:
+        """Whether it came from `audit`."""
+        return self.record["kind"] == "audit"
 
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -47,6 +52,9 @@ class SavedRun:
         - `prices` is (3, days, steps): a day ahead, for a surplus, and for a shortfall.
         - `steps` is (policies, 5, days, steps): position, delivered, curtailed, stored and profit.
         - `book`, with several products, is (policies, products, days, steps): the MW sold of each.
+
+        An audit's days differ in length, so it has one row of all its steps in place of them. The record has their
+        `day_starts`, and `minutes` is each step's time of day.
         """
         with np.load(io.BytesIO(self.files[ARRAYS_FILE])) as saved:
             return dict(saved)
@@ -63,7 +71,10 @@ class SavedRun:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """A benchmark's `leaderboard` and `losses`, or a reproduction's tables by title."""
+        """A benchmark's `leaderboard` and `losses`, an audit's `profits` and `months`, or a reproduction's tables."""
+        if self.is_audit:
+            profits = pd.DataFrame.from_dict(self.record["policies"], "index").rename_axis("policy")
+            return {"profits": profits, "months": pd.DataFrame(self.record["months"])}
         if not self.is_benchmark:
             return {title: pd.DataFrame(rows) for title, rows in self.record["tables"].items()}
         by_policy = {"leaderboard": self.record["policies"], "losses": self.record["losses"]}
@@ -85,7 +96,7 @@ def load_run(folder: str | Path) -> SavedRun:
     folder = Path(folder).parent if Path(folder).name == RECORD_FILE else Path(folder)
     record = _read_record(folder / RECORD_FILE)
     files = {}
-    for name in [ARRAYS_FILE] if record["kind"] == "benchmark" else record["figures"].values():
+    for name in record["figures"].values() if record["kind"] == "reproduction" else [ARRAYS_FILE]:
         files[name] = _read(folder / Path(name).name, _REMEDY)
         if digest(files[name]) != record["files"][name]:
             raise InputError(f"{folder / name} is damaged, or belongs to another run. {_REMEDY}")

@@ -1,4 +1,4 @@
-"""Writing a benchmark or a reproduction as JSON, CSV and a page."""
+"""Writing a benchmark, an audit or a reproduction as JSON, CSV and a page."""
 
 import io
 from collections.abc import Mapping
@@ -10,11 +10,13 @@ import pandas as pd
 
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
+from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
+from bidgym.experiments.audit.result import Audit
 from bidgym.experiments.bench.leaderboard import Benchmark
-from bidgym.experiments.bench.tables import day_table, settled_prices, stacked_products, step_table, trade_table
+from bidgym.experiments.bench.tables import day_table, settled_prices, step_table, trade_table
 from bidgym.experiments.papers import Reproduction
-from bidgym.experiments.report.folder import Content, check_free, csv_file, plain_values, slugs, write_folder
+from bidgym.experiments.report.folder import Content, check_free, csv_file, digest, plain_values, slugs, write_folder
 from bidgym.experiments.report.losses import loss_table
 from bidgym.experiments.report.pages import run_page
 from bidgym.experiments.report.saved import ARRAYS_FILE, FORMAT, PAGE_FILE, RECORD_FILE, STEP_SERIES, VERSION, SavedRun
@@ -22,6 +24,7 @@ from bidgym.experiments.versions import library_versions
 
 _BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
 _RESERVES_TABLE, _TRADES_TABLE = "reserves.csv", "played-trades.csv"
+_AUDIT_TABLES = ("profits.csv", "bridge.csv", "months.csv", "days.csv", "steps.csv")
 
 
 class _Contents(NamedTuple):
@@ -32,18 +35,21 @@ class _Contents(NamedTuple):
     """By file name."""
 
 
-def check_folder(folder: str | Path) -> None:
-    """Raise, before any work, the error that `save` would raise for a benchmark."""
-    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE))
+def check_folder(folder: str | Path, kind: str = "benchmark") -> None:
+    """Raise, before any work, the error that `save` would raise for a benchmark, or for an `audit`."""
+    tables = _AUDIT_TABLES if kind == "audit" else (*_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE)
+    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *tables))
 
 
-def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapping[str, bytes] | None = None) -> Path:
+def save(
+    result: Benchmark | Audit | Reproduction, folder: str | Path, attachments: Mapping[str, bytes] | None = None
+) -> Path:
     """Write a result to a folder as `results.json`, tidy CSV tables, and `report.html`, which works offline.
 
     An earlier result in the folder is replaced, and other files are left alone. After an error the folder is as it was.
 
     Args:
-        result: What `bench` or `reproduce` returned.
+        result: What `bench`, `audit` or `reproduce` returned.
         folder: Where to write. It is made if it does not exist.
         attachments: Further files to write there, as their bytes by name.
 
@@ -54,7 +60,10 @@ def save(result: Benchmark | Reproduction, folder: str | Path, attachments: Mapp
         InputError: The folder cannot be written to, or a file that is no part of an earlier result is in the way.
     """
     folder = Path(folder)
-    record, files, tables = _benchmark(result) if isinstance(result, Benchmark) else _reproduction(result)
+    if isinstance(result, Audit):
+        record, files, tables = _audit(result)
+    else:
+        record, files, tables = _benchmark(result) if isinstance(result, Benchmark) else _reproduction(result)
     record = plain_values({"format": FORMAT, "version": VERSION, **record, "libraries": library_versions()})
     page = run_page(SavedRun(folder, record, files)).encode(errors="replace")
     contents: dict[str, Content] = {name: csv_file(table) for name, table in tables.items()}
@@ -66,6 +75,7 @@ def _benchmark(result: Benchmark) -> _Contents:
     episodes, plant = result.episodes, result.plant
     lost = loss_table(result)
     traces = {name: result.trace(name) for name in result.policies}
+    daily = [result.daily_profit(name) for name in traces]
     settings = dict(result.options)
     training_seeds = settings.pop("training_seeds", {})
     record = {
@@ -78,12 +88,7 @@ def _benchmark(result: Benchmark) -> _Contents:
         "fingerprint": episodes.fingerprint(),
         "step_minutes": round(60 * episodes.hours),
         "dates": episodes.dates,
-        "has_market": bool(plant.traded),
-        "products": [{"name": name, "energy": plant.product(name).moves_position} for name in stacked_products(result)],
-        "stored_at_start": plant.stored(SCALAR, plant.initial_state(episodes.hours)),
-        "stored_measure": "In store, MWh (before discharge losses)",
-        "assets": [asset.describe() for asset in plant.assets],
-        "plant_document": plant_document(plant),
+        **_of_the_plant(plant, plant.stored(SCALAR, plant.initial_state(episodes.hours))),
     }
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss").assign(against=result.reference)
     days, *profits = (column for _, column in result.monthly.items())
@@ -96,18 +101,61 @@ def _benchmark(result: Benchmark) -> _Contents:
     of_trades = {_TRADES_TABLE: trade_table(result)} if plant.traded else {}
     return _Contents(
         record=record,
-        files={ARRAYS_FILE: _arrays(result, traces)},
+        files={ARRAYS_FILE: _arrays(plant, traces, episodes.steps, daily, settled_prices(result, plant))},
         tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves | of_trades,
     )
 
 
-def _arrays(result: Benchmark, traces: dict[str, Trace]) -> bytes:
-    steps = result.episodes.steps
+def _audit(result: Audit) -> _Contents:
+    plant, series, times = result.plant, result.horizon.series, result.times
+    last_price = plant.last_price(np, series.price, series.products)
+    deviations = plant.market.settled_prices(np, last_price, series.price_surplus, series.price_shortfall)
+    prices = np.array([series.price, *deviations])
+    record = {
+        "kind": "audit",
+        **result.summary(),
+        "losses_against": "asset-backed",
+        "interval_blocks": result.interval_blocks,
+        "settings": result.options,
+        "fingerprint": digest(prices.tobytes())[:16],
+        "step_minutes": round(60 * result.horizon.hours),
+        "episodes": 1,
+        "dates": result.dates,
+        "day_starts": result.horizon.day_starts,
+        **_of_the_plant(plant, result.stored_at_start),
+    }
+    daily = [result.daily_profit(name)[None, None] for name in result.traces]
+    arrays = _arrays(plant, result.traces, len(times), daily, prices, minutes=60 * times.hour + times.minute)
+    bridge = pd.Series(result.bridge, name="money").rename_axis("part").to_frame()
+    days, steps = result.days.astype({"date": str}), result.steps
+    steps["time"] = [time.isoformat() for time in times] * len(result.traces)
+    tables = (each.round(6) for each in (result.table, bridge, result.monthly, days, steps))
+    return _Contents(record=record, files={ARRAYS_FILE: arrays}, tables=dict(zip(_AUDIT_TABLES, tables, strict=True)))
+
+
+def _of_the_plant(plant: Plant, stored_at_start: float) -> dict[str, Any]:
+    """The entries of a record that describe its plant."""
+    products = list(plant.timeline.closing_times) if plant.products else []
+    return {
+        "has_market": bool(plant.traded),
+        "products": [{"name": name, "energy": plant.product(name).moves_position} for name in products],
+        "stored_at_start": stored_at_start,
+        "stored_measure": "In store, MWh (before discharge losses)",
+        "assets": [asset.describe() for asset in plant.assets],
+        "plant_document": plant_document(plant),
+    }
+
+
+def _arrays(
+    plant: Plant, traces: dict[str, Trace], steps: int, daily: list[np.ndarray], prices: np.ndarray, **others: Any
+) -> bytes:
+    """`SavedRun.arrays`, in rows of so many `steps`. `daily` has the profit of each of `traces`."""
     series = np.array([[getattr(trace, name) for name in STEP_SERIES] for trace in traces.values()], np.float32)
-    arrays: dict[str, Any] = {f"daily_{number}": result.daily_profit(name) for number, name in enumerate(traces)}
+    arrays: dict[str, Any] = others | {f"daily_{number}": profit for number, profit in enumerate(daily)}
     arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)
-    arrays["prices"] = settled_prices(result, result.plant).reshape(3, -1, steps)
-    if products := stacked_products(result):
+    arrays["prices"] = prices.reshape(3, -1, steps)
+    if plant.products:
+        products = plant.timeline.closing_times
         book = np.array([[trace.book[name] for name in products] for trace in traces.values()], np.float32)
         arrays["book"] = book.reshape(len(traces), len(products), -1, steps)
     file = io.BytesIO()

@@ -38,7 +38,7 @@ def read_clock(
             days = read_stamps(sheet, columns.main, texts, None, None).wall.astype("datetime64[s]")
             texts = pc.utf8_slice_codeunits(pc.cast(days, "string"), 0, 10)
         texts = texts if counted else pc.binary_join_element_wise(texts, clocks, " ")
-    stamps = read_stamps(sheet, columns.main, texts, options.date_order, export.date_order)
+    stamps = read_stamps(sheet, columns.main, texts, options.date_order, export.date_order, is_series=columns.is_series)
     if columns.zone is not None and not counted:
         stamps = _with_offsets(sheet, columns.zone, stamps)
     zone = _zone(sheet, columns, stamps, export, options) if np.isnan(stamps.offsets).any() else None

@@ -56,6 +56,8 @@ class TimeColumns:
     zone: int | None = None
     ends: bool = False
     """The header says that times mark the ends of intervals."""
+    is_series: bool = True
+    """The rows follow each other in time, unlike trades. A 00:00 after a date's last hour then closes that date."""
 
     @property
     def main(self) -> int:

@@ -37,8 +37,10 @@ class Stamps:
     notes: tuple[str, ...] = ()
 
 
-def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, usual: str | None) -> Stamps:
-    """Times from `texts`, which are or begin with the column's cells."""
+def read_stamps(
+    sheet: Sheet, column: int, texts: pa.Array, order: str | None, usual: str | None, *, is_series: bool = True
+) -> Stamps:
+    """Times from `texts`, which are or begin with the column's cells. `is_series` is as in `TimeColumns`."""
     first = texts[0].as_py()
     if re.match(_COMPACT, first):
         texts = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4:\5\6")
@@ -56,7 +58,8 @@ def read_stamps(sheet: Sheet, column: int, texts: pa.Array, order: str | None, u
     clocks = _each(sheet, column, fields.field("clock"), clock_seconds, "has no such time of day. Correct it.")
     offsets = _each(sheet, column, markers, _offset, "has an unknown time zone. Write an offset like +01:00.")
     days = _days(sheet, column, fields.field("date"), order, usual)
-    clocks = _with_closing_midnights(days, clocks)
+    if is_series:
+        clocks = _with_closing_midnights(days, clocks)
     wall = days * DAY + clocks
     durations = None
     if ends[0].as_py():

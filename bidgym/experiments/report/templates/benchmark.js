@@ -1,4 +1,4 @@
-// The charts of a benchmark: cumulative profit, and one day of one policy against the reference optimum.
+// The charts of a benchmark or an audit: cumulative profit, and one day of one policy against the reference optimum.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const policies = new Map(data.policies.map((policy) => [policy.name, policy]));
@@ -20,8 +20,8 @@ function runningTotal(values) {
 
 function dayOf(series, day) {
   series.values ??= runningTotal(series.changes).map((whole) => whole / 10 ** series.decimals);
-  const first = day * data.steps, continues = day % data.episodeDays > 0;
-  const values = series.values.slice(first, first + data.steps);
+  const first = data.dayStarts[day], continues = day % data.episodeDays > 0;
+  const values = series.values.slice(first, data.dayStarts[day + 1]);
   // Only storage, which is a level, is drawn from its `start`.
   return { values, decimals: series.decimals, start: continues ? series.values[first - 1] : data.storedAtStart };
 }
@@ -36,14 +36,18 @@ const byDate = {
   },
 };
 
-function clock(step) {
-  const minutes = (step * 1440) / data.steps, two = (value) => String(Math.floor(value)).padStart(2, "0");
+// An audit's local days may have 23 or 25 hours, so it gives each step's minute of the day.
+function clock(day, step) {
+  const minutes = data.minutes ? dayOf(data.minutes, day).values[step] : step * data.stepMinutes;
+  const two = (value) => String(Math.floor(value)).padStart(2, "0");
   return `${two(minutes / 60)}:${two(minutes % 60)}`;
 }
-const byClock = {
-  slotName: clock,
-  xTicks: () => [0, 1, 2, 3].map((quarter) => (quarter * data.steps) / 4).map((step) => [step, clock(step)]),
-};
+const clocksOf = (day) =>
+  Array.from({ length: data.dayStarts[day + 1] - data.dayStarts[day] }, (_, step) => clock(day, step));
+const byClock = (clocks) => ({
+  slotName: (step) => clocks[step],
+  xTicks: () => clocks.flatMap((time, step) => (/^(00|06|12|18):00$/.test(time) ? [[step, time]] : [])),
+});
 
 function drawCumulative() {
   const choice = byId("baseline"), base = policies.get(choice.value);
@@ -103,14 +107,14 @@ function dayPanels(policy, day) {
   return [{ title, shape: "steps", lines: priceLines(day) }, ...panels, ...commitmentPanels(policy, day)];
 }
 
-function fillDayTable(panels) {
+function fillDayTable(panels, clocks) {
   const columns = panels.flatMap((panel) => panel.lines.map((line) => ({ title: panel.title, ...line })));
   const heading = (column) => html("th", { scope: "col" }, column.title, html("small", {}, column.name));
-  const row = (_, step) => html("tr", {}, html("th", { scope: "row" }, clock(step)),
+  const row = (time, step) => html("tr", {}, html("th", { scope: "row" }, time),
     ...columns.map((column) => html("td", {}, fixed(column.values[step], column.decimals))));
   byId("day-table").replaceChildren(
     html("thead", {}, html("tr", {}, html("th", { scope: "col" }, "From"), ...columns.map(heading))),
-    html("tbody", {}, ...Array.from({ length: data.steps }, row)));
+    html("tbody", {}, ...clocks.map(row)));
 }
 
 function drawDay() {
@@ -120,7 +124,7 @@ function drawDay() {
   byId("later").disabled = day === data.dates.length - 1;
   byId("day-summary").replaceChildren(
     `On ${data.dates[day]}, `, html("b", {}, policy.name), " earned ", html("b", {}, money(policy.daily[day])),
-    ` and ${referenceInWords} `, html("b", {}, money(reference.daily[day])), ". Hours are in standard time.",
+    ` and ${referenceInWords} `, html("b", {}, money(reference.daily[day])), `. Hours are in ${data.clock}.`,
     regrets()[day] < 0 ? ` A policy can lead for a day, since ${referenceInWords} plans whole episodes${
       reference.name === "oracle" ? "" : " and does not speculate"}.` : "");
   byId("regret-chart").replaceChildren();
@@ -129,8 +133,8 @@ function drawDay() {
     title: `Lost to ${referenceInWords} on each day${inMoney}`, shape: "bars", height: 130, ...byDate,
     lines: [{ name: policy.name, colour: "blue", values: regrets() }], chosen: day, resting: day, pick: chooseDay,
   });
-  for (const panel of panels) drawChart(byId("day-charts"), { ...panel, height: 200, ...byClock });
-  fillDayTable(panels);
+  for (const panel of panels) drawChart(byId("day-charts"), { ...panel, height: 200, ...byClock(clocksOf(day)) });
+  fillDayTable(panels, clocksOf(day));
   if (hadFocus) byId("regret-chart").querySelector("svg").focus({ preventScroll: true });
   scrollTo(scrollX, scrolled);  // The page was shorter while the charts were empty.
 }

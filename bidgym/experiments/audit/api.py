@@ -1,0 +1,211 @@
+"""Auditing a real plant's trades."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bidgym.baselines.asset_backed import without_speculation
+from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, method_for, solved_and_replayed
+from bidgym.baselines.problem import Problem
+from bidgym.baselines.replay import replay_allowance
+from bidgym.data.horizon import episode_horizon
+from bidgym.envs.assets.base import State
+from bidgym.envs.loading import DataLike, SystemLike, horizon_of, load_plant
+from bidgym.envs.plant import Plant
+from bidgym.errors import GuaranteeError, InputError, check_flags
+from bidgym.experiments.audit.doubts import doubts_about
+from bidgym.experiments.audit.inputs import Sources
+from bidgym.experiments.audit.meter import Readings
+from bidgym.experiments.audit.record import read_record
+from bidgym.experiments.audit.result import BEST, RECORDED, Audit
+from bidgym.experiments.audit.rivals import as_one_run, play_rivals
+from bidgym.experiments.audit.settling import settle, with_stored
+from bidgym.experiments.audit.trades import added_up
+from bidgym.experiments.bridge import Bridge, bridge_of
+from bidgym.experiments.named_policies import Policies, with_names
+from bidgym.experiments.states import in_words, state_from, state_values, stores_of
+from bidgym.notes import Caution, in_order
+from bidgym.progress import track
+
+_GAP = 1e-6
+_WORTH_A_NOTE = 1e-3
+"""The share of the optimum above which money that a solver left unproven is reported."""
+
+
+def audit(
+    system: SystemLike,
+    data: DataLike,
+    trades: Sources | None,
+    meter: Sources,
+    *,
+    state: Mapping[str, float] | None = None,
+    policies: Policies = (),
+    settings: Mapping[str, Any] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    like_bench: bool = False,
+    time_limit: float = ORACLE_EFFORT.seconds,
+    gaps: str = "error",
+    meter_stamps: str | None = None,
+    meter_sheet: str | None = None,
+    trades_sheet: str | None = None,
+    **options: Any,
+) -> Audit:
+    """Settle a plant's recorded trades and meter readings, and set them against the asset-backed optimum.
+
+    The optimum starts from the same state, and ends at the last measured one. Deviations are settled at the data's
+    imbalance prices, whatever `market.imbalance_gains` says. Days and months are the market's local ones.
+
+    Args:
+        system: A preset's name, a plant's TOML file, or a `Plant`. Its market must be a day-ahead auction.
+        data: Files, DataFrames or a table, with the prices and what wind and PV could have given.
+        trades: Files or DataFrames with `time`, `product` and `mw` (negative to buy), and optionally `end` and `price`.
+            Rows for one interval add up. None is for a plant that traded nothing.
+        meter: Files or DataFrames with `NAME_mw` for each asset, positive when it gives, and optionally
+            `NAME_level_mwh` at the interval's end. A plant with one asset may have `delivered_mw` instead.
+        state: `{"asset.field": value}` as the period starts, such as `{"battery.level": 7.0}`.
+        policies: Any to play on the same days, as in `bench`. They are fitted on the data's earlier days.
+        settings: `{"part.field": value}`, applied to the plant.
+        start: The period's first time; by default the meter's. Without an offset it is on the market's clock.
+        end: The time after its last interval.
+        like_bench: Whether to score the record as `bench` scores an episode: in days of 24 hours, under the plant's own
+            rules for deviations, overloads and the final state. A policy's saved play then gives back its figures.
+        time_limit: Seconds for each optimum, for each week.
+        gaps: `error`, or `fill` for short gaps in the data. The meter is never filled.
+        meter_stamps: Whether the meter's times mark the `start`, `middle` or `end` of their intervals.
+        meter_sheet: The meter's sheet of a workbook.
+        trades_sheet: The trades' sheet of a workbook.
+        **options: The fields of `ReadOptions`, for all the files. `columns` may name those of the trades and the meter.
+
+    Returns:
+        The profit and its ledger, the optimum, the capture, and the bridge between them.
+
+    Raises:
+        InputError: A file or an argument cannot be used. The message names the file and the line.
+        GuaranteeError: The optimum's schedule does not replay.
+        SolverError: No optimum was found.
+    """
+    check_flags(like_bench=like_bench)
+    if gaps not in ("error", "fill"):
+        raise InputError(f"An audit cannot skip days, so --gaps takes error or fill, not {gaps!r}.")
+    effort = Effort(time_limit, ORACLE_EFFORT.gap if like_bench else _GAP)
+    plant = _auditable(load_plant(system, settings), policies)
+    of_meter, of_trades = {"stamps": meter_stamps, "sheet": meter_sheet}, {"sheet": trades_sheet}
+    record = read_record(plant, data, trades, meter, start, end, options, of_meter=of_meter, of_trades=of_trades)
+    table, period = record.table, record.period
+    audited = replace(table, frame=table.frame.loc[period.times.tz_convert("UTC")])
+    horizon = horizon_of(plant, audited, gaps=gaps, local_days=True)
+    notes = [*horizon.notes, *record.notes]
+    if horizon.day_ahead_only:
+        notes.append(Caution(f"{table.name} has no imbalance prices, so the profit is not the invoiced one. Add them."))
+
+    dataset = as_one_run(plant, record, goes_on=not like_bench, gaps=gaps) if policies or like_bench else None
+    if dataset and like_bench:
+        plant, horizon = plant.for_episodes(dataset.test), episode_horizon(dataset.test, 0)
+    first_state = _first_state(plant, state or {}, record.readings, horizon.hours, [] if like_bench else notes)
+    invoiced = plant if like_bench else plant.with_settings({"market.imbalance_gains": True})
+    problem = Problem(invoiced, horizon, "priced", start=first_state, break_ties=True)
+    traded = added_up(record.trades, problem, period, notes)
+    settled = settle(problem, traded, record.readings, is_episode=like_bench)
+    if not like_bench:
+        notes += doubts_about(problem, period, record.readings, settled)
+        problem = replace(problem, final_levels=_final_levels(plant, settled.final, notes))
+
+    plays = play_rivals(replace(problem, plant=plant), dataset, policies, notes) if dataset and policies else {}
+    best = _asset_backed(problem, effort)
+    with track("Solving the best dispatch of the same commitments", None):
+        _, effort = method_for(plant, horizon.hours, len(horizon.days), effort, asset_backed=False)
+        bridge = bridge_of(problem, settled.trace, float(best.trace.profit.sum()), effort, settled.fills)
+    chosen = {"start": start, "end": end, "like_bench": like_bench, "time_limit": time_limit, "gaps": gaps}
+    return Audit(
+        plant=invoiced,
+        data=table.name,
+        currency=table.currency,
+        horizon=horizon,
+        times=period.times,
+        traces={RECORDED: settled.trace, BEST: best.trace, **plays},
+        bridge=bridge.parts(),
+        state=first_state,
+        notes=in_order(*notes, *_optimum_notes(best, bridge)),
+        options=chosen | options,
+    )
+
+
+def _auditable(plant: Plant, policies: Policies) -> Plant:
+    if plant.market.offer_form != "curve":
+        raise InputError(
+            f"An audit settles the trades of a day-ahead auction, and the market {plant.market.kind!r} of {plant.name} "
+            "has none. Set market.kind to dual, single or real-time."
+        )
+    if RECORDED in dict(with_names(policies)):
+        raise InputError(f"The name {RECORDED!r} is taken. Give the policy another.")
+    return plant
+
+
+def _first_state(
+    plant: Plant, given: Mapping[str, float], readings: Readings, hours: float, notes: list[str]
+) -> dict[str, State]:
+    """The state that is given, with any level that the meter has from just before, and otherwise the plant file's."""
+    usual = plant.initial_state(hours)
+    known, lacking = dict(given), {}
+    for name, store in stores_of(plant).items():
+        if (key := f"{name}.{store.field}") in given:
+            continue
+        if name in readings.level_before:
+            known[key] = getattr(with_stored(plant[name], store, usual[name], readings.level_before[name]), store.field)
+            notes.append(f"{key} starts at {known[key]:.4g}, which the meter has just before the period.")
+        else:
+            lacking[key] = state_values(usual)[key]
+    if lacking:
+        notes.append(Caution(f"The start is taken as the plant file's {in_words(lacking)}. Give --state."))
+    return state_from(plant, known, hours, notes)
+
+
+def _final_levels(plant: Plant, state: dict[str, State], notes: list[str]) -> dict[str, float]:
+    """By asset: the last measured level, or the nearest one that the optimum may end at."""
+    levels = {}
+    for name, store in stores_of(plant).items():
+        measured = getattr(state[name], store.field)
+        levels[name] = float(np.clip(measured, store.least, store.most))
+        if round(measured - levels[name], 3):
+            found = f"{name}.{store.field} ends at {measured:.4g}, outside its window"
+            notes.append(Caution(f"{found}, so the optimum ends at {levels[name]:.4g} instead."))
+    return levels
+
+
+def _asset_backed(problem: Problem, effort: Effort) -> Oracle:
+    """The asset-backed optimum, once its replay has been checked."""
+    horizon = problem.horizon
+    plant = without_speculation(problem.plant, horizon.series)
+    optimiser, effort = method_for(plant, horizon.hours, len(horizon.days), effort, asset_backed=True)
+    with track("Solving the asset-backed optimum", None):
+        best = solved_and_replayed(replace(problem, plant=plant), effort, optimiser)
+    assert best.objectives is not None
+    earned, promised = best.trace.profit.sum(), best.objectives.item()
+    if not earned >= promised - replay_allowance(plant, best.trace, promised).item():
+        raise GuaranteeError(
+            f"The optimum's schedule earns {earned:,.2f} when played, short of its objective of {promised:,.2f}, "
+            "so no capture can be given. bidgym.testing.check_plant(plant) tests the plant's parts."
+        )
+    return best
+
+
+def _optimum_notes(best: Oracle, bridge: Bridge) -> list[str]:
+    earned = float(best.trace.profit.sum())
+    material = _WORTH_A_NOTE * max(abs(earned), 1.0)
+    notes: list[str] = []
+    if (unproven := float(best.bounds.sum()) - earned) > material:
+        remedy = " It reached its time limit: raise --time-limit." if best.timed_out.any() else ""
+        notes.append(f"Another asset-backed schedule may earn up to {unproven:,.0f} more, all of it `offers`.{remedy}")
+    if bridge.unproven > material:
+        notes.append(f"Up to {bridge.unproven:,.0f} of `offers` may belong to `dispatch`: raise --time-limit.")
+    if bridge.dispatch < -material:
+        notes.append(
+            Caution("`dispatch` is negative: the metered plant did better than the plant file allows. Check that file.")
+        )
+    if earned <= 0:
+        notes.append(Caution("The asset-backed optimum earns nothing, so there is no capture. Compare the profits."))
+    return notes

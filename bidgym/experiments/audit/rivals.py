@@ -1,0 +1,111 @@
+"""What policies would have earned on the audited days, knowing only what a trader could."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bidgym.baselines.problem import Problem
+from bidgym.data.columns import stamp
+from bidgym.data.episodes import Dataset, offset_of_midnight
+from bidgym.envs.assets.base import State
+from bidgym.envs.core.ops import SCALAR
+from bidgym.envs.core.trace import Trace, credited_at_the_end, record, stack_steps
+from bidgym.envs.engines.simulation import Simulation, episode_days
+from bidgym.envs.loading import load_dataset
+from bidgym.envs.plant import Plant
+from bidgym.errors import InputError
+from bidgym.experiments.audit.record import Record
+from bidgym.experiments.bench.entrants import able_to_fit, make_entrants
+from bidgym.experiments.bench.notes import seen_days_notes
+from bidgym.experiments.named_policies import Policies, with_names
+from bidgym.experiments.states import stores_of
+from bidgym.notes import Caution
+from bidgym.policies.base import Policy
+from bidgym.progress import track
+
+_DAY = pd.Timedelta(days=1)
+
+
+def as_one_run(plant: Plant, record: Record, *, goes_on: bool, gaps: str) -> Dataset:
+    """The period as the test episode of a dataset, in days of 24 hours. Earlier days are for training.
+
+    If it `goes_on`, the episode has a further day, which repeats the last 24 hours. That is for a policy to plan into,
+    and is never played.
+    """
+    table, period = record.table, record.period
+    if goes_on and period.times[0] != period.times[0].normalize():
+        began = period.text(period.start)
+        raise InputError(f"A policy plays from a midnight, but the audit starts at {began}. Give --start a date.")
+    first = period.times[0].tz_convert("UTC")
+    step = pd.Timedelta(seconds=period.step)
+    steps_a_day = _DAY // step
+    days = math.ceil(len(period.times) / steps_a_day) + goes_on
+    earliest = first - (first - table.frame.index[0]) // _DAY * _DAY
+    frame = table.frame.loc[earliest : period.times[-1].tz_convert("UTC")]
+    spare = days * steps_a_day - len(period.times)
+    if spare and not goes_on:
+        raise InputError("--like-bench needs whole days of 24 hours, as an episode has. Give --start and --end.")
+    if len(frame) < steps_a_day:
+        raise InputError(f"{table.name} has less than a day up to the audit's end, which is too little for --policy.")
+    repeated = frame.iloc[np.arange(spare) % steps_a_day - steps_a_day]
+    frame = pd.concat([frame, repeated]).set_axis(pd.date_range(earliest, periods=len(frame) + spare, freq=step))
+    offset = offset_of_midnight(first)
+    zone = None if offset % 1 else f"Etc/GMT{-offset:+z.0f}"
+    dataset = load_dataset(
+        plant,
+        replace(table, frame=frame.rename_axis("time"), timezone=zone, notes=()),
+        test_from=f"{first + pd.Timedelta(hours=offset):%Y-%m-%d}",
+        continuous=True,
+        gaps="fill" if gaps == "fill" else "skip",
+        known=record.known,
+    )
+    if (skipped := pd.date_range(first, periods=days, freq=_DAY).difference(dataset.test.midnights)).size:
+        raise InputError(
+            f"{table.name} lacks a value that policies read, such as a forecast, in the day from {stamp(skipped[0])}. "
+            "Add it, try --gaps fill, or audit a part with --start and --end."
+        )
+    return dataset
+
+
+def play_rivals(problem: Problem, dataset: Dataset, policies: Policies, notes: list[str]) -> dict[str, Trace]:
+    """By name: each policy's play from the record's own start, fitted on the days before it."""
+    plant = problem.plant.for_episodes(dataset.test)
+    entrants, left_out = able_to_fit(make_entrants(plant, policies), dataset.train, named=policies)
+    if "naive" not in dict(with_names(policies)):
+        del entrants["naive"]
+    notes += [type(note)(f"For the policies: {note}") for note in dataset.notes if note not in notes]
+    notes += [*left_out, *seen_days_notes(entrants, dataset.train, dataset.test, dataset)]
+    plays = {}
+    for name, seeds in entrants.items():
+        for number, policy in enumerate(seeds, 1):
+            label = f"{name} ({number} of {len(seeds)})" if len(seeds) > 1 else name
+            policy.fit(plant, dataset.train.copy())
+            fallbacks_before = policy.fallbacks
+            plays[label] = _play(replace(problem, plant=plant), dataset, policy, label)
+            if fallbacks := policy.fallbacks - fallbacks_before:
+                notes.append(Caution(f"The solver of {label} failed, and `rule` stood in, {fallbacks:,} times."))
+    return plays
+
+
+def _play(problem: Problem, dataset: Dataset, policy: Policy, name: str) -> Trace:
+    plant, horizon = problem.plant, problem.horizon
+    simulation = Simulation(plant, episode_days(dataset.test.copy(), 0), horizon.hours, problem.start)
+    policy.reset()
+    steps = []
+    with track(f"Running {name}", horizon.shape[1]) as advance:
+        for _ in range(horizon.shape[1]):
+            simulation.trade(policy)
+            steps.append(record(SCALAR, plant, simulation.step_with(policy)))
+            advance()
+    return credited_at_the_end(stack_steps(steps), _worth_beyond_the_record(problem, simulation.state))
+
+
+def _worth_beyond_the_record(problem: Problem, state: dict[str, State]) -> float:
+    """The energy that a policy leaves in store beyond the measured level, at the last day's mean day-ahead price."""
+    energy = 0.0
+    for name, level in (problem.final_levels or {}).items():
+        store = stores_of(problem.plant)[name]
+        energy += (getattr(state[name], store.field) - level) * store.mwh_per_unit
+    return energy * float(problem.horizon.series.price[0, problem.horizon.days[-1]].mean())
