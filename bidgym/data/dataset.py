@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -26,6 +26,8 @@ from bidgym.errors import InputError, check_flags, unknown
 from bidgym.notes import Caution, in_order
 
 SPLIT_RULES = ("weeks", "chronological")
+OTHER_PRICE_FORECAST = "other_price_forecast"
+"""The key of a forecast that policies are shown instead. The price level, which sets penalties, does not follow it."""
 _MOST_EPISODE_DAYS = 36_600
 _LARGEST_ERROR = 100.0
 
@@ -83,8 +85,13 @@ class DataOptions:
             raise InputError(f"forecast_error must be 0 or more, up to {_LARGEST_ERROR:g}, not {error!r}.")
 
 
-def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
-    """Select the columns that a plant needs, scale and complete them, and cut them into episodes."""
+def build_dataset(
+    table: Table, needs: Needs, options: DataOptions, revise: Callable[[Selection, np.ndarray], None] | None = None
+) -> Dataset:
+    """Select the columns that a plant needs, scale and complete them, and cut them into episodes.
+
+    `revise` may change the selection's forecasts once the days are chosen. It is given a mask of those days' rows.
+    """
     if "scenario" in table.frame:
         raise InputError(f"{table.name} holds scenarios, which only `solve` reads. Give one history instead.")
     selection = select_columns(table, needs)
@@ -101,6 +108,8 @@ def build_dataset(table: Table, needs: Needs, options: DataOptions) -> Dataset:
 
     # A run without training days has only its own to take a scale from.
     scaling_rows = rows_of(split.train if split.train.size else split.test)
+    if revise:
+        revise(selection, rows_of(split.all))
     scale_resources(selection, needs, scaling_rows if options.rescale else None)
     hour_of_row = (np.arange(len(table.frame)) - rows.start) % steps * (24 / steps)
     close_outside_cover(selection, needs, hour_of_row, used=rows_of(split.all))
@@ -191,13 +200,10 @@ def _usable_days(
         warm_up = slice(first, first + past.WARM_UP_DAYS)
         run_from = options.test_from if options.continuous else None
         if run_from and day_number("--test-from", run_from, midnights) < warm_up.stop:
-            lacking = "The run begins in the table's first two days, with no past to stand in for a forecast"
-            selection.notes.append(
-                Caution(f"{lacking}: it is taken as 0 there. Give earlier data, or a later --test-from.")
-            )
+            selection.notes.append(past.NO_WARM_UP_NOTE)
         else:
             usable[warm_up] = False
-            selection.notes.append(f"The first {past.WARM_UP_DAYS} days serve only as history for persistence.")
+            selection.notes.append(past.WARM_UP_NOTE)
     return Usable(days=usable, declared=complete(selection.values))
 
 
@@ -242,6 +248,8 @@ def derive_series(
     price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
     known = known_in(by_day)
     scale = past.price_scale(price, price_forecast, needs.least_price)
+    if OTHER_PRICE_FORECAST in by_day:
+        price_forecast = with_error(by_day[OTHER_PRICE_FORECAST], price, forecast_error, stream=0)
     series = Series(
         price=price,
         price_forecast=price_forecast,

@@ -8,8 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bidgym.data.series import DAY_AHEAD, PAST_DAYS, Clearing, Cutoff, History, Needs, Publication, Series
+from bidgym.notes import Caution
 
 WARM_UP_DAYS = 2
+WARM_UP_NOTE = f"The first {WARM_UP_DAYS} days serve only as history for persistence."
+NO_WARM_UP_NOTE = Caution(
+    "The run begins in the table's first two days, with no past to stand in for a forecast: it is taken as 0 there. "
+    "Give earlier data, or a later --test-from."
+)
 _SCALE_DAYS = 7
 _DIURNAL = ("solar", "solar_heat", "load")
 
