@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bidgym.data.forecasting.past import NO_WARM_UP_NOTE, WARM_UP_DAYS, WARM_UP_NOTE
 from bidgym.data.series import History, Publication, Series
 from bidgym.errors import InputError, unknown
 
@@ -241,14 +242,33 @@ class Dataset:
         if split in ("test", "all"):
             return getattr(self, split)
         if not len(self.train):
-            raise InputError(
-                "No day before the continuous run is left to train on. Use the test split, or a later --test-from."
-            )
+            raise InputError(f"There are no training days. {lack_of_training(self)}")
         training = self.train
         if self.all:
             in_full = self.all.select(self.all.midnights[self.all.starts].isin(training.midnights))
             training = in_full if _same_days(in_full, training) else training
         return training if split == "train" else training.hold_out()[_PARTS_OF_TRAINING.index(split)]
+
+
+def lack_of_training(dataset: Dataset) -> str:
+    """Why a continuous run has no training episode before it, and the options that would give it one."""
+    needed, dates = dataset.train.days, dataset.all.dates
+    before = int((dataset.all.midnights < dataset.test.midnights[0]).sum())
+    history = WARM_UP_DAYS * (WARM_UP_NOTE in dataset.notes)
+    found = f"A training episode needs {needed} consecutive day{'s' * (needed > 1)}, and the run has {before + history}"
+    found += f" before it, of which {history} serve only as history." if history else " before it."
+    # A run that began too early to leave any days as history would leave them if it began later.
+    first = WARM_UP_DAYS * (NO_WARM_UP_NOTE in dataset.notes)
+    number = np.array(dates[first:], "datetime64[D]").astype(int)
+    stretch = pd.Series(number).groupby(number - np.arange(len(number))).cumcount().to_numpy() + 1
+    remedies = [
+        f"--continuous --test-from {dates[first + day + 1]}" for day in np.flatnonzero(stretch[:-1] >= needed)[:1]
+    ]
+    if before > first:
+        longest = stretch[: before - first].max()
+        remedies.append(f"--continuous --test-from {dates[before]} --episode-days {longest}")
+        found += f" The longest stretch without a gap is {longest}." * bool(longest < before - first)
+    return f"{found} Give {', or '.join(['earlier data', *remedies])}."
 
 
 def _same_days(first: Episodes, second: Episodes) -> bool:

@@ -35,7 +35,10 @@ def prepare(
 ) -> Prepared:
     """Load a plant and its data, and choose the days of a split. `options` are those of `load_dataset`."""
     plant = load_plant(system, settings)
-    dataset = load_dataset(plant, data, **options)
+    return _prepared(plant, load_dataset(plant, data, **options), split)
+
+
+def _prepared(plant: Plant, dataset: Dataset, split: str) -> Prepared:
     episodes = dataset.played(split).copy()
     return Prepared(
         plant=plant.for_episodes(episodes), dataset=dataset, training=dataset.fitted_on(split), episodes=episodes
@@ -56,6 +59,10 @@ class Folds(NamedTuple):
     def number(self, place: int) -> int | None:
         """The K of the fold at this place in `each`."""
         return self.first_number and self.first_number + place
+
+    def with_datasets(self, datasets: Sequence[Dataset], split: str) -> "Folds":
+        """The same folds, from another dataset for each that is cut into the same days."""
+        return _joined([_prepared(self.plant, dataset, split) for dataset in datasets], self.first_number)
 
     @property
     def plant(self) -> Plant:

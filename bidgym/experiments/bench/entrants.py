@@ -3,7 +3,7 @@
 import glob
 from typing import Any
 
-from bidgym.data.episodes import Episodes
+from bidgym.data.episodes import Dataset, Episodes, lack_of_training
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import SYSTEMS
 from bidgym.errors import InputError
@@ -17,16 +17,19 @@ QUICK_POLICIES = ("rule", "newsvendor", "forecast-milp", "dp")
 SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 
+Entrants = dict[str, list[tuple[Policy, ...]]]
+"""By row of the leaderboard: for each seed, a policy for each fold."""
 
-def enter(cut: Folds, policies: Policies) -> tuple[dict[str, list[tuple[Policy, ...]]], list[str]]:
-    """By row of the leaderboard: for each seed, an unfitted policy for each fold. Then the notes on them."""
+
+def enter(cut: Folds, policies: Policies) -> tuple[Entrants, list[str]]:
+    """The unfitted policies that play, and the notes on them."""
     by_fold, notes = [], []
     for place, fold in enumerate(cut.each):
         made = make_entrants(cut.plant, policies, cut.number(place))
         if len(cut.each) > 1:
             # An object that a caller gave must not carry one fold's training days into the next fold.
             made = {name: [snapshot(policy) for policy in seeds] for name, seeds in made.items()}
-        entrants, left_out = able_to_fit(made, fold.training, named=policies)
+        entrants, left_out = able_to_fit(made, fold.training, named=policies, dataset=fold.dataset)
         by_fold.append(entrants)
         for note in (*left_out, *seen_days_notes(entrants, fold.training, fold.episodes, fold.dataset)):
             notes.append(type(note)(f"Fold {cut.number(place)}: {note}") if len(cut.each) > 1 else note)
@@ -38,19 +41,23 @@ def enter(cut: Folds, policies: Policies) -> tuple[dict[str, list[tuple[Policy, 
 
 
 def able_to_fit(
-    entrants: dict[str, list[Policy]], training: Episodes, named: Policies
+    entrants: dict[str, list[Policy]], training: Episodes, named: Policies, dataset: Dataset | None = None
 ) -> tuple[dict[str, list[Policy]], list[str]]:
     """The entrants that the training days suffice for, and a note on any of a group that is left out.
 
-    One that is itself in `named`, and not only as a member of a group, is refused instead.
+    One that is itself in `named`, and not only as a member of a group, is refused instead. With the `dataset`, the
+    message counts its days, and names the options that would cut it otherwise.
     """
     unable = [name for name, seeds in entrants.items() if not len(training) and seeds[0].needs_training]
+    if not unable:
+        return entrants, []
+    cause = f"A training episode needs {training.days} consecutive days. Give earlier data, or begin later."
+    cause = lack_of_training(dataset) if dataset else cause
     asked_for = [name for name, _ in with_names(named)]
-    cause = "no day before the run is left to fit on"
     for name in unable:
         if name in asked_for:
-            raise InputError(f"The policy {name!r} learns from training days, but {cause}. Give a later --test-from.")
-    notes = [f"{', '.join(unable)} left out: {cause}."] if unable else []
+            raise InputError(f"The policy {name!r} learns from training days. {cause}")
+    notes = [f"{', '.join(unable)} left out, for lack of training days. {cause}"]
     return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
 
 

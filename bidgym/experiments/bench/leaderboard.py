@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -16,6 +16,8 @@ from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.errors import unknown
 from bidgym.experiments.bench.evaluation import Run, daily, measures
+from bidgym.experiments.bench.forecast_worth import ForecastError, ForecastWorth
+from bidgym.experiments.bench.pictures import cumulative_figure
 from bidgym.experiments.bench.reserves import reserve_figures
 from bidgym.experiments.bench.statistics import (
     Interval,
@@ -26,8 +28,15 @@ from bidgym.experiments.bench.statistics import (
     interquartile_weights,
     ratio_interval,
 )
+from bidgym.experiments.bench.tables import day_table, forecast_table, step_table
+from bidgym.experiments.bridge import BRIDGE_PARTS, Bridge
+from bidgym.experiments.storage_income import per_mw_year, storage_megawatts
+from bidgym.notebook import Shown
 from bidgym.notes import Caution, cautions
 from bidgym.policies.registry import REFERENCES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NO_ROOM = 1e-9
 """A denominator below this share of the money at stake is rounding, and no ratio is given."""
@@ -36,8 +45,8 @@ _LOW_COVERAGE = 0.88
 _MOSTLY_SPECULATION = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Benchmark:
+@dataclass(frozen=True, eq=False, repr=False)
+class Benchmark(Shown):
     """What `bench` returns: every policy's play on the same days, scored against the oracle.
 
     On totals over those days:
@@ -66,6 +75,10 @@ class Benchmark:
     """For resampling the seeds of a learner that has several."""
     options: dict[str, Any] = field(default_factory=dict)
     """The split, the time limit and the data options that were used."""
+    bridges: dict[str, Bridge] = field(default_factory=dict)
+    """With `explain`, by policy: why it earns less than `optimum`. `bridge` has it as a table."""
+    forecasts: dict[str, ForecastWorth] = field(default_factory=dict)
+    """With `explain` or `forecasts`, by label: what another forecast is worth. `forecast_worth` has it as a table."""
 
     def daily_profit(self, name: str) -> np.ndarray:
         """A policy's profit, in the shape (seeds, episodes, days)."""
@@ -137,6 +150,62 @@ class Benchmark:
     def reference(self) -> str:
         """The row that losses and charts are against: `asset-backed` where capture leads, and otherwise `oracle`."""
         return "asset-backed" if self.leads_with == "capture" else "oracle"
+
+    @property
+    def optimum(self) -> str:
+        """The row that has foresight and does not speculate: `asset-backed`, or `oracle` where there is no market."""
+        return "asset-backed" if "asset-backed" in self.runs else "oracle"
+
+    @property
+    def bridge(self) -> pd.DataFrame:
+        """With `explain`: a row for each policy, whose parts add up to the profit of `optimum` less its own."""
+        rows = {name: row["bridge"] for name, row in self.policies.items() if "bridge" in row}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=list(BRIDGE_PARTS)).rename_axis("policy")
+
+    @property
+    def forecast_worth(self) -> pd.DataFrame:
+        """A row for each forecast that was tried and each policy: its `profit`, its `gain` with the paired 95% interval
+        from `gain_low` to `gain_high`, the `gap` to `optimum` that is left, and whether it was `shown_outcomes`.
+        """
+        return forecast_table(self.forecasts)
+
+    @property
+    def forecast_errors(self) -> pd.DataFrame:
+        """A row for each of the user's forecasts: its `mae` on the scored days, and the `replaced_mae` beside it."""
+        rows = {label: worth.errors[0] for label, worth in self.forecasts.items() if len(worth.errors) == 1}
+        return pd.DataFrame(list(rows.values()), pd.Index(rows, name="forecast"), ForecastError._fields)
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Profit, with a row for each policy, run (one a seed) and day. `time` is the day's start, in UTC."""
+        table = day_table(self).reset_index(drop=True)
+        starts = self.episodes.midnights[self.episodes.day_numbers.ravel()]
+        table.insert(4, "time", starts[np.arange(len(table)) % len(starts)])
+        return table.assign(date=pd.to_datetime(table["date"]))
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """Prices, money, power and levels, with a row for each policy and step. `time` is the step's start, in UTC."""
+        table = step_table(self).reset_index(drop=True)
+        return table.assign(time=pd.to_datetime(table["time"], format="ISO8601", utc=True))
+
+    def plot(self) -> "Figure":
+        """Draw how far each policy falls behind `reference` over the scored days, and any bridges below that."""
+        return cumulative_figure(self)
+
+    def _title(self) -> str:
+        dates = self.episodes.dates
+        money = f", in {self.currency}" if self.currency else ""
+        return f"Benchmark of {self.plant.name} on {self.data}: {len(dates):,} days, {dates[0]} to {dates[-1]}{money}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        leads = self.leads_with
+        columns = ["profit", leads, f"{leads}_low", f"{leads}_high", "score" if leads == "capture" else "capture"]
+        return {
+            "": self.table[columns].dropna(axis=1, how="all"),
+            f"Short of {self.optimum}, by cause": self.bridge.round(),
+            "What other forecasts would add": self.forecast_worth.drop(columns=["profit", "gap"]).round(),
+        }
 
     def speculation_notes(self) -> list[str]:
         """That scores understate every policy, if the oracle's lead is mostly speculation."""
@@ -247,7 +316,7 @@ class Benchmark:
         against_naive = self.compare(name, "naive")
         capture, capture_interval = self.capture(name)
         accounts = {account: [run.trace.ledger[account].sum() for run in runs] for account in ACCOUNTS}
-        return {
+        figures = {
             "profit": means["profit"],
             "score": against_naive["score"],
             "interval": against_naive["interval"],
@@ -262,6 +331,12 @@ class Benchmark:
             "income": self._income(name),
             "reserves": reserve_figures(self.plant, self.episodes, self.trace(name)) if self.plant.reserves else {},
         }
+        if megawatts := storage_megawatts(self.plant):
+            days = len(self.episodes) * self.episodes.days
+            figures["per_mw_year"] = per_mw_year(figures["income"], figures["ledger"], megawatts=megawatts, days=days)
+        if name in self.bridges:
+            figures["bridge"] = self.bridges[name].parts()
+        return figures
 
     @property
     def table(self) -> pd.DataFrame:
@@ -271,7 +346,7 @@ class Benchmark:
         table.insert(2, "score_low", low)
         table.insert(3, "score_high", high)
         table["capture_low"], table["capture_high"] = zip(*table.pop("capture_interval"), strict=True)
-        return table.drop(columns=["ledger", "income", "reserves"])
+        return table.drop(columns=["ledger", "income", "reserves", "per_mw_year", "bridge"], errors="ignore")
 
     @property
     def information(self) -> dict[str, dict[str, Any]]:
@@ -282,6 +357,16 @@ class Benchmark:
                 values["value_of_stochastic_solution"] = self.compare(stochastic, on_the_mean)
                 values["value_of_perfect_information"] = self.compare("oracle", stochastic)
         return values
+
+    def _forecast_summary(self) -> dict[str, Any]:
+        return {
+            label: {
+                "shown_outcomes": worth.shown_outcomes,
+                "errors": [error._asdict() for error in worth.errors],
+                "policies": {name: gain._asdict() for name, gain in worth.policies.items()},
+            }
+            for label, worth in self.forecasts.items()
+        }
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym bench --json` prints."""
@@ -300,6 +385,7 @@ class Benchmark:
             "months": self.monthly,
             "oracle": {"bound": oracle.bounds.sum(), "gap": oracle.gap, "timed_out": int(oracle.timed_out.sum())},
             **self.information,
+            **({"forecasts": self._forecast_summary()} if self.forecasts else {}),
             "plant": self.plant.parameters(),
             "notes": self.notes,
             "warnings": cautions(self.notes),

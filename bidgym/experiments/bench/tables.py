@@ -1,5 +1,6 @@
-"""A benchmark by day, by step and by trade."""
+"""A benchmark by day, by step, by trade and by forecast."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
+from bidgym.experiments.bench.forecast_worth import ForecastWorth
 
 if TYPE_CHECKING:
     from bidgym.experiments.bench.leaderboard import Benchmark
@@ -58,6 +60,17 @@ def day_table(result: "Benchmark") -> pd.DataFrame:
         for name in result.policies
         for run, profit in enumerate(result.daily_profit(name))
     )
+
+
+def forecast_table(forecasts: Mapping[str, ForecastWorth]) -> pd.DataFrame:
+    """`Benchmark.forecast_worth`."""
+    rows = [
+        (label, name, worth.shown_outcomes, own.profit, own.gain, *own.interval, own.gap)
+        for label, worth in forecasts.items()
+        for name, own in worth.policies.items()
+    ]
+    columns = ["forecast", "policy", "shown_outcomes", "profit", "gain", "gain_low", "gain_high", "gap"]
+    return pd.DataFrame(rows, columns=columns).set_index(["forecast", "policy"])
 
 
 def step_table(result: "Benchmark") -> pd.DataFrame:

@@ -15,7 +15,7 @@ from gymnasium.envs.registration import EnvSpec
 from bidgym._version import __version__
 from bidgym.baselines.oracle import bounds_if_solvable
 from bidgym.baselines.replay import rounding_allowance
-from bidgym.data.episodes import Episodes
+from bidgym.data.episodes import Dataset, Episodes
 from bidgym.envs.adapters.tasks import TASKS, BidTask, Task
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_plant
@@ -95,7 +95,7 @@ def record(
         play = partial(oracle_actions, plant, episodes)
         notes.append(Caution("The oracle knows the future, so its actions and positions tell of what is unpublished."))
     else:
-        player = _fitted(policy, name, plant, training)
+        player = _fitted(policy, name, plant, dataset, training)
         play = partial(policy_actions, Referee(player), plant, episodes)
     played: list[Actions] = []
     with track(f"Recording {name}", len(episodes)) as advance:
@@ -142,10 +142,10 @@ def _checked_task(plant: Plant, name: str) -> type[Task]:
     return kind
 
 
-def _fitted(policy: str | Policy, name: str, plant: Plant, training: Episodes) -> Policy:
+def _fitted(policy: str | Policy, name: str, plant: Plant, dataset: Dataset, training: Episodes) -> Policy:
     player = policy if isinstance(policy, Policy) else make_policy(policy, plant)
     check_applies(player, name, plant)
-    able_to_fit({name: [player]}, training, named=[name])  # Raises if it needs training days and there are none.
+    able_to_fit({name: [player]}, training, named=[name], dataset=dataset)  # Raises if it lacks training days.
     player.fit(plant, training.copy())
     return player
 

@@ -12,6 +12,7 @@ from bidgym.experiments.papers.result import Answers
 from bidgym.experiments.report.comparison import Comparison, best_policy, inputs_of
 from bidgym.experiments.report.drawing import axis_over, chart_data, figure_text, loss_chart, per_cent_text, score_axis
 from bidgym.experiments.report.saved import SavedRun
+from bidgym.experiments.storage_income import PER_MW_HEADERS
 from bidgym.policies.registry import REFERENCES
 
 MARK = '<meta name="generator" content="bidgym">'
@@ -33,6 +34,7 @@ def _templates() -> jinja2.Environment:
         "per_cent": per_cent_text,
         "base64": lambda content: base64.b64encode(content).decode(),
     }
+    templates.globals |= {"bridge_parts": BRIDGE_PARTS, "per_mw_headers": PER_MW_HEADERS}
     templates.globals |= {"mark": MARK, "references": REFERENCES, "score_axis": score_axis, "axis_over": axis_over}
     return templates
 

@@ -24,6 +24,7 @@ from bidgym.experiments.versions import library_versions
 
 _BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
 _RESERVES_TABLE, _TRADES_TABLE = "reserves.csv", "played-trades.csv"
+_EXPLAINING_TABLES = ("bridge.csv", "forecasts.csv", "forecast-errors.csv")
 _AUDIT_TABLES = ("profits.csv", "bridge.csv", "months.csv", "days.csv", "steps.csv")
 
 
@@ -37,7 +38,9 @@ class _Contents(NamedTuple):
 
 def check_folder(folder: str | Path, kind: str = "benchmark") -> None:
     """Raise, before any work, the error that `save` would raise for a benchmark, or for an `audit`."""
-    tables = _AUDIT_TABLES if kind == "audit" else (*_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE)
+    tables = (
+        _AUDIT_TABLES if kind == "audit" else (*_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE, *_EXPLAINING_TABLES)
+    )
     check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *tables))
 
 
@@ -98,11 +101,13 @@ def _benchmark(result: Benchmark) -> _Contents:
     )
     tables = result.table, tidy_losses, day_table(result), step_table(result), result.ledger, months
     of_reserves = {_RESERVES_TABLE: result.reserves} if len(result.reserves) else {}
+    explaining = zip(_EXPLAINING_TABLES, (result.bridge, result.forecast_worth, result.forecast_errors), strict=True)
+    of_explaining = {name: table for name, table in explaining if len(table)}
     of_trades = {_TRADES_TABLE: trade_table(result)} if plant.traded else {}
     return _Contents(
         record=record,
         files={ARRAYS_FILE: _arrays(plant, traces, episodes.steps, daily, settled_prices(result, plant))},
-        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves | of_trades,
+        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves | of_trades | of_explaining,
     )
 
 

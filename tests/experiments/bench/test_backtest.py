@@ -68,7 +68,7 @@ def test_a_run_over_a_whole_table_leaves_out_what_has_to_be_fitted():
     whole = {"continuous": True, "test_from": "2024-01-20"}
     result = bidgym.bench("battery", cheap_nights(3), ["all"], **whole)
     assert {"rule", "forecast-milp"} < result.runs.keys() and "mpc" not in result.runs
-    with pytest.raises(InputError, match=r"'mpc' learns from training days.*later --test-from"):
+    with pytest.raises(InputError, match=r"'mpc' learns from training days.*needs 7 consecutive days"):
         bidgym.bench("battery", cheap_nights(3), ["mpc"], **whole)
 
 

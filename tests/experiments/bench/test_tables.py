@@ -45,7 +45,7 @@ def test_an_asset_does_not_take_a_column_of_the_plant():
 
 
 def test_trades_times_their_prices_are_the_income():
-    result = played("stacked", {"afrr_up.pay": "as_bid"})
+    result = played("stacked", {"afrr_up.pay": "as_bid", "ida3.count": 0, "afrr_down.count": 0, "fcr.count": 0})
     trades = trade_table(result)
     assert list(trades) == ["policy", "time", "end", "product", "mw", "price"]
     assert trades["mw"].all() and trades["product"].nunique() > 2
