@@ -40,6 +40,7 @@ nav:
   - Tutorials:
       - Train and score a first agent: first-agent.md
       - Backtest a battery: backtest.md
+      - Audit a month of trades: audit.md
       - From downloads to an offer: walkthrough.md
   - How-to guides:
       - Write and score a policy: policies.md

@@ -16,6 +16,7 @@ NAMES = (
     "environments",
     "battery",
     "long_run",
+    "explaining",
     "stacking",
     "scale",
     "commands",

@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
 PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXTRAS = ("stable_baselines3", "ray", "minari")
-SAME_ON_ANY_MACHINE = ("README", "backtest")
+SAME_ON_ANY_MACHINE = ("README", "backtest", "audit")
 
 
 def blocks(page, language):

@@ -23,7 +23,7 @@ from bidgym.envs.core.trace import Trace
 BRIDGE_PARTS = {
     "execution": "What trades lost by being filled at other prices than their auctions'.",
     "speculation": "What deviations from the position won. The optimum forgoes that, so it is never positive.",
-    "dispatch": "What running the plant with foresight would have added, on the same commitments.",
+    "dispatch": "What running the plant with foresight would have added to the same commitments, deviations and all.",
     "offers": "What other commitments would have added. Bets between auctions can make it negative.",
 }
 
@@ -38,7 +38,7 @@ class Fills(NamedTuple):
 
 
 class Bridge(NamedTuple):
-    """Money by cause, which adds up to A − P."""
+    """The first four fields are money by cause, and add up to A − P."""
 
     execution: float
     """P₁ − P."""
@@ -50,6 +50,8 @@ class Bridge(NamedTuple):
     """A − D."""
     unproven: float
     """How much more D may be, by the solver's bound. That much may belong to `dispatch` instead of `offers`."""
+    deviated_mwh: float = 0.0
+    """The energy by which D's schedule deviates from the commitments."""
 
     def parts(self) -> dict[str, float]:
         """The entries of `BRIDGE_PARTS`."""
@@ -68,17 +70,19 @@ def bridge_of(problem: Problem, play: Trace, asset_backed: float, effort: Effort
     if problem.plant.traded:
         optimum = _best_dispatch(problem, play, effort)
         dispatched, bound = optimum.objective - fills.reversal_fees, optimum.bound - fills.reversal_fees
+        deviated = sum(optimum.details.get(f"market.{side}", np.zeros(1)).sum() for side in ("surplus", "shortfall"))
         # The play is itself a schedule, so a solver that stopped short of it has not found the best one.
         if without_gains <= bound + replay_allowance(problem.plant, play, bound).item():
             dispatched = max(dispatched, without_gains)
     else:  # Without a market, dispatch is all that there is.
-        dispatched = bound = asset_backed
+        dispatched, bound, deviated = asset_backed, asset_backed, 0.0
     return Bridge(
         execution=fills.execution,
         speculation=without_gains - at_auction_prices,
         dispatch=dispatched - without_gains,
         offers=asset_backed - dispatched,
         unproven=max(bound - dispatched, 0.0),
+        deviated_mwh=float(deviated) * problem.horizon.hours,
     )
 
 

@@ -92,18 +92,19 @@ def command(
 
 
 def _print_profits(result: "Audit") -> None:
+    rivals = list(result.policies)[2:]
     rows = []
     for name, row in result.policies.items():
         lead = [number(row["gain"], 0), " to ".join(number(end, 0) for end in row["gain_interval"])]
-        rows.append([name, number(row["profit"], 0), per_cent(row["capture"]), *(lead if row["gain"] else ["", ""])])
+        rows.append([name, number(row["profit"], 0), per_cent(row["capture"]), *(lead if name in rivals else ["", ""])])
     days = len(result.dates)
     span = f"{days} days, {result.dates[0]} to {result.dates[-1]}" if days > 1 else result.dates[0]
-    header = ["", f"Profit {result.currency or ''}".strip(), "Capture", "Above the record", "95% interval"]
-    shown = len(header) - (days == 1)
-    print_table(f"{result.plant.name} on {result.data}: {span}", header[:shown], (row[:shown] for row in rows))
+    header = ["", f"Profit {result.currency or ''}".strip(), "Capture"]
+    header += ["Above the record", f"95% interval, by {result.interval_blocks}"] if rivals else []
+    print_table(f"{result.plant.name} on {result.data}: {span}", header, (row[: len(header)] for row in rows))
     print()
     print("Capture: profit over that of asset-backed, which has perfect foresight and does not speculate.")
-    if len(rows) > 2:
+    if rivals:
         print("Policies start as the record does. A different final level is valued at the last day's mean price.")
 
 

@@ -13,6 +13,7 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.replay import replay_allowance
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.base import State
+from bidgym.envs.core.trace import Trace
 from bidgym.envs.loading import DataLike, SystemLike, horizon_of, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import GuaranteeError, InputError, check_flags
@@ -112,7 +113,7 @@ def audit(
     settled = settle(problem, traded, record.readings, is_episode=like_bench)
     if not like_bench:
         notes += doubts_about(problem, period, record.readings, settled)
-        problem = replace(problem, final_levels=_final_levels(plant, settled.final, notes))
+        problem = replace(problem, final_levels=_final_levels(plant, settled.final, record.readings, notes))
 
     plays = play_rivals(replace(problem, plant=plant), dataset, policies, notes) if dataset and policies else {}
     best = _asset_backed(problem, effort)
@@ -129,7 +130,7 @@ def audit(
         traces={RECORDED: settled.trace, BEST: best.trace, **plays},
         bridge=bridge.parts(),
         state=first_state,
-        notes=in_order(*notes, *_optimum_notes(best, bridge)),
+        notes=in_order(*notes, *_optimum_notes(best, bridge), *_dispatch_notes(settled.trace, bridge, horizon.hours)),
         options=chosen | options,
     )
 
@@ -164,12 +165,14 @@ def _first_state(
     return state_from(plant, known, hours, notes)
 
 
-def _final_levels(plant: Plant, state: dict[str, State], notes: list[str]) -> dict[str, float]:
+def _final_levels(plant: Plant, state: dict[str, State], readings: Readings, notes: list[str]) -> dict[str, float]:
     """By asset: the last measured level, or the nearest one that the optimum may end at."""
     levels = {}
     for name, store in stores_of(plant).items():
         measured = getattr(state[name], store.field)
         levels[name] = float(np.clip(measured, store.least, store.most))
+        if name not in readings.level or np.isnan(readings.level[name][-1]):
+            notes.append(f"{name}.{store.field} is not measured at the end. By the metered power it is {measured:.4g}.")
         if round(measured - levels[name], 3):
             found = f"{name}.{store.field} ends at {measured:.4g}, outside its window"
             notes.append(Caution(f"{found}, so the optimum ends at {levels[name]:.4g} instead."))
@@ -209,3 +212,14 @@ def _optimum_notes(best: Oracle, bridge: Bridge) -> list[str]:
     if earned <= 0:
         notes.append(Caution("The asset-backed optimum earns nothing, so there is no capture. Compare the profits."))
     return notes
+
+
+def _dispatch_notes(record: Trace, bridge: Bridge, hours: float) -> list[str]:
+    """A large `dispatch` need not mean that the plant failed to follow its trades."""
+    own = float(np.abs(record.delivered - record.position).sum()) * hours
+    if bridge.dispatch <= max(bridge.offers, 0.0) or bridge.deviated_mwh <= 2 * own:
+        return []
+    return [
+        f"The best dispatch deviates from the same commitments by {bridge.deviated_mwh:,.0f} MWh, and the record by "
+        f"{own:,.0f}. So much of `dispatch` makes up for the trades, and better offers would have earned it too."
+    ]

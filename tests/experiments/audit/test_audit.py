@@ -63,6 +63,15 @@ def test_three_hours_by_hand(gains):
     assert result.bridge == pytest.approx({"execution": 3, "speculation": -6.6, "dispatch": dispatch, "offers": offers})
     assert result.capture == pytest.approx(49 / best)
     assert not cautions(result.notes)
+    assert "deviates from the same commitments" not in " ".join(result.notes)
+
+
+def test_a_dispatch_that_makes_up_for_the_offers_is_pointed_out():
+    """Nothing is traded or run. With free deviations, taking 2 MWh and giving 1.44 earns all that offers could."""
+    plant, data = plant_of([BATTERY], market={"kind": "single"}), frame(price_da=[20, 100], price_rt=[20, 100])
+    result = bidgym.audit(plant, data, None, frame(battery_mw=[0, 0]), state=EMPTY)
+    assert result.bridge["dispatch"] == pytest.approx(1.44 * 95 - 40)
+    assert "deviates from the same commitments by 3 MWh, and the record by 0" in " ".join(result.notes)
 
 
 def test_the_optimum_ends_at_the_measured_level():
