@@ -63,19 +63,14 @@ def read_with_forecasts(
         if not mapped:
             raise
         whole = _read_mapped(plant, data, reading, mapped)
-        origins = {name: origin for name, origin in whole.origins.items() if name not in mapped.values()}
-        table = replace(whole, frame=whole.frame.drop(columns=list(mapped.values()), errors="ignore"), origins=origins)
+        table = whole
     else:
         mapped = {request: name for request, name in names.items() if not _column_of(table, request.column)}
         whole = table
         if (mapped and table.left_out) or any(each.column in reading.known for each in mapped):
             whole = _read_mapped(plant, data, replace(reading, step_minutes=table.step_minutes), mapped)
-            table = replace(table, notes=whole.notes)
-    # They are no slips for the forecasts that the table lacks.
-    taken = {whole.origins[name][:2] for name in mapped.values() if name in whole.origins}
-    table = replace(table, left_out=tuple(origin for origin in table.left_out if origin[:2] not in taken))
     selection = select_columns(table, plant.needs)
-    return table, {
+    forecasts = {
         str(request): OtherForecast(
             resources=forecast_resources(selection, plant.needs, request.series),
             values=_values(table, whole, request, name),
@@ -83,6 +78,25 @@ def read_with_forecasts(
         )
         for request, name in names.items()
     }
+    # What is read only as such a forecast is taken out, or it would be reported as a slip for one that the table lacks.
+    read = {*" + ".join(selection.sources.values()).split(" + "), *reading.known}
+    spare = {*mapped.values(), *(_column_of(table, request.column) for request in requests)} - read
+    headers = {origin[:2] for name, origin in whole.origins.items() if name in spare}
+    return replace(
+        table,
+        frame=table.frame.drop(columns=[name for name in table.frame if name in spare]),
+        left_out=tuple(origin for origin in table.left_out if origin[:2] not in headers),
+        notes=_in_own_words(whole.notes, mapped),
+    ), forecasts
+
+
+def _in_own_words(notes: Sequence[str], names: Mapping[Request, str]) -> tuple[str, ...]:
+    """The reader's notes without the names that forecasts were mapped to, and without advice on mapping those."""
+    for request, name in names.items():
+        mention, words = re.compile(rf"\b{name}\b"), f"your forecast of {request.series}"
+        kept = (note for note in notes if not (mention.search(note) and "--map" in note))
+        notes = [type(note)(words.join(mention.split(note))) for note in kept]
+    return tuple(notes)
 
 
 def _canonical(plant: Plant, request: Request, number: int) -> str:

@@ -140,6 +140,7 @@ def test_a_users_forecast_in_kilowatts_and_a_file_of_its_own(tmp_path):
     forecasts = "--forecast wind=mine --forecast price_da=quote"
     printed = CliRunner().invoke(app, ["bench", "wind-pv", *files, *flags.split(), *forecasts.split()])
     worth = json.loads(printed.stdout)["forecasts"]
+    assert "your forecast of wind is 'mine [kW]'" in printed.stderr and "--map" not in printed.stderr
     assert list(worth) == ["wind=mine", "price_da=quote", "all of yours together"]
     errors = [(each["mae"], each["replaced_mae"]) for each in worth["all of yours together"]["errors"]]
     assert np.ravel(errors) == pytest.approx([(1.5 + 0.25) / 2, 3, 1.5, 12])
@@ -156,6 +157,14 @@ def test_a_forecast_is_rescaled_as_its_outcome_is_and_the_outcome_is_named():
     assert gains(result, "naive") == pytest.approx({"wind=vendor": 15 * 7 * 48, "wind=wind_actual": 20 * 7 * 48})
     assert result.forecast_worth["shown_outcomes"].tolist() == [False, True]
     assert any("wind=wind_actual equals the outcome" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("header", ["price_da_forecast_b", "my_price_da_forecast"])
+def test_a_forecast_of_yours_is_no_misspelling_of_the_tables(header):
+    data = four_days(**{header: 51.5}).drop(columns="price_da_forecast")
+    result = bench(data, test_from="2024-06-06", forecasts={"price_da": header})
+    assert result.forecast_errors[["mae", "replaced_mae"]].to_numpy().tolist() == [[1.5, 0.0]]
+    assert not any("is not read" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import harsh_table, table_for
+from support import harsh_episodes, harsh_table, table_for
 
 import bidgym
-from bidgym.experiments.bench.tables import step_table, trade_table
+from bidgym.experiments.bench.evaluation import evaluate
+from bidgym.experiments.bench.tables import _asset_columns, step_table, trade_table
 
 ONE_TEST_DAY = {"episode_days": 1, "split_by": "chronological"}
 
@@ -24,7 +25,7 @@ def played(system, settings):
 
 
 @pytest.mark.parametrize(
-    ("system", "settings"), [("wind-pv-battery", {}), ("wind-hydro", {"hydro.travel_minutes": 90})]
+    ("system", "settings"), [("wind-pv-battery", {}), ("wind-hydro", {})]
 )
 def test_the_assets_add_up_to_the_plant(system, settings):
     result = played(system, settings)
@@ -34,6 +35,13 @@ def test_the_assets_add_up_to_the_plant(system, settings):
     assert levels.shape[1] and (levels.std() > 0).all()
     power = sum(rows[f"{asset.name}_mw"] for asset in result.plant.assets).to_numpy()
     assert result.plant.grid.at_market(np, power) == pytest.approx(rows["delivered_mw"].to_numpy(), abs=1e-5)
+
+
+def test_a_reservoirs_level_counts_its_water_in_transit():
+    plant = bidgym.load_plant("hydro-smelter")
+    trace = evaluate(plant, harsh_episodes(plant, episode_days=1).select([0]), Restless()).trace
+    levels = [values for column, values in _asset_columns(plant, trace, 1.0).items() if column.endswith("_level_mwh")]
+    assert len(levels) == 4 and sum(levels) == pytest.approx(trace.stored, abs=1e-6)
 
 
 def test_an_asset_does_not_take_a_column_of_the_plant():
