@@ -16,8 +16,8 @@ from bidgym.baselines.blocks import Context
 from bidgym.baselines.oracle import Oracle
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant_file import plant_from_document
+from bidgym.experiments.bench import tables
 from bidgym.experiments.bench.notes import asset_backed_notes
-from bidgym.experiments.report import saving
 from bidgym.testing import check_plant
 
 DAYS = {"episode_days": 1, "split_by": "chronological"}
@@ -109,7 +109,7 @@ def test_a_row_of_steps_csv_by_hand(tmp_path):
     assert months.days.eq(1).all() and months.profit["month"] == months.profit["profit"] == months.profit["days"] != 0
 
 
-def day_ahead_clipped(result, plant, prices=saving._prices):
+def day_ahead_clipped(result, plant, prices=tables.settled_prices):
     return prices(result, replace(plant, products=()))
 
 
@@ -125,7 +125,7 @@ def capped_as_free(plant, auction, series, hours):
     ("faults", "message"),
     [
         ([(Trace, "beside_incomes", Trace.totals)], "profit in a step"),
-        ([(saving, "_prices", day_ahead_clipped)], "imbalance is"),
+        ([(tables, "settled_prices", day_ahead_clipped)], "imbalance is"),
         ([(Context, "prefer_less", lambda *_: None), (asset_backed, "_total_deviation", backing_nothing)], "traded"),
     ],
 )

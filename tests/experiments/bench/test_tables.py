@@ -24,11 +24,9 @@ def played(system, settings):
     return bidgym.bench(system, table, {"it": Restless()}, settings=settings, **ONE_TEST_DAY)
 
 
-@pytest.mark.parametrize(
-    ("system", "settings"), [("wind-pv-battery", {}), ("wind-hydro", {})]
-)
-def test_the_assets_add_up_to_the_plant(system, settings):
-    result = played(system, settings)
+@pytest.mark.parametrize("system", ["wind-pv-battery", "wind-hydro"])
+def test_the_assets_add_up_to_the_plant(system):
+    result = played(system, {})
     rows = step_table(result).query("policy == 'it'")
     levels = rows.filter(like="_level_mwh")
     assert levels.sum(axis=1).tolist() == pytest.approx(rows["stored_mwh"].tolist(), abs=1e-5)
