@@ -19,6 +19,7 @@ from bidgym.experiments.audit.inputs import Period, Sources, each_source, find, 
 from bidgym.experiments.states import stores_of
 
 DELIVERED = "delivered_mw"
+_SHORTAGE = "reserve_shortage_mw"
 _LEVEL = "_level_mwh"
 
 
@@ -51,12 +52,14 @@ class Readings(NamedTuple):
     """MWh in store as the period starts, where an earlier row has that."""
     delivered: np.ndarray | None
     """MW at the market's end of the line, if the files have that beside the assets' own."""
+    shortage: np.ndarray | None
+    """MW of reserve that were found missing, such as calls that were not delivered, if the files have that."""
 
 
 def meter_columns(plant: Plant) -> list[str]:
     """The names that a meter file may have, and that `--map` takes."""
     levels = [f"{name}{_LEVEL}" for name in stores_of(plant)]
-    return [*(f"{asset.name}_mw" for asset in plant.assets), *levels, DELIVERED]
+    return [*(f"{asset.name}_mw" for asset in plant.assets), *levels, DELIVERED, *[_SHORTAGE] * bool(plant.reserves)]
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,7 @@ class Meter:
             level={name: values[1:] for name, values in levels.items()},
             level_before={name: float(values[0]) for name, values in levels.items() if not np.isnan(values[0])},
             delivered=delivered,
+            shortage=means.get(_SHORTAGE),
         )
 
 

@@ -9,8 +9,9 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.replay import horizon_days
 from bidgym.data.series import DAY_AHEAD, map_arrays
 from bidgym.envs.assets.base import Asset, Flow, Now, Reach, State, Store
+from bidgym.envs.core import reserves
 from bidgym.envs.core.day import Day
-from bidgym.envs.core.dynamics import dispatch_view, outcome_of, with_automatic_call
+from bidgym.envs.core.dynamics import Outcome, dispatch_view, outcome_of, with_automatic_call
 from bidgym.envs.core.ledger import in_four_terms
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, record, stack_steps
@@ -72,6 +73,8 @@ def settle(problem: Problem, traded: Traded, readings: Readings, *, is_episode: 
             net = sum(flow.power for flow in flows.values())
             impossible["grid"][step] = max(net - view.limits.highest, view.limits.lowest - net, 0.0)
             outcome = outcome_of(view if is_episode else _carrying(view, net), row, flows, not_given={})
+            if readings.shortage is not None:
+                outcome = _short_of_reserve(plant, outcome, float(readings.shortage[step]))
             steps.append(record(SCALAR, plant, outcome))
             state = outcome.state
     trace, fills = _at_own_prices(plant, stack_steps(steps), traded, horizon.hours)
@@ -97,6 +100,17 @@ def _carrying(view: DispatchView, net: float) -> DispatchView:
     """The view with a line that carries these MW, as the real one did."""
     limits = view.limits
     return view._replace(limits=limits._replace(lowest=min(limits.lowest, net), highest=max(limits.highest, net)))
+
+
+def _short_of_reserve(plant: Plant, outcome: Outcome, missing: float) -> Outcome:
+    """The outcome with at least `missing` MW of reserve charged as not held. Power alone cannot show a missed call."""
+    details = outcome.details or {}
+    further = max(missing - details["reserve_shortage"], 0.0)
+    penalty = outcome.ledger["penalty"] - further * reserves.shortage_price(SCALAR, plant, outcome.terms)
+    return outcome._replace(
+        ledger=outcome.ledger | {"penalty": penalty},
+        details=details | {"reserve_shortage": details["reserve_shortage"] + further},
+    )
 
 
 def _at_own_prices(plant: Plant, trace: Trace, traded: Traded, hours: float) -> tuple[Trace, Fills]:

@@ -98,6 +98,8 @@ def step_table(result: "Benchmark") -> pd.DataFrame:
             for product in plant.apart_from_energy(trace.book)
         }
         own |= {f"price_{product.name}": trace.parts[f"{product.name}.price"] for product in plant.stacked}
+        if plant.reserves:
+            own["reserve_shortage_mw"] = trace.parts["market.reserve_shortage"]
         if plant.traded:
             own |= {key: by_step(result, values) for key, values in given.items()}
         for key, values in _asset_columns(plant, trace, result.episodes.hours).items():
@@ -136,7 +138,9 @@ def trade_table(result: "Benchmark") -> pd.DataFrame:
     megawatts, prices = np.transpose(
         [[_trades(result, name, product) for product in products] for name in result.policies], (2, 0, 3, 1)
     ).round(_TRADE_DECIMALS)
-    traded = policy, step, product = np.nonzero(megawatts)
+    listed = megawatts != 0
+    listed[~listed.any(axis=(1, 2)), 0, products.index(DAY_AHEAD)] = True  # so that `--where policy=` finds every one
+    traded = policy, step, product = np.nonzero(listed)
     return pd.DataFrame(
         {
             "policy": pd.Categorical(list(result.policies))[policy],

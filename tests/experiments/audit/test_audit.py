@@ -101,6 +101,19 @@ def test_a_round_trip_in_one_auction_pays_its_fee_both_ways():
     assert result.bridge == pytest.approx({"execution": -6, "speculation": 0, "dispatch": 0, "offers": 1.2})
 
 
+def test_reserve_that_was_found_missing_is_charged():
+    reserve = {"name": "fcr", "block_hours": 2, "energy_hours": 0.25}
+    plant = plant_from_document({"version": 1, "grid": {"capacity": 9}, "asset": [BATTERY], "reserve": [reserve]})
+    data = frame(price_da=[30, 30], price_surplus=0, price_shortfall=90, price_fcr=7)
+    trades, meter = (
+        trades_of((0, "fcr", 1, None), (1, "fcr", 1, None)),
+        frame(battery_mw=0, reserve_shortage_mw=[0, 0.3]),
+    )
+    result = bidgym.audit(plant, data, trades, meter, state={"battery.level": 1.5})
+    # Each MW costs four times the block's pay and the price level.
+    assert result.ledger["penalty"] == pytest.approx(-0.3 * 4 * (14 + 30))
+
+
 def test_a_lone_asset_may_be_metered_at_the_far_end_of_its_line():
     plant = plant_of([{"kind": "pv", "capacity": 10, "incentive": 7}], {"loss": 0.2}, {"kind": "single"})
     data = frame(price_da=[40, 40], price_rt=25, solar_actual=[5, 6])
