@@ -20,7 +20,7 @@ from bidgym.data.product_columns import clearings, close_outside_cover, own_fore
 from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
 from bidgym.data.site_columns import declared_keys, in_service, known_in
-from bidgym.data.splits import Usable, day_number, parse_fold, split_days
+from bidgym.data.splits import Split, Usable, day_number, parse_fold, split_days
 from bidgym.data.table import Table
 from bidgym.errors import InputError, check_flags, unknown
 from bidgym.notes import Caution, in_order
@@ -44,7 +44,7 @@ class DataOptions:
     rescale: bool = False
     """Scale power so that its peak on the training days is the plant's capacity (inflow: its mean)."""
     gaps: str = "error"
-    """`error`; `skip` incomplete days; or `fill` short gaps and skip the rest."""
+    """`error` for a gap in a day that is used; `skip` incomplete days; or `fill` short gaps and skip the rest."""
     episode_days: int = 7
     """The consecutive days in an episode."""
     split_by: str | None = None
@@ -106,6 +106,12 @@ def build_dataset(
         marked[rows].reshape(-1, steps)[days] = True
         return marked
 
+    if options.gaps == "error":
+        incomplete = missing_rows(selection)[rows].reshape(-1, steps).sum(axis=1) > 0
+        # The days that are not usable are the first ones, from which forecasts are made.
+        in_use = np.concatenate([np.flatnonzero(~usable.days), split.train.ravel(), split.test.ravel()])
+        refuse_gaps(selection, rows_of(in_use), _remedy_for_gaps(options, split, incomplete, midnights))
+        split = _past_unused_gaps(split, incomplete, selection.notes)
     # A run without training days has only its own to take a scale from.
     scaling_rows = rows_of(split.train if split.train.size else split.test)
     if revise:
@@ -179,14 +185,14 @@ def whole_days(selection: Selection) -> slice:
 def _usable_days(
     selection: Selection, needs: Needs, options: DataOptions, rows: slice, midnights: pd.DatetimeIndex
 ) -> Usable:
-    """The days that episodes may hold."""
-    if options.gaps == "error":
-        refuse_gaps(selection, rows, "Use --gaps skip to leave those days out, or --gaps fill for short gaps.")
+    """The days that episodes may hold. Under `error` gaps move no episode, and are refused once those are cut."""
     if options.gaps == "fill":
         fill_short_gaps(selection)
     steps = 24 * 60 // selection.table.step_minutes
 
     def complete(keys: Iterable[str]) -> np.ndarray:
+        if options.gaps == "error":
+            return np.ones(len(midnights), bool)
         return missing_rows(selection, keys)[rows].reshape(len(midnights), steps).sum(axis=1) == 0
 
     declared = declared_keys(needs)
@@ -205,6 +211,28 @@ def _usable_days(
             usable[warm_up] = False
             selection.notes.append(past.WARM_UP_NOTE)
     return Usable(days=usable, declared=complete(selection.values))
+
+
+def _remedy_for_gaps(options: DataOptions, split: Split, incomplete: np.ndarray, midnights: pd.DatetimeIndex) -> str:
+    """What to do about a gap in a day that is used. `incomplete` is a mask of the days."""
+    if incomplete[split.test].any() or not (options.test_from or options.test_to or options.continuous):
+        return "Use --gaps skip to leave those days out, or --gaps fill for short gaps."
+    first = (midnights[split.test.min()] + pd.Timedelta(hours=12)).strftime("%Y-%m-%d")
+    flags = "--gaps skip" if options.test_from else f"--gaps skip --test-from {first}"
+    return (
+        f"The test days are complete, but the days before {first} are used too, to fit policies and forecasts. "
+        f"Add {flags}: that scores the same days, and fits on complete ones alone."
+    )
+
+
+def _past_unused_gaps(split: Split, incomplete: np.ndarray, notes: list[str]) -> Split:
+    """The split, once gaps are known to lie only in days that are neither fitted on nor tested."""
+    if count := int(incomplete[: split.all.max()].sum()):
+        notes.append(f"Incomplete days outside every episode, which leave the next days less history: {count}.")
+    if len(split.all) > 1:
+        return split
+    # All the days of a continuous split are one run, which passes over a gap.
+    return split._replace(all=split.all[~incomplete[split.all]][None])
 
 
 def derive_series(

@@ -17,11 +17,13 @@ def missing_rows(selection: Selection, keys: Iterable[str] | None = None) -> np.
     return np.any([np.isnan(selection.values[key]) for key in keys or selection.values], axis=0)
 
 
-def refuse_gaps(selection: Selection, rows: slice, remedy: str) -> None:
+def refuse_gaps(selection: Selection, rows: slice | np.ndarray, remedy: str) -> None:
+    """Raise for the first gap in these rows, which are a slice or a mask."""
+    numbers = np.arange(len(selection.table.frame))[rows]
     missing = missing_rows(selection)[rows]
     if not missing.any():
         return
-    row = int(missing.argmax()) + (rows.start or 0)
+    row = int(numbers[missing.argmax()])
     columns = sorted({selection.describe(key) for key in selection.sources if np.isnan(selection.values[key][row])})
     raise InputError(
         f"{selection.table.name}: {', '.join(columns)} has no value at {stamp(selection.table.frame.index[row])} "

@@ -129,3 +129,49 @@ def test_a_dataset_takes_no_options_and_no_other_plant():
     for plant, options in ((WIND, {"episode_days": 2}), (WIND.with_settings({"wind.count": 2}), {})):
         with pytest.raises(InputError, match="already cut"):
             load(dataset, plant, **options)
+
+
+def with_gap(table, time):
+    return table.assign(wind_actual=table["wind_actual"].mask(table.index == pd.Timestamp(time, tz="UTC")))
+
+
+# From 3 June, training has two weeks, 17 and 18 June are left over, and one week is tested from 19 June.
+PERIOD = {"test_from": "2024-06-19", "test_to": "2024-06-27"}
+
+
+@pytest.mark.parametrize(
+    ("time", "options"),
+    [("2024-06-28", PERIOD), ("2024-06-26", PERIOD), ("2024-06-28", PERIOD | {"continuous": True}), ("2024-07-02", {})],
+)
+def test_a_gap_after_the_last_day_in_use_changes_nothing(time, options):
+    whole, gapped = load(days(30), **options), load(with_gap(days(30), time), **options)
+    for split in ("train", "test", "all"):
+        assert getattr(gapped, split).cache_key() == getattr(whole, split).cache_key()
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_a_gap_between_training_and_test_days_is_noted(continuous):
+    dataset = load(with_gap(days(30, wind_forecast=12), "2024-06-18 03:00"), continuous=continuous, **PERIOD)
+    assert dataset.test.dates[:7] == [f"2024-06-{day}" for day in range(19, 26)] and len(dataset.train.dates) == 14
+    assert "2024-06-18" not in dataset.all.dates
+    assert "less history: 1." in " ".join(dataset.notes)
+    dataset.all.series.map(lambda values: np.testing.assert_equal(np.isnan(values).any(), False))
+
+
+@pytest.mark.parametrize(
+    ("time", "options", "message"),
+    [
+        ("2024-06-25 23:00", PERIOD, "2024-06-25 23:00.*Use --gaps skip"),
+        ("2024-06-27 23:00", PERIOD | {"continuous": True}, "2024-06-27 23:00.*Use --gaps skip"),
+        ("2024-06-16 23:00", PERIOD, "test days are complete.*Add --gaps skip: "),
+        ("2024-06-04 05:00", {"test_to": "2024-06-27"}, "Add --gaps skip --test-from 2024-06-17: "),
+    ],
+)
+def test_a_gap_in_a_day_in_use_is_refused_with_its_remedy(time, options, message):
+    with pytest.raises(InputError, match=message):
+        load(with_gap(days(30), time), **options)
+
+
+def test_a_gap_in_the_days_that_forecasts_are_made_from_is_refused():
+    with pytest.raises(InputError, match="no value at 2024-06-04 05:00"):
+        load(with_gap(days(30, wind_forecast=None), "2024-06-04 05:00"), **PERIOD)
