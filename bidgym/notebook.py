@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from html import escape
 from numbers import Real
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from bidgym.notes import cautions
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 _MOST_ROWS = 24
 _MOST_COLUMNS = 12
 _MOST_WARNINGS = 5
+_MOST_STEPS_DRAWN = 3000
+_TALLEST_INCHES = 30.0
+_TITLE_WIDTH = 90
 _LINE_WIDTH = 120
 _LONGEST_CELL = 60
 
@@ -68,7 +72,7 @@ class Shown:
         return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
     def _warning_lines(self) -> list[str]:
-        warnings = list(cautions(getattr(self, "notes", ())))
+        warnings = list(dict.fromkeys([*getattr(self, "warnings", ()), *cautions(getattr(self, "notes", ()))]))
         lines = [f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS]]
         return lines + ["More warnings are in `notes`."] * (len(warnings) > _MOST_WARNINGS)
 
@@ -91,6 +95,11 @@ def cell_text(value: Any) -> str:
         text = str(value)
         return text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 1]}…"
     return f"{value:z,.{decimals_for(float(value))}f}"
+
+
+def money_text(amount: float, currency: str | None) -> str:
+    """An amount as in a table's cell, followed by its currency if that is known."""
+    return f"{cell_text(amount)} {currency or ''}".rstrip()
 
 
 def decimals_for(value: float) -> int:
@@ -140,6 +149,54 @@ def label_dates(axes: Any) -> None:
     locator = AutoDateLocator(tz=zone)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
+
+
+def draw_in_time(panels: Mapping[str, "pd.DataFrame"], title: str) -> "Figure":
+    """A panel for each table, under its y label, with a line for each column. Empty tables are left out.
+
+    A row holds until the next one begins. Over many rows of times, each day's mean is drawn instead.
+    """
+    shown = {label: table for label, table in panels.items() if not table.empty}
+    figure, all_axes = new_figure(max(len(shown), 1), sharex=True, squeeze=False)
+    figure.set_figheight(1.2 + 1.8 * max(len(shown), 1))
+    for (label, table), axes in zip(shown.items(), all_axes[:, 0], strict=False):
+        has_times = table.index.dtype.kind == "M"
+        is_long = has_times and len(table) > _MOST_STEPS_DRAWN
+        drawn = table.resample("D").mean() if is_long else table
+        edges = drawn.index
+        edges = edges.append(edges[-1:] + (edges[1:] - edges[:-1]).min()) if len(edges) > 1 else edges.repeat(2)
+        style = {"linewidth": 1, "drawstyle": "steps-post", "marker": "." if len(drawn) == 1 else ""}
+        lines = [axes.plot(edges, [*values, values.iloc[-1]], **style)[0] for _, values in drawn.items()]
+        names = [as_written(name) for name in drawn]
+        axes.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
+        axes.set_ylabel(as_written(label) + ",\ndaily mean" * is_long)
+        label_thousands(axes.yaxis)
+        if has_times:
+            label_dates(axes)
+        all_axes[-1, 0].set_xlabel(f"Time, {getattr(edges, 'tz', None) or 'UTC'}" if has_times else "Step")
+    figure.suptitle(fill(title, _TITLE_WIDTH), parse_math=False)
+    return figure
+
+
+def draw_bars(table: "pd.DataFrame", unit: str, title: str) -> "Figure":
+    """A group of level bars for each row, with a bar for each column."""
+    figure, axes = new_figure()
+    figure.set_figheight(min(max(3.0, 1.4 + 0.22 * table.size), _TALLEST_INCHES))
+    height = 0.8 / max(table.shape[1], 1)
+    bars = [
+        axes.barh([row - 0.4 + (place + 0.5) * height for row in range(len(table))], values, height)
+        for place, (_, values) in enumerate(table.items())
+    ]
+    axes.set_yticks(range(len(table)), [as_written(name) for name in table.index])
+    axes.invert_yaxis()
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_xlabel(as_written(unit))
+    axes.locator_params("x", nbins=6)
+    label_thousands(axes.xaxis)
+    if len(bars) > 1:
+        axes.legend(bars, map(as_written, table), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    figure.suptitle(fill(title, _TITLE_WIDTH), parse_math=False)
+    return figure
 
 
 def label_thousands(axis: Any) -> None:

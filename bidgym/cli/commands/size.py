@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, with_options
+from bidgym.cli.options import TABLE, Data, Settings, System, parse_settings, parse_values, with_options
 from bidgym.cli.output import Json, number, print_frame, print_json, print_notes, print_table
 from bidgym.errors import InputError
 
@@ -30,11 +30,22 @@ def command(
     assets: Annotated[list[str] | None, _build("A name, or wind, pv or battery. Repeatable.", "--asset")] = None,
     buses: Annotated[list[int] | None, _build("A bus that may get each of them. Repeatable.", "--bus")] = None,
     prices: Annotated[
-        list[str] | None, _build("Money for a MW: a year, or once with --rate.", "--price", metavar="ASSET=PRICE")
+        list[str] | None,
+        _build(
+            "Money for a MW: a year, or once with --rate. To compare: battery.power, and battery.capacity for a MWh.",
+            "--price",
+            metavar="ASSET=PRICE",
+        ),
     ] = None,
     rate: Annotated[float | None, _build("The discount rate that spreads your prices over --lifetime.")] = None,
     lifetime: Annotated[float, _build("Years.")] = 15,
     ceilings: Annotated[list[str] | None, _build("The most at one site.", "--ceiling", metavar="ASSET=MW")] = None,
+    hours: Annotated[
+        list[str] | None, _build("Compare batteries with these hours of storage; 1,2,4 with products.", metavar="H,...")
+    ] = None,
+    power: Annotated[list[str] | None, _build("Compare batteries of these MW.", metavar="MW,...")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Use the table from this time on.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Use the table up to this time.")] = None,
     objective: Annotated[
         str, _method("Least cost, or most wind and PV within --max-curtailment.", metavar="cost|capacity")
     ] = "cost",
@@ -42,18 +53,20 @@ def command(
         float, _method("The share of wind and PV energy that may be lost. The default rises if it could build nothing.")
     ] = 0.05,
     count_spill: Annotated[bool, _method("Count the hydro output that they displace as curtailed.")] = True,
-    days: Annotated[int | None, _method("Representative days to start from: 24, or 12 for an operator.")] = None,
+    days: Annotated[int | None, _method("Days to start from: 24; 12 for an operator. With products: 28.")] = None,
     refine: Annotated[bool, _method("Go on from those to the optimum over every day.")] = True,
     tracking_weight: Annotated[float, _method("For an operator: money a year for a unit of tracking coefficient.")] = 0,
     tracking: Annotated[bool, _method("For an operator: alternate with the load-tracking layer.")] = True,
     rounds: Annotated[int, _method("The most rounds of that.")] = 12,
     check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
-    time_limit: Annotated[float, _method("Seconds for each solve of the representative days.")] = 300,
+    time_limit: Annotated[
+        float | None, _method("Seconds for each solve: 300, or 10 where batteries are compared.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sized plant as TOML.")] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Choose how much wind, PV or battery to build."""
+    """Choose how much wind, PV or battery to build, or compare batteries."""
     from bidgym.envs.plant_file import write_plant
     from bidgym.experiments.sizing.api import size
     from bidgym.experiments.sizing.limit import USUAL_LIMIT
@@ -82,12 +95,18 @@ def command(
         rounds=rounds,
         check=check,
         time_limit=time_limit,
+        hours=[value for text in hours or () for value in parse_values(text)],
+        power=[value for text in power or () for value in parse_values(text)],
+        start=start,
+        end=end,
         settings=parse_settings(settings),
         **options,
     )
     print_notes(result.notes)
     if as_json:
         print_json(result.summary())
+    elif result.candidates is not None:
+        _print_batteries(result)
     else:
         _print(result)
     if out:
@@ -102,6 +121,27 @@ def _in_words(name: str) -> str:
         .replace("_pv", "_PV")
         .replace("_", " ")
     )
+
+
+def _print_batteries(result: "Sized") -> None:
+    from bidgym.experiments.sizing.result import without_zeros
+
+    assert result.candidates is not None and result.income is not None
+    money = f"{result.currency or 'money'} a year"
+    for title, table in (
+        (f"Operating profit by source, in {money}: the asset-backed optimum of {len(result.days)} days", result.income),
+        (f"Net value, in {money}", result.candidates.drop(columns=["mw", "mwh"])),
+    ):
+        rows = (
+            (
+                str(name).replace(".income", " income") if "." in str(name) else _in_words(str(name)),
+                *(number(value, None if name == "hours" else 0) for value in values),
+            )
+            for name, values in without_zeros(table).items()
+        )
+        print_table(title, ("", *table.index), rows)
+        print()
+    print(f"The highest net value: {result.candidates['net_value'].idxmax()}.")
 
 
 def _print(result: "Sized") -> None:

@@ -1,7 +1,7 @@
 """How much wind, PV or battery to build."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,14 +11,15 @@ import pandas as pd
 from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, Study, plan_capacity
 from bidgym.baselines.sizing.refining import LeastCost, first_loss, most_capacity
 from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacity_by_kind
-from bidgym.data.horizon import Horizon
-from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products
+from bidgym.envs.loading import DataLike, SystemLike, load_plant
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, check_flags, unknown
 from bidgym.experiments.sizing import candidates as sites
+from bidgym.experiments.sizing.batteries import choose_battery, compare_batteries, list_batteries
 from bidgym.experiments.sizing.candidates import Candidate
 from bidgym.experiments.sizing.days import annual_on_days, run_year
 from bidgym.experiments.sizing.limit import USUAL_LIMIT, Kept, Year, holds, keep_limit, limit_notes, raised_note
+from bidgym.experiments.sizing.result import Sized
 from bidgym.experiments.sizing.setting import Setting, load_year, without_traces
 from bidgym.notes import Caution, in_order
 from bidgym.progress import track
@@ -27,48 +28,10 @@ __all__ = ["OBJECTIVES", "Sized", "size"]
 
 OBJECTIVES = ("cost", "capacity")
 _MARKET_DAYS, _OPERATOR_DAYS = 24, 12
+_SECONDS_A_DAY = 10.0
 _AT_THE_CEILING = 1 - 1e-6
 _NEXT_TO_NOTHING = 1e-3
 """A share of a ceiling so small that only the solver's tolerance lets it keep a limit."""
-
-
-@dataclass(frozen=True, eq=False)
-class Sized:
-    objective: str
-    capacities: pd.DataFrame
-    """By candidate: its kind, bus, MW, ceiling, and annual price and investment."""
-    annual: dict[str, float]
-    """The plan's year on the representative days: investment, operation, and the two together."""
-    days: pd.DataFrame
-    """The representative days and their weights."""
-    rounds: pd.DataFrame | None
-    """Bi-level planning: F₁, F₂ and MW of each kind, by round."""
-    converged: bool | None
-    """None without bi-level planning."""
-    check: pd.DataFrame | None
-    """The best operation of the chosen capacities, on the representative days and over every hour."""
-    error: float | None
-    """The days' operating cost or profit less that of every hour, as a share of the latter."""
-    currency: str | None
-    notes: tuple[str, ...]
-    plant: Plant
-    """With the chosen capacities."""
-    horizon: Horizon
-    """The whole table, with a series for every candidate."""
-    flat_range: pd.DataFrame | None = None
-    """By kind: the least, the best and the most MW that cost within 1% of the least over every day."""
-    lost: dict[str, float] | None = None
-    """Under a curtailment limit, over every hour: the MWh curtailed, spilled and available, and the `share` lost."""
-    limit_holds: bool | None = None
-    """None without a limit, with a default one that was raised, without the check, or if nothing is built."""
-    limit: float | None = None
-    """Under `capacity`: the share of wind and PV energy that the plan may lose."""
-
-    def summary(self) -> dict[str, Any]:
-        """What `bidgym size --json` prints."""
-        return {key: value for key, value in vars(self).items() if key != "horizon"} | {
-            "plant": self.plant.parameters()
-        }
 
 
 def size(
@@ -88,13 +51,18 @@ def size(
     tracking: bool = True,
     rounds: int = 12,
     check: bool = True,
-    time_limit: float = SIZING_EFFORT.seconds,
+    time_limit: float | None = None,
     refine: bool = True,
     count_spill: bool = True,
     tracking_weight: float = 0.0,
+    hours: float | Sequence[float] = (),
+    power: float | Sequence[float] = (),
     **options: Any,
 ) -> Sized:
     """Choose capacities with perfect foresight, over every day of a table, and check them over every hour.
+
+    For a plant with products, or with `hours` or `power`, batteries of given sizes are compared instead. Each is
+    valued by the asset-backed optimum, which does not speculate.
 
     Args:
         system: A preset's name, a plant's TOML file, or a `Plant`.
@@ -102,25 +70,30 @@ def size(
         settings: `{"part.field": value}`, applied to the plant.
         assets: Names or kinds to size; by default wind and PV for an operator, and PV and a battery for a market plant.
         buses: Where an operator may build.
-        prices: By name or kind: money for each MW, a year, or once if `rate` is given.
+        prices: By name or kind: money for each MW, a year, or once if `rate` is given. Where batteries are compared:
+            `battery.power` for each MW, and `battery.capacity` for each MWh.
         rate: The discount rate that spreads `prices` over `lifetime`.
         lifetime: In years.
         ceilings: By name or kind: the most MW at one site.
         objective: `cost`, the least investment less operating profit, or `capacity`, the most wind and PV.
         max_curtailment: Under `capacity`, the share of wind and PV energy that may be lost. Where even the first MW
             loses more than the default, that default comes on top of what it loses. A share that is given stays.
-        days: How many representative days the first plan is made on.
+        days: How many representative days the first plan is made on. Where batteries are compared, how many are
+            valued: by default 28 with products, and all without.
         tracking: Whether an operator's schedule alternates with the load-tracking layer.
         rounds: The most rounds of that.
         check: Whether to run the result through every hour. A curtailment limit is only made to hold with it.
-        time_limit: Seconds for each solve of the representative days.
+        time_limit: Seconds for each solve of the representative days: 300, or 10 for a compared battery's day.
         refine: Whether to go on from the representative days to the optimum over every day.
         count_spill: Whether the hydro output that wind and PV displace counts as curtailed.
         tracking_weight: For an operator: money a year for each unit of the tracking coefficient, added to the cost.
-        **options: `rescale`, `gaps` and the fields of `ReadOptions`.
+        hours: The hours of storage to compare; 1, 2 and 4 by default.
+        power: The MW to compare, each with all those hours; the battery's own by default.
+        **options: `start` and `end`, which are times that cut the table; `rescale`, `gaps` and the fields of
+            `ReadOptions`.
 
     Returns:
-        The capacities, the range of those that are about as good, and the check.
+        The capacities, the range of those that are about as good, and the check; or the compared batteries.
 
     Raises:
         InputError: An argument or a file cannot be used.
@@ -128,21 +101,26 @@ def size(
     """
     check_flags(tracking=tracking, check=check, refine=refine, count_spill=count_spill)
     owned = load_plant(system, settings)
-    refuse_products(owned, "size")
-    if days is None:
-        days = _MARKET_DAYS if owned.traded else _OPERATOR_DAYS
-    _check_options(objective, max_curtailment, days, rounds)
+    assets = [assets] if isinstance(assets, str) else assets
+    effort = SIZING_EFFORT if time_limit is None else replace(SIZING_EFFORT, seconds=time_limit)
+    first_days = (_MARKET_DAYS if owned.traded else _OPERATOR_DAYS) if days is None else days
+    _check_options(objective, max_curtailment, first_days, rounds)
+    all_hours, powers = sites.sizes("--hours", hours), sites.sizes("--power", power)
+    if owned.products or all_hours or powers:
+        _check_comparable(objective=objective != "cost", bus=buses, ceiling=ceilings, tracking_weight=tracking_weight)
+        plant, battery = choose_battery(owned, assets)
+        batteries = list_batteries(battery, powers, all_hours, sites.annual_prices(prices, rate, lifetime))
+        return compare_batteries(
+            plant, batteries, data, days=days, seconds=time_limit or _SECONDS_A_DAY, options=options
+        )
     _check_weight(tracking_weight, possible=refine and objective == "cost" and not owned.traded)
-    plant, chosen = sites.choose_assets(
-        owned, [assets] if isinstance(assets, str) else assets, storage=objective == "cost"
-    )
+    plant, chosen = sites.choose_assets(owned, assets, storage=objective == "cost")
     annual_prices = sites.annual_prices(prices, rate, lifetime)
     candidates = sites.list_candidates(plant, chosen, buses, sites.amounts("ceiling", ceilings), annual_prices)
     year, currency = load_year(owned, plant, chosen, data, options)
     limit = max_curtailment if objective == "capacity" else None
-    effort = replace(SIZING_EFFORT, seconds=time_limit)
     setting = Setting.of(
-        plant, candidates, year, days, curtailment_limit=limit, effort=effort, counts_spill=count_spill
+        plant, candidates, year, first_days, curtailment_limit=limit, effort=effort, counts_spill=count_spill
     )
 
     unavoidable = first_loss(setting.on_every_day()) if limit is USUAL_LIMIT and setting.study.stations else 0.0
@@ -245,6 +223,15 @@ def _part_of(shares: Mapping[str, float], part: float) -> dict[str, float]:
 
 def _run_part(setting: Setting, shares: Mapping[str, float], part: float) -> Year:
     return Year(*run_year(setting.built(_part_of(shares, part)), setting.year))
+
+
+def _check_comparable(**given: Any) -> None:
+    """Refuse the options, by the names of their flags, that only a search for capacities has."""
+    for name in (name for name, value in given.items() if value):
+        raise InputError(
+            f"--{name.replace('_', '-')} does not apply where batteries are compared, as they are for a plant with "
+            "products. Leave it out, and give the sizes with --hours and --power."
+        )
 
 
 def _check_weight(weight: float, *, possible: bool) -> None:

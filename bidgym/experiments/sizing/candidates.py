@@ -1,8 +1,9 @@
 """What may be built: which assets, where, up to what size and at what price."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 from bidgym.baselines.sizing.planning import annuity
@@ -16,7 +17,7 @@ from bidgym.errors import InputError, unknown
 _KINDS: dict[str, type[Asset]] = {"wind": Wind, "pv": Pv, "battery": Battery}
 # Money a year for each MW, and for each MWh of a battery. An operator's wind and PV are the paper's, in yuan.
 _OPERATOR_PRICES = {"wind": 336_000.0, "pv": 276_000.0, "battery": 120_000.0}
-_MARKET_PRICES = {"wind": 140_000.0, "pv": 55_000.0, "battery": 25_000.0}
+MARKET_PRICES = {"wind": 140_000.0, "pv": 55_000.0, "battery": 25_000.0}
 _BATTERY_HOURS = 4.0
 
 
@@ -119,7 +120,7 @@ def _default_ceiling(plant: Plant, asset: Asset) -> float:
 
 def default_price(plant: Plant, asset: Asset) -> float:
     """Money a year for each MW."""
-    price = (_MARKET_PRICES if plant.traded else _OPERATOR_PRICES)[asset.kind]
+    price = (MARKET_PRICES if plant.traded else _OPERATOR_PRICES)[asset.kind]
     return price * _storage_hours(asset) if isinstance(asset, Battery) else price
 
 
@@ -128,6 +129,15 @@ def amounts(what: str, given: Mapping[str, Any] | None) -> dict[str, float]:
         if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
             raise InputError(f"The {what} of {name} is {value!r}, but must be a number of at least 0.")
     return {name: float(value) for name, value in (given or {}).items()}
+
+
+def sizes(flag: str, given: Any) -> list[float]:
+    """A positive number or several, in rising order and once each."""
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            raise InputError(f"{flag} has {value!r}, but takes numbers above 0, such as 1,2,4.")
+    return sorted(set(map(float, values)))
 
 
 def annual_prices(prices: Mapping[str, Any] | None, rate: float | None, lifetime: float) -> dict[str, float]:

@@ -5,9 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bidgym.baselines.sizing.planning import Study
-from bidgym.data.horizon import Horizon
+from bidgym.baselines.sizing.planning import DAYS_A_YEAR, Study
+from bidgym.data.columns import select_columns
+from bidgym.data.dataset import DataOptions
+from bidgym.data.gaps import fill_short_gaps, missing_rows, refuse_gaps
+from bidgym.data.horizon import Horizon, between
+from bidgym.data.table import Table
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.loading import DataLike, load_horizon, load_table, split_options
 from bidgym.envs.plant import Plant
@@ -58,12 +63,56 @@ def without_traces(shares: Mapping[str, float]) -> dict[str, float]:
     return {name: share * (share > _NOTHING) for name, share in shares.items()}
 
 
+def _period(plant: Plant, data: DataLike, options: Mapping[str, Any]) -> tuple[Table, DataOptions]:
+    """The table from the option `start` up to `end`, and the options for its gaps and scale."""
+    reading, cutting = split_options({name: value for name, value in options.items() if name not in ("start", "end")})
+    return between(load_table(plant, data, reading), options.get("start"), options.get("end")), cutting
+
+
+def load_days(plant: Plant, data: DataLike, options: Mapping[str, Any]) -> tuple[Horizon, list[slice], str | None]:
+    """The table, the steps of each of its complete days, and its currency. Days with gaps follow the option `gaps`."""
+    table, cutting = _period(plant, data, options)
+    if "scenario" in table.frame:
+        raise InputError(f"{table.name} holds scenarios, which only `solve` reads. Give one history instead.")
+    selection = select_columns(table, plant.needs, forecasts=False)
+    if cutting.gaps == "error":
+        remedy = "Use --gaps skip to leave those days out, --gaps fill for short gaps, or --start and --end."
+        refuse_gaps(selection, slice(None), remedy)
+    if cutting.gaps == "fill":
+        fill_short_gaps(selection)
+    missing = missing_rows(selection)
+    # A horizon has no gaps, so zeros stand in them. No day that has one is valued.
+    frame = table.frame.copy()
+    for key, source in selection.sources.items():
+        rows, columns = np.isnan(selection.values[key]), source.split(" + ")
+        frame.loc[rows, columns] = frame.loc[rows, columns].fillna(0.0)
+    horizon = load_horizon(plant, replace(table, frame=frame), rescale=cutting.rescale, gaps=cutting.gaps)
+
+    assert horizon.times is not None
+    step = pd.Timedelta(hours=horizon.hours)
+    clock = horizon.times.append(horizon.times[-1:] + step).tz_convert(table.timezone or "UTC").tz_localize(None)
+    last = horizon.days[-1]
+    # A day on which the clocks change is whole by the clock, with 23 hours.
+    is_whole = max(clock[last.stop] - clock[last.start], (last.stop - last.start) * step) >= pd.Timedelta(days=1)
+    whole = horizon.days if is_whole else horizon.days[:-1]
+    complete = [day for day in whole if not missing[day].any()]
+    if not complete:
+        raise InputError(f"{table.name} has no whole day without a gap. Give more data, or check --start and --end.")
+    notes = list(horizon.notes)
+    if not is_whole:
+        notes.append(f"The last {last.stop - last.start} intervals do not fill a day, and are not used.")
+    if len(complete) < len(whole):
+        notes.append(f"Incomplete days skipped: {len(whole) - len(complete)} of {len(whole)}.")
+    if len(complete) < DAYS_A_YEAR:
+        notes.append(f"The table has {len(complete)} days, which are taken to stand for a whole year.")
+    return replace(horizon, notes=tuple(notes)), complete, table.currency
+
+
 def load_year(
     owned: Plant, plant: Plant, chosen: list[Asset], data: DataLike, options: Mapping[str, Any]
 ) -> tuple[Horizon, str | None]:
     """The table as multiples of the sizes that the plant has now, to which its MW belong."""
-    reading, cutting = split_options(options)
-    table = load_table(plant, data, reading)
+    table, cutting = _period(plant, data, options)
     for asset in chosen:
         if asset.weather and not (asset in owned.assets and sites.rating(asset)):
             if not (table.per_unit or cutting.rescale):
