@@ -1,10 +1,15 @@
 """Results at a prompt and in a notebook."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pytest
+from support import frame
 
+import bidgym
+from bidgym.data.table import Table
+from bidgym.experiments.sharing.result import Game, split
 from bidgym.notebook import Shown, as_written, new_figure
 from bidgym.notes import Caution
 
@@ -51,3 +56,45 @@ def test_a_figure_shows_without_pyplot_whatever_its_labels():
     axes.set_title(as_written(HOSTILE))
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert figure.canvas.manager is None
+
+
+def is_shown(result):
+    """Short as text, text in HTML, and drawn."""
+    assert len(repr(result)) < 3000
+    assert "<b>" not in result._repr_html_()
+    figure = result.plot()
+    figure.draw_without_rendering()
+    return bool(figure.axes)
+
+
+def test_a_solved_horizon_adds_up_by_day():
+    plant = bidgym.load_plant("wind-pv", {"pv.capacity": 0, "wind.marginal_cost": 3})
+    solved = bidgym.solve(plant, frame(30, price_da=np.repeat([41, 17], [48, 20]), wind_actual=7))
+    assert solved.days["profit"].to_dict() == pytest.approx(
+        {pd.Timestamp("2024-06-03", tz="UTC"): 7 * 24 * 38, pd.Timestamp("2024-06-04", tz="UTC"): 7 * 10 * 14}
+    )
+    assert solved.steps.index[1] == pd.Timestamp("2024-06-03 00:30", tz="UTC")
+    assert is_shown(solved)
+
+
+def test_a_tables_days_are_local_and_weigh_its_scenarios():
+    low, high = (frame(start="2024-03-30 23:00", price_da=np.repeat([price, 5], [23, 2])) for price in (10, 50))
+    both = pd.concat([low.assign(scenario=0, probability=0.25), high.assign(scenario=1, probability=0.75)])
+    table = Table(both, 60, HOSTILE, timezone="Europe/Berlin")
+    assert table.days["price_da"].to_list() == [40, 5]
+    assert "25 intervals" in repr(table) and is_shown(table)
+
+
+def test_a_datasets_days_say_their_split():
+    table = frame(price_da=np.arange(96), price_da_forecast=1, wind_actual=7, wind_forecast=3)
+    dataset = bidgym.load_dataset(bidgym.load_plant("wind-pv", {"pv.capacity": 0}), table, episode_days=1)
+    assert dataset.days["split"].to_list() == ["train", "train", "train", "test"]
+    assert dataset.days["price_da"].to_list() == [11.5, 35.5, 59.5, 83.5]
+    assert dataset.steps.index.equals(table.index)
+    assert is_shown(replace(dataset, name=HOSTILE)) and len(repr(dataset.test)) < 100
+
+
+def test_shares_keep_their_members_names_as_text():
+    values = {0: 0.0, 1: 3.0, 2: 5.0, 3: 7.0}
+    shares = split(Game([HOSTILE, "_b"], {key: np.array([value]) for key, value in values.items()}, pd.Index(["all"])))
+    assert is_shown(shares) and "does better alone" in repr(shares)

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ import pandas as pd
 from bidgym.data.forecasting.past import NO_WARM_UP_NOTE, WARM_UP_DAYS, WARM_UP_NOTE
 from bidgym.data.series import History, Publication, Series
 from bidgym.errors import InputError, unknown
+from bidgym.notebook import Shown, draw_in_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SPLITS = ("train", "fit", "validation", "test", "all")
 _PARTS_OF_TRAINING = ("fit", "validation")
@@ -26,8 +31,8 @@ def offset_of_midnight(midnight: pd.Timestamp) -> float:
     return (12 - midnight.hour - midnight.minute / 60) % 24 - 12
 
 
-@dataclass(frozen=True, eq=False)
-class Episodes:
+@dataclass(frozen=True, eq=False, repr=False)
+class Episodes(Shown):
     """Days of data, and the first day of each episode. It holds no day but those of its episodes.
 
     A `Dataset` has one for each split, and `Policy.fit` is given the training one. `len` is the number of episodes.
@@ -46,6 +51,10 @@ class Episodes:
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    def _title(self) -> str:
+        span = f", from {self.dates[0]} to {self.dates[-1]}" if len(self) else ""
+        return f"{len(self):,} episodes of {self.days} days, in steps of {60 * self.hours:g} minutes{span}"
 
     @property
     def steps(self) -> int:
@@ -181,8 +190,8 @@ def _as_released(series: Series) -> Series:
     return series._replace(history=series.history and plain(series.history), histories=histories)
 
 
-@dataclass(frozen=True, eq=False)
-class Dataset:
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset(Shown):
     """A table that is made ready for one plant, and cut into training and test episodes. `load_dataset` returns it."""
 
     name: str
@@ -213,6 +222,56 @@ class Dataset:
     def validation(self) -> Episodes:
         """Every fourth training episode, for choosing settings and checkpoints."""
         return self.train.hold_out()[1]
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """A row for each interval of `all`, by its start in UTC.
+
+        It has the day's `split`, the day-ahead price, each resource as a multiple of its size, the forecasts of those,
+        and the prices of imbalance and of each product.
+        """
+        series, days = self.all.series, self.all.midnights
+        columns = {"price_da": series.price, "price_da_forecast": series.price_forecast}
+        columns |= {"price_surplus": series.price_surplus, "price_shortfall": series.price_shortfall}
+        columns |= {f"price_{name}": np.where(own.held, own.price, np.nan) for name, own in series.products.items()}
+        for name, actual in series.actual.items():
+            columns |= {f"{name}_actual": actual, f"{name}_forecast": series.forecast[name]}
+        split = np.select([days.isin(self.test.midnights), days.isin(self.train.midnights)], ["test", "train"], "none")
+        within_a_day = np.arange(self.all.steps) * np.timedelta64(round(60 * self.all.hours), "m")
+        times = days.repeat(self.all.steps) + np.tile(within_a_day, len(days))
+        by_step = {name: np.ravel(values) for name, values in columns.items()}
+        return pd.DataFrame({"split": split.repeat(self.all.steps)} | by_step, times.rename("time"))
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Each day's `split`, and its means of the series in `steps`, by its start in UTC."""
+        by_day = self.steps.groupby(self.all.midnights.repeat(self.all.steps).rename("start"))
+        return by_day[["split"]].first().join(by_day.mean(numeric_only=True))
+
+    def _title(self) -> str:
+        return f"{self.name}: {len(self.train):,} training and {len(self.test):,} test episodes"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        rows = {
+            name: {"episodes": len(own), "days": len(own.dates), "first": own.dates[0], "last": own.dates[-1]}
+            for name, own in (("train", self.train), ("test", self.test))
+            if len(own)
+        }
+        return {"": pd.DataFrame.from_dict(rows, orient="index")}
+
+    def plot(self) -> "Figure":
+        """Draw each day's mean price and resources, with training and test days told apart.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        days = self.days.asfreq("D")
+        names = ["price_da", *(f"{name}_actual" for name in self.all.series.actual)]
+        panels = {
+            f"{name},\ndaily mean": pd.DataFrame({s: days[name].where(days["split"] == s) for s in ("train", "test")})
+            for name in names
+        }
+        return draw_in_time(panels, self._title())
 
     def fitted_on(self, split: str) -> Episodes:
         """Choose the days that a policy is fitted on.

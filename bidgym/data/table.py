@@ -1,11 +1,15 @@
 """The canonical table: what every reader produces and everything else consumes."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from bidgym.errors import InputError
+from bidgym.notebook import Shown, draw_in_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STEPS_MINUTES = (15, 30, 60)
 PRICE_COLUMNS = ("price_da", "price_da_forecast", "price_rt", "price_surplus", "price_shortfall")
@@ -24,8 +28,8 @@ class Origin(NamedTuple):
     """As the file or `--map` stated it."""
 
 
-@dataclass(frozen=True)
-class Table:
+@dataclass(frozen=True, repr=False)
+class Table(Shown):
     """Series on a regular grid of UTC interval starts.
 
     `frame` has a sorted index named `time` with every slot from the first to the last, and float
@@ -58,6 +62,49 @@ class Table:
     """In hours, of the first and the last row, where the times were on a clock other than UTC."""
     forecasts_published: str | None = None
     """When the day-ahead forecasts appeared on the day before, if that is known to be after the auction."""
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The same as `frame`: a row for each interval, by its start in UTC."""
+        return self.frame
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Each series' mean over the values that a day has, by the day's start in `timezone` or else in UTC."""
+        return self._expected().tz_convert(self.timezone or "UTC").resample("D").mean().rename_axis("start")
+
+    def _series(self) -> pd.DataFrame:
+        return self.frame.drop(columns=["scenario", "probability"], errors="ignore")
+
+    def _expected(self) -> pd.DataFrame:
+        """The series, with a row for each interval: with scenarios, their mean by probability."""
+        series = self._series()
+        if "scenario" not in self.frame:
+            return series
+        weights = self.frame["probability"] if "probability" in self.frame else pd.Series(1.0, self.frame.index)
+        totals = series.mul(weights.to_numpy(), axis="index").groupby(level=0).sum()
+        return totals / series.notna().mul(weights.to_numpy(), axis="index").groupby(level=0).sum()
+
+    def _title(self) -> str:
+        times = self.frame.index.unique()
+        span = f" from {times[0]:%Y-%m-%d %H:%M} UTC" if len(times) else ""
+        scenarios = f", in {self.frame['scenario'].nunique()} scenarios" if "scenario" in self.frame else ""
+        return f"{self.name}: {len(times):,} intervals of {self.step_minutes} minutes{span}{scenarios}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        series = self._series()
+        figures = {"mean": series.mean(), "least": series.min(), "most": series.max(), "missing": series.isna().sum()}
+        return {"": pd.DataFrame(figures)}
+
+    def plot(self) -> "Figure":
+        """Draw every series, in a panel for each first word of their names. A long table shows daily means.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        series = self._expected().tz_convert(self.timezone or "UTC")
+        kinds = series.columns.str.partition("_").get_level_values(0)
+        return draw_in_time({kind: series.loc[:, kinds == kind] for kind in kinds.unique()}, self.name)
 
     def in_currency(self, currency: str | None) -> "Table":
         """Say what currency the prices are in. Nothing is converted.

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bidgym.baselines import stochastic
@@ -14,18 +15,23 @@ from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.programme import solve_milp
 from bidgym.baselines.replay import horizon_days, replay, replay_allowance
 from bidgym.baselines.stochastic import Risk, cvar, solve_stochastic
+from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant
 from bidgym.errors import InputError, check_flags
+from bidgym.notebook import Shown, cell_text, draw_in_time
 from bidgym.notes import Caution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FRONTIER_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 0.75, 0.99)
 
 
-@dataclass(frozen=True, eq=False)
-class Solved:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solved(Shown):
     """The optimum that `solve` found, and its schedule. Money is in the table's currency."""
 
     objective: float
@@ -52,6 +58,46 @@ class Solved:
     """If asked for: `expected_profit`, `cvar` and `status` for each `cvar_weight`."""
     information: dict[str, float] | None = None
     """If asked for: `value_of_stochastic_solution`, `value_of_perfect_information`, and the profits behind them."""
+    day_starts: tuple[int, ...] = (0,)
+    """The row of `schedule` with which each day begins."""
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The same as `schedule`: a row for each interval, by its start in UTC."""
+        return self.schedule
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """The money of each day, by its start in UTC: profit = day_ahead + incomes + imbalance − cost − penalty."""
+        incomes = [name for name in self.schedule if name.endswith(".income") and name != f"{DAY_AHEAD}.income"]
+        money = self.schedule[["profit", "day_ahead", *incomes, "imbalance", "cost", "penalty"]]
+        starts = list(self.day_starts)
+        totals = np.add.reduceat(money.to_numpy(), starts)
+        return pd.DataFrame(totals, money.index[starts].rename("start"), money.columns)
+
+    def _title(self) -> str:
+        found = f"{cell_text(self.objective)} over {len(self.schedule):,} intervals"
+        return f"The optimum: {found} ({self.status.replace('_', ' ')}, gap {self.gap:z.2%})"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        totals = self.days.sum()
+        tables = {"": totals[(totals.round(2) != 0) | (totals.index == "profit")].to_frame("total")}
+        if self.information:
+            tables["Information"] = pd.Series(self.information).to_frame("value")
+        return tables if self.frontier is None else tables | {"Frontier": self.frontier}
+
+    def plot(self) -> "Figure":
+        """Draw the price, the position and what is delivered, the other products' MW, and the energy in store."""
+        table = self.schedule
+        products = [f"{name.removesuffix('.income')}_mw" for name in self.days if name.endswith(".income")]
+        panels = {
+            "Price of a MWh": ["price_da"],
+            "MW": ["position", "delivered", "curtailed"],
+            "MW sold": products,
+            "MWh": ["stored"],
+        }
+        used = {unit: table[[name for name in names if table[name].any()]] for unit, names in panels.items()}
+        return draw_in_time(used, self._title())
 
 
 def solve(
@@ -137,6 +183,7 @@ def solve(
         perfect_forecast=_perfect_forecast(problem) if plant.needs.imbalance == "single" else None,
         frontier=stochastic.frontier(problem, _FRONTIER_WEIGHTS, cvar_tail, effort) if frontier else None,
         information=stochastic.value_of_information(problem, effort) if information else None,
+        day_starts=horizon.day_starts,
     )
 
 

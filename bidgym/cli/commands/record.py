@@ -8,7 +8,6 @@ import typer
 from bidgym.cli.options import EPISODES, Data, Settings, System, parse_settings, with_options
 from bidgym.cli.output import Json, number, print_json, print_notes
 from bidgym.envs.systems import DEFAULT_SYSTEM
-from bidgym.jsonable import jsonable
 
 
 @with_options(EPISODES)
@@ -33,7 +32,7 @@ def command(
     result = record(system, policy, out, data, settings=parse_settings(settings), **options)
     print_notes(result.notes)
     if as_json:
-        print_json(jsonable(result))
+        print_json({name: value for name, value in vars(result).items() if name != "days"})
         return
     money = f"{number(result.profit, 0)} {result.currency or ''}".strip()
     print(f"Recorded {result.steps:,} steps in {result.episodes} episodes, in which {policy} earns {money}.")

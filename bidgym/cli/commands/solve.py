@@ -70,7 +70,7 @@ def command(
     if out:
         write_csv(out, result.schedule, index=True)
     if as_json:
-        print_json(vars(result))
+        print_json({name: value for name, value in vars(result).items() if name != "day_starts"})
     else:
         _print_schedule(result.schedule)
         _print_values(system, result)

@@ -10,14 +10,15 @@ from bidgym.data.series import DAY_AHEAD
 from bidgym.errors import InputError
 from bidgym.experiments.bid.drawing import draw
 from bidgym.files import atomic_path, checked_file, write_csv
+from bidgym.notebook import Shown, money_text
 from bidgym.notes import cautions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class Offers:
+@dataclass(frozen=True, eq=False, repr=False)
+class Offers(Shown):
     """What `bid` returns: one gate's offer for a delivery day, and what it can be expected to earn."""
 
     table: pd.DataFrame
@@ -77,6 +78,22 @@ class Offers:
     def title(self) -> str:
         """What to call it in a heading: `offer`, or at another gate the likes of `fcr offer`."""
         return "offer" if self.gate == DAY_AHEAD else f"{self.gate} offer"
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The same as `table`: a row for each interval, by its start in UTC."""
+        return self.table
+
+    def _title(self) -> str:
+        expected = money_text(self.expected_profit, self.currency)
+        return f"{self.system}: {self.title} for {self.date}, by {self.policy}. Expected profit: {expected}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"The order, rounded for display": self.order}
+
+    def plot(self) -> "Figure":
+        """Draw the offer, as `figure` does."""
+        return self.figure()
 
     def save(self, path: str | Path) -> Path:
         """Write the CSV, and beside it the order as `NAME-order.csv` and the plot, whose path is returned."""

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from bidgym.notebook import Shown, draw_bars
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -109,8 +111,8 @@ def _claims_answer(claims: Sequence[Mapping[str, Any]]) -> str:
     return answer
 
 
-@dataclass(frozen=True, eq=False)
-class Reproduction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reproduction(Shown):
     """What `reproduce` returns: whether a paper's model is implemented rightly, and whether its claims hold."""
 
     system: str
@@ -145,6 +147,20 @@ class Reproduction:
     def answers(self) -> Answers:
         """Whether the model is right, and how many of the claims hold."""
         return Answers.of([vars(check) for check in self.checks], [vars(claim) for claim in self.claims])
+
+    def _title(self) -> str:
+        model = f" Is its model right? {self.answers.model}" if self.checks else ""
+        return f"{self.system} on {self.data}.{model} Do its claims hold? {self.answers.claims}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"": pd.DataFrame({"claim": claim.text, "verdict": claim.verdict} for claim in self.claims)}
+
+    def plot(self) -> "Figure":
+        """Give the figure of an optimal schedule, or else the first of `figures`, or else a count of the verdicts."""
+        if self.figures:
+            return self.figures.get(self.schedule_figure) or next(iter(self.figures.values()))
+        counts = pd.Series(Counter(claim.verdict for claim in self.claims), dtype=int)
+        return draw_bars(counts.to_frame(), "Claims", self.system)
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym reproduce --json` prints."""

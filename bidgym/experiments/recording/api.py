@@ -3,13 +3,14 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import numpy as np
+import pandas as pd
 from gymnasium.envs.registration import EnvSpec
 
 from bidgym._version import __version__
@@ -27,14 +28,18 @@ from bidgym.experiments.named_policies import check_applies, name_of
 from bidgym.experiments.preparing import prepare
 from bidgym.experiments.recording.minari_files import dataset_folder, write_dataset
 from bidgym.experiments.recording.play import RECORDED, Actions, Steps, oracle_actions, policy_actions, stepped
+from bidgym.notebook import Shown, draw_in_time, money_text
 from bidgym.notes import Caution, in_order
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import make_policy
 from bidgym.progress import track
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True)
-class Recording:
+
+@dataclass(frozen=True, repr=False)
+class Recording(Shown):
     """What `record` returns: where the dataset is, and its totals."""
 
     folder: Path
@@ -47,6 +52,17 @@ class Recording:
     currency: str | None
     notes: tuple[str, ...]
     """With the warnings last."""
+    days: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
+    """The `episode` and the `profit` of each day, by its start in UTC."""
+
+    def _title(self) -> str:
+        profit = money_text(self.profit, self.currency)
+        return f"{self.episodes:,} episodes of {self.steps:,} actions in all, which earn {profit}. In {self.folder}"
+
+    def plot(self) -> "Figure":
+        """Draw the profit of the recorded days as it adds up."""
+        so_far = self.days[["profit"]].cumsum()
+        return draw_in_time({f"So far, {self.currency or 'money'}": so_far}, f"The play in {self.folder.name}")
 
 
 def record(
@@ -126,7 +142,14 @@ def record(
         profit=float(sum(each.profit.sum() for each in steps)),
         currency=dataset.currency,
         notes=in_order(*notes),
+        days=_days(episodes, played),
     )
+
+
+def _days(episodes: Episodes, played: list[Actions]) -> pd.DataFrame:
+    profit = np.concatenate([each.trace.profit.reshape(episodes.days, -1).sum(axis=1) for each in played])
+    starts = episodes.midnights[episodes.day_numbers.ravel()].rename("start")
+    return pd.DataFrame({"episode": np.arange(len(episodes)).repeat(episodes.days), "profit": profit}, starts)
 
 
 def _checked_task(plant: Plant, name: str) -> type[Task]:

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bidgym.baselines.sharing import splits
 from bidgym.experiments.bench.statistics import half_width
+from bidgym.notebook import Shown, cell_text, draw_bars
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Shares:
+@dataclass(frozen=True, eq=False, repr=False)
+class Shares(Shown):
     """What `share` returns: a split by Shapley values, and whether the members have reason to accept it.
 
     A split is in the *core* if no coalition of members would earn more by leaving.
@@ -55,6 +59,22 @@ class Shares:
     def summary(self) -> dict[str, Any]:
         """What `bidgym share --json` prints."""
         return {"shapley": self.shapley, **vars(self)}
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The same as `by_period`. For a plant, a row is an interval, by its start in UTC."""
+        return self.by_period
+
+    def _title(self) -> str:
+        core = {True: "in the core", False: "not in the core", None: "not known to be in the core"}[self.in_core]
+        return f"A total of {cell_text(self.total)}, split by {self.method} Shapley values: {core}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"": self.members}
+
+    def plot(self) -> "Figure":
+        """Draw what each member earns alone, beside its share under each split."""
+        return draw_bars(self.members.filter(["alone", "shapley", "proportional"]), "Money", self._title())
 
 
 @dataclass(frozen=True, eq=False)

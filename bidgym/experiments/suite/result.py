@@ -5,7 +5,7 @@ import zipfile
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,11 @@ from bidgym.experiments.suite.bootstrap import (
 )
 from bidgym.experiments.sweep.result import Cell, Sweep
 from bidgym.experiments.versions import library_versions
+from bidgym.notebook import Shown, as_written, new_figure
 from bidgym.notes import cautions, in_order
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 OPPONENT = "lookahead"
 OVERALL = "interquartile mean"
@@ -32,8 +36,8 @@ _FORMAT, _VERSION = "bidgym-suite", 1
 _CITED_LIBRARIES = ("bidgym", "highspy", "jax")
 
 
-@dataclass(frozen=True, eq=False)
-class Suite:
+@dataclass(frozen=True, eq=False, repr=False)
+class Suite(Shown):
     """What `suite` returns: each policy's scores on the tasks, and their interquartile mean.
 
     A score is 0 for `naive` and 1 for the oracle's proven bound. A task that a policy declines counts as 0.
@@ -49,6 +53,40 @@ class Suite:
 
     def __repr__(self) -> str:
         return self.citation
+
+    def _title(self) -> str:
+        return self.citation
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"": self.table}
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Every task's days, as in `Sweep.days`."""
+        return self.sweep.days
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """Every task's steps, as in `Sweep.steps`."""
+        return self.sweep.steps
+
+    def plot(self) -> "Figure":
+        """Draw each policy's score on each task and over them all, with its 95% interval."""
+        figure, axes = new_figure()
+        rows = [*self.tasks, OVERALL]
+        figure.set_figheight(1.6 + len(rows) * (0.2 + 0.12 * len(self.policies)))
+        marks = []
+        for place, name in enumerate(self.policies):
+            own = self.table.loc[name].loc[rows]
+            heights = np.arange(len(rows)) + 0.7 * ((place + 0.5) / len(self.policies) - 0.5)
+            marks += axes.plot(own["score"], heights, "o")
+            axes.hlines(heights, own["score_low"], own["score_high"], marks[-1].get_color())
+        axes.set_yticks(range(len(rows)), rows)
+        axes.invert_yaxis()
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.set(xlabel="Score (0 is naive, 1 is perfect foresight)", title=f"bidgym suite {self.version}")
+        axes.legend(marks, map(as_written, self.policies), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        return figure
 
     @property
     def tasks(self) -> list[str]:

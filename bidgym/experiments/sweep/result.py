@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,7 +13,11 @@ from bidgym.experiments.report import save
 from bidgym.experiments.report.folder import csv_file, slugs, write_folder
 from bidgym.experiments.sweep.plan import cell_label
 from bidgym.experiments.versions import library_versions
+from bidgym.notebook import Shown, draw_bars
 from bidgym.notes import in_order
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SWEEP_FILE = "sweep.json"
 _FORMAT, _VERSION = "bidgym-sweep", 1
@@ -26,7 +30,7 @@ class Cell:
     system: str
     values: dict[str, Any]
     """Of the parameters that the sweep varies."""
-    benchmark: Benchmark
+    benchmark: Benchmark = field(repr=False)
     """Every policy on the same days, as `bench` gives it."""
     policy_files: dict[str, bytes] = field(default_factory=dict, repr=False)
     """The trained policies, by file name."""
@@ -39,8 +43,8 @@ class Cell:
         return cell_label(self.system, self.values)
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Shown):
     """What `run_sweep` returns: a benchmark for each system and set of parameter values."""
 
     cells: list[Cell]
@@ -101,6 +105,39 @@ class Sweep:
         """The cells' labels, or only a system's name where all its cells are among them."""
         partly = {cell.system for cell in self.cells if cell not in cells}
         return "; ".join(dict.fromkeys(cell.label if cell.system in partly else cell.system for cell in cells))
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Every cell's `Benchmark.days`, with the cell's label in `cell`."""
+        return self._stacked([cell.benchmark.days for cell in self.cells])
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """Every cell's `Benchmark.steps`, with the cell's label in `cell`."""
+        return self._stacked([cell.benchmark.steps for cell in self.cells])
+
+    def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        labelled = pd.concat(tables, keys=[cell.label for cell in self.cells], names=["cell"])
+        return labelled.reset_index("cell").reset_index(drop=True)
+
+    def _by_cell(self, figure: str) -> pd.DataFrame:
+        """A column of the leaderboards, with a row for each cell and a column for each policy."""
+        return pd.DataFrame([cell.benchmark.table[figure].rename(cell.label) for cell in self.cells])
+
+    def _title(self) -> str:
+        return f"A sweep of {len(self.cells)} {'cell' if len(self.cells) == 1 else 'cells'}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Profit": self._by_cell("profit"), "Score": self._by_cell("score")}
+
+    def plot(self) -> "Figure":
+        """Draw each policy's profit in each cell, or its score if the cells are of several systems."""
+        if len({cell.system for cell in self.cells}) > 1:
+            scores = self._by_cell("score").drop(columns="naive", errors="ignore")
+            return draw_bars(scores, "Score (0 is naive, 1 is perfect foresight)", self._title())
+        return draw_bars(
+            self._by_cell("profit"), f"Profit, {self.cells[0].benchmark.currency or 'money'}", self._title()
+        )
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym sweep --json` prints."""

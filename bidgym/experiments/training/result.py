@@ -3,14 +3,19 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bidgym.files import atomic_path, write_csv
+from bidgym.notebook import Shown, money_text, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class Training:
+@dataclass(frozen=True, eq=False, repr=False)
+class Training(Shown):
     """What `train` returns. Profits are totals over the validation days, on the exact dynamics."""
 
     system: str
@@ -53,33 +58,43 @@ class Training:
         """The learning curve's table and picture, beside the policy's file."""
         return beside(self.out, "curve.csv"), beside(self.out, "curve.png")
 
+    def _title(self) -> str:
+        gain = money_text(self.validation_profit - self.naive_profit, self.currency)
+        found = f"{gain} above naive on {self.validation_days} validation days"
+        return f"{self.algo} on {self.system}: {found}, at step {self.best_step:,} of {self.steps:,}. In {self.out}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Learning curve": self.curve}
+
+    def plot(self) -> "Figure":
+        """Draw the learning curve, with the saved policy marked."""
+        from matplotlib.ticker import MaxNLocator
+
+        figure, axes = new_figure()
+        figure.set_size_inches(7, 4)
+        axes.axhline(0, color="0.5", linewidth=1, label="naive")
+        # Where nothing can beat naive there is no score, so money is shown.
+        has_score = not math.isnan(self.validation_score)
+        shown = self.curve.set_index("step")["score" if has_score else "gain_over_naive"]
+        axes.plot(shown.index, shown, marker=".", label=self.algo)
+        saved = self.best_step, shown[self.best_step]
+        axes.plot(*saved, "o", markersize=10, markerfacecolor="none", color="black", label="saved")
+        axes.set_title(f"{self.system}: {self.validation_days} validation days, seed {self.seed}", parse_math=False)
+        axes.set_xlabel("Updates" if self.algo == "gradient" else "Environment steps")
+        money = "Profit above naive" + (f" ({self.currency})" if self.currency else "")
+        axes.set_ylabel("Score (0 is naive, 1 is perfect foresight)" if has_score else money, parse_math=False)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.legend(frameon=False)
+        return figure
+
 
 def beside(out: Path, ending: str) -> Path:
     return out.with_name(f"{out.name}.{ending}")
 
 
 def write_curve(result: Training) -> None:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
     table, picture = result.curve_files
     write_csv(table, result.curve)
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
-    axes.axhline(0, color="0.5", linewidth=1, label="naive")
-    # Where nothing can beat naive there is no score, so money is shown.
-    has_score = not math.isnan(result.validation_score)
-    shown = result.curve.set_index("step")["score" if has_score else "gain_over_naive"]
-    axes.plot(shown.index, shown, marker=".", label=result.algo)
-    saved = result.best_step, shown[result.best_step]
-    axes.plot(*saved, "o", markersize=10, markerfacecolor="none", color="black", label="saved")
-    axes.set_title(f"{result.system}: {result.validation_days} validation days, seed {result.seed}", parse_math=False)
-    axes.set_xlabel("Updates" if result.algo == "gradient" else "Environment steps")
-    money = "Profit above naive" + (f" ({result.currency})" if result.currency else "")
-    axes.set_ylabel("Score (0 is naive, 1 is perfect foresight)" if has_score else money, parse_math=False)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.legend(frameon=False)
-    axes.spines[["top", "right"]].set_visible(False)
     with atomic_path(picture) as scratch:
-        figure.savefig(scratch, dpi=120)
+        result.plot().savefig(scratch, dpi=120)
