@@ -60,7 +60,7 @@ def command(
     rounds: Annotated[int, _method("The most rounds of that.")] = 12,
     check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
     time_limit: Annotated[
-        float | None, _method("Seconds for each solve: 300, or 10 where batteries are compared.")
+        float | None, _method("Seconds for each solve: 300, or 60 where batteries are compared.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sized plant as TOML.")] = None,
     as_json: Json = False,

@@ -28,7 +28,7 @@ __all__ = ["OBJECTIVES", "Sized", "size"]
 
 OBJECTIVES = ("cost", "capacity")
 _MARKET_DAYS, _OPERATOR_DAYS = 24, 12
-_SECONDS_A_DAY = 10.0
+_SECONDS_A_DAY = 60.0
 _AT_THE_CEILING = 1 - 1e-6
 _NEXT_TO_NOTHING = 1e-3
 """A share of a ceiling so small that only the solver's tolerance lets it keep a limit."""
@@ -83,7 +83,7 @@ def size(
         tracking: Whether an operator's schedule alternates with the load-tracking layer.
         rounds: The most rounds of that.
         check: Whether to run the result through every hour. A curtailment limit is only made to hold with it.
-        time_limit: Seconds for each solve of the representative days: 300, or 10 for a compared battery's day.
+        time_limit: Seconds for each solve of the representative days: 300, or 60 for a compared battery's day.
         refine: Whether to go on from the representative days to the optimum over every day.
         count_spill: Whether the hydro output that wind and PV displace counts as curtailed.
         tracking_weight: For an operator: money a year for each unit of the tracking coefficient, added to the cost.

@@ -280,7 +280,9 @@ def _notes(plays: list[list[_Day]], days_in_all: int) -> list[str]:
         )
     by_day = list(zip(*plays, strict=True))
     if late := sum(any(each.timed_out for each in day) for day in by_day):
-        notes.append(f"Days on which the solver reached --time-limit: {late}.")
+        notes.append(
+            Caution(f"Days whose value may be low, as the solver ran out of time: {late}. Raise --time-limit.")
+        )
     if broken := sum(any(each.broke_a_limit for each in day) for day in by_day):
         notes.append(Caution(f"Days on which the plant must break a limit, and pays for it: {broken}."))
     return notes
