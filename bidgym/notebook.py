@@ -173,7 +173,8 @@ def draw_in_time(panels: Mapping[str, "pd.DataFrame"], title: str) -> "Figure":
         label_thousands(axes.yaxis)
         if has_times:
             label_dates(axes)
-        all_axes[-1, 0].set_xlabel(f"Time, {getattr(edges, 'tz', None) or 'UTC'}" if has_times else "Step")
+        zone = getattr(edges, "tz", None)
+        all_axes[-1, 0].set_xlabel(f"Time, {zone}" if zone else "Date" if has_times else "Step")
     figure.suptitle(fill(title, _TITLE_WIDTH), parse_math=False)
     return figure
 

@@ -98,3 +98,17 @@ def test_shares_keep_their_members_names_as_text():
     values = {0: 0.0, 1: 3.0, 2: 5.0, 3: 7.0}
     shares = split(Game([HOSTILE, "_b"], {key: np.array([value]) for key, value in values.items()}, pd.Index(["all"])))
     assert is_shown(shares) and "does better alone" in repr(shares)
+
+
+def test_a_saved_run_gives_its_days_and_steps_back(tmp_path):
+    table = frame(price_da=np.repeat([20, 41], 24), price_da_forecast=30, wind_actual=7, wind_forecast=7)
+    settings = {"pv.capacity": 0, "wind.marginal_cost": 3}
+    bidgym.save(bidgym.bench("wind-pv", table, policies=["naive"], settings=settings, episode_days=1), tmp_path)
+    run = bidgym.load_run(tmp_path)
+    day = run.days.set_index("policy").loc["naive"]
+    assert (day["date"], day["profit"]) == (pd.Timestamp("2024-06-04"), pytest.approx(7 * 24 * 38))
+    assert run.steps["time"].iloc[-1] == pd.Timestamp("2024-06-04 23:00", tz="UTC")
+    assert is_shown(run) and is_shown(bidgym.report(tmp_path))
+    (tmp_path / "days.csv").write_text("policy,date\n")
+    with pytest.raises(bidgym.InputError, match=r"days\.csv is damaged"):
+        _ = run.days

@@ -4,21 +4,27 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from bidgym.errors import InputError
 from bidgym.experiments.report.comparison import Comparison, compare_runs
 from bidgym.experiments.report.pages import MARK, comparison_page, overview_page, run_page
 from bidgym.experiments.report.saved import PAGE_FILE, load_run
 from bidgym.files import atomic_path
+from bidgym.notebook import Shown, draw_bars
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COMPARISON_FILE = "comparison.html"
 _OVERVIEW_FILE = "papers.html"
 _HEAD_BYTES = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Report(Comparison):
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Shown, Comparison):
     """What `report` returns: the pages that it wrote, and the runs' `table`, `differences` and `changes`."""
 
     pages: tuple[Path, ...]
@@ -28,6 +34,28 @@ class Report(Comparison):
         """What `bidgym report --json` prints."""
         tables = {"results": self.table, "differences": self.differences, "changes": self.changes.to_dict("index")}
         return {"runs": list(self.runs), "pages": self.pages, **tables, "notes": self.notes}
+
+    def _profits(self) -> pd.DataFrame:
+        """A row for each benchmark or audit, with its currency, and a column for each policy."""
+        rows = {
+            f"{label}, {run.record['currency'] or 'money'}": {
+                name: figures["profit"] for name, figures in run.record["policies"].items()
+            }
+            for label, run in self.runs.items()
+            if "policies" in run.record
+        }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def _title(self) -> str:
+        return f"A report on {len(self.runs)} saved {'run' if len(self.runs) == 1 else 'runs'}: {self.pages[-1]}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Profit": self._profits(), "Paired differences": self.differences}
+
+    def plot(self) -> "Figure":
+        """Draw each policy's profit in each run. With reproductions alone, draw the first as `SavedRun.plot` does."""
+        profits = self._profits()
+        return next(iter(self.runs.values())).plot() if profits.empty else draw_bars(profits, "Profit", self._title())
 
 
 def report(*folders: str | Path, out: str | Path | None = None) -> Report:

@@ -5,14 +5,19 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bidgym.errors import InputError
 from bidgym.experiments.bench.statistics import interquartile_weights
+from bidgym.experiments.papers.result import FAILS, HOLDS
 from bidgym.experiments.report.folder import checksum, digest
+from bidgym.notebook import Shown, draw_bars, draw_in_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT, VERSION = "bidgym-run", 1
 RECORD_FILE, ARRAYS_FILE, PAGE_FILE = "results.json", "arrays.npz", "report.html"
@@ -20,8 +25,8 @@ STEP_SERIES = ("position", "delivered", "curtailed", "stored", "profit")
 _REMEDY = "Restore it from a copy, or run the benchmark again."
 
 
-@dataclass(frozen=True, eq=False)
-class SavedRun:
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedRun(Shown):
     """What `load_run` returns: a saved benchmark, audit or reproduction, with all that its page is drawn from."""
 
     folder: Path
@@ -80,6 +85,46 @@ class SavedRun:
         by_policy = {"leaderboard": self.record["policies"], "losses": self.record["losses"]}
         return {title: pd.DataFrame.from_dict(rows, "index").rename_axis("policy") for title, rows in by_policy.items()}
 
+    @property
+    def days(self) -> pd.DataFrame:
+        """A benchmark's or an audit's `days.csv`: rows by policy and day, with `date` on the market's clock."""
+        table = self._saved_table("days.csv")
+        return table.assign(date=pd.to_datetime(table["date"]))
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """A benchmark's or an audit's `steps.csv`: rows by policy and interval, with `time` in UTC."""
+        table = self._saved_table("steps.csv")
+        return table.assign(time=pd.to_datetime(table["time"], format="ISO8601", utc=True))
+
+    def _saved_table(self, name: str) -> pd.DataFrame:
+        if name not in self.record["files"]:
+            raise InputError(f"The {self.record['kind']} in {self.folder} was saved without {name}. See its `tables`.")
+        content = _checked(self.folder, name, self.record)
+        return pd.read_csv(io.BytesIO(content), dtype={"policy": str}, keep_default_na=False, na_values=[""])
+
+    def _title(self) -> str:
+        return f"A saved {self.record['kind']} of {self.record['system']}, in {self.folder}"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        if "policies" not in self.record:
+            return {"": self._verdicts()}
+        return {"": next(iter(self.tables.values())).filter(["profit", "score", "capture"])}
+
+    def plot(self) -> "Figure":
+        """Draw each policy's profit as it adds up over the days, or count a reproduction's claims by verdict."""
+        if "policies" not in self.record:
+            return draw_bars(self._verdicts()["verdict"].value_counts().to_frame(), "Claims", self._title())
+        daily = {name: self.mean_daily_profit(name) for name in self.record["policies"]}
+        so_far = pd.DataFrame(daily, pd.to_datetime(self.record["dates"])).cumsum()
+        return draw_in_time({f"Profit so far, {self.record['currency'] or 'money'}": so_far}, self._title())
+
+    def _verdicts(self) -> pd.DataFrame:
+        """A reproduction's claims. The first release saved no verdict, only whether a claim holds."""
+        claims = self.record["claims"]
+        rows = [(each["text"], each.get("verdict") or (HOLDS if each["holds"] else FAILS)) for each in claims]
+        return pd.DataFrame(rows, columns=["claim", "verdict"])
+
 
 def load_run(folder: str | Path) -> SavedRun:
     """Read back what `save` wrote, and check it against its checksums.
@@ -97,10 +142,16 @@ def load_run(folder: str | Path) -> SavedRun:
     record = _read_record(folder / RECORD_FILE)
     files = {}
     for name in record["figures"].values() if record["kind"] == "reproduction" else [ARRAYS_FILE]:
-        files[name] = _read(folder / Path(name).name, _REMEDY)
-        if digest(files[name]) != record["files"][name]:
-            raise InputError(f"{folder / name} is damaged, or belongs to another run. {_REMEDY}")
+        files[name] = _checked(folder, name, record)
     return SavedRun(folder, record, files)
+
+
+def _checked(folder: Path, name: str, record: dict[str, Any]) -> bytes:
+    """The content of a run's file, if it is as it was saved."""
+    content = _read(folder / Path(name).name, _REMEDY)
+    if digest(content) != record["files"][name]:
+        raise InputError(f"{folder / name} is damaged, or belongs to another run. {_REMEDY}")
+    return content
 
 
 def _read(path: Path, remedy: str) -> bytes:
