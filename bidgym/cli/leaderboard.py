@@ -7,6 +7,7 @@ import numpy as np
 
 from bidgym.cli.output import number, per_cent, print_frame, print_table
 from bidgym.envs.core.ledger import ACCOUNTS
+from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.bridge import BRIDGE_PARTS
 from bidgym.experiments.storage_income import PER_MW_HEADERS, storage_megawatts
@@ -23,8 +24,7 @@ def print_benchmark(result: Benchmark, comparisons: Iterable[dict[str, Any]], *,
     rows = {name: row for name, row in result.policies.items() if name not in repeats}
     _print_leaderboard(result, rows, repeats)
     _print_ledger(rows)
-    if storage_megawatts(result.plant):
-        _print_per_mw_year(result, rows)
+    print_per_mw_year(result.plant, result.currency, len(result.episodes.dates), rows)
     if result.plant.products:
         _print_amounts("Income by product, after its fees", {name: row["income"] for name, row in rows.items()})
         _print_reserves(rows)
@@ -149,14 +149,16 @@ def _print_ledger(rows: Rows) -> None:
     print_table("Where the profit comes from", ("Policy", *columns), zip(rows, *columns.values(), strict=True))
 
 
-def _print_per_mw_year(result: Benchmark, rows: Rows) -> None:
+def print_per_mw_year(plant: Plant, currency: str | None, days: int, rows: Rows) -> None:
+    """Print the `per_mw_year` of each row, if the plant only stores."""
+    if not (power := storage_megawatts(plant)):
+        return
     amounts = {}
     for name, row in rows.items():
         own = row["per_mw_year"]
         amounts[name] = own["income"] | {header: own[key] for key, header in PER_MW_HEADERS.items()}
-    power, days = storage_megawatts(result.plant), len(result.episodes.dates)
     scaled = f"{power:,.6g} MW, with the {days:,} scored day{'s' * (days > 1)} scaled to a year"
-    _print_amounts(f"{result.currency or 'Money'} per MW and year: {scaled}", amounts)
+    _print_amounts(f"{currency or 'Money'} per MW and year: {scaled}", amounts)
 
 
 def _print_bets(rows: Rows) -> None:

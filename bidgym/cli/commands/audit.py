@@ -51,6 +51,7 @@ def command(
     **options: Any,
 ) -> None:
     """Settle a real plant's trades and meter readings, and say what the optimum adds, and why."""
+    from bidgym.cli.leaderboard import print_per_mw_year
     from bidgym.experiments.audit.api import audit
     from bidgym.experiments.report import check_folder, save
 
@@ -89,6 +90,7 @@ def command(
     for print_part in (_print_profits, _print_bridge, _print_months, _print_costliest):
         print()
         print_part(result)
+    print_per_mw_year(result.plant, result.currency, len(result.dates), result.policies)
 
 
 def _print_profits(result: "Audit") -> None:

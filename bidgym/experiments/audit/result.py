@@ -17,6 +17,7 @@ from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.statistics import block_kind, blocks, difference_interval
 from bidgym.experiments.states import state_values
+from bidgym.experiments.storage_income import per_mw_year, storage_megawatts
 from bidgym.notebook import Shown, as_written, label_dates, label_thousands, new_figure
 from bidgym.notes import cautions
 
@@ -106,7 +107,8 @@ class Audit(Shown):
     def policies(self) -> dict[str, dict[str, Any]]:
         """For each of `traces`: `profit`, `capture`, `ledger`, each product's `income`, and its lead over the record.
 
-        That lead is `gain`, and has a paired 95% interval, `gain_interval`.
+        That lead is `gain`, and has a paired 95% interval, `gain_interval`. A plant that only stores has
+        `per_mw_year` too.
         """
         rows = {}
         recorded = blocks(self.daily_profit(RECORDED)[None, None])
@@ -120,6 +122,10 @@ class Audit(Shown):
                 "ledger": {account: float(trace.ledger[account].sum()) for account in ACCOUNTS},
                 "income": {product: float(money.sum()) for product, money in self._income(trace).items()},
             }
+            if megawatts := storage_megawatts(self.plant):
+                days = len(self.times) * self.horizon.hours / 24
+                income, ledger = rows[name]["income"], rows[name]["ledger"]
+                rows[name]["per_mw_year"] = per_mw_year(income, ledger, megawatts=megawatts, days=days)
         return rows
 
     @property
@@ -132,7 +138,7 @@ class Audit(Shown):
         """`policies` as a table, with the interval in `gain_low` and `gain_high`."""
         table = pd.DataFrame.from_dict(self.policies, orient="index").rename_axis("policy")
         table["gain_low"], table["gain_high"] = zip(*table.pop("gain_interval"), strict=True)
-        return table.drop(columns=["ledger", "income"])
+        return table.drop(columns=["ledger", "income", "per_mw_year"], errors="ignore")
 
     @cached_property
     def days(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import glob
 from typing import Any
 
 from bidgym.data.episodes import Dataset, Episodes, lack_of_training
+from bidgym.data.forecasting.past import WARM_UP_DAYS
 from bidgym.envs.plant import Plant
 from bidgym.envs.systems import SYSTEMS
 from bidgym.errors import InputError
@@ -51,7 +52,8 @@ def able_to_fit(
     unable = [name for name, seeds in entrants.items() if not len(training) and seeds[0].needs_training]
     if not unable:
         return entrants, []
-    cause = f"A training episode needs {training.days} consecutive days. Give earlier data, or begin later."
+    needed = f"{training.days} consecutive days, after any {WARM_UP_DAYS} that serve as history for forecasts"
+    cause = f"A training episode needs {needed}. Give data from earlier, or a later --start."
     cause = lack_of_training(dataset) if dataset else cause
     asked_for = [name for name, _ in with_names(named)]
     for name in unable:

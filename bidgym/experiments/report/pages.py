@@ -42,7 +42,7 @@ def _templates() -> jinja2.Environment:
 def run_page(run: SavedRun) -> str:
     shared = {"record": run.record, "inputs": inputs_of(run)}
     if run.is_audit:
-        return _templates().get_template("audit.html").render(shared, meanings=BRIDGE_PARTS, charts=chart_data(run))
+        return _templates().get_template("audit.html").render(shared, charts=chart_data(run))
     if not run.is_benchmark:
         return _templates().get_template("reproduction.html").render(shared, files=run.files, answers=_answers(run))
     drawn = {"accounts": ACCOUNTS, "best": best_policy(run), "losses": loss_chart(run), "charts": chart_data(run)}

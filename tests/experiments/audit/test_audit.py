@@ -62,6 +62,7 @@ def test_three_hours_by_hand(gains):
     offers = best - (49 + 3 - 6.6 + dispatch)
     assert result.bridge == pytest.approx({"execution": 3, "speculation": -6.6, "dispatch": dispatch, "offers": offers})
     assert result.capture == pytest.approx(49 / best)
+    assert result.policies["recorded"]["per_mw_year"]["before_wear"] == pytest.approx(52.6 / 2 * 8760 / 3)
     assert not cautions(result.notes)
     assert "deviates from the same commitments" not in " ".join(result.notes)
 
