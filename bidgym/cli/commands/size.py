@@ -59,9 +59,7 @@ def command(
     tracking: Annotated[bool, _method("For an operator: alternate with the load-tracking layer.")] = True,
     rounds: Annotated[int, _method("The most rounds of that.")] = 12,
     check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
-    time_limit: Annotated[
-        float | None, _method("Seconds for each solve: 300, or 60 where batteries are compared.")
-    ] = None,
+    time_limit: Annotated[float, _method("Seconds for each solve of the representative days.")] = 300,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sized plant as TOML.")] = None,
     as_json: Json = False,
     **options: Any,

@@ -28,7 +28,6 @@ __all__ = ["OBJECTIVES", "Sized", "size"]
 
 OBJECTIVES = ("cost", "capacity")
 _MARKET_DAYS, _OPERATOR_DAYS = 24, 12
-_SECONDS_A_DAY = 60.0
 _AT_THE_CEILING = 1 - 1e-6
 _NEXT_TO_NOTHING = 1e-3
 """A share of a ceiling so small that only the solver's tolerance lets it keep a limit."""
@@ -51,7 +50,7 @@ def size(
     tracking: bool = True,
     rounds: int = 12,
     check: bool = True,
-    time_limit: float | None = None,
+    time_limit: float = SIZING_EFFORT.seconds,
     refine: bool = True,
     count_spill: bool = True,
     tracking_weight: float = 0.0,
@@ -83,7 +82,7 @@ def size(
         tracking: Whether an operator's schedule alternates with the load-tracking layer.
         rounds: The most rounds of that.
         check: Whether to run the result through every hour. A curtailment limit is only made to hold with it.
-        time_limit: Seconds for each solve of the representative days: 300, or 60 for a compared battery's day.
+        time_limit: Seconds for each solve of the representative days, or of a compared battery's day.
         refine: Whether to go on from the representative days to the optimum over every day.
         count_spill: Whether the hydro output that wind and PV displace counts as curtailed.
         tracking_weight: For an operator: money a year for each unit of the tracking coefficient, added to the cost.
@@ -102,7 +101,7 @@ def size(
     check_flags(tracking=tracking, check=check, refine=refine, count_spill=count_spill)
     owned = load_plant(system, settings)
     assets = [assets] if isinstance(assets, str) else assets
-    effort = SIZING_EFFORT if time_limit is None else replace(SIZING_EFFORT, seconds=time_limit)
+    effort = replace(SIZING_EFFORT, seconds=time_limit)
     first_days = (_MARKET_DAYS if owned.traded else _OPERATOR_DAYS) if days is None else days
     _check_options(objective, max_curtailment, first_days, rounds)
     all_hours, powers = sites.sizes("--hours", hours), sites.sizes("--power", power)
@@ -110,9 +109,7 @@ def size(
         _check_comparable(objective=objective != "cost", bus=buses, ceiling=ceilings, tracking_weight=tracking_weight)
         plant, battery = choose_battery(owned, assets)
         batteries = list_batteries(battery, powers, all_hours, sites.annual_prices(prices, rate, lifetime))
-        return compare_batteries(
-            plant, batteries, data, days=days, seconds=time_limit or _SECONDS_A_DAY, options=options
-        )
+        return compare_batteries(plant, batteries, data, days=days, seconds=time_limit, options=options)
     _check_weight(tracking_weight, possible=refine and objective == "cost" and not owned.traded)
     plant, chosen = sites.choose_assets(owned, assets, storage=objective == "cost")
     annual_prices = sites.annual_prices(prices, rate, lifetime)

@@ -36,9 +36,11 @@ def trading_days(*scales, **columns):
     return frame(**{"price_da": price, "price_ida": price, "price_surplus": price, "price_shortfall": price} | columns)
 
 
-def test_each_battery_earns_its_cycle_and_nothing_by_speculating():
+@pytest.mark.parametrize("plant", [TRADER, replace(TRADER, products=())])
+def test_each_battery_earns_its_cycle_and_nothing_by_speculating(plant):
     bets = {"price_surplus": STEP + 500, "price_shortfall": STEP + 500}
-    result = size(TRADER, trading_days(1, **bets), prices={"battery.power": 1300, "battery.capacity": 17_000})
+    prices = {"battery.power": 1300, "battery.capacity": 17_000}
+    result = size(plant, trading_days(1, **bets), power=7, prices=prices)
     mwh = np.array([7, 14, 28])
     assert list(result.candidates.index) == ["7 MW, 7 MWh", "7 MW, 14 MWh", "7 MW, 28 MWh"]
     assert result.candidates["operating_profit"].to_numpy() == pytest.approx(365 * MARGIN * mwh)
