@@ -29,6 +29,8 @@ class OtherForecast(NamedTuple):
     """By row of the table, in the unit of the column that it forecasts. None stands for the outcome."""
     column: str = ""
     """As the user named it."""
+    is_outcome: bool = False
+    """Whether the table knows that column as something that happened, such as another price."""
 
 
 def forecast_resources(selection: Selection, needs: Needs, target: str) -> tuple[Resource, ...]:

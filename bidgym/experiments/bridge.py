@@ -66,7 +66,7 @@ def bridge_of(problem: Problem, play: Trace, asset_backed: float, effort: Effort
     """
     fills = fills or Fills(execution=_below_auction_prices(problem, play))
     at_auction_prices = float(play.profit.sum()) + fills.execution
-    without_gains = at_auction_prices - _won_by_deviating(problem, play)
+    without_gains = at_auction_prices - float(won_by_deviating(problem, play).sum())
     if problem.plant.traded:
         optimum = _best_dispatch(problem, play, effort)
         dispatched, bound = optimum.objective - fills.reversal_fees, optimum.bound - fills.reversal_fees
@@ -105,15 +105,15 @@ def _below_auction_prices(problem: Problem, play: Trace) -> float:
     return float(np.sum(lost)) * problem.horizon.hours
 
 
-def _won_by_deviating(problem: Problem, play: Trace) -> float:
-    """The money by which deviations beat the last auction's price, in the steps where they did."""
+def won_by_deviating(problem: Problem, play: Trace) -> np.ndarray:
+    """By step: the money by which a deviation beats the last auction's price, under the rule of `problem`."""
     plant, series = problem.plant, problem.horizon.series
     prices = plant.last_price(np, series.price, series.products), series.price_surplus, series.price_shortfall
     surplus_price, shortfall_price = plant.market.settled_prices(np, *prices)
     capped_surplus, capped_shortfall = plant.market.without_gains().settled_prices(np, *prices)
     deviation = (play.delivered - play.position) * problem.horizon.hours
     premium = np.where(deviation > 0, surplus_price - capped_surplus, shortfall_price - capped_shortfall)
-    return float((deviation * premium).sum())
+    return deviation * premium
 
 
 def _best_dispatch(problem: Problem, play: Trace, effort: Effort) -> Optimum:

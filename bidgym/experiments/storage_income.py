@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from bidgym.baselines.sizing.planning import DAYS_A_YEAR
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 
 PER_MW_HEADERS = {"other": "Other", "before_wear": "Before wear", "wear": "Wear", "after_wear": "After wear"}
 """The entries of `per_mw_year` that follow its `income`, as tables head them."""
-_DAYS_A_YEAR = 365
 
 
 def storage_megawatts(plant: Plant) -> float:
@@ -35,7 +35,7 @@ def per_mw_year(
         `income` by product and `other` (imbalance, the grid's fees and penalties), which add up to `before_wear`. That
         and `wear`, which is negative, add up to `after_wear`.
     """
-    scale = _DAYS_A_YEAR / days / megawatts
+    scale = DAYS_A_YEAR / days / megawatts
     profit, wear = sum(ledger.values()), ledger["cost"]
     return {
         "income": {product: scale * money for product, money in income.items()},

@@ -58,7 +58,7 @@ def command(
     if not (data and trades and meter):
         raise InputError("audit needs three files: --data with the prices, --trades and --meter.")
     if out:
-        check_folder(out, kind="audit")
+        check_folder(out, "audit", inputs=[data, trades, meter])
     with redirect_stdout(sys.stderr):  # a user's policy may print
         result = audit(
             system,
@@ -107,7 +107,7 @@ def _print_profits(result: "Audit") -> None:
     print()
     print("Capture: profit over that of asset-backed, which has perfect foresight and does not speculate.")
     if rivals:
-        print("Policies start as the record does. A different final level is valued at the last day's mean price.")
+        print("Policies start as the record does. Ending at another level counts as what that is worth to the optimum.")
 
 
 def _print_bridge(result: "Audit") -> None:

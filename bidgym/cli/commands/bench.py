@@ -52,7 +52,7 @@ def command(
     from bidgym.policies.registry import REFERENCES
 
     if out:
-        check_folder(out)
+        check_folder(out, "explained" if explain or forecast else "benchmark", inputs=[data])
     asked_for = policy or ["quick"]
     entered = [name for each in asked_for for name in GROUPS.get(each, [each])]
     pairs = [_pair(text, [*entered, "naive", *REFERENCES]) for text in compare or ()]

@@ -8,6 +8,7 @@ import numpy as np
 
 from bidgym.data.series import DAY_AHEAD, Array, map_arrays
 from bidgym.envs.core.dynamics import Outcome
+from bidgym.envs.core.ledger import in_four_terms
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.plant import Plant
 
@@ -88,12 +89,17 @@ def episode_of(trace: Trace, episode: int) -> Trace:
     return map_arrays(lambda values: values[episode], trace)
 
 
+def credited(trace: Trace, account: str, money: Array) -> Trace:
+    """The trace with `money`, by step, added to an account."""
+    ledger = trace.ledger | {account: trace.ledger[account] + money}
+    return trace._replace(**in_four_terms(ledger), ledger=ledger)
+
+
 def credited_at_the_end(trace: Trace, money: Value) -> Trace:
     """The trace with `money` credited for its final state, in the last step of each row."""
     credit = np.zeros_like(trace.profit)
     credit[:, -1] = money
-    ledger = trace.ledger | {"penalty": trace.ledger["penalty"] + credit}
-    return trace._replace(profit=trace.profit + credit, penalty=trace.penalty - credit, ledger=ledger)
+    return credited(trace, "penalty", credit)
 
 
 def trace_to_arrays(trace: Trace) -> dict[str, Any]:

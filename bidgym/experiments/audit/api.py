@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.asset_backed import without_speculation
 from bidgym.baselines.milp.solver import Effort
-from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, method_for, solved_and_replayed
+from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, method_for
 from bidgym.baselines.problem import Problem
-from bidgym.baselines.replay import replay_allowance
 from bidgym.data.horizon import episode_horizon
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.loading import DataLike, SystemLike, horizon_of, load_plant
 from bidgym.envs.plant import Plant
-from bidgym.errors import GuaranteeError, InputError, check_flags
+from bidgym.errors import InputError, check_flags
 from bidgym.experiments.audit.doubts import doubts_about
 from bidgym.experiments.audit.inputs import Sources
 from bidgym.experiments.audit.meter import Readings
+from bidgym.experiments.audit.optimum import asset_backed_optimum
 from bidgym.experiments.audit.record import read_record
 from bidgym.experiments.audit.result import BEST, RECORDED, Audit
 from bidgym.experiments.audit.rivals import as_one_run, play_rivals
@@ -27,11 +26,13 @@ from bidgym.experiments.audit.settling import settle, with_stored
 from bidgym.experiments.audit.trades import added_up
 from bidgym.experiments.bridge import Bridge, bridge_of
 from bidgym.experiments.named_policies import Policies, with_names
-from bidgym.experiments.states import in_words, state_from, state_values, stores_of
+from bidgym.experiments.states import state_from, state_values, stores_of
 from bidgym.notes import Caution, in_order
 from bidgym.progress import track
 
 _GAP = 1e-6
+_SAME_LEVEL = 0.02
+"""The share of a store's range within which two levels agree."""
 _WORTH_A_NOTE = 1e-3
 """The share of the optimum above which money that a solver left unproven is reported."""
 
@@ -100,6 +101,11 @@ def audit(
     audited = replace(table, frame=table.frame.loc[period.times.tz_convert("UTC")])
     horizon = horizon_of(plant, audited, gaps=gaps, local_days=True)
     notes = [*horizon.notes, *record.notes]
+    if horizon.day_ahead_only and "price_rt" in audited.frame and audited.frame["price_rt"].notna().any():
+        raise InputError(
+            f"{table.name} has one imbalance price, price_rt, but the market of {plant.name} has two. Give "
+            "--set market.kind=single, or the columns price_surplus and price_shortfall."
+        )
     if horizon.day_ahead_only:
         notes.append(Caution(f"{table.name} has no imbalance prices, so the profit is not the invoiced one. Add them."))
 
@@ -115,8 +121,9 @@ def audit(
         notes += doubts_about(problem, period, record.readings, settled)
         problem = replace(problem, final_levels=_final_levels(plant, settled.final, record.readings, notes))
 
-    plays = play_rivals(replace(problem, plant=plant), dataset, policies, notes) if dataset and policies else {}
-    best = _asset_backed(problem, effort)
+    plays = play_rivals(plant, problem, dataset, policies, effort, notes) if dataset and policies else {}
+    with track("Solving the asset-backed optimum", None):
+        best = asset_backed_optimum(problem, effort)
     with track("Solving the best dispatch of the same commitments", None):
         _, effort = method_for(plant, horizon.hours, len(horizon.days), effort, asset_backed=False)
         bridge = bridge_of(problem, settled.trace, float(best.trace.profit.sum()), effort, settled.fills)
@@ -150,19 +157,22 @@ def _first_state(
     plant: Plant, given: Mapping[str, float], readings: Readings, hours: float, notes: list[str]
 ) -> dict[str, State]:
     """The state that is given, with any level that the meter has from just before, and otherwise the plant file's."""
-    usual = plant.initial_state(hours)
-    known, lacking = dict(given), {}
-    for name, store in stores_of(plant).items():
-        if (key := f"{name}.{store.field}") in given:
-            continue
-        if name in readings.level_before:
-            known[key] = getattr(with_stored(plant[name], store, usual[name], readings.level_before[name]), store.field)
-            notes.append(f"{key} starts at {known[key]:.4g}, which the meter has just before the period.")
-        else:
-            lacking[key] = state_values(usual)[key]
-    if lacking:
-        notes.append(Caution(f"The start is taken as the plant file's {in_words(lacking)}. Give --state."))
-    return state_from(plant, known, hours, notes)
+    usual, stores = plant.initial_state(hours), stores_of(plant)
+    keys = {name: f"{name}.{store.field}" for name, store in stores.items()}
+    metered = {
+        keys[name]: getattr(with_stored(plant[name], stores[name], usual[name], stored), stores[name].field)
+        for name, stored in readings.level_before.items()
+    }
+    state = state_from(plant, metered | dict(given), hours, notes)
+    for name, key in keys.items():
+        level = state_values(state)[key]
+        if key not in given and key not in metered:
+            notes.append(Caution(f"The start is taken as the plant file's {key}={level:.4g}. Give --state."))
+        elif key not in given:
+            notes.append(f"{key} starts at {level:.4g}, which the meter has just before the period.")
+        elif abs(level - metered.get(key, level)) > _SAME_LEVEL * (stores[name].most - stores[name].least):
+            notes.append(Caution(f"--state has {key}={level:g}, but the meter has {metered[key]:.4g} then."))
+    return state
 
 
 def _final_levels(plant: Plant, state: dict[str, State], readings: Readings, notes: list[str]) -> dict[str, float]:
@@ -177,23 +187,6 @@ def _final_levels(plant: Plant, state: dict[str, State], readings: Readings, not
             found = f"{name}.{store.field} ends at {measured:.4g}, outside its window"
             notes.append(Caution(f"{found}, so the optimum ends at {levels[name]:.4g} instead."))
     return levels
-
-
-def _asset_backed(problem: Problem, effort: Effort) -> Oracle:
-    """The asset-backed optimum, once its replay has been checked."""
-    horizon = problem.horizon
-    plant = without_speculation(problem.plant, horizon.series)
-    optimiser, effort = method_for(plant, horizon.hours, len(horizon.days), effort, asset_backed=True)
-    with track("Solving the asset-backed optimum", None):
-        best = solved_and_replayed(replace(problem, plant=plant), effort, optimiser)
-    assert best.objectives is not None
-    earned, promised = best.trace.profit.sum(), best.objectives.item()
-    if not earned >= promised - replay_allowance(plant, best.trace, promised).item():
-        raise GuaranteeError(
-            f"The optimum's schedule earns {earned:,.2f} when played, short of its objective of {promised:,.2f}, "
-            "so no capture can be given. bidgym.testing.check_plant(plant) tests the plant's parts."
-        )
-    return best
 
 
 def _optimum_notes(best: Oracle, bridge: Bridge) -> list[str]:

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,6 +12,7 @@ from bidgym.data.columns import stamp
 from bidgym.data.episodes import offset_of_midnight
 from bidgym.data.horizon import time_given
 from bidgym.data.reading import ReadOptions
+from bidgym.data.reading.files import open_sheets
 from bidgym.data.reading.options import pairs
 from bidgym.data.table import Table
 from bidgym.envs.loading import DataLike, load_table, split_options
@@ -51,7 +53,8 @@ def read_record(
 ) -> Record:
     """`options` are for all files. `of_meter` and `of_trades` replace some of them, where they are not None."""
     reading, mapped = _reading_options(plant, options)
-    table = load_table(plant, data, reading)
+    in_data = tuple(text for text in reading.where if _is_for_the_data(text, data, [meter, trades], reading))
+    table = load_table(plant, data, replace(reading, where=in_data))
 
     def own(overrides: Mapping[str, Any], timezone: str | None) -> ReadOptions:
         given = {name: value for name, value in overrides.items() if value is not None}
@@ -62,6 +65,7 @@ def read_record(
     named_zone = table.timezone or metered.timezone
     table = replace(table, timezone=named_zone or _zone_of_offsets(plant, table, notes))
     period = _audited_period(table, metered, start, end)
+    _check_whole_auction_periods(plant, period)
     readings = metered.during(period, notes)
     rows = [] if trades is None else read_trades(plant, trades, table, own(of_trades, named_zone), mapped, notes)
     return Record(table=table, period=period, readings=readings, trades=rows, known=reading.known, notes=notes)
@@ -78,6 +82,35 @@ def _reading_options(plant: Plant, options: Mapping[str, Any]) -> tuple[ReadOpti
     for name in options.keys() - vars(reading).keys():
         raise InputError(f"An audit takes the days as they were, so leave out {name}. Choose days with start and end.")
     return reading, mapped
+
+
+def _is_for_the_data(where: str, data: DataLike, own: list[Sources | None], reading: ReadOptions) -> bool:
+    """Whether a `--where` goes to the data's reader, which refuses it if it names a column of no file at all."""
+    ((header, _),) = pairs((where,))
+
+    def is_in(sources: Any) -> bool:
+        each = sources if isinstance(sources, list | tuple) else [sources]
+        readable = [
+            one
+            for one in each
+            if isinstance(one, pd.DataFrame) or (isinstance(one, str | Path) and Path(one).is_file())
+        ]
+        try:
+            return any(sheet.find(header) is not None for one in readable for sheet in open_sheets(one, reading))
+        except InputError:  # The file's own reader says why.
+            return False
+
+    return is_in(data) or not any(map(is_in, own))
+
+
+def _check_whole_auction_periods(plant: Plant, period: Period) -> None:
+    seconds = plant.market.period_steps(period.step / 3600) * period.step
+    for edge in (period.start, period.end):
+        if (edge + period.times[0].utcoffset().total_seconds()) % seconds:
+            raise InputError(
+                f"The audit would start or end at {period.text(edge)}, within a day-ahead auction's period of "
+                f"{seconds // 60} minutes. Check --meter-stamps, or choose a part with --start and --end."
+            )
 
 
 def _zone_of_offsets(plant: Plant, table: Table, notes: list[str]) -> str:

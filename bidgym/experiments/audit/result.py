@@ -16,6 +16,7 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.statistics import block_kind, blocks, difference_interval
+from bidgym.experiments.bench.tables import step_columns
 from bidgym.experiments.states import state_values
 from bidgym.experiments.storage_income import per_mw_year, storage_megawatts
 from bidgym.notebook import Shown, as_written, label_dates, label_thousands, new_figure
@@ -110,7 +111,7 @@ class Audit(Shown):
         That lead is `gain`, and has a paired 95% interval, `gain_interval`. A plant that only stores has
         `per_mw_year` too.
         """
-        rows = {}
+        rows: dict[str, dict[str, Any]] = {}
         recorded = blocks(self.daily_profit(RECORDED)[None, None])
         for name, trace in self.traces.items():
             profit = float(trace.profit.sum())
@@ -184,20 +185,17 @@ class Audit(Shown):
 
     @property
     def steps(self) -> pd.DataFrame:
-        """A row for each of `traces` and each interval, with its prices, its MW and its money."""
-        series = self.horizon.series
-        prices = {"price_da": series.price, "price_surplus": series.price_surplus}
-        prices["price_shortfall"] = series.price_shortfall
+        """A row for each of `traces` and each interval, as in a benchmark's `steps`.
+
+        The record's prices are its auctions'. `PRODUCT_execution` is the money by which its own prices, and fees on
+        energy that was traded both ways, left it below those.
+        """
         tables = []
         for name, trace in self.traces.items():
-            columns = prices | {f"{key}_mw": getattr(trace, key) for key in ("position", "delivered", "curtailed")}
-            columns |= {f"{product}_mw": sold for product, sold in trace.book.items()}
-            columns |= {f"price_{each.name}": trace.parts[f"{each.name}.price"] for each in self.plant.stacked}
-            for asset in self.plant.assets:
-                columns.setdefault(f"{asset.name}_mw", trace.parts[f"{asset.name}.power"])
-            columns |= {"stored_mwh": trace.stored, **self._money(trace), "profit": trace.profit}
-            by_step = {key: np.ravel(values) for key, values in columns.items()}
-            tables.append(pd.DataFrame({"policy": name, "time": self.times, **by_step}))
+            columns = step_columns(self.plant, self.horizon.series, name, trace, self.horizon.hours)
+            for product in trace.book:
+                columns[f"{product}_execution"] = np.ravel(trace.parts.get(f"{product}.execution", 0 * trace.profit))
+            tables.append(pd.DataFrame({"policy": name, "time": self.times, **columns}))
         return pd.concat(tables, ignore_index=True)
 
     @property

@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Problem
 from bidgym.data.columns import stamp
 from bidgym.data.episodes import Dataset, offset_of_midnight
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR
-from bidgym.envs.core.trace import Trace, credited_at_the_end, record, stack_steps
+from bidgym.envs.core.trace import Trace, credited, credited_at_the_end, record, stack_steps
 from bidgym.envs.engines.simulation import Simulation, episode_days
-from bidgym.envs.loading import load_dataset
+from bidgym.envs.loading import BLOCK_WARNING, load_dataset
 from bidgym.envs.plant import Plant
-from bidgym.errors import InputError
+from bidgym.errors import InfeasibleError, InputError
+from bidgym.experiments.audit.optimum import asset_backed_optimum
 from bidgym.experiments.audit.record import Record
 from bidgym.experiments.bench.entrants import able_to_fit, make_entrants
 from bidgym.experiments.bench.notes import seen_days_notes
+from bidgym.experiments.bridge import won_by_deviating
 from bidgym.experiments.named_policies import Policies, with_names
 from bidgym.experiments.states import stores_of
 from bidgym.notes import Caution
@@ -26,6 +29,8 @@ from bidgym.policies.base import Policy
 from bidgym.progress import track
 
 _DAY = pd.Timedelta(days=1)
+_LAST_DAYS = 3
+"""The days in which a store is brought to the record's final level."""
 
 
 def as_one_run(plant: Plant, record: Record, *, goes_on: bool, gaps: str) -> Dataset:
@@ -69,13 +74,18 @@ def as_one_run(plant: Plant, record: Record, *, goes_on: bool, gaps: str) -> Dat
     return dataset
 
 
-def play_rivals(problem: Problem, dataset: Dataset, policies: Policies, notes: list[str]) -> dict[str, Trace]:
-    """By name: each policy's play from the record's own start, fitted on the days before it."""
-    plant = problem.plant.for_episodes(dataset.test)
+def play_rivals(
+    plant: Plant, problem: Problem, dataset: Dataset, policies: Policies, effort: Effort, notes: list[str]
+) -> dict[str, Trace]:
+    """By name: each policy's play from the record's own start, fitted on the days before it.
+
+    A policy plans by the rules of `plant`, and is settled as the record is, by those of `problem`.
+    """
+    plant = plant.for_episodes(dataset.test)
     entrants, left_out = able_to_fit(make_entrants(plant, policies), dataset.train, named=policies)
     if "naive" not in dict(with_names(policies)):
         del entrants["naive"]
-    notes += [type(note)(f"For the policies: {note}") for note in dataset.notes if note not in notes]
+    notes += [type(note)(f"For the policies: {note}") for note in dataset.notes if _is_news(note, notes)]
     notes += [*left_out, *seen_days_notes(entrants, dataset.train, dataset.test, dataset)]
     plays = {}
     for name, seeds in entrants.items():
@@ -83,29 +93,61 @@ def play_rivals(problem: Problem, dataset: Dataset, policies: Policies, notes: l
             label = f"{name} ({number} of {len(seeds)})" if len(seeds) > 1 else name
             policy.fit(plant, dataset.train.copy())
             fallbacks_before = policy.fallbacks
-            plays[label] = _play(replace(problem, plant=plant), dataset, policy, label)
+            trace, states = _play(replace(problem, plant=plant), dataset, policy, label)
+            if not plant.market.allows_gains:
+                trace = credited(trace, "imbalance", won_by_deviating(problem, trace))
+            if closing := _worth_of_the_final_levels(problem, states, effort):
+                notes.append(
+                    f"{label} ends at other levels than the record, which counts {closing:+,.0f} as a penalty."
+                )
+            plays[label] = credited_at_the_end(trace, closing)
             if fallbacks := policy.fallbacks - fallbacks_before:
                 notes.append(Caution(f"The solver of {label} failed, and `rule` stood in, {fallbacks:,} times."))
     return plays
 
 
-def _play(problem: Problem, dataset: Dataset, policy: Policy, name: str) -> Trace:
+def _is_news(note: str, notes: list[str]) -> bool:
+    """The audit has checked the blocks on the market's own clock, and an episode's advice on them would mislead."""
+    return note not in notes and not note.startswith(BLOCK_WARNING)
+
+
+def _play(problem: Problem, dataset: Dataset, policy: Policy, name: str) -> tuple[Trace, dict[int, dict[str, State]]]:
+    """The trace, and by step the state as each day starts and after the last one."""
     plant, horizon = problem.plant, problem.horizon
     simulation = Simulation(plant, episode_days(dataset.test.copy(), 0), horizon.hours, problem.start)
     policy.reset()
-    steps = []
-    with track(f"Running {name}", horizon.shape[1]) as advance:
-        for _ in range(horizon.shape[1]):
-            simulation.trade(policy)
-            steps.append(record(SCALAR, plant, simulation.step_with(policy)))
+    steps, states = [], {}
+    with track(f"Running {name}", len(horizon.days)) as advance:
+        for day in horizon.days:
+            states[day.start] = simulation.state
+            for _ in range(day.start, day.stop):
+                simulation.trade(policy)
+                steps.append(record(SCALAR, plant, simulation.step_with(policy)))
             advance()
-    return credited_at_the_end(stack_steps(steps), _worth_beyond_the_record(problem, simulation.state))
+    return stack_steps(steps), states | {len(steps): simulation.state}
 
 
-def _worth_beyond_the_record(problem: Problem, state: dict[str, State]) -> float:
-    """The energy that a policy leaves in store beyond the measured level, at the last day's mean day-ahead price."""
-    energy = 0.0
-    for name, level in (problem.final_levels or {}).items():
-        store = stores_of(problem.plant)[name]
-        energy += (getattr(state[name], store.field) - level) * store.mwh_per_unit
-    return energy * float(problem.horizon.series.price[0, problem.horizon.days[-1]].mean())
+def _worth_of_the_final_levels(problem: Problem, states: dict[int, dict[str, State]], effort: Effort) -> float:
+    """The money that the optimum of a policy's last days gains by ending at the record's levels instead of at its own.
+
+    With that added, a policy is as far from the optimum as it is from one that ends where it does.
+    """
+    horizon, stores = problem.horizon, stores_of(problem.plant)
+    final, recorded = states[horizon.shape[1]], problem.final_levels or {}
+    own = {name: getattr(final[name], stores[name].field) for name in recorded}
+    own = {name: float(np.clip(level, stores[name].least, stores[name].most)) for name, level in own.items()}
+    if np.allclose(list(own.values()), list(recorded.values()), atol=1e-6):
+        return 0.0
+
+    def gain_from(first: int) -> float:
+        rest = replace(problem, horizon=horizon.part(slice(first, None)), start=states[first])
+        as_recorded, as_played = (
+            asset_backed_optimum(replace(rest, final_levels=levels), effort).trace.profit.sum()
+            for levels in (recorded, own)
+        )
+        return float(as_recorded - as_played)
+
+    try:
+        return gain_from(horizon.day_starts[-_LAST_DAYS:][0])
+    except InfeasibleError:  # A reservoir may need all the period to get there.
+        return gain_from(0)

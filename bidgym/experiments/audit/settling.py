@@ -122,6 +122,7 @@ def _at_own_prices(plant: Plant, trace: Trace, traded: Traded, hours: float) -> 
         lost, fee = traded.below_auction[name], fees.get(name, 0.0)
         ledger[account] = ledger[account] - lost
         ledger["fees"] = ledger["fees"] - fee
+        parts[f"{name}.execution"] = (lost + fee)[None]
         if plant.products:
             parts[f"{name}.income"] = parts[f"{name}.income"] - lost - fee
     fills = Fills(

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.files import Source, name_of, open_sheets
-from bidgym.data.reading.layout.names import squash
+from bidgym.data.reading.layout.names import quoted, squash
 from bidgym.data.reading.layout.numbers import read_numbers
 from bidgym.data.reading.layout.rows import select_rows
+from bidgym.data.reading.layout.spellings import STAMP
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.catalogue import CANONICAL
 from bidgym.data.reading.time.columns import find_time_columns
@@ -25,9 +26,9 @@ from bidgym.notes import Caution
 TRADE_COLUMNS = {
     "product": ("product", "market", "auction"),
     "mw": ("mw", "kw", "mwh", "kwh", "", "power", "quantity", "volume"),
-    "end": ("end", "endutc", "endtime", "deliveryend", "to", "until"),
+    "end": ("end", "endutc", "endtime", "deliveryend", "to", "until", "stop"),
     "price": ("price",),
-    "side": ("side", "buysell", "direction"),
+    "side": ("side", "buysell", "bs", "direction"),
 }
 """By the name that `--map` takes: the headers that mean it, without case, punctuation and units."""
 _SIDES = {"sell": 1.0, "sold": 1.0, "sale": 1.0, "s": 1.0, "buy": -1.0, "bought": -1.0, "purchase": -1.0, "b": -1.0}
@@ -85,6 +86,11 @@ def _read_sheet(
                 f"{sheet.name} has no column {mapped.get(name, name)!r}. Trades need time, product and mw, and may "
                 f"have end and price. Head them so, or name them, as in --map '{name}=HEADER'."
             )
+    for position in (columns[name].position for name in ("end", "price") if name in columns):
+        if (failed := matches(sheet.text(position), "^#")).any():  # Both may be blank, which this is not.
+            raise sheet.fault(
+                int(failed.argmax()), position, "is a spreadsheet's error. Correct it, or leave it empty."
+            )
     named = options.time_headers if all(sheet.find(each) is not None for each in options.time_headers) else ()
     time_columns = find_time_columns(sheet, named)
     codes, products = _products(plant, sheet, columns["product"].position)
@@ -108,7 +114,9 @@ def _read_sheet(
 
     megawatts = _megawatts(sheet, columns, seconds, options)
     prices = _prices(sheet, columns.get("price"), seconds, table.currency, options)
-    notes += sheet_notes(sheet, {*time_columns.used, *(each.position for each in columns.values())}, *remarks)
+    used = {*time_columns.used, *(each.position for each in columns.values())}
+    remarks += _unread_remarks(sheet, used, columns)
+    notes += sheet_notes(sheet, used, *remarks)
     return [
         Trade(
             place=f"{sheet.name}, {sheet.place(row)}",
@@ -120,6 +128,21 @@ def _read_sheet(
         )
         for row in range(len(sheet))
     ]
+
+
+def _unread_remarks(sheet: Sheet, used: set[int], columns: dict[str, Found]) -> list[str]:
+    """A column under a header of its own may hold the trades' sides, or their ends."""
+    remarks: list[str] = []
+    for position in (position for position in range(len(sheet.headers)) if position not in used):
+        header, cells = sheet.headers[position], sheet.labels(position)[1]
+        if "side" not in columns and all(squash(cell) in _SIDES for cell in cells):
+            raise InputError(
+                f"{sheet.name}: column {quoted(header)} seems to say whether each trade buys or sells. If so, give "
+                f"--map 'side={header}'. If not, remove it."
+            )
+        if "end" not in columns and all(re.match(rf"{STAMP}|\d+:\d\d$", cell) for cell in cells[:20]):
+            remarks.append(Caution(f"{quoted(header)} holds times. If trades end then, give --map 'end={header}'"))
+    return remarks
 
 
 def _products(plant: Plant, sheet: Sheet, column: int) -> tuple[np.ndarray, list[str]]:

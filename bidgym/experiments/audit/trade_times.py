@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.data.reading.containers.sheet import Sheet, matches
-from bidgym.data.reading.layout.spellings import clock_seconds
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.spellings import MISSING, clock_seconds
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.catalogue import CANONICAL
 from bidgym.data.reading.time.clock import read_clock
@@ -41,7 +41,10 @@ def read_deliveries(
     seconds = np.full(len(sheet), np.nan)
     if stamps.durations is not None:
         seconds = _elapsed(starts, stamps.wall, stamps.wall + np.where(stamps.durations, stamps.durations, DAY), zone)
-    if end is not None and (rows := np.flatnonzero(matches(sheet.text(end), r"\d"))).size:
+    if (
+        end is not None
+        and (rows := np.flatnonzero([cell.lower() not in MISSING for cell in sheet.text(end).to_pylist()])).size
+    ):
         ended = sheet.take(rows)
         seconds[rows] = _until(ended, end, starts[rows], stamps.wall[rows], zone, options)
         if (backwards := ~(seconds[rows] > 0)).any():

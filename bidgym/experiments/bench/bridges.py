@@ -8,7 +8,7 @@ import numpy as np
 
 from bidgym.baselines.kinds import is_all_ours
 from bidgym.baselines.milp.solver import Effort
-from bidgym.baselines.oracle import episode_problem
+from bidgym.baselines.oracle import episode_problem, method_for
 from bidgym.data.series import map_arrays
 from bidgym.envs.core.trace import Trace
 from bidgym.experiments.bridge import Bridge, bridge_of
@@ -26,7 +26,7 @@ def bridges_of(result: "Benchmark", effort: Effort) -> dict[str, Bridge]:
     """By row of the leaderboard, with seeds weighted as in its profit. The time in `effort` is for each week."""
     plant, episodes = result.plant, result.episodes
     best = result.runs[result.optimum][0].trace
-    effort = Effort(effort.seconds * max(episodes.days / 7, 1), effort.gap)
+    _, effort = method_for(plant, episodes.hours, episodes.days, effort, asset_backed=False)
     plays = [
         (name, weight, run.trace)
         for name, runs in result.runs.items()

@@ -142,7 +142,7 @@ def _error(other: OtherForecast, usual: Series, series: Series, currency: str | 
         unit=unit,
         mae=mae,
         replaced_mae=float(np.abs(old - outcome).mean()),
-        is_outcome=bool(mae <= _SAME_AS_OUTCOME * np.abs(outcome).mean()),
+        is_outcome=other.is_outcome or bool(mae <= _SAME_AS_OUTCOME * np.abs(outcome).mean()),
     )
 
 
@@ -157,7 +157,7 @@ def trial_notes(
     """What to know when reading the worth of forecasts. `entered` has each policy by seed and fold."""
     for label, error in ((label, each.errors[0]) for label, each in worth.items() if len(each.errors) == 1):
         if error.is_outcome:
-            yield Caution(f"{label} equals the outcome on the scored days, so no bidder could have had it.")
+            yield Caution(f"{label} is an outcome, or equals one on the scored days, so no bidder could have had it.")
         elif error.mae > _SUSPECT_ERROR * error.replaced_mae > 0:
             times = f"{error.mae / error.replaced_mae:,.1f} times the error of the forecast that it replaces"
             yield Caution(f"{label} has {times}. Check its unit and its clock.")

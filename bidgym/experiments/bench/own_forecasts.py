@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidgym.data.columns import select_columns
+from bidgym.data.columns import Selection, select_columns
 from bidgym.data.other_forecasts import PRICE, OtherForecast, forecast_resources
 from bidgym.data.reading import ReadOptions, read_table
 from bidgym.data.reading.layout.names import base_of, canonical_name
@@ -19,6 +19,7 @@ from bidgym.errors import InputError, unknown
 
 Forecasts = Mapping[str, str] | Sequence[str]
 """Columns by the series that each forecasts, or texts of the form `SERIES=COLUMN`."""
+_OUTCOMES = r"price_(da|rt|surplus|shortfall|ida\d?)|(wind|solar)_actual(_\w+)?|load|inflow|dni|solar_heat"
 
 
 class Request(NamedTuple):
@@ -75,6 +76,7 @@ def read_with_forecasts(
             resources=forecast_resources(selection, plant.needs, request.series),
             values=_values(table, whole, request, name),
             column=request.column,
+            is_outcome=_is_outcome(_column_of(table, request.column), selection),
         )
         for request, name in names.items()
     }
@@ -117,6 +119,14 @@ def _column_of(table: Table, text: str) -> str | None:
         if text in (name, origin and origin.header) and (base_of(name) or not origin):
             return name
     return None
+
+
+def _is_outcome(column: str | None, selection: Selection) -> bool:
+    """Whether a column is, by its canonical name or by its use, published only after the gate."""
+    if column is None or "_forecast" in column:
+        return False
+    read = [sources.split(" + ") for key, sources in selection.sources.items() if key.startswith(("price", "actual"))]
+    return any(column in sources for sources in read) or bool(re.fullmatch(_OUTCOMES, column))
 
 
 def _read_mapped(plant: Plant, data: DataLike, reading: ReadOptions, names: Mapping[Request, str]) -> Table:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidgym.baselines.asset_backed import without_speculation
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import DAY_AHEAD
+from bidgym.data.series import DAY_AHEAD, Series
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.plant import Plant
@@ -38,17 +38,16 @@ def by_step(result: "Benchmark", values: np.ndarray) -> np.ndarray:
     return values[result.episodes.day_numbers].reshape(len(result.episodes), -1)
 
 
-def stacked_products(result: "Benchmark") -> list[str]:
-    """The products in the order in which they close, if there are several."""
-    return list(result.plant.timeline.closing_times) if result.plant.products else []
+def outcomes_by_step(result: "Benchmark") -> Series:
+    """The episodes' prices and resources, in the shape of a trace."""
+    return result.episodes.series.outcomes().map(lambda values: by_step(result, values))
 
 
-def settled_prices(result: "Benchmark", plant: Plant) -> np.ndarray:
+def settled_prices(plant: Plant, series: Series) -> np.ndarray:
     """A day ahead, and what the plant's rule pays for a surplus and charges for a shortfall."""
-    series = result.episodes.series
     last_price = plant.last_price(np, series.price, series.products)
     deviation = plant.market.settled_prices(np, last_price, series.price_surplus, series.price_shortfall)
-    return np.array([by_step(result, values) for values in (series.price, *deviation)])
+    return np.array([series.price, *deviation])
 
 
 def day_table(result: "Benchmark") -> pd.DataFrame:
@@ -75,8 +74,36 @@ def forecast_table(forecasts: Mapping[str, ForecastWorth]) -> pd.DataFrame:
 
 def step_table(result: "Benchmark") -> pd.DataFrame:
     """A row for each policy and interval, whose money follows from its own quantities and prices."""
-    plant, series = result.plant, result.episodes.series
-    times = _as_text(step_times(result.episodes))
+    series, times = outcomes_by_step(result), _as_text(step_times(result.episodes))
+    tables = []
+    for name in result.policies:
+        columns = step_columns(result.plant, series, name, result.trace(name), result.episodes.hours)
+        tables.append(pd.DataFrame({"policy": name, "time": times, **columns}).round(6))
+    return pd.concat(tables)
+
+
+def step_columns(plant: Plant, series: Series, name: str, trace: Trace, hours: float) -> dict[str, np.ndarray]:
+    """One play's prices, quantities and money, each by step. `series` has the shape of its `trace`."""
+    settled_as = without_speculation(plant, series) if name == "asset-backed" else plant
+    own = dict(zip(_PRICE_COLUMNS, settled_prices(settled_as, series), strict=True)) if plant.traded else {}
+    own |= {key + _STEP_UNITS.get(key, ""): values for key, values in trace.beside_incomes().items()}
+    for product in plant.timeline.closing_times if plant.products else ():
+        own |= {f"{product}_mw": trace.book[product], f"{product}_income": trace.parts[f"{product}.income"]}
+    own |= {f"{each}_offered_mw": trace.parts[f"{each}.offered"] for each in plant.apart_from_energy(trace.book)}
+    own |= {f"price_{product.name}": trace.parts[f"{product.name}.price"] for product in plant.stacked}
+    if plant.reserves:
+        own["reserve_shortage_mw"] = trace.parts["market.reserve_shortage"]
+    if plant.traded:
+        own |= _table_columns(plant, series)
+    for key, values in _asset_columns(plant, trace, hours).items():
+        while key in own:
+            key = f"asset_{key}"
+        own[key] = values
+    return {key: values.ravel() for key, values in own.items()}
+
+
+def _table_columns(plant: Plant, series: Series) -> dict[str, np.ndarray]:
+    """The prices and calls that are the same for every play."""
     given = {"table_price_surplus": series.price_surplus, "table_price_shortfall": series.price_shortfall}
     for needs in plant.needs.products:
         clearing = series.products[needs.name]
@@ -85,30 +112,7 @@ def step_table(result: "Benchmark") -> pd.DataFrame:
             given[f"table_{needs.price}"] = clearing.price
         if needs.can_be_called:
             given |= {needs.activation: clearing.activation, needs.energy_price: clearing.energy_price}
-    tables = []
-    for name in result.policies:
-        trace = result.trace(name)
-        settled_as = without_speculation(plant, series) if name == "asset-backed" else plant
-        own = dict(zip(_PRICE_COLUMNS, settled_prices(result, settled_as), strict=True)) if plant.traded else {}
-        own |= {key + _STEP_UNITS.get(key, ""): values for key, values in trace.beside_incomes().items()}
-        for product in stacked_products(result):
-            own |= {f"{product}_mw": trace.book[product], f"{product}_income": trace.parts[f"{product}.income"]}
-        own |= {
-            f"{product}_offered_mw": trace.parts[f"{product}.offered"]
-            for product in plant.apart_from_energy(trace.book)
-        }
-        own |= {f"price_{product.name}": trace.parts[f"{product.name}.price"] for product in plant.stacked}
-        if plant.reserves:
-            own["reserve_shortage_mw"] = trace.parts["market.reserve_shortage"]
-        if plant.traded:
-            own |= {key: by_step(result, values) for key, values in given.items()}
-        for key, values in _asset_columns(plant, trace, result.episodes.hours).items():
-            while key in own:
-                key = f"asset_{key}"
-            own[key] = values
-        columns = {key: values.ravel() for key, values in own.items()}
-        tables.append(pd.DataFrame({"policy": name, "time": times, **columns}).round(6))
-    return pd.concat(tables)
+    return given
 
 
 def _asset_columns(plant: Plant, trace: Trace, hours: float) -> dict[str, np.ndarray]:
@@ -132,7 +136,7 @@ def _stored(asset: Asset, trace: Trace, hours: float) -> np.ndarray:
 
 def trade_table(result: "Benchmark") -> pd.DataFrame:
     """A row for each policy, step and product with a commitment: its MW, negative if bought, and the price paid."""
-    episodes, products = result.episodes, stacked_products(result) or [DAY_AHEAD]
+    episodes, products = result.episodes, list(result.plant.timeline.closing_times)
     starts = step_times(episodes)
     # Policies by steps by products. Text is kept as categories, since a year can have a million rows.
     megawatts, prices = np.transpose(

@@ -1,7 +1,7 @@
 """Writing a benchmark, an audit or a reproduction as JSON, CSV and a page."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,13 +14,14 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.plant_file import plant_document
 from bidgym.experiments.audit.result import Audit
 from bidgym.experiments.bench.leaderboard import Benchmark
-from bidgym.experiments.bench.tables import day_table, settled_prices, step_table, trade_table
+from bidgym.experiments.bench.tables import day_table, outcomes_by_step, settled_prices, step_table, trade_table
 from bidgym.experiments.papers import Reproduction
 from bidgym.experiments.report.folder import Content, check_free, csv_file, digest, plain_values, slugs, write_folder
 from bidgym.experiments.report.losses import loss_table
 from bidgym.experiments.report.pages import run_page
 from bidgym.experiments.report.saved import ARRAYS_FILE, FORMAT, PAGE_FILE, RECORD_FILE, STEP_SERIES, VERSION, SavedRun
 from bidgym.experiments.versions import library_versions
+from bidgym.files import refuse_overwriting
 
 _BENCHMARK_TABLES = ("leaderboard.csv", "losses.csv", "days.csv", "steps.csv", "ledger.csv", "months.csv")
 _RESERVES_TABLE, _TRADES_TABLE = "reserves.csv", "played-trades.csv"
@@ -36,12 +37,15 @@ class _Contents(NamedTuple):
     """By file name."""
 
 
-def check_folder(folder: str | Path, kind: str = "benchmark") -> None:
-    """Raise, before any work, the error that `save` would raise for a benchmark, or for an `audit`."""
-    tables = (
-        _AUDIT_TABLES if kind == "audit" else (*_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE, *_EXPLAINING_TABLES)
-    )
-    check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *tables))
+def check_folder(folder: str | Path, kind: str = "benchmark", inputs: Iterable[Any] = ()) -> None:
+    """Raise, before any work, the error that `save` would for a `benchmark`, an `explained` one or an `audit`.
+
+    Saving replaces an earlier result in the folder, so none of that one's files may be among `inputs`.
+    """
+    of_any_benchmark = *_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE
+    tables = {"audit": _AUDIT_TABLES, "explained": (*of_any_benchmark, *_EXPLAINING_TABLES)}.get(kind, of_any_benchmark)
+    for name in check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *tables)):
+        refuse_overwriting(Path(folder, name), inputs)
 
 
 def save(
@@ -106,16 +110,16 @@ def _benchmark(result: Benchmark) -> _Contents:
     of_trades = {_TRADES_TABLE: trade_table(result)} if plant.traded else {}
     return _Contents(
         record=record,
-        files={ARRAYS_FILE: _arrays(plant, traces, episodes.steps, daily, settled_prices(result, plant))},
+        files={
+            ARRAYS_FILE: _arrays(plant, traces, episodes.steps, daily, settled_prices(plant, outcomes_by_step(result)))
+        },
         tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves | of_trades | of_explaining,
     )
 
 
 def _audit(result: Audit) -> _Contents:
-    plant, series, times = result.plant, result.horizon.series, result.times
-    last_price = plant.last_price(np, series.price, series.products)
-    deviations = plant.market.settled_prices(np, last_price, series.price_surplus, series.price_shortfall)
-    prices = np.array([series.price, *deviations])
+    plant, times = result.plant, result.times
+    prices = settled_prices(plant, result.horizon.series)
     record = {
         "kind": "audit",
         **result.summary(),

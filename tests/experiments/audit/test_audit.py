@@ -37,10 +37,19 @@ def test_days_from_an_independent_formulation(case):
     assert {part: result.bridge[part] for part in case["bridge"]} == pytest.approx(case["bridge"], abs=0.05)
     assert sum(result.bridge.values()) == pytest.approx(result.asset_backed - result.profit)
     assert sum(result.ledger.values()) == pytest.approx(result.profit)
-    for table in (result.monthly.loc["recorded"], result.steps.query("policy == 'recorded'")):
-        money = table.filter(regex="_income$|^(other_fees|support|imbalance|cost|penalty)$")
-        np.testing.assert_allclose(money.sum(axis=1), table["profit"], atol=1e-9)
-        assert table["profit"].sum() == pytest.approx(result.profit)
+    months = result.monthly.loc["recorded"]
+    np.testing.assert_allclose(months.drop(columns=["days", "profit"]).sum(axis=1), [result.profit])
+
+
+def test_each_steps_money_follows_from_its_row():
+    steps = audited(DAYS[1]).steps
+    assert steps["fcr_execution"].sum() == pytest.approx(65.52)
+    np.testing.assert_allclose(steps.eval("fcr_mw * price_fcr / 4 - fcr_execution"), steps["fcr_income"], atol=1e-9)
+    surplus = steps.eval("delivered_mw - position_mw") / 4
+    price = steps["price_surplus"].where(surplus > 0, steps["price_shortfall"])
+    np.testing.assert_allclose(surplus * price, steps["imbalance"], atol=1e-6)
+    parts = steps.eval("fcr_income + day_ahead_income + imbalance - cost - penalty")
+    np.testing.assert_allclose(parts, steps["profit"], atol=1e-9)
 
 
 @pytest.mark.parametrize("gains", [True, False])
@@ -158,6 +167,8 @@ def test_a_start_that_is_not_given_comes_from_the_meter_or_gets_a_warning():
     assert bidgym.audit(plant, data, None, meter, start="2024-06-03T01:00Z").summary()["state"] == {
         "battery.level": 0.7
     }
+    disagreeing = bidgym.audit(plant, data, None, meter, start="2024-06-03T01:00Z", state=EMPTY)
+    assert "but the meter has 0.7 then" in " ".join(cautions(disagreeing.notes))
     assert "battery.level=1.5. Give --state" in " ".join(cautions(bidgym.audit(plant, data, None, meter).notes))
 
 
@@ -189,13 +200,41 @@ class Empties(bidgym.Policy):
         return {"battery": 2.0}
 
 
-def test_a_policy_starts_as_the_record_does_and_pays_for_ending_lower():
-    plant = plant_of([BATTERY], market={"kind": "single"})
-    data = frame(price_da=np.repeat([10, 20, 30, 40, 60], 24), price_rt=np.repeat([0, 0, 0, 45, 0], 24))
+@pytest.mark.parametrize("gains", [True, False])
+def test_a_policy_starts_as_the_record_does_and_pays_for_ending_lower(gains):
+    plant = plant_of([BATTERY], market={"kind": "single", "imbalance_gains": gains})
+    data = frame(price_da=np.repeat([10, 20, 30, 40, 43], 24), price_rt=np.repeat([0, 0, 0, 45, 43], 24))
     meter = frame(start="2024-06-06", battery_mw=np.zeros(48))
     result = bidgym.audit(plant, data, None, meter, state={"battery.level": 2.2}, policies={"mine": Empties()})
     assert list(result.policies) == ["recorded", "asset-backed", "mine"]
-    assert result.daily_profit("mine").tolist() == pytest.approx([2.2 * 0.8 * (45 - 5), -2.2 * 0.8 * 60])
+    # Its surplus is paid as the record's would be. An optimum that could end empty would sell that energy at 43.
+    assert result.daily_profit("mine").tolist() == pytest.approx([2.2 * 0.8 * (45 - 5), -2.2 * 0.8 * (43 - 5)])
+
+
+def test_no_policy_beats_the_optimum_by_ending_empty():
+    meter = frame(start="2021-10-02T22:00", battery_mw=np.zeros(24))
+    result = bidgym.audit("battery", "dk1-2021", None, meter, state={"battery.level": 20}, policies="forecast-milp")
+    assert result.traces["forecast-milp"].stored[0, -1] < 15
+    assert result.policies["forecast-milp"]["capture"] <= 1
+
+
+def test_a_policy_is_shown_nothing_of_the_last_day_before_its_time():
+    """The day that it plans into repeats the last one, whose outcomes must not reach it that way."""
+    plant = plant_of([BATTERY, {"kind": "wind", "capacity": 5}], market={"kind": "single"})
+    hours = np.arange(12 * 24)
+    data = frame(price_da=50 + 40 * np.sin(hours / 3), price_rt=50, wind_actual=2 + np.cos(hours / 5))
+    changed = data.assign(price_rt=np.where(hours < 282, 50, 900), wind_actual=data["wind_actual"] * (hours < 282))
+    meter = frame(start="2024-06-13", battery_mw=np.zeros(48), wind1_mw=0)
+    first, second = (
+        bidgym.audit(plant, each, None, meter, policies="mpc").traces["mpc"].delivered[0] for each in (data, changed)
+    )
+    np.testing.assert_allclose(first[:42], second[:42], atol=1e-9)
+    assert not np.allclose(first[42:], second[42:])
+
+
+def test_one_imbalance_price_is_not_passed_over():
+    with pytest.raises(InputError, match=r"market\.kind=single"):
+        bidgym.audit(plant_of([BATTERY]), frame(price_da=[30, 10], price_rt=900), None, frame(battery_mw=[0, 1]))
 
 
 def test_a_market_without_an_auction_is_refused():
@@ -212,6 +251,9 @@ def test_the_command_prints_saves_and_redraws(tmp_path):
     assert printed["capture"] == pytest.approx(printed["profit"] / printed["asset_backed"])
     assert printed["ledger"]["reserve"] == pytest.approx(4 * (2 * (23.45 + 2.65 + 14.98) + 2.21 + 7.57 + 10.96))
     assert "+ dispatch 2,735" in " ".join(run_cli(*command).stdout.split())
+
+    again = run_cli(*command[:4], "--meter", tmp_path / "steps.csv", "--out", tmp_path)
+    assert "steps.csv is one of the inputs" in again.stderr
 
     page = (tmp_path / "report.html").read_text()
     assert "<b>5,544</b>" in page

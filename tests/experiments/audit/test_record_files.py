@@ -96,6 +96,8 @@ def test_rows_add_up_in_any_order(rows):
         ("2024-06-03T01:45Z,,ida3,1,", "line 3: no auction of ida3"),
         ("2024-06-03T02:00Z,2024-06-03T04:00Z,fcr,-1,", "line 3: .* less than 0 MW of fcr"),
         ("2024-06-03T02:00Z,2024-06-03T01:00Z,ida3,1,", "line 3, column 'end': .* no time after"),
+        ("2024-06-03T02:00Z,,ida3,1,#N/A", "line 3, column 'price': '#N/A' is a spreadsheet's error"),
+        ("2024-06-03T02:00Z,soon,ida3,1,", "line 3, column 'end': 'soon' is not a date"),
         ("2024-06-03T02:00Z,,ida3,,55", "line 3, column 'mw': '' is no quantity"),
     ],
 )
@@ -107,6 +109,26 @@ def test_a_bad_trade_is_named_by_its_line(tmp_path, row, message):
 def test_a_price_under_another_header_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="--map 'price=Fill price'"):
         audit(tmp_path, "time,product,mw,Fill price\n2024-06-03T02:00Z,ida3,1,55\n")
+
+
+def test_sides_and_ends_under_other_headers_are_not_passed_over(tmp_path):
+    with pytest.raises(InputError, match="--map 'side=Action'"):
+        audit(tmp_path, "time,product,mw,Action\n2024-06-03T02:00Z,ida3,1,BUY\n")
+    result = audit(tmp_path, "time,product,mw,finish\n2024-06-03T02:00Z,ida3,1,2024-06-03T03:00Z\n")
+    assert "--map 'end=finish'" in " ".join(cautions(result.notes))
+
+
+def test_where_goes_to_the_files_that_have_its_column(tmp_path):
+    frame(price_da=[10, 20], price_rt=0, price_ida3=60, price_fcr=8).to_csv(tmp_path / "data.csv")
+    meter = pd.concat([frame(battery_mw=[value, 0]).assign(site=site) for site, value in (("a", 1), ("b", 2))])
+    assert recorded(bidgym.audit(PLANT, tmp_path / "data.csv", None, meter, where="site=b"), "battery_mw") == [2, 0]
+    with pytest.raises(InputError, match="Unknown --where column"):
+        bidgym.audit(PLANT, tmp_path / "data.csv", None, meter, where="place=b")
+
+
+def test_a_period_may_not_cut_an_hour_of_the_auction(tmp_path):
+    with pytest.raises(InputError, match="00:15 UTC, within a day-ahead auction's period"):
+        audit(tmp_path, start="2024-06-03T00:15Z", end="2024-06-03T03:15Z")
 
 
 def test_trades_outside_a_chosen_period_are_counted(tmp_path):

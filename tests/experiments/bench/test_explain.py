@@ -156,7 +156,12 @@ def test_a_forecast_is_rescaled_as_its_outcome_is_and_the_outcome_is_named():
     result = bench(region, rescale=True, forecasts=["wind=vendor", "wind=wind_actual"])
     assert gains(result, "naive") == pytest.approx({"wind=vendor": 15 * 7 * 48, "wind=wind_actual": 20 * 7 * 48})
     assert result.forecast_worth["shown_outcomes"].tolist() == [False, True]
-    assert any("wind=wind_actual equals the outcome" in note for note in result.notes)
+    assert any("wind=wind_actual is an outcome" in note for note in result.notes)
+
+
+def test_another_price_is_an_outcome_too():
+    result = bench(four_days(price_rt=77.0), forecasts=["price_da=price_rt"])
+    assert result.forecast_worth["shown_outcomes"].all()
 
 
 @pytest.mark.parametrize("header", ["price_da_forecast_b", "my_price_da_forecast"])
