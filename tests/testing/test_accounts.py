@@ -109,8 +109,8 @@ def test_a_row_of_steps_csv_by_hand(tmp_path):
     assert months.days.eq(1).all() and months.profit["month"] == months.profit["profit"] == months.profit["days"] != 0
 
 
-def day_ahead_clipped(result, plant, prices=tables.settled_prices):
-    return prices(result, replace(plant, products=()))
+def day_ahead_clipped(plant, series, prices=tables.settled_prices):
+    return prices(replace(plant, products=()), series)
 
 
 def backing_nothing(context, deviation, traded_by_step):
