@@ -12,6 +12,7 @@ _FAR_ABOVE_CAPACITY = 1.2
 """Power above this many times the plant's size is refused, as being in another unit or of another plant."""
 _FAR_ABOVE_HISTORY = 2.0
 """The further factor that is allowed where a history set the scale."""
+RESCALE_REMEDY = "If it is a whole region's, pass --rescale (rescale=True) to scale it to the plant. "
 
 
 def scale_resources(
@@ -65,7 +66,7 @@ def _refuse_oversize(
     header = selection.table.origins.get(column, Origin("", column)).header
     remedy = f"Otherwise raise the size of {resource.name!r}."
     if may_rescale:
-        remedy = f"If it is a whole region's, pass --rescale (rescale=True) to scale it to the plant. {remedy}"
+        remedy = RESCALE_REMEDY + remedy
     raise InputError(
         f"{selection.table.name}: {selection.describe(key)} reaches {np.nanmax(values):,.6g} MW at "
         f"{selection.time_of(int(np.nanargmax(values)))}, far above the plant's {divisor:,.6g} MW. "

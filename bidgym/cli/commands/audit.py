@@ -105,6 +105,8 @@ def _print_profits(result: "Audit") -> None:
     header += ["Above the record", f"95% interval, by {result.interval_blocks}"] if rivals else []
     print_table(f"{result.plant.name} on {result.data}: {span}", header, (row[: len(header)] for row in rows))
     print()
+    if round(result.ledger["penalty"]):
+        print(f"Before the plant file's penalties, the record earned {number(result.before_penalties, 0)}.")
     print("Capture: profit over that of asset-backed, which has perfect foresight and does not speculate.")
     if rivals:
         print("Policies start as the record does. Ending at another level counts as what that is worth to the optimum.")

@@ -9,7 +9,8 @@ import numpy as np
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.oracle import ORACLE_EFFORT, Oracle, method_for
 from bidgym.baselines.problem import Problem
-from bidgym.data.horizon import episode_horizon
+from bidgym.data.horizon import Horizon, episode_horizon
+from bidgym.data.scaling import RESCALE_REMEDY
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.loading import DataLike, SystemLike, horizon_of, load_plant
@@ -19,7 +20,7 @@ from bidgym.experiments.audit.doubts import doubts_about
 from bidgym.experiments.audit.inputs import Sources
 from bidgym.experiments.audit.meter import Readings
 from bidgym.experiments.audit.optimum import asset_backed_optimum
-from bidgym.experiments.audit.record import read_record
+from bidgym.experiments.audit.record import Record, read_record
 from bidgym.experiments.audit.result import BEST, RECORDED, Audit
 from bidgym.experiments.audit.rivals import as_one_run, play_rivals
 from bidgym.experiments.audit.settling import settle, with_stored
@@ -98,16 +99,8 @@ def audit(
     of_meter, of_trades = {"stamps": meter_stamps, "sheet": meter_sheet}, {"sheet": trades_sheet}
     record = read_record(plant, data, trades, meter, start, end, options, of_meter=of_meter, of_trades=of_trades)
     table, period = record.table, record.period
-    audited = replace(table, frame=table.frame.loc[period.times.tz_convert("UTC")])
-    horizon = horizon_of(plant, audited, gaps=gaps, local_days=True)
+    horizon = _horizon(plant, record, gaps)
     notes = [*horizon.notes, *record.notes]
-    if horizon.day_ahead_only and "price_rt" in audited.frame and audited.frame["price_rt"].notna().any():
-        raise InputError(
-            f"{table.name} has one imbalance price, price_rt, but the market of {plant.name} has two. Give "
-            "--set market.kind=single, or the columns price_surplus and price_shortfall."
-        )
-    if horizon.day_ahead_only:
-        notes.append(Caution(f"{table.name} has no imbalance prices, so the profit is not the invoiced one. Add them."))
 
     dataset = as_one_run(plant, record, goes_on=not like_bench, gaps=gaps) if policies or like_bench else None
     if dataset and like_bench:
@@ -151,6 +144,25 @@ def _auditable(plant: Plant, policies: Policies) -> Plant:
     if RECORDED in dict(with_names(policies)):
         raise InputError(f"The name {RECORDED!r} is taken. Give the policy another.")
     return plant
+
+
+def _horizon(plant: Plant, record: Record, gaps: str) -> Horizon:
+    """The data of the audited period, in local days."""
+    table = replace(record.table, frame=record.table.frame.loc[record.period.times.tz_convert("UTC")])
+    try:
+        horizon = horizon_of(plant, table, gaps=gaps, local_days=True)
+    except InputError as error:
+        own = "An audit needs what this plant itself could have given. "
+        raise InputError(str(error).replace(RESCALE_REMEDY, own)) from None
+    if not horizon.day_ahead_only:
+        return horizon
+    if "price_rt" in table.frame and table.frame["price_rt"].notna().any():
+        raise InputError(
+            f"{table.name} has one imbalance price, price_rt, but the market of {plant.name} has two. Give "
+            "--set market.kind=single, or the columns price_surplus and price_shortfall."
+        )
+    warning = Caution(f"{table.name} has no imbalance prices, so the profit is not the invoiced one. Add them.")
+    return replace(horizon, notes=(*horizon.notes, warning))
 
 
 def _first_state(

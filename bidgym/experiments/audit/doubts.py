@@ -10,6 +10,7 @@ from bidgym.envs.core.trace import Trace
 from bidgym.experiments.audit.inputs import Period
 from bidgym.experiments.audit.meter import DELIVERED, Readings
 from bidgym.experiments.audit.settling import Settled
+from bidgym.experiments.bridge import auction_prices
 from bidgym.experiments.states import stores_of
 from bidgym.notes import Caution
 
@@ -19,6 +20,8 @@ _LEVEL_ERROR = 0.05
 """The same for a level, as a share of the store's range; and for its drift, of the energy that passed through."""
 _MUCH_CLOSER = 0.5
 """Another reading of the meter is suggested if it leaves less than this share of the imbalance."""
+_FAR_OFF = 0.5
+"""The share of a product's turnover above which its execution suggests a wrong unit."""
 _ANOTHER_PLANT = "The meter is believed, so the optimum is that of another plant."
 
 
@@ -37,9 +40,25 @@ def doubts_about(problem: Problem, period: Period, readings: Readings, settled: 
             )
     if (charged := settled.trace.penalty[0] > 0.005).any():
         yield Caution(
-            f"The profit is after {settled.trace.penalty.sum():,.0f} of the plant file's penalties, such as for "
-            f"reserve that was not held ready, in {period.times_of(charged)}. No invoice need show those."
+            f"The profit is after {settled.trace.penalty.sum():,.0f} of the plant file's penalties, in "
+            f"{period.times_of(charged)}, and `dispatch` counts them as lost. No invoice need show them. For reserve, "
+            "check its energy_hours and power_margin against the contract, and blank any level that was misread."
         )
+    yield from _odd_prices(problem, settled.trace)
+
+
+def _odd_prices(problem: Problem, trace: Trace) -> Iterator[Caution]:
+    """Prices in the wrong unit look like very good or very poor execution."""
+    for name, price in auction_prices(problem).items():
+        turnover = np.abs(price * trace.book[name]).sum() * problem.horizon.hours
+        lost = trace.parts[f"{name}.execution"].sum()
+        if not problem.plant.product(name).moves_position and lost < -_METER_ERROR * turnover:
+            yield Caution(
+                f"The trades of {name} were paid {-lost:,.0f} more than its auctions paid anyone. If their prices are "
+                "for a whole block, and not for an hour, give --map 'price=HEADER [currency/MW/block]'."
+            )
+        elif problem.plant.product(name).moves_position and turnover and abs(lost) > _FAR_OFF * turnover:
+            yield Caution(f"The prices of the trades of {name} are far from its auctions'. Check their unit and clock.")
 
 
 def _impossible_power(problem: Problem, period: Period, settled: Settled) -> Iterator[Caution]:
@@ -73,7 +92,7 @@ def _unexplained_levels(problem: Problem, period: Period, readings: Readings, se
             continue
         yield Caution(
             f"The measured level of {name} differs from what its metered power gives {found}. {_ANOTHER_PLANT} "
-            "Check its efficiencies, --state, and that a level is that at the end of its interval."
+            "Check the level's unit, that it is taken at the end of its interval, the efficiencies, and --state."
         )
 
 

@@ -21,6 +21,8 @@ from bidgym.experiments.states import stores_of
 DELIVERED = "delivered_mw"
 _SHORTAGE = "reserve_shortage_mw"
 _LEVEL = "_level_mwh"
+_OVERFULL = 1.5
+"""In full stores: a level above this is in another unit."""
 
 
 class _Rows(NamedTuple):
@@ -155,6 +157,9 @@ def _read_column(plant: Plant, part: Part, name: str, mapped: dict[str, str]) ->
     else:
         units = ("MWh", "kWh", "%") if is_level else ("MW", "kW", "kWh")
         raise wrong_unit(part.sheet, name, found._replace(unit=unit), units)
+    if is_level and (overfull := values > _OVERFULL * (most := _fullest(plant, name.removesuffix(_LEVEL)))).any():
+        cause = f"is far above the {most:.6g} MWh of a full store. Correct it, or give --map '{name}=HEADER [%]'."
+        raise part.sheet.fault(int(grid.rows[overfull.argmax()]), found.position, cause)
     starts = grid.start + grid.slot * grid.step
     return _Rows(
         sheet=part.sheet,

@@ -62,6 +62,8 @@ def read_record(
 
     metered = Meter.read(plant, meter, own(of_meter, table.timezone), mapped)
     notes = list(metered.notes)
+    if reading.step_minutes and any("averaged over" in note for note in table.notes):
+        notes.append(Caution("--step averages the data's prices, so the profit is not the invoiced one."))
     named_zone = table.timezone or metered.timezone
     table = replace(table, timezone=named_zone or _zone_of_offsets(plant, table, notes))
     period = _audited_period(table, metered, start, end)

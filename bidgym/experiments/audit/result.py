@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RECORDED, BEST = "recorded", "asset-backed"
+FINAL_LEVEL = "final_level"
+"""The part of a policy's `penalty` account that is for ending at other levels than the record."""
 _COSTLIEST = 5
 _OF_PRODUCTS = ("day_ahead", "intraday", "reserve", "fees")
 """The accounts that the products' incomes are posted to."""
@@ -62,6 +64,11 @@ class Audit(Shown):
     def profit(self) -> float:
         """What the recorded trades and meter readings earned."""
         return float(self.traces[RECORDED].profit.sum())
+
+    @property
+    def before_penalties(self) -> float:
+        """`profit` without the plant file's penalties, which no invoice need show."""
+        return self.profit - self.ledger["penalty"]
 
     @property
     def asset_backed(self) -> float:
@@ -102,6 +109,8 @@ class Audit(Shown):
         income = self._income(trace)
         other_fees = sum(trace.ledger[account] for account in _OF_PRODUCTS) - sum(income.values())
         others = {account: trace.ledger[account] for account in ACCOUNTS if account not in _OF_PRODUCTS}
+        closing = trace.parts.get(FINAL_LEVEL, 0 * trace.profit)
+        others |= {"penalty": others["penalty"] - closing, FINAL_LEVEL: closing}
         return {f"{name}_income": money for name, money in income.items()} | {"other_fees": other_fees} | others
 
     @cached_property
@@ -216,6 +225,7 @@ class Audit(Shown):
             "last_day": self.dates[-1],
             "state": state_values(self.state),
             "profit": self.profit,
+            "before_penalties": self.before_penalties,
             "ledger": self.ledger,
             "asset_backed": self.asset_backed,
             "capture": self.capture,

@@ -14,11 +14,12 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, credited, credited_at_the_end, record, stack_steps
 from bidgym.envs.engines.simulation import Simulation, episode_days
-from bidgym.envs.loading import BLOCK_WARNING, load_dataset
+from bidgym.envs.loading import BLOCK_WARNING, HOURLY_REMEDY, load_dataset
 from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError, InputError
 from bidgym.experiments.audit.optimum import asset_backed_optimum
 from bidgym.experiments.audit.record import Record
+from bidgym.experiments.audit.result import FINAL_LEVEL
 from bidgym.experiments.bench.entrants import able_to_fit, make_entrants
 from bidgym.experiments.bench.notes import seen_days_notes
 from bidgym.experiments.bridge import won_by_deviating
@@ -85,7 +86,8 @@ def play_rivals(
     entrants, left_out = able_to_fit(make_entrants(plant, policies), dataset.train, named=policies)
     if "naive" not in dict(with_names(policies)):
         del entrants["naive"]
-    notes += [type(note)(f"For the policies: {note}") for note in dataset.notes if _is_news(note, notes)]
+    for note in (note for note in dataset.notes if _is_news(note, notes)):
+        notes.append(type(note)(f"For the policies: {note.replace('--test-from', '--start')}"))
     notes += [*left_out, *seen_days_notes(entrants, dataset.train, dataset.test, dataset)]
     plays = {}
     for name, seeds in entrants.items():
@@ -96,19 +98,16 @@ def play_rivals(
             trace, states = _play(replace(problem, plant=plant), dataset, policy, label)
             if not plant.market.allows_gains:
                 trace = credited(trace, "imbalance", won_by_deviating(problem, trace))
-            if closing := _worth_of_the_final_levels(problem, states, effort):
-                notes.append(
-                    f"{label} ends at other levels than the record, which counts {closing:+,.0f} as a penalty."
-                )
-            plays[label] = credited_at_the_end(trace, closing)
+            closed = credited_at_the_end(trace, _worth_of_the_final_levels(problem, states, effort))
+            plays[label] = closed._replace(parts=closed.parts | {FINAL_LEVEL: closed.profit - trace.profit})
             if fallbacks := policy.fallbacks - fallbacks_before:
                 notes.append(Caution(f"The solver of {label} failed, and `rule` stood in, {fallbacks:,} times."))
     return plays
 
 
 def _is_news(note: str, notes: list[str]) -> bool:
-    """The audit has checked the blocks on the market's own clock, and an episode's advice on them would mislead."""
-    return note not in notes and not note.startswith(BLOCK_WARNING)
+    """The audit has checked blocks and hourly prices on its own days and clock. Advice from others would mislead."""
+    return note not in notes and not note.startswith(BLOCK_WARNING) and HOURLY_REMEDY not in note
 
 
 def _play(problem: Problem, dataset: Dataset, policy: Policy, name: str) -> tuple[Trace, dict[int, dict[str, State]]]:

@@ -32,6 +32,7 @@ TRADE_COLUMNS = {
 }
 """By the name that `--map` takes: the headers that mean it, without case, punctuation and units."""
 _SIDES = {"sell": 1.0, "sold": 1.0, "sale": 1.0, "s": 1.0, "buy": -1.0, "bought": -1.0, "purchase": -1.0, "b": -1.0}
+_VOID = ("cancelled", "canceled", "rejected", "deleted", "expired", "void")
 _LONGEST_HEADER_BYTES = 1000
 
 
@@ -131,7 +132,7 @@ def _read_sheet(
 
 
 def _unread_remarks(sheet: Sheet, used: set[int], columns: dict[str, Found]) -> list[str]:
-    """A column under a header of its own may hold the trades' sides, or their ends."""
+    """A column under a header of its own may hold the trades' sides or their ends, or say that some were never made."""
     remarks: list[str] = []
     for position in (position for position in range(len(sheet.headers)) if position not in used):
         header, cells = sheet.headers[position], sheet.labels(position)[1]
@@ -139,6 +140,11 @@ def _unread_remarks(sheet: Sheet, used: set[int], columns: dict[str, Found]) -> 
             raise InputError(
                 f"{sheet.name}: column {quoted(header)} seems to say whether each trade buys or sells. If so, give "
                 f"--map 'side={header}'. If not, remove it."
+            )
+        if void := [cell for cell in cells if squash(cell) in _VOID]:
+            raise InputError(
+                f"{sheet.name}: column {quoted(header)} marks some trades as {quoted(void[0])}. Remove those rows, or "
+                f"keep the others with --where '{header}=VALUE'."
             )
         if "end" not in columns and all(re.match(rf"{STAMP}|\d+:\d\d$", cell) for cell in cells[:20]):
             remarks.append(Caution(f"{quoted(header)} holds times. If trades end then, give --map 'end={header}'"))
@@ -197,7 +203,9 @@ def _prices(
     if (unit := unit or found.unit) is None:
         return values
     if unit.quantity != "price":
-        raise wrong_unit(sheet, "price", found._replace(unit=unit), ("currency/MWh", "ct/kWh", "currency/MW/block"))
+        is_per_mw = unit.text.casefold().endswith("/mw")
+        units = ("currency/MW/h", "currency/MW/block") if is_per_mw else ("currency/MWh", "ct/kWh")
+        raise wrong_unit(sheet, "price", found._replace(unit=unit), units)
     if currency and unit.currency not in (None, currency):
         raise InputError(f"{sheet.name} has prices in {unit.currency}, but the data's are in {currency}. Convert them.")
     return values * unit.factor / (seconds / 3600 if unit.per_interval else 1.0)

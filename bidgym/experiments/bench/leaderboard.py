@@ -280,7 +280,7 @@ class Benchmark(Shown):
         kind = block_kind(len(self.episodes), self.episodes.days)
         notes: list[str] = []
         if kind == "days":
-            few = f"With only {len(self.episodes)} episodes, intervals take single days as independent"
+            few = f"With only {len(self.episodes.dates)} days, intervals take single days as independent"
             notes.append(Caution(f"{few}, and are too narrow."))
         coverages = {name: self._coverage(name) for name in self.runs if name not in REFERENCES}
         if low := [f"{name} {share:.0%}" for name, share in coverages.items() if share < _LOW_COVERAGE]:

@@ -122,6 +122,7 @@ def test_reserve_that_was_found_missing_is_charged():
     result = bidgym.audit(plant, data, trades, meter, state={"battery.level": 1.5})
     # Each MW costs four times the block's pay and the price level.
     assert result.ledger["penalty"] == pytest.approx(-0.3 * 4 * (14 + 30))
+    assert result.before_penalties == pytest.approx(14)
 
 
 def test_a_lone_asset_may_be_metered_at_the_far_end_of_its_line():
@@ -209,6 +210,7 @@ def test_a_policy_starts_as_the_record_does_and_pays_for_ending_lower(gains):
     assert list(result.policies) == ["recorded", "asset-backed", "mine"]
     # Its surplus is paid as the record's would be. An optimum that could end empty would sell that energy at 43.
     assert result.daily_profit("mine").tolist() == pytest.approx([2.2 * 0.8 * (45 - 5), -2.2 * 0.8 * (43 - 5)])
+    assert result.monthly.loc["mine", ["penalty", "final_level"]].sum().tolist() == pytest.approx([0, -66.88])
 
 
 def test_no_policy_beats_the_optimum_by_ending_empty():

@@ -118,6 +118,19 @@ def test_sides_and_ends_under_other_headers_are_not_passed_over(tmp_path):
     assert "--map 'end=finish'" in " ".join(cautions(result.notes))
 
 
+def test_a_price_for_a_whole_block(tmp_path):
+    trades = "time,end,product,mw,price\n2024-06-03T00:00Z,2024-06-03T02:00Z,fcr,1.5,16\n"
+    assert "paid 24 more than its auctions" in " ".join(cautions(audit(tmp_path, trades).notes))
+    assert audit(tmp_path, trades, columns="price=price [currency/MW/block]").ledger["reserve"] == pytest.approx(24)
+
+
+def test_cancelled_trades_are_not_settled(tmp_path):
+    trades = "time,product,mw,status\n2024-06-03T02:00Z,ida3,1,Done\n2024-06-03T02:15Z,ida3,2,Cancelled\n"
+    with pytest.raises(InputError, match="--where 'status=VALUE'"):
+        audit(tmp_path, trades)
+    assert sum(recorded(audit(tmp_path, trades, where="status=Done"), "ida3_mw")) == 1
+
+
 def test_where_goes_to_the_files_that_have_its_column(tmp_path):
     frame(price_da=[10, 20], price_rt=0, price_ida3=60, price_fcr=8).to_csv(tmp_path / "data.csv")
     meter = pd.concat([frame(battery_mw=[value, 0]).assign(site=site) for site, value in (("a", 1), ("b", 2))])
@@ -165,6 +178,7 @@ def test_a_level_is_no_rate(tmp_path, header, value):
         (METER.replace("01:00Z,0", "01:00Z,"), "meter.csv, line 6, .* no reading for 2024-06-03 01:00 UTC"),
         (METER.replace("2024-06-03T01:00Z,0\n", ""), "meter.csv, line 5, .* follows this one, from 2024-06-03 01:00"),
         (METER.replace("battery_mw", "battery"), "'battery' states no unit"),
+        (frame(15, battery_mw=np.zeros(16), battery_level_mwh=75).to_csv(), "line 2, .* above the 40 MWh"),
         (METER.replace("battery_mw", "P"), "no column battery_mw"),
         (frame(60, battery_mw=np.zeros(4)).to_csv(), "meter.csv, line 2, .* lasts 60 minutes"),
         (METER + "2024-06-03T04:00Z,0\n", "but the meter from 2024-06-03 00:00 UTC to 2024-06-03 04:15"),
