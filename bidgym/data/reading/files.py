@@ -24,6 +24,8 @@ from bidgym.data.table import PUBLISHED_COLUMN, Origin, Table
 from bidgym.errors import InputError
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Table
+SHORTEST_DAY = 23 * 3600
+"""Seconds."""
 
 
 @dataclass(frozen=True)
@@ -137,10 +139,10 @@ def describe(part: Part, block: Block) -> str:
     zone = part.axis.times.zone
     clock = f", times in {zone}" if zone else ""
     scenarios = f", {len(block.scenarios.labels):,} scenarios" if block.scenarios else ""
-    return (
-        f"{part.export.name}{place}, {block.length:,} steps of {block.step // 60} minutes from "
-        f"{utc_text(block.start)} to {utc_text(block.end)}{clock}{scenarios}"
-    )
+    steps = f"{block.length:,} steps of {block.step // 60} minutes"
+    if block.step < SHORTEST_DAY <= part.axis.grid.durations.min():
+        steps = f"{round((block.end - block.start) / 86_400):,} days"
+    return f"{part.export.name}{place}, {steps} from {utc_text(block.start)} to {utc_text(block.end)}{clock}{scenarios}"
 
 
 def _brief(origins: list[str]) -> list[str]:

@@ -7,12 +7,13 @@ import numpy as np
 
 from bidgym.data.reading.api import DEFAULTS, check_requests, with_time_column
 from bidgym.data.reading.blocks import Block, join
-from bidgym.data.reading.files import Source, describe, name_of, nothing_recognised, open_parts, read_file
+from bidgym.data.reading.files import SHORTEST_DAY, Source, describe, name_of, nothing_recognised, open_parts, read_file
 from bidgym.data.reading.layout.columns import Column, find_column, is_empty, with_unit
 from bidgym.data.reading.layout.parts import Part
 from bidgym.data.reading.layout.spellings import kind_of
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.remarks import gap_notes, remarks
+from bidgym.data.reading.time.stamps import DAY
 from bidgym.errors import InputError, unknown
 
 
@@ -72,6 +73,11 @@ def inspect_file(source: Source, column: str | None = None, options: ReadOptions
     values = np.concatenate([values for values, _ in read])
     present = values[~np.isnan(values)] if not np.isnan(values).all() else values
     first, last = part.axis.times.as_written or (block.start, block.end - block.step)
+    step, slots = block.step, block.series[label]
+    if all(one.axis.grid.durations.min() >= SHORTEST_DAY for one, _ in chosen) and step < SHORTEST_DAY:
+        # Local days lie on a grid of hours, since some have 23 or 25. Each noon stands for its day.
+        step, slots = DAY, slots[:, DAY // 2 // step :: DAY // step]
+        last = max(int((one.axis.grid.start + one.axis.grid.slot * one.axis.grid.step).max()) for one, _ in chosen)
     return Inspection(
         file=name,
         source=part.export.name,
@@ -81,10 +87,10 @@ def inspect_file(source: Source, column: str | None = None, options: ReadOptions
         unit=unit.text if (unit := read[0][1]) else None,
         first_start_utc=datetime.datetime.fromtimestamp(first, datetime.UTC),
         last_start_utc=datetime.datetime.fromtimestamp(last, datetime.UTC),
-        step_minutes=block.step // 60,
-        n_intervals=block.length,
-        n_missing=int(np.isnan(block.series[label]).sum()),
-        n_scenarios=len(block.series[label]),
+        step_minutes=step // 60,
+        n_intervals=slots.shape[1],
+        n_missing=int(np.isnan(slots).sum()),
+        n_scenarios=len(slots),
         mean=float(present.mean()),
         minimum=float(present.min()),
         maximum=float(present.max()),

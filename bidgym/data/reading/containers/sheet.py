@@ -34,6 +34,8 @@ class Sheet:
     notes: tuple[str, ...] = ()
     pages: np.ndarray | None = None
     """Each row's sheet, where a table runs over several of a workbook."""
+    periods: np.ndarray | None = None
+    """The header that each row stood under, where the file has a row for each day."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -78,6 +80,7 @@ class Sheet:
             columns=tuple(column.take(positions) for column in self.columns),
             lines=self.lines[rows],
             pages=None if self.pages is None else self.pages[rows],
+            periods=None if self.periods is None else self.periods[rows],
         )
 
     def noting(self, *notes: str) -> "Sheet":
@@ -85,7 +88,8 @@ class Sheet:
 
     def place(self, row: int) -> str:
         page = "" if self.pages is None else f"sheet {quoted(self.pages[row])}, "
-        return f"{page}{self.line_word} {self.lines[row]}"
+        period = "" if self.periods is None else f" under {quoted(self.periods[row])}"
+        return f"{page}{self.line_word} {self.lines[row]}{period}"
 
     def fault(self, row: int, column: int, cause: str) -> InputError:
         """The error for one cell. `cause` goes on from the cell's text, and ends with the remedy."""

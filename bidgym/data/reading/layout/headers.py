@@ -13,21 +13,27 @@ import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet, matches
-from bidgym.data.reading.layout.names import quoted
+from bidgym.data.reading.layout.names import canonical_name, quoted
+from bidgym.data.reading.layout.periods import find_periods
 from bidgym.data.reading.layout.spellings import kind_of
-from bidgym.data.reading.layout.units import any_unit, parse_unit
+from bidgym.data.reading.layout.units import any_unit, parse_unit, split_unit
 from bidgym.errors import InputError
 
 HEAD_ROWS = 120
 _LONGEST_HEADER = 300
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|average|mean|min(imum)?|max(imum)?)\b.*")
+_MOST_LABELS = 8
+"""Columns before a day's periods, among which its date stands."""
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?)\b.*")
 _TYPE = re.compile(
     r"(?i)string|str|text|(var)?char|number|numeric|decimal|double|real|(float|int)(eger|32|64)?|bool(ean)?|object"
-    r"|avg|smp|std|tot"
+    r"|avg|smp|std|tot|\d+[sdn]"
 )
-"""What a row of types, or of a logger's statistics, says of a column."""
+"""What a row of types, of formats such as `14n`, or of a logger's statistics says of a column."""
 _QUANTITY_IN_UNIT = re.compile(r"(?i)(?:power|price|energy|leistung|preis|energie) \(([^,()]+)(?:,.*)?\)")
 _LONGEST_FOOTER = 200
+_TIME_HEADER = re.compile(r"(?i)time|date|datum|zeit|fecha|hour|period|\bday\b")
+_COMMENT = re.compile(r"#+ ?(?:\w+:(?: |$))?")
+"""Such as `# ` or `## Columns: `."""
 Row = tuple[str, ...]
 
 
@@ -64,7 +70,7 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
         if shapes[above[-1]][key] == "text" and not could_be_data:
             break
         first = above.pop()
-    preamble = [rows[at] for at in above]
+    preamble = _uncommented([rows[at] for at in above], len(usual))
     headers = _pop_headers(preamble, key)
     return Layout(preamble=tuple(preamble), headers=headers, first_row=first, key=key, shape=usual)
 
@@ -73,7 +79,10 @@ def _is_data(row: Row) -> bool:
     # pandas heads unnamed series with 0, 1, 2...
     counted = kind_of(row[0]) in ("", "text") and row[1:] == tuple(map(str, range(len(row) - 1)))
     comment = row[0].startswith("# ")
-    return len(row) > 1 and not counted and not comment and bool({"date", "number"} & set(map(kind_of, row)))
+    kinds = set(map(kind_of, row))
+    if len(row) < 2 or counted or comment or not {"date", "number"} & kinds:
+        return False
+    return "date" in map(kind_of, row[:_MOST_LABELS]) or not find_periods(row)
 
 
 def _alike(shape: Row, usual: Row) -> bool:
@@ -97,9 +106,28 @@ def _could_head(row: Row) -> bool:
     return any(row[1:]) and not row[0].startswith("# ")
 
 
+def _uncommented(above: list[Row], width: int) -> list[Row]:
+    """The rows above the data, ending with its header, even if that is a comment or has comments below it."""
+
+    def as_header(row: Row) -> Row:
+        first = _COMMENT.sub("", row[0], count=1) if row[0].startswith("#") and row[0] != "#" else row[0]
+        if len(row) == 1 and _TIME_HEADER.search(first.partition(" ")[0]):
+            return tuple(first.split())
+        return row[1:] if len(row) > width and first in ("", "#") else (first, *row[1:])
+
+    comments = list(itertools.takewhile(lambda row: row[0].startswith("#"), reversed(above)))[::-1]
+    before = above[: len(above) - len(comments)]
+    if comments and before and len(before[-1]) >= width and any(before[-1][1:]):
+        return [*before[:-1], *comments, before[-1]]
+    headers = [as_header(row) for row in comments if len(as_header(row)) == width and any(as_header(row)[1:])]
+    if not headers:
+        return above
+    return [*before, *(row for row in comments if as_header(row) not in headers), *headers]
+
+
 def _pop_headers(above: list[Row], key: int) -> Row:
     """Take the header off the rows above the data, merging a row of units or a second level into it."""
-    if len(above) > 1 and not any(above[-1][1:]) and not above[-2][0]:
+    if len(above) > 1 and not any(above[-1][1:]) and (not above[-2][0] or find_periods(above[-2])):
         index_name = above.pop()[0]
         return (index_name, *_pop_headers(above, key)[1:])
     if not above or not any(above[-1][1:]):
@@ -107,14 +135,23 @@ def _pop_headers(above: list[Row], key: int) -> Row:
     lower = above.pop()
     while above and _could_head(above[-1]) and any(map(_TYPE.fullmatch, lower)) and _most(lower, _TYPE.fullmatch):
         lower = above.pop()
+    if find_periods(lower):
+        return lower
     beside_key = [cell for at, cell in enumerate(lower) if at != key]
     holds_units = _most(beside_key, lambda cell: any_unit(cell) or re.fullmatch(r"\[.*\]", cell))
+    # Below a row that names the time and every other column, one that does not name the time says how they are written.
+    if above and _names_all(above[-1], lower) and _names_the_time(above[-1], key) and not _names_the_time(lower, key):
+        holds_units = holds_units or not any(canonical_name(split_unit(cell)[0]) for cell in lower)
     # A header may well say "MW", but then it is not below a row that names every column.
     below_names = bool(above) and (all(map(parse_unit, filter(kind_of, beside_key))) or _names_all(above[-1], lower))
     unnamed_key = key >= len(lower) or not kind_of(lower[key])
     if not (above and _could_head(above[-1]) and ((holds_units and below_names) or unnamed_key)):
         return lower
     return _merge(above.pop(), lower, key if holds_units else None)
+
+
+def _names_the_time(row: Row, key: int) -> bool:
+    return key < len(row) and bool(_TIME_HEADER.search(row[key]))
 
 
 def _names_all(upper: Row, lower: Row) -> bool:
@@ -197,11 +234,24 @@ def _without_furniture(sheet: Sheet, layout: Layout) -> Sheet:
 def _footer(sheet: Sheet, filled: np.ndarray, layout: Layout) -> list[int]:
     """The last rows, as far as they are unlike data, or have no date and stand apart below an empty row."""
     last_rows = [int(row) for row in np.flatnonzero(filled)[: -_LONGEST_FOOTER - 1 : -1]]
+    if summary := _summary_table(sheet, last_rows):
+        return summary
     if layout.shape[layout.key] == "date":
         undated = list(itertools.takewhile(lambda row: kind_of(sheet.cell(row, layout.key)) == "text", last_rows))
         if undated and len(undated) < len(last_rows) and not filled[undated[-1] - 1]:
             return undated
     return list(itertools.takewhile(lambda row: _is_footer(sheet, row, layout.shape), last_rows))
+
+
+def _summary_table(sheet: Sheet, last_rows: list[int]) -> list[int]:
+    """Those of the last rows, which come last first, that are a table of totals or means under a header of its own."""
+    for count, row in enumerate(last_rows[:-1], 1):
+        cells = [cell for at in range(len(sheet.columns)) if (cell := sheet.cell(row, at)[:_LONGEST_HEADER])]
+        if any(map(_SUMMARY.fullmatch, cells)) and "number" in map(kind_of, cells):
+            continue
+        is_header = len(cells) > 1 and {"text"} == set(map(kind_of, cells))
+        return last_rows[:count] if is_header and count > 1 else []
+    return []
 
 
 def _is_footer(sheet: Sheet, row: int, usual: Row) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from bidgym.data.reading.blocks import Block, join
 from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.by_day import by_interval, like_a_day
 from bidgym.data.reading.layout.columns import Column, Headings, choose_columns
 from bidgym.data.reading.layout.headers import no_data
 from bidgym.data.reading.layout.names import base_of, quoted, slug
@@ -18,6 +19,7 @@ from bidgym.data.reading.layout.rows import add_rows, columns_among, must_choose
 from bidgym.data.reading.layout.scenarios import Scenarios, read_scenarios
 from bidgym.data.reading.layout.units import CANONICAL_UNITS, Unit, quantity_of, spelling_advice
 from bidgym.data.reading.options import ReadOptions, pairs
+from bidgym.data.reading.sources.catalogue import PLAIN
 from bidgym.data.reading.sources.export import Export
 from bidgym.data.reading.sources.recognition import recognise
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns, time_headers
@@ -185,6 +187,10 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
     if not len(sheet):
         raise no_data(sheet.name)
     sheet = with_blocks_apart(_with_mapped_keys(sheet, options))
+    if (
+        by_intervals := by_interval(sheet, _still_open(sheet, PLAIN, options) if among_others else options)
+    ) is not None:
+        sheet, options = by_intervals, replace(options, time_column=None, stamps=None)
     export = recognise(sheet)
     if export.headers and sheet.headers[0] == "field 1":
         sheet = replace(sheet, headers=(*export.headers, *sheet.headers[len(export.headers) :])[: len(sheet.headers)])
@@ -192,6 +198,7 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
         options = _still_open(sheet, export, options)
     whole = select_rows(sheet, export, options.where)
     time_columns = find_time_columns(whole, options.time_headers)
+    whole = whole.noting(*like_a_day(whole, time_columns)) if export.is_own else whole
     whole = add_rows(whole, export, time_columns.main, options.decimal)
     parts = []
     for rows, kinds in split_kinds(whole, export):

@@ -1,0 +1,238 @@
+"""A table with a row for each day and a column for each period, as one with a row for each interval."""
+
+import datetime
+import re
+import zoneinfo
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidgym.data.reading.containers.limits import check_limit
+from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.layout.names import base_of, canonical_name, listed, quoted
+from bidgym.data.reading.layout.periods import Periods, find_periods
+from bidgym.data.reading.layout.rows import select_rows
+from bidgym.data.reading.layout.spellings import MISSING, kind_of
+from bidgym.data.reading.layout.units import split_unit
+from bidgym.data.reading.options import ReadOptions
+from bidgym.data.reading.sources.catalogue import PLAIN
+from bidgym.data.reading.time.clock import read_clock
+from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
+from bidgym.data.reading.time.stamps import DAY, Stamps
+from bidgym.data.reading.time.zones import fixed_zone, local_offsets
+from bidgym.errors import InputError
+from bidgym.notes import Caution
+
+VALUES = "value"
+"""The header of the periods' values, if theirs name no series."""
+_HOUR = 3600
+_FEWEST_PERIODS = 23
+
+
+def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
+    """A table by day as the local time, each day's labels and the values. None for any other table."""
+    runs = find_periods(sheet.headers, options.stamps) or _unnamed_periods(sheet)
+    # Daily inflow is a series in its own right, so numbers after that name are stations.
+    runs = [run for run in runs if base_of(canonical_name(split_unit(run.series)[0]) or "") != "inflow"]
+    if not runs:
+        return None
+    sheet = select_rows(sheet, PLAIN, options.where)
+    labels = _only(sheet, [at for at in range(len(sheet.headers)) if not any(at in run.columns for run in runs)])
+    labels, dates = _with_dates(labels, options)
+    if dates.within_day is not None and all(run.is_counted for run in runs):
+        return None  # The rows have hours of their own, so the columns number something else.
+    dates = TimeColumns(date=dates.date, zone=dates.zone, is_series=False)
+    stamps, zone = read_clock(labels, dates, PLAIN, options)
+    if (stamps.wall % DAY).any():
+        _refuse_daily_rows(labels, dates, stamps, runs[0].columns, sheet)
+        return None
+    _check_alike(sheet, runs)
+    zone = zone or _zone_of_offsets(labels, dates, stamps, options)
+
+    periods = runs[0]
+    check_limit(sheet.name, "rows", len(sheet) * len(periods.columns))
+    filled = np.any([np.array([_has_value(sheet, at) for at in run.columns]).T for run in runs], axis=0)
+    starts, kept = _local_starts(stamps.wall, periods, filled, zone)
+    newest_first = (np.diff(stamps.wall) < 0).sum() > (np.diff(stamps.wall) > 0).sum()
+    rows = np.arange(len(sheet))[:: -1 if newest_first else 1]
+    columns = np.lexsort((periods.starts, periods.repeats, periods.starts // _HOUR))
+    kept_rows, kept_columns = np.nonzero(kept[rows][:, columns])
+    row, period = rows[kept_rows], columns[kept_columns]
+
+    carried, summaries = _labels_and_summaries(labels, dates, runs)
+    long = _only(labels, carried).take(row)
+    values = [pa.concat_arrays([_cells(sheet, run, at) for at in run.columns]) for run in runs]
+    names = [run.series or VALUES for run in runs]
+    return replace(
+        long,
+        headers=(f"time ({zone})", *long.headers, *names),
+        columns=(
+            _as_ranges(starts[row, period], periods.step),
+            *long.columns,
+            *(cells.take(period * len(sheet) + row) for cells in values),
+        ),
+        periods=np.array([sheet.headers[at] for at in periods.columns], object)[period],
+    ).noting(*stamps.notes, *_notes(sheet, runs, names, summaries))
+
+
+def like_a_day(sheet: Sheet, time_columns: TimeColumns) -> list[str]:
+    """A warning if rows that are only dated have as many columns of numbers as a day has periods."""
+    if time_columns.within_day is not None or len(sheet.headers) <= _FEWEST_PERIODS:
+        return []
+    numbers = [at for at in range(len(sheet.headers)) if at not in time_columns.used and _holds_numbers(sheet, at)]
+    first_times = [sheet.cell(row, time_columns.main) for row in range(min(len(sheet), 3))]
+    if len(numbers) < _FEWEST_PERIODS or any(re.search(r"(?<!00):|[1-9]\d?:", cell) for cell in first_times):
+        return []
+    return [
+        Caution(
+            f"each row is a day, and each of its {len(numbers)} columns of numbers is taken as a series. If they are "
+            "the periods of a day, head them 1, 2, 3 and so on, or 00:00, 01:00"
+        )
+    ]
+
+
+def _only(sheet: Sheet, columns: list[int]) -> Sheet:
+    headers = tuple(sheet.headers[at] for at in columns)
+    return replace(sheet, headers=headers, columns=tuple(sheet.columns[at] for at in columns))
+
+
+def _holds_numbers(sheet: Sheet, column: int) -> bool:
+    kinds = {kind_of(cell) for cell in sheet.text(column).slice(0, 50).to_pylist()}
+    return "number" in kinds and "date" not in kinds
+
+
+def _unnamed_periods(sheet: Sheet) -> list[Periods]:
+    """Without any header, the fields after a date may be a day's periods."""
+    if sheet.headers[0] != "field 1" or kind_of(sheet.cell(0, 0)) != "date":
+        return []
+    return find_periods(["date", *map(str, range(1, len(sheet.headers)))]) if "field 2" in sheet.headers else []
+
+
+def _with_dates(labels: Sheet, options: ReadOptions) -> tuple[Sheet, TimeColumns]:
+    """The labels with the columns that date them. A file of one day may have its date above the table alone."""
+    try:
+        if labels.headers:
+            return labels, find_time_columns(labels, options.time_headers)
+    except InputError:
+        if options.time_headers:
+            raise
+    words = [word.strip(",;()") for row in labels.preamble for cell in row for word in (cell, *cell.split())]
+    dates = list(dict.fromkeys(word for word in words if kind_of(word) == "date"))
+    if len(dates) != 1:
+        above = f"several above it, {listed(dates)}" if dates else "none above it"
+        raise InputError(
+            f"{labels.name} has a column for each period of a day, but no column of dates, and {above}. "
+            "Add a column headed 'date'."
+        )
+    dated = replace(
+        labels, headers=(*labels.headers, "date"), columns=(*labels.columns, pa.repeat(dates[0], len(labels)))
+    )
+    return dated.noting(f"the date, {dates[0]}, is read from above the table"), TimeColumns(date=(len(labels.headers),))
+
+
+def _refuse_daily_rows(labels: Sheet, dates: TimeColumns, stamps: Stamps, periods: range, sheet: Sheet) -> None:
+    """Rows that are a day apart, but stamped at another time than midnight, do not say which day they are."""
+    gaps = np.diff(np.unique(stamps.wall))
+    if gaps.size and gaps.min() >= DAY - _HOUR:
+        cause = (
+            f"is no midnight, but the columns from {quoted(sheet.headers[periods[0]])} on look like the periods of a "
+            "day. Give each row's local date alone."
+        )
+        raise labels.fault(int((stamps.wall % DAY != 0).argmax()), dates.main, cause)
+
+
+def _check_alike(sheet: Sheet, runs: list[Periods]) -> None:
+    """Several series may stand side by side, if each has a name and the same periods."""
+    first, *others = runs
+    if any(not np.array_equal(run.starts, first.starts) for run in others) or len({run.series for run in runs}) < len(
+        runs
+    ):
+        headers = [sheet.headers[run.columns[0]] for run in runs]
+        raise InputError(
+            f"{sheet.name} has several sets of columns for a day's periods, from {listed(headers)}. Keep one, or give "
+            "each the same periods after a name of its own, as in price_da_1."
+        )
+
+
+def _zone_of_offsets(labels: Sheet, dates: TimeColumns, stamps: Stamps, options: ReadOptions) -> datetime.tzinfo:
+    """For midnights that state their offsets. Those do not say when in a day the clocks change."""
+    if name := labels.timezone or options.timezone:
+        zone = zoneinfo.ZoneInfo(name)
+        if np.array_equal(local_offsets(stamps.wall, zone)[0], stamps.offsets):
+            return zone
+    if (other := stamps.offsets != stamps.offsets[0]).any():
+        cause = "has another offset than the first row. Give the zone that has both with --timezone."
+        raise labels.fault(int(other.argmax()), dates.main, cause)
+    return fixed_zone(stamps.offsets[0])
+
+
+def _has_value(sheet: Sheet, column: int) -> np.ndarray:
+    return ~pc.is_in(pc.utf8_lower(sheet.text(column)), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+
+
+def _cells(sheet: Sheet, run: Periods, column: int) -> pa.Array:
+    """A column in the type that all of its run can have."""
+    is_mixed = len({sheet.columns[at].type for at in run.columns}) > 1
+    return sheet.text(column) if is_mixed else sheet.columns[column]
+
+
+def _local_starts(
+    midnights: np.ndarray, periods: Periods, filled: np.ndarray, zone: datetime.tzinfo
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's start on the clock, in seconds since 1970, and whether it is an interval; by day and period."""
+    starts = midnights[:, None] + periods.starts
+    # The columns that only an autumn day needs are blank on all others.
+    is_spare = periods.repeats | (periods.starts >= DAY)
+    kept = filled | ~is_spare
+    offset_before, offset_after = (local_offsets(midnights + shift, zone)[0] for shift in (0, DAY))
+    for day in np.flatnonzero(np.nan_to_num(offset_before - offset_after)):
+        length = DAY + offset_before[day] - offset_after[day]
+        last_used = periods.starts[filled[day]].max(initial=0) + periods.step
+        if periods.is_counted and last_used == length:
+            kept[day] = periods.starts < length
+            elapsed = pd.to_datetime(starts[day] - int(offset_before[day]), unit="s", utc=True)
+            starts[day] = elapsed.tz_convert(zone).tz_localize(None).as_unit("s").astype(np.int64)
+        elif length < DAY:
+            # In spring the hour from 01:00 ends at 03:00, and some publishers put it in the column that ends then.
+            skipped = np.isnan(local_offsets(starts[day], zone)[0])
+            before = np.isin(starts[day], starts[day][skipped] - _HOUR)
+            if filled[day, skipped].any() and before.any() and not filled[day, before].any():
+                starts[day, skipped] -= _HOUR
+                kept[day, before] = False
+    # A value in a column that its day does not have stays, for the reader to refuse as a duplicate of the last one.
+    beyond = starts >= midnights[:, None] + DAY
+    return np.where(beyond, starts - _HOUR, starts), kept
+
+
+def _as_ranges(starts: np.ndarray, step: int) -> pa.Array:
+    """Such as `2024-06-03 10:00 - 11:00`."""
+    first, last = (pc.cast(pa.array(times.astype("datetime64[s]")), "string") for times in (starts, starts + step))
+    return pc.binary_join_element_wise(
+        pc.utf8_slice_codeunits(first, 0, 16), pc.utf8_slice_codeunits(last, 11, 16), " - "
+    )
+
+
+def _labels_and_summaries(labels: Sheet, dates: TimeColumns, runs: list[Periods]) -> tuple[list[int], list[str]]:
+    """The columns of `labels` that may tell rows apart, and the headers of those that sum a day up."""
+    carried, summaries = [], []
+    for at, header in enumerate(labels.headers):
+        if at in dates.used:
+            continue
+        is_series = canonical_name(split_unit(header)[0]) or header == VALUES
+        is_other_date = any(kind_of(cell) == "date" for cell in labels.text(at).slice(0, 4).to_pylist())
+        if is_series or is_other_date or (at >= runs[0].columns[0] and _holds_numbers(labels, at)):
+            summaries.append(header)
+        else:
+            carried.append(at)
+    return carried, summaries
+
+
+def _notes(sheet: Sheet, runs: list[Periods], names: list[str], summaries: list[str]) -> list[str]:
+    notes = []
+    for run, name in zip(runs, names, strict=True):
+        first, last = (quoted(sheet.headers[run.columns[at]]) for at in (0, -1))
+        notes.append(f"each row is a day, and {quoted(name)} is its columns {first} to {last}, {run.reading}")
+    return notes + ([f"left out as no period of the day: {listed(summaries, 6)}"] if summaries else [])

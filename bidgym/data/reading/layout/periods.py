@@ -1,0 +1,171 @@
+"""Headers that name the periods of a day, as `Hour 3A`, `HE 24`, `13:30`, `0.5` and `Hour 1 Q2` do."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidgym.data.reading.layout.spellings import clock_seconds
+from bidgym.data.reading.layout.units import split_unit
+
+_HOUR, _DAY = 3600, 86_400
+_STEPS = (3600, 1800, 900, 600, 300)
+_FEWEST = 6
+"""Fewer columns of clock times than this are not taken for a day."""
+_TIME = r"\d{1,4}(?:[:.,h]\d+)?(?::\d\d)?(?: ?[ap]\.?m\.?)?"
+_TWIN = r" ?(?:[abx*]|dst|\([12ab]\))(?![a-z])"
+"""A mark on autumn's repeated hour."""
+_HEADER = re.compile(
+    rf"(?i)(?P<before>\D*?(?:[a-z]\d+[ _/]+\D*?)?)(?P<time>{_TIME})(?:{_TWIN})?"
+    rf"(?: ?(?:-|–|to|bis) ?(?P<end>{_TIME})|[ _./-]*(?:q|qh|quarter)[ _]?(?P<part>\d))?"
+    rf"(?:{_TWIN}|\.1$)?(?P<after>\D*)"
+)
+_HOUR_WORD = (
+    r"(?i)[ _/-]*(?<![a-z])"
+    r"(hour[ _]?(ending|beginning)?|h[erb]?|hora|ora|heure|stunde|uur|uhr|period|sp|qh?|t|v)?[ _.:#/-]*$"
+)
+_ENDING = r"(?i)(?<![a-z])(he|ending)(?![a-z])"
+
+
+class Periods(NamedTuple):
+    """A run of columns that cover a day. Arrays run along it."""
+
+    columns: range
+    series: str
+    """What the headers say beside the time, such as `price_da [EUR/MWh]`; it may be empty."""
+    starts: np.ndarray
+    """Seconds after midnight on the clock. A time that stands twice is autumn's repeated hour."""
+    step: int
+    """Seconds."""
+    is_counted: bool
+    """They are numbered, so that a day of 23 or 25 hours may simply have fewer or more."""
+    reading: str
+    """How the headers were understood, for a note."""
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """Whether each is the second pass of its time."""
+        return ~np.isin(np.arange(len(self.starts)), np.unique(self.starts, return_index=True)[1])
+
+
+class _Header(NamedTuple):
+    words: tuple[str, str, str]
+    """Those before and after its time, and its unit. A day's columns share them."""
+    time: str
+    end: str | None
+    part: str | None
+
+
+def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Periods]:
+    """Each run of headers that covers a day. `marks` says what their clock times mark, if the user has said."""
+    if len(headers) < _FEWEST:
+        return []
+    parsed = list(map(_parse, headers))
+    found = []
+    for words, group in itertools.groupby(range(len(headers)), lambda at: (own := parsed[at]) and own.words):
+        columns = list(group)
+        if words and len(columns) >= _FEWEST:
+            own = [header for at in columns if (header := parsed[at])]
+            found.append(_periods(range(columns[0], columns[-1] + 1), own, marks))
+    return [periods for periods in found if periods]
+
+
+def _parse(header: str) -> _Header | None:
+    # A spreadsheet gives 24:00, and times that it has added up, a date of its own.
+    bare, unit = split_unit(re.sub(r"^(1899-12-3\d|1900-01-01) ", "", header))
+    if not (match := _HEADER.fullmatch(bare)) or re.fullmatch(r"field \d+", bare):  # That one has no header.
+        return None
+    words = match["before"].strip(), match["after"].strip(), unit.text if unit else ""
+    return _Header(words=words, time=match["time"], end=match["end"], part=match["part"])
+
+
+def _periods(columns: range, headers: list[_Header], marks: str | None) -> Periods | None:
+    before, after, unit = headers[0].words
+    times = [header.time for header in headers]
+    numbers = [int(time) for time in times if time.isdecimal()]
+    is_counted = False
+    if all(header.end for header in headers):
+        found = _of_ranges(headers)
+    elif all(header.part for header in headers) and len(numbers) == len(times):
+        found = _of_hours_and_parts(numbers, [int(header.part or 0) for header in headers])
+    elif any(header.end or header.part for header in headers):
+        found = None
+    elif len(numbers) == len(times) and (found := _of_numbers(numbers)):
+        is_counted = len(set(numbers)) == len(numbers)
+    else:
+        found = _of_clock_times(times, marks or ("end" if re.search(_ENDING, f"{before} {after}") else None))
+    if found is None:
+        return None
+    starts, step, reading = found
+    name = " ".join(re.sub(_HOUR_WORD, "", words, count=1) for words in (before, after)).strip()
+    series = f"{name or 'value'} [{unit}]" if unit else name
+    return Periods(columns=columns, series=series, starts=starts, step=step, is_counted=is_counted, reading=reading)
+
+
+_Found = tuple[np.ndarray, int, str] | None
+"""`starts`, `step` and `reading`, if the headers are a day's."""
+
+
+def _is_even(starts: np.ndarray, step: int) -> bool:
+    """Whether times follow each other at one step, leaving aside the second pass of one hour."""
+    once = np.array(list(dict.fromkeys(starts.tolist())))
+    return bool(step > 0 and (np.diff(once) == step).all() and (len(starts) - len(once)) * step <= _HOUR)
+
+
+def _of_numbers(numbers: list[int]) -> _Found:
+    """Periods that count from 0 or 1. How many there are gives their length."""
+    first, count = numbers[0], len(set(numbers))
+    step = next((step for step in _STEPS if count * step in (_DAY, _DAY + _HOUR)), None)
+    if first > 1 or step is None or not _is_even(starts := (np.array(numbers) - first) * step, step):
+        return None
+    return starts, step, f"numbered from {first}, which starts at midnight"
+
+
+def _of_hours_and_parts(hours: list[int], parts: list[int]) -> _Found:
+    first, each = hours[0], max(parts)
+    if first > 1 or min(parts) != 1 or _HOUR % each:
+        return None
+    starts = (np.array(hours) - first) * _HOUR + (np.array(parts) - 1) * (_HOUR // each)
+    if starts.max() >= _DAY or not _is_even(starts, _HOUR // each):
+        return None
+    return starts, _HOUR // each, f"whose hours count from {first}, which starts at midnight"
+
+
+def _of_ranges(headers: list[_Header]) -> _Found:
+    times = [clock_seconds(text.replace("h", ":")) for header in headers for text in (header.time, header.end or "")]
+    if None in times:
+        return None
+    starts, ends = np.array(times, int).reshape(-1, 2).T
+    step = int((ends[0] - starts[0]) % _DAY)
+    return (starts, step, "each from its first time to its second") if _is_even(starts, step) else None
+
+
+def _of_clock_times(times: list[str], marks: str | None) -> _Found:
+    """Clock times mark starts, unless they run from one step after midnight up to midnight."""
+    for seconds in _as_seconds(times):
+        # A midnight that comes after other times closes the day.
+        seconds = np.where((seconds == 0) & (np.arange(len(seconds)) > 0), _DAY, seconds)
+        step = int(seconds[1] - seconds[0])
+        if step not in _STEPS or not _is_even(seconds, step):
+            continue
+        at = {step / 2: "middle", step: "end" if seconds.max() == _DAY else "start"}.get(seconds[0], "start")
+        starts = seconds - {"start": 0, "middle": step // 2, "end": step}[marks or at]
+        if starts.min() >= -step and starts.max() < _DAY:
+            return starts, step, f"whose times mark their {marks or at}s"
+    return None
+
+
+def _as_seconds(times: list[str]) -> list[np.ndarray]:
+    """The ways to read them: on the clock, as in 1330, as decimal hours, or as a spreadsheet's fractions of a day."""
+    ways = []
+    if all(re.search(r"(?i)[:hm]|\.\d\d$", time) for time in times):
+        ways.append([clock_seconds(time.replace("h", ":")) for time in times])
+    if all(time.isdecimal() for time in times):
+        ways.append([clock_seconds(f"{int(time) // 100}:{int(time) % 100}") for time in times])
+    elif all(re.fullmatch(r"\d+([.,]\d+)?", time) for time in times):
+        numbers = np.array([float(time.replace(",", ".")) for time in times])
+        # Plain numbers could be anything, so they must cover the whole day.
+        ways += [way.tolist() for unit in (60, 1440) if np.ptp(way := np.round(numbers * unit) * 60) >= _DAY - _HOUR]
+    return [np.array(way, int) for way in ways if None not in way]

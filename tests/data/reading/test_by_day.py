@@ -1,0 +1,191 @@
+"""Tables with a row for each day and a column for each period."""
+
+import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bidgym.data.reading import ReadOptions, inspect_file, read_table
+from bidgym.errors import InputError
+from bidgym.notes import cautions
+
+HOURS = range(24)
+ONE_TO_24 = [str(hour + 1) for hour in HOURS]
+
+
+def line(*cells, separator=","):
+    return separator.join(str(cell) for each in cells for cell in ([each] if isinstance(each, str) else each))
+
+
+def prices(source, timezone="Europe/Berlin", columns="price_da=value", **options):
+    return read_table(source, ReadOptions(timezone=timezone, columns=columns, **options)).frame["price_da"]
+
+
+def clock(minutes):
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+HEADERS = {
+    "from 1": (60, ONE_TO_24),
+    "from 0": (60, [str(hour) for hour in HOURS]),
+    "H01": (60, [f"H{hour + 1:02}" for hour in HOURS]),
+    "hour ending": (60, [f"HE {hour + 1}" for hour in HOURS]),
+    "Ora": (60, [f"Ora {hour + 1}" for hour in HOURS]),
+    "starts": (60, [f"{clock(60 * hour)}:00" for hour in HOURS]),
+    "ends at 24:00": (60, [clock(60 * hour + 60) for hour in HOURS]),
+    "middles": (60, [clock(60 * hour + 30) for hour in HOURS]),
+    "AM and PM": (60, [f"{hour % 12 or 12} {'AP'[hour // 12]}M" for hour in HOURS]),
+    "ranges": (60, [f"{hour:02}-{(hour + 1) % 24:02}" for hour in HOURS]),
+    "ranges in words": (60, [f"{clock(60 * hour)} - {clock(60 * hour + 60)} Uhr" for hour in HOURS]),
+    "0100": (60, [f"{hour + 1:02}00" for hour in HOURS]),
+    "days' fractions": (60, [f"{hour / 24:.6f}" for hour in HOURS]),
+    "decimal hours": (30, [str(half / 2) for half in range(48)]),
+    "ends at 0:00": (30, [clock((30 * half + 30) % 1440) for half in range(48)]),
+    "settlement periods": (30, [f"SP{half + 1}" for half in range(48)]),
+    "hours and quarters": (15, [f"Hour {hour + 1} Q{quarter + 1}" for hour in HOURS for quarter in range(4)]),
+    "13h15": (15, [clock(15 * quarter).replace(":", "h") for quarter in range(96)]),
+}
+
+
+@pytest.mark.parametrize("name", HEADERS)
+def test_each_way_to_head_the_periods(write, name):
+    minutes, headers = HEADERS[name]
+    count = len(headers)
+    values = np.arange(2 * count) * 1.5 - 7
+    lines = [
+        line("Day", headers, "Max"),
+        line("2024-06-04", values[count:], "999"),
+        line("2024-06-03", values[:count], "9"),
+    ]
+    found = prices(write(lines))
+    assert found.tolist() == values.tolist()
+    assert found.index.equals(pd.date_range("2024-06-02T22:00Z", periods=2 * count, freq=f"{minutes}min"))
+
+
+AUTUMN, SPRING = list(range(1, 26)), list(range(1, 24))
+TWINS = [f"Hour {hour}" for hour in (1, 2, "3A", "3B", *range(4, 25))]
+
+
+@pytest.mark.parametrize(
+    ("headers", "date", "cells", "expected"),
+    [
+        (TWINS, "27/10/2024", AUTUMN, AUTUMN),
+        (TWINS, "31/03/2024", [1, 2, "", "", *SPRING[2:]], SPRING),
+        (TWINS, "30/03/2024", [1, 2, 3, "", *range(4, 25)], AUTUMN[:24]),
+        ([clock(60 * hour) for hour in (0, 1, 2, *range(2, 24))], "27/10/2024", AUTUMN, AUTUMN),
+        ([*ONE_TO_24, "3*"], "27/10/2024", [1, 2, 3, *AUTUMN[4:], 4], AUTUMN),
+        ([*ONE_TO_24, "25"], "27/10/2024", AUTUMN, AUTUMN),
+        ([*ONE_TO_24, "25"], "31/03/2024", [*SPRING, "", ""], SPRING),
+        (ONE_TO_24, "31/03/2024", [1, 2, "", *SPRING[2:]], SPRING),
+        (ONE_TO_24, "31/03/2024", [1, "", *SPRING[1:]], SPRING),
+        (ONE_TO_24, "27/10/2024", [1, 2, 3, *AUTUMN[4:]], [1, 2, 3, np.nan, *AUTUMN[4:]]),
+        (ONE_TO_24, "27/10/2024", [*AUTUMN[:23], ""], [1, 2, 3, np.nan, *AUTUMN[3:23], np.nan]),
+    ],
+)
+def test_the_days_on_which_the_clocks_change(write, headers, date, cells, expected):
+    found = prices(write([line("Delivery day", headers), line(date, cells)]))
+    np.testing.assert_array_equal(found, expected)
+    assert found.index[0] == pd.to_datetime(date, dayfirst=True).tz_localize("Europe/Berlin")
+
+
+@given(st.sampled_from(["2023-03-24", "2023-10-27", "2023-06-01"]), st.sampled_from([15, 30, 60]), st.booleans())
+def test_a_pivot_of_a_series_reads_back_as_that_series(first, minutes, newest_first):
+    days = pd.date_range(first, periods=5, tz="Europe/Berlin")
+    times = pd.date_range(days[0], days[-1], freq=f"{minutes}min", inclusive="left")
+    long = pd.DataFrame({"date": times.date, "price": np.arange(len(times)) / 4})
+    pivot = long.assign(period=long.groupby("date").cumcount() + 1).pivot(
+        index="date", columns="period", values="price"
+    )
+    found = prices(pivot[:: -1 if newest_first else 1])
+    assert found.tolist() == long["price"].tolist() and (found.index == times).all()
+
+
+def test_a_date_above_the_table_and_a_row_for_each_node(write):
+    rows = [line(node, "LMP", [base + hour for hour in HOURS]) for node, base in (("NORTH", -3), ("SOUTH", 40))]
+    path = write(["Day ahead prices", "12/20/2025", "", line("Node", "Value", HEADERS["hour ending"][1]), *rows])
+    with pytest.raises(InputError, match="--where Node=NORTH"):
+        prices(path, "UTC-5")
+    found = prices(path, "UTC-5", where="Node=NORTH")
+    assert (found.index[0], found.tolist()) == (pd.Timestamp("2025-12-20T05:00Z"), list(range(-3, 21)))
+
+
+def test_named_series_side_by_side_with_their_units(write):
+    headers = [f"price_da_h{hour}" for hour in ONE_TO_24] + [f"wind_actual_h{hour} [kWh]" for hour in ONE_TO_24]
+    path = write([line("year", "month", "day", headers), line("2024", "6", "3", HOURS, [2500] * 24)])
+    frame = read_table(path, ReadOptions(timezone="UTC")).frame
+    assert frame.to_dict("list") == {"price_da": list(HOURS), "wind_actual": [2.5] * 24}
+
+
+def test_a_workbook_whose_headers_are_times(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Datum", *(datetime.time(hour) for hour in HOURS)])
+    book.active.append([datetime.datetime(2024, 6, 3), *(hour + 0.125 for hour in HOURS)])
+    book.save(tmp_path / "days.xlsx")
+    assert prices(tmp_path / "days.xlsx").tolist() == [hour + 0.125 for hour in HOURS]
+
+
+def test_a_days_mean_is_not_taken_for_the_series(write):
+    path = write([line("date", "price_da", ONE_TO_24), line("2024-06-03", "11.5", HOURS)])
+    with pytest.raises(InputError, match="no column that says which series it is, among 'value'"):
+        prices(path, columns=())
+
+
+def test_daylight_hours_alone_leave_gaps(write):
+    path = write(
+        [
+            line("date", [clock(60 * hour) for hour in range(6, 18)]),
+            *(line(f"2024-06-0{day}", [day] * 12) for day in (3, 4)),
+        ]
+    )
+    np.testing.assert_array_equal(prices(path), [3] * 12 + [np.nan] * 12 + [4] * 12)
+
+
+def test_without_a_header(write):
+    assert (
+        prices(write([line(f"2024-06-0{day}", [day + hour / 2 for hour in HOURS]) for day in (3, 4)])).iloc[25] == 4.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ([line("date", ONE_TO_24), line("2024-06-03", [1] * 5, "x", [1] * 18)], "line 2 under '6', .* not a number"),
+        ([line("date", ONE_TO_24), line("2024-03-31", HOURS)], "line 2 under '3', .* does not exist in Europe/Berlin"),
+        ([line("date", TWINS), line("2024-06-03", AUTUMN)], "line 2 under 'Hour 3B', .* duplicate"),
+        ([line("date", ONE_TO_24, "25"), line("2024-06-03", AUTUMN)], "line 2 under '25', .* duplicate"),
+        ([line("site", ONE_TO_24), line("a", [7] * 24)], "no column of dates, and none above it"),
+        (
+            [line("date", ONE_TO_24), *(line(f"2024-06-0{day}T22:00Z", HOURS) for day in (3, 4))],
+            "line 2, .* no midnight",
+        ),
+    ],
+)
+def test_what_cannot_be_right_is_refused(write, lines, message):
+    with pytest.raises(InputError, match=message):
+        prices(write(lines))
+
+
+@pytest.mark.parametrize("times", [("time", "2024-06-03T0{}:00Z"), ("date,hour", "2024-06-03,{}")])
+def test_numbered_turbines_are_no_periods(write, times):
+    header, cell = times
+    path = write([line(header, ONE_TO_24), *(line(cell.format(hour), [hour + 10] * 24) for hour in (1, 2, 3))])
+    assert prices(path, "UTC", "price_da=7").tolist() == [11, 12, 13]
+
+
+def test_headers_that_are_not_understood_get_a_warning(write):
+    path = write([line("date", list("abcdefghijklmnopqrstuvwx")), *(line(f"2024-06-0{day}", HOURS) for day in (3, 4))])
+    assert (
+        "If they are the periods of a day" in cautions(inspect_file(path, options=ReadOptions(timezone="UTC")).notes)[0]
+    )
+
+
+def test_daily_rows_are_never_shown_as_hours(write):
+    path = write(["date,inflow", *(f"2024-03-{day},5" for day in (28, 30, 31)), "2024-04-01,9", "2024-04-02,9"])
+    found = inspect_file(path, options=ReadOptions(timezone="Europe/Berlin"))
+    assert (found.step_minutes, found.n_intervals, found.n_missing) == (1440, 6, 1)
+    assert found.last_start_utc == pd.Timestamp("2024-04-01T22:00Z")
+    assert "6 days from" in found.notes[0]
