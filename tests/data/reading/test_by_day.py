@@ -144,6 +144,12 @@ def test_daylight_hours_alone_leave_gaps(write):
     np.testing.assert_array_equal(prices(path), [3] * 12 + [np.nan] * 12 + [4] * 12)
 
 
+def test_columns_sorted_as_text_and_a_serial_date(write):
+    headers = sorted(ONE_TO_24)
+    found = prices(write([line("Delivery day", [f"Hour {hour}" for hour in headers]), line("45446", headers)]))
+    assert (found.index[0], found.tolist()) == (pd.Timestamp("2024-06-02T22:00Z"), list(range(1, 25)))
+
+
 def test_without_a_header(write):
     assert (
         prices(write([line(f"2024-06-0{day}", [day + hour / 2 for hour in HOURS]) for day in (3, 4)])).iloc[25] == 4.5

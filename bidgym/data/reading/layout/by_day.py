@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.limits import check_limit
-from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.layout.names import base_of, canonical_name, listed, quoted
 from bidgym.data.reading.layout.periods import Periods, find_periods
 from bidgym.data.reading.layout.rows import select_rows
@@ -30,6 +30,8 @@ VALUES = "value"
 """The header of the periods' values, if theirs name no series."""
 _HOUR = 3600
 _FEWEST_PERIODS = 23
+_SERIAL_DAY = r"^[345]\d{4}$"
+"""A spreadsheet's number for a date from 1982 to 2064."""
 
 
 def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
@@ -119,6 +121,9 @@ def _with_dates(labels: Sheet, options: ReadOptions) -> tuple[Sheet, TimeColumns
     except InputError:
         if options.time_headers:
             raise
+    for at in range(len(labels.headers)):
+        if matches(labels.text(at), _SERIAL_DAY).all():
+            return labels, TimeColumns(date=(at,))
     words = [word.strip(",;()") for row in labels.preamble for cell in row for word in (cell, *cell.split())]
     dates = list(dict.fromkeys(word for word in words if kind_of(word) == "date"))
     if len(dates) != 1:
@@ -133,7 +138,7 @@ def _with_dates(labels: Sheet, options: ReadOptions) -> tuple[Sheet, TimeColumns
     return dated.noting(f"the date, {dates[0]}, is read from above the table"), TimeColumns(date=(len(labels.headers),))
 
 
-def _refuse_daily_rows(labels: Sheet, dates: TimeColumns, stamps: Stamps, periods: range, sheet: Sheet) -> None:
+def _refuse_daily_rows(labels: Sheet, dates: TimeColumns, stamps: Stamps, periods: list[int], sheet: Sheet) -> None:
     """Rows that are a day apart, but stamped at another time than midnight, do not say which day they are."""
     gaps = np.diff(np.unique(stamps.wall))
     if gaps.size and gaps.min() >= DAY - _HOUR:
@@ -223,7 +228,7 @@ def _labels_and_summaries(labels: Sheet, dates: TimeColumns, runs: list[Periods]
             continue
         is_series = canonical_name(split_unit(header)[0]) or header == VALUES
         is_other_date = any(kind_of(cell) == "date" for cell in labels.text(at).slice(0, 4).to_pylist())
-        if is_series or is_other_date or (at >= runs[0].columns[0] and _holds_numbers(labels, at)):
+        if is_series or is_other_date or (at >= min(runs[0].columns) and _holds_numbers(labels, at)):
             summaries.append(header)
         else:
             carried.append(at)
@@ -235,4 +240,6 @@ def _notes(sheet: Sheet, runs: list[Periods], names: list[str], summaries: list[
     for run, name in zip(runs, names, strict=True):
         first, last = (quoted(sheet.headers[run.columns[at]]) for at in (0, -1))
         notes.append(f"each row is a day, and {quoted(name)} is its columns {first} to {last}, {run.reading}")
+        if (hours := (np.ptp(run.starts) + run.step) / _HOUR) < 24:
+            notes.append(Caution(f"those columns cover only {hours:g} hours, so the rest of each day is missing"))
     return notes + ([f"left out as no period of the day: {listed(summaries, 6)}"] if summaries else [])

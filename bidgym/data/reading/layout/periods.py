@@ -32,7 +32,7 @@ _ENDING = r"(?i)(?<![a-z])(he|ending)(?![a-z])"
 class Periods(NamedTuple):
     """A run of columns that cover a day. Arrays run along it."""
 
-    columns: range
+    columns: list[int]
     series: str
     """What the headers say beside the time, such as `price_da [EUR/MWh]`; it may be empty."""
     starts: np.ndarray
@@ -67,21 +67,25 @@ def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Perio
     for words, group in itertools.groupby(range(len(headers)), lambda at: (own := parsed[at]) and own.words):
         columns = list(group)
         if words and len(columns) >= _FEWEST:
-            own = [header for at in columns if (header := parsed[at])]
-            found.append(_periods(range(columns[0], columns[-1] + 1), own, marks))
-    return [periods for periods in found if periods]
+            own = {at: header for at in columns if (header := parsed[at])}
+            # A pivot sorts its headers as text, so that 10 comes before 2.
+            by_time = sorted(columns, key=lambda at: (*map(int, re.findall(r"\d+", own[at].time)), headers[at]))
+            tries = (_periods(order, [own[at] for at in order], marks) for order in (columns, columns[::-1], by_time))
+            found += list(itertools.islice(filter(None, tries), 1))
+    return found
 
 
 def _parse(header: str) -> _Header | None:
     # A spreadsheet gives 24:00, and times that it has added up, a date of its own.
     bare, unit = split_unit(re.sub(r"^(1899-12-3\d|1900-01-01) ", "", header))
+    bare = f"{float(bare):g}" if re.fullmatch(r"\d(\.\d+)?[eE][-+]\d\d", bare) else bare
     if not (match := _HEADER.fullmatch(bare)) or re.fullmatch(r"field \d+", bare):  # That one has no header.
         return None
     words = match["before"].strip(), match["after"].strip(), unit.text if unit else ""
     return _Header(words=words, time=match["time"], end=match["end"], part=match["part"])
 
 
-def _periods(columns: range, headers: list[_Header], marks: str | None) -> Periods | None:
+def _periods(columns: list[int], headers: list[_Header], marks: str | None) -> Periods | None:
     before, after, unit = headers[0].words
     times = [header.time for header in headers]
     numbers = [int(time) for time in times if time.isdecimal()]
@@ -167,5 +171,6 @@ def _as_seconds(times: list[str]) -> list[np.ndarray]:
     elif all(re.fullmatch(r"\d+([.,]\d+)?", time) for time in times):
         numbers = np.array([float(time.replace(",", ".")) for time in times])
         # Plain numbers could be anything, so they must cover the whole day.
-        ways += [way.tolist() for unit in (60, 1440) if np.ptp(way := np.round(numbers * unit) * 60) >= _DAY - _HOUR]
+        scaled = (np.round(numbers * minutes) * 60 for minutes in (60, 1440))
+        ways += [way.tolist() for way in scaled if np.ptp(way) + way[1] - way[0] == _DAY]
     return [np.array(way, int) for way in ways if None not in way]
