@@ -146,8 +146,15 @@ def test_daylight_hours_alone_leave_gaps(write):
 
 def test_columns_sorted_as_text_and_a_serial_date(write):
     headers = sorted(ONE_TO_24)
-    found = prices(write([line("Delivery day", [f"Hour {hour}" for hour in headers]), line("45446", headers)]))
-    assert (found.index[0], found.tolist()) == (pd.Timestamp("2024-06-02T22:00Z"), list(range(1, 25)))
+    found = prices(
+        write(
+            [
+                line("Delivery day", [f"Hour {hour}" for hour in headers]),
+                line("45446", [int(hour) + 50 for hour in headers]),
+            ]
+        )
+    )
+    assert (found.index[0], found.tolist()) == (pd.Timestamp("2024-06-02T22:00Z"), list(range(51, 75)))
 
 
 def test_without_a_header(write):

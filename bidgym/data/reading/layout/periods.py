@@ -69,7 +69,7 @@ def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Perio
         if words and len(columns) >= _FEWEST:
             own = {at: header for at in columns if (header := parsed[at])}
             # A pivot sorts its headers as text, so that 10 comes before 2.
-            by_time = sorted(columns, key=lambda at: (*map(int, re.findall(r"\d+", own[at].time)), headers[at]))
+            by_time = sorted(columns, key=lambda at: (list(map(int, re.findall(r"\d+", own[at].time))), headers[at]))
             tries = (_periods(order, [own[at] for at in order], marks) for order in (columns, columns[::-1], by_time))
             found += list(itertools.islice(filter(None, tries), 1))
     return found
