@@ -1,5 +1,6 @@
 """Each publisher's layout, in small invented files; and the real files where they are at hand."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -327,24 +328,58 @@ def test_commands(write, tmp_path):
     assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (2, "", 1)
 
 
+NOT_YET_RIGHT = [
+    "wide",
+    "iex",
+    "scada/campbell",
+    "usgs",
+    # Times and marks:
+    "spp",
+    "aeso",
+    "entsoe",
+    "scada/pv_logger",
+]
+
+
+def check_real_file(folder, entry):
+    given = {}
+    for flag, value in itertools.pairwise([*entry.get("options", []), "--"]):
+        if flag.startswith("--"):
+            given[flag[2:].replace("-", "_")] = value.startswith("--") or value
+    given["where"] = tuple(f"{name}={value}" for name, value in entry["row_filter"].items())
+    column = None if entry["value_column"].endswith("unpivoted") else entry["value_column"]
+    found = inspect_file(folder / entry["file"], column, ReadOptions(**given))
+    for key in ("first_start_utc", "last_start_utc"):
+        assert getattr(found, key) == pd.Timestamp(entry[key]), entry["file"]
+    for key in ("step_minutes", "n_intervals", "n_missing", "mean"):
+        assert getattr(found, key) == pytest.approx(entry[key], abs=1e-6), entry["file"]
+    return found
+
+
+def real_entries(folder, prefix=""):
+    entries = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+    chosen = [entry for entry in entries if entry["file"].startswith(prefix)]
+    assert chosen
+    return chosen
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", ["exports", "more-exports"])
 def test_real_exports(external, folder):
-    entries = json.loads((external / folder / "expected.json").read_text(encoding="utf-8"))
-    assert entries
-    for entry in entries:
-        flags = entry.get("options", [])
-        given = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
-        where = tuple(f"{name}={value}" for name, value in entry["row_filter"].items())
-        found = inspect_file(
-            external / folder / entry["file"], entry["value_column"], ReadOptions(where=where, **given)
-        )
-        for key in ("first_start_utc", "last_start_utc"):
-            assert getattr(found, key) == pd.Timestamp(entry[key]), entry["file"]
-        for key in ("step_minutes", "n_intervals", "n_missing", "mean"):
-            assert getattr(found, key) == pytest.approx(entry[key], abs=1e-6), entry["file"]
+    for entry in real_entries(external / folder):
+        found = check_real_file(external / folder, entry)
         is_unlisted = entry["file"].startswith(("jepx", "netztransparenz", "scada"))
         assert (found.source in ("table", "canonical table")) == is_unlisted, entry["file"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prefix", [*NOT_YET_RIGHT, ""])
+def test_real_field_files(external, request, prefix):
+    if prefix:
+        request.applymarker(pytest.mark.xfail(strict=False))
+    for entry in real_entries(external / "field-files", prefix):
+        if prefix or not entry["file"].startswith(tuple(NOT_YET_RIGHT)):
+            check_real_file(external / "field-files", entry)
 
 
 @pytest.mark.slow
