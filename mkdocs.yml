@@ -59,6 +59,7 @@ nav:
       - Add an asset or a rule: extending.md
       - Contribute: repository/CONTRIBUTING.md
   - Explanation:
+      - Scores: scores.md
       - Results: results.md
       - Limits: limits.md
       - Architecture: architecture.md
