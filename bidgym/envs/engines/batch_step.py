@@ -16,7 +16,7 @@ from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.valuing import Valuation
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY, Controls, States, kept_if_built_in
-from bidgym.envs.engines.xla import CPU_OPTIONS, as_floats, choose, in_one_kernel
+from bidgym.envs.engines.xla import CPU_OPTIONS, as_floats, choose, in_one_kernel, known_options
 from bidgym.envs.plant import Plant
 
 _INFO_ROWS = len(INFO) + len(ACCOUNTS)
@@ -54,7 +54,7 @@ def _compiled(plant: Plant, controls: Controls, blank: Day) -> Callable[[np.ndar
         features = controls.features(view(then, state), then.plan)
         return in_one_kernel(jax.tree.leaves(as_floats((numbers, state, features))))
 
-    return jax.jit(lambda rows: jnp.stack(jax.vmap(step)(*rows)), compiler_options=CPU_OPTIONS)
+    return jax.jit(lambda rows: jnp.stack(jax.vmap(step)(*rows)), compiler_options=known_options(CPU_OPTIONS))
 
 
 @cache

@@ -14,7 +14,7 @@ import numpy as np
 from bidgym.data.episodes import Episodes
 from bidgym.data.series import Array, Series
 from bidgym.envs.engines.jax_scan import daily_profit, episode_trace
-from bidgym.envs.engines.xla import CPU_OPTIONS, quick_to_compile
+from bidgym.envs.engines.xla import CPU_OPTIONS, QUICK_TO_COMPILE, known_options
 from bidgym.envs.parameters import static_zeros
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
@@ -140,9 +140,9 @@ def _compiled(traced: bool) -> Callable[..., Any]:
     # A trace keeps every NaN where it arose, to name the place.
     options = CPU_OPTIONS | {"xla_cpu_enable_fast_min_max": not traced}
     if traced and fused:
-        options |= quick_to_compile()
+        options |= QUICK_TO_COMPILE
     batch = partial(_batch, play, traced and fused)
-    return jax.jit(batch, static_argnums=0, compiler_options=options if fused else None)
+    return jax.jit(batch, static_argnums=0, compiler_options=known_options(options) if fused else None)
 
 
 def _batch(

@@ -5,7 +5,7 @@ ten times slower for a plant with a dozen fields. The one operation with several
 reduction, so the state passes through a reduction that changes nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, TypeVar
 
@@ -23,17 +23,24 @@ CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_min_max": True,  # may drop a NaN, so decisions carry theirs by `nan_of`
 }
+QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+"""Further options for a program that runs once. XLA's older emitters take a third less time, where it has them."""
+
+
+def known_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The compiler options that this version of XLA accepts. It refuses a whole program for one that it has dropped."""
+    if _accepts(*options.items()):
+        return dict(options)
+    return dict(filter(_accepts, options.items()))
 
 
 @cache
-def quick_to_compile() -> dict[str, Any]:
-    """Further options for a program that runs once. XLA's older emitters take a third less time, where it has them."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+def _accepts(*options: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+        return False
+    return True
 
 
 def as_floats(tree: Any) -> Any:

@@ -17,6 +17,7 @@ from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.day_ahead import Forecasts
 from bidgym.envs.engines.jax_scan import Midnight, first_midnight
 from bidgym.envs.engines.rollout import rollout
+from bidgym.envs.engines.xla import QUICK_TO_COMPILE, known_options
 from bidgym.envs.plant import Plant
 from bidgym.envs.price_correction import with_corrected_prices
 from bidgym.envs.recombination import Recombiner
@@ -49,7 +50,7 @@ _OPTIMISER = optax.chain(
 _NOISE = 0.15
 _AVERAGED_SHARE = 0.1
 """Weights are averaged over about this share of the updates so far."""
-_QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_QUICK_COMPILE = QUICK_TO_COMPILE | {"xla_backend_optimization_level": 1}
 
 
 class _State(NamedTuple):
@@ -193,9 +194,4 @@ def _update(
 @cache
 def _compiled_update() -> Callable[..., _State]:
     """One for the process, so that further seeds compile nothing."""
-    try:
-        jax.jit(abs, compiler_options=_QUICK_COMPILE)(0.0)
-    except jax.errors.JaxRuntimeError:
-        # Another version of XLA may not know these options.
-        return jax.jit(_update, static_argnums=(0, 1))
-    return jax.jit(_update, static_argnums=(0, 1), compiler_options=_QUICK_COMPILE)
+    return jax.jit(_update, static_argnums=(0, 1), compiler_options=known_options(_QUICK_COMPILE))
