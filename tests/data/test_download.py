@@ -83,6 +83,23 @@ def energinet_reply(name, query):
     return json.dumps({"total": len(records), "records": records[offset : offset + int(query["limit"])]})
 
 
+def export(times, **values):
+    return pd.DataFrame({"datetime": times, **values}).to_csv(sep=";", index=False)
+
+
+def by_minute(times):
+    """6 MW in the first five minutes of each quarter-hour, so 2 MW on average."""
+    return export(times, afrrvolumeup=6 * (times.minute % 15 < 5), afrrvolumedown=0)
+
+
+def quarters(first, last):
+    return pd.date_range(first, last, freq="15min", tz="UTC")
+
+
+def warned(table, pattern):
+    return [note for note in cautions(table.notes) if re.search(pattern, note)]
+
+
 def elia_reply(name, query):
     first, after = re.findall(r"date'([^']*)'", query["where"])
     if name in ("ods125", "ods207"):
@@ -107,6 +124,8 @@ def elia_reply(name, query):
             )
         ]
         return pd.DataFrame(rows).to_csv(sep=";", index=False) if query["where"].startswith("deliverydate") else 400
+    if name == "ods126":
+        return by_minute(pd.date_range(first, after, freq="min", tz="UTC", inclusive="left"))
     each_time = {
         "ods047": [{"positiveimbalanceprice": 1, "negativeimbalanceprice": 1}],
         "ods134": [{"imbalanceprice": 2}],
@@ -118,6 +137,7 @@ def elia_reply(name, query):
         "ods209": [{"region": "Belgium", "measured_upscaled": "5,5", "dayahead11hforecast": 6}],
         "ods166": [{"afrrpriceup": 80, "afrrpricedown": 20}],
         "ods127": [{"afrrvolumeup": 5, "afrrvolumedown": 0}],
+        "ods212": [{"imbalanceprice": 7, "afrrpriceup": 70, "afrrpricedown": 30}],
     }[name]
     times = pd.date_range(first, after, freq="15min", tz="UTC", inclusive="left")
     return "\ufeff" + pd.DataFrame([{"datetime": t.isoformat(), **row} for t in times for row in each_time]).to_csv(
@@ -144,6 +164,7 @@ class Services(BaseHTTPRequestHandler):
         address = urlsplit(self.path)
         name = address.path.removesuffix("/exports/csv").rpartition("/")[2]
         self.server.asked.append(name)
+        self.server.last_path = self.path
         faults, query = self.server.faults.get(name), dict(parse_qsl(address.query))
         if faults:
             reply = faults.pop(0)
@@ -225,6 +246,9 @@ def test_a_danish_day_in_pages(fetch, server, tmp_path, monkeypatch):
         ("belgium", "2024-05-21 22:00", "price_surplus", [1, 2]),
         ("belgium", "2026-05-19 22:00", "price_afrr_up", [4, (10 * 4 + 30 * 8) / 40]),
         ("belgium", "2026-10-25 23:00", "solar_actual", [5, 5.5]),
+        ("belgium", "2024-11-25 23:00", "activation_afrr_up", [5 / 10, 2 / 40]),
+        ("belgium", "2026-11-24 09:00", "price_shortfall", [2, 7]),
+        ("belgium", "2026-11-24 09:00", "price_afrr_down_energy", [20, 30]),
     ],
 )
 def test_a_series_runs_on_where_its_dataset_changes(fetch, zone, seam, column, values):
@@ -238,8 +262,83 @@ def test_calls_are_shares_of_what_was_procured(fetch):
     danish = fetch("dk1", "2025-06-01").frame.iloc[0]
     assert danish[["activation_afrr_up", "activation_afrr_down", "price_fcr"]].tolist() == [0.2, 1, 6]
     belgian = fetch("belgium", "2025-06-01")
-    assert belgian.frame["activation_afrr_up"].tolist() == [5 / 40] * 16 + [5 / 10] * 80
-    assert belgian.frame.iloc[0][["wind_actual", "wind_forecast"]].tolist() == [15, 20] and not cautions(belgian.notes)
+    assert belgian.frame["activation_afrr_up"].tolist() == [2 / 40] * 16 + [2 / 10] * 80
+    assert belgian.frame.iloc[0][["wind_actual", "wind_forecast"]].tolist() == [15, 20]
+    assert [re.search("SMARD|after curtailment", note)[0] for note in cautions(belgian.notes)] == [
+        "SMARD",
+        "after curtailment",
+    ]
+
+
+def test_an_activation_that_is_often_at_its_cap_is_named(fetch):
+    (warning,) = warned(fetch("dk1", "2025-06-01"), "its cap")
+    assert warning.startswith("activation_afrr_down is at its cap of 1 in 100%")
+
+
+def test_a_quarter_hour_that_lacks_a_minute_is_a_gap(fetch, server):
+    times = pd.date_range("2025-05-31 22:00Z", periods=1440, freq="min")
+    server.faults["ods126"] = [by_minute(times.delete(20).insert(0, times[0]))]
+    calls = fetch("belgium", "2025-06-01").frame["activation_afrr_up"]
+    np.testing.assert_equal(calls.tolist()[:3], [0.05, np.nan, 0.05])
+
+
+def test_the_hold_on_smards_prices_is_in_the_credit_file(fetch, tmp_path):
+    for zone, mentions in (("belgium", 1), ("dk1", 0)):
+        fetch(zone, "2025-09-30", "2025-10-01")
+        assert (tmp_path / "out.csv.credit.txt").read_text().count("not be reused until further notice") == mentions
+
+
+SIMULATED = export(quarters("2026-11-23", "2026-11-24 08:45"), imbalanceprice=9, afrrpriceup=9, afrrpricedown=9)
+ENDED = export(quarters("2026-11-22", "2026-11-24 08:45"), imbalanceprice=2)
+
+
+@pytest.mark.parametrize(
+    ("replies", "after", "warnings"),
+    [
+        ({"ods134": [ENDED] * 2}, 7, []),
+        ({"ods212": [SIMULATED]}, 2, []),
+        ({"ods212": [404] * 2}, 2, ["ods212 is left out"]),
+        ({}, 7, ["ods212 and the dataset .* differ in price_surplus, in 56 quarter-hours"]),
+        (
+            {"ods134": [ENDED] * 2, "ods212": [SIMULATED]},
+            np.nan,
+            [
+                "ods134 has no rows",
+                "ods212 has no rows",
+                "stop at 2026-11-24 09:00 UTC in price_surplus, price_shortfall",
+            ],
+        ),
+    ],
+)
+def test_elias_new_imbalance_price_is_followed_if_it_answers(fetch, server, replies, after, warnings):
+    server.faults = {name: list(each) for name, each in replies.items()}
+    table = fetch("belgium", "2026-11-24")
+    np.testing.assert_equal(table.frame["price_surplus"].tolist(), [2] * 40 + [after] * 56)
+    said = warned(table, "no rows|left out|price_surplus")
+    assert len(said) == len(warnings) and all(map(re.search, warnings, said)), said
+
+
+def test_a_series_that_ended_before_these_days_is_named(fetch, server):
+    server.faults["ods134"] = [export(quarters("2025-05-30", "2025-05-31 21:45"), imbalanceprice=2)]
+    server.faults["ods166"] = [export(quarters("2025-05-31", "2025-06-02"), afrrpriceup=1, afrrpricedown=None)]
+    table = fetch("belgium", "2025-06-01")
+    assert warned(table, "ods134 has no rows") and warned(table, "any value on these days: price_afrr_down_energy")
+
+
+def test_an_energy_price_does_not_stop_while_nothing_is_called(fetch, server):
+    server.faults["ods166"] = [export(quarters("2025-05-31", "2025-06-01 11:45"), afrrpriceup=1, afrrpricedown=1)]
+    assert warned(
+        fetch("belgium", "2025-06-01"), r"stop at 2025-06-01 12:00 UTC in price_afrr_up_energy, activation_afrr_up\."
+    )
+
+
+def test_hours_that_are_mislabelled_in_autumn_are_gaps(fetch, server):
+    rows = [
+        {"HourUTC": f"2024-10-27T{time}:00", "ProductName": "FCR-N", "PriceTotalEUR": paid}
+        for time, paid in (("01:00", 1), ("01:01", 2), ("02:00", 3))
+    ]
+    server.faults["FcrNdDK2"] = [json.dumps({"total": 3, "records": rows})]
+    assert fetch("dk2", "2024-10-27").frame["price_fcr_n"].dropna().tolist() == [3]
 
 
 def test_it_waits_as_it_is_told_and_tries_again(fetch, server):
@@ -248,6 +347,22 @@ def test_it_waits_as_it_is_told_and_tries_again(fetch, server):
     server.faults["Forecasts_Hour"] = ['{"records": [', (429, {"Retry-After": "Mon, 01 Jan 2024 00:00:00 GMT"})]
     assert fetch(timeout=1).frame.notna().all().all()
     assert server.waits == [1, 290, 4, 8, 16, 1, 0]
+
+
+def test_a_pause_that_is_unstated_or_too_long(fetch, server):
+    server.faults["Elspotprices"] = [429, (408, {"Retry-After": "soon"}), (503, {"Retry-After": "86400"})]
+    with pytest.raises(bidgym.DownloadError, match="a pause of 1,440 minutes"):
+        fetch()
+    assert server.waits == [30, 2]
+
+
+def test_requests_go_through_the_users_proxy(fetch, server, monkeypatch):
+    monkeypatch.setattr("urllib.request._opener", None)
+    monkeypatch.setenv("http_proxy", server.url)
+    monkeypatch.setenv("no_proxy", "")
+    # The server takes any request as its own, so it serves as a proxy for itself. Only a proxy is sent the whole URL.
+    fetch()
+    assert server.last_path.startswith(server.url)
 
 
 def test_it_resumes_and_spares_an_earlier_table(fetch, server, tmp_path):
@@ -275,7 +390,8 @@ def test_what_a_service_lacks_is_said_and_never_filled(fetch, server):
     table = fetch()
     np.testing.assert_equal(table.frame["price_da"].dropna().tolist(), [5])
     assert not {"wind_forecast", "price_fcr"} & set(table.frame)
-    assert [re.search("no rows|left out", note)[0] for note in cautions(table.notes)] == ["no rows", "left out"]
+    said = [re.search("no rows|left out|stop|curtailment", note)[0] for note in cautions(table.notes)]
+    assert said == ["no rows", "left out", "stop", "curtailment"]
 
     server.faults = {
         "Elspotprices": [json.dumps({"total": 1, "records": [{"HourUTC": "2024-01-10T01:00:00", "Euros": 1}]})]

@@ -35,11 +35,17 @@ ZONES = {
 }
 _CHANGES = (
     "Changes: times are UTC starts; hourly values are held over their quarter-hours where the table has those; output "
-    "is "
-    "summed over regions and sizes; Belgian aFRR prices are weighted means of the accepted bids; activation_* is "
-    "derived, "
-    "as the zone's called power over its procured capacity, and capped at 1. No gap is filled."
+    "is summed over regions and sizes; Belgian aFRR prices are weighted means of the accepted bids; activation_* is "
+    "derived, as the zone's mean called power over its procured capacity, and capped at 1. No gap is filled."
 )
+_CURTAILED = (
+    "Published output is measured after curtailment, but bidgym takes it as what was available. It is too low where "
+    "plants were turned down, as at negative prices, and a forecast then seems to have been too high."
+)
+_STOPPED = pd.Timedelta(hours=3)
+"""A series that lacks this much at the table's end is said to stop."""
+_OFTEN_CAPPED = 0.05
+"""The share of steps with an activation of 1 that earns a warning."""
 
 
 @dataclass
@@ -49,12 +55,21 @@ class _Gathered:
     used: list[Dataset] = field(default_factory=list)
     licences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    absent: list[tuple[Dataset, Span]] = field(default_factory=list)
+    """The requests that gave no value."""
 
-    def add(self, name: str, values: pd.Series, minutes: int, span: Span) -> None:
-        """Hold each value over the quarter-hours of its interval that lie in the span."""
+    def held(self, values: pd.Series, minutes: int, span: Span) -> pd.Series:
+        """Each value, held over the quarter-hours of its interval that lie in the span."""
         times = self.quarter_hours[(self.quarter_hours >= span.start) & (self.quarter_hours < span.end)]
-        held = once_each(values).reindex(times.floor(f"{minutes}min")).set_axis(times).reindex(self.quarter_hours)
-        self.series[name] = held.fillna(self.series.get(name, np.nan))
+        return once_each(values).reindex(times.floor(f"{minutes}min")).set_axis(times).reindex(self.quarter_hours)
+
+    def has(self, name: str | None, span: Span) -> bool:
+        """Whether a column has any value in the span."""
+        return name in self.series and self.held(self.series[name], 15, span).notna().any()
+
+    def cautions(self) -> list[str]:
+        """The warnings that come with the datasets that were used."""
+        return [Caution(text) for text in dict.fromkeys(dataset.caution for dataset in self.used) if text]
 
 
 def fetch(
@@ -127,11 +142,11 @@ def _day(flag: str, given: str | datetime.date) -> datetime.date:
 def _gather(client: Client, dataset: Dataset, wanted: Span, gathered: _Gathered) -> None:
     if not (pieces := dataset.pieces(wanted)):
         return
-    label = f"{dataset.service.credit.partition(' (')[0]}'s {dataset.name}"
+    label = dataset.label
     try:
         with track(f"Fetching {label}", len(pieces)) as advance:
             for span in pieces:
-                _gather_piece(client, dataset, span, gathered, label)
+                _gather_piece(client, dataset, span, gathered)
                 advance()
     except RefusedError as error:
         if not dataset.is_optional:
@@ -142,17 +157,26 @@ def _gather(client: Client, dataset: Dataset, wanted: Span, gathered: _Gathered)
         gathered.notes.append(Caution(f"{label} is left out: {error}"))
 
 
-def _gather_piece(client: Client, dataset: Dataset, span: Span, gathered: _Gathered, label: str) -> None:
+def _gather_piece(client: Client, dataset: Dataset, span: Span, gathered: _Gathered) -> None:
     rows, licence = dataset.service.rows(client, dataset, span)
+    label = dataset.label
     for name, value in dataset.only.items():
         rows = rows[rows[name] == value] if name in rows else rows
-    if rows.empty:
-        gathered.notes.append(
-            Caution(f"{label} has no rows from {span.start:%Y-%m-%d %H:%M} to {span.end:%Y-%m-%d %H:%M} UTC.")
-        )
+    given = {} if rows.empty else dataset.columns(rows)
+    columns = {name: gathered.held(values, dataset.minutes, span) for name, values in given.items()}
+    if not any(values.notna().any() for values in columns.values()):
+        gathered.absent.append((dataset, span))
         return
-    for name, values in dataset.columns(rows).items():
-        gathered.add(name, values, dataset.minutes, span)
+    for name, values in columns.items():
+        earlier = gathered.series.get(name, np.nan)
+        if name == dataset.shared_column and (differing := ((values - earlier).abs() > 0.01).sum()):
+            gathered.notes.append(
+                Caution(
+                    f"{label} and the dataset that it was to replace differ in {name}, in {differing:,} quarter-hours "
+                    f"{span}. The table follows {dataset.name}. Ask the publisher which of them was settled."
+                )
+            )
+        gathered.series[name] = values.fillna(earlier)
     gathered.used.append(dataset)
     gathered.licences += [f"{label}: {licence}"] if licence else []
     if licence and "CC BY" not in licence:
@@ -160,7 +184,8 @@ def _gather_piece(client: Client, dataset: Dataset, span: Span, gathered: _Gathe
 
 
 def _table(name: str, gathered: _Gathered, timezone: str) -> Table:
-    series = {column: values for column, values in _with_activation(gathered.series).items() if values.notna().any()}
+    columns = _with_activation(gathered.series)
+    series = {column: values for column, values in columns.items() if values.notna().any()}
     minutes = min(dataset.minutes for dataset in gathered.used)
     block = Block(
         name=name,
@@ -172,7 +197,11 @@ def _table(name: str, gathered: _Gathered, timezone: str) -> Table:
     notes = [
         "Output is the whole zone's: give --rescale to scale it to a plant.",
         f"The publishers' credit is in {name}.credit.txt. Pass it on with the table.",
-        *gathered.notes,
+        *dict.fromkeys([*_absences(gathered), *gathered.notes]),
+        *_stops(columns),
+        *_caps(series),
+        *gathered.cautions(),
+        *([Caution(_CURTAILED)] if {"wind_actual", "solar_actual"} & series.keys() else []),
         *remarks(block, timezone, published),
     ]
     return Table(
@@ -184,6 +213,50 @@ def _table(name: str, gathered: _Gathered, timezone: str) -> Table:
         currency="EUR",
         forecasts_published=published,
     )
+
+
+def _absences(gathered: _Gathered) -> list[str]:
+    """A warning for each request that gave nothing, unless another dataset stood in."""
+    return [
+        Caution(f"{dataset.label} has no rows {span}.")
+        for dataset, span in gathered.absent
+        if not gathered.has(dataset.shared_column, span)
+    ]
+
+
+def _stops(columns: dict[str, pd.Series]) -> list[str]:
+    """Warnings for the quarter-hourly series that end before the table does, or have no value at all."""
+    stopped: dict[pd.Timestamp | None, list[str]] = {}
+    for name, values in columns.items():
+        known = values.notna()
+        # Reserve energy needs no price while none is called.
+        if known.any() and (called := re.fullmatch("price_(.*)_energy", name)):
+            known |= columns.get(f"activation_{called[1]}", np.nan) == 0
+        last = values.index[known].max() if known.any() else None
+        if last is None or values.index[-1] - last >= _STOPPED:
+            stopped.setdefault(last, []).append(name)
+    return [
+        Caution(
+            f"Left out for want of any value on these days: {', '.join(names)}."
+            if last is None
+            else f"Values stop at {last + pd.Timedelta(minutes=15):%Y-%m-%d %H:%M} UTC in {', '.join(names)}. The rest "
+            "may not be published yet, or may have moved to another dataset. Choose an earlier --end, or fetch later."
+        )
+        for last, names in stopped.items()
+    ]
+
+
+def _caps(series: dict[str, pd.Series]) -> list[str]:
+    """A warning for each derived activation that is often at its cap."""
+    shares = {name: (values.dropna() == 1).mean() for name, values in series.items() if name.startswith("activation_")}
+    return [
+        Caution(
+            f"{name} is at its cap of 1 in {share:.0%} of its steps: the zone called at least as much as it had "
+            "procured. Bids with no capacity contract are called too, so this may overstate a plant's calls."
+        )
+        for name, share in shares.items()
+        if share >= _OFTEN_CAPPED
+    ]
 
 
 def _with_activation(series: dict[str, pd.Series]) -> dict[str, pd.Series]:
@@ -205,4 +278,4 @@ def _credit(out: Path, gathered: _Gathered) -> str:
         names.setdefault(dataset.service.credit, []).append(dataset.name)
     sources = [f"Source: {credit}. Datasets: {', '.join(dict.fromkeys(each))}." for credit, each in names.items()]
     head = f"{out.name} was downloaded on {datetime.date.today()} by bidgym data fetch."
-    return "\n".join([head, *sources, *dict.fromkeys(gathered.licences), _CHANGES, ""])
+    return "\n".join([head, *sources, *dict.fromkeys(gathered.licences), *gathered.cautions(), _CHANGES, ""])

@@ -1,9 +1,12 @@
-"""Patient HTTP requests, whose replies are kept so that a download can resume."""
+"""Patient HTTP requests, whose replies are kept so that a download can resume.
 
-import datetime
-import email.utils
+urllib3's `Retry` decides whether and when to ask again. The standard library sends the requests, since it follows the
+user's proxy settings, and the loop is here since a reply may prove damaged only once it is parsed.
+"""
+
 import hashlib
 import http.client
+import sys
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -13,6 +16,9 @@ from pathlib import Path
 from time import sleep
 from typing import TypeVar
 
+from urllib3.exceptions import InvalidHeader, MaxRetryError
+from urllib3.util import Retry
+
 from bidgym._version import __version__
 from bidgym.data.reading.containers.limits import LIMITS
 from bidgym.data.reading.layout.names import quoted
@@ -21,7 +27,9 @@ from bidgym.files import atomic_path
 
 Parsed = TypeVar("Parsed")
 _ATTEMPTS = 6
-_EMPTY_ATTEMPTS = 2
+_RETRY = Retry(total=_ATTEMPTS - 1, backoff_factor=1, status_forcelist={408, 429, *range(500, 600)})
+# Newer versions would shorten a long Retry-After, which the user is to be told in full.
+vars(_RETRY)["retry_after_max"] = sys.maxsize
 _LONGEST_WAIT = 900
 _WAIT_IF_UNSTATED = 30
 """Seconds, like the one above."""
@@ -51,16 +59,17 @@ class Client:
         piece = self._last = self.pieces / hashlib.sha256(url.encode()).hexdigest()[:24]
         if piece.exists():
             return parse(piece.read_bytes())
-        for attempt in range(1, _ATTEMPTS + 1):
-            wait = 2.0 ** (attempt - 1)
+        retry = _RETRY
+        while True:
+            wait = None
             try:
                 body = self._body(url)
-                if not body.strip() and attempt < _EMPTY_ATTEMPTS:
+                if not body.strip() and not retry.history:
                     raise ValueError("it is empty")
                 parsed = parse(body)
             except urllib.error.HTTPError as error:
                 cause = f"answered {error.code} {error.reason}"
-                wait = _wait_after(place, error, wait)
+                wait = _wait_after(place, error)
             except (OSError, http.client.HTTPException) as error:
                 cause = f"gave no whole answer ({getattr(error, 'reason', error)})"
             except ValueError as error:
@@ -71,12 +80,15 @@ class Client:
                     with atomic_path(piece) as scratch:
                         scratch.write_bytes(body)
                 return parsed
-            if attempt < _ATTEMPTS:
-                self.announce(f"{place} {cause}; trying again in {wait:.0f} s")
-                sleep(wait)
-        raise DownloadError(
-            f"{place} {cause}, in {_ATTEMPTS} attempts. Check the connection, or raise --timeout. {_GO_ON}"
-        )
+            try:
+                retry = retry.increment("GET", url)
+            except MaxRetryError:
+                raise DownloadError(
+                    f"{place} {cause}, in {_ATTEMPTS} attempts. Check the connection, or raise --timeout. {_GO_ON}"
+                ) from None
+            wait = max(retry.get_backoff_time(), 1) if wait is None else wait
+            self.announce(f"{place} {cause}; trying again in {wait:.0f} s")
+            sleep(wait)
 
     def forget_last(self) -> None:
         """Have the latest reply asked for again next time, since it could not be used."""
@@ -92,30 +104,20 @@ class Client:
             return body
 
 
-def _wait_after(place: str, error: urllib.error.HTTPError, usual: float) -> float:
-    """Seconds until the next attempt. Raises if there should be none."""
+def _wait_after(place: str, error: urllib.error.HTTPError) -> float | None:
+    """Seconds until the next attempt, or None for the usual pause. Raises if there should be no attempt."""
     with error:
-        if error.code < 500 and error.code not in (408, 429):
+        if not _RETRY.is_retry("GET", error.code):
             said = quoted(error.read(300).decode(errors="replace").strip())
             refusal = RefusedError(
                 f"{place} answered {error.code} {error.reason}: {said}. The dataset may have changed."
             )
             refusal.status = error.code
             raise refusal from None
-    wait = _seconds_until(error.headers.get("Retry-After", ""))
-    if wait is None:
-        return _WAIT_IF_UNSTATED if error.code == 429 else usual
+    try:
+        wait = _RETRY.parse_retry_after(error.headers.get("Retry-After", ""))
+    except (InvalidHeader, ValueError, OverflowError):
+        return _WAIT_IF_UNSTATED if error.code == 429 else None
     if wait > _LONGEST_WAIT:
         raise DownloadError(f"{place} asks for a pause of {wait / 60:,.0f} minutes. Wait that long. {_GO_ON}") from None
     return wait
-
-
-def _seconds_until(retry_after: str) -> float | None:
-    """The header is a number of seconds, or a date."""
-    if retry_after.strip().isdecimal():
-        return float(retry_after)
-    try:
-        then = email.utils.parsedate_to_datetime(retry_after)
-        return max((then - datetime.datetime.now(datetime.UTC)).total_seconds(), 0.0)
-    except (ValueError, TypeError):
-        return None

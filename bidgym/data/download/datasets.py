@@ -14,6 +14,9 @@ class Span(NamedTuple):
     end: pd.Timestamp
     """The first instant after it."""
 
+    def __str__(self) -> str:
+        return f"from {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC"
+
 
 class Rows(NamedTuple):
     frame: pd.DataFrame
@@ -49,8 +52,17 @@ class Dataset:
     """In UTC, like `since`."""
     is_optional: bool = False
     """If the service refuses it, the table is written without it."""
+    shared_column: str | None = None
+    """A column that it or another dataset gives for these days, though it is not known which."""
+    caution: str | None = None
+    """A warning for whoever uses its values, which also goes into the credit file."""
     published: str | None = None
     """As `Table.forecasts_published`."""
+
+    @property
+    def label(self) -> str:
+        """The publisher and the dataset's name, for messages."""
+        return f"{self.service.credit.partition(' (')[0]}'s {self.name}"
 
     def pieces(self, wanted: Span) -> list[Span]:
         """The part of a span that it covers, cut into requests."""

@@ -7,12 +7,16 @@ from functools import partial
 import pandas as pd
 
 from bidgym.data.download.client import Client, RefusedError
-from bidgym.data.download.datasets import Dataset, Rows, Service, Span, fields, numbers, timed
+from bidgym.data.download.datasets import Dataset, Rows, Service, Span, fields, numbers, once_each, timed
 
 ZONE = "Europe/Brussels"
 _ADDRESS = "https://opendata.elia.be"
 _DAY = pd.Timedelta(days=1)
 _NEW_BALANCING, _NEW_BIDS, _NEW_SOLAR = "2024-05-21 22:00", "2026-05-19 22:00", "2026-10-25 23:00"
+_SHARED_AFRR = "2024-11-25 23:00"
+"""From this day on, ods127 is Belgium's demand for aFRR, which is partly met abroad. ods126 has the calls at home."""
+_NEW_FORMULA = "2026-11-24 09:00"
+"""When ods212 was due to replace ods134 and ods166. Its earlier rows are simulations."""
 _FORECAST = "dayahead11hforecast"
 """The one that a noon bidder really has."""
 
@@ -60,6 +64,12 @@ def _volumes(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
     return {f"called_afrr_{way}": numbers(rows, f"afrrvolume{way}").abs() for way in ("up", "down")}
 
 
+def _volumes_by_minute(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
+    """The mean MW of each quarter-hour, which is missing if any of its minutes is."""
+    quarters = {name: once_each(values).resample("15min") for name, values in _volumes(rows).items()}
+    return {name: minutes.mean().where(minutes.count() == 15) for name, minutes in quarters.items()}
+
+
 def _capacity(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
     """Bids are paid as bid, so the price is the mean of the accepted ones, weighted by their MW."""
     rows = rows.rename(columns=lambda name: name.replace("_", ""))
@@ -90,32 +100,30 @@ def _capacity(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
 
 
 def belgian_datasets() -> list[Dataset]:
+    """Where two overlap, the later one counts."""
     quarterly = partial(Dataset, service=ELIA, minutes=15, time_fields=("datetime",))
     bids = partial(Dataset, service=ELIA, minutes=60, columns=_capacity, is_optional=True)
     solar = fields(solar_actual=("measured_upscaled", "measured"), solar_forecast=_FORECAST)
+    imbalance = fields(price_surplus="imbalanceprice", price_shortfall="imbalanceprice")
+    energy = fields(price_afrr_up_energy="afrrpriceup", price_afrr_down_energy="afrrpricedown")
+    either = partial(quarterly, since=_NEW_FORMULA, is_optional=True)
     return [
         quarterly(
             name="ods047",
             columns=fields(price_surplus="positiveimbalanceprice", price_shortfall="negativeimbalanceprice"),
             until=_NEW_BALANCING,
         ),
-        quarterly(
-            name="ods134",
-            columns=fields(price_surplus="imbalanceprice", price_shortfall="imbalanceprice"),
-            since=_NEW_BALANCING,
-        ),
+        quarterly(name="ods134", columns=imbalance, since=_NEW_BALANCING, until=_NEW_FORMULA),
+        *(either(name=name, columns=imbalance, shared_column="price_surplus") for name in ("ods134", "ods212")),
         quarterly(name="ods031", columns=_wind),
         quarterly(name="ods032", columns=solar, only={"region": "Belgium"}, until=_NEW_SOLAR),
         quarterly(
             name="ods209", columns=solar, only={"region": "Belgium", "gridconnectiontype": "Total"}, since=_NEW_SOLAR
         ),
-        quarterly(
-            name="ods166",
-            columns=fields(price_afrr_up_energy="afrrpriceup", price_afrr_down_energy="afrrpricedown"),
-            since=_NEW_BALANCING,
-            is_optional=True,
-        ),
-        quarterly(name="ods127", columns=_volumes, since=_NEW_BALANCING, is_optional=True),
+        quarterly(name="ods166", columns=energy, since=_NEW_BALANCING, until=_NEW_FORMULA, is_optional=True),
+        *(either(name=name, columns=energy, shared_column="price_afrr_up_energy") for name in ("ods166", "ods212")),
+        quarterly(name="ods127", columns=_volumes, since=_NEW_BALANCING, until=_SHARED_AFRR, is_optional=True),
+        quarterly(name="ods126", columns=_volumes_by_minute, since=_SHARED_AFRR, is_optional=True),
         bids(name="ods125", time_fields=("delivery_date", "deliverydate"), since="2021-12-31 23:00", until=_NEW_BIDS),
         bids(name="ods207", time_fields=("deliverydate",), since=_NEW_BIDS),
     ]

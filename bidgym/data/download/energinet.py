@@ -86,6 +86,8 @@ def _called(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
 
 
 def _nordic_fcr(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
+    """Autumn's repeated hours may be stamped 01:00 and 01:01. That counts as one time given twice, and so as a gap."""
+    rows = rows.set_axis(pd.DatetimeIndex(rows.index).floor("h"))
     products = {"price_fcr_n": "FCR-N", "price_fcr_d_up": "FCR-D upp", "price_fcr_d_down": "FCR-D ned"}
     return {column: _of_kind(rows, "ProductName", name, "PriceTotalEUR") for column, name in products.items()}
 

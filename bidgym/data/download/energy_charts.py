@@ -10,6 +10,11 @@ from bidgym.data.download.datasets import Dataset, Rows, Service, Span, fields, 
 
 _ADDRESS = "https://api.energy-charts.info"
 _QUARTER_HOURLY_AUCTION = "2025-09-30 22:00"
+_REUSE_ON_HOLD = (
+    "price_da comes from SMARD (Bundesnetzagentur), by way of Energy-Charts. Though replies may say CC BY 4.0, SMARD "
+    "was reported in November 2026 to be reviewing that licence, and to ask that wholesale prices not be reused until "
+    "further notice. Read https://www.smard.de/home/datennutzung before you use or pass on this column."
+)
 
 
 def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
@@ -46,5 +51,6 @@ def day_ahead_prices(zone: str) -> list[Dataset]:
         columns=fields(price_da="price"),
         time_fields=(),
         only={"bzn": zone},
+        caution=_REUSE_ON_HOLD,
     )
     return [prices(minutes=60, until=_QUARTER_HOURLY_AUCTION), prices(minutes=15, since=_QUARTER_HOURLY_AUCTION)]
