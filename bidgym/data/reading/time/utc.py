@@ -127,6 +127,6 @@ def _one_year(wall: np.ndarray, year: int | None) -> tuple[np.ndarray, int] | No
     if index.year.nunique() == 1 or not (np.diff(index.month) >= 0).all():
         return None
     year = year or int(index.year[0]) + calendar.isleap(index.year[0])
-    months = np.datetime64(f"{year}-01") + (index.month.to_numpy() - 1)
+    months = np.datetime64(f"{year}-01") + (index.month.to_numpy() - 1) * np.timedelta64(1, "M")
     into_month = (index.day.to_numpy(np.int64) - 1) * DAY + wall % DAY
     return months.astype("datetime64[s]").astype(np.int64) + into_month, year
