@@ -60,6 +60,10 @@ READING: dict[str, Any] = {
     "typical_year": Annotated[
         int | None, _reading("--typical-year", "YEAR", "Lay a typical meteorological year on this year.")
     ],
+    "sort": Annotated[bool | None, _reading("--sort", "", "Sort rows that are out of order.")],
+    "drop_stray_rows": Annotated[
+        bool | None, _reading("--drop-stray-rows", "", "Leave out a few rows between the regular steps.")
+    ],
 }
 TABLE = {
     "rescale": Annotated[bool | None, _episodes("--rescale", "Scale power series to the plant's capacity.")],

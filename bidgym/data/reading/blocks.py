@@ -23,6 +23,8 @@ class Block:
     series: dict[str, np.ndarray]
     """Rates and prices, never amounts, so that means resample them. Each is (scenario, slot)."""
     scenarios: Scenarios | None = None
+    clocks_back: tuple[int, ...] = ()
+    """The instants at which the files' own clocks go back an hour."""
 
     @property
     def length(self) -> int:
@@ -79,9 +81,10 @@ def resample(block: Block, step: int) -> Block:
 def join(name: str, blocks: Sequence[Block]) -> Block:
     """All series from the earliest start to the latest end, on the longest step that fits every block."""
     series = {column: values for block in blocks for column, values in block.series.items()}
+    back = tuple(sorted({instant for block in blocks for instant in block.clocks_back}))
     grids = {(block.start, block.step, block.length, block.scenarios) for block in blocks}
     if len(grids) == 1 and len(series) == sum(len(block.series) for block in blocks):
-        return replace(blocks[0], name=name, series=series)
+        return replace(blocks[0], name=name, series=series, clocks_back=back)
     start = min(block.start for block in blocks)
     end = max(block.end for block in blocks)
     step = math.gcd(*(block.step for block in blocks), *(block.start - start for block in blocks))
@@ -101,7 +104,7 @@ def join(name: str, blocks: Sequence[Block]) -> Block:
             if (clash := (np.abs(held - values) > 0.00501).any(axis=0)).any():
                 raise _clash(blocks[:at], block, column, block.start + int(clash.argmax()) * step)
             np.copyto(held, values, where=np.isnan(held))
-    return Block(name=name, start=start, step=step, series=series, scenarios=scenarios)
+    return Block(name=name, start=start, step=step, series=series, scenarios=scenarios, clocks_back=back)
 
 
 def _check_size(name: str, length: int, columns: int, scenarios: Scenarios | None) -> None:

@@ -71,6 +71,7 @@ def read_file(source: Source, parts: list[Part]) -> File:
         raise nothing_recognised(name, parts[0])
     readings = [part.read() for part in used]
     block = join(name, [reading.block for reading in readings])
+    block = replace(block, clocks_back=used[0].axis.times.clocks_back)
     notes = [describe(used[0], block)]
     for part, reading in zip(used, readings, strict=True):
         notes += [*part.sheet.notes, *part.axis.notes, *_brief(reading.notes)]
@@ -183,6 +184,7 @@ def _unread_headers(parts: list[Part]) -> list[str]:
         *first.export.places,
         *first.export.kinds,
         *first.export.shares,
+        *first.export.traits,
     )
     read |= set(columns_among(first.sheet, labels))
     return [header for at, header in enumerate(first.sheet.headers) if at not in read and not is_empty(first.sheet, at)]

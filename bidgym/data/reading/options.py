@@ -40,6 +40,10 @@ class ReadOptions:
     """`--currency`: what the prices are in, where the files do not say."""
     known: tuple[str, ...] = ()
     """`--known`: further columns that are known at the gate, which policies read in `view.known`."""
+    sort: bool = False
+    """`--sort`: put rows that are out of order in the order of time."""
+    drop_stray_rows: bool = False
+    """`--drop-stray-rows`: leave out a few rows between the steps that the others keep."""
 
     def __post_init__(self) -> None:
         for field, flag, form in (("where", "--where", "COL=VALUE"), ("columns", "--map", "NAME=HEADER")):

@@ -60,7 +60,8 @@ def _autumn_zeros(block: Block, timezone: str) -> list[str]:
     clock = pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC").tz_convert(timezone).tz_localize(None)
     ahead = clock.to_numpy().astype("datetime64[s]").astype(np.int64) - starts
     notes: list[str] = []
-    for change in np.flatnonzero(np.diff(ahead) < 0) + 1 if steps else ():
+    in_files = {(instant - block.start) // block.step for instant in block.clocks_back}
+    for change in sorted({*(np.flatnonzero(np.diff(ahead) < 0) + 1), *in_files}) if steps else ():
         for first, last in ((change - steps, change + steps), (change - steps, change), (change, change + steps)):
             if first < 1 or last >= block.length:
                 continue

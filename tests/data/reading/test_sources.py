@@ -328,17 +328,7 @@ def test_commands(write, tmp_path):
     assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (2, "", 1)
 
 
-NOT_YET_RIGHT = [
-    "wide",
-    "iex",
-    "scada/campbell",
-    "usgs",
-    # Times and marks:
-    "spp",
-    "aeso",
-    "entsoe",
-    "scada/pv_logger",
-]
+NOT_YET_RIGHT = ["wide", "iex", "scada/campbell", "usgs"]
 
 
 def check_real_file(folder, entry):

@@ -81,6 +81,9 @@ def follow_advice(path, **given):
             return read_table(path, ReadOptions(**given)), " ".join(errors)
         except InputError as error:
             errors.append(str(error))
+            if switch := re.search(r"give --(sort|drop-stray-rows)", str(error)):
+                given[switch[1].replace("-", "_")] = True
+                continue
             advice = re.search(r"(?:as in|such as|give) ((?:--[a-z-]+ (?:'[^']*'|[^\s,]*[^\s,.]) ?)+)", str(error))
             assert advice, error
             words = shlex.split(advice[1])
@@ -119,6 +122,32 @@ def test_advice_where_two_columns_count_like_periods(write):
 def test_advice_on_a_skipped_hour_gives_the_zones_own_offset(write):
     table, _ = follow_advice(write(day("Date,Hour", *range(24), date="2024-03-10")), timezone="America/Chicago")
     assert_counts_the_day(table, "2024-03-10 06:00Z")
+
+
+HOURS = [f"2024-01-13 {hour:02}:00" for hour in range(24)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "flag"),
+    [
+        ("time", [f"{HOURS[n]}Z,{n}" for n in (1, 0, *range(2, 24))], "--sort"),
+        ("time", [*(f"{hour}Z,{n}" for n, hour in enumerate(HOURS)), "2024-01-13 23:07Z,99"], "--drop-stray-rows"),
+        ("a,b", [f"{hour}Z,2024-01-12 09:00Z,{n}" for n, hour in enumerate(HOURS)], "--time-column a"),
+        ("start,b", [f"2024-01-12 09:00Z,{hour}Z,{n}" for n, hour in enumerate(HOURS)], "--time-column b"),
+        (
+            "Interval,GMTIntervalEnd",
+            [
+                f"{pd.Timestamp(hour) - pd.Timedelta(hours=5)},{pd.Timestamp(hour) + pd.Timedelta(hours=1)},{n}"
+                for n, hour in enumerate(HOURS)
+            ],
+            "--time-column GMTIntervalEnd",
+        ),
+    ],
+)
+def test_advice_on_order_strays_and_second_times(write, header, cells, flag):
+    table, said = follow_advice(write([f"{header},load", *cells]), timezone="UTC")
+    assert_counts_the_day(table)
+    assert flag in said
 
 
 def test_advice_on_a_repeated_header(write):

@@ -14,7 +14,21 @@ from bidgym.data.reading.containers.sheet import Sheet, tidy
 from bidgym.data.reading.layout.names import quoted
 from bidgym.errors import InputError
 
-_VALUES = ("price.amount", "imbalance_Price.amount", "quantity")
+TRAITS = (
+    "flowDirection.direction",
+    "businessType",
+    "type_MarketAgreement.type",
+    "standard_MarketProduct.marketProductType",
+    "original_MarketProduct.marketProductType",
+    "mktPSRType.psrType",
+    "out_Domain.mRID",
+    "acquiring_Domain.mRID",
+    "connecting_Domain.mRID",
+    "registeredResource.mRID",
+)
+"""Fields that make two series different ones, even if they never share a time. Each becomes a column."""
+_NO_LABEL = r"mRID$|curveType$|.*_Unit\.name$|classificationSequence|MktPSRType/psrType$|(in|area|\w+Zone)_Domain"
+_VALUE = r"(?i).*(amount|quantity)$"
 _AREAS = ("in_Domain.mRID", "inBiddingZone_Domain.mRID", "outBiddingZone_Domain.mRID", "area_Domain.mRID")
 _POWER_UNITS = {"MAW": "MW", "MWH": "MWh", "KWT": "kW", "KWH": "kWh"}
 _OMITS_REPEATS, _INTRADAY = "A03", "A07"
@@ -25,10 +39,13 @@ class _Period(NamedTuple):
     series: str
     """The codes that say what it is, such as `A75 A16 B19` for measured onshore wind."""
     sequence: str
-    header: str
+    labels: tuple[tuple[str, str], ...]
+    """The series' other fields, each with its text."""
     start: np.datetime64
     minutes: int
-    values: tuple[str, ...]
+    length: int
+    values: tuple[tuple[str, tuple[str, ...]], ...]
+    """The header of each quantity or price that the points hold, with its cells."""
 
 
 def market_document_sheet(name: str, content: bytes) -> Sheet:
@@ -46,9 +63,11 @@ def market_document_sheet(name: str, content: bytes) -> Sheet:
     if not periods:
         reason = quoted(_text(root, "Reason/text") or "no reason is given")
         raise InputError(f"{name} is a reply without data ({reason}). Ask for another period or zone.")
-    if len(headers := {period.header for period in periods}) > 1:
-        raise InputError(f"{name} mixes {' and '.join(sorted(headers))}. Download one at a time.")
-    return _as_sheet(name, root.tag, _with_sequences(periods))
+    headers = list(dict.fromkeys(header for period in periods for header, _ in period.values))
+    for tag in (header.partition("[")[0] for header in headers):
+        if len(units := sorted(header for header in headers if header.startswith(f"{tag}["))) > 1:
+            raise InputError(f"{name} mixes {' and '.join(units)}. Download one at a time.")
+    return _as_sheet(name, root.tag, _with_sequences(periods), headers)
 
 
 def _text(element: Element, *paths: str) -> str:
@@ -66,20 +85,37 @@ def _periods(name: str, root: Element) -> Iterator[_Period]:
             codes, sequence = [*codes, contract, sequence], ""
         if _text(series, "MktPSRType/psrType") and _text(series, "outBiddingZone_Domain.mRID"):
             codes.append("consumption")
+        labels = tuple((path, text) for path, text in _fields(series) if not re.match(_NO_LABEL, path))
+        repeats = _text(series, "curveType") == _OMITS_REPEATS
         for period in series.findall("Period"):
             start, minutes, count = _span(place, period)
             check_limit(name, "rows", rows := rows + count)
             for category, points in _points_by_category(period).items():
-                tag = next((tag for tag in _VALUES if points[0].find(tag) is not None), _VALUES[0])
+                tags = dict.fromkeys(field.tag for point in points for field in point)
+                values = tuple(
+                    (f"{tag} [{_unit(series, tag)}]", _values(place, points, tag, count, repeats=repeats))
+                    for tag in [tag for tag in tags if re.match(_VALUE, tag)] or ["price.amount"]
+                )
                 yield _Period(
                     area=_text(series, *_AREAS) or _text(root, *_AREAS),
                     series=" ".join(filter(None, [*codes, category])),
                     sequence=sequence,
-                    header=f"{tag} [{_unit(series, tag)}]",
+                    labels=labels,
                     start=start,
                     minutes=minutes,
-                    values=_values(place, points, tag, count, repeats=_text(series, "curveType") == _OMITS_REPEATS),
+                    length=count,
+                    values=values,
                 )
+
+
+def _fields(series: Element) -> Iterator[tuple[str, str]]:
+    """The path and text of each field that describes a series, such as a generating unit's name."""
+    pending = [(child.tag, child) for child in series if child.tag not in ("Period", "Reason")]
+    for path, element in pending:
+        if path.count("/") < 2:
+            pending += [(f"{path}/{child.tag}", child) for child in element]
+        if text := (element.text or "").strip():
+            yield path, text
 
 
 def _span(place: str, period: Element) -> tuple[np.datetime64, int, int]:
@@ -93,22 +129,30 @@ def _span(place: str, period: Element) -> tuple[np.datetime64, int, int]:
         start, end = (np.datetime64(datetime.strptime(each[:16], "%Y-%m-%dT%H:%M"), "m") for each in ends)
     except ValueError:
         raise InputError(f"{place} has no readable timeInterval. Download the file again.") from None
-    return start, minutes, max(int((end - start).astype(int)) // minutes, 0)
+    return start, minutes, max(int((end - start) // np.timedelta64(minutes, "m")), 0)
 
 
 def _points_by_category(period: Element) -> dict[str, list[Element]]:
-    """An imbalance document may give the price of a surplus and of a shortfall in one period."""
+    """An imbalance document may give the price of a surplus and of a shortfall in one period.
+
+    Elsewhere a category is a remark on a point, and makes no series unless positions repeat.
+    """
+    every = period.findall("Point")
+    positions = {_text(point, "position") for point in every}
+    if every and len(positions) == len(every) and period.find("Point/imbalance_Price.amount") is None:
+        return {"": every}
     points: dict[str, list[Element]] = {}
-    for point in period.findall("Point"):
+    for point in every:
         points.setdefault(_text(point, "imbalance_Price.category"), []).append(point)
     return points
 
 
 def _unit(series: Element, tag: str) -> str:
-    if tag == "quantity":
+    if tag.lower().endswith("quantity"):
         code = _text(series, "quantity_Measure_Unit.name") or "MAW"
         return _POWER_UNITS.get(code, code)
-    return f"{_text(series, 'currency_Unit.name') or 'currency'}/{_text(series, 'price_Measure_Unit.name') or 'MWh'}"
+    per = _text(series, "price_Measure_Unit.name") or ("MW" if tag.startswith("procurement") else "MWh")
+    return f"{_text(series, 'currency_Unit.name') or 'currency'}/{'MW' if per == 'MAW' else per}"
 
 
 def _values(place: str, points: list[Element], tag: str, count: int, *, repeats: bool) -> tuple[str, ...]:
@@ -138,17 +182,23 @@ def _with_sequences(periods: list[_Period]) -> list[_Period]:
     return [period._replace(sequence=period.sequence or usual(period)) for period in periods]
 
 
-def _as_sheet(name: str, kind: str, periods: list[_Period]) -> Sheet:
-    rows = [
-        (f"{start} - {start + period.minutes}", period.area, period.sequence, period.series, value)
-        for period in periods
-        for start, value in zip(
-            period.start + period.minutes * np.arange(len(period.values)), period.values, strict=True
-        )
-    ]
+def _as_sheet(name: str, kind: str, periods: list[_Period], headers: list[str]) -> Sheet:
+    """A field that is no trait gets a column only if it differs between the series."""
+    labels = [dict(period.labels) for period in periods]
+    paths = dict.fromkeys(path for each in labels for path in each)
+    check_limit(name, "columns", len(paths) + len(headers))
+    shown = [path for path in paths if path in TRAITS or len({each.get(path) for each in labels}) > 1]
+    check_limit(name, "values", sum(period.length for period in periods) * (len(shown) + len(headers)))
+    rows = []
+    for period, own in zip(periods, labels, strict=True):
+        edges = period.start + np.arange(period.length + 1) * np.timedelta64(period.minutes, "m")
+        fixed = (period.area, period.sequence, period.series, *(own.get(path, "") for path in shown))
+        values = [dict(period.values).get(header, ("",) * period.length) for header in headers]
+        for start, end, *cells in zip(edges[:-1], edges[1:], *values, strict=True):
+            rows.append((f"{start} - {end}", *fixed, *cells))
     return Sheet(
         name=name,
-        headers=("MTU (UTC)", "Area", "Sequence", "Series", periods[0].header),
+        headers=("MTU (UTC)", "Area", "Sequence", "Series", *shown, *headers),
         columns=tuple(tidy(column) for column in zip(*rows, strict=True)),
         lines=np.arange(1, len(rows) + 1),
         line_word="point",

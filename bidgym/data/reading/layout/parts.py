@@ -25,7 +25,8 @@ from bidgym.data.reading.sources.recognition import recognise
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns, time_headers
 from bidgym.data.reading.time.day_parts import with_blocks_apart
 from bidgym.data.reading.time.grid import Grid, make_grid
-from bidgym.data.reading.time.utc import Times, read_times
+from bidgym.data.reading.time.second_times import checked_times
+from bidgym.data.reading.time.utc import Times
 from bidgym.data.reading.time.zones import standard_offset
 from bidgym.data.table import Origin
 from bidgym.errors import InputError
@@ -63,8 +64,8 @@ class Part:
     @cached_property
     def axis(self) -> Axis:
         codes, scenarios, notes = read_scenarios(self.sheet, self.options.decimal)
-        times = read_times(self.sheet, self.time_columns, self.export, self.options, codes)
-        grid = make_grid(self.sheet, self.time_columns, times, codes, scenarios, self.export)
+        times = checked_times(self.sheet, self.time_columns, self.export, self.options, codes)
+        grid = make_grid(self.sheet, self.time_columns, times, codes, scenarios, self.export, self.options)
         return Axis(times=times, grid=grid, scenarios=scenarios, notes=[*notes, *times.notes, *grid.notes])
 
     @property

@@ -85,6 +85,10 @@ def split_kinds(sheet: Sheet, export: Export) -> list[tuple[Sheet, tuple[str, ..
             for codes, labels in [part.labels(column)]
             for at, label in enumerate(labels)
         ]
+    for column in columns_among(sheet, export.traits):
+        for part, _ in parts:
+            if len([label for label in part.labels(column)[1] if label]) > 1:
+                raise must_choose(part, column, export.advice.get(sheet.headers[column], ""))
     return parts
 
 

@@ -8,7 +8,7 @@ from bidgym.data.reading.layout.units import parse_unit
 
 MISSING = (
     *("", "-", "--", "---", "–", "—", "nan", "null", "none", "<na>", "#n/a", "#nv"),
-    *("n/a", "n/e", "n/d", "na", "nd", "n.a.", "n.d.", "n.v."),
+    *("n/a", "n/e", "n/d", "na", "nd", "n.a.", "n.d.", "n.e.", "n.v.", "k.a."),
 )
 _MONTH = r"[a-zäéû]{3,10}\.?"
 _DATE = (
@@ -19,12 +19,15 @@ _CLOCK = r"\d{1,2}(?:[:.]\d{2}(?:[:.]\d{2}(?:[.,]\d+)?)?)?(?: ?[ap]\.?m\.?)?"
 _ZONE = r"z|[+-]\d{2}(?::?\d{2})?|\(?[a-z]{3,4}(?:[+-]\d{1,2}(?::?\d{2})?)?\)?"
 STAMP = (
     rf"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>{_DATE})"
-    rf"(?:[t ,]+(?P<clock>{_CLOCK}) ?(?P<marker>{_ZONE})?"
-    rf"(?: ?(?:-|–|to) ?(?:(?:{_DATE})[t ,]+)?(?P<end>{_CLOCK}) ?(?P<end_marker>{_ZONE})?)?"
+    rf"(?:[t ,]+(?P<clock>{_CLOCK})(?: ?\*)? ?(?P<marker>{_ZONE})?"
+    rf"(?: ?(?:--?|–|to|/) ?(?:(?P<end_date>{_DATE})[t ,]+)?(?P<end>{_CLOCK})(?: ?\*)? ?(?P<end_marker>{_ZONE})?"
+    r"|/(?P<duration>p[\dtdhms]+))?"
     r"(?: ?\((?P<zone>[^()]*)\))?)?$"
 )
-"""A date, then perhaps a clock time, its zone, and the interval's end. For both `re` and Arrow."""
-CLOCK_OR_RANGE = rf"(?i)^(?:{_CLOCK}) ?(?:{_ZONE})?(?: ?[-–] ?(?:{_CLOCK}))?$"
+"""A date, then perhaps a clock time, its zone, and the interval's end or duration. For both `re` and Arrow.
+
+A star may mark autumn's repeated hour."""
+CLOCK_OR_RANGE = rf"(?i)^(?:{_CLOCK})(?: ?\*)? ?(?:{_ZONE})?(?: ?[-–] ?(?:{_CLOCK}))?$"
 _NUMBER = re.compile(r"[-+−(€$£ ]*[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?[-)]?(?P<unit>[^\d]*)")
 _MONTHS = (
     *("jan|ene", "feb|fev", "mar|mrz|mrt", "apr|abr|avr", "may|mai|mei|maj", "jun|juin", "jul|juil"),
@@ -58,6 +61,13 @@ def day_number(text: str, order: str) -> int | None:
     except (ValueError, OverflowError):
         return None
     return (date - datetime.date(1970, 1, 1)).days if 1800 <= date.year <= 2250 else None
+
+
+def duration_seconds(text: str) -> int | None:
+    """Seconds of an ISO 8601 duration such as `PT15M` or `P1DT6H`. None for months, or for no time at all."""
+    found = re.fullmatch(r"(?i)P(?:(\d{1,3})D)?(?:T(?:(\d{1,4})H)?(?:(\d{1,5})M)?(?:(\d{1,6})S)?)?", text)
+    counts = found.groups("0") if found else ()
+    return sum(int(count) * size for count, size in zip(counts, (86_400, 3600, 60, 1), strict=False)) or None
 
 
 def clock_seconds(text: str) -> int | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bidgym.data.reading.containers.market_documents import TRAITS
 from bidgym.data.reading.layout.units import CURRENCY
 from bidgym.data.reading.sources.export import BOTH, EVENING, Export, Rule, generation
 
@@ -41,6 +42,7 @@ ENTSOE = Export(
 _PSR_TYPES = {"b19": "wind_{}_onshore", "b18": "wind_{}_offshore", "b16": "solar_{}"}
 ENTSOE_XML = replace(
     ENTSOE,
+    advice={**ENTSOE.advice, "flowDirection.direction": "A01 is upward, A02 downward and A03 both."},
     signature=r"marketdocument \|mtuutc\|",
     rules=(
         Rule(r"priceamount\w* a44a07(?P<number>\d) ", "price_ida{number}"),
@@ -61,6 +63,7 @@ ENTSOE_XML = replace(
         Rule(r"quantity\w* a65a01 ", "load_forecast"),
     ),
     kinds=("Series",),
+    traits=TRAITS,
 )
 OMIE = Export(
     "OMIE",

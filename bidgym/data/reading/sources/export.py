@@ -41,6 +41,8 @@ class Export:
     """Columns that name a zone, node or auction, of which the user must choose one."""
     kinds: tuple[str, ...] = ()
     """Columns that say which series a row belongs to."""
+    traits: tuple[str, ...] = ()
+    """Columns that may differ between `kinds`, but of which the user must choose one value within a kind."""
     keep: dict[str, str] = field(default_factory=dict)
     """Rows to keep unless `--where` says otherwise."""
     headers: tuple[str, ...] = ()

@@ -30,7 +30,8 @@ _CALENDAR = (
     "day|dy|dd|tag|dia|giorno|jour|dag",
 )
 _STARTS = r"start|begin|von|from|valid|delivery|mtu|isp|settlement"
-_ENDS = r"(^|_)(end|ending|bis|to|until)(_|$)|end_?time|intervalend|hourending|periodend|^(fin|hasta|he)$"
+_ENDS = r"(^|_)(end|ending|bis|to|until)(_|$)|end_?time|intervalend|hourending|periodend|^(fin|hasta)$|(^|_)he$"
+_OF_THE_RECORD = r"publish|issue|creat|updat|changed|modified|intraday|^timestamp(utc|dk)$"
 _WITHIN_DAY = (
     r"(delivery|settlement|trading|local|start|opr)?"
     r"(time|hours?|hr|he|period|periodo|interval|hora|heures?|ora|uur|stunde|uhrzeit|zeit|anfang|von|start|from)"
@@ -84,6 +85,23 @@ def find_time_columns(sheet: Sheet, wanted: tuple[str, ...]) -> TimeColumns:
     return replace(found, zone=_zone_column(sheet), ends=bool(re.search(_ENDS, slug(header))))
 
 
+def other_times(sheet: Sheet, columns: TimeColumns) -> list[int]:
+    """Further columns with a date and a clock time, but for those that say when a row was written."""
+    return [
+        at
+        for at, header in enumerate(sheet.headers)
+        if at not in columns.used and not re.search(_OF_THE_RECORD, squash(header))
+        if (match := _sample(sheet, at, STAMP)) and match["clock"] and not match["end"]
+    ]
+
+
+def marked_by(header: str) -> str | None:
+    """`start` or `end`, if a header says which point of an interval its times mark."""
+    if re.search(_ENDS, slug(header)):
+        return "end"
+    return "start" if re.search(r"start|begin|(^|_)(von|from)(_|$)", slug(header)) else None
+
+
 def time_headers(sheet: Sheet, wanted: tuple[str, ...]) -> list[str]:
     """What `--time-column` names. One that is no header may list several, as `Date,Hour` does."""
     lists = (re.split(r" *[,+] *", text) if sheet.find(text) is None else [text] for text in wanted)
@@ -123,9 +141,11 @@ def _date(sheet: Sheet) -> tuple[int, ...]:
     for first in range(len(keys) - 2):
         if all(_holds(sheet, first + after, allowed) for after, allowed in enumerate((_YEARS, _MONTHS, _DAYS))):
             return first, first + 1, first + 2
+    could_be = any(re.match(r"\d{5}", sheet.cell(0, at)) or _holds(sheet, at, _YEARS) for at in range(len(keys)))
+    naming = ", or name it with --time-column, once for each of its parts" if could_be else ""
     raise InputError(
         f"{sheet.name} has no column of times among {listed(sheet.headers)}; its data begins with "
-        f"{quoted(sheet.cell(0, 0))}. Add one headed 'time', or name it with --time-column, once for each of its parts."
+        f"{quoted(sheet.cell(0, 0))}. Add one headed 'time', with cells like 2024-06-03T14:00:00Z{naming}."
     )
 
 
@@ -144,7 +164,7 @@ def _dates_only(sheet: Sheet, column: int) -> bool:
     return not any(match and (match["marker"] or (match["clock"] or "").strip("0:")) for match in found)
 
 
-def _free(sheet: Sheet, taken: Sequence[int]) -> dict[int, str]:
+def free_columns(sheet: Sheet, taken: Sequence[int]) -> dict[int, str]:
     """The columns that could still be part of the time, with their squashed headers."""
     return {
         at: squash(header)
@@ -155,7 +175,7 @@ def _free(sheet: Sheet, taken: Sequence[int]) -> dict[int, str]:
 
 def _within_day(sheet: Sheet, date: tuple[int, ...]) -> int | None:
     """By its header; else the clock times, or the one column that counts a day's periods, where dates repeat."""
-    free = _free(sheet, date)
+    free = free_columns(sheet, date)
     cells = {at: distinct_cells(sheet, at) for at in free}
     named = [
         at
@@ -185,7 +205,7 @@ def _with_smallest(sheet: Sheet, found: TimeColumns, named: list[int]) -> TimeCo
     if len(named) > 1:
         raise InputError(f"{sheet.name}: --time-column names more parts than a date, an hour and a part of that.")
     beside_hours = found.within_day is not None and len(distinct_cells(sheet, found.within_day)) <= _MOST_HOURS
-    for at, key in ({named[0]: squash(sheet.headers[named[0]])} if named else _free(sheet, found.used)).items():
+    for at, key in ({named[0]: squash(sheet.headers[named[0]])} if named else free_columns(sheet, found.used)).items():
         if not (beside_hours or named or (found.within_day is None and re.search(_WITHIN_HOUR, key))):
             continue
         cells = distinct_cells(sheet, at)
@@ -217,7 +237,7 @@ def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:
         key = squash(sheet.headers[column])
         in_utc = bool(re.search("utc|gmt", key))
         return (
-            not re.search(r"publish|issue|creat|updat|changed|modified|intraday|^timestamp(utc|dk)$", key),
+            not re.search(_OF_THE_RECORD, key),
             bool(stamps[column]["clock"]),
             not re.search(_ENDS, slug(header)),
             key == "time" and bool(stamps[column]["marker"]),
@@ -231,7 +251,9 @@ def _best(sheet: Sheet, stamps: dict[int, re.Match[str]]) -> int:
     best = [column for column in stamps if merit(column) == max(map(merit, stamps))]
     if any(not sheet.columns[column].equals(sheet.columns[best[0]]) for column in best):
         names = listed([sheet.headers[column] for column in best])
-        raise InputError(f"{sheet.name} has several columns of times: {names}. Choose with --time-column.")
+        raise InputError(
+            f"{sheet.name} has several columns of times: {names}. Choose one, as in {as_flags(sheet, best[:1])}."
+        )
     return best[0]
 
 

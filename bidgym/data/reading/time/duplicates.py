@@ -9,7 +9,7 @@ from bidgym.data.reading.containers.workbooks import several_sheets
 from bidgym.data.reading.layout.names import listed, quoted
 from bidgym.data.reading.layout.rows import must_choose
 from bidgym.data.reading.layout.spellings import kind_of
-from bidgym.data.reading.time.columns import TimeColumns, as_flags
+from bidgym.data.reading.time.columns import TimeColumns, as_flags, free_columns
 from bidgym.data.reading.time.day_parts import (
     PARTS_OF_AN_HOUR,
     PERIODS_OF_A_DAY,
@@ -21,7 +21,9 @@ from bidgym.data.reading.time.day_parts import (
 from bidgym.errors import InputError
 
 
-def duplicate_error(sheet: Sheet, times: TimeColumns, keys: np.ndarray, rows: np.ndarray) -> InputError:
+def duplicate_error(
+    sheet: Sheet, times: TimeColumns, keys: np.ndarray, rows: np.ndarray, *, is_local: bool
+) -> InputError:
     """The error for sorted `keys` that repeat. It names any sheets or column that tell the rows apart."""
     repeats = np.flatnonzero(np.diff(keys) == 0)
     first, second = sorted(rows[repeats[0] : repeats[0] + 2])
@@ -32,13 +34,20 @@ def duplicate_error(sheet: Sheet, times: TimeColumns, keys: np.ndarray, rows: np
             if _could_be_time(sheet, column):
                 return _time_or_series(sheet, times, column)
             return must_choose(sheet, column)
-    return sheet.fault(
-        second,
-        times.main,
-        f"is a duplicate of the time on {sheet.place(first)} ({len(repeats):,} in all). Remove one row, "
-        "choose rows with --where, name every part of the time with --time-column, or, if clocks went back then, "
-        "give the right --timezone.",
-    )
+    differing = [at for at in free_columns(sheet, times.used) if sheet.cell(first, at) != sheet.cell(second, at)]
+    remedies = ["Remove one row"]
+    if labels := [column for column in differing if kind_of(sheet.cell(first, column)) == "text"]:
+        remedies.append(f"choose rows by {quoted(sheet.headers[labels[0]])} with --where")
+    elif differing and len(repeats) >= len(keys) / 3:
+        remedies.append("choose rows with --where")
+    if dates := [column for column in differing if kind_of(sheet.cell(first, column)) == "date"]:
+        remedies.append(f"if {quoted(sheet.headers[dates[0]])} holds the times, give {as_flags(sheet, dates[:1])}")
+    elif len(repeats) >= len(keys) / 3 and any(_could_be_time(sheet, column) for column in differing):
+        remedies.append("name every part of the time with --time-column")
+    if is_local:
+        remedies.append("if clocks went back then, give the right --timezone")
+    cause = f"is a duplicate of the time on {sheet.place(first)} ({len(repeats):,} in all). {'; or '.join(remedies)}."
+    return sheet.fault(second, times.main, cause)
 
 
 def _separating(sheet: Sheet, times: TimeColumns, keys: np.ndarray, rows: np.ndarray) -> list[int]:

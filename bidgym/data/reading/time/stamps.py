@@ -11,14 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.sheet import Sheet, distinct, matches
-from bidgym.data.reading.layout.spellings import STAMP, clock_seconds, day_number
+from bidgym.data.reading.layout.spellings import STAMP, clock_seconds, day_number, duration_seconds
+from bidgym.data.reading.time.columns import as_flags
 from bidgym.data.reading.time.day_parts import PARTS_OF_AN_HOUR, plain_cells
 from bidgym.data.reading.time.zones import local_offsets, offset_seconds
+from bidgym.errors import InputError
 from bidgym.notes import Caution
 
 DAY = 86_400
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T :]?([0-2]\d)(?:([0-5]\d)(?:[0-5]\d)?)?(Z?))?$"
-_NOT_A_TIME = "is not a date and time. Write it like 2024-06-03T14:00:00Z, or give --time-column."
 _DAYS_FROM_1900_TO_1970 = 25_569
 
 
@@ -51,24 +52,44 @@ def read_stamps(
         return quick
     fields = pc.extract_regex(texts, STAMP)
     if fields.null_count:
-        raise sheet.fault(pc.index(fields.is_null(), True).as_py(), column, _NOT_A_TIME)
+        raise _not_times(sheet, column, fields.is_null().to_numpy(zero_copy_only=False))
     markers, ends = fields.field("marker"), fields.field("end")
     if len(pc.unique(markers)) > 2 and matches(markers, r"^-\d").all():  # 00:00-01:00 is no offset
         markers, ends = pa.repeat("", len(texts)), markers
     clocks = _each(sheet, column, fields.field("clock"), clock_seconds, "has no such time of day. Correct it.")
     offsets = _each(sheet, column, markers, _offset, "has an unknown time zone. Write an offset like +01:00.")
-    days = _days(sheet, column, fields.field("date"), order, usual)
+    order = order or _date_order(sheet, column, fields.field("date"), usual)
+    days = _days(sheet, column, fields.field("date"), order)
     if is_series:
         clocks = _with_closing_midnights(days, clocks)
     wall = days * DAY + clocks
     durations = None
-    if ends[0].as_py():
-        durations = (_each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks) % DAY
+    if fields.field("duration")[0].as_py():
+        cause = "has no duration in days, hours or minutes. Write one like /PT15M in every row."
+        durations = _each(sheet, column, fields.field("duration"), duration_seconds, cause)
+    elif ends[0].as_py():
+        end_dates = pc.if_else(pc.equal(fields.field("end_date"), ""), fields.field("date"), fields.field("end_date"))
+        end_offsets = _each(sheet, column, fields.field("end_marker"), _offset_if_known, "")
+        by_clock = _each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks
+        by_clock -= np.nan_to_num(end_offsets - offsets)
+        by_date = by_clock + (_days(sheet, column, end_dates, order) - days) * DAY
+        durations = np.where(by_date > 0, by_date, by_clock % DAY)
     zone_text = fields.field("zone")[0].as_py() or fields.field("end_marker")[0].as_py()
     hour_ending = bool((clocks == DAY).any() and not (clocks == 0).any())
     return Stamps(
         wall=wall.astype(np.int64), offsets=offsets, durations=durations, zone_text=zone_text, hour_ending=hour_ending
     )
+
+
+def _not_times(sheet: Sheet, column: int, wrong: np.ndarray) -> InputError:
+    """The error for cells that are no times. Another column is offered only if this one has none, and that one has."""
+    remedy = "Write it like 2024-06-03T14:00:00Z"
+    others = [at for at in range(len(sheet.headers)) if at != column and re.match(STAMP, sheet.cell(0, at))]
+    if not wrong.all():
+        remedy += ", or remove the row"
+    elif others:
+        remedy += f", or give {as_flags(sheet, others[:1])}"
+    return sheet.fault(int(wrong.argmax()), column, f"is not a date and time. {remedy}.")
 
 
 def _with_closing_midnights(days: np.ndarray, clocks: np.ndarray) -> np.ndarray:
@@ -80,6 +101,11 @@ def _with_closing_midnights(days: np.ndarray, clocks: np.ndarray) -> np.ndarray:
 
 def _offset(marker: str) -> float | None:
     return offset_seconds(marker) if marker else np.nan
+
+
+def _offset_if_known(marker: str) -> float:
+    seconds = offset_seconds(marker)
+    return np.nan if seconds is None else seconds
 
 
 def _each(sheet: Sheet, column: int, texts: pa.Array, parse: Callable[[str], float | None], cause: str) -> np.ndarray:
@@ -102,19 +128,18 @@ def _from_iso(texts: pa.Array) -> Stamps | None:
 def _from_numbers(sheet: Sheet, column: int, texts: pa.Array) -> Stamps:
     """A spreadsheet's serial days, or Unix time in seconds down to nanoseconds."""
     if not (valid := matches(texts, r"^\d+([.,]\d+)?([eE]\+?\d+)?$")).all():
-        raise sheet.fault(int(valid.argmin()), column, _NOT_A_TIME)
+        raise _not_times(sheet, column, ~valid)
     values = pc.replace_substring(texts, ",", ".").cast(pa.float64()).to_numpy()
     if serial := values[0] < 1e5:
         seconds = np.round((values - _DAYS_FROM_1900_TO_1970) * 1440) * 60
     else:
         seconds = np.round(values / next((s for s in (1, 1e3, 1e6) if values[0] / s < 5e9), 1e9))
     if (wild := (seconds < 1e8) | (seconds > 5e9)).any():
-        raise sheet.fault(int(wild.argmax()), column, _NOT_A_TIME)
+        raise _not_times(sheet, column, wild)
     return Stamps(seconds.astype(np.int64), np.full(len(values), np.nan if serial else 0.0))
 
 
-def _days(sheet: Sheet, column: int, dates: pa.Array, order: str | None, usual: str | None) -> np.ndarray:
-    order = order or _date_order(sheet, column, dates, usual)
+def _days(sheet: Sheet, column: int, dates: pa.Array, order: str) -> np.ndarray:
     cause = "is not a date in the calendar. Correct it, or give --date-order dmy or mdy."
     return _each(sheet, column, dates, lambda date: day_number(date, order), cause)
 
@@ -164,7 +189,7 @@ def count_periods(sheet: Sheet, column: int, midnights: np.ndarray, zone: dateti
 
 def divide_hours(sheet: Sheet, column: int, hours: Stamps, *, ends: bool) -> Stamps:
     """Times of the parts of an hour that a column counts. With `ends`, the hours are named by their end."""
-    cause = "is not a part of an hour, such as a quarter from 1 to 4. Correct it, or give --time-column."
+    cause = "is not a part of an hour, such as a quarter from 1 to 4. Correct it."
     parts, _ = _counted(sheet, column, max(PARTS_OF_AN_HOUR), cause)
     if parts.max() not in PARTS_OF_AN_HOUR or (hours.wall % 900).any():
         raise sheet.fault(int(parts.argmax()), column, cause)

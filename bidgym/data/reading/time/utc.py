@@ -19,6 +19,7 @@ from bidgym.notes import Caution
 
 _LONGEST_STRAY = 4 * 3600
 _MOST_CHANGES = 1000
+_MOST_JITTER = 2
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,16 @@ class Times:
     notes: list[str] = field(default_factory=list)
     as_written: tuple[int, int] | None = None
     """The first and last row's start before a typical year was laid on one calendar year."""
+    clocks_back: tuple[int, ...] = ()
+    """The instants at which a clock in the file goes back an hour."""
+    by_order: tuple[int, ...] = ()
+    """The instants in autumn's repeated hour that only the order of the rows told apart."""
 
 
 def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: ReadOptions, groups: np.ndarray) -> Times:
     """`groups` numbers each row's scenario."""
     stamps, zone = read_clock(sheet, columns, export, options)
+    stamps = _on_the_minute(stamps)
     marks = options.stamps or ("end" if columns.ends else export.marks)
     notes, as_written = list(stamps.notes), None
     into_hour = np.unique(stamps.wall % 3600).tolist() if export.is_weather else []
@@ -68,9 +74,11 @@ def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: Read
     order = np.argsort(groups, kind="stable")
     moves = np.diff(stamps.wall[order])[np.diff(groups[order]) == 0]
     newest_first = bool((moves < 0).sum() > (moves > 0).sum())
-    offsets = _offsets(stamps, zone, groups, newest_first, notes) if zone else _mended_offsets(sheet, stamps, notes)
+    offsets = row_offsets(stamps, zone, groups, newest_first, notes) if zone else _mended_offsets(sheet, stamps, notes)
+    utc = stamps.wall - np.nan_to_num(offsets).astype(np.int64)
+    twice = np.greater(*local_offsets(stamps.wall, zone)) & np.isnan(stamps.offsets) if zone and options.sort else []
     return Times(
-        utc=stamps.wall - np.nan_to_num(offsets).astype(np.int64),
+        utc=utc,
         wall=stamps.wall,
         skipped=np.isnan(offsets),
         durations=stamps.durations,
@@ -79,7 +87,28 @@ def read_times(sheet: Sheet, columns: TimeColumns, export: Export, options: Read
         zone=zone,
         notes=notes,
         as_written=as_written,
+        clocks_back=clocks_back(utc, offsets),
+        by_order=tuple(np.unique(utc[twice]).tolist()),
     )
+
+
+def clocks_back(utc: np.ndarray, offsets: np.ndarray) -> tuple[int, ...]:
+    """The first instant after each fall of an hour in the rows' offsets, unless a gap hides when it fell."""
+    order = np.argsort(utc, kind="stable")
+    falls = (np.diff(offsets[order]) == -3600) & (np.diff(utc[order]) <= 3600)
+    return tuple(utc[order][1:][falls][:_MOST_CHANGES].tolist())
+
+
+def _on_the_minute(stamps: Stamps) -> Stamps:
+    """A logger stamps its rows a moment off. Times that are mostly early, such as 00:14:59, may be ends instead."""
+    off = (stamps.wall + 30) % 60 - 30
+    off = np.where(np.abs(off) <= _MOST_JITTER, off, 0)
+    if not off.any() or (off < 0).mean() > 0.5:
+        return stamps
+    note = (
+        f"times within {_MOST_JITTER} seconds of a whole minute are read as that minute ({(off != 0).sum():,} in all)"
+    )
+    return replace(stamps, wall=stamps.wall - off, notes=(*stamps.notes, note))
 
 
 def _named_by_summer_end(stamps: Stamps, zone: datetime.tzinfo) -> Stamps:
@@ -108,9 +137,10 @@ def _mended_offsets(sheet: Sheet, stamps: Stamps, notes: list[str]) -> np.ndarra
     return offsets
 
 
-def _offsets(
+def row_offsets(
     stamps: Stamps, zone: datetime.tzinfo, groups: np.ndarray, newest_first: bool, notes: list[str]
 ) -> np.ndarray:
+    """Each row's seconds ahead of UTC: its own, or else the zone's. NaN where the clocks skipped its time."""
     offsets, later_offsets = local_offsets(stamps.wall, zone)
     twice = np.flatnonzero(offsets > later_offsets)[:: -1 if newest_first else 1]
     if len(twice):

@@ -1,0 +1,203 @@
+"""Second columns of times, intervals, disorder and stray rows, and the fields of ENTSO-E's balancing documents."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import run_cli
+
+from bidgym.data.reading import ReadOptions, inspect_file, read_table
+from bidgym.errors import InputError
+from bidgym.notes import cautions
+
+GAP = np.nan
+
+
+def read(path, **options):
+    return read_table(path, ReadOptions(**options))
+
+
+def assert_load(table, start, minutes, values):
+    assert (table.frame.index[0], table.step_minutes) == (pd.Timestamp(start, tz="UTC"), minutes)
+    np.testing.assert_equal(table.frame["load"].tolist(), values)
+
+
+def pair(header, first, second, marks=("", "")):
+    """Four hourly rows, whose two times begin at these hours."""
+    rows = (f"2024-01-13 {first + n:02}:00{marks[0]},2024-01-13 {second + n:02}:00{marks[1]},{n}" for n in range(4))
+    return [f"{header},load", *rows]
+
+
+@pytest.mark.parametrize(
+    ("lines", "hour"),
+    [
+        (pair("Interval,GMTIntervalEnd", 1, 7), 6),
+        (pair("Interval,GMTIntervalEnd", 1, 8), 7),
+        (pair("Interval,Period end", 1, 1), 6),
+        (pair("Start,End", 1, 2), 7),
+        (pair("time,Local start", 7, 0, ("Z", "")), 6),
+        (pair("HourUTC,HourLocal", 7, 1), 7),
+    ],
+)
+def test_a_second_time_shows_whether_the_first_is_an_end(write, lines, hour):
+    table = read(write(lines), timezone="America/Chicago")
+    assert_load(table, f"2024-01-13 {hour}:00", 60, [0, 1, 2, 3])
+    assert not cautions(table.notes)
+
+
+def test_an_end_in_utc_settles_autumns_local_ends(write):
+    ends = zip((0, 1, 2, 2, 3, 4), range(5, 11), strict=True)
+    rows = (f"2024-11-03 {local:02}:00,2024-11-03 {utc:02}:00,{utc}" for local, utc in ends)
+    table = read(write(["Interval,GMTIntervalEnd,load", *rows]), timezone="America/Chicago")
+    assert_load(table, "2024-11-03 04:00", 60, [5, 6, 7, 8, 9, 10])
+
+
+def test_a_column_of_ends_gives_each_row_its_length(write):
+    spans = (("00:00", "00:59"), ("01:00", "01:14"), ("01:15", "01:29"))
+    rows = (f"2024-01-13 {a}Z,2024-01-13 {b}:59Z,{n}" for n, (a, b) in enumerate(spans))
+    assert_load(read(write(["from,to,load", *rows])), "2024-01-13", 15, [0, 0, 0, 0, 1, 2])
+
+
+def test_a_row_whose_two_times_disagree_gets_a_warning(write):
+    lines = pair("Start,End", 1, 2, "ZZ")
+    lines[2] = "2024-01-13 02:00Z,2024-01-14 03:00Z,1"
+    assert "'End' disagrees with 'Start' on line 3 (1 in all)" in cautions(read(write(lines)).notes)[0]
+
+
+def test_the_time_of_a_forecasts_run_is_no_second_time(write):
+    rows = (f"2024-01-13 0{n}:00Z,2024-01-12 09:00Z,{n}" for n in range(4))
+    assert not cautions(read(write(["time,run start,load", *rows])).notes)
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_a_star_on_the_repeated_hour_ending(write, newest_first):
+    hours = ["01", "02", "02*", *(f"{hour:02}" for hour in range(3, 25))]
+    rows = [f"2024-11-03 {hour},{n}" for n, hour in enumerate(hours)][:: -1 if newest_first else 1]
+    table = read(write(["Date (HE),load", *rows]), timezone="America/Edmonton")
+    assert_load(table, "2024-11-03 06:00", 60, list(range(25)))
+
+
+def test_hours_ending_in_part_of_a_day(write):
+    table = read(write(["Date (HE),load", "2024-01-13 01,1", "2024-01-13 02,2"]), timezone="UTC")
+    assert_load(table, "2024-01-13", 60, [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("cells", "minutes", "values"),
+    [
+        (["T02:00+02:00/2024-10-27T02:00+01:00", "T02:00+01:00/2024-10-27T03:00+01:00"], 60, [0, 1]),
+        (["T00:00Z--2024-10-27T00:15Z"], 15, [0]),
+        (["T00:00Z/00:30Z", "T01:00Z/01:30Z"], 30, [0, GAP, 1]),
+        (["T00:00:00+00:00/PT1H", "T01:00:00+00:00/PT2H", "T03:00:00+00:00/PT3H"], 60, [0, 1, 1, 2, 2, 2]),
+        (["T00:00Z/PT15M", "T00:15Z/P1D"], 15, [0, *[1] * 96]),
+    ],
+)
+def test_iso_intervals(write, cells, minutes, values):
+    rows = (f"2024-10-27{cell},{n}" for n, cell in enumerate(cells))
+    assert_load(read(write(["time,load", *rows])), "2024-10-27", minutes, values)
+
+
+def test_a_duration_that_is_none(write):
+    with pytest.raises(InputError, match=r"line 3.*no duration"):
+        read(write(["time,load", "2024-01-13T00:00Z/PT1H,1", "2024-01-13T01:00Z/P1M,1"]))
+
+
+def test_n_e_is_missing(write):
+    assert_load(read(write(["time;load", "2024-01-13T00:00Z;N.E.", "2024-01-13T01:00Z;2"])), "2024-01-13", 60, [GAP, 2])
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.permutations(range(24)), st.sets(st.integers(0, 22), max_size=2), st.integers(0, 2400))
+def test_sorting_and_dropping_restore_a_loggers_rows(order, strays, late):
+    seconds = [900 * n + late / 1000 * (n % 2) for n in order] + [900 * n + 217 for n in strays]
+    times = pd.Timestamp("2024-01-13", tz="UTC") + pd.to_timedelta(seconds, "s")
+    frame = pd.DataFrame({"time": [time.isoformat() for time in times], "load": [*order, *[99] * len(strays)]})
+    table = read(frame, sort=True, drop_stray_rows=True)
+    assert_load(table, "2024-01-13", 15, list(range(24)))
+    assert (f"left out {len(strays)} extra row" in " ".join(table.notes)) == bool(strays)
+
+
+def test_the_flags_say_what_they_did(write):
+    clocks = ("01:00", "00:00", "02:00", "02:07", "03:00", "04:00", "05:00")
+    path = write(["time,load", *(f"2024-01-13T{clock}Z,1" for clock in clocks)])
+    said = run_cli("data", "inspect", path, "--sort", "--drop-stray-rows").stderr
+    assert "order broke on line 3" in said and "1 extra row between the steps, the first on line 5" in said
+
+
+def test_many_rows_off_the_grid_are_no_strays(write):
+    rows = [f"2024-01-13T{hour:02}:{0 if hour < 8 else 20:02}Z,1" for hour in range(14)]
+    with pytest.raises(InputError, match=r"off the grid.*6 in all.*Correct the times"):
+        read(write(["time,load", *rows]), drop_stray_rows=True)
+
+
+def test_sorting_never_guesses_the_repeated_hour(write):
+    def night(*hours):
+        return write(["time,load", *(f"2024-10-27 {hour:02}:00,{n}" for n, hour in enumerate(hours))])
+
+    options = {"sort": True, "timezone": "Europe/Berlin"}
+    with pytest.raises(InputError, match="only the order tells apart"):
+        read(night(0, 2, 1, 2, 3, 4), **options)
+    assert_load(read(night(7, 1, 2, 2, 3, 4, 5, 6), **options), "2024-10-26 23:00", 60, [1, 2, 3, 4, 5, 6, 7, 0])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["time,load", "2024-01-13T00:00Z,1", "soon,2"],
+        ["time,load", "2024-01-13T00:00Z,1", "2024-01-13T00:00Z,2"],
+        ["load,price_da", "1,2", "3,4"],
+    ],
+)
+def test_no_other_column_is_advised_where_there_is_none(write, lines):
+    with pytest.raises(InputError) as refusal:
+        read(write(lines))
+    assert "--time-column" not in str(refusal.value)
+
+
+def test_zeros_in_the_hour_that_only_offsets_show_repeated(write):
+    cells = ("01:00+02:00,5", "02:00+02:00,6", "02:00+01:00,0", "03:00+01:00,7")
+    path = write(["time,load", *(f"2024-10-27T{cell}" for cell in cells)])
+    for notes in (read(path).notes, read(path, step_minutes=15).notes, inspect_file(path).notes):
+        assert "repeated hour, at 2024-10-27T01:00Z, is all zeros in load" in cautions(notes)[0]
+
+
+def balancing(*series):
+    """Each series is its fields, the hour at which its hour of half-hours starts, and its points' fields."""
+
+    def tags(fields):
+        return "".join(f"<{tag}>{text}</{tag}>" for tag, text in fields.items())
+
+    inner = "".join(
+        f"<TimeSeries>{tags(fields)}<currency_Unit.name>EUR</currency_Unit.name><curveType>A03</curveType><Period>"
+        f"<timeInterval><start>2025-01-01T0{hour}:00Z</start><end>2025-01-01T0{hour + 1}:00Z</end></timeInterval>"
+        "<resolution>PT30M</resolution>"
+        + "".join(f"<Point><position>{at}</position>{tags(point)}</Point>" for at, point in enumerate(points, 1))
+        + "</Period></TimeSeries>"
+        for fields, hour, points in series
+    )
+    return f'<Balancing_MarketDocument xmlns="urn:x"><type>A81</type>{inner}</Balancing_MarketDocument>'
+
+
+@pytest.mark.parametrize("hour", [0, 1])
+def test_xml_keeps_directions_apart_even_if_they_share_no_time(write, hour):
+    up = ({"flowDirection.direction": "A01"}, 0, [{"quantity": 50, "procurement_Price.amount": 7}])
+    down = ({"flowDirection.direction": "A02"}, hour, [{"quantity": 40, "procurement_Price.amount": 3}])
+    path = write(balancing(up, down))
+    with pytest.raises(InputError, match=r"--where flowDirection\.direction=A01\. A01 is upward"):
+        inspect_file(path, "quantity")
+    options = ReadOptions(where=("flowDirection.direction=A02",))
+    price = inspect_file(path, "procurement_Price.amount", options)
+    assert (price.mean, price.unit, price.n_intervals, price.first_start_utc.hour) == (3, "EUR/MW", 2, hour)
+    assert inspect_file(path, "quantity", options).mean == 40
+
+
+def test_xml_offers_any_field_that_tells_series_apart(write):
+    path = write(balancing(*(({"auction.category": f"A0{n}"}, 0, [{"quantity": n}]) for n in (1, 2))))
+    with pytest.raises(InputError, match=r"--where auction\.category=A01"):
+        inspect_file(path, "quantity")
+
+
+def test_a_points_category_does_not_split_activation_prices(write):
+    points = [{"activation_Price.amount": n, "imbalance_Price.category": f"A0{n}"} for n in (6, 8)]
+    assert inspect_file(write(balancing(({}, 0, points))), "activation_Price.amount").mean == 7
