@@ -57,6 +57,7 @@ nav:
       - Run sweeps: sweeps.md
       - Save and compare reports: reports.md
       - Add an asset or a rule: extending.md
+      - Upgrade to 0.2.0: upgrading.md
       - Contribute: repository/CONTRIBUTING.md
   - Explanation:
       - Scores: scores.md
