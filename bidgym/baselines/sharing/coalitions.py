@@ -21,15 +21,16 @@ from bidgym.envs.plant import Plant
 CONNECTIONS = ("whole", "split")
 
 
-class Earnings(NamedTuple):
-    """Expected values of the best schedules as replayed, by step of all horizons in turn."""
+class CoalitionEarnings(NamedTuple):
+    """What a coalition's best schedules are expected to earn. Arrays have shape (steps of all horizons,)."""
 
     profit: np.ndarray
     worth: dict[str, np.ndarray]
-    """By asset: its output at the day-ahead price."""
+    """Each asset's output, valued at the day-ahead price."""
     energy: dict[str, np.ndarray]
-    doubt: float
-    """How much more the optimum may be."""
+    """Each asset's output, in MWh."""
+    gap: float
+    """The money by which the proven bound exceeds the total profit."""
     timed_out: bool
 
 
@@ -45,7 +46,10 @@ def coalition_plant(plant: Plant, names: Collection[str], connection: str = "who
 
 
 def _in_coalition(plant: Plant, asset: Asset, names: Collection[str]) -> Asset | None:
-    """A station outside the coalition lets the river pass, so those below it still get its water."""
+    """The asset as the coalition's plant has it, or None if it is left out.
+
+    A station outside the coalition lets the river pass, so those below it still get its water.
+    """
     if not isinstance(asset, Hydro):
         return asset if asset.name in names else None
     below = _stations_below(plant, asset)
@@ -71,7 +75,7 @@ def _stations_below(plant: Plant, station: Hydro) -> list[Hydro]:
 
 
 def _part_of_connection(plant: Plant, names: Collection[str]) -> Grid:
-    """Each direction goes by the most that the assets can sell or draw."""
+    """The named assets' part of the connection, in proportion to the most that they can sell and draw."""
     grid = plant.grid
     inside = np.array([asset.name in names for asset in plant.assets])
 
@@ -95,11 +99,11 @@ def horizon_for(plant: Plant, horizon: Horizon) -> Horizon:
     return replace(horizon, series=series._replace(actual=actual, forecast=forecast))
 
 
-def earnings(plant: Plant, horizons: Sequence[Horizon], effort: Effort, *, priced: bool) -> Earnings:
+def earnings(plant: Plant, horizons: Sequence[Horizon], effort: Effort, *, priced: bool) -> CoalitionEarnings:
     """Optimise each horizon, and replay it. Unless `priced`, no violation is allowed."""
     names = [asset.name for asset in plant.assets]
     profits, worths, energies = [], [], []
-    doubt = 0.0
+    gap = 0.0
     timed_out = False
     for horizon in horizons:
         problem = Problem(plant, horizon_for(plant, horizon), "priced" if priced else "hard")
@@ -110,12 +114,12 @@ def earnings(plant: Plant, horizons: Sequence[Horizon], effort: Effort, *, price
         profits.append(profit)
         worths.append(horizon.probability @ (energy * horizon.series.price))
         energies.append(horizon.probability @ energy)
-        doubt += max(optimum.bound - profit.sum(), 0.0)
+        gap += max(optimum.bound - profit.sum(), 0.0)
         timed_out |= optimum.timed_out
-    return Earnings(
+    return CoalitionEarnings(
         profit=np.concatenate(profits),
         worth=dict(zip(names, np.concatenate(worths, axis=-1), strict=True)),
         energy=dict(zip(names, np.concatenate(energies, axis=-1), strict=True)),
-        doubt=doubt,
+        gap=gap,
         timed_out=timed_out,
     )

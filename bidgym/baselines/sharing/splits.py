@@ -15,12 +15,12 @@ _NOISE = 1e-9
 
 
 def membership(coalitions: Sequence[int], members: int) -> np.ndarray:
-    """Shape (coalitions, members): who is in each."""
+    """Whether each member is in each coalition; shape (coalitions, members)."""
     return np.array([[coalition >> member & 1 for member in range(members)] for coalition in coalitions], bool)
 
 
 def shapley(values: np.ndarray) -> np.ndarray:
-    """(19) of wind-hydro: each member's mean marginal contribution. Row c of `values` is coalition c's."""
+    """Each member's mean marginal contribution, (19) of Quan et al. Row c of `values` is coalition c's value."""
     members = len(values).bit_length() - 1
     inside = membership(range(len(values)), members)
     # The chance of joining just after one given set of so many others. The last entry is never chosen.
@@ -46,7 +46,10 @@ def formed(order: np.ndarray) -> list[int]:
 
 
 def sampled_shapley(value: Callable[[int], np.ndarray], orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The estimate by member and period, which adds up exactly, and the standard error of each member's total."""
+    """Estimated Shapley values with shape (members, periods), and the standard error of each member's total.
+
+    The estimates add up to the value of the whole exactly.
+    """
 
     def contributions(order: np.ndarray) -> np.ndarray:
         in_turn = np.diff([value(coalition) for coalition in formed(order)], axis=0)
@@ -63,8 +66,9 @@ def sampled_shapley(value: Callable[[int], np.ndarray], orders: np.ndarray) -> t
 
 
 def proportional(earnings: np.ndarray, worth: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    """(23), (24) of wind-solar-pumped: each day's earnings go by price-weighted output. Shape (members, days).
+    """Each day's earnings, split by price-weighted output; shape (members, days).
 
+    This is (23) and (24) of Yang, Qin, Zeng and Wang.
     A negative weight counts as 0. A day with no positive weight goes by energy, and one without that equally.
     """
     weights = np.ones_like(worth)
@@ -79,7 +83,7 @@ def excesses(values: Mapping[int, float], split: np.ndarray) -> np.ndarray:
 
 
 def least_excess(values: Mapping[int, float], members: int) -> float:
-    """The least that any split leaves its most tempted coalition to gain. Above 0, the core is empty."""
+    """The smallest maximum excess of any split, which defines the least core. Above 0, the core is empty."""
     everyone = (1 << members) - 1
     others = [coalition for coalition in values if 0 < coalition < everyone]
     if not others:

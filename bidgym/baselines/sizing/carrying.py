@@ -23,9 +23,12 @@ def with_free_end(plant: Plant) -> Plant:
 
 
 def carry_water(context: Context, days_in_all: int) -> None:
-    """min_volume ≤ initial_volume + Σ days · gain ≤ max_volume after each row, ending at initial_volume or above.
+    """Constrain each reservoir's volume through a year of `days_in_all` days.
 
-    `gain` is the hm³ that a row's day adds, and `days` the number of days that it stands for.
+    min_volume ≤ initial_volume + Σ days · gain ≤ max_volume after each row, ending at initial_volume or above.
+
+    `gain` is the hm³ that a row's day adds, `days` is the number of days that it stands for, and the sum runs over the
+    rows so far.
     """
     days = context.horizon.probability * days_in_all
     so_far = np.tril(np.ones((len(days), len(days)))) * days
@@ -39,7 +42,7 @@ def carry_water(context: Context, days_in_all: int) -> None:
 
 
 def _gain(context: Context, station: Hydro) -> Linear:
-    """By row: hm³ that the day adds to a reservoir, with the water that is still on its way there at midnight."""
+    """The hm³ that each day adds to a reservoir, counting water still on its way at midnight; shape (days,)."""
     gain = context.blocks[station.name].details["volume"][:, -1] - station.initial_volume
     if not station.upstream:
         return gain

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,31 +15,36 @@ from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.sizing.planning import DAYS_A_YEAR, SizingModel, Study
 from bidgym.errors import SolverError
 
-Aim = Callable[[SizingModel], Linear]
-"""What operation is to make least on a mean day."""
-Value = Callable[[Linear], np.ndarray]
-Measure = Callable[[SizingModel, Value], dict[str, float]]
-"""Further quantities of a mean day, by name, from a model and the value of any expression in its solution."""
+if TYPE_CHECKING:
+    from highspy import HighsBasis
+
+Objective = Callable[[SizingModel], Linear]
+"""Gives the expression that a mean day's operation minimises."""
+Evaluator = Callable[[Linear], np.ndarray]
+"""Gives the value of an expression in a model's solution."""
+Measure = Callable[[SizingModel, Evaluator], dict[str, float]]
+"""Gives further quantities of a mean day, by name, from a model and its solution."""
 
 _THREADS = 4
-"""Fixed, since which of several optima a day finds depends on its neighbour."""
+"""The number of threads is fixed, because which of several optima a day finds depends on its neighbour."""
 _DEVEX_PRICING = 1
-"""The default works out a weight for every row before its first step, which takes longer than the few steps."""
+"""HiGHS's code for Devex pricing. The default first weighs every row, which takes longer than a warm solve."""
 _MOST_REFINEMENTS = 30
-_STEEPEST = 1e3
-"""How many times the aim's own size a day pays to build a whole ceiling more or less than it is given."""
+_ELASTIC_PENALTY = 1e3
+"""The price of departing from the given capacity by a whole ceiling, as a multiple of a day's objective."""
 
 
 class Cuts(NamedTuple):
-    """One evaluation: a plane under each day's share of the year."""
+    """The Benders cuts of one evaluation: a tangent plane under each day's part of the year's objective."""
 
     shares: np.ndarray
+    """The share of each candidate's ceiling at which the days were solved; shape (candidates,)."""
     values: np.ndarray
-    """By day."""
+    """Each day's part of the year's objective; shape (days,)."""
     slopes: np.ndarray
-    """By day and candidate."""
+    """The derivative of each value in each share; shape (days, candidates)."""
     totals: dict[str, float]
-    """A year of the measured quantities."""
+    """The yearly total of each measured quantity."""
 
 
 class _DayResult(NamedTuple):
@@ -50,30 +55,30 @@ class _DayResult(NamedTuple):
     measured: dict[str, float]
 
 
-class _Day:
+class _Subproblem:
     """One day as a linear programme, which is kept with its last basis.
 
     It may depart from the given capacities at a steep price. That keeps it feasible, and tells the search which
     way a hard limit lies.
     """
 
-    def __init__(self, study: Study, weight: float, aim: Aim, measure: Measure, scale: float) -> None:
+    def __init__(self, study: Study, weight: float, objective: Objective, measure: Measure, scale: float) -> None:
         sizing = SizingModel(study)
         self.weight = weight * DAYS_A_YEAR
         self.model = sizing.model
         self.measure = partial(measure, sizing)
-        self.model.objective = -aim(sizing)
+        self.model.objective = -objective(sizing)
         rows = []
         for size in sizing.sizes.values():
             more, less = self.model.variable(()), self.model.variable(())
             rows.append(self.model.equal("the given capacity", size - more + less, 0.0).numbers)
-            self.model.maximise(-_STEEPEST * scale * (more + less))
+            self.model.maximise(-_ELASTIC_PENALTY * scale * (more + less))
         self.rows = np.array(rows)
         self.arrays = self.model.arrays()
-        self.basis: Any = None
+        self.basis: HighsBasis | None = None
 
-    def solve(self, shares: np.ndarray, like: "_Day") -> _DayResult:
-        """Its part of the year's aim, the slope of that in each share, and its part of what is measured."""
+    def solve(self, shares: np.ndarray, like: "_Subproblem") -> _DayResult:
+        """Solve the day at these shares. Its first solve starts from the basis of the day `like`."""
         if self.basis is None and like.arrays.matrix.shape == self.arrays.matrix.shape:
             self.basis = like.basis
         for _ in range(_MOST_REFINEMENTS):
@@ -90,7 +95,7 @@ class _Day:
         )
 
     def _solved(self, shares: np.ndarray) -> tuple[WarmSolver, np.ndarray]:
-        """From the last basis, and if that fails from none."""
+        """The solver and its solution, started from the last basis or, if that fails, from scratch."""
         for basis in (self.basis, None):
             solver = WarmSolver(self.arrays.relaxed())
             solver.set_row_bounds(self.rows, shares, shares)
@@ -100,31 +105,31 @@ class _Day:
             if (values := solver.solve()) is not None:
                 self.basis = solver.highs.getBasis()
                 return solver, values
-        raise SolverError("Some days cannot be operated at any capacity. Try --no-refine, whose check names the week.")
+        raise SolverError("Some days are infeasible at any capacity. Run with --no-refine to see in which week.")
 
 
 class EveryDay:
     """A study's days, each solved alone.
 
-    A day's least aim is convex in the capacities, so it stays above every plane that touches it.
+    A day's least objective is convex in the capacities, so it stays above every plane that touches it.
 
     Args:
-        study: Its `days` are all the table's, one a row.
-        aim: What operation makes least.
-        scale: About how large the aim is on one day.
+        study: The study, with every day of the table as a row of its `days`.
+        objective: Gives what each day's operation minimises.
+        scale: About how large the objective is on one day.
         measure: What else to add up.
     """
 
-    def __init__(self, study: Study, aim: Aim, scale: float, measure: Measure = lambda *_: {}) -> None:
+    def __init__(self, study: Study, objective: Objective, scale: float, measure: Measure = lambda *_: {}) -> None:
         self.days = [
-            _Day(replace(study, days=study.days.row(number)), weight, aim, measure, scale)
+            _Subproblem(replace(study, days=study.days.row(number)), weight, objective, measure, scale)
             for number, weight in enumerate(study.days.probability)
         ]
 
     def at(self, shares: np.ndarray) -> Cuts:
         """Solve every day with these shares of the candidates' ceilings."""
 
-        def in_turn(days: list[_Day]) -> list[_DayResult]:
+        def in_turn(days: list[_Subproblem]) -> list[_DayResult]:
             # A neighbour's basis is a far better start than none.
             return [day.solve(shares, like=before) for before, day in pairwise([days[0], *days])]
 

@@ -7,7 +7,7 @@ assets are relaxed, so a plan is to be checked by running it.
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,11 @@ from bidgym.envs.products.base import Offer
 DAYS_A_YEAR = 365
 SIZING_EFFORT = Effort(seconds=300.0, gap=1e-3)
 _SLACK = 1e-6
-"""How far a second aim may move the first from its optimum, relative to it."""
+"""The share by which a second objective may move the first from its optimum."""
 
 
 def annuity(rate: float, years: float) -> float:
-    """The share of an investment that is due each year, (28)."""
+    """The share of an investment that is due each year, (28): rate / (1 − (1 + rate)^−years)."""
     return rate / -np.expm1(-years * np.log1p(rate)) if rate else 1 / years
 
 
@@ -38,22 +38,21 @@ def operation(plant: Plant, horizon: Horizon, *, relaxed: bool = False) -> Probl
 
     An operator's violations are priced. A market plant must end as it began, or it would sell its stores.
     """
-    ending: Any = "hard" if plant.traded else "priced"
-    return Problem(plant, horizon, ending, shared_offers=False, relaxed=relaxed)
+    return Problem(plant, horizon, "hard" if plant.traded else "priced", shared_offers=False, relaxed=relaxed)
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What is to be sized, on which days, and to what aim."""
+    """The assets to be sized, the days to size them on, and the objective."""
 
     plant: Plant
-    """With every candidate at its ceiling."""
+    """The plant with every candidate at its ceiling."""
     days: Horizon
-    """One day in each row, with its weight as the probability."""
+    """The days, one in each row, with their weights as the probabilities."""
     investment: dict[str, float]
-    """By candidate: money a year for the whole of its ceiling."""
+    """The yearly cost of building each candidate up to its ceiling."""
     curtailment_limit: float | None = None
-    """If set, the aim is the most wind and PV of whose energy no more than this share is curtailed."""
+    """The largest share of wind and PV energy that may be curtailed. If set, the objective is the most capacity."""
     effort: Effort = SIZING_EFFORT
     like: Offer | None = None
     """An offer whose discrete choices every day keeps."""
@@ -63,7 +62,7 @@ class Study:
     """Whether the days follow each other through a year, and reservoirs keep water from one for the next."""
 
     def megawatts(self, kinds: Collection[str] | None = None) -> np.ndarray:
-        """The candidates' ceilings, in the order of `investment`; 0 for those of other `kinds`."""
+        """The candidates' ceilings in MW, in the order of `investment`; 0 for those of other `kinds`."""
         ceilings = []
         for name in self.investment:
             asset = self.plant[name]
@@ -73,7 +72,7 @@ class Study:
 
     @cached_property
     def unavoidable_waste(self) -> float:
-        """Where spill counts: `SizingModel.waste` at its least with nothing built."""
+        """The least `SizingModel.waste` with nothing built, in MWh a day; 0 where no spill counts."""
         if not self.stations:
             return 0.0
         sizing = SizingModel(self, dict.fromkeys(self.investment, 0.0))
@@ -91,11 +90,11 @@ def stations_of(plant: Plant) -> list[str]:
     return [resource.name for resource in plant.resources if resource.kind == "inflow"]
 
 
-class Plan(NamedTuple):
+class CapacityPlan(NamedTuple):
     """Capacities, and how the study's days are run with them."""
 
     shares: dict[str, float]
-    """By candidate: the share of its ceiling that is built."""
+    """The share of each candidate's ceiling that is built."""
     optimum: Optimum
     cost: float
     """F₁: a year's investment less its operating profit."""
@@ -123,17 +122,17 @@ class SizingModel:
         self.operating_cost = -self.model.objective
         self.cost = invested + self.operating_cost
 
-    def daily(self, by_step: Any) -> Linear:
-        """The sum over a mean day."""
+    def daily(self, by_step: Linear | np.ndarray | float) -> Linear:
+        """The sum over a mean day of a quantity with shape (days, steps)."""
         values = Linear.of(by_step).broadcast(self.context.shape)
         return (values * self.study.days.probability[:, None]).sum()
 
     def megawatts(self) -> Linear:
-        """The wind and PV that are built."""
+        """The MW of wind and PV that are built."""
         return Linear.of(sum(self.study.plant[name].capacity * size for name, size in self.sizes.items()))
 
     def violations(self) -> Linear:
-        """An operator's priced violations, missed quotas, and stores that end too low."""
+        """A mean day's charge for an operator's violations, missed quotas, and stores that end too low."""
         blocks = self.context.blocks.values()
         if self.context.hard:
             return Linear.of(0.0)
@@ -167,14 +166,20 @@ class SizingModel:
         return waste + (self.daily(hidden) + self._end_penalties()) / market.cost_level
 
     def limit_curtailment(self, room: float = _SLACK) -> None:
-        """waste − unavoidable waste ≤ limit · available + `room` MWh a day, if the study has a limit."""
+        """Add the study's curtailment limit, if it has one.
+
+        waste − unavoidable_waste ≤ limit · available + room
+
+        `limit` is `Study.curtailment_limit`. `waste` and `available` are this model's, `unavoidable_waste` is the
+        study's, and `room` allows for rounding; all four are in MWh a day.
+        """
         if (limit := self.study.curtailment_limit) is not None:
             name = f"the curtailment limit of {limit:.1%}"
             lost = self.waste() - self.study.unavoidable_waste
             self.model.at_most(name, lost, limit * self.available() + room, "Raise --max-curtailment.")
 
-    def solve(self, first: Linear | None = None) -> Plan:
-        """The least cost; if `first` is given, among the plans that make that least."""
+    def solve(self, first: Linear | None = None) -> CapacityPlan:
+        """The plan of least cost; if `first` is given, among the plans that minimise `first`."""
         if first is not None:
             self.model.objective = -first
             least = -solve_model(self.model, self.study.effort).objective
@@ -182,7 +187,7 @@ class SizingModel:
         self.model.objective = -self.cost
         solution = solve_model(self.model, self.study.effort)
         shares = {name: float(np.clip(solution[size], 0.0, 1.0)) for name, size in self.sizes.items()}
-        return Plan(
+        return CapacityPlan(
             shares=shares,
             optimum=self.programme.optimum(solution),
             cost=-solution.objective * DAYS_A_YEAR,
@@ -192,7 +197,7 @@ class SizingModel:
 
 def plan_capacity(
     study: Study, held: Mapping[str, np.ndarray] | None = None, shares: Mapping[str, float] | None = None
-) -> Plan:
+) -> CapacityPlan:
     """The best capacities, or the given `shares`, with the power of the assets in `held` kept as given."""
     sizing = SizingModel(study, shares)
     for name, power in (held or {}).items():
@@ -204,7 +209,7 @@ def plan_capacity(
 
 
 def most_megawatts(study: Study) -> float:
-    """The most wind and PV that keep the study's curtailment limit."""
+    """The most MW of wind and PV that keep the study's curtailment limit."""
     sizing = SizingModel(study)
     sizing.limit_curtailment()
     sizing.model.objective = sizing.megawatts()

@@ -5,23 +5,25 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from bidgym.baselines.milp.linear import Linear
-from bidgym.baselines.sizing.every_day import EveryDay, Measure, Value
-from bidgym.baselines.sizing.planning import DAYS_A_YEAR, Plan, SizingModel, Study
-from bidgym.baselines.sizing.search import Search
+from bidgym.baselines.sizing.every_day import Evaluator, EveryDay, Measure
+from bidgym.baselines.sizing.planning import DAYS_A_YEAR, CapacityPlan, SizingModel, Study
+from bidgym.baselines.sizing.search import BendersSearch
 from bidgym.baselines.sizing.tracking import Tracking
 
 FLAT = 0.01
 """Capacities whose cost is within this share of the least count as about as good."""
-_A_LITTLE = 1e-3
-"""Of each ceiling."""
+_PROBE_SHARE = 1e-3
+"""The share of each ceiling that `first_loss` builds."""
 Advance = Callable[[], None]
 
 
 class LeastCost:
     """The capacities with the least F₁ + `weight` · F₂ over a study's days, and how far from them little is lost.
 
+    F₁ is a year's investment less its operating profit, and F₂ is the coefficient that `Tracking` defines.
+
     Args:
-        study: With every day of the table.
+        study: The study, with every day of the table.
         start: A plan on fewer days, from which the search begins.
         tracking: Defines F₂, if it has a `weight`.
         weight: Money a year for each unit of F₂.
@@ -32,27 +34,27 @@ class LeastCost:
     def __init__(
         self,
         study: Study,
-        start: Plan,
+        start: CapacityPlan,
         tracking: Tracking | None = None,
         weight: float = 0.0,
         measure: Measure = lambda *_: {},
         advance: Advance = lambda: None,
     ) -> None:
-        def aim(sizing: SizingModel) -> Linear:
+        def objective(sizing: SizingModel) -> Linear:
             if tracking is None or not weight:
                 return sizing.operating_cost
             return sizing.operating_cost + tracking.in_model(sizing) * (weight / DAYS_A_YEAR)
 
         investment = np.array(list(study.investment.values()))
         yearly_scale = max(abs(start.cost), investment.max(), 1.0)
-        days = EveryDay(study, aim, yearly_scale / DAYS_A_YEAR, measure)
+        days = EveryDay(study, objective, yearly_scale / DAYS_A_YEAR, measure)
         self.study = study
-        self.search = Search(days, investment, advance=advance)
+        self.search = BendersSearch(days, investment, advance=advance)
         self.found = self.search.least(np.array(list(start.shares.values())))
 
     @property
     def shares(self) -> dict[str, float]:
-        """By candidate: the share of its ceiling that is best built."""
+        """The share of each candidate's ceiling that is best built."""
         return dict(zip(self.study.investment, self.found.best.shares.tolist(), strict=True))
 
     def flat_range(self, kinds: Collection[str] | None = None) -> tuple[float, float, float]:
@@ -68,18 +70,18 @@ class LeastCost:
 def first_loss(study: Study) -> float:
     """The share of its energy that even a little new wind and PV loses, since on some days nothing has room for it."""
 
-    def available(sizing: SizingModel, value: Value) -> dict[str, float]:
+    def available(sizing: SizingModel, value: Evaluator) -> dict[str, float]:
         return {"available": float(value(sizing.available()))}
 
     megawatts = study.megawatts()
     days = EveryDay(study, SizingModel.waste, scale=24 * max(megawatts.max(), 1.0), measure=available)
-    none, little = (days.at(np.full(len(megawatts), share)) for share in (0.0, _A_LITTLE))
+    none, little = (days.at(np.full(len(megawatts), share)) for share in (0.0, _PROBE_SHARE))
     energy = little.totals["available"]
     return float(little.values.sum() - none.values.sum()) / energy if energy else 0.0
 
 
-def most_capacity(study: Study, start: Plan, advance: Advance = lambda: None) -> dict[str, float]:
-    """The most wind and PV that could keep the curtailment limit, if the plant were run to waste the least."""
+def most_capacity(study: Study, start: CapacityPlan, advance: Advance = lambda: None) -> dict[str, float]:
+    """Each candidate's share in the most wind and PV that keep the curtailment limit, when run to waste least."""
     limit = study.curtailment_limit or 0.0
     megawatts = study.megawatts()
     nothing = np.zeros_like(megawatts)
@@ -88,7 +90,7 @@ def most_capacity(study: Study, start: Plan, advance: Advance = lambda: None) ->
         return sizing.waste() - limit * sizing.available()
 
     mwh_a_day = 24 * max(megawatts.max(), 1.0)
-    search = Search(EveryDay(study, waste_beyond_limit, scale=mwh_a_day), per_share=nothing, advance=advance)
+    search = BendersSearch(EveryDay(study, waste_beyond_limit, scale=mwh_a_day), per_share=nothing, advance=advance)
     if study.stations:
         search.constant = -search.total(search.evaluate(nothing))
     inside = search.within(megawatts, 0.0, np.array(list(start.shares.values())) / 2)

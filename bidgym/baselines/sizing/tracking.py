@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidgym.baselines.milp.linear import Linear
-from bidgym.baselines.sizing.planning import Plan, SizingModel, Study, plan_capacity
+from bidgym.baselines.sizing.planning import CapacityPlan, SizingModel, Study, plan_capacity
 from bidgym.data.horizon import Horizon
 from bidgym.envs.core.ops import TINY
 from bidgym.envs.markets.operator import SystemOperator
@@ -15,23 +15,27 @@ TOLERANCE = 1e-3
 _SLACK = 1e-3
 """Money a day by which the lower layer may add to the violations: room for the solver's rounding."""
 _ROOM = 0.01
-"""MWh a day by which it may pass a curtailment limit."""
+"""MWh a day by which the lower layer may pass a curtailment limit."""
 
 
 class Round(NamedTuple):
-    plan: Plan
+    """One round of the alternation between the two layers."""
+
+    plan: CapacityPlan
     tracking: float
     """F₂ of the plan's schedule."""
 
 
 class Tracking:
-    """F₂ = mean |change in what is left to thermal units| / the largest change in net load
-    + mean (net load − its least) / its range.
+    """The tracking coefficient F₂, and the lower layer that minimises it.
 
-    The extremes are those of the first plan's net load with nothing curtailed, and stay fixed.
+    F₂ = mean |change in residual| / the largest change in net load + mean (net load − its least) / its range
+
+    Net load is load less wind and PV. The residual is what hydro and smelters leave of it to the thermal units. Both
+    are in MW. The extremes are those of the first plan's net load with nothing curtailed, and stay fixed.
     """
 
-    def __init__(self, study: Study, first: Plan) -> None:
+    def __init__(self, study: Study, first: CapacityPlan) -> None:
         plant, details = study.plant, first.optimum.details
         assert isinstance(plant.market, SystemOperator)
         self.study = study
@@ -49,7 +53,7 @@ class Tracking:
         return self.market.net_load(plant, plant.in_units(days.series.actual)["load"], power)
 
     def coefficient(self, days: Horizon, power: Mapping[str, Any], magnitude: Callable[[Any], Any] = np.abs) -> Any:
-        """F₂ of numbers, or of a model's expressions."""
+        """F₂ from each asset's MW with shape (days, steps), given as arrays or as a model's expressions."""
         net = self._net_load(days, power)
         left = net - sum(power[name] for name in self.followers)
         change = magnitude(left[:, 1:] - left[:, :-1]) / self.step
@@ -65,15 +69,15 @@ class Tracking:
         power = {name: block.power for name, block in sizing.context.blocks.items()}
         return self.coefficient(sizing.study.days, power, magnitude)
 
-    def powers(self, plan: Plan) -> dict[str, np.ndarray]:
-        """By asset: its MW in a plan's schedule."""
+    def powers(self, plan: CapacityPlan) -> dict[str, np.ndarray]:
+        """Each asset's MW in a plan's schedule; shape (days, steps)."""
         return {asset.name: plan.optimum.details[f"{asset.name}.power"] for asset in self.study.plant.assets}
 
-    def scored(self, plan: Plan) -> Round:
+    def scored(self, plan: CapacityPlan) -> Round:
         """A plan with its F₂."""
         return Round(plan, float(self.coefficient(self.study.days, self.powers(plan))))
 
-    def operate(self, plan: Plan) -> dict[str, np.ndarray]:
+    def operate(self, plan: CapacityPlan) -> dict[str, np.ndarray]:
         """The lower layer: the followers' power that tracks best at the plan's capacities, violating no more."""
         sizing = SizingModel(self.study, plan.shares)
         sizing.model.at_most("the plan's violations", sizing.violations(), plan.violations + _SLACK)
@@ -84,7 +88,7 @@ class Tracking:
         return {name: tracked[name] for name in self.followers}
 
 
-def capacity_by_kind(study: Study, plan: Plan) -> dict[str, float]:
+def capacity_by_kind(study: Study, plan: CapacityPlan) -> dict[str, float]:
     """The MW that a plan builds of each kind of asset."""
     totals: dict[str, float] = {}
     for name, share in plan.shares.items():
@@ -95,7 +99,7 @@ def capacity_by_kind(study: Study, plan: Plan) -> dict[str, float]:
 
 
 def alternate(
-    tracking: Tracking, first: Plan, most_rounds: int, advance: Callable[[], None], *, keeps_capacity: bool
+    tracking: Tracking, first: CapacityPlan, most_rounds: int, advance: Callable[[], None], *, keeps_capacity: bool
 ) -> tuple[list[Round], bool]:
     """Each round's plan, and whether the last moved F₁, F₂ and every kind's capacity by less than `TOLERANCE`."""
     study = tracking.study

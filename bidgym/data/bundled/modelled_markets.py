@@ -11,29 +11,29 @@ from scipy.signal import lfilter
 _SEED = 2021
 _HOURS_A_DAY, _BLOCK_HOURS = 24, 4
 _AUCTIONS = {"ida1": (0.10, 0), "ida2": (0.15, 0), "ida3": (0.30, 12)}
-"""The share of the coming imbalance premium that each foresees, and the hour from which it delivers."""
-_NEWS = 0.06
-"""In price levels: the standard deviation of what each auction adds to the one before."""
-_NEWS_MEMORY = 0.8
+"""For each auction, the share of the coming imbalance premium that it foresees, and its first hour of delivery."""
+_AUCTION_NOISE = 0.06
+"""The standard deviation of what each auction adds to the price of the one before, in price levels."""
+_AUCTION_AUTOCORRELATION = 0.8
 _FCR_SHARE = 0.15
-"""Of the day's range of prices."""
+"""The typical price of FCR, as a share of the day's range of prices."""
 _AFRR_SHARES = {"up": 0.12, "down": 0.08}
-"""Of the price level."""
-_RESERVE_NOISE, _RESERVE_MEMORY = 0.3, 0.9
+"""The typical price of aFRR capacity, as a share of the price level."""
+_RESERVE_NOISE, _RESERVE_AUTOCORRELATION = 0.3, 0.9
 _MARKUP, _MARKUP_NOISE = 0.25, 0.8
 """The median share by which a marginal price is above the mean accepted one, and the spread of its logarithm."""
-_MEAN_CALL = 0.25
-"""The share that is called, on average, while the system is regulating in that direction."""
-_CALL_MARGIN = 0.1
-"""In price levels: by how much called energy is paid better than imbalance."""
+_MEAN_ACTIVATION = 0.25
+"""The mean share of aFRR that is activated while the system is regulating in that direction."""
+_ACTIVATION_MARGIN = 0.1
+"""The margin by which activated energy is paid better than imbalance, in price levels."""
 _LEAST_PREMIUM = 0.005
-"""Half a cent: with a smaller imbalance premium the system counts as not regulating."""
+"""The imbalance premium, in EUR/MWh, below which the system counts as not regulating."""
 _ERROR_LEFT = 0.6
-"""Of the day-ahead forecast's root-mean-square error, in the later forecast."""
+"""The later forecast's root-mean-square error, as a share of the day-ahead forecast's."""
 
 
 def modelled_markets(hourly: pd.DataFrame) -> pd.DataFrame:
-    """The further columns, for whole days of day-ahead and dual imbalance prices, wind and solar."""
+    """The columns of the modelled markets, from whole days of hourly prices, wind and solar."""
     random = np.random.default_rng(_SEED)
     price = hourly["price_da"].to_numpy()
     level = _mean_over(np.abs(price), _HOURS_A_DAY)
@@ -41,9 +41,9 @@ def modelled_markets(hourly: pd.DataFrame) -> pd.DataFrame:
     premium = regulating["up"] + regulating["down"] - 2 * price
     columns = _auction_prices(random, price, level, premium) | _reserve_prices(random, price, level)
     for direction, sign in (("up", 1), ("down", -1)):
-        share = np.minimum(random.exponential(_MEAN_CALL, len(price)), 1.0).round(2)
+        share = np.minimum(random.exponential(_MEAN_ACTIVATION, len(price)), 1.0).round(2)
         called = share * (sign * premium > _LEAST_PREMIUM)
-        paid = regulating[direction] + sign * _CALL_MARGIN * level
+        paid = regulating[direction] + sign * _ACTIVATION_MARGIN * level
         columns[f"activation_afrr_{direction}"] = called
         columns[f"price_afrr_{direction}_energy"] = np.where(called > 0, paid, np.nan)
     later = {f"{kind}_forecast_intraday": _later_forecast(random, hourly, kind) for kind in ("wind", "solar")}
@@ -65,33 +65,41 @@ def _auction_prices(
     random: np.random.Generator, price: np.ndarray, level: np.ndarray, premium: np.ndarray
 ) -> dict[str, np.ndarray]:
     hour = np.arange(len(price)) % _HOURS_A_DAY
-    news = np.zeros_like(price)
+    noise = np.zeros_like(price)
     columns = {}
     for name, (foreseen, first_hour) in _AUCTIONS.items():
-        news = news + _NEWS * level * _wandering(random, len(price), _NEWS_MEMORY)
-        cleared = price + foreseen * _mean_over(premium, _BLOCK_HOURS) + news
+        noise = noise + _AUCTION_NOISE * level * _ar1_noise(random, len(price), _AUCTION_AUTOCORRELATION)
+        cleared = price + foreseen * _mean_over(premium, _BLOCK_HOURS) + noise
         columns[f"price_{name}"] = np.where(hour >= first_hour, cleared, np.nan)
     return columns
 
 
 def _reserve_prices(random: np.random.Generator, price: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
-    """Each follows what a store gives up for it: the day's range for FCR, and dear or cheap hours for aFRR."""
+    """Capacity prices of FCR and aFRR, in EUR/MW an hour; shape (hours,).
+
+    Each follows what a store gives up for it: the day's range for FCR, and dear or cheap hours for aFRR.
+    """
     daily_range = np.ptp(price.reshape(-1, _HOURS_A_DAY), axis=1).repeat(_HOURS_A_DAY)
-    dearness = np.clip(_mean_over(price, _BLOCK_HOURS) / level, 0.2, 1.8)
+    relative_price = np.clip(_mean_over(price, _BLOCK_HOURS) / level, 0.2, 1.8)
     typical = {
         "price_fcr": _FCR_SHARE * daily_range,
-        "price_afrr_up": _AFRR_SHARES["up"] * level * dearness,
-        "price_afrr_down": _AFRR_SHARES["down"] * level * (2 - dearness),
+        "price_afrr_up": _AFRR_SHARES["up"] * level * relative_price,
+        "price_afrr_down": _AFRR_SHARES["down"] * level * (2 - relative_price),
     }
     blocks = len(price) // _BLOCK_HOURS
     return {
-        name: values * np.exp(_RESERVE_NOISE * _wandering(random, blocks, _RESERVE_MEMORY)).repeat(_BLOCK_HOURS)
+        name: values
+        * np.exp(_RESERVE_NOISE * _ar1_noise(random, blocks, _RESERVE_AUTOCORRELATION)).repeat(_BLOCK_HOURS)
         for name, values in typical.items()
     }
 
 
 def _later_forecast(random: np.random.Generator, hourly: pd.DataFrame, kind: str) -> np.ndarray:
-    """Part of the first forecast's error stays, and another day's error joins it, so that it cannot be undone."""
+    """The intraday forecast of wind or solar, as a fraction of capacity; shape (hours,).
+
+    Part of the first forecast's error stays. Another day's error is added, so that the two forecasts together do not
+    reveal the outcome.
+    """
     actual = hourly[f"{kind}_actual"].to_numpy()
     error = hourly[f"{kind}_forecast"].to_numpy() - actual
     days = np.arange(len(error) // _HOURS_A_DAY)
@@ -107,6 +115,6 @@ def _mean_over(values: np.ndarray, hours: int) -> np.ndarray:
     return values.reshape(-1, hours).mean(axis=1).repeat(hours)
 
 
-def _wandering(random: np.random.Generator, count: int, memory: float) -> np.ndarray:
+def _ar1_noise(random: np.random.Generator, count: int, autocorrelation: float) -> np.ndarray:
     """First-order autoregressive noise with a standard deviation of 1."""
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=count))
+    return lfilter([np.sqrt(1 - autocorrelation**2)], [1, -autocorrelation], random.normal(size=count))

@@ -13,9 +13,9 @@ class Line:
     from_bus: int
     to_bus: int
     reactance: float
-    """Per unit on the network's `base_mva`, without the tap ratio."""
+    """The series reactance, per unit on the network's `base_mva`, without the tap ratio."""
     tap_ratio: float
-    """1 for a line; a transformer's off-nominal turns ratio."""
+    """A transformer's off-nominal turns ratio; 1 for a line."""
     rating_mw: float
 
     @property
@@ -26,6 +26,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Network:
+    """A network's lines, and how its load is spread over its buses."""
+
     load_shares: tuple[float, ...]
     """Each bus's share of the load, bus 1 first; they sum to 1."""
     lines: tuple[Line, ...]

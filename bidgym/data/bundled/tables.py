@@ -20,7 +20,7 @@ _HOURS = 24 * _DAYS
 
 
 def _hold(frame: pd.DataFrame, steps: int) -> pd.DataFrame:
-    """Each row, repeated for so many shorter steps."""
+    """The frame with each row repeated `steps` times."""
     return frame.loc[frame.index.repeat(steps)].reset_index(drop=True)
 
 
@@ -68,6 +68,8 @@ def _grid() -> list[pd.DataFrame]:
 
 @dataclass(frozen=True)
 class _Recipe:
+    """How a bundled table is composed from the stored files, and how it is labelled."""
+
     description: str
     parts: Callable[[], list[pd.DataFrame]]
     year: int

@@ -25,7 +25,7 @@ _OWN_OPTIONS = {
     "seed": ("wind-hydro", "hydro-smelter"),
     "days": ("wind-csp", "hydro-smelter"),
 }
-"""By option: the studies that take it."""
+"""The studies that take each option."""
 
 
 def reproduce(

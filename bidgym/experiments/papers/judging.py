@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def jackknifed(cls, value: float, without_each: Sequence[float]) -> "Estimate":
-        """From the figure, and what it becomes with each block of the sample left out in turn."""
+        """An estimate from a figure, and from what it becomes with each block of the sample left out in turn."""
         half = jackknife_half_width(np.array(without_each, float))
         return cls(value=float(value), low=float(value) - half, high=float(value) + half)
 
@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
         return self.between(-math.inf, most)
 
     def text(self, form: str = "+,.0f", unit: str = "") -> str:
-        """Such as `+12 MWh (+3 to +21)`. `form` is a format specification without `z`."""
+        """The estimate as text, such as `+12 MWh (+3 to +21)`. `form` is a format specification without `z`."""
         sign = "+" * form.startswith("+")
         value, low, high = (f"{each:{sign}z{form.removeprefix('+')}}".replace("-", "−") for each in self)
         if not math.isfinite(self.high - self.low):
@@ -68,10 +68,11 @@ class Sample(NamedTuple):
 
     rows: pd.DataFrame
     blocks: np.ndarray
+    """The number of each row's block; shape (rows,)."""
 
     @classmethod
     def of_days(cls, rows: pd.DataFrame, dates: pd.DatetimeIndex) -> "Sample":
-        """One day's weather and prices resemble the next one's, so the blocks are weeks, if there are enough."""
+        """A sample with a row for each date. Neighbouring days are alike, so blocks are weeks if there are enough."""
         days = np.asarray((dates - dates[0]).days)
         return cls(rows, days // 7 if len(np.unique(days // 7)) >= _FEWEST_WEEKS else days)
 
@@ -124,19 +125,19 @@ class Assumption(NamedTuple):
     """An input that the paper leaves open, and the claims as judged over its plausible range."""
 
     name: str
-    """Such as `the size of the field`."""
+    """The input as a sentence names it, such as `the size of the field`."""
     claims: Mapping[str, Sequence[Claim]]
-    """By the label of each value, in rising order and with the study's own. Claims may be left out."""
+    """The claims at each labelled value, in rising order and with the study's own value. Some may be left out."""
     is_range: bool = True
     """Whether the values lie on a scale, so that neighbours with one verdict make a range."""
 
     def verdicts(self, text: str) -> dict[str, str]:
-        """By value: the verdict on one claim, where it could be judged."""
+        """The verdict on one claim at each value at which it could be judged."""
         found = {label: each.verdict for label, claims in self.claims.items() for each in claims if each.text == text}
         return {label: verdict for label, verdict in found.items() if verdict != UNTESTABLE}
 
     def ranges(self, text: str) -> str:
-        """Where a claim has which verdict; empty if it has one throughout."""
+        """A sentence that says at which values a claim has which verdict; empty if the verdict never changes."""
         verdicts = self.verdicts(text)
         runs = [(verdict, list(run)) for verdict, run in groupby(verdicts, verdicts.get)]
         if len(runs) < 2:

@@ -29,7 +29,7 @@ _COUNTED = {
     BY_CONSTRUCTION: ("is true by construction", "are true by construction"),
     UNTESTABLE: ("is not testable", "are not testable"),
 }
-"""By verdict: what follows a count of one, and any other count."""
+"""The words that follow a count of each verdict, in the singular and the plural."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,13 @@ class Claim:
     """One of a paper's claims, and what this data says of it."""
 
     text: str
-    """In our words."""
+    """The claim, in our words."""
     holds: bool
     """Whether the verdict is `holds` or `true by construction`."""
     evidence: str
     """The figures on this data that decide it, with their 95% intervals."""
     verdict: str = ""
-    """One of `VERDICTS`; by default what `holds` says."""
+    """One of `VERDICTS`. By default it is `holds` or `does not hold`, as the field `holds` says."""
     why: str = ""
     """The reason for any verdict but `holds`."""
     hangs_on: tuple[str, ...] = ()
@@ -61,11 +61,11 @@ class Check:
     ours: float
     expected: float
     tolerance: float
-    """In the figure's own unit: the rounding of the print, or what the two solvers leave open."""
+    """The difference allowed, in the figure's own unit: the rounding of the print, or the two solvers' gap."""
     source: str = FROM_PRINT
     """Where `expected` comes from: `the paper`, `an independent formulation` or `arithmetic on the print`."""
     agrees: bool = field(init=False)
-    """Whether the two are within the tolerance."""
+    """Whether `ours` is within the tolerance of `expected`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "agrees", bool(abs(self.ours - self.expected) <= self.tolerance))
@@ -81,7 +81,7 @@ class Answers(NamedTuple):
 
     @classmethod
     def of(cls, checks: Sequence[Mapping[str, Any]], claims: Sequence[Mapping[str, Any]]) -> "Answers":
-        """From checks and claims as they are saved."""
+        """The answers, from checks and claims in the form in which they are saved."""
         return cls(model=_model_answer(checks) if checks else "", claims=_claims_answer(claims))
 
 
@@ -117,23 +117,23 @@ class Reproduction(Shown):
 
     system: str
     paper: str
-    """Its authors and title."""
+    """The paper's authors and title."""
     data: str
     fingerprint: str
     """A hash of the series that were used."""
     differences: tuple[str, ...]
     """How the inputs differ from the paper's, whose own series are lost."""
     tables: dict[str, pd.DataFrame]
-    """By title, each with a named index: ours beside the paper's. They are printed."""
+    """Our tables beside the paper's, keyed by title, each with a named index. They are printed."""
     claims: tuple[Claim, ...]
     figures: dict[str, "Figure"] = field(default_factory=dict)
-    """By title."""
+    """The plots, keyed by title."""
     series: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """By title: long tables, such as schedules, which are saved but not printed."""
+    """Long tables, such as schedules, keyed by title. They are saved but not printed."""
     notes: tuple[str, ...] = ()
     plant: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
-    """The overrides and options that it was run with."""
+    """The overrides and options that the study was run with."""
     checks: tuple[Check, ...] = ()
     """Checks of the model. They use the preset and fixed inputs, so `data` and `settings` do not change them."""
     recovered: tuple[str, ...] = ()

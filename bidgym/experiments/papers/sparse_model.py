@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from bidgym.errors import SolverError
 
 Terms = dict[int, float]
-"""By column: its weight in a row."""
+"""A row's coefficients, keyed by column."""
 
 
 class SparseModel:
@@ -16,7 +16,7 @@ class SparseModel:
     def __init__(self, steps: int) -> None:
         self.steps = steps
         self.columns: list[tuple[float, float, float, bool]] = []
-        """Each one's lower and upper bound, its gain, and whether it is binary."""
+        """Each variable's lower and upper bound, its objective coefficient, and whether it is binary."""
         self.rows: list[tuple[Terms, float, float]] = []
 
     def single(self, lower: float, upper: float, gain: float = 0.0, *, binary: bool = False) -> int:

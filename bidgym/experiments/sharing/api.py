@@ -9,7 +9,7 @@ import pandas as pd
 
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.sharing import splits
-from bidgym.baselines.sharing.coalitions import CONNECTIONS, Earnings, coalition_plant, earnings
+from bidgym.baselines.sharing.coalitions import CONNECTIONS, CoalitionEarnings, coalition_plant, earnings
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products, split_options
 from bidgym.envs.plant import Plant
@@ -165,7 +165,7 @@ class _Valuation:
             values=values,
             periods=periods,
             orders=orders,
-            doubt=2 * max(each.doubt for each in found.values()),
+            doubt=2 * max(each.gap for each in found.values()),
             proportional=self._proportional(found[everyone], values[everyone]),
         )
         return game, notes
@@ -173,9 +173,9 @@ class _Valuation:
     def _assets_of(self, coalition: int) -> set[str]:
         return {asset for member in members_of(list(self.owned), coalition) for asset in self.owned[member]}
 
-    def _value(self, coalitions: list[int], *, priced: bool) -> dict[int, Earnings]:
+    def _value(self, coalitions: list[int], *, priced: bool) -> dict[int, CoalitionEarnings]:
         """The first coalition is the whole plant; only its output is kept."""
-        found: dict[int, Earnings] = {}
+        found: dict[int, CoalitionEarnings] = {}
         with track(f"Optimising {len(coalitions) - 1:,} coalitions", len(coalitions)) as advance:
             for coalition in coalitions:
                 try:
@@ -187,7 +187,7 @@ class _Valuation:
                 advance()
         return found
 
-    def _proportional(self, together: Earnings, value: np.ndarray) -> np.ndarray:
+    def _proportional(self, together: CoalitionEarnings, value: np.ndarray) -> np.ndarray:
         """As in the paper, a store of electricity has no output of its own."""
         lengths = [day.stop - day.start for horizon in self.horizons for day in horizon.days]
         starts = np.cumsum([0, *lengths[:-1]])

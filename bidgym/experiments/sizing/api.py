@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.sizing.planning import SIZING_EFFORT, Plan, SizingModel, Study, plan_capacity
+from bidgym.baselines.sizing.planning import SIZING_EFFORT, CapacityPlan, SizingModel, Study, plan_capacity
 from bidgym.baselines.sizing.refining import LeastCost, first_loss, most_capacity
 from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacity_by_kind
 from bidgym.envs.loading import DataLike, SystemLike, load_plant
@@ -186,7 +186,7 @@ class _Chosen(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _on_these_days(setting: Setting, first: Plan) -> _Chosen:
+def _on_these_days(setting: Setting, first: CapacityPlan) -> _Chosen:
     count = len(setting.day_numbers)
     doubt = Caution(
         f"These capacities are the best for {count} days, and may be far from the year's. Leave out --no-refine."
@@ -194,7 +194,7 @@ def _on_these_days(setting: Setting, first: Plan) -> _Chosen:
     return _Chosen(first.shares, notes=(doubt,) if count < len(setting.year.days) else ())
 
 
-def _refined(setting: Setting, first: Plan, weight: float) -> _Chosen:
+def _refined(setting: Setting, first: CapacityPlan, weight: float) -> _Chosen:
     study = setting.on_every_day()
     with track("Passes over every day", None) as advance:
         if study.curtailment_limit is not None:
@@ -248,12 +248,12 @@ def _check_options(objective: str, max_curtailment: float, days: int, rounds: in
             raise InputError(f"{flag} is {value!r}, but must be a whole number from {least}.")
 
 
-def _alternated(study: Study, first: Plan, rounds: int, keeps_capacity: bool) -> tuple[list[Round], bool]:
+def _alternated(study: Study, first: CapacityPlan, rounds: int, keeps_capacity: bool) -> tuple[list[Round], bool]:
     with track("Tracking the load on representative days", rounds - 1) as advance:
         return alternate(Tracking(study, first), first, rounds, advance, keeps_capacity=keeps_capacity)
 
 
-def _capacities(candidates: list[Candidate], plan: Plan) -> pd.DataFrame:
+def _capacities(candidates: list[Candidate], plan: CapacityPlan) -> pd.DataFrame:
     rows = {}
     for asset, _, price, _ in candidates:
         ceiling = sites.rating(asset)
@@ -263,7 +263,7 @@ def _capacities(candidates: list[Candidate], plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.Index(rows, name="asset"), columns)
 
 
-def _annual(study: Study, plan: Plan, investment: float) -> dict[str, float]:
+def _annual(study: Study, plan: CapacityPlan, investment: float) -> dict[str, float]:
     total = {"net_profit": -plan.cost} if study.plant.traded else {"total_cost": plan.cost}
     return total | {"investment": investment} | annual_on_days(study.plant, study.days, plan.optimum)
 
@@ -285,7 +285,7 @@ def _beside(on_days: dict[str, float], every_hour: dict[str, float]) -> pd.DataF
     return table
 
 
-def _limit_notes(study: Study, plan: Plan, kept: Kept | None) -> list[str]:
+def _limit_notes(study: Study, plan: CapacityPlan, kept: Kept | None) -> list[str]:
     if (limit := study.curtailment_limit) is None:
         return []
     if not any(plan.shares.values()):
@@ -302,7 +302,7 @@ def _limit_notes(study: Study, plan: Plan, kept: Kept | None) -> list[str]:
     return limit_notes(kept, limit)
 
 
-def _notes(plant: Plant, candidates: list[Candidate], plan: Plan, converged: bool | None) -> list[str]:
+def _notes(plant: Plant, candidates: list[Candidate], plan: CapacityPlan, converged: bool | None) -> list[str]:
     notes = [
         "Operation is planned with perfect foresight, so no real policy does as well. `bidgym bench` shows the gap."
     ]

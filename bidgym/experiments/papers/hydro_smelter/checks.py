@@ -5,17 +5,17 @@ from bidgym.baselines.programme import optimise
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import load_horizon, load_plant
 from bidgym.envs.plant import Plant
-from bidgym.experiments.papers.hydro_smelter.literal import LiteralDay
+from bidgym.experiments.papers.hydro_smelter.literal import LiteralDispatch
 from bidgym.experiments.papers.hydro_smelter.planning import INVESTMENT, PRINTED, PV, WIND, candidate_study, investment
 from bidgym.experiments.papers.result import INDEPENDENT, Check
 
 _LINEAR = {"thermal.quadratic_cost": 0, "hydro.level_curve": [[0, 200]], "hydro.tailwater_curve": [[0, 0]]}
-"""The independent formulation is linear, and its heads are out of the way."""
+"""Settings that make the plant linear, as the independent formulation is, with heads that never limit power."""
 _DAYS = {
     "lines that bind": (40, {"market.rating_share": 0.4}),
     "a regulating range that binds": (200, {"market.hydro_ramp": 0.01}),
 }
-"""The number of a bundled day, and settings."""
+"""The number of the bundled day that each check uses, and its settings."""
 
 
 def checks() -> tuple[Check, ...]:
@@ -56,7 +56,9 @@ def _against_the_literal_model(name: str) -> Check:
     plant = load_plant("hydro-smelter", _LINEAR | settings)
     year = load_horizon(plant, None)
     day = year.part(year.days[number])
-    expected = LiteralDay(plant, {name: rows[0] for name, rows in plant.in_units(day.series.actual).items()}).cost()
+    expected = LiteralDispatch(
+        plant, {name: rows[0] for name, rows in plant.in_units(day.series.actual).items()}
+    ).cost()
     return Check(
         text=f"The cost of a day of the cascade on 14 buses, with {name}",
         ours=-optimise(Problem(plant, day)).objective,

@@ -39,7 +39,7 @@ def _least_cost_claim(years: Sample) -> Claim:
 
 
 def capacity_claims(years: Sample) -> list[Claim]:
-    """Those that need only the capacities of cases 1 to 3."""
+    """The claims that need only the capacities of cases 1 to 3."""
     third, printed = years.estimate(lambda mean: mean[CASES[2], BUILT]), _PRINTED_BUILT.iloc[2]
     return [
         _builds_more(
@@ -74,7 +74,10 @@ def capacity_claims(years: Sample) -> list[Claim]:
 
 
 def planning_claims(most: Sample, least_cost: Sample, must_run_cost: float) -> list[Claim]:
-    """`most` is planned for the most capacity, and `least_cost` for (27). The must-run's cost is in million a year."""
+    """The claims of Table 3.
+
+    `most` is planned for the most capacity, and `least_cost` for (27). `must_run_cost` is in millions a year.
+    """
     thermal = most.estimate(lambda mean: 100 * (mean[CASES[1], THERMAL] / mean[CASES[0], THERMAL] - 1))
     tracking = most.difference((CASES[3], TRACKING), (CASES[2], TRACKING))
     no_more = (
@@ -105,7 +108,7 @@ def planning_claims(most: Sample, least_cost: Sample, must_run_cost: float) -> l
 
 
 def day_claims(years: Sample) -> list[Claim]:
-    """Those of Table 4. The sample has a column for each of `WAYS` and each total of a mean day."""
+    """The claims of Table 4. The sample has a column for each of `WAYS` and each total of a mean day."""
 
     def falls(text: str, quantity: str, least_cut: float, unit: str, why: str) -> Claim:
         beyond = years.estimate(lambda mean: mean[WAYS[1], quantity] - (1 - least_cut) * mean[WAYS[0], quantity])

@@ -5,63 +5,76 @@ Steps are hours, heads are fixed and thermal costs are linear. Lines follow Kirc
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from bidgym.envs.assets.hydro import Hydro
+from bidgym.envs.assets.renewable import Renewable
+from bidgym.envs.assets.smelter import Smelter
+from bidgym.envs.assets.thermal import Thermal
+from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.sparse_model import SparseModel, Terms
 
-_HM3 = 0.0036
-"""That 1 m³/s carries in an hour."""
+_HM3_PER_FLOW_HOUR = 0.0036
+"""The hm³ that a flow of 1 m³/s carries in an hour."""
 
 
-class LiteralDay:
+class LiteralDispatch:
     """The least cost of a day. `series` has the load, the available wind and PV, and each station's inflow."""
 
     def __init__(self, plant: Plant, series: Mapping[str, np.ndarray]) -> None:
-        self.market: Any = plant.market
+        self.market = cast(SystemOperator, plant.market)
         self.series, self.hours = series, len(series["load"])
         self.model = SparseModel(self.hours)
         self.constant_cost = 0.0
-        self.injected: dict[int, list[tuple[list[int], float]]] = defaultdict(list)
-        """By bus: columns, and the MW that a unit of each puts in."""
+        self.injected: dict[int | None, list[tuple[list[int], float]]] = defaultdict(list)
+        """The columns that feed each bus, with the MW that a unit of each puts in."""
         self.weather: list[list[int]] = []
         self.released: dict[str, tuple[list[int], list[int], int]] = {}
-        """By station: its flow, its spill, and the hours that they take to the next."""
+        """Each station's columns of flow and of spill, and the hours that its water takes to the next."""
         self.covers_rise: list[Terms] = [{} for _ in range(self.hours)]
         self.covers_fall: list[Terms] = [{} for _ in range(self.hours)]
-        adders = {"thermal": self._thermal, "hydro": self._hydro, "smelter": self._smelter}
         for asset in plant.assets:
-            adders.get(asset.kind, self._renewable)(asset)
+            if isinstance(asset, Thermal):
+                self._thermal(asset)
+            elif isinstance(asset, Hydro):
+                self._hydro(asset)
+            elif isinstance(asset, Smelter):
+                self._smelter(asset)
+            else:
+                self._renewable(cast(Renewable, asset))
         self._network()
         self._regulation()
 
     def cost(self) -> float:
         return self.constant_cost - self.model.maximum()
 
-    def _thermal(self, unit: Any) -> None:
+    def _thermal(self, unit: Thermal) -> None:
         power = self.model.series(unit.minimum_share * unit.capacity, unit.capacity, -unit.marginal_cost)  # (30), (39)
         self.constant_cost += unit.fixed_cost * self.hours
         self.injected[unit.bus].append((power, 1.0))
 
-    def _renewable(self, farm: Any) -> None:
+    def _renewable(self, farm: Renewable) -> None:
         available = np.minimum(self.series[farm.name], farm.output_limit * farm.capacity)  # (35)
         power = self.model.series(0, available, farm.curtailment_cost)
         self.constant_cost += farm.curtailment_cost * available.sum()
         self.injected[farm.bus].append((power, 1.0))
         self.weather.append(power)
 
-    def _hydro(self, station: Any) -> None:
-        model, per_flow = self.model, station.output_factor * station.design_head  # (10)
+    def _hydro(self, station: Hydro) -> None:
+        model, per_flow = self.model, station.output_factor * cast(float, station.design_head)  # (10)
         flow, spill = model.series(0, station.capacity / per_flow), model.series(0, np.inf)
         volume = model.series(station.min_volume, station.max_volume)  # (37)
         up, down = (model.series(0, self.market.hydro_ramp * station.capacity) for _ in range(2))
         for t in range(self.hours):
-            balance = {volume[t]: 1.0, flow[t]: _HM3, spill[t]: _HM3} | ({volume[t - 1]: -1.0} if t else {})
+            balance = {volume[t]: 1.0, flow[t]: _HM3_PER_FLOW_HOUR, spill[t]: _HM3_PER_FLOW_HOUR} | (
+                {volume[t - 1]: -1.0} if t else {}
+            )
             if station.upstream and t >= (delay := self.released[station.upstream][2]):
-                balance |= {columns[t - delay]: -_HM3 for columns in self.released[station.upstream][:2]}
-            arriving = _HM3 * self.series[station.name][t] + (0.0 if t else station.initial_volume)
+                balance |= {columns[t - delay]: -_HM3_PER_FLOW_HOUR for columns in self.released[station.upstream][:2]}
+            arriving = _HM3_PER_FLOW_HOUR * self.series[station.name][t] + (0.0 if t else station.initial_volume)
             model.row(balance, arriving, arriving)  # (32)
             model.row({up[t]: 1, flow[t]: per_flow}, upper=station.capacity)  # (19)
             model.row({down[t]: 1, flow[t]: -per_flow}, upper=0)
@@ -70,7 +83,7 @@ class LiteralDay:
         self.released[station.name] = flow, spill, station.travel_minutes // 60
         self.injected[station.bus].append((flow, per_flow))
 
-    def _smelter(self, smelter: Any) -> None:
+    def _smelter(self, smelter: Smelter) -> None:
         model, ramp, least, off = self.model, smelter.ramp, smelter.min_power, smelter.interrupted_power
         band, usual = smelter.max_power - least, smelter.usual_power
         load, above = model.series(off, smelter.max_power), model.series(0, band)
@@ -95,7 +108,7 @@ class LiteralDay:
         self.injected[smelter.bus].append((load, -1.0))
 
     def _network(self) -> None:
-        """(33) at each bus, and (34) on each line."""
+        """Add the power balance (33) at each bus, and the limit (34) on each line's flow."""
         model, shares = self.model, np.array(self.market.load_shares) / sum(self.market.load_shares)
         angles = [model.series(-np.inf, np.inf) for _ in shares]
         for start, end, reactance, rating in self.market.lines:
@@ -109,7 +122,7 @@ class LiteralDay:
                 model.row({columns[t]: weight for columns, weight in self.injected[bus]}, load, load)
 
     def _regulation(self) -> None:
-        """(26), for the net load of (1)."""
+        """Add (26): net load, (1), changes by no more than hydro and smelters could follow from the hour before."""
         for t in range(1, self.hours):
             load_rise = self.series["load"][t] - self.series["load"][t - 1]
             weather_rise = {power[t]: 1.0 for power in self.weather} | {power[t - 1]: -1.0 for power in self.weather}

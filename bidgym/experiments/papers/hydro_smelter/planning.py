@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.sizing.planning import Plan, Study, most_megawatts, plan_capacity
+from bidgym.baselines.sizing.planning import CapacityPlan, Study, most_megawatts, plan_capacity
 from bidgym.baselines.sizing.tracking import Round, Tracking, alternate, capacity_by_kind
 from bidgym.data.horizon import Horizon
 from bidgym.data.synthesis import synthesise
@@ -41,7 +41,7 @@ PRINTED = pd.DataFrame(
 """Table 3. Money is in million yuan a year."""
 MOST_ROUNDS = 6
 _CEILING = 10.0
-"""In peak loads: the most of each kind that may be built, which is to be out of the way."""
+"""The most of each kind that may be built, in peak loads. It is meant never to bind."""
 _THREADS = 2
 _MILLION = 1e6
 _Item = TypeVar("_Item")
@@ -62,7 +62,7 @@ def held_at(plant: Plant, load: str) -> Plant:
 
 
 def synthetic_days(plant: Plant, year: Horizon, count: int, random: np.random.Generator) -> Horizon:
-    """So many evenly spaced days of a synthetic year, scaled to the observed year's means."""
+    """`count` evenly spaced days of a synthetic year, scaled to the observed year's means."""
     observed = every_day(year).series
     # Stations on one river, or farms in one wind, must get the same draws.
     seeds = {kind: random.integers(2**32) for kind in sorted({resource.kind for resource in plant.resources})}
@@ -90,7 +90,7 @@ def candidate_study(plant: Plant, days: Horizon, limit: float | None) -> Study:
 
 
 def investment(study: Study, shares: Mapping[str, float]) -> float:
-    """Million yuan a year."""
+    """The cost of building these shares of the candidates' ceilings, in million yuan a year."""
     return sum(price * shares[name] for name, price in study.investment.items()) / _MILLION
 
 
@@ -98,14 +98,14 @@ class Planned(NamedTuple):
     """The four cases on one year, under one objective."""
 
     study: Study
-    """Case 3's, and so case 4's."""
-    plans: list[Plan]
-    """Those of cases 1 to 3."""
+    """The study of case 3, which is also that of case 4."""
+    plans: list[CapacityPlan]
+    """The plans of cases 1 to 3."""
     rounds: list[Round]
     """Figure 4's alternation. The first is case 3, and the last case 4."""
     converged: bool
     table: pd.DataFrame
-    """Table 3."""
+    """Table 3, with a row for each case."""
 
     @classmethod
     def of(cls, plant: Plant, days: Horizon, limit: float | None) -> "Planned":
@@ -152,7 +152,7 @@ def most_built(plant: Plant, days: Horizon, limit: float) -> pd.DataFrame:
 
 
 def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], advance: Callable[[], None]) -> list[_Result]:
-    """The solver does not hold Python's lock, so two run side by side."""
+    """`work` applied to each item, two at a time. Threads suffice, since the solver releases Python's lock."""
     results = []
     with ThreadPoolExecutor(_THREADS) as cores:
         for result in cores.map(work, items):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bidgym.baselines.replay import replay
-from bidgym.baselines.sizing.planning import Plan, Study, operation, plan_capacity
+from bidgym.baselines.sizing.planning import CapacityPlan, Study, operation, plan_capacity
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
@@ -26,9 +26,9 @@ class Operated(NamedTuple):
     """A year's days with case 2's wind and PV, run for least cost in each of `WAYS`."""
 
     days: dict[str, list[pd.DataFrame]]
-    """By way: each day's steps."""
+    """For each of `WAYS`, a table of steps for each day."""
     hours: float
-    """The length of a step."""
+    """The length of a step, in hours."""
 
     @classmethod
     def of(cls, planned: Planned, settings: Mapping[str, float] | None = None) -> "Operated":
@@ -57,12 +57,12 @@ class Operated(NamedTuple):
 
 
 def hardest_day(years: Sequence[Operated]) -> dict[str, pd.DataFrame]:
-    """By way: the steps of the day on which most goes unfollowed without (26)."""
+    """The steps, in each of `WAYS`, of the day on which most change goes unfollowed without (26)."""
     days = [dict(zip(WAYS, ways, strict=True)) for year in years for ways in zip(*year.days.values(), strict=True)]
     return max(days, key=lambda day: day[WAYS[0]]["not followed"].sum())
 
 
-def steps_of(study: Study, plan: Plan) -> list[pd.DataFrame]:
+def steps_of(study: Study, plan: CapacityPlan) -> list[pd.DataFrame]:
     """Each day of a plan, stepped through the environment. With (26) on, that measures what is not followed."""
     built = study.megawatts() * np.array(list(plan.shares.values()))
     plant = study.plant.with_settings({f"{name}.capacity": size for name, size in zip(plan.shares, built, strict=True)})
@@ -93,7 +93,7 @@ def _steps(plant: Plant, trace: Trace, row: int, hours: float) -> pd.DataFrame:
 
 
 def tightest_steps(steps: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Those with change that is not followed, then those with the most change."""
+    """Table 4's rows: the steps with change that is not followed, then those with the most change."""
     free = steps[WAYS[0]].round(1)
     shown = free.assign(size=free["change"].abs()).dropna().nlargest(_SHOWN_STEPS, ["not followed", "size"]).index
     shown = shown.sort_values()

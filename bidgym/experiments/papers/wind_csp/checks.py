@@ -16,7 +16,7 @@ from bidgym.experiments.papers.wind_csp.days import LARGE, LINES, PRINTED, PROFI
 from bidgym.experiments.papers.wind_csp.literal import literal_model
 
 _SEASONS = {"winter": 14, "summer": 195}
-"""Days of the bundled year."""
+"""The number of the bundled day that stands for each season."""
 
 
 def _literal(plant: Plant, day: Horizon) -> SparseModel:

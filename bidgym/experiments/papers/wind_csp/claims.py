@@ -22,7 +22,7 @@ from bidgym.experiments.papers.wind_csp.days import (
 )
 
 _NOISE = 0.5
-"""Money or MWh a day."""
+"""The difference, in money or MWh a day, that counts as none."""
 
 
 def rise(small: float, large: float) -> float:
@@ -117,7 +117,7 @@ def _storage_claims(days: Sample) -> list[Claim]:
 
 
 def correlation_claim(plant: Plant, days: list[Horizon], *, one_weather: bool) -> Claim:
-    """Over every step of the days. `one_weather` says that wind and sun are of one place and time."""
+    """The claim on wind and sun, over every step. `one_weather` says that both are of one place and time."""
     names = plant.renewables[0].name if plant.renewables else "", solar_plants(plant)[0].name
     moments = []
     for day in days:

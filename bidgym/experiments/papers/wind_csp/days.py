@@ -24,7 +24,7 @@ LINES = SMALL, LARGE = 60, 130
 EFFORT = Effort(seconds=20.0, gap=1e-6)
 _FEWEST_DAYS_TO_CUT = 14
 _HOLDING_COST = 1e-5
-"""In price levels, for a MWht that is held for an hour. It only chooses among schedules that earn the same."""
+"""The cost of holding a MWht for an hour, in price levels. It only breaks ties between schedules."""
 _NO_SUN = 1e-6
 PROFIT, SOLD, LEVELS = "Profit", "Energy sold, MWh", "Energy stored (sum of hourly levels), MWht"
 CHARGED, LOST = "Energy charged, MWht", "Wind and sun left unused, MWh"
@@ -34,7 +34,7 @@ PRINTED = {SMALL: {PROFIT: 83_527, SOLD: 1_259, LEVELS: 6_405}, LARGE: {PROFIT: 
 """Table 3."""
 
 
-class Run(NamedTuple):
+class DayOptimum(NamedTuple):
     """A day's optimum, as replayed. The solar plants are added up."""
 
     totals: pd.Series
@@ -56,7 +56,10 @@ def swapped(plant: Plant) -> Plant:
 
 
 def _optimum(problem: Problem, *, stores_most: bool) -> Optimum:
-    """Heat has no value where the line is full, so equally good schedules store very different amounts."""
+    """The best schedule, with ties broken towards the least stored heat, or the most.
+
+    Heat has no value where the line is full, so equally good schedules store very different amounts.
+    """
     context = Context(problem)
     programme = build(context)
     held = sum(context.blocks[csp.name].details["level"] for csp in solar_plants(problem.plant))
@@ -65,8 +68,8 @@ def _optimum(problem: Problem, *, stores_most: bool) -> Optimum:
     return programme.optimum(searched(context, EFFORT) or solve_model(context.model, EFFORT))
 
 
-def run_day(plant: Plant, day: Horizon, line: float, *, stores_most: bool = False) -> Run:
-    """The best schedule behind a line of so many MW; of equally good ones, that which stores least, or most."""
+def run_day(plant: Plant, day: Horizon, line: float, *, stores_most: bool = False) -> DayOptimum:
+    """The best schedule behind a line of `line` MW. Among equally good ones, it stores least unless `stores_most`."""
     problem = Problem(plant.with_settings({"grid.capacity": line}), day)
     optimum = _optimum(problem, stores_most=stores_most)
     trace, plants = replay(problem, optimum), solar_plants(plant)
@@ -104,11 +107,11 @@ def run_day(plant: Plant, day: Horizon, line: float, *, stores_most: bool = Fals
         DARK_OUTPUT: schedule.from_store * (schedule.sun <= _NO_SUN),
     }
     totals = {PROFIT: trace.profit.sum()} | {name: values.sum() * day.hours for name, values in energies.items()}
-    return Run(pd.Series(totals), schedule, optimum.gap)
+    return DayOptimum(pd.Series(totals), schedule, optimum.gap)
 
 
 def run_days(plant: Plant, days: list[Horizon], *, stores_most: bool = False) -> tuple[Sample, float]:
-    """Each day's `Run.totals`, with a column for each line and quantity; and the largest gap of any solve."""
+    """Each day's `DayOptimum.totals`, with a column for each line and quantity; and the largest gap of any solve."""
     runs = {line: [run_day(plant, day, line, stores_most=stores_most) for day in days] for line in LINES}
     rows = pd.concat({line: pd.DataFrame([run.totals for run in runs[line]]) for line in LINES}, axis=1)
     return Sample.of_days(rows, dates_of(days)), max(run.gap for line in LINES for run in runs[line])

@@ -42,7 +42,7 @@ def schedule_figure(schedules: dict[int, pd.DataFrame], hours: float) -> Figure:
 
 
 def storage_figure(schedules: dict[int, pd.DataFrame], initial_level: float, hours: float) -> Figure:
-    """The paper's Figure 4."""
+    """The paper's Figure 4: the heat in store through the day, behind each line."""
     figure, axes = new_figure()
     for line, schedule in schedules.items():
         axes.plot(np.arange(len(schedule) + 1) * hours, [initial_level, *schedule.level], label=f"a line of {line} MW")

@@ -8,7 +8,7 @@ from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.sparse_model import SparseModel
 
 _BIG = 1000.0
-"""The paper's M: above any flow in MW."""
+"""The paper's big M, which is above any flow in MW."""
 
 
 def literal_optimum(plant: Plant, price: np.ndarray, wind: np.ndarray, heat: np.ndarray, gap: float = 1e-7) -> float:
@@ -34,6 +34,11 @@ def literal_model(plant: Plant, price: np.ndarray, wind: np.ndarray, heat: np.nd
 
 
 def _solar_plant(model: SparseModel, csp: Csp, heat: np.ndarray) -> list[int]:
+    """Add one solar plant, (9)-(24), and return the columns of its net output in MW.
+
+    `fe`, `fs` and `se` are the MWt from field to power block, from field to store and from store to block. `u` is 1
+    while the block is on, and `z` is 1 while the store may discharge.
+    """
     eta1, eta2, eta3 = csp.field_efficiency, csp.charge_efficiency, csp.discharge_efficiency
     output = model.series(-csp.parasitic_load, csp.power, -csp.marginal_cost)  # (17)
     fe, fs, se = model.series(0, csp.field_limit), model.series(0, np.inf), model.series(0, np.inf)  # (16), (22)

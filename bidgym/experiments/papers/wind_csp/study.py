@@ -47,13 +47,13 @@ SWEPT_DAYS = 60
 """The most days on which an assumption is varied."""
 SWEEP = tuple(range(SMALL, LARGE + 1, 10))
 FIELD_SHARES = (0.45, 0.6, 0.75, 1.0, 1.25)
-"""Of the plant's own field. For the preset, that is from 0.9 to 2.5 times what its power block takes."""
+"""The multiples of the plant's own field that are tried: for the preset, 0.9 to 2.5 times what its block takes."""
 _TABLE_3 = [PROFIT, SOLD, LEVELS, CHARGED, LOST]
 _SCHEDULES = "Figure 3: schedules"
 
 
 def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int | None = None, **options: Any) -> Reproduction:
-    """`days` is the most days that are judged, evenly spaced; all of them by default."""
+    """Run the wind-csp case study on at most `days` evenly spaced days; on all of them by default."""
     plant = load_plant("wind-csp", settings)
     if "grid.capacity" in settings:
         raise InputError("The case study varies grid.capacity itself. Leave that setting out.")
@@ -81,7 +81,7 @@ def reproduce(data: DataLike, settings: Mapping[str, Any], *, days: int | None =
         }
         storing_most, with_swap = solved(plant, stores_most=True), solved(readings["Swapped"])
     if max(gaps) > 10 * EFFORT.gap:
-        notes = (*notes, f"A solve reached its time limit, {max(gaps):.3%} below its proven bound.")
+        notes = (*notes, f"The solver reached its time limit, so a day's profit may be up to {max(gaps):.3%} too low.")
     own = line_claims(ours)
     lost = {each.text for each in line_claims(on_swept_days) if each.verdict == INCONCLUSIVE}
     lost -= {each.text for each in own if each.verdict == INCONCLUSIVE}

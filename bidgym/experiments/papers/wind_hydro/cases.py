@@ -10,19 +10,20 @@ from bidgym.baselines.sharing.coalitions import coalition_plant
 from bidgym.data.hydro_scenarios import FARM_30, FARM_60, PowerCurve
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.plant import Plant
-from bidgym.experiments.papers.wind_hydro.inputs import Scenarios, farm_of, station_of, with_farms
-from bidgym.experiments.papers.wind_hydro.model import Operation, alone, operate, with_shares
+from bidgym.experiments.papers.wind_hydro.inputs import StageScenarios, farm_of, station_of, with_farms
+from bidgym.experiments.papers.wind_hydro.model import TwoStageOperation, alone, operate, with_shares
 
-Case = tuple[Operation, ...]
+Case = tuple[TwoStageOperation, ...]
 """The operations that make up a case: one for an alliance, or one for each member alone."""
 
 ALLIED_CASES = {"2.1": (1.0, 1.0), "2.2": (1.0, 0.95), "2.3": (1.0, 0.9), "3.1": (0.9, 1.0), "3.2": (0.85, 1.0)}
-"""σ and ρ. The paper runs ρ = 0.9 too, without a number; here that is case 2.3."""
+"""Each case's offer share σ and end share ρ. The paper's unnumbered run with ρ = 0.9 is case 2.3 here."""
 CASE_4 = "3.2"
 """The alliance whose profit case 4 shares."""
 CASE_5_SHARES = (0.85, 0.95)
+"""The offer share σ and the end share ρ of case 5."""
 SCALES = (0.3, 0.6, 1.0)
-"""δ in case 5. Its Shapley values are for the first."""
+"""The scales δ of case 5's farms. Its Shapley values are for the first."""
 
 DAY_AHEAD = {"wind": "Wind, day-ahead", "hydro": "Hydro, day-ahead"}
 REAL_TIME = {"wind": "Wind, real time", "hydro": "Hydro, real time"}
@@ -34,8 +35,8 @@ _SUMS = (*DAY_AHEAD.values(), *REAL_TIME.values(), *CHARGED.values(), TOTAL, BOR
 _SUMS += (DEVIATION, CURTAILED, SPILLED, MOVED, CURTAILMENT, SPILLAGE)
 
 
-def papers_cases(plant: Plant, scenarios: Scenarios) -> dict[str, Case]:
-    """Alone, each member keeps its own contract, (17) and (18). Allied, hydro keeps the joint one, (13)."""
+def papers_cases(plant: Plant, scenarios: StageScenarios) -> dict[str, Case]:
+    """Cases 1 to 3. Alone, each member keeps its own contract, (17) and (18); allied, hydro keeps the joint (13)."""
     apart = tuple(
         alone(plant, asset.name, scenarios, keeps_contract=True) for asset in (farm_of(plant), station_of(plant))
     )
@@ -54,14 +55,14 @@ class TwoFarms(NamedTuple):
 
     @classmethod
     def of(cls, plant: Plant, scale: float) -> "TwoFarms":
-        """The paper's farms are two thirds and a half of its first one, and these are so of the plant's."""
+        """The alliance with two farms of two thirds and a half of the plant's own, as in the paper, times `scale`."""
         size = scale * farm_of(plant).capacity / FARM_60.capacity
         farms = {"wind1": FARM_60.scaled(size * 2 / 3), "wind2": FARM_30.scaled(size)}
         return cls(plant=with_shares(with_farms(plant, farms), *CASE_5_SHARES), farms=farms)
 
 
-def coalitions(plant: Plant, scenarios: Scenarios) -> dict[int, Case]:
-    """By coalition, whose bit `n` stands for the plant's asset `n`: how it operates, with its contract kept.
+def coalitions(plant: Plant, scenarios: StageScenarios) -> dict[int, Case]:
+    """How each coalition operates with its contract kept. Bit `n` of a key stands for the plant's asset `n`.
 
     Hydro never has more water than in the whole alliance. Farms without it gain nothing together, as in Table 3.
     """
@@ -82,7 +83,7 @@ def coalitions(plant: Plant, scenarios: Scenarios) -> dict[int, Case]:
     return cases
 
 
-def by_step(operation: Operation, water_value: float) -> dict[str, np.ndarray]:
+def by_step(operation: TwoStageOperation, water_value: float) -> dict[str, np.ndarray]:
     """Money and MWh with shape (rows, steps). `water_value` is in price levels, and only prices `BORROWED`.
 
     In real time a member gets the price for its own departure from the schedule. The penalty on the net deviation
@@ -129,13 +130,13 @@ def by_step(operation: Operation, water_value: float) -> dict[str, np.ndarray]:
 def outcomes(cases: Mapping[str, Case], water_value: float) -> pd.DataFrame:
     """A row for each scenario or day, and a column for each case and entry of `by_step`."""
 
-    def sums(operation: Operation) -> pd.DataFrame:
+    def sums(operation: TwoStageOperation) -> pd.DataFrame:
         return pd.DataFrame({name: values.sum(axis=1) for name, values in by_step(operation, water_value).items()})
 
     return pd.concat({name: sum(map(sums, case)) for name, case in cases.items()}, axis=1)
 
 
 def with_farm_of(plant: Plant, capacity: float) -> Plant:
-    """The plant with a farm of so many MW, on a line that grows with it."""
+    """The plant with a farm of `capacity` MW, on a line that grows with it."""
     curve = FARM_60.scaled(capacity / FARM_60.capacity)
     return with_farms(plant, {farm_of(plant).name: curve})

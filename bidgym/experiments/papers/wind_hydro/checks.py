@@ -8,7 +8,7 @@ from bidgym.data.hydro_scenarios import FARM_60, GammaInflow
 from bidgym.envs.loading import load_plant
 from bidgym.envs.plant import Plant
 from bidgym.experiments.papers.result import INDEPENDENT, Check
-from bidgym.experiments.papers.wind_hydro.inputs import AllianceDay, Scenarios, farm_of, station_of
+from bidgym.experiments.papers.wind_hydro.inputs import AllianceDay, StageScenarios, farm_of, station_of
 from bidgym.experiments.papers.wind_hydro.literal import day_ahead_revenue, kept_contract
 from bidgym.experiments.papers.wind_hydro.model import alone, operate, with_shares
 from bidgym.experiments.papers.wind_hydro.tables import TABLE_7, TABLE_7_VALUES
@@ -32,7 +32,7 @@ def checks() -> tuple[Check, ...]:
     return *_from_print(plant, scenarios), *_against_the_literal_model(plant, scenarios)
 
 
-def _from_print(plant: Plant, scenarios: Scenarios) -> list[Check]:
+def _from_print(plant: Plant, scenarios: StageScenarios) -> list[Check]:
     # Free to sell what it likes, hydro takes all the water that ρ allows.
     as_forecast = scenarios._replace(reduced=replace(scenarios.expected, day_ahead_only=False))
     drained = operate(with_shares(plant, 1.0, 0.95), as_forecast)
@@ -56,7 +56,7 @@ def _from_print(plant: Plant, scenarios: Scenarios) -> list[Check]:
     ]
 
 
-def _against_the_literal_model(plant: Plant, scenarios: Scenarios) -> list[Check]:
+def _against_the_literal_model(plant: Plant, scenarios: StageScenarios) -> list[Check]:
     revenue = day_ahead_revenue(station_of(plant), _DAY.price, _DAY.inflow.mean)
     schedule = alone(plant, "hydro", scenarios).plan
 

@@ -22,7 +22,7 @@ from bidgym.experiments.papers.wind_hydro.cases import (
 from bidgym.experiments.papers.wind_hydro.real_days import SELLING_SURPLUS, case_5
 
 NO_ENERGY = 0.05
-"""MWh a day."""
+"""The MWh a day that count as none."""
 CASE_5_MEMBERS = ("wind1", "wind2", "hydro")
 _COVERING = "Covering the wind moves hydro's water out of the dearest hours, which costs more than the deviations did."
 
@@ -38,12 +38,12 @@ def by_output(mean: pd.Series, case: str, member: str) -> float:
 
 
 def case_4_values(mean: pd.Series) -> np.ndarray:
-    """By coalition of wind and hydro, the empty one first: its revenue."""
+    """The revenue of each coalition of wind and hydro, the empty one first; shape (4,)."""
     return np.array([0.0, by_output(mean, "1", "wind"), by_output(mean, "1", "hydro"), mean[CASE_4, TOTAL]])
 
 
 def case_5_values(mean: pd.Series) -> np.ndarray:
-    """By coalition of `CASE_5_MEMBERS`, the empty one first: its revenue."""
+    """The revenue of each coalition of `CASE_5_MEMBERS`, the empty one first; shape (8,)."""
     names = [case_5(SCALES[0], coalition) for coalition in range(1, 7)] + [case_5(SCALES[0])]
     return np.array([0.0, *(mean[name, TOTAL] for name in names)])
 
@@ -53,7 +53,7 @@ def _gain(days: Sample, case: str, base: str = "1") -> Estimate:
 
 
 def alliance_claims(days: Sample) -> list[Claim]:
-    """Those on cases 1, 2.1 and 3.2."""
+    """The claims on cases 1, 2.1 and 3.2."""
     mean = days.rows.mean()
 
     def earns_more(text: str, case: str, why: str, base: str = "1") -> Claim:
@@ -113,7 +113,7 @@ def all_claims(days: Sample) -> list[Claim]:
 
 
 def _water_claims(days: Sample) -> list[Claim]:
-    """As in the paper, these count no cost for water."""
+    """The claims on the end share ρ. As in the paper, they count no cost for water."""
     borrowed = days.rows["2.2", BORROWED].mean()
     first = days.difference(("2.2", TOTAL), ("2.1", TOTAL))
     further = days.estimate(
@@ -157,7 +157,7 @@ def _sharing_claims(days: Sample) -> list[Claim]:
 
 
 def covered_days(days: Sample) -> Sample:
-    """By scale: 100 on a day on which case 5's alliance keeps (13) in every step, and otherwise 0."""
+    """A sample with a column for each scale: 100 on a day when case 5's alliance keeps (13) throughout, else 0."""
     return days._replace(
         rows=pd.DataFrame({scale: 100.0 * (days.rows[case_5(scale), DEVIATION] < NO_ENERGY) for scale in SCALES})
     )

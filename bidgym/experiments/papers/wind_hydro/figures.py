@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from bidgym.envs.assets.renewable import Wind
 from bidgym.experiments.papers.wind_hydro.cases import DAY_AHEAD, REAL_TIME, Case, by_step
-from bidgym.experiments.papers.wind_hydro.inputs import FittedDay, Scenarios, station_of
+from bidgym.experiments.papers.wind_hydro.inputs import FittedDay, StageScenarios, station_of
 from bidgym.experiments.papers.wind_hydro.tables import schedule_frame
 from bidgym.experiments.sharing.result import Shares
 from bidgym.notebook import new_figure
@@ -18,10 +18,10 @@ _LINES = (
     ("2.2", "2.2: ρ = 0.95", 1.8),
     ("3.2", "3.2: σ = 0.85", 0.9),
 )
-"""Widths fall, so that cases which coincide can all be seen."""
+"""Each case, its label and its line's width. Widths fall, so that cases which coincide can all be seen."""
 
 
-def forecast_figure(day: FittedDay, scenarios: Scenarios, farm: Wind) -> Figure:
+def forecast_figure(day: FittedDay, scenarios: StageScenarios, farm: Wind) -> Figure:
     figure, (price, speed, power) = new_figure(3, sharex=True)
     edges = np.linspace(0, 24, len(day.speed) + 1)
     for axes, happened, forecast in ((price, day.price_rt, day.inputs.price_rt), (speed, day.speed, day.inputs.speed)):
@@ -76,7 +76,7 @@ def shapley_figure(games: Mapping[str, Shares]) -> Figure:
 
 
 def _by_step(panels: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
-    """By the label of each panel: its lines, which are the same in all."""
+    """A figure with a panel for each key. All panels have the same named lines, each with shape (steps,)."""
     figure, rows = new_figure(len(panels), sharex=True)
     for axes, (label, lines) in zip(rows, panels.items(), strict=True):
         for name, values in lines.items():
@@ -88,7 +88,7 @@ def _by_step(panels: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
 
 
 def _expected(case: Case, outcome: str) -> np.ndarray:
-    """By step: an entry of `by_step`, as the mean over the scenarios."""
+    """An entry of `by_step`, as the mean over the scenarios; shape (steps,)."""
     return np.sum([each.mean(by_step(each, 0.0)[outcome]) for each in case], axis=0)
 
 

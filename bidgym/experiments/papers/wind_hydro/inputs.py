@@ -31,28 +31,32 @@ INFLOW_DAYS = 20
 FITTED_VALUES = 96
 
 
-class Scenarios(NamedTuple):
+class StageScenarios(NamedTuple):
+    """The inputs of the two stages."""
+
     expected: Horizon
     """The day-ahead stage: the wind forecast and the mean inflow."""
     reduced: Horizon
+    """The real-time stage: the scenarios that the reduction keeps, with their probabilities."""
     drawn: Horizon
+    """All the scenarios that were drawn, before the reduction."""
 
 
 @dataclass(frozen=True, eq=False)
 class AllianceDay:
-    """Arrays by step."""
+    """A day's day-ahead and real-time prices per MWh, its wind and its inflow. Arrays have shape (steps,)."""
 
     price: np.ndarray
     price_rt: np.ndarray
     speed: np.ndarray
     """The forecast wind speed in m/s, which all farms share."""
     inflow: GammaInflow
-    """In m³/s."""
+    """The distribution of each step's inflow, in m³/s."""
 
     def scenarios(
         self, plant: Plant, farms: Mapping[str, PowerCurve], draws: int = DRAWS, kept: int = KEPT, seed: int = 0
-    ) -> Scenarios:
-        """Each draw has an inflow and each farm's own error; the reduction looks at the inflow."""
+    ) -> StageScenarios:
+        """Draw `draws` scenarios of the inflow and each farm's own error, and reduce them to `kept` by the inflow."""
         random = np.random.default_rng(seed)
         hydro = station_of(plant)
         hours = 24 / len(self.price)
@@ -75,7 +79,7 @@ class AllianceDay:
         series = series.map(lambda values: np.broadcast_to(values, inflow.shape))
         chosen, probability = reduce_inflow(inflow, kept)
         known = series._replace(actual=series.forecast, price_surplus=series.price, price_shortfall=series.price)
-        return Scenarios(
+        return StageScenarios(
             Horizon(known.map(lambda values: values[:1]), hours, np.ones(1), day_ahead_only=True),
             Horizon(series.map(lambda values: values[chosen]), hours, probability),
             Horizon(series, hours, np.full(draws, 1 / draws)),
@@ -115,7 +119,8 @@ def study_day(plant: Plant, days: Episodes, wind_share: float, day: str | None =
     usable = [row for row in range(2, len(dates)) if (dates[row] - dates[row - 1]).days == 1]
     chosen = sorted((row for row in usable if day in (None, str(dates[row]))), key=price.__getitem__)
     if not chosen:
-        raise InputError(f"The data has no day {day or 'at all'} with two usable days before it. Give more days.")
+        which = f"no day {day}" if day else "no day"
+        raise InputError(f"The data has {which} with two usable days before it. Give more days.")
     quarter = len(chosen) // 4
     return min(chosen[quarter : len(chosen) - quarter], key=distance.__getitem__)
 
@@ -125,14 +130,14 @@ class FittedDay(NamedTuple):
 
     inputs: AllianceDay
     speed: np.ndarray
-    """m/s."""
+    """The actual wind speed, in m/s."""
     price_rt: np.ndarray
     errors: pd.DataFrame
     """The root mean square error of each forecast, beside those of other ways to make it."""
 
 
 def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> FittedDay:
-    """`to_mean` scales the inflow to the station's mean."""
+    """The paper's forecasts for day `row`, fitted on the days before. `to_mean` scales inflow to the station's mean."""
     series = days.series
     hydro = station_of(plant)
     recent = slice(max(row - FITTED_VALUES // 24, 0), row + 1)
@@ -148,7 +153,7 @@ def fit_day(plant: Plant, days: Episodes, row: int, *, to_mean: bool) -> FittedD
 
 
 def _forecast(days: np.ndarray, order: tuple[int, int, int]) -> tuple[np.ndarray, dict[str, float]]:
-    """The last day, a step ahead, and the errors of that and other ways.
+    """The last day's forecast, made a step ahead, and the root mean square errors of this and other methods.
 
     Hourly values are fitted as hourly. The fit has as many values as the paper's day, since 24 are too few.
     """

@@ -7,17 +7,17 @@ from bidgym.envs.assets.hydro import Hydro
 from bidgym.errors import SolverError
 from bidgym.experiments.papers.sparse_model import SparseModel
 
-_HM3 = 0.0036
-"""That 1 m³/s carries in an hour."""
+_HM3_PER_FLOW_HOUR = 0.0036
+"""The hm³ that a flow of 1 m³/s carries in an hour."""
 _SLACK = 1e-6
 
 
 def day_ahead_revenue(hydro: Hydro, price: np.ndarray, inflow: np.ndarray) -> float:
-    """Hydro's best schedule with the true head, (5)-(10), by a nonlinear solver. No water is spilled."""
+    """The revenue of hydro's best schedule with the true head, (5)-(10), by a nonlinear solver. No water is spilled."""
 
     def power(share: np.ndarray) -> np.ndarray:
         flow = share * hydro.max_flow
-        volume = hydro.initial_volume + _HM3 * np.cumsum(inflow - flow)  # (6)
+        volume = hydro.initial_volume + _HM3_PER_FLOW_HOUR * np.cumsum(inflow - flow)  # (6)
         head = np.interp(volume, *np.transpose(hydro.level_curve)) - np.interp(
             flow, *np.transpose(hydro.tailwater_curve)
         )
@@ -53,7 +53,7 @@ def kept_contract(
         hydro: The station, with its ρ.
         sold: The alliance's MW by hour.
         wind: The farm's forecast and its available MW.
-        inflow: m³/s by hour.
+        inflow: The inflow in m³/s; shape (hours,).
         gains: Money for a MWh of `wind`, of `surplus` and of `shortfall`.
     """
 
@@ -66,8 +66,10 @@ def kept_contract(
         surplus, shortfall = (model.series(0, np.inf, weights[side]) for side in ("surplus", "shortfall"))
         for k in range(len(sold)):
             before, held = ({volume[k - 1]: -1.0}, 0.0) if k else ({}, hydro.initial_volume)
-            arriving = held + _HM3 * inflow[k]
-            model.row({volume[k]: 1, flow[k]: _HM3, spill[k]: _HM3} | before, arriving, arriving)  # (6)
+            arriving = held + _HM3_PER_FLOW_HOUR * inflow[k]
+            model.row(
+                {volume[k]: 1, flow[k]: _HM3_PER_FLOW_HOUR, spill[k]: _HM3_PER_FLOW_HOUR} | before, arriving, arriving
+            )  # (6)
             model.row({flow[k]: per_flow, used[k]: 1, surplus[k]: -1, shortfall[k]: 1}, sold[k], sold[k])  # (13)
         start = hydro.initial_volume
         model.row({volume[-1]: 1}, hydro.end_share * start, (2 - hydro.end_share) * start)  # (16)

@@ -22,16 +22,16 @@ from bidgym.envs.core.views import Bidder, BidView, Dispatcher
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.errors import InfeasibleError
-from bidgym.experiments.papers.wind_hydro.inputs import Scenarios, station_of
+from bidgym.experiments.papers.wind_hydro.inputs import StageScenarios, station_of
 from bidgym.policies.base import Policy
 
 SEARCH_STEP, LOWEST_END_SHARE = 0.05, 0.8
-_BREACH_PRICE = 100.0
-"""In price levels: more than any deviation could earn."""
+_DEVIATION_PRICE = 100.0
+"""The price of a MWh of deviation from a kept contract, in price levels: more than it could ever earn."""
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
+class TwoStageOperation:
     """Both stages as replayed. Water is free in them, as in the paper."""
 
     plant: Plant
@@ -39,36 +39,36 @@ class Operation:
     plan: Trace
     """The day-ahead stage."""
     trace: Trace
-    """Real time, with a row for each scenario."""
+    """The real-time stage, with a row for each scenario."""
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.horizon.probability @ values
 
     @property
     def profit(self) -> np.ndarray:
-        """Expected, by step, without any charge for water."""
+        """Expected profit, without any charge for water; shape (steps,)."""
         return self.mean(self.trace.day_ahead + self.trace.imbalance - self.trace.cost)
 
     @property
     def stored_change(self) -> np.ndarray:
-        """By scenario: MWh in the reservoir at the end beyond those at the start."""
+        """MWh in the reservoir at the end less those at the start; shape (scenarios,)."""
         return self.trace.stored[:, -1] - self.plant.stored(SCALAR, self.plant.initial_state(self.horizon.hours))
 
     @property
     def deviation(self) -> float:
-        """Expected MWh, either way."""
+        """The expected deviation from the contract over the day, in either direction, in MWh."""
         return float(self.mean(np.abs(self.trace.delivered - self.trace.position)).sum() * self.horizon.hours)
 
     @property
     def curtailed(self) -> dict[str, np.ndarray]:
-        """By farm: expected MW by step."""
+        """Each farm's expected curtailment, in MW; shape (steps,)."""
         available = self.plant.in_units(self.horizon.series.actual)
         farms = [asset.name for asset in self.plant.assets if isinstance(asset, Renewable)]
         return {name: self.mean(available[name] - self.trace.parts[f"{name}.power"]).clip(0) for name in farms}
 
     @property
     def spilled_by_row(self) -> np.ndarray:
-        """MW, by scenario and step, that spilled water could have given."""
+        """MW that spilled water could have given; shape (scenarios, steps)."""
         spilled = np.zeros(self.horizon.shape)
         for asset in self.plant.assets:
             if isinstance(asset, Hydro):
@@ -77,30 +77,35 @@ class Operation:
 
     @property
     def spilled(self) -> np.ndarray:
-        """Expected MW, by step, that spilled water could have given."""
+        """Expected MW that spilled water could have given; shape (steps,)."""
         return self.mean(self.spilled_by_row)
 
 
-class Search(NamedTuple):
-    operation: Operation | None
-    """At the first σ and ρ that are feasible, if any are."""
+class ShareSearch(NamedTuple):
+    """The result of Figure 1's search for the offer share σ and the end share ρ."""
+
+    operation: TwoStageOperation | None
+    """The operation at the first σ and ρ that are feasible, if any are."""
     tried: pd.DataFrame
 
 
 def with_shares(plant: Plant, offer_share: float, end_share: float) -> Plant:
-    """σ and ρ."""
+    """The plant with its station's offer share σ and end share ρ set.
+
+    σ caps the share of its capacity that hydro offers. The end volume may be from ρ to 2 − ρ times the initial one.
+    """
     name = station_of(plant).name
     return plant.with_settings({f"{name}.offer_share": offer_share, f"{name}.end_share": end_share})
 
 
 def operate(
     plant: Plant,
-    scenarios: Scenarios,
+    scenarios: StageScenarios,
     *,
     balanced: bool = False,
     least_stored: np.ndarray | None = None,
     keeps_contract: bool = False,
-) -> Operation:
+) -> TwoStageOperation:
     """Coordinated operation, in which the net deviation is settled.
 
     Args:
@@ -119,7 +124,7 @@ def operate(
     position = np.broadcast_to(plan.position, happened.shape)
     dispatch = _second_stage(Problem(plant, happened, position=position), balanced, least_stored, keeps_contract)
     trace = played(plant, happened, FollowPlan.of(position), Schedule(dispatch, happened.shape[0]))
-    return Operation(plant=plant, horizon=happened, plan=plan, trace=trace)
+    return TwoStageOperation(plant=plant, horizon=happened, plan=plan, trace=trace)
 
 
 def played(plant: Plant, horizon: Horizon, bidder: Bidder, dispatcher: Dispatcher) -> Trace:
@@ -135,7 +140,7 @@ def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | N
     if keeps_contract:
         deviation = programme.market.details["surplus"] + programme.market.details["shortfall"]
         model.maximise(
-            -_BREACH_PRICE
+            -_DEVIATION_PRICE
             * context.series.price_scale
             * context.horizon.probability[:, None]
             * deviation
@@ -159,11 +164,11 @@ def _up_to_forecast(horizon: Horizon, name: str) -> Horizon:
 def alone(
     plant: Plant,
     name: str,
-    scenarios: Scenarios,
+    scenarios: StageScenarios,
     least_stored: np.ndarray | None = None,
     *,
     keeps_contract: bool = False,
-) -> Operation:
+) -> TwoStageOperation:
     """Uncoordinated operation. A farm delivers no more than it sold, (18), and hydro holds nothing back.
 
     The arguments are those of `operate`, and the member's `name`.
@@ -186,14 +191,14 @@ def _steps_down(start: float, lowest: float) -> list[float]:
     ]
 
 
-def search(plant: Plant, scenarios: Scenarios) -> Search:
+def search(plant: Plant, scenarios: StageScenarios) -> ShareSearch:
     """Figure 1: from the plant's σ and ρ, lower ρ by 0.05 down to 0.8, then σ, until (13) can hold.
 
     Where the lowest ρ fails, so do all above it, and they are skipped.
     """
     hydro, tried = station_of(plant), []
 
-    def attempt(offer_share: float, end_share: float) -> Operation | None:
+    def attempt(offer_share: float, end_share: float) -> TwoStageOperation | None:
         try:
             operation = operate(with_shares(plant, offer_share, end_share), scenarios, balanced=True)
         except InfeasibleError:
@@ -207,7 +212,7 @@ def search(plant: Plant, scenarios: Scenarios) -> Search:
         if found := attempt(offer_share, lowest):
             found = next(filter(None, (attempt(offer_share, end_share) for end_share in higher)), found)
             break
-    return Search(found, pd.DataFrame(tried, columns=["offer_share", "end_share", "feasible"]))
+    return ShareSearch(found, pd.DataFrame(tried, columns=["offer_share", "end_share", "feasible"]))
 
 
 class FollowPlan(Policy):
@@ -218,7 +223,7 @@ class FollowPlan(Policy):
 
     @classmethod
     def of(cls, by_row: np.ndarray) -> "FollowPlan":
-        """From MW with shape (rows, steps)."""
+        """The policy that offers these MW; `by_row` has shape (rows, steps)."""
         return cls(by_row[0] if len(by_row) == 1 else by_row.T)
 
     def bid(self, view: BidView) -> np.ndarray:

@@ -18,8 +18,8 @@ from bidgym.experiments.papers.wind_hydro.cases import (
     outcomes,
     papers_cases,
 )
-from bidgym.experiments.papers.wind_hydro.inputs import FittedDay, Scenarios, farm_of, station_of
-from bidgym.experiments.papers.wind_hydro.model import Search, operate, search
+from bidgym.experiments.papers.wind_hydro.inputs import FittedDay, StageScenarios, farm_of, station_of
+from bidgym.experiments.papers.wind_hydro.model import ShareSearch, operate, search
 from bidgym.experiments.sharing.result import Shares
 
 SCHEDULES = "Figures 7 to 11: operation"
@@ -30,14 +30,14 @@ class OneDay(NamedTuple):
 
     plant: Plant
     fitted: FittedDay
-    scenarios: Scenarios
+    scenarios: StageScenarios
     cases: dict[str, Case]
     """Cases 1 to 3."""
     by_scale: dict[str, Case]
-    """Case 5."""
+    """Case 5 at each scale δ."""
     games: dict[str, Shares]
     """Shapley values by step, in cases 4 and 5."""
-    searches: dict[str, Search]
+    searches: dict[str, ShareSearch]
 
     @classmethod
     def of(cls, plant: Plant, fitted: FittedDay, seed: int) -> "OneDay":

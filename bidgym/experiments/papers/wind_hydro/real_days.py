@@ -28,12 +28,12 @@ from bidgym.experiments.papers.wind_hydro.cases import (
     outcomes,
     papers_cases,
 )
-from bidgym.experiments.papers.wind_hydro.inputs import Scenarios, farm_of, station_of
-from bidgym.experiments.papers.wind_hydro.model import FollowPlan, Operation, alone, operate, played
+from bidgym.experiments.papers.wind_hydro.inputs import StageScenarios, farm_of, station_of
+from bidgym.experiments.papers.wind_hydro.model import FollowPlan, TwoStageOperation, alone, operate, played
 
 SELLING_SURPLUS = "1 without (18)"
 _DAYS_AT_ONCE = 16
-"""Days that share one linear programme. Alone, each would spend most of its time being built."""
+"""The number of days in one linear programme. Alone, a day would spend most of its time being built."""
 
 
 def case_5(scale: float, coalition: int | None = None) -> str:
@@ -49,13 +49,13 @@ class _KeepContract(FollowPlan):
         return {farm.name: view.xp.minimum(now.available[farm.name], now.position) for farm in view.plant.renewables}
 
 
-def _as_it_comes(operation: Operation, policy: type[FollowPlan]) -> Operation:
+def _without_foresight(operation: TwoStageOperation, policy: type[FollowPlan]) -> TwoStageOperation:
     """The same day-ahead schedule, delivered by a policy that knows only the present."""
     player = policy.of(operation.plan.position)
     return replace(operation, trace=played(operation.plant, operation.horizon, player, player))
 
 
-def _batches(plant: Plant, days: Episodes) -> Iterator[Scenarios]:
+def _batches(plant: Plant, days: Episodes) -> Iterator[StageScenarios]:
     """A row for each day: its forecasts for the first stage, and what happened for the second."""
     for first in range(0, len(days), _DAYS_AT_ONCE):
         series = days.series.outcomes().map(itemgetter(days.starts[first : first + _DAYS_AT_ONCE]))
@@ -69,31 +69,31 @@ def _batches(plant: Plant, days: Episodes) -> Iterator[Scenarios]:
         weights = np.full(len(series.price), 1 / len(series.price))
         happened = Horizon(series, days.hours, weights)
         expected = Horizon(planned, days.hours, weights, day_ahead_only=True)
-        yield Scenarios(expected=expected, reduced=happened, drawn=happened)
+        yield StageScenarios(expected=expected, reduced=happened, drawn=happened)
 
 
-def _on_every_day(plant: Plant, days: Episodes, cases: Callable[[Scenarios], dict[str, Case]]) -> pd.DataFrame:
+def _on_every_day(plant: Plant, days: Episodes, cases: Callable[[StageScenarios], dict[str, Case]]) -> pd.DataFrame:
     water_value = station_of(plant).water_value
     rows = pd.concat([outcomes(cases(batch), water_value) for batch in _batches(plant, days)])
     return rows.set_axis(pd.DatetimeIndex(days.dates, name="day"))
 
 
-def _lone_farm(plant: Plant, scenarios: Scenarios) -> Operation:
+def _lone_farm(plant: Plant, scenarios: StageScenarios) -> TwoStageOperation:
     """The farm alone, free to sell what (18) makes it curtail."""
     return operate(coalition_plant(plant, [farm_of(plant).name]), scenarios)
 
 
 def judge_days(plant: Plant, days: Episodes, advance: Callable[[], None]) -> tuple[Sample, Sample]:
     """Each case's `outcomes` by day: as in the paper, whose second stage knows the whole day, and without foresight."""
-    unaided = "unaided "
+    causal = "causal "
 
-    def cases(scenarios: Scenarios) -> dict[str, Case]:
+    def cases(scenarios: StageScenarios) -> dict[str, Case]:
         found = papers_cases(plant, scenarios)
         farm, (_, station) = _lone_farm(plant, scenarios), found["1"]
         found[SELLING_SURPLUS] = farm, station
         for name in ("1", "2.1", CASE_4):
-            found[unaided + name] = tuple(_as_it_comes(each, _KeepContract) for each in found[name])
-        found[unaided + SELLING_SURPLUS] = _as_it_comes(farm, FollowPlan), found[unaided + "1"][1]
+            found[causal + name] = tuple(_without_foresight(each, _KeepContract) for each in found[name])
+        found[causal + SELLING_SURPLUS] = _without_foresight(farm, FollowPlan), found[causal + "1"][1]
         *parts, whole = sorted(coalitions(TwoFarms.of(plant, SCALES[0]).plant, scenarios).items())
         found |= {case_5(SCALES[0], coalition): case for coalition, case in parts} | {case_5(SCALES[0]): whole[1]}
         for scale in SCALES[1:]:
@@ -102,10 +102,10 @@ def judge_days(plant: Plant, days: Episodes, advance: Callable[[], None]) -> tup
         return found
 
     rows = _on_every_day(plant, days, cases)
-    is_unaided = rows.columns.get_level_values(0).str.startswith(unaided)
-    without = rows.loc[:, is_unaided].rename(columns=lambda name: name.removeprefix(unaided), level=0)
+    is_causal = rows.columns.get_level_values(0).str.startswith(causal)
+    without = rows.loc[:, is_causal].rename(columns=lambda name: name.removeprefix(causal), level=0)
     dates = pd.DatetimeIndex(rows.index)
-    return Sample.of_days(rows.loc[:, ~is_unaided], dates), Sample.of_days(without, dates)
+    return Sample.of_days(rows.loc[:, ~is_causal], dates), Sample.of_days(without, dates)
 
 
 def at_penalty(plant: Plant, days: Episodes, judged: Sample, penalty: float) -> Sample:
@@ -126,7 +126,7 @@ def at_penalty(plant: Plant, days: Episodes, judged: Sample, penalty: float) -> 
 def capacity_for_share(plant: Plant, days: Episodes, wind_share: float) -> float:
     """The MW at which the farm earns this share of what both members earn a day ahead, each alone."""
 
-    def apart(scenarios: Scenarios) -> dict[str, Case]:
+    def apart(scenarios: StageScenarios) -> dict[str, Case]:
         return {"1": tuple(alone(plant, asset.name, scenarios) for asset in plant.assets)}
 
     earned = _on_every_day(plant, days, apart)["1"].mean()

@@ -43,7 +43,7 @@ PAPER = (
     "Coordination Scheduling of Wind-Hydropower Generation and Profit Allocation Based on Shapley Value Method"
 )
 PENALTIES = (0.0, 10.0, 25.0, 50.0)
-"""Money for a MWh of deviation: the plausible range of what the paper does not give."""
+"""The penalties for a MWh of deviation that are tried, since the paper gives none."""
 _RECOVERED_WATER = "Case 1's use of water, 0.0812 × 10⁸ m³ in the day, as a mean inflow of 94 m³/s."
 _RECOVERED_FARM = "Table 4's day-ahead revenues in case 1, as wind's share of 56%, which sets the size of the farm."
 
@@ -51,7 +51,7 @@ _RECOVERED_FARM = "Table 4's day-ahead revenues in case 1, as wind's share of 56
 def reproduce(
     data: DataLike, settings: Mapping[str, Any], *, day: str | None = None, seed: int = 0, **options: Any
 ) -> Reproduction:
-    """`day` is the date that the figures show, as YYYY-MM-DD; `seed` is that of its scenarios."""
+    """Run the wind-hydro case study. The figures show `day`, as YYYY-MM-DD, and `seed` draws its scenarios."""
     given = load_plant("wind-hydro", settings)
     farm, hydro = farm_of(given), station_of(given)
     if len(given.assets) > 2 or given.market.kind != "real-time" or (hydro.offer_share, hydro.end_share) != (1, 1):
@@ -65,8 +65,8 @@ def reproduce(
     is_resized = f"{farm.name}.capacity" not in settings
     with track("Solving every day", None) as advance:
         plant = with_farm_of(given, capacity_for_share(given, days, tables.WIND_SHARE)) if is_resized else given
-        judged, unaided = judge_days(plant, days, advance)
-        assumptions = _assumptions(plant, days, judged, unaided)
+        judged, causal = judge_days(plant, days, advance)
+        assumptions = _assumptions(plant, days, judged, causal)
         if is_resized:
             sizes = {f"the printed {farm.capacity:g} MW": judge_days(given, days, advance)[0]}
             sizes[f"{farm_of(plant).capacity:.0f} MW"] = judged
@@ -106,13 +106,13 @@ def reproduce(
     )
 
 
-def _assumptions(plant: Plant, days: Episodes, judged: Sample, unaided: Sample) -> list[Assumption]:
+def _assumptions(plant: Plant, days: Episodes, judged: Sample, causal: Sample) -> list[Assumption]:
     own = plant.market.values()["penalty"]
     by_penalty = {
         f"{penalty:g} a MWh": all_claims(judged if penalty == own else at_penalty(plant, days, judged, penalty))
         for penalty in sorted({own, *PENALTIES})
     }
-    knowing = {"the whole day known": alliance_claims(judged), "only the present known": alliance_claims(unaided)}
+    knowing = {"the whole day known": alliance_claims(judged), "only the present known": alliance_claims(causal)}
     return [Assumption("the penalty", by_penalty), Assumption("foresight in real time", knowing, is_range=False)]
 
 

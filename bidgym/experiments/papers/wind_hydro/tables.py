@@ -24,18 +24,18 @@ from bidgym.experiments.papers.wind_hydro.cases import (
     Case,
 )
 from bidgym.experiments.papers.wind_hydro.inputs import station_of
-from bidgym.experiments.papers.wind_hydro.model import Search
+from bidgym.experiments.papers.wind_hydro.model import ShareSearch
 from bidgym.experiments.papers.wind_hydro.real_days import case_5
 from bidgym.experiments.sharing.result import Game, Shares, split
 
 TABLE_4 = {"1": 233_275.3, "2.1": 256_629.1, "2.2": 363_464.7, "3.1": 252_761.4, "3.2": 250_640.9}
 WIND_SHARE = 141_758.5 / (141_758.5 + 111_552.9)
-"""Of the day-ahead revenue in Table 4."""
+"""Wind's share of the day-ahead revenue in Table 4."""
 TABLE_6 = {"4.1 alone": (20_036.20, 43_206.20), "4.2 allied": (16.68, 2_112.21)}
 TABLE_7_VALUES = {"wind": 121_722.40, "hydro": 111_552.90, "wind+hydro": 231_869.38}
 TABLE_7 = {"by_output": (128_273.13, 103_596.25), "shapley": (121_019.43, 110_849.95)}
 TABLE_8 = {"alone": (27_374.19, 20_592.37, 111_552.89), "shapley": (28_612.68, 20_796.69, 111_197.55)}
-_DOUBT = 1e-5
+_GAP = 1e-5
 """The share of the revenue that the optimiser may leave open."""
 
 
@@ -44,7 +44,7 @@ def _by_case(mean: pd.Series, cases: Sequence[str], columns: Sequence[str]) -> p
 
 
 def revenue_table(mean: pd.Series) -> pd.DataFrame:
-    """Table 4."""
+    """Table 4: each member's day-ahead and real-time revenue in cases 1 to 3."""
     columns = DAY_AHEAD["wind"], REAL_TIME["wind"], DAY_AHEAD["hydro"], REAL_TIME["hydro"], TOTAL, BORROWED
     table = _by_case(mean, ["1", *ALLIED_CASES], columns).round()
     table.insert(0, "σ, ρ", ["{:g}, {:g}".format(*ALLIED_CASES.get(name, (1, 1))) for name in table.index])
@@ -76,7 +76,7 @@ def volume_table(mean: pd.Series, hydro: Hydro) -> pd.DataFrame:
 
 
 def loss_table(mean: pd.Series) -> pd.DataFrame:
-    """Table 6. What is let go is valued at the day-ahead price, with any premium."""
+    """Table 6: spillage and curtailment, valued at the day-ahead price with any premium."""
     table = _by_case(mean, ["1", CASE_4], (SPILLED, CURTAILED, SPILLAGE, CURTAILMENT)).round(1)
     table[["Spillage, paper", "Curtailment, paper"]] = np.array(list(TABLE_6.values()))
     return table.set_axis(pd.Index(list(TABLE_6), name="Case"))
@@ -86,7 +86,7 @@ def shares_of(names: Sequence[str], values: np.ndarray) -> Shares:
     """The Shapley values of a game. `values` has a row for each coalition, and may have a column for each step."""
     by_period = values.reshape(len(values), -1)
     steps = pd.RangeIndex(by_period.shape[1], name="step")
-    return split(Game(names, dict(enumerate(by_period)), steps, doubt=_DOUBT * abs(by_period[-1].sum())))
+    return split(Game(names, dict(enumerate(by_period)), steps, doubt=_GAP * abs(by_period[-1].sum())))
 
 
 def share_table(shares: Shares, **printed: object) -> pd.DataFrame:
@@ -101,7 +101,7 @@ def scale_table(mean: pd.Series, covered: pd.Series) -> pd.DataFrame:
     return table.round(1).set_axis(pd.Index(SCALES, name="δ"))
 
 
-def search_table(searches: Mapping[str, Search]) -> pd.DataFrame:
+def search_table(searches: Mapping[str, ShareSearch]) -> pd.DataFrame:
     rows = {}
     for name, (operation, tried) in searches.items():
         rows[name] = {"σ": np.nan, "ρ": np.nan, "Revenue": np.nan, "Models solved": len(tried)}
@@ -112,7 +112,7 @@ def search_table(searches: Mapping[str, Search]) -> pd.DataFrame:
 
 
 def schedule_frame(cases: Mapping[str, Case]) -> pd.DataFrame:
-    """Expected values by case and step."""
+    """Each case's prices and schedules, as means over the scenarios, with a row for each case and step."""
     frames = {}
     for name, case in cases.items():
         columns = {"price_da": case[0].horizon.series.price[0], "price_rt": case[0].horizon.series.price_surplus[0]}

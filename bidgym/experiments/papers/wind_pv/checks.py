@@ -22,7 +22,7 @@ from bidgym.experiments.papers.wind_pv.strategies import (
 
 _ARRAYS, _ARRAY_AREA, _PANEL_EFFICIENCY = 18_200, 1.6 * 12, 0.143
 _LITERAL_WEEKS = 3
-"""The literal MILP takes seconds for each hour of the whole tree, so it gets one day of so many weeks."""
+"""The weeks from which the literal MILP gets one day. On the whole tree it takes seconds for each hour."""
 
 
 def checks() -> tuple[Check, ...]:

@@ -21,7 +21,7 @@ _QUANTILES = (
 
 
 def risk_cuts(figures: pd.Series) -> pd.Series:
-    """By what it is set against: the per cent by which one offer's profit varies less."""
+    """The per cent by which one offer's profit has a lower standard deviation, against each of three baselines."""
     wind, pv = figures["Wind", RISK], figures["PV", RISK]
     against = {ADDED: wind + pv, IF_INDEPENDENT: np.hypot(wind, pv), ACTUAL: figures.get(("Both profits added", RISK))}
     return 100 * (1 - figures["Coordinated", RISK] / pd.Series(against, dtype=float))

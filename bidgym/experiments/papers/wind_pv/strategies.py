@@ -15,7 +15,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 
 WEEKS = 12
-"""In the paper's season."""
+"""The number of weeks in the paper's season."""
 PROFIT, RISK, OFFER, SURPLUS, SHORTFALL = QUANTITIES = (
     "Profit",
     "Standard deviation",
@@ -42,13 +42,13 @@ class Strategy(NamedTuple):
     """The best offers of wind, of PV or of both over one season."""
 
     quantities: np.ndarray
-    """In the order of `QUANTITIES`."""
+    """A column of Table I, in the order of `QUANTITIES`."""
     profit: np.ndarray
-    """With an axis for the price week and one for each asset's week."""
+    """Each scenario's profit, with an axis for the week of prices and one for each asset's week."""
     offer: np.ndarray
-    """MW by step of the week."""
+    """The offer in MW; shape (steps of a week,)."""
     first_imbalance: np.ndarray
-    """MW by step in the first scenario."""
+    """Output less offer in the first scenario, in MW; shape (steps of a week,)."""
 
 
 class Season(NamedTuple):
@@ -58,7 +58,7 @@ class Season(NamedTuple):
     pv: Strategy
     together: Strategy
     hours: float
-    """The length of a step."""
+    """The length of a step, in hours."""
 
     @classmethod
     def of(cls, plant: Plant, weeks: Episodes) -> "Season":
@@ -66,7 +66,7 @@ class Season(NamedTuple):
         return cls(wind=wind, pv=pv, together=best_offers(plant, weeks), hours=weeks.hours)
 
     def figures(self) -> pd.Series:
-        """All that the tables and the claims need, by column of Table I and quantity, or by what else it is."""
+        """The figures that the tables and claims need: Table I by column and quantity, and a few more."""
         columns = {
             "Wind": self.wind.quantities,
             "PV": self.pv.quantities,
@@ -134,7 +134,7 @@ class Findings(NamedTuple):
 
     figures: pd.Series
     without_each: list[pd.Series]
-    """The same, with every twelfth week left out and the offers made again, for each of the twelve first weeks."""
+    """`figures` twelve times over, each with a different twelfth of the weeks left out and new offers made."""
 
     @classmethod
     def of(cls, plant: Plant, runs: list[Episodes]) -> "Findings":
@@ -148,7 +148,7 @@ class Findings(NamedTuple):
 
 
 def output_of(quantities: pd.Series) -> float:
-    """MWh a week, from a column of Table I."""
+    """The mean output in MWh a week, from a column of Table I."""
     return float(quantities[OFFER] + quantities[SURPLUS] - quantities[SHORTFALL])
 
 

@@ -30,7 +30,7 @@ PAPER = (
     "Optimal Coordinated Wind-Photovoltaic Bidding in Electricity Markets"
 )
 SHORTFALL_SHARES = (0.35, 0.65)
-"""Of the gap between the two imbalance prices: the plausible shares that fall on a shortfall."""
+"""The shares of the spread between the two imbalance prices that are tried as a shortfall's part of it."""
 _SIZES = {"wind.capacity", "pv.capacity", "grid.capacity"}
 _OFFERS = "Figure 8: offers"
 _RECOVERED = (
@@ -40,6 +40,7 @@ _RECOVERED = (
 
 
 def reproduce(data: DataLike, settings: Mapping[str, Any], **options: Any) -> Reproduction:
+    """Run the wind-pv case study."""
     plant = load_plant("wind-pv", {"grid.curtailment": False, **settings})
     if [asset.kind for asset in plant.assets] != ["wind", "pv"]:
         raise InputError("The case study has one wind farm and one PV park. Leave out the settings that change that.")

@@ -15,7 +15,7 @@ from bidgym.experiments.papers.wind_solar_pumped.tables import PRINTED, percent_
 _DAY = 256
 """A day of the bundled year on which the stations work."""
 _DOLLAR = 1e-6
-"""In millions."""
+"""One dollar, in millions."""
 
 
 def checks() -> tuple[Check, ...]:

@@ -9,15 +9,15 @@ from bidgym.experiments.papers.judging import Estimate, Sample, all_of, by_const
 from bidgym.experiments.papers.result import Claim
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative
 from bidgym.experiments.papers.wind_solar_pumped.earnings import DAYS_A_YEAR
-from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Study, percent_above
+from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Comparison, percent_above
 
 _ROUNDING = 1e-3
-"""Per cent."""
+"""The difference in earnings, in per cent, that counts as rounding."""
 _KINDS = ("wind", "solar")
 
 
 def _days(cooperative: Cooperative, cases: Mapping[str, Case]) -> Sample:
-    """By day: each case's money, in a column for the case and what it is."""
+    """A sample with a row for each day, and a column for each case and each of its sums of money or energy."""
     weather = {member.name: member.asset.weather for member in cooperative.members}
     columns = {}
     for name, case in cases.items():
@@ -36,12 +36,12 @@ def _days(cooperative: Cooperative, cases: Mapping[str, Case]) -> Sample:
 
 
 def _gain(mean: pd.Series, case: str, who: str = "all") -> float:
-    """Per cent above independent operation."""
+    """The per cent by which a member or group earns more in the cooperative than alone."""
     return percent_above(mean[case, f"{who} together"], mean[case, f"{who} alone"])
 
 
 def cooperative_claims(cooperative: Cooperative, base: Case, seasonal: Case) -> list[Claim]:
-    """Those of Tables III and IV, and of Figures 4 and 5."""
+    """The claims of Tables III and IV, and of Figures 4 and 5."""
     days = _days(cooperative, {"base": base, "seasonal": seasonal})
     gain = days.estimate(lambda mean: _gain(mean, "base"))
     firm = days.estimate(lambda mean: 100 * mean["base", "firm"] / (mean["base", "firm"] + mean["base", "variable"]))
@@ -119,7 +119,7 @@ def _gains_are_alike(days: Sample) -> Claim:
 
 
 def station_claim(cooperative: Cooperative, fixed: Case, free: Case) -> Claim:
-    """From the cases with three periods."""
+    """The claim on how much the stations are used, from the cases with three fixed and three free periods."""
     days = _days(cooperative, {"fixed": fixed, "free": free})
     more = days.estimate(lambda mean: (mean["fixed", "released"] - mean["free", "released"]) * DAYS_A_YEAR / 1e6)
     return tested(
@@ -132,8 +132,8 @@ def station_claim(cooperative: Cooperative, fixed: Case, free: Case) -> Claim:
     )
 
 
-def freedom_claims(study: Study) -> list[Claim]:
-    """Those that only give the optimiser more choices."""
+def freedom_claims(study: Comparison) -> list[Claim]:
+    """The claims that are true by construction, because they only give the optimiser more choices."""
     freedom = [percent_above(study.free[count].earnings, study.fixed[count].earnings) for count in PERIODS[1:]]
     longer = percent_above(study.longer.earnings, study.base.earnings)
     return [

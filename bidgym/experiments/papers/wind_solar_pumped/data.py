@@ -32,17 +32,20 @@ class Member(NamedTuple):
     name: str
     asset: Renewable
     capacity: float
+    """The installed capacity, in MW."""
     output: np.ndarray
-    """MW, before any curtailment."""
+    """The output before any curtailment, in MW."""
     price: np.ndarray
-    """In its own zone; the selling price where the table has none."""
+    """The day-ahead price in the member's zone, per MWh; the selling price where the table has none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cooperative:
+    """The cooperative's plant, its members and the days on which it is studied."""
+
     plant: Plant
     days: Episodes
-    """One for each complete day, with its values taken as known."""
+    """An episode for each complete day, with its values taken as known."""
     members: tuple[Member, ...]
     name: str
     currency: str
@@ -57,6 +60,7 @@ class Cooperative:
 
     @property
     def price(self) -> np.ndarray:
+        """The day-ahead price at which the cooperative sells, per MWh; shape (days, steps)."""
         return self.days.series.price
 
     @property
@@ -80,7 +84,7 @@ class Cooperative:
         )
 
     def stretches(self, longest: int) -> list[np.ndarray]:
-        """All days, in runs of consecutive ones."""
+        """The numbers of all days, in runs of at most `longest` consecutive ones."""
         breaks = np.flatnonzero(np.diff(self.dates) > pd.Timedelta(days=1)) + 1
         runs = np.split(np.arange(len(self.days)), breaks)
         return [run[first : first + longest] for run in runs for first in range(0, len(run), longest)]
@@ -113,7 +117,10 @@ def load_cooperative(
     prices = [key for key in values if key.startswith("price")]
     for key in prices if replace_spikes else ():
         values[key], count = without_spikes(values[key], _dates(midnights).month.to_numpy())
-        selection.notes.append(f"Spikes of {selection.sources[key]}, replaced by their month's mean then: {count}.")
+        selection.notes.append(
+            f"{selection.sources[key]} had {count} {'spike' if count == 1 else 'spikes'}. "
+            "A spike is replaced by its month's mean price at that time of day."
+        )
 
     price = values["price"]
     actual = {each.name: values[f"actual.{each.name}"] for each in plant.resources}
@@ -154,12 +161,14 @@ def _take_zones(selection: Selection, asset: Renewable) -> list[str]:
         if selection.has(f"price_da_{zone}"):
             selection.take(f"price.{zone}", [f"price_da_{zone}"])
         elif selection.suffixed("price_da"):
-            selection.notes.append(f"No price_da_{zone}: the selling price stands in, so transmission is free there.")
+            selection.notes.append(
+                f"There is no column price_da_{zone}, so that zone gets the selling price and pays no transmission."
+            )
     return zones
 
 
 def _complete_days(selection: Selection, gaps: str) -> tuple[np.ndarray, pd.DatetimeIndex]:
-    """The table's rows by day and step, and each day's start."""
+    """The table's row numbers with shape (complete days, steps), and the start of each of those days."""
     table, whole = selection.table, whole_days(selection)
     if gaps == "error":
         refuse_gaps(selection, whole, "Use --gaps skip to leave those days out, or --gaps fill for short gaps.")
@@ -168,14 +177,15 @@ def _complete_days(selection: Selection, gaps: str) -> tuple[np.ndarray, pd.Date
     rows = np.arange(len(table.frame))[whole].reshape(-1, 24 * 60 // table.step_minutes)
     complete = ~missing_rows(selection)[rows].any(axis=1)
     if not complete.any():
-        raise InputError(f"{table.name} has no complete day from midnight to midnight. Give one at least.")
-    if not complete.all():
-        selection.notes.append(f"Incomplete days skipped: {(~complete).sum()} of {len(rows)}.")
+        raise InputError(f"{table.name} has no complete day from midnight to midnight. Give at least one.")
+    if skipped := int((~complete).sum()):
+        verb, subject = ("was", "it has") if skipped == 1 else ("were", "they have")
+        selection.notes.append(f"{skipped} of {len(rows)} days {verb} left out, because {subject} missing values.")
     return rows[complete], pd.DatetimeIndex(table.frame.index[rows[complete, 0]])
 
 
 def without_spikes(price: np.ndarray, month: np.ndarray) -> tuple[np.ndarray, int]:
-    """Prices by day and step, and how many were replaced.
+    """The prices with their spikes replaced, with shape (days, steps), and the number of spikes.
 
     A spike lies over three standard deviations from the mean of all prices. The mean of the other prices at
     that time of day in that month replaces it.

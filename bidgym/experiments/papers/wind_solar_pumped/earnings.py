@@ -11,7 +11,7 @@ from bidgym.experiments.papers.wind_solar_pumped.operation import Operation, hou
 
 DAYS_A_YEAR = 365
 ADMINISTRATION = 2000.0
-"""CA: what each member pays a day."""
+"""The paper's CA: what each member pays a day for administration."""
 
 
 def member_earnings(
@@ -31,8 +31,10 @@ def member_earnings(
 
 
 def share_by_worth(whole: np.ndarray, worth: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-    """(23) and (24), by member and day: each keeps its output's worth, and the rest goes by the worths' sizes.
+    """Each member's part of a day's earnings, (23) and (24); shape (members, days).
 
+    `whole` is each day's earnings, and `worth` each member's output at the selling price. A member keeps its worth,
+    and the rest is shared by the sizes of the worths, or by the shares `otherwise` where all are 0.
     That is whole · worth / Σ worth wherever the worths have one sign, and stays bounded where they cancel.
     """
     return worth + (whole - worth.sum(axis=0)) * proportions(np.abs(worth), otherwise)
@@ -41,7 +43,10 @@ def share_by_worth(whole: np.ndarray, worth: np.ndarray, otherwise: np.ndarray) 
 def seasonal_earnings(
     cooperative: Cooperative, operation: Operation, transmission_cost: float | None = None
 ) -> pd.DataFrame:
-    """WGC's sharing: variable revenue by each hour's output; firm revenue, and the stations' rent, by capacity."""
+    """`member_earnings` under the seasonal rule (WGC).
+
+    Variable revenue is shared by each step's output. Firm revenue and the stations' rent are shared by capacity.
+    """
     capacity = _capacity_shares(cooperative)
     variable = (proportions(_output(cooperative), capacity) * operation.variable_revenue).sum(axis=2)
     firm = np.outer(capacity, (operation.firm_revenue - operation.running_cost).sum(axis=1))
@@ -50,7 +55,10 @@ def seasonal_earnings(
 
 
 def independent_earnings(cooperative: Cooperative, *, seasonal_reserve: bool = False) -> pd.DataFrame:
-    """Each sells all as variable power in its own zone, and buys its reserve without the smoothing."""
+    """The table of `member_earnings`, for members that operate alone.
+
+    Each sells all as variable power in its own zone, and buys its reserve without the smoothing.
+    """
     market = cooperative.market
     hours = cooperative.days.hours
     revenue = []
@@ -78,7 +86,7 @@ def _capacity_shares(cooperative: Cooperative) -> np.ndarray:
 
 
 def _transmission(cooperative: Cooperative, operation: Operation, yearly: float | None) -> np.ndarray:
-    """(27)-(30), by member, day and step. Any curtailment falls on all members alike."""
+    """The cost of transmission, (27)-(30); shape (members, days, steps). Curtailment falls on all members alike."""
     check_transmission_cost(yearly)
     energy = proportions(_output(cooperative), _capacity_shares(cooperative)) * operation.produced
     if yearly is not None:
@@ -95,7 +103,7 @@ def _table(
     transmission: np.ndarray,
     administration: float = ADMINISTRATION,
 ) -> pd.DataFrame:
-    """(31) and (32)."""
+    """Each member's daily earnings and their parts, (31) and (32)."""
     names = [member.name for member in cooperative.members]
     index = pd.MultiIndex.from_product([names, cooperative.dates], names=["member", "day"])
     parts = {"operation": shares, "reserve": reserve.sum(axis=2), "transmission": transmission.sum(axis=2)}

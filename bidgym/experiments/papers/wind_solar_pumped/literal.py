@@ -5,12 +5,14 @@ which pays only far below zero prices.
 """
 
 from itertools import combinations, pairwise
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from bidgym.envs.assets.pumped import PumpedStorage
+from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.plant import Plant
 
 
@@ -20,17 +22,21 @@ def every_split(hours: int, periods: int) -> list[tuple[int, ...]]:
 
 
 class LiteralDay:
-    """Columns by hour: variable power; then each station's release, pumping, and two reserves. Firm levels are last."""
+    """One day's linear programme, from its prices and its MW of wind and solar, each with shape (hours,).
+
+    The columns, by hour, are variable power, then each station's release, pumping and two reserves. The periods' firm
+    levels come last.
+    """
 
     def __init__(self, plant: Plant, price: np.ndarray, wind: np.ndarray, solar: np.ndarray) -> None:
-        market: Any = plant.market
-        stations: list[Any] = [asset for asset in plant.assets if asset.kind == "pumped"]
+        market = cast(FirmPower, plant.market)
+        stations = [asset for asset in plant.assets if isinstance(asset, PumpedStorage)]
         hours, width = len(price), 1 + 4 * len(stations)
         self.price = price
         variable, *others = (np.eye(hours, hours * width, block * hours) for block in range(width))
         gain, upper = market.variable_share * price @ variable, [np.inf]
-        rows: list[tuple[Any, Any, Any]] = []
-        power, up, down = 0, 0, 0
+        rows: list[tuple[np.ndarray, np.ndarray | float, np.ndarray | float]] = []
+        power = up = down = np.zeros_like(variable)
         for number, station in enumerate(stations):
             release, pumping, reserve_up, reserve_down = others[4 * number : 4 * number + 4]
             gives = station.conversion * station.release_efficiency
@@ -57,7 +63,7 @@ class LiteralDay:
         self.limits = [np.concatenate([np.full(len(row[0]), row[side]) for row in rows]) for side in (1, 2)]
 
     def optimum(self, edges: tuple[int, ...]) -> float | None:
-        """Objective (1), solved from cold, or None if it is infeasible."""
+        """Objective (1) for periods with these edges, solved from scratch, or None if they are infeasible."""
         firm = np.zeros((self.matrix.shape[0], len(edges) - 1))
         for period, (start, end) in enumerate(pairwise(edges)):
             firm[start:end, period] = 1

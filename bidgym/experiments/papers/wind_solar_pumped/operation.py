@@ -23,21 +23,21 @@ class Operation(NamedTuple):
     """Money and MW with shape (days, steps), from stepping the optimum through the environment."""
 
     firm_revenue: np.ndarray
-    """RCFP."""
+    """Revenue from firm power: the paper's RCFP."""
     variable_revenue: np.ndarray
-    """RCVP."""
+    """Revenue from variable power: the paper's RCVP."""
     running_cost: np.ndarray
-    """CSE, and any other cost of the assets."""
+    """The rent for release, which is the paper's CSE, and any other cost of the assets."""
     reserve_cost: np.ndarray
-    """CSR."""
+    """The rent for reserve: the paper's CSR."""
     firm: np.ndarray
     delivered: np.ndarray
     produced: np.ndarray
-    """Wind and solar, after any curtailment."""
+    """MW of wind and solar, after any curtailment."""
     unproven: np.ndarray
-    """What the bound leaves possible beyond the optimum found, spread over the steps."""
+    """The money by which the proven bound exceeds the optimum found, spread over the steps."""
     released: np.ndarray
-    """By the stations."""
+    """MW that the stations generate."""
 
     @property
     def profit(self) -> float:
@@ -59,7 +59,7 @@ def operate(cooperative: Cooperative, settings: Mapping[str, Any] | None = None,
 
 
 def seasonal_deviations(cooperative: Cooperative) -> np.ndarray:
-    """By member, day and step: the reserve that the member's highest output of the season needs, in MW."""
+    """The reserve that each member's highest output of the season needs, in MW; shape (members, days, steps)."""
     deviations = hourly_deviations(cooperative)
     season = cooperative.season
     for number in np.unique(season):
@@ -68,7 +68,7 @@ def seasonal_deviations(cooperative: Cooperative) -> np.ndarray:
 
 
 def hourly_deviations(cooperative: Cooperative) -> np.ndarray:
-    """σ by member, day and step, in MW."""
+    """The reserve σ that each member's output needs, in MW; shape (members, days, steps)."""
     return np.array([cooperative.market.uncertainty(each.asset) * each.output for each in cooperative.members])
 
 
@@ -108,7 +108,10 @@ def _replayed(problem: Problem, optimum: Optimum) -> Operation:
         released=sum(releases, 0 * produced),
     )
     if abs(operation.profit - optimum.objective) > _REPLAY_TOLERANCE * (np.abs(money).sum() + 1):
-        raise SolverError(f"A schedule earns {operation.profit:,.0f}, not its objective of {optimum.objective:,.0f}.")
+        raise SolverError(
+            f"The optimal schedule earns {operation.profit:,.0f} when replayed, "
+            f"but the solver gave {optimum.objective:,.0f}."
+        )
     return operation
 
 

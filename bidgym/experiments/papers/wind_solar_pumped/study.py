@@ -12,7 +12,7 @@ from bidgym.envs.markets.firm import stations_of
 from bidgym.errors import InputError
 from bidgym.experiments.papers.judging import Assumption, assumption_table, with_ranges
 from bidgym.experiments.papers.result import Reproduction
-from bidgym.experiments.papers.wind_solar_pumped import plots, tables
+from bidgym.experiments.papers.wind_solar_pumped import figures, tables
 from bidgym.experiments.papers.wind_solar_pumped.checks import checks
 from bidgym.experiments.papers.wind_solar_pumped.claims import cooperative_claims, freedom_claims, station_claim
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
@@ -24,7 +24,7 @@ from bidgym.experiments.papers.wind_solar_pumped.earnings import (
 )
 from bidgym.experiments.papers.wind_solar_pumped.operation import WEEK, operate, operate_by_season
 from bidgym.experiments.papers.wind_solar_pumped.rents import RELEASE_SHARES, reserve_table, use_table, with_rent
-from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Study
+from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Comparison
 from bidgym.progress import track
 
 __all__ = ["independent_earnings", "load_cooperative", "member_earnings", "operate", "reproduce"]
@@ -51,7 +51,10 @@ def reproduce(
     return_days: int = WEEK,
     **options: Any,
 ) -> Reproduction:
-    """`transmission_cost` is a yearly sum. `return_days` is the horizon over which midnight's levels are optimised."""
+    """Run the wind-solar-pumped case study.
+
+    `transmission_cost` is a yearly sum. `return_days` is the horizon over which midnight's levels are optimised.
+    """
     check_transmission_cost(transmission_cost)
     if type(return_days) is not int or return_days < 2:
         raise InputError(f"return_days is {return_days!r}, but must be a whole number from 2.")
@@ -114,10 +117,10 @@ def reproduce(
         checks=checks(),
         claims=with_ranges(claims, assumptions),
         figures={
-            "Figure 4": plots.members_figure(shares, "in the cooperative", cooperative.currency),
-            "Figure 5": plots.members_figure(seasonal_shares, "under WGC", cooperative.currency),
-            "Figure 6": plots.periods_figure(periods),
-            "One day": plots.day_figure(study),
+            "Figure 4": figures.members_figure(shares, "in the cooperative", cooperative.currency),
+            "Figure 5": figures.members_figure(seasonal_shares, "under WGC", cooperative.currency),
+            "Figure 6": figures.periods_figure(periods),
+            "One day": figures.day_figure(study),
         },
         schedule_figure="One day",
         series={
@@ -149,7 +152,7 @@ def _periods(count: int, *, free: bool) -> dict[str, Any]:
     return {"market.firm_periods": count, "market.free_periods": free}
 
 
-def run_study(cooperative: Cooperative, transmission_cost: float | None, return_days: int) -> Study:
+def run_study(cooperative: Cooperative, transmission_cost: float | None, return_days: int) -> Comparison:
     with track("Solving each way to operate", 2 * len(PERIODS)) as advance:
 
         def case(settings: Mapping[str, Any], longest: int = WEEK) -> Case:
@@ -160,7 +163,7 @@ def run_study(cooperative: Cooperative, transmission_cost: float | None, return_
         fixed = {count: case(_periods(count, free=False)) for count in PERIODS}
         free = {count: case(_periods(count, free=True)) for count in PERIODS[1:]}
         longer = case({f"{each.name}.daily_return": False for each in stations_of(cooperative.plant)}, return_days)
-    return Study(
+    return Comparison(
         cooperative=cooperative,
         fixed=fixed,
         free={1: fixed[1], **free},
@@ -175,7 +178,7 @@ def _both_rules(cooperative: Cooperative, transmission_cost: float | None) -> tu
     return _case(cooperative, transmission_cost, {}), _seasonal_case(cooperative, transmission_cost)
 
 
-def _three_periods(study: Study, release_share: float, transmission_cost: float | None) -> tuple[Case, Case]:
+def _three_periods(study: Comparison, release_share: float, transmission_cost: float | None) -> tuple[Case, Case]:
     """Three fixed periods and three free ones, at a share of the rent for release."""
     if release_share == 1:
         return study.fixed[3], study.free[3]
@@ -184,8 +187,8 @@ def _three_periods(study: Study, release_share: float, transmission_cost: float 
     return fixed, free
 
 
-def _transmission(study: Study, given: float | None) -> list[Assumption]:
-    """Without zonal prices its cost is unknown. It changes earnings, and no schedule."""
+def _transmission(study: Comparison, given: float | None) -> list[Assumption]:
+    """The cost of transmission as an assumption, unless zonal prices give it. It changes no schedule."""
     cooperative = study.cooperative
     if cooperative.zonal_prices and given is None:
         return []
@@ -197,7 +200,7 @@ def _transmission(study: Study, given: float | None) -> list[Assumption]:
     return [Assumption("the cost of transmission", by_cost)]
 
 
-def _schedule(study: Study) -> pd.DataFrame:
+def _schedule(study: Comparison) -> pd.DataFrame:
     days = study.cooperative.days
     columns = {"price_da": study.cooperative.price, **study.base.operation._asdict()}
     times = days.midnights.repeat(days.steps) + pd.to_timedelta(

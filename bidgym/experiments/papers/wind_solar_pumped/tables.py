@@ -55,26 +55,29 @@ class Case(NamedTuple):
 
     @property
     def gain(self) -> float:
-        """Over independent operation, in percent."""
+        """The gain over independent operation, in per cent."""
         return percent_above(self.earnings, float(self.alone.earnings.sum()))
 
     @property
     def firm_share(self) -> float:
-        """Of revenue, in percent."""
+        """Firm power's share of revenue, in per cent."""
         firm = self.operation.firm_revenue.sum()
         variable = self.operation.variable_revenue.sum()
         return float(100 * firm / (firm + variable)) if firm + variable else np.nan
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Comparison:
+    """Every way to operate the cooperative that the study compares."""
+
     cooperative: Cooperative
     fixed: dict[int, Case]
-    """By the number of periods."""
+    """The cases with equal periods, keyed by the number of periods."""
     free: dict[int, Case]
+    """The cases with periods of free length, keyed likewise."""
     seasonal: Case
     longer: Case
-    """With the stations' levels free at midnight, over `return_days`."""
+    """The case in which the stations return to their levels only every `return_days` days."""
     return_days: int
 
     @property
@@ -84,7 +87,7 @@ class Study:
 
     @property
     def to_millions(self) -> float:
-        """Turns a sum over the days into millions a year."""
+        """The factor that turns a sum over the days into millions a year."""
         return DAYS_A_YEAR / len(self.cooperative.days) / 1e6
 
     def by_member(self, earnings: pd.DataFrame) -> pd.DataFrame:
@@ -95,8 +98,8 @@ class Study:
         return pd.concat([table, pd.DataFrame(groups).T]).rename_axis("Member")
 
 
-def totals_table(study: Study, case: Case, number: str) -> pd.DataFrame:
-    """Table III, IV or V."""
+def totals_table(study: Comparison, case: Case, number: str) -> pd.DataFrame:
+    """Table III, IV or V: a case's yearly revenues and costs."""
     together = case.together.sum()
     money = [case.operation.variable_revenue.sum(), case.operation.firm_revenue.sum()]
     money += [case.operation.running_cost.sum(), *together[["reserve", "transmission", "administration", "earnings"]]]
@@ -110,8 +113,8 @@ def totals_table(study: Study, case: Case, number: str) -> pd.DataFrame:
     return table
 
 
-def members_table(study: Study, case: Case, number: str) -> pd.DataFrame:
-    """Figure 4 or 5."""
+def members_table(study: Comparison, case: Case, number: str) -> pd.DataFrame:
+    """The table of Figure 4 or 5: each member's earnings alone and together."""
     table = pd.DataFrame(
         {"Alone": study.by_member(case.alone).earnings, "Together": study.by_member(case.together).earnings}
     )
@@ -120,8 +123,8 @@ def members_table(study: Study, case: Case, number: str) -> pd.DataFrame:
     return table
 
 
-def periods_table(study: Study) -> pd.DataFrame:
-    """Figure 6."""
+def periods_table(study: Comparison) -> pd.DataFrame:
+    """The table of Figure 6: earnings by the number of periods."""
     table = pd.DataFrame(index=pd.Index(PERIODS, name="Periods"))
     for name, cases in {"Fixed": study.fixed, "Free": study.free}.items():
         table[f"{name}: earnings"] = [cases[count].earnings * study.to_millions for count in PERIODS]
@@ -133,15 +136,15 @@ def periods_table(study: Study) -> pd.DataFrame:
     return table
 
 
-def seasons_table(study: Study) -> pd.DataFrame:
+def seasons_table(study: Comparison) -> pd.DataFrame:
     season = np.array(SEASONS)[study.cooperative.season]
     ours = pd.Series(study.seasonal.operation.firm[:, 0]).groupby(season).first()
     table = pd.DataFrame({"Ours, MW": ours, "Paper, MW": _PRINTED_SEASONAL_FIRM})
     return table.loc[list(_PRINTED_SEASONAL_FIRM)].rename_axis("Season")
 
 
-def return_table(study: Study) -> pd.DataFrame:
-    """The paper's open question."""
+def return_table(study: Comparison) -> pd.DataFrame:
+    """The gain from optimising the stations' levels at midnight, which the paper leaves as an open question."""
     cases = {"Every midnight": study.base, f"Every {study.return_days} days": study.longer}
     rows = {
         name: {

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.papers.wind_solar_pumped.tables import Study
+from bidgym.experiments.papers.wind_solar_pumped.tables import Comparison
 from bidgym.notebook import new_figure
 
 _BAR = 0.38
@@ -35,8 +35,8 @@ def periods_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def day_figure(study: Study) -> Figure:
-    """The day on which the stations are at the upper quartile of their use."""
+def day_figure(study: Comparison) -> Figure:
+    """The schedule of the day on which the stations are at the upper quartile of their use."""
     cooperative = study.cooperative
     operation = study.base.operation
     day = np.argsort(operation.running_cost.sum(axis=1))[3 * len(cooperative.days) // 4]
