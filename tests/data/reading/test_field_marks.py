@@ -200,4 +200,8 @@ def test_xml_offers_any_field_that_tells_series_apart(write):
 
 def test_a_points_category_does_not_split_activation_prices(write):
     points = [{"activation_Price.amount": n, "imbalance_Price.category": f"A0{n}"} for n in (6, 8)]
-    assert inspect_file(write(balancing(({}, 0, points))), "activation_Price.amount").mean == 7
+    path = write(balancing(({}, 0, points)))
+    assert inspect_file(path).mean == 7
+    with pytest.raises(InputError, match="no column that says which series"):
+        read(path)
+    assert read(path, columns="price_afrr_up_energy=activation_Price.amount").frame.iloc[:, 0].tolist() == [6, 8]

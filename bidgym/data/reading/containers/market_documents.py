@@ -192,13 +192,13 @@ def _as_sheet(name: str, kind: str, periods: list[_Period], headers: list[str]) 
     rows = []
     for period, own in zip(periods, labels, strict=True):
         edges = period.start + np.arange(period.length + 1) * np.timedelta64(period.minutes, "m")
-        fixed = (period.area, period.sequence, period.series, *(own.get(path, "") for path in shown))
+        fixed = (period.sequence, *(own.get(path, "") for path in shown))
         values = [dict(period.values).get(header, ("",) * period.length) for header in headers]
         for start, end, *cells in zip(edges[:-1], edges[1:], *values, strict=True):
-            rows.append((f"{start} - {end}", *fixed, *cells))
+            rows.append((f"{start} - {end}", period.area, period.series, *cells, *fixed))
     return Sheet(
         name=name,
-        headers=("MTU (UTC)", "Area", "Sequence", "Series", *shown, *headers),
+        headers=("MTU (UTC)", "Area", "Series", *headers, "Sequence", *shown),
         columns=tuple(tidy(column) for column in zip(*rows, strict=True)),
         lines=np.arange(1, len(rows) + 1),
         line_word="point",

@@ -61,6 +61,7 @@ ENTSOE_XML = replace(
         ),
         Rule(r"quantity\w* a65a16 ", "load"),
         Rule(r"quantity\w* a65a01 ", "load_forecast"),
+        Rule("activationprice", ""),  # A price for `--map` to name, and no share of a reserve that was called.
     ),
     kinds=("Series",),
     traits=TRAITS,
