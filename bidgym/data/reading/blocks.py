@@ -19,7 +19,7 @@ class Block:
     name: str
     start: int
     step: int
-    """Seconds, like `start`."""
+    """A slot's length in seconds. `start` is in seconds since 1970."""
     series: dict[str, np.ndarray]
     """Rates and prices, never amounts, so that means resample them. Each is (scenario, slot)."""
     scenarios: Scenarios | None = None

@@ -25,7 +25,7 @@ from bidgym.errors import InputError
 
 Source: TypeAlias = str | Path | pd.DataFrame | pd.Series | Table
 SHORTEST_DAY = 23 * 3600
-"""Seconds."""
+"""The length in seconds of the day on which the clocks go forward."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class File:
     timezone: str | None
     currencies: set[str]
     shortest_row: int
-    """Seconds. Daily rows in local time lie on an hourly grid, so the block's step does not tell."""
+    """The shortest row's length in seconds. Daily rows in local time lie on an hourly grid, which hides it."""
     per_unit: bool = False
     site: dict[str, float] = field(default_factory=dict)
     origins: dict[str, Origin] = field(default_factory=dict)
@@ -109,14 +109,14 @@ def read_file(source: Source, parts: list[Part]) -> File:
 
 
 def _wind_height(part: Part) -> dict[str, float]:
-    """From a source's header such as `WS10m`."""
+    """The height in metres at which wind was measured, from a source's header such as `WS10m`."""
     headers = [part.sheet.headers[column.position] for column in part.columns if column.name == "wind_speed"]
     height = re.search(r"([0-9]+)m\b(?!/)", headers[0]) if headers and not part.export.is_own else None
     return {"measured_height": float(height[1])} if height else {}
 
 
 def _forecasts_published(part: Part) -> str | None:
-    """As the source's rules say, or the column that `bidgym data convert` wrote."""
+    """When forecasts were published, by the source's rules or the column that `bidgym data convert` wrote."""
     forecasts = [column for column in part.columns if "_forecast" in column.name and "_intraday" not in column.name]
     if forecasts and part.export.is_own and (column := part.sheet.find(PUBLISHED_COLUMN)) is not None:
         return next((label[:5] for label in part.sheet.labels(column)[1] if re.match(r"\d\d:\d\d", label)), None)

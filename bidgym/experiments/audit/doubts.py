@@ -17,7 +17,7 @@ from bidgym.notes import Caution
 _METER_ERROR = 0.01
 """The share of an asset's power that a reading may be off by."""
 _LEVEL_ERROR = 0.05
-"""The same for a level, as a share of the store's range; and for its drift, of the energy that passed through."""
+"""The share of a store's range that a measured level may be off by."""
 _MUCH_CLOSER = 0.5
 """Another reading of the meter is suggested if it leaves less than this share of the imbalance."""
 _FAR_OFF = 0.5

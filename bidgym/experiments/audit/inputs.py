@@ -24,15 +24,15 @@ class Period:
     """The intervals that are audited."""
 
     times: pd.DatetimeIndex
-    """Their starts, on the market's clock."""
+    """The start of each interval, on the market's clock."""
     step: int
-    """Their length in seconds."""
+    """An interval's length in seconds."""
     was_cut: bool
     """Whether --start or --end chose them. Otherwise they are all that the meter has."""
 
     @property
     def start(self) -> int:
-        """Seconds since 1970, as `end` is."""
+        """The first interval's start, in seconds since 1970, as `end` is."""
         return int(self.times[0].timestamp())
 
     @property

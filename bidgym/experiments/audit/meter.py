@@ -22,7 +22,7 @@ DELIVERED = "delivered_mw"
 _SHORTAGE = "reserve_shortage_mw"
 _LEVEL = "_level_mwh"
 _OVERFULL = 1.5
-"""In full stores: a level above this is in another unit."""
+"""The multiple of a full store above which a level must be in another unit."""
 
 
 class _Rows(NamedTuple):
@@ -31,12 +31,12 @@ class _Rows(NamedTuple):
     sheet: Sheet
     position: int
     rows: np.ndarray
-    """Their numbers in the sheet."""
+    """Each reading's row in the sheet."""
     starts: np.ndarray
-    """Seconds since 1970, as `ends` are."""
+    """Each reading's start, in seconds since 1970, as `ends` are."""
     ends: np.ndarray
     values: np.ndarray
-    """MW, or MWh for a level."""
+    """The readings, in MW, or in MWh for a level."""
 
     def fault(self, at: int, cause: str) -> InputError:
         header = quoted(self.sheet.headers[self.position])
@@ -47,7 +47,7 @@ class Readings(NamedTuple):
     """The meter in each step of the audited period. Dictionaries are by asset."""
 
     power: dict[str, np.ndarray]
-    """MW, positive where it gives."""
+    """Each asset's power in MW, positive where it gives."""
     level: dict[str, np.ndarray]
     """MWh in store at the end of the step, and NaN where none was measured."""
     level_before: dict[str, float]
@@ -70,7 +70,7 @@ class Meter:
 
     plant: Plant
     columns: dict[str, list[_Rows]]
-    """By name in `meter_columns`."""
+    """Each file's readings, by their name in `meter_columns`."""
     timezone: str | None
     """The zone of their clock, if they name one."""
     notes: list[str]

@@ -36,7 +36,7 @@ class Record(NamedTuple):
     known: tuple[str, ...]
     """The data's further columns that policies may read."""
     notes: list[str]
-    """On how the meter and the trades were read."""
+    """Notes on how the meter and the trades were read."""
 
 
 def read_record(
@@ -127,7 +127,7 @@ def _zone_of_offsets(plant: Plant, table: Table, notes: list[str]) -> str:
 
 
 def _audited_period(table: Table, meter: Meter, start: str | None, end: str | None) -> Period:
-    """From `start` up to `end`, which are by default those of the meter. The data must cover it."""
+    """The period from `start` up to `end`, which are by default the meter's. The data must cover it."""
     step = pd.Timedelta(minutes=table.step_minutes)
     metered = [pd.Timestamp(seconds, unit="s", tz="UTC") for seconds in meter.span]
     first = metered[0] if start is None else time_given("--start", start, table.timezone)

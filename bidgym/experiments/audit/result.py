@@ -44,7 +44,7 @@ class Audit(Shown):
     data: str
     """The table's name."""
     currency: str | None
-    """That of all money here, if the data states one."""
+    """The currency of all money here, if the data states one."""
     horizon: Horizon
     """The audited period's prices and resources."""
     times: pd.DatetimeIndex
@@ -99,7 +99,7 @@ class Audit(Shown):
         return self._by_day(self.traces[name].profit)
 
     def _income(self, trace: Trace) -> dict[str, np.ndarray]:
-        """By product, after its own fees."""
+        """Each product's income by step, after its own fees."""
         if not self.plant.products:
             return {DAY_AHEAD: trace.day_ahead}
         return {name: trace.parts[f"{name}.income"] for name in self.plant.timeline.closing_times}

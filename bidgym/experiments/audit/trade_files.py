@@ -43,12 +43,12 @@ class Trade(NamedTuple):
     """The file and the line."""
     product: str
     start: int
-    """Seconds since 1970, as `end` is."""
+    """The start of delivery, in seconds since 1970, as `end` is."""
     end: int
     mw: float
     """Negative to buy."""
     price: float
-    """For a MWh, or for a MW of reserve and an hour; NaN for the auction's."""
+    """The price of a MWh, or of a MW of reserve for an hour; NaN for the auction's."""
 
 
 def read_trades(

@@ -20,7 +20,7 @@ class Traded(NamedTuple):
     """What the trades add up to. Dictionaries are by product, and arrays by step."""
 
     book: Book
-    """MW."""
+    """The net MW sold."""
     below_auction: dict[str, np.ndarray]
     """The money by which the trades' own prices earned less than the auction's."""
     reversed_mw: Book

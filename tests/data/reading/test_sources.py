@@ -328,9 +328,6 @@ def test_commands(write, tmp_path):
     assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (2, "", 1)
 
 
-NOT_YET_RIGHT = ["wide", "iex", "scada/campbell", "usgs"]
-
-
 def check_real_file(folder, entry):
     given = {}
     for flag, value in itertools.pairwise([*entry.get("options", []), "--"]):
@@ -346,11 +343,10 @@ def check_real_file(folder, entry):
     return found
 
 
-def real_entries(folder, prefix=""):
+def real_entries(folder):
     entries = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
-    chosen = [entry for entry in entries if entry["file"].startswith(prefix)]
-    assert chosen
-    return chosen
+    assert entries
+    return entries
 
 
 @pytest.mark.slow
@@ -363,13 +359,9 @@ def test_real_exports(external, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("prefix", [*NOT_YET_RIGHT, ""])
-def test_real_field_files(external, request, prefix):
-    if prefix:
-        request.applymarker(pytest.mark.xfail(strict=False))
-    for entry in real_entries(external / "field-files", prefix):
-        if prefix or not entry["file"].startswith(tuple(NOT_YET_RIGHT)):
-            check_real_file(external / "field-files", entry)
+def test_real_field_files(external):
+    for entry in real_entries(external / "field-files"):
+        check_real_file(external / "field-files", entry)
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from bidgym.data.reading.containers.sheet import Sheet, tidy
 from bidgym.errors import InputError
 
 CURRENCY_KEY = b"bidgym.currency"
-"""In a Parquet file's metadata."""
+"""The key of the currency in a Parquet file's metadata."""
 
 
 def frame_sheet(name: str, frame: pd.DataFrame | pd.Series) -> Sheet:

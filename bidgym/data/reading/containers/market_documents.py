@@ -156,7 +156,7 @@ def _unit(series: Element, tag: str) -> str:
 
 
 def _values(place: str, points: list[Element], tag: str, count: int, *, repeats: bool) -> tuple[str, ...]:
-    """With `repeats`, a point that is left out has the value of the one before; otherwise it is missing."""
+    """A period's values. A point that is left out is missing, or with `repeats` has the value of the one before."""
     given = {}
     for point in points:
         position = _text(point, "position")

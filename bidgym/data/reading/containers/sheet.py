@@ -46,7 +46,7 @@ class Sheet:
 
     @property
     def file_name(self) -> str:
-        """Without its folders."""
+        """The file's name without its folders."""
         return re.split(r"[/\\]", self.name)[-1]
 
     def find(self, header: str) -> int | None:

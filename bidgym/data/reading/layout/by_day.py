@@ -163,7 +163,7 @@ def _check_alike(sheet: Sheet, runs: list[Periods]) -> None:
 
 
 def _zone_of_offsets(labels: Sheet, dates: TimeColumns, stamps: Stamps, options: ReadOptions) -> datetime.tzinfo:
-    """For midnights that state their offsets. Those do not say when in a day the clocks change."""
+    """The zone of midnights that state their offsets, which do not say when in a day the clocks change."""
     if name := labels.timezone or options.timezone:
         zone = zoneinfo.ZoneInfo(name)
         if np.array_equal(local_offsets(stamps.wall, zone)[0], stamps.offsets):
@@ -213,7 +213,7 @@ def _local_starts(
 
 
 def _as_ranges(starts: np.ndarray, step: int) -> pa.Array:
-    """Such as `2024-06-03 10:00 - 11:00`."""
+    """Intervals as text, such as `2024-06-03 10:00 - 11:00`."""
     first, last = (pc.cast(pa.array(times.astype("datetime64[s]")), "string") for times in (starts, starts + step))
     return pc.binary_join_element_wise(
         pc.utf8_slice_codeunits(first, 0, 16), pc.utf8_slice_codeunits(last, 11, 16), " - "

@@ -34,7 +34,7 @@ class Column:
     """The `--map` that asked for it."""
     published: str | None = None
     ends: bool = False
-    """This and `published` are as in its source's `Rule`."""
+    """Whether values are means up to their times. This and `published` come from the source's `Rule`."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Headings:
         )
 
     def _own_unit(self, position: int, rule: Rule) -> Unit | None:
-        """From the header, else the source's rule."""
+        """A column's unit, from its header or else the source's rule."""
         header = self.sheet.headers[position]
         stated = split_unit(header)[1]
         if stated and stated.quantity == "price" and not stated.currency:
@@ -85,7 +85,7 @@ class Headings:
         return stated or (parse_unit(code[1].upper()) if code and not self.export.is_own else None)
 
     def shared_unit(self, name: str) -> Unit | None:
-        """For a column that states none: a unit that fits it, in a column of units or above the header."""
+        """The unit of a column that states none: one that fits it, in a column of units or above the header."""
         column = next((at for at, key in enumerate(map(squash, self.sheet.headers)) if key in _UNIT_HEADERS), None)
         in_rows = [] if column is None else list(filter(None, map(any_unit, self.sheet.labels(column)[1][:20])))
         if column is not None and len(in_rows) > 1:

@@ -33,7 +33,7 @@ _QUANTITY_IN_UNIT = re.compile(r"(?i)(?:power|price|energy|leistung|preis|energi
 _LONGEST_FOOTER = 200
 _TIME_HEADER = re.compile(r"(?i)time|date|datum|zeit|fecha|hour|period|\bday\b")
 _COMMENT = re.compile(r"#+ ?(?:\w+:(?: |$))?")
-"""Such as `# ` or `## Columns: `."""
+"""The start of a comment, such as `# ` or `## Columns: `."""
 Row = tuple[str, ...]
 
 
@@ -159,7 +159,7 @@ def _names_all(upper: Row, lower: Row) -> bool:
 
 
 def _merge(upper: Row, lower: Row, key: int | None) -> Row:
-    """With a `key`, the lower row has a unit, known or not, in every column but that."""
+    """Two rows as one header. With a `key`, the lower has a unit, known or not, in every column but that."""
     headers, group = [], ""
     for at in range(max(len(upper), len(lower))):
         top, bottom = (row[at] if at < len(row) else "" for row in (upper, lower))
@@ -244,7 +244,7 @@ def _footer(sheet: Sheet, filled: np.ndarray, layout: Layout) -> list[int]:
 
 
 def _summary_table(sheet: Sheet, last_rows: list[int]) -> list[int]:
-    """Those of the last rows, which come last first, that are a table of totals or means under a header of its own."""
+    """The rows of a closing table of totals or means under a header of its own. `last_rows` come last first."""
     for count, row in enumerate(last_rows[:-1], 1):
         cells = [cell for at in range(len(sheet.columns)) if (cell := sheet.cell(row, at)[:_LONGEST_HEADER])]
         if any(map(_SUMMARY.fullmatch, cells)) and "number" in map(kind_of, cells):

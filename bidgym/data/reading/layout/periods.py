@@ -36,9 +36,9 @@ class Periods(NamedTuple):
     series: str
     """What the headers say beside the time, such as `price_da [EUR/MWh]`; it may be empty."""
     starts: np.ndarray
-    """Seconds after midnight on the clock. A time that stands twice is autumn's repeated hour."""
+    """Each period's start, in seconds after midnight on the clock. Autumn's repeated hour stands twice."""
     step: int
-    """Seconds."""
+    """A period's length in seconds."""
     is_counted: bool
     """They are numbered, so that a day of 23 or 25 hours may simply have fewer or more."""
     reading: str
@@ -52,7 +52,7 @@ class Periods(NamedTuple):
 
 class _Header(NamedTuple):
     words: tuple[str, str, str]
-    """Those before and after its time, and its unit. A day's columns share them."""
+    """The text before and after the time, and the unit. A day's columns share them."""
     time: str
     end: str | None
     part: str | None

@@ -16,7 +16,7 @@ class Rule:
     names: str
     """Canonical names, separated by spaces."""
     unit: str | None = None
-    """For a header that states none, or none that is known."""
+    """The unit of a header that states none, or none that is known."""
     caveat: str | None = None
     file_name: str = ""
     """What the file's name must hold, where nothing else tells two series apart."""
@@ -46,7 +46,7 @@ class Export:
     keep: dict[str, str] = field(default_factory=dict)
     """Rows to keep unless `--where` says otherwise."""
     headers: tuple[str, ...] = ()
-    """For files that have none."""
+    """The headers of files that have none."""
     shares: tuple[str, ...] = ()
     """Columns by which a total is broken up. The rows of one time are added."""
     doubts: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -54,13 +54,13 @@ class Export:
     usual_kind: str | None = None
     """The one of `kinds` that `inspect` shows of a header which holds several."""
     file_name: str = ""
-    """As for a `Rule`."""
+    """What the file's name must hold, as in `Rule`."""
     marks: str = "start"
     """The point of its interval that a time marks."""
     usual_minutes: int | None = None
     """The step of a source that adds rows between its steps."""
     standard_time: bool = False
-    """Its clock has no summer time, wherever the site is."""
+    """Whether the source's clock has no summer time, wherever the site is."""
     is_weather: bool = False
     """Hourly rows may be stamped within their hour, and may form a typical year."""
     advice: dict[str, str] = field(default_factory=dict)

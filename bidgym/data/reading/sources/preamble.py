@@ -62,7 +62,7 @@ def zone_above(sheet: Sheet) -> datetime.tzinfo | None:
 
 
 def units_above(sheet: Sheet) -> list[Unit]:
-    """From a title such as "Wind power in MWh", or a line such as "Unit: kW"."""
+    """The units in a title such as "Wind power in MWh", or in a line such as "Unit: kW"."""
     texts = [text for key, text in _statements(sheet) if re.fullmatch("units?|einheit", key)]
     texts += re.findall(r" in (\S+?),?$", sheet.title, re.MULTILINE)
     return list(filter(None, map(any_unit, texts)))

@@ -174,7 +174,7 @@ def free_columns(sheet: Sheet, taken: Sequence[int]) -> dict[int, str]:
 
 
 def _within_day(sheet: Sheet, date: tuple[int, ...]) -> int | None:
-    """By its header; else the clock times, or the one column that counts a day's periods, where dates repeat."""
+    """The column of the time of day: by its header, else the clock times, else the one that counts a day's periods."""
     free = free_columns(sheet, date)
     cells = {at: distinct_cells(sheet, at) for at in free}
     named = [

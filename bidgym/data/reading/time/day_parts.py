@@ -35,12 +35,12 @@ def plain_cells(sheet: Sheet, column: int, rows: int | None = None) -> pa.Array:
 
 
 def distinct_cells(sheet: Sheet, column: int) -> list[str]:
-    """Those of the first rows."""
+    """A column's different cells, among its first rows."""
     return [cell for cell in plain_cells(sheet, column, _SAMPLE_ROWS).unique().to_pylist() if cell]
 
 
 def whole_numbers(cells: list[str]) -> list[int]:
-    """In order, or none unless every cell is one."""
+    """The cells as sorted whole numbers, or none unless every cell is one."""
     return sorted({int(cell) for cell in cells}) if all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells) else []
 
 

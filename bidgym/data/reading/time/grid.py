@@ -28,7 +28,7 @@ _MOST_STRAYS = 0.1
 class Grid:
     start: int
     step: int
-    """Seconds, like `start` and `durations`."""
+    """A slot's length in seconds, the unit of `start` and `durations` too."""
     length: int
     scenario_count: int
     rows: np.ndarray
@@ -123,7 +123,7 @@ def _stray_rows(times: Times) -> np.ndarray:
 
 
 def _steps_back(sheet: Sheet, times: Times, codes: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those of `rows` that are out of order, and the row before each."""
+    """The rows that are out of order, and the row before each."""
     rows = rows[np.argsort(codes[rows], kind="stable")]
     # Rows sorted by their clock's label interleave autumn's repeated hour, and are in order too.
     moves = np.diff([times.utc[rows], times.wall[rows]]) * (-1 if times.newest_first else 1)

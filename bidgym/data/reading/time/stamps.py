@@ -30,7 +30,7 @@ class Stamps:
     offsets: np.ndarray
     """Seconds ahead of UTC, NaN where a cell does not say."""
     durations: np.ndarray | None = None
-    """Seconds, where rows say when they end."""
+    """Each row's length in seconds, where rows say when they end."""
     zone_text: str = ""
     """A zone written after an interval, which speaks for the whole column."""
     hour_ending: bool = False

@@ -25,9 +25,9 @@ _MOST_JITTER = 2
 @dataclass(frozen=True)
 class Times:
     utc: np.ndarray
-    """Seconds since 1970 for each row."""
+    """Each row's time, in seconds since 1970."""
     wall: np.ndarray
-    """The same on the file's clock."""
+    """Each row's time on the file's clock, in seconds since 1970."""
     skipped: np.ndarray
     """Rows whose clock time the change to summer time left out."""
     durations: np.ndarray | None
