@@ -110,7 +110,7 @@ def registrations(plant: Plant) -> list[Registration]:
     return found
 
 
-def adopt(needed: list[Registration]) -> None:
-    """In a worker, take up what `registrations` gave."""
+def register_in_worker(needed: list[Registration]) -> None:
+    """Register, in a worker process, the constraints that `registrations` gave in the caller's."""
     for kind, constraints in needed:
         _registries(kind)[1][kind.kind] = constraints  # type: ignore[attr-defined]

@@ -36,7 +36,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
 
 
 def checked_file(output: str | Path, example: str) -> Path:
-    """The path of a file that is to be written. `example` is a name to suggest, if it is a folder's."""
+    """The path of a file that is to be written. If `output` is a folder, the error suggests the name `example`."""
     if Path(output).is_dir() or not Path(output).name:
         raise InputError(f"{output} is a folder. Give --out a file's name, such as {Path(output) / example}.")
     if Path(output).suffix == ".py" and Path(output).exists():

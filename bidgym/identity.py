@@ -19,7 +19,7 @@ _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "
 
 @cache
 def source_digest(*patterns: str) -> str:
-    """Of the library's own files that match, so that an edited clone never reads stale results."""
+    """A digest of bidgym's own files that match the patterns, so that an edited clone never reads stale results."""
     paths = sorted((path for pattern in patterns for path in _PACKAGE.glob(pattern)), key=Path.as_posix)
     # A checkout on Windows may have other line ends.
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths).replace(b"\r\n", b"\n")).hexdigest()
@@ -32,7 +32,7 @@ def is_built_in(item: Any) -> bool:
 
 
 def holds_only_built_in(item: Any) -> bool:
-    """Whether an object is of bidgym's own classes, and so is all that it holds but for plain data."""
+    """Whether an object, and everything that it holds, is plain data or of one of bidgym's own classes."""
     if isinstance(item, str | numbers.Number | None) or hasattr(item, "dtype"):
         return True
     if isinstance(item, dict | list | tuple):
@@ -40,7 +40,7 @@ def holds_only_built_in(item: Any) -> bool:
     return is_built_in(type(item)) and holds_only_built_in(getattr(item, "__dict__", None))
 
 
-def is_users(module: str | None) -> bool:
+def is_user_module(module: str | None) -> bool:
     """Whether a module is a script, a notebook or a file of the user's, which workers may be unable to import."""
     if module not in sys.modules or module == "__main__":
         return True
@@ -55,7 +55,7 @@ def _is_installed(file: str) -> bool:
 def _plugin_source(item: Any) -> bytes:
     """The file of an installed module that builds on bidgym, which an upgrade may change."""
     module = sys.modules.get(item.__module__)
-    if module is None or is_built_in(item) or is_users(item.__module__):
+    if module is None or is_built_in(item) or is_user_module(item.__module__):
         return b""
     imported = (each for each in vars(module).values() if isinstance(each, type | FunctionType | ModuleType))
     return Path(str(module.__file__)).read_bytes() if any(map(is_built_in, imported)) else b""
@@ -65,7 +65,7 @@ def _names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*(_names_in(each) for each in code.co_consts if isinstance(each, CodeType)))
 
 
-class _Describer(cloudpickle.Pickler):
+class _StablePickler(cloudpickle.Pickler):
     """Pickles the user's classes and functions as what they do, without the random ids of cloudpickle."""
 
     def __init__(self, file: io.BytesIO) -> None:
@@ -76,12 +76,12 @@ class _Describer(cloudpickle.Pickler):
         if isinstance(item, CodeType):
             constants = [sorted(map(repr, each)) if isinstance(each, frozenset) else each for each in item.co_consts]
             return str, ("code",), (item.co_code, constants, item.co_names, item.co_varnames)
-        if isinstance(item, ModuleType) and is_users(item.__name__):
+        if isinstance(item, ModuleType) and is_user_module(item.__name__):
             self.modules.add(item.__name__)
             return str, ("module",), {name: each for name, each in vars(item).items() if not name.startswith("__")}
         if isinstance(item, type | FunctionType) and (plugin := _plugin_source(item)):
             return str, (item.__qualname__,), plugin
-        if not isinstance(item, type | FunctionType) or not is_users(item.__module__):
+        if not isinstance(item, type | FunctionType) or not is_user_module(item.__module__):
             return super().reducer_override(item)
         self.modules.add(item.__module__)
         if isinstance(item, type):
@@ -93,15 +93,15 @@ class _Describer(cloudpickle.Pickler):
 
 
 def object_digest(item: Any) -> str:
-    """Of an object's state and of the user's code behind it. Equal digests mean equal objects."""
-    _Describer(file := io.BytesIO()).dump(item)
+    """A digest of an object's state and of the user's code behind it. Equal digests mean equal objects."""
+    _StablePickler(file := io.BytesIO()).dump(item)
     return hashlib.sha256(file.getvalue()).hexdigest()
 
 
 def portable(item: Any) -> bytes:
     """A pickle that holds the user's own code, so that a worker needs none of the user's files."""
-    (describer := _Describer(io.BytesIO())).dump(item)
-    names = describer.modules & sys.modules.keys() - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    (pickler := _StablePickler(io.BytesIO())).dump(item)
+    names = pickler.modules & sys.modules.keys() - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     for name in names:
         cloudpickle.register_pickle_by_value(sys.modules[name])
     try:

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def load(reference: Any) -> Any:
-    """The module `package.module`, or the object `package.module:name`. What is not text is loaded already."""
+    """The module `package.module`, or the object `package.module:name`. Anything but text is returned as it is."""
     if not isinstance(reference, str):
         return reference
     module, _, name = reference.partition(":")

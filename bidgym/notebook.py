@@ -12,6 +12,8 @@ from bidgym.notes import cautions
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 24
@@ -141,7 +143,7 @@ def as_written(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
-def label_dates(axes: Any) -> None:
+def label_dates(axes: "Axes") -> None:
     """Give an x axis of times short labels that do not overlap."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -180,7 +182,7 @@ def draw_in_time(panels: Mapping[str, "pd.DataFrame"], title: str) -> "Figure":
 
 
 def draw_bars(table: "pd.DataFrame", unit: str, title: str) -> "Figure":
-    """A group of level bars for each row, with a bar for each column."""
+    """A group of horizontal bars for each row, with a bar for each column."""
     figure, axes = new_figure()
     figure.set_figheight(min(max(3.0, 1.4 + 0.22 * table.size), _TALLEST_INCHES))
     height = 0.8 / max(table.shape[1], 1)
@@ -200,6 +202,6 @@ def draw_bars(table: "pd.DataFrame", unit: str, title: str) -> "Figure":
     return figure
 
 
-def label_thousands(axis: Any) -> None:
+def label_thousands(axis: "Axis") -> None:
     """Write an axis's numbers in full, with separated thousands, in place of a power of ten at its end."""
     axis.set_major_formatter(lambda value, _: f"{value:z,.10g}")

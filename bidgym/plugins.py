@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bidgym.errors import BidgymError, InputError
-from bidgym.identity import is_users
+from bidgym.identity import is_user_module
 
 ENTRY_POINT_GROUP = "bidgym.plugins"
 _started = False
@@ -29,16 +29,21 @@ def load_plugins() -> None:
             _started = False
             raise BidgymError(
                 f"The plugin {entry.name!r} ({entry.value}) failed to load: {type(error).__name__}: {error}. "
-                "Mend or uninstall it."
+                "Fix or uninstall it."
             ) from error
 
 
 def _run_file(path: Path) -> dict[str, Any]:
-    """Run a user's file, which imports the modules beside it, and not another folder's that have their names."""
+    """Run a user's file. Its imports find the modules beside it, even if others of the same name are loaded."""
     folder = path.resolve().parent
     for name, loaded in list(sys.modules.items()):
         top, file = name.partition(".")[0], getattr(loaded, "__file__", None)
-        if file and name != "__main__" and is_users(name) and not Path(file).resolve().is_relative_to(folder / top):
+        if (
+            file
+            and name != "__main__"
+            and is_user_module(name)
+            and not Path(file).resolve().is_relative_to(folder / top)
+        ):
             is_shadowed = (folder / f"{top}.py").exists() or (folder / top / "__init__.py").exists()
             if is_shadowed and Path(file).resolve() != folder / f"{top}.py":
                 del sys.modules[name]
@@ -52,7 +57,7 @@ def _run_file(path: Path) -> dict[str, Any]:
 
 
 def names_in(module: str, failure: str) -> dict[str, Any]:
-    """The names that a user's module or `.py` file defines. `failure` words the error, given `{error}`."""
+    """The names that a user's module or `.py` file defines. `failure` is the error's text, with `{error}` in it."""
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:

@@ -24,7 +24,7 @@ def announcer() -> Callable[[str], None]:
 
 @contextmanager
 def track(description: str, total: int | None) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each of `total` pieces, or None if unknown. Work inside shows no progress."""
+    """Yield a function to call after each of `total` pieces (None if unknown). Nested work shows no progress."""
     if not _SHOWN.get():
         yield lambda: None
     elif not sys.stderr.isatty():

@@ -9,12 +9,17 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_THREADS = 4
-"""Building a model holds Python's lock, so further threads would only use up each other's time limits."""
+"""The most solves at once. Building a model holds Python's lock, so more would only use up each other's time."""
+
+
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def solver_threads() -> int:
     """How many models to solve at once: one for each usable core, and no more than `OMP_NUM_THREADS`."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(cores, _MOST_THREADS, int(allowed) if allowed.isdecimal() else cores), 1)
 

@@ -67,21 +67,27 @@ def convert(
     files: Annotated[list[Path], typer.Argument(help="Tables and market exports.", readable=False)],
     out: Annotated[Path, typer.Option(help="The table to write: .csv, .csv.gz or .parquet.")],
     pv_mw: Annotated[float | None, _weather("MW", "Model solar_actual from ghi, for this capacity.")] = None,
-    tilt: Annotated[float | None, _weather("DEG", "The panels' tilt; models angle, heat and losses.")] = None,
-    azimuth: Annotated[float | None, _weather("DEG", "From north; by default to the equator.")] = None,
-    latitude: Annotated[float | None, _weather("DEG", "North; by default the weather file's.")] = None,
-    longitude: Annotated[float | None, _weather("DEG", "East; by default the weather file's.")] = None,
-    pv_losses: Annotated[float | None, _weather("SHARE", "Losses with --tilt; by default 0.14.")] = None,
-    wind_mw: Annotated[float | None, _weather("MW", "Model wind_actual from wind_speed.")] = None,
-    power_curve: Annotated[Path | None, _weather("FILE", "Wind speed in m/s, and power.")] = None,
-    cp_curve: Annotated[Path | None, _weather("FILE", "Wind speed in m/s, and power coefficient.")] = None,
-    rotor_diameter: Annotated[float | None, _weather("M", "Goes with --cp-curve.")] = None,
+    tilt: Annotated[
+        float | None, _weather("DEG", "The panels' tilt. With it, sun angle, heat and losses count.")
+    ] = None,
+    azimuth: Annotated[
+        float | None, _weather("DEG", "The way the panels face, from north; by default the equator.")
+    ] = None,
+    latitude: Annotated[float | None, _weather("DEG", "Degrees north; by default the weather file's.")] = None,
+    longitude: Annotated[float | None, _weather("DEG", "Degrees east; by default the weather file's.")] = None,
+    pv_losses: Annotated[float | None, _weather("SHARE", "PV system losses, with --tilt; by default 0.14.")] = None,
+    wind_mw: Annotated[float | None, _weather("MW", "Model wind_actual from wind_speed, for this capacity.")] = None,
+    power_curve: Annotated[Path | None, _weather("FILE", "A table of wind speed in m/s, and power.")] = None,
+    cp_curve: Annotated[Path | None, _weather("FILE", "A table of wind speed in m/s, and power coefficient.")] = None,
+    rotor_diameter: Annotated[float | None, _weather("M", "The rotor's diameter, which --cp-curve needs.")] = None,
     turbine: Annotated[str | None, _weather("TYPE", "A windpowerlib type, such as V90/2000.")] = None,
-    hub_height: Annotated[float | None, _weather("M", "Raise wind_speed to this height.")] = None,
-    measured_height: Annotated[float | None, _weather("M", "The height of wind_speed.")] = None,
+    hub_height: Annotated[float | None, _weather("M", "Extrapolate wind_speed to this hub height.")] = None,
+    measured_height: Annotated[float | None, _weather("M", "The height at which wind_speed was measured.")] = None,
     roughness: Annotated[float | None, _weather("M", "Roughness length; by default 0.03.")] = None,
     field_m2: Annotated[float | None, _weather("M2", "Model solar_heat from dni, for this aperture.")] = None,
-    field_efficiency: Annotated[float | None, _weather("SHARE", "From dni to heat; by default 0.5.")] = None,
+    field_efficiency: Annotated[
+        float | None, _weather("SHARE", "The share of dni that becomes heat; by default 0.5.")
+    ] = None,
     as_json: Json = False,
     **reading: Any,
 ) -> None:
@@ -103,10 +109,10 @@ def fetch(
     server: Annotated[
         str | None, typer.Option(metavar="URL", help="Ask this address instead of the publishers'.")
     ] = None,
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long a service may be silent.")] = 120.0,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for a service's reply.")] = 120.0,
     as_json: Json = False,
 ) -> None:
-    """Download observed prices, output and forecasts from open services. If it is stopped, it resumes."""
+    """Download observed prices, output and forecasts from open services. A stopped download resumes."""
     from bidgym.data.download.api import fetch
 
     _print_written(out, fetch(zone, start, end, out, server=server, timeout=timeout), as_json)

@@ -11,10 +11,11 @@ from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.bridge import BRIDGE_PARTS
 from bidgym.experiments.storage_income import PER_MW_HEADERS, storage_megawatts
+from bidgym.notes import counted
 from bidgym.policies.registry import REFERENCES
 
 Rows = Mapping[str, Mapping[str, Any]]
-"""Some of `Benchmark.policies`."""
+"""Some rows of `Benchmark.policies`: each policy's figures, by its name."""
 _HALF_A_CENT = 0.005
 
 
@@ -45,7 +46,7 @@ def print_benchmark(result: Benchmark, comparisons: Iterable[dict[str, Any]], *,
 
 
 def _repeats(result: Benchmark) -> dict[str, str]:
-    """For each row that earns the same as a higher one, on every day and in every account: that row's name."""
+    """The rows that earn the same as a higher one on every day and in every account, each with that row's name."""
     money = {
         name: np.concatenate([result.daily_profit(name).ravel(), [*row["ledger"].values(), *row["income"].values()]])
         for name, row in result.policies.items()
@@ -96,11 +97,12 @@ def _leaderboard_cells(result: Benchmark, row: Mapping[str, Any]) -> dict[str, s
 
 def _leaderboard_title(result: Benchmark) -> str:
     episodes = result.episodes
-    if len(episodes) > 1:
-        span = f"{len(episodes)} {result.options['split']} episodes of {episodes.days} days"
-        span += f" in {result.options['folds']} folds" if "folds" in result.options else ""
+    days = counted(episodes.days, "day")
+    if len(episodes) == 1 and result.options.get("continuous"):
+        span = f"one continuous run of {days}"
     else:
-        span = f"one continuous run of {episodes.days} days"
+        span = f"{counted(len(episodes), result.options['split'] + ' episode')} of {days}"
+        span += f" in {result.options['folds']} folds" if "folds" in result.options else ""
     return f"{result.plant.name} on {result.data}: {span}, {episodes.dates[0]} to {episodes.dates[-1]}"
 
 
@@ -157,7 +159,7 @@ def print_per_mw_year(plant: Plant, currency: str | None, days: int, rows: Rows)
     for name, row in rows.items():
         own = row["per_mw_year"]
         amounts[name] = own["income"] | {header: own[key] for key, header in PER_MW_HEADERS.items()}
-    scaled = f"{power:,.6g} MW, with the {days:,} scored day{'s' * (days > 1)} scaled to a year"
+    scaled = f"{power:,.6g} MW, with the {counted(days, 'scored day')} scaled to a year"
     _print_amounts(f"{currency or 'Money'} per MW and year: {scaled}", amounts)
 
 
@@ -170,7 +172,7 @@ def _print_bets(rows: Rows) -> None:
 
 
 def _print_months(result: Benchmark, repeats: Mapping[str, str]) -> None:
-    """Here each policy is a column."""
+    """Print profit with a row for each month and a column for each policy."""
     months = result.monthly.round()
     shown = np.array([True, *(name not in repeats for name in result.policies)]) & months.any().to_numpy()
     print()
@@ -191,7 +193,7 @@ def _print_bridges(result: Benchmark, rows: Rows) -> None:
 
 
 def _print_forecasts(result: Benchmark) -> None:
-    """The user's own forecasts with their errors, and then the perfect ones."""
+    """Print the errors and the worth of the user's own forecasts, and then the worth of perfect ones."""
     own = [label for label, worth in result.forecasts.items() if worth.errors]
     errors = (
         (str(label), row["unit"], number(row["mae"]), number(row["replaced_mae"]))

@@ -3,13 +3,16 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidgym.jsonable import jsonable
 from bidgym.notebook import decimals_for
 from bidgym.notes import Caution, cautions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 _WARNINGS: list[str] = []
@@ -33,7 +36,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 
 def print_warnings() -> None:
-    """Call this last, so that no table pushes a warning out of sight."""
+    """Print the warnings that `print_notes` held. Call this last, so that no table pushes one out of sight."""
     sys.stdout.flush()
     while _WARNINGS:
         print(f"WARNING: {_WARNINGS.pop(0)}", file=sys.stderr)
@@ -71,7 +74,7 @@ def per_cent(share: float) -> str:
     return "-" if share != share else f"{share:z.1%}"
 
 
-def print_frame(title: str, frame: Any) -> None:
+def print_frame(title: str, frame: "pd.DataFrame") -> None:
     """Print a DataFrame, with its index if that is named."""
     flat = frame.reset_index() if any(frame.index.names) else frame
     cells = flat.astype(object).to_numpy().tolist()

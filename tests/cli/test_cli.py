@@ -10,10 +10,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 from support import CASES, cli_json, frame, run_cli
+from typer.testing import CliRunner
 
 import bidgym
+from bidgym.cli.app import app
 from bidgym.files import atomic_path, write_csv
+from bidgym.policies.registry import POLICIES
 
 LAYERS = ["data", "envs", "baselines", "policies", "experiments", "cli"]
 POLICY = """
@@ -122,3 +126,17 @@ def test_a_pattern_reaches_the_command_whole_on_windows(monkeypatch, tmp_path, c
     with pytest.raises(SystemExit):
         cli.main()
     assert "Unknown system 'csp-*.zip'" in capsys.readouterr().err
+
+
+def test_the_help_of_bench_names_every_built_in_policy():
+    (flag,) = (each for each in typer.main.get_command(app).commands["bench"].params if each.name == "policy")
+    built_in = {name for name, kind in POLICIES.items() if isinstance(kind, str)}
+    assert built_in <= set(re.findall(r"[\w-]+", flag.help))
+
+
+@pytest.mark.parametrize(
+    ("flags", "title"), [([], "1 test episode of 1 day,"), (["--continuous"], "one continuous run of 1 day,")]
+)
+def test_only_a_continuous_run_is_titled_as_one(flags, title):
+    days = ["--episode-days=1", "--test-from=2021-12-01", "--test-to=2021-12-01"]
+    assert title in CliRunner().invoke(app, ["bench", "wind-pv", "--policy=naive", *days, *flags]).stdout

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
     from bidgym.experiments.audit.result import Audit
 
-_TRADES_HELP = "Rows of time, product and mw, and optionally end and price; or `none`. Repeatable."
-_METER_HELP = "NAME_mw for each asset, and optionally NAME_level_mwh. Repeatable."
-_LIKE_BENCH_HELP = "Score it as bench scores an episode, so that a policy's saved play gives back its figures."
+_TRADES_HELP = "The trades: columns time, product and mw, and optionally end and price; or `none`. Repeatable."
+_METER_HELP = "The meter readings: a column NAME_mw for each asset, and optionally NAME_level_mwh. Repeatable."
+_LIKE_BENCH_HELP = "Score the record as bench scores an episode, so that a run saved by bench gives the same figures."
 
 
 def _own_file(metavar: str, text: str) -> Any:
@@ -42,7 +42,7 @@ def command(
     end: Annotated[str | None, typer.Option(metavar="TIME", help="Audit up to this time.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write JSON, CSV and an HTML report here.")] = None,
     like_bench: Annotated[bool, typer.Option("--like-bench", help=_LIKE_BENCH_HELP)] = False,
-    time_limit: Annotated[float, typer.Option(help="Seconds for each optimum, for each week.")] = 8.0,
+    time_limit: Annotated[float, typer.Option(help="The solver's seconds for each optimum, per week of data.")] = 8.0,
     gaps: Annotated[str, _own_file("error|fill", "Refuse gaps in the data, or fill short ones.")] = "error",
     meter_stamps: Annotated[str | None, _own_file("start|middle|end", "As --stamps, for the meter alone.")] = None,
     meter_sheet: Annotated[str | None, _own_file("NAME", "As --sheet, for the meter alone.")] = None,
@@ -94,22 +94,27 @@ def command(
 
 
 def _print_profits(result: "Audit") -> None:
-    rivals = list(result.policies)[2:]
+    other_policies = list(result.policies)[2:]
     rows = []
     for name, row in result.policies.items():
         lead = [number(row["gain"], 0), " to ".join(number(end, 0) for end in row["gain_interval"])]
-        rows.append([name, number(row["profit"], 0), per_cent(row["capture"]), *(lead if name in rivals else ["", ""])])
+        rows.append(
+            [name, number(row["profit"], 0), per_cent(row["capture"]), *(lead if name in other_policies else ["", ""])]
+        )
     days = len(result.dates)
     span = f"{days} days, {result.dates[0]} to {result.dates[-1]}" if days > 1 else result.dates[0]
     header = ["", f"Profit {result.currency or ''}".strip(), "Capture"]
-    header += ["Above the record", f"95% interval, by {result.interval_blocks}"] if rivals else []
+    header += ["Above the record", f"95% interval, by {result.interval_blocks}"] if other_policies else []
     print_table(f"{result.plant.name} on {result.data}: {span}", header, (row[: len(header)] for row in rows))
     print()
     if round(result.ledger["penalty"]):
         print(f"Before the plant file's penalties, the record earned {number(result.before_penalties, 0)}.")
     print("Capture: profit over that of asset-backed, which has perfect foresight and does not speculate.")
-    if rivals:
-        print("Policies start as the record does. Ending at another level counts as what that is worth to the optimum.")
+    if other_policies:
+        print(
+            "Policies start in the recorded state. If one ends with more or less in store than the record, "
+            "the difference counts at what it is worth to the optimum."
+        )
 
 
 def _print_bridge(result: "Audit") -> None:
@@ -148,7 +153,7 @@ def _energy_at(row: "pd.Series", word: str) -> str:
 def _print_costliest(result: "Audit") -> None:
     costliest = result.costliest
     if costliest.empty:
-        print("The optimum earned more on no day.")
+        print("There is no day on which the optimum earned more than the record.")
         return
     titles = {"imbalance_mwh": "Imbalance MWh", "curtailed_mwh": "Curtailed MWh", "stored_mwh": "MWh left"}
     titles |= {f"{each.name}_mw_hours": f"{each.name} MW·h" for each in result.plant.reserves}

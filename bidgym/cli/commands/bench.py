@@ -13,11 +13,12 @@ from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError, unknown
 
 _POLICY_HELP = (
-    "naive, rule, newsvendor, forecast-milp, stochastic, mpc, dp, lookahead, BIDDER+DISPATCHER, MODULE:NAME, "
-    "a saved file, a pattern of seeds' files, or the groups quick (the default) and all. Repeatable."
+    "The policy to score: naive, rule, newsvendor, forecast-milp, stochastic, mpc, dp, lookahead, BIDDER+DISPATCHER, "
+    "MODULE:NAME, a saved file, a pattern such as 'ppo-*.zip' for a learner's seeds, "
+    "or the groups quick (the default) and all. Repeatable."
 )
 _FORECAST_HELP = (
-    "What a column of yours is worth as the forecast of price_da, or of wind, solar, load or an asset. Repeatable."
+    "Show what a column of yours is worth as the forecast of price_da, wind, solar, load or an asset. Repeatable."
 )
 
 
@@ -38,7 +39,9 @@ def command(
     details: Annotated[bool, typer.Option("--details", help="Also show risk, energies and decision time.")] = False,
     split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
     folds: Folds = 1,
-    seed: Annotated[int, typer.Option(min=0, help="For resampling a learner's seeds.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, help="The random seed for resampling a learner's runs in its interval.")
+    ] = 0,
     time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode or week.")] = 8.0,
     cache: Annotated[bool, typer.Option(help="Keep the oracle's results on disk.")] = True,
     as_json: Json = False,

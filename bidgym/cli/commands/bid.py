@@ -23,14 +23,18 @@ def command(
         list[str] | None, typer.Option("--history", "--data", metavar="FILE", help="Past prices, output and forecasts.")
     ] = None,
     policy: Annotated[
-        str | None, typer.Option(metavar="NAME", help="As in bench; lookahead with history, else forecast-milp.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A policy as in bench. By default lookahead with --history, and forecast-milp without."
+        ),
     ] = None,
     state: Annotated[
         list[str] | None,
-        typer.Option(metavar="ASSET.FIELD=VALUE", help="The plant at midnight, such as battery.level=40."),
+        typer.Option(metavar="ASSET.FIELD=VALUE", help="The plant's state at midnight, such as battery.level=40."),
     ] = None,
     state_now: Annotated[
-        list[str] | None, typer.Option(metavar="ASSET.FIELD=VALUE", help="The plant at the gate. Needs --position.")
+        list[str] | None,
+        typer.Option(metavar="ASSET.FIELD=VALUE", help="The plant's state at the gate. Needs --position."),
     ] = None,
     position: Annotated[
         str | None,
@@ -49,7 +53,8 @@ def command(
     day: Annotated[
         Path | None,
         typer.Option(
-            metavar="FOLDER", help="Keeps the delivery day: each call offers its next gate, and writes there."
+            metavar="FOLDER",
+            help="A folder for one delivery day. Each call makes the next gate's offers, and writes them there.",
         ),
     ] = None,
     accepted: Annotated[
@@ -61,16 +66,21 @@ def command(
     ] = None,
     price_limits: Annotated[
         tuple[float, float] | None,
-        typer.Option(metavar="LOW HIGH", help="The limits of an order of energy at any price; -500 4000 by default."),
+        typer.Option(
+            metavar="LOW HIGH", help="The market's price floor and cap, for orders at any price; -500 4000 by default."
+        ),
     ] = None,
     tick: Annotated[
-        float | None, typer.Option(metavar="MW", help="Offers without a lot are multiples of it; 0.1 by default.")
+        float | None,
+        typer.Option(
+            metavar="MW", help="Round offers to multiples of this, if their product has no lot size; 0.1 by default."
+        ),
     ] = None,
     date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="The delivery day; the forecast's last by default.")
     ] = None,
     settings: Settings = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV; the order and the plot go beside it.")] = _OUT,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The offers' CSV; the order and plot go beside it.")] = _OUT,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -151,10 +161,10 @@ def _print(offers: "Offers") -> None:
     spread = f", standard deviation {number(offers.profit_std, 0)}, 5% to 95%: {low} to {high}" if low != high else ""
     print(f"Expected profit of this offer: {profit}{money}{spread}.")
     if day_profit != profit:
-        print(f"Of the day, with all that is committed and the next auction of energy: {day_profit}{money}.")
+        print(f"Expected profit of the day, with all commitments and the next energy auction: {day_profit}{money}.")
     if round(offers.stored_change_mwh, 1):
         signs_differ = offers.stored_change_mwh * round(offers.stored_value) < 0
-        reason = " A MWh that is missing costs more than one to spare earns, hence the signs." if signs_differ else ""
+        reason = " Their signs differ because a missing MWh costs more than a spare one earns." if signs_differ else ""
         print(
             f"Stored energy changes by {number(offers.stored_change_mwh, 1)} MWh and its worth to the next day by "
             f"{number(offers.stored_value, 0)}{money}, each as a mean over the scenarios.{reason}"

@@ -8,6 +8,7 @@ import typer
 from bidgym.cli.options import EPISODES, Data, Settings, System, parse_settings, with_options
 from bidgym.cli.output import Json, number, print_json, print_notes
 from bidgym.envs.systems import DEFAULT_SYSTEM
+from bidgym.notes import counted
 
 
 @with_options(EPISODES)
@@ -19,9 +20,9 @@ def command(
     ] = None,
     data: Data = None,
     settings: Settings = None,
-    task: Annotated[str, typer.Option(metavar="dispatch|bid|gate", help="Whose steps are written.")] = "dispatch",
+    task: Annotated[str, typer.Option(metavar="dispatch|bid|gate", help="The task to record.")] = "dispatch",
     split: Annotated[str, typer.Option(metavar="train|fit|validation|test|all", help="The days to play.")] = "train",
-    reward: Annotated[str, typer.Option(metavar="relative|valued|money", help="As in the environments.")] = "relative",
+    reward: Annotated[str, typer.Option(metavar="relative|valued|money", help="The reward to record.")] = "relative",
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -35,6 +36,7 @@ def command(
         print_json({name: value for name, value in vars(result).items() if name != "days"})
         return
     money = f"{number(result.profit, 0)} {result.currency or ''}".strip()
-    print(f"Recorded {result.steps:,} steps in {result.episodes} episodes, in which {policy} earns {money}.")
+    size = f"{counted(result.steps, 'step')} in {counted(result.episodes, 'episode')}"
+    print(f"Recorded {size}, in which {policy} earns {money}.")
     opening = f"MinariDataset({str(result.folder / 'data')!r})" if out else f"load_dataset({result.folder.name!r})"
     print(f"Open them with: minari.{opening}")

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _PUMPED = "wind-solar-pumped"
 _STUDY_FLAGS = {
     "seed": Annotated[
-        int | None, typer.Option(help="For wind-hydro's scenarios and hydro-smelter's synthetic years; 0 by default.")
+        int | None,
+        typer.Option(help="The seed of wind-hydro's scenarios and hydro-smelter's synthetic years; 0 by default."),
     ],
     "days": Annotated[
         int | None,
@@ -37,7 +38,7 @@ def command(
     data: Data = None,
     settings: Settings = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For CSV, PNG, JSON and HTML; results/SYSTEM by default.")
+        Path | None, typer.Option(metavar="DIR", help="Write CSV, PNG, JSON and HTML here; results/SYSTEM by default.")
     ] = None,
     as_json: Json = False,
     **options: Any,

@@ -30,19 +30,23 @@ def command(
     system: Annotated[str | None, typer.Argument(help="A preset's name, or a plant's TOML file.")] = None,
     data: Data = None,
     values: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A table with the columns coalition and value, for no system.")
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Share these values, in place of a system's: a table with the columns coalition and value.",
+        ),
     ] = None,
     settings: Settings = None,
     members: Annotated[
         list[str] | None, _valuing("Join assets under one owner. Repeatable.", "--member", metavar="NAME=ASSET+ASSET")
     ] = None,
-    scenarios: Annotated[int | None, _valuing("Draw this many for each test day; 0 is hindsight.")] = None,
+    scenarios: Annotated[int | None, _valuing("Scenarios to draw for each test day; 0 is perfect foresight.")] = None,
     days: Annotated[int | None, _valuing("Value only this many days.")] = None,
-    connection: Annotated[str, _valuing("A coalition's part of the line.", metavar="whole|split")] = "whole",
+    connection: Annotated[str, _valuing("A coalition's part of the grid connection.", metavar="whole|split")] = "whole",
     samples: Annotated[int | None, _valuing("Orders of joining to draw; 100 beyond 12 members.")] = None,
-    seed: Annotated[int, _valuing("For those orders.")] = 0,
+    seed: Annotated[int, _valuing("The random seed for --samples.")] = 0,
     time_limit: Annotated[float, _valuing("Seconds for each optimisation.")] = 8.0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write members, coalitions and periods.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables here as CSV.")] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -106,6 +110,6 @@ def _print(result: "Shares") -> None:
     if "proportional" in result.members:
         print(f"The proportional split is in the core: {_VERDICTS[result.proportional_in_core]}")
     if result.tolerance >= _HALF_A_CENT:
-        print(f"Gains up to {number(result.tolerance, 2)} count as none: the optimiser leaves that much open.")
+        print(f"Gains up to {number(result.tolerance, 2)} count as none, since they are within the solver's gap.")
     for warning in result.warnings:
         print(f"Warning: {warning}")

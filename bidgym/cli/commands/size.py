@@ -27,19 +27,24 @@ def command(
     system: System,
     data: Data = None,
     settings: Settings = None,
-    assets: Annotated[list[str] | None, _build("A name, or wind, pv or battery. Repeatable.", "--asset")] = None,
-    buses: Annotated[list[int] | None, _build("A bus that may get each of them. Repeatable.", "--bus")] = None,
+    assets: Annotated[
+        list[str] | None, _build("An asset to size: its name, or wind, pv or battery. Repeatable.", "--asset")
+    ] = None,
+    buses: Annotated[list[int] | None, _build("A bus at which those assets may be built. Repeatable.", "--bus")] = None,
     prices: Annotated[
         list[str] | None,
         _build(
-            "Money for a MW: a year, or once with --rate. To compare: battery.power, and battery.capacity for a MWh.",
+            "The cost of a MW: per year, or up front with --rate. "
+            "To compare batteries, price battery.power (per MW) and battery.capacity (per MWh).",
             "--price",
             metavar="ASSET=PRICE",
         ),
     ] = None,
     rate: Annotated[float | None, _build("The discount rate that spreads your prices over --lifetime.")] = None,
-    lifetime: Annotated[float, _build("Years.")] = 15,
-    ceilings: Annotated[list[str] | None, _build("The most at one site.", "--ceiling", metavar="ASSET=MW")] = None,
+    lifetime: Annotated[float, _build("The years over which --rate spreads an up-front price.")] = 15,
+    ceilings: Annotated[
+        list[str] | None, _build("The most that may be built at one site.", "--ceiling", metavar="ASSET=MW")
+    ] = None,
     hours: Annotated[
         list[str] | None, _build("Compare batteries with these hours of storage; 1,2,4 with products.", metavar="H,...")
     ] = None,
@@ -50,14 +55,17 @@ def command(
         str, _method("Least cost, or most wind and PV within --max-curtailment.", metavar="cost|capacity")
     ] = "cost",
     max_curtailment: Annotated[
-        float, _method("The share of wind and PV energy that may be lost. The default rises if it could build nothing.")
+        float,
+        _method("The share of wind and PV energy that may be curtailed. The default rises if nothing could be built."),
     ] = 0.05,
-    count_spill: Annotated[bool, _method("Count the hydro output that they displace as curtailed.")] = True,
-    days: Annotated[int | None, _method("Days to start from: 24; 12 for an operator. With products: 28.")] = None,
-    refine: Annotated[bool, _method("Go on from those to the optimum over every day.")] = True,
+    count_spill: Annotated[bool, _method("Count the hydro output that wind and PV displace as curtailed.")] = True,
+    days: Annotated[
+        int | None, _method("Representative days: by default 24, or 12 for an operator, or 28 with products.")
+    ] = None,
+    refine: Annotated[bool, _method("Go on from the representative days to the optimum over every day.")] = True,
     tracking_weight: Annotated[float, _method("For an operator: money a year for a unit of tracking coefficient.")] = 0,
     tracking: Annotated[bool, _method("For an operator: alternate with the load-tracking layer.")] = True,
-    rounds: Annotated[int, _method("The most rounds of that.")] = 12,
+    rounds: Annotated[int, _method("The most rounds of --tracking.")] = 12,
     check: Annotated[bool, _method("Run the chosen capacities through every hour.")] = True,
     time_limit: Annotated[float, _method("Seconds for each solve of the representative days.")] = 300,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the sized plant as TOML.")] = None,

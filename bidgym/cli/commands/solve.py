@@ -77,7 +77,7 @@ def command(
 
 
 def _print_schedule(schedule: "pd.DataFrame") -> None:
-    """Its first intervals, with each asset's power, the main totals and each product's commitment."""
+    """Print a schedule's first intervals, with each asset's power, the main totals and each product's commitment."""
     shown = [
         name
         for name in schedule

@@ -34,13 +34,15 @@ def command(
     vary: Annotated[list[str] | None, typer.Option(metavar="NAME=A,B,...", help=_VARY_HELP)] = None,
     data: Data = None,
     settings: Settings = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write tables, and a report for each cell.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write tables here, and each benchmark's report.")
+    ] = None,
     workers: Workers = None,
     ray: Ray = None,
     split: Annotated[str, typer.Option(metavar="test|validation|train|all", help="The days to score.")] = "test",
     folds: Folds = 1,
     time_limit: Annotated[float, typer.Option(help="Seconds for the oracle on each episode.")] = 8.0,
-    cache: Annotated[bool, typer.Option(help="Reuse the pieces that earlier sweeps finished.")] = True,
+    cache: Annotated[bool, typer.Option(help="Reuse the work that earlier sweeps finished.")] = True,
     as_json: Json = False,
     **options: Any,
 ) -> None:

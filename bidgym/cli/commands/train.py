@@ -10,6 +10,7 @@ from bidgym.cli.options import EPISODES, Data, Settings, System, parse_settings,
 from bidgym.cli.output import Json, number, print_json, print_notes
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.jsonable import jsonable
+from bidgym.notes import counted
 
 _INTERRUPTED = 130
 """The exit status by which shells report Ctrl-C."""
@@ -17,7 +18,7 @@ _INTERRUPTED = 130
 
 @with_options(EPISODES)
 def command(
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The policy, for `bench --policy FILE`.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the policy, for `bench --policy FILE`.")],
     system: System = DEFAULT_SYSTEM,
     algo: Annotated[str, typer.Option(metavar="gradient|ppo|sac", help="ppo and sac need the sb3 extra.")] = "gradient",
     data: Data = None,
@@ -30,7 +31,11 @@ def command(
         ),
     ] = None,
     partner: Annotated[
-        str | None, typer.Option(metavar="zero|naive|rule", help="What plays the other half; zero by default.")
+        str | None,
+        typer.Option(
+            metavar="zero|naive|rule",
+            help="The policy that offers while dispatch is learned, or the reverse; zero by default.",
+        ),
     ] = None,
     steps: Annotated[int | None, typer.Option(help="Environment steps, or updates for gradient.")] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same policy.")] = 0,
@@ -63,10 +68,10 @@ def command(
     resumed = f", resumed from {unit} {result.resumed_from:,}" if result.resumed_from else ""
     print(f"Trained {algo} on {result.system} for {result.steps:,} {unit}s in {result.seconds:.0f} s{resumed}.")
     print(
-        f"On {result.validation_days} validation days, the policy of {unit} {result.best_step:,} earns "
+        f"On {counted(result.validation_days, 'validation day')}, the policy of {unit} {result.best_step:,} earns "
         f"{number(result.validation_profit, 0)}{money}, and naive {number(result.naive_profit, 0)}{money}."
     )
     print(f"Its score there is {number(result.validation_score, 3)}. The last round's policy is in {result.last}.")
     print(f"The learning curve is in {' and '.join(map(str, result.curve_files))}.")
     print(f"The policy is in {out}. Score it on the test days with: bidgym bench {system} --policy {out}")
-    print("Give that the same --data, --set and options for data as this command.")
+    print("Give bench the same --data, --set and data options that you gave to train.")

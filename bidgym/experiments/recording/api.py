@@ -27,9 +27,16 @@ from bidgym.experiments.bench.referee import Referee
 from bidgym.experiments.named_policies import check_applies, name_of
 from bidgym.experiments.preparing import prepare
 from bidgym.experiments.recording.minari_files import dataset_folder, write_dataset
-from bidgym.experiments.recording.play import RECORDED, Actions, Steps, oracle_actions, policy_actions, stepped
+from bidgym.experiments.recording.play import (
+    RECORDED,
+    ActionRecorder,
+    RecordedEpisode,
+    oracle_actions,
+    play_actions,
+    policy_actions,
+)
 from bidgym.notebook import Shown, draw_in_time, money_text
-from bidgym.notes import Caution, in_order
+from bidgym.notes import Caution, counted, in_order
 from bidgym.policies.base import Naive, Policy
 from bidgym.policies.registry import make_policy
 from bidgym.progress import track
@@ -43,21 +50,22 @@ class Recording(Shown):
     """What `record` returns: where the dataset is, and its totals."""
 
     folder: Path
-    """`minari.MinariDataset(folder / "data")` opens it."""
+    """The dataset's folder. `minari.MinariDataset(folder / "data")` opens it."""
     episodes: int
     steps: int
     """The number of actions in all episodes."""
     profit: float
-    """Over all episodes, in money, whichever reward was recorded."""
+    """The profit over all episodes, in money, whichever reward was recorded."""
     currency: str | None
     notes: tuple[str, ...]
-    """With the warnings last."""
+    """What was assumed or left out, with the warnings last."""
     days: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
     """The `episode` and the `profit` of each day, by its start in UTC."""
 
     def _title(self) -> str:
         profit = money_text(self.profit, self.currency)
-        return f"{self.episodes:,} episodes of {self.steps:,} actions in all, which earn {profit}. In {self.folder}"
+        size = f"{counted(self.episodes, 'episode')} of {counted(self.steps, 'action')} in all"
+        return f"{size}, which earn {profit}. In {self.folder}"
 
     def plot(self) -> "Figure":
         """Draw the profit of the recorded days as it adds up."""
@@ -109,23 +117,25 @@ def record(
     notes = list(dataset.notes)
     if name == "oracle":
         play = partial(oracle_actions, plant, episodes)
-        notes.append(Caution("The oracle knows the future, so its actions and positions tell of what is unpublished."))
+        notes.append(Caution("The oracle knows the future, so its actions and positions leak unpublished values."))
     else:
         player = _fitted(policy, name, plant, dataset, training)
         play = partial(policy_actions, Referee(player), plant, episodes)
-    played: list[Actions] = []
+    played: list[ActionRecorder] = []
     with track(f"Recording {name}", len(episodes)) as advance:
         for episode in range(len(episodes)):
             played.append(play(episode))
             advance()
 
-    replaying = [actions.of_other(kind) for actions in played]
+    replaying = [actions.of_other_half(kind) for actions in played]
     env = make(replaying=replaying)
     try:
         steps = _replayed(env, played, kind, np.float32)
     except GuaranteeError:
         steps = _replayed(env, played, kind, np.float64)
-        notes.append("The actions are kept as float64: in float32 some would cross a limit, and earn something else.")
+        notes.append(
+            "The actions are kept as float64: rounded to float32, some would cross a limit and change the profit."
+        )
     arguments = {"system": system, "data": data, "settings": settings, "split": split, "reward": reward, **options}
     spec = _spec(kind, arguments | {"replaying": replaying})
     if spec is None:
@@ -146,7 +156,7 @@ def record(
     )
 
 
-def _days(episodes: Episodes, played: list[Actions]) -> pd.DataFrame:
+def _days(episodes: Episodes, played: list[ActionRecorder]) -> pd.DataFrame:
     profit = np.concatenate([each.trace.profit.reshape(episodes.days, -1).sum(axis=1) for each in played])
     starts = episodes.midnights[episodes.day_numbers.ravel()].rename("start")
     return pd.DataFrame({"episode": np.arange(len(episodes)).repeat(episodes.days), "profit": profit}, starts)
@@ -173,11 +183,13 @@ def _fitted(policy: str | Policy, name: str, plant: Plant, dataset: Dataset, tra
     return player
 
 
-def _replayed(env: gymnasium.Env, played: list[Actions], kind: type[Task], precision: type) -> list[Steps]:
+def _replayed(
+    env: gymnasium.Env, played: list[ActionRecorder], kind: type[Task], precision: type
+) -> list[RecordedEpisode]:
     """Each episode's steps, with its actions in this precision."""
     episodes = []
     for episode, actions in enumerate(played):
-        steps = stepped(env, episode, [action.astype(precision) for action in actions.by_task[kind]])
+        steps = play_actions(env, episode, [action.astype(precision) for action in actions.by_task[kind]])
         earned = float(actions.trace.profit.sum())
         replayed = float(steps.profit.sum())
         if not np.abs(earned - replayed) <= rounding_allowance(actions.trace):
@@ -190,7 +202,7 @@ def _replayed(env: gymnasium.Env, played: list[Actions], kind: type[Task], preci
 
 
 def _reference_returns(env: Any, notes: list[str]) -> dict[str, float]:
-    """For Minari's `get_normalized_score`: the mean return of `naive`, and that of the oracle's bound."""
+    """The mean returns of `naive` and of the oracle's bound, which Minari's `get_normalized_score` reads."""
     task = env.unwrapped.task
     plant, episodes = task.plant, task.episodes
     bounds = bounds_if_solvable(plant, episodes, notes, "The dataset has no reference scores")

@@ -11,12 +11,12 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from bidgym.errors import InputError
-from bidgym.experiments.recording.play import Steps
+from bidgym.experiments.recording.play import RecordedEpisode
 from bidgym.files import atomic_path
 
 
 def dataset_folder(out: str | Path | None, name: str) -> Path:
-    """`out`, or a folder after `name` among Minari's own datasets. It must be new."""
+    """The folder to write: `out`, or one named after `name` among Minari's own datasets. It must be new."""
     if not all(map(importlib.util.find_spec, ("minari", "h5py", "PIL"))):
         raise InputError("Recording needs Minari. In a clone of bidgym, run: pip install '.[minari]'")
     from minari.storage import get_dataset_path
@@ -32,14 +32,14 @@ def dataset_folder(out: str | Path | None, name: str) -> Path:
 
 
 def write_dataset(
-    folder: Path, episodes: list[Steps], env: gymnasium.Env, spec: EnvSpec | None, metadata: Mapping[str, Any]
+    folder: Path, episodes: list[RecordedEpisode], env: gymnasium.Env, spec: EnvSpec | None, metadata: Mapping[str, Any]
 ) -> None:
-    """`spec` makes the environment again, if its arguments can be written down."""
+    """Write the episodes to `folder`. With a `spec`, Minari can make the environment again."""
     import minari
     from minari.data_collector import EpisodeBuffer
     from minari.dataset.minari_storage import MinariStorage
 
-    def buffer(number: int, steps: Steps) -> EpisodeBuffer:
+    def buffer(number: int, steps: RecordedEpisode) -> EpisodeBuffer:
         is_last = np.arange(len(steps.rewards)) == len(steps.rewards) - 1
         return EpisodeBuffer(
             id=number,

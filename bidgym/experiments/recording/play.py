@@ -1,4 +1,4 @@
-"""An episode as the actions of both halves (offering and dispatch), and those as an environment's steps."""
+"""Turning an episode's offers and dispatch into actions, and playing those actions in an environment."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,8 +22,8 @@ RECORDED = (DispatchTask, BidTask, GateTask)
 """The tasks whose action can express any policy's decisions."""
 
 
-class Actions:
-    """Stands between a player and one episode, and keeps each of its decisions as an action."""
+class ActionRecorder:
+    """Plays one episode with `player`, and keeps each of its decisions as an action of each recorded task."""
 
     def __init__(self, player: Any, plant: Plant, episodes: Episodes, episode: int) -> None:
         self.player = player
@@ -41,35 +41,38 @@ class Actions:
         self.by_task[DispatchTask].append(np.asarray(DispatchTask.encode(view, decision), float))
         return decision
 
-    def of_other(self, task: type[Task]) -> list[list[float]]:
-        """The actions that a task's environment takes as `replaying`."""
+    def of_other_half(self, task: type[Task]) -> list[list[float]]:
+        """The actions of the half that `task` does not play, which its environment takes as `replaying`."""
         return [action.tolist() for action in self.by_task[DispatchTask if task.makes_offers else BidTask]]
 
 
-def policy_actions(referee: Referee, plant: Plant, episodes: Episodes, episode: int) -> Actions:
+def policy_actions(referee: Referee, plant: Plant, episodes: Episodes, episode: int) -> ActionRecorder:
     referee.begin(next_follows=episodes.is_followed(episode))
     with jax.enable_x64():
-        return Actions(referee, plant, episodes, episode)
+        return ActionRecorder(referee, plant, episodes, episode)
 
 
-def oracle_actions(plant: Plant, episodes: Episodes, episode: int) -> Actions:
+def oracle_actions(plant: Plant, episodes: Episodes, episode: int) -> ActionRecorder:
     weeks = max(episodes.days / 7, 1)
     effort = replace(ORACLE_EFFORT, seconds=ORACLE_EFFORT.seconds * weeks)
     optimum = with_second_try(episode_problem(plant, episodes, episode), effort)
-    return Actions(Schedule(optimum), plant, episodes, episode)
+    return ActionRecorder(Schedule(optimum), plant, episodes, episode)
 
 
-class Steps(NamedTuple):
+class RecordedEpisode(NamedTuple):
     """One episode of an environment."""
 
     observations: np.ndarray
-    """One more than there are actions."""
+    """The observation after the reset and after each action; shape (steps + 1, features)."""
     actions: np.ndarray
+    """The actions, from -1 to 1; shape (steps, action size)."""
     rewards: np.ndarray
+    """Each action's reward; shape (steps,)."""
     profit: np.ndarray
+    """Each action's profit, in money; shape (steps,)."""
 
 
-def stepped(env: gymnasium.Env, episode: int, actions: list[np.ndarray]) -> Steps:
+def play_actions(env: gymnasium.Env, episode: int, actions: list[np.ndarray]) -> RecordedEpisode:
     """Play one episode of `env` with these actions."""
     first, _ = env.reset(options={"episode": episode})
     observations = [first]
@@ -79,7 +82,7 @@ def stepped(env: gymnasium.Env, episode: int, actions: list[np.ndarray]) -> Step
         observations.append(observation)
         rewards.append(reward)
         profit.append(info["profit"])
-    return Steps(
+    return RecordedEpisode(
         observations=np.array(observations),
         actions=np.array(actions),
         rewards=np.array(rewards),

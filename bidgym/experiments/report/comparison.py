@@ -29,9 +29,9 @@ class Comparison:
     """Saved runs side by side, with their differences where they can be paired."""
 
     runs: dict[str, SavedRun]
-    """By folder."""
+    """The saved runs, by folder."""
     differences: pd.DataFrame
-    """In profit, with paired 95% intervals: each run against the first one with the same days and prices."""
+    """Differences in profit, with paired 95% intervals: each run less the first with the same days and prices."""
     changes: pd.DataFrame
     """The parameters, settings and versions that are not the same in all runs, with a column for each run."""
     notes: tuple[str, ...]
@@ -63,7 +63,7 @@ class Comparison:
 
 
 def best_policy(run: SavedRun) -> str:
-    """The one that earns most, of those that do not know the future."""
+    """The name of the policy that earns most, among those that do not know the future."""
     return next(name for name in run.record["policies"] if name not in REFERENCES)
 
 
@@ -75,16 +75,16 @@ def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
     for label, run in labelled.items():
         if run.is_audit:
             if len(runs) > 1:
-                notes.append(f"{label} is an audit: its profit and its bridge are shown, and not paired.")
+                notes.append(f"{label} is an audit: its profit and its gap to the optimum are shown, but not paired.")
         elif not run.is_benchmark:
             if len(runs) > 1:
-                notes.append(f"{label} is a reproduction, which has no policies: its claims are shown, and not paired.")
-        elif base := next((name for name, other in bases.items() if not _obstacle(run, other)), None):
+                notes.append(f"{label} is a reproduction, which has no policies: its claims are shown, but not paired.")
+        elif base := next((name for name, other in bases.items() if not _why_not_paired(run, other)), None):
             rows += _paired(label, run, base, bases[base])
             notes += _pairing_notes(label, run, base, bases[base])
         else:
             notes += [
-                f"{label} and {name} {_obstacle(run, other)}, so they are not paired: "
+                f"{label} and {name} {_why_not_paired(run, other)}, so they are not paired: "
                 "their profits cannot be compared, and their scores only loosely."
                 for name, other in bases.items()
             ]
@@ -94,7 +94,7 @@ def compare_runs(runs: Sequence[SavedRun]) -> Comparison:
     return Comparison(runs=labelled, differences=differences, changes=_changes(labelled), notes=tuple(notes))
 
 
-def _obstacle(one: SavedRun, other: SavedRun) -> str | None:
+def _why_not_paired(one: SavedRun, other: SavedRun) -> str | None:
     """Why two runs cannot be paired, if they cannot."""
     if one.record["dates"] != other.record["dates"]:
         return "cover different days"
@@ -118,7 +118,7 @@ def _pairing_notes(label: str, run: SavedRun, base_label: str, base: SavedRun) -
 
 
 def _paired(label: str, run: SavedRun, base_label: str, base: SavedRun) -> list[_Difference]:
-    """Each policy that both have, and the best of one against the best of the other."""
+    """The difference for each policy that both runs have, and for the best of one against the best of the other."""
     shared = [(name, name) for name in run.record["policies"] if name in base.record["policies"]]
     rows = []
     for ours, theirs in dict.fromkeys([*shared, (best_policy(run), best_policy(base))]):
@@ -140,7 +140,7 @@ def _paired(label: str, run: SavedRun, base_label: str, base: SavedRun) -> list[
 
 
 def inputs_of(run: SavedRun) -> dict[str, Any]:
-    """What decided a run, flat."""
+    """A run's system, data, settings, plant parameters and library versions, in one flat dictionary."""
     record = run.record
     named = {key: record[key] for key in ("system", "data", "fingerprint")}
     return named | record.get("settings", {}) | record["plant"] | record["libraries"]

@@ -14,12 +14,12 @@ _LOWEST_SHOWN_SCORE = -1.0
 _CHART_DIGITS = 4
 _TEXT_DIGITS = 4
 _MOST_DECIMALS = 6
-_SHOWN_LOSS = 0.5
+_SMALLEST_SHOWN_LOSS = 0.5
 """A part that rounds to zero for every policy gets no column."""
 
 
 def figure_text(value: Any, decimals: int | None = None) -> str:
-    """Thousands separated, with a real minus sign; four significant digits or more by default."""
+    """A number with separated thousands and a real minus sign; by default, four significant digits or more."""
     if value is None or value != value:
         return "–"
     if isinstance(value, bool):
@@ -43,27 +43,27 @@ def per_cent_text(share: float | None) -> str:
     return "–" if share is None else f"{figure_text(100 * share, 1)}%"
 
 
-class Axis(NamedTuple):
+class ChartScale(NamedTuple):
     """The values at the two ends of a chart's width."""
 
     low: float
     high: float
 
     def at(self, value: float) -> float:
-        """Per cent of the width."""
+        """A value's position, in per cent of the width."""
         share = (value - self.low) / (self.high - self.low or 1)
         return round(100 * min(max(share, 0), 1), 2)
 
 
-def axis_over(values: Iterable[float | None]) -> Axis:
+def axis_over(values: Iterable[float | None]) -> ChartScale:
     known = [0.0, *(value for value in values if value is not None)]
-    return Axis(min(known), max(known))
+    return ChartScale(min(known), max(known))
 
 
-def score_axis(rows: Iterable[Mapping[str, Any]], intervals: str = "interval") -> Axis:
-    """One very bad policy does not squeeze the others into a point."""
+def score_axis(rows: Iterable[Mapping[str, Any]], intervals: str = "interval") -> ChartScale:
+    """A scale over the rows' intervals. It stops at a score of -1, so that one bad policy cannot squeeze the rest."""
     low, high = axis_over([1.0, *(end for row in rows for end in row[intervals])])
-    return Axis(max(low, _LOWEST_SHOWN_SCORE), high)
+    return ChartScale(max(low, _LOWEST_SHOWN_SCORE), high)
 
 
 class _Bar(NamedTuple):
@@ -86,14 +86,14 @@ def _stacked_bars(losses: Mapping[str, float], parts: Iterable[str]) -> list[_Ba
 def loss_chart(run: SavedRun) -> dict[str, Any]:
     """Each policy's parts as stacked bars: losses to the right of zero, and gains to its left."""
     lost = {name: parts for name, parts in run.record["losses"].items() if name not in ("oracle", run.reference)}
-    shown = [part for part in PARTS if any(abs(row.get(part, 0.0)) >= _SHOWN_LOSS for row in lost.values())]
+    shown = [part for part in PARTS if any(abs(row.get(part, 0.0)) >= _SMALLEST_SHOWN_LOSS for row in lost.values())]
     bars = {name: _stacked_bars(row, shown) for name, row in lost.items()}
     axis = axis_over(end for stack in bars.values() for bar in stack for end in (bar.left, bar.right))
     return {"parts": {part: PARTS[part] for part in shown}, "rows": lost, "bars": bars, "axis": axis}
 
 
 def packed(values: np.ndarray, decimals: int | None = None) -> dict[str, Any]:
-    """Rounded whole numbers, each as the change from the last, which keeps a page small."""
+    """A series as whole numbers of its last decimal, each as the change from the one before, to keep a page small."""
     if decimals is None:
         digits = len(str(int(np.abs(values).max())))
         decimals = max(_CHART_DIGITS - digits, 0)
@@ -102,7 +102,7 @@ def packed(values: np.ndarray, decimals: int | None = None) -> dict[str, Any]:
 
 
 def chart_data(run: SavedRun) -> dict[str, Any]:
-    """What `charts.js` draws."""
+    """The series and labels that `charts.js` draws."""
     record, steps, prices = run.record, run.arrays["steps"], run.arrays["prices"]
     by_name = dict(zip(STEP_SERIES, steps.swapaxes(0, 1), strict=True))
     wanted = ["position", "delivered"] if record["has_market"] else ["profit", "delivered", "curtailed"]

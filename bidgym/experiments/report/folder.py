@@ -56,7 +56,7 @@ def check_free(folder: Path, record_name: str, names: Iterable[str]) -> dict[str
     """Refuse if one of `names` is a file of the user's. Return the digests of those that an earlier write left."""
     nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write into {folder}: {nearest} is no folder that can be written to. Choose another.")
+        raise InputError(f"Cannot write into {folder}: {nearest} is not a writable folder. Choose another.")
     try:
         record = json.loads((folder / record_name).read_bytes())
         own = {record_name: "", **record["files"]} if record["format"].startswith("bidgym-") else {}
@@ -66,7 +66,7 @@ def check_free(folder: Path, record_name: str, names: Iterable[str]) -> dict[str
         path = folder / name
         if os.path.lexists(path) and (name not in own or path.is_dir()):
             raise InputError(
-                f"{path} is in the way, and is no part of a result that bidgym saved there. "
+                f"{path} is in the way, and is not part of a result that bidgym saved there. "
                 "Move it, or choose another folder."
             )
     return own
@@ -98,7 +98,7 @@ def write_folder(folder: Path, record_name: str, record: Mapping[str, Any], file
 
 
 def _unedited(folder: Path, earlier: Mapping[str, str], files: Mapping[str, Content]) -> list[str]:
-    """What the earlier result had and this one has not, unless the user has changed it."""
+    """The files that the earlier result had and this one has not, except any that the user has edited."""
     left = (path for path in folder.iterdir() if path.name in earlier and path.name not in files and path.is_file())
     return [path.name for path in left if digest(path.read_bytes()) == earlier[path.name]]
 

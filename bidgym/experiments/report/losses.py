@@ -23,7 +23,7 @@ _CENT = 0.01
 
 
 def loss_table(result: Benchmark, against: str | None = None) -> pd.DataFrame:
-    """Money lost, by policy and cause. A part is negative where the policy saves on that count, and pays on another.
+    """Money lost, by policy and cause. A part is negative where the policy does better than the optimum on it.
 
     Args:
         result: What `bench` returned.
@@ -34,7 +34,7 @@ def loss_table(result: Benchmark, against: str | None = None) -> pd.DataFrame:
         profit. What the oracle earns by speculating is a part of its own, so the other causes never include it.
 
     Raises:
-        InputError: `against` is no optimum of this benchmark.
+        InputError: `against` is not an optimum of this benchmark.
     """
     against = against or result.reference
     optima = [name for name in ("oracle", "asset-backed") if name in result.runs]
@@ -54,7 +54,7 @@ def loss_table(result: Benchmark, against: str | None = None) -> pd.DataFrame:
 
 
 def _earnings(result: Benchmark, trace: Trace) -> pd.Series:
-    """Profit by part, of those that the plant has. Only their differences between policies have a meaning."""
+    """A run's profit by each of `PARTS` that the plant has, in money. Only differences between runs mean anything."""
     plant, hours = result.plant, result.episodes.hours
     price = by_step(result, result.episodes.series.price)
     # Without a market nothing is sold, and the table's price only sets a scale.

@@ -16,7 +16,7 @@ from bidgym.experiments.storage_income import PER_MW_HEADERS
 from bidgym.policies.registry import REFERENCES
 
 MARK = '<meta name="generator" content="bidgym">'
-"""Near the start of every page."""
+"""A tag near the start of every page, by which bidgym knows the pages that it may replace."""
 
 
 @cache
@@ -54,7 +54,7 @@ def _answers(run: SavedRun) -> Answers:
 
 
 def overview_page(runs: Sequence[SavedRun]) -> str:
-    """A row for each reproduction. Their folders are beside the page."""
+    """A page with a row for each reproduction. Their folders are beside the page."""
     return _templates().get_template("papers.html").render(papers=[(run, _answers(run)) for run in runs])
 
 

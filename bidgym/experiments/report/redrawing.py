@@ -14,6 +14,7 @@ from bidgym.experiments.report.pages import MARK, comparison_page, overview_page
 from bidgym.experiments.report.saved import PAGE_FILE, load_run
 from bidgym.files import atomic_path
 from bidgym.notebook import Shown, draw_bars
+from bidgym.notes import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ class Report(Shown, Comparison):
     """What `report` returns: the pages that it wrote, and the runs' `table`, `differences` and `changes`."""
 
     pages: tuple[Path, ...]
-    """Those that were written; a comparison comes last."""
+    """The paths of the pages that were written; a comparison comes last."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym report --json` prints."""
@@ -47,7 +48,7 @@ class Report(Shown, Comparison):
         return pd.DataFrame.from_dict(rows, orient="index")
 
     def _title(self) -> str:
-        return f"A report on {len(self.runs)} saved {'run' if len(self.runs) == 1 else 'runs'}: {self.pages[-1]}"
+        return f"A report on {counted(len(self.runs), 'saved run')}: {self.pages[-1]}"
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"Profit": self._profits(), "Paired differences": self.differences}
@@ -72,7 +73,7 @@ def report(*folders: str | Path, out: str | Path | None = None) -> Report:
         The paths of the pages, and the comparison as tables.
 
     Raises:
-        InputError: No folder is given, a run cannot be read, or a file that is no page of bidgym's is in the way.
+        InputError: No folder is given, a run cannot be read, or a file that bidgym did not write is in the way.
     """
     if not folders:
         raise InputError("Give one saved run or more: folders that `bidgym bench --out` or `bidgym reproduce` wrote.")
@@ -95,7 +96,7 @@ def check_overview(folder: Path) -> None:
 
 
 def write_overview(reproductions: Sequence[Path], folder: Path) -> Path:
-    """Write one page on the saved reproductions, whose folders are in `folder`. Gives its path."""
+    """Write one page on the saved reproductions, whose folders are in `folder`. Return its path."""
     _write({folder / _OVERVIEW_FILE: overview_page([load_run(each) for each in reproductions])})
     return folder / _OVERVIEW_FILE
 
@@ -120,4 +121,6 @@ def _check_replaceable(path: Path) -> None:
     except OSError:
         own = not os.path.lexists(path)
     if not own:
-        raise InputError(f"{path} is in the way, and is no page of bidgym's. Move it, or choose another with --out.")
+        raise InputError(
+            f"{path} is in the way, and bidgym did not write it. Move it, or choose another path with --out."
+        )

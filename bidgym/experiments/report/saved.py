@@ -100,7 +100,7 @@ class SavedRun(Shown):
     def _saved_table(self, name: str) -> pd.DataFrame:
         if name not in self.record["files"]:
             raise InputError(f"The {self.record['kind']} in {self.folder} was saved without {name}. See its `tables`.")
-        content = _checked(self.folder, name, self.record)
+        content = _checked_content(self.folder, name, self.record)
         return pd.read_csv(io.BytesIO(content), dtype={"policy": str}, keep_default_na=False, na_values=[""])
 
     def _title(self) -> str:
@@ -142,11 +142,11 @@ def load_run(folder: str | Path) -> SavedRun:
     record = _read_record(folder / RECORD_FILE)
     files = {}
     for name in record["figures"].values() if record["kind"] == "reproduction" else [ARRAYS_FILE]:
-        files[name] = _checked(folder, name, record)
+        files[name] = _checked_content(folder, name, record)
     return SavedRun(folder, record, files)
 
 
-def _checked(folder: Path, name: str, record: dict[str, Any]) -> bytes:
+def _checked_content(folder: Path, name: str, record: dict[str, Any]) -> bytes:
     """The content of a run's file, if it is as it was saved."""
     content = _read(folder / Path(name).name, _REMEDY)
     if digest(content) != record["files"][name]:

@@ -32,9 +32,9 @@ _AUDIT_TABLES = ("profits.csv", "bridge.csv", "months.csv", "days.csv", "steps.c
 class _Contents(NamedTuple):
     record: dict[str, Any]
     files: dict[str, bytes]
-    """Those that the page is drawn from."""
+    """The files that the page is drawn from, by name."""
     tables: dict[str, pd.DataFrame]
-    """By file name."""
+    """The tables to write as CSV, by file name."""
 
 
 def check_folder(folder: str | Path, kind: str = "benchmark", inputs: Iterable[Any] = ()) -> None:
@@ -42,8 +42,8 @@ def check_folder(folder: str | Path, kind: str = "benchmark", inputs: Iterable[A
 
     Saving replaces an earlier result in the folder, so none of that one's files may be among `inputs`.
     """
-    of_any_benchmark = *_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE
-    tables = {"audit": _AUDIT_TABLES, "explained": (*of_any_benchmark, *_EXPLAINING_TABLES)}.get(kind, of_any_benchmark)
+    benchmark_tables = *_BENCHMARK_TABLES, _RESERVES_TABLE, _TRADES_TABLE
+    tables = {"audit": _AUDIT_TABLES, "explained": (*benchmark_tables, *_EXPLAINING_TABLES)}.get(kind, benchmark_tables)
     for name in check_free(Path(folder), RECORD_FILE, (PAGE_FILE, ARRAYS_FILE, *tables)):
         refuse_overwriting(Path(folder, name), inputs)
 
@@ -64,7 +64,7 @@ def save(
         The path of `report.html`.
 
     Raises:
-        InputError: The folder cannot be written to, or a file that is no part of an earlier result is in the way.
+        InputError: The folder cannot be written to, or a file that is not part of an earlier result is in the way.
     """
     folder = Path(folder)
     if isinstance(result, Audit):
@@ -95,7 +95,7 @@ def _benchmark(result: Benchmark) -> _Contents:
         "fingerprint": episodes.fingerprint(),
         "step_minutes": round(60 * episodes.hours),
         "dates": episodes.dates,
-        **_of_the_plant(plant, plant.stored(SCALAR, plant.initial_state(episodes.hours))),
+        **_plant_entries(plant, plant.stored(SCALAR, plant.initial_state(episodes.hours))),
     }
     tidy_losses = lost.stack().rename_axis(["policy", "part"]).to_frame("loss").assign(against=result.reference)
     days, *profits = (column for _, column in result.monthly.items())
@@ -104,16 +104,16 @@ def _benchmark(result: Benchmark) -> _Contents:
         for name, profit in zip(result.policies, profits, strict=True)
     )
     tables = result.table, tidy_losses, day_table(result), step_table(result), result.ledger, months
-    of_reserves = {_RESERVES_TABLE: result.reserves} if len(result.reserves) else {}
+    reserve_tables = {_RESERVES_TABLE: result.reserves} if len(result.reserves) else {}
     explaining = zip(_EXPLAINING_TABLES, (result.bridge, result.forecast_worth, result.forecast_errors), strict=True)
-    of_explaining = {name: table for name, table in explaining if len(table)}
-    of_trades = {_TRADES_TABLE: trade_table(result)} if plant.traded else {}
+    explaining_tables = {name: table for name, table in explaining if len(table)}
+    trade_tables = {_TRADES_TABLE: trade_table(result)} if plant.traded else {}
     return _Contents(
         record=record,
         files={
             ARRAYS_FILE: _arrays(plant, traces, episodes.steps, daily, settled_prices(plant, outcomes_by_step(result)))
         },
-        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | of_reserves | of_trades | of_explaining,
+        tables=dict(zip(_BENCHMARK_TABLES, tables, strict=True)) | reserve_tables | trade_tables | explaining_tables,
     )
 
 
@@ -131,7 +131,7 @@ def _audit(result: Audit) -> _Contents:
         "episodes": 1,
         "dates": result.dates,
         "day_starts": result.horizon.day_starts,
-        **_of_the_plant(plant, result.stored_at_start),
+        **_plant_entries(plant, result.stored_at_start),
     }
     daily = [result.daily_profit(name)[None, None] for name in result.traces]
     arrays = _arrays(plant, result.traces, len(times), daily, prices, minutes=60 * times.hour + times.minute)
@@ -142,7 +142,7 @@ def _audit(result: Audit) -> _Contents:
     return _Contents(record=record, files={ARRAYS_FILE: arrays}, tables=dict(zip(_AUDIT_TABLES, tables, strict=True)))
 
 
-def _of_the_plant(plant: Plant, stored_at_start: float) -> dict[str, Any]:
+def _plant_entries(plant: Plant, stored_at_start: float) -> dict[str, Any]:
     """The entries of a record that describe its plant."""
     products = list(plant.timeline.closing_times) if plant.products else []
     return {
@@ -158,7 +158,7 @@ def _of_the_plant(plant: Plant, stored_at_start: float) -> dict[str, Any]:
 def _arrays(
     plant: Plant, traces: dict[str, Trace], steps: int, daily: list[np.ndarray], prices: np.ndarray, **others: Any
 ) -> bytes:
-    """`SavedRun.arrays`, in rows of so many `steps`. `daily` has the profit of each of `traces`."""
+    """The file behind `SavedRun.arrays`, whose rows have `steps` intervals. `daily` has each trace's daily profit."""
     series = np.array([[getattr(trace, name) for name in STEP_SERIES] for trace in traces.values()], np.float32)
     arrays: dict[str, Any] = others | {f"daily_{number}": profit for number, profit in enumerate(daily)}
     arrays["steps"] = series.reshape(len(traces), len(STEP_SERIES), -1, steps)

@@ -11,13 +11,13 @@ from bidgym.experiments.named_policies import name_of
 from bidgym.experiments.report.folder import check_free
 from bidgym.experiments.suite.result import FILES, OPPONENT, SUITE_FILE, Suite
 from bidgym.experiments.sweep.pieces import PolicyPiece
-from bidgym.experiments.sweep.plan import CellPlan, Request, plan_cells
-from bidgym.experiments.sweep.running import carry_out, seed_list
+from bidgym.experiments.sweep.plan import CellPlan, SweepRequest, plan_cells
+from bidgym.experiments.sweep.running import run_plans, seed_list
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import REFERENCES
 
 VERSION = 1
-"""Another task, plant, table or split makes the next version."""
+"""The suite's version. Any change to a task, a plant, a table or a split makes the next one."""
 TASKS = (
     "wind-pv",
     "wind-csp",
@@ -30,7 +30,7 @@ TASKS = (
 )
 """Presets, each on its bundled data: the five papers' systems, and three with a battery."""
 _EFFORT = Effort(seconds=8.0, gap=1e-4)
-"""For each week's optimum. It is part of the version, since the bound that is proven depends on it."""
+"""The solver's limits for each week's optimum. They are part of the version, since the proven bound depends on them."""
 
 Entry = str | Policy | type[Policy]
 
@@ -70,7 +70,7 @@ def suite(
     named = _by_name(policies)
     if out is not None:
         check_free(Path(out), SUITE_FILE, FILES)
-    request = Request(
+    request = SweepRequest(
         policies=named | {OPPONENT: OPPONENT},
         seeds=seed_list(seeds),
         data=None,
@@ -85,23 +85,23 @@ def suite(
     plans = plan_cells(TASKS, {}, request)
     for name in named:
         _check_entry(name, plans)
-    result = Suite(version=VERSION, policies=tuple(named), folds=folds, sweep=carry_out(plans, request, workers, ray))
+    result = Suite(version=VERSION, policies=tuple(named), folds=folds, sweep=run_plans(plans, request, workers, ray))
     if out is not None:
         result.save(out)
     return result
 
 
 def _by_name(policies: Any) -> dict[str, Any]:
-    """What was given, with classes made into objects and groups into their members."""
+    """The policies by name, with classes made into objects and groups into their members."""
     if isinstance(policies, Mapping):
-        pairs = [(name, _made(given)) for name, given in policies.items()]
+        pairs = [(name, _instantiated(given)) for name, given in policies.items()]
     else:
-        listed = _made(policies if isinstance(policies, list | tuple) else [policies])
+        listed = _instantiated(policies if isinstance(policies, list | tuple) else [policies])
         pairs = [(name_of(given), given) for given in listed]
     named: dict[str, Any] = {}
     for name, given in pairs:
         if name in REFERENCES:
-            raise InputError(f"{name} knows the future, so it is no entry for the suite. Name a policy.")
+            raise InputError(f"{name} knows the future, so the suite does not score it. Name a policy.")
         members = GROUPS.get(given) if isinstance(given, str) else None
         for own_name, policy in zip(members, members, strict=True) if members else [(name, given)]:
             if ({OPPONENT: OPPONENT} | named).get(own_name, policy) != policy:
@@ -112,9 +112,9 @@ def _by_name(policies: Any) -> dict[str, Any]:
     return named
 
 
-def _made(given: Any) -> Any:
+def _instantiated(given: Any) -> Any:
     if isinstance(given, list | tuple):
-        return [_made(each) for each in given]
+        return [_instantiated(each) for each in given]
     return given() if isinstance(given, type) and issubclass(given, Policy) else given
 
 
@@ -123,12 +123,15 @@ def _check_entry(name: str, plans: Sequence[CellPlan]) -> None:
     played = {plan.system: plan.policies[name] for plan in plans if name in plan.policies}
     if len({len(seeds) for seeds in played.values()}) > 1:
         counts = ", ".join(f"{len(seeds)} for {system}" for system, seeds in played.items())
-        raise InputError(f"{name!r} needs as many runs on each task, but has {counts}. Train those that are missing.")
+        raise InputError(
+            f"{name!r} needs the same number of runs on each task, but has {counts}. Train the runs that are missing."
+        )
     for seeds in played.values():
         for piece in (piece for by_fold in seeds for piece in by_fold if isinstance(piece, PolicyPiece)):
             trained = {date for record in piece.policy.training_records() for date in record.dates}
             if seen := trained & set(piece.episodes.dates):
                 raise InputError(
                     f"{piece.label} was trained on {len(seen)} of the days that it would be scored on. Train on the "
-                    "default split; or for --folds 4, with each --fold K/4, and write {fold} for K in the files' name."
+                    "default split. With --folds 4, train once with each --fold K/4, put K in each file's name, and "
+                    "write {fold} in its place in --policy."
                 )

@@ -13,7 +13,7 @@ import pandas as pd
 from bidgym.experiments.bench.statistics import Interval
 from bidgym.experiments.report.folder import csv_file, write_folder
 from bidgym.experiments.suite.bootstrap import (
-    Task,
+    TaskGains,
     interquartile_mean,
     percentile_interval,
     resampled_means,
@@ -22,14 +22,14 @@ from bidgym.experiments.suite.bootstrap import (
 from bidgym.experiments.sweep.result import Cell, Sweep
 from bidgym.experiments.versions import library_versions
 from bidgym.notebook import Shown, as_written, new_figure
-from bidgym.notes import cautions, in_order
+from bidgym.notes import cautions, counted, in_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OPPONENT = "lookahead"
 OVERALL = "interquartile mean"
-"""The name, in place of a task's, of the row for them all."""
+"""The name of the row that sums up all tasks."""
 SUITE_FILE = "suite.json"
 FILES = ("suite.csv", "scores.npz", "cite.txt")
 _FORMAT, _VERSION = "bidgym-suite", 1
@@ -44,7 +44,7 @@ class Suite(Shown):
     """
 
     version: int
-    """Of the list of tasks."""
+    """The version of the list of tasks."""
     policies: tuple[str, ...]
     """The names of the policies that were asked for. `lookahead` is played in any case."""
     folds: int
@@ -95,30 +95,30 @@ class Suite(Shown):
 
     @property
     def declined(self) -> dict[str, dict[str, str]]:
-        """By policy, and then by each task that it declines: why."""
+        """The reason for each task that a policy declines, as `declined[policy][task]`."""
         cells = self.sweep.cells
         return {name: {c.system: c.left_out[name] for c in cells if name in c.left_out} for name in self.policies}
 
     @property
     def matrices(self) -> dict[str, np.ndarray]:
-        """By policy, `lookahead` too: its scores in the shape (runs, tasks), as rliable takes them."""
-        return {name: score_matrix(self._played(name)) for name in (*self.policies, OPPONENT)}
+        """Each policy's scores, and `lookahead`'s, in the shape (runs, tasks), as rliable takes them."""
+        return {name: score_matrix(self._gains(name)) for name in (*self.policies, OPPONENT)}
 
-    def _played(self, name: str) -> list[Task]:
+    def _gains(self, name: str) -> list[TaskGains]:
         runs = max(len(cell.benchmark.runs.get(name, ())) for cell in self.sweep.cells)
         tasks = []
         for result in (cell.benchmark for cell in self.sweep.cells):
             naive = result.daily_profit("naive").sum(axis=2)
             own = result.daily_profit(name).sum(axis=2) if name in result.runs else naive.repeat(runs, axis=0)
             year = int(result.episodes.dates[0][:4])
-            tasks.append(Task(gain=own - naive, room=result.oracle.bounds - naive[0], year=year))
+            tasks.append(TaskGains(gain=own - naive, possible_gain=result.oracle.bounds - naive[0], year=year))
         return tasks
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each policy and task, and one for its `interquartile mean`.
 
-        `score` and `less_lookahead` each have a 95% interval in `_low` and `_high`. That of the difference is paired.
+        `score` and `less_lookahead` each have a 95% interval in `_low` and `_high`. The difference's is paired.
         """
         rows = []
         for name in self.policies:
@@ -127,11 +127,11 @@ class Suite(Shown):
         return pd.DataFrame(rows).set_index(["policy", "task"])
 
     def _overall_row(self, name: str) -> dict[str, Any]:
-        own, opponent = self._played(name), self._played(OPPONENT)
+        own, opponent = self._gains(name), self._gains(OPPONENT)
         score = float(interquartile_mean(score_matrix(own)))
         lead = score - float(interquartile_mean(score_matrix(opponent)))
         drawn = resampled_means(own)
-        weeks = min(len(task.room) for task in own)
+        weeks = min(len(task.possible_gain) for task in own)
         return {
             "policy": name,
             "task": OVERALL,
@@ -151,7 +151,7 @@ class Suite(Shown):
         setting = f"bidgym suite {self.version}" + (f" in {self.folds} folds" if self.folds > 1 else "")
         parts = [
             f"{name} scores {row.score:z.3f} (95%: {row.score_low:z.3f} to {row.score_high:z.3f}) on {setting}",
-            f"interquartile mean of {tasks} tasks, {runs} {'run' if runs == 1 else 'runs'} each",
+            f"interquartile mean of {tasks} tasks, {counted(runs, 'run')} each",
         ]
         if declined := self.declined[name]:
             parts.append(f"declined and counted as 0: {', '.join(declined)}")
@@ -174,7 +174,7 @@ class Suite(Shown):
         if gaps := [f"{task} {oracle.gap:.2%}" for task, oracle in oracles.items() if oracle.timed_out.any()]:
             notes.append(
                 "The solver reached its time limit, so another machine may prove a slightly different bound. "
-                f"The schedules are this far below it: {', '.join(gaps)}."
+                f"The best schedules that it found are this far below their bounds: {', '.join(gaps)}."
             )
         return in_order(*notes, *cautions(self.sweep.notes))
 

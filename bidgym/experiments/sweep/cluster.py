@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from bidgym.errors import InputError
-from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, lost, run_pickled
+from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, run_pickled, worker_died
 from bidgym.experiments.versions import library_versions
 from bidgym.identity import portable, source_digest
 
@@ -31,7 +31,7 @@ def _import_ray() -> Any:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself retries a wrong address for minutes."""
+    """Raise `InputError` if nothing answers at `address`. Ray itself would retry a wrong one for minutes."""
     try:
         parts = urlsplit(address if "://" in address else f"ray://{address}")
         host, port = (parts.hostname, parts.port) if parts.scheme == "ray" else (None, None)
@@ -47,7 +47,7 @@ def _check_reachable(address: str) -> None:
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
-    """A connection that the caller made is used, and left open."""
+    """Yield the `ray` module, connected to a cluster. A connection that the caller made is used, and left open."""
     ray = _import_ray()
     if ray.is_initialized():
         yield ray
@@ -65,17 +65,18 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def _installation() -> dict[str, str]:
-    """What decides a result on a machine. Two clones may have one version number and different code."""
+    """This machine's library versions, and a digest of bidgym's source, since clones of one version may differ."""
     return library_versions() | {"bidgym's source": source_digest("**/*.py")[:12]}
 
 
-def _run_if_alike(piece: bytes, expected: dict[str, str]) -> Finished | Failed:
-    """A result is kept under the caller's versions, so no others may compute it."""
+def _run_if_same_versions(piece: bytes, expected: dict[str, str]) -> Finished | Failed:
+    """Run a piece only if this node has the caller's versions, since its result is cached under those."""
     own = _installation()
     for name in {**expected, **own}:
         if name != "python" and own.get(name) != expected.get(name):
             return Failed(
-                f"A Ray node has {name} {own.get(name)}, and this machine {expected.get(name)}. Install the same."
+                f"A Ray node has {name} {own.get(name)}, but this machine has {expected.get(name)}. "
+                "Install the same version on both."
             )
     return run_pickled(piece)
 
@@ -83,11 +84,11 @@ def _run_if_alike(piece: bytes, expected: dict[str, str]) -> Finished | Failed:
 def run_on_ray(
     pieces: Sequence[Piece], address: str, count: int | None
 ) -> Generator[tuple[Piece, Finished | Failed], None, None]:
-    """Yield each piece with its result as it ends. `count` limits those under way."""
+    """Yield each piece with its result as it ends. At most `count` pieces run at once."""
     # Ray announces a dead worker on standard output, which is for results.
     with redirect_stdout(sys.stderr), _connected(address) as ray:
         options = {"num_cpus": 1, "max_retries": ATTEMPTS - 1, "runtime_env": {"env_vars": ONE_THREAD}}
-        task = ray.remote(**options)(_run_if_alike)
+        task = ray.remote(**options)(_run_if_same_versions)
         versions = _installation()
         waiting = iter(pieces)
         running: dict[Any, Piece] = {}
@@ -111,7 +112,7 @@ def _result(ray: Any, ended: Any) -> Finished | Failed:
     try:
         return ray.get(ended)
     except ray.exceptions.WorkerCrashedError:
-        return lost()
+        return worker_died()
     except ray.exceptions.RayError as error:
         cause = str(error).strip().splitlines()[-1]
         return Failed(f"Ray could not run it: {cause} (Every node needs bidgym installed, and memory for its workers.)")

@@ -14,14 +14,10 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, lost
+from bidgym.experiments.sweep.pieces import ATTEMPTS, ONE_THREAD, Failed, Finished, Piece, worker_died
 from bidgym.identity import portable
 
 _PICKLING = threading.Lock()  # `portable` changes a setting of the whole process while it runs.
-
-
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Worker:
@@ -29,13 +25,13 @@ class _Worker:
 
     def __init__(self) -> None:
         self.process: subprocess.Popen[bytes] | None = None
-        self.dismissed = False
+        self.cancelled = False
         self.lock = threading.Lock()
 
     def run(self, piece: bytes) -> Finished | Failed:
         for _ in range(ATTEMPTS):
             with self.lock:
-                if self.dismissed:
+                if self.cancelled:
                     break
                 process = self.process = self.process or _start()
             assert process.stdin and process.stdout
@@ -45,12 +41,12 @@ class _Worker:
                 return pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.close()
-        return lost()
+        return worker_died()
 
-    def dismiss(self) -> None:
+    def cancel(self) -> None:
         """Stop the piece under way, from another thread, and start no more."""
         with self.lock:
-            self.dismissed = True
+            self.cancelled = True
             if self.process:
                 self.process.kill()
 
@@ -94,7 +90,7 @@ def run_locally(pieces: Sequence[Piece], count: int) -> Generator[tuple[Piece, F
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
-            worker.dismiss()
+            worker.cancel()
         threads.shutdown()
         for worker in workers:
             worker.close()

@@ -19,13 +19,13 @@ from bidgym.errors import BidgymError
 from bidgym.experiments.bench.evaluation import Run, fit_and_evaluate
 from bidgym.experiments.training import train
 from bidgym.experiments.versions import library_versions
-from bidgym.extensions import Registration, adopt, registrations
+from bidgym.extensions import Registration, register_in_worker, registrations
 from bidgym.identity import object_digest, source_digest
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import make_policy
 
 ATTEMPTS = 3
-"""How often a piece is started, if its workers keep dying."""
+"""The most times that a piece is started, if its workers keep dying."""
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC")
 ONE_THREAD = dict.fromkeys(_THREAD_COUNTS, "1") | {"JAX_PLATFORMS": "cpu"}
 """Every worker's environment: the same everywhere, so that sums run in the same order."""
@@ -39,13 +39,16 @@ class Finished(NamedTuple):
 
     run: Run
     oracle: Oracle | None = None
-    """Of an oracle's piece."""
+    """The optimum and its bound, if the piece was an `OraclePiece`."""
     policy_file: bytes = b""
-    """Of a learner's piece, as are `notes`."""
+    """The trained policy's file, if the piece was a `LearnerPiece`."""
     notes: tuple[str, ...] = ()
+    """The notes of that training."""
 
 
 class Failed(NamedTuple):
+    """Why a piece has no result, as a sentence for the user."""
+
     reason: str
 
 
@@ -57,11 +60,11 @@ class Piece:
     """The files of bidgym whose code decides the result."""
 
     label: str
-    """For messages."""
+    """The piece's name in error messages."""
     plant: Plant
     episodes: Episodes
     outside_code: list[Registration] = field(init=False)
-    """What a worker has to register for this plant."""
+    """The user's own assets, market rules and products, which a worker has to register for this plant."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "outside_code", registrations(self.plant))
@@ -75,7 +78,7 @@ class Piece:
         text = json.dumps([code, plant_document(plant), kinds, self.episodes.cache_key(), self.own_inputs()])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
-    def own_inputs(self) -> Any:
+    def own_inputs(self) -> list[object]:
         """What decides the result besides the code, the plant and the episodes, as values that JSON can hold."""
         raise NotImplementedError
 
@@ -91,7 +94,7 @@ class OraclePiece(Piece):
     cached: bool
     asset_backed: bool
 
-    def own_inputs(self) -> Any:
+    def own_inputs(self) -> list[object]:
         return ["oracle", self.effort.seconds, self.effort.gap, self.asset_backed]
 
     def run(self) -> Finished:
@@ -112,7 +115,7 @@ class PolicyPiece(Piece):
     digest: str
     training: Episodes
 
-    def own_inputs(self) -> Any:
+    def own_inputs(self) -> list[object]:
         return ["policy", self.digest, self.training.cache_key()]
 
     def run(self) -> Finished:
@@ -130,7 +133,7 @@ class LearnerPiece(Piece):
     seed: int
     dataset: Dataset
 
-    def own_inputs(self) -> Any:
+    def own_inputs(self) -> list[object]:
         arguments = repr(sorted(self.arguments.items()))
         return ["learner", self.algorithm, arguments, self.seed, self.dataset.train.cache_key()]
 
@@ -146,10 +149,10 @@ class LearnerPiece(Piece):
 
 
 def run_pickled(pickled: bytes) -> Finished | Failed:
-    """What a worker does. An error is a result, since trying again would only repeat it."""
+    """Run a pickled piece in a worker. An error is returned and not raised, since trying again would only repeat it."""
     try:
         piece = pickle.loads(pickled)
-        adopt(piece.outside_code)
+        register_in_worker(piece.outside_code)
         return piece.run()
     except BidgymError as error:
         return Failed(str(error))
@@ -159,6 +162,6 @@ def run_pickled(pickled: bytes) -> Finished | Failed:
         return Failed(f"{type(error).__name__}: {error} ({place}; `bench` shows the whole traceback).")
 
 
-def lost() -> Failed:
+def worker_died() -> Failed:
     """The result of a piece whose worker died at every attempt."""
     return Failed(f"Its worker died {ATTEMPTS} times. If memory ran out, use fewer workers.")

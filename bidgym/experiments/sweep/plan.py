@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from bidgym.baselines.milp.solver import Effort
 from bidgym.data.episodes import Dataset
+from bidgym.data.table import Table
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, load_table, split_options, with_product_columns
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError, unknown
@@ -34,12 +35,12 @@ class _Learner(NamedTuple):
 
     algorithm: str
     arguments: dict[str, Any]
-    """For `train`."""
+    """Keyword arguments of `train`."""
 
 
 @dataclass(frozen=True)
-class Request:
-    """What all cells share."""
+class SweepRequest:
+    """The arguments of a sweep that all its cells share."""
 
     policies: Policies
     seeds: Sequence[int]
@@ -63,11 +64,11 @@ class CellPlan:
     cut: Folds
     options: dict[str, Any]
     policies: dict[str, list[list[Piece]]] = field(default_factory=dict)
-    """By name: for each seed, a piece for each fold."""
+    """Each policy's pieces, as `policies[name][seed][fold]`."""
     oracles: dict[str, list[Piece]] = field(default_factory=dict)
-    """By row of the leaderboard: a piece for each episode."""
+    """Each optimum's pieces, as `oracles[row of the leaderboard][episode]`."""
     left_out: dict[str, str] = field(default_factory=dict)
-    """Why, by the name of each policy that does not apply here."""
+    """The policies that do not apply to this plant, each with the reason."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -79,8 +80,8 @@ class CellPlan:
         by_fold = itertools.chain(*self.policies.values())
         return list(itertools.chain(*by_fold, *self.oracles.values()))
 
-    def place(self, fold: int) -> str:
-        """The cell, and the number of a fold if there are several."""
+    def fold_label(self, fold: int) -> str:
+        """The cell's label, with the fold's number if there are several folds."""
         return f"{self.label}, fold {fold}" if len(self.cut.each) > 1 else self.label
 
 
@@ -88,7 +89,9 @@ def cell_label(system: str, values: Mapping[str, Any]) -> str:
     return ", ".join([system, *(f"{name}={value}" for name, value in values.items())])
 
 
-def plan_cells(systems: Sequence[SystemLike], grid: Mapping[str, Iterable[Any]], request: Request) -> list[CellPlan]:
+def plan_cells(
+    systems: Sequence[SystemLike], grid: Mapping[str, Iterable[Any]], request: SweepRequest
+) -> list[CellPlan]:
     """A plan for each system at each combination of the values in `grid`."""
     plants = [load_plant(system) for system in systems]
     if not plants or len({plant.name for plant in plants}) < len(plants):
@@ -97,7 +100,7 @@ def plan_cells(systems: Sequence[SystemLike], grid: Mapping[str, Iterable[Any]],
     for name in grid.keys() & {*request.settings, *request.options}:
         raise InputError(f"{name} is both fixed and varied. Leave out one of the two.")
     combinations = list(_combinations(grid))
-    tables: dict[str, Any] = {}
+    tables: dict[str, Table] = {}
     cells = []
     for plant, values in itertools.product(plants, combinations):
         try:
@@ -121,7 +124,7 @@ def _combinations(grid: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]
     return (dict(zip(grid, values, strict=True)) for values in itertools.product(*lists))
 
 
-def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: dict[str, Any]) -> CellPlan:
+def _plan_cell(base: Plant, values: dict[str, Any], request: SweepRequest, tables: dict[str, Table]) -> CellPlan:
     # A plant's parameters are named `part.field`, and data options have no dot.
     varied_settings = {name: value for name, value in values.items() if "." in name}
     varied_options = {name: value for name, value in values.items() if "." not in name}
@@ -131,7 +134,7 @@ def _plan_cell(base: Plant, values: dict[str, Any], request: Request, tables: di
     cut = prepare_folds(plant, table, split=request.split, folds=request.folds, **cutting)
     cell = CellPlan(system=base.name, values=values, cut=cut, options=options)
 
-    learners, others = _sort_policies(cell, request.policies)
+    learners, others = _split_off_learners(cell, request.policies)
     for name, learner in learners.items():
         if request.whole_game and learner.algorithm != "gradient" and plant.traded:
             learner.arguments.setdefault("task", "trade")
@@ -145,7 +148,7 @@ def _learner_pieces(cell: CellPlan, name: str, learner: _Learner, seed: int) -> 
     """One seed's piece for each fold."""
     return [
         LearnerPiece(
-            label=f"{name}, seed {seed}, on {cell.place(number)}",
+            label=f"{name}, seed {seed}, on {cell.fold_label(number)}",
             plant=fold.plant,
             episodes=fold.episodes,
             algorithm=learner.algorithm,
@@ -157,15 +160,15 @@ def _learner_pieces(cell: CellPlan, name: str, learner: _Learner, seed: int) -> 
     ]
 
 
-def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], request: Request) -> None:
-    """The policies that `bench` would play, with its notes on them."""
+def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], request: SweepRequest) -> None:
+    """Add a piece for each policy that `bench` would play, and `bench`'s notes on them."""
     plant = cell.cut.plant
     files = {name: given for name, given in named if isinstance(given, str) and given not in POLICIES}
 
     def pieces(name: str, by_fold: Sequence[Policy]) -> list[Piece]:
         return [
             PolicyPiece(
-                label=f"{name} on {cell.place(number)}",
+                label=f"{name} on {cell.fold_label(number)}",
                 plant=plant,
                 episodes=with_perfect_forecast(fold.episodes) if name == "perfect-forecast" else fold.episodes,
                 name=name,
@@ -184,7 +187,7 @@ def _add_policies(cell: CellPlan, named: list[tuple[str, Any]], request: Request
         cell.policies["perfect-forecast"] = [pieces("perfect-forecast", [Naive() for _ in cell.cut.each])]
 
 
-def _add_oracles(cell: CellPlan, request: Request) -> None:
+def _add_oracles(cell: CellPlan, request: SweepRequest) -> None:
     episodes = cell.cut.episodes
     for row, optimised in oracle_plants(cell.cut.plant, episodes).items():
         cell.oracles[row] = [
@@ -200,12 +203,16 @@ def _add_oracles(cell: CellPlan, request: Request) -> None:
         ]
 
 
-def _table(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _table(
+    plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[str, Table]
+) -> tuple[DataLike, dict[str, Any]]:
     """The data as it is read, and the options that are still to apply. Files are read once for each way of reading."""
     reading, cutting = split_options(options)
     if isinstance(data, Dataset):
         if options:
-            raise InputError(f"A Dataset is already cut, so {', '.join(options)} cannot apply. Pass its table instead.")
+            raise InputError(
+                f"A Dataset is already cut into episodes, so {', '.join(options)} cannot apply. Pass its table instead."
+            )
         return data, {}
     key = repr((plant.bundled, with_product_columns(plant, reading), data is None and plant.needs))
     if key not in tables:
@@ -213,12 +220,12 @@ def _table(plant: Plant, data: DataLike, options: dict[str, Any], tables: dict[s
     return tables[key], {"known": reading.known, **vars(cutting)}
 
 
-def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:
-    """The learners, and the rest, by name. Those that do not apply go into `left_out`."""
+def _split_off_learners(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learner], list[tuple[str, Any]]]:
+    """The learners and the other policies, by name. A policy that does not apply goes into `cell.left_out`."""
     learners, others = {}, []
     for name, given in with_names(policies):
         learner = _learner(given)
-        if reason := _unfit(cell.cut.plant, given, learner):
+        if reason := _why_not_applicable(cell.cut.plant, given, learner):
             cell.left_out[name] = reason
         elif learner and name not in ("naive", *REFERENCES):
             learners[name] = learner
@@ -228,7 +235,7 @@ def _sort_policies(cell: CellPlan, policies: Policies) -> tuple[dict[str, _Learn
 
 
 def _learner(given: Any) -> _Learner | None:
-    """What text such as `ppo(steps=20000)` asks for; None for any other policy."""
+    """The learner that text such as `ppo(steps=20000)` names; None for any other policy."""
     match = _LEARNER.fullmatch(given) if isinstance(given, str) else None
     if not match:
         return None
@@ -241,7 +248,7 @@ def _learner(given: Any) -> _Learner | None:
     return _Learner(algorithm, arguments)
 
 
-def _unfit(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
+def _why_not_applicable(plant: Plant, given: Any, learner: _Learner | None) -> str | None:
     """Why a policy does not apply to the plant, if it does not."""
     if learner:
         bids = str(learner.arguments.get("task")).lower() in ("trade", "bid", "gate")
@@ -267,5 +274,6 @@ def _digest(name: str, policy: Policy, file: str) -> str:
         return object_digest(policy)
     except (TypeError, ValueError, pickle.PicklingError) as error:
         raise InputError(
-            f"The policy {name!r} cannot be sent to a worker: {error}. Open files and connections in its `fit`."
+            f"The policy {name!r} cannot be sent to a worker: {error}. "
+            "If it holds an open file or a connection, open that in its `fit` and not before."
         ) from None

@@ -14,7 +14,7 @@ from bidgym.experiments.report.folder import csv_file, slugs, write_folder
 from bidgym.experiments.sweep.plan import cell_label
 from bidgym.experiments.versions import library_versions
 from bidgym.notebook import Shown, draw_bars
-from bidgym.notes import in_order
+from bidgym.notes import counted, in_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,13 +29,13 @@ class Cell:
 
     system: str
     values: dict[str, Any]
-    """Of the parameters that the sweep varies."""
+    """This cell's value of each parameter that the sweep varies."""
     benchmark: Benchmark = field(repr=False)
     """Every policy on the same days, as `bench` gives it."""
     policy_files: dict[str, bytes] = field(default_factory=dict, repr=False)
     """The trained policies, by file name."""
     left_out: dict[str, str] = field(default_factory=dict)
-    """Why, by the name of each policy that does not apply here."""
+    """The policies that do not apply to this plant, each with the reason."""
 
     @property
     def label(self) -> str:
@@ -51,10 +51,10 @@ class Sweep(Shown):
     computed: int
     """The number of pieces that this call ran."""
     reused: int
-    """The number that an earlier call had finished."""
+    """The number of pieces that an earlier call had finished, and that were read from the cache."""
 
     def benchmark(self, system: str, values: dict[str, Any] | None = None) -> Benchmark:
-        """That of the one cell with this system and these values."""
+        """The benchmark of the one cell with this system and these values."""
         wanted = values or {}
         found = [cell for cell in self.cells if cell.system == system and cell.values | wanted == cell.values]
         if len(found) != 1:
@@ -64,7 +64,7 @@ class Sweep(Shown):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each system, set of values and policy. A learner's is its interquartile mean over seeds."""
+        """A row for each system, set of values and policy. A learner's row is its seeds' interquartile mean."""
         return pd.DataFrame(
             {"system": cell.system, **cell.values, **row, "currency": cell.benchmark.currency}
             for cell in self.cells
@@ -125,7 +125,7 @@ class Sweep(Shown):
         return pd.DataFrame([cell.benchmark.table[figure].rename(cell.label) for cell in self.cells])
 
     def _title(self) -> str:
-        return f"A sweep of {len(self.cells)} {'cell' if len(self.cells) == 1 else 'cells'}"
+        return f"A sweep of {counted(len(self.cells), 'cell')}"
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"Profit": self._by_cell("profit"), "Score": self._by_cell("score")}

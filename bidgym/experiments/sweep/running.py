@@ -1,4 +1,4 @@
-"""A sweep from start to end: plan, recall what is finished, run the rest, and merge."""
+"""A sweep from start to end: plan, load what is cached, run the rest, and merge."""
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,12 +19,14 @@ from bidgym.experiments.named_policies import Policies
 from bidgym.experiments.report.folder import check_free, slugs
 from bidgym.experiments.sweep import store
 from bidgym.experiments.sweep.cluster import run_on_ray
-from bidgym.experiments.sweep.local import local_cores, run_locally
+from bidgym.experiments.sweep.local import run_locally
 from bidgym.experiments.sweep.pieces import Failed, Finished, LearnerPiece, OraclePiece, Piece
-from bidgym.experiments.sweep.plan import CellPlan, Request, plan_cells
+from bidgym.experiments.sweep.plan import CellPlan, SweepRequest, plan_cells
 from bidgym.experiments.sweep.result import SWEEP_FILE, Cell, Sweep
+from bidgym.notes import counted
 from bidgym.policies.base import Policy
 from bidgym.progress import track
+from bidgym.threads import usable_cores
 
 _MOST_SEEDS = 1000
 
@@ -113,10 +115,10 @@ def run_sweep(
     folds: int = 1,
     **options: Any,
 ) -> Sweep:
-    """As `sweep`, with the same arguments, but return every benchmark, run and note as well as the table."""
+    """Run `sweep` with the same arguments, but return every benchmark, run and note as well as the table."""
     if out is not None:
         check_free(Path(out), SWEEP_FILE, ("sweep.csv", "runs.csv"))
-    request = Request(
+    request = SweepRequest(
         policies=[policies] if isinstance(policies, str | Policy) else policies,
         seeds=seed_list(seeds),
         data=data,
@@ -128,19 +130,19 @@ def run_sweep(
         folds=folds,
     )
     plans = plan_cells([systems] if isinstance(systems, str | Path | Plant) else systems, vary or {}, request)
-    result = carry_out(plans, request, workers, ray)
+    result = run_plans(plans, request, workers, ray)
     if out is not None:
         result.save(out)
     return result
 
 
-def carry_out(plans: Sequence[CellPlan], request: Request, workers: int | None, ray: str | None) -> Sweep:
+def run_plans(plans: Sequence[CellPlan], request: SweepRequest, workers: int | None, ray: str | None) -> Sweep:
     """Run the pieces of these plans that no earlier call has finished, and merge them all."""
     if workers is not None and not _is_whole(workers, 1):
         raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
     check_flags(cache=request.cache)
     pieces = {piece.key: piece for plan in plans for piece in plan.pieces}
-    finished = _recalled(pieces) if request.cache else {}
+    finished = _cached(pieces) if request.cache else {}
     missing = [piece for key, piece in pieces.items() if key not in finished]
     if missing:
         finished |= _run(missing, len(pieces), workers, ray, cache=request.cache)
@@ -156,7 +158,8 @@ def seed_list(seeds: Any) -> list[int]:
     """The seeds that a count or a list stands for."""
     if _is_whole(seeds, _MOST_SEEDS + 1):
         raise InputError(
-            f"seeds is a count of {seeds}, and may be {_MOST_SEEDS:,} at most. To name seeds, give a list."
+            f"seeds is a count, which may be {_MOST_SEEDS:,} at most, not {seeds}. "
+            "To choose seeds by their numbers, give a list."
         )
     if _is_whole(seeds, 1):
         return list(range(seeds))
@@ -166,16 +169,16 @@ def seed_list(seeds: Any) -> list[int]:
     return [int(seed) for seed in listed]
 
 
-def _recalled(keys: Iterable[str]) -> dict[str, Finished]:
-    """Those that an earlier call finished."""
-    stored = {key: store.recall(key) for key in keys}
+def _cached(keys: Iterable[str]) -> dict[str, Finished]:
+    """The results that earlier calls left in the cache, by their pieces' keys."""
+    stored = {key: store.load(key) for key in keys}
     return {key: result for key, result in stored.items() if result is not None}
 
 
 def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None, *, cache: bool) -> dict[str, Finished]:
     # Long pieces go first, so that no core is left alone with one at the end.
     pieces = sorted(pieces, key=lambda piece: (not isinstance(piece, LearnerPiece), isinstance(piece, OraclePiece)))
-    results = run_locally(pieces, workers or local_cores()) if ray is None else run_on_ray(pieces, ray, workers)
+    results = run_locally(pieces, workers or usable_cores()) if ray is None else run_on_ray(pieces, ray, workers)
     finished, reasons = {}, {}
     with closing(results), track(f"Running {len(pieces)} of {total} pieces", len(pieces)) as advance:
         for piece, result in results:
@@ -183,18 +186,19 @@ def _run(pieces: list[Piece], total: int, workers: int | None, ray: str | None, 
                 reasons[piece] = result.reason
             else:
                 if cache:
-                    store.keep(piece.key, result)
+                    store.save(piece.key, result)
                 finished[piece.key] = result
             advance()
     if failed := [piece for piece in pieces if piece in reasons]:
-        kept = f"; the other {total - len(failed)} are kept, and will not be run again" if cache else ""
+        kept = "; those that finished are kept, and will not be run again" if cache else ""
         raise InputError(
-            f"{failed[0].label} failed: {reasons[failed[0]]} Of {total} pieces, {len(failed)} failed{kept}."
+            f"{failed[0].label} failed: {reasons[failed[0]]} "
+            f"Of {counted(total, 'piece')} of work, {len(failed)} failed{kept}."
         )
     return finished
 
 
-def _merged(plan: CellPlan, finished: dict[str, Finished], request: Request) -> Cell:
+def _merged(plan: CellPlan, finished: dict[str, Finished], request: SweepRequest) -> Cell:
     """A cell's finished pieces as one benchmark."""
     oracles = {}
     for row, pieces in plan.oracles.items():

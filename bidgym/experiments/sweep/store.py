@@ -19,7 +19,8 @@ def _path(key: str) -> Path:
     return cache_folder() / "sweep" / f"{key}.npz"
 
 
-def keep(key: str, finished: Finished) -> None:
+def save(key: str, finished: Finished) -> None:
+    """Cache a piece's result under its key."""
     run = finished.run
     arrays: dict[str, Any] = {
         "version": _VERSION,
@@ -38,8 +39,8 @@ def keep(key: str, finished: Finished) -> None:
         ) from None
 
 
-def recall(key: str) -> Finished | None:
-    """None if the piece is absent or damaged, so that it is computed again."""
+def load(key: str) -> Finished | None:
+    """A piece's cached result, or None if it is absent or damaged, so that it is computed again."""
     try:
         with _path(key).open("rb") as file, np.load(file) as saved:
             if saved["version"] != _VERSION:

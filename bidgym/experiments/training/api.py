@@ -18,11 +18,11 @@ from bidgym.envs.loading import DataLike, SystemLike
 from bidgym.envs.plant import Plant
 from bidgym.errors import BidgymError, InputError, check_flags, unknown
 from bidgym.experiments.preparing import prepare
+from bidgym.experiments.training.callbacks import Callback, Validation, check_callbacks, validation_callbacks
 from bidgym.experiments.training.checkpoint import Progress
 from bidgym.experiments.training.choosing import best_round, choice_notes
 from bidgym.experiments.training.learner import Learner, batched_profit
 from bidgym.experiments.training.result import Training, beside, write_curve
-from bidgym.experiments.training.watching import Callback, Validation, check_watchers, watchers
 from bidgym.files import checked_file, refuse_overwriting
 from bidgym.lazy import load
 from bidgym.notes import in_order
@@ -87,7 +87,7 @@ def train(
     """
     started = time.perf_counter()
     check_flags(resume=resume, speculate=speculate)
-    check_watchers(callback, tensorboard)
+    check_callbacks(callback, tensorboard)
     out = checked_file(out, "policy.zip")
     for written in (out, beside(out, "last")):
         refuse_overwriting(written, [system, data])
@@ -116,10 +116,10 @@ def train(
     days = {"data_name": dataset.name, "dates": dataset.train.dates}
     notes = list(dataset.notes)
     references = _References.of(plant, validation, learner.round_steps, notes)
-    with watchers(callback, tensorboard) as told:
+    with validation_callbacks(callback, tensorboard) as callbacks:
         for number in _run_rounds(learner, plant, validation, progress, checkpoint, days):
-            for tell in told:
-                tell(references.row(number, progress.profits[number]))
+            for notify in callbacks:
+                notify(references.row(number, progress.profits[number]))
     write_archive(out, progress.best)
     write_archive(beside(out, "last"), _policy_file(learner, plant, progress, days))
 
@@ -154,7 +154,7 @@ class _References(NamedTuple):
 
     naive: float
     bound: float
-    """The oracle's bound, or NaN if the plant cannot be optimised."""
+    """The oracle's bound on the validation days, in money, or NaN if the plant cannot be optimised."""
     round_steps: int
 
     @classmethod
@@ -164,7 +164,7 @@ class _References(NamedTuple):
         return cls(naive=float(naive), bound=float(bounds.sum()), round_steps=round_steps)
 
     def row(self, number: int, daily_profit: Sequence[float]) -> Validation:
-        """The learning curve's row after so many rounds."""
+        """The learning curve's row after `number` rounds."""
         profit = float(np.sum(daily_profit))
         has_room = not math.isclose(self.bound, self.naive)
         return Validation(
@@ -178,7 +178,7 @@ class _References(NamedTuple):
 def _run_rounds(
     learner: Learner, plant: Plant, validation: Episodes, progress: Progress, checkpoint: Path, days: dict[str, Any]
 ) -> Iterator[int]:
-    """Yields the number of rounds done, after each validation is in the checkpoint."""
+    """Train and validate round by round. Yield the number of rounds done, once each is in the checkpoint."""
     with track(f"Training {progress.run['algo']}", learner.rounds - max(progress.rounds, 0)) as advance:
         for number in range(len(progress.profits), learner.rounds + 1):
             if number:
@@ -208,7 +208,7 @@ def _arguments(algo: str, task: str | None, partner: str | None, speculate: bool
     if algo == "gradient":
         if task not in (None, "both") or partner is not None:
             raise InputError(
-                "gradient learns both halves together, so leave out --task and --partner, or add --algo ppo."
+                "gradient learns offers and dispatch together, so leave out --task and --partner, or add --algo ppo."
             )
         return {"speculate": speculate}
     if speculate:
@@ -218,7 +218,7 @@ def _arguments(algo: str, task: str | None, partner: str | None, speculate: bool
     if task not in _TASKS:
         raise unknown("task", task, _TASKS)
     if task in ("trade", "both") and partner is not None:
-        raise InputError(f"With --task {task}, both halves are learned, so leave out --partner.")
+        raise InputError(f"With --task {task}, offers and dispatch are both learned, so leave out --partner.")
     return {"task": task} if task == "both" else {"task": task, "partner": partner or "zero"}
 
 

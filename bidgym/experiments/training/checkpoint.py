@@ -21,16 +21,18 @@ _REMEDY = "Pass --no-resume to start again, or choose another --out."
 
 @dataclass
 class Progress:
+    """How far a training run has come."""
+
     run: dict[str, Any]
     """Everything that decides the outcome. Only the same run may go on from a checkpoint."""
     profits: list[list[float]] = field(default_factory=list)
-    """Each validation day's: before training, and after each round."""
+    """Profit on each validation day, before training and after each round, in money; shape (rounds + 1, days)."""
     best: Members = field(default_factory=dict)
     """The policy file of the round that `best_round` chooses."""
 
     @property
     def rounds(self) -> int:
-        """How many are done; −1 until the untrained policy has been validated."""
+        """The number of rounds that are done; −1 until the untrained policy has been validated."""
         return len(self.profits) - 1
 
     def save(self, path: Path, state: Members) -> None:

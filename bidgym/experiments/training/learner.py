@@ -14,8 +14,10 @@ from bidgym.policies.learned.base import Learned
 
 
 class Learner(Protocol):
-    """Training goes in rounds. A round depends only on the state before it and on its random numbers,
-    so a resumed run ends with the same policy as one that was never stopped.
+    """An algorithm that trains a policy in rounds.
+
+    A round depends only on the state before it and on its random numbers, so a resumed run ends with the same policy
+    as one that was never stopped.
     """
 
     rounds: int
@@ -23,13 +25,13 @@ class Learner(Protocol):
     """Environment steps in a round, or updates for `gradient`."""
 
     def train_round(self, number: int, random: np.random.Generator) -> None:
-        """Train for one round. They are numbered from 0."""
+        """Train for one round. Rounds are numbered from 0."""
 
     def policy(self) -> Learned:
-        """As it is now."""
+        """The policy as it is trained so far."""
 
     def daily_profit(self, episodes: Episodes) -> np.ndarray:
-        """The policy's profit on each day in turn, on the exact dynamics."""
+        """The policy's profit on each day, on the exact dynamics, in money; shape (episodes × days,)."""
 
     def attachments(self) -> Members:
         """What the policy file holds besides the policy."""

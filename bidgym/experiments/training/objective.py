@@ -20,15 +20,15 @@ class Window(NamedTuple):
     """The last days of an episode."""
 
     series: Series
-    """Arrays of shape (days, steps)."""
+    """The days' prices, resources and forecasts, as arrays of shape (days, steps)."""
     fresh: Value
-    """Whether they are also its first days, which start from the plant's initial state."""
+    """Whether the days are also the episode's first, and so start from the plant's initial state."""
     noise: Array
-    """Added to the dispatch network's outputs; (days, steps, assets)."""
+    """Exploration noise, which is added to the dispatch network's outputs; shape (days, steps, assets)."""
 
 
 class _Exploring(Network):
-    """Noise carries it across the flat stretches that clips and on/off decisions make."""
+    """A network with noise on its dispatch, to cross the zero gradients of clips and on/off decisions."""
 
     def __init__(self, network: Network, noise: Array) -> None:
         vars(self).update(vars(network))
@@ -39,7 +39,7 @@ class _Exploring(Network):
 
 
 def window_profit(plant: Plant, network: Network, window: Window, start: Midnight) -> tuple[Value, Midnight]:
-    """The mean daily profit, in hours of the rating at the price level; and the plant after the first day."""
+    """The mean daily profit over (rated MW × typical price), in hours; and the plant's state after the first day."""
     days, steps = window.series.price.shape
     limits = plant.limits(SCALAR)
     # A window that goes on from another is numbered from 1, so that it has no first day of an episode.

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bidgym.files import atomic_path, write_csv
 from bidgym.notebook import Shown, money_text, new_figure
+from bidgym.notes import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,12 +30,12 @@ class Training(Shown):
     steps: int
     """Environment steps, or updates for `gradient`: the budget, rounded up to whole rounds."""
     best_step: int
-    """Where the saved policy was taken."""
+    """The step at which the saved policy was taken."""
     validation_days: int
     validation_profit: float
-    """Of the saved policy."""
+    """The saved policy's profit on the validation days, in money."""
     naive_profit: float
-    """Of `naive`, on the same days."""
+    """`naive`'s profit on the same days, in money."""
     currency: str | None
     resumed_from: int
     """The step of the checkpoint that this run went on from, or 0."""
@@ -46,7 +47,7 @@ class Training(Shown):
     """`step`, `validation_profit`, `gain_over_naive` and `score`, before training and after each round."""
     notes: tuple[str, ...]
     validation_score: float = math.nan
-    """Of the saved policy: 0 is `naive` on the validation days, and 1 the oracle's bound."""
+    """The saved policy's score: 0 is `naive` on the validation days, and 1 the oracle's bound."""
 
     @property
     def last(self) -> Path:
@@ -60,7 +61,7 @@ class Training(Shown):
 
     def _title(self) -> str:
         gain = money_text(self.validation_profit - self.naive_profit, self.currency)
-        found = f"{gain} above naive on {self.validation_days} validation days"
+        found = f"{gain} above naive on {counted(self.validation_days, 'validation day')}"
         return f"{self.algo} on {self.system}: {found}, at step {self.best_step:,} of {self.steps:,}. In {self.out}"
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -79,7 +80,8 @@ class Training(Shown):
         axes.plot(shown.index, shown, marker=".", label=self.algo)
         saved = self.best_step, shown[self.best_step]
         axes.plot(*saved, "o", markersize=10, markerfacecolor="none", color="black", label="saved")
-        axes.set_title(f"{self.system}: {self.validation_days} validation days, seed {self.seed}", parse_math=False)
+        days = counted(self.validation_days, "validation day")
+        axes.set_title(f"{self.system}: {days}, seed {self.seed}", parse_math=False)
         axes.set_xlabel("Updates" if self.algo == "gradient" else "Environment steps")
         money = "Profit above naive" + (f" ({self.currency})" if self.currency else "")
         axes.set_ylabel("Score (0 is naive, 1 is perfect foresight)" if has_score else money, parse_math=False)

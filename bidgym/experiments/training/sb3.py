@@ -29,12 +29,12 @@ from bidgym.policies.learned.sb3.loading import as_policy
 
 _MOST_ROUNDS = 20
 _FEWEST_ROUNDS = 4
-"""A small budget runs on fewer copies, so that it still has these."""
+"""A small budget runs on fewer copies of the environment, so that it still has this many rounds."""
 _TRAINING_EPISODES = 512
 _HORIZON_HOURS = 24.0
 """In the tasks that dispatch, rewards are discounted by 1/e over the steps of this time."""
 _DAILY_DISCOUNT = 0.7
-"""In the tasks that only make offers."""
+"""The discount factor for a day, in the tasks that only make offers."""
 _LARGEST_BATCH = 1536
 _HIDDEN = [64, 64]
 _LAST_RATE_SHARE = 0.1
@@ -63,7 +63,7 @@ class _Correcting(VecEnvWrapper):
 
 
 def _largest_correction(plant: Plant, task: str) -> float:
-    """In units of an action. A good policy has much to lose from a model that explores widely."""
+    """The most that a model may add to a policy's action. It is small, since wide exploration spoils a good policy."""
     if task == "dispatch":
         # The assets' noise adds up at the meter.
         return 1.5 / max(len(plant.controls), 3)
@@ -84,8 +84,8 @@ class Sb3Learner:
     most_copies: ClassVar[int]
     learning_rate: ClassVar[float]
     correcting_rate: ClassVar[float]
-    boldness: ClassVar[float]
-    """Multiplies the largest correction. SAC explores all of its range, and PPO only a part."""
+    correction_scale: ClassVar[float]
+    """A factor on `_largest_correction`. SAC explores all of its range, and PPO only a part."""
 
     def __init__(
         self,
@@ -104,10 +104,10 @@ class Sb3Learner:
         self.task = task
         self.partner = partner
         self.corrects = corrects
-        self.reach = self.boldness * _largest_correction(plant, task)
+        self.reach = self.correction_scale * _largest_correction(plant, task)
         self.rate = self.correcting_rate if corrects else self.learning_rate
         self.day_steps = len(TASKS[task.title()].first_intervals(plant, episodes)) // episodes.days
-        self.copies, self.rounds, self.round_steps = self._divide(steps or self.default_steps[task], rounds)
+        self.copies, self.rounds, self.round_steps = self._split_budget(steps or self.default_steps[task], rounds)
 
         self.other = self._fitted(partner)
         self.corrected = self._fitted(corrects) if corrects else None
@@ -122,7 +122,7 @@ class Sb3Learner:
                 torch.nn.init.zeros_(values)
         self.model.set_logger(Logger(None, []))
 
-    def _divide(self, steps: int, rounds: int | None) -> tuple[int, int, int]:
+    def _split_budget(self, steps: int, rounds: int | None) -> tuple[int, int, int]:
         """A budget of steps as the number of copies, the number of rounds, and the steps in a round."""
         episode_steps = self.day_steps * self.episodes.days
         # Finer steps run on fewer copies, so that a round is no longer.
@@ -152,7 +152,7 @@ class Sb3Learner:
         return BatchedVecEnv(f"bidgym/Plant-{self.task.title()}-v0", self.copies, **arguments)
 
     def _discount(self) -> float:
-        """For one step of the task."""
+        """The discount factor for one step of the task."""
         if self.task in ("trade", "dispatch"):
             return math.exp(-24 / (self.day_steps * _HORIZON_HOURS))
         return _DAILY_DISCOUNT ** (1 / self.day_steps)
@@ -161,7 +161,7 @@ class Sb3Learner:
         raise NotImplementedError
 
     def _output_layer(self) -> Any:
-        """Of the actor. With weights of 0 it corrects nothing."""
+        """The actor's last layer. With weights of 0 it corrects nothing."""
         raise NotImplementedError
 
     def play_with(self, partner: Policy) -> None:
@@ -230,7 +230,7 @@ class PpoLearner(Sb3Learner):
     offers_per_step = 0.1
     most_copies = 128
     correcting_rate = 7e-4
-    boldness = 2.0
+    correction_scale = 2.0
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
@@ -250,7 +250,7 @@ class PpoLearner(Sb3Learner):
 
     @staticmethod
     def _batch_size(samples: int) -> int:
-        """The largest that divides a rollout into four batches or more, and is at most `_LARGEST_BATCH`."""
+        """The largest batch size, up to `_LARGEST_BATCH`, that divides a rollout into four batches or more."""
         most = min(samples // 4, _LARGEST_BATCH)
         return next((size for size in range(most, 1, -1) if samples % size == 0), samples)
 
@@ -277,7 +277,7 @@ class SacLearner(Sb3Learner):
     offers_per_step = 0.25
     most_copies = 32
     correcting_rate = 2e-3
-    boldness = 1.0
+    correction_scale = 1.0
     learning_rate = 2e-3
 
     def _make_model(self, **shared: Any) -> Any:
@@ -299,7 +299,7 @@ class SacLearner(Sb3Learner):
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """Networks this small run fastest on one thread, and then add up their sums in one order."""
+    """Keep torch to one thread: networks this small are fastest on one, and their sums then have a fixed order."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

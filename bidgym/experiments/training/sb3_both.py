@@ -15,7 +15,7 @@ _CORRECTED = "rule"
 
 
 def learning_both(kind: type[Sb3Learner], plant: Plant, episodes: Episodes, seed: int, steps: int | None) -> Learner:
-    """A system that makes no offers has only its dispatch to learn."""
+    """The learner for `--task both`. A system that makes no offers has only its dispatch to learn."""
     steps = steps or kind.default_steps["both"]
     if plant.traded:
         return BothLearner(kind, plant, episodes, seed, steps)
@@ -23,7 +23,10 @@ def learning_both(kind: type[Sb3Learner], plant: Plant, episodes: Episodes, seed
 
 
 class BothLearner:
-    """Each model learns a correction of `rule`'s action. `steps` is the dispatcher's, and sets the bidder's too."""
+    """Trains a bidder and a dispatcher that each correct `rule`'s action.
+
+    `steps` is the dispatcher's budget. The bidder's is in proportion to it.
+    """
 
     def __init__(self, kind: type[Sb3Learner], plant: Plant, episodes: Episodes, seed: int, steps: int) -> None:
         self.plant = plant

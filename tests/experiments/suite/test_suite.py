@@ -17,14 +17,14 @@ from bidgym.cli.app import app
 from bidgym.experiments.bench.entrants import matching_files
 from bidgym.experiments.suite import TASKS, Suite, api
 from bidgym.experiments.suite.bootstrap import (
-    Task,
+    TaskGains,
     interquartile_mean,
     percentile_interval,
     resampled_means,
     score_matrix,
 )
 from bidgym.experiments.sweep import Cell, Sweep
-from bidgym.experiments.sweep.plan import Request, plan_cells
+from bidgym.experiments.sweep.plan import SweepRequest, plan_cells
 from bidgym.policies.base import TrainingRecord
 from bidgym.policies.registry import POLICIES
 
@@ -65,9 +65,9 @@ def test_a_task_of_version_1_never_changes(task):
 
 
 def test_a_score_is_a_ratio_of_totals_and_the_mean_drops_a_quarter_at_each_end():
-    room = np.array([10.0, 30.0])
+    possible_gain = np.array([10.0, 30.0])
     gains = ([[1, 3], [9, 27]], [[-4, 0], [2, 10]], [[5, 15], [0, 8]], [[7, 21], [10, 26]])
-    scores = score_matrix([Task(np.array(gain, float), room, year=2021) for gain in gains])
+    scores = score_matrix([TaskGains(np.array(gain, float), possible_gain, year=2021) for gain in gains])
     assert scores == pytest.approx(np.array([[0.1, -0.1, 0.5, 0.7], [0.9, 0.3, 0.2, 0.9]]))
     assert interquartile_mean(scores) == pytest.approx((0.2 + 0.3 + 0.5 + 0.7) / 4)
 
@@ -80,21 +80,21 @@ def test_the_mean_is_the_one_that_rliable_takes(runs, seed):
 
 def test_on_one_task_with_even_room_the_interval_is_students():
     gain = np.random.default_rng(3).normal(0.4, 0.2, (1, 13))
-    low, high = percentile_interval(resampled_means([Task(gain, np.ones(13), year=2021)]), 13)
+    low, high = percentile_interval(resampled_means([TaskGains(gain, np.ones(13), year=2021)]), 13)
     assert (high - low) / 2 == pytest.approx(2.179 * gain.std(ddof=1) / math.sqrt(13), rel=0.04)
 
 
 def test_tasks_of_one_year_do_not_count_as_more_evidence():
     gain = np.random.default_rng(3).normal(0.4, 0.2, (1, 13))
     alone, same, apart = (
-        resampled_means([Task(gain, np.ones(13), year) for year in years]).std()
+        resampled_means([TaskGains(gain, np.ones(13), year) for year in years]).std()
         for years in ([2021], [2021, 2021], [2021, 2023])
     )
     assert same == pytest.approx(alone) and apart == pytest.approx(alone / math.sqrt(2), rel=0.03)
 
 
 def test_seeds_that_differ_give_an_interval_though_the_weeks_do_not():
-    task = Task(np.array([[0.2] * 5, [0.6] * 5]), np.ones(5), year=2021)
+    task = TaskGains(np.array([[0.2] * 5, [0.6] * 5]), np.ones(5), year=2021)
     # The mean of two seeds that are 0.4 apart has a standard error of 0.2.
     assert resampled_means([task]).std() == pytest.approx(0.2, rel=0.02)
 
@@ -130,7 +130,7 @@ def test_a_policy_differs_from_itself_by_exactly_nothing(small):
 
 
 def test_learners_learn_the_whole_game_unless_they_are_given_a_task():
-    request = Request(
+    request = SweepRequest(
         policies=["ppo", "sac(task='bid')"],
         seeds=[0],
         data=harsh_table(8),

@@ -16,10 +16,10 @@ from bidgym.envs.plant_file import plant_from_document
 from bidgym.errors import InputError
 from bidgym.experiments.sweep import cluster
 from bidgym.experiments.sweep.pieces import LearnerPiece, PolicyPiece
-from bidgym.experiments.sweep.plan import Request, plan_cells
+from bidgym.experiments.sweep.plan import SweepRequest, plan_cells
 from bidgym.identity import object_digest, portable
 
-BASE = Request({"mine": "stochastic"}, [0], harsh_table(8), {}, {"episode_days": 1}, "test", Effort(8), True)
+BASE = SweepRequest({"mine": "stochastic"}, [0], harsh_table(8), {}, {"episode_days": 1}, "test", Effort(8), True)
 SOURCE = """
 from dataclasses import dataclass
 import numpy as np
@@ -106,9 +106,9 @@ def test_a_policy_that_cannot_travel_is_named():
 def test_a_ray_node_with_other_source_is_refused(monkeypatch):
     callers = cluster._installation()
     monkeypatch.setattr(cluster, "run_pickled", lambda piece: "run")
-    assert cluster._run_if_alike(b"", callers) == "run"
+    assert cluster._run_if_same_versions(b"", callers) == "run"
     monkeypatch.setattr(cluster, "source_digest", lambda pattern: "edited")
-    assert "A Ray node has bidgym's source edited" in cluster._run_if_alike(b"", callers).reason
+    assert "A Ray node has bidgym's source edited" in cluster._run_if_same_versions(b"", callers).reason
 
 
 def test_a_renamed_column_is_other_data_to_the_oracles_cache_and_to_a_sweep():

@@ -198,7 +198,7 @@ def test_a_learner_is_trained_for_each_seed_and_its_policies_are_saved():
         ({"seeds": 0}, "seeds must be"),
         ({"seeds": [1, 1]}, "seeds must be"),
         ({"workers": 0}, "workers must be"),
-        ({"out": "mine.py"}, "no folder"),
+        ({"out": "mine.py"}, "not a writable folder"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(arguments, message):

@@ -160,7 +160,7 @@ def test_the_seed_and_the_training_days_decide_the_policy_and_test_days_do_not(t
         ({"algo": "pop"}, "Did you mean 'ppo'"),
         ({"steps": 0}, "steps is 0"),
         ({"seed": -1}, "seed is -1"),
-        ({"task": "bid"}, "both halves"),
+        ({"task": "bid"}, "offers and dispatch together"),
         ({"callback": 3}, "must be a function"),
         ({"speculate": "no"}, "speculate"),
         ({"algo": "ppo", "speculate": True}, "--speculate is for gradient"),

@@ -1,4 +1,4 @@
-"""What a run tells as it goes: each round's validation, to a user's callback and to TensorBoard."""
+"""Reporting each round's validation to a user's callback and to TensorBoard."""
 
 import importlib.util
 from collections.abc import Callable, Iterator
@@ -17,14 +17,14 @@ class Validation(NamedTuple):
     validation_profit: float
     gain_over_naive: float
     score: float
-    """As in `bench`: 0 is `naive`, and 1 the oracle's bound. NaN if they are the same."""
+    """The score, as in `bench`: 0 is `naive`, and 1 the oracle's bound. NaN if those two are the same."""
 
 
 Callback = Callable[[Validation], object]
 
 
-def check_watchers(callback: Callback | None, tensorboard: str | Path | None) -> None:
-    """Raise `InputError` if either cannot be used."""
+def check_callbacks(callback: Callback | None, tensorboard: str | Path | None) -> None:
+    """Raise `InputError` if the callback or the TensorBoard folder cannot be used."""
     if callback is not None and not callable(callback):
         raise InputError(f"callback is a {type(callback).__name__}, but must be a function that takes one argument.")
     if tensorboard is None:
@@ -37,11 +37,11 @@ def check_watchers(callback: Callback | None, tensorboard: str | Path | None) ->
 
 
 @contextmanager
-def watchers(callback: Callback | None, tensorboard: str | Path | None) -> Iterator[list[Callback]]:
-    """All that is to be told of each validation."""
-    told = [] if callback is None else [callback]
+def validation_callbacks(callback: Callback | None, tensorboard: str | Path | None) -> Iterator[list[Callback]]:
+    """Yield the functions to call with each validation."""
+    callbacks = [] if callback is None else [callback]
     if tensorboard is None:
-        yield told
+        yield callbacks
         return
     from tensorboard.summary import Writer
 
@@ -53,4 +53,4 @@ def watchers(callback: Callback | None, tensorboard: str | Path | None) -> Itera
                     writer.add_scalar(f"validation/{name.removeprefix('validation_')}", value, validation.step)
             writer.flush()
 
-        yield [write, *told]
+        yield [write, *callbacks]
