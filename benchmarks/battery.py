@@ -13,7 +13,7 @@ import pandas as pd
 
 import bidgym
 from benchmarks.peers import run_peer
-from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
+from benchmarks.timing import AS_FAST, Row, at_least, at_most, best_seconds, figure
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.data.horizon import table_horizon
@@ -48,7 +48,7 @@ def measure() -> list[Row]:
     days, rows = prices[prices.min(axis=1) > 0][::30][:_DAYS], []
     for peer, label, target in (("energypylinear", "energypylinear", 10), ("pypsa", "PyPSA", 100)):
         difference, ours, theirs = _compare(peer, days, 3)
-        rows.append(at_least(f"A battery day against {label}", theirs / ours, "× faster", target))
+        rows.append(at_least(f"A battery day against {label}", theirs / ours, AS_FAST, target))
         rows.append(at_most(f"Its optimum against {label}", difference, "relative difference", 1e-6))
     rows.insert(0, figure("A battery day, built and solved", 1000 * ours, "ms"))
     if external := os.environ.get("BIDGYM_EXTERNAL_DATA"):

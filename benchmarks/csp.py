@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Row, at_most, cpu_timed
+from benchmarks.timing import AS_FAST, Row, at_least, cpu_timed
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.data.horizon import episode_horizon
@@ -13,11 +13,11 @@ from bidgym.experiments.papers.wind_csp.literal import literal_optimum
 
 EVERY = 9
 """Days between those that are timed."""
-SHARE_OF_LITERAL = 0.5
+SPEED_UP = 2
 
 
-def _share_of_literal(line: float) -> float:
-    """The median day's time over the literal model's, both with building, at the same gap and optimum."""
+def _speed_up(line: float) -> float:
+    """The literal model's time for the median day over ours, both with building, at the same gap and optimum."""
     plant = load_plant("wind-csp", {"grid.capacity": line})
     days, seconds = load_dataset(plant, episode_days=1).all, []
     for day in range(0, len(days), EVERY):
@@ -28,10 +28,10 @@ def _share_of_literal(line: float) -> float:
         optimum, ours = cpu_timed(partial(optimise, Problem(plant, horizon)))
         if abs(optimum.objective - expected) > 1e-6 * abs(expected):
             raise RuntimeError(f"Day {day} at {line} MW: {optimum.objective} against the literal {expected}.")
-        seconds.append((ours, theirs))
+        seconds.append((theirs, ours))
     return float(np.divide(*np.median(seconds, axis=0)))
 
 
 def measure() -> list[Row]:
-    name, unit = "wind-csp: the median day at {} MW", "× the literal MILP's time"
-    return [at_most(name.format(line), _share_of_literal(line), unit, SHARE_OF_LITERAL) for line in (130, 60)]
+    name = "wind-csp: the median day at {} MW, against the literal MILP"
+    return [at_least(name.format(line), _speed_up(line), AS_FAST, SPEED_UP) for line in (130, 60)]

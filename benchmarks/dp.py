@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 
 import bidgym
-from benchmarks.timing import Row, at_least, cpu_timed, figure
+from benchmarks.timing import AS_FAST, Row, at_least, cpu_timed, figure
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.experiments.bench.evaluation import evaluate
 
@@ -29,7 +29,7 @@ def system_rows(system: str) -> list[Row]:
         lookahead = bidgym.make_policy("lookahead", plant)
         lookahead.fit(plant, training)
         _, seconds = cpu_timed(lambda: evaluate(plant, weeks, lookahead))
-        rows.append(at_least(f"{system}: against `lookahead`", seconds / min(later), "× faster", 100))
+        rows.append(at_least(f"{system}: against `lookahead`", seconds / min(later), AS_FAST, 100))
     return rows
 
 

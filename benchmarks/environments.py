@@ -39,9 +39,13 @@ def measure() -> list[Row]:
         single = 6720 / best_seconds(stepping(gymnasium.make(env_id), 6720), 5)
         vector = 672 * _COPIES / best_seconds(stepping(gymnasium.make_vec(env_id, _COPIES), 672), 5)
         target = 0.3 if "Bid" in SYSTEMS[system].tasks else 0.1
-        rows.append(at_least(f"{system}: one Dispatch environment", single / pendulum, "× Pendulum-v1", target))
-        rows.append(at_least(f"{system}: {_COPIES} copies", vector / single, "× one environment", 20))
+        rows.append(
+            at_least(f"{system}: one Dispatch environment", single / pendulum, "× as fast as Pendulum-v1", target)
+        )
+        rows.append(at_least(f"{system}: {_COPIES} copies", vector / single, "× as fast as one", 20))
         if system == "wind-pv-battery":
             trade = 6720 / best_seconds(stepping(gymnasium.make(env_id.replace("Dispatch", "Trade")), 6720), 5)
-            against_dispatch = at_least(f"One Trade environment of {system}", trade / single, "× Dispatch", 0.5)
+            against_dispatch = at_least(
+                f"One Trade environment of {system}", trade / single, "× as fast as Dispatch", 0.5
+            )
     return [*rows, against_dispatch]

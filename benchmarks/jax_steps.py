@@ -74,5 +74,8 @@ def measure() -> list[Row]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as process:
         for (system, task), rates in zip(_CASES, process.map(_rates, *zip(*_CASES, strict=True)), strict=True):
             title, target = (system, _TARGETS.get(system, 1)) if task == "Dispatch" else (f"{system}, {task}", 0.7)
-            rows += [at_least(f"{title}: {name}", rate / gymnax, "× gymnax", target) for name, rate in rates.items()]
+            rows += [
+                at_least(f"{title}: {name}", rate / gymnax, "× as fast as gymnax", target)
+                for name, rate in rates.items()
+            ]
     return rows

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.peers import run_peer
+from benchmarks.timing import AS_FAST
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.envs.loading import load_horizon, load_plant
@@ -56,6 +57,6 @@ def measure() -> list[dict[str, Any]]:
         ("Network day: cost against PyPSA", cost_gap, "relative", f"≤ {TOLERANCE:g}", cost_gap <= TOLERANCE),
         ("Network day: line flows against PyPSA", flow_gap, "MW", "≤ 0.001", flow_gap <= 1e-3),
         ("Network day: line-hours at their limit", binding, "count", "≥ 1", binding >= 1),
-        ("Network day: PyPSA's time over ours", theirs["seconds"] / seconds, "×", "≥ 1", theirs["seconds"] >= seconds),
+        ("Network day against PyPSA", theirs["seconds"] / seconds, AS_FAST, "≥ 1", theirs["seconds"] >= seconds),
     ]
     return [dict(zip(("name", "value", "unit", "target", "met"), row, strict=True)) for row in rows]

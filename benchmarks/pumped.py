@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import Row, at_least, at_most, cpu_timed
+from benchmarks.timing import AS_FAST, Row, at_least, at_most, cpu_timed
 from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative, load_cooperative
@@ -39,9 +39,8 @@ def measure() -> list[Row]:
     year = Problem(cooperative.plant, cooperative.horizon(np.arange(len(cooperative.days))))
     _, seconds = cpu_timed(partial(optimise, year))
     speed_up = float(np.median(_speed_ups(cooperative)))
+    name = "wind-solar-pumped: the median day of three free periods, against solving its 253 LPs from scratch"
     return [
-        at_least(
-            "wind-solar-pumped: the median day of three free periods", speed_up, "× 253 cold LPs' speed", SPEED_UP
-        ),
+        at_least(name, speed_up, AS_FAST, SPEED_UP),
         at_most("wind-solar-pumped: a year of such days", seconds, "s", YEAR_SECONDS),
     ]

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import Row, at_most, figure
+from benchmarks.timing import Row, at_least, figure
 
 ROWS = 105_192  # Three years of quarter-hours; ten times that is thirty.
 TARGET = 12
@@ -63,7 +63,7 @@ def measure() -> list[Row]:
     rows = []
     for name, write in (("canonical CSV", _canonical), ("SMARD export", _smard)):
         small, large = _cost(write, ROWS), _cost(write, 10 * ROWS)
-        for key, unit in (("time", "s"), ("memory", "MB")):
+        for key, unit, per in (("time", "s", "a second"), ("memory", "MB", "a MB")):
             rows.append(figure(f"A {name} of 30 years: {key}", large[key], unit))
-            rows.append(at_most("Against 3 years", large[key] / small[key], f"× the {key}", TARGET))
+            rows.append(at_least("Against 3 years", 10 * small[key] / large[key], f"× the rows {per}", 10 / TARGET))
     return rows

@@ -12,7 +12,7 @@ import numpy as np
 import bidgym
 from benchmarks.environments import BENCHED, pendulum_rate
 from benchmarks.peers import run_peer
-from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
+from benchmarks.timing import AS_FAST, Row, at_least, at_most, best_seconds, figure
 from bidgym.envs.engines.simulation import Simulation
 
 BATCH, REPEATS = 4096, 20
@@ -37,8 +37,8 @@ def _system(system: str, gymnax: float, pendulum: float) -> list[Row]:
     work(changed, other)
     rate = BATCH * episodes.days * episodes.steps / seconds
     return [
-        at_least(f"{system}: against gymnax", rate / gymnax, "×", 1 if plant.market.has_offers else 0.2),
-        at_least(f"{system}: against Pendulum-v1", rate / pendulum, "×", 100 if "wind-pv" in system else 0),
+        at_least(f"{system}: against gymnax", rate / gymnax, AS_FAST, 1 if plant.market.has_offers else 0.2),
+        at_least(f"{system}: against Pendulum-v1", rate / pendulum, AS_FAST, 100 if "wind-pv" in system else 0),
         at_most(f"{system}: compiling", first - seconds, "s", 5),
         at_most(f"{system}: compilations for new data and parameters", sum(compiled), "", 0),
     ]

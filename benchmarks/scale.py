@@ -3,7 +3,7 @@
 import numpy as np
 
 import bidgym
-from benchmarks.timing import Row, at_most, best_seconds, figure, run_python
+from benchmarks.timing import AS_FAST, Row, at_least, at_most, best_seconds, figure, run_python
 
 
 def seconds(count: int, days: int = 7, repeats: int = 3) -> float:
@@ -19,6 +19,6 @@ def measure() -> list[Row]:
     return [
         figure("A million episodes", million, "s"),
         at_most("A million episodes: peak memory", gigabytes, "GB", 2),
-        at_most("Ten times the episodes", million / base, "× the time", 12),
-        at_most("Ten times the days", seconds(100_000, 70) / base, "× the time", 12),
+        at_least("An episode among ten times as many", 10 * base / million, AS_FAST, 10 / 12),
+        at_least("A day among ten times as many", 10 * base / seconds(100_000, 70), AS_FAST, 10 / 12),
     ]

@@ -14,7 +14,7 @@ import numpy as np
 import bidgym
 from benchmarks.commands import whole_command
 from benchmarks.rollouts import BATCH, REPEATS, gymnax_rate
-from benchmarks.timing import Row, at_least, at_most, best_seconds, figure
+from benchmarks.timing import AS_FAST, Row, at_least, at_most, best_seconds, figure
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.solver import solve_model
 from bidgym.baselines.problem import Problem
@@ -47,10 +47,10 @@ def _battery_days() -> list[Row]:
     ours, literal, with_lots = np.median(seconds, axis=0)
     return [
         at_most("A stacked battery's day of 96 steps, at the median", ours, "s", 0.2),
-        figure("Against its literal MILP", ours / literal, "× the time"),
+        figure("Against its literal MILP", literal / ours, AS_FAST),
         at_most("Its optimum against that", max(differences), "relative difference", 1e-6),
         at_most("The same day in lots of 1 MW, at the median", with_lots, "s", 0.5),
-        figure("Against the day without lots", with_lots / ours, "× the time"),
+        figure("Against the day without lots", ours / with_lots, AS_FAST),
     ]
 
 
@@ -65,7 +65,8 @@ def _rollouts() -> Row:
     )
     stepped = Simulation.of(plant, episodes, np.arange(len(episodes))).run(rule, rule)
     np.testing.assert_allclose(results[-1].sum(), stepped.profit.sum(axis=1)[chosen].sum(), rtol=2e-3)
-    return at_least("stacked: rollouts", BATCH * episodes.days * episodes.steps / seconds / gymnax, "× gymnax", 1)
+    rate = BATCH * episodes.days * episodes.steps / seconds
+    return at_least("stacked: rollouts", rate / gymnax, "× as fast as gymnax", 1)
 
 
 def measure() -> list[Row]:

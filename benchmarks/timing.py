@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 Row = dict[str, Any]
+AS_FAST = "× as fast"
+"""The unit of every ratio of speeds: ours over the other's, so that more is better."""
 
 
 def best_seconds(work: Callable[[], Any], repeats: int) -> float:
