@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from pages import put_table
+from draw_scores import draw_results
+from pages import SUITE, put_table
 
 import bidgym
 from bidgym.envs.plant import Plant
@@ -188,7 +189,7 @@ def table_rows(rows: list[Any], columns: list[Benchmark]) -> list[list[str]]:
 
 
 def put_scores(folder: Path, workers: Executor) -> None:
-    """The suite with the real markets beside it, and the tables of their differences and times."""
+    """The suite with the real markets beside it, its picture, and the tables of differences, times and profits."""
     list(workers.map(partial(train_for_suite, folder), SUITE_TASKS))
     observed = list(workers.map(partial(benchmark, folder), OBSERVED))
     files = {name: [f"{folder}/{{system}}/{name}-{seed}.zip" for seed in range(SEEDS[name])] for name in LEARNERS}
@@ -198,21 +199,26 @@ def put_scores(folder: Path, workers: Executor) -> None:
     header = [*suite.tasks, *(case.name for case in OBSERVED)]
 
     scores = table_rows([(f"`{name}`", [name], difference(name, "naive")) for name in suite.policies], columns)
+    leads = []
     for name, cells in zip(suite.policies, scores, strict=True):
         row = suite.table.loc[name, OVERALL]
-        lead = in_words(row.less_lookahead, row.less_lookahead_low, row.less_lookahead_high, "+")
-        cells[1:1] = f"**{in_words(row.score, row.score_low, row.score_high)}**", lead * (name != "lookahead")
-    put_table("results", ["", "The suite", "Less `lookahead`'s", *header], scores)
+        cells.insert(1, f"**{in_words(row.score, row.score_low, row.score_high)}**")
+        if name != "lookahead":
+            leads.append((cells[0], in_words(row.less_lookahead, row.less_lookahead_low, row.less_lookahead_high, "+")))
+    put_table("results", ["", SUITE, *header], scores)
+    draw_results()
 
+    put_table("leads", [name for name, _ in leads], [[lead for _, lead in leads]])
     pairs = [(f"`{first}` − `{second}`", [first, second], difference(first, second, "+")) for first, second in PAIRS]
     put_table("differences", ["", *header], table_rows(pairs, columns))
-    figures = [
-        *((f"`{name}`: ms a day", [name], milliseconds(name)) for name in ("lookahead", "dp", "gradient")),
+    times = [(f"`{name}`", [name], milliseconds(name)) for name in ("lookahead", "dp", "gradient")]
+    put_table("times", ["", *header], table_rows(times, columns))
+    profits = [
         *((f"`{name}`: profit, millions", [name], millions(name)) for name in ("naive", "oracle")),
         ("The oracle's gap", [], lambda result: f"{result.oracle.gap:.3%}"),
         ("Solver fallbacks", [], lambda result: str(result.table["fallbacks"].sum())),
     ]
-    put_table("figures", ["", *header], table_rows(figures, columns))
+    put_table("profits", ["", *header], table_rows(profits, columns))
 
 
 def put_sensitivity(folder: Path, workers: Executor) -> None:

@@ -1,10 +1,11 @@
-"""MkDocs hooks that bring the README and the other linked files into the manual, so that one Markdown serves both."""
+"""MkDocs hooks that add to the manual the README, the other files that it links to, and a page for each system."""
 
 import os
 import re
 from pathlib import Path
 from typing import Any
 
+import environment_pages
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
@@ -24,18 +25,26 @@ def _in_site(source: Path) -> str:
     return "index.md" if source.name == "README.md" else f"repository/{source.stem}.md"
 
 
+def on_config(config: Any) -> None:
+    pages = [{name: f"{environment_pages.FOLDER}/{name}.md"} for name in environment_pages.ids_by_page()]
+    config.nav.append({"Each environment": pages})
+
+
 def on_files(files: Files, config: Any) -> Files:
     for source in OUTSIDE:
         text = source.read_text(encoding="utf-8")
         if source.suffix != ".md":
             text = f"# {source.name}\n\n````{_LANGUAGES.get(source.suffix, 'text')}\n{text}\n````\n"
         files.append(File.generated(config, _in_site(source), content=text))
+    for path, content in environment_pages.files():
+        files.append(File.generated(config, path, content=content))
     return files
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     """Links are written for the repository, and are pointed at the site's pages here."""
     here = page.file.src_uri
+    markdown = markdown.replace("<!-- systems -->", environment_pages.index())
     source = next((each for each in OUTSIDE if _in_site(each) == here), DOCS / here)
 
     def relinked(link: re.Match[str]) -> str:

@@ -1,5 +1,6 @@
 """Every code block in the docs runs, as do the examples, and the docs' links, flags and names exist."""
 
+import importlib
 import inspect
 import os
 import re
@@ -11,12 +12,14 @@ from pathlib import Path
 
 import pytest
 import typer
+from PIL import Image
 
 import bidgym
 from bidgym.cli.app import app
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.markets.base import Market
 from bidgym.envs.products.base import Product
+from bidgym.envs.registration import ENVIRONMENTS
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -36,6 +39,10 @@ def run(command, folder):
     )
     assert finished.returncode == 0, finished.stderr[-3000:]
     return finished.stdout
+
+
+def layout():
+    return next(block for block in blocks(README, "text") if block.startswith("bidgym/"))
 
 
 def with_code():
@@ -60,7 +67,8 @@ def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     languages = dict.fromkeys(re.findall(r"(?m)^```(python|bash)$", page.read_text(encoding="utf-8")))
     printed = "".join(run(steps[language], tmp_path) for language in languages)
     if page.stem in SAME_ON_ANY_MACHINE:
-        for line in "".join(blocks(page, "text")).splitlines():
+        shown = [block for block in blocks(page, "text") if block != layout()]
+        for line in "".join(shown).splitlines():
             assert " ".join(line.split()) in " ".join(printed.split())
 
 
@@ -101,6 +109,50 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Imports a module of scripts/ by its name."""
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    return importlib.import_module
+
+
+def test_the_pictures_show_the_tables_on_their_pages(script):
+    drawing = script("draw_scores")
+    for name, table in {"leaderboard": drawing.read_leaderboard(), "scores": drawing.read_scores()}.items():
+        with Image.open(ROOT / f"docs/images/{name}.png") as picture:
+            assert picture.info["Description"] == ascii(table), "Run scripts/draw_scores.py."
+
+
+def test_the_readmes_layout_names_real_packages():
+    for name in re.findall(r"(?m)^  (\w+)/", layout()):
+        assert (ROOT / "bidgym" / name / "__init__.py").exists()
+
+
+def test_the_readmes_figures_are_those_of_the_results(script):
+    results = script("pages").read_scores()
+    findings = README.read_text(encoding="utf-8").split("## What it finds")[1].split("\n## ")[0]
+    tasks = "wind-pv-battery", "Denmark 2017"
+    expected = [
+        *results[tasks[0]]["lookahead"],
+        *(results[tasks[0]][name].value for name in ("dp", "gradient", "ppo")),
+        *(results[tasks[1]][name].value for name in ("lookahead", "dp", "gradient", "ppo")),
+        results["The suite"]["lookahead"].value,
+    ]
+    assert list(map(float, re.findall(r"\d\.\d+", findings))) == expected
+    for name, score in script("draw_scores").read_leaderboard().scores.items():
+        if name not in ("oracle", "naive"):
+            assert score == pytest.approx(results[tasks[0]][name], abs=0.0056)  # Both are rounded.
+
+
+@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+def test_an_environments_page_accounts_for_every_entry_of_its_spaces(env_id, script):
+    pages = script("environment_pages")
+    env = pages.started(env_id)
+    assert (sum(entries.size for entries in pages.observation_entries(env)),) == env.observation_space.shape
+    assert (sum(entries.size for entries in pages.action_entries(env)),) == env.action_space.shape
+    assert f"`{env_id.removeprefix('bidgym/')}`" in pages.index()
 
 
 def test_commands_in_the_text_have_real_flags():
