@@ -63,7 +63,7 @@ def test_each_way_to_head_the_periods(write, name):
     ]
     found = prices(write(lines))
     assert found.tolist() == values.tolist()
-    assert found.index.equals(pd.date_range("2024-06-02T22:00Z", periods=2 * count, freq=f"{minutes}min"))
+    assert list(found.index) == list(pd.date_range("2024-06-02T22:00Z", periods=2 * count, freq=f"{minutes}min"))
 
 
 AUTUMN, SPRING = list(range(1, 26)), list(range(1, 24))
