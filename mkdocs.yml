@@ -21,7 +21,7 @@ markdown_extensions:
   - toc: {permalink: true, toc_depth: 3}
 
 plugins:
-  - search
+  - search: {separator: '[\s/-]+'}  # so that an id is found without its `bidgym/`
   - mkdocstrings:
       handlers:
         python:

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import gymnasium
 from matplotlib.image import imsave
-from pages import Score, as_markdown, cells_of, read_scores, read_table
+from pages import DOCS, Score, as_markdown, cells_of, read_scores, read_table
 
 import bidgym
 from bidgym.envs.adapters.gymnasium_env import PlantEnv
-from bidgym.envs.core.observations import bid_observation, reserve_features, site_features
+from bidgym.envs.core.observations import bid_observation, reserve_features
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 from bidgym.envs.registration import ENVIRONMENTS
@@ -56,7 +56,9 @@ def started(env_id: str, **arguments: Any) -> PlantEnv:
 
 def sections(documented: Any) -> dict[str, str]:
     """A docstring's text by heading. What comes before the first heading is under ""."""
-    parts = ["", *re.split(r"(?m)^## (.*)\n", inspect.getdoc(documented))]
+    # A page has the sections of `PlantEnv` itself, and needs no pointer to them.
+    text = re.sub(r"`PlantEnv` has [^.]*\.", "", inspect.getdoc(documented))
+    parts = ["", *re.split(r"(?m)^## (.*)\n", text)]
     return {heading: text.strip() for heading, text in zip(parts[::2], parts[1::2], strict=True)}
 
 
@@ -79,27 +81,27 @@ def varying_counts(env: PlantEnv) -> list[Counts]:
         gates = {gate.product: 1 for gate in plant.timeline.gates}
         return [{"": len(bid_observation(view))}, products, gates, each(plant.reserves, 1)]
     market, reserve = plant.market.features(view.xp, plant, view.now), reserve_features(view)
-    others = market, site_features(view.now.known, view.limits.rating), reserve[:1], reserve[1:]
+    others = market, reserve[:1], reserve[1:]
     return [each(plant.resources, 1), each(plant.resources, 2), states, *({"": len(values)} for values in others)]
 
 
 def observation_entries(env: PlantEnv) -> Iterator[Entries]:
     """The observation table of the environment's docstring, as it comes out for this plant."""
-    rows: list[list[str]] = []
-    for count, what, scale in cells_of(sections(type(env))["Observation"])[1:]:
-        if count.startswith("and "):  # The row goes on describing each product of the row before.
-            rows[-1][1] += f". Then {count.removeprefix('and ')}: {what}"
-            rows[-1][2] += f"; {scale}" * bool(scale)
-        else:
-            rows.append([count, what, scale])
+    groups: list[list[list[str]]] = []
+    for row in cells_of(sections(type(env))["Observation"])[1:]:
+        if row[0].startswith("and "):  # The row goes on describing each product of the row before.
+            groups[-1].append(row)
+        elif row[0] != "1 each":  # Those are columns of a real site, which no bundled table has.
+            groups.append([row])
     varying = varying_counts(env)
-    assert len(varying) == sum(not row[0].isdigit() for row in rows), f"{type(env).__name__}'s table has changed."
-    for count, what, scale in rows:
-        if "`" in count:
-            what = f"{count}, {what}"
+    if len(varying) != sum(not group[0][0].isdigit() for group in groups):
+        raise ValueError(f"`varying_counts` does not match the observation table of {type(env).__name__}'s docstring.")
+    for group in groups:
+        count = group[0][0]
         for name, size in ({"": int(count)} if count.isdigit() else varying.pop(0)).items():
-            if size:
-                yield Entries(size, (name and f"`{name}`", what, scale))
+            sizes = [size] if len(group) == 1 else [HOURS] * (size // HOURS)
+            for entries, (_, what, scale) in zip(filter(None, sizes), group, strict=False):
+                yield Entries(entries, (name and f"`{name}`", f"{count}, {what}" if "`" in count else what, scale))
 
 
 def action_entries(env: PlantEnv) -> Iterator[Entries]:
@@ -126,19 +128,15 @@ def indexed(header: list[str], entries: Iterator[Entries]) -> str:
     return as_markdown(["Index", *header], rows)
 
 
-def player(plant: Plant) -> str:
-    """The policy in a plant's picture. `rule` takes too long to fit where there are further products."""
-    return "naive" if plant.products else "rule"
-
-
 def picture(env_id: str) -> bytes:
-    """A PNG of what a Dispatch environment renders once a policy has played its first test episode."""
+    """A PNG of what a Dispatch environment renders once `rule` has played its first test episode."""
     plant = bidgym.load_plant(ENVIRONMENTS[env_id][0])
-    policy = bidgym.make_policy(player(plant), plant)
-    policy.fit(plant, bidgym.load_dataset(plant).train)
-    env, ended = started(env_id, render_mode="rgb_array", **({"bidder": policy} if plant.traded else {})), False
+    rule = bidgym.make_policy("rule", plant)
+    if not plant.products:  # Fitting its shares of reserve would take longer than the rest of the site.
+        rule.fit(plant, bidgym.load_dataset(plant).train)
+    env, ended = started(env_id, render_mode="rgb_array", **({"bidder": rule} if plant.traded else {})), False
     while not ended:
-        ended = env.step(env.task.action_of(policy, env.view))[2]
+        ended = env.step(env.task.action_of(rule, env.view))[2]
     imsave(file := io.BytesIO(), env.render(), format="png")
     return file.getvalue()
 
@@ -157,7 +155,7 @@ def task_section(env_id: str, env: PlantEnv) -> Iterator[str]:
     yield f"**Observation:** `{env.observation_space}`\n\n{before}"
     yield indexed(["Of", "What", "Divided by"], observation_entries(env))
     yield after
-    yield f"**Reward:** [`{env.task.default_reward}`](#reward) by default."
+    yield "**[Reward](#reward):** " + text.get("Reward", f"`{env.task.default_reward}` by default.")
     if rows := [row for row in read_table("tasks") if row["Environment"] == f"`{env_id.removeprefix('bidgym/')}`"]:
         yield "**[Reference scores](../results.md#a-reference-score-for-each-task):**"
         yield as_markdown(list(rows[0])[1:], [list(row.values())[1:] for row in rows])
@@ -190,6 +188,9 @@ def page(name: str, ids: list[str]) -> str:
         about = f"These ids take [your own plant](../plants.md) as `system=`. This page shows the default, `{system}`."
     else:
         about = " ".join([inspect.getdoc(pkgutil.resolve_name(SYSTEMS[name].preset)), *newer_versions(name)])
+    if (DOCS / "models" / f"{system}.md").exists():
+        about += f" See [the paper and its model](../models/{system}.md)."
+    player = "`rule`, unfitted," if first.plant.products else "`rule`"
     spaces = [
         [f"[`{env_id}`](#{env.task.name.lower()})", str(env.action_space.shape), str(env.observation_space.shape)]
         for env_id, env in envs.items()
@@ -197,7 +198,7 @@ def page(name: str, ids: list[str]) -> str:
     parts = [
         f"# {name}\n\n{about}",
         f"![Prices, power and stored energy through an episode]({system}.png)",
-        f"The picture is what `render()` gives once `{player(first.plant)}` has played the first test episode.",
+        f"The picture is what `render()` gives once {player} has played the first test episode.",
         as_markdown(["Id", "Action", "Observation"], spaces),
         plant_summary(first.plant, first),
         f"## Reference scores\n\n{scores_section(system)}",
