@@ -23,5 +23,5 @@ def heftcom24() -> Plant:
 
 
 def heftcom24_v1() -> Plant:
-    """The same, with the competition's gate. Offers are made at the last step that starts by then."""
+    """`heftcom24` with the competition's gate. Offers are made at the last step that starts by then."""
     return replace(heftcom24().with_settings({"market.closes": "09:20 UTC"}), name="heftcom24-v1")

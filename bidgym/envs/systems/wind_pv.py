@@ -16,6 +16,6 @@ def wind_pv() -> Plant:
 
 
 def wind_pv_battery() -> Plant:
-    """The same plant and line, with an assumed four-hour battery."""
+    """The plant and line of `wind-pv`, with an assumed four-hour battery."""
     battery = Battery(power=25, capacity=100, charge_efficiency=0.95, discharge_efficiency=0.95)
     return replace(wind_pv(), name="wind-pv-battery", assets=(*wind_pv().assets, battery))
