@@ -10,7 +10,7 @@ import numpy as np
 
 from bidgym.baselines.blocks import Context, GivingWay, Overload
 from bidgym.baselines.milp.linear import Linear
-from bidgym.data.series import EXPORT_LIMIT
+from bidgym.data.series import EXPORT_LIMIT, IMPORT_LIMIT
 from bidgym.envs.assets.base import Asset, Now
 from bidgym.envs.grid import Limits
 
@@ -26,7 +26,7 @@ def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
     net, penalty = _less_overload(context, net)
     limits = _keep_limits(context, net)
     delivered = _less_loss(context, net, limits)
-    return delivered, penalty + _fees(context, delivered)
+    return delivered, penalty + _fees(context, delivered, limits)
 
 
 def _keep_limits(context: Context, net: Linear) -> Limits:
@@ -34,11 +34,14 @@ def _keep_limits(context: Context, net: Linear) -> Limits:
     grid, limits = context.plant.grid, context.limits
     remedy = "Raise grid.capacity or grid.import_capacity, or allow curtailment with --set grid.curtailment=true."
     name = "the export limit" if EXPORT_LIMIT in context.known else f"the connection's limit of {grid.capacity:g} MW"
+    if IMPORT_LIMIT in context.known:
+        name = f"the import limit or {name}"
+        remedy += " The column import_limit must leave room for the load that the plant cannot serve itself."
     if context.rolling and not context.plant.charges_from_grid:
         # A site's load is an input here, which changes from one solve to the next.
         resources = {each.name: context.available(each.name) for each in context.plant.resources if each.kind == "load"}
         context.model.at_most(name, -context.plant.standing_load(resources), net)
-        limits = limits._replace(lowest=grid.most_bought(np))
+        limits = limits._replace(lowest=grid.most_bought(np, context.known))
     context.model.between(name, net, limits.lowest, limits.highest, remedy)
     return limits
 
@@ -62,13 +65,24 @@ def _less_loss(context: Context, net: Linear, limits: Limits) -> Linear:
     return exported * kept - imported / kept
 
 
-def _fees(context: Context, delivered: Linear) -> Linear | float:
-    """export_fee · exported + import_fee · imported."""
-    grid = context.plant.grid
-    if not (grid.import_fee or grid.export_fee):
+def _fees(context: Context, delivered: Linear, limits: Limits) -> Linear | float:
+    """export_fee · exported + import_fee · imported, where exported − imported = delivered, in MW at the meter.
+
+    Where the two fees add up to less than 0, flows both ways at once would earn money, and a binary rules them out.
+    """
+    model, grid = context.model, context.plant.grid
+    import_fee, export_fee = grid.fee_rates(context.known)
+    if not (np.any(import_fee) or np.any(export_fee)):
         return 0.0
-    imported = context.model.positive_part("the energy imported", -delivered)
-    return (grid.export_fee * delivered + (grid.export_fee + grid.import_fee) * imported) * context.hours
+    both = import_fee + export_fee
+    if np.any(pays := np.broadcast_to(both < 0, context.shape)):
+        most = grid.at_market(np, limits.highest), -grid.at_market(np, limits.lowest)
+        exported, imported = context.variable(0.0, most[0]), context.variable(0.0, most[1])
+        model.equal("the meter's balance", exported - imported, delivered)
+        model.exclude("exporting or importing", exported, imported, most, where=pays, now=pays)
+    else:
+        imported = model.positive_part("the energy imported", -delivered)
+    return (export_fee * delivered + both * imported) * context.hours
 
 
 def _less_overload(context: Context, net: Linear) -> tuple[Linear, Linear | float]:

@@ -15,7 +15,16 @@ from bidgym.data.forecasting.products import USUAL_DAYS
 from bidgym.data.gaps import refuse_gaps
 from bidgym.data.product_columns import product_keys
 from bidgym.data.scaling import scale_resources
-from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, Needs, Published, Series, availability_column, is_availability
+from bidgym.data.series import (
+    DAY_AHEAD,
+    FEE_COLUMNS,
+    GRID_COLUMNS,
+    Needs,
+    Published,
+    Series,
+    availability_column,
+    is_availability,
+)
 from bidgym.data.site_columns import KNOWN, in_service, known_in, misspelling, misspelt
 from bidgym.data.table import Origin, Table
 from bidgym.errors import InputError
@@ -54,7 +63,7 @@ def _one_set_of_forecasts(table: Table, needs: Needs, published: Published, *, l
 def _as_outcomes(table: Table, needs: Needs, times: pd.DatetimeIndex, notes: list[str]) -> Table:
     """The day's rows, with each forecast under the name of what it forecasts."""
     frame = table.frame.loc[times]
-    as_given = [name for name in frame if name in (*needs.known, EXPORT_LIMIT) or is_availability(name)]
+    as_given = [name for name in frame if name in (*needs.known, *GRID_COLUMNS) or is_availability(name)]
     for name in frame:
         would_be_read = name in as_given or "_forecast" in name
         if would_be_read and frame[name].isna().all():
@@ -77,7 +86,7 @@ def _outcome_of(forecast: str) -> str:
 def _refuse_misspelt_forecast_or_limit(table: Table, needs: Needs) -> None:
     """Persistence would stand in for a forecast whose header has a slip, and a plant would ignore such an outage."""
     kinds = {resource.kind for resource in needs.resources if resource.size}
-    wanted = ["price_da_forecast", *(f"{kind}_forecast" for kind in sorted(kinds)), EXPORT_LIMIT]
+    wanted = ["price_da_forecast", *(f"{kind}_forecast" for kind in sorted(kinds)), *GRID_COLUMNS]
     zonal = [column for column in table.frame if column.startswith(tuple(wanted))]
     for origin, column in misspelt(table, [*wanted, *map(availability_column, needs.can_be_out)], used=zonal):
         raise InputError(misspelling(origin, column))
@@ -176,8 +185,10 @@ def _fill_today(by_day: dict[str, np.ndarray], needs: Needs, notes: list[str]) -
         )
 
 
-def _without_limit(column: str) -> float:
-    """The value of an availability or of the export limit when nothing is out."""
+def _without_effect(column: str) -> float:
+    """The value of an availability, a limit or a fee by interval that leaves the plant as its file has it."""
+    if column in FEE_COLUMNS:
+        return 0.0
     return 1.0 if is_availability(column) else np.inf
 
 
@@ -197,7 +208,7 @@ def _by_day(
         delivery = on_standard_day(tomorrow.get(key, values[-len(times) :]), hours)
         by_day[key] = np.append(values[: -len(times)], delivery).reshape(-1, len(delivery))
         if key.startswith(KNOWN):  # Where the history is silent, nothing was out.
-            by_day[key] = np.nan_to_num(by_day[key], nan=_without_limit(key.removeprefix(KNOWN)), posinf=np.inf)
+            by_day[key] = np.nan_to_num(by_day[key], nan=_without_effect(key.removeprefix(KNOWN)), posinf=np.inf)
     if (forecast := by_day.get("price_forecast")) is not None:
         # Each past day's price level is made from its forecast, for which persistence stands in as in a benchmark.
         by_day["price_forecast"] = np.where(np.isnan(forecast), price_persistence(by_day["price"]), forecast)
@@ -241,10 +252,11 @@ def delivery_day(
         _check_price_unit(selection, recent, history)
     known = known_in(first.values)
     for name in known_in(dict(past)).keys() - known.keys():
+        term = "fee" if name in FEE_COLUMNS else "limit"
         notes.append(
-            Caution(f"The history has {name} and {forecast.name} has not, so the day is taken to have no such limit.")
+            Caution(f"The history has {name} and {forecast.name} has not, so the day is taken to have no such {term}.")
         )
-        known[name] = np.full(len(times), _without_limit(name))
+        known[name] = np.full(len(times), _without_effect(name))
     given, revised = _by_asset(first, needs), _by_asset(latest, needs)
     tomorrow = {f"forecast.{name}": values for name, values in given.items()}
     tomorrow |= {KNOWN + name: values for name, values in known.items()}

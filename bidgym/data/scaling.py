@@ -12,6 +12,10 @@ _FAR_ABOVE_CAPACITY = 1.2
 """Power above this many times the plant's size is refused, as being in another unit or of another plant."""
 _FAR_ABOVE_HISTORY = 2.0
 """The further factor that is allowed where a history set the scale."""
+_KEEP_AS_DEMAND = (
+    " If they are the plant's own draw, it goes unpaid. To count it, move it to a column load, as positive numbers, "
+    'and add an [[asset]] of kind = "demand" with its peak as capacity.'
+)
 RESCALE_REMEDY = "If it is a whole region's, pass --rescale (rescale=True) to scale it to the plant. "
 
 
@@ -42,7 +46,8 @@ def scale_resources(
                 # A history sets its scale on its training days, and a later day may well be above that.
                 allowed = divisor * (_FAR_ABOVE_HISTORY if scales else 1.0)
                 _refuse_oversize(selection, key, resource, divisor, allowed, may_rescale=not is_forecast)
-            selection.values[key] = _within_range(selection, key, resource, selection.values[key] / divisor)
+            shares = selection.values[key] / divisor
+            selection.values[key] = _within_range(selection, key, resource, shares, key == actual and not is_forecast)
 
 
 def _new_scale(selection: Selection, resource: Resource, values: np.ndarray) -> float:
@@ -74,11 +79,12 @@ def _refuse_oversize(
     )
 
 
-def _within_range(selection: Selection, key: str, resource: Resource, values: np.ndarray) -> np.ndarray:
+def _within_range(selection: Selection, key: str, resource: Resource, values: np.ndarray, metered: bool) -> np.ndarray:
     ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
     source = selection.describe(key)
     if below := int((values < 0).sum()):
-        selection.notes.append(Caution(f"Negative values of {source}, taken as 0: {below}."))
+        remedy = _KEEP_AS_DEMAND if metered and resource.kind in CAPPED_KINDS else ""
+        selection.notes.append(Caution(f"Negative values of {source}, taken as 0: {below}.{remedy}"))
     if above := int((values > ceiling + 1e-9).sum()):
         selection.notes.append(Caution(f"Values of {source} above capacity, taken as the capacity: {above}."))
     return np.clip(values, 0.0, ceiling)

@@ -1,14 +1,19 @@
 """What a plant needs from a table, and the arrays it gets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 DAY_AHEAD = "day_ahead"
 """The name of the product that every market rule trades."""
-EXPORT_LIMIT = "export_limit"
+EXPORT_LIMIT, IMPORT_LIMIT = "export_limit", "import_limit"
+IMPORT_FEE, EXPORT_FEE = "import_fee", "export_fee"
+LIMIT_COLUMNS = (EXPORT_LIMIT, IMPORT_LIMIT)
+FEE_COLUMNS = (IMPORT_FEE, EXPORT_FEE)
+GRID_COLUMNS = (*LIMIT_COLUMNS, *FEE_COLUMNS)
+"""The connection's terms by interval, which are known a day ahead."""
 MARGINAL = "marginal"
 """The WORD of the highest price that a reserve's auction accepted, in `Clearing.further`."""
 PAST_DAYS = 14
@@ -142,6 +147,8 @@ class Needs:
     """Further columns that the user declares to be known at the gate."""
     products: tuple[ProductNeeds, ...] = ()
     """In the order in which they close."""
+    parameters: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The plant's numeric parameters, as `grid.loss`. A column of such a name does not set one, and gets a warning."""
 
 
 class History(NamedTuple):

@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bidgym.data.reading.layout.names import USUAL_PRODUCTS, slug
-from bidgym.data.series import EXPORT_LIMIT, Array, Needs, availability_column, is_availability
+from bidgym.data.reading.layout.units import split_unit
+from bidgym.data.series import (
+    EXPORT_LIMIT,
+    FEE_COLUMNS,
+    GRID_COLUMNS,
+    IMPORT_LIMIT,
+    LIMIT_COLUMNS,
+    Array,
+    Needs,
+    availability_column,
+    is_availability,
+)
 from bidgym.data.table import OTHER_COLUMNS, POWER_COLUMNS, PRICE_COLUMNS, Origin, Table
 from bidgym.errors import InputError
 from bidgym.notes import Caution
@@ -22,12 +33,16 @@ IN_MEGAWATTS = ("wind", "solar", "load")
 """The kinds of resource that are an asset's power, and so are multiplied by its availability."""
 _OUTCOME = re.compile(r"(price_|wind_actual|solar_actual|load|inflow|solar_heat|dni|activation_)(?!.*forecast)")
 _OF_ANOTHER_PART = re.compile(rf"availability_|activation_|{USUAL_PRODUCTS}|\w+_forecast_intraday")
+_LARGEST = float(np.finfo(float).max)
 _ALIKE = 0.85
 """The similarity, as `difflib` measures it, from which a header counts as a slip."""
+_NEARLY_THE_SAME = 0.9
+"""The same for a parameter's name. There are many of those, so more headers come near one by chance."""
+_LOWERED_BY = {"grid.capacity": EXPORT_LIMIT, "grid.import_capacity": IMPORT_LIMIT}
 
 
 def select_known(selection: "Selection", needs: Needs) -> None:
-    """Take the export limit and the availabilities where the table has them, and the columns that were declared."""
+    """Take the connection's terms and the availabilities where the table has them, and the declared columns."""
     table = selection.table
     for name in needs.known:
         if _OUTCOME.match(name) and (name.startswith("price_") or name in _columns_read(selection)):
@@ -35,16 +50,17 @@ def select_known(selection: "Selection", needs: Needs) -> None:
         if not selection.has(name):
             raise selection.missing(name, "Give --known a column's header as the file has it.")
         selection.take(KNOWN + name, [name])
-    ranges = {EXPORT_LIMIT: (np.inf, "0 or more (MW)")}
+    ranges = dict.fromkeys(LIMIT_COLUMNS, (0.0, np.inf, "0 or more (MW)"))
+    ranges |= dict.fromkeys(FEE_COLUMNS, (-_LARGEST, _LARGEST, "a finite amount for a MWh"))
     for asset in needs.can_be_out:
-        ranges[availability_column(asset)] = 1.0, "from 0 to 1. For per cent, add [%] to its header"
-    for name, (most, allowed) in ranges.items():
+        ranges[availability_column(asset)] = 0.0, 1.0, "from 0 to 1. For per cent, add [%] to its header"
+    for name, (least, most, allowed) in ranges.items():
         column = name if selection.has(name) else slug(name)
         if not selection.has(column):
             continue
         selection.take(KNOWN + name, [column])
         values = selection.values[KNOWN + name]
-        outside = (values < 0) | (values > most)
+        outside = (values < least) | (values > most)
         if outside.any():
             raise InputError(
                 f"{table.name}: {table.describe(column)} is {values[outside][0]:g} at "
@@ -54,7 +70,7 @@ def select_known(selection: "Selection", needs: Needs) -> None:
 
 def declared_keys(needs: Needs) -> set[str]:
     """The keys in a `Selection` of the columns that only policies read, and the plant would do without."""
-    read_anyway = {EXPORT_LIMIT, *map(availability_column, needs.can_be_out)}
+    read_anyway = {*GRID_COLUMNS, *map(availability_column, needs.can_be_out)}
     return {KNOWN + name for name in needs.known if name not in read_anyway}
 
 
@@ -89,15 +105,41 @@ def warn_of_unused(selection: "Selection", needs: Needs) -> None:
         if is_availability(column):
             names = ", ".join(map(availability_column, needs.can_be_out)) or "none"
             selection.notes.append(Caution(f"{unused}, so that outage is ignored. This plant reads: {names}."))
-        elif column.startswith(f"{EXPORT_LIMIT}_"):
-            selection.notes.append(Caution(f"{unused}. To apply it, add --map {EXPORT_LIMIT}={column}."))
+        elif term := next((name for name in GRID_COLUMNS if column.startswith(f"{name}_")), None):
+            selection.notes.append(Caution(f"{unused}. To apply it, add --map {term}={column}."))
         elif column.startswith("load") and all(each.kind != "load" for each in needs.resources):
             remedy = 'If it is the site\'s own consumption, add an [[asset]] of kind = "demand".'
             selection.notes.append(Caution(f"{unused}, since the plant has no demand. {remedy}"))
-    wanted = [EXPORT_LIMIT, *map(availability_column, needs.can_be_out), *_forecasts_of(used)]
+    wanted = [*GRID_COLUMNS, *map(availability_column, needs.can_be_out), *_forecasts_of(used)]
     wanted += [product.activation for product in needs.products if product.can_be_called]
-    for origin, column in misspelt(table, wanted, used):
-        selection.notes.append(Caution(misspelling(origin, column)))
+    slips = dict(misspelt(table, wanted, used))
+    selection.notes += [Caution(misspelling(origin, column)) for origin, column in slips.items()]
+    for origin in _unread(table, used):
+        if origin not in slips and (parameter := _parameter_like(origin.header, needs.parameters)):
+            remedy = f"{parameter} is one value for all intervals: set it in the plant file, or with --set."
+            if (term := parameter.removeprefix("grid.")) in GRID_COLUMNS:
+                remedy = f"To apply it by interval, name it {term}."
+            elif parameter in _LOWERED_BY:
+                remedy += f" A column {_LOWERED_BY[parameter]} lowers it by interval."
+            selection.notes.append(Caution(f"{origin.file}: the column {origin.header!r} is not used. {remedy}"))
+
+
+def _parameter_like(header: str, parameters: Collection[str]) -> str | None:
+    """The parameter that a header names or nearly names, with its part's name before it, after it or left out."""
+    spellings: dict[str, str] = {}
+    for parameter in parameters:
+        part, _, name = parameter.rpartition(".")
+        for spelling in (name, f"{part}_{name}", f"{name}_{part}"):
+            spellings.setdefault(slug(spelling), parameter)
+    nearest = difflib.get_close_matches(slug(split_unit(header)[0]), spellings, n=1, cutoff=_NEARLY_THE_SAME)
+    return spellings[nearest[0]] if nearest else None
+
+
+def _unread(table: Table, used: Collection[str]) -> list[Origin]:
+    """The files' columns that were left out, and the table's that are neither `used` nor of a canonical name."""
+    known = *used, *PRICE_COLUMNS, *FEE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS
+    others = [table.origins.get(column, Origin(table.name, column)) for column in table.frame if column not in known]
+    return [*table.left_out, *others]
 
 
 def _forecasts_of(columns: list[str]) -> list[str]:
@@ -114,13 +156,8 @@ def misspelt(table: Table, wanted: list[str], used: Collection[str] = ()) -> lis
     A column that is `used`, or has the name of another series, is no slip.
     """
     lacking = [column for column in wanted if column not in table.frame]
-    others = [
-        table.origins.get(column, Origin(table.name, column))
-        for column in table.frame
-        if column not in (*wanted, *used, *PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS)
-    ]
     found = []
-    for origin in (*table.left_out, *others):
+    for origin in _unread(table, (*wanted, *used)):
         # The columns of two assets, or of two products, are spelt alike without any slip.
         if _OF_ANOTHER_PART.match(slug(origin.header)):
             continue

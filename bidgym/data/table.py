@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from bidgym.data.series import LIMIT_COLUMNS
 from bidgym.errors import InputError
 from bidgym.notebook import Shown, draw_in_time
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 STEPS_MINUTES = (15, 30, 60)
 PRICE_COLUMNS = ("price_da", "price_da_forecast", "price_rt", "price_surplus", "price_shortfall")
-POWER_COLUMNS = ("wind_actual", "wind_forecast", "solar_actual", "solar_forecast", "load", "export_limit")
+POWER_COLUMNS = ("wind_actual", "wind_forecast", "solar_actual", "solar_forecast", "load", *LIMIT_COLUMNS)
 OTHER_COLUMNS = ("dni", "solar_heat", "inflow")
 PUBLISHED_COLUMN = "forecasts_published"
 """Keeps `Table.forecasts_published` in a file."""

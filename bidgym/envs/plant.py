@@ -11,7 +11,7 @@ from typing import Any
 import jax
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import EXPORT_LIMIT, Array, Needs, Resource
+from bidgym.data.series import EXPORT_LIMIT, IMPORT_LIMIT, Array, Needs, Resource
 from bidgym.envs.assets.base import Asset, State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value, added
@@ -231,6 +231,12 @@ class Plant:
             least_price=self.market.least_price,
             can_be_out=out,
             products=tuple(product.needs for product in self.stacked),
+            parameters=tuple(
+                f"{part.label}.{field.name}"
+                for part in self.parts
+                for field in dataclasses.fields(part)
+                if field.metadata.get("unit")
+            ),
         )
 
     @property
@@ -262,7 +268,10 @@ class Plant:
         if EXPORT_LIMIT in known:
             limits = limits._replace(highest=xp.minimum(limits.highest, known[EXPORT_LIMIT]))
         if not self.charges_from_grid:
-            limits = limits._replace(lowest=xp.maximum(self.grid.most_bought(xp), -self.standing_load(resources)))
+            lowest = xp.maximum(self.grid.most_bought(xp, known), -self.standing_load(resources))
+            limits = limits._replace(lowest=lowest)
+        elif IMPORT_LIMIT in known:
+            limits = limits._replace(lowest=xp.maximum(limits.lowest, self.grid.most_bought(xp, known)))
         return limits
 
     def with_prices(self, xp: Ops, known: dict[str, Array], price: Array, hours: float) -> dict[str, Array]:

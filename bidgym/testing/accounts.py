@@ -85,6 +85,8 @@ def _check_rows(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
         deviation = rows.delivered_mw - rows.position_mw
         price = np.where(deviation > 0, rows.price_surplus, rows.price_shortfall) - market.impact * deviation
         _require(plant, f"{name}'s imbalance", rows.imbalance, price * deviation * hours, scale=price)
+        if "grid_fees" in rows and plant.built_in:
+            _check_fees(result, name, rows)
 
     due, paid = sold, 0.0
     for product in plant.products:
@@ -103,6 +105,17 @@ def _check_rows(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
     if {product.account for product in plant.products} <= {"intraday", "reserve"}:
         ledger = result.trace(name).ledger
         _require(plant, f"{name}'s pay for its products, by `settle`,", ledger["intraday"] + ledger["reserve"], paid)
+
+
+def _check_fees(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
+    """The grid's fees are a row's rate times its MWh, and with those on deviations and trades they are the ledger's."""
+    plant, hours = result.plant, result.episodes.hours
+    rate = np.where(rows.delivered_mw > 0, rows.grid_export_fee, rows.grid_import_fee)
+    _require(plant, f"{name}'s fee to the grid", rows.grid_fees, rate * rows.delivered_mw.abs() * hours, scale=rate)
+    others = plant.market.deviation_fee * (rows.delivered_mw - rows.position_mw).abs()
+    others += sum(each.trading_fee * rows[f"{each.name}_mw"].abs() for each in plant.stacked)
+    charged = -result.trace(name).ledger["fees"]
+    _require(plant, f"the sum of {name}'s fees", charged, rows.grid_fees + others * hours, scale=rate)
 
 
 def _check_totals(result: Benchmark, name: str, rows: pd.DataFrame) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bidgym.baselines.replay import replay, replay_allowance, rounding_allowance
+from bidgym.data.series import FEE_COLUMNS
 from bidgym.data.table import Table
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace
@@ -52,7 +53,7 @@ def _spoil(item: Any) -> None:
 
 
 def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Table]:
-    """Both with every amount of money times `factor`: the price columns, and the parameters whose unit says so."""
+    """Both with every amount of money times `factor`: prices, fees, and the parameters whose unit says so."""
 
     def converted(part: Parameters) -> Any:
         money = [field.name for field in dataclasses.fields(part) if "currency" in field.metadata.get("unit", "")]
@@ -60,7 +61,7 @@ def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Ta
         return part.with_values({name: (factor * np.asarray(value)).tolist() for name, value in values.items()})
 
     frame = table.frame.copy()
-    frame[[column for column in frame if column.startswith("price_")]] *= factor
+    frame[[column for column in frame if column.startswith(("price_", *FEE_COLUMNS))]] *= factor
     other_plant = replace(
         plant,
         assets=tuple(map(converted, plant.assets)),

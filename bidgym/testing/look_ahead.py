@@ -11,7 +11,7 @@ import pandas as pd
 
 from bidgym.data.columns import LATER
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT, MARGINAL, is_availability
+from bidgym.data.series import DAY_AHEAD, GRID_COLUMNS, MARGINAL, is_availability
 from bidgym.data.table import Table
 from bidgym.envs.adapters.gymnasium_env import BidEnv, TradeEnv
 from bidgym.envs.core.actions import as_decision, decode_setpoints
@@ -251,7 +251,7 @@ def _published(column: str, timeline: Timeline, starts: np.ndarray, hours: float
     midnights = starts // 24 * 24
     if f"_forecast{LATER}" in column:
         return midnights + (math.inf if timeline.later_forecasts is None else timeline.later_forecasts)
-    if "_forecast" in column or column == EXPORT_LIMIT or is_availability(column):
+    if "_forecast" in column or column in GRID_COLUMNS or is_availability(column):
         return midnights + timeline.forecasts
     if column.startswith(_IMBALANCE_PRICES):
         return starts + hours + timeline.imbalance_delay

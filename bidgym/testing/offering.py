@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bidgym.data.dataset import utc_offset
-from bidgym.data.series import EXPORT_LIMIT, is_availability
+from bidgym.data.series import GRID_COLUMNS, is_availability
 from bidgym.data.table import Table
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.plant import Plant
@@ -26,7 +26,7 @@ def offer_at(plant: Plant, table: Table, gate: Gate, policy: Policy) -> Offers:
     midnight = delivery_midnight(table)
     day = table.frame[(table.frame.index >= midnight) & (table.frame.index < midnight + pd.Timedelta(days=1))]
     # `bid` takes any other column of a forecast file as a forecast, and says so.
-    given = [name for name in day if "_forecast" in name or name == EXPORT_LIMIT or is_availability(name)]
+    given = [name for name in day if "_forecast" in name or name in GRID_COLUMNS or is_availability(name)]
     given += [name for product in plant.needs.products for name in product.columns if name in day]
     if gate.closes > plant.timeline.gate().closes:
         given.append("price_da")

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bidgym.data.columns import LATER
-from bidgym.data.series import EXPORT_LIMIT, availability_column
+from bidgym.data.series import EXPORT_FEE, EXPORT_LIMIT, IMPORT_FEE, IMPORT_LIMIT, availability_column
 from bidgym.data.table import Table
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
@@ -25,8 +25,8 @@ def harsh_table(
         step_minutes: 15, 30 or 60.
         seed: The same seed gives the same table.
         forecasts: Whether it has any. Without them, persistence stands in.
-        plant: If given, the table also has outages of its assets and limits on its export, and the columns of its
-            products, with auctions that are not held and calls of all that was sold.
+        plant: If given, the table also has outages of its assets, limits and fees both ways on its line, and the
+            columns of its products, with auctions that are not held and calls of all that was sold.
 
     Returns:
         A table without gaps, to pass as `data`. As in bundled data, wind, solar and load are fractions of the
@@ -68,6 +68,7 @@ def harsh_table(
     if plant is not None:
         columns |= _outage_columns(plant, days, steps, random)
         columns |= _product_columns(plant, columns, random, forecasts)
+        columns |= _tariff_columns(plant, days, steps, random)
     times = pd.date_range("2024-06-03", periods=count, freq=f"{step_minutes}min", tz="UTC", name="time")
     frame = pd.DataFrame(columns, times)
     if not forecasts:
@@ -79,6 +80,24 @@ def _outage_columns(plant: Plant, days: int, steps: int, random: np.random.Gener
     """Each asset and the line are wholly out, partly out or in service, for a few hours at a time."""
     levels: dict[str, ArrayLike] = {availability_column(name): (0.0, 0.4, 1.0) for name in plant.needs.can_be_out}
     levels[EXPORT_LIMIT] = plant.limits(SCALAR).rating * np.array([0.0, 0.5, 2.0])
+    return _by_blocks(levels, days, steps, random)
+
+
+def _tariff_columns(plant: Plant, days: int, steps: int, random: np.random.Generator) -> dict[str, np.ndarray]:
+    """Imports are barred or cut for a few hours at a time. Fees may be negative, and on simple plants their sum."""
+    limits = plant.limits(SCALAR).rating * np.array([0.0, 0.1, 2.0])
+    levels: dict[str, ArrayLike] = {IMPORT_LIMIT: limits, IMPORT_FEE: (-9.0, 31.0, 6.0), EXPORT_FEE: (-4.0, 13.0, 1.5)}
+    columns = _by_blocks(levels, days, steps, random)
+    if plant.products or plant.market.offer_form == "firm" or any(asset.commits for asset in plant.assets):
+        # A negative sum takes binaries, which would make the search for these plants' optima many times longer.
+        columns[EXPORT_FEE] = np.maximum(columns[EXPORT_FEE], -columns[IMPORT_FEE])
+    return columns
+
+
+def _by_blocks(
+    levels: dict[str, ArrayLike], days: int, steps: int, random: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """By column: one of its three levels in each block of a few hours. The first is rare, and the last is usual."""
     columns = {}
     for name, values in levels.items():
         by_block = random.choice(values, _OUTAGE_BLOCKS_A_DAY * days, p=(0.1, 0.15, 0.75))

@@ -174,7 +174,7 @@ class BidEnv(PlantEnv):
     | 2 a resource | mean forecast error of the last 24 and 3 hours | a quarter of its size |
     | by asset | its state at the gate | its range |
 
-    A site's export limit, availabilities and lapses of support add 24 entries each, after the resources' forecasts.
+    A site's limits, fees, availabilities and lapses of support add 24 entries each, after the resources' forecasts.
 
     The reward is the delivery day's settlement. It is known only after the next gate closure, so it
     must not be fed to a policy. `PlantEnv` has the arguments, the reward, the start and the end.
@@ -252,7 +252,9 @@ class DispatchEnv(PlantEnv):
     | 2 a resource | what is available; its forecast error | its size; a quarter of it |
     | by asset | its state | its range |
     | by market rule | its own entries, if any | |
-    | 1 each | the export limit, the availabilities and whether support is paid, where they apply | the rating; 1 |
+    | 1 each | the export and import limits, where the table has them | the rating |
+    | 1 each | the import and export fees, where the table has them | the price level |
+    | 1 each | the availabilities and whether support is paid, where they apply | 1 |
     | 1, with reserves | the call; of automatic reserve, the last interval's | a quarter of the rating |
     | 4, with reserves | up and down: the power to keep ready; the MWh beyond what must be kept | the rating |
 

@@ -128,7 +128,7 @@ def outcome_of(view: DispatchView, row: Day, flows: dict[str, Flow], not_given: 
         details = (details or {}) | {"call": now.call, "reserve_shortage": short}
     running = {
         "support": total.support,
-        "fees": -plant.grid.fees(xp, delivered) * now.hours,
+        "fees": -plant.grid.fees(xp, delivered, now.known) * now.hours,
         "cost": -total.cost,
         "penalty": -added(penalties),
     }

@@ -1,6 +1,6 @@
 """Views as scale-free vectors, for learners. The environments' docstrings list the entries."""
 
-from bidgym.data.series import EXPORT_LIMIT, Array, is_availability
+from bidgym.data.series import FEE_COLUMNS, LIMIT_COLUMNS, Array, is_availability
 from bidgym.envs.core.ops import TINY, Ops, Value, added, coarsen
 from bidgym.envs.core.reserves import backing, duty
 from bidgym.envs.core.views import BidView, DispatchView
@@ -54,15 +54,19 @@ def plant_features(view: DispatchView) -> list[Value]:
     for asset in plant.assets:
         features += asset.features(xp, now.state[asset.name])
     features += plant.market.features(xp, plant, now)
-    features += site_features(now.known, limits.rating)
+    features += site_features(now.known, limits.rating, now.price_scale)
     return features
 
 
-def site_features(known: dict[str, Array], rating: Value) -> list[Array]:
-    """The export limit, the availabilities and where support is paid. Users' own columns have no known scale."""
+def site_features(known: dict[str, Array], rating: Value, price_scale: Value) -> list[Array]:
+    """The line's limits and fees, the availabilities and where support is paid. Users' columns have no known scale."""
+    if not known:
+        return []
+    limits = [known[name] / rating for name in LIMIT_COLUMNS if name in known]
+    fees = [known[name] / price_scale for name in FEE_COLUMNS if name in known]
     # A name with a dot is an asset's own series, from `Asset.known_from_prices`.
     shares = [values for name, values in sorted(known.items()) if is_availability(name) or "." in name]
-    return [known[EXPORT_LIMIT] / rating, *shares] if EXPORT_LIMIT in known else shares
+    return [*limits, *fees, *shares]
 
 
 def dispatch_observation(view: DispatchView) -> Array:
@@ -89,7 +93,7 @@ def bid_observation(view: BidView) -> Array:
         single += error.mean(axis=0), error[-_RECENT_HOURS * per_hour :].mean(axis=0)
     for asset in plant.assets:
         single += asset.features(xp, view.state[asset.name])
-    by_step += site_features(view.known, view.limits.rating)
+    by_step += site_features(view.known, view.limits.rating, scale)
     hourly = [coarsen(values, per_hour) for values in by_step]
     return limited(xp, xp.concatenate([*hourly, xp.stack(xp.broadcast_arrays(*single))]))
 

@@ -3,7 +3,7 @@
 from functools import reduce
 
 from bidgym.data.forecasting.nowcasts import fading_error
-from bidgym.data.series import Array
+from bidgym.data.series import EXPORT_FEE, Array
 from bidgym.envs.core.claims import claims, cycle_claims, cycles_left, energy_claims, line_for_stores, spare
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import TINY, Ops, Value, coarsen
@@ -45,7 +45,7 @@ def paying_output(
 
     The sign of `delivered` says whether the fee on imports or that on exports applies.
     """
-    worth = plant.grid.worth(xp, price, delivered)
+    worth = plant.grid.worth(xp, price, delivered, known)
     output = xp.zeros_like(price)
     for asset, power in zip(plant.assets, powers, strict=True):
         if asset.weather and plant.grid.curtailment:
@@ -62,16 +62,18 @@ def declining_losses(view: BidView, offer: Offer) -> Offer:
     xp, plant, market = view.xp, view.plant, view.plant.market
     if not market.price_steps:
         return offer
+    # A negative fee pays for exports, which are then worthwhile at a lower price.
+    rebate = xp.maximum(-plant.grid.fee_rates(view.known)[1], 0.0) if EXPORT_FEE in view.known else 0.0
     bands = []
     for quantity, price in zip(offer.quantity, market.price_steps, strict=False):
         worthwhile = xp.zeros_like(view.output_forecast)
         for asset in plant.assets:
             _, most = asset.offer_range(xp)
             if asset.weather:
-                runs = (asset.unit_cost(price, view.known) < price) | (not plant.grid.curtailment)
+                runs = (asset.unit_cost(price, view.known) < price + rebate) | (not plant.grid.curtailment)
                 worthwhile = worthwhile + xp.where(runs, most, 0.0)
             else:
-                worthwhile = worthwhile + most * (price > 0)
+                worthwhile = worthwhile + most * (price + rebate > 0)
         bands.append(xp.minimum(quantity, coarsen(worthwhile, market.period_steps(view.hours))))
     return Curve(xp.stack([*bands, offer.quantity[-1]]))
 

@@ -162,7 +162,7 @@ def _room(view: DispatchView, plan: Plan, premium: Value = 0.0) -> _Room:
     """`premium` is added to what a MWh of output is worth."""
     xp, plant, now = view.xp, view.plant, view.now
     reach = _narrowed(view, plan)
-    worth = added([plant.grid.worth(xp, now.price, now.position), premium])
+    worth = added([plant.grid.worth(xp, now.price, now.position, now.known), premium])
     cuts = [
         xp.where(worth < asset.unit_cost(now.price, now.known), each.idle - each.low, 0.0) if asset.weather else 0.0
         for asset, each in zip(plant.assets, reach, strict=True)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from bidgym.baselines.asset_backed import without_speculation
 from bidgym.data.episodes import Episodes
-from bidgym.data.series import DAY_AHEAD, Series
+from bidgym.data.series import DAY_AHEAD, FEE_COLUMNS, Series
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.core.trace import Trace
+from bidgym.envs.grid import has_fee_columns
 from bidgym.envs.plant import Plant
 from bidgym.experiments.bench.forecast_worth import ForecastWorth
 
@@ -95,6 +96,10 @@ def step_columns(plant: Plant, series: Series, name: str, trace: Trace, hours: f
         own["reserve_shortage_mw"] = trace.parts["market.reserve_shortage"]
     if plant.traded:
         own |= _table_columns(plant, series)
+    if has_fee_columns(series.known):
+        rates = plant.grid.fee_rates(series.known)
+        own |= {f"grid_{fee}": rate + np.zeros_like(series.price) for fee, rate in zip(FEE_COLUMNS, rates, strict=True)}
+        own["grid_fees"] = plant.grid.fees(np, trace.delivered, series.known) * hours
     for key, values in _asset_columns(plant, trace, hours).items():
         while key in own:
             key = f"asset_{key}"

@@ -91,7 +91,7 @@ def _warnings(view: BidView, plan: Plan) -> Iterator[str]:
     if plan.overload.any():
         yield Caution(
             f"THE PLAN OVERLOADS THE CONNECTION by up to {plan.overload.max():,.1f} MW, since its assets cannot give "
-            "way that far: see undeliverable_mw. Check the export limit and the outages."
+            "way that far: see undeliverable_mw. Check the export limit, the import limit and the outages."
         )
 
 

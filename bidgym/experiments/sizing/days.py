@@ -23,19 +23,24 @@ from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InfeasibleError, InputError
+from bidgym.notes import Caution
 from bidgym.progress import track
 
 WEEK_EFFORT = Effort(seconds=10.0, gap=2e-3)
 _PEAK_MIXES = (-1.0, -0.5, 0.0, 1.0, 3.0, 100.0)
 """Multiples of one asset's output that are added to the plant's, to find the peaks of other mixes."""
 _SCALING_PASSES = 5
+_PAYING_FEES = (
+    "In some intervals the import fee and the export fee add up to less than 0. The linear programmes that refine the "
+    "sizes overrate those intervals, so the sizes may be off. Compare a few with `solve` or `sweep`."
+)
 _LEAST_SPREAD = 1e-3
 """Money lost on each MWh of deviation, so that none is made where it would merely tie."""
 _VIOLATIONS = {"unserved": "unserved_mwh", "dumped": "dumped_mwh", "overload": "overload_mwh"}
 _VIOLATIONS |= {"shortage": "regulation_shortage_mwh"}
 
 
-def whole_days(horizon: Horizon) -> Horizon:
+def whole_days(plant: Plant, horizon: Horizon) -> Horizon:
     """One history in days of 24 hours, on which no deviation earns more than an offer would have."""
     steps, series = round(24 / horizon.hours), horizon.series
     if horizon.shape[0] > 1:
@@ -47,6 +52,8 @@ def whole_days(horizon: Horizon) -> Horizon:
         notes += (f"The last {horizon.shape[1] - count} intervals do not fill a day, and are not used.",)
     if count < DAYS_A_YEAR * steps:
         notes += (f"The table has {count // steps} days, which are taken to stand for a whole year.",)
+    if np.any(sum(plant.grid.fee_rates(series.known)) < 0):
+        notes += (Caution(_PAYING_FEES),)
     # With foresight, an offer could otherwise speculate on imbalance prices up to the ceilings.
     series = series._replace(
         price_surplus=np.minimum(series.price_surplus, series.price - _LEAST_SPREAD),
@@ -118,7 +125,7 @@ def _scaled(plant: Plant, days: Series, weights: np.ndarray, whole: Series) -> S
         for each in plant.resources
     }
     prices = days.map(lambda values: values * factor(days.price, whole.price))
-    return prices._replace(price_scale=days.price_scale, actual=actual, forecast=actual)
+    return prices._replace(price_scale=days.price_scale, actual=actual, forecast=actual, known=days.known)
 
 
 def _peak_days(plant: Plant, daily: Series) -> np.ndarray:

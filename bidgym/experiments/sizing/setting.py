@@ -122,4 +122,4 @@ def load_year(
                 )
             stand_ins = (sites.resized(each, 1.0) if each is asset else each for each in plant.assets)
             plant = replace(plant, assets=tuple(stand_ins))
-    return whole_days(load_horizon(plant, table, rescale=cutting.rescale, gaps=cutting.gaps)), table.currency
+    return whole_days(plant, load_horizon(plant, table, rescale=cutting.rescale, gaps=cutting.gaps)), table.currency

@@ -14,7 +14,7 @@ from bidgym.envs.assets.base import Asset, Now
 from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.core.ops import TINY
 from bidgym.envs.engines.xla import arrays_in_one_kernel, summed
-from bidgym.envs.grid import Grid
+from bidgym.envs.grid import Grid, Known
 from bidgym.envs.plant import Plant
 from bidgym.policies.dynamic.scope import stores_of
 
@@ -143,7 +143,7 @@ class Supply(NamedTuple):
         """MW at the market."""
         return grid.at_market(jnp, store_power + sum(self.outputs(store_power).values()))
 
-    def expected_gain(self, grid: Grid, store_power: Array) -> Array:
+    def expected_gain(self, grid: Grid, store_power: Array, known: Known) -> Array:
         """The mean money for an hour over the errors, for powers of shape (powers, steps).
 
         It leaves out the store's own costs, and all that no decision changes.
@@ -153,7 +153,8 @@ class Supply(NamedTuple):
         deviation = delivered - supply.position
         price = jnp.where(deviation > 0, supply.surplus_price, supply.shortfall_price) - supply.impact * deviation
         cost = sum(block.cost * block.used(store_power) for own in supply.blocks.values() for block in own)
-        income, cost = summed(tuple(jnp.broadcast_arrays(price * deviation, 1.0 * cost + grid.fees(jnp, delivered))))
+        cost = 1.0 * cost + grid.fees(jnp, delivered, known)
+        income, cost = summed(tuple(jnp.broadcast_arrays(price * deviation, cost)))
         return (income - cost) * (1 / len(self.position))
 
 
@@ -177,8 +178,9 @@ def _paying_net(grid: Grid, prospect: Prospect, impact: Array, cost: Array) -> A
         shortfall = jnp.maximum(price - prospect.shortfall_price, 0.0)
         return prospect.position + (surplus - shortfall) / slope
 
-    exported = delivered_at(cost / kept + grid.export_fee)
-    imported = jnp.minimum(delivered_at(cost * kept - grid.import_fee), 0.0)
+    import_fee, export_fee = grid.fee_rates(prospect.known)
+    exported = delivered_at(cost / kept + export_fee)
+    imported = jnp.minimum(delivered_at(cost * kept - import_fee), 0.0)
     return grid.at_plant(jnp, jnp.where(exported > 0, exported, imported))
 
 

@@ -89,7 +89,7 @@ class Recursion(NamedTuple):
         powers: Array = sum(corner * np.maximum(1 - abs(places - number), 0) for number, corner in enumerate(corners))
         middle, width = (corners[0] + corners[-1]) / 2, jnp.maximum(corners[-1] - corners[0], TINY)
         hedging = prospect.hedge * (powers - middle) ** 2 / width
-        gains = (supply.expected_gain(self.plant.grid, powers) - hedging) * self.hours
+        gains = (supply.expected_gain(self.plant.grid, powers, prospect.known) - hedging) * self.hours
         return Stages(
             ends_day=prospect.ends_day,
             days_left=prospect.days_left,

@@ -2,13 +2,13 @@
 
 from functools import reduce
 
-from bidgym.data.series import Array
+from bidgym.data.series import EXPORT_FEE, IMPORT_FEE, Array
 from bidgym.envs.assets.base import Flexibility
 from bidgym.envs.core.offerable import declining_losses, worthwhile_output
 from bidgym.envs.core.offers import as_offer
 from bidgym.envs.core.ops import TINY, Value, added
 from bidgym.envs.core.views import BidView, Decision, DispatchView
-from bidgym.envs.grid import Limits
+from bidgym.envs.grid import Limits, has_fee_columns
 from bidgym.envs.products.base import Offer
 from bidgym.policies.base import Policy
 
@@ -47,15 +47,19 @@ class Rule(Policy):
     def _shift(self, view: BidView, limits: Limits, output: Array, store: Flexibility) -> Array:
         """MW that storage adds in each step: what it takes in and has in excess, it gives back."""
         xp, price, grid = view.xp, view.price_forecast, view.plant.grid
-        above = price - price.mean(axis=0)
-        margin = self.band * price.std(axis=0)
-        up = xp.where(above > margin, xp.minimum(store.up, limits.highest - output), 0.0)
-        down = xp.where(above < -margin, xp.minimum(store.down, output - limits.lowest), 0.0)
+        up, down = xp.minimum(store.up, limits.highest - output), xp.minimum(store.down, output - limits.lowest)
+        selling, buying = _with_fee_swings(view, output + up), _with_fee_swings(view, output - down)
+        is_dear = selling - selling.mean(axis=0) > self.band * selling.std(axis=0)
+        is_cheap = buying - buying.mean(axis=0) < -self.band * buying.std(axis=0)
+        if has_fee_columns(view.known):
+            is_dear = is_dear & ~is_cheap  # Negative fees can make a step both.
+        up, down = xp.where(is_dear, up, 0.0), xp.where(is_cheap, down, 0.0)
         can_sell = up.sum(axis=0) * view.hours + TINY
         can_buy = down.sum(axis=0) * view.hours + TINY
 
-        earned = added([price * up, grid.fees(xp, output) - grid.fees(xp, output + up)])
-        paid = added([price * down, grid.fees(xp, output - down) - grid.fees(xp, output)])
+        idle_fees = grid.fees(xp, output, view.known)
+        earned = added([price * up, idle_fees - grid.fees(xp, output + up, view.known)])
+        paid = added([price * down, grid.fees(xp, output - down, view.known) - idle_fees])
         sale_price = earned.sum(axis=0) * view.hours / can_sell
         purchase_price = paid.sum(axis=0) * view.hours / can_buy
         pays = (sale_price - store.cost) * store.round_trip > purchase_price
@@ -71,12 +75,21 @@ class Rule(Policy):
 
     def dispatch(self, view: DispatchView) -> Decision:
         xp, now = view.xp, view.now
-        worth = view.plant.grid.worth(xp, now.price, now.position)
+        worth = view.plant.grid.worth(xp, now.price, now.position, now.known)
         return {
             asset.name: xp.where(worth < asset.unit_cost(now.price, now.known), reach.low, reach.high)
             for asset, reach in zip(view.plant.assets, view.reach, strict=True)
             if asset.weather
         }
+
+
+def _with_fee_swings(view: BidView, net: Array) -> Array:
+    """The forecast price of a MWh, moved by as much as the fee at these net MW is off its mean over the day."""
+    xp, price = view.xp, view.price_forecast
+    if not has_fee_columns(view.known):
+        return price
+    on_imports, on_exports = (view.known.get(name, xp.zeros_like(price)) for name in (IMPORT_FEE, EXPORT_FEE))
+    return price + xp.where(net < 0, on_imports - on_imports.mean(axis=0), on_exports.mean(axis=0) - on_exports)
 
 
 def _pooled(view: BidView, stores: list[Flexibility]) -> Flexibility:

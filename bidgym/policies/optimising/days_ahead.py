@@ -7,12 +7,14 @@ import numpy as np
 
 from bidgym.baselines.problem import Problem, StoreValue
 from bidgym.baselines.store_values import value_stores
+from bidgym.data.clock import by_steps_of
 from bidgym.data.forecasting.day_ahead import Forecasts
 from bidgym.data.horizon import Horizon
-from bidgym.data.series import MARGINAL, Clearing
+from bidgym.data.series import FEE_COLUMNS, MARGINAL, Clearing
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.views import BidView
+from bidgym.envs.grid import Known
 from bidgym.envs.plant import Plant
 from bidgym.policies.optimising.expected_day import certain_day
 from bidgym.policies.optimising.planning import PLANNING_EFFORT
@@ -58,17 +60,20 @@ def later_problem(
     reserves: dict[str, Clearing],
     state: dict[str, State],
     hours: float,
+    known: Known,
     *,
     last: bool,
 ) -> Problem:
     """Days for which nothing is offered yet, if their forecasts come true. `last` says that they end the episode.
 
     They sell day-ahead energy, and the `reserves` of `later_reserves`, which need energy ready from midnight on.
+    Of what is `known` of the day before them, fees by interval are taken to repeat, and limits and outages to end.
     """
+    fees = by_steps_of(days[0].price, {name: known[name] for name in FEE_COLUMNS if name in known}, hours)
     plant = replace(plant, products=tuple(each for each in plant.products if each.name in reserves))
     each_day = [
         certain_day(
-            plant, day.price, day.price_scale, forecast=plant.in_units(day.resources), known={}, products=reserves
+            plant, day.price, day.price_scale, forecast=plant.in_units(day.resources), known=fees, products=reserves
         )
         for day in days
     ]
@@ -97,7 +102,7 @@ def values_if_repeated(view: BidView, state: dict[str, State]) -> dict[str, Stor
         return {}
     assert view.history is not None
     day = Forecasts(view.day_ahead_price, view.price_scale, plant.per_unit(view.forecast), view.history)
-    later = later_problem(plant, [day], later_reserves(view), state, view.hours, last=False)
+    later = later_problem(plant, [day], later_reserves(view), state, view.hours, view.known, last=False)
     return value_stores(later, 24, PLANNING_EFFORT)
 
 

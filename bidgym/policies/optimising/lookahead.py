@@ -19,6 +19,7 @@ from bidgym.data.series import DAY_AHEAD, Array, Clearing
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.views import BidView, Decision, DispatchView
+from bidgym.envs.grid import Known
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InputError, SolverError
@@ -117,11 +118,11 @@ class Lookahead(Mpc):
         if view.gate.same_day:
             if (values := self.memory.store_values.get(days_left)) is None:  # It has not dispatched this day.
                 today = forecasts_at_gate(view)._replace(price=view.day_ahead_price)
-                values = self._values_after(plant, today, days_left, problem.initial, view.hours)
+                values = self._values_after(plant, today, days_left, problem.initial, view.hours, view.known)
             return replace(problem, store_values=values)
         levels_tonight = self.memory.planned_levels.get(days_left + 1, {})
         start = days_ahead.with_levels(plant, problem.initial, levels_tonight)
-        values = self._values_after(plant, self.memory.forecasts[days_left], days_left, start, view.hours)
+        values = self._values_after(plant, self.memory.forecasts[days_left], days_left, start, view.hours, view.known)
         return replace(problem, start=start, store_values=values)
 
     def plan(self, view: BidView, problem: Problem) -> Offer:
@@ -136,14 +137,16 @@ class Lookahead(Mpc):
         return offer
 
     def _values_after(
-        self, plant: Plant, day: Forecasts, days_left: int, state: dict[str, State], hours: float
+        self, plant: Plant, day: Forecasts, days_left: int, state: dict[str, State], hours: float, known: Known
     ) -> StoreValues:
-        """What the stores are worth at the end of a day that begins in `state`."""
+        """What the stores are worth at the end of a day that begins in `state`, and of which `known` is known."""
         count = min(days_left, days_ahead.days_that_matter(plant))
         if not count:
             return {}
         days = self.day_ahead.days_after(day, count)
-        later = days_ahead.later_problem(plant, days, self.memory.reserves, state, hours, last=count == days_left)
+        later = days_ahead.later_problem(
+            plant, days, self.memory.reserves, state, hours, known, last=count == days_left
+        )
         return value_stores(later, 24, PLANNING_EFFORT)
 
     def dispatch(self, view: DispatchView) -> Decision:
@@ -157,7 +160,8 @@ class Lookahead(Mpc):
         if now.step == 0:
             today = forecasts_of_today(view, memory.forecasts.pop(days_left, None))
             try:
-                memory.store_values = {days_left: self._values_after(plant, today, days_left, now.state, now.hours)}
+                values = self._values_after(plant, today, days_left, now.state, now.hours, view.today.known)
+                memory.store_values = {days_left: values}
             except SolverError:
                 self.fallbacks += 1
         problem = super().rest_of_day(view)

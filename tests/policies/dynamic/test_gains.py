@@ -23,27 +23,28 @@ def plant_with(wind_cost, pv_cost, grid, impact):
 
 
 @jax.jit
-def _one_step(plant, wind, pv, load, position, surplus, shortfall, store_power):
+def _one_step(plant, wind, pv, load, position, surplus, shortfall, store_power, known):
     one = np.ones(1)
     available = {"wind0": wind[:, None], "pv1": pv[:, None], "demand2": load[:, None]}
     prospect = Prospect(
         **dict.fromkeys(("ends_day", "days_left", "sold"), one),
         **dict.fromkeys(("price", "price_scale"), 50 * one),
         forecast={name: values[0] for name, values in available.items()},
-        known={},
+        known=known,
         available=available,
         position=position * one,
         surplus_price=surplus[:, None],
         shortfall_price=shortfall[:, None],
     )
-    return Supply.of(plant, prospect, HOURS).expected_gain(plant.grid, store_power * one[None])[0, 0]
+    return Supply.of(plant, prospect, HOURS).expected_gain(plant.grid, store_power * one[None], known)[0, 0]
 
 
-def expected_gain(plant, position, store_power, *, wind, pv, load, surplus, shortfall):
+def expected_gain(plant, position, store_power, *, wind, pv, load, surplus, shortfall, **columns):
     """Money for an hour. The keywords have a value for each of two errors, or one for both."""
     wind, pv, load, surplus, shortfall = (each + np.zeros(2) for each in (wind, pv, load, surplus, shortfall))
+    known = {name: np.full(1, float(value)) for name, value in columns.items()}
     with jax.enable_x64():
-        return float(_one_step(plant, wind, pv, load, float(position), surplus, shortfall, float(store_power)))
+        return float(_one_step(plant, wind, pv, load, float(position), surplus, shortfall, float(store_power), known))
 
 
 def test_the_gain_is_the_mean_over_errors_with_the_dearer_output_curtailed():
@@ -54,6 +55,13 @@ def test_the_gain_is_the_mean_over_errors_with_the_dearer_output_curtailed():
     long = 10.28 * 19 - 1.5 * 41.28 - 7 * 40
     gain = expected_gain(plant, 31, 6, wind=np.array([11, 47]), pv=9, load=3, surplus=19, shortfall=67)
     assert gain == pytest.approx((short + long) / 2)
+
+
+def test_a_fee_by_interval_is_charged_and_curtails_what_no_longer_pays():
+    plant = plant_with(7, 23, {"capacity": 43, "loss": 0.04, "export_fee": 1.5}, impact=0)
+    # A shortfall's 67 less the fees of 50 pays for wind alone: 11 - 3 + 6 = 14 MW, of which 13.44 arrive.
+    gain = expected_gain(plant, 31, 6, wind=11, pv=9, load=3, surplus=19, shortfall=67, export_fee=48.5)
+    assert gain == pytest.approx(-17.56 * 67 - 50 * 13.44 - 7 * 11)
 
 
 def whole(low, high):

@@ -11,7 +11,7 @@ from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.products.stack import stack_products
-from bidgym.data.series import DAY_AHEAD, EXPORT_LIMIT
+from bidgym.data.series import DAY_AHEAD, GRID_COLUMNS
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.reserves import called
 from bidgym.envs.grid import Grid
@@ -37,7 +37,7 @@ _SHORTCUTS_KNOW = {
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
     """By sorting or in closed form. Both take the line, the fees and each asset's cost to be the same in every step."""
-    if EXPORT_LIMIT in problem.horizon.series.known or not all(map(_is_known, problem.plant.parts)):
+    if problem.horizon.series.known.keys() & GRID_COLUMNS or not all(map(_is_known, problem.plant.parts)):
         return None
     return solve_by_sorting(problem) or solve_in_closed_form(problem)
 

@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from bidgym.data.series import FEE_COLUMNS
 from bidgym.data.table import OTHER_COLUMNS, POWER_COLUMNS, PRICE_COLUMNS
 
 WEATHER_COLUMNS = ("wind_speed", "ghi", "dhi", "temp_air")
-SERIES = (*PRICE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, *WEATHER_COLUMNS, "availability", "activation")
+SERIES = (*PRICE_COLUMNS, *FEE_COLUMNS, *POWER_COLUMNS, *OTHER_COLUMNS, *WEATHER_COLUMNS, "availability", "activation")
 USUAL_PRODUCTS = r"price_(ida\d?|intraday|fcr|[am]frr|reserve)(_|$)"
 """The products whose prices are read without a plant or a `--map` that names them."""
 _ANY_PRICE = re.compile(r"price_[a-z]\w*")

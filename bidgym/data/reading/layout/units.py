@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from bidgym.data.reading.layout.names import base_of
+from bidgym.data.series import FEE_COLUMNS
 
 CURRENCY = "eur|usd|gbp|dkk|nok|sek|chf|pln|czk|huf|ron|bgn|hrk|rsd|uah|try|aud|nzd|cad|jpy|cny|inr|brl|mxn|zar"
 _SYMBOLS = {"€": "eur", "euros": "eur", "euro": "eur", "£": "gbp", "円": "jpy", "yen": "jpy", "¢": "ct"}
@@ -75,7 +76,7 @@ CANONICAL_UNITS = {
 
 
 def quantity_of(name: str) -> str:
-    return "price" if name.startswith("price") else _QUANTITIES.get(base_of(name) or "", "power")
+    return "price" if name.startswith(("price", *FEE_COLUMNS)) else _QUANTITIES.get(base_of(name) or "", "power")
 
 
 def parse_unit(text: str) -> Unit | None:

@@ -62,8 +62,9 @@ class StorageSheet(Sheet):
         up = xp.clip(self._highest - self.output, -down, xp.maximum(storage.up - claimed.up.power, 0.0))
         least, most = self._tradable(-down, up)
         kept = 1 - plant.grid.loss
-        sale = plant.grid.worth(xp, self.price, self.output + up) * kept - storage.cost
-        purchase = plant.grid.worth(xp, self.price, self.output - down) * xp.where(self.output < down, 1 / kept, kept)
+        sale = plant.grid.worth(xp, self.price, self.output + up, view.known) * kept - storage.cost
+        purchase = plant.grid.worth(xp, self.price, self.output - down, view.known)
+        purchase = purchase * xp.where(self.output < down, 1 / kept, kept)
         return Period(
             least=least,
             most=most,

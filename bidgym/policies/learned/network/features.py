@@ -74,7 +74,7 @@ def period_inputs(xp: Ops, view: BidView) -> Array:
         2 * view.output_forecast / view.limits.rating,
         *_margins(view, view.price_forecast, view.price_scale, view.known),
         *(2 * view.forecast[each.name] / (each.size + TINY) for each in view.plant.resources),
-        *site_features(view.known, view.limits.rating),
+        *site_features(view.known, view.limits.rating, view.price_scale),
     ]
     clock = (np.arange(steps) + 0.5) / steps
     waves = [wave(turns * 2 * np.pi * clock) for turns in (1, 2) for wave in (np.sin, np.cos)]
