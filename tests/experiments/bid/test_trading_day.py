@@ -274,7 +274,7 @@ def test_the_print_starts_with_what_is_traded_and_explains_opposite_signs(capsys
     _print(replace(offers, stored_change_mwh=0.5, stored_value=-31))
     printed = capsys.readouterr().out
     assert "T12:00" in printed and "T11:00" not in printed and "by -31, each as a mean" in printed
-    assert "A MWh that is missing costs more" in printed
+    assert "a missing MWh costs more" in printed
 
 
 def test_the_command_keeps_a_day_and_plots_the_reserve(tmp_path, monkeypatch):
