@@ -27,7 +27,7 @@ from bidgym.data.series import DAY_AHEAD, Series
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 
-_MOST_STEPS_SEARCHED = 48
+MOST_STEPS_SEARCHED = 48
 _DETERRENT = 100.0
 """A MWh that is not delivered counts as this many times the highest price. It is not ruled out, as some sites can
 deliver nothing that they may offer."""
@@ -57,7 +57,7 @@ def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
     back_every_position(programme)
     model, day_of_step = programme.context.model, problem.horizon.day_of_step
     solution = None
-    if problem.horizon.shape[1] > _MOST_STEPS_SEARCHED:
+    if problem.horizon.shape[1] > MOST_STEPS_SEARCHED:
         solution = solve_with_lots(model, day_of_step, effort) if model.lots.size else dive(model)
         solution = solution or solve_in_windows(model, day_of_step, effort, tighten=False)
     return _without_deterrent(programme, solution or solve_model(model, effort))

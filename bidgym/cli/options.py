@@ -28,14 +28,16 @@ Data = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="PART.FIELD=VALUE", help="Override a parameter. Repeatable.")
 ]
-Folds = Annotated[int, typer.Option(min=1, help="Fit this many times, so that every week is tested once.")]
+Folds = Annotated[
+    int, typer.Option(min=1, help="Cross-validate in this many folds, so that every week is tested once.")
+]
 Seeds = Annotated[str, typer.Option(metavar="N|A,B,...", help="How many seeds of each learner, or which.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Pieces at a time; one a core by default.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Worker processes; one for each core by default.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
 
 READING: dict[str, Any] = {
     "timezone": Annotated[
-        str | None, _reading("--timezone", "TZ", "The market's zone, and that of times which state none.")
+        str | None, _reading("--timezone", "TZ", "The market's time zone, also used for times that state none.")
     ],
     "where": Annotated[list[str] | None, _reading("--where", "COL=VALUE", "Keep only these rows. Repeatable.")],
     "columns": Annotated[
@@ -58,7 +60,7 @@ READING: dict[str, Any] = {
         list[str] | None, _reading("--known", "COLUMN", "A further column that is known at the gate. Repeatable.")
     ],
     "typical_year": Annotated[
-        int | None, _reading("--typical-year", "YEAR", "Lay a typical meteorological year on this year.")
+        int | None, _reading("--typical-year", "YEAR", "Give a typical meteorological year the dates of this year.")
     ],
     "sort": Annotated[bool | None, _reading("--sort", "", "Sort rows that are out of order.")],
     "drop_stray_rows": Annotated[
@@ -83,7 +85,9 @@ EPISODES = {
     "test_to": Annotated[str | None, _episodes("--test-to", "The last test day.", metavar="YYYY-MM-DD")],
     "fold": Annotated[str | None, _episodes("--fold", "Test the Kth week of every N.", metavar="K/N")],
     "continuous": Annotated[bool | None, _episodes("--continuous", "Score one run, with the state carried through.")],
-    "forecast_error": Annotated[float | None, _episodes("--forecast-error", "Multiply every forecast's error.")],
+    "forecast_error": Annotated[
+        float | None, _episodes("--forecast-error", "Multiply every forecast's error by this factor.")
+    ],
     **TABLE,
 }
 

@@ -22,7 +22,7 @@ class Prepared(NamedTuple):
     """What every command that plays episodes starts from."""
 
     plant: Plant
-    """With its settings, and on the data's clock."""
+    """The plant with its settings, and on the data's clock."""
     dataset: Dataset
     training: Episodes
     """The days that policies are fitted on."""
@@ -52,7 +52,7 @@ class Folds(NamedTuple):
     episodes: Episodes
     """The played days of all folds, in the order of time."""
     order: np.ndarray
-    """For each of those episodes, its place when the folds' own are laid end to end."""
+    """Each of those episodes' index when the folds' own are laid end to end; shape (episodes,)."""
     first_number: int | None
     """The K of the first fold's `K/N`, or None if no fold was asked for."""
 
@@ -60,13 +60,17 @@ class Folds(NamedTuple):
         """The K of the fold at this place in `each`."""
         return self.first_number and self.first_number + place
 
+    def labelled(self, place: int, note: str) -> str:
+        """A note about the fold at this place in `each`, which names that fold if there are several."""
+        return type(note)(f"Fold {self.number(place)}: {note}") if len(self.each) > 1 else note
+
     def with_datasets(self, datasets: Sequence[Dataset], split: str) -> "Folds":
         """The same folds, from another dataset for each that is cut into the same days."""
         return _joined([_prepared(self.plant, dataset, split) for dataset in datasets], self.first_number)
 
     @property
     def plant(self) -> Plant:
-        """With its settings, and on the data's clock."""
+        """The plant with its settings, and on the data's clock."""
         return self.each[0].plant
 
     @property
@@ -74,7 +78,7 @@ class Folds(NamedTuple):
         """The first fold's dataset, with the notes of them all. A note that only some folds have names its fold."""
         by_fold = [fold.dataset.notes for fold in self.each]
         notes = [
-            note if all(note in other for other in by_fold) else type(note)(f"Fold {self.number(place)}: {note}")
+            note if all(note in other for other in by_fold) else self.labelled(place, note)
             for place, own in enumerate(by_fold)
             for note in own
         ]
@@ -82,7 +86,7 @@ class Folds(NamedTuple):
 
 
 def prepare_folds(plant: Plant, data: DataLike, *, split: str, folds: int, **options: Any) -> Folds:
-    """`prepare` for each of so many folds. Each tests a week of every `folds`, and trains on all the others."""
+    """Run `prepare` for each of `folds` folds. Each tests a week of every `folds`, and trains on all the others."""
     if isinstance(folds, bool) or not isinstance(folds, numbers.Integral) or not 1 <= folds <= _MOST_FOLDS:
         raise InputError(f"folds must be a whole number from 1 to {_MOST_FOLDS}, not {folds!r}.")
     if folds == 1:
@@ -91,7 +95,7 @@ def prepare_folds(plant: Plant, data: DataLike, *, split: str, folds: int, **opt
     if split != "test" or options.get("fold"):
         raise InputError("--folds scores the test days of every fold, so leave out --split and --fold.")
     if isinstance(data, Dataset):
-        raise InputError("A Dataset is already cut, so it has no folds. Pass its table instead.")
+        raise InputError("A Dataset is already cut into episodes, so it has no folds. Pass its table instead.")
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)
     each = [vars(cutting) | {"fold": f"{number}/{folds}"} for number in range(1, folds + 1)]

@@ -22,7 +22,7 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.loading import DataLike, SystemLike, load_horizon, load_plant
 from bidgym.errors import InputError, check_flags
 from bidgym.notebook import Shown, cell_text, draw_in_time
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,23 +37,23 @@ class Solved(Shown):
     objective: float
     """The model's expected profit, or its blend with CVaR."""
     bound: float
-    """Proven: no schedule has a higher objective."""
+    """The solver's proven bound: no schedule has a higher objective."""
     replayed: float
     """The same quantity as `objective`, from stepping the schedule through the environment."""
     status: str
     """`optimal`, `within_gap` or `time_limit`."""
     gap: float
-    """Between `objective` and `bound`, relative."""
+    """The relative gap between `objective` and `bound`."""
     solve_seconds: float
     """The time for this optimum, without reading, replaying, `frontier` or `information`."""
     schedule: pd.DataFrame
-    """By interval; with scenarios, the offers and the expectation of all else."""
+    """The schedule, with a row for each interval. With scenarios, it has the offers and the mean of all else."""
     notes: tuple[str, ...]
-    """On how the table was read."""
+    """Notes on how the table was read."""
     plant: dict[str, Any]
     """The plant's parameters."""
     perfect_forecast: float | None = None
-    """Under a single price, where the optimum speculates: the profit from offering exactly the output."""
+    """The profit from offering exactly the output. It is given under a single price, where the optimum speculates."""
     frontier: pd.DataFrame | None = None
     """If asked for: `expected_profit`, `cvar` and `status` for each `cvar_weight`."""
     information: dict[str, float] | None = None
@@ -76,7 +76,7 @@ class Solved(Shown):
         return pd.DataFrame(totals, money.index[starts].rename("start"), money.columns)
 
     def _title(self) -> str:
-        found = f"{cell_text(self.objective)} over {len(self.schedule):,} intervals"
+        found = f"{cell_text(self.objective)} over {counted(len(self.schedule), 'interval')}"
         return f"The optimum: {found} ({self.status.replace('_', ' ')}, gap {self.gap:z.2%})"
 
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -16,7 +16,7 @@ _METER_ERROR = 0.02
 
 
 def stores_of(plant: Plant) -> dict[str, Store]:
-    """By asset: its store, whether that carries energy from day to day or is owed back at midnight."""
+    """Each asset's store, by name, whether that carries energy from day to day or is owed back at midnight."""
     return {asset.name: store for asset in plant.assets if (store := asset.store or asset.daily_store)}
 
 
@@ -47,7 +47,7 @@ def _checked(asset: Asset, state: State, notes: list[str]) -> State:
         if level == limit:
             raise
         if abs(level - limit) > allowed:
-            remedy = f"Check the reading and its unit. One that is up to {allowed:.3g} outside is taken at the limit."
+            remedy = f"Check the reading and its unit. A level up to {allowed:.3g} outside is taken as the limit."
             raise InputError(f"{error} {remedy}") from None
         state = state._replace(**{store.field: limit})
         asset.check_state(state)

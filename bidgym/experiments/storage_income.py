@@ -23,12 +23,12 @@ def storage_megawatts(plant: Plant) -> float:
 def per_mw_year(
     income: Mapping[str, float], ledger: Mapping[str, float], *, megawatts: float, days: float
 ) -> dict[str, dict[str, float] | float]:
-    """Totals over so many days as money for each MW and year.
+    """Scale totals over `days` days to money for each MW and year.
 
     Args:
-        income: By product, after its fees.
+        income: Each product's income, after its fees.
         ledger: The profit by account, whose `cost` is a store's wear.
-        megawatts: From `storage_megawatts`.
+        megawatts: The stores' power, from `storage_megawatts`.
         days: The length of the period, which is scaled to 365 days.
 
     Returns:

@@ -9,7 +9,7 @@ _LIBRARIES = ("numpy", "scipy", "highspy", "jax", "jaxlib", "optax", "pandas", "
 
 
 def library_versions(*extras: str) -> dict[str, str]:
-    """Of bidgym, Python, the numerical libraries, and those of `extras` that are installed."""
+    """The versions of bidgym, Python, the numerical libraries, and those of `extras` that are installed."""
     versions = {"bidgym": __version__, "python": platform.python_version()}
     for name in (*_LIBRARIES, *extras):
         for found in metadata.distributions(name=name):

@@ -67,7 +67,7 @@ def bench(
             `{system}` stands for the plant's name and `{fold}` for the fold's number.
         settings: `{"part.field": value}`, applied to the plant.
         split: The days to score: `test`, `train` or `all`; or `fit` or `validation`, the two parts of `train`.
-        seed: For resampling the seeds of a learner that has several.
+        seed: The random seed for resampling the runs of a learner that has several.
         time_limit: Seconds for the oracle on each episode, or on each week of a longer one.
         cache: Whether the oracle's results are kept on disk and reused.
         folds: How often each policy is fitted. With 4, each fit is tested on one week of every four, and learns from
@@ -108,11 +108,17 @@ def bench(
         return result
 
     bridges = bridges_of(result, effort) if explain else {}
-    worth = {label: _tried(result, label, trials[label], trial_cuts[label], unfitted[label]) for label in trials}
+    worth = {
+        label: _forecast_trial(result, label, trials[label], trial_cuts[label], unfitted[label]) for label in trials
+    }
     more = [*bridge_notes(bridges), *trial_notes(plant, trials, worth, entered)]
     more += [note for label, each in worth.items() if each.errors for note in _new_notes(cut, trial_cuts[label])]
     if isinstance(data, Dataset):
-        more.append(Caution("A Dataset is already cut, so perfect forecasts were not tried. Pass its table instead."))
+        more.append(
+            Caution(
+                "A Dataset is already cut into episodes, so perfect forecasts were not tried. Pass its table instead."
+            )
+        )
     return replace(result, bridges=bridges, forecasts=worth, notes=in_order(*result.notes, *more))
 
 
@@ -129,7 +135,9 @@ def _cuts(
     """The benchmark's days, the forecasts to try, and the same days with each. Bad input shows before any play."""
     requests = requests_of(forecasts)
     if isinstance(data, Dataset) and requests:
-        raise InputError("A Dataset is already cut, so its forecasts cannot be replaced. Pass its table instead.")
+        raise InputError(
+            "A Dataset is already cut into episodes, so its forecasts cannot be replaced. Pass its table instead."
+        )
     if isinstance(data, Dataset) or not (explain or requests):
         return prepare_folds(plant, data, split=split, folds=folds, **options), {}, {}
     reading, cutting = split_options(options)
@@ -140,11 +148,11 @@ def _cuts(
 
 
 def _new_notes(cut: Folds, trial: Folds) -> list[str]:
-    """What was changed in a user's forecast on the way in."""
+    """The notes that reading a user's forecast added to the dataset's."""
     return [note for note in trial.dataset.notes if note not in cut.dataset.notes]
 
 
-def _tried(
+def _forecast_trial(
     result: Benchmark, label: str, others: Sequence[OtherForecast], cut: Folds, entered: Entrants
 ) -> ForecastWorth:
     """Fit and play every policy on `cut`, whose forecasts are `others`, and compare that with `result`."""
@@ -190,11 +198,11 @@ def joined_runs(cut: Folds, by_fold: Sequence[Run]) -> Run:
 
 
 def oracle_plants(plant: Plant, episodes: Episodes) -> dict[str, Plant]:
-    """By row of the leaderboard, the plants to optimise. The asset-backed optimum is the oracle's if it is absent."""
-    cautious = without_speculation(plant, episodes.series)
-    if cautious is plant and not needs_backing(plant, episodes.hours):
+    """The plant to optimise for each row of the leaderboard. `asset-backed` is absent if it equals the oracle."""
+    no_gains = without_speculation(plant, episodes.series)
+    if no_gains is plant and not needs_backing(plant, episodes.hours):
         return {"oracle": plant}
-    return {"oracle": plant, "asset-backed": cautious}
+    return {"oracle": plant, "asset-backed": no_gains}
 
 
 def _solved(name: str, plant: Plant, episodes: Episodes, effort: Effort, cache: bool) -> Oracle:
@@ -246,7 +254,7 @@ def checked_benchmark(
 
 
 def has_perfect_forecast_row(plant: Plant) -> bool:
-    """Under a single price, unless there is neither output to forecast nor a gain from deviating."""
+    """Whether to add `perfect-forecast`: under a single price, with output to forecast or a gain from deviating."""
     return plant.needs.imbalance == "single" and bool(plant.resources or plant.market.allows_gains)
 
 

@@ -23,7 +23,7 @@ _SHOWN_UNPROVEN = 0.01
 
 
 def bridges_of(result: "Benchmark", effort: Effort) -> dict[str, Bridge]:
-    """By row of the leaderboard, with seeds weighted as in its profit. The time in `effort` is for each week."""
+    """Each policy's bridge, with its seeds weighted as in its profit. The time in `effort` is for each week."""
     plant, episodes = result.plant, result.episodes
     best = result.runs[result.optimum][0].trace
     _, effort = method_for(plant, episodes.hours, episodes.days, effort, asset_backed=False)
@@ -50,10 +50,10 @@ def bridges_of(result: "Benchmark", effort: Effort) -> dict[str, Bridge]:
 
 
 def bridge_notes(bridges: Mapping[str, Bridge]) -> Iterator[str]:
-    """On bridges whose split between dispatch and offers is not proven."""
+    """Notes on bridges whose split between dispatch and offers is not proven."""
     for name, bridge in bridges.items():
         if bridge.unproven > max(_SHOWN_UNPROVEN * sum(map(abs, bridge.parts().values())), 1.0):
             yield (
-                f"In the bridge of {name}, up to {bridge.unproven:,.0f} of offers may belong to dispatch, since the "
-                "solver stopped short of its bound."
+                f"For {name}, up to {bridge.unproven:,.0f} of the loss that is put down to offers may be due to "
+                "dispatch, since the solver stopped short of its bound."
             )

@@ -50,5 +50,5 @@ def _likely_cause(plant: Plant, *, policy: bool = False) -> str:
     suspect = "a policy that changes the plant or the data behind its view, or " if policy else ""
     return (
         f"The likely cause is {suspect}a wrong entry in the oracle's cache: run again with --no-cache. "
-        "If it stays, it is a fault in bidgym; please report it with the plant file."
+        "If the error persists, it is a fault in bidgym; please report it with the plant file."
     )

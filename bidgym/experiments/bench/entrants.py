@@ -19,7 +19,7 @@ SLOW_POLICIES = ("stochastic", "mpc", "stochastic+mpc", "lookahead")
 GROUPS = {"quick": QUICK_POLICIES, "all": QUICK_POLICIES + SLOW_POLICIES}
 
 Entrants = dict[str, list[tuple[Policy, ...]]]
-"""By row of the leaderboard: for each seed, a policy for each fold."""
+"""The policies that play, as `entrants[row of the leaderboard][seed][fold]`."""
 
 
 def enter(cut: Folds, policies: Policies) -> tuple[Entrants, list[str]]:
@@ -32,12 +32,14 @@ def enter(cut: Folds, policies: Policies) -> tuple[Entrants, list[str]]:
             made = {name: [snapshot(policy) for policy in seeds] for name, seeds in made.items()}
         entrants, left_out = able_to_fit(made, fold.training, named=policies, dataset=fold.dataset)
         by_fold.append(entrants)
-        for note in (*left_out, *seen_days_notes(entrants, fold.training, fold.episodes, fold.dataset)):
-            notes.append(type(note)(f"Fold {cut.number(place)}: {note}") if len(cut.each) > 1 else note)
+        seen = seen_days_notes(entrants, fold.training, fold.episodes, fold.dataset)
+        notes += [cut.labelled(place, note) for note in (*left_out, *seen)]
     for name in by_fold[0]:
         counts = [len(entrants[name]) for entrants in by_fold]
         if len(set(counts)) > 1:
-            raise InputError(f"{name!r} matches {counts} files in the folds. Give each fold the same seeds.")
+            raise InputError(
+                f"{name!r} matches a different number of files in each fold: {counts}. Give each fold the same seeds."
+            )
     return {name: list(zip(*(entrants[name] for entrants in by_fold), strict=True)) for name in by_fold[0]}, notes
 
 
@@ -59,13 +61,13 @@ def able_to_fit(
     for name in unable:
         if name in asked_for:
             raise InputError(f"The policy {name!r} learns from training days. {cause}")
-    notes = [f"{', '.join(unable)} left out, for lack of training days. {cause}"]
+    notes = [f"There are no training days, so these policies are left out: {', '.join(unable)}. {cause}"]
     return {name: seeds for name, seeds in entrants.items() if name not in unable}, notes
 
 
-def make_entrants(plant: Plant, policies: Policies, fold: int | None = None) -> dict[str, list[Any]]:
-    """By row of the leaderboard, its policy, or one for each of a learner's seeds. `naive` is always there."""
-    entrants: dict[str, list[Any]] = {"naive": [Naive()]}
+def make_entrants(plant: Plant, policies: Policies, fold: int | None = None) -> dict[str, list[Policy]]:
+    """Each row of the leaderboard's policy, or one for each of a learner's seeds. `naive` is always there."""
+    entrants: dict[str, list[Policy]] = {"naive": [Naive()]}
     for name, given in with_names(policies):
         if isinstance(given, str) and given in GROUPS:
             group = {each: make_policy(each, plant) for each in _members(given, plant)}
@@ -93,7 +95,7 @@ def matching_files(pattern: str, system: str, fold: int | str | None) -> list[st
 
 
 def _members(group: str, plant: Plant) -> list[str]:
-    """Offering the whole forecast as firm power loses to naive, so that planner is no default there."""
+    """A group's policies. `quick` omits `forecast-milp` for firm power, where offering the forecast loses to naive."""
     left_out = "forecast-milp" if group == "quick" and plant.market.offer_form == "firm" else None
     return [name for name in GROUPS[group] if name != left_out]
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from bidgym.baselines.stochastic import cvar
 from bidgym.data.episodes import Episodes
+from bidgym.data.series import DAY_AHEAD
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace, join_traces
 from bidgym.envs.engines.rollout import Rollout
 from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
-from bidgym.experiments.bench.bets import bet_figures
 from bidgym.experiments.bench.referee import Referee
 from bidgym.policies.base import Policy
 from bidgym.progress import track
@@ -29,15 +29,15 @@ class Run:
 
     trace: Trace
     decision_seconds: float = 0.0
-    """For a day's offer and all its dispatch. On the JAX path this includes the physics, and no compiling."""
+    """Mean seconds for a day's offers and dispatch. On the JAX path this includes the physics, and no compiling."""
     fallbacks: int = 0
-    """The decisions on which the policy's solver failed, and `rule` stood in."""
+    """The number of decisions on which the policy's solver failed, and `rule` decided instead."""
     notes: tuple[str, ...] = ()
     """Empty: a benchmark's notes are all in `Benchmark.notes`."""
 
 
 def fit_and_evaluate(plant: Plant, training: Episodes, episodes: Episodes, policy: Policy, name: str) -> Run:
-    """The policy is fitted on arrays of its own, so that it cannot change what others learn from or are scored on."""
+    """Fit a policy and play it. It is fitted on a copy, so that it cannot change the days that others get."""
     policy.fit(plant, training.copy())
     return evaluate(plant, episodes, policy, name)
 
@@ -75,7 +75,7 @@ def _evaluate_traced(plant: Plant, episodes: Episodes, policy: Policy, name: str
 
 
 def daily(values: np.ndarray, episodes: Episodes) -> np.ndarray:
-    """Totals by step as totals of shape (episodes, days)."""
+    """Sum values of shape (episodes, steps) by day, to the shape (episodes, days)."""
     return values.reshape(len(episodes), episodes.days, -1).sum(axis=2)
 
 
@@ -92,8 +92,27 @@ def _cycles(plant: Plant, trace: Trace, hours: float) -> float:
     return float(drawn / (capacity or math.nan))
 
 
+def bet_figures(plant: Plant, trace: Trace, hours: float) -> dict[str, float]:
+    """`bet_mwh`, the energy both sold and bought for one step, and `bets`, the money that it made after fees.
+
+    In each step the bet is the lesser of the MW sold and the MW bought, over all auctions of energy. It takes that
+    share of the income of the sales, and of the purchases. The rest of each is the income of the final position.
+    A plant without intraday auctions has neither figure.
+    """
+    if not plant.auctions:
+        return {}
+    names = [DAY_AHEAD, *(auction.name for auction in plant.auctions)]
+    traded = np.array([trace.book[name] for name in names])
+    income = np.array([trace.parts[f"{name}.income"] for name in names])
+    sold, bought = np.maximum(traded, 0.0).sum(axis=0), np.maximum(-traded, 0.0).sum(axis=0)
+    bet = np.minimum(sold, bought)
+    same_way = np.where(traded > 0, sold, bought)
+    share = bet / np.where(same_way > 0, same_way, np.inf)
+    return {"bets": float((share * income).sum()), "bet_mwh": float(bet.sum() * hours)}
+
+
 def measures(plant: Plant, episodes: Episodes, run: Run) -> dict[str, float]:
-    """Totals over all episodes; `cvar` is the mean of the worst 5% of days."""
+    """A run's totals over all episodes, in money or MWh. `cvar` is the mean of the worst 5% of days."""
     trace, hours = run.trace, episodes.hours
     # What the final state is charged, or credited, was run up over all the episode's days.
     closing = np.zeros_like(trace.profit)

@@ -28,7 +28,7 @@ _SUSPECT_ERROR = 3.0
 """How many times the error of the forecast that it replaces suggests that a column was read wrongly."""
 
 Trials = dict[str, tuple[OtherForecast, ...]]
-"""By label: the forecasts that are replaced together."""
+"""The forecasts that each trial replaces together, by the trial's label."""
 
 
 class ForecastError(NamedTuple):
@@ -39,8 +39,9 @@ class ForecastError(NamedTuple):
     unit: str
     mae: float
     replaced_mae: float
-    """That of the forecast which it replaces."""
+    """The mean absolute error of the forecast that it replaces, in `unit`."""
     is_outcome: bool
+    """Whether the forecast is in fact the outcome, which no bidder could have had."""
 
 
 class Gain(NamedTuple):
@@ -48,7 +49,7 @@ class Gain(NamedTuple):
 
     profit: float
     gain: float
-    """Over the same policy with the table's forecasts."""
+    """`profit` less that of the same policy with the table's forecasts."""
     interval: Interval
     """The paired 95% interval of `gain`."""
     gap: float
@@ -61,7 +62,7 @@ class ForecastWorth(NamedTuple):
     shown_outcomes: bool
     """Whether policies were told what no bidder knows."""
     errors: tuple[ForecastError, ...]
-    """For each column of the user's."""
+    """The error of each of the user's forecast columns."""
     policies: dict[str, Gain]
 
 

@@ -32,13 +32,13 @@ from bidgym.experiments.bench.tables import day_table, forecast_table, step_tabl
 from bidgym.experiments.bridge import BRIDGE_PARTS, Bridge
 from bidgym.experiments.storage_income import per_mw_year, storage_megawatts
 from bidgym.notebook import Shown
-from bidgym.notes import Caution, cautions
+from bidgym.notes import Caution, cautions, counted
 from bidgym.policies.registry import REFERENCES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NO_ROOM = 1e-9
+_NEGLIGIBLE_SHARE = 1e-9
 """A denominator below this share of the money at stake is rounding, and no ratio is given."""
 _LOW_COVERAGE = 0.88
 """A 95% interval that holds its score in fewer resamples than this gets a warning."""
@@ -62,17 +62,17 @@ class Benchmark(Shown):
     data: str
     """The dataset's name."""
     currency: str | None
-    """That of all money here, if the data states one."""
+    """The currency of all money here, if the data states one."""
     episodes: Episodes
     """The scored days."""
     runs: dict[str, list[Run]]
-    """By policy; always `naive` and `oracle`, and `asset-backed` where there is a market."""
+    """Each policy's runs, one a seed: always `naive` and `oracle`, and `asset-backed` where there is a market."""
     oracle: Oracle
     """The optimum of each episode, with its proven bound."""
     notes: tuple[str, ...] = ()
     """What to know when reading the scores, with the warnings last."""
     seed: int = 0
-    """For resampling the seeds of a learner that has several."""
+    """The random seed for resampling the runs of a learner that has several."""
     options: dict[str, Any] = field(default_factory=dict)
     """The split, the time limit and the data options that were used."""
     bridges: dict[str, Bridge] = field(default_factory=dict)
@@ -97,12 +97,12 @@ class Benchmark(Shown):
         return interquartile_weights(self.daily_profit(name).sum(axis=(1, 2)))
 
     @cached_property
-    def _room(self) -> np.ndarray:
-        """The bound less naive, by block. What an episode's bound has over its schedule is spread evenly."""
+    def _possible_gain(self) -> np.ndarray:
+        """The bound less naive's profit, in money; shape (1, blocks). The solver's gap is spread over its days."""
         achieved = self.daily_profit("oracle")
         unproven = (self.oracle.bounds[:, None] - achieved.sum(axis=2, keepdims=True)) / self.episodes.days
-        room = blocks(achieved + unproven - self.daily_profit("naive"))
-        return room if room.sum() > _NO_ROOM * np.abs(achieved).sum() else 0 * room
+        possible_gain = blocks(achieved + unproven - self.daily_profit("naive"))
+        return possible_gain if possible_gain.sum() > _NEGLIGIBLE_SHARE * np.abs(achieved).sum() else 0 * possible_gain
 
     def compare(self, first: str, second: str) -> dict[str, Any]:
         """How much more `first` earns than `second`, in money and in score, with paired 95% intervals.
@@ -117,15 +117,15 @@ class Benchmark(Shown):
             "second": second,
             "profit": difference,
             "profit_interval": difference_interval(one, other, self.seed),
-            "score": difference / float(self._room.sum()) if self._room.any() else math.nan,
-            "interval": ratio_interval(one, other, self._room, self.seed),
+            "score": difference / float(self._possible_gain.sum()) if self._possible_gain.any() else math.nan,
+            "interval": ratio_interval(one, other, self._possible_gain, self.seed),
         }
 
     def capture(self, name: str) -> tuple[float, Interval]:
         """A policy's profit over the asset-backed optimum's, with its 95% interval; NaN if that earns nothing."""
         own = blocks(self.daily_profit(name))
         perfect = blocks(self.daily_profit("asset-backed")) if "asset-backed" in self.runs else 0 * own[:1]
-        if not perfect.sum() > _NO_ROOM * np.abs(perfect).sum():
+        if not perfect.sum() > _NEGLIGIBLE_SHARE * np.abs(perfect).sum():
             return math.nan, (math.nan, math.nan)
         share = float(self.seed_weights(name) @ own.sum(axis=1) / perfect.sum())
         return share, ratio_interval(own, 0 * perfect, perfect, self.seed)
@@ -133,7 +133,7 @@ class Benchmark(Shown):
     @cached_property
     def speculation(self) -> float:
         """The share of the oracle's lead over naive that no asset-backed schedule earns."""
-        if "asset-backed" not in self.runs or not self._room.any():
+        if "asset-backed" not in self.runs or not self._possible_gain.any():
             return 0.0
         return max(self.compare("oracle", "asset-backed")["score"], 0.0)
 
@@ -196,7 +196,8 @@ class Benchmark(Shown):
     def _title(self) -> str:
         dates = self.episodes.dates
         money = f", in {self.currency}" if self.currency else ""
-        return f"Benchmark of {self.plant.name} on {self.data}: {len(dates):,} days, {dates[0]} to {dates[-1]}{money}"
+        span = f"{counted(len(dates), 'day')}, {dates[0]} to {dates[-1]}"
+        return f"Benchmark of {self.plant.name} on {self.data}: {span}{money}"
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         leads = self.leads_with
@@ -208,11 +209,14 @@ class Benchmark(Shown):
         }
 
     def speculation_notes(self) -> list[str]:
-        """That scores understate every policy, if the oracle's lead is mostly speculation."""
+        """A note that scores understate every policy, if the oracle's lead is mostly speculation."""
         if self.speculation <= _MOSTLY_SPECULATION:
             return []
         if self.speculation > 1:
-            return ["naive's deviations gained more than asset-backed's foresight, so a capture may be above 100%."]
+            return [
+                "naive gained more from its imbalances than asset-backed did from foresight, so a capture may be "
+                "above 100%."
+            ]
         return [
             f"{self.speculation:.0%} of the oracle's lead over naive is speculation on prices that nobody could have "
             "known, so scores understate every policy. Capture is against asset-backed, which has the same "
@@ -264,9 +268,9 @@ class Benchmark(Shown):
 
     def score_notes(self) -> list[str]:
         """Why scores are undefined, or their intervals too narrow, if they are."""
-        room = self._room[0]
-        count = len(room)
-        if not room.any():
+        possible_gain = self._possible_gain[0]
+        count = len(possible_gain)
+        if not possible_gain.any():
             return [
                 Caution(
                     "No score is defined: naive already earns the oracle's bound on these days, so there is no gap "
@@ -296,12 +300,12 @@ class Benchmark(Shown):
         """How often a policy's interval holds its score, in resamples of the scored blocks."""
         own = self.seed_weights(name) @ blocks(self.daily_profit(name))
         naive = blocks(self.daily_profit("naive"))[0]
-        room = self._room[0]
-        return coverage(own - naive, room, len(room))
+        possible_gain = self._possible_gain[0]
+        return coverage(own - naive, possible_gain, len(possible_gain))
 
     @cached_property
     def policies(self) -> dict[str, dict[str, Any]]:
-        """Each policy's figures, best first. Those per MWh are over the energy that the oracle delivers."""
+        """Each policy's figures, best first. Figures per MWh are over the energy that the oracle delivers."""
         delivered = float(np.maximum(self.oracle.trace.delivered, 0).sum()) * self.episodes.hours
         rows = {name: self._figures(name, energy=delivered or math.nan) for name in self.runs}
         # The oracle comes before any policy that equals it to the cent.

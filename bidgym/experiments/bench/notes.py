@@ -11,7 +11,7 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.reserve import Reserve
 from bidgym.experiments.bench.evaluation import Run
 from bidgym.experiments.bench.reserves import undelivered_share
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 from bidgym.policies.base import Policy
 from bidgym.policies.registry import REFERENCES
 
@@ -21,32 +21,33 @@ _SHOWN_SHORTAGE_MW = 1e-3
 _SHOWN_UNDELIVERED = 0.05
 """The share of the called energy above which a policy gets a warning."""
 _USUAL_PRICE_LEVELS = (5.0, 2000.0)
-"""Those for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
+"""The range of prices per MWh for which parameters' defaults in money make sense: euros, dollars, kroner or yuan."""
 
 
 def result_notes(plant: Plant, episodes: Episodes, runs: dict[str, list[Run]], oracle: Oracle) -> Iterator[str]:
-    """On the oracle, on each policy's run, and on the plant's unit of money."""
+    """Notes on the oracle, on each policy's run, and on the plant's unit of money."""
     if "perfect-forecast" in runs:
         yield "perfect-forecast is naive with its output known in advance."
     if oracle.timed_out.any():
-        yield f"The oracle reached its time limit in {oracle.timed_out.sum()} of {len(episodes)} episodes."
+        yield f"The oracle reached its time limit in {oracle.timed_out.sum()} of {counted(len(episodes), 'episode')}."
     if oracle.gap > _SHOWN_GAP:
         yield f"The oracle's schedules are {oracle.gap:.3%} below its proven bound, which the scores use."
     for name, seeds in runs.items():
         if fallbacks := sum(run.fallbacks for run in seeds):
-            yield f"{name}: the solver failed on {fallbacks} decisions, and rule stood in."
+            yield f"{name}: the solver failed on {counted(fallbacks, 'decision')}, and rule decided instead."
         if plant.reserves and (short := _intervals_short_of_reserve(seeds[0])):
-            yield f"{name} did not hold all the reserve that it had sold in {short:,} intervals, and paid the penalty."
+            intervals = counted(short, "interval")
+            yield f"{name} did not hold all the reserve that it had sold in {intervals}, and paid the penalty."
     yield from _reserve_notes(plant, runs)
     yield from _money_defaults(plant, episodes)
 
 
 def _reserve_notes(plant: Plant, runs: dict[str, list[Run]]) -> Iterator[str]:
-    """On reserve that is easier to earn from here than it really is."""
+    """Notes on reserve that is easier to earn from here than it really is."""
     if simplified := [each.name for each in plant.reserves if isinstance(each, Reserve) and each.is_simplified]:
         yield (
-            f"Plain MW of {', '.join(simplified)} always win, at the table's price, so that income is an upper "
-            "estimate. The parameters lot, pay and automatic sell reserve as it really is."
+            f"Offers of {', '.join(simplified)} without a limit price are always accepted at the table's price, so "
+            "that income is an upper estimate. Set the parameters lot, pay and automatic to model the real auction."
         )
     if not any(each.call_sign and not each.automatic for each in plant.reserves):
         return
@@ -63,7 +64,7 @@ def _intervals_short_of_reserve(run: Run) -> int:
 
 
 def asset_backed_notes(backed: Oracle, oracle: Oracle) -> Iterator[str]:
-    """On the asset-backed optimum, if that is solved apart from the oracle, whose bound holds for it too."""
+    """A note on the asset-backed optimum's gap, if it is solved apart from the oracle, whose bound also holds."""
     gap = dataclasses.replace(backed, bounds=np.minimum(backed.bounds, oracle.bounds)).gap
     if backed is not oracle and gap > _SHOWN_BACKED_GAP:
         slow = " It reached its time limit: raise --time-limit." if backed.timed_out.any() else ""
@@ -95,7 +96,7 @@ def _dates_behind(fingerprint: str, dataset: Dataset) -> list[str] | None:
 def seen_days_notes(
     entrants: Mapping[str, Sequence[Policy]], training: Episodes, episodes: Episodes, dataset: Dataset
 ) -> Iterator[str]:
-    """On policies that are scored on days which they learned from.
+    """Warnings on policies that are scored on days which they learned from.
 
     `training` is what this benchmark fits on.
     """

@@ -22,19 +22,19 @@ Forecasts = Mapping[str, str] | Sequence[str]
 _OUTCOMES = r"price_(da|rt|surplus|shortfall|ida\d?)|(wind|solar)_actual(_\w+)?|load|inflow|dni|solar_heat"
 
 
-class Request(NamedTuple):
+class ForecastRequest(NamedTuple):
     """One `--forecast`."""
 
     series: str
     """`price_da`, a kind of resource, or an asset's name."""
     column: str
-    """As on the right of a `--map`."""
+    """The column's header or canonical name, as on the right of a `--map`."""
 
     def __str__(self) -> str:
         return f"{self.series}={self.column}"
 
 
-def requests_of(forecasts: Forecasts) -> list[Request]:
+def requests_of(forecasts: Forecasts) -> list[ForecastRequest]:
     """Each forecast that a caller asked for, once."""
     if isinstance(forecasts, Mapping):
         forecasts = [f"{series}={column}" for series, column in forecasts.items()]
@@ -43,12 +43,12 @@ def requests_of(forecasts: Forecasts) -> list[Request]:
         series, _, column = (part.strip() for part in str(text).partition("="))
         if not series or not column:
             raise InputError(f"--forecast takes SERIES=COLUMN, as in price_da=my_forecast, not {text!r}.")
-        requests.append(Request(series=series, column=column))
+        requests.append(ForecastRequest(series=series, column=column))
     return list(dict.fromkeys(requests))
 
 
 def read_with_forecasts(
-    plant: Plant, data: DataLike, reading: ReadOptions, requests: Sequence[Request]
+    plant: Plant, data: DataLike, reading: ReadOptions, requests: Sequence[ForecastRequest]
 ) -> tuple[Table, dict[str, OtherForecast]]:
     """The table as it is without the requests, and their forecasts by label.
 
@@ -92,7 +92,7 @@ def read_with_forecasts(
     ), forecasts
 
 
-def _in_own_words(notes: Sequence[str], names: Mapping[Request, str]) -> tuple[str, ...]:
+def _in_own_words(notes: Sequence[str], names: Mapping[ForecastRequest, str]) -> tuple[str, ...]:
     """The reader's notes without the names that forecasts were mapped to, and without advice on mapping those."""
     for request, name in names.items():
         mention, words = re.compile(rf"\b{name}\b"), f"your forecast of {request.series}"
@@ -101,7 +101,7 @@ def _in_own_words(notes: Sequence[str], names: Mapping[Request, str]) -> tuple[s
     return tuple(notes)
 
 
-def _canonical(plant: Plant, request: Request, number: int) -> str:
+def _canonical(plant: Plant, request: ForecastRequest, number: int) -> str:
     """A forecast's name that no plant reads, in the unit of the series that is forecast."""
     if request.series == PRICE:
         return f"price_da_forecast_own{number}"
@@ -129,7 +129,7 @@ def _is_outcome(column: str | None, selection: Selection) -> bool:
     return any(column in sources for sources in read) or bool(re.fullmatch(_OUTCOMES, column))
 
 
-def _read_mapped(plant: Plant, data: DataLike, reading: ReadOptions, names: Mapping[Request, str]) -> Table:
+def _read_mapped(plant: Plant, data: DataLike, reading: ReadOptions, names: Mapping[ForecastRequest, str]) -> Table:
     maps = [f"{name}={request.column}" for request, name in names.items()]
     try:
         return read_table(data, with_product_columns(plant, replace(reading, columns=(*reading.columns, *maps))))
@@ -142,7 +142,7 @@ def _read_mapped(plant: Plant, data: DataLike, reading: ReadOptions, names: Mapp
         raise InputError(message) from None
 
 
-def _values(table: Table, whole: Table, request: Request, name: str) -> np.ndarray:
+def _values(table: Table, whole: Table, request: ForecastRequest, name: str) -> np.ndarray:
     """A request's column by row of `table`. `whole` has it under `name` if it was mapped."""
     if name in whole.frame:
         return whole.frame[name].reindex(table.frame.index).to_numpy(float)

@@ -1,6 +1,6 @@
 """A benchmark as a picture."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from bidgym.notebook import as_written, label_thousands, new_figure
 from bidgym.policies.registry import REFERENCES
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from bidgym.experiments.bench.leaderboard import Benchmark
@@ -38,7 +39,7 @@ def cumulative_figure(result: "Benchmark") -> "Figure":
     return figure
 
 
-def _draw_bridges(axes: Any, bridges: pd.DataFrame) -> None:
+def _draw_bridges(axes: "Axes", bridges: pd.DataFrame) -> None:
     """Stacked bars, with losses to the right of zero and gains to its left."""
     shown = bridges.loc[:, bridges.round().any()].set_axis(pd.Index(map(as_written, bridges.index)))
     if not shown.empty:

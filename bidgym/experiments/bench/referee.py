@@ -16,7 +16,7 @@ class Referee(Policy):
     """Times the policy's decisions, and keeps what it remembers of one episode out of the next one's first offers.
 
     Where an episode begins as the last one ends, its first gates close before that one is over. A policy that
-    does not forget in `reset` would know what came after them, so a copy that was taken in time answers there.
+    does not forget in `reset` would know what came after them, so a copy taken at the first gate answers there.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -24,29 +24,29 @@ class Referee(Policy):
         self.seconds = 0.0
         self._next_follows = False
         # The policy as it was when the next episode's first gate closed.
-        self._in_time: Policy | None = None
+        self._copy_at_gate: Policy | None = None
 
     def begin(self, *, next_follows: bool) -> None:
         """Start an episode. `next_follows` says whether the next one begins as this one ends."""
         self._next_follows = next_follows
-        if self._in_time is not None and _same_memory(self._in_time, self.policy):
-            self._in_time = None
+        if self._copy_at_gate is not None and _same_memory(self._copy_at_gate, self.policy):
+            self._copy_at_gate = None
         self.policy.reset()
-        if self._in_time is not None:
-            self._in_time.reset()
+        if self._copy_at_gate is not None:
+            self._copy_at_gate.reset()
 
     def offer(self, gate: Gate, view: BidView) -> Any:
         answer = self._timed(ask, self.policy, view)
-        if view.first_day and not gate.same_day and self._in_time is not None:
-            return ask(self._in_time, view)
+        if view.first_day and not gate.same_day and self._copy_at_gate is not None:
+            return ask(self._copy_at_gate, view)
         return answer
 
     def dispatch(self, view: DispatchView) -> Decision:
         now, gates = view.now, view.plant.timeline.day_before
         if now.step == 0:
-            self._in_time = None
+            self._copy_at_gate = None
         if self._next_follows and gates and not view.today.days_left and now.step == gates[0].step(now.hours):
-            self._in_time = snapshot(self.policy)
+            self._copy_at_gate = snapshot(self.policy)
         return self._timed(self.policy.dispatch, view)
 
     def _timed(self, decide: Callable[..., Any], *arguments: Any) -> Any:

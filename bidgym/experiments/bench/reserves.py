@@ -10,7 +10,7 @@ from bidgym.envs.plant import Plant
 
 
 def reserve_figures(plant: Plant, episodes: Episodes, trace: Trace) -> dict[str, dict[str, float]]:
-    """By reserve: the MW·h offered and accepted, the share that is, and its income in two parts that add up to it."""
+    """Each reserve's MW·h offered and accepted, the share accepted, and its income from capacity and from calls."""
     figures = {}
     for reserve in (each for each in plant.reserves if not each.moves_position):
         name, clearing = reserve.name, episodes.series.products[reserve.name]

@@ -46,18 +46,24 @@ def blocks(by_day: np.ndarray) -> np.ndarray:
 
 
 def difference_interval(first: np.ndarray, second: np.ndarray, seed: int = 0) -> Interval:
-    """For the total of `first` minus that of `second`. Each is (seeds, blocks), and `seed` resamples their seeds."""
+    """The 95% interval of the total of `first` minus that of `second`.
+
+    Each has the shape (seeds, blocks). `seed` is the random seed for resampling their rows.
+    """
     count = first.shape[1]
     return ratio_interval(first, second, np.full((1, count), 1 / count), seed)
 
 
-def ratio_interval(first: np.ndarray, second: np.ndarray, room: np.ndarray, seed: int = 0) -> Interval:
-    """For that difference over the total of `room`, which is (1, blocks). NaN where there is none."""
+def ratio_interval(first: np.ndarray, second: np.ndarray, denominator: np.ndarray, seed: int = 0) -> Interval:
+    """The 95% interval of (total of `first` − total of `second`) / total of `denominator`, or NaN if it is undefined.
+
+    `first` and `second` have the shape (seeds, blocks), and `denominator` (1, blocks).
+    """
     gain = _mean_over_seeds(first) - _mean_over_seeds(second)
-    whole = room.sum()
+    whole = denominator.sum()
     if len(gain) < 2 or not whole > 0:
         return math.nan, math.nan
-    spreads = [_Spread(float(_jackknife_variance(gain, room[0])), len(gain) - 1)]
+    spreads = [_Spread(float(_jackknife_variance(gain, denominator[0])), len(gain) - 1)]
     # A policy that is compared with itself differs by nothing, whichever seeds it had.
     if not np.array_equal(first, second):
         for by_seed in (first, second):
@@ -74,13 +80,13 @@ def ratio_interval(first: np.ndarray, second: np.ndarray, room: np.ndarray, seed
     return float(estimate - half), float(estimate + half)
 
 
-def coverage(gain: np.ndarray, room: np.ndarray, count: int, seed: int = 0) -> float:
+def coverage(gain: np.ndarray, denominator: np.ndarray, count: int, seed: int = 0) -> float:
     """How often the interval from `count` blocks, drawn from these, holds the ratio of their totals."""
     drawn = np.random.default_rng(seed).integers(len(gain), size=(_RESAMPLES, count))
-    gains, rooms = gain[drawn], room[drawn]
+    gains, denominators = gain[drawn], denominator[drawn]
     with np.errstate(divide="ignore", invalid="ignore"):
-        missed_by = np.abs(gains.sum(axis=1) / rooms.sum(axis=1) - gain.sum() / room.sum())
-    half = half_width(np.sqrt(_jackknife_variance(gains, rooms)), count)
+        missed_by = np.abs(gains.sum(axis=1) / denominators.sum(axis=1) - gain.sum() / denominator.sum())
+    half = half_width(np.sqrt(_jackknife_variance(gains, denominators)), count)
     return float(np.mean(missed_by <= half + _ROUNDING))
 
 
@@ -98,19 +104,21 @@ def jackknife_half_width(without_each: np.ndarray) -> float:
 
 
 def _mean_over_seeds(by_seed: np.ndarray) -> np.ndarray:
-    """By block, with the seeds weighted as in the interquartile mean of their totals."""
+    """Each block's mean over seeds, weighted as in the interquartile mean of their totals; shape (blocks,)."""
     return interquartile_weights(by_seed.sum(axis=1)) @ by_seed
 
 
-def _jackknife_variance(gain: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """Of the ratio of their totals over the last axis. Not finite if one block has all the room."""
+def _jackknife_variance(gain: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """The variance of the ratio of the totals over the last axis. Not finite if one block is all of `denominator`."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        without_each = (gain.sum(axis=-1, keepdims=True) - gain) / (room.sum(axis=-1, keepdims=True) - room)
+        without_each = (gain.sum(axis=-1, keepdims=True) - gain) / (
+            denominator.sum(axis=-1, keepdims=True) - denominator
+        )
         return (gain.shape[-1] - 1) * without_each.var(axis=-1)
 
 
 def _variance_over_seeds(totals: np.ndarray, seed: int) -> float:
-    """Of their interquartile mean, by the bootstrap: the jackknife fails for statistics of ranks."""
+    """The variance of the totals' interquartile mean, by the bootstrap: the jackknife fails for rank statistics."""
     drawn = np.random.default_rng(seed).choice(totals, (_RESAMPLES, len(totals)))
     means = (drawn * interquartile_weights(drawn)).sum(axis=1)
     return float(means.var()) * len(totals) / (len(totals) - 1)

@@ -35,7 +35,7 @@ def _as_text(times: pd.DatetimeIndex) -> pd.Index:
 
 
 def by_step(result: "Benchmark", values: np.ndarray) -> np.ndarray:
-    """One of the episodes' series, in the shape of a trace."""
+    """One of the episodes' series, from the shape (days, steps a day) to a trace's (episodes, steps)."""
     return values[result.episodes.day_numbers].reshape(len(result.episodes), -1)
 
 
@@ -45,7 +45,7 @@ def outcomes_by_step(result: "Benchmark") -> Series:
 
 
 def settled_prices(plant: Plant, series: Series) -> np.ndarray:
-    """A day ahead, and what the plant's rule pays for a surplus and charges for a shortfall."""
+    """The day-ahead, surplus and shortfall prices under the plant's rule, per MWh, stacked on a first axis of 3."""
     last_price = plant.last_price(np, series.price, series.products)
     deviation = plant.market.settled_prices(np, last_price, series.price_surplus, series.price_shortfall)
     return np.array([series.price, *deviation])
@@ -63,7 +63,7 @@ def day_table(result: "Benchmark") -> pd.DataFrame:
 
 
 def forecast_table(forecasts: Mapping[str, ForecastWorth]) -> pd.DataFrame:
-    """`Benchmark.forecast_worth`."""
+    """The table behind `Benchmark.forecast_worth`."""
     rows = [
         (label, name, worth.shown_outcomes, own.profit, own.gain, *own.interval, own.gap)
         for label, worth in forecasts.items()

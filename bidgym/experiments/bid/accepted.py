@@ -34,7 +34,7 @@ from bidgym.experiments.bid.orders import ACCEPTED_COLUMN, periods_of, read_fill
 WORDS = ("all", "none", "prices")
 
 
-def _sorted(given: Any) -> tuple[list[str], list[Any]]:
+def _split_off_words(given: Any) -> tuple[list[str], list[Any]]:
     """The different `WORDS` among some results, and the other results."""
     items = [each for each in (given if isinstance(given, list | tuple) else [given]) if each is not None]
     words = [word for word in WORDS if any(isinstance(each, str) and each == word for each in items)]
@@ -42,13 +42,13 @@ def _sorted(given: Any) -> tuple[list[str], list[Any]]:
 
 
 @dataclass(frozen=True)
-class Results:
-    """Enters results in the sales of the gates before one."""
+class AuctionResults:
+    """Enters what the auctions accepted into the sales of the gates before `gate`."""
 
     plant: Plant
     gate: Gate
     forecast: Table
-    """It has the prices that are published."""
+    """The delivery day's table, which has any prices that are published by now."""
     times: pd.DatetimeIndex
     reading: ReadOptions
 
@@ -56,7 +56,7 @@ class Results:
     def hours(self) -> float:
         return self.forecast.step_minutes / 60
 
-    def are_out(self, product: str) -> bool:
+    def are_published(self, product: str) -> bool:
         """Whether a product's results are published by the gate."""
         return product in closed_before(self.plant, self.gate) and self.plant.timeline.knows_price(self.gate, product)
 
@@ -66,7 +66,7 @@ class Results:
         `given` is `{product: result}`, a table, one of `WORDS` for all other open results, or a list of those.
         """
         found: Sales = {}
-        words, others = _sorted(given)
+        words, others = _split_off_words(given)
         for item in others:
             for name, megawatts in self._results_in(item, sales):
                 if name in found:
@@ -77,7 +77,13 @@ class Results:
         if len(words) > 1:
             raise InputError(f"--accepted has both {words[0]} and {words[1]}. Name the product, as in PRODUCT=none.")
         for name, sale in sales.items():
-            if words and name not in found and sale.accepted is None and self.are_out(name) and sale.depends_on_price:
+            if (
+                words
+                and name not in found
+                and sale.accepted is None
+                and self.are_published(name)
+                and sale.depends_on_price
+            ):
                 found[name] = sale._replace(accepted=self._by_word(name, sale, words[0]))
         if words == ["none"]:  # It would otherwise pass over an offer at any price, which is taken as accepted.
             self._refuse_an_unclear_none(sales | found)
@@ -85,12 +91,12 @@ class Results:
 
     def reopened(self, sales: Sales, given: Any) -> Sales:
         """The sales without the results that one of `WORDS` alone gives anew: those out since the last gate."""
-        words, _ = _sorted(given)
+        words, _ = _split_off_words(given)
         timeline, earlier = self.plant.timeline, closed_before(self.plant, self.gate)
         if not (words and earlier):
             return sales
         new = [name for name in sales if not timeline.knows_price(timeline.gate(earlier[-1]), name)]
-        new = [name for name in new if self.are_out(name) and sales[name].depends_on_price]
+        new = [name for name in new if self.are_published(name) and sales[name].depends_on_price]
         return sales | {name: sales[name]._replace(accepted=None) for name in new}
 
     def as_known(self, sales: Sales) -> Sales:
@@ -98,7 +104,7 @@ class Results:
         open_ones = [
             name
             for name, sale in sales.items()
-            if self.are_out(name) and sale.accepted is None and sale.depends_on_price
+            if self.are_published(name) and sale.accepted is None and sale.depends_on_price
         ]
         if open_ones:
             first = open_ones[0]
@@ -107,11 +113,13 @@ class Results:
                 f"decides what was sold. Say what was accepted: --accepted {first}=all, none, prices (by the published "
                 f"ones in --forecast), the MW of each block, or a copy of the order with a column {ACCEPTED_COLUMN}."
             )
-        return {name: sale if self.are_out(name) else sale._replace(accepted=None) for name, sale in sales.items()}
+        return {
+            name: sale if self.are_published(name) else sale._replace(accepted=None) for name, sale in sales.items()
+        }
 
     def _refuse_an_unclear_none(self, sales: Sales) -> None:
         for name, sale in sales.items():
-            if sale.accepted is None and self.are_out(name) and sale.offered.any():
+            if sale.accepted is None and self.are_published(name) and sale.offered.any():
                 raise InputError(
                     f"--accepted none is for offers with a limit price, and that of {name} had none. Add --accepted "
                     f"{name}=all or {name}=none."
@@ -131,7 +139,7 @@ class Results:
                 yield name, self._by_period(name, result)
 
     def _published(self, name: str) -> str:
-        if not self.are_out(name):
+        if not self.are_published(name):
             raise InputError(
                 f"--accepted has {name}, whose results are not out by the gate of {self.gate.product}. Give it at a "
                 "later gate. Until then its offer counts."
@@ -153,7 +161,10 @@ class Results:
         if word == "prices":
             return self._at_published_prices(name, sale)
         if sale.offered.ndim > 1:
-            raise InputError(f"The offer of {name} has price steps, so all is unclear. Give {name}=prices, or the MW.")
+            raise InputError(
+                f"The offer of {name} has price steps, so {name}=all does not say how much was sold. "
+                f"Give {name}=prices, or the MW."
+            )
         return sale.offered
 
     def _at_published_prices(self, name: str, sale: Sale) -> np.ndarray:
@@ -179,9 +190,9 @@ class Results:
         )
 
     def _in_table(self, source: Any, product: str | None) -> dict[str, np.ndarray]:
-        """By product: the MW in a filled order, or in a table by time. With `product`, it must have that one."""
+        """Each product's accepted MW by step, from a filled order or a table by time. It must have any `product`."""
         if isinstance(source, str | Path) and not Path(source).exists():
-            raise InputError(f"--accepted {source} is no file. Give one, or MW, or one of {', '.join(WORDS)}.")
+            raise InputError(f"--accepted {source} is not a file. Give a file, MW, or one of {', '.join(WORDS)}.")
         if order := read_filled_order(self.plant, source, self.times, self.hours, self.reading):
             name, megawatts = order
             if product not in (None, name):
@@ -206,7 +217,7 @@ class Results:
         return {name: day[book_column(name)].fillna(0.0).to_numpy() for name in names}
 
     def _check(self, name: str, sale: Sale, accepted: np.ndarray) -> None:
-        """A result lies between nothing and the offer, and is one quantity of whole lots in each period."""
+        """Refuse a result that is not between 0 and the offer, or not one quantity of whole lots in each period."""
         bands = np.atleast_2d(sale.offered)
         least, most = np.minimum(bands.min(axis=0), 0.0), np.maximum(bands.max(axis=0), 0.0)
         for step in np.flatnonzero(np.abs(accepted - np.clip(accepted, least, most)) > SAME_MW):

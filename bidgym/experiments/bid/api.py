@@ -22,7 +22,7 @@ from bidgym.envs.loading import DataLike, SystemLike, load_plant, split_options
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.experiments.bid import remarks
-from bidgym.experiments.bid.accepted import Results
+from bidgym.experiments.bid.accepted import AuctionResults
 from bidgym.experiments.bid.bidders import policy_offer
 from bidgym.experiments.bid.columns import offer_table, sale_in
 from bidgym.experiments.bid.commitments import (
@@ -35,9 +35,9 @@ from bidgym.experiments.bid.commitments import (
     undecided,
     with_sales,
 )
-from bidgym.experiments.bid.finishing import Finished, finish
+from bidgym.experiments.bid.finishing import FinalOffer, finish
 from bidgym.experiments.bid.folder import DayFolder, as_table
-from bidgym.experiments.bid.inputs import hourly_order_notes, read_tables, training_days, unlike_forecasts
+from bidgym.experiments.bid.inputs import hourly_order_notes, mismatched_forecasts, read_tables, training_days
 from bidgym.experiments.bid.offers import Offers, files_beside
 from bidgym.experiments.bid.orders import checked_price_limits, order_table, price_limit_notes
 from bidgym.experiments.bid.outcomes import Outcomes, likely_outcomes
@@ -111,38 +111,38 @@ def bid(
     reading, cutting = split_options(options)
     if not plant.traded:
         raise InputError(f"{plant.name} has no market, so there is nothing to offer.")
-    kept = None if folder is None else DayFolder.open(folder, plant)
-    closing = kept.next_gate() if kept and not gate else chosen_gate(plant, gate)
+    day_folder = None if folder is None else DayFolder.open(folder, plant)
+    closing = day_folder.next_gate() if day_folder and not gate else chosen_gate(plant, gate)
     _check_request(plant, closing, history, state, state_now, position, rescale=cutting.rescale)
     tick, notes = tick_for(plant.limits(SCALAR), tick)
     limits = checked_price_limits(plant, price_limits)
 
     past, ahead = read_tables(plant, history, forecast, reading)
-    times = delivery_times(ahead, date or (kept.date if kept and ahead.timezone else None))
+    times = delivery_times(ahead, date or (day_folder.date if day_folder and ahead.timezone else None))
     hours = ahead.step_minutes / 60
     plant.check_day(len(times), hours)
-    if kept:
-        kept.check_day(times)
-        for file in files_beside(kept.file(closing.product)):
+    if day_folder:
+        day_folder.check_day(times)
+        for file in files_beside(day_folder.file(closing.product)):
             refuse_overwriting(file, [forecast, history])
     dataset = training_days(plant, past, times, rescale=cutting.rescale, gaps=cutting.gaps, known=reading.known)
     plant = plant.on_clock(offset_of_midnight(times[0]))
     closing = chosen_gate(plant, closing.product)
-    if kept:
-        kept.check_order(plant)
+    if day_folder:
+        day_folder.check_order(plant)
 
     needs = replace(plant.needs, known=reading.known)
     scales = dataset.scales if cutting.rescale else None
     rolls = position is not None  # Whether the state at the gate is rolled forward to midnight.
     day = delivery_day(ahead, past, needs, times, plant.timeline.published(closing), scales, notes, with_today=rolls)
 
-    results = Results(plant, closing, ahead, times, replace(reading, timezone=ahead.timezone))
-    entered, tomorrow = _sales(results, kept, committed, accepted, notes)
+    results = AuctionResults(plant, closing, ahead, times, replace(reading, timezone=ahead.timezone))
+    entered, tomorrow = _sales(results, day_folder, committed, accepted, notes)
     sales = results.as_known(entered)
     given = state or state_now or {}
     now = state_from(plant, given, hours, notes)
     uncounted = left_out(now, given, notes, flag="--state" if state else "--state-now")
-    book = book_so_far(plant, closing, sales, len(times), notes, in_folder=kept is not None)
+    book = book_so_far(plant, closing, sales, len(times), notes, in_folder=day_folder is not None)
     view = _view(plant, day, closing, now, book, hours)
     if closing.same_day:
         # The next day's reserve is taken to stay as it is at that day's start.
@@ -154,15 +154,18 @@ def bid(
         if values := in_words(state_values(view.state)):
             notes.append(f"Delivering the rest of today's position leaves, at midnight: {values}.")
 
-    unlike = unlike_forecasts(plant, past, ahead, times) if past else []
-    name, offer, policy_notes = policy_offer(view, policy, dataset, unlike, has_history=past is not None)
+    mismatched = mismatched_forecasts(plant, past, ahead, times) if past else []
+    name, offer, policy_notes = policy_offer(view, policy, dataset, mismatched, has_history=past is not None)
     finished = finish(view, offer, tick, undecided(plant, sales), make_deliverable=policy is None)
     outcomes = likely_outcomes(view, day, finished, sales, dataset.all)
     local = local_times(ahead, times)
     table = offer_table(view, finished, outcomes, sales, local)
     currency = ahead.currency or (past.currency if past else None)
     if past is None:
-        notes.append(f"No history: the spread, and anything the policy learns, come from {dataset.name}'s errors.")
+        notes.append(
+            "No history is given, so the range of profit, and anything that the policy learns, come from the forecast "
+            f"errors of {dataset.name}."
+        )
     if closing.product == DAY_AHEAD:
         notes += hourly_order_notes(plant, past, ahead, times)
     if not ahead.timezone and len(set(ahead.utc_offsets or ())) > 1:
@@ -173,22 +176,24 @@ def bid(
         policy=name,
         currency=currency,
         notes=in_order(
-            *remarks.of_the_forecast(ahead.notes),
-            *remarks.of_the_history(view, dataset.notes if past else ()),
+            *remarks.forecast_notes(ahead.notes),
+            *remarks.history_notes(view, dataset.notes if past else ()),
             *notes,
             *policy_notes,
-            *remarks.of_the_book(view, finished.plan.book, sales, has_history=past is not None),
+            *remarks.book_notes(view, finished.plan.book, sales, has_history=past is not None),
             *price_limit_notes(view, limits, currency, given=price_limits is not None),
             *recovery_notes(plant, finished.start),
             *finished.notes,
         ),
         tick=tick,
-        **_figures(finished, outcomes, plant),
-        **_of_the_gate(plant, closing),
+        **_profit_fields(finished, outcomes, plant),
+        **_gate_fields(plant, closing),
     )
-    if kept:
-        offers = replace(offers, notes=in_order(*kept.unsaid(closing, offers.notes), *kept.replacing_notes(closing)))
-        kept.keep(closing, offers, entered | {closing.product: sale_in(table)}, times)
+    if day_folder:
+        offers = replace(
+            offers, notes=in_order(*day_folder.new_notes(closing, offers.notes), *day_folder.replacing_notes(closing))
+        )
+        day_folder.save_gate(closing, offers, entered | {closing.product: sale_in(table)}, times)
     return offers
 
 
@@ -218,7 +223,7 @@ def _check_request(
 
 
 def _sales(
-    results: Results, folder: DayFolder | None, committed: Any, accepted: Any, notes: list[str]
+    results: AuctionResults, folder: DayFolder | None, committed: Any, accepted: Any, notes: list[str]
 ) -> tuple[Sales, dict[str, float]]:
     """The earlier gates' offers with every result that is given, and the MW of each reserve as the next day begins."""
     plant, gate, times = results.plant, results.gate, results.times
@@ -229,7 +234,9 @@ def _sales(
     if folder is None:
         return stated | results.entered(stated, accepted), tomorrow
     # What is stated before the results are out is what was offered.
-    stated = {name: sale if results.are_out(name) else sale._replace(accepted=None) for name, sale in stated.items()}
+    stated = {
+        name: sale if results.are_published(name) else sale._replace(accepted=None) for name, sale in stated.items()
+    }
     sales = with_sales(results.reopened(folder.before(gate), accepted), stated)
     entered = results.entered(sales, accepted)
     folder.refuse_edits(gate, answered={*stated, *entered})
@@ -242,7 +249,7 @@ def _view(plant: Plant, day: Series, gate: Gate, state: dict[str, State], book: 
     return delivery.view(gate, now._replace(book=book) if gate.same_day else now, at_table_prices(book))
 
 
-def _figures(finished: Finished, outcomes: Outcomes, plant: Plant) -> dict[str, Any]:
+def _profit_fields(finished: FinalOffer, outcomes: Outcomes, plant: Plant) -> dict[str, Any]:
     """The fields of `Offers` that sum up the scenarios and the start."""
     probability, profit = outcomes.probability, outcomes.profit
     mean = float(probability @ profit)
@@ -258,7 +265,7 @@ def _figures(finished: Finished, outcomes: Outcomes, plant: Plant) -> dict[str, 
     }
 
 
-def _of_the_gate(plant: Plant, gate: Gate) -> dict[str, Any]:
+def _gate_fields(plant: Plant, gate: Gate) -> dict[str, Any]:
     """The fields of `Offers` that the plant and the gate decide."""
     so_far = [*closed_before(plant, gate), gate.product]
     reserves = [each for each in plant.reserves if each.name in so_far]

@@ -32,7 +32,7 @@ class _WithTomorrow(ForecastMilp):
 
 
 def policy_offer(
-    view: BidView, policy: str | Policy | None, days: Dataset, unlike: list[str], *, has_history: bool
+    view: BidView, policy: str | Policy | None, days: Dataset, mismatched: list[str], *, has_history: bool
 ) -> tuple[str, Offer, list[str]]:
     """The policy's name, its offer once it is fitted, and notes.
 
@@ -40,17 +40,17 @@ def policy_offer(
         view: What the gate knows.
         policy: The user's choice, if any.
         days: What the policy is fitted on.
-        unlike: The forecasts that only one of the history and the delivery day has.
+        mismatched: The forecasts that only one of the history and the delivery day has.
         has_history: Whether `days` are the user's, and not bundled ones.
     """
     plant = view.plant
     notes: list[str] = []
-    name, bidder = _chosen(view, policy, has_history=has_history, may_correct=not unlike)
+    name, bidder = _chosen(view, policy, has_history=has_history, may_correct=not mismatched)
     check_applies(bidder, name, plant)
     if plant.products and not has_history and bidder.needs_training:
         raise InputError(f"The policy {name!r} learns from the prices of {plant.name}'s products. Give --history.")
-    if unlike and isinstance(bidder, Lookahead | Dp):
-        differ = f"Only one of the history and the forecast has {', '.join(unlike)}"
+    if mismatched and isinstance(bidder, Lookahead | Dp):
+        differ = f"Only one of the history and the forecast has {', '.join(mismatched)}"
         if bidder.correct:
             kind = "dp" if isinstance(bidder, Dp) else "lookahead"
             remedy = f"Use '{kind}(correct=false)'."

@@ -17,14 +17,14 @@ from bidgym.experiments.bid.commitments import (
     closed_before,
     paid_column,
 )
-from bidgym.experiments.bid.finishing import Finished
+from bidgym.experiments.bid.finishing import FinalOffer
 from bidgym.experiments.bid.outcomes import Outcomes
 from bidgym.experiments.bid.plans import FINEST_TICK
 from bidgym.policies.optimising.expected_day import first_open_step
 
 
 def offer_table(
-    view: BidView, finished: Finished, outcomes: Outcomes, sales: Sales, times: pd.DatetimeIndex
+    view: BidView, finished: FinalOffer, outcomes: Outcomes, sales: Sales, times: pd.DatetimeIndex
 ) -> pd.DataFrame:
     """A row for each of the day's local `times`. The plans are blank before a gate on the delivery day begins."""
     plant, plan = view.plant, finished.plan

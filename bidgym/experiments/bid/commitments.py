@@ -34,11 +34,11 @@ class Sale(NamedTuple):
     """One product's offer for the delivery day, and its result. Arrays are by step."""
 
     offered: np.ndarray
-    """MW. With price steps, those of each band, in the shape (bands, steps)."""
+    """The MW offered; shape (steps,), or (bands, steps) with price steps."""
     asked: np.ndarray | None = None
-    """The limit price, if the offer has one."""
+    """The limit price, if the offer has one; shape (steps,)."""
     accepted: np.ndarray | None = None
-    """MW, once the result is given."""
+    """The MW accepted, once the result is given; shape (steps,)."""
 
     @property
     def depends_on_price(self) -> bool:
@@ -49,12 +49,12 @@ class Sale(NamedTuple):
 
     @property
     def megawatts(self) -> np.ndarray:
-        """What the plant is held to: the result, and until that is given the offer."""
+        """The MW that the plant is held to: the result, or the offer until that is given; shape (steps,)."""
         return np.atleast_2d(self.offered)[0] if self.accepted is None else self.accepted
 
 
 Sales = dict[str, Sale]
-"""By product."""
+"""Each product's sale, by its name."""
 
 
 def book_column(product: str) -> str:
@@ -62,12 +62,12 @@ def book_column(product: str) -> str:
 
 
 def asked_column(product: str) -> str:
-    """The limit price of an offer whose result is still to be given."""
+    """The header for the limit price of an offer whose result is still to be given."""
     return f"{product}_asked"
 
 
 def paid_column(product: str) -> str:
-    """The price of an accepted offer that is paid as bid."""
+    """The header for the price of an accepted offer that is paid as bid."""
     return f"{product}_paid"
 
 
@@ -124,7 +124,7 @@ def has_price_steps(table: Table) -> bool:
 
 
 def _refuse_disagreement(plant: Plant, table: Table) -> None:
-    """A file of offers has its quantity as the offer, as its product's commitment, and within the position."""
+    """Refuse a file of offers whose offer, commitment and position, which repeat one quantity, do not agree."""
     frame = table.frame
     sold = [name for name in plant.timeline.closing_times if book_column(name) in frame]
     pairs = []
@@ -176,7 +176,7 @@ def read_commitments(
 
 
 def open_offer_notes(plant: Plant, table: Table, times: pd.DatetimeIndex) -> list[str]:
-    """For the reserve that a table has at `times` of another day than the delivery day, with its result still open."""
+    """A note if a table has reserve whose result is still open at `times`, which are not on the delivery day."""
     rows = table.frame.reindex(times)
     names = [each.name for each in plant.reserves if {asked_column(each.name), book_column(each.name)} <= set(rows)]
     if not (names := [name for name in names if rows[book_column(name)].any()]):
@@ -191,7 +191,7 @@ def with_sales(sales: Sales, later: Sales) -> Sales:
 
 
 def _sales_in(plant: Plant, table: Table, times: pd.DatetimeIndex, so_far: Sales, *, is_of_next_day: bool) -> Sales:
-    """A file of offers has what was offered, and any other table what was sold. Its blanks leave `so_far` as it is."""
+    """The sales in a table: offers from a file of offers, and results from any other. Blanks keep `so_far`."""
     day = table.frame.reindex(times)
     sold = [name for name in plant.timeline.closing_times if book_column(name) in day]
     if not (sold or has_price_steps(table)):
@@ -218,7 +218,7 @@ def _sales_in(plant: Plant, table: Table, times: pd.DatetimeIndex, so_far: Sales
 
 
 def _overruling_notes(table: Table, found: Sales, so_far: Sales) -> list[str]:
-    """A file of offers repeats the earlier gates, and so would undo an edit to one of their files."""
+    """A warning if a file of offers, which repeats the earlier gates, undoes an edit to one of their files."""
     changed = [
         name
         for name, sale in found.items()
@@ -231,7 +231,7 @@ def _overruling_notes(table: Table, found: Sales, so_far: Sales) -> list[str]:
 
 
 def by_step(place: str, values: Any, steps: int, each: str = "steps") -> np.ndarray:
-    """MW that are given as one number, or as one for each of so many steps or periods."""
+    """MW that are given as one number, or as one for each step or period; shape (steps,)."""
     given = np.asarray(values, object)
     is_numeric = all(isinstance(one, numbers.Real) and not isinstance(one, bool) for one in given.ravel().tolist())
     if given.shape not in ((), (steps,)) or not is_numeric or not np.isfinite(given.astype(float)).all():
@@ -276,7 +276,8 @@ def book_so_far(plant: Plant, gate: Gate, sales: Sales, steps: int, notes: list[
             if in_folder
             else f"Give --committed the last gate's file of offers, or say so with --committed {lacking[0]}=0."
         )
-        notes.append(Caution(f"Nothing is taken to be sold of {', '.join(lacking)}, which closed earlier. {remedy}"))
+        assumed = f"No result is given for {', '.join(lacking)}, which closed earlier, so 0 MW count as sold."
+        notes.append(Caution(f"{assumed} {remedy}"))
     book = {name: sales[name].megawatts if name in sales else np.zeros(steps) for name in plant.timeline.closing_times}
     check_book(plant, book, "--committed")
     return book

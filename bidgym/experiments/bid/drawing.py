@@ -78,7 +78,7 @@ def _draw_energy(offers: "Offers", axes: "Axes") -> None:
 
 
 def _draw_reserve(offers: "Offers", axes: "Axes") -> None:
-    """Upward reserve is stacked above 0, and downward reserve below it."""
+    """Draw upward reserve stacked above 0, and downward reserve below it."""
     table = offers.table
     stacked = {"up": np.zeros(len(table)), "down": np.zeros(len(table))}
     for (name, directions), colour in zip(offers.reserves.items(), cycle(_COLOURS)):

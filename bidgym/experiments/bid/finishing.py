@@ -10,7 +10,7 @@ from bidgym.envs.assets.base import State
 from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
-from bidgym.experiments.bid.plans import CALL_CASES, Plan, Planner
+from bidgym.experiments.bid.plans import CALL_CASES, DeliveryPlan, Planner
 from bidgym.experiments.bid.rounding import Rounding, with_offer
 from bidgym.notes import Caution
 
@@ -20,29 +20,29 @@ class Books(NamedTuple):
 
     with_offer: Book
     without_offer: Book
-    """If nothing were offered at this gate."""
+    """The book if nothing were offered at this gate."""
 
 
-class Finished(NamedTuple):
+class FinalOffer(NamedTuple):
     """An offer as it will be sent, with the plans for delivering it once it has cleared at the forecast price."""
 
     offer: Offer
     start: dict[str, State]
-    """The plant at the first step that is planned."""
-    plan: Plan
-    """If the forecasts come true, and reserve is called as much as usual."""
-    other_calls: dict[str, Plan]
-    """As from `Planner.under_other_calls`."""
+    """Each asset's state at the first step that is planned."""
+    plan: DeliveryPlan
+    """The plan if the forecasts come true, and reserve is called as much as usual."""
+    other_calls: dict[str, DeliveryPlan]
+    """The plans if reserve is called more or less than usual, by the names in `CALL_CASES`."""
     books: Books
-    """If all that earlier gates offered is sold."""
+    """The books if all that earlier gates offered is sold."""
     books_if_rejected: Books | None
-    """If their undecided offers are rejected. None if there are none."""
+    """The books if the earlier gates' undecided offers are rejected, or None if there are no such offers."""
     store_values: dict[str, StoreValue]
-    """By asset: what its level at midnight is worth to the next day."""
+    """What each store's level at midnight is worth to the next day, by the asset's name."""
     notes: list[str]
 
 
-def finish(view: BidView, offer: Offer, tick: float, undecided: list[str], *, make_deliverable: bool) -> Finished:
+def finish(view: BidView, offer: Offer, tick: float, undecided: list[str], *, make_deliverable: bool) -> FinalOffer:
     """Round an offer, and plan its delivery on the view's forecasts, with nothing sold at any later gate.
 
     With `make_deliverable`, an offer in an auction is first moved to the nearest that the plant can deliver.
@@ -58,7 +58,7 @@ def finish(view: BidView, offer: Offer, tick: float, undecided: list[str], *, ma
         rejected = {name: np.zeros_like(view.book[name]) for name in undecided}
         book = with_offer(view, offer) | rejected
         if_rejected = _books(planner, book if planner.has_position else planner.plan(book).book, view.book | rejected)
-    return Finished(
+    return FinalOffer(
         offer=offer,
         start=planner.problem.initial,
         plan=plan,
@@ -76,26 +76,26 @@ def finish(view: BidView, offer: Offer, tick: float, undecided: list[str], *, ma
 
 
 def _books(planner: Planner, planned: Book, before: Book) -> Books:
-    """From a plan's book, and the one that its gate started from."""
+    """The books with and without this gate's offer, from a plan's book and the one that its gate started from."""
     traded_on = planner.traded_on(planned)
     if not planned[planner.view.gate.product].any():
         return Books(traded_on, traded_on)
     return Books(traded_on, planner.traded_on(before) if planner.has_position else planner.plan(before).book)
 
 
-def _warnings(view: BidView, plan: Plan) -> Iterator[str]:
+def _warnings(view: BidView, plan: DeliveryPlan) -> Iterator[str]:
     if plan.missed.any():
         yield Caution(
             f"THE PLANT CANNOT DELIVER THIS OFFER, even if the forecast comes true. {_what_is_missed(view, plan)}"
         )
     if plan.overload.any():
         yield Caution(
-            f"THE PLAN OVERLOADS THE CONNECTION by up to {plan.overload.max():,.1f} MW, since its assets cannot give "
-            "way that far: see undeliverable_mw. Check the export limit, the import limit and the outages."
+            f"THE PLAN OVERLOADS THE CONNECTION by up to {plan.overload.max():,.1f} MW, since its assets cannot be "
+            "turned down that far: see undeliverable_mw. Check the export limit, the import limit and the outages."
         )
 
 
-def _what_is_missed(view: BidView, plan: Plan) -> str:
+def _what_is_missed(view: BidView, plan: DeliveryPlan) -> str:
     energy = plan.missed.sum() * view.hours
     if any(plan.book[reserve.name].any() for reserve in view.plant.reserves):
         return (
@@ -120,13 +120,13 @@ def _room_warnings(view: BidView, lacking: np.ndarray) -> Iterator[str]:
         )
 
 
-def _call_warnings(view: BidView, usual: Plan, other_calls: dict[str, Plan]) -> Iterator[str]:
-    """The cases in which more is missed than under the usual calls."""
+def _call_warnings(view: BidView, usual: DeliveryPlan, other_calls: dict[str, DeliveryPlan]) -> Iterator[str]:
+    """A warning of the cases in which more is missed than under the usual calls."""
     energy = {case: round(plan.undeliverable.sum() * view.hours, 1) for case, plan in other_calls.items()}
     worse = [case for case in energy if energy[case] > round(usual.undeliverable.sum() * view.hours, 1)]
     if worse:
         missed = "; ".join(f"{energy[case]:,.1f} MWh under {CALL_CASES[case]}" for case in worse)
         yield Caution(
-            f"The plan leans on the usual calls. With nothing traded later, it misses {missed}. See "
-            f"undeliverable_{worse[0]}_mw and its like, and be ready to trade that on the day, or offer less."
+            f"The plan relies on reserve being called as usual. With nothing traded later, it misses {missed}. See "
+            f"columns such as undeliverable_{worse[0]}_mw, and be ready to trade that on the day, or offer less."
         )

@@ -29,7 +29,10 @@ _REPLACED = "replaced"
 
 @dataclass
 class DayFolder:
-    """The record alone says what is offered and accepted. It is written last, so a run that fails changes nothing."""
+    """The folder that `--day` names.
+
+    Its record alone says what is offered and accepted. That is written last, so a run that fails changes nothing.
+    """
 
     path: Path
     plant: Plant
@@ -39,9 +42,9 @@ class DayFolder:
     """The start of that day's first interval, and the number of its intervals."""
     sales: Sales = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
-    """By gate that is offered: the notes that it showed."""
+    """The notes that each offered gate showed, by its product."""
     digests: dict[str, str] = field(default_factory=dict)
-    """By name of a table in the folder: its SHA-256, which tells of an edit."""
+    """The SHA-256 of each table in the folder, by file name, to detect edits."""
 
     @classmethod
     def open(cls, path: str | Path, plant: Plant) -> "DayFolder":
@@ -56,7 +59,7 @@ class DayFolder:
             record = json.loads(file.read_text("utf-8"))
             if record["version"] != _VERSION:
                 raise InputError(
-                    f"{file} has version {record['version']}, and this bidgym reads {_VERSION}. Upgrade it."
+                    f"{file} has version {record['version']}, and this bidgym reads {_VERSION}. Upgrade bidgym."
                 )
             sales = {name: _sale_from(each, record["span"][1]) for name, each in record["sales"].items()}
             folder = cls(path, plant, record["date"], record["span"], sales, record["notes"], record["digests"])
@@ -84,7 +87,7 @@ class DayFolder:
         return self.path / f"{product}.csv"
 
     def next_gate(self) -> Gate:
-        """The one after the last that is offered."""
+        """The gate after the last one that is offered."""
         gates = self.plant.timeline.gates
         if not self.offered:
             return gates[0]
@@ -116,7 +119,7 @@ class DayFolder:
         return {name: sale for name, sale in self.sales.items() if name in self._earlier(gate)}
 
     def refuse_edits(self, gate: Gate, answered: Collection[str]) -> None:
-        """An edit to an earlier gate's file changes nothing, unless its product's sale is `answered` anew."""
+        """Refuse an edited file of an earlier gate, which would change nothing, unless its product is `answered`."""
         for name in (each for each in self._earlier(gate) if each in self.offered and each not in answered):
             for file in self._tables(name):
                 if _digest(file) != self.digests.get(file.name):
@@ -125,13 +128,13 @@ class DayFolder:
                         f"was sold: --accepted {name}=MW, all or FILE, or --committed FILE if another order was sent."
                     )
 
-    def unsaid(self, gate: Gate, notes: tuple[str, ...]) -> list[str]:
+    def new_notes(self, gate: Gate, notes: tuple[str, ...]) -> list[str]:
         """The warnings, and the notes that no earlier gate of the day has shown."""
         said = {note for name in self._earlier(gate) for note in self.notes.get(name, ())}
         return [note for note in notes if isinstance(note, Caution) or note not in said]
 
     def replacing_notes(self, gate: Gate) -> Iterator[str]:
-        """What `keep` sets aside, if this gate or a later one has files."""
+        """A note on the files that `save_gate` sets aside, if this gate or a later one has files."""
         if not (names := [name for name in self._from(gate) if self._files(name)]):
             return
         moved = f"The earlier files of {', '.join(names)} are moved to {self._archive()}"
@@ -143,7 +146,7 @@ class DayFolder:
                 "any order that was sent."
             )
 
-    def keep(self, gate: Gate, offers: Offers, sales: Sales, times: pd.DatetimeIndex) -> None:
+    def save_gate(self, gate: Gate, offers: Offers, sales: Sales, times: pd.DatetimeIndex) -> None:
         """Write a gate's files, with `sales` up to it. Those of this gate and of later ones are set aside first."""
         outdated = [file for name in self._from(gate) for file in self._files(name)]
         if outdated:

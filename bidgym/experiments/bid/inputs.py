@@ -30,7 +30,8 @@ def read_tables(
     stated_currencies = {past.currency, ahead.currency} - {None}
     if len(stated_currencies) > 1:
         raise InputError(
-            f"{ahead.name} has prices in {ahead.currency}, and {past.name} in {past.currency}. Give both in one."
+            f"{ahead.name} has prices in {ahead.currency}, and {past.name} in {past.currency}. "
+            "Give both in one currency."
         )
     return at_step(past, ahead.step_minutes), replace(ahead, timezone=ahead.timezone or past.timezone)
 
@@ -52,7 +53,7 @@ def training_days(plant: Plant, history: Table | None, times: pd.DatetimeIndex, 
 
 
 def hourly_order_notes(plant: Plant, history: Table | None, forecast: Table, times: pd.DatetimeIndex) -> list[str]:
-    """For a day-ahead order in periods below an hour, where the latest prices are hourly, or else the forecast is."""
+    """A note if the day-ahead order has periods below an hour, but the latest prices, or the forecast, are hourly."""
     if history is None:
         table, price = forecast, forecast.frame.loc[times].filter(regex="^price_da")
     else:
@@ -65,7 +66,7 @@ def hourly_order_notes(plant: Plant, history: Table | None, forecast: Table, tim
     return hourly_price_notes(plant, table, price, "the order has shorter periods, which an hourly auction refuses")
 
 
-def unlike_forecasts(plant: Plant, history: Table, forecast: Table, times: pd.DatetimeIndex) -> list[str]:
+def mismatched_forecasts(plant: Plant, history: Table, forecast: Table, times: pd.DatetimeIndex) -> list[str]:
     """The forecasts that only one of the two tables has, so that past errors say little of the delivery day's."""
     kinds = "price_da", *dict.fromkeys(resource.kind for resource in plant.resources if resource.size)
 

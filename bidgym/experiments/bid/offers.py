@@ -22,21 +22,21 @@ class Offers(Shown):
     """What `bid` returns: one gate's offer for a delivery day, and what it can be expected to earn."""
 
     table: pd.DataFrame
-    """By interval of the local day: the offer, the forecasts, expected delivery, and each asset's plan."""
+    """A row for each interval of the local day: the offer, the forecasts, expected delivery, and each asset's plan."""
     policy: str
     """The name of the policy that made the offer."""
     expected_profit: float
     """This offer's part of `day_profit`: at the day-ahead gate all but what the other gates add without it, and at any
     other gate what it adds to offering nothing. It allows for the chance that a limit price is rejected."""
     profit_std: float
-    """The standard deviation over the scenarios."""
+    """The standard deviation of this offer's profit over the scenarios."""
     profit_range: tuple[float, float]
-    """The 5th and 95th percentiles."""
+    """The 5th and 95th percentiles of this offer's profit."""
     stored_change_mwh: float
     """The energy expected in store at the day's end, less `stored_at_start_mwh`."""
     currency: str | None
     notes: tuple[str, ...]
-    """With the warnings last."""
+    """What was assumed, with the warnings last."""
     system: str = ""
     """The plant's name."""
     tick: float = 0.0
@@ -52,14 +52,14 @@ class Offers(Shown):
     order: pd.DataFrame = field(default_factory=pd.DataFrame)
     """What is sent: a row for each block or period and limit price, with its local `start` and `end`, and `mw`."""
     day_profit: float = 0.0
-    """With all that is committed and the best trade in the next auction of energy, over scenarios of past errors and
-    calls, dispatched by `rule`. It counts `stored_value`, and each offer whose result is open by its chance. A gate on
-    the delivery day counts the part that it trades."""
+    """The day's expected profit with all that is committed and the best trade in the next auction of energy, over
+    scenarios of past errors and calls, dispatched by `rule`. It counts `stored_value`, and each offer whose result is
+    open by its chance. A gate on the delivery day counts the part that it trades."""
     stored_value: float = 0.0
     """What the change in store is worth to a next day that is like this one. Like `stored_change_mwh` it is a mean over
     the scenarios, and since a loss weighs more than a gain, the two can differ in sign."""
     reserves: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """By reserve that is offered by now: the directions in which it is held."""
+    """The directions in which each reserve that is offered so far is held, by its name."""
     next_gate: str | None = None
     """The product whose gate follows, if any."""
 

@@ -23,7 +23,7 @@ from bidgym.notes import Caution
 ACCEPTED_COLUMN = "accepted_mw"
 PRICE_TICK = 0.01
 USUAL_PRICE_LIMITS = (-500.0, 4000.0)
-"""For a MWh: the limit prices of a sale and of a purchase that are to clear at any price."""
+"""The limit prices, per MWh, of a sale and of a purchase that are to clear at any price."""
 _WRITTEN_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d[+-]\d\d:\d\d")
 
 
@@ -54,7 +54,7 @@ def checked_price_limits(plant: Plant, given: Any) -> tuple[float, float]:
 def price_limit_notes(
     view: BidView, limits: tuple[float, float], currency: str | None, *, given: bool
 ) -> Iterator[str]:
-    """What is to be known of the limit prices in an order of energy."""
+    """Notes on the limit prices in an order of energy."""
     product = view.plant.product(view.gate.product)
     if not product.moves_position or view.plant.market.offer_form != "curve":
         return
@@ -145,7 +145,7 @@ def read_filled_order(
 
 
 def _refuse_rows_that_count_twice(name: str, rows: pd.DataFrame) -> None:
-    """The rows of one period are added up, so they must be orders at different prices."""
+    """Refuse two rows of one period at one price, since a period's rows are added up."""
     repeated = rows.duplicated([column for column in ("period", "limit_price") if column in rows])
     for number in rows["period"][repeated]:
         raise InputError(f"{name} has period {number:g} twice at one price. Take out the repeated row.")

@@ -19,29 +19,29 @@ from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.products.base import Commitment, Offer
 from bidgym.envs.products.reserve import Reserve, ReserveBid
 from bidgym.experiments.bid.commitments import Sales, undecided
-from bidgym.experiments.bid.finishing import Books, Finished
+from bidgym.experiments.bid.finishing import Books, FinalOffer
 from bidgym.policies.optimising.expected_day import first_open_step, laid_out
 from bidgym.policies.registry import make_policy
 
-_ROWS = 396
-"""Equally likely scenarios, where calls or an auction's result vary too: four for each draw of `MarginalPrices`."""
+_EQUAL_SCENARIOS = 396
+"""The number of scenarios where calls or an auction's result vary too: four for each draw of `MarginalPrices`."""
 
 
-class Earnings(NamedTuple):
-    """How a day ends. Arrays are by scenario."""
+class DayEarnings(NamedTuple):
+    """What a day earns in each scenario. Arrays have the shape (scenarios,)."""
 
     profit: np.ndarray
-    """With `stored_value`."""
+    """The day's profit, with `stored_value`, in money."""
     stored_value: np.ndarray
-    """What the change in the stores is worth to the next day."""
+    """What the change in the stores is worth to the next day, in money."""
     stored_change: np.ndarray
-    """MWh."""
+    """The change in stored energy over the day, in MWh."""
 
-    def towards(self, other: "Earnings", share: np.ndarray) -> "Earnings":
-        """These, moved by a share of the way to `other`."""
-        return Earnings._make(base + share * (full - base) for base, full in zip(self, other, strict=True))
+    def towards(self, other: "DayEarnings", share: np.ndarray) -> "DayEarnings":
+        """These earnings, moved by a share of the way to `other`."""
+        return DayEarnings._make(base + share * (full - base) for base, full in zip(self, other, strict=True))
 
-    def plus(self, money: np.ndarray) -> "Earnings":
+    def plus(self, money: np.ndarray) -> "DayEarnings":
         return self._replace(profit=self.profit + money)
 
 
@@ -50,20 +50,20 @@ class Outcomes(NamedTuple):
 
     probability: np.ndarray
     delivered: np.ndarray
-    """MW by scenario and step, from the first that is planned, if the offer is accepted."""
-    day: Earnings
-    """With all that is committed."""
+    """MW delivered if the offer is accepted; shape (scenarios, steps from the first that is planned)."""
+    day: DayEarnings
+    """The day's earnings with all that is committed."""
     profit: np.ndarray
-    """By scenario: the part of the day's profit that is this offer's."""
+    """The part of the day's profit that is this offer's, in money; shape (scenarios,)."""
     chance: np.ndarray | None
-    """By step: that the offer is accepted, if it has a limit price."""
+    """The probability that the offer is accepted, if it has a limit price; shape (steps,)."""
 
     def percentiles(self, values: np.ndarray) -> np.ndarray:
-        """The 5th and the 95th, over the scenarios."""
+        """The 5th and the 95th percentiles of `values`, over the scenarios."""
         return np.quantile(values, [0.05, 0.95], axis=0, weights=self.probability, method="inverted_cdf")
 
 
-def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales, past: Episodes) -> Outcomes:
+def likely_outcomes(view: BidView, day: Series, finished: FinalOffer, sales: Sales, past: Episodes) -> Outcomes:
     """The finished offer under `rule`'s dispatch, with the errors and the calls of past days.
 
     `sales` are those of the earlier gates. A rejected block earns what the day would without its offer, be that this
@@ -77,7 +77,7 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales
     ]
     is_priced = bool(results) and results[0].offered is not None
     scenarios, probability = _scenarios(view, day, past, in_equal_rows=len(results) > 1 or bool(earlier))
-    days = _Days(view, finished, sales, scenarios)
+    days = _ScenarioPlayer(view, finished, sales, scenarios)
     if product.name == DAY_AHEAD:  # Only its price differs among the scenarios.
         own = product.commit(view, map_arrays(days.in_each, finished.offer), scenarios)
     elif is_priced:  # Its pay is added below.
@@ -87,7 +87,7 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales
     trace = days.played(finished.plan.book, {product.name: own})
     rows = np.arange(len(probability))
 
-    def earned(books: Books) -> tuple[Earnings, np.ndarray]:
+    def earned(books: Books) -> tuple[DayEarnings, np.ndarray]:
         """The day's earnings, and this offer's part of its profit."""
         is_planned = books.with_offer is finished.plan.book
         whole = days.earnings(trace if is_planned else days.played(books.with_offer, {product.name: own}))
@@ -115,7 +115,7 @@ def likely_outcomes(view: BidView, day: Series, finished: Finished, sales: Sales
 def _share_and_pay(
     auctions: list[list[Commitment]], draws: list[np.ndarray], hours: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By scenario: the share of some offers' MW that is accepted, and its pay.
+    """The share of some offers' MW that is accepted, and its pay in money; each of shape (scenarios,).
 
     `auctions` has each offer's `_auction_results`, and `draws` for each offer which of them each scenario takes.
     """
@@ -165,9 +165,14 @@ def _scenarios(view: BidView, day: Series, past: Episodes, *, in_equal_rows: boo
     called = [each.name for each in plant.reserves if each.call_sign and view.products[each.name].activation.any()]
     if called or in_equal_rows:
         random = np.random.default_rng(0)
-        rows = random.permutation(np.searchsorted(probability.cumsum(), (np.arange(_ROWS) + 0.5) / _ROWS))
-        scenarios, probability = scenarios.map(lambda values: values[rows]), np.full(_ROWS, 1 / _ROWS)
-        products, order = dict(scenarios.products), random.permutation(_ROWS)
+        rows = random.permutation(
+            np.searchsorted(probability.cumsum(), (np.arange(_EQUAL_SCENARIOS) + 0.5) / _EQUAL_SCENARIOS)
+        )
+        scenarios, probability = (
+            scenarios.map(lambda values: values[rows]),
+            np.full(_EQUAL_SCENARIOS, 1 / _EQUAL_SCENARIOS),
+        )
+        products, order = dict(scenarios.products), random.permutation(_EQUAL_SCENARIOS)
         for name in called:
             recent = past.series.products[name].activation[-USUAL_DAYS:, clock]
             products[name] = products[name]._replace(activation=recent[order % len(recent)])
@@ -175,15 +180,15 @@ def _scenarios(view: BidView, day: Series, past: Episodes, *, in_equal_rows: boo
     return scenarios.map(np.transpose), probability
 
 
-class _Days:
+class _ScenarioPlayer:
     """Plays books through the same scenarios."""
 
-    def __init__(self, view: BidView, finished: Finished, sales: Sales, scenarios: Series) -> None:
+    def __init__(self, view: BidView, finished: FinalOffer, sales: Sales, scenarios: Series) -> None:
         self.view = view
         self.finished = finished
         self.scenarios = scenarios
         self.prices = {}
-        """By product that is paid as bid: its price by step. It is 0 for an undecided offer, whose pay is drawn."""
+        """The price by step of each product that is paid as bid. It is 0 for an undecided offer, whose pay is drawn."""
         for name in (each.name for each in view.plant.products if each.paid_as_bid):
             asked = sales[name].asked if name in sales else None
             self.prices[name] = view.products[name].price if asked is None else asked
@@ -201,8 +206,8 @@ class _Days:
         outcomes = run_steps(np, plant, view.hours, cleared, rest, self.finished.start, make_policy("rule", plant))
         return stack_steps([record(np, plant, outcome) for outcome in outcomes])
 
-    def earnings(self, trace: Trace) -> Earnings:
-        """A store without a curve in `Finished.store_values` is valued at the day's mean price."""
+    def earnings(self, trace: Trace) -> DayEarnings:
+        """A trace's earnings. A store without a curve in `store_values` is valued at the day's mean price."""
         view, start = self.view, self.finished.start
         value = np.zeros(len(trace.profit))
         for asset in view.plant.assets:
@@ -215,10 +220,10 @@ class _Days:
             else:
                 value += np.interp(last, *curve) - np.interp(first, *curve)
         change = trace.stored[:, -1] - view.plant.stored(SCALAR, start)
-        return Earnings(profit=trace.profit.sum(axis=1) + value, stored_value=value, stored_change=change)
+        return DayEarnings(profit=trace.profit.sum(axis=1) + value, stored_value=value, stored_change=change)
 
     def added_by(self, book: Book) -> np.ndarray | float:
-        """By scenario: what a book adds to a day on which nothing is sold."""
+        """The money that a book adds to a day on which nothing is sold; shape (scenarios,)."""
         if not any(megawatts.any() for megawatts in book.values()):
             return 0.0
         with_them, without = (self.earnings(self.played(each, {})) for each in (book, map_arrays(np.zeros_like, book)))

@@ -39,14 +39,14 @@ CALL_CASES = {"no_calls": "no calls", "heavy_up": "heavy upward calls", "heavy_d
 """The words for each case, by its name in columns."""
 
 Calls = dict[str, np.ndarray]
-"""By reserve: the share that is called in each step."""
+"""The share of each reserve that is called in each step, by the reserve's name."""
 
 
-class Plan(NamedTuple):
+class DeliveryPlan(NamedTuple):
     """A schedule for a book. Its arrays are by step, from the first that is planned."""
 
     book: Book
-    """For the whole day. Before the day-ahead gate, that position is as planned."""
+    """The MW sold of each product for the whole day. Before the day-ahead gate, that position is as planned."""
     trace: Trace
     missed: np.ndarray
     """MW of the position, the calls and the reserve that the assets cannot keep."""
@@ -89,7 +89,7 @@ class Planner:
         optimum, missed = plan_delivery(problem, position)
         return optimum, np.where(missed > self.tolerance, missed, 0.0)
 
-    def plan(self, book: Book) -> Plan:
+    def plan(self, book: Book) -> DeliveryPlan:
         """`delivery`, stepped through the plant's own physics."""
         optimum, missed = self.delivery(book)
         if not self.has_position:
@@ -111,8 +111,8 @@ class Planner:
         )
         return book | {later[0]: np.pad(best_trade(problem, later[0]), (self.rest.start, 0))}
 
-    def under_other_calls(self, usual: Plan) -> dict[str, Plan]:
-        """By name in `CALL_CASES`: a plan on a day without calls, and on a heavy day in one direction alone."""
+    def under_other_calls(self, usual: DeliveryPlan) -> dict[str, DeliveryPlan]:
+        """Plans for a day without calls, and for heavy calls in one direction alone, by the names in `CALL_CASES`."""
         products = self.view.products
         called = [
             each
@@ -124,11 +124,11 @@ class Planner:
         for case, sign in zip(CALL_CASES, (0, 1, -1), strict=True):
             if called and sign in (0, *(each.call_sign for each in called)):
                 calls = {each.name: heavy[each.name] * (each.call_sign == sign) for each in called}
-                plans[case] = self._played(usual.book, calls, _Following(usual.trace, self.rest.start))
+                plans[case] = self._played(usual.book, calls, _PlanFollower(usual.trace, self.rest.start))
         return plans
 
     def lacking_room(self, book: Book) -> np.ndarray:
-        """By step: the MW that the stores or the line lack to keep a book's reserve ready under any call."""
+        """The MW that the stores or the line lack to keep a book's reserve ready under any call; shape (steps,)."""
         view, plant = self.view, self.view.plant
         if not plant.reserves:
             return np.zeros(0)
@@ -141,7 +141,7 @@ class Planner:
         )
         return np.where(least < -self.tolerance, -least, 0.0)[self.rest]
 
-    def _played(self, book: Book, calls: Calls, dispatcher: Dispatcher) -> Plan:
+    def _played(self, book: Book, calls: Calls, dispatcher: Dispatcher) -> DeliveryPlan:
         """The day on the forecasts, with `calls` in place of the usual ones."""
         view, plant = self.view, self.view.plant
         series = expected_day(view)
@@ -157,10 +157,12 @@ class Planner:
         missed = np.maximum(deviation, trace.parts.get("market.reserve_shortage", 0.0))
         output = plant.grid.at_market(np, sum(trace.parts[f"{asset.name}.power"] for asset in plant.assets))
         overload = np.abs(output - trace.delivered).round(3)
-        return Plan(book=book, trace=trace, missed=np.where(missed > self.tolerance, missed, 0.0), overload=overload)
+        return DeliveryPlan(
+            book=book, trace=trace, missed=np.where(missed > self.tolerance, missed, 0.0), overload=overload
+        )
 
 
-class _Following:
+class _PlanFollower:
     """Keeps to a plan as far as it can, without foresight. The stores make up for calls that differ from the plan's."""
 
     def __init__(self, plan: Trace, first_step: int) -> None:

@@ -19,20 +19,20 @@ OF_PAST_DAYS_ALONE = (
     re.escape(BLOCK_WARNING),
     f".*{re.escape(HOURLY_REMEDY)}",
 )
-"""The same for what is assumed of the training days, of which the delivery day has notes of its own. The history is
-also cut in standard time, and an offer's blocks follow the clock, so those need not agree."""
+"""How notes begin that say what is assumed of the training days. The delivery day has notes of its own on that. The
+history is also cut in standard time, and an offer's blocks follow the clock, so those need not agree."""
 
 
 def _without(patterns: tuple[str, ...], notes: Iterable[str]) -> list[str]:
     return [note for note in notes if not any(re.match(pattern, note) for pattern in patterns)]
 
 
-def of_the_forecast(notes: Iterable[str]) -> list[str]:
+def forecast_notes(notes: Iterable[str]) -> list[str]:
     return _without(COUNTS, notes)
 
 
-def of_the_history(view: BidView, notes: Iterable[str]) -> Iterator[str]:
-    """Without those on other gates' products alone."""
+def history_notes(view: BidView, notes: Iterable[str]) -> Iterator[str]:
+    """The history's notes that bear on this gate: not those that are only about other gates' products."""
     for note in _without(COUNTS + OF_PAST_DAYS_ALONE, notes):
         words = set(re.findall(r"\w+", note))
         named = [each.name for each in view.plant.products if set(each.needs.columns) & words]
@@ -40,8 +40,8 @@ def of_the_history(view: BidView, notes: Iterable[str]) -> Iterator[str]:
             yield note
 
 
-def of_the_book(view: BidView, book: Book, sales: Sales, *, has_history: bool) -> Iterator[str]:
-    """What is assumed of the commitments in `book`, of which `sales` are the earlier gates'."""
+def book_notes(view: BidView, book: Book, sales: Sales, *, has_history: bool) -> Iterator[str]:
+    """Notes on what is assumed of the commitments in `book`, of which `sales` are the earlier gates'."""
     plant = view.plant
     for name, sale in sales.items():
         if sale.accepted is not None or not sale.offered.any():

@@ -17,7 +17,7 @@ _DRAWN = "drawn"
 
 
 def left_out(state: Mapping[str, State], given: Mapping[str, float], notes: list[str], *, flag: str) -> list[str]:
-    """Warn of the parts of a state that `flag` does not give. Gives the assets whose MWh drawn today are among them."""
+    """Warn of the parts of a state that `flag` does not give. Return the assets whose MWh drawn it omits."""
     lacking = {key: value for key, value in state_values(state).items() if key not in given}
     counters = [key for key in lacking if key.endswith(f".{_DRAWN}")]
     if assumed := in_words({key: value for key, value in lacking.items() if key not in counters}):
@@ -50,12 +50,13 @@ def with_cycles_used(view: BidView, book: Book, output: np.ndarray, not_given: l
 
 
 def recovery_notes(plant: Plant, start: Mapping[str, State]) -> Iterator[str]:
-    """For each store that the plan starts outside its window."""
+    """A warning for each store that the plan starts outside its window."""
     for asset in plant.assets:
         if store := asset.store:
             level = getattr(start[asset.name], store.field)
             if round(level - np.clip(level, store.least, store.most), 3):
                 yield Caution(
                     f"{asset.name}.{store.field} starts at {level:.4g}, outside its window of {store.least:g} to "
-                    f"{store.most:g}. It moves only towards that until it is back, which the planners aim for first."
+                    f"{store.most:g}. Until it is back inside, it can only move towards the window, and the "
+                    "planners aim for that first."
                 )

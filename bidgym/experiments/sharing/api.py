@@ -17,6 +17,7 @@ from bidgym.errors import InfeasibleError, InputError, unknown
 from bidgym.experiments.sharing.data import stretches
 from bidgym.experiments.sharing.result import Game, Shares, coalition_name, members_of, split
 from bidgym.experiments.sharing.table import Values, read_game
+from bidgym.notes import counted
 from bidgym.progress import track
 
 __all__ = ["MOST_EXACT_MEMBERS", "Shares", "share"]
@@ -62,7 +63,7 @@ def share(
         connection: `whole` gives every coalition all of the grid connection, and `split` its assets' part of it.
         samples: How many orders of joining to draw, from 4. By default values are exact for up to 12 members, and
             beyond that 100 orders are drawn.
-        seed: For drawing those orders.
+        seed: The random seed for drawing those orders.
         time_limit: Seconds for each optimisation.
         **options: The fields of `DataOptions` and `ReadOptions`.
 
@@ -157,7 +158,10 @@ class _Valuation:
         if without_assets.any():
             notes.append(f"Values are counted from {without_assets.sum():,.2f}, the profit with no assets at all.")
         if late := sum(each.timed_out for each in found.values()):
-            notes.append(f"{late} coalitions reached the time limit, so their values may be low. Raise --time-limit.")
+            notes.append(
+                f"The solver reached its time limit for {counted(late, 'coalition')}, so some values may be low. "
+                "Raise --time-limit."
+            )
         values = {coalition: each.profit - without_assets for coalition, each in found.items()}
         periods = pd.DatetimeIndex(np.concatenate([np.asarray(each.times) for each in self.horizons]), name="time")
         game = Game(
@@ -165,7 +169,7 @@ class _Valuation:
             values=values,
             periods=periods,
             orders=orders,
-            doubt=2 * max(each.gap for each in found.values()),
+            solver_gap=2 * max(each.gap for each in found.values()),
             proportional=self._proportional(found[everyone], values[everyone]),
         )
         return game, notes
@@ -174,7 +178,7 @@ class _Valuation:
         return {asset for member in members_of(list(self.owned), coalition) for asset in self.owned[member]}
 
     def _value(self, coalitions: list[int], *, priced: bool) -> dict[int, CoalitionEarnings]:
-        """The first coalition is the whole plant; only its output is kept."""
+        """Each coalition's earnings. The first is the whole plant, and only its output is kept."""
         found: dict[int, CoalitionEarnings] = {}
         with track(f"Optimising {len(coalitions) - 1:,} coalitions", len(coalitions)) as advance:
             for coalition in coalitions:
@@ -188,7 +192,7 @@ class _Valuation:
         return found
 
     def _proportional(self, together: CoalitionEarnings, value: np.ndarray) -> np.ndarray:
-        """As in the paper, a store of electricity has no output of its own."""
+        """Each member's share in proportion to the worth of its output. As in the paper, a store has no output."""
         lengths = [day.stop - day.start for horizon in self.horizons for day in horizon.days]
         starts = np.cumsum([0, *lengths[:-1]])
 

@@ -14,7 +14,7 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 
 _BUNDLED_DAYS = _BUNDLED_SCENARIOS = 8
-"""Half as many for a plant with on/off decisions, which make a day much slower to optimise."""
+"""The defaults on bundled data. They are halved for a plant with on/off decisions, which is much slower to optimise."""
 _MOST_COALITION_DAYS = 256
 """On bundled data, the default for coalitions × days, so that many members get fewer days."""
 _WEEK = 7
@@ -85,7 +85,7 @@ def _test_days(plant: Plant, data: DataLike, scenarios: int, days: int | None, o
 
 
 def _drawn(plant: Plant, training: Episodes, days: list[Horizon], count: int) -> list[Horizon]:
-    """Drawn once for the whole plant, so that every coalition meets the same weather and prices."""
+    """Each day as `count` scenarios. They are drawn once, so that every coalition meets the same weather and prices."""
     model = ScenarioModel(training.series, plant.resources)
     clock = np.arange(training.steps)
     drawn = []

@@ -27,9 +27,9 @@ class Shares(Shown):
     total: float
     """What all members earn together."""
     members: pd.DataFrame
-    """By member: `alone`, `shapley` and `gain`; if sampled, `error` (95%); for a plant, `proportional`."""
+    """A row for each member: `alone`, `shapley` and `gain`; if sampled, `error` (95%); for a plant, `proportional`."""
     coalitions: pd.DataFrame
-    """By coalition: `value`, its members' `shapley` values, and the `excess` that it would gain by leaving."""
+    """A row for each coalition: `value`, its members' `shapley` values, and the `excess` it would gain by leaving."""
     by_period: pd.DataFrame
     """Shapley values, a column for each member."""
     method: str
@@ -41,13 +41,13 @@ class Shares(Shown):
     core_is_empty: bool | None
     """Whether every possible split leaves some coalition better off alone. None if sampling leaves it open."""
     proportional_in_core: bool | None
-    """As `in_core`, for the split in proportion to the worth of each member's output. None without a plant."""
+    """Whether the split in proportion to the worth of each member's output is in the core. None without a plant."""
     tolerance: float
     """The gain from leaving that counts as none: what the optimiser left open, and rounding."""
     warnings: tuple[str, ...]
     """Who would do better alone, and by how much."""
     notes: tuple[str, ...] = ()
-    """On how the values were read or found."""
+    """Notes on how the values were read or found."""
     plant: dict[str, Any] = field(default_factory=dict)
     """The plant's parameters; empty for a table of values."""
 
@@ -83,14 +83,14 @@ class Game:
 
     names: Sequence[str]
     values: Mapping[int, np.ndarray]
-    """By coalition, the empty one included, and by period."""
+    """Each coalition's value, the empty one's included, in money; shape (periods,)."""
     periods: pd.Index
     orders: np.ndarray | None = None
     """The sampled orders of joining; None if every coalition has a value."""
-    doubt: float = 0.0
+    solver_gap: float = 0.0
     """The gain from leaving that the optimiser's gaps could explain."""
     proportional: np.ndarray | None = None
-    """By member, the split in proportion to the worth of its output."""
+    """The split in proportion to the worth of each member's output, in money; shape (members,)."""
 
 
 def members_of(names: Sequence[str], coalition: int) -> list[str]:
@@ -112,7 +112,7 @@ def split(game: Game, notes: Sequence[str] = (), plant: Mapping[str, Any] | None
     totals = {coalition: float(game.values[coalition].sum()) for coalition in by_size}
     coalitions = _coalition_table(game.names, totals, shapley)
 
-    tolerance = game.doubt + _ROUNDING * max(map(abs, totals.values()))
+    tolerance = game.solver_gap + _ROUNDING * max(map(abs, totals.values()))
     sampling_error = splits.membership(by_size, count) @ error
     leaves = coalitions["excess"].to_numpy() > tolerance + sampling_error
     core_is_empty = splits.least_excess(totals, count) > tolerance
@@ -162,7 +162,7 @@ def _member_table(game: Game, alone: np.ndarray, shapley: np.ndarray, error: np.
 
 
 def _shapley(game: Game) -> tuple[np.ndarray, np.ndarray]:
-    """By member and period, and half the width of each total's 95% interval."""
+    """The Shapley values, of shape (members, periods), and half the width of each member's 95% interval."""
     count = len(game.names)
     if game.orders is None:
         return splits.shapley(np.array([game.values[each] for each in range(2**count)])), np.zeros(count)
@@ -171,7 +171,7 @@ def _shapley(game: Game) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _warnings(coalitions: pd.DataFrame, leaves: np.ndarray, count: int, core_is_empty: bool) -> tuple[str, ...]:
-    """`leaves` marks the coalitions that would, and the first `count` are single members."""
+    """Warnings on who would leave. `leaves` marks those coalitions, of which the first `count` are single members."""
     value, excess = coalitions["value"], coalitions["excess"]
     warnings = []
     if leaves[:count].any():

@@ -31,7 +31,7 @@ _HEADERS = {
 _BETWEEN = re.compile(r"[+,;&|∪]|\s(?:and|/)\s")
 _CONTROL_CODES = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")
 _IN_BRACKETS = re.compile(r"^v?\s*[({\[]+(.*?)[)}\]]+$")
-"""As in `{wind, hydro}` or `v(wind, hydro)`."""
+"""A coalition in brackets, as in `{wind, hydro}` or `v(wind, hydro)`."""
 _NOBODY = ("", "none", "empty", "∅", "-")
 _EVERYBODY = ("all", "both", "grand", "grand coalition", "alliance", "together", "total")
 _FLAGS = {"1": True, "true": True, "yes": True, "x": True, "0": False, "false": False, "no": False, "": False}
@@ -68,7 +68,7 @@ def read_game(values: Values, options: ReadOptions) -> tuple[Game, list[str]]:
 
 
 def _ends_in_a_sum(rows: list[Row]) -> bool:
-    """A last row called total is the whole alliance, unless that has a row of its own."""
+    """Whether a last row called total is a sum. It is the whole alliance instead, unless that has a row of its own."""
     *others, last = [{member.casefold() for member in row.members} for row in rows]
     everyone = set().union(*others)
     return last in ({"total"}, {"sum"}) and not last & everyone and everyone in others
@@ -102,7 +102,7 @@ def _members(text: str) -> list[str]:
 
 
 def _column(sheet: Sheet, role: str) -> int | None:
-    """The first whose header says that it holds the `coalition`, the `value` or the `period`."""
+    """The first column whose header says that it holds the `coalition`, the `value` or the `period`."""
     return next((at for at, header in enumerate(sheet.headers) if re.match(_HEADERS[role], squash(header))), None)
 
 
@@ -157,7 +157,7 @@ def _spelled_out(rows: list[Row]) -> list[Row]:
 
 
 def _spellings(rows: list[Row]) -> dict[str, str]:
-    """By each member's name without case, how it is written in the first of the smallest coalitions that have it."""
+    """Each member's name as the first of its smallest coalitions writes it, by that name in lower case."""
     spellings: dict[str, str] = {}
     for row in sorted(rows, key=lambda row: len(row.members)):
         means_everybody = len(row.members) == 1 and row.members[0].casefold() in _EVERYBODY
@@ -202,5 +202,5 @@ def _refuse_missing(name: str, names: list[str], periods: list[str], given: Mapp
             raise InputError(
                 f"{name} has no value for {shown}{more}{when}. Shapley values of "
                 f"{listed(names)} need all {2 ** len(names) - 1:,} coalitions: add the rest, "
-                "or mend a misspelt name or a value that is not a number."
+                "or correct a misspelt name or a value that is not a number."
             )

@@ -18,10 +18,18 @@ from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.batteries import choose_battery, compare_batteries, list_batteries
 from bidgym.experiments.sizing.candidates import Candidate
 from bidgym.experiments.sizing.days import annual_on_days, run_year
-from bidgym.experiments.sizing.limit import USUAL_LIMIT, Kept, Year, holds, keep_limit, limit_notes, raised_note
+from bidgym.experiments.sizing.limit import (
+    USUAL_LIMIT,
+    ScaledPlan,
+    YearRun,
+    holds,
+    keep_limit,
+    limit_notes,
+    raised_note,
+)
 from bidgym.experiments.sizing.result import Sized
-from bidgym.experiments.sizing.setting import Setting, load_year, without_traces
-from bidgym.notes import Caution, in_order
+from bidgym.experiments.sizing.setting import Setting, load_year, without_tiny_shares
+from bidgym.notes import Caution, counted, in_order
 from bidgym.progress import track
 
 __all__ = ["OBJECTIVES", "Sized", "size"]
@@ -72,7 +80,7 @@ def size(
         prices: By name or kind: money for each MW, a year, or once if `rate` is given. Where batteries are compared:
             `battery.power` for each MW, and `battery.capacity` for each MWh.
         rate: The discount rate that spreads `prices` over `lifetime`.
-        lifetime: In years.
+        lifetime: The years over which `rate` spreads `prices`.
         ceilings: By name or kind: the most MW at one site.
         objective: `cost`, the least investment less operating profit, or `capacity`, the most wind and PV.
         max_curtailment: Under `capacity`, the share of wind and PV energy that may be lost. Where even the first MW
@@ -80,7 +88,7 @@ def size(
         days: How many representative days the first plan is made on. Where batteries are compared, how many are
             valued: by default 28 with products, and all without.
         tracking: Whether an operator's schedule alternates with the load-tracking layer.
-        rounds: The most rounds of that.
+        rounds: The most rounds of that alternation.
         check: Whether to run the result through every hour. A curtailment limit is only made to hold with it.
         time_limit: Seconds for each solve of the representative days, or of a compared battery's day.
         refine: Whether to go on from the representative days to the optimum over every day.
@@ -136,19 +144,19 @@ def size(
         shares = _part_of(shares, kept.part)
     # The capacities are settled, and these few days need not keep a limit that the year does.
     settled = replace(study, curtailment_limit=None)
-    for_cost = SizingModel(settled, without_traces(shares)).solve()
+    for_cost = SizingModel(settled, without_tiny_shares(shares)).solve()
     plan, history, converged = for_cost, list[Round](), None
     if tracking and not plant.traded:
         keeps_capacity = refine or kept is not None
         history, converged = _alternated(
             settled if keeps_capacity else study, for_cost if keeps_capacity else first, rounds, keeps_capacity
         )
-        plan = history[-1].plan._replace(shares=without_traces(history[-1].plan.shares))
+        plan = history[-1].plan._replace(shares=without_tiny_shares(history[-1].plan.shares))
 
     every_hour, table = None, None
     if check:
         every_hour = kept.year if kept else _run_part(setting, plan.shares, 1.0)
-        table = _beside(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals)
+        table = _check_table(annual_on_days(study.plant, study.days, for_cost.optimum), every_hour.totals)
     capacities = _capacities(candidates, plan)
     notes = (
         *([raised_note(unavoidable, kept)] if is_raised else _limit_notes(study, plan, kept)),
@@ -188,10 +196,11 @@ class _Chosen(NamedTuple):
 
 def _on_these_days(setting: Setting, first: CapacityPlan) -> _Chosen:
     count = len(setting.day_numbers)
-    doubt = Caution(
-        f"These capacities are the best for {count} days, and may be far from the year's. Leave out --no-refine."
+    warning = Caution(
+        f"These capacities are the best for {counted(count, 'day')}, and may be far from the year's. "
+        "Leave out --no-refine."
     )
-    return _Chosen(first.shares, notes=(doubt,) if count < len(setting.year.days) else ())
+    return _Chosen(first.shares, notes=(warning,) if count < len(setting.year.days) else ())
 
 
 def _refined(setting: Setting, first: CapacityPlan, weight: float) -> _Chosen:
@@ -210,16 +219,16 @@ def _refined(setting: Setting, first: CapacityPlan, weight: float) -> _Chosen:
         kinds = dict.fromkeys(each.asset.kind for each in setting.candidates)
         ranges = [least.flat_range([kind]) for kind in kinds]
     table = pd.DataFrame(ranges, pd.Index(kinds, name="kind"), ["least_mw", "best_mw", "most_mw"])
-    doubt = Caution("The search over every day did not prove these capacities the best. Check --ceiling and --price.")
-    return _Chosen(least.shares, flat_range=table, notes=() if least.found.proven else (doubt,))
+    warning = Caution("The search over every day did not prove these capacities the best. Check --ceiling and --price.")
+    return _Chosen(least.shares, flat_range=table, notes=() if least.found.proven else (warning,))
 
 
 def _part_of(shares: Mapping[str, float], part: float) -> dict[str, float]:
     return {name: share * part for name, share in shares.items()}
 
 
-def _run_part(setting: Setting, shares: Mapping[str, float], part: float) -> Year:
-    return Year(*run_year(setting.built(_part_of(shares, part)), setting.year))
+def _run_part(setting: Setting, shares: Mapping[str, float], part: float) -> YearRun:
+    return YearRun(*run_year(setting.built(_part_of(shares, part)), setting.year))
 
 
 def _check_comparable(**given: Any) -> None:
@@ -277,15 +286,15 @@ def _rounds_table(study: Study, history: list[Round]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="round"))
 
 
-def _beside(on_days: dict[str, float], every_hour: dict[str, float]) -> pd.DataFrame:
-    """Both sides are operated for cost alone, so that the error is that of the days and not of the aim."""
+def _check_table(on_days: dict[str, float], every_hour: dict[str, float]) -> pd.DataFrame:
+    """The representative days' year beside every hour's. Both are run for cost alone, so only the days differ."""
     table = pd.DataFrame({"representative_days": on_days, "every_hour": every_hour}).rename_axis("quantity")
     scale = table["every_hour"].abs()
     table["error_percent"] = 100 * (table["representative_days"] - table["every_hour"]) / scale.where(scale > 1e-3)
     return table
 
 
-def _limit_notes(study: Study, plan: CapacityPlan, kept: Kept | None) -> list[str]:
+def _limit_notes(study: Study, plan: CapacityPlan, kept: ScaledPlan | None) -> list[str]:
     if (limit := study.curtailment_limit) is None:
         return []
     if not any(plan.shares.values()):
@@ -311,7 +320,7 @@ def _notes(plant: Plant, candidates: list[Candidate], plan: CapacityPlan, conver
         origin = "assumed, in euros" if plant.traded else "in yuan, the paper's for wind and PV"
         notes.append(f"Default prices for a MW and a year ({origin}): {listed}. Give your own with --price.")
     if full := [name for name, share in plan.shares.items() if share > _AT_THE_CEILING]:
-        notes.append(f"At the ceiling, which --ceiling raises: {', '.join(full)}.")
+        notes.append(f"These assets are built up to their ceiling, which --ceiling raises: {', '.join(full)}.")
     if len({each.source for each in candidates}) < len(candidates):
         notes.append("Every bus has the same weather, so only line limits tell them apart: other sitings may tie.")
     if converged is False:

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidgym.baselines.asset_backed import needs_backing, optimise_backed, without_speculation
+from bidgym.baselines.asset_backed import MOST_STEPS_SEARCHED, optimise_backed, without_speculation
 from bidgym.baselines.kinds import is_all_ours
 from bidgym.baselines.milp.solver import Effort
-from bidgym.baselines.oracle import with_second_try
-from bidgym.baselines.programme import optimise
+from bidgym.baselines.oracle import method_for, with_second_try
 from bidgym.baselines.replay import replay
 from bidgym.baselines.sizing.planning import DAYS_A_YEAR, operation
 from bidgym.data.horizon import Horizon
@@ -31,7 +30,7 @@ from bidgym.experiments.bench.statistics import half_width
 from bidgym.experiments.sizing.candidates import MARKET_PRICES, choose_assets
 from bidgym.experiments.sizing.result import Sized
 from bidgym.experiments.sizing.setting import load_days
-from bidgym.notes import Caution, in_order
+from bidgym.notes import Caution, counted, in_order
 from bidgym.progress import track
 from bidgym.threads import in_threads, solver_threads
 
@@ -43,7 +42,6 @@ _GAP_WITH_LOTS = 5e-3
 _GAP_WHEN_ROUNDED = 0.1
 """Within this of a loose bound, a day of quarter-hours keeps its rounded lots. Searching on every day takes five times
 as long, and adds about 1%."""
-_MOST_STEPS_SEARCHED = 48
 
 
 class Batteries(NamedTuple):
@@ -51,13 +49,13 @@ class Batteries(NamedTuple):
 
     each: list[Battery]
     price_per_mw: float
-    """Money a year."""
+    """The cost of a MW of power, in money a year."""
     price_per_mwh: float
-    """Money a year."""
+    """The cost of a MWh of capacity, in money a year."""
     notes: tuple[str, ...]
 
 
-class _Day(NamedTuple):
+class _DayOptimum(NamedTuple):
     """The asset-backed optimum of one plant on one day, replayed."""
 
     profit: float
@@ -116,7 +114,7 @@ def list_batteries(
 
 
 def _resized(battery: Battery, megawatts: float, hours: float) -> Battery:
-    """A charging power of its own keeps its ratio to the power."""
+    """The battery at another size. A charging power of its own keeps its ratio to the power."""
     charging = battery.charge_power
     if charging is not None and battery.power:
         charging *= megawatts / battery.power
@@ -140,7 +138,7 @@ def spread_days(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
 def compare_batteries(
     plant: Plant, batteries: Batteries, data: DataLike, *, days: int | None, seconds: float, options: Mapping[str, Any]
 ) -> Sized:
-    """Value the plant with each battery on so many days of a table, with `seconds` for each solve."""
+    """Value the plant with each battery on `days` days of a table, with `seconds` for each solve."""
     plants = [_with(plant, battery) for battery in batteries.each]
     table, complete, currency = load_days(plants[0], data, options)
     numbers = table.day_of_step[[day.start for day in complete]]
@@ -179,7 +177,7 @@ def compare_batteries(
     assert table.times is not None
     starts = table.times[[day.start for day in valued]].rename("start")
     operating_profit = float(profit[best] @ a_year)
-    notes = *table.notes, *batteries.notes, *_notes(plays, len(complete)), *_doubts(candidates)
+    notes = *table.notes, *batteries.notes, *_notes(plays, len(complete)), *_ranking_warnings(candidates)
     return Sized(
         objective="cost",
         capacities=_capacities(batteries.each[best], float(investment[best])),
@@ -213,8 +211,8 @@ def _without(plant: Plant, battery: Battery) -> Plant:
     return replace(bare, products=plant.products) if bare.reserve_power(SCALAR) > 0 else bare
 
 
-def _best_days(plants: Sequence[Plant], days: Sequence[Horizon], seconds: float) -> list[list[_Day]]:
-    """By plant and then by day. Outside code may not be safe for threads."""
+def _best_days(plants: Sequence[Plant], days: Sequence[Horizon], seconds: float) -> list[list[_DayOptimum]]:
+    """The optimum as `[plant][day]`. Outside code runs on one thread, since it may not be safe for more."""
     threads = solver_threads() if is_all_ours(plants[0]) else 1
     found = []
     with track("Valuing each battery on each day", len(plants) * len(days)) as advance:
@@ -224,15 +222,15 @@ def _best_days(plants: Sequence[Plant], days: Sequence[Horizon], seconds: float)
     return [found[first : first + len(days)] for first in range(0, len(found), len(days))]
 
 
-def _best_day(plant: Plant, day: Horizon, seconds: float) -> _Day:
-    """The day starts from the plant's initial state, and returns to it."""
+def _best_day(plant: Plant, day: Horizon, seconds: float) -> _DayOptimum:
+    """One day's asset-backed optimum, which starts from the plant's initial state and returns to it."""
     problem = replace(operation(without_speculation(plant, day.series), day), break_ties=True)
-    optimiser = optimise_backed if needs_backing(plant, day.hours) else optimise
     effort = Effort(seconds, _GAP)
+    optimiser, _ = method_for(plant, day.hours, 1, effort, asset_backed=True)
     if any(each.lot for each in plant.products):
         # Other assets have on/off decisions, whose search the wide gap would end too soon.
         is_simple = all(isinstance(asset, Battery | Renewable) for asset in plant.assets)
-        is_rounded = is_simple and optimiser is optimise_backed and day.shape[1] > _MOST_STEPS_SEARCHED
+        is_rounded = is_simple and optimiser is optimise_backed and day.shape[1] > MOST_STEPS_SEARCHED
         effort = Effort(seconds, _GAP_WHEN_ROUNDED if is_rounded else _GAP_WITH_LOTS)
     try:
         optimum = with_second_try(problem, effort, optimiser)
@@ -244,7 +242,7 @@ def _best_day(plant: Plant, day: Horizon, seconds: float) -> _Day:
     sources = {f"{DAY_AHEAD}.income": trace.day_ahead}
     sources |= {f"{each.name}.income": trace.parts[f"{each.name}.income"] for each in plant.products}
     sources |= {name: totals[name] for name in ("imbalance", "cost", "penalty")}
-    return _Day(
+    return _DayOptimum(
         profit=float(trace.profit.sum()),
         sources={name: float(values.sum()) for name, values in sources.items()},
         unproven=max(optimum.bound - optimum.objective, 0.0),
@@ -254,7 +252,7 @@ def _best_day(plant: Plant, day: Horizon, seconds: float) -> _Day:
 
 
 def _sampling_error(by_day: np.ndarray, days_in_all: int) -> np.ndarray:
-    """By row: half the 95% interval of a year's money, as if its days were drawn at random from `days_in_all`."""
+    """Half the 95% interval of each row's money a year, as if its days were drawn at random from `days_in_all`."""
     rows, count = by_day.shape
     if count == days_in_all or count == 1:
         return np.full(rows, 0.0 if count == days_in_all else np.nan)
@@ -268,35 +266,35 @@ def _capacities(battery: Battery, investment: float) -> pd.DataFrame:
     return pd.DataFrame([row], pd.Index([battery.name], name="asset"))
 
 
-def _notes(plays: list[list[_Day]], days_in_all: int) -> list[str]:
+def _notes(plays: list[list[_DayOptimum]], days_in_all: int) -> list[str]:
     notes = [
         "Each battery is valued by the asset-backed optimum: perfect foresight, and no speculation. No real policy "
         "does as well, and `bidgym bench` shows the gap. Each day ends with the energy that it began with."
     ]
     if (count := len(plays[0])) < days_in_all:
         notes.append(
-            f"Days valued: {count} of {days_in_all}, spread over the table and the week. An error is half of the 95% "
-            f"interval that this leaves. --days {days_in_all} values them all."
+            f"Batteries are valued on {count} of {days_in_all} days, spread over the table and the week. Each error "
+            f"shown is half the 95% interval from that sampling. --days {days_in_all} values them all."
         )
     by_day = list(zip(*plays, strict=True))
     if late := sum(any(each.timed_out for each in day) for day in by_day):
         notes.append(
-            Caution(f"Days whose value may be low, as the solver ran out of time: {late}. Raise --time-limit.")
+            Caution(f"The solver ran out of time on {counted(late, 'day')}, so values may be low. Raise --time-limit.")
         )
     if broken := sum(any(each.broke_a_limit for each in day) for day in by_day):
-        notes.append(Caution(f"Days on which the plant must break a limit, and pays for it: {broken}."))
+        notes.append(Caution(f"On {counted(broken, 'day')}, the plant must break a limit, and pays the penalty."))
     return notes
 
 
-def _doubts(candidates: pd.DataFrame) -> list[str]:
+def _ranking_warnings(candidates: pd.DataFrame) -> list[str]:
     """Warnings where the best battery does not pay, or is not clearly the best."""
     best = candidates["net_value"].idxmax()
-    doubts: list[str] = []
+    warnings: list[str] = []
     if candidates["net_value"].max() < 0:
-        doubts.append(Caution(f"None of these batteries earns what it costs. {best} loses least."))
+        warnings.append(Caution(f"None of these batteries earns what it costs. {best} loses least."))
     others = candidates.drop(index=best)
     close = others.index[~(others["behind_best"] > others["behind_best_error"] + others["unproven"])]
     if len(close):
         remedy = " Raise --days." if others["behind_best_error"].ne(0).any() else ""
-        doubts.append(Caution(f"The lead of {best} over {' and '.join(close)} is too small to be sure of.{remedy}"))
-    return doubts
+        warnings.append(Caution(f"The lead of {best} over {' and '.join(close)} is too small to be sure of.{remedy}"))
+    return warnings

@@ -22,12 +22,14 @@ _BATTERY_HOURS = 4.0
 
 
 class Candidate(NamedTuple):
+    """An asset that may be built at one site."""
+
     asset: Asset
-    """At its ceiling."""
+    """The asset at the largest size that may be built."""
     source: str
     """The plant's asset whose series it reads."""
     price: float
-    """Money a year for each MW."""
+    """The cost of each MW, in money a year."""
     assumed: bool
     """Whether the price is a default."""
 
@@ -41,7 +43,7 @@ def _storage_hours(battery: Battery) -> float:
 
 
 def resized(asset: Asset, megawatts: float) -> Asset:
-    """A battery keeps its hours of storage."""
+    """The asset with this rating in MW. A battery keeps its hours of storage."""
     if isinstance(asset, Battery):
         return asset.with_values({"power": megawatts, "capacity": megawatts * _storage_hours(asset)})
     return asset.with_values({"capacity": megawatts})
@@ -57,7 +59,7 @@ def choose_assets(plant: Plant, wanted: Sequence[str], *, storage: bool) -> tupl
     for word in wanted:
         found = [a for a in plant.assets if a.name == word] or [a for a in plant.assets if a.kind == word]
         if not found and word in _KINDS:
-            found = [_newcomer(plant, word)]
+            found = [_new_asset(plant, word)]
             plant = replace(plant, assets=(*plant.assets, *found))
         if not found or found[0].kind not in _KINDS:
             sizable = [asset.name for asset in plant.assets if asset.kind in _KINDS]
@@ -70,7 +72,7 @@ def choose_assets(plant: Plant, wanted: Sequence[str], *, storage: bool) -> tupl
     return plant, list(chosen.values())
 
 
-def _newcomer(plant: Plant, kind: str) -> Asset:
+def _new_asset(plant: Plant, kind: str) -> Asset:
     if kind == "battery":
         return Battery(grid_charging=all(asset.charges_from_grid is not False for asset in plant.assets))
     return _KINDS[kind]()
@@ -97,7 +99,7 @@ def list_candidates(
 
 
 def _sites(plant: Plant, asset: Asset, chosen: list[Asset], buses: Sequence[int]) -> list[Asset]:
-    """By default a kind's only asset may go to any bus that has load and no other asset; several stay put."""
+    """The asset at each of its buses. By default a kind's only asset may go to any bus with load and no other."""
     market = plant.market
     if not isinstance(market, SystemOperator) or not market.lines:
         if buses:
@@ -119,7 +121,7 @@ def _default_ceiling(plant: Plant, asset: Asset) -> float:
 
 
 def default_price(plant: Plant, asset: Asset) -> float:
-    """Money a year for each MW."""
+    """An asset's default cost for each MW, in money a year."""
     price = (MARKET_PRICES if plant.traded else _OPERATOR_PRICES)[asset.kind]
     return price * _storage_hours(asset) if isinstance(asset, Battery) else price
 
@@ -141,7 +143,7 @@ def sizes(flag: str, given: Any) -> list[float]:
 
 
 def annual_prices(prices: Mapping[str, Any] | None, rate: float | None, lifetime: float) -> dict[str, float]:
-    """With a rate, the prices are paid once, and (28) spreads them over the lifetime."""
+    """The prices in money a year. With a rate, they are paid once, and an annuity spreads them over the lifetime."""
     checked = amounts("price", prices)
     if rate is None:
         return checked

@@ -23,7 +23,7 @@ from bidgym.envs.assets.thermal import Thermal
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 from bidgym.errors import InfeasibleError, InputError
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 from bidgym.progress import track
 
 WEEK_EFFORT = Effort(seconds=10.0, gap=2e-3)
@@ -40,6 +40,14 @@ _VIOLATIONS = {"unserved": "unserved_mwh", "dumped": "dumped_mwh", "overload": "
 _VIOLATIONS |= {"shortage": "regulation_shortage_mwh"}
 
 
+def part_day_note(intervals: int) -> str:
+    return f"The table ends with {counted(intervals, 'interval')} of an incomplete day, which is not used."
+
+
+def short_table_note(days: int) -> str:
+    return f"The table has only {counted(days, 'day')}, so its results are scaled up to a whole year."
+
+
 def whole_days(plant: Plant, horizon: Horizon) -> Horizon:
     """One history in days of 24 hours, on which no deviation earns more than an offer would have."""
     steps, series = round(24 / horizon.hours), horizon.series
@@ -49,9 +57,9 @@ def whole_days(plant: Plant, horizon: Horizon) -> Horizon:
         raise InputError(f"Sizing needs a whole day at least, and the table has {horizon.shape[1]} intervals.")
     notes = horizon.notes
     if count < horizon.shape[1]:
-        notes += (f"The last {horizon.shape[1] - count} intervals do not fill a day, and are not used.",)
+        notes += (part_day_note(horizon.shape[1] - count),)
     if count < DAYS_A_YEAR * steps:
-        notes += (f"The table has {count // steps} days, which are taken to stand for a whole year.",)
+        notes += (short_table_note(count // steps),)
     if np.any(sum(plant.grid.fee_rates(series.known)) < 0):
         notes += (Caution(_PAYING_FEES),)
     # With foresight, an offer could otherwise speculate on imbalance prices up to the ceilings.
@@ -114,7 +122,7 @@ def evenly_spaced_days(plant: Plant, year: Horizon, daily: Series, count: int) -
 
 
 def _scaled(plant: Plant, days: Series, weights: np.ndarray, whole: Series) -> Series:
-    """A few days lack the extremes, so they miss a skewed series' mean. Each is scaled to keep that of `whole`."""
+    """The days' series, each scaled to the mean of `whole`, which a few days miss since they lack the extremes."""
 
     def factor(few: np.ndarray, every: np.ndarray) -> float:
         on_days = (weights @ np.abs(few)).mean()
@@ -129,7 +137,7 @@ def _scaled(plant: Plant, days: Series, weights: np.ndarray, whole: Series) -> S
 
 
 def _peak_days(plant: Plant, daily: Series) -> np.ndarray:
-    """Without curtailment the connection must carry every peak, so their days join with no weight."""
+    """The numbers of the days with peak output, if there is no curtailment and the connection must carry them."""
     if plant.grid.curtailment or not plant.traded:
         return np.zeros(0, int)
     outputs = [daily.actual[r.name] * r.size for r in plant.resources if r.kind in CAPPED_KINDS]
@@ -146,7 +154,7 @@ def usual_offer(plant: Plant, days: Horizon) -> Offer | None:
 
 
 def _totals(plant: Plant, hours: float, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """By row of a horizon. `values` has `profit` by row, and `curtailed` and the parts by step."""
+    """Money and MWh for each row of a horizon. `values` has `profit` by row, and `curtailed` and the parts by step."""
     totals: dict[str, Any] = {"curtailed_mwh": values["curtailed"]}
     power = {asset.name: values[f"{asset.name}.power"] for asset in plant.assets}
     totals["wind_and_pv_mwh"] = sum((power[asset.name] for asset in plant.renewables), 0 * values["curtailed"])
@@ -192,7 +200,8 @@ def run_year(plant: Plant, year: Horizon) -> tuple[dict[str, float], list[str]]:
             for name, total in _totals(plant, year.hours, values).items():
                 totals[name] = totals.get(name, 0.0) + float(total[0]) * DAYS_A_YEAR / len(year.days)
             advance()
-    notes = [f"In {late} weeks of the check the solver reached its time limit."] if late else []
+    notes = [f"In {counted(late, 'week')} of the check the solver reached its time limit."] if late else []
     if failures:
-        notes.append(f"These capacities break a limit in {len(failures)} weeks, and pay for it. {failures[0]}")
+        weeks = counted(len(failures), "week")
+        notes.append(f"These capacities break a limit in {weeks}, and pay the penalty. {failures[0]}")
     return totals, notes

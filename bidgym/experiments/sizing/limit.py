@@ -7,7 +7,7 @@ from bidgym.notes import Caution
 
 _MOST_RUNS = 6
 _CLOSE_ENOUGH = 0.95
-"""Of the limit."""
+"""The search stops once the loss is at least this share of the limit."""
 _SMALLEST_PART = 0.05
 _NOISE = 1e-6
 
@@ -17,27 +17,27 @@ class _Default(float):
 
 
 USUAL_LIMIT = _Default(0.05)
-"""It gives way where it would let nothing be built."""
+"""The default limit on the share that is lost. It is raised where it would let nothing be built."""
 
 
-class Year(NamedTuple):
-    """What `run_year` gives."""
+class YearRun(NamedTuple):
+    """A year's totals in money and MWh, and the notes on them, as `run_year` gives them."""
 
     totals: dict[str, float]
     notes: list[str]
 
 
-class Lost(NamedTuple):
+class LostEnergy(NamedTuple):
     """A year's wind and PV that went to waste, in MWh."""
 
     curtailed: float
-    """Dumped power included."""
+    """The energy that was curtailed or dumped."""
     added_spill: float
     """The fall in hydro output, against the plant with nothing built."""
     available: float
 
     @classmethod
-    def of(cls, year: Year, unbuilt: Year | None) -> "Lost":
+    def of(cls, year: YearRun, unbuilt: YearRun | None) -> "LostEnergy":
         totals = year.totals
         return cls(
             curtailed=totals["curtailed_mwh"] + totals.get("dumped_mwh", 0.0),
@@ -50,14 +50,16 @@ class Lost(NamedTuple):
         return (self.curtailed + self.added_spill) / self.available if self.available else 0.0
 
 
-class Kept(NamedTuple):
+class ScaledPlan(NamedTuple):
+    """A plan with its capacities scaled down, and its year."""
+
     part: float
-    """Of the planned capacities."""
-    year: Year
-    lost: Lost
+    """The share of the planned capacities that is built."""
+    year: YearRun
+    lost: LostEnergy
 
 
-def keep_limit(run: Callable[[float], Year], limit: float, *, counts_spill: bool) -> Kept:
+def keep_limit(run: Callable[[float], YearRun], limit: float, *, counts_spill: bool) -> ScaledPlan:
     """The largest part of a plan that is found to keep the limit, or the whole plan if no part does.
 
     Args:
@@ -67,14 +69,14 @@ def keep_limit(run: Callable[[float], Year], limit: float, *, counts_spill: bool
     """
     unbuilt = run(0.0) if counts_spill else None
 
-    def tried(part: float) -> Kept:
+    def tried(part: float) -> ScaledPlan:
         year = run(part)
-        return Kept(part=part, year=year, lost=Lost.of(year, unbuilt))
+        return ScaledPlan(part=part, year=year, lost=LostEnergy.of(year, unbuilt))
 
     whole = above = tried(1.0)
     if holds(whole.lost, limit):
         return whole
-    below: Kept | None = None
+    below: ScaledPlan | None = None
     for _ in range(_MOST_RUNS):
         low, low_share = (below.part, below.lost.share) if below else (0.0, 0.0)
         aim = limit * (1 + _CLOSE_ENOUGH) / 2
@@ -88,12 +90,12 @@ def keep_limit(run: Callable[[float], Year], limit: float, *, counts_spill: bool
     return below or whole
 
 
-def holds(lost: Lost, limit: float) -> bool:
+def holds(lost: LostEnergy, limit: float) -> bool:
     return lost.share <= limit + _NOISE
 
 
-def raised_note(first_loss: float, kept: Kept | None) -> str:
-    """Why the usual limit gave way, and what is lost."""
+def raised_note(first_loss: float, kept: ScaledPlan | None) -> str:
+    """A warning that says why the default limit was raised, and what is lost."""
     checked = f" Run for cost over every hour, it loses {kept.lost.share:.1%}." if kept else ""
     return Caution(
         f"Even the first MW loses {first_loss:.0%} of its energy, counting the water that it makes hydro spill, so a "
@@ -103,7 +105,7 @@ def raised_note(first_loss: float, kept: Kept | None) -> str:
     )
 
 
-def limit_notes(kept: Kept, limit: float) -> list[str]:
+def limit_notes(kept: ScaledPlan, limit: float) -> list[str]:
     lost = kept.lost
     found = f"{lost.share:.1%} of wind and PV energy is lost over every hour"
     if lost.added_spill:
@@ -111,7 +113,7 @@ def limit_notes(kept: Kept, limit: float) -> list[str]:
     if not holds(lost, limit):
         return [
             Caution(
-                f"The limit of {limit:.1%} does NOT hold: run for cost, {found}. Building less did not mend that, "
+                f"The limit of {limit:.1%} does NOT hold: run for cost, {found}. Building less did not help, "
                 "so some of it is lost because that pays. Raise --max-curtailment."
             )
         ]

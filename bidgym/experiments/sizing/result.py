@@ -22,7 +22,7 @@ class Sized(Shown):
 
     objective: str
     capacities: pd.DataFrame
-    """By candidate: its kind, bus, MW, ceiling, and annual price and investment."""
+    """A row for each candidate: its kind, bus, MW, ceiling, and annual price and investment."""
     annual: dict[str, float]
     """The plan's year on the representative days: investment, operation, and the two together."""
     days: pd.DataFrame
@@ -30,7 +30,7 @@ class Sized(Shown):
     rounds: pd.DataFrame | None
     """Bi-level planning: F₁, F₂ and MW of each kind, by round."""
     converged: bool | None
-    """None without bi-level planning."""
+    """Whether bi-level planning converged, or None without it."""
     check: pd.DataFrame | None
     """The best operation of the chosen capacities, on the representative days and over every hour."""
     error: float | None
@@ -38,15 +38,16 @@ class Sized(Shown):
     currency: str | None
     notes: tuple[str, ...]
     plant: Plant
-    """With the chosen capacities."""
+    """The plant with the chosen capacities."""
     horizon: Horizon
     """The whole table, with a series for every candidate. A gap that a comparison of batteries skips holds zeros."""
     flat_range: pd.DataFrame | None = None
-    """By kind: the least, the best and the most MW that cost within 1% of the least over every day."""
+    """A row for each kind: the least, the best and the most MW that cost within 1% of the least over every day."""
     lost: dict[str, float] | None = None
     """Under a curtailment limit, over every hour: the MWh curtailed, spilled and available, and the `share` lost."""
     limit_holds: bool | None = None
-    """None without a limit, with a default one that was raised, without the check, or if nothing is built."""
+    """Whether the curtailment limit holds over every hour. None without a limit, with a default one that was raised,
+    without the check, or if nothing is built."""
     limit: float | None = None
     """Under `capacity`: the share of wind and PV energy that the plan may lose."""
     candidates: pd.DataFrame | None = None
@@ -55,7 +56,7 @@ class Sized(Shown):
     `behind_best`; half the 95% interval of those two, from valuing only some days, in `net_value_error` and
     `behind_best_error`; and `unproven`, the most that a better schedule could add."""
     income: pd.DataFrame | None = None
-    """For the same rows, in money a year: operating profit = each `PRODUCT.income` + imbalance − cost − penalty."""
+    """Each compared battery's money a year: operating profit = each `PRODUCT.income` + imbalance − cost − penalty."""
 
     def summary(self) -> dict[str, Any]:
         """What `bidgym size --json` prints."""

@@ -19,7 +19,15 @@ from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.experiments.sizing import candidates as sites
 from bidgym.experiments.sizing.candidates import Candidate
-from bidgym.experiments.sizing.days import every_day, reading_as, representative_days, usual_offer, whole_days
+from bidgym.experiments.sizing.days import (
+    every_day,
+    part_day_note,
+    reading_as,
+    representative_days,
+    short_table_note,
+    usual_offer,
+    whole_days,
+)
 
 _NOTHING = 1e-6
 """A share of a ceiling below which nothing is built."""
@@ -27,19 +35,21 @@ _NOTHING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Setting:
+    """A plant, what may be built, and the days on which that is judged."""
+
     plant: Plant
-    """With the assets that the candidates stand in for."""
+    """The plant with the assets that the candidates stand in for."""
     candidates: list[Candidate]
     year: Horizon
     """The whole table, with a series for every candidate."""
     study: Study
-    """On the representative days."""
+    """The sizing problem on the representative days."""
     day_numbers: np.ndarray
-    """Of those days, in the year."""
+    """Each representative day's number in the year; shape (days,)."""
 
     @classmethod
     def of(cls, plant: Plant, candidates: list[Candidate], year: Horizon, days: int, **aims: Any) -> "Setting":
-        """`aims` are further fields of `Study`."""
+        """Choose `days` representative days, and set up the study on them. `aims` are further fields of `Study`."""
         kept, numbers = representative_days(plant, year, days)
         sources = {site.asset.name: site.source for site in candidates}
         study = Study(
@@ -56,10 +66,10 @@ class Setting:
         return replace(self.study, days=every_day(self.year, min(every, len(self.year.days))))
 
     def built(self, shares: Mapping[str, float]) -> Plant:
-        return sites.with_candidates(self.plant, self.candidates, without_traces(shares))
+        return sites.with_candidates(self.plant, self.candidates, without_tiny_shares(shares))
 
 
-def without_traces(shares: Mapping[str, float]) -> dict[str, float]:
+def without_tiny_shares(shares: Mapping[str, float]) -> dict[str, float]:
     return {name: share * (share > _NOTHING) for name, share in shares.items()}
 
 
@@ -100,11 +110,11 @@ def load_days(plant: Plant, data: DataLike, options: Mapping[str, Any]) -> tuple
         raise InputError(f"{table.name} has no whole day without a gap. Give more data, or check --start and --end.")
     notes = list(horizon.notes)
     if not is_whole:
-        notes.append(f"The last {last.stop - last.start} intervals do not fill a day, and are not used.")
+        notes.append(part_day_note(last.stop - last.start))
     if len(complete) < len(whole):
         notes.append(f"Incomplete days skipped: {len(whole) - len(complete)} of {len(whole)}.")
     if len(complete) < DAYS_A_YEAR:
-        notes.append(f"The table has {len(complete)} days, which are taken to stand for a whole year.")
+        notes.append(short_table_note(len(complete)))
     return replace(horizon, notes=tuple(notes)), complete, table.currency
 
 

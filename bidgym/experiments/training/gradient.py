@@ -34,13 +34,13 @@ from bidgym.policies.learned.network.policy import (
 )
 
 _DEFAULT_UPDATES = 2000
-"""For up to three assets at hourly steps. More of either get fewer, since each update then costs more."""
+"""The default for up to three assets at hourly steps. More assets or steps get fewer, since each update costs more."""
 _FEWEST_DEFAULT_UPDATES = 200
 _MOST_ROUNDS = 20
 _BATCH = 64
 _WINDOW_DAYS = 3
 _FRESH_SHARE = 0.25
-"""Of windows that start from the initial state. The others go on from where an earlier one left the plant."""
+"""The share of windows that start from the initial state. The others go on from where an earlier one left off."""
 _DRAWN_AT_ONCE = 20
 _LEARNING_RATE = 0.01
 _WARM_UP_UPDATES = 20
@@ -56,10 +56,10 @@ _QUICK_COMPILE = QUICK_TO_COMPILE | {"xla_backend_optimization_level": 1}
 class _State(NamedTuple):
     weights: Weights
     average: Weights
-    """Of the recent weights: steadier than the last, so it is what is validated and saved."""
-    optimiser: Any
+    """The average of the recent weights. It is steadier than the last, so it is what is validated and saved."""
+    optimiser: optax.OptState
     starts: Midnight
-    """For each window of the batch, the plant as an earlier one left it."""
+    """The plant's state for each window of the batch, as an earlier window left it."""
 
 
 class GradientLearner:
@@ -78,8 +78,8 @@ class GradientLearner:
         self.rounds = math.ceil(steps / self.round_steps)
         self.updates = self.rounds * self.round_steps
         # Only the offers are kept from counting on gains. Dispatch may answer the latest prices, as `mpc`'s does.
-        cautious = self.smoothed if speculate else without_speculation(self.smoothed, episodes.series)
-        self.for_offers = None if cautious is self.smoothed else cautious
+        no_gains = self.smoothed if speculate else without_speculation(self.smoothed, episodes.series)
+        self.for_offers = None if no_gains is self.smoothed else no_gains
         weights = initial_weights(plant, episodes, seed)
         self.regressions = price_weights(episodes) if plant.traded else {}
         self.days = Recombiner(_with_forecasts(episodes, self.regressions), min(_WINDOW_DAYS, episodes.days), plant)

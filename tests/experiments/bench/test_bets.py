@@ -11,7 +11,7 @@ from support import frame
 import bidgym
 from bidgym.envs.core.trace import Trace
 from bidgym.envs.products.intraday import Intraday
-from bidgym.experiments.bench.bets import bet_figures
+from bidgym.experiments.bench.evaluation import bet_figures
 
 AUCTIONS = Intraday(name="first", closes="15:00", fee=0.3), Intraday(name="second", closes="22:00")
 PLANT = replace(bidgym.load_plant("battery"), products=AUCTIONS)

@@ -96,7 +96,7 @@ def test_history_stands_in_for_a_reserves_price_and_todays_reserve_is_kept_until
 
 
 def test_an_earlier_gate_that_is_not_given_is_a_warning(plant):
-    assert "Nothing is taken to be sold of fcr" in bidgym.bid(plant, tomorrow(), state=HALF_FULL).warnings[0]
+    assert "No result is given for fcr" in bidgym.bid(plant, tomorrow(), state=HALF_FULL).warnings[0]
     assert not bidgym.bid(plant, tomorrow(), state=HALF_FULL, committed={"fcr": 0}).warnings
 
 

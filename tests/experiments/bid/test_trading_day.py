@@ -128,7 +128,7 @@ def test_a_wrong_result_is_refused_and_changes_nothing(folder):
         (1, "lots of 0.75 MW"),
         ([0.75] * 5, "one for each of 6 periods"),
         (np.nan, "must be MW"),
-        ("half", "half is no file"),
+        ("half", "half is not a file"),
         (order, "no column accepted_mw"),
         (filled[1:], "no row for period 1"),
         (pd.concat([filled, filled[:1]]), "period 1 twice"),

@@ -86,7 +86,7 @@ def shares_of(names: Sequence[str], values: np.ndarray) -> Shares:
     """The Shapley values of a game. `values` has a row for each coalition, and may have a column for each step."""
     by_period = values.reshape(len(values), -1)
     steps = pd.RangeIndex(by_period.shape[1], name="step")
-    return split(Game(names, dict(enumerate(by_period)), steps, doubt=_GAP * abs(by_period[-1].sum())))
+    return split(Game(names, dict(enumerate(by_period)), steps, solver_gap=_GAP * abs(by_period[-1].sum())))
 
 
 def share_table(shares: Shares, **printed: object) -> pd.DataFrame:
