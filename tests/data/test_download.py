@@ -322,7 +322,7 @@ def test_a_series_that_ended_before_these_days_is_named(fetch, server):
     server.faults["ods134"] = [export(quarters("2025-05-30", "2025-05-31 21:45"), imbalanceprice=2)]
     server.faults["ods166"] = [export(quarters("2025-05-31", "2025-06-02"), afrrpriceup=1, afrrpricedown=None)]
     table = fetch("belgium", "2025-06-01")
-    assert warned(table, "ods134 has no rows") and warned(table, "any value on these days: price_afrr_down_energy")
+    assert warned(table, "ods134 has no rows") and warned(table, "leaves out price_afrr_down_energy")
 
 
 def test_an_energy_price_does_not_stop_while_nothing_is_called(fetch, server):
@@ -354,6 +354,9 @@ def test_a_pause_that_is_unstated_or_too_long(fetch, server):
     with pytest.raises(bidgym.DownloadError, match="a pause of 1,440 minutes"):
         fetch()
     assert server.waits == [30, 2]
+    server.faults["Elspotprices"] = [(503, {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"})]
+    with pytest.raises(bidgym.DownloadError, match=r"a pause until .*01 Jan 2100"):
+        fetch()
 
 
 def test_requests_go_through_the_users_proxy(fetch, server, monkeypatch):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bidgym.data.download import elia, energinet, energy_charts
 from bidgym.data.download.client import Client, RefusedError
-from bidgym.data.download.datasets import Dataset, Span, once_each
+from bidgym.data.download.datasets import RemoteDataset, Span, once_each
 from bidgym.data.reading.blocks import Block
 from bidgym.data.reading.conversion import check_target, write_table
 from bidgym.data.reading.remarks import remarks
@@ -25,7 +25,7 @@ from bidgym.progress import announcer, track
 
 class Zone(NamedTuple):
     timezone: str
-    datasets: list[Dataset]
+    datasets: list[RemoteDataset]
 
 
 ZONES = {
@@ -52,10 +52,10 @@ _OFTEN_CAPPED = 0.05
 class _Gathered:
     quarter_hours: pd.DatetimeIndex
     series: dict[str, pd.Series] = field(default_factory=dict)
-    used: list[Dataset] = field(default_factory=list)
+    used: list[RemoteDataset] = field(default_factory=list)
     licences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    absent: list[tuple[Dataset, Span]] = field(default_factory=list)
+    absent: list[tuple[RemoteDataset, Span]] = field(default_factory=list)
     """The requests that gave no value."""
 
     def held(self, values: pd.Series, minutes: int, span: Span) -> pd.Series:
@@ -139,7 +139,7 @@ def _day(flag: str, given: str | datetime.date) -> datetime.date:
         raise InputError(f"{flag} takes a day such as 2024-01-31, not {given!r}.") from None
 
 
-def _gather(client: Client, dataset: Dataset, wanted: Span, gathered: _Gathered) -> None:
+def _gather(client: Client, dataset: RemoteDataset, wanted: Span, gathered: _Gathered) -> None:
     if not (pieces := dataset.pieces(wanted)):
         return
     label = dataset.label
@@ -157,7 +157,7 @@ def _gather(client: Client, dataset: Dataset, wanted: Span, gathered: _Gathered)
         gathered.notes.append(Caution(f"{label} is left out: {error}"))
 
 
-def _gather_piece(client: Client, dataset: Dataset, span: Span, gathered: _Gathered) -> None:
+def _gather_piece(client: Client, dataset: RemoteDataset, span: Span, gathered: _Gathered) -> None:
     rows, licence = dataset.service.rows(client, dataset, span)
     label = dataset.label
     for name, value in dataset.only.items():
@@ -237,7 +237,7 @@ def _stops(columns: dict[str, pd.Series]) -> list[str]:
             stopped.setdefault(last, []).append(name)
     return [
         Caution(
-            f"Left out for want of any value on these days: {', '.join(names)}."
+            f"The table leaves out {', '.join(names)}, for which the service has no value on these days."
             if last is None
             else f"Values stop at {last + pd.Timedelta(minutes=15):%Y-%m-%d %H:%M} UTC in {', '.join(names)}. The rest "
             "may not be published yet, or may have moved to another dataset. Choose an earlier --end, or fetch later."
@@ -260,7 +260,7 @@ def _caps(series: dict[str, pd.Series]) -> list[str]:
 
 
 def _with_activation(series: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    """The share of the zone's reserve that was called stands in for the share of a plant's."""
+    """The columns with `activation_*`: the share of the zone's reserve that was called, which stands for a plant's."""
     columns = {name: values for name, values in series.items() if not name.startswith(("called_", "held_"))}
     for product in ("afrr_up", "afrr_down"):
         called, held, price = (

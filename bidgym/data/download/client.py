@@ -6,7 +6,6 @@ user's proxy settings, and the loop is here since a reply may prove damaged only
 
 import hashlib
 import http.client
-import sys
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -16,6 +15,7 @@ from pathlib import Path
 from time import sleep
 from typing import TypeVar
 
+from urllib3 import HTTPResponse
 from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
@@ -27,13 +27,21 @@ from bidgym.files import atomic_path
 
 Parsed = TypeVar("Parsed")
 _ATTEMPTS = 6
-_RETRY = Retry(total=_ATTEMPTS - 1, backoff_factor=1, status_forcelist={408, 429, *range(500, 600)})
-# Newer versions would shorten a long Retry-After, which the user is to be told in full.
-vars(_RETRY)["retry_after_max"] = sys.maxsize
-_LONGEST_WAIT = 900
-_WAIT_IF_UNSTATED = 30
-"""Seconds, like the one above."""
+_LONGEST_WAIT_SECONDS = 900
+_RATE_LIMIT_WAIT_SECONDS = 30
 _GO_ON = "Run the same command again: it goes on from the pieces that it has."
+
+
+class _Retry(Retry):
+    """Backoff that waits a second even before the first retry, and longer after a rate limit."""
+
+    def get_backoff_time(self) -> float:
+        if self.history[-1].status == http.HTTPStatus.TOO_MANY_REQUESTS:
+            return _RATE_LIMIT_WAIT_SECONDS
+        return max(super().get_backoff_time(), 1)
+
+
+_RETRY = _Retry(total=_ATTEMPTS - 1, backoff_factor=1, status_forcelist={408, 429, *range(500, 600)})
 
 
 class RefusedError(DownloadError):
@@ -47,7 +55,7 @@ class Client:
     pieces: Path
     """The folder of finished replies."""
     server: str | None
-    """Stands in for every service's own address."""
+    """An address that stands in for every service's own."""
     timeout: float
     announce: Callable[[str], None]
     _last: Path | None = None
@@ -61,7 +69,7 @@ class Client:
             return parse(piece.read_bytes())
         retry = _RETRY
         while True:
-            wait = None
+            wait = response = None
             try:
                 body = self._body(url)
                 if not body.strip() and not retry.history:
@@ -69,7 +77,9 @@ class Client:
                 parsed = parse(body)
             except urllib.error.HTTPError as error:
                 cause = f"answered {error.code} {error.reason}"
-                wait = _wait_after(place, error)
+                _refuse_unless_retried(place, error)
+                response = HTTPResponse(status=error.code)
+                wait = _retry_after(place, error.headers.get("Retry-After", ""))
             except (OSError, http.client.HTTPException) as error:
                 cause = f"gave no whole answer ({getattr(error, 'reason', error)})"
             except ValueError as error:
@@ -81,12 +91,12 @@ class Client:
                         scratch.write_bytes(body)
                 return parsed
             try:
-                retry = retry.increment("GET", url)
+                retry = retry.increment("GET", url, response)
             except MaxRetryError:
                 raise DownloadError(
                     f"{place} {cause}, in {_ATTEMPTS} attempts. Check the connection, or raise --timeout. {_GO_ON}"
                 ) from None
-            wait = max(retry.get_backoff_time(), 1) if wait is None else wait
+            wait = retry.get_backoff_time() if wait is None else wait
             self.announce(f"{place} {cause}; trying again in {wait:.0f} s")
             sleep(wait)
 
@@ -104,8 +114,7 @@ class Client:
             return body
 
 
-def _wait_after(place: str, error: urllib.error.HTTPError) -> float | None:
-    """Seconds until the next attempt, or None for the usual pause. Raises if there should be no attempt."""
+def _refuse_unless_retried(place: str, error: urllib.error.HTTPError) -> None:
     with error:
         if not _RETRY.is_retry("GET", error.code):
             said = quoted(error.read(300).decode(errors="replace").strip())
@@ -114,10 +123,16 @@ def _wait_after(place: str, error: urllib.error.HTTPError) -> float | None:
             )
             refusal.status = error.code
             raise refusal from None
+
+
+def _retry_after(place: str, header: str) -> float | None:
+    """The seconds that a Retry-After header asks for, or None if it does not say. Raises if they are too many."""
     try:
-        wait = _RETRY.parse_retry_after(error.headers.get("Retry-After", ""))
+        wait = _RETRY.parse_retry_after(header)
     except (InvalidHeader, ValueError, OverflowError):
-        return _WAIT_IF_UNSTATED if error.code == 429 else None
-    if wait > _LONGEST_WAIT:
-        raise DownloadError(f"{place} asks for a pause of {wait / 60:,.0f} minutes. Wait that long. {_GO_ON}") from None
+        return None
+    if wait > _LONGEST_WAIT_SECONDS:
+        # `Retry` caps a long wait, so the message takes it from the header.
+        pause = f"of {float(header) / 60:,.0f} minutes" if header.strip().isdigit() else f"until {quoted(header)}"
+        raise DownloadError(f"{place} asks for a pause {pause}. Wait that long. {_GO_ON}") from None
     return wait

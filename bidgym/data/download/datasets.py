@@ -12,17 +12,19 @@ from bidgym.data.download.client import Client, RefusedError
 class Span(NamedTuple):
     start: pd.Timestamp
     end: pd.Timestamp
-    """The first instant after it."""
+    """The first instant after the span."""
 
     def __str__(self) -> str:
         return f"from {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC"
 
 
-class Rows(NamedTuple):
+class Reply(NamedTuple):
+    """What a service sent for one span."""
+
     frame: pd.DataFrame
-    """Indexed by UTC time."""
+    """The rows, indexed by UTC time."""
     licence: str = ""
-    """What the reply itself says."""
+    """The licence that the reply itself states."""
 
 
 @dataclass(frozen=True)
@@ -30,34 +32,36 @@ class Service:
     credit: str
     piece: str
     """How much is asked for at a time, as a pandas frequency."""
-    rows: Callable[[Client, "Dataset", Span], Rows]
-    """It may give more than the span."""
+    rows: Callable[[Client, "RemoteDataset", Span], Reply]
+    """The function that downloads a dataset's rows for a span. It may give more than the span."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dataset:
+class RemoteDataset:
+    """One of a service's datasets, over the period in which it is used."""
+
     service: Service
     name: str
     columns: Callable[[pd.DataFrame], Mapping[str, pd.Series]]
-    """Canonical series from its rows."""
+    """The function that makes canonical series of the dataset's rows."""
     minutes: int
     time_fields: tuple[str, ...]
-    """The field's name, then any that it had before."""
+    """The name of the field that holds the time, then any names that it had before."""
     only: Mapping[str, str] = field(default_factory=dict)
-    """The value that a field must have."""
+    """The filter on rows: the value that each of these fields must have."""
     kind: str | None = None
     """The field that tells the rows of one time apart."""
     since: str = "2000-01-01"
     until: str = "2200-01-01"
-    """In UTC, like `since`."""
+    """The end of the period, in UTC like `since`."""
     is_optional: bool = False
-    """If the service refuses it, the table is written without it."""
+    """Whether the table is written without this dataset if the service refuses it."""
     shared_column: str | None = None
     """A column that it or another dataset gives for these days, though it is not known which."""
     caution: str | None = None
     """A warning for whoever uses its values, which also goes into the credit file."""
     published: str | None = None
-    """As `Table.forecasts_published`."""
+    """When its forecasts appear, as in `Table.forecasts_published`."""
 
     @property
     def label(self) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from bidgym.data.download.client import Client, RefusedError
-from bidgym.data.download.datasets import Dataset, Rows, Service, Span, fields, numbers, once_each, timed
+from bidgym.data.download.datasets import RemoteDataset, Reply, Service, Span, fields, numbers, once_each, timed
 
 ZONE = "Europe/Brussels"
 _ADDRESS = "https://opendata.elia.be"
@@ -18,11 +18,11 @@ _SHARED_AFRR = "2024-11-25 23:00"
 _NEW_FORMULA = "2026-11-24 09:00"
 """When ods212 was due to replace ods134 and ods166. Its earlier rows are simulations."""
 _FORECAST = "dayahead11hforecast"
-"""The one that a noon bidder really has."""
+"""The field of the 11:00 forecast, which is the latest that a bidder has at noon."""
 
 
-def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
-    """An export has no pages and no cap, unlike the list of records."""
+def _rows(client: Client, dataset: RemoteDataset, span: Span) -> Reply:
+    """A dataset's rows from its CSV export, which has no pages and no cap, unlike the list of records."""
     first, after = (f"date'{time:%Y-%m-%d}'" for time in (span.start - _DAY, span.end + _DAY))
     path = f"/api/explore/v2.1/catalog/datasets/{dataset.name}/exports/csv"
     for time in dataset.time_fields:
@@ -35,13 +35,13 @@ def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
             "delimiter": ";",
         }
         try:
-            return Rows(client.get(_ADDRESS, path, query, partial(_export, dataset)))
+            return Reply(client.get(_ADDRESS, path, query, partial(_export, dataset)))
         except RefusedError as error:
             refusal = error
     raise refusal
 
 
-def _export(dataset: Dataset, body: bytes) -> pd.DataFrame:
+def _export(dataset: RemoteDataset, body: bytes) -> pd.DataFrame:
     if not (text := body.decode("utf-8-sig").strip()):
         return timed(pd.DataFrame(), ())
     if text.startswith(("<", "{")):
@@ -53,7 +53,7 @@ ELIA = Service(credit="Elia (opendata.elia.be), CC BY 4.0", piece="92D", rows=_r
 
 
 def _wind(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
-    """A quarter-hour has a row for each region and grid. Its total is missing if any of them is."""
+    """Wind output and its forecast in MW, summed over regions and grids. A sum is missing if any of its rows is."""
     usual = rows.index.value_counts().mode().max()
     shares = fields(wind_actual="measured", wind_forecast=_FORECAST)(rows)
     totals = {name: values.groupby(level=0) for name, values in shares.items()}
@@ -71,7 +71,7 @@ def _volumes_by_minute(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
 
 
 def _capacity(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
-    """Bids are paid as bid, so the price is the mean of the accepted ones, weighted by their MW."""
+    """The MW of aFRR procured, and its price. It is paid as bid, so that is the accepted bids' mean, weighted by MW."""
     rows = rows.rename(columns=lambda name: name.replace("_", ""))
     periods = rows.filter(["capacitybiddeliveryperiod", "deliveryperiod"]).astype("string")
     if periods.shape[1] == 0:
@@ -99,10 +99,10 @@ def _capacity(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
     return columns
 
 
-def belgian_datasets() -> list[Dataset]:
-    """Where two overlap, the later one counts."""
-    quarterly = partial(Dataset, service=ELIA, minutes=15, time_fields=("datetime",))
-    bids = partial(Dataset, service=ELIA, minutes=60, columns=_capacity, is_optional=True)
+def belgian_datasets() -> list[RemoteDataset]:
+    """Elia's datasets. Where two overlap, the later one in the list counts."""
+    quarterly = partial(RemoteDataset, service=ELIA, minutes=15, time_fields=("datetime",))
+    bids = partial(RemoteDataset, service=ELIA, minutes=60, columns=_capacity, is_optional=True)
     solar = fields(solar_actual=("measured_upscaled", "measured"), solar_forecast=_FORECAST)
     imbalance = fields(price_surplus="imbalanceprice", price_shortfall="imbalanceprice")
     energy = fields(price_afrr_up_energy="afrrpriceup", price_afrr_down_energy="afrrpricedown")

@@ -7,19 +7,19 @@ from functools import partial
 import pandas as pd
 
 from bidgym.data.download.client import Client
-from bidgym.data.download.datasets import Dataset, Rows, Service, Span, fields, numbers, once_each, timed
+from bidgym.data.download.datasets import RemoteDataset, Reply, Service, Span, fields, numbers, once_each, timed
 from bidgym.data.reading.sources.export import EVENING
 
 _ADDRESS = "https://api.energidataservice.dk"
 _PAGE = 100_000
 _MARGIN = pd.Timedelta(hours=2)
-"""The service falls back on Danish time without a word, so a little more is asked for."""
+"""The extra time that is asked for at each end, since the service may silently fall back on Danish time."""
 _SINGLE_PRICE, _QUARTER_HOURLY_AUCTION = "2021-10-31 23:00", "2025-09-30 22:00"
 _WIND = ("OffshoreWindLt100MW_MWh", "OffshoreWindGe100MW_MWh", "OnshoreWindLt50kW_MWh", "OnshoreWindGe50kW_MWh")
 _SOLAR = ("SolarPowerLt10kW_MWh", "SolarPowerGe10Lt40kW_MWh", "SolarPowerGe40kW_MWh")
 
 
-def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
+def _rows(client: Client, dataset: RemoteDataset, span: Span) -> Reply:
     query: dict[str, str | int] = {
         "start": f"{span.start - _MARGIN:%Y-%m-%dT%H:%M}",
         "end": f"{span.end + _MARGIN:%Y-%m-%dT%H:%M}",
@@ -37,13 +37,13 @@ def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
             _ADDRESS, f"/dataset/{dataset.name}", query | {"offset": offset}, partial(_page, dataset)
         )
         if page.empty or (pages and page.equals(pages[-1])):
-            return Rows(pd.concat(pages or [page]))
+            return Reply(pd.concat(pages or [page]))
         pages.append(page)
         if offset + len(page) >= total:
-            return Rows(pd.concat(pages))
+            return Reply(pd.concat(pages))
 
 
-def _page(dataset: Dataset, body: bytes) -> tuple[float, pd.DataFrame]:
+def _page(dataset: RemoteDataset, body: bytes) -> tuple[float, pd.DataFrame]:
     reply = json.loads(body) if body.strip() else {"records": []}
     if not isinstance(reply, dict) or not isinstance(reply.get("records"), list):
         raise ValueError("it has no list of records")
@@ -86,15 +86,15 @@ def _called(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
 
 
 def _nordic_fcr(rows: pd.DataFrame) -> Mapping[str, pd.Series]:
-    """Autumn's repeated hours may be stamped 01:00 and 01:01. That counts as one time given twice, and so as a gap."""
+    """DK2's FCR prices. Autumn's repeated hours may be stamped 01:00 and 01:01 UTC, and then become a gap."""
     rows = rows.set_axis(pd.DatetimeIndex(rows.index).floor("h"))
     products = {"price_fcr_n": "FCR-N", "price_fcr_d_up": "FCR-D upp", "price_fcr_d_down": "FCR-D ned"}
     return {column: _of_kind(rows, "ProductName", name, "PriceTotalEUR") for column, name in products.items()}
 
 
-def danish_datasets(area: str) -> list[Dataset]:
-    """Where two overlap, the later one counts."""
-    hourly = partial(Dataset, service=ENERGINET, minutes=60, time_fields=("HourUTC",), only={"PriceArea": area})
+def danish_datasets(area: str) -> list[RemoteDataset]:
+    """The datasets of a Danish zone. Where two overlap, the later one in the list counts."""
+    hourly = partial(RemoteDataset, service=ENERGINET, minutes=60, time_fields=("HourUTC",), only={"PriceArea": area})
     quarterly = partial(hourly, minutes=15, time_fields=("TimeUTC",))
     down = "BalancingPowerPriceDownEUR"
     up = "BalancingPowerPriceUpEUR"

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from bidgym.data.download.client import Client, RefusedError
-from bidgym.data.download.datasets import Dataset, Rows, Service, Span, fields, timed
+from bidgym.data.download.datasets import RemoteDataset, Reply, Service, Span, fields, timed
 
 _ADDRESS = "https://api.energy-charts.info"
 _QUARTER_HOURLY_AUCTION = "2025-09-30 22:00"
@@ -17,7 +17,7 @@ _REUSE_ON_HOLD = (
 )
 
 
-def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
+def _rows(client: Client, dataset: RemoteDataset, span: Span) -> Reply:
     # Its dates are local, and the last is included. Every zone's day begins before UTC's does.
     query = {**dataset.only, "start": f"{span.start:%Y-%m-%d}", "end": f"{span.end + pd.Timedelta(hours=2):%Y-%m-%d}"}
     try:
@@ -28,24 +28,24 @@ def _rows(client: Client, dataset: Dataset, span: Span) -> Rows:
         raise
 
 
-def _prices(body: bytes) -> Rows:
+def _prices(body: bytes) -> Reply:
     if not body.strip():
-        return Rows(timed(pd.DataFrame(), ()))
+        return Reply(timed(pd.DataFrame(), ()))
     reply = json.loads(body)
     if not isinstance(reply, dict) or not {"unix_seconds", "price"} <= reply.keys():
         raise ValueError("it has no unix_seconds and price")
     if (unit := str(reply.get("unit", "EUR/MWh"))).replace(" ", "").casefold() not in ("eur/mwh", "eur/megawatt_hour"):
         raise RefusedError(f"its prices are in {unit!r}, and not in EUR/MWh.")
     times = pd.to_datetime(reply["unix_seconds"] or [], unit="s", utc=True)
-    return Rows(pd.DataFrame({"price": reply["price"] or []}, times), str(reply.get("license_info") or ""))
+    return Reply(pd.DataFrame({"price": reply["price"] or []}, times), str(reply.get("license_info") or ""))
 
 
 ENERGY_CHARTS = Service(credit="Energy-Charts (Fraunhofer ISE, energy-charts.info)", piece="366D", rows=_rows)
 
 
-def day_ahead_prices(zone: str) -> list[Dataset]:
+def day_ahead_prices(zone: str) -> list[RemoteDataset]:
     prices = partial(
-        Dataset,
+        RemoteDataset,
         service=ENERGY_CHARTS,
         name="price",
         columns=fields(price_da="price"),
