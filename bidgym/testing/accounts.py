@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bidgym.baselines.asset_backed import trades_any_shape
 from bidgym.baselines.oracle import Oracle, solve_oracle
-from bidgym.baselines.replay import replay, replay_allowance
+from bidgym.baselines.replay import replay, replay_allowance, rounding_allowance
 from bidgym.data.episodes import Dataset
 from bidgym.data.series import DAY_AHEAD
 from bidgym.data.table import Table
+from bidgym.envs.adapters.gymnasium_env import TradeEnv
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.players import LeftAlone
 from bidgym.envs.engines.simulation import Simulation
@@ -24,17 +26,20 @@ from bidgym.experiments.bench.leaderboard import Benchmark
 from bidgym.experiments.bench.tables import step_table
 from bidgym.experiments.report.losses import loss_table
 from bidgym.policies.base import Policy
+from bidgym.policies.outside.agent import policy_from
 from bidgym.testing.offering import offer_at
 from bidgym.testing.optimum import EFFORT, SolvedEpisode, random_actions
 
 _ROUNDING = 1e-5
-"""A share of a figure's largest value, or of the plant's rating. Saved tables have six decimals."""
+"""The allowed error, as a share of a figure's largest value or the plant's rating. Saved tables have six decimals."""
 _ROUNDING_MW = 0.01
-"""Files of offers have three decimals, in each of several columns."""
+"""The allowed error of an offer, in MW. Files of offers have three decimals, in each of several columns."""
+_WEIGHT_SIZE = 0.2
+"""The standard deviation of a random agent's weights: small enough to spread its actions over their range."""
 
 
 def check_accounts(solved: SolvedEpisode, dataset: Dataset, table: Table, seed: int = 0) -> None:
-    """`solved` is the first episode of `dataset`, which is cut from `table`."""
+    """Check the accounts on `solved`, the first episode of `dataset`, which is cut from `table`."""
     result = _benchmark(solved, dataset, seed)
     for name, rows in step_table(result).groupby("policy"):
         _check_rows(result, str(name), rows)
@@ -58,8 +63,8 @@ def _benchmark(solved: SolvedEpisode, dataset: Dataset, seed: int) -> Benchmark:
     return checked_benchmark(plant, dataset, episodes, runs, oracles, notes=(), seed=seed, options={})
 
 
-def _require(plant: Plant, figure: str, shown: Any, worked_out: Any, scale: Any = 0.0) -> None:
-    """`scale` is the size of the terms that `worked_out` is made of, where that is more than its own."""
+def _require(plant: Plant, figure: str, shown: ArrayLike, worked_out: ArrayLike, scale: ArrayLike = 0.0) -> None:
+    """Raise unless the two agree. `scale` is the size of the terms in `worked_out`, if they exceed their sum."""
     shown, worked_out = np.broadcast_arrays(np.ravel(shown), np.ravel(worked_out))
     error = np.abs(shown - worked_out)
     if not error.max() <= _ROUNDING * max(np.abs(shown).max(), np.abs(scale).max(), 1.0):
@@ -150,7 +155,7 @@ def _check_bets(result: Benchmark, name: str, rows: pd.DataFrame) -> None:
 
 
 def _check_asset_backed(result: Benchmark) -> None:
-    """It deviates only by what no auction lets it trade, and naive does not beat it without gaining by deviations."""
+    """`asset-backed` deviates only by what it cannot trade, and naive beats it only by gains from deviations."""
     plant, episodes, trace = result.plant, result.episodes, result.trace("asset-backed")
     limits = plant.limits(SCALAR)
     position = plant.position(trace.book).ravel()
@@ -189,3 +194,29 @@ def _check_plan(plant: Plant, table: Table) -> None:
             f"Accounts fails on {plant.name}: the plan from `bid` misses its offer by {unsaid.max():,.3f} MW more "
             "than it says."
         )
+
+
+def check_trade_accounts(solved: SolvedEpisode, seed: int) -> None:
+    """A random linear agent earns the same in the Trade environment as in `bench`, and its rewards add up to that."""
+    plant, episodes = solved.problem.plant, solved.episodes
+    env = TradeEnv(system=plant, data=episodes)
+    weights = np.random.default_rng(seed).normal(0, _WEIGHT_SIZE, (1, *(env.observation_space.shape or ())))
+
+    def act(observation: np.ndarray) -> np.ndarray:
+        return np.tanh(weights @ observation)
+
+    observation, _ = env.reset(options={"episode": 0})
+    profit, rewards, ended = 0.0, 0.0, False
+    while not ended:
+        observation, reward, ended, _, info = env.step(act(observation))
+        profit, rewards = profit + info["profit"], rewards + reward
+    agent = policy_from(act, env)
+    trace = Simulation.of(plant, episodes, 0).run(agent, agent)
+    naive = Simulation.of(plant, episodes, 0).run(LeftAlone(), LeftAlone()).profit.sum()
+    totals = {"as a policy": trace.profit.sum(), "by its rewards": rewards * env.task.reward_scale[0] + naive}
+    for way, total in totals.items():
+        if not abs(total - profit) <= rounding_allowance(trace):
+            raise GuaranteeError(
+                f"Accounts fails on {plant.name}: an agent earns {profit:,.4f} in the Trade environment, and "
+                f"{total:,.4f} {way}."
+            )

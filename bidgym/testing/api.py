@@ -6,12 +6,11 @@ from typing import Any
 from bidgym.baselines.kinds import is_all_ours
 from bidgym.envs.loading import DataLike, SystemLike, load_dataset, load_plant, load_table
 from bidgym.errors import unknown
-from bidgym.testing.accounts import check_accounts
+from bidgym.testing.accounts import check_accounts, check_trade_accounts
 from bidgym.testing.isolation import check_isolation
 from bidgym.testing.look_ahead import check_no_look_ahead
 from bidgym.testing.optimum import SolvedEpisode, check_dominance, check_replay
 from bidgym.testing.tables import harsh_table
-from bidgym.testing.trading import check_trade_accounts
 
 GUARANTEES = ("replay", "dominance", "no-look-ahead", "isolation", "accounts")
 _DAYS = 10
@@ -33,19 +32,19 @@ def check_plant(
     | `replay` | The optimiser's schedule, as actions, earns its objective in the Gymnasium environments and in JAX |
     | `dominance` | No random, extreme or nearly optimal actions beat its bound |
     | `no-look-ahead` | Changing what is unpublished changes nothing that a policy is shown, by `bid` and `fit` too |
-    | `isolation` | A policy that spoils its views scores as one that does not, and so does any unit of money |
+    | `isolation` | A score is the same if a policy overwrites its views, and in any unit of money |
     | `accounts` | Figures follow from their rows, they and rewards add up, and `asset-backed` and `bid` deliver |
 
     Args:
         system: A preset's name, a plant's TOML file, or a `Plant`.
         data: A table of ten days or more without gaps. By default a synthetic one that is hard on any plant.
         settings: `{"part.field": value}`, applied to the plant.
-        guarantees: Those to check.
-        episode_days: The length of the episode that is optimised.
-        seed: Of the synthetic table and of the actions that are tried.
+        guarantees: The names of the guarantees to check.
+        episode_days: The length of the episode that is optimised, in days.
+        seed: The seed of the synthetic table and of the actions that are tried.
 
     Raises:
-        GuaranteeError: One does not hold. The message says which, and by how much.
+        GuaranteeError: A guarantee does not hold. The message says which, and by how much.
         InputError: A guarantee's name is unknown, or the plant or the data cannot be loaded.
     """
     for name in set(guarantees) - set(GUARANTEES):

@@ -21,11 +21,11 @@ from bidgym.errors import GuaranteeError
 from bidgym.testing.optimum import OpenLoop, SolvedEpisode, random_actions
 
 _OTHER_UNIT = 25_000.0
-"""About the dong in a euro."""
+"""The factor on all money in the second run: about the Vietnamese dong in a euro."""
 
 
-class _Spoiler(OpenLoop):
-    """Decides as `OpenLoop` does, and then overwrites all that it was shown and all that it has offered."""
+class _Tamperer(OpenLoop):
+    """A policy that decides as `OpenLoop` does, and then overwrites all that it was shown and has offered."""
 
     def __init__(self, offers: dict[str, np.ndarray], setpoints: np.ndarray) -> None:
         super().__init__(offers, setpoints)
@@ -33,27 +33,27 @@ class _Spoiler(OpenLoop):
 
     def offer(self, gate: Gate, view: BidView) -> Offer:
         self.offered.append(detached(super().offer(gate, view)))
-        _spoil(view)
+        _overwrite(view)
         return self.offered[-1]
 
     def dispatch(self, view: DispatchView) -> Decision:
         decision = super().dispatch(view)
-        _spoil((view, *self.offered))
+        _overwrite((view, *self.offered))
         return decision
 
 
-def _spoil(item: Any) -> None:
+def _overwrite(item: Any) -> None:
     if isinstance(item, np.ndarray):
         item[...] = -1e3
     elif isinstance(item, dict | list | tuple):
         for each in item.values() if isinstance(item, dict) else item:
-            _spoil(each)
+            _overwrite(each)
         if not isinstance(item, tuple):
             item.clear()
 
 
 def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Table]:
-    """Both with every amount of money times `factor`: prices, fees, and the parameters whose unit says so."""
+    """The plant and the table with all money times `factor`: prices, fees, and parameters in units of currency."""
 
     def converted(part: Parameters) -> Any:
         money = [field.name for field in dataclasses.fields(part) if "currency" in field.metadata.get("unit", "")]
@@ -73,17 +73,17 @@ def in_other_money(plant: Plant, table: Table, factor: float) -> tuple[Plant, Ta
 
 
 def check_isolation(solved: SolvedEpisode, table: Table, seed: int = 0) -> None:
-    """`solved` is the first episode of `table`."""
+    """Check isolation on `solved`, which is the first episode of `table`."""
     plant, episodes = solved.problem.plant, solved.episodes
-    tidy = random_actions(solved, seed)
-    spoiler = _Spoiler(tidy.offers, tidy.setpoints)
+    honest = random_actions(solved, seed)
+    tamperer = _Tamperer(honest.offers, honest.setpoints)
 
     fingerprint = episodes.fingerprint()
-    expected = Simulation.of(plant, episodes, 0).run(tidy, tidy)
-    tampered = Simulation.of(plant, episodes, 0).run(spoiler, spoiler)
+    expected = Simulation.of(plant, episodes, 0).run(honest, honest)
+    tampered = Simulation.of(plant, episodes, 0).run(tamperer, tamperer)
     if not np.array_equal(tampered.profit, expected.profit) or episodes.fingerprint() != fingerprint:
         raise GuaranteeError(f"Isolation fails on {plant.name}: a policy that changes its views changes the score.")
-    _check_other_money(solved, table, tidy, expected)
+    _check_other_money(solved, table, honest, expected)
 
 
 def _check_other_money(solved: SolvedEpisode, table: Table, policy: OpenLoop, expected: Trace) -> None:

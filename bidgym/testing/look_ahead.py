@@ -40,8 +40,8 @@ _SAME_TIME = 1e-9
 """Hours within which two times differ only by rounding, as 08:20 and 20 minutes after 08:00 do."""
 
 
-class Shown(NamedTuple):
-    """One decision."""
+class Recorded(NamedTuple):
+    """One decision, and all that its policy was shown."""
 
     what: str
     time: float
@@ -51,11 +51,11 @@ class Shown(NamedTuple):
 
 
 class Recorder(Policy):
-    """Takes fixed random actions, and keeps all that it is shown, in order."""
+    """A policy that takes fixed random actions, and keeps all that it is shown, in order."""
 
     def __init__(self) -> None:
         self.random = np.random.default_rng(0)
-        self.shown: list[Shown] = []
+        self.shown: list[Recorded] = []
 
     def offer(self, gate: Gate, view: BidView) -> Offer:
         midnight = 24 * (_DAYS - 1 - view.days_left)
@@ -68,8 +68,8 @@ class Recorder(Policy):
         self._keep(_DISPATCH, time, view, dispatch_observation(view._replace(xp=np)))
         return as_decision(view, decode_setpoints(view, self.random.uniform(-1, 1, len(view.plant.controls))))
 
-    def _keep(self, what: str, time: float, view: Any, observation: np.ndarray) -> None:
-        self.shown.append(Shown(what, time, np.concatenate([observation, _numbers_in(view)])))
+    def _keep(self, what: str, time: float, view: BidView | DispatchView, observation: np.ndarray) -> None:
+        self.shown.append(Recorded(what, time, np.concatenate([observation, _numbers_in(view)])))
 
 
 def _numbers_in(view: Any) -> np.ndarray:
@@ -89,7 +89,7 @@ def check_no_look_ahead(plant: Plant, table: Table, **options: Any) -> None:
 
     correction = price_correction(episodes) if plant.traded else None
 
-    def played(data: Table) -> tuple[list[Shown], list[np.ndarray]]:
+    def played(data: Table) -> tuple[list[Recorded], list[np.ndarray]]:
         """The first episode's decisions, and the Bid environment's observation for each of its days."""
         recorder = Recorder()
         own = load_dataset(plant, data, **options).all
@@ -144,11 +144,11 @@ def _check_fit(plant: Plant, table: Table, options: dict[str, Any]) -> None:
 
 
 class _Seen(Exception):
-    """Ends `bid` as soon as its policy has been shown all that it gets."""
+    """The exception that ends `bid` as soon as its policy has been shown all that it gets."""
 
 
 class _Watcher(Policy):
-    """Hands over its training days and its view, in place of an offer."""
+    """A policy that raises `_Seen` with its training days and its view, in place of an offer."""
 
     def fit(self, plant: Plant, training: Episodes) -> None:
         self.training = training.cache_key()
@@ -172,7 +172,7 @@ def _check_bid(plant: Plant, table: Table, gate: Gate) -> None:
         )
 
 
-def _decisions_to_try(shown: list[Shown], steps: int, timeline: Timeline) -> list[int]:
+def _decisions_to_try(shown: list[Recorded], steps: int, timeline: Timeline) -> list[int]:
     """Every gate of the first and the last day, and the steps at a gate, around a midnight and in an afternoon."""
     offers = [number for number, each in enumerate(shown) if each.what != _DISPATCH]
     intervals = [number for number, each in enumerate(shown) if each.what == _DISPATCH]
@@ -182,8 +182,8 @@ def _decisions_to_try(shown: list[Shown], steps: int, timeline: Timeline) -> lis
     return sorted({*offers[:gates], *offers[len(offers) - gates :], *chosen})
 
 
-def _bid_observations(plant: Plant, episodes: Any) -> Iterator[np.ndarray]:
-    """The Bid environment steps whole days, so it keeps its view from the gate."""
+def _bid_observations(plant: Plant, episodes: Episodes) -> Iterator[np.ndarray]:
+    """The Bid environment's observation for each day. It steps whole days, so each is the view from the gate."""
     env = BidEnv(system=plant, data=episodes, reward="money")
     observation, _ = env.reset(options={"episode": 0})
     yield observation
@@ -193,7 +193,7 @@ def _bid_observations(plant: Plant, episodes: Any) -> Iterator[np.ndarray]:
 
 
 def _trade_steps(plant: Plant, episodes: Episodes) -> list[list[float]]:
-    """For each decision in turn: what the Trade environment observes at its steps, and what it credits an offer."""
+    """What the Trade environment observes at each decision's steps, and what it credits an offer."""
     env = TradeEnv(system=plant, data=episodes)
     random = np.random.default_rng(0)
     observation, _ = env.reset(options={"episode": 0})
@@ -235,7 +235,7 @@ def _scrambled(table: Table, plant: Plant, start: pd.Timestamp, time: float) -> 
 
 
 def _products_published(plant: Plant, starts: np.ndarray, hours: float) -> dict[str, np.ndarray]:
-    """By column of a product: when each of its values is published, for intervals with these starts."""
+    """When each value in the products' columns is published, in hours as `starts` are; shape (intervals,)."""
     midnights = starts // 24 * 24
     times: dict[str, np.ndarray] = {}
     for product in plant.needs.products:
@@ -247,7 +247,7 @@ def _products_published(plant: Plant, starts: np.ndarray, hours: float) -> dict[
 
 
 def _published(column: str, timeline: Timeline, starts: np.ndarray, hours: float) -> np.ndarray:
-    """The same for any other column."""
+    """When each value in a column of no product is published, in hours as `starts` are; shape (intervals,)."""
     midnights = starts // 24 * 24
     if f"_forecast{LATER}" in column:
         return midnights + (math.inf if timeline.later_forecasts is None else timeline.later_forecasts)

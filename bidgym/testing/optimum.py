@@ -28,9 +28,9 @@ from bidgym.policies.base import Policy
 EFFORT = Effort(seconds=60, gap=1e-5)
 _TRIES_OF_EACH_KIND = 64
 _NOISY_SHARE = 0.1
-"""Of the optimum's actions: those that get noise in one try."""
+"""The share of the optimum's actions that get noise in one try."""
 _TIGHTER = 0.1
-"""No schedule's noise is involved in dominance, so it is held to this share of the allowance for rounding."""
+"""The share of the allowance for rounding that dominance gets, since it involves no noise from a solver's schedule."""
 _MIRROR = "A part's constraints must allow what its physics or its rules allow, and no more, for the same money."
 
 
@@ -63,8 +63,8 @@ class OpenLoop(Policy):
         return as_decision(view, decode_setpoints(view, action))
 
 
-class _Noting(Schedule):
-    """Keeps the actions that play an optimum."""
+class _ActionRecorder(Schedule):
+    """A schedule that records the actions by which it plays an optimum."""
 
     def __init__(self, optimum: Optimum) -> None:
         super().__init__(optimum)
@@ -85,10 +85,10 @@ class _Noting(Schedule):
 def optimal_actions(solved: SolvedEpisode) -> OpenLoop:
     """The optimum as actions of the environments."""
     episodes = solved.episodes
-    noting = _Noting(solved.optimum)
-    Simulation.of(solved.problem.plant, episodes, 0).run(noting, noting)
-    offers = {product: np.array(actions) for product, actions in noting.offers.items()}
-    return OpenLoop(offers, np.reshape(noting.setpoints, (episodes.days, episodes.steps, -1)))
+    recorder = _ActionRecorder(solved.optimum)
+    Simulation.of(solved.problem.plant, episodes, 0).run(recorder, recorder)
+    offers = {product: np.array(actions) for product, actions in recorder.offers.items()}
+    return OpenLoop(offers, np.reshape(recorder.setpoints, (episodes.days, episodes.steps, -1)))
 
 
 def random_actions(solved: SolvedEpisode, seed: int) -> OpenLoop:
@@ -123,7 +123,7 @@ def check_replay(solved: SolvedEpisode, *, under_jax: bool = True) -> None:
 
 
 def gate_actions(task: Task, actions: OpenLoop) -> np.ndarray:
-    """The same offers, as an action for each step of the Gate task."""
+    """The offers of `actions`, as an action for each step of the Gate task."""
     closings = task.plant.timeline.schedule(task.episodes.days, task.episodes.hours)
     by_day = np.concatenate([actions.offers[product] for product in task.action_slices], axis=1)
     return by_day[[closing.day for closing in closings]]
@@ -138,7 +138,7 @@ def _play(env: PlantEnv, actions: np.ndarray) -> float:
 
 
 def check_dominance(solved: SolvedEpisode, seed: int = 0) -> Trace:
-    """Random, extreme and constant actions, and the optimum's own with noise of many sizes. Gives their traces."""
+    """No random, extreme, constant or nearly optimal actions beat the optimiser's bound. Returns their traces."""
     plant = solved.problem.plant
     random = np.random.default_rng(seed)
     best = optimal_actions(solved)
