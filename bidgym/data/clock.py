@@ -2,6 +2,7 @@
 
 import numpy as np
 
+DAYS_A_WEEK = 7
 _CHANGE_HOUR = 2
 
 
@@ -12,7 +13,7 @@ def time_in_words(time: float) -> str:
 
 
 def clock_places(steps: int, hours: float, clock: np.ndarray | None = None) -> np.ndarray:
-    """Each step's number by the clock: a day's `Series.clock` without any batch, or else as its length implies."""
+    """Each step's number by the local clock; shape (steps,). Without a `Series.clock`, the day's length decides."""
     if clock is not None:
         # A mean over scenarios leaves rounding errors.
         return np.rint(np.reshape(clock, (steps, -1))[:, 0]).astype(int)
@@ -30,7 +31,7 @@ def standard_clock(steps: int, hours: float) -> np.ndarray:
 
 
 def on_standard_day(values: np.ndarray, hours: float) -> np.ndarray:
-    """The reverse: a real day's values at each step of a day of 24 hours."""
+    """A real day's values at each step of a day of 24 hours. This is the reverse of `standard_clock`."""
     # The clock runs back in a repeated hour, whose first pass is the one that is kept.
     clock = np.maximum.accumulate(standard_clock(len(values), hours))
     places = np.searchsorted(clock, np.arange(round(24 / hours)))

@@ -19,12 +19,12 @@ _COLUMNS = {
     "solar_heat": ("solar_heat", "solar_heat_forecast"),
     "dni": ("dni", "dni_forecast"),
 }
-"""By kind: the columns of its outcome and of its forecast."""
-_DESIGN_DNI = 1000.0
+"""The columns of the outcome and of the forecast, for each kind of resource."""
+_DESIGN_DNI = 1000.0  # W/m²
 CAPPED_KINDS = ("wind", "solar")
 """The kinds of resource that cannot exceed their size."""
 LATER = "_intraday"
-"""Follows `_forecast` in the name of a later forecast."""
+"""The suffix that follows `_forecast` in the name of a later forecast's column."""
 
 
 @dataclass
@@ -34,9 +34,9 @@ class Selection:
     table: Table
     values: dict[str, np.ndarray] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
-    """By key: the table's columns that add up to it, joined by " + "."""
+    """The table's columns that add up to each key's values, joined by " + "."""
     divisors: dict[str, float] = field(default_factory=dict)
-    """By asset: the column's value that stands for the resource's size."""
+    """The value in each asset's column that stands for its resource's size."""
     notes: list[str] = field(default_factory=list)
     of_products: tuple[str, ...] = ()
     """The columns that the plant's products read, whether or not they are taken yet."""
@@ -136,7 +136,7 @@ def _select_imbalance(
 
 
 def wants_later_forecasts(needs: Needs) -> bool:
-    """Whether some gate closes after they are published."""
+    """Whether some gate closes after the later forecasts are published."""
     return needs.timeline is not None and needs.timeline.later_forecasts is not None
 
 
@@ -165,7 +165,7 @@ def _select_resource(selection: Selection, resource: Resource, forecasts: bool, 
 
 
 def _find_suffixes(selection: Selection, resource: Resource, base: str) -> list[str]:
-    """Those of the columns of `base` that a resource adds up: its own or the plain one, or else every zone's."""
+    """The suffixes of the `base` columns that a resource adds up: its own, or none, or else every zone's."""
     candidates = [f"_{resource.zone}"] if resource.zone else [f"_{resource.name}", ""]
     for suffix in candidates:
         if selection.has(base + suffix):
@@ -181,6 +181,7 @@ def _find_suffixes(selection: Selection, resource: Resource, base: str) -> list[
 
 
 def _divisor(selection: Selection, resource: Resource, resources: list[Resource]) -> float:
+    """The value in a resource's column that stands for its size, in that column's unit."""
     source = selection.sources[f"actual.{resource.name}"]
     if resource.kind == "solar_heat":
         return _DESIGN_DNI if source.startswith("dni") else resource.size
@@ -200,7 +201,7 @@ def add_imbalance_fallback(selection: Selection, needs: Needs) -> None:
     if needs.imbalance in ("dual", "single"):
         spread = needs.fallback_spread * np.maximum(np.abs(price), needs.least_price)
         selection.notes.append(
-            f"No imbalance prices: a deviation loses {needs.fallback_spread:.0%} of the {auction} price's "
+            f"No imbalance prices are given, so a deviation loses {needs.fallback_spread:.0%} of the {auction} price's "
             "magnitude (market.fallback_spread)."
         )
     elif needs.imbalance == "real-time":

@@ -14,8 +14,8 @@ from bidgym.data.columns import CAPPED_KINDS, Selection, add_imbalance_fallback,
 from bidgym.data.episodes import Dataset, Episodes, held_out, offset_of_midnight
 from bidgym.data.forecasting import past
 from bidgym.data.forecasting.products import stand_in_notes, usual_clearings
-from bidgym.data.forecasting.stress import with_error
-from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps
+from bidgym.data.forecasting.stress import with_scaled_error
+from bidgym.data.gaps import GAP_RULES, fill_short_gaps, missing_rows, refuse_gaps, skipped_days_note
 from bidgym.data.product_columns import clearings, close_outside_cover, own_forecasts
 from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
@@ -23,7 +23,7 @@ from bidgym.data.site_columns import declared_keys, in_service, known_in
 from bidgym.data.splits import Split, Usable, day_number, parse_fold, split_days
 from bidgym.data.table import Table
 from bidgym.errors import InputError, check_flags, unknown
-from bidgym.notes import Caution, in_order
+from bidgym.notes import Caution, counted, in_order
 
 SPLIT_RULES = ("weeks", "chronological")
 OTHER_PRICE_FORECAST = "other_price_forecast"
@@ -111,7 +111,7 @@ def build_dataset(
         # The days that are not usable are the first ones, from which forecasts are made.
         in_use = np.concatenate([np.flatnonzero(~usable.days), split.train.ravel(), split.test.ravel()])
         refuse_gaps(selection, rows_of(in_use), _remedy_for_gaps(options, split, incomplete, midnights))
-        split = _past_unused_gaps(split, incomplete, selection.notes)
+        split = _skip_unused_gaps(split, incomplete, selection.notes)
     # A run without training days has only its own to take a scale from.
     scaling_rows = rows_of(split.train if split.train.size else split.test)
     if revise:
@@ -125,7 +125,7 @@ def build_dataset(
     selection.notes += stand_in_notes(by_day, needs)
 
     def episodes(days: np.ndarray, *unseen: np.ndarray) -> Episodes:
-        """`days` are day numbers, with shape (episodes, days). Nothing in them follows from the `unseen` days."""
+        """The episodes of these day numbers; shape (episodes, days). Nothing in them depends on the `unseen` days."""
         count, length = days.shape
         kept = np.setdiff1d(np.arange(days.max(initial=0) + 1), np.concatenate([[], *map(np.ravel, unseen)]))
         source = series
@@ -178,14 +178,14 @@ def whole_days(selection: Selection) -> slice:
         )
     count = max(len(table.frame) - first, 0) // steps * steps
     if outside := len(table.frame) - count:
-        selection.notes.append(f"Intervals not used, since they lie outside whole days: {outside}.")
+        selection.notes.append(f"Only whole days are used, which leaves out {counted(outside, 'interval')}.")
     return slice(first, first + count)
 
 
 def _usable_days(
     selection: Selection, needs: Needs, options: DataOptions, rows: slice, midnights: pd.DatetimeIndex
 ) -> Usable:
-    """The days that episodes may hold. Under `error` gaps move no episode, and are refused once those are cut."""
+    """The days that episodes may hold. With `gaps="error"` every day counts here, and gaps are refused later."""
     if options.gaps == "fill":
         fill_short_gaps(selection)
     steps = 24 * 60 // selection.table.step_minutes
@@ -198,7 +198,7 @@ def _usable_days(
     declared = declared_keys(needs)
     usable = complete(selection.values.keys() - declared)
     if not usable.all():
-        selection.notes.append(f"Incomplete days skipped: {(~usable).sum()} of {len(usable)}.")
+        selection.notes.append(skipped_days_note(int((~usable).sum()), len(usable)))
     wanted = ["price_forecast", *(f"forecast.{each.name}" for each in needs.resources if each.size > 0)]
     wanted += [f"forecast:{product.name}" for product in needs.products]
     if usable.any() and any(key not in selection.values for key in wanted):
@@ -221,14 +221,16 @@ def _remedy_for_gaps(options: DataOptions, split: Split, incomplete: np.ndarray,
     flags = "--gaps skip" if options.test_from else f"--gaps skip --test-from {first}"
     return (
         f"The test days are complete, but the days before {first} are used too, to fit policies and forecasts. "
-        f"Add {flags}: that scores the same days, and fits on complete ones alone."
+        f"Add {flags}: the same days are then scored, and only complete days are used for fitting."
     )
 
 
-def _past_unused_gaps(split: Split, incomplete: np.ndarray, notes: list[str]) -> Split:
+def _skip_unused_gaps(split: Split, incomplete: np.ndarray, notes: list[str]) -> Split:
     """The split, once gaps are known to lie only in days that are neither fitted on nor tested."""
     if count := int(incomplete[: split.all.max()].sum()):
-        notes.append(f"Incomplete days outside every episode, which leave the next days less history: {count}.")
+        notes.append(
+            f"The table has {counted(count, 'incomplete day')} outside every episode, so later days have less history."
+        )
     if len(split.all) > 1:
         return split
     # All the days of a continuous split are one run, which passes over a gap.
@@ -265,19 +267,19 @@ def derive_series(
             first = np.nan_to_num(persistence, nan=unknown_as)
             notes.append(f"No {resource.kind} forecast: the 24 hours up to gate closure stand in (persistence).")
         ceiling = 1.0 if resource.kind in CAPPED_KINDS else np.inf
-        forecast[name] = np.clip(with_error(first, actual[name], forecast_error, stream), 0, ceiling)
+        forecast[name] = np.clip(with_scaled_error(first, actual[name], forecast_error, stream), 0, ceiling)
         if f"later.{name}" in by_day:
             later_stream = len(needs.resources) + stream
-            stressed = with_error(by_day[f"later.{name}"], actual[name], forecast_error, later_stream)
+            stressed = with_scaled_error(by_day[f"later.{name}"], actual[name], forecast_error, later_stream)
             later[name] = np.clip(stressed, 0, ceiling)
     if later and timeline.later_forecasts is not None:
         notes.append(f"The later forecasts are taken to be published {time_in_words(timeline.later_forecasts)}.")
     notes += _stress_notes(forecast_error)
-    price_forecast = with_error(price_forecast, price, forecast_error, stream=0)
+    price_forecast = with_scaled_error(price_forecast, price, forecast_error, stream=0)
     known = known_in(by_day)
     scale = past.price_scale(price, price_forecast, needs.least_price)
     if OTHER_PRICE_FORECAST in by_day:
-        price_forecast = with_error(by_day[OTHER_PRICE_FORECAST], price, forecast_error, stream=0)
+        price_forecast = with_scaled_error(by_day[OTHER_PRICE_FORECAST], price, forecast_error, stream=0)
     series = Series(
         price=price,
         price_forecast=price_forecast,
@@ -298,7 +300,13 @@ def derive_series(
 
 def _stress_notes(factor: float) -> list[str]:
     if factor > 1:
-        return [f"Noise like earlier days' errors makes every forecast error about {factor:g} times as large."]
+        return [
+            f"Every forecast error is made about {factor:g} times as large, by adding noise like earlier days' errors."
+        ]
     if factor < 1:
-        return [Caution(f"The truth, which no bidder has, is mixed in to cut forecast errors to {factor:g} times.")]
+        return [
+            Caution(
+                f"Forecast errors are cut to {factor:g} times their size by mixing in the truth, which no bidder has."
+            )
+        ]
     return []

@@ -31,13 +31,13 @@ from bidgym.errors import InputError
 from bidgym.notes import Caution
 
 _RECENT_DAYS = 8
-"""Persistence goes back no further than this."""
+"""The most days that a persistence forecast goes back."""
 _PAST_DAYS = USUAL_DAYS + 2 * _RECENT_DAYS
-"""Enough for the usual prices of products, which come from days that are wholly published, at their price level."""
+"""The days of history that are kept: enough wholly published ones for the usual prices of products."""
 _ANOTHER_UNIT = 40.0
 """A price forecast that differs from the history's level by this ratio is refused."""
 _SUSPECT_RATIO = 5.0
-"""One that differs by this ratio gets a warning."""
+"""A price forecast that differs by this ratio gets a warning."""
 _LOWEST_USUAL_PRICE = 2.0
 """Without history, a forecast that stays below this gets a warning: it may be for a kWh."""
 _OUTCOME_PREFIXES = {"wind": ("wind_actual",), "solar": ("solar_actual",), "solar_heat": ("solar_heat", "dni")}
@@ -73,7 +73,8 @@ def _as_outcomes(table: Table, needs: Needs, times: pd.DatetimeIndex, notes: lis
     names = {column: _outcome_of(column) for column in frame if "_forecast" in column and column not in as_given}
     frame = frame.drop(columns=[name for name in frame if name in names.values()])
     if others := [name for name in frame if name not in (*names, *as_given)]:
-        notes.append(f"{table.name}: {', '.join(others)} is taken as a forecast.")
+        taken = "is taken as a forecast" if len(others) == 1 else "are taken as forecasts"
+        notes.append(f"{table.name}: {', '.join(others)} {taken}.")
     origins = {names.get(column, column): table.origins.get(column, Origin(table.name, column)) for column in frame}
     return replace(table, frame=frame.rename(columns=names), origins=origins)
 
@@ -84,7 +85,7 @@ def _outcome_of(forecast: str) -> str:
 
 
 def _refuse_misspelt_forecast_or_limit(table: Table, needs: Needs) -> None:
-    """Persistence would stand in for a forecast whose header has a slip, and a plant would ignore such an outage."""
+    """Refuse a misspelt header, since persistence would replace that forecast, or that outage would be ignored."""
     kinds = {resource.kind for resource in needs.resources if resource.size}
     wanted = ["price_da_forecast", *(f"{kind}_forecast" for kind in sorted(kinds)), *GRID_COLUMNS]
     zonal = [column for column in table.frame if column.startswith(tuple(wanted))]
@@ -93,7 +94,7 @@ def _refuse_misspelt_forecast_or_limit(table: Table, needs: Needs) -> None:
 
 
 def _forecasts(table: Table, needs: Needs, scales: dict[str, float] | None, has_history: bool) -> Selection:
-    """With history, what the table lacks is left out, for persistence to stand in."""
+    """The day's forecasts, scaled to the plant. With history, a missing one is left for persistence to supply."""
 
     def offered(*prefixes: str) -> bool:
         return not has_history or any(name.startswith(prefixes) for name in table.frame)
@@ -115,7 +116,7 @@ def _forecasts(table: Table, needs: Needs, scales: dict[str, float] | None, has_
 
 
 def _check_price_unit(tomorrow: Selection, past: pd.DataFrame, history: Table | None) -> None:
-    """A price for each kWh is a thousandth of that for a MWh."""
+    """Refuse or warn of a price forecast that seems to be in another unit than the history, such as for a kWh."""
     if "price" not in tomorrow.values:
         return
     table = tomorrow.table
@@ -161,7 +162,7 @@ def _past(
 
 
 def _fill_today(by_day: dict[str, np.ndarray], needs: Needs, notes: list[str]) -> None:
-    """The plant is rolled forward on today's forecasts, so persistence stands in for those that the history lacks."""
+    """Fill the gaps in today's forecasts by persistence, since the plant's state is rolled forward on them."""
     assert needs.timeline is not None
     cutoff = needs.timeline.cutoff(needs.timeline.forecasts, 24 / by_day["price"].shape[1])
     today, tomorrow = -2, -1
@@ -234,8 +235,8 @@ def delivery_day(
         needs: What the plant reads.
         times: The intervals of the local day.
         published: What the gate knows.
-        scales: By asset: the column's value that stands for its size, where the history was rescaled.
-        notes: Gets every fallback.
+        scales: The value in each asset's column that stands for its size, where the history was rescaled.
+        notes: A list to which a note on every fallback is added.
         with_today: Whether the forecasts for the rest of today are needed as well.
     """
 
@@ -254,7 +255,7 @@ def delivery_day(
     for name in known_in(dict(past)).keys() - known.keys():
         term = "fee" if name in FEE_COLUMNS else "limit"
         notes.append(
-            Caution(f"The history has {name} and {forecast.name} has not, so the day is taken to have no such {term}.")
+            Caution(f"{name} is in the history but not in {forecast.name}, so the day is taken to have no such {term}.")
         )
         known[name] = np.full(len(times), _without_effect(name))
     given, revised = _by_asset(first, needs), _by_asset(latest, needs)

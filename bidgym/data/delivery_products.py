@@ -66,7 +66,7 @@ def column_on(
 
 
 def _refuse_misspelt_product_forecast(table: Table, needs: Needs) -> None:
-    """The history would stand in for a product's forecast whose header has a slip.
+    """Refuse a misspelt header of a product's forecast, since the history would silently replace that forecast.
 
     `site_columns.misspelt` cannot find these: it passes over the columns of products, which are all spelt alike.
     """
@@ -83,7 +83,7 @@ def _refuse_misspelt_product_forecast(table: Table, needs: Needs) -> None:
 def _stand_in_note(
     product: ProductNeeds, usual: Clearing, forecast: Table, published: Published, *, too_early: bool
 ) -> str:
-    """What stands in for a product's price. Those that a gate's offer leans on less share one note."""
+    """The note on what stands in for a product's price. Products that matter less to this gate share one note."""
     known = product.name in published.prices
     lacking = f"{forecast.name} has no {product.price if known else product.forecast}"
     if too_early:

@@ -45,9 +45,9 @@ class Episodes(Shown):
     starts: np.ndarray
     """Each episode's first day, as a row of `series`."""
     days: int
-    """The length of an episode."""
+    """The length of an episode, in days."""
     timeline: Publication | None = None
-    """That of the plant for which the history and any fallback forecasts were made."""
+    """The timeline of the plant for which the history and any fallback forecasts were made."""
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -119,7 +119,7 @@ class Episodes(Shown):
             episodes: Their numbers, a slice, or a mask with an entry for each episode.
 
         Returns:
-            Those episodes, without the days of any other.
+            The chosen episodes, without the days of any other.
         """
         kept = np.unique(self.day_numbers[episodes])
         starts = np.searchsorted(kept, self.starts[episodes])
@@ -138,7 +138,7 @@ class Episodes(Shown):
         """Set some training episodes aside for validation.
 
         Returns:
-            Those to fit on, and those to validate on: the last, and every fourth before it.
+            The episodes to fit on, and those to validate on: the last, and every fourth before it.
 
         Raises:
             InputError: There are fewer than two episodes.
@@ -181,7 +181,7 @@ class Episodes(Shown):
 
 
 def _as_released(series: Series) -> Series:
-    """Without the history that later releases derive, so that stored fingerprints still name the same days."""
+    """The series without the history that later releases added, so that stored fingerprints stay valid."""
 
     def plain(history: History) -> History:
         return History(*history[: History._fields.index("usual_price")])
@@ -195,19 +195,19 @@ class Dataset(Shown):
     """A table that is made ready for one plant, and cut into training and test episodes. `load_dataset` returns it."""
 
     name: str
-    """That of the table."""
+    """The table's name."""
     train: Episodes
     """The episodes that policies may learn from. Their history and fallback forecasts owe nothing to a test day."""
     test: Episodes
     """The episodes that are scored. They share no day with `train`."""
     all: Episodes
-    """Both together, in the order of time. With `continuous`, all usable days as one run."""
+    """The training and test episodes together, in order of time. With `continuous`, all usable days as one run."""
     currency: str | None
-    """That of the prices, if it is known."""
+    """The currency of the prices, if it is known."""
     notes: tuple[str, ...]
     """Every fallback, and every day or value that was left out or changed."""
     scales: dict[str, float]
-    """By asset: the value in its column that stands for its size."""
+    """The value in each asset's column that stands for its size."""
     without_validation: Episodes | None = None
     """The days of `fit`, made without any validation day. `load_dataset` sets it."""
 
@@ -331,7 +331,7 @@ def lack_of_training(dataset: Dataset) -> str:
 
 
 def _same_days(first: Episodes, second: Episodes) -> bool:
-    """Whether both are cut alike from the same outcomes."""
+    """Whether two sets of episodes are cut alike from the same outcomes."""
     same_cut = first.days == second.days and np.array_equal(first.starts, second.starts)
     ours, theirs = ([each.series.price, *each.series.actual.values()] for each in (first, second))
     return same_cut and first.midnights.equals(second.midnights) and np.array_equal(ours, theirs)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bidgym.data.columns import Selection, stamp
 from bidgym.errors import InputError
+from bidgym.notes import counted
 
 GAP_RULES = ("error", "skip", "fill")
 LONGEST_FILL_HOURS = 3
@@ -27,8 +28,12 @@ def refuse_gaps(selection: Selection, rows: slice | np.ndarray, remedy: str) -> 
     columns = sorted({selection.describe(key) for key in selection.sources if np.isnan(selection.values[key][row])})
     raise InputError(
         f"{selection.table.name}: {', '.join(columns)} has no value at {stamp(selection.table.frame.index[row])} "
-        f"(an empty cell, a NaN or a gap in time; incomplete intervals: {missing.sum()}). {remedy}"
+        f"(an empty cell, a NaN or a gap in time). Values are missing in {counted(missing.sum(), 'interval')}. {remedy}"
     )
+
+
+def skipped_days_note(skipped: int, days: int) -> str:
+    return f"Only complete days are used, which leaves out {skipped:,} of {counted(days, 'day')}."
 
 
 def fill_short_gaps(selection: Selection, scenarios: int = 1) -> None:
@@ -39,7 +44,8 @@ def fill_short_gaps(selection: Selection, scenarios: int = 1) -> None:
         selection.values[key] = np.concatenate([_fill(part, longest) for part in np.split(values, scenarios)])
     if filled := int(before - missing_rows(selection).sum()):
         selection.notes.append(
-            f"Intervals that repeat the value before a gap of up to {LONGEST_FILL_HOURS} hours: {filled}."
+            f"Gaps of up to {LONGEST_FILL_HOURS} hours were filled with the value before them, in "
+            f"{counted(filled, 'interval')}."
         )
 
 

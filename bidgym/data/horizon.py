@@ -23,15 +23,18 @@ _LONGEST_DAY_HOURS = 25
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
+    """The series that one optimisation takes as known."""
+
     series: Series
     """Arrays of shape (scenarios, steps), without history or outlook."""
     hours: float
-    """The length of a step."""
+    """The length of a step, in hours."""
     probability: np.ndarray
-    """Of each scenario."""
+    """Each scenario's probability; shape (scenarios,)."""
     day_starts: tuple[int, ...] = (0,)
     """The first step of each day."""
     times: pd.DatetimeIndex | None = None
+    """The start of each step, in UTC."""
     day_ahead_only: bool = False
     """The table has no imbalance prices, so only the day-ahead stage is asked for."""
     notes: tuple[str, ...] = ()
@@ -136,7 +139,7 @@ def table_horizon(
     if gaps == "fill":
         fill_short_gaps(selection, scenarios)
     refuse_gaps(
-        selection, slice(None), "One horizon cannot skip days: cut it with --start and --end, or try --gaps fill."
+        selection, slice(None), "One optimisation cannot skip days: cut it with --start and --end, or try --gaps fill."
     )
     day_ahead_only = "price_surplus" not in selection.values
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)

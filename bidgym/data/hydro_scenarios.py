@@ -41,7 +41,7 @@ class PowerCurve:
         return np.where(speed > _CUT_OUT, 0.0, np.minimum(rising, self.capacity))
 
     def speed(self, power: ArrayLike) -> np.ndarray:
-        """The least m/s, from the cut-in, that give this power."""
+        """The lowest wind speed that gives this power, in m/s, and never below the cut-in speed."""
         return _CUT_IN + (np.clip(power, 0.0, self.capacity) / self.coefficient) ** (1 / self.exponent)
 
 
@@ -60,7 +60,7 @@ class GammaInflow:
 
     @classmethod
     def fit(cls, history: ArrayLike) -> "GammaInflow":
-        """By moments, which also takes dry steps. `history` has shape (days or years, steps)."""
+        """Fit the distributions by moments, which allows dry steps. `history` has shape (days or years, steps)."""
         values = np.asarray(history, float)
         if values.ndim != 2 or len(values) < 2 or not (np.isfinite(values) & (values >= 0)).all():
             raise InputError(
@@ -69,7 +69,7 @@ class GammaInflow:
         return cls(values.mean(axis=0), values.var(axis=0, ddof=1))
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """Shape (count, steps). Steps are independent, as in the paper; one that never varied keeps its value."""
+        """Random inflows; shape (count, steps). Steps are independent, as in the paper. A constant step stays so."""
         varies = self.variance > 1e-12 * self.mean**2
         mean, variance = (np.where(varies, values, 1.0) for values in (self.mean, self.variance))
         draws = random.gamma(mean**2 / variance, variance / mean, (count, len(mean)))
@@ -91,7 +91,7 @@ def reduce_inflow(draws: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
 def normal_wind(
     forecast: np.ndarray, capacity: float, count: int, random: np.random.Generator, error: float = WIND_ERROR
 ) -> np.ndarray:
-    """Shape (count, steps): normal around the forecast, with `error` of it as the deviation, within the capacity."""
+    """Wind power in MW, within the capacity; shape (count, steps). It is normal(forecast, error · forecast)."""
     return np.clip(forecast * (1 + error * random.standard_normal((count, len(forecast)))), 0.0, capacity)
 
 

@@ -43,7 +43,7 @@ def delivery_times(table: Table, date: str | None) -> pd.DatetimeIndex:
 
 
 def _the_only_day(table: Table, day: pd.Timestamp | None) -> pd.DatetimeIndex:
-    """A table without a zone must be one day, as far as the offsets of its times tell."""
+    """The intervals of a table without a time zone, which must be exactly one day by its UTC offsets."""
     index = pd.DatetimeIndex(table.frame.index)
     step = pd.Timedelta(minutes=table.step_minutes)
     hours = len(index) * step / _HOUR
@@ -63,7 +63,7 @@ def _the_only_day(table: Table, day: pd.Timestamp | None) -> pd.DatetimeIndex:
 
 
 def local_times(table: Table, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The same intervals on the market's clock, as far as the table tells it."""
+    """These times on the market's clock, as far as the table tells it."""
     if table.timezone:
         return times.tz_convert(table.timezone)
     first, last = table.utc_offsets or (0.0, 0.0)

@@ -24,11 +24,11 @@ class OtherForecast(NamedTuple):
     """One forecast that replaces the table's."""
 
     resources: tuple[Resource, ...]
-    """Those that it forecasts together; none for prices."""
+    """The resources that it forecasts together; none for prices."""
     values: np.ndarray | None = None
-    """By row of the table, in the unit of the column that it forecasts. None stands for the outcome."""
+    """The forecast, in the unit of the column that it forecasts; shape (rows,). None stands for the outcome."""
     column: str = ""
-    """As the user named it."""
+    """The forecast's column, as the user named it."""
     is_outcome: bool = False
     """Whether the table knows that column as something that happened, such as another price."""
 
@@ -86,8 +86,8 @@ def _without_gaps(selection: Selection, other: OtherForecast, used: np.ndarray, 
     if (blank := np.isnan(values) & used).any():
         raise InputError(
             f"{selection.table.name}: the forecast {other.column!r} has no value at "
-            f"{selection.time_of(int(blank.argmax()))} (blank intervals: {blank.sum():,} of {used.sum():,}). Policies "
-            "are fitted and scored with it on the same days as without it, so give it for all of those, or cut the "
-            "table to the days that it covers."
+            f"{selection.time_of(int(blank.argmax()))}. It is blank in {blank.sum():,} of {used.sum():,} intervals. "
+            "Policies are fitted and scored with it on the same days as without it, so give it for all of those, or "
+            "cut the table to the days that it covers."
         )
     return values

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bidgym.data.series import MARGINAL, Array, Clearing, Needs, ProductNeeds
+from bidgym.data.series import MARGINAL, Clearing, Needs, ProductNeeds
 from bidgym.data.table import Table
 from bidgym.errors import InputError
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 
 if TYPE_CHECKING:
     from bidgym.data.columns import Selection
@@ -19,7 +19,7 @@ _MARGINAL_ROUNDING = 1e-6
 """The share of the mean price by which the marginal one may be below it, after a change of unit or of step."""
 
 Values = dict[str, np.ndarray]
-"""As in a `Selection`, where a product has the keys `FIELD:NAME`, for the fields of a `Clearing` and `forecast`."""
+"""A `Selection`'s values. A product has the keys `FIELD:NAME`, for the fields of a `Clearing` and for `forecast`."""
 
 
 def select_products(selection: "Selection", needs: Needs, *, forecasts: bool) -> None:
@@ -67,7 +67,8 @@ def _select_marginal_price(selection: "Selection", product: ProductNeeds, column
     if product.pay == "cleared" and (blank := np.isnan(marginal) & ~np.isnan(mean)).any():
         # An auction that pays as cleared pays its marginal price, so the table has it twice.
         selection.values[key] = np.where(blank, mean, marginal)
-        selection.notes.append(f"{column} is blank in {blank.sum():,} intervals, where {product.price} stands for it.")
+        intervals = counted(blank.sum(), "interval")
+        selection.notes.append(f"{column} is blank in {intervals}, where {product.price} stands for it.")
     refuse_marginal_below_mean(selection.table, product, mean, marginal, selection.time_of)
 
 
@@ -143,7 +144,7 @@ def product_keys(needs: Needs, given: Container[str]) -> list[str]:
 
 
 def _further_keys(product: ProductNeeds, given: Container[str]) -> dict[str, str]:
-    """By WORD: the keys of a product's further prices."""
+    """The key of each of a product's further prices, by the last word of its column."""
     keys = {word: f"further.{word}:{product.name}" for word in product.further}
     return {word: key for word, key in keys.items() if key in given or not product.pay}
 
@@ -170,7 +171,7 @@ def last_auction_price(values: Values, needs: Needs) -> np.ndarray:
     return price
 
 
-def own_forecasts(by_day: Values, needs: Needs) -> dict[str, Array]:
+def own_forecasts(by_day: Values, needs: Needs) -> Values:
     """The price forecasts that the table has, by product."""
     keys = {product.name: f"forecast:{product.name}" for product in needs.products}
     return {name: by_day[key] for name, key in keys.items() if key in by_day}

@@ -6,14 +6,14 @@ from bidgym.data.columns import CAPPED_KINDS, Selection
 from bidgym.data.series import Needs, Resource
 from bidgym.data.table import Origin
 from bidgym.errors import InputError
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 
 _FAR_ABOVE_CAPACITY = 1.2
 """Power above this many times the plant's size is refused, as being in another unit or of another plant."""
 _FAR_ABOVE_HISTORY = 2.0
-"""The further factor that is allowed where a history set the scale."""
+"""The factor by which a forecast may exceed that limit, where the scale was taken from a history."""
 _KEEP_AS_DEMAND = (
-    " If they are the plant's own draw, it goes unpaid. To count it, move it to a column load, as positive numbers, "
+    " If that is the plant's own draw, it goes unpaid. To count it, move it to a column load, as positive numbers, "
     'and add an [[asset]] of kind = "demand" with its peak as capacity.'
 )
 RESCALE_REMEDY = "If it is a whole region's, pass --rescale (rescale=True) to scale it to the plant. "
@@ -84,7 +84,9 @@ def _within_range(selection: Selection, key: str, resource: Resource, values: np
     source = selection.describe(key)
     if below := int((values < 0).sum()):
         remedy = _KEEP_AS_DEMAND if metered and resource.kind in CAPPED_KINDS else ""
-        selection.notes.append(Caution(f"Negative values of {source}, taken as 0: {below}.{remedy}"))
+        note = f"{source} is negative in {counted(below, 'interval')}, where it is taken as 0.{remedy}"
+        selection.notes.append(Caution(note))
     if above := int((values > ceiling + 1e-9).sum()):
-        selection.notes.append(Caution(f"Values of {source} above capacity, taken as the capacity: {above}."))
+        note = f"{source} is above capacity in {counted(above, 'interval')}, where it is taken as the capacity."
+        selection.notes.append(Caution(note))
     return np.clip(values, 0.0, ceiling)

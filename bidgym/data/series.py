@@ -15,9 +15,9 @@ FEE_COLUMNS = (IMPORT_FEE, EXPORT_FEE)
 GRID_COLUMNS = (*LIMIT_COLUMNS, *FEE_COLUMNS)
 """The connection's terms by interval, which are known a day ahead."""
 MARGINAL = "marginal"
-"""The WORD of the highest price that a reserve's auction accepted, in `Clearing.further`."""
+"""The key in `Clearing.further` of the highest price that a reserve's auction accepted."""
 PAST_DAYS = 14
-"""The days in `History.past_prices`."""
+"""The number of days in `History.past_prices`."""
 _AVAILABILITY = "availability_"
 
 Array = Any
@@ -42,7 +42,7 @@ class Resource:
     size: Any
     """Capacity or peak in MW, mean inflow in m³/s, or a field's heat at 1000 W/m² in MWt."""
     zone: str = ""
-    """The suffix of its columns; by default the asset's name if the table has it, else none."""
+    """The suffix of the resource's columns; by default the asset's name if the table has it, else none."""
 
 
 class Cutoff(NamedTuple):
@@ -63,7 +63,7 @@ class Published(NamedTuple):
 
 
 class Publication(Protocol):
-    """What data is told of a plant's timeline. `bidgym.envs.core.timeline.Timeline` describes each member."""
+    """What this package reads of a plant's timeline. `bidgym.envs.core.timeline.Timeline` describes each member."""
 
     @property
     def forecasts(self) -> float: ...
@@ -86,15 +86,15 @@ class ProductNeeds(NamedTuple):
     kind: str
     """The section of a plant file that adds it."""
     is_energy: bool
-    """Its price is that of a MWh, and blank where there was no auction. Otherwise it is for a MW held an hour."""
+    """Whether its price is for a MWh, and blank where there was no auction. If not, it is for a MW held an hour."""
     covers: tuple[float, float] = (0.0, 24.0)
     """The hours of the day between which it trades."""
     can_be_called: bool = False
-    """It reads `activation_NAME` and `price_NAME_energy`, if the table has them."""
+    """Whether it reads `activation_NAME` and `price_NAME_energy`, if the table has them."""
     further: tuple[str, ...] = ()
     """Each WORD for which it reads `price_NAME_WORD`."""
     pay: str = ""
-    """For a reserve, `cleared` or `as_bid`. Its table may then lack the `MARGINAL` price, which `price_NAME` is too."""
+    """How a reserve is paid: `cleared` or `as_bid`. If its table lacks the `MARGINAL` price, `price_NAME` stands in."""
 
     def is_covered(self, hour_of_day: np.ndarray) -> np.ndarray:
         """Whether it trades the steps that start at these hours."""
@@ -135,9 +135,9 @@ class Needs:
     zone: str = ""
     fallback_spread: float = 0.15
     flat_price: float | None = None
-    """Stands in for the day-ahead price in a system that has no market."""
+    """The price that stands in for the day-ahead price in a system that has no market, in currency/MWh."""
     usual_zone: str = ""
-    """Whose price to take if no zone is named and the table has several."""
+    """The zone whose price is taken if no zone is named and the table has several."""
     least_price: float = 1.0
     """The least magnitude of price that the price level and the fallback spread scale with."""
     timeline: Publication | None = None
@@ -146,13 +146,16 @@ class Needs:
     known: tuple[str, ...] = ()
     """Further columns that the user declares to be known at the gate."""
     products: tuple[ProductNeeds, ...] = ()
-    """In the order in which they close."""
+    """The products beside day-ahead energy, in the order in which they close."""
     parameters: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The plant's numeric parameters, as `grid.loss`. A column of such a name does not set one, and gets a warning."""
 
 
 class History(NamedTuple):
-    """What is known of the past as a gate closes. Zero where unknown."""
+    """What is known of the past as a gate closes, and zero where it is unknown.
+
+    Arrays have the shape of their `Series`. Prices are in currency/MWh, and resources are multiples of their size.
+    """
 
     price: Array
     """The cleared prices of the day before."""
@@ -165,23 +168,23 @@ class History(NamedTuple):
     shortfall_spread: Array
     """Shortfall minus day-ahead price over those 24 hours."""
     known: dict[str, Array] = {}  # noqa: RUF012
-    """What was known a day ahead of the day before."""
+    """The day before's values of `Series.known`, such as its outages."""
     usual_price: Array = None
     """The mean cleared price at each time of day, over the week up to the day before."""
     weekday: Array = None
-    """Of the delivery day, from 0 for Monday, in every step."""
+    """The delivery day's weekday, from 0 for Monday, in every step."""
     past_prices: Array = None
     """The cleared prices of the 14 days before, the latest first; shape (steps, 14). A step that is missing takes the
     price of that time a day later. The latest day has no later one, and takes the delivery day's forecast."""
     date: Array = None
     """The delivery day, as in `BidView.date`: in days since 1970-01-01, in every step."""
     calls: dict[str, Array] = {}  # noqa: RUF012
-    """By reserve that can be called: the share of it that was, over the 24 hours up to gate closure."""
+    """The share of each callable reserve that was called, over the 24 hours up to gate closure."""
     call_premium: dict[str, Array] = {}  # noqa: RUF012
-    """By such reserve: share called × (its energy price − the day-ahead price), over the 24 hours of the spreads."""
+    """Each callable reserve's share called × (energy price − day-ahead price), over the 24 hours of the spreads."""
 
     def completed_from(self, other: "History") -> "History":
-        """With the fields that are the same at all of a day's gates, and that `Series.histories` leaves out."""
+        """This history with the fields that `Series.histories` leaves out, since all of a day's gates share them."""
         return self._replace(
             usual_price=other.usual_price, weekday=other.weekday, past_prices=other.past_prices, date=other.date
         )
@@ -191,7 +194,7 @@ class Clearing(NamedTuple):
     """What a product beside day-ahead energy pays, by step: as it turned out, or as it is expected to."""
 
     price: Array
-    """0 where there is no auction."""
+    """The price in currency, for a MWh of energy or for a MW of reserve held an hour; 0 where there is no auction."""
     held: Array
     """1 where there is an auction, and otherwise 0."""
     activation: Array
@@ -199,7 +202,7 @@ class Clearing(NamedTuple):
     energy_price: Array
     """The price of a MWh that is called."""
     further: dict[str, Array] = {}  # noqa: RUF012
-    """By WORD: the product's own further prices, from the columns `price_NAME_WORD`."""
+    """The product's further prices, by the WORD of their columns `price_NAME_WORD`."""
 
     @property
     def marginal(self) -> Array:
@@ -208,7 +211,10 @@ class Clearing(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Arrays of shape (days, steps), (scenarios, steps) or, for one day, (steps,) or (steps, batch)."""
+    """A plant's prices, in currency/MWh, and its resources, as multiples of their size.
+
+    Arrays have shape (days, steps), (scenarios, steps) or, for one day, (steps,) or (steps, batch).
+    """
 
     price: Array
     price_forecast: Array
@@ -219,26 +225,26 @@ class Series(NamedTuple):
     actual: dict[str, Array]
     forecast: dict[str, Array]
     history: History | None = None
-    """At the day-ahead gate."""
+    """The past as the day-ahead gate knows it."""
     outlook: Array = None
     """Scale-free features known at each step, on one more axis after the steps: see `OUTLOOK`."""
     histories: dict[str, History] = {}  # noqa: RUF012
-    """At the gate of each other product, without the fields that `History.completed_from` takes from `history`."""
+    """The past at each other product's gate, without the fields that `History.completed_from` takes from `history`."""
     known: dict[str, Array] = {}  # noqa: RUF012
-    """By column: what is published with the forecasts, such as outages."""
+    """The columns that are published with the forecasts, such as outages."""
     products: dict[str, Clearing] = {}  # noqa: RUF012
-    """By product beside day-ahead energy."""
+    """What each product beside day-ahead energy paid."""
     usual: dict[str, Clearing] = {}  # noqa: RUF012
-    """What each has lately paid, as known at the first gate. Prices of energy are given less the day-ahead price."""
+    """What each product has lately paid, as the first gate knows it. Energy prices are less the day-ahead price."""
     product_forecast: dict[str, Array] = {}  # noqa: RUF012
     """The table's own forecast of a product's price, if it has one. It is published as that product's gate closes."""
     later_forecast: dict[str, Array] = {}  # noqa: RUF012
-    """For the resources that have one: the forecast that is published after the first."""
+    """The forecast that is published after the first, for the resources that have one."""
     clock: Array = None
     """Each step's number by the local clock, from its day's start. None where a day's length says that."""
 
     def outcomes(self) -> "Series":
-        """Without the history and the outlook, which only policies read."""
+        """The series without the history and the outlook, which only policies read."""
         return self._replace(history=None, outlook=None, histories={})
 
     def map(self, function: Callable[[Array], Array]) -> "Series":

@@ -15,7 +15,6 @@ from bidgym.data.series import (
     GRID_COLUMNS,
     IMPORT_LIMIT,
     LIMIT_COLUMNS,
-    Array,
     Needs,
     availability_column,
     is_availability,
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
     from bidgym.data.columns import Selection
 
 KNOWN = "known."
-"""Starts the key of such a column in a `Selection`."""
+"""The prefix of such a column's key in a `Selection`."""
 IN_MEGAWATTS = ("wind", "solar", "load")
 """The kinds of resource that are an asset's power, and so are multiplied by its availability."""
 _OUTCOME = re.compile(r"(price_|wind_actual|solar_actual|load|inflow|solar_heat|dni|activation_)(?!.*forecast)")
@@ -37,7 +36,7 @@ _LARGEST = float(np.finfo(float).max)
 _ALIKE = 0.85
 """The similarity, as `difflib` measures it, from which a header counts as a slip."""
 _NEARLY_THE_SAME = 0.9
-"""The same for a parameter's name. There are many of those, so more headers come near one by chance."""
+"""The similarity from which a header counts as a parameter's name. It is higher, since there are many such names."""
 _LOWERED_BY = {"grid.capacity": EXPORT_LIMIT, "grid.import_capacity": IMPORT_LIMIT}
 
 
@@ -78,13 +77,13 @@ def _columns_read(selection: "Selection") -> list[str]:
     return " ".join(selection.sources.values()).split()
 
 
-def known_in(values: dict[str, Array]) -> dict[str, Array]:
-    """Those of a selection's values that are known a day ahead, by column."""
+def known_in(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The columns that are known a day ahead, out of a selection's values."""
     return {key.removeprefix(KNOWN): each for key, each in values.items() if key.startswith(KNOWN)}
 
 
-def in_service(by_resource: dict[str, Array], needs: Needs, known: dict[str, Array]) -> dict[str, Array]:
-    """Resources less what is lost to outages."""
+def in_service(by_resource: dict[str, np.ndarray], needs: Needs, known: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each resource less what is lost to outages, as a multiple of its size."""
     shares = {
         each.name: known.get(availability_column(each.name), 1.0)
         for each in needs.resources
@@ -94,9 +93,10 @@ def in_service(by_resource: dict[str, Array], needs: Needs, known: dict[str, Arr
 
 
 def warn_of_unused(selection: "Selection", needs: Needs) -> None:
-    """A column that would change the result, if only the plant read it."""
+    """Warn once of each column that would change the result if the plant read it."""
     table = selection.table
     used = _columns_read(selection)
+    warned = []
     for column in table.frame:
         # Bundled tables serve many plants, so columns to spare are no sign of a slip there.
         if table.per_unit or column in used or not selection.has(column):
@@ -104,17 +104,21 @@ def warn_of_unused(selection: "Selection", needs: Needs) -> None:
         unused = f"{table.name}: {table.describe(column)} is not used"
         if is_availability(column):
             names = ", ".join(map(availability_column, needs.can_be_out)) or "none"
-            selection.notes.append(Caution(f"{unused}, so that outage is ignored. This plant reads: {names}."))
+            warning = f"{unused}, so that outage is ignored. This plant reads: {names}."
         elif term := next((name for name in GRID_COLUMNS if column.startswith(f"{name}_")), None):
-            selection.notes.append(Caution(f"{unused}. To apply it, add --map {term}={column}."))
+            warning = f"{unused}. To apply it, add --map {term}={column}."
         elif column.startswith("load") and all(each.kind != "load" for each in needs.resources):
             remedy = 'If it is the site\'s own consumption, add an [[asset]] of kind = "demand".'
-            selection.notes.append(Caution(f"{unused}, since the plant has no demand. {remedy}"))
+            warning = f"{unused}, since the plant has no demand. {remedy}"
+        else:
+            continue
+        selection.notes.append(Caution(warning))
+        warned.append(column)
     wanted = [*GRID_COLUMNS, *map(availability_column, needs.can_be_out), *_forecasts_of(used)]
     wanted += [product.activation for product in needs.products if product.can_be_called]
-    slips = dict(misspelt(table, wanted, used))
+    slips = dict(misspelt(table, wanted, [*used, *warned]))
     selection.notes += [Caution(misspelling(origin, column)) for origin, column in slips.items()]
-    for origin in _unread(table, used):
+    for origin in _unread(table, [*used, *warned]):
         if origin not in slips and (parameter := _parameter_like(origin.header, needs.parameters)):
             remedy = f"{parameter} is one value for all intervals: set it in the plant file, or with --set."
             if (term := parameter.removeprefix("grid.")) in GRID_COLUMNS:

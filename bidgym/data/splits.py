@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bidgym.data.clock import DAYS_A_WEEK
 from bidgym.data.table import Table
 from bidgym.errors import InputError
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 
 if TYPE_CHECKING:
     from bidgym.data.dataset import DataOptions
 
 _TEST_EVERY = 4
-_WEEK = 7
 _DATES_NAMED = 5
 
 
@@ -37,7 +37,7 @@ class Usable(NamedTuple):
 
 
 def parse_fold(fold: object) -> tuple[int, int]:
-    """The K and the N of `K/N`."""
+    """The week that a fold `K/N` tests, and the number of folds."""
     match = re.fullmatch(r"([1-9][0-9]{0,3})/([1-9][0-9]{0,3})", str(fold))
     number, count = map(int, match.groups()) if match else (0, 0)
     if count < 2 or number > count:
@@ -82,7 +82,7 @@ def split_days(
 def _split(
     table: Table, options: "DataOptions", usable: np.ndarray, midnights: pd.DatetimeIndex, notes: list[str]
 ) -> Split:
-    """`usable` marks the complete days."""
+    """The split that the options ask for, of the days that the mask `usable` marks as complete."""
     days = options.episode_days
     first = day_number("--test-from", options.test_from, midnights) if options.test_from else None
     if options.test_to:
@@ -97,20 +97,21 @@ def _split(
     if options.continuous:
         if first is None:
             first = episodes[tested].min(initial=len(usable) - 1) if len(episodes) else 0
-        return _continuous(table, usable, first, min(days, _WEEK), notes)
+        return _continuous(table, usable, first, min(days, DAYS_A_WEEK), notes)
     if tested.any() and not tested.all():
         if left_over := int(usable.sum()) - episodes.size:
-            notes.append(f"Days not used, since they do not fill an episode of {days}: {left_over}.")
+            notes.append(f"Only whole {days}-day episodes are used, which leaves out {counted(left_over, 'day')}.")
         return Split(train=episodes[~tested], test=episodes[tested], all=episodes)
     usable_days = np.flatnonzero(usable)
     later = usable_days[usable_days >= (first or 0)]
-    if days > _WEEK and len(later) >= days and not options.fold:
+    if days > DAYS_A_WEEK and len(later) >= days and not options.fold:
         run = later[:days] if first is not None else later[-days:]
-        notes.append(f"There is no second episode of {days} days to train on, so the test days are one continuous run.")
-        return _continuous(table, usable & (np.arange(len(usable)) <= run[-1]), run[0], _WEEK, notes)
+        notes.append(f"There is no second {days}-day episode to train on, so the test days are one continuous run.")
+        return _continuous(table, usable & (np.arange(len(usable)) <= run[-1]), run[0], DAYS_A_WEEK, notes)
     raise InputError(
-        f"{table.name}: too few days. Its {usable.sum()} usable days give {(~tested).sum()} training and "
-        f"{tested.sum()} test episodes of {days} consecutive days, and each needs one at least. "
+        f"{table.name} has too few days. Training and testing each need an episode of "
+        f"{counted(days, 'consecutive day')}, but with {counted(usable.sum(), 'usable day')} training gets "
+        f"{(~tested).sum()} and testing {tested.sum()}. "
         "Give more days, lower --episode-days, change the split, or score one run with --continuous."
     )
 
@@ -137,7 +138,7 @@ def _tested(episodes: np.ndarray, first: int | None, fold: tuple[int, int] | Non
         return episodes[:, 0] >= first
     if fold:
         tested_week, every = fold
-        week = number // math.ceil(_WEEK / days)
+        week = number // math.ceil(DAYS_A_WEEK / days)
         return week % every == tested_week - 1
     return number >= count - max(1, count // _TEST_EVERY)
 
@@ -149,8 +150,12 @@ def _continuous(table: Table, usable: np.ndarray, first: int, training_days: int
     if not len(run):
         raise InputError(f"{table.name} has no complete day between --test-from and --test-to. Check those dates.")
     if skipped := run[-1] - run[0] + 1 - len(run):
-        notes.append(f"Incomplete days within the run, over which the plant's state is carried unchanged: {skipped}.")
+        notes.append(
+            f"The run skips {counted(skipped, 'incomplete day')}, over which the plant's state is carried unchanged."
+        )
     train = _episodes(usable[:first], training_days)
     if left_over := len(every) - len(run) - train.size:
-        notes.append(f"Days not used, since they do not fill a training episode of {training_days}: {left_over}.")
+        notes.append(
+            f"Only whole {training_days}-day episodes are trained on, which leaves out {counted(left_over, 'day')}."
+        )
     return Split(train=train, test=run[None], all=every[None])

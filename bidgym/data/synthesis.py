@@ -14,7 +14,7 @@ from scipy.signal import find_peaks
 _CLASSES = 3
 _DAYS_A_MONTH = 30.4
 _LEAST_DIP = 0.1
-"""Of a month's range: a smaller dip does not end a fluctuation."""
+"""The smallest dip that ends a fluctuation, as a share of the month's range."""
 _SMOOTHING_HOURS = 6
 """Wind is smoothed over this long before its troughs are found, so that a gust is no fluctuation."""
 
@@ -60,7 +60,7 @@ def _chain(fluctuations: list[np.ndarray], length: int, random: np.random.Genera
 
 
 def _without_jumps(fluctuations: list[np.ndarray]) -> np.ndarray:
-    """Troughs differ in depth. Two that meet are each tilted to end halfway, or a jump would pass for a gust."""
+    """The fluctuations end to end, each tilted to meet its neighbours halfway, or a jump would pass for a gust."""
     jumps = np.array([0.0, *(after[0] - before[-1] for before, after in pairwise(fluctuations)), 0.0])
     tilts = zip(fluctuations, -jumps[:-1] / 2, jumps[1:] / 2, strict=True)
     return np.concatenate([each + np.linspace(start, end, len(each)) for each, start, end in tilts])

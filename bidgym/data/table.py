@@ -17,7 +17,7 @@ PRICE_COLUMNS = ("price_da", "price_da_forecast", "price_rt", "price_surplus", "
 POWER_COLUMNS = ("wind_actual", "wind_forecast", "solar_actual", "solar_forecast", "load", *LIMIT_COLUMNS)
 OTHER_COLUMNS = ("dni", "solar_heat", "inflow")
 PUBLISHED_COLUMN = "forecasts_published"
-"""Keeps `Table.forecasts_published` in a file."""
+"""The column in which a file keeps `Table.forecasts_published`."""
 
 
 class Origin(NamedTuple):
@@ -26,7 +26,7 @@ class Origin(NamedTuple):
     file: str
     header: str
     unit: str = ""
-    """As the file or `--map` stated it."""
+    """The column's unit, as the file or `--map` stated it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,21 +52,21 @@ class Table(Shown):
     timezone: str | None = None
     """The market's IANA time zone, where the source or the user gave it."""
     currency: str | None = None
-    """That of the prices, such as `EUR`, where the source or the user gave it."""
+    """The currency of the prices, such as `EUR`, where the source or the user gave it."""
     per_unit: bool = False
-    """Wind, solar and load are fractions of capacity or peak, and inflow of its mean, as in bundled data."""
+    """Whether wind, solar and load are shares of capacity or peak, and inflow of its mean, as in bundled data."""
     origins: dict[str, Origin] = field(default_factory=dict)
-    """By column, where that is known."""
+    """The file and header that each column was read from, where that is known."""
     left_out: tuple[Origin, ...] = ()
     """The files' columns that were not read."""
     utc_offsets: tuple[float, float] | None = None
-    """In hours, of the first and the last row, where the times were on a clock other than UTC."""
+    """The UTC offsets of the first and the last row, in hours, where the times were on a clock other than UTC."""
     forecasts_published: str | None = None
     """When the day-ahead forecasts appeared on the day before, if that is known to be after the auction."""
 
     @property
     def steps(self) -> pd.DataFrame:
-        """The same as `frame`: a row for each interval, by its start in UTC."""
+        """The table's `frame`: a row for each interval, by its start in UTC."""
         return self.frame
 
     @property

@@ -8,7 +8,7 @@ import importlib
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -56,7 +56,7 @@ _NEEDS = {
     "cp_curve": ("rotor_diameter",),
     "rotor_diameter": ("cp_curve",),
 }
-"""By field: those that cannot be given without it."""
+"""The fields that cannot be given without each of these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,31 +71,31 @@ class WeatherToPower:
     """
 
     pv_mw: float | None = None
-    """Output at 1000 W/m², and the most that the plant gives."""
+    """PV output at 1000 W/m² in MW, which is also the most that the plant gives."""
     tilt: float | None = None
-    """Degrees from horizontal. With it pvlib models the sun's angle, the cells' heat and losses."""
+    """The panels' tilt from horizontal, in degrees. With it pvlib models the sun's angle, cell heat and losses."""
     azimuth: float | None = None
-    """Degrees clockwise from north; by default the panels face the equator."""
+    """The direction that the panels face, in degrees clockwise from north; by default the equator."""
     latitude: float | None = None
-    """Degrees north. `tilt` needs it, and `convert_files` takes it from a weather file that states it."""
+    """The site's latitude, in degrees north. `tilt` needs it; `convert_files` takes it from a file that states it."""
     longitude: float | None = None
-    """Degrees east, likewise."""
+    """The site's longitude, in degrees east. It is needed and found as `latitude` is."""
     pv_losses: float = 0.14
     """The share of the panels' output that is lost. It applies only with `tilt`."""
     wind_mw: float | None = None
-    """The wind farm's capacity."""
+    """The wind farm's capacity, in MW."""
     power_curve: pd.Series | None = None
     """Power in any unit by wind speed in m/s; its peak is scaled to `wind_mw`."""
     cp_curve: pd.Series | None = None
     """The power coefficient by wind speed, for one turbine of `rotor_diameter` metres."""
     rotor_diameter: float | None = None
-    """In metres. It goes with `cp_curve`."""
+    """The rotor's diameter, in metres. It goes with `cp_curve`."""
     turbine: str | None = None
     """A type in windpowerlib's bundled library, such as `V90/2000`."""
     hub_height: float | None = None
-    """Metres above ground, to which `wind_speed` is raised from `measured_height`. It needs windpowerlib."""
+    """The hub's height in metres, to which `wind_speed` is raised from `measured_height`. It needs windpowerlib."""
     measured_height: float | None = None
-    """Metres above ground of `wind_speed`."""
+    """The height at which `wind_speed` was measured, in metres above ground."""
     roughness: float = 0.03
     """The ground's roughness length in metres; the default is open farmland."""
     field_m2: float | None = None
@@ -162,7 +162,7 @@ def speed_at_hub(speed: ArrayLike, measured_height: float, hub_height: float, ro
 
 def turbine_curve(turbine: str) -> pd.Series:
     """A turbine type's MW by wind speed, from the table that windpowerlib ships. Nothing is downloaded."""
-    folder = Path(_optional("windpowerlib", "--turbine").__file__).parent
+    folder = Path(_optional("windpowerlib", "--turbine").__path__[0])
     curves = pd.read_csv(folder / "oedb" / "power_curves.csv", index_col=0)
     if turbine not in curves.index:
         raise unknown("--turbine", turbine, sorted(curves.index))
@@ -238,7 +238,7 @@ def _solar(table: Table, plant: WeatherToPower, capacity: float) -> tuple[np.nda
         return np.minimum(power, capacity), f"{capacity:g} MW in proportion to ghi, flat and without losses"
     power = tilted_pv_power(table.frame, table.step_minutes, plant)
     how = f"{capacity:g} MW tilted {plant.tilt:g}° at {plant.latitude}, {plant.longitude}"
-    cells = "" if "temp_air" in table.frame else ", cells at 25 °C for want of temp_air"
+    cells = "" if "temp_air" in table.frame else ", and with cells at 25 °C since there is no temp_air"
     return power, f"{how}, with {plant.pv_losses:.0%} losses{cells}"
 
 
@@ -274,7 +274,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _optional(package: str, flag: str) -> Any:
+def _optional(package: str, flag: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError:

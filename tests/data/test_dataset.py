@@ -44,7 +44,7 @@ def test_validation_and_overlapping_episodes_stay_within_the_training_days():
 def test_days_are_cut_at_standard_midnight_in_summer_too():
     dataset = load(days(15), timezone="Europe/Berlin")
     assert set(dataset.all.midnights.hour) == {23}
-    assert "outside whole days: 24" in " ".join(dataset.notes)
+    assert "whole days are used, which leaves out 24 intervals" in " ".join(dataset.notes)
 
 
 @pytest.mark.parametrize(
@@ -74,15 +74,15 @@ def test_gaps_are_skipped_or_filled_from_the_past_and_counted():
     table.iloc[[30, 31, *range(100, 104)], 2] = np.nan
     skipped, filled = (load(table, gaps=rule, episode_days=1) for rule in ("skip", "fill"))
     assert (len(skipped.all), len(filled.all)) == (6, 7)
-    assert "Incomplete days skipped: 2 of 8." in skipped.notes
-    assert any("before a gap of up to 3 hours: 2" in note for note in filled.notes)
+    assert "Only complete days are used, which leaves out 2 of 8 days." in skipped.notes
+    assert any("filled with the value before them, in 2 intervals" in note for note in filled.notes)
     assert filled.all.series.actual["wind"][1, 5:9] * 50 == pytest.approx([11, 11, 11, 14])
 
 
 def test_the_scale_comes_from_the_training_days_alone():
     dataset = load(days(14, wind_actual=np.repeat([2000, 3000], 168), wind_forecast=1000), rescale=True)
     assert dataset.train.series.forecast["wind"] == pytest.approx(0.5)
-    assert any("above capacity, taken as the capacity: 168" in note for note in dataset.notes)
+    assert any("above capacity in 168 intervals" in note for note in dataset.notes)
 
 
 def test_persistence_uses_what_was_known_at_noon_and_is_named():
@@ -154,7 +154,7 @@ def test_a_gap_between_training_and_test_days_is_noted(continuous):
     dataset = load(with_gap(days(30, wind_forecast=12), "2024-06-18 03:00"), continuous=continuous, **PERIOD)
     assert dataset.test.dates[:7] == [f"2024-06-{day}" for day in range(19, 26)] and len(dataset.train.dates) == 14
     assert "2024-06-18" not in dataset.all.dates
-    assert "less history: 1." in " ".join(dataset.notes)
+    assert "1 incomplete day outside every episode" in " ".join(dataset.notes)
     dataset.all.series.map(lambda values: np.testing.assert_equal(np.isnan(values).any(), False))
 
 

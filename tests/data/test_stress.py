@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import harsh_table
 
 import bidgym
-from bidgym.data.forecasting.stress import with_error
+from bidgym.data.forecasting.stress import with_scaled_error
 
 
 @pytest.mark.parametrize("factor", [0, 0.5, 1, 2, 3])
@@ -15,7 +15,7 @@ def test_the_error_has_the_size_that_was_asked_for(factor):
     random = np.random.default_rng(0)
     actual = random.normal(50, 20, (3000, 24))
     forecast = actual + random.normal(0, np.linspace(1, 9, 24), actual.shape)
-    error = with_error(forecast, actual, factor, stream=0) - actual
+    error = with_scaled_error(forecast, actual, factor, stream=0) - actual
     assert error.std(axis=0) == pytest.approx(factor * np.linspace(1, 9, 24), rel=0.06, abs=1e-9)
 
 
@@ -23,7 +23,7 @@ def test_the_error_has_the_size_that_was_asked_for(factor):
 def test_stress_takes_nothing_from_the_day_itself_or_the_day_before(day, factor, seed):
     forecast, actual = np.random.default_rng(seed).normal(size=(2, 40, 24))
     other = np.where(np.arange(40)[:, None] >= day - 1, 99.0, actual)
-    stressed = (with_error(forecast, each, factor, seed)[: day + 1] for each in (actual, other))
+    stressed = (with_scaled_error(forecast, each, factor, seed)[: day + 1] for each in (actual, other))
     np.testing.assert_array_equal(*stressed)
 
 

@@ -115,6 +115,7 @@ def test_policies_charge_where_price_and_fee_are_lowest_and_within_the_limit(pol
         ("grid.import_fee", "name it import_fee"),
         ("import_fees", "name it import_fee"),
         ("import_fee_north", "--map import_fee=import_fee_north"),
+        ("export_fee_2", "--map export_fee=export_fee_2"),
     ],
 )
 def test_an_unused_column_that_is_named_like_a_parameter_gets_one_warning(header, advice):

@@ -21,7 +21,7 @@ class CallModel:
     share: np.ndarray
     """The share of the reserve that is called, by step of a standard day."""
     premium: float
-    """What a MWh that is called is priced above the day-ahead price, in price levels."""
+    """The price of called energy less the day-ahead price, in price levels."""
 
     @classmethod
     def fitted(cls, training: Series, reserve: str) -> "CallModel | None":

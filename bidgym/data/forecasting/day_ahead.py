@@ -1,11 +1,13 @@
 """Better forecasts of the delivery day from all that a gate knows, and forecasts of the days after it."""
 
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from bidgym.data.clock import DAYS_A_WEEK
 from bidgym.data.forecasting.prices import PriceModel, by_weekday
 from bidgym.data.forecasting.ridge import as_inputs, fit_ridge, fit_robust_ridge, hour_of_step, hours_later, waves
 from bidgym.data.forecasting.scenarios import SPIKE, within_range
@@ -14,11 +16,10 @@ from bidgym.data.series import PAST_DAYS, Array, History, Resource, Series
 _PRICE_PENALTY = 5.0
 _WEATHER_PENALTY = 1.0
 _FADING_HOURS = 4.0
-_WEEK = 7
 
 
 class Forecasts(NamedTuple):
-    """One day's, with the past as its gate knew it. Arrays are by step, and resources are shares of their size."""
+    """One day's forecasts, and the past as its gate knew it; shape (steps,). Resources are shares of their size."""
 
     price: Array
     price_scale: Array
@@ -27,14 +28,14 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def of_days(cls, series: Series) -> "Forecasts":
-        """Those of many days, which come on the last axis."""
+        """The forecasts of many days; shape (steps, days)."""
         days = series._replace(outlook=None).map(lambda values: np.moveaxis(values, 0, -1))
         assert days.history is not None
         return cls(
             price=days.price_forecast, price_scale=days.price_scale, resources=days.forecast, history=days.history
         )
 
-    def past_prices(self, xp: Array) -> Array:
+    def past_prices(self, xp: ModuleType) -> Array:
         """`History.past_prices`. Where the history lacks them, the usual prices stand in for all days but the last."""
         history = self.history
         if history.past_prices is not None:
@@ -42,27 +43,27 @@ class Forecasts(NamedTuple):
         return xp.stack([history.price, *[history.usual_price] * (PAST_DAYS - 1)], axis=1)
 
     def by_persistence(self) -> "Forecasts":
-        """With the day before standing in for the forecasts."""
+        """The same day, with the day before's prices and forecasts as its forecasts."""
         return self._replace(price=self.history.price, resources=self.history.forecast)
 
     def passed(self) -> "Forecasts":
-        """The next day's by persistence, if these come true."""
+        """The next day's forecasts by persistence, if this day's come true."""
         history = self.history._replace(
             price=self.price,
             forecast=self.resources,
             error={name: 0 * values for name, values in self.resources.items()},
-            usual_price=self.history.usual_price + (self.price - self.history.usual_price) / _WEEK,
-            weekday=(self.history.weekday + 1) % _WEEK,
+            usual_price=self.history.usual_price + (self.price - self.history.usual_price) / DAYS_A_WEEK,
+            weekday=(self.history.weekday + 1) % DAYS_A_WEEK,
         )
         if (past := history.past_prices) is not None:
             age = np.arange(PAST_DAYS)
             is_latest = (age == 0).reshape(-1, *[1] * (past.ndim - 2))
             history = history._replace(past_prices=self.price[:, None] * is_latest + past[:, age - 1] * ~is_latest)
-        scale = self.price_scale + (abs(self.price).mean(axis=0) - self.price_scale) / (_WEEK + 1)
+        scale = self.price_scale + (abs(self.price).mean(axis=0) - self.price_scale) / (DAYS_A_WEEK + 1)
         return self._replace(price_scale=scale, history=history)
 
 
-def price_inputs(xp: Array, day: Forecasts) -> Array:
+def price_inputs(xp: ModuleType, day: Forecasts) -> Array:
     """What `corrected_price` regresses a forecast's error on, with the entries last. Saved policies fix their order."""
     past = day.history
     hour = hour_of_step(day.price)
@@ -88,12 +89,12 @@ def fit_price(days: Forecasts, price: np.ndarray) -> np.ndarray:
     return fit_robust_ridge(price_inputs(np, days), error, _PRICE_PENALTY)
 
 
-def corrected_price(xp: Array, day: Forecasts, weights: Array) -> Array:
+def corrected_price(xp: ModuleType, day: Forecasts, weights: Array) -> Array:
     """The price forecast that learners are shown, by step. Planners have the better one of `PriceModel`."""
     return day.price + day.price_scale * (price_inputs(xp, day) @ weights)
 
 
-def _weather_inputs(xp: Array, day: Forecasts, name: str, usual: Array) -> Array:
+def _weather_inputs(xp: ModuleType, day: Forecasts, name: str, usual: Array) -> Array:
     """What the error of a resource's forecast is regressed on. `usual` is its mean by step over the training days."""
     forecast = day.resources[name]
     error = day.history.error[name]
@@ -123,8 +124,9 @@ class Correction:
     resources: tuple[Resource, ...] = field(metadata={"static": True})
     prices: PriceModel
     usual: dict[str, Array]
-    """By resource: its mean share over the training days; shape (steps,)."""
+    """Each resource's mean over the training days, as a share of its size; shape (steps,)."""
     weather_weights: dict[str, Array]
+    """The weights for each resource's forecast error; shape (inputs,)."""
 
     @classmethod
     def fitted(cls, days: Forecasts, outcomes: Series, resources: tuple[Resource, ...]) -> "Correction":
@@ -139,7 +141,7 @@ class Correction:
         prices = PriceModel.fitted(days, outcomes.price.T)
         return cls(resources=resources, prices=prices, usual=usual, weather_weights=weather_weights)
 
-    def __call__(self, day: Forecasts, known: dict[str, Array] | None = None, xp: Array = np) -> Forecasts:
+    def __call__(self, day: Forecasts, known: dict[str, Array] | None = None, xp: ModuleType = np) -> Forecasts:
         """The day with corrected forecasts, within any outages that are `known`."""
         resources = {}
         for resource in self.resources:
@@ -155,7 +157,7 @@ class Correction:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DayAheadModel:
-    """`corrected` improves a day's own forecasts, and `days_after` goes on from there."""
+    """The corrections that a gate makes: `corrected` improves a day's own forecasts, and `days_after` extends them."""
 
     corrected: Correction
     from_day_before: Correction

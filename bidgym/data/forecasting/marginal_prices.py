@@ -5,24 +5,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from bidgym.data.series import Array, Clearing, Series
+from bidgym.data.series import Clearing, Series
 
 _DRAWS = 99
 _LEAST_PRICE = 0.01
-"""In price levels: added to every price, so that one of 0 has a logarithm."""
+"""The amount that is added to every price so that 0 has a logarithm, in price levels."""
 _ASSUMED_SPREAD = 0.4
-"""Without training days: the standard deviation of the logarithm of a marginal price over its forecast."""
+"""The standard deviation of log(marginal price / forecast) that is assumed without training days."""
 _FEWEST_DAYS = 5
 _RIDGE = 2.0
-"""In days: how strongly the regression is drawn towards the plain forecast."""
+"""How strongly the regression is drawn towards the plain forecast, as a number of days of data."""
 
 
 class Ask(NamedTuple):
-    """The best price to ask. Arrays are by step."""
+    """The best price to ask for a MW held an hour; shape (steps,)."""
 
     price: np.ndarray
     chance: np.ndarray
-    """That it is accepted."""
+    """The probability that an offer at this price is accepted."""
 
 
 class MarginalPrices:
@@ -56,7 +56,7 @@ class MarginalPrices:
         self.weights, *_ = np.linalg.lstsq(inputs.T @ inputs + ridge, inputs.T @ target, rcond=None)
         self.errors = np.quantile(target - inputs @ self.weights, shares)
 
-    def draws(self, expected: Clearing, price_scale: Array) -> np.ndarray:
+    def draws(self, expected: Clearing, price_scale: np.ndarray | float) -> np.ndarray:
         """Equally likely marginal prices, rising, for a day whose prices are `expected`; shape (draws, steps).
 
         They are 0 on a day without any expected price, since there is nothing to spread them around.
@@ -66,7 +66,7 @@ class MarginalPrices:
         return draws if expected.price.any() else np.zeros_like(draws)
 
 
-def best_ask(draws: np.ndarray, elsewhere: Array = 0.0) -> Ask:
+def best_ask(draws: np.ndarray, elsewhere: np.ndarray | float = 0.0) -> Ask:
     """The price that maximises chance · (price − elsewhere), for an offer that is paid as bid.
 
     `draws` are rising marginal prices, with shape (draws, steps). `elsewhere` is what a rejected MW earns in an hour.
@@ -77,11 +77,11 @@ def best_ask(draws: np.ndarray, elsewhere: Array = 0.0) -> Ask:
     return Ask(price=price, chance=(price <= draws).mean(axis=0))
 
 
-def _logarithm(price: Array, scale: Array) -> np.ndarray:
+def _logarithm(price: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
     return np.log(np.maximum(price, 0.0) / scale + _LEAST_PRICE)
 
 
-def _inputs(expected: Clearing, scale: Array) -> np.ndarray:
+def _inputs(expected: Clearing, scale: np.ndarray | float) -> np.ndarray:
     """The regression's inputs, on one more axis after the steps."""
     price = _logarithm(expected.price, scale)
     markup = np.where(expected.marginal > 0, _logarithm(expected.marginal, scale) - price, 0.0)

@@ -1,6 +1,6 @@
 """Updating the rest of a day from what has just been seen."""
 
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _ERROR_LASTS_HOURS = 6.0
 """A wind forecast's error is taken to fall by 1/e in this time."""
 
 
-def fading_error(xp: Any, first_error: Array, revision: Array, now: int, hours: float) -> Array:
+def fading_error(xp: ModuleType, first_error: Array, revision: Array, now: int, hours: float) -> Array:
     """The error that the latest wind forecast is expected to have in each step of today, in MW.
 
     Args:
@@ -66,7 +66,7 @@ class Nowcaster:
     def resources_ahead(
         self, forecast: dict[str, np.ndarray], error: dict[str, float], known: dict[str, np.ndarray] | None = None
     ) -> dict[str, np.ndarray]:
-        """From the forecasts and outages for this step and the later ones, and this step's errors."""
+        """Each resource from this step on, as a share of its size: its forecast plus what lasts of the last error."""
         ahead = {}
         for resource in self.resources:
             values = forecast[resource.name]

@@ -11,10 +11,10 @@ from bidgym.data.series import DAY_AHEAD, PAST_DAYS, Clearing, Cutoff, History, 
 from bidgym.notes import Caution
 
 WARM_UP_DAYS = 2
-WARM_UP_NOTE = f"The first {WARM_UP_DAYS} days serve only as history for persistence."
+WARM_UP_NOTE = f"The first {WARM_UP_DAYS} days serve only as history, from which the missing forecasts are made."
 NO_WARM_UP_NOTE = Caution(
-    "The run begins in the table's first two days, with no past to stand in for a forecast: it is taken as 0 there. "
-    "Give earlier data, or a later --test-from."
+    "The run begins in the table's first two days, which have no past to make a missing forecast from, so that "
+    "forecast is taken as 0 there. Give earlier data, or a later --test-from."
 )
 _SCALE_DAYS = 7
 _DIURNAL = ("solar", "solar_heat", "load")
@@ -48,7 +48,7 @@ def days_before(values: np.ndarray, days: int = 1) -> np.ndarray:
 
 
 def day_up_to(values: np.ndarray, end: int) -> np.ndarray:
-    """For each day, the 24 hours that end at its step `end`, which is negative on the day before."""
+    """The values of the 24 hours that end at each day's step `end`, which is negative on the day before."""
     return steps_before(values, values.shape[1] - end)
 
 
@@ -61,7 +61,7 @@ def price_persistence(price: np.ndarray) -> np.ndarray:
 
 
 def resource_persistence(actual: np.ndarray, kind: str, cutoff: Cutoff) -> np.ndarray:
-    """The last known 24 hours: by time of day where the sun sets the shape, else their mean."""
+    """A forecast from the last known 24 hours: by time of day where the sun sets the shape, else their mean."""
     known = _latest_known(day_up_to(actual, cutoff.output))
     if kind in _DIURNAL:
         return np.roll(known, cutoff.output, axis=1)

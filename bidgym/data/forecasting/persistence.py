@@ -1,5 +1,6 @@
 """The days after a given one, from that day alone: what is unusual about it fades away."""
 
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -17,21 +18,21 @@ class Fading(NamedTuple):
     """How a series returns to its usual course: its daily mean, its shape and its last value each at their own rate."""
 
     usual: Array
-    """Its mean over the training days; shape (steps,)."""
+    """The series' mean over the training days; shape (steps,)."""
     kept: Array
-    """The share of each of those three that is left after 1, 2, ... days; shape (3, days, 1)."""
+    """The share of an unusual mean, shape and last value that is left after 1, 2, ... days; shape (3, days, 1)."""
 
     @classmethod
     def fitted(cls, before: np.ndarray, after: np.ndarray, days: int) -> "Fading":
-        """For so many days ahead, from days and those that follow them; shapes (days, steps)."""
+        """The model for `days` days ahead, fitted on pairs of consecutive days; shapes (pairs, steps)."""
         usual = after.mean(axis=0)
         inputs = as_inputs(np, _unusual(np, before - usual))
         mean, shape, last = fit_ridge(inputs, np.clip(after - usual, -SPIKE, SPIKE), _PENALTY).clip(0.0, 1.0)
         ahead = np.arange(1, days + 1)[:, None]
         return cls(usual=usual, kept=np.array([mean**ahead, shape**ahead, last * (ahead == 1)]))
 
-    def after(self, xp: Array, day: Array) -> Array:
-        """The days after one, in a row. Each has as many steps as that, which may be one of 23 or 25 hours."""
+    def after(self, xp: ModuleType, day: Array) -> Array:
+        """The days after `day`, end to end; shape (days · steps,). Each is as long as `day`, even of 23 or 25 hours."""
         steps, usual = len(day), self.usual
         if steps != len(usual):
             usual = usual[np.arange(steps) * len(usual) // steps]
@@ -39,8 +40,8 @@ class Fading(NamedTuple):
         return (usual + sum(kept * part for kept, part in zip(self.kept, parts, strict=True))).ravel()
 
 
-def _unusual(xp: Array, above_usual: Array) -> list[Array]:
-    """By step of the next day: what it may keep of a day's mean, of its shape and of its last step."""
+def _unusual(xp: ModuleType, above_usual: Array) -> list[Array]:
+    """The three things that the next day may keep of a day, by step: its mean, its shape and its last value."""
     values = xp.clip(above_usual, -SPIKE, SPIKE)
     mean = values.mean(axis=-1, keepdims=True)
     hour = np.linspace(0, 24, values.shape[-1], endpoint=False)
@@ -48,12 +49,15 @@ def _unusual(xp: Array, above_usual: Array) -> list[Array]:
 
 
 class LaterDays(NamedTuple):
-    """Forecasts for a policy that is shown no history, as in dispatch. `DayAheadModel.days_after` needs one."""
+    """Forecasts of later days' prices and resources from one day alone.
+
+    A dispatcher's view has no history, so it cannot use `DayAheadModel.days_after`, which needs two weeks of prices.
+    """
 
     price: Fading
-    """In price levels."""
+    """The model of the day-ahead price, in price levels."""
     resources: dict[str, Fading]
-    """As shares of their size."""
+    """The model of each resource, as a share of its size."""
 
     @classmethod
     def fitted(cls, training: Series, days: int) -> "LaterDays":

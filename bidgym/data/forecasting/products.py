@@ -43,7 +43,7 @@ def usual_clearings(by_day: Values, needs: Needs, scale: np.ndarray) -> dict[str
 
 
 def stand_in_notes(values: Values, needs: Needs) -> list[str]:
-    """For each product whose price a selection has no forecast of: what stands in."""
+    """A note on what stands in, for each product whose price has no forecast."""
     premium = f"the latest auction's price, plus this one's mean premium over {USUAL_DAYS} days, stands in"
     persistence = "the prices of the day before stand in (persistence)"
     lacking = [product for product in needs.products if f"forecast:{product.name}" not in values]
@@ -51,7 +51,7 @@ def stand_in_notes(values: Values, needs: Needs) -> list[str]:
 
 
 def _recent_mean(values: np.ndarray, weights: np.ndarray, newest: int) -> np.ndarray:
-    """By time of day, over the days from `newest` days before backwards."""
+    """The weighted mean at each time of day, over `USUAL_DAYS` days that end `newest` days ago; shape (days, steps)."""
     weighted = values * weights
     weights = np.where(np.isnan(values), 0.0, weights)
     lags = range(newest, newest + USUAL_DAYS)

@@ -1,6 +1,7 @@
 """Ridge regression on scale-free inputs, and the inputs that several models share. Time is on the first axis."""
 
 from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def fit_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float, weights: 
 
 
 def fit_robust_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float, outlier: float = 3.0) -> np.ndarray:
-    """The same under Huber's loss, for one target, so that a few wild days do not set the fit.
+    """The coefficients of `fit_ridge` under Huber's loss, for one target, so that a few wild days do not set the fit.
 
     A point's pull stops growing at `outlier` times the median residual.
     """
@@ -30,7 +31,7 @@ def fit_robust_ridge(inputs: np.ndarray, targets: np.ndarray, penalty: float, ou
     return coefficients
 
 
-def as_inputs(xp: Array, entries: Sequence[Array]) -> Array:
+def as_inputs(xp: ModuleType, entries: Sequence[Array]) -> Array:
     """The entries, broadcast together, on a new last axis."""
     return xp.stack(xp.broadcast_arrays(*entries), axis=-1)
 

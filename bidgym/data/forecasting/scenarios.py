@@ -1,5 +1,7 @@
 """Scenarios made from past forecast errors, and their reduction."""
 
+from types import ModuleType
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -9,7 +11,7 @@ from bidgym.data.series import Array, Resource, Series, availability_column
 SPIKE = 3.0
 """Errors and spreads count up to this many price levels, so that one spike does not set a fit."""
 _LEAST_LOSS = 1e-3
-"""In price levels: what a deviation is taken to lose at least, by a planner that is to make none on purpose."""
+"""The least that a deviation loses, in price levels, for a planner that must not deviate on purpose."""
 
 
 def reduce_scenarios(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -39,14 +41,14 @@ def scaled_spreads(series: Series, *, gains: bool) -> np.ndarray:
 
 
 def price_magnitude(price: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
-    """In price levels, as an input of a regression."""
+    """The price's magnitude in price levels, capped at `SPIKE`, as an input of a regression."""
     return np.minimum(np.abs(price) / scale, SPIKE)
 
 
 def imbalance_prices(
     price: np.ndarray, scale: np.ndarray, spreads: np.ndarray, *, gains: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Expected spreads as prices. A surplus never earns more than a shortfall costs, which spares binaries."""
+    """The surplus and shortfall prices for these spreads. The first is never higher, which saves a MILP binaries."""
     spreads = spreads if gains else np.maximum(spreads, _LEAST_LOSS)
     surplus = price - scale * spreads[..., 0]
     shortfall = price + scale * spreads[..., 1]
@@ -73,8 +75,10 @@ def least_squares(inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return weights
 
 
-def within_range(values: Array, resource: Resource, known: dict[str, Array] | None = None, xp: Array = np) -> Array:
-    """Wind and sun give no more than the share of their capacity that is `known` to be in service."""
+def within_range(
+    values: Array, resource: Resource, known: dict[str, Array] | None = None, xp: ModuleType = np
+) -> Array:
+    """A resource's values, clipped at 0 and, for wind and sun, at the share that is `known` to be in service."""
     in_service = (known or {}).get(availability_column(resource.name), 1.0)
     return xp.clip(values, 0.0, in_service if resource.kind in CAPPED_KINDS else np.inf)
 

@@ -9,10 +9,10 @@ import numpy as np
 from bidgym.data.forecasting.past import days_before
 
 _NEWEST_DAY, _OLDEST_DAY = 2, 29
-"""How far back the errors are. Every gate for a day closes after the day two before it is over."""
+"""The ages of the errors that noise is made of, in days. At every gate, the day two before delivery is over."""
 
 
-def with_error(forecast: np.ndarray, actual: np.ndarray, factor: float, stream: int) -> np.ndarray:
+def with_scaled_error(forecast: np.ndarray, actual: np.ndarray, factor: float, stream: int) -> np.ndarray:
     """A forecast whose root-mean-square error is about `factor` times that of `forecast`.
 
     Args:

@@ -1,6 +1,7 @@
 """The rest of a day, from what has been seen in the episode so far: expected values, and scenarios around them."""
 
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import NamedTuple
 
 import jax
@@ -22,14 +23,14 @@ _DECISIVE_HOURS = 8.0
 _DIM = 0.05
 """A share of a resource's size that keeps an error's ratio to a small forecast within bounds."""
 _REGULATED = 0.01
-"""In price levels: a smaller spread counts as none."""
+"""The smallest spread that counts as one, in price levels."""
 _SPREAD_GAIN = 3
 _ERROR_GAIN = 4
-"""Spreads and output errors are small shares of their scales. These two bring them near 1."""
+"""The factors that bring spreads and output errors, which are small shares of their scales, near 1."""
 
 
 class Seen(NamedTuple):
-    """Step by step, with the latest last. Resources are shares of their size, and prices are in price levels."""
+    """The episode so far, by step, with the latest last. Resources are shares of their size; spreads, price levels."""
 
     actual: dict[str, Array]
     forecast: dict[str, Array]
@@ -57,7 +58,9 @@ class Paths(NamedTuple):
     """Equally likely scenarios from the current step to midnight. They agree on the current step."""
 
     resources: dict[str, np.ndarray]
+    """Each resource, as a share of its size; shape (scenarios, steps)."""
     imbalance_prices: tuple[np.ndarray, np.ndarray]
+    """The surplus and the shortfall price, in currency/MWh."""
 
 
 @jax.tree_util.register_dataclass
@@ -74,13 +77,13 @@ class LeadRegressions:
     hours: float = field(metadata={"static": True})
     fading_hours: tuple[float, ...] = field(metadata={"static": True})
     usual: dict[str, Array]
-    """By resource: its mean share over the training days; shape (steps,)."""
+    """Each resource's mean over the training days, as a share of its size; shape (steps,)."""
     error_weights: dict[str, Array]
-    """By resource; shape (leads, inputs)."""
+    """The weights for each resource's forecast error; shape (leads, inputs)."""
     miss_weights: dict[str, Array]
-    """The same for the size of what those regressions miss."""
+    """The weights for the size of each resource's residual; shape (leads, inputs)."""
     spread_weights: Array
-    """Shape (leads, inputs, 2)."""
+    """The weights for the surplus and the shortfall spread; shape (leads, inputs, 2)."""
 
     @classmethod
     def fitted(
@@ -104,15 +107,15 @@ class LeadRegressions:
             spread_weights=blank._fit_spreads(training, gains=gains),
         )
 
-    def weather_course(self, xp: Array, seen: Seen, name: str) -> Array:
-        """By step, on a last axis: the forecast, then its error now and faded, then those as shares of the forecast."""
+    def weather_course(self, xp: ModuleType, seen: Seen, name: str) -> Array:
+        """A resource's forecast, its error now and faded, and those over the forecast; shape (steps, inputs)."""
         forecast = seen.forecast[name]
         errors = self._now_and_faded(xp, seen.actual[name] - forecast)
         shares = errors / (self._now_and_faded(xp, forecast) + _DIM)
         return xp.column_stack([forecast, errors, xp.clip(shares, -1.0, 1.0)])
 
-    def spread_course(self, xp: Array, seen: Seen) -> Array:
-        """By step: whether there is a spread, its size, and how both have run. A spike counts as `SPIKE`."""
+    def spread_course(self, xp: ModuleType, seen: Seen) -> Array:
+        """Whether there is a spread, its size up to `SPIKE`, and the running means of both; shape (steps, inputs)."""
         spreads = xp.clip(seen.spreads, -SPIKE, SPIKE)
         regulated = 1.0 * (spreads > _REGULATED)
         softened = xp.tanh(_SPREAD_GAIN * spreads)
@@ -120,7 +123,7 @@ class LeadRegressions:
         return xp.column_stack([regulated, softened, spreads, *lately])
 
     def expected_error(
-        self, xp: Array, name: str, course: Array, now: Array, later: np.ndarray, forecast: Array
+        self, xp: ModuleType, name: str, course: Array, now: Array, later: np.ndarray, forecast: Array
     ) -> tuple[Array, Array]:
         """The error of a resource's `forecast` for the steps `later`, and the mean size of the miss around it."""
         inputs = self._weather_inputs(xp, name, course[..., None, :], later, forecast)
@@ -129,7 +132,7 @@ class LeadRegressions:
         return error, xp.maximum(miss, 0.0)
 
     def expected_spreads(
-        self, xp: Array, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
+        self, xp: ModuleType, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
     ) -> list[Array]:
         """The surplus and the shortfall spread in price levels, if the forecasts have these `errors`."""
         inputs = self._spread_inputs(xp, day, course, now, later, errors)
@@ -141,11 +144,13 @@ class LeadRegressions:
         kept = np.exp(-self.hours / hours)
         return lfilter([1 - kept], [1, -kept], values, axis=0)
 
-    def _now_and_faded(self, xp: Array, values: Array) -> Array:
+    def _now_and_faded(self, xp: ModuleType, values: Array) -> Array:
         return xp.column_stack([values, *(self._faded(values, hours) for hours in self.fading_hours)])
 
-    def _weather_inputs(self, xp: Array, name: str, course: Array, later: np.ndarray, forecast: Array) -> list[Array]:
-        """For the error of `forecast`, at the steps `later`, given the course that was known earlier."""
+    def _weather_inputs(
+        self, xp: ModuleType, name: str, course: Array, later: np.ndarray, forecast: Array
+    ) -> list[Array]:
+        """The inputs for the error of `forecast` at the steps `later`, given the course that was known earlier."""
         forecast_then, *rest = xp.moveaxis(course, -1, 0)
         errors, shares = rest[: len(rest) // 2], rest[len(rest) // 2 :]
         return [
@@ -172,9 +177,9 @@ class LeadRegressions:
         return np.array(error_weights), np.array(miss_weights)
 
     def _spread_inputs(
-        self, xp: Array, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
+        self, xp: ModuleType, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
     ) -> list[Array]:
-        """For the spreads at the steps `later`, given the course at the steps `now` and the `errors` to come."""
+        """The inputs for the spreads at the steps `later`, given the course at `now` and the `errors` to come."""
         price = xp.clip(day.price / day.price_scale, -SPIKE, SPIKE)
         then = price[..., later[0] :]
         rise = then - price[..., xp.maximum(now - 1, 0)]
@@ -251,7 +256,7 @@ class WithinDayModel:
         return Paths(resources=resources, imbalance_prices=prices)
 
     def _missed_on_similar_days(self, day: Day, step: int, count: int) -> dict[str, np.ndarray]:
-        """By resource: `count` paths of the regressions' own errors, from the lowest to the highest, with mean 0."""
+        """Each resource's residuals on similar days, in rising order and with mean 0; shape (count, steps)."""
         if not self.resources:
             return {}
         distance = sum(np.square(values - day.forecast[name]).sum(axis=1) for name, values in self.forecast.items())
@@ -272,7 +277,7 @@ class WithinDayModel:
         return {name: values[chosen] - values[chosen].mean(axis=0) for name, values in missed.items()}
 
 
-def _by_lead(xp: Array, weights: Array, now: Array, later: np.ndarray) -> Array:
+def _by_lead(xp: ModuleType, weights: Array, now: Array, later: np.ndarray) -> Array:
     """The weights for each of the steps `later`."""
     return xp.asarray(weights)[xp.maximum(later - now, 0)]
 
@@ -282,7 +287,7 @@ def _weighted(entries: list[Array], weights: Array) -> Array:
     return sum(entry * weights[..., number] for number, entry in enumerate(entries))
 
 
-def with_error(xp: Array, resource: Resource, forecast: Array, error: Array, known: dict[str, Array]) -> Array:
+def with_error(xp: ModuleType, resource: Resource, forecast: Array, error: Array, known: dict[str, Array]) -> Array:
     """A resource's forecast plus an error, within its range. The sun does not shine where none is forecast."""
     if resource.kind in ("solar", "solar_heat"):
         error = error * (forecast > 0)

@@ -10,7 +10,7 @@ import pandas as pd
 from bidgym.baselines.sizing.planning import DAYS_A_YEAR, Study
 from bidgym.data.columns import select_columns
 from bidgym.data.dataset import DataOptions
-from bidgym.data.gaps import fill_short_gaps, missing_rows, refuse_gaps
+from bidgym.data.gaps import fill_short_gaps, missing_rows, refuse_gaps, skipped_days_note
 from bidgym.data.horizon import Horizon, between
 from bidgym.data.table import Table
 from bidgym.envs.assets.base import Asset
@@ -112,7 +112,7 @@ def load_days(plant: Plant, data: DataLike, options: Mapping[str, Any]) -> tuple
     if not is_whole:
         notes.append(part_day_note(last.stop - last.start))
     if len(complete) < len(whole):
-        notes.append(f"Incomplete days skipped: {len(whole) - len(complete)} of {len(whole)}.")
+        notes.append(skipped_days_note(len(whole) - len(complete), len(whole)))
     if len(complete) < DAYS_A_YEAR:
         notes.append(short_table_note(len(complete)))
     return replace(horizon, notes=tuple(notes)), complete, table.currency

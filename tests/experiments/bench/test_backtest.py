@@ -54,7 +54,7 @@ def test_a_continuous_run_carries_its_state_over_weeks_and_gaps_and_totals_by_mo
     assert result.trace("Hoards").stored[0, -1] == pytest.approx(33 * 24 * 0.01)
     assert result.monthly["oracle"].to_dict() == pytest.approx({"2024-01": 6000, "2024-02": 56000, "2024-03": 4000})
     assert "2024-02-10" not in result.episodes.times(0).strftime("%Y-%m-%d")
-    assert any("state is carried unchanged: 1" in note for note in result.notes)
+    assert any("The run skips 1 incomplete day," in note for note in result.notes)
 
 
 def test_a_long_episode_needs_no_second_one_to_train_on():

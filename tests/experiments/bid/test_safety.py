@@ -157,7 +157,9 @@ def test_a_misspelt_forecast_is_refused_and_a_missing_one_gets_a_warning(column,
 
 def test_messages_name_the_users_own_column_and_option():
     table = tomorrow(wind_forecast=[-1] + [30] * 23)
-    assert bidgym.bid("wind-pv", table, **WIND).warnings == ("Negative values of wind_forecast, taken as 0: 1.",)
+    assert bidgym.bid("wind-pv", table, **WIND).warnings == (
+        "wind_forecast is negative in 1 interval, where it is taken as 0.",
+    )
     table.iloc[5, 0] = np.nan
     with pytest.raises(InputError, match="DataFrame: price_da_forecast has no value at 2023-10-29 05:00"):
         bidgym.bid("wind-pv", table, **WIND)
