@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bidgym.data.columns import Selection, stamp
+from bidgym.data.columns import Selection
 from bidgym.errors import InputError
 from bidgym.notes import counted
 
@@ -26,8 +26,9 @@ def refuse_gaps(selection: Selection, rows: slice | np.ndarray, remedy: str) -> 
         return
     row = int(numbers[missing.argmax()])
     columns = sorted({selection.describe(key) for key in selection.sources if np.isnan(selection.values[key][row])})
+    verb = "has" if len(columns) == 1 else "have"
     raise InputError(
-        f"{selection.table.name}: {', '.join(columns)} has no value at {stamp(selection.table.frame.index[row])} "
+        f"{selection.table.name}: {', '.join(columns)} {verb} no value at {selection.time_of(row)} "
         f"(an empty cell, a NaN or a gap in time). Values are missing in {counted(missing.sum(), 'interval')}. {remedy}"
     )
 

@@ -57,7 +57,7 @@ def test_days_are_cut_at_standard_midnight_in_summer_too():
             days(14, wind_actual=np.where(np.arange(336) == 30, np.nan, 1)),
             "wind_actual has no value at 2024-06-04 06:00.*--gaps",
         ),
-        (days(14).drop(days(14).index[50:53]), "no value at 2024-06-05 02:00.*intervals: 3"),
+        (days(14).drop(days(14).index[50:53]), "no value at 2024-06-05 02:00.*missing in 3 intervals"),
         (days(10), "too few days.*--episode-days"),
         (days(14, wind_actual=2000), "2,000 MW.*far above.*--rescale"),
         (days(14).iloc[[0, 0, *range(1, 336)]], "(?i)twice|duplicate|repeat"),

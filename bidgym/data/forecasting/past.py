@@ -11,7 +11,7 @@ from bidgym.data.series import DAY_AHEAD, PAST_DAYS, Clearing, Cutoff, History, 
 from bidgym.notes import Caution
 
 WARM_UP_DAYS = 2
-WARM_UP_NOTE = f"The first {WARM_UP_DAYS} days serve only as history, from which the missing forecasts are made."
+WARM_UP_NOTE = f"The first {WARM_UP_DAYS} days serve only as history, to make missing forecasts by persistence."
 NO_WARM_UP_NOTE = Caution(
     "The run begins in the table's first two days, which have no past to make a missing forecast from, so that "
     "forecast is taken as 0 there. Give earlier data, or a later --test-from."
