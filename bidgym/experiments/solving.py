@@ -55,9 +55,9 @@ class Solved(Shown):
     perfect_forecast: float | None = None
     """The profit from offering exactly the output. It is given under a single price, where the optimum speculates."""
     frontier: pd.DataFrame | None = None
-    """If asked for: `expected_profit`, `cvar` and `status` for each `cvar_weight`."""
+    """The risk frontier, if asked for: `expected_profit`, `cvar` and `status` for each `cvar_weight`."""
     information: dict[str, float] | None = None
-    """If asked for: `value_of_stochastic_solution`, `value_of_perfect_information`, and the profits behind them."""
+    """`value_of_stochastic_solution`, `value_of_perfect_information` and the profits behind them, if asked for."""
     day_starts: tuple[int, ...] = (0,)
     """The row of `schedule` with which each day begins."""
 

@@ -76,9 +76,9 @@ class Benchmark(Shown):
     options: dict[str, Any] = field(default_factory=dict)
     """The split, the time limit and the data options that were used."""
     bridges: dict[str, Bridge] = field(default_factory=dict)
-    """With `explain`, by policy: why it earns less than `optimum`. `bridge` has it as a table."""
+    """Why each policy earns less than `optimum`, with `explain`. `bridge` has it as a table."""
     forecasts: dict[str, ForecastWorth] = field(default_factory=dict)
-    """With `explain` or `forecasts`, by label: what another forecast is worth. `forecast_worth` has it as a table."""
+    """What each other forecast is worth, by label, with `explain` or `forecasts`. `forecast_worth` is its table."""
 
     def daily_profit(self, name: str) -> np.ndarray:
         """A policy's profit, in the shape (seeds, episodes, days)."""
@@ -158,7 +158,7 @@ class Benchmark(Shown):
 
     @property
     def bridge(self) -> pd.DataFrame:
-        """With `explain`: a row for each policy, whose parts add up to the profit of `optimum` less its own."""
+        """A row for each policy, with `explain`, whose parts add up to the profit of `optimum` less its own."""
         rows = {name: row["bridge"] for name, row in self.policies.items() if "bridge" in row}
         return pd.DataFrame.from_dict(rows, orient="index", columns=list(BRIDGE_PARTS)).rename_axis("policy")
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _STEP_UNITS = dict.fromkeys(("position", "delivered", "curtailed", "projected"), "_mw") | {"stored": "_mwh"}
 _PRICE_COLUMNS = ("price_da", "price_surplus", "price_shortfall")
 _TRADE_DECIMALS = 8
-"""With these, a year of quarter-hours settles to the cent."""
+"""With this many decimals, a year of quarter-hours settles to the cent."""
 
 
 def step_times(episodes: Episodes) -> pd.DatetimeIndex:

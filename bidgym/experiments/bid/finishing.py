@@ -90,8 +90,8 @@ def _warnings(view: BidView, plan: DeliveryPlan) -> Iterator[str]:
         )
     if plan.overload.any():
         yield Caution(
-            f"THE PLAN OVERLOADS THE CONNECTION by up to {plan.overload.max():,.1f} MW, since its assets cannot be "
-            "turned down that far: see undeliverable_mw. Check the export limit, the import limit and the outages."
+            f"THE PLAN OVERLOADS THE CONNECTION by up to {plan.overload.max():,.1f} MW, since its assets cannot "
+            "adjust that far: see undeliverable_mw. Check the export limit, the import limit and the outages."
         )
 
 

@@ -71,7 +71,7 @@ def quick_plots(monkeypatch, request):
 
 @pytest.fixture
 def folder(tmp_path):
-    """With both reserves offered."""
+    """A day's folder in which both reserves are offered."""
     for _ in range(2):
         offer(folder=tmp_path / "day")
     return tmp_path / "day"

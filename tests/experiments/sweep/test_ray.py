@@ -55,7 +55,7 @@ class Waits(bidgym.Policy):
 
 @pytest.fixture
 def cluster():
-    """Its address, and the environment for a client."""
+    """A running cluster's address, and the environment for a client."""
     with tempfile.TemporaryDirectory(prefix="ray") as home:  # A short path, as Unix sockets need.
         # Without this file Ray asks the clouds' metadata servers where it is, even with reporting off.
         Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
