@@ -28,9 +28,9 @@ from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.plant import Plant
 
 MOST_STEPS_SEARCHED = 48
-_DETERRENT = 100.0
-"""A MWh that is not delivered counts as this many times the highest price. It is not ruled out, as some sites can
-deliver nothing that they may offer."""
+_PENALTY_FACTOR = 100.0
+"""The penalty on a MWh that is not delivered, as a multiple of the highest price. It is a penalty and not a ban,
+because some sites can deliver nothing that they may offer."""
 
 
 def without_speculation(plant: Plant, series: Series) -> Plant:
@@ -60,17 +60,17 @@ def optimise_backed(problem: Problem, effort: Effort) -> Optimum:
     if problem.horizon.shape[1] > MOST_STEPS_SEARCHED:
         solution = solve_with_lots(model, day_of_step, effort) if model.lots.size else dive(model)
         solution = solution or solve_in_windows(model, day_of_step, effort, tighten=False)
-    return _without_deterrent(programme, solution or solve_model(model, effort))
+    return _without_penalty(programme, solution or solve_model(model, effort))
 
 
-def _without_deterrent(programme: Programme, solution: Solution) -> Optimum:
-    """The optimum in real money, with the same distance to its bound."""
+def _without_penalty(programme: Programme, solution: Solution) -> Optimum:
+    """The optimum in real money, without the penalty on deviations, and with the same distance to its bound."""
     profit = float(programme.context.horizon.probability @ solution[programme.profit])
     return replace(programme.optimum(solution), objective=profit, bound=profit + (solution.bound - solution.objective))
 
 
 def back_every_position(programme: Programme, exactly: str | None = None) -> None:
-    """Deter any position that the plant could not deliver. One that was given with the problem is past changing.
+    """Penalise any position that the plant could not deliver, except one that is given with the problem.
 
     In a relaxed problem, the position after the auction named `exactly` still keeps its on/off decisions.
     """
@@ -80,7 +80,7 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
     call = programme.market.details.get("call", 0.0)
     auctions = [each.name for each in context.plant.auctions if each.name in clearings]
     products = [DAY_AHEAD, *auctions]
-    deterrent = _deterrent(context, auctions)
+    penalty = _deviation_penalty(context, auctions)
 
     position = Linear.of(0.0)
     traded_by_step = np.zeros(context.shape, bool)
@@ -99,27 +99,27 @@ def back_every_position(programme: Programme, exactly: str | None = None) -> Non
         else:
             delivered, shortage = _copy_of_the_plant(context, call, relaxed=problem.relaxed and product != exactly)
             missed = _total_deviation(context, delivered - position - call, traded_by_step) + Linear.of(shortage).sum()
-        context.model.maximise(-deterrent * missed)
+        context.model.maximise(-penalty * missed)
 
 
 def trades_any_shape(plant: Plant, auction: str, series: Series, hours: float) -> np.ndarray:
-    """By step: whether an auction is held, and can move that step's position alone to anywhere within the limits."""
+    """Whether an auction is held and can move a step's position alone to anywhere within the limits, by step."""
     product, limits = next(each for each in plant.auctions if each.name == auction), plant.limits(SCALAR)
     least, most = product.bounds(SCALAR, plant)
     is_free = min(-least, most) >= limits.max_offer - limits.min_offer and product.block_length(hours) == hours
     return (series.products[auction].held > 0) & is_free
 
 
-def _deterrent(context: Context, auctions: list[str]) -> float:
-    """The money that counts against a MW that is missed for one step."""
+def _deviation_penalty(context: Context, auctions: list[str]) -> float:
+    """The penalty, in money, on one MW that is missed for one step."""
     series = context.series
     prices = [series.price, *(series.products[name].price for name in auctions)]
     highest = max(np.abs(each).max() for each in prices)
-    return _DETERRENT * max(highest, series.price_scale.max()) * context.hours
+    return _PENALTY_FACTOR * max(highest, series.price_scale.max()) * context.hours
 
 
 def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool) -> tuple[Linear, Linear | float]:
-    """What the copy delivers, and the reserve that it fails to hold. Its costs do not count."""
+    """Add a copy of the plant, whose costs do not count. Gives its MW delivered and its MW of reserve missing."""
     copy = Context(replace(context.problem, relaxed=relaxed), model=context.model)
     delivered, _ = build_plant(copy)
     for key, state in copy.states.items():
@@ -127,7 +127,9 @@ def _copy_of_the_plant(context: Context, call: Linear | float, *, relaxed: bool)
     for name, block in copy.blocks.items():
         # A reservoir whose model has no such state is tied by its energy at the end.
         if block.stored_change is not None and all(part != name for part, _ in copy.states):
-            context.model.equal("the energy at the end", block.stored_change, context.blocks[name].stored_change)
+            real_change = context.blocks[name].stored_change
+            assert real_change is not None
+            context.model.equal("the energy at the end", block.stored_change, real_change)
     shortage = hold_reserve(copy, context.book, call, delivered) if context.plant.reserves else 0.0
     return delivered, shortage
 

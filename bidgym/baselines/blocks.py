@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.linear import Linear, Numbers, Operand
 from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.baselines.milp.solver import Solution
 from bidgym.baselines.milp.warm import WarmSolver
@@ -21,21 +21,23 @@ from bidgym.envs.products.stacked import StackedProduct
 
 ReadOffers = Callable[[Solution], list[Offer]]
 _TIE_BREAK = 2.5e-8
-"""In price levels: what a MWh counts against a schedule. A gain that is smaller still is taken as a tie."""
+"""The penalty on a MWh that breaks ties, in price levels. A gain that is smaller still is taken as a tie."""
 _SOLVERS_PRICE_LEVEL = 400.0
 """The solver's tolerances are absolute. At this price level it sees a tie-break, whatever the unit of money."""
 
 
 @dataclass
 class Overload:
-    """MW beyond one of the line's limits."""
+    """The flow beyond one of the line's limits."""
 
     context: "Context"
     amount: Linear
+    """The overload in MW."""
     most: np.ndarray
+    """The upper bound on `amount`, in MW."""
 
-    def only_without(self, *slacks: tuple[Linear, Any]) -> None:
-        """Allow it only in steps where one of the slacks is used up. Each comes with the most that it can be."""
+    def only_without(self, *slacks: tuple[Linear, Numbers]) -> None:
+        """Allow the overload only in steps where one of the slacks is 0. Each slack is paired with its upper bound."""
         context = self.context
         name = "an overload that could be avoided"
         parts = []
@@ -48,21 +50,30 @@ class Overload:
         context.model.at_most(name, self.amount, sum(parts))
 
 
-class GivingWay(NamedTuple):
-    """How an asset with a state gives way to a line that is full, in one direction."""
+class Redispatch(NamedTuple):
+    """How far an asset with a state can be redispatched, in one direction, to relieve a line that is full."""
 
-    at_worst: Any
-    """By step: the power that it can get to from any state."""
+    at_worst: Numbers
+    """The MW that the asset can get to from any state; a number, or by step."""
     explain: Callable[[Overload], None] = lambda overload: None
-    """Allows an overload only where the asset can go no further."""
-    held: Any = 0.0
-    """By step: MW above `at_worst` at which it may stay, if that overloads the line by no more than `tolerated`."""
+    """A function that adds the rows which allow an overload only where the asset can go no further."""
+    held: Numbers = 0.0
+    """The MW above `at_worst` at which the asset may stay, if that overloads the line by no more than `tolerated`."""
     tolerated: float = 0.0
+    """The MW of overload that the asset causes rather than leave `held`."""
 
 
-def store_gives_way(*slacks: tuple[Linear, Any]) -> GivingWay:
-    """A store can always idle, and goes on until one of its slacks, as `Overload.only_without` takes them, is gone."""
-    return GivingWay(0.0, lambda overload: overload.only_without(*slacks))
+def store_redispatch(*slacks: tuple[Linear, Numbers]) -> Redispatch:
+    """The redispatch of a store, which can always idle, and goes on until one of its `slacks` is 0.
+
+    Each slack is paired with its upper bound, as `Overload.only_without` takes them.
+    """
+    return Redispatch(0.0, lambda overload: overload.only_without(*slacks))
+
+
+# The earlier names, which outside assets import.
+GivingWay = Redispatch
+store_gives_way = store_redispatch
 
 
 @dataclass
@@ -70,29 +81,29 @@ class AssetBlock:
     """What an asset's constraints give back to the plant's programme."""
 
     power: Linear
-    """MW that it gives; negative where it draws."""
+    """The asset's output in MW; negative where it draws."""
     setpoints: tuple[Linear, ...]
-    """What replays the schedule: one for each of the asset's controls."""
-    cost: Any = 0.0
-    """Money by step, priced violations included."""
-    end_penalty: Any = 0.0
-    """By scenario: the mirror of `Asset.episode_end_penalty`, used if the ending is `priced`."""
+    """The set points that replay the schedule, one for each of the asset's controls."""
+    cost: Operand = 0.0
+    """The asset's costs in money by step, priced violations included."""
+    end_penalty: Operand = 0.0
+    """The mirror of `Asset.episode_end_penalty`, in money, used if the ending is `priced`; shape (scenarios,)."""
     stored_change: Linear | None = None
-    """By scenario: MWh of electricity in store at the end beyond the asset's initial state. It gets a value
-    if the ending is `open`."""
+    """The MWh of electricity in store at the end beyond the asset's initial state; shape (scenarios,). They get a
+    value if the ending is `open`."""
     details: dict[str, Linear] = field(default_factory=dict)
     """Quantities that `Optimum.details` reports under the asset's name."""
-    lowering: GivingWay | None = None
-    """For an asset with a state: how it gives way where the plant's output is too high for the line."""
-    raising: GivingWay | None = None
-    """The same, where the plant draws too much."""
+    lowering: Redispatch | None = None
+    """The redispatch of an asset with a state where the plant's output is too high for the line."""
+    raising: Redispatch | None = None
+    """The redispatch of an asset with a state where the plant draws too much for the line."""
     regulating_range: Callable[[float], tuple[Linear, Linear]] | None = None
     """The mirror of `Asset.regulating_range`, given the same share."""
     hold_firm_reserve: Callable[[], tuple[Linear, Linear]] | None = None
-    """If the asset `backs_firm_power`: the MW of reserve that it holds upwards and downwards."""
+    """A function for the MW of reserve held upwards and downwards, if the asset `backs_firm_power`."""
     backing: Callable[[], tuple[Backing, Backing]] | None = None
-    """If the asset `holds_reserve`: the mirror of `Asset.backing`, at the start and at the end of each step."""
-    throughput: Any = 0.0
+    """The mirror of `Asset.backing` at the start and at the end of each step, if the asset `holds_reserve`."""
+    throughput: Operand = 0.0
     """MW into a store plus MW out of it. Of equally good schedules, an optimum shows the one with the least."""
 
 
@@ -103,7 +114,7 @@ class MarketBlock:
     revenue: Linear
     """Money by step, net of the rule's costs and priced violations."""
     read_offers: ReadOffers = lambda solution: []
-    """Given a solution: each day's offer."""
+    """A function from a solution to each day's offer."""
     details: dict[str, Linear] = field(default_factory=dict)
 
 
@@ -113,11 +124,11 @@ class ProductBlock:
 
     committed: Linear
     """MW that are accepted."""
-    income: Any
+    income: Operand
     """Money by step: the mirror of `Product.settle`."""
     read_offers: ReadOffers | None = None
-    """Given a solution: each day's offer, with arrays of shape (steps,), or (steps, scenarios) if there are
-    several. By default it is the product's `quote` for the MW that are committed."""
+    """A function from a solution to each day's offer, with arrays of shape (steps,), or (steps, scenarios) if there
+    are several. By default the offer is the product's `quote` for the MW that are committed."""
 
 
 class Link(NamedTuple):
@@ -144,43 +155,44 @@ class Context:
         self.horizon = problem.horizon
         self.series = self.horizon.series
         self.shape = self.horizon.shape
-        """(scenarios, steps)."""
+        """The shape of an expression: (scenarios, steps)."""
         self.hours = self.horizon.hours
-        """The length of a step."""
+        """The length of a step, in hours."""
         self.hard = problem.ending == "hard"
         self.actual = self.plant.in_units(self.series.actual)
         self.forecast = self.plant.in_units(self.series.forecast)
         self.known = self._from_prices() | self.series.known
         """What is known a day ahead, as in `Now.known`."""
         self.limits = self.plant.limits_given(np, problem.limits, self.actual, self.known)
-        """The plant's, with the line's by step where they vary."""
+        """The plant's limits in MW, with the line's by step where they vary."""
         self.ends_a_day = np.isin(np.arange(self.shape[1]), [day.stop - 1 for day in self.horizon.days])
         self.blocks: dict[str, AssetBlock] = {}
-        """Those built so far, in the order of the plant's assets."""
+        """The assets' blocks that are built so far, by name, in the order of the plant's assets."""
         self.sizes: dict[str, Linear] = {}
-        """By asset, for sizing: a variable that multiplies its capacity."""
+        """The variable that multiplies an asset's capacity, by asset. It is empty except in sizing."""
         self.inputs: dict[str, Linear] = {}
-        """By key: what `input` has given out."""
+        """The expressions that `input` has given out, by key."""
         self.derived: dict[str, Callable[[int, dict[str, np.ndarray]], np.ndarray]] = {}
-        """By input that is not a resource: its values from a step on, given the resources from that step on."""
+        """A function for each input that is not a resource: its values from a step on, given the resources from then
+        on."""
         self.warm_solver: Callable[[Arrays, float, float], WarmSolver] = WarmSolver
-        """What a rolling controller solves with, given seconds and a gap. A block may put in a faster one."""
+        """The solver of a rolling controller, made from arrays, seconds and a gap. A block may put in a faster one."""
         self.links: list[Link] = []
         self.states: dict[tuple[str, str], Linear] = {}
-        """By part and field: each state at the end of each step."""
+        """Each state at the end of each step, by part and field."""
         self.products: dict[str, ProductBlock] = {}
-        """By product: the blocks built so far."""
+        """The products' blocks that are built so far, by name."""
 
     @property
     def book(self) -> dict[str, Linear]:
-        """By product: the MW committed."""
+        """The MW committed, by product."""
         return {name: block.committed for name, block in self.products.items()}
 
     def _from_prices(self) -> dict[str, np.ndarray]:
         by_day = [self.plant.with_prices(np, {}, self.series.price[:, day].T, self.hours) for day in self.horizon.days]
         return {name: np.concatenate([day[name] for day in by_day]).T for name in by_day[0]}
 
-    def variable(self, lower: Any = 0.0, upper: Any = np.inf) -> Linear:
+    def variable(self, lower: Operand = 0.0, upper: Operand = np.inf) -> Linear:
         """A new variable for each scenario and step."""
         return self.model.variable(self.shape, lower, upper)
 
@@ -223,8 +235,8 @@ class Context:
         days = [product.terms(np, self.horizon.day(day), self.hours) for day in self.horizon.days]
         return jax.tree.map(lambda *values: np.concatenate(values).T, *days)
 
-    def prefer_less(self, megawatts: Any, weight: float = 1.0) -> None:
-        """If the problem is to `break_ties`: of schedules that earn the same, take one with less of this."""
+    def prefer_less(self, megawatts: Operand, weight: float = 1.0) -> None:
+        """Of schedules that earn the same, prefer one with fewer of these MW, if the problem is to `break_ties`."""
         if self.problem.break_ties:
             level = float(self.series.price_scale.mean())
             expected = (Linear.of(megawatts).broadcast(self.shape).sum(axis=1) * self.horizon.probability).sum()

@@ -4,12 +4,10 @@ The environment overloads the line only once every asset has given way as far as
 that no price, however high, lets the optimiser buy or dump power through the line's penalty.
 """
 
-from typing import Any
-
 import numpy as np
 
-from bidgym.baselines.blocks import Context, GivingWay, Overload
-from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.blocks import Context, Overload, Redispatch
+from bidgym.baselines.milp.linear import Linear, Numbers
 from bidgym.data.series import EXPORT_LIMIT, IMPORT_LIMIT
 from bidgym.envs.assets.base import Asset, Now
 from bidgym.envs.grid import Limits
@@ -17,12 +15,12 @@ from bidgym.envs.grid import Limits
 _NOISE = 1e-9
 _UPPER, _LOWER = 1.0, -1.0
 """The signs that stand for the line's two limits."""
-_DETERRENT = 50.0
+_PENALTY_FACTOR = 50.0
 """A rolling plan takes an overload to cost at least this many times the day's highest price."""
 
 
 def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
-    """What reaches the market, and the money charged for fees and overloads."""
+    """Add the connection's rows. Gives the MW that reach the market, and the money for fees and overloads."""
     net, penalty = _less_overload(context, net)
     limits = _keep_limits(context, net)
     delivered = _less_loss(context, net, limits)
@@ -30,7 +28,7 @@ def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
 
 
 def _keep_limits(context: Context, net: Linear) -> Limits:
-    """lowest ≤ net ≤ highest. Gives the limits that it used."""
+    """lowest ≤ net ≤ highest, where `net` is the MW of all assets together. Gives the limits that it used."""
     grid, limits = context.plant.grid, context.limits
     remedy = "Raise grid.capacity or grid.import_capacity, or allow curtailment with --set grid.curtailment=true."
     name = "the export limit" if EXPORT_LIMIT in context.known else f"the connection's limit of {grid.capacity:g} MW"
@@ -47,7 +45,11 @@ def _keep_limits(context: Context, net: Linear) -> Limits:
 
 
 def _less_loss(context: Context, net: Linear, limits: Limits) -> Linear:
-    """net = sold / (1 − loss) − (1 − loss) · bought, never both: (2)-(6) of wind-csp."""
+    """net = sold / (1 − loss) − (1 − loss) · bought, never both: (2)-(6) of wind-csp.
+
+    `net` is MW at the plant, `sold` and `bought` are MW at the market, and `loss` is the share that the line loses.
+    Gives sold − bought.
+    """
     model = context.model
     kept = 1 - context.plant.grid.loss
     if kept == 1:
@@ -90,35 +92,37 @@ def _less_overload(context: Context, net: Linear) -> tuple[Linear, Linear | floa
     if context.hard or context.sizes:
         return net, 0.0
     price = context.plant.grid.overload_price
+    above: Linear | float
+    below: Linear | float
     if context.rolling:
         # Its resources change after it is built, so it cannot tell where an overload is forced.
         series = context.series
-        price = max(price, _DETERRENT * max(np.abs(series.price).max(), series.price_scale.max()))
+        price = max(price, _PENALTY_FACTOR * max(np.abs(series.price).max(), series.price_scale.max()))
         above, below = context.variable(), context.variable()
     else:
-        above = _forced(context, _UPPER, context.limits.highest)
-        below = _forced(context, _LOWER, context.limits.lowest)
+        above = _forced_overload(context, _UPPER, context.limits.highest)
+        below = _forced_overload(context, _LOWER, context.limits.lowest)
     return net - above + below, (above + below) * (price * context.hours)
 
 
-def _forced(context: Context, sign: float, limit: Any) -> Any:
+def _forced_overload(context: Context, sign: float, limit: Numbers) -> Linear | float:
     """The MW beyond the `_UPPER` or the `_LOWER` limit of the line, once every asset has given way."""
-    ways = [_giving_way(context, asset, sign) for asset in context.plant.assets]
-    excess = sign * (sum(way.at_worst for way in ways) - limit) + np.zeros(context.shape)
-    beyond_if_held = excess + sum(way.held for way in ways) > _NOISE
-    tolerated = max(way.tolerated for way in ways) * beyond_if_held
+    responses = [_redispatch(context, asset, sign) for asset in context.plant.assets]
+    excess = sign * (sum(each.at_worst for each in responses) - limit) + np.zeros(context.shape)
+    beyond_if_held = excess + sum(each.held for each in responses) > _NOISE
+    tolerated = max(each.tolerated for each in responses) * beyond_if_held
     most = np.maximum(np.where(excess > _NOISE, excess, 0.0), tolerated)
     if not most.any():
         return 0.0
     overload = Overload(context, amount=context.variable(0.0, most), most=most)
     if not context.problem.relaxed:
-        for way in ways:
-            way.explain(overload)
+        for each in responses:
+            each.explain(overload)
     return overload.amount
 
 
-def _giving_way(context: Context, asset: Asset, sign: float) -> GivingWay:
-    """What the asset's block declares; failing that, what can be told from the asset itself."""
+def _redispatch(context: Context, asset: Asset, sign: float) -> Redispatch:
+    """An asset's redispatch, as its block declares it, or else as far as the asset itself shows it."""
     block = context.blocks[asset.name]
     lowering = sign == _UPPER
     if declared := (block.lowering if lowering else block.raising):
@@ -126,12 +130,12 @@ def _giving_way(context: Context, asset: Asset, sign: float) -> GivingWay:
     least, most = asset.offer_range(np)
     if context.problem.initial[asset.name] != ():
         # Nothing is known of its state, so the overload is merely kept within what is conceivable.
-        return GivingWay(at_worst=most if lowering else least)
+        return Redispatch(at_worst=most if lowering else least)
     power_range = asset.reach(np, _every_interval(context))
     furthest = power_range.low if lowering else power_range.high
     slack = sign * (block.power - furthest)
     widest = np.maximum(most - least, np.abs(furthest))
-    return GivingWay(at_worst=furthest, explain=lambda overload: overload.only_without((slack, widest)))
+    return Redispatch(at_worst=furthest, explain=lambda overload: overload.only_without((slack, widest)))
 
 
 def _every_interval(context: Context) -> Now:

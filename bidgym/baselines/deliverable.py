@@ -13,9 +13,9 @@ from bidgym.baselines.programme import Programme, build
 _EFFORT = Effort(seconds=5.0, gap=1e-6)
 _ROUNDING_EFFORT = Effort(seconds=5.0, gap=0.3)
 _DEVIATION_PRICE = 1e3
-"""In price levels: more than any profit that a deviation could bring."""
+"""The penalty on a MW of deviation, in price levels: more than any profit that it could bring."""
 _SHAPE_PRICE = 10.0
-"""The same for a deviation that cancels within an auction's period, which is avoided where that misses nothing."""
+"""The smaller penalty on a deviation that cancels within an auction's period, in price levels."""
 _CONTRARY_WEIGHT = 2.0
 """A MW by which a schedule misses more than if it stood still counts as this many further MW that are missed."""
 _DEVIATION_WEIGHT = 1e5
@@ -81,7 +81,7 @@ def nearest_deliverable(
 
 
 def _missed(programme: Programme) -> Linear:
-    """By auction period: the mean MW between delivery and position. Above firm power, nothing is missed."""
+    """The mean MW between delivery and position; shape (periods,). Above firm power, nothing is missed."""
     context = programme.context
     details = programme.market.details
     if context.plant.market.offer_form == "firm":
@@ -97,7 +97,7 @@ def _missed(programme: Programme) -> Linear:
 
 
 def _contrary(programme: Programme, position: np.ndarray) -> Linear:
-    """By period: the mean MW by which a deviation is not between none and that of assets which are left alone.
+    """The mean MW by which a deviation is not between 0 and that of idle assets, by period of the auction.
 
     A full store would otherwise empty itself against its position, since its losses then let it miss less later.
     Missing reserve counts as much, so that a deviation which keeps the reserve is not passed over.
@@ -126,7 +126,7 @@ def _contrary(programme: Programme, position: np.ndarray) -> Linear:
 
 
 def _swing(programme: Programme) -> Linear:
-    """By step: the MW by which the stores leave their period's mean, beyond evening out the forecast and the calls.
+    """The MW by which the stores leave their period's mean, beyond evening out the forecast and the calls, by step.
 
     A store that swings within a period meets any mean by burning energy, while each of its steps is an imbalance.
     """

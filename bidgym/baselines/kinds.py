@@ -18,11 +18,11 @@ class Constraints(NamedTuple):
     constrain: Callable[..., Any]
     """Adds a part's variables and rows to a `Context`, and returns its block."""
     shortcut: Callable[..., Any] | None = None
-    """Given a `Problem` and an `Effort`: the same optimum found faster, or None where it does not apply."""
+    """A faster way from a `Problem` and an `Effort` to the same optimum. It gives None where it does not apply."""
 
 
 def constraints_in(registry: dict[str, Any], kind: str) -> Constraints:
-    """An entry of a registry is a `Constraints`, or names a module with those two functions."""
+    """The constraints of one kind. A registry's entry is a `Constraints`, or names a module with its functions."""
     if kind not in registry:
         raise InputError(f"The optimiser has no constraints for {kind!r}. Call bidgym.register(its class, constrain).")
     entry = load(registry[kind])
@@ -43,7 +43,7 @@ def is_all_ours(plant: Plant) -> bool:
 
 
 def shortcuts_for(plant: Plant) -> list[Callable[..., Any]]:
-    """Ours rest on the physics of our own parts, so they decline a plant with any other."""
+    """The shortcuts to try for a plant. Built-in ones assume built-in parts, and no product but day-ahead energy."""
     known = is_all_ours(plant) and not plant.products
     offered = dict.fromkeys(each.shortcut for each in constraints_of(plant))
     return [shortcut for shortcut in offered if shortcut and (known or not is_built_in(shortcut))]

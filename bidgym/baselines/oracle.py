@@ -47,22 +47,22 @@ class Oracle:
     """What perfect foresight earns in each episode, and the proven bound on that."""
 
     trace: Trace
-    """Its schedules, replayed in the environment: what it achieves."""
+    """The optimal schedules, replayed in the environment."""
     bounds: np.ndarray
-    """By episode: what no policy can beat."""
+    """The profit that no policy can beat; shape (episodes,)."""
     timed_out: np.ndarray
-    """By episode: whether the solver stopped at its time limit."""
+    """Whether the solver stopped at its time limit; shape (episodes,)."""
     objectives: np.ndarray | None = None
-    """By episode: what its schedule earns in the model."""
+    """The profit of the optimal schedule in the model; shape (episodes,)."""
 
     @classmethod
     def joined(cls, parts: list["Oracle"]) -> "Oracle":
-        """The episodes of several, in turn."""
+        """One oracle with the episodes of several, in turn."""
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BY_EPISODE}
         return cls(trace=join_traces([part.trace for part in parts]), **arrays)
 
     def to_arrays(self) -> dict[str, Any]:
-        """For a NumPy archive, which `from_arrays` reads back."""
+        """The oracle as the arrays of a NumPy archive, which `from_arrays` reads back."""
         return trace_to_arrays(self.trace) | {name: getattr(self, name) for name in _BY_EPISODE}
 
     @classmethod
@@ -127,7 +127,7 @@ def episode_problem(plant: Plant, episodes: Episodes, episode: int) -> Problem:
 
 
 def with_second_try(problem: Problem, effort: Effort, optimiser: Optimiser = optimise) -> Optimum:
-    """One hard episode, or a busy machine, should not cost the whole run."""
+    """The optimum, with a longer second try if time runs out, so that one hard episode does not stop a run."""
     try:
         return optimiser(problem, effort)
     except OutOfTimeError:
@@ -176,7 +176,7 @@ def _write(path: Path, part: Oracle) -> None:
 
 
 def _read(path: Path) -> Oracle | None:
-    """None if the entry is absent or damaged; the archive's checksums show damage."""
+    """A cached oracle, or None if the entry is absent or damaged. The archive's checksums show damage."""
     try:
         with path.open("rb") as file, np.load(file) as saved:
             return Oracle.from_arrays(saved)

@@ -19,8 +19,9 @@ class StoreValue(NamedTuple):
     """What a store's energy is worth to the days after a horizon: a concave curve through these points."""
 
     energy: np.ndarray
-    """Rising MWh, counted as in `AssetBlock.stored_change`."""
+    """The MWh at each point, rising, counted as in `AssetBlock.stored_change`; shape (points,)."""
     money: np.ndarray
+    """The value of the energy at each point; shape (points,)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,28 +34,28 @@ class Problem:
     """`hard`: the papers' form, with no violation allowed. `priced`: an episode as the environment scores it.
     `open`: priced too, but the episode goes on, so stored energy has a value in place of the end rule."""
     start: dict[str, State] | None = None
-    """By asset; the plant's initial state by default."""
+    """The state of each asset before the first step; the plant's initial state by default."""
     shared_offers: bool = True
-    """One offer for all scenarios. Otherwise they are separate days, such as representative ones."""
+    """Whether all scenarios have one offer. Otherwise they are separate days, such as representative ones."""
     position: np.ndarray | None = None
     """MW already sold in each step, so that the day-ahead offer is not left to decide."""
     like: Offer | None = None
     """An offer whose discrete choices, such as firm periods, are kept."""
     relaxed: bool = False
-    """On/off decisions of assets are continuous: for planning over scenarios, never for an oracle."""
+    """Whether assets' on/off decisions are continuous: for planning over scenarios, never for an oracle."""
     reserved: dict[str, np.ndarray] = field(default_factory=dict)
-    """By product beside day-ahead energy: the MW already sold in each step. What later auctions have traded may
+    """The MW already sold in each step, by product beside day-ahead energy. What later auctions have traded may
     instead be part of `position`, if those are left out of the horizon."""
     at_midnight: dict[str, float] = field(default_factory=dict)
-    """By direction: the MWh that the stores must end with ready, for reserve that is sold for the next day."""
+    """The MWh that the stores must end with ready, by direction, for reserve that is sold for the next day."""
     store_values: dict[str, StoreValue] = field(default_factory=dict)
-    """By asset, for an `open` ending. A store without one is valued at about the horizon's mean price."""
+    """The value of each asset's stored energy at an `open` ending. By default it is about the horizon's mean price."""
     break_ties: bool = False
-    """Of schedules that earn the same, take one that delivers what it sells, and that rests where it can."""
+    """Whether to prefer, of schedules that earn the same, one that delivers what it sells and rests where it can."""
     in_lots: str = ""
     """A reserve whose lots stay whole in a `relaxed` problem, where all others are continuous."""
     final_levels: dict[str, float] | None = None
-    """By asset: the level at which its store must end, in place of the rule of a `priced` ending."""
+    """The level at which each asset's store must end, in place of the rule of a `priced` ending."""
 
     @cached_property
     def limits(self) -> Limits:
@@ -63,7 +64,7 @@ class Problem:
 
     @cached_property
     def initial(self) -> dict[str, State]:
-        """By asset: its state before the first step."""
+        """The state of each asset before the first step."""
         return self.start or self.plant.initial_state(self.horizon.hours)
 
 
@@ -74,19 +75,19 @@ class Optimum:
     objective: float
     """Expected profit in the model."""
     bound: float
-    """Proven: nothing earns more."""
+    """The expected profit that no schedule can beat, as proven."""
     offers: list[Offer]
-    """One for each day; without shared offers, those of the first scenario."""
+    """The day-ahead offer for each day; without shared offers, those of the first scenario."""
     setpoints: dict[str, tuple[np.ndarray, ...]]
-    """By asset, each of shape (scenarios, steps)."""
+    """The set points of each asset, one array for each of its controls; shapes (scenarios, steps)."""
     timed_out: bool = False
     """Whether the solver stopped at its time limit."""
     details: dict[str, np.ndarray] = field(default_factory=dict)
     """The model's own quantities, such as `battery.charge`."""
     commitments: dict[str, np.ndarray] = field(default_factory=dict)
-    """By product beside day-ahead energy: MW, of shape (scenarios, steps)."""
+    """The MW sold of each product beside day-ahead energy; shapes (scenarios, steps)."""
     own_offers: dict[str, list[Offer]] = field(default_factory=dict)
-    """By such a product whose offer is more than those MW: one for each day, as `ProductBlock.read_offers` gives."""
+    """Each day's offer, for the products whose offer is more than their MW, as `ProductBlock.read_offers` gives it."""
 
     @property
     def gap(self) -> float:

@@ -36,7 +36,7 @@ class Programme:
     delivered: Linear
     """MW that reach the market."""
     profit: Linear
-    """By scenario."""
+    """The profit over the horizon; shape (scenarios,)."""
 
     def optimum(self, solution: Solution) -> Optimum:
         """A solution of the model, as offers, set points and named quantities."""
@@ -89,13 +89,15 @@ def build(context: Context, weight: float = 1.0) -> Programme:
 
 
 def _end_at_given_levels(context: Context, levels: dict[str, float]) -> None:
-    """stored_change = (level − the store's reference) · the MWh in a unit of it."""
+    """Make each store end at its given level: stored_change = (level − its reference level) · the MWh in a unit."""
     for name, level in levels.items():
         asset = context.plant[name]
         store = asset.store or asset.daily_store
         remedy = f"Check the levels of {name} at the start and at the end against its power and efficiencies."
         change = (level - store.reference) * store.mwh_per_unit
-        context.model.equal(f"{name}'s last measured level", context.blocks[name].stored_change, change, remedy)
+        stored_change = context.blocks[name].stored_change
+        assert stored_change is not None
+        context.model.equal(f"{name}'s last measured level", stored_change, change, remedy)
 
 
 def _carried_value(context: Context) -> Linear | float:
@@ -112,7 +114,7 @@ def _carried_value(context: Context) -> Linear | float:
 
 
 def _on_curve(context: Context, change: Linear, curve: StoreValue) -> Linear:
-    """A concave curve is the least of the lines through its segments."""
+    """The value of a change in stored MWh on a concave curve, which is the least of the lines through its segments."""
     value = context.model.variable(change.shape, -np.inf)
     slopes = np.diff(curve.money) / np.diff(curve.energy)
     for energy, money, slope in zip(curve.energy, curve.money, slopes, strict=False):
@@ -121,7 +123,10 @@ def _on_curve(context: Context, change: Linear, curve: StoreValue) -> Linear:
 
 
 def _near_mean_price(context: Context, change: Linear) -> Linear:
-    """mean price · (1 − margin) for each MWh gained, and mean price · (1 + margin) for each that is missing."""
+    """mean price · (1 − margin) for each MWh gained, and mean price · (1 + margin) for each that is missing.
+
+    `margin` is `CARRY_MARGIN`, and `change` is the MWh gained; shape (scenarios,).
+    """
     worth = max(float(context.series.price_forecast.mean()), 0.0)
     missing = context.model.positive_part("energy missing at the end", -change)
     return worth * ((1 - CARRY_MARGIN) * change - 2 * CARRY_MARGIN * missing)
@@ -145,7 +150,9 @@ def optimise(problem: Problem, effort: Effort | None = None) -> Optimum:
 
 
 def _optimise_lots(problem: Problem, effort: Effort) -> Optimum:
-    """By one search, or by rounding a day at a time. Where the first that is tried leaves a gap, the better of both.
+    """The optimum with whole lots, by one search or by rounding a day at a time.
+
+    Where the method that is tried first leaves a gap, it is the better of both.
 
     Over many steps an oracle takes what rounding proves, and only the hard form goes on to search.
     """
@@ -180,7 +187,10 @@ def _rounded(problem: Problem, effort: Effort) -> Optimum | None:
 
 
 def _solve_by_day(problem: Problem, effort: Effort) -> Optimum | None:
-    """A long horizon. An oracle takes what is proven; the hard form goes on to the whole MILP for a smaller gap."""
+    """The optimum of a long horizon, a day at a time, or None where the whole MILP is to be solved instead.
+
+    An oracle takes what this proves. The hard form goes on to the whole MILP if the gap is too wide.
+    """
     if len(problem.horizon.days) <= _MOST_DAYS_AT_ONCE:
         return None
     programme = build(Context(problem))

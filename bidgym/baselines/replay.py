@@ -17,11 +17,11 @@ from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
 
 _ROUNDING = 1e-6
-"""A share of the money that changes hands."""
+"""The allowance for rounding, as a share of the money that changes hands."""
 _CURVATURE = 5e-4
-"""A share of the objective, where straight lines stand in for curved physics or settlement."""
+"""The allowance where straight lines stand in for curved physics or settlement, as a share of the objective."""
 _SOLVER_NOISE = 1e-6
-"""Money."""
+"""The allowance for the solver's tolerances, in money."""
 
 
 class Schedule:
@@ -32,7 +32,7 @@ class Schedule:
         self.step = 0
         self.scenario = 0 if scenarios == 1 else slice(None)
         self.offered_steps: dict[str, int] = {}
-        """By product: how many steps its earlier offers covered."""
+        """The number of steps that earlier offers covered, by product."""
 
     def bid_action(self, view: BidView) -> np.ndarray:
         """The optimum's offer at the view's gate, as an action."""
@@ -71,13 +71,13 @@ class Schedule:
 
 
 def rounding_allowance(trace: Trace) -> np.ndarray:
-    """By row: a millionth of the money that changes hands, within which two totals are the same."""
+    """The money within which two totals are the same, by row of the trace: a millionth of its turnover."""
     turnover = np.abs(list(trace.ledger.values())).sum(axis=(0, 2))
     return _ROUNDING * turnover + _SOLVER_NOISE
 
 
 def replay_allowance(plant: Plant, trace: Trace, objective: np.ndarray | float) -> np.ndarray:
-    """By row: how far a replayed schedule may be from the optimiser's objective."""
+    """The money by which a replayed schedule may differ from the optimiser's objective, by row of the trace."""
     curved = plant.market.impact or any(asset.curved for asset in plant.assets)
     share = _CURVATURE if curved else 0.0
     return rounding_allowance(trace) + share * np.abs(objective)

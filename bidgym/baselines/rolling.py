@@ -10,7 +10,7 @@ from bidgym.envs.assets.base import Setpoints, State
 
 
 class RollingDispatch:
-    """Steps that have passed are pinned, and the observed state is cut in at the current one.
+    """A dispatch model in which past steps are fixed, and the current one starts from the observed state.
 
     Scenarios share the current step's set points, and are free after it. The model keeps only the binaries it
     starts with. A set point that the relaxation gets wrong is projected by the plant, and the next solve starts
@@ -29,7 +29,7 @@ class RollingDispatch:
         """Column numbers, with the step on the last axis."""
         self.rows_by_step = np.vstack(rows)
         self.values: np.ndarray | None = None
-        """By column: the latest plan."""
+        """The latest plan; shape (columns,)."""
 
     def solve(
         self,
@@ -54,7 +54,7 @@ class RollingDispatch:
         return {name: tuple(float(each[0, step].value(values)) for each in block.setpoints) for name, block in blocks}
 
     def final_levels(self) -> dict[str, float]:
-        """By asset with a `store`: its expected level at midnight, in the latest plan."""
+        """The expected level at midnight of each asset with a `store`, in the latest plan."""
         assert self.values is not None
         context = self.context
         levels = {}
@@ -102,7 +102,7 @@ class RollingDispatch:
 
 
 def _rows_to_share_setpoints(context: Context) -> np.ndarray:
-    """By step: rows with each set point's distance to the first scenario's. They bind once their bounds are 0."""
+    """Rows that tie each set point to the first scenario's once their bounds are 0; shape (rows, steps)."""
     rows = [np.empty((0, context.shape[1]), int)]
     if context.shape[0] > 1:
         for block in context.blocks.values():

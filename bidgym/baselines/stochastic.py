@@ -41,7 +41,7 @@ def cvar(profit: np.ndarray, probability: np.ndarray | None = None, tail: float 
 
 
 def solve_stochastic(problem: Problem, risk: Risk, effort: Effort | None = None) -> Optimum:
-    """With a weight on CVaR, the objective is the weighted one (Rockafellar and Uryasev's linear form)."""
+    """The optimum over scenarios. Any weight on CVaR enters the objective in Rockafellar and Uryasev's linear form."""
     if not risk.weight:
         return optimise(problem, effort)
     programme = build(Context(problem), 1 - risk.weight)
@@ -90,7 +90,7 @@ def _offers_for_the_mean(problem: Problem, effort: Effort | None) -> list[Offer]
 
 
 def _cleared(problem: Problem, offers: list[Offer]) -> np.ndarray:
-    """By scenario and step: the MW that each day's offer sells at that scenario's prices."""
+    """The MW that each day's offer sells at each scenario's prices; shape (scenarios, steps)."""
     horizon = problem.horizon
     positions = []
     for price in horizon.series.price:

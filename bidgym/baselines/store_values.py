@@ -15,11 +15,11 @@ from bidgym.errors import SolverError
 
 _LEVELS = 9
 _NO_ROOM = 1e-6
-"""MWh."""
+"""A store whose reachable levels span no more than this many MWh gets no curve of values."""
 
 
 def value_stores(problem: Problem, hours_until: float, effort: Effort) -> dict[str, StoreValue]:
-    """By asset: the optimum of the relaxed problem against its store's starting level, with the others' unchanged.
+    """The value of each store's starting level in the relaxed problem, with the other stores' levels unchanged.
 
     Args:
         problem: The days after a midnight. Its `start` has the stores' levels as they are now.
@@ -48,7 +48,7 @@ def value_stores(problem: Problem, hours_until: float, effort: Effort) -> dict[s
 
 
 def _levels_to_try(asset: Asset, store: Store, level: float, hours: float) -> np.ndarray:
-    """Evenly spaced, over the range that the store could get to in `hours`."""
+    """Evenly spaced levels, in the store's own unit, over the range that it could get to in `hours`."""
     least_power, most_power = asset.offer_range(SCALAR)
     furthest = (most_power - least_power) * hours / store.mwh_per_unit
     return np.linspace(max(level - furthest, store.least), min(level + furthest, store.most), _LEVELS)
@@ -57,5 +57,5 @@ def _levels_to_try(asset: Asset, store: Store, level: float, hours: float) -> np
 def _optimum_from(solver: WarmSolver, rows: np.ndarray, level: float) -> float:
     solver.set_row_bounds(rows, level, level)
     if solver.solve() is None:
-        raise SolverError("The solver failed on the value of stored energy.")
+        raise SolverError("The solver failed while it worked out what stored energy is worth to later days.")
     return solver.objective

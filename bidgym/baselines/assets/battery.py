@@ -1,21 +1,22 @@
 """A battery."""
 
-from typing import Any
-
 import numpy as np
 
-from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
+from bidgym.baselines.blocks import AssetBlock, Context, store_redispatch
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.battery import Battery
 
 _RECOVERY_PRICE = 10.0
-"""In price levels: what a plan counts for each MWh and hour that a measured level is still outside its window."""
+"""A plan's penalty, in price levels, on each MWh and hour that a measured level is still outside its window."""
 _NOISE = 1e-6
-"""MWh."""
+"""A level that is outside its window by no more than this many MWh counts as inside."""
 
 
 def constrain(context: Context, battery: Battery) -> AssetBlock:
-    """power = discharge − charge, never both, within the limits of power, level and daily cycles."""
+    """power = discharge − charge, never both, within the limits of power, level and daily cycles.
+
+    Power, charge and discharge are MW at the battery's terminals.
+    """
     model, name = context.model, battery.name
     size = context.sizes.get(name, 1.0)
     share = battery.availability(context.known)
@@ -44,15 +45,15 @@ def constrain(context: Context, battery: Battery) -> AssetBlock:
         stored_change=change * battery.discharge_efficiency,
         details={"charge": charge, "discharge": discharge, "level": level},
         throughput=charge + discharge,
-        lowering=store_gives_way((most_charge + power, widest), (battery.ceiling - usable[1], battery.capacity)),
-        raising=store_gives_way(
+        lowering=store_redispatch((most_charge + power, widest), (battery.ceiling - usable[1], battery.capacity)),
+        raising=store_redispatch(
             (most_discharge - power, widest), (usable[1] - battery.floor, battery.capacity), *cycles_left
         ),
         backing=lambda: (battery.backing_at(usable[0], context.known), battery.backing_at(usable[1], context.known)),
     )
 
 
-def _levels(context: Context, battery: Battery, size: Any) -> tuple[Linear, Linear]:
+def _levels(context: Context, battery: Battery, size: Linear | float) -> tuple[Linear, Linear]:
     """The MWh at the start and at the end of each step: within the window, widened to the first level."""
     outside = _outside(context, battery)
     lowest, highest = battery.floor + min(outside, 0.0), battery.ceiling + max(outside, 0.0)
@@ -67,9 +68,12 @@ def _energy_balance(
     below_floor: Linear | float,
     charge: Linear,
     drawn: Linear,
-    size: Any,
+    size: Linear | float,
 ) -> None:
     """level = what self-discharge leaves + η_charge · charge · hours − drawn.
+
+    `level` is the MWh in store, η_charge the charging efficiency, `charge` the MW taken in, and `drawn` the MWh that
+    discharging takes out of the store.
 
     `below_floor` is the MWh by which each step starts under the floor, where nothing leaks.
     """
@@ -91,7 +95,7 @@ def _outside(context: Context, battery: Battery) -> float:
 def _recovery(
     context: Context, battery: Battery, levels: tuple[Linear, Linear], charge: Linear, discharge: Linear
 ) -> tuple[Linear, Linear]:
-    """From a level outside its window, it moves only towards that until it is back, and does so early.
+    """A battery that starts outside its window of levels moves only towards it until it is back, and does so early.
 
     `levels` are those at the start and at the end of each step. Gives the nearest ones within the window.
     """
@@ -125,8 +129,11 @@ def _final_level(context: Context, battery: Battery, change: Linear) -> Linear:
     return context.model.positive_part(f"{name}'s missing energy", -change)
 
 
-def _cycle_cap(context: Context, battery: Battery, drawn: Linear, size: Any) -> list[tuple[Linear, float]]:
-    """Σ drawn since midnight ≤ allowance. Gives what is left of the allowance, and the most that can be."""
+def _cycle_cap(context: Context, battery: Battery, drawn: Linear, size: Linear | float) -> list[tuple[Linear, float]]:
+    """Σ drawn since midnight ≤ allowance, both in MWh out of the store.
+
+    Gives the slack of this limit for `store_redispatch`: the MWh left of the allowance, and the whole allowance.
+    """
     if (allowance := battery.daily_allowance) is None:
         return []
     so_far = context.variable(0.0, allowance * size)

@@ -1,11 +1,10 @@
 """A pumped-storage station."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.blocks import AssetBlock, Context, store_gives_way
+from bidgym.baselines.blocks import AssetBlock, Context, store_redispatch
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.base import Backing
 from bidgym.envs.assets.pumped import PumpedState, PumpedStorage
@@ -45,15 +44,15 @@ def constrain(context: Context, station: PumpedStorage) -> AssetBlock:
         stored_change=(above - below)[:, -1] * station.release_efficiency,
         details={"pumping": pumping, "release": release, "level": level, "outflow": outflow},
         throughput=pumping + release,
-        lowering=store_gives_way((most_pumping + power, widest), (capacity - level, capacity)),
-        raising=store_gives_way((most_release - power, widest), (level, capacity)),
+        lowering=store_redispatch((most_pumping + power, widest), (capacity - level, capacity)),
+        raising=store_redispatch((most_release - power, widest), (level, capacity)),
         hold_firm_reserve=partial(_hold_reserve, context, station),
         backing=lambda: (_backing(context, station, before), _backing(context, station, level)),
     )
 
 
 def _return_at_midnight(
-    context: Context, station: PumpedStorage, level: Linear, at_midnight: Linear, size: Any
+    context: Context, station: PumpedStorage, level: Linear, at_midnight: Linear, size: Linear | float
 ) -> Linear:
     """level = at_midnight in each day's last step. Gives the level at the start of each step."""
     name, is_last = station.name, context.ends_a_day
@@ -69,7 +68,10 @@ def _return_at_midnight(
 def _water_balance(
     context: Context, station: PumpedStorage, before: Linear, level: Linear, pumping: Linear, outflow: Linear
 ) -> None:
-    """level = level before + (inflow + η_pumping · pumping − release / η_release) · hours − spill."""
+    """level = level before + (inflow + η_pumping · pumping − release / η_release) · hours − spill.
+
+    `level` and `spill` are MWh in the reservoir, and the flows are MW. η_pumping and η_release are the efficiencies.
+    """
     inflow = _inflow_kept(context, station, level, pumping)
     context.model.equal(f"{station.name}'s water balance", level, before + inflow - outflow * context.hours)
 
@@ -94,7 +96,7 @@ def _backing(context: Context, station: PumpedStorage, level: Linear) -> Backing
     return station.backing(np, PumpedState(level), context.known)
 
 
-def _away_at_midnight(context: Context, station: PumpedStorage, size: Any) -> tuple[Linear, Linear]:
+def _away_at_midnight(context: Context, station: PumpedStorage, size: Linear | float) -> tuple[Linear, Linear]:
     """MWh above and below the starting level, by scenario and day. The hard form allows none where it returns."""
     days = len(context.horizon.days)
     may_stray = np.ones((context.shape[0], days))

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from bidgym.baselines.blocks import AssetBlock, Context, GivingWay
+from bidgym.baselines.blocks import AssetBlock, Context, Redispatch
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.smelter import Smelter
 
 
 def constrain(context: Context, smelter: Smelter) -> AssetBlock:
-    """load = interrupted + (min − interrupted) · on + above, with above ≤ (max − min) · on: (20)-(24)."""
+    """load = interrupted + (min − interrupted) · on + above, with above ≤ (max − min) · on: (20)-(24).
+
+    All are MW but `on`, which is 1 while the smelter manufactures. `interrupted`, `min` and `max` are its
+    `interrupted_power`, `min_power` and `max_power`, and `above` is the load above `min`.
+    """
     ramp = smelter.ramp * context.hours
     on = _manufacturing(context, smelter)
     # Load above the minimum comes in two parts, up to the usual load and beyond it, which prices (29) tightly.
@@ -32,8 +36,8 @@ def constrain(context: Context, smelter: Smelter) -> AssetBlock:
         setpoints=(-load,),
         cost=cost,
         details={"on": on, "penalty": penalty},
-        lowering=GivingWay(-smelter.interrupted_power * share, lambda overload: overload.only_without(*can_draw_more)),
-        raising=GivingWay(-smelter.max_power * share, lambda overload: overload.only_without(*can_draw_less)),
+        lowering=Redispatch(-smelter.interrupted_power * share, lambda overload: overload.only_without(*can_draw_more)),
+        raising=Redispatch(-smelter.max_power * share, lambda overload: overload.only_without(*can_draw_less)),
         regulating_range=lambda _: _regulating_range(context, smelter, on, above),
     )
 
@@ -47,7 +51,7 @@ def _manufacturing(context: Context, smelter: Smelter) -> Linear:
 
 
 def _keep_ramp(context: Context, smelter: Smelter, above: Linear, ramp: float) -> Linear:
-    """|above − above before| ≤ ramp. Gives that rise."""
+    """|above − above before| ≤ ramp, where `above` is the MW above the least load. Gives the rise in MW."""
     rise = above - context.before(smelter.name, "above_minimum", above)
     context.model.between(f"{smelter.name}'s ramp", rise, -ramp, ramp)
     return rise
@@ -74,7 +78,7 @@ def _limit_interruptions(context: Context, smelter: Smelter, on: Linear) -> None
 
 
 def _regulating_range(context: Context, smelter: Smelter, on: Linear, above: Linear) -> tuple[Linear, Linear]:
-    """(25): the MW that it could shed, and add, in the next step."""
+    """The MW that the smelter could shed, and those that it could add, in the next step: (25)."""
     ramp = smelter.ramp * context.hours
     shed, added = context.variable(0.0, ramp * on), context.variable(0.0, ramp * on)
     context.model.at_most(f"{smelter.name}'s range", shed, above)
@@ -85,7 +89,7 @@ def _regulating_range(context: Context, smelter: Smelter, on: Linear, above: Lin
 
 
 def _quota_penalty(context: Context, smelter: Smelter, load: Linear) -> Linear:
-    """(38): each day's energy reaches its share of the usual, or what is missing is charged at midnight."""
+    """The penalty, charged at midnight, on the energy by which a day falls short of its production quota: (38)."""
     name, midnight = smelter.name, context.ends_a_day
     lag = (smelter.quota_share * smelter.usual_power - load) * context.hours
     behind = context.variable(np.where(midnight, 0.0, -np.inf), np.where(midnight, 0.0, np.inf))

@@ -14,7 +14,10 @@ _MOST_TANGENTS = 64
 
 
 def constrain(context: Context, unit: Thermal) -> AssetBlock:
-    """minimum ≤ P ≤ capacity (39), at a cost of a · P² + b · P + c (30). Tangents hold P² up from below."""
+    """minimum ≤ P ≤ capacity (39), at a cost of a · P² + b · P + c (30). Tangents hold P² up from below.
+
+    P is the output in MW, and a, b and c are `quadratic_cost`, `marginal_cost` and `fixed_cost`.
+    """
     share = unit.availability(context.known)
     power = context.variable(unit.minimum * share, unit.capacity * share)
     cost = unit.marginal_cost * power + unit.fixed_cost
@@ -24,7 +27,7 @@ def constrain(context: Context, unit: Thermal) -> AssetBlock:
 
 
 def _square(context: Context, unit: Thermal, power: Linear) -> Linear:
-    """P² from below, by fixed tangents or by ones that are added as they are needed.
+    """A lower bound on the square of the output, by fixed tangents or by ones that are added as they are needed.
 
     Fixed tangents spare a solve for each refinement. They serve where a share of the cost is a share of the
     objective, as for an operator, and no exact optimum is asked for.

@@ -9,7 +9,10 @@ from bidgym.envs.plant import Plant
 
 
 def constrain(context: Context, market: SystemOperator, delivered: Linear) -> MarketBlock:
-    """output = load − unserved + dumped (33). Each violation has the environment's price, or none is allowed."""
+    """output = load − unserved + dumped (33). Each violation has the environment's price, or none is allowed.
+
+    All are MW: `unserved` is load that is shed, and `dumped` is output that no load takes.
+    """
     load = context.available("load")
     power = {name: block.power for name, block in context.blocks.items()}
     unserved, dumped = _violation(context), _violation(context)
@@ -34,7 +37,10 @@ def _violation(context: Context) -> Linear:
 
 
 def _line_limits(context: Context, market: SystemOperator, power: dict[str, Linear]) -> Linear:
-    """|Σ factor · injection| ≤ rating (34), on every line that the assets' ranges could overload."""
+    """|Σ factor · injection| ≤ rating (34), on every line that the assets' ranges could overload.
+
+    `injection` is an asset's MW, and `factor` the share of them that flows on the line. Gives the MW of overload.
+    """
     plant = context.plant
     overload = _nothing(context)
     flows = market.line_flows(plant, power)
@@ -50,7 +56,7 @@ def _line_limits(context: Context, market: SystemOperator, power: dict[str, Line
 
 
 def _most_flows(plant: Plant, market: SystemOperator) -> list[float]:
-    """By line: the most MW, in either direction, that the assets' ranges allow."""
+    """The most MW on each line, in either direction, that the assets' ranges allow."""
     # Each asset at one end of its range, with the others at 0: a line's extremes are sums of these.
     ranges = np.array([asset.offer_range(np) for asset in plant.assets]).T
     alone = np.eye(len(plant.assets))
@@ -65,7 +71,10 @@ def _most_flows(plant: Plant, market: SystemOperator) -> list[float]:
 
 
 def _regulation(context: Context, market: SystemOperator, net_load: Linear) -> Linear:
-    """(26): net load stays within the last step's net load − Σ down and + Σ up."""
+    """Net load stays within the last step's net load − Σ down and + Σ up: (26).
+
+    `up` and `down` are each asset's regulating range in MW. Gives the MW by which the ranges fall short.
+    """
     if not market.regulation:
         return _nothing(context)
     share = market.hydro_ramp * context.hours

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bidgym.baselines.milp.highs import solve_arrays
-from bidgym.baselines.milp.model import Model, Rows
+from bidgym.baselines.milp.model import ConstraintFamily, Model
 
 _SECONDS = 10.0
 _GAP = 0.1
@@ -18,7 +18,7 @@ _NOISE = 1e-6
 def conflict(model: Model) -> str:
     """Name the limits that stand in the way: those whose remedy would do alone, or else those that give way least."""
     families = [rows for rows in model.rows if rows.remedy]
-    by_remedy: dict[str, list[Rows]] = {}
+    by_remedy: dict[str, list[ConstraintFamily]] = {}
     for rows in families:
         by_remedy.setdefault(rows.remedy, []).append(rows)
     deadline = time.monotonic() + _SECONDS
@@ -33,7 +33,7 @@ def conflict(model: Model) -> str:
     return "the assets' own limits contradict each other. Check their parameters and initial states."
 
 
-def _causes(model: Model, families: list[Rows]) -> list[str]:
+def _causes(model: Model, families: list[ConstraintFamily]) -> list[str]:
     """Let these limits give way, and describe one that does for each remedy."""
     excess = _least_excess(model, families)
     causes: dict[str, str] = {}
@@ -49,8 +49,11 @@ def _causes(model: Model, families: list[Rows]) -> list[str]:
     return list(causes.values())
 
 
-def _least_excess(model: Model, families: list[Rows]) -> np.ndarray:
-    """By row: how far it gives way, where only these families may, and as little as possible. 0 if that is no help."""
+def _least_excess(model: Model, families: list[ConstraintFamily]) -> np.ndarray:
+    """The least violation of each row that makes the model feasible, if only these families may be violated.
+
+    Its shape is (rows,), and it is all 0 if no such violation helps.
+    """
     arrays = model.arrays()
     numbers = np.concatenate([np.empty(0, int), *(rows.numbers.ravel() for rows in families)])
     count = len(numbers)

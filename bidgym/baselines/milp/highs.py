@@ -55,7 +55,7 @@ def is_feasible(arrays: Arrays, values: np.ndarray) -> bool:
 
 
 def solve_arrays(arrays: Arrays, seconds: float = math.inf, gap: float = 0.0) -> Attempt:
-    """HiGHS's presolve can return an infeasible point, or wrongly find none: then it runs again without."""
+    """One verified solve. It runs again without presolve if that gives an infeasible point, or finds none."""
     attempt = _attempt(arrays, seconds, gap, presolve=True)
     if attempt.outcome in ("solved", "time_limit"):
         return attempt
@@ -89,7 +89,7 @@ def _by_scipy(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> 
 
 
 def _by_plain_search(arrays: Arrays, seconds: float, gap: float, *, presolve: bool) -> OptimizeResult:
-    """What `_by_scipy` gives, without HiGHS's restarts and heuristics."""
+    """Solve as `_by_scipy` does, but without HiGHS's restarts and heuristics."""
     highs = loaded(arrays, gap)
     highs.setOptionValue("time_limit", seconds)
     highs.setOptionValue("presolve", "on" if presolve else "off")

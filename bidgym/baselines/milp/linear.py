@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 
+Numbers = np.ndarray | float
+"""Constants that broadcast against an expression."""
+
 
 class Linear:
-    """Each entry is `constant + Σ weight · x[index]`, summed over the last axis of `index` and `weight`."""
+    """An array of linear expressions in a model's variables x.
+
+    Each entry is `constant + Σ weight · x[index]`, summed over the last axis of `index` and `weight`.
+    """
 
     __slots__ = ("constant", "index", "weight")
     __array_ufunc__ = None  # so that `array * linear` reaches __rmul__
@@ -15,7 +21,7 @@ class Linear:
         self.index, self.weight, self.constant = index, weight, constant
 
     @staticmethod
-    def of(value: Any) -> "Linear":
+    def of(value: "Operand") -> "Linear":
         """Numbers as an expression without variables. An expression stays as it is."""
         if isinstance(value, Linear):
             return value
@@ -28,7 +34,7 @@ class Linear:
 
     @property
     def columns(self) -> np.ndarray:
-        """For an array of plain variables: each one's column in the model."""
+        """The model's column of each entry, for an array of plain variables."""
         return self.index[..., 0]
 
     def broadcast(self, shape: tuple[int, ...]) -> "Linear":
@@ -41,7 +47,7 @@ class Linear:
             np.broadcast_to(self.constant, shape),
         )
 
-    def __add__(self, other: Any) -> "Linear":
+    def __add__(self, other: "Operand") -> "Linear":
         if not isinstance(other, Linear):
             constant = np.asarray(self.constant + other)
             same = self.broadcast(constant.shape)
@@ -51,7 +57,7 @@ class Linear:
         index = np.concatenate([first.index, second.index], axis=-1)
         return Linear(index, np.concatenate([first.weight, second.weight], axis=-1), constant)
 
-    def __mul__(self, factor: Any) -> "Linear":
+    def __mul__(self, factor: Numbers) -> "Linear":
         factor = np.asarray(factor, float)
         constant = np.asarray(self.constant * factor)
         same = self.broadcast(constant.shape)
@@ -63,13 +69,13 @@ class Linear:
     def __neg__(self) -> "Linear":
         return self * -1.0
 
-    def __sub__(self, other: Any) -> "Linear":
+    def __sub__(self, other: "Operand") -> "Linear":
         return self + -other
 
-    def __rsub__(self, other: Any) -> "Linear":
+    def __rsub__(self, other: "Operand") -> "Linear":
         return -self + other
 
-    def __truediv__(self, divisor: Any) -> "Linear":
+    def __truediv__(self, divisor: Numbers) -> "Linear":
         return self * (1 / np.asarray(divisor, float))
 
     def __getitem__(self, key: Any) -> "Linear":
@@ -86,8 +92,8 @@ class Linear:
         index, weight = (np.moveaxis(part, axis, -2).reshape(terms) for part in (self.index, self.weight))
         return Linear(index, weight, constant)
 
-    def shifted(self, first: Any = 0.0, steps: int = 1) -> "Linear":
-        """Moved `steps` later along the last axis, with `first` (an expression or numbers) in the opening."""
+    def shifted(self, first: "Operand" = 0.0, steps: int = 1) -> "Linear":
+        """The array moved `steps` later along its last axis, with `first` (an expression or numbers) in the gap."""
         length = self.shape[-1]
         opening = Linear.of(first).broadcast((*self.shape[:-1], steps))
         return join([opening, self])[..., :length]
@@ -95,6 +101,10 @@ class Linear:
     def value(self, solution: np.ndarray) -> np.ndarray:
         """The entries' values, given the value of every column."""
         return self.constant + (self.weight * solution[self.index]).sum(axis=-1)
+
+
+Operand = Linear | Numbers
+"""An expression, or constants in place of one."""
 
 
 def join(parts: list[Linear]) -> Linear:

@@ -16,12 +16,12 @@ from bidgym.baselines.milp.highs import solve_arrays
 from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.baselines.milp.solver import Effort, Solution, relative_gap, solve_model, with_choices_fixed
 from bidgym.baselines.milp.warm import WarmSolver
-from bidgym.baselines.milp.windows import Parts, solve_in_windows
+from bidgym.baselines.milp.windows import Decomposition, solve_in_windows
 from bidgym.errors import InfeasibleError
 
 Rounding = Callable[[WarmSolver, int, float], np.ndarray | None]
 _WHOLE = 1e-6
-_GOOD_ENOUGH = 5e-3
+_ACCEPTED_GAP = 5e-3
 """A gap that is left as it is. Closing it would take ten times as long as all the rest."""
 _SEARCH_GAP = 1e-4
 
@@ -37,14 +37,16 @@ def solve_with_lots(model: Model, day_of_step: np.ndarray, effort: Effort) -> So
     if (relaxed := relaxation.solve()) is None:
         return None
     bound = relaxation.objective
-    days = _Days(searched, Parts(searched, day_of_step, relaxation.row_duals), relaxed)
+    days = _LotSearch(searched, Decomposition(searched, day_of_step, relaxation.row_duals), relaxed)
     del relaxation  # Frees the solver's copy of the whole horizon.
     if not days.round_in_turn():
         return None
-    if relative_gap(searched.objective_at(days.values), bound) > max(effort.gap, _GOOD_ENOUGH):
+    if relative_gap(searched.objective_at(days.values), bound) > max(effort.gap, _ACCEPTED_GAP):
         bound -= days.search_each(deadline)
     try:
-        found = _finished(model.with_lots(np.round(days.values[model.lots])), days.values, day_of_step, effort)
+        found = _solve_with_lots_fixed(
+            model.with_lots(np.round(days.values[model.lots])), days.values, day_of_step, effort
+        )
     except InfeasibleError:  # These lots fit only the relaxed on/off decisions.
         return None
     return Solution(
@@ -55,7 +57,7 @@ def solve_with_lots(model: Model, day_of_step: np.ndarray, effort: Effort) -> So
     )
 
 
-def _finished(model: Model, values: np.ndarray, day_of_step: np.ndarray, effort: Effort) -> Solution:
+def _solve_with_lots_fixed(model: Model, values: np.ndarray, day_of_step: np.ndarray, effort: Effort) -> Solution:
     """Solve a model whose lots are fixed. If it has no other choices, `values` says which side of each pair runs."""
     arrays = model.arrays()
     if not (model.refiners or arrays.integer.any()):
@@ -66,10 +68,10 @@ def _finished(model: Model, values: np.ndarray, day_of_step: np.ndarray, effort:
     return replace(found, objective=model.objective_at(found.values[: len(values)]))
 
 
-class _Days:
+class _LotSearch:
     """A model's days, and in `values` the best solution of it so far."""
 
-    def __init__(self, model: Model, parts: Parts, relaxed: np.ndarray) -> None:
+    def __init__(self, model: Model, parts: Decomposition, relaxed: np.ndarray) -> None:
         self.pairs = model.exclusions
         self.parts = parts
         self.relaxed = relaxed

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.linear import Linear, Numbers, Operand
 
 Shape = tuple[int, ...]
 _OVERLAP = 1e-7
@@ -17,7 +17,7 @@ _FIRST_TANGENTS = 9
 _SQUARE_NOISE = 1e-7
 
 
-class Rows(NamedTuple):
+class ConstraintFamily(NamedTuple):
     """A family of constraints, lower ≤ expression ≤ upper."""
 
     name: str
@@ -32,7 +32,11 @@ class Rows(NamedTuple):
 
 @dataclass
 class Arrays:
-    """Maximise gain · x + offset, with row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper."""
+    """A model as a solver takes it, over the variables x.
+
+    Maximise gain · x + offset, with row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper. `matrix` has the shape
+    (rows, columns), and x is a whole number where `integer` is true.
+    """
 
     gain: np.ndarray
     offset: float
@@ -43,7 +47,7 @@ class Arrays:
     upper: np.ndarray
     integer: np.ndarray
     scale: float = 1.0
-    """The solver is given the gain times this."""
+    """The factor by which the gain is multiplied for the solver."""
     has_lots: bool = False
     """Whether some of its whole numbers are lots of reserve, for which the solver searches in another way."""
 
@@ -71,7 +75,7 @@ class Exclusion:
     applies: np.ndarray
     """The entries in which the rule holds."""
     waiting: np.ndarray
-    """Those of them that have no binary yet."""
+    """The entries in which the rule holds, and which have no binary yet."""
 
     def leans_first(self, solution: np.ndarray) -> np.ndarray:
         """The entries in which the first side is at least as large as the second."""
@@ -89,15 +93,15 @@ class Model:
     def __init__(self) -> None:
         self.objective = Linear.of(0.0)
         self.tie_break = Linear.of(0.0)
-        """Taken off the objective for the solver. It is far too small to matter but between equal solutions."""
+        """A penalty that only the solver sees. It is far too small to matter but between equal solutions."""
         self.scale = 1.0
-        """As in `Arrays`."""
+        """The factor by which the objective is multiplied for the solver."""
         self.lots = np.empty(0, int)
         """The columns that count whole lots of reserve."""
-        self.rows: list[Rows] = []
+        self.rows: list[ConstraintFamily] = []
         self.exclusions: list[Exclusion] = []
         self.refiners: list[Callable[[np.ndarray], bool]] = []
-        """Each sees a solution, and says whether it added rows that tighten a relaxation around it."""
+        """Functions that each see a solution, and say whether they added rows that tighten a relaxation around it."""
         self.columns = self.row_count = 0
         self.blocks: list[np.ndarray] = []
         """The column numbers of each array of variables."""
@@ -126,7 +130,7 @@ class Model:
         copied.tie_break = Linear.of(0.0)
         return copied
 
-    def variable(self, shape: Shape, lower: Any = 0.0, upper: Any = np.inf, *, integer: bool = False) -> Linear:
+    def variable(self, shape: Shape, lower: Operand = 0.0, upper: Operand = np.inf, *, integer: bool = False) -> Linear:
         """New variables. A bound may be numbers or an expression."""
         index = np.arange(self.columns, self.columns + int(np.prod(shape))).reshape(shape)
         self.columns += index.size
@@ -137,7 +141,7 @@ class Model:
         self._upper.append(self._bound(created, upper, sign=1.0))
         return created
 
-    def whole_lots(self, shape: Shape, fewest: Any, most: Any) -> Linear:
+    def whole_lots(self, shape: Shape, fewest: Numbers, most: Numbers) -> Linear:
         """New variables that count lots."""
         lots = self.variable(shape, fewest, most, integer=True)
         self.lots = np.append(self.lots, lots.columns)
@@ -153,8 +157,8 @@ class Model:
         copied.lots = np.empty(0, int)
         return copied
 
-    def _bound(self, variables: Linear, bound: Any, sign: float) -> np.ndarray:
-        """By column: an upper bound if `sign` is 1, and a lower one if it is −1. One that varies becomes rows."""
+    def _bound(self, variables: Linear, bound: Operand, sign: float) -> np.ndarray:
+        """An upper bound for each column if `sign` is 1, and a lower one if it is −1. An expression becomes rows."""
         if isinstance(bound, Linear) and bound.index.size:
             self.at_most("a variable's bound", sign * variables, sign * bound)
             bound = sign * np.inf
@@ -165,13 +169,15 @@ class Model:
     def binary(self, shape: Shape) -> Linear:
         return self.variable(shape, 0.0, 1.0, integer=True)
 
-    def between(self, name: str, expression: Any, lower: Any, upper: Any, remedy: str = "") -> Rows:
+    def between(
+        self, name: str, expression: Operand, lower: Numbers, upper: Numbers, remedy: str = ""
+    ) -> ConstraintFamily:
         """lower ≤ expression ≤ upper. An error shows `name` and `remedy` if these rows cannot hold."""
         expression = Linear.of(expression)
         shape = expression.shape
         numbers = np.arange(self.row_count, self.row_count + expression.constant.size).reshape(shape)
         self.row_count += numbers.size
-        rows = Rows(
+        rows = ConstraintFamily(
             name=name,
             remedy=remedy,
             expression=expression,
@@ -182,10 +188,10 @@ class Model:
         self.rows.append(rows)
         return rows
 
-    def at_most(self, name: str, smaller: Any, larger: Any, remedy: str = "") -> Rows:
+    def at_most(self, name: str, smaller: Operand, larger: Operand, remedy: str = "") -> ConstraintFamily:
         return self.between(name, smaller - larger, -np.inf, 0.0, remedy)
 
-    def equal(self, name: str, left: Any, right: Any, remedy: str = "") -> Rows:
+    def equal(self, name: str, left: Operand, right: Operand, remedy: str = "") -> ConstraintFamily:
         return self.between(name, left - right, 0.0, 0.0, remedy)
 
     def positive_part(self, name: str, expression: Linear) -> Linear:
@@ -202,7 +208,13 @@ class Model:
         return magnitude
 
     def exclude(
-        self, name: str, first: Linear, second: Linear, limits: tuple[Any, Any], where: Any = True, now: Any = False
+        self,
+        name: str,
+        first: Linear,
+        second: Linear,
+        limits: tuple[Numbers, Numbers],
+        where: np.ndarray | bool = True,
+        now: np.ndarray | bool = False,
     ) -> None:
         """Two arrays of variables are never both positive in the entries `where`. `limits` are their bounds.
 
@@ -222,7 +234,7 @@ class Model:
         self.exclusions.append(exclusion)
         self.enforce(exclusion, now)
 
-    def enforce(self, exclusion: Exclusion, where: Any) -> None:
+    def enforce(self, exclusion: Exclusion, where: np.ndarray | bool) -> None:
         """Give the chosen entries of an exclusion their binaries."""
         chosen = exclusion.waiting & where
         if chosen.any():
@@ -231,7 +243,7 @@ class Model:
             self.at_most(exclusion.name, exclusion.second[chosen], exclusion.second_limit[chosen] * (1 - first_is_on))
             exclusion.waiting = exclusion.waiting & ~chosen
 
-    def square(self, name: str, expression: Linear, lower: Any, upper: Any, tolerance: float = 1e-9) -> Linear:
+    def square(self, name: str, expression: Linear, lower: Numbers, upper: Numbers, tolerance: float = 1e-9) -> Linear:
         """expression², for a term that the objective wants small, on a range that `expression` stays in.
 
         It is held up by tangents, so it never overstates. More are added until it is short by no more
@@ -261,12 +273,12 @@ class Model:
         added = [refine(solution) for refine in self.refiners]
         return any(added)
 
-    def maximise(self, gain: Any) -> None:
+    def maximise(self, gain: Operand) -> None:
         """Add every entry of `gain` to the objective."""
         self.objective = self.objective + Linear.of(gain).sum()
 
     def gain_vector(self, expression: Linear) -> np.ndarray:
-        """By column: its weight in the sum of an expression's entries."""
+        """The weight of each variable in the sum of an expression's entries; shape (columns,)."""
         return np.bincount(expression.index.ravel(), expression.weight.ravel(), self.columns).astype(float)
 
     def arrays(self) -> Arrays:

@@ -3,13 +3,12 @@
 import math
 import time
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from bidgym.baselines.milp.diagnosis import conflict
 from bidgym.baselines.milp.highs import Attempt, solve_arrays
-from bidgym.baselines.milp.linear import Linear
+from bidgym.baselines.milp.linear import Linear, Operand
 from bidgym.baselines.milp.model import Arrays, Model
 from bidgym.errors import InfeasibleError, InputError, OutOfTimeError, SolverError
 
@@ -26,7 +25,7 @@ class Effort:
 
     seconds: float = math.inf
     gap: float = 1e-7
-    """Between the objective and its bound, relative."""
+    """The relative gap between the objective and its bound that is good enough."""
 
     def __post_init__(self) -> None:
         if not self.seconds > 0 or not 0 <= self.gap < 1:
@@ -40,12 +39,12 @@ class Solution:
     """A solved model. `solution[expression]` gives an expression's values."""
 
     values: np.ndarray
-    """By column."""
+    """The value of each variable; shape (columns,)."""
     objective: float
     bound: float
     timed_out: bool = False
 
-    def __getitem__(self, expression: Any) -> np.ndarray:
+    def __getitem__(self, expression: Operand) -> np.ndarray:
         return Linear.of(expression).value(self.values)
 
 
@@ -55,14 +54,17 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 def status_of(objective: float, bound: float, timed_out: bool) -> str:
-    """`optimal`, `within_gap` or `time_limit`."""
+    """A solve's status: `optimal`, `within_gap` or `time_limit`."""
     if timed_out:
         return "time_limit"
     return "optimal" if relative_gap(objective, bound) <= _OPTIMAL_GAP else "within_gap"
 
 
 def solve_model(model: Model, effort: Effort | None = None) -> Solution:
-    """Each round solves a relaxation, so each bound is valid; the last one's solution needs nothing more."""
+    """Solve a model in rounds, adding binaries and tangents until the solution needs no more.
+
+    Each round solves a relaxation, so each round's bound is valid.
+    """
     effort = effort or Effort()
     deadline = time.monotonic() + effort.seconds
     bound = math.inf

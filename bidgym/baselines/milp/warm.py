@@ -8,7 +8,7 @@ from bidgym.baselines.milp.model import Arrays
 
 
 class WarmSolver:
-    """`arrays` is changed in place, and always describes what HiGHS holds."""
+    """A model that is loaded in HiGHS. `arrays` is changed in place, and always describes what HiGHS holds."""
 
     def __init__(self, arrays: Arrays, seconds: float = np.inf, gap: float = 1e-7) -> None:
         self.arrays = arrays
@@ -48,12 +48,12 @@ class WarmSolver:
 
     @property
     def row_duals(self) -> np.ndarray:
-        """By row: what the last solve would have gained for each unit by which its bound rose."""
+        """What the last solve would have gained for each unit by which a row's bound rose; shape (rows,)."""
         return np.array(self.highs.getSolution().row_dual) / self.arrays.scale
 
     @property
     def column_duals(self) -> np.ndarray:
-        """By column: its reduced gain in the last solve."""
+        """The reduced gain of each variable in the last solve; shape (columns,)."""
         return np.array(self.highs.getSolution().col_dual) / self.arrays.scale
 
     def solve(self) -> np.ndarray | None:

@@ -41,7 +41,7 @@ def solve_in_windows(
     window = _windows_of_columns(model, arrays, window_of_step)
     unsettled = _unsettled(model, arrays, values, window)
     model = _with_binaries(model, np.isin(window, unsettled))
-    parts = Parts(model, window_of_step, duals)
+    parts = Decomposition(model, window_of_step, duals)
     relaxed = np.pad(values, (0, model.columns - len(values)))
     values = relaxed.copy()
     timed_out = False
@@ -81,7 +81,10 @@ def _with_binaries(model: Model, chosen_columns: np.ndarray) -> Model:
 
 
 def _windows_of_columns(model: Model, arrays: Arrays, window_of_step: np.ndarray) -> np.ndarray:
-    """A variable by step is in that step's window. Any other joins the last one that it shares a row with."""
+    """The window of each variable; shape (columns,).
+
+    A variable by step is in that step's window. Any other joins the last one that it shares a row with.
+    """
     window = np.full(model.columns, -1)
     for block in model.blocks:
         if block.shape[1:] == window_of_step.shape:
@@ -101,7 +104,7 @@ def _unsettled(model: Model, arrays: Arrays, values: np.ndarray, window: np.ndar
     return np.unique(window[np.concatenate(columns)])
 
 
-class Parts:
+class Decomposition:
     """A model, taken apart by window."""
 
     def __init__(self, model: Model, window_of_step: np.ndarray, duals: np.ndarray) -> None:

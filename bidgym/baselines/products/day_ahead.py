@@ -10,7 +10,10 @@ from bidgym.envs.products.day_ahead import DayAhead
 
 
 def constrain(context: Context, product: DayAhead) -> ProductBlock:
-    """price · position, where each scenario's price clears one band of the offer, unless the position is given."""
+    """income = price · position · hours, where the position is the MW sold.
+
+    Each scenario's price clears one band of the offer, unless the problem gives the position.
+    """
     price = context.series.price
     if context.problem.position is not None:
         given = Linear.of(context.problem.position).broadcast(context.shape)
@@ -36,7 +39,7 @@ def constrain(context: Context, product: DayAhead) -> ProductBlock:
 
 
 def _rise_with_price(context: Context, quantity: Linear, band: np.ndarray) -> None:
-    """quantity ≥ that of the band below. A band that no scenario clears copies its nearest neighbour that one does."""
+    """A band's MW ≥ those of the band below. A band that no scenario clears copies the nearest one that is cleared."""
     upper = np.arange(1, quantity.shape[1])[:, None]
     free = (upper > band.min(axis=0)) & (upper <= band.max(axis=0))
     rise = quantity[:, 1:] - quantity[:, :-1]

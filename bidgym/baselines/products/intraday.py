@@ -5,7 +5,7 @@ from bidgym.envs.products.intraday import Intraday
 
 
 def constrain(context: Context, auction: Intraday) -> ProductBlock:
-    """price · trade − fee · |trade|."""
+    """income = (price · trade − fee · |trade|) · hours, where `trade` is the MW sold, negative for a purchase."""
     trade = context.commitment(auction)
     earned = trade * context.terms(auction).price
     if auction.fee:

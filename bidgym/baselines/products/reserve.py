@@ -6,7 +6,10 @@ from bidgym.envs.products.reserve import Reserve, ReserveBid
 
 
 def constrain(context: Context, reserve: Reserve) -> ProductBlock:
-    """pay · the MW sold, where the pay includes that of called energy. As bid, the marginal price is asked."""
+    """income = pay · the MW sold · hours, where the pay includes that of called energy.
+
+    Where the reserve is paid as bid, the offer asks the marginal price.
+    """
     problem = context.problem
     is_exact = not problem.relaxed or reserve.name == problem.in_lots
     sold, terms = context.commitment(reserve, lot=reserve.lot if is_exact else 0.0), context.terms(reserve)

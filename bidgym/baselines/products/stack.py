@@ -21,12 +21,13 @@ class Stack(NamedTuple):
     """What the products add up to."""
 
     due: Linear
-    """MW: the position after the last auction, and any call."""
+    """The MW to deliver: the position after the last auction, and any call."""
     call: Linear | float
+    """The MW of reserve that are called, upwards if positive."""
     income: Linear
     """Money by step, net of fees and of the penalty on reserve that is not held."""
     shortage: Linear | float
-    """MW of that reserve."""
+    """The MW of reserve that are sold and not held."""
 
 
 def stack_products(context: Context, delivered: Linear) -> Stack:

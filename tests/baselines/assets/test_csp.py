@@ -113,7 +113,7 @@ def test_the_cuts_leave_the_priced_optimum_as_it_is(changes, seed, step_minutes)
     problem = Problem(plant, random_hours(plant, seed, 6, step_minutes), "priced")
     with (
         mock.patch("bidgym.baselines.assets.csp.block.tighten_line", lambda context: None),
-        mock.patch("bidgym.baselines.assets.csp.commitment._doomed_starts", lambda c, _: np.zeros(c.shape, bool)),
+        mock.patch("bidgym.baselines.assets.csp.commitment._starts_that_trip", lambda c, _: np.zeros(c.shape, bool)),
     ):
         expected = solve_milp(problem).objective
     assert optimise(problem).objective == pytest.approx(expected, rel=1e-6, abs=1e-3)

@@ -24,7 +24,7 @@ def test_its_schedule_is_near_the_optimum_and_its_bound_is_above_it(seed, monkey
     model = build(Context(problem)).context.model
     exact = solve_model(model.copy()).objective
     searched = lots.solve_with_lots(model, problem.horizon.day_of_step, Effort())
-    monkeypatch.setattr(lots, "_GOOD_ENOUGH", 1.0)
+    monkeypatch.setattr(lots, "_ACCEPTED_GAP", 1.0)
     rounded = lots.solve_with_lots(model, problem.horizon.day_of_step, Effort())
     assert 0.99 * exact <= searched.objective <= exact + 1e-3 <= searched.bound + 2e-3 < rounded.bound
     for found in (rounded, searched):

@@ -9,7 +9,7 @@ import numpy as np
 from bidgym.baselines.assets.csp.commitment import commitment, trip_after_the_end
 from bidgym.baselines.assets.csp.line import tighten_line
 from bidgym.baselines.assets.csp.search import Search, choices_of, rolling_solver, without_idle_rows
-from bidgym.baselines.blocks import AssetBlock, Context, GivingWay, Overload
+from bidgym.baselines.blocks import AssetBlock, Context, Overload, Redispatch
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort, Solution
 from bidgym.baselines.problem import Optimum, Problem
@@ -21,20 +21,27 @@ _SEARCH_STEPS = 50
 _SEARCH_NODES = 300
 _SEARCH_SECONDS = 1.0
 _MOST_SUN = 1.5
-"""In field sizes: the most heat that a rolling model allows for, unless its own series has more."""
+"""The most heat that a rolling model allows for, in field sizes, unless its own series has more."""
 
 
 class Heat(NamedTuple):
-    """MWt by step, and the share of the step in which the store may discharge: 0 or 1 in a schedule."""
+    """The heat flows of a solar plant; shapes (scenarios, steps)."""
 
     direct: Linear
+    """MWt from the field to the power block."""
     charge: Linear
+    """MWt from the field to the store."""
     discharge: Linear
+    """MWt from the store to the power block."""
     drawing: Linear
+    """The share of the step in which the store may discharge: 0 or 1 in a schedule."""
 
 
 def constrain(context: Context, csp: Csp) -> AssetBlock:
-    """power = η₁ · direct + η₃ · discharge − parasitic load, (9)-(11)."""
+    """power = η₁ · direct + η₃ · discharge − parasitic load, (9)-(11).
+
+    η₁ and η₃ are `field_efficiency` and `discharge_efficiency`. The flows are those of `Heat`, and power is in MW.
+    """
     context.warm_solver = partial(rolling_solver, context)
     on = context.switch()
     was_on = context.before(csp.name, "on", on)
@@ -59,13 +66,13 @@ def constrain(context: Context, csp: Csp) -> AssetBlock:
             "discharge": heat.discharge,
             "level": level,
         },
-        lowering=GivingWay(
+        lowering=Redispatch(
             at_worst=-csp.parasitic_load,
             explain=partial(_overload_at_least_load, context, csp, on, heat),
             held=max(csp.gross(csp.min_heat, 0.0), csp.gross(0.0, csp.min_heat)),
             tolerated=LINE_MARGIN,
         ),
-        raising=GivingWay(at_worst=-csp.parasitic_load),
+        raising=Redispatch(at_worst=-csp.parasitic_load),
     )
     if all(asset.name in context.blocks for asset in context.plant.assets if isinstance(asset, Csp)):
         tighten_line(context)
@@ -83,7 +90,7 @@ def _overload_at_least_load(context: Context, csp: Csp, on: Linear, heat: Heat, 
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
-    """A short horizon by a search of our own. The few that it leaves unfinished go to the general solver."""
+    """Solve a short horizon with `Search`. The few that it leaves unfinished go to the general solver."""
     if problem.relaxed or math.prod(problem.horizon.shape) > _SEARCH_STEPS or effort.seconds < _SEARCH_SECONDS:
         return None
     programme = build(Context(problem))
@@ -92,7 +99,7 @@ def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
 
 
 def searched(context: Context, effort: Effort) -> Solution | None:
-    """The optimum of a model that is built, or None if that search does not suit it or does not finish."""
+    """The optimum of a model that is built, or None if `Search` does not suit the model or does not finish."""
     arrays = context.model.arrays()
     if context.model.refiners or not (choices := choices_of(context, arrays)):
         return None
@@ -101,7 +108,7 @@ def searched(context: Context, effort: Effort) -> Solution | None:
 
 
 def _heat_flows(context: Context, csp: Csp, on: Linear) -> Heat:
-    """(12), (13), (16), (17), (20) and (21), as the convex hull of a step's three modes.
+    """The limits on heat flows, (12), (13), (16), (17), (20) and (21), as the convex hull of a step's three modes.
 
     The block is off, runs on the field alone, or draws on the store; the first two may charge. Each
     mode has its own copy of the limits, scaled by its share, in place of the paper's large constant.
@@ -143,7 +150,10 @@ def _most_heat(context: Context, csp: Csp) -> np.ndarray:
 
 
 def _heat_balance(context: Context, csp: Csp, heat: Heat) -> Linear:
-    """level = level before + (η₂ · charge − discharge) · hours, within the store's limits: (14), (15)."""
+    """level = level before + (η₂ · charge − discharge) · hours, within the store's limits: (14), (15).
+
+    `level` is the heat in store in MWht, and η₂ is `charge_efficiency`.
+    """
     model, name = context.model, csp.name
     level = context.variable(csp.min_level, csp.capacity)
     gained = (csp.charge_efficiency * heat.charge - heat.discharge) * context.hours
@@ -156,13 +166,19 @@ def _heat_balance(context: Context, csp: Csp, heat: Heat) -> Linear:
 
 
 def _charge_ramp(context: Context, csp: Csp, heat: Heat) -> None:
-    """η₂ · (charge − charge before) ≤ ramp · hours · (1 − drawing), (19)."""
+    """η₂ · (charge − charge before) ≤ ramp · hours · (1 − drawing), (19).
+
+    η₂ is `charge_efficiency`, `ramp` is `charge_ramp`, and the flows are those of `Heat`.
+    """
     rise = csp.charge_efficiency * (heat.charge - context.before(csp.name, "charge", heat.charge))
     context.model.at_most(f"{csp.name}'s charge ramp", rise, csp.charge_ramp * context.hours * (1 - heat.drawing))
 
 
 def _discharge_ramp(context: Context, csp: Csp, heat: Heat, was_on: Linear, stop: Linear) -> Linear | float:
-    """η₃ · discharge falls by at most its ramp, (18). Gives the cost of falling faster."""
+    """η₃ · discharge falls by at most its ramp, (18). Gives the cost of falling faster.
+
+    η₃ is `discharge_efficiency`, so η₃ · discharge is the MW that are made from stored heat.
+    """
     model, name = context.model, csp.name
     running, stopping = csp.allowed_falls(SCALAR, context.hours)
     most = max(csp.gross_limit, csp.discharge_efficiency * context.problem.initial[name].discharge)

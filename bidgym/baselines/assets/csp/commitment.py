@@ -15,12 +15,12 @@ from bidgym.envs.assets.csp import NOISE, Csp
 
 def commitment(context: Context, csp: Csp, on: Linear, was_on: Linear) -> tuple[Linear, Linear, Linear | float]:
     """start − stop = on − on before, within the minimum times. Gives the starts, the stops and the cost of trips."""
-    doomed = _doomed_starts(context, csp)
-    start = context.variable(0.0, ~(doomed & context.hard))
+    must_trip = _starts_that_trip(context, csp)
+    start = context.variable(0.0, ~(must_trip & context.hard))
     stop = context.variable(0.0, 1.0)
     context.model.equal(f"{csp.name}'s starts and stops", start - stop, on - was_on)
     _minimum_down_time(context, csp, on, stop)
-    trip_cost = _minimum_up_time(context, csp, on, start, doomed)
+    trip_cost = _minimum_up_time(context, csp, on, start, must_trip)
     return start, stop, trip_cost
 
 
@@ -37,8 +37,8 @@ def _minimum_down_time(context: Context, csp: Csp, on: Linear, stop: Linear) -> 
         model.between(f"{name}'s rest", on, may_run & never_stops, may_run)
 
 
-def _minimum_up_time(context: Context, csp: Csp, on: Linear, start: Linear, doomed: np.ndarray) -> Linear | float:
-    """Σ recent starts ≤ on + tripped, and a `doomed` start ≤ Σ tripped in its up time. Gives the cost of trips."""
+def _minimum_up_time(context: Context, csp: Csp, on: Linear, start: Linear, must_trip: np.ndarray) -> Linear | float:
+    """Σ recent starts ≤ on + tripped, and a `must_trip` start ≤ Σ tripped in its up time. Gives the cost of trips."""
     model, name = context.model, csp.name
     committed = _recent(context, start, csp.min_up_time, context.problem.initial[name].up_left)
     if context.hard:
@@ -47,9 +47,9 @@ def _minimum_up_time(context: Context, csp: Csp, on: Linear, start: Linear, doom
         return 0.0
     model.at_most(f"{name} does not restart during a trip", committed, 1.0)
     tripped = model.positive_part(f"{name}'s minimum up time", committed - on)
-    if doomed.any():
+    if must_trip.any():
         trips = sum((tripped[:, later] for later in _up_window(context, csp)), Linear.of(0.0))
-        model.at_most(f"{name}'s starts without heat", start[doomed], trips[doomed])
+        model.at_most(f"{name}'s starts without heat", start[must_trip], trips[must_trip])
     return csp.trip_price * context.hours * tripped
 
 
@@ -72,7 +72,7 @@ def _steps(context: Context, time: float) -> int:
 
 
 def _recent(context: Context, events: Linear, time: float, time_left: float) -> Linear:
-    """The events whose hold of `time` hours covers each step, with one from before that has `time_left`."""
+    """The number of events in the last `time` hours, by step. One before the horizon counts for `time_left` hours."""
     length = context.shape[1]
     earlier = (np.arange(length) < _steps(context, time_left)).astype(float)
     lags = range(1, min(_steps(context, time), length))
@@ -80,13 +80,13 @@ def _recent(context: Context, events: Linear, time: float, time_left: float) -> 
 
 
 def _up_window(context: Context, csp: Csp) -> np.ndarray:
-    """Shape (lags, steps): the steps that a start commits the block to, with the horizon's last one repeated."""
+    """The steps that a start commits the block to, with the horizon's last one repeated; shape (lags, steps)."""
     length = context.shape[1]
     lags = np.arange(min(_steps(context, csp.min_up_time), length))
     return np.minimum(lags[:, None] + np.arange(length), length - 1)
 
 
-def _doomed_starts(context: Context, csp: Csp) -> np.ndarray:
+def _starts_that_trip(context: Context, csp: Csp) -> np.ndarray:
     """The steps in which a start must trip, even if all the sun so far had gone to the store."""
     if context.rolling:
         return np.zeros(context.shape, bool)

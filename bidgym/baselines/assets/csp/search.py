@@ -24,18 +24,21 @@ _WHOLE_HOURS = 2.0
 """How far ahead a rolling solve keeps decisions whole, if no minimum time is longer."""
 _ROLLING_NODES = 60
 Fixed = dict[int, float]
-"""By column: the value that a node holds it at."""
+"""The value at which a node holds each variable, by column."""
 
 
 class Switches(NamedTuple):
-    """Blocks that are on or off. Here and below, each choice has its columns in the model, and its step."""
+    """The on/off decisions of power blocks: the model's column and the step of each; shapes (choices,)."""
 
     on: np.ndarray
     step: np.ndarray
 
 
 class Modes(NamedTuple):
-    """A store's charge and discharge, and the switch between them, which matters only if both are positive."""
+    """A store's charge and discharge, and the switch between them, which matters only if both are positive.
+
+    Each field but `step` holds columns of the model; shapes (choices,).
+    """
 
     charge: np.ndarray
     discharge: np.ndarray
@@ -44,7 +47,7 @@ class Modes(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Other flows, of which at most one may be positive."""
+    """The columns of other pairs of flows of which at most one may be positive, and their steps; shapes (choices,)."""
 
     first: np.ndarray
     second: np.ndarray
@@ -60,14 +63,14 @@ def _within(kind: _Kind, steps: range) -> _Kind:
 
 
 class Choices(NamedTuple):
-    """What is branched on, in this order."""
+    """The decisions that the search branches on, in this order."""
 
     switches: Switches
     modes: Modes
     pairs: Pairs
 
     def within(self, steps: range) -> "Choices":
-        """Those of these steps."""
+        """The choices that fall in these steps."""
         return Choices(_within(self.switches, steps), _within(self.modes, steps), _within(self.pairs, steps))
 
     def split(self, values: np.ndarray, held: Fixed) -> tuple[Fixed, Fixed] | None:
@@ -108,7 +111,7 @@ def _solar_plants(context: Context) -> list[Csp]:
 
 
 def choices_of(context: Context, arrays: Arrays) -> Choices | None:
-    """None if the model has whole numbers besides these, or is relaxed."""
+    """The decisions to branch on, or None if the model has other integer variables or is relaxed."""
     blocks = [context.blocks[csp.name] for csp in _solar_plants(context)]
 
     def columns(key: str) -> np.ndarray:
@@ -147,7 +150,7 @@ def without_idle_rows(arrays: Arrays) -> Arrays:
 
 
 class _OpenNode(NamedTuple):
-    """On a heap, the highest bound comes first, and then the oldest."""
+    """A node that waits to be solved. On a heap, the highest bound comes first, and then the oldest node."""
 
     minus_bound: float
     number: int
@@ -155,7 +158,7 @@ class _OpenNode(NamedTuple):
 
 
 class Search(WarmSolver):
-    """Dives until a node is settled, then takes up the open node with the best bound."""
+    """Branch and bound that dives until a node is settled, then takes up the open node with the best bound."""
 
     def __init__(self, arrays: Arrays, seconds: float, gap: float) -> None:
         super().__init__(arrays.relaxed(), seconds)
@@ -209,7 +212,7 @@ class Search(WarmSolver):
         return bound - self.gap * min(abs(bound), abs(objective)) > objective
 
     def _hold(self, fixed: Fixed) -> None:
-        """Only HiGHS sees a node's bounds: `arrays` keeps the model's own."""
+        """Fix a node's variables in HiGHS alone, so that `arrays` keeps the model's own bounds."""
         lower, upper = self.arrays.lower, self.arrays.upper
         for column in self._held.keys() - fixed.keys():
             self.highs.changeColBounds(column, lower[column], upper[column])
@@ -219,7 +222,7 @@ class Search(WarmSolver):
 
 
 class RollingSearch(Search):
-    """Keeps the next few hours' decisions whole and relaxes the later ones, which are made again anyway."""
+    """A search that keeps the next few hours' decisions integer, and relaxes the later ones, which are made again."""
 
     def __init__(self, context: Context, choices: Choices, arrays: Arrays, seconds: float, gap: float) -> None:
         super().__init__(arrays, seconds, gap)
@@ -229,7 +232,7 @@ class RollingSearch(Search):
         self.step = 0
 
     def solve(self) -> np.ndarray | None:
-        """Call it once for each step, in order."""
+        """The next step's plan, by column, or None if there is none. Call it once for each step, in order."""
         steps = range(self.step, self.step + self.ahead)
         self.step += 1
         for whole in (steps, steps[:1]):

@@ -6,8 +6,8 @@ import numpy as np
 
 from bidgym.baselines.assets.hydro.cascade import solve_cascade
 from bidgym.baselines.assets.hydro.energy import EnergyModel
-from bidgym.baselines.assets.hydro.water import Station, head_varies, is_plan, stands_alone, water_model
-from bidgym.baselines.blocks import AssetBlock, Context, GivingWay
+from bidgym.baselines.assets.hydro.water import StationModel, head_varies, is_plan, stands_alone, water_model
+from bidgym.baselines.blocks import AssetBlock, Context, Redispatch
 from bidgym.baselines.milp.linear import Linear
 from bidgym.data.series import availability_column
 from bidgym.envs.assets.base import Backing
@@ -31,8 +31,8 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
         power=station.power,
         setpoints=(station.power, station.spill_above),
         details=station.details,
-        lowering=GivingWay(0.0, lambda overload: overload.only_without((station.power, hydro.capacity))),
-        raising=GivingWay(0.0),
+        lowering=Redispatch(0.0, lambda overload: overload.only_without((station.power, hydro.capacity))),
+        raising=Redispatch(0.0),
         regulating_range=partial(_regulating_range, context, hydro, station),
         backing=partial(_backing, context, hydro, station),
     )
@@ -43,7 +43,7 @@ def constrain(context: Context, hydro: Hydro) -> AssetBlock:
     return block
 
 
-def _station(context: Context, hydro: Hydro, capacity: float, allowed: float) -> Station:
+def _station(context: Context, hydro: Hydro, capacity: float, allowed: float) -> StationModel:
     """A balance of energy for the true head of a lone reservoir, and otherwise one of water."""
     planning = context.rolling or is_plan(context.problem)
     if not planning:
@@ -56,7 +56,7 @@ def _station(context: Context, hydro: Hydro, capacity: float, allowed: float) ->
     return energy_model.station
 
 
-def _keep_availability(context: Context, hydro: Hydro, station: Station) -> None:
+def _keep_availability(context: Context, hydro: Hydro, station: StationModel) -> None:
     """power ≤ capacity · the share in service, where the data give one. It caps the regulating range too."""
     share = context.known.get(availability_column(hydro.name))
     if share is None:
@@ -69,17 +69,23 @@ def _keep_availability(context: Context, hydro: Hydro, station: Station) -> None
 
 
 def _only_schedules(context: Context) -> bool:
-    """Whether this is a market's day-ahead stage alone, in which σ caps the power and ρ lends no water."""
+    """Whether the problem is a market's day-ahead stage alone.
+
+    In that stage `offer_share` (the paper's σ) caps the power, and `end_share` (its ρ) lends no water.
+    """
     return context.horizon.day_ahead_only and bool(context.plant.traded)
 
 
-def _ramp_in_a_step(context: Context, hydro: Hydro, station: Station) -> Linear | float:
-    """The MW by which its power may change from each step to the next."""
+def _ramp_in_a_step(context: Context, hydro: Hydro, station: StationModel) -> Linear | float:
+    """The MW by which a station's power may change from each step to the next."""
     return hydro.ramp_at(SCALAR, station.details.get("volume")) * context.hours
 
 
-def _keep_ramp(context: Context, hydro: Hydro, station: Station) -> Linear:
-    """|power − power before| ≤ ramp · hours + beyond. Gives the price of `beyond`, which the hard form forbids."""
+def _keep_ramp(context: Context, hydro: Hydro, station: StationModel) -> Linear:
+    """|power − power before| ≤ ramp · hours + beyond, where `beyond` is the MW by which the ramp limit is broken.
+
+    Gives the penalty on `beyond`, in money by step. The hard form keeps it at 0.
+    """
     name, power = hydro.name, station.power
     ramp = _ramp_in_a_step(context, hydro, station)
     beyond = context.variable(0.0, 0.0 if context.hard else np.inf)
@@ -92,16 +98,18 @@ def _keep_ramp(context: Context, hydro: Hydro, station: Station) -> Linear:
     return beyond * (hydro.ramp_price * context.hours * context.series.price_scale)
 
 
-def _backing(context: Context, hydro: Hydro, station: Station) -> tuple[Backing, Backing]:
+def _backing(context: Context, hydro: Hydro, station: StationModel) -> tuple[Backing, Backing]:
     after = station.details["volume"]
     before = after.shifted(context.problem.initial[hydro.name].volume)
     return hydro.backing(np, HydroState(before), context.known), hydro.backing(np, HydroState(after), context.known)
 
 
-def _regulating_range(context: Context, hydro: Hydro, station: Station, share: float) -> tuple[Linear, Linear]:
+def _regulating_range(context: Context, hydro: Hydro, station: StationModel, share: float) -> tuple[Linear, Linear]:
     """up ≤ most − power and down ≤ power, each within a step's ramp, for a term that wants both large.
 
     It is (19) of hydro-smelter.
+
+    `up` and `down` are the MW of regulation on offer, and `most` is the most MW that the station could give.
     """
     name = f"{hydro.name}'s regulating range"
     most = station.details["most_power"]
@@ -121,8 +129,11 @@ def _refuse_convex_level(hydro: Hydro) -> None:
             )
 
 
-def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: float, block: AssetBlock) -> None:
-    """(16), and the mirror of `Hydro.episode_end_penalty`. The hard form pays for the water that ρ allows."""
+def _value_the_end(context: Context, hydro: Hydro, station: StationModel, allowed: float, block: AssetBlock) -> None:
+    """The limit on the final volume, (16), and the mirror of `Hydro.episode_end_penalty`.
+
+    The volume may end `allowed` hm³ from where it began. The hard form pays for the water that it uses in that way.
+    """
     model, name = context.model, hydro.name
     scale = context.series.price_scale[:, -1]
     in_reservoir, in_transit = hydro.energy_per_volume(SCALAR)
@@ -148,7 +159,7 @@ def _value_the_end(context: Context, hydro: Hydro, station: Station, allowed: fl
 
 
 def _remedy_for_too_little_water(context: Context, hydro: Hydro) -> str:
-    """It names only the parameters that could still help."""
+    """The advice in the error for too little water. It names only the parameters that could still help."""
     remedy = f"Too little water flows in: give {hydro.name} more inflow"
     if hydro.end_share > 0 and not _only_schedules(context):
         remedy += f", or lower {hydro.name}.end_share"

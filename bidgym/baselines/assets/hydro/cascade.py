@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidgym.baselines.assets.hydro.water import Guided, Range, head_varies, is_plan, stands_alone
+from bidgym.baselines.assets.hydro.water import NarrowedContext, Range, head_varies, is_plan, stands_alone
 from bidgym.baselines.milp.solver import Effort, relative_gap, solve_model
 from bidgym.baselines.milp.warm import WarmSolver
 from bidgym.baselines.problem import Optimum, Problem
@@ -22,7 +22,7 @@ from bidgym.errors import SolverError
 _GOOD_GAP = 3e-4
 _LONGEST_SEARCH = 30.0
 _TRUSTED_SHARES = (1.0, 0.2, 0.04, 0.008, 0.001)
-"""Of a volume's range: how far each linear model in turn may move it."""
+"""The trust region of each linear model in turn, as a share of a volume's range."""
 _LEAST_PROGRESS = 0.95
 """The search ends once a round leaves more than this share of the gap."""
 _SAFETY = 1e-6
@@ -40,7 +40,7 @@ def solve_cascade(problem: Problem, effort: Effort) -> Optimum | None:
     time_limit = time.monotonic() + effort.seconds
     ones = np.ones(problem.horizon.shape)
     ranges = {each.name: (each.min_volume * ones, each.max_volume * ones) for each in stations}
-    programme = build(Guided(problem, ranges))
+    programme = build(NarrowedContext(problem, ranges))
     # Half of the time is kept for the schedule, since the envelope's own replays poorly.
     relaxed = programme.optimum(solve_model(programme.context.model, replace(effort, seconds=effort.seconds / 2)))
     best = _schedule(problem, relaxed, ranges, effort, time_limit)
@@ -53,7 +53,7 @@ def solve_cascade(problem: Problem, effort: Effort) -> Optimum | None:
             break
         gap_before = gap
         ranges = _narrowed(programme, ranges, best.objective, deadline)
-        programme = build(Guided(problem, ranges))
+        programme = build(NarrowedContext(problem, ranges))
         if (tighter := _solved(programme, effort, deadline + _GRACE_SECONDS)) is None:
             break
         bound = min(bound, tighter.bound)
@@ -79,7 +79,7 @@ def _schedule(problem: Problem, point: Optimum, ranges: dict[str, Range], effort
             radius = share * (high - low)
             around[name] = flow, volume
             trusted[name] = np.clip(volume - radius, low, high), np.clip(volume + radius, low, high)
-        programme = build(Guided(problem, trusted, around))
+        programme = build(NarrowedContext(problem, trusted, around))
         point = _solved(programme, effort, deadline + _GRACE_SECONDS) or point
     earned = replay(problem, point).profit.sum(axis=1)
     return replace(point, objective=float(problem.horizon.probability @ earned))

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from bidgym.baselines.assets.hydro.water import Station, first_tangents, flow_grid
+from bidgym.baselines.assets.hydro.water import StationModel, first_tangents, flow_grid
 from bidgym.baselines.blocks import Context
 from bidgym.baselines.milp.linear import Linear
 from bidgym.envs.assets.curves import bends, height, knots, slope
@@ -29,11 +29,14 @@ _HARD_TOLERANCE, _PRICED_TOLERANCE = 2e-6, 2e-5
 _NOISE = 1e-6
 _VOLUME_PLANES = 16
 _LOWEST_PLANE = 1e-4
-"""The share of the reservoir at which the first of those touches."""
+"""The share of the reservoir's range at which the lowest tangent plane of the volume touches."""
 
 
 class EnergyModel:
-    """Energy is counted from the starting volume, in hm³ · m over `unit`: a step's worth of 1 m³/s."""
+    """The constraints of a lone reservoir, in terms of its potential energy.
+
+    Energy is counted from the starting volume, in multiples of `unit`: the hm³ · m of 1 m³/s for one step.
+    """
 
     def __init__(self, context: Context, hydro: Hydro, capacity: float, allowed: float) -> None:
         self.context = context
@@ -60,7 +63,7 @@ class EnergyModel:
         context.model.at_most(f"{hydro.name}'s regulating range", self.power, self.most)
         self._add_first_planes(capacity, allowed)
         context.model.refiners.append(self._refine)
-        self.station = Station(
+        self.station = StationModel(
             power=self.power,
             spill_above=Linear.of(spill_above),
             end_volume=self.end_volume,
@@ -69,7 +72,7 @@ class EnergyModel:
         )
 
     def volume(self) -> Linear:
-        """The volume at the end of each step, from above. It is closest near the bottom, where reserve runs out."""
+        """An upper bound on the hm³ at the end of each step, tightest near the bottom, where reserve runs out."""
         hydro = self.hydro
         volume = self.context.variable(hydro.min_volume, self.highest)
         for share in np.geomspace(_LOWEST_PLANE, 1, _VOLUME_PLANES):
@@ -108,14 +111,14 @@ class EnergyModel:
         return volume + 2 * added / (head + np.sqrt(np.maximum(head**2 + 2 * rise * added, 0.0)))
 
     def _head_bounds(self, volume: np.ndarray) -> tuple[Linear, Linear]:
-        """H and H² from above, exact at `volume`."""
+        """Upper bounds on the head H, in m, and on H², which are exact at `volume`."""
         head = self._head(volume)
         rise = slope(np, self.hydro.level_curve, np.clip(volume, self.volumes[:2].mean(), self.volumes[-1]))
         squared = head**2 + 2 * rise * self.unit * (self.energy - self._energy_at(volume))
         return (squared / head + head) / 2, squared
 
     def _power_plane(self, flow: np.ndarray, volume: np.ndarray) -> Linear:
-        """Power from above, touching at this flow and volume: the sum in the module's docstring, with its letters."""
+        """An upper bound on the MW, exact at this flow and volume: the sum in the module's docstring."""
         hydro = self.hydro
         head = self._head(volume)
         head_bound, squared = self._head_bounds(volume)
@@ -137,7 +140,7 @@ class EnergyModel:
         return height(np, self.hydro.tailwater_curve, flow) - height(np, self.hydro.tailwater_curve, 0.0)
 
     def _least_loss(self, alpha: np.ndarray, beta: np.ndarray) -> np.ndarray | float:
-        """δ, over every flow and reachable head. A straight tailwater curve leaves a perfect square."""
+        """The module docstring's δ, over every flow and reachable head. It is 0 for a straight tailwater curve."""
         if not bends(self.hydro.tailwater_curve):
             return 0.0
         flows, margin = flow_grid(self.hydro)
@@ -149,13 +152,13 @@ class EnergyModel:
         return least - margin
 
     def _range_plane(self, volume: np.ndarray) -> Linear:
-        """The power at full flow, from above."""
+        """An upper bound on the MW at full flow, exact at `volume`."""
         flow = self.hydro.max_flow
         head_bound, _ = self._head_bounds(volume)
         return self.hydro.output_factor * flow * (head_bound - self._tailwater_rise(np.array(flow)))
 
     def _end_plane(self, volume: np.ndarray) -> Linear:
-        """The final volume from above."""
+        """An upper bound on the final hm³, exact at `volume`."""
         return volume + (self.energy[:, -1] - self._energy_at(volume)) * (self.unit / self._head(volume))
 
     def _add_first_planes(self, capacity: float, allowed: float) -> None:

@@ -23,19 +23,21 @@ _TANGENTS_IF_BENT = 25
 Range = tuple[np.ndarray, np.ndarray]
 
 
-class Station(NamedTuple):
-    """What either model of a station gives back."""
+class StationModel(NamedTuple):
+    """A station's expressions, from its balance of water or of energy."""
 
     power: Linear
+    """Output in MW; shape (scenarios, steps)."""
     spill_above: Linear
-    """The second set point: the volume above which water is spilled."""
+    """The second set point: the hm³ above which water is spilled; shape (scenarios, steps)."""
     end_volume: Linear
-    """By scenario, as is the next."""
+    """The hm³ in the reservoir at the end; shape (scenarios,)."""
     end_transit: Linear
+    """The hm³ still on their way to the next station at the end; shape (scenarios,)."""
     details: dict[str, Linear]
 
 
-class Guided(Context):
+class NarrowedContext(Context):
     """A model in which some stations' volumes have narrower ranges, by scenario and step.
 
     With a flow and a volume `around` which to make its head linear, a station's model is no longer a relaxation.
@@ -58,16 +60,19 @@ def head_varies(hydro: Hydro) -> bool:
 
 
 def stands_alone(hydro: Hydro) -> bool:
-    """Whether it has no station above or below it."""
+    """Whether a station has no other above or below it."""
     return not (hydro.upstream or hydro.travel_minutes)
 
 
 def first_tangents(hydro: Hydro) -> np.ndarray:
-    """Shares of the most flow. A bend hides the best tangent from refinement, so it needs more from the start."""
+    """The flows at which the first tangents touch, as shares of the most flow.
+
+    A bend in the tailwater curve hides the best tangent from refinement, so such a curve gets more from the start.
+    """
     return np.linspace(0, 1, _TANGENTS_IF_BENT if bends(hydro.tailwater_curve) else _TANGENTS_IF_STRAIGHT)
 
 
-def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bool) -> Station:
+def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bool) -> StationModel:
     """A reservoir's volume, the power law that suits its head, and its water's way to the next station."""
     volume = context.variable(*_volume_range(context, hydro))
     spill = context.variable()
@@ -92,13 +97,16 @@ def water_model(context: Context, hydro: Hydro, capacity: float, *, planning: bo
     end_transit = Linear.of(np.zeros(context.shape[0]))
     if hydro.travel_minutes:
         details["passed_on"], end_transit = _travel(context, hydro, flow + spill)
-    return Station(
+    return StationModel(
         power=power, spill_above=spill_above, end_volume=volume[:, -1], end_transit=end_transit, details=details
     )
 
 
 def _water_balance(context: Context, hydro: Hydro, gained: Linear, flow: Linear, spill: Linear) -> None:
-    """volume − volume before = (inflow + arrivals − flow − spill) · 0.0036 · hours, (6)."""
+    """volume − volume before = (inflow + arrivals − flow − spill) · 0.0036 · hours, (6).
+
+    Volumes are in hm³ and flows in m³/s. `arrivals` come from the station above, and `flow` passes the turbines.
+    """
     inflow = context.available(hydro.name)
     if hydro.upstream:
         inflow = inflow + context.blocks[hydro.upstream].details["passed_on"]
@@ -121,7 +129,7 @@ def _travel(context: Context, hydro: Hydro, release: Linear) -> tuple[Linear, Li
 
 
 def _level_lines(hydro: Hydro, volume: Linear) -> list[Linear]:
-    """The level is the least of these, where its curve never steepens."""
+    """Straight lines in the volume, whose least is the water level in m if the level curve never steepens."""
     curve = hydro.level_curve
     ends = knots(curve, hydro.min_volume, hydro.max_volume)[1:]
     return [height(SCALAR, curve, end) + slope(SCALAR, curve, end) * (volume - end) for end in ends]
@@ -150,7 +158,10 @@ def _at_fixed_head(context: Context, hydro: Hydro, capacity: float, most: Linear
 
 
 def _at_true_head(context: Context, hydro: Hydro, capacity: float, volume: Linear) -> tuple[Linear, Linear]:
-    """Power and flow, where power ≤ output factor · (flow · level − flow · tailwater)."""
+    """Power and flow, where power ≤ output factor · (flow · level − flow · tailwater).
+
+    Power is in MW, flow in m³/s, and the levels of the reservoir and of the tailwater in m.
+    """
     lowest, _ = _volume_range(context, hydro)
     # Flow beyond what gives the capacity at the lowest head might as well be spill.
     is_capped = hydro.power_of(np, lowest, hydro.max_flow) > capacity
@@ -175,18 +186,18 @@ def _at_starting_head(context: Context, hydro: Hydro, capacity: float) -> tuple[
 
 
 def _volume_range(context: Context, hydro: Hydro) -> Range:
-    ranges = context.ranges if isinstance(context, Guided) else {}
+    ranges = context.ranges if isinstance(context, NarrowedContext) else {}
     return ranges.get(hydro.name, (np.array(hydro.min_volume), np.array(hydro.max_volume)))
 
 
 def _flow_by_level(context: Context, hydro: Hydro, flow: Linear, most_flow: np.ndarray, volume: Linear) -> Linear:
-    """flow · level from above, by McCormick's envelope: exact at no flow, at the most and for a flat curve."""
+    """An upper bound on flow · level, by McCormick's envelope: exact at no flow, at the most and for a flat curve."""
     lowest, highest = (height(np, hydro.level_curve, each) for each in _volume_range(context, hydro))
     if not head_varies(hydro):
         return flow * highest
     product = context.variable(-np.inf)
     name = f"{hydro.name}'s head"
-    if isinstance(context, Guided) and hydro.name in context.around:
+    if isinstance(context, NarrowedContext) and hydro.name in context.around:
         at_flow, at_volume = context.around[hydro.name]
         at_level = height(np, hydro.level_curve, at_volume)
     else:
@@ -205,7 +216,7 @@ def flow_grid(hydro: Hydro) -> tuple[np.ndarray, float]:
 
 
 def _tailwater_loss(context: Context, hydro: Hydro, flow: Linear) -> Linear:
-    """flow · tailwater(flow) from below, by lines that touch its convex hull, added as they are needed."""
+    """A lower bound on flow · tailwater(flow), by tangents to its convex hull that are added as they are needed."""
     curve = hydro.tailwater_curve
     if not any(slopes(curve)):
         _, tailwater = curve[0]

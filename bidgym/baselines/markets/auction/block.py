@@ -5,7 +5,6 @@ from dataclasses import fields
 import numpy as np
 
 from bidgym.baselines.blocks import Context, MarketBlock
-from bidgym.baselines.markets.auction.impact_offers import solve_in_closed_form
 from bidgym.baselines.markets.auction.sorted_offers import solve_by_sorting
 from bidgym.baselines.milp.linear import Linear
 from bidgym.baselines.milp.solver import Effort
@@ -15,10 +14,11 @@ from bidgym.data.series import DAY_AHEAD, GRID_COLUMNS
 from bidgym.envs.assets.renewable import Renewable
 from bidgym.envs.core.reserves import called
 from bidgym.envs.grid import Grid
-from bidgym.envs.markets.auction import Auction
+from bidgym.envs.markets.auction import Auction, Curve, SinglePrice
 from bidgym.envs.parameters import Parameters
+from bidgym.envs.products.base import Offer
 
-_DELIVERING_FIRST = 4.0
+_IMBALANCE_TIE_WEIGHT = 4.0
 """In a tie, a MWh of imbalance counts as this many that are stored or traded, which is more than avoiding it takes."""
 _SHORTCUTS_KNOW = {
     Grid: {"capacity", "import_capacity", "loss", "curtailment", "overload_price"},
@@ -32,20 +32,57 @@ _SHORTCUTS_KNOW = {
         *("price_impact", "penalty"),
     },
 }
-"""By class of part: the parameters that the shortcuts allow for."""
+"""The parameters that the shortcuts allow for, by class of part."""
 
 
 def shortcut(problem: Problem, effort: Effort) -> Optimum | None:
-    """By sorting or in closed form. Both take the line, the fees and each asset's cost to be the same in every step."""
+    """The optimum by sorting or in closed form, or None where neither applies.
+
+    Both take the line, the fees and each asset's cost to be the same in every step.
+    """
     if problem.horizon.series.known.keys() & GRID_COLUMNS or not all(map(_is_known, problem.plant.parts)):
         return None
-    return solve_by_sorting(problem) or solve_in_closed_form(problem)
+    return solve_by_sorting(problem) or _solve_in_closed_form(problem)
 
 
 def _is_known(part: Parameters) -> bool:
     """Whether every parameter that the shortcuts do not know is at its default."""
     known = next((names for kind, names in _SHORTCUTS_KNOW.items() if isinstance(part, kind)), set())
     return all(getattr(part, field.name) == field.default for field in fields(part) if field.name not in known)
+
+
+def _solve_in_closed_form(problem: Problem) -> Optimum | None:
+    """The optimum of a plant that cannot change its output and moves a single price, or None for any other.
+
+    Profit is a parabola in the offer, with its top at output − (imbalance price − price) / (2 · impact).
+    """
+    plant, horizon = problem.plant, problem.horizon
+    series, market = horizon.series, plant.market
+    assets = [asset for asset in plant.assets if isinstance(asset, Renewable)]
+    fixed_output = len(assets) == len(plant.assets) and not plant.grid.curtailment
+    plain_offers = problem.position is None and problem.shared_offers
+    if not (fixed_output and plain_offers and isinstance(market, SinglePrice) and market.price_impact):
+        return None
+    actual = plant.in_units(series.actual)
+    outputs = {asset.name: asset.idle_forecast(np, actual) for asset in assets}
+    surplus, shortfall = market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
+    # With two prices the profit is a parabola on each side of the output, which only one scenario can choose between.
+    one_parabola = np.array_equal(surplus, shortfall) or (horizon.shape[0] == 1 and (surplus <= shortfall).all())
+    net = sum(outputs.values())
+    one_quantity = market.offer_size(1, horizon.hours) == market.bands == 1
+    if not (one_parabola and one_quantity and np.max(net) <= plant.grid.capacity):
+        return None
+    delivered = plant.grid.at_market(np, net)
+    spread = np.maximum(surplus - series.price, 0.0) + np.minimum(shortfall - series.price, 0.0)
+    best_by_scenario = delivered - spread / (2 * market.price_impact)
+    offer = np.clip(horizon.probability @ best_by_scenario, 0, problem.limits.max_offer)
+    deviation = delivered - offer
+    profit = series.price * delivered + deviation * (spread - market.price_impact * deviation)
+    profit -= sum((asset.unit_cost(series.price) + asset.curtailment_cost) * outputs[asset.name] for asset in assets)
+    objective = float(horizon.probability @ profit.sum(axis=1)) * horizon.hours
+    setpoints: dict[str, tuple[np.ndarray, ...]] = {name: (output,) for name, output in outputs.items()}
+    offers: list[Offer] = [Curve(offer[None, day]) for day in horizon.days]
+    return Optimum(objective=objective, bound=objective, offers=offers, setpoints=setpoints)
 
 
 def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlock:
@@ -62,7 +99,7 @@ def constrain(context: Context, market: Auction, delivered: Linear) -> MarketBlo
     model.equal("the imbalance", surplus - shortfall, delivered - stack.due)
     inverted = surplus_price > shortfall_price
     model.exclude("surplus or shortfall", surplus, shortfall, (widest, widest), where=inverted, now=inverted)
-    context.prefer_less(surplus + shortfall, _DELIVERING_FIRST)
+    context.prefer_less(surplus + shortfall, _IMBALANCE_TIE_WEIGHT)
     settled = surplus_price * surplus - shortfall_price * shortfall
     if market.impact:
         settled = settled - market.impact * model.square("the price impact", surplus - shortfall, -widest, widest)

@@ -18,24 +18,24 @@ from bidgym.envs.products.base import Offer
 _TIE = 1e-9
 
 
-class Supply(NamedTuple):
-    """Arrays with (steps, scenarios) last. Money is for an hour, and power is at the market."""
+class MeritOrder(NamedTuple):
+    """The plant's assets in order of cost. Power is MW at the market, and money is for an hour."""
 
     outputs: np.ndarray
-    """Total output with none, one, ... all of the assets uncurtailed."""
+    """Total MW with none, one, ... all of the assets uncurtailed; shape (assets + 1, steps, scenarios)."""
     unit_costs: np.ndarray
-    """Between one of those outputs and the next."""
+    """The cost of a MWh between one of `outputs` and the next; shape (assets, 1, 1)."""
 
     def economic(self, price: np.ndarray) -> np.ndarray:
         """The output that pays best at this price."""
         return self.outputs[0] + (np.diff(self.outputs, axis=0) * (self.unit_costs <= price)).sum(axis=0)
 
     def extra(self, output: np.ndarray) -> np.ndarray:
-        """What each asset gives above its least."""
+        """The MW that each asset gives above its least, at this total output; shape (assets, steps, scenarios)."""
         return np.clip(output, self.outputs[:-1], self.outputs[1:]) - self.outputs[:-1]
 
     def cost(self, output: np.ndarray) -> np.ndarray:
-        """Of the output above the least."""
+        """The hourly cost of the output above the least; shape (steps, scenarios)."""
         return (self.unit_costs * self.extra(output)).sum(axis=0)
 
     def best_margin(self, price: np.ndarray) -> np.ndarray:
@@ -74,7 +74,7 @@ def solve_by_sorting(problem: Problem) -> Optimum | None:
     curtailable = [high - low for low, high in ranges]
     outputs = np.minimum(np.cumsum([least, *curtailable], axis=0), limits.highest)
     unit_costs = np.array([asset.unit_cost(0.0) / kept for asset in assets])
-    supply = Supply(outputs=outputs * kept, unit_costs=unit_costs[:, None, None])
+    supply = MeritOrder(outputs=outputs * kept, unit_costs=unit_costs[:, None, None])
     prices = plant.market.net_prices(np, series.price, series.price_surplus, series.price_shortfall)
 
     offer = _best_offers(supply, series.price, *prices, horizon.probability, limits.max_offer)
@@ -90,9 +90,14 @@ def solve_by_sorting(problem: Problem) -> Optimum | None:
 
 
 def _best_offers(
-    supply: Supply, price: np.ndarray, surplus: np.ndarray, shortfall: np.ndarray, probability: np.ndarray, most: float
+    supply: MeritOrder,
+    price: np.ndarray,
+    surplus: np.ndarray,
+    shortfall: np.ndarray,
+    probability: np.ndarray,
+    most: float,
 ) -> np.ndarray:
-    """By step: the offer, from 0 to `most`, with the highest expected profit."""
+    """The offer with the highest expected profit, from 0 to `most` MW; shape (steps,)."""
     kinks, bends = _kinks(supply, surplus, shortfall)
     # All scenarios' kinks side by side, between the two ends of the range.
     zeros = np.zeros((len(price), 1))
@@ -114,7 +119,7 @@ def _best_offers(
     return offers[np.arange(len(price)), best]
 
 
-def _kinks(supply: Supply, surplus: np.ndarray, shortfall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _kinks(supply: MeritOrder, surplus: np.ndarray, shortfall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The offers at which a scenario's profit changes its slope, and by how much."""
     # What a scenario gives up for one more MW offered: below all outputs, between each two, above all.
     given_up = np.stack([surplus, *np.clip(supply.unit_costs, surplus, shortfall), shortfall])
@@ -127,7 +132,7 @@ def _kinks(supply: Supply, surplus: np.ndarray, shortfall: np.ndarray) -> tuple[
 
 
 def _best_outputs(
-    supply: Supply, offer: np.ndarray, surplus: np.ndarray, shortfall: np.ndarray
+    supply: MeritOrder, offer: np.ndarray, surplus: np.ndarray, shortfall: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each scenario's output, and its settlement less cost."""
 

@@ -16,7 +16,10 @@ _RESERVE_REMEDY = "Give the stations more flow or volume, or lower market.wind_u
 
 
 def constrain(context: Context, market: FirmPower, delivered: Linear) -> MarketBlock:
-    """firm + variable − undelivered = delivered, where the hard form delivers all: (1) and (2)."""
+    """firm + variable − undelivered = delivered, where the hard form delivers all: (1) and (2).
+
+    All are MW at the market: `firm` is the position, `variable` the output above it, and `undelivered` the shortfall.
+    """
     model, grid = context.model, context.plant.grid
     price = context.series.price
     firm, read_offers = _position(context, market)
@@ -92,7 +95,7 @@ def _requirement(context: Context, market: FirmPower) -> tuple[Any, tuple[Any, .
 def _sized_requirement(
     context: Context, market: FirmPower, reserve: np.ndarray, to_hold: tuple[np.ndarray, np.ndarray]
 ) -> tuple[Linear, tuple[Linear, ...]]:
-    """The same, linear in the sizes: each step keeps the case that applies at the plant's own sizes."""
+    """`_requirement` as linear in the assets' sizes: each step keeps the case that applies at the plant's own sizes."""
     forecast = context.forecast
     deviation = error = Linear.of(np.zeros(context.shape))
     for asset in context.plant.renewables:

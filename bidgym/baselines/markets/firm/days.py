@@ -23,11 +23,12 @@ _DAY_GAP_DIVISOR = 10
 """A day's search is this many times as exact as the horizon's."""
 
 
-class _Day(NamedTuple):
+class _DaySubproblem(NamedTuple):
+    """One day's search, and the numbers of its rows and columns in the model of the whole horizon."""
+
     search: SplitSearch
     rows: np.ndarray
     columns: np.ndarray
-    """Of the whole horizon."""
 
 
 class _Pricing(NamedTuple):
@@ -48,7 +49,7 @@ class _Pricing(NamedTuple):
 
 
 class LinkedDays:
-    """The search. `value`, `values` and `allowed_change` are those of the best splits so far."""
+    """The search over the splits of all days. `value`, `values` and `allowed_change` belong to the best so far."""
 
     def __init__(self, context: Context, places: Places, periods: int, effort: Effort) -> None:
         self.solver = WarmSolver(context.model.arrays())
@@ -57,7 +58,7 @@ class LinkedDays:
         self.deadline = time.monotonic() + effort.seconds
         self.days = _take_apart(context, self.solver.arrays, places, periods)
         self.copies = np.bincount(np.concatenate([day.columns for day in self.days]), minlength=context.model.columns)
-        """By column: how many days have it."""
+        """The number of days that share each variable; shape (columns,)."""
         self.value = -np.inf
         self.tried: set[tuple[int, ...]] = set()
 
@@ -102,7 +103,10 @@ class LinkedDays:
             self.allowed_change = allowed
 
     def _price(self, duals: np.ndarray, margin: float = 0.0) -> _Pricing:
-        """A shared variable's gain is divided so that its copies have equal reduced gains, which holds them alike."""
+        """Bound each day's splits at these duals.
+
+        A shared variable's gain is divided so that its copies have equal reduced gains, which holds them alike.
+        """
         arrays = self.solver.arrays
         reduced = (arrays.gain - duals @ arrays.matrix) / np.maximum(self.copies, 1)
         for search, rows, columns in self.days:
@@ -141,8 +145,11 @@ def _most_promising(pricing: _Pricing, value: float) -> tuple[np.ndarray, float]
     return combinations, left_out
 
 
-def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) -> list[_Day]:
-    """A row belongs to the last day whose steps it touches, and a day has every column that its rows touch."""
+def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) -> list[_DaySubproblem]:
+    """Split the model into days.
+
+    A row belongs to the last day whose steps it touches, and a day has every column that its rows touch.
+    """
     spans = context.horizon.days
     day_of_step = context.horizon.day_of_step
     matrix = arrays.matrix
@@ -175,5 +182,5 @@ def _take_apart(context: Context, arrays: Arrays, places: Places, periods: int) 
             links=np.searchsorted(rows, places.links[span]),
             balances=np.searchsorted(rows, places.balances[:, span]),
         )
-        days.append(_Day(SplitSearch(own, local, periods, context.hours), rows, columns))
+        days.append(_DaySubproblem(SplitSearch(own, local, periods, context.hours), rows, columns))
     return days

@@ -60,7 +60,10 @@ def firm_power(context: Context, market: FirmPower) -> tuple[Linear, ReadOffers]
 
 
 def _choose_ends(context: Context, market: FirmPower, change: Linear, most: float) -> None:
-    """|change| ≤ most · ends and Σ ends ≤ the free ends, over the steps of one day at which a period may end."""
+    """|change| ≤ most · ends and Σ ends ≤ the free ends, over the steps of one day at which a period may end.
+
+    `change` is the MW by which firm power moves, `most` the largest offer, and `ends` is 1 where a period ends.
+    """
     model = context.model
     ends = model.binary(change.shape)
     model.at_most("firm power rises only between periods", change, most * ends)

@@ -22,7 +22,7 @@ _UNDELIVERABLE_COST = 1e5
 
 
 class Places(NamedTuple):
-    """Column and row numbers, with the step on the last axis."""
+    """Where firm power is in a model: column and row numbers, with the step on the last axis."""
 
     firm: np.ndarray
     change: np.ndarray
@@ -48,7 +48,7 @@ def verified(solver: WarmSolver) -> np.ndarray:
 
 
 class SplitSearch:
-    """`bounds` holds what each split earns at most, and exactly where it is `solved`."""
+    """The search over a day's splits. `bounds` has the most that each earns, which is exact where it is `solved`."""
 
     def __init__(self, arrays: Arrays, places: Places, periods: int, hours: float) -> None:
         self.solver = WarmSolver(arrays)
@@ -83,7 +83,7 @@ class SplitSearch:
             self._solve(int(waiting.argmax()))
 
     def allowed_change(self, split: int) -> np.ndarray:
-        """By step, the most that the firm level may move."""
+        """The most MW by which firm power may move under a split; shape (steps,)."""
         allowed = np.zeros(len(self.places.firm))
         allowed[self.splits[split, :-1] * self.per_hour] = self.most
         return allowed
@@ -114,7 +114,7 @@ class SplitSearch:
         return by_period[starts, ends].sum(axis=1)
 
     def _gains_by_level(self, values: np.ndarray) -> np.ndarray:
-        """Shape (steps, levels): the most that a step gains if its firm power moves to each level worth trying."""
+        """The most that a step gains if its firm power moves to each level worth trying; shape (steps, levels)."""
         places = self.places
         reduced, duals = self.solver.column_duals, self.solver.row_duals
         firm = values[places.firm]
@@ -132,7 +132,7 @@ class SplitSearch:
         return gain
 
     def _merit_order(self, values: np.ndarray, reduced: np.ndarray, sign: float) -> tuple[np.ndarray, np.ndarray]:
-        """By step: the MW of a rise (+1) or fall (−1) of firm power at which its cost steepens, and by how much."""
+        """The MW of a rise (+1) or fall (−1) of firm power at which a step's cost steepens, and by how much."""
         arrays, columns = self.solver.arrays, self._columns
         weights = sign * self._weights
         room = np.maximum((arrays.lower - values)[columns] * weights, (arrays.upper - values)[columns] * weights)
@@ -165,7 +165,9 @@ def _suppliers(arrays: Arrays, places: Places) -> tuple[np.ndarray, np.ndarray]:
     counts = np.diff(rows.indptr)
     is_firm = np.isin(rows.indices, places.firm)
     if counts.min() < counts.max() or np.bincount(rows.indices[~is_firm]).max() > 1:
-        raise SolverError("The steps' balances are not alike and apart, which the search over firm periods needs.")
+        raise SolverError(
+            "The search over firm periods needs each step's balance to have equally many variables of its own."
+        )
     shape = (*places.balances.shape, -1)
     order = is_firm.reshape(shape).argsort(axis=-1, kind="stable")
     columns = np.take_along_axis(rows.indices.reshape(shape), order, -1)

@@ -136,7 +136,9 @@ def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | N
     context = Context(problem)
     programme, model = build(context), context.model
     if least_stored is not None:
-        model.at_most("the water used", least_stored, context.blocks[station_of(problem.plant).name].stored_change)
+        stored_change = context.blocks[station_of(problem.plant).name].stored_change
+        assert stored_change is not None
+        model.at_most("the water used", least_stored, stored_change)
     if keeps_contract:
         deviation = programme.market.details["surplus"] + programme.market.details["shortfall"]
         model.maximise(
@@ -147,6 +149,7 @@ def _second_stage(problem: Problem, balanced: bool, least_stored: np.ndarray | N
             * context.hours
         )
     if balanced:
+        assert problem.position is not None
         remedy = "Lower hydro.end_share or hydro.offer_share."
         model.equal("delivery as sold, (13)", programme.delivered, problem.position, remedy)
         # A search meets many infeasible models, and has no use for the slow diagnosis of each.
