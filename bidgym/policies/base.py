@@ -30,16 +30,16 @@ class TrainingRecord(NamedTuple):
     """`Episodes.fingerprint` of the training episodes."""
 
 
-def _leaving_a_mark(fit: Callable[..., Any]) -> Callable[..., Any]:
-    """A policy's `fit`, after which `was_fitted` is true."""
+def _recording_the_call(fit: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a policy's `fit`, so that `was_fitted` is true once it has run."""
 
     @functools.wraps(fit)
-    def marking(self: Any, *arguments: Any, **options: Any) -> Any:
+    def recorded(self: Any, *arguments: Any, **options: Any) -> Any:
         result = fit(self, *arguments, **options)
         vars(self)["_was_fitted"] = True
         return result
 
-    return marking
+    return recorded
 
 
 def was_fitted(policy: "Policy") -> bool:
@@ -63,13 +63,13 @@ class Policy:
     batched: bool = False
     """Whether both halves also take NumPy views with a batch on the last axis, as the vector environment needs."""
     fallbacks: int = 0
-    """Decisions on which a solver failed and `rule` stood in."""
+    """The number of decisions on which a solver failed and `rule` stood in."""
 
     def __init_subclass__(cls) -> None:
         register_pytree(cls, Policy)
         owner = next(kind for kind in cls.__mro__ if "fit" in vars(kind))
         if (owner is cls or not issubclass(owner, Policy)) and inspect.isfunction(fit := vars(owner)["fit"]):
-            cls.fit = _leaving_a_mark(fit)  # type: ignore[method-assign]
+            cls.fit = _recording_the_call(fit)  # type: ignore[method-assign]
 
     def unfit_for(self, plant: Plant) -> str | None:
         """Say whether the policy applies to a plant. By default it applies to all.
@@ -161,14 +161,14 @@ class Policy:
 
 
 def checked_flag(name: str, value: Any) -> bool:
-    """A policy's argument that is true or false."""
+    """The value of a policy's true-or-false argument. Any other value raises `InputError`."""
     if not isinstance(value, bool):
         raise InputError(f"{name} is {value!r}, but must be true or false.")
     return value
 
 
 def snapshot(policy: Any) -> Any:
-    """A copy with a memory of its own. What cannot be copied, such as an open file or a torch graph, is shared."""
+    """A copy of a policy with its own memory. What cannot be copied, such as a file or a torch graph, is shared."""
     copied = copy.copy(policy)
     for name, value in vars(copied).items():
         with contextlib.suppress(Exception):  # Copying another library's object can raise anything.

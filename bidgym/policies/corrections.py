@@ -23,7 +23,10 @@ def forecasts_at_gate(view: BidView) -> Forecasts:
 
 
 def forecasts_of_today(view: DispatchView, at_gate: Forecasts | None) -> Forecasts:
-    """Today with its cleared prices. Without what its gate knew, it is taken as a weekday like those before it."""
+    """Today's forecasts, with its cleared prices.
+
+    Without `at_gate`, today is taken to be a weekday like the days before it.
+    """
     today = view.today
     if at_gate is not None:
         return at_gate._replace(price=today.price)

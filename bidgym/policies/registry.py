@@ -34,7 +34,7 @@ _BY_MARKETS = {
     ("rule", None): "bidgym.policies.heuristic.operator_rule:OperatorRule",
     ("forecast-milp", None): "bidgym.policies.optimising.operator_plan:OperatorPlan",
 }
-"""By a built-in name and `_markets(plant)`: the class that takes the place of the one in `POLICIES`."""
+"""The class that takes the place of the one in `POLICIES`, by a built-in name and `_markets(plant)`."""
 _LOAD_SAVED = "bidgym.policies.learned.archive:load_policy"
 _WITH_ARGUMENTS = re.compile(r"(?P<name>[^()]+)(?P<brackets>\(.*\))")
 _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^(]*\))")
@@ -101,7 +101,7 @@ def parse_arguments(name: str, brackets: str) -> dict[str, Any]:
 
 
 def _value(node: ast.expr) -> Any:
-    """As in Python, or `true`, `false` and `none` as in plant files."""
+    """An argument's value: a Python literal, or `true`, `false` and `none` as in plant files."""
     words = {"true": True, "false": False, "none": None}
     return words[node.id] if isinstance(node, ast.Name) and node.id in words else ast.literal_eval(node)
 

@@ -25,11 +25,11 @@ class DayOutcome(NamedTuple):
     price_surplus: Array
     """The table's price of a surplus MWh, before the market's rule is applied to it."""
     price_shortfall: Array
-    """The same for a MWh that is short."""
+    """The table's price of a MWh that is short, before the market's rule is applied to it."""
     available: dict[str, Array]
-    """By asset: what its resource gave, in MW, MWt or m³/s."""
+    """What each asset's resource gave, in MW, MWt or m³/s."""
     products: dict[str, Clearing]
-    """By product beside day-ahead energy: its prices and its calls."""
+    """The prices and the calls of each product beside day-ahead energy."""
     profit: Array
     """What the policy that played the day earned in each step."""
 
@@ -38,7 +38,7 @@ class TrainingDay(NamedTuple):
     """One delivery day: the view of each decision on it, and what came of them."""
 
     offers: dict[str, BidView]
-    """By product: the view as its gate closed."""
+    """The view as each product's gate closed, by product."""
     dispatch: list[DispatchView]
     """The view at the start of each step."""
     outcome: DayOutcome

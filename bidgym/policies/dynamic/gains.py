@@ -23,7 +23,7 @@ _THERMAL_BLOCKS = 4
 
 
 class Prospect(NamedTuple):
-    """Steps as they are expected. Arrays have shape (steps,), or (errors, steps) where they say so."""
+    """The forecast of a run of steps. Arrays have shape (steps,), or (errors, steps) where they say so."""
 
     ends_day: Array
     days_left: Array
@@ -32,14 +32,15 @@ class Prospect(NamedTuple):
     forecast: dict[str, Array]
     known: dict[str, Array]
     available: dict[str, Array]
-    """By asset: MW, MWt or m³/s; shape (errors, steps)."""
+    """Each asset's resource, in MW, MWt or m³/s; shape (errors, steps)."""
     sold: Array
     """1 where the position is fixed, and 0 where it is still to be offered."""
     position: Array
+    """The MW sold."""
     surplus_price: Array
     """What a MWh above the position earns, after the market's rule and fee; shape (errors, steps)."""
     shortfall_price: Array
-    """What a MWh below it costs, which is no less; shape (errors, steps)."""
+    """What a MWh below the position costs, which is at least `surplus_price`; shape (errors, steps)."""
     hedge: Array = 0.0
     """Money by which the last MWh of the store's range, either way, is worth less than one in its middle."""
 
@@ -65,14 +66,14 @@ class _Block(NamedTuple):
     """Output that an asset may add to its least, at one cost."""
 
     size: Array
-    """MW."""
+    """The block's width in MW."""
     cost: Array
     """Money for a MWh, net of support."""
     room: Array = None
-    """The MW of it and of the store together that pay, and that the line can take, once all cheaper blocks run."""
+    """The most MW of this block and the store together that pay and fit on the line, once all cheaper blocks run."""
 
     def used(self, store_power: Array) -> Array:
-        """Its best MW beside this power of the store."""
+        """The MW of the block that pay best beside this power of the store."""
         return jnp.clip(self.room - store_power, 0.0, self.size)
 
 
@@ -80,22 +81,22 @@ class Supply(NamedTuple):
     """The assets beside the store, and the line and the market that they share with it; shapes (errors, steps)."""
 
     least: dict[str, Array]
-    """By asset: the MW that it gives in any case."""
+    """The MW that each asset gives in any case."""
     blocks: dict[str, list[_Block]]
-    """By asset: what it may add to that."""
+    """The output that each asset may add to its least."""
     lowest: Array
     """The least MW of the store that the line, or a ban on charging from the grid, allows."""
     highest: Array
-    """The most that the line, and any offer still to be made, allows."""
+    """The most MW of the store that the line, and any offer still to be made, allows."""
     following: Array
     """The MW of the store that meet the position, beside every block that costs less than a shortfall."""
     filling: Array
-    """Those that fill the line beside them."""
+    """The MW of the store that fill the line, beside every block that costs less than a shortfall."""
     position: Array
     surplus_price: Array
     shortfall_price: Array
     impact: Array
-    """How far each MW of deviation moves those prices against the plant."""
+    """How far each MW of deviation moves the imbalance prices against the plant, in money for a MWh."""
 
     @classmethod
     def of(cls, plant: Plant, prospect: Prospect, hours: float) -> "Supply":
@@ -133,14 +134,14 @@ class Supply(NamedTuple):
         return arrays_in_one_kernel(supply)
 
     def outputs(self, store_power: Array) -> dict[str, Array]:
-        """By asset: its best MW beside this power of the store."""
+        """The MW of each asset that pay best beside this power of the store."""
         return {
             name: least + sum(each.used(store_power) for each in self.blocks[name])
             for name, least in self.least.items()
         }
 
     def delivered(self, grid: Grid, store_power: Array) -> Array:
-        """MW at the market."""
+        """The MW that reach the market at this power of the store."""
         return grid.at_market(jnp, store_power + sum(self.outputs(store_power).values()))
 
     def expected_gain(self, grid: Grid, store_power: Array, known: Known) -> Array:
@@ -159,7 +160,7 @@ class Supply(NamedTuple):
 
 
 def _cheaper_than(blocks: list[_Block], shape: tuple[int, ...]) -> list[Array]:
-    """For each block: the MW of all that run before it. Of two at one cost, the earlier runs first."""
+    """The MW of all the blocks that run before each block. Of two at one cost, the earlier runs first."""
     if len(blocks) < 2:
         return [0.0] * len(blocks)
     size = jnp.stack([jnp.broadcast_to(block.size, shape) for block in blocks])[:, None]

@@ -12,18 +12,18 @@ _OVERNIGHT_LOSS = 1.5
 
 
 class Margins(NamedTuple):
-    """In price levels. Each grows with what deviations lost on the training days, and is 0 if they lost nothing."""
+    """Safety margins in price levels, which grow with what deviations lost on the training days, from 0 for no loss."""
 
     spreads: Array
     """What the gate takes a surplus and a shortfall to lose in the rest of today; shape (2,)."""
     hedge: Array
     """`Prospect.hedge` in an offer. A store that is sold to its limits cannot answer to the prices that then clear."""
     overnight_loss: Array
-    """As in `Recursion`. Tomorrow's position is fixed before midnight, so any further energy is a surplus."""
+    """`Recursion.overnight_loss`. Tomorrow's position is fixed before midnight, so any further energy is a surplus."""
 
     @classmethod
     def fitted(cls, training: Series, *, gains: bool, cycles_daily: bool) -> "Margins":
-        """From days with the forecasts that offers will be made on.
+        """The margins for these training days, which must have the forecasts that offers will be made on.
 
         Only a store that `cycles_daily` on electricity has an overnight loss. Water and heat can wait.
         """

@@ -27,7 +27,7 @@ from bidgym.errors import InputError
 from bidgym.policies.base import Policy, checked_flag
 from bidgym.policies.dynamic.gains import Supply
 from bidgym.policies.dynamic.margins import Margins
-from bidgym.policies.dynamic.prospects import Ahead, AtGate, Moment, from_the_gate, rest_of_day
+from bidgym.policies.dynamic.prospects import ForecastSteps, GateInputs, StepInputs, from_the_gate, rest_of_day
 from bidgym.policies.dynamic.recursion import Recursion, row
 from bidgym.policies.dynamic.scope import stores_of, why_not
 from bidgym.policies.dynamic.states import StateGrid, is_reservoir, takes_power
@@ -77,7 +77,7 @@ class Dp(Policy):
         self.margins = Margins.fitted(offered_on, gains=self.gains, cycles_daily=cycles_daily)
 
     def bid(self, view: BidView) -> Offer:
-        megawatts = _decided(_offer, self, view.plant, view.hours, _Shown(AtGate.of(view), view.state), view.xp)
+        megawatts = _decided(_offer, self, view.plant, view.hours, _Inputs(GateInputs.of(view), view.state), view.xp)
         return declining_losses(view, as_offer(view, megawatts))
 
     def ready_for_day(self, plant: Plant, hours: float, today: Today) -> "Dp":
@@ -87,14 +87,16 @@ class Dp(Policy):
         return ready
 
     def dispatch(self, view: DispatchView) -> Decision:
-        return _decided(_dispatch, self, view.plant, view.now.hours, _Shown(Moment.of(view), view.now.state), view.xp)
+        return _decided(
+            _dispatch, self, view.plant, view.now.hours, _Inputs(StepInputs.of(view), view.now.state), view.xp
+        )
 
 
-class _Shown(NamedTuple):
+class _Inputs(NamedTuple):
     """The arrays of a view that a decision reads."""
 
-    time: Any
-    """An `AtGate` or a `Moment`; both have the day's `position`."""
+    time: GateInputs | StepInputs
+    """The gate or the step at which the decision is made. Both have the day's `position`."""
     state: dict[str, State]
 
     def stores(self, plant: Plant) -> State:
@@ -107,9 +109,10 @@ def _recursion(policy: Dp, plant: Plant, hours: float) -> Recursion:
     return Recursion(plant=plant, grid=policy.grid, hours=hours, overnight_loss=policy.margins.overnight_loss)
 
 
-def _offer(policy: Dp, plant: Plant, hours: float, shown: _Shown) -> Array:
+def _offer(policy: Dp, plant: Plant, hours: float, inputs: _Inputs) -> Array:
     """The MW at the market in each step of tomorrow, on the best path through the rest of today and tomorrow."""
-    gate, recursion = shown.time, _recursion(policy, plant, hours)
+    gate, recursion = inputs.time, _recursion(policy, plant, hours)
+    assert isinstance(gate, GateInputs)
     if policy.correct:
         gate = gate._replace(tomorrow=policy.corrected(gate.tomorrow, gate.known, jnp))
     prospect, tomorrow = from_the_gate(plant, hours, gate, policy.later_days, policy.margins)
@@ -120,14 +123,14 @@ def _offer(policy: Dp, plant: Plant, hours: float, shown: _Shown) -> Array:
 
     # An episode's first offer is made from its starting state, and no day comes before it.
     moves = (np.arange(tomorrow.stop) >= tomorrow.start) | ~gate.first_day
-    power = recursion.forwards(*row((stages, values), slice(tomorrow.stop)), shown.stores(plant), moves)
+    power = recursion.forwards(*row((stages, values), slice(tomorrow.stop)), inputs.stores(plant), moves)
     return row(supply, (0, tomorrow)).delivered(plant.grid, power[tomorrow])
 
 
-def _values_tonight(policy: Dp, recursion: Recursion, today: Today | Moment) -> Array:
+def _values_tonight(policy: Dp, recursion: Recursion, today: Today | StepInputs) -> Array:
     """The table of values as the next day begins."""
     plant, hours = recursion.plant, recursion.hours
-    day = Ahead.one_day(today.price, plant.per_unit(today.forecast), today.known, today.days_left)
+    day = ForecastSteps.one_day(today.price, plant.per_unit(today.forecast), today.known, today.days_left)
     prospect = day.followed_by(policy.later_days, today.price_scale).to_be_offered(plant, hours, today.price_scale)
     stages = recursion.stages(prospect, Supply.of(plant, prospect, hours))
     last_price = energy_value(jnp, plant, prospect.price.mean(), today.price_scale)
@@ -135,14 +138,15 @@ def _values_tonight(policy: Dp, recursion: Recursion, today: Today | Moment) -> 
     return values
 
 
-def _dispatch(policy: Dp, plant: Plant, hours: float, shown: _Shown) -> Decision:
+def _dispatch(policy: Dp, plant: Plant, hours: float, inputs: _Inputs) -> Decision:
     """The set points of the store, and the MW of each other asset that has a set point."""
-    now, recursion = shown.time, _recursion(policy, plant, hours)
+    now, recursion = inputs.time, _recursion(policy, plant, hours)
+    assert isinstance(now, StepInputs)
     prospect = rest_of_day(plant, policy.within_day, now, gains=policy.gains)
     supply = Supply.of(plant, prospect, hours)
     tonight = _values_tonight(policy, recursion, now) if policy.tonight is None else policy.tonight
     stage, after = recursion.back_to(now.step, recursion.stages(prospect, supply), tonight)
-    move = recursion.decide(stage, after, shown.stores(plant))
+    move = recursion.decide(stage, after, inputs.stores(plant))
 
     # The errors agree on the current step, so the first stands for all.
     others = row_reader(row(supply, 0))(now.step).outputs(sum(move.power))
@@ -150,31 +154,31 @@ def _dispatch(policy: Dp, plant: Plant, hours: float, shown: _Shown) -> Decision
     return {name: power for name, power in others.items() if plant[name].controls} | stores
 
 
-Deciding = Callable[[Dp, Plant, float, _Shown], Any]
+Deciding = Callable[[Dp, Plant, float, _Inputs], Any]
 
 
-def _decided(decide: Deciding, policy: Dp, plant: Plant, hours: float, shown: _Shown, xp: Ops) -> Any:
+def _decided(decide: Deciding, policy: Dp, plant: Plant, hours: float, inputs: _Inputs, xp: Ops) -> Any:
     """A decision as part of a traced program, or else from a compiled call in float64, with any batch last."""
     if xp is jnp:
-        plant, shown = _without_gradient((plant, jax.tree.map(jnp.asarray, shown)))
-        return decide(policy, plant, hours, shown)
-    batch = np.shape(shown.time.position)[1:]
+        plant, inputs = _without_gradient((plant, jax.tree.map(jnp.asarray, inputs)))
+        return decide(policy, plant, hours, inputs)
+    batch = np.shape(inputs.time.position)[1:]
 
     def as_array(value: Value) -> np.ndarray:
         # A state starts as plain floats, and is an array over the batch after a step. One shape compiles once.
         return np.full(batch, value) if isinstance(value, float) else np.asarray(value)
 
     with jax.enable_x64():
-        return jax.tree.map(np.array, _compiled(decide, hours, policy, plant, jax.tree.map(as_array, shown)))
+        return jax.tree.map(np.array, _compiled(decide, hours, policy, plant, jax.tree.map(as_array, inputs)))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _compiled(decide: Deciding, hours: float, policy: Dp, plant: Plant, shown: _Shown) -> Any:
+def _compiled(decide: Deciding, hours: float, policy: Dp, plant: Plant, inputs: _Inputs) -> Any:
     for_one = partial(decide, policy, plant, hours)
-    if shown.time.position.ndim == 1:
-        return for_one(shown)
-    batch_axes = jax.tree.map(lambda values: -1 if values.ndim else None, shown)
-    return jax.vmap(for_one, in_axes=(batch_axes,), out_axes=-1)(shown)
+    if inputs.time.position.ndim == 1:
+        return for_one(inputs)
+    batch_axes = jax.tree.map(lambda values: -1 if values.ndim else None, inputs)
+    return jax.vmap(for_one, in_axes=(batch_axes,), out_axes=-1)(inputs)
 
 
 def _without_gradient(tree: Tree) -> Tree:

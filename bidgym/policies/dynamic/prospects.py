@@ -22,7 +22,7 @@ from bidgym.policies.dynamic.margins import Margins
 from bidgym.policies.dynamic.scope import stores_of
 
 _ERRORS = 5
-"""An odd number, so that the middle one is no miss at all."""
+"""The number of forecast errors that are tried. It is odd, so that the middle one is 0."""
 _QUANTILES = ndtri((np.arange(_ERRORS) + 0.5) / _ERRORS)
 _MISSES = _QUANTILES[:, None] / np.abs(_QUANTILES).mean()
 """Equally likely misses, at the quantiles of a normal distribution, in multiples of the mean one; shape (errors, 1)."""
@@ -32,7 +32,7 @@ _ERROR_LASTS_HOURS = 12.0
 """At the gate, the latest error of today's forecasts is taken to fall by 1/e in this time."""
 
 
-class Moment(NamedTuple):
+class StepInputs(NamedTuple):
     """What dispatch reads of its view. Arrays are by step of today, and resources are in their assets' units."""
 
     step: Value
@@ -48,8 +48,8 @@ class Moment(NamedTuple):
     """The latest published surplus and shortfall spread, in price levels."""
 
     @classmethod
-    def of(cls, view: DispatchView) -> "Moment":
-        """The step that is about to start."""
+    def of(cls, view: DispatchView) -> "StepInputs":
+        """The inputs for the step that is about to start."""
         today = view.today
         return cls(
             step=view.now.step,
@@ -64,8 +64,8 @@ class Moment(NamedTuple):
         )
 
 
-class AtGate(NamedTuple):
-    """What an offer reads of its view. The fields but the first are those of `BidView`."""
+class GateInputs(NamedTuple):
+    """What an offer reads of its view. All fields but `tomorrow` are those of `BidView`."""
 
     tomorrow: Forecasts
     known: dict[str, Array]
@@ -74,8 +74,8 @@ class AtGate(NamedTuple):
     first_day: Value
 
     @classmethod
-    def of(cls, view: BidView) -> "AtGate":
-        """The day-ahead gate that is closing."""
+    def of(cls, view: BidView) -> "GateInputs":
+        """The inputs for the day-ahead gate that is closing."""
         return cls(
             tomorrow=forecasts_at_gate(view),
             known=view.known,
@@ -85,7 +85,7 @@ class AtGate(NamedTuple):
         )
 
 
-class Ahead(NamedTuple):
+class ForecastSteps(NamedTuple):
     """Steps on their forecasts alone. Arrays are by step, and resources are shares of their size."""
 
     price: Array
@@ -95,16 +95,18 @@ class Ahead(NamedTuple):
     ends_day: Array
 
     @classmethod
-    def one_day(cls, price: Array, resources: dict[str, Array], known: dict[str, Array], days_left: Value) -> "Ahead":
+    def one_day(
+        cls, price: Array, resources: dict[str, Array], known: dict[str, Array], days_left: Value
+    ) -> "ForecastSteps":
         """The steps of a day that is followed by `days_left` more of its episode."""
         steps = np.arange(len(price))
         days_left = jnp.full(len(steps), days_left)
         return cls(price=price, resources=resources, known=known, days_left=days_left, ends_day=steps == steps[-1])
 
-    def followed_by(self, model: LaterDays, price_scale: Value) -> "Ahead":
-        """The days after this one. Its outages are taken to last."""
+    def followed_by(self, model: LaterDays, price_scale: Value) -> "ForecastSteps":
+        """The steps of the days after this one, on which its outages are taken to last."""
         resources = {name: model.resources[name].after(jnp, values) for name, values in self.resources.items()}
-        return Ahead(
+        return ForecastSteps(
             price=model.price.after(jnp, self.price / price_scale) * price_scale,
             resources={name: jnp.maximum(values, 0.0) for name, values in resources.items()},
             known={name: jnp.tile(values, model.days) for name, values in self.known.items()},
@@ -133,14 +135,14 @@ class Ahead(NamedTuple):
 
 
 def from_the_gate(
-    plant: Plant, hours: float, gate: AtGate, later_days: LaterDays, margins: Margins
+    plant: Plant, hours: float, gate: GateInputs, later_days: LaterDays, margins: Margins
 ) -> tuple[Prospect, slice]:
     """The rest of today, tomorrow and the later days in a row, and the steps of it that are tomorrow's."""
     day, scale = gate.tomorrow, gate.tomorrow.price_scale
     period = plant.market.period_steps(hours)
     first = plant.timeline.gate().step(hours) // period * period
     today = _today_from(plant, hours, gate, first)
-    tomorrow = Ahead.one_day(day.price, day.resources, gate.known, gate.days_left)
+    tomorrow = ForecastSteps.one_day(day.price, day.resources, gate.known, gate.days_left)
     days = today, tomorrow, tomorrow.followed_by(later_days, scale)
     prospect = jax.tree.map(lambda *parts: jnp.concatenate(parts), *days).to_be_offered(plant, hours, scale)
 
@@ -157,7 +159,7 @@ def from_the_gate(
     return prospect, slice(rest, rest + len(day.price))
 
 
-def _today_from(plant: Plant, hours: float, gate: AtGate, first: int) -> Ahead:
+def _today_from(plant: Plant, hours: float, gate: GateInputs, first: int) -> ForecastSteps:
     """Today from its step `first` on, by what the gate knows."""
     past = gate.tomorrow.history
     fading = np.exp(-np.maximum(np.arange(len(past.price)) - first, 0) * (hours / _ERROR_LASTS_HOURS))
@@ -166,12 +168,14 @@ def _today_from(plant: Plant, hours: float, gate: AtGate, first: int) -> Ahead:
         each.name: with_error(jnp, each, past.forecast[each.name], past.error[each.name][-1] * fading, known)
         for each in plant.resources
     }
-    today = Ahead.one_day(past.price, resources, plant.with_prices(jnp, known, past.price, hours), gate.days_left + 1)
+    today = ForecastSteps.one_day(
+        past.price, resources, plant.with_prices(jnp, known, past.price, hours), gate.days_left + 1
+    )
     return jax.tree.map(lambda values: values[first:], today)
 
 
-def rest_of_day(plant: Plant, regressions: LeadRegressions, now: Moment, *, gains: bool) -> Prospect:
-    """A moment's whole day, as it is expected from then on. The steps before it are not to be read.
+def rest_of_day(plant: Plant, regressions: LeadRegressions, now: StepInputs, *, gains: bool) -> Prospect:
+    """The whole day as it is expected from the current step on. The steps before that one are not to be read.
 
     Each error moves all the weather one way, and brings the imbalance prices that are expected with it.
     """
@@ -204,7 +208,7 @@ def rest_of_day(plant: Plant, regressions: LeadRegressions, now: Moment, *, gain
 
 
 def _weather(plant: Plant, regressions: LeadRegressions, day: Day, step: Value, seen: Seen) -> dict[str, Array]:
-    """By resource: its share under each error, which is the one seen up to `step`; shape (errors, steps)."""
+    """Each resource under each error, as a share of its size; shape (errors, steps). Up to `step` it is as seen."""
     if not plant.resources:
         return {}
     steps = np.arange(len(day.price))
@@ -212,7 +216,7 @@ def _weather(plant: Plant, regressions: LeadRegressions, day: Day, step: Value, 
     for name, forecast in day.forecast.items():
         (course,) = regressions.weather_course(jnp, seen, name)
         expected[name], misses[name] = regressions.expected_error(jnp, name, course, step, steps, forecast)
-    expected, misses = arrays_in_one_kernel((expected, _in_unison(plant, misses)))
+    expected, misses = arrays_in_one_kernel((expected, _correlated(plant, misses)))
     shares = {}
     for resource in plant.resources:
         name = resource.name
@@ -221,7 +225,7 @@ def _weather(plant: Plant, regressions: LeadRegressions, day: Day, step: Value, 
     return shares
 
 
-def _in_unison(plant: Plant, misses: dict[str, Array]) -> dict[str, Array]:
+def _correlated(plant: Plant, misses: dict[str, Array]) -> dict[str, Array]:
     """Misses that all raise the plant's output, and together by as much as independent ones would.
 
     A store's own heat or inflow gets none, since the store takes that up.

@@ -2,7 +2,7 @@
 
     value[t](state) = max over powers of gain[t](power) − cost(state, power) + value[t + 1](next state)
 
-`gain` is the mean of `Supply.gain` over the errors. Equal copies of a store are valued as if they ran alike.
+`gain` is `Supply.expected_gain`, a mean over the errors. Equal copies of a store are valued as if they ran alike.
 """
 
 from typing import Any, NamedTuple
@@ -23,8 +23,8 @@ from bidgym.policies.dynamic.states import StateGrid, store_of, takes_power
 
 _PARTS = 2
 """Each stretch of power between two bends of the gain is tried in this many equal parts."""
-_RELUCTANCE = 1e-5
-"""In price levels for each MWh of the store: it settles ties, which rounding would otherwise."""
+_THROUGHPUT_PENALTY = 1e-5
+"""The penalty on each MWh through the store, in price levels. It breaks ties, which rounding would otherwise do."""
 
 
 class Stages(NamedTuple):
@@ -39,12 +39,13 @@ class Stages(NamedTuple):
     in_service: Array
     """The share of each copy's power; shape (steps, copies)."""
     lowest: Array
-    """The MW of all copies together that the line leaves them."""
+    """The least MW of all copies together that the line allows; shape (steps,)."""
     highest: Array
+    """The most MW of all copies together that the line allows; shape (steps,)."""
     powers: Array
     """MW of all copies together, rising; shape (steps, powers)."""
     slopes: Array
-    """The money that each further MW is expected to earn, from one of those to the next; shape (steps, powers − 1)."""
+    """The money that each further MW is expected to earn, between two of `powers`; shape (steps, powers − 1)."""
 
     def gain_at(self, power: Array) -> Array:
         """What one step is expected to earn at some powers, beyond what it would at the least."""
@@ -56,10 +57,10 @@ class Move(NamedTuple):
     """What a store does in one step."""
 
     power: Array
-    """MW."""
+    """The store's output in MW; negative where it charges."""
     setpoints: Setpoints
     state: State
-    """As the step ends."""
+    """The store's state at the end of the step."""
 
 
 class Recursion(NamedTuple):
@@ -69,7 +70,7 @@ class Recursion(NamedTuple):
     grid: StateGrid
     hours: float
     overnight_loss: Value = 0.0
-    """In price levels: what each MWh in store is taken to lose at every midnight within an episode."""
+    """What each MWh in store is taken to lose at every midnight within an episode, in price levels."""
 
     @property
     def store(self) -> Asset:
@@ -177,8 +178,8 @@ class Recursion(NamedTuple):
         at_bends = (stage.powers - others) / alike
         powers = jnp.concatenate([at_bends, self._to_levels(stage, now, at_bends, alike, others)])
         flow = self._step(stage, now, powers, alike, others)
-        reluctance = _RELUCTANCE * stage.price_scale * self.hours * abs(flow.power)
-        money = self._money(stage, flow, alike, others) - reluctance
+        tie_break = _THROUGHPUT_PENALTY * stage.price_scale * self.hours * abs(flow.power)
+        money = self._money(stage, flow, alike, others) - tie_break
         place = self.grid.place(self.store, flow.state, self.hours)
         moves = Move(power=flow.power, setpoints=self._setpoints(now, powers), state=flow.state)
         money, place, moves = arrays_in_one_kernel((money, place, moves))
@@ -230,7 +231,7 @@ class Recursion(NamedTuple):
         return store.reach(jnp, now._replace(state={store.name: state}))
 
     def _now(self, stage: Stages, state: State, resource: Value, in_service: Value) -> Now:
-        """One step as the store takes it. Of the time, it asks only whether the day ends."""
+        """One step as the store's physics takes it. The time of day says only whether the day ends."""
         name = self.store.name
         return Now(
             hours=self.hours,

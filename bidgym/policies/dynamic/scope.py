@@ -16,7 +16,7 @@ from bidgym.envs.parameters import Parameters
 from bidgym.envs.plant import Plant
 
 _STORES = (Battery, Hydro, PumpedStorage, Csp)
-"""These are run by their own `step`, so the recursion heeds every parameter that does not add to their state."""
+"""The kinds of store. Each runs by its own `step`, so the recursion heeds every parameter that adds no state."""
 _ASSET = {"name", "bus", "zone", "capacity"}
 _RENEWABLE = {
     *(*_ASSET, "output_limit", "keeps_forecast", "marginal_cost", "curtailment_cost"),
@@ -36,7 +36,7 @@ _KNOWN: dict[type, set[str]] = {
     SinglePrice: {*_AUCTION, "price_impact"},
     RealTimePrice: {*_AUCTION, "penalty"},
 }
-"""By class of the other parts: the parameters that `gains.py` allows for."""
+"""The parameters that `gains.py` allows for, by class of the parts that are not stores."""
 
 
 def stores_of(plant: Plant) -> list[Asset]:

@@ -14,7 +14,7 @@ from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.core.ops import SCALAR, TINY, Ops, Value, stretch
 
 _MEMORY_POINTS = 7
-"""For the energy that a capped battery has drawn today, and for the last power of a station with a ramp."""
+"""The grid points for the energy that a capped battery has drawn today, or the last power of a ramped station."""
 
 
 def store_of(asset: Asset) -> Store:
@@ -45,13 +45,13 @@ def _allowance(battery: Battery) -> Value:
 
 
 def _most_power(xp: Ops, asset: Asset) -> Value:
-    """The MW of its largest set point, either way."""
+    """The MW of an asset's largest set point, in either direction."""
     least, most = asset.offer_range(xp)
     return asset.capacity if isinstance(asset, Hydro) else xp.maximum(most, -least)
 
 
 def _entries(table: Array, numbers: Array) -> Array:
-    """A table's entries by their numbers, row after row. Those are within it, so JAX is spared its checks."""
+    """A table's entries by their flat indices. These must be in range, since JAX's checks are turned off."""
     return table.ravel().at[numbers].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
@@ -87,7 +87,7 @@ class StateGrid(NamedTuple):
         return cls(below=below, above=levels - 1 - below, crowded=crowded, resting=resting, memories=memories)
 
     def levels(self, asset: Asset) -> Array:
-        """In the store's own unit, rising; shape (levels,)."""
+        """The grid's levels in the store's own unit, rising; shape (levels,)."""
         share = np.concatenate([np.arange(-self.below, 0) / self.below, np.arange(self.above + 1) / self.above])
         return stretch(jnp, share * abs(share) if self.crowded else share, *self._range(asset))
 

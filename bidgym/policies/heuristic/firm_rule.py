@@ -19,11 +19,11 @@ class _Prices(NamedTuple):
     """Where this interval stands in its day."""
 
     cheap: Value
-    """Whether its price is low enough to pump."""
+    """Whether the interval's price is low enough to pump."""
     dear: Value
-    """Whether its price is high enough to release."""
+    """Whether the interval's price is high enough to release."""
     dear_hours: Value
-    """At most so many dear hours are still to come today."""
+    """An upper bound on the dear hours that are still to come today."""
 
 
 class FirmRule(Rule):
@@ -42,7 +42,7 @@ class FirmRule(Rule):
         return None if plant.market.offer_form == "firm" else "the market buys no firm power"
 
     def fit(self, plant: Plant, training: Episodes) -> None:
-        """The error's standard deviation, as a share of the mean forecast."""
+        """Measure the standard deviation of the output's forecast error, as a share of the mean forecast."""
         series, limits = training.series, plant.limits(SCALAR)
         forecast, actual = (
             plant.output_forecast(np, limits, plant.in_units(values) | series.known, series.price)
@@ -99,7 +99,10 @@ def _prices(view: DispatchView, market: FirmPower, station: Station) -> _Prices:
 
 
 def _station_power(view: DispatchView, station: Station, prices: _Prices, spare: Value, reserve: Value) -> Value:
-    """`spare` and `reserve` are this station's shares of the output above the firm level, and of the reserve."""
+    """A station's MW, negative for pumping.
+
+    `spare` and `reserve` are its shares, in MW, of the output above the firm level and of the reserve.
+    """
     xp, now = view.xp, view.now
     efficiency = station.release_efficiency
     # `extra`, `sellable` and `wanted` are MWh in the reservoir above its starting level.

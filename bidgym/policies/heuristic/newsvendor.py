@@ -13,7 +13,7 @@ from bidgym.policies.base import Naive, checked_flag
 _LEVELS = 10
 """The forecasts of the training days fall into this many equal groups, each with its own shift."""
 _WIDEST_LOSS = 10.0
-"""In price levels: a spike counts as no more, so that one hour does not set a quantile."""
+"""The cap on an imbalance loss, in price levels, so that one spike does not set a quantile."""
 
 
 class Newsvendor(Naive):

@@ -9,9 +9,9 @@ from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.policies.base import Policy
 
 _LEAST_CURVATURE = 3e-6
-"""In price levels. It lets a unit with a linear cost take part in an equal-cost split."""
+"""The floor on a unit's quadratic cost, in price levels, so that a linear cost can join an equal-cost split."""
 _LEAST_MW = 1e-3
-"""Keeps a divisor above 0."""
+"""The floor on a divisor in MW."""
 _SIGN_IN_NET_LOAD = {"load": 1.0, "wind": -1.0, "solar": -1.0}
 
 
@@ -85,7 +85,10 @@ def _net_load_drift(view: DispatchView) -> Value:
 
 
 def _shared_by_hydro(xp: Ops, reach: dict[str, Reach], steady: dict[str, Value], total: Value) -> dict[str, Value]:
-    """Below the steady output all stations give way in proportion; above it, in proportion to their room."""
+    """Each hydro station's part of `total` MW.
+
+    Below the steady output all stations fall in proportion to it. Above it they rise in proportion to their room.
+    """
     river = sum(steady.values())
     most = sum(reach[name].high for name in steady)
     kept = xp.minimum(total / xp.maximum(river, _LEAST_MW), 1.0)
@@ -94,7 +97,7 @@ def _shared_by_hydro(xp: Ops, reach: dict[str, Reach], steady: dict[str, Value],
 
 
 def _at_equal_marginal_cost(xp: Ops, units: list[Thermal], total: Value, curvature: Value) -> dict[str, Value]:
-    """Each unit in turn, against the rest pooled: exact for two units."""
+    """Each thermal unit's part of `total` MW. Each is set in turn against the rest pooled, which is exact for two."""
     power = {}
     for number, unit in enumerate(units[:-1]):
         rest = units[number + 1 :]
@@ -116,7 +119,7 @@ def _at_equal_marginal_cost(xp: Ops, units: list[Thermal], total: Value, curvatu
 
 
 def _closed_in_turn(xp: Ops, reach: dict[str, Reach], power: dict[str, Value], gap: Value) -> dict[str, Value]:
-    """Each asset moves from its `power` to close as much of the gap as those before it have left."""
+    """Each asset's MW, once it has moved from its `power` to close what those before it have left of the gap."""
     moved = {}
     for name, start in power.items():
         moved[name] = xp.clip(start + gap, reach[name].low, reach[name].high)

@@ -62,9 +62,9 @@ class ReserveRule(IntradayRule):
     def __init__(self, band: Value = 0.5) -> None:
         super().__init__(band)
         self.shares: Array = np.zeros(0)
-        """By reserve, in the order in which they close. Until they are fitted, none is sold."""
+        """The share of each reserve that is sold, in the order in which they close. It is empty until fitted."""
         self.asks: dict[str, Array] = {}
-        """By reserve that is paid as bid: the multiple of its price forecast that is asked."""
+        """The multiple of its price forecast that is asked for each reserve that is paid as bid."""
 
     def with_shares(self, shares: Array) -> Self:
         changed = copy.copy(self)
@@ -83,7 +83,7 @@ class ReserveRule(IntradayRule):
 
         # Reserves compete for the same power, so a climb from one place can stop on a lower peak.
         starts = tuple(self.shares.tolist()), max(_grid(len(plant.reserves)), key=profit)
-        self.shares = np.array(max((_climb(profit, start) for start in starts), key=profit))
+        self.shares = np.array(max((_pattern_search(profit, start) for start in starts), key=profit))
 
     def fit_asks(self, plant: Plant, training: Episodes) -> None:
         """Choose the `asks` with which a MW that is offered in every block earns most."""
@@ -174,8 +174,8 @@ def _grid(reserves: int) -> Iterator[Shares]:
     return islice(product(np.linspace(0, 1, levels).tolist(), repeat=reserves), _MOST_GRID_POINTS)
 
 
-def _climb(profit: Callable[[Shares], float], best: Shares) -> Shares:
-    """A pattern search, in ever smaller steps."""
+def _pattern_search(profit: Callable[[Shares], float], best: Shares) -> Shares:
+    """The most profitable shares that a search from `best` finds, in ever smaller steps."""
     for step in _SEARCH_STEPS:
         while profit(neighbour := max(_neighbours(best, step), key=profit)) > profit(best):
             best = neighbour
@@ -183,7 +183,7 @@ def _climb(profit: Callable[[Shares], float], best: Shares) -> Shares:
 
 
 def _neighbours(shares: Shares, step: float) -> Iterator[Shares]:
-    """More or less of one reserve or of two, or one for another: they compete for the same power."""
+    """Shares with more or less of one reserve or of two, or one for another: they compete for the same power."""
     moves = [sign * row for row in step * np.eye(len(shares)) for sign in (1, -1)]
     for move in (*moves, *(first + second for first, second in combinations(moves, 2))):
         yield tuple(np.clip(shares + move, 0.0, 1.0).tolist())

@@ -25,7 +25,7 @@ _BY_STEP = ("price_forecast", "forecast", "output_forecast", "history", "known")
 
 
 class Acting(Stepped):
-    """`action` plays the agent's part in `task`, and `partner` makes the other decisions."""
+    """A policy whose `action` plays the agent's part in `task`, while `partner` makes the other decisions."""
 
     task: type[Task]
     partner: Policy
@@ -82,7 +82,9 @@ class Acting(Stepped):
         if length == 24:
             return self._decided(view)
         if self.task is not BidTask:
-            raise InputError(f"{self.source} offers for days of 24 hours, and this has {length:g}. Use another policy.")
+            raise InputError(
+                f"{self.source} offers only for days of 24 hours, and this day has {length:g}. Use another policy."
+            )
         return BidTask.decode(view, self._action_across_a_clock_change(view))
 
     def _price_forecast(self, view: BidView) -> Array:
@@ -91,7 +93,7 @@ class Acting(Stepped):
         return corrected_price(view.xp, forecasts_at_gate(view), self.price_correction)
 
     def _action_across_a_clock_change(self, view: BidView) -> Array:
-        """A model knows only days of 24 hours, so it sees one, and each period takes its clock time's action."""
+        """The action for a day of 23 or 25 hours: the model sees 24, and each period takes its clock time's action."""
         by_step = {name: getattr(view, name) for name in _BY_STEP}
         standard = view._replace(**map_arrays(lambda values: on_standard_day(values, view.hours), by_step))
         action = self.action(standard, BidTask.observe(standard))

@@ -61,7 +61,7 @@ def load_policy(path: str | Path, plant: Plant) -> Policy:
 
 
 def policy_members(policy: Learned, plant: Plant, training: Mapping[str, Any]) -> Members:
-    """What `load_policy` reads. `training` records how the policy was made."""
+    """The files of a policy's archive, which `load_policy` reads. `training` records how the policy was made."""
     header = {
         "kind": next(name for name, kind in _KINDS.items() if isinstance(policy, kind)),
         "plant": plant.name,

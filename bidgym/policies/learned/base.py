@@ -22,9 +22,9 @@ class Stepped(Policy):
     """A policy that fits data of one step only."""
 
     step_minutes: int | None
-    """None where a file does not say."""
+    """The length of a step in training, or None where a file does not say."""
     source = "The policy"
-    """What errors call it."""
+    """The name by which errors call the policy."""
 
     @property
     def needs_training(self) -> bool:

@@ -21,7 +21,7 @@ from bidgym.policies.optimising.planning import PLANNING_EFFORT
 
 _DAYS_FOR_A_STORE = 1
 _DAYS_FOR_A_RESERVOIR = 6
-"""For a store that holds more than a day of output."""
+"""The later days that are planned for a store that holds more than a day of output."""
 
 
 def days_that_matter(plant: Plant) -> int:
@@ -39,7 +39,7 @@ def days_that_matter(plant: Plant) -> int:
 
 
 def later_reserves(view: BidView) -> dict[str, Clearing]:
-    """By reserve: what it pays on the days after a gate's, which is what that gate expects for its own.
+    """What each reserve pays on the days after a gate's, which is what that gate expects for its own day.
 
     Those days have no calls. What called energy earns above the day-ahead price is added to the price instead.
     """

@@ -19,7 +19,7 @@ from bidgym.envs.engines.part_of_a_day import run_steps
 from bidgym.envs.plant import Plant
 from bidgym.policies.base import Policy
 
-_DETERRENT = 1.0
+_DEVIATION_PENALTY = 1.0
 """A plan on the forecast alone takes deviations to lose this many price levels, so that it makes none."""
 
 
@@ -39,8 +39,8 @@ def certain_day(
     return Series(
         price=price,
         price_forecast=price,
-        price_surplus=last_price - _DETERRENT * level,
-        price_shortfall=last_price + _DETERRENT * level,
+        price_surplus=last_price - _DEVIATION_PENALTY * level,
+        price_shortfall=last_price + _DEVIATION_PENALTY * level,
         price_scale=level,
         actual=resources,
         forecast=resources,
@@ -118,7 +118,7 @@ def state_at_midnight(view: BidView, dispatcher: Policy) -> dict[str, State]:
 
 
 def state_as_it_opens(view: BidView, dispatcher: Policy) -> dict[str, State]:
-    """The same for a gate on the delivery day, up to the first step that it trades."""
+    """The plant's state at the first step that a gate on the delivery day trades, if the forecasts come true."""
     return state_after(view, steps_until_it_opens(view, dispatcher))
 
 

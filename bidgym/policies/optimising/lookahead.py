@@ -36,18 +36,18 @@ _REMEMBERED_HOURS = 72
 
 @dataclass
 class _Memory:
-    """Of one episode. Days are told apart by `days_left`."""
+    """What `Lookahead` remembers within one episode. Days are keyed by `days_left`."""
 
     forecasts: dict[int, Forecasts] = field(default_factory=dict)
-    """Corrected, as each day's gate saw them."""
+    """Each day's corrected forecasts, as its gate saw them."""
     store_values: dict[int, StoreValues] = field(default_factory=dict)
-    """At the end of each day."""
+    """What the stores' energy is worth at the end of each day."""
     planned_levels: dict[int, dict[str, float]] = field(default_factory=dict)
-    """The stores' at the end of each day, as dispatch last expected them."""
+    """The stores' levels at the end of each day, as dispatch last expected them."""
     reserves: dict[str, Clearing] = field(default_factory=dict)
-    """By reserve: what the latest gate expected it to pay on later days."""
+    """What the latest gate expected each reserve to pay on later days."""
     seen: list[Seen] = field(default_factory=list)
-    """One for each step."""
+    """The resources and imbalance spreads that were observed, one entry for each recent step."""
 
 
 class Lookahead(Mpc):

@@ -69,7 +69,7 @@ class Mpc(ForecastMilp):
         return _rest_of_day(view)
 
     def paths(self, view: DispatchView) -> Paths:
-        """What that model is to expect now."""
+        """The resources and the imbalance prices that are now expected, from this step to midnight."""
         plant, now, today = view.plant, view.now, view.today
         forecast = {name: values[now.step :] for name, values in plant.per_unit(today.forecast).items()}
         error = {name: value - forecast[name][0] for name, value in plant.per_unit(now.available).items()}
@@ -84,7 +84,11 @@ class Mpc(ForecastMilp):
 
 
 def _reserves(view: DispatchView) -> dict[str, Clearing]:
-    """Reserve is paid for whatever is dispatched, so its price only sets that of a shortage."""
+    """Stand-in clearings of the reserves, with today's usual calls.
+
+    Reserve is paid for whatever is dispatched, so its price only sets that of a shortage. Each of its `further_prices`
+    is filled in too, because an outside product's `terms` may read them.
+    """
     level = np.full_like(view.today.price, view.now.price_scale)
     return {
         reserve.name: Clearing(

@@ -16,7 +16,7 @@ from bidgym.policies.optimising.planning import PLANNING_EFFORT, Optimising
 _LEAST_SPILL = 1e-6
 """A planned spill below this is the solver's rounding."""
 _KEEP_WATER = 1e-3
-"""Price levels for each hm³ that a plan keeps for an hour: just enough to break ties."""
+"""A plan's reward for each hm³ that it keeps for an hour, in price levels: just enough to break ties."""
 
 
 class OperatorPlan(Optimising):

@@ -48,10 +48,10 @@ class ReservePricing:
         """
         reserve = self.reserves[view.gate.product]
         sold = plan.commitments[reserve.name][0]
-        elsewhere = _earned_elsewhere(view, reserve, problem, plan, if_rejected)
+        cost = _opportunity_cost(view, reserve, problem, plan, if_rejected)
         if reserve.paid_as_bid:
-            return ReserveBid(mw=sold, price=best_ask(self._draws(view, reserve.name), elsewhere).price)
-        return ReserveBid(mw=sold, price=np.full_like(sold, elsewhere))
+            return ReserveBid(mw=sold, price=best_ask(self._draws(view, reserve.name), cost).price)
+        return ReserveBid(mw=sold, price=np.full_like(sold, cost))
 
 
 def closing_together(view: BidView) -> list[str]:
@@ -67,7 +67,7 @@ def after_rejection(view: BidView, problem: Problem, plan: Optimum) -> Problem:
     return replace(problem, reserved=problem.reserved | reserved)
 
 
-def _earned_elsewhere(view: BidView, reserve: Reserve, problem: Problem, plan: Optimum, if_rejected: Optimum) -> float:
+def _opportunity_cost(view: BidView, reserve: Reserve, problem: Problem, plan: Optimum, if_rejected: Optimum) -> float:
     """What a MW that is offered would earn in an hour at the later gates, beyond what its calls bring.
 
     It is the day's mean: trading energy takes several free blocks, so no one of them has a value of its own.

@@ -29,16 +29,16 @@ from bidgym.envs.core.reserves import DIRECTIONS, backing, called, duty
 from bidgym.envs.core.views import BidView
 
 _HURDLE = 0.02
-"""In price levels: what a MWh must be expected to gain to be traded intraday, where prices are less sure and an
+"""What a MWh must be expected to gain to be traded intraday, in price levels. Prices there are less sure, and an
 auction may not be held."""
 _RISK_PRICE = 10.0
-"""In price levels: what a plan counts for each MW or MWh by which some call could leave it short."""
+"""A plan's penalty on each MW or MWh by which some call could leave it short, in price levels."""
 _CUSHION_PRICE = 0.1
-"""In price levels: what it counts for each hour of a MWh that is missing from its cushion for calls."""
+"""A plan's penalty on each MWh and hour that is missing from its cushion for calls, in price levels."""
 
 
 def plan_products(view: BidView, problem: Problem, effort: Effort, cushion_hours: float = 0.0) -> Optimum:
-    """After each auction the position is one that the plant could deliver, and no call can leave its reserve short.
+    """The best plan in which every position can be delivered, and no call can leave the reserve short.
 
     Only what is offered now has to be exact, so the on/off decisions and the lots behind any other are relaxed.
     `cushion_hours` is as in `_keep_a_cushion`.
@@ -60,7 +60,7 @@ def plan_products(view: BidView, problem: Problem, effort: Effort, cushion_hours
 
 
 def _withstand_any_call(view: BidView, context: Context) -> None:
-    """The margins of `bidgym.envs.core.claims`, within which dispatch can always keep the reserve ready."""
+    """Add the margins of `bidgym.envs.core.claims`, within which dispatch can always keep the reserve ready."""
     plant, model, hours = view.plant, context.model, context.hours
     before, after = pooled_stores(context)
     usual = {name: share[-context.shape[1] :] for name, share in usual_calls(view).items()}
@@ -88,9 +88,8 @@ def _withstand_any_call(view: BidView, context: Context) -> None:
         next_need = to_keep[:, ::-1].shifted(at_midnight)[:, ::-1]
         model.at_most(name, next_need - gain, to_keep)
         model.at_most(name, to_keep - getattr(before, f"energy_{direction}"), risk)
-        if (
-            plant.automatic
-        ):  # A call leaves the level anywhere within its room, and the next block must fit beside that.
+        if plant.automatic:
+            # A call leaves the level anywhere within its room, and the next block must fit beside that.
             model.at_most(name, own_need - getattr(after, f"energy_{direction}"), risk)
         model.maximise(-_RISK_PRICE * view.price_scale * risk)
     if plant.automatic and not view.gate.same_day:

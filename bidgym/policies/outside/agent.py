@@ -85,10 +85,10 @@ def _of_model(act: Any) -> Any:
             f"{reason} Pass a function that normalises the observation as in training, if it was, and returns "
             "model.predict(observation, deterministic=True)[0]."
         )
-    return _Predicting(network, copy.deepcopy(normaliser))
+    return _DeterministicAction(network, copy.deepcopy(normaliser))
 
 
-class _Predicting(NamedTuple):
+class _DeterministicAction(NamedTuple):
     """A Stable-Baselines3 policy's deterministic action, as a function."""
 
     network: Any
@@ -115,7 +115,7 @@ def _task_and_wrappers(env: Any) -> tuple[Task, Wrappers | None]:
 
 
 class Agent(Acting):
-    """What `policy_from` gives. `first_memory` is empty, or holds the one further argument of `act`."""
+    """The policy that `policy_from` makes. `first_memory` is empty, or holds the one further argument of `act`."""
 
     source = "The agent"
 

@@ -11,7 +11,7 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-_BYSTANDERS = {
+_PASSIVE_WRAPPERS = {
     "HumanRendering",
     "Monitor",
     "OrderEnforcing",
@@ -31,7 +31,7 @@ class Unseen(BaseException):  # A wrapper's own `except Exception` must not catc
 
 
 class _StandIn:
-    """Gives out the observations that it is handed. Rewards are 0, since they are settled later than they are due."""
+    """An environment that gives out the observations it is handed. Rewards are 0, since they are settled later."""
 
     def __init__(self, env: Any) -> None:
         shared = ("observation_space", "action_space", "single_observation_space", "single_action_space", "num_envs")
@@ -95,7 +95,7 @@ class Wrappers:
 
 
 def has_wrappers(env: Any) -> bool:
-    """Whether any of its wrappers may change what an agent sees or does."""
+    """Whether any of an environment's wrappers may change what an agent sees or does."""
     return not isinstance(_without_the_plant(env), _StandIn)
 
 
@@ -104,7 +104,7 @@ def _without_the_plant(env: Any) -> Any:
     if env is env.unwrapped:
         return (_VectorStandIn if isinstance(env, VectorEnv) else _SingleStandIn)(env)
     inner = _without_the_plant(env.env)
-    if type(env).__name__ in _BYSTANDERS:
+    if type(env).__name__ in _PASSIVE_WRAPPERS:
         return inner
     wrapper = copy.copy(env)
     wrapper.env = inner
@@ -114,6 +114,6 @@ def _without_the_plant(env: Any) -> Any:
 
 
 def _shared_parts(env: Any) -> dict[int, Any]:
-    """For `deepcopy`: what no step changes, and is slow to copy."""
+    """A memo for `deepcopy` with the parts that no step changes, and that are slow to copy."""
     inner = env.unwrapped
     return {id(part): part for part in (inner.plant, inner.observation_space, inner.action_space)}

@@ -20,9 +20,9 @@ _LIMIT = 4.0
 _GAIN = 4.0
 """Price differences and forecast errors are small shares of their scales; this brings them near 1."""
 _LEAST_SPREAD = 0.02
-"""In price levels: added to the standard deviation of a day's prices, so that a flat day can be divided by it."""
+"""The price levels added to the standard deviation of a day's prices, so that it is above 0 on a flat day."""
 _MARGIN_WIDTH = 0.2
-"""In price levels: the margin over a renewable's cost at which that input is at half its range."""
+"""The margin over a renewable's cost, in price levels, at which that input is at half its range."""
 _STORE_HOURS = 4.0
 """How far ahead "soon" is: about the time in which a store fills."""
 _WINDOW_HOURS = (1, 3, 8)
@@ -58,7 +58,7 @@ def _store_costs(xp: Ops, plant: Plant, state: dict[str, State], day: BidView | 
 
 
 def period_inputs(xp: Ops, view: BidView) -> Array:
-    """Shape (entries, steps of the day)."""
+    """An offer network's inputs for each step: prices, forecasts and the time of day; shape (entries, steps)."""
     steps = len(view.price_forecast)
     price = view.price_forecast / view.price_scale
     spread = price.std() + _LEAST_SPREAD
@@ -84,7 +84,7 @@ def period_inputs(xp: Ops, view: BidView) -> Array:
 
 
 def product_inputs(xp: Ops, view: BidView) -> Array:
-    """Shape (entries, steps of the day): the Gate observation's, and what a later forecast has changed."""
+    """The Gate observation's entries on products, and what a later forecast has changed; shape (entries, steps)."""
     change = [
         (view.forecast[each.name] - view.first_forecast[each.name]) * _GAIN / (each.size + TINY)
         for each in view.plant.resources
@@ -93,7 +93,7 @@ def product_inputs(xp: Ops, view: BidView) -> Array:
 
 
 def day_after_inputs(xp: Ops, view: BidView) -> Array:
-    """Shape (entries, steps of the day): what energy that is kept past midnight would fetch, less each step's price."""
+    """What energy that is kept past midnight would fetch, less each step's price; shape (entries, steps)."""
     after = view.known[DAY_AFTER]
     steps = len(after)
     night, morning = after[: steps // 4], after[: steps // 2]
@@ -104,12 +104,12 @@ def day_after_inputs(xp: Ops, view: BidView) -> Array:
 
 
 def reserve_inputs(xp: Ops, view: DispatchView) -> Array:
-    """Shape (entries,)."""
+    """The dispatch network's inputs on reserves; shape (entries,)."""
     return xp.clip(xp.stack(reserve_features(view)), -_LIMIT, _LIMIT)
 
 
 def day_inputs(xp: Ops, view: BidView) -> Array:
-    """Shape (entries,)."""
+    """An offer network's inputs for the whole day: its prices, and the plant's state; shape (entries,)."""
     plant = view.plant
     price = view.price_forecast / view.price_scale
     entries = [

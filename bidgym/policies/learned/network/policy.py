@@ -53,22 +53,24 @@ _RULE_STEP = 3.0
 """An offer keeps 1 + this · the weight `bid.rule` of what `rule` changes in the plain forecast offer."""
 _BACKED_MARGIN = 0.1
 """The share of the rating by which a position that does not speculate may pass what the plant expects to deliver."""
-_PRICE_DOUBT = 0.25
-"""In price levels: output whose cost is within this of the expected price need not be offered."""
+_PRICE_UNCERTAINTY = 0.25
+"""Output whose cost is within this many price levels of the expected price need not be offered."""
 _NEGLIGIBLE = 1e-6
 """A share of the plant's rating that keeps a divisor above 0."""
 _SLOPE_AT_ZERO = 0.1
 """Following the position exactly is often best, so dispatch leaves it slowly at first."""
 DAY_AFTER_WEIGHTS = "day_after_correction"
-"""As `PRICE_WEIGHTS`, for the day after the delivery day, whose forecast is made from that day's."""
+"""The name of the weights that forecast the price of the day after the delivery day, from that day's forecast."""
 _OPTIONAL = (PRICE_WEIGHTS, DAY_AFTER_WEIGHTS, ".day_after", "dispatch.towards", "dispatch.towards_bias")
 """Older files lack the weights whose names end so."""
 
 
 class Network(Learned):
-    """With output layers of zero it is `rule`, but for choosing the ends of firm-power periods. Every step
-    of a day uses the same weights, so days of any length work. Unless it may `speculate`, the position after each
-    auction stays near what the plant has the power to deliver.
+    """Small neural networks that correct `rule`'s offers and dispatch.
+
+    With output layers of zero it is `rule`, but for choosing the ends of firm-power periods. Every step of a day uses
+    the same weights, so days of any length work. Unless it may `speculate`, the position after each auction stays near
+    what the plant has the power to deliver.
     """
 
     def __init__(self, plant: Plant, weights: Weights, step_minutes: int | None = None, speculate: bool = True) -> None:
@@ -161,19 +163,19 @@ class Network(Learned):
         zero = xp.zeros_like(view.price_forecast)
         if self.speculate:
             return zero - np.inf, zero + np.inf
-        plant, doubted = view.plant, view.day_ahead_price - _PRICE_DOUBT * view.price_scale
+        plant, low_price = view.plant, view.day_ahead_price - _PRICE_UNCERTAINTY * view.price_scale
         least = most = zero
         for asset in plant.assets:
             low, high = asset.offer_range(xp)
             if asset.weather:
                 high = asset.idle_forecast(xp, view.expected)
-                low = xp.where(doubted > asset.unit_cost(doubted, view.known), high, 0.0)
+                low = xp.where(low_price > asset.unit_cost(low_price, view.known), high, 0.0)
             least, most = least + low, most + high
         margin = _BACKED_MARGIN * view.limits.rating
         return plant.grid.at_market(xp, least) - margin, plant.grid.at_market(xp, most) + margin
 
     def _offer_outputs(self, xp: Ops, view: BidView, head: str) -> Array:
-        """Of the network named `head`. Shape (steps, price bands), or (steps, 2) for firm power."""
+        """The outputs of the offer network named `head`; shape (steps, price bands), or (steps, 2) for firm power."""
         weights = self.weights
         priced = view._replace(price_forecast=view.day_ahead_price)
         of_day = day_inputs(xp, priced) @ weights[f"{head}.day"] + weights[f"{head}.input_bias"]
@@ -182,11 +184,11 @@ class Network(Learned):
             of_step = of_step + product_inputs(xp, view).T @ weights[f"{head}.products"]
         if f"{head}.day_after" in weights and DAY_AFTER in view.known:
             of_step = of_step + day_after_inputs(xp, priced).T @ weights[f"{head}.day_after"]
-        hidden = _rectified(xp, of_step + of_day)
+        hidden = _relu(xp, of_step + of_day)
         shared = hidden[:, :_CONTEXT] * (view.hours / _CONTEXT_HOURS)
         before = np.tri(len(hidden), k=-1) @ shared @ weights[f"{head}.before"]
         context = before + shared.sum(axis=0) @ weights[f"{head}.whole"]
-        hidden = _rectified(xp, self._layer(f"{head}.hidden", hidden) + context)
+        hidden = _relu(xp, self._layer(f"{head}.hidden", hidden) + context)
         return self._layer(f"{head}.output", hidden)
 
     def dispatch(self, view: DispatchView) -> Decision:
@@ -221,7 +223,7 @@ class Network(Learned):
         first = self._layer("dispatch.input", step_inputs(xp, view))
         if "dispatch.reserves" in self.weights:
             first = first + reserve_inputs(xp, view) @ self.weights["dispatch.reserves"]
-        return _rectified(xp, self._layer("dispatch.hidden", _rectified(xp, first)))
+        return _relu(xp, self._layer("dispatch.hidden", _relu(xp, first)))
 
     def with_weights(self, weights: Weights) -> Self:
         changed = copy.copy(self)
@@ -232,7 +234,7 @@ class Network(Learned):
         return inputs @ self.weights[name] + self.weights[f"{name}_bias"]
 
     def explore(self, view: DispatchView, output: Array) -> Array:
-        """Training adds noise here."""
+        """The dispatch network's output as it is. Training overrides this to add noise."""
         return output
 
 
@@ -242,7 +244,7 @@ def _moved_within(xp: Ops, ruled: Array, move: Array, least: Array, most: Array)
 
 
 def _gap_to_position(view: DispatchView) -> Value:
-    """As `view.gap`, which in a firm-power market aims elsewhere."""
+    """The MW from the idle plant's output to its position. In a firm-power market `view.gap` aims elsewhere."""
     return view.plant.grid.at_plant(view.xp, view.now.position) - sum([reach.idle for reach in view.reach])
 
 
@@ -262,12 +264,12 @@ def _firm_offer(xp: Ops, view: BidView, market: FirmPower, outputs: Array, share
     return FirmOffer(ends, lowest * (share + means @ of_lowest) + means @ (of_mean * forecast))
 
 
-def _rectified(xp: Ops, values: Array) -> Array:
+def _relu(xp: Ops, values: Array) -> Array:
     return xp.where(values > 0, values, 0.0)
 
 
 def weight_shapes(plant: Plant, episodes: Episodes, *, stacks: bool) -> dict[str, tuple[int, ...]]:
-    """Those of a network for this plant, with or without its further products.
+    """The shape of each weight of a network for this plant, with or without its further products.
 
     Initial weights are drawn in this order, so changing it changes what a seed trains.
     """

@@ -12,7 +12,7 @@ _HALVES = ("bidder", "dispatcher")
 
 
 class BothActors(Learned, Pair):
-    """In a file, each one's weights and options go under its name."""
+    """A bidding actor and a dispatching one. In a file, each one's weights and options go under its name."""
 
     @property
     def weights(self) -> Weights:  # type: ignore[override]

@@ -20,13 +20,13 @@ from bidgym.policies.learned.sb3.wrappers import WRAPPERS, action_scaling, check
 __all__ = ["as_policy"]
 
 _UNUSED = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "action_noise"))
-"""Not unpickled: these are often functions, which do not load under another Python."""
+"""The attributes that are not unpickled. They are often functions, which do not load under another Python."""
 _HOURLY_ROWS = 3 * 24
 """A Bid observation has at least these entries, and 24 more for each resource."""
 _SINGLE_ENTRIES = 4
 """The entries that every Bid observation has once, whatever the plant."""
 _PROBES = 16
-"""On so many random observations, a copied network must act as the model does, to within `_SAME_ACTION`."""
+"""The number of random observations on which a copied network must act as the model does, within `_SAME_ACTION`."""
 _SAME_ACTION = 1e-4
 _GENERAL_NORMALISER_NAMES = ("vecnormalize", "vec_normalize")
 
@@ -36,8 +36,8 @@ def require_sb3(purpose: str) -> None:
         raise InputError(f"{purpose} needs Stable-Baselines3. In a clone of bidgym, run: pip install '.[sb3]'")
 
 
-class Predicting(Actor):
-    """Asks the model itself, step by step: for networks that `Actor` cannot copy."""
+class ModelActor(Actor):
+    """An actor that asks the model itself, step by step, for a network that `Actor` cannot copy."""
 
     jax = False
 
@@ -79,7 +79,7 @@ def as_policy(model: Any, plant: Plant, normaliser: Any = None, **options: Any) 
         raise InputError(f"{reason} Pass the VecNormalize as `normaliser`, or wrappers='none' if there was none.")
     half = _half(network, plant)
     scaling = input_scaling(network, normaliser, wrappers) | action_scaling(network, wrappers)
-    asking = Predicting(plant, scaling, half, network, **options)
+    asking = ModelActor(plant, scaling, half, network, **options)
     modules = _actor_modules(network)
     layers = [type(module).__name__ for module in modules]
     if not layers or not set(layers) <= {"Linear", *ACTIVATIONS}:

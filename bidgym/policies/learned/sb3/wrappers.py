@@ -21,7 +21,7 @@ def _spans(space: Any, limit: float) -> bool:
 
 
 def check_spaces(network: Any) -> None:
-    """Raise `InputError` unless its spaces have the environments' own bounds."""
+    """Raise `InputError` unless a network's spaces have the environments' own bounds."""
     spaces = {"actions": (network.action_space, 1.0), "observations": (network.observation_space, OBSERVATION_LIMIT)}
     for name, (space, limit) in spaces.items():
         if not _spans(space, limit):
@@ -48,7 +48,7 @@ def why_not_raw(saved: Mapping[str, Any], network: Any) -> str | None:
 
 
 def _look_raw(observations: Any) -> bool:
-    """Every observation holds 1 / (1 + days left), unless it was normalised."""
+    """Whether observations seem not to be normalised: raw ones all hold 1 / (1 + days left)."""
     if not isinstance(observations, np.ndarray) or observations.ndim != 2:
         return True
     shares = 1 / np.arange(1, _LONGEST_EPISODE_DAYS + 1)
@@ -56,7 +56,7 @@ def _look_raw(observations: Any) -> bool:
 
 
 def input_scaling(network: Any, normaliser: Any, wrappers: str | None) -> Weights:
-    """The model sees clip((observation − mean) / deviation, ±limit)."""
+    """The weights with which the model sees clip((observation − mean) / deviation, ±limit)."""
     space = network.observation_space
     limit = np.finfo(np.float32).max
     mean, deviation = np.zeros(space.shape), np.ones(space.shape)
@@ -70,7 +70,8 @@ def input_scaling(network: Any, normaliser: Any, wrappers: str | None) -> Weight
         seen = normaliser.obs_rms
         if seen.mean.shape != space.shape:
             raise InputError(
-                f"The VecNormalize statistics have shape {seen.mean.shape}, but the model observes {space.shape[0]}."
+                f"The VecNormalize statistics have shape {seen.mean.shape}, but the model's observations "
+                f"have shape {space.shape}. Give the VecNormalize that it was trained in."
             )
         mean = mean + seen.mean * deviation
         deviation = deviation * np.sqrt(seen.var + normaliser.epsilon)
@@ -79,7 +80,7 @@ def input_scaling(network: Any, normaliser: Any, wrappers: str | None) -> Weight
 
 
 def action_scaling(network: Any, wrappers: str | None) -> Weights:
-    """The environment gets (action − action_middle) / action_half."""
+    """The weights with which the environment gets (action − action_middle) / action_half."""
     if wrappers != "rescale":
         return {}
     middle, half = _middle_and_half(network.action_space)
