@@ -24,7 +24,7 @@ def dataset(price, **columns):
 
 
 def corrected(days):
-    return DayAheadModel.fitted(days.train.series, ()).with_corrections(days.test.series).price_forecast
+    return DayAheadModel.fitted(days.train.series, ()).corrected.applied_to(days.test.series).price_forecast
 
 
 def test_past_prices_run_back_from_the_day_before_and_a_newer_day_fills_a_gap():

@@ -153,6 +153,13 @@ class Correction:
             resources[name] = within_range(forecast + error, resource, known, xp)
         return day._replace(price=self.prices.expected(xp, day), resources=resources)
 
+    def applied_to(self, series: Series) -> Series:
+        """Days of data with corrected forecasts, so that models of what is still unknown can be fitted on them."""
+        known = {name: values.T for name, values in series.known.items()}
+        days = self(Forecasts.of_days(series), known)
+        forecast = {name: values.T for name, values in days.resources.items()}
+        return series._replace(price_forecast=days.price.T, forecast=forecast)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -177,10 +184,3 @@ class DayAheadModel:
         for _ in range(count):
             days.append(self.from_day_before(days[-1].passed()))
         return days[1:]
-
-    def with_corrections(self, series: Series) -> Series:
-        """Days of data with corrected forecasts, so that models of what is still unknown can be fitted on them."""
-        known = {name: values.T for name, values in series.known.items()}
-        days = self.corrected(Forecasts.of_days(series), known)
-        forecast = {name: values.T for name, values in days.resources.items()}
-        return series._replace(price_forecast=days.price.T, forecast=forecast)

@@ -49,10 +49,13 @@ def imbalance_prices(
     price: np.ndarray, scale: np.ndarray, spreads: np.ndarray, *, gains: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The surplus and shortfall prices for these spreads. The first is never higher, which saves a MILP binaries."""
-    spreads = spreads if gains else np.maximum(spreads, _LEAST_LOSS)
-    surplus = price - scale * spreads[..., 0]
-    shortfall = price + scale * spreads[..., 1]
-    return np.minimum(surplus, shortfall), shortfall
+    return prices_at_spreads(np, price, scale, (spreads[..., 0], spreads[..., 1]), gains=gains)
+
+
+def prices_at_spreads(xp: Array, price: Array, scale: Array, spreads: Array, *, gains: bool) -> tuple[Array, Array]:
+    """`imbalance_prices` in NumPy or JAX, for `spreads` that are a pair: a surplus's and a shortfall's."""
+    below, above = (scale * (spread if gains else xp.maximum(spread, _LEAST_LOSS)) for spread in spreads)
+    return xp.minimum(price - below, price + above), price + above
 
 
 def output_error(errors: dict[str, np.ndarray], resources: tuple[Resource, ...]) -> np.ndarray | float:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.episodes import Episodes
-from bidgym.data.forecasting.day_ahead import DayAheadModel
+from bidgym.data.forecasting.day_ahead import Correction, Forecasts
 from bidgym.data.forecasting.persistence import LaterDays
 from bidgym.data.forecasting.within_day import LeadRegressions
 from bidgym.data.series import Array
@@ -68,11 +68,10 @@ class Dp(Policy):
         store, series = stores_of(plant)[0], training.series
         self.gains = plant.market.allows_gains
         self.grid = StateGrid.of(store, self.levels, training.hours)
-        day_ahead = DayAheadModel.fitted(series, plant.resources)
-        self.corrected = day_ahead.corrected
+        self.corrected = Correction.fitted(Forecasts.of_days(series), series, plant.resources)
         self.within_day = LeadRegressions.fitted(series, plant.resources, gains=self.gains)
         self.later_days = LaterDays.fitted(series, _DAYS_FOR_A_RESERVOIR if store.store and is_reservoir(store) else 1)
-        offered_on = day_ahead.with_corrections(series) if self.correct else series
+        offered_on = self.corrected.applied_to(series) if self.correct else series
         cycles_daily = takes_power(store) and not is_reservoir(store)
         self.margins = Margins.fitted(offered_on, gains=self.gains, cycles_daily=cycles_daily)
 

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from bidgym.data.forecasting.day_ahead import Forecasts
 from bidgym.data.forecasting.past import LATEST_SPREADS
 from bidgym.data.forecasting.persistence import LaterDays
+from bidgym.data.forecasting.scenarios import prices_at_spreads
 from bidgym.data.forecasting.within_day import Day, LeadRegressions, Seen, with_error
 from bidgym.data.series import Array
 from bidgym.envs.core.ops import TINY, Value, coarsen
@@ -26,8 +27,6 @@ _ERRORS = 5
 _QUANTILES = ndtri((np.arange(_ERRORS) + 0.5) / _ERRORS)
 _MISSES = _QUANTILES[:, None] / np.abs(_QUANTILES).mean()
 """Equally likely misses, at the quantiles of a normal distribution, in multiples of the mean one; shape (errors, 1)."""
-_LEAST_SPREAD = 1e-3
-"""In price levels: what a deviation is taken to lose at least, where the market lets none gain."""
 _ERROR_LASTS_HOURS = 12.0
 """At the gate, the latest error of today's forecasts is taken to fall by 1/e in this time."""
 
@@ -239,5 +238,4 @@ def _correlated(plant: Plant, misses: dict[str, Array]) -> dict[str, Array]:
 
 def _deviation_prices(plant: Plant, price: Array, scale: Value, spreads: Array, *, gains: bool) -> tuple[Array, Array]:
     """What the market pays for a surplus and charges for a shortfall, from those two spreads in price levels."""
-    below, above = (scale * (spread if gains else jnp.maximum(spread, _LEAST_SPREAD)) for spread in spreads)
-    return plant.market.net_prices(jnp, price, jnp.minimum(price - below, price + above), price + above)
+    return plant.market.net_prices(jnp, price, *prices_at_spreads(jnp, price, scale, spreads, gains=gains))

@@ -81,7 +81,7 @@ class Lookahead(Mpc):
         over_scenarios = plant.traded and not plant.products
         self.bidder = cast(ForecastMilp, make_policy("stochastic" if over_scenarios else "forecast-milp", plant))
         self.bidder.cushion_hours = self.cushion_hours
-        series = self.day_ahead.with_corrections(training.series) if self.correct else training.series
+        series = self.day_ahead.corrected.applied_to(training.series) if self.correct else training.series
         self.bidder.fit(plant, replace(training, series=series))
 
     def reset(self) -> None:

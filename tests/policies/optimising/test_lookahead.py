@@ -73,7 +73,7 @@ def test_the_price_model_learns_the_weather_and_the_weekend():
     price = 80 - 0.6 * wind - 15 * (weekday == 6)
     table = frame(price_da=price, price_da_forecast=60, wind_actual=wind, wind_forecast=wind)
     dataset = bidgym.load_dataset(HYBRID, table)
-    corrected = DayAheadModel.fitted(dataset.train.series, HYBRID.resources).with_corrections(dataset.test.series)
+    corrected = DayAheadModel.fitted(dataset.train.series, HYBRID.resources).corrected.applied_to(dataset.test.series)
     assert np.abs(dataset.test.series.price - 60).mean() > 8
     assert np.abs(corrected.price - corrected.price_forecast).mean() < 1.5
     assert Forecasts.of_days(dataset.all.series).history.weekday[0, :8].tolist() == [0, 1, 2, 3, 4, 5, 6, 0]
