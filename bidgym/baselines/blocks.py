@@ -5,7 +5,7 @@ Expressions have shape (scenarios, steps) unless a field says otherwise.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -255,7 +255,7 @@ class Context:
         by_step = by_step.broadcast(self.shape)
         return by_step - self.sum_by_period(by_step)[:, np.arange(self.shape[1]) // steps] / steps
 
-    def before(self, part: str, field: str, after: Linear, initial: Any = None) -> Linear:
+    def before(self, part: str, field: str, after: Linear, initial: Operand | None = None) -> Linear:
         """A field of a part's state at the start of each step, given its value at the end of each."""
         first = getattr(self.problem.initial[part], field) if initial is None else initial
         self.states[part, field] = after

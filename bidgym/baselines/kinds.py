@@ -5,11 +5,15 @@ from typing import Any, NamedTuple
 
 from bidgym.baselines.assets import ASSET_CONSTRAINTS
 from bidgym.baselines.markets import MARKET_CONSTRAINTS
+from bidgym.baselines.milp.solver import Effort
+from bidgym.baselines.problem import Optimum, Problem
 from bidgym.baselines.products import PRODUCT_CONSTRAINTS
 from bidgym.envs.plant import Plant
 from bidgym.errors import InputError
 from bidgym.identity import is_built_in
 from bidgym.lazy import load
+
+Shortcut = Callable[[Problem, Effort], Optimum | None]
 
 
 class Constraints(NamedTuple):
@@ -17,7 +21,7 @@ class Constraints(NamedTuple):
 
     constrain: Callable[..., Any]
     """Adds a part's variables and rows to a `Context`, and returns its block."""
-    shortcut: Callable[..., Any] | None = None
+    shortcut: Shortcut | None = None
     """A faster way from a `Problem` and an `Effort` to the same optimum. It gives None where it does not apply."""
 
 
@@ -42,7 +46,7 @@ def is_all_ours(plant: Plant) -> bool:
     return plant.built_in and all(is_built_in(each.constrain) for each in constraints_of(plant))
 
 
-def shortcuts_for(plant: Plant) -> list[Callable[..., Any]]:
+def shortcuts_for(plant: Plant) -> list[Shortcut]:
     """The shortcuts to try for a plant. Built-in ones assume built-in parts, and no product but day-ahead energy."""
     known = is_all_ours(plant) and not plant.products
     offered = dict.fromkeys(each.shortcut for each in constraints_of(plant))

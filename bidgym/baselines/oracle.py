@@ -34,7 +34,7 @@ Optimiser = Callable[[Problem, Effort], Optimum]
 
 ORACLE_EFFORT = Effort(seconds=8.0, gap=1e-4)
 _BACKED_GAP = 1e-3
-"""With a copy of the plant for each auction, the last tenth of a per cent takes most of the time."""
+"""The least gap of an asset-backed solve. With a copy of the plant for each auction, less takes far longer."""
 _SECOND_TRY = 10
 """How many times as long a second try may take."""
 _BY_EPISODE = ("bounds", "timed_out", "objectives")

@@ -23,8 +23,8 @@ _MOST_STEPS_WITH_LOTS = 100
 """Over more steps than a day of quarter-hours has, one search for whole lots seldom ends."""
 _LEAST_SECONDS = 1.0
 CARRY_MARGIN = 0.1
-"""With an open ending, energy left in store is worth this share less than the mean price, and energy
-missing costs this share more."""
+"""The share by which, at an open ending, energy left in store is worth less than the mean price, and energy that is
+missing costs more."""
 
 
 @dataclass

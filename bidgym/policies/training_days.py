@@ -20,17 +20,17 @@ from bidgym.policies.base import Naive, Policy
 class DayOutcome(NamedTuple):
     """How a day turned out, in the units of a view. Arrays have shape (steps,)."""
 
-    price: Array
+    price: np.ndarray
     """The day-ahead price of a MWh."""
-    price_surplus: Array
+    price_surplus: np.ndarray
     """The table's price of a surplus MWh, before the market's rule is applied to it."""
-    price_shortfall: Array
+    price_shortfall: np.ndarray
     """The table's price of a MWh that is short, before the market's rule is applied to it."""
-    available: dict[str, Array]
+    available: dict[str, np.ndarray]
     """What each asset's resource gave, in MW, MWt or m³/s."""
     products: dict[str, Clearing]
     """The prices and the calls of each product beside day-ahead energy."""
-    profit: Array
+    profit: np.ndarray
     """What the policy that played the day earned in each step."""
 
 

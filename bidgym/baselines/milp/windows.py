@@ -150,7 +150,7 @@ class Decomposition:
         return solve_arrays(self._part(columns, settled, self.priced_gain, values), effort.seconds, effort.gap)
 
     def _part(self, columns: np.ndarray, rows: np.ndarray, gain: np.ndarray, values: np.ndarray) -> Arrays:
-        """These rows over these columns, with all other columns at `values`."""
+        """The model of these rows over these columns, with all other columns at `values`."""
         arrays = self.arrays
         others = values.copy()
         others[columns] = 0.0

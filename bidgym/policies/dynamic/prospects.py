@@ -28,7 +28,7 @@ _QUANTILES = ndtri((np.arange(_ERRORS) + 0.5) / _ERRORS)
 _MISSES = _QUANTILES[:, None] / np.abs(_QUANTILES).mean()
 """Equally likely misses, at the quantiles of a normal distribution, in multiples of the mean one; shape (errors, 1)."""
 _ERROR_LASTS_HOURS = 12.0
-"""At the gate, the latest error of today's forecasts is taken to fall by 1/e in this time."""
+"""The hours in which, as the gate expects it, the latest error of today's forecasts falls to 1/e."""
 
 
 class StepInputs(NamedTuple):
@@ -42,7 +42,7 @@ class StepInputs(NamedTuple):
     forecast: dict[str, Array]
     known: dict[str, Array]
     available: dict[str, Value]
-    """Each resource now."""
+    """Each resource in the current step, in MW, MWt or m³/s."""
     spreads: tuple[Value, ...]
     """The latest published surplus and shortfall spread, in price levels."""
 

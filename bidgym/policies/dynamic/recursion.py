@@ -22,7 +22,7 @@ from bidgym.policies.dynamic.scope import stores_of
 from bidgym.policies.dynamic.states import StateGrid, store_of, takes_power
 
 _PARTS = 2
-"""Each stretch of power between two bends of the gain is tried in this many equal parts."""
+"""The number of equal parts in which each stretch of power between two bends of the gain is tried."""
 _THROUGHPUT_PENALTY = 1e-5
 """The penalty on each MWh through the store, in price levels. It breaks ties, which rounding would otherwise do."""
 

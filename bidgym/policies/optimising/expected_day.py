@@ -6,7 +6,7 @@ import numpy as np
 
 from bidgym.baselines.problem import Problem
 from bidgym.data.horizon import Horizon
-from bidgym.data.series import DAY_AHEAD, Array, Clearing, Series
+from bidgym.data.series import DAY_AHEAD, Clearing, Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import Outcome
@@ -28,8 +28,8 @@ def certain_day(
     price: np.ndarray,
     scale: float,
     *,
-    forecast: dict[str, Array],
-    known: dict[str, Array],
+    forecast: dict[str, np.ndarray],
+    known: dict[str, np.ndarray],
     products: dict[str, Clearing],
 ) -> Series:
     """A day on which these forecasts come true."""

@@ -14,8 +14,6 @@ More water never harms a lone reservoir, so its schedule spills only when it is 
 in the last step.
 """
 
-from typing import Any
-
 import numpy as np
 
 from bidgym.baselines.assets.hydro.water import StationModel, first_tangents, flow_grid
@@ -81,7 +79,7 @@ class EnergyModel:
             self.context.model.at_most(f"{hydro.name}'s volume", volume, plane)
         return volume
 
-    def _head(self, volume: Any) -> Any:
+    def _head(self, volume: np.ndarray | float) -> np.ndarray:
         return self.hydro.head(np, volume, 0.0)
 
     def _volumes_under(self, flow: float, spill_above: np.ndarray) -> np.ndarray:
@@ -93,7 +91,7 @@ class EnergyModel:
             volumes[:, step] = volume = np.minimum(volume, spill_above[:, step])
         return volumes
 
-    def _energy_at(self, volume: Any) -> Any:
+    def _energy_at(self, volume: np.ndarray | float) -> np.ndarray:
         """E = ∫ H dv from the starting volume, summed over the level curve's segments."""
         bottoms, tops = self.volumes[:-1], self.volumes[1:]
         first = np.clip(self.start, bottoms, tops)

@@ -19,7 +19,7 @@ from bidgym.envs.parameters import Parameters
 from bidgym.envs.products.base import Offer
 
 _IMBALANCE_TIE_WEIGHT = 4.0
-"""In a tie, a MWh of imbalance counts as this many that are stored or traded, which is more than avoiding it takes."""
+"""The weight of a MWh of imbalance in a tie, against 1 for one stored or traded. Avoiding it takes fewer."""
 _SHORTCUTS_KNOW = {
     Grid: {"capacity", "import_capacity", "loss", "curtailment", "overload_price"},
     Renewable: {

@@ -1,7 +1,6 @@
 """Firm and variable power, and the reserve that the stations hold."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -72,7 +71,7 @@ def _reserve(context: Context, market: FirmPower) -> tuple[Linear, Linear]:
     return rent, missing
 
 
-def _requirement(context: Context, market: FirmPower) -> tuple[Any, tuple[Any, ...]]:
+def _requirement(context: Context, market: FirmPower) -> tuple[Linear | np.ndarray, tuple[Linear, ...]]:
     """The MW paid for, and those to be held in each direction."""
     plant, forecast = context.plant, context.forecast
     reserve = market.reserve(np, plant, forecast) + np.zeros(context.shape)
