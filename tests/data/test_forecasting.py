@@ -6,7 +6,7 @@ from support import frame
 
 import bidgym
 from bidgym.data.forecasting.nowcasts import Nowcaster, fading_error
-from bidgym.data.forecasting.within_day import Day, Seen, WithinDayModel
+from bidgym.data.forecasting.within_day import ClearedDay, Seen, WithinDayModel
 
 PLANT = bidgym.load_plant("wind-pv", {"pv.count": 0, "wind.capacity": 10})
 
@@ -28,7 +28,7 @@ def test_an_error_that_always_lasts_is_expected_to(training, error):
     seen = Seen(
         actual={"wind": np.full(13, 0.5 + error)}, forecast={"wind": np.full(13, 0.5)}, spreads=np.zeros((13, 2))
     )
-    day = Day(price=np.full(24, 50.0), price_scale=50.0, forecast=forecast, known={})
+    day = ClearedDay(price=np.full(24, 50.0), price_scale=50.0, forecast=forecast, known={})
     paths = WithinDayModel(training, PLANT.resources, gains=False).paths(day, 12, seen, count=3)
     # The ridge penalty holds the correction back a little.
     assert paths.resources["wind"].mean(axis=0) == pytest.approx(0.5 + error, abs=0.2 * abs(error))

@@ -40,7 +40,7 @@ def test_past_prices_run_back_from_the_day_before_and_a_newer_day_fills_a_gap():
 def test_a_day_that_passes_is_the_latest_of_the_past():
     days = Forecasts.of_days(dataset(100.0 * np.arange(40)[:, None] + HOUR).test.series)
     truth = days._replace(price=days.price + 100)  # The forecast is the day before's price.
-    assert np.array_equal(truth.passed().history.past_prices[..., :-1], days.history.past_prices[..., 1:])
+    assert np.array_equal(truth.next_day().history.past_prices[..., :-1], days.history.past_prices[..., 1:])
 
 
 def test_like_days_are_the_weekends_or_the_working_days_and_count_less_with_age():

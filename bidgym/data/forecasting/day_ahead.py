@@ -46,7 +46,7 @@ class Forecasts(NamedTuple):
         """The same day, with the day before's prices and forecasts as its forecasts."""
         return self._replace(price=self.history.price, resources=self.history.forecast)
 
-    def passed(self) -> "Forecasts":
+    def next_day(self) -> "Forecasts":
         """The next day's forecasts by persistence, if this day's come true."""
         history = self.history._replace(
             price=self.price,
@@ -182,5 +182,5 @@ class DayAheadModel:
         """The days that follow one, each forecast from the one before it."""
         days = [day]
         for _ in range(count):
-            days.append(self.from_day_before(days[-1].passed()))
+            days.append(self.from_day_before(days[-1].next_day()))
         return days[1:]

@@ -24,6 +24,7 @@ _DIM = 0.05
 """A share of a resource's size that keeps an error's ratio to a small forecast within bounds."""
 _REGULATED = 0.01
 """The smallest spread that counts as one, in price levels."""
+_LOWEST_SHARE = 0.1
 _SPREAD_GAIN = 3
 _ERROR_GAIN = 4
 """The factors that bring spreads and output errors, which are small shares of their scales, near 1."""
@@ -45,7 +46,7 @@ class Seen(NamedTuple):
         return cls(actual=steps.actual, forecast=steps.forecast, spreads=spreads)
 
 
-class Day(NamedTuple):
+class ClearedDay(NamedTuple):
     """What is known of a whole day once its auction has cleared. Arrays have the steps last."""
 
     price: Array
@@ -132,12 +133,27 @@ class LeadRegressions:
         return error, xp.maximum(miss, 0.0)
 
     def expected_spreads(
-        self, xp: ModuleType, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
+        self, xp: ModuleType, day: ClearedDay, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
     ) -> list[Array]:
         """The surplus and the shortfall spread in price levels, if the forecasts have these `errors`."""
         inputs = self._spread_inputs(xp, day, course, now, later, errors)
         weights = _by_lead(xp, self.spread_weights, now, later)
         return [_weighted(inputs, weights[..., side]) for side in (0, 1)]
+
+    def least_losses(self, training: Series) -> np.ndarray:
+        """What a surplus and a shortfall lost in the tenth of the steps that promised the least loss; shape (2,).
+
+        It is in price levels, for a market where no deviation gains. A loss there is never below 0 and is often far
+        above, so a straight line promises none where there still is one. An optimiser would deviate in those steps.
+        """
+        days = ClearedDay(price=training.price, price_scale=training.price_scale, forecast=training.forecast, known={})
+        course = self.spread_course(np, Seen.in_a_row(training)).reshape(*training.price.shape, -1)
+        errors = {name: training.actual[name] - forecast for name, forecast in training.forecast.items()}
+        steps = np.arange(training.price.shape[1])
+        promised = self.expected_spreads(np, days, course, steps, steps, errors)
+        lost = np.moveaxis(scaled_spreads(training, gains=False), -1, 0)
+        lowest = [each <= np.quantile(each, _LOWEST_SHARE) for each in promised]
+        return np.array([losses[chosen].mean() for losses, chosen in zip(lost, lowest, strict=True)])
 
     def _faded(self, values: np.ndarray, hours: float) -> np.ndarray:
         """The running mean, in which the past fades over `hours`."""
@@ -177,7 +193,7 @@ class LeadRegressions:
         return np.array(error_weights), np.array(miss_weights)
 
     def _spread_inputs(
-        self, xp: ModuleType, day: Day, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
+        self, xp: ModuleType, day: ClearedDay, course: Array, now: Array, later: np.ndarray, errors: dict[str, Array]
     ) -> list[Array]:
         """The inputs for the spreads at the steps `later`, given the course at `now` and the `errors` to come."""
         price = xp.clip(day.price / day.price_scale, -SPIKE, SPIKE)
@@ -203,7 +219,7 @@ class LeadRegressions:
         ]
 
     def _fit_spreads(self, training: Series, *, gains: bool) -> np.ndarray:
-        days = Day(price=training.price, price_scale=training.price_scale, forecast=training.forecast, known={})
+        days = ClearedDay(price=training.price, price_scale=training.price_scale, forecast=training.forecast, known={})
         course = self.spread_course(np, Seen.in_a_row(training)).reshape(*training.price.shape, -1)
         spreads = scaled_spreads(training, gains=gains)
         steps = training.price.shape[1]
@@ -234,7 +250,7 @@ class WithinDayModel:
             for name, errors in self.errors.items()
         }
 
-    def paths(self, day: Day, step: int, seen: Seen, count: int) -> Paths:
+    def paths(self, day: ClearedDay, step: int, seen: Seen, count: int) -> Paths:
         """`count` scenarios for a day from `step` on, whose own values are the last in `seen`."""
         regressions, later = self.regressions, np.arange(step, len(day.price))
         forecast = {name: values[step:] for name, values in day.forecast.items()}
@@ -255,7 +271,7 @@ class WithinDayModel:
         )
         return Paths(resources=resources, imbalance_prices=prices)
 
-    def _missed_on_similar_days(self, day: Day, step: int, count: int) -> dict[str, np.ndarray]:
+    def _missed_on_similar_days(self, day: ClearedDay, step: int, count: int) -> dict[str, np.ndarray]:
         """Each resource's residuals on similar days, in rising order and with mean 0; shape (count, steps)."""
         if not self.resources:
             return {}

@@ -11,7 +11,7 @@ import numpy as np
 
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.day_ahead import Correction, Forecasts
-from bidgym.data.forecasting.persistence import LaterDays
+from bidgym.data.forecasting.mean_reversion import LaterDays
 from bidgym.data.forecasting.within_day import LeadRegressions
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import State

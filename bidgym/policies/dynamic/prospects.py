@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from bidgym.data.forecasting.day_ahead import Forecasts
+from bidgym.data.forecasting.mean_reversion import LaterDays
 from bidgym.data.forecasting.past import LATEST_SPREADS
-from bidgym.data.forecasting.persistence import LaterDays
 from bidgym.data.forecasting.scenarios import prices_at_spreads
-from bidgym.data.forecasting.within_day import Day, LeadRegressions, Seen, with_error
+from bidgym.data.forecasting.within_day import ClearedDay, LeadRegressions, Seen, with_error
 from bidgym.data.series import Array
 from bidgym.envs.core.ops import TINY, Value, coarsen
 from bidgym.envs.core.views import BidView, DispatchView
@@ -179,7 +179,9 @@ def rest_of_day(plant: Plant, regressions: LeadRegressions, now: StepInputs, *, 
     Each error moves all the weather one way, and brings the imbalance prices that are expected with it.
     """
     steps, zero = np.arange(len(now.price)), jnp.zeros_like(now.price)
-    day = Day(price=now.price, price_scale=now.price_scale, forecast=plant.per_unit(now.forecast), known=now.known)
+    day = ClearedDay(
+        price=now.price, price_scale=now.price_scale, forecast=plant.per_unit(now.forecast), known=now.known
+    )
     seen = Seen(
         actual={name: value[None] for name, value in plant.per_unit(now.available).items()},
         forecast={name: values[now.step][None] for name, values in day.forecast.items()},
@@ -206,7 +208,7 @@ def rest_of_day(plant: Plant, regressions: LeadRegressions, now: StepInputs, *, 
     )
 
 
-def _weather(plant: Plant, regressions: LeadRegressions, day: Day, step: Value, seen: Seen) -> dict[str, Array]:
+def _weather(plant: Plant, regressions: LeadRegressions, day: ClearedDay, step: Value, seen: Seen) -> dict[str, Array]:
     """Each resource under each error, as a share of its size; shape (errors, steps). Up to `step` it is as seen."""
     if not plant.resources:
         return {}

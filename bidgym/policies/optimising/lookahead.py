@@ -11,9 +11,8 @@ from bidgym.data.clock import standard_clock
 from bidgym.data.episodes import Episodes
 from bidgym.data.forecasting.calls import CallModel
 from bidgym.data.forecasting.day_ahead import DayAheadModel, Forecasts
-from bidgym.data.forecasting.least_losses import least_losses
 from bidgym.data.forecasting.past import LATEST_SPREADS
-from bidgym.data.forecasting.within_day import Day, Paths, Seen, WithinDayModel
+from bidgym.data.forecasting.within_day import ClearedDay, Paths, Seen, WithinDayModel
 from bidgym.data.horizon import Horizon
 from bidgym.data.series import DAY_AHEAD, Array, Clearing
 from bidgym.envs.assets.base import State
@@ -75,7 +74,7 @@ class Lookahead(Mpc):
         self.day_ahead = DayAheadModel.fitted(training.series, plant.resources)
         self.within_day = WithinDayModel(training.series, plant.resources, gains=plant.market.allows_gains)
         gains = plant.market.allows_gains
-        self.least_losses = None if gains else least_losses(self.within_day.regressions, training.series)
+        self.least_losses = None if gains else self.within_day.regressions.least_losses(training.series)
         calls = {each.name: CallModel.fitted(training.series, each.name) for each in plant.reserves if each.call_sign}
         self.calls = {name: model for name, model in calls.items() if model}
         over_scenarios = plant.traded and not plant.products
@@ -184,7 +183,7 @@ class Lookahead(Mpc):
             forecast={name: np.array([step.forecast[name] for step in seen]) for name in now.available},
             spreads=np.array([step.spreads for step in seen]),
         )
-        day = Day(
+        day = ClearedDay(
             price=today.price, price_scale=now.price_scale, forecast=plant.per_unit(today.forecast), known=today.known
         )
         paths = self.within_day.paths(day, now.step, so_far, self._scenario_count(plant))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import plant_of
 
-from bidgym.data.forecasting.persistence import Fading
+from bidgym.data.forecasting.mean_reversion import MeanReversion
 from bidgym.policies.dynamic.gains import Prospect, Supply
 
 HOURS = 0.25
@@ -100,6 +100,6 @@ def test_later_days_keep_the_share_of_a_days_mean_and_shape_that_training_days_k
     usual, shape = np.linspace(0.7, 1.3, 24), np.sin(np.arange(24) * 2 * np.pi / 23)
     means, sizes = np.array([[0.4, -0.4, 0.4, -0.4]]).T, np.array([[0.3, 0.3, -0.3, -0.3]]).T
     # The shape has mean 0 and ends on 0, so the three parts can be told apart.
-    model = Fading.fitted(usual + means + sizes * shape, usual + 0.7 * means + 0.45 * sizes * shape, days=2)
+    model = MeanReversion.fitted(usual + means + sizes * shape, usual + 0.7 * means + 0.45 * sizes * shape, days=2)
     later = model.after(np, usual + 0.2 - 0.6 * shape).reshape(2, 24)
     assert later - usual == pytest.approx(np.array([0.14 - 0.27 * shape, 0.098 - 0.1215 * shape]), abs=1e-3)

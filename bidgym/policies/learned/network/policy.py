@@ -314,7 +314,7 @@ def price_weights(episodes: Episodes) -> Weights:
 
 def day_after_price(xp: Ops, day: Forecasts, weights: Array) -> Array:
     """The forecast for the day after this one, in this one's price levels."""
-    return corrected_price(xp, day.passed(), weights) / day.price_scale
+    return corrected_price(xp, day.next_day(), weights) / day.price_scale
 
 
 def initial_weights(plant: Plant, episodes: Episodes, seed: int) -> Weights:

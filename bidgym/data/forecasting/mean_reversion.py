@@ -14,7 +14,7 @@ _LAST_STEP_LASTS_HOURS = 6.0
 """What is unusual about a day's last step falls by 1/e in this time."""
 
 
-class Fading(NamedTuple):
+class MeanReversion(NamedTuple):
     """How a series returns to its usual course: its daily mean, its shape and its last value each at their own rate."""
 
     usual: Array
@@ -23,7 +23,7 @@ class Fading(NamedTuple):
     """The share of an unusual mean, shape and last value that is left after 1, 2, ... days; shape (3, days, 1)."""
 
     @classmethod
-    def fitted(cls, before: np.ndarray, after: np.ndarray, days: int) -> "Fading":
+    def fitted(cls, before: np.ndarray, after: np.ndarray, days: int) -> "MeanReversion":
         """The model for `days` days ahead, fitted on pairs of consecutive days; shapes (pairs, steps)."""
         usual = after.mean(axis=0)
         inputs = as_inputs(np, _unusual(np, before - usual))
@@ -54,9 +54,9 @@ class LaterDays(NamedTuple):
     A dispatcher's view has no history, so it cannot use `DayAheadModel.days_after`, which needs two weeks of prices.
     """
 
-    price: Fading
+    price: MeanReversion
     """The model of the day-ahead price, in price levels."""
-    resources: dict[str, Fading]
+    resources: dict[str, MeanReversion]
     """The model of each resource, as a share of its size."""
 
     @classmethod
@@ -65,8 +65,10 @@ class LaterDays(NamedTuple):
         past, scale = training.history, training.price_scale
         assert past is not None
         return cls(
-            price=Fading.fitted(past.price / scale, np.clip(training.price / scale, -SPIKE, SPIKE), days),
-            resources={name: Fading.fitted(past.forecast[name], each, days) for name, each in training.actual.items()},
+            price=MeanReversion.fitted(past.price / scale, np.clip(training.price / scale, -SPIKE, SPIKE), days),
+            resources={
+                name: MeanReversion.fitted(past.forecast[name], each, days) for name, each in training.actual.items()
+            },
         )
 
     @property
