@@ -10,7 +10,7 @@ from bidgym.envs.core.ops import Ops, Value, added, is_nothing
 from bidgym.envs.parameters import Parameters, parameter
 
 Known = Mapping[str, Value]
-"""By column: what is known a day ahead, in one interval or by step."""
+"""Values known a day ahead, by column: one interval's, or arrays of shape (steps,)."""
 _NO_COLUMNS: Known = MappingProxyType({})
 
 
@@ -23,11 +23,13 @@ class Limits(NamedTuple):
     """A plant's fixed ranges, in MW."""
 
     lowest: Value
-    """Net output at the plant's end of the line."""
+    """The least net output, at the plant's end of the line; negative if it may import."""
     highest: Value
+    """The most net output, at the plant's end of the line."""
     min_offer: Value
-    """At the market's end."""
+    """The least offer, at the market's end of the line."""
     max_offer: Value
+    """The most offer, at the market's end of the line."""
     rating: Value
     """The plant's size, which makes observations and rewards scale-free."""
 
@@ -89,6 +91,6 @@ class Grid(Parameters):
         return xp.minimum(net * kept, net / kept)
 
     def at_plant(self, xp: Ops, traded: Value) -> Value:
-        """The reverse of `at_market`."""
+        """The net MW at the plant's end of the line, for MW `traded` at the market's."""
         kept = 1 - self.loss
         return xp.maximum(traded / kept, traded * kept)

@@ -24,7 +24,7 @@ from bidgym.lazy import load
 from bidgym.notes import Caution, in_order
 
 _BUNDLED_WITH = {"load": "grid-2020", "solar_heat": "spain-2023", "inflow": "dk1-2021-river"}
-"""By kind of resource: the bundled dataset that has it. The first that a plant needs decides."""
+"""The bundled dataset that has each kind of resource. The first that a plant needs decides."""
 _MOSTLY_HOURLY = 0.25
 """The share of hours with one price above which a finer table is taken to come from an hourly auction."""
 
@@ -62,7 +62,7 @@ def load_plant(system: SystemLike, settings: Mapping[str, Any] | None = None) ->
 
 
 def refuse_products(plant: Plant, command: str) -> None:
-    """For a command that knows only the day-ahead market."""
+    """Raise `InputError` if the plant has further products, for a command that knows only the day-ahead market."""
     if plant.products:
         kinds = " ".join(f"--set {kind}.count=0" for kind in dict.fromkeys(each.kind for each in plant.products))
         raise InputError(f"{command} values day-ahead trading alone. Take out the products of {plant.name}: {kinds}.")
@@ -143,7 +143,7 @@ def horizon_of(plant: Plant, table: Table, **options: Any) -> Horizon:
 
 
 def _first_row_notes(plant: Plant, table: Table) -> list[str]:
-    """A horizon's days begin with its first row, and so do blocks of reserve and an auction's part of the day."""
+    """A note that blocks of reserve and an auction's part of the day count from a horizon's first row."""
     if not plant.products:
         return []
     first = table.frame.index[0]
@@ -155,7 +155,7 @@ def _first_row_notes(plant: Plant, table: Table) -> list[str]:
 
 
 def _block_price_notes(plant: Plant, days: list[Series], hours: float) -> tuple[str, ...]:
-    """An auction has one price for a block, so a change within one shows that the blocks are not the market's.
+    """A warning if a price changes within a block, which shows that the blocks are not the market's.
 
     `days` holds series with the steps of a day first, and days or scenarios last.
     """
@@ -176,7 +176,7 @@ def _block_price_notes(plant: Plant, days: list[Series], hours: float) -> tuple[
 
 
 def _hourly_auction_notes(plant: Plant, table: Table) -> list[str]:
-    """Quarter-hours that are sold at an hourly price and bought back at their own would gain without any risk."""
+    """A warning if steps could be sold at an hourly price and bought back at their own, for a gain without risk."""
     if not plant.auctions:
         return []
     price = table.frame.filter(regex="^price_da(?!_forecast)")
@@ -219,7 +219,10 @@ def load_dataset(plant: Plant, data: DataLike = None, **options: Any) -> Dataset
     if isinstance(data, Dataset):
         plant.for_episodes(data.train or data.test)
         if options or data.train.series.actual.keys() != {resource.name for resource in plant.resources}:
-            raise InputError("A Dataset is already cut, for one set of assets. Pass its table with these options.")
+            raise InputError(
+                "A Dataset is already cut into episodes for one set of assets. To use other options or assets, pass "
+                "the table that it was made from."
+            )
         return data
     reading, cutting = split_options(options)
     table = load_table(plant, data, reading)

@@ -51,7 +51,7 @@ class Parameters:
 
     @property
     def label(self) -> str:
-        """What `--set` calls this part."""
+        """The part's name in `--set` and in error messages."""
         return self.kind
 
     def check(self) -> None:
@@ -97,7 +97,7 @@ def allowed(field: dataclasses.Field[Any]) -> str:
 
 
 def static_zeros(tree: Any) -> tuple[bool, ...]:
-    """For each leaf of a tree of parts: whether it is a `static_zero` parameter that is 0, throughout any batch."""
+    """Whether each leaf of a tree of parts is a `static_zero` parameter that is 0, throughout any batch."""
     flags = []
     for part in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Parameters)):
         for name in _float_fields(type(part)):  # type: ignore[arg-type]
@@ -139,7 +139,7 @@ def _convert(value: Any, kind: Any, low: float | None, high: float | None) -> An
 
 @cache
 def _typed_fields(cls: type) -> tuple[dataclasses.Field[Any], ...]:
-    """Its fields, with real types where `from __future__ import annotations` left their names."""
+    """A dataclass's fields, with real types where `from __future__ import annotations` left their names."""
     fields = dataclasses.fields(cls)
     for field in fields:
         if isinstance(field.type, str):

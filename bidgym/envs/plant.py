@@ -138,7 +138,7 @@ class Plant:
 
     @cached_property
     def auctions(self) -> tuple[StackedProduct, ...]:
-        """Its auctions of energy after the day-ahead one, in the order in which they close."""
+        """The auctions of energy after the day-ahead one, in the order in which they close."""
         return tuple(product for product in self.stacked if product.moves_position)
 
     @cached_property
@@ -191,7 +191,7 @@ class Plant:
 
     @cached_property
     def timeline(self) -> Timeline:
-        """Its gates, and when each series is published."""
+        """The plant's gates, and when each series is published."""
         gates = sorted((product.gate(self.utc_offset) for product in self.traded), key=lambda gate: gate.closes)
         first = gates[0] if gates else day_ahead_gate(self.market.closes, self.utc_offset)
         later = self.market.later_forecast_time(self.utc_offset)
@@ -222,7 +222,7 @@ class Plant:
 
     @property
     def needs(self) -> Needs:
-        """What it reads from a table."""
+        """The columns and series that the plant reads from a table."""
         needs = self.market.needs(self.resources)
         out = tuple(asset.name for asset in self.assets if asset.can_be_out)
         return dataclasses.replace(
@@ -303,11 +303,11 @@ class Plant:
         return states | {"market": self.market.initial_state()}
 
     def in_units(self, series: Mapping[str, Array]) -> dict[str, Array]:
-        """Series kept as multiples of each resource's size, in MW, MWt or m³/s."""
+        """Each resource's series in MW, MWt or m³/s, from multiples of its size."""
         return {resource.name: series[resource.name] * resource.size for resource in self.resources}
 
     def per_unit(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        """The reverse of `in_units`. A resource of no size stays 0."""
+        """Each resource's series as multiples of its size: the reverse of `in_units`. One of no size stays 0."""
         # A size may be traced, so a divisor of 0 becomes 1 without a branch.
         divisors = {resource.name: resource.size + (resource.size == 0) for resource in self.resources}
         return {name: values[name] / divisor for name, divisor in divisors.items()}

@@ -14,6 +14,6 @@ def price_correction(training: Episodes) -> np.ndarray:
 
 
 def with_corrected_prices(episodes: Episodes, weights: np.ndarray) -> Episodes:
-    """The same days with the corrected forecast. Recombine them only afterwards, as new days have no true past."""
+    """The episodes with the corrected forecast. Recombine them only afterwards, as new days have no true past."""
     corrected = corrected_price(np, Forecasts.of_days(episodes.series), weights).T
     return replace(episodes, series=episodes.series._replace(price_forecast=np.ascontiguousarray(corrected)))

@@ -14,13 +14,13 @@ from bidgym.envs.core.ops import coarsen
 from bidgym.envs.plant import Plant
 
 _CANDIDATES = 12
-"""A part comes from the most alike of this many random days, which keeps much of its link to the other parts."""
+"""The number of random days of which the most alike gives a part. That keeps much of its link to the other parts."""
 _PROFILE_POINTS = 8
-"""Days are compared by the means of this many equal parts."""
+"""The number of equal parts of a day by whose means days are compared."""
 _LEVEL_SPREAD = 0.25
 """The standard deviation of the logarithm of the factor on a run's prices."""
 _SPREAD_FLOOR = 0.3
-"""In price levels: imbalance spreads grow with the price's magnitude plus this."""
+"""The price levels that are added to a price's magnitude, to give the scale of its imbalance spreads."""
 
 
 class Recombiner:
@@ -39,7 +39,7 @@ class Recombiner:
         self.starts = replace(episodes, days=days).overlapping().starts
 
     def draw(self, random: np.random.Generator, runs: int) -> Series:
-        """Arrays of shape (runs · days, steps), without history."""
+        """New runs of days, without history; arrays of shape (runs · days, steps)."""
         real = self.series.outcomes()
         market = _days(real, self._runs(random, runs))
         weather = _days(real, self._runs(random, runs))
@@ -66,11 +66,11 @@ class Recombiner:
         drawn = self._with_products_of(like, drawn, ratio)
         if self.scale_prices:
             by_run = random.lognormal(0, _LEVEL_SPREAD, runs)
-            drawn = _dearer(drawn, np.repeat(by_run, self.days)[:, None])
+            drawn = _with_scaled_prices(drawn, np.repeat(by_run, self.days)[:, None])
         return drawn._replace(outlook=past.outlook(drawn, self.timeline))
 
     def _with_products_of(self, like: Series, drawn: Series, ratio: np.ndarray) -> Series:
-        """Products come with the imbalance spreads. Prices of energy keep their distance to the day-ahead price."""
+        """`drawn` with the products of `like`. Prices of energy keep their distance to the day-ahead price."""
 
         def moved(price: np.ndarray) -> np.ndarray:
             return drawn.price + (price - like.price) * ratio
@@ -105,8 +105,8 @@ def _days(series: Series, numbers: np.ndarray) -> Series:
     return series.map(itemgetter(numbers))
 
 
-def _dearer(series: Series, factor: np.ndarray) -> Series:
-    """Every price times `factor`."""
+def _with_scaled_prices(series: Series, factor: np.ndarray) -> Series:
+    """The series with every price multiplied by `factor`."""
 
     def scaled(clearings: dict[str, Clearing]) -> dict[str, Clearing]:
         return {
@@ -135,19 +135,19 @@ def _profile(values: np.ndarray) -> np.ndarray:
 
 
 def _before_clearing(series: Series) -> np.ndarray:
-    """What a day's price error may depend on."""
+    """The features on which a day's price error may depend; shape (days, features)."""
     weather = [values.mean(axis=1).clip(max=1) for values in series.forecast.values()]
     return np.column_stack([_profile(series.price_forecast / series.price_scale), *weather])
 
 
 def _after_clearing(series: Series) -> np.ndarray:
-    """What its imbalance spreads may depend on."""
+    """The features on which a day's imbalance spreads may depend; shape (days, features)."""
     errors = [_profile(series.actual[name] - values).clip(-1, 1) for name, values in series.forecast.items()]
     return np.column_stack([_profile(series.price / series.price_scale), *errors])
 
 
 def _alike(random: np.random.Generator, wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """For each row of `wanted`, the number of a row of `known` that is near it."""
+    """The number of a row of `known` that is near each row of `wanted`; shape (rows wanted,)."""
     candidates = random.integers(len(known), size=(_CANDIDATES, len(wanted)))
     distance = np.square(known[candidates] - wanted).sum(axis=2)
     return np.take_along_axis(candidates, distance.argmin(axis=0)[None], axis=0)[0]

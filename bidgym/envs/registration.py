@@ -13,7 +13,7 @@ ENVIRONMENTS = {
     for name, system in SYSTEMS.items()
     for task in system.tasks
 }
-"""By id: the preset and the task."""
+"""The preset and the task of each id."""
 # These are for a user's own plant, given as `system=`.
 ENVIRONMENTS |= {f"bidgym/Plant-{task}-v0": (DEFAULT_SYSTEM, task) for task in ("Trade", "Gate", "Bid", "Dispatch")}
 

@@ -35,7 +35,7 @@ def changed_parts(plant: "Plant", settings: Mapping[str, Any]) -> dict[str, Any]
 def _changed_products(
     products: tuple[StackedProduct, ...], changes: dict[str, dict[str, Any]]
 ) -> tuple[StackedProduct, ...]:
-    """What is applied is taken out of `changes`."""
+    """The products with their settings applied. Those settings are taken out of `changes`."""
     labels = {label for product in products for label in (product.kind, product.name)}
     own = {label: changes.pop(label, {}) for label in labels}
     kept = []
@@ -62,7 +62,7 @@ def _changed_market(market: Market, values: dict[str, Any]) -> Market:
 def _changed_assets(
     assets: tuple[Asset, ...], changes: dict[str, dict[str, Any]], others: list[str]
 ) -> tuple[Asset, ...]:
-    """`others` are the further names that an unknown part may have been meant for."""
+    """The assets with their settings applied. `others` are further names to suggest for an unknown part."""
     for part, values in changes.items():
         if "count" in values:
             assets = _copies(assets, part, values.pop("count"))

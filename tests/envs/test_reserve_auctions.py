@@ -259,7 +259,7 @@ def test_a_policy_that_leaves_calls_undelivered_is_named(terms, warned):
         ({"up": ReserveBid(mw=1, price=np.inf)}, "ReserveBid for up has a price of inf"),
         ({"up": ReserveBid(mw=1, price=[3] * 23 + [np.nan])}, "ReserveBid for up has a price of nan"),
         ({"up": ReserveBid(mw=1, price=[3] * 6)}, r"price of .* is of shape \(6,\), but the day needs \(24,\)"),
-        ({"day_ahead": ReserveBid(mw=1, price=3)}, "day_ahead gate with a ReserveBid, but that is no reserve"),
+        ({"day_ahead": ReserveBid(mw=1, price=3)}, "day_ahead gate with a ReserveBid, but day_ahead is not a reserve"),
     ],
 )
 def test_a_bad_offer_is_refused(offer, cause):

@@ -31,7 +31,7 @@ _DATA_OPTIONS = [field.name for kind in (DataOptions, ReadOptions) for field in 
 
 
 _PLAYING_WITH: "WeakValueDictionary[int, Task]" = WeakValueDictionary()
-"""By the id of a partner: the task that has that very object."""
+"""The task that uses each partner policy, by the `id` of that very object."""
 
 
 def make_task(
@@ -48,7 +48,7 @@ def make_task(
     replaying: Sequence[Any] | None = None,
     **options: Any,
 ) -> Task:
-    """The arguments of every environment; `bidgym.envs.adapters.gymnasium_env.PlantEnv` describes them."""
+    """The task for an environment's arguments, which `bidgym.envs.adapters.gymnasium_env.PlantEnv` describes."""
     if split not in SPLITS:
         raise unknown("split", split, SPLITS)
     reward = kind.default_reward if reward is None else reward
@@ -78,7 +78,8 @@ def make_task(
     if replaying is not None:
         if other is not None:
             raise InputError(
-                "`replaying` plays the other half, so pass replaying=None to use a bidder or a dispatcher."
+                "`replaying` already makes the decisions that the agent does not. To use a bidder or a dispatcher "
+                "for those, pass replaying=None."
             )
         other = Replayed(replaying, episodes)
     elif other is not None:
@@ -118,12 +119,14 @@ def _price_correction(training: Episodes | None, notes: list[str]) -> np.ndarray
 
 
 def _played_and_training(data: Dataset | Episodes, split: str) -> tuple[Episodes, Episodes | None]:
-    """A copy of the split's episodes, and those that a partner may be fitted on. Episodes alone do not say."""
+    """A copy of the split's episodes, and the episodes to fit a partner on, which only a `Dataset` can give."""
     if isinstance(data, Dataset):
         return data.played(split).copy(), data.fitted_on(split) or None
     parts = dict(zip(("fit", "validation"), data.hold_out(), strict=True)) if split in ("fit", "validation") else {}
     if not len(data):
-        raise InputError("These episodes hold no day. Pass the test days, or cut them with a later test_from.")
+        raise InputError(
+            "There are no days in these episodes. Pass the test days, or cut the data with a later test_from."
+        )
     return parts.get(split, data).copy(), None
 
 
@@ -132,7 +135,7 @@ def _recombined(plant: Plant, episodes: Episodes, split: str, count: int, seed: 
         raise InputError(f"recombine makes days to train on, so split must be 'fit' or 'train', not {split!r}.")
     for name, value, least in (("recombine", count, 1), ("recombine_seed", seed, 0)):
         if type(value) is not int or value < least:
-            raise InputError(f"{name} must be a whole number from {least}, not {value!r}.")
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return recombined(episodes, count, np.random.default_rng(seed), plant)
 
 

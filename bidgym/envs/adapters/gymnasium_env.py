@@ -76,7 +76,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         episode = int(self.task.choose(self.np_random, options, None))
         self._stepper = Stepper(self.task, self._kernel, episode, recording=self.render_mode is not None)
-        return self._stepper.observe(), self._stepper.no_time() | {"episode_number": episode}
+        return self._stepper.observe(), self._stepper.zero_info() | {"episode_number": episode}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         stepper = self._stepper

@@ -20,7 +20,7 @@ class Replayed:
     def __init__(self, actions: Sequence[Any], episodes: Episodes) -> None:
         if len(actions) != len(episodes):
             raise InputError(
-                f"`replaying` holds {len(actions)} episodes, and the data has {len(episodes)}. "
+                f"The number of episodes is {len(actions)} in `replaying`, but {len(episodes)} in the data. "
                 "Use the data and the split that were recorded, or pass replaying=None."
             )
         self.actions, self.episode, self.taken = actions, 0, 0

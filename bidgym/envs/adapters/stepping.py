@@ -78,7 +78,7 @@ class Stepper:
         return detached(self.task.view(self.simulation))
 
     def step(self, action: Array) -> tuple[Any, Info]:
-        """The reward and the info."""
+        """Take one action, and return the reward and the info."""
         info = self.task.play(self, action)
         gain = info["profit"] - self.baseline[self.time]
         self.time += 1
@@ -109,9 +109,9 @@ class Stepper:
 
     def total(self, infos: list[Info]) -> Info:
         """The info of a step that took these intervals."""
-        return day_info(_summed(infos), self.simulation.hours) if infos else self.no_time()
+        return day_info(_summed(infos), self.simulation.hours) if infos else self.zero_info()
 
-    def no_time(self) -> Info:
+    def zero_info(self) -> Info:
         """The info of a reset, or of a step that takes no interval."""
         if not self.simulation.batched:
             return empty_info(0.0)

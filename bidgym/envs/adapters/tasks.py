@@ -42,7 +42,7 @@ class Task:
     """
 
     name: ClassVar[str]
-    """What environment ids call it."""
+    """The task's name in environment ids."""
     makes_offers: ClassVar[bool]
     """Whether the agent makes offers. If not, `other` does."""
     dispatches: ClassVar[bool] = False
@@ -59,14 +59,14 @@ class Task:
     baseline: np.ndarray
     """Money taken off each step's profit; shape (episodes, steps of the environment)."""
     reward_scale: np.ndarray
-    """Divides what is left; shape (episodes,)."""
+    """Money by which the profit above the baseline is divided; shape (episodes,)."""
     notes: tuple[str, ...]
     valuation: Valuation | None = None
     """What the plant's state is worth at the start and after each step, if the reward is `valued`."""
     price_correction: np.ndarray | None = None
     """The weights with which the price forecasts in `episodes` were corrected, if they were."""
     _days: dict[int, list[Series]] = dataclasses.field(default_factory=dict)
-    """By episode that has been played alone: its days."""
+    """The days of each episode that a single environment has played, by episode number."""
 
     @staticmethod
     def observe(view: Any) -> Array:
@@ -122,7 +122,7 @@ class Task:
 
     @property
     def action_slices(self) -> dict[str, slice]:
-        """By product: its entries of the Gate action."""
+        """Each product's entries of the Gate action."""
         return action_slices(self.plant, self.episodes.steps, self.episodes.hours)
 
     def spaces(self) -> tuple[Box, Box]:
@@ -288,11 +288,11 @@ class TradeTask(Task):
     default_reward = "valued"
 
     _caches: dict[int, DayCache] = dataclasses.field(default_factory=lambda: defaultdict(DayCache))
-    """By episode that has been played alone: what `Trading` has worked out from its data alone."""
+    """What `Trading` has worked out from the data of each episode that a single environment has played."""
 
     @classmethod
     def answer(cls, view: BidView | DispatchView, act: Act, price_forecast: Array = None) -> Any:
-        """`price_forecast` is the corrected one, where the view has the table's own."""
+        """An agent's offer or dispatch. `price_forecast` is the corrected one, where the view has the table's own."""
         if isinstance(view, DispatchView):
             return dispatch_by(act, view)
         return offer_by(act, view, view.price_forecast if price_forecast is None else price_forecast)
@@ -319,10 +319,10 @@ class TradeTask(Task):
         trading = episode.trading
         if trading.offering:
             episode.credit = trading.offer(action[0])
-            return episode.no_time()
+            return episode.zero_info()
         episode.credit = -trading.credit_due
         info = episode.run_interval(trading.day, action)
-        trading.go_on()
+        trading.to_next_decision()
         return info
 
     @property

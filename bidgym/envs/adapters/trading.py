@@ -15,21 +15,21 @@ from bidgym.envs.engines.simulation import Simulation
 from bidgym.envs.engines.single_step import HIGHEST_ENTRY, LOWEST_ENTRY
 from bidgym.envs.trade import drafting
 from bidgym.envs.trade.dispatch import StoreLimits, store_limits, with_plan
-from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, column_count
+from bidgym.envs.trade.drafting import Draft, OfferPeriod, PlannedStore, column_count
 from bidgym.envs.trade.observation import blank_dispatch_entries, price_outlook
-from bidgym.envs.trade.sheets import Sheet, sheet_at
+from bidgym.envs.trade.sheets import OfferSheet, sheet_at
 from bidgym.envs.trade.storage import Size, Sizes
 
 
 @functools.cache
 def _flat_functions(stores: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """`drafting.moved` and `drafting.features` as generated Python on floats, which take a `Period` as its columns."""
+    """`drafting.moved` and `drafting.features` as generated Python on floats, which take `OfferPeriod.columns`."""
 
     def moved(xp: Ops, sizes: Sizes, columns: Any, draft: Draft, entry: Value) -> Any:
-        return drafting.moved(xp, sizes, Period.of(columns), draft, entry)
+        return drafting.moved(xp, sizes, OfferPeriod.of(columns), draft, entry)
 
     def features(xp: Ops, sizes: Sizes, columns: Any, draft: Draft) -> Any:
-        return drafting.features(xp, sizes, Period.of(columns), draft)
+        return drafting.features(xp, sizes, OfferPeriod.of(columns), draft)
 
     size = Size._make([0.0] * len(Size._fields))
     examples = Sizes(size, (size,) * stores), (0.0,) * column_count(stores), (PlannedStore(0.0, 0.0),) * stores
@@ -37,10 +37,10 @@ def _flat_functions(stores: int) -> tuple[Callable[..., Any], Callable[..., Any]
 
 
 class DayCache:
-    """By day of one episode: what follows from its data alone, kept for the next time that it is played."""
+    """What follows from one episode's data alone, by day, kept for the next time that it is played."""
 
     def __init__(self) -> None:
-        self.sheets: dict[int, Sheet] = {}
+        self.sheets: dict[int, OfferSheet] = {}
         """The sheet of a plant's only gate."""
         self.outlooks: dict[int, Any] = {}
         self.limits: dict[int, StoreLimits] = {}
@@ -60,16 +60,16 @@ class Trading:
         self.offering = False
         self._blanks = blank_dispatch_entries(SCALAR, simulation.plant)
         self._credits: dict[int, Any] = defaultdict(float)
-        """By delivery day: the money that its offers were credited, by step."""
+        """The money that each delivery day's offers were credited; shape (steps,)."""
         self._laid_out: Day | None = None
-        self._sheet: Sheet | None = None
-        self.go_on()
+        self._sheet: OfferSheet | None = None
+        self.to_next_decision()
 
     def __getstate__(self) -> dict[str, object]:
         # A sheet holds a module, which does not pickle.
         return vars(self) | {"_sheet": None}
 
-    def go_on(self) -> None:
+    def to_next_decision(self) -> None:
         """Take the episode up to the next decision, once an offer is complete or an interval is over."""
         simulation = self.simulation
         if not (simulation.closed or simulation.day_is_open or simulation.done):
@@ -101,7 +101,7 @@ class Trading:
         self._laid_out = day
 
     @property
-    def sheet(self) -> Sheet:
+    def sheet(self) -> OfferSheet:
         """The sheet of the gate that is waiting."""
         closed = self.simulation.closed[0]
         is_only_gate = not self.simulation.plant.products
@@ -130,7 +130,7 @@ class Trading:
         """The observation of an offer step, as float32."""
         number = len(self._moves)
         if self.simulation.batched:
-            own = drafting.features(np, self._sizes, Period.of(self._periods[number]), self._draft)
+            own = drafting.features(np, self._sizes, OfferPeriod.of(self._periods[number]), self._draft)
             blanks = np.zeros((len(self._blanks), self._shown.shape[-1]))
             observation = np.concatenate([self._shown[number], own, blanks], dtype=np.float32)
         else:
@@ -142,7 +142,7 @@ class Trading:
         """Make the next period's move, and return the money that it is credited."""
         simulation, period = self.simulation, self._periods[len(self._moves)]
         if simulation.batched:
-            move, self._draft, credit = drafting.moved(np, self._sizes, Period.of(period), self._draft, entry)
+            move, self._draft, credit = drafting.moved(np, self._sizes, OfferPeriod.of(period), self._draft, entry)
         else:
             move, self._draft, credit = _flat_functions(len(self._draft))[0](self._sizes, period, self._draft, entry)
         self._moves.append(move)
@@ -156,7 +156,7 @@ class Trading:
         self._credits[simulation.closed[0].day_number] += sheet.spread(credits)
         simulation.commit(sheet.given, sheet.offer(moves))
         self._sheet = None
-        self.go_on()
+        self.to_next_decision()
 
     @property
     def credit_due(self) -> Value:

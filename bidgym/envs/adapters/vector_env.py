@@ -87,7 +87,7 @@ class PlantVectorEnv(VectorEnv):
         else:
             episodes = np.array([self.task.choose(random, None, None) for random in self._own_randoms])
         self._stepper = Stepper(self.task, self._kernel, episodes, recording=self.render_mode is not None)
-        return self._stepper.observe().T, self._completed(self._stepper.no_time(), self._stepper)
+        return self._stepper.observe().T, self._completed(self._stepper.zero_info(), self._stepper)
 
     def _completed(self, info: Info, stepper: Stepper) -> Info:
         """An info with the episodes' numbers, and every key's mask."""
@@ -100,7 +100,7 @@ class PlantVectorEnv(VectorEnv):
     def _check_mask(self, mask: Any) -> None:
         if mask is not None and not np.array_equal(mask, self._flags(True)):
             raise InputError(
-                f"The {self.num_envs} copies step together, so reset_mask must be true for each of them. "
+                "All copies step together, so reset_mask must be true for each of them. "
                 f"{_ONE_BY_ONE} Its copies can be reset one by one."
             )
 
@@ -112,7 +112,10 @@ class PlantVectorEnv(VectorEnv):
             self._own_randoms = None
             return
         if len(seed) != self.num_envs:
-            raise InputError(f"There are {len(seed)} seeds for {self.num_envs} copies. Give one, or one for each.")
+            raise InputError(
+                f"The list of seeds has length {len(seed)}, but num_envs is {self.num_envs}. Give a single seed, or a "
+                "list with one for each copy."
+            )
         self._own_randoms = [
             self._own_randoms[copy] if each is None and self._own_randoms else np.random.default_rng(each)
             for copy, each in enumerate(seed)

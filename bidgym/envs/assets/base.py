@@ -4,12 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
+
 from bidgym.data.series import Array, Resource, availability_column
 from bidgym.envs.core.ops import Ops, Value
 from bidgym.envs.parameters import Parameters, parameter
 
 State = Any
-"""An asset's own named tuple of floats (or of tuples of floats); `()` if it has no memory."""
+"""An asset's own named tuple of `Value`s (or of tuples of them); `()` if it has no memory.
+
+It is `Any` because a plant keeps every asset's state in one dictionary, whose classes depend on its file and on
+plugins. An asset's own methods name its class, such as `CspState`, so that mypy checks the fields there.
+"""
 Setpoints = tuple[Value, ...]
 """One value for each of an asset's `controls`."""
 
@@ -18,28 +24,28 @@ class Now(NamedTuple):
     """What is known at the start of an interval. Dictionaries are by asset name."""
 
     hours: float
-    """The interval's length."""
+    """The interval's length, in hours."""
     step: Value
-    """Its number in the day, from 0."""
+    """The interval's number in the day, from 0."""
     steps: int
     """The number of intervals in the day."""
     price: Value
-    """The day-ahead price."""
+    """The day-ahead price, in currency/MWh."""
     price_scale: Value
-    """The price level: the mean magnitude of the day's forecast prices and of the past week's."""
+    """The price level, in currency/MWh: the mean magnitude of the day's forecast prices and of the past week's."""
     position: Value
     """MW due in this interval: what is sold in all auctions, and any call."""
     available: dict[str, Value]
-    """Each resource now: MW, MWt or m³/s."""
+    """What each resource gives in this interval, in MW, MWt or m³/s."""
     forecast: dict[str, Value]
-    """Its day-ahead forecast."""
+    """Each resource's day-ahead forecast for this interval, in the same unit."""
     state: dict[str, State]
     curtailment: bool
     """Whether wind and PV may be curtailed."""
     book: dict[str, Value] = {}  # noqa: RUF012
-    """By product: the MW committed for this interval."""
+    """The MW committed for this interval, by product."""
     known: dict[str, Value] = {}  # noqa: RUF012
-    """By column: what was known a day ahead, such as `export_limit` and `availability_NAME`, where the table has it."""
+    """Values known a day ahead, by column, such as `export_limit` and `availability_NAME`, where the table has them."""
     call: Value = 0.0
     """MW of reserve that are called, upwards positive. An automatic call is not known yet, and is left out."""
     last_price: Value = None
@@ -67,13 +73,13 @@ class Flow(NamedTuple):
     """What an asset did in an interval."""
 
     state: State
-    """Its state at the end of the interval."""
+    """The asset's state at the end of the interval."""
     power: Value
     """MW given; negative if drawn."""
     projected: Value
     """MW between the set points and what was feasible."""
     cost: Value = 0.0
-    """Running costs for the interval."""
+    """Running costs of the interval, in currency."""
     penalty: Value = 0.0
     """Money for priced violations."""
     curtailed: Value = 0.0
@@ -88,9 +94,9 @@ class Flexibility(NamedTuple):
     """An asset seen as a plain store over tomorrow, for heuristics."""
 
     up: Array
-    """MW above idle, by step or constant."""
+    """MW that it can give above its idle power; shape (steps,), or one value for all steps."""
     down: Array
-    """MW below idle."""
+    """MW by which it can go below its idle power; shaped like `up`."""
     energy: Value
     """MWh that can be shifted in a day."""
     round_trip: Value
@@ -111,13 +117,15 @@ class Backing(NamedTuple):
     """What a store can put behind reserve. Energy is at its terminals."""
 
     least: Value
-    """Its power limits in MW: `least` is negative if it can charge."""
+    """The store's lowest power, in MW; negative if it can charge."""
     most: Value
+    """The store's highest power, in MW."""
     energy_up: Value
     """MWh that it could give."""
     energy_down: Value
     """MWh that it could take."""
     round_trip: Value = 1.0
+    """The share of a MWh put in that comes back."""
     leak: Value = 0.0
     """The most MW by which `energy_up` falls while it idles."""
 
@@ -138,7 +146,9 @@ class Cycled(NamedTuple):
     """How hard a store has worked, in MWh."""
 
     drawn: float
+    """MWh drawn from the store, before the losses of discharging."""
     capacity: float
+    """MWh that make one full cycle."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +195,7 @@ class Asset(Parameters):
 
     @property
     def label(self) -> str:
-        """What settings and error messages call it: its `name`."""
+        """The asset's name in settings and error messages: its `name`."""
         return self.name
 
     def describe(self) -> str:
@@ -210,12 +220,17 @@ class Asset(Parameters):
         return 0.0
 
     @property
-    def price_of_haste(self) -> Value:
-        """In price levels: what it is charged an hour for each MW by which its power changes too fast; by default 0.
+    def ramp_penalty_price(self) -> Value:
+        """The charge, in price levels, on each MW beyond its ramp limit for an hour; by default 0.
 
         A system operator uses it to check that balancing the load always pays.
         """
         return 0.0
+
+    @property
+    def price_of_haste(self) -> Value:
+        """The released name of `ramp_penalty_price`. A subclass may override either."""
+        return self.ramp_penalty_price
 
     @property
     def store(self) -> Store | None:
@@ -224,7 +239,7 @@ class Asset(Parameters):
 
     @property
     def daily_store(self) -> Store | None:
-        """In place of `store`: one that is owed back at its `reference` every midnight; by default none."""
+        """A `Store` that is owed back at its `reference` every midnight, in place of `store`; by default none."""
         return None
 
     @property
@@ -238,7 +253,7 @@ class Asset(Parameters):
         return None
 
     def standing_load_given(self, resources: dict[str, Array]) -> Value:
-        """Its standing load in MW when the resources, by asset name, have these values; by default `standing_load`."""
+        """The standing load in MW when the resources, by asset name, have these values; by default `standing_load`."""
         return self.standing_load
 
     def availability(self, known: Mapping[str, Value]) -> Value:
@@ -294,14 +309,14 @@ class Asset(Parameters):
         raise NotImplementedError
 
     def initial_state(self, hours: float) -> State:
-        """Its state as an episode with steps of `hours` starts: a named tuple, or by default `()` for no memory."""
+        """The state as an episode with steps of `hours` starts: a named tuple, or by default `()` for no memory."""
         return ()
 
     def check_state(self, state: State) -> None:
         """Raise `InputError` for a state, given by a user, that the asset cannot be in. By default any will do."""
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        """Its MW if it is left alone, by step or constant; by default 0.
+        """The asset's MW if it is left alone, with shape (steps,) or as one value; by default 0.
 
         `forecast` has each resource's forecast for the day, and all that is in `Now.known`.
         """
@@ -319,7 +334,7 @@ class Asset(Parameters):
         raise NotImplementedError
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
-        """For each of `controls`: the set points that the actions -1 and 1 stand for. Required.
+        """The set points that the actions -1 and 1 stand for, as a pair for each of `controls`. Required.
 
         They must span every feasible schedule, or the optimiser's could not be replayed.
         """
@@ -360,7 +375,7 @@ class Asset(Parameters):
         """The MWh that the `valued` reward credits it with in this state; by default `stored`."""
         return self.stored(xp, state)
 
-    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled | None:
+    def cycled(self, parts: dict[str, np.ndarray], hours: float) -> Cycled | None:
         """How hard its store has worked, from which results count cycles; by default None, for no cycles.
 
         `parts` are its own arrays of a trace, such as `power`, in steps of `hours`.
@@ -368,5 +383,5 @@ class Asset(Parameters):
         return None
 
     def features(self, xp: Ops, state: State) -> tuple[Value, ...]:
-        """Its state as entries of the observations, each of about -1 to 1 whatever its size; by default none."""
+        """The state as entries of the observations, each of about -1 to 1 whatever the size; by default none."""
         return ()

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.core.ops import TINY, Ops, Value
@@ -69,14 +71,17 @@ class Battery(Asset):
 
     @property
     def most_charge(self) -> Value:
+        """The highest charging power, in MW at the terminals."""
         return self.power if self.charge_power is None else self.charge_power
 
     @property
     def floor(self) -> Value:
+        """The lowest allowed level, in MWh."""
         return self.min_share * self.capacity
 
     @property
     def ceiling(self) -> Value:
+        """The highest allowed level, in MWh."""
         return self.max_share * self.capacity
 
     @property
@@ -85,6 +90,7 @@ class Battery(Asset):
 
     @property
     def final_level(self) -> Value:
+        """The level owed at the end of an episode, in MWh."""
         return self.initial_level if self.final_share is None else self.final_share * self.capacity
 
     @property
@@ -107,13 +113,13 @@ class Battery(Asset):
         return None if self.cycles_per_day is None else self.cycles_per_day * self.capacity
 
     def left_alone(self, level: Value, hours: float) -> Value:
-        """What self-discharge leaves of a level at or above the floor, which may be a model's expression."""
+        """The MWh that self-discharge leaves of a level at or above the floor, which may be a model's expression."""
         if self.self_discharge is None:
             return level
         return self.floor + (level - self.floor) * (1 - self.self_discharge) ** hours
 
-    def _kept(self, xp: Ops, level: Value, hours: float) -> Value:
-        """What self-discharge leaves of any level. Nothing leaks below the floor."""
+    def _after_self_discharge(self, xp: Ops, level: Value, hours: float) -> Value:
+        """The MWh that self-discharge leaves of any level. Nothing leaks below the floor."""
         if self.self_discharge is None:
             return level
         return xp.where(level < self.floor, level, self.left_alone(level, hours))
@@ -127,7 +133,7 @@ class Battery(Asset):
         return xp.where(level < self.floor, self.floor, xp.where(level > self.ceiling, self.ceiling, level))
 
     def check_state(self, state: BatteryState | CappedState) -> None:
-        """A call can take a real battery out of its window, and past its cycles."""
+        """Accept any level within the capacity: a reserve call can take a real battery past its window and cycles."""
         most_drawn = max(self.daily_allowance or 0.0, 24 * self.power / self.discharge_efficiency)
         ranges = {"level": self.level_range, "drawn": (0.0, most_drawn)}
         for field, value in state._asdict().items():
@@ -179,7 +185,7 @@ class Battery(Asset):
     def reach(self, xp: Ops, now: Now) -> Reach:
         state = now.state[self.name]
         share = self.availability(now.known)
-        level = self._kept(xp, state.level, now.hours)
+        level = self._after_self_discharge(xp, state.level, now.hours)
         floor, ceiling = self._window(xp, level)
         in_hand = level - floor
         if self.daily_allowance is not None:
@@ -197,7 +203,7 @@ class Battery(Asset):
         discharge = xp.maximum(power, 0.0)
         drawn = discharge / self.discharge_efficiency
         drained = drawn + (power - discharge) * self.charge_efficiency
-        kept = self._kept(xp, before.level, now.hours)
+        kept = self._after_self_discharge(xp, before.level, now.hours)
         level = xp.clip(kept - drained * now.hours, *self._window(xp, kept))
         state: BatteryState | CappedState = BatteryState(level)
         if self.cycles_per_day is not None:
@@ -216,7 +222,7 @@ class Battery(Asset):
     def stored(self, xp: Ops, state: BatteryState) -> Value:
         return state.level
 
-    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled:
+    def cycled(self, parts: dict[str, np.ndarray], hours: float) -> Cycled:
         return Cycled(drawn=parts["power"].clip(0).sum() * hours / self.discharge_efficiency, capacity=self.capacity)
 
     def features(self, xp: Ops, state: CappedState) -> tuple[Value, ...]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from bidgym.data.series import Array, Resource
 from bidgym.envs.assets.base import Asset, Cycled, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.core.ops import TINY, Ops, Value
@@ -30,7 +32,7 @@ class CspState(NamedTuple):
     charge: Value = 0.0
     """MWt sent to the store in the last interval."""
     discharge: Value = 0.0
-    """MWt drawn from it."""
+    """MWt drawn from the store in the last interval."""
 
 
 class _Supply(NamedTuple):
@@ -135,11 +137,11 @@ class Csp(Asset):
         return self.power + self.parasitic_load
 
     def gross_limit_given(self, known: Mapping[str, Value]) -> Value:
-        """The same, with the share of its net power that is in service."""
+        """The most MW that the block makes before the parasitic load, with only its available share in service."""
         return self.power * self.availability(known) + self.parasitic_load
 
     def can_run(self, xp: Ops, limit: Value) -> Value:
-        """Whether any least load is within this gross limit."""
+        """Whether the block's least load, on either source of heat, is within this gross limit in MW."""
         return limit >= xp.minimum(self.field_efficiency, self.discharge_efficiency) * self.min_heat - NOISE
 
     def gross(self, direct: Value, discharge: Value) -> Value:
@@ -147,7 +149,7 @@ class Csp(Asset):
         return self.field_efficiency * direct + self.discharge_efficiency * discharge
 
     def direct_limit(self, xp: Ops, heat: Value) -> Value:
-        """The most of the field's heat that the block can take."""
+        """The most MWt of the field's `heat` that the block can take."""
         return xp.minimum(heat, xp.minimum(self.field_limit, self.max_heat))
 
     def allowed_falls(self, xp: Ops, hours: float) -> tuple[Value, Value]:
@@ -192,7 +194,7 @@ class Csp(Asset):
         )
 
     def _supply(self, xp: Ops, now: Now) -> _Supply:
-        state = now.state[self.name]
+        state: CspState = now.state[self.name]
         field = self.direct_limit(xp, now.available[self.name])
         store = xp.minimum((state.level - self.min_level) / now.hours, self.max_heat)
         rested = (state.on > 0.5) | (xp.maximum(state.up_left, state.down_left) <= NOISE)
@@ -202,13 +204,13 @@ class Csp(Asset):
 
     def _must_run(self, xp: Ops, now: Now) -> tuple[Value, Value]:
         """Whether the block must run to avoid a penalty, and the least discharge that the ramp then leaves."""
-        state = now.state[self.name]
+        state: CspState = now.state[self.name]
         running, stopping = self.allowed_falls(xp, now.hours)
         must_run = (state.up_left > NOISE) | (self.discharge_efficiency * state.discharge > stopping + NOISE)
         return must_run, xp.maximum(state.discharge - running / self.discharge_efficiency, 0.0)
 
     def reach(self, xp: Ops, now: Now) -> Reach:
-        """Left alone it runs from the field, and draws on the store only to avoid a penalty."""
+        """The range in MW. Left alone it runs from the field, and draws on the store only to avoid a penalty."""
         field, store, ready = self._supply(xp, now)
         must_run, least_discharge = self._must_run(xp, now)
         limit = self.gross_limit_given(now.known)
@@ -226,12 +228,13 @@ class Csp(Asset):
         return (0.0, self.max_heat), (-now.available[self.name], self.max_heat)
 
     def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
-        """The field first, the store for the rest, and spare heat to the store.
+        """Set points that use the field first and the store for the rest, and send spare heat to the store.
 
         A power below the least load is rounded to it or to a stop. The block keeps back the heat for its
         minimum up time, if the sun holds, and does not start without it.
         """
-        state, available = now.state[self.name], now.available[self.name]
+        state: CspState = now.state[self.name]
+        available = now.available[self.name]
         field, store, ready = self._supply(xp, now)
         must_run, least_discharge = self._must_run(xp, now)
         wanted = power + self.parasitic_load
@@ -257,7 +260,8 @@ class Csp(Asset):
         return self.gross(heat - discharge, discharge) - self.parasitic_load
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
-        state, available, hours = now.state[self.name], now.available[self.name], now.hours
+        state: CspState = now.state[self.name]
+        available, hours = now.available[self.name], now.hours
         asked_heat, asked_storage = setpoints
         on, direct, discharge = self._run_block(xp, now, setpoints, low, high)
         within_ramp = self.charge_efficiency * state.charge + self.charge_ramp * hours
@@ -289,7 +293,7 @@ class Csp(Asset):
         )
 
     def _run_block(self, xp: Ops, now: Now, setpoints: Setpoints, low: Value, high: Value) -> tuple[Value, ...]:
-        """On (1 or 0), and the MWt from the field and from the store, as near the set points as can be."""
+        """Whether the block is on (1 or 0), and its MWt from the field and from the store, nearest the set points."""
         asked_heat, asked_storage = setpoints
         field, store, ready = self._supply(xp, now)
         limit = self.gross_limit_given(now.known)
@@ -324,7 +328,8 @@ class Csp(Asset):
         return on, xp.where(runs, direct, 0.0), xp.where(runs & (discharge > NOISE), discharge, 0.0)
 
     def _penalty(self, xp: Ops, now: Now, after: CspState) -> Value:
-        state = now.state[self.name]
+        """Money charged for a stop within the minimum up time, and for a fall beyond the discharge ramp."""
+        state: CspState = now.state[self.name]
         running, stopping = self.allowed_falls(xp, now.hours)
         fall = self.discharge_efficiency * (state.discharge - after.discharge)
         too_fast = xp.maximum(fall - xp.where(after.on > 0.5, running, stopping), 0.0)
@@ -334,7 +339,7 @@ class Csp(Asset):
     def stored(self, xp: Ops, state: CspState) -> Value:
         return (state.level - self.min_level) * self.discharge_efficiency
 
-    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled:
+    def cycled(self, parts: dict[str, np.ndarray], hours: float) -> Cycled:
         drawn = parts["discharge"].sum() * hours
         usable = self.capacity - self.min_level
         return Cycled(drawn=drawn * self.discharge_efficiency, capacity=usable * self.discharge_efficiency)

@@ -13,17 +13,19 @@ _ROUNDING = 1e-12
 
 @cache
 def slopes(curve: Curve) -> tuple[float, ...]:
+    """The slope of each segment."""
     return tuple((y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(curve)) or (0.0,)
 
 
 @cache
 def bends(curve: Curve) -> tuple[tuple[float, float], ...]:
-    """Where the slope changes, and by how much."""
+    """The (x, change of slope) of each point at which the slope changes."""
     changes = (after - before for before, after in pairwise(slopes(curve)))
     return tuple((x, change) for (x, _), change in zip(curve[1:], changes, strict=False) if abs(change) > _ROUNDING)
 
 
 def height(xp: Ops, curve: Curve, at: Value) -> Value:
+    """The curve's y at x = `at`."""
     x, y = curve[0]
     value = y + slopes(curve)[0] * (at - x)
     for x, change in bends(curve):
@@ -32,7 +34,7 @@ def height(xp: Ops, curve: Curve, at: Value) -> Value:
 
 
 def slope(xp: Ops, curve: Curve, at: Value) -> Value:
-    """At a bend, the slope that leads up to it."""
+    """The curve's slope at x = `at`. At a bend it is the slope that leads up to it."""
     value = slopes(curve)[0]
     for x, change in bends(curve):
         value = value + xp.where(at > x, change, 0.0)

@@ -41,8 +41,9 @@ class RampedState(NamedTuple):
     volume: Value
     transit: tuple[Value, ...] = ()
     lowest: Value = -_NO_LIMIT
-    """The MW that its ramp allows in the next step. An episode's first step is free."""
+    """The least MW that the ramp allows in the next step. An episode's first step is free."""
     highest: Value = _NO_LIMIT
+    """The most MW that the ramp allows in the next step."""
 
     @property
     def arriving(self) -> Value:
@@ -113,11 +114,15 @@ class Hydro(Asset):
                 f"({self.min_volume:g} to {self.max_volume:g} hm³)."
             )
         if self.head_step is not None and (self.design_head is None or self.ramp is not None):
-            raise InputError(f"{name}.head_step gives its ramp from {name}.design_head. Set that, and no {name}.ramp.")
+            raise InputError(
+                f"{name}.head_step works out the ramp from the design head, so set {name}.design_head and leave "
+                f"{name}.ramp unset."
+            )
         for field in ("level_curve", "tailwater_curve"):
             if not never_falls(getattr(self, field)):
                 raise InputError(
-                    f"{name}.{field} needs one pair or more, with rising first values and levels that never fall."
+                    f"{name}.{field} needs one pair or more. From pair to pair the first value must rise, and the "
+                    "level must not fall."
                 )
         drawdown = max(slopes(self.level_curve)) * HM3_PER_FLOW_HOUR
         for flow in knots(self.tailwater_curve, 0.0, self.max_flow):
@@ -166,6 +171,7 @@ class Hydro(Asset):
         return self.initial_release * self.travel_minutes * (HM3_PER_FLOW_HOUR / 60)
 
     def head(self, xp: Ops, volume: Value, flow: Value) -> Value:
+        """The net head in m, at a volume in hm³ and a turbine flow in m³/s."""
         return height(xp, self.level_curve, volume) - height(xp, self.tailwater_curve, flow)
 
     def power_of(self, xp: Ops, volume: Value, flow: Value) -> Value:
@@ -174,7 +180,7 @@ class Hydro(Asset):
         return self.output_factor * flow * head
 
     def most_power(self, xp: Ops, volume: Value) -> Value:
-        """The top of the regulating range at a volume's head, whatever water is left."""
+        """The top of the regulating range in MW, at a volume's head, whatever water is left."""
         head = self.head(xp, volume, self.max_flow)
         head = head if self.design_head is None else xp.minimum(head, self.design_head)
         return xp.minimum(self.capacity, self.output_factor * self.max_flow * head)
@@ -184,11 +190,11 @@ class Hydro(Asset):
         return self.ramp is not None or self.head_step is not None
 
     @property
-    def price_of_haste(self) -> Value:
+    def ramp_penalty_price(self) -> Value:
         return self.ramp_price if self.is_ramped else 0.0
 
     def ramp_at(self, xp: Ops, volume: Value) -> Value:
-        """MW/h, if it `is_ramped`. A volume may be a model's expression.
+        """The ramp limit in MW/h of a station that `is_ramped`, at a volume in hm³, which may be a model's expression.
 
         With power K · √head at a fixed gate, a change of head gives K · ΔH / (2 · √head): (11)-(18) of
         hydro-smelter. That is taken as straight between an empty and a full reservoir.
@@ -202,8 +208,10 @@ class Hydro(Asset):
         return empty + (volume - self.min_volume) * ((full - empty) / (self.max_volume - self.min_volume + TINY))
 
     def _within_ramp(self, xp: Ops, now: Now, power: Value) -> Value:
-        state = now.state[self.name]
-        return xp.clip(power, state.lowest, state.highest) if self.is_ramped else power
+        if not self.is_ramped:
+            return power
+        state: RampedState = now.state[self.name]
+        return xp.clip(power, state.lowest, state.highest)
 
     def _in_service(self, xp: Ops, power: Value, known: Mapping[str, Value]) -> Value:
         """A limit on its power, lowered to that of the turbines which are available."""
@@ -211,7 +219,7 @@ class Hydro(Asset):
         return power if share is None else xp.minimum(power, self.capacity * share)
 
     def usual_head(self, xp: Ops) -> Value:
-        """At the initial level and half of the most flow."""
+        """The design head in m, or without one the head at the initial level and half of the most flow."""
         return self.head(xp, self.initial_volume, self.max_flow / 2) if self.design_head is None else self.design_head
 
     def energy_per_volume(self, xp: Ops) -> WaterEnergy:
@@ -249,14 +257,14 @@ class Hydro(Asset):
         )
 
     def backing(self, xp: Ops, state: HydroState, known: Mapping[str, Value]) -> Backing:
-        """Its limit is that of a full reservoir. It can always turn down, since it can spill."""
+        """The reserve that it can back, up to a full reservoir's power. It can always turn down, since it can spill."""
         most = self._in_service(xp, self.most_power(xp, self.max_volume), known)
         per_volume = self.output_factor * self.usual_head(xp) / HM3_PER_FLOW_HOUR
         energy_up = (state.volume - self.min_volume) * per_volume
         return Backing(least=0.0, most=most, energy_up=energy_up, energy_down=24 * self.capacity)
 
     def _filled(self, now: Now) -> Value:
-        """The volume at the end of the step if nothing were released."""
+        """The volume in hm³ at the end of the step if nothing were released."""
         volume = now.state[self.name].volume + now.available[self.name] * (HM3_PER_FLOW_HOUR * now.hours)
         return volume + now.state[self.upstream].arriving if self.upstream else volume
 
@@ -290,7 +298,7 @@ class Hydro(Asset):
         return xp.minimum(power, self._most_this_step(xp, now, spill_above))
 
     def flow_for(self, xp: Ops, power: Value, volume: Value, drawdown: float = 0.0) -> Value:
-        """The turbine flow that gives `power`, where each m³/s takes `drawdown` hm³ from `volume`.
+        """The turbine flow in m³/s that gives `power` MW, where each m³/s takes `drawdown` hm³ from `volume`.
 
         The head is linear in the flow between bends, so each round solves a quadratic on the segments
         that the last one ended in.
@@ -308,7 +316,7 @@ class Hydro(Asset):
         return flow
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
-        state = now.state[self.name]
+        state: HydroState | RampedState = now.state[self.name]
         asked_power, spill_above = setpoints
         filled = self._filled(now)
         per_flow = HM3_PER_FLOW_HOUR * now.hours
@@ -333,7 +341,7 @@ class Hydro(Asset):
         return self._ramped(xp, now, done) if self.is_ramped else done
 
     def _ramped(self, xp: Ops, now: Now, flow: Flow) -> Flow:
-        """Water can run out faster than the ramp lets power fall, so a faster change is priced, not forbidden."""
+        """The flow with a charge for any change beyond the ramp. It cannot be forbidden: water may run out faster."""
         volume, transit = flow.state
         ramp = self.ramp_at(xp, volume) * now.hours
         beyond = abs(flow.power - self._within_ramp(xp, now, flow.power))
@@ -344,7 +352,7 @@ class Hydro(Asset):
         )
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
-        """(19) of hydro-smelter."""
+        """The MW by which its power could rise, and fall, in the next step: (19) of hydro-smelter."""
         most = details["most_power"]
         ramp = details["ramp"] if self.is_ramped else most * share
         return xp.minimum(most - power, ramp), xp.minimum(power, ramp)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Asset, Backing, Cycled, Flexibility, Flow, Now, Reach, Setpoints, Store
 from bidgym.envs.core.ops import TINY, Ops, Value
@@ -57,7 +59,7 @@ class PumpedStorage(Asset):
 
     @property
     def capacity(self) -> Value:
-        """The full reservoir's level."""
+        """The full reservoir's level, in MWh of water."""
         return self.volume * self.mwh_per_m3
 
     @property
@@ -84,12 +86,12 @@ class PumpedStorage(Asset):
 
     @property
     def release_power(self) -> Value:
-        """Most MW given."""
+        """The highest generating power, in MW."""
         return self.release_flow * _SECONDS_AN_HOUR * self.mwh_per_m3 * self.release_efficiency
 
     @property
     def pumping_power(self) -> Value:
-        """Most MW drawn."""
+        """The highest pumping power, in MW."""
         return self.pumping_flow * _SECONDS_AN_HOUR * self.mwh_per_m3 / self.pumping_efficiency
 
     @property
@@ -98,7 +100,7 @@ class PumpedStorage(Asset):
         return 0.0 if self.inflow is None else self.inflow * _SECONDS_AN_HOUR * self.mwh_per_m3
 
     def filled(self, level: Value, hours: float) -> Value:
-        """A level with a step's inflow, before any spill."""
+        """The level in MWh after a step's inflow, before any spill."""
         return level if self.inflow is None else level + self.gain * hours
 
     @property
@@ -126,7 +128,7 @@ class PumpedStorage(Asset):
         return PumpedState(self.initial_level)
 
     def idle_forecast(self, xp: Ops, forecast: dict[str, Array]) -> Array:
-        """Left alone, it passes its inflow on."""
+        """The MW that it gives if left alone, when it passes its inflow on."""
         if self.inflow is None:
             return 0.0
         return xp.minimum(self.gain * self.release_efficiency, self.release_power * self.availability(forecast))
@@ -167,7 +169,7 @@ class PumpedStorage(Asset):
         return ((-self.pumping_power, self.release_power),)
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
-        """The headroom is the reserve that it could hold for an hour, in MW: (10)-(12)."""
+        """Run one interval. The `headroom` details are the MW of reserve that it could hold for an hour: (10)-(12)."""
         power = xp.clip(xp.clip(setpoints[0], low, high), reach.low, reach.high)
         out, into = self.release_efficiency, self.pumping_efficiency
         outflow = xp.maximum(power / out, power * into)
@@ -196,7 +198,7 @@ class PumpedStorage(Asset):
     def stored(self, xp: Ops, state: PumpedState) -> Value:
         return state.level
 
-    def cycled(self, parts: dict[str, Array], hours: float) -> Cycled:
+    def cycled(self, parts: dict[str, np.ndarray], hours: float) -> Cycled:
         return Cycled(drawn=parts["power"].clip(0).sum() * hours / self.release_efficiency, capacity=self.capacity)
 
     def features(self, xp: Ops, state: PumpedState) -> tuple[Value, ...]:

@@ -11,7 +11,7 @@ from bidgym.envs.parameters import parameter
 
 
 def _negative_run(xp: Ops, price: Array) -> Array:
-    """For each step of a day with a negative price: the number of steps in its run of negative prices."""
+    """The length in steps of the run of negative prices that each negative price is in; shaped like `price`."""
     steps = len(price)
     step = xp.arange(steps).reshape(-1, *[1] * (price.ndim - 1))
     # The nearest steps on either side whose price is not negative.

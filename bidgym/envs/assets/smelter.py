@@ -81,7 +81,7 @@ class Smelter(Asset):
         return self.usual_power
 
     def steps_off(self, hours: float, interrupted: float = 0.0) -> int:
-        """For how many more steps it may stay interrupted."""
+        """The number of further steps for which it may stay interrupted, after `interrupted` hours."""
         return max(math.floor((self.longest_interruption + _NOISE - interrupted) / hours), 0)
 
     def offer_range(self, xp: Ops) -> tuple[Value, Value]:
@@ -113,14 +113,14 @@ class Smelter(Asset):
         share = self.availability(now.known)
         return Reach(low=low * share, idle=idle * share, high=high * share)
 
-    def _of_the_whole(self, xp: Ops, now: Now, power: Value, if_all_out: Value) -> Value:
+    def _full_smelter_power(self, xp: Ops, now: Now, power: Value, if_all_out: Value) -> Value:
         """The whole smelter's power at which the pots in service draw `power`."""
         if (share := now.known.get(availability_column(self.name))) is None:
             return power
         return xp.where(share > 0, power / xp.maximum(share, TINY), if_all_out)
 
     def aim(self, xp: Ops, now: Now, power: Value) -> Setpoints:
-        return (self._of_the_whole(xp, now, power, if_all_out=-self.usual_power),)
+        return (self._full_smelter_power(xp, now, power, if_all_out=-self.usual_power),)
 
     def control_ranges(self, xp: Ops, now: Now) -> tuple[tuple[Value, Value], ...]:
         return ((-self.max_power, -self.interrupted_power),)
@@ -131,11 +131,12 @@ class Smelter(Asset):
         return whole * self.availability(now.known)
 
     def step(self, xp: Ops, now: Now, reach: Reach, setpoints: Setpoints, low: Value, high: Value) -> Flow:
-        before, hours = now.state[self.name], now.hours
+        before: SmelterState = now.state[self.name]
+        hours = now.hours
         least, most, may_stop = self._manufacturing(xp, now)
         stopped = may_stop & self._asks_to_stop(setpoints)
-        low = self._of_the_whole(xp, now, low, if_all_out=least)
-        high = self._of_the_whole(xp, now, high, if_all_out=most)
+        low = self._full_smelter_power(xp, now, low, if_all_out=least)
+        high = self._full_smelter_power(xp, now, high, if_all_out=most)
         manufacturing = xp.clip(xp.clip(setpoints[0], low, high), least, most)
         load = xp.where(stopped, self.interrupted_power, -manufacturing)
 
@@ -159,11 +160,11 @@ class Smelter(Asset):
         )
 
     def regulating_range(self, xp: Ops, power: Value, details: Any, share: Value) -> tuple[Value, Value]:
-        """(25) of Yang et al."""
+        """The MW by which its power could rise, and fall, in the next step: (25) of Yang et al."""
         return details["up"], details["down"]
 
     def banked(self, xp: Ops, state: SmelterState) -> Value:
-        """Production that is ahead of the day's quota is energy that need not be drawn later."""
+        """The MWh by which production is ahead of the day's quota, which need not be drawn later."""
         return -state.behind
 
     def features(self, xp: Ops, state: SmelterState) -> tuple[Value, ...]:

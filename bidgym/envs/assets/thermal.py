@@ -26,9 +26,11 @@ class Thermal(Asset):
 
     @property
     def minimum(self) -> Value:
+        """The must-run output, in MW."""
         return self.minimum_share * self.capacity
 
     def hourly_cost(self, power: Value) -> Value:
+        """Money for an hour at `power` MW."""
         return (self.quadratic_cost * power + self.marginal_cost) * power + self.fixed_cost
 
     def unit_cost(self, price: Value, known: Mapping[str, Value] | None = None) -> Value:

@@ -3,14 +3,14 @@
 from bidgym.data.series import Array
 from bidgym.envs.assets.base import Setpoints
 from bidgym.envs.core.calls import first_store, largest_calls
-from bidgym.envs.core.keeping import gives_way, keeping_reserve
+from bidgym.envs.core.keeping import can_turn_down, keeping_reserve
 from bidgym.envs.core.ops import Value, stretch, unstretch
 from bidgym.envs.core.views import Decision, DispatchView
 from bidgym.errors import InputError, unknown
 
 
 def default_setpoints(view: DispatchView) -> list[Setpoints]:
-    """The zero action: flexible assets, in turn, close the gap to the position, as far as any reserve allows."""
+    """The zero action's set points: flexible assets in turn close the gap to the position, as any reserve allows."""
     return setpoints_near(view, following_powers(view))
 
 
@@ -22,7 +22,7 @@ def setpoints_near(view: DispatchView, powers: list[Value]) -> list[Setpoints]:
 
 
 def following_powers(view: DispatchView) -> list[Value]:
-    """Each asset's power if the flexible ones close the gap and nothing is curtailed."""
+    """Each asset's power in MW, if the flexible ones close the gap and nothing is curtailed."""
     gap = view.gap
     powers = []
     for asset, (low, power, high) in zip(view.plant.assets, view.reach, strict=True):
@@ -35,7 +35,7 @@ def following_powers(view: DispatchView) -> list[Value]:
 
 
 def _control_ranges(view: DispatchView) -> list[tuple[tuple[Value, Value], ...]]:
-    """By asset: the set points that the actions -1 and 1 stand for."""
+    """The set points that the actions -1 and 1 stand for, by asset and control."""
     plant = view.plant
     ranges = [asset.control_ranges(view.xp, view.now) for asset in plant.assets]
     if plant.automatic:
@@ -89,7 +89,10 @@ def as_setpoints(view: DispatchView, decision: Decision) -> list[Setpoints]:
                 wanted = view.xp.clip(wanted, view.reach[number].low, view.reach[number].high)
             wanted = asset.aim(view.xp, view.now, wanted)
         if len(wanted) != len(asset.controls):
-            raise InputError(f"The policy gave {len(wanted)} set points, but {asset.name} has {asset.controls}.")
+            raise InputError(
+                f"The policy gave {asset.name} a tuple of length {len(wanted)}, but its set points are "
+                f"{asset.controls}. Give one value for each, or just its power in MW."
+            )
         setpoints[number] = wanted
     return setpoints
 
@@ -105,7 +108,7 @@ def with_reserve_kept(view: DispatchView, decision: Decision) -> Decision:
         power = asset.power_at(view.xp, view.now, wanted) if isinstance(wanted, tuple) else wanted
         powers[number] = view.xp.clip(power, reach.low, reach.high)
     kept = zip(assets, keeping_reserve(view, powers), strict=True)
-    moved = {asset.name: power for asset, power in kept if asset.holds_reserve or gives_way(asset)}
+    moved = {asset.name: power for asset, power in kept if asset.holds_reserve or can_turn_down(asset)}
     return {**decision, **moved}
 
 

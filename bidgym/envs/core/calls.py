@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bidgym.envs.core.views import DispatchView
 
 
-class Share(NamedTuple):
+class CallShare(NamedTuple):
     """One store's part in a call."""
 
     called: Value
@@ -27,9 +27,9 @@ class Signal(NamedTuple):
     """A call, once it is shared among the stores."""
 
     setpoints: list[Setpoints]
-    """Every asset's, with the call in them."""
-    shares: dict[str, Share]
-    """By store."""
+    """Every asset's set points, with the call added to the stores'."""
+    shares: dict[str, CallShare]
+    """Each store's part in the call, by asset name."""
     left: Value
     """MW that no store could take."""
 
@@ -57,7 +57,7 @@ def with_call(view: "DispatchView", setpoints: list[Setpoints], call: Value) -> 
         beyond = abs(asked - power)
         passed_on = xp.clip(left, -beyond, beyond)
         setpoints[number] = (asked - passed_on, *others)
-        shares[asset.name] = Share(called=left - passed_on, power=power)
+        shares[asset.name] = CallShare(called=left - passed_on, power=power)
         left = passed_on
     return Signal(setpoints=setpoints, shares=shares, left=left)
 

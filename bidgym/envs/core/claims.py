@@ -24,7 +24,7 @@ _LEAST_HEAVY_SHARE = 0.35
 
 
 class BothWays(NamedTuple):
-    """A value for each direction."""
+    """A pair of values, one for upward reserve and one for downward."""
 
     up: Any
     down: Any
@@ -89,7 +89,7 @@ def _whole_calls(plant: Plant, book: Book, usual_calls: Mapping[str, Array]) -> 
 
 
 def cycle_claims(plant: Plant, book: Book, usual_calls: Mapping[str, Array], hours: float) -> Value:
-    """By step: the MWh of a daily cap on cycles that a heavy day's automatic calls take.
+    """The MWh of a daily cap on cycles that a heavy day's automatic calls take; shape (steps,).
 
     An upward call is drawn from the stores, and a downward one has to be drawn out again to keep their room.
     """
@@ -113,19 +113,19 @@ def _uncapped_power(xp: Ops, plant: Plant) -> Value:
     return added([asset.backing(xp, start[asset.name], {}).most for asset in uncapped])
 
 
-class Line(NamedTuple):
-    """What the connection leaves the stores, in MW by step."""
+class LineRoom(NamedTuple):
+    """The room that the grid connection leaves the stores. Arrays have shape (steps,)."""
 
     up: Array
-    """What they can surely send, whatever the weather."""
+    """MW that the stores can surely export, whatever the weather."""
     down: Array
-    """What they can surely draw."""
+    """MW that they can surely draw."""
     overflow: Array
-    """What they must take if the forecasts come true: output that is above the line and cannot be curtailed."""
+    """MW that they must absorb if the forecasts come true: output that is above the line and cannot be curtailed."""
 
 
-def line_for_stores(xp: Ops, plant: Plant, forecast: dict[str, Array], known: dict[str, Array]) -> Line:
-    """The line, less what the assets that hold no reserve may need of it."""
+def line_for_stores(xp: Ops, plant: Plant, forecast: dict[str, Array], known: dict[str, Array]) -> LineRoom:
+    """The connection's room for the stores, after what the assets that hold no reserve may need of it."""
     limits = plant.limits_given(xp, plant.limits(xp), forecast, known)
     lowest, highest = line_range(xp, plant, limits)
     overflow = -limits.highest
@@ -138,10 +138,10 @@ def line_for_stores(xp: Ops, plant: Plant, forecast: dict[str, Array], known: di
         at_worst = most * asset.availability(known) if asset.weather else xp.maximum(idle, 0.0)
         highest = highest - plant.grid.at_market(xp, at_worst)
         overflow = overflow + idle
-    return Line(up=xp.maximum(highest, 0.0), down=xp.maximum(-lowest, 0.0), overflow=xp.maximum(overflow, 0.0))
+    return LineRoom(up=xp.maximum(highest, 0.0), down=xp.maximum(-lowest, 0.0), overflow=xp.maximum(overflow, 0.0))
 
 
-def spare(stores: Backing, line: Line, claimed: BothWays) -> BothWays:
+def spare(stores: Backing, line: LineRoom, claimed: BothWays) -> BothWays:
     """The MW that `claims` leave the stores to discharge at, and to charge at: each way, by their power and the line.
 
     The reserve can be kept under any call if all four are at least 0.
@@ -158,7 +158,7 @@ def running_power(xp: Ops, plant: Plant, known: Mapping[str, Value]) -> Value:
     return sum([xp.where(store.least < 0, 0.0, store.most) for store in stores])
 
 
-def regained(xp: Ops, plant: Plant, stores: Backing, line: Line, free: BothWays, hours: float) -> BothWays:
+def regained(xp: Ops, plant: Plant, stores: Backing, line: LineRoom, free: BothWays, hours: float) -> BothWays:
     """The MWh by which each direction's energy can surely grow in a step, where `free` MW are spare each way.
 
     A store with a daily cap may have spent it, so its part of the discharge is not counted on.

@@ -22,35 +22,38 @@ class Day(NamedTuple):
     price: Array
     """The day-ahead price of a MWh."""
     price_scale: Array
-    """The level of prices, as in `BidView`."""
+    """The price level, in currency/MWh: the mean magnitude of the forecast and of the past week."""
     last_price: Array
     """The price of the last auction that was held, or None for a plant that trades only a day ahead."""
     price_surplus: Array
+    """The table's imbalance price for a MWh above the position."""
     price_shortfall: Array
+    """The table's imbalance price for a MWh below the position."""
     actual: dict[str, Array]
-    """By asset: what its resource gives, in MW, MWt or m³/s."""
+    """What each resource gives, by asset name, in MW, MWt or m³/s."""
     forecast: dict[str, Array]
+    """Each resource's day-ahead forecast, in the same unit."""
     output_forecast: Array
     """MW at the market if the forecasts come true and storage idles."""
     known: dict[str, Array]
-    """As in `BidView`."""
+    """Series known a day ahead, by column, such as `export_limit` and `availability_NAME`."""
     outlook: Array
-    """As in `DispatchView`, with the features on the second axis."""
+    """The scale-free features of `DispatchView.outlook`; shape (steps, features) or (steps, features, batch)."""
     book: Book
     position: Array
     """MW of energy that the book commits the plant to deliver."""
     owed: Array
     """MWh by which the position is above the forecast output, from each step to midnight."""
     terms: dict[str, Terms]
-    """By product beside day-ahead energy: what settles it."""
+    """The prices and calls that settle each product other than day-ahead energy."""
     usual_calls: dict[str, Array]
-    """As in `Today`."""
+    """The share of each reserve that has lately been called, on average."""
     keep: dict[str, Array]
-    """As in `DispatchView`."""
+    """The MWh that the stores must have ready for reserve at the end of each step: see `keeping.energy_to_keep`."""
     offered: Book
-    """By product that is not energy: the MW that were offered, of which `book` has those that were accepted."""
+    """The MW offered of each product that is not energy. `book` has the MW that were accepted."""
     plan: Any = None
-    """What the Trade task works out for its dispatch steps. Other tasks have none."""
+    """The Trade task's `StorePlan`, or None in other tasks. It is `Any` since that task is a layer above this one."""
 
     def at(self, step: Value) -> "Day":
         """The row of one step, or the rows of a slice of steps."""
@@ -58,7 +61,7 @@ class Day(NamedTuple):
 
     @property
     def today(self) -> Today:
-        """The part that a dispatcher is shown."""
+        """The part of the day that a dispatcher is shown."""
         return Today(
             price=self.price,
             position=self.position,
@@ -74,6 +77,6 @@ class Day(NamedTuple):
 
     @property
     def commitments(self) -> dict[str, Commitment]:
-        """By product: what the day was cleared with."""
+        """The commitments that the day was cleared with, by product."""
         prices = {name: terms.price for name, terms in self.terms.items()}
         return {name: Commitment(mw=mw, price=prices.get(name)) for name, mw in self.book.items()}

@@ -22,7 +22,7 @@ _ROUNDING = 2e-6
 
 
 class Outcome(NamedTuple):
-    """One interval. Powers are in MW."""
+    """What happened in one interval, and what it earned. Powers are in MW."""
 
     ledger: Ledger
     position: Value
@@ -34,11 +34,11 @@ class Outcome(NamedTuple):
     state: dict[str, State]
     details: dict[str, Value] | None
     by_product: dict[str, Ledger]
-    """What each product's commitment earns."""
+    """The money that each product's commitment earns."""
     terms: dict[str, Terms]
-    """By product beside day-ahead energy: what it was settled by."""
+    """The prices and calls that settled each product other than day-ahead energy."""
     offered: dict[str, Value]
-    """As in `Day`."""
+    """The MW offered of each product that is not energy. `book` has the MW that were accepted."""
 
     @property
     def profit(self) -> Value:
@@ -149,7 +149,7 @@ def outcome_of(view: DispatchView, row: Day, flows: dict[str, Flow], not_given: 
 
 
 def _midnight_penalty(view: DispatchView, state: dict[str, State]) -> Value:
-    """What the state after an interval is charged if that ends the day, and if it ends the episode."""
+    """Money charged for the state after an interval, if that ends the day or the episode."""
     xp, now, assets = view.xp, view.now, view.plant.assets
     daily = added([asset.day_end_penalty(xp, state[asset.name], now.price_scale) for asset in assets])
     final = added([asset.episode_end_penalty(xp, state[asset.name], now.price_scale) for asset in assets])
@@ -180,6 +180,7 @@ def _run_under_signal(
 def _reserve_shortage(
     view: DispatchView, flows: dict[str, Flow], delivered: Value, not_given: dict[str, Value]
 ) -> Value:
+    """The MW of reserve that were sold for the interval and not held."""
     xp, plant, now = view.xp, view.plant, view.now
     broken = reserves.excesses(
         plant,

@@ -40,14 +40,14 @@ class Tomorrow(NamedTuple):
 
     @classmethod
     def seen_in(cls, view: "BidView | DispatchView") -> "Tomorrow":
-        """As a decision on the delivery day sees it."""
+        """The next day, as a decision on the delivery day sees it."""
         return cls(book=view.reserve_tomorrow, known=view.known_tomorrow)
 
 
 def energy_to_keep(
     xp: Ops, plant: Plant, hours: float, today: "Today", tomorrow: Tomorrow | None = None
 ) -> dict[str, Array]:
-    """By direction: the MWh that the stores must have ready at the end of each step, for that step and all later.
+    """The MWh to have ready `up` and `down` at the end of each step, for that step and all later; shape (steps,).
 
     Energy that a later block needs must be put by in time, with the power that the blocks until then leave free
     under any call. `tomorrow` holds the reserve that is sold for the next day, if that is to count too.
@@ -60,7 +60,7 @@ def energy_to_keep(
 
 def kept_until(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: BothWays) -> dict[str, Array]:
     """`energy_to_keep`, for a day that must end with these MWh ready."""
-    kept = _to_keep(xp, plant, hours, today, at_midnight)
+    kept = _energy_by_boundary(xp, plant, hours, today, at_midnight)
     keep = {"up": kept.up[1:], "down": kept.down[1:]}
     if not plant.automatic:
         return keep
@@ -79,12 +79,12 @@ def energy_at_midnight(plant: Plant, hours: float, today: "Today", tomorrow: Tom
         return _NOTHING
     book = by_steps_of(today.price, {reserve.name: tomorrow.book[reserve.name] for reserve in plant.reserves}, hours)
     known = today.known | by_steps_of(today.price, tomorrow.known, hours)
-    kept = _to_keep(np, plant, hours, today._replace(book=book, known=known), _NOTHING)
+    kept = _energy_by_boundary(np, plant, hours, today._replace(book=book, known=known), _NOTHING)
     return BothWays(up=kept.up[0], down=kept.down[0])
 
 
-def _to_keep(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: BothWays) -> BothWays:
-    """As the day begins, and at the end of each step."""
+def _energy_by_boundary(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: BothWays) -> BothWays:
+    """The MWh to have ready each way as the day begins, and at the end of each step; shape (steps + 1,)."""
     stores = backing(xp, plant, plant.initial_state(hours), today.known)
     zero = xp.zeros_like(today.price)
     line = line_for_stores(xp, plant, today.forecast, today.known)
@@ -92,13 +92,17 @@ def _to_keep(xp: Ops, plant: Plant, hours: float, today: "Today", at_midnight: B
     free = BothWays._make(xp.maximum(reduce(xp.minimum, each), zero) for each in left)
     gained = regained(xp, plant, stores, line, free, hours)
     return BothWays(
-        up=_in_time(xp, duty(plant, today.book, "up").energy + zero, gained.up, at_midnight.up),
-        down=_in_time(xp, duty(plant, today.book, "down").energy + zero, gained.down, at_midnight.down),
+        up=_needed_in_time(xp, duty(plant, today.book, "up").energy + zero, gained.up, at_midnight.up),
+        down=_needed_in_time(xp, duty(plant, today.book, "down").energy + zero, gained.down, at_midnight.down),
     )
 
 
-def _in_time(xp: Ops, needed: Array, gained: Array, at_midnight: Value) -> Array:
-    """At each edge of a step: the most that either neighbour needs, or a later edge less what is gained until then."""
+def _needed_in_time(xp: Ops, needed: Array, gained: Array, at_midnight: Value) -> Array:
+    """The MWh to have ready in one direction at each boundary of a step; shape (steps + 1,).
+
+    That is the most that either neighbouring step needs, or that a later boundary needs less what is `gained` until
+    then.
+    """
     nothing = xp.zeros_like(needed[:1])
     at_edge = xp.maximum(xp.concatenate([nothing, needed]), xp.concatenate([needed, nothing + at_midnight]))
     # A running sum is slow under JAX, so this one is a product with a matrix.
@@ -109,7 +113,7 @@ def _in_time(xp: Ops, needed: Array, gained: Array, at_midnight: Value) -> Array
 
 
 def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
-    """The assets' powers, moved as little as keeps the reserve ready: first the stores, then what `gives_way`."""
+    """The assets' powers, moved as little as keeps the reserve ready: first the stores, then what `can_turn_down`."""
     xp, plant, now = view.xp, view.plant, view.now
     powers = list(powers)
     up, down = duty(plant, now.book, "up"), duty(plant, now.book, "down")
@@ -125,7 +129,7 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     stores = backing(xp, plant, now.state, now.known)
     asked = sum([powers[number] for number in holders])
     others_now = [powers[number] for number in others]
-    others_lowered = [view.reach[each].low if gives_way(plant.assets[each]) else powers[each] for each in others]
+    others_lowered = [view.reach[each].low if can_turn_down(plant.assets[each]) else powers[each] for each in others]
     # The limits are a cap's cycles for later calls, the energy for later steps, that for this one, the line, and the
     # stores' power. Each yields to those after it.
     wanted = asked
@@ -141,13 +145,13 @@ def keeping_reserve(view: "DispatchView", powers: list[Value]) -> list[Value]:
     wanted = xp.clip(wanted, stores.least + now.call + down.power, stores.most + now.call - up.power)
     share_out(view, powers, holders, wanted - asked)
 
-    on_fuel = [number for number in others if gives_way(plant.assets[number]) and not plant.assets[number].weather]
+    on_fuel = [number for number in others if can_turn_down(plant.assets[number]) and not plant.assets[number].weather]
     dearest_first = [number for number in reversed(plant.order) if plant.assets[number].weather]
     share_out(view, powers, on_fuel + dearest_first, xp.minimum(most_net - sum(powers), 0.0))
     return powers
 
 
-def gives_way(asset: Asset) -> bool:
+def can_turn_down(asset: Asset) -> bool:
     """Whether an asset that holds no reserve is turned down to leave the line free for it."""
     return bool(asset.weather) or (asset.flexible and asset.controls == ("power",))
 

@@ -5,7 +5,7 @@ from bidgym.envs.core.ops import Value, added
 from bidgym.errors import unknown
 
 Book = dict[str, Array]
-"""By product: the MW that the plant is committed to, in each step of a delivery day."""
+"""The MW that the plant is committed to in each step of a delivery day, by product; shape (steps,)."""
 
 Ledger = dict[str, Value]
 """Money by the names in `ACCOUNTS`. Income is positive and outlay negative, so the entries add up to the profit."""

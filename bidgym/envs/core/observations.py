@@ -7,7 +7,7 @@ from bidgym.envs.core.views import BidView, DispatchView
 
 OBSERVATION_LIMIT = 10.0
 RESERVE_ENTRIES = 5
-"""Those of `reserve_features`, which end the Dispatch observation."""
+"""The number of entries in `reserve_features`, which end the Dispatch observation."""
 _RECENT_HOURS = 3
 _GAP_GAIN = 4.0
 """Imbalances are a small share of the rating; this brings them near the size of the other entries."""
@@ -37,7 +37,7 @@ def reserve_features(view: DispatchView) -> list[Value]:
 
 
 def plant_features(view: DispatchView) -> list[Value]:
-    """Those entries that every plant has."""
+    """The entries of the Dispatch observation that every plant has, with or without reserves."""
     xp, plant, limits, now = view.xp, view.plant, view.limits, view.now
     features = [
         *view.outlook,
@@ -70,13 +70,13 @@ def site_features(known: dict[str, Array], rating: Value, price_scale: Value) ->
 
 
 def dispatch_observation(view: DispatchView) -> Array:
-    """Shape (entries,), or (entries, batch)."""
+    """The Dispatch task's observation; shape (entries,) or (entries, batch)."""
     xp = view.xp
     return limited(xp, xp.stack(xp.broadcast_arrays(*dispatch_features(view))))
 
 
 def bid_observation(view: BidView) -> Array:
-    """Shape (entries,), or (entries, batch)."""
+    """The Bid task's observation; shape (entries,) or (entries, batch)."""
     xp, plant, history, scale = view.xp, view.plant, view.history, view.price_scale
     assert history is not None
     per_hour = round(1 / view.hours)
@@ -99,7 +99,7 @@ def bid_observation(view: BidView) -> Array:
 
 
 def gate_observation(view: BidView) -> Array:
-    """The Bid observation, and then the products. Shape (entries,), or (entries, batch)."""
+    """The Gate task's observation, which is Bid's and then the products'; shape (entries,) or (entries, batch)."""
     xp, plant = view.xp, view.plant
     zero = xp.zeros_like(view.price_scale)
     by_step = [view.day_ahead_price / view.price_scale, *product_features(view)]

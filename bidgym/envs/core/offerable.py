@@ -79,7 +79,7 @@ def declining_losses(view: BidView, offer: Offer) -> Offer:
 
 
 def usual_calls(view: BidView) -> dict[str, Array]:
-    """By reserve: the share of it that has lately been called in each step."""
+    """The share of each reserve that has lately been called in each step; shape (steps,)."""
     return {reserve.name: view.products[reserve.name].activation for reserve in view.plant.reserves}
 
 

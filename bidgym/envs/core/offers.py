@@ -36,7 +36,7 @@ def encode_offer(view: BidView, offer: Offer) -> Array:
 
 
 def action_slices(plant: Plant, steps: int, hours: float) -> dict[str, slice]:
-    """By product, in the order in which they close: its entries of the action that serves every gate."""
+    """Each product's entries of the action that serves every gate, in the order in which the gates close."""
     slices = {}
     first = 0
     for gate in plant.timeline.gates:
@@ -69,7 +69,10 @@ def _checked_reserve_bid(view: BidView, bid: ReserveBid) -> ReserveBid:
     """The bid with an array by step in each field."""
     name, shape = view.gate.product, view.output_forecast.shape
     if not isinstance(_product(view), Reserve):
-        raise InputError(f"The policy answers the {name} gate with a ReserveBid, but that is no reserve. Return MW.")
+        raise InputError(
+            f"The policy answers the {name} gate with a ReserveBid, but {name} is not a reserve. "
+            "Return MW for each step."
+        )
     fields = {}
     for field, given in bid._asdict().items():
         if np.shape(given) not in ((), shape) or given is None:
@@ -126,7 +129,7 @@ def _answer_of(bidder: Any, offer: Callable[..., Any], view: BidView) -> Offer |
 
 
 def checked_bid(bidder: Any, view: BidView) -> Offer | Array:
-    """A policy's `bid`. None from that is a missing `return` far more often than a wish to sell nothing."""
+    """A policy's `bid`. None is refused: it is far more often a missing `return` than a wish to sell nothing."""
     if (answer := bidder.bid(view)) is None:
         raise InputError("The policy's bid returned None. Return MW for each step, like view.output_forecast.")
     return answer

@@ -11,9 +11,16 @@ from typing import Any
 import numpy as np
 
 Ops = Any
-"""`SCALAR`, `numpy` or `jax.numpy`."""
+"""The array namespace: `SCALAR`, `numpy`, `jax.numpy`, or the code generator's `Tape`.
+
+It is `Any` because those are a class, two modules and an object, whose signatures no one protocol matches.
+"""
 Value = Any
-"""A float, a NumPy array over a batch, or a JAX tracer."""
+"""One quantity: a float, an array of shape (batch,), a JAX tracer, or the code generator's `Symbol`.
+
+It is `Any` because one formula runs on all of these, and often on the optimiser's linear expressions too. With a union,
+mypy would try every pair of operands, and refuse mixtures that never occur.
+"""
 
 TINY = 1e-9
 """Keeps a divisor away from zero."""
@@ -44,12 +51,12 @@ class SCALAR:
 
 
 def is_nothing(value: Value) -> bool:
-    """Whether it is a plain 0, which is known before any tracing. XLA would work every term with one out in full."""
+    """Whether the value is a plain 0, known before any tracing. XLA would work every term with one out in full."""
     return type(value) is float and value == 0
 
 
 def added(values: list[Value]) -> Value:
-    """Their sum, without the terms that are nothing."""
+    """The sum of the values, without those that are a plain 0."""
     terms = [value for value in values if not is_nothing(value)]
     return sum(terms[1:], terms[0]) if terms else 0.0
 
@@ -93,5 +100,5 @@ def highest_from_here_on(xp: Ops, values: Value) -> Value:
 
 
 def down_first_axis(values: np.ndarray, like: Value) -> np.ndarray:
-    """`values`, shaped to broadcast against an array with any batch last."""
+    """`values` of shape (n,), reshaped to (n, 1, ...) to broadcast against `like`, which has any batch last."""
     return values.reshape(-1, *[1] * (like.ndim - 1))

@@ -28,7 +28,7 @@ _LONGEST_ENERGY_HOURS = 24.0
 
 
 class Excess(NamedTuple):
-    """By how much each constraint of one direction is broken, where that is positive."""
+    """How far one direction's constraints are broken, where positive: power and line in MW, and energy in MWh."""
 
     power: Value
     line: Value
@@ -36,7 +36,7 @@ class Excess(NamedTuple):
     energy_after: Value
 
     def in_megawatts(self, energy_hours: Value) -> tuple[Value, ...]:
-        """As MW of a reserve that needs so many hours of energy."""
+        """The four excesses as MW of a reserve that needs `energy_hours` of energy."""
         return self.power, self.line, self.energy_before / energy_hours, self.energy_after / energy_hours
 
 
@@ -51,7 +51,7 @@ def duty(plant: "Plant", book: Book, direction: str) -> Duty:
 
 
 def called(plant: "Plant", book: Book, terms: Mapping[str, Any], *, automatic: bool | None = None) -> Value:
-    """c = Σ_up activation · r − Σ_down activation · r. `terms` has each product's `activation`.
+    """The MW called, c = Σ_up activation · r − Σ_down activation · r. `terms` has each product's `activation`.
 
     With `automatic`, only the reserves that are automatic count, or only those that are not.
     """
@@ -87,7 +87,7 @@ def excesses(
     before: Backing,
     after: Backing,
 ) -> dict[str, Excess]:
-    """By direction. `before` and `after` are the stores at the two ends of the step."""
+    """Each direction's `Excess` in one step. `before` and `after` are the stores at the two ends of the step."""
     up, down = duty(plant, book, "up"), duty(plant, book, "down")
     lowest, highest = line
     uncalled_power = store_power - call
@@ -109,7 +109,10 @@ def excesses(
 
 
 def shortest_energy_hours(xp: Ops, plant: "Plant", direction: str) -> Value:
-    """Missing energy counts as MW of the product that needs the least of it, of which the most is then unbacked."""
+    """The fewest hours of energy that a MW of any reserve in this direction needs.
+
+    Missing energy counts as MW of that reserve, since it leaves the most MW unbacked.
+    """
     hours = [needed.energy for each in plant.reserves if (needed := each.requires(direction))]
     where_needed = [xp.where(each > 0, each, _LONGEST_ENERGY_HOURS) for each in hours]
     return reduce(xp.minimum, where_needed, _LONGEST_ENERGY_HOURS)

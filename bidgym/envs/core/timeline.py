@@ -28,10 +28,11 @@ class Gate(NamedTuple):
 
     product: str
     closes: float
+    """When offers close, in hours from the start of the delivery day."""
     covers: tuple[float, float]
-    """The part of the delivery day that it trades."""
+    """The start and the end of the part of the delivery day that it trades, in hours."""
     results: float
-    """When its prices are published."""
+    """When its prices are published, in hours from the start of the delivery day."""
 
     @property
     def same_day(self) -> bool:
@@ -74,11 +75,13 @@ class Timeline:
     """
 
     gates: tuple[Gate, ...]
-    """In the order in which they close. A system without a market has none."""
+    """The gates, in the order in which they close. A system without a market has none."""
     forecasts: float
+    """When a day's forecasts are published, in hours from its start."""
     imbalance_delay: float
+    """Hours from the end of an interval until its imbalance prices are published."""
     later_forecasts: float | None = None
-    """None if no gate would see them."""
+    """When the later forecasts are published, in hours from the day's start; None if no gate would see them."""
 
     @cached_property
     def day_before(self) -> tuple[Gate, ...]:
@@ -92,7 +95,7 @@ class Timeline:
 
     @property
     def closing_times(self) -> dict[str, float]:
-        """By product."""
+        """When each product's gate closes, in hours from the start of the delivery day."""
         return {gate.product: gate.closes for gate in self.gates}
 
     def gate(self, product: str = DAY_AHEAD) -> Gate:

@@ -24,10 +24,13 @@ class Trace(NamedTuple):
     cost: Array
     penalty: Array
     position: Array
-    """MW, as are the next three."""
+    """MW that were due."""
     delivered: Array
+    """MW that reached the market."""
     curtailed: Array
+    """MW that were available and not used."""
     projected: Array
+    """MW between the set points and what was feasible."""
     stored: Array
     """MWh of electricity in store at the end of the step."""
     parts: dict[str, Array]
@@ -90,7 +93,7 @@ def episode_of(trace: Trace, episode: int) -> Trace:
 
 
 def credited(trace: Trace, account: str, money: Array) -> Trace:
-    """The trace with `money`, by step, added to an account."""
+    """The trace with `money`, of shape (episodes, steps), added to an account."""
     ledger = trace.ledger | {account: trace.ledger[account] + money}
     return trace._replace(**in_four_terms(ledger), ledger=ledger)
 

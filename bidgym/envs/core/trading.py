@@ -17,10 +17,10 @@ from bidgym.envs.products.base import Commitment, Offer
 from bidgym.errors import InputError
 
 Commitments = dict[str, Commitment]
-"""By product, for one delivery day. A product whose gate has not closed may be left out."""
+"""One delivery day's commitments, by product. A product whose gate has not closed may be left out."""
 
 
-class AtGate(NamedTuple):
+class PlantAtGate(NamedTuple):
     """The plant as a gate closes."""
 
     state: dict[str, State]
@@ -64,12 +64,14 @@ class DeliveryDay(NamedTuple):
         )
 
     def followed_by(self, known: dict[str, Array]) -> "DeliveryDay":
-        """The day, told the `Series.known` of the day after it."""
+        """A copy that holds `known`, the `Series.known` of the day after it."""
         if not self.plant.reserves:
             return self
         return self._replace(next_known=by_steps_of(self.series.price, known, self.hours))
 
-    def view(self, gate: Gate, at_gate: AtGate, so_far: Commitments, tomorrow: Commitments | None = None) -> BidView:
+    def view(
+        self, gate: Gate, at_gate: PlantAtGate, so_far: Commitments, tomorrow: Commitments | None = None
+    ) -> BidView:
         """What is known of this day as `gate` closes, with `so_far` committed for it and `tomorrow` for the next."""
         plant, series = self.plant, self.series
         published = plant.timeline.published(gate)
@@ -110,7 +112,7 @@ class DeliveryDay(NamedTuple):
 
     @property
     def date(self) -> Value:
-        """As in `BidView`."""
+        """The delivery day, in days since 1970-01-01, or None if the data has no dates."""
         history = self.series.history
         return None if history is None or history.date is None else history.date[0]
 
@@ -131,7 +133,7 @@ class DeliveryDay(NamedTuple):
         return prices
 
     def reserve_tomorrow(self, tomorrow: Commitments, hour: Value) -> Book:
-        """What is known, at an hour of this day, of the reserve that is committed for the next."""
+        """The MW of each reserve committed for the next day, as known at an hour of this one; shape (steps,)."""
         xp, timeline = self.xp, self.plant.timeline
         shown = {}
         for name in (reserve.name for reserve in self.plant.reserves):
@@ -149,7 +151,10 @@ class DeliveryDay(NamedTuple):
         return {name: self.xp.where(published, values, today[name]) for name, values in self.next_known.items()}
 
     def _expected_products(self, published: Published, energy_price: Array) -> dict[str, Clearing]:
-        """Each auction of energy is expected at the latest one's price, but for the usual premium of either."""
+        """Each product's clearing as a gate knows or expects it.
+
+        An auction of energy is expected at the latest auction's price, corrected for the usual premium of both.
+        """
         series = self.series
         if not series.usual:  # A horizon that is solved, in which all is known.
             return series.products
@@ -241,11 +246,11 @@ def at_table_prices(book: Book) -> Commitments:
     return {name: Commitment(megawatts) for name, megawatts in book.items()}
 
 
-def before_the_start(xp: Ops, plant: Plant, state: dict[str, State], like: Array) -> AtGate:
+def before_the_start(xp: Ops, plant: Plant, state: dict[str, State], like: Array) -> PlantAtGate:
     """What an episode's first gates see: the starting state, and nothing to deliver until then."""
-    return AtGate(state=state, book=empty_book(xp, plant, like), owed=0.0)
+    return PlantAtGate(state=state, book=empty_book(xp, plant, like), owed=0.0)
 
 
-def at_gate(state: dict[str, State], day: Day, step: Value) -> AtGate:
+def at_gate(state: dict[str, State], day: Day, step: Value) -> PlantAtGate:
     """The plant at the start of `step`."""
-    return AtGate(state=state, book=day.book, owed=day.owed[step])
+    return PlantAtGate(state=state, book=day.book, owed=day.owed[step])

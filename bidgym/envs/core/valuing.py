@@ -55,12 +55,12 @@ class Valuation(NamedTuple):
     value: Value
     """Money for each MWh that is banked since the start."""
     ending: Value
-    """The weight of the end's charge, from 0 to 1."""
+    """The weight, from 0 to 1, of what the episode's end would charge for the state."""
     price_scale: Value
 
     @classmethod
     def of(cls, plant: Plant, episodes: Episodes, edges: list[int]) -> "Valuation":
-        """For steps that begin at these intervals, and the last one's end; shape (episodes, steps + 1)."""
+        """The valuation at each of `edges`, the intervals that bound the steps; shape (episodes, steps + 1)."""
         series, intervals = episodes.series, np.array(edges)
         last_played = episodes.day_numbers[:, np.maximum(intervals - 1, 0) // episodes.steps]
         price_scale = series.price_scale[last_played, 0]

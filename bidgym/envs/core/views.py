@@ -18,50 +18,56 @@ Tree = TypeVar("Tree")
 
 
 class BidView(NamedTuple):
-    """As a gate closes. Arrays are by step of the delivery day, and "today" is the day on which the gate closes."""
+    """What a bidder knows as a gate closes.
+
+    Arrays are by step of the delivery day, with shape (steps,) or (steps, batch). "Today" is the day on which the gate
+    closes.
+    """
 
     xp: Ops
     plant: Plant
     limits: Limits
     hours: float
-    """The length of a step."""
+    """The length of a step, in hours."""
     price_forecast: Array
+    """The forecast of the day-ahead price, in currency/MWh."""
     price_scale: Value
-    """The level of prices: the mean magnitude of the forecast and of the past week."""
+    """The price level, in currency/MWh: the mean magnitude of the forecast and of the past week."""
     forecast: dict[str, Array]
-    """By asset, the latest that is published: MW, MWt or m³/s."""
+    """Each resource's latest published forecast, by asset name, in MW, MWt or m³/s."""
     output_forecast: Array
     """MW at the market if the forecasts come true and storage idles."""
     state: dict[str, State]
-    """By asset, now. An episode's first offers see the starting state."""
+    """Each asset's state now, by name. An episode's first offers see the starting state."""
     position: Array
     """MW sold for today, the rest of which is still to be delivered; zero before an episode's first day."""
     owed: Value
     """MWh by which the rest of today's position is above its forecast output, which storage is to supply."""
     first_day: Value
+    """Whether the delivery day is the episode's first."""
     days_left: Value
     """Days of the episode after the delivery day."""
     history: History | None
     gate: Gate = day_ahead_gate()
     """The gate that is closing."""
     book: Book = {}  # noqa: RUF012
-    """What earlier gates have committed for the delivery day."""
+    """The MW that earlier gates have committed for the delivery day, by product."""
     price: Array = None
     """The delivery day's day-ahead prices, if they are published by now."""
     known: dict[str, Array] = {}  # noqa: RUF012
-    """By column: what is known a day ahead, such as `export_limit`, `availability_NAME` and those of `--known`."""
+    """Series known a day ahead, by column, such as `export_limit`, `availability_NAME` and those of `--known`."""
     products: dict[str, Clearing] = {}  # noqa: RUF012
-    """By product beside day-ahead energy: its prices if they are published, else a forecast, and the usual calls."""
+    """Each product other than day-ahead energy: its prices if published, else a forecast, and its usual calls."""
     book_today: Book = {}  # noqa: RUF012
-    """What is committed for today, by product."""
+    """The MW committed for today, by product."""
     first_forecast: dict[str, Array] = {}  # noqa: RUF012
     """`forecast` as the day's first gate saw it. They differ once a later one is published."""
     reserve_tomorrow: Book = {}  # noqa: RUF012
-    """At a gate on the delivery day: as in `DispatchView`."""
+    """The MW of each reserve sold so far for the day after the delivery day. Only a same-day gate has them."""
     clock: Array = None
-    """As in `Series`."""
+    """Each step's number by the local clock, from the day's start. None where the day's length says that."""
     known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
-    """At a gate on the delivery day: as in `DispatchView`."""
+    """The `known` series of the day after the delivery day, as in `DispatchView`. Only a same-day gate has them."""
     date: Value = None
     """The delivery day, in days since 1970-01-01: `np.datetime64(int(view.date), "D")`. Episodes keep standard time
     all year, so in summer their days begin at 01:00 by the local clock."""
@@ -78,26 +84,30 @@ class BidView(NamedTuple):
 
 
 class Today(NamedTuple):
-    """The delivery day, once the auction has cleared. Arrays are by step."""
+    """The delivery day, once the auction has cleared. Arrays have shape (steps,) or (steps, batch)."""
 
     price: Array
+    """The day-ahead price, in currency/MWh."""
     position: Array
+    """MW of energy sold in all auctions."""
     forecast: dict[str, Array]
+    """Each resource's day-ahead forecast, by asset name, in MW, MWt or m³/s."""
     output_forecast: Array
+    """MW at the market if the forecasts come true and storage idles."""
     owed: Array
     """MWh that the position is above the forecast output, from each step to midnight."""
     price_scale: Value
     days_left: Value
     book: Book = {}  # noqa: RUF012
-    """The commitments, by product. Those of energy add up to `position`."""
+    """The MW committed, by product. The products of energy add up to `position`."""
     known: dict[str, Array] = {}  # noqa: RUF012
-    """As in `BidView`."""
+    """Series known a day ahead, by column, such as `export_limit` and `availability_NAME`."""
     usual_calls: dict[str, Array] = {}  # noqa: RUF012
-    """By reserve: the share of it that has lately been called, on average."""
+    """The share of each reserve that has lately been called, on average."""
 
 
 class DispatchView(NamedTuple):
-    """At the start of an interval. Its imbalance prices are not yet known."""
+    """What a dispatcher knows at the start of an interval, whose imbalance prices are not yet published."""
 
     xp: Ops
     plant: Plant
@@ -105,27 +115,29 @@ class DispatchView(NamedTuple):
     now: Now
     today: Today
     reach: list[Reach]
-    """By asset, in the plant's order: the least MW that it can give now, what it gives if left alone, and the most."""
+    """Each asset's least, idle and most MW in this interval, in the plant's order."""
     gap: Value
     """MW that the assets, left alone, fall short of the position."""
     outlook: Array
     """The scale-free features named in `bidgym.data.forecasts.OUTLOOK`."""
     keep: dict[str, Value] = {}  # noqa: RUF012
-    """Where reserve is sold, for `up` and `down`: the MWh that today's needs ready at the end of this interval.
-    `bidgym.envs.core.keeping.energy_to_keep` says more."""
+    """The MWh that today's reserve needs ready at the end of this interval, `up` and `down`; empty without reserves."""
     reserve_tomorrow: Book = {}  # noqa: RUF012
-    """By reserve: the MW sold so far for each step of tomorrow. Until its results are published, those offered."""
+    """The MW of each reserve sold so far for each step of tomorrow; until its results are published, the MW offered."""
     known_tomorrow: dict[str, Array] = {}  # noqa: RUF012
-    """Where reserve is sold: tomorrow's outages and other `known` columns. Until they are published, today's."""
+    """Tomorrow's outages and other `known` series, or today's until they are published. Empty without reserves."""
     date: Value = None
-    """Today, as in `BidView`."""
+    """Today's date, in days since 1970-01-01, as `BidView.date` is."""
     intraday_prices: dict[str, Array] = {}  # noqa: RUF012
-    """By intraday auction, in the order in which they close: its prices for each step of today. Where it was not held,
-    and until they are published, those of the auction before it. So the last entry has each step's latest price."""
+    """Each intraday auction's prices for today, in the order in which they close; shape (steps,).
+
+    Where an auction was not held, and until its prices are published, it has those of the auction before it. So the
+    last entry has each step's latest price.
+    """
 
 
 Decision = Mapping[str, Value | Setpoints]
-"""By asset: its power in MW, or a tuple of all its set points. An asset left out follows the position."""
+"""Each asset's power in MW, or a tuple of all its set points, by name. An asset left out follows the position."""
 
 
 class Bidder(Protocol):

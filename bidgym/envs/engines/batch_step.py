@@ -29,7 +29,7 @@ def _read_in_a_step(day: Day) -> Day:
 
 @kept_if_built_in
 def _compiled(plant: Plant, controls: Controls, blank: Day) -> Callable[[np.ndarray], Array]:
-    """Crossing into JAX costs by the array, so all goes in as one and comes out as one, with the batch last.
+    """The compiled step, from one array of shape (rows, batch) to another, since each array passed to JAX costs time.
 
     In: what this step and the next read, the state, the action, and whether to take the step.
     Out: the info, its ledger, the state after it, and the next step's features.
@@ -70,7 +70,7 @@ def _own_cpu() -> Any:
 
 
 class BatchStep:
-    """A step also works out the next observation, which `observe` then hands over."""
+    """Runs an interval for a batch. A step also works out the next observation, which `observe` then hands over."""
 
     def __init__(self, plant: Plant, controls: Controls, example: Day) -> None:
         self._arguments = plant, controls, example
@@ -87,7 +87,7 @@ class BatchStep:
     def __reduce__(self) -> tuple[Any, ...]:
         return BatchStep, self._arguments
 
-    def advance(self, day: Day, step: int, state: States, action: Array) -> tuple[dict[str, Any], States]:
+    def advance(self, day: Day, step: int, state: States, action: np.ndarray) -> tuple[dict[str, Any], States]:
         """An interval's info, and the state after it."""
         rows = iter(self._run(day, step, state, action, moving=True))
         info: dict[str, Any] = dict(zip(INFO, rows, strict=False))
@@ -96,18 +96,19 @@ class BatchStep:
         assert self._state is not None
         return info, self._state
 
-    def worth(self, valuation: Array, state: States) -> Array:
-        """`Valuation.worth`, for one whose fields are the rows of an array."""
+    def worth(self, valuation: np.ndarray, state: States) -> np.ndarray:
+        """`Valuation.worth` in money, for a valuation of shape (fields, batch); shape (batch,)."""
         plant, _, example = self._arguments
         return Valuation._make(valuation).worth(np, plant, state, 24 / len(example.price))
 
     def observe(self, day: Day, step: int, state: States) -> np.ndarray:
+        """The interval's observation, as float32; shape (entries, batch)."""
         if day is not self._day or state is not self._state:
             self._run(day, step, state, np.zeros((self._controls, 1)), moving=False)
         observation = np.concatenate([day.outlook[step], self._features], dtype=np.float32)
         return observation.clip(LOWEST_ENTRY, HIGHEST_ENTRY, out=observation)
 
-    def _run(self, day: Day, step: int, state: States, action: Array, *, moving: bool) -> np.ndarray:
+    def _run(self, day: Day, step: int, state: States, action: np.ndarray, *, moving: bool) -> np.ndarray:
         """Pack the rows that `_compiled` takes, and return those of the info. The rest is kept for the next call."""
         if day is not self._day:
             columns = [values.reshape(len(values), -1) for values in jax.tree.leaves(_read_in_a_step(day))]

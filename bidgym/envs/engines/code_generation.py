@@ -22,7 +22,7 @@ _FUNCTIONS = {
     "floor": "floor({0})",
 }
 _NEUTRAL = {"{0} + {1}": 0, "{0} - {1}": 0, "{0} * {1}": 1, "{0} / {1}": 1}
-"""By operation: the second operand that changes nothing."""
+"""The second operand that changes nothing, by operation."""
 _COMMUTES = ("{0} + {1}", "{0} * {1}")
 _ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": "**", "and": "&", "or": "|"}
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}

@@ -23,7 +23,14 @@ from bidgym.envs.core.offers import as_offer, ask
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start, gates_seen_in_dispatch
+from bidgym.envs.core.trading import (
+    Commitments,
+    DeliveryDay,
+    PlantAtGate,
+    at_gate,
+    before_the_start,
+    gates_seen_in_dispatch,
+)
 from bidgym.envs.core.views import Bidder, Decision, Dispatcher, detached
 from bidgym.envs.engines.xla import as_floats, in_one_kernel, nan_of
 from bidgym.envs.plant import Plant
@@ -36,14 +43,14 @@ class Midnight(NamedTuple):
     """What one day hands to the next."""
 
     state: States
-    at_gates: dict[str, AtGate]
-    """By product whose offer for the day that now begins is still to be asked: the plant as its gate closed."""
+    at_gates: dict[str, PlantAtGate]
+    """The plant as each gate closed, for the products whose offer for the day that now begins is still to be asked."""
     commitments: Commitments = {}  # noqa: RUF012
-    """Those of the gates that were asked as they closed."""
+    """The commitments for that day from the gates that were asked as they closed."""
 
 
-class Played(NamedTuple):
-    """One day."""
+class PlayedDay(NamedTuple):
+    """The result of one day: what it hands on, its profit in money, and its trace if one was asked for."""
 
     after: Midnight
     profit: Value
@@ -65,7 +72,7 @@ def delivery_day(plant: Plant, series: Series, first: Value, number: Value, days
 
 
 def trade(
-    delivery: DeliveryDay, bidder: Bidder, at_gates: dict[str, AtGate], so_far: Commitments, tomorrow: Commitments
+    delivery: DeliveryDay, bidder: Bidder, at_gates: dict[str, PlantAtGate], so_far: Commitments, tomorrow: Commitments
 ) -> tuple[Commitments, Value]:
     """A day's commitments after the gates in `at_gates`, and NaN if an offer held one, else 0."""
     nan = 0.0
@@ -96,7 +103,7 @@ def play_day(
     *,
     traced: bool = False,
     fused: bool = False,
-) -> Played:
+) -> PlayedDay:
     """Trade and deliver one day.
 
     Args:
@@ -118,7 +125,7 @@ def play_day(
     day = today.cleared(commitments)
     state = start.state
     ahead: Commitments = {}
-    at_gates: dict[str, AtGate] = {}
+    at_gates: dict[str, PlantAtGate] = {}
     traces = []
     for first, end in pairwise(sorted(stops)):
         # Gates that close in one step all see the plant as that step starts.
@@ -140,7 +147,7 @@ def play_day(
         for gate, step in closing.items():
             at_gates[gate.product] = opening if step == first else at_gate(states[gate], day, step)
         traces.append(trace)
-    return Played(
+    return PlayedDay(
         after=as_floats(Midnight(state=state, at_gates=at_gates, commitments=ahead)),
         profit=profit,
         trace=jax.tree.map(lambda *parts: jnp.concatenate(parts), *traces),
@@ -223,12 +230,12 @@ def _play_episode(plant: Plant, policy: Any, series: Series, first: Value, days:
 
 
 def daily_profit(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Array:
-    """Each day's profit in the episode that starts at row `first` of `series` (JAX arrays)."""
+    """Each day's profit in the episode that starts at row `first` of `series` (JAX arrays); shape (days,)."""
     profit, _ = _play_episode(plant, policy, series, first, days, fused=fused)
     return profit
 
 
 def episode_trace(plant: Plant, policy: Any, series: Series, first: Value, days: int, fused: bool = False) -> Trace:
-    """Every step of that episode."""
+    """The trace of the episode that starts at row `first` of `series`; arrays of shape (days · steps,)."""
     _, traces = _play_episode(plant, policy, series, first, days, traced=True, fused=fused)
     return jax.tree.map(jnp.ravel, traces)

@@ -21,7 +21,7 @@ from bidgym.errors import InputError
 from bidgym.identity import holds_only_built_in
 
 _CPU_CHUNK = 512
-"""Episodes at a time: few enough to stay in a core's cache, while other chunks keep the other cores busy."""
+"""The number of episodes in a chunk: few enough for a core's cache, while other chunks keep other cores busy."""
 _ACCELERATOR_CHUNK = 16_384
 
 Chosen = Sequence[int] | np.ndarray | None
@@ -52,16 +52,16 @@ def rollout(
     return profit if isinstance(plant, Plant) else profit.reshape(len(plants), -1, episodes.days)
 
 
-class _Fixed(NamedTuple):
+class _CompileKey(NamedTuple):
     """What the code is compiled for."""
 
     behaviour: str
-    """See `_behaviour`."""
+    """The digest from `_behaviour` of what outside code does."""
     days: int
     layout: Any
     """The plants' tree, without its float parameters."""
     zeros: tuple[bool, ...]
-    """For each float parameter: whether the code takes it for a plain 0."""
+    """Whether the code takes each float parameter for a plain 0."""
 
 
 class Rollout:
@@ -94,7 +94,7 @@ class Rollout:
         size = min(total, _CPU_CHUNK if jax.default_backend() == "cpu" else _ACCELERATOR_CHUNK)
         # Each argument costs time in every call, so the plants' parameters cross as one array.
         parameters, layout = jax.tree.flatten(self.plants)
-        fixed = _Fixed(
+        fixed = _CompileKey(
             behaviour=self.behaviour, days=self.episodes.days, layout=layout, zeros=static_zeros(self.plants)
         )
         play = partial(_compiled(self.traced), fixed, np.array(parameters, float))
@@ -114,7 +114,7 @@ class Rollout:
 
 
 def _behaviour(plant: Plant, episodes: Episodes, policy: Any) -> str:
-    """What outside code does today, as a key for compiled code.
+    """A digest of what outside code does now, as a key for compiled code.
 
     It may read a global or a file, which JAX would take to be unchanged. So a day of it is traced anew.
     """
@@ -148,7 +148,7 @@ def _compiled(traced: bool) -> Callable[..., Any]:
 def _batch(
     play: Callable[..., Any],
     in_turn: bool,
-    fixed: _Fixed,
+    fixed: _CompileKey,
     parameters: Array,
     which: Array,
     policy: Any,

@@ -20,7 +20,7 @@ from bidgym.envs.core.ops import SCALAR, Ops, Value
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
 from bidgym.envs.core.trace import Trace, record, stack_steps
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start
+from bidgym.envs.core.trading import Commitments, DeliveryDay, PlantAtGate, at_gate, before_the_start
 from bidgym.envs.core.views import Bidder, BidView, Dispatcher, DispatchView, detached
 from bidgym.envs.plant import Plant
 from bidgym.envs.products.base import Offer
@@ -35,26 +35,26 @@ def episode_days(episodes: Episodes, chosen: int | np.ndarray) -> list[Series]:
     return [episodes.days_last.map(methodcaller("take", days, axis=-1)) for days in numbers]
 
 
-class Closed(NamedTuple):
+class ClosedGate(NamedTuple):
     """A gate that has closed, and waits for its offer."""
 
     day_number: int
-    """Of the delivery day."""
+    """The delivery day's number in the episode, from 0."""
     gate: Gate
-    plant: AtGate
+    plant: PlantAtGate
 
 
 class Simulation:
-    """Gates close as time passes, and wait in `closed` for their offers. Days may differ in length.
+    """An episode in progress. Gates close as time passes, and wait in `closed` for offers. Days may differ in length.
 
     Before each step, call `trade`, which asks a policy as each gate closes. An environment whose step is a
     whole day calls `open` with the day-ahead offer instead, and then steps until that day ends.
     """
 
     arrays: Day
-    """The open day."""
+    """The open day, as NumPy arrays of shape (steps,) or (steps, batch)."""
     day: Day
-    """The same; for one copy, with lists of floats in place of arrays, on which physics is faster."""
+    """The open day as physics reads it: for one copy, lists of floats, which are faster; for a batch, `arrays`."""
 
     def __init__(
         self, plant: Plant, days: Sequence[Series], hours: float, start: dict[str, State] | None = None
@@ -66,7 +66,7 @@ class Simulation:
         self.day_number = self.step_number = 0
         self.day_is_open = self.done = False
         first = before_the_start(np, plant, self.state, days[0].price)
-        self.closed = [Closed(0, gate, first) for gate in plant.timeline.day_before]
+        self.closed = [ClosedGate(0, gate, first) for gate in plant.timeline.day_before]
         self._commitments: dict[int, Commitments] = defaultdict(dict)
         self._deliveries: dict[int, DeliveryDay] = {}
         self._current: tuple[DispatchView, Day] | None = None
@@ -148,7 +148,7 @@ class Simulation:
                 self._closing.setdefault(step, []).append(gate)
         self._close_gates()
 
-    def _waiting(self, product: str) -> Closed:
+    def _waiting(self, product: str) -> ClosedGate:
         return next(each for each in self.closed if each.gate.product == product)
 
     def _delivery(self, number: int) -> DeliveryDay:
@@ -171,7 +171,7 @@ class Simulation:
             plant = at_gate(self.state, self.arrays, self.step_number)
             for gate in gates:
                 delivery_day = self.day_number if gate.same_day else self.day_number + 1
-                self.closed.append(Closed(delivery_day, gate, plant))
+                self.closed.append(ClosedGate(delivery_day, gate, plant))
 
     @property
     def view(self) -> DispatchView:

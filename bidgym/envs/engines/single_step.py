@@ -47,7 +47,7 @@ def _entries(plant: Plant) -> int:
 
 
 EVERY_SETPOINT = Controls(features=_features, setpoints=_setpoints, entries=_entries)
-"""The Dispatch task's, whose action has an entry for each set point."""
+"""The Dispatch task's controls, whose action has an entry for each set point."""
 Build = Callable[[Plant, Controls, Day], Any]
 
 

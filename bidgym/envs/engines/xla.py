@@ -44,7 +44,7 @@ def _accepts(*options: tuple[str, Any]) -> bool:
 
 
 def as_floats(tree: Any) -> Any:
-    """Loop carries must keep one type, and physics may return Python floats or flags."""
+    """The tree with JAX floats as leaves. A loop's carry must keep one type, and physics may return floats or flags."""
     return jax.tree.map(lambda value: jnp.asarray(value, float), tree)
 
 
@@ -79,13 +79,13 @@ def either(condition: Value, if_true: Callable[[], Tree], if_false: Callable[[],
 
 
 def in_one_kernel(tree: Any) -> Any:
-    """The same tree of scalars, in code that is compiled with `CPU_OPTIONS`."""
+    """A tree of scalars, unchanged, but computed in one kernel by code that is compiled with `CPU_OPTIONS`."""
     return summed(jax.tree.map(lambda leaf: leaf[None], tree))
 
 
 @jax.custom_jvp
 def in_one_kernel_anywhere(tree: Any) -> Any:
-    """The same in code that a user compiles, where each value needs a zero beside it to survive the simplifier."""
+    """`in_one_kernel` for code that a user compiles, where each value needs a zero beside it to survive XLA."""
     return summed(jax.tree.map(lambda leaf: jnp.where(np.array([True, False]), leaf, 0), tree))
 
 
@@ -95,7 +95,7 @@ def _same_derivative(trees: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]
 
 
 def arrays_in_one_kernel(tree: Tree) -> Tree:
-    """The same for two arrays or more, which are broadcast together. What reads them does not work them out again."""
+    """`in_one_kernel` for two arrays or more, which are broadcast together. Readers do not compute them again."""
     leaves, structure = jax.tree.flatten(as_floats(tree))
     leaves = jnp.broadcast_arrays(*leaves)
     is_first = np.array([True, False]).reshape(2, *[1] * leaves[0].ndim)
@@ -103,7 +103,7 @@ def arrays_in_one_kernel(tree: Tree) -> Tree:
 
 
 def row_reader(tree: Tree) -> Callable[[Value], Tree]:
-    """From a traced number to that row of every leaf, as floats. One table spares each leaf its own kernels."""
+    """A function from a traced number to that row of every leaf, as floats. One table spares each leaf its kernels."""
     leaves, structure = jax.tree.flatten(as_floats(tree))
     table = jnp.concatenate([leaf.reshape(len(leaf), -1) for leaf in leaves], axis=1)
     ends = np.cumsum([leaf[0].size for leaf in leaves])

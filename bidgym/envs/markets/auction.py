@@ -22,6 +22,7 @@ class Curve(NamedTuple):
     """
 
     quantity: Array  # (bands, periods)
+    """MW offered; shape (bands, periods)."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +104,7 @@ class Auction(Market):
         sold = xp.clip(sold, limits.min_offer, limits.max_offer)
         return sold if steps == 1 else xp.repeat(sold, steps, axis=0)
 
-    def offer_columns(self, limits: Limits, offer: Curve, steps: int, hours: float) -> dict[str, Array]:
+    def offer_columns(self, limits: Limits, offer: Curve, steps: int, hours: float) -> dict[str, np.ndarray]:
         allowed = np.clip(np.maximum.accumulate(offer.quantity), limits.min_offer, limits.max_offer)
         names = ["offer_mw", *(f"offer_mw_from_{price:g}" for price in self.offer_prices)]
         return dict(zip(names, np.repeat(allowed, self.period_steps(hours), axis=1), strict=True))

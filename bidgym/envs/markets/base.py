@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
+
 from bidgym.data.series import Array, Needs, Resource
 from bidgym.envs.assets.base import Flow, Now, Setpoints
 from bidgym.envs.core.ledger import Ledger
@@ -95,7 +97,7 @@ class Market(Parameters):
 
     @property
     def label(self) -> str:
-        """What settings and error messages call it: `market`, whatever its kind."""
+        """The rule's name in settings and error messages: `market`, whatever its kind."""
         return "market"
 
     @property
@@ -146,7 +148,7 @@ class Market(Parameters):
         """
         raise NotImplementedError
 
-    def offer_columns(self, limits: Limits, offer: Offer, steps: int, hours: float) -> dict[str, Array]:
+    def offer_columns(self, limits: Limits, offer: Offer, steps: int, hours: float) -> dict[str, np.ndarray]:
         """The offer as NumPy columns by step, `offer_mw` first, for `bidgym.bid`. Required with offers."""
         raise NotImplementedError
 
@@ -166,7 +168,7 @@ class Market(Parameters):
         return ()
 
     def next_state(self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow]) -> Any:
-        """Its memory after an interval in which the assets, by name, did `flows`; by default `()`."""
+        """The rule's memory after an interval in which the assets, by name, did `flows`; by default `()`."""
         return ()
 
     def features(self, xp: Ops, plant: "Plant", now: Now) -> tuple[Value, ...]:
@@ -182,7 +184,7 @@ class Market(Parameters):
         return surplus, shortfall
 
     def settled_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
-        """The same two prices as they are applied, after any cap and before any fee; by default `deviation_prices`."""
+        """The surplus and shortfall prices after any cap and before any fee; by default `deviation_prices`."""
         return self.deviation_prices(xp, price, surplus, shortfall)
 
     def net_prices(self, xp: Ops, price: Value, surplus: Value, shortfall: Value) -> tuple[Value, Value]:
@@ -196,7 +198,7 @@ class Market(Parameters):
         return self.without_gains() != self
 
     def without_gains(self) -> "Market":
-        """The same rule, under which no deviation earns more than the auction would have paid; by default itself."""
+        """A copy under which no deviation earns more than the auction would have paid; by default the rule itself."""
         return self
 
     def settle(

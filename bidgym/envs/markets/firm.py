@@ -20,19 +20,19 @@ if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
 
 DIRECTIONS = ("up", "down")
-"""Of reserve: more release, and more pumping."""
+"""The directions of reserve: more release, and more pumping."""
 _HEADROOM = tuple(f"headroom_{direction}" for direction in DIRECTIONS)
 _LENT_SHARE = 0.125
-"""Of the reserve: what the zero action lets the stations lend, for each step that is left of the day."""
+"""The share of the reserve that the zero action lets the stations lend, for each step that is left of the day."""
 
 
 class FirmOffer(NamedTuple):
     """A day's periods, in order. One that ends no later than it starts is empty."""
 
     ends: Array
-    """Whole hours from midnight; the last is the day's length."""
+    """Each period's end, in whole hours from midnight; shape (periods,). The last is the day's length."""
     levels: Array
-    """MW of firm power."""
+    """Each period's firm power, in MW; shape (periods,)."""
 
 
 class Station(Protocol):
@@ -59,6 +59,7 @@ def stations_of(plant: "Plant") -> list[Station]:
 
 
 def day_hours(steps: int, hours: float) -> int:
+    """The length of a day of so many steps, rounded up to whole hours."""
     return math.ceil(steps * hours)
 
 
@@ -145,7 +146,7 @@ class FirmPower(Market):
             sold = xp.where(middle_of_hour > ends[period - 1], offer.levels[period], sold)
         return xp.maximum(xp.minimum(sold, limits.max_offer), 0.0)
 
-    def offer_columns(self, limits: Limits, offer: FirmOffer, steps: int, hours: float) -> dict[str, Array]:
+    def offer_columns(self, limits: Limits, offer: FirmOffer, steps: int, hours: float) -> dict[str, np.ndarray]:
         day = np.zeros(steps)
         # An offer whose levels are its periods' numbers clears to each step's period.
         numbered = offer._replace(levels=np.arange(1, self.firm_periods + 1))
@@ -157,7 +158,7 @@ class FirmPower(Market):
         return self.wind_uncertainty if asset.weather == "wind" else self.solar_uncertainty
 
     def reserve(self, xp: Ops, plant: "Plant", forecast: dict[str, Value]) -> Value:
-        """σ of (16): the MW paid for in each direction."""
+        """The MW of reserve that are paid for in each direction: σ of (16)."""
         deviation = sum([self.uncertainty(asset) * forecast[asset.name] for asset in plant.renewables])
         return xp.maximum((1 - self.smoothing) * deviation, self.least_reserve)
 
@@ -195,7 +196,7 @@ class FirmPower(Market):
     def settle(
         self, xp: Ops, plant: "Plant", now: Now, flows: dict[str, Flow], delivered: Value, prices: tuple[Value, Value]
     ) -> Settlement:
-        """Firm power is `day_ahead`, and variable power less what is undelivered is `imbalance`."""
+        """Settle an interval. Firm power is `day_ahead`, and variable power less what is undelivered is `imbalance`."""
         ledger = super().settle(xp, plant, now, flows, delivered, prices).ledger
         reserve = self.reserve(xp, plant, now.forecast)
         rent, missing = self._hold_reserve(xp, plant, now, flows, reserve)

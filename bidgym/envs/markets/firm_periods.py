@@ -30,7 +30,10 @@ def lowest_in(xp: Ops, inside: Array, values: Array) -> Array:
 
 
 def _best_ends(xp: Ops, periods: int, output: Array, price: Array) -> list[Array]:
-    """By dynamic programming: `best[hour]` is the most that the periods so far are worth if they end then."""
+    """The periods' ends in hours that are worth most, by dynamic programming.
+
+    `best[hour]` is the most that the periods so far are worth if they end at that hour.
+    """
     length = len(output)
     edge = down_first_axis(np.arange(length + 1), output)
     running = np.tri(length + 1, length, -1) @ price

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from bidgym.errors import InputError
 
 Line = tuple[int, int, float, float]
-"""From bus, to bus, reactance, and rating in MW. Buses are numbered from 1."""
+"""A line of the network: from bus, to bus, reactance, and rating in MW. Buses are numbered from 1."""
 
 _ROUNDING = 1e-12
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 def check_network(lines: tuple[Line, ...], load_shares: tuple[float, ...]) -> None:
     buses = len(load_shares)
     if not sum(load_shares) > 0:
-        raise InputError("market.load_shares needs one share for each bus, and one at least above 0.")
+        raise InputError("market.load_shares needs one share for each bus, and at least one of them above 0.")
     joined = np.zeros((buses, buses))
     for number, (start, end, reactance, _) in enumerate(lines, 1):
         if start == end or not (1 <= start <= buses and 1 <= end <= buses and reactance > 0):
@@ -50,7 +50,7 @@ def flow_factors(lines: tuple[Line, ...], load_shares: tuple[float, ...]) -> np.
 def flow_terms(
     lines: tuple[Line, ...], load_shares: tuple[float, ...], buses: tuple[int | None, ...]
 ) -> tuple[tuple[tuple[int, float], ...], ...]:
-    """For each line, the (place in `buses`, factor) of every injection that moves it.
+    """The (place in `buses`, factor) of every injection that moves a line's flow, by line.
 
     An injection without a bus is spread as the load is, so it moves none.
     """

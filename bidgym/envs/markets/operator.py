@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
 
 _UNBOUNDED = 1e6
-"""MW: any net load can be followed in a first step, which has no step before it."""
+"""MW that stand for no limit: any net load can be followed in a first step, which has no step before it."""
 _MARGIN_GAIN = 4.0
 """Margins are a small share of the peak load; this brings them near the size of the other observations."""
 _NOISE = 1e-4
@@ -65,7 +65,7 @@ class SystemOperator(Market):
         for asset in plant.assets:
             if self.lines and (asset.bus or 0) > len(self.load_shares):
                 raise InputError(f"{asset.name}.bus is {asset.bus}, but the network has {len(self.load_shares)} buses.")
-        least = self._dearest_balance(plant)
+        least = self._highest_balancing_cost(plant)
         for name in ("unserved_price", "dumping_price"):
             if self.balancing and getattr(self, name) <= least:
                 raise InputError(
@@ -73,11 +73,15 @@ class SystemOperator(Market):
                     "in fuel, curtailment, overloads, ramps and regulation. Raise it, or set market.balancing=false."
                 )
 
-    def _dearest_balance(self, plant: "Plant") -> float:
-        """In price levels. Below this an imbalance could pay, and the projection would forbid the optimum."""
+    def _highest_balancing_cost(self, plant: "Plant") -> float:
+        """The most that balancing a MWh can cost, in price levels.
+
+        An imbalance that is charged less could pay, and the projection would then forbid the optimum.
+        """
         costs = [abs(asset.unit_cost(self.cost_level)) for asset in plant.assets]
         moved = abs(flow_factors(self.lines, self.load_shares)).sum(axis=0).max() if self.lines else 0.0
         unfollowed = 2 * self.shortage_price if self.regulation else 0.0
+        # This is `ramp_penalty_price` under its released name, which an outside asset may have overridden.
         ramped = 2 * max([asset.price_of_haste for asset in plant.assets])
         return max(costs, default=0.0) / self.cost_level + self.overload_price * moved + unfollowed + ramped
 
@@ -92,7 +96,7 @@ class SystemOperator(Market):
         return now.available["load"]
 
     def window(self, view: "DispatchView", setpoints: list[Setpoints]) -> tuple[Value, Value]:
-        """The load itself, until all else is spent: then it may pay to keep a store or a ramp for a worse hour.
+        """The least and the most net MW: the load, until all else is spent and it may pay to save a store or a ramp.
 
         Nothing is raised if every thermal unit is set to its capacity, and nothing is lowered if every unit,
         station, wind farm and PV park is set to its least.
@@ -113,7 +117,7 @@ class SystemOperator(Market):
         return OperatorState(-_UNBOUNDED, _UNBOUNDED)
 
     def net_load(self, plant: "Plant", load: Any, power: Mapping[str, Any]) -> Any:
-        """(1), of numbers or of a model's expressions."""
+        """The load less wind and PV output, in MW: (1). It takes numbers or a model's expressions."""
         return load - sum(power[asset.name] for asset in plant.renewables)
 
     def line_flows(self, plant: "Plant", power: Mapping[str, Any]) -> list[Any]:

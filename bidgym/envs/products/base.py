@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from bidgym.data.series import Array, Series
 from bidgym.envs.assets.base import Now
 from bidgym.envs.core.ledger import Ledger
@@ -12,16 +14,20 @@ if TYPE_CHECKING:
     from bidgym.envs.core.views import BidView
 
 Offer = Any
-"""A product's own named tuple of arrays, for one day."""
+"""A product's own named tuple of arrays for one day, such as a `Curve`, a `FirmOffer` or a `ReserveBid`.
+
+It is `Any` because each product and market rule, a plugin's too, has a class of its own, and the gate decides which one
+a policy returns. A market rule's own methods name its class.
+"""
 
 
 class Commitment(NamedTuple):
-    """What an offer leads to. Arrays are by step of the delivery day."""
+    """The result of an offer. Arrays are by step of the delivery day, with shape (steps,) or (steps, batch)."""
 
     mw: Array
     """MW that are accepted."""
     price: Array = None
-    """What they are paid, for a MWh of energy or for a MW that is held an hour; by default the table's price."""
+    """The price paid for a MWh of energy, or for a MW that is held an hour; by default the table's."""
     offered: Array = None
     """MW that policies are shown until the results are published; by default `mw`, which the price has no say in."""
 
@@ -34,17 +40,17 @@ class Terms(NamedTuple):
     """What settles a product in each step of a day, or in one interval: its `Clearing`, and a penalty."""
 
     price: Value
-    """What its commitment is paid."""
+    """The price paid for a MWh of the commitment, or for a MW of it that is held an hour."""
     held: Value
     """1 if the auction took place, else 0."""
     activation: Value
     """The share of the reserve that is called."""
     energy_price: Value
-    """For a MWh that is called."""
+    """The price of a MWh that is called."""
     shortage_price: Value
     """Money for each MW of reserve that is not held in the interval."""
     further: dict[str, Value] = {}  # noqa: RUF012
-    """As in `Clearing`."""
+    """The product's other prices, by the WORD of their column `price_NAME_WORD`."""
 
 
 class Duty(NamedTuple):
@@ -121,13 +127,13 @@ class Product:
         raise NotImplementedError
 
     def expected_price(self, view: "BidView") -> Array:
-        """Its price in each step, as a gate knows or expects it. Required."""
+        """The product's price as a gate knows or expects it; shape (steps,). Required."""
         raise NotImplementedError
 
     def observe(self, view: "BidView") -> list[Array]:
-        """Its rows of the Gate observation, by step and about -1 to 1; by default its commitment over the rating."""
+        """The product's rows of the Gate observation, by step and about -1 to 1; by default its MW over the rating."""
         return [view.book[self.name] / view.limits.rating]
 
-    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
+    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, np.ndarray]:
         """The offer as NumPy columns by step, `offer_mw` first, for `bidgym.bid`. Required."""
         raise NotImplementedError

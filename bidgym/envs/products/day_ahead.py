@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bidgym.data.series import DAY_AHEAD, Array, Series
 from bidgym.envs.assets.base import Now
 from bidgym.envs.core.ledger import Ledger
@@ -46,7 +48,7 @@ class DayAhead(Product):
     def expected_price(self, view: "BidView") -> Array:
         return view.day_ahead_price
 
-    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
+    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, np.ndarray]:
         return self.market.offer_columns(view.limits, offer, len(view.price_forecast), view.hours)
 
     def settle(self, xp: Ops, now: Now, terms: dict[str, Terms]) -> Ledger:

@@ -22,9 +22,9 @@ _PAY_RULES = ("cleared", "as_bid")
 _LOT_ROUNDING = 1e-4
 """The share of a lot that a quantity may lack and still count as whole. Actions are float32."""
 _PRICE_ROUNDING = 3e-6
-"""The same for a price that is above the marginal one, as a share of that and of the price level."""
+"""How far an ask may pass the marginal price and still be accepted, as a share of that plus the price level."""
 _HIGHEST_ASK = 1e5
-"""In price levels: what an action of 1 adds to the forecast, so that actions reach any spike."""
+"""The price levels that an action of 1 adds to the forecast, so that actions reach any spike."""
 _ASK_CURVE = 16.0
 """How steeply an ask rises with the action: by 0.05 price levels at 0.3, 0.6 at 0.5 and 29 at 0.7."""
 
@@ -137,7 +137,7 @@ class Reserve(StackedProduct):
         return self.block_hours
 
     def bounds(self, xp: Ops, plant: "Plant") -> tuple[Value, Value]:
-        """Both directions together cannot have more than the stores' whole range of power."""
+        """The least and the most MW on offer. Both directions together cannot pass the stores' whole range of power."""
         held = plant.reserve_power(xp) / (self.power_margin * self._directions)
         return 0.0, self.in_lots(xp, held if self.max_offer is None else xp.minimum(held, self.max_offer))
 
@@ -203,7 +203,7 @@ class Reserve(StackedProduct):
         return self.blocks(len(clearing.price), hours, clock).mean(clearing.marginal)
 
     def accepts(self, asked: Array, marginal: Array, price_scale: Value = 0.0) -> Array:
-        """By step: whether a price is at most its block's `marginal` one, but for rounding."""
+        """Whether each step's `asked` price is at most its block's `marginal` one, but for rounding."""
         return asked <= marginal + _PRICE_ROUNDING * (abs(marginal) + price_scale)
 
     def commit(self, view: "BidView", offer: Offer, day: Series) -> Commitment:
@@ -217,13 +217,13 @@ class Reserve(StackedProduct):
         return Commitment(mw=xp.where(accepted, offered, 0.0) + 0.0 * asked, price=paid, offered=offered)
 
     def terms(self, xp: Ops, day: Series, hours: float) -> Terms:
-        """As bid, its price is the most that an offer can be paid: the marginal one."""
+        """The terms of each step. Paid as bid, the price is the most that an offer can get: the marginal one."""
         if self.paid_as_bid:
             clearing = day.products[self.name]
             best = clearing._replace(price=self.marginal_price(clearing, hours, day.clock))
             day = day._replace(products=day.products | {self.name: best})
         return super().terms(xp, day, hours)
 
-    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
+    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, np.ndarray]:
         asked = self._asked_in(view, offer)
         return super().offer_columns(view, offer) | ({} if asked is None else {"offer_price": asked})

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bidgym.envs.plant import Plant
 
 HOURS_TO_RESULTS = 1 / 3
-"""From a product's gate until its prices are published."""
+"""The hours from a product's gate until its prices are published."""
 _PRICE_GAIN = 4.0
 """Premiums and reserve prices are a small share of the price level; this brings them near 1 in an observation."""
 _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
@@ -35,18 +35,18 @@ class Quantities(NamedTuple):
     """A day's offer at any price: the plant is a price taker."""
 
     quantity: Array
-    """MW by step."""
+    """MW offered; shape (steps,) or (steps, batch)."""
 
 
 class Blocks(NamedTuple):
     """The parts of a day for each of which one quantity is offered."""
 
     of_step: np.ndarray
-    """Each step's block."""
+    """The number of each step's block; shape (steps,)."""
     steps: np.ndarray
-    """Shape (blocks, the longest's steps): each block's steps, with a shorter one's last repeated."""
+    """Each block's steps, with a shorter block's last repeated; shape (blocks, steps of the longest)."""
     together: np.ndarray
-    """Shape (steps, steps): 1 where two steps are in one block."""
+    """1 where two steps are in one block, and otherwise 0; shape (steps, steps)."""
 
     @staticmethod
     @lru_cache
@@ -83,7 +83,7 @@ class StackedProduct(Parameters, Product):
     further_prices: ClassVar[tuple[str, ...]] = ()
     """Each WORD for which it also reads `price_NAME_WORD`, as `Clearing.further`. They are published with its price."""
     shortage_price = 4.0
-    """The multiple in `terms`. A subclass may make it a parameter."""
+    """The penalty on a shortage, as a multiple of a block's pay: see `terms`. A subclass may make it a parameter."""
     lot = 0.0
     """The MW that a block's quantity is a whole multiple of, or 0 for any amount. Only `Reserve` has one."""
     automatic = False
@@ -96,14 +96,14 @@ class StackedProduct(Parameters, Product):
         if not (isinstance(self.name, str) and _NAME.fullmatch(self.name)) or _TAKEN.fullmatch(self.name):
             raise InputError(
                 f"The name of a [[{self.kind}]] is {self.name!r}, but must be lower-case letters, digits and _, such "
-                'as "ida1" or "afrr_up", for which the column price_NAME means nothing else.'
+                'as "ida1" or "afrr_up", and its column price_NAME must not already have another meaning.'
             )
         super().__post_init__()
         self.gate(utc_offset=0.0)  # Raises if a time cannot be read.
 
     @property
     def label(self) -> str:
-        """What settings and error messages call it: its `name`."""
+        """The product's name in settings and error messages: its `name`."""
         return self.name
 
     @property
@@ -128,7 +128,7 @@ class StackedProduct(Parameters, Product):
 
     @property
     def needs(self) -> ProductNeeds:
-        """What it reads from a table."""
+        """The columns that the product reads from a table."""
         return ProductNeeds(
             name=self.name,
             kind=self.kind,
@@ -181,14 +181,15 @@ class StackedProduct(Parameters, Product):
             if plant.moves_position(first) and second.closes < first.results:
                 raise InputError(
                     f"{second.product} closes {time_in_words(second.closes)}, while the results of {first.product} "
-                    f"are awaited until {time_in_words(first.results).removeprefix('at ')}. Move either's `closes`."
+                    f"are awaited until {time_in_words(first.results).removeprefix('at ')}. Change `closes` for one "
+                    "of the two."
                 )
 
     def check_day(self, hours: float) -> None:
         """Raise `InputError` if it cannot be traded in steps of this length. By default a block must be whole steps."""
         if self.block_length(hours) % hours:
             raise InputError(
-                f"A block of {self.name} has {self.block_length(hours):g} hours, which is no whole number of the "
+                f"A {self.block_length(hours):g}-hour block of {self.name} is not a whole number of the "
                 f"table's steps of {60 * hours:g} minutes. Change it (a reserve's block_hours), or give a finer --step."
             )
 
@@ -293,13 +294,13 @@ class StackedProduct(Parameters, Product):
         return view.products[self.name].price
 
     def observe(self, view: "BidView") -> list[Array]:
-        """Its commitment, its price as expected (for energy, less the day-ahead price), and any usual calls."""
+        """Rows of the commitment, the expected price (for energy, less the day-ahead price), and any usual calls."""
         expected = view.products[self.name]
         price = (expected.price - view.day_ahead_price) * expected.held if self.moves_position else expected.price
         rows = [*super().observe(view), price * _PRICE_GAIN / view.price_scale]
         return [*rows, expected.activation] if self.call_sign else rows
 
-    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, Array]:
+    def offer_columns(self, view: "BidView", offer: Offer) -> dict[str, np.ndarray]:
         others = {f"offer_{field}": getattr(offer, field) for field in offer._fields[1:]}
         held = self._lowest_in_block(view, view.products[self.name].held)
         return {"offer_mw": self.projected(view, offer[0]) * held, **others}

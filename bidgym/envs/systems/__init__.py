@@ -9,13 +9,15 @@ from bidgym.lazy import submodules
 
 
 class System(NamedTuple):
+    """A preset, and the environment ids that are registered for it."""
+
     id_name: str
     """`<System>` in `bidgym/<System>-Dispatch-v0`."""
     preset: str
     """The function that builds it, as `module:name`."""
     tasks: tuple[str, ...] = ("Trade", "Bid", "Dispatch")
     version: int = 0
-    """Of its ids."""
+    """The number after `-v` in its ids."""
     change: str = ""
     """How it differs from the version before."""
 

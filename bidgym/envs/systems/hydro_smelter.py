@@ -17,31 +17,30 @@ from bidgym.envs.markets.operator import SystemOperator
 from bidgym.envs.plant import Plant
 
 
-class _Station(NamedTuple):
+class _CascadeStation(NamedTuple):
     bus: int
     capacity: float
-    """MW."""
+    """Rated power, in MW."""
     head: float
-    """Its design head, in m."""
+    """Design head, in m."""
     inflow: float
-    """The mean of its own catchment, in m³/s."""
+    """Mean inflow from its own catchment, in m³/s."""
     storage: float
     """hm³ of live storage."""
-    minutes: int
-    """That its water takes to the next station."""
+    travel_minutes: int
 
 
 # From the top of the river.
 _STATIONS = (
-    _Station(bus=2, capacity=200, head=100, inflow=45, storage=40, minutes=120),
-    _Station(bus=3, capacity=200, head=85, inflow=10, storage=30, minutes=60),
-    _Station(bus=8, capacity=150, head=55, inflow=10, storage=20, minutes=60),
-    _Station(bus=9, capacity=100, head=35, inflow=5, storage=10, minutes=0),
+    _CascadeStation(bus=2, capacity=200, head=100, inflow=45, storage=40, travel_minutes=120),
+    _CascadeStation(bus=3, capacity=200, head=85, inflow=10, storage=30, travel_minutes=60),
+    _CascadeStation(bus=8, capacity=150, head=55, inflow=10, storage=20, travel_minutes=60),
+    _CascadeStation(bus=9, capacity=100, head=35, inflow=5, storage=10, travel_minutes=0),
 )
 _LEVEL_SWING = 0.05
 """The share of the design head by which an empty reservoir is below a half-full one, and a full one above."""
 _TAILWATER_RISE = 1.0
-"""Metres, at full flow."""
+"""The metres by which the tailwater rises at full flow."""
 
 # Name, bus, usual, most, least and interrupted MW, longest interruption in hours.
 _SMELTERS = (
@@ -127,9 +126,9 @@ def hydro_smelter_study() -> Plant:
 
 
 def _cascade() -> list[Hydro]:
-    """Each reservoir starts half full, where it just gives its rating. Water left over at the end earns nothing."""
+    """The four stations. Each starts half full, where it just gives its rating. Water left over earns nothing."""
     stations = []
-    for number, (bus, capacity, head, inflow, storage, minutes) in enumerate(_STATIONS, 1):
+    for number, (bus, capacity, head, inflow, storage, travel_minutes) in enumerate(_STATIONS, 1):
         max_flow = capacity / (Hydro.output_factor * head)
         level = head + _TAILWATER_RISE
         station = Hydro(
@@ -145,7 +144,7 @@ def _cascade() -> list[Hydro]:
             level_curve=((0, level - _LEVEL_SWING * head), (storage, level + _LEVEL_SWING * head)),
             tailwater_curve=((0, 0), (max_flow, _TAILWATER_RISE)),
             upstream=f"hydro{number - 1}" if number > 1 else "",
-            travel_minutes=minutes,
+            travel_minutes=travel_minutes,
             downstream_head=sum(below.head for below in _STATIONS[number:]),
             water_value=0,
             end_margin=1.5,
@@ -155,7 +154,7 @@ def _cascade() -> list[Hydro]:
 
 
 def _smelters() -> list[Smelter]:
-    """Each can cross its manufacturing range in two hours."""
+    """The three smelters, each of which can cross its manufacturing range in two hours."""
     return [
         Smelter(
             name=name,

@@ -7,9 +7,9 @@ from bidgym.envs.markets.firm import FirmPower
 from bidgym.envs.plant import Plant
 
 ZONE_CAPACITIES = {"wind": {"np15": 1508.0, "sp15": 4818.0}, "solar": {"np15": 1609.0, "zp26": 1563.0, "sp15": 9626.0}}
-"""Table I, in MW."""
+"""Wind and solar capacity by zone, in MW: the paper's Table I."""
 _NO_LIMIT = 1e5
-"""MW. The paper takes the network to be feasible."""
+"""A connection, in MW, that never binds. The paper takes the network to be feasible."""
 
 
 def wind_solar_pumped() -> Plant:

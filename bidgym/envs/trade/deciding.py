@@ -16,13 +16,13 @@ from bidgym.envs.core.views import BidView, Decision, DispatchView
 from bidgym.envs.engines.xla import as_floats
 from bidgym.envs.products.base import Offer
 from bidgym.envs.trade import dispatch, drafting
-from bidgym.envs.trade.drafting import Draft, Period
+from bidgym.envs.trade.drafting import Draft, OfferPeriod
 from bidgym.envs.trade.observation import blank_dispatch_entries, price_outlook
 from bidgym.envs.trade.sheets import sheet_at
 from bidgym.envs.trade.storage import kept_for_reserve
 
 Act = Callable[[Array], Array]
-"""From an observation to an action, each with any batch last."""
+"""An agent: a function from an observation to an action, each with any batch last."""
 
 
 def offer_by(act: Act, view: BidView, price_forecast: Array) -> Offer:
@@ -30,7 +30,7 @@ def offer_by(act: Act, view: BidView, price_forecast: Array) -> Offer:
     xp, sheet = view.xp, sheet_at(view, price_forecast)
     blanks = blank_dispatch_entries(xp, view.plant)
 
-    def step(draft: Draft, row: tuple[Period, Array]) -> tuple[Draft, Value]:
+    def step(draft: Draft, row: tuple[OfferPeriod, Array]) -> tuple[Draft, Value]:
         period, shown = row
         action = act(_stacked(xp, [*shown, *drafting.features(xp, sheet.sizes, period, draft), *blanks]))
         move, draft, _ = drafting.moved(xp, sheet.sizes, period, draft, action[0])

@@ -32,7 +32,7 @@ _FOLLOWING, _ONE_WAY, _BEYOND = 0.1, 0.4, 0.6
 stores go beyond it.
 """
 _THRESHOLD_SHIFT = 0.25
-"""In price levels: how far an action of 1 moves the price below which a plant without stores curtails."""
+"""The price levels by which an action of 1 moves the price below which a plant without stores curtails."""
 
 
 class LevelTarget(NamedTuple):
@@ -45,8 +45,8 @@ class LevelTarget(NamedTuple):
     """MWh that its level rises by in a step, for each MW that it takes."""
 
 
-class Plan(NamedTuple):
-    """What a day's position asks of the stores, if the forecasts come true. Arrays are by step."""
+class StorePlan(NamedTuple):
+    """What a day's position asks of the stores, if the forecasts come true. Arrays have shape (steps,)."""
 
     output: Array
     """MW at the market with the stores idle."""
@@ -59,12 +59,13 @@ class Plan(NamedTuple):
     cost: Array
     """The stores' running cost for each MWh that they give, in price levels."""
     targets: dict[str, LevelTarget]
-    """By store: what brings it to the level that it owes."""
+    """What brings each store to the level that it owes, by asset name."""
     surplus_spread: Array = None
-    """The latest that is published, in price levels."""
+    """The latest published imbalance spread of a surplus, in price levels."""
     shortfall_spread: Array = None
+    """The latest published imbalance spread of a shortfall, in price levels."""
 
-    def with_spreads(self, outlook: Array) -> "Plan":
+    def with_spreads(self, outlook: Array) -> "StorePlan":
         """The plan with the spreads of the usual outlook, whose features are on its first axis."""
         surplus, shortfall = outlook[LATEST_SPREADS]
         return self._replace(surplus_spread=surplus, shortfall_spread=shortfall)
@@ -93,7 +94,7 @@ def store_limits(xp: Ops, plant: Plant, today: Today, hours: float) -> StoreLimi
     )
 
 
-def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, limits: StoreLimits | None = None) -> Plan:
+def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, limits: StoreLimits | None = None) -> StorePlan:
     """The plan of a day whose auctions have cleared. `limits` spares working those out again."""
     storage, output, targets = limits or store_limits(xp, plant, today, hours)
     power = output.gap_to(xp, plant, today.position)
@@ -105,7 +106,7 @@ def plan_of(xp: Ops, plant: Plant, today: Today, hours: float, limits: StoreLimi
     drained = (storage.drained(xp, power) - storage.gain) * hours
     to_midnight = sum_from_here_on(drained)
     after = to_midnight - drained
-    return Plan(
+    return StorePlan(
         output=today.output_forecast,
         power=power,
         deepest=xp.maximum(to_midnight + highest_from_here_on(xp, -after), 0.0),
@@ -122,7 +123,7 @@ def with_plan(xp: Ops, plant: Plant, day: Day, hours: float, limits: StoreLimits
     return day._replace(plan=plan, keep=kept_for_reserve(xp, plant, today, hours))
 
 
-def _narrowed(view: DispatchView, plan: Plan) -> list[Reach]:
+def _narrowed_reach(view: DispatchView, plan: StorePlan) -> list[Reach]:
     """Each asset's reach, less what a store needs for firm reserve and the level that it owes.
 
     An asset with a `paying_power` idles at that.
@@ -146,22 +147,23 @@ def _narrowed(view: DispatchView, plan: Plan) -> list[Reach]:
 
 
 class _Room(NamedTuple):
-    """One interval, in MW beyond what the assets give when left alone."""
+    """The room for dispatch in one interval, in MW beyond what the assets give when left alone."""
 
     reach: list[Reach]
     cuts: list[Value]
-    """By asset: the output that is worth less than it costs."""
+    """Each asset's MW of output that are worth less than they cost."""
     gap: Value
-    """What is lacking to the position."""
+    """MW by which the output falls short of the position."""
     low: Value
-    """The least that the stores can add."""
+    """The least MW that the stores can add."""
     high: Value
+    """The most MW that the stores can add."""
 
 
-def _room(view: DispatchView, plan: Plan, premium: Value = 0.0) -> _Room:
-    """`premium` is added to what a MWh of output is worth."""
+def _room(view: DispatchView, plan: StorePlan, premium: Value = 0.0) -> _Room:
+    """The interval's room for dispatch. `premium`, in currency/MWh, is added to what output is worth."""
     xp, plant, now = view.xp, view.plant, view.now
-    reach = _narrowed(view, plan)
+    reach = _narrowed_reach(view, plan)
     worth = added([plant.grid.worth(xp, now.price, now.position, now.known), premium])
     cuts = [
         xp.where(worth < asset.unit_cost(now.price, now.known), each.idle - each.low, 0.0) if asset.weather else 0.0
@@ -178,13 +180,13 @@ def _room(view: DispatchView, plan: Plan, premium: Value = 0.0) -> _Room:
     )
 
 
-def setpoints(view: DispatchView, plan: Plan, action: Array) -> list[Setpoints]:
+def setpoints(view: DispatchView, plan: StorePlan, action: Array) -> list[Setpoints]:
     """The set points of every asset. `plan` is the interval's row, and `view.keep` is from `kept_for_reserve`."""
     xp, plant, now = view.xp, view.plant, view.now
     entry = xp.clip(action[0], -1.0, 1.0)
     is_firm = plant.market.offer_form == "firm"
     room = _room(view, plan, 0.0 if plan.targets else _THRESHOLD_SHIFT * now.price_scale * entry)
-    wanted = _firm_power(view, room, entry) if is_firm else _beside_the_gap(xp, room, entry)
+    wanted = _firm_power(view, room, entry) if is_firm else _flexible_power(xp, room, entry)
     wanted = xp.clip(wanted, room.low, room.high)
     powers = [each.idle for each in room.reach]
     stores = [number for number, asset in enumerate(plant.assets) if asset.name in plan.targets]
@@ -207,7 +209,7 @@ def setpoints(view: DispatchView, plan: Plan, action: Array) -> list[Setpoints]:
     return setpoints_near(view, powers)
 
 
-def _beside_the_gap(xp: Ops, room: _Room, entry: Value) -> Value:
+def _flexible_power(xp: Ops, room: _Room, entry: Value) -> Value:
     """The MW that the flexible assets add. Closing the gap and idling are often best, so each has a flat stretch."""
     gap = xp.clip(room.gap, room.low, room.high)
     surplus, shortfall = xp.minimum(gap, 0.0), xp.maximum(gap, 0.0)
@@ -226,7 +228,7 @@ def _firm_power(view: DispatchView, room: _Room, entry: Value) -> Value:
     return xp.maximum(xp.minimum(size.power * entry, in_hand), room.gap)
 
 
-def features(view: DispatchView, plan: Plan) -> list[Value]:
+def features(view: DispatchView, plan: StorePlan) -> list[Value]:
     """The observation before it is limited. `view.outlook` is the interval's row of the `price_outlook`."""
     xp, plant, now = view.xp, view.plant, view.now
     size = Sizes.of(xp, plant).total

@@ -27,12 +27,13 @@ class StorePeriod(NamedTuple):
     retention: Value
     """The share of its energy that self-discharge leaves."""
     floor: Value
-    """The least level at the period's end."""
+    """The least level at the period's end, in MWh."""
     ceiling: Value
+    """The highest level at the period's end, in MWh."""
 
 
-class Period(NamedTuple):
-    """What decides one period's move and its credit, or arrays of that by period."""
+class OfferPeriod(NamedTuple):
+    """The limits and prices of one period's move, or arrays of them with shape (periods,)."""
 
     least: Value
     """The MW that an action of -1 asks for."""
@@ -54,41 +55,42 @@ class Period(NamedTuple):
 
     @property
     def columns(self) -> list[Value]:
-        """All its values in turn, as a row of a table."""
+        """All the values as one flat list, for a row of a table."""
         return [*self[:-1], *(value for store in self.stores for value in store)]
 
     @classmethod
-    def of(cls, columns: Sequence[Value]) -> "Period":
-        """The reverse of `columns`."""
+    def of(cls, columns: Sequence[Value]) -> "OfferPeriod":
+        """The period whose `columns` these are."""
         own, width = len(cls._fields) - 1, len(StorePeriod._fields)
         stores = tuple(StorePeriod._make(columns[first : first + width]) for first in range(own, len(columns), width))
         return cls._make((*columns[:own], stores))
 
 
 def column_count(stores: int) -> int:
-    """The length of `Period.columns`, for a plant with so many stores."""
-    return len(Period._fields) - 1 + stores * len(StorePeriod._fields)
+    """The length of `OfferPeriod.columns`, for a plant with so many stores."""
+    return len(OfferPeriod._fields) - 1 + stores * len(StorePeriod._fields)
 
 
 class PlannedStore(NamedTuple):
     """One store after the periods that are offered so far."""
 
     level: Value
+    """MWh in the store."""
     allowance: Value
     """MWh that may still be drained from it on that day."""
 
 
 Draft = tuple[PlannedStore, ...]
-"""By store, in the plant's order."""
+"""Each store as planned so far, in the plant's order."""
 
 
 def _unmoved(size: Size, store: StorePeriod, planned: PlannedStore) -> Value:
-    """A store's level at the period's end, if it idles."""
+    """A store's level in MWh at the period's end, if it idles."""
     return size.least + (planned.level - size.least) * store.retention + store.gain
 
 
-def _ranges(xp: Ops, sizes: Sizes, period: Period, draft: Draft) -> list[tuple[Value, Value]]:
-    """By store: the least and the most MW that its power and its level allow."""
+def _ranges(xp: Ops, sizes: Sizes, period: OfferPeriod, draft: Draft) -> list[tuple[Value, Value]]:
+    """The least and the most MW that each store's power and level allow."""
     ranges = []
     for size, store, planned in zip(sizes.each, period.stores, draft, strict=True):
         level = _unmoved(size, store, planned)
@@ -98,7 +100,7 @@ def _ranges(xp: Ops, sizes: Sizes, period: Period, draft: Draft) -> list[tuple[V
     return ranges
 
 
-def _allowed(xp: Ops, period: Period, ranges: list[tuple[Value, Value]]) -> tuple[Value, Value]:
+def _allowed(xp: Ops, period: OfferPeriod, ranges: list[tuple[Value, Value]]) -> tuple[Value, Value]:
     """The least and the most MW of a move."""
     if not ranges:
         return period.least, period.most
@@ -106,7 +108,7 @@ def _allowed(xp: Ops, period: Period, ranges: list[tuple[Value, Value]]) -> tupl
     return low, high
 
 
-def moved(xp: Ops, sizes: Sizes, period: Period, draft: Draft, entry: Value) -> tuple[Value, Draft, Value]:
+def moved(xp: Ops, sizes: Sizes, period: OfferPeriod, draft: Draft, entry: Value) -> tuple[Value, Draft, Value]:
     """The MW that an action's entry stands for, the draft after it, and its `credit`."""
     idle = xp.clip(0.0, period.least, period.most)
     wanted = stretch(xp, xp.clip(entry, -1.0, 1.0), period.least, idle, period.most)
@@ -125,7 +127,7 @@ def moved(xp: Ops, sizes: Sizes, period: Period, draft: Draft, entry: Value) -> 
     return move, tuple(after), credit(xp, period, move)
 
 
-def credit(xp: Ops, period: Period, move: Value) -> Value:
+def credit(xp: Ops, period: OfferPeriod, move: Value) -> Value:
     """The money that a move is expected to add, which the reward pays at once and takes back on delivery."""
 
     def earned(power: Value) -> Value:
@@ -134,8 +136,8 @@ def credit(xp: Ops, period: Period, move: Value) -> Value:
     return earned(move) - earned(period.planned) - period.fee * abs(move - period.planned) + period.refund
 
 
-def features(xp: Ops, sizes: Sizes, period: Period, draft: Draft) -> list[Value]:
-    """The entries of the observation that follow `Sheet.shown`, up to those that only dispatch has."""
+def features(xp: Ops, sizes: Sizes, period: OfferPeriod, draft: Draft) -> list[Value]:
+    """The entries of the observation that follow `OfferSheet.shown`, up to those that only dispatch has."""
     level = added([planned.level for planned in draft]) if draft else 0 * period.most
     low, high = _allowed(xp, period, _ranges(xp, sizes, period, draft))
     return store_entries(sizes.total, level, level, level, low, high)

@@ -13,19 +13,19 @@ from bidgym.envs.trade.storage import Size
 OUTLOOK_ENTRIES = 13
 """The length of a row of `price_outlook`, with which the observation begins."""
 GAIN = 4.0
-"""Price differences are small shares of the price level; this brings them near 1."""
+"""The factor that brings price differences, which are small shares of the price level, near 1."""
 _LEAST_SPREAD = 0.02
-"""In price levels: added to the standard deviation of a day's prices, so that a flat day can be divided by it."""
+"""The price levels added to the standard deviation of a day's prices, so that a flat day can be divided by it."""
 _RANK_HOURS = (1, 4, 8, 25)
 _LONG_HOURS = 4.0
-"""A reservoir may hold weeks of output, so its distance from the level that it owes is also given in this time's."""
+"""The hours of a store's power that scale its distance from the level that it owes. A reservoir may hold weeks."""
 _SHORT_HOURS = 2.0
-"""Energy and room that are left over matter until they last about this long."""
+"""The hours of a store's power that scale its spare energy and room. More than that hardly matters."""
 
 
 @cache
 def _later_steps(steps: int, hours: float) -> np.ndarray:
-    """For each of `_RANK_HOURS`, a matrix that averages over the steps within that time after each one."""
+    """Matrices that average over the steps within each of `_RANK_HOURS` after a step; shape (4, steps, steps)."""
     lead = (np.arange(steps) - np.arange(steps)[:, None]) * hours
     inside = np.array([(lead > 0) & (lead <= span) for span in _RANK_HOURS])
     return inside / np.maximum(inside.sum(axis=2, keepdims=True), 1)
@@ -79,7 +79,7 @@ def situation_entries(
 
 
 def market_entries(plant: Plant, gate: Mapping[str, Value], premium: Value, ready: Sequence[Value]) -> list[Value]:
-    """What only some markets have.
+    """The entries that only a plant with further products or firm power has.
 
     `gate` marks the product whose gate is open: 1, or -1 at a step for its price. `ready` is the power that is kept for
     reserve, up and down.

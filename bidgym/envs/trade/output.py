@@ -12,9 +12,9 @@ class Output(NamedTuple):
     """Net MW at the plant with the stores idle, before the line's limits. Arrays by step, or one interval's."""
 
     paying: Array
-    """Without the wind and sun that cost more than the price."""
+    """The output without the wind and sun that cost more than the price."""
     whole: Array
-    """With all of them."""
+    """The output with all the wind and sun."""
 
     def gap_to(self, xp: Ops, plant: Plant, position: Value) -> Value:
         """The MW that the stores must add for a position.

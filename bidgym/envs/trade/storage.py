@@ -25,9 +25,11 @@ class Size(NamedTuple):
     """The fixed ranges of one store, or of several together."""
 
     least: Value
+    """The lowest level, in MWh."""
     most: Value
+    """The highest level, in MWh."""
     owed: Value
-    """The level that it is to end a day or an episode with."""
+    """The level in MWh that it is to end a day or an episode with."""
     efficiency: Value
     """MWh that reach the terminals for each that is stored."""
     power: Value
@@ -70,7 +72,7 @@ class Storage(NamedTuple):
     allowance: Value = UNLIMITED
     """The most MWh that it may be drained of in a day; for one store only."""
     retention: Value = 1.0
-    """As in `Flexibility`; for one store only."""
+    """The share of its energy that self-discharge leaves after a step; for one store only."""
 
     def drained(self, xp: Ops, power: Array) -> Array:
         """MW by which the level falls at this power."""
@@ -78,11 +80,11 @@ class Storage(NamedTuple):
 
 
 class Band(NamedTuple):
-    """The levels between which a store is to be at the end of each step."""
+    """The levels in MWh between which a store is to be at the end of each step; shape (steps,)."""
 
     floor: Array
     ceiling: Array
-    """None for a store that may be as full as it can be."""
+    """The highest level, or None for a store that may be as full as it can be."""
 
 
 def stores_of(plant: Plant) -> list[Asset]:
@@ -91,7 +93,7 @@ def stores_of(plant: Plant) -> list[Asset]:
 
 
 def level_of(xp: Ops, plant: Plant, state: dict[str, State]) -> Value:
-    """The MWh in those assets."""
+    """The MWh in all the stores that the Trade task plans."""
     return added([asset.stored(xp, state[asset.name]) for asset in stores_of(plant)])
 
 
@@ -159,7 +161,7 @@ def held_back(xp: Ops, plant: Plant, asset: Asset, forecast: dict[str, Value]) -
 
 
 def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Band]:
-    """By store: the levels from which it can still get to the one that it owes at midnight, if it owes any."""
+    """The levels from which each store can still reach the one that it owes at midnight, if it owes any."""
     stores = stores_of(plant)
     limits = plant.limits_given(xp, plant.limits(xp), today.forecast, today.known)
     is_firm = plant.market.offer_form == "firm"
@@ -190,7 +192,7 @@ def bands_of(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[str, Ban
 
 
 def _refill_price(xp: Ops, asset: Asset, store: Store) -> Value:
-    """In price levels: what a store is charged for each MWh that it lacks as the episode ends."""
+    """The charge, in price levels, on each MWh that a store lacks as the episode ends."""
     energy, worth = final_value(xp, asset, store.least, store.reference)
     return worth / (energy + TINY)
 
@@ -217,7 +219,7 @@ def kept_for_reserve(xp: Ops, plant: Plant, today: Today, hours: float) -> dict[
 
 
 def offer_bands(xp: Ops, plant: Plant, today: Today, hours: float) -> list[Band]:
-    """By store: the levels that its offers keep to, for what it owes at midnight and for its share of the reserve."""
+    """The levels that each store's offers keep to, for what it owes at midnight and for its share of the reserve."""
     keep = kept_for_reserve(xp, plant, today, hours)
     sizes = {asset.name: size_of(xp, asset) for asset in stores_of(plant)}
     holding = added([size.most - size.least for name, size in sizes.items() if plant[name].holds_reserve])

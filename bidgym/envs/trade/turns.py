@@ -22,7 +22,7 @@ class Turn(NamedTuple):
     gate: Gate | None
     """The gate whose offer it adds to, or None if it runs an interval."""
     period: int
-    """Its number among that gate's steps, or the interval's in its day."""
+    """The step's number among that gate's steps, or the interval's number in its day."""
 
 
 def periods_at(plant: Plant, gate: Gate, steps: int, hours: float, clock: Array = None) -> tuple[Blocks, np.ndarray]:

@@ -76,7 +76,7 @@ def test_what_the_native_environment_cannot_do_names_the_mode_that_can():
     env = gymnasium.make_vec(ID, 2, autoreset_mode="Disabled", **SHORT)
     with pytest.raises(InputError, match="vectorization_mode='sync'"):
         env.reset(options={"reset_mask": np.array([True, False])})
-    with pytest.raises(InputError, match="3 seeds for 2 copies"):
+    with pytest.raises(InputError, match="length 3, but num_envs is 2"):
         env.reset(seed=[1, 2, 3])
     env.reset(seed=0)
     with pytest.raises(gymnasium.error.ResetNeeded, match="disabled"):

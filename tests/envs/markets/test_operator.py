@@ -189,7 +189,7 @@ def test_with_exact_forecasts_planners_come_close_to_the_oracle(name):
         ({"grid.loss": 0.03}, "has no loss"),
         ({"market.lines": [[1, 2, 0.1, 50]]}, "leads from bus 1 to bus 3"),
         ({"market.lines": [[1, 2, 0, 50]]}, "Line 1 of market.lines"),
-        ({"market.load_shares": [0] * 14}, "one at least above 0"),
+        ({"market.load_shares": [0] * 14}, "at least one of them above 0"),
     ],
 )
 def test_a_network_that_cannot_work_is_refused(changes, message):
@@ -229,3 +229,12 @@ def test_an_infeasible_day_names_the_line_and_no_parameter_that_cannot_help():
     with pytest.raises(InfeasibleError, match=r"line from bus 1 to bus 3.*market\.rating_share") as raised:
         bidgym.solve(plant, frame(load=[90, 90], inflow=0))
     assert "end_share" not in str(raised.value) and "initial_release" not in str(raised.value)
+
+
+@pytest.mark.parametrize("hook", ["ramp_penalty_price", "price_of_haste"])
+def test_the_operator_reads_an_outside_assets_ramp_penalty_under_either_name(hook):
+    plant = bidgym.load_plant("hydro-smelter")
+    first, *others = plant.assets
+    ramped = type("Ramped", (type(first),), {hook: property(lambda self: 100.0)})(**first.values())
+    with pytest.raises(bidgym.InputError, match="balancing a MWh can cost"):
+        replace(plant, assets=(ramped, *others))

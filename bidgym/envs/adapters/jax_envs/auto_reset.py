@@ -18,9 +18,9 @@ class Params(NamedTuple):
     """What gymnax passes to every call."""
 
     max_steps_in_episode: int
-    """For loops that ask. Changing it has no effect: give `episode_days` to `make_gymnax`."""
+    """The number of steps in an episode. Changing it has no effect: give `episode_days` to `make_gymnax`."""
     plant: Plant | None = None
-    """Replaces the float parameters at each reset, as in `JaxEnv.reset`."""
+    """A plant whose float parameters replace the environment's at each reset, as in `JaxEnv.reset`."""
 
     def replace(self, **changes: Any) -> "Params":
         """A copy with these fields changed, as gymnax's parameters have it."""

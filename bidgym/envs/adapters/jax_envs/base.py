@@ -26,16 +26,16 @@ class EnvState(Protocol):
     def plant(self) -> Plant: ...
 
     @property
-    def episode(self) -> Value:
-        """Its number among the task's episodes; shape ()."""
+    def episode(self) -> jax.Array:
+        """The episode's number among the task's episodes; shape ()."""
 
     @property
-    def time(self) -> Value:
+    def time(self) -> jax.Array:
         """The number of steps taken; shape ()."""
 
     @property
     def assets(self) -> dict[str, State]:
-        """By asset name: its state."""
+        """Each asset's state, by name; its fields have shape ()."""
 
 
 OwnState = TypeVar("OwnState", bound=EnvState)
@@ -44,10 +44,14 @@ OwnState = TypeVar("OwnState", bound=EnvState)
 class Step(NamedTuple):
     """The five results of a Gymnasium step. After `reset`, all but the observation are zero."""
 
-    observation: Array
-    reward: Value
-    terminated: Value
-    truncated: Value
+    observation: jax.Array
+    """The next observation; shape (entries,)."""
+    reward: jax.Array
+    """The step's reward; shape ()."""
+    terminated: jax.Array
+    """Whether the episode is over; shape ()."""
+    truncated: jax.Array
+    """Always false, since an episode is never cut short; shape ()."""
     info: Info
 
 
@@ -131,7 +135,7 @@ class JaxEnv(Generic[OwnState]):
         return valuation.worth(jnp, plant, state.assets, self._hours)
 
     def _credit(self, state: OwnState) -> Value:
-        """Money that the step which led to this state adds to the `valued` reward, beside that."""
+        """Money that the step which led to this state adds to the `valued` reward, beside the change in `_worth`."""
         return 0.0
 
     def _running(self, state: EnvState) -> Value:
@@ -163,11 +167,11 @@ class JaxEnv(Generic[OwnState]):
         number = jnp.minimum(number, self._days - 1)
         return delivery_day(state.plant, data["series"], data["starts"][state.episode], number, self._days)
 
-    def _start(self, plant: Plant, episode: Value, time: Value) -> OwnState:
+    def _start(self, plant: Plant, episode: jax.Array, time: jax.Array) -> OwnState:
         """An episode's first state."""
         raise NotImplementedError
 
-    def _observe(self, state: OwnState, factor: Value) -> Array:
+    def _observe(self, state: OwnState, factor: Value) -> jax.Array:
         """The observation, times `factor`."""
         raise NotImplementedError
 

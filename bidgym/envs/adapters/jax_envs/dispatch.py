@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
+
 from bidgym.data.series import Array
 from bidgym.envs.adapters.jax_envs import rows
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
@@ -14,7 +16,7 @@ from bidgym.envs.core.dynamics import advance
 from bidgym.envs.core.observations import dispatch_features
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate
+from bidgym.envs.core.trading import Commitments, DeliveryDay, PlantAtGate, at_gate
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.jax_scan import first_offers, trade
 from bidgym.envs.engines.xla import as_floats, changed_if, choose, in_one_kernel_anywhere
@@ -25,17 +27,17 @@ class DispatchState(NamedTuple):
     """An episode of the Dispatch task, as an interval starts. The first four fields are those of `EnvState`."""
 
     plant: Plant
-    episode: Value
-    time: Value
+    episode: jax.Array
+    time: jax.Array
     assets: dict[str, State]
-    day: Any
+    day: Day
     """This copy's part of the open `Day`; arrays of shape (steps,)."""
-    row: Any
-    """The row of that `Day` for this interval."""
-    at_gates: dict[str, AtGate]
-    """By product whose offer is asked at midnight, as in `Midnight`: the plant as its gate last closed."""
+    row: Day
+    """The row of the open `Day` for this interval; arrays of shape ()."""
+    at_gates: dict[str, PlantAtGate]
+    """The plant as each gate last closed, for the products whose offer is asked at midnight, as in `Midnight`."""
     commitments: Commitments
-    """By product whose offer for the next day is asked in time: its latest commitment."""
+    """The latest commitment of each product whose offer for the next day is asked as its gate closes."""
 
 
 class DispatchJaxEnv(JaxEnv[DispatchState]):
@@ -45,8 +47,10 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
         table, self._row_layout = rows.shared_table(self.task.episodes.series)
         return super()._arrays() | {"rows": table}
 
-    def _start(self, plant: Plant, episode: Value, time: Value) -> DispatchState:
-        state = DispatchState(plant, episode, time, assets={}, day=None, row=None, at_gates={}, commitments={})
+    def _start(self, plant: Plant, episode: jax.Array, time: jax.Array) -> DispatchState:
+        state = DispatchState(
+            plant, episode, time, assets={}, day=rows.EMPTY_DAY, row=rows.EMPTY_DAY, at_gates={}, commitments={}
+        )
         first, _ = first_offers(self._today(state), self.task.other)
         state = state._replace(assets=first.state, at_gates=first.at_gates, commitments=first.commitments)
         return self._as_interval_starts(state._replace(day=self._opened(state)))
@@ -63,7 +67,7 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
         day = changed_if(new_day, lambda ended: self._opened(state), state.day)
         return self._as_interval_starts(state._replace(day=day)), info
 
-    def _observe(self, state: DispatchState, factor: Value) -> Array:
+    def _observe(self, state: DispatchState, factor: Value) -> jax.Array:
         view, _ = self._view(state)
         return rows.observation(dispatch_features(view), factor)
 
@@ -97,7 +101,7 @@ class DispatchJaxEnv(JaxEnv[DispatchState]):
         row = rows.looked_up(data["rows"], self._row_layout, row_number, state.day, step)
         return state._replace(row=row, commitments=ahead)
 
-    def _seen(self, state: DispatchState, gate: Gate, stale: Any = None) -> dict[str, AtGate]:
+    def _seen(self, state: DispatchState, gate: Gate, stale: Any = None) -> dict[str, PlantAtGate]:
         """The plant as a gate closes now. `changed_if` passes what that replaces, here and below."""
         return {gate.product: as_floats(at_gate(state.assets, state.day, gate.step(self._hours)))}
 

@@ -1,21 +1,23 @@
 """The Gate task as pure JAX functions."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from bidgym.data.series import Array
+from bidgym.envs.adapters.jax_envs import rows
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
 from bidgym.envs.adapters.stepping import Info, day_info
 from bidgym.envs.adapters.tasks import GateTask, Task
 from bidgym.envs.assets.base import State
+from bidgym.envs.core.day import Day
 from bidgym.envs.core.ops import Value
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, at_gate, before_the_start
+from bidgym.envs.core.trading import Commitments, DeliveryDay, PlantAtGate, at_gate, before_the_start
 from bidgym.envs.core.views import BidView
 from bidgym.envs.engines.jax_scan import dispatched, trade
 from bidgym.envs.engines.xla import as_floats, choose
@@ -26,20 +28,22 @@ class GateState(NamedTuple):
     """An episode of the Gate task, as a gate closes. The first four fields are those of `EnvState`."""
 
     plant: Plant
-    episode: Value
-    time: Value
+    episode: jax.Array
+    time: jax.Array
     assets: dict[str, State]
-    seen: AtGate
+    seen: PlantAtGate
     """The plant as the gate sees it."""
-    day: Any
+    day: Day
     """The open `Day`; arrays of shape (steps,)."""
     tomorrow: Commitments
-    """What is committed for the day that opens next."""
+    """The commitments for the day that opens next; arrays of shape (steps,)."""
 
 
 class GateJaxEnv(JaxEnv[GateState]):
-    """The episode's gates are known in advance, so each step looks up its own. Gates are unequally far apart,
-    so every step scans the longest stretch, and keeps only its own intervals.
+    """One step is a gate.
+
+    The episode's gates are known in advance, so each step looks up its own. Gates are unequally far apart, so every
+    step scans the longest stretch, and keeps only its own intervals.
     """
 
     def __init__(self, task: Task) -> None:
@@ -50,9 +54,9 @@ class GateJaxEnv(JaxEnv[GateState]):
         self._delivery_days = [closing.day for closing in closings]
         self._intervals = [*(closing.interval for closing in closings), self._days * self._steps]
 
-    def _start(self, plant: Plant, episode: Value, time: Value) -> GateState:
+    def _start(self, plant: Plant, episode: jax.Array, time: jax.Array) -> GateState:
         seen = as_floats(before_the_start(jnp, plant, plant.initial_state(self._hours), jnp.zeros(self._steps)))
-        state = GateState(plant, episode, time, assets=seen.state, seen=seen, day=None, tomorrow={})
+        state = GateState(plant, episode, time, assets=seen.state, seen=seen, day=rows.EMPTY_DAY, tomorrow={})
         # The state must keep one shape, so every gate has a commitment from the start, which `_day_opened` clears.
         waiting = {gate.product: seen for gate in plant.timeline.day_before}
         shaped, _ = trade(self._delivery(state, 0), ZeroAction(), waiting, {}, {})
@@ -68,7 +72,7 @@ class GateJaxEnv(JaxEnv[GateState]):
         so_far = state.day.commitments if gate.same_day else state.tomorrow
         return delivery, delivery.view(gate, state.seen, so_far, state.tomorrow)
 
-    def _observe(self, state: GateState, factor: Value) -> Array:
+    def _observe(self, state: GateState, factor: Value) -> jax.Array:
         def observed_at(gate: Gate, state: GateState) -> Array:
             _, view = self._view(gate, state)
             return GateTask.observe(view)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bidgym.data.series import Array, Series
+from bidgym.data.series import Series
 from bidgym.envs.assets.base import State
 from bidgym.envs.core.day import Day
 from bidgym.envs.core.dynamics import dispatch_view
@@ -22,11 +22,11 @@ from bidgym.envs.engines.xla import as_floats, in_one_kernel_anywhere
 
 _SHARED = ("price", "price_scale", "price_surplus", "price_shortfall", "actual", "forecast", "outlook")
 _OWN = ("book", "owed", "known", "terms", "keep", "last_price", "plan")
-_EMPTY = Day._make(None for _ in Day._fields)
+EMPTY_DAY = Day._make(None for _ in Day._fields)
 
 
 def shared_table(series: Series) -> tuple[np.ndarray, Any]:
-    """A row for each step of all days, and the tree that its columns make."""
+    """The table that all copies share, of shape (days · steps, columns), and the tree that its columns make."""
     shared = {name: getattr(series, name) for name in _SHARED}
     columns, layout = jax.tree.flatten(shared | {"outlook": list(np.moveaxis(series.outlook, -1, 0))})
     return np.stack(columns, axis=-1).reshape(-1, len(columns)), layout
@@ -34,11 +34,11 @@ def shared_table(series: Series) -> tuple[np.ndarray, Any]:
 
 def own_part(day: Day) -> Day:
     """The arrays that a copy keeps. The other fields are None."""
-    return as_floats(_EMPTY._replace(**{name: getattr(day, name) for name in _OWN}))
+    return as_floats(EMPTY_DAY._replace(**{name: getattr(day, name) for name in _OWN}))
 
 
-def looked_up(table: Array, layout: Any, row_number: Value, own: Day, step: Value) -> Day:
-    """One step of both parts, fetched in one kernel."""
+def looked_up(table: jax.Array, layout: Any, row_number: Value, own: Day, step: Value) -> Day:
+    """One step's row of the shared table and of a copy's own arrays, fetched in one kernel."""
     shared = layout.unflatten(table.at[row_number].get(mode="clip"))
     return in_one_kernel_anywhere(own.at(step)._replace(**shared))
 
@@ -58,7 +58,7 @@ def viewed(delivery: DeliveryDay, own: Day, row: Day, step: Value, state: dict[s
     return dispatch_view(jnp, plant, delivery.limits, delivery.hours, today, row, state), row
 
 
-def observation(entries: list[Value], factor: Value) -> Array:
-    """These entries as an observation, times `factor`."""
+def observation(entries: list[Value], factor: Value) -> jax.Array:
+    """The observation made of these entries, times `factor`; shape (entries,)."""
     # Entry by entry, since every pass over the stacked observation costs as much as the physics.
     return jnp.stack(in_one_kernel_anywhere([limited(jnp, each) * factor for each in as_floats(entries)]))

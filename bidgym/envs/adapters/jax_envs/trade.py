@@ -1,16 +1,17 @@
 """The Trade task as pure JAX functions."""
 
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bidgym.data.series import Array
+from bidgym.data.episodes import Episodes
+from bidgym.data.series import Array, Series
 from bidgym.envs.adapters.jax_envs import rows
 from bidgym.envs.adapters.jax_envs.base import JaxEnv
-from bidgym.envs.adapters.jax_envs.trade_tables import NO_GATE, TurnTable, outlook_table, schedule_of
 from bidgym.envs.adapters.stepping import Info
 from bidgym.envs.adapters.tasks import Task
 from bidgym.envs.assets.base import State
@@ -20,25 +21,78 @@ from bidgym.envs.core.ledger import Book
 from bidgym.envs.core.ops import SCALAR, Value
 from bidgym.envs.core.players import ZeroAction
 from bidgym.envs.core.timeline import Gate
-from bidgym.envs.core.trading import AtGate, Commitments, DeliveryDay, before_the_start
+from bidgym.envs.core.trading import Commitments, DeliveryDay, PlantAtGate, before_the_start
 from bidgym.envs.core.views import DispatchView
 from bidgym.envs.engines.jax_scan import trade
 from bidgym.envs.engines.xla import as_floats, changed_if, choose, either, in_one_kernel_anywhere
 from bidgym.envs.plant import Plant
 from bidgym.envs.trade import dispatch, drafting
-from bidgym.envs.trade.drafting import Draft, Period
-from bidgym.envs.trade.observation import OUTLOOK_ENTRIES, blank_dispatch_entries
-from bidgym.envs.trade.sheets import Sheet, sheet_at
+from bidgym.envs.trade.drafting import Draft, OfferPeriod
+from bidgym.envs.trade.observation import OUTLOOK_ENTRIES, blank_dispatch_entries, price_outlook
+from bidgym.envs.trade.sheets import OfferSheet, sheet_at
 from bidgym.envs.trade.storage import Sizes, stores_of
-from bidgym.envs.trade.turns import period_count
+from bidgym.envs.trade.turns import period_count, turns
+
+NO_GATE = -1
+_DAYS_AT_ONCE = 128
+"""The number of days ranked at once. Ranking a day's prices takes memory by the square of its steps."""
+
+
+class TurnTable(NamedTuple):
+    """An episode's `turns` as whole numbers: arrays of shape (steps,), or one step's."""
+
+    gate: Array
+    """The place of the step's gate in the timeline, or `NO_GATE` for an interval."""
+    day: Array
+    period: Array
+    place: Array
+    """The step's row among its delivery day's rows of the `outlook_table`."""
+    opens_day: Array
+    """The day that opens after the step, or −1."""
+
+
+def schedule_of(plant: Plant, days: int, hours: float) -> TurnTable:
+    """The steps of an episode of so many days."""
+    gates, steps = plant.timeline.gates, round(24 / hours)
+    counts = [period_count(plant, gate, hours) for gate in gates]
+    first_places = dict(zip((*gates, None), np.cumsum([0, *counts]), strict=True))
+    every = turns(plant, days, hours)
+    is_midnight = [turn.gate is None and turn.period == steps - 1 and turn.day + 1 < days for turn in every]
+    opens_day = np.where(is_midnight, [turn.day + 1 for turn in every], -1)
+    opens_day[sum(counts[: len(plant.timeline.day_before)]) - 1] = 0
+    return TurnTable(
+        gate=np.array([NO_GATE if turn.gate is None else gates.index(turn.gate) for turn in every], np.int32),
+        day=np.array([turn.day for turn in every], np.int32),
+        period=np.array([turn.period for turn in every], np.int32),
+        place=np.array([first_places[turn.gate] + turn.period for turn in every], np.int32),
+        opens_day=opens_day.astype(np.int32),
+    )
+
+
+def outlook_table(plant: Plant, episodes: Episodes) -> np.ndarray:
+    """The `price_outlook` of each day in turn: a row for each period of each gate, and then for each interval."""
+    parts = []
+    for first in range(0, len(episodes.midnights), _DAYS_AT_ONCE):
+        days = episodes.days_last.map(itemgetter((..., slice(first, first + _DAYS_AT_ONCE))))
+        parts.append(_outlooks(plant, days, episodes.hours))
+    return np.moveaxis(np.concatenate(parts, axis=-1), -1, 0).reshape(-1, OUTLOOK_ENTRIES)
+
+
+def _outlooks(plant: Plant, days: Series, hours: float) -> np.ndarray:
+    """The `price_outlook` of every step of these days; shape (steps of the environment in a day, entries, days)."""
+    delivery = DeliveryDay.of(np, plant, plant.limits(SCALAR), hours, days, 0, 1)
+    seen = before_the_start(np, plant, plant.initial_state(hours), days.price)
+    views = [delivery.view(gate, seen, {}) for gate in plant.timeline.gates]
+    at_gates = [sheet_at(view, view.price_forecast).outlook() for view in views]
+    return np.concatenate([*at_gates, price_outlook(np, days.price, days.price_scale[0], hours)])
 
 
 class OpenDay(NamedTuple):
     """The open day; arrays of shape (steps,)."""
 
-    day: Any
+    day: Day
     """This copy's part of the `Day`."""
-    credits: Array
+    credits: jax.Array
     """Money that its offers were credited."""
 
 
@@ -46,14 +100,15 @@ class NextDay(NamedTuple):
     """The day that opens next; arrays of shape (steps,)."""
 
     commitments: Commitments
-    credits: Array
+    credits: jax.Array
+    """Money that its offers have been credited so far."""
 
 
 class OpenGate(NamedTuple):
     """The gate that was last opened."""
 
-    sheet: Array
-    """A row for each period: its `Period`, and the entries that it shows; shape (most periods, fields)."""
+    sheet: jax.Array
+    """A row for each period: its `OfferPeriod`, and the entries that it shows; shape (most periods, fields)."""
     book: Book
     """Today's commitments as the gate closed."""
     draft: Draft
@@ -63,20 +118,20 @@ class TradeState(NamedTuple):
     """An episode of the Trade task, as a step begins. The first four fields are those of `EnvState`."""
 
     plant: Plant
-    episode: Value
-    time: Value
+    episode: jax.Array
+    time: jax.Array
     assets: dict[str, State]
     today: OpenDay
     tomorrow: NextDay
     gate: OpenGate
-    moves: Array
-    """MW by period of that gate; shape (most periods,)."""
-    credit: Value
+    moves: jax.Array
+    """The MW offered so far in each period of the open gate; shape (most periods,)."""
+    credit: jax.Array
     """Money that the last step added to a `valued` reward; shape ()."""
 
 
 class TradeJaxEnv(JaxEnv[TradeState]):
-    """Copies may be in different phases, so a phase is skipped only while no copy is in it."""
+    """One step is a period of an offer, or an interval. A batch skips either phase only while no copy is in it."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
@@ -91,11 +146,11 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         table, self._row_layout = rows.shared_table(self.task.episodes.series)
         return super()._arrays() | {"rows": table, "outlook": outlook_table(self.plant, self.task.episodes)}
 
-    def _turn(self, time: Value) -> TurnTable:
+    def _turn(self, time: jax.Array) -> TurnTable:
         """What the step with this number does."""
         return TurnTable._make(jnp.asarray(np.column_stack(self._schedule)).at[time].get(mode="clip"))
 
-    def _start(self, plant: Plant, episode: Value, time: Value) -> TradeState:
+    def _start(self, plant: Plant, episode: jax.Array, time: jax.Array) -> TradeState:
         zero = jnp.zeros(self._steps)
         seen = as_floats(before_the_start(jnp, plant, plant.initial_state(self._hours), zero))
         unset: Any = None
@@ -175,10 +230,10 @@ class TradeJaxEnv(JaxEnv[TradeState]):
             state = state._replace(gate=changed_if(closes, opened, state.gate))
         return state
 
-    def _sheet(self, state: TradeState, gate: Gate, day: Value, book: Book) -> tuple[DeliveryDay, Sheet]:
+    def _sheet(self, state: TradeState, gate: Gate, day: Value, book: Book) -> tuple[DeliveryDay, OfferSheet]:
         delivery, ahead = self._delivery(state, day), state.tomorrow.commitments
         so_far = state.today.day.commitments if gate.same_day else ahead
-        view = delivery.view(gate, AtGate(state=state.assets, book=book, owed=None), so_far, ahead)
+        view = delivery.view(gate, PlantAtGate(state=state.assets, book=book, owed=None), so_far, ahead)
         return delivery, sheet_at(view, view.price_forecast)
 
     def _gate_opened(self, state: TradeState, gate: Gate, day: Value, book: Book) -> OpenGate:
@@ -193,7 +248,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         """The commitment that a gate's moves lead to, and their credits by step."""
         delivery, sheet = self._sheet(state, gate, turn.day, state.gate.book)
         moves = state.moves[: self._periods[gate]]
-        periods = Period.of(list(state.gate.sheet[: len(moves), : self._period_columns].T))
+        periods = OfferPeriod.of(list(state.gate.sheet[: len(moves), : self._period_columns].T))
         credits = sheet.spread(drafting.credit(jnp, periods, moves))
         return delivery, delivery.commit(sheet.given, sheet.offer(moves)), credits
 
@@ -214,10 +269,10 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         day = dispatch.with_plan(jnp, delivery.plant, day, self._hours)
         return OpenDay(day=rows.own_part(day), credits=credits)
 
-    def _period(self, state: TradeState, turn: TurnTable) -> tuple[Period, list[Value]]:
-        """The row of the open gate's sheet: its `Period`, and the rest."""
+    def _period(self, state: TradeState, turn: TurnTable) -> tuple[OfferPeriod, list[Value]]:
+        """The row of the open gate's sheet: its `OfferPeriod`, and the rest."""
         values = list(state.gate.sheet.at[turn.period].get(mode="clip"))
-        return Period.of(values[: self._period_columns]), values[self._period_columns :]
+        return OfferPeriod.of(values[: self._period_columns]), values[self._period_columns :]
 
     def _view(self, state: TradeState, turn: TurnTable) -> tuple[DispatchView, Day]:
         data = self._data()
@@ -227,7 +282,7 @@ class TradeJaxEnv(JaxEnv[TradeState]):
         view, row = rows.viewed(self._delivery(state, turn.day), state.today.day, row, step, state.assets)
         return view._replace(outlook=()), row
 
-    def _observe(self, state: TradeState, factor: Value) -> Array:
+    def _observe(self, state: TradeState, factor: Value) -> jax.Array:
         turn, data = self._turn(state.time), self._data()
         row_number = (data["starts"][state.episode] + turn.day) * (len(self._schedule.gate) // self._days) + turn.place
         outlook = list(data["outlook"].at[row_number].get(mode="clip"))

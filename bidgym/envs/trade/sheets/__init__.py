@@ -2,16 +2,16 @@
 
 from bidgym.data.series import Array
 from bidgym.envs.core.views import BidView
-from bidgym.envs.trade.sheets.base import Sheet
+from bidgym.envs.trade.sheets.base import OfferSheet
 from bidgym.envs.trade.sheets.reserve import ReserveSheet
 from bidgym.envs.trade.sheets.shaded import FirmSheet, ShadingSheet
 from bidgym.envs.trade.sheets.stored import StorageSheet
 from bidgym.envs.trade.storage import stores_of
 
-__all__ = ["Sheet", "sheet_at"]
+__all__ = ["OfferSheet", "sheet_at"]
 
 
-def sheet_at(view: BidView, price_forecast: Array) -> Sheet:
+def sheet_at(view: BidView, price_forecast: Array) -> OfferSheet:
     """The sheet of the view's gate, where the day-ahead price is expected as given until it is published."""
     plant = view.plant
     if not plant.moves_position(view.gate):

@@ -15,14 +15,14 @@ from bidgym.envs.core.valuing import energy_value
 from bidgym.envs.core.views import BidView
 from bidgym.envs.products.base import Offer
 from bidgym.envs.products.stacked import Blocks, StackedProduct
-from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
+from bidgym.envs.trade.drafting import Draft, OfferPeriod, PlannedStore, StorePeriod
 from bidgym.envs.trade.observation import GAIN, market_entries, price_outlook, situation_entries
 from bidgym.envs.trade.output import Output, expected_output
 from bidgym.envs.trade.storage import UNLIMITED, Sizes, pooled_storage, stores_of
 from bidgym.envs.trade.turns import periods_at
 
 
-class Sheet:
+class OfferSheet:
     """One gate's periods, and the offer that their moves make. Arrays are by step or by period, with any batch last."""
 
     def __init__(self, view: BidView, price_forecast: Array) -> None:
@@ -66,7 +66,7 @@ class Sheet:
         return values[blocks.steps[traded]].min(axis=1)
 
     def by_step(self, values: Array) -> Array:
-        """Each step's value, from those by period; 0 in a step that the gate does not trade."""
+        """Values by period as values by step, with 0 in a step that the gate does not trade; shape (steps,)."""
         return values if self._weights is None else self._weights.T @ values
 
     @cached_property
@@ -88,7 +88,7 @@ class Sheet:
         return self.xp.clip(self._unlimited.paying, self.limits.lowest, self.limits.highest)
 
     def net_output(self, moves: Array) -> Array:
-        """By step: the MW at the plant that these moves offer."""
+        """The MW at the plant that these moves offer; shape (steps,)."""
         return self.output + self.by_step(moves)
 
     @property
@@ -97,11 +97,13 @@ class Sheet:
         return energy_value(self.xp, self.plant, self.day_ahead_price.mean(axis=0), self.view.price_scale)
 
     @property
-    def periods(self) -> Period:
-        """Arrays by period."""
+    def periods(self) -> OfferPeriod:
+        """The limits and prices of each period's move; arrays of shape (periods,)."""
         raise NotImplementedError
 
-    def _without_stores(self, least: Array, most: Array, price: Array, risk: Array = 0.0, fee: Array = 0.0) -> Period:
+    def _without_stores(
+        self, least: Array, most: Array, price: Array, risk: Array = 0.0, fee: Array = 0.0
+    ) -> OfferPeriod:
         """Periods whose moves leave the stores as they are, and earn `price` a MW."""
         zero = self.xp.zeros_like(most)
         untouched = StorePeriod(
@@ -114,7 +116,7 @@ class Sheet:
             floor=zero - UNLIMITED,
             ceiling=zero + UNLIMITED,
         )
-        return Period(
+        return OfferPeriod(
             least=zero + least,
             most=most,
             planned=zero,
@@ -137,16 +139,17 @@ class Sheet:
 
     @property
     def _premium(self) -> Array:
-        """By period: what this gate pays beyond the day-ahead price, in price levels."""
+        """What this gate pays beyond the day-ahead price, in price levels; shape (periods,)."""
         return self.mean(self.price - self.day_ahead_price) / self.view.price_scale
 
     @property
     def _planned_share(self) -> Array:
+        """The MW that earlier gates ask of the stores, over the stores' power; shape (periods,)."""
         return self.periods.planned / self.size.power
 
     @property
     def _gate_mark(self) -> Array:
-        """By period: the entry that says which gate is open."""
+        """The observation's entry that says which gate is open: one value, or shape (periods,)."""
         return 1.0
 
     def outlook(self) -> Array:
@@ -192,13 +195,13 @@ class Sheet:
 
     @property
     def _planned(self) -> Array:
-        """By step: the MW that earlier auctions have sold beyond `output`."""
+        """The MW that earlier auctions have sold beyond `output`; shape (steps,)."""
         if self.view.gate.product == DAY_AHEAD:
             return self.zero
         return self.plant.grid.at_plant(self.xp, self.plant.position(self.view.book)) - self.output
 
     def _tradable(self, least: Array, most: Array) -> tuple[Array, Array]:
-        """By period: these MW by step, within what the gate's product may trade."""
+        """The least and the most MW by step, narrowed to what the gate's product may trade; shape (periods,)."""
         xp = self.xp
         least = -self.lowest(-least)
         most = xp.maximum(self.lowest(most), least)
@@ -213,6 +216,6 @@ class Sheet:
 
     @property
     def _fee(self) -> Array:
-        """By period: money for each MW that is traded."""
+        """The trading fee, in money for each MW that is traded; shape (periods,)."""
         fee = 0.0 if self.view.gate.product == DAY_AHEAD else cast(StackedProduct, self.product).trading_fee
         return self.total(fee * self.hours)

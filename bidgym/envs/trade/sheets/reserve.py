@@ -14,11 +14,11 @@ from bidgym.envs.core.ops import TINY, down_first_axis
 from bidgym.envs.products.base import Offer, Terms
 from bidgym.envs.products.reserve import Reserve
 from bidgym.envs.products.stacked import StackedProduct
-from bidgym.envs.trade.drafting import Period
-from bidgym.envs.trade.sheets.base import Sheet
+from bidgym.envs.trade.drafting import OfferPeriod
+from bidgym.envs.trade.sheets.base import OfferSheet
 
 
-class ReserveSheet(Sheet):
+class ReserveSheet(OfferSheet):
     """A product that is paid by the MW and hour. A move sells a share of what the stores can still hold.
 
     Where it is paid as bid, each block has a second period, whose move from -1 to 1 is the Gate action for its price.
@@ -26,12 +26,12 @@ class ReserveSheet(Sheet):
 
     @cached_property
     def _is_price(self) -> Array:
-        """By period: 1 where its move is a price, and otherwise 0."""
+        """1 where a period's move is a price, and otherwise 0; shape (periods,)."""
         _, traded = self._periods
         return down_first_axis(1.0 * (np.diff(traded, prepend=-1) == 0), self.zero)
 
     def _pay(self, product: StackedProduct) -> Array:
-        """By step: money that a MW is expected to earn in an hour, net of the energy that its calls take."""
+        """Money that a MW is expected to earn in an hour, net of the energy that its calls take; shape (steps,)."""
         expected = self.given.products[product.name]
         # Calls are expected at a usual premium over whichever price the view expects.
         premium = expected.energy_price - self.given.day_ahead_price
@@ -43,11 +43,11 @@ class ReserveSheet(Sheet):
         return BothWays._make(each.power for each in claims(self.plant, book, usual_calls(self.view)))
 
     def _claimed(self, product: StackedProduct) -> BothWays:
-        """The same for one MW of a product."""
+        """The MW of the stores' power that one MW of a product takes each way."""
         return self._power_of(one_megawatt(self.plant, product))
 
     def _forgone(self, claimed: BothWays, products: Sequence[StackedProduct]) -> Array:
-        """By step: money that the best of these products would pay in an hour for this much of the stores' power."""
+        """Money that the best of these products would pay in an hour for this much of the stores' power, by step."""
         xp, up, down = self.xp, self.zero, self.zero
         for product in products:
             needs = self._claimed(product)
@@ -64,12 +64,12 @@ class ReserveSheet(Sheet):
 
     @cached_property
     def _net_pay(self) -> Array:
-        """By step: `_pay`, less what later gates would have paid for the same power."""
+        """Money for a MW and an hour, less what later gates would have paid for the same power; shape (steps,)."""
         product = cast(StackedProduct, self.product)
         return self._pay(product) - self._forgone(self._claimed(product), self._later)
 
     @cached_property
-    def periods(self) -> Period:
+    def periods(self) -> OfferPeriod:
         product = cast(StackedProduct, self.product)
         room = self.lowest(room_for(self.view, product, self.view.book))
         taken = self._power_of(self.view.book)

@@ -7,8 +7,8 @@ from bidgym.data.series import Array
 from bidgym.envs.markets.firm import FirmOffer, FirmPower
 from bidgym.envs.markets.firm_periods import best_periods, lowest_in, steps_in_periods
 from bidgym.envs.products.base import Offer
-from bidgym.envs.trade.drafting import Period
-from bidgym.envs.trade.sheets.base import Sheet
+from bidgym.envs.trade.drafting import OfferPeriod
+from bidgym.envs.trade.sheets.base import OfferSheet
 
 _ERROR_SHARE, _LEAST_ERROR = 0.1, 0.015
 """An output forecast's error is taken to be logistic, with a scale of the first share of it plus the second of the
@@ -20,11 +20,11 @@ _FIRM_MOVE = 0.4
 """The share of a period's mean forecast that an action of 1 adds to the offer."""
 
 
-class _RiskySheet(Sheet):
+class _RiskySheet(OfferSheet):
     """Credits a move with the imbalances that it is expected to save or to cause."""
 
     def _imbalance_gain(self, offered: Array, spreads: tuple[Array, Array]) -> Array:
-        """By step: money that is expected from imbalances with these MW offered, where each MWh loses the spreads."""
+        """Money expected from imbalances with these MW offered, where each MWh loses the spreads; shape (steps,)."""
         xp, forecast = self.xp, self.output
         scale = _ERROR_SHARE * abs(forecast) + _LEAST_ERROR * self.view.limits.rating
         shortfall = scale * xp.logaddexp(0.0, (offered - forecast) / scale)
@@ -32,7 +32,7 @@ class _RiskySheet(Sheet):
         return -(spreads[0] * surplus + spreads[1] * shortfall) * self.hours
 
     def _shaded(self, base: Array, reach: Array, spreads: tuple[Array, Array]) -> tuple[Array, Array]:
-        """By period: `sale` and `risk`, as the parabola through the expected gains of no move and of ±`reach`."""
+        """Each period's `sale` and `risk`, from the parabola through the expected gains of no move and of ±`reach`."""
         below, none, above = (
             self.total(self._imbalance_gain(base + self.by_step(sign * reach), spreads)) for sign in (-1, 0, 1)
         )
@@ -43,7 +43,7 @@ class ShadingSheet(_RiskySheet):
     """Energy, for a plant without stores. A move offers more or less than `output`, and is settled as an imbalance."""
 
     @cached_property
-    def periods(self) -> Period:
+    def periods(self) -> OfferPeriod:
         xp, view, history = self.xp, self.view, self.view.history
         assert history is not None
         lately = self.price - history.surplus_spread.mean(axis=0), self.price + history.shortfall_spread.mean(axis=0)
@@ -85,11 +85,11 @@ class FirmSheet(_RiskySheet):
 
     @property
     def _base(self) -> Array:
-        """By period: the MW that the zero action offers."""
+        """The MW that the zero action offers; shape (periods,)."""
         return _FIRM_SHARE * self._best.levels
 
     @cached_property
-    def periods(self) -> Period:
+    def periods(self) -> OfferPeriod:
         xp, price = self.xp, self.price
         surplus, shortfall = self.plant.market.net_prices(xp, price, price, price)
         reach = _FIRM_MOVE * self.mean(self.output) + _LEAST_ERROR * self.view.limits.rating

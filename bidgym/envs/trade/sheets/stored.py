@@ -14,9 +14,9 @@ from bidgym.envs.core.offerable import usual_calls
 from bidgym.envs.core.ops import Value, down_first_axis, sum_from_here_on
 from bidgym.envs.core.reserves import called
 from bidgym.envs.core.views import Today
-from bidgym.envs.trade.drafting import Draft, Period, PlannedStore, StorePeriod
+from bidgym.envs.trade.drafting import Draft, OfferPeriod, PlannedStore, StorePeriod
 from bidgym.envs.trade.output import Output, expected_output
-from bidgym.envs.trade.sheets.base import Sheet
+from bidgym.envs.trade.sheets.base import OfferSheet
 from bidgym.envs.trade.storage import Size, Storage, offer_bands, storage_of, stores_of
 
 
@@ -26,12 +26,12 @@ class _GateDay(NamedTuple):
     stores: list[Storage]
     output: Output
     hours: Array
-    """The length of each step between the gate and its first period, and 0 for the others."""
+    """The length in hours of each step between the gate and its first period, and 0 for the others."""
     spent_hours: Array
-    """The same for the steps of the delivery day before that period."""
+    """The length in hours of each step of the delivery day before that period, and 0 for the others."""
 
 
-class StorageSheet(Sheet):
+class StorageSheet(OfferSheet):
     """Energy, at any auction. A move is the stores' power, and the offer makes the position that and `output`."""
 
     @cached_property
@@ -43,7 +43,7 @@ class StorageSheet(Sheet):
 
     @cached_property
     def _highest(self) -> Array:
-        """By step: the most MW at the plant that are offered."""
+        """The most MW at the plant that are offered; shape (steps,)."""
         highest = self.limits.highest - claims(self.plant, self.view.book, usual_calls(self.view)).up.line
         if self.plant.charges_from_grid:
             return highest
@@ -54,7 +54,7 @@ class StorageSheet(Sheet):
         return self.xp.minimum(super().net_output(moves), self._highest)
 
     @cached_property
-    def periods(self) -> Period:
+    def periods(self) -> OfferPeriod:
         xp, plant, view, storage, hours = self.xp, self.plant, self.view, self.storage, self.hours
         claimed = claims(plant, view.book, usual_calls(view))
         lowest = self.limits.lowest + claimed.down.line
@@ -65,7 +65,7 @@ class StorageSheet(Sheet):
         sale = plant.grid.worth(xp, self.price, self.output + up, view.known) * kept - storage.cost
         purchase = plant.grid.worth(xp, self.price, self.output - down, view.known)
         purchase = purchase * xp.where(self.output < down, 1 / kept, kept)
-        return Period(
+        return OfferPeriod(
             least=least,
             most=most,
             planned=self.mean(self._planned),
@@ -116,7 +116,7 @@ class StorageSheet(Sheet):
         )
 
     @cached_property
-    def _until_then(self) -> _GateDay:
+    def _gate_day(self) -> _GateDay:
         xp, plant, view, hours = self.xp, self.plant, self.view, self.hours
         steps = down_first_axis(np.arange(len(self.zero)), self.zero)
         waiting = steps >= view.gate.step(hours)
@@ -139,7 +139,7 @@ class StorageSheet(Sheet):
     def first_draft(self, state: dict[str, State], book_today: Book) -> Draft:
         """Each store's level now, less what is sold until the first period takes from it."""
         xp, plant = self.xp, self.plant
-        stores, output, hours, spent_hours = self._until_then
+        stores, output, hours, spent_hours = self._gate_day
         book = self.view.book if self.view.gate.same_day else book_today
         left = output.gap_to(xp, plant, plant.position(book))
         if plant.reserves:
