@@ -10,13 +10,14 @@ from bidgym.data.reading.layout.parts import Part
 from bidgym.data.reading.options import ReadOptions, pairs
 from bidgym.data.reading.remarks import remarks
 from bidgym.data.reading.time.grid import utc_text
+from bidgym.data.series import FEE_COLUMNS
 from bidgym.data.table import POWER_COLUMNS, STEPS_MINUTES, Table
 from bidgym.errors import InputError, unknown
 from bidgym.notes import Caution
 
 DEFAULTS = ReadOptions()
-_HELD = ("inflow", "price")
-"""Series whose rows may last longer than an hour: a day's flow, and a product's block."""
+_HELD = ("inflow", "price", *FEE_COLUMNS)
+"""Series whose rows may last longer than an hour: a day's flow, a product's block, and a tariff's period."""
 
 
 def read_table(source: Source | Sequence[Source], options: ReadOptions = DEFAULTS) -> Table:

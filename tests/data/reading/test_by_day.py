@@ -31,6 +31,8 @@ def clock(minutes):
 
 HEADERS = {
     "from 1": (60, ONE_TO_24),
+    "0 for the last": (60, [*ONE_TO_24[:-1], "0"]),
+    "in brackets": (60, [f"[{clock(60 * hour + 60)}]" for hour in HOURS]),
     "from 0": (60, [str(hour) for hour in HOURS]),
     "H01": (60, [f"H{hour + 1:02}" for hour in HOURS]),
     "hour ending": (60, [f"HE {hour + 1}" for hour in HOURS]),
@@ -82,6 +84,9 @@ TWINS = [f"Hour {hour}" for hour in (1, 2, "3A", "3B", *range(4, 25))]
         ([*ONE_TO_24, "25"], "31/03/2024", [*SPRING, "", ""], SPRING),
         (ONE_TO_24, "31/03/2024", [1, 2, "", *SPRING[2:]], SPRING),
         (ONE_TO_24, "31/03/2024", [1, "", *SPRING[1:]], SPRING),
+        (ONE_TO_24, "31/03/2024", [1, 2, "", *SPRING[2:-1], ""], [*SPRING[:-1], np.nan]),
+        ([*ONE_TO_24, "25"], "27/10/2024", [*AUTUMN[:24], ""], [*AUTUMN[:24], np.nan]),
+        (ONE_TO_24[:23], "31/03/2024", SPRING, SPRING),
         (ONE_TO_24, "27/10/2024", [1, 2, 3, *AUTUMN[4:]], [1, 2, 3, np.nan, *AUTUMN[4:]]),
         (ONE_TO_24, "27/10/2024", [*AUTUMN[:23], ""], [1, 2, 3, np.nan, *AUTUMN[3:23], np.nan]),
     ],
@@ -168,8 +173,14 @@ def test_without_a_header(write):
     [
         ([line("date", ONE_TO_24), line("2024-06-03", [1] * 5, "x", [1] * 18)], "line 2 under '6', .* not a number"),
         ([line("date", ONE_TO_24), line("2024-03-31", HOURS)], "line 2 under '3', .* does not exist in Europe/Berlin"),
-        ([line("date", TWINS), line("2024-06-03", AUTUMN)], "line 2 under 'Hour 3B', .* duplicate"),
-        ([line("date", ONE_TO_24, "25"), line("2024-06-03", AUTUMN)], "line 2 under '25', .* duplicate"),
+        (
+            [line("date", TWINS), line("2024-06-03", AUTUMN)],
+            "line 2, column 'Hour 3B': '4' is for an hour that this day",
+        ),
+        (
+            [line("date", ONE_TO_24, "25"), line("2024-06-03", AUTUMN)],
+            "line 2, column '25': '25' is for an hour that this day",
+        ),
         ([line("site", ONE_TO_24), line("a", [7] * 24)], "no column of dates, and none above it"),
         (
             [line("date", ONE_TO_24), *(line(f"2024-06-0{day}T22:00Z", HOURS) for day in (3, 4))],
@@ -187,6 +198,69 @@ def test_numbered_turbines_are_no_periods(write, times):
     header, cell = times
     path = write([line(header, ONE_TO_24), *(line(cell.format(hour), [hour + 10] * 24) for hour in (1, 2, 3))])
     assert prices(path, "UTC", "price_da=7").tolist() == [11, 12, 13]
+
+
+@pytest.mark.parametrize("summaries", [["1-24", "9-20"], ["2023"]])
+def test_summaries_that_look_like_periods(write, summaries):
+    assert prices(
+        write([line("date", ONE_TO_24, summaries), line("2024-06-03", HOURS, [99] * len(summaries))])
+    ).tolist() == list(HOURS)
+
+
+def test_a_zone_in_the_periods_headers_outranks_the_option(write):
+    path = write([line("date", [f"{clock(60 * hour)} UTC" for hour in HOURS]), line("2024-06-03", HOURS)])
+    assert prices(path).index[0] == pd.Timestamp("2024-06-03", tz="UTC")
+
+
+def test_a_zone_in_the_title_outranks_the_option(write):
+    title = ",All Hours-Ending are Eastern Standard Time (EST)"
+    path = write([title, line("date", [f"HE {hour}" for hour in ONE_TO_24]), line("2024-06-03", HOURS)])
+    assert prices(path, "America/New_York").index[0] == pd.Timestamp("2024-06-03 05:00", tz="UTC")
+
+
+@pytest.mark.parametrize("corner", ["ct/kWh", "Date / ct/kWh"])
+def test_a_unit_in_the_corner(write, corner):
+    assert prices(write([line(corner, ONE_TO_24), line("2024-06-03", [1.5] * 24)])).tolist() == [15] * 24
+
+
+def test_headers_that_are_a_unit_and_a_total_before_them(write):
+    path = write([line("date", "Total", [f"kWh_{at}" for at in range(1, 49)]), line("2024-06-03", "12000", [250] * 48)])
+    assert read_table(path, ReadOptions(timezone="UTC", columns="load=kWh")).frame["load"].tolist() == [0.5] * 48
+    with pytest.raises(InputError, match="Total"):
+        read_table(path, ReadOptions(timezone="UTC", columns="load=Total"))
+
+
+def test_quarters_that_are_counted_through_spring(write):
+    headers = [f"H{hour}Q{part}" for hour in range(1, 26) for part in range(1, 5)]
+    assert prices(write([line("date", headers), line("2024-03-31", range(92), [""] * 8)])).tolist() == list(range(92))
+
+
+def test_series_whose_columns_alternate_below_a_row_of_units(write):
+    headers = [f"{name}_{hour}" for hour in ONE_TO_24 for name in ("wind_actual", "load")]
+    path = write([line("", ["kW"] * 48), line("date", headers), line("2024-06-03", [1500, 250] * 24)])
+    assert read_table(path, ReadOptions(timezone="UTC")).frame.mean().to_dict() == {"wind_actual": 1.5, "load": 0.25}
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        [clock(60 * ((hour + 6) % 24)) for hour in HOURS],
+        [f"H{hour}" for hour in range(6, 22)],
+        ["1", "2", "25", *ONE_TO_24[2:]],
+    ],
+    ids=["a gas day", "some hours", "the 25th among the others"],
+)
+def test_one_period_is_never_held_all_day(write, headers):
+    path = write([line("date", headers), *(line(f"2024-06-0{day}", [40] * len(headers)) for day in (3, 4))])
+    with pytest.raises(InputError, match="look like periods, but their times are not clear"):
+        prices(path, columns=f"price_da={headers[0]}", step_minutes=60)
+
+
+@pytest.mark.parametrize("header", ["station_{}", "{}"])
+def test_daily_inflows_of_24_stations(write, header):
+    lines = [line("date", map(header.format, ONE_TO_24)), *(line(f"2024-06-0{day}", [7] * 24) for day in (3, 4))]
+    table = read_table(write(lines), ReadOptions(timezone="UTC", columns=f"inflow={header.format(3)}"))
+    assert table.frame["inflow"].tolist() == [7] * 48
 
 
 def test_headers_that_are_not_understood_get_a_warning(write):

@@ -36,6 +36,11 @@ def pair(header, first, second, marks=("", "")):
         (pair("Interval,GMTIntervalEnd", 1, 8), 7),
         (pair("Interval,Period end", 1, 1), 6),
         (pair("Start,End", 1, 2), 7),
+        (pair("Zeit,Ende (UTC)", 1, 7), 6),
+        (pair("Horodate,Date de fin", 1, 1), 6),
+        (pair("time,trading_end", 7, 7, "ZZ"), 7),
+        (pair("time,forecast_from", 7, 2, "ZZ"), 7),
+        ([*pair("Interval,GMTIntervalEnd", 1, 7)[:-1], "2024-01-13 04:00,,3"], 6),
         (pair("time,Local start", 7, 0, ("Z", "")), 6),
         (pair("HourUTC,HourLocal", 7, 1), 7),
     ],
@@ -44,6 +49,11 @@ def test_a_second_time_shows_whether_the_first_is_an_end(write, lines, hour):
     table = read(write(lines), timezone="America/Chicago")
     assert_load(table, f"2024-01-13 {hour}:00", 60, [0, 1, 2, 3])
     assert not cautions(table.notes)
+
+
+def test_a_range_that_gives_24_00_the_next_date(write):
+    rows = ["2024-06-03 22:00 - 2024-06-03 23:00,1", "2024-06-03 23:00 - 2024-06-04 24:00,2"]
+    assert_load(read(write(["time,load", *rows]), timezone="UTC"), "2024-06-03 22:00", 60, [1, 2])
 
 
 def test_an_end_in_utc_settles_autumns_local_ends(write):

@@ -17,6 +17,7 @@ READ = {"price_da": [1, 3], "wind_actual": [2000, 4000]}
         ["## Fields:,time,price_da,wind_actual"],
         ["# time price_da wind_actual"],
         ["time,price_da,wind_actual", "# as it was measured"],
+        ["Site,North farm,", "# time,price_da,wind_actual"],
         ["time,price_da,wind_actual", "20d,14n,14n"],
     ],
 )
@@ -24,8 +25,13 @@ def test_the_header_is_found(write, above):
     assert read_table(write([*above, *DATA])).frame.to_dict("list") == READ
 
 
-def test_units_in_a_comment_below_the_header(write):
-    frame = read_table(write(["# time,price_da,wind_actual", "# UTC,EUR/MWh,kW", *DATA])).frame
+def test_a_title_is_not_taken_for_the_header(write):
+    assert inspect_file(write(["Date range,June,Belgium", "MTU,Spot,Volume", *DATA])).column == "Spot"
+
+
+@pytest.mark.parametrize("mark", ["", "# "])
+def test_units_in_a_comment_below_the_header(write, mark):
+    frame = read_table(write([f"{mark}time,price_da,wind_actual", "# UTC,EUR/MWh,kW", *DATA])).frame
     assert frame["wind_actual"].tolist() == [2, 4]
 
 

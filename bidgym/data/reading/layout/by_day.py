@@ -12,17 +12,18 @@ import pyarrow.compute as pc
 
 from bidgym.data.reading.containers.limits import check_limit
 from bidgym.data.reading.containers.sheet import Sheet, matches
+from bidgym.data.reading.layout.columns import Column
 from bidgym.data.reading.layout.names import base_of, canonical_name, listed, quoted
-from bidgym.data.reading.layout.periods import Periods, find_periods
+from bidgym.data.reading.layout.periods import Periods, find_periods, numbered_columns
 from bidgym.data.reading.layout.rows import select_rows
 from bidgym.data.reading.layout.spellings import MISSING, kind_of
-from bidgym.data.reading.layout.units import split_unit
-from bidgym.data.reading.options import ReadOptions
+from bidgym.data.reading.layout.units import split_unit, unit_in
+from bidgym.data.reading.options import ReadOptions, pairs
 from bidgym.data.reading.sources.catalogue import PLAIN
 from bidgym.data.reading.time.clock import read_clock
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
 from bidgym.data.reading.time.stamps import DAY, Stamps
-from bidgym.data.reading.time.zones import fixed_zone, local_offsets
+from bidgym.data.reading.time.zones import fixed_zone, local_offsets, stated_zone
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
@@ -30,6 +31,8 @@ VALUES = "value"
 """The header of the periods' values, if theirs name no series."""
 _HOUR = 3600
 _FEWEST_PERIODS = 23
+_MIDNIGHT = r"(?i)12:00(:00)? ?am"
+_SUMMARY = r"(?i)total|sum|avg|average|mean|max|min|peak|base"
 _SERIAL_DAY = r"^[345]\d{4}$"
 """A spreadsheet's number for a date from 1982 to 2064."""
 
@@ -37,16 +40,19 @@ _SERIAL_DAY = r"^[345]\d{4}$"
 def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
     """A table by day as the local time, each day's labels and the values. None for any other table."""
     runs = find_periods(sheet.headers, options.stamps) or _unnamed_periods(sheet)
-    # Daily inflow is a series in its own right, so numbers after that name are stations.
-    runs = [run for run in runs if base_of(canonical_name(split_unit(run.series)[0]) or "") != "inflow"]
-    if not runs:
+    inflows = {sheet.find(header) for name, header in pairs(options.columns) if base_of(name) == "inflow"}
+    if not runs or any(inflows.intersection(run.columns) for run in runs):  # A day's inflow needs no periods.
         return None
     sheet = select_rows(sheet, PLAIN, options.where)
     labels = _only(sheet, [at for at in range(len(sheet.headers)) if not any(at in run.columns for run in runs)])
     labels, dates = _with_dates(labels, options)
-    if dates.within_day is not None and all(run.is_counted for run in runs):
+    if dates.within_day is not None and all(run.is_counted or not _covers_a_day(run) for run in runs):
         return None  # The rows have hours of their own, so the columns number something else.
     dates = TimeColumns(date=dates.date, zone=dates.zone, is_series=False)
+    runs = [_with_unit_in(labels.headers[dates.main], run) for run in runs]
+    if stated_zone(first := sheet.headers[runs[0].columns[0]]):
+        headers = (f"{header} {first}" if at == dates.main else header for at, header in enumerate(labels.headers))
+        labels = replace(labels, headers=tuple(headers))
     stamps, zone = read_clock(labels, dates, PLAIN, options)
     if (stamps.wall % DAY).any():
         _refuse_daily_rows(labels, dates, stamps, runs[0].columns, sheet)
@@ -58,6 +64,7 @@ def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
     check_limit(sheet.name, "rows", len(sheet) * len(periods.columns))
     filled = np.any([np.array([_has_value(sheet, at) for at in run.columns]).T for run in runs], axis=0)
     starts, kept = _local_starts(stamps.wall, periods, filled, zone)
+    _refuse_spare_values(sheet, periods, starts - stamps.wall[:, None], kept, zone, stamps.wall)
     newest_first = (np.diff(stamps.wall) < 0).sum() > (np.diff(stamps.wall) > 0).sum()
     rows = np.arange(len(sheet))[:: -1 if newest_first else 1]
     columns = np.lexsort((periods.starts, periods.repeats, periods.starts // _HOUR))
@@ -80,20 +87,33 @@ def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
     ).noting(*stamps.notes, *_notes(sheet, runs, names, summaries))
 
 
-def like_a_day(sheet: Sheet, time_columns: TimeColumns) -> list[str]:
-    """A warning if rows that are only dated have as many columns of numbers as a day has periods."""
-    if time_columns.within_day is not None or len(sheet.headers) <= _FEWEST_PERIODS:
+def like_a_day(sheet: Sheet, time_columns: TimeColumns, columns: list[Column]) -> list[str]:
+    """A warning if rows that are only dated seem to have a column for each period, under headers that are not clear.
+
+    One such column, held all day, would be a flat series. So it is refused as any of `columns` but an inflow.
+    """
+    first_times = [re.sub(_MIDNIGHT, "", sheet.cell(row, time_columns.main)) for row in range(min(len(sheet), 3))]
+    if time_columns.within_day is not None or any(re.search(r"(?<!00):|[1-9]\d?:", cell) for cell in first_times):
         return []
-    numbers = [at for at in range(len(sheet.headers)) if at not in time_columns.used and _holds_numbers(sheet, at)]
-    first_times = [sheet.cell(row, time_columns.main) for row in range(min(len(sheet), 3))]
-    if len(numbers) < _FEWEST_PERIODS or any(re.search(r"(?<!00):|[1-9]\d?:", cell) for cell in first_times):
-        return []
-    return [
-        Caution(
-            f"each row is a day, and each of its {len(numbers)} columns of numbers is taken as a series. If they are "
-            "the periods of a day, head them 1, 2, 3 and so on, or 00:00, 01:00"
+    numbered = [at for own in numbered_columns(sheet.headers) for at in own]
+    remedy = "head them 1, 2, 3 and so on from midnight, or 00:00, 01:00, in the order of one calendar day"
+    if any(column.position in numbered and base_of(column.name) != "inflow" for column in columns):
+        first, last = (quoted(sheet.headers[at]) for at in (numbered[0], numbered[-1]))
+        raise InputError(
+            f"{sheet.name} has a row for each day, and its columns {first} to {last} look like periods, but their "
+            f"times are not clear. To read them, {remedy}."
         )
-    ]
+    numbers = [at for at in range(len(sheet.headers)) if at not in time_columns.used and _holds_numbers(sheet, at)]
+    if any(base_of(column.name) == "inflow" for column in columns) or not (numbered or len(numbers) >= _FEWEST_PERIODS):
+        return []
+    return [Caution(f"each row is a day, and each column a series. If they are the periods of a day, {remedy}")]
+
+
+def _with_unit_in(corner: str, run: Periods) -> Periods:
+    """The run with the unit that the dates' header states, unless it has its own."""
+    if (unit := unit_in(corner)) and not unit_in(run.series):
+        return run._replace(series=f"{run.series or VALUES} [{unit.text}]")
+    return run
 
 
 def _only(sheet: Sheet, columns: list[int]) -> Sheet:
@@ -119,7 +139,7 @@ def _with_dates(labels: Sheet, options: ReadOptions) -> tuple[Sheet, TimeColumns
         if labels.headers:
             return labels, find_time_columns(labels, options.time_headers)
     except InputError:
-        if options.time_headers:
+        if options.time_headers or any(kind_of(labels.cell(0, at)) == "date" for at in range(len(labels.headers))):
             raise
     for at in range(len(labels.headers)):
         if matches(labels.text(at), _SERIAL_DAY).all():
@@ -196,20 +216,35 @@ def _local_starts(
     for day in np.flatnonzero(np.nan_to_num(offset_before - offset_after)):
         length = DAY + offset_before[day] - offset_after[day]
         last_used = periods.starts[filled[day]].max(initial=0) + periods.step
-        if periods.is_counted and last_used == length:
+        skipped = np.isnan(local_offsets(starts[day], zone)[0])
+        runs_on = periods.starts.max() >= DAY if length > DAY else last_used == length and filled[day, skipped].any()
+        if periods.is_counted and runs_on:
             kept[day] = periods.starts < length
             elapsed = pd.to_datetime(starts[day] - int(offset_before[day]), unit="s", utc=True)
             starts[day] = elapsed.tz_convert(zone).tz_localize(None).as_unit("s").astype(np.int64)
         elif length < DAY:
             # In spring the hour from 01:00 ends at 03:00, and some publishers put it in the column that ends then.
-            skipped = np.isnan(local_offsets(starts[day], zone)[0])
             before = np.isin(starts[day], starts[day][skipped] - _HOUR)
             if filled[day, skipped].any() and before.any() and not filled[day, before].any():
                 starts[day, skipped] -= _HOUR
                 kept[day, before] = False
-    # A value in a column that its day does not have stays, for the reader to refuse as a duplicate of the last one.
-    beyond = starts >= midnights[:, None] + DAY
-    return np.where(beyond, starts - _HOUR, starts), kept
+    return starts, kept
+
+
+def _refuse_spare_values(
+    sheet: Sheet, periods: Periods, starts: np.ndarray, kept: np.ndarray, zone: datetime.tzinfo, midnights: np.ndarray
+) -> None:
+    """`starts` are seconds after each day's midnight. Only a day of 25 hours has a value in its spare columns."""
+    is_long = local_offsets(midnights, zone)[0] > local_offsets(midnights + DAY, zone)[0]
+    spare = kept & ((starts >= DAY) | (periods.repeats & ~is_long[:, None]))
+    if spare.any():
+        row, period = np.argwhere(spare)[0]
+        cause = f"is for an hour that this day does not have in {zone}. Empty such cells, or correct --timezone."
+        raise sheet.fault(int(row), periods.columns[period], cause)
+
+
+def _covers_a_day(run: Periods) -> bool:
+    return bool(np.ptp(run.starts) + run.step >= DAY - _HOUR * run.is_counted)
 
 
 def _as_ranges(starts: np.ndarray, step: int) -> pa.Array:
@@ -228,7 +263,8 @@ def _labels_and_summaries(labels: Sheet, dates: TimeColumns, runs: list[Periods]
             continue
         is_series = canonical_name(split_unit(header)[0]) or header == VALUES
         is_other_date = any(kind_of(cell) == "date" for cell in labels.text(at).slice(0, 4).to_pylist())
-        if is_series or is_other_date or (at >= min(runs[0].columns) and _holds_numbers(labels, at)):
+        may_sum_up = at >= min(runs[0].columns) or re.match(_SUMMARY, header)
+        if is_series or is_other_date or (may_sum_up and _holds_numbers(labels, at)):
             summaries.append(header)
         else:
             carried.append(at)
@@ -240,6 +276,7 @@ def _notes(sheet: Sheet, runs: list[Periods], names: list[str], summaries: list[
     for run, name in zip(runs, names, strict=True):
         first, last = (quoted(sheet.headers[run.columns[at]]) for at in (0, -1))
         notes.append(f"each row is a day, and {quoted(name)} is its columns {first} to {last}, {run.reading}")
-        if (hours := (np.ptp(run.starts) + run.step) / _HOUR) < 24:
+        if not _covers_a_day(run):
+            hours = (np.ptp(run.starts) + run.step) / _HOUR
             notes.append(Caution(f"those columns cover only {hours:g} hours, so the rest of each day is missing"))
     return notes + ([f"left out as no period of the day: {listed(summaries, 6)}"] if summaries else [])

@@ -11,7 +11,16 @@ from bidgym.data.reading.containers.sheet import Sheet
 from bidgym.data.reading.layout.names import base_of, canonical_name, listed, mapped_name, quoted, squash
 from bidgym.data.reading.layout.rows import must_choose
 from bidgym.data.reading.layout.spellings import MISSING, kind_of
-from bidgym.data.reading.layout.units import CURRENCY, UNKNOWN, Unit, any_unit, parse_unit, quantity_of, split_unit
+from bidgym.data.reading.layout.units import (
+    CURRENCY,
+    UNKNOWN,
+    Unit,
+    any_unit,
+    parse_unit,
+    quantity_of,
+    split_unit,
+    unit_in,
+)
 from bidgym.data.reading.options import pairs
 from bidgym.data.reading.sources.export import Export, Rule
 from bidgym.data.reading.sources.preamble import units_above
@@ -73,7 +82,8 @@ class Headings:
     def _own_unit(self, position: int, rule: Rule) -> Unit | None:
         """A column's unit, from its header or else the source's rule."""
         header = self.sheet.headers[position]
-        stated = split_unit(header)[1]
+        # Among the exports, CAISO heads its prices 'MW'.
+        stated = unit_in(header) if self.export.is_own else split_unit(header)[1]
         if stated and stated.quantity == "price" and not stated.currency:
             codes = self.sheet.find("Currency")
             return (

@@ -31,7 +31,9 @@ _TYPE = re.compile(
 """What a row of types, of formats such as `14n`, or of a logger's statistics says of a column."""
 _QUANTITY_IN_UNIT = re.compile(r"(?i)(?:power|price|energy|leistung|preis|energie) \(([^,()]+)(?:,.*)?\)")
 _LONGEST_FOOTER = 200
-_TIME_HEADER = re.compile(r"(?i)time|date|datum|zeit|fecha|hour|period|\bday\b")
+_TIME_HEADER = re.compile(
+    r"(?i)(time|date|datum|zeit|fecha|hour|period|interval|start|begin|\b(day|from|von|mtu)\b)(?! ?(zone|range))"
+)
 _COMMENT = re.compile(r"#+ ?(?:\w+:(?: |$))?")
 """The start of a comment, such as `# ` or `## Columns: `."""
 Row = tuple[str, ...]
@@ -70,7 +72,7 @@ def find_layout(head: Sequence[Sequence[str]]) -> Layout | None:
         if shapes[above[-1]][key] == "text" and not could_be_data:
             break
         first = above.pop()
-    preamble = _uncommented([rows[at] for at in above], len(usual))
+    preamble = _uncommented([rows[at] for at in above], len(usual), key)
     headers = _pop_headers(preamble, key)
     return Layout(preamble=tuple(preamble), headers=headers, first_row=first, key=key, shape=usual)
 
@@ -106,7 +108,7 @@ def _could_head(row: Row) -> bool:
     return any(row[1:]) and not row[0].startswith("# ")
 
 
-def _uncommented(above: list[Row], width: int) -> list[Row]:
+def _uncommented(above: list[Row], width: int, key: int) -> list[Row]:
     """The rows above the data, ending with its header, even if that is a comment or has comments below it."""
 
     def as_header(row: Row) -> Row:
@@ -117,12 +119,12 @@ def _uncommented(above: list[Row], width: int) -> list[Row]:
 
     comments = list(itertools.takewhile(lambda row: row[0].startswith("#"), reversed(above)))[::-1]
     before = above[: len(above) - len(comments)]
-    if comments and before and len(before[-1]) >= width and any(before[-1][1:]):
-        return [*before[:-1], *comments, before[-1]]
     headers = [as_header(row) for row in comments if len(as_header(row)) == width and any(as_header(row)[1:])]
-    if not headers:
-        return above
-    return [*before, *(row for row in comments if as_header(row) not in headers), *headers]
+    remarks = [row for row in comments if as_header(row) not in headers]
+    has_own = before and len(before[-1]) >= width and any(before[-1][1:])
+    if has_own and (_names_the_time(before[-1], key) or not any(_names_the_time(row, key) for row in headers)):
+        return [*before[:-1], *comments, before[-1], *[row for row in headers if _holds_units(row, key)][:1]]
+    return [*before, *remarks, *headers] if headers else above
 
 
 def _pop_headers(above: list[Row], key: int) -> Row:
@@ -136,9 +138,9 @@ def _pop_headers(above: list[Row], key: int) -> Row:
     while above and _could_head(above[-1]) and any(map(_TYPE.fullmatch, lower)) and _most(lower, _TYPE.fullmatch):
         lower = above.pop()
     if find_periods(lower):
-        return lower
+        return _merge(lower, above.pop(), key) if above and _holds_units(above[-1], key) else lower
     beside_key = [cell for at, cell in enumerate(lower) if at != key]
-    holds_units = _most(beside_key, lambda cell: any_unit(cell) or re.fullmatch(r"\[.*\]", cell))
+    holds_units = _most(beside_key, _is_unit)
     # Below a row that names the time and every other column, one that does not name the time says how they are written.
     if above and _names_all(above[-1], lower) and _names_the_time(above[-1], key) and not _names_the_time(lower, key):
         holds_units = holds_units or not any(canonical_name(split_unit(cell)[0]) for cell in lower)
@@ -148,6 +150,15 @@ def _pop_headers(above: list[Row], key: int) -> Row:
     if not (above and _could_head(above[-1]) and ((holds_units and below_names) or unnamed_key)):
         return lower
     return _merge(above.pop(), lower, key if holds_units else None)
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(any_unit(cell) or re.fullmatch(r"\[.*\]", cell))
+
+
+def _holds_units(row: Row, key: int) -> bool:
+    beside_key = [cell for at, cell in enumerate(row) if at != key]
+    return any(map(_is_unit, beside_key)) and _most(beside_key, _is_unit)
 
 
 def _names_the_time(row: Row, key: int) -> bool:

@@ -199,14 +199,13 @@ def find_parts(sheet: Sheet, options: ReadOptions, among_others: bool = False) -
         options = _still_open(sheet, export, options)
     whole = select_rows(sheet, export, options.where)
     time_columns = find_time_columns(whole, options.time_headers)
-    whole = whole.noting(*like_a_day(whole, time_columns)) if export.is_own else whole
     whole = add_rows(whole, export, time_columns.main, options.decimal)
     parts = []
     for rows, kinds in split_kinds(whole, export):
         headings = Headings(sheet=rows, export=export, kinds=kinds, time_columns=time_columns.used)
         columns = choose_columns(headings, options.columns, options.known)
         part = Part(
-            sheet=rows,
+            sheet=rows.noting(*like_a_day(rows, time_columns, columns)) if export.is_own else rows,
             whole=whole,
             export=export,
             options=options,

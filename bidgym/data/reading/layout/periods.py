@@ -9,6 +9,7 @@ import numpy as np
 
 from bidgym.data.reading.layout.spellings import clock_seconds
 from bidgym.data.reading.layout.units import split_unit
+from bidgym.data.reading.time.zones import stated_zone
 
 _HOUR, _DAY = 3600, 86_400
 _STEPS = (3600, 1800, 900, 600, 300)
@@ -24,7 +25,11 @@ _HEADER = re.compile(
 )
 _HOUR_WORD = (
     r"(?i)[ _/-]*(?<![a-z])"
-    r"(hour[ _]?(ending|beginning)?|h[erb]?|hora|ora|heure|stunde|uur|uhr|period|sp|qh?|t|v)?[ _.:#/-]*$"
+    r"(hour[ _]?(ending|beginning)?|h[erb]?|hora|ora|heure|stunde|uur|uhr|period|sp|qh?|[vx時点])?[ _.:#/-]*$"
+)
+_SERIES_WORD = (
+    r"(?i)pri[cjx]|prei|pre[cz]|lmp|spot|value|wert|load|demand|power|energy|(wind|solar)(_actual|_forecast)?$|pv$"
+    r"|\w+_(fee|limit)|[km]wh?$"
 )
 _ENDING = r"(?i)(?<![a-z])(he|ending)(?![a-z])"
 
@@ -60,24 +65,63 @@ class _Header(NamedTuple):
 
 def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Periods]:
     """Each run of headers that covers a day. `marks` says what their clock times mark, if the user has said."""
-    if len(headers) < _FEWEST:
-        return []
-    parsed = list(map(_parse, headers))
     found = []
-    for words, group in itertools.groupby(range(len(headers)), lambda at: (own := parsed[at]) and own.words):
-        columns = list(group)
-        if words and len(columns) >= _FEWEST:
-            own = {at: header for at in columns if (header := parsed[at])}
+    for own in numbered_columns(headers):
+        columns = _without_summaries(own)
+        orders = [columns, columns[::-1]]
+        if [headers[at] for at in columns] == sorted(headers[at] for at in columns):
             # A pivot sorts its headers as text, so that 10 comes before 2.
-            by_time = sorted(columns, key=lambda at: (list(map(int, re.findall(r"\d+", own[at].time))), headers[at]))
-            tries = (_periods(order, [own[at] for at in order], marks) for order in (columns, columns[::-1], by_time))
-            found += list(itertools.islice(filter(None, tries), 1))
+            orders.append(sorted(columns, key=lambda at: list(map(int, re.findall(r"\d+", own[at].time)))))
+        tries = (_periods(order, [own[at] for at in order], marks) for order in orders if len(order) >= _FEWEST)
+        found += list(itertools.islice(filter(None, tries), 1))
     return found
+
+
+def numbered_columns(headers: Sequence[str]) -> list[dict[int, _Header]]:
+    """Sets of headers, by position, that differ only in a number or a time, and whose words fit a day's periods."""
+    groups: dict[tuple[str, str, str], dict[int, _Header]] = {}
+    for at, header in enumerate(headers if len(headers) >= _FEWEST else ()):
+        if parsed := _parse(header):
+            groups.setdefault(parsed.words, {})[at] = parsed
+    return [own for own in groups.values() if len(own) >= _FEWEST and _is_a_series(next(iter(own.values())))]
+
+
+def _name_in(words: tuple[str, str, str]) -> str:
+    """What a header says beside its time, its unit, its zone, and any word for an hour."""
+    texts = (text for text in words[:2] if not (stated_zone(text) and " " not in text))
+    return " ".join(re.sub(_HOUR_WORD, "", text, count=1) for text in texts).strip()
+
+
+def _is_a_series(header: _Header) -> bool:
+    """Other names, such as `station_1` and `inflow_1`, number places that may have a value for each day."""
+    name = _name_in(header.words)
+    return not name or ":" in header.time or bool(re.match(_SERIES_WORD, name.strip("('")))
+
+
+def _without_summaries(own: dict[int, _Header]) -> list[int]:
+    """The columns up to any that sum the day up, such as `9-20` after single hours, or a year."""
+    first = next(iter(own.values()))
+
+    def length(header: _Header) -> int | None:
+        start, end = (clock_seconds(text.replace("h", ":")) for text in (header.time, header.end or header.time))
+        return None if start is None or end is None else (end - start) % _DAY
+
+    def is_period(at: int) -> bool:
+        if own[at].end or first.end:
+            return bool(own[at].end and first.end) and length(own[at]) == length(first)
+        return len(own[at].time) < 4 or not own[at].time.isdecimal() or len(first.time) > 2 or _is_hhmm(own)
+
+    return list(itertools.takewhile(is_period, own))
+
+
+def _is_hhmm(own: dict[int, _Header]) -> bool:
+    return any(header.time == "2300" for header in own.values())
 
 
 def _parse(header: str) -> _Header | None:
     # A spreadsheet gives 24:00, and times that it has added up, a date of its own.
-    bare, unit = split_unit(re.sub(r"^(1899-12-3\d|1900-01-01) ", "", header))
+    header = re.sub(r"^(1899-12-3\d|1900-01-01) ", "", header)
+    bare, unit = split_unit(re.sub(r"^\[(\d[^]]*)\]$", r"\1", header))
     bare = f"{float(bare):g}" if re.fullmatch(r"\d(\.\d+)?[eE][-+]\d\d", bare) else bare
     if not (match := _HEADER.fullmatch(bare)) or re.fullmatch(r"field \d+", bare):  # That one has no header.
         return None
@@ -94,7 +138,8 @@ def _periods(columns: list[int], headers: list[_Header], marks: str | None) -> P
         found = _of_ranges(headers)
     elif all(header.part for header in headers) and len(numbers) == len(times):
         found = _of_hours_and_parts(numbers, [int(header.part or 0) for header in headers])
-    elif any(header.end or header.part for header in headers):
+        is_counted = len({(header.time, header.part) for header in headers}) == len(headers)
+    elif any(header.part for header in headers):
         found = None
     elif len(numbers) == len(times) and (found := _of_numbers(numbers)):
         is_counted = len(set(numbers)) == len(numbers)
@@ -103,7 +148,7 @@ def _periods(columns: list[int], headers: list[_Header], marks: str | None) -> P
     if found is None:
         return None
     starts, step, reading = found
-    name = " ".join(re.sub(_HOUR_WORD, "", words, count=1) for words in (before, after)).strip()
+    name = _name_in(headers[0].words)
     series = f"{name or 'value'} [{unit}]" if unit else name
     return Periods(columns=columns, series=series, starts=starts, step=step, is_counted=is_counted, reading=reading)
 
@@ -120,8 +165,10 @@ def _is_even(starts: np.ndarray, step: int) -> bool:
 
 def _of_numbers(numbers: list[int]) -> _Found:
     """Periods that count from 0 or 1. How many there are gives their length."""
+    if numbers[0] == 1 and numbers[-1] == 0:  # The last one ends at midnight.
+        numbers = [*numbers[:-1], numbers[-2] + 1]
     first, count = numbers[0], len(set(numbers))
-    step = next((step for step in _STEPS if count * step in (_DAY, _DAY + _HOUR)), None)
+    step = next((step for step in _STEPS if count * step in (_DAY - _HOUR, _DAY, _DAY + _HOUR)), None)
     if first > 1 or step is None or not _is_even(starts := (np.array(numbers) - first) * step, step):
         return None
     return starts, step, f"numbered from {first}, which starts at midnight"
@@ -132,7 +179,7 @@ def _of_hours_and_parts(hours: list[int], parts: list[int]) -> _Found:
     if first > 1 or min(parts) != 1 or _HOUR % each:
         return None
     starts = (np.array(hours) - first) * _HOUR + (np.array(parts) - 1) * (_HOUR // each)
-    if starts.max() >= _DAY or not _is_even(starts, _HOUR // each):
+    if starts.max() >= _DAY + _HOUR or not _is_even(starts, _HOUR // each):
         return None
     return starts, _HOUR // each, f"whose hours count from {first}, which starts at midnight"
 
@@ -166,7 +213,7 @@ def _as_seconds(times: list[str]) -> list[np.ndarray]:
     ways = []
     if all(re.search(r"(?i)[:hm]|\.\d\d$", time) for time in times):
         ways.append([clock_seconds(time.replace("h", ":")) for time in times])
-    if all(time.isdecimal() for time in times):
+    if all(time.isdecimal() for time in times) and "2300" in times:
         ways.append([clock_seconds(f"{int(time) // 100}:{int(time) % 100}") for time in times])
     elif all(re.fullmatch(r"\d+([.,]\d+)?", time) for time in times):
         numbers = np.array([float(time.replace(",", ".")) for time in times])

@@ -113,6 +113,11 @@ def split_unit(header: str) -> tuple[str, Unit | None]:
     return header, None
 
 
+def unit_in(header: str) -> Unit | None:
+    """The unit that a header states, even if it says nothing else. A lone letter could be anything."""
+    return split_unit(header)[1] or (parse_unit(header) if len(header) > 1 else None)
+
+
 def any_unit(text: str) -> Unit | None:
     """As `parse_unit`, but a unit that is not one of ours is returned as unknown, so that the user is asked."""
     return parse_unit(text) or (Unit(text, UNKNOWN) if re.fullmatch(f"(?i){_LIKE_A_UNIT}", text) else None)

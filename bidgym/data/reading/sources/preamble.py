@@ -58,6 +58,7 @@ def zone_above(sheet: Sheet) -> datetime.tzinfo | None:
         if re.fullmatch(keys, key)
     ]
     texts += re.findall(r"(?i)\btime(?:s|stamps)(?: are| in)+ ([\w/+:-]+)", sheet.title)
+    texts += re.findall(r"(?i)\b(?:times|hours)\b.* are [\w ]+ time \((\w+)\)", sheet.title)
     return next(filter(None, map(zone_in_cell, texts)), None)
 
 

@@ -30,8 +30,13 @@ _CALENDAR = (
     "day|dy|dd|tag|dia|giorno|jour|dag",
 )
 _STARTS = r"start|begin|von|from|valid|delivery|mtu|isp|settlement"
-_ENDS = r"(^|_)(end|ending|bis|to|until)(_|$)|end_?time|intervalend|hourending|periodend|^(fin|hasta)$|(^|_)he$"
+_ENDS = r"(^|_)(ende?|ending|bis|to|until|de_fin)(_|$)|end_?time|(interval|period)end|hourending|^(fin|hasta)$|(^|_)he$"
 _OF_THE_RECORD = r"publish|issue|creat|updat|changed|modified|intraday|^timestamp(utc|dk)$"
+_OF_THE_INTERVAL = (
+    r"(interval|period|delivery|settlement|hour|mtu|isp|ptu|date|datum|time|stamp|zeit|of|local|utc|gmt|[a-z]{1,2}[sde]t"
+    r"|start|begin(ning)?|from|von|end(e|ing)?|to|until|bis|de|fin|unix)+"
+)
+"""A header of these words alone is about its row's own interval, unlike `trading_end`."""
 _WITHIN_DAY = (
     r"(delivery|settlement|trading|local|start|opr)?"
     r"(time|hours?|hr|he|period|periodo|interval|hora|heures?|ora|uur|stunde|uhrzeit|zeit|anfang|von|start|from)"
@@ -86,11 +91,12 @@ def find_time_columns(sheet: Sheet, wanted: tuple[str, ...]) -> TimeColumns:
 
 
 def other_times(sheet: Sheet, columns: TimeColumns) -> list[int]:
-    """Further columns with a date and a clock time, but for those that say when a row was written."""
+    """Further columns with a date and a clock time, but for those that say when something else began or ended."""
     return [
         at
         for at, header in enumerate(sheet.headers)
         if at not in columns.used and not re.search(_OF_THE_RECORD, squash(header))
+        if not marked_by(header) or re.fullmatch(_OF_THE_INTERVAL, squash(header))
         if (match := _sample(sheet, at, STAMP)) and match["clock"] and not match["end"]
     ]
 

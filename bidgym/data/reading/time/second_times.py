@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidgym.data.reading.containers.sheet import Sheet
+from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.layout.names import quoted
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.export import Export
@@ -23,20 +23,23 @@ def checked_times(
     times = read_times(sheet, columns, export, options, groups)
     for other in () if export.is_weather else other_times(sheet, columns):
         lenient = replace(options, timezone=options.timezone or "UTC")
+        rows = np.flatnonzero(matches(sheet.text(other), r"\d"))
         try:
-            stamps, zone = read_clock(sheet, TimeColumns(date=(other,)), export, lenient)
+            stamps, zone = read_clock(sheet.take(rows), TimeColumns(date=(other,)), export, lenient)
         except InputError:
-            continue  # A column with blanks or words says something else than when each row is.
-        offsets = row_offsets(stamps, zone, groups, times.newest_first, []) if zone else stamps.offsets
+            continue  # A column with words says something else than when each row is.
+        offsets = row_offsets(stamps, zone, groups[rows], times.newest_first, []) if zone else stamps.offsets
+        utc = np.full(len(sheet), np.nan)
+        utc[rows] = stamps.wall - offsets
         own_zone = zone is None or stated_zone(sheet.headers[other]) is not None
         is_local = "local" in sheet.headers[other].lower()
         first_has_zone = times.zone is None or any(stated_zone(sheet.headers[at]) for at in columns.used)
         same_clock = not own_zone and not first_has_zone and not is_local and str(zone) == str(times.zone)
-        pair = _Pair(sheet, columns, other, times, stamps.wall - offsets, own_zone or same_clock)
+        pair = _Pair(sheet, columns, other, times, utc, own_zone or same_clock)
         if pair.moves_along:
             times = pair.reconciled(export, options, own_zone)
-            shown = clocks_back(times.utc, stamps.wall - times.utc) if times.marks == "start" and not pair.says else ()
-            times = replace(times, clocks_back=times.clocks_back or shown)
+            if times.marks == "start" and not pair.says and not times.clocks_back:
+                times = replace(times, clocks_back=clocks_back(times.utc[rows], stamps.wall - times.utc[rows]))
     return times
 
 

@@ -73,7 +73,8 @@ def read_stamps(
         by_clock = _each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks
         by_clock -= np.nan_to_num(end_offsets - offsets)
         by_date = by_clock + (_days(sheet, column, end_dates, order) - days) * DAY
-        durations = np.where(by_date > 0, by_date, by_clock % DAY)
+        # The end's date counts only where its clock time is no later, since 24:00 is often given the next one.
+        durations = np.where((by_clock <= 0) & (by_date > 0), by_date, by_clock % DAY + DAY * (by_clock == DAY))
     zone_text = fields.field("zone")[0].as_py() or fields.field("end_marker")[0].as_py()
     hour_ending = bool((clocks == DAY).any() and not (clocks == 0).any())
     return Stamps(
