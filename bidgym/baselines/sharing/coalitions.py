@@ -11,6 +11,7 @@ from bidgym.baselines.problem import Problem
 from bidgym.baselines.programme import optimise
 from bidgym.baselines.replay import replay
 from bidgym.data.horizon import Horizon
+from bidgym.data.series import EXPORT_LIMIT, IMPORT_LIMIT
 from bidgym.envs.assets.base import Asset
 from bidgym.envs.assets.hydro import Hydro
 from bidgym.envs.assets.renewable import Wind
@@ -74,9 +75,8 @@ def _stations_below(plant: Plant, station: Hydro) -> list[Hydro]:
     return chain[1:]
 
 
-def _part_of_connection(plant: Plant, names: Collection[str]) -> Grid:
-    """The named assets' part of the connection, in proportion to the most that they can sell and draw."""
-    grid = plant.grid
+def _shares_of_connection(plant: Plant, names: Collection[str]) -> tuple[float, float]:
+    """The named assets' shares of the most that all assets can sell, and of the most that they can draw."""
     inside = np.array([asset.name in names for asset in plant.assets])
 
     def part_of(sizes: np.ndarray) -> float:
@@ -84,9 +84,25 @@ def _part_of_connection(plant: Plant, names: Collection[str]) -> Grid:
 
     least, most = np.array([asset.offer_range(SCALAR) for asset in plant.assets]).T
     drawn = np.maximum(-least, [asset.standing_load for asset in plant.assets])
-    selling, buying = part_of(most.clip(0)), part_of(drawn)
+    return part_of(most.clip(0)), part_of(drawn)
+
+
+def _part_of_connection(plant: Plant, names: Collection[str]) -> Grid:
+    """The named assets' part of the connection's capacities."""
+    grid = plant.grid
+    selling, buying = _shares_of_connection(plant, names)
     imports = grid.capacity if grid.import_capacity is None else grid.import_capacity
     return grid.with_values({"capacity": grid.capacity * selling, "import_capacity": imports * buying})
+
+
+def coalition_horizon(plant: Plant, names: Collection[str], horizon: Horizon, connection: str) -> Horizon:
+    """The plant's horizon, with the whole of its limits by interval or the named assets' part of them."""
+    if connection == "whole":
+        return horizon
+    shares = dict(zip((EXPORT_LIMIT, IMPORT_LIMIT), _shares_of_connection(plant, names), strict=True))
+    known = horizon.series.known
+    parts = {column: known[column] * share for column, share in shares.items() if column in known}
+    return replace(horizon, series=horizon.series._replace(known=known | parts))
 
 
 def horizon_for(plant: Plant, horizon: Horizon) -> Horizon:

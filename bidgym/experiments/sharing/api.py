@@ -9,7 +9,13 @@ import pandas as pd
 
 from bidgym.baselines.milp.solver import Effort
 from bidgym.baselines.sharing import splits
-from bidgym.baselines.sharing.coalitions import CONNECTIONS, CoalitionEarnings, coalition_plant, earnings
+from bidgym.baselines.sharing.coalitions import (
+    CONNECTIONS,
+    CoalitionEarnings,
+    coalition_horizon,
+    coalition_plant,
+    earnings,
+)
 from bidgym.data.horizon import Horizon
 from bidgym.envs.loading import DataLike, SystemLike, load_plant, refuse_products, split_options
 from bidgym.envs.plant import Plant
@@ -182,9 +188,11 @@ class _Valuation:
         found: dict[int, CoalitionEarnings] = {}
         with track(f"Optimising {len(coalitions) - 1:,} coalitions", len(coalitions)) as advance:
             for coalition in coalitions:
+                names = self._assets_of(coalition)
+                horizons = [coalition_horizon(self.plant, names, each, self.connection) for each in self.horizons]
                 try:
-                    plant = coalition_plant(self.plant, self._assets_of(coalition), self.connection)
-                    earned = earnings(plant, self.horizons, self.effort, priced=priced or not coalition)
+                    plant = coalition_plant(self.plant, names, self.connection)
+                    earned = earnings(plant, horizons, self.effort, priced=priced or not coalition)
                 except (InfeasibleError, InputError) as error:
                     raise type(error)(f"For {coalition_name(list(self.owned), coalition)}: {error}") from None
                 found[coalition] = earned._replace(worth={}, energy={}) if found else earned

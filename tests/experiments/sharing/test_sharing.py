@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CASES, cli_json, frame, harsh_table
+from support import CASES, cli_json, frame, harsh_table, plant_of
 
 import bidgym
 from bidgym.baselines.sharing import splits as sharing
@@ -155,6 +155,19 @@ def test_a_shared_line_is_whole_or_split():
     whole, split = (share("wind-pv", table, settings=settings, connection=each) for each in ("whole", "split"))
     assert (list(whole.coalitions["value"]), whole.in_core) == (pytest.approx([1000, 400, 1200]), False)
     assert (list(split.coalitions["value"]), split.in_core) == (pytest.approx([600, 400, 1200]), True)
+
+
+@pytest.mark.parametrize(
+    ("limits", "alone", "together"),
+    [({"import_limit": [0.8, 9]}, [20, 60], 80), ({"export_limit": [9, 0.6]}, [30, 30], 60)],
+)
+def test_a_split_line_splits_its_limits_by_interval(limits, alone, together):
+    """The stores have a half each of the power to sell, and a quarter and three quarters of that to buy."""
+    store = {"kind": "battery", "power": 3, "capacity": 3, "initial_share": 0}
+    store |= {"charge_efficiency": 1, "discharge_efficiency": 1}
+    plant, table = plant_of([store | {"charge_power": 1}, store]), frame(price_da=[0, 100], **limits)
+    whole, split = (list(share(plant, table, connection=each).coalitions["value"]) for each in ("whole", "split"))
+    assert (whole, split) == (pytest.approx([together] * 3), pytest.approx([*alone, together]))
 
 
 def test_a_store_gets_a_shapley_value_but_no_proportional_share():
