@@ -4,13 +4,17 @@ The environment overloads the line only once every asset has given way as far as
 that no price, however high, lets the optimiser buy or dump power through the line's penalty.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from bidgym.baselines.blocks import Context, Overload, Redispatch
 from bidgym.baselines.milp.linear import Linear, Numbers
-from bidgym.data.series import EXPORT_LIMIT, IMPORT_LIMIT
+from bidgym.data.series import EXPORT_LIMIT, IMPORT_LIMIT, Series
 from bidgym.envs.assets.base import Asset, Now
 from bidgym.envs.grid import Limits
+from bidgym.envs.plant import Plant
 
 _NOISE = 1e-9
 _UPPER, _LOWER = 1.0, -1.0
@@ -30,18 +34,50 @@ def connect(context: Context, net: Linear) -> tuple[Linear, Linear | float]:
 def _keep_limits(context: Context, net: Linear) -> Limits:
     """lowest ≤ net ≤ highest, where `net` is the MW of all assets together. Gives the limits that it used."""
     grid, limits = context.plant.grid, context.limits
-    remedy = "Raise grid.capacity or grid.import_capacity, or allow curtailment with --set grid.curtailment=true."
-    name = "the export limit" if EXPORT_LIMIT in context.known else f"the connection's limit of {grid.capacity:g} MW"
-    if IMPORT_LIMIT in context.known:
-        name = f"the import limit or {name}"
-        remedy += " The column import_limit must leave room for the load that the plant cannot serve itself."
+    name = "the connection's limits"
     if context.rolling and not context.plant.charges_from_grid:
         # A site's load is an input here, which changes from one solve to the next.
         resources = {each.name: context.available(each.name) for each in context.plant.resources if each.kind == "load"}
         context.model.at_most(name, -context.plant.standing_load(resources), net)
         limits = limits._replace(lowest=grid.most_bought(np, context.known))
-    context.model.between(name, net, limits.lowest, limits.highest, remedy)
+    cause = partial(_cause, context.plant, context.series)
+    context.model.between(name, net, limits.lowest, limits.highest, "Raise them.", cause)
     return limits
+
+
+def _cause(plant: Plant, series: Series, place: tuple[int, ...], exporting: bool) -> tuple[str, str]:
+    """The name of the limit that cannot hold in a scenario and step, and what to do about it."""
+    limit = binding_limit(plant, series, place, exporting)
+    remedy = f"Change {limit.setting}"
+    if exporting and not plant.grid.curtailment:
+        remedy += ", or allow curtailment with --set grid.curtailment=true"
+    elif not exporting:
+        remedy += ", to leave room for what the plant must draw and cannot supply itself"
+    return limit.name, f"{remedy}."
+
+
+class BindingLimit(NamedTuple):
+    """One of the connection's limits, in a message's words."""
+
+    name: str
+    setting: str
+    """The column or the parameter that it comes from."""
+
+
+def binding_limit(plant: Plant, series: Series, place: tuple[int, ...], exporting: bool) -> BindingLimit:
+    """The tightest limit on exports, or else on imports, at the `place` of a scenario and a step."""
+    grid = plant.grid
+    if not exporting and not plant.charges_from_grid:
+        load = plant.standing_load(plant.in_units(series.actual))
+        if np.broadcast_to(load + grid.most_bought(np, series.known), series.price.shape)[place] < -_NOISE:
+            return BindingLimit("the ban on charging from the grid", "the stores' grid_charging")
+    side, column = ("export", EXPORT_LIMIT) if exporting else ("import", IMPORT_LIMIT)
+    most, setting = grid.capacity, "grid.capacity"
+    if not exporting and grid.import_capacity is not None:
+        most, setting = grid.import_capacity, "grid.import_capacity"
+    if column in series.known and series.known[column][place] < most:
+        most, setting = series.known[column][place], f"the column {column}"
+    return BindingLimit(f"the {side} limit of {most:g} MW", setting)
 
 
 def _less_loss(context: Context, net: Linear, limits: Limits) -> Linear:

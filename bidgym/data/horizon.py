@@ -9,7 +9,7 @@ import pandas as pd
 from bidgym.data.clock import standard_clock
 from bidgym.data.columns import add_imbalance_fallback, select_columns, stamp
 from bidgym.data.episodes import Episodes
-from bidgym.data.gaps import GAP_RULES, fill_short_gaps, refuse_gaps
+from bidgym.data.gaps import GAP_RULES, LONGEST_FILL_HOURS, fill_short_gaps, refuse_gaps
 from bidgym.data.product_columns import clearings, close_outside_cover
 from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Needs, Series
@@ -136,11 +136,12 @@ def table_horizon(
     frame = table.frame
     scenarios = frame["scenario"].nunique() if "scenario" in frame else 1
     selection = select_columns(table, needs, forecasts=False)
+    otherwise = "try --gaps fill"
     if gaps == "fill":
         fill_short_gaps(selection, scenarios)
-    refuse_gaps(
-        selection, slice(None), "One optimisation cannot skip days: cut it with --start and --end, or try --gaps fill."
-    )
+        otherwise = f"add the values. Only gaps of up to {LONGEST_FILL_HOURS} hours that follow a value are filled"
+    remedy = f"One optimisation cannot skip days: cut it with --start and --end, or {otherwise}."
+    refuse_gaps(selection, slice(None), remedy)
     day_ahead_only = "price_surplus" not in selection.values
     scale_resources(selection, needs, np.ones(len(frame), bool) if rescale else None)
     hours = table.step_minutes / 60

@@ -50,6 +50,51 @@ def test_solve_refuses_an_import_limit_below_the_load(store):
         bidgym.solve(plant_of([store, DEMAND]), frame(price_da=[10, 10], load=1.5, import_limit=[0.4, 5]))
 
 
+@pytest.mark.parametrize(
+    ("grid", "columns", "limit", "setting"),
+    [
+        ({"import_capacity": 0}, {}, "import limit of 0 MW", "grid.import_capacity"),
+        ({"capacity": 1}, {}, "import limit of 1 MW", "grid.capacity"),
+        ({"import_capacity": 1}, {"import_limit": [0, 1.2]}, "import limit of 1 MW", "grid.import_capacity"),
+        ({}, {"import_limit": [0, 1.2], "export_limit": 3}, "import limit of 1.2 MW", "the column import_limit"),
+        (
+            {"curtailment": False},
+            {"solar_actual": [0, 6], "import_limit": 0, "export_limit": [9, 4]},
+            "export limit of 4 MW",
+            "the column export_limit, or allow curtailment",
+        ),
+    ],
+)
+def test_solve_names_the_limit_that_cannot_hold(grid, columns, limit, setting):
+    """The second hour draws 1.5 MW, or with 6 MW of sun gives 4.5."""
+    table = frame(**{"price_da": 50, "load": [0, 1.5], "solar_actual": 0} | columns)
+    with pytest.raises(bidgym.InfeasibleError, match=f"{limit} cannot hold, first in interval 2. Change {setting}"):
+        bidgym.solve(plant_of([PV, DEMAND], grid), table)
+
+
+@pytest.mark.parametrize(
+    ("power", "beyond", "setting"),
+    [
+        ([-0.5, 0, 0], 0.3, "the column import_limit"),
+        ([0, -0.9, 0], 0.2, "grid.import_capacity"),
+        ([0, 0, 0.5], 0.4, "the column export_limit"),
+        ([-0.3, 0.9, 0], 0.1, "the column import_limit and grid.capacity"),
+    ],
+)
+def test_an_audit_names_the_limit_that_the_meter_breaks(power, beyond, setting):
+    plant = plant_of([BATTERY | {"capacity": 4}], {"capacity": 0.8, "import_capacity": 0.7})
+    data = frame(price_da=10, import_limit=[0.2, 5, 5], export_limit=[5, 5, 0.1])
+    result = bidgym.audit(plant, data, None, frame(battery_mw=power), state={"battery.level": 2})
+    (warning,) = (each for each in cautions(result.notes) if f"grid are up to {beyond} MW" in each)
+    assert f"Check {setting}, and the meter's unit." in warning
+
+
+def test_an_audit_names_a_ban_on_charging_from_the_grid():
+    plant, data = plant_of([BATTERY | {"grid_charging": False}]), frame(price_da=10, import_limit=[0.2, 5])
+    result = bidgym.audit(plant, data, None, frame(battery_mw=[-0.5, 0.5]), state={"battery.level": 0})
+    assert any("up to 0.5 MW" in each and "Check the stores' grid_charging" in each for each in cautions(result.notes))
+
+
 def test_a_negative_import_limit_is_refused():
     with pytest.raises(InputError, match=r"import_limit is -1 .* 0 or more"):
         bidgym.solve(plant_of([BATTERY]), frame(price_da=[10, 10], import_limit=[-1, 5]))
@@ -132,3 +177,32 @@ def test_the_advice_on_a_draw_at_night_makes_it_count():
     plant = plant_of([PV, {"kind": "demand", "capacity": 0.2}])
     kept = bidgym.solve(plant, frame(price_da=50, solar_actual=[5, 0], load=[0, 0.2]))
     assert (kept.objective, cautions(kept.notes)) == (pytest.approx(240), cautions(()))
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "advice", "filled"),
+    [
+        ("import_limit", 0.2, "For no limit, write the connection's capacity.", 0.2 * 100 + 0.2 * 90),
+        ("export_limit", 0.2, "For no limit, write the connection's capacity.", 0.2 * 100 + 0.2 * 10),
+        ("import_fee", 30, "For no fee, write 0.", 70),
+        ("export_fee", 30, "For no fee, write 0.", 70),
+    ],
+)
+def test_an_empty_limit_or_fee_gets_advice_of_its_own(column, value, advice, filled):
+    plant, table = plant_of([BATTERY]), frame(price_da=[0, 10, 100], **{column: [value, np.nan, value]})
+    with pytest.raises(InputError, match=advice) as error:
+        bidgym.solve(plant, table)
+    assert "--gaps" not in str(error.value)
+    result = bidgym.solve(plant, table, gaps="fill")
+    assert result.objective == pytest.approx(filled)
+    assert any(f"{column} in 1 interval" in each and advice in each for each in cautions(result.notes))
+
+
+def test_filling_is_advised_for_a_missing_row_unless_it_was_tried():
+    plant, table = plant_of([BATTERY]), frame(price_da=[0, 10, np.nan, 100], import_fee=[30, 30, np.nan, 30])
+    with pytest.raises(InputError, match="try --gaps fill"):
+        bidgym.solve(plant, table)
+    assert not cautions(bidgym.solve(plant, table, gaps="fill").notes)
+    with pytest.raises(InputError, match=r"in 4 intervals.* or add the values") as error:
+        bidgym.solve(plant, frame(price_da=[0, *[np.nan] * 4, 100]), gaps="fill")
+    assert "--gaps" not in str(error.value)

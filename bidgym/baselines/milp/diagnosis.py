@@ -38,21 +38,20 @@ def _causes(model: Model, families: list[ConstraintFamily]) -> list[str]:
     excess = _least_excess(model, families)
     causes: dict[str, str] = {}
     for rows in families:
-        broken = excess[rows.numbers] > _NOISE
+        broken = np.abs(excess[rows.numbers]) > _NOISE
         if not broken.any():
             continue
-        place = ""
-        if broken.ndim == 2:
-            _, step = np.argwhere(broken)[0]
-            place = f", first in interval {step + 1}"
-        causes.setdefault(rows.remedy, f"{rows.name} cannot hold{place}. {rows.remedy}")
+        first = tuple(np.argwhere(broken)[0])
+        place = f", first in interval {first[1] + 1}" if broken.ndim == 2 else ""
+        name, remedy = rows.cause(first, excess[rows.numbers[first]] > 0) if rows.cause else (rows.name, rows.remedy)
+        causes.setdefault(rows.remedy, f"{name} cannot hold{place}. {remedy}")
     return list(causes.values())
 
 
 def _least_excess(model: Model, families: list[ConstraintFamily]) -> np.ndarray:
     """The least violation of each row that makes the model feasible, if only these families may be violated.
 
-    Its shape is (rows,), and it is all 0 if no such violation helps.
+    Its shape is (rows,). It is negative below a lower bound, and all 0 if no such violation helps.
     """
     arrays = model.arrays()
     numbers = np.concatenate([np.empty(0, int), *(rows.numbers.ravel() for rows in families)])
@@ -69,5 +68,6 @@ def _least_excess(model: Model, families: list[ConstraintFamily]) -> np.ndarray:
     values = solve_arrays(elastic, seconds=_SECONDS, gap=_GAP).values
     excess = np.zeros(model.row_count)
     if values is not None:
-        excess[numbers] = values[model.columns :].reshape(2, count).sum(axis=0)
+        below, above = values[model.columns :].reshape(2, count)
+        excess[numbers] = above - below
     return excess

@@ -11,6 +11,8 @@ from scipy import sparse
 from bidgym.baselines.milp.linear import Linear, Numbers, Operand
 
 Shape = tuple[int, ...]
+Cause = Callable[[tuple[int, ...], bool], tuple[str, str]]
+"""Gives a name and a remedy, from a row's index in its family and whether its upper bound is the one that fails."""
 _OVERLAP = 1e-7
 """Both sides of a pair count as positive once the smaller is above this share of the first one's limit."""
 _FIRST_TANGENTS = 9
@@ -28,6 +30,8 @@ class ConstraintFamily(NamedTuple):
     upper: np.ndarray
     numbers: np.ndarray
     """Each row's number in the model, in the shape of `expression`."""
+    cause: Cause | None = None
+    """Takes the place of `name` and `remedy` in an error, if they differ by row or by side."""
 
 
 @dataclass
@@ -170,7 +174,13 @@ class Model:
         return self.variable(shape, 0.0, 1.0, integer=True)
 
     def between(
-        self, name: str, expression: Operand, lower: Numbers, upper: Numbers, remedy: str = ""
+        self,
+        name: str,
+        expression: Operand,
+        lower: Numbers,
+        upper: Numbers,
+        remedy: str = "",
+        cause: Cause | None = None,
     ) -> ConstraintFamily:
         """lower ≤ expression ≤ upper. An error shows `name` and `remedy` if these rows cannot hold."""
         expression = Linear.of(expression)
@@ -184,6 +194,7 @@ class Model:
             lower=np.full(shape, lower, float) - expression.constant,
             upper=np.full(shape, upper, float) - expression.constant,
             numbers=numbers,
+            cause=cause,
         )
         self.rows.append(rows)
         return rows

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bidgym.baselines.connection import binding_limit
 from bidgym.baselines.problem import Problem
 from bidgym.envs.core.ops import SCALAR
 from bidgym.envs.core.trace import Trace
@@ -27,7 +28,7 @@ _ANOTHER_PLANT = "The meter is believed, so the optimum is that of another plant
 
 def doubts_about(problem: Problem, period: Period, readings: Readings, settled: Settled) -> Iterator[Caution]:
     """Every warning that the settled record gives cause for."""
-    yield from _impossible_power(problem, period, settled)
+    yield from _impossible_power(problem, period, readings, settled)
     yield from _unexplained_levels(problem, period, readings, settled)
     yield from _beyond_the_offers(problem, period, settled.trace)
     yield from _misread_meter(period, settled.trace)
@@ -61,14 +62,14 @@ def _odd_prices(problem: Problem, trace: Trace) -> Iterator[Caution]:
             yield Caution(f"The prices of the trades of {name} are far from its auctions'. Check their unit and clock.")
 
 
-def _impossible_power(problem: Problem, period: Period, settled: Settled) -> Iterator[Caution]:
+def _impossible_power(problem: Problem, period: Period, readings: Readings, settled: Settled) -> Iterator[Caution]:
     sizes = {asset.name: np.abs(asset.offer_range(SCALAR)).max() for asset in problem.plant.assets}
     sizes["grid"] = problem.limits.rating
     for name, beyond in settled.impossible.items():
         if not (ruled_out := beyond > _METER_ERROR * sizes[name]).any():
             continue
         if name == "grid":
-            remedy = "Check its capacity, and the meter's unit."
+            remedy = f"Check {_broken_limits(problem, readings, ruled_out)}, and the meter's unit."
         elif name in stores_of(problem.plant):
             remedy = "Check its power, capacity and efficiencies, --state, and the meter's sign and unit."
         else:
@@ -77,6 +78,16 @@ def _impossible_power(problem: Problem, period: Period, settled: Settled) -> Ite
             f"The readings of {name} are up to {beyond.max():.4g} MW beyond what the plant file and the data allow, "
             f"in {period.times_of(ruled_out)}. {_ANOTHER_PLANT} {remedy}"
         )
+
+
+def _broken_limits(problem: Problem, readings: Readings, broken: np.ndarray) -> str:
+    """The columns and parameters that limit the connection in the steps of the mask `broken`."""
+    exporting = np.sum(list(readings.power.values()), axis=0) > 0
+    series = problem.horizon.series
+    limits = (
+        binding_limit(problem.plant, series, (0, step), exporting[step]) for step in np.flatnonzero(broken).tolist()
+    )
+    return " and ".join(dict.fromkeys(limit.setting for limit in limits))
 
 
 def _unexplained_levels(problem: Problem, period: Period, readings: Readings, settled: Settled) -> Iterator[Caution]:

@@ -68,9 +68,10 @@ def as_one_run(plant: Plant, record: Record, *, goes_on: bool, gaps: str) -> Dat
         known=record.known,
     )
     if (skipped := pd.date_range(first, periods=days, freq=_DAY).difference(dataset.test.midnights)).size:
+        filling = "" if gaps == "fill" else "try --gaps fill, "
         raise InputError(
             f"{table.name} lacks a value that policies read, such as a forecast, in the day from {stamp(skipped[0])}. "
-            "Add it, try --gaps fill, or audit a part with --start and --end."
+            f"Add it, {filling}or audit a part with --start and --end."
         )
     return dataset
 

@@ -272,3 +272,13 @@ def test_a_result_shows_itself_briefly():
     assert len(repr(result)) < 1000
     heights = [bar.get_height() for bar in result.plot().axes[0].patches]
     assert heights[:-1] == pytest.approx([DAYS[0]["profit"], *DAYS[0]["bridge"].values()], abs=0.05)
+
+
+@pytest.mark.parametrize("gaps", ["error", "fill"])
+def test_a_gap_in_a_forecast_gets_the_advice_to_fill_unless_that_was_tried(gaps):
+    """Four hours are one more than is filled."""
+    data = frame(price_da=np.full(96, 10), price_da_forecast=[10] * 80 + [np.nan] * 4 + [10] * 12)
+    meter = frame(start="2024-06-05", battery_mw=np.zeros(48))
+    with pytest.raises(InputError, match="lacks a value that policies read") as error:
+        bidgym.audit(plant_of([BATTERY]), data, None, meter, state=EMPTY, policies="rule", gaps=gaps)
+    assert ("try --gaps fill" in str(error.value)) == (gaps == "error")
