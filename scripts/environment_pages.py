@@ -163,19 +163,22 @@ def task_section(env_id: str, env: PlantEnv) -> Iterator[str]:
 
 def plant_summary(plant: Plant, env: PlantEnv) -> str:
     episodes = env.task.episodes
+    rule = inspect.getdoc(type(plant.market)).splitlines()[0]
+    if not plant.market.allows_gains:
+        rule += " Here no deviation may gain."
     rows = [
         ["Assets", ", ".join(f"`{asset.name}`" for asset in plant.assets)],
-        ["Market rule", inspect.getdoc(type(plant.market)).splitlines()[0]],
+        ["Market rule", rule],
         ["Products", ", ".join(f"`{product.name}`" for product in plant.traded) or "None"],
         ["Episode", f"{episodes.days} days of {episodes.steps} intervals"],
-        ["Data", "[Bundled](../bundled-data.md), with modelled generation"],
+        ["Data", "[Bundled](../bundled-data.md), and partly modelled"],
     ]
     return as_markdown(["Plant", f"`bidgym init {plant.name}` writes every parameter"], rows)
 
 
 def scores_section(system: str) -> str:
     if not (scores := read_scores().get(system)):
-        return f"No scores are published for this system. `bidgym bench {system}` measures them."
+        return f"No leaderboard is published for this system. `bidgym bench {system}` measures one."
     rows = [[f"`{name}`", *in_words(scores[name])] for name in sorted(scores, key=lambda name: -scores[name].value)]
     lead = "These [results](../results.md) are for the whole game on the test weeks: 0 is `naive`, and 1 is the oracle."
     return f"{lead}\n\n{as_markdown(['Policy', 'Score', '95% interval'], rows)}"

@@ -236,7 +236,7 @@ class Context:
         return jax.tree.map(lambda *values: np.concatenate(values).T, *days)
 
     def prefer_less(self, megawatts: Operand, weight: float = 1.0) -> None:
-        """Of schedules that earn the same, prefer one with fewer of these MW, if the problem is to `break_ties`."""
+        """Prefer fewer of these MW among schedules that earn the same, if the problem is to `break_ties`."""
         if self.problem.break_ties:
             level = float(self.series.price_scale.mean())
             expected = (Linear.of(megawatts).broadcast(self.shape).sum(axis=1) * self.horizon.probability).sum()

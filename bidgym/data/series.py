@@ -21,7 +21,7 @@ PAST_DAYS = 14
 _AVAILABILITY = "availability_"
 
 Array = Any
-"""A NumPy or JAX array, or a list on the single-environment path."""
+"""A NumPy or JAX array, or a list on the single-environment path. No one type has what the shared code uses."""
 
 
 def availability_column(asset: str) -> str:

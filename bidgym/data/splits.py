@@ -106,7 +106,7 @@ def _split(
     later = usable_days[usable_days >= (first or 0)]
     if days > DAYS_A_WEEK and len(later) >= days and not options.fold:
         run = later[:days] if first is not None else later[-days:]
-        notes.append(f"There is no second {days}-day episode to train on, so the test days are one continuous run.")
+        notes.append(f"There is no second {days}-day episode to train on, so training uses 7-day episodes.")
         return _continuous(table, usable & (np.arange(len(usable)) <= run[-1]), run[0], DAYS_A_WEEK, notes)
     raise InputError(
         f"{table.name} has too few days. Training and testing each need an episode of "
@@ -148,7 +148,7 @@ def _continuous(table: Table, usable: np.ndarray, first: int, training_days: int
     every = np.flatnonzero(usable)
     run = every[every >= first]
     if not len(run):
-        raise InputError(f"{table.name} has no complete day between --test-from and --test-to. Check those dates.")
+        raise InputError(f"{table.name} has no complete day to test on. Fill its gaps, or check the dates asked for.")
     if skipped := run[-1] - run[0] + 1 - len(run):
         notes.append(
             f"The run skips {counted(skipped, 'incomplete day')}, over which the plant's state is carried unchanged."

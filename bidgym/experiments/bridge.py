@@ -87,7 +87,7 @@ def bridge_of(problem: Problem, play: Trace, asset_backed: float, effort: Effort
 
 
 def auction_prices(problem: Problem) -> dict[str, np.ndarray]:
-    """By product: its auction's price in each step. For reserve that is paid as bid, that is the marginal price."""
+    """Each product's auction price in each step. For reserve that is paid as bid, that is the marginal price."""
     horizon = problem.horizon
     prices = {DAY_AHEAD: horizon.series.price[0]}
     for product in problem.plant.stacked:
@@ -106,7 +106,7 @@ def _below_auction_prices(problem: Problem, play: Trace) -> float:
 
 
 def won_by_deviating(problem: Problem, play: Trace) -> np.ndarray:
-    """By step: the money by which a deviation beats the last auction's price, under the rule of `problem`."""
+    """The money by which each step's deviation beats the last auction's price, under the rule of `problem`."""
     plant, series = problem.plant, problem.horizon.series
     prices = plant.last_price(np, series.price, series.products), series.price_surplus, series.price_shortfall
     surplus_price, shortfall_price = plant.market.settled_prices(np, *prices)

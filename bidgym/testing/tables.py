@@ -97,7 +97,7 @@ def _tariff_columns(plant: Plant, days: int, steps: int, random: np.random.Gener
 def _by_blocks(
     levels: dict[str, ArrayLike], days: int, steps: int, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """By column: one of its three levels in each block of a few hours. The first is rare, and the last is usual."""
+    """One of each column's three levels in each block of a few hours. The first is rare, and the last is usual."""
     columns = {}
     for name, values in levels.items():
         by_block = random.choice(values, _OUTAGE_BLOCKS_A_DAY * days, p=(0.1, 0.15, 0.75))

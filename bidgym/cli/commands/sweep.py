@@ -21,6 +21,7 @@ from bidgym.cli.options import (
 from bidgym.cli.output import Json, number, per_cent, print_json, print_notes, print_table
 from bidgym.envs.systems import DEFAULT_SYSTEM
 from bidgym.errors import InputError
+from bidgym.notes import counted
 
 _POLICY_HELP = "What bench takes, or a learner to train: gradient, ppo or sac, as in 'ppo(steps=20000)'. Repeatable."
 _VARY_HELP = "Values of a parameter or data option, as in battery.power=10,25 or forecast_error=1,2. Repeatable."
@@ -65,7 +66,8 @@ def command(
         out=out,
         **options,
     )
-    print_notes([*result.notes, f"Pieces run: {result.computed}. Reused from earlier sweeps: {result.reused}."])
+    pieces = f"The sweep ran {counted(result.computed, 'piece')}, and reused {result.reused:,} from earlier sweeps."
+    print_notes([*result.notes, pieces])
     if out:
         print_notes([f"Tables and reports are in {out}."])
     if as_json:

@@ -272,7 +272,7 @@ class WithinDayModel:
         return Paths(resources=resources, imbalance_prices=prices)
 
     def _missed_on_similar_days(self, day: ClearedDay, step: int, count: int) -> dict[str, np.ndarray]:
-        """Each resource's residuals on similar days, in rising order and with mean 0; shape (count, steps)."""
+        """Each resource's residuals on similar days, in rising order and with mean 0; shape (count, steps left)."""
         if not self.resources:
             return {}
         distance = sum(np.square(values - day.forecast[name]).sum(axis=1) for name, values in self.forecast.items())

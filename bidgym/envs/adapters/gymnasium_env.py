@@ -43,7 +43,8 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     `info` has the same keys after `reset` and `step`: `episode_number`; `profit` = `day_ahead` + `imbalance` − `cost`
     − `penalty`; and `position`, `delivered`, `curtailed` and `projected` (how far set points had to move
-    to be feasible): MW for an interval, MWh for a day. `info["ledger"]` splits the profit by account.
+    to be feasible): MW for an interval, MWh for a day. `cost` is net of intraday, reserve and support income, so it
+    can be negative. `info["ledger"]` splits the profit by account.
 
     ## Start and end
     `reset` draws an episode, or takes `options={"episode": number}`, and puts the plant in its initial
@@ -122,25 +123,29 @@ class TradeEnv(PlantEnv):
     period, which moves the level, and in an interval the action is the stores' power.
 
     ## Observation
-    The price is the corrected forecast of the gate's own in an offer step, and the day-ahead price in an interval.
+    The price is the corrected forecast of the gate's product in an offer step, and the day-ahead price in an interval.
+    An entry marked † is then squashed by a softsign, and most of those are rescaled.
 
     | Entries | What | Over |
     |---|---|---|
-    | 3 | sine and cosine of the time of day; the share of the day left | |
-    | 4 | the price; the price less the day's mean, twice; the day's standard deviation | price level; deviation |
+    | 3 | sine and cosine of the time of day; the time of day, from 1 down to -1 | |
+    | 2 | the price less the price level; the price less the day's mean† | the price level |
+    | 1 | the price less the day's mean | the day's standard deviation |
+    | 1 | that standard deviation† | the price level |
     | 4 | the price's soft rank among the next 1, 4 and 8 hours, and all later ones | |
-    | 2 | how far the highest later price is above it, and the lowest below | the price level |
+    | 2 | how far the highest later price is above it†, and the lowest below† | the price level |
     | 2 | 1 in an offer step; 1 / (1 + days left) | |
     | 1 | the forecast output | half of the rating |
     | 1 | the power that earlier offers ask of the stores; at a reserve's gate, the most on offer | the stores' power |
-    | 1 | the stores' running cost | the price level |
+    | 1 | the stores' running cost† | the price level |
     | 1 a further product | 1 at its gate, and -1 in a step for its price | |
     | 1, with those or firm power | what the gate pays beyond the day-ahead price; or the call, or the firm reserve | |
     | 2, with reserves | the power that is kept ready, up and down | the stores' power |
-    | 2 | the stores' level, as planned in an offer step; its distance from the level that they owe | range; power |
-    | 2 | the least energy, and the least room, that today's position will leave | the stores' power |
+    | 1 | the stores' level, from -1 (empty) to 1 (full), as planned in an offer step | |
+    | 1 | its distance from the level that they owe† | 4 hours of the stores' power |
+    | 2 | the least energy†, and the least room†, that today's position will leave | 2 hours of the stores' power |
     | 2 | the least and the most that the stores can give | the stores' power |
-    | 3 | in an interval: the gap to the position, and the latest published spreads | power; the price level |
+    | 3 | in an interval: the gap to the position, and the latest published spreads† | power; the price level |
     | by asset | in an interval: its state | its range |
 
     ## Reward
@@ -210,7 +215,7 @@ class GateEnv(PlantEnv):
     | 24 | the day-ahead price, or its forecast | the price level |
     | 24 | the day-ahead position | the rating |
     | 24 a product | its commitment | the rating |
-    | and 24 | its price if published, else as expected; intraday, less the day-ahead price | a quarter of the level |
+    | and 24 | its price if published, else as expected; intraday, less the day-ahead price | price level / 4 |
     | and 24 | its usual activation, for an upward or a downward reserve | |
     | 1 a gate | 1 for the gate that is closing | |
     | 1 a reserve | what is sold of it for today's last block | the rating |
@@ -242,7 +247,8 @@ class DispatchEnv(PlantEnv):
     |---|---|---|
     | 3 | sine and cosine of the time of day; the share of the day left | |
     | 2 | the price; the price minus the day's mean | the price level |
-    | 5 | mean price of the next 1 and 4 hours; mean, highest and lowest to midnight; each minus the price | same |
+    | 2 | the mean price of the next 1 and 4 hours, each minus the price | the price level |
+    | 3 | the mean, highest and lowest price to midnight, each minus the price | the price level |
     | 2 | the latest published surplus and shortfall spread | the price level |
     | 1 a resource | its mean forecast to midnight | its size |
     | 1 | 1 / (1 + days left) | |

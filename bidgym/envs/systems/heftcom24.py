@@ -9,8 +9,9 @@ from bidgym.envs.plant import Plant
 
 
 def heftcom24() -> Plant:
-    """Offers of up to 1,800 MWh a half hour, and an impact of 0.07 a MWh of a half hour's deviation.
+    """Wind and PV under the rules of the 2024 Hybrid Energy Forecasting and Trading Competition.
 
+    Offers are of up to 1,800 MWh a half hour, and the impact is 0.07 a MWh of a half hour's deviation.
     In MW those are 3,600 and 0.035. The two capacities are assumed: they only have to hold the data.
     """
     assets = Wind(capacity=1250), Pv(capacity=2750)

@@ -51,7 +51,10 @@ _SMELTERS = (
 
 
 def hydro_smelter() -> Plant:
-    """Money is in yuan. Left alone, the assets balance the load in the order in which they are listed."""
+    """A system operator serves a load with hydro, thermal units, wind, PV and three smelters.
+
+    Money is in yuan. Left alone, the assets balance the load in the order in which they are listed.
+    """
     thermal = (
         Thermal(name="thermal_large", bus=6, capacity=150, marginal_cost=300, quadratic_cost=0.4, fixed_cost=1500),
         Thermal(name="thermal_small", bus=1, capacity=50, marginal_cost=330, quadratic_cost=1.0, fixed_cost=500),

@@ -10,12 +10,12 @@ from bidgym.envs.plant import Plant
 
 
 def wind_pv() -> Plant:
-    """The paper's plant, with curtailment allowed."""
+    """The paper's 50 MW of wind and 50 MW of PV, which may be curtailed."""
     assets = Wind(capacity=50, marginal_cost=17), Pv(capacity=50, marginal_cost=23.6)
     return Plant(name="wind-pv", assets=assets, grid=Grid(capacity=100), market=DualPrice())
 
 
 def wind_pv_battery() -> Plant:
-    """The plant and line of `wind-pv`, with an assumed four-hour battery."""
+    """50 MW of wind and 50 MW of PV, as in `wind-pv`, with an assumed 25 MW, 100 MWh battery."""
     battery = Battery(power=25, capacity=100, charge_efficiency=0.95, discharge_efficiency=0.95)
     return replace(wind_pv(), name="wind-pv-battery", assets=(*wind_pv().assets, battery))

@@ -188,7 +188,7 @@ def _first_state(
 
 
 def _final_levels(plant: Plant, state: dict[str, State], readings: Readings, notes: list[str]) -> dict[str, float]:
-    """By asset: the last measured level, or the nearest one that the optimum may end at."""
+    """Each store's last measured level, or the nearest one that the optimum may end at."""
     levels = {}
     for name, store in stores_of(plant).items():
         measured = getattr(state[name], store.field)

@@ -25,7 +25,7 @@ from bidgym.experiments.bench.notes import seen_days_notes
 from bidgym.experiments.bridge import won_by_deviating
 from bidgym.experiments.named_policies import Policies, with_names
 from bidgym.experiments.states import stores_of
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 from bidgym.policies.base import Policy
 from bidgym.progress import track
 
@@ -79,7 +79,7 @@ def as_one_run(plant: Plant, record: Record, *, goes_on: bool, gaps: str) -> Dat
 def play_rivals(
     plant: Plant, problem: Problem, dataset: Dataset, policies: Policies, effort: Effort, notes: list[str]
 ) -> dict[str, Trace]:
-    """By name: each policy's play from the record's own start, fitted on the days before it.
+    """Each policy's play, by name, from the record's own start, fitted on the days before it.
 
     A policy plans by the rules of `plant`, and is settled as the record is, by those of `problem`.
     """
@@ -102,7 +102,8 @@ def play_rivals(
             closed = credited_at_the_end(trace, _worth_of_the_final_levels(problem, states, effort))
             plays[label] = closed._replace(parts=closed.parts | {FINAL_LEVEL: closed.profit - trace.profit})
             if fallbacks := policy.fallbacks - fallbacks_before:
-                notes.append(Caution(f"The solver of {label} failed, and `rule` stood in, {fallbacks:,} times."))
+                failures = counted(fallbacks, "decision")
+                notes.append(Caution(f"{label}: the solver failed on {failures}, and rule decided instead."))
     return plays
 
 

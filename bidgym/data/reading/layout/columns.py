@@ -22,7 +22,7 @@ from bidgym.data.reading.layout.units import (
     unit_in,
 )
 from bidgym.data.reading.options import pairs
-from bidgym.data.reading.sources.export import Export, Rule
+from bidgym.data.reading.sources.export import Export, HeaderRule
 from bidgym.data.reading.sources.preamble import units_above
 from bidgym.data.reading.sources.recognition import holds_forecasts
 from bidgym.errors import InputError
@@ -43,7 +43,7 @@ class Column:
     """The `--map` that asked for it."""
     published: str | None = None
     ends: bool = False
-    """Whether values are means up to their times. This and `published` come from the source's `Rule`."""
+    """Whether values are means up to their times. This and `published` come from the source's `HeaderRule`."""
 
 
 @dataclass(frozen=True)
@@ -57,29 +57,29 @@ class Headings:
 
     @cached_property
     def labels(self) -> list[str]:
-        """What a source's rules match: see `Rule`."""
+        """What a source's rules match: see `HeaderRule`."""
         kinds = [*map(squash, self.kinds), *(["forecast"] if holds_forecasts(self.sheet) else [])]
         context = " ".join([*kinds, squash(self.sheet.title)])
         return [f"{squash(header)} {context}" for header in self.sheet.headers]
 
     @cached_property
-    def rules(self) -> list[Rule]:
+    def rules(self) -> list[HeaderRule]:
         """The source's rules that apply to a file of this name."""
         return [rule for rule in self.export.rules if re.search(rule.file_name, squash(self.sheet.file_name))]
 
-    def rule(self, position: int) -> Rule | None:
+    def rule(self, position: int) -> HeaderRule | None:
         """The first that matches a column."""
         return next((rule for rule in self.rules if re.match(rule.pattern, self.labels[position])), None)
 
     def column(self, name: str, position: int) -> Column:
         """A column under a name, with what its source's first matching rule says of it."""
-        rule = self.rule(position) or Rule("", "")
+        rule = self.rule(position) or HeaderRule("", "")
         unit = self._own_unit(position, rule)
         return Column(
             name=name, position=position, unit=unit, caveat=rule.caveat, published=rule.published, ends=rule.ends
         )
 
-    def _own_unit(self, position: int, rule: Rule) -> Unit | None:
+    def _own_unit(self, position: int, rule: HeaderRule) -> Unit | None:
         """A column's unit, from its header or else the source's rule."""
         header = self.sheet.headers[position]
         # Among the exports, CAISO heads its prices 'MW'.
@@ -177,7 +177,7 @@ def _by_rule(headings: Headings) -> list[Column]:
     return filled or list({column.name: column for column in reversed(empty)}.values())
 
 
-def _names(rule: Rule, match: re.Match[str], alone: bool) -> list[str]:
+def _names(rule: HeaderRule, match: re.Match[str], alone: bool) -> list[str]:
     zone = match.groupdict().get("zone")
     suffix = f"_{zone}" if zone and not alone else ""
     return [name.format(**match.groupdict()) + suffix for name in rule.names.split()]

@@ -39,7 +39,7 @@ def read_numbers(
         cells = plain
     values = cells.to_numpy(zero_copy_only=False, writable=True)
     if (huge := np.abs(values) > _LARGEST).any():
-        cause = "is infinite or too large to be a measurement. Correct it, or leave the cell empty."
+        cause = "is infinite or too large to be a measurement. Give a number, or leave it empty if it is not known."
         raise sheet.fault(int(huge.argmax()), column, cause)
     return values, unit
 
@@ -90,7 +90,7 @@ def _parse(sheet: Sheet, column: int, cells: pa.Array, mark: str) -> pa.Array:
         row = int(valid.argmin())
         text = sheet.cell(row, column)
         if re.fullmatch(r"(?i)[-+]?(inf(inity)?|∞)", text):
-            raise sheet.fault(row, column, "is infinite. Correct it, or leave the cell empty.")
+            raise sheet.fault(row, column, "is infinite. Give a number, or leave the cell empty if it is not known.")
         how = f" with {mark!r} as its decimal mark (see --decimal)" if re.fullmatch(r"[-\d.,]+", text) else ""
         raise sheet.fault(row, column, f"is not a number{how}. Correct it, or leave the cell empty.")
     cells = pc.replace_substring_regex(cells, "[, '’+]" if mark == "." else "[. '’+]", "")

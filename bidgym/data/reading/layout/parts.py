@@ -24,7 +24,7 @@ from bidgym.data.reading.sources.export import Export
 from bidgym.data.reading.sources.recognition import recognise
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns, time_headers
 from bidgym.data.reading.time.day_parts import with_blocks_apart
-from bidgym.data.reading.time.grid import Grid, make_grid
+from bidgym.data.reading.time.grid import TimeGrid, make_grid
 from bidgym.data.reading.time.second_times import checked_times
 from bidgym.data.reading.time.utc import Times
 from bidgym.data.reading.time.zones import standard_offset
@@ -37,7 +37,7 @@ _PLACEHOLDERS = (-999.0, -9999.0, -99999.0)
 @dataclass(frozen=True)
 class Axis:
     times: Times
-    grid: Grid
+    grid: TimeGrid
     scenarios: Scenarios | None
     notes: list[str]
 
@@ -89,7 +89,7 @@ class Part:
                 raise must_choose(self.whole, column)
 
     def values(self, column: Column) -> tuple[np.ndarray, Unit | None]:
-        """A column's numbers in the file's unit, along `Grid.rows`."""
+        """A column's numbers in the file's unit, along `TimeGrid.rows`."""
         times = self.axis.times
         values, unit = read_numbers(self.sheet, column.position, self.options.decimal, self.export.decimal)
         if (lost := times.skipped & ~np.isnan(values)).any():

@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
-from bidgym.data.reading.sources.export import ASSUMED, Export, Rule
+from bidgym.data.reading.sources.export import ASSUMED, Export, HeaderRule
 
 CAISO = Export(
     "CAISO OASIS",
     r"\|intervalstarttimegmt\|",
     (
-        Rule("(mw|value|prc) lmpprc dam ", "price_da", "USD/MWh"),
-        Rule("(mw|value|prc) lmpprc (rtm|rtpd|hasp) ", "price_rt", "USD/MWh"),
-        Rule(r"mw renew\w* dam (?P<kind>wind|solar) ", "{kind}_forecast", "MW"),
-        Rule(r"mw renew\w* actual (?P<kind>wind|solar) ", "{kind}_actual", "MW"),
-        Rule("mw sysfcstactmw ", "load", "MW"),
-        Rule("mw sysfcstdamw ", "load_forecast", "MW"),
+        HeaderRule("(mw|value|prc) lmpprc dam ", "price_da", "USD/MWh"),
+        HeaderRule("(mw|value|prc) lmpprc (rtm|rtpd|hasp) ", "price_rt", "USD/MWh"),
+        HeaderRule(r"mw renew\w* dam (?P<kind>wind|solar) ", "{kind}_forecast", "MW"),
+        HeaderRule(r"mw renew\w* actual (?P<kind>wind|solar) ", "{kind}_actual", "MW"),
+        HeaderRule("mw sysfcstactmw ", "load", "MW"),
+        HeaderRule("mw sysfcstdamw ", "load_forecast", "MW"),
     ),
     market="America/Los_Angeles",
     date_order="mdy",
@@ -25,10 +25,10 @@ PJM = Export(
     "PJM Data Miner",
     r"\|datetimebeginning(utc|ept)\|",
     (
-        Rule("totallmp(?P<market>da|rt) ", "price_{market}", "USD/MWh"),
-        Rule("(?P<kind>wind|solar)generationmw ", "{kind}_actual", "MW"),
-        Rule("mw (?P<kind>wind|solar) ", "{kind}_actual", "MW"),
-        Rule("mw $", "load", "MW"),
+        HeaderRule("totallmp(?P<market>da|rt) ", "price_{market}", "USD/MWh"),
+        HeaderRule("(?P<kind>wind|solar)generationmw ", "{kind}_actual", "MW"),
+        HeaderRule("mw (?P<kind>wind|solar) ", "{kind}_actual", "MW"),
+        HeaderRule("mw $", "load", "MW"),
     ),
     clock="America/New_York",
     market="America/New_York",
@@ -41,11 +41,11 @@ ERCOT = Export(
     "ERCOT",
     r"\|settlementpointprice\||\|hourending\|.*\|(regup|coast)\|",
     (
-        Rule("settlementpointprice ", "price_da", "USD/MWh"),
-        Rule("regup ", "price_reserve_regulation_up", "USD/MW/h"),
-        Rule("regdn ", "price_reserve_regulation_down", "USD/MW/h"),
-        Rule("(?P<kind>rrs|nspin|ecrs) ", "price_reserve_{kind}", "USD/MW/h"),
-        Rule("(ercot|total) ", "load", "MW"),
+        HeaderRule("settlementpointprice ", "price_da", "USD/MWh"),
+        HeaderRule("regup ", "price_reserve_regulation_up", "USD/MW/h"),
+        HeaderRule("regdn ", "price_reserve_regulation_down", "USD/MW/h"),
+        HeaderRule("(?P<kind>rrs|nspin|ecrs) ", "price_reserve_{kind}", "USD/MW/h"),
+        HeaderRule("(ercot|total) ", "load", "MW"),
     ),
     clock="America/Chicago",
     market="America/Chicago",
@@ -57,16 +57,16 @@ ERCOT = Export(
 ERCOT_REAL_TIME = replace(
     ERCOT,
     signature=r"\|deliveryinterval\|.*settlementpointprice\|",
-    rules=(Rule("settlementpointprice ", "price_rt", "USD/MWh"),),
+    rules=(HeaderRule("settlementpointprice ", "price_rt", "USD/MWh"),),
 )
 NYISO = Export(
     "NYISO",
     r"\|timestamp\|.*\|ptid\|",
     (
-        Rule("lbmp", "price_rt", "USD/MWh", file_name="rtlbmp|realtime"),
-        Rule("lbmp", "price_da", "USD/MWh", file_name="damlbmp"),
-        Rule("lbmp", "price_da", "USD/MWh", caveat=ASSUMED),
-        Rule("(integrated)?load ", "load", "MW"),
+        HeaderRule("lbmp", "price_rt", "USD/MWh", file_name="rtlbmp|realtime"),
+        HeaderRule("lbmp", "price_da", "USD/MWh", file_name="damlbmp"),
+        HeaderRule("lbmp", "price_da", "USD/MWh", caveat=ASSUMED),
+        HeaderRule("(integrated)?load ", "load", "MW"),
     ),
     clock="America/New_York",
     market="America/New_York",
@@ -80,10 +80,10 @@ ISO_NE = Export(
     "ISO-NE",
     r"\|hourending\|.*locationalmarginalprice\||\|hrend\|.*\|dalmp\|",
     (
-        Rule(r"locationalmarginalprice \w*realtime|rtlmp ", "price_rt", "USD/MWh"),
-        Rule(r"locationalmarginalprice \w*dayahead|dalmp ", "price_da", "USD/MWh"),
-        Rule("locationalmarginalprice ", "price_da", "USD/MWh", caveat=ASSUMED),
-        Rule("rtdemand ", "load", "MW"),
+        HeaderRule(r"locationalmarginalprice \w*realtime|rtlmp ", "price_rt", "USD/MWh"),
+        HeaderRule(r"locationalmarginalprice \w*dayahead|dalmp ", "price_da", "USD/MWh"),
+        HeaderRule("locationalmarginalprice ", "price_da", "USD/MWh", caveat=ASSUMED),
+        HeaderRule("rtdemand ", "load", "MW"),
     ),
     clock="America/New_York",
     market="America/New_York",
@@ -95,10 +95,10 @@ AEMO = Export(
     "AEMO",
     r"\|settlementdate\|(.*\|)?(rrp|regionid|totaldemand|duid)\||\|region(id)?\|settlementdate\|",
     (
-        Rule("rrp ", "price_rt", "AUD/MWh", caveat="this market has no day-ahead auction"),
-        Rule("raiseregrrp ", "price_reserve_regulation_up", "AUD/MW/h"),
-        Rule("lowerregrrp ", "price_reserve_regulation_down", "AUD/MW/h"),
-        Rule("totaldemand ", "load", "MW"),
+        HeaderRule("rrp ", "price_rt", "AUD/MWh", caveat="this market has no day-ahead auction"),
+        HeaderRule("raiseregrrp ", "price_reserve_regulation_up", "AUD/MW/h"),
+        HeaderRule("lowerregrrp ", "price_reserve_regulation_down", "AUD/MW/h"),
+        HeaderRule("totaldemand ", "load", "MW"),
     ),
     clock="Etc/GMT-10",
     market="Australia/Brisbane",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bidgym.data.reading.containers.market_documents import TRAITS
 from bidgym.data.reading.layout.units import CURRENCY
-from bidgym.data.reading.sources.export import BOTH, EVENING, Export, Rule, generation
+from bidgym.data.reading.sources.export import BOTH, EVENING, Export, HeaderRule, generation
 
 _SECOND_AUCTION = (
     "these are the prices of Sequence 2, a smaller auction of its own, and not of the coupled day-ahead auction, "
@@ -14,19 +14,19 @@ ENTSOE = Export(
     "ENTSO-E",
     r"\|(mtu|isp|imbalancesettlementperiod)(utc|[cew]et\w*)?\||\|time\w+\|.*totalload",
     (
-        Rule("dayaheadprice", "price_da"),
-        Rule(r"(plus|positive)imbalanceprice|imbalanceprice\w*(positive|surplus|long)", "price_surplus"),
-        Rule(r"(minus|negative)imbalanceprice|imbalanceprice\w*(negative|deficit|short)", "price_shortfall"),
-        Rule("imbalanceprice", BOTH),
+        HeaderRule("dayaheadprice", "price_da"),
+        HeaderRule(r"(plus|positive)imbalanceprice|imbalanceprice\w*(positive|surplus|long)", "price_surplus"),
+        HeaderRule(r"(minus|negative)imbalanceprice|imbalanceprice\w*(negative|deficit|short)", "price_shortfall"),
+        HeaderRule("imbalanceprice", BOTH),
         *generation("generation{}mwdayahead", "forecast", published=EVENING),
         *generation("generation{}mwintraday", "forecast_intraday"),
         *generation("{}actualaggregated", "actual"),
         *generation("(generation|actual)mw {} ", "actual"),
         *generation("dayaheadmw {} ", "forecast", published=EVENING),
         *generation("intradaymw {} ", "forecast_intraday"),
-        Rule("dayaheadmw ", "", "MW", published=EVENING),
-        Rule("actualtotalload", "load"),
-        Rule("dayaheadtotalloadforecast", "load_forecast"),
+        HeaderRule("dayaheadmw ", "", "MW", published=EVENING),
+        HeaderRule("actualtotalload", "load"),
+        HeaderRule("dayaheadtotalloadforecast", "load_forecast"),
     ),
     date_order="dmy",
     decimal=".",
@@ -45,13 +45,13 @@ ENTSOE_XML = replace(
     advice={**ENTSOE.advice, "flowDirection.direction": "A01 is upward, A02 downward and A03 both."},
     signature=r"marketdocument \|mtuutc\|",
     rules=(
-        Rule(r"priceamount\w* a44a07(?P<number>\d) ", "price_ida{number}"),
-        Rule(r"priceamount\w* a44(a01)? ", "price_da"),
-        Rule(r"imbalanceprice\w* a85\w*a04 ", "price_surplus"),
-        Rule(r"imbalanceprice\w* a85\w*a05 ", "price_shortfall"),
-        Rule(r"imbalanceprice\w* a85(a16)? ", BOTH),
+        HeaderRule(r"priceamount\w* a44a07(?P<number>\d) ", "price_ida{number}"),
+        HeaderRule(r"priceamount\w* a44(a01)? ", "price_da"),
+        HeaderRule(r"imbalanceprice\w* a85\w*a04 ", "price_surplus"),
+        HeaderRule(r"imbalanceprice\w* a85\w*a05 ", "price_shortfall"),
+        HeaderRule(r"imbalanceprice\w* a85(a16)? ", BOTH),
         *(
-            Rule(rf"quantity\w* {document}{code} ", name.format(when), published=published)
+            HeaderRule(rf"quantity\w* {document}{code} ", name.format(when), published=published)
             for document, when, published in (
                 ("a7[45]a16", "actual", None),
                 ("a69a01", "forecast", EVENING),
@@ -59,9 +59,9 @@ ENTSOE_XML = replace(
             )
             for code, name in _PSR_TYPES.items()
         ),
-        Rule(r"quantity\w* a65a16 ", "load"),
-        Rule(r"quantity\w* a65a01 ", "load_forecast"),
-        Rule("activationprice", ""),  # A price for `--map` to name, and no share of a reserve that was called.
+        HeaderRule(r"quantity\w* a65a16 ", "load"),
+        HeaderRule(r"quantity\w* a65a01 ", "load_forecast"),
+        HeaderRule("activationprice", ""),  # A price for `--map` to name, and no share of a reserve that was called.
     ),
     kinds=("Series",),
     traits=TRAITS,
@@ -70,8 +70,8 @@ OMIE = Export(
     "OMIE",
     r"marginalpdbc\w* |preciomarginalenelsistema",
     (
-        Rule("spain|preciomarginalenelsistemaespanol", "price_da", "EUR/MWh"),
-        Rule("portugal|preciomarginalenelsistemaportugues", "price_da_portugal", "EUR/MWh"),
+        HeaderRule("spain|preciomarginalenelsistemaespanol", "price_da", "EUR/MWh"),
+        HeaderRule("portugal|preciomarginalenelsistemaportugues", "price_da_portugal", "EUR/MWh"),
     ),
     clock="Europe/Madrid",
     market="Europe/Madrid",
@@ -83,17 +83,19 @@ ESIOS = Export(
     "e-sios",
     r"^(?=.*\|geoid\|)(?=.*\|value\|).*\|datetime",
     (
-        Rule(r"value (preciomercadospotdiario|(\w* )?600 )", "price_da", "EUR/MWh"),
-        Rule(r"value precio\w*desvios\w*subir", "price_surplus", "EUR/MWh"),
-        Rule(r"value precio\w*desvios\w*bajar", "price_shortfall", "EUR/MWh"),
-        Rule(r"value prevision\w*eolica", "wind_forecast", "MW"),
-        Rule(r"value (?=\w*previs)\w*(fotovoltaica|solar )", "solar_forecast", "MW"),
-        Rule(r"value generacionmedida\w*eolica", "wind_actual", "MWh"),
-        Rule(r"value generacionmedida\w*fotovoltaica", "solar_actual", "MWh"),
-        Rule(r"value generaciontreal\w*eolica", "wind_actual", "MW", caveat="e-sios must have averaged, not summed"),
-        Rule(r"value generaciontrealsolar(fotovoltaica)? ", "solar_actual", "MW", caveat="averaged, not summed"),
-        Rule("value demandareal", "load", "MW", caveat="e-sios must have averaged, not summed"),
-        Rule("value (demandaprevista|previsiondiariadelademanda)", "load_forecast", "MW"),
+        HeaderRule(r"value (preciomercadospotdiario|(\w* )?600 )", "price_da", "EUR/MWh"),
+        HeaderRule(r"value precio\w*desvios\w*subir", "price_surplus", "EUR/MWh"),
+        HeaderRule(r"value precio\w*desvios\w*bajar", "price_shortfall", "EUR/MWh"),
+        HeaderRule(r"value prevision\w*eolica", "wind_forecast", "MW"),
+        HeaderRule(r"value (?=\w*previs)\w*(fotovoltaica|solar )", "solar_forecast", "MW"),
+        HeaderRule(r"value generacionmedida\w*eolica", "wind_actual", "MWh"),
+        HeaderRule(r"value generacionmedida\w*fotovoltaica", "solar_actual", "MWh"),
+        HeaderRule(
+            r"value generaciontreal\w*eolica", "wind_actual", "MW", caveat="e-sios must have averaged, not summed"
+        ),
+        HeaderRule(r"value generaciontrealsolar(fotovoltaica)? ", "solar_actual", "MW", caveat="averaged, not summed"),
+        HeaderRule("value demandareal", "load", "MW", caveat="e-sios must have averaged, not summed"),
+        HeaderRule("value (demandaprevista|previsiondiariadelademanda)", "load_forecast", "MW"),
     ),
     clock="Europe/Madrid",
     market="Europe/Madrid",
@@ -102,13 +104,13 @@ ESIOS = Export(
     kinds=("name", "id"),
 )
 _SMARD_RULES = (
-    Rule("(deutschlandluxemburg|germanyluxembourg)eurmwh", "price_da"),
-    Rule(r"(?!\w*(anrainer|neighbours|preis|price))(?P<zone>\w+?)eurmwh", "price_da"),
-    Rule("(ausgleichsenergiepreis|preis|price)eurmwh(original|berechnet|calculated)", BOTH),
+    HeaderRule("(deutschlandluxemburg|germanyluxembourg)eurmwh", "price_da"),
+    HeaderRule(r"(?!\w*(anrainer|neighbours|preis|price))(?P<zone>\w+?)eurmwh", "price_da"),
+    HeaderRule("(ausgleichsenergiepreis|preis|price)eurmwh(original|berechnet|calculated)", BOTH),
     *generation("{}mwh?.* forecast ", "forecast", None, published=EVENING),
     *generation("{}mwh?", "actual", None),
-    Rule(r"(gesamt|total)?(netzlast|gridload)mwh?.* forecast ", "load_forecast"),
-    Rule(r"(gesamt|total)?(netzlast|gridload)mwh?", "load"),
+    HeaderRule(r"(gesamt|total)?(netzlast|gridload)mwh?.* forecast ", "load_forecast"),
+    HeaderRule(r"(gesamt|total)?(netzlast|gridload)mwh?", "load"),
 )
 SMARD_GERMAN = Export(
     "SMARD",
@@ -133,7 +135,7 @@ ENERGINET = Export(
     r"\|(hour|time|minutes\d+)dk\||^(?=.*\|(hour|time)utc\|).*\|pricearea\|",
     (
         *(
-            Rule(pattern + code.lower(), names, f"{code}/MWh")
+            HeaderRule(pattern + code.lower(), names, f"{code}/MWh")
             for code in ("EUR", "DKK")
             for pattern, names in (
                 ("(spot|dayahead)price", "price_da"),
@@ -145,12 +147,12 @@ ENERGINET = Export(
             )
         ),
         *(
-            Rule("(?P<way>up|down)priceeur ", f"price_{kind}_{{way}}", "EUR/MW/h", file_name=kind)
+            HeaderRule("(?P<way>up|down)priceeur ", f"price_{kind}_{{way}}", "EUR/MW/h", file_name=kind)
             for kind in ("afrr", "mfrr")
         ),
-        Rule("pricetotaleur fcrn ", "price_fcr_n", "EUR/MW/h"),
-        Rule("pricetotaleur fcrdupp ", "price_fcr_d_up", "EUR/MW/h"),
-        Rule("pricetotaleur fcrdned ", "price_fcr_d_down", "EUR/MW/h"),
+        HeaderRule("pricetotaleur fcrn ", "price_fcr_n", "EUR/MW/h"),
+        HeaderRule("pricetotaleur fcrdupp ", "price_fcr_d_up", "EUR/MW/h"),
+        HeaderRule("pricetotaleur fcrdned ", "price_fcr_d_down", "EUR/MW/h"),
         *generation("forecastdayahead {} ", "forecast", published=EVENING),
         *generation("forecastintraday {} ", "forecast_intraday"),
         *generation("{}power ", "actual"),
@@ -172,23 +174,23 @@ NORD_POOL = Export(
     "Nord Pool",
     r"(elspot|datawaslastupdated)\w* .*\|hours\||\|hours\|(.*\|)?sys\||\|deliverystart[ce]et\|",
     (
-        Rule(r"(?P<zone>\w+) .*elspotprices", "price_da"),
-        Rule(r"(?P<zone>\w+)down .*regulatingprices", "price_surplus"),
-        Rule(r"(?P<zone>\w+)up .*regulatingprices", "price_shortfall"),
-        Rule(r"(?P<zone>\w+) .*windpower\w*(prognos|forecast)", "wind_forecast"),
-        Rule(r"(?P<zone>\w+) .*windpower", "wind_actual"),
-        Rule(r"(?P<zone>\w+) .*consumption\w*(prognos|forecast)", "load_forecast"),
-        Rule(r"(?P<zone>\w+) .*consumption", "load"),
+        HeaderRule(r"(?P<zone>\w+) .*elspotprices", "price_da"),
+        HeaderRule(r"(?P<zone>\w+)down .*regulatingprices", "price_surplus"),
+        HeaderRule(r"(?P<zone>\w+)up .*regulatingprices", "price_shortfall"),
+        HeaderRule(r"(?P<zone>\w+) .*windpower\w*(prognos|forecast)", "wind_forecast"),
+        HeaderRule(r"(?P<zone>\w+) .*windpower", "wind_actual"),
+        HeaderRule(r"(?P<zone>\w+) .*consumption\w*(prognos|forecast)", "load_forecast"),
+        HeaderRule(r"(?P<zone>\w+) .*consumption", "load"),
         *(
-            Rule(rf"{_AREA}price({CURRENCY})", f"price_ida{number}", file_name=f"(intradayauction|ida){number}")
+            HeaderRule(rf"{_AREA}price({CURRENCY})", f"price_ida{number}", file_name=f"(intradayauction|ida){number}")
             for number in (1, 2, 3)
         ),
-        Rule(rf"{_AREA}price({CURRENCY})", "price_da"),
+        HeaderRule(rf"{_AREA}price({CURRENCY})", "price_da"),
         *generation(_AREA + r"{}(dayahead|forecast)\w* ", "forecast"),
         *generation(_AREA + "{}mw ", "forecast", file_name="forecast|prognos"),
         *generation(_AREA + "{}mw ", "actual"),
-        Rule(rf"{_AREA}imbalanceprice({CURRENCY})", BOTH),
-        Rule(rf"price({CURRENCY})(mwh)?(?P<zone>\w*) ", "price_da"),
+        HeaderRule(rf"{_AREA}imbalanceprice({CURRENCY})", BOTH),
+        HeaderRule(rf"price({CURRENCY})(mwh)?(?P<zone>\w*) ", "price_da"),
     ),
     clock="Europe/Oslo",
     market="Europe/Oslo",
@@ -197,7 +199,10 @@ NORD_POOL = Export(
 ELEXON = Export(
     "Elexon",
     r"\|systemsellprice",
-    (Rule("systemsellprice", "price_surplus", "GBP/MWh"), Rule("systembuyprice", "price_shortfall", "GBP/MWh")),
+    (
+        HeaderRule("systemsellprice", "price_surplus", "GBP/MWh"),
+        HeaderRule("systembuyprice", "price_shortfall", "GBP/MWh"),
+    ),
     clock="Europe/London",
     market="Europe/London",
     date_order="dmy",
@@ -207,12 +212,12 @@ ELIA = Export(
     "Elia",
     r"^(?=.*\|datetime\|).*\|resolutioncode\|(?!.*areacode)",
     (
-        Rule("positiveimbalanceprice ", "price_surplus", "EUR/MWh"),
-        Rule("negativeimbalanceprice ", "price_shortfall", "EUR/MWh"),
-        Rule("imbalanceprice ", BOTH, "EUR/MWh"),
-        Rule("afrrprice(?P<way>up|down) ", "price_afrr_{way}_energy", "EUR/MWh"),
-        Rule("totalload ", "load", "MW"),
-        Rule("dayahead(6pm)?forecast ", "load_forecast", "MW", published=EVENING),
+        HeaderRule("positiveimbalanceprice ", "price_surplus", "EUR/MWh"),
+        HeaderRule("negativeimbalanceprice ", "price_shortfall", "EUR/MWh"),
+        HeaderRule("imbalanceprice ", BOTH, "EUR/MWh"),
+        HeaderRule("afrrprice(?P<way>up|down) ", "price_afrr_{way}_energy", "EUR/MWh"),
+        HeaderRule("totalload ", "load", "MW"),
+        HeaderRule("dayahead(6pm)?forecast ", "load_forecast", "MW", published=EVENING),
     ),
     clock="Europe/Brussels",
     market="Europe/Brussels",
@@ -220,11 +225,11 @@ ELIA = Export(
 )
 
 
-def _elia_output(kind: str) -> tuple[Rule, ...]:
+def _elia_output(kind: str) -> tuple[HeaderRule, ...]:
     return (
-        Rule("(measured(upscaled)?|realtime) ", f"{kind}_actual", "MW"),
-        Rule("dayahead11(h|am)forecast ", f"{kind}_forecast", "MW"),
-        Rule("dayahead(6pm)?forecast ", f"{kind}_forecast", "MW", published=EVENING),
+        HeaderRule("(measured(upscaled)?|realtime) ", f"{kind}_actual", "MW"),
+        HeaderRule("dayahead11(h|am)forecast ", f"{kind}_forecast", "MW"),
+        HeaderRule("dayahead(6pm)?forecast ", f"{kind}_forecast", "MW", published=EVENING),
     )
 
 
@@ -246,9 +251,9 @@ REGELLEISTUNG = Export(
     r"^(?=.*\|(datefrom|deliverydate)\|)(?=.*\|product(name|type)?\|).*(capacity|energy)price",
     (
         # A price in EUR/MW pays for the whole block.
-        Rule("(germany|de)settlementcapacitypriceeurmw ", "price_fcr", "EUR/MW/block"),
+        HeaderRule("(germany|de)settlementcapacitypriceeurmw ", "price_fcr", "EUR/MW/block"),
         *(
-            Rule(
+            HeaderRule(
                 rf"(germany|de)average{price}\w* (?P<kind>[am]frr) {code} ",
                 f"price_{{kind}}{way}{suffix}",
                 "EUR/MW/block",
@@ -268,9 +273,9 @@ ENERGY_CHARTS = Export(
     "Energy-Charts",
     r"\|dat(e|um)(gmt|utc|mez)\w*\|(.*\|)?(dayaheadau[ck]tion|nonrenewable|renewableshare|hydrorunofriver)",
     (
-        Rule("dayaheadau[ck]tion", "price_da"),
+        HeaderRule("dayaheadau[ck]tion", "price_da"),
         *generation("{}(mw|gw)? ", "actual"),
-        Rule("(load|last)(mw|gw)? ", "load"),
+        HeaderRule("(load|last)(mw|gw)? ", "load"),
     ),
     decimal=".",
 )
@@ -278,10 +283,10 @@ RTE = Export(
     "RTE éCO2mix",
     r"\|heures?\|(.*\|)?consommation",
     (
-        Rule("eolien(mw)? ", "wind_actual", "MW"),
-        Rule("solaire(mw)? ", "solar_actual", "MW"),
-        Rule("consommation(mw)? ", "load", "MW"),
-        Rule("previsionj1(mw)? ", "load_forecast", "MW"),
+        HeaderRule("eolien(mw)? ", "wind_actual", "MW"),
+        HeaderRule("solaire(mw)? ", "solar_actual", "MW"),
+        HeaderRule("consommation(mw)? ", "load", "MW"),
+        HeaderRule("previsionj1(mw)? ", "load_forecast", "MW"),
     ),
     clock="Europe/Paris",
     market="Europe/Paris",

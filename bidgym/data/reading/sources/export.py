@@ -5,7 +5,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Rule:
+class HeaderRule:
     """Columns whose label matches `pattern` from its start become `names`.
 
     A label is the header, the row's kinds (see `Export.kinds`) and the file's title, joined by spaces.
@@ -31,7 +31,7 @@ class Export:
     name: str
     signature: str
     """Found in the file's title and headers, written as `title |header|header|`."""
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[HeaderRule, ...] = ()
     clock: str | None = None
     """The zone of times that state none."""
     market: str | None = None
@@ -54,7 +54,7 @@ class Export:
     usual_kind: str | None = None
     """The one of `kinds` that `inspect` shows of a header which holds several."""
     file_name: str = ""
-    """What the file's name must hold, as in `Rule`."""
+    """What the file's name must hold, as in `HeaderRule`."""
     marks: str = "start"
     """The point of its interval that a time marks."""
     usual_minutes: int | None = None
@@ -83,8 +83,9 @@ _TECHNOLOGIES = {
 }
 
 
-def generation(pattern: str, when: str, unit: str | None = "MW", **details: Any) -> list[Rule]:
+def generation(pattern: str, when: str, unit: str | None = "MW", **details: Any) -> list[HeaderRule]:
     """One rule for each technology, which takes the place of `{}` in the pattern. `details` are a rule's fields."""
     return [
-        Rule(pattern.replace("{}", word), name.format(when), unit, **details) for word, name in _TECHNOLOGIES.items()
+        HeaderRule(pattern.replace("{}", word), name.format(when), unit, **details)
+        for word, name in _TECHNOLOGIES.items()
     ]

@@ -25,7 +25,7 @@ _MOST_STRAYS = 0.1
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     start: int
     step: int
     """A slot's length in seconds, the unit of `start` and `durations` too."""
@@ -60,7 +60,7 @@ def make_grid(
     scenarios: Scenarios | None,
     export: Export,
     options: ReadOptions,
-) -> Grid:
+) -> TimeGrid:
     """Check the times, find their step, and give each row its slot. `codes` numbers each row's scenario."""
     column = columns.main
     extra = times.utc % (60 * export.usual_minutes) != 0 if export.usual_minutes else np.zeros(len(sheet), bool)
@@ -96,7 +96,7 @@ def make_grid(
             f"{LIMITS['rows']:,} rows. Correct a mistyped year, or keep a shorter period."
         )
     slots = (starts - starts[0]) // step
-    return Grid(
+    return TimeGrid(
         start=int(starts[0]),
         step=step,
         length=length,

@@ -125,7 +125,7 @@ class TradeState(NamedTuple):
     tomorrow: NextDay
     gate: OpenGate
     moves: jax.Array
-    """The MW offered so far in each period of the open gate; shape (most periods,)."""
+    """The open gate's moves so far: MW, or from -1 to 1 where one sets a price; shape (most periods,)."""
     credit: jax.Array
     """Money that the last step added to a `valued` reward; shape ()."""
 

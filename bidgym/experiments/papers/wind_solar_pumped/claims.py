@@ -9,7 +9,7 @@ from bidgym.experiments.papers.judging import Estimate, Sample, all_of, by_const
 from bidgym.experiments.papers.result import Claim
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative
 from bidgym.experiments.papers.wind_solar_pumped.earnings import DAYS_A_YEAR
-from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Comparison, percent_above
+from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, CooperativeCases, percent_above
 
 _ROUNDING = 1e-3
 """The difference in earnings, in per cent, that counts as rounding."""
@@ -132,7 +132,7 @@ def station_claim(cooperative: Cooperative, fixed: Case, free: Case) -> Claim:
     )
 
 
-def freedom_claims(study: Comparison) -> list[Claim]:
+def freedom_claims(study: CooperativeCases) -> list[Claim]:
     """The claims that are true by construction, because they only give the optimiser more choices."""
     freedom = [percent_above(study.free[count].earnings, study.fixed[count].earnings) for count in PERIODS[1:]]
     longer = percent_above(study.longer.earnings, study.base.earnings)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bidgym.experiments.papers.wind_solar_pumped.tables import Comparison
+from bidgym.experiments.papers.wind_solar_pumped.tables import CooperativeCases
 from bidgym.notebook import new_figure
 
 _BAR = 0.38
@@ -35,7 +35,7 @@ def periods_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def day_figure(study: Comparison) -> Figure:
+def day_figure(study: CooperativeCases) -> Figure:
     """The schedule of the day on which the stations are at the upper quartile of their use."""
     cooperative = study.cooperative
     operation = study.base.operation

@@ -8,7 +8,13 @@ import pandas as pd
 from bidgym.envs.assets.pumped import PumpedStorage
 from bidgym.envs.markets.firm import stations_of
 from bidgym.experiments.papers.wind_solar_pumped.data import Cooperative
-from bidgym.experiments.papers.wind_solar_pumped.tables import PRINTED, Case, Comparison, percent_above, totals_table
+from bidgym.experiments.papers.wind_solar_pumped.tables import (
+    PRINTED,
+    Case,
+    CooperativeCases,
+    percent_above,
+    totals_table,
+)
 
 RELEASE_SHARES = (0.0, 0.5, 1.0)
 """The shares of the rent for release at which the study is run."""
@@ -32,14 +38,14 @@ def with_rent(cooperative: Cooperative, rent: str, share: float) -> Cooperative:
     return replace(cooperative, plant=plant.with_settings(settings))
 
 
-def reserve_table(study: Comparison, by_reading: Mapping[str, Case]) -> pd.DataFrame:
+def reserve_table(study: CooperativeCases, by_reading: Mapping[str, Case]) -> pd.DataFrame:
     """The rows of Table III that the reserve rent moves."""
     tables = {reading: totals_table(study, case, "III") for reading, case in by_reading.items()}
     columns = {reading.capitalize(): table["Ours"] for reading, table in tables.items()}
     return pd.DataFrame(columns | {"Paper": next(iter(tables.values()))["Paper"]}).loc[_BY_RESERVE_RENT]
 
 
-def use_table(study: Comparison, by_share: Mapping[float, tuple[Case, Case]]) -> pd.DataFrame:
+def use_table(study: CooperativeCases, by_share: Mapping[float, tuple[Case, Case]]) -> pd.DataFrame:
     """A year with three fixed and three free periods, by the share of the rent for release that is charged."""
     cooperative = study.cooperative
     hours = cooperative.days.hours

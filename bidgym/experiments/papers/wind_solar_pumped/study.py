@@ -24,7 +24,7 @@ from bidgym.experiments.papers.wind_solar_pumped.earnings import (
 )
 from bidgym.experiments.papers.wind_solar_pumped.operation import WEEK, operate, operate_by_season
 from bidgym.experiments.papers.wind_solar_pumped.rents import RELEASE_SHARES, reserve_table, use_table, with_rent
-from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, Comparison
+from bidgym.experiments.papers.wind_solar_pumped.tables import PERIODS, Case, CooperativeCases
 from bidgym.progress import track
 
 __all__ = ["independent_earnings", "load_cooperative", "member_earnings", "operate", "reproduce"]
@@ -152,7 +152,7 @@ def _periods(count: int, *, free: bool) -> dict[str, Any]:
     return {"market.firm_periods": count, "market.free_periods": free}
 
 
-def run_study(cooperative: Cooperative, transmission_cost: float | None, return_days: int) -> Comparison:
+def run_study(cooperative: Cooperative, transmission_cost: float | None, return_days: int) -> CooperativeCases:
     with track("Solving each way to operate", 2 * len(PERIODS)) as advance:
 
         def case(settings: Mapping[str, Any], longest: int = WEEK) -> Case:
@@ -163,7 +163,7 @@ def run_study(cooperative: Cooperative, transmission_cost: float | None, return_
         fixed = {count: case(_periods(count, free=False)) for count in PERIODS}
         free = {count: case(_periods(count, free=True)) for count in PERIODS[1:]}
         longer = case({f"{each.name}.daily_return": False for each in stations_of(cooperative.plant)}, return_days)
-    return Comparison(
+    return CooperativeCases(
         cooperative=cooperative,
         fixed=fixed,
         free={1: fixed[1], **free},
@@ -178,7 +178,7 @@ def _both_rules(cooperative: Cooperative, transmission_cost: float | None) -> tu
     return _case(cooperative, transmission_cost, {}), _seasonal_case(cooperative, transmission_cost)
 
 
-def _three_periods(study: Comparison, release_share: float, transmission_cost: float | None) -> tuple[Case, Case]:
+def _three_periods(study: CooperativeCases, release_share: float, transmission_cost: float | None) -> tuple[Case, Case]:
     """Three fixed periods and three free ones, at a share of the rent for release."""
     if release_share == 1:
         return study.fixed[3], study.free[3]
@@ -187,7 +187,7 @@ def _three_periods(study: Comparison, release_share: float, transmission_cost: f
     return fixed, free
 
 
-def _transmission(study: Comparison, given: float | None) -> list[Assumption]:
+def _transmission(study: CooperativeCases, given: float | None) -> list[Assumption]:
     """The cost of transmission as an assumption, unless zonal prices give it. It changes no schedule."""
     cooperative = study.cooperative
     if cooperative.zonal_prices and given is None:
@@ -200,7 +200,7 @@ def _transmission(study: Comparison, given: float | None) -> list[Assumption]:
     return [Assumption("the cost of transmission", by_cost)]
 
 
-def _schedule(study: Comparison) -> pd.DataFrame:
+def _schedule(study: CooperativeCases) -> pd.DataFrame:
     days = study.cooperative.days
     columns = {"price_da": study.cooperative.price, **study.base.operation._asdict()}
     times = days.midnights.repeat(days.steps) + pd.to_timedelta(

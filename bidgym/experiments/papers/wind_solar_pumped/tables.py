@@ -67,7 +67,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class CooperativeCases:
     """Every way to operate the cooperative that the study compares."""
 
     cooperative: Cooperative
@@ -98,7 +98,7 @@ class Comparison:
         return pd.concat([table, pd.DataFrame(groups).T]).rename_axis("Member")
 
 
-def totals_table(study: Comparison, case: Case, number: str) -> pd.DataFrame:
+def totals_table(study: CooperativeCases, case: Case, number: str) -> pd.DataFrame:
     """Table III, IV or V: a case's yearly revenues and costs."""
     together = case.together.sum()
     money = [case.operation.variable_revenue.sum(), case.operation.firm_revenue.sum()]
@@ -113,7 +113,7 @@ def totals_table(study: Comparison, case: Case, number: str) -> pd.DataFrame:
     return table
 
 
-def members_table(study: Comparison, case: Case, number: str) -> pd.DataFrame:
+def members_table(study: CooperativeCases, case: Case, number: str) -> pd.DataFrame:
     """The table of Figure 4 or 5: each member's earnings alone and together."""
     table = pd.DataFrame(
         {"Alone": study.by_member(case.alone).earnings, "Together": study.by_member(case.together).earnings}
@@ -123,7 +123,7 @@ def members_table(study: Comparison, case: Case, number: str) -> pd.DataFrame:
     return table
 
 
-def periods_table(study: Comparison) -> pd.DataFrame:
+def periods_table(study: CooperativeCases) -> pd.DataFrame:
     """The table of Figure 6: earnings by the number of periods."""
     table = pd.DataFrame(index=pd.Index(PERIODS, name="Periods"))
     for name, cases in {"Fixed": study.fixed, "Free": study.free}.items():
@@ -136,14 +136,14 @@ def periods_table(study: Comparison) -> pd.DataFrame:
     return table
 
 
-def seasons_table(study: Comparison) -> pd.DataFrame:
+def seasons_table(study: CooperativeCases) -> pd.DataFrame:
     season = np.array(SEASONS)[study.cooperative.season]
     ours = pd.Series(study.seasonal.operation.firm[:, 0]).groupby(season).first()
     table = pd.DataFrame({"Ours, MW": ours, "Paper, MW": _PRINTED_SEASONAL_FIRM})
     return table.loc[list(_PRINTED_SEASONAL_FIRM)].rename_axis("Season")
 
 
-def return_table(study: Comparison) -> pd.DataFrame:
+def return_table(study: CooperativeCases) -> pd.DataFrame:
     """The gain from optimising the stations' levels at midnight, which the paper leaves as an open question."""
     cases = {"Every midnight": study.base, f"Every {study.return_days} days": study.longer}
     rows = {
