@@ -132,7 +132,8 @@ def _main(name: str, parts: list[Part]) -> list[tuple[Part, Column]]:
     ]
     if not numeric:
         raise nothing_recognised(name, parts[0])
-    return _named(name, parts, next((h for h in numeric if h.lower() in ("value", "mw")), numeric[0]))
+    first = numeric[0 if sheet.periods is None else -1]  # In a table by day, the periods come after any meter's number.
+    return _named(name, parts, next((h for h in numeric if h.lower() in ("value", "mw")), first))
 
 
 def _notes(source: Source, parts: list[Part], part: Part, block: Block, strict: bool) -> list[str]:

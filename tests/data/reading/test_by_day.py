@@ -230,6 +230,11 @@ def test_headers_that_are_a_unit_and_a_total_before_them(write):
         read_table(path, ReadOptions(timezone="UTC", columns="load=Total"))
 
 
+def test_inspect_prefers_the_periods_to_a_meters_number(write):
+    path = write([line("MPAN,date", [f"kWh_{at}" for at in range(1, 49)]), line("123,2024-06-03", [250] * 48)])
+    assert inspect_file(path, options=ReadOptions(timezone="UTC")).mean == 250
+
+
 def test_quarters_that_are_counted_through_spring(write):
     headers = [f"H{hour}Q{part}" for hour in range(1, 26) for part in range(1, 5)]
     assert prices(write([line("date", headers), line("2024-03-31", range(92), [""] * 8)])).tolist() == list(range(92))

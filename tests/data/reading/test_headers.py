@@ -25,6 +25,11 @@ def test_the_header_is_found(write, above):
     assert read_table(write([*above, *DATA])).frame.to_dict("list") == READ
 
 
+def test_units_below_a_row_of_statistics(write):
+    frame = read_table(write(["time,price_da,wind_actual", ",Avg,Avg", ",EUR/MWh,kW", *DATA])).frame
+    assert frame["wind_actual"].tolist() == [2, 4]
+
+
 def test_a_title_is_not_taken_for_the_header(write):
     assert inspect_file(write(["Date range,June,Belgium", "MTU,Spot,Volume", *DATA])).column == "Spot"
 

@@ -135,8 +135,10 @@ def _pop_headers(above: list[Row], key: int) -> Row:
     if not above or not any(above[-1][1:]):
         return ()
     lower = above.pop()
-    while above and _could_head(above[-1]) and any(map(_TYPE.fullmatch, lower)) and _most(lower, _TYPE.fullmatch):
+    while above and _could_head(above[-1]) and _holds_types(lower):
         lower = above.pop()
+    while len(above) > 1 and _holds_types(above[-1]) and _holds_units(lower, key):
+        above.pop()
     if find_periods(lower):
         return _merge(lower, above.pop(), key) if above and _holds_units(above[-1], key) else lower
     beside_key = [cell for at, cell in enumerate(lower) if at != key]
@@ -150,6 +152,10 @@ def _pop_headers(above: list[Row], key: int) -> Row:
     if not (above and _could_head(above[-1]) and ((holds_units and below_names) or unnamed_key)):
         return lower
     return _merge(above.pop(), lower, key if holds_units else None)
+
+
+def _holds_types(row: Row) -> bool:
+    return any(map(_TYPE.fullmatch, row)) and _most(row, _TYPE.fullmatch)
 
 
 def _is_unit(cell: str) -> bool:
