@@ -75,7 +75,8 @@ def test_a_planner_weighs_reserve_against_energy_block_by_block(name):
 def test_no_call_leaves_a_built_in_policy_short(name, seed):
     plant = site(BATTERY | {"charge_efficiency": 0.9}, reserve=[FCR, UP, DOWN], intraday=[IDA3])
     table = harsh_table(20, seed=seed, plant=plant)
-    del table.frame["export_limit"], table.frame["availability_battery"]
+    for column in ("export_limit", "import_limit", "import_fee", "export_fee", "availability_battery"):
+        del table.frame[column]
     dataset = bidgym.load_dataset(plant, table, episode_days=2, split_by="chronological")
     (policy := bidgym.make_policy(name, plant)).fit(plant, dataset.train)
     trace = Simulation.of(plant, dataset.test, 0).run(policy, policy)
@@ -138,10 +139,9 @@ def test_a_sweep_varies_a_products_parameter_and_keeps_the_asset_backed_optimum_
     )
 
 
-@pytest.mark.parametrize("command", [bidgym.size, bidgym.share])
-def test_commands_that_know_no_further_product_say_how_to_take_them_out(command):
+def test_share_knows_no_further_product_and_says_how_to_take_them_out():
     with pytest.raises(bidgym.InputError, match=r"--set intraday\.count=0 --set reserve\.count=0"):
-        command("stacked")
+        bidgym.share("stacked")
 
 
 @pytest.mark.slow

@@ -96,7 +96,7 @@ def test_the_currency_survives_conversion_and_a_plant_is_named_after_its_file(tm
     assert run_cli("init", "battery", "--out", "depot.toml", cwd=tmp_path).returncode == 0
     options = "--data", f"table.{suffix}", "--episode-days", "1", "--policy", "forecast-milp"
     finished = run_cli("bench", "depot.toml", *options, cwd=tmp_path)
-    assert f"depot on table.{suffix}: 2 test episodes of 1 days, 2024-01-26 to 2024-01-27" in finished.stdout
+    assert f"depot on table.{suffix}: 2 test episodes of 1 day, 2024-01-26 to 2024-01-27" in finished.stdout
     assert "Profit GBP" in finished.stdout and finished.stderr.splitlines()[-1].startswith("WARNING")
     with pytest.raises(InputError, match=r"in GBP.*converts none"):
         bidgym.bench("battery", tmp_path / f"table.{suffix}", currency="EUR")
