@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from bidgym.envs.loading import load_dataset
 from bidgym.envs.plant_file import plant_from_document
@@ -26,6 +27,7 @@ __all__ = [
     "harsh_table",
     "plant_of",
     "run_cli",
+    "slow_but",
     "table_for",
 ]
 
@@ -55,6 +57,12 @@ def plant_of(assets, grid=None, market=None):
     return plant_from_document(
         {"version": 1, "asset": named, "grid": {"capacity": 100, **(grid or {})}, "market": market or {}}
     )
+
+
+def slow_but(cases, *quick):
+    """The cases of a parametrised test, all but the `quick` ones marked slow."""
+    assert set(quick) <= set(cases)
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def run_cli(*arguments, cwd=None):

@@ -165,6 +165,7 @@ def test_commands_in_the_text_have_real_flags():
             assert set(re.findall(r"--[a-z][a-z0-9-]*", line)) <= flags, line
 
 
+@pytest.mark.slow
 def test_every_dotted_name_works_after_importing_bidgym_alone(tmp_path):
     texts = [path.read_text(encoding="utf-8") for path in (*PAGES, *ROOT.glob("bidgym/**/*.py"))]
     names = {name for text in texts for name in re.findall(r"(?:`|`with |::: )(bidgym(?:\.\w+)+)", text)}

@@ -138,6 +138,7 @@ def site_with(kind, **sections):
     return plant_from_document(SITE | {kind.kind: [own]} | sections)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", OTHERS)
 def test_it_keeps_the_guarantees_beside_the_built_in_kinds(kind):
     check_plant(site_with(kind, intraday=[{"name": "ida"}], reserve=[{"name": "fcr", "closes": "09:10"}]))
@@ -221,6 +222,7 @@ def test_a_gate_on_the_delivery_day_cannot_tell_dispatch_of_its_price():
             check_plant(replace(site_with(Swap), products=(kind(name="own"),)), guarantees=["no-look-ahead"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closes", [-15.0, 11.0])
 def test_a_product_keeps_to_the_part_of_the_day_that_it_covers(closes):
     @dataclass(frozen=True, kw_only=True)

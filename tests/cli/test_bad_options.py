@@ -32,6 +32,7 @@ def test_text_is_never_taken_for_true():
         bidgym.bench(cache="no")
 
 
+@pytest.mark.slow
 def test_offers_are_not_written_over_a_policys_source(tmp_path):
     (source := tmp_path / "mine.py").write_text("import bidgym")
     finished = run_cli("bid", "wind-pv", "--forecast", "day.csv", "--policy", f"{source}:M", "--out", source)
@@ -43,6 +44,7 @@ def test_too_many_seeds_are_refused():
         bidgym.sweep("wind-pv", ["rule"], seeds=10**30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", ["site.toml", "./day.csv", "."])
 @pytest.mark.parametrize(
     "command", [("bid", "--forecast"), ("solve", "--data"), ("train", "--algo", "gradient", "--data")]

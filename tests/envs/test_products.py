@@ -324,6 +324,7 @@ class Anticipating(bidgym.Policy):
         return {"battery": 0.2 * view.reserve_tomorrow["up"][5] - 0.4 * view.reserve_tomorrow["fcr"][0]}
 
 
+@pytest.mark.slow
 def test_every_engine_shows_tomorrows_reserve():
     plant = site(LOSSY, reserve=[FCR, UP], intraday=[IDA3])
     episodes = bidgym.load_dataset(plant, harsh_table(14, plant=plant), episode_days=3, split_by="chronological").test

@@ -260,14 +260,15 @@ def test_rewards_add_up_to_the_relative_ones_and_bench_scores_what_the_agent_ear
     assert run.trace.profit[0].sum() == pytest.approx(profit.sum(), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "minutes", "changes"),
     [
         ("wind-pv-battery", 60, {}),
-        pytest.param("wind-csp", 30, {"market.auction_minutes": 60}, marks=pytest.mark.slow),
-        pytest.param("wind-solar-pumped", 60, {}, marks=pytest.mark.slow),
-        pytest.param("wind-pv", 60, {"market.offer_prices": (0, 20)}, marks=pytest.mark.slow),
-        pytest.param("stacked", 60, {"ida3.closes": "09:00", "fcr.closes": "00:00"}, marks=pytest.mark.slow),
+        ("wind-csp", 30, {"market.auction_minutes": 60}),
+        ("wind-solar-pumped", 60, {}),
+        ("wind-pv", 60, {"market.offer_prices": (0, 20)}),
+        ("stacked", 60, {"ida3.closes": "09:00", "fcr.closes": "00:00"}),
     ],
 )
 def test_every_engine_plays_one_game(system, minutes, changes):
@@ -392,6 +393,7 @@ def test_valued_credits_a_charge_with_the_worth_of_what_is_stored():
         assert (played(valued, [action])[0] - played(relative, [action])[0]) * 7 * MEAN == pytest.approx(worth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ["HydroSmelter-Dispatch", "WindCSP-Bid", "Stacked-Gate"])
 def test_valued_returns_are_the_relative_ones_in_every_engine(env_id):
     env_id = f"bidgym/{env_id}-v0"

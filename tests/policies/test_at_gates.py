@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import frame, harsh_table
+from support import frame, harsh_table, slow_but
 
 import bidgym
 from bidgym.data.bundled import load_bundled
@@ -38,6 +38,7 @@ def played(plant, name, **columns):
     return policy, Simulation.of(plant, dataset.test, 0).run(policy, policy)
 
 
+@pytest.mark.slow
 def test_rule_fits_the_shares_that_pay_best():
     rule, trace = played(site(BATTERY, reserve=[FCR, UP]), "rule", price_fcr=10, price_up=4)
     # A MW of the battery earns 8 as FCR and 4 as upward reserve.
@@ -70,7 +71,7 @@ def test_a_planner_weighs_reserve_against_energy_block_by_block(name):
     assert trace.book["day_ahead"][0, [0, 23]] == pytest.approx([-10, 10], abs=1e-4) and trace.penalty.sum() < 1e-3
 
 
-@pytest.mark.parametrize("name", ["rule", "forecast-milp", "mpc"])
+@pytest.mark.parametrize("name", slow_but(["rule", "forecast-milp", "mpc"], "forecast-milp", "mpc"))
 @pytest.mark.parametrize("seed", [0, 1])
 def test_no_call_leaves_a_built_in_policy_short(name, seed):
     plant = site(BATTERY | {"charge_efficiency": 0.9}, reserve=[FCR, UP, DOWN], intraday=[IDA3])

@@ -114,6 +114,7 @@ def test_a_partner_whose_fit_was_never_called_gets_a_warning():
     assert [offered(Margin()), offered(fitted), offered(unable)] == [(0, True), (2, False), (6, True)]
 
 
+@pytest.mark.slow
 def test_each_policy_file_imports_the_module_beside_it(tmp_path):
     bidding = "class M(bidgym.Policy):\n def bid(self, view): return sizes.SHARE * view.output_forecast"
     for name, share in (("first", 0.25), ("second", 0.75)):

@@ -54,6 +54,7 @@ def test_a_marginal_price_that_is_always_far_above_the_mean_is_learned():
     assert draws[:, [0, -1]] == pytest.approx(np.tile([22.5, 42.5], (len(draws), 1)), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "asked"), [("forecast-milp", 22.7), ("rule", 2.5 * 9)])
 def test_a_policy_asks_what_the_auction_has_borne(name, asked):
     plant = site(UP | AS_SOLD)
@@ -72,6 +73,7 @@ def test_a_planner_does_not_sell_below_what_a_later_gate_pays_and_trades_what_is
     assert trace.profit.sum() == pytest.approx(48 * 8 * 9)
 
 
+@pytest.mark.slow
 def test_rule_finds_shares_that_no_single_step_leads_to():
     plant = site(FCR, UP, DOWN, assets=[BATTERY | {"capacity": 40}])
     # A MW of the battery earns 11.2 as FCR, and 12 as both of the others. Half of each earns 11.6.
@@ -86,6 +88,7 @@ def test_no_more_is_sold_than_the_line_could_buy_back(name):
     assert trace.book["up"] == pytest.approx(3.7) and trace.parts["market.reserve_shortage"].max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_cap_on_cycles_is_kept_for_a_heavy_days_automatic_calls():
     plant = site(UP | {"automatic": True}, assets=[BATTERY | {"cycles_per_day": 0.9}])
     trace = played(plant, "rule", dataset_of(plant, price_up=40, activation_up=0.2, price_up_energy=90))

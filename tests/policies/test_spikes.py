@@ -31,6 +31,7 @@ def profit(name, data):
     return evaluate(PLANT, data.test.select(slice(4)), policy).trace.profit.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["newsvendor(speculate=true)", "stochastic", "mpc", "lookahead"])
 def test_a_spike_in_the_training_days_costs_next_to_nothing(name):
     least = profit(name, dataset()) - 0.02 * profit("forecast-milp", dataset())

@@ -69,6 +69,7 @@ def test_dispatch_sees_an_auctions_prices_for_later_steps_once_they_are_publishe
     assert at_eleven["late"][steps].tolist() == [1059, 2060, 2068]
 
 
+@pytest.mark.slow
 def test_jax_shows_a_policy_the_same_new_fields(training):
     class Reading(bidgym.Policy):
         jax = True

@@ -133,6 +133,7 @@ def test_a_released_stacked_plant_and_its_networks_earn_the_same():
     assert earned == pytest.approx(released, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_views_results_and_tables_keep_their_fields():
     current = pins.fields(STACKED)
     for name, released in pinned(STACKED, "fields").items():
@@ -161,6 +162,7 @@ def test_a_released_stacked_run_is_drawn_again(tmp_path):
     assert "afrr_up" in (run.folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", pins.POLICY_FILES)
 def test_a_released_policy_runs_beside_further_products_and_trades_none(release, file):
     plain = bidgym.load_plant(release / "plant.toml")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import guarantees
 import numpy as np
 import pytest
-from support import NEWEST, harsh_episodes, harsh_table, plant_of, table_for
+from support import NEWEST, harsh_episodes, harsh_table, plant_of, slow_but, table_for
 
 from bidgym import GuaranteeError
 from bidgym.baselines.replay import replay
@@ -24,7 +24,7 @@ from bidgym.testing.optimum import SolvedEpisode, check_replay
 every_system = pytest.mark.parametrize("system", NEWEST)
 
 
-@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("system", slow_but(SYSTEMS, "wind-pv-battery", "wind-hydro", "stacked-v1"))
 def test_a_preset(system):
     check_plant(system)
 
@@ -64,7 +64,7 @@ def test_no_look_ahead_with_persistence_and_under_stress(system, forecast_error)
 
 
 @pytest.mark.parametrize("closes", ["00:00", "05:10", "17:45", "23:59"])
-@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("minutes", slow_but([15, 60], 60))
 def test_no_look_ahead_at_other_gates(closes, minutes):
     plant = load_plant("wind-pv-battery", {"market.closes": closes, "market.imbalance_known_after": 50})
     check_no_look_ahead(plant, harsh_table(10, minutes, forecasts=False))

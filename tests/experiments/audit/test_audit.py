@@ -244,6 +244,7 @@ def test_a_market_without_an_auction_is_refused():
         bidgym.audit("wind-solar-pumped", None, None, frame(pumped_mw=[0]))
 
 
+@pytest.mark.slow
 def test_the_command_prints_saves_and_redraws(tmp_path):
     case = DAYS[1]
     files = [f"--{flag}={FOLDER / case[key]}" for flag, key in (("data", "file"), ("trades",) * 2, ("meter",) * 2)]

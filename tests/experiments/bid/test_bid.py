@@ -26,6 +26,7 @@ def test_the_local_delivery_day_has_its_real_length(date, hours, step):
     assert offers["offer_mw"].tolist() == pytest.approx(table["wind_forecast"][offers.index].tolist(), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["wind-pv-battery", "wind-csp", "wind-solar-pumped", "wind-hydro"])
 @pytest.mark.parametrize("policy", ["rule", "stochastic"])
 def test_every_market_system_bids_on_a_long_day(system, policy):

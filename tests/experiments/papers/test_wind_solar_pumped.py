@@ -130,6 +130,7 @@ def test_bad_options_are_refused(options, message):
         bidgym.reproduce("wind-solar-pumped", awkward_days(), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [slice(None), slice(24, 48)], ids=["awkward", "no output"])
 def test_the_case_study_adds_up(days, tmp_path):
     result = bidgym.reproduce("wind-solar-pumped", awkward_days().iloc[days], replace_spikes=True)

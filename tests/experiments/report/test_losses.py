@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import NEWEST, frame, harsh_table, table_for
+from support import NEWEST, frame, harsh_table, slow_but, table_for
 
 import bidgym
 from bidgym.experiments.report import load_run, loss_table, save
@@ -107,7 +107,7 @@ def test_the_parts_add_up_to_the_bound_less_the_profit(seed, gap, values):
     assert table["unproven"].tolist() == pytest.approx([proven + gap] * len(table), abs=1e-6)
 
 
-@pytest.mark.parametrize("system", NEWEST)
+@pytest.mark.parametrize("system", slow_but(NEWEST, "wind-pv-battery", "battery"))
 def test_the_parts_add_up_on_every_system(system):
     result = bidgym.bench(system, table_for(bidgym.load_plant(system), 6), {"erratic": Erratic(0)}, **ONE_TEST_DAY)
     table = assert_parts_add_up(result)

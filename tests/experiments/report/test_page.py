@@ -55,6 +55,7 @@ def visit(browser):
     assert trouble == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [340, 1200])
 @pytest.mark.parametrize("compared", [False, True])
 def test_names_stay_text_and_the_page_fits(result, visit, tmp_path, width, compared):
@@ -80,6 +81,7 @@ def number(text):
     return float(text.replace(",", "").replace("−", "-"))
 
 
+@pytest.mark.slow
 def test_the_reader_chooses_a_policy_and_a_day(result, visit, tmp_path):
     page = visit(save(result, tmp_path))
     totals = [number(text) for text in page.locator("#cumulative-chart .legend b").all_inner_texts()]

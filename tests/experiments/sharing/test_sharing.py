@@ -70,6 +70,7 @@ def test_the_proportional_rule_has_an_answer_for_every_day():
     assert sharing.proportional(np.full(4, 100), worth, energy).tolist() == [[75, 100, 20, 50], [25, 0, 80, 50]]
 
 
+@pytest.mark.slow
 def test_table_7_comes_out_within_a_cent_with_a_warning(tmp_path):
     (tmp_path / "values.csv").write_text("coalition,value\n" + "".join(f"{k},{v}\n" for k, v in TABLE_7.items()))
     result = cli_json("share", "--values", "values.csv", "--out", "out", cwd=tmp_path)

@@ -127,6 +127,7 @@ def test_bad_options_are_refused(options, message):
         size(TRADER, trading_days(1), **options)
 
 
+@pytest.mark.slow
 def test_the_command_compares_and_writes_the_best(tmp_path):
     bidgym.write_plant(TRADER, tmp_path / "plant.toml")
     trading_days(1).to_csv(tmp_path / "day.csv")

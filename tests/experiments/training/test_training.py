@@ -62,6 +62,7 @@ def test_the_saved_policy_is_the_best_on_the_validation_days(trained):
     assert len(list(trained.out.parent.iterdir())) == 4
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_policy(tmp_path, monkeypatch):
     whole = train(SYSTEM, "gradient", tmp_path / "whole.zip", steps=6, seed=1)
     out, train_round = tmp_path / "policy.zip", GradientLearner.train_round
@@ -127,6 +128,7 @@ def test_a_lead_that_one_spike_makes_is_named():
     assert "889 ahead, by gaining 900 on 2024-12-12" in note
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_without_a_score_where_the_oracle_fails(tmp_path, monkeypatch):
     def failing(*arguments, **options):
         raise SolverError("No schedule.")
@@ -183,6 +185,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         saved.load_policy(tmp_path / "model.zip", PLANT)
 
 
+@pytest.mark.slow
 def test_gradient_needs_no_torch(trained):
     script = (
         "import sys, bidgym, bidgym.experiments.training.gradient\n"

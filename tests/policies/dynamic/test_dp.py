@@ -94,17 +94,20 @@ def site(table):
     return episodes, policy, bidgym.rollout(SITE, episodes, policy).sum(axis=1)
 
 
+@pytest.mark.slow
 def test_it_beats_rule_and_stays_below_the_bound(site):
     episodes, _, profit = site
     rule = played(SITE, episodes, bidgym.make_policy("rule", SITE), np.arange(len(episodes)))
     assert profit.sum() > rule.profit.sum() and profit[0] < SolvedEpisode.of(SITE, episodes).optimum.bound
 
 
+@pytest.mark.slow
 def test_a_batch_of_steps_earns_what_a_rollout_does(site):
     episodes, policy, profit = site
     assert played(SITE, episodes, policy, BOTH).profit.sum(axis=1) == pytest.approx(profit[BOTH], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_as_dispatcher_of_a_vector_environment_it_beats_following_the_position(site, table):
     earned = []
     for dispatcher in (site[1], None):
@@ -142,6 +145,7 @@ def environments(task, half):
     return single, bidgym.make_jax(name, **arguments)
 
 
+@pytest.mark.slow
 def test_it_offers_alike_in_single_and_jax_environments():
     single, traced = environments("Dispatch", "bidder")
     position = [single.step(np.full(1, -0.3, np.float32))[-1]["position"] for _ in range(24)]
@@ -149,6 +153,7 @@ def test_it_offers_alike_in_single_and_jax_environments():
     assert np.ptp(position) == 20 and np.asarray(state.day.book["day_ahead"]) == pytest.approx(position, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_dispatches_alike_in_single_and_jax_environments():
     single, traced = environments("Bid", "dispatcher")
     actions = np.random.default_rng(0).uniform(-0.6, 0.6, (2, 24)).astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import NEWEST, harsh_episodes
+from support import NEWEST, harsh_episodes, slow_but
 
 import bidgym
 from bidgym.envs.engines.jax_scan import first_midnight
@@ -34,7 +34,7 @@ def played(plant, episodes, bidder, dispatcher):
     return Simulation.of(plant, episodes, 0).run(bidder, dispatcher)
 
 
-@pytest.mark.parametrize("system", NEWEST)
+@pytest.mark.parametrize("system", slow_but(NEWEST, "wind-pv-battery", "wind-hydro"))
 def test_untrained_it_dispatches_as_rule_and_any_weights_play_every_system(system):
     plant = bidgym.load_plant(system)
     episodes = harsh_episodes(plant)

@@ -88,6 +88,7 @@ def test_it_carries_energy_into_a_dear_morning_that_mpc_starts_half_full_for():
     assert result.table.profit["mpc"] == pytest.approx(50 * 7 * 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [name for name in SYSTEMS if name != "heftcom24"])
 def test_it_plays_every_system_without_a_solver_failure(system):
     plant = bidgym.load_plant(system)
