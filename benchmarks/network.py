@@ -56,7 +56,7 @@ def measure() -> list[dict[str, Any]]:
     rows = [
         ("Network day: cost against PyPSA", cost_gap, "relative", f"≤ {TOLERANCE:g}", cost_gap <= TOLERANCE),
         ("Network day: line flows against PyPSA", flow_gap, "MW", "≤ 0.001", flow_gap <= 1e-3),
-        ("Network day: line-hours at their limit", binding, "count", "≥ 1", binding >= 1),
+        ("Network day: line-hours at their limit", binding, "", "≥ 1", binding >= 1),
         ("Network day against PyPSA", theirs["seconds"] / seconds, AS_FAST, "≥ 1", theirs["seconds"] >= seconds),
     ]
     return [dict(zip(("name", "value", "unit", "target", "met"), row, strict=True)) for row in rows]

@@ -157,7 +157,7 @@ def task_section(env_id: str, env: PlantEnv) -> Iterator[str]:
     yield after
     yield "**[Reward](#reward):** " + text.get("Reward", f"`{env.task.default_reward}` by default.")
     if rows := [row for row in read_table("tasks") if row["Environment"] == f"`{env_id.removeprefix('bidgym/')}`"]:
-        yield "**[Reference scores](../results.md#a-reference-score-for-each-task):**"
+        yield "**[Reference scores](../results.md#reference-scores-of-environments):**"
         yield as_markdown(list(rows[0])[1:], [list(row.values())[1:] for row in rows])
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bidgym.data.reading.blocks import Block
 from bidgym.data.reading.time.grid import utc_text
-from bidgym.notes import Caution
+from bidgym.notes import Caution, counted
 
 _SUSPECT_ZEROS = 3 * 3600
 """Seconds of zero prices at a table's end that suggest they were not yet published."""
@@ -27,13 +27,13 @@ def remarks(block: Block, timezone: str | None, forecasts_published: str | None)
 def gap_notes(block: Block) -> list[str]:
     missing = {name: np.isnan(values) for name, values in block.series.items()}
     counts = [
-        f"{name} {gaps.sum():,} (first at {utc_text(block.start + block.step * gaps.any(axis=0).argmax())})"
+        f"{gaps.sum():,} in {name} (first at {utc_text(block.start + block.step * gaps.any(axis=0).argmax())})"
         for name, gaps in missing.items()
         if gaps.any()
     ]
-    more = f" and {len(counts) - 8} more columns" if len(counts) > 8 else ""
+    more = f", and some in {counted(len(counts) - 8, 'more column')}" if len(counts) > 8 else ""
     total = next(iter(missing.values())).size
-    return [f"Missing values, of {total:,} a column: {', '.join(counts[:8])}{more}."] if counts else []
+    return [f"Of each column's {total:,} values, some are missing: {', '.join(counts[:8])}{more}."] if counts else []
 
 
 def _closing_zeros(block: Block) -> list[str]:

@@ -9,7 +9,7 @@ from bidgym.envs.loading import BLOCK_WARNING, HOURLY_REMEDY
 from bidgym.experiments.bid.commitments import Sales, paid_column, undecided
 from bidgym.notes import Caution
 
-COUNTS = ("Missing values, ", "Only whole days are used", r"The first \d+ days serve ")
+COUNTS = (r"Of each column's [\d,]+ values", "Only whole days are used", r"The first \d+ days serve ")
 """How notes begin that count what a table lacks. A gap that an offer depends on is refused, or has its own note."""
 OF_PAST_DAYS_ALONE = (
     r"No \w+ forecast: ",

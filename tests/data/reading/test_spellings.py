@@ -159,7 +159,7 @@ def test_what_is_left_out_is_noted(write):
     notes = " ".join(read_table(write([f"{HEADER},remark", *(f"{r},ok" for r in ROWS), "Total,1,2,"])).notes)
     assert "line 5 ('Total')" in notes
     assert "'remark'" in notes
-    assert "wind_actual 1 (first at 2024-06-13T12:00Z)" in notes
+    assert "1 in wind_actual (first at 2024-06-13T12:00Z)" in notes
 
 
 @given(

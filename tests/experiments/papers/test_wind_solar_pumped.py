@@ -113,7 +113,7 @@ def test_gaps_are_refused_or_skipped_and_never_bridged():
         load_cooperative(table)
     cooperative = load_cooperative(table, gaps="skip")
     assert [days.tolist() for days in cooperative.stretches(7)] == [[0], [1, 2]]
-    assert "1 of 4 days was left out, because it has missing values." in cooperative.notes
+    assert "Only complete days are used, which leaves out 1 of 4 days." in cooperative.notes
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pandas as pd
 from bidgym.data.columns import Selection, select_columns
 from bidgym.data.dataset import whole_days
 from bidgym.data.episodes import Episodes
-from bidgym.data.gaps import fill_short_gaps, missing_rows, refuse_gaps
+from bidgym.data.gaps import fill_short_gaps, missing_rows, refuse_gaps, skipped_days_note
 from bidgym.data.horizon import Horizon
 from bidgym.data.scaling import scale_resources
 from bidgym.data.series import Series
@@ -179,8 +179,7 @@ def _complete_days(selection: Selection, gaps: str) -> tuple[np.ndarray, pd.Date
     if not complete.any():
         raise InputError(f"{table.name} has no complete day from midnight to midnight. Give at least one.")
     if skipped := int((~complete).sum()):
-        verb, subject = ("was", "it has") if skipped == 1 else ("were", "they have")
-        selection.notes.append(f"{skipped} of {len(rows)} days {verb} left out, because {subject} missing values.")
+        selection.notes.append(skipped_days_note(skipped, len(rows)))
     return rows[complete], pd.DatetimeIndex(table.frame.index[rows[complete, 0]])
 
 
