@@ -48,6 +48,12 @@ HEADERS = {
     "decimal hours": (30, [str(half / 2) for half in range(48)]),
     "ends at 0:00": (30, [clock((30 * half + 30) % 1440) for half in range(48)]),
     "settlement periods": (30, [f"SP{half + 1}" for half in range(48)]),
+    "Settlement Period": (30, [f"Settlement Period {half + 1}" for half in range(48)]),
+    "trading periods": (30, [f"TP{half + 1}" for half in range(48)]),
+    "MTU": (15, [f"MTU {quarter + 1}" for quarter in range(96)]),
+    "to the last minute": (60, [f"{hour:02}:00-{hour:02}:59" for hour in HOURS]),
+    "from the first minute": (60, [f"{hour:02}:01-{hour + 1:02}:00" for hour in HOURS]),
+    "ends at 23:59": (60, [clock(min(60 * hour + 60, 1439)) for hour in HOURS]),
     "hours and quarters": (15, [f"Hour {hour + 1} Q{quarter + 1}" for hour in HOURS for quarter in range(4)]),
     "13h15": (15, [clock(15 * quarter).replace(":", "h") for quarter in range(96)]),
 }
@@ -95,6 +101,35 @@ def test_the_days_on_which_the_clocks_change(write, headers, date, cells, expect
     found = prices(write([line("Delivery day", headers), line(date, cells)]))
     np.testing.assert_array_equal(found, expected)
     assert found.index[0] == pd.to_datetime(date, dayfirst=True).tz_localize("Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("spring", "autumn", "warning"),
+    [
+        ([1, 2, "", *SPRING[2:], ""], [1, 2, *AUTUMN[3:], 3], "'HE25' on is read as the repeated one"),
+        ([*SPRING, "", ""], AUTUMN, None),
+        ([""] * 25, AUTUMN, "'HE25' on is read as the day's last"),
+    ],
+    ids=["by the clock", "counted through", "no spring day"],
+)
+def test_the_spring_day_shows_where_the_25th_hour_belongs(write, spring, autumn, warning):
+    headers = [f"HE{hour:02}" for hour in AUTUMN]
+    path = write([line("date", headers), line("2024-03-10", spring), line("2024-11-03", autumn)])
+    table = read_table(path, ReadOptions(timezone="America/Los_Angeles", columns="price_da=value"))
+    assert table.frame["price_da"]["2024-11-03T07:00Z":].tolist() == AUTUMN
+    warnings = [note for note in cautions(table.notes) if "HE25" in note]
+    assert len(warnings) == bool(warning) and all(warning in note and "2024-11-03" in note for note in warnings)
+
+
+@pytest.mark.parametrize("periods", [ONE_TO_24, HEADERS["starts"][1], HEADERS["ranges"][1]])
+def test_a_column_for_each_day_is_refused_and_reads_once_transposed(write, periods):
+    rows = [
+        ["Hour", "2024-06-03", "2024-06-04"],
+        *([name, hour + 0.5, hour + 24.5] for hour, name in enumerate(periods)),
+    ]
+    with pytest.raises(InputError, match=r"a column for each day .* Transpose it"):
+        prices(write(map(line, rows)))
+    assert prices(write(map(line, zip(*rows, strict=True)))).tolist() == [hour + 0.5 for hour in range(48)]
 
 
 @given(st.sampled_from(["2023-03-24", "2023-10-27", "2023-06-01"]), st.sampled_from([15, 30, 60]), st.booleans())
@@ -252,13 +287,20 @@ def test_series_whose_columns_alternate_below_a_row_of_units(write):
         [clock(60 * ((hour + 6) % 24)) for hour in HOURS],
         [f"H{hour}" for hour in range(6, 22)],
         ["1", "2", "25", *ONE_TO_24[2:]],
+        [f"P{half + 1}" for half in range(48)],
     ],
-    ids=["a gas day", "some hours", "the 25th among the others"],
+    ids=["a gas day", "some hours", "the 25th among the others", "an unknown word"],
 )
 def test_one_period_is_never_held_all_day(write, headers):
     path = write([line("date", headers), *(line(f"2024-06-0{day}", [40] * len(headers)) for day in (3, 4))])
     with pytest.raises(InputError, match="look like periods, but their times are not clear"):
         prices(path, columns=f"price_da={headers[0]}", step_minutes=60)
+
+
+def test_one_of_24_daily_series_is_held_once_renamed(write):
+    headers = ["north", *(f"site_{number}" for number in ONE_TO_24[1:])]
+    path = write([line("date", headers), *(line(f"2024-06-0{day}", range(day, day + 24)) for day in (3, 4))])
+    assert prices(path, columns="price_da=north", step_minutes=60).tolist() == [3] * 24 + [4] * 24
 
 
 @pytest.mark.parametrize("header", ["station_{}", "{}"])
@@ -281,3 +323,8 @@ def test_daily_rows_are_never_shown_as_hours(write):
     assert (found.step_minutes, found.n_intervals, found.n_missing) == (1440, 6, 1)
     assert found.last_start_utc == pd.Timestamp("2024-04-01T22:00Z")
     assert "6 days from" in found.notes[0]
+
+
+def test_a_days_rows_with_two_dates_each_are_not_taken_for_a_transposed_table(write):
+    path = write(["hour,date,published,price_da", *(f"{hour},2024-06-03,2024-06-02,{hour}.5" for hour in ONE_TO_24)])
+    assert prices(path, columns=()).tolist() == [hour + 1.5 for hour in HOURS]

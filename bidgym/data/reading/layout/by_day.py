@@ -30,7 +30,7 @@ from bidgym.notes import Caution
 VALUES = "value"
 """The header of the periods' values, if theirs name no series."""
 _HOUR = 3600
-_FEWEST_PERIODS = 23
+_FEWEST_PERIODS, _MOST_PERIODS = 23, 320
 _MIDNIGHT = r"(?i)12:00(:00)? ?am"
 _SUMMARY = r"(?i)total|sum|avg|average|mean|max|min|peak|base"
 _SERIAL_DAY = r"^[345]\d{4}$"
@@ -39,6 +39,7 @@ _SERIAL_DAY = r"^[345]\d{4}$"
 
 def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
     """A table by day as the local time, each day's labels and the values. None for any other table."""
+    _refuse_days_as_columns(sheet)
     runs = find_periods(sheet.headers, options.stamps) or _unnamed_periods(sheet)
     inflows = {sheet.find(header) for name, header in pairs(options.columns) if base_of(name) == "inflow"}
     if not runs or any(inflows.intersection(run.columns) for run in runs):  # A day's inflow needs no periods.
@@ -63,6 +64,7 @@ def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
     periods = runs[0]
     check_limit(sheet.name, "rows", len(sheet) * len(periods.columns))
     filled = np.any([np.array([_has_value(sheet, at) for at in run.columns]).T for run in runs], axis=0)
+    periods, doubts = _with_25th_hour_placed(sheet, stamps.wall, periods, filled, zone)
     starts, kept = _local_starts(stamps.wall, periods, filled, zone)
     _refuse_spare_values(sheet, periods, starts - stamps.wall[:, None], kept, zone, stamps.wall)
     newest_first = (np.diff(stamps.wall) < 0).sum() > (np.diff(stamps.wall) > 0).sum()
@@ -84,7 +86,7 @@ def by_interval(sheet: Sheet, options: ReadOptions) -> Sheet | None:
             *(cells.take(period * len(sheet) + row) for cells in values),
         ),
         periods=np.array([sheet.headers[at] for at in periods.columns], object)[period],
-    ).noting(*stamps.notes, *_notes(sheet, runs, names, summaries))
+    ).noting(*stamps.notes, *_notes(sheet, runs, names, summaries), *doubts)
 
 
 def like_a_day(sheet: Sheet, time_columns: TimeColumns, columns: list[Column]) -> list[str]:
@@ -101,12 +103,26 @@ def like_a_day(sheet: Sheet, time_columns: TimeColumns, columns: list[Column]) -
         first, last = (quoted(sheet.headers[at]) for at in (numbered[0], numbered[-1]))
         raise InputError(
             f"{sheet.name} has a row for each day, and its columns {first} to {last} look like periods, but their "
-            f"times are not clear. To read them, {remedy}."
+            f"times are not clear. To read them, {remedy}. If each is a series of its own, rename the one you use."
         )
     numbers = [at for at in range(len(sheet.headers)) if at not in time_columns.used and _holds_numbers(sheet, at)]
     if any(base_of(column.name) == "inflow" for column in columns) or not (numbered or len(numbers) >= _FEWEST_PERIODS):
         return []
     return [Caution(f"each row is a day, and each column a series. If they are the periods of a day, {remedy}")]
+
+
+def _refuse_days_as_columns(sheet: Sheet) -> None:
+    """The same table turned on its side has dates along the top, and the periods in its first column."""
+    if len(sheet) > _MOST_PERIODS or len(sheet) < _FEWEST_PERIODS:
+        return
+    first, second = ([sheet.cell(row, at) for at in range(len(sheet.headers))] for row in (0, 1))
+    # A row of dates does not look like a header, so it may have been taken for data.
+    has_dates_on_top = sum(kind_of(cell) == "date" for cell in (*sheet.headers, *first)) > 1
+    if has_dates_on_top and "date" not in map(kind_of, second) and find_periods(sheet.text(0).to_pylist()):
+        raise InputError(
+            f"{sheet.name} has a column for each day and a row for each period. Transpose it, so that each row is a "
+            "day. A spreadsheet does that under Paste Special."
+        )
 
 
 def _with_unit_in(corner: str, run: Periods) -> Periods:
@@ -202,6 +218,36 @@ def _cells(sheet: Sheet, run: Periods, column: int) -> pa.Array:
     """A column in the type that all of its run can have."""
     is_mixed = len({sheet.columns[at].type for at in run.columns}) > 1
     return sheet.text(column) if is_mixed else sheet.columns[column]
+
+
+def _with_25th_hour_placed(
+    sheet: Sheet, midnights: np.ndarray, periods: Periods, filled: np.ndarray, zone: datetime.tzinfo
+) -> tuple[Periods, list[str]]:
+    """The periods, with a numbered 25th hour where it belongs, and a warning unless the table shows where that is.
+
+    Most publishers count straight through the day, so their spring day ends at 23 and the 25th hour comes last.
+    Some, such as CAISO, number by the clock. Their spring day ends at 24, and the 25th hour is the repeated one.
+    """
+    is_spare = periods.starts >= DAY
+    gained = local_offsets(midnights, zone)[0] - local_offsets(midnights + DAY, zone)[0]
+    autumns = midnights[(gained == _HOUR) & filled[:, is_spare].any(axis=1)]
+    springs = filled[(gained == -_HOUR) & filled.any(axis=1)]
+    follows_the_clock = springs[:, (periods.starts >= DAY - _HOUR) & ~is_spare].any()
+    if not periods.is_counted or not autumns.size or (len(springs) and not follows_the_clock):
+        return periods, []
+    spare = quoted(sheet.headers[periods.columns[int(is_spare.argmax())]])
+    hour = (
+        f"on {autumns[0].astype('datetime64[s]').astype('datetime64[D]')}, the hour from column {spare} on is read as"
+    )
+    twice = np.greater(*local_offsets(autumns[0] + periods.starts, zone))
+    if not follows_the_clock or twice.sum() != is_spare.sum():
+        remedy = "If it is the repeated hour, move it to its place in that row, and what follows it to the right"
+        return periods, [Caution(f"{hour} the day's last. {remedy}")]
+    starts = periods.starts.copy()
+    starts[is_spare] = starts[twice]
+    cause = "since the spring day shows that the columns follow the clock"
+    remedy = "If it is the day's last, move that row's repeated hour there, and what follows it to the left"
+    return periods._replace(starts=starts, is_counted=False), [Caution(f"{hour} the repeated one, {cause}. {remedy}")]
 
 
 def _local_starts(

@@ -24,8 +24,9 @@ _HEADER = re.compile(
     rf"(?:{_TWIN}|\.1$)?(?P<after>\D*)"
 )
 _HOUR_WORD = (
-    r"(?i)[ _/-]*(?<![a-z])"
-    r"(hour[ _]?(ending|beginning)?|h[erb]?|hora|ora|heure|stunde|uur|uhr|period|sp|qh?|[vx時点])?[ _.:#/-]*$"
+    r"(?i)[ _/-]*(?<![a-z])((settlement|trading|delivery|time|half|quarter)?[ _-]?"
+    r"(hour[ _]?(ending|beginning)?|periodo?|interval|block|slot)"
+    r"|h[erbh]?|hora|ora|heure|stunde|uur|uhr|godz(ina)?|[st]p|isp|mtu|pt[eu]|qh?|[vx時点시])?[ _.:#/-]*$"
 )
 _SERIES_WORD = (
     r"(?i)pri[cjx]|prei|pre[cz]|lmp|spot|value|wert|load|demand|power|energy|(wind|solar)(_actual|_forecast)?$|pv$"
@@ -66,7 +67,7 @@ class _Header(NamedTuple):
 def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Periods]:
     """Each run of headers that covers a day. `marks` says what their clock times mark, if the user has said."""
     found = []
-    for own in numbered_columns(headers):
+    for own in filter(_is_a_series, numbered_columns(headers)):
         columns = _without_summaries(own)
         orders = [columns, columns[::-1]]
         if [headers[at] for at in columns] == sorted(headers[at] for at in columns):
@@ -78,12 +79,17 @@ def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Perio
 
 
 def numbered_columns(headers: Sequence[str]) -> list[dict[int, _Header]]:
-    """Sets of headers, by position, that differ only in a number or a time, and whose words fit a day's periods."""
+    """Sets of headers, by position, that differ only in a number or a time, and whose words or count fit a day."""
     groups: dict[tuple[str, str, str], dict[int, _Header]] = {}
     for at, header in enumerate(headers if len(headers) >= _FEWEST else ()):
         if parsed := _parse(header):
             groups.setdefault(parsed.words, {})[at] = parsed
-    return [own for own in groups.values() if len(own) >= _FEWEST and _is_a_series(next(iter(own.values())))]
+    return [own for own in groups.values() if len(own) >= _FEWEST and (_is_a_series(own) or _counts_a_day(own))]
+
+
+def _counts_a_day(own: dict[int, _Header]) -> bool:
+    times = [header.time for header in own.values()]
+    return all(map(str.isdecimal, times)) and _of_numbers(sorted(map(int, times))) is not None
 
 
 def _name_in(words: tuple[str, str, str]) -> str:
@@ -92,10 +98,20 @@ def _name_in(words: tuple[str, str, str]) -> str:
     return " ".join(re.sub(_HOUR_WORD, "", text, count=1) for text in texts).strip()
 
 
-def _is_a_series(header: _Header) -> bool:
+def _is_a_series(own: dict[int, _Header]) -> bool:
     """Other names, such as `station_1` and `inflow_1`, number places that may have a value for each day."""
+    header = next(iter(own.values()))
     name = _name_in(header.words)
     return not name or ":" in header.time or bool(re.match(_SERIES_WORD, name.strip("('")))
+
+
+def _seconds(time: str) -> int | None:
+    """Seconds after midnight. A period's first or last minute, as in `00:01-01:00` or `23:59`, stands for its edge."""
+    seconds = clock_seconds(time.replace("h", ":"))
+    if seconds is None:
+        return None
+    edge = round(seconds / _STEPS[-1]) * _STEPS[-1]
+    return edge if abs(seconds - edge) <= 60 else seconds
 
 
 def _without_summaries(own: dict[int, _Header]) -> list[int]:
@@ -103,7 +119,7 @@ def _without_summaries(own: dict[int, _Header]) -> list[int]:
     first = next(iter(own.values()))
 
     def length(header: _Header) -> int | None:
-        start, end = (clock_seconds(text.replace("h", ":")) for text in (header.time, header.end or header.time))
+        start, end = _seconds(header.time), _seconds(header.end or header.time)
         return None if start is None or end is None else (end - start) % _DAY
 
     def is_period(at: int) -> bool:
@@ -185,7 +201,7 @@ def _of_hours_and_parts(hours: list[int], parts: list[int]) -> _Found:
 
 
 def _of_ranges(headers: list[_Header]) -> _Found:
-    times = [clock_seconds(text.replace("h", ":")) for header in headers for text in (header.time, header.end or "")]
+    times = [_seconds(text) for header in headers for text in (header.time, header.end or "")]
     if None in times:
         return None
     starts, ends = np.array(times, int).reshape(-1, 2).T
@@ -212,7 +228,7 @@ def _as_seconds(times: list[str]) -> list[np.ndarray]:
     """The ways to read them: on the clock, as in 1330, as decimal hours, or as a spreadsheet's fractions of a day."""
     ways = []
     if all(re.search(r"(?i)[:hm]|\.\d\d$", time) for time in times):
-        ways.append([clock_seconds(time.replace("h", ":")) for time in times])
+        ways.append([_seconds(time) for time in times])
     if all(time.isdecimal() for time in times) and "2300" in times:
         ways.append([clock_seconds(f"{int(time) // 100}:{int(time) % 100}") for time in times])
     elif all(re.fullmatch(r"\d+([.,]\d+)?", time) for time in times):
