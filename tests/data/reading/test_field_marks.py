@@ -63,6 +63,24 @@ def test_an_end_in_utc_settles_autumns_local_ends(write):
     assert_load(table, "2024-11-03 04:00", 60, [5, 6, 7, 8, 9, 10])
 
 
+@pytest.mark.parametrize(
+    ("header", "cell", "first", "mark", "start"),
+    [
+        ("Hour Ending", "{}", 1, "", "2024-01-12 23:00"),
+        ("HE", "{}", 1, "+01:00", "2024-01-12 23:00"),
+        ("Start", "0{}:00", 0, "", "2024-01-12 23:00"),
+        ("Hour Ending", "{}", 2, "", "2024-01-13 00:00"),
+        ("Start", "0{}:00", 1, "", "2024-01-13 00:00"),
+        ("Hour Ending UTC", "{}", 1, "", "2024-01-13 00:00"),
+        ("Start UTC", "0{}:00", 0, "", "2024-01-13 00:00"),
+        ("Start", "0{}:00", 0, "+01:00", "2024-01-13 00:00"),
+    ],
+)
+def test_a_time_of_day_beside_the_times_shows_whether_they_are_ends(write, header, cell, first, mark, start):
+    rows = (f"2024-01-13 0{1 + n}:00{mark},{cell.format(first + n)},{n}" for n in range(4))
+    assert_load(read(write([f"time,{header},load", *rows]), timezone="Europe/Berlin"), start, 60, [0, 1, 2, 3])
+
+
 def test_a_column_of_ends_gives_each_row_its_length(write):
     spans = (("00:00", "00:59"), ("01:00", "01:14"), ("01:15", "01:29"))
     rows = (f"2024-01-13 {a}Z,2024-01-13 {b}:59Z,{n}" for n, (a, b) in enumerate(spans))

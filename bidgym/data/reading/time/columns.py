@@ -20,7 +20,7 @@ from bidgym.data.reading.time.day_parts import (
     tells_apart,
     whole_numbers,
 )
-from bidgym.data.reading.time.zones import zone_in_cell
+from bidgym.data.reading.time.zones import stated_zone, zone_in_cell
 from bidgym.errors import InputError, unknown
 
 _NAMED = r"(time|times?tamp|datetime|date|datum|zeit|zeitstempel|fecha|epoch|unix)(utc|gmt|ms|s)?"
@@ -42,6 +42,7 @@ _WITHIN_DAY = (
     r"(time|hours?|hr|he|period|periodo|interval|hora|heures?|ora|uur|stunde|uhrzeit|zeit|anfang|von|start|from)"
     r"(end|ending|beginning|ofday|start)?(utc|gmt|cet|cetcest)?"
 )
+TIME_OF_DAY = r"(?i)\d\d?(:\d\d){0,2}( ?[ap]m)?$"
 _YEARS, _MONTHS, _DAYS = range(1900, 2201), range(1, 13), range(1, 32)
 _MOST_HOURS = 25
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([T :]?\d{2,6})?$"
@@ -98,6 +99,16 @@ def other_times(sheet: Sheet, columns: TimeColumns) -> list[int]:
         if at not in columns.used and not re.search(_OF_THE_RECORD, squash(header))
         if not marked_by(header) or re.fullmatch(_OF_THE_INTERVAL, squash(header))
         if (match := _sample(sheet, at, STAMP)) and match["clock"] and not match["end"]
+    ]
+
+
+def other_clocks(sheet: Sheet, columns: TimeColumns) -> list[int]:
+    """Further columns with only a time of day or an hour, headed as their row's start or end, with no zone."""
+    return [
+        at
+        for at, header in enumerate(sheet.headers)
+        if at not in columns.used and marked_by(header) and re.fullmatch(f"{_OF_THE_INTERVAL}|he", squash(header))
+        if _sample(sheet, at, TIME_OF_DAY) and not stated_zone(header) and "local" not in header.lower()
     ]
 
 

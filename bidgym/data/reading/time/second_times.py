@@ -1,15 +1,18 @@
 """A sheet's further columns of times, as a check on the one that is read."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.layout.names import quoted
+from bidgym.data.reading.layout.spellings import clock_seconds
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.export import Export
 from bidgym.data.reading.time.clock import read_clock
-from bidgym.data.reading.time.columns import TimeColumns, as_flags, marked_by, other_times
+from bidgym.data.reading.time.columns import TIME_OF_DAY, TimeColumns, as_flags, marked_by, other_clocks, other_times
+from bidgym.data.reading.time.stamps import DAY
 from bidgym.data.reading.time.utc import Times, clocks_back, read_times, row_offsets
 from bidgym.data.reading.time.zones import stated_zone
 from bidgym.errors import InputError
@@ -21,6 +24,7 @@ def checked_times(
 ) -> Times:
     """Each row's time, with what the sheet's other times add to it. `groups` numbers each row's scenario."""
     times = read_times(sheet, columns, export, options, groups)
+    first_has_zone = times.zone is None or any(stated_zone(sheet.headers[at]) for at in columns.used)
     for other in () if export.is_weather else other_times(sheet, columns):
         lenient = replace(options, timezone=options.timezone or "UTC")
         rows = np.flatnonzero(matches(sheet.text(other), r"\d"))
@@ -33,14 +37,25 @@ def checked_times(
         utc[rows] = stamps.wall - offsets
         own_zone = zone is None or stated_zone(sheet.headers[other]) is not None
         is_local = "local" in sheet.headers[other].lower()
-        first_has_zone = times.zone is None or any(stated_zone(sheet.headers[at]) for at in columns.used)
         same_clock = not own_zone and not first_has_zone and not is_local and str(zone) == str(times.zone)
         pair = _Pair(sheet, columns, other, times, utc, own_zone or same_clock)
         if pair.moves_along:
             times = pair.reconciled(export, options, own_zone)
             if times.marks == "start" and not pair.says and not times.clocks_back:
                 times = replace(times, clocks_back=clocks_back(times.utc[rows], stamps.wall - times.utc[rows]))
+    for other in () if export.is_weather or options.stamps else other_clocks(sheet, columns):
+        # A time of day may be on another clock, so it can show that the first column holds ends, but not refute it.
+        pair = _Pair(sheet, columns, other, times, _nearest_utc(sheet, other, times), is_sure=not first_has_zone)
+        if pair.moves_along and pair.shows_ends and (pair.is_sure or pair.says == "end"):
+            times = pair.as_ends()
     return times
+
+
+def _nearest_utc(sheet: Sheet, column: int, times: Times) -> np.ndarray:
+    """The instant nearest to each row's time at which its clock shows a column's time of day; NaN without one."""
+    codes, cells = sheet.labels(column)
+    clock = np.array([clock_seconds(cell) if re.match(TIME_OF_DAY, cell) else None for cell in cells], float)[codes]
+    return times.utc + (clock - times.wall + DAY / 2) % DAY - DAY / 2
 
 
 class _Pair:
@@ -72,14 +87,23 @@ class _Pair:
         """Whether the column keeps its distance in most rows, unlike the time of a forecast's run."""
         return len(self.gaps) > 0 and self.fits.mean() > 0.5
 
+    @property
+    def shows_ends(self) -> bool:
+        """Whether times that say nothing of what they mark are ends, to judge by the other column."""
+        is_marked = marked_by(self.sheet.headers[self.columns.main]) or self.times.durations is not None
+        distance_from_ends = {"end": 0, "start": -self.step}.get(self.says or "")
+        return self.times.marks == "start" and not is_marked and self.usual == distance_from_ends
+
+    def as_ends(self) -> Times:
+        header = quoted(self.sheet.headers[self.columns.main])
+        note = f"each time in {header} is read as its interval's end, as {self.name} shows"
+        return replace(self.times, marks="end", notes=[*self.times.notes, note])
+
     def reconciled(self, export: Export, options: ReadOptions, own_zone: bool) -> Times:
         """The times, read as ends if the other column shows that they are, and with the durations that it gives."""
         times, header = self.times, self.sheet.headers[self.columns.main]
-        is_open = times.marks == "start" and times.durations is None and not (options.stamps or marked_by(header))
-        shows_ends = self.usual == {"end": 0, "start": -self.step}.get(self.says or "")
-        if is_open and shows_ends and (self.is_sure or options.timezone):
-            note = f"each time in {quoted(header)} is read as its interval's end, as {self.name} shows"
-            times = replace(times, marks="end", notes=[*times.notes, note])
+        if self.shows_ends and not options.stamps and (self.is_sure or options.timezone):
+            times = self.as_ends()
         elif self.is_sure and not self._agrees(own_zone):
             distance = f"{abs(self.usual) / 60:g} minutes {'after' if self.usual > 0 else 'before'}"
             cause = f"{self.name} is {distance if self.usual else 'the same time as'} {quoted(header)}"
