@@ -20,6 +20,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     """Compiling takes longer than most tests' work, so optimise less, and share programs among a run's processes."""
+    # Tracing makes millions of objects, and at the usual threshold the collector keeps walking all that JAX holds.
+    gc.set_threshold(50_000, 20, 20)
     os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         programs = tempfile.TemporaryDirectory(prefix="bidgym-programs-")
