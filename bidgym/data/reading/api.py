@@ -115,7 +115,8 @@ def _refuse_long_steps(files: list[File]) -> None:
         if file.shortest_row > 3600 and any(base_of(name) not in _HELD for name in file.block.series):
             raise InputError(
                 f"{file.block.name} has rows more than an hour apart, and a table needs steps "
-                "of 15, 30 or 60 minutes. Use finer data, or hold each value with --step 60."
+                "of 15, 30 or 60 minutes. If rows are days and columns their periods, head those 1, 2, 3 and so on. "
+                "If not, use finer data, or hold each value with --step 60."
             )
 
 

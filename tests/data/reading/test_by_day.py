@@ -228,7 +228,9 @@ def test_what_cannot_be_right_is_refused(write, lines, message):
         prices(write(lines))
 
 
-@pytest.mark.parametrize("times", [("time", "2024-06-03T0{}:00Z"), ("date,hour", "2024-06-03,{}")])
+@pytest.mark.parametrize(
+    "times", [("time", "2024-06-03T0{}:00Z"), ("date,hour", "2024-06-03,{}"), ("time", "202406030{}")]
+)
 def test_numbered_turbines_are_no_periods(write, times):
     header, cell = times
     path = write([line(header, ONE_TO_24), *(line(cell.format(hour), [hour + 10] * 24) for hour in (1, 2, 3))])
@@ -287,9 +289,8 @@ def test_series_whose_columns_alternate_below_a_row_of_units(write):
         [clock(60 * ((hour + 6) % 24)) for hour in HOURS],
         [f"H{hour}" for hour in range(6, 22)],
         ["1", "2", "25", *ONE_TO_24[2:]],
-        [f"P{half + 1}" for half in range(48)],
     ],
-    ids=["a gas day", "some hours", "the 25th among the others", "an unknown word"],
+    ids=["a gas day", "some hours", "the 25th among the others"],
 )
 def test_one_period_is_never_held_all_day(write, headers):
     path = write([line("date", headers), *(line(f"2024-06-0{day}", [40] * len(headers)) for day in (3, 4))])
@@ -297,10 +298,17 @@ def test_one_period_is_never_held_all_day(write, headers):
         prices(path, columns=f"price_da={headers[0]}", step_minutes=60)
 
 
-def test_one_of_24_daily_series_is_held_once_renamed(write):
-    headers = ["north", *(f"site_{number}" for number in ONE_TO_24[1:])]
+def test_columns_numbered_after_an_unknown_word_may_be_periods_or_series(write):
+    headers = [f"site_{number}" for number in ONE_TO_24]
     path = write([line("date", headers), *(line(f"2024-06-0{day}", range(day, day + 24)) for day in (3, 4))])
-    assert prices(path, columns="price_da=north", step_minutes=60).tolist() == [3] * 24 + [4] * 24
+    with pytest.raises(InputError, match=r"columns their periods, head those 1, 2, 3 and so on. If not, .* --step 60"):
+        prices(path, columns="price_da=site_1")
+    assert prices(path, columns="price_da=site_1", step_minutes=60).tolist() == [3] * 24 + [4] * 24
+
+
+def test_a_zero_for_springs_missing_hour_is_to_be_emptied(write):
+    with pytest.raises(InputError, match="If that 0 stands for no value, empty its cell"):
+        prices(write([line("date", ONE_TO_24), line("2024-03-31", [1, 2, 0, *SPRING[2:]])]))
 
 
 @pytest.mark.parametrize("header", ["station_{}", "{}"])

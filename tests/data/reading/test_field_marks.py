@@ -63,22 +63,59 @@ def test_an_end_in_utc_settles_autumns_local_ends(write):
     assert_load(table, "2024-11-03 04:00", 60, [5, 6, 7, 8, 9, 10])
 
 
-@pytest.mark.parametrize(
-    ("header", "cell", "first", "mark", "start"),
-    [
-        ("Hour Ending", "{}", 1, "", "2024-01-12 23:00"),
-        ("HE", "{}", 1, "+01:00", "2024-01-12 23:00"),
-        ("Start", "0{}:00", 0, "", "2024-01-12 23:00"),
-        ("Hour Ending", "{}", 2, "", "2024-01-13 00:00"),
-        ("Start", "0{}:00", 1, "", "2024-01-13 00:00"),
-        ("Hour Ending UTC", "{}", 1, "", "2024-01-13 00:00"),
-        ("Start UTC", "0{}:00", 0, "", "2024-01-13 00:00"),
-        ("Start", "0{}:00", 0, "+01:00", "2024-01-13 00:00"),
-    ],
-)
-def test_a_time_of_day_beside_the_times_shows_whether_they_are_ends(write, header, cell, first, mark, start):
-    rows = (f"2024-01-13 0{1 + n}:00{mark},{cell.format(first + n)},{n}" for n in range(4))
-    assert_load(read(write([f"time,{header},load", *rows]), timezone="Europe/Berlin"), start, 60, [0, 1, 2, 3])
+BESIDE = {
+    "Hour Ending": lambda start, step: start.hour + 1,
+    "Hour Beginning": lambda start, step: start.hour,
+    "Hour": lambda start, step: start.hour + 1,
+    "Settlement Period": lambda start, step: (start - start.normalize()) // step + 1,
+    "Start": lambda start, step: f"{start:%H:%M}",
+    "End": lambda start, step: f"{start + step:%H:%M}",
+}
+
+
+@given(st.sampled_from(list(BESIDE)), st.sampled_from([15, 30, 60]), st.booleans(), st.booleans(), st.integers(0, 1))
+@settings(max_examples=60)
+def test_an_hour_beside_the_times_warns_only_if_they_are_ends(header, minutes, are_ends, in_utc, first):
+    step = pd.Timedelta(minutes=minutes)
+    starts = pd.date_range("2024-06-13", "2024-06-15", freq=step, tz="Europe/Berlin", inclusive="left")[first:]
+    times = starts + step if are_ends else starts
+    texts = times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%MZ") if in_utc else times.strftime("%Y-%m-%d %H:%M")
+    rows = pd.DataFrame({"time": texts, header: [BESIDE[header](start, step) for start in starts], "load": 1.5})
+    table = read(rows, timezone="Europe/Berlin")
+    assert table.frame.index[0] == times[0]
+    assert any(f"{header!r} suggests ends" in note for note in cautions(table.notes)) == are_ends
+    advised = read(rows, timezone="Europe/Berlin", stamps="end" if are_ends else None)
+    assert advised.frame.index[0] == starts[0] and not cautions(advised.notes)
+
+
+@pytest.mark.parametrize("cell", ["2024-06-12T22:00/2024-06-12T23:00Z", "2024-06-12 19:00 - 20:00-03:00"])
+def test_an_offset_after_an_intervals_end_holds_for_its_start(write, cell):
+    assert_load(read(write(["time,load", f"{cell},7"]), timezone="Europe/Berlin"), "2024-06-12 22:00", 60, [7])
+
+
+@pytest.mark.parametrize(("title", "warns"), [("Monthly average", True), ("Meter replaced", False)])
+def test_dated_rows_below_a_summarys_title_get_a_warning(write, title, warns):
+    rows = (f"2024-06-13 0{hour}:00Z,{hour}" for hour in range(8))
+    notes = cautions(read(write(["time,load", *rows, "", title, "2024-06-13 09:00Z,3.5"])).notes)
+    assert any("line 11 looks like a summary's title" in note for note in notes) == warns
+
+
+@pytest.mark.parametrize(("stars", "warns"), [(("", "*"), False), (("*", ""), True), (("*",), True)])
+def test_a_star_on_what_is_read_as_the_first_pass_gets_a_warning(write, stars, warns):
+    def rows(marks):
+        return [
+            "time,load",
+            "2024-10-27 01:00,1",
+            *(f"2024-10-27 02:00{mark},2" for mark in marks),
+            "2024-10-27 03:00,3",
+        ]
+
+    notes = cautions(read(write(rows(stars)), timezone="Europe/Berlin").notes)
+    assert any("with a star" in note for note in notes) == warns
+    advised = read(
+        write(rows(["*+01:00" if star else "+02:00" for star in stars])), timezone="Europe/Berlin", sort=True
+    )
+    assert advised.frame["load"]["2024-10-27T01:00Z"] == 2 and len(advised.frame) == 4
 
 
 def test_a_column_of_ends_gives_each_row_its_length(write):
@@ -219,6 +256,14 @@ def test_xml_keeps_directions_apart_even_if_they_share_no_time(write, hour):
     price = inspect_file(path, "procurement_Price.amount", options)
     assert (price.mean, price.unit, price.n_intervals, price.first_start_utc.hour) == (3, "EUR/MW", 2, hour)
     assert inspect_file(path, "quantity", options).mean == 40
+
+
+def test_the_advice_on_a_procurement_price_keeps_its_currency(write):
+    text = balancing(({}, 0, [{"procurement_Price.amount": 7}])).replace("PT30M", "PT240M").replace("T01:", "T04:")
+    with pytest.raises(InputError) as refusal:
+        read(write(text), columns="price_fcr=procurement_Price.amount", step_minutes=60)
+    table = read(write(text), columns=str(refusal.value).partition("--map '")[2].partition("'")[0], step_minutes=60)
+    assert (table.currency, table.frame["price_fcr"].tolist()) == ("EUR", [7] * 4)
 
 
 def test_xml_offers_any_field_that_tells_series_apart(write):

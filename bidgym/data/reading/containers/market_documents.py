@@ -120,7 +120,7 @@ def _fields(series: Element) -> Iterator[tuple[str, str]]:
 
 def _span(place: str, period: Element) -> tuple[np.datetime64, int, int]:
     """A period's start, its step in minutes, and its number of steps."""
-    resolution = re.fullmatch(r"PT([1-9]\d?)([MH])", text := _text(period, "resolution"))
+    resolution = re.fullmatch(r"PT([1-9]\d{0,2})([MH])", text := _text(period, "resolution"))
     if not resolution:
         raise InputError(f"{place} has the resolution {quoted(text)}. Download one of an hour or less.")
     minutes = int(resolution[1]) * (60 if resolution[2] == "H" else 1)

@@ -22,7 +22,7 @@ from bidgym.data.reading.options import ReadOptions, pairs
 from bidgym.data.reading.sources.catalogue import PLAIN
 from bidgym.data.reading.time.clock import read_clock
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
-from bidgym.data.reading.time.stamps import DAY, Stamps
+from bidgym.data.reading.time.stamps import DAY, Stamps, read_stamps
 from bidgym.data.reading.time.zones import fixed_zone, local_offsets, stated_zone
 from bidgym.errors import InputError
 from bidgym.notes import Caution
@@ -94,8 +94,7 @@ def like_a_day(sheet: Sheet, time_columns: TimeColumns, columns: list[Column]) -
 
     One such column, held all day, would be a flat series. So it is refused as any of `columns` but an inflow.
     """
-    first_times = [re.sub(_MIDNIGHT, "", sheet.cell(row, time_columns.main)) for row in range(min(len(sheet), 3))]
-    if time_columns.within_day is not None or any(re.search(r"(?<!00):|[1-9]\d?:", cell) for cell in first_times):
+    if time_columns.within_day is not None or _has_times_of_day(sheet, time_columns.main):
         return []
     numbered = [at for own in numbered_columns(sheet.headers) for at in own]
     remedy = "head them 1, 2, 3 and so on from midnight, or 00:00, 01:00, in the order of one calendar day"
@@ -103,7 +102,7 @@ def like_a_day(sheet: Sheet, time_columns: TimeColumns, columns: list[Column]) -
         first, last = (quoted(sheet.headers[at]) for at in (numbered[0], numbered[-1]))
         raise InputError(
             f"{sheet.name} has a row for each day, and its columns {first} to {last} look like periods, but their "
-            f"times are not clear. To read them, {remedy}. If each is a series of its own, rename the one you use."
+            f"times are not clear. To read them, {remedy}."
         )
     numbers = [at for at in range(len(sheet.headers)) if at not in time_columns.used and _holds_numbers(sheet, at)]
     if any(base_of(column.name) == "inflow" for column in columns) or not (numbered or len(numbers) >= _FEWEST_PERIODS):
@@ -111,14 +110,26 @@ def like_a_day(sheet: Sheet, time_columns: TimeColumns, columns: list[Column]) -
     return [Caution(f"each row is a day, and each column a series. If they are the periods of a day, {remedy}")]
 
 
+def _has_times_of_day(sheet: Sheet, column: int) -> bool:
+    """Whether a column's first cells tell more than a date, by a clock time or as close numbers like 2024061301."""
+    top = sheet.take(np.arange(min(len(sheet), 3)))
+    if matches(top.text(column), r"^\d{9,}$").all():
+        return bool((np.abs(np.diff(read_stamps(top, column, top.text(column), None, None).wall)) < DAY - _HOUR).any())
+    cells = (re.sub(_MIDNIGHT, "", cell) for cell in top.text(column).to_pylist())
+    return any(re.search(r"(?<!00):|[1-9]\d?:", cell) for cell in cells)
+
+
 def _refuse_days_as_columns(sheet: Sheet) -> None:
     """The same table turned on its side has dates along the top, and the periods in its first column."""
     if len(sheet) > _MOST_PERIODS or len(sheet) < _FEWEST_PERIODS:
         return
-    first, second = ([sheet.cell(row, at) for at in range(len(sheet.headers))] for row in (0, 1))
     # A row of dates does not look like a header, so it may have been taken for data.
-    has_dates_on_top = sum(kind_of(cell) == "date" for cell in (*sheet.headers, *first)) > 1
-    if has_dates_on_top and "date" not in map(kind_of, second) and find_periods(sheet.text(0).to_pylist()):
+    days = [
+        at
+        for at, header in enumerate(sheet.headers)
+        if "date" in (kind_of(header), kind_of(sheet.cell(0, at))) and kind_of(sheet.cell(1, at)) == "number"
+    ]
+    if len(days) > 1 and find_periods(sheet.text(0).to_pylist()):
         raise InputError(
             f"{sheet.name} has a column for each day and a row for each period. Transpose it, so that each row is a "
             "day. A spreadsheet does that under Paste Special."

@@ -18,12 +18,14 @@ from bidgym.data.reading.layout.periods import find_periods
 from bidgym.data.reading.layout.spellings import kind_of
 from bidgym.data.reading.layout.units import any_unit, parse_unit, split_unit
 from bidgym.errors import InputError
+from bidgym.notes import Caution
 
 HEAD_ROWS = 120
 _LONGEST_HEADER = 300
 _MOST_LABELS = 8
 """Columns before a day's periods, among which its date stands."""
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?)\b.*")
+_SUMMARY_WORD = r"(totals?|sum|summe|summary|gesamt|averages?|avg|means?|min(imum)?|max(imum)?)\b"
+_SUMMARY = re.compile(rf"(?i)(grand )?{_SUMMARY_WORD}.*")
 _TYPE = re.compile(
     r"(?i)string|str|text|(var)?char|number|numeric|decimal|double|real|(float|int)(eger|32|64)?|bool(ean)?|object"
     r"|avg|smp|std|tot|\d+[sdn]"
@@ -233,18 +235,23 @@ def _without_furniture(sheet: Sheet, layout: Layout) -> Sheet:
     comment = pc.starts_with(sheet.columns[0], "# ").to_numpy(zero_copy_only=False)
     odd = keep & (comment | ~matches(sheet.columns[key], r"^(\pL{3,10}[.,]* ){0,2}\d"))
     footer = _footer(sheet, keep, layout)
-    dropped = []
+    dropped, titles = [], []
     for row in sorted({*map(int, np.flatnonzero(odd)[:10_000]), *footer}):
         cells = [cell for at in range(len(sheet.columns)) if (cell := sheet.cell(row, at))]
         lone_text = len(cells) == 1 and kind_of(cells[0]) == "text"
         repeated = cells == [header for header in layout.headers if header]
         summary = any(map(_SUMMARY.fullmatch, (cells[0], sheet.cell(row, key))))
+        if lone_text and not comment[row] and re.search(rf"(?i)\b{_SUMMARY_WORD}", cells[0]):
+            titles.append(row)
         if comment[row] or lone_text or repeated or summary or row in footer:
             keep[row] = False
             dropped += [] if cells == ["*"] else [f"{sheet.place(row)} ({quoted(cells[0])})"]
     if dropped:
         more = f" and {len(dropped) - 3} more" if len(dropped) > 3 else ""
         sheet = sheet.noting(f"left out as not data: {', '.join(dropped[:3])}{more}")
+    if among_data := [row for row in titles if keep[:row].any() and keep[row:].any()]:
+        doubt = f"{sheet.place(among_data[0])} looks like a summary's title, but the rows below it are read as data"
+        sheet = sheet.noting(Caution(f"{doubt}. If they are not, remove them"))
     return sheet if keep.all() else sheet.take(keep)
 
 

@@ -93,9 +93,10 @@ class Part:
         times = self.axis.times
         values, unit = read_numbers(self.sheet, column.position, self.options.decimal, self.export.decimal)
         if (lost := times.skipped & ~np.isnan(values)).any():
+            if_zero = "" if values[lost].any() else "If that 0 stands for no value, empty its cell. "
             cause = (
                 f"does not exist in {times.zone}, where clocks went forward, yet its row has a value. "
-                f"{self._without_summer_time()}"
+                f"{if_zero}{self._without_summer_time()}"
             )
             raise self.sheet.fault(int(lost.argmax()), self.time_columns.main, cause)
         return values[self.axis.grid.rows], unit or column.unit

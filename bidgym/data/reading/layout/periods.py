@@ -67,7 +67,7 @@ class _Header(NamedTuple):
 def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Periods]:
     """Each run of headers that covers a day. `marks` says what their clock times mark, if the user has said."""
     found = []
-    for own in filter(_is_a_series, numbered_columns(headers)):
+    for own in numbered_columns(headers):
         columns = _without_summaries(own)
         orders = [columns, columns[::-1]]
         if [headers[at] for at in columns] == sorted(headers[at] for at in columns):
@@ -79,17 +79,12 @@ def find_periods(headers: Sequence[str], marks: str | None = None) -> list[Perio
 
 
 def numbered_columns(headers: Sequence[str]) -> list[dict[int, _Header]]:
-    """Sets of headers, by position, that differ only in a number or a time, and whose words or count fit a day."""
+    """Sets of headers, by position, that differ only in a number or a time, and whose words fit a day's periods."""
     groups: dict[tuple[str, str, str], dict[int, _Header]] = {}
     for at, header in enumerate(headers if len(headers) >= _FEWEST else ()):
         if parsed := _parse(header):
             groups.setdefault(parsed.words, {})[at] = parsed
-    return [own for own in groups.values() if len(own) >= _FEWEST and (_is_a_series(own) or _counts_a_day(own))]
-
-
-def _counts_a_day(own: dict[int, _Header]) -> bool:
-    times = [header.time for header in own.values()]
-    return all(map(str.isdecimal, times)) and _of_numbers(sorted(map(int, times))) is not None
+    return [own for own in groups.values() if len(own) >= _FEWEST and _is_a_series(next(iter(own.values())))]
 
 
 def _name_in(words: tuple[str, str, str]) -> str:
@@ -98,9 +93,8 @@ def _name_in(words: tuple[str, str, str]) -> str:
     return " ".join(re.sub(_HOUR_WORD, "", text, count=1) for text in texts).strip()
 
 
-def _is_a_series(own: dict[int, _Header]) -> bool:
+def _is_a_series(header: _Header) -> bool:
     """Other names, such as `station_1` and `inflow_1`, number places that may have a value for each day."""
-    header = next(iter(own.values()))
     name = _name_in(header.words)
     return not name or ":" in header.time or bool(re.match(_SERIES_WORD, name.strip("('")))
 

@@ -127,7 +127,8 @@ def spelling_advice(quantity: str, stated: str) -> tuple[str, str]:
     """A spelling of the unit that `stated` most likely is, and what else it could be."""
     per_kilowatt = "kw" in stated.casefold()
     if quantity == "price" and re.search("(?i)/mw$", stated):
-        return "currency/MW/h", ", or [currency/MW/block] if it pays for a whole row"
+        per_mw = stated if parse_unit(f"{stated}/h") else "currency/MW"
+        return f"{per_mw}/h", f", or [{per_mw}/block] if it pays for a whole row"
     if quantity == "price":
         per = "kWh" if per_kilowatt else "MWh"
         return f"currency/{per}", f", or [ct/{per}] for hundredths"

@@ -42,7 +42,6 @@ _WITHIN_DAY = (
     r"(time|hours?|hr|he|period|periodo|interval|hora|heures?|ora|uur|stunde|uhrzeit|zeit|anfang|von|start|from)"
     r"(end|ending|beginning|ofday|start)?(utc|gmt|cet|cetcest)?"
 )
-TIME_OF_DAY = r"(?i)\d\d?(:\d\d){0,2}( ?[ap]m)?$"
 _YEARS, _MONTHS, _DAYS = range(1900, 2201), range(1, 13), range(1, 32)
 _MOST_HOURS = 25
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([T :]?\d{2,6})?$"
@@ -103,12 +102,11 @@ def other_times(sheet: Sheet, columns: TimeColumns) -> list[int]:
 
 
 def other_clocks(sheet: Sheet, columns: TimeColumns) -> list[int]:
-    """Further columns with only a time of day or an hour, headed as their row's start or end, with no zone."""
+    """Further columns that are headed like a time of day, an hour or a period, and that name no zone."""
     return [
         at
-        for at, header in enumerate(sheet.headers)
-        if at not in columns.used and marked_by(header) and re.fullmatch(f"{_OF_THE_INTERVAL}|he", squash(header))
-        if _sample(sheet, at, TIME_OF_DAY) and not stated_zone(header) and "local" not in header.lower()
+        for at, key in free_columns(sheet, columns.used).items()
+        if re.fullmatch(f"{_WITHIN_DAY}|end", key) and not stated_zone(sheet.headers[at])
     ]
 
 

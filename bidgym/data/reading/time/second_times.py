@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.layout.names import quoted
@@ -11,12 +12,16 @@ from bidgym.data.reading.layout.spellings import clock_seconds
 from bidgym.data.reading.options import ReadOptions
 from bidgym.data.reading.sources.export import Export
 from bidgym.data.reading.time.clock import read_clock
-from bidgym.data.reading.time.columns import TIME_OF_DAY, TimeColumns, as_flags, marked_by, other_clocks, other_times
+from bidgym.data.reading.time.columns import TimeColumns, as_flags, marked_by, other_clocks, other_times
 from bidgym.data.reading.time.stamps import DAY
 from bidgym.data.reading.time.utc import Times, clocks_back, read_times, row_offsets
 from bidgym.data.reading.time.zones import stated_zone
 from bidgym.errors import InputError
 from bidgym.notes import Caution
+
+_HOUR = 3600
+_NEARLY_ALL = 0.9
+"""A share of rows that leaves room for the days on which the clocks change."""
 
 
 def checked_times(
@@ -24,7 +29,6 @@ def checked_times(
 ) -> Times:
     """Each row's time, with what the sheet's other times add to it. `groups` numbers each row's scenario."""
     times = read_times(sheet, columns, export, options, groups)
-    first_has_zone = times.zone is None or any(stated_zone(sheet.headers[at]) for at in columns.used)
     for other in () if export.is_weather else other_times(sheet, columns):
         lenient = replace(options, timezone=options.timezone or "UTC")
         rows = np.flatnonzero(matches(sheet.text(other), r"\d"))
@@ -37,25 +41,56 @@ def checked_times(
         utc[rows] = stamps.wall - offsets
         own_zone = zone is None or stated_zone(sheet.headers[other]) is not None
         is_local = "local" in sheet.headers[other].lower()
+        first_has_zone = times.zone is None or any(stated_zone(sheet.headers[at]) for at in columns.used)
         same_clock = not own_zone and not first_has_zone and not is_local and str(zone) == str(times.zone)
         pair = _Pair(sheet, columns, other, times, utc, own_zone or same_clock)
         if pair.moves_along:
             times = pair.reconciled(export, options, own_zone)
             if times.marks == "start" and not pair.says and not times.clocks_back:
                 times = replace(times, clocks_back=clocks_back(times.utc[rows], stamps.wall - times.utc[rows]))
-    for other in () if export.is_weather or options.stamps else other_clocks(sheet, columns):
-        # A time of day may be on another clock, so it can show that the first column holds ends, but not refute it.
-        pair = _Pair(sheet, columns, other, times, _nearest_utc(sheet, other, times), is_sure=not first_has_zone)
-        if pair.moves_along and pair.shows_ends and (pair.is_sure or pair.says == "end"):
-            times = pair.as_ends()
+    if export.is_own and _says_nothing(sheet, columns, times) and not options.stamps:
+        for other in other_clocks(sheet, columns):
+            # An hour may be on another clock, such as standard time, so it is no proof.
+            if _suggests_ends(sheet, other, times, options.timezone):
+                header, name = quoted(sheet.headers[columns.main]), quoted(sheet.headers[other])
+                doubt = f"each time in {header} is read as a start, but {name} suggests ends. If so, give --stamps end"
+                return replace(times, notes=[*times.notes, Caution(doubt)])
     return times
 
 
-def _nearest_utc(sheet: Sheet, column: int, times: Times) -> np.ndarray:
-    """The instant nearest to each row's time at which its clock shows a column's time of day; NaN without one."""
+def _says_nothing(sheet: Sheet, columns: TimeColumns, times: Times) -> bool:
+    """Whether the times are read as starts only because nothing says what they mark."""
+    return times.marks == "start" and times.durations is None and not marked_by(sheet.headers[columns.main])
+
+
+def _suggests_ends(sheet: Sheet, column: int, times: Times, timezone: str | None) -> bool:
+    """Whether a column's hours or periods hold the rows better if their times are ends than if they are starts."""
+    gaps = np.diff(np.unique(times.utc))
+    if not len(gaps):
+        return False
+    step = int(_commonest(gaps))
+    starts, length = _periods_in(sheet, column, step)
+    clocks = [times.wall]
+    if timezone:
+        local = pd.to_datetime(times.utc, unit="s", utc=True).tz_convert(timezone).tz_localize(None)
+        clocks.append(local.as_unit("s").astype(np.int64).to_numpy())
+    as_starts, as_ends = (max(((each - back - starts) % DAY < length).mean() for each in clocks) for back in (0, step))
+    return bool(as_ends > max(as_starts, _NEARLY_ALL))
+
+
+def _periods_in(sheet: Sheet, column: int, step: int) -> tuple[np.ndarray, int]:
+    """When each row's period starts, in seconds after midnight or NaN, and a period's length in seconds."""
     codes, cells = sheet.labels(column)
-    clock = np.array([clock_seconds(cell) if re.match(TIME_OF_DAY, cell) else None for cell in cells], float)[codes]
-    return times.utc + (clock - times.wall + DAY / 2) % DAY - DAY / 2
+    says = marked_by(sheet.headers[column])
+    numbers = np.array([int(cell) if re.fullmatch("[0-9]{1,3}", cell) else np.nan for cell in cells])
+    highest = np.nan_to_num(numbers).max()
+    if not highest:
+        clocks = [clock_seconds(cell) if says and re.match(r"\d\d?:\d\d", cell) else None for cell in cells]
+        return np.array(clocks, float)[codes] - step * (says == "end"), step
+    length = _HOUR if highest <= 25 else step
+    if not says and highest * length < DAY:  # They may count from 0, and be the times' own hours.
+        return np.full(len(codes), np.nan), length
+    return (numbers[codes] - (says != "start")) * length, length
 
 
 class _Pair:
@@ -87,23 +122,14 @@ class _Pair:
         """Whether the column keeps its distance in most rows, unlike the time of a forecast's run."""
         return len(self.gaps) > 0 and self.fits.mean() > 0.5
 
-    @property
-    def shows_ends(self) -> bool:
-        """Whether times that say nothing of what they mark are ends, to judge by the other column."""
-        is_marked = marked_by(self.sheet.headers[self.columns.main]) or self.times.durations is not None
-        distance_from_ends = {"end": 0, "start": -self.step}.get(self.says or "")
-        return self.times.marks == "start" and not is_marked and self.usual == distance_from_ends
-
-    def as_ends(self) -> Times:
-        header = quoted(self.sheet.headers[self.columns.main])
-        note = f"each time in {header} is read as its interval's end, as {self.name} shows"
-        return replace(self.times, marks="end", notes=[*self.times.notes, note])
-
     def reconciled(self, export: Export, options: ReadOptions, own_zone: bool) -> Times:
         """The times, read as ends if the other column shows that they are, and with the durations that it gives."""
         times, header = self.times, self.sheet.headers[self.columns.main]
-        if self.shows_ends and not options.stamps and (self.is_sure or options.timezone):
-            times = self.as_ends()
+        is_open = _says_nothing(self.sheet, self.columns, times) and not options.stamps
+        shows_ends = self.usual == {"end": 0, "start": -self.step}.get(self.says or "")
+        if is_open and shows_ends and (self.is_sure or options.timezone):
+            note = f"each time in {quoted(header)} is read as its interval's end, as {self.name} shows"
+            times = replace(times, marks="end", notes=[*times.notes, note])
         elif self.is_sure and not self._agrees(own_zone):
             distance = f"{abs(self.usual) / 60:g} minutes {'after' if self.usual > 0 else 'before'}"
             cause = f"{self.name} is {distance if self.usual else 'the same time as'} {quoted(header)}"

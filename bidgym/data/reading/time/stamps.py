@@ -35,6 +35,8 @@ class Stamps:
     """A zone written after an interval, which speaks for the whole column."""
     hour_ending: bool = False
     """The day runs from 01:00 to 24:00."""
+    starred: np.ndarray | None = None
+    """Whether each row has the star that marks autumn's repeated hour, if that is known."""
     notes: tuple[str, ...] = ()
 
 
@@ -70,6 +72,8 @@ def read_stamps(
     elif ends[0].as_py():
         end_dates = pc.if_else(pc.equal(fields.field("end_date"), ""), fields.field("date"), fields.field("end_date"))
         end_offsets = _each(sheet, column, fields.field("end_marker"), _offset_if_known, "")
+        # An offset that only the end has holds for the start too. A zone's name is taken up below.
+        offsets = np.where(np.isnan(offsets) & matches(fields.field("end_marker"), "^[zZ+-]"), end_offsets, offsets)
         by_clock = _each(sheet, column, ends, clock_seconds, "ends at no time of day.") - clocks
         by_clock -= np.nan_to_num(end_offsets - offsets)
         by_date = by_clock + (_days(sheet, column, end_dates, order) - days) * DAY
@@ -78,7 +82,12 @@ def read_stamps(
     zone_text = fields.field("zone")[0].as_py() or fields.field("end_marker")[0].as_py()
     hour_ending = bool((clocks == DAY).any() and not (clocks == 0).any())
     return Stamps(
-        wall=wall.astype(np.int64), offsets=offsets, durations=durations, zone_text=zone_text, hour_ending=hour_ending
+        wall=wall.astype(np.int64),
+        offsets=offsets,
+        durations=durations,
+        zone_text=zone_text,
+        hour_ending=hour_ending,
+        starred=matches(texts, r"\*") if durations is None else None,
     )
 
 

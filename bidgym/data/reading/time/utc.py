@@ -148,6 +148,9 @@ def row_offsets(
         offsets[twice[later]] = later_offsets[twice[later]]
         if alone and np.isnan(stamps.offsets[twice]).any():
             notes.append("a time in autumn's repeated hour is given only once, so its twin is missing")
+        if stamps.starred is not None and (stamps.starred & np.isnan(stamps.offsets))[twice[~later]].any():
+            doubt = "by the order of the rows, a time with a star is read as the first pass of autumn's repeated hour"
+            notes.append(Caution(f"{doubt}. If it is the second, give that hour's times their UTC offsets"))
     return np.where(np.isnan(stamps.offsets), offsets, stamps.offsets)
 
 
