@@ -1,10 +1,10 @@
 """Notes and warnings on what a table holds."""
 
 import numpy as np
-import pandas as pd
 
 from bidgym.data.reading.blocks import Block
 from bidgym.data.reading.time.grid import utc_text
+from bidgym.data.reading.time.zones import wall_clock
 from bidgym.notes import Caution, counted
 
 _SUSPECT_ZEROS = 3 * 3600
@@ -57,8 +57,7 @@ def _autumn_zeros(block: Block, timezone: str) -> list[str]:
     """Systems that know only 24 hours a day often fill the repeated one with zeros."""
     steps = 3600 // block.step
     starts = block.start + block.step * np.arange(block.length)
-    clock = pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC").tz_convert(timezone).tz_localize(None)
-    ahead = clock.to_numpy().astype("datetime64[s]").astype(np.int64) - starts
+    ahead = wall_clock(starts, timezone) - starts
     notes: list[str] = []
     in_files = {(instant - block.start) // block.step for instant in block.clocks_back}
     for change in sorted({*(np.flatnonzero(np.diff(ahead) < 0) + 1), *in_files}) if steps else ():

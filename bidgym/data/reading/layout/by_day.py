@@ -6,7 +6,6 @@ import zoneinfo
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -23,7 +22,7 @@ from bidgym.data.reading.sources.catalogue import PLAIN
 from bidgym.data.reading.time.clock import read_clock
 from bidgym.data.reading.time.columns import TimeColumns, find_time_columns
 from bidgym.data.reading.time.stamps import DAY, Stamps, read_stamps
-from bidgym.data.reading.time.zones import fixed_zone, local_offsets, stated_zone
+from bidgym.data.reading.time.zones import fixed_zone, local_offsets, stated_zone, wall_clock
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
@@ -231,6 +230,11 @@ def _cells(sheet: Sheet, run: Periods, column: int) -> pa.Array:
     return sheet.text(column) if is_mixed else sheet.columns[column]
 
 
+def _seconds_gained(midnights: np.ndarray, zone: datetime.tzinfo) -> np.ndarray:
+    """How much longer than 24 hours each day is: negative in spring, and 0 if the clocks skip one of its midnights."""
+    return np.nan_to_num(local_offsets(midnights, zone)[0] - local_offsets(midnights + DAY, zone)[0])
+
+
 def _with_25th_hour_placed(
     sheet: Sheet, midnights: np.ndarray, periods: Periods, filled: np.ndarray, zone: datetime.tzinfo
 ) -> tuple[Periods, list[str]]:
@@ -240,16 +244,15 @@ def _with_25th_hour_placed(
     Some, such as CAISO, number by the clock. Their spring day ends at 24, and the 25th hour is the repeated one.
     """
     is_spare = periods.starts >= DAY
-    gained = local_offsets(midnights, zone)[0] - local_offsets(midnights + DAY, zone)[0]
+    gained = _seconds_gained(midnights, zone)
     autumns = midnights[(gained == _HOUR) & filled[:, is_spare].any(axis=1)]
     springs = filled[(gained == -_HOUR) & filled.any(axis=1)]
     follows_the_clock = springs[:, (periods.starts >= DAY - _HOUR) & ~is_spare].any()
     if not periods.is_counted or not autumns.size or (len(springs) and not follows_the_clock):
         return periods, []
     spare = quoted(sheet.headers[periods.columns[int(is_spare.argmax())]])
-    hour = (
-        f"on {autumns[0].astype('datetime64[s]').astype('datetime64[D]')}, the hour from column {spare} on is read as"
-    )
+    date = np.datetime64(int(autumns[0] // DAY), "D")
+    hour = f"on {date}, the hour from column {spare} on is read as"
     twice = np.greater(*local_offsets(autumns[0] + periods.starts, zone))
     if not follows_the_clock or twice.sum() != is_spare.sum():
         remedy = "If it is the repeated hour, move it to its place in that row, and what follows it to the right"
@@ -269,16 +272,15 @@ def _local_starts(
     # The columns that only an autumn day needs are blank on all others.
     is_spare = periods.repeats | (periods.starts >= DAY)
     kept = filled | ~is_spare
-    offset_before, offset_after = (local_offsets(midnights + shift, zone)[0] for shift in (0, DAY))
-    for day in np.flatnonzero(np.nan_to_num(offset_before - offset_after)):
-        length = DAY + offset_before[day] - offset_after[day]
+    gained = _seconds_gained(midnights, zone)
+    for day in np.flatnonzero(gained):
+        length = DAY + gained[day]
         last_used = periods.starts[filled[day]].max(initial=0) + periods.step
         skipped = np.isnan(local_offsets(starts[day], zone)[0])
         runs_on = periods.starts.max() >= DAY if length > DAY else last_used == length and filled[day, skipped].any()
         if periods.is_counted and runs_on:
             kept[day] = periods.starts < length
-            elapsed = pd.to_datetime(starts[day] - int(offset_before[day]), unit="s", utc=True)
-            starts[day] = elapsed.tz_convert(zone).tz_localize(None).as_unit("s").astype(np.int64)
+            starts[day] = wall_clock(starts[day] - int(local_offsets(midnights[[day]], zone)[0][0]), zone)
         elif length < DAY:
             # In spring the hour from 01:00 ends at 03:00, and some publishers put it in the column that ends then.
             before = np.isin(starts[day], starts[day][skipped] - _HOUR)
@@ -292,7 +294,7 @@ def _refuse_spare_values(
     sheet: Sheet, periods: Periods, starts: np.ndarray, kept: np.ndarray, zone: datetime.tzinfo, midnights: np.ndarray
 ) -> None:
     """`starts` are seconds after each day's midnight. Only a day of 25 hours has a value in its spare columns."""
-    is_long = local_offsets(midnights, zone)[0] > local_offsets(midnights + DAY, zone)[0]
+    is_long = _seconds_gained(midnights, zone) > 0
     spare = kept & ((starts >= DAY) | (periods.repeats & ~is_long[:, None]))
     if spare.any():
         row, period = np.argwhere(spare)[0]

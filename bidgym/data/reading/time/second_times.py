@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bidgym.data.reading.containers.sheet import Sheet, matches
 from bidgym.data.reading.layout.names import quoted
@@ -15,7 +14,7 @@ from bidgym.data.reading.time.clock import read_clock
 from bidgym.data.reading.time.columns import TimeColumns, as_flags, marked_by, other_clocks, other_times
 from bidgym.data.reading.time.stamps import DAY
 from bidgym.data.reading.time.utc import Times, clocks_back, read_times, row_offsets
-from bidgym.data.reading.time.zones import stated_zone
+from bidgym.data.reading.time.zones import stated_zone, wall_clock
 from bidgym.errors import InputError
 from bidgym.notes import Caution
 
@@ -70,10 +69,7 @@ def _suggests_ends(sheet: Sheet, column: int, times: Times, timezone: str | None
         return False
     step = int(_commonest(gaps))
     starts, length = _periods_in(sheet, column, step)
-    clocks = [times.wall]
-    if timezone:
-        local = pd.to_datetime(times.utc, unit="s", utc=True).tz_convert(timezone).tz_localize(None)
-        clocks.append(local.as_unit("s").astype(np.int64).to_numpy())
+    clocks = [times.wall, wall_clock(times.utc, timezone)] if timezone else [times.wall]
     as_starts, as_ends = (max(((each - back - starts) % DAY < length).mean() for each in clocks) for back in (0, step))
     return bool(as_ends > max(as_starts, _NEARLY_ALL))
 

@@ -116,6 +116,12 @@ def local_offsets(wall: np.ndarray, zone: datetime.tzinfo) -> tuple[np.ndarray, 
     return np.maximum(*offsets), np.minimum(*offsets)
 
 
+def wall_clock(utc: np.ndarray, zone: datetime.tzinfo | str) -> np.ndarray:
+    """What a zone's clock shows at each instant. Both are in seconds since 1970."""
+    local = pd.DatetimeIndex(utc.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return local.to_numpy().astype("datetime64[s]").astype(np.int64)
+
+
 def second_passing(wall: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, bool]:
     """Which of the autumn's repeated clock times, in file order, are the later ones; and if any is alone."""
     rows = pd.DataFrame({"group": groups, "night": (wall + 43_200) // 86_400, "wall": wall})
